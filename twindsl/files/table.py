@@ -1,0 +1,29 @@
+"""A table as it was read, whatever its format."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from twindsl.files.options import ReadOptions
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns, and what is needed to speak of them to the user.
+
+    frame: the columns that were asked for. Its integer index is the number by which the user
+        finds a row: the line of a text file, the row of a sheet, else the position from 1.
+    header: the names of all columns, read or not.
+    name: what messages call the table.
+    notes: what was detected or passed over, in sentences for the user.
+    labels: for a column with value labels, the label of each code. The frame holds the codes.
+    options: what the user said, with the decimal mark filled in where it was detected.
+    """
+
+    frame: pd.DataFrame
+    header: tuple[str, ...]
+    name: str
+    notes: tuple[str, ...] = ()
+    labels: Mapping[str, Mapping[float | str, str]] = field(default_factory=dict)
+    options: ReadOptions = field(default_factory=ReadOptions)
