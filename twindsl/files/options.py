@@ -1,6 +1,11 @@
 """What a user can say about a file, in place of what would be detected."""
 
 from dataclasses import dataclass
+from numbers import Integral
+
+from twindsl.errors import DataError, listing
+
+_SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
 @dataclass(frozen=True)
@@ -21,3 +26,41 @@ class ReadOptions:
     header_row: int | None = None
     sheet: str | None = None
     dates: str | None = None
+
+    def check(self) -> None:
+        """Refuse a value that has no meaning."""
+        separator = self.separator
+        if separator is not None and separator not in _SEPARATOR_WORDS and not _parts(separator):
+            raise _refusal("separator", separator, "Give one sign such as `;`, `tab` or `space`.")
+        if self.decimal not in (None, ".", ","):
+            raise _refusal("decimal", self.decimal, "Give `.` or `,`.")
+        if self.encoding is not None and not _is_encoding(self.encoding):
+            raise _refusal("encoding", self.encoding, "Give a name such as `utf-8` or `cp1252`.")
+        row = self.header_row
+        if row is not None and (isinstance(row, bool) or not isinstance(row, Integral) or row < 1):
+            raise _refusal("header-row", row, "Give the number of a row, counted from 1.")
+        if self.dates not in (None, "dmy", "mdy", "excel"):
+            raise _refusal("dates", self.dates, "Give `dmy`, `mdy` or `excel`.")
+
+    def separator_character(self) -> str | None:
+        """The separator, with `tab` and `space` turned into the characters."""
+        return self.separator and _SEPARATOR_WORDS.get(self.separator, self.separator)
+
+
+def _parts(sign: object) -> bool:
+    """Whether `sign` can part cells without being mistaken for a piece of one."""
+    if not isinstance(sign, str) or len(sign) != 1:
+        return False
+    return sign.isascii() and not sign.isalnum() and sign not in '"\r\n\0.+-'
+
+
+def _is_encoding(name: str) -> bool:
+    try:
+        "a".encode(name)
+    except (LookupError, TypeError, ValueError):
+        return False
+    return True
+
+
+def _refusal(flag: str, value: object, remedy: str) -> DataError:
+    return DataError(f"`--{flag}` cannot be {listing([value])}", remedy)

@@ -1,0 +1,76 @@
+"""Cells of text: which are missing, which are numbers, and which must stay as written."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+MISSING = frozenset({"", "NA", ".", "NaN", "nan"})
+EXACT_INTEGERS = 2**53  # From here on, a float cannot tell neighbouring integers apart.
+
+_NUMBER = {
+    mark: re.compile(rf"[-+−]?(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+−]?\d+)?", re.ASCII)
+    for mark in ".,"
+}
+_INTEGER = re.compile(r"[-+−]?\d{1,19}", re.ASCII)
+_LONG_INTEGER = re.compile(r"[-+−]?\d{16,}", re.ASCII)
+_CODE = re.compile(r"0\d+|\d+[eE]\d+", re.ASCII)
+
+
+def to_numbers(values: pd.Series, decimal: str) -> np.ndarray:
+    """`values` as floats, with NaN for what is missing or is not a number."""
+    if values.dtype.kind in "biuf":
+        return values.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    codes, distinct = pd.factorize(values)
+    numbers = [_number(value, decimal) for value in distinct.tolist()]
+    return np.array([*numbers, np.nan], dtype=np.float64)[codes]
+
+
+def is_number(cell: str) -> bool:
+    """Whether `cell` is a number under either decimal mark."""
+    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+
+
+def tidy(column: pd.Series) -> pd.Series:
+    """A column of text with its cells stripped and the missing ones set to NA."""
+    distinct = column.dropna().unique().tolist()
+    if MISSING.isdisjoint(distinct) and distinct == [cell.strip() for cell in distinct]:
+        return column
+    codes, found = pd.factorize(column)
+    stripped = (cell.strip() for cell in found.tolist())
+    cells = np.array([*(None if cell in MISSING else cell for cell in stripped), None], object)
+    return pd.Series(cells[codes], index=column.index, dtype=object)
+
+
+def typed(column: pd.Series, decimal: str) -> pd.Series:
+    """A tidy column of text as numbers, if every cell is one and no two ids would merge."""
+    if not all(_is_plain(cell, decimal) for cell in column.iloc[:5].dropna()):
+        return column
+    codes, found = pd.factorize(column)
+    distinct = found.tolist()
+    if not all(_is_plain(cell, decimal) for cell in distinct):
+        return column
+    if codes.min(initial=0) >= 0 and all(map(_INTEGER.fullmatch, distinct)):
+        integers = [int(cell.replace("−", "-")) for cell in distinct]
+        if any(abs(integer) >= 2**63 for integer in integers):
+            return column
+        return pd.Series(np.array(integers, dtype=np.int64)[codes], index=column.index)
+    numbers = np.array([_number(cell, decimal) for cell in distinct], dtype=np.float64)
+    large = np.flatnonzero(np.abs(numbers) >= EXACT_INTEGERS)
+    if np.isnan(numbers).any() or any(_LONG_INTEGER.fullmatch(distinct[i]) for i in large):
+        return column
+    return pd.Series(np.append(numbers, np.nan)[codes], index=column.index)
+
+
+def _is_plain(cell: str, decimal: str) -> bool:
+    return bool(_NUMBER[decimal].fullmatch(cell)) and not _CODE.fullmatch(cell)
+
+
+def _number(value: object, decimal: str) -> float:
+    if isinstance(value, int | float | np.integer | np.floating | np.bool_):
+        return float(value)
+    cell = str(value).strip()
+    if not _NUMBER[decimal].fullmatch(cell):
+        return np.nan
+    number = float(cell.replace(",", ".").replace("−", "-"))
+    return number if abs(number) < np.inf else np.nan

@@ -1,0 +1,50 @@
+"""The one way in for a table, whatever holds it."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+from twindsl.errors import DataError
+from twindsl.files.header import Wanted
+from twindsl.files.memory import read_memory
+from twindsl.files.options import ReadOptions
+from twindsl.files.parquet import read_parquet
+from twindsl.files.r_data import read_r
+from twindsl.files.source import Source, open_source
+from twindsl.files.statistical import read_statistical
+from twindsl.files.table import Table
+from twindsl.files.text import read_text
+from twindsl.files.workbook import read_workbook
+
+_DETECT_ALL = ReadOptions()
+_READERS: dict[str, Callable[[Source, ReadOptions, Wanted], Table]] = {
+    "text": read_text,
+    "xlsx": read_workbook,
+    "parquet": read_parquet,
+    "sav": read_statistical,
+    "dta": read_statistical,
+    "sas7bdat": read_statistical,
+    "xport": read_statistical,
+    "r": read_r,
+}
+
+
+def read_table(source: Any, options: ReadOptions = _DETECT_ALL, wanted: Wanted = None) -> Table:
+    """Read a path, `-` for standard input, or a pandas, Polars or Arrow table.
+
+    Only the columns whose names `wanted` accepts are loaded; without it, all are.
+    """
+    if isinstance(source, Table):
+        return source
+    options.check()
+    if not isinstance(source, str | os.PathLike):
+        return read_memory(source, options, wanted)
+    opened = open_source(source)
+    if opened.format == "xls":
+        raise DataError(
+            f"{opened.name} is an old Excel workbook (.xls), or one locked with a password",
+            "Save it from Excel as .xlsx without a password, or as CSV.",
+        )
+    if options.sheet is not None and opened.format not in ("xlsx", "r"):
+        raise DataError(f"{opened.name} has no sheets to choose from", "Leave out `--sheet`.")
+    return _READERS[opened.format](opened, options, wanted)

@@ -1,0 +1,114 @@
+"""Reading SPSS, Stata and SAS files, with their value labels and declared missing values."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from twindsl.errors import DataError, counted, listing
+from twindsl.extras import require
+from twindsl.files.columns import build_frame
+from twindsl.files.header import Wanted, choose_columns, clean_names, named
+from twindsl.files.messages import damage_reported, damaged
+from twindsl.files.options import ReadOptions
+from twindsl.files.source import Source
+from twindsl.files.table import Table
+
+_KINDS = {
+    "sav": "an SPSS file",
+    "dta": "a Stata file",
+    "sas7bdat": "a SAS file",
+    "xport": "a SAS transport file",
+}
+_XPORT_RECORD = 80
+
+
+def read_statistical(source: Source, options: ReadOptions, wanted: Wanted) -> Table:
+    """Read the codes of the wanted columns. Declared missing values become NA."""
+    name, kind = source.name, _KINDS[source.format]
+    library = require("pyreadstat", "files", f"reading {kind}")
+    with source.on_disk() as path, damage_reported(name, kind), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if not _is_complete(path, source):
+            raise damaged(name, kind)
+        reader = getattr(library, f"read_{source.format}")
+        stored = _read(reader, path, options, name, metadataonly=True)[1].column_names
+        names = clean_names(stored)
+        chosen = {key: stored[i] for key, i in choose_columns(names, wanted, name).items()}
+        # With `user_missing`, SPSS's declared values are returned, so that they can be counted.
+        more = {"user_missing": True} if source.format == "sav" else {}
+        used = list(chosen.values()) or stored[:1]
+        data, meta = _read(reader, path, options, name, usecols=used, **more)
+    label_sets, notes = dict(meta.value_labels), []
+    if catalog := _catalog(source):
+        with damage_reported(catalog.name, "a SAS catalog"):
+            label_sets |= library.read_sas7bcat(str(catalog))[1].value_labels
+        notes.append(f"Value labels are taken from {catalog.name}.")
+
+    columns, labels = {}, {}
+    for key, variable in chosen.items():
+        column, ranges = data[variable], meta.missing_ranges.get(variable, [])
+        declared = _is_declared(column, ranges)
+        if count := int(declared.sum()):
+            notes.append(f"{listing([key])} has {counted(count, 'value')} declared as missing.")
+        gaps = declared if column.dtype.kind in "fiM" else declared | (column == "")
+        columns[key] = column.mask(gaps) if gaps.any() else column
+        is_text = meta.readstat_variable_types[variable] == "string"
+        found = label_sets.get(meta.variable_to_label.get(variable), {})
+        if found := _labels(found, is_text, ranges):
+            labels[key] = found
+    frame = build_frame(columns, len(data), name)
+    return Table(frame, named(names), name, tuple(notes), labels, options)
+
+
+def _read(reader: Any, path: Path, options: ReadOptions, name: str, **more: Any) -> Any:
+    try:
+        return reader(str(path), encoding=options.encoding, **more)
+    except Exception as error:
+        if isinstance(error, UnicodeError) or any(
+            words in str(error) for words in ("encoding", "character set")
+        ):
+            raise DataError(
+                f"the text in {name} is not in the encoding that was expected",
+                "Name the encoding with `--encoding`, such as `cp1252` or `utf-8`.",
+            ) from error
+        raise
+
+
+def _is_complete(path: Path, source: Source) -> bool:
+    """Catch the cuts that the library reads past without complaint."""
+    size = path.stat().st_size
+    if source.format == "xport":
+        return size % _XPORT_RECORD == 0
+    if source.head.startswith(b"<stata_dta>"):
+        with path.open("rb") as stream:
+            stream.seek(max(0, size - 64))
+            return b"</stata_dta>" in stream.read()
+    return True
+
+
+def _catalog(source: Source) -> Path | None:
+    """SAS keeps value labels in a file of their own, beside the data."""
+    if source.format != "sas7bdat" or source.path is None:
+        return None
+    choices = (source.path.with_suffix(".sas7bcat"), source.path.with_name("formats.sas7bcat"))
+    return next((path for path in choices if path.is_file()), None)
+
+
+def _is_declared(column: pd.Series, ranges: list[dict[str, Any]]) -> pd.Series:
+    declared = pd.Series(False, index=column.index)
+    for bounds in ranges:
+        low, high = bounds["lo"], bounds["hi"]
+        declared |= column == low if low == high else column.between(low, high)
+    return declared
+
+
+def _labels(
+    found: dict[Any, str], is_text: bool, ranges: list[dict[str, Any]]
+) -> dict[float | str, str]:
+    """The labels of real values. In a column of numbers, a letter names a kind of missing."""
+    codes = [code for code in found if isinstance(code, str) == is_text]
+    declared = _is_declared(pd.Series(codes, dtype=object), ranges) if codes else []
+    kept = (code for code, missing in zip(codes, declared, strict=True) if not missing)
+    return {code if is_text else float(code): found[code] for code in kept}
