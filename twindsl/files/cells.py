@@ -31,9 +31,14 @@ def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
 
 
+def distinct_cells(column: pd.Series) -> list[str]:
+    """The different cells of a column of text, without NA."""
+    return [cell for cell in column.unique().tolist() if isinstance(cell, str)]
+
+
 def tidy(column: pd.Series) -> pd.Series:
     """A column of text with its cells stripped and the missing ones set to NA."""
-    distinct = column.dropna().unique().tolist()
+    distinct = distinct_cells(column)
     if MISSING.isdisjoint(distinct) and distinct == [cell.strip() for cell in distinct]:
         return column
     codes, found = pd.factorize(column)
@@ -44,7 +49,7 @@ def tidy(column: pd.Series) -> pd.Series:
 
 def typed(column: pd.Series, decimal: str) -> pd.Series:
     """A tidy column of text as numbers, if every cell is one and no two ids would merge."""
-    if not all(_is_plain(cell, decimal) for cell in column.iloc[:5].dropna()):
+    if not all(_is_plain(cell, decimal) for cell in distinct_cells(column.iloc[:5])):
         return column
     codes, found = pd.factorize(column)
     distinct = found.tolist()

@@ -13,7 +13,7 @@ def choose_table(names: Sequence[str], asked: str | None, noun: str, file: str) 
         if len(names) > 1:
             raise DataError(
                 f"{file} has {len(names)} {noun}s with data: {listing(names, 20)}",
-                f'Choose one with `--sheet`, such as `--sheet "{names[0]}"`.',
+                "Name one of them with `--sheet`.",
             )
         return names[0]
     if asked in names:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 import pandas as pd
 
 from twindsl.errors import DataError
+from twindsl.files.cells import distinct_cells
 from twindsl.files.messages import examples
 
 _FRACTION = {
@@ -31,7 +32,7 @@ def settle_decimal(
     seen: dict[str, str] = {}
     proven = set(known)
     for name, column in texts.items():
-        lines = "\n".join(column.dropna().unique().tolist())
+        lines = "\n".join(distinct_cells(column))
         for mark, fraction in _FRACTION.items():
             if mark not in lines or not fraction.search(lines):
                 continue

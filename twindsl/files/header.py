@@ -10,7 +10,7 @@ from twindsl.files.messages import places
 
 Wanted = Callable[[str], bool] | None
 
-SAMPLE_ROWS = 200
+SAMPLE_ROWS = 100
 _FIGURE = re.compile(r"[-+−]?[.,]?\d[\d.,/: eE+-]*")
 
 
@@ -45,11 +45,14 @@ def extent(row: Sequence[str]) -> int:
     return next((i for i in range(len(row), 0, -1) if row[i - 1]), 0)
 
 
-def find_header(rows: Sequence[Sequence[str]], wanted: Wanted, table: str) -> int:
+def find_header(
+    rows: Sequence[Sequence[str]], wanted: Wanted, table: str, spaced: bool = False
+) -> int:
     """The position of the header among the first `rows` of a table, whose cells are stripped.
 
     The later rows show what data look like. Of the rows above the first such row, the header
     is the one that is as wide as the data and has the most wanted names, then the most words.
+    In `spaced` text every word of a title is a cell, so a row wider than the data is no header.
     """
     filled = [i for i, row in enumerate(rows) if any(row)]
     if not filled:
@@ -60,7 +63,7 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Wanted, table: str) -> in
     later = [rows[i] for i in filled[len(filled) // 2 :]][-9:]
     usual_extent = median_low(map(extent, later))
     usual_words = median_low(map(_words, later))
-    widest = max(map(len, later))
+    widest = max(map(len, later if spaced else rows))
 
     def is_data(row: Sequence[str]) -> bool:
         wide = extent(row) >= usual_extent

@@ -57,7 +57,7 @@ def find_layout(data: bytes, options: ReadOptions, wanted: Wanted, name: str) ->
     rows = [split_line(line, separator) for line in lines]
     if options.header_row is not None and not (rows and any(rows[0])):
         raise no_names(name, options.header_row)
-    top = 0 if options.header_row else find_header(rows, wanted, name)
+    top = 0 if options.header_row else find_header(rows, wanted, name, separator == " ")
     top, stop = _header_span(lines, top)
     written = "".join(lines[top:stop])
 

@@ -11,6 +11,9 @@ from twindsl.files.cells import EXACT_INTEGERS, MISSING
 from twindsl.files.records import Records
 
 _BLOCK = 1 << 18
+# Before 3.1, pandas drops digits of a long number unless it is asked not to.
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 def parse_columns(
@@ -34,7 +37,6 @@ def _parse(
 ) -> dict[int, pd.Series]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # Such columns are read again.
-        warnings.filterwarnings("ignore", ".*float_precision")
         frame = pd.read_csv(
             io.BytesIO(records.body),
             sep=records.separator,
@@ -44,11 +46,11 @@ def _parse(
             usecols=sorted(positions),
             dtype=dict.fromkeys(as_text, object),
             decimal="," if decimal == "," != records.separator else ".",
-            float_precision="round_trip",
             na_values=sorted(MISSING),
             keep_default_na=False,
             skipinitialspace=records.separator != " ",
             skip_blank_lines=False,
+            **_EXACT,
         )
     frame.index = pd.Index(records.lines)
     return {position: frame[position] for position in positions}

@@ -72,7 +72,7 @@ def _column(node: Any, encoding: str, where: str) -> pd.Series:
     if "factor" in classes:
         levels = _values(attributes["levels"], encoding)
         codes = column.fillna(0).to_numpy(dtype=np.int64) - 1
-        cells = np.append(levels.to_numpy(dtype=object), None)[codes]
+        cells = np.array([*levels, None], dtype=object)[codes]
         categories = levels.dropna().unique().tolist()
         return pd.Series(pd.Categorical(cells, categories, ordered="ordered" in classes))
     if "Date" in classes or "POSIXct" in classes:

@@ -47,6 +47,8 @@ def scan(body: bytes, separator: str, first_line: int, columns: int, name: str) 
     records = _scan(body, separator, first_line, columns, name)
     if separator != " " or ((records.widths == columns).all() and b"\t" not in body):
         return records
+    if not body.startswith(b" ") and not any(gap in body for gap in (b"  ", b" \n", b"\n ", b"\t")):
+        return records
     # Columns are lined up with runs of spaces, so two spaces in a row are not an empty cell.
     squeezed = _EDGES.sub(b"", _SPACES.sub(rb"\1\2", body.replace(b"\t", b" ")))
     return _scan(squeezed, separator, first_line, columns, name)

@@ -1,6 +1,7 @@
 """Matching the cells of each row of a text table to the column names."""
 
 import re
+from itertools import chain
 
 import numpy as np
 
@@ -11,47 +12,52 @@ from twindsl.files.layout import Layout
 from twindsl.files.messages import no_rows, passed_over, places
 from twindsl.files.records import Records
 
-ROW_NAMES = "Passed over the first column, which has no name, as row numbers."
+_ROW_NAMES = "Passed over the first column, which has no name, as row numbers."
+_TRAILING = "Passed over separators at the ends of rows."
 
 
 def align(layout: Layout, records: Records, name: str) -> tuple[list[str], list[str]]:
     """The name of each cell of a row, and notes. Refuses rows that do not match the header."""
     if not len(records.lines):
         raise no_rows(name)
-    _refuse_second_header(layout, records, name)
     widths, count = records.widths, extent(layout.names)
     names = layout.names[:count]
     if (widths == len(layout.names)).all() and count == len(layout.names):
-        return names, unnamed_notes(names)
+        return names, _unnamed_notes(names)
     if (widths < count).any():
         raise _misfit(records, widths < count, count, name)
 
-    rows = [
-        (row[0], row[count - 1].strip(), "".join(row[count:]).strip()) for row in records.rows()
-    ]
-    overflow = np.array([bool(row[2]) for row in rows])
+    spare = records.separator.encode() * int(widths[0] - count) + b"\n"
+    if records.plain and (widths == widths[0]).all() and records.body.count(spare) == len(widths):
+        return names, _unnamed_notes(names) + [_TRAILING] * bool(widths[0] > count)
+
+    # For each row: whether its last named cell is filled, and whether a later one is.
+    ends = ((bool(r[count - 1].strip()), bool("".join(r[count:]).strip())) for r in records.rows())
+    filled = np.fromiter(chain.from_iterable(ends), dtype=bool)
+    complete, overflow = filled[::2], filled[1::2]
     if (widths == count + 1).all() and count == len(layout.names):
-        if overflow.any() and _are_row_names([row[0] for row in rows], layout, records):
-            return ["", *names], [ROW_NAMES]
+        if overflow.any() and _has_row_names(layout, records):
+            return ["", *names], [_ROW_NAMES]
     elif (widths == len(layout.names)).all():
-        return layout.names, unnamed_notes(layout.names if overflow.any() else names)
+        return layout.names, _unnamed_notes(layout.names if overflow.any() else names)
     if overflow.any():
         raise _misfit(records, overflow, count, name)
-    if widths.min() != widths.max() and not all(row[1] for row in rows):
+    if widths.min() != widths.max() and not complete.all():
         # The last column may be empty, so a spare separator may as well have split a cell.
-        raise _misfit(records, widths > widths.min(), int(widths.min()), name)
-    trailing = ["Passed over separators at the ends of rows."] if widths.max() > count else []
-    return names, unnamed_notes(names) + trailing
+        usual = int(np.bincount(widths).argmax())
+        raise _misfit(records, widths != usual, usual, name)
+    return names, _unnamed_notes(names) + [_TRAILING] * bool(widths.max() > count)
 
 
-def unnamed_notes(names: list[str]) -> list[str]:
+def _unnamed_notes(names: list[str]) -> list[str]:
     """Notes on the columns that have no name."""
-    first = [] if names[0] else [ROW_NAMES]
+    first = [] if names[0] else [_ROW_NAMES]
     return first + passed_over(names[1:].count(""), "column", " without a name")
 
 
-def _are_row_names(cells: list[str], layout: Layout, records: Records) -> bool:
+def _has_row_names(layout: Layout, records: Records) -> bool:
     """Whether the first cells are the row names that R's `write.table` gives no heading."""
+    cells = [row[0] for row in records.rows()]
     if len(set(cells)) < len(cells):
         return False
     quoted = records.body.startswith(b'"') and layout.header.startswith(b'"')
@@ -63,7 +69,8 @@ def _are_row_names(cells: list[str], layout: Layout, records: Records) -> bool:
     return (quoted and numbered) or (points and (quoted or numbered))
 
 
-def _refuse_second_header(layout: Layout, records: Records, name: str) -> None:
+def refuse_second_header(layout: Layout, records: Records, name: str) -> None:
+    """Refuse files that were joined end to end, each with its header."""
     again = re.search(rb"\n(?:\xef\xbb\xbf)?%s" % re.escape(layout.header[:2000]), records.body)
     if again and records.plain:
         line = records.lines[records.body.count(b"\n", 0, again.start() + 1)]

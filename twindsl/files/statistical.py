@@ -30,16 +30,19 @@ def read_statistical(source: Source, options: ReadOptions, wanted: Wanted) -> Ta
     library = require("pyreadstat", "files", f"reading {kind}")
     with source.on_disk() as path, damage_reported(name, kind), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        if not _is_complete(path, source):
+        if source.head.startswith(b"<stata_dta>") and b"</stata_dta>" not in _tail(path):
             raise damaged(name, kind)
         reader = getattr(library, f"read_{source.format}")
-        stored = _read(reader, path, options, name, metadataonly=True)[1].column_names
+        described = _read(reader, path, options, name, metadataonly=True)[1]
+        stored = described.column_names
         names = clean_names(stored)
         chosen = {key: stored[i] for key, i in choose_columns(names, wanted, name).items()}
         # With `user_missing`, SPSS's declared values are returned, so that they can be counted.
         more = {"user_missing": True} if source.format == "sav" else {}
         used = list(chosen.values()) or stored[:1]
         data, meta = _read(reader, path, options, name, usecols=used, **more)
+        if source.format == "xport":
+            _check_transport(source, sum(described.variable_storage_width.values()))
     label_sets, notes = dict(meta.value_labels), []
     if catalog := _catalog(source):
         with damage_reported(catalog.name, "a SAS catalog"):
@@ -49,13 +52,16 @@ def read_statistical(source: Source, options: ReadOptions, wanted: Wanted) -> Ta
     columns, labels = {}, {}
     for key, variable in chosen.items():
         column, ranges = data[variable], meta.missing_ranges.get(variable, [])
-        declared = _is_declared(column, ranges)
+        declared = _is_declared(column.dropna(), ranges).reindex(column.index, fill_value=False)
         if count := int(declared.sum()):
             notes.append(f"{listing([key])} has {counted(count, 'value')} declared as missing.")
         gaps = declared if column.dtype.kind in "fiM" else declared | (column == "")
         columns[key] = column.mask(gaps) if gaps.any() else column
         is_text = meta.readstat_variable_types[variable] == "string"
-        found = label_sets.get(meta.variable_to_label.get(variable), {})
+        label_set = meta.variable_to_label.get(variable)
+        found = label_sets.get(label_set, {})
+        if label_set and not found and source.format == "dta":
+            notes.append(f"{listing([key])} refers to value labels that are not in the file.")
         if found := _labels(found, is_text, ranges):
             labels[key] = found
     frame = build_frame(columns, len(data), name)
@@ -76,16 +82,23 @@ def _read(reader: Any, path: Path, options: ReadOptions, name: str, **more: Any)
         raise
 
 
-def _is_complete(path: Path, source: Source) -> bool:
-    """Catch the cuts that the library reads past without complaint."""
-    size = path.stat().st_size
-    if source.format == "xport":
-        return size % _XPORT_RECORD == 0
-    if source.head.startswith(b"<stata_dta>"):
-        with path.open("rb") as stream:
-            stream.seek(max(0, size - 64))
-            return b"</stata_dta>" in stream.read()
-    return True
+def _tail(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        stream.seek(max(0, path.stat().st_size - 64))
+        return stream.read()
+
+
+def _check_transport(source: Source, row_size: int) -> None:
+    """A transport file states no count of rows, so the library reads any length in silence."""
+    data = source.read()
+    if data.count(b"HEADER RECORD*******MEMB") > 1:
+        raise DataError(
+            f"{source.name} holds more than one SAS data set", "Export each to a file of its own."
+        )
+    start = data.index(b"HEADER RECORD*******OBS") + _XPORT_RECORD
+    left_over = data[len(data) - (len(data) - start) % row_size :]
+    if len(data) % _XPORT_RECORD or left_over.strip(b" "):
+        raise damaged(source.name, _KINDS["xport"])
 
 
 def _catalog(source: Source) -> Path | None:

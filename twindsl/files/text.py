@@ -13,7 +13,7 @@ from twindsl.files.messages import damage_reported, passed_over
 from twindsl.files.options import ReadOptions
 from twindsl.files.parse import parse_columns
 from twindsl.files.records import scan
-from twindsl.files.shape import align
+from twindsl.files.shape import align, refuse_second_header
 from twindsl.files.source import Source
 from twindsl.files.table import Table
 
@@ -39,6 +39,8 @@ def read_text(source: Source, options: ReadOptions, wanted: Wanted) -> Table:
         parsed = parse_columns(records, chosen.values(), decimal)
     columns = {column: parsed[position] for column, position in chosen.items()}
     numbers = {column: cells for column, cells in columns.items() if cells.dtype.kind in "if"}
+    if not numbers:  # A second header would have turned every column into text.
+        refuse_second_header(layout, records, name)
     texts = {column: tidy(cells) for column, cells in columns.items() if column not in numbers}
     if options.decimal is None:
         decimal = settle_decimal(texts, numbers, {decimal} if decimal else set(), name)
