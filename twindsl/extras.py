@@ -14,5 +14,5 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
         package = module.partition(".")[0]
         raise TwinDSLError(
             f"{purpose} needs the package `{package}`, which is not installed",
-            f"Run `pip install {package}`, or in twindsl's folder `pip install \".[{extra}]\"`.",
+            f'Run `pip install {package}`, or in twindsl\'s folder `pip install ".[{extra}]"`.',
         ) from error

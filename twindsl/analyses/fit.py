@@ -1,0 +1,178 @@
+"""One fit: from a study to its estimates and everything that is said of them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from twindsl.analyses import records
+from twindsl.analyses.bootstrap import bootstrap
+from twindsl.analyses.records import Record
+from twindsl.analyses.study import Observation, Study
+from twindsl.censoring.model import NONE
+from twindsl.errors import EstimationError, TwinDSLError, listing
+from twindsl.inference.catalogue import catalogue
+from twindsl.inference.diagnostics import Tally, bound_warnings, concordance_warnings, tallies
+from twindsl.inference.estimates import Estimate, estimate
+from twindsl.inference.quantities import Block
+from twindsl.inference.risk import risk_blocks
+from twindsl.inference.solution import Solution, solve
+from twindsl.language.rewriting import with_censoring
+from twindsl.likelihood.objective import build_objective
+from twindsl.likelihood.structure import Structure, learn_structure
+from twindsl.settings import Settings
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A solved model. `structure.spec` may be a variant of the study's own."""
+
+    study: Study
+    observation: Observation
+    structure: Structure
+    settings: Settings
+    tallies: list[Tally]
+    solution: Solution
+
+    @property
+    def has_cases(self) -> bool:
+        return self.study.plan.outcome.has_cases
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        return catalogue(
+            self.solution.objective, self.study.pairs, self.has_cases, self.settings.at
+        )
+
+    @cached_property
+    def sparse_warnings(self) -> list[str]:
+        return concordance_warnings(self.tallies) if self.has_cases else []
+
+    @cached_property
+    def _estimated(self) -> tuple[list[Estimate], list[str]]:
+        settings = self.settings
+        method = "profile" if settings.intervals == "profile" else "wald"
+        found = estimate(
+            self.solution, self.blocks, method, settings.level, bool(self.sparse_warnings)
+        )
+        if self.has_cases and any(tally.both == 0 for tally in self.tallies):
+            found = [_without_error(each) for each in found]
+        if settings.intervals == "bootstrap":
+            return bootstrap(self.study, self.structure, self.observation.age, found, settings)
+        return found, []
+
+    @property
+    def estimates(self) -> list[Estimate]:
+        return self._estimated[0]
+
+    @cached_property
+    def criteria(self) -> Record:
+        solution = self.solution
+        value, size = solution.point.value, len(solution.point.theta)
+        effective = solution.effective_parameters()
+        return {
+            "log_likelihood": value,
+            "parameters": size,
+            "effective_parameters": effective,
+            "criterion": -2 * value + 2 * effective,
+            "aic": -2 * value + 2 * size,
+        }
+
+    def own_warnings(self) -> list[str]:
+        """Those of this model, beyond those of the data and the weights."""
+        warnings = [*self.risk_warnings(), *self.sparse_warnings, *bound_warnings(self.solution)]
+        warnings += self._estimated[1]
+        lacking = [
+            e.quantity.name
+            for e in self.estimates
+            if e.method == "profile" and not math.isfinite(e.value + e.lower + e.upper)
+        ]
+        if lacking:
+            warnings.append(
+                f"No interval: a value or a limit of {listing(dict.fromkeys(lacking))} is not finite "
+                "or could not be found. The data may not bound it."
+            )
+        return warnings
+
+    def risk_warnings(self) -> list[str]:
+        checks, age = self.study.checks, self.observation.age
+        if checks is None or age is None:
+            return []
+        objective = self.solution.objective
+        blocks = self.blocks
+        if self.settings.at:
+            blocks = list(risk_blocks(self.structure, objective.table, self.study.pairs))
+            found = estimate(self.solution, blocks[:1], "wald", self.settings.level)
+        else:
+            found = self.estimates
+        risk = next(e for e in found if e.quantity.name == "risk" and e.quantity.group is None)
+        return checks.risk_warnings(risk.value, risk.error, age)
+
+    def record(self) -> Record:
+        study, observation = self.study, self.observation
+        return {
+            "converged": True,
+            **records.context(study, observation, self.structure, self.tallies),
+            "estimates": records.estimates(self.estimates),
+            "settings": records.settings(self.settings),
+            **self.criteria,
+            "notes": [
+                *study.notes(observation),
+                *records.model_notes(self.structure, study, self.settings),
+            ],
+            "warnings": [*study.warnings(observation), *self.own_warnings()],
+        }
+
+
+def fit_study(
+    study: Study,
+    settings: Settings,
+    observation: Observation | None = None,
+    structure: Structure | None = None,
+) -> Fitted:
+    structure = structure or learn_structure(study.plan.spec, study.pairs)
+    observation = observation or study.observe()
+    y, weights = observation.y, observation.weights
+    objective = build_objective(structure, study.plan.outcome, study.pairs, y, weights.values)
+    found = tallies(structure, study.pairs, y, weights.values)
+    try:
+        solution = solve(objective, study.pairs, weights, settings.errors == "two-stage")
+        _ = solution.inverse
+    except EstimationError as error:
+        raise _explained(error, found if study.plan.outcome.has_cases else []) from None
+    return Fitted(study, observation, structure, settings, found, solution)
+
+
+def fit_record(study: Study, settings: Settings, naive: bool = False) -> Record:
+    """With `naive`, the estimates that ignore censoring stand beside the others."""
+    if naive and study.plan.censoring is None:
+        raise TwinDSLError(
+            "there is no weighted analysis to set the naive one beside",
+            "`naive` needs an `event` outcome and a censoring model.",
+        )
+    record = fit_study(study, settings).record()
+    if naive:
+        ignoring = study.with_spec(with_censoring(study.plan.spec, NONE))
+        record["naive"] = records.estimates(fit_study(ignoring, settings).estimates)
+    return record
+
+
+def _without_error(found: Estimate) -> Estimate:
+    """The sandwich knows only the cells that occur, so without a concordant pair it is far too small."""
+    if not found.quantity.of_pairs or found.status == "fixed":
+        return found
+    lower, upper = (np.nan, np.nan) if found.method == "wald" else (found.lower, found.upper)
+    return replace(found, error=np.nan, lower=lower, upper=upper, influence=None)
+
+
+def _explained(error: EstimationError, found: list[Tally]) -> EstimationError:
+    lacking = [f"no concordant {tally} pair" for tally in found if tally.both == 0]
+    lacking += [f"no discordant {tally} pair" for tally in found if tally.one == 0]
+    if not lacking:
+        return error
+    return EstimationError(
+        f"{error.problem}. There is {' and '.join(lacking)}", error.remedy, error.span
+    )

@@ -1,0 +1,70 @@
+"""A model with its outcome type and censoring model understood, and its defaults filled in."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from twindsl.censoring.model import NONE, Censoring, read_censoring
+from twindsl.data.assemble import Request
+from twindsl.language.rewriting import with_censoring
+from twindsl.language.spec import Spec
+from twindsl.language.syntax import Call, Name
+from twindsl.outcomes.event import Event
+from twindsl.outcomes.protocol import Outcome
+from twindsl.outcomes.registry import read_outcome
+
+
+@dataclass(frozen=True)
+class Plan:
+    spec: Spec
+    outcome: Outcome
+    censoring: Censoring | None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def event(self) -> Event | None:
+        return self.outcome if isinstance(self.outcome, Event) else None
+
+    @property
+    def naive(self) -> bool:
+        return self.event is not None and self.censoring is None
+
+    def request(self) -> Request:
+        grouped = [self.spec.group] if self.spec.group else []
+        of_censoring = self.censoring.columns if self.censoring else ()
+        covariates = tuple(dict.fromkeys([*self.spec.covariates(), *grouped, *of_censoring]))
+        singles = self.event is None or self.event.singles
+        return Request(self.outcome.columns, self.outcome.read, covariates, singles)
+
+
+def make_plan(spec: Spec) -> Plan:
+    outcome = read_outcome(spec.outcome)
+    for name in spec.covariates():
+        if name in outcome.columns[-1:]:
+            raise name.error(f"`{name}` is the outcome", "It cannot also be a covariate.")
+    if not isinstance(outcome, Event):
+        if spec.censoring not in (None, NONE):
+            assert spec.censoring is not None
+            raise spec.censoring.error(
+                f"a `{spec.outcome.function}` outcome is not censored",
+                "Remove this line, or declare the outcome with `event(time, status, cause = …)`.",
+            )
+        return Plan(spec, outcome, None)
+    default = Call(Name("km"), (spec.zygosity.column,))
+    censoring = read_censoring(spec.censoring or default)
+    if censoring is None:
+        return Plan(spec, outcome, None)
+    if outcome.entry_node and (censoring.model.covariates or censoring.weights != "state"):
+        raise censoring.call.error(
+            "delayed entry needs Kaplan-Meier state weights", "Write `censoring ~ km(zyg)`."
+        )
+    notes = [] if spec.censoring else [f"The censoring model is the default, `{default}`."]
+    grouped = [spec.group] if spec.group else []
+    known = {name.text.casefold() for name in censoring.columns}
+    for name in dict.fromkeys([*spec.covariates(), *grouped]):
+        if name.text.casefold() not in known:
+            notes.append(
+                f"`{name.text}` is in the model of the outcome but not in that of censoring. If "
+                "follow-up differs by it, the estimates are biased: add it to `censoring ~`."
+            )
+    return Plan(with_censoring(spec, censoring.spelt_out()), outcome, censoring, tuple(notes))

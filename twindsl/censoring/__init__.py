@@ -1,0 +1,6 @@
+"""`Pairs` to `Weights`.
+
+A hazard model (Kaplan-Meier, Weibull, Cox) is fitted to spells at risk of censoring. A scheme
+(classic, horizon, state) cuts the follow-up into those spells, and joins their exposures into one
+weight for each pair. Any model goes with any scheme.
+"""

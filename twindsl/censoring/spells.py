@@ -1,0 +1,168 @@
+"""Cutting the follow-up into spells: one for each twin, or one for each state of a pair."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from twindsl import limits
+from twindsl.censoring.protocol import (
+    BOTH_AT_RISK,
+    CASE,
+    CENSORED,
+    CO_TWIN_CASE,
+    CO_TWIN_DEAD,
+    NO_CO_TWIN,
+    STATES,
+    FollowUp,
+    Spells,
+)
+from twindsl.data.pairs import Variable
+from twindsl.errors import DataError
+from twindsl.numerics.grouping import number_rows
+
+
+@dataclass(frozen=True)
+class Predictors:
+    """Each twin's stratum, shape (2, pairs), and covariates, shape (covariates, 2, pairs)."""
+
+    stratum: np.ndarray
+    stratum_names: tuple[str, ...]
+    covariates: np.ndarray
+    covariate_names: tuple[str, ...] = ()
+
+
+def stratify(variables: Sequence[Variable], size: int) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Each twin's stratum, numbered in the order of the levels, and the strata's names."""
+    coded = [variable.categorical(limits.STRATA) for variable in variables]
+    number, example = number_rows([v.values.ravel() for v in coded], 2 * size)
+    if len(example) > limits.STRATA:
+        raise DataError(
+            f"these make {len(example):,} strata, and at most {limits.STRATA} are allowed",
+            "Use fewer, or make some of them covariates of `cox(…)`.",
+            variables[-1].name.span,
+        )
+    keys = [tuple(int(v.values.flat[i]) for v in coded) for i in example]
+    order = sorted(range(len(keys)), key=keys.__getitem__)
+    names = tuple(
+        ", ".join(
+            f"{v.name.text} = {(v.levels or ())[k]}" for v, k in zip(coded, keys[i], strict=True)
+        )
+        for i in order
+    )
+    return np.argsort(order)[number].reshape(2, size), names
+
+
+def pair_strata(predictors: Predictors) -> tuple[np.ndarray, tuple[str, ...]]:
+    """A pair's stratum is its twins' two strata, in either order."""
+    first, second = predictors.stratum
+    names = predictors.stratum_names
+    if np.array_equal(first, second):
+        return first, names
+    low, high = np.minimum(first, second), np.maximum(first, second)
+    keys, number = np.unique(low * len(names) + high, return_inverse=True)
+    if len(keys) > limits.STRATA:
+        raise DataError(
+            f"co-twins differ in their strata, which makes {len(keys):,} strata of pairs, and at "
+            f"most {limits.STRATA} are allowed",
+            "Stratify by what co-twins share, and make the rest covariates of `cox(…)`.",
+        )
+    both = (divmod(int(key), len(names)) for key in keys)
+    return number, tuple(names[a] if a == b else f"{names[a]} with {names[b]}" for a, b in both)
+
+
+def twin_spells(follow_up: FollowUp, predictors: Predictors, singles_apart: bool = True) -> Spells:
+    """All first twins, then the second twins of whole pairs."""
+    pairs = follow_up.pairs
+    pair = np.concatenate([np.arange(len(pairs)), np.flatnonzero(pairs.whole)])
+    place = pair.copy()
+    place[len(pairs) :] += len(pairs)
+    censored = follow_up.ending.ravel()[place] == CENSORED
+    return Spells(
+        pair=pair,
+        start=np.zeros(len(pair)),
+        stop=follow_up.time.ravel()[place],
+        censored=censored,
+        events=censored.astype(float),
+        share=np.ones(len(pair)),
+        stratum=predictors.stratum.ravel()[place],
+        state=(~pairs.whole[pair] & singles_apart).astype(np.intp),
+        covariates=_at(predictors.covariates, place),
+        count=pairs.count[pair],
+        mass=pairs.mass[pair],
+        stratum_names=predictors.stratum_names,
+        state_names=("", STATES[NO_CO_TWIN]),
+        covariate_names=predictors.covariate_names,
+    )
+
+
+def state_spells(follow_up: FollowUp, predictors: Predictors) -> Spells:
+    """Each pair's first spell; the second halves of those that have two; then the later spells."""
+    pairs, time, ending = follow_up.pairs, follow_up.time, follow_up.ending
+    size = len(pairs)
+    lost = ending == CENSORED
+    # At a tie the event comes first, and leaves the censored twin alone at risk for an instant.
+    second_first = (time[1] < time[0]) | ((time[1] == time[0]) & lost[0])
+    everyone = np.arange(size)
+    early, late = everyone + size * second_first, everyone + size * ~second_first
+    first_stop, first_censored = time.ravel()[early], lost.ravel()[early]
+    goes_on = ~first_censored & (lost.ravel()[late] | (time.ravel()[late] > first_stop))
+    later = np.flatnonzero(goes_on)
+    halved = np.flatnonzero(
+        (predictors.covariates[:, 0] != predictors.covariates[:, 1]).any(axis=0)
+    )
+
+    share = np.ones(size + len(halved) + len(later))
+    share[halved] = share[size : size + len(halved)] = 0.5
+    censored = np.concatenate([first_censored, first_censored[halved], lost.ravel()[late[later]]])
+    events = censored.astype(float)
+    struck = lost[:, halved] & (time[:, halved] == first_stop[halved]) & first_censored[halved]
+    events[halved], events[size : size + len(halved)] = struck / np.maximum(struck.sum(axis=0), 1)
+
+    pair = np.concatenate([everyone, halved, later])
+    first_state = np.where(pairs.whole, BOTH_AT_RISK, NO_CO_TWIN)
+    later_state = np.where(ending.ravel()[early[later]] == CASE, CO_TWIN_CASE, CO_TWIN_DEAD)
+    stratum, names = pair_strata(predictors)
+    stratum = stratum[pair]
+    if names is not predictors.stratum_names:
+        stratum, names = _by_twin_left(stratum, names, predictors, late[later])
+    return Spells(
+        pair=pair,
+        start=np.concatenate([np.zeros(size + len(halved)), first_stop[later]]),
+        stop=np.concatenate([first_stop, first_stop[halved], time.ravel()[late[later]]]),
+        censored=censored,
+        events=events,
+        share=share,
+        stratum=stratum,
+        state=np.concatenate([first_state, first_state[halved], later_state]),
+        covariates=_at(
+            predictors.covariates, np.concatenate([everyone, halved + size, late[later]])
+        ),
+        count=pairs.count[pair],
+        mass=pairs.mass[pair],
+        stratum_names=names,
+        state_names=STATES,
+        covariate_names=predictors.covariate_names,
+    )
+
+
+def _by_twin_left(
+    stratum: np.ndarray, names: tuple[str, ...], predictors: Predictors, left: np.ndarray
+) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Where co-twins differ in stratum, the later spells also depend on which twin is left."""
+    own = predictors.stratum.ravel()[left]
+    other = predictors.stratum[::-1].ravel()[left]
+    mark = np.zeros(len(stratum), dtype=np.intp)
+    mark[len(stratum) - len(left) :] = np.where(own == other, 0, own + 1)
+    width = len(predictors.stratum_names) + 1
+    keys, number = np.unique(stratum * width + mark, return_inverse=True)
+    return number, tuple(
+        names[s] + (f" ({predictors.stratum_names[m - 1]} left)" if m else "")
+        for s, m in (divmod(int(key), width) for key in keys)
+    )
+
+
+def _at(covariates: np.ndarray, places: np.ndarray) -> np.ndarray:
+    return covariates.reshape(len(covariates), 2 * covariates.shape[2]).take(places, axis=1)

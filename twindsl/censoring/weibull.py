@@ -1,0 +1,113 @@
+"""Weibull proportional hazards, with a shape and a scale for each stratum."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from twindsl.censoring.protocol import Coefficient, Exposure, Spells
+from twindsl.censoring.regression import ProportionalHazards
+from twindsl.errors import DataError
+from twindsl.numerics.newton import Point
+
+
+class Weibull(ProportionalHazards):
+    """Λ(t) = exp(a + x'β) (t/m)^ν, with m the stratum's typical age at censoring.
+
+    The parameters are β, then each stratum's a, then its log ν. A stratum with no censoring has a
+    hazard of 0 and no parameters.
+    """
+
+    title = "Weibull"
+
+    def __init__(self, spells: Spells) -> None:
+        super().__init__(spells)
+        if (spells.censored & (spells.stop == 0)).any():
+            raise DataError(
+                "a Weibull model gives no chance to the twins who are censored at age 0",
+                "Use `cox(…)` or `km(…)`.",
+            )
+        events = self._by_stratum(self.event_mass)
+        self._active = events > 0
+        self._events = events[self._active]
+        ages = self._by_stratum(self.event_mass * spells.stop)
+        self._typical = np.where(self._active, ages, 1) / np.where(self._active, events, 1)
+        self._stop, self._start = self._log_age(spells.stop), self._log_age(spells.start)
+        spent = self._by_stratum(self.risk_mass * (spells.stop - spells.start)) / self._typical
+        level = np.log(self._events / np.maximum(spent[self._active], 1e-9))
+        self._theta = self.fit(self._point, np.concatenate([self.beta, level, 0 * level]))
+        self.beta = self._theta[: len(self.x)]
+        total, slope, _, shape = self._cumulative(self._theta, self._stop)
+        self._level_score = spells.events - spells.share * total
+        self._shape_score = spells.events * (1 + shape * self._stop[0]) - spells.share * slope
+
+    def exposure(self, age: float) -> Exposure:
+        spells = self.spells
+        stop = self._log_age(np.maximum(np.minimum(spells.stop, age), spells.start))
+        total, slope, _, _ = self._cumulative(self._theta, stop)
+
+        def influence(load: np.ndarray) -> np.ndarray:
+            return self.through_parameters(self._gradient(load * total, load * slope))
+
+        return Exposure(total, influence, self.notes)
+
+    def through_parameters(self, slope: np.ndarray) -> np.ndarray:
+        beta, level, shape = self._unpack(self.covariance @ slope)
+        along_level = beta @ self.x + level[self.stratum]
+        return self._level_score * along_level + self._shape_score * shape[self.stratum]
+
+    def coefficients(self) -> list[Coefficient]:
+        """Shape and scale are those of Λ(t) = (t/scale)^shape with every covariate at 0."""
+        _, level, log_shape = self._unpack(self._theta)
+        shape = np.exp(log_shape)
+        at_zero = level - self.log_hazard_ratios() @ self.centres
+        with np.errstate(over="ignore"):
+            scale = self._typical * np.exp(-at_zero / shape)
+        return self.slopes() + [
+            Coefficient(name, self.names[i], float(values[i]))
+            for i in np.flatnonzero(self._active)
+            for name, values in (("shape", shape), ("scale", scale))
+        ]
+
+    def _by_stratum(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.stratum, values, len(self.names))
+
+    def _log_age(self, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """log(age/m), and whether any hazard has built up by then."""
+        begun = (age > 0) & self._active[self.stratum]
+        return np.log(np.where(begun, age / self._typical[self.stratum], 1.0)), begun
+
+    def _unpack(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        both = np.zeros((2, len(self.names)))
+        both[:, self._active] = theta[len(self.x) :].reshape(2, -1)
+        return theta[: len(self.x)], both[0], both[1]
+
+    def _cumulative(
+        self, theta: np.ndarray, stop: tuple[np.ndarray, np.ndarray]
+    ) -> tuple[np.ndarray, ...]:
+        """Each spell's cumulative hazard, its first two derivatives in log ν, and its ν."""
+        beta, level, log_shape = self._unpack(theta)
+        linear, shape = beta @ self.x + level[self.stratum], np.exp(log_shape)[self.stratum]
+        late, early = shape * stop[0], shape * self._start[0]
+        upper, lower = np.exp(linear + late) * stop[1], np.exp(linear + early) * self._start[1]
+        slope = upper * late - lower * early
+        return upper - lower, slope, slope + upper * late**2 - lower * early**2, shape
+
+    def _gradient(self, of_level: np.ndarray, of_shape: np.ndarray) -> np.ndarray:
+        by_stratum = (self._by_stratum(each)[self._active] for each in (of_level, of_shape))
+        return np.concatenate([self.x @ of_level, *by_stratum])
+
+    def _point(self, theta: np.ndarray) -> Point:
+        total, slope, bend, shape = self._cumulative(theta, self._stop)
+        total, slope, bend = total * self.risk_mass, slope * self.risk_mass, bend * self.risk_mass
+        aged = self.event_mass * shape * self._stop[0]
+        q, k = len(self.x), len(self._events)
+        linear = (self.x @ self.event_mass) @ theta[:q] + np.tile(self._events, 2) @ theta[q:]
+        information = np.zeros((len(theta), len(theta)))
+        for i, x in enumerate(self.x):
+            information[i] = information[:, i] = self._gradient(total * x, slope * x)
+        a, nu = np.arange(q, q + k), np.arange(q + k, q + 2 * k)
+        for rows, columns, values in ((a, a, total), (a, nu, slope), (nu, nu, bend - aged)):
+            summed = self._by_stratum(values)[self._active]
+            information[rows, columns] = information[columns, rows] = summed
+        gradient = self._gradient(self.event_mass - total, self.event_mass + aged - slope)
+        return Point(theta, float(linear + aged.sum() - total.sum()), gradient, information)

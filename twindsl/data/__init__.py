@@ -1,0 +1,1 @@
+"""A table to `Pairs`: finding columns, checking values, pairing twins, encoding covariates."""

@@ -1,0 +1,76 @@
+"""Ages, from a column or from two columns of dates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from twindsl.data.findings import where
+from twindsl.data.twins import Twins
+from twindsl.errors import DataError
+from twindsl.files.dates import to_dates
+from twindsl.language import arguments
+from twindsl.language.syntax import Call, Name, Node
+
+_DAYS_IN_YEAR = 365.25
+_OLDEST = 125
+
+
+def age_columns(node: Node) -> tuple[Name, ...]:
+    """The column, or the two columns of `age(born, exit)`."""
+    if not isinstance(node, Call):
+        return (arguments.column(node),)
+    arguments.choice(node.function, ["age"], "functions that give an age")
+    bound = arguments.bind(node, "age(born, exit)", ["born", "exit"])
+    return arguments.column(bound["born"]), arguments.column(bound["exit"])
+
+
+def read_ages(nodes: Mapping[str, Node], twins: Twins) -> dict[str, np.ndarray]:
+    """`time`, and `entry` if it is asked for. All dates are read together, in one order."""
+    dated = {
+        name for node in nodes.values() if isinstance(node, Call) for name in age_columns(node)
+    }
+    days: dict[str, np.ndarray] = {}
+    if dated:
+        columns = [twins.column(name) for name in sorted(dated, key=str)]
+        cells = {c.name.text: c.values.mask(c.missing) for c in columns}
+        days, notes = to_dates(cells, twins.table.options.dates)
+        for note in notes:
+            twins.findings.note(note)
+    ages = {}
+    for key, node in nodes.items():
+        names = age_columns(node)
+        last = twins.column(names[-1])
+        if isinstance(node, Call):
+            age = (days[names[1].text] - days[names[0].text]) / _DAYS_IN_YEAR
+            remedy = f"Mend the dates. `age` takes the birth first: `age({names[0]}, {names[1]})`."
+            last.refuse(age < 0, f"is before `{names[0].text}`", remedy)
+            if (old := age > _OLDEST).any():
+                twins.findings.warn(
+                    f"Possible code for missing: `{node}` is above {_OLDEST} years in "
+                    f"{where(twins.rows[old])}. Check those dates."
+                )
+        else:
+            age = last.measurements()
+            example = np.fmin.reduce(age, initial=0)
+            remedy = f"An age is 0 or more. If this means missing, add `missing: {example:g}`."
+            last.refuse(age < 0, "is negative", remedy)
+        ages[key] = age
+    return ages
+
+
+def check_entry(entry: np.ndarray, time: np.ndarray, rows: np.ndarray, node: Node) -> None:
+    """A pair enters when the later of its twins does, and both must be at risk then."""
+    entry = np.broadcast_to(entry.max(axis=0), time.shape)
+    late = entry > time
+    if late.any():
+        shown = [
+            f"entry {a:g}, exit {b:g}" for a, b in zip(entry[late][:4], time[late], strict=False)
+        ]
+        raise DataError(
+            f"entry is after exit in {where(rows[late], shown)}",
+            "A pair is in the register only if both twins are alive and unaffected when it enters. "
+            "Mend these rows, or leave them out with `subset:`.",
+            node.span,
+        )

@@ -1,0 +1,240 @@
+"""From a table to checked pairs, with every row that is left out counted by its reason."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from twindsl import limits
+from twindsl.data import doubles, pairing, subset
+from twindsl.data.findings import Findings, where
+from twindsl.data.pairs import Account, Pairs, Variable, check_level_count
+from twindsl.data.twins import Twins, find_suffixes, wanted_headers
+from twindsl.data.zygosity import DZ, MISSING, MZ, OS, OTHER, read_zygosity
+from twindsl.errors import DataError, counted
+from twindsl.files.options import ReadOptions
+from twindsl.files.read import read_table
+from twindsl.files.table import Table
+from twindsl.language.declarations import Long, Wide, condition_columns
+from twindsl.language.spec import Spec
+from twindsl.language.syntax import Name
+
+Reasons = list[tuple[str, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What later stages need of the data."""
+
+    outcome_columns: tuple[Name, ...]
+    read_outcome: Callable[[Twins], Mapping[str, np.ndarray]]
+    covariates: tuple[Name, ...]
+    single_twins: bool
+
+
+def columns_needed(spec: Spec, request: Request) -> list[Name]:
+    ids = spec.pair.columns if isinstance(spec.pair, Long) else ()
+    filtered = condition_columns(spec.subset) if spec.subset else ()
+    declared = [name for name in (spec.count, spec.weight) if name]
+    names = [*ids, spec.zygosity.column, *request.outcome_columns, *filtered, *declared]
+    return list(dict.fromkeys([*names, *request.covariates]))
+
+
+def assemble(
+    spec: Spec, request: Request, source: Any, options: ReadOptions
+) -> tuple[Pairs, Account]:
+    names = columns_needed(spec, request)
+    table = read_table(source, options, wanted_headers(spec.pair, names))
+    findings = Findings(notes=list(table.notes))
+    everyone = _twins(spec, request, table, names, findings)
+    twins, reasons = _filter(spec, everyone)
+
+    numbers = np.full(len(twins.places), -1)
+    kinds = np.full(len(numbers), MISSING)
+    outcome: Mapping[str, np.ndarray] = {}
+    covariates: dict[Name, Variable] = {}
+    with findings.collecting():
+        reread = table if isinstance(source, str) and source == "-" else source
+        numbers = pairing.pair_numbers(spec.pair, twins, lambda: read_table(reread, options))
+    with findings.collecting():
+        kinds = read_zygosity(spec.zygosity, twins.column(spec.zygosity.column))
+    with findings.collecting():
+        outcome = request.read_outcome(twins)
+    for name in request.covariates:
+        with findings.collecting():
+            covariates[name] = _covariate(spec, twins, name, kinds)
+    count, weight = _count_and_weight(spec, twins)
+    _check_agreement(spec, twins, numbers, np.where(kinds == OS, DZ, kinds), count, weight)
+    findings.raise_errors()
+
+    optional = [name for name in (spec.count, spec.weight) if name]
+    unusable: Reasons = [
+        ("missing pair id", numbers < 0),
+        ("missing zygosity", kinds == MISSING),
+        ("other zygosity", kinds == OTHER),
+        *(
+            (f"missing {name.text}", twins.column(name).missing)
+            for name in dict.fromkeys([*request.outcome_columns, *request.covariates, *optional])
+        ),
+        ("count of 0", count == 0),
+    ]
+    usable = ~np.any([mask for _, mask in unusable], axis=0)
+    both = pairing.members(numbers, usable)
+    if not request.single_twins:
+        both = both.compress(both[0] != both[1], axis=1)
+        paired = np.bincount(numbers + 1)[numbers + 1] == 2
+        unusable += [("co-twin left out", usable & paired), ("no co-twin", usable)]
+    pairs = Pairs(
+        dizygotic=kinds[both[0]] != MZ,
+        opposite_sex=(kinds[both] == OS).any(axis=0),
+        whole=both[0] != both[1],
+        count=count[both[0]],
+        weight=weight[both[0]],
+        rows=twins.rows[both],
+        outcome={key: values[both] for key, values in outcome.items()},
+        covariates={n: Variable(n, v.values[both], v.levels) for n, v in covariates.items()},
+    )
+    if isinstance(spec.pair, Wide) and spec.pair.double:
+        copies = doubles.single_copies(pairs, spec.pair)
+        doubled = np.zeros(len(numbers), dtype=bool)
+        doubled[both] = True
+        unusable.insert(0, ("second entry", doubled))
+        pairs, both = pairs.take(copies), both[:, copies]
+    elif spec.count is None and getattr(spec.pair, "double", None) is None:
+        doubles.check_single_entry(pairs, spec.pair, findings)
+    reasons += [(reason, twins.places[mask]) for reason, mask in unusable]
+    left_out = _tally(len(table.frame), twins.places[both.ravel()], reasons)
+    _check_zygosities(spec, pairs, left_out)
+    if pairs.opposite_sex.any() and spec.group is None:
+        opposite = pairs.count[pairs.opposite_sex & pairs.whole].sum()
+        findings.note(f"{counted(opposite, 'opposite-sex pair')} counted as DZ.")
+    notes, warnings = tuple(findings.notes), tuple(findings.warnings)
+    return pairs, Account(table.name, len(table.frame), left_out, notes, warnings)
+
+
+def _twins(
+    spec: Spec, request: Request, table: Table, names: Sequence[Name], findings: Findings
+) -> Twins:
+    suffixes = find_suffixes(spec.pair, request.outcome_columns, table, findings)
+    twins = Twins(table, suffixes, spec.missing, findings)
+    for name in names:
+        with findings.collecting():
+            twins.headers(name)
+    findings.raise_errors()
+    if not len(table.frame):
+        raise DataError(f"{table.name} has no rows", "Check that the export was complete.")
+    if suffixes and all(len(set(twins.headers(n))) == 1 for n in request.outcome_columns):
+        name = request.outcome_columns[0]
+        raise DataError(
+            f"the data have no columns `{name.text}{suffixes[0]}` and `{name.text}{suffixes[1]}`",
+            "Each twin needs its own outcome. If each row is one twin, write `pair: id`.",
+            name.span,
+        )
+    for label in (each.label for term in spec.regression for each in term.modifiers):
+        if label and any(map(wanted_headers(spec.pair, [label]), table.header)):
+            raise label.error(
+                f"`{label}` is a column of the data, but before `*` it would only be a label",
+                "For an interaction write `a + b + a:b`. For a label, choose another name.",
+            )
+    return twins
+
+
+def _filter(spec: Spec, twins: Twins) -> tuple[Twins, Reasons]:
+    if spec.subset is None:
+        return twins, []
+    truth = subset.truth(spec.subset, twins)
+    twins.findings.raise_errors()
+    if not (truth == subset.HOLDS).any():
+        raise DataError("no row meets this condition", "Loosen it.", spec.subset.span)
+    return twins.select(truth == subset.HOLDS), [
+        ("outside the subset", np.flatnonzero(truth == subset.FAILS)),
+        ("missing value in the subset's condition", np.flatnonzero(truth == subset.UNKNOWN)),
+    ]
+
+
+def _covariate(spec: Spec, twins: Twins, name: Name, kinds: np.ndarray) -> Variable:
+    if twins.headers(name) == twins.headers(spec.zygosity.column):
+        return Variable(name, (kinds == MZ).astype(np.intp), ("DZ", "MZ"))
+    if isinstance(spec.pair, Long) and spec.pair.columns == (name,):
+        problem = f"`{name.text}` is the pair id, so it cannot also be a covariate"
+        raise DataError(problem, "Remove it here: the model already pairs the twins.", name.span)
+    column = twins.column(name)
+    if column.values.dtype.kind not in "fiub":
+        # Refuse a column of ids before any work is done on each of its values.
+        distinct = pd.Series(column.values.dropna().unique())
+        if len(distinct) > 10 * limits.STRATA and not column.holds_numbers(distinct[:100]):
+            check_level_count(name, len(distinct), limits.LEVELS)
+    if column.is_quantity():
+        return Variable(name, column.measurements())
+    return Variable(name, column.labels[0], tuple(column.level_texts()))
+
+
+def _count_and_weight(spec: Spec, twins: Twins) -> tuple[np.ndarray, np.ndarray]:
+    count = weight = np.ones(len(twins.places))
+    if spec.count:
+        column = twins.column(spec.count)
+        count = column.numbers()
+        remedy = "A count is a number of pairs. Sampling weights go in `weight:`."
+        column.refuse((count < 0) | (count % 1 > 0), "is not a whole number from 0 up", remedy)
+    if spec.weight:
+        column = twins.column(spec.weight)
+        weight = column.numbers()
+        remedy = "A weight is one over the chance of being sampled. `subset:` leaves rows out."
+        column.refuse(weight <= 0, "is not above 0", remedy)
+    return count, weight
+
+
+def _check_agreement(spec: Spec, twins: Twins, numbers: np.ndarray, *values: np.ndarray) -> None:
+    """Zygosity, count and weight belong to the pair."""
+    first, second = pairing.members(numbers, numbers >= 0)
+    for name, value in zip((spec.zygosity.column, spec.count, spec.weight), values, strict=True):
+        if name is None:
+            continue
+        a, b = value[first], value[second]
+        differ = np.flatnonzero((a != b) & (a >= 0) & (b >= 0))
+        if len(differ):
+            cells, rows = twins.column(name).values, twins.rows
+            shown = [
+                f"`{cells.iloc[i]}`, but `{cells.iloc[j]}` in row {rows[j]}"
+                for i, j in zip(first[differ[:4]], second[differ[:4]], strict=True)
+            ]
+            what = "zygosity" if name is spec.zygosity.column else f"`{name.text}`"
+            twins.findings.fail(
+                DataError(
+                    f"co-twins differ in {what} in {where(rows[first[differ]], shown)}",
+                    "It belongs to the pair. Mend these rows, or check the `pair:` line.",
+                    name.span,
+                )
+            )
+
+
+def _tally(rows: int, used: np.ndarray, reasons: Reasons) -> dict[str, int]:
+    """Each row that gave no twin, under the first reason that applies to a twin of it."""
+    accounted = np.zeros(rows, dtype=bool)
+    accounted[used % rows] = True
+    left_out = {}
+    for reason, places in reasons:
+        before = np.count_nonzero(accounted)
+        accounted[places % rows] = True
+        if added := np.count_nonzero(accounted) - before:
+            left_out[reason] = int(added)
+    return left_out
+
+
+def _check_zygosities(spec: Spec, pairs: Pairs, left_out: Mapping[str, int]) -> None:
+    lost = "".join(f" Rows left out for {why}: {n:,}." for why, n in left_out.items())
+    if not pairs.whole.any():
+        raise DataError(
+            "the data hold no whole pair", f"Check that `pair:` names what co-twins share.{lost}"
+        )
+    for name, kind in (("MZ", ~pairs.dizygotic), ("DZ", pairs.dizygotic)):
+        if not (kind & pairs.whole).any():
+            raise DataError(
+                f"the data hold no {name} pairs",
+                f"A twin model compares MZ with DZ pairs. Check the zygosity codes.{lost}",
+                spec.zygosity.column.span,
+            )

@@ -1,0 +1,228 @@
+"""One column of the data, with a value for each twin, read as numbers or as labels."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from twindsl.data.findings import Findings, where
+from twindsl.errors import DataError, listing, suggest
+from twindsl.files.cells import to_numbers
+from twindsl.language import arguments
+from twindsl.language.syntax import Name, Node, number_text
+
+_ALWAYS_MISSING = ("", "NA", ".", "NaN")
+_SENTINELS = (-9999, -999, -99, -98, -97, -88, -77, -9, 99, 888, 998, 999, 9999, 99999)
+_UNKNOWN_WORDS = ("unknown", "missing", "n/a", "#n/a", "na", "null", "none", "?", "-")
+_LEADING_ZERO = re.compile(r"0\d+")
+
+
+@dataclass(frozen=True)
+class Level:
+    """One distinct value: how it is shown, and the number that it is or stands for."""
+
+    text: str
+    number: float
+
+    def is_code(self, code: float | str) -> bool:
+        if isinstance(code, str):
+            return fold(code) in (fold(self.text), number_text(self.number))
+        return code == self.number
+
+    def looks_unknown(self) -> bool:
+        return self.number < 0 or self.number in _SENTINELS or fold(self.text) in _UNKNOWN_WORDS
+
+
+def fold(text: str) -> str:
+    """Text with letter case and runs of spaces made not to matter."""
+    return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
+
+
+@dataclass(frozen=True)
+class Column:
+    """`values` is indexed by row number. Problems go to `findings`, so that reading can go on."""
+
+    name: Name
+    values: pd.Series
+    value_labels: Mapping[float | str, str]
+    missing_codes: tuple[float | str, ...]
+    decimal: str
+    findings: Findings
+
+    @property
+    def _stored_as_numbers(self) -> bool:
+        return pd.api.types.is_numeric_dtype(self.values.dtype)
+
+    @cached_property
+    def labels(self) -> tuple[np.ndarray, tuple[Level, ...]]:
+        """Each twin's place among the levels, or -1 if missing, and the levels.
+
+        Spellings that differ only in letter case or spaces are one level. Levels keep the order of
+        a categorical column; otherwise numbers come in order of size, and words by the alphabet.
+        """
+        raw, distinct = pd.factorize(self.values, sort=self._is_categorical)
+        numbers = self._as_numbers(pd.Series(np.asarray(distinct)))
+        levels = [self._level(v, x) for v, x in zip(distinct, numbers, strict=True)]
+        frequency = np.bincount(raw + 1, minlength=len(levels) + 1)[1:]
+        spellings: dict[str, list[int]] = {}
+        for i, level in enumerate(levels):
+            if level.text not in _ALWAYS_MISSING and not self._is_missing_code(level):
+                spellings.setdefault(fold(level.text), []).append(i)
+        merged = [
+            (levels[min(same, key=lambda i: (-frequency[i], levels[i].text))], same)
+            for same in spellings.values()
+        ]
+        if not self._is_categorical:
+            by_size = not self.value_labels and not any(np.isnan(m[0].number) for m in merged)
+            merged.sort(key=lambda m: (m[0].number if by_size else 0, fold(m[0].text)))
+        place = np.full(len(levels) + 1, -1)
+        for i, (level, same) in enumerate(merged):
+            place[same] = i
+            if len(others := {levels[j].text for j in same} - {level.text}):
+                self.findings.note(
+                    f"In `{self.name.text}`, {listing(sorted(others))} was read as `{level.text}`."
+                )
+        return place[raw], tuple(level for level, _ in merged)
+
+    @cached_property
+    def _numbers_and_missing(self) -> tuple[np.ndarray, np.ndarray]:
+        if self._stored_as_numbers and not self.value_labels:
+            numbers = self._as_numbers(self.values)
+            missing = np.isnan(numbers)
+            codes = pd.Series([str(code) for code in self.missing_codes], dtype=object)
+            if self.missing_codes:
+                missing |= np.isin(numbers, to_numbers(codes, "."))
+                numbers = np.where(missing, np.nan, numbers)
+            return numbers, missing
+        if self.values.dtype.kind == "M":
+            return np.full(len(self.values), np.nan), self.values.isna().to_numpy()
+        place, levels = self.labels
+        return np.array([*(level.number for level in levels), np.nan])[place], place < 0
+
+    @property
+    def missing(self) -> np.ndarray:
+        return self._numbers_and_missing[1]
+
+    def numbers(self) -> np.ndarray:
+        """The values, NaN where missing. Anything that is no finite number is a problem."""
+        numbers, missing = self._numbers_and_missing
+        bad = ~np.isfinite(numbers) & ~missing
+        if bad.any():
+            remedy = f'Mend them, or if they mean missing add `missing: "{self._shown(bad)[0]}"`.'
+            if self.values.dtype.kind == "M":
+                remedy = "These are dates. `age(born, exit)` makes an age from two of them."
+            self.refuse(bad, "is not a number", remedy)
+            return np.where(bad, np.nan, numbers)
+        return numbers
+
+    def measurements(self) -> np.ndarray:
+        """`numbers`, with a warning of values that look like codes for missing."""
+        numbers = self.numbers()
+        low, high = np.fmin.reduce(numbers, initial=0), np.fmax.reduce(numbers, initial=0)
+        if low in _SENTINELS or high in _SENTINELS:
+            self._warn_of_sentinels(numbers)
+        return numbers
+
+    def is_quantity(self) -> bool:
+        """Whether a covariate is a number rather than a category.
+
+        A column of mostly numbers counts as one, so that the few words in it are reported.
+        """
+        if self._is_categorical:
+            return False
+        if not self.value_labels and self.values.dtype.kind in "fiubM":
+            return True
+        place, levels = self.labels
+        if self.value_labels:
+            return not {level.text for level in levels} <= set(self.value_labels.values())
+        if any(_LEADING_ZERO.fullmatch(level.text) for level in levels):
+            return False
+        numeric = sum(not np.isnan(level.number) for level in levels)
+        return bool(np.isfinite(self._numbers_and_missing[0]).sum() > (place >= 0).sum() / 2) and (
+            numeric >= len(levels) / 2
+        )
+
+    def holds_numbers(self, sample: pd.Series) -> bool:
+        return bool(np.isfinite(self._as_numbers(sample)).mean() > 0.5)
+
+    def matches(self, codes: Sequence[float | str]) -> np.ndarray:
+        place, levels = self.labels
+        return np.array([*(any(map(level.is_code, codes)) for level in levels), False])[place]
+
+    def require_codes(self, node: Node, consequence: str) -> np.ndarray:
+        """`matches` for codes of the model text. At least one must occur, and any word must be
+        spelt as in the data.
+        """
+        found = self.matches(arguments.codes(node))
+        for element in arguments.elements(node):
+            code = arguments.code(element)
+            if not self.matches([code]).any():
+                remedy = suggest(str(code), self.level_texts(), "values")
+                misspelt = isinstance(code, str) and remedy.startswith("Did you mean")
+                problem = f"`{self.name.text}` is never {element}"
+                if not found.any():
+                    raise DataError(f"{problem}, so {consequence}", remedy, element.span)
+                if misspelt and self.levels_outside(arguments.codes(node)):
+                    self.findings.warn(f"Possible misspelling: {problem}. {remedy}")
+                else:
+                    self.findings.note(f"{problem}.")
+        return found
+
+    def levels_outside(self, codes: Sequence[float | str]) -> list[Level]:
+        return [level for level in self.labels[1] if not any(map(level.is_code, codes))]
+
+    def level_texts(self) -> list[str]:
+        return [level.text for level in self.labels[1]]
+
+    def refuse(self, rows: np.ndarray, complaint: str, remedy: str) -> None:
+        """Report the rows of the mask, if there are any, with their first few values."""
+        if rows.any():
+            found = where(self.values.index.to_numpy()[rows], [f"`{v}`" for v in self._shown(rows)])
+            problem = f"`{self.name.text}` {complaint} in {found}"
+            self.findings.fail(DataError(problem, remedy, self.name.span))
+
+    @property
+    def _is_categorical(self) -> bool:
+        return isinstance(self.values.dtype, pd.CategoricalDtype)
+
+    def _as_numbers(self, values: pd.Series) -> np.ndarray:
+        if pd.api.types.is_numeric_dtype(values.dtype):
+            return values.to_numpy(dtype=float, na_value=np.nan)
+        return to_numbers(values, self.decimal)
+
+    def _level(self, value: object, number: float) -> Level:
+        if isinstance(value, bool | np.bool_):
+            return Level(str(value).lower(), float(value))
+        is_float = isinstance(value, float | np.floating)
+        text = number_text(number) if is_float else str(value).strip()
+        label = self.value_labels.get(number, self.value_labels.get(text, text))
+        return Level(label, number)
+
+    def _is_missing_code(self, level: Level) -> bool:
+        return any(map(level.is_code, self.missing_codes))
+
+    def _shown(self, rows: np.ndarray) -> list[str]:
+        values = self.values.iloc[np.flatnonzero(rows)[:4]]
+        return [listing([number_text(v) if isinstance(v, float) else v])[1:-1] for v in values]
+
+    def _warn_of_sentinels(self, numbers: np.ndarray) -> None:
+        suspect = np.isin(numbers, _SENTINELS)
+        others = numbers[~suspect & ~np.isnan(numbers)]
+        if not len(others):
+            return
+        low, high = others.min(), others.max()
+        margin = (high - low) / 2
+        suspect &= (numbers < (0 if low >= 0 else low - margin)) | (numbers > high + margin)
+        if suspect.any():
+            codes = ", ".join(number_text(value) for value in np.unique(numbers[suspect]))
+            self.findings.warn(
+                f"Possible code for missing: `{self.name.text}` is {codes} in "
+                f"{where(self.values.index.to_numpy()[suspect])}, far from its other values, and "
+                f"was used as a number. If it means missing, add `missing: c({codes})`."
+            )

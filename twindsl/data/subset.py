@@ -1,0 +1,52 @@
+"""The row filter, `subset:`."""
+
+import operator
+from functools import reduce
+
+import numpy as np
+
+from twindsl.data.twins import Twins
+from twindsl.errors import DataError, suggest
+from twindsl.language import arguments
+from twindsl.language.declarations import is_code_test
+from twindsl.language.expressions import DATA_FUNCTIONS, evaluate
+from twindsl.language.syntax import Chain, Node
+
+NUMPY_FUNCTIONS = {name: getattr(np, name) for name in DATA_FUNCTIONS}
+_COMPARE = {
+    "==": operator.eq, "!=": operator.ne, "<": operator.lt,
+    "<=": operator.le, ">": operator.gt, ">=": operator.ge,
+}  # fmt: skip
+FAILS, UNKNOWN, HOLDS = 0, 1, 2
+
+
+def truth(condition: Node, twins: Twins) -> np.ndarray:
+    """For each twin, whether the condition FAILS or HOLDS, or is UNKNOWN for a missing value."""
+    assert isinstance(condition, Chain)
+    sign = condition.operators[0]
+    if sign in ("&", "|"):
+        parts = (truth(part, twins) for part in condition.operands)
+        return reduce(np.minimum if sign == "&" else np.maximum, parts)
+    if is_code_test(condition):
+        holds, unknown = _has_code(condition, twins)
+        holds = ~holds if sign == "!=" else holds
+    else:
+        with np.errstate(all="ignore"):
+            left, right = (
+                evaluate(side, lambda n: twins.column(n).numbers(), np.float64, NUMPY_FUNCTIONS)
+                for side in condition.operands
+            )
+        holds, unknown = _COMPARE[sign](left, right), np.isnan(left) | np.isnan(right)
+    return np.where(unknown, UNKNOWN, holds * HOLDS)
+
+
+def _has_code(condition: Chain, twins: Twins) -> tuple[np.ndarray, np.ndarray]:
+    left, right = condition.operands
+    column = twins.column(arguments.column(left))
+    for element in arguments.elements(right):
+        code = arguments.code(element)
+        is_label = isinstance(code, str) or not column.is_quantity()
+        if is_label and not column.matches([code]).any():
+            remedy = suggest(str(code), column.level_texts(), "values")
+            raise DataError(f"`{left}` is never {element}", remedy, element.span)
+    return column.matches(arguments.codes(right)), column.missing

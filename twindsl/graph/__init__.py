@@ -1,0 +1,1 @@
+"""The PyTensor pieces that every likelihood is built from, and their evaluation."""

@@ -1,0 +1,1 @@
+"""The likelihood to estimates, errors, intervals and tests."""

@@ -1,0 +1,91 @@
+"""What is reported, as functions of the parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from twindsl.likelihood.objective import compiled
+from twindsl.likelihood.resemblance import Tensor
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """`kind` is the section of the output. `link` is the scale of its Wald interval.
+
+    `profiled` says that its default interval inverts the likelihood ratio, and `of_pairs` that it
+    measures co-twins' resemblance. `along` is a moderator and its value.
+    """
+
+    name: str
+    kind: str
+    level: str | None = None
+    zygosity: str | None = None
+    link: str = "identity"
+    profiled: bool = False
+    of_pairs: bool = True
+    label: str | None = None
+    along: tuple[str, str] | None = None
+
+    @property
+    def group(self) -> str | None:
+        return ", ".join(part for part in (self.zygosity, self.level) if part) or None
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Values, and their Jacobian in the parameters. A quantity that is a mean over the cohort also
+    varies with the pairs sampled: `cohort()` gives each pair's influence through that.
+    """
+
+    values: np.ndarray
+    jacobian: np.ndarray
+    cohort: Callable[[], np.ndarray] | None = None
+
+
+class Block(Protocol):
+    """Quantities that are computed together."""
+
+    @property
+    def quantities(self) -> Sequence[Quantity]: ...
+
+    def evaluate(self, parameters: np.ndarray) -> Evaluation: ...
+
+    def values(self, draws: np.ndarray) -> np.ndarray:
+        """Shape (quantities, draws), from parameters of shape (parameters, draws)."""
+
+
+@dataclass(frozen=True)
+class LinearBlock:
+    quantities: Sequence[Quantity]
+    forms: np.ndarray
+
+    def evaluate(self, parameters: np.ndarray) -> Evaluation:
+        return Evaluation(self.forms @ parameters, self.forms)
+
+    def values(self, draws: np.ndarray) -> np.ndarray:
+        return self.forms @ draws
+
+
+@dataclass(frozen=True)
+class GraphBlock:
+    """The results of `expression` at the indices `forms @ parameters`."""
+
+    quantities: Sequence[Quantity]
+    expression: Callable[[Sequence[Tensor], Sequence[Tensor]], Sequence[Tensor]]
+    forms: np.ndarray
+
+    def evaluate(self, parameters: np.ndarray) -> Evaluation:
+        rows = self._run(parameters[:, None])[..., 0]
+        with np.errstate(invalid="ignore"):
+            return Evaluation(rows[:, 0], rows[:, 1:] @ self.forms)
+
+    def values(self, draws: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(self._run(draws)[:, 0], (len(self.quantities), draws.shape[1]))
+
+    def _run(self, draws: np.ndarray) -> np.ndarray:
+        rows = compiled(self.expression, len(self.forms), 0, 1)(*(self.forms @ draws))
+        return rows.reshape(len(self.quantities), 1 + len(self.forms), -1)

@@ -1,0 +1,1 @@
+"""Model text to `Spec`. Nothing here loads NumPy, pandas or PyTensor."""

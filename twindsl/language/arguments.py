@@ -1,0 +1,100 @@
+"""Reading the arguments of a call as columns, numbers and codes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from twindsl.errors import suggest
+from twindsl.language.syntax import Call, Name, Negation, Node, Number, Text, is_call
+
+
+def bind(
+    call: Call, usage: str, positional: Sequence[str], keywords: Sequence[str] = ()
+) -> dict[str, Node]:
+    """The arguments by name. Every positional one is required; `usage` is a correct example."""
+    function = call.function.text
+    if len(call.arguments) > len(positional):
+        extra = call.arguments[len(positional)]
+        raise extra.error(f"`{function}` does not take this value", f"Write it as in `{usage}`.")
+    bound = dict(zip(positional, call.arguments, strict=False))
+    known = [*positional, *keywords]
+    for key, value in call.keywords:
+        if key.text not in known:
+            problem = f"`{function}` has no argument `{key.text}`"
+            raise key.error(problem, suggest(key.text, known, "arguments"))
+        if key.text in bound:
+            raise key.error(f"`{key.text}` is given twice", "Keep one.")
+        bound[key.text] = value
+    for name in positional:
+        if name not in bound:
+            raise call.error(f"`{function}` needs `{name}`", f"Write it as in `{usage}`.")
+    return bound
+
+
+def column(node: Node) -> Name:
+    if not isinstance(node, Name):
+        raise node.error(
+            "the name of a column belongs here",
+            "Write it without quotes, or in backticks if it holds spaces or signs.",
+        )
+    return node
+
+
+def as_number(node: Node) -> float | None:
+    """The value of a written number, `Inf` included; None for anything else."""
+    if isinstance(node, Negation):
+        value = as_number(node.operand)
+        return None if value is None else -value
+    if isinstance(node, Name) and node.text == "Inf":
+        return math.inf
+    return node.value if isinstance(node, Number) else None
+
+
+def number(node: Node, infinite: bool = False) -> float:
+    value = as_number(node)
+    if value is None or (math.isinf(value) and not infinite):
+        raise node.error("a number belongs here", "Write one such as 95 or 0.25.")
+    return value
+
+
+def elements(node: Node) -> tuple[Node, ...]:
+    """The members of `c(…)`, or else the node alone."""
+    if not (isinstance(node, Call) and is_call(node, "c")):
+        return (node,)
+    if node.keywords or not node.arguments:
+        raise node.error("`c` takes one or more values with no names", "Write `c(1, 2)`.")
+    return node.arguments
+
+
+def code(node: Node) -> float | str:
+    """A value as it stands in the data."""
+    if isinstance(node, Text):
+        return node.value
+    if isinstance(node, Name) and node.text.casefold() in ("true", "false"):
+        return node.text.casefold()
+    value = as_number(node)
+    if value is None:
+        example = node.text if isinstance(node, Name) else "word"
+        raise node.error(
+            "a code of the data belongs here", f'Write a number, or text in quotes: "{example}".'
+        )
+    return str(node) if abs(value) >= 2**53 else value
+
+
+def codes(node: Node) -> tuple[float | str, ...]:
+    return tuple(code(element) for element in elements(node))
+
+
+def choice(node: Node, choices: Sequence[str], plural: str) -> str:
+    word = node.value if isinstance(node, Text) else str(node)
+    if word not in choices:
+        raise node.error(f"`{word}` is not one of the {plural}", suggest(word, choices, plural))
+    return word
+
+
+def flag(node: Node) -> bool:
+    word = str(node).casefold()
+    if word not in ("true", "false"):
+        raise node.error("`true` or `false` belongs here", "Write one of them, without quotes.")
+    return word == "true"

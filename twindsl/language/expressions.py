@@ -1,0 +1,103 @@
+"""Arithmetic on a syntax tree. The caller supplies the numbers and the functions."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+from twindsl.errors import suggest
+from twindsl.language.syntax import Call, Chain, Name, Negation, Node, Number
+
+DEFINITION_FUNCTIONS = ("exp", "log", "sqrt", "pnorm", "qnorm")
+DATA_FUNCTIONS = ("exp", "log", "sqrt", "abs")
+
+_OPERATORS = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+}
+
+
+def check_arithmetic(node: Node, functions: Collection[str]) -> None:
+    """Refuse anything but numbers, names, `+ - * / ^` and the given functions."""
+    for part in node.walk():
+        if isinstance(part, Call):
+            name = part.function.text
+            if name not in functions:
+                remedy = suggest(name, list(functions), "functions")
+                raise part.function.error(f"there is no function `{name}` here", remedy)
+            if len(part.arguments) != 1 or part.keywords:
+                raise part.error(f"`{name}` takes one value", f"Write `{name}(x)`.")
+        elif not (
+            isinstance(part, Name | Number | Negation)
+            or (isinstance(part, Chain) and part.operators[0] in _OPERATORS)
+        ):
+            raise part.error("this is not arithmetic", "Use numbers, names and `+ - * / ^`.")
+
+
+def evaluate(
+    node: Node,
+    variable: Callable[[Name], Any],
+    constant: Callable[[float], Any],
+    functions: Mapping[str, Callable[[Any], Any]],
+) -> Any:
+    """The value of an expression that has passed `check_arithmetic`."""
+
+    def value(part: Node) -> Any:
+        if isinstance(part, Name):
+            return variable(part)
+        if isinstance(part, Number):
+            return constant(part.value)
+        if isinstance(part, Negation):
+            return -value(part.operand)
+        if isinstance(part, Call):
+            return functions[part.function.text](value(part.arguments[0]))
+        assert isinstance(part, Chain)
+        result = value(part.operands[0])
+        for sign, operand in zip(part.operators, part.operands[1:], strict=True):
+            result = _OPERATORS[sign](result, value(operand))
+        return result
+
+    return value(node)
+
+
+def linear_form(
+    node: Node, variable: Callable[[Name], dict[Any, float] | None]
+) -> dict[Any, float] | None:
+    """The coefficients of an expression, with its constant under None; None if it is not linear."""
+    if isinstance(node, Name):
+        return variable(node)
+    if isinstance(node, Number):
+        return {None: node.value}
+    if isinstance(node, Negation):
+        inner = linear_form(node.operand, variable)
+        return None if inner is None else _scaled(inner, -1.0)
+    if not isinstance(node, Chain):
+        return None
+    result = linear_form(node.operands[0], variable)
+    for sign, operand in zip(node.operators, node.operands[1:], strict=True):
+        other = linear_form(operand, variable)
+        if result is None or other is None:
+            return None
+        result = _combined(result, sign, other)
+    return result
+
+
+def _combined(left: dict[Any, float], sign: str, right: dict[Any, float]) -> Any:
+    if sign in "+-":
+        right = _scaled(right, 1.0 if sign == "+" else -1.0)
+        return {key: left.get(key, 0.0) + right.get(key, 0.0) for key in {**left, **right}}
+    if sign == "*" and set(left) == {None}:
+        return _scaled(right, left[None])
+    if sign == "*" and set(right) == {None}:
+        return _scaled(left, right[None])
+    if sign == "/" and set(right) == {None} and right[None] != 0:
+        return _scaled(left, 1 / right[None])
+    return None
+
+
+def _scaled(form: dict[Any, float], factor: float) -> dict[Any, float]:
+    return {key: factor * value for key, value in form.items()}

@@ -1,0 +1,140 @@
+"""Checks on components, correlations, labels and defined names."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from twindsl import limits
+from twindsl.errors import suggest
+from twindsl.language.expressions import DEFINITION_FUNCTIONS, check_arithmetic, linear_form
+from twindsl.language.syntax import Name, Node, Statement
+from twindsl.language.terms import Term, read_terms
+
+COMPONENTS = "ACDE"
+_REPORTED = (
+    *COMPONENTS, "H2", "rMZ", "rDZ", "rg", "risk", "correlation", "concordance", "casewise",
+    "relative_recurrence", "log_odds_ratio", "variance", "NA", "Inf",
+)  # fmt: skip
+
+
+def check_components(terms: Sequence[Term], statements: Sequence[Statement], grouped: bool) -> None:
+    if not terms:
+        return
+    for term in terms:
+        if not (isinstance(term.effect, Name) and term.effect.text in tuple(COMPONENTS)):
+            letters = str(term.effect).upper()
+            remedy = "The components are A, C, D and E. Covariates go after `~`."
+            if set(letters) <= set(COMPONENTS):
+                remedy = f"Did you mean `{' + '.join(letters)}`?"
+            raise term.effect.error(f"`{term.effect}` is not a variance component", remedy)
+        if not grouped:
+            term.spread(1, "add a `group:` line")
+        for each in term.modifiers:
+            lowest = 0.0 if each.lower is None else each.lower
+            for value in (each.fixed, each.start):
+                if value is not None and not lowest <= value <= 1:
+                    raise term.node.error(
+                        f"{value:g} is not a share of the variance",
+                        "Shares lie between 0 and 1, unless `lower()*` allows less.",
+                    )
+    by_name = {str(term.effect): term for term in terms}
+    if "E" not in by_name:
+        raise terms[-1].effect.error(
+            "the components lack E", "Add `+ E`: no trait is shared in full by co-twins."
+        )
+    if any(each.fixed is not None and each.fixed <= 0 for each in by_name["E"].modifiers):
+        raise by_name["E"].node.error("E must be above 0", "Leave it free, or fix it higher.")
+    fixed = [term.modifiers[0].fixed for term in terms]
+    total = sum(value for value in fixed if value is not None)
+    unbounded = any((term.modifiers[0].lower or 0) < 0 for term in terms)
+    if (total > 1 + 1e-9 and not unbounded) or (None not in fixed and abs(total - 1) > 1e-9):
+        raise terms[-1].node.error(
+            f"the fixed shares sum to {total:g}", "All shares together must sum to 1."
+        )
+    labels = [each.label for term in terms for each in term.modifiers if each.label]
+    restricted = (
+        any(each.fixed is not None for term in terms for each in term.modifiers)
+        or len(set(labels)) < len(labels)
+        or any(statement.operator == "==" for statement in statements)
+    )
+    if len(terms) == len(COMPONENTS) and not restricted:
+        raise by_name["D"].effect.error(
+            "A, C and D cannot all be estimated from twins alone: two correlations, MZ and DZ, "
+            "cannot fix three shares",
+            "Fit A + C + E or A + D + E, or fix one share, as in `0.1*C`.",
+        )
+
+
+def check_correlations(node: Node | None, name: Name, components: Sequence[Term]) -> Term | None:
+    if node is None:
+        return None
+    if components:
+        raise node.error(
+            "`~~` and `=~` each say how co-twins resemble each other", "Keep one of the two."
+        )
+    terms = read_terms(node)
+    for term in terms:
+        if term.effect != name:
+            raise term.effect.error("only the outcome belongs here", f"Write `{name} ~~ {name}`.")
+    for each in terms[0].modifiers:
+        if any(value is not None and abs(value) >= 1 for value in (each.fixed, each.start)):
+            raise terms[0].node.error("this is no correlation", "Give a value between -1 and 1.")
+    return terms[0]
+
+
+def built_in_names(structure: str, grouped: bool) -> list[str]:
+    """The names that expressions may use without a label."""
+    if grouped:
+        return ["rg"] if "A" in structure else []
+    return ["rMZ", "rDZ", *([] if structure in ("free", "") else [*structure, "H2"])]
+
+
+def check_names(
+    terms: Sequence[Term],
+    structure: str,
+    definitions: Sequence[Statement],
+    constraints: Sequence[Statement],
+    grouped: bool,
+) -> None:
+    known = built_in_names(structure, grouped)
+    for term in terms:
+        for i, label in enumerate(each.label for each in term.modifiers):
+            own = str(term.effect) if structure != "free" else ("rMZ", "rDZ")[i % 2]
+            if label and label.text in _REPORTED and (label.text != own or grouped):
+                raise label.error(f"`{label}` already has a meaning", "Choose another label.")
+            known += [label.text] if label else []
+    statements = [*definitions, *constraints]
+    if len(statements) > limits.TERMS:
+        problem = f"there are more than {limits.TERMS} definitions and constraints"
+        raise statements[limits.TERMS].error(problem, "Use fewer.")
+    forms: dict[str, dict | None] = {name: {name: 1.0} for name in known}
+    sizes: dict[str, int] = {}
+    for statement in definitions:
+        left = statement.left
+        if not isinstance(left, Name):
+            raise left.error("a new name belongs before `:=`", "Write `familial := A + C`.")
+        if left.text in forms or left.text in _REPORTED:
+            raise left.error(f"`{left}` already has a meaning", "Choose another name.")
+        _check_expression(statement.right, list(forms), grouped)
+        forms[left.text] = linear_form(statement.right, lambda name: forms[name.text])
+        sizes[left.text] = sum(sizes.get(str(node), 1) for node in statement.right.walk())
+        if sizes[left.text] > limits.TERMS:
+            problem = f"written out, this expression has more than {limits.TERMS} parts"
+            raise statement.right.error(problem, "Simplify it.")
+    for statement in constraints:
+        if statement.operator == "!=":
+            raise statement.error("`!=` is no constraint", "Use `==`, `<` or `>`.")
+        for side in (statement.left, statement.right):
+            _check_expression(side, list(forms), grouped)
+            if linear_form(side, lambda name: forms[name.text]) is None:
+                raise side.error("a constraint must be linear", "Write it as in `A == 2*C`.")
+
+
+def _check_expression(node: Node, known: list[str], grouped: bool) -> None:
+    check_arithmetic(node, DEFINITION_FUNCTIONS)
+    for name in node.names():
+        if name.text not in known:
+            remedy = suggest(name.text, known, "names defined so far")
+            if grouped and name.text in _REPORTED:
+                remedy = "Each group has its own. Label them, as in `c(a1, a2)*A`."
+            raise name.error(f"`{name}` is not a component, label or defined name", remedy)

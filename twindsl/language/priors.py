@@ -1,0 +1,66 @@
+"""The priors that `prior("…")` can name."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+
+from twindsl.errors import suggest
+from twindsl.language.syntax import Node, Text
+
+# The arguments of each family, in the order of Stan and blavaan.
+FAMILIES = {
+    "normal": ("mean", "sd"),
+    "student_t": ("df", "location", "scale"),
+    "cauchy": ("location", "scale"),
+    "beta": ("alpha", "beta"),
+    "gamma": ("shape", "rate"),
+    "exponential": ("rate",),
+    "lognormal": ("mean", "sd"),
+    "uniform": ("lower", "upper"),
+}
+_ANY_SIGN = ("mean", "location", "lower", "upper")
+_FORM = re.compile(r"\s*(\w+)\s*\(([^()]*)\)\s*")
+
+
+@dataclass(frozen=True)
+class Prior:
+    family: str
+    arguments: tuple[float, ...]
+    node: Node
+
+    @property
+    def support(self) -> tuple[float, float]:
+        if self.family == "uniform":
+            return self.arguments[0], self.arguments[1]
+        if self.family == "beta":
+            return 0.0, 1.0
+        positive = self.family in ("gamma", "exponential", "lognormal")
+        return (0.0 if positive else -math.inf), math.inf
+
+    def __str__(self) -> str:
+        return f"{self.family}({', '.join(f'{value:g}' for value in self.arguments)})"
+
+
+def read_prior(node: Node) -> Prior:
+    form = _FORM.fullmatch(node.value if isinstance(node, Text) else str(node))
+    if form is None:
+        raise node.error("this is not a prior", 'Write it as in `prior("beta(2, 2)")`.')
+    family = form[1].casefold()
+    if family not in FAMILIES:
+        raise node.error(f"there is no prior `{form[1]}`", suggest(family, [*FAMILIES], "priors"))
+    names = FAMILIES[family]
+    usage = f"Write `{family}({', '.join(names)})` with numbers."
+    try:
+        values = tuple(float(part) for part in form[2].split(","))
+    except ValueError:
+        values = ()
+    if len(values) != len(names) or not all(map(math.isfinite, values)):
+        raise node.error(f"the prior `{family}` does not take these values", usage)
+    for name, value in zip(names, values, strict=True):
+        if name not in _ANY_SIGN and value <= 0:
+            raise node.error(f"`{name}` of the prior `{family}` must be above 0", usage)
+    if family == "uniform" and values[0] >= values[1]:
+        raise node.error("the prior's lower end is not below its upper end", usage)
+    return Prior(family, values, node)

@@ -1,0 +1,52 @@
+"""Model text from a string or a file."""
+
+from __future__ import annotations
+
+import codecs
+import os
+from pathlib import Path
+
+from twindsl import limits
+from twindsl.errors import ModelError
+from twindsl.language.parser import parse
+from twindsl.language.spec import Spec, resolve
+
+
+def read_spec(model: str | os.PathLike[str]) -> Spec:
+    text, source = model_text(model)
+    return resolve(parse(text, source), source)
+
+
+def model_text(model: str | os.PathLike[str]) -> tuple[str, str]:
+    """The text, and what messages call it. A one-line string that names a file is a path."""
+    if not isinstance(model, str | os.PathLike):
+        raise ModelError(
+            f"the model is a {type(model).__name__}",
+            "Give the model's text, or the path of a `.twin` file, before the data.",
+        )
+    if isinstance(model, str) and not _is_path(model):
+        return model, "model"
+    path = Path(model)
+    try:
+        with path.open("rb") as file:
+            content = file.read(4 * limits.MODEL_CHARACTERS + 4)
+    except (OSError, ValueError) as error:
+        raise ModelError(
+            f"cannot read the model file {path}: {getattr(error, 'strerror', error)}",
+            "Check the path. `twindsl new ace` prints a model to start from.",
+        ) from None
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace"), path.name
+    try:
+        text = content.decode("utf-8")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    if "\0" in text or (path.suffix.casefold() in (".csv", ".tsv") and "outcome:" not in text):
+        raise ModelError(f"{path} is not model text", "Give the model first and the data second.")
+    return text, path.name
+
+
+def _is_path(model: str) -> bool:
+    if "\n" in model or ";" in model:
+        return False
+    return model.endswith(".twin") or os.path.isfile(model)

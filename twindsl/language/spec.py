@@ -1,0 +1,184 @@
+"""What a model's statements mean, as far as that can be told without data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from twindsl.errors import ModelError, suggest
+from twindsl.language import arguments, declarations
+from twindsl.language.declarations import Long, Wide, Zygosity
+from twindsl.language.meaning import COMPONENTS, check_components, check_correlations, check_names
+from twindsl.language.syntax import Call, Name, Node, Statement, joined, split
+from twindsl.language.terms import INTERCEPT, Term, covariate_columns, read_covariates, read_terms
+
+_DECLARATIONS = ("pair", "zygosity", "outcome", "subset", "count", "weight", "missing", "group")
+_REQUIRED = {
+    "pair": "pair: id",
+    "zygosity": "zygosity: zyg",
+    "outcome": "outcome: cancer = event(time, status, cause = 2, by = 95)",
+}
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A model. The outcome and the censoring model stay calls, which their own stages read."""
+
+    statements: tuple[Statement, ...]
+    pair: Long | Wide
+    zygosity: Zygosity
+    name: Name
+    outcome: Call
+    subset: Node | None
+    count: Name | None
+    weight: Name | None
+    group: Name | None
+    missing: tuple[float | str, ...]
+    components: tuple[Term, ...]
+    correlations: Term | None
+    regression: tuple[Term, ...]
+    moderation: tuple[tuple[Name, tuple[Term, ...]], ...]
+    censoring: Node | None
+    definitions: tuple[Statement, ...]
+    constraints: tuple[Statement, ...]
+
+    @property
+    def structure(self) -> str:
+        """`ACE`, `AE` and so on; `free` for `y ~~ y`; empty if the text has neither."""
+        present = {str(term.effect) for term in self.components}
+        return "free" if self.correlations else "".join(c for c in COMPONENTS if c in present)
+
+    @property
+    def moderators(self) -> tuple[Term, ...]:
+        return tuple(term for _, terms in self.moderation for term in terms)
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        correlations = (self.correlations,) if self.correlations else ()
+        return (*self.components, *correlations, *self.regression, *self.moderators)
+
+    def covariates(self) -> tuple[Name, ...]:
+        """The columns that the mean and the moderation read."""
+        return columns_of((*self.regression, *self.moderators))
+
+    def __str__(self) -> str:
+        head = [str(s) for s in self.statements if s.operator == ":"]
+        body = [str(s) for s in self.statements if s.operator != ":"]
+        return "\n".join([*head, "", *body] if body else head)
+
+
+def columns_of(terms: Iterable[Term]) -> tuple[Name, ...]:
+    factors = (factor for term in terms for factor in term.factors)
+    return tuple(dict.fromkeys(name for factor in factors for name in covariate_columns(factor)))
+
+
+def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
+    """The meaning of the statements, or an error that points at the faulty token."""
+    statements = tuple(statements)
+    declared = _declarations(statements, source)
+    name, outcome = _outcome(declared["outcome"])
+    sides = _right_sides(statements, name)
+    regression = read_covariates(sides["~", name.text]) if ("~", name.text) in sides else ()
+    if all(term.effect != INTERCEPT for term in regression):
+        regression = (Term(INTERCEPT), *regression)
+    values = {word: statement.right for word, statement in declared.items()}
+    columns = {w: arguments.column(values[w]) for w in ("count", "weight", "group") if w in values}
+    if "subset" in values:
+        declarations.condition_columns(values["subset"])
+    components = read_terms(sides["=~", name.text]) if ("=~", name.text) in sides else ()
+    check_components(components, statements, "group" in columns)
+    spec = Spec(
+        statements=statements,
+        pair=declarations.read_pair(values["pair"]),
+        zygosity=declarations.read_zygosity(values["zygosity"]),
+        name=name,
+        outcome=outcome,
+        subset=values.get("subset"),
+        count=columns.get("count"),
+        weight=columns.get("weight"),
+        group=columns.get("group"),
+        missing=arguments.codes(values["missing"]) if "missing" in values else (),
+        components=components,
+        correlations=check_correlations(sides.get(("~~", name.text)), name, components),
+        regression=tuple(sorted(regression, key=lambda term: term.effect != INTERCEPT)),
+        moderation=_moderation(statements, sides, name, components),
+        censoring=sides.get(("~", "censoring")),
+        definitions=tuple(s for s in statements if s.operator == ":="),
+        constraints=tuple(s for s in statements if s.operator in declarations.COMPARISONS),
+    )
+    check_names(spec.terms, spec.structure, spec.definitions, spec.constraints, bool(spec.group))
+    return spec
+
+
+def _declarations(statements: tuple[Statement, ...], source: str) -> dict[str, Statement]:
+    declared: dict[str, Statement] = {}
+    for statement in (s for s in statements if s.operator == ":"):
+        word = str(statement.left)
+        if word not in _DECLARATIONS:
+            remedy = suggest(word, _DECLARATIONS, "declarations")
+            if word == "censoring":
+                remedy = "Write `censoring ~ km(zyg)`, with a tilde."
+            raise statement.left.error(f"there is no declaration `{word}:`", remedy)
+        if word in declared:
+            remedy = "Join the conditions with `&`." if word == "subset" else "Keep one."
+            raise statement.left.error(f"`{word}:` stands twice", remedy)
+        if statement.target and word != "outcome":
+            raise statement.target.error(f"`{word}:` takes no `=` here", "To compare, write `==`.")
+        declared[word] = statement
+    for word, example in _REQUIRED.items():
+        if word not in declared:
+            raise ModelError(
+                f"{source}: the model has no `{word}:` line",
+                f"Add one such as `{example}`. `twindsl new ace` prints a whole model.",
+            )
+    return declared
+
+
+def _outcome(statement: Statement) -> tuple[Name, Call]:
+    if statement.target is None or not isinstance(statement.right, Call):
+        raise statement.right.error(
+            "an outcome needs a name and a type",
+            "Write `outcome: y = binary(column)` or `outcome: y = event(time, status, cause = 2)`.",
+        )
+    if statement.target.text == "censoring":
+        raise statement.target.error("`censoring` cannot name an outcome", "Choose another name.")
+    return statement.target, statement.right
+
+
+def _right_sides(statements: tuple[Statement, ...], name: Name) -> dict[tuple[str, str], Node]:
+    """The right side of each operator and left side. As in lavaan, terms may come on many lines."""
+    sides: dict[tuple[str, str], Node] = {}
+    for statement in (s for s in statements if s.operator in ("=~", "~~", "~")):
+        left, operator = statement.left, statement.operator
+        known = [name.text, *(["censoring", *COMPONENTS] if operator == "~" else [])]
+        if not isinstance(left, Name) or left.text not in known:
+            raise left.error(
+                f"`{left}` cannot stand before `{operator}`",
+                suggest(str(left), known, "names that can"),
+            )
+        key, right = (operator, left.text), statement.right
+        if key in sides:
+            if left.text == "censoring" or operator == "~~":
+                raise left.error(f"`{left} {operator}` stands twice", "Keep one.")
+            both = joined([*split(sides[key], "+"), *split(right, "+")], "+")
+            right = replace(both, span=right.span)
+        sides[key] = right
+    return sides
+
+
+def _moderation(
+    statements: tuple[Statement, ...],
+    sides: dict[tuple[str, str], Node],
+    name: Name,
+    components: tuple[Term, ...],
+) -> tuple[tuple[Name, tuple[Term, ...]], ...]:
+    found: dict[Name, tuple[Term, ...]] = {}
+    for left in (s.left for s in statements if s.operator == "~"):
+        if isinstance(left, Name) and left.text in tuple(COMPONENTS) and left != name:
+            if all(term.effect != left for term in components):
+                raise left.error(f"`{left}` is not in the model", f"Add it to `{name} =~`.")
+            terms = read_covariates(sides["~", left.text])
+            found[left] = tuple(term for term in terms if term.factors)
+            if not found[left]:
+                raise left.error(f"`{left} ~` names no moderator", "Add one, or remove the line.")
+    return tuple(found.items())

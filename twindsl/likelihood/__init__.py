@@ -1,0 +1,1 @@
+"""`Spec`, `Pairs` and `Weights` to the parameter table and the weighted pseudo-likelihood."""

@@ -1,0 +1,172 @@
+"""The parameter table: a row for each parameter, and the linear restrictions between them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from twindsl.errors import ModelError, Span
+from twindsl.language.terms import Modifiers
+from twindsl.numerics.newton import Region
+
+KINSHIP = {
+    "MZ": {"A": 1.0, "C": 1.0, "D": 1.0, "E": 0.0},
+    "DZ": {"A": 0.5, "C": 1.0, "D": 0.25, "E": 0.0},
+}
+_ZERO = 1e-12
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """`kind` is component, correlation, coefficient, moderation or own (the outcome type's).
+
+    `level` is the group, or None if all groups share it. `given` is what the text says; `start`,
+    `lower` and `upper` have the defaults filled in.
+    """
+
+    name: str
+    level: str | None
+    kind: str
+    start: float
+    lower: float = -np.inf
+    upper: float = np.inf
+    given: Modifiers = Modifiers()  # noqa: RUF009
+    span: Span | None = None
+
+    def __str__(self) -> str:
+        return self.name if self.level is None else f"{self.name} ({self.level})"
+
+
+@dataclass(frozen=True)
+class Restriction:
+    """`form @ parameters` equals `value`, or is at least that.
+
+    A `limit` only keeps the likelihood defined: an estimate that reaches one is not reported.
+    """
+
+    form: np.ndarray
+    value: float
+    text: str
+    span: Span | None = None
+    limit: bool = False
+
+
+@dataclass(frozen=True)
+class Space:
+    """The parameters `origin + basis @ theta`, for theta in `region`. Each row of the region comes
+    from the restriction at the same place in `inequalities`.
+    """
+
+    origin: np.ndarray
+    basis: np.ndarray
+    region: Region
+    inequalities: tuple[Restriction, ...]
+
+    def parameters(self, theta: np.ndarray) -> np.ndarray:
+        return self.origin + self.basis @ theta
+
+    def moved(self, theta: np.ndarray, change: np.ndarray) -> Space:
+        """The same parameters, as `theta + change @ new`."""
+        normals = self.region.normals @ change
+        lengths = np.linalg.norm(normals, axis=1)
+        region = Region(normals / lengths[:, None], -self.region.slack(theta) / lengths)
+        return Space(self.parameters(theta), self.basis @ change, region, self.inequalities)
+
+    def limits_only(self) -> Region:
+        """The region with every bound lifted that can be."""
+        kept = np.array([r.limit for r in self.inequalities], dtype=bool)
+        return Region(self.region.normals[kept], self.region.floors[kept])
+
+
+@dataclass(frozen=True)
+class ParameterTable:
+    """`names` holds the linear form of each name that an expression may use."""
+
+    rows: tuple[Parameter, ...]
+    equalities: tuple[Restriction, ...] = ()
+    inequalities: tuple[Restriction, ...] = ()
+    names: Mapping[str, np.ndarray] | None = None
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @cached_property
+    def _places(self) -> dict[tuple[str, str | None], int]:
+        return {(row.name, row.level): i for i, row in enumerate(self.rows)}
+
+    def place(self, name: str, level: str | None = None) -> int | None:
+        """The row of the group's own parameter, or else of the shared one."""
+        return self._places.get((name, level), self._places.get((name, None)))
+
+    def form(self, factors: Mapping[str, float], level: str | None = None) -> np.ndarray:
+        """A linear combination of one group's parameters. Those not in the model count as 0."""
+        form = np.zeros(len(self.rows))
+        for name, factor in factors.items():
+            if (place := self.place(name, level)) is not None:
+                form[place] += factor
+        return form
+
+    def correlation(self, zygosity: str, level: str | None = None) -> np.ndarray:
+        return self.form({**KINSHIP[zygosity], f"r{zygosity}": 1.0}, level)
+
+    @cached_property
+    def free(self) -> tuple[list[int], Space]:
+        """The rows that the equalities leave free, and the space with their values as theta."""
+        size = len(self.rows)
+        solved: dict[int, np.ndarray] = {}
+        for equality in self.equalities:
+            equation = np.append(equality.form, -equality.value)
+            for place, known in solved.items():
+                equation = equation - equation[place] * known
+            present = np.flatnonzero(np.abs(equation[:-1]) > _ZERO)
+            if not len(present):
+                if abs(equation[-1]) > 1e-9:
+                    raise _contradiction(equality)
+                continue
+            # Solve for the last parameter, but keep those with priors free where possible.
+            pivot = max(present, key=lambda i: (self.rows[i].given.prior is None, i))
+            equation = equation / equation[pivot]
+            solved = {place: known - known[pivot] * equation for place, known in solved.items()}
+            solved[pivot] = equation
+        free = [i for i in range(size) if i not in solved]
+        origin, basis = np.zeros(size), np.eye(size)[:, free]
+        for place, equation in solved.items():
+            origin[place], basis[place] = -equation[-1], -equation[free]
+        kept = []
+        for inequality in self.inequalities:
+            if np.abs(inequality.form @ basis).max(initial=0) > _ZERO:
+                kept.append(inequality)
+            elif inequality.form @ origin < inequality.value - 1e-9:
+                raise _contradiction(inequality)
+        forms = np.reshape([r.form for r in kept], (len(kept), size))
+        region = Region(forms @ basis, np.array([r.value for r in kept]) - forms @ origin)
+        return free, Space(origin + 0.0, basis + 0.0, region, tuple(kept))
+
+    def feasible(self, wanted: np.ndarray) -> np.ndarray:
+        """The free parameters' values that come closest to `wanted` within all restrictions."""
+        free, space = self.free
+        zero = np.zeros(len(free))
+        if not free:
+            return zero
+        given = np.array([1e4 if row.given.start is not None else 1.0 for row in self.rows])
+        pull = space.basis.T * given
+        values = space.region.step(zero, pull @ (wanted - space.origin), pull @ space.basis)
+        if values is None or space.region.slack(values).min(initial=0) < -1e-9:
+            written = [r for r in (*self.equalities, *self.inequalities) if r.span]
+            raise ModelError(
+                "no values meet all the bounds, fixed values and constraints together",
+                "The shares must sum to 1, and E must stay above 0. Loosen one of them.",
+                written[-1].span if written else None,
+            )
+        return values
+
+
+def _contradiction(restriction: Restriction) -> ModelError:
+    return ModelError(
+        f"{restriction.text} cannot hold together with the other fixed values and constraints",
+        "The shares must sum to 1, and E must stay above 0. Remove one of them.",
+        restriction.span,
+    )

@@ -1,0 +1,11 @@
+"""The largest input that is accepted. Each limit lies well above real use."""
+
+MODEL_CHARACTERS = 50_000
+NESTING = 20
+TERMS = 200
+LEVELS = 100
+PARAMETERS = 300
+GROUPS = 30
+STRATA = 500
+AGES = 500
+SPLINE_DF = 20

@@ -1,0 +1,37 @@
+"""Numbering equal rows, and quantiles of weighted values."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+
+def number_rows(columns: Iterable[np.ndarray], size: int) -> tuple[np.ndarray, np.ndarray]:
+    """A number for each row, equal where all columns are equal, and one row for each number."""
+    key, bound = np.zeros(size, dtype=np.int64), 1
+    for column in columns:
+        if column.dtype.kind == "f":
+            column = pd.factorize(column, use_na_sentinel=False)[0]
+        levels = int(column.max(initial=0)) + 1
+        if bound * levels >= 2**62:
+            key, bound = pd.factorize(key)[0], size
+        key, bound = key * levels + column, bound * levels
+    if bound <= size:
+        number = np.cumsum(np.bincount(key, minlength=bound) > 0)[key] - 1
+    else:
+        number = pd.factorize(key)[0]
+    example = np.empty(int(number.max(initial=-1)) + 1, dtype=np.intp)
+    example[number] = np.arange(size)
+    return number, example
+
+
+def quantiles(values: np.ndarray, counts: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """NumPy's default quantiles of `values`, with each repeated `counts` times."""
+    order = np.argsort(values)
+    ends = np.cumsum(counts[order])
+    place = np.asarray(shares) * (ends[-1] - 1)
+    below, above = (
+        values[order[np.searchsorted(ends, rank, side="right")]]
+        for rank in (np.floor(place), np.ceil(place))
+    )
+    return below + (above - below) * (place - np.floor(place))

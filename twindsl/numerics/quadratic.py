@@ -1,0 +1,54 @@
+"""The Newton step under linear inequalities."""
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+_FEASIBLE = 1e-12
+
+
+def inverse_root(curvature: np.ndarray) -> np.ndarray:
+    """R with R R' the inverse of `curvature`. Eigenvalues that are not positive are mirrored."""
+    factor, failed = dpotrf(curvature)
+    if not failed:
+        return dtrtri(factor)[0]
+    values, vectors = np.linalg.eigh(curvature)
+    values = np.abs(values)
+    return vectors / np.sqrt(np.maximum(values, 1e-12 * values.max() + 1e-300))
+
+
+def constrained_step(
+    gradient: np.ndarray, curvature: np.ndarray, normals: np.ndarray, needed: np.ndarray
+) -> np.ndarray | None:
+    """The d that maximises gradient'd - d'curvature d/2 with normals d >= needed.
+
+    The constraints that bind hold to rounding error. None if no d meets them all.
+    """
+    root = inverse_root(curvature)
+    step = root @ (gradient @ root)
+    shortfall = needed - normals @ step
+    if not len(needed) or shortfall.max() <= _FEASIBLE:
+        return step
+    # In whitened terms this is the shortest move that makes up the shortfall.
+    rows = normals @ root
+    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    worst = int(np.argmax(shortfall / lengths))
+    moved = step + root @ rows[worst] * (shortfall[worst] / lengths[worst] ** 2)
+    if (needed - normals @ moved).max() <= _FEASIBLE:
+        return moved
+    binding = _binding(rows / lengths[:, None], shortfall / lengths)
+    if binding is None:
+        return None
+    step = step + root @ np.linalg.lstsq(rows[binding], shortfall[binding])[0]
+    # A long free step leaves rounding error in the binding rows; take it out unwhitened.
+    return step + np.linalg.lstsq(normals[binding], (needed - normals @ step)[binding])[0]
+
+
+def _binding(rows: np.ndarray, shortfall: np.ndarray) -> np.ndarray | None:
+    """Lawson and Hanson's least-distance problem, through non-negative least squares."""
+    from scipy.optimize import nnls
+
+    system = np.vstack([rows.T, shortfall / shortfall.max()])
+    target = np.zeros(len(system))
+    target[-1] = 1.0
+    multipliers, residual = nnls(system, target, maxiter=30 * len(rows))
+    return multipliers > 0 if residual > 1e-9 else None

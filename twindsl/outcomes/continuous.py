@@ -1,0 +1,72 @@
+"""`continuous(column)`: the classical polygenic model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from twindsl.data.twins import Twins
+from twindsl.errors import DataError
+from twindsl.language import arguments
+from twindsl.language.syntax import Call
+from twindsl.outcomes.protocol import Own, Rows, Scale, Tensor
+
+_LOG_VARIANCE = "log variance"
+
+
+class Continuous:
+    """A pair is bivariate normal: the first twin's density times the second's given the first.
+
+    The components are shares of the variance that the covariates leave.
+    """
+
+    censored: ClassVar[bool] = False
+    has_cases: ClassVar[bool] = False
+
+    def __init__(self, call: Call) -> None:
+        bound = arguments.bind(call, "continuous(bmi)", ["column"])
+        self.columns = (arguments.column(bound["column"]),)
+
+    def read(self, twins: Twins) -> Mapping[str, np.ndarray]:
+        column = twins.column(self.columns[0])
+        y = column.measurements()
+        if len(np.unique(y[~np.isnan(y)][:1000])) == 2 and len(column.labels[1]) == 2:
+            twins.findings.warn(
+                f"Only two values: `{column.name.text}` is fitted as a normal trait. For "
+                "heritability on the liability scale, use `binary(…)`."
+            )
+        return {"y": y}
+
+    def scale(self, name: str, y: np.ndarray, mass: np.ndarray) -> Scale:
+        if y.min() == y.max():
+            raise DataError(f"`{name}` is {y[0]:g} for every twin", "Check the column.")
+        mean = float(np.average(y, weights=mass))
+        variance = float(np.average((y - mean) ** 2, weights=mass))
+        own = Own(_LOG_VARIANCE, math.log(variance), exponential="variance")
+        return Scale(mean, math.sqrt(variance), (own,))
+
+    def inputs(self, rows: Rows) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        unit = rows.scale.unit
+        variances = [rows.own(_LOG_VARIANCE, twin) for twin in (0, 1)]
+        data = [*(rows.y / unit), rows.whole.astype(float), np.full(len(rows.whole), unit)]
+        return [rows.means[0] / unit, rows.means[1] / unit, *variances], data
+
+    @staticmethod
+    def log_likelihood(
+        indices: Sequence[Tensor], data: Sequence[Tensor], rho: Tensor, sds: Sequence[Tensor]
+    ) -> Tensor:
+        import pytensor.tensor as pt
+
+        from twindsl.graph.ops import LOG_2PI
+
+        *y, whole, unit = data
+        log_sd = [0.5 * indices[2 + i] + pt.log(sds[i]) for i in (0, 1)]
+        z = [(y[i] - indices[i]) * unit * pt.exp(-log_sd[i]) for i in (0, 1)]
+        left = 1 - rho * rho
+        residual = z[1] - rho * z[0]
+        first = -0.5 * (z[0] * z[0] + LOG_2PI) - log_sd[0]
+        second = -0.5 * (residual * residual / left + pt.log(left) + LOG_2PI) - log_sd[1]
+        return first + whole * second

@@ -1,0 +1,75 @@
+"""What the other stages ask of an outcome type."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from twindsl.data.twins import Twins
+from twindsl.language.syntax import Name
+
+Tensor = Any
+
+
+@dataclass(frozen=True)
+class Own:
+    """A parameter that the outcome type adds, once for each group.
+
+    It must exceed the parameter named in `above`, or 0 if that is empty. `exponential` names what
+    to report in its place if it is a logarithm.
+    """
+
+    name: str
+    start: float
+    above: str | None = None
+    exponential: str | None = None
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Where the intercept starts, the size of a large change in the mean, and the type's own."""
+
+    intercept: float
+    unit: float = 1.0
+    own: tuple[Own, ...] = ()
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Pairs that enter the likelihood.
+
+    `means` and what `own(name, twin)` returns are linear in the parameters: matrices with a row for
+    each parameter and a column for each pair.
+    """
+
+    y: np.ndarray
+    whole: np.ndarray
+    means: tuple[np.ndarray, np.ndarray]
+    own: Callable[[str, int], np.ndarray]
+    scale: Scale
+
+
+class Outcome(Protocol):
+    """Its class is called with the `Call` of the `outcome:` line."""
+
+    censored: ClassVar[bool]
+    has_cases: ClassVar[bool]
+    columns: tuple[Name, ...]
+
+    def read(self, twins: Twins) -> Mapping[str, np.ndarray]:
+        """Arrays with a value for each twin. An outcome that is not censored gives `y`."""
+
+    def scale(self, name: str, y: np.ndarray, mass: np.ndarray) -> Scale:
+        """From the values of the twins of one group that count; refuses those that cannot be fitted."""
+
+    def inputs(self, rows: Rows) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """The indices, which are linear in the parameters, and the data of `log_likelihood`."""
+
+    @staticmethod
+    def log_likelihood(
+        indices: Sequence[Tensor], data: Sequence[Tensor], rho: Tensor, sds: Sequence[Tensor]
+    ) -> Tensor:
+        """Of one pair. `sds` scale the twins' standard deviations, and are 1 unless moderated."""
