@@ -21,7 +21,7 @@ from twindsl.inference.quantities import Block
 from twindsl.inference.risk import risk_blocks
 from twindsl.inference.solution import Solution, solve
 from twindsl.language.rewriting import with_censoring
-from twindsl.likelihood.objective import build_objective
+from twindsl.likelihood.objective import Hypothesis, build_objective
 from twindsl.likelihood.structure import Structure, learn_structure
 from twindsl.settings import Settings
 
@@ -132,11 +132,13 @@ def fit_study(
     settings: Settings,
     observation: Observation | None = None,
     structure: Structure | None = None,
+    hypothesis: Hypothesis | None = None,
 ) -> Fitted:
     structure = structure or learn_structure(study.plan.spec, study.pairs)
     observation = observation or study.observe()
     y, weights = observation.y, observation.weights
-    objective = build_objective(structure, study.plan.outcome, study.pairs, y, weights.values)
+    outcome = study.plan.outcome
+    objective = build_objective(structure, outcome, study.pairs, y, weights.values, hypothesis)
     found = tallies(structure, study.pairs, y, weights.values)
     try:
         solution = solve(objective, study.pairs, weights, settings.errors == "two-stage")

@@ -33,8 +33,7 @@ class Plan:
         grouped = [self.spec.group] if self.spec.group else []
         of_censoring = self.censoring.columns if self.censoring else ()
         covariates = tuple(dict.fromkeys([*self.spec.covariates(), *grouped, *of_censoring]))
-        singles = self.event is None or self.event.singles
-        return Request(self.outcome.columns, self.outcome.read, covariates, singles)
+        return Request(self.outcome.columns, self.outcome.read, covariates, self.outcome.singles)
 
 
 def make_plan(spec: Spec) -> Plan:

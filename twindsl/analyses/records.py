@@ -10,6 +10,7 @@ from twindsl.analyses.study import Observation, Study
 from twindsl.censoring.checks import effective_number
 from twindsl.inference.diagnostics import Tally
 from twindsl.inference.estimates import Estimate
+from twindsl.language.spec import Spec
 from twindsl.likelihood.structure import Structure
 from twindsl.settings import Settings
 from twindsl.version import __version__
@@ -23,9 +24,13 @@ def number(value: float | None) -> float | None:
     return float(value) + 0.0 if value is not None and math.isfinite(value) else None
 
 
+def in_order(found: Iterable[Estimate]) -> list[Estimate]:
+    return sorted(found, key=lambda each: _ORDER.index(each.quantity.kind))
+
+
 def estimates(found: Iterable[Estimate]) -> list[Record]:
     rows = []
-    for each in sorted(found, key=lambda each: _ORDER.index(each.quantity.kind)):
+    for each in in_order(found):
         quantity = each.quantity
         row = {
             "name": quantity.name,
@@ -73,45 +78,49 @@ def outcome(study: Study, age: float | None) -> Record:
     }
 
 
+def header(study: Study, spec: Spec, age: float | None) -> Record:
+    """The model, the data and the censoring model."""
+    fit = study.censoring
+    return {
+        "version": __version__,
+        "model": str(spec),
+        "structure": spec.structure,
+        "outcome": outcome(study, age),
+        "data": data(study),
+        "censoring": fit
+        and {
+            "model": fit.censoring.model.title,
+            "weights": fit.censoring.weights,
+            "strata": [name.text for name in fit.censoring.strata],
+            "coefficients": [
+                {"name": name, "stratum": stratum, "est": number(value), "se": number(error)}
+                for name, stratum, value, error in fit.coefficients
+            ],
+        },
+    }
+
+
 def context(
     study: Study, observation: Observation, structure: Structure, found: list[Tally]
 ) -> Record:
-    """The model, the data and the weights behind one set of estimates."""
+    """`header`, with the pairs' outcomes and weights at one age."""
+    record = header(study, structure.spec, observation.age)
     has_cases = study.plan.outcome.has_cases
-    kinds = [
+    record["data"]["by_zygosity"] = [
         {"zygosity": t.zygosity, "level": t.level, "pairs": t.pairs, "known": t.known}
         | ({"both": t.both, "one": t.one, "neither": t.known - t.both - t.one} if has_cases else {})
         for t in found
     ]
-    return {
-        "version": __version__,
-        "model": str(structure.spec),
-        "structure": structure.spec.structure,
-        "outcome": outcome(study, observation.age),
-        "data": data(study) | {"by_zygosity": kinds},
-        "censoring": censoring(study, observation),
-    }
-
-
-def censoring(study: Study, observation: Observation) -> Record | None:
-    fit, age = study.censoring, observation.age
-    if fit is None or study.checks is None or age is None:
-        return None
-    pairs, weights = study.pairs, observation.weights.values
-    return {
-        "model": fit.censoring.model.title,
-        "weights": fit.censoring.weights,
-        "strata": [name.text for name in fit.censoring.strata],
-        "sum": float(pairs.mass @ weights),
-        "expected_sum": float(pairs.mass.sum()),
-        "largest": float(weights.max()),
-        "effective_pairs": effective_number(pairs.count, weights * pairs.weight),
-        "aalen_johansen": study.checks.aalen_johansen(age),
-        "coefficients": [
-            {"name": name, "stratum": stratum, "est": number(value), "se": number(error)}
-            for name, stratum, value, error in fit.coefficients
-        ],
-    }
+    if study.checks and observation.age is not None:
+        pairs, weights = study.pairs, observation.weights.values
+        record["censoring"] |= {
+            "sum": float(pairs.mass @ weights),
+            "expected_sum": float(pairs.mass.sum()),
+            "largest": float(weights.max()),
+            "effective_pairs": effective_number(pairs.count, weights * pairs.weight),
+            "aalen_johansen": study.checks.aalen_johansen(observation.age),
+        }
+    return record
 
 
 def model_notes(structure: Structure, study: Study, chosen: Settings) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,7 @@ from twindsl.data.pairs import Account, Pairs
 from twindsl.errors import DataError, counted
 from twindsl.files.options import ReadOptions
 from twindsl.language.spec import Spec
+from twindsl.language.syntax import Name
 
 
 @dataclass(frozen=True)
@@ -112,8 +114,11 @@ class Study:
         return warnings
 
 
-def load_study(plan: Plan, source: Any, options: ReadOptions) -> Study:
-    pairs, account = assemble(plan.spec, plan.request(), source, options)
+def load_study(plan: Plan, source: Any, options: ReadOptions, also: Sequence[Name] = ()) -> Study:
+    """`also` names covariates to read beyond the plan's own."""
+    request = plan.request()
+    request = replace(request, covariates=tuple(dict.fromkeys([*request.covariates, *also])))
+    pairs, account = assemble(plan.spec, request, source, options)
     if plan.event and plan.event.entry_node:
         check_entry(
             pairs.outcome["entry"], pairs.outcome["time"], pairs.rows, plan.event.entry_node

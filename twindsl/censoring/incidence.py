@@ -26,9 +26,12 @@ class Incidence:
         return float(mass @ (self._weights * (self.spells.stop <= age)) / mass.sum())
 
     def stratum_risk(self, age: float, stratum: int) -> tuple[float, float]:
-        """One stratum's risk and its standard error."""
+        """One stratum's risk and its standard error; NaN if its follow-up ends before `age`."""
         spells, pairs = self.spells, self._pairs
         inside = spells.stratum == stratum
+        last = spells.stop[inside].max()
+        if last < age and spells.censored[inside & (spells.stop == last)].any():
+            return np.nan, np.nan
         values, total = self._weights * (spells.stop <= age) * inside, spells.mass @ inside
         risk = spells.mass @ values / total
         influence = values - risk * inside + self._exposure.influence(spells.mass * values)

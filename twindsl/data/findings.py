@@ -12,9 +12,10 @@ from twindsl.errors import DataError, TwinDSLError, counted
 
 
 class DataProblems(DataError):
-    """Several problems at once. It prints as the first; `errors` has them all."""
+    """All that was found at once. It prints as the first of `errors`."""
 
     errors: Sequence[TwinDSLError] = ()
+    warnings: Sequence[str] = ()
 
 
 @dataclass
@@ -44,14 +45,13 @@ class Findings:
             self.fail(error)
 
     def raise_errors(self) -> None:
-        if len(self.errors) == 1:
-            raise self.errors[0]
-        if self.errors:
-            first, more = self.errors[0], counted(len(self.errors) - 1, "more problem")
-            remedy = f"{first.remedy}\n`twindsl check` lists {more}."
-            problems = DataProblems(first.problem, remedy, first.span)
-            problems.errors = tuple(self.errors)
-            raise problems
+        if not self.errors:
+            return
+        first, *others = self.errors
+        more = f"\n`twindsl check` lists {counted(len(others), 'more problem')}." if others else ""
+        problems = DataProblems(first.problem, first.remedy + more, first.span)
+        problems.errors, problems.warnings = tuple(self.errors), tuple(self.warnings)
+        raise problems
 
 
 def where(rows: np.ndarray, values: Sequence[object] | None = None, most: int = 4) -> str:

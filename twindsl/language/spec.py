@@ -61,6 +61,14 @@ class Spec:
         """The columns that the mean and the moderation read."""
         return columns_of((*self.regression, *self.moderators))
 
+    def require_resemblance(self) -> None:
+        if not self.structure:
+            raise self.name.error(
+                f"the model does not say how co-twins resemble each other in `{self.name}`",
+                f"Add `{self.name} =~ A + C + E` for variance components, or "
+                f"`{self.name} ~~ {self.name}` for two free correlations.",
+            )
+
     def __str__(self) -> str:
         head = [str(s) for s in self.statements if s.operator == ":"]
         body = [str(s) for s in self.statements if s.operator != ":"]

@@ -8,7 +8,7 @@ map. PyMC gets the same expression on vectors.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -16,7 +16,7 @@ import numpy as np
 from twindsl.data.pairs import Pairs
 from twindsl.errors import DataError, ModelError, TwinDSLError, listing
 from twindsl.graph.kernel import Kernel
-from twindsl.likelihood.parameters import ParameterTable, Space
+from twindsl.likelihood.parameters import ParameterTable, Restriction, Space
 from twindsl.likelihood.resemblance import Resemblance, Tensor
 from twindsl.likelihood.structure import Structure
 from twindsl.likelihood.tabulate import tabulate
@@ -27,6 +27,9 @@ from twindsl.outcomes.protocol import Outcome, Rows, Scale
 
 # Cells are evaluated in blocks of this many, so that the graph's temporaries stay in the cache.
 BLOCK = 4096
+
+# Equalities that a test adds to those of the model text.
+Hypothesis = Callable[[ParameterTable], Sequence[Restriction]]
 
 
 @dataclass(frozen=True)
@@ -127,7 +130,12 @@ class Objective:
 
 
 def build_objective(
-    structure: Structure, outcome: Outcome, pairs: Pairs, y: np.ndarray, weights: np.ndarray
+    structure: Structure,
+    outcome: Outcome,
+    pairs: Pairs,
+    y: np.ndarray,
+    weights: np.ndarray,
+    hypothesis: Hypothesis | None = None,
 ) -> Objective:
     used = np.flatnonzero(weights > 0)
     known, y = pairs.take(used), y.take(used, axis=1)
@@ -140,6 +148,8 @@ def build_objective(
 
     scale, scales = _scales(structure, outcome, cells, y, mass)
     table = tabulate(structure, scales)
+    if hypothesis is not None:
+        table = replace(table, equalities=(*table.equalities, *hypothesis(table)))
     indices = structure.indices(table, cells)
     rows = Rows(y, cells.whole, (indices.mean(0), indices.mean(1)), indices.parameter, scale)
     own, own_data = outcome.inputs(rows)

@@ -11,7 +11,7 @@ from twindsl import limits
 from twindsl.data.design import Design, learn_design, twin_values
 from twindsl.data.findings import where
 from twindsl.data.pairs import Pairs, Variable
-from twindsl.errors import DataError, ModelError
+from twindsl.errors import DataError
 from twindsl.language.spec import Spec, columns_of
 from twindsl.language.syntax import Name, number_text
 from twindsl.language.terms import covariate_columns
@@ -119,7 +119,7 @@ class Indices:
 
 
 def learn_structure(spec: Spec, pairs: Pairs) -> Structure:
-    require_resemblance(spec)
+    spec.require_resemblance()
     moderation = {name.text: learn_design(terms, pairs) for name, terms in spec.moderation}
     centres = {}
     for component, design in moderation.items():
@@ -155,16 +155,6 @@ def _points(variable: Variable, pairs: Pairs, as_levels: bool) -> list[tuple[str
     digits = 2 - int(np.floor(np.log10(high - low)))
     values = np.linspace(low, high, _MODERATOR_POINTS).round(digits)
     return [(number_text(value), value) for value in values]
-
-
-def require_resemblance(spec: Spec) -> None:
-    if not spec.structure:
-        raise ModelError(
-            f"the model does not say how co-twins resemble each other in `{spec.name}`",
-            f"Add `{spec.name} =~ A + C + E` for variance components, or "
-            f"`{spec.name} ~~ {spec.name}` for two free correlations.",
-            spec.name.span,
-        )
 
 
 def _check_groups(spec: Spec, name: Name, grouping: Variable, pairs: Pairs) -> bool:

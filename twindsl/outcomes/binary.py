@@ -21,8 +21,11 @@ class Binary(Liability):
     censored: ClassVar[bool] = False
 
     def __init__(self, call: Call) -> None:
-        bound = arguments.bind(call, 'binary(stutter, case = "yes")', ["column"], ["case"])
+        bound = arguments.bind(
+            call, 'binary(stutter, case = "yes")', ["column"], ["case", "singles"]
+        )
         self.columns = (arguments.column(bound["column"]),)
+        self.singles = "singles" not in bound or arguments.flag(bound["singles"])
         self._case = bound.get("case")
         if self._case:
             arguments.codes(self._case)

@@ -27,8 +27,9 @@ class Continuous:
     has_cases: ClassVar[bool] = False
 
     def __init__(self, call: Call) -> None:
-        bound = arguments.bind(call, "continuous(bmi)", ["column"])
+        bound = arguments.bind(call, "continuous(bmi)", ["column"], ["singles"])
         self.columns = (arguments.column(bound["column"]),)
+        self.singles = "singles" not in bound or arguments.flag(bound["singles"])
 
     def read(self, twins: Twins) -> Mapping[str, np.ndarray]:
         column = twins.column(self.columns[0])

@@ -29,9 +29,10 @@ class Ordinal:
 
     def __init__(self, call: Call) -> None:
         usage = 'ordinal(pain, levels = c("none", "mild", "severe"))'
-        bound = arguments.bind(call, usage, ["column"], ["levels"])
+        bound = arguments.bind(call, usage, ["column"], ["levels", "singles"])
         self.columns = (arguments.column(bound["column"]),)
-        self._levels = arguments.elements(bound["levels"]) if "levels" in bound else ()
+        self.singles = "singles" not in bound or arguments.flag(bound["singles"])
+        self._levels = arguments.elements(bound["levels", "singles"]) if "levels" in bound else ()
         codes = [arguments.code(level) for level in self._levels]
         for i, level in enumerate(self._levels):
             if codes[i] in codes[:i]:

@@ -53,11 +53,15 @@ class Rows:
 
 
 class Outcome(Protocol):
-    """Its class is called with the `Call` of the `outcome:` line."""
+    """Its class is called with the `Call` of the `outcome:` line.
+
+    `singles` says whether twins without a co-twin are used.
+    """
 
     censored: ClassVar[bool]
     has_cases: ClassVar[bool]
     columns: tuple[Name, ...]
+    singles: bool
 
     def read(self, twins: Twins) -> Mapping[str, np.ndarray]:
         """Arrays with a value for each twin. An outcome that is not censored gives `y`."""

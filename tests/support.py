@@ -1,0 +1,57 @@
+"""What many tests share."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from twindsl.cli import main
+
+ROOT = Path(__file__).parent.parent
+SHARED_DATA = ROOT.parent / "shared" / "data"
+EVENT = "pair: id\nzygosity: zyg\noutcome: y = event(time, status, cause = 2, by = 95)\n"
+BINARY = "pair: id\nzygosity: zyg\noutcome: y = binary(y)\n"
+CONTINUOUS = "pair: id\nzygosity: zyg\noutcome: y = continuous(y)\n"
+ACE = "y =~ A + C + E\n"
+
+
+def shared_path(name):
+    path = SHARED_DATA / f"{name}.csv"
+    if not path.is_file():
+        pytest.skip(f"{name}.csv is other people's data, and ../shared/data is missing")
+    return path
+
+
+def shared(name):
+    return pd.read_csv(shared_path(name))
+
+
+def row(result, name, group=None):
+    """One estimate of a result or of its record, as a dict."""
+    record = result if isinstance(result, dict) else result.to_dict()
+    (found,) = (r for r in record["estimates"] if (r["name"], r["group"]) == (name, group))
+    return found
+
+
+def est(result, name, group=None):
+    return row(result, name, group)["est"]
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+def run_command(capsys, *arguments):
+    """Run the command line in this process."""
+    with pytest.raises(SystemExit) as stopped:
+        main([str(argument) for argument in arguments])
+    return Outcome(stopped.value.code or 0, *capsys.readouterr())

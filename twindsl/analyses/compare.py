@@ -1,0 +1,242 @@
+"""Several models on the same pairs and weights: their ranking and the tests between them."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from twindsl.analyses import records
+from twindsl.analyses.fit import Fitted, fit_study
+from twindsl.analyses.records import Record
+from twindsl.analyses.study import Observation, Study
+from twindsl.errors import EstimationError, ModelError, TwinDSLError
+from twindsl.inference.diagnostics import tallies
+from twindsl.inference.nesting import ratio_test
+from twindsl.language.meaning import COMPONENTS
+from twindsl.language.rewriting import with_margins, with_structure
+from twindsl.language.spec import Spec
+from twindsl.likelihood.objective import Hypothesis
+from twindsl.likelihood.parameters import ParameterTable, Restriction
+from twindsl.likelihood.structure import learn_structure
+from twindsl.settings import Settings
+
+YARDSTICK = "free"
+# A criterion this far behind the best, in units of an ordinary AIC, rules a model out.
+_RULED_OUT = 6.0
+
+
+def common_study(studies: Mapping[str, Study]) -> Study:
+    """One study with every model's covariates, or an error if the models cannot be compared."""
+    (first_name, first), *others = studies.items()
+    seen = first.observe()
+    covariates = dict(first.pairs.covariates)
+    for name, other in others:
+        fault = _difference(first, seen, other)
+        if fault:
+            raise ModelError(
+                f"`{first_name}` and `{name}` cannot be compared: {fault}",
+                "Likelihoods are comparable only on the same pairs, outcomes and weights. Give the "
+                "models the same declarations and `censoring ~` line, and keep to rows with no "
+                "missing covariate.",
+            )
+        covariates |= other.pairs.covariates
+    return replace(first, pairs=replace(first.pairs, covariates=covariates))
+
+
+def _difference(first: Study, seen: Observation, other: Study) -> str | None:
+    a, b = first.pairs, other.pairs
+    if not (np.array_equal(a.rows, b.rows) and np.array_equal(a.dizygotic, b.dizygotic)):
+        return f"they use different pairs ({len(a):,} and {len(b):,})"
+    observed = other.observe()
+    if type(first.plan.outcome) is not type(other.plan.outcome) or not np.array_equal(
+        seen.y, observed.y
+    ):
+        return "their outcomes differ"
+    if not np.allclose(a.mass * seen.weights.values, b.mass * observed.weights.values, rtol=1e-9):
+        return "their weights differ"
+    return None
+
+
+def compare_record(study: Study, specs: Mapping[str, Spec], settings: Settings) -> Record:
+    observation = study.observe()
+    first = next(iter(specs.values()))
+    free = with_structure(first, "free")
+    yardstick = next((name for name, spec in specs.items() if spec.terms == free.terms), None)
+    everything = dict(specs)
+    if yardstick is None:
+        yardstick = YARDSTICK if YARDSTICK not in specs else "free correlations"
+        everything[yardstick] = free
+
+    def fit(spec: Spec, hypothesis: Hypothesis | None = None) -> Fitted:
+        return fit_study(
+            study, settings, observation, learn_structure(spec, study.pairs), hypothesis
+        )
+
+    fits: dict[str, Fitted] = {}
+    failures: dict[str, EstimationError] = {}
+    for name, spec in everything.items():
+        try:
+            fits[name] = fit(spec)
+        except EstimationError as error:
+            failures[name] = error
+    candidates = {name: fitted for name, fitted in fits.items() if name in specs}
+    if not candidates:
+        raise next(iter(failures.values()))
+    best = min(candidates, key=lambda name: fits[name].criteria["criterion"])
+
+    found = (_test(a, fits[a], b, fits[b]) for a, b in itertools.permutations(fits, 2))
+    between = [test for test in found if test]
+    tests, notes = list(between), []
+    lead = next(iter(candidates))
+    planned = [
+        *(_papers_tests(yardstick, fits[yardstick]) if yardstick in fits else ()),
+        *_own_tests(lead, fits[lead]),
+    ]
+    for claim, full_name, full, reduced_name, reduced, hypothesis in planned:
+        try:
+            test = _test(
+                full_name,
+                full if isinstance(full, Fitted) else fit(full),
+                reduced_name,
+                fit(reduced, hypothesis),
+            )
+        except TwinDSLError as error:
+            notes.append(f"No test of {claim}: {error.problem}.")
+            continue
+        tests += [test | {"hypothesis": claim}] if test else []
+
+    warnings = [
+        *study.warnings(observation),
+        *fits[best].risk_warnings(),
+        *fits[best].sparse_warnings,
+    ]
+    models = [
+        _model(name, fits[name], fits[best], warnings)
+        if name in fits
+        else {"name": name, "converged": False, "error": failures[name].problem, "estimates": []}
+        for name in everything
+    ]
+    structure = fits[lead].structure
+    counts = tallies(structure, study.pairs, observation.y, observation.weights.values)
+    return {
+        **records.context(study, observation, structure, counts),
+        "models": [model | {"yardstick": model["name"] == yardstick} for model in models],
+        "tests": tests,
+        "best": best,
+        "verdict": _verdict(best, candidates, between, 1 - settings.level),
+        "settings": records.settings(settings),
+        "notes": [
+            *study.notes(observation),
+            *records.model_notes(structure, study, settings),
+            *notes,
+        ],
+        "warnings": [
+            *warnings,
+            *(f"{name} could not be fitted: {e.problem}." for name, e in failures.items()),
+        ],
+    }
+
+
+def _model(name: str, fitted: Fitted, best: Fitted, shared: list[str]) -> Record:
+    own = [w for w in fitted.own_warnings() if w not in [*shared, *fitted.risk_warnings()]]
+    return {
+        "name": name,
+        "converged": True,
+        "model": str(fitted.structure.spec),
+        **fitted.criteria,
+        "delta": fitted.criteria["criterion"] - best.criteria["criterion"],
+        "estimates": records.estimates(fitted.estimates),
+        "warnings": own,
+    }
+
+
+def _test(full_name: str, full: Fitted, reduced_name: str, reduced: Fitted) -> Record | None:
+    if full.criteria["parameters"] <= reduced.criteria["parameters"]:
+        return None
+    test = ratio_test(full.solution, reduced.solution)
+    if test is None:
+        return None
+    dropped = [
+        c
+        for c in COMPONENTS
+        if c in full.structure.spec.structure and c not in reduced.structure.spec.structure
+    ]
+    plain = len(dropped) * len(full.structure.levels) == test.df
+    claim = f"{' = '.join(dropped)} = 0" if plain else f"{reduced_name} fits as well"
+    return {"full": full_name, "reduced": reduced_name, "hypothesis": claim, **asdict(test)}
+
+
+_Planned = tuple[str, str, Fitted | Spec, str, Spec, Hypothesis | None]
+
+
+def _papers_tests(name: str, free: Fitted) -> Iterator[_Planned]:
+    spec, levels = free.structure.spec, free.structure.levels
+    apart, alike = with_margins(spec, by_zygosity=True), with_margins(spec, by_zygosity=False)
+    yield "equal margins for MZ and DZ", "margins by zygosity", apart, "equal margins", alike, None
+
+    def equal(table: ParameterTable) -> list[Restriction]:
+        return [_zero(table.form({"rMZ": 1.0, "rDZ": -1.0}, level)) for level in levels]
+
+    yield "rMZ = rDZ", name, free, "rMZ = rDZ", spec, equal
+
+
+def _own_tests(name: str, fitted: Fitted) -> Iterator[_Planned]:
+    """Those that groups, opposite-sex pairs and moderators call for."""
+    spec, (first, *others) = fitted.structure.spec, fitted.structure.levels
+
+    def alike(*sums: Mapping[str, float]) -> Hypothesis:
+        return lambda table: [
+            _zero(table.form(s, level) - table.form(s, first)) for s in sums for level in others
+        ]
+
+    def fixed(start: str, value: float) -> Hypothesis:
+        return lambda table: [
+            _zero(table.form({row.name: 1.0}, row.level), value)
+            for row in table.rows
+            if row.name.startswith(start) and row.kind != "coefficient"
+        ]
+
+    claims: dict[str, Hypothesis] = {}
+    if others and spec.components:
+        claims["equal heritability"] = alike({"A": 1.0, "D": 1.0})
+        claims["equal components"] = alike(*({c: 1.0} for c in spec.structure))
+    elif others:
+        claims["equal correlations"] = alike({"rMZ": 1.0}, {"rDZ": 1.0})
+    if fitted.solution.objective.table.place("rg") is not None:
+        claims["rg = 1"] = fixed("rg", 1.0)
+    for component, _ in spec.moderation:
+        claims[f"no moderation of {component}"] = fixed(f"{component}~", 0.0)
+    for claim, hypothesis in claims.items():
+        yield claim, name, fitted, claim, spec, hypothesis
+
+
+def _zero(form: np.ndarray, value: float = 0.0) -> Restriction:
+    return Restriction(form, value, "the hypothesis")
+
+
+def _verdict(best: str, fits: Mapping[str, Fitted], tests: list[Record], alpha: float) -> str:
+    criteria = fits[best].criteria
+    unit = criteria["effective_parameters"] / max(criteria["parameters"], 1) or 1.0
+    rejected = {test["reduced"] for test in tests if test["p"] < alpha}
+    holding_best = {test["full"] for test in tests if test["reduced"] == best}
+    behind = {
+        n
+        for n, fit in fits.items()
+        if fit.criteria["criterion"] - criteria["criterion"] > _RULED_OUT * unit
+    }
+    others = [name for name in fits if name != best]
+    out = [name for name in others if name in rejected | (behind - holding_best)]
+    close = [name for name in others if name not in out]
+    parts = [f"{best} ranks first" if others else f"{best} is the only model ranked"]
+    parts += [f"the data cannot tell it from {_either(close, 'or')}"] * bool(close)
+    parts += [f"the data speak against {_either(out, 'and')}"] * bool(out)
+    if best in rejected:
+        parts.append(f"{best} itself is rejected against a fuller model")
+    return "; ".join(parts) + "."
+
+
+def _either(names: list[str], word: str) -> str:
+    return f" {word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

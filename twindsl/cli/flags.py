@@ -1,0 +1,93 @@
+"""The flags that several commands share, declared once."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from twindsl.errors import TwinDSLError
+
+ModelPath = Annotated[str, typer.Argument(metavar="MODEL", help="A .twin file.")]
+DataPath = Annotated[str, typer.Argument(metavar="DATA", help="A table, or - for standard input.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+
+Flags = dict[str, tuple[Any, Any, str]]
+
+READING: Flags = {
+    "separator": (str | None, None, "The character between cells, or tab or space."),
+    "decimal": (str | None, None, "The decimal mark: . or ,"),
+    "encoding": (str | None, None, "Such as utf-8 or cp1252."),
+    "header_row": (int | None, None, "The row with the column names, counted from 1."),
+    "sheet": (str | None, None, "The sheet of a workbook, or the table of an rda file."),
+    "dates": (str | None, None, "The order of dates: dmy, mdy or excel."),
+}
+LEVEL: Flags = {"level": (float, 0.95, "The confidence level.")}
+SEED: Flags = {"seed": (int, 1, "The seed of everything random.")}
+AT: Flags = {
+    "at": (list[str] | None, None, "Risk at a covariate's value, as age=60. May be repeated.")
+}
+INFERENCE: Flags = {
+    "intervals": (str, "profile", "profile, wald or bootstrap."),
+    "errors": (str, "two-stage", "two-stage, or known to treat the weights as known."),
+    "replicates": (int, 1000, "The size of the bootstrap."),
+    **LEVEL,
+    **AT,
+    **SEED,
+}
+JOBS: Flags = {
+    "jobs": (int | None, None, "Local processes; by default one for each core."),
+    "progress": (bool | None, None, "Show progress; by default on a terminal."),
+}
+WORKERS: Flags = {**JOBS, "scheduler": (str | None, None, "The address of a Dask scheduler.")}
+
+_PANELS = {
+    **dict.fromkeys(READING, "Reading the data (detected unless given)"),
+    **dict.fromkeys(INFERENCE, "Estimation"),
+    **dict.fromkeys(WORKERS, "Parallel work"),
+}
+
+
+def with_flags(*groups: Flags) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command these flags. It receives them in `**options`, named as Python takes them."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own = inspect.signature(command, eval_str=True).parameters.values()
+        parameters = [p for p in own if p.kind != p.VAR_KEYWORD]
+        for name, (kind, default, text) in (item for group in groups for item in group.items()):
+            names = [f"--{name}"] if len(name) == 1 else []
+            option = typer.Option(*names, help=text, rich_help_panel=_PANELS.get(name))
+            keyword = inspect.Parameter.KEYWORD_ONLY
+            parameters.append(
+                inspect.Parameter(
+                    name, keyword, default=default, annotation=Annotated[kind, option]
+                )
+            )
+
+        @functools.wraps(command)
+        def run(**given: Any) -> None:
+            if "at" in given:
+                given["at"] = assignments("--at", given["at"] or [], "age=60")
+            command(**given)
+
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {p.name: p.annotation for p in parameters}
+        return run
+
+    return decorate
+
+
+def assignments(flag: str, texts: list[str], example: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts:
+        name, sign, value = (part.strip() for part in text.partition("="))
+        if not (name and sign and value) or name in found:
+            raise TwinDSLError(
+                f"`{flag} {text}` does not give one name a value",
+                f"Write it as in `{flag} {example}`.",
+            )
+        found[name] = value
+    return found

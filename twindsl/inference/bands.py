@@ -1,0 +1,50 @@
+"""Statements about a whole curve, from the joint influence of its points."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+_DRAWS = 20_000
+
+
+class Maxima:
+    """The largest absolute z-score of correlated normals, by a seeded simulation."""
+
+    def __init__(self, most: int, seed: int) -> None:
+        rng = np.random.default_rng(seed)
+        self._normals = rng.standard_normal((most, _DRAWS), dtype=np.float32)
+
+    def _draws(self, covariance: np.ndarray) -> np.ndarray:
+        errors = np.sqrt(np.diag(covariance))
+        values, vectors = np.linalg.eigh(covariance / np.outer(errors, errors))
+        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        return np.abs(root.astype(np.float32) @ self._normals[: len(root)]).max(axis=0)
+
+    def critical_value(self, covariance: np.ndarray, level: float) -> float:
+        """The multiple of the standard errors that covers all points at once."""
+        pointwise, bonferroni = ndtri(1 - (1 - level) / 2 / np.array([1, len(covariance)]))
+        if (1 - level) * _DRAWS < 20:
+            return float(bonferroni)
+        rank = int(level * _DRAWS)
+        return float(
+            np.clip(np.partition(self._draws(covariance), rank)[rank], pointwise, bonferroni)
+        )
+
+    def constancy(self, values: np.ndarray, covariance: np.ndarray) -> tuple[float, float] | None:
+        """The largest standardised distance of a point from the precision-weighted mean, and its p.
+
+        Unlike a Wald test of all differences, this needs no inverse of a matrix that neighbouring
+        ages make nearly singular.
+        """
+        weights = 1 / np.diag(covariance)
+        centring = np.eye(len(values)) - weights / weights.sum()
+        spread = centring @ covariance @ centring.T
+        kept = np.diag(spread) > 1e-10 * np.diag(covariance)
+        if not kept.any():
+            return None
+        spread = spread[np.ix_(kept, kept)]
+        largest = float(np.max(np.abs(centring @ values)[kept] / np.sqrt(np.diag(spread))))
+        single = 2 * ndtr(-largest)
+        simulated = (1 + np.count_nonzero(self._draws(spread) >= largest)) / (1 + _DRAWS)
+        return largest, float(np.clip(simulated, single, single * kept.sum()))

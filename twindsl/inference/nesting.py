@@ -1,0 +1,142 @@
+"""The scaled likelihood ratio test of one model within another."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from twindsl.inference.solution import Solution, null_space
+from twindsl.likelihood.parameters import ParameterTable
+from twindsl.numerics.quadratic import constrained_step
+
+_MIXTURE_DRAWS = 4000
+
+
+@dataclass(frozen=True)
+class RatioTest:
+    """`statistic` is the likelihood ratio over `scale`. `bounds` of the `df` restrictions hold a
+    parameter on its bound.
+    """
+
+    statistic: float
+    scale: float
+    df: int
+    bounds: int
+    p: float
+
+
+def ratio_test(full: Solution, reduced: Solution) -> RatioTest | None:
+    """None unless `reduced` is `full` under more restrictions, on the same pairs and weights."""
+    embedded = _embedded(full, reduced)
+    if embedded is None:
+        return None
+    theta, tangent = embedded
+    tested = null_space(tangent.T).T
+    if not len(tested):
+        return None
+    region = full.objective.space.region
+    held = (region.slack(theta) < 1e-8) & (
+        np.abs(region.normals @ tested.T @ tested - region.normals).max(axis=1, initial=0) < 1e-7
+    )
+    bounds = _independent(region.normals[held])
+    inflation = full.inflation(tested)
+    scale = float(inflation.mean())
+    statistic = max(2 * (full.point.value - reduced.point.value), 0.0) / scale
+    if statistic < 1e-8:
+        return RatioTest(0.0, scale, len(tested), len(bounds), 1.0)
+    # Satterthwaite's allowance for unequal eigenvalues; it is 1 for a single restriction.
+    spread = float(np.mean(inflation**2)) / scale**2
+    mixture = mixture_weights(bounds @ full.covariance @ bounds.T)
+    dfs = len(tested) - len(bounds) + np.arange(len(mixture))
+    p = mixture[dfs > 0] @ chdtrc(dfs[dfs > 0] / spread, statistic / spread)
+    return RatioTest(statistic, scale, len(tested), len(bounds), float(p))
+
+
+def mixture_weights(covariance: np.ndarray) -> np.ndarray:
+    """The chance that 0, 1, 2, … of some estimates, truly on their bounds, come out off them."""
+    size = len(covariance)
+    if size < 2:
+        return np.array([1.0] if size == 0 else [0.5, 0.5])
+    if size == 2:
+        angle = math.asin(
+            np.clip(covariance[0, 1] / math.sqrt(covariance[0, 0] * covariance[1, 1]), -1, 1)
+        )
+        return np.array([0.25 - angle / (2 * math.pi), 0.5, 0.25 + angle / (2 * math.pi)])
+    precision = np.linalg.inv(covariance)
+    draws = (
+        np.random.default_rng(0).standard_normal((_MIXTURE_DRAWS, size))
+        @ np.linalg.cholesky(covariance).T
+    )
+    inside = [
+        constrained_step(precision @ z, precision, np.eye(size), np.zeros(size)) for z in draws
+    ]
+    off = [np.count_nonzero(z > 1e-9) for z in inside if z is not None]
+    return np.bincount(off, minlength=size + 1) / len(off)
+
+
+def _independent(rows: np.ndarray) -> np.ndarray:
+    kept: list[int] = []
+    for i in range(len(rows)):
+        if np.linalg.matrix_rank(rows[[*kept, i]], tol=1e-7) > len(kept):
+            kept.append(i)
+    return rows[kept]
+
+
+def _embedded(full: Solution, reduced: Solution) -> tuple[np.ndarray, np.ndarray] | None:
+    """The reduced estimate, and the directions of the reduced model, in the full model's theta.
+
+    Parameters are matched by name. The match counts only if it gives the reduced likelihood, at
+    the estimate and away from it, and meets the full model's restrictions.
+    """
+    big, small = full.objective, reduced.objective
+    matrix, offset = _by_name(big.table, small.table)
+    free, _ = big.table.free
+    size = len(reduced.point.theta)
+    points = np.column_stack([reduced.point.theta, reduced.point.theta[:, None] + np.eye(size)])
+    wanted = matrix @ (small.space.origin[:, None] + small.space.basis @ points) + offset[:, None]
+    thetas = np.linalg.solve(big.space.basis[free], (wanted - big.space.origin[:, None])[free])
+    reached = big.space.origin[:, None] + big.space.basis @ thetas
+    if (
+        not np.allclose(reached, wanted, atol=1e-7)
+        or big.space.region.slack(thetas[:, 0]).min(initial=0) < -1e-7
+    ):
+        return None
+    # Halfway to the start is inside the reduced model's bounds, and so is a step towards them.
+    inward = (
+        small.space.region.step(
+            reduced.point.theta / 2, 0.05 / np.arange(1, size + 1), np.eye(size)
+        )
+        if size
+        else None
+    )
+    for theta in (
+        reduced.point.theta,
+        *(() if inward is None else (reduced.point.theta / 2 + inward,)),
+    ):
+        parameters = small.space.parameters(theta)
+        if not math.isclose(
+            big.value(matrix @ parameters + offset), small.value(parameters), rel_tol=1e-9
+        ):
+            return None
+    for row in big.table.rows:
+        # Without its component, a moderator or genetic correlation has no meaning under the null.
+        owner = "A" if row.name == "rg" else row.name[0] if row.kind == "moderation" else None
+        if owner and all(other.name != owner for other in small.table.rows):
+            return None
+    return thetas[:, 0], thetas[:, 1:] - thetas[:, :1]
+
+
+def _by_name(big: ParameterTable, small: ParameterTable) -> tuple[np.ndarray, np.ndarray]:
+    """A parameter that the small model lacks is 0, except that `rg` is then 1."""
+    matrix, offset = np.zeros((len(big), len(small))), np.zeros(len(big))
+    for i, row in enumerate(big.rows):
+        if row.name in ("rMZ", "rDZ"):
+            matrix[i] = small.correlation(row.name[1:], row.level)
+        elif small.place(row.name, row.level) is not None:
+            matrix[i] = small.form({row.name: 1.0}, row.level)
+        elif row.name == "rg":
+            offset[i] = 1.0
+    return matrix, offset

@@ -1,0 +1,1 @@
+"""Records to pages, and pages to text. Nothing here computes an estimate."""

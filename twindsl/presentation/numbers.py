@@ -1,0 +1,69 @@
+"""Numbers and names as a reader sees them."""
+
+from __future__ import annotations
+
+import math
+
+from twindsl.presentation.document import Record
+
+ABSENT = "-"
+TITLES = {
+    "A": "A, additive genes",
+    "C": "C, shared environment",
+    "D": "D, dominance",
+    "E": "E, own environment",
+    "H2": "H2, heritability",
+    "rg": "rg, genetic correlation",
+    "casewise": "casewise concordance",
+    "relative_recurrence": "relative recurrence risk",
+    "log_odds_ratio": "log odds ratio",
+}
+
+
+def title(row: Record) -> str:
+    label = row.get("label")
+    return TITLES.get(row["name"], row["name"]) + (
+        f" ({label})" if label and label != row["name"] else ""
+    )
+
+
+def decimals(row: Record) -> int:
+    """Three; more for a small chance or a precise coefficient, and fewer for a large number."""
+    size = abs(row["est"] or 0)
+    if row["name"] in ("risk", "concordance") and size:
+        return min(8, max(3, 2 - math.floor(math.log10(size))))
+    if row["kind"] in ("coefficient", "defined") and row["se"]:
+        return min(12, max(0 if size >= 1000 else 3, 1 - math.floor(math.log10(row["se"]))))
+    return 3 if size < 10 else 2 if size < 100 else 1
+
+
+def fixed(value: float | None, places: int) -> str:
+    return ABSENT if value is None else f"{value:z.{places}f}"
+
+
+def interval(row: Record, ends: tuple[str, str] = ("lower", "upper")) -> str:
+    if row["status"] == "fixed":
+        return "fixed"
+    if all(row[end] is None for end in ends):
+        return ABSENT
+    return f"[{', '.join(fixed(row[end], decimals(row)) for end in ends)}]"
+
+
+def point(row: Record) -> str:
+    return fixed(row["est"], decimals(row))
+
+
+def with_interval(row: Record | None) -> str:
+    """`0.585 [0.263, 0.719]`."""
+    if row is None or row["est"] is None:
+        return ABSENT
+    span = interval(row)
+    return point(row) + ("" if span == ABSENT else " (fixed)" if span == "fixed" else f" {span}")
+
+
+def p_value(p: float) -> str:
+    return "<0.0001" if p < 1e-4 else f"{p:.4f}" if p < 0.01 else f"{p:.3f}"
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:g}%"
