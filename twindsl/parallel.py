@@ -1,26 +1,41 @@
 """The one way to run many tasks: in this process, in local processes, or on a Dask cluster.
 
 A task's result must depend on nothing but `shared` and the task itself, its seed included. Results
-then do not depend on who runs them.
+then do not depend on who runs them. Tasks are taken from their sequence only shortly before they
+run, so a sequence may make large ones on demand.
 """
 
 from __future__ import annotations
 
+import os
+import pickle
+import signal
 import sys
+import threading
 import time
+import warnings
+from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import as_completed
+from concurrent.futures import FIRST_COMPLETED, CancelledError, wait
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from functools import lru_cache, partial
+from numbers import Integral
 from typing import Any
 
 from twindsl.errors import TwinDSLError
 from twindsl.extras import require
+from twindsl.version import __version__
 
 # Workers take a second or two to start, so unless told otherwise they are used only past this.
 _WORTH_WORKERS = 6.0
-_RESTARTS = 3
+_ATTEMPTS = 3
+_TASKS_AHEAD = 4
+_CONNECT_SECONDS = 10.0
+_NO_WORKER_SECONDS = 60.0
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# A compiled graph keeps its inputs in itself, so two threads of a worker must not run at once.
+_ONE_AT_A_TIME = threading.Lock()
 
 Work = Callable[[Any, Any], Any]
 Results = Generator[tuple[int, Any], None, None]
@@ -37,8 +52,20 @@ class Workers:
     progress: bool | None = None
 
     def __post_init__(self) -> None:
-        if self.jobs is not None and (not isinstance(self.jobs, int) or not 1 <= self.jobs <= 1024):
-            raise TwinDSLError(f"`jobs` is {self.jobs}", "Give a whole number from 1 to 1024.")
+        jobs, scheduler = self.jobs, self.scheduler
+        if jobs is not None and (not isinstance(jobs, Integral) or not 1 <= jobs <= 1024):
+            raise TwinDSLError(f"`jobs` is {jobs}", "Give a whole number from 1 to 1024.")
+        if scheduler is None:
+            return
+        if not (
+            scheduler.strip() if isinstance(scheduler, str) else hasattr(scheduler, "nthreads")
+        ):
+            raise TwinDSLError(
+                "`scheduler` is neither an address nor a Dask client",
+                "Give the address that `dask scheduler` prints, or a `distributed.Client`.",
+            )
+        if jobs is not None:
+            raise TwinDSLError("both `jobs` and `scheduler` are given", "Give one or the other.")
 
     def map(self, work: Work, shared: Any, tasks: Sequence[Any], title: str) -> list[Any]:
         results = dict(self.as_completed(work, shared, tasks, title))
@@ -46,6 +73,8 @@ class Workers:
 
     def as_completed(self, work: Work, shared: Any, tasks: Sequence[Any], title: str) -> Results:
         """The place of each task with `work(shared, task)`, each exactly once, as they finish."""
+        if not len(tasks):
+            return
         if self.scheduler is not None:
             results = _on_cluster(self.scheduler, work, shared, tasks)
         else:
@@ -74,90 +103,166 @@ def progress_bar(title: str, total: int, progress: bool | None) -> Iterator[Call
         yield lambda: bar.advance(task)
 
 
-_shared: Any = None
+def _on_one_thread(work: Work, shared: Any) -> Callable[[Any], Any]:
+    """BLAS adds in another order on several threads, which would move the last digits."""
+    from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
+
+    return ThreadpoolController().wrap(limits=1)(partial(work, shared))
 
 
-def _receive(shared: Any) -> None:
-    global _shared
-    _shared = shared
+@lru_cache(maxsize=1)
+def _unpacked(job: bytes) -> Callable[[Any], Any]:
+    return _on_one_thread(*pickle.loads(job))
 
 
-def _run(work: Work, task: Any) -> Any:
-    return work(_shared, task)
+def _packed(value: Any) -> bytes:
+    """As bytes, a value is opened by the worker alone: Dask neither imports nor searches it."""
+    import cloudpickle  # type: ignore[import-untyped]
+
+    return cloudpickle.dumps(value)
 
 
 def _locally(jobs: int | None, work: Work, shared: Any, tasks: Sequence[Any]) -> Results:
-    left = dict(enumerate(tasks))
-    while left and jobs in (None, 1):
-        place, began = next(iter(left)), time.monotonic()
-        result = work(shared, left.pop(place))
-        took = time.monotonic() - began
-        yield place, result
-        if jobs is None and place > 0 and took * len(left) > _WORTH_WORKERS:
-            break
-    if not left:
-        return
     import loky
 
-    size = min(jobs or loky.cpu_count(), len(left))
-    for _ in range(_RESTARTS):
+    left, size = deque(range(len(tasks))), int(jobs or loky.cpu_count())
+    run = _on_one_thread(work, shared)
+    while left and (jobs is None or min(size, len(left)) == 1):
+        place, began = left.popleft(), time.monotonic()
+        result = run(tasks[place])
+        took = time.monotonic() - began
+        yield place, result
+        # The first task also builds the graphs, so it says little of the others.
+        if min(size, len(left)) > 1 and place > 0 and took * len(left) > _WORTH_WORKERS:
+            break
+    deaths: Counter[int] = Counter()
+    while left:
+        start = (os.getpid(), _packed((work, shared)))
         pool = loky.ProcessPoolExecutor(
-            size, timeout=10, initializer=_receive, initargs=(shared,), env=_ONE_THREAD
+            min(size, len(left)), initializer=_start_worker, initargs=start, env=_ONE_THREAD
         )
+        running: dict[Any, int] = {}
         try:
-            futures = {pool.submit(_run, work, task): place for place, task in left.items()}
-            for future in as_completed(futures):
-                place = futures.pop(future)
-                yield place, future.result()
-                del left[place]
-            return
+            while left or running:
+                while left and len(running) < _TASKS_AHEAD * size:
+                    future = pool.submit(_run_in_pool, tasks[left[0]])
+                    running[future] = left.popleft()
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    yield running[future], future.result()
+                    del running[future]
         except loky.BrokenProcessPool:
-            continue
+            lost = sorted(running.values()) or [left.popleft()]
+            left.extendleft(reversed(lost))
+            deaths.update(lost)
+            if max(deaths.values()) >= _ATTEMPTS:
+                raise TwinDSLError(
+                    f"worker processes died {_ATTEMPTS} times on the same work",
+                    "They may lack memory. Try fewer `--jobs`.",
+                ) from None
         finally:
-            pool.shutdown(wait=True, kill_workers=bool(left))
-    raise TwinDSLError(
-        f"worker processes died {_RESTARTS} times", "They may lack memory. Try fewer `--jobs`."
-    )
+            pool.shutdown(wait=True, kill_workers=True)
+
+
+_job = b""
+
+
+def _start_worker(parent: int, job: bytes) -> None:
+    global _job
+    _job = job
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """A killed parent cannot stop its workers, so each looks for itself."""
+    import psutil  # type: ignore[import-untyped]
+
+    try:
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
+    except psutil.NoSuchProcess:
+        pass
+    os._exit(1)
+
+
+def _run_in_pool(task: Any) -> Any:
+    return _unpacked(_job)(task)
+
+
+def _run_on_cluster(version: str, job: bytes, task: bytes) -> Any:
+    if version != __version__:
+        raise TwinDSLError(
+            f"a Dask worker has twindsl {__version__}, and this is {version}",
+            "Install the same version on every machine.",
+        )
+    with _ONE_AT_A_TIME:
+        return _unpacked(job)(pickle.loads(task))
 
 
 def _on_cluster(scheduler: Any, work: Work, shared: Any, tasks: Sequence[Any]) -> Results:
-    distributed = require("distributed", "cluster", "A Dask cluster")
+    distributed = require("distributed", "cluster", "running on a Dask cluster")
     with ExitStack() as stack:
         client = scheduler
         if isinstance(scheduler, str):
             try:
-                client = distributed.Client(scheduler, timeout=10, set_as_default=False)
+                client = distributed.Client(
+                    scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
+                )
             except (OSError, ValueError):
                 raise TwinDSLError(
                     f"no Dask scheduler answers at {scheduler}",
-                    "Start `dask scheduler` and `dask worker ADDRESS`, and give the address it prints.",
+                    "Start `dask scheduler` and `dask worker ADDRESS`, and give that address.",
                 ) from None
             stack.enter_context(client)
-        # As the result of a task, unlike scattered data, this outlives the workers that hold it.
-        common = client.submit(_unwrap, _Parcel(shared), pure=False)
-        futures = [client.submit(_open, work, common, _Parcel(task), pure=False) for task in tasks]
-        places = {future.key: place for place, future in enumerate(futures)}
-        stack.callback(client.cancel, futures)
         try:
-            for future in distributed.as_completed(futures, loop=client.loop):
-                yield places[future.key], future.result()
-        except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
-            raise TwinDSLError(
-                f"the Dask cluster gave up: {type(error).__name__}",
-                "Check that its workers have twindsl and enough memory, and run the command again.",
-            ) from None
+            yield from _through(client, _packed((work, shared)), tasks)
+        except (distributed.KilledWorker, CancelledError, OSError, ImportError) as error:
+            raise _gave_up(type(error).__name__) from None
+        except Exception:
+            if client.status == "running":
+                raise
+            raise _gave_up("the connection is closed") from None
 
 
-@dataclass(frozen=True)
-class _Parcel:
-    """Keeps Dask from looking inside a value for tasks of its own."""
+def _through(client: Any, job: bytes, tasks: Sequence[Any]) -> Results:
+    def submit(*call: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return client.submit(*call, pure=False)
 
-    value: Any
+    # As the result of a task, unlike scattered data, this outlives the workers that hold it.
+    common = submit(bytes, job)
+    left, threads, asked, staffed = deque(range(len(tasks))), 0, 0.0, time.monotonic()
+    running: dict[int, Any] = {}
+    try:
+        while left or running:
+            if (now := time.monotonic()) - asked > 1:
+                threads, asked = sum(client.nthreads().values()), now
+                staffed = now if threads else staffed
+                if now - staffed > _NO_WORKER_SECONDS:
+                    raise _gave_up(f"it had no worker for {_NO_WORKER_SECONDS:g} seconds")
+            while left and len(running) < _TASKS_AHEAD * max(threads, 1):
+                place = left.popleft()
+                running[place] = submit(_run_on_cluster, __version__, common, _packed(tasks[place]))
+            time.sleep(0.005)
+            for place in [place for place, future in running.items() if future.done()]:
+                try:
+                    result = running[place].result(timeout=_CONNECT_SECONDS)
+                except TimeoutError:
+                    if running[place].status == "error":
+                        raise
+                    continue  # Its worker died with the result, and Dask is making it again.
+                running.pop(place).release()
+                yield place, result
+    finally:
+        for future in (common, *running.values()):
+            future.release()
 
 
-def _unwrap(parcel: _Parcel) -> _Parcel:
-    return parcel
-
-
-def _open(work: Work, shared: _Parcel, task: _Parcel) -> Any:
-    return work(shared.value, task.value)
+def _gave_up(reason: str) -> TwinDSLError:
+    return TwinDSLError(
+        f"the Dask cluster gave up: {reason}",
+        "Check that it runs and that its machines have twindsl and enough memory, then run the "
+        "command again.",
+    )

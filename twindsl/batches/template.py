@@ -1,0 +1,169 @@
+"""Model text with names in braces.
+
+The text is parsed once, and values go into the leaves of its tree. No value is ever parsed, so none
+can add a term or a statement, whatever it holds.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from twindsl.errors import ModelError, Span
+from twindsl.language.declarations import COMPARISONS
+from twindsl.language.parser import parse
+from twindsl.language.spec import Spec, resolve
+from twindsl.language.syntax import (
+    Call,
+    Chain,
+    Name,
+    Negation,
+    Node,
+    Number,
+    Statement,
+    Text,
+    split,
+)
+
+# While the text is parsed, two rare letters stand for the braces, and so keep every span's width.
+_OPEN, _CLOSE = "\u1438\u1433"
+_BRACED = re.compile(r"\{([^\W\d]\w*)\}")
+_SLOT = re.compile(f"{_OPEN}(\\w+?){_CLOSE}")
+_BRACES = str.maketrans(_OPEN + _CLOSE, "{}")
+_NUMBER = re.compile(r"([-+]?)((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)")
+_COLUMN_KEYWORDS = ("time", "status", "entry", "column", "born", "exit")
+_VALUE_FUNCTIONS = ("c", "start", "lower", "upper")
+
+
+@dataclass(frozen=True)
+class Template:
+    statements: tuple[Statement, ...]
+    source: str
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.statements)).translate(_BRACES)
+
+    @property
+    def slots(self) -> list[str]:
+        """The names in braces, apart from those in comments."""
+        return list(dict.fromkeys(_SLOT.findall("\n".join(map(str, self.statements)))))
+
+    @property
+    def fixed_names(self) -> set[Name]:
+        """The names that the text writes out in full."""
+        return {name for s in self.statements for name in s.right.names() if not _has_slot(name)}
+
+    def fill(self, values: Mapping[str, str]) -> Spec:
+        filled = [_filled_statement(statement, values) for statement in self.statements]
+        lefts = {s.left for s in self.statements if s.operator == "~"}
+        for before, after in zip(self.statements, filled, strict=True):
+            if after.target and before.target != after.target and after.target in lefts:
+                raise after.target.error(
+                    f"`{after.target}` already means something else in this model",
+                    "Give the outcome a name with no braces, such as `y`.",
+                )
+        return resolve(filled, self.source)
+
+
+def read_template(text: str, source: str) -> Template:
+    try:
+        statements = parse(_BRACED.sub(f"{_OPEN}\\1{_CLOSE}", text), source)
+    except ModelError as error:
+        problem, remedy = error.problem.translate(_BRACES), error.remedy.translate(_BRACES)
+        raise ModelError(problem, remedy, _as_written(error.span)) from None
+    targets = [statement.target for statement in statements]
+    for node in (node for s in statements for node in _structural(s, targets) if _has_slot(node)):
+        raise ModelError(
+            "a name in braces here would change the kind of model",
+            "Braces stand for a column, a code, a number or the outcome's name. To try other "
+            "components, use `twindsl compare`.",
+            _as_written(node.span),
+        )
+    return Template(statements, source)
+
+
+def _structural(statement: Statement, targets: list[Name | None]) -> Iterator[Node]:
+    """The nodes that say what kind of model it is."""
+    left, right = statement.left, statement.right
+    if left not in targets:
+        yield left
+    if statement.operator == "=~":
+        yield from (split(term, "*")[-1] for term in split(right, "+"))
+    if left == Name("censoring") and isinstance(right, Name):
+        yield right
+    for call in (node for node in right.walk() if isinstance(node, Call)):
+        yield from (key for key, _ in call.keywords)
+        if left != Name("zygosity") or call is not right:  # There, the function is the column.
+            yield call.function
+
+
+def _has_slot(node: Node) -> bool:
+    return _SLOT.search(str(node)) is not None
+
+
+def _as_written(span: Span | None) -> Span | None:
+    return span and replace(span, text=span.text.translate(_BRACES))
+
+
+def _filled_statement(statement: Statement, values: Mapping[str, str]) -> Statement:
+    operator, right = statement.operator, statement.right
+
+    def term(node: Node) -> Node:
+        """All that stands before the last `*` of a term is a modifier."""
+        if not (isinstance(node, Chain) and set(node.operators) in ({"+"}, {"*"})):
+            return _filled(node, values)
+        *first, last = node.operands
+        head = [term(n) if "+" in node.operators else _filled(n, values, True) for n in first]
+        return Chain((*head, term(last)), node.operators, span=_as_written(node.span))
+
+    numeric = operator in (":=", *COMPARISONS) or statement.left == Name("missing")
+    target = statement.target and _name(statement.target, values)
+    return Statement(
+        _filled(statement.left, values),
+        operator,
+        term(right) if operator in ("=~", "~~", "~") else _filled(right, values, numeric),
+        target,
+        span=_as_written(statement.span),
+    )
+
+
+def _filled(node: Node, values: Mapping[str, str], as_value: bool = False) -> Node:
+    """The place of bare braces, not their value, decides between a column and a number or code."""
+    span = _as_written(node.span)
+    if isinstance(node, Name):
+        name = _name(node, values)
+        bare = span is not None and span.text[span.start] != "`"
+        return _value(name.text, span) if as_value and bare and _SLOT.fullmatch(node.text) else name
+    if isinstance(node, Text):
+        return Text(_SLOT.sub(lambda found: values[found[1]], node.value), span=span)
+    if isinstance(node, Negation):
+        return Negation(_filled(node.operand, values, as_value), span=span)
+    if isinstance(node, Chain):
+        operands = (
+            _filled(operand, values, as_value or before in (*COMPARISONS, "%in%", "^"))
+            for before, operand in zip(("", *node.operators), node.operands, strict=True)
+        )
+        return Chain(tuple(operands), node.operators, span=span)
+    if isinstance(node, Call):
+        inside = as_value or node.function.text in _VALUE_FUNCTIONS
+        arguments = tuple(_filled(each, values, inside) for each in node.arguments)
+        keywords = tuple(
+            (_name(key, values), _filled(value, values, key.text not in _COLUMN_KEYWORDS))
+            for key, value in node.keywords
+        )
+        return Call(_name(node.function, values), arguments, keywords, span=span)
+    return replace(node, span=span)
+
+
+def _name(name: Name, values: Mapping[str, str]) -> Name:
+    return Name(_SLOT.sub(lambda found: values[found[1]], name.text), span=_as_written(name.span))
+
+
+def _value(text: str, span: Span | None) -> Node:
+    found = _NUMBER.fullmatch(text)
+    if found is None or not math.isfinite(float(text)):
+        return Text(text, span=span)
+    number = Number(float(found[2]), found[2], span=span)
+    return Negation(number, span=span) if found[1] == "-" else number

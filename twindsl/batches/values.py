@@ -1,0 +1,103 @@
+"""What `each` asks for: values written out, listed in a file, or matched among the columns."""
+
+from __future__ import annotations
+
+import codecs
+import math
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from twindsl.errors import TwinDSLError, listing, suggest
+
+MOST_FITS = 1_000_000
+_EXAMPLE = 'Write it as in `--each trait=a,b,c`, or in Python `each={"trait": ["a", "b"]}`.'
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The values for one name in braces. With `patterns`, they are still to be matched."""
+
+    values: tuple[str, ...]
+    patterns: bool = False
+    file: Path | None = None
+
+
+def read_each(each: Any, slots: Sequence[str]) -> dict[str, Choice]:
+    if not isinstance(each, Mapping) or not each:
+        raise TwinDSLError("`each` does not give a name its values", _EXAMPLE)
+    for name in each:
+        if name not in slots:
+            remedy = suggest(str(name), slots, "names in braces")
+            raise TwinDSLError(
+                f"the model has no `{{{name}}}`",
+                remedy if slots else f"Write it where the value goes, as in `binary({{{name}}})`.",
+            )
+    for name in slots:
+        if name not in each:
+            raise TwinDSLError(f"`{{{name}}}` is given no values", f"Add `--each {name}=a,b,c`.")
+    return {name: _choice(name, given) for name, given in each.items()}
+
+
+def combinations(values: Mapping[str, Sequence[str]]) -> dict[str, dict[str, str]]:
+    """Every combination of the values, under what the results call it."""
+    count = math.prod(map(len, values.values()))
+    if count > MOST_FITS:
+        raise TwinDSLError(
+            f"the batch has {count:,} fits, and at most {MOST_FITS:,} are allowed", "Split it."
+        )
+    found = {
+        ", ".join(one): dict(zip(values, one, strict=True)) for one in product(*values.values())
+    }
+    if len(found) < count:
+        raise TwinDSLError(
+            "two combinations of values read the same when joined by commas",
+            "Give the `each` names in another order, or run them apart.",
+        )
+    return found
+
+
+def pattern_regex(pattern: str) -> str:
+    return re.escape(pattern).replace(r"\*", ".*").replace(r"\?", ".")
+
+
+def _choice(name: str, given: Any) -> Choice:
+    if isinstance(given, os.PathLike) or (isinstance(given, str) and given.startswith("@")):
+        file = Path(given[1:] if isinstance(given, str) else given)
+        choice = Choice(_lines(file), file=file)
+    elif isinstance(given, str):
+        values = tuple(part.strip() for part in given.split(","))
+        choice = Choice(values, patterns="*" in given or "?" in given)
+    elif isinstance(given, Iterable) and not isinstance(given, bytes | Mapping):
+        values = tuple(map(str, given))
+        choice = Choice(tuple(sorted(values)) if isinstance(given, set | frozenset) else values)
+    else:
+        raise TwinDSLError(f"the values of `{name}` are not a list", _EXAMPLE)
+    if not choice.values or not all(map(str.strip, choice.values)):
+        problem = "an empty value" if choice.values else "no values"
+        raise TwinDSLError(f"`{name}` is given {problem}", _EXAMPLE)
+    # Columns and codes are matched whatever their letter case.
+    counts = Counter(value.casefold() for value in choice.values)
+    if repeated := [value for value, count in counts.items() if count > 1]:
+        raise TwinDSLError(
+            f"`{name}` is given {listing(repeated)} more than once",
+            "Keep one of each: a repeat would count twice in the adjusted p-values.",
+        )
+    return choice
+
+
+def _lines(file: Path) -> tuple[str, ...]:
+    remedy = "Give a text file in UTF-8 with one value a line."
+    try:
+        content = file.expanduser().read_bytes()
+        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = content.decode("utf-16" if wide else "utf-8-sig")
+    except (OSError, ValueError, RuntimeError) as error:
+        reason = getattr(error, "strerror", "it is not UTF-8 text")
+        raise TwinDSLError(f"cannot read the values in {file}: {reason}", remedy) from None
+    return tuple(line.strip() for line in text.splitlines() if line.strip())
