@@ -12,6 +12,7 @@ Record = dict[str, Any]
 @dataclass(frozen=True)
 class Heading:
     text: str
+    minor: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,4 +40,12 @@ class Table:
     labels: int = 1
 
 
-Block = Heading | Paragraph | Code | Items | Table
+@dataclass(frozen=True)
+class Picture:
+    """A plot, which formats without pictures pass over."""
+
+    svg: bytes
+    caption: str
+
+
+Block = Heading | Paragraph | Code | Items | Table | Picture

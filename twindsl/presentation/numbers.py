@@ -21,10 +21,8 @@ TITLES = {
 
 
 def title(row: Record) -> str:
-    label = row.get("label")
-    return TITLES.get(row["name"], row["name"]) + (
-        f" ({label})" if label and label != row["name"] else ""
-    )
+    name, label = str(row["name"]), row.get("label")
+    return TITLES.get(name, name) + (f" ({label})" if label and label != name else "")
 
 
 def decimals(row: Record) -> int:
@@ -32,7 +30,7 @@ def decimals(row: Record) -> int:
     size = abs(row["est"] or 0)
     if row["name"] in ("risk", "concordance") and size:
         return min(8, max(3, 2 - math.floor(math.log10(size))))
-    if row["kind"] in ("coefficient", "defined") and row["se"]:
+    if row.get("kind") in ("coefficient", "defined") and row["se"]:
         return min(12, max(0 if size >= 1000 else 3, 1 - math.floor(math.log10(row["se"]))))
     return 3 if size < 10 else 2 if size < 100 else 1
 
@@ -42,7 +40,7 @@ def fixed(value: float | None, places: int) -> str:
 
 
 def interval(row: Record, ends: tuple[str, str] = ("lower", "upper")) -> str:
-    if row["status"] == "fixed":
+    if row.get("status") == "fixed":
         return "fixed"
     if all(row[end] is None for end in ends):
         return ABSENT
@@ -67,3 +65,22 @@ def p_value(p: float) -> str:
 
 def percent(level: float) -> str:
     return f"{100 * level:g}%"
+
+
+def count(value: float | str, noun: str = "") -> str:
+    """`2,000 pairs`. A hidden count is text, such as `<5`."""
+    text = value if isinstance(value, str) else f"{value:,.0f}"
+    return f"{text} {noun}{'' if value == 1 else 's'}" if noun else text
+
+
+def printable(text: str) -> str:
+    """Labels come from data, and must neither steer a terminal nor break a file."""
+    return "".join(char if char.isprintable() else "?" for char in text)
+
+
+def split_group(row: Record) -> tuple[str | None, str | None]:
+    """The zygosity and the level that an estimate's `group` joins."""
+    first, _, rest = (row["group"] or "").partition(", ")
+    if row.get("kind") != "component" and first in ("MZ", "DZ", "OS"):
+        return first, rest or None
+    return None, row["group"]

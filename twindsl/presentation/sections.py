@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from twindsl.errors import counted
 from twindsl.presentation import numbers
 from twindsl.presentation.document import Block, Code, Heading, Items, Paragraph, Record, Table
 
@@ -25,6 +24,28 @@ def subject(record: Record) -> str:
     """`cancer by age 95`."""
     outcome = record["outcome"]
     return outcome["name"] + (f" by age {outcome['age']:.4g}" if outcome["age"] else "")
+
+
+def structure(record: Record) -> str:
+    return "free correlations" if record["structure"] == "free" else f"{record['structure']} model"
+
+
+def opening(record: Record, title: str) -> list[Block]:
+    naive = " (naive: biased by censoring)" if record["outcome"]["naive"] else ""
+    return [
+        Heading(f"{title}{naive}"),
+        Code(record["model"]),
+        *data(record),
+        *censoring(record),
+    ]
+
+
+def in_parts(header: Sequence[str], rows: Sequence[Sequence[str]], width: int) -> list[Block]:
+    """A wide table as several, each with the first column."""
+    return [
+        Table([header[0], *header[i : i + width]], [[row[0], *row[i : i + width]] for row in rows])
+        for i in range(1, len(header), width)
+    ]
 
 
 def warnings(record: Record) -> list[Block]:
@@ -48,16 +69,19 @@ def method(record: Record) -> str:
     if not record.get("censoring"):
         return f"Errors are sandwich errors. {text}"
     known = settings["errors"] == "known"
-    return f"Errors {'treat the weights as known' if known else 'allow for the estimated weights'}. {text}"
+    weights = "treat the weights as known" if known else "allow for the estimated weights"
+    return f"Errors {weights}. {text}"
 
 
 def data(record: Record) -> list[Block]:
     found = record["data"]
-    used = counted(found["pairs"], "pair")
+    used = numbers.count(found["pairs"], "pair")
     if found["single_twins"]:
-        used += f" and {counted(found['single_twins'], 'single twin')}"
-    reasons = "; ".join(f"{reason} {count:,}" for reason, count in found["left_out"].items())
-    text = f"{counted(found['rows'], 'row')} of {found['source']} gave {used}. "
+        used += f" and {numbers.count(found['single_twins'], 'single twin')}"
+    reasons = "; ".join(
+        f"{reason} {numbers.count(count)}" for reason, count in found["left_out"].items()
+    )
+    text = f"{numbers.count(found['rows'], 'row')} of {found['source']} gave {used}. "
     text += f"Rows left out: {reasons}." if reasons else "No row was left out."
     blocks: list[Block] = [Heading("Data"), Paragraph(text)]
     kinds = found.get("by_zygosity")
@@ -67,7 +91,7 @@ def data(record: Record) -> list[Block]:
             columns |= {"both": "both cases", "one": "one case", "neither": "neither"}
         rows = [
             [", ".join(filter(None, (kind["zygosity"], kind["level"])))]
-            + [f"{kind[key]:,}" for key in columns]
+            + [numbers.count(kind[key]) for key in columns]
             for kind in kinds
         ]
         blocks.append(Table(["", *columns.values()], rows))
@@ -82,8 +106,10 @@ def censoring(record: Record) -> list[Block]:
     text = f"{found['model']}{strata}, {found['weights']} weights."
     if "sum" in found:
         text += (
-            f" They sum to {found['sum']:,.0f} for {found['expected_sum']:,.0f}; the largest is "
-            f"{found['largest']:,.1f}, and the effective number of pairs {found['effective_pairs']:,.0f}."
+            f" They sum to {numbers.count(found['sum'])} for "
+            f"{numbers.count(found['expected_sum'])}; the largest is "
+            f"{found['largest']:,.1f}, and the effective number of pairs "
+            f"{numbers.count(found['effective_pairs'])}."
         )
     if found.get("aalen_johansen") is not None:
         text += f" The Aalen-Johansen risk in the same strata is {found['aalen_johansen']:.3g}."
@@ -129,7 +155,7 @@ def estimates_table(rows: Sequence[Record], level: float) -> Table:
     return Table(["", "", "estimate ", "error", f"{numbers.percent(level)} interval"], cells, 2)
 
 
-def side_by_side(columns: dict[str, Sequence[Record]], truth: Sequence[Record] = ()) -> Table:
+def side_by_side(columns: Mapping[str, Sequence[Record]], truth: Sequence[Record] = ()) -> Table:
     """The rows of the last column, apart from coefficients where a truth is shown."""
     known = {(row["name"], row["group"]): row["value"] for row in truth}
     lookups = [keyed(rows) for rows in columns.values()]

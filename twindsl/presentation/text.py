@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Iterable
 
-from twindsl.presentation.document import Block, Code, Heading, Items, Paragraph, Table
+from twindsl.presentation.document import Block, Code, Heading, Items, Paragraph, Picture, Table
+from twindsl.presentation.numbers import printable
 
 _WIDTH = 88
 
@@ -13,23 +15,29 @@ _WIDTH = 88
 def as_text(blocks: Iterable[Block]) -> str:
     text, after_heading = "", True
     for block in blocks:
-        text += ("\n" if after_heading else "\n\n") + "\n".join(map(_printable, _lines(block)))
+        if isinstance(block, Picture):
+            continue
+        lines = (printable(line).rstrip() for line in _lines(block))
+        text += ("\n" if after_heading else "\n\n") + "\n".join(lines)
         after_heading = isinstance(block, Heading)
     return text[1:]
 
 
-def _printable(line: str) -> str:
-    """Labels come from data, and must not steer the terminal."""
-    return "".join(char if char.isprintable() else "?" for char in line).rstrip()
-
-
 def _wrapped(text: str, first: str = "", later: str = "") -> list[str]:
-    return textwrap.wrap(
-        text, _WIDTH, initial_indent=first, subsequent_indent=later, break_on_hyphens=False
+    """What stands in backticks stays on one line, so that it can be copied."""
+    glued = re.sub(r"`[^`]*`", lambda code: code[0].replace(" ", "\0"), printable(text))
+    lines = textwrap.wrap(
+        glued,
+        _WIDTH,
+        initial_indent=first,
+        subsequent_indent=later,
+        break_on_hyphens=False,
+        break_long_words=False,
     )
+    return [line.replace("\0", " ") for line in lines]
 
 
-def _lines(block: Block) -> list[str]:
+def _lines(block: Heading | Paragraph | Code | Items | Table) -> list[str]:
     if isinstance(block, Heading):
         return [block.text]
     if isinstance(block, Paragraph):

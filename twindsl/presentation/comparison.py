@@ -1,0 +1,92 @@
+"""The page of a comparison of models."""
+
+from __future__ import annotations
+
+from twindsl.presentation import numbers, sections
+from twindsl.presentation.document import Block, Heading, Paragraph, Record, Table
+
+CRITERION = (
+    "The criterion is -2 log likelihood + 2 tr(J^-1 K); lower is better. The plain AIC counts "
+    "parameters instead, and under weights it favours the larger model too often."
+)
+
+
+def own_warnings(record: Record) -> list[str]:
+    return [f"{m['name']}: {text}" for m in record["models"] for text in m.get("warnings", [])]
+
+
+def _models_tested(test: Record) -> str:
+    """A reduced model is named only where the hypothesis does not name it."""
+    if test["hypothesis"].startswith((f"{test['reduced']} fits", "equal margins")):
+        return "" if test["full"] == "margins by zygosity" else f"as {test['full']}"
+    named = test["reduced"] != test["hypothesis"]
+    return f"{test['reduced']} in {test['full']}" if named else f"in {test['full']}"
+
+
+def ranking(record: Record) -> list[Block]:
+    fitted = sorted((m for m in record["models"] if m["converged"]), key=lambda m: m["criterion"])
+    rows = [
+        [
+            model["name"] + (" (yardstick)" if model["yardstick"] else ""),
+            str(model["parameters"]),
+            *(
+                numbers.fixed(model[key], 1)
+                for key in ("log_likelihood", "criterion", "delta", "aic")
+            ),
+        ]
+        for model in fitted
+    ]
+    tests = [
+        [
+            test["hypothesis"],
+            _models_tested(test),
+            f"{test['statistic']:.2f}",
+            f"{test['df']}{'b' if test['bounds'] else ' '}",
+            numbers.p_value(test["p"]),
+        ]
+        for test in record["tests"]
+    ]
+    lookups = [sections.keyed(model["estimates"]) for model in fitted]
+    keys = dict.fromkeys(
+        key
+        for lookup in lookups
+        for key, row in lookup.items()
+        if row["kind"] == "component" or key[0] == "correlation"
+    )
+    order = ["A", "C", "D", "E", "H2", "rg", "correlation"]
+    shown = [
+        [
+            " ".join(filter(None, key)),
+            *(numbers.with_interval(lookup.get(key)) for lookup in lookups),
+        ]
+        for key in sorted(
+            keys, key=lambda key: order.index(key[0]) if key[0] in order else len(order)
+        )
+    ]
+    header = ["", *(model["name"] for model in fitted)]
+    blocks: list[Block] = [
+        Heading("Models, best first"),
+        Table(["", "parameters", "log likelihood", "criterion", "behind best", "AIC"], rows),
+        Paragraph(record["verdict"]),
+        Heading("Estimates of each model"),
+        *sections.in_parts(header, shown, 3),
+    ]
+    if tests:
+        blocks += [
+            Heading("Scaled likelihood ratio tests"),
+            Table(["hypothesis", "models", "ratio", "df ", "p"], tests, 2),
+        ]
+    if any(test["bounds"] for test in record["tests"]):
+        blocks.append(
+            Paragraph("b: the hypothesis lies on a bound, so p is from a mixture of chi-squares.")
+        )
+    return blocks
+
+
+def compare_page(record: Record) -> list[Block]:
+    return [
+        *sections.opening(record, f"{sections.subject(record)}: models compared"),
+        *ranking(record),
+        *sections.notes(record, CRITERION, sections.method(record)),
+        *sections.warnings({"warnings": [*record["warnings"], *own_warnings(record)]}),
+    ]
