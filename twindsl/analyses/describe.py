@@ -27,20 +27,62 @@ _ENDINGS = {"case": CASE, "competing": COMPETING, "censored": CENSORED}
 
 
 def describe_record(
-    study: Study, ages: Sequence[float] | None, by: Name | None, settings: Settings
+    study: Study, ages: Sequence[float] | None, by: Name | None, settings: Settings, fewest: int = 1
 ) -> Record:
-    pairs, event = study.pairs, study.plan.event
+    """`fewest` is the least number of twins behind a step of the censoring curve, or of pairs
+    behind a bar of weights.
+    """
+    event = study.plan.event
+    entries, seen = _entries(
+        study, (ages or default_ages(study)) if event else [None], by, settings
+    )
+    return {
+        **records.header(study, study.plan.spec, None),
+        "status": _status_table(study),
+        "ages": entries,
+        "gaps": list(_gaps(study)) if event else [],
+        "follow_up": records.follow_up(study, seen, fewest),
+        "risk_method": "Aalen-Johansen" if _has_incidence(study) else "weighted mean",
+        "settings": records.settings(settings) | {"intervals": "wald"},
+        "notes": study.notes(seen) if seen else list(study.account.notes),
+        "warnings": study.warnings(seen) if seen else list(study.account.warnings),
+    }
+
+
+def model_free_curve(study: Study, ages: Sequence[float], settings: Settings) -> list[Record]:
+    """The estimates to set beside a model's curve, in its groups. A naive study has none."""
+    group = study.plan.spec.group
+    return [] if study.plan.naive else _entries(study, ages, group, settings, bool(group))[0]
+
+
+def _has_incidence(study: Study) -> bool:
+    return study.plan.event is not None and study.follow_up.entry is None
+
+
+def _entries(
+    study: Study,
+    ages: Sequence[float | None],
+    by: Name | None,
+    settings: Settings,
+    split_pairs: bool = False,
+) -> tuple[list[Record], Observation | None]:
+    """The estimates at each age, and what was observed at the last that the data reach."""
+    pairs = study.pairs
     zygosity = Variable(
         Name("zygosity"), np.tile(pairs.dizygotic.astype(np.intp), (2, 1)), ("MZ", "DZ")
     )
     groups = pairs.covariates[by].categorical() if by else zygosity
     z = float(ndtri(0.5 + settings.level / 2))
-    late = event is not None and study.follow_up.entry is not None
-    strata = (np.zeros_like(groups.values), groups.values) if event and not late else ()
+    strata = (np.zeros_like(groups.values), groups.values) if _has_incidence(study) else ()
     incidences = [Incidence(study.follow_up, stratum) for stratum in strata]
     entries: list[Record] = []
-    notes, warnings = [*study.account.notes], [*study.account.warnings]
-    for age in (ages or _default_ages(study)) if event else [None]:
+    within: dict[str | None, np.ndarray] = {None: pairs.whole}
+    if split_pairs:
+        within = {
+            name: (groups.values == i).all(axis=0) for i, name in enumerate(groups.levels or ())
+        }
+    seen = None
+    for age in ages:
         found = [*_incidence(incidences, groups, age, z)] if incidences and age else []
         entry: Record = {"age": age}
         try:
@@ -50,28 +92,19 @@ def describe_record(
         else:
             if study.plan.outcome.has_cases:
                 found += [] if incidences else _mean_risks(pairs, seen, groups, z)
-                found += _concordances(pairs, seen, z)
+                for level, members in within.items():
+                    found += _concordances(pairs, seen, z, level, members)
             else:
                 found += _moments(pairs, seen, z)
-            notes, warnings = study.notes(seen), study.warnings(seen)
         entries.append(entry | {"estimates": records.estimates(found)})
-    return {
-        **records.header(study, study.plan.spec, None),
-        "status": _status_table(study),
-        "ages": entries,
-        "gaps": list(_gaps(study)) if event else [],
-        "risk_method": "Aalen-Johansen" if incidences else "weighted mean",
-        "settings": records.settings(settings) | {"intervals": "wald"},
-        "notes": notes,
-        "warnings": warnings,
-    }
+    return entries, seen
 
 
 def _kinds(pairs: Pairs) -> list[tuple[str, np.ndarray]]:
     return [("MZ", ~pairs.dizygotic & pairs.whole), ("DZ", pairs.dizygotic & pairs.whole)]
 
 
-def _default_ages(study: Study) -> list[float]:
+def default_ages(study: Study) -> list[float]:
     """Round ages from the early cases up to `by`, or up to the late cases."""
     follow_up, event = study.follow_up, study.plan.event
     cases = follow_up.time[follow_up.ending == CASE]
@@ -149,19 +182,21 @@ def _mean_risks(pairs: Pairs, seen: Observation, groups: Variable, z: float) -> 
     return found
 
 
-def _concordances(pairs: Pairs, seen: Observation, z: float) -> list[Estimate]:
+def _concordances(
+    pairs: Pairs, seen: Observation, z: float, level: str | None, members: np.ndarray
+) -> list[Estimate]:
     cases = seen.y > 0
     found = []
     for zygosity, kind in _kinds(pairs):
         values = np.array([cases.mean(axis=0), cases.all(axis=0)])
-        means, covariance = _means(pairs, seen, values, kind)
+        means, covariance = _means(pairs, seen, values, kind & members)
         for name, (value, *slopes) in list(
             zip(LINKS, from_chances(means[:, None])[..., 0], strict=True)
         )[1:]:
             with np.errstate(invalid="ignore"):
                 error = math.sqrt(abs(np.array(slopes) @ covariance @ slopes))
             found.append(
-                _estimate(Quantity(name, "measure", None, zygosity, LINKS[name]), value, error, z)
+                _estimate(Quantity(name, "measure", level, zygosity, LINKS[name]), value, error, z)
             )
     return found
 

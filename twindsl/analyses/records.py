@@ -6,8 +6,11 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from twindsl.analyses.study import Observation, Study
 from twindsl.censoring.checks import effective_number
+from twindsl.censoring.protocol import CENSORED
 from twindsl.inference.diagnostics import Tally
 from twindsl.inference.estimates import Estimate
 from twindsl.language.spec import Spec
@@ -123,6 +126,80 @@ def context(
     return record
 
 
+def follow_up(study: Study, seen: Observation | None, fewest: int) -> Record | None:
+    """The censoring curve of each stratum and a histogram of the weights, too coarse to hold any
+    twin's own value. It costs too much for the record of a fit.
+    """
+    if study.censoring is None:
+        return None
+    predictors = study.censoring.predictors
+    curves = [
+        {"stratum": name or None, **_uncensored(study, predictors.stratum == i, fewest)}
+        for i, name in enumerate(predictors.stratum_names)
+    ]
+    return {
+        "curves": [curve for curve in curves if len(curve["ages"]) > 1],
+        "weights": seen and _histogram(study, seen, fewest),
+    }
+
+
+def _uncensored(study: Study, members: np.ndarray, fewest: int) -> Record:
+    """Kaplan-Meier for twins, at those ages of a grid where none or `fewest` have been censored
+    since the last and `fewest` are still followed. At a tie, events come first.
+    """
+    pairs, followed = study.pairs, study.follow_up
+    twins = members & pairs.present
+    late = 0.0 if followed.entry is None else followed.entry
+    time, lost = followed.time[twins], followed.ending[twins] == CENSORED
+    entry, mass, count = (
+        np.broadcast_to(x, twins.shape)[twins] for x in (late, pairs.mass, pairs.count)
+    )
+
+    def total(x: np.ndarray, weight: np.ndarray, up_to: np.ndarray) -> np.ndarray:
+        order = np.argsort(x)
+        return np.append(0, np.cumsum(weight[order]))[np.searchsorted(x[order], up_to, "right")]
+
+    ages, place = np.unique(time[lost], return_inverse=True)
+    leaving = np.bincount(place, mass[lost], len(ages))
+    staying = np.maximum(total(entry, mass, ages) - total(time, mass, ages), 0)
+    chance = np.append(1, np.cumprod(staying / (staying + leaving)))
+    step = 10.0 ** math.floor(math.log10(followed.time.max() / 30 or 1))
+    grid = (np.arange(followed.time.max() // step + 1) * step).round(10)
+    gone, left = total(time[lost], count[lost], grid), count.sum() - total(time, count, grid)
+    kept: list[int] = []
+    for i in np.flatnonzero(left >= fewest):
+        if not 0 < gone[i] - (gone[kept[-1]] if kept else 0) < fewest:
+            kept.append(int(i))
+    shown = chance[np.searchsorted(ages, grid[kept], "right")]
+    return {"ages": grid[kept].tolist(), "uncensored": shown.round(4).tolist()}
+
+
+def _histogram(study: Study, seen: Observation, fewest: int) -> Record | None:
+    """Bins of equal ratio. One with fewer than `fewest` pairs joins the bins below it."""
+    used = seen.weights.values > 0
+    powers, count = np.log2(seen.weights.values[used]), study.pairs.count[used]
+    if count.sum() < fewest:
+        return None
+    width = 2.0 ** math.ceil(math.log2(max(np.ptp(powers), 1) / 14))
+    place = np.floor(powers / width + 1e-9).astype(int)
+    sizes = np.bincount(place - place.min(), count)
+    edges, counts, waiting = [place.max() + 1], [], 0
+    for i, size in reversed(list(enumerate(sizes))):
+        waiting += int(size)
+        if not 0 < waiting < fewest:
+            edges.append(place.min() + i)
+            counts.append(waiting)
+            waiting = 0
+    while waiting:
+        edges[-1], counts[-1] = place.min(), counts[-1] + waiting
+        waiting = 0
+        if counts[-1] < fewest:
+            waiting = counts.pop()
+            edges.pop()
+    bounds = 2.0 ** (width * np.array(edges[::-1]))
+    return {"age": seen.age, "edges": bounds.round(4).tolist(), "counts": counts[::-1]}
+
+
 def model_notes(structure: Structure, study: Study, chosen: Settings) -> list[str]:
     spec, notes = structure.spec, list(structure.mean.notes)
     notes += [note for design in structure.moderation.values() for note in design.notes]
@@ -135,12 +212,12 @@ def model_notes(structure: Structure, study: Study, chosen: Settings) -> list[st
         ways = [f"at {given}"] * bool(given) + ["averaged over the cohort's covariates"] * others
         notes.append(f"Risk and the measures built on it are {', and otherwise '.join(ways)}.")
     for name in spec.covariates():
-        values, given = study.pairs.covariates[name], chosen.at.get(name.text)
-        if given is not None and values.levels is None:
+        values, value = study.pairs.covariates[name], chosen.at.get(name.text)
+        if value is not None and values.levels is None:
             low, high = values.values.min(), values.values.max()
-            if not low <= values.stored(given, as_level=False) <= high:
+            if not low <= values.stored(value, as_level=False) <= high:
                 notes.append(
-                    f"{name.text} = {given} is outside the data's {low:.4g} to {high:.4g}."
+                    f"{name.text} = {value} is outside the data's {low:.4g} to {high:.4g}."
                 )
     if structure.grouping is not None:
         notes.append(
@@ -151,7 +228,8 @@ def model_notes(structure: Structure, study: Study, chosen: Settings) -> list[st
         notes.append(f"Pairs that span the two groups are the opposite-sex (OS) pairs{genetic}.")
     if structure.moderation:
         notes.append(
-            "With moderation, the components and correlations are those at the cohort's mean of the "
-            "moderators. A moderator's coefficient is the slope of that component's log variance."
+            "With moderation, the components and correlations are those at the cohort's mean of "
+            "the moderators. A moderator's coefficient is the slope of that component's log "
+            "variance."
         )
     return list(dict.fromkeys(notes))
