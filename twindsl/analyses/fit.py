@@ -55,9 +55,8 @@ class Fitted:
     def _estimated(self) -> tuple[list[Estimate], list[str]]:
         settings = self.settings
         method = "profile" if settings.intervals == "profile" else "wald"
-        found = estimate(
-            self.solution, self.blocks, method, settings.level, bool(self.sparse_warnings)
-        )
+        sparse = {tally.zygosity for tally in self.tallies if tally.sparse}
+        found = estimate(self.solution, self.blocks, method, settings.level, sparse)
         if self.has_cases and any(tally.both == 0 for tally in self.tallies):
             found = [_without_error(each) for each in found]
         if settings.intervals == "bootstrap":

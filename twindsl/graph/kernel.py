@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-import scipy.special
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import toposort
 
+from twindsl.graph.linker import Step, numpy_function, run_steps
 from twindsl.graph.ops import ElementwiseOp, Tensor
 
 Expression = Callable[[Sequence[Tensor], Sequence[Tensor]], Sequence[Tensor]]
@@ -55,7 +55,7 @@ class _Program:
     def __init__(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> None:
         self._slots: list[Any] = [None] * len(inputs)
         self._known: dict[Any, int] = {}
-        self._steps: list[tuple[Callable[..., Any], tuple[int, ...], int]] = []
+        self._steps: list[Step] = []
         slot_of = {variable: i for i, variable in enumerate(inputs)}
 
         def slot(variable: Tensor) -> int:
@@ -73,12 +73,7 @@ class _Program:
 
     def run(self, arrays: Sequence[np.ndarray]) -> np.ndarray:
         slots = [*arrays, *self._slots[len(arrays) :]]
-        with np.errstate(all="ignore"):
-            for function, arguments, target in self._steps:
-                if len(arguments) == 2:
-                    slots[target] = function(slots[arguments[0]], slots[arguments[1]])
-                else:
-                    slots[target] = function(*[slots[i] for i in arguments])
+        run_steps(self._steps, slots)
         result = np.empty((len(self._outputs), len(arrays[0]) if arrays else 1))
         for row, slot in enumerate(self._outputs):
             result[row] = slots[slot]
@@ -97,8 +92,8 @@ class _Program:
         kind = type(getattr(op, "scalar_op", op)).__name__
         if kind in ("Second", "Cast", "Identity", "DimShuffle"):
             return arguments[-1]
-        module, _, name = op.scalar_op.nfunc_spec[0].rpartition(".")
-        function = getattr(scipy.special if module == "scipy.special" else np, name)
+        function = numpy_function(op.scalar_op)
+        assert function is not None, f"NumPy has no {op}"
         if kind == "TrueDiv" and arguments[1] == self._constant(1):
             return arguments[0]
         if kind not in ("Add", "Mul"):

@@ -29,6 +29,10 @@ class Tally:
     one: int
     effective_both: float
 
+    @property
+    def sparse(self) -> bool:
+        return self.effective_both < FEW_CONCORDANT - 1e-9
+
     def __str__(self) -> str:
         return self.zygosity if self.level is None else f"{self.zygosity} ({self.level})"
 
@@ -58,7 +62,7 @@ def tallies(structure: Structure, pairs: Pairs, y: np.ndarray, weights: np.ndarr
 
 
 def concordance_warnings(found: list[Tally]) -> list[str]:
-    few = [tally for tally in found if tally.effective_both < FEW_CONCORDANT - 1e-9]
+    few = [tally for tally in found if tally.sparse]
     if not few:
         return []
     counts = ", ".join(

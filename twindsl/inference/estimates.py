@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,10 +48,14 @@ def wald(value: float, error: float, link: str, z: float) -> tuple[float, float]
 
 
 def estimate(
-    solution: Solution, blocks: Sequence[Block], method: str, level: float, sparse: bool = False
+    solution: Solution,
+    blocks: Sequence[Block],
+    method: str,
+    level: float,
+    sparse: Collection[str] = (),
 ) -> list[Estimate]:
-    """`method` is `profile` or `wald`. With `sparse`, concordant pairs are too few for any Wald
-    interval of resemblance to be trusted, so the default method inverts the ratio for all.
+    """`method` is `profile` or `wald`. In the zygosities of `sparse`, concordant pairs are too few
+    for a Wald interval to be trusted, so the default method inverts the ratio for every measure.
     """
     z = float(ndtri(0.5 + level / 2))
     profile = Profile(solution, z)
@@ -66,7 +70,9 @@ def estimate(
             plain = method == "wald" and quantity.name == "relative_recurrence"
             lower, upper = wald(found.value, found.error, "identity" if plain else quantity.link, z)
             wanted = (
-                quantity.profiled or (sparse and quantity.of_pairs) or math.isnan(lower + upper)
+                quantity.profiled
+                or (quantity.of_pairs and quantity.zygosity in sparse)
+                or math.isnan(lower + upper)
             )
             used = "profile" if method == "profile" and wanted else "wald"
             if used == "profile" and math.isfinite(found.value):

@@ -18,6 +18,8 @@ _STIFFNESS = 1e6
 # A step shorter than this, in squared standard errors, is trusted to the quadratic model.
 _SHORT_STEP = 3e-3
 _ROOT_TOLERANCE = 1e-4
+# A round that widens an interval by less than this share of its half-width is the last.
+_TURNED = 5e-3
 
 
 class Profile:
@@ -28,6 +30,7 @@ class Profile:
     def __init__(self, solution: Solution, z: float) -> None:
         self._solution, self._z = solution, z
         self._ends: dict[bytes, np.ndarray | None] = {}
+        self._points: list[Point] = []
 
     def interval(self, function: Function, linear: bool) -> tuple[float, float]:
         """`function(theta)` gives the quantity and its gradient. An end not found is NaN."""
@@ -38,6 +41,7 @@ class Profile:
         gradient no longer turns.
         """
         best, gradient = function(self._solution.point.theta)
+        centre = best
         for _ in range(20):
             length = math.sqrt(gradient @ gradient)
             if not 0 < length < math.inf:
@@ -49,14 +53,19 @@ class Profile:
             value, gradient = function(theta)
             gain = side * (value - best)
             best = value if gain > 0 else best
-            if linear or not np.isfinite(gradient).all() or not gain > 1e-5 * abs(best):
+            if linear or not np.isfinite(gradient).all() or not gain > _TURNED * abs(best - centre):
                 break
         return best
 
     def _end(self, direction: np.ndarray) -> np.ndarray | None:
         key = (direction.round(9) + 0.0).tobytes()
         if key not in self._ends:
-            self._ends[key] = _Search(self._solution, direction).run(self._z)
+            search = _Search(self._solution, direction)
+            # Every end found lies on the same contour, so the farthest one is a good start.
+            farthest = max(self._points, key=lambda point: direction @ point.theta, default=None)
+            self._ends[key] = search.run(self._z, farthest)
+            if self._ends[key] is not None:
+                self._points.append(search.point)
         return self._ends[key]
 
 
@@ -71,10 +80,12 @@ class _Search:
         self.penalty = self.stiffness * np.outer(direction, direction)
         self.point = solution.point
 
-    def run(self, z: float) -> np.ndarray | None:
+    def run(self, z: float, near: Point | None) -> np.ndarray | None:
         top = self.solution.point
         centre = inside = float(self.direction @ top.theta)
         outside, target = math.inf, centre + z * self.error
+        if near is not None and self.direction @ near.theta > centre + 0.3 * z * self.error:
+            self.point, target = near, self.direction @ near.theta + 0.01 * self.error
         for _ in range(80):
             settled = self._settle(target)
             if settled is None:
@@ -85,20 +96,19 @@ class _Search:
             theta, value = settled
             reached = float(self.direction @ theta)
             root = math.sqrt(max(2 * (top.value - value) / self.scale, 0.0))
-            at_bound = target - reached > 1e-3 * self.error
-            if (at_bound and root <= z) or abs(root - z) < _ROOT_TOLERANCE:
-                return theta
-            inside, outside = (reached, outside) if root < z else (inside, reached)
-            if outside - inside < 1e-5 * self.error:
+            at_bound = target - reached > 5e-3 * self.error
+            inside, outside = (target, outside) if root < z else (inside, target)
+            narrow = outside - inside < 1e-5 * self.error
+            if (at_bound and root <= z) or abs(root - z) < _ROOT_TOLERANCE or narrow:
                 return theta
             slope = self.stiffness * (target - reached) / (self.scale * max(root, 1e-9))
             if at_bound or slope <= 0:
                 target = centre + (reached - centre) * z / max(root, z / 3)
             else:
-                target += min((z - root) / slope, 3 * (reached - centre))
-            if not inside < target < outside + 1e-5 * self.error:
-                target = (inside + min(outside, 4 * reached - 3 * centre)) / 2
-            if abs(target - centre) > 1e3:
+                target += min((z - root) / slope, 3 * (target - centre))
+            if not inside < target < outside:
+                target = (inside + min(outside, 4 * inside - 3 * centre + self.error)) / 2
+            if target - centre > 1e3:
                 return None
         return None
 

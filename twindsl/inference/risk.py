@@ -81,7 +81,7 @@ class RiskBlock:
     def evaluate(self, parameters: np.ndarray) -> Evaluation:
         means, slopes, each = np.zeros(2), np.zeros((2, len(parameters))), []
         for design, data, share in self._kept or self._pieces():
-            rows = self._chances(np.tensordot(parameters, design, 1), data, order=1)
+            rows = self._chances(design.transpose(1, 2, 0) @ parameters, data, order=1)
             each.append(rows[:, 0])
             means += rows[:, 0] @ share
             slopes += (rows[:, 1:] * share).reshape(2, -1) @ design.reshape(len(design), -1).T

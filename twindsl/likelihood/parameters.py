@@ -109,6 +109,14 @@ class ParameterTable:
                 form[place] += factor
         return form
 
+    def bounds(self, name: str, level: str | None = None) -> tuple[float, float]:
+        """Of a parameter or of H2; none for any other name."""
+        places = [self.place(each, level) for each in (("A", "D") if name == "H2" else (name,))]
+        rows = [self.rows[place] for place in places if place is not None]
+        if not rows:
+            return -np.inf, np.inf
+        return sum(row.lower for row in rows), sum(row.upper for row in rows)
+
     def correlation(self, zygosity: str, level: str | None = None) -> np.ndarray:
         return self.form({**KINSHIP[zygosity], f"r{zygosity}": 1.0}, level)
 
@@ -126,8 +134,8 @@ class ParameterTable:
                 if abs(equation[-1]) > 1e-9:
                     raise _contradiction(equality)
                 continue
-            # Solve for the last parameter, but keep those with priors free where possible.
-            pivot = max(present, key=lambda i: (self.rows[i].given.prior is None, i))
+            # Those with priors stay free where possible, as does E, which the data fix best.
+            pivot = min(present, key=lambda i: (self.rows[i].given.prior is not None, i))
             equation = equation / equation[pivot]
             solved = {place: known - known[pivot] * equation for place, known in solved.items()}
             solved[pivot] = equation

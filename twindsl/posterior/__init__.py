@@ -1,0 +1,1 @@
+"""The same likelihood as a PyMC model: its priors, its calibration and its draws."""

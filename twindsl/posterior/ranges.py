@@ -1,0 +1,61 @@
+"""A region of linear inequalities as a range for each variable, given the ones before it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from twindsl.errors import ModelError
+from twindsl.numerics.newton import Region
+
+_MOST_ROWS = 5000
+
+
+@dataclass(frozen=True)
+class Range:
+    """Each row of `below` and `above` is an end: factors of the earlier variables, then a constant."""
+
+    below: np.ndarray
+    above: np.ndarray
+
+    def ends(
+        self, earlier: Sequence[Any], larger: Callable = max, smaller: Callable = min
+    ) -> tuple[Any, Any]:
+        """The tightest end on each side, or None. It works on numbers and on tensors."""
+
+        def tightest(rows: np.ndarray, pick: Callable) -> Any:
+            ends = [
+                sum((f * x for f, x in zip(row, earlier, strict=False) if f), float(row[-1]))
+                for row in rows
+            ]
+            return reduce(pick, ends) if ends else None
+
+        return tightest(self.below, larger), tightest(self.above, smaller)
+
+
+def nested_ranges(region: Region) -> list[Range]:
+    """By Fourier-Motzkin elimination, from the last variable to the first."""
+    rows = np.column_stack([region.normals, -region.floors])
+    ranges = []
+    for last in reversed(range(region.normals.shape[1])):
+        rows = _tightest(rows)
+        factor, others = rows[:, last], np.delete(rows, last, axis=1)
+        below, above = (others[side] / -factor[side, None] for side in (factor > 0, factor < 0))
+        if len(below) * len(above) > _MOST_ROWS:
+            raise ModelError("the constraints are too entangled to sample", "Use fewer of them.")
+        ranges.append(Range(below, above))
+        gaps = (above[:, None] - below).reshape(-1, last + 1)
+        rows = np.vstack([others[factor == 0], gaps])
+    return ranges[::-1]
+
+
+def _tightest(rows: np.ndarray) -> np.ndarray:
+    """Of rows that differ only in their constant, the one that binds."""
+    sizes = np.abs(rows[:, :-1]).max(axis=1)
+    rows = (rows[sizes > 1e-10] / sizes[sizes > 1e-10, None]).round(12) + 0.0
+    rows = rows[np.argsort(rows[:, -1], kind="stable")]
+    return rows[np.unique(rows[:, :-1], axis=0, return_index=True)[1]]
