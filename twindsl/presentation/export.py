@@ -148,11 +148,12 @@ def _rounded(sheet: Sheet) -> tuple[Table, list[str]]:
     level = f"{numbers.percent(sheet.level)} " if sheet.level else ""
     shown: dict[str, Callable[[Record], str]] = {key: _column(key) for key in labels}
     if estimated:
-        shown["estimate"] = _estimate
-        shown["SE"] = lambda row: numbers.fixed(
+        mean = "mean " if "runs" in columns else ""
+        shown[f"{mean}estimate"] = _estimate
+        shown["SD" if mean else "SE"] = lambda row: numbers.fixed(
             None if row.get("status") == "fixed" else row["se"], numbers.decimals(row)
         )
-        shown[f"{level}interval"] = numbers.interval
+        shown[f"{mean}{level}interval"] = numbers.interval
         if _BAND[0] in columns:
             shown[f"{level}band"] = lambda row: numbers.interval(row, _BAND)
     shown |= {key: _column(key) for key in others if key not in labels}
@@ -173,12 +174,10 @@ def _column(key: str) -> Callable[[Record], str]:
         value = row.get(key)
         if key == "name" and value:
             return numbers.title(row)
-        return (
-            ""
-            if value is None
-            else f"{value:g}"
-            if isinstance(value, float)
-            else str(_plain(value))
-        )
+        if not isinstance(value, float):
+            return "" if value is None else str(_plain(value))
+        if key.partition("_")[0] == "p":
+            return numbers.p_value(value)
+        return f"{value:g}" if key == "age" or abs(value) >= 1000 else f"{value:.4g}"
 
     return cell

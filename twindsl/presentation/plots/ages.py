@@ -58,7 +58,7 @@ def risk(subject: Subject) -> Figure:
 
 def casewise(subject: Subject) -> Figure:
     figure, panels, series = _by_age(
-        subject, "casewise", "Casewise concordance", "Risk, given an affected co-twin"
+        subject, "casewise", "Casewise concordance", "Risk if co-twin is a case"
     )
     main = series[0] if series[0].rows else series[1]
     for level, panel in panels.items():

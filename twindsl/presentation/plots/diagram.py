@@ -13,6 +13,7 @@ from twindsl.presentation.plots import Subject, style
 _SHARED = {"A": "MZ 1, DZ ½", "C": "1", "D": "MZ 1, DZ ¼"}
 _CENTRES = (-2.6, 2.6)
 _FACTOR_HEIGHT, _RADIUS, _BOX_TOP = 2.1, 0.36, 0.3
+_SMALL = 8.5
 _INK = style.BLACK.colour
 _PLATE = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
 _Point = tuple[float, float]
@@ -32,14 +33,16 @@ def diagram(subject: Subject) -> Figure:
     if not levels:
         raise style.nothing("fitted model", "See the warnings.")
     title = style.titled(record, sections.subject(record), sections.structure(record))
-    figure, axes = style.panels(title, levels, 3.0 if shares else 1.6)
+    figure, axes = style.panels(title, levels, 3.0 if shares else 1.6, gridspec_kw={"wspace": 0.1})
     latent = record["outcome"]["type"] != "continuous"
     for panel, level in zip(axes, levels, strict=True):
         panel.set(xlim=(-5, 5), ylim=(-0.9, 4.7 if shares else 2.2), aspect="equal")
         panel.axis("off")
         for twin, x in enumerate(_CENTRES, 1):
             panel.add_patch(Rectangle((x - 1.5, _BOX_TOP - 1), 3, 1, fill=False, color=_INK))
-            _text(panel, (x, _BOX_TOP - 0.5), f"{'Liability' if latent else 'Trait'}, twin {twin}")
+            _text(
+                panel, (x, _BOX_TOP - 0.5), f"{'Liability' if latent else 'Trait'}, twin {twin}", 9
+            )
         if shares:
             _factors(panel, shares[level])
         else:
@@ -71,7 +74,7 @@ def _factors(panel: Axes, shares: dict[str, Record]) -> None:
             start = (x, _FACTOR_HEIGHT - _RADIUS)
             _arrow(panel, start, (foot, _BOX_TOP), "-|>")
             root = f"√{numbers.point(row)}"
-            _text(panel, (0.6 * x + 0.4 * foot, 0.6 * start[1] + 0.4 * _BOX_TOP), root, 8.5)
+            _text(panel, (0.6 * x + 0.4 * foot, 0.6 * start[1] + 0.4 * _BOX_TOP), root, _SMALL)
         if name in _SHARED:
             _arc(
                 panel, _CENTRES[1] + offset, _FACTOR_HEIGHT + _RADIUS, 0.6 + 0.7 * i, _SHARED[name]
@@ -80,7 +83,7 @@ def _factors(panel: Axes, shares: dict[str, Record]) -> None:
 
 def _arc(panel: Axes, reach: float, base: float, rise: float, text: str) -> None:
     _arrow(panel, (-reach, base), (reach, base), "<|-|>", -rise / reach)
-    _text(panel, (0, base + rise + 0.08), text, 8.5)
+    _text(panel, (0, base + rise + 0.08), text, _SMALL)
 
 
 def _arrow(panel: Axes, start: _Point, end: _Point, heads: str, bend: float = 0) -> None:
@@ -99,4 +102,6 @@ def _arrow(panel: Axes, start: _Point, end: _Point, heads: str, bend: float = 0)
 
 
 def _text(panel: Axes, place: _Point, text: str, size: float = 10) -> None:
-    panel.text(*place, text, ha="center", va="center", fontsize=size, bbox=_PLATE)
+    """Small text lies on a line, and hides it."""
+    plate = _PLATE if size == _SMALL else None
+    panel.text(*place, text, ha="center", va="center", fontsize=size, bbox=plate)

@@ -32,7 +32,8 @@ def forest(subject: Subject) -> Figure:
     heights = [0.27 * len(each) + 0.25 for each in lines]
     outcome = sections.subject(record) if "outcome" in record else None
     level = record.get("settings", {}).get("level")
-    title = f"Estimates with {numbers.percent(level) + ' ' if level else ''}intervals"
+    what = "Mean estimates with mean" if "runs" in rows[0] else "Estimates with"
+    title = f"{what} {numbers.percent(level) + ' ' if level else ''}intervals"
     figure, axes = style.panels(
         style.titled(record, title, None if any("trait" in row for row in rows) else outcome),
         [numbers.TITLES.get(name, name) for name in names],

@@ -36,8 +36,8 @@ def components(subject: Subject) -> Figure:
         # An age without a band must not look the most certain of all.
         bare = [row if row and row[_BAND[0]] is None else None for row in rows]
         shift = 0.008 * (series.ages[-1] - series.ages[0]) * (style.LOOKS.index(look) - 1)
-        ends = (style.values(bare, end) for end in ("lower", "upper"))
-        panel.vlines([age + shift for age in series.ages], *ends, look.colour, linewidth=0.8)
+        low, high = (style.values(bare, end) for end in ("lower", "upper"))
+        panel.vlines([age + shift for age in series.ages], low, high, look.colour, linewidth=0.8)
         has_bars |= any(row and row["status"] != "fixed" for row in bare)
     for panel in axes:
         panel.set(xlabel="Age", ylabel="Correlation" if free else "Share of variance")

@@ -84,7 +84,7 @@ def _conditions(record: Record) -> Iterator[str]:
     if at := ", ".join(f"{key} = {value}" for key, value in record["settings"]["at"].items()):
         yield f"Risks are at {at}."
     if terms["covariates"]:
-        yield f"The resemblance is what remains after allowing for {', '.join(terms['covariates'])}."
+        yield f"Resemblance is what remains after allowing for {', '.join(terms['covariates'])}."
     if terms["moderated"]:
         yield "The shares change along a moderator; these are at its mean."
     if record["outcome"]["delayed_entry"] and record["censoring"]:
