@@ -9,9 +9,9 @@ from twindsl.api import model as api
 from twindsl.api.options import read_options
 from twindsl.cli import flags
 from twindsl.cli.flags import DataPath, Json, ModelPath, with_flags
-from twindsl.cli.output import print_json, show
+from twindsl.cli.output import Files, files_of, print_json, show
 from twindsl.errors import EstimationError, TwinDSLError, counted
-from twindsl.results import Demo, Posterior
+from twindsl.results import Comparison, Curve, Demo, Description, Fit, Posterior
 
 Components = Annotated[str | None, typer.Option(help="Component models, as in ACE,ADE,AE.")]
 _FITTING = (flags.INFERENCE, flags.READING, flags.WORKERS)
@@ -26,7 +26,7 @@ def demo(as_json: Json = False, **options: Any) -> None:
     show(Demo(demo_record(settings)), as_json)
 
 
-@with_flags(*_FITTING)
+@with_flags(files_of(Fit), *_FITTING)
 def fit(
     model: ModelPath,
     data: DataPath,
@@ -37,7 +37,8 @@ def fit(
     **options: Any,
 ) -> None:
     """Fit one model."""
-    show(api.fit(Path(model), data, naive=naive, **options), as_json)
+    outputs = Files.taken(options, Fit, [model, data])
+    outputs.deliver(api.fit(Path(model), data, naive=naive, **options), as_json)
 
 
 @with_flags(flags.READING)
@@ -61,7 +62,7 @@ def check(
         raise typer.Exit(error.exit_status) from None
 
 
-@with_flags(*_FITTING)
+@with_flags(files_of(Comparison), *_FITTING)
 def compare(
     files: Annotated[
         list[str],
@@ -75,10 +76,13 @@ def compare(
     *models, data = files
     if not models:
         raise TwinDSLError("`compare` needs a model and data", "Run `twindsl compare MODEL DATA`.")
-    show(api.compare([Path(model) for model in models], data, components, **options), as_json)
+    outputs = Files.taken(options, Comparison, files)
+    outputs.deliver(
+        api.compare([Path(model) for model in models], data, components, **options), as_json
+    )
 
 
-@with_flags(*_FITTING)
+@with_flags(files_of(Curve), *_FITTING)
 def curve(
     model: ModelPath,
     data: DataPath,
@@ -90,10 +94,11 @@ def curve(
     **options: Any,
 ) -> None:
     """Every measure by age."""
-    show(api.curve(Path(model), data, ages, components, **options), as_json)
+    outputs = Files.taken(options, Curve, [model, data])
+    outputs.deliver(api.curve(Path(model), data, ages, components, **options), as_json)
 
 
-@with_flags(flags.LEVEL, flags.READING)
+@with_flags(files_of(Description), flags.LEVEL, flags.READING)
 def describe(
     model: ModelPath,
     data: DataPath,
@@ -107,10 +112,11 @@ def describe(
     **options: Any,
 ) -> None:
     """The pair status table and model-free estimates."""
-    show(api.describe(Path(model), data, ages, by, **options), as_json)
+    outputs = Files.taken(options, Description, [model, data])
+    outputs.deliver(api.describe(Path(model), data, ages, by, **options), as_json)
 
 
-@with_flags(flags.SEED, flags.LEVEL, flags.AT, flags.READING, flags.JOBS)
+@with_flags(files_of(Posterior), flags.SEED, flags.LEVEL, flags.AT, flags.READING, flags.JOBS)
 def sample(
     model: ModelPath,
     data: DataPath,
@@ -125,13 +131,14 @@ def sample(
     **options: Any,
 ) -> None:
     """The weighted posterior, by NUTS in PyMC. Exits with 3 if the diagnostics are bad."""
+    outputs = Files.taken(options, Posterior, [model, data])
     study, settings = api.Model(Path(model))._load(data, options)
     from twindsl.analyses.sample import Sampling, sample_posterior
 
     _, record = sample_posterior(
         study, settings, Sampling(draws, tune, chains, calibration, prior_only)
     )
-    show(Posterior(record), as_json)
+    outputs.deliver(Posterior(record), as_json)
     if not record["converged"]:
         typer.echo(record["warnings"][0], err=True)
         raise typer.Exit(EstimationError.exit_status)

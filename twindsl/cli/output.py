@@ -1,9 +1,32 @@
-"""What a command prints."""
+"""What a command prints, and the files that it writes."""
+
+from __future__ import annotations
 
 import json
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
+from twindsl.cli.flags import Flags
+from twindsl.errors import TwinDSLError
+from twindsl.extras import require
+from twindsl.presentation import export, plots
 from twindsl.results import Result
+from twindsl.writing import check_outputs, suffix_of, write_whole
+
+FILES: Flags = {
+    "out": (str | None, None, "Write the table of estimates: .csv, .xlsx, .md or .tex."),
+    "save": (str | None, None, "Save the result as .json, for `twindsl show`."),
+    "plot": (str | None, None, "Write a plot: .png, .svg or .pdf."),
+    "plot_kind": (str | None, None, "Which plot, if not the usual one."),
+    "plot_model": (str | None, None, "Which model to plot, of several."),
+    "plot_names": (str | None, None, "The estimates of a forest plot, as in H2,risk."),
+}
+
+
+def files_of(kind: type[Result]) -> Flags:
+    """`FILES`, with help that names the plots of this kind of result."""
+    return FILES | {"plot_kind": (str | None, None, f"One of {', '.join(kind._plots)}.")}
 
 
 def print_json(record: Any) -> None:
@@ -15,3 +38,44 @@ def show(result: Result, as_json: bool) -> None:
         print_json(result.to_dict())
     else:
         print(result)
+
+
+@dataclass(frozen=True)
+class Files:
+    out: str | None
+    save: str | None
+    plot: str | None
+    plot_kind: str | None
+    plot_model: str | None
+    plot_names: str | None
+
+    @staticmethod
+    def taken(options: dict[str, Any], kind: type[Result], inputs: Iterable[object]) -> Files:
+        """Take the flags of `FILES` out of `options`, and check them before any work is done."""
+        files = Files(**{name: options.pop(name, None) for name in FILES})
+        check_outputs([files.out, files.save, files.plot], inputs)
+        if files.out is not None and suffix_of(files.out, export.FORMATS) == ".xlsx":
+            require("openpyxl", "files", "writing a workbook")
+        if files.save is not None:
+            suffix_of(files.save, [".json"])
+        if files.plot is not None:
+            suffix_of(files.plot, plots.SUFFIXES)
+            plots.require_matplotlib()
+        elif files.plot_kind or files.plot_model or files.plot_names:
+            raise TwinDSLError("a plot is chosen, but no file for it", "Add `--plot FILE`.")
+        if files.plot_kind is not None:
+            plots.check_kind(files.plot_kind, kind._plots)
+        return files
+
+    def deliver(self, result: Result, as_json: bool) -> None:
+        """Files come first, as a pipe may close; the result is printed even if one fails."""
+        try:
+            if self.save is not None:
+                result.save(self.save)
+            if self.out is not None:
+                result.export(self.out)
+            if self.plot is not None:
+                figure = result.plot(self.plot_kind, model=self.plot_model, names=self.plot_names)
+                write_whole(self.plot, plots.render(figure, suffix_of(self.plot, plots.SUFFIXES)))
+        finally:
+            show(result, as_json)
