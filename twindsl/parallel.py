@@ -7,6 +7,7 @@ run, so a sequence may make large ones on demand.
 
 from __future__ import annotations
 
+import logging
 import os
 import pickle
 import signal
@@ -205,6 +206,10 @@ def _on_cluster(scheduler: Any, work: Work, shared: Any, tasks: Sequence[Any]) -
     with ExitStack() as stack:
         client = scheduler
         if isinstance(scheduler, str):
+            # A client that loses its scheduler logs a traceback, where one error says it all.
+            log = logging.getLogger("distributed.client")
+            stack.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
             try:
                 client = distributed.Client(
                     scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
@@ -217,8 +222,12 @@ def _on_cluster(scheduler: Any, work: Work, shared: Any, tasks: Sequence[Any]) -
             stack.enter_context(client)
         try:
             yield from _through(client, _packed((work, shared)), tasks)
-        except (distributed.KilledWorker, CancelledError, OSError, ImportError) as error:
-            raise _gave_up(type(error).__name__) from None
+        except distributed.KilledWorker:
+            raise _gave_up("its workers kept dying on the same work") from None
+        except ImportError as error:
+            raise _gave_up(f"a worker cannot import `{error.name}`") from None
+        except (CancelledError, OSError):
+            raise _gave_up("the connection was lost, or the work cancelled") from None
         except Exception:
             if client.status == "running":
                 raise

@@ -94,11 +94,13 @@ def _summary(key: Key, truth: float, runs: Sequence[_Run]) -> Record:
     count = len(table)
     row = {"name": key[0], "group": key[1], "truth": truth, "runs": count}
     if count < 2:
-        return row | dict.fromkeys(("est", "se", "lower", "upper", "width", "width_se"))
+        return row | dict.fromkeys(("est", "se", "sd", "lower", "upper", "width", "width_se"))
     est, lower, upper = table.T
+    errors = [each["se"] for each in found if each["se"] is not None]
     numbers = {
         "est": est.mean(),
-        "se": est.std(ddof=1),
+        "se": np.mean(errors) if errors else None,
+        "sd": est.std(ddof=1),
         "lower": lower.mean(),
         "upper": upper.mean(),
         "width": (upper - lower).mean(),

@@ -37,6 +37,10 @@ class Batch(Result):
     def _rows(self) -> list[Record]:
         return [row for trait in self._record["traits"] for row in trait_rows(trait)]
 
+    def _detailed_rows(self) -> list[Record]:
+        details = (row for t in self._record["traits"] for row in t["estimates"] or [{}])
+        return [detail | row for detail, row in zip(details, self._rows(), strict=True)]
+
     def _page(self) -> list[Block]:
         record = self._record
         traits, data = record["traits"], record["data"]

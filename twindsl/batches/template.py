@@ -11,7 +11,8 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from twindsl.errors import ModelError, Span
+from twindsl.errors import ModelError, Span, listing
+from twindsl.language.arguments import elements
 from twindsl.language.declarations import COMPARISONS
 from twindsl.language.parser import parse
 from twindsl.language.spec import Spec, resolve
@@ -115,7 +116,7 @@ def _filled_statement(statement: Statement, values: Mapping[str, str]) -> Statem
         if not (isinstance(node, Chain) and set(node.operators) in ({"+"}, {"*"})):
             return _filled(node, values)
         *first, last = node.operands
-        head = [term(n) if "+" in node.operators else _filled(n, values, True) for n in first]
+        head = [term(n) if "+" in node.operators else _modifier(n, values) for n in first]
         return Chain((*head, term(last)), node.operators, span=_as_written(node.span))
 
     numeric = operator in (":=", *COMPARISONS) or statement.left == Name("missing")
@@ -127,6 +128,17 @@ def _filled_statement(statement: Statement, values: Mapping[str, str]) -> Statem
         target,
         span=_as_written(statement.span),
     )
+
+
+def _modifier(node: Node, values: Mapping[str, str]) -> Node:
+    """A word here would be a label, and so set free what the model means to fix."""
+    filled = _filled(node, values, as_value=True)
+    for before, after in zip(elements(node), elements(filled), strict=True):
+        if isinstance(before, Name) and isinstance(after, Text):
+            raise after.error(
+                f"{listing([after.value])} is not a number", "Before `*`, braces stand for one."
+            )
+    return filled
 
 
 def _filled(node: Node, values: Mapping[str, str], as_value: bool = False) -> Node:
