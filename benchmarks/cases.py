@@ -1,0 +1,118 @@
+"""The cases of peers.py, and twindsl's side of them. peers.R has the other side.
+
+Run as a script, it prepares the data or times one case, in a process of its own.
+"""
+
+from __future__ import annotations
+
+import json
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from common import ACE, EVENT
+
+_UNCENSORED = "pair: tvparnr\nzygosity: zyg\n"
+
+
+@dataclass(frozen=True)
+class Case:
+    """`target` is how many times faster than its peers twindsl is meant to be."""
+
+    title: str
+    data: str
+    model: str
+    peers: tuple[str, ...] = ("mets",)
+    target: float = 1
+    strata: str | None = None
+    ages: str | None = None
+
+    def text(self, weights: str = "state") -> str:
+        censoring = f'censoring ~ km({self.strata}, weights = "{weights}")\n'
+        return self.model + (censoring if self.strata else "")
+
+
+CASES = {
+    "ace": Case("prt, ACE by 95", "prt", EVENT + ACE, target=5, strata="zyg"),
+    "country": Case(
+        "with country", "prt", EVENT + ACE + "y ~ country\n", target=5, strata="zyg + country"
+    ),
+    "covariate": Case(
+        "with a continuous covariate", "prt_x", EVENT + ACE + "y ~ x\n", target=5, strata="zyg"
+    ),
+    "ages": Case("16 ages", "prt", EVENT + ACE, target=10, strata="zyg", ages="65:95:2"),
+    "tenfold": Case("ten times the rows", "prt_10", EVENT + ACE, target=15, strata="zyg"),
+    "twinstut": Case(
+        "twinstut, binary",
+        "twinstut",
+        _UNCENSORED + "outcome: y = binary(stutter)\n" + ACE,
+        ("mets", "OpenMx"),
+    ),
+    "twinbmi": Case(
+        "twinbmi, continuous, with age and gender",
+        "twinbmi",
+        _UNCENSORED + "outcome: y = continuous(bmi)\n" + ACE + "y ~ age + gender\n",
+        ("OpenMx",),
+    ),
+    "twinData": Case(
+        "twinData, continuous",
+        "twinData",
+        'pair: wide("1", "2")\nzygosity: zygosity\noutcome: y = continuous(bmi)\n' + ACE,
+        ("OpenMx",),
+    ),
+}
+
+
+def prepare(folder: Path, source: Path | None) -> None:
+    """Write each case's table. Without a source, a small simulated register stands in for prt."""
+    import numpy as np
+    import pandas as pd
+
+    if source is None:
+        import twindsl
+
+        data = twindsl.simulate(mz=2000, dz=2000, risk=0.2).data
+        data.assign(cancer=(data.status == 2) * 1).to_csv(folder / "prt.csv", index=False)
+        return
+    for name in ("prt", "twinbmi", "twinData"):
+        (folder / f"{name}.csv").write_bytes((source / f"{name}.csv").read_bytes())
+    prt, stutter = pd.read_csv(source / "prt.csv"), pd.read_csv(source / "twinstut.csv")
+    x = np.random.default_rng(1).standard_normal(prt.id.max() + 1)
+    tables = {
+        "prt_x": prt.assign(x=x[prt.id]),
+        "prt_10": pd.concat([prt.assign(id=prt.id + i * prt.id.max()) for i in range(10)]),
+        "twinstut": stutter[stutter.zyg != "os"],
+    }
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv", index=False)
+
+
+def time_case(case: Case, folder: Path, repeats: int) -> dict[str, Any]:
+    """The shares under mets' weights, to check, and the times under our defaults."""
+    import pandas as pd
+
+    import twindsl
+
+    data = pd.read_csv(folder / f"{case.data}.csv")
+
+    def run(text: str) -> Any:
+        return twindsl.curve(text, data, case.ages) if case.ages else twindsl.fit(text, data)
+
+    estimates = run(case.text("classic")).estimates
+    shares = {name: estimates.est[estimates.name == name].tolist() for name in "ACE"}
+    seconds = []
+    for _ in range(1 + repeats):
+        began = time.perf_counter()
+        str(run(case.text()))
+        seconds.append(time.perf_counter() - began)
+    return {"shares": shares, "seconds": seconds[1:]}
+
+
+if __name__ == "__main__":
+    action, place, *rest = sys.argv[1:]
+    if action == "prepare":
+        prepare(Path(place), Path(rest[0]) if rest else None)
+    else:
+        print(json.dumps(time_case(CASES[action], Path(place), int(rest[0]))))

@@ -1,0 +1,100 @@
+# The peers' side of peers.py: Rscript peers.R PEER CASE FILE REPEATS
+# With no repeats, it fits once and prints the summary, as a user's script would.
+
+arguments <- commandArgs(trailingOnly = TRUE)
+peer <- arguments[1]
+case <- arguments[2]
+repeats <- as.integer(arguments[4])
+suppressPackageStartupMessages(library(peer, character.only = TRUE))
+twins <- read.csv(arguments[3], stringsAsFactors = TRUE)
+components <- c("A", "C", "E")
+
+# Each of these returns two functions: one that fits, intervals included, and one that takes the
+# shares of variance from its result.
+
+with_mets <- function() {
+  from_summary <- function(found) as.list(found$coef[components, 1])
+  if (case == "twinstut") {
+    twins$case <- as.integer(twins$stutter == "yes")
+    return(list(shares = from_summary, fit = function() {
+      summary(bptwin(case ~ 1, data = twins, id = "tvparnr", zyg = "zyg", DZ = "dz", type = "ace"))
+    }))
+  }
+  mean <- switch(case, country = cancer ~ country, covariate = cancer ~ x, cancer ~ 1)
+  censoring <- Surv(time, status == 0) ~ zyg
+  if (case == "country") censoring <- Surv(time, status == 0) ~ zyg + country
+  at <- function(ages) {
+    bptwin.time(mean, data = twins, id = "id", zyg = "zyg", DZ = "DZ", type = "ace",
+                cens.formula = censoring, breaks = ages)
+  }
+  if (case != "ages") return(list(fit = function() summary(at(95)), shares = from_summary))
+  list(fit = function() at(seq(65, 95, 2)), shares = function(found) {
+    sapply(components, function(name) sapply(found$coef, `[`, name, 1), simplify = FALSE)
+  })
+}
+
+# One row a pair. An absent co-twin gets the other's covariates, since OpenMx allows no gap there.
+one_row_a_pair <- function(y, covariates = list()) {
+  first <- which(!duplicated(twins$tvparnr))
+  later <- which(duplicated(twins$tvparnr))
+  second <- later[match(twins$tvparnr[first], twins$tvparnr[later])]
+  pairs <- data.frame(mz = toupper(twins$zyg[first]) == "MZ", y1 = y[first], y2 = y[second])
+  for (name in names(covariates)) {
+    pairs[paste0(name, 1)] <- covariates[[name]][first]
+    pairs[paste0(name, 2)] <- covariates[[name]][ifelse(is.na(second), first, second)]
+  }
+  pairs
+}
+
+with_openmx <- function() {
+  binary <- case == "twinstut"
+  pairs <- switch(case,
+    twinstut = one_row_a_pair(mxFactor(as.character(twins$stutter), c("no", "yes"))),
+    twinbmi = one_row_a_pair(twins$bmi, list(age = twins$age, male = 1 * (twins$gender == "male"))),
+    twinData = data.frame(mz = startsWith(as.character(twins$zygosity), "MZ"),
+                          y1 = twins$bmi1, y2 = twins$bmi2)
+  )
+  pairs <- pairs[!is.na(pairs$y1) | !is.na(pairs$y2), ]
+  y <- c("y1", "y2")
+  centre <- if (binary) qnorm(mean(pairs$y1 == "yes")) else mean(pairs$y1, na.rm = TRUE)
+  spread <- if (binary) 1 else var(pairs$y1, na.rm = TRUE)
+  scalar <- function(name, value, free = TRUE, ...) {
+    mxMatrix("Full", 1, 1, free = free, values = value, labels = paste0("p", name), name = name, ...)
+  }
+  group <- function(name, rows, kinship) {
+    means <- "cbind(twin.M, twin.M)"
+    if (case == "twinbmi") {
+      means <- paste("twin.M %x% cbind(1, 1) + twin.Age %x% cbind(data.age1, data.age2) +",
+                     "twin.Male %x% cbind(data.male1, data.male2)")
+    }
+    shared <- sprintf("%g * twin.A + twin.C", kinship)
+    covariance <- sprintf("twin.V %%x%% rbind(cbind(1, %s), cbind(%s, 1))", shared, shared)
+    mxModel(name, mxData(pairs[rows, -1], "raw"), mxFitFunctionML(),
+      mxAlgebraFromString(means, name = "Means"), mxAlgebraFromString(covariance, name = "Cov"),
+      if (binary) mxMatrix("Zero", 1, 2, name = "Cut"),
+      mxExpectationNormal("Cov", "Means", y, thresholds = if (binary) "Cut" else NA))
+  }
+  fit <- function() {
+    model <- mxModel("twin",
+      scalar("A", 0.4, lbound = 0, ubound = 1), scalar("C", 0.1, lbound = 0, ubound = 1),
+      mxAlgebra(1 - A - C, name = "E"), scalar("M", centre), scalar("V", spread, free = !binary),
+      if (case == "twinbmi") list(scalar("Age", 0), scalar("Male", 0)),
+      group("MZ", pairs$mz, 1), group("DZ", !pairs$mz, 0.5),
+      mxFitFunctionMultigroup(c("MZ", "DZ")), mxCI(components))
+    suppressWarnings(mxRun(model, intervals = TRUE, silent = TRUE))
+  }
+  list(fit = fit, shares = function(found) {
+    sapply(components, function(name) mxEvalByName(name, found)[1], simplify = FALSE)
+  })
+}
+
+job <- if (peer == "mets") with_mets() else with_openmx()
+found <- job$fit()
+if (repeats == 0) {
+  print(found)
+} else {
+  seconds <- replicate(repeats, system.time(job$fit())[["elapsed"]])
+  versions <- c(paste("R", getRversion()), paste(peer, packageVersion(peer)))
+  record <- list(shares = job$shares(found), seconds = seconds, versions = versions)
+  cat("\n", jsonlite::toJSON(record, digits = NA), "\n", sep = "")
+}
