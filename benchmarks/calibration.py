@@ -35,7 +35,7 @@ def truth_of(cell: dict) -> list[float]:
 
 
 def one_fit(cell: dict, seed: int) -> np.ndarray:
-    """The intervals of ACE, then a row on AE against ACE: the part of `compare` that matters here."""
+    """The intervals of ACE, then a row on AE against ACE, as `compare` computes it."""
     made = twindsl.simulate(**cell, seed=seed)
     study, settings = twindsl.Model(made.model)._load(made.data, {})
     full = fit_study(study, settings)

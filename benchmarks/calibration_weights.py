@@ -1,4 +1,4 @@
-"""How the weights behave: the pooling rule, the bias of each kind, and errors beside a bootstrap."""
+"""How the weights behave: pooling, the bias of each kind, and errors beside a bootstrap."""
 
 import argparse
 from dataclasses import replace

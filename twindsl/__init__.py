@@ -1,6 +1,10 @@
 """twindsl: a lavaan-like language for twin models, with censoring allowed for."""
 
+from twindsl.api.batch import batch
+from twindsl.api.load import load
 from twindsl.api.model import Model, compare, curve, describe, fit, sample
+from twindsl.api.power import power
+from twindsl.api.report import report
 from twindsl.api.simulate import simulate
 from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.version import __version__
@@ -10,10 +14,14 @@ __all__ = [
     "Model",
     "TwinDSLError",
     "__version__",
+    "batch",
     "compare",
     "curve",
     "describe",
     "fit",
+    "load",
+    "power",
+    "report",
     "sample",
     "simulate",
 ]

@@ -106,7 +106,7 @@ def progress_bar(title: str, total: int, progress: bool | None) -> Iterator[Call
 
 def _on_one_thread(work: Work, shared: Any) -> Callable[[Any], Any]:
     """BLAS adds in another order on several threads, which would move the last digits."""
-    from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
+    from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().wrap(limits=1)(partial(work, shared))
 
@@ -118,7 +118,7 @@ def _unpacked(job: bytes) -> Callable[[Any], Any]:
 
 def _packed(value: Any) -> bytes:
     """As bytes, a value is opened by the worker alone: Dask neither imports nor searches it."""
-    import cloudpickle  # type: ignore[import-untyped]
+    import cloudpickle
 
     return cloudpickle.dumps(value)
 
@@ -176,7 +176,7 @@ def _start_worker(parent: int, job: bytes) -> None:
 
 def _end_with(parent: int) -> None:
     """A killed parent cannot stop its workers, so each looks for itself."""
-    import psutil  # type: ignore[import-untyped]
+    import psutil
 
     try:
         process = psutil.Process(parent)

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from twindsl.analyses import records
+from twindsl.analyses.describe import model_free_curve
 from twindsl.analyses.fit import fit_study
 from twindsl.analyses.records import Record
 from twindsl.analyses.study import Study
@@ -65,9 +66,9 @@ def curve_record(
                             curves[name, each.quantity].append(({"age": age, "row": row}, each))
                 advance()
     if len(failures) == len(entries):
-        error = failures[-1]
-        raise type(error)(
-            f"no age could be fitted; at the last, {error.problem}", error.remedy, error.span
+        last = failures[-1]
+        raise type(last)(
+            f"no age could be fitted; at the oldest, {last.problem}", last.remedy, last.span
         )
     first = next(iter(structures.values()))
     fitted_entries = [entry for entry in entries if entry["converged"]]
@@ -80,6 +81,7 @@ def curve_record(
         **records.header(study, first.spec, None),
         "models": list(specs),
         "ages": entries,
+        "model_free": model_free_curve(study, ages, settings),
         "constant_heritability": _add_bands(curves, structures, study, settings),
         "settings": records.settings(settings),
         "notes": [*notes, *records.model_notes(first, study, settings)],

@@ -91,7 +91,8 @@ class Fitted:
         ]
         if lacking:
             warnings.append(
-                f"No interval: a value or a limit of {listing(dict.fromkeys(lacking))} is not finite "
+                f"No interval: a value or a limit of {listing(dict.fromkeys(lacking))} "
+                "is not finite "
                 "or could not be found. The data may not bound it."
             )
         return warnings
@@ -162,7 +163,7 @@ def fit_record(study: Study, settings: Settings, naive: bool = False) -> Record:
 
 
 def _without_error(found: Estimate) -> Estimate:
-    """The sandwich knows only the cells that occur, so without a concordant pair it is far too small."""
+    """The sandwich knows only the cells that occur, so an empty one makes it far too small."""
     if not found.quantity.of_pairs or found.status == "fixed":
         return found
     lower, upper = (np.nan, np.nan) if found.method == "wald" else (found.lower, found.upper)

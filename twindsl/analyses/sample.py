@@ -94,7 +94,8 @@ def sample_posterior(study: Study, settings: Settings, sampling: Sampling) -> tu
     found += _near_bound(fitted)
     if sampling.calibration == "none":
         found.append(
-            "Raw weighted posterior: weights are not counts, so its intervals can be far too narrow. "
+            "Raw weighted posterior: weights are not counts, so its intervals can be "
+            "far too narrow. "
             "Use the default calibration for anything that you report."
         )
     record = {
@@ -154,11 +155,13 @@ def _near_bound(fitted: Fitted) -> list[str]:
     if not near:
         return []
     intervals = ", ".join(
-        f"{' '.join(filter(None, (e.quantity.name, e.quantity.group)))} [{e.lower:.3f}, {e.upper:.3f}]"
+        f"{' '.join(filter(None, (e.quantity.name, e.quantity.group)))} [{e.lower:.3f}, "
+        f"{e.upper:.3f}]"
         for e in shares[:6]
     )
     return [
-        f"Near a bound: the data allow {' or '.join(near)} to be 0, where no draw can lie. If it is, "
+        f"Near a bound: the data allow {' or '.join(near)} to be 0, where no draw can "
+        "lie. If it is, "
         "the posterior takes too much from the other shares, and their intervals miss too often. "
         f"Those of `fit` do not: {intervals}."
     ]

@@ -95,7 +95,8 @@ class Study:
         if event and self.censoring and self.follow_up.entry is not None:
             notes.append(
                 "With delayed entry, the estimates are for pairs in which both twins are alive and "
-                f"unaffected at age {self.follow_up.entry.min():.4g}, the earliest entry. A stratum "
+                f"unaffected at age {self.follow_up.entry.min():.4g}, the earliest "
+                "entry. A stratum "
                 "whose first entry is later speaks only from then."
             )
         return notes

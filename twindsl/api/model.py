@@ -45,7 +45,7 @@ class Model:
         return load_study(self._plan, data, reading), settings
 
     def fit(self, data: Any, *, naive: bool = False, **options: Unpack[Options]) -> Fit:
-        """Estimate the model. With `naive`, the analysis that ignores censoring stands beside it."""
+        """Estimate the model. With `naive`, one that ignores censoring stands beside it."""
         study, settings = self._load(data, options)
         from twindsl.analyses.fit import fit_record
 

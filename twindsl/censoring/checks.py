@@ -20,7 +20,8 @@ _STRATUM_TOLERANCE = 0.10
 _RISK_TOLERANCE = 0.10
 _SHARED_WITHIN = 0.01
 _DIFFERING_SHARE = 0.05
-_LARGEST_SHARE = 0.02
+_LARGEST_SHARE = 0.01
+_LARGE_WEIGHT = 10
 _LEAST_EFFICIENCY = 1 / 3
 _FEWEST_FOLLOWED = 10
 
@@ -130,7 +131,7 @@ class WeightChecks:
         count, values = self._pairs.count[used], weights.values[used]
         total, effective = count @ values, effective_number(count, values)
         largest = values.max()
-        stands_out = largest > _LARGEST_SHARE * total and largest > 5 * total / count.sum()
+        stands_out = largest > max(_LARGEST_SHARE * total, _LARGE_WEIGHT)
         if not stands_out and effective >= _LEAST_EFFICIENCY * count.sum():
             return None
         return (

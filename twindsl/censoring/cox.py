@@ -65,7 +65,20 @@ class Cox(ProportionalHazards):
         return (self.covariance @ slope) @ self._scores
 
     def coefficients(self) -> list[Coefficient]:
-        return self.slopes()
+        """The cumulative baseline hazard has every covariate at 0, and is given at round ages."""
+        sets = self._sets
+        at_zero = np.exp(np.minimum(-self.log_hazard_ratios() @ self.centres, 600))
+        last = sets.time.max(initial=0)
+        step = float(f"{last / 5:.1g}")
+        totals = {
+            age: np.bincount(sets.stratum, self._hazard[:-1] * (sets.time <= age), len(self.names))
+            for age in step * np.arange(2, 5)
+        }
+        return self.slopes() + [
+            Coefficient(f"cumulative hazard by {age:g}", name, float(total[i] * at_zero[i]))
+            for i, name in enumerate(self.names)
+            for age, total in totals.items()
+        ]
 
     def _by_age(self, steps: np.ndarray) -> np.ndarray:
         return np.bincount(self._age, steps, self._sets.size).astype(float)

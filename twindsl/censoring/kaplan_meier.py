@@ -55,7 +55,7 @@ class KaplanMeier:
             return sets.at_mark(jump.ravel()) - sets.along(drift.ravel())
 
         notes = []
-        if borrowed := np.count_nonzero(self._thin[:, :-1].any(axis=0) & (sets.time < age)):
+        if borrowed := int((self._thin[:, :-1].any(axis=0) & (sets.time < age)).sum()):
             notes.append(
                 f"At {counted(borrowed, 'censoring age')}, fewer than {self._fewest} pairs were in "
                 "a state with one twin left, which then took the hazard of such states together."

@@ -27,9 +27,9 @@ class FollowUp:
     @staticmethod
     def of(pairs: Pairs) -> FollowUp:
         entry = pairs.outcome.get("entry")
-        late = entry is not None and entry.any()
+        entry = entry.max(axis=0) if entry is not None and entry.any() else None
         ending = pairs.outcome["ending"].astype(np.int8)
-        return FollowUp(pairs, pairs.outcome["time"], ending, entry.max(axis=0) if late else None)
+        return FollowUp(pairs, pairs.outcome["time"], ending, entry)
 
     def case_by(self, age: float) -> np.ndarray:
         return (self.ending == CASE) & (self.time <= age)

@@ -11,10 +11,11 @@ from twindsl.numerics.newton import Point
 
 
 class Weibull(ProportionalHazards):
-    """Λ(t) = exp(a + x'β) (t/m)^ν, with m the stratum's typical age at censoring.
+    """The hazard is exp(a + x'β) (t/m)^ν / t, with m the stratum's typical age at censoring.
 
-    The parameters are β, then each stratum's a, then its log ν. A stratum with no censoring has a
-    hazard of 0 and no parameters.
+    The parameters are β, then each stratum's a, then its ν; the log likelihood is concave in them.
+    In a state that pairs enter late, ν may come out below 0, which is still a hazard there. A
+    stratum with no censoring has a hazard of 0 and no parameters.
     """
 
     title = "Weibull"
@@ -34,16 +35,16 @@ class Weibull(ProportionalHazards):
         self._stop, self._start = self._log_age(spells.stop), self._log_age(spells.start)
         spent = self._by_stratum(self.risk_mass * (spells.stop - spells.start)) / self._typical
         level = np.log(self._events / np.maximum(spent[self._active], 1e-9))
-        self._theta = self.fit(self._point, np.concatenate([self.beta, level, 0 * level]))
+        self._theta = self.fit(self._point, np.concatenate([self.beta, level, np.ones_like(level)]))
         self.beta = self._theta[: len(self.x)]
-        total, slope, _, shape = self._cumulative(self._theta, self._stop)
+        total, slope, _ = self._cumulative(self._theta, self._stop)
         self._level_score = spells.events - spells.share * total
-        self._shape_score = spells.events * (1 + shape * self._stop[0]) - spells.share * slope
+        self._shape_score = spells.events * self._stop[0] - spells.share * slope
 
     def exposure(self, age: float) -> Exposure:
         spells = self.spells
         stop = self._log_age(np.maximum(np.minimum(spells.stop, age), spells.start))
-        total, slope, _, _ = self._cumulative(self._theta, stop)
+        total, slope, _ = self._cumulative(self._theta, stop)
 
         def influence(load: np.ndarray) -> np.ndarray:
             return self.through_parameters(self._gradient(load * total, load * slope))
@@ -57,11 +58,10 @@ class Weibull(ProportionalHazards):
 
     def coefficients(self) -> list[Coefficient]:
         """Shape and scale are those of Λ(t) = (t/scale)^shape with every covariate at 0."""
-        _, level, log_shape = self._unpack(self._theta)
-        shape = np.exp(log_shape)
+        _, level, shape = self._unpack(self._theta)
         at_zero = level - self.log_hazard_ratios() @ self.centres
-        with np.errstate(over="ignore"):
-            scale = self._typical * np.exp(-at_zero / shape)
+        with np.errstate(all="ignore"):
+            scale = self._typical * np.exp((np.log(shape) - at_zero) / shape)
         return self.slopes() + [
             Coefficient(name, self.names[i], float(values[i]))
             for i in np.flatnonzero(self._active)
@@ -84,30 +84,33 @@ class Weibull(ProportionalHazards):
     def _cumulative(
         self, theta: np.ndarray, stop: tuple[np.ndarray, np.ndarray]
     ) -> tuple[np.ndarray, ...]:
-        """Each spell's cumulative hazard, its first two derivatives in log ν, and its ν."""
-        beta, level, log_shape = self._unpack(theta)
-        linear, shape = beta @ self.x + level[self.stratum], np.exp(log_shape)[self.stratum]
-        late, early = shape * stop[0], shape * self._start[0]
-        upper, lower = np.exp(linear + late) * stop[1], np.exp(linear + early) * self._start[1]
-        slope = upper * late - lower * early
-        return upper - lower, slope, slope + upper * late**2 - lower * early**2, shape
+        """Each spell's cumulative hazard, and its first two derivatives in ν."""
+        beta, level, shapes = self._unpack(theta)
+        linear = beta @ self.x + level[self.stratum]
+        shape = np.where(np.abs(shapes) < 1e-4, 1e-4, shapes)[self.stratum]
+        late, early = stop[0], self._start[0]
+        upper = np.exp(linear + shape * late) * stop[1]
+        lower = np.exp(linear + shape * early) * self._start[1]
+        total = (upper - lower) / shape
+        # From birth, a hazard with ν below 0 has no finite integral.
+        total[(shape < 0) & stop[1] & ~self._start[1]] = np.inf
+        slope = (upper * late - lower * early - total) / shape
+        return total, slope, (upper * late**2 - lower * early**2 - 2 * slope) / shape
 
     def _gradient(self, of_level: np.ndarray, of_shape: np.ndarray) -> np.ndarray:
         by_stratum = (self._by_stratum(each)[self._active] for each in (of_level, of_shape))
         return np.concatenate([self.x @ of_level, *by_stratum])
 
     def _point(self, theta: np.ndarray) -> Point:
-        total, slope, bend, shape = self._cumulative(theta, self._stop)
-        total, slope, bend = total * self.risk_mass, slope * self.risk_mass, bend * self.risk_mass
-        aged = self.event_mass * shape * self._stop[0]
+        total, slope, bend = (each * self.risk_mass for each in self._cumulative(theta, self._stop))
+        observed = self._gradient(self.event_mass, self.event_mass * self._stop[0])
         q, k = len(self.x), len(self._events)
-        linear = (self.x @ self.event_mass) @ theta[:q] + np.tile(self._events, 2) @ theta[q:]
         information = np.zeros((len(theta), len(theta)))
         for i, x in enumerate(self.x):
             information[i] = information[:, i] = self._gradient(total * x, slope * x)
         a, nu = np.arange(q, q + k), np.arange(q + k, q + 2 * k)
-        for rows, columns, values in ((a, a, total), (a, nu, slope), (nu, nu, bend - aged)):
+        for rows, columns, values in ((a, a, total), (a, nu, slope), (nu, nu, bend)):
             summed = self._by_stratum(values)[self._active]
             information[rows, columns] = information[columns, rows] = summed
-        gradient = self._gradient(self.event_mass - total, self.event_mass + aged - slope)
-        return Point(theta, float(linear + aged.sum() - total.sum()), gradient, information)
+        gradient = observed - self._gradient(total, slope)
+        return Point(theta, float(observed @ theta - total.sum()), gradient, information)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from twindsl.cli import analyse, create
+from twindsl.cli import analyse, create, many, publish
 from twindsl.cli.output import print_json
 from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.version import __version__
@@ -21,7 +21,9 @@ for command in (
     analyse.curve,
     analyse.describe,
     analyse.sample,
+    *publish.COMMANDS,
     create.simulate,
+    *many.COMMANDS,
 ):
     app.command()(command)
 

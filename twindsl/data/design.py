@@ -70,7 +70,8 @@ def learn_design(terms: Sequence[Term], pairs: Pairs) -> Design:
     nodes = dict.fromkeys(node for term in terms for node in term.factors)
     factors = {node: _learn_factor(node, pairs) for node in nodes}
     spanned = {frozenset(), *(frozenset(term.factors) for term in terms)}
-    names, owners, products = [], [], []
+    names: list[str] = []
+    owners, products = [], []
     for term in terms:
         choices = []
         for node in term.factors:

@@ -40,7 +40,8 @@ def single_copies(pairs: Pairs, layout: Wide) -> np.ndarray:
     lone = (sizes[number] % 2 == 1) & pairs.whole
     if lone.any():
         raise DataError(
-            f"the file is declared double-entered, but there is no copy of {where(pairs.rows[0][lone])}",
+            "the file is declared double-entered, but there is no copy of "
+            f"{where(pairs.rows[0][lone])}",
             "Keep one copy of each pair with `subset:` in place of `double = true`.",
             layout.node.span,
         )

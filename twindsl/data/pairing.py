@@ -79,7 +79,8 @@ def _crowded(
         examples.append(f"`{label}` in rows {rows}")
     remedy = (
         "A pair has two rows. Remove repeated rows, and keep two of any triplets. "
-        f"If ids restart, name all that identifies a pair, as in `pair: country + {layout.columns[-1]}`."
+        "If ids restart, name all that identifies a pair, as in `pair: country + "
+        f"{layout.columns[-1]}`."
     )
     if len(crowded) > len(sizes) / 20:
         with suppress(TwinDSLError):

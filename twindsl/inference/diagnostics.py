@@ -114,7 +114,8 @@ def bound_warnings(solution: Solution) -> Iterator[str]:
         elif min(r_mz, r_dz) < 0:
             yield (
                 f"Negative correlation{place}: rMZ is {r_mz:.2f} and rDZ {r_dz:.2f}. Neither genes "
-                "nor shared environment make co-twins unlike. It may be chance; else check the pairing."
+                "nor shared environment make co-twins unlike. It may be chance; else "
+                "check the pairing."
             )
     for restriction in reached:
         if restriction.text not in explained:

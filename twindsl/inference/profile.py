@@ -105,7 +105,9 @@ class _Search:
             if at_bound or slope <= 0:
                 target = centre + (reached - centre) * z / max(root, z / 3)
             else:
-                target += min((z - root) / slope, 3 * (target - centre))
+                step = min((z - root) / slope, 3 * (target - centre))
+                # Just past a bound the pull is the bound's, not the profile's, so press on.
+                target += max(step, 10 * (target - reached)) if root < z else step
             if not inside < target < outside:
                 target = (inside + min(outside, 4 * inside - 3 * centre + self.error)) / 2
             if target - centre > 1e3:

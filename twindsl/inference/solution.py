@@ -17,6 +17,7 @@ from twindsl.numerics.newton import Point, maximise
 _ON_BOUND = 1e-9
 # Information for each pair, in whitened coordinates, below which a direction counts as flat.
 _FLAT = 1e-10
+_RUN_AWAY = 20.0
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Solution:
         """The table's parameters, with those on a bound exactly there."""
         values = self.objective.space.parameters(theta)
         for i, row in enumerate(self.objective.table.rows):
-            for bound in (row.lower, row.upper):
+            for bound in (row.lower, row.upper, *([1.0] if row.name == "E" else [])):
                 values[i] = bound if abs(values[i] - bound) < _ON_BOUND / 10 else values[i]
         return values
 
@@ -66,7 +67,7 @@ class Solution:
         for candidate in (self.point.information, self.outer):
             if _least(candidate) > _FLAT * self.objective.mass.sum():
                 return candidate
-        raise _flat(self.objective, self.outer, np.eye(len(self.outer)))
+        raise _flat(self, self.outer, np.eye(len(self.outer)))
 
     @cached_property
     def inverse(self) -> np.ndarray:
@@ -148,11 +149,12 @@ def solve(objective: Objective, pairs: Pairs, weights: Weights, two_stage: bool 
             )
     face, information = solution.face, ascent.point.information
     if _least(face.T @ information @ face, absolute=True) < _FLAT * objective.mass.sum():
-        raise _flat(objective, information, face)
+        raise _flat(solution, information, face)
     if not ascent.converged or _least(face.T @ information @ face) < 0:
         raise EstimationError(
             f"the fit did not converge in {ascent.iterations} steps",
-            "The data may be too few for this model. Try fewer parameters, or other `start()` values.",
+            "The data may be too few for this model. Try fewer parameters, or other "
+            "`start()` values.",
         )
     return solution
 
@@ -169,12 +171,14 @@ def _least(matrix: np.ndarray, absolute: bool = False) -> float:
     return float((np.abs(values) if absolute else values).min(initial=np.inf))
 
 
-def _flat(objective: Objective, information: np.ndarray, face: np.ndarray) -> EstimationError:
-    """Name the parameters along which the likelihood is flattest."""
+def _flat(solution: Solution, information: np.ndarray, face: np.ndarray) -> EstimationError:
+    """Name the parameters along which the likelihood is flattest, or those that have run away."""
+    objective, theta = solution.objective, solution.point.theta
     values, vectors = np.linalg.eigh(face.T @ information @ face)
-    change = objective.space.basis @ face @ vectors[:, np.argmin(np.abs(values))]
+    flattest = face @ vectors[:, np.argmin(np.abs(values))]
+    change = objective.space.basis @ (theta if np.abs(theta).max() > _RUN_AWAY else flattest)
     effect = np.abs(change) * np.sqrt(np.square(objective.design).sum(axis=1) @ objective.mass)
-    rows = [objective.table.rows[i] for i in np.flatnonzero(effect > 0.02 * effect.max())]
+    rows = [objective.table.rows[i] for i in np.flatnonzero(effect > 0.05 * effect.max())]
     slopes = [row for row in rows if row.kind == "coefficient" and not row.name.endswith("~1")]
     if slopes and all(row.kind == "coefficient" for row in rows):
         return EstimationError(

@@ -36,6 +36,7 @@ def parse(text: str, source: str = "model") -> tuple[Statement, ...]:
         for token in _join_lines(_lark().lex(text + "\n"), builder):
             fed.append(token)
             parser.feed_token(token)
+        fed.append(Token("$END", ""))
         tree = parser.feed_eof()
     except UnexpectedCharacters as error:
         raise _stray_character(error, builder) from None
@@ -100,20 +101,15 @@ def _stray_character(error: UnexpectedCharacters, builder: _Builder) -> ModelErr
 
 def _misplaced_token(fed: list[Token], expected: set[str], builder: _Builder) -> ModelError:
     token = fed[-1]
-    unclosed = [t for t in fed if t == "("][sum(t == ")" for t in fed) :]
+    unclosed: list[Token] = []
+    for each in fed[:-1]:
+        unclosed = [*unclosed, each] if each == "(" else unclosed[: -1 if each == ")" else None]
     if unclosed and token.line != unclosed[-1].line:
         return ModelError("this bracket is never closed", "Add a `)`.", builder.span(unclosed[-1]))
-    ended = token.type == "_END" or ("NAME" in expected and token in _CONTINUES - {"+", ","})
     wants_value = "NUMBER" in expected
-    if wants_value and len(fed) > 1 and fed[-2].line != token.line and fed[-2].type != "_END":
-        token, ended = fed[-2], True
-    elif token.type == "_END":
-        token = fed[-2]
-    else:
-        ended = False
-    if ended:
-        remedy = f"A name or a number must follow `{token}`." if wants_value else _STATEMENT_FORMS
-        return ModelError("the statement is not finished", remedy, builder.span(token))
+    if token.type in ("_END", "$END"):
+        remedy = f"A name or a number must follow `{fed[-2]}`." if wants_value else _STATEMENT_FORMS
+        return ModelError("the statement is not finished", remedy, builder.span(fed[-2]))
     start = max((i + 1 for i, t in enumerate(fed) if t.type == "_END"), default=0)
     earlier = [t for t in fed[start:-1] if t.line != token.line and t in _CONTINUES]
     if earlier and not unclosed and not wants_value and token in ("=~", "~~", "~", ":=", "="):

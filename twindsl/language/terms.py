@@ -178,7 +178,8 @@ def _label(node: Node) -> Name:
         return Name(node.value, span=node.span)
     if not isinstance(node, Name):
         raise node.error(
-            "a modifier belongs before `*`: a number, a label, `start`, `lower`, `upper` or `prior`",
+            "a modifier belongs before `*`: a number, a label, `start`, `lower`, "
+            "`upper` or `prior`",
             "An interaction is written `a:b`, and a fraction as a decimal.",
         )
     return node

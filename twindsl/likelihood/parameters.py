@@ -129,7 +129,7 @@ class ParameterTable:
             equation = np.append(equality.form, -equality.value)
             for place, known in solved.items():
                 equation = equation - equation[place] * known
-            present = np.flatnonzero(np.abs(equation[:-1]) > _ZERO)
+            present = np.flatnonzero(np.abs(equation[:-1]) > _ZERO).tolist()
             if not len(present):
                 if abs(equation[-1]) > 1e-9:
                     raise _contradiction(equality)

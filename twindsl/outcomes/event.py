@@ -30,7 +30,7 @@ class Event(Liability):
         bound = arguments.bind(call, _USAGE, ["time", "status"], keywords)
         if "cause" not in bound:
             raise call.error("`event` needs `cause`: the status of a case", f"Write `{_USAGE}`.")
-        self._ages = {key: bound[key] for key in ("time", "entry") if key in bound}
+        self._ages = {key: node for key, node in bound.items() if key in ("time", "entry")}
         self._status = arguments.column(bound["status"])
         self._cause, self._censored = bound["cause"], bound.get("censored")
         self._lost = arguments.codes(self._censored) if self._censored else (0.0,)

@@ -32,7 +32,7 @@ class Ordinal:
         bound = arguments.bind(call, usage, ["column"], ["levels", "singles"])
         self.columns = (arguments.column(bound["column"]),)
         self.singles = "singles" not in bound or arguments.flag(bound["singles"])
-        self._levels = arguments.elements(bound["levels", "singles"]) if "levels" in bound else ()
+        self._levels = arguments.elements(bound["levels"]) if "levels" in bound else ()
         codes = [arguments.code(level) for level in self._levels]
         for i, level in enumerate(self._levels):
             if codes[i] in codes[:i]:
@@ -43,7 +43,10 @@ class Ordinal:
         place, levels = column.labels
         name = column.name
         if len(levels) > _MOST_LEVELS:
-            problem = f"`{name.text}` has {len(levels):,} values, and at most {_MOST_LEVELS} can be levels"
+            problem = (
+                f"`{name.text}` has {len(levels):,} values, and at most {_MOST_LEVELS} can "
+                "be levels"
+            )
             raise DataError(problem, "Merge levels, or use `continuous(…)`.", name.span)
         order = self._order(column)
         if len(order) > 1:

@@ -60,14 +60,16 @@ class Outcome(Protocol):
 
     censored: ClassVar[bool]
     has_cases: ClassVar[bool]
-    columns: tuple[Name, ...]
     singles: bool
+
+    @property
+    def columns(self) -> tuple[Name, ...]: ...
 
     def read(self, twins: Twins) -> Mapping[str, np.ndarray]:
         """Arrays with a value for each twin. An outcome that is not censored gives `y`."""
 
     def scale(self, name: str, y: np.ndarray, mass: np.ndarray) -> Scale:
-        """From the values of the twins of one group that count; refuses those that cannot be fitted."""
+        """From the twins of one group that count. It refuses values that cannot be fitted."""
 
     def inputs(self, rows: Rows) -> tuple[list[np.ndarray], list[np.ndarray]]:
         """The indices, which are linear in the parameters, and the data of `log_likelihood`."""

@@ -17,7 +17,7 @@ _MOST_ROWS = 5000
 
 @dataclass(frozen=True)
 class Range:
-    """Each row of `below` and `above` is an end: factors of the earlier variables, then a constant."""
+    """Each row of `below` and `above` is an end: slopes in earlier variables, and a constant."""
 
     below: np.ndarray
     above: np.ndarray

@@ -70,7 +70,7 @@ class Scenario:
 
     @property
     def groups(self) -> dict[str | None, dict[str, float]]:
-        """The four shares of each group: the sexes if there are `os` pairs, else g1, g2 and so on."""
+        """The shares of each group: the sexes if there are `os` pairs, else g1, g2 and so on."""
         given = {name: getattr(self, name) for name in "ACD"}
         lists = {name: list(v) if isinstance(v, Sequence) else [v] for name, v in given.items()}
         size = 2 if self.os else max(map(len, lists.values()))

@@ -1,0 +1,58 @@
+"""Every command and code block of the README and the manual, and every example, is run.
+
+Each page runs in a folder of its own, with its blocks in order. The long simulations and the
+benchmarks run at the reduced size of their `--quick` flag.
+"""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import twindsl
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(sh|python|twin)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+LONG = re.compile(r"^python (benchmarks/\S+|examples/paper_tables\.py)[^#\n]*", re.MULTILINE)
+
+
+def run(command: list[str], folder: Path) -> str:
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    environment = {key: value for key, value in os.environ.items() if key != "DISPLAY"}
+    done = subprocess.run(
+        command, cwd=folder, env=environment | {"PATH": path}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, f"{command[-1]}\n{done.stdout[-2000:]}\n{done.stderr[-3000:]}"
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page: Path, tmp_path: Path) -> None:
+    for name in ("benchmarks", "examples"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    text, program = page.read_text(encoding="utf-8"), []
+    for language, code in BLOCK.findall(text):
+        if language == "twin":
+            twindsl.Model(code)
+        elif language == "python":
+            program.append(code)
+        elif not code.startswith("python3 -m venv"):  # .ci/run itself runs those.
+            run(["bash", "-euo", "pipefail", "-c", LONG.sub(r"\g<0> --quick ", code)], tmp_path)
+    if program:
+        run([sys.executable, "-c", "\n".join(program)], tmp_path)
+    for link in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+
+
+@pytest.mark.parametrize("name", ["application", "danish_naive"])
+def test_example(name: str, tmp_path: Path) -> None:
+    assert "concordance" in run([sys.executable, str(ROOT / "examples" / f"{name}.py")], tmp_path)
+
+
+def test_the_readme_shows_the_demos_real_output(tmp_path: Path) -> None:
+    shown = re.findall(r"^```text\n(.*?)^```", PAGES[0].read_text(encoding="utf-8"), re.M | re.S)[0]
+    assert set(shown.splitlines()) <= set(run(["twindsl", "demo"], tmp_path).splitlines())

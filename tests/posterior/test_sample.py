@@ -1,0 +1,128 @@
+import numpy as np
+import pytest
+from support import ACE, BINARY, row
+
+import twindsl
+from twindsl.analyses.fit import fit_study
+from twindsl.analyses.sample import pymc_model
+from twindsl.graph.linker import numpy_mode
+from twindsl.numerics.newton import Region
+from twindsl.posterior.priors import Priors
+from twindsl.posterior.ranges import nested_ranges
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+SHORT = {"draws": 400, "tune": 200, "chains": 2, "jobs": 1}
+SMALL = twindsl.simulate(mz=300, dz=300, outcome="binary", risk=0.3).data
+
+
+def test_the_calibrated_posterior_has_the_sandwichs_spread_and_the_raw_one_less():
+    made = twindsl.simulate(risk=0.2)
+    text = made.model + "familial := A + C"
+    fit, drawn = twindsl.fit(text, made.data), twindsl.sample(text, made.data, **SHORT).posterior
+    # About 500 effective draws give a standard deviation to 3%, and a median to 0.06 of it.
+    for name, group in [("A", None), ("risk", None), ("familial", None), ("concordance", "DZ")]:
+        draws = drawn[name].sel(zygosity=group) if group else drawn[name]
+        assert float(draws.std()) == pytest.approx(row(fit, name, group)["se"], rel=0.15)
+        assert float(draws.median()) == pytest.approx(
+            row(fit, name, group)["est"], abs=0.3 * float(draws.std())
+        )
+    assert drawn.attrs["converged"] == 1
+    with pytest.warns(UserWarning, match="Raw weighted posterior"):
+        raw = twindsl.sample(text, made.data, calibration="none", **SHORT | {"chains": 1}).posterior
+    assert float(raw["A"].std()) < 0.8 * row(fit, "A")["se"]
+
+
+def test_priors_are_what_the_text_and_the_manual_say():
+    options = {"prior_only": True, "draws": 1000, "tune": 300, "chains": 1}
+    plain = twindsl.sample(BINARY + ACE, SMALL, **options).posterior
+    # Each share of a Dirichlet(½, ½, ½) is the square of a uniform. The errors are about 0.015.
+    assert [float(np.sqrt(plain[c]).mean()) for c in "ACE"] == pytest.approx([0.5] * 3, abs=0.05)
+    text = BINARY + 'y =~ prior("beta(6, 2)")*A + C + E; y ~ prior("normal(-1, 0.1)")*1'
+    given = twindsl.sample(text, SMALL, **options).posterior
+    found = [float(x) for x in (given["A"].mean(), given["y~1"].mean(), given["y~1"].std())]
+    assert found == pytest.approx([0.75, -1, 0.1], abs=0.025)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "change", "extra"),
+    [
+        (
+            {"outcome": "continuous", "moderation": {"A": 0.4}},
+            ("", ""),
+            'y ~ prior("student_t(4, 0, 1)")*m',
+        ),
+        ({"outcome": "ordinal", "A": [0.3, 0.4]}, ("A +", "c(a, a)*A +"), ""),
+        ({"outcome": "continuous", "os": 300, "rg": 0.5, "C": 0, "A": 0.6}, ("C + ", ""), ""),
+        ({"entry": 0.5, "sampled": 0.8}, ("=~ A + C + E", "~~ y"), "rMZ > rDZ - 0.5"),
+        ({"singles": 0.2}, ("C +", "lower(-Inf)*C + 0.1*D +"), ""),
+    ],
+)
+def test_every_kind_of_model_is_sampled_around_its_estimate(scenario, change, extra):
+    made = twindsl.simulate(mz=300, dz=300, risk=0.4, **scenario)
+    text = made.model.replace(*change) + extra
+    drawn = twindsl.sample(text, made.data, draws=100, tune=100, chains=1).posterior
+    found = twindsl.fit(text, made.data).estimates
+    correlations = found[found["name"] == "correlation"]
+    medians = drawn["correlation"].median(("chain", "draw")).values
+    assert (np.abs(medians - correlations["est"]) < 1.5 * correlations["se"]).all()
+
+
+def test_pymc_holds_the_optimisers_likelihood():
+    made = twindsl.simulate(mz=300, dz=300, risk=0.4, covariate=True)
+    study, settings = twindsl.Model(made.model + "y ~ x")._load(made.data, {})
+    objective, model = (
+        fit_study(study, settings).solution.objective,
+        pymc_model(study, settings, "none"),
+    )
+    outputs = model.replace_rvs_by_values([model["pseudo-likelihood"], model["_parameters"]])
+    function = model.compile_fn(outputs, inputs=model.value_vars, mode=numpy_mode())
+    value, parameters = function(
+        {"_E_logodds__": 0.1, "_C_logodds__": -0.3, "_whitened": np.array([0.1, 0.2])}
+    )
+    assert value == pytest.approx(objective.value(parameters), rel=1e-12)
+    assert parameters[:3].sum() == pytest.approx(1)
+    assert set(Priors(objective).start(parameters)) == {
+        variable.name for variable in model.free_RVs
+    }
+
+
+def test_ranges_in_turn_cover_a_region_exactly():
+    simplex = Region(np.array([[1.0, 0], [0, 1], [-1, -1], [1, -1]]), np.array([0, 0, -1, -0.2]))
+    first, second = nested_ranges(simplex)
+    assert first.ends([]) == (0, 1)
+    assert second.ends([0.1]) == pytest.approx((0, 0.3))
+    assert second.ends([0.8]) == pytest.approx((0, 0.2))
+
+
+def test_bad_diagnostics_exit_with_3_and_the_seed_fixes_the_draws(cli, tmp_path):
+    (tmp_path / "m.twin").write_text(BINARY + ACE)
+    SMALL.to_csv(tmp_path / "d.csv", index=False)
+    command = [
+        "sample",
+        tmp_path / "m.twin",
+        tmp_path / "d.csv",
+        "--draws",
+        10,
+        "--tune",
+        20,
+        "--chains",
+        2,
+        "--json",
+    ]
+    first, second = cli(*command, "--jobs", 1), cli(*command, "--jobs", 2)
+    assert (first.status, first.json["converged"]) == (3, False)
+    assert first.err.startswith("The sampler did not converge")
+    assert first.json == second.json
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('y =~ prior("uniform(2, 3)")*A + E', "allows no value"),
+        ('y =~ 0.3*A + prior("beta(2, 2)")*E', "fixed by the rest"),
+    ],
+)
+def test_a_prior_that_cannot_hold_is_pointed_at(text, words):
+    with pytest.raises(twindsl.TwinDSLError, match=words) as caught:
+        twindsl.sample(BINARY + text, SMALL)
+    assert caught.value.span.text[caught.value.span.start] == '"'
