@@ -81,7 +81,7 @@ def curve_record(
         **records.header(study, first.spec, None),
         "models": list(specs),
         "ages": entries,
-        "model_free": model_free_curve(study, ages, settings),
+        "model_free": model_free_curve(study, ages),
         "constant_heritability": _add_bands(curves, structures, study, settings),
         "settings": records.settings(settings),
         "notes": [*notes, *records.model_notes(first, study, settings)],

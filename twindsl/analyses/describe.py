@@ -33,9 +33,8 @@ def describe_record(
     behind a bar of weights.
     """
     event = study.plan.event
-    entries, seen = _entries(
-        study, (ages or default_ages(study)) if event else [None], by, settings
-    )
+    z = float(ndtri(0.5 + settings.level / 2))
+    entries, seen = _entries(study, (ages or default_ages(study)) if event else [None], by, z)
     return {
         **records.header(study, study.plan.spec, None),
         "status": _status_table(study),
@@ -49,10 +48,10 @@ def describe_record(
     }
 
 
-def model_free_curve(study: Study, ages: Sequence[float], settings: Settings) -> list[Record]:
-    """The estimates to set beside a model's curve, in its groups. A naive study has none."""
+def model_free_curve(study: Study, ages: Sequence[float]) -> list[Record]:
+    """The points to set beside a model's curve, in its groups. A naive study has none."""
     group = study.plan.spec.group
-    return [] if study.plan.naive else _entries(study, ages, group, settings, bool(group))[0]
+    return [] if study.plan.naive else _entries(study, ages, group, None, bool(group))[0]
 
 
 def _has_incidence(study: Study) -> bool:
@@ -63,16 +62,18 @@ def _entries(
     study: Study,
     ages: Sequence[float | None],
     by: Name | None,
-    settings: Settings,
+    z: float | None,
     split_pairs: bool = False,
 ) -> tuple[list[Record], Observation | None]:
-    """The estimates at each age, and what was observed at the last that the data reach."""
+    """The estimates at each age, and what was observed at the last that the data reach.
+
+    `z` is the normal quantile of the intervals. With None, no errors are worked out.
+    """
     pairs = study.pairs
     zygosity = Variable(
         Name("zygosity"), np.tile(pairs.dizygotic.astype(np.intp), (2, 1)), ("MZ", "DZ")
     )
     groups = pairs.covariates[by].categorical() if by else zygosity
-    z = float(ndtri(0.5 + settings.level / 2))
     strata = (np.zeros_like(groups.values), groups.values) if _has_incidence(study) else ()
     incidences = [Incidence(study.follow_up, stratum) for stratum in strata]
     entries: list[Record] = []
@@ -138,10 +139,12 @@ def _status_table(study: Study) -> list[Record]:
     return rows
 
 
-def _estimate(quantity: Quantity, value: float, error: float, z: float) -> Estimate:
+def _estimate(quantity: Quantity, value: float, error: float, z: float | None) -> Estimate:
     """An error of 0 only says that a cell is empty, so none is given."""
     error = error if error > 1e-12 else math.nan
-    return Estimate(quantity, value, error, *wald(value, error, quantity.link, z), method="wald")
+    return Estimate(
+        quantity, value, error, *wald(value, error, quantity.link, z or 0), method="wald"
+    )
 
 
 def _risk(level: str | None) -> Quantity:
@@ -149,15 +152,15 @@ def _risk(level: str | None) -> Quantity:
 
 
 def _incidence(
-    incidences: Sequence[Incidence], groups: Variable, age: float, z: float
+    incidences: Sequence[Incidence], groups: Variable, age: float, z: float | None
 ) -> Iterator[Estimate]:
     for incidence, levels in zip(incidences, ([None], groups.levels or ()), strict=True):
         for i, level in enumerate(levels):
-            yield _estimate(_risk(level), *incidence.stratum_risk(age, i), z)
+            yield _estimate(_risk(level), *incidence.stratum_risk(age, i, z is not None), z)
 
 
 def _means(
-    pairs: Pairs, seen: Observation, values: np.ndarray, size: np.ndarray
+    pairs: Pairs, seen: Observation, values: np.ndarray, size: np.ndarray, errors: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
     """The weighted mean of each row of `values`, where a pair counts `size` times, and the
     covariance of those means.
@@ -165,11 +168,15 @@ def _means(
     mass = pairs.mass * seen.weights.values * size
     with np.errstate(invalid="ignore", divide="ignore"):
         means = values @ mass / mass.sum()
+        if not errors:
+            return means, np.full((len(means), len(means)), np.nan)
         psi = seen.weights.influence(pairs, (values - means[:, None]) * size / mass.sum())
         return means, (psi * pairs.count) @ psi.T
 
 
-def _mean_risks(pairs: Pairs, seen: Observation, groups: Variable, z: float) -> list[Estimate]:
+def _mean_risks(
+    pairs: Pairs, seen: Observation, groups: Variable, z: float | None
+) -> list[Estimate]:
     masks = {None: pairs.present} | {
         level: pairs.present & (groups.values == i) for i, level in enumerate(groups.levels or ())
     }
@@ -177,19 +184,19 @@ def _mean_risks(pairs: Pairs, seen: Observation, groups: Variable, z: float) -> 
     for level, mask in masks.items():
         size = mask.sum(axis=0)
         share = (mask & (seen.y > 0)).sum(axis=0) / np.maximum(size, 1)
-        mean, variance = _means(pairs, seen, share[None], size)
+        mean, variance = _means(pairs, seen, share[None], size, z is not None)
         found.append(_estimate(_risk(level), mean[0], math.sqrt(variance[0, 0]), z))
     return found
 
 
 def _concordances(
-    pairs: Pairs, seen: Observation, z: float, level: str | None, members: np.ndarray
+    pairs: Pairs, seen: Observation, z: float | None, level: str | None, members: np.ndarray
 ) -> list[Estimate]:
     cases = seen.y > 0
+    values = np.array([0.5 * cases[0] + 0.5 * cases[1], cases[0] & cases[1]])
     found = []
     for zygosity, kind in _kinds(pairs):
-        values = np.array([cases.mean(axis=0), cases.all(axis=0)])
-        means, covariance = _means(pairs, seen, values, kind & members)
+        means, covariance = _means(pairs, seen, values, kind & members, z is not None)
         for name, (value, *slopes) in list(
             zip(LINKS, from_chances(means[:, None])[..., 0], strict=True)
         )[1:]:
@@ -201,7 +208,7 @@ def _concordances(
     return found
 
 
-def _moments(pairs: Pairs, seen: Observation, z: float) -> list[Estimate]:
+def _moments(pairs: Pairs, seen: Observation, z: float | None) -> list[Estimate]:
     """Mean, variance and double-entry correlation of a continuous trait, in whole pairs."""
     found = []
     for zygosity, kind in _kinds(pairs):

@@ -86,7 +86,7 @@ def report_record(
             grid = _ages_apart(study, structure, grid, hide_below) if hide_below else grid
             found = curve_record(study, {spec.structure: spec}, grid, quick)
             record["curve"] = _part(found, record, "models", "ages", "constant_heritability")
-            record["curve"]["model_free"] = model_free_curve(weighted, grid, settings)
+            record["curve"]["model_free"] = model_free_curve(weighted, grid)
     versions = {name: metadata.version(name) for name in _LIBRARIES}
     record |= {
         "terms": _terms(study),

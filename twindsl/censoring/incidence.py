@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from twindsl.censoring.kaplan_meier import KaplanMeier
@@ -17,23 +19,35 @@ class Incidence:
         predictors = Predictors(stratum, (), np.empty((0, *stratum.shape)))
         self.spells = twin_spells(follow_up, predictors, singles_apart=False)
         self._exposure = KaplanMeier(self.spells).exposure(np.inf)
-        cases = (follow_up.ending == CASE)[self._pairs.present]
-        self._weights = cases * np.exp(self._exposure.values)
+        spells = self.spells
+        self._cases = np.flatnonzero((follow_up.ending == CASE)[self._pairs.present])
+        self._weights = np.exp(self._exposure.values[self._cases])
+        self._sizes = np.bincount(spells.stratum, spells.mass)
 
     def risk(self, age: float) -> float:
         """The strata's risks, averaged by their size."""
-        mass = self.spells.mass
-        return float(mass @ (self._weights * (self.spells.stop <= age)) / mass.sum())
+        by_then = self.spells.stop[self._cases] <= age
+        return float(self.spells.mass[self._cases] @ (self._weights * by_then) / self._sizes.sum())
 
-    def stratum_risk(self, age: float, stratum: int) -> tuple[float, float]:
-        """One stratum's risk and its standard error; NaN if its follow-up ends before `age`."""
-        spells, pairs = self.spells, self._pairs
-        inside = spells.stratum == stratum
-        last = spells.stop[inside].max()
-        if last < age and spells.censored[inside & (spells.stop == last)].any():
+    def stratum_risk(self, age: float, stratum: int, error: bool = True) -> tuple[float, float]:
+        """One stratum's risk and, if asked, its standard error; NaN past its follow-up."""
+        spells, pairs, cases = self.spells, self._pairs, self._cases
+        if age > self._reach[stratum]:
             return np.nan, np.nan
-        values, total = self._weights * (spells.stop <= age) * inside, spells.mass @ inside
-        risk = spells.mass @ values / total
-        influence = values - risk * inside + self._exposure.influence(spells.mass * values)
-        psi = np.bincount(spells.pair, influence) * pairs.weight / total
-        return float(risk), float(np.sqrt(pairs.count @ psi**2))
+        weights = self._weights * (spells.stop[cases] <= age) * (spells.stratum[cases] == stratum)
+        risk = float(spells.mass[cases] @ weights / self._sizes[stratum])
+        if not error:
+            return risk, np.nan
+        values = np.bincount(cases, weights, len(spells.stop))
+        influence = values - risk * (spells.stratum == stratum)
+        influence += self._exposure.influence(spells.mass * values)
+        psi = np.bincount(spells.pair, influence) * pairs.weight / self._sizes[stratum]
+        return risk, float(np.sqrt(pairs.count @ psi**2))
+
+    @cached_property
+    def _reach(self) -> np.ndarray:
+        """Each stratum's last age if a twin is censored there; else every outcome is known."""
+        spells = self.spells
+        last = np.zeros((2, len(self._sizes)))
+        np.maximum.at(last, (spells.censored.astype(np.intp), spells.stratum), spells.stop)
+        return np.where(last[1] >= last[0], last[1], np.inf)

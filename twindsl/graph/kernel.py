@@ -96,6 +96,8 @@ class _Program:
         assert function is not None, f"NumPy has no {op}"
         if kind == "TrueDiv" and arguments[1] == self._constant(1):
             return arguments[0]
+        if kind == "Sub" and arguments[1] == self._constant(0):
+            return arguments[0]
         if kind not in ("Add", "Mul"):
             return self._call(function, arguments)
         neutral = self._constant(kind == "Mul")

@@ -31,12 +31,13 @@ def run_steps(steps: Sequence[Step], slots: list[Any]) -> None:
     """Each step puts a function of some slots into another."""
     with np.errstate(all="ignore"):
         for function, arguments, target in steps:
-            if len(arguments) == 2:
-                slots[target] = function(slots[arguments[0]], slots[arguments[1]])
-            elif len(arguments) == 1:
-                slots[target] = function(slots[arguments[0]])
-            else:
-                slots[target] = function(*[slots[i] for i in arguments])
+            match arguments:
+                case (first, second):
+                    slots[target] = function(slots[first], slots[second])
+                case (only,):
+                    slots[target] = function(slots[only])
+                case _:
+                    slots[target] = function(*[slots[i] for i in arguments])
 
 
 class NumpyLinker(JITLinker):

@@ -16,7 +16,7 @@ Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
 # needs no feasible start, and the penalty's pull is the slope of the profile.
 _STIFFNESS = 1e6
 # A step shorter than this, in squared standard errors, is trusted to the quadratic model.
-_SHORT_STEP = 3e-3
+_SHORT_STEP = 2e-2
 _ROOT_TOLERANCE = 1e-4
 # A round that widens an interval by less than this share of its half-width is the last.
 _TURNED = 5e-3
@@ -128,7 +128,7 @@ class _Search:
                 return None
             bend = float(step @ point.information @ step)
             size = max(abs(bend), float(step @ self.solution.information @ step))
-            if size < _SHORT_STEP * self.scale and np.abs(step).max() < 0.02:
+            if size < _SHORT_STEP * self.scale and np.abs(step).max() < 0.03:
                 return point.theta + step, point.value + point.gradient @ step - bend / 2
             for _ in range(30):
                 trial = objective(point.theta + step)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pytensor.tensor as pt
 
 from twindsl.data.pairs import Pairs
+from twindsl.graph.kernel import Kernel
 from twindsl.graph.ops import log_bivariate_normal_cdf, log_normal_cdf
 from twindsl.inference.quantities import Evaluation, Quantity
-from twindsl.likelihood.objective import BLOCK, compiled
+from twindsl.likelihood.objective import BLOCK, compiled, distinct_indices
 from twindsl.likelihood.parameters import ParameterTable
 from twindsl.likelihood.resemblance import Resemblance, Tensor
 from twindsl.likelihood.structure import Structure
@@ -45,8 +47,10 @@ class _Chances:
     """One pair's mean risk and its concordance."""
 
     resemblance: Resemblance
+    places: tuple[int, ...]
 
     def __call__(self, indices: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
+        indices = [indices[place] for place in self.places]
         rho, sds = self.resemblance.expression(indices[2:], data)
         h, k = indices[0] / sds[0], indices[1] / sds[1]
         risk = 0.5 * (pt.exp(log_normal_cdf(h)) + pt.exp(log_normal_cdf(k)))
@@ -80,8 +84,9 @@ class RiskBlock:
 
     def evaluate(self, parameters: np.ndarray) -> Evaluation:
         means, slopes, each = np.zeros(2), np.zeros((2, len(parameters))), []
-        for design, data, share in self._kept or self._pieces():
-            rows = self._chances(design.transpose(1, 2, 0) @ parameters, data, order=1)
+        for kernel, design, data, share in self._kept or self._pieces():
+            indices = (parameters @ design.reshape(len(design), -1)).reshape(design.shape[1:])
+            rows = kernel(1)(*indices, *data).reshape(2, -1, len(share))
             each.append(rows[:, 0])
             means += rows[:, 0] @ share
             slopes += (rows[:, 1:] * share).reshape(2, -1) @ design.reshape(len(design), -1).T
@@ -97,26 +102,27 @@ class RiskBlock:
 
     def values(self, draws: np.ndarray) -> np.ndarray:
         means = np.zeros((2, draws.shape[1]))
-        for design, data, share in self._kept or self._pieces():
+        for kernel, design, data, share in self._kept or self._pieces():
             step = max(1, BLOCK // len(share))
             for start in range(0, draws.shape[1], step):
                 some = draws[:, start : start + step]
                 indices = np.einsum("pd,pkm->kdm", some, design).reshape(design.shape[1], -1)
-                rows = self._chances(indices, [np.tile(x, some.shape[1]) for x in data], order=0)
+                rows = kernel(0)(*indices, *(np.tile(x, some.shape[1]) for x in data))
                 means[:, start : start + step] += rows.reshape(2, -1, len(share)) @ share
         return from_chances(means)[self._picked, 0]
 
-    def _chances(self, indices: np.ndarray, data: list[np.ndarray], order: int) -> np.ndarray:
-        kernel = compiled(_Chances(self._structure.resemblance), len(indices), len(data), order)
-        return kernel(*indices, *data).reshape(2, -1, indices.shape[1])
-
-    def _pieces(self) -> Iterator[tuple[np.ndarray, list[np.ndarray], np.ndarray]]:
+    def _pieces(
+        self,
+    ) -> Iterator[tuple[Callable[[int], Kernel], np.ndarray, list[np.ndarray], np.ndarray]]:
+        """For each block of patterns: its kernel by order, its design, its data and its shares."""
         for start in range(0, len(self._examples), BLOCK):
             places = np.arange(start, min(start + BLOCK, len(self._examples)))
             indices = self._structure.indices(self._table, self._examples.take(places))
             shared, data = self._structure.resemblance.inputs(indices.kin())
-            design = np.stack([indices.mean(0), indices.mean(1), *shared], axis=1)
-            yield design, data, self._cohort.pattern_share[places]
+            design, inputs = distinct_indices([indices.mean(0), indices.mean(1), *shared])
+            chances = _Chances(self._structure.resemblance, inputs)
+            kernel = partial(compiled, chances, design.shape[1], len(data))
+            yield kernel, design, data, self._cohort.pattern_share[places]
 
 
 def risk_blocks(structure: Structure, table: ParameterTable, pairs: Pairs) -> Iterator[RiskBlock]:

@@ -34,15 +34,21 @@ Hypothesis = Callable[[ParameterTable], Sequence[Restriction]]
 
 @dataclass(frozen=True)
 class PairLikelihood:
-    """log L of one pair. The outcome type's indices and data come before the resemblance's."""
+    """log L of one pair. The outcome type's indices and data come before the resemblance's.
+
+    Indices that are equal in every pair, such as the means of co-twins who share all covariates,
+    are passed once: `places` says which input each index is.
+    """
 
     outcome: Callable[..., Tensor]
     resemblance: Resemblance
     own_indices: int
     own_data: int
+    places: tuple[int, ...]
 
     def __call__(self, indices: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
         i, j = self.own_indices, self.own_data
+        indices = [indices[place] for place in self.places]
         rho, sds = self.resemblance.expression(indices[i:], data[j:])
         return [self.outcome(indices[:i], data[:j], rho, sds)]
 
@@ -154,13 +160,24 @@ def build_objective(
     rows = Rows(y, cells.whole, (indices.mean(0), indices.mean(1)), indices.parameter, scale)
     own, own_data = outcome.inputs(rows)
     shared, shared_data = structure.resemblance.inputs(indices.kin())
+    design, places = distinct_indices([*own, *shared])
     likelihood = PairLikelihood(
-        outcome.log_likelihood, structure.resemblance, len(own), len(own_data)
+        outcome.log_likelihood, structure.resemblance, len(own), len(own_data), places
     )
-    design = np.stack([*own, *shared], axis=1)
     space = _whitened(table, design, mass, _start(structure, table, rows.means[0], mass))
     data = np.array([*own_data, *shared_data])
     return Objective(structure, table, scale, space, likelihood, design, data, mass, used, cell)
+
+
+def distinct_indices(indices: Sequence[np.ndarray]) -> tuple[np.ndarray, tuple[int, ...]]:
+    """The different ones stacked along the second axis, and the place of each among those."""
+    kept: list[np.ndarray] = []
+    places = []
+    for index in indices:
+        place = next((i for i, other in enumerate(kept) if np.array_equal(index, other)), len(kept))
+        kept += [index] * (place == len(kept))
+        places.append(place)
+    return np.stack(kept, axis=1), tuple(places)
 
 
 def _scales(

@@ -47,11 +47,17 @@ def _central(
     """Plackett's identity, Φ(h)Φ(k) + ∫ φ2(h, k; r) dr from 0 to rho, integrated in atanh r."""
     nodes, weights = rule
     end = np.arctanh(rho)
+    together, apart = np.square(h + k) / -8, np.square(h - k) / -8
     growth = np.exp(nodes * end)
     square = growth * growth
-    together, apart = np.square(h + k) / -8, np.square(h - k) / -8
-    density = np.exp(together / square + apart * square + (together + apart))
-    return ndtr(h) * ndtr(k) + weights @ (density * growth / (square + 1)) * (end / np.pi)
+    density = together / square
+    density += apart * square
+    density += together + apart
+    np.exp(density, out=density)
+    square += 1
+    growth /= square
+    density *= growth
+    return ndtr(h) * ndtr(k) + (weights @ density) * (end / np.pi)
 
 
 def _tail(h: np.ndarray, k: np.ndarray, rho: np.ndarray) -> np.ndarray:
