@@ -169,3 +169,15 @@ def test_single_twins_sharpen_the_risk():
 def test_what_cannot_be_fitted_is_refused_with_its_cause(text, data, cause):
     with pytest.raises(twindsl.TwinDSLError, match=cause):
         twindsl.fit(text, data)
+
+
+def test_of_several_maxima_the_highest_is_found_and_the_other_is_told():
+    shares = {"A": [0.5, 0.6], "C": [0.1, 0.02]}
+    made = twindsl.simulate(
+        **shares, mz=1500, dz=1500, os=3000, outcome="binary", risk=0.2, seed=16
+    )
+    starts = ("A + C", "start(0.05)*A + start(0.6)*C", "start(0.7)*A + start(0)*C")
+    texts = (made.model.replace("A + C", start) + "rg == 1" for start in starts)
+    fits = [twindsl.fit(text, made.data, intervals="wald") for text in texts]
+    assert np.ptp([fit.to_dict()["log_likelihood"] for fit in fits]) < 1e-6
+    assert any(warning.startswith("Several maxima") for warning in fits[0].warnings)

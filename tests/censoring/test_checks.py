@@ -85,3 +85,9 @@ def test_censoring_models_that_cannot_serve_are_refused(censoring, complaint, st
         twindsl.fit(f"{EVENT}{ACE}censoring ~ {censoring}", DATA.assign(lost=lost * 1))
     assert complaint in str(caught.value)
     assert caught.value.exit_status == status
+
+
+@pytest.mark.parametrize("model", ["cox", "weibull"])
+def test_covariates_of_a_censoring_that_never_happens_are_refused(model):
+    with pytest.raises(twindsl.EstimationError, match="no twin, or every twin"):
+        twindsl.fit(f"{EVENT}{ACE}censoring ~ {model}(zyg)", DATA.replace({"status": {0: 1}}))

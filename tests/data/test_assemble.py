@@ -238,6 +238,8 @@ def changed(row, **values):
         (MODEL.replace("95", "150"), DATA, ["cannot reach age 150"]),
         (MODEL, changed(9, x="high"), ["`x` is not a number in 1 row (row 10: `high`)"]),
         (MODEL, changed(9, time=np.inf), ["`time` is not a number"]),
+        (MODEL, changed(9, x=1e200), ["`x` is not a number"]),
+        (MODEL + "y ~ time", DATA, ["`time` is part of the outcome"]),
         (MODEL + "y ~ log(x)", DATA, ["`log(x)` has no finite value"]),
         (MODEL + "y ~ id", DATA, ["is the pair id"]),
         (

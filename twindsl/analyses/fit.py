@@ -15,7 +15,13 @@ from twindsl.analyses.study import Observation, Study
 from twindsl.censoring.model import NONE
 from twindsl.errors import EstimationError, TwinDSLError, listing
 from twindsl.inference.catalogue import catalogue
-from twindsl.inference.diagnostics import Tally, bound_warnings, concordance_warnings, tallies
+from twindsl.inference.diagnostics import (
+    Tally,
+    bound_warnings,
+    concordance_warnings,
+    rival_warnings,
+    tallies,
+)
 from twindsl.inference.estimates import Estimate, estimate
 from twindsl.inference.quantities import Block
 from twindsl.inference.risk import risk_blocks
@@ -83,7 +89,7 @@ class Fitted:
     def own_warnings(self) -> list[str]:
         """Those of this model, beyond those of the data and the weights."""
         warnings = [*self.risk_warnings(), *self.sparse_warnings, *bound_warnings(self.solution)]
-        warnings += self._estimated[1]
+        warnings += [*rival_warnings(self.solution), *self._estimated[1]]
         lacking = [
             e.quantity.name
             for e in self.estimates

@@ -39,8 +39,8 @@ class Plan:
 def make_plan(spec: Spec) -> Plan:
     outcome = read_outcome(spec.outcome)
     for name in spec.covariates():
-        if name in outcome.columns[-1:]:
-            raise name.error(f"`{name}` is the outcome", "It cannot also be a covariate.")
+        if name in (outcome.columns[0], outcome.columns[-1]):
+            raise name.error(f"`{name}` is part of the outcome", "It cannot also be a covariate.")
     if not isinstance(outcome, Event):
         if spec.censoring not in (None, NONE):
             assert spec.censoring is not None

@@ -49,7 +49,7 @@ class ProportionalHazards:
         with np.errstate(all="ignore"):
             ascent = maximise(function, start, Region.everywhere(len(start)))
         information = ascent.point.information
-        least = 1e-9 * self.event_mass.sum() / max(1, self.spells.count.sum())
+        least = 1e-9 * self.risk_mass.sum() / self.spells.count.sum()
         if not ascent.converged or np.linalg.eigvalsh(information).min(initial=np.inf) < least:
             raise EstimationError(
                 f"the {self.title} model of censoring did not converge",

@@ -7,12 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from twindsl import limits
 from twindsl.data import doubles, pairing, subset
 from twindsl.data.findings import Findings, where
-from twindsl.data.pairs import Account, Pairs, Variable, check_level_count
+from twindsl.data.pairs import Account, Pairs, Variable
 from twindsl.data.twins import Twins, find_suffixes, wanted_headers
 from twindsl.data.zygosity import DZ, MISSING, MZ, OS, OTHER, read_zygosity
 from twindsl.errors import DataError, counted
@@ -163,11 +161,6 @@ def _covariate(spec: Spec, twins: Twins, name: Name, kinds: np.ndarray) -> Varia
         problem = f"`{name.text}` is the pair id, so it cannot also be a covariate"
         raise DataError(problem, "Remove it here: the model already pairs the twins.", name.span)
     column = twins.column(name)
-    if column.values.dtype.kind not in "fiub":
-        # Refuse a column of ids before any work is done on each of its values.
-        distinct = pd.Series(column.values.dropna().unique())
-        if len(distinct) > 10 * limits.STRATA and not column.holds_numbers(distinct[:100]):
-            check_level_count(name, len(distinct), limits.LEVELS)
     if column.is_quantity():
         return Variable(name, column.measurements())
     return Variable(name, column.labels[0], tuple(column.level_texts()))

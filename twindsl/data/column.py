@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from twindsl import limits
 from twindsl.data.findings import Findings, where
 from twindsl.errors import DataError, listing, suggest
 from twindsl.files.cells import to_numbers
@@ -20,7 +20,8 @@ from twindsl.language.syntax import Name, Node, number_text
 _ALWAYS_MISSING = ("", "NA", ".", "NaN")
 _SENTINELS = (-9999, -999, -99, -98, -97, -88, -77, -9, 99, 888, 998, 999, 9999, 99999)
 _UNKNOWN_WORDS = ("unknown", "missing", "n/a", "#n/a", "na", "null", "none", "?", "-")
-_LEADING_ZERO = re.compile(r"0\d+")
+_LEADING_ZERO = r"\s*0\d+\s*"
+_LARGEST = 1e50
 
 
 @dataclass(frozen=True)
@@ -60,20 +61,44 @@ class Column:
         return pd.api.types.is_numeric_dtype(self.values.dtype)
 
     @cached_property
+    def _distinct(self) -> tuple[np.ndarray, pd.Series, np.ndarray, np.ndarray]:
+        """Each twin's place among the distinct values; those; their numbers; which are missing."""
+        raw, found = pd.factorize(self.values, sort=self._is_categorical)
+        distinct = pd.Series(np.asarray(found))
+        numbers = self._as_numbers(distinct)
+        missing = np.isin(numbers, self._missing_numbers)
+        words = [fold(code) for code in self.missing_codes if isinstance(code, str)]
+        if (textual := np.isnan(numbers)).any():
+            texts = distinct[textual].astype(str).str.strip()
+            missing[textual] = texts.isin(_ALWAYS_MISSING) | texts.str.casefold().isin(words)
+        if coded := [code for code, label in self.value_labels.items() if fold(label) in words]:
+            missing |= distinct.isin(coded).to_numpy()
+        return raw, distinct, numbers, missing
+
+    @property
+    def _missing_numbers(self) -> np.ndarray:
+        return to_numbers(pd.Series(list(map(str, self.missing_codes)), dtype=object), ".")
+
+    @cached_property
     def labels(self) -> tuple[np.ndarray, tuple[Level, ...]]:
         """Each twin's place among the levels, or -1 if missing, and the levels.
 
         Spellings that differ only in letter case or spaces are one level. Levels keep the order of
         a categorical column; otherwise numbers come in order of size, and words by the alphabet.
         """
-        raw, distinct = pd.factorize(self.values, sort=self._is_categorical)
-        numbers = self._as_numbers(pd.Series(np.asarray(distinct)))
+        raw, distinct, numbers, missing = self._distinct
+        if len(distinct) > limits.LABELS:
+            raise DataError(
+                f"`{self.name.text}` has {len(distinct):,} different values, such as "
+                f"{listing(distinct[:3])}, where a few codes or labels belong",
+                "Is it an id or a measurement? Check that this is the right column.",
+                self.name.span,
+            )
         levels = [self._level(v, x) for v, x in zip(distinct, numbers, strict=True)]
         frequency = np.bincount(raw + 1, minlength=len(levels) + 1)[1:]
         spellings: dict[str, list[int]] = {}
-        for i, level in enumerate(levels):
-            if level.text not in _ALWAYS_MISSING and not self._is_missing_code(level):
-                spellings.setdefault(fold(level.text), []).append(i)
+        for i in np.flatnonzero(~missing).tolist():
+            spellings.setdefault(fold(levels[i].text), []).append(i)
         merged = [
             (levels[min(same, key=lambda i: (-frequency[i], levels[i].text))], same)
             for same in spellings.values()
@@ -95,15 +120,15 @@ class Column:
         if self._stored_as_numbers and not self.value_labels:
             numbers = self._as_numbers(self.values)
             missing = np.isnan(numbers)
-            codes = pd.Series([str(code) for code in self.missing_codes], dtype=object)
             if self.missing_codes:
-                missing |= np.isin(numbers, to_numbers(codes, "."))
+                missing |= np.isin(numbers, self._missing_numbers)
                 numbers = np.where(missing, np.nan, numbers)
             return numbers, missing
         if self.values.dtype.kind == "M":
             return np.full(len(self.values), np.nan), self.values.isna().to_numpy()
-        place, levels = self.labels
-        return np.array([*(level.number for level in levels), np.nan])[place], place < 0
+        raw, _, numbers, missing = self._distinct
+        numbers = np.append(np.where(missing, np.nan, numbers), np.nan)
+        return numbers[raw], np.append(missing, True)[raw]
 
     @property
     def missing(self) -> np.ndarray:
@@ -112,7 +137,7 @@ class Column:
     def numbers(self) -> np.ndarray:
         """The values, NaN where missing. Anything that is no finite number is a problem."""
         numbers, missing = self._numbers_and_missing
-        bad = ~np.isfinite(numbers) & ~missing
+        bad = ~(np.abs(numbers) < _LARGEST) & ~missing
         if bad.any():
             remedy = f'Mend them, or if they mean missing add `missing: "{self._shown(bad)[0]}"`.'
             if self.values.dtype.kind == "M":
@@ -132,26 +157,24 @@ class Column:
     def is_quantity(self) -> bool:
         """Whether a covariate is a number rather than a category.
 
-        A column of mostly numbers counts as one, so that the few words in it are reported.
+        A column that is largely numbers counts as one, so that the words in it are reported.
         """
         if self._is_categorical:
             return False
         if not self.value_labels and self.values.dtype.kind in "fiubM":
             return True
-        place, levels = self.labels
+        raw, distinct, numbers, missing = self._distinct
         if self.value_labels:
-            return not {level.text for level in levels} <= set(self.value_labels.values())
-        if any(_LEADING_ZERO.fullmatch(level.text) for level in levels):
+            return not distinct[~missing].isin(list(self.value_labels)).all()
+        if distinct[~missing].astype(str).str.fullmatch(_LEADING_ZERO).any():
             return False
-        numeric = sum(not np.isnan(level.number) for level in levels)
-        return bool(np.isfinite(self._numbers_and_missing[0]).sum() > (place >= 0).sum() / 2) and (
-            numeric >= len(levels) / 2
-        )
-
-    def holds_numbers(self, sample: pd.Series) -> bool:
-        return bool(np.isfinite(self._as_numbers(sample)).mean() > 0.5)
+        numeric = ~np.isnan(numbers) & ~missing
+        mostly = 2 * np.append(numeric, False)[raw].sum() > (~self.missing).sum()
+        return bool(numeric.sum() > 20 or (mostly and 2 * numeric.sum() >= (~missing).sum()))
 
     def matches(self, codes: Sequence[float | str]) -> np.ndarray:
+        if self._stored_as_numbers and not any(isinstance(code, str) for code in codes):
+            return np.isin(self._numbers_and_missing[0], codes)
         place, levels = self.labels
         return np.array([*(any(map(level.is_code, codes)) for level in levels), False])[place]
 
@@ -203,9 +226,6 @@ class Column:
         text = number_text(number) if is_float else str(value).strip()
         label = self.value_labels.get(number, self.value_labels.get(text, text))
         return Level(label, number)
-
-    def _is_missing_code(self, level: Level) -> bool:
-        return any(map(level.is_code, self.missing_codes))
 
     def _shown(self, rows: np.ndarray) -> list[str]:
         values = self.values.iloc[np.flatnonzero(rows)[:4]]

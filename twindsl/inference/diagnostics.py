@@ -122,6 +122,18 @@ def bound_warnings(solution: Solution) -> Iterator[str]:
             yield f"At a bound: {restriction.text} binds, and the data would go past it."
 
 
+def rival_warnings(solution: Solution) -> list[str]:
+    """Another maximum matters if it would lie inside the intervals."""
+    size = len(solution.point.theta)
+    if np.isinf(solution.rival) or solution.rival < -2 * solution.effective_parameters() / size:
+        return []
+    return [
+        f"Several maxima: another start ended elsewhere, at a log likelihood that differs by "
+        f"{solution.rival:+.3f}. The intervals speak only of the maximum shown, and may be too "
+        "narrow. A component near 0 is the usual cause: try the model without it."
+    ]
+
+
 def _cause(structure: str, at_zero: set[str], r_mz: float, r_dz: float) -> tuple[str, str]:
     if min(r_mz, r_dz) < 0:
         return (

@@ -110,9 +110,8 @@ def _is_constant(solution: Solution, block: Block, evaluation: Evaluation, i: in
     """A slope of 0 may be chance, as for C^2 at C = 0, so look at a point nearby too."""
     space, theta = solution.objective.space, solution.point.theta
     nearby = block.evaluate(space.parameters(theta + 1e-2 / np.arange(1, len(theta) + 1)))
-    return bool(
-        abs(nearby.values[i] - evaluation.values[i]) <= 1e-12 * max(1, abs(nearby.values[i]))
-    )
+    here, there = float(evaluation.values[i]), float(nearby.values[i])
+    return math.isfinite(here) and math.isclose(here, there, rel_tol=1e-12, abs_tol=1e-12)
 
 
 def _single(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from twindsl.data.pairs import Pairs
 from twindsl.errors import EstimationError, listing
 from twindsl.likelihood.objective import Objective
 from twindsl.likelihood.parameters import Restriction
-from twindsl.numerics.newton import Point, maximise
+from twindsl.numerics.newton import Ascent, Point, maximise
 
 _ON_BOUND = 1e-9
 # Information for each pair, in whitened coordinates, below which a direction counts as flat.
@@ -23,7 +23,8 @@ _RUN_AWAY = 20.0
 @dataclass(frozen=True)
 class Solution:
     """Matrices are in the objective's theta. They take in every free parameter, those on a bound
-    too, so that no error treats an estimate of 0 as known.
+    too, so that no error treats an estimate of 0 as known. `rival` is the best log likelihood that
+    another start led to elsewhere, less this one's.
     """
 
     objective: Objective
@@ -31,6 +32,7 @@ class Solution:
     weights: Weights
     two_stage: bool
     point: Point
+    rival: float = -np.inf
 
     @cached_property
     def binding(self) -> np.ndarray:
@@ -132,14 +134,32 @@ class Solution:
 
 def solve(objective: Objective, pairs: Pairs, weights: Weights, two_stage: bool = True) -> Solution:
     """The estimate, or an `EstimationError` that says why there is none."""
-    space = objective.space
-    ascent = maximise(objective, np.zeros(space.basis.shape[1]), space.region)
+    found, failures, heights = [], [], []
+    for start in objective.starts():
+        ascent = maximise(objective, start, objective.space.region)
+        heights.append(ascent.point.value)
+        try:
+            found.append(
+                _accepted(Solution(objective, pairs, weights, two_stage, ascent.point), ascent)
+            )
+        except EstimationError as error:
+            failures.append(error)
+    if not found:
+        raise failures[0]
+    top = max(solution.point.value for solution in found)
+    # Of equal maxima the first is taken, so that rounding does not choose.
+    best = next(solution for solution in found if solution.point.value > top - 1e-7)
+    others = [height - top for height in heights if abs(height - top) > 1e-3]
+    return replace(best, rival=max(others)) if others else best
+
+
+def _accepted(solution: Solution, ascent: Ascent) -> Solution:
+    objective = solution.objective
     if not ascent.point.finite:
         raise EstimationError(
             "the data are impossible under the starting or fixed values",
             "Remove `start()`, or loosen the fixed values.",
         )
-    solution = Solution(objective, pairs, weights, two_stage, ascent.point)
     for reached in solution.bounds_reached:
         if reached.limit:
             raise EstimationError(

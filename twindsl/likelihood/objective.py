@@ -17,7 +17,7 @@ from twindsl.data.pairs import Pairs
 from twindsl.errors import DataError, ModelError, TwinDSLError, listing
 from twindsl.graph.kernel import Kernel
 from twindsl.likelihood.parameters import ParameterTable, Restriction, Space
-from twindsl.likelihood.resemblance import Resemblance, Tensor
+from twindsl.likelihood.resemblance import Plain, Resemblance, Tensor
 from twindsl.likelihood.structure import Structure
 from twindsl.likelihood.tabulate import tabulate
 from twindsl.numerics.grouping import number_rows
@@ -94,6 +94,27 @@ class Objective:
                 bent = np.einsum("klm,plm->pkm", rows[self._square], slopes)
                 hessian += flat @ bent.reshape(flat.shape).T
         return Point(theta, float(value), gradient, -hessian)
+
+    def starts(self) -> list[np.ndarray]:
+        """Where to climb from. Sex limitation and moderation can have several maxima, so they also
+        start with each component the largest, and with the moderators' slopes off 0.
+        """
+        free, _ = self.table.free
+        starts = [np.zeros(len(free))]
+        if isinstance(self.structure.resemblance, Plain) or not free:
+            return starts
+        rows, origin = self.table.rows, self.space.origin
+        for largest in self.structure.spec.structure.replace("E", ""):
+            shares = dict.fromkeys("ACD", 0.02) | {largest: 0.6, "E": 0.38}
+            wanted = np.array(
+                [shares.get(row.name, x) for row, x in zip(rows, origin, strict=True)]
+            )
+            moved = self.table.feasible(wanted) - origin[free]
+            starts.append(np.linalg.solve(self.space.basis[free], moved))
+        for i in [i for i, place in enumerate(free) if rows[place].kind == "moderation"][:4]:
+            pushes = (sign * np.eye(len(free))[i] for sign in (1, -1))
+            starts += [push for push in pushes if self.space.region.slack(push).min(initial=0) >= 0]
+        return starts
 
     def scores(self, theta: np.ndarray) -> np.ndarray:
         """The gradient of each cell's log likelihood: shape (theta, cells)."""

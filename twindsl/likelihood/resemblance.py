@@ -16,7 +16,7 @@ from twindsl.likelihood.parameters import KINSHIP
 
 Tensor = Any
 # The root of a product of shares has no slope at 0; this much is added to each to give it one.
-_SMOOTHING = 1e-9
+_SMOOTHING = 1e-8
 
 
 @dataclass(frozen=True)

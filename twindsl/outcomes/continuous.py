@@ -34,7 +34,7 @@ class Continuous:
     def read(self, twins: Twins) -> Mapping[str, np.ndarray]:
         column = twins.column(self.columns[0])
         y = column.measurements()
-        if len(np.unique(y[~np.isnan(y)][:1000])) == 2 and len(column.labels[1]) == 2:
+        if len(np.unique(y[~np.isnan(y)])) == 2:
             twins.findings.warn(
                 f"Only two values: `{column.name.text}` is fitted as a normal trait. For "
                 "heritability on the liability scale, use `binary(…)`."

@@ -56,7 +56,7 @@ class Event(Liability):
         with twins.findings.collecting():
             values |= read_ages(self._ages, twins)
         status = twins.column(self._status)
-        if len(status.labels[1]) > _MOST_STATUSES and status.is_quantity():
+        if status.is_quantity() and status.values.iloc[:1000].nunique() > _MOST_STATUSES:
             fractions = status.numbers() % 1 > 0
             status.refuse(
                 fractions, "is no status", "`event` takes the time first, then the status."
