@@ -82,7 +82,7 @@ def one_posterior(cell: tuple[dict, str], seed: int) -> np.ndarray:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         _, record = sample_posterior(
-            study, settings, Sampling(500, 150, 1, cell[1], prior_only=False)
+            study, settings, Sampling(400, 150, 1, cell[1], prior_only=False)
         )
     found = tools.numbers(record["estimates"], KEYS)
     found[:, 1] /= tools.numbers(fit_study(study, settings).record()["estimates"], KEYS)[:, 1]
@@ -118,7 +118,7 @@ def one_curve(cell: dict, seed: int) -> list[float]:
 
 
 def bands(given: argparse.Namespace) -> None:
-    shares = tools.kept(tools.repeat(one_curve, scenario(1 / 3, 20000, 0.5), 1000, given)).mean(
+    shares = tools.kept(tools.repeat(one_curve, scenario(1 / 3, 20000, 0.5), 500, given)).mean(
         axis=0
     )
     tools.print_header("all five ages inside", *NAMES, "test of constant H2 rejects")

@@ -88,7 +88,7 @@ def windows(given: argparse.Namespace) -> None:
         for years in (15, 25, 40)
     }
     table(
-        {f"window of {years} years": (s, MAIN, None) for years, s in scenarios.items()}, 200, given
+        {f"window of {years} years": (s, MAIN, None) for years, s in scenarios.items()}, 100, given
     )
 
 

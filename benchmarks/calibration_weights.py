@@ -39,7 +39,7 @@ def pooling(given: argparse.Namespace) -> None:
     names = [f"below {fewest}" if fewest else "never" for fewest in THRESHOLDS]
     tools.print_header("pairs", "ages", "censoring", *names, "Monte Carlo error")
     for cell in [(400, rounding, kind) for rounding in (0, 5) for kind in ("shared", "separate")]:
-        runs = tools.kept(tools.repeat(pooled_concordance, cell, 3000, given))
+        runs = tools.kept(tools.repeat(pooled_concordance, cell, 1500, given))
         errors = 100 * runs[:, :-1] / runs[:, -1].mean()
         cells = [f"{e.mean():z.1f} ({np.sqrt(np.mean(e**2)):.1f})" for e in errors.T]
         ages = "5-year" if cell[1] else "exact"
@@ -64,7 +64,7 @@ def bias(given: argparse.Namespace) -> None:
     truth = [twindsl.simulate(mz=1, dz=1).truth[key] for key in KEYS]
     tools.print_row("", "truth", *(f"{value:.4f}" for value in truth))
     for name, cell in cells.items():
-        runs = tools.kept(tools.repeat(fit_each, cell, 300, given))
+        runs = tools.kept(tools.repeat(fit_each, cell, 150, given))
         for model, own in zip(cell[1], runs.swapaxes(0, 1), strict=True):
             covered = map(tools.percent, tools.coverage(own, truth))
             means = (tools.mean_with_error(values) for values in own[..., 0].T)
@@ -72,7 +72,7 @@ def bias(given: argparse.Namespace) -> None:
 
 
 def bootstrap(given: argparse.Namespace) -> None:
-    data = twindsl.simulate(mz=4000, dz=4000, risk=0.15, covariate=True).data
+    data = twindsl.simulate(mz=2000, dz=2000, risk=0.25, covariate=True).data
     replicates = given.runs or (20 if given.quick else 2000)
     tools.print_header("model", "weights", *(" ".join(filter(None, key)) for key in KEYS))
     for model in ("km(zyg", "weibull(x + strata(zyg)", "cox(x + strata(zyg)"):

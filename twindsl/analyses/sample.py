@@ -49,7 +49,9 @@ def pymc_model(study: Study, settings: Settings, calibration: str) -> Any:
     one_of("calibration", calibration, _CALIBRATIONS)
     fitted = fit_study(study, settings)
     objective = fitted.solution.objective
-    return build_model(objective, Priors(objective), _calibration(fitted, calibration))
+    return build_model(
+        objective, Priors(objective, fitted.solution.covariance), _calibration(fitted, calibration)
+    )
 
 
 def sample_posterior(study: Study, settings: Settings, sampling: Sampling) -> tuple[Any, Record]:
@@ -58,7 +60,7 @@ def sample_posterior(study: Study, settings: Settings, sampling: Sampling) -> tu
     solution, objective = fitted.solution, fitted.solution.objective
     if not len(solution.point.theta):
         raise ModelError("every parameter is fixed, so there is nothing to sample", "Free one.")
-    priors = Priors(objective)
+    priors = Priors(objective, None if sampling.prior_only else solution.covariance)
     calibration = None if sampling.prior_only else _calibration(fitted, sampling.calibration)
     # Chains start twice as far apart as the posterior is wide, so that R-hat can tell.
     rng = np.random.default_rng(settings.seed)

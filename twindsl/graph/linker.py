@@ -16,6 +16,8 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 from pytensor.link.basic import JITLinker
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
+from pytensor.tensor.math import Dot, Sum
+from pytensor.tensor.shape import SpecifyShape
 
 Step = tuple[Callable[..., Any], tuple[int, ...], int]
 
@@ -88,11 +90,22 @@ class NumpyLinker(JITLinker):
 
 def _direct(node: Any) -> Callable[..., Any] | None:
     op = node.op
-    if isinstance(op, DimShuffle) and not op.drop and list(op.shuffle) == sorted(op.shuffle):
+    if isinstance(op, DimShuffle):
         index = tuple(None if axis == "x" else slice(None) for axis in op.new_order)
+        kept = tuple(0 if axis in op.drop else slice(None) for axis in range(node.inputs[0].ndim))
+        order = tuple(np.argsort(np.argsort(op.shuffle)).tolist())
+        if op.drop or order != tuple(sorted(order)):
+            return lambda x: x[kept].transpose(order)[index]
         return lambda x: x[index]
+    if isinstance(op, SpecifyShape):
+        return lambda x, *shape: x
+    if isinstance(op, Dot):
+        return np.dot
+    if isinstance(op, Sum) and node.inputs[0].dtype == "float64":
+        return lambda x: np.add.reduce(x, axis=op.axis)
     # NumPy would compute with small integers in a narrow type, where PyTensor widens them.
     wide = any(getattr(v.type, "dtype", "") == "float64" for v in node.inputs)
+    wide = wide or all(getattr(v.type, "dtype", "") == "bool" for v in node.outputs)
     if not isinstance(op, Elemwise) or not wide or len(node.outputs) > 1:
         return None
     kind = type(op.scalar_op).__name__

@@ -148,7 +148,7 @@ def solve(objective: Objective, pairs: Pairs, weights: Weights, two_stage: bool 
         raise failures[0]
     top = max(solution.point.value for solution in found)
     # Of equal maxima the first is taken, so that rounding does not choose.
-    best = next(solution for solution in found if solution.point.value > top - 1e-7)
+    best = next(solution for solution in found if solution.point.value >= top - 1e-7)
     others = [height - top for height in heights if abs(height - top) > 1e-3]
     return replace(best, rival=max(others)) if others else best
 

@@ -21,6 +21,8 @@ from twindsl.numerics.newton import Region
 from twindsl.posterior.ranges import nested_ranges
 
 WEAK_SD = 3.0
+# About the posterior standard deviation of a share on the logit scale, where NUTS sees it.
+_TYPICAL_SPREAD = 0.3
 _WHITENED = "_whitened"
 _DISTRIBUTIONS = {
     "normal": (pm.Normal, ("mu", "sigma")),
@@ -56,7 +58,11 @@ class _Step:
 
 
 class Priors:
-    def __init__(self, objective: Objective) -> None:
+    """`covariance` is roughly the posterior's, in theta. It only sets the units of the variables,
+    so that NUTS starts with all of them on a like scale.
+    """
+
+    def __init__(self, objective: Objective, covariance: np.ndarray | None = None) -> None:
         table = self._table = objective.table
         self._free, self._space = table.free
         rows = [table.rows[i] for i in self._free]
@@ -86,6 +92,11 @@ class Priors:
         order = [*self._others, *direct]
         factor = np.linalg.qr(np.linalg.inv(whitening)[:, order], mode="r")[: len(self._others)]
         self._to_whitened = factor[:, np.argsort(order)]
+        self._units = np.ones(len(self._others))
+        if covariance is not None:
+            change = self._to_whitened @ whitening
+            self._units = np.sqrt(np.diag(change @ covariance @ change.T)) / _TYPICAL_SPREAD
+            self._to_whitened /= self._units[:, None]
 
     def build(self) -> Tensor:
         """Add the variables to the current `pm.Model`, and return the table's parameters."""
@@ -100,9 +111,7 @@ class Priors:
         slopes = basis[:, direct] - along @ self._to_whitened[:, direct]
         parameters = pt.as_tensor(self._space.origin + along @ self._to_whitened @ self._centre)
         if others:
-            parameters = parameters + pt.dot(
-                along, pm.Normal(_WHITENED, 0, WEAK_SD, shape=len(others))
-            )
+            parameters = parameters + pt.dot(along, pm.Normal(_WHITENED, 0, WEAK_SD / self._units))
         if values:
             parameters = parameters + pt.dot(slopes, pt.stack(values))
         for i, row in enumerate(self._table.rows):

@@ -113,8 +113,8 @@ def sample_page(record: Record) -> list[Block]:
         f"sample size {numbers.fixed(run['ess'], 0)}, {run['divergences']:,} divergences."
     )
     how = (
-        "Estimates are medians and errors are standard deviations. Intervals are equal-tailed, or "
-        "run from a bound where that is shorter."
+        "Estimates are medians and errors are standard deviations. Intervals are equal-tailed, and "
+        "an end that all but touches a bound is put on it."
     )
     return [
         *sections.opening(
