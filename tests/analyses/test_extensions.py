@@ -161,6 +161,11 @@ def test_single_twins_sharpen_the_risk():
             DATA.assign(k=DATA["status"] * DATA["half"] + DATA["y"] * (1 - DATA["half"])),
             "highest level of `y` is empty",
         ),
+        (
+            ORDINAL + ACE,
+            DATA.assign(y=pd.Categorical(2 * DATA["y"], [0, 1, 2], ordered=True)),
+            "level `1` is empty",
+        ),
         (ORDINAL.replace("(y)", "(zyg)") + ACE, DATA, "with no order"),
         (BINARY + "y =~ A + E; y ~ half; A ~ half; E ~ half", DATA, "not identified"),
         (CONTINUOUS + "y =~ 0*A + E; A ~ x", DATA.assign(y=DATA["time"]), "not identified"),

@@ -63,11 +63,13 @@ class Fitted:
         method = "profile" if settings.intervals == "profile" else "wald"
         sparse = {tally.zygosity for tally in self.tallies if tally.sparse}
         found = estimate(self.solution, self.blocks, method, settings.level, sparse)
+        warnings: list[str] = []
+        if settings.intervals == "bootstrap":
+            age = self.observation.age
+            found, warnings = bootstrap(self.study, self.structure, age, found, settings)
         if self.has_cases and any(tally.both == 0 for tally in self.tallies):
             found = [_without_error(each) for each in found]
-        if settings.intervals == "bootstrap":
-            return bootstrap(self.study, self.structure, self.observation.age, found, settings)
-        return found, []
+        return found, warnings
 
     @property
     def estimates(self) -> list[Estimate]:
@@ -169,10 +171,10 @@ def fit_record(study: Study, settings: Settings, naive: bool = False) -> Record:
 
 
 def _without_error(found: Estimate) -> Estimate:
-    """The sandwich knows only the cells that occur, so an empty one makes it far too small."""
+    """The sandwich and the bootstrap know only the cells that occur, and so are far too sure."""
     if not found.quantity.of_pairs or found.status == "fixed":
         return found
-    lower, upper = (np.nan, np.nan) if found.method == "wald" else (found.lower, found.upper)
+    lower, upper = (np.nan, np.nan) if found.method != "profile" else (found.lower, found.upper)
     return replace(found, error=np.nan, lower=lower, upper=upper, influence=None)
 
 

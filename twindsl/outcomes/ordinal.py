@@ -67,6 +67,10 @@ class Ordinal:
             ranks = [next((i for i, c in enumerate(codes) if v.is_code(c)), -1) for v in levels]
             return list(np.argsort(ranks))
         if getattr(column.values.dtype, "ordered", False):
+            unused = column.values.cat.categories.difference(column.values.dropna().unique())
+            if len(unused):
+                problem = f"the level {listing(unused[:1])} is empty: no twin has it"
+                raise DataError(problem, "List the others with `levels = c(…)`.", name.span)
             return list(range(len(levels)))
         numbers = [level.number for level in levels]
         if np.isnan(numbers).any():
