@@ -90,7 +90,7 @@ class Priors:
         usual[f"{objective.structure.spec.name.text}~1"] = objective.scale.intercept
         self._centre = np.array([usual.get(row.name, 0.0) for row in rows])
         order = [*self._others, *direct]
-        factor = np.linalg.qr(np.linalg.inv(whitening)[:, order], mode="r")[: len(self._others)]
+        factor = np.linalg.qr(np.linalg.inv(whitening)[:, order]).R[: len(self._others)]
         self._to_whitened = factor[:, np.argsort(order)]
         self._units = np.ones(len(self._others))
         if covariance is not None:
