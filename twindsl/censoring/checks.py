@@ -56,7 +56,10 @@ class WeightChecks:
 
     def aalen_johansen(self, age: float) -> float | None:
         """None under delayed entry, where a twin is seen only if its co-twin is well."""
-        return self._incidence.risk(age) if self._follow_up.entry is None else None
+        if self._follow_up.entry is not None:
+            return None
+        ages, steps = self._incidence
+        return float(steps @ (ages <= age))
 
     def risk_warnings(self, risk: float, error: float, age: float) -> list[str]:
         reference = self.aalen_johansen(age)
@@ -69,7 +72,7 @@ class WeightChecks:
         ]
 
     @cached_property
-    def _incidence(self) -> Incidence:
+    def _incidence(self) -> tuple[np.ndarray, np.ndarray]:
         """In the censoring model's strata, and in fifths of its hazard ratio if it has one."""
         fit = self._fit
         stratum = fit.predictors.stratum
@@ -78,7 +81,7 @@ class WeightChecks:
             ratios = np.tensordot(slopes, fit.predictors.covariates, 1)
             fifth = np.searchsorted(np.quantile(ratios, [0.2, 0.4, 0.6, 0.8]), ratios)
             stratum = number_rows([stratum.ravel(), fifth.ravel()], fifth.size)[0].reshape(2, -1)
-        return Incidence(self._follow_up, stratum)
+        return Incidence(self._follow_up, stratum).steps()
 
     def _positivity(self, weights: Weights, age: float) -> str | None:
         pairs = self._pairs

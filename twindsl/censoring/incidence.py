@@ -24,10 +24,10 @@ class Incidence:
         self._weights = np.exp(self._exposure.values[self._cases])
         self._sizes = np.bincount(spells.stratum, spells.mass)
 
-    def risk(self, age: float) -> float:
-        """The strata's risks, averaged by their size."""
-        by_then = self.spells.stop[self._cases] <= age
-        return float(self.spells.mass[self._cases] @ (self._weights * by_then) / self._sizes.sum())
+    def steps(self) -> tuple[np.ndarray, np.ndarray]:
+        """The cases' ages, and what each adds to the strata's risks averaged by their size."""
+        mass = self.spells.mass[self._cases]
+        return self.spells.stop[self._cases], mass * self._weights / self._sizes.sum()
 
     def stratum_risk(self, age: float, stratum: int, error: bool = True) -> tuple[float, float]:
         """One stratum's risk and, if asked, its standard error; NaN past its follow-up."""

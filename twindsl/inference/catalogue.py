@@ -36,6 +36,10 @@ def catalogue(
     objective: Objective, pairs: Pairs, has_cases: bool, at: Mapping[str, Any] | None = None
 ) -> list[Block]:
     structure = objective.structure
+    if at and not has_cases:
+        raise TwinDSLError(
+            "`at` gives risks at chosen values, and this outcome has none", "Remove it."
+        )
     quantities, forms = zip(*_linear(objective), strict=True)
     blocks: list[Block] = [LinearBlock(quantities, np.array(forms)), *_curved(objective, pairs)]
     if has_cases:

@@ -129,7 +129,7 @@ def risk_blocks(structure: Structure, table: ParameterTable, pairs: Pairs) -> It
     """Where co-twins share all covariates, both zygosities are averaged over the whole cohort,
     so that they can be compared. Otherwise each is averaged over its own pairs.
     """
-    spec = structure.spec
+    spec, pairs = structure.spec, replace(pairs, outcome={})
     if not spec.covariates() and structure.grouping is None:
         pairs = pairs.take(np.zeros(1, dtype=np.intp))
     twins, groups = structure.twin_patterns(pairs), structure.groups(pairs)
