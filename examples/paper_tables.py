@@ -87,16 +87,19 @@ def markdown(rows: list[list[str]]) -> str:
     )
 
 
+def with_error(value: float, error: float) -> str:
+    """To the first digit of the error."""
+    places = int(np.clip(-np.floor(np.log10(error + 1e-9)), 0, 6))
+    return f"{value:.{places}f} ± {error:.{places}f}"
+
+
 def cell(row: pd.Series, with_mse: bool) -> str:
     """Ours with its Monte Carlo error, and under it the paper's or the ratio of variances."""
-    places = 4 if row["truth"] < 0.1 else 3
-    text = (
-        f"{row['mean']:.{places}f} ± {row['mean_error']:.{places}f}, {100 * row['coverage']:.1f}%"
-    )
-    text += f", {row['mse_times_100']:.3g} ± {row['mse_error']:.1g}" * with_mse
+    text = f"{with_error(row['mean'], row['mean_error'])}, {100 * row['coverage']:.1f}%"
+    text += f", {with_error(row['mse_times_100'], row['mse_error'])}" * with_mse
     if pd.notna(row["mean_paper"]):
         text += f"<br>*{row['mean_paper']:.3f}, {100 * row['coverage_paper']:.1f}%"
-        return text + f", {row['mse_times_100_paper']:.3g}" * with_mse + "*"
+        return text + f", {row['mse_times_100_paper']:g}" * with_mse + "*"
     if pd.notna(row["variance_ratio"]):
         text += f"<br>×{row['variance_ratio']:.2f} ± {row['ratio_error']:.2f}"
     return text
