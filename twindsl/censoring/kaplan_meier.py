@@ -9,7 +9,7 @@ from twindsl.censoring.risk_sets import RiskSets, ratio
 from twindsl.errors import counted
 
 # With fewer pairs than this at risk, a state with one twin left borrows the hazard of all such
-# states together. docs/method.md gives the simulation behind the rule.
+# states together. docs/simulations.md gives the simulation behind the rule.
 FEWEST_AT_RISK = 3
 
 
