@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import ClassVar
 
 import numpy as np
 
@@ -18,8 +17,6 @@ _YES, _NO = ("true", "yes", "t", "y"), ("false", "no", "f", "n")
 
 
 class Binary(Liability):
-    censored: ClassVar[bool] = False
-
     def __init__(self, call: Call) -> None:
         bound = arguments.bind(
             call, 'binary(stutter, case = "yes")', ["column"], ["case", "singles"]

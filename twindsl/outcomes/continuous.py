@@ -23,7 +23,6 @@ class Continuous:
     The components are shares of the variance that the covariates leave.
     """
 
-    censored: ClassVar[bool] = False
     has_cases: ClassVar[bool] = False
 
     def __init__(self, call: Call) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import ClassVar
 
 import numpy as np
 
@@ -22,8 +21,6 @@ _MOST_STATUSES = 50
 
 class Event(Liability):
     """A twin is a case if the cause struck at or before the age `by`. Other causes compete."""
-
-    censored: ClassVar[bool] = True
 
     def __init__(self, call: Call) -> None:
         keywords = ["cause", "censored", "by", "entry", "singles"]

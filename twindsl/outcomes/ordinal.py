@@ -24,7 +24,6 @@ class Ordinal:
     Two levels are thus the binary model. A twin above the lowest level counts as a case.
     """
 
-    censored: ClassVar[bool] = False
     has_cases: ClassVar[bool] = True
 
     def __init__(self, call: Call) -> None:

@@ -58,7 +58,6 @@ class Outcome(Protocol):
     `singles` says whether twins without a co-twin are used.
     """
 
-    censored: ClassVar[bool]
     has_cases: ClassVar[bool]
     singles: bool
 
