@@ -1,0 +1,150 @@
+"""The commands and the Python names that users were promised, and a record of what they give.
+
+`python tests/released.py` adds to `tests/promises` whatever is not recorded there yet. It never
+changes a record: a number may change only if it was wrong, and is then edited with its reason.
+"""
+
+import contextlib
+import gzip
+import inspect
+import io
+import json
+import tempfile
+from pathlib import Path
+
+from typer.main import get_command
+
+import twindsl
+from twindsl.cli import main
+from twindsl.cli.app import app
+
+FOLDER = Path(__file__).parent / "promises"
+SCENARIOS = {
+    "cox": {"covariate": True},
+    "entry": {"entry": 0.7},
+    "singles": {"singles": 0.2},
+    "case-cohort": {"sampled": 0.3},
+    "groups": {"A": [0.3, 0.4]},
+    "sex-limitation": {"os": 1000, "A": 0.6, "C": 0, "rg": 0.6},
+    "moderation": {"outcome": "continuous", "moderation": {"A": 0.3}},
+    **{outcome: {"outcome": outcome} for outcome in ("binary", "continuous", "ordinal")},
+}
+ON_EACH_MODEL = (
+    "check m.twin",
+    "check m.twin d.csv",
+    "fit m.twin d.csv --save s.json",
+    "show s.json",
+    "fit m.twin d.csv --naive --intervals wald --errors known",
+    "compare m.twin d.csv --components ACE,AE --intervals wald",
+    "curve m.twin d.csv --ages 70,90 --intervals wald",
+    "describe m.twin d.csv --ages 70,90",
+    "describe m.twin d.csv",
+    "report m.twin d.csv --ages 80,90 --components AE --intervals wald --hide-below 5",
+    "batch t.twin d.csv --each from=1,300 --jobs 1 --intervals wald",
+    "sample m.twin d.csv --draws 10 --tune 10 --chains 1",
+)
+ON_NO_MODEL = (
+    "demo",
+    "new",
+    "new ace",
+    "simulate --mz 50 --dz 50 --os 50 --out r.csv",
+    "power --mz 500 --dz 500 --risk 0.3 --replicates 20 --jobs 1 --intervals wald",
+)
+
+
+def run(command):
+    """The exit status and the standard output of a command."""
+    out = io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(io.StringIO()):
+        try:
+            main(command.split())
+        except SystemExit as stop:
+            return stop.code or 0, out.getvalue()
+
+
+def answer(command):
+    status, out = run(f"{command} --json")
+    return {"status": status, "json": json.loads(out) if out else None}
+
+
+def write_inputs(name, model):
+    """A ready model, the same as a template for `batch`, and simulated data, in this folder."""
+    Path("m.twin").write_text(model, encoding="utf-8")
+    Path("t.twin").write_text(f"{model}\nsubset: id >= {{from}}\n", encoding="utf-8")
+    made = twindsl.simulate(mz=1000, dz=1000, risk=0.3, **SCENARIOS.get(name, {}))
+    made.data.to_csv("d.csv", index=False)
+
+
+def recorded(name):
+    return json.loads(gzip.decompress((FOLDER / f"{name}.json.gz").read_bytes()))
+
+
+def parameters(function):
+    """The kind and the default of each named parameter."""
+    found = {}
+    for each in inspect.signature(function).parameters.values():
+        default = None if each.default is each.empty else repr(each.default)
+        if each.kind != each.VAR_KEYWORD and each.name != "self":
+            found[each.name] = {"kind": each.kind.name, "default": default}
+    return found
+
+
+def members(thing):
+    kind = type(thing)
+    names = [name for name in dir(thing) if not name.startswith("_")]
+    return {
+        name: parameters(getattr(kind, name))
+        if inspect.isfunction(getattr(kind, name, None))
+        else None
+        for name in names
+    }
+
+
+def interface():
+    """The public functions, the members of what they return, and each command's flags."""
+    made = twindsl.simulate(mz=300, dz=300, risk=0.3)
+    inputs, quick = (made.model, made.data), {"intervals": "wald", "jobs": 1}
+    template = f"{made.model}subset: id >= {{first}}"
+    things = {
+        "Model": twindsl.Model(made.model),
+        "TwinDSLError": twindsl.TwinDSLError("problem"),
+        "check": twindsl.Model(made.model).check(),
+        "simulate": made,
+        "fit": twindsl.fit(*inputs, **quick),
+        "compare": twindsl.compare(*inputs, **quick),
+        "curve": twindsl.curve(*inputs, [90], **quick),
+        "describe": twindsl.describe(*inputs),
+        "report": twindsl.report(*inputs, ages=[90], components="AE", **quick),
+        "batch": twindsl.batch(template, made.data, {"first": [1]}, **quick),
+        "power": twindsl.power(mz=200, dz=200, outcome="continuous", replicates=20, **quick),
+    }
+    public = {name: getattr(twindsl, name) for name in twindsl.__all__}
+    return {
+        "names": {name: parameters(x) if callable(x) else None for name, x in public.items()},
+        "classes": {name: type(thing).__name__ for name, thing in things.items()},
+        "members": {name: members(thing) for name, thing in things.items()},
+        "flags": {
+            name: {flag: repr(each.default) for each in command.params for flag in each.opts}
+            for name, command in get_command(app).commands.items()
+        },
+    }
+
+
+def record_missing():
+    models = {name: run(f"new {name}")[1] for name in answer("new")["json"]["models"]}
+    for name, model in {"no-model": None, **models}.items():
+        path = FOLDER / f"{name}.json.gz"
+        if not path.exists():
+            with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+                if model:
+                    write_inputs(name, model)
+                answers = {each: answer(each) for each in (ON_EACH_MODEL if model else ON_NO_MODEL)}
+                saved = Path("s.json").read_text() if model else None
+            content = json.dumps({"model": model, "saved": saved, "answers": answers})
+            path.write_bytes(gzip.compress(content.encode(), mtime=0))
+    if not (path := FOLDER / "interface.json").exists():
+        path.write_text(json.dumps(interface(), indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    record_missing()
