@@ -13,7 +13,7 @@ from twindsl.analyses.fit import fit_study
 from twindsl.analyses.sample import Sampling, sample_posterior
 from twindsl.inference.nesting import ratio_test
 from twindsl.language.rewriting import with_structure
-from twindsl.likelihood.structure import learn_structure
+from twindsl.model.structure import learn_structure
 
 KEYS = [("A", None), ("C", None), ("risk", None), ("concordance", "MZ"), ("concordance", "DZ")]
 NAMES = ["A", "C", "risk", "concordance MZ", "concordance DZ"]

@@ -10,8 +10,8 @@ import pandas as pd
 import twindsl
 from twindsl.analyses.plan import make_plan
 from twindsl.analyses.study import load_study
-from twindsl.files.options import ReadOptions
 from twindsl.language.source import read_spec
+from twindsl.tables.options import ReadOptions
 
 WARNING = "Rows left out are not like the rest:"
 PAIRS = (40, 300, 2000, 20000)

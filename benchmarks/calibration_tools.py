@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import twindsl
-from twindsl.parallel import Workers
+from twindsl.common.parallel import Workers
 
 Key = tuple[str, str | None]
 

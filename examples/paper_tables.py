@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import twindsl
-from twindsl.parallel import Workers
+from twindsl.common.parallel import Workers
 
 PAPER = pd.read_csv(Path(__file__).with_suffix(".csv"), comment="#")
 QUANTITIES = list(PAPER.loc[PAPER["table"] == 2, "quantity"].unique())

@@ -12,8 +12,9 @@ import pytest
 from support import ACE, BINARY
 
 import twindsl
-from twindsl import TwinDSLError, parallel
-from twindsl.parallel import Workers
+from twindsl import TwinDSLError
+from twindsl.common import parallel
+from twindsl.common.parallel import Workers
 
 
 @pytest.fixture(scope="module")
@@ -95,7 +96,7 @@ def test_a_script_needs_no_guard_and_its_workers_end_with_it(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
         "import os, time\n"
-        "from twindsl.parallel import Workers\n"
+        "from twindsl.common.parallel import Workers\n"
         "print('started', flush=True)\n"
         "def work(_, task):\n"
         "    os.write(1, b'%d\\n' % os.getpid())\n"

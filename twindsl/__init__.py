@@ -6,8 +6,8 @@ from twindsl.api.model import Model, compare, curve, describe, fit, sample
 from twindsl.api.power import power
 from twindsl.api.report import report
 from twindsl.api.simulate import simulate
+from twindsl.common.version import __version__
 from twindsl.errors import EstimationError, TwinDSLError
-from twindsl.version import __version__
 
 __all__ = [
     "EstimationError",

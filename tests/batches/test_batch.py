@@ -9,8 +9,8 @@ from support import ACE, BINARY
 
 import twindsl
 from twindsl import TwinDSLError
-from twindsl.batches import columns, run
-from twindsl.parallel import Workers
+from twindsl.analyses.batch import columns, run
+from twindsl.common.parallel import Workers
 
 NUMBERS = ["est", "se", "lower", "upper"]
 

@@ -7,7 +7,7 @@ import pytest
 
 import twindsl
 from twindsl import TwinDSLError
-from twindsl.batches import run
+from twindsl.analyses.batch import run
 
 EACH = {"trait": "t0,never,t1,t2,t3"}
 
@@ -64,7 +64,7 @@ def test_a_live_run_locks_others_out_and_a_killed_one_resumes(model, register, o
     register.to_pickle(out.with_suffix(".pickle"))
     script = (
         "import time, pandas, twindsl\n"
-        "from twindsl.batches import run\n"
+        "from twindsl.analyses.batch import run\n"
         "def fit(shared, task, original=run._fit_trait):\n"
         "    if task[0]['trait'] == 't2': print('halfway', flush=True); time.sleep(60)\n"
         "    return original(shared, task)\n"

@@ -4,9 +4,9 @@ from hypothesis import strategies as st
 from support import ACE, BINARY
 
 from twindsl import TwinDSLError
-from twindsl.batches.template import read_template
 from twindsl.language.source import read_spec
 from twindsl.language.syntax import Name, Text
+from twindsl.language.template import read_template
 
 HEAD = "pair: id\nzygosity: zyg\n"
 

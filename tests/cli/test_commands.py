@@ -6,7 +6,7 @@ import pytest
 from support import ACE, EVENT, ROOT, est, row
 
 import twindsl
-from twindsl.shipped import ready_models
+from twindsl.common.shipped import ready_models
 
 SCENARIOS = {
     "cox": {"covariate": True},

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from support import ACE, BINARY, EVENT
 
 import twindsl
-from twindsl import limits
+from twindsl.common import limits
 from twindsl.language.parser import parse
 from twindsl.language.syntax import Call, Chain, Name, Negation, Number, Statement, Text
 

@@ -14,10 +14,10 @@ from support import ACE, BINARY, CONTINUOUS
 
 import twindsl
 from twindsl.analyses.fit import fit_study
-from twindsl.graph.linker import numpy_mode
-from twindsl.posterior import model as posterior_model
-from twindsl.posterior.model import Target
-from twindsl.posterior.priors import Priors
+from twindsl.inference.posterior import model as posterior_model
+from twindsl.inference.posterior.model import Target
+from twindsl.inference.posterior.priors import Priors
+from twindsl.numerics.graph.linker import numpy_mode
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 DATA = twindsl.simulate(mz=200, dz=200, outcome="binary", risk=0.3).data

@@ -13,7 +13,7 @@ import pytest
 from support import ACE, BINARY
 
 import twindsl
-from twindsl.interrupts import starting_workers
+from twindsl.common.interrupts import starting_workers
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="It needs signals and fork.")
 # Only a process that hangs comes near this. Its tuning would take far longer.

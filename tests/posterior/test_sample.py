@@ -5,9 +5,9 @@ from support import ACE, BINARY, row
 import twindsl
 from twindsl.analyses.fit import fit_study
 from twindsl.analyses.sample import pymc_model
-from twindsl.graph.linker import numpy_mode
+from twindsl.inference.posterior.ranges import nested_ranges
+from twindsl.numerics.graph.linker import numpy_mode
 from twindsl.numerics.newton import Region
-from twindsl.posterior.ranges import nested_ranges
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SHORT = {"draws": 400, "tune": 200, "chains": 2, "jobs": 1}

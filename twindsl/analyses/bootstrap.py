@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from twindsl.analyses.study import Study
+from twindsl.common.settings import Settings
 from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.inference.catalogue import catalogue
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.solve import solve
-from twindsl.likelihood.objective import build_objective
-from twindsl.likelihood.structure import Structure
-from twindsl.settings import Settings
+from twindsl.model.objective import build_objective
+from twindsl.model.structure import Structure
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from twindsl.analyses import records
 from twindsl.analyses.records import Record
 from twindsl.analyses.study import Study
+from twindsl.common.settings import Settings
 from twindsl.inference.tallies import concordance_warnings, tallies
-from twindsl.likelihood.objective import build_objective
-from twindsl.likelihood.structure import learn_structure
-from twindsl.settings import Settings
+from twindsl.model.objective import build_objective
+from twindsl.model.structure import learn_structure
 
 
 def check_record(study: Study) -> Record:

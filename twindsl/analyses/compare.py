@@ -12,16 +12,16 @@ from twindsl.analyses import records
 from twindsl.analyses.fit import Fitted, fit_study
 from twindsl.analyses.records import Record
 from twindsl.analyses.study import Observation, Study
+from twindsl.common.settings import Settings
 from twindsl.errors import EstimationError, ModelError, TwinDSLError
 from twindsl.inference.nesting import ratio_test
 from twindsl.inference.tallies import tallies
 from twindsl.language.meaning import COMPONENTS
 from twindsl.language.rewriting import with_margins, without_moderation, yardstick
 from twindsl.language.spec import Spec
-from twindsl.likelihood.objective import Hypothesis
-from twindsl.likelihood.parameters import ParameterTable, Restriction
-from twindsl.likelihood.structure import Structure, learn_structure
-from twindsl.settings import Settings
+from twindsl.model.objective import Hypothesis
+from twindsl.model.parameters import ParameterTable, Restriction
+from twindsl.model.structure import Structure, learn_structure
 
 YARDSTICK = "free"
 # A criterion this far behind the best, in units of an ordinary AIC, rules a model out.

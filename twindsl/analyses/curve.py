@@ -13,14 +13,14 @@ from twindsl.analyses.describe import model_free_curve
 from twindsl.analyses.fit import fit_study
 from twindsl.analyses.records import Record
 from twindsl.analyses.study import Study
+from twindsl.common.parallel import progress_bar
+from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError
 from twindsl.inference.bands import Maxima
 from twindsl.inference.estimates import Estimate, wald
 from twindsl.inference.quantities import Quantity
 from twindsl.language.spec import Spec
-from twindsl.likelihood.structure import Structure, learn_structure
-from twindsl.parallel import progress_bar
-from twindsl.settings import Settings
+from twindsl.model.structure import Structure, learn_structure
 
 _Points = list[tuple[Record, Estimate]]
 

@@ -7,13 +7,13 @@ import numpy as np
 from twindsl.analyses.fit import fit_record
 from twindsl.analyses.plan import make_plan
 from twindsl.analyses.records import Record
+from twindsl.analyses.simulation.register import simulate_register
+from twindsl.analyses.simulation.scenario import Scenario
+from twindsl.analyses.simulation.truth import true_values
 from twindsl.analyses.study import load_study
-from twindsl.files.options import ReadOptions
+from twindsl.common.settings import Settings
 from twindsl.language.source import read_spec
-from twindsl.settings import Settings
-from twindsl.simulation.register import simulate_register
-from twindsl.simulation.scenario import Scenario
-from twindsl.simulation.truth import true_values
+from twindsl.tables.options import ReadOptions
 
 # The first row of the paper's Table 1.
 _SCENARIO = Scenario(A=1 / 3, C=1 / 3, log_shape=0.5, by=95)

@@ -14,14 +14,14 @@ from twindsl.analyses.records import Record
 from twindsl.analyses.study import Observation, Study
 from twindsl.censoring.incidence import Incidence
 from twindsl.censoring.protocol import CASE, CENSORED, COMPETING
-from twindsl.data.pairs import Pairs, Variable
+from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError
+from twindsl.families.pairs import Pairs, Variable
 from twindsl.inference.estimates import Estimate, wald
 from twindsl.inference.quantities import Quantity
 from twindsl.inference.risk import LINKS, from_chances
 from twindsl.language.syntax import Name
 from twindsl.numerics.grouping import quantiles
-from twindsl.settings import Settings
 
 _ENDINGS = {"case": CASE, "competing": COMPETING, "censored": CENSORED}
 

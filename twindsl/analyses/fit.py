@@ -12,6 +12,7 @@ from twindsl.analyses.bootstrap import bootstrap
 from twindsl.analyses.records import Record
 from twindsl.analyses.study import Observation, Study
 from twindsl.censoring.model import NONE
+from twindsl.common.settings import Settings
 from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.inference import diagnostics
 from twindsl.inference.catalogue import catalogue, extrapolation_warnings
@@ -23,9 +24,8 @@ from twindsl.inference.solution import Solution
 from twindsl.inference.solve import solve
 from twindsl.inference.tallies import Tally, concordance_warnings, tallies
 from twindsl.language.rewriting import with_censoring
-from twindsl.likelihood.objective import Hypothesis, build_objective
-from twindsl.likelihood.structure import Structure, learn_structure
-from twindsl.settings import Settings
+from twindsl.model.objective import Hypothesis, build_objective
+from twindsl.model.structure import Structure, learn_structure
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from twindsl.censoring.model import NONE, Censoring, read_censoring
-from twindsl.data.assemble import Request
+from twindsl.families.assemble import Request
 from twindsl.language.rewriting import with_censoring
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Call, Name
-from twindsl.outcomes.event import Event
-from twindsl.outcomes.protocol import Outcome
-from twindsl.outcomes.registry import read_outcome
+from twindsl.model.traits.event import Event
+from twindsl.model.traits.protocol import Outcome
+from twindsl.model.traits.registry import read_outcome
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ import numpy as np
 from twindsl.analyses.study import Observation, Study
 from twindsl.censoring.checks import effective_number
 from twindsl.censoring.protocol import CENSORED
+from twindsl.common.settings import Settings
+from twindsl.common.version import __version__
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.tallies import Tally
 from twindsl.language.spec import Spec
-from twindsl.likelihood.structure import Structure
-from twindsl.settings import Settings
-from twindsl.version import __version__
+from twindsl.model.structure import Structure
 
 Record = dict[str, Any]
 _ORDER = ("component", "risk", "measure", "defined", "coefficient", "moderation")

@@ -21,17 +21,17 @@ from twindsl.analyses.fit import fit_study
 from twindsl.analyses.records import Record
 from twindsl.analyses.study import Study
 from twindsl.censoring.model import NONE
+from twindsl.common.settings import Settings
+from twindsl.common.version import __version__
 from twindsl.errors import EstimationError, TwinDSLError
-from twindsl.files.folder import is_folder, open_folder
 from twindsl.inference.tallies import tallies
 from twindsl.language.rewriting import with_censoring
 from twindsl.language.spec import Spec, columns_of
 from twindsl.language.syntax import Call, Name
-from twindsl.likelihood.structure import Structure, learn_structure
-from twindsl.presentation.comparison import own_warnings
-from twindsl.presentation.privacy import without_individuals, without_small_counts
-from twindsl.settings import Settings
-from twindsl.version import __version__
+from twindsl.model.structure import Structure, learn_structure
+from twindsl.results.comparison import own_warnings
+from twindsl.results.privacy import without_individuals, without_small_counts
+from twindsl.tables.typed.folder import is_folder, open_folder
 
 _LIBRARIES = ("pytensor", "numpy", "scipy", "pandas", "matplotlib")
 

@@ -12,12 +12,12 @@ from twindsl.analyses import records
 from twindsl.analyses.fit import Fitted, fit_study
 from twindsl.analyses.records import Record
 from twindsl.analyses.study import Study
+from twindsl.common.settings import Settings, one_of, whole_number
 from twindsl.inference.estimates import Estimate
-from twindsl.posterior import draws as nuts
-from twindsl.posterior.calibration import Calibration
-from twindsl.posterior.model import Target
-from twindsl.posterior.priors import Priors
-from twindsl.settings import Settings, one_of, whole_number
+from twindsl.inference.posterior import draws as nuts
+from twindsl.inference.posterior.calibration import Calibration
+from twindsl.inference.posterior.model import Target
+from twindsl.inference.posterior.priors import Priors
 
 _CALIBRATIONS = ["sandwich", "none"]
 _MOST_DIVERGENT = 0.005

@@ -13,13 +13,13 @@ from twindsl.analyses.plan import Plan, make_plan
 from twindsl.censoring.checks import WeightChecks
 from twindsl.censoring.model import CensoringFit
 from twindsl.censoring.protocol import CASE, CENSORED, FollowUp, Weights
-from twindsl.data.ages import check_entry
-from twindsl.data.assemble import assemble
-from twindsl.data.pairs import Account, Pairs
 from twindsl.errors import DataError, counted
-from twindsl.files.options import ReadOptions
+from twindsl.families.ages import check_entry
+from twindsl.families.assemble import assemble
+from twindsl.families.pairs import Account, Pairs
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
+from twindsl.tables.options import ReadOptions
 
 
 @dataclass(frozen=True)

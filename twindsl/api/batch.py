@@ -7,13 +7,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Unpack
 
+from twindsl.analyses.batch.values import read_each
 from twindsl.api.options import ModelSource, Options, read_options
-from twindsl.batches.results import Batch
-from twindsl.batches.template import read_template
-from twindsl.batches.values import read_each
+from twindsl.common.writing import check_outputs
 from twindsl.errors import TwinDSLError
 from twindsl.language.source import model_text
-from twindsl.writing import check_outputs
+from twindsl.language.template import read_template
+from twindsl.results.many import Batch
 
 
 def batch(
@@ -38,8 +38,8 @@ def batch(
         if not isinstance(out, str | os.PathLike) or Path(out).suffix.casefold() != ".csv":
             raise TwinDSLError(f"`out` is `{out}`, which is no CSV file", "End its name in `.csv`.")
         check_outputs([out], [model, data, *(choice.file for choice in choices.values())])
-    from twindsl.batches.columns import read_traits
-    from twindsl.batches.run import batch_record
+    from twindsl.analyses.batch.columns import read_traits
+    from twindsl.analyses.batch.run import batch_record
 
     traits = read_traits(template, choices, data, reading)
     return Batch(batch_record(template, traits, settings, out))

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 
 from twindsl.errors import TwinDSLError
-from twindsl.results import Comparison, Curve, Description, Fit, Posterior, Result
-from twindsl.saved import damaged, read_saved
+from twindsl.results.result import Comparison, Curve, Description, Fit, Posterior, Result
+from twindsl.results.saved import damaged, read_saved
 
 _CLASSES = {kind._kind: kind for kind in (Fit, Comparison, Curve, Description, Posterior)}
 

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from twindsl.api.options import ModelSource, Options, read_ages, read_options, variants
+from twindsl.common.settings import Settings
 from twindsl.errors import ModelError, TwinDSLError
 from twindsl.language.rewriting import with_censoring
 from twindsl.language.source import model_text, read_spec
 from twindsl.language.syntax import Call, Name
-from twindsl.results import Check, Comparison, Curve, Description, Fit
-from twindsl.settings import Settings
+from twindsl.results.result import Check, Comparison, Curve, Description, Fit
 
 if TYPE_CHECKING:
     from twindsl.analyses.study import Study
@@ -98,7 +98,7 @@ def compare(
     settings, reading = read_options(options)
     from twindsl.analyses.compare import common_study, compare_record
     from twindsl.analyses.study import load_study
-    from twindsl.files.read import read_table
+    from twindsl.tables.read import read_table
 
     table = read_table(data, reading) if len(models) > 1 else data
     zygosity = [first._plan.spec.zygosity.column]

@@ -9,13 +9,13 @@ from dataclasses import fields
 from numbers import Real
 from typing import Any, TypedDict
 
-from twindsl import limits
+from twindsl.common import limits
+from twindsl.common.parallel import Workers
+from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError, suggest
-from twindsl.files.options import ReadOptions
 from twindsl.language.rewriting import structure_name, with_structure
 from twindsl.language.spec import Spec
-from twindsl.parallel import Workers
-from twindsl.settings import Settings
+from twindsl.tables.options import ReadOptions
 
 ModelSource = str | os.PathLike[str]
 

@@ -6,10 +6,10 @@ from typing import Any
 
 from twindsl.api.options import read_options
 from twindsl.api.simulate import read_scenario
-from twindsl.batches.results import Power
+from twindsl.common.settings import one_of
 from twindsl.errors import TwinDSLError
 from twindsl.language.rewriting import structure_name
-from twindsl.settings import one_of
+from twindsl.results.many import Power
 
 REPLICATES = 500
 _OPTIONS = ("errors", "intervals", "level", "seed", "jobs", "scheduler", "progress")
@@ -29,6 +29,6 @@ def power(*, components: str | None = None, replicates: int = REPLICATES, **desi
     structure = None if components is None else structure_name(components)
     if structure == "free":
         raise TwinDSLError("`power` needs a component model", "Choose one such as ACE, ADE or AE.")
-    from twindsl.batches.power import power_record
+    from twindsl.analyses.power import power_record
 
     return Power(power_record(scenario, structure, settings))

@@ -8,12 +8,12 @@ from typing import Any, Unpack
 
 from twindsl.api.model import Model, _require_event
 from twindsl.api.options import ModelSource, Options, read_ages, read_options, variants
+from twindsl.common.settings import whole_number
+from twindsl.common.writing import check_outputs, suffix_of
 from twindsl.language.spec import Spec
-from twindsl.presentation.plots import require_matplotlib
-from twindsl.presentation.report.page import SUFFIXES
-from twindsl.results import Report
-from twindsl.settings import whole_number
-from twindsl.writing import check_outputs, suffix_of
+from twindsl.results.plots import require_matplotlib
+from twindsl.results.report.page import SUFFIXES
+from twindsl.results.result import Report
 
 _USUAL_COMPONENTS = ("ACE", "ADE", "AE", "CE")
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
+from twindsl.analyses.simulation.scenario import Scenario
+from twindsl.common.settings import whole_number
 from twindsl.errors import TwinDSLError, suggest
-from twindsl.settings import whole_number
-from twindsl.simulation.scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,8 +40,8 @@ def simulate(*, seed: int = 1, **scenario: Any) -> Simulation:
     chosen = read_scenario(scenario)
     import numpy as np
 
-    from twindsl.simulation.register import simulate_register
-    from twindsl.simulation.truth import model_for, true_values
+    from twindsl.analyses.simulation.register import simulate_register
+    from twindsl.analyses.simulation.truth import model_for, true_values
 
     truth = {(row["name"], row["group"]): row["value"] for row in true_values(chosen)}
     return Simulation(

@@ -15,9 +15,9 @@ from twindsl.censoring.protocol import FollowUp, Hazard, Spells, Weights
 from twindsl.censoring.schemes import SCHEMES
 from twindsl.censoring.spells import Predictors, stratify
 from twindsl.censoring.weibull import Weibull
-from twindsl.data.design import Design, learn_design, twin_values
-from twindsl.data.pairs import Pairs
 from twindsl.errors import TwinDSLError
+from twindsl.families.design import Design, learn_design, twin_values
+from twindsl.families.pairs import Pairs
 from twindsl.language import arguments
 from twindsl.language.spec import columns_of
 from twindsl.language.syntax import Call, Name, Node, Text, is_call, joined, split

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from twindsl.data.pairs import Pairs
+from twindsl.families.pairs import Pairs
 
 CENSORED, CASE, COMPETING = 0, 1, 2
 STATES = ("both at risk", "co-twin a case", "co-twin dead", "no co-twin")

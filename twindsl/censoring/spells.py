@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twindsl import limits
 from twindsl.censoring.protocol import (
     BOTH_AT_RISK,
     CASE,
@@ -19,8 +18,9 @@ from twindsl.censoring.protocol import (
     FollowUp,
     Spells,
 )
-from twindsl.data.pairs import Variable
+from twindsl.common import limits
 from twindsl.errors import DataError
+from twindsl.families.pairs import Variable
 from twindsl.numerics.grouping import number_rows
 
 

@@ -11,7 +11,7 @@ from twindsl.cli import flags
 from twindsl.cli.flags import DataPath, Json, ModelPath, with_flags
 from twindsl.cli.output import Files, files_of, print_json, show
 from twindsl.errors import EstimationError, TwinDSLError, counted
-from twindsl.results import Comparison, Curve, Demo, Description, Fit, Posterior
+from twindsl.results.result import Comparison, Curve, Demo, Description, Fit, Posterior
 
 Components = Annotated[str | None, typer.Option(help="Component models, as in ACE,ADE,AE.")]
 _FITTING = (flags.INFERENCE, flags.READING, flags.WORKERS)

@@ -8,8 +8,8 @@ import typer
 
 from twindsl.cli import analyse, create, many, publish
 from twindsl.cli.output import print_json
+from twindsl.common.version import __version__
 from twindsl.errors import EstimationError, TwinDSLError
-from twindsl.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (

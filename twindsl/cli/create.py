@@ -5,15 +5,15 @@ from typing import Annotated, Any
 
 import typer
 
-from twindsl import shipped
 from twindsl.api import simulate as api
 from twindsl.cli import flags
 from twindsl.cli.flags import Flags, Json, assignments, with_flags
 from twindsl.cli.output import print_json
+from twindsl.common import shipped
+from twindsl.common.writing import check_outputs, write_whole
 from twindsl.errors import TwinDSLError, counted, suggest
-from twindsl.presentation.document import Code, Heading, Table
-from twindsl.presentation.text import as_text
-from twindsl.writing import check_outputs, write_whole
+from twindsl.results.document import Code, Heading, Table
+from twindsl.results.text import as_text
 
 SCENARIO: Flags = {
     "mz": (int, 10_000, "MZ pairs."),

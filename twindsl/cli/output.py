@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from twindsl.cli.flags import Flags
+from twindsl.common.extras import require
+from twindsl.common.writing import check_outputs, suffix_of, write_whole
 from twindsl.errors import TwinDSLError
-from twindsl.extras import require
-from twindsl.presentation import export, plots
-from twindsl.results import Result
-from twindsl.writing import check_outputs, suffix_of, write_whole
+from twindsl.results import export, plots
+from twindsl.results.result import Result
 
 FILES: Flags = {
     "out": (str | None, None, "Write the table of estimates: .csv, .xlsx, .md or .tex."),

@@ -11,8 +11,8 @@ from twindsl.cli import flags
 from twindsl.cli.flags import DataPath, Json, ModelPath, with_flags
 from twindsl.cli.output import FILES, Files, print_json
 from twindsl.errors import EstimationError
-from twindsl.presentation.report.page import opening
-from twindsl.presentation.text import as_text
+from twindsl.results.report.page import opening
+from twindsl.results.text import as_text
 
 
 @with_flags(flags.INFERENCE, flags.READING, flags.WORKERS)

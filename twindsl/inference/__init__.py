@@ -1,3 +1,3 @@
 """The likelihood to estimates, errors, intervals and tests."""
 
-import twindsl.graph  # noqa: F401  (It must be the first to import PyTensor.)
+import twindsl.numerics.graph  # noqa: F401  (It must be the first to import PyTensor.)

@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from twindsl.data.pairs import Pairs
 from twindsl.errors import TwinDSLError, suggest
-from twindsl.graph.ops import log_normal_cdf
+from twindsl.families.pairs import Pairs
 from twindsl.inference.quantities import Block, GraphBlock, LinearBlock, Quantity
 from twindsl.inference.risk import risk_blocks
 from twindsl.language.expressions import evaluate
 from twindsl.language.syntax import Name, Node
 from twindsl.language.terms import covariate_columns
-from twindsl.likelihood.objective import Objective
-from twindsl.likelihood.parameters import KINSHIP
-from twindsl.likelihood.resemblance import Moderated, Resemblance, Tensor
-from twindsl.likelihood.structure import Structure
+from twindsl.model.objective import Objective
+from twindsl.model.parameters import KINSHIP
+from twindsl.model.resemblance import Moderated, Resemblance, Tensor
+from twindsl.model.structure import Structure
+from twindsl.numerics.graph.ops import log_normal_cdf
 
 _FUNCTIONS = {
     "exp": pt.exp,

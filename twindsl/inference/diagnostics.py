@@ -10,7 +10,7 @@ import numpy as np
 from twindsl.errors import listing
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.solution import Solution
-from twindsl.likelihood.parameters import KINSHIP, Parameter, Restriction
+from twindsl.model.parameters import KINSHIP, Parameter, Restriction
 from twindsl.numerics.newton import maximise
 
 # Another maximum is worth a word if a share differs by this much there.

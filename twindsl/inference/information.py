@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import eigh
 
-from twindsl.likelihood.objective import BLOCK, Objective
+from twindsl.model.objective import BLOCK, Objective
 
 
 def expected_information(objective: Objective, theta: np.ndarray) -> np.ndarray:

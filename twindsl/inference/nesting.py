@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from twindsl.inference.solution import Solution
-from twindsl.likelihood.parameters import ParameterTable
+from twindsl.model.parameters import ParameterTable
 from twindsl.numerics.quadratic import constrained_step, null_space
 
 _MIXTURE_DRAWS = 4000

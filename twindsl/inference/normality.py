@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri, stdtr
 
-from twindsl.data.findings import where
-from twindsl.data.pairs import Pairs
+from twindsl.families.findings import where
+from twindsl.families.pairs import Pairs
 from twindsl.inference.solution import Solution
-from twindsl.outcomes.continuous import Continuous
+from twindsl.model.traits.continuous import Continuous
 
 _CHANCE = 0.003
 _SKEWED = 1.0

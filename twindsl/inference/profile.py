@@ -19,7 +19,7 @@ from twindsl.inference.quantities import Block, LinearBlock, Quantity
 from twindsl.inference.singularities import OFF_CUSP, Basins, basins, off_cusps, rooted_shares
 from twindsl.inference.solution import Solution
 from twindsl.inference.visited import Visited
-from twindsl.likelihood.moderation import ModeratedShare
+from twindsl.model.moderation import ModeratedShare
 from twindsl.numerics.contour import Contour, Extreme, Rival
 from twindsl.numerics.newton import Point
 

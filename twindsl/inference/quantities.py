@@ -8,9 +8,9 @@ from typing import Protocol
 
 import numpy as np
 
-from twindsl.graph.kernel import hessian_places
-from twindsl.likelihood.objective import compiled
-from twindsl.likelihood.resemblance import Tensor
+from twindsl.model.objective import compiled
+from twindsl.model.resemblance import Tensor
+from twindsl.numerics.graph.kernel import hessian_places
 
 
 @dataclass(frozen=True)

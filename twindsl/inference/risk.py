@@ -9,14 +9,14 @@ from functools import partial
 import numpy as np
 import pytensor.tensor as pt
 
-from twindsl.data.pairs import Pairs
-from twindsl.graph.kernel import Kernel, hessian_places
-from twindsl.graph.ops import log_bivariate_normal_cdf, log_normal_cdf
+from twindsl.families.pairs import Pairs
 from twindsl.inference.quantities import Evaluation, Expansion, Quantity
-from twindsl.likelihood.objective import BLOCK, compiled, distinct_indices
-from twindsl.likelihood.parameters import ParameterTable
-from twindsl.likelihood.resemblance import Resemblance, Tensor
-from twindsl.likelihood.structure import Structure
+from twindsl.model.objective import BLOCK, compiled, distinct_indices
+from twindsl.model.parameters import ParameterTable
+from twindsl.model.resemblance import Resemblance, Tensor
+from twindsl.model.structure import Structure
+from twindsl.numerics.graph.kernel import Kernel, hessian_places
+from twindsl.numerics.graph.ops import log_bivariate_normal_cdf, log_normal_cdf
 from twindsl.numerics.grouping import number_rows
 
 LINKS = {

@@ -15,9 +15,9 @@ from functools import cached_property
 import numpy as np
 
 from twindsl.inference.singularities import limits_reached, off_cusps, rooted_shares
-from twindsl.likelihood.moderation import ModeratedShare
-from twindsl.likelihood.objective import Objective
-from twindsl.likelihood.resemblance import Plain
+from twindsl.model.moderation import ModeratedShare
+from twindsl.model.objective import Objective
+from twindsl.model.resemblance import Plain
 from twindsl.numerics.newton import MOST_ITERATIONS, Ascent, Point, maximise, maximise_along
 from twindsl.numerics.quadratic import null_space
 

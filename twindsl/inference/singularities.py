@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twindsl.likelihood.moderation import ModeratedShare
-from twindsl.likelihood.objective import Objective
-from twindsl.likelihood.parameters import Restriction
-from twindsl.likelihood.resemblance import SexLimited
+from twindsl.model.moderation import ModeratedShare
+from twindsl.model.objective import Objective
+from twindsl.model.parameters import Restriction
+from twindsl.model.resemblance import SexLimited
 from twindsl.numerics.quadratic import null_space
 
 # A share below this is taken to lie on its cusp.

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import chdtr
 
 from twindsl.censoring.protocol import Weights
-from twindsl.data.pairs import Pairs
 from twindsl.errors import EstimationError, listing
+from twindsl.families.pairs import Pairs
 from twindsl.inference.information import expected_information, is_at_least_half
 from twindsl.inference.search import Landscape, Survey
 from twindsl.inference.singularities import (
@@ -22,9 +22,9 @@ from twindsl.inference.singularities import (
     off_cusps,
     rooted_shares,
 )
-from twindsl.likelihood.moderation import ModeratedShare
-from twindsl.likelihood.objective import Objective
-from twindsl.likelihood.parameters import Restriction
+from twindsl.model.moderation import ModeratedShare
+from twindsl.model.objective import Objective
+from twindsl.model.parameters import Restriction
 from twindsl.numerics.newton import Point
 from twindsl.numerics.quadratic import null_space
 

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from twindsl.censoring.protocol import Weights
-from twindsl.data.pairs import Pairs
 from twindsl.errors import EstimationError
+from twindsl.families.pairs import Pairs
 from twindsl.inference.information import expected_information
 from twindsl.inference.search import Landscape, survey
 from twindsl.inference.singularities import OFF_CUSP, find_singularities, moving_only
 from twindsl.inference.solution import FLAT, Solution, flat_error, least_eigenvalue
-from twindsl.likelihood.moderation import LOG_LARGEST_FACTOR
-from twindsl.likelihood.objective import Objective
+from twindsl.model.moderation import LOG_LARGEST_FACTOR
+from twindsl.model.objective import Objective
 from twindsl.numerics.newton import Ascent, Point
 from twindsl.numerics.quadratic import null_space
 

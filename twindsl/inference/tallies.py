@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from twindsl.censoring.checks import effective_number
-from twindsl.data.pairs import Pairs
-from twindsl.likelihood.parameters import KINSHIP
-from twindsl.likelihood.structure import Structure
+from twindsl.families.pairs import Pairs
+from twindsl.model.parameters import KINSHIP
+from twindsl.model.structure import Structure
 
 FEW_CONCORDANT = 10
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from twindsl import limits
+from twindsl.common import limits
 from twindsl.errors import suggest
 from twindsl.language.expressions import DEFINITION_FUNCTIONS, check_arithmetic, linear_form
 from twindsl.language.syntax import Name, Node, Statement

@@ -11,7 +11,7 @@ from typing import Any
 from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
 from lark.visitors import Transformer_NonRecursive
 
-from twindsl import limits, shipped
+from twindsl.common import limits, shipped
 from twindsl.errors import ModelError, Span
 from twindsl.language.syntax import Call, Chain, Name, Negation, Node, Number, Statement, Text
 

@@ -6,7 +6,7 @@ import codecs
 import os
 from pathlib import Path
 
-from twindsl import limits
+from twindsl.common import limits
 from twindsl.errors import ModelError
 from twindsl.language.parser import parse
 from twindsl.language.spec import Spec, resolve

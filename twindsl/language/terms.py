@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from twindsl import limits
+from twindsl.common import limits
 from twindsl.errors import suggest
 from twindsl.language import arguments
 from twindsl.language.expressions import DATA_FUNCTIONS, check_arithmetic

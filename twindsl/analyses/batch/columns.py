@@ -1,0 +1,179 @@
+"""Reading the columns of all traits at once, and handing each trait its own."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from twindsl.analyses.batch.values import Choice, combinations, pattern_regex
+from twindsl.analyses.plan import make_plan
+from twindsl.errors import DataError, TwinDSLError, listing
+from twindsl.families.assemble import columns_needed
+from twindsl.families.column import fold
+from twindsl.families.findings import Findings
+from twindsl.families.twins import Twins, wanted_headers
+from twindsl.language.declarations import Long, Wide
+from twindsl.language.syntax import Name
+from twindsl.language.template import Template
+from twindsl.tables.options import ReadOptions
+from twindsl.tables.read import read_table
+from twindsl.tables.table import Table
+
+# Stands for a value that a pattern has yet to find.
+_UNKNOWN = "\ue000"
+_Need = tuple[Long | Wide, Name]
+
+
+@dataclass(frozen=True)
+class Traits:
+    """`values` and `own` go by trait. `own` has its columns beyond those that all of them read."""
+
+    table: Table
+    values: Mapping[str, Mapping[str, str]]
+    common: list[str]
+    own: Mapping[str, list[str]]
+
+    def shared(self) -> Table:
+        return replace(self.table, frame=self.table.frame[self.common])
+
+    def part(self, trait: str) -> pd.DataFrame:
+        return self.table.frame[self.own[trait]].reset_index(drop=True)
+
+    def fingerprint(self) -> str:
+        """It changes with any cell that is read, but not with the name of the file."""
+        table = self.table
+        digest = hashlib.sha256(repr((table.options, table.labels)).encode(errors="replace"))
+        if table.units or table.from_1904:
+            digest.update(ascii((table.units, table.from_1904)).encode())
+        digest.update(table.frame.index.to_numpy(dtype="int64").tobytes())
+        for header, column in table.frame.items():
+            levels = list(getattr(column.dtype, "categories", ()))
+            digest.update(ascii((header, levels)).encode())
+            digest.update(pd.util.hash_pandas_object(column, index=False).to_numpy().tobytes())
+        return digest.hexdigest()
+
+
+def with_part(shared: Table, part: pd.DataFrame) -> Table:
+    frame = pd.concat([shared.frame, part.set_axis(shared.frame.index)], axis=1)
+    return replace(shared, frame=frame)
+
+
+def read_traits(
+    template: Template, each: Mapping[str, Choice], data: Any, options: ReadOptions
+) -> Traits:
+    """A fault of one trait is left for its own fit to report. One that all share is raised."""
+    values = {n: [f"{_UNKNOWN}{n}{_UNKNOWN}"] if c.patterns else c.values for n, c in each.items()}
+    needs = _needs(template, combinations(values))
+    every = list(dict.fromkeys(need for found in needs.values() for need in found))
+    known = [need for need in every if _UNKNOWN not in need[1].text]
+    open_needs = [need for need in every if _UNKNOWN in need[1].text]
+    patterns = {name: choice.values for name, choice in each.items() if choice.patterns}
+    tests: list[Callable[[str], object]] = [
+        wanted_headers(layout, [name for other, name in known if other == layout])
+        for layout in dict.fromkeys(layout for layout, _ in known)
+    ]
+    tests += [_matcher(need, patterns, lone=True).fullmatch for need in open_needs]
+    table = read_table(data, options, lambda header: any(test(header) for test in tests))
+
+    index, fixed = _Index(table.frame.columns), template.fixed_names
+    taken: set[str] = set()
+    for layout, name in (need for need in known if need[1] in fixed):
+        if not (headers := index.find((layout, name))):
+            suffixes = layout.suffixes or () if isinstance(layout, Wide) else ()
+            Twins(table, suffixes, (), Findings()).headers(name)
+        taken.update(headers)
+    free = [header for header in table.header if header not in taken]
+    for slot in patterns:
+        values[slot] = _matches(slot, patterns, open_needs, free)
+    traits = combinations(values)
+    needs = _needs(template, traits) if patterns else needs
+    read = {
+        t: dict.fromkeys(h for need in needs.get(t, ()) for h in index.find(need)) for t in traits
+    }
+    common = [h for h in read[next(iter(needs))] if all(h in read[t] for t in needs)]
+    own = {trait: [h for h in headers if h not in common] for trait, headers in read.items()}
+    return Traits(table, traits, common, own)
+
+
+def _needs(template: Template, traits: Mapping[str, Mapping[str, str]]) -> dict[str, list[_Need]]:
+    needs, errors = {}, []
+    for trait, values in traits.items():
+        try:
+            plan = make_plan(template.fill(values))
+            plan.spec.require_resemblance()
+        except TwinDSLError as error:
+            errors.append(error)
+            continue
+        needs[trait] = [(plan.spec.pair, n) for n in columns_needed(plan.spec, plan.request())]
+    if not needs:
+        first = errors[0]
+        shown = (re.sub(f"{_UNKNOWN}(\\w+){_UNKNOWN}", r"{\1}", t) for t in first.args[:2])
+        raise type(first)(next(shown), next(shown), first.span)
+    return needs
+
+
+class _Index:
+    """Finds a name's headers without a pass over thousands of others."""
+
+    def __init__(self, headers: Iterable[str]) -> None:
+        self._sorted = sorted((fold(header), header) for header in headers)
+
+    def find(self, need: _Need) -> list[str]:
+        layout, name = need
+        stem, wanted = fold(name.text), wanted_headers(layout, [name])
+        first, last = (bisect_left(self._sorted, (key,)) for key in (stem, stem + "\U0010ffff"))
+        return [header for _, header in self._sorted[first:last] if wanted(header)]
+
+
+def _matcher(
+    need: _Need, patterns: Mapping[str, Sequence[str]], lone: bool = False
+) -> re.Pattern[str]:
+    """The headers that a name could mean, with a named group for each value in it. With `lone`,
+    a column that both twins of a row share counts too.
+    """
+    layout, name = need
+    suffixes = layout.suffixes if isinstance(layout, Wide) else ("",)
+    if not suffixes:
+        raise name.error(
+            "a pattern cannot be matched until the twins' suffixes are known",
+            'Name them, as in `pair: wide("_T1", "_T2")`.',
+        )
+    regex = ""
+    for i, part in enumerate(name.text.split(_UNKNOWN)):
+        if i % 2 == 0:
+            regex += re.escape(part)
+        elif f"(?P<{part}>" in regex:
+            regex += f"(?P={part})"
+        else:
+            regex += f"(?P<{part}>{'|'.join(map(pattern_regex, patterns[part]))})"
+    return re.compile(f"{regex}(?:{'|'.join(map(re.escape, suffixes))}){'?' * lone}", re.I)
+
+
+def _matches(
+    slot: str, patterns: Mapping[str, Sequence[str]], needs: Sequence[_Need], headers: Sequence[str]
+) -> list[str]:
+    """The values for which the first column that holds the slot exists, in the data's order."""
+    need = next((need for need in needs if slot in need[1].text.split(_UNKNOWN)[1::2]), None)
+    if need is None:
+        raise TwinDSLError(
+            f"a pattern matches names of columns, and `{{{slot}}}` stands in none",
+            f"List the values. One that holds `*` or `?` goes in a file: `--each {slot}=@FILE`.",
+        )
+    found: list[str] = []
+    for pattern in patterns[slot]:
+        matcher = _matcher(need, {**patterns, slot: [pattern]})
+        values = [match[slot] for match in map(matcher.fullmatch, headers) if match and match[slot]]
+        if not values:
+            raise DataError(
+                f"no column matches `{pattern}`",
+                f"The other columns are {listing(headers, 20)}." if headers else "Check the data.",
+                need[1].span,
+            )
+        found += values
+    return list(dict.fromkeys(found))

@@ -1,0 +1,126 @@
+"""A simulated register, after section 4 of Holst, Scheike and Hjelmborg (2016).
+
+The liability L has variance 1. A twin is a case if x = L + Φ⁻¹(risk) > 0, at the age
+(10 - log x)/0.15. The others die at a normal age around 85 that shares C with the liability.
+Censoring has the cumulative hazard (e^-4.5 t)^ν.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from twindsl.analyses.simulation.scenario import COVARIATE_VARIANCE, Scenario
+
+# How far above the first threshold the later ones of an ordinal trait lie.
+THRESHOLDS = (0.0, 0.5, 1.0)
+_ENTRY_AGES = (40.0, 80.0)
+_SCALE = np.exp(4.5)
+
+
+def simulate_register(scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
+    """One row a twin. `mz`, `dz` and `os` count the pairs born, of each group for the first two."""
+    groups = scenario.groups
+    each = np.repeat([0, 1], [scenario.mz, scenario.dz])
+    kind = np.concatenate([np.tile(each, len(groups)), np.full(scenario.os, 2)])
+    size = len(kind)
+    group = np.tile(np.minimum(np.arange(size) // len(each), len(groups) - 1), (2, 1))
+    group[:, kind == 2] = [[0], [1]]
+    shares = {c: np.array([g[c] for g in groups.values()])[group] for c in "ACDE"}
+    columns: dict[str, np.ndarray] = {
+        "id": np.arange(1, size + 1),
+        "zyg": kind,
+    }
+    x = rng.normal(0, 0.5, size) * scenario.covariate
+    parts = _components(scenario, kind, shares, x, rng)
+    moderator = rng.standard_normal(size)
+    liability = sum(
+        part * np.exp(scenario.moderation.get(c, 0.0) * moderator / 2) for c, part in parts.items()
+    )
+    excess = liability + ndtri(scenario.risk)
+    kept = np.ones((2, size), dtype=bool)
+    if scenario.outcome == "event":
+        frailty = parts["C"] - 0.25 * x
+        spread = np.sqrt(1 - shares["C"] + 0.75 * COVARIATE_VARIANCE * scenario.covariate)
+        death = 85 + 10 * (spread * rng.standard_normal((2, size)) - frailty)
+        columns |= _follow_up(scenario, excess, death, x, rng)
+        kept &= (columns["time"] > columns.get("entry", -1)).all(axis=0)
+        case = columns["status"] == 2
+    else:
+        case = excess > 0
+        ordinal = np.searchsorted(THRESHOLDS, excess)
+        columns["y"] = {"binary": case * 1, "ordinal": ordinal, "continuous": liability}[
+            scenario.outcome
+        ]
+    kept[1] &= rng.random(size) >= scenario.singles
+    if scenario.sampled < 1:
+        chance = np.where((case & kept).any(axis=0), 1.0, scenario.sampled)
+        kept &= rng.random(size) < chance
+        columns["w"] = 1 / chance
+    columns |= {"x": x} if scenario.covariate else {}
+    columns |= {"m": moderator} if scenario.moderation else {}
+    labels = {"zyg": ["MZ", "DZ", "OS"]}
+    if len(groups) > 1:
+        name = "sex" if scenario.os else "group"
+        columns[name], labels[name] = group, [str(level) for level in groups]
+    rows = {name: np.broadcast_to(values, (2, size)).T[kept.T] for name, values in columns.items()}
+    return pd.DataFrame(
+        rows | {name: pd.Index(texts).take(rows[name]) for name, texts in labels.items()}
+    )
+
+
+def _components(
+    scenario: Scenario,
+    kind: np.ndarray,
+    shares: Mapping[str, np.ndarray],
+    x: np.ndarray,
+    rng: np.random.Generator,
+) -> dict[str, np.ndarray]:
+    correlations = {
+        "A": [1, 0.5, 0.5 * scenario.rg],
+        "C": [1, 1, 1],
+        "D": [1, 0.25, 0.25],
+        "E": [0, 0, 0],
+    }
+    parts = {}
+    for component, by_kind in correlations.items():
+        r = np.array(by_kind)[kind]
+        first, second = rng.standard_normal((2, len(kind)))
+        variance = shares[component] - COVARIATE_VARIANCE * (
+            component == "C" and scenario.covariate
+        )
+        parts[component] = np.sqrt(variance) * [first, r * first + np.sqrt(1 - r * r) * second]
+    parts["C"] += 0.5 * x
+    return parts
+
+
+def _follow_up(
+    scenario: Scenario,
+    excess: np.ndarray,
+    death: np.ndarray,
+    x: np.ndarray,
+    rng: np.random.Generator,
+) -> dict[str, np.ndarray]:
+    """Status 0 is censored, 1 dead and 2 a case. Mixed censoring gives half of the hazard to the
+    pair and half to each twin alone.
+    """
+    size = excess.shape[1]
+    case = excess > 0
+    age = np.where(case, (10 - np.log(np.where(case, excess, 1))) / 0.15, np.maximum(death, 0.01))
+    shared, own = rng.exponential(size=size), rng.exponential(size=(2, size))
+    hazard = {
+        "shared": shared,
+        "separate": own,
+        "mixed": 2 * np.minimum(shared, own),
+        "none": np.full(size, np.inf),
+    }[scenario.censoring]
+    end = _SCALE * (hazard * np.exp(x)) ** np.exp(-scenario.log_shape)
+    columns = {}
+    if scenario.entry:
+        columns["entry"] = rng.uniform(*_ENTRY_AGES, size) * (rng.random(size) < scenario.entry)
+    if scenario.window:
+        end = np.where(columns["entry"] > 0, columns["entry"] + scenario.window, end)
+    return {"time": np.minimum(age, end), "status": np.where(age <= end, 1 + case, 0), **columns}

@@ -1,0 +1,1 @@
+"""What every stage uses: keys, notices, settings, limits, and work in parallel."""

@@ -1,0 +1,310 @@
+"""One column of the data, with a value for each twin, read as numbers or as labels."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from twindsl.common import limits
+from twindsl.errors import DataError, listing, suggest
+from twindsl.families.findings import Findings, where
+from twindsl.language import arguments
+from twindsl.language.syntax import Name, Node, Text, number_text
+from twindsl.tables.cells import is_spaced_number, to_numbers
+from twindsl.tables.short_floats import from_rounded
+
+ALWAYS_MISSING = ("", "NA", ".", "NaN")
+_SENTINELS = (-9999, -999, -99, -98, -97, -88, -77, -9, 99, 888, 998, 999, 9999, 99999)
+_UNKNOWN_WORDS = ("unknown", "missing", "n/a", "#n/a", "na", "null", "none", "?", "-")
+_LEADING_ZERO = r"\s*0\d+\s*"
+_GROUPED = re.compile(r"[-+−]?\d{1,3}([\s.,'’]\d{3})+([.,]\d+)?")
+_LARGEST = 1e50
+_LONGEST_CODE = 100
+
+
+@dataclass(frozen=True)
+class Level:
+    """One distinct value: how it is shown, and the number that it is or stands for."""
+
+    text: str
+    number: float
+
+    def is_code(self, code: float | str) -> bool:
+        if isinstance(code, str):
+            return fold(code) in (fold(self.text), number_text(self.number))
+        return code == self.number
+
+    def looks_unknown(self) -> bool:
+        return self.number < 0 or self.number in _SENTINELS or fold(self.text) in _UNKNOWN_WORDS
+
+
+def fold(text: str) -> str:
+    """Text with letter case and runs of spaces made not to matter."""
+    return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
+
+
+@dataclass(frozen=True)
+class Column:
+    """`values` is indexed by row number. Problems go to `findings`, so that reading can go on."""
+
+    name: Name
+    values: pd.Series
+    value_labels: Mapping[float | str, str]
+    missing_codes: tuple[float | str, ...]
+    decimal: str
+    findings: Findings
+
+    @property
+    def _stored_as_numbers(self) -> bool:
+        return pd.api.types.is_numeric_dtype(self.values.dtype)
+
+    @cached_property
+    def _distinct(self) -> tuple[np.ndarray, pd.Series, np.ndarray, np.ndarray]:
+        """Each twin's place among the distinct values; those; their numbers; which are missing."""
+        raw, found = pd.factorize(self.values, sort=self._is_categorical)
+        distinct = pd.Series(np.asarray(found))
+        numbers = self._as_numbers(distinct)
+        missing = np.isin(numbers, self._missing_numbers)
+        words = [fold(code) for code in self.missing_codes if isinstance(code, str)]
+        if (textual := np.isnan(numbers)).any():
+            texts = distinct[textual].astype(str).str.strip()
+            missing[textual] = texts.isin(ALWAYS_MISSING)
+            if words:
+                missing[textual] |= texts.map(fold).isin(words).to_numpy()
+        if coded := [code for code, label in self.value_labels.items() if fold(label) in words]:
+            missing |= distinct.isin(coded).to_numpy()
+        return raw, distinct, numbers, missing
+
+    @property
+    def _missing_numbers(self) -> np.ndarray:
+        codes = [str(code) for code in self.missing_codes]
+        infinite = [float(fold(code)) for code in codes if fold(code) in ("inf", "-inf")]
+        return np.append(to_numbers(pd.Series(codes, dtype=object), "."), infinite)
+
+    @cached_property
+    def labels(self) -> tuple[np.ndarray, tuple[Level, ...]]:
+        """Each twin's place among the levels, or -1 if missing, and the levels.
+
+        Spellings that differ only in letter case or spaces are one level. Levels keep the order of
+        a categorical column; otherwise numbers come in order of size, and words by the alphabet.
+        """
+        raw, distinct, numbers, missing = self._distinct
+        if len(distinct) > limits.LABELS:
+            raise DataError(
+                f"`{self.name.text}` has {len(distinct):,} different values, such as "
+                f"{listing(distinct[:3])}, where a few codes or labels belong",
+                "Is it an id or a measurement? Check that this is the right column.",
+                self.name.span,
+            )
+        levels = [self._level(v, x) for v, x in zip(distinct, numbers, strict=True)]
+        frequency = np.bincount(raw + 1, minlength=len(levels) + 1)[1:]
+        spellings: dict[str, list[int]] = {}
+        for i in np.flatnonzero(~missing).tolist():
+            spellings.setdefault(fold(levels[i].text), []).append(i)
+        merged = [
+            (levels[min(same, key=lambda i: (-frequency[i], levels[i].text))], same)
+            for same in spellings.values()
+        ]
+        if not self._is_categorical:
+            by_size = not self.value_labels and not any(np.isnan(m[0].number) for m in merged)
+            merged.sort(key=lambda m: (m[0].number if by_size else 0, fold(m[0].text)))
+        place = np.full(len(levels) + 1, -1)
+        for i, (level, same) in enumerate(merged):
+            place[same] = i
+            if len(others := {levels[j].text for j in same} - {level.text}):
+                self.findings.note(
+                    f"In `{self.name.text}`, {listing(sorted(others))} was read as `{level.text}`."
+                )
+        return place[raw], tuple(level for level, _ in merged)
+
+    @cached_property
+    def _numbers_and_missing(self) -> tuple[np.ndarray, np.ndarray]:
+        if self._stored_as_numbers and not self.value_labels:
+            numbers = self._as_numbers(self.values)
+            missing = np.isnan(numbers)
+            if self.missing_codes:
+                missing |= np.isin(numbers, self._missing_numbers)
+                numbers = np.where(missing, np.nan, numbers)
+            return numbers, missing
+        if self.values.dtype.kind == "M":
+            return np.full(len(self.values), np.nan), self.values.isna().to_numpy()
+        raw, _, numbers, missing = self._distinct
+        numbers = np.append(np.where(missing, np.nan, numbers), np.nan)
+        return numbers[raw], np.append(missing, True)[raw]
+
+    @property
+    def missing(self) -> np.ndarray:
+        return self._numbers_and_missing[1]
+
+    def numbers(self) -> np.ndarray:
+        """The values, NaN where missing. Anything that is no finite number is a problem."""
+        numbers, missing = self._numbers_and_missing
+        self._warn_of_rounded_codes(numbers)
+        self._note_spaced_numbers()
+        bad = ~(np.abs(numbers) < _LARGEST) & ~missing
+        if bad.any():
+            self.refuse(bad, "is not a number", self._number_remedy(int(bad.argmax())))
+            return np.where(bad, np.nan, numbers)
+        return numbers
+
+    def measurements(self) -> np.ndarray:
+        """`numbers`, with a warning of values that look like codes for missing."""
+        numbers = self.numbers()
+        low, high = np.fmin.reduce(numbers, initial=0), np.fmax.reduce(numbers, initial=0)
+        if low in _SENTINELS or high in _SENTINELS:
+            self._warn_of_sentinels(numbers)
+        return numbers
+
+    def is_quantity(self) -> bool:
+        """Whether a covariate is a number rather than a category.
+
+        A column that is largely numbers counts as one, so that the words in it are reported.
+        """
+        if self._is_categorical:
+            return False
+        if not self.value_labels and self.values.dtype.kind in "fiubM":
+            return True
+        raw, distinct, numbers, missing = self._distinct
+        if self.value_labels:
+            return not distinct[~missing].isin(list(self.value_labels)).all()
+        if distinct[~missing].astype(str).str.fullmatch(_LEADING_ZERO).any():
+            return False
+        numeric = ~np.isnan(numbers) & ~missing
+        mostly = 2 * np.append(numeric, False)[raw].sum() > (~self.missing).sum()
+        return bool(numeric.sum() > 20 or (mostly and 2 * numeric.sum() >= (~missing).sum()))
+
+    def matches(self, codes: Sequence[float | str]) -> np.ndarray:
+        if self._stored_as_numbers and not any(isinstance(code, str) for code in codes):
+            return np.isin(self._numbers_and_missing[0], codes)
+        place, levels = self.labels
+        return np.array([*(any(map(level.is_code, codes)) for level in levels), False])[place]
+
+    def require_codes(self, node: Node, consequence: str) -> np.ndarray:
+        """`matches` for codes of the model text. At least one must occur, and any word must be
+        spelt as in the data.
+        """
+        found = self.matches(arguments.codes(node))
+        for element in arguments.elements(node):
+            code = arguments.code(element)
+            if not self.matches([code]).any():
+                remedy = suggest(str(code), self.level_texts(), "values")
+                misspelt = isinstance(code, str) and remedy.startswith("Did you mean")
+                problem = f"`{self.name.text}` is never {element}"
+                if not found.any():
+                    raise DataError(f"{problem}, so {consequence}", remedy, element.span)
+                if misspelt and self.levels_outside(arguments.codes(node)):
+                    self.findings.warn(f"Possible misspelling: {problem}. {remedy}")
+                else:
+                    self.findings.note(f"{problem}.")
+        return found
+
+    def levels_outside(self, codes: Sequence[float | str]) -> list[Level]:
+        return [level for level in self.labels[1] if not any(map(level.is_code, codes))]
+
+    def level_texts(self) -> list[str]:
+        return [level.text for level in self.labels[1]]
+
+    def advice_for_missing(self, codes: Sequence[float | str]) -> str:
+        """How to declare more codes as missing, given that a model has only one such line."""
+        every = [*self.missing_codes, *codes]
+        written = [str(Text(c)) if isinstance(c, str) else number_text(c) for c in every]
+        action = "change the line to" if self.missing_codes else "add"
+        return f"{action} `missing: c({', '.join(written)})`"
+
+    def refuse(self, rows: np.ndarray, complaint: str, remedy: str) -> None:
+        """Report the rows of the mask, if there are any, with their first few values."""
+        if rows.any():
+            found = where(self.values.index.to_numpy()[rows], [f"`{v}`" for v in self._shown(rows)])
+            problem = f"`{self.name.text}` {complaint} in {found}"
+            self.findings.fail(DataError(problem, remedy, self.name.span))
+
+    @property
+    def _is_categorical(self) -> bool:
+        return isinstance(self.values.dtype, pd.CategoricalDtype)
+
+    def _as_numbers(self, values: pd.Series) -> np.ndarray:
+        if pd.api.types.is_numeric_dtype(values.dtype):
+            return values.to_numpy(dtype=float, na_value=np.nan)
+        return to_numbers(values, self.decimal)
+
+    def _level(self, value: object, number: float) -> Level:
+        if isinstance(value, bool | np.bool_):
+            return Level(str(value).lower(), float(value))
+        is_float = isinstance(value, float | np.floating)
+        text = number_text(number) if is_float else str(value).strip()
+        label = self.value_labels.get(number, self.value_labels.get(text, text))
+        return Level(label, number)
+
+    def _shown(self, rows: np.ndarray) -> list[str]:
+        values = self.values.iloc[np.flatnonzero(rows)[:4]]
+        return [listing([number_text(v) if isinstance(v, float) else v])[1:-1] for v in values]
+
+    def _number_remedy(self, place: int) -> str:
+        """What to do about the value at `place`, which is no number that can be used."""
+        if self.values.dtype.kind == "M":
+            return (
+                "These are dates. In `event`, `age(born, exit)` makes an age from two of them; "
+                "anywhere else, use a column of years or ages."
+            )
+        number, text = self._numbers_and_missing[0][place], str(self.values.iloc[place]).strip()
+        other = "," if self.decimal == "." else "."
+        if np.isfinite(to_numbers(pd.Series([text]), other)[0]) and np.isnan(number):
+            return (
+                f"If `{other}` marks decimals, say `--decimal {other}`. If it marks thousands, "
+                "remove it."
+            )
+        if _GROUPED.fullmatch(text):
+            return "Remove the separators of thousands. Only spaces are read as such."
+        if np.isfinite(number):
+            return f"Mend them, or if they mean missing {self.advice_for_missing([number])}."
+        if len(text) > _LONGEST_CODE or not fold(text).isprintable():
+            return "Mend them, or empty the cells if they mean missing."
+        code = " ".join(text.split())
+        return f"Mend them, or if they mean missing {self.advice_for_missing([code])}."
+
+    def _note_spaced_numbers(self) -> None:
+        if self._stored_as_numbers or self.values.dtype.kind == "M":
+            return
+        _, distinct, numbers, _ = self._distinct
+        read = (str(value).strip() for value in distinct[~np.isnan(numbers)])
+        if example := next(filter(is_spaced_number, read), None):
+            self.findings.note(
+                f"In `{self.name.text}`, spaces separate thousands, as in `{fold(example)}`."
+            )
+
+    def _warn_of_rounded_codes(self, numbers: np.ndarray) -> None:
+        """A code that has too many digits for four bytes, or that was once stored in four."""
+        for code in self._missing_numbers:
+            with np.errstate(over="ignore"):
+                short = np.array([code], dtype=np.float32)
+            for value in sorted({float(short[0]), float(from_rounded(short)[0])} - {code}):
+                if (rows := numbers == value).any():
+                    self.findings.warn(
+                        f"Possible code for missing: `{self.name.text}` is {number_text(value)} in "
+                        f"{where(self.values.index.to_numpy()[rows])}, and was used as a number. "
+                        f"That is what {number_text(code)} becomes in a float of four bytes. "
+                        f"If it means missing, {self.advice_for_missing([value])}."
+                    )
+
+    def _warn_of_sentinels(self, numbers: np.ndarray) -> None:
+        suspect = np.isin(numbers, _SENTINELS)
+        others = numbers[~suspect & ~np.isnan(numbers)]
+        if not len(others):
+            return
+        low, high = others.min(), others.max()
+        margin = (high - low) / 2
+        suspect &= (numbers < (0 if low >= 0 else low - margin)) | (numbers > high + margin)
+        if suspect.any():
+            found = np.unique(numbers[suspect]).tolist()
+            codes = ", ".join(map(number_text, found))
+            self.findings.warn(
+                f"Possible code for missing: `{self.name.text}` is {codes} in "
+                f"{where(self.values.index.to_numpy()[suspect])}, far from its other values, and "
+                f"was used as a number. If it means missing, {self.advice_for_missing(found)}."
+            )

@@ -1,0 +1,141 @@
+"""The table seen as one entry a twin, whether its rows are twins or pairs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from twindsl.errors import DataError, listing, suggest
+from twindsl.families.column import Column, fold
+from twindsl.families.findings import Findings
+from twindsl.language.declarations import Long, Wide
+from twindsl.language.syntax import Name
+from twindsl.tables.table import Table
+
+_USUAL_SUFFIXES = (
+    ("1", "2"), ("_T1", "_T2"), (".1", ".2"), ("_1", "_2"), ("_0", "_1"), (".T1", ".T2"),
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Twins:
+    """With suffixes, all first twins come before all second twins. `kept` selects among them."""
+
+    table: Table
+    suffixes: tuple[str, ...]
+    missing_codes: tuple[float | str, ...]
+    findings: Findings
+    kept: np.ndarray | None = None
+    _columns: dict[Name, Column] = field(default_factory=dict)
+
+    @property
+    def places(self) -> np.ndarray:
+        """Where each twin stands among all twins, selected or not."""
+        size = len(self.table.frame) * max(1, len(self.suffixes))
+        return np.arange(size) if self.kept is None else self.kept
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The number by which the user finds each twin's row."""
+        rows = np.tile(self.table.frame.index.to_numpy(), max(1, len(self.suffixes)))
+        return rows if self.kept is None else rows[self.kept]
+
+    def select(self, mask: np.ndarray) -> Twins:
+        return self if mask.all() else replace(self, kept=self.places[mask], _columns={})
+
+    def unchecked(self) -> Twins:
+        """The same twins, with findings that nobody is told of."""
+        return replace(self, findings=Findings(), _columns={})
+
+    def column(self, name: Name) -> Column:
+        if name not in self._columns:
+            headers = self.headers(name)
+            parts = [self.table.frame[header] for header in headers]
+            values = parts[0] if len(parts) == 1 else pd.concat(parts)
+            labels = {k: v for h in headers for k, v in self.table.labels.get(h, {}).items()}
+            self._columns[name] = Column(
+                name,
+                values if self.kept is None else values.iloc[self.kept],
+                labels,
+                self.missing_codes,
+                self.table.options.decimal or ".",
+                self.findings,
+            )
+        return self._columns[name]
+
+    def headers(self, name: Name) -> list[str]:
+        """The header that `name` means for each twin of a row."""
+        lone = self._find(name.text, name)
+        suffixed = [self._find(name.text + suffix, name) for suffix in self.suffixes]
+        found = [header for header in suffixed if header is not None]
+        if len(found) == 2:
+            if lone is not None and lone not in found:
+                self.findings.note(f"{listing(found)} were used, and `{lone}` was not.")
+            return found
+        if found:
+            absent = name.text + self.suffixes[suffixed.index(None)]
+            problem = f"the data have the column `{found[0]}` but no `{absent}`"
+            raise DataError(problem, "Each twin needs its own, or both share one.", name.span)
+        if lone is None:
+            raise self._unknown(name)
+        return [lone] * max(1, len(self.suffixes))
+
+    def _find(self, text: str, name: Name) -> str | None:
+        if text in self.table.header:
+            return text
+        alike = [header for header in self.table.header if fold(header) == fold(text)]
+        if len(alike) > 1:
+            problem = f"`{text}` could mean any of the columns {listing(alike)}"
+            raise DataError(problem, "Write it as the header does.", name.span)
+        if alike:
+            self.findings.note(f"`{text}` is the column `{alike[0]}`.")
+        return alike[0] if alike else None
+
+    def _unknown(self, name: Name) -> DataError:
+        header = self.table.header
+        stems = [h.removesuffix(s) for h in header for s in self.suffixes if h.endswith(s)]
+        remedy = suggest(name.text, list(dict.fromkeys([*stems, *header])), "columns")
+        for first, second in _suffixes_of([name], header):
+            remedy = f'If each row is a pair, write `pair: wide("{first}", "{second}")`.'
+        if name.text == "wide":
+            remedy = 'If each row is a pair, write `pair: wide()` or `pair: wide("_T1", "_T2")`.'
+        return DataError(f"the data have no column `{name.text}`", remedy, name.span)
+
+
+def wanted_headers(layout: Long | Wide, names: Sequence[Name]) -> Callable[[str], bool]:
+    """Which headers the names could mean, so that no other column need be read."""
+    suffixes = [""]
+    if isinstance(layout, Wide):
+        suffixes += layout.suffixes or [suffix for usual in _USUAL_SUFFIXES for suffix in usual]
+    wanted = {fold(name.text + suffix) for name in names for suffix in suffixes}
+    return lambda header: fold(header) in wanted
+
+
+def find_suffixes(
+    layout: Long | Wide, outcome: Sequence[Name], table: Table, findings: Findings
+) -> tuple[str, ...]:
+    if isinstance(layout, Long):
+        return ()
+    if layout.suffixes:
+        return layout.suffixes
+    found = _suffixes_of(outcome, table.header)
+    if len(found) != 1:
+        raise DataError(
+            f"the suffixes of the twins' columns {'are ambiguous' if found else 'were not found'}",
+            f'Name them, as in `wide("_T1", "_T2")`. The columns are {listing(table.header, 20)}.',
+            layout.node.span,
+        )
+    findings.note(f"The twins' columns end in {listing(found[0])}.")
+    return found[0]
+
+
+def _suffixes_of(names: Sequence[Name], header: Sequence[str]) -> list[tuple[str, str]]:
+    folded = {fold(text) for text in header}
+    return [
+        usual
+        for usual in _USUAL_SUFFIXES
+        if any(all(fold(name.text + suffix) in folded for suffix in usual) for name in names)
+    ]

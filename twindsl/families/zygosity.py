@@ -1,0 +1,84 @@
+"""Zygosity from words, or from the codes that the model gives."""
+
+import re
+
+import numpy as np
+
+from twindsl.errors import DataError, listing
+from twindsl.families.codes import written_code
+from twindsl.families.column import Column, Level, fold
+from twindsl.language import arguments
+from twindsl.language.declarations import Zygosity
+
+MZ, DZ, OS, OTHER, MISSING = 0, 1, 2, 3, -1
+NAMES = ("MZ", "DZ", "OS")
+
+_MONO = "(mz|monozygotic|monozygous|monozygote|identical)"
+_DI = "(dz|dizygotic|dizygous|dizygote|fraternal|nonidentical)"
+_SAME = "(ff?|mm?|females?|males?|ss|samesex)?"
+_OPPOSITE = "(os?|fm|mf|oppositesex|unlikesex)"
+_WORDS = (
+    (MZ, re.compile(f"{_MONO}{_SAME}|{_SAME}{_MONO}")),
+    (DZ, re.compile(f"{_DI}{_SAME}|{_SAME}{_DI}")),
+    (OS, re.compile(f"d?os|oppositesex|{_DI}{_OPPOSITE}|{_OPPOSITE}{_DI}")),
+)
+
+
+def read_zygosity(declared: Zygosity, column: Column) -> np.ndarray:
+    """MZ, DZ, OS, OTHER or MISSING for each twin."""
+    place, levels = column.labels
+    if declared.codes:
+        meaning = [_coded(level, declared) for level in levels]
+    else:
+        meaning = [_worded(level.text) for level in levels]
+        unknown = [level for level, kind in zip(levels, meaning, strict=True) if kind == OTHER]
+        if unknown:
+            raise _unknown_labels(column, unknown)
+    return np.array([*meaning, MISSING], dtype=np.int8)[place]
+
+
+def _coded(level: Level, declared: Zygosity) -> int:
+    for name, node in declared.codes:
+        if any(map(level.is_code, arguments.codes(node))):
+            return NAMES.index(name)
+    return OTHER
+
+
+def _worded(text: str) -> int:
+    letters = re.sub(r"[\W_]+", "", re.sub(r"^\d+\s*[:=.)\s-]", "", fold(text)))
+    letters = letters.removesuffix("s") if letters.endswith("twins") else letters
+    letters = letters.removesuffix("twin")
+    return next((kind for kind, words in _WORDS if words.fullmatch(letters)), OTHER)
+
+
+def _unknown_labels(column: Column, unknown: list[Level]) -> DataError:
+    name, levels, texts = column.name, column.labels[1], listing(column.level_texts())
+    if len(unknown) == len(levels) > 1:
+        mz, dz = map(written_code, levels[:2])
+        remedy = (
+            f"Give the codes. If {mz} means MZ and {dz} DZ, write "
+            f"`zygosity: {name}(MZ = {mz}, DZ = {dz})`."
+        )
+    else:
+        remedy = f"Name the ones to use, as in `zygosity: {name}({_known_codes(levels)})`."
+    remedy += " Pairs with other labels are then left out and counted."
+    problem = (
+        f"{listing(level.text for level in unknown)} is no known zygosity; the labels are {texts}"
+    )
+    if len(unknown) == len(levels) and not any(np.isnan(level.number) for level in levels):
+        problem = (
+            f"zygosity is coded as numbers ({texts}), and registers disagree on what those mean"
+        )
+    return DataError(problem, remedy, name.span)
+
+
+def _known_codes(levels: tuple[Level, ...]) -> str:
+    """The labels that are understood, as the arguments of `zygosity:`."""
+    parts = []
+    for kind, name in enumerate(NAMES):
+        codes = [written_code(level) for level in levels if _worded(level.text) == kind]
+        if len(codes) > 1:
+            parts.append(f"{name} = c({', '.join(codes)})")
+        elif codes or kind != OS:
+            parts.append(f"{name} = {codes[0] if codes else '…'}")
+    return ", ".join(parts)

@@ -1,0 +1,78 @@
+"""How far the slopes of a moderated share are sought.
+
+If a share is near 0, its likelihood may rise without end as the slope grows and the share shrinks,
+until the component is left only to the twins at one end of the moderator. So no twin's variance
+from a component may exceed that at the moderators' mean by more than a large factor. At that limit
+the share at the mean is 0 to three decimals.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from twindsl.model.parameters import Restriction, Space
+from twindsl.model.structure import Indices
+from twindsl.numerics.grouping import number_rows
+
+LOG_LARGEST_FACTOR = math.log(10_000)
+_MOST_DIRECTIONS = 100
+
+
+@dataclass(frozen=True)
+class ModeratedShare:
+    """`shares` and `slopes` are rows of the parameter table. Each of `limits` is that of a twin on
+    the edge of the moderators' range, and the farthest out come first.
+    """
+
+    component: str
+    shares: list[int]
+    slopes: list[int]
+    limits: tuple[Restriction, ...]
+
+    def largest_log_factor(self, parameters: np.ndarray) -> float:
+        return max((-float(limit.form @ parameters) for limit in self.limits), default=0.0)
+
+
+def moderated_shares(indices: Indices, space: Space) -> tuple[ModeratedShare, ...]:
+    """A start or a bound that lies far out moves the limit with it."""
+    found = []
+    for component, design in indices.structure.moderation.items():
+        rows = indices.table.rows
+        slopes = {f"{component}~{name}" for name in design.names}
+        log_factors = np.hstack([indices.moderator(component, twin) for twin in (0, 1)])
+        limits = tuple(
+            Restriction(
+                -form,
+                -LOG_LARGEST_FACTOR - max(form @ space.origin, 0.0),
+                f"the moderation of {component} at its limit",
+                limit=True,
+                beyond=1.0,
+            )
+            for form in log_factors[:, _outermost(space.basis.T @ log_factors)].T
+        )
+        found.append(
+            ModeratedShare(
+                component,
+                [i for i, row in enumerate(rows) if row.name == component],
+                [i for i, row in enumerate(rows) if row.name in slopes],
+                limits,
+            )
+        )
+    return tuple(found)
+
+
+def _outermost(points: np.ndarray) -> list[int]:
+    """Some of the columns on the convex hull of `points`, the longest first."""
+    lengths = np.linalg.norm(points, axis=0)
+    if not lengths.any():
+        return []
+    _, order = number_rows(points, len(lengths))
+    order = order[np.argsort(-lengths[order], kind="stable")]
+    distinct = points[:, order]
+    axes, sizes, _ = np.linalg.svd(distinct, full_matrices=False)
+    directions = np.hstack([axes[:, sizes > 1e-8 * sizes[0]], distinct[:, :_MOST_DIRECTIONS]])
+    places = {int(np.argmax(d @ distinct)) for d in np.hstack([directions, -directions]).T}
+    return [int(order[place]) for place in sorted(places) if lengths[order[place]] > 0]

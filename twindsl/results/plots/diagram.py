@@ -1,0 +1,107 @@
+"""The path diagram of a pair."""
+
+from __future__ import annotations
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, FancyArrowPatch, Rectangle
+
+from twindsl.results import numbers, sections
+from twindsl.results.document import Record
+from twindsl.results.plots import Subject, style
+
+_SHARED = {"A": "MZ 1, DZ ½", "C": "1", "D": "MZ 1, DZ ¼"}
+_CENTRES = (-2.6, 2.6)
+_FACTOR_HEIGHT, _RADIUS, _BOX_TOP = 2.1, 0.36, 0.3
+_SMALL = 8.5
+_INK = style.BLACK.colour
+_PLATE = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
+_Point = tuple[float, float]
+
+
+def diagram(subject: Subject) -> Figure:
+    record = subject.record
+    shares: dict[str | None, dict[str, Record]] = {}
+    correlations: dict[str | None, list[str]] = {}
+    for row in record["estimates"]:
+        zygosity, level = numbers.split_group(row)
+        if row["kind"] == "component" and row["name"] in ("A", "C", "D", "E"):
+            shares.setdefault(level, {})[row["name"]] = row
+        elif row["name"] == "correlation":
+            correlations.setdefault(level, []).append(f"{zygosity} {numbers.with_interval(row)}")
+    levels = list(shares or correlations)
+    if not levels:
+        raise style.nothing("fitted model", "See the warnings.")
+    title = style.titled(record, sections.subject(record), sections.structure(record))
+    figure, axes = style.panels(title, levels, 3.0 if shares else 1.6, gridspec_kw={"wspace": 0.1})
+    latent = record["outcome"]["type"] != "continuous"
+    for panel, level in zip(axes, levels, strict=True):
+        panel.set(xlim=(-5, 5), ylim=(-0.9, 4.7 if shares else 2.2), aspect="equal")
+        panel.axis("off")
+        for twin, x in enumerate(_CENTRES, 1):
+            panel.add_patch(Rectangle((x - 1.5, _BOX_TOP - 1), 3, 1, fill=False, color=_INK))
+            _text(
+                panel, (x, _BOX_TOP - 0.5), f"{'Liability' if latent else 'Trait'}, twin {twin}", 9
+            )
+        if shares:
+            _factors(panel, shares[level])
+        else:
+            _arc(panel, _CENTRES[1], _BOX_TOP, 1.2, "\n".join(correlations[level]))
+    figure.supxlabel(style.label(_key(record, bool(shares)), 75), fontsize=9)
+    return figure
+
+
+def _key(record: Record, has_shares: bool) -> str:
+    parts = ["A path is the root of a share of variance."] * has_shares + ["Arcs are correlations."]
+    if any(row["kind"] == "moderation" for row in record["estimates"]):
+        parts.append("Shares are at the moderators' mean.")
+    parts += [
+        f"In opposite-sex pairs, A correlates by ½ × {numbers.point(row)}."
+        for row in record["estimates"]
+        if row["name"] == "rg" and row["est"] is not None
+    ]
+    return " ".join(parts)
+
+
+def _factors(panel: Axes, shares: dict[str, Record]) -> None:
+    """The twins mirror each other, so that the arcs nest and do not cross."""
+    for i, (name, row) in enumerate(shares.items()):
+        offset = (i - (len(shares) - 1) / 2) * (1.7 if len(shares) < 4 else 1.25)
+        for side in (-1, 1):
+            x, foot = side * (_CENTRES[1] + offset), side * (_CENTRES[1] + offset / 2)
+            panel.add_patch(Circle((x, _FACTOR_HEIGHT), _RADIUS, fill=False, color=_INK))
+            _text(panel, (x, _FACTOR_HEIGHT), name)
+            start = (x, _FACTOR_HEIGHT - _RADIUS)
+            _arrow(panel, start, (foot, _BOX_TOP), "-|>")
+            root = f"√{numbers.point(row)}"
+            _text(panel, (0.6 * x + 0.4 * foot, 0.6 * start[1] + 0.4 * _BOX_TOP), root, _SMALL)
+        if name in _SHARED:
+            _arc(
+                panel, _CENTRES[1] + offset, _FACTOR_HEIGHT + _RADIUS, 0.6 + 0.7 * i, _SHARED[name]
+            )
+
+
+def _arc(panel: Axes, reach: float, base: float, rise: float, text: str) -> None:
+    _arrow(panel, (-reach, base), (reach, base), "<|-|>", -rise / reach)
+    _text(panel, (0, base + rise + 0.08), text, _SMALL)
+
+
+def _arrow(panel: Axes, start: _Point, end: _Point, heads: str, bend: float = 0) -> None:
+    path = f"arc3,rad={bend}"
+    panel.add_patch(
+        FancyArrowPatch(
+            start,
+            end,
+            arrowstyle=heads,
+            connectionstyle=path,
+            mutation_scale=10,
+            color=_INK,
+            lw=0.9,
+        )
+    )
+
+
+def _text(panel: Axes, place: _Point, text: str, size: float = 10) -> None:
+    """Small text lies on a line, and hides it."""
+    plate = _PLATE if size == _SMALL else None
+    panel.text(*place, text, ha="center", va="center", fontsize=size, bbox=plate)

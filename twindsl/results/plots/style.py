@@ -1,0 +1,156 @@
+"""What all plots share. Series differ in line and marker as well as in colour, for grey print."""
+
+from __future__ import annotations
+
+import io
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from twindsl.errors import TwinDSLError
+from twindsl.results import numbers
+from twindsl.results.document import Record
+
+WIDTH = 5.5
+STYLE: dict[Any, Any] = {
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.markersize": 4,
+    "text.parse_math": False,
+    "text.usetex": False,
+}
+
+
+@dataclass(frozen=True)
+class Look:
+    colour: str
+    line: Any
+    marker: str
+
+
+# Okabe and Ito's colours, which readers with any kind of colour blindness can tell apart.
+LOOKS = (
+    Look("#0072B2", "-", "o"),
+    Look("#D55E00", "--", "s"),
+    Look("#009E73", "-.", "^"),
+    Look("#CC79A7", (0, (5, 1, 1, 1, 1, 1)), "D"),
+    Look("#E69F00", (0, (7, 2)), "v"),
+    Look("#56B4E9", ":", "P"),
+)
+BLACK = Look("#222222", "-", "D")
+ZYGOSITIES = dict(zip(("MZ", "DZ", "OS"), LOOKS, strict=False))
+
+
+class Plot(Figure):
+    """A figure that a notebook shows even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        content = io.BytesIO()
+        self.savefig(content, format="png", dpi=110)
+        return content.getvalue()
+
+
+def panels(
+    title: str, subtitles: Sequence[str | None], height: float = 3.1, **layout: Any
+) -> tuple[Figure, list[Axes]]:
+    """One panel for each subtitle, one above the other, or in two columns if there are many."""
+    columns = 1 if len(subtitles) <= 3 or "height_ratios" in layout else 2
+    rows = math.ceil(len(subtitles) / columns)
+    width = WIDTH if columns == 1 else 7.5
+    each = height if rows == 1 or "height_ratios" in layout else 0.8 * height
+    figure = Plot(figsize=(width, 0.9 + each * rows), layout="constrained")
+    figure.suptitle(label(title, 60), fontsize=11)
+    axes = list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
+    for spare in axes[len(subtitles) :]:
+        spare.remove()
+    for panel, subtitle in zip(axes, subtitles, strict=False):
+        panel.set_title(label(subtitle or "", 40))
+    return figure, axes[: len(subtitles)]
+
+
+def label(text: str, width: int = 30) -> str:
+    return textwrap.fill(numbers.printable(text), width)
+
+
+def titled(record: Record, *parts: str | None) -> str:
+    """A figure travels without its page, so its title owns up to a biased or failed analysis."""
+    naive = "naive: biased by censoring" if record.get("outcome", {}).get("naive") else None
+    failed = "NOT CONVERGED" if record.get("converged") is False else None
+    prior = "from the prior alone" if record.get("sampling", {}).get("prior_only") else None
+    first, *others = filter(None, (*parts, naive, prior, failed))
+    return f"{first} ({'; '.join(others)})" if others else first
+
+
+def legend(figure: Figure, title: str | None = None, columns: int = 3) -> None:
+    found: dict[str, Any] = {}
+    for panel in figure.axes:
+        handles, labels = panel.get_legend_handles_labels()
+        found |= dict(zip(labels, handles, strict=True))
+    figure.legend(
+        found.values(),
+        found,
+        loc="outside lower center",
+        ncols=columns,
+        title=title,
+        title_fontsize=9,
+    )
+
+
+def values(rows: Iterable[Record | None], key: str) -> np.ndarray:
+    """A missing number is NaN, which leaves a gap in a line."""
+    return np.array([row.get(key) if row else None for row in rows], dtype=float)
+
+
+def line(
+    panel: Axes,
+    x: Sequence[float],
+    rows: Sequence[Record | None],
+    look: Look,
+    name: str,
+    *ends: str,
+) -> None:
+    """Estimates joined by a line, shaded between the two `ends`."""
+    y = values(rows, "est")
+    panel.plot(x, y, color=look.colour, linestyle=look.line, label=name)
+    low, high = (values(rows, end) for end in ends)
+    panel.fill_between(x, low, high, color=look.colour, alpha=0.16, linewidth=0)
+    at, alone, lone_band = np.array(x), _alone(y), _alone(low + high)
+    panel.plot(at[alone], y[alone], "_", color=look.colour, markersize=10)
+    panel.vlines(
+        at[lone_band], low[lone_band], high[lone_band], look.colour, alpha=0.3, linewidth=5
+    )
+
+
+def _alone(y: np.ndarray) -> np.ndarray:
+    """The points that a line would not show, since they have no neighbour."""
+    known = np.pad(np.isfinite(y), 1)
+    return known[1:-1] & ~known[:-2] & ~known[2:]
+
+
+def logarithmic(panel: Axes, which: str) -> None:
+    """A log scale with plain numbers."""
+    panel.set(**{f"{which}scale": "log"})
+    axis = getattr(panel, f"{which}axis")
+    low, high = axis.get_view_interval()
+    steps = (
+        (1,) if high > 300 * low else (1, 2, 5) if high > 6 * low else (1, 1.2, 1.5, 2, 3, 4, 5, 7)
+    )
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def nothing(what: str, remedy: str) -> TwinDSLError:
+    return TwinDSLError(f"there is no {what} to plot", remedy)

@@ -1,0 +1,169 @@
+"""A batch's results on disk.
+
+Each finished trait is committed to an SQLite file beside the output, which also locks out a second
+run. The CSV file is a view of it: added to as traits finish, and written anew on resuming and at
+the end. Whenever a run is cut off, the worst left behind is a part of a line in that view.
+"""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import os
+import sqlite3
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from twindsl.common.writing import write_whole
+from twindsl.errors import TwinDSLError
+from twindsl.results.cells import spreadsheet_safe
+from twindsl.results.document import Record
+from twindsl.results.many import COLUMNS, trait_rows
+
+_APPLICATION = int.from_bytes(b"twin")
+_HEADER = (",".join(COLUMNS) + "\n").encode()
+_START_ANEW = "Choose another `--out`, or delete that file to start anew."
+
+
+@dataclass(frozen=True)
+class Store:
+    """`finished` holds the traits of earlier runs."""
+
+    path: Path
+    database: sqlite3.Connection
+    finished: dict[str, Record]
+
+    def add(self, trait: Record) -> None:
+        self.database.execute("INSERT INTO traits VALUES (?)", [json.dumps(trait)])
+        try:
+            with self.path.open("ab") as file:
+                file.write(_lines([trait]))
+        except OSError as error:
+            raise _unwritable(self.path, error.strerror) from None
+
+    def write(self, traits: Iterable[Record]) -> None:
+        write_whole(self.path, _HEADER + _lines(traits))
+
+
+def resume_path(out: str | os.PathLike[str]) -> Path:
+    return Path(f"{os.path.realpath(out)}.resume")
+
+
+@contextmanager
+def open_store(
+    out: str | os.PathLike[str], identity: Mapping[str, str], traits: Collection[str]
+) -> Iterator[Store]:
+    """`identity` has a fingerprint of each thing that must be the same for a run to resume."""
+    path, state = Path(out), resume_path(out)
+    if not state.exists() and _content(path):
+        raise _foreign(path)
+    try:
+        with closing(sqlite3.connect(state, timeout=0, isolation_level=None)) as database:
+            database.execute("PRAGMA locking_mode = EXCLUSIVE")
+            database.execute("BEGIN EXCLUSIVE")
+            finished = _resume(database, path, identity, traits)
+            database.execute("COMMIT")
+            store = Store(path, database, finished)
+            store.write(finished.values())
+            yield store
+    except sqlite3.OperationalError as error:
+        if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+            raise _unwritable(state, str(error)) from None
+        raise TwinDSLError(
+            f"another run is writing {path}", "Wait for it to end, or choose another `--out`."
+        ) from None
+    except sqlite3.DatabaseError:
+        raise _damaged(path) from None
+
+
+def _resume(
+    database: sqlite3.Connection, path: Path, identity: Mapping[str, str], traits: Collection[str]
+) -> dict[str, Record]:
+    content = _content(path)
+    if not database.execute("SELECT 1 FROM sqlite_master").fetchone():
+        database.execute(f"PRAGMA application_id = {_APPLICATION}")
+        database.execute("CREATE TABLE identity (part TEXT, fingerprint TEXT)")
+        database.execute("CREATE TABLE traits (record TEXT)")
+    elif database.execute("PRAGMA application_id").fetchone() != (_APPLICATION,):
+        raise _damaged(path)
+    earlier = dict(database.execute("SELECT * FROM identity"))
+    changed = [part for part in identity if identity[part] != earlier.get(part)]
+    if changed and content and not earlier:
+        raise _foreign(path)
+    if changed and content not in (b"", _HEADER):
+        raise TwinDSLError(f"{path} holds the results of a batch with {changed[0]}", _START_ANEW)
+    if changed:
+        database.execute("DELETE FROM traits")
+        database.execute("DELETE FROM identity")
+        database.executemany("INSERT INTO identity VALUES (?, ?)", identity.items())
+    records = [json.loads(text) for (text,) in database.execute("SELECT * FROM traits")]
+    finished = {record["trait"]: record for record in records}
+    if not _is_view(content, finished):
+        raise _foreign(path)
+    # A trait that was stored without the checks of its distribution is fitted again.
+    return {trait: finished[trait] for trait in traits if "trustworthy" in finished.get(trait, ())}
+
+
+def _is_view(content: bytes, finished: Mapping[str, Record]) -> bool:
+    """Whether writing the file anew loses nothing: all its whole rows are ours."""
+    if not content.startswith(_HEADER):
+        return _HEADER.startswith(content)
+
+    def rows(text: bytes) -> list[tuple[str, ...]]:
+        cells = csv.reader(io.StringIO(text.decode(errors="replace"), newline=""))
+        kept = [i for i, name in enumerate(COLUMNS) if name not in ("p_bh", "p_holm")]
+        return [tuple(cell for i, cell in enumerate(row) if i in kept) for row in cells]
+
+    try:
+        found, ours = rows(content[len(_HEADER) :]), set(rows(_lines(finished.values())))
+    except csv.Error:
+        return False
+    whole = content.endswith(b"\n")
+    return ours.issuperset(found if whole else found[:-1])
+
+
+def _lines(traits: Iterable[Record]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        [_cell(row[name]) for name in COLUMNS] for trait in traits for row in trait_rows(trait)
+    )
+    return text.getvalue().encode(errors="backslashreplace")
+
+
+def _cell(value: object) -> object:
+    """Text is kept on one line, so that a row is a line."""
+    return spreadsheet_safe(" ".join(value.splitlines())) if isinstance(value, str) else value
+
+
+def _content(path: Path) -> bytes:
+    if not path.exists():
+        return b""
+    if not path.is_file():
+        raise _foreign(path)
+    try:
+        with path.open("rb") as file:
+            start = file.read(len(_HEADER))
+            return start + file.read() if start == _HEADER else start
+    except OSError as error:
+        raise _unwritable(path, error.strerror) from None
+
+
+def _foreign(path: Path) -> TwinDSLError:
+    return TwinDSLError(f"{path} holds something that this batch cannot resume", _START_ANEW)
+
+
+def _damaged(path: Path) -> TwinDSLError:
+    return TwinDSLError(
+        f"{resume_path(path)} is damaged, or was not written by a batch",
+        f"Choose another `--out`, or delete it and {path} to start anew.",
+    )
+
+
+def _unwritable(path: Path, reason: str | None) -> TwinDSLError:
+    return TwinDSLError(
+        f"cannot write {path}: {reason}",
+        "Check the folder and the free space, then run the same command to resume.",
+    )

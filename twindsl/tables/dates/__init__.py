@@ -1,0 +1,1 @@
+"""Dates, as text and as counts of days or periods."""

@@ -1,0 +1,118 @@
+"""Stata, SPSS and SAS store dates as numbers. A column's display format says what they count."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from twindsl.tables.dates.forms import FIRST_YEAR, LAST_YEAR
+
+_MILLISECONDS = {"milliseconds": 1, "seconds": 1000, "days": 86_400_000}
+_MONTHS = {"months": 1, "quarters": 3, "half-years": 6, "years": 12}
+_WEEKS_IN_YEAR = 52  # Stata's last week takes the days that are left.
+_CALENDAR = np.array(["0001-01-01", "9999-12-31"], dtype="datetime64[ms]").astype(np.int64)
+
+PERIODS = ("weeks", *_MONTHS)
+
+
+@dataclass(frozen=True)
+class Count:
+    """What the numbers of a column count. `origin` is None where they name no instant."""
+
+    unit: str
+    origin: str | None = None
+
+    @property
+    def is_date_or_time(self) -> bool:
+        """The others stay numbers, so that a year of birth can be a covariate."""
+        return self.unit in _MILLISECONDS
+
+
+_DAYS = Count("days", "1960-01-01")
+_SECONDS = Count("seconds", "1960-01-01")
+_DURATION = Count("seconds of a time")  # It stays a number, but gives no date.
+_STATA = {
+    r"%-?tc(HH|Hh|hH|hh):MM(:SS)?": Count("milliseconds"),
+    r"%-?t[cC].*": Count("milliseconds", "1960-01-01"),
+    r"%-?t?d.*": _DAYS,
+    r"%-?tw.*": Count("weeks"),
+    r"%-?tm.*": Count("months"),
+    r"%-?tq.*": Count("quarters"),
+    r"%-?th.*": Count("half-years"),
+    r"%-?ty.*": Count("years"),
+    r"%-?t.*": Count("steps of a calendar of its own"),
+}
+_SPSS = {
+    r"[AEJS]?DATE|MOYR|QYR|WKYR|DATETIME|YMDHMS": Count("seconds", "1582-10-14"),
+    r"D?TIME": Count("seconds"),
+    r"MTIME": _DURATION,
+}
+# Three letters before `DF` name a language, as in `EURDFDD` and `DANDFDD`.
+_SAS = {
+    r"DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC|WEEKV)": _SECONDS,
+    r"(B|E|IS)8601(D[NTXZ]|LX)|[A-Z]{3}DFDT|NLDATM[A-Z]*": _SECONDS,
+    r"TIME|TIMEAMPM|TOD|HHMM|(B|E|IS)8601TM": Count("seconds"),
+    r"HOUR|MMSS|(B|E|IS)8601(T[XZ]|LZ)|NLTIM(E|AP)": _DURATION,
+    r"DATE|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|MONYY|YYMON|YYQZ|YYWEEK[UVW]": _DAYS,
+    r"(WEEK|WORD)DAT[EX]|WEEK[UVW]|JULIAN|PDJUL[GI]|NENGO|MINGUO|H(EB)?DATE": _DAYS,
+    r"(B|E|IS)8601DA|[A-Z]{3}DF(DD|DE|DN|DWN|MN|MY|WDX|WKX)|NLDATE[A-Z]*": _DAYS,
+}
+_SAS_DATE_PARTS = r"YEAR|QTRR?|MONTH|MONNAME|DAY|JULDAY|WEEKDAY|DOWNAME"
+
+
+def count_of(column: pd.Series, display: str, file_format: str) -> Count | None:
+    """What a column of numbers counts, or None if its format is not one of dates or times."""
+    if file_format == "dta":
+        return _first_match(_STATA, display)
+    name = display.upper().rstrip("0123456789.")
+    if file_format == "sav":
+        return _first_match(_SPSS, name)
+    if re.fullmatch(_SAS_DATE_PARTS, name):
+        # These formats belong on dates, but are also put on plain years and months by mistake.
+        numbers = column.dropna()
+        plain = numbers.between(FIRST_YEAR, LAST_YEAR) | numbers.between(0, 366)
+        return None if plain.all() else _DAYS
+    return _first_match(_SAS, name)
+
+
+def as_dates_or_times(column: pd.Series, count: Count) -> pd.Series:
+    """Dates, or with no origin, times as text such as `14:30:00`."""
+    elapsed = column.to_numpy(dtype=np.float64, na_value=np.nan) * _MILLISECONDS[count.unit]
+    if count.origin is None:
+        return pd.Series(elapsed, index=column.index).map(_clock, na_action="ignore")
+    origin = np.datetime64(count.origin, "ms").astype(np.int64)
+    return pd.Series(_dates(origin + elapsed), index=column.index)
+
+
+def period_middles(counts: np.ndarray, unit: str) -> np.ndarray:
+    """The middle of each of Stata's `PERIODS`. They count from 1960, but years are as they read."""
+    counts = np.floor(counts) - (1960 if unit == "years" else 0)
+    if unit == "weeks":
+        years, weeks = np.divmod(counts, _WEEKS_IN_YEAR)
+        return _dates(_month_start(12 * years) + (7 * weeks + 3.5) * _MILLISECONDS["days"])
+    months = _MONTHS[unit]
+    return _dates((_month_start(months * counts) + _month_start(months * (counts + 1))) / 2)
+
+
+def _first_match(formats: dict[str, Count], name: str) -> Count | None:
+    return next((count for pattern, count in formats.items() if re.fullmatch(pattern, name)), None)
+
+
+def _month_start(months: np.ndarray) -> np.ndarray:
+    """Milliseconds since 1970, for months since 1960."""
+    steps = np.clip(np.nan_to_num(months), -1e6, 1e6).astype("timedelta64[M]")
+    starts = (np.datetime64("1960-01") + steps).astype("datetime64[ms]").astype(np.float64)
+    return np.where(np.isnan(months), np.nan, starts)
+
+
+def _dates(milliseconds: np.ndarray) -> np.ndarray:
+    """From 1970. What no calendar holds goes to its ends, where an age refuses it."""
+    return np.rint(np.clip(milliseconds, *_CALENDAR)).astype("datetime64[ms]")
+
+
+def _clock(milliseconds: float) -> str:
+    minutes, seconds = divmod(abs(milliseconds) / 1000, 60)
+    hours, minutes = divmod(minutes, 60)
+    sign = "-" if milliseconds < 0 else ""
+    return f"{sign}{hours:02.0f}:{minutes:02.0f}:{seconds:09.6f}".removesuffix(".000000")

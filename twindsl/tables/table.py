@@ -1,0 +1,35 @@
+"""A table as it was read, whatever its format."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from twindsl.tables.options import ReadOptions
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns, and what is needed to speak of them to the user.
+
+    frame: the columns that were asked for. Its integer index is the number by which the user
+        finds a row: the line of a text file, the row of a sheet, else the position from 1.
+    header: the names of all columns, read or not.
+    name: what messages call the table.
+    notes: what was detected or passed over, in sentences for the user.
+    labels: for a column with value labels, the label of each code. The frame holds the codes.
+    options: what the user said, with the decimal mark filled in where it was detected.
+    precisions: for a column that was stored in short floats, the binary digits that they kept.
+    units: for a column of numbers whose format says so, what they count, such as `months`.
+    from_1904: whether this is a workbook that counts its days from 1904.
+    """
+
+    frame: pd.DataFrame
+    header: tuple[str, ...]
+    name: str
+    notes: tuple[str, ...] = ()
+    labels: Mapping[str, Mapping[float | str, str]] = field(default_factory=dict)
+    options: ReadOptions = field(default_factory=ReadOptions)
+    precisions: Mapping[str, int] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    from_1904: bool = False

@@ -1,0 +1,1 @@
+"""Sources whose columns have types: data frames, Parquet, workbooks, R, SPSS, Stata and SAS."""

@@ -1,0 +1,198 @@
+"""Reading a Parquet file, or a folder of them as one table.
+
+pyarrow's own reader of folders takes the columns of the first file for those of all, and reads
+`id=007` as 7. So each file is read alone, and the files are joined here.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from twindsl.common.extras import require
+from twindsl.errors import DataError, listing
+from twindsl.tables.cells import tidy, typed
+from twindsl.tables.header import Wanted, choose_columns, clean_names, named
+from twindsl.tables.messages import damage_reported, no_rows
+from twindsl.tables.options import ReadOptions
+from twindsl.tables.short_floats import DOUBLE_BITS, from_rounded, precision
+from twindsl.tables.source import Source
+from twindsl.tables.table import Table
+from twindsl.tables.typed.arrow import declared_categories, from_arrow
+from twindsl.tables.typed.categories import in_plain_order, order_unknown
+from twindsl.tables.typed.columns import build_frame
+from twindsl.tables.typed.folder import Folder, Part
+
+_KIND = "a Parquet file"
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """What was read of one file.
+
+    header: the names of all its columns, with those that its path gives.
+    fields, columns, keys: the wanted ones that it stores, and those that its path gives.
+    categories: the columns that were categorical before they were written.
+    kept: the columns whose dictionaries are those that the writer was given.
+    """
+
+    name: str
+    rows: int
+    header: tuple[str, ...]
+    fields: Mapping[str, Any]
+    columns: Mapping[str, Any]
+    keys: Mapping[str, str]
+    categories: Collection[str]
+    kept: Collection[str]
+
+
+def read_parquet(source: Source, options: ReadOptions, wanted: Wanted) -> Table:
+    """Read the wanted columns, and no others, from disk."""
+    piece = _read(Part(source, {}), wanted)
+    with damage_reported(source.name, _KIND):
+        return _table([piece], source.name, [], options)
+
+
+def read_parquet_folder(folder: Folder, options: ReadOptions, wanted: Wanted) -> Table:
+    """Read the wanted columns of every part, one part below the other."""
+    pieces = [_read(part, wanted) for part in folder.parts.values()]
+    with damage_reported(folder.name, "a folder of Parquet files"):
+        return _table(pieces, folder.name, list(folder.notes), options)
+
+
+def _read(part: Part, wanted: Wanted) -> _Piece:
+    require("pyarrow", "files", "reading Parquet")
+    parquet = require("pyarrow.parquet", "files", "reading Parquet")
+    name = part.source.name
+    with damage_reported(name, _KIND), part.source.open() as stream:
+        file = parquet.ParquetFile(stream)
+        schema = file.schema_arrow
+        stored = schema.names
+        # pandas stores an index that has no name under this one.
+        names = clean_names("" if name.startswith("__index_level_") else name for name in stored)
+        chosen = {key: stored[i] for key, i in choose_columns(names, wanted, name).items()}
+        data = file.read(columns=list(chosen.values()), use_threads=False)
+        in_path = dict(zip(clean_names(part.keys), part.keys.values(), strict=True))
+        added = [key for key in in_path if key not in names]
+        return _Piece(
+            name,
+            file.metadata.num_rows,
+            named([*names, *added]),
+            fields={key: schema.field(column) for key, column in chosen.items()},
+            columns={key: data.column(column) for key, column in chosen.items()},
+            keys={key: in_path[key] for key in choose_columns(added, wanted, name)},
+            categories=set(clean_names(declared_categories(schema))),
+            kept=_kept_dictionaries(file.metadata, chosen),
+        )
+
+
+def _kept_dictionaries(metadata: Any, chosen: Collection[str]) -> set[str]:
+    """Arrow's own writer stores a dictionary as it is, if it stores one. Others build their own."""
+    if not (metadata.created_by or "").startswith("parquet-cpp"):
+        return set()
+    groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
+    names = clean_names(metadata.schema.column(i).path for i in range(metadata.num_columns))
+    return {
+        name
+        for i, name in enumerate(names)
+        if name in chosen
+        and all(group.column(i).has_dictionary_page for group in groups if group.num_rows)
+    }
+
+
+def _table(pieces: Sequence[_Piece], name: str, notes: list[str], options: ReadOptions) -> Table:
+    pieces = [piece for piece in pieces if piece.rows]
+    if not pieces:
+        raise no_rows(name)
+    _check_columns(pieces)
+    first, columns, precisions = pieces[0], {}, {}
+    for key in (*first.columns, *first.keys):
+        declared = key in first.categories
+        if key in first.keys:
+            column = _from_paths(key, pieces)
+        else:
+            kept = all(key in piece.kept for piece in pieces)
+            column, found = from_arrow(_joined(key, pieces), _field(key, pieces), declared, kept)
+            notes += found
+            if (bits := min(_precision(piece.columns[key]) for piece in pieces)) < DOUBLE_BITS:
+                precisions[key] = bits
+        # Parquet keeps no dictionary for categories that are numbers, nor for those in a path.
+        if declared and not isinstance(column.dtype, pd.CategoricalDtype):
+            column = in_plain_order(column)
+            notes.append(order_unknown(key))
+        columns[key] = column
+    frame = build_frame(columns, sum(piece.rows for piece in pieces), name)
+    return Table(frame, first.header, name, tuple(notes), options=options, precisions=precisions)
+
+
+def _check_columns(pieces: Sequence[_Piece]) -> None:
+    first = pieces[0]
+    for piece in pieces[1:]:
+        differing = set(first.header) ^ set(piece.header) or set(first.keys) ^ set(piece.keys)
+        if differing:
+            raise DataError(
+                f"{first.name} and {piece.name} are not parts of one table: only one of them "
+                f"stores {listing(sorted(differing), 4)}",
+                "Keep only the parts of one table in the folder, or name one data file.",
+            )
+
+
+def _from_paths(key: str, pieces: Sequence[_Piece]) -> pd.Series:
+    """A path holds text, which is read as a cell of a text file is."""
+    values = typed(tidy(pd.Series([piece.keys[key] for piece in pieces], dtype=object)), ".")
+    return values.repeat([piece.rows for piece in pieces]).reset_index(drop=True)
+
+
+def _field(key: str, pieces: Sequence[_Piece]) -> Any:
+    """A column's description, without the metadata unless all parts agree on it."""
+    first, *others = (piece.fields[key] for piece in pieces)
+    agree = all(other.metadata == first.metadata for other in others)
+    return first if agree else first.remove_metadata()
+
+
+def _joined(key: str, pieces: Sequence[_Piece]) -> Any:
+    """One chunked column. A part in which it is all missing has no say in its type."""
+    import pyarrow
+
+    columns = [piece.columns[key] for piece in pieces]
+    if len({column.type for column in columns}) == 1:
+        return pyarrow.chunked_array(
+            [chunk for column in columns for chunk in column.chunks], columns[0].type
+        )
+    tables = [pyarrow.table({key: _widened(column)}) for column in columns]
+    try:
+        return pyarrow.concat_tables(tables, promote_options="permissive").column(0)
+    except pyarrow.ArrowException as error:
+        places = {
+            str(column.type): piece.name
+            for piece, column in zip(pieces, columns, strict=True)
+            if column.null_count < len(column)
+        }
+        types = " and ".join(f"`{kind}` in {name}" for kind, name in places.items())
+        raise DataError(
+            f"column {listing([key])} has types that cannot be joined: {types}",
+            "Write all parts with one type for it.",
+        ) from error
+
+
+def _widened(column: Any) -> Any:
+    """A column in a form that Arrow can join to one of another type without changing a value."""
+    import pyarrow
+
+    if column.null_count == len(column):
+        return pyarrow.nulls(len(column))
+    if pyarrow.types.is_dictionary(column.type):
+        return column.cast(column.type.value_type)
+    if pyarrow.types.is_floating(column.type):
+        return pyarrow.array(from_rounded(column.to_numpy()))
+    return column
+
+
+def _precision(column: Any) -> int:
+    import pyarrow
+
+    if not pyarrow.types.is_floating(column.type):
+        return DOUBLE_BITS
+    return precision(np.dtype(column.type.to_pandas_dtype()))
