@@ -13,7 +13,7 @@ from twindsl.analyses.fit import fit_study
 from twindsl.analyses.sample import Sampling, sample_posterior
 from twindsl.inference.nesting import ratio_test
 from twindsl.language.rewriting import with_structure
-from twindsl.model.structure import learn_structure
+from twindsl.results.json_form import as_json
 
 KEYS = [("A", None), ("C", None), ("risk", None), ("concordance", "MZ"), ("concordance", "DZ")]
 NAMES = ["A", "C", "risk", "concordance MZ", "concordance DZ"]
@@ -37,14 +37,16 @@ def truth_of(cell: dict) -> list[float]:
 def one_fit(cell: dict, seed: int) -> np.ndarray:
     """The intervals of ACE, then a row on AE against ACE, as `compare` computes it."""
     made = twindsl.simulate(**cell, seed=seed)
-    study, settings = twindsl.Model(made.model)._load(made.data, {})
-    full = fit_study(study, settings)
-    without = learn_structure(with_structure(study.plan.spec, "AE"), study.pairs)
-    reduced = fit_study(study, settings, full.observation, without)
+    study, spec, settings = twindsl.Model(made.model)._load(made.data, {})
+    full = fit_study(study, spec, settings)
+    reduced = fit_study(study, with_structure(spec, "AE"), settings, full.observed)
     test = ratio_test(full.solution, reduced.solution)
     face_value = chdtrc(1, test.statistic * test.scale) / 2
-    picks = [full.criteria[key] < reduced.criteria[key] for key in ("criterion", "aic")]
-    found = {(e.quantity.name, e.quantity.group): e for e in full.estimates}
+    picks = [
+        full.criteria.criterion < reduced.criteria.criterion,
+        full.criteria.aic < reduced.criteria.aic,
+    ]
+    found = {(e.key.name, e.key.group): e for e in full.estimates}
     rows = [[e.value, e.error, e.lower, e.upper] for e in map(found.get, KEYS)]
     return np.array([*rows, [test.p, face_value, *picks]])
 
@@ -76,16 +78,14 @@ def intervals(given: argparse.Namespace) -> None:
 
 def one_posterior(cell: tuple[dict, str], seed: int) -> np.ndarray:
     made = twindsl.simulate(**cell[0], seed=seed)
-    study, settings = twindsl.Model(made.model)._load(
+    loaded = twindsl.Model(made.model)._load(
         made.data, {"seed": seed, "progress": False, "jobs": 1}
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        _, record = sample_posterior(
-            study, settings, Sampling(400, 150, 1, cell[1], prior_only=False)
-        )
-    found = tools.numbers(record["estimates"], KEYS)
-    found[:, 1] /= tools.numbers(fit_study(study, settings).record()["estimates"], KEYS)[:, 1]
+        _, record = sample_posterior(*loaded, Sampling(400, 150, 1, cell[1], prior_only=False))
+    found = tools.numbers(as_json(record)["estimates"], KEYS)
+    found[:, 1] /= tools.numbers(as_json(fit_study(*loaded).record())["estimates"], KEYS)[:, 1]
     return found
 
 

@@ -13,7 +13,6 @@ from twindsl.analyses.study import load_study
 from twindsl.language.source import read_spec
 from twindsl.tables.options import ReadOptions
 
-WARNING = "Rows left out are not like the rest:"
 PAIRS = (40, 300, 2000, 20000)
 OUTCOMES = {
     "event": ("event(time, status, cause = 2)", {"risk": 0.15}),
@@ -64,7 +63,7 @@ def register(outcome: str, pairs: int, seed: int) -> pd.DataFrame:
 def is_warned(outcome: str, data: pd.DataFrame, more: str = "") -> bool:
     text = f"pair: id; zygosity: zyg; outcome: y = {OUTCOMES[outcome][0]}; y ~ x; {more}"
     study = load_study(make_plan(read_spec(text)), data, ReadOptions())
-    return any(warning.startswith(WARNING) for warning in study.account.warnings)
+    return any(notice.code == "rows_left_out_differ" for notice in study.account.notices)
 
 
 def chance_run(cell: tuple, seed: int) -> tuple[bool, int]:

@@ -16,6 +16,9 @@ from scipy.stats import chi2
 
 import twindsl
 from twindsl.analyses.fit import fit_study
+from twindsl.common.keys import Kind
+from twindsl.model.parameters import COEFFICIENTS
+from twindsl.results.wording import sentences
 
 # An end may be off by this share of the interval's width, or its ratio by this share of the limit.
 # Either changes the coverage of a 95% interval by about a tenth of a point.
@@ -32,11 +35,11 @@ class Verdict:
 
 def check_intervals(text, data, seed, **options):
     fitted = fit_study(*twindsl.Model(text)._load(data, options))
-    said = " ".join(fitted.record()["warnings"])
+    said = " ".join(sentences(fitted.record().notices, warnings=True))
     brute, verdict = _BruteForce(fitted.solution, np.random.default_rng(seed)), Verdict()
     printed = []
     for found in fitted.estimates:
-        name = f"{found.quantity.name} {found.quantity.group}"
+        name = f"{found.key.name} {found.key.group}"
         if found.status != "fixed" and found.lower == found.upper:
             verdict.faults.append(f"{name} has no width")
         if found.value < found.lower or found.value > found.upper:
@@ -49,7 +52,7 @@ def check_intervals(text, data, seed, **options):
             else:
                 verdict.open += end.verified
                 verdict.unverified += not end.verified
-                if f"`{found.quantity.name}`" not in said:
+                if f"`{found.key.name}`" not in said:
                     verdict.faults.append(f"{name} lacks an end in silence")
     # Quantities that are functions of each other end at one point, and one of them will do.
     distinct = {end.theta.round(4).tobytes(): (end, v, m) for _, end, v, m in printed[::-1]}
@@ -60,7 +63,7 @@ def check_intervals(text, data, seed, **options):
             verdict.faults.append(f"{name}: nothing gives {value:.4f}")
         if (farthest := brute.farthest(end)) > end.side * value + margin + 1e-9:
             verdict.faults.append(f"{name}: {value:.4f} stops short of {end.side * farthest:.4f}")
-    if brute.highest() > 0.05 * fitted.solution.landscape.unit and "Several maxima" not in said:
+    if brute.highest() > 0.05 * fitted.solution.surface.unit and "Several maxima" not in said:
         verdict.faults.append(f"the likelihood can be {brute.highest():.3f} higher")
     return verdict
 
@@ -128,14 +131,18 @@ class _BruteForce:
         for i, row in enumerate(rows):
             if row.name in tuple("ACD") and self.rng.random() < 0.4:
                 wanted[i] = self.rng.choice([0.002, 0.05, 0.3])
-            elif row.kind == "coefficient" and self.rng.random() < 0.5:
+            elif row.key.kind in COEFFICIENTS and self.rng.random() < 0.5:
                 error = np.sqrt(
                     self.space.basis[i] @ self.solution.covariance @ self.space.basis[i]
                 )
                 wanted[i] = self.solution.parameters[i] + self.rng.normal(0, error)
             elif row.name == "rg":
                 wanted[i] = self.rng.uniform(-1, 1)
-            elif row.kind == "moderation" and row.name[0] != "E" and self.rng.random() < 0.5:
+            elif (
+                row.key.kind is Kind.MODERATION
+                and row.key.component != "E"
+                and self.rng.random() < 0.5
+            ):
                 wanted[i] = self.rng.normal(0, 2) * np.linalg.norm(self.space.basis[i])
         return self.space.with_values(theta, wanted)
 

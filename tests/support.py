@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from twindsl.cli import main
+from twindsl.results.wording import worded
 
 ROOT = Path(__file__).parent.parent
 SHARED_DATA = ROOT.parent / "shared" / "data"
@@ -68,3 +69,8 @@ def run_command(capsys, *arguments):
     with pytest.raises(SystemExit) as stopped:
         main([str(argument) for argument in arguments])
     return Outcome(stopped.value.code or 0, *capsys.readouterr())
+
+
+def said(notices):
+    """Notices as the sentences that users read."""
+    return tuple(map(worded, notices))

@@ -31,7 +31,16 @@ class Span:
 class TwinDSLError(Exception):
     """Something is wrong with the model, the data or the options.
 
-    `problem` says what, `span` where in the model text, and `remedy` what to try.
+    Attributes
+    ----------
+    problem
+        What is wrong.
+    remedy
+        What to try.
+    span
+        Where in the model text, if it lies there: its `source`, `line`, `start` and `stop`.
+    exit_status
+        That of the command line: 2, or 3 for an `EstimationError`.
     """
 
     exit_status = 2
@@ -71,12 +80,17 @@ def listing(values: Iterable[object], most: int = 8) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
-def suggest(word: str, choices: Sequence[str], plural: str) -> str:
-    """A remedy for an unknown word: the closest choice, or else all of them."""
+def closest(word: str, choices: Sequence[str]) -> str | None:
+    """The choice of which the word may be a misspelling."""
     by_case = {choice.casefold(): choice for choice in choices}
     close = difflib.get_close_matches(word.casefold()[:100], by_case, n=1, cutoff=0.7)
-    if close:
-        return f"Did you mean `{by_case[close[0]]}`?"
+    return by_case[close[0]] if close else None
+
+
+def suggest(word: str, choices: Sequence[str], plural: str) -> str:
+    """A remedy for an unknown word: the closest choice, or else all of them."""
+    if close := closest(word, choices):
+        return f"Did you mean `{close}`?"
     return f"The {plural} are {listing(choices, 20)}." if choices else f"There are no {plural}."
 
 

@@ -133,7 +133,7 @@ def test_columns_are_read_once_and_a_task_carries_only_its_own(model, register, 
         return read[-1]
 
     def sending(self, work, shared, tasks, title):
-        sent.extend([list(shared.table.frame), *(list(part) for _, part in tasks)])
+        sent.extend([list(shared.table.frame), *(list(part) for *_, part in tasks)])
         return as_completed(self, work, shared, tasks, title)
 
     monkeypatch.setattr(columns, "read_table", reading)
@@ -145,7 +145,7 @@ def test_columns_are_read_once_and_a_task_carries_only_its_own(model, register, 
 
 def test_an_unforeseen_error_fails_its_trait_alone(model, register, monkeypatch):
     def tests(fitted, original=run.zero_tests):
-        return 1 / 0 if "t1" in str(fitted.structure.spec) else original(fitted)
+        return 1 / 0 if "t1" in str(fitted.frame.spec) else original(fitted)
 
     monkeypatch.setattr(run, "zero_tests", tests)
     first, second = twindsl.batch(model, register, {"trait": "t1,t2"}).to_dict()["traits"]

@@ -29,7 +29,7 @@ def stopped(model, register, out, monkeypatch):
     """A run that was interrupted after three traits."""
 
     def fit(shared, task, original=run._fit_trait):
-        if task[0]["trait"] == "t2":
+        if task[0] == "t2":
             raise KeyboardInterrupt
         return original(shared, task)
 
@@ -66,7 +66,7 @@ def test_a_live_run_locks_others_out_and_a_killed_one_resumes(model, register, o
         "import time, pandas, twindsl\n"
         "from twindsl.analyses.batch import run\n"
         "def fit(shared, task, original=run._fit_trait):\n"
-        "    if task[0]['trait'] == 't2': print('halfway', flush=True); time.sleep(60)\n"
+        "    if task[0] == 't2': print('halfway', flush=True); time.sleep(60)\n"
         "    return original(shared, task)\n"
         "run._fit_trait = fit\n"
         f"data = pandas.read_pickle({str(out.with_suffix('.pickle'))!r})\n"

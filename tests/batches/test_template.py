@@ -51,7 +51,7 @@ def test_no_value_changes_the_structure(value):
     spec = fill(HEAD + 'outcome: y = binary({v})\nsubset: c == "{v}"\n' + ACE, v=value)
     assert len(spec.statements) == 5
     assert spec.outcome.arguments == (Name(value),)
-    assert spec.subset.operands == (Name("c"), Text(value))
+    assert spec.subset.node.operands == (Name("c"), Text(value))
 
 
 @pytest.mark.parametrize(

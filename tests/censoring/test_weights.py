@@ -94,16 +94,17 @@ def register(tied=False, **scenario):
 def influence_and_differences(text, data):
     """ψ of a weighted total, and its change when one pair's sampling weight is nudged."""
     study = study_of(text, data)
-    scores = np.random.default_rng(1).normal(1, 1, len(study.pairs))
+    scores = np.random.default_rng(1).normal(1, 1, len(study.dyads))
 
     def total(i, nudge):
-        weight = study.pairs.weight.copy()
-        weight[i] *= 1 + nudge
-        moved = replace(study, pairs=replace(study.pairs, weight=weight))
-        return moved.pairs.mass * moved.weigh(90).weights.values @ scores
+        families = study.dyads.families
+        sampling = families.sampling.copy()
+        sampling[i] *= 1 + nudge
+        dyads = replace(study.dyads, families=replace(families, sampling=sampling))
+        return dyads.weight * replace(study, dyads=dyads).weigh(90).weights.values @ scores
 
     chosen = range(0, len(scores), 25)
-    psi = study.weigh(90).weights.influence(study.pairs, scores[None])[0]
+    psi = study.weigh(90).weights.influence(study.dyads, scores[None]).values[0]
     return psi[chosen], [(total(i, 1e-5) - total(i, -1e-5)) / 2e-5 for i in chosen]
 
 

@@ -5,7 +5,7 @@ import pytest
 from support import ACE, CONTINUOUS, est
 
 import twindsl
-from twindsl.families.design import learn_design, twin_values
+from twindsl.families.design import learn_design
 
 DATA = twindsl.simulate(mz=100, dz=100, outcome="continuous").data
 RNG = np.random.default_rng(0)
@@ -32,9 +32,9 @@ KNOTS = [float(knot) for knot in np.quantile(DATA["x"], [0.25, 0.5, 0.75])]
 )
 def test_the_same_columns_are_spanned(ours, theirs):
     formulaic = pytest.importorskip("formulaic")
-    study, _ = twindsl.Model(f"{CONTINUOUS}{ACE}y ~ {ours}")._load(DATA, {})
-    design = learn_design(study.plan.spec.regression, study.pairs)
-    matrix = design.matrix(twin_values(study.pairs, 0), 200).T
+    study, spec, _ = twindsl.Model(f"{CONTINUOUS}{ACE}y ~ {ours}")._load(DATA, {})
+    design = learn_design(spec.regression, study.dyads)
+    matrix = design.matrix(study.dyads, 0).T
     expected = formulaic.model_matrix(theirs, DATA).to_numpy(float)[::2]
     assert matrix.shape == expected.shape
     assert np.linalg.matrix_rank(np.hstack([matrix, expected]), tol=1e-8) == matrix.shape[1]

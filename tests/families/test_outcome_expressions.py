@@ -35,7 +35,7 @@ def model(outcome, more="", pair="id"):
 
 
 def pairs_of(text, data):
-    return load_study(make_plan(read_spec(text)), data, ReadOptions()).pairs
+    return load_study(make_plan(read_spec(text)), data, ReadOptions()).dyads
 
 
 def blom(values):
@@ -96,7 +96,7 @@ def test_ranks_are_among_the_twins_analysed(singles):
     if singles == "false":
         used = used[used.duplicated("id", keep=False)]
     pairs = pairs_of(text, data)
-    found = pd.Series(pairs.outcome["y"][pairs.present], data.index[pairs.rows[pairs.present] - 1])
+    found = pd.Series(pairs.values["y"][pairs.present], data.index[pairs.rows[pairs.present] - 1])
     assert len(found) == len(used)
     np.testing.assert_allclose(found[used.index], blom(used["count"]), atol=1e-12)
 
@@ -173,7 +173,7 @@ def test_the_error_names_the_rows_at_fault():
 def test_a_condition_may_guard_its_own_arithmetic():
     guarded = pairs_of(model("binary(count > 0 & log(count) > 1)"), DATA)
     plain = pairs_of(model("binary(count >= 3)"), DATA)
-    np.testing.assert_array_equal(guarded.outcome["y"], plain.outcome["y"])
+    np.testing.assert_array_equal(guarded.values["y"], plain.values["y"])
 
 
 @pytest.mark.parametrize(
@@ -243,9 +243,9 @@ def test_a_batch_fills_in_expressions(template, each, outcomes):
         assert found == pytest.approx(list(alone.estimates["est"]), abs=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("expression", "ranked"), [("bmi", False), ("ranknorm(bmi)", True), ("2*ranknorm(bmi)", False)]
-)
-def test_a_continuous_outcome_says_what_it_is_made_of(expression, ranked):
-    outcome = make_plan(read_spec(model(f"continuous({expression})"))).outcome
-    assert (str(outcome.expression), outcome.ranked) == (expression, ranked)
+@pytest.mark.parametrize("expression", ["ranknorm(bmi)", "2*ranknorm(bmi)"])
+def test_a_continuous_outcome_says_what_it_is_made_of(expression):
+    assert (
+        str(make_plan(read_spec(model(f"continuous({expression})"))).trait.expression) == expression
+    )
+    assert make_plan(read_spec(model("continuous(bmi)"))).trait.expression is None

@@ -18,6 +18,7 @@ from twindsl.analyses.study import load_study
 from twindsl.families import assemble, missing
 from twindsl.families.contrast import UNLINKED, Contrast
 from twindsl.language.source import read_spec
+from twindsl.results.wording import worded
 from twindsl.tables.options import ReadOptions
 
 NAME = "Rows left out are not like the rest:"
@@ -30,7 +31,7 @@ MEASURE = twindsl.simulate(mz=500, dz=500, outcome="continuous", A=0.6, C=0.2).d
 
 def warnings_of(text, data):
     study = load_study(make_plan(read_spec(text)), data, ReadOptions())
-    return [warning for warning in study.account.warnings if warning.startswith(NAME)]
+    return [text for text in map(worded, study.account.notices) if text.startswith(NAME)]
 
 
 def blanked(data, column, chance, seed=0):
@@ -192,7 +193,7 @@ def test_the_statistic_over_its_design_effect_has_mean_one(by_pair, linked):
 
 def test_complete_data_are_not_compared(monkeypatch):
     monkeypatch.setattr(assemble, "model_losses", None)
-    monkeypatch.setattr(missing, "read_cohort", None)
+    monkeypatch.setattr(missing, "read_people", None)
     assert not warnings_of(BINARY + "y ~ x; subset: x > 1.5", TRAIT)
 
 

@@ -45,7 +45,7 @@ def test_intervals_of_random_models_match_brute_force(seed):
 
 @pytest.mark.parametrize(("factor", "fault"), [(0.9, "stops short"), (1.1, "nothing gives")])
 def test_brute_force_finds_intervals_that_are_a_tenth_off(monkeypatch, factor, fault):
-    monkeypatch.setattr(profile, "ndtri", lambda p: factor * ndtri(p))
+    monkeypatch.setattr("twindsl.inference.ends.ndtri", lambda p: factor * ndtri(p))
     assert any(fault in text for text in check_intervals(*random_model(11), 11).faults)
 
 

@@ -43,7 +43,10 @@ def test_gradient_and_hessian_match_central_differences(name):
     hessian = differences(lambda t: objective(t).gradient, theta, 1e-5)
     assert point.gradient == pytest.approx(gradient, abs=1e-6 * np.abs(gradient).max())
     assert -point.information == pytest.approx(hessian, abs=1e-6 * np.abs(hessian).max())
-    assert objective.scores(theta) @ objective.mass == pytest.approx(point.gradient)
+    (terms,) = objective.terms
+    assert terms.by_cell(objective.space, theta)[1:] @ terms.cells.weight == pytest.approx(
+        point.gradient
+    )
 
 
 @pytest.mark.parametrize(
@@ -63,13 +66,14 @@ def test_derivatives_hold_in_the_tails(point):
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
-def test_our_linkers_agree_with_pytensors_own(name):
+def test_real_likelihoods_are_linked_as_pytensor_links_them(name):
     made = twindsl.simulate(**SMALL, **SCENARIOS[name])
     solution = solved(made.model, made.data)
     objective, theta = solution.objective, pt.dvector()
     parameters = objective.space.origin + objective.space.basis @ theta
-    indices = [objective.design[:, k].T @ parameters for k in range(objective.design.shape[1])]
-    total = (objective.likelihood(indices, list(objective.data))[0] * objective.mass).sum()
+    (terms,) = objective.terms
+    predictors = [terms.design[:, k].T @ parameters for k in range(terms.design.shape[1])]
+    total = (terms.likelihood(predictors, list(terms.data))[0] * terms.cells.weight).sum()
     at = solution.point.theta / 2
     for mode in (pytensor.compile.mode.Mode("py", None), numpy_mode()):
         with pytensor.config.change_flags(cxx=""):
@@ -95,7 +99,7 @@ def test_continuous_likelihood_is_the_bivariate_normal():
 
 def test_without_covariates_there_are_six_cells():
     made = twindsl.simulate(mz=2000, dz=2000)
-    assert len(solved(made.model, made.data).objective.mass) == 6
+    assert len(solved(made.model, made.data).objective.terms[0].cells.weight) == 6
 
 
 @pytest.mark.parametrize("times", [1, 1000, 10**9])

@@ -65,10 +65,10 @@ def test_every_kind_of_model_is_sampled_around_its_estimate(scenario, change, ex
 
 def test_pymc_holds_the_optimisers_likelihood():
     made = twindsl.simulate(mz=300, dz=300, risk=0.4, covariate=True)
-    study, settings = twindsl.Model(made.model + "y ~ x")._load(made.data, {})
+    loaded = twindsl.Model(made.model + "y ~ x")._load(made.data, {})
     objective, model = (
-        fit_study(study, settings).solution.objective,
-        pymc_model(study, settings, "none"),
+        fit_study(*loaded).solution.objective,
+        pymc_model(*loaded, "none"),
     )
     outputs = model.replace_rvs_by_values([model["pseudo-likelihood"], model["_parameters"]])
     function = model.compile_fn(outputs, inputs=model.value_vars, mode=numpy_mode())

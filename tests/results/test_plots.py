@@ -7,7 +7,6 @@ import pytest
 from support import ACE, CONTINUOUS, EVENT, row
 
 import twindsl
-from twindsl.results.result import Curve
 
 
 def lines(figure):
@@ -46,7 +45,7 @@ def test_an_age_that_failed_is_a_gap_and_a_model_can_be_chosen(register):
     assert np.isnan(drawn["A, additive genes"][0])
     assert drawn["A, additive genes"][1:] == pytest.approx(table["est"].to_numpy())
     assert "C, shared environment" not in drawn
-    naive = Curve(curve.to_dict() | {"outcome": {"name": "y", "naive": True}})
+    naive = twindsl.curve(f"{EVENT}{ACE}censoring ~ none", register, [90], intervals="wald")
     assert "biased" in naive.plot().get_suptitle()
 
 

@@ -6,8 +6,6 @@ import pytest
 from support import ACE, BINARY, EVENT, ROOT, est, row
 
 import twindsl
-from twindsl.results import plots
-from twindsl.results.report.page import subject_of
 
 # For each ready model: how to simulate its data, and what its methods paragraph must say.
 MODELS = {
@@ -44,7 +42,7 @@ def test_every_kind_of_model_gets_a_whole_report(name):
     assert json.loads(json.dumps(record, allow_nan=False)) == record
     kinds = ["diagram", *(["risk", "components"] if ages else ["forest"])]
     for kind in kinds + ["moderation"] * (name == "moderation"):
-        assert plots.draw(kind, subject_of(record, kind)).axes
+        assert report.plot(kind).axes
 
 
 def test_it_opens_with_the_finding_and_agrees_with_the_fit(report, fit):

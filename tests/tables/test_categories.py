@@ -6,7 +6,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from support import ACE, CONTINUOUS
+from support import ACE, CONTINUOUS, said
 
 import twindsl
 from twindsl.errors import DataError
@@ -51,7 +51,7 @@ def found(source, cells):
     table = read_table(source)
     column = table.frame["pain"]
     assert [None if pd.isna(cell) else cell for cell in column] == cells
-    return list(column.cat.categories), column.cat.ordered, "sorted" in " ".join(table.notes)
+    return list(column.cat.categories), column.cat.ordered, "sorted" in " ".join(said(table.notes))
 
 
 @pytest.mark.parametrize("cells", [MIXED, RISING])

@@ -14,7 +14,9 @@ from twindsl.errors import DataError
 from twindsl.families.ages import read_ages
 from twindsl.families.findings import Findings
 from twindsl.families.twins import Twins
+from twindsl.language.declarations import read_age
 from twindsl.language.parser import parse
+from twindsl.results.wording import worded
 from twindsl.tables.options import ReadOptions
 from twindsl.tables.read import read_table
 
@@ -38,9 +40,9 @@ def write(tmp_path):
 
 def ages(path, suffixes=(), missing=(), **options):
     twins = Twins(read_table(path, ReadOptions(**options)), suffixes, missing, Findings())
-    found = read_ages({"time": parse("z := age(born, exit)")[0].right}, twins)["time"]
+    found = read_ages({"time": read_age(parse("z := age(born, exit)")[0].right)}, twins)["time"]
     twins.findings.raise_errors()
-    return found, " ".join(twins.findings.notes)
+    return found, " ".join(map(worded, twins.findings.notices))
 
 
 def cases(kind, number, formats):

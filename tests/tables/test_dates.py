@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from twindsl.errors import DataError
+from twindsl.results.wording import worded
 from twindsl.tables.cells import to_numbers
 from twindsl.tables.dates.days import to_dates
 
@@ -54,13 +55,13 @@ def test_time_of_day_is_a_share_of_the_day():
 def test_one_column_settles_the_order_of_another():
     days, notes = convert(born=["01/02/1950"], exit=["13/02/2000"])
     assert days["born"][0] == DAY + 1
-    assert "day first" in notes[0]
+    assert "day first" in worded(notes[0])
 
 
 def test_day_numbers_in_all_columns_give_differences():
     days, notes = convert(born=[-3000, 200], exit=[15000, 9000])
     assert (days["exit"] - days["born"]).tolist() == [18000, 8800]
-    assert "bare numbers" in notes[0]
+    assert "bare numbers" in worded(notes[0])
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from support import ACE, EVENT
+from support import ACE, EVENT, said
 
 import twindsl
 from twindsl.errors import DataError
@@ -70,7 +70,7 @@ def test_hidden_files_are_passed_over(folder):
     hidden = {"_SUCCESS": b"", ".a.crc": b"crc", "_old/a": {"x": [2]}}
     table = read_table(folder({"_k=1/a": {"x": [1]}, **hidden}))
     assert table.frame.to_dict("list") == {"x": [1], "_k": [1]}
-    assert table.notes[1:] == ("Passed over `_old` in the folder, for the leading `_`.",)
+    assert said(table.notes)[1:] == ("Passed over `_old` in the folder, for the leading `_`.",)
 
 
 @pytest.mark.parametrize(
@@ -123,7 +123,11 @@ def test_commands_take_a_folder(cli, register, monkeypatch, command, key):
 
 def without_notes(record):
     if isinstance(record, dict):
-        return {key: without_notes(value) for key, value in record.items() if key != "notes"}
+        return {
+            key: without_notes(value)
+            for key, value in record.items()
+            if key not in ("notes", "notices")
+        }
     return list(map(without_notes, record)) if isinstance(record, list) else record
 
 

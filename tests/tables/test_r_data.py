@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from register_forms import zstd
-from support import ACE, BINARY
+from support import ACE, BINARY, said
 
 import twindsl
 from twindsl.errors import DataError
@@ -120,7 +120,7 @@ def test_file_packed_with_zstd(save):
 
 def test_table_is_found_among_other_objects(save):
     path = save(m=MATRIX, none=frame(0, x=integers()), twins=TABLE, n=reals(1))
-    assert read_table(path).notes == ("Read the data frame `twins`.",)
+    assert said(read_table(path).notes) == ("Read the data frame `twins`.",)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from support import said
 
 from twindsl.errors import DataError
 from twindsl.tables.options import ReadOptions
@@ -39,14 +40,14 @@ def cells(column):
 
 def test_clean_file_has_no_notes(read):
     table = read("id,age,zyg\n1,50.5,MZ\n2,61,DZ\n")
-    assert table.notes == ()
+    assert said(table.notes) == ()
     assert table.frame.to_dict("list") == {"id": [1, 2], "age": [50.5, 61], "zyg": ["MZ", "DZ"]}
     assert table.frame.dtypes.tolist()[:2] == [np.int64, np.float64]
 
 
 def test_what_was_detected_is_noted(read):
     table = read("Tvillinger\r\n\r\nid;ålder\r\n1;50,5\r\n;\r\n2;61\r\n".encode("cp1252"))
-    assert table.notes == (
+    assert said(table.notes) == (
         "The text is encoded as Windows-1252.",
         "Cells are separated by semicolons.",
         "Passed over 2 lines above the column names.",

@@ -14,6 +14,7 @@ import pyreadstat
 import pytest
 import rdata
 from register_forms import FORMS
+from support import said
 
 from twindsl.errors import DataError, TwinDSLError
 from twindsl.tables.options import ReadOptions
@@ -132,7 +133,7 @@ def test_sheet_with_mixed_cells(workbook):
     assert table.frame["id"].to_dict() == {3: "7", 5: "007"}
     assert table.frame["age"].tolist() == [1.5, 2.5]
     assert table.frame["born"].tolist() == [pd.Timestamp("1950-01-31"), pd.NaT]
-    assert "Passed over 1 empty row." in table.notes
+    assert "Passed over 1 empty row." in said(table.notes)
 
 
 def test_sparse_last_column_does_not_hide_the_header(workbook):
@@ -187,7 +188,7 @@ def test_spss_labels_and_declared_missing_values(tmp_path):
     assert table.labels == {"ill": {1.0: "yes"}, "sex": {"m": "male"}}
     assert table.frame.loc[1].tolist() == [1, "m", pd.Timestamp(BORN)]
     assert table.frame.isna().sum().tolist() == [2, 2, 0]
-    assert "`ill` has 2 values declared as missing." in table.notes
+    assert "`ill` has 2 values declared as missing." in said(table.notes)
 
 
 def test_stata_missing_letters(tmp_path):
@@ -207,7 +208,9 @@ def test_stata_file_that_lost_its_labels(tmp_path):
     pd.DataFrame({"zyg": pd.Categorical(["MZ", "DZ"])}).to_stata(path, write_index=False)
     assert read_table(path).labels == {"zyg": {0.0: "DZ", 1.0: "MZ"}}
     path.write_bytes(path.read_bytes()[:-5])
-    assert read_table(path).notes == ("`zyg` refers to value labels that are not in the file.",)
+    assert said(read_table(path).notes) == (
+        "`zyg` refers to value labels that are not in the file.",
+    )
 
 
 def test_r_factors_and_choice_of_data_frame(tmp_path):

@@ -1,1 +1,1 @@
-"""Short compositions of the stages. Each returns a record: plain data, as `--json` prints it."""
+"""Short compositions of the stages. Each returns a typed record, and words nothing."""

@@ -1,39 +1,39 @@
-"""The pair bootstrap, with the censoring model fitted anew each time."""
+"""The bootstrap of families, with the censoring model fitted anew each time."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from twindsl.analyses.study import Study
+from twindsl.common.notices import Notice, warning
 from twindsl.common.settings import Settings
 from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.inference.catalogue import catalogue
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.solve import solve
+from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import build_objective
-from twindsl.model.structure import Structure
 
 
 @dataclass(frozen=True)
 class _Shared:
     study: Study
-    structure: Structure
+    frame: ModelFrame
     age: float | None
-    at: Mapping[str, Any]
+    at: Mapping[str, object]
     seed: int
 
 
 def bootstrap(
-    study: Study, structure: Structure, age: float | None, found: list[Estimate], settings: Settings
-) -> tuple[list[Estimate], list[str]]:
+    study: Study, frame: ModelFrame, age: float | None, found: list[Estimate], settings: Settings
+) -> tuple[list[Estimate], list[Notice]]:
     """The estimates with the replicates' standard deviations and percentiles, and any warning."""
     # In the order of their content, the pairs give the same draws however the file was sorted.
-    pairs = study.pairs.take(np.lexsort(study.pairs.content_keys()))
-    shared = _Shared(replace(study, pairs=pairs), structure, age, settings.at, settings.seed)
+    dyads = study.dyads.take(np.lexsort(study.dyads.content_keys()))
+    shared = _Shared(replace(study, dyads=dyads), frame, age, settings.at, settings.seed)
     results = settings.workers.map(_replicate, shared, range(settings.replicates), "Bootstrap")
     draws = np.array([r for r in results if r is not None and len(r) == len(found)])
     failed = settings.replicates - len(draws)
@@ -54,29 +54,19 @@ def bootstrap(
     ]
     warnings = []
     if failed:
-        warnings.append(
-            f"Bootstrap replicates lost: {failed:,} of {settings.replicates:,} could not be fitted "
-            "and were left out, which makes the intervals too narrow."
-        )
+        warnings.append(warning("bootstrap_losses", failed=failed, total=settings.replicates))
     if any(each.status == "at bound" for each in found):
-        warnings.append(
-            "Bootstrap at a bound: percentiles are not reliable for an estimate on its bound. "
-            "The default intervals are."
-        )
+        warnings.append(warning("bootstrap_at_bound"))
     return estimates, warnings
 
 
 def _replicate(shared: _Shared, number: int) -> np.ndarray | None:
-    rng = np.random.default_rng([shared.seed, number])
-    pairs, outcome = shared.study.pairs, shared.study.plan.outcome
-    total = int(pairs.count.sum())
-    count = rng.multinomial(total, pairs.count / total).astype(float)
-    pairs = replace(pairs, count=count).take(np.flatnonzero(count))
+    dyads = shared.study.dyads.resampled(np.random.default_rng([shared.seed, number]))
     try:
-        seen = replace(shared.study, pairs=pairs).weigh(shared.age)
-        objective = build_objective(shared.structure, outcome, pairs, seen.y, seen.weights.values)
-        parameters = solve(objective, pairs, seen.weights).parameters[:, None]
-        blocks = catalogue(objective, pairs, outcome.has_cases, shared.at)
+        observed = replace(shared.study, dyads=dyads).weigh(shared.age)
+        objective = build_objective(shared.frame, [observed])
+        parameters = solve(objective).parameters[:, None]
+        blocks = catalogue(objective, dyads, shared.at)
     except TwinDSLError:
         return None
     return np.concatenate([block.values(parameters)[:, 0] for block in blocks])

@@ -2,41 +2,32 @@
 
 from __future__ import annotations
 
-from twindsl.analyses import records
-from twindsl.analyses.records import Record
+from twindsl.analyses.records.parts import finite
+from twindsl.analyses.records.single import CheckRecord, ParameterRow
 from twindsl.analyses.study import Study
-from twindsl.common.settings import Settings
+from twindsl.analyses.summaries import fit_header, model_notes
 from twindsl.inference.tallies import concordance_warnings, tallies
+from twindsl.language.spec import Spec
 from twindsl.model.objective import build_objective
-from twindsl.model.structure import learn_structure
 
 
-def check_record(study: Study) -> Record:
-    outcome, pairs = study.plan.outcome, study.pairs
-    structure = learn_structure(study.plan.spec, pairs)
-    seen = study.observe()
-    table = build_objective(structure, outcome, pairs, seen.y, seen.weights.values).table
-    counts = tallies(structure, pairs, seen.y, seen.weights.values)
+def check_record(study: Study, spec: Spec) -> CheckRecord:
+    frame, observed = study.frame(spec), study.observe()
+    table, counts = build_objective(frame, [observed]).table, tallies(frame, observed)
     free, space = table.free
-    return {
-        "ok": True,
-        **records.context(study, seen, structure, counts),
-        "parameters": [
-            {
-                "name": row.name,
-                "group": row.level,
-                "free": i in free,
-                "fixed": None if space.basis[i].any() else float(space.origin[i]),
-                "label": row.given.label and row.given.label.text,
-                "lower": records.number(row.lower),
-                "upper": records.number(row.upper),
-                "prior": row.given.prior and str(row.given.prior),
-            }
-            for i, row in enumerate(table.rows)
-        ],
-        "notes": [*study.notes(seen), *records.model_notes(structure, study, Settings())],
-        "warnings": [
-            *study.warnings(seen),
-            *(concordance_warnings(counts) if outcome.has_cases else []),
-        ],
-    }
+    rows = [
+        ParameterRow(
+            name=row.name,
+            group=row.key.level,
+            free=i in free,
+            fixed=None if space.basis[i].any() else float(space.origin[i]),
+            label=row.given.label.text if row.given.label else None,
+            lower=finite(row.lower),
+            upper=finite(row.upper),
+            prior=str(row.given.prior) if row.given.prior else None,
+        )
+        for i, row in enumerate(table.rows)
+    ]
+    notices = [*study.notices(observed), *model_notes(study, frame, {})]
+    notices += concordance_warnings(counts) if frame.margin.has_cases else []
+    return CheckRecord(True, str(spec), notices, fit_header(study, frame, observed, counts), rows)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from twindsl.analyses.fit import fit_record
 from twindsl.analyses.plan import make_plan
-from twindsl.analyses.records import Record
+from twindsl.analyses.records.single import FitRecord, TrueValue
 from twindsl.analyses.simulation.register import simulate_register
 from twindsl.analyses.simulation.scenario import Scenario
 from twindsl.analyses.simulation.truth import true_values
@@ -27,10 +29,11 @@ censoring ~ km(zyg)
 """
 
 
-def demo_record(settings: Settings) -> Record:
+def demo_record(settings: Settings) -> FitRecord:
     register = simulate_register(_SCENARIO, np.random.default_rng(settings.seed))
-    study = load_study(make_plan(read_spec(_MODEL)), register, ReadOptions())
-    record = fit_record(study, settings, naive=True)
-    record["data"]["source"] = "a simulated register"
-    censored = float((register["status"] == 0).mean())
-    return record | {"truth": true_values(_SCENARIO), "censored_share": censored}
+    plan = make_plan(read_spec(_MODEL))
+    study = load_study(plan, register, ReadOptions())
+    study = replace(study, account=replace(study.account, source="a simulated register"))
+    record = fit_record(study, plan.spec, settings, naive=True)
+    truth = [TrueValue(key, value) for key, value in true_values(_SCENARIO).items()]
+    return replace(record, truth=truth, censored_share=float((register["status"] == 0).mean()))

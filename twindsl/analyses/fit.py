@@ -7,11 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from twindsl.analyses import records
 from twindsl.analyses.bootstrap import bootstrap
-from twindsl.analyses.records import Record
-from twindsl.analyses.study import Observation, Study
-from twindsl.censoring.model import NONE
+from twindsl.analyses.records.parts import Criteria, Header
+from twindsl.analyses.records.single import FitRecord
+from twindsl.analyses.study import Study
+from twindsl.analyses.summaries import estimate_rows, fit_header, model_notes, settings_used
+from twindsl.common.keys import RISK
+from twindsl.common.notices import Notice
 from twindsl.common.settings import Settings
 from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.inference import diagnostics
@@ -23,47 +25,44 @@ from twindsl.inference.risk import risk_blocks
 from twindsl.inference.solution import Solution
 from twindsl.inference.solve import solve
 from twindsl.inference.tallies import Tally, concordance_warnings, tallies
-from twindsl.language.rewriting import with_censoring
+from twindsl.language.spec import Spec
+from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import Hypothesis, build_objective
-from twindsl.model.structure import Structure, learn_structure
+from twindsl.model.terms import Observations
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """A solved model. `structure.spec` may be a variant of the study's own."""
+    """A model solved on a study's observations."""
 
     study: Study
-    observation: Observation
-    structure: Structure
+    observed: Observations
     settings: Settings
     tallies: list[Tally]
     solution: Solution
 
     @property
-    def has_cases(self) -> bool:
-        return self.study.plan.outcome.has_cases
+    def frame(self) -> ModelFrame:
+        return self.solution.objective.frame
 
     @cached_property
     def blocks(self) -> list[Block]:
-        return catalogue(
-            self.solution.objective, self.study.pairs, self.has_cases, self.settings.at
-        )
+        return catalogue(self.solution.objective, self.study.dyads, self.settings.at)
 
     @cached_property
-    def sparse_warnings(self) -> list[str]:
-        return concordance_warnings(self.tallies) if self.has_cases else []
+    def sparse_warnings(self) -> list[Notice]:
+        return concordance_warnings(self.tallies) if self.frame.margin.has_cases else []
 
     @cached_property
-    def _estimated(self) -> tuple[list[Estimate], list[str]]:
+    def _estimated(self) -> tuple[list[Estimate], list[Notice]]:
         settings = self.settings
         method = "profile" if settings.intervals == "profile" else "wald"
-        has_empty_cell = self.has_cases and any(tally.both == 0 for tally in self.tallies)
-        sparse = {tally.zygosity for tally in self.tallies if tally.sparse or has_empty_cell}
+        has_empty_cell = self.frame.margin.has_cases and any(t.both == 0 for t in self.tallies)
+        sparse = {tally.relation for tally in self.tallies if tally.sparse or has_empty_cell}
         found = estimate(self.solution, self.blocks, method, settings.level, sparse)
-        warnings: list[str] = []
+        warnings: list[Notice] = []
         if settings.intervals == "bootstrap":
-            age = self.observation.age
-            found, warnings = bootstrap(self.study, self.structure, age, found, settings)
+            found, warnings = bootstrap(self.study, self.frame, self.observed.age, found, settings)
         if has_empty_cell:
             found = [_without_error(each) for each in found]
         return found, warnings
@@ -73,109 +72,94 @@ class Fitted:
         return self._estimated[0]
 
     @cached_property
-    def criteria(self) -> Record:
-        solution = self.solution
-        value, size = solution.point.value, len(solution.point.theta)
-        effective = solution.effective_parameters()
-        return {
-            "log_likelihood": value,
-            "parameters": size,
-            "effective_parameters": effective,
-            "criterion": -2 * value + 2 * effective,
-            "aic": -2 * value + 2 * size,
-        }
+    def criteria(self) -> Criteria:
+        value, size = self.solution.point.value, len(self.solution.point.theta)
+        effective = self.solution.effective_parameters()
+        return Criteria(value, size, effective, -2 * value + 2 * effective, -2 * value + 2 * size)
 
     @cached_property
-    def trait_warnings(self) -> list[str]:
+    def trait_warnings(self) -> list[Notice]:
         """That a continuous trait does not suit the model, so that no test of it can be trusted."""
-        return normality_warnings(self.solution)
+        return normality_warnings(self.solution, self.study.trait, self.observed)
 
-    def data_warnings(self) -> list[str]:
+    @property
+    def header(self) -> Header:
+        return fit_header(self.study, self.frame, self.observed, self.tallies)
+
+    def data_notices(self) -> list[Notice]:
+        """All that is to be told, except of this model's own solution."""
+        notes = model_notes(self.study, self.frame, self.settings.at)
+        return [*self.study.notices(self.observed), *notes, *self.data_warnings()]
+
+    def data_warnings(self) -> list[Notice]:
         """What the fit shows of the data, and any other model of them would too."""
         return [
-            *self.risk_warnings(),
+            *self._risk_warnings(),
             *self.sparse_warnings,
             *self.trait_warnings,
-            *extrapolation_warnings(self.structure, self.study.pairs, self.settings.at),
+            *extrapolation_warnings(self.frame, self.study.dyads, self.settings.at),
         ]
 
-    def model_warnings(self) -> list[str]:
+    def model_warnings(self) -> list[Notice]:
         return [
             *diagnostics.bound_warnings(self.solution),
             *diagnostics.singularity_warnings(self.solution, self.settings.level),
-            *diagnostics.rival_warnings(self.solution, self.settings.level),
+            *diagnostics.other_maximum_warnings(self.solution, self.settings.level),
             *self._estimated[1],
             *diagnostics.interval_warnings(self.estimates),
         ]
 
-    def own_warnings(self) -> list[str]:
-        """Those of this fit, beyond those of the table and the weights."""
-        return [*self.data_warnings(), *self.model_warnings()]
-
-    def risk_warnings(self) -> list[str]:
-        checks, age = self.study.checks, self.observation.age
+    def _risk_warnings(self) -> list[Notice]:
+        checks, age = self.study.checks, self.observed.age
         if checks is None or age is None:
             return []
-        objective = self.solution.objective
-        blocks = self.blocks
         if self.settings.at:
-            blocks = list(risk_blocks(self.structure, objective.table, self.study.pairs))
-            found = estimate(self.solution, blocks[:1], "wald", self.settings.level)
+            overall = next(risk_blocks(self.frame, self.solution.objective.table, self.study.dyads))
+            found = estimate(self.solution, [overall], "wald", self.settings.level)
         else:
             found = self.estimates
-        risk = next(e for e in found if e.quantity.name == "risk" and e.quantity.group is None)
+        risk = next(each for each in found if each.key == RISK)
         return checks.risk_warnings(risk.value, risk.error, age)
 
-    def record(self) -> Record:
-        study, observation = self.study, self.observation
-        return {
-            "converged": True,
-            **records.context(study, observation, self.structure, self.tallies),
-            "estimates": records.estimates(self.estimates),
-            "settings": records.settings(self.settings),
-            **self.criteria,
-            "notes": [
-                *study.notes(observation),
-                *records.model_notes(self.structure, study, self.settings),
-                *diagnostics.singularity_notes(self.solution),
-            ],
-            "warnings": [*study.warnings(observation), *self.own_warnings()],
-        }
+    def record(self) -> FitRecord:
+        rows, used = estimate_rows(self.estimates), settings_used(self.settings)
+        notices = [*self.data_notices(), *diagnostics.singularity_notes(self.solution)]
+        return FitRecord(
+            True, self.header, rows, used, notices + self.model_warnings(), self.criteria
+        )
 
 
 def fit_study(
     study: Study,
+    model: Spec | ModelFrame,
     settings: Settings,
-    observation: Observation | None = None,
-    structure: Structure | None = None,
+    observed: Observations | None = None,
     hypothesis: Hypothesis | None = None,
 ) -> Fitted:
-    structure = structure or learn_structure(study.plan.spec, study.pairs)
-    observation = observation or study.observe()
-    y, weights = observation.y, observation.weights
-    outcome = study.plan.outcome
-    objective = build_objective(structure, outcome, study.pairs, y, weights.values, hypothesis)
-    found = tallies(structure, study.pairs, y, weights.values)
+    """Fits to the same study can share their frame and their observations."""
+    frame = study.frame(model) if isinstance(model, Spec) else model
+    observed = observed or study.observe()
+    objective, found = build_objective(frame, [observed], hypothesis), tallies(frame, observed)
     try:
-        solution = solve(objective, study.pairs, weights, settings.errors == "two-stage")
-        _ = solution.inverse
+        solution = solve(objective, settings.errors == "two-stage")
+        _ = solution.bread
     except EstimationError as error:
-        raise _explained(error, found if study.plan.outcome.has_cases else []) from None
-    return Fitted(study, observation, structure, settings, found, solution)
+        raise _explained(error, found if frame.margin.has_cases else []) from None
+    return Fitted(study, observed, settings, found, solution)
 
 
-def fit_record(study: Study, settings: Settings, naive: bool = False) -> Record:
+def fit_record(study: Study, spec: Spec, settings: Settings, naive: bool = False) -> FitRecord:
     """With `naive`, the estimates that ignore censoring stand beside the others."""
-    if naive and study.plan.censoring is None:
+    if naive and study.censoring_line is None:
         raise TwinDSLError(
             "there is no weighted analysis to set the naive one beside",
             "`naive` needs an `event` outcome and a censoring model.",
         )
-    record = fit_study(study, settings).record()
-    if naive:
-        ignoring = study.with_spec(with_censoring(study.plan.spec, NONE))
-        record["naive"] = records.estimates(fit_study(ignoring, settings).estimates)
-    return record
+    record = fit_study(study, spec, settings).record()
+    if not naive:
+        return record
+    ignoring = fit_study(replace(study, censoring_line=None), spec, settings)
+    return replace(record, naive=estimate_rows(ignoring.estimates))
 
 
 def _without_error(found: Estimate) -> Estimate:

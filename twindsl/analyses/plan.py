@@ -4,76 +4,76 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from twindsl.censoring.model import NONE, Censoring, read_censoring
-from twindsl.families.assemble import Request
+from twindsl.censoring.fit import HAZARD_MODELS
+from twindsl.censoring.kaplan_meier import KaplanMeier
+from twindsl.censoring.schemes import SCHEMES
+from twindsl.common.notices import Notice, note
+from twindsl.language.censoring import NONE, CensoringLine, read_censoring
 from twindsl.language.rewriting import with_censoring
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Call, Name
-from twindsl.model.traits.event import Event
-from twindsl.model.traits.protocol import Outcome
-from twindsl.model.traits.registry import read_outcome
+from twindsl.model.traits.registry import read_trait
+from twindsl.model.traits.trait import Trait
 
 
 @dataclass(frozen=True)
 class Plan:
+    """`censoring` is None for a trait that is not censored, and in a naive analysis."""
+
     spec: Spec
-    outcome: Outcome
-    censoring: Censoring | None
-    notes: tuple[str, ...] = ()
+    trait: Trait
+    censoring: CensoringLine | None = None
+    notices: tuple[Notice, ...] = ()
 
     @property
-    def event(self) -> Event | None:
-        return self.outcome if isinstance(self.outcome, Event) else None
-
-    @property
-    def naive(self) -> bool:
-        return self.event is not None and self.censoring is None
-
-    def request(self) -> Request:
-        grouped = [self.spec.group] if self.spec.group else []
+    def covariates(self) -> tuple[Name, ...]:
+        """Of the trait and of censoring."""
         of_censoring = self.censoring.columns if self.censoring else ()
-        covariates = tuple(dict.fromkeys([*self.spec.covariates(), *grouped, *of_censoring]))
-        return Request(self.outcome.columns, self.outcome.read, covariates, self.outcome.singles)
+        return tuple(dict.fromkeys([*self.spec.predictors(), *of_censoring]))
 
 
 def make_plan(spec: Spec) -> Plan:
-    outcome = read_outcome(spec.outcome)
-    _check_covariates(spec, outcome)
-    if not isinstance(outcome, Event):
-        if spec.censoring not in (None, NONE):
-            assert spec.censoring is not None
+    trait = read_trait(spec.name, spec.outcome)
+    _check_covariates(spec, trait)
+    if trait.follow_up is None:
+        if spec.censoring is not None and spec.censoring != NONE:
             raise spec.censoring.error(
                 f"a `{spec.outcome.function}` outcome is not censored",
                 "Remove this line, or declare the outcome with `event(time, status, cause = …)`.",
             )
-        return Plan(spec, outcome, None)
-    default = Call(Name("km"), (spec.zygosity.column,))
-    censoring = read_censoring(spec.censoring or default)
-    if censoring is None:
-        return Plan(spec, outcome, None)
-    if outcome.entry_node and (censoring.model.covariates or censoring.weights != "state"):
-        raise censoring.call.error(
+        return Plan(spec, trait)
+    default, is_late = default_censoring(spec), trait.follow_up.entry is not None
+    models = {name: model.takes_covariates for name, model in HAZARD_MODELS.items()}
+    line = read_censoring(spec.censoring or default, models, list(SCHEMES))
+    if line is None:
+        return Plan(spec, trait)
+    if is_late and (HAZARD_MODELS[line.model] is not KaplanMeier or line.weights != "state"):
+        raise line.call.error(
             "delayed entry needs Kaplan-Meier state weights", f"Write `censoring ~ {default}`."
         )
-    notes = [] if spec.censoring else [f"The censoring model is the default, `{default}`."]
-    grouped = [spec.group] if spec.group else []
-    known = {name.text.casefold() for name in censoring.columns}
-    # Kaplan-Meier takes strata alone, and delayed entry takes Kaplan-Meier alone.
-    measured = "in a few classes" if outcome.entry_node else "under `cox`"
-    for name in dict.fromkeys([*spec.covariates(), *grouped]):
+    notices = [] if spec.censoring else [note("default_censoring", model=str(default))]
+    known = {name.text.casefold() for name in line.columns}
+    for name in spec.predictors():
         if name.text.casefold() not in known:
-            notes.append(
-                f"`{name.text}` is in the model of the outcome but not in that of censoring. If "
-                "follow-up differs by it, the estimates are biased: add it to `censoring ~`, "
-                f"{measured} if it is a measurement."
-            )
-    return Plan(with_censoring(spec, censoring.spelt_out()), outcome, censoring, tuple(notes))
+            notices.append(note("not_in_censoring_model", column=name.text, late=is_late))
+    return Plan(with_censoring(spec, line.spelt_out()), trait, line, tuple(notices))
 
 
-def _check_covariates(spec: Spec, outcome: Outcome) -> None:
+def weighted_plan(plan: Plan) -> Plan:
+    """The plan itself, or in place of a naive one that with the default censoring model."""
+    if plan.censoring or not plan.trait.follow_up:
+        return plan
+    return make_plan(with_censoring(plan.spec, default_censoring(plan.spec)))
+
+
+def default_censoring(spec: Spec) -> Call:
+    return Call(Name("km"), (spec.zygosity.column,))
+
+
+def _check_covariates(spec: Spec, trait: Trait) -> None:
     """Some of an expression's columns may be covariates, but all of them would give it away."""
-    columns, covariates = outcome.columns, spec.covariates()
-    if isinstance(outcome, Event):
+    columns, covariates = trait.columns, spec.covariates()
+    if trait.follow_up:
         columns = (columns[0], columns[-1])
     elif not set(columns) <= set(covariates):
         return

@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.stats import binomtest
 
-from twindsl.analyses import records
 from twindsl.analyses.fit import fit_study
 from twindsl.analyses.plan import Plan, make_plan
-from twindsl.analyses.records import Record
-from twindsl.analyses.significance import Key, zero_tests
+from twindsl.analyses.records.many import Failure, PowerRecord, PowerRow
+from twindsl.analyses.records.parts import EstimateRow, finite
+from twindsl.analyses.significance import zero_tests
 from twindsl.analyses.simulation.register import simulate_register
 from twindsl.analyses.simulation.scenario import Scenario
 from twindsl.analyses.simulation.truth import model_for, true_values
 from twindsl.analyses.study import load_study
+from twindsl.analyses.summaries import estimate_rows, settings_used
+from twindsl.common.keys import Key
+from twindsl.common.notices import Notice, quoted, warning
 from twindsl.common.parallel import Workers
 from twindsl.common.settings import Settings
 from twindsl.common.version import __version__
@@ -38,13 +41,13 @@ class _Design:
 class _Run:
     """`p` has an entry for each test that was due, which is None if it could not be made."""
 
-    estimates: dict[Key, Record]
+    estimates: dict[Key, EstimateRow]
     p: dict[Key, float | None]
     sparse: bool = False
     problem: str | None = None
 
 
-def power_record(scenario: Scenario, components: str | None, settings: Settings) -> Record:
+def power_record(scenario: Scenario, components: str | None, settings: Settings) -> PowerRecord:
     plan = make_plan(read_spec(model_for(scenario, components)))
     design = _Design(scenario, plan, replace(settings, workers=Workers()))
     runs: list[_Run] = settings.workers.map(_run, design, range(settings.replicates), "Power")
@@ -55,102 +58,76 @@ def power_record(scenario: Scenario, components: str | None, settings: Settings)
             f"{problems.most_common(1)[0][0]}",
             "Plan for more pairs, a higher risk or less censoring.",
         )
-    truth = {(row["name"], row["group"]): row["value"] for row in true_values(scenario)}
+    truth, alpha = true_values(scenario), round(1 - float(settings.level), 12)
     keys = dict.fromkeys(key for run in runs for key in run.estimates if key in truth)
-    alpha = round(1 - float(settings.level), 12)
-    rows = [_summary(key, truth[key], runs) | _power(key, runs, alpha) for key in keys]
-    return {
-        "version": __version__,
-        "model": str(plan.spec),
-        "scenario": _plain(asdict(scenario)),
-        "settings": records.settings(settings) | {"seed": int(settings.seed)},
-        "alpha": alpha,
-        "replicates": len(runs),
-        "failed": problems.total(),
-        "failures": [{"problem": text, "runs": count} for text, count in problems.most_common()],
-        "estimates": rows,
-        "warnings": _warnings(runs, problems, rows),
-    }
+    rows = [_with_power(_summary(key, truth[key], runs), runs, alpha) for key in keys]
+    return PowerRecord(
+        version=__version__,
+        model=str(plan.spec),
+        scenario=scenario,
+        settings=replace(settings_used(settings), seed=int(settings.seed)),
+        alpha=alpha,
+        replicates=len(runs),
+        failed=problems.total(),
+        failures=[Failure(*each) for each in problems.most_common()],
+        estimates=rows,
+        notices=list(_warnings(runs, problems, rows)),
+    )
 
 
 def _run(design: _Design, number: int) -> _Run:
     data = simulate_register(design.scenario, np.random.default_rng([design.settings.seed, number]))
     try:
-        fitted = fit_study(load_study(design.plan, data, ReadOptions()), design.settings)
-        rows = {(row["name"], row["group"]): row for row in records.estimates(fitted.estimates)}
-        tests, _ = zero_tests(fitted)
+        study = load_study(design.plan, data, ReadOptions())
+        fitted = fit_study(study, design.plan.spec, design.settings)
+        rows, tests = {row.key: row for row in estimate_rows(fitted.estimates)}, zero_tests(fitted)
     except TwinDSLError as error:
         return _Run({}, {}, problem=error.problem)
     return _Run(rows, {key: test.p for key, test in tests.items()}, bool(fitted.sparse_warnings))
 
 
-def _summary(key: Key, truth: float, runs: Sequence[_Run]) -> Record:
-    """Means over the runs that gave the estimate with both its limits."""
+def _summary(key: Key, truth: float, runs: Sequence[_Run]) -> PowerRow:
     found = [run.estimates[key] for run in runs if key in run.estimates]
-    table = np.array(
-        [[row[end] for end in ("est", "lower", "upper")] for row in found], dtype=float
+    table = np.array([[row.est, row.lower, row.upper] for row in found], dtype=float)
+    est, lower, upper = table[np.isfinite(table).all(axis=1)].T
+    if len(est) < 2:
+        return PowerRow(key, truth, len(est))
+    errors = [row.se for row in found if row.se is not None]
+    return PowerRow(
+        key,
+        truth,
+        runs=len(est),
+        est=finite(est.mean()),
+        se=float(np.mean(errors)) if errors else None,
+        sd=finite(est.std(ddof=1)),
+        lower=finite(lower.mean()),
+        upper=finite(upper.mean()),
+        width=finite((upper - lower).mean()),
+        width_se=finite((upper - lower).std(ddof=1) / math.sqrt(len(est))),
     )
-    table = table[np.isfinite(table).all(axis=1)]
-    count = len(table)
-    row = {"name": key[0], "group": key[1], "truth": truth, "runs": count}
-    if count < 2:
-        return row | dict.fromkeys(("est", "se", "sd", "lower", "upper", "width", "width_se"))
-    est, lower, upper = table.T
-    errors = [each["se"] for each in found if each["se"] is not None]
-    numbers = {
-        "est": est.mean(),
-        "se": np.mean(errors) if errors else None,
-        "sd": est.std(ddof=1),
-        "lower": lower.mean(),
-        "upper": upper.mean(),
-        "width": (upper - lower).mean(),
-        "width_se": (upper - lower).std(ddof=1) / math.sqrt(count),
-    }
-    return row | {name: records.number(value) for name, value in numbers.items()}
 
 
-def _power(key: Key, runs: Sequence[_Run], alpha: float) -> Record:
+def _with_power(row: PowerRow, runs: Sequence[_Run], alpha: float) -> PowerRow:
     """A study that cannot be fitted detects nothing, so failed runs stay in the denominator."""
-    names = ("power", "power_se", "power_lower", "power_upper")
-    made = [p for run in runs if (p := run.p.get(key)) is not None]
+    made = [p for run in runs if (p := run.p.get(row.key)) is not None]
     if not made:
-        return dict.fromkeys(names)
+        return row
     found = binomtest(sum(p < alpha for p in made), len(runs))
-    share = found.k / found.n
-    error = math.sqrt(share * (1 - share) / found.n)
-    limits = found.proportion_ci(0.95, "wilson")
-    return dict(zip(names, map(float, (share, error, *limits)), strict=True))
+    power, (low, high) = found.k / found.n, map(float, found.proportion_ci(0.95, "wilson"))
+    error = math.sqrt(power * (1 - power) / found.n)
+    return replace(row, power=power, power_se=error, power_lower=low, power_upper=high)
 
 
-def _warnings(runs: Sequence[_Run], problems: Counter[str], rows: Sequence[Record]) -> list[str]:
-    total, failed, warnings = len(runs), problems.total(), []
+def _warnings(
+    runs: Sequence[_Run], problems: Counter[str], rows: Sequence[PowerRow]
+) -> Iterator[Notice]:
+    total, failed = len(runs), problems.total()
     if failed:
-        warnings.append(
-            f"Not fitted: {failed:,} of {total:,} simulated registers. They count as detecting "
-            "nothing, and are left out of the means and widths, which makes those look better than "
-            f"they are. The commonest reason: {problems.most_common(1)[0][0]}."
-        )
+        commonest = quoted(problems.most_common(1)[0][0])
+        yield warning("runs_not_fitted", failed=failed, total=total, problem=commonest)
     if untested := sum(None in run.p.values() for run in runs):
-        warnings.append(
-            f"A test could not be made in {untested:,} runs, and counts there as detecting nothing."
-        )
-    if lacking := total - failed - min(row["runs"] for row in rows):
-        warnings.append(
-            f"An estimate or a limit was missing in up to {lacking:,} fitted runs, which are left "
-            "out of that estimate's means and width."
-        )
+        yield warning("runs_without_test", runs=untested)
+    if lacking := total - failed - min(row.runs for row in rows):
+        yield warning("runs_without_estimate", runs=lacking)
     if sparse := sum(run.sparse for run in runs):
-        warnings.append(
-            f"Few concordant pairs in {sparse:,} of {total:,} runs: intervals from such a study "
-            "may be too narrow."
-        )
-    return warnings
-
-
-def _plain(value: object) -> object:
-    """With lists for tuples, and Python's numbers for NumPy's."""
-    if isinstance(value, dict):
-        return {key: _plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    return value.item() if isinstance(value, np.generic) else value
+        yield warning("runs_with_few_concordant", runs=sparse, total=total)

@@ -9,28 +9,34 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import metadata
-from typing import Any
 
 import numpy as np
 
-from twindsl.analyses import records
 from twindsl.analyses.compare import compare_record
 from twindsl.analyses.curve import curve_record
-from twindsl.analyses.describe import default_ages, describe_record, model_free_curve
+from twindsl.analyses.describe import default_ages, describe_record
 from twindsl.analyses.fit import fit_study
-from twindsl.analyses.records import Record
+from twindsl.analyses.model_free import model_free_curve
+from twindsl.analyses.plan import Plan, weighted_plan
+from twindsl.analyses.records.single import (
+    Curves,
+    DataHash,
+    FitRecord,
+    ModelTerms,
+    Ranking,
+    Remarks,
+    ReportRecord,
+)
 from twindsl.analyses.study import Study
-from twindsl.censoring.model import NONE
+from twindsl.analyses.summaries import estimate_rows, fit_header, settings_used
+from twindsl.common.notices import Phrase, quoted, warning
 from twindsl.common.settings import Settings
 from twindsl.common.version import __version__
 from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.inference.tallies import tallies
-from twindsl.language.rewriting import with_censoring
-from twindsl.language.spec import Spec, columns_of
-from twindsl.language.syntax import Call, Name
-from twindsl.model.structure import Structure, learn_structure
-from twindsl.results.comparison import own_warnings
-from twindsl.results.privacy import without_individuals, without_small_counts
+from twindsl.language.spec import Spec
+from twindsl.language.terms import Term, columns_of
+from twindsl.model.frame import ModelFrame
 from twindsl.tables.typed.folder import is_folder, open_folder
 
 _LIBRARIES = ("pytensor", "numpy", "scipy", "pandas", "matplotlib")
@@ -38,126 +44,110 @@ _LIBRARIES = ("pytensor", "numpy", "scipy", "pandas", "matplotlib")
 
 def report_record(
     study: Study,
-    source: Any,
+    plan: Plan,
+    source: object,
     specs: Mapping[str, Spec],
     ages: Sequence[float] | None,
     hide_below: int | None,
     settings: Settings,
-) -> Record:
-    """A fit's record and more. The study must hold zygosity among its covariates."""
-    spec, event = study.plan.spec, study.plan.event
-    structure = learn_structure(spec, study.pairs)
-    record = _fit(study, structure, settings)
-    skipped: dict[str, str] = {}
+) -> ReportRecord:
+    """The study must hold zygosity among its covariates. Counts are exact here: `hide_below` only
+    keeps to ages and bins that can be shown once they are hidden.
+    """
+    spec, frame, is_censored = plan.spec, study.frame(plan.spec), bool(study.trait.follow_up)
+    skipped: dict[str, Phrase] = {}
+    versions = {"twindsl": __version__, "Python": platform.python_version()}
+    record = ReportRecord(
+        **vars(_fit(study, frame, settings)),
+        terms=_terms(plan),
+        skipped=skipped,
+        hide_below=hide_below,
+        versions=versions | {name: metadata.version(name) for name in _LIBRARIES},
+        hash=_hash(study, source),
+    )
 
     @contextmanager
     def section(name: str) -> Iterator[None]:
         try:
             yield
         except TwinDSLError as error:
-            skipped[name] = error.problem
+            skipped[name] = quoted(error.problem)
 
     weighted = study
-    if study.plan.naive:
-        weighted = study.with_spec(with_censoring(spec, Call(Name("km"), (spec.zygosity.column,))))
+    if study.is_naive:
+        weighted = replace(study, censoring_line=weighted_plan(plan).censoring)
     # A bootstrap of every model and age would take far longer than that of the fit.
     quick = (
         replace(settings, intervals="profile") if settings.intervals == "bootstrap" else settings
     )
-    if event and record["converged"]:
+    if is_censored and record.converged:
         with section("naive"):
-            other = weighted if study.plan.naive else study.with_spec(with_censoring(spec, NONE))
-            fitted = fit_study(other, settings)
-            record["ipcw" if study.plan.naive else "naive"] = records.estimates(fitted.estimates)
-            own = _part(fitted.record(), record)["warnings"] if study.plan.naive else []
-            record["beside"] = {"warnings": [f"IPCW: {text}" for text in own]}
+            if study.is_naive:
+                ipcw = fit_study(weighted, frame, settings).record()
+                warnings = [each for each in ipcw.notices if each.is_warning]
+                record = replace(record, ipcw=ipcw.estimates, beside=Remarks(warnings))
+            else:
+                naive = fit_study(replace(study, censoring_line=None), frame, settings)
+                record = replace(record, naive=estimate_rows(naive.estimates), beside=Remarks([]))
     with section("description"):
-        age = record["outcome"]["age"]
-        found = describe_record(weighted, age and [age], None, settings, hide_below or 1)
-        record |= {"status": found["status"], "follow_up": found["follow_up"]}
-        if not event:
-            record["observed"] = found["ages"][0]["estimates"]
+        age = record.header.outcome.age
+        plain = describe_record(
+            weighted, spec, [age] if age else None, None, settings, hide_below or 1
+        )
+        observed = None if is_censored else plain.ages[0].estimates
+        record = replace(record, endings=plain.endings, observed=observed)
     with section("comparison"):
         found = compare_record(study, specs, quick)
-        found["warnings"] += own_warnings(_without_repeats(found, record))
-        record["comparison"] = _part(found, record, "models", "tests", "best", "verdict")
-    if event:
+        ranking = Ranking(found.models, found.tests, found.best, found.verdict, found.notices)
+        record = replace(record, comparison=ranking)
+    if is_censored:
         with section("curve"):
             grid = ages or default_ages(study)
-            grid = _ages_apart(study, structure, grid, hide_below) if hide_below else grid
-            found = curve_record(study, {spec.structure: spec}, grid, quick)
-            record["curve"] = _part(found, record, "models", "ages", "constant_heritability")
-            record["curve"]["model_free"] = model_free_curve(weighted, grid)
-    versions = {name: metadata.version(name) for name in _LIBRARIES}
-    record |= {
-        "terms": _terms(study),
-        "skipped": skipped,
-        "hide_below": hide_below,
-        "versions": {"twindsl": __version__, "Python": platform.python_version(), **versions},
-        "hash": _hash(study, source),
-    }
-    record = without_individuals(record)
-    return without_small_counts(record, hide_below) if hide_below else record
+            grid = _ages_apart(study, frame, grid, hide_below) if hide_below else grid
+            own = curve_record(study, {spec.structure: spec}, grid, quick)
+            free = own.model_free or model_free_curve(weighted, spec, grid)
+            curves = Curves(own.models, own.ages, free, own.constant_heritability, own.notices)
+            record = replace(record, curve=curves)
+    return record
 
 
-def _fit(study: Study, structure: Structure, settings: Settings) -> Record:
-    seen = study.observe()
+def _fit(study: Study, frame: ModelFrame, settings: Settings) -> FitRecord:
+    observed = study.observe()
     try:
-        return fit_study(study, settings, seen, structure).record()
+        return fit_study(study, frame, settings, observed).record()
     except EstimationError as error:
-        counts = tallies(structure, study.pairs, seen.y, seen.weights.values)
-        return {
-            "converged": False,
-            "error": error.problem,
-            **records.context(study, seen, structure, counts),
-            "estimates": [],
-            "settings": records.settings(settings),
-            "notes": study.notes(seen),
-            "warnings": [f"Not fitted: {error.problem}. {error.remedy}", *study.warnings(seen)],
-        }
+        header, problem = (
+            fit_header(study, frame, observed, tallies(frame, observed)),
+            quoted(error.problem),
+        )
+        failure = warning("not_fitted", problem=problem, remedy=quoted(error.remedy))
+        notices = [failure, *study.notices(observed)]
+        return FitRecord(False, header, [], settings_used(settings), notices, error=problem)
 
 
-def _part(found: Record, whole: Record, *keys: str) -> Record:
-    """Some keys of an analysis, and what it says that the whole report does not."""
-    said = {key: [t for t in found[key] if t not in whole[key]] for key in ("warnings", "notes")}
-    return {key: found[key] for key in keys} | said
+def _terms(plan: Plan) -> ModelTerms:
+    def names(terms: Sequence[Term]) -> list[str]:
+        return [name.text for name in columns_of(terms)]
 
-
-def _without_repeats(comparison: Record, whole: Record) -> Record:
-    models = [m | {"notes": []} for m in comparison["models"] if m["converged"]]
-    return {"models": [_part(model, whole, "name") for model in models]}
-
-
-def _terms(study: Study) -> Record:
-    """What the methods paragraph must mention."""
-    spec, censoring = study.plan.spec, study.plan.censoring
-    modifiers = [each for term in spec.terms for each in term.modifiers]
-    labels = [each.label for each in modifiers if each.label]
-    limited = any((m.fixed, m.lower, m.upper) != (None, None, None) for m in modifiers)
-    trait = dict(spec.outcome.keywords).get(Name("column"), spec.outcome.children()[0])
-    return {
-        "expression": None if study.plan.event or isinstance(trait, Name) else str(trait),
-        "covariates": [name.text for name in columns_of(spec.regression)],
-        "censoring": [name.text for name in columns_of(censoring.terms)] if censoring else [],
-        "group": spec.group and spec.group.text,
-        "moderated": {c.text: [n.text for n in columns_of(terms)] for c, terms in spec.moderation},
-        "restricted": bool(
-            limited or spec.constraints or len(set(labels)) < len(labels) or (labels and spec.group)
-        ),
-    }
+    spec, expression = plan.spec, plan.trait.expression
+    return ModelTerms(
+        expression=str(expression) if expression else None,
+        covariates=names(spec.regression),
+        censoring=names(plan.censoring.terms) if plan.censoring else [],
+        group=spec.group.text if spec.group else None,
+        moderated={component.text: names(terms) for component, terms in spec.moderation},
+        restricted=spec.is_restricted,
+    )
 
 
 def _ages_apart(
-    study: Study, structure: Structure, ages: Sequence[float], smallest: int
+    study: Study, frame: ModelFrame, ages: Sequence[float], smallest: int
 ) -> list[float]:
     """The ages with no small count of pairs, nor a small step from another age that is shown."""
 
     def cells(age: float | None) -> np.ndarray:
-        seen = study.observe(age)
-        found = tallies(structure, study.pairs, seen.y, seen.weights.values)
-        return np.array(
-            [[t.both, 2 * t.both + t.one, t.one, t.known - t.both - t.one] for t in found]
-        )
+        found = tallies(frame, study.observe(age))
+        return np.array([[t.both, 2 * t.both + t.one, t.one, t.neither] for t in found])
 
     def small(counts: np.ndarray) -> bool:
         return bool(((counts != 0) & (abs(counts) < smallest)).any())
@@ -176,18 +166,15 @@ def _ages_apart(
     return kept[::-1]
 
 
-def _hash(study: Study, source: Any) -> Record:
+def _hash(study: Study, source: object) -> DataHash:
     """Of the file if there is one to read again, and else of the values that were analysed."""
     path = os.path.expanduser(source) if isinstance(source, str | os.PathLike) else "-"
     if is_folder(path):
-        return {"of": "the data folder's Parquet files", "sha256": open_folder(path).sha256()}
+        return DataHash("the data folder's Parquet files", open_folder(path).sha256())
     if path != "-" and os.path.isfile(path):
         with open(path, "rb") as file:
-            return {
-                "of": "the data file",
-                "sha256": hashlib.file_digest(file, "sha256").hexdigest(),
-            }
+            return DataHash("the data file", hashlib.file_digest(file, "sha256").hexdigest())
     digest = hashlib.sha256()
-    for column in study.pairs.content_keys():
+    for column in study.dyads.content_keys():
         digest.update(np.ascontiguousarray(column, dtype="<f8").tobytes())
-    return {"of": "the values analysed", "sha256": digest.hexdigest()}
+    return DataHash("the values analysed", digest.hexdigest())

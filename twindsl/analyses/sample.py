@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from twindsl.analyses import records
 from twindsl.analyses.fit import Fitted, fit_study
-from twindsl.analyses.records import Record
+from twindsl.analyses.records.parts import EstimateRow, Mixing, finite
+from twindsl.analyses.records.single import FitRecord, SamplerRun
 from twindsl.analyses.study import Study
+from twindsl.analyses.summaries import estimate_row, settings_used
+from twindsl.common.keys import SECTIONS, share
+from twindsl.common.notices import Notice, phrase, warning
 from twindsl.common.settings import Settings, one_of, whole_number
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.posterior import draws as nuts
 from twindsl.inference.posterior.calibration import Calibration
 from twindsl.inference.posterior.model import Target
 from twindsl.inference.posterior.priors import Priors
+from twindsl.language.spec import Spec
 
 _CALIBRATIONS = ["sandwich", "none"]
 _MOST_DIVERGENT = 0.005
@@ -38,16 +42,18 @@ class Sampling:
         one_of("calibration", self.calibration, _CALIBRATIONS)
 
 
-def pymc_model(study: Study, settings: Settings, calibration: str) -> Any:
+def pymc_model(study: Study, spec: Spec, settings: Settings, calibration: str) -> Any:
     one_of("calibration", calibration, _CALIBRATIONS)
-    fitted = fit_study(study, settings)
+    fitted = fit_study(study, spec, settings)
     objective = fitted.solution.objective
     return Target(objective, Priors(objective), _calibration(fitted, calibration)).model()
 
 
-def sample_posterior(study: Study, settings: Settings, sampling: Sampling) -> tuple[Any, Record]:
+def sample_posterior(
+    study: Study, spec: Spec, settings: Settings, sampling: Sampling
+) -> tuple[Any, FitRecord]:
     """ArviZ's container, and the record of its summary."""
-    fitted = fit_study(study, replace(settings, intervals="profile"))
+    fitted = fit_study(study, spec, replace(settings, intervals="profile"))
     objective = fitted.solution.objective
     priors = Priors(objective)
     calibration = None if sampling.prior_only else _calibration(fitted, sampling.calibration)
@@ -58,54 +64,38 @@ def sample_posterior(study: Study, settings: Settings, sampling: Sampling) -> tu
     parameters = trace.posterior["_parameters"].values.reshape(-1, len(objective.table)).T
     values = np.concatenate([block.values(parameters) for block in fitted.blocks])
     values = values.reshape(len(values), sampling.chains, sampling.draws)
-    pairs = zip(fitted.estimates, values, strict=True)
-    summaries = {each.quantity: _summary(each, draws, fitted) for each, draws in pairs}
-    ordered = records.in_order(found for found, _ in summaries.values())
-    rows = [
-        row | summaries[e.quantity][1]
-        for row, e in zip(records.estimates(ordered), ordered, strict=True)
-    ]
-    varying = [row for row in rows if row["status"] != "fixed" and row["est"] is not None]
-    run = asdict(sampling) | {
-        "seed": settings.seed,
-        "r_hat": records.number(
-            np.max([math.nan if r["r_hat"] is None else r["r_hat"] for r in varying])
-        ),
-        "ess": records.number(min(row["ess"] or 0 for row in varying)),
-        "divergences": int(trace.sample_stats["diverging"].sum()),
-        "priors": priors.describe(),
-    }
-    faults = _faults(run)
-    found = [*study.warnings(fitted.observation), *fitted.data_warnings()]
-    found += _near_bound(fitted)
+    rows = [_summary(e, draws, fitted) for e, draws in zip(fitted.estimates, values, strict=True)]
+    rows.sort(key=lambda row: SECTIONS.index(row.key.section))
+    varying = [r.mixing for r in rows if r.mixing and r.status != "fixed" and r.est is not None]
+    r_hat = float(np.max([math.nan if each.r_hat is None else each.r_hat for each in varying]))
+    ess, divergences = (
+        min(each.ess or 0 for each in varying),
+        int(trace.sample_stats["diverging"].sum()),
+    )
+    run = SamplerRun(
+        **vars(sampling),
+        seed=settings.seed,
+        r_hat=finite(r_hat),
+        ess=finite(ess),
+        divergences=divergences,
+        priors=priors.describe(),
+    )
+    faults, notices = _faults(run), [*fitted.data_notices(), *_near_bound(fitted)]
     if sampling.calibration == "none":
-        found.append(
-            "Raw weighted posterior: weights are not counts, so its intervals can be "
-            "far too narrow. "
-            "Use the default calibration for anything that you report."
-        )
-    record = {
-        "converged": not faults,
-        **records.context(study, fitted.observation, fitted.structure, fitted.tallies),
-        "estimates": rows,
-        "sampling": run,
-        "settings": records.settings(settings) | {"intervals": "posterior"},
-        "notes": [
-            *study.notes(fitted.observation),
-            *records.model_notes(fitted.structure, study, settings),
-        ],
-        "warnings": [*faults, *([] if sampling.prior_only else found)],
-    }
-    trace = nuts.with_quantities(trace, list(summaries), values)
+        notices.append(warning("raw_posterior"))
+    if sampling.prior_only:
+        notices = [each for each in notices if not each.is_warning]
+    used = replace(settings_used(settings), intervals="posterior")
+    trace = nuts.with_quantities(trace, [each.key for each in fitted.estimates], values)
     trace.posterior.attrs |= {
-        key: math.nan if run[key] is None else run[key] for key in ("r_hat", "ess", "divergences")
-    }
-    trace.posterior.attrs |= {
+        "r_hat": r_hat,
+        "ess": float(ess),
+        "divergences": divergences,
         "converged": int(not faults),
         "calibration": sampling.calibration,
-        "model": record["model"],
+        "model": str(spec),
     }
-    return trace, record
+    return trace, FitRecord(not faults, fitted.header, rows, used, faults + notices, sampling=run)
 
 
 def _calibration(fitted: Fitted, kind: str) -> Calibration:
@@ -116,54 +106,35 @@ def _calibration(fitted: Fitted, kind: str) -> Calibration:
     return Calibration.sandwich(solution, rough=is_singular or bool(fitted.sparse_warnings))
 
 
-def _summary(found: Estimate, draws: np.ndarray, fitted: Fitted) -> tuple[Estimate, Record]:
-    quantity, absent = found.quantity, {"r_hat": None, "ess": None}
+def _summary(found: Estimate, draws: np.ndarray, fitted: Fitted) -> EstimateRow:
     if found.status == "fixed":
-        return found, absent
+        return replace(estimate_row(found), mixing=Mixing())
+    key, label = found.key, found.quantity.label
     if not np.isfinite(draws).all():
-        return Estimate(quantity, math.nan, math.nan), absent
-    bounds = fitted.solution.objective.table.bounds(quantity.name, quantity.level)
-    lower, upper = nuts.credible_interval(draws, fitted.settings.level, bounds)
-    r_hat, size = nuts.diagnose(draws)
-    summary = Estimate(
-        quantity, float(np.median(draws)), float(draws.std(ddof=1)), lower, upper, "posterior"
-    )
-    return summary, {"r_hat": records.number(r_hat), "ess": records.number(size)}
+        return EstimateRow(key, None, None, None, None, label, mixing=Mixing())
+    bounds = -math.inf, math.inf
+    if rows := fitted.solution.objective.table.behind(replace(key, along=None)):
+        bounds = sum(row.lower for row in rows), sum(row.upper for row in rows)
+    lower, upper = map(finite, nuts.credible_interval(draws, fitted.settings.level, bounds))
+    median, sd = finite(np.median(draws)), finite(draws.std(ddof=1))
+    mixing = Mixing(*map(finite, nuts.diagnose(draws)))
+    return EstimateRow(key, median, sd, lower, upper, label, "posterior", mixing=mixing)
 
 
-def _near_bound(fitted: Fitted) -> list[str]:
-    shares = [
-        e
-        for e in fitted.estimates
-        if e.quantity.name in tuple("ACD")
-        and e.quantity.kind == "component"
-        and e.status != "fixed"
-    ]
-    near = dict.fromkeys(e.quantity.name for e in shares if e.lower == 0)
-    if not near:
-        return []
-    intervals = ", ".join(
-        f"{' '.join(filter(None, (e.quantity.name, e.quantity.group)))} [{e.lower:.3f}, "
-        f"{e.upper:.3f}]"
-        for e in shares[:6]
-    )
-    return [
-        f"Near a bound: the data allow {' or '.join(near)} to be 0, where no draw can "
-        "lie. If it is, "
-        "the posterior takes too much from the other shares, and their intervals miss too often. "
-        f"Those of `fit` do not: {intervals}."
-    ]
+def _near_bound(fitted: Fitted) -> list[Notice]:
+    keys = [share(component) for component in "ACD"]
+    shares = [e for e in fitted.estimates if e.key.within(None) in keys and e.status != "fixed"]
+    near = list(dict.fromkeys(e.key.name for e in shares if e.lower == 0))
+    intervals = [phrase("interval", key=e.key, lower=e.lower, upper=e.upper) for e in shares[:6]]
+    return [warning("posterior_near_bound", shares=near, intervals=intervals)] if near else []
 
 
-def _faults(run: Record) -> list[str]:
+def _faults(run: SamplerRun) -> list[Notice]:
     found = []
-    if run["r_hat"] is None or run["r_hat"] > nuts.LARGEST_R_HAT:
-        found.append(
-            "R-hat " + ("cannot be computed" if run["r_hat"] is None else f"is {run['r_hat']:.2f}")
-        )
-    if run["ess"] < nuts.SMALLEST_ESS:
-        found.append(f"the effective sample size is {run['ess']:.0f}")
-    if run["divergences"] > _MOST_DIVERGENT * run["draws"] * run["chains"]:
-        found.append(f"{run['divergences']:,} draws diverged")
-    advice = "Raise `draws` and `tune`, simplify the model, or widen a prior that the data oppose."
-    return [f"The sampler did not converge: {', and '.join(found)}. {advice}"] if found else []
+    if run.r_hat is None or run.r_hat > nuts.LARGEST_R_HAT:
+        found.append(phrase("high_r_hat", r_hat=run.r_hat))
+    if (run.ess or 0) < nuts.SMALLEST_ESS:
+        found.append(phrase("low_ess", ess=run.ess))
+    if run.divergences > _MOST_DIVERGENT * run.draws * run.chains:
+        found.append(phrase("divergences", draws=run.divergences))
+    return [warning("sampler_not_converged", faults=found)] if found else []

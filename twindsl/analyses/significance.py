@@ -2,87 +2,70 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
 
 from twindsl.analyses.fit import Fitted, fit_study
-from twindsl.errors import TwinDSLError, listing
+from twindsl.analyses.records.many import TraitRecord
+from twindsl.analyses.records.parts import EstimateRow, ZeroTest
+from twindsl.common.keys import RG, Key, Kind, share
+from twindsl.errors import TwinDSLError
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.nesting import ratio_test
-from twindsl.model.parameters import Parameter, ParameterTable, Restriction
-from twindsl.results.document import Record
+from twindsl.model.parameters import Parameter, hypothesis
 
-Key = tuple[str, str | None]
-
-
-@dataclass(frozen=True)
-class ZeroTest:
-    """`p` is None if the test could not be made. Tests of one `family` are adjusted together."""
-
-    p: float | None
-    method: str
-    family: str
+_TESTED = (Kind.SHARE, Kind.HERITABILITY, Kind.CORRELATION, Kind.SLOPE, Kind.MODERATION)
 
 
-def zero_tests(fitted: Fitted) -> tuple[dict[Key, ZeroTest], list[str]]:
-    """The tests by the name and group of their estimates, and a warning of any that failed."""
-    table, tests = fitted.solution.objective.table, {}
+def zero_tests(fitted: Fitted) -> dict[Key, ZeroTest]:
+    """By the keys of their estimates. `p` is None where the test could not be made."""
+    tests = {}
     done: dict[tuple[Parameter, ...], float | None] = {}
     for found in fitted.estimates:
-        quantity, rows = found.quantity, _set_to_zero(found, fitted)
-        if not rows:
+        if not (rows := _set_to_zero(found, fitted)):
             continue
-        if quantity.profiled:
+        if found.quantity.profiled:
             if rows not in done:
-                done[rows] = _ratio_p(fitted, table, rows)
-            p, method = done[rows], "likelihood ratio"
+                done[rows] = _ratio_p(fitted, rows)
+            tests[found.key] = ZeroTest(done[rows], test="likelihood ratio")
         else:
             p = float(2 * ndtr(-abs(found.value) / found.error)) if found.error > 0 else None
-            method = "wald"
-        name = _term(rows[0], fitted) if quantity.kind == "coefficient" else quantity.name
-        tests[quantity.name, quantity.group] = ZeroTest(p, method, f"{name} {quantity.group}")
-    failed = dict.fromkeys(name for (name, _), test in tests.items() if test.p is None)
-    warning = f"No p-value for {listing(failed)}: the test against 0 could not be made."
-    return tests, [warning] * bool(failed)
+            tests[found.key] = ZeroTest(p, test="wald")
+    return tests
 
 
 def _set_to_zero(found: Estimate, fitted: Fitted) -> tuple[Parameter, ...]:
     """The parameters that the null hypothesis puts at 0; none if there is no such hypothesis."""
-    quantity, table = found.quantity, fitted.solution.objective.table
-    names: list[str] = []
-    if quantity.kind == "component":
-        names = {"A": ["A"], "C": ["C"], "D": ["D"], "H2": ["A", "D"]}.get(quantity.name, [])
-    elif quantity.kind == "measure" and quantity.name == "correlation":
-        names = [f"r{quantity.zygosity}"]
-    elif quantity.kind == "coefficient" and not quantity.name.endswith("~1"):
-        names = [quantity.name]
-    places = (table.place(name, quantity.level) for name in names)
-    rows = [table.rows[place] for place in places if place is not None]
+    key, table = found.key, fitted.solution.objective.table
+    if (
+        key.kind not in _TESTED
+        or key.within(None) == share("E")
+        or found.status in ("fixed", "undefined")
+    ):
+        return ()
     # Without its component, a moderator or `rg` is not identified, and the ratio has no known law.
-    needed = {*fitted.structure.moderation, *(["A"] if table.place("rg") is not None else [])}
-    if found.status in ("fixed", "undefined") or any(
-        row.kind == "own"
-        or row.name in needed
-        or row.given.fixed
-        or not row.lower <= 0 <= row.upper
-        for row in rows
+    needed = [share(component) for component in fitted.frame.moderation]
+    needed += [] if table.place(RG) is None else [share("A")]
+    rows = table.behind(key)
+    if any(
+        r.key.within(None) in needed or r.given.fixed or not r.lower <= 0 <= r.upper for r in rows
     ):
         return ()
     return tuple(row for row in rows if row.given.fixed is None)
 
 
-def _ratio_p(fitted: Fitted, table: ParameterTable, rows: Sequence[Parameter]) -> float | None:
-    forms = [table.form({row.name: 1.0}, row.level) for row in rows]
+def _ratio_p(fitted: Fitted, rows: Sequence[Parameter]) -> float | None:
+    forms = [fitted.solution.objective.table.unit(row.key) for row in rows]
     if not (np.array(forms) @ fitted.solution.parameters).any():
         return 1.0
-    zeros = [Restriction(form, 0.0, "the hypothesis") for form in forms]
+    zeros = [hypothesis(form) for form in forms]
     try:
         reduced = fit_study(
-            fitted.study, fitted.settings, fitted.observation, fitted.structure, lambda _: zeros
+            fitted.study, fitted.frame, fitted.settings, fitted.observed, lambda _: zeros
         )
     except TwinDSLError:
         return None
@@ -90,29 +73,30 @@ def _ratio_p(fitted: Fitted, table: ParameterTable, rows: Sequence[Parameter]) -
     return test.p if test and np.isfinite(test.p) else None
 
 
-def _term(row: Parameter, fitted: Fitted) -> str:
-    """A coefficient's name without what changes from trait to trait."""
-    left = fitted.structure.spec.name.text if row.kind == "coefficient" else ""
-    written = row.span.text[row.span.start : row.span.stop] if row.span else ""
-    if "{" in written:
-        return f"{'' if left else row.name[0]}~{written}"
-    return row.name.removeprefix(left)
-
-
-def adjust(traits: Sequence[Record]) -> None:
-    """Fill in `p_bh` and `p_holm`. A trait that lacks a family's test, or is not trustworthy,
-    gets neither, and counts in it with p = 1.
+def adjusted(traits: Sequence[TraitRecord]) -> list[TraitRecord]:
+    """With `p_bh` and `p_holm` in place of each test's family. A trait that lacks a family's test,
+    or is not trustworthy, gets neither, and counts in it with p = 1.
     """
-    families: dict[str, dict[int, list[Record]]] = defaultdict(lambda: defaultdict(list))
-    for place, trait in enumerate(traits):
-        for row in trait["estimates"]:
-            if row["p"] is not None and trait["trustworthy"]:
-                families[row["family"]][place].append(row)
-    for by_trait in families.values():
-        rows = sorted((row for own in by_trait.values() for row in own), key=lambda row: row["p"])
-        size = len(rows) + (len(traits) - len(by_trait)) * max(map(len, by_trait.values()))
-        p, rank = np.array([row["p"] for row in rows]), np.arange(1, len(rows) + 1)
+    families: dict[str | None, list[tuple[float, int, Key]]] = defaultdict(list)
+    for i, trait in enumerate(traits):
+        for row in trait.estimates if trait.trustworthy else ():
+            if row.zero_test and row.zero_test.p is not None:
+                families[row.zero_test.family].append((row.zero_test.p, i, row.key))
+    found: dict[tuple[int, Key], tuple[float, float]] = {}
+    for tests in families.values():
+        tests.sort(key=lambda test: test[0])
+        by_trait = Counter(i for _, i, _ in tests)
+        size = len(tests) + (len(traits) - len(by_trait)) * max(by_trait.values())
+        p, rank = np.array([test[0] for test in tests]), np.arange(1, len(tests) + 1)
         false_discovery = np.minimum.accumulate((p * size / rank)[::-1])[::-1]
         holm = np.maximum.accumulate(p * (size + 1 - rank))
-        for row, first, second in zip(rows, false_discovery, holm, strict=True):
-            row["p_bh"], row["p_holm"] = min(float(first), 1.0), min(float(second), 1.0)
+        for (_, i, key), first, second in zip(tests, false_discovery, holm, strict=True):
+            found[i, key] = min(float(first), 1.0), min(float(second), 1.0)
+
+    def finished(i: int, row: EstimateRow) -> EstimateRow:
+        test, (p_bh, p_holm) = row.zero_test or ZeroTest(), found.get((i, row.key), (None, None))
+        return replace(row, zero_test=ZeroTest(test.p, p_bh, p_holm, test.test))
+
+    return [
+        replace(t, estimates=[finished(i, r) for r in t.estimates]) for i, t in enumerate(traits)
+    ]

@@ -1,67 +1,66 @@
-"""A plan with its pairs, and the outcomes and weights that they give at an age."""
+"""A trait in some dyads, and the outcomes and weights that they give at an age."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from twindsl.analyses.plan import Plan, make_plan
+from twindsl.analyses.plan import Plan
 from twindsl.censoring.checks import WeightChecks
-from twindsl.censoring.model import CensoringFit
+from twindsl.censoring.fit import CensoringFit, fit_censoring
 from twindsl.censoring.protocol import CASE, CENSORED, FollowUp, Weights
-from twindsl.errors import DataError, counted
-from twindsl.families.ages import check_entry
-from twindsl.families.assemble import assemble
-from twindsl.families.pairs import Account, Pairs
+from twindsl.common.notices import Notice, Public, note, warning
+from twindsl.errors import DataError
+from twindsl.families.assemble import Account, assemble
+from twindsl.families.dyads import Dyads
+from twindsl.language.censoring import CensoringLine
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
+from twindsl.model.frame import ModelFrame, model_frame
+from twindsl.model.terms import Observations
+from twindsl.model.traits.trait import Trait
 from twindsl.tables.options import ReadOptions
 
 
 @dataclass(frozen=True)
-class Observation:
-    """Each twin's outcome and each pair's weight. `age` is None unless the outcome is censored."""
-
-    y: np.ndarray
-    weights: Weights
-    age: float | None = None
-
-
-@dataclass(frozen=True)
 class Study:
-    plan: Plan
-    pairs: Pairs
+    """It holds no model of the trait, so any number of models can be fitted to it."""
+
+    trait: Trait
+    censoring_line: CensoringLine | None
+    dyads: Dyads
     account: Account
+
+    @property
+    def is_naive(self) -> bool:
+        return self.trait.follow_up is not None and self.censoring_line is None
 
     @cached_property
     def follow_up(self) -> FollowUp:
-        return FollowUp.of(self.pairs)
+        return FollowUp.of(self.dyads)
 
     @cached_property
     def censoring(self) -> CensoringFit | None:
-        return self.plan.censoring.fit(self.follow_up) if self.plan.censoring else None
+        return fit_censoring(self.censoring_line, self.follow_up) if self.censoring_line else None
 
     @cached_property
     def checks(self) -> WeightChecks | None:
         return WeightChecks(self.censoring) if self.censoring else None
 
-    def with_spec(self, spec: Spec) -> Study:
-        """The same pairs under a model that reads no other columns."""
-        return replace(self, plan=make_plan(spec))
+    def frame(self, spec: Spec) -> ModelFrame:
+        return model_frame(spec, self.trait.margin, self.dyads)
 
-    def observe(self, age: float | None = None) -> Observation:
-        """At `age`, by default the model's own; an error if the data cannot speak of it."""
-        event = self.plan.event
-        if event is None:
+    def observe(self, age: float | None = None) -> Observations:
+        """At `age`, by default the trait's own; an error if the data cannot speak of it."""
+        line = self.trait.follow_up
+        if line is None:
             return self.weigh(None)
-        follow_up = self.follow_up
+        follow_up, span = self.follow_up, line.by_span if age is None else None
         last = float(follow_up.time.max())
-        span = event.by_node.span if event.by_node and age is None else None
-        age = age or event.by or last
+        age = age or line.by or last
         if age > last and (follow_up.ending == CENSORED).any():
             raise DataError(
                 f"the data cannot reach age {age:g}: no twin is followed past {last:.6g}",
@@ -72,56 +71,45 @@ class Study:
         if len(cases) and cases.min() > age:
             problem = f"there are no cases by age {age:g}: the first is at {cases.min():.6g}"
             raise DataError(problem, "Choose a higher age.", span)
-        observation = self.weigh(age)
+        observed = self.weigh(age)
         if self.checks:
-            self.checks.require_known_pairs(observation.weights, age)
-        return observation
+            self.checks.require_known_pairs(observed.weights, age)
+        return observed
 
-    def weigh(self, age: float | None) -> Observation:
+    def weigh(self, age: float | None) -> Observations:
         """`observe` without its checks."""
-        known = Weights(np.ones(len(self.pairs)))
+        known = Weights(np.ones(len(self.dyads)))
         if age is None:
-            return Observation(self.pairs.outcome["y"], known)
+            return Observations(self.dyads, self.dyads.values["y"], known)
         weights = self.censoring.weights(age) if self.censoring else known
-        return Observation(self.follow_up.case_by(age), weights, age)
+        return Observations(self.dyads, self.follow_up.case_by(age), weights, age)
 
-    def notes(self, observation: Observation) -> list[str]:
-        notes = [*self.account.notes, *self.plan.notes, *observation.weights.notes]
-        event = self.plan.event
-        if event and event.by is None and observation.age == self.follow_up.time.max():
-            notes.append(
-                f"With no `by`, the whole follow-up is used: to age {observation.age:.6g}."
-            )
-        if event and self.censoring and self.follow_up.entry is not None:
-            notes.append(
-                "With delayed entry, the estimates are for pairs in which both twins are alive and "
-                f"unaffected at age {self.follow_up.entry.min():.4g}, the earliest "
-                "entry. A stratum "
-                "whose first entry is later speaks only from then."
-            )
-        return notes
-
-    def warnings(self, observation: Observation) -> list[str]:
-        warnings = list(self.account.warnings)
-        if self.checks and observation.age is not None:
-            warnings += self.checks.warnings(observation.weights, observation.age)
-        if self.plan.naive and observation.age is not None:
-            early = (self.follow_up.ending == CENSORED) & (self.follow_up.time < observation.age)
-            lost = (early & self.pairs.present).sum(axis=0) @ self.pairs.count
-            warnings.append(
-                f"Naive analysis, biased by censoring: {counted(lost, 'twin')} censored before age "
-                f"{observation.age:.4g} counted as unaffected. Use it only for comparison."
-            )
-        return warnings
-
-
-def load_study(plan: Plan, source: Any, options: ReadOptions, also: Sequence[Name] = ()) -> Study:
-    """`also` names covariates to read beyond the plan's own."""
-    request = plan.request()
-    request = replace(request, covariates=tuple(dict.fromkeys([*request.covariates, *also])))
-    pairs, account = assemble(plan.spec, request, source, options)
-    if plan.event and plan.event.entry_node:
-        check_entry(
-            pairs.outcome["entry"], pairs.outcome["time"], pairs.rows, plan.event.entry_node
+    def notices(self, observed: Observations) -> list[Notice]:
+        """Of the table and of the weights."""
+        found, age, line = (
+            [*self.account.notices, *observed.weights.notes],
+            observed.age,
+            self.trait.follow_up,
         )
-    return Study(plan, pairs, account)
+        if line is None or age is None:
+            return found
+        follow_up = self.follow_up
+        if line.by is None and age == follow_up.time.max():
+            found.append(note("whole_follow_up", age=Public(age)))
+        if self.checks is None:
+            early = (follow_up.ending == CENSORED) & (follow_up.time < age) & self.dyads.present
+            lost = early.sum(axis=0) @ self.dyads.count
+            return [*found, warning("naive_analysis", twins=lost, age=Public(age))]
+        if follow_up.entry is not None:
+            found.append(note("delayed_entry", age=Public(follow_up.entry.min())))
+        return found + self.checks.warnings(observed.weights, age)
+
+
+def load_study(
+    plan: Plan, source: object, options: ReadOptions, also: Sequence[Name] = ()
+) -> Study:
+    """`also` names covariates to read beyond the plan's own."""
+    covariates = list(dict.fromkeys([*plan.covariates, *also]))
+    dyads, account = assemble(plan.spec, plan.trait, covariates, source, options)
+    account = replace(account, notices=(*account.notices, *plan.notices))
+    return Study(plan.trait, plan.censoring, dyads, account)

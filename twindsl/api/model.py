@@ -1,27 +1,46 @@
-"""`Model`, and the functions that are short for its methods."""
+"""`Model`, and `fit`, which is short for its method."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Unpack
 
-from twindsl.api.options import ModelSource, Options, read_ages, read_options, variants
+from twindsl.analyses.records.single import CheckRecord
+from twindsl.api.options import Data, ModelSource, Options, read_options, with_options
 from twindsl.common.settings import Settings
-from twindsl.errors import ModelError, TwinDSLError
-from twindsl.language.rewriting import with_censoring
-from twindsl.language.source import model_text, read_spec
-from twindsl.language.syntax import Call, Name
-from twindsl.results.result import Check, Comparison, Curve, Description, Fit
+from twindsl.language.source import read_spec
+from twindsl.language.spec import Spec
+from twindsl.results import Check, Fit
 
 if TYPE_CHECKING:
-    from twindsl.analyses.study import Study
+    import pymc
 
-_USUAL_COMPONENTS = ("ACE", "ADE", "AE")
+    from twindsl.analyses.study import Study
 
 
 class Model:
-    """Model text, or a `.twin` file, parsed and checked. Printing it shows what was understood."""
+    """A model, parsed and checked. Printing it shows what was understood, defaults included.
+
+    Parameters
+    ----------
+    model
+        Model text, the path of a `.twin` file, or another `Model`.
+
+    Raises
+    ------
+    TwinDSLError
+        If the text cannot be read or has no meaning. The message points at the place.
+
+    Examples
+    --------
+    >>> model = twindsl.Model('''
+    ...     pair:     id
+    ...     zygosity: zyg
+    ...     outcome:  cancer = event(time, status, cause = 2, by = 95)
+    ...     cancer =~ A + C + E
+    ... ''')
+    >>> result = model.fit("register.csv")
+    """
 
     def __init__(self, model: ModelSource | Model) -> None:
         spec = model._plan.spec if isinstance(model, Model) else read_spec(model)
@@ -38,166 +57,158 @@ class Model:
     def __hash__(self) -> int:
         return hash(str(self))
 
-    def _load(self, data: Any, options: Mapping[str, Any]) -> tuple[Study, Settings]:
+    def _load(self, data: Data, options: Mapping[str, object]) -> tuple[Study, Spec, Settings]:
         settings, reading = read_options(options)
         from twindsl.analyses.study import load_study
 
-        return load_study(self._plan, data, reading), settings
+        return load_study(self._plan, data, reading), self._plan.spec, settings
 
-    def fit(self, data: Any, *, naive: bool = False, **options: Unpack[Options]) -> Fit:
-        """Estimate the model. With `naive`, one that ignores censoring stands beside it."""
-        study, settings = self._load(data, options)
+    def _require_ages(self, what: str) -> None:
+        trait = self._plan.trait
+        if trait.follow_up is None:
+            raise trait.call.error(
+                f"{what} needs ages, and a `{trait.call.function}` outcome has none",
+                "Declare the outcome with `event(time, status, cause = …)`.",
+            )
+
+    @with_options
+    def fit(self, data: Data, *, naive: bool = False, **options: Unpack[Options]) -> Fit:
+        """Estimate the model by maximum likelihood, weighted for censoring.
+
+        Parameters
+        ----------
+        data
+            The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow.
+        naive
+            Whether to set the estimates that ignore censoring beside the others.
+        **options
+            Of estimation (`intervals`, `level`, `at`, …), parallel work and reading a file.
+
+        Returns
+        -------
+        Fit
+            Print it, or take its `estimates` and `warnings`.
+
+        Raises
+        ------
+        TwinDSLError
+            If the model, the data or an option is at fault.
+        EstimationError
+            If the data give no estimate that can be trusted.
+
+        Examples
+        --------
+        >>> result = twindsl.Model("ace.twin").fit("register.csv", level=0.9)
+        """
+        loaded = self._load(data, options)
         from twindsl.analyses.fit import fit_record
 
-        return Fit(fit_record(study, settings, naive))
+        return Fit(fit_record(*loaded, naive))
 
-    def check(self, data: Any = None, **options: Unpack[Options]) -> Check:
-        """The resolved model and, given data, their checks, with no fit."""
+    @with_options
+    def check(self, data: Data | None = None, **options: Unpack[Options]) -> Check:
+        """Resolve the model and check the data, with no fit.
+
+        Parameters
+        ----------
+        data
+            The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow.
+            Without it, only the model is checked.
+        **options
+            Of reading a file (`separator`, `sheet`, …).
+
+        Returns
+        -------
+        Check
+            The parameters, the pairs that would be used, and the notes and warnings.
+
+        Raises
+        ------
+        TwinDSLError
+            If the model or the data are at fault.
+
+        Examples
+        --------
+        >>> warnings = twindsl.Model("ace.twin").check("register.csv").warnings
+        """
         if data is None:
             self._plan.spec.require_resemblance()
-            notes = list(self._plan.notes)
-            return Check({"ok": True, "model": str(self), "notes": notes, "warnings": []})
-        study, _ = self._load(data, options)
+            return Check(CheckRecord(True, str(self), self._plan.notices))
+        study, spec, _ = self._load(data, options)
         from twindsl.analyses.check import check_record
 
-        return Check(check_record(study))
+        return Check(check_record(study, spec))
 
-    def pymc(self, data: Any, *, calibration: str = "sandwich", **options: Unpack[Options]) -> Any:
-        """The `pymc.Model` that `sample` draws from, to extend or to sample in your own way."""
-        study, settings = self._load(data, options)
+    @with_options
+    def pymc(
+        self, data: Data, *, calibration: str = "sandwich", **options: Unpack[Options]
+    ) -> pymc.Model:
+        """Build the PyMC model that `sample` draws from, to extend or to sample in your own way.
+
+        Parameters
+        ----------
+        data
+            The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow.
+        calibration : {"sandwich", "none"}
+            `none` leaves the weighted likelihood as it is, which makes the posterior too narrow.
+        **options
+            Of estimation (`intervals`, `level`, `at`, …), parallel work and reading a file.
+
+        Returns
+        -------
+        pymc.Model
+            Each parameter is a variable of its own name, as in `model["A"]`.
+
+        Examples
+        --------
+        >>> import pymc as pm
+        >>> with twindsl.Model("ace.twin").pymc("register.csv") as model:
+        ...     earlier = pm.Normal("earlier study", mu=model["A"], sigma=0.07, observed=0.42)
+        """
+        loaded = self._load(data, options)
         from twindsl.analyses.sample import pymc_model
 
-        return pymc_model(study, settings, calibration)
+        return pymc_model(*loaded, calibration)
 
 
+@with_options
 def fit(
-    model: ModelSource | Model, data: Any, *, naive: bool = False, **options: Unpack[Options]
+    model: ModelSource | Model, data: Data, *, naive: bool = False, **options: Unpack[Options]
 ) -> Fit:
-    """Estimate a model, given as text or a path, on a data frame or a file."""
+    """Estimate a twin model by maximum likelihood, weighted for censoring.
+
+    It maximises Σ w log L over the pairs, where w is the inverse probability that both twins'
+    outcomes are known (Holst, Scheike and Hjelmborg 2016, doi 10.1016/j.csda.2015.01.014). Standard
+    errors are sandwich errors by pair.
+
+    Parameters
+    ----------
+    model
+        Model text, the path of a `.twin` file, or a `Model`.
+    data
+        The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow.
+    naive
+        Whether to set the estimates that ignore censoring beside the others.
+    **options
+        Of estimation (`intervals`, `level`, `at`, …), parallel work and reading a file.
+
+    Returns
+    -------
+    Fit
+        Variance components, heritability, correlations and, for a disease, risk and concordance.
+        Print it, or take its `estimates` and `warnings`.
+
+    Raises
+    ------
+    TwinDSLError
+        If the model, the data or an option is at fault.
+    EstimationError
+        If the data give no estimate that can be trusted.
+
+    Examples
+    --------
+    >>> made = twindsl.simulate(A=0.5, C=0.1)
+    >>> result = twindsl.fit(made.model, made.data)
+    >>> heritability = result.estimates.query("name == 'H2'")
+    """
     return Model(model).fit(data, naive=naive, **options)
-
-
-def compare(
-    model: ModelSource | Model | Sequence[ModelSource | Model] | Mapping[str, ModelSource | Model],
-    data: Any,
-    components: str | Iterable[str] | None = None,
-    **options: Unpack[Options],
-) -> Comparison:
-    """Rank and test one model under several `components` (by default ACE, ADE and AE), or a list
-    or named mapping of whole models.
-    """
-    models = _named(model)
-    if len(models) > 1 and components is not None:
-        raise TwinDSLError(
-            "both several models and `components` are given", "Give one or the other."
-        )
-    first = next(iter(models.values()))
-    specs = {name: each._plan.spec for name, each in models.items()}
-    if len(models) == 1:
-        specs = variants(first._plan.spec, _USUAL_COMPONENTS if components is None else components)
-    settings, reading = read_options(options)
-    from twindsl.analyses.compare import common_study, compare_record
-    from twindsl.analyses.study import load_study
-    from twindsl.tables.read import read_table
-
-    table = read_table(data, reading) if len(models) > 1 else data
-    zygosity = [first._plan.spec.zygosity.column]
-    studies = {name: load_study(m._plan, table, reading, zygosity) for name, m in models.items()}
-    return Comparison(compare_record(common_study(studies), specs, settings))
-
-
-def curve(
-    model: ModelSource | Model,
-    data: Any,
-    ages: str | Iterable[float],
-    components: str | Iterable[str] | None = None,
-    **options: Unpack[Options],
-) -> Curve:
-    """Fit an `event` outcome at each of `ages`, in place of its `by`."""
-    model = Model(model)
-    spec, grid = model._plan.spec, read_ages(ages)
-    _require_event(model, "a curve")
-    specs = {spec.structure: spec} if components is None else variants(spec, components)
-    study, settings = model._load(data, options)
-    from twindsl.analyses.curve import curve_record
-
-    return Curve(curve_record(study, specs, grid, settings))
-
-
-def describe(
-    model: ModelSource | Model,
-    data: Any,
-    ages: str | Iterable[float] | None = None,
-    by: str | None = None,
-    **options: Unpack[Options],
-) -> Description:
-    """The pair status table and model-free estimates. `by` names a column to split the risk by."""
-    model = Model(model)
-    if ages is not None:
-        _require_event(model, "a list of ages")
-    grid = None if ages is None else read_ages(ages)
-    settings, reading = read_options(options)
-    from twindsl.analyses.describe import describe_record
-    from twindsl.analyses.plan import make_plan
-    from twindsl.analyses.study import load_study
-
-    plan, column = model._plan, Name(str(by)) if by else None
-    if plan.naive:
-        plan = make_plan(with_censoring(plan.spec, Call(Name("km"), (plan.spec.zygosity.column,))))
-    study = load_study(plan, data, reading, [column] if column else [])
-    return Description(describe_record(study, grid, column, settings))
-
-
-def sample(
-    model: ModelSource | Model,
-    data: Any,
-    *,
-    draws: int = 1000,
-    tune: int = 500,
-    chains: int = 4,
-    calibration: str = "sandwich",
-    prior_only: bool = False,
-    **options: Unpack[Options],
-) -> Any:
-    """Draw from the weighted posterior with NUTS, and return ArviZ's container.
-
-    `posterior.attrs` holds the diagnostics. Bad ones, and any warning of the data or the weights,
-    are also issued as Python warnings.
-    """
-    import warnings
-
-    study, settings = Model(model)._load(data, options)
-    from twindsl.analyses.sample import Sampling, sample_posterior
-
-    trace, record = sample_posterior(
-        study, settings, Sampling(draws, tune, chains, calibration, prior_only)
-    )
-    for warning in record["warnings"]:
-        warnings.warn(warning, stacklevel=2)
-    return trace
-
-
-def _require_event(model: Model, what: str) -> None:
-    outcome = model._plan.spec.outcome
-    if model._plan.event is None:
-        raise ModelError(
-            f"{what} needs ages, and a `{outcome.function}` outcome has none",
-            "Declare the outcome with `event(time, status, cause = …)`.",
-            outcome.span,
-        )
-
-
-def _named(given: Any) -> dict[str, Model]:
-    """Files go by their names, and texts by their components."""
-    if isinstance(given, Mapping):
-        models = {str(name): Model(each) for name, each in given.items()}
-    else:
-        models = {}
-        for each in given if isinstance(given, list | tuple) else [given]:
-            model = Model(each)
-            source = "model" if isinstance(each, Model) else model_text(each)[1]
-            name = model._plan.spec.structure if source == "model" else Path(source).stem
-            models[name if name not in models else f"{name} ({len(models) + 1})"] = model
-    if not models:
-        raise TwinDSLError("there is no model to compare", "Give at least one.")
-    return models

@@ -1,14 +1,16 @@
-"""Checking the options of the Python interface."""
+"""The arguments that the public functions share: their types, their help and their checks."""
 
 from __future__ import annotations
 
+import inspect
 import math
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import fields
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import MISSING, fields
 from numbers import Real
-from typing import Any, TypedDict
+from typing import Any, Literal, Protocol, TypedDict, TypeVar, get_type_hints
 
+from twindsl.analyses.simulation.scenario import Scenario
 from twindsl.common import limits
 from twindsl.common.parallel import Workers
 from twindsl.common.settings import Settings
@@ -17,21 +19,67 @@ from twindsl.language.rewriting import structure_name, with_structure
 from twindsl.language.spec import Spec
 from twindsl.tables.options import ReadOptions
 
+
+class DataFrame(Protocol):
+    """A table of pandas, Polars or Arrow."""
+
+    @property
+    def columns(self) -> object: ...
+
+
 ModelSource = str | os.PathLike[str]
+Data = str | os.PathLike[str] | DataFrame
+Ages = str | float | Iterable[float]
+Components = str | Iterable[str]
+_Function = TypeVar("_Function", bound=Callable[..., object])
 
 
-class Options(TypedDict, total=False):
-    """What every analysis takes by keyword; docs/commands.md describes each."""
+class FitOptions(TypedDict, total=False):
+    """
+    errors : {"two-stage", "known"}
+        Whether the standard errors allow for the estimation of the censoring weights.
+    intervals : {"profile", "wald", "bootstrap"}
+        The method of the confidence intervals. The default inverts the scaled likelihood ratio.
+    level : float
+        The confidence level.
+    seed : int
+        The seed of everything random.
+    jobs : int
+        The number of local processes; by default one for each core.
+    scheduler : str or distributed.Client
+        A Dask scheduler to run on instead.
+    progress : bool
+        Whether to show a progress bar; by default on a terminal and in a notebook.
+    """
 
-    errors: str
-    intervals: str
+    errors: Literal["two-stage", "known"]
+    intervals: Literal["profile", "wald", "bootstrap"]
     level: float
-    at: Mapping[str, Any]
-    replicates: int
     seed: int
     jobs: int | None
-    scheduler: Any
+    scheduler: object
     progress: bool | None
+
+
+class Options(FitOptions, total=False):
+    """
+    at : mapping
+        Covariates' values at which to give risk and concordance, as in `{"age": 60}`. Those not
+        named are averaged over the cohort.
+    replicates : int
+        The size of the bootstrap.
+    separator, decimal, encoding : str
+        Those of a text file. Each is detected unless it is given.
+    header_row : int
+        The row with the column names, counted from 1.
+    sheet : str
+        The sheet of a workbook, or the table of an rda file.
+    dates : {"dmy", "mdy", "excel"}
+        How to read dates that could mean two things.
+    """
+
+    at: Mapping[str, object]
+    replicates: int
     separator: str | None
     decimal: str | None
     encoding: str | None
@@ -40,7 +88,37 @@ class Options(TypedDict, total=False):
     dates: str | None
 
 
-def read_options(options: Mapping[str, Any]) -> tuple[Settings, ReadOptions]:
+def with_keywords(*groups: type) -> Callable[[_Function], _Function]:
+    """Editors learn a function's `**options` from their `TypedDict`. `help` and Jupyter do not, so
+    this puts the keywords of these groups into its signature, and their help into its docstring.
+    """
+    kinds = (Settings, Workers, ReadOptions, Scenario)
+    defaults = {
+        f.name: f.default for kind in kinds for f in fields(kind) if f.default is not MISSING
+    }
+
+    def decorate(function: Any) -> Any:
+        signature, keyword = inspect.signature(function), inspect.Parameter.KEYWORD_ONLY
+        own = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
+        for name, hint in (item for g in groups[::-1] for item in get_type_hints(g).items()):
+            if all(name != each.name for each in own):
+                own.append(
+                    inspect.Parameter(name, keyword, default=defaults.get(name), annotation=hint)
+                )
+        function.__signature__ = signature.replace(parameters=own)
+        help_text = "\n".join(inspect.getdoc(group) or "" for group in groups)
+        function.__doc__ = (
+            f"{inspect.getdoc(function)}\n\nOther Parameters\n{'-' * 16}\n{help_text}"
+        )
+        return function
+
+    return decorate
+
+
+with_options = with_keywords(FitOptions, Options)
+
+
+def read_options(options: Mapping[str, object]) -> tuple[Settings, ReadOptions]:
     known = list(Options.__annotations__)
     for name in options:
         if name not in known:
@@ -54,7 +132,7 @@ def read_options(options: Mapping[str, Any]) -> tuple[Settings, ReadOptions]:
     return Settings(**of(Settings), workers=Workers(**of(Workers))), reading
 
 
-def read_ages(ages: str | float | Iterable[float]) -> list[float]:
+def read_ages(ages: Ages) -> list[float]:
     """Numbers, or text such as `60:100:2` (both ends included) or `60,70,80`."""
     remedy = "Give ages above 0, as in `60:100:2` or `60,70,80`."
     given: Any = [ages] if isinstance(ages, Real) else ages
@@ -75,7 +153,7 @@ def read_ages(ages: str | float | Iterable[float]) -> list[float]:
     return [int(age) if age == int(age) else age for age in sorted(set(found))]
 
 
-def variants(spec: Spec, components: str | Iterable[str]) -> dict[str, Spec]:
+def variants(spec: Spec, components: Components) -> dict[str, Spec]:
     """The model under each of the named sets of components."""
     given = components.split(",") if isinstance(components, str) else list(components)
     names = list(dict.fromkeys(map(structure_name, given)))

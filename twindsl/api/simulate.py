@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
-from twindsl.analyses.simulation.scenario import Scenario
-from twindsl.common.settings import whole_number
+from twindsl.analyses.simulation.scenario import Scenario, Shares
+from twindsl.api.options import with_keywords
+from twindsl.common.settings import Settings, whole_number
 from twindsl.errors import TwinDSLError, suggest
+from twindsl.results.kinds import Demo
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,26 +18,109 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Simulation:
-    """A simulated register, the true values by name and group, and a model that estimates them."""
+    """A simulated register with known truth.
+
+    Attributes
+    ----------
+    data
+        One row a twin.
+    truth
+        The true values, by the name and the group that a fit gives them, as in `("A", None)`.
+    model
+        Model text that estimates them.
+    """
 
     data: pd.DataFrame
     truth: dict[tuple[str, str | None], float]
     model: str
 
 
-def read_scenario(given: dict[str, Any]) -> Scenario:
+class Design(TypedDict, total=False):
+    """
+    mz, dz : int
+        The numbers of pairs born, in each group.
+    A, C, D : float or sequence of float
+        The shares of variance; E is the rest. Several values make groups.
+    risk : float
+        The lifetime risk.
+    by : float
+        The age that the true values and the model speak of.
+    censoring : {"shared", "separate", "mixed", "none"}
+        Whether co-twins are censored together, each alone, or with half of the hazard each way.
+    log_shape : float
+        The log of the Weibull shape of censoring.
+    covariate : bool
+        Whether a covariate `x` bears on the disease, death and censoring.
+    outcome : {"event", "binary", "ordinal", "continuous"}
+        The type of the trait.
+    os : int
+        The number of opposite-sex pairs. The two groups are then the sexes.
+    rg : float
+        The genetic correlation between the sexes.
+    moderation : mapping
+        Slopes of log variance on a standard normal moderator `m`, as in `{"A": 0.4}`.
+    entry : float
+        The share of pairs that enter the register between ages 40 and 80.
+    window : float
+        The years for which those pairs are followed.
+    singles : float
+        The share of pairs that lack a twin.
+    sampled : float
+        The chance of keeping a pair with no case, as in a case-cohort sample.
+    """
+
+    mz: int
+    dz: int
+    A: Shares
+    C: Shares
+    D: Shares
+    risk: float
+    by: float | None
+    censoring: Literal["shared", "separate", "mixed", "none"]
+    log_shape: float
+    covariate: bool
+    outcome: Literal["event", "binary", "ordinal", "continuous"]
+    os: int
+    rg: float
+    moderation: Mapping[str, float]
+    entry: float
+    window: float | None
+    singles: float
+    sampled: float
+
+
+def read_scenario(given: Mapping[str, Any]) -> Scenario:
     known = [field.name for field in fields(Scenario)]
     for name in given:
         if name not in known:
             raise TwinDSLError(f"there is no argument `{name}`", suggest(name, known, "arguments"))
-    return Scenario(**given)
+    return Scenario(**{**given, "moderation": given.get("moderation") or {}})
 
 
-def simulate(*, seed: int = 1, **scenario: Any) -> Simulation:
-    """Simulate a twin register; by default the first row of the paper's Table 1.
+@with_keywords(Design)
+def simulate(*, seed: int = 1, **scenario: Unpack[Design]) -> Simulation:
+    """Simulate a twin register with known truth.
 
-    The main arguments are the numbers of pairs `mz` and `dz`, the shares `A`, `C` and `D`, the
-    lifetime `risk`, and `censoring`: shared, separate, mixed or none. docs/commands.md has all.
+    The defaults are the first row of Table 1 in Holst, Scheike and Hjelmborg (2016).
+
+    Parameters
+    ----------
+    seed
+        The same seed gives the same register.
+    **scenario
+        The numbers of pairs `mz` and `dz`, the shares `A`, `C` and `D`, the lifetime `risk`, the
+        kind of `censoring`, and more.
+
+    Returns
+    -------
+    Simulation
+        Its `data`, the `truth`, and a `model` that estimates it.
+
+    Examples
+    --------
+    >>> made = twindsl.simulate(mz=2000, dz=4000, A=0.6, C=0)
+    >>> made.truth["A", None]
+    0.6
     """
     whole_number("seed", seed, 0, 2**63)
     chosen = read_scenario(scenario)
@@ -43,7 +129,15 @@ def simulate(*, seed: int = 1, **scenario: Any) -> Simulation:
     from twindsl.analyses.simulation.register import simulate_register
     from twindsl.analyses.simulation.truth import model_for, true_values
 
-    truth = {(row["name"], row["group"]): row["value"] for row in true_values(chosen)}
+    truth = {(key.name, key.group): value for key, value in true_values(chosen).items()}
     return Simulation(
         simulate_register(chosen, np.random.default_rng(seed)), truth, model_for(chosen)
     )
+
+
+def demo(seed: int) -> Demo:
+    """What `twindsl demo` shows."""
+    settings = Settings(seed=seed)
+    from twindsl.analyses.demo import demo_record
+
+    return Demo(demo_record(settings))

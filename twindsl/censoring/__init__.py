@@ -1,4 +1,4 @@
-"""`Pairs` to `Weights`.
+"""`Dyads` to `Weights`.
 
 A hazard model (Kaplan-Meier, Weibull, Cox) is fitted to spells at risk of censoring. A scheme
 (classic, horizon, state) cuts the follow-up into those spells, and joins their exposures into one

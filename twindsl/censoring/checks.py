@@ -1,4 +1,4 @@
-"""Whether the weights can be trusted. Each warning opens with its name."""
+"""Whether the weights can be trusted."""
 
 from __future__ import annotations
 
@@ -7,11 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
+from twindsl.censoring.fit import CensoringFit
 from twindsl.censoring.incidence import Incidence
-from twindsl.censoring.model import CensoringFit
 from twindsl.censoring.protocol import CENSORED, Weights
 from twindsl.censoring.schemes import SCHEMES
 from twindsl.censoring.spells import pair_strata
+from twindsl.common.notices import Notice, Public, phrase, warning
 from twindsl.errors import DataError, counted
 from twindsl.numerics.grouping import number_rows, quantiles
 
@@ -33,27 +34,27 @@ def effective_number(count: np.ndarray, weight: np.ndarray) -> float:
     return float((count @ weight) ** 2 / squares) if squares else 0.0
 
 
-def _not_above(age: float) -> str:
+def _not_above(age: float) -> Public:
     """Three digits, rounded down, so that the age shown can serve as `by`."""
-    return f"{float(Context(3, ROUND_DOWN).create_decimal(str(age))):g}"
+    return Public(Context(3, ROUND_DOWN).create_decimal(str(age)))
 
 
 class WeightChecks:
     def __init__(self, fit: CensoringFit) -> None:
-        self._fit, self._follow_up, self._pairs = fit, fit.follow_up, fit.follow_up.pairs
+        self._fit, self._follow_up, self._dyads = fit, fit.follow_up, fit.follow_up.dyads
         self._stratum, self._names = pair_strata(fit.predictors)
-        scheme = SCHEMES[fit.censoring.weights]
+        scheme = SCHEMES[fit.line.weights]
         self._shared = scheme.needs_shared_censoring
-        self._lower_by = "lower `by`"
-        if scheme.same_at_every_age:
-            self._lower_by = 'use `weights = "state"` and lower `by`'
+        self._ignores_age = scheme.same_at_every_age
 
     def require_known_pairs(self, weights: Weights, age: float) -> None:
         known = np.bincount(self._stratum, weights.values > 0)
-        sizes = np.bincount(self._stratum, self._pairs.count)
-        for empty in np.flatnonzero((known == 0) & (sizes > 0))[:1]:
+        sizes = np.bincount(self._stratum, self._dyads.count)
+        if (lacking := (known == 0) & (sizes > 0)).any():
+            empty = lacking.argmax()
             reach = self._follow_up.time.min(axis=0)[self._stratum == empty].max()
-            remedy = f"To keep it, {self._lower_by} to {_not_above(min(reach, age))} or less."
+            first = 'use `weights = "state"` and ' if self._ignores_age else ""
+            remedy = f"To keep it, {first}lower `by` to {_not_above(min(reach, age)):g} or less."
             if self._names[empty]:
                 remedy += " Or merge it with another, or leave it out with `subset:`."
             raise DataError(
@@ -61,12 +62,12 @@ class WeightChecks:
                 f"with both outcomes known at age {age:.4g}, so nothing can stand for its "
                 f"{counted(sizes[empty], 'pair')}",
                 remedy,
-                self._fit.censoring.call.span,
+                self._fit.line.call.span,
             )
 
-    def warnings(self, weights: Weights, age: float) -> list[str]:
+    def warnings(self, weights: Weights, age: float) -> list[Notice]:
         found = [self._positivity(weights, age), self._differing_times, self._dominance(weights)]
-        return [warning for warning in (*found, self._fixed_window) if warning]
+        return [each for each in (*found, self._fixed_window) if each]
 
     def aalen_johansen(self, age: float) -> float | None:
         """None under delayed entry, where a twin is seen only if its co-twin is well."""
@@ -75,15 +76,12 @@ class WeightChecks:
         ages, steps = self._incidence
         return float(steps @ (ages <= age))
 
-    def risk_warnings(self, risk: float, error: float, age: float) -> list[str]:
+    def risk_warnings(self, risk: float, error: float, age: float) -> list[Notice]:
         reference = self.aalen_johansen(age)
         if reference is None or abs(risk - reference) <= max(_RISK_TOLERANCE * reference, error):
             return []
-        advice = 'Try `weights = "state"`.' if self._shared else "Check the censoring model."
-        return [
-            f"Risk far from Aalen-Johansen: the model's risk by age {age:.4g} is {risk:.3g}, and "
-            f"the Aalen-Johansen estimate, which uses every twin, is {reference:.3g}. {advice}"
-        ]
+        facts = {"age": Public(age), "risk": risk, "reference": reference, "shared": self._shared}
+        return [warning("risk_far_from_aalen_johansen", **facts)]
 
     @cached_property
     def _incidence(self) -> tuple[np.ndarray, np.ndarray]:
@@ -97,68 +95,67 @@ class WeightChecks:
             stratum = number_rows([stratum.ravel(), fifth.ravel()], fifth.size)[0].reshape(2, -1)
         return Incidence(self._follow_up, stratum).steps()
 
-    def _positivity(self, weights: Weights, age: float) -> str | None:
-        pairs = self._pairs
-        sizes = np.bincount(self._stratum, pairs.mass)
-        sums = np.bincount(self._stratum, pairs.mass * weights.values)
+    def _positivity(self, weights: Weights, age: float) -> Notice | None:
+        dyads = self._dyads
+        sizes = np.bincount(self._stratum, dyads.weight)
+        sums = np.bincount(self._stratum, dyads.weight * weights.values)
         gaps = np.abs(sums - sizes)
         off = (gaps > _STRATUM_TOLERANCE * sizes) & (gaps > _SUM_TOLERANCE / 5 * sizes.sum())
         if abs(sums.sum() - sizes.sum()) <= _SUM_TOLERANCE * sizes.sum() and not off.any():
             return None
         worst = int(np.argmax(gaps))
         inside = self._stratum == worst
-        number = pairs.count[inside].sum()
+        number = dyads.count[inside].sum()
         share = np.array([max(0.0, 1 - _FEWEST_FOLLOWED / number)])
-        reach = quantiles(self._follow_up.time.min(axis=0)[inside], pairs.count[inside], share)[0]
-        place = f" with {self._names[worst]}" if self._names[worst] else ""
-        advice = (
-            f"Fewer than {_FEWEST_FOLLOWED} pairs{place} are followed together past age "
-            f"{_not_above(reach)}, so the data can speak up to about that age: {self._lower_by}."
-            if reach < age
-            else f"Pairs{place} are followed to age {age:.4g}, so suspect the censoring model."
-        )
-        if self._shared:
-            advice += ' `weights = "state"` uses more of the pairs.'
-        detail = f" ({sums[worst]:,.0f} for the {sizes[worst]:,.0f}{place})" if place else ""
-        return (
-            f"Weights do not sum to the number of pairs (no positivity): they sum to "
-            f"{sums.sum():,.0f} for {sizes.sum():,.0f} pairs{detail}. {advice}"
+        reach = quantiles(self._follow_up.time.min(axis=0)[inside], dyads.count[inside], share)[0]
+        stratum = self._names[worst]
+        advice = phrase("suspect_censoring_model", stratum=stratum, age=Public(age))
+        if reach < age:
+            advice = phrase(
+                "follow_up_runs_out",
+                fewest=_FEWEST_FOLLOWED,
+                stratum=stratum,
+                age=_not_above(reach),
+                ignores_age=self._ignores_age,
+            )
+        return warning(
+            "no_positivity",
+            total=sums.sum(),
+            pairs=sizes.sum(),
+            stratum=stratum,
+            stratum_total=sums[worst],
+            stratum_pairs=sizes[worst],
+            advice=advice,
+            shared=self._shared,
         )
 
     @cached_property
-    def _differing_times(self) -> str | None:
+    def _differing_times(self) -> Notice | None:
         if not self._shared:
             return None
         time, lost = self._follow_up.time, self._follow_up.ending == CENSORED
-        count = self._pairs.count * (self._pairs.whole & lost.any(axis=0))
+        count = self._dyads.count * (self._dyads.whole & lost.any(axis=0))
         outlived = np.where(lost, time[::-1] - time, 0).max(axis=0)
         differ = (outlived > _SHARED_WITHIN * time.mean()) & (count > 0)
         if count @ differ <= _DIFFERING_SHARE * count.sum():
             return None
         median = quantiles(outlived[differ], count[differ], np.array([0.5]))[0]
-        return (
-            f"Co-twins' censoring times differ: in {count @ differ / count.sum():.0%} of the pairs "
-            f"with a censored twin the co-twin was followed longer, by {median:.2g} at the median. "
-            f"{self._fit.censoring.weights.capitalize()} weights need both twins to be censored at "
-            'one time, and are biased here. Use `weights = "state"`.'
-        )
+        share, kind = count @ differ / count.sum(), self._fit.line.weights.capitalize()
+        return warning("censoring_times_differ", share=share, median=median, weights=kind)
 
-    def _dominance(self, weights: Weights) -> str | None:
+    def _dominance(self, weights: Weights) -> Notice | None:
         used = weights.values > 0
-        count, values = self._pairs.count[used], weights.values[used]
+        count, values = self._dyads.count[used], weights.values[used]
         total, effective = count @ values, effective_number(count, values)
         largest = values.max()
         stands_out = largest > max(_LARGEST_SHARE * total, _LARGE_WEIGHT)
         if not stands_out and effective >= _LEAST_EFFICIENCY * count.sum():
             return None
-        return (
-            f"A few weights dominate: the largest is {largest:,.1f}, and the {count.sum():,.0f} "
-            f"pairs with known outcomes are worth an effective {effective:,.0f}. The estimates "
-            f"and their errors rest on a few pairs. Use fewer strata, or {self._lower_by}."
-        )
+        facts = {"largest": largest, "pairs": count.sum(), "effective": effective}
+        return warning("weights_dominate", **facts, ignores_age=self._ignores_age)
 
     @cached_property
-    def _fixed_window(self) -> str | None:
+    def _fixed_window(self) -> Notice | None:
         follow_up = self._follow_up
         if follow_up.entry is None:
             return None
@@ -171,9 +168,4 @@ class WeightChecks:
         spread = [np.subtract(*np.percentile(x, [75, 25])) for x in (length, entry)]
         if spread[0] >= spread[1] / 4:
             return None
-        return (
-            f"Follow-up is a fixed window: pairs are censored about {np.median(length):.3g} after "
-            "they enter. A pair whose twins' outcomes lie further apart than that is never seen "
-            "whole, so the data cannot speak of such pairs. Unless the window is longer than "
-            "nearly all gaps between co-twins' outcomes, the estimates are biased."
-        )
+        return warning("fixed_window", length=np.median(length))

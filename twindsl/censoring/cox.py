@@ -22,17 +22,17 @@ class Cox(ProportionalHazards):
         super().__init__(spells)
         sets = self._sets = RiskSets(self.stratum, spells.start, spells.stop, spells.censored)
         ties = np.rint(sets.ending(spells.count * spells.events)).astype(np.intp)
-        self._events = sets.ending(self.event_mass)
+        self._events = sets.ending(self.event_weight)
         self._age = np.repeat(np.arange(sets.size), ties)
         rank = np.arange(len(self._age)) - (np.cumsum(ties) - ties)[self._age]
         self._gone = rank / ties[self._age]
-        self._step_mass = self._events[self._age] / ties[self._age]
+        self._step_weight = self._events[self._age] / ties[self._age]
         self.beta = self.fit(self._point, self.beta)
 
         self._risk = np.exp(self.beta @ self.x)
-        risk = self._risk * self.risk_mass
+        risk = self._risk * self.risk_weight
         self._total = self._at_steps(risk)
-        self._jumps = self._step_mass / self._total
+        self._jumps = self._step_weight / self._total
         self._hazard = self._by_age(self._jumps)
         spent = self._spent(self._jumps)
         self._drift = np.empty((len(self.x), sets.size))
@@ -40,7 +40,7 @@ class Cox(ProportionalHazards):
         for i, x in enumerate(self.x):
             mean = self._at_steps(risk * x) / self._total
             self._drift[i] = self._by_age(self._jumps * mean)
-            centre = ratio(self._by_age(self._step_mass * mean), self._events, ties > 0)
+            centre = ratio(self._by_age(self._step_weight * mean), self._events, ties > 0)
             expected = x * spent - self._spent(self._jumps * mean)
             observed = x - sets.at_mark(centre)
             self._scores[i] = spells.events * observed - spells.share * self._risk * expected
@@ -51,12 +51,12 @@ class Cox(ProportionalHazards):
         values = self._risk * sets.along(self._hazard, end)
         per_event = ratio(self._hazard, self._events, self._events > 0)
 
-        def influence(load: np.ndarray) -> np.ndarray:
-            carried = sets.at_risk(load * self._risk, end)
+        def influence(multipliers: np.ndarray) -> np.ndarray:
+            carried = sets.at_risk(multipliers * self._risk, end)
             spent = self._spent(carried[self._age] * self._jumps / self._total)
             baseline = spells.events * sets.at_mark(carried * per_event)
             baseline -= spells.share * self._risk * spent
-            slope = self.x @ (load * values) - self._drift @ carried
+            slope = self.x @ (multipliers * values) - self._drift @ carried
             return baseline + self.through_parameters(slope)
 
         return Exposure(values, influence, self.notes)
@@ -95,15 +95,15 @@ class Cox(ProportionalHazards):
 
     def _point(self, beta: np.ndarray) -> Point:
         linear = beta @ self.x
-        risk = self.risk_mass * np.exp(linear)
+        risk = self.risk_weight * np.exp(linear)
         total = self._at_steps(risk)
         means = np.empty((len(self.x), len(total)))
         for mean, x in zip(means, self.x, strict=True):
             mean[:] = self._at_steps(risk * x) / total
-        expected = risk * self._spent(self._step_mass / total)
+        expected = risk * self._spent(self._step_weight / total)
         return Point(
             beta,
-            float(self.event_mass @ linear - self._step_mass @ np.log(total)),
-            self.x @ (self.event_mass - expected),
-            (self.x * expected) @ self.x.T - (means * self._step_mass) @ means.T,
+            float(self.event_weight @ linear - self._step_weight @ np.log(total)),
+            self.x @ (self.event_weight - expected),
+            (self.x * expected) @ self.x.T - (means * self._step_weight) @ means.T,
         )

@@ -15,34 +15,33 @@ class Incidence:
     """Aalen-Johansen within each stratum: the mean of the cases' Kaplan-Meier weights."""
 
     def __init__(self, follow_up: FollowUp, stratum: np.ndarray) -> None:
-        self._pairs = follow_up.pairs
+        self._dyads = follow_up.dyads
         predictors = Predictors(stratum, (), np.empty((0, *stratum.shape)))
         self.spells = twin_spells(follow_up, predictors, singles_apart=False)
         self._exposure = KaplanMeier(self.spells).exposure(np.inf)
         spells = self.spells
-        self._cases = np.flatnonzero((follow_up.ending == CASE)[self._pairs.present])
+        self._cases = np.flatnonzero((follow_up.ending == CASE)[self._dyads.present])
         self._weights = np.exp(self._exposure.values[self._cases])
-        self._sizes = np.bincount(spells.stratum, spells.mass)
+        self._sizes = np.bincount(spells.stratum, spells.weight)
 
     def steps(self) -> tuple[np.ndarray, np.ndarray]:
         """The cases' ages, and what each adds to the strata's risks averaged by their size."""
-        mass = self.spells.mass[self._cases]
-        return self.spells.stop[self._cases], mass * self._weights / self._sizes.sum()
+        weight = self.spells.weight[self._cases]
+        return self.spells.stop[self._cases], weight * self._weights / self._sizes.sum()
 
     def stratum_risk(self, age: float, stratum: int, error: bool = True) -> tuple[float, float]:
         """One stratum's risk and, if asked, its standard error; NaN past its follow-up."""
-        spells, pairs, cases = self.spells, self._pairs, self._cases
+        spells, cases = self.spells, self._cases
         if age > self._reach[stratum]:
             return np.nan, np.nan
         weights = self._weights * (spells.stop[cases] <= age) * (spells.stratum[cases] == stratum)
-        risk = float(spells.mass[cases] @ weights / self._sizes[stratum])
+        risk = float(spells.weight[cases] @ weights / self._sizes[stratum])
         if not error:
             return risk, np.nan
         values = np.bincount(cases, weights, len(spells.stop))
         influence = values - risk * (spells.stratum == stratum)
-        influence += self._exposure.influence(spells.mass * values)
-        psi = np.bincount(spells.pair, influence) * pairs.weight / self._sizes[stratum]
-        return risk, float(np.sqrt(pairs.count @ psi**2))
+        influence += self._exposure.influence(spells.weight * values)
+        return risk, spells.influence(self._dyads, influence / self._sizes[stratum]).error()
 
     @cached_property
     def _reach(self) -> np.ndarray:

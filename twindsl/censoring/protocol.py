@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar
 
 import numpy as np
 
-from twindsl.families.pairs import Pairs
+from twindsl.common.notices import Notice
+from twindsl.families.dyads import Dyads
+from twindsl.families.influence import Influence
 
 CENSORED, CASE, COMPETING = 0, 1, 2
 STATES = ("both at risk", "co-twin a case", "co-twin dead", "no co-twin")
@@ -19,17 +22,17 @@ BOTH_AT_RISK, CO_TWIN_CASE, CO_TWIN_DEAD, NO_CO_TWIN = range(4)
 class FollowUp:
     """Each twin's age at exit and what ended its follow-up; each pair's age at entry, if any."""
 
-    pairs: Pairs
+    dyads: Dyads
     time: np.ndarray
     ending: np.ndarray
     entry: np.ndarray | None = None
 
     @staticmethod
-    def of(pairs: Pairs) -> FollowUp:
-        entry = pairs.outcome.get("entry")
+    def of(dyads: Dyads) -> FollowUp:
+        entry = dyads.values.get("entry")
         entry = entry.max(axis=0) if entry is not None and entry.any() else None
-        ending = pairs.outcome["ending"].astype(np.int8)
-        return FollowUp(pairs, pairs.outcome["time"], ending, entry)
+        ending = dyads.values["ending"].astype(np.int8)
+        return FollowUp(dyads, dyads.values["time"], ending, entry)
 
     def case_by(self, age: float) -> np.ndarray:
         return (self.ending == CASE) & (self.time <= age)
@@ -59,10 +62,13 @@ class Spells:
     state: np.ndarray
     covariates: np.ndarray
     count: np.ndarray
-    mass: np.ndarray
+    weight: np.ndarray
     stratum_names: tuple[str, ...]
     state_names: tuple[str, ...]
     covariate_names: tuple[str, ...]
+
+    def influence(self, dyads: Dyads, by_spell: np.ndarray) -> Influence:
+        return Influence.of(dyads, np.bincount(self.pair, by_spell, len(dyads)))
 
     def name(self, stratum: int, state: int) -> str:
         parts = (self.stratum_names[stratum], self.state_names[state])
@@ -73,12 +79,12 @@ class Spells:
 class Exposure:
     """Minus the log chance of staying uncensored through each spell, up to some age.
 
-    `influence(load)` is the derivative of `load @ values` in each spell's mass.
+    `influence(multipliers)` is the derivative of `multipliers @ values` in each spell's weight.
     """
 
     values: np.ndarray
     influence: Callable[[np.ndarray], np.ndarray]
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -91,35 +97,48 @@ class Coefficient:
     influence: Callable[[], np.ndarray] | None = None
 
 
-class Hazard(Protocol):
-    """A fitted censoring model. Its class is called with the `Spells`."""
+class Hazard(ABC):
+    """A censoring model, fitted to some spells. A new one is a subclass in `HAZARD_MODELS`.
 
-    def exposure(self, age: float) -> Exposure: ...
+    `title` is what the output calls it. Unless it `takes_covariates`, all its terms are strata.
+    """
 
-    def coefficients(self) -> list[Coefficient]: ...
+    title: ClassVar[str]
+    takes_covariates: ClassVar[bool] = False
+
+    @abstractmethod
+    def __init__(self, spells: Spells) -> None: ...
+
+    @abstractmethod
+    def exposure(self, age: float) -> Exposure:
+        """Each spell's cumulative hazard of censoring before `age`."""
+
+    def coefficients(self) -> list[Coefficient]:
+        return []
 
     def log_hazard_ratios(self) -> np.ndarray:
         """One for each covariate."""
+        return np.empty(0)
 
 
 @dataclass(frozen=True)
 class Weights:
     """One over the chance that each pair's outcomes would be known, or 0 if they are not.
 
-    For a total `sum(mass * values * u)` over pairs, `correction(mass * values * u)` is what one
+    For a total `sum(weight * values * u)` over pairs, `correction(weight * values * u)` is what one
     more of each pair adds to it by changing the estimated weights. None if they are known.
     """
 
     values: np.ndarray
     correction: Callable[[np.ndarray], np.ndarray] | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
 
-    def influence(self, pairs: Pairs, scores: np.ndarray, two_stage: bool = True) -> np.ndarray:
-        """ψ of each pair, for each row of `scores`."""
-        psi = scores * self.values
+    def influence(self, dyads: Dyads, scores: np.ndarray, two_stage: bool = True) -> Influence:
+        """On the weighted total of each row of `scores`. With `two_stage`, it includes what a dyad
+        does to that total through the censoring model.
+        """
+        by_dyad = scores * self.values
         if two_stage and self.correction is not None:
-            mass = pairs.mass
-            for row in psi:
-                row += self.correction(row * mass)
-        psi *= pairs.weight
-        return psi
+            for row in by_dyad:
+                row += self.correction(row * dyads.weight)
+        return Influence.of(dyads, by_dyad)

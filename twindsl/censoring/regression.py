@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from twindsl.censoring.protocol import BOTH_AT_RISK, Coefficient, Spells
+from twindsl.censoring.protocol import BOTH_AT_RISK, Coefficient, Hazard, Spells
+from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError, EstimationError, listing
 from twindsl.numerics.grouping import number_rows
 from twindsl.numerics.newton import Point, Region, maximise
@@ -15,26 +16,29 @@ from twindsl.numerics.whitening import Dependence, whitening
 
 # With fewer censorings than this in one of them, the states with one twin left share a baseline.
 FEWEST_CENSORINGS = 20
-# Information, in units of one pair's mass, below which a direction counts as flat.
+# Information, in units of one pair's weight, below which a direction counts as flat.
 _FLAT = 1e-9
 _MOST_NAMED = 3
 
 
-class ProportionalHazards:
+class ProportionalHazards(Hazard):
     """`x` holds the covariates centred within strata and whitened; `basis` undoes the whitening."""
 
-    title = ""
+    takes_covariates = True
 
     def __init__(self, spells: Spells) -> None:
         self.spells = spells
-        self.risk_mass, self.event_mass = spells.mass * spells.share, spells.mass * spells.events
+        self.risk_weight, self.event_weight = (
+            spells.weight * spells.share,
+            spells.weight * spells.events,
+        )
         self.stratum, self.names, self.notes = _baseline_strata(spells)
         size = len(self.names)
-        total = np.bincount(self.stratum, self.risk_mass, size)
-        sums = [np.bincount(self.stratum, self.risk_mass * x, size) for x in spells.covariates]
+        total = np.bincount(self.stratum, self.risk_weight, size)
+        sums = [np.bincount(self.stratum, self.risk_weight * x, size) for x in spells.covariates]
         self.centres = np.reshape(sums, (len(sums), size)) / total
         centred = spells.covariates - self.centres[:, self.stratum]
-        root = np.sqrt(self.risk_mass / total.sum())
+        root = np.sqrt(self.risk_weight / total.sum())
         sizes = np.array([np.linalg.norm(x * root) for x in spells.covariates])
         try:
             self.basis = whitening(centred * root, sizes)
@@ -54,7 +58,7 @@ class ProportionalHazards:
             ascent = maximise(function, start, Region.everywhere(len(start)))
         point = ascent.point
         values, vectors = np.linalg.eigh(np.nan_to_num(point.information))
-        flat = values < _FLAT * self.risk_mass.sum() / self.spells.count.sum()
+        flat = values < _FLAT * self.risk_weight.sum() / self.spells.count.sum()
         if flat.any():
             raise self._failure(vectors[:, flat])
         if not ascent.converged:
@@ -112,7 +116,7 @@ class ProportionalHazards:
         ]
 
 
-def _baseline_strata(spells: Spells) -> tuple[np.ndarray, list[str], tuple[str, ...]]:
+def _baseline_strata(spells: Spells) -> tuple[np.ndarray, list[str], tuple[Notice, ...]]:
     cell, example = number_rows([spells.stratum, spells.state], len(spells.state))
     censorings = np.bincount(cell, spells.count * spells.events)
     one_left = spells.state[example] != BOTH_AT_RISK
@@ -126,8 +130,6 @@ def _baseline_strata(spells: Spells) -> tuple[np.ndarray, list[str], tuple[str, 
         else spells.name(spells.stratum[i], spells.state[i])
         for i in example
     ]
-    note = (
-        f"A state with one twin left had fewer than {FEWEST_CENSORINGS} censorings, so such "
-        f"states share a baseline in {listing(names[i] for i in np.flatnonzero(merged[example]))}."
-    )
-    return cell, names, (note,) if merged.any() else ()
+    pooled = [names[i] for i in np.flatnonzero(merged[example])]
+    told = note("baselines_pooled", fewest=FEWEST_CENSORINGS, strata=pooled)
+    return cell, names, (told,) if pooled else ()

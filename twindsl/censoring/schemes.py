@@ -27,7 +27,7 @@ class Scheme:
 def _horizon(follow_up: FollowUp, spells: Spells, hazard: Hazard, age: float) -> Weights:
     """1/min(G(T1), G(T2)) with the times cut at `age`."""
     exposure = hazard.exposure(age)
-    size = len(follow_up.pairs)
+    size = len(follow_up.dyads)
     largest = exposure.values[:size].copy()
     seconds = spells.pair[size:]
     largest[seconds] = np.maximum(largest[seconds], exposure.values[size:])
@@ -52,8 +52,10 @@ def joined_weights(
     """A known pair's log weight is the sum of `share` times exposure over its spells."""
     total = np.bincount(spells.pair, share * exposure.values, len(known))
 
-    def correction(load: np.ndarray) -> np.ndarray:
-        return np.bincount(spells.pair, exposure.influence(load[spells.pair] * share), len(known))
+    def correction(multipliers: np.ndarray) -> np.ndarray:
+        return np.bincount(
+            spells.pair, exposure.influence(multipliers[spells.pair] * share), len(known)
+        )
 
     return Weights(np.exp(np.minimum(total, 600) * known) * known, correction, exposure.notes)
 

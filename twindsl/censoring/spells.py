@@ -20,7 +20,7 @@ from twindsl.censoring.protocol import (
 )
 from twindsl.common import limits
 from twindsl.errors import DataError
-from twindsl.families.pairs import Variable
+from twindsl.families.variable import Variable
 from twindsl.numerics.grouping import number_rows
 
 
@@ -76,10 +76,10 @@ def pair_strata(predictors: Predictors) -> tuple[np.ndarray, tuple[str, ...]]:
 
 def twin_spells(follow_up: FollowUp, predictors: Predictors, singles_apart: bool = True) -> Spells:
     """All first twins, then the second twins of whole pairs."""
-    pairs = follow_up.pairs
-    pair = np.concatenate([np.arange(len(pairs)), np.flatnonzero(pairs.whole)])
+    dyads = follow_up.dyads
+    pair = np.concatenate([np.arange(len(dyads)), np.flatnonzero(dyads.whole)])
     place = pair.copy()
-    place[len(pairs) :] += len(pairs)
+    place[len(dyads) :] += len(dyads)
     censored = follow_up.ending.ravel()[place] == CENSORED
     return Spells(
         pair=pair,
@@ -89,10 +89,10 @@ def twin_spells(follow_up: FollowUp, predictors: Predictors, singles_apart: bool
         events=censored.astype(float),
         share=np.ones(len(pair)),
         stratum=predictors.stratum.ravel()[place],
-        state=(~pairs.whole[pair] & singles_apart).astype(np.intp),
+        state=(~dyads.whole[pair] & singles_apart).astype(np.intp),
         covariates=_at(predictors.covariates, place),
-        count=pairs.count[pair],
-        mass=pairs.mass[pair],
+        count=dyads.count[pair],
+        weight=dyads.weight[pair],
         stratum_names=predictors.stratum_names,
         state_names=("", STATES[NO_CO_TWIN]),
         covariate_names=predictors.covariate_names,
@@ -101,8 +101,8 @@ def twin_spells(follow_up: FollowUp, predictors: Predictors, singles_apart: bool
 
 def state_spells(follow_up: FollowUp, predictors: Predictors) -> Spells:
     """Each pair's first spell; the second halves of those that have two; then the later spells."""
-    pairs, time, ending = follow_up.pairs, follow_up.time, follow_up.ending
-    size = len(pairs)
+    dyads, time, ending = follow_up.dyads, follow_up.time, follow_up.ending
+    size = len(dyads)
     lost = ending == CENSORED
     # At a tie the event comes first, and leaves the censored twin alone at risk for an instant.
     second_first = (time[1] < time[0]) | ((time[1] == time[0]) & lost[0])
@@ -123,7 +123,7 @@ def state_spells(follow_up: FollowUp, predictors: Predictors) -> Spells:
     events[halved], events[size : size + len(halved)] = struck / np.maximum(struck.sum(axis=0), 1)
 
     pair = np.concatenate([everyone, halved, later])
-    first_state = np.where(pairs.whole, BOTH_AT_RISK, NO_CO_TWIN)
+    first_state = np.where(dyads.whole, BOTH_AT_RISK, NO_CO_TWIN)
     later_state = np.where(ending.ravel()[early[later]] == CASE, CO_TWIN_CASE, CO_TWIN_DEAD)
     stratum, names = pair_strata(predictors)
     stratum = stratum[pair]
@@ -141,8 +141,8 @@ def state_spells(follow_up: FollowUp, predictors: Predictors) -> Spells:
         covariates=_at(
             predictors.covariates, np.concatenate([everyone, halved + size, late[later]])
         ),
-        count=pairs.count[pair],
-        mass=pairs.mass[pair],
+        count=dyads.count[pair],
+        weight=dyads.weight[pair],
         stratum_names=names,
         state_names=STATES,
         covariate_names=predictors.covariate_names,

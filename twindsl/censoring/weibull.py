@@ -29,13 +29,13 @@ class Weibull(ProportionalHazards):
                 + self.strata_named(at_birth),
                 "Write `cox` in place of `weibull`: it takes the same terms.",
             )
-        events = self._by_stratum(self.event_mass)
+        events = self._by_stratum(self.event_weight)
         self._active = events > 0
         self._events = events[self._active]
-        ages = self._by_stratum(self.event_mass * spells.stop)
+        ages = self._by_stratum(self.event_weight * spells.stop)
         self._typical = np.where(self._active, ages, 1) / np.where(self._active, events, 1)
         self._stop, self._start = self._log_age(spells.stop), self._log_age(spells.start)
-        spent = self._by_stratum(self.risk_mass * (spells.stop - spells.start)) / self._typical
+        spent = self._by_stratum(self.risk_weight * (spells.stop - spells.start)) / self._typical
         level = np.log(self._events / np.maximum(spent[self._active], 1e-9))
         self._theta = self.fit(self._point, np.concatenate([self.beta, level, np.ones_like(level)]))
         self.beta = self._theta[: len(self.x)]
@@ -48,8 +48,8 @@ class Weibull(ProportionalHazards):
         stop = self._log_age(np.maximum(np.minimum(spells.stop, age), spells.start))
         total, slope, _ = self._cumulative(self._theta, stop)
 
-        def influence(load: np.ndarray) -> np.ndarray:
-            return self.through_parameters(self._gradient(load * total, load * slope))
+        def influence(multipliers: np.ndarray) -> np.ndarray:
+            return self.through_parameters(self._gradient(multipliers * total, multipliers * slope))
 
         return Exposure(total, influence, self.notes)
 
@@ -108,8 +108,10 @@ class Weibull(ProportionalHazards):
         return np.concatenate([self.x @ of_level, *by_stratum])
 
     def _point(self, theta: np.ndarray) -> Point:
-        total, slope, bend = (each * self.risk_mass for each in self._cumulative(theta, self._stop))
-        observed = self._gradient(self.event_mass, self.event_mass * self._stop[0])
+        total, slope, bend = (
+            each * self.risk_weight for each in self._cumulative(theta, self._stop)
+        )
+        observed = self._gradient(self.event_weight, self.event_weight * self._stop[0])
         q, k = len(self.x), len(self._events)
         information = np.zeros((len(theta), len(theta)))
         for i, x in enumerate(self.x):

@@ -5,13 +5,17 @@ from typing import Annotated, Any
 
 import typer
 
+from twindsl.api import ages as by_age
+from twindsl.api import compare as compare_api
 from twindsl.api import model as api
-from twindsl.api.options import read_options
+from twindsl.api import simulate
+from twindsl.api.sample import draw
 from twindsl.cli import flags
 from twindsl.cli.flags import DataPath, Json, ModelPath, with_flags
 from twindsl.cli.output import Files, files_of, print_json, show
 from twindsl.errors import EstimationError, TwinDSLError, counted
-from twindsl.results.result import Comparison, Curve, Demo, Description, Fit, Posterior
+from twindsl.results import Comparison, Curve, Description, Fit, Posterior
+from twindsl.results.wording import sentences
 
 Components = Annotated[str | None, typer.Option(help="Component models, as in ACE,ADE,AE.")]
 _FITTING = (flags.INFERENCE, flags.READING, flags.WORKERS)
@@ -20,10 +24,7 @@ _FITTING = (flags.INFERENCE, flags.READING, flags.WORKERS)
 @with_flags(flags.SEED)
 def demo(as_json: Json = False, **options: Any) -> None:
     """The main job, on a simulated register: truth, naive and IPCW side by side."""
-    settings, _ = read_options(options)
-    from twindsl.analyses.demo import demo_record
-
-    show(Demo(demo_record(settings)), as_json)
+    show(simulate.demo(options["seed"]), as_json)
 
 
 @with_flags(files_of(Fit), *_FITTING)
@@ -53,11 +54,11 @@ def check(
         show(api.Model(Path(model)).check(data, **options), as_json)
     except TwinDSLError as error:
         found = getattr(error, "errors", None) or [error]
-        warnings = list(getattr(error, "warnings", ()))
+        warnings = sentences(getattr(error, "notices", ()), warnings=True)
         if as_json:
             print_json({"ok": False, "errors": [str(each) for each in found], "warnings": warnings})
         texts = [*map(str, found), *(f"Warning. {warning}" for warning in warnings)]
-        heading = [f"{counted(len(found), 'problem')} in the data."] * (len(found) > 1)
+        heading = [f"{counted(len(found), 'problem')} in the data."] if len(found) > 1 else []
         typer.echo("\n\n".join([*heading, *texts]), err=True)
         raise typer.Exit(error.exit_status) from None
 
@@ -78,7 +79,7 @@ def compare(
         raise TwinDSLError("`compare` needs a model and data", "Run `twindsl compare MODEL DATA`.")
     outputs = Files.taken(options, Comparison, files)
     outputs.deliver(
-        api.compare([Path(model) for model in models], data, components, **options), as_json
+        compare_api.compare([Path(model) for model in models], data, components, **options), as_json
     )
 
 
@@ -95,7 +96,7 @@ def curve(
 ) -> None:
     """Every measure by age."""
     outputs = Files.taken(options, Curve, [model, data])
-    outputs.deliver(api.curve(Path(model), data, ages, components, **options), as_json)
+    outputs.deliver(by_age.curve(Path(model), data, ages, components, **options), as_json)
 
 
 @with_flags(files_of(Description), flags.LEVEL, flags.READING)
@@ -113,7 +114,7 @@ def describe(
 ) -> None:
     """The pair status table and model-free estimates."""
     outputs = Files.taken(options, Description, [model, data])
-    outputs.deliver(api.describe(Path(model), data, ages, by, **options), as_json)
+    outputs.deliver(by_age.describe(Path(model), data, ages, by, **options), as_json)
 
 
 @with_flags(files_of(Posterior), flags.SEED, flags.LEVEL, flags.AT, flags.READING, flags.JOBS)
@@ -132,13 +133,8 @@ def sample(
 ) -> None:
     """The weighted posterior, by NUTS in PyMC. Exits with 3 if the diagnostics are bad."""
     outputs = Files.taken(options, Posterior, [model, data])
-    study, settings = api.Model(Path(model))._load(data, options)
-    from twindsl.analyses.sample import Sampling, sample_posterior
-
-    _, record = sample_posterior(
-        study, settings, Sampling(draws, tune, chains, calibration, prior_only)
-    )
-    outputs.deliver(Posterior(record), as_json)
-    if not record["converged"]:
-        typer.echo(record["warnings"][0], err=True)
+    _, result = draw(Path(model), data, options, draws, tune, chains, calibration, prior_only)
+    outputs.deliver(result, as_json)
+    if not result.to_dict()["converged"]:
+        typer.echo(result.warnings[0], err=True)
         raise typer.Exit(EstimationError.exit_status)

@@ -41,8 +41,8 @@ def batch(
     values = assignments("--each", each, "trait=a,b,c")
     result = batch_api.batch(Path(model), data, values, out=out, **options)
     show(result, as_json)
-    if not result._record["fitted"]:
-        first = result._record["traits"][0]
+    if not (record := result.to_dict())["fitted"]:
+        first = record["traits"][0]
         typer.echo(f"no trait could be fitted\n{first['trait']!r}: {first['error']}", err=True)
         raise typer.Exit(EstimationError.exit_status)
 

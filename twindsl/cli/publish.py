@@ -11,8 +11,7 @@ from twindsl.cli import flags
 from twindsl.cli.flags import DataPath, Json, ModelPath, with_flags
 from twindsl.cli.output import FILES, Files, print_json
 from twindsl.errors import EstimationError
-from twindsl.results.report.page import opening
-from twindsl.results.text import as_text
+from twindsl.results.kinds import summary_text
 
 
 @with_flags(flags.INFERENCE, flags.READING, flags.WORKERS)
@@ -40,7 +39,7 @@ def report(
     if as_json:
         print_json(record)
     else:
-        print(f"{as_text(opening(record))}\n\nThe report is in {out}.")
+        print(f"{summary_text(result)}\n\nThe report is in {out}.")
     if not record["converged"]:
         typer.echo(record["error"], err=True)
         raise typer.Exit(EstimationError.exit_status)

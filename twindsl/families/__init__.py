@@ -1,1 +1,1 @@
-"""A table to `Pairs`: finding columns, checking values, pairing twins, encoding covariates."""
+"""A table to `People`, and people to `Dyads`: checked, paired, and with every row accounted for."""

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from twindsl.common.notices import note, warning, where
 from twindsl.errors import DataError, listing
-from twindsl.families.findings import where
 from twindsl.families.twins import Twins
-from twindsl.language import arguments
-from twindsl.language.syntax import Call, Name, Node
+from twindsl.language.declarations import Age
+from twindsl.language.syntax import Name, Node
 from twindsl.tables.dates.counts import PERIODS, period_middles
 from twindsl.tables.dates.days import to_dates
 
@@ -19,45 +19,32 @@ _DAYS_IN_YEAR = 365.25
 _OLDEST = 125
 
 
-def age_columns(node: Node) -> tuple[Name, ...]:
-    """The column, or the two columns of `age(born, exit)`."""
-    if not isinstance(node, Call):
-        return (arguments.column(node),)
-    arguments.choice(node.function, ["age"], "functions that give an age")
-    bound = arguments.bind(node, "age(born, exit)", ["born", "exit"])
-    return arguments.column(bound["born"]), arguments.column(bound["exit"])
-
-
-def read_ages(nodes: Mapping[str, Node], twins: Twins) -> dict[str, np.ndarray]:
-    """`time`, and `entry` if it is asked for. All dates are read together, in one order."""
-    dated = {
-        name for node in nodes.values() if isinstance(node, Call) for name in age_columns(node)
-    }
+def read_ages(wanted: Mapping[str, Age], twins: Twins) -> dict[str, np.ndarray]:
+    """The same keys with each twin's age. All dates are read together, in one order."""
+    dated = {name for age in wanted.values() if age.born for name in age.columns}
     days: dict[str, np.ndarray] = {}
     if dated:
         cells = {name.text: _date_cells(name, twins) for name in sorted(dated, key=str)}
         days, notes = to_dates(cells, twins.table.options.dates, twins.table.from_1904)
-        for note in notes:
-            twins.findings.note(note)
+        twins.findings.tell(*notes)
     ages = {}
-    for key, node in nodes.items():
-        names = age_columns(node)
-        last = twins.column(names[-1])
-        if isinstance(node, Call):
-            age = (days[names[1].text] - days[names[0].text]) / _DAYS_IN_YEAR
-            remedy = f"Mend the dates. `age` takes the birth first: `age({names[0]}, {names[1]})`."
-            last.refuse(age < 0, f"is before `{names[0].text}`", remedy)
-            if (old := age > _OLDEST).any():
-                twins.findings.warn(
-                    f"Possible code for missing: `{node}` is above {_OLDEST} years in "
-                    f"{where(twins.rows[old])}. Check those dates."
-                )
+    for key, age in wanted.items():
+        last = twins.column(age.column)
+        if age.born:
+            years = (days[age.column.text] - days[age.born.text]) / _DAYS_IN_YEAR
+            remedy = (
+                f"Mend the dates. `age` takes the birth first: `age({age.born}, {age.column})`."
+            )
+            last.refuse(years < 0, f"is before `{age.born.text}`", remedy)
+            if (old := years > _OLDEST).any():
+                rows, written = where(twins.rows[old]), str(age.node)
+                twins.findings.tell(warning("age_too_high", age=written, oldest=_OLDEST, rows=rows))
         else:
-            age = last.measurements()
-            advice = last.advice_for_missing([np.fmin.reduce(age, initial=0)])
+            years = last.measurements()
+            advice = last.advice_for_missing([np.fmin.reduce(years, initial=0)])
             remedy = f"An age is 0 or more. If this means missing, {advice}."
-            last.refuse(age < 0, "is negative", remedy)
-        ages[key] = age
+            last.refuse(years < 0, "is negative", remedy)
+        ages[key] = years
     return ages
 
 
@@ -79,7 +66,7 @@ def _date_cells(name: Name, twins: Twins) -> pd.Series:
             "Store it as ordinary dates, or work out the age beforehand and use that column.",
             name.span,
         )
-    twins.findings.note(f"`{name.text}` counts {unit}. The middle of each is taken as its date.")
+    twins.findings.tell(note("dates_from_periods", column=name.text, unit=unit))
     return pd.Series(period_middles(column.numbers(), unit), index=column.values.index)
 
 

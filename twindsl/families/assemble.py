@@ -1,24 +1,25 @@
-"""From a table to checked pairs, with every row that is left out counted by its reason."""
+"""From a table to checked dyads, with every row that is left out counted by its reason."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from twindsl.errors import DataError, counted
+from twindsl.common.notices import Notice, note, where
+from twindsl.errors import DataError
 from twindsl.families import doubles, pairing, subset
-from twindsl.families.cohort import read_cohort
-from twindsl.families.findings import Findings, where
+from twindsl.families.dyads import Dyads
+from twindsl.families.findings import Findings
 from twindsl.families.losses import loss_warnings
 from twindsl.families.missing import model_losses, subset_losses
-from twindsl.families.pairs import Account, Pairs, Variable
-from twindsl.families.reading import Reading
+from twindsl.families.people import People, read_people
+from twindsl.families.reading import TraitReader
 from twindsl.families.twins import Twins, find_suffixes, wanted_headers
-from twindsl.families.zygosity import DZ, MISSING, MZ, OS, OTHER
-from twindsl.language.declarations import Long, Wide, condition_columns
+from twindsl.families.variable import Variable
+from twindsl.families.zygosity import FRATERNAL, IDENTICAL, MISSING, OPPOSITE_SEX, OTHER
+from twindsl.language.declarations import Long, Wide
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
 from twindsl.tables.options import ReadOptions
@@ -29,97 +30,83 @@ Reasons = list[tuple[str, np.ndarray]]
 
 
 @dataclass(frozen=True)
-class Request:
-    """What later stages need of the data."""
+class Account:
+    """What became of the table's rows, and what there is to tell of them."""
 
-    outcome_columns: tuple[Name, ...]
-    read_outcome: Callable[[Twins], Reading]
-    covariates: tuple[Name, ...]
-    single_twins: bool
+    source: str
+    rows: int
+    left_out: Mapping[str, int]
+    notices: tuple[Notice, ...]
 
 
-def columns_needed(spec: Spec, request: Request) -> list[Name]:
+def columns_needed(spec: Spec, trait: TraitReader, covariates: Sequence[Name]) -> list[Name]:
     ids = spec.pair.columns if isinstance(spec.pair, Long) else ()
-    filtered = condition_columns(spec.subset) if spec.subset else ()
+    filtered = spec.subset.columns if spec.subset else ()
     declared = [name for name in (spec.count, spec.weight) if name]
-    names = [*ids, spec.zygosity.column, *request.outcome_columns, *filtered, *declared]
-    return list(dict.fromkeys([*names, *request.covariates]))
+    names = [*ids, spec.zygosity.column, *trait.columns, *filtered, *declared, *covariates]
+    return list(dict.fromkeys(names))
 
 
 def assemble(
-    spec: Spec, request: Request, source: Any, options: ReadOptions
-) -> tuple[Pairs, Account]:
-    names = columns_needed(spec, request)
+    spec: Spec, trait: TraitReader, covariates: Sequence[Name], source: object, options: ReadOptions
+) -> tuple[Dyads, Account]:
+    names = columns_needed(spec, trait, covariates)
     table = read_table(source, options, wanted_headers(spec.pair, names))
-    findings = Findings(notes=list(table.notes))
-    everyone = _twins(spec, request, table, names, findings)
+    findings = Findings(list(table.notes))
+    everyone = _twins(spec, trait, table, names, findings)
     twins, reasons = _filter(spec, everyone)
 
     reread = table if isinstance(source, str) and source == "-" else source
-    cohort = read_cohort(spec, request.read_outcome, twins, lambda: read_table(reread, options))
-    numbers, kinds, outcome = cohort.numbers, cohort.kinds, cohort.outcome
-    count, weight = cohort.count, cohort.weight
-    covariates: dict[Name, Variable] = {}
-    for name in request.covariates:
+    people = read_people(spec, trait, twins, lambda: read_table(reread, options))
+    variables: dict[Name, Variable] = {}
+    for name in covariates:
         with findings.collecting():
-            covariates[name] = _covariate(spec, twins, name, kinds)
-    _check_agreement(spec, twins, numbers, np.where(kinds == OS, DZ, kinds), count, weight)
+            variables[name] = _covariate(spec, people, name)
+    _check_agreement(spec, people)
     findings.raise_errors()
 
-    lacking = _lacking(spec, request, twins, outcome)
+    lacking = _lacking(people, [*covariates, spec.count, spec.weight])
     unusable: Reasons = [
-        ("missing pair id", numbers < 0),
-        ("missing zygosity", kinds == MISSING),
-        ("other zygosity", kinds == OTHER),
+        ("missing pair id", people.family < 0),
+        ("missing zygosity", people.zygosity == MISSING),
+        ("other zygosity", people.zygosity == OTHER),
         *((f"missing {name.text}", mask) for name, mask in lacking.items()),
-        ("count of 0", count == 0),
+        ("count of 0", people.count == 0),
     ]
     usable = ~np.any([mask for _, mask in unusable], axis=0)
-    both = pairing.members(numbers, usable)
-    if not request.single_twins:
+    both = pairing.members(people.family, usable)
+    if not trait.singles:
         both = both.compress(both[0] != both[1], axis=1)
-        paired = np.bincount(numbers + 1)[numbers + 1] == 2
+        paired = np.bincount(people.family + 1)[people.family + 1] == 2
         unusable += [("co-twin left out", usable & paired), ("no co-twin", usable)]
-    pairs = Pairs(
-        dizygotic=kinds[both[0]] != MZ,
-        opposite_sex=(kinds[both] == OS).any(axis=0),
-        whole=both[0] != both[1],
-        count=count[both[0]],
-        weight=weight[both[0]],
-        rows=twins.rows[both],
-        outcome={key: values[both] for key, values in outcome.values.items()},
-        covariates={n: Variable(n, v.values[both], v.levels) for n, v in covariates.items()},
-    )
+    dyads = people.dyads(both, variables)
     if isinstance(spec.pair, Wide) and spec.pair.double:
-        copies = doubles.single_copies(pairs, spec.pair)
-        doubled = np.zeros(len(numbers), dtype=bool)
-        doubled[both] = True
-        unusable.insert(0, ("second entry", doubled))
-        pairs, both = pairs.take(copies), both[:, copies]
+        unusable.insert(0, ("second entry", np.isin(np.arange(len(usable)), both)))
+        both = both[:, doubles.single_copies(dyads, spec.pair)]
+        dyads = people.dyads(both, variables)
     elif spec.count is None and getattr(spec.pair, "double", None) is None:
-        doubles.check_single_entry(pairs, spec.pair, findings)
+        doubles.check_single_entry(dyads, spec.pair, findings)
     reasons += [(reason, twins.places[mask]) for reason, mask in unusable]
     left_out = _tally(len(table.frame), twins.places[both.ravel()], reasons)
-    _check_zygosities(spec, pairs, left_out)
-    if outcome.finish:
-        with findings.collecting():
-            pairs = replace(pairs, outcome=outcome.finish(pairs))
-        findings.raise_errors()
-    losses = subset_losses(spec, request.read_outcome, everyone)
+    _check_zygosities(spec, dyads, left_out)
+    with findings.collecting():
+        dyads = trait.finish(dyads, findings)
+    findings.raise_errors()
+
+    losses = subset_losses(spec, trait, everyone)
     if not usable.all():
-        losses.append(model_losses(spec, cohort, lacking))
-    findings.warnings += loss_warnings(losses)
-    if pairs.opposite_sex.any() and spec.group is None:
-        opposite = pairs.count[pairs.opposite_sex & pairs.whole].sum()
-        findings.note(f"{counted(opposite, 'opposite-sex pair')} counted as DZ.")
-    notes, warnings = tuple(findings.notes), tuple(findings.warnings)
-    return pairs, Account(table.name, len(table.frame), left_out, notes, warnings)
+        losses.append(model_losses(spec, people, lacking))
+    findings.tell(*loss_warnings(losses))
+    opposite = (people.zygosity[both] == OPPOSITE_SEX).any(axis=0)
+    if opposite.any() and spec.group is None:
+        findings.tell(note("opposite_sex_as_dz", pairs=dyads.count @ (opposite & dyads.whole)))
+    return dyads, Account(table.name, len(table.frame), left_out, tuple(findings.notices))
 
 
 def _twins(
-    spec: Spec, request: Request, table: Table, names: Sequence[Name], findings: Findings
+    spec: Spec, trait: TraitReader, table: Table, names: Sequence[Name], findings: Findings
 ) -> Twins:
-    suffixes = find_suffixes(spec.pair, request.outcome_columns, table, findings)
+    suffixes = find_suffixes(spec.pair, trait.columns, table, findings)
     twins = Twins(table, suffixes, spec.missing, findings)
     for name in names:
         with findings.collecting():
@@ -127,15 +114,15 @@ def _twins(
     findings.raise_errors()
     if not len(table.frame):
         raise DataError(f"{table.name} has no rows", "Check that the export was complete.")
-    if suffixes and all(len(set(twins.headers(n))) == 1 for n in request.outcome_columns):
-        name = request.outcome_columns[0]
+    if suffixes and all(len(set(twins.headers(n))) == 1 for n in trait.columns):
+        name = trait.columns[0]
         raise DataError(
             f"the data have no columns `{name.text}{suffixes[0]}` and `{name.text}{suffixes[1]}`",
             "Each twin needs its own outcome. If each row is one twin, write `pair: id`.",
             name.span,
         )
     as_covariates = {twins.headers(name)[0]: name for name in spec.covariates()}
-    of_outcome = [twins.headers(name)[0] for name in request.outcome_columns]
+    of_outcome = [twins.headers(name)[0] for name in trait.columns]
     if all(header in as_covariates for header in of_outcome):
         name = as_covariates[of_outcome[0]]
         raise name.error(f"`{name}` is part of the outcome", "It cannot also be a covariate.")
@@ -154,27 +141,26 @@ def _filter(spec: Spec, twins: Twins) -> tuple[Twins, Reasons]:
     truth = subset.truth(spec.subset, twins)
     twins.findings.raise_errors()
     if not (truth == subset.HOLDS).any():
-        raise DataError("no row meets this condition", "Loosen it.", spec.subset.span)
+        raise DataError("no row meets this condition", "Loosen it.", spec.subset.node.span)
     return twins.select(truth == subset.HOLDS), [
         ("outside the subset", np.flatnonzero(truth == subset.FAILS)),
         ("missing value in the subset's condition", np.flatnonzero(truth == subset.UNKNOWN)),
     ]
 
 
-def _lacking(
-    spec: Spec, request: Request, twins: Twins, outcome: Reading
-) -> dict[Name, np.ndarray]:
-    """For each column of the model, the twins who cannot be used for want of it."""
-    lacking = {name: twins.column(name).missing for name in request.outcome_columns}
-    if outcome.decided is not None:
-        lacking = {name: mask & ~outcome.decided for name, mask in lacking.items()}
-    others = [*request.covariates, spec.count, spec.weight]
+def _lacking(people: People, others: Sequence[Name | None]) -> dict[Name, np.ndarray]:
+    """For each column of the trait and of `others`, the twins who cannot be used for want of it."""
+    twins, decided = people.twins, people.reading.decided
+    lacking = {name: twins.column(name).missing for name in people.trait.columns}
+    if decided is not None:
+        lacking = {name: mask & ~decided for name, mask in lacking.items()}
     return lacking | {name: twins.column(name).missing for name in others if name}
 
 
-def _covariate(spec: Spec, twins: Twins, name: Name, kinds: np.ndarray) -> Variable:
+def _covariate(spec: Spec, people: People, name: Name) -> Variable:
+    twins = people.twins
     if twins.headers(name) == twins.headers(spec.zygosity.column):
-        return Variable(name, (kinds == MZ).astype(np.intp), ("DZ", "MZ"))
+        return Variable(name, (people.zygosity == IDENTICAL).astype(np.intp), ("DZ", "MZ"))
     if isinstance(spec.pair, Long) and spec.pair.columns == (name,):
         problem = f"`{name.text}` is the pair id, so it cannot also be a covariate"
         raise DataError(problem, "Remove it here: the model already pairs the twins.", name.span)
@@ -184,9 +170,11 @@ def _covariate(spec: Spec, twins: Twins, name: Name, kinds: np.ndarray) -> Varia
     return Variable(name, column.labels[0], tuple(column.level_texts()))
 
 
-def _check_agreement(spec: Spec, twins: Twins, numbers: np.ndarray, *values: np.ndarray) -> None:
+def _check_agreement(spec: Spec, people: People) -> None:
     """Zygosity, count and weight belong to the pair."""
-    first, second = pairing.members(numbers, numbers >= 0)
+    twins, zygosity = people.twins, people.zygosity
+    values = np.where(zygosity == OPPOSITE_SEX, FRATERNAL, zygosity), people.count, people.sampling
+    first, second = pairing.members(people.family, people.family >= 0)
     for name, value in zip((spec.zygosity.column, spec.count, spec.weight), values, strict=True):
         if name is None:
             continue
@@ -212,25 +200,25 @@ def _tally(rows: int, used: np.ndarray, reasons: Reasons) -> dict[str, int]:
     """Each row that gave no twin, under the first reason that applies to a twin of it."""
     accounted = np.zeros(rows, dtype=bool)
     accounted[used % rows] = True
-    left_out = {}
+    left_out: dict[str, int] = {}
     for reason, places in reasons:
         before = np.count_nonzero(accounted)
         accounted[places % rows] = True
         if added := np.count_nonzero(accounted) - before:
-            left_out[reason] = int(added)
+            left_out[reason] = left_out.get(reason, 0) + int(added)
     return left_out
 
 
-def _check_zygosities(spec: Spec, pairs: Pairs, left_out: Mapping[str, int]) -> None:
+def _check_zygosities(spec: Spec, dyads: Dyads, left_out: Mapping[str, int]) -> None:
     lost = "".join(f" Rows left out for {why}: {n:,}." for why, n in left_out.items())
-    if not pairs.whole.any():
+    if not dyads.whole.any():
         raise DataError(
             "the data hold no whole pair", f"Check that `pair:` names what co-twins share.{lost}"
         )
-    for name, kind in (("MZ", ~pairs.dizygotic), ("DZ", pairs.dizygotic)):
-        if not (kind & pairs.whole).any():
+    for relation in dyads.relations:
+        if not (dyads.related(relation) & dyads.whole).any():
             raise DataError(
-                f"the data hold no {name} pairs",
+                f"the data hold no {relation.name} pairs",
                 f"A twin model compares MZ with DZ pairs. Check the zygosity codes.{lost}",
                 spec.zygosity.column.span,
             )

@@ -12,10 +12,12 @@ import numpy as np
 import pandas as pd
 
 from twindsl.common import limits
-from twindsl.errors import DataError, listing, suggest
-from twindsl.families.findings import Findings, where
+from twindsl.common.notices import RowNumbers, note, warning, where
+from twindsl.errors import DataError, closest, listing, suggest
+from twindsl.families.findings import Findings
 from twindsl.language import arguments
-from twindsl.language.syntax import Name, Node, Text, number_text
+from twindsl.language.arguments import Code
+from twindsl.language.syntax import Name, Text, number_text
 from twindsl.tables.cells import is_spaced_number, to_numbers
 from twindsl.tables.short_floats import from_rounded
 
@@ -39,6 +41,11 @@ class Level:
         if isinstance(code, str):
             return fold(code) in (fold(self.text), number_text(self.number))
         return code == self.number
+
+    def written(self) -> str:
+        """As model text that the user can paste: a number as it is, and a label in quotes."""
+        is_plain = np.isfinite(self.number) and not any(map(str.isalpha, self.text))
+        return number_text(self.number) if is_plain else str(Text(self.text))
 
     def looks_unknown(self) -> bool:
         return self.number < 0 or self.number in _SENTINELS or fold(self.text) in _UNKNOWN_WORDS
@@ -118,9 +125,7 @@ class Column:
         for i, (level, same) in enumerate(merged):
             place[same] = i
             if len(others := {levels[j].text for j in same} - {level.text}):
-                self.findings.note(
-                    f"In `{self.name.text}`, {listing(sorted(others))} was read as `{level.text}`."
-                )
+                self.note("spellings_merged", others=sorted(others), level=level.text)
         return place[raw], tuple(level for level, _ in merged)
 
     @cached_property
@@ -185,24 +190,28 @@ class Column:
         place, levels = self.labels
         return np.array([*(any(map(level.is_code, codes)) for level in levels), False])[place]
 
-    def require_codes(self, node: Node, consequence: str) -> np.ndarray:
+    def require_codes(self, codes: Sequence[Code], consequence: str) -> np.ndarray:
         """`matches` for codes of the model text. At least one must occur, and any word must be
         spelt as in the data.
         """
-        found = self.matches(arguments.codes(node))
-        for element in arguments.elements(node):
-            code = arguments.code(element)
-            if not self.matches([code]).any():
-                remedy = suggest(str(code), self.level_texts(), "values")
-                misspelt = isinstance(code, str) and remedy.startswith("Did you mean")
-                problem = f"`{self.name.text}` is never {element}"
-                if not found.any():
-                    raise DataError(f"{problem}, so {consequence}", remedy, element.span)
-                if misspelt and self.levels_outside(arguments.codes(node)):
-                    self.findings.warn(f"Possible misspelling: {problem}. {remedy}")
-                else:
-                    self.findings.note(f"{problem}.")
+        found = self.matches(arguments.values(codes))
+        for code in (code for code in codes if not self.matches([code.value]).any()):
+            if not found.any():
+                problem = f"`{self.name.text}` is never {code.node}, so {consequence}"
+                remedy = suggest(str(code.value), self.level_texts(), "values")
+                raise DataError(problem, remedy, code.node.span)
+            close = isinstance(code.value, str) and closest(code.value, self.level_texts())
+            if close and self.levels_outside(arguments.values(codes)):
+                self.warn("code_misspelt", code=str(code.node), close=close)
+            else:
+                self.note("code_absent", code=str(code.node))
         return found
+
+    def note(self, code: str, /, **facts: object) -> None:
+        self.findings.tell(note(code, column=self.name.text, **facts))
+
+    def warn(self, code: str, /, **facts: object) -> None:
+        self.findings.tell(warning(code, column=self.name.text, **facts))
 
     def levels_outside(self, codes: Sequence[float | str]) -> list[Level]:
         return [level for level in self.labels[1] if not any(map(level.is_code, codes))]
@@ -220,7 +229,7 @@ class Column:
     def refuse(self, rows: np.ndarray, complaint: str, remedy: str) -> None:
         """Report the rows of the mask, if there are any, with their first few values."""
         if rows.any():
-            found = where(self.values.index.to_numpy()[rows], [f"`{v}`" for v in self._shown(rows)])
+            found = self._where(rows, [f"`{v}`" for v in self._shown(rows)])
             problem = f"`{self.name.text}` {complaint} in {found}"
             self.findings.fail(DataError(problem, remedy, self.name.span))
 
@@ -274,9 +283,7 @@ class Column:
         _, distinct, numbers, _ = self._distinct
         read = (str(value).strip() for value in distinct[~np.isnan(numbers)])
         if example := next(filter(is_spaced_number, read), None):
-            self.findings.note(
-                f"In `{self.name.text}`, spaces separate thousands, as in `{fold(example)}`."
-            )
+            self.note("spaced_thousands", example=fold(example))
 
     def _warn_of_rounded_codes(self, numbers: np.ndarray) -> None:
         """A code that has too many digits for four bytes, or that was once stored in four."""
@@ -285,11 +292,9 @@ class Column:
                 short = np.array([code], dtype=np.float32)
             for value in sorted({float(short[0]), float(from_rounded(short)[0])} - {code}):
                 if (rows := numbers == value).any():
-                    self.findings.warn(
-                        f"Possible code for missing: `{self.name.text}` is {number_text(value)} in "
-                        f"{where(self.values.index.to_numpy()[rows])}, and was used as a number. "
-                        f"That is what {number_text(code)} becomes in a float of four bytes. "
-                        f"If it means missing, {self.advice_for_missing([value])}."
+                    found, advice = self._where(rows), self.advice_for_missing([value])
+                    self.warn(
+                        "missing_code_rounded", value=value, code=code, rows=found, advice=advice
                     )
 
     def _warn_of_sentinels(self, numbers: np.ndarray) -> None:
@@ -302,9 +307,8 @@ class Column:
         suspect &= (numbers < (0 if low >= 0 else low - margin)) | (numbers > high + margin)
         if suspect.any():
             found = np.unique(numbers[suspect]).tolist()
-            codes = ", ".join(map(number_text, found))
-            self.findings.warn(
-                f"Possible code for missing: `{self.name.text}` is {codes} in "
-                f"{where(self.values.index.to_numpy()[suspect])}, far from its other values, and "
-                f"was used as a number. If it means missing, {self.advice_for_missing(found)}."
-            )
+            rows, advice = self._where(suspect), self.advice_for_missing(found)
+            self.warn("missing_code_in_numbers", values=found, rows=rows, advice=advice)
+
+    def _where(self, rows: np.ndarray, values: Sequence[str] | None = None) -> RowNumbers:
+        return where(self.values.index.to_numpy()[rows], values)

@@ -11,15 +11,17 @@ from functools import partial
 import numpy as np
 
 from twindsl.common import limits
+from twindsl.common.keys import DesignColumn
+from twindsl.common.notices import Notice, note, where
 from twindsl.errors import DataError, listing, suggest
 from twindsl.families.column import Level
-from twindsl.families.findings import where
-from twindsl.families.pairs import Pairs, Variable
+from twindsl.families.dyads import Dyads
 from twindsl.families.subset import NUMPY_FUNCTIONS
-from twindsl.language import arguments
+from twindsl.families.variable import Variable
+from twindsl.language.arguments import Code
 from twindsl.language.expressions import evaluate
-from twindsl.language.syntax import Call, Name, Node, is_call
-from twindsl.language.terms import Term, spline_df
+from twindsl.language.syntax import Name, Node
+from twindsl.language.terms import Covariate, Term
 from twindsl.numerics.grouping import quantiles
 
 Values = Mapping[Name, np.ndarray]
@@ -27,103 +29,102 @@ Values = Mapping[Name, np.ndarray]
 
 @dataclass(frozen=True)
 class Factor:
-    """One covariate: the names of its columns, and how values become those columns."""
+    """One covariate: its name, the level of each of its columns, and how values become those."""
 
-    names: tuple[str, ...]
+    name: str
+    levels: tuple[str | None, ...]
     encode: Callable[[Values], list[np.ndarray]]
     categorical: bool = False
-    note: str = ""
+    note: Notice | None = None
 
 
 @dataclass(frozen=True)
 class Design:
-    """For each column its name, its term, and the factors' columns whose product it is."""
+    """For each column what it is, its term, and the factors' columns whose product it is."""
 
-    names: tuple[str, ...]
+    columns: tuple[DesignColumn, ...]
     terms: tuple[Term, ...]
-    products: tuple[tuple[tuple[Node, int], ...], ...]
-    factors: Mapping[Node, Factor]
+    products: tuple[tuple[tuple[Covariate, int], ...], ...]
+    factors: Mapping[Covariate, Factor]
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Notice]:
         return [factor.note for factor in self.factors.values() if factor.note]
 
-    def matrix(self, values: Values, size: int) -> np.ndarray:
-        """One row for each column of the design, given 1-d values of the covariates."""
-        encoded = {node: factor.encode(values) for node, factor in self.factors.items()}
-        matrix = np.ones((len(self.names), size))
+    @property
+    def categories(self) -> set[Name]:
+        """The columns of the data that it reads as levels."""
+        return {name for x, f in self.factors.items() if f.categorical for name in x.columns}
+
+    def matrix(self, dyads: Dyads, twin: int) -> np.ndarray:
+        """A row for each column of the design, for the first or the second person of each dyad."""
+        values = {name: variable.values[twin] for name, variable in dyads.covariates.items()}
+        encoded = {x: factor.encode(values) for x, factor in self.factors.items()}
+        matrix = np.ones((len(self.columns), len(dyads)))
         for row, product in zip(matrix, self.products, strict=True):
-            for node, column in product:
-                row *= encoded[node][column]
+            for x, column in product:
+                row *= encoded[x][column]
         return matrix
 
 
-def twin_values(pairs: Pairs, twin: int) -> Values:
-    return {name: variable.values[twin] for name, variable in pairs.covariates.items()}
-
-
-def learn_design(terms: Sequence[Term], pairs: Pairs) -> Design:
+def learn_design(terms: Sequence[Term], dyads: Dyads) -> Design:
     """As in R, a category loses its first level in a term whose remainder is also in the model.
 
     The design is taken to stand beside an intercept, whether or not that is one of its terms.
     """
-    nodes = dict.fromkeys(node for term in terms for node in term.factors)
-    factors = {node: _learn_factor(node, pairs) for node in nodes}
-    spanned = {frozenset(), *(frozenset(term.factors) for term in terms)}
-    names: list[str] = []
+    covariates = dict.fromkeys(x for term in terms for x in term.covariates)
+    factors = {x: _learn_factor(x, dyads) for x in covariates}
+    spanned = {frozenset(), *(frozenset(term.covariates) for term in terms)}
+    columns: list[DesignColumn] = []
     owners, products = [], []
     for term in terms:
         choices = []
-        for node in term.factors:
-            rest = frozenset(term.factors) - {node}
-            reduced = factors[node].categorical and rest in spanned
-            choices.append([(node, i) for i in range(reduced, len(factors[node].names))])
-        if len(names) + math.prod(map(len, choices)) > limits.PARAMETERS:
+        for x in term.covariates:
+            reduced = factors[x].categorical and frozenset(term.covariates) - {x} in spanned
+            choices.append([(x, i) for i in range(1 if reduced else 0, len(factors[x].levels))])
+        if len(columns) + math.prod(map(len, choices)) > limits.PARAMETERS:
             raise DataError(
                 f"with this term the model has more than {limits.PARAMETERS} coefficients",
                 "Merge levels, or leave out an interaction.",
                 term.effect.span,
             )
         for product in itertools.product(*choices):
-            names.append(":".join(factors[node].names[i] for node, i in product) or "1")
+            columns.append(tuple((factors[x].name, factors[x].levels[i]) for x, i in product))
             owners.append(term)
             products.append(product)
-    return Design(tuple(names), tuple(owners), tuple(products), factors)
+    return Design(tuple(columns), tuple(owners), tuple(products), factors)
 
 
-def _learn_factor(node: Node, pairs: Pairs) -> Factor:
-    if isinstance(node, Name) and pairs.covariates[node].levels is not None:
-        return _categorical(pairs.covariates[node], None)
-    if isinstance(node, Call) and is_call(node, "factor"):
-        bound = arguments.bind(node, "", ["x"], ["ref"])
-        return _categorical(pairs.covariates[arguments.column(bound["x"])], bound.get("ref"))
-    wrapped = isinstance(node, Call) and node.function.text in ("I", "scale", "spline")
-    inner = node.children()[0] if wrapped else node
+def _learn_factor(covariate: Covariate, dyads: Dyads) -> Factor:
+    node, inner, form = covariate.node, covariate.expression, covariate.form
+    first = dyads.covariates[covariate.columns[0]]
+    if form == "factor" or (form == "column" and first.levels is not None):
+        return _categorical(first, covariate.reference)
     for name in inner.names():
-        if levels := pairs.covariates[name].levels:
+        if levels := dyads.covariates[name].levels:
             problem = f"`{name.text}` holds labels ({listing(levels, 3)}), not numbers"
             raise DataError(problem, "Use it by its name alone.", name.span)
     compute = partial(_compute, inner)
-    present = pairs.present
-    x = compute({name: pairs.covariates[name].values for name in inner.names()})[present]
+    present = dyads.present
+    x = compute({name: dyads.covariates[name].values for name in inner.names()})[present]
     if not np.isfinite(x).all():
         raise DataError(
-            f"`{node}` has no finite value in {where(pairs.rows[present][~np.isfinite(x)])}",
+            f"`{node}` has no finite value in {where(dyads.rows[present][~np.isfinite(x)])}",
             "Shift the covariate, or leave those rows out with `subset:`.",
             node.span,
         )
-    label = node.text if isinstance(node, Name) else str(node)
+    label = first.name.text if form == "column" else str(node)
     if x.min() == x.max():
         raise DataError(f"`{label}` is {x[0]:g} for every twin", "Remove it.", node.span)
-    if not (is_call(node, "scale") or is_call(node, "spline")):
-        return Factor((label,), partial(_standardised, compute, 0.0, 1.0))
-    counts = (present * pairs.count)[present]
-    if isinstance(node, Call) and is_call(node, "spline"):
-        return _spline(node, compute, x, counts)
+    if form not in ("scale", "spline"):
+        return Factor(label, (None,), partial(_standardised, compute, 0.0, 1.0))
+    counts = (present * dyads.count)[present]
+    if form == "spline":
+        return _spline(covariate, compute, x, counts)
     mean = float(np.average(x, weights=counts))
     sd = math.sqrt(counts @ (x - mean) ** 2 / (counts.sum() - 1))
-    note = f"`{label}` has {mean:.6g} taken off and is divided by {sd:.6g}."
-    return Factor((label,), partial(_standardised, compute, mean, sd), note=note)
+    told = note("covariate_scaled", covariate=label, mean=mean, sd=sd)
+    return Factor(label, (None,), partial(_standardised, compute, mean, sd), note=told)
 
 
 def _compute(expression: Node, values: Values) -> np.ndarray:
@@ -137,7 +138,7 @@ def _standardised(
     return [(compute(values) - mean) / sd]
 
 
-def _categorical(variable: Variable, reference: Node | None) -> Factor:
+def _categorical(variable: Variable, reference: Code | None) -> Factor:
     name, coded = variable.name, variable.categorical()
     levels = list(coded.levels or ())
     if len(levels) < 2:
@@ -146,18 +147,19 @@ def _categorical(variable: Variable, reference: Node | None) -> Factor:
     stored[coded.values] = variable.values
     order = list(range(len(levels)))
     if reference is not None:
-        code = arguments.code(reference)
+        code = reference.value
         numbers = stored if variable.levels is None else np.full(len(levels), np.nan)
         first = [i for i in order if Level(levels[i], numbers[i]).is_code(code)]
         if not first:
             remedy = suggest(str(code), levels, "levels")
-            raise DataError(f"`{name.text}` is never {reference}", remedy, reference.span)
+            raise DataError(f"`{name.text}` is never {reference.node}", remedy, reference.node.span)
         order.insert(0, order.pop(first[0]))
     return Factor(
-        tuple(f"{name.text}[{levels[i]}]" for i in order),
+        name.text,
+        tuple(levels[i] for i in order),
         partial(_indicators, name, stored[order]),
         categorical=True,
-        note=f"The reference level of `{name.text}` is `{levels[order[0]]}`.",
+        note=note("reference_level", column=name.text, level=levels[order[0]]),
     )
 
 
@@ -166,19 +168,18 @@ def _indicators(name: Name, stored: np.ndarray, values: Values) -> list[np.ndarr
 
 
 def _spline(
-    node: Call, compute: Callable[[Values], np.ndarray], x: np.ndarray, counts: np.ndarray
+    covariate: Covariate, compute: Callable[[Values], np.ndarray], x: np.ndarray, counts: np.ndarray
 ) -> Factor:
-    df = spline_df(node)
+    node, inner, df = covariate.node, covariate.expression, covariate.df
     knots = quantiles(x, counts, np.linspace(0, 1, df + 1))
     if (np.diff(knots) <= 0).any():
-        problem = f"`{node.arguments[0]}` has too few different values for {df} degrees of freedom"
+        problem = f"`{inner}` has too few different values for {df} degrees of freedom"
         raise DataError(problem, "Lower `df`.", node.span)
     return Factor(
-        tuple(f"spline({node.arguments[0]})[{i}]" for i in range(1, df + 1)),
+        f"spline({inner})",
+        tuple(str(i) for i in range(1, df + 1)),
         partial(_natural_spline, compute, knots),
-        note=f"`{node}` is a natural cubic spline with knots at "
-        f"{', '.join(f'{knot:.4g}' for knot in knots)}; coefficient i is its rise from the first "
-        "knot to knot i + 1.",
+        note=note("spline_knots", covariate=str(node), knots=knots.tolist()),
     )
 
 

@@ -1,4 +1,4 @@
-"""What the data stage has to tell: notes, warnings, and every problem rather than the first."""
+"""What reading the people has to tell: its notices, and every problem rather than the first."""
 
 from __future__ import annotations
 
@@ -6,8 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-import numpy as np
-
+from twindsl.common.notices import Notice
 from twindsl.errors import DataError, TwinDSLError, counted
 
 
@@ -15,22 +14,18 @@ class DataProblems(DataError):
     """All that was found at once. It prints as the first of `errors`."""
 
     errors: Sequence[TwinDSLError] = ()
-    warnings: Sequence[str] = ()
+    notices: Sequence[Notice] = ()
 
 
 @dataclass
 class Findings:
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     errors: list[TwinDSLError] = field(default_factory=list)
 
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
-
-    def warn(self, text: str) -> None:
-        if text not in self.warnings:
-            self.warnings.append(text)
+    def tell(self, *notices: Notice) -> None:
+        for notice in notices:
+            if notice not in self.notices:
+                self.notices.append(notice)
 
     def fail(self, error: TwinDSLError) -> None:
         if all(error.problem != known.problem for known in self.errors):
@@ -50,14 +45,5 @@ class Findings:
         first, *others = self.errors
         more = f"\n`twindsl check` lists {counted(len(others), 'more problem')}." if others else ""
         problems = DataProblems(first.problem, first.remedy + more, first.span)
-        problems.errors, problems.warnings = tuple(self.errors), tuple(self.warnings)
+        problems.errors, problems.notices = tuple(self.errors), tuple(self.notices)
         raise problems
-
-
-def where(rows: np.ndarray, values: Sequence[object] | None = None, most: int = 4) -> str:
-    """`3 rows (row 4: -1; row 9: -2; …)`. `values` holds the first few rows' values."""
-    total = len(np.unique(rows))
-    places = [f"row {row}" for row in rows[:most]]
-    if values is not None:
-        places = [f"{place}: {value}" for place, value in zip(places, values, strict=False)]
-    return f"{counted(total, 'row')} ({'; '.join(places)}{'; …' if len(rows) > most else ''})"

@@ -13,12 +13,11 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri
 
-from twindsl.errors import listing
+from twindsl.common.notices import Notice, Phrase, warning, where
 from twindsl.families import pairing
-from twindsl.families.cohort import Cohort
 from twindsl.families.contrast import NO_COTWIN, UNLINKED, Contrast
-from twindsl.families.findings import where
-from twindsl.families.zygosity import MISSING, MZ
+from twindsl.families.people import People
+from twindsl.families.zygosity import IDENTICAL, MISSING
 from twindsl.language.declarations import Wide
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
@@ -37,14 +36,14 @@ class Loss:
     columns: tuple[Name, ...]
     lost: np.ndarray
     kept: np.ndarray
-    remedy: str
+    remedy: Phrase
 
 
 @dataclass(frozen=True)
 class _Comparison:
-    """It reads: `who` are more often `what`."""
+    """Whether the twins lost, or else their co-twins, are more often `what`."""
 
-    who: str
+    of_cotwins: bool
     what: str
     contrast: Contrast
     tolerance: float
@@ -53,10 +52,10 @@ class _Comparison:
 
 @dataclass(frozen=True)
 class Losses:
-    """The losses from one cohort. `together` is looked at only if none of `each` stands out."""
+    """The losses from some people. `together` is looked at only if none of `each` stands out."""
 
     spec: Spec
-    cohort: Cohort
+    people: People
     each: Sequence[Loss]
     together: Loss | None = None
 
@@ -68,20 +67,20 @@ class Losses:
             for loss in losses
         ]
 
-    def warnings(self, critical: float) -> list[str]:
-        warnings: list[str] = []
+    def warnings(self, critical: float) -> list[Notice]:
+        warnings: list[Notice] = []
         for loss, comparisons in self.comparisons:
             found = [each for each in comparisons if self._stands_out(each, critical)]
             if found and not (loss is self.together and warnings):
                 clearest = max(found, key=lambda each: (each.of_outcome, each.contrast.statistic))
-                warnings.append(_warning(loss, clearest, self.cohort.twins.rows))
+                warnings.append(_warning(loss, clearest, self.people.twins.rows))
         return warnings
 
     def _stands_out(self, comparison: _Comparison, critical: float) -> bool:
         contrast, tolerance = comparison.contrast, comparison.tolerance
         if not contrast.differs(critical, tolerance):
             return False
-        weight = self.cohort.weight
+        weight = self.people.sampling
         return not self.spec.weight or contrast.differs_when_weighted(weight, critical, tolerance)
 
     def _compare(self, loss: Loss) -> Iterator[_Comparison]:
@@ -94,30 +93,31 @@ class Losses:
             )
 
         for what, feature in self._features.items():
-            yield _Comparison("those twins", what, contrast(feature), _OWN_TOLERANCE)
+            yield _Comparison(False, what, contrast(feature), _OWN_TOLERANCE)
             if np.average(np.isnan(feature[loss.lost]), weights=self._count[loss.lost]) > 0.5:
                 of_cotwin = np.where(
                     self._cotwin >= 0, feature[np.maximum(self._cotwin, 0)], np.nan
                 )
-                yield _Comparison("their co-twins", what, contrast(of_cotwin), _COTWIN_TOLERANCE)
-        kinds = self.cohort.kinds
-        dizygotic = contrast(np.where(kinds == MISSING, np.nan, kinds != MZ))
-        yield _Comparison("those twins", "DZ", dizygotic, _ZYGOSITY_TOLERANCE, of_outcome=False)
+                yield _Comparison(True, what, contrast(of_cotwin), _COTWIN_TOLERANCE)
+        kinds = self.people.zygosity
+        dizygotic = contrast(np.where(kinds == MISSING, np.nan, kinds != IDENTICAL))
+        yield _Comparison(False, "DZ", dizygotic, _ZYGOSITY_TOLERANCE, of_outcome=False)
 
     @cached_property
     def _features(self) -> dict[str, np.ndarray]:
-        return self.cohort.outcome.features(self._count)
+        reading = self.people.reading
+        return self.people.trait.features(reading, self._count) if reading.values else {}
 
     @cached_property
     def _count(self) -> np.ndarray:
         """A row with no count stands for one pair, and a row that is entered twice for half."""
-        count = np.where(self.cohort.count >= 0, self.cohort.count, 1.0)
+        count = np.where(self.people.count >= 0, self.people.count, 1.0)
         is_double = isinstance(self.spec.pair, Wide) and self.spec.pair.double
         return count / 2 if is_double else count
 
     @cached_property
     def _cotwin(self) -> np.ndarray:
-        numbers = self.cohort.numbers
+        numbers = self.people.family
         both = pairing.members(numbers, numbers >= 0)
         first, second = both.compress(both[0] != both[1], axis=1)
         cotwin = np.where(numbers < 0, UNLINKED, NO_COTWIN)
@@ -125,26 +125,24 @@ class Losses:
         return cotwin
 
 
-def loss_warnings(found: Sequence[Losses]) -> list[str]:
+def loss_warnings(found: Sequence[Losses]) -> list[Notice]:
     tests = sum(len(comparisons) for losses in found for _, comparisons in losses.comparisons)
     critical = chdtri(1, _LEVEL / max(tests, 1))
-    return [warning for losses in found for warning in losses.warnings(critical)]
+    return [each for losses in found for each in losses.warnings(critical)]
 
 
-def _warning(loss: Loss, comparison: _Comparison, rows: np.ndarray) -> str:
+def _warning(loss: Loss, comparison: _Comparison, rows: np.ndarray) -> Notice:
     lost, kept = comparison.contrast.shares
-    columns = listing(name.text for name in loss.columns)
-    subject = columns if len(loss.columns) == 1 else f"one of {columns}"
-    harm = "Leaving them out can bias every estimate."
-    if not comparison.of_outcome:
-        harm = "That alone biases nothing, but the values are not missing by chance."
-    return (
-        f"Rows left out are not like the rest: {subject} is missing in "
-        f"{where(np.unique(rows[loss.lost]))}, and {comparison.who} are "
-        f"{'more' if lost > kept else 'less'} often {comparison.what}: {_percent(lost)}, against "
-        f"{_percent(kept)} where it is known. {harm} {loss.remedy}"
+    return warning(
+        "rows_left_out_differ",
+        columns=[name.text for name in loss.columns],
+        several=len(loss.columns) > 1,
+        rows=where(np.unique(rows[loss.lost])),
+        of_cotwins=comparison.of_cotwins,
+        more=bool(lost > kept),
+        feature=comparison.what,
+        lost=lost,
+        kept=kept,
+        biases=comparison.of_outcome,
+        remedy=loss.remedy,
     )
-
-
-def _percent(share: float) -> str:
-    return f"{share:.2%}" if 0 < share < 0.01 else f"{share:.1%}"

@@ -2,30 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
+from twindsl.common.notices import Phrase, note, phrase
 from twindsl.families import subset
-from twindsl.families.cohort import Cohort, read_cohort
 from twindsl.families.losses import Loss, Losses
-from twindsl.families.reading import Reading
+from twindsl.families.people import People, read_people
+from twindsl.families.reading import TraitReader
 from twindsl.families.twins import Twins
 from twindsl.families.zygosity import MISSING, OTHER
-from twindsl.language.declarations import Long, condition_columns
+from twindsl.language.declarations import Long
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
 
-_FILL_IN = "Fill in the values that can be found"
-_OR_REPORT = f"{_FILL_IN}, and report the loss of the others."
+_OR_REPORT = phrase("fill_in_or_report")
 
 
-def model_losses(spec: Spec, cohort: Cohort, lacking: Mapping[Name, np.ndarray]) -> Losses:
+def model_losses(spec: Spec, people: People, lacking: Mapping[Name, np.ndarray]) -> Losses:
     """Each twin counts under the first column that it lacks. `lacking` has the model's columns."""
     ids = spec.pair.columns if isinstance(spec.pair, Long) else ()
-    has_id, has_zygosity = cohort.numbers >= 0, cohort.kinds != MISSING
-    counted = cohort.count != 0
-    wanted = counted & (cohort.kinds != OTHER)
+    has_id, has_zygosity = people.family >= 0, people.zygosity != MISSING
+    counted = people.count != 0
+    wanted = counted & (people.zygosity != OTHER)
     # A missing zygosity may be one that the model excludes, so those twins are in its yardstick.
     paired = counted & has_id
     each = [
@@ -37,17 +37,15 @@ def model_losses(spec: Spec, cohort: Cohort, lacking: Mapping[Name, np.ndarray])
     for name, missing in lacking.items():
         if (lost := kept & missing).any():
             kept = kept & ~lost
-            each.append(Loss((name,), lost, kept, _remedy(name, spec, cohort.outcome)))
+            each.append(Loss((name,), lost, kept, _remedy(name, spec, people)))
             columns.append(name)
     together = (
         Loss(tuple(columns), eligible & ~kept, kept, _OR_REPORT) if len(columns) > 1 else None
     )
-    return Losses(spec, cohort, [loss for loss in each if loss.lost.any()], together)
+    return Losses(spec, people, [loss for loss in each if loss.lost.any()], together)
 
 
-def subset_losses(
-    spec: Spec, read_outcome: Callable[[Twins], Reading], everyone: Twins
-) -> list[Losses]:
+def subset_losses(spec: Spec, trait: TraitReader, everyone: Twins) -> list[Losses]:
     """The twins whose place in the subset is unknown for want of a value. Often none are.
 
     They might have met the condition or not, so they are compared with all twins whose place
@@ -56,7 +54,7 @@ def subset_losses(
     if spec.subset is None:
         return []
     at_stake = {}
-    for name in dict.fromkeys(condition_columns(spec.subset)):
+    for name in spec.subset.columns:
         if (missing := everyone.column(name).missing).any():
             hangs_on_it = subset.truth(spec.subset, everyone, without=name) == subset.UNKNOWN
             if (hangs_on_it & missing).any():
@@ -65,27 +63,24 @@ def subset_losses(
         return []
     read = np.logical_or.reduce(list(at_stake.values()))
     twins = everyone.select(read).unchecked()
-    cohort = read_cohort(spec, read_outcome, twins, lambda: twins.table)
+    people = read_people(spec, trait, twins, lambda: twins.table)
     each = []
-    remaining = (cohort.count != 0) & (cohort.kinds != OTHER)
+    remaining = (people.count != 0) & (people.zygosity != OTHER)
     for name, mask in at_stake.items():
         compared, missing = remaining & mask[read], twins.column(name).missing
         if (lost := compared & missing).any():
-            remedy = f"{_FILL_IN}, or take `{name.text}` out of `subset:`."
-            remedy = cohort.outcome.remedies.get(name, remedy)
+            usual = phrase("fill_in_or_leave_subset", column=name.text)
+            remedy = people.reading.remedies.get(name, usual)
             each.append(Loss((name,), lost, compared & ~missing, remedy))
             remaining = remaining & ~lost
-    if each and not cohort.outcome.values:
-        everyone.findings.note(
-            "The twins with a missing value in the subset's condition could not be compared with "
-            "the rest, since the outcome cannot be read outside the subset."
-        )
-    return [Losses(spec, cohort, each)]
+    if each and not people.reading.values:
+        everyone.findings.tell(note("subset_losses_unchecked"))
+    return [Losses(spec, people, each)]
 
 
-def _remedy(name: Name, spec: Spec, outcome: Reading) -> str:
-    if name in outcome.remedies:
-        return outcome.remedies[name]
-    if name in spec.covariates() and name not in spec.outcome.names():
-        return f"{_FILL_IN}, or see what changes in a model without `{name.text}`."
+def _remedy(name: Name, spec: Spec, people: People) -> Phrase:
+    if name in people.reading.remedies:
+        return people.reading.remedies[name]
+    if name in spec.covariates() and name not in people.trait.columns:
+        return phrase("fill_in_or_drop_covariate", column=name.text)
     return _OR_REPORT

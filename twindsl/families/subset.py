@@ -9,9 +9,9 @@ import numpy as np
 from twindsl.errors import DataError, suggest
 from twindsl.families.twins import Twins
 from twindsl.language import arguments
-from twindsl.language.declarations import is_code_test
+from twindsl.language.conditions import CodeTest, Comparison, Condition
 from twindsl.language.expressions import DATA_FUNCTIONS, evaluate
-from twindsl.language.syntax import Chain, Name, Node
+from twindsl.language.syntax import Name, Node
 
 NUMPY_FUNCTIONS = {name: getattr(np, name) for name in DATA_FUNCTIONS}
 _COMPARE = {
@@ -21,39 +21,36 @@ _COMPARE = {
 FAILS, UNKNOWN, HOLDS = 0, 1, 2
 
 
-def truth(condition: Node, twins: Twins, without: Name | None = None) -> np.ndarray:
+def truth(condition: Condition, twins: Twins, without: Name | None = None) -> np.ndarray:
     """For each twin, whether the condition FAILS or HOLDS, or is UNKNOWN for a missing value.
 
     The column `without` is taken as missing for every twin.
     """
 
-    def judge(comparison: Chain) -> np.ndarray:
-        if without in comparison.names():
-            return np.full(len(twins.places), UNKNOWN)
-        return compare(comparison, twins)
+    def judge(test: CodeTest | Comparison, columns: tuple[Name, ...]) -> np.ndarray:
+        return np.full(len(twins.places), UNKNOWN) if without in columns else compare(test, twins)
 
     return combine(condition, judge)
 
 
-def combine(condition: Node, judge: Callable[[Chain], np.ndarray]) -> np.ndarray:
-    """The truth of a condition, given that of each comparison in it."""
-    assert isinstance(condition, Chain)
-    sign = condition.operators[0]
-    if sign not in ("&", "|"):
-        return judge(condition)
-    parts = (combine(part, judge) for part in condition.operands)
-    return reduce(np.minimum if sign == "&" else np.maximum, parts)
+def combine(
+    condition: Condition, judge: Callable[[CodeTest | Comparison, tuple[Name, ...]], np.ndarray]
+) -> np.ndarray:
+    """The truth of a condition. `judge` gives that of each test in it, from its columns."""
+    parts = (
+        combine(part, judge) if isinstance(part, Condition) else judge(part, condition.columns)
+        for part in condition.parts
+    )
+    return reduce(np.maximum if condition.either else np.minimum, parts)
 
 
-def compare(comparison: Chain, twins: Twins) -> np.ndarray:
-    sign = comparison.operators[0]
-    if is_code_test(comparison):
-        holds, unknown = _has_code(comparison, twins)
-        holds = ~holds if sign == "!=" else holds
+def compare(test: CodeTest | Comparison, twins: Twins) -> np.ndarray:
+    if isinstance(test, CodeTest):
+        holds, unknown = _has_code(test, twins) != test.negated, twins.column(test.column).missing
     else:
-        left, right = (arithmetic(side, twins) for side in comparison.operands)
-        holds, unknown = _COMPARE[sign](left, right), np.isnan(left) | np.isnan(right)
-    return np.where(unknown, UNKNOWN, holds * HOLDS)
+        left, right = arithmetic(test.left, twins), arithmetic(test.right, twins)
+        holds, unknown = _COMPARE[test.operator](left, right), np.isnan(left) | np.isnan(right)
+    return np.where(unknown, UNKNOWN, np.where(holds, HOLDS, FAILS))
 
 
 def arithmetic(expression: Node, twins: Twins) -> np.ndarray:
@@ -63,13 +60,11 @@ def arithmetic(expression: Node, twins: Twins) -> np.ndarray:
         )
 
 
-def _has_code(condition: Chain, twins: Twins) -> tuple[np.ndarray, np.ndarray]:
-    left, right = condition.operands
-    column = twins.column(arguments.column(left))
-    for element in arguments.elements(right):
-        code = arguments.code(element)
-        is_label = isinstance(code, str) or not column.is_quantity()
-        if is_label and not column.matches([code]).any():
-            remedy = suggest(str(code), column.level_texts(), "values")
-            raise DataError(f"`{left}` is never {element}", remedy, element.span)
-    return column.matches(arguments.codes(right)), column.missing
+def _has_code(test: CodeTest, twins: Twins) -> np.ndarray:
+    column = twins.column(test.column)
+    for code in test.codes:
+        is_label = isinstance(code.value, str) or not column.is_quantity()
+        if is_label and not column.matches([code.value]).any():
+            remedy = suggest(str(code.value), column.level_texts(), "values")
+            raise DataError(f"`{test.column}` is never {code.node}", remedy, code.node.span)
+    return column.matches(arguments.values(test.codes))

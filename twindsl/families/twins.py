@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from twindsl.common.notices import note
 from twindsl.errors import DataError, listing, suggest
 from twindsl.families.column import Column, fold
 from twindsl.families.findings import Findings
@@ -73,7 +74,7 @@ class Twins:
         found = [header for header in suffixed if header is not None]
         if len(found) == 2:
             if lone is not None and lone not in found:
-                self.findings.note(f"{listing(found)} were used, and `{lone}` was not.")
+                self.findings.tell(note("suffixed_columns_used", used=found, unused=lone))
             return found
         if found:
             absent = name.text + self.suffixes[suffixed.index(None)]
@@ -91,7 +92,7 @@ class Twins:
             problem = f"`{text}` could mean any of the columns {listing(alike)}"
             raise DataError(problem, "Write it as the header does.", name.span)
         if alike:
-            self.findings.note(f"`{text}` is the column `{alike[0]}`.")
+            self.findings.tell(note("column_matched", name=text, column=alike[0]))
         return alike[0] if alike else None
 
     def _unknown(self, name: Name) -> DataError:
@@ -128,7 +129,7 @@ def find_suffixes(
             f'Name them, as in `wide("_T1", "_T2")`. The columns are {listing(table.header, 20)}.',
             layout.node.span,
         )
-    findings.note(f"The twins' columns end in {listing(found[0])}.")
+    findings.tell(note("suffixes_found", suffixes=found[0]))
     return found[0]
 
 

@@ -5,12 +5,10 @@ import re
 import numpy as np
 
 from twindsl.errors import DataError, listing
-from twindsl.families.codes import written_code
 from twindsl.families.column import Column, Level, fold
-from twindsl.language import arguments
 from twindsl.language.declarations import Zygosity
 
-MZ, DZ, OS, OTHER, MISSING = 0, 1, 2, 3, -1
+IDENTICAL, FRATERNAL, OPPOSITE_SEX, OTHER, MISSING = 0, 1, 2, 3, -1
 NAMES = ("MZ", "DZ", "OS")
 
 _MONO = "(mz|monozygotic|monozygous|monozygote|identical)"
@@ -18,14 +16,14 @@ _DI = "(dz|dizygotic|dizygous|dizygote|fraternal|nonidentical)"
 _SAME = "(ff?|mm?|females?|males?|ss|samesex)?"
 _OPPOSITE = "(os?|fm|mf|oppositesex|unlikesex)"
 _WORDS = (
-    (MZ, re.compile(f"{_MONO}{_SAME}|{_SAME}{_MONO}")),
-    (DZ, re.compile(f"{_DI}{_SAME}|{_SAME}{_DI}")),
-    (OS, re.compile(f"d?os|oppositesex|{_DI}{_OPPOSITE}|{_OPPOSITE}{_DI}")),
+    (IDENTICAL, re.compile(f"{_MONO}{_SAME}|{_SAME}{_MONO}")),
+    (FRATERNAL, re.compile(f"{_DI}{_SAME}|{_SAME}{_DI}")),
+    (OPPOSITE_SEX, re.compile(f"d?os|oppositesex|{_DI}{_OPPOSITE}|{_OPPOSITE}{_DI}")),
 )
 
 
 def read_zygosity(declared: Zygosity, column: Column) -> np.ndarray:
-    """MZ, DZ, OS, OTHER or MISSING for each twin."""
+    """IDENTICAL, FRATERNAL, OPPOSITE_SEX, OTHER or MISSING for each twin."""
     place, levels = column.labels
     if declared.codes:
         meaning = [_coded(level, declared) for level in levels]
@@ -38,8 +36,8 @@ def read_zygosity(declared: Zygosity, column: Column) -> np.ndarray:
 
 
 def _coded(level: Level, declared: Zygosity) -> int:
-    for name, node in declared.codes:
-        if any(map(level.is_code, arguments.codes(node))):
+    for name, codes in declared.codes:
+        if any(level.is_code(code.value) for code in codes):
             return NAMES.index(name)
     return OTHER
 
@@ -54,7 +52,7 @@ def _worded(text: str) -> int:
 def _unknown_labels(column: Column, unknown: list[Level]) -> DataError:
     name, levels, texts = column.name, column.labels[1], listing(column.level_texts())
     if len(unknown) == len(levels) > 1:
-        mz, dz = map(written_code, levels[:2])
+        mz, dz = map(Level.written, levels[:2])
         remedy = (
             f"Give the codes. If {mz} means MZ and {dz} DZ, write "
             f"`zygosity: {name}(MZ = {mz}, DZ = {dz})`."
@@ -76,9 +74,9 @@ def _known_codes(levels: tuple[Level, ...]) -> str:
     """The labels that are understood, as the arguments of `zygosity:`."""
     parts = []
     for kind, name in enumerate(NAMES):
-        codes = [written_code(level) for level in levels if _worded(level.text) == kind]
+        codes = [level.written() for level in levels if _worded(level.text) == kind]
         if len(codes) > 1:
             parts.append(f"{name} = c({', '.join(codes)})")
-        elif codes or kind != OS:
+        elif codes or kind != OPPOSITE_SEX:
             parts.append(f"{name} = {codes[0] if codes else '…'}")
     return ", ".join(parts)

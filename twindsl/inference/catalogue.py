@@ -4,23 +4,25 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pytensor.tensor as pt
 
+from twindsl.common.keys import HERITABILITY, Key, Kind, share
+from twindsl.common.notices import Notice, warning
 from twindsl.errors import TwinDSLError, suggest
-from twindsl.families.pairs import Pairs
+from twindsl.families.dyads import Dyads
+from twindsl.families.relations import OS, Relation
 from twindsl.inference.quantities import Block, GraphBlock, LinearBlock, Quantity
 from twindsl.inference.risk import risk_blocks
 from twindsl.language.expressions import evaluate
-from twindsl.language.syntax import Name, Node
-from twindsl.language.terms import covariate_columns
+from twindsl.language.meaning import Definition
+from twindsl.model.covariance import Covariance, Moderated, Tensor
+from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import Objective
-from twindsl.model.parameters import KINSHIP
-from twindsl.model.resemblance import Moderated, Resemblance, Tensor
-from twindsl.model.structure import Structure
+from twindsl.model.parameters import COEFFICIENTS, GENETIC, RESEMBLANCE
 from twindsl.numerics.graph.ops import log_normal_cdf
 
 _FUNCTIONS = {
@@ -32,163 +34,130 @@ _FUNCTIONS = {
 }
 
 
-def catalogue(
-    objective: Objective, pairs: Pairs, has_cases: bool, at: Mapping[str, Any] | None = None
-) -> list[Block]:
-    structure = objective.structure
+def catalogue(objective: Objective, dyads: Dyads, at: Mapping[str, object]) -> list[Block]:
+    """`dyads` are the cohort that risks are averaged over, and `at` the covariates to set there."""
+    frame, has_cases = objective.frame, objective.frame.margin.has_cases
     if at and not has_cases:
         raise TwinDSLError(
             "`at` gives risks at chosen values, and this outcome has none", "Remove it."
         )
     quantities, forms = zip(*_linear(objective), strict=True)
-    blocks: list[Block] = [LinearBlock(quantities, np.array(forms)), *_curved(objective, pairs)]
+    blocks: list[Block] = [LinearBlock(quantities, np.array(forms)), *_curved(objective, dyads)]
     if has_cases:
-        blocks += risk_blocks(
-            structure, objective.table, set_covariates(structure, pairs, at or {})
-        )
-    return blocks + list(_along_moderators(objective, pairs))
+        blocks += risk_blocks(frame, objective.table, set_covariates(frame, dyads, at))
+    return blocks + list(_along_moderators(objective, dyads))
 
 
 def _linear(objective: Objective) -> Iterator[tuple[Quantity, np.ndarray]]:
-    table, structure = objective.table, objective.structure
-    hidden = {"rMZ", "rDZ", "rOS", *(own.name for own in objective.scale.own if own.exponential)}
-    for row in (row for row in table.rows if row.name not in hidden):
-        of_pairs = row.kind in ("component", "correlation")
-        kind = "component" if of_pairs else "coefficient"
-        label = row.given.label.text if row.given.label else None
-        bounded = bool(np.isfinite([row.lower, row.upper]).any())
-        profiled = of_pairs or bounded or row.kind == "moderation"
-        quantity = Quantity(row.name, kind, row.level, None, "identity", profiled, of_pairs, label)
-        yield quantity, table.form({row.name: 1.0}, row.level)
-        if row.name == "E":
-            heritability = Quantity("H2", "component", row.level, profiled=True)
-            yield heritability, table.form({"A": 1.0, "D": 1.0}, row.level)
-    for level in structure.levels:
-        for zygosity in KINSHIP:
-            yield _correlation(level, zygosity), table.correlation(zygosity, level)
-    if table.place("rOS") is not None:
-        yield _correlation(None, "OS"), table.form({"rOS": 1.0})
+    table, frame = objective.table, objective.frame
+    for row in table.rows:
+        key, label = row.key, row.given.label.text if row.given.label else None
+        if key.kind in (Kind.CORRELATION, Kind.LOG_VARIANCE):
+            continue
+        of_pairs, bounded = key.kind in RESEMBLANCE, bool(np.isfinite([row.lower, row.upper]).any())
+        profiled = of_pairs or bounded or key.kind is Kind.MODERATION
+        yield Quantity(key, profiled, of_pairs, label), table.unit(key)
+        if key.within(None) == share("E"):
+            yield Quantity(HERITABILITY.within(key.level), True), table.form(GENETIC, key.level)
+    for level, relation in itertools.product(frame.levels, frame.relations):
+        yield _correlation(relation, level), table.correlation(relation, level)
+    if frame.crossed and not frame.spec.components:
+        yield _correlation(OS), table.correlation(OS)
 
 
-def _correlation(level: str | None, zygosity: str) -> Quantity:
-    return Quantity("correlation", "measure", level, zygosity, "atanh", profiled=True)
+def _correlation(relation: Relation, level: str | None = None) -> Quantity:
+    return Quantity(Key(Kind.CORRELATION, relation=relation.name, level=level), profiled=True)
 
 
-def _exponential(indices: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
-    return [pt.exp(indices[0])]
+def _exponential(predictors: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
+    return [pt.exp(predictors[0])]
 
 
 @dataclass(frozen=True)
 class _Correlation:
-    resemblance: Resemblance
+    covariance: Covariance
 
-    def __call__(self, indices: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
-        return [self.resemblance.expression(indices, data)[0]]
+    def __call__(self, predictors: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
+        return [self.covariance.expression(predictors, data)[0]]
 
 
 @dataclass(frozen=True)
-class _Definition:
-    node: Node
-    inputs: tuple[str, ...]
-    defined: tuple[tuple[Node, Node], ...]
+class _Defined:
+    definition: Definition
 
-    def __call__(self, indices: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
-        defined = dict(self.defined)
-
-        def value(node: Node) -> Tensor:
-            return evaluate(node, variable, lambda x: pt.constant(x, dtype="float64"), _FUNCTIONS)
-
-        def variable(name: Name) -> Tensor:
-            return (
-                value(defined[name]) if name in defined else indices[self.inputs.index(name.text)]
-            )
-
-        return [value(self.node)]
+    def __call__(self, predictors: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
+        values = dict(zip(self.definition.inputs, predictors, strict=True))
+        constant = partial(pt.constant, dtype="float64")
+        return [evaluate(self.definition.expression, values.__getitem__, constant, _FUNCTIONS)]
 
 
-def _curved(objective: Objective, pairs: Pairs) -> Iterator[Block]:
-    table, structure = objective.table, objective.structure
-    for own in objective.scale.own:
-        for level in structure.levels if own.exponential else ():
-            quantity = Quantity(
-                str(own.exponential), "coefficient", level, link="log", of_pairs=False
-            )
-            yield GraphBlock([quantity], _exponential, table.form({own.name: 1.0}, level)[None])
-    if structure.crossed and structure.spec.components:
-        groups = structure.groups(pairs)
-        example = pairs.take(np.flatnonzero(groups[0] != groups[1])[:1])
-        indices, _ = structure.resemblance.inputs(structure.indices(table, example).kin())
-        expression = _Correlation(structure.resemblance)
-        yield GraphBlock([_correlation(None, "OS")], expression, np.array(indices)[..., 0])
-    defined = {s.left: s.right for s in structure.spec.definitions}
-    inputs: dict[Node, list[str]] = {}
-    for name, node in defined.items():
-        inputs[name] = sorted({used for n in node.names() for used in inputs.get(n, [n.text])})
-        forms = np.reshape([(table.names or {})[n] for n in inputs[name]], (-1, len(table)))
-        of_pairs = any(table.rows[i].kind != "coefficient" for i in np.nonzero(forms)[1])
-        quantity = Quantity(name.names()[0].text, "defined", profiled=True, of_pairs=of_pairs)
-        yield GraphBlock(
-            [quantity], _Definition(node, tuple(inputs[name]), tuple(defined.items())), forms
-        )
+def _curved(objective: Objective, dyads: Dyads) -> Iterator[Block]:
+    table, frame = objective.table, objective.frame
+    for key in (table.rows[i].key for i in table.select(Kind.LOG_VARIANCE)):
+        quantity = Quantity(replace(key, kind=Kind.VARIANCE), of_pairs=False)
+        yield GraphBlock([quantity], _exponential, table.unit(key)[None])
+    if frame.crossed and frame.spec.components:
+        first, second = frame.groups(dyads)
+        example = dyads.take(np.argmax(first != second, keepdims=True))
+        forms, data = frame.covariance.inputs(frame.predictors(table, example))
+        expression, kinship = _Correlation(frame.covariance), [each[0] for each in data]
+        yield GraphBlock([_correlation(OS)], expression, np.array(forms)[..., 0], kinship)
+    for definition in frame.spec.definitions:
+        inputs = np.reshape([table.names[n.text] for n in definition.inputs], (-1, len(table)))
+        of_pairs = any(table.rows[i].key.kind not in COEFFICIENTS for i in np.nonzero(inputs)[1])
+        quantity = Quantity(Key(Kind.DEFINED, defined=definition.name), True, of_pairs)
+        yield GraphBlock([quantity], _Defined(definition), inputs)
 
 
 @dataclass(frozen=True)
 class _Shares:
-    resemblance: Moderated
+    covariance: Moderated
 
-    def __call__(self, indices: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
-        variances = list(self.resemblance.variances(indices, 0, 0).values())
+    def __call__(self, predictors: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
+        variances = list(self.covariance.variances(predictors, 0, 0).values())
         return [variance / sum(variances) for variance in variances]
 
 
-def _along_moderators(objective: Objective, pairs: Pairs) -> Iterator[Block]:
+def _along_moderators(objective: Objective, dyads: Dyads) -> Iterator[Block]:
     """The shares along each moderator, with the others at their middle point."""
-    structure, resemblance = objective.structure, objective.structure.resemblance
-    if not isinstance(resemblance, Moderated):
+    frame, covariance = objective.frame, objective.frame.covariance
+    if not isinstance(covariance, Moderated):
         return
-    groups, grid = structure.groups(pairs)[0], structure.moderator_points
+    groups, grid = frame.groups(dyads)[0], frame.moderator_points
     middle = {name: points[(len(points) - 1) // 2] for name, points in grid.items()}
-    for name, (i, level) in itertools.product(grid, enumerate(structure.levels)):
-        example = pairs.take(np.flatnonzero(groups == i)[:1])
+    for name, (i, level) in itertools.product(grid, enumerate(frame.levels)):
+        example = dyads.take(np.argmax(groups == i, keepdims=True))
         for point in grid[name]:
             values = {name: point} | {other: middle[other] for other in grid if other != name}
             placed = example.with_covariates({key: value for key, (_, value) in values.items()})
-            indices, _ = resemblance.inputs(structure.indices(objective.table, placed).kin())
-            parts = [f"{key.text} = {text}" for key, (text, _) in values.items()]
-            where = ", ".join([*parts, level] if level else parts)
-            along = (name.text, point[0])
-            quantities = [
-                Quantity(c, "moderation", where, link="logit", profiled=True, along=along)
-                for c in resemblance.components
-            ]
-            yield GraphBlock(quantities, _Shares(resemblance), np.array(indices)[..., 0])
+            predictors, _ = covariance.inputs(frame.predictors(objective.table, placed))
+            along = tuple((key.text, text) for key, (text, _) in values.items())
+            keys = (Key(Kind.SHARE, c, level=level, along=along) for c in covariance.components)
+            quantities = [Quantity(key, profiled=True) for key in keys]
+            yield GraphBlock(quantities, _Shares(covariance), np.array(predictors)[..., 0])
 
 
-def set_covariates(structure: Structure, pairs: Pairs, at: Mapping[str, Any]) -> Pairs:
+def set_covariates(frame: ModelFrame, dyads: Dyads, at: Mapping[str, object]) -> Dyads:
     """The pairs with the covariates that the user names given one value for every twin."""
-    names = {name.text: name for name in structure.spec.covariates()}
-    designs = (structure.mean, *structure.moderation.values())
-    factors = [node for d in designs for node, factor in d.factors.items() if factor.categorical]
-    as_levels = {name for node in factors for name in covariate_columns(node)}
+    names = {name.text: name for name in frame.spec.covariates()}
+    as_levels = frame.mean.categories.union(*(d.categories for d in frame.moderation.values()))
     values = {}
     for key, given in at.items():
         if key not in names:
             remedy = suggest(str(key), list(names), "covariates")
             raise TwinDSLError(f"`at` names `{key}`, which is no covariate of the model", remedy)
-        values[names[key]] = pairs.covariates[names[key]].stored(given, names[key] in as_levels)
-    return pairs.with_covariates(values)
+        values[names[key]] = dyads.covariates[names[key]].stored(given, names[key] in as_levels)
+    return dyads.with_covariates(values)
 
 
 def extrapolation_warnings(
-    structure: Structure, pairs: Pairs, at: Mapping[str, Any]
-) -> Iterator[str]:
-    for name in structure.spec.covariates():
-        variable, value = pairs.covariates[name], at.get(name.text)
+    frame: ModelFrame, dyads: Dyads, at: Mapping[str, object]
+) -> Iterator[Notice]:
+    for name in frame.spec.covariates():
+        variable, value = dyads.covariates[name], at.get(name.text)
         if value is not None and variable.levels is None:
             low, high = variable.values.min(), variable.values.max()
             if not low <= variable.stored(value, as_level=False) <= high:
-                yield (
-                    f"Outside the data: `at` asks for {name.text} = {value}, but `{name.text}` "
-                    f"runs from {low:.6g} to {high:.6g}. Risks there rest on the form of the model "
-                    "alone. Choose a value in that range."
+                yield warning(
+                    "outside_the_data", column=name.text, value=str(value), low=low, high=high
                 )

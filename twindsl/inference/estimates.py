@@ -9,7 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit, logit, ndtri
 
-from twindsl.inference.profile import End, Profile
+from twindsl.common.keys import Key, Kind
+from twindsl.families.influence import Influence
+from twindsl.inference.ends import End
+from twindsl.inference.profile import Profile
 from twindsl.inference.quantities import Block, Evaluation, Quantity
 from twindsl.inference.solution import Solution
 
@@ -27,8 +30,8 @@ SCALES: dict[str, tuple[_Map, _Map, _Map]] = {
 class Estimate:
     """A number that does not exist is NaN. `status` is `fixed`, `at bound`, `undefined` or empty.
 
-    `influence()` gives each pair's influence on the estimate, and `ends` are the searches behind a
-    profile interval.
+    `influence()` gives each family's influence on the estimate, and `ends` are the searches behind
+    a profile interval.
     """
 
     quantity: Quantity
@@ -38,8 +41,12 @@ class Estimate:
     upper: float = math.nan
     method: str = ""
     status: str = ""
-    influence: Callable[[], np.ndarray] | None = None
+    influence: Callable[[], Influence] | None = None
     ends: tuple[End, ...] = ()
+
+    @property
+    def key(self) -> Key:
+        return self.quantity.key
 
 
 def wald(value: float, error: float, link: str, z: float) -> tuple[float, float]:
@@ -56,7 +63,7 @@ def estimate(
     level: float,
     sparse: Collection[str] = (),
 ) -> list[Estimate]:
-    """`method` is `profile` or `wald`. In the zygosities of `sparse`, concordant pairs are too few
+    """`method` is `profile` or `wald`. In the relations of `sparse`, concordant pairs are too few
     for a Wald interval to be trusted, so the default method inverts the ratio for every measure.
     """
     z = float(ndtri(0.5 + level / 2))
@@ -69,7 +76,7 @@ def estimate(
                 estimates.append(replace(found, lower=found.value, upper=found.value))
                 continue
             # The paper and mets print a symmetric interval for the relative recurrence risk.
-            plain = method == "wald" and quantity.name == "relative_recurrence"
+            plain = method == "wald" and quantity.key.kind is Kind.RELATIVE_RECURRENCE
             lower, upper = wald(found.value, found.error, "identity" if plain else quantity.link, z)
             wanted = quantity.profiled or _is_doubtful(solution, quantity, sparse)
             if method == "profile" and (wanted or not lower < upper):
@@ -88,8 +95,8 @@ def _is_doubtful(solution: Solution, quantity: Quantity, sparse: Collection[str]
     singularity too, when a small share has a steep slope.
     """
     if any(solution.objective.space.basis[m.slopes].any() for m in solution.objective.moderated):
-        return quantity.of_pairs or quantity.name == "variance"
-    return quantity.of_pairs and (quantity.zygosity in sparse or bool(solution.singularities))
+        return quantity.of_pairs or quantity.key.kind is Kind.VARIANCE
+    return quantity.of_pairs and (quantity.key.relation in sparse or bool(solution.singularities))
 
 
 def _possible(found: Estimate) -> Estimate:
@@ -110,14 +117,14 @@ def _with_errors(solution: Solution, block: Block) -> Iterator[Estimate]:
         whole = at_centre.jacobian @ space.basis
         gradients = whole @ solution.projection
 
-        def influence() -> np.ndarray:
-            own = (gradients @ solution.inverse) @ solution.psi
+        def influence() -> Influence:
+            own = solution.influence.through(gradients @ solution.bread)
             return own if at_centre.cohort is None else own + at_centre.cohort()
 
         if at_centre.cohort is None:
             variances = np.einsum("ij,jk,ik->i", gradients, solution.covariance, gradients)
         else:
-            variances = np.square(influence()) @ solution.pairs.count
+            variances = influence().variances()
         movable = np.linalg.norm(whole @ solution.face, axis=1)
         constant = _is_constant(solution, block, evaluation, whole)
     unsteady = solution.without_error
@@ -131,7 +138,7 @@ def _with_errors(solution: Solution, block: Block) -> Iterator[Estimate]:
         else:
             on_bound = quantity.profiled and movable[i] < 1e-9 * np.linalg.norm(whole[i])
             found = Estimate(quantity, value, math.nan, status="at bound" if on_bound else "")
-            if error > 0 and (quantity.name == "correlation" or not reads[unsteady].any()):
+            if error > 0 and (quantity.key.kind is Kind.CORRELATION or not reads[unsteady].any()):
                 found = replace(found, error=error, influence=lambda i=i: influence()[i])  # type: ignore[misc]
             yield found
 
@@ -143,7 +150,7 @@ def _is_constant(
     points are tried too. Changes are set against the terms that make up the quantity.
     """
     space, theta = solution.objective.space, solution.point.theta
-    ratios = np.array([quantity.kind == "measure" for quantity in block.quantities])
+    ratios = np.array([quantity.key.section == "measure" for quantity in block.quantities])
     terms = np.abs(np.nan_to_num(evaluation.jacobian, posinf=0, neginf=0) * solution.parameters)
     rounding = 1e-10 * (np.abs(evaluation.values) + terms.sum(axis=1) + ratios)
     constant = np.isfinite(evaluation.values) & ~(np.linalg.norm(gradients, axis=1) > rounding)

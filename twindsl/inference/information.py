@@ -5,27 +5,30 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import eigh
 
-from twindsl.model.objective import BLOCK, Objective
+from twindsl.model.objective import Objective
+from twindsl.model.terms import CHUNK, Cells
 
 
 def expected_information(objective: Objective, theta: np.ndarray) -> np.ndarray:
     """Σ w E[U U'], with the outcomes drawn from the model at theta."""
-    pattern, example = objective.patterns
-    mass, parameters = np.bincount(pattern, objective.mass), objective.space.parameters(theta)
-    total = np.zeros((len(theta), len(theta)))
-    step = max(1, 8 * BLOCK // (3 + len(objective.scale.own)) ** 2)
-    for start in range(0, len(example), step):
-        pairs = objective.examples.take(example[start : start + step])
-        y, weights = objective.outcome.support(
-            objective.scale, objective.moments(parameters, pairs)
-        )
-        repeated = pairs.take(np.tile(np.arange(len(pairs)), len(y)))
-        rows = objective.with_cells(repeated, np.hstack(list(y)), repeated.mass).by_cell(theta)
-        # An outcome too rare for its likelihood to be computed adds nothing.
-        rows[:, ~np.isfinite(rows).all(axis=0)] = np.append(-np.inf, np.zeros(len(theta)))[:, None]
-        chances = np.exp(rows[0]).reshape(len(y), -1) if weights is None else weights[:, None]
-        share = chances / chances.sum(axis=0) * mass[start : start + step]
-        total += (rows[1:] * share.ravel()) @ rows[1:].T
+    total, parameters = np.zeros((len(theta), len(theta))), objective.space.parameters(theta)
+    step = max(1, 8 * CHUNK // (3 + len(objective.scale.starts)) ** 2)
+    for cells in (terms.cells for terms in objective.terms):
+        pattern, example = cells.patterns(objective.frame)
+        weight = np.bincount(pattern, cells.weight)
+        for start in range(0, len(example), step):
+            dyads = cells.dyads.take(example[start : start + step])
+            moments = objective.moments(parameters, dyads)
+            y, chances = objective.frame.margin.support(objective.scale, moments)
+            repeated = dyads.take(np.tile(np.arange(len(dyads)), len(y)))
+            terms = objective.with_cells(Cells(repeated, np.hstack(list(y)), repeated.weight))
+            rows = terms.by_cell(objective.space, theta)
+            # An outcome too rare for its likelihood to be computed adds nothing.
+            lost = ~np.isfinite(rows).all(axis=0)
+            rows[0, lost], rows[1:, lost] = -np.inf, 0.0
+            chances = np.exp(rows[0]).reshape(len(y), -1) if chances is None else chances[:, None]
+            expected = chances / chances.sum(axis=0) * weight[start : start + step]
+            total += (rows[1:] * expected.ravel()) @ rows[1:].T
     return total
 
 

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
+from twindsl.common.keys import RG, Kind
 from twindsl.inference.solution import Solution
+from twindsl.model.objective import Objective
 from twindsl.model.parameters import ParameterTable
 from twindsl.numerics.quadratic import constrained_step, null_space
 
@@ -46,7 +48,7 @@ def ratio_test(full: Solution, reduced: Solution) -> RatioTest | None:
     inflation = full.inflation(tested)
     scale = float(inflation.mean())
     statistic = max(2 * (full.point.value - reduced.point.value), 0.0) / scale
-    if statistic < (1e-8 if full.landscape.regular else 1e-4):
+    if statistic < (1e-8 if full.surface.regular else 1e-4):
         return RatioTest(0.0, scale, len(tested), len(bounds), 1.0)
     # Satterthwaite's allowance for unequal eigenvalues; it is 1 for a single restriction.
     spread = float(np.mean(inflation**2)) / scale**2
@@ -89,11 +91,11 @@ def _independent(rows: np.ndarray) -> np.ndarray:
 def _embedded(full: Solution, reduced: Solution) -> tuple[np.ndarray, np.ndarray] | None:
     """The reduced estimate, and the directions of the reduced model, in the full model's theta.
 
-    Parameters are matched by name. The match counts only if it gives the reduced likelihood, at
+    Parameters are matched by key. The match counts only if it gives the reduced likelihood, at
     the estimate and away from it, and meets the full model's restrictions.
     """
     big, small = full.objective, reduced.objective
-    matrix, offset = _by_name(big.table, small.table)
+    matrix, offset = _by_key(big, small.table)
     free, _ = big.table.free
     size = len(reduced.point.theta)
     points = np.column_stack([reduced.point.theta, reduced.point.theta[:, None] + np.eye(size)])
@@ -123,22 +125,22 @@ def _embedded(full: Solution, reduced: Solution) -> tuple[np.ndarray, np.ndarray
         gap = big.value(matrix @ parameters + offset) - small.value(parameters)
         if not abs(gap) <= 1e-9 * reduced.point.magnitude:
             return None
-    for row in big.table.rows:
-        # Without its component, a moderator or genetic correlation has no meaning under the null.
-        owner = "A" if row.name == "rg" else row.name[0] if row.kind == "moderation" else None
-        if owner and all(other.name != owner for other in small.table.rows):
+    # Without its component, a moderator or genetic correlation has no meaning under the null.
+    for i in big.table.select(Kind.MODERATION, Kind.GENETIC_CORRELATION):
+        if not small.table.select(Kind.SHARE, component=big.table.rows[i].key.component or "A"):
             return None
     return thetas[:, 0], thetas[:, 1:] - thetas[:, :1]
 
 
-def _by_name(big: ParameterTable, small: ParameterTable) -> tuple[np.ndarray, np.ndarray]:
+def _by_key(big: Objective, small: ParameterTable) -> tuple[np.ndarray, np.ndarray]:
     """A parameter that the small model lacks is 0, except that `rg` is then 1."""
-    matrix, offset = np.zeros((len(big), len(small))), np.zeros(len(big))
-    for i, row in enumerate(big.rows):
-        if row.name in ("rMZ", "rDZ"):
-            matrix[i] = small.correlation(row.name[1:], row.level)
-        elif small.place(row.name, row.level) is not None:
-            matrix[i] = small.form({row.name: 1.0}, row.level)
-        elif row.name == "rg":
+    matrix, offset = np.zeros((len(big.table), len(small))), np.zeros(len(big.table))
+    relations = {relation.name: relation for relation in big.frame.relations}
+    for i, key in enumerate(row.key for row in big.table.rows):
+        if key.kind is Kind.CORRELATION and key.relation in relations:
+            matrix[i] = small.correlation(relations[key.relation], key.level)
+        elif key == RG and small.place(RG) is None:
             offset[i] = 1.0
+        else:
+            matrix[i] = small.unit(key)
     return matrix, offset

@@ -7,16 +7,18 @@ matter.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri, stdtr
 
-from twindsl.families.findings import where
-from twindsl.families.pairs import Pairs
+from twindsl.common.notices import Notice, warning, where
+from twindsl.families.dyads import Dyads
+from twindsl.families.influence import Influence
+from twindsl.families.relations import DZ, MZ
 from twindsl.inference.solution import Solution
-from twindsl.model.traits.continuous import Continuous
+from twindsl.model.terms import Observations
+from twindsl.model.traits.trait import Trait
 
 _CHANCE = 0.003
 _SKEWED = 1.0
@@ -29,113 +31,76 @@ _VARIANCE_RATIO = 1.15
 class _Residuals:
     """`z` has each twin's standardised residual, and 0 for an absent co-twin."""
 
-    pairs: Pairs
+    dyads: Dyads
     z: np.ndarray
     correlation: np.ndarray
 
-    def mean(self, values: np.ndarray, twins: np.ndarray) -> tuple[float, np.ndarray]:
-        """Over some twins, and each pair's influence on it."""
-        pairs = self.pairs
-        total = twins.sum(axis=0) @ pairs.mass
-        mean = float((values * twins).sum(axis=0) @ pairs.mass / total)
-        return mean, ((values - mean) * twins).sum(axis=0) * pairs.weight / total
+    def mean(self, values: np.ndarray, twins: np.ndarray) -> float:
+        weight = self.dyads.weight
+        return float((values * twins).sum(axis=0) @ weight / (twins.sum(axis=0) @ weight))
 
 
-def normality_warnings(solution: Solution) -> list[str]:
-    objective, pairs, outcome = solution.objective, solution.pairs, solution.objective.outcome
-    if not isinstance(outcome, Continuous):
+def normality_warnings(solution: Solution, trait: Trait, observed: Observations) -> list[Notice]:
+    frame, dyads = solution.objective.frame, observed.dyads
+    if frame.margin.kind != "normal":
         return []
-    y, moments = pairs.outcome["y"], objective.moments(solution.parameters, pairs)
-    residuals = _Residuals(
-        pairs, (y - moments.means) / moments.sds * pairs.present, moments.correlation
-    )
-    name, warnings = objective.structure.spec.name.text, []
-    skewness, outlying = _skewness(residuals), _outlying(residuals)
-    if skewness is not None:
-        warnings.append(
-            f"Skewed trait: the residuals of `{name}` have a skewness of {skewness:.1f}, where a "
-            "normal trait has 0. The largest values then weigh most, and two in one pair can look "
-            f"like heritability. {_remedy(outcome, pairs, skewness)}"
-        )
-    elif outlying.any():
-        warnings.append(
-            f"A few pairs carry the result: `{name}` has outliers in the pairs of "
-            f"{where(np.sort(pairs.rows[0][outlying]))}. Check those values. "
-            f"{_remedy(outcome, pairs, 0.0)}"
-        )
-    structure = objective.structure
-    for i, level in enumerate(structure.levels):
-        twins = pairs.present & (structure.groups(pairs) == i)
-        for ratio in _variance_ratio(residuals, twins, _CHANCE / len(structure.levels)):
-            warnings.append(
-                f"Variances differ by zygosity{'' if level is None else f' in {level}'}: that of "
-                f"`{name}` in DZ twins is {ratio:.2f} times that in MZ twins. The model takes them "
-                "to be equal, and turns the difference into false A, C or D. Check that both kinds "
-                "were sampled and measured alike; co-twins who influence each other also cause it. "
-                "`describe` gives each zygosity its own variance and correlation."
-            )
-    return warnings
+    moments = solution.objective.moments(solution.parameters, dyads)
+    z = (observed.y - moments.means) / moments.sds * dyads.present
+    residuals, name, found = _Residuals(dyads, z, moments.correlation), trait.name.text, []
+    if (skewness := _skewness(residuals)) is not None:
+        advice = trait.transform_advice(dyads, skewness)
+        found.append(warning("skewed_trait", trait=name, skewness=skewness, advice=advice))
+    elif (outlying := _outlying(residuals)).any():
+        rows, advice = where(np.sort(dyads.rows[0][outlying])), trait.transform_advice(dyads, 0.0)
+        found.append(warning("outlying_pairs", trait=name, rows=rows, advice=advice))
+    for i, level in enumerate(frame.levels):
+        twins = dyads.present & (frame.groups(dyads) == i)
+        if ratio := _variance_ratio(residuals, twins, _CHANCE / len(frame.levels)):
+            found.append(warning("variances_differ", trait=name, level=level, ratio=ratio))
+    return found
 
 
 def _skewness(residuals: _Residuals) -> float | None:
     """None unless it is marked. Its error is that of a normal trait, whose cubed residuals
     correlate by ρ³ in co-twins.
     """
-    pairs, present = residuals.pairs, residuals.pairs.present
-    centred = residuals.z - residuals.mean(residuals.z, present)[0]
+    dyads, present = residuals.dyads, residuals.dyads.present
+    centred = residuals.z - residuals.mean(residuals.z, present)
     square = centred * centred
-    skewness = (
-        residuals.mean(square * centred, present)[0] / residuals.mean(square, present)[0] ** 1.5
-    )
-    each = 6 * (1 + pairs.whole * (1 + 2 * residuals.correlation**3)) * pairs.weight**2
-    error = math.sqrt(each @ pairs.count) / (present.sum(axis=0) @ pairs.mass)
+    skewness = residuals.mean(square * centred, present) / residuals.mean(square, present) ** 1.5
+    each = 6 * (1 + dyads.whole * (1 + 2 * residuals.correlation**3)) * dyads.sampling**2
+    error = math.sqrt(each @ dyads.count) / (present.sum(axis=0) @ dyads.weight)
     return skewness if abs(skewness) > max(_SKEWED, -ndtri(_CHANCE / 2) * error) else None
 
 
 def _outlying(residuals: _Residuals) -> np.ndarray:
     """The pairs whose Mahalanobis distance is too large for any of so many, if they weigh much."""
-    pairs, (first, second) = residuals.pairs, residuals.z
-    rho = residuals.correlation * pairs.whole
-    distance = first**2 + pairs.whole * (second - rho * first) ** 2 / (1 - rho**2)
-    far = distance > 2 * math.log(pairs.count.sum() / _CHANCE)
-    return far & (distance[far] @ pairs.mass[far] > _CARRIED * distance @ pairs.mass)
+    dyads, (first, second) = residuals.dyads, residuals.z
+    rho = residuals.correlation * dyads.whole
+    distance = first**2 + dyads.whole * (second - rho * first) ** 2 / (1 - rho**2)
+    far = distance > 2 * math.log(dyads.count.sum() / _CHANCE)
+    return far & (distance[far] @ dyads.weight[far] > _CARRIED * distance @ dyads.weight)
 
 
-def _variance_ratio(residuals: _Residuals, twins: np.ndarray, chance: float) -> Iterator[float]:
+def _variance_ratio(residuals: _Residuals, twins: np.ndarray, chance: float) -> float | None:
     """DZ over MZ, if it is far from 1 by Welch's test on the logs, with errors by pair."""
-    pairs = residuals.pairs
+    dyads = residuals.dyads
     variances, errors, sizes = [], [], []
-    for kind in (twins & pairs.dizygotic, twins & ~pairs.dizygotic):
-        centred = residuals.z - residuals.mean(residuals.z, kind)[0]
-        variance, influence = residuals.mean(centred**2, kind)
-        size = kind.any(axis=0) @ pairs.count
+    for kind in (twins & dyads.related(DZ), twins & dyads.related(MZ)):
+        centred = residuals.z - residuals.mean(residuals.z, kind)
+        variance = residuals.mean(centred**2, kind)
+        size = kind.any(axis=0) @ dyads.count
         if size < 5 or variance == 0:
-            return
+            return None
         # In a small sample the sandwich is often too small; normal theory sets a floor.
         each = 2 * kind.sum(axis=0) + 4 * kind.all(axis=0) * residuals.correlation**2
-        normal = (each * pairs.weight**2) @ pairs.count / (kind.sum(axis=0) @ pairs.mass) ** 2
+        total = kind.sum(axis=0) @ dyads.weight
+        normal = (each * dyads.sampling**2) @ dyads.count / total**2
+        influence = Influence.of(dyads, ((centred**2 - variance) * kind).sum(axis=0) / total)
         variances.append(variance)
-        errors.append(max(influence**2 @ pairs.count / variance**2, normal))
+        errors.append(max((influence.error() / variance) ** 2, normal))
         sizes.append(size)
     log_ratio = math.log(variances[0] / variances[1])
     p = 2 * stdtr(min(sizes) - 1, -abs(log_ratio) / math.sqrt(sum(errors)))
-    if p < chance and abs(log_ratio) > math.log(_VARIANCE_RATIO):
-        yield math.exp(log_ratio)
-
-
-def _remedy(outcome: Continuous, pairs: Pairs, skewness: float) -> str:
-    """No transform can spread out a value that most twins share."""
-    y, counts = pairs.outcome["y"][pairs.present], (pairs.present * pairs.count)[pairs.present]
-    expression = outcome.expression
-    if outcome.ranked:
-        return "Ties keep even its ranks from being normal: fit it with `ordinal` or `binary`."
-    for sign, value in ((">", y.min()), ("<", y.max())):
-        if counts[y == value].sum() > counts.sum() / 2:
-            return (
-                "Most twins have one value, which no transform can spread out: fit "
-                f"`binary({expression} {sign} {float(value)!r})`."
-            )
-    ranks = f"`continuous(ranknorm({expression}))`"
-    if skewness > 0 and y.min() > 0:
-        return f"Fit `continuous(log({expression}))`, or its normal scores with {ranks}."
-    return f"Fit its normal scores with {ranks}."
+    is_far = p < chance and abs(log_ratio) > math.log(_VARIANCE_RATIO)
+    return math.exp(log_ratio) if is_far else None

@@ -9,18 +9,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
-from scipy.special import chdtr, chdtri, ndtri
 
+from twindsl.common.keys import RG, Kind
+from twindsl.families.relations import OS
+from twindsl.inference.ends import End, critical_root
 from twindsl.inference.quantities import Block, LinearBlock, Quantity
 from twindsl.inference.singularities import OFF_CUSP, Basins, basins, off_cusps, rooted_shares
 from twindsl.inference.solution import Solution
 from twindsl.inference.visited import Visited
 from twindsl.model.moderation import ModeratedShare
-from twindsl.numerics.contour import Contour, Extreme, Rival
+from twindsl.model.parameters import COEFFICIENTS
+from twindsl.numerics.contour import Contour, Extreme, KnownExtreme
 from twindsl.numerics.newton import Point
 
 # In half-widths: by how much a point must pass an end to refute it, and by how much another
@@ -38,46 +40,6 @@ _MOST_ROUNDS = 6
 # A search that needs more steps than this has met a strongly curved quantity.
 _FEW_STEPS = 5
 _MOST_COEFFICIENTS = 10
-
-
-@dataclass(eq=False)
-class End:
-    """The search for one end of the quantity at `place` in `block`. `side` is -1 or 1.
-
-    The ratio is divided by `scale`, and `width` is a first guess at half the interval's width.
-    `reach` is the side times the quantity at `theta`, the farthest point found. It is the end only
-    if it is `verified` there, and not `open`: stopped by a limit that the model does not have, past
-    which it would `gain` much. It is `at_floor` if the ratio stopped it, not a bound, and
-    `stretched` if it lies past the ratio's limit, to take in a fit without a moderated component.
-    """
-
-    block: Block
-    place: int
-    side: float
-    scale: float
-    width: float
-    reach: float = -math.inf
-    theta: np.ndarray | None = None
-    verified: bool = False
-    open: bool = False
-    gain: float = 0.0
-    at_floor: bool = False
-    stretched: bool = False
-    steps: int = 0
-    starts_tried: set[int] = field(default_factory=set)
-
-    @property
-    def value(self) -> float:
-        return self.side * self.reach if self.verified and not self.open else math.nan
-
-    @property
-    def quantity(self) -> Quantity:
-        return self.block.quantities[self.place]
-
-    @property
-    def is_share(self) -> bool:
-        quantity = self.quantity
-        return quantity.kind in ("component", "moderation") or quantity.name == "correlation"
 
 
 class Profile:
@@ -130,44 +92,44 @@ class Profile:
         data, can have a second extreme where a coefficient changes sign.
         """
         rows = self._solution.objective.table.rows
-        coefficients = [i for i, row in enumerate(rows) if row.kind == "coefficient"]
-        if end.quantity.kind == "defined":
+        coefficients = self._solution.objective.table.select(*COEFFICIENTS)
+        if end.quantity.key.kind is Kind.DEFINED:
             coefficients = [i for i in coefficients if end.block.reads(end.place)[i]]
         elif not (end.steps > _FEW_STEPS and self._is_averaged(end)):
             return
         for row in [i for i in coefficients if self._space.basis[i].any()][:_MOST_COEFFICIENTS]:
             if row not in self._coefficient_ends:
-                quantity = Quantity(rows[row].name, "coefficient", of_pairs=False)
+                quantity = Quantity(rows[row].key, of_pairs=False)
                 known = len(self._visited.points)
                 for own in self._ends(LinearBlock([quantity], np.eye(len(rows))[[row]]), 0):
                     self._search(own, iter([0]))
                 self._coefficient_ends[row] = range(known, len(self._visited.points))
             for place in self._coefficient_ends[row]:
-                if end.quantity.kind == "defined" or end.theta is None:
+                if end.quantity.key.kind is Kind.DEFINED or end.theta is None:
                     yield place
                 else:
                     # Far outside the data, a measure is level at most points but near its end.
                     theta = (end.theta + 2 * self._visited.points[place].theta) / 3
-                    yield self._visited.add(self._solution.landscape(theta))
+                    yield self._visited.add(self._solution.surface(theta))
 
     def _is_averaged(self, end: End) -> bool:
         """Whether it is a measure over covariates, in a model with no other cause of curvature."""
-        has_covariates = bool(self._solution.objective.structure.spec.covariates())
-        return end.quantity.kind == "measure" and has_covariates and not self._has_basins
+        has_covariates = bool(self._solution.objective.frame.spec.covariates())
+        return end.quantity.key.section == "measure" and has_covariates and not self._has_basins
 
     def _is_computable(self, end: End) -> bool:
         """Not if rounding has lost a measure at some point within the limit."""
         lost = np.isnan(self._reaches(end)) & (self._ratios(end) < _NEAR)
-        return end.quantity.kind != "measure" or not lost.any()
+        return end.quantity.key.section != "measure" or not lost.any()
 
     def _ends(self, block: Block, place: int) -> tuple[End, End]:
         solution = self._solution
         gradient = self._expansion(block, place, 1.0, solution.centre).gradient
-        scale, width = solution.landscape.unit, 0.0
+        scale, width = solution.surface.unit, 0.0
         if 0 < (length := float(np.linalg.norm(gradient))) < math.inf:
             direction = gradient / length
             scale = float(solution.inflation(direction[None])[0])
-            step = solution.inverse @ direction
+            step = solution.bread @ direction
             step *= min(self._z * math.sqrt(scale / (direction @ step)), 1 / np.abs(step).max())
             width = self._half_range(block, place, step)
         return End(block, place, -1.0, scale, width), End(block, place, 1.0, scale, width)
@@ -199,10 +161,10 @@ class Profile:
         """
         if not self._has_basins or end.theta is None or not self._has_vanishing_share(end.theta):
             return
-        rg, visited = self._solution.objective.table.place("rg"), self._visited
-        is_across = end.quantity.zygosity == "OS" or end.quantity.kind == "defined"
+        rg, visited = self._solution.objective.table.place(RG), self._visited
+        is_across = end.quantity.key.relation == OS.name or end.quantity.key.kind is Kind.DEFINED
         if is_across and rg is not None and self._space.basis[rg].any():
-            yield visited.add(self._solution.landscape(self._space.with_values(end.theta, {rg: 0})))
+            yield visited.add(self._solution.surface(self._space.with_values(end.theta, {rg: 0})))
         reaches = self._reaches(end)
         near = (self._ratios(end) < _NEAR) & (reaches > end.reach - self._width(end))
         untried = set(np.flatnonzero(near).tolist()) - end.starts_tried
@@ -214,35 +176,35 @@ class Profile:
     def _has_vanishing_share(self, theta: np.ndarray) -> bool:
         objective = self._solution.objective
         rows = [row for moderated in objective.moderated for row in moderated.shares]
-        rows += [row for row in rooted_shares(objective) if objective.table.rows[row].name == "A"]
+        rows += rooted_shares(objective, "A")
         return bool((self._space.parameters(theta)[rows] < OFF_CUSP).any())
 
     def _search(self, end: End, starts: Iterator[int]) -> None:
         """Climb from each start, except those in basins that this search has been through."""
         solution, visited = self._solution, self._visited
-        objective, landscape = solution.objective, solution.landscape
-        short = 0.02 if landscape.regular else 3e-3
+        objective, surface = solution.objective, solution.surface
+        short = 0.02 if surface.regular else 3e-3
         top, region = solution.point.value, self._space.region
-        contour = Contour(landscape, region, top, end.scale * self._z**2 / 2, short)
+        contour = Contour(surface, region, top, end.scale * self._z**2 / 2, short)
         quantity = partial(self._expansion, end.block, end.place, end.side)
         explored: set[Basins] = set()
         for start in starts:
             if explored and not self._is_promising(end, start, explored):
                 continue
             end.starts_tried.add(start)
-            point, rival = visited.points[start], None
+            point, known = visited.points[start], None
             if (moved := off_cusps(objective, point.theta)) is not point.theta:
-                point = landscape(moved)
+                point = surface(moved)
             if explored and end.verified and self._has_basins:
-                rival = Rival(end.reach, lambda theta: basins(objective, theta) in explored)
-            found = contour.farthest(quantity, point, self._width(end), rival)
+                known = KnownExtreme(end.reach, lambda theta: basins(objective, theta) in explored)
+            found = contour.farthest(quantity, point, self._width(end), known)
             end.steps = max(end.steps, found.steps)
             if found.verified or contour.shortfall(found.point) <= 1e-3:
                 self._take(end, found)
             if found.verified and self._is_final(end, found, self._finders.get(start)):
                 return
             explored.add(basins(objective, found.theta))
-            if rival or not found.verified:
+            if known or not found.verified:
                 explored.add(visited.basins[start])
 
     def _is_promising(self, end: End, start: int, explored: set[Basins]) -> bool:
@@ -370,23 +332,6 @@ class Profile:
         with np.errstate(invalid="ignore"):
             curvature = -side * basis.T @ hessian @ basis
             return Point(theta, side * float(value), side * gradient @ basis, curvature)
-
-
-def critical_root(level: float, slopes: int) -> float:
-    """The root of the ratio's limit, beside a component that may be absent and has so many slopes.
-
-    Whenever such a share ends above 0, which is half of the time if it is absent, the fit has also
-    gained from slopes that mean nothing. The limit is then that of an equal mixture of chi-squares
-    without their degrees of freedom and with them.
-    """
-    if not slopes:
-        return float(ndtri(0.5 + level / 2))
-    from scipy.optimize import brentq
-
-    degrees = np.array([1, 1 + slopes])
-    return math.sqrt(
-        brentq(lambda x: chdtr(degrees, x).mean() - level, *chdtri(degrees, 1 - level))
-    )
 
 
 def _rank(rows: np.ndarray) -> int:

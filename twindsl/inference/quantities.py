@@ -8,43 +8,45 @@ from typing import Protocol
 
 import numpy as np
 
-from twindsl.model.objective import compiled
-from twindsl.model.resemblance import Tensor
+from twindsl.common.keys import Key, Kind
+from twindsl.families.influence import Influence
+from twindsl.model.covariance import Tensor
+from twindsl.model.terms import compiled
 from twindsl.numerics.graph.kernel import hessian_places
+
+_LINKS = {
+    **dict.fromkeys((Kind.RISK, Kind.CONCORDANCE, Kind.CASEWISE), "logit"),
+    **dict.fromkeys((Kind.RELATIVE_RECURRENCE, Kind.VARIANCE), "log"),
+    Kind.CORRELATION: "atanh",
+}
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """`kind` is the section of the output. `link` is the scale of its Wald interval.
-
-    `profiled` says that its default interval inverts the likelihood ratio, and `of_pairs` that it
-    measures co-twins' resemblance. `along` is a moderator and its value.
+    """Something that is reported. `profiled` says that its default interval inverts the likelihood
+    ratio, and `of_pairs` that it measures co-twins' resemblance. `label` is the user's.
     """
 
-    name: str
-    kind: str
-    level: str | None = None
-    zygosity: str | None = None
-    link: str = "identity"
+    key: Key
     profiled: bool = False
     of_pairs: bool = True
     label: str | None = None
-    along: tuple[str, str] | None = None
 
     @property
-    def group(self) -> str | None:
-        return ", ".join(part for part in (self.zygosity, self.level) if part) or None
+    def link(self) -> str:
+        """The scale of its Wald interval."""
+        return "logit" if self.key.along else _LINKS.get(self.key.kind, "identity")
 
 
 @dataclass(frozen=True)
 class Evaluation:
     """Values, and their Jacobian in the parameters. A quantity that is a mean over the cohort also
-    varies with the pairs sampled: `cohort()` gives each pair's influence through that.
+    varies with the families sampled: `cohort()` gives their influence through that.
     """
 
     values: np.ndarray
     jacobian: np.ndarray
-    cohort: Callable[[], np.ndarray] | None = None
+    cohort: Callable[[], Influence] | None = None
 
 
 Expansion = tuple[float, np.ndarray, np.ndarray]
@@ -90,11 +92,12 @@ class LinearBlock:
 
 @dataclass(frozen=True)
 class GraphBlock:
-    """The results of `expression` at the indices `forms @ parameters`."""
+    """The results of `expression` at the linear predictors `forms @ parameters`, and at `data`."""
 
     quantities: Sequence[Quantity]
     expression: Callable[[Sequence[Tensor], Sequence[Tensor]], Sequence[Tensor]]
     forms: np.ndarray
+    data: Sequence[float] = ()
 
     def evaluate(self, parameters: np.ndarray) -> Evaluation:
         rows = self._run(parameters[:, None], 1)[..., 0]
@@ -108,11 +111,12 @@ class GraphBlock:
             return row[0], row[1 : 1 + size] @ self.forms, hessian
 
     def reads(self, i: int) -> np.ndarray:
-        return (np.abs(self.forms).sum(axis=0) > 0) & (self.quantities[i].kind == "defined")
+        return (np.abs(self.forms).sum(axis=0) > 0) & (self.quantities[i].key.kind is Kind.DEFINED)
 
     def values(self, draws: np.ndarray) -> np.ndarray:
         return np.broadcast_to(self._run(draws, 1)[:, 0], (len(self.quantities), draws.shape[1]))
 
     def _run(self, draws: np.ndarray, order: int) -> np.ndarray:
-        rows = compiled(self.expression, len(self.forms), 0, order)(*(self.forms @ draws))
+        kernel = compiled(self.expression, len(self.forms), len(self.data), order)
+        rows = kernel(*(self.forms @ draws), *(np.full(draws.shape[1], x) for x in self.data))
         return rows.reshape(len(self.quantities), -1, rows.shape[1])

@@ -9,28 +9,24 @@ from functools import partial
 import numpy as np
 import pytensor.tensor as pt
 
-from twindsl.families.pairs import Pairs
+from twindsl.common.keys import CONCORDANCES, Key, Kind
+from twindsl.families.dyads import Dyads
+from twindsl.families.influence import Influence
+from twindsl.families.relations import OS
 from twindsl.inference.quantities import Evaluation, Expansion, Quantity
-from twindsl.model.objective import BLOCK, compiled, distinct_indices
+from twindsl.model.covariance import Covariance, Tensor
+from twindsl.model.frame import ModelFrame
 from twindsl.model.parameters import ParameterTable
-from twindsl.model.resemblance import Resemblance, Tensor
-from twindsl.model.structure import Structure
+from twindsl.model.terms import CHUNK, compiled, distinct_predictors
 from twindsl.numerics.graph.kernel import Kernel, hessian_places
 from twindsl.numerics.graph.ops import log_bivariate_normal_cdf, log_normal_cdf
 from twindsl.numerics.grouping import number_rows
 
-LINKS = {
-    "risk": "logit",
-    "concordance": "logit",
-    "casewise": "logit",
-    "relative_recurrence": "log",
-    "log_odds_ratio": "identity",
-}
-OF_PAIRS = tuple(LINKS)[1:]
+MEASURES = (Kind.RISK, *CONCORDANCES)
 
 
 def measures(chances: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
-    """From the risk F and the concordance P11, in the order of `LINKS`."""
+    """From the risk F and the concordance P11, in the order of `MEASURES`."""
     risk, both = chances
     one = risk - both
     neither = 1 - risk - one
@@ -41,31 +37,34 @@ def measures(chances: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
 
 def from_chances(chances: np.ndarray) -> np.ndarray:
     """Shape (measures, 3, columns): each measure's value, and its slopes in F and P11."""
-    return compiled(measures, 2, 0, 1)(*chances).reshape(len(LINKS), 3, -1)
+    return compiled(measures, 2, 0, 1)(*chances).reshape(len(MEASURES), 3, -1)
 
 
 @dataclass(frozen=True)
 class _Chances:
     """One pair's mean risk and its concordance."""
 
-    resemblance: Resemblance
+    covariance: Covariance
     places: tuple[int, ...]
 
-    def __call__(self, indices: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
-        indices = [indices[place] for place in self.places]
-        rho, sds = self.resemblance.expression(indices[2:], data)
-        h, k = indices[0] / sds[0], indices[1] / sds[1]
+    def __call__(self, predictors: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
+        predictors = [predictors[place] for place in self.places]
+        rho, sds = self.covariance.expression(predictors[2:], data)
+        h, k = predictors[0] / sds[0], predictors[1] / sds[1]
         risk = 0.5 * (pt.exp(log_normal_cdf(h)) + pt.exp(log_normal_cdf(k)))
         return [risk, pt.exp(log_bivariate_normal_cdf(h, k, rho))]
 
 
 @dataclass(frozen=True)
 class _Cohort:
-    """The pairs averaged over: each pair's pattern and share, and an example of each pattern."""
+    """The dyads averaged over: each one's pattern and its share at a sampling weight of 1, and an
+    example and the share of each pattern.
+    """
 
+    dyads: Dyads
     pattern: np.ndarray
     share: np.ndarray
-    examples: Pairs
+    examples: Dyads
     pattern_share: np.ndarray
 
 
@@ -73,30 +72,29 @@ class RiskBlock:
     def __init__(
         self,
         quantities: Sequence[Quantity],
-        structure: Structure,
+        frame: ModelFrame,
         table: ParameterTable,
         cohort: _Cohort,
-        dizygotic: bool,
     ) -> None:
-        self.quantities, self._cohort = quantities, cohort
-        self._picked = [list(LINKS).index(quantity.name) for quantity in quantities]
-        examples = replace(cohort.examples, dizygotic=np.full(len(cohort.examples), dizygotic))
-        self._structure, self._table, self._examples = structure, table, examples
-        self._kept = list(self._pieces()) if len(examples) <= 16 * BLOCK else None
+        self.quantities, self._cohort, examples = quantities, cohort, cohort.examples
+        self._picked = [MEASURES.index(quantity.key.kind) for quantity in quantities]
+        self._structure, self._table, self._examples = frame, table, examples
+        self._kept = list(self._pieces()) if len(examples) <= 16 * CHUNK else None
 
     def evaluate(self, parameters: np.ndarray) -> Evaluation:
         means, slopes, each = np.zeros(2), np.zeros((2, len(parameters))), []
         for kernel, design, data, share in self._kept or self._pieces():
-            indices = (parameters @ design.reshape(len(design), -1)).reshape(design.shape[1:])
-            rows = kernel(1)(*indices, *data).reshape(2, -1, len(share))
+            predictors = (parameters @ design.reshape(len(design), -1)).reshape(design.shape[1:])
+            rows = kernel(1)(*predictors, *data).reshape(2, -1, len(share))
             each.append(rows[:, 0])
             means += rows[:, 0] @ share
             slopes += (rows[:, 1:] * share).reshape(2, -1) @ design.reshape(len(design), -1).T
         rows = from_chances(means[:, None])[self._picked, :, 0]
 
-        def cohort() -> np.ndarray:
+        def cohort() -> Influence:
             by_pattern = rows[:, 1:] @ (np.concatenate(each, axis=1) - means[:, None])
-            return by_pattern[:, self._cohort.pattern] * self._cohort.share
+            over = self._cohort
+            return Influence.of(over.dyads, by_pattern[:, over.pattern] * over.share)
 
         with np.errstate(invalid="ignore"):
             jacobian = rows[:, 1:] @ slopes
@@ -108,13 +106,13 @@ class RiskBlock:
         with np.errstate(all="ignore"):
             for kernel, design, data, share in self._kept or self._pieces():
                 flat, count = design.reshape(size, -1), design.shape[1]
-                indices = (parameters @ flat).reshape(design.shape[1:])
-                rows = kernel(2)(*indices, *data).reshape(2, -1, len(share)) * share
+                predictors = (parameters @ flat).reshape(design.shape[1:])
+                rows = kernel(2)(*predictors, *data).reshape(2, -1, len(share)) * share
                 means += rows[:, 0].sum(axis=1)
                 slopes += rows[:, 1 : 1 + count].reshape(2, -1) @ flat.T
                 bent = np.einsum("cklm,plm->cpkm", rows[:, hessian_places(count)], design)
                 bends += bent.reshape(2, size, -1) @ flat.T
-            row = compiled(measures, 2, 0, 2)(*means[:, None]).reshape(len(LINKS), -1)
+            row = compiled(measures, 2, 0, 2)(*means[:, None]).reshape(len(MEASURES), -1)
             row = row[self._picked[i]]
             hessian = slopes.T @ row[hessian_places(2)] @ slopes + np.tensordot(row[1:3], bends, 1)
             return row[0], row[1:3] @ slopes, hessian
@@ -125,11 +123,11 @@ class RiskBlock:
     def values(self, draws: np.ndarray) -> np.ndarray:
         means = np.zeros((2, draws.shape[1]))
         for kernel, design, data, share in self._kept or self._pieces():
-            step = max(1, BLOCK // len(share))
+            step = max(1, CHUNK // len(share))
             for start in range(0, draws.shape[1], step):
                 some = draws[:, start : start + step]
-                indices = np.einsum("pd,pkm->kdm", some, design).reshape(design.shape[1], -1)
-                rows = kernel(0)(*indices, *(np.tile(x, some.shape[1]) for x in data))
+                predictors = np.einsum("pd,pkm->kdm", some, design).reshape(design.shape[1], -1)
+                rows = kernel(0)(*predictors, *(np.tile(x, some.shape[1]) for x in data))
                 means[:, start : start + step] += rows.reshape(2, -1, len(share)) @ share
         return from_chances(means)[self._picked, 0]
 
@@ -137,60 +135,60 @@ class RiskBlock:
         self,
     ) -> Iterator[tuple[Callable[[int], Kernel], np.ndarray, list[np.ndarray], np.ndarray]]:
         """For each block of patterns: its kernel by order, its design, its data and its shares."""
-        for start in range(0, len(self._examples), BLOCK):
-            places = np.arange(start, min(start + BLOCK, len(self._examples)))
-            indices = self._structure.indices(self._table, self._examples.take(places))
-            shared, data = self._structure.resemblance.inputs(indices.kin())
-            design, inputs = distinct_indices([indices.mean(0), indices.mean(1), *shared])
-            chances = _Chances(self._structure.resemblance, inputs)
+        for start in range(0, len(self._examples), CHUNK):
+            places = np.arange(start, min(start + CHUNK, len(self._examples)))
+            predictors = self._structure.predictors(self._table, self._examples.take(places))
+            shared, data = self._structure.covariance.inputs(predictors)
+            design, inputs = distinct_predictors([*predictors.means, *shared])
+            chances = _Chances(self._structure.covariance, inputs)
             kernel = partial(compiled, chances, design.shape[1], len(data))
             yield kernel, design, data, self._cohort.pattern_share[places]
 
 
-def risk_blocks(structure: Structure, table: ParameterTable, pairs: Pairs) -> Iterator[RiskBlock]:
+def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Iterator[RiskBlock]:
     """Where co-twins share all covariates, both zygosities are averaged over the whole cohort,
     so that they can be compared. Otherwise each is averaged over its own pairs.
     """
-    spec, pairs = structure.spec, replace(pairs, outcome={})
-    if not spec.covariates() and structure.grouping is None:
-        pairs = pairs.take(np.zeros(1, dtype=np.intp))
-    twins, groups = structure.twin_patterns(pairs), structure.groups(pairs)
+    spec, dyads = frame.spec, replace(dyads, values={})
+    if not spec.covariates() and frame.grouping is None:
+        dyads = dyads.take(np.zeros(1, dtype=np.intp))
+    twins, groups = frame.twin_patterns(dyads), frame.groups(dyads)
     keys = [twins.min(axis=0), twins.max(axis=0)]
     across = groups[0] != groups[1]
-    by_zygosity = any(pairs.covariates[name].levels == ("DZ", "MZ") for name in spec.covariates())
-    common = not by_zygosity and not ((twins[0] != twins[1]) & ~across).any()
+    apart = frame.relation_is_covariate
+    common = not apart and not ((twins[0] != twins[1]) & ~across).any()
 
     def cohort(members: np.ndarray) -> _Cohort:
         places = np.flatnonzero(members)
-        pattern = np.zeros(len(pairs), dtype=np.intp)
+        pattern = np.zeros(len(dyads), dtype=np.intp)
         pattern[places], example = number_rows([key[places] for key in keys], len(places))
-        size = members * pairs.weight * (1 + pairs.whole)
-        share = size / (size @ pairs.count)
-        return _Cohort(
-            pattern, share, pairs.take(places[example]), np.bincount(pattern, share * pairs.count)
-        )
+        people = members * (1 + dyads.whole)
+        share = people / (people @ dyads.weight)
+        shares = np.bincount(pattern, share * dyads.weight)
+        return _Cohort(dyads, pattern, share, dyads.take(places[example]), shares)
 
     def block(
-        names: Sequence[str], over: _Cohort, level: str | None = None, zygosity: str | None = None
+        kinds: Sequence[Kind], over: _Cohort, level: str | None = None, relation: str | None = None
     ) -> RiskBlock:
         quantities = [
-            Quantity(name, "risk", level, None if common else zygosity, "logit", of_pairs=False)
-            if name == "risk"
-            else Quantity(name, "measure", level, zygosity, LINKS[name])
-            for name in names
+            Quantity(Key(kind, relation=None if common else relation, level=level), of_pairs=False)
+            if kind is Kind.RISK
+            else Quantity(Key(kind, relation=relation, level=level))
+            for kind in kinds
         ]
-        return RiskBlock(quantities, structure, table, over, zygosity != "MZ")
+        return RiskBlock(quantities, frame, table, over)
 
-    if structure.grouping is not None:
-        yield block(["risk"], cohort(np.ones(len(pairs), dtype=bool)))
-    for i, level in enumerate(structure.levels):
+    if frame.grouping is not None:
+        yield block([Kind.RISK], cohort(np.ones(len(dyads), dtype=bool)))
+    for i, level in enumerate(frame.levels):
         members = ~across & (groups[0] == i)
         everyone = cohort(members)
         if not common:
-            yield block(["risk"], everyone, level)
-        for zygosity, kind in (("MZ", ~pairs.dizygotic), ("DZ", pairs.dizygotic)):
-            with_risk = by_zygosity or (common and zygosity == "MZ")
-            over = everyone if common else cohort(members & kind & pairs.whole)
-            yield block(tuple(LINKS) if with_risk else OF_PAIRS, over, level, zygosity)
-    if structure.crossed:
-        yield block(["concordance"], cohort(across), None, "OS")
+            yield block([Kind.RISK], everyone, level)
+        for j, relation in enumerate(frame.relations):
+            over = everyone if common else cohort(members & dyads.related(relation) & dyads.whole)
+            examples = replace(over.examples, relation=np.full(len(over.examples), j))
+            kinds = MEASURES if apart or (common and j == 0) else CONCORDANCES
+            yield block(kinds, replace(over, examples=examples), level, relation.name)
+    if frame.crossed:
+        yield block([Kind.CONCORDANCE], cohort(across), None, OS.name)

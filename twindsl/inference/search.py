@@ -14,10 +14,11 @@ from functools import cached_property
 
 import numpy as np
 
+from twindsl.common.keys import RG, Kind
 from twindsl.inference.singularities import limits_reached, off_cusps, rooted_shares
+from twindsl.model.covariance import Plain
 from twindsl.model.moderation import ModeratedShare
 from twindsl.model.objective import Objective
-from twindsl.model.resemblance import Plain
 from twindsl.numerics.newton import MOST_ITERATIONS, Ascent, Point, maximise, maximise_along
 from twindsl.numerics.quadratic import null_space
 
@@ -33,7 +34,7 @@ _SMALL = 0.04
 
 
 @dataclass(frozen=True)
-class Landscape:
+class Surface:
     """The likelihood as a surface to climb. `unit` is the mean weight: about the factor by which
     the weights stretch it.
     """
@@ -43,7 +44,7 @@ class Landscape:
 
     @cached_property
     def regular(self) -> bool:
-        return isinstance(self.objective.structure.resemblance, Plain)
+        return isinstance(self.objective.frame.covariance, Plain)
 
     @property
     def least_gain(self) -> float | None:
@@ -68,13 +69,13 @@ class Landscape:
     @cached_property
     def _damping(self) -> np.ndarray:
         rows = [slope for moderated in self.objective.moderated for slope in moderated.slopes]
-        rg = self.objective.table.place("rg")
+        rg = self.objective.table.place(RG)
         directions = self.objective.space.directions(rows if rg is None else [rg])
         return 1e-5 * self.unit * directions.T @ directions
 
 
 @dataclass(frozen=True)
-class Survey:
+class Climbs:
     """The end of every climb, the highest first, and other points that are nearly as high.
 
     `without` has the best point with each moderated component absent, unless that is far lower.
@@ -85,60 +86,60 @@ class Survey:
     without: dict[str, Point] = field(default_factory=dict)
 
 
-def survey(landscape: Landscape) -> Survey:
-    if landscape.regular:
-        return Survey([landscape.climb(np.zeros(landscape.objective.space.basis.shape[1]))])
-    ascents = _in_order(landscape, [landscape.climb(s, _SCOUTING) for s in _starts(landscape)])
+def climb_all(surface: Surface) -> Climbs:
+    if surface.regular:
+        return Climbs([surface.climb(np.zeros(surface.objective.space.basis.shape[1]))])
+    ascents = _in_order(surface, [surface.climb(s, _SCOUTING) for s in _starts(surface)])
     landmarks: list[Point] = []
     for _ in range(4):
         best = ascents[0].point
         if not best.finite or not len(best.theta):
             break
-        for walk in (*_walks_of_slopes(landscape, best), *_walks_of_shares(landscape, best)):
+        for walk in (*_walks_of_slopes(surface, best), *_walks_of_shares(surface, best)):
             landmarks += walk
-            for point in _peaks(walk, best, landscape.unit):
-                start = off_cusps(landscape.objective, point.theta)
-                ascents.append(landscape.climb(start, _SCOUTING))
-        ascents = _in_order(landscape, ascents)
-        if ascents[0].point.value < best.value + 0.02 * landscape.unit:
+            for point in _peaks(walk, best, surface.unit):
+                start = off_cusps(surface.objective, point.theta)
+                ascents.append(surface.climb(start, _SCOUTING))
+        ascents = _in_order(surface, ascents)
+        if ascents[0].point.value < best.value + 0.02 * surface.unit:
             break
     if not ascents[0].converged:
-        ascents[0] = landscape.climb(ascents[0].point.theta)
+        ascents[0] = surface.climb(ascents[0].point.theta)
     if ascents[0].point.finite:
-        ascents[0] = _to_end_of_ridge(landscape, ascents[0])
-    return Survey(ascents, landmarks, dict(_without_components(landscape, landmarks)))
+        ascents[0] = _to_end_of_ridge(surface, ascents[0])
+    return Climbs(ascents, landmarks, dict(_without_components(surface, landmarks)))
 
 
-def _to_end_of_ridge(landscape: Landscape, best: Ascent) -> Ascent:
+def _to_end_of_ridge(surface: Surface, best: Ascent) -> Ascent:
     """A climb stops anywhere on a ridge that is level up to a slope's limit. Only its end is a
     definite point, so go there if that costs nothing.
     """
-    space = landscape.objective.space
-    for moderated in landscape.objective.moderated:
+    space = surface.objective.space
+    for moderated in surface.objective.moderated:
         parameters = space.parameters(best.point.theta)
         is_steep = moderated.largest_log_factor(parameters) > 1
         if not is_steep or limits_reached(moderated, parameters):
             continue
-        ended = [each for each in landscape.objective.moderated if limits_reached(each, parameters)]
+        ended = [each for each in surface.objective.moderated if limits_reached(each, parameters)]
         held = [row for each in (moderated, *ended) for row in each.slopes]
         slopes = space.directions(moderated.slopes)
         ray = np.linalg.pinv(slopes) @ slopes @ best.point.theta
-        walk = _walk(landscape, best.point, moderated, ray / (np.linalg.norm(ray) or 1.0), held)
+        walk = _walk(surface, best.point, moderated, ray / (np.linalg.norm(ray) or 1.0), held)
         if len(walk) == len(_STOPS):
-            end = landscape.settle(walk[-1].theta, held, 1e-7)
-            if end.value > best.point.value - 10 * _EQUAL * landscape.unit:
+            end = surface.settle(walk[-1].theta, held, 1e-7)
+            if end.value > best.point.value - 10 * _EQUAL * surface.unit:
                 best = Ascent(end, True, best.iterations)
     return best
 
 
-def _without_components(landscape: Landscape, seen: list[Point]) -> Iterator[tuple[str, Point]]:
-    space = landscape.objective.space
-    for moderated in landscape.objective.moderated:
+def _without_components(surface: Surface, seen: list[Point]) -> Iterator[tuple[str, Point]]:
+    space = surface.objective.space
+    for moderated in surface.objective.moderated:
         shares = moderated.shares
         absent = [p for p in seen if np.abs(space.parameters(p.theta)[shares]).max() < 1e-9]
         if absent:
             start = max(absent, key=lambda point: point.value).theta
-            yield moderated.component, landscape.settle(start, shares + moderated.slopes, 1e-6)
+            yield moderated.component, surface.settle(start, shares + moderated.slopes, 1e-6)
 
 
 def _peaks(walk: list[Point], best: Point, unit: float) -> Iterator[Point]:
@@ -150,58 +151,56 @@ def _peaks(walk: list[Point], best: Point, unit: float) -> Iterator[Point]:
             yield point
 
 
-def _in_order(landscape: Landscape, ascents: list[Ascent]) -> list[Ascent]:
+def _in_order(surface: Surface, ascents: list[Ascent]) -> list[Ascent]:
     """Of equal maxima, one that converged comes first, then the one on most limits: a ridge that is
     level up to a limit has no other definite point. After that the earliest, so that rounding does
     not choose.
     """
-    space = landscape.objective.space
+    space = surface.objective.space
     limits = np.array([restriction.limit for restriction in space.inequalities], dtype=bool)
     top = max((a.point.value for a in ascents if a.point.finite), default=0.0)
 
     def rank(ascent: Ascent) -> tuple[float, bool, int]:
         point = ascent.point
         behind = top - point.value if point.finite else math.inf
-        equal = behind < (1e-4 if not ascent.converged else _EQUAL) * landscape.unit
+        equal = behind < (1e-4 if not ascent.converged else _EQUAL) * surface.unit
         on_limits = int(np.count_nonzero(space.region.binding(point.theta) & limits))
         return 0.0 if equal else behind, not ascent.converged, -on_limits
 
     return sorted(ascents, key=rank)
 
 
-def _starts(landscape: Landscape) -> Iterator[np.ndarray]:
+def _starts(surface: Surface) -> Iterator[np.ndarray]:
     """The model's own start, and each component in turn the largest."""
-    objective = landscape.objective
+    objective, table = surface.objective, surface.objective.table
     own = np.zeros(objective.space.basis.shape[1])
     yield own
-    components = objective.structure.spec.structure.replace("E", "")
+    components = objective.frame.spec.structure.replace("E", "")
     for largest in components if len(own) else ():
         shares = dict.fromkeys("ACD", 0.02) | {largest: 0.6}
-        rows = enumerate(objective.table.rows)
-        yield objective.space.with_values(
-            own, {i: shares[row.name] for i, row in rows if row.name in shares}
-        )
+        starts = {i: x for c, x in shares.items() for i in table.select(Kind.SHARE, component=c)}
+        yield objective.space.with_values(own, dict(sorted(starts.items())))
 
 
-def _walks_of_slopes(landscape: Landscape, best: Point) -> Iterator[list[Point]]:
+def _walks_of_slopes(surface: Surface, best: Point) -> Iterator[list[Point]]:
     """For each moderated share, from its slopes to their limit in each direction."""
-    space = landscape.objective.space
-    for moderated in landscape.objective.moderated:
+    space = surface.objective.space
+    for moderated in surface.objective.moderated:
         rays: list[np.ndarray] = []
         for limit in moderated.limits:
             ray = limit.form @ space.basis / np.linalg.norm(limit.form @ space.basis)
             if len(rays) <= len(moderated.slopes) and all(abs(ray @ r) < 0.95 for r in rays):
                 rays.append(ray)
         for ray in rays:
-            yield _walk(landscape, best, moderated, ray, moderated.slopes)
-            yield _walk(landscape, best, moderated, -ray, moderated.slopes)
+            yield _walk(surface, best, moderated, ray, moderated.slopes)
+            yield _walk(surface, best, moderated, -ray, moderated.slopes)
 
 
 def _walk(
-    landscape: Landscape, best: Point, moderated: ModeratedShare, ray: np.ndarray, held: list[int]
+    surface: Surface, best: Point, moderated: ModeratedShare, ray: np.ndarray, held: list[int]
 ) -> list[Point]:
     """The best points at stops along `ray`, with the rows in `held` left as the stop has them."""
-    space = landscape.objective.space
+    space = surface.objective.space
     origin, change = space.parameters(best.theta), space.basis @ ray
     length = min(
         (
@@ -219,17 +218,17 @@ def _walk(
         wanted = {row: there[row] for row in moderated.slopes}
         if moderated.component != "E":
             wanted |= {row: here[row] * math.exp(-max(rise, 0)) for row in moderated.shares}
-        point = landscape.settle(space.with_values(point.theta, wanted), held)
-        if not point.value > best.value - _HOPELESS * landscape.unit:
+        point = surface.settle(space.with_values(point.theta, wanted), held)
+        if not point.value > best.value - _HOPELESS * surface.unit:
             break
         walk.append(point)
     return walk
 
 
-def _walks_of_shares(landscape: Landscape, best: Point) -> Iterator[list[Point]]:
-    for wanted, held in _other_shares(landscape.objective, best.theta):
-        point = landscape.settle(landscape.objective.space.with_values(best.theta, wanted), held)
-        if point.value > best.value - _HOPELESS * landscape.unit:
+def _walks_of_shares(surface: Surface, best: Point) -> Iterator[list[Point]]:
+    for wanted, held in _other_shares(surface.objective, best.theta):
+        point = surface.settle(surface.objective.space.with_values(best.theta, wanted), held)
+        if point.value > best.value - _HOPELESS * surface.unit:
             yield [point]
 
 
@@ -247,20 +246,21 @@ def _other_shares(
         if parameters[moderated.shares].max() < _SMALL:
             raised = dict.fromkeys(moderated.shares, 2 * _SMALL) | level
             yield raised, list(raised)
-    rooted, rg = rooted_shares(objective), objective.table.place("rg")
+    rooted, rg = rooted_shares(objective), objective.table.place(RG)
     for row in rooted:
         yield {row: 0.0}, [row]
         if parameters[row] < _SMALL:
             yield {row: 2 * _SMALL}, [row]
     for component in "ACD":
-        both = [row for row in rooted if rows[row].name == component]
+        both = rooted_shares(objective, component)
         if both and parameters[both].min() < _SMALL:
             raised = {row: max(parameters[row], _SMALL / 2) for row in both}
             if component == "A" and rg is not None:
                 yield from ((raised | {rg: sign}, [*both, rg]) for sign in (-1.0, 1.0))
             else:
                 yield raised, both
-    by_sex = [[r for r in rooted if rows[r].level == level] for level in objective.structure.levels]
+    levels = objective.frame.levels
+    by_sex = [[row for row in rooted if rows[row].key.level == level] for level in levels]
     if min(map(len, by_sex)) > 1:
         for kept in itertools.product(*by_sex):
             totals = {row: parameters[own].sum() for row, own in zip(kept, by_sex, strict=True)}

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from twindsl.common.keys import RG, Kind
+from twindsl.model.covariance import SexLimited
 from twindsl.model.moderation import ModeratedShare
 from twindsl.model.objective import Objective
 from twindsl.model.parameters import Restriction
-from twindsl.model.resemblance import SexLimited
 from twindsl.numerics.quadratic import null_space
 
 # A share below this is taken to lie on its cusp.
@@ -57,8 +58,8 @@ def find_singularities(objective: Objective, theta: np.ndarray) -> Singularities
         if absent != moderated.slopes and limits_reached(moderated, parameters):
             endless += [slope for slope in moderated.slopes if slope not in absent]
             vanishing += moderated.shares
-    additive = [i for i, row in enumerate(table.rows) if row.name == "A"]
-    if (rg := table.place("rg")) is not None and parameters[additive].min() < 0.99 * OFF_CUSP:
+    additive = table.select(Kind.SHARE, component="A")
+    if (rg := table.place(RG)) is not None and parameters[additive].min() < 0.99 * OFF_CUSP:
         idle.append(rg)
     # A label may tie an idle parameter to one that the data do fix.
     moves = space.basis @ moving_only(objective, idle)
@@ -74,15 +75,13 @@ def limits_reached(moderated: ModeratedShare, parameters: np.ndarray) -> list[Re
     return [limit for limit in moderated.limits if limit.form @ parameters - limit.value < 1e-6]
 
 
-def rooted_shares(objective: Objective) -> list[int]:
+def rooted_shares(objective: Objective, component: str | None = None) -> list[int]:
     """The rows of the free shares whose square root enters the likelihood."""
-    if not isinstance(objective.structure.resemblance, SexLimited):
+    if not isinstance(objective.frame.covariance, SexLimited):
         return []
-    return [
-        i
-        for i, row in enumerate(objective.table.rows)
-        if row.kind == "component" and row.name != "E" and objective.space.basis[i].any()
-    ]
+    table, basis = objective.table, objective.space.basis
+    shares = table.select(Kind.SHARE, component=component)
+    return [i for i in shares if table.rows[i].key.component != "E" and basis[i].any()]
 
 
 def off_cusps(objective: Objective, theta: np.ndarray) -> np.ndarray:
@@ -101,7 +100,7 @@ def basins(objective: Objective, theta: np.ndarray) -> Basins:
     found: set[tuple[object, ...]] = {
         (row, parameters[row] < 10 * OFF_CUSP) for row in rooted_shares(objective)
     }
-    if (rg := objective.table.place("rg")) is not None:
+    if (rg := objective.table.place(RG)) is not None:
         found.add((rg, parameters[rg] < 0))
     for moderated in (each for each in objective.moderated if each.limits):
         factors = np.array([-limit.form @ parameters for limit in moderated.limits])
@@ -123,4 +122,4 @@ def moving_only(objective: Objective, rows: list[int]) -> np.ndarray:
 def _owners(objective: Objective, moderated: ModeratedShare, slope: int) -> list[int]:
     """The shares that a slope moderates: its own group's, or every group's."""
     rows = objective.table.rows
-    return [i for i in moderated.shares if rows[slope].level in (None, rows[i].level)]
+    return [i for i in moderated.shares if rows[slope].key.level in (None, rows[i].key.level)]

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy.special import chdtr
 
-from twindsl.censoring.protocol import Weights
+from twindsl.common.keys import RG, Kind, share
 from twindsl.errors import EstimationError, listing
-from twindsl.families.pairs import Pairs
+from twindsl.families.influence import Influence
 from twindsl.inference.information import expected_information, is_at_least_half
-from twindsl.inference.search import Landscape, Survey
+from twindsl.inference.search import Climbs, Surface
 from twindsl.inference.singularities import (
     Singularities,
     find_singularities,
@@ -23,8 +24,8 @@ from twindsl.inference.singularities import (
     rooted_shares,
 )
 from twindsl.model.moderation import ModeratedShare
-from twindsl.model.objective import Objective
-from twindsl.model.parameters import Restriction
+from twindsl.model.objective import Objective, weighted_design
+from twindsl.model.parameters import COEFFICIENTS, Restriction
 from twindsl.numerics.newton import Point
 from twindsl.numerics.quadratic import null_space
 
@@ -36,20 +37,18 @@ _RUN_AWAY = 20.0
 @dataclass(frozen=True)
 class Solution:
     """Matrices are in the objective's theta. They take in every free parameter, those on a bound
-    too, so that no error treats an estimate of 0 as known. `survey` has the other places that the
+    too, so that no error treats an estimate of 0 as known. `climbs` has the other places that the
     search came to.
     """
 
-    landscape: Landscape
-    pairs: Pairs
-    weights: Weights
+    surface: Surface
     two_stage: bool
     point: Point
-    survey: Survey
+    climbs: Climbs
 
     @property
     def objective(self) -> Objective:
-        return self.landscape.objective
+        return self.surface.objective
 
     @cached_property
     def binding(self) -> np.ndarray:
@@ -74,7 +73,7 @@ class Solution:
     @cached_property
     def _bounds(self) -> tuple[np.ndarray, np.ndarray]:
         ends = [
-            (row.lower, row.upper, 1.0 if row.name == "E" else np.inf)
+            (row.lower, row.upper, 1.0 if row.key.within(None) == share("E") else np.inf)
             for row in self.objective.table.rows
         ]
         return np.transpose(ends), 1e-10 * np.linalg.norm(self.objective.space.basis, axis=1)
@@ -103,7 +102,7 @@ class Solution:
         limits = [restriction in reached for restriction in objective.space.inequalities]
         slopes = moving_only(objective, endless)
         values, vectors = np.linalg.eigh(slopes.T @ self._expected @ slopes)
-        level = slopes @ vectors[:, values < 1e-2 * self.landscape.unit]
+        level = slopes @ vectors[:, values < 1e-2 * self.surface.unit]
         spanning = np.vstack([idle.T, level.T, objective.space.region.normals[limits]])
         return null_space(null_space(spanning).T)
 
@@ -115,7 +114,7 @@ class Solution:
     def _completed(self, matrix: np.ndarray, factor: float = 1.0) -> np.ndarray:
         if not self.held.size:
             return matrix
-        ordinary = factor * self.objective.mass.sum() * self.held @ self.held.T
+        ordinary = factor * self.objective.total_weight * self.held @ self.held.T
         return self.projection @ matrix @ self.projection + ordinary
 
     @cached_property
@@ -123,13 +122,16 @@ class Solution:
         return expected_information(self.objective, self.centre)
 
     @cached_property
-    def _scores(self) -> np.ndarray:
-        return self.objective.scores(self.centre)
+    def _scores(self) -> list[np.ndarray]:
+        """For each block of terms, the gradient of each cell's log likelihood."""
+        space = self.objective.space
+        return [terms.by_cell(space, self.centre)[1:] for terms in self.objective.terms]
 
     @cached_property
     def outer(self) -> np.ndarray:
         """H = Σ w U U', which estimates J if the model holds, and is never indefinite."""
-        return self._completed((self._scores * self.objective.mass) @ self._scores.T)
+        blocks = zip(self._scores, self.objective.terms, strict=True)
+        return self._completed(np.sum([(u * t.cells.weight) @ u.T for u, t in blocks], axis=0))
 
     @cached_property
     def information(self) -> np.ndarray:
@@ -141,10 +143,10 @@ class Solution:
         """
         found, on_bound = self._completed(self.point.information), self.binding.any()
         distorted = self.singularities.cusps or (on_bound and rooted_shares(self.objective))
-        trusted = self.landscape.regular and not on_bound
+        trusted = self.surface.regular and not on_bound
         if distorted or not (trusted or self._is_sound(found)):
             found = self._completed(self._expected)
-        if least_eigenvalue(found) <= FLAT * self.objective.mass.sum():
+        if least_eigenvalue(found) <= FLAT * self.objective.total_weight:
             raise flat_error(self, found, np.eye(len(found)))
         return found
 
@@ -154,23 +156,26 @@ class Solution:
         return is_at_least_half(observed, self._completed(self._expected))
 
     @cached_property
-    def inverse(self) -> np.ndarray:
+    def bread(self) -> np.ndarray:
+        """J⁻¹."""
         return np.linalg.inv(self.information)
 
     @cached_property
-    def psi(self) -> np.ndarray:
-        scores = np.zeros((len(self._scores), len(self.pairs)))
-        scores[:, self.objective.used] = (self.projection @ self._scores)[:, self.objective.cell]
-        return self.weights.influence(self.pairs, scores, self.two_stage)
+    def influence(self) -> Influence:
+        """ψ: each family's weighted scores, summed over all blocks of terms."""
+        blocks = zip(self._scores, self.objective.sources, strict=True)
+        parts = (source.influence(self.projection @ u, self.two_stage) for u, source in blocks)
+        return reduce(operator.add, parts)
 
     @cached_property
     def meat(self) -> np.ndarray:
         """K = Σ ψ ψ'."""
-        return self._completed((self.psi * self.pairs.count) @ self.psi.T, self.landscape.unit)
+        return self._completed(self.influence.covariance(), self.surface.unit)
 
     @cached_property
     def covariance(self) -> np.ndarray:
-        return self.inverse @ self.meat @ self.inverse
+        """The sandwich J⁻¹ K J⁻¹."""
+        return self.bread @ self.meat @ self.bread
 
     def inflation(self, tested: np.ndarray) -> np.ndarray:
         """By how much the likelihood ratio overstates the evidence on the rows of `tested`: the
@@ -191,15 +196,19 @@ class Solution:
 
     @cached_property
     def _least_inflation(self) -> float:
-        used = self.objective.used
-        least = float((np.minimum(self.weights.values[used], 1) * self.pairs.weight[used]).min())
+        least = min(
+            float(
+                (np.minimum(s.observed.weights.values, 1) * s.observed.dyads.sampling)[s.used].min()
+            )
+            for s in self.objective.sources
+        )
         # With H to compare with, chance alone never takes the ratio far below the least weight.
-        return least / 2 if len(self._sandwiches) > 1 else max(least, self.landscape.unit)
+        return least / 2 if len(self._sandwiches) > 1 else max(least, self.surface.unit)
 
     @cached_property
     def _sandwiches(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        found = [(self.inverse, self.covariance)]
-        if least_eigenvalue(self.outer) > FLAT * self.objective.mass.sum():
+        found = [(self.bread, self.covariance)]
+        if least_eigenvalue(self.outer) > FLAT * self.objective.total_weight:
             inverse = np.linalg.inv(self.outer)
             found.append((inverse, inverse @ self.meat @ inverse))
         return found
@@ -209,7 +218,7 @@ class Solution:
         """The parameters that have an estimate and an interval, but no standard error that means
         anything: a share whose slope has no end, and `rg` beside a share at or near 0.
         """
-        rows, rg = list(self.singularities.vanishing), self.objective.table.place("rg")
+        rows, rg = list(self.singularities.vanishing), self.objective.table.place(RG)
         if rg is not None and (gradient := self.objective.space.basis[rg]).any():
             is_vague = gradient @ self.covariance @ gradient > 1
             if is_vague or self.singularities.cusps:
@@ -224,7 +233,7 @@ class Solution:
         """
         space = self.objective.space
         for moderated in self.objective.moderated:
-            point, shares = self.survey.without.get(moderated.component), moderated.shares
+            point, shares = self.climbs.without.get(moderated.component), moderated.shares
             if point is not None and len(tested := space.directions(shares)):
                 lost = np.linalg.matrix_rank(space.directions(shares + moderated.slopes))
                 ratio = 2 * (self.point.value - point.value) / self.inflation(tested[:1])[0]
@@ -244,7 +253,7 @@ class Solution:
             return float(np.sum(inside * (basis.T @ self.meat @ basis)))
 
         if self.singularities or not np.array_equal(self.information, self.point.information):
-            return float(np.sum(self.inverse * self.meat))
+            return float(np.sum(self.bread * self.meat))
         total = trace(self.point.information, self.face)
         if self.binding.any():
             total += trace(self.outer, np.eye(len(self.outer))) - trace(self.outer, self.face)
@@ -262,10 +271,10 @@ def flat_error(solution: Solution, information: np.ndarray, face: np.ndarray) ->
     values, vectors = np.linalg.eigh(face.T @ information @ face)
     flattest = face @ vectors[:, np.argmin(np.abs(values))]
     change = objective.space.basis @ (theta if np.abs(theta).max() > _RUN_AWAY else flattest)
-    effect = np.abs(change) * np.sqrt(np.square(objective.design).sum(axis=1) @ objective.mass)
+    effect = np.abs(change) * np.linalg.norm(weighted_design(objective.terms), axis=1)
     rows = [objective.table.rows[i] for i in np.flatnonzero(effect > 0.05 * effect.max())]
-    slopes = [row for row in rows if row.kind == "coefficient" and not row.name.endswith("~1")]
-    if slopes and all(row.kind == "coefficient" for row in rows):
+    slopes = [row for row in rows if row.key.kind is Kind.SLOPE]
+    if slopes and all(row.key.kind in COEFFICIENTS for row in rows):
         return EstimationError(
             f"a covariate separates the cases from the others, so {listing(slopes)} has no finite "
             "estimate",

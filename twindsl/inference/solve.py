@@ -6,11 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from twindsl.censoring.protocol import Weights
+from twindsl.common.keys import Kind
 from twindsl.errors import EstimationError
-from twindsl.families.pairs import Pairs
 from twindsl.inference.information import expected_information
-from twindsl.inference.search import Landscape, survey
+from twindsl.inference.search import Surface, climb_all
 from twindsl.inference.singularities import OFF_CUSP, find_singularities, moving_only
 from twindsl.inference.solution import FLAT, Solution, flat_error, least_eigenvalue
 from twindsl.model.moderation import LOG_LARGEST_FACTOR
@@ -19,26 +18,27 @@ from twindsl.numerics.newton import Ascent, Point
 from twindsl.numerics.quadratic import null_space
 
 
-def solve(objective: Objective, pairs: Pairs, weights: Weights, two_stage: bool = True) -> Solution:
+def solve(objective: Objective, two_stage: bool = True) -> Solution:
     """The estimate, or an `EstimationError` that says why there is none."""
-    weight = weights.values * pairs.weight
-    landscape = Landscape(objective, float(pairs.count @ weight**2 / (pairs.count @ weight)))
-    found = survey(landscape)
+    blocks = [source.observed for source in objective.sources]
+    squares = sum(b.dyads.count @ (b.weights.values * b.dyads.sampling) ** 2 for b in blocks)
+    surface = Surface(objective, float(squares / objective.total_weight))
+    found = climb_all(surface)
     for _ in range(2):
-        if (wider := _widened(landscape.objective, found.ascents[0].point)) is None:
+        if (wider := _widened(surface.objective, found.ascents[0].point)) is None:
             break
-        landscape = replace(landscape, objective=wider)
-        found = survey(landscape)
+        surface = replace(surface, objective=wider)
+        found = climb_all(surface)
     failures: list[EstimationError] = []
     for ascent in found.ascents:
         point = ascent.point
         # A lower maximum may stand in for one that fails only if it is nearly as high.
-        if failures and point.value < found.ascents[0].point.value - 2 * landscape.unit:
+        if failures and point.value < found.ascents[0].point.value - 2 * surface.unit:
             break
-        if point.finite and not landscape.regular:
-            point = landscape.objective(_at_rest(landscape.objective, point.theta))
+        if point.finite and not surface.regular:
+            point = surface.objective(_at_rest(surface.objective, point.theta))
         try:
-            return _accepted(Solution(landscape, pairs, weights, two_stage, point, found), ascent)
+            return _accepted(Solution(surface, two_stage, point, found), ascent)
         except EstimationError as error:
             failures.append(error)
     raise failures[0]
@@ -64,11 +64,9 @@ def _widened(objective: Objective, best: Point) -> Objective | None:
 
 def _at_rest(objective: Objective, theta: np.ndarray) -> np.ndarray:
     """Slopes that have no meaning are put at 0, so that no error depends on where they drifted."""
-    rows = objective.table.rows
+    slopes = objective.table.select(Kind.MODERATION)
     idle = find_singularities(objective, theta).meaningless
-    return objective.space.with_values(
-        theta, {row: 0.0 for row in idle if rows[row].kind == "moderation"}
-    )
+    return objective.space.with_values(theta, {row: 0.0 for row in idle if row in slopes})
 
 
 def _accepted(solution: Solution, ascent: Ascent) -> Solution:
@@ -91,7 +89,7 @@ def _accepted(solution: Solution, ascent: Ascent) -> Solution:
     face, information = solution.face, solution.point.information
     if solution.singularities:
         face, information = np.eye(len(information)), solution.information
-    if least_eigenvalue(face.T @ information @ face, absolute=True) < FLAT * objective.mass.sum():
+    if least_eigenvalue(face.T @ information @ face, absolute=True) < FLAT * objective.total_weight:
         raise flat_error(solution, information, face)
     if not ascent.converged or least_eigenvalue(face.T @ information @ face) < 0:
         raise EstimationError(
@@ -111,5 +109,5 @@ def _require_identified(solution: Solution) -> None:
     assert ordinary is not None
     free = null_space(moving_only(objective, find_singularities(objective, ordinary).meaningless).T)
     information = expected_information(objective, ordinary)
-    if least_eigenvalue(free.T @ information @ free) < FLAT * objective.mass.sum():
+    if least_eigenvalue(free.T @ information @ free) < FLAT * objective.total_weight:
         raise flat_error(solution, information, free)

@@ -23,9 +23,9 @@ class Visited:
         self.drops = np.empty(0)
         self._parameters: list[np.ndarray] = []
         self._values: dict[int, tuple[Block, np.ndarray]] = {}
-        landscape, survey = solution.landscape, solution.survey
-        self.add(solution.point if landscape.regular else landscape(solution.point.theta))
-        for point in (*(ascent.point for ascent in survey.ascents[1:]), *survey.landmarks):
+        surface, climbs = solution.surface, solution.climbs
+        self.add(solution.point if surface.regular else surface(solution.point.theta))
+        for point in (*(ascent.point for ascent in climbs.ascents[1:]), *climbs.landmarks):
             apart = min(np.abs(point.theta - p.theta).max(initial=0) for p in self.points)
             if point.finite and apart > 1e-3:
                 self.add(point)

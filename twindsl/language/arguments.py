@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from twindsl.errors import suggest
 from twindsl.language.syntax import Call, Name, Negation, Node, Number, Text, is_call
@@ -70,8 +71,23 @@ def elements(node: Node) -> tuple[Node, ...]:
     return node.arguments
 
 
+@dataclass(frozen=True)
+class Code:
+    """A value as it stands in the data, and where the model text names it."""
+
+    value: float | str
+    node: Node
+
+
+def read_codes(node: Node) -> tuple[Code, ...]:
+    return tuple(Code(code(element), element) for element in elements(node))
+
+
+def values(given: Sequence[Code]) -> tuple[float | str, ...]:
+    return tuple(each.value for each in given)
+
+
 def code(node: Node) -> float | str:
-    """A value as it stands in the data."""
     if isinstance(node, Text):
         return node.value
     if isinstance(node, Name) and node.text.casefold() in ("true", "false"):
@@ -83,10 +99,6 @@ def code(node: Node) -> float | str:
             "a code of the data belongs here", f'Write a number, or text in quotes: "{example}".'
         )
     return str(node) if abs(value) >= 2**53 else value
-
-
-def codes(node: Node) -> tuple[float | str, ...]:
-    return tuple(code(element) for element in elements(node))
 
 
 def choice(node: Node, choices: Sequence[str], plural: str) -> str:

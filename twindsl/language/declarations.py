@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 
 from twindsl.language import arguments
-from twindsl.language.expressions import DATA_FUNCTIONS, check_arithmetic
-from twindsl.language.syntax import Call, Chain, Name, Node, Text, split
-
-COMPARISONS = ("==", "!=", "<", "<=", ">", ">=", "%in%")
+from twindsl.language.arguments import Code
+from twindsl.language.syntax import Call, Name, Node, Text, split
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,29 @@ class Zygosity:
     """The column, and the codes of MZ, DZ and OS where the text gives them."""
 
     column: Name
-    codes: tuple[tuple[str, Node], ...] = ()
+    codes: tuple[tuple[str, tuple[Code, ...]], ...] = ()
+
+
+@dataclass(frozen=True)
+class Age:
+    """A `column` of ages; or, with the dates of birth in `born`, a column of dates."""
+
+    column: Name
+    born: Name | None
+    node: Node
+
+    @property
+    def columns(self) -> tuple[Name, ...]:
+        return (self.born, self.column) if self.born else (self.column,)
+
+
+def read_age(node: Node) -> Age:
+    if not isinstance(node, Call):
+        return Age(arguments.column(node), None, node)
+    arguments.choice(node.function, ["age"], "functions that give an age")
+    bound = arguments.bind(node, "age(born, exit)", ["born", "exit"])
+    born = arguments.column(bound["born"])
+    return Age(arguments.column(bound["exit"]), born, node)
 
 
 def read_pair(node: Node) -> Long | Wide:
@@ -63,53 +84,10 @@ def read_zygosity(node: Node) -> Zygosity:
     bound = arguments.bind(node, usage, [], ["MZ", "DZ", "OS"])
     if "MZ" not in bound or len(bound) < 2:
         raise node.error("the codes of both MZ and DZ are needed", f"Write `{usage}`.")
+    codes = {name: arguments.read_codes(value) for name, value in bound.items()}
     seen: set[float | str] = set()
-    for value in bound.values():
-        for element in arguments.elements(value):
-            if arguments.code(element) in seen:
-                raise element.error("this code stands twice", "Give each code one zygosity.")
-            seen.add(arguments.code(element))
-    return Zygosity(node.function, tuple(bound.items()))
-
-
-def is_condition(node: Node) -> bool:
-    return isinstance(node, Chain) and node.operators[0] in (*COMPARISONS, "&", "|")
-
-
-def condition_columns(node: Node) -> tuple[Name, ...]:
-    """Check a condition on the twins, and return the columns that it reads."""
-    if isinstance(node, Chain) and node.operators[0] in ("&", "|"):
-        return tuple(name for part in node.operands for name in condition_columns(part))
-    if not (isinstance(node, Chain) and node.operators[0] in COMPARISONS):
-        raise node.error("a comparison belongs here", 'Write it as in `sex == "male" & age >= 20`.')
-    left, right = node.operands
-    if is_code_test(node):
-        arguments.column(left)
-        if node.operators[0] == "%in%":
-            arguments.codes(right)
-        else:
-            arguments.code(right)
-        return left.names()
-    for side in node.operands:
-        if isinstance(side, Text):
-            raise side.error(
-                "text can only stand to the right of `==`, `!=` or `%in%`",
-                'Write it as in `sex == "male"`.',
-            )
-        check_arithmetic(side, DATA_FUNCTIONS)
-    if not node.names():
-        raise node.error("this comparison names no column", "Write it as in `age >= 20`.")
-    return node.names()
-
-
-def is_code_test(comparison: Chain) -> bool:
-    """Whether a comparison asks if a column holds certain codes, rather than how large it is."""
-    left, right = comparison.operands
-    written = (
-        isinstance(right, Text)
-        or str(right).casefold() in ("true", "false")
-        or (isinstance(left, Name) and arguments.as_number(right) is not None)
-    )
-    return comparison.operators[0] == "%in%" or (
-        comparison.operators[0] in ("==", "!=") and written
-    )
+    for code in itertools.chain(*codes.values()):
+        if code.value in seen:
+            raise code.node.error("this code stands twice", "Give each code one zygosity.")
+        seen.add(code.value)
+    return Zygosity(node.function, tuple(codes.items()))

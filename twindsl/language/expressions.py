@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 from twindsl.errors import suggest
@@ -64,22 +65,31 @@ def evaluate(
     return value(node)
 
 
-def linear_form(
-    node: Node, variable: Callable[[Name], dict[Any, float] | None]
-) -> dict[Any, float] | None:
-    """The coefficients of an expression, with its constant under None; None if it is not linear."""
+def substituted(node: Node, values: Mapping[Name, Node]) -> Node:
+    """Arithmetic with some of its names replaced."""
+    if isinstance(node, Negation):
+        return replace(node, operand=substituted(node.operand, values))
+    if isinstance(node, Call):
+        return replace(node, arguments=(substituted(node.arguments[0], values),))
+    if isinstance(node, Chain):
+        return replace(node, operands=tuple(substituted(part, values) for part in node.operands))
+    return values.get(node, node) if isinstance(node, Name) else node
+
+
+def linear_form(node: Node) -> dict[Any, float] | None:
+    """The factor of each name, with the constant under None; None if it is not linear."""
     if isinstance(node, Name):
-        return variable(node)
+        return {node: 1.0}
     if isinstance(node, Number):
         return {None: node.value}
     if isinstance(node, Negation):
-        inner = linear_form(node.operand, variable)
+        inner = linear_form(node.operand)
         return None if inner is None else _scaled(inner, -1.0)
     if not isinstance(node, Chain):
         return None
-    result = linear_form(node.operands[0], variable)
+    result = linear_form(node.operands[0])
     for sign, operand in zip(node.operators, node.operands[1:], strict=True):
-        other = linear_form(operand, variable)
+        other = linear_form(operand)
         if result is None or other is None:
             return None
         result = _combined(result, sign, other)

@@ -2,11 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from twindsl.common import limits
 from twindsl.errors import suggest
-from twindsl.language.expressions import DEFINITION_FUNCTIONS, check_arithmetic, linear_form
+from twindsl.language.conditions import COMPARISONS
+from twindsl.language.expressions import (
+    DEFINITION_FUNCTIONS,
+    check_arithmetic,
+    linear_form,
+    substituted,
+)
 from twindsl.language.syntax import Name, Node, Statement
 from twindsl.language.terms import Term, read_terms
 
@@ -15,6 +23,27 @@ _REPORTED = (
     *COMPONENTS, "H2", "rMZ", "rDZ", "rg", "risk", "correlation", "concordance", "casewise",
     "relative_recurrence", "log_odds_ratio", "variance", "NA", "Inf",
 )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Definition:
+    """`name := expression`, with earlier definitions written out, so that its `inputs` are only
+    components, labels and built-in names.
+    """
+
+    name: str
+    expression: Node
+    inputs: tuple[Name, ...]
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """`sum(factor * name)` equals `value`, or is at least that."""
+
+    factors: tuple[tuple[Name, float], ...]
+    value: float
+    is_equality: bool
+    statement: Statement
 
 
 def check_components(terms: Sequence[Term], statements: Sequence[Statement], grouped: bool) -> None:
@@ -89,13 +118,10 @@ def built_in_names(structure: str, grouped: bool) -> list[str]:
     return ["rMZ", "rDZ", *([] if structure in ("free", "") else [*structure, "H2"])]
 
 
-def check_names(
-    terms: Sequence[Term],
-    structure: str,
-    definitions: Sequence[Statement],
-    constraints: Sequence[Statement],
-    grouped: bool,
-) -> None:
+def read_expressions(
+    terms: Sequence[Term], structure: str, statements: Sequence[Statement], grouped: bool
+) -> tuple[tuple[Definition, ...], tuple[Constraint, ...]]:
+    """The definitions and the constraints among the statements. It also checks the labels."""
     known = built_in_names(structure, grouped)
     for term in terms:
         for i, label in enumerate(each.label for each in term.modifiers):
@@ -103,31 +129,49 @@ def check_names(
             if label and label.text in _REPORTED and (label.text != own or grouped):
                 raise label.error(f"`{label}` already has a meaning", "Choose another label.")
             known += [label.text] if label else []
-    statements = [*definitions, *constraints]
-    if len(statements) > limits.TERMS:
+    known = list(dict.fromkeys(known))
+    definitions = [s for s in statements if s.operator == ":="]
+    constraints = [s for s in statements if s.operator in COMPARISONS]
+    if len(both := [*definitions, *constraints]) > limits.TERMS:
         problem = f"there are more than {limits.TERMS} definitions and constraints"
-        raise statements[limits.TERMS].error(problem, "Use fewer.")
-    forms: dict[str, dict | None] = {name: {name: 1.0} for name in known}
-    sizes: dict[str, int] = {}
+        raise both[limits.TERMS].error(problem, "Use fewer.")
+    defined: dict[Name, Node] = {}
     for statement in definitions:
         left = statement.left
         if not isinstance(left, Name):
             raise left.error("a new name belongs before `:=`", "Write `familial := A + C`.")
-        if left.text in forms or left.text in _REPORTED:
+        if left.text in (*known, *_REPORTED):
             raise left.error(f"`{left}` already has a meaning", "Choose another name.")
-        _check_expression(statement.right, list(forms), grouped)
-        forms[left.text] = linear_form(statement.right, lambda name: forms[name.text])
-        sizes[left.text] = sum(sizes.get(str(node), 1) for node in statement.right.walk())
-        if sizes[left.text] > limits.TERMS:
+        _check_expression(statement.right, known, grouped)
+        defined[left] = substituted(statement.right, defined)
+        known.append(left.text)
+        if len(list(defined[left].walk())) > limits.TERMS:
             problem = f"written out, this expression has more than {limits.TERMS} parts"
             raise statement.right.error(problem, "Simplify it.")
-    for statement in constraints:
-        if statement.operator == "!=":
-            raise statement.error("`!=` is no constraint", "Use `==`, `<` or `>`.")
-        for side in (statement.left, statement.right):
-            _check_expression(side, list(forms), grouped)
-            if linear_form(side, lambda name: forms[name.text]) is None:
-                raise side.error("a constraint must be linear", "Write it as in `A == 2*C`.")
+    return (
+        tuple(
+            Definition(name.text, node, tuple(sorted(set(node.names()), key=lambda n: n.text)))
+            for name, node in defined.items()
+        ),
+        tuple(_constraint(statement, defined, known, grouped) for statement in constraints),
+    )
+
+
+def _constraint(
+    statement: Statement, defined: Mapping[Name, Node], known: list[str], grouped: bool
+) -> Constraint:
+    if statement.operator == "!=":
+        raise statement.error("`!=` is no constraint", "Use `==`, `<` or `>`.")
+    total: dict[Name | None, float] = defaultdict(float)
+    direction = -1 if statement.operator in ("<", "<=") else 1
+    for sign, side in ((direction, statement.left), (-direction, statement.right)):
+        _check_expression(side, known, grouped)
+        if (form := linear_form(substituted(side, defined))) is None:
+            raise side.error("a constraint must be linear", "Write it as in `A == 2*C`.")
+        for name, factor in form.items():
+            total[name] += sign * factor
+    factors = tuple((name, factor) for name, factor in total.items() if name is not None)
+    return Constraint(factors, -total[None], statement.operator == "==", statement)
 
 
 def _check_expression(node: Node, known: list[str], grouped: bool) -> None:

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from twindsl.errors import ModelError
+from twindsl.language.conditions import COMPARISONS
 from twindsl.language.meaning import COMPONENTS, built_in_names
-from twindsl.language.spec import Spec, columns_of, resolve
+from twindsl.language.spec import Spec, resolve
 from twindsl.language.syntax import Call, Name, Negation, Node, Statement, joined
-from twindsl.language.terms import Term
+from twindsl.language.terms import Term, columns_of
 
 
 def with_censoring(spec: Spec, censoring: Node) -> Spec:
@@ -125,11 +126,11 @@ def _resolved(
     known |= {each.label.text for term in terms for each in term.modifiers if each.label}
     kept = []
     for statement in statements:
-        if statement in spec.definitions:
+        if statement.operator == ":=":
             if any(name.text not in known for name in statement.right.names()):
                 continue
             known |= {name.text for name in statement.left.names()}
-        elif statement in spec.constraints:
+        elif statement.operator in COMPARISONS:
             names = (*statement.left.names(), *statement.right.names())
             if any(name.text not in known for name in names):
                 continue

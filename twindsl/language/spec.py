@@ -7,10 +7,18 @@ from dataclasses import dataclass, replace
 
 from twindsl.errors import ModelError, suggest
 from twindsl.language import arguments, declarations
+from twindsl.language.conditions import Condition, read_condition
 from twindsl.language.declarations import Long, Wide, Zygosity
-from twindsl.language.meaning import COMPONENTS, check_components, check_correlations, check_names
+from twindsl.language.meaning import (
+    COMPONENTS,
+    Constraint,
+    Definition,
+    check_components,
+    check_correlations,
+    read_expressions,
+)
 from twindsl.language.syntax import Call, Name, Node, Statement, joined, split
-from twindsl.language.terms import INTERCEPT, Term, covariate_columns, read_covariates, read_terms
+from twindsl.language.terms import INTERCEPT, Term, columns_of, read_covariates, read_terms
 
 _DECLARATIONS = ("pair", "zygosity", "outcome", "subset", "count", "weight", "missing", "group")
 _REQUIRED = {
@@ -22,14 +30,16 @@ _REQUIRED = {
 
 @dataclass(frozen=True)
 class Spec:
-    """A model. The outcome and the censoring model stay calls, which their own stages read."""
+    """A model. The outcome and the censoring model stay calls until `make_plan`, which knows
+    the types that exist, reads them before any data.
+    """
 
     statements: tuple[Statement, ...]
     pair: Long | Wide
     zygosity: Zygosity
     name: Name
     outcome: Call
-    subset: Node | None
+    subset: Condition | None
     count: Name | None
     weight: Name | None
     group: Name | None
@@ -39,8 +49,8 @@ class Spec:
     regression: tuple[Term, ...]
     moderation: tuple[tuple[Name, tuple[Term, ...]], ...]
     censoring: Node | None
-    definitions: tuple[Statement, ...]
-    constraints: tuple[Statement, ...]
+    definitions: tuple[Definition, ...] = ()
+    constraints: tuple[Constraint, ...] = ()
 
     @property
     def structure(self) -> str:
@@ -61,6 +71,19 @@ class Spec:
         """The columns that the mean and the moderation read."""
         return columns_of((*self.regression, *self.moderators))
 
+    def predictors(self) -> tuple[Name, ...]:
+        """The covariates, and the column of the groups."""
+        return tuple(dict.fromkeys(filter(None, (*self.covariates(), self.group))))
+
+    @property
+    def is_restricted(self) -> bool:
+        """Whether the text fixes, bounds, ties or constrains any parameter."""
+        modifiers = [each for term in self.terms for each in term.modifiers]
+        labels = [each.label for each in modifiers if each.label]
+        limited = any((m.fixed, m.lower, m.upper) != (None, None, None) for m in modifiers)
+        tied = len(set(labels)) < len(labels) or (labels and self.group)
+        return bool(limited or tied or self.constraints)
+
     def require_resemblance(self) -> None:
         if not self.structure:
             raise self.name.error(
@@ -75,11 +98,6 @@ class Spec:
         return "\n".join([*head, "", *body] if body else head)
 
 
-def columns_of(terms: Iterable[Term]) -> tuple[Name, ...]:
-    factors = (factor for term in terms for factor in term.factors)
-    return tuple(dict.fromkeys(name for factor in factors for name in covariate_columns(factor)))
-
-
 def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
     """The meaning of the statements, or an error that points at the faulty token."""
     statements = tuple(statements)
@@ -91,8 +109,8 @@ def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
         regression = (Term(INTERCEPT), *regression)
     values = {word: statement.right for word, statement in declared.items()}
     columns = {w: arguments.column(values[w]) for w in ("count", "weight", "group") if w in values}
-    if "subset" in values:
-        declarations.condition_columns(values["subset"])
+    subset = read_condition(values["subset"]) if "subset" in values else None
+    missing = arguments.read_codes(values["missing"]) if "missing" in values else ()
     components = read_terms(sides["=~", name.text]) if ("=~", name.text) in sides else ()
     check_components(components, statements, "group" in columns)
     spec = Spec(
@@ -101,21 +119,21 @@ def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
         zygosity=declarations.read_zygosity(values["zygosity"]),
         name=name,
         outcome=outcome,
-        subset=values.get("subset"),
+        subset=subset,
         count=columns.get("count"),
         weight=columns.get("weight"),
         group=columns.get("group"),
-        missing=arguments.codes(values["missing"]) if "missing" in values else (),
+        missing=arguments.values(missing),
         components=components,
         correlations=check_correlations(sides.get(("~~", name.text)), name, components),
         regression=tuple(sorted(regression, key=lambda term: term.effect != INTERCEPT)),
         moderation=_moderation(statements, sides, name, components),
         censoring=sides.get(("~", "censoring")),
-        definitions=tuple(s for s in statements if s.operator == ":="),
-        constraints=tuple(s for s in statements if s.operator in declarations.COMPARISONS),
     )
-    check_names(spec.terms, spec.structure, spec.definitions, spec.constraints, bool(spec.group))
-    return spec
+    defined, constraints = read_expressions(
+        spec.terms, spec.structure, statements, bool(spec.group)
+    )
+    return replace(spec, definitions=defined, constraints=constraints)
 
 
 def _declarations(statements: tuple[Statement, ...], source: str) -> dict[str, Statement]:

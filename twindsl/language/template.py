@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 from twindsl.errors import ModelError, Span, listing
 from twindsl.language.arguments import elements
-from twindsl.language.declarations import COMPARISONS
+from twindsl.language.conditions import COMPARISONS
 from twindsl.language.parser import parse
 from twindsl.language.spec import Spec, resolve
 from twindsl.language.syntax import (
@@ -55,6 +55,11 @@ class Template:
     def fixed_names(self) -> set[Name]:
         """The names that the text writes out in full."""
         return {name for s in self.statements for name in s.right.names() if not _has_slot(name)}
+
+    def written(self, span: Span | None) -> str | None:
+        """The text at a place of the model, if it holds braces and so differs between fits."""
+        text = span.text[span.start : span.stop] if span else ""
+        return text if _BRACED.search(text) else None
 
     def fill(self, values: Mapping[str, str]) -> Spec:
         filled = [_filled_statement(statement, values) for statement in self.statements]

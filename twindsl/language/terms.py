@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 from twindsl.common import limits
 from twindsl.errors import suggest
 from twindsl.language import arguments
+from twindsl.language.arguments import Code
 from twindsl.language.expressions import DATA_FUNCTIONS, check_arithmetic
 from twindsl.language.priors import Prior, read_prior
 from twindsl.language.syntax import Call, Chain, Name, Node, Number, Text, is_call, split
@@ -30,12 +32,34 @@ class Modifiers:
 
 
 @dataclass(frozen=True)
+class Covariate:
+    """A column or arithmetic on columns, and how it enters the design.
+
+    `form` is `column` for a bare name, which is a category if the column holds labels. Otherwise it
+    is `factor` with its `reference` level, `number`, `scale`, or `spline` with its `df`.
+    """
+
+    node: Node
+    form: Literal["column", "factor", "number", "scale", "spline"]
+    expression: Node
+    reference: Code | None = None
+    df: int = 0
+
+    @property
+    def columns(self) -> tuple[Name, ...]:
+        return self.expression.names()
+
+
+@dataclass(frozen=True)
 class Term:
-    """`effect` with its modifiers: one set of them, or one for each member of `c(…)`."""
+    """`effect` with its modifiers: one set of them, or one for each member of `c(…)`. In a
+    regression, `covariates` says what each of its factors is.
+    """
 
     effect: Node
     modifiers: tuple[Modifiers, ...] = (Modifiers(),)
     node: Node = field(default=INTERCEPT, compare=False)
+    covariates: tuple[Covariate, ...] = ()
 
     @property
     def factors(self) -> tuple[Node, ...]:
@@ -78,14 +102,17 @@ def read_covariates(node: Node) -> tuple[Term, ...]:
     for term in terms:
         if len(set(term.factors)) < len(term.factors):
             raise term.effect.error("a covariate interacts with itself", "Write `I(x^2)`.")
-        for factor in term.factors:
-            check_covariate(factor)
-    return terms
+    return tuple(replace(t, covariates=tuple(map(_covariate, t.factors))) for t in terms)
 
 
-def check_covariate(node: Node) -> None:
+def columns_of(terms: Iterable[Term]) -> tuple[Name, ...]:
+    """The columns of the data that these terms read."""
+    return tuple(dict.fromkeys(n for term in terms for x in term.covariates for n in x.columns))
+
+
+def _covariate(node: Node) -> Covariate:
     if isinstance(node, Name):
-        return
+        return Covariate(node, "column", node)
     if isinstance(node, Text):
         arguments.column(node)
     if not node.names():
@@ -100,30 +127,28 @@ def check_covariate(node: Node) -> None:
         remedy = suggest(function, _COVARIATE_FUNCTIONS, "functions of a covariate")
         raise node.function.error(f"there is no function `{function}` here", remedy)
     if function == "spline":
-        spline_df(node)
+        bound = arguments.bind(node, "spline(age, df = 4)", ["x"], ["df"])
+        found = Covariate(node, "spline", bound["x"], df=_spline_df(bound.get("df", Number(4.0))))
     elif function == "factor":
         bound = arguments.bind(node, 'factor(country, ref = "Sweden")', ["x"], ["ref"])
-        arguments.column(bound["x"])
+        found = Covariate(node, "factor", arguments.column(bound["x"]))
         if "ref" in bound:
-            arguments.code(bound["ref"])
+            found = replace(found, reference=Code(arguments.code(bound["ref"]), bound["ref"]))
     else:
-        arguments.bind(node, f"{function}(age)", ["x"])
+        inner = arguments.bind(node, f"{function}(age)", ["x"])["x"]
+        expression = node if function in DATA_FUNCTIONS else inner
+        found = Covariate(node, "scale" if function == "scale" else "number", expression)
     if not node.arguments:
         raise node.error("the covariate takes no name here", f"Write `{function}(age)`.")
     check_arithmetic(node.arguments[0], DATA_FUNCTIONS)
+    return found
 
 
-def covariate_columns(factor: Node) -> tuple[Name, ...]:
-    """The columns of the data that a covariate reads."""
-    return (factor.arguments[0] if isinstance(factor, Call) else factor).names()
-
-
-def spline_df(call: Call) -> int:
-    bound = arguments.bind(call, "spline(age, df = 4)", ["x"], ["df"])
-    df = arguments.number(bound["df"]) if "df" in bound else 4
+def _spline_df(node: Node) -> int:
+    df = arguments.number(node)
     if df != int(df) or not 1 <= df <= limits.SPLINE_DF:
         problem = f"`df` must be a whole number from 1 to {limits.SPLINE_DF}"
-        raise bound["df"].error(problem, "3 to 5 suits most curves.")
+        raise node.error(problem, "3 to 5 suits most curves.")
     return int(df)
 
 

@@ -1,1 +1,1 @@
-"""`Spec`, `Pairs` and `Weights` to the parameter table and the weighted pseudo-likelihood."""
+"""A `Spec` and weighted dyads to the parameter table and the weighted pseudo-likelihood."""

@@ -9,12 +9,14 @@ the share at the mean is 0 to three decimals.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from twindsl.common.keys import Kind
+from twindsl.model.frame import LinearPredictors
 from twindsl.model.parameters import Restriction, Space
-from twindsl.model.structure import Indices
 from twindsl.numerics.grouping import number_rows
 
 LOG_LARGEST_FACTOR = math.log(10_000)
@@ -36,13 +38,13 @@ class ModeratedShare:
         return max((-float(limit.form @ parameters) for limit in self.limits), default=0.0)
 
 
-def moderated_shares(indices: Indices, space: Space) -> tuple[ModeratedShare, ...]:
+def moderated_shares(
+    blocks: Sequence[LinearPredictors], space: Space
+) -> tuple[ModeratedShare, ...]:
     """A start or a bound that lies far out moves the limit with it."""
-    found = []
-    for component, design in indices.structure.moderation.items():
-        rows = indices.table.rows
-        slopes = {f"{component}~{name}" for name in design.names}
-        log_factors = np.hstack([indices.moderator(component, twin) for twin in (0, 1)])
+    found, table = [], blocks[0].table
+    for component in blocks[0].frame.moderation:
+        log_factors = np.hstack([b.moderator(component, twin) for b in blocks for twin in (0, 1)])
         limits = tuple(
             Restriction(
                 -form,
@@ -53,14 +55,9 @@ def moderated_shares(indices: Indices, space: Space) -> tuple[ModeratedShare, ..
             )
             for form in log_factors[:, _outermost(space.basis.T @ log_factors)].T
         )
-        found.append(
-            ModeratedShare(
-                component,
-                [i for i, row in enumerate(rows) if row.name == component],
-                [i for i, row in enumerate(rows) if row.name in slopes],
-                limits,
-            )
-        )
+        shares = table.select(Kind.SHARE, component=component)
+        slopes = table.select(Kind.MODERATION, component=component)
+        found.append(ModeratedShare(component, shares, slopes, limits))
     return tuple(found)
 
 

@@ -3,41 +3,48 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from twindsl.common.keys import Key, Kind, share
 from twindsl.errors import ModelError, Span
+from twindsl.families.relations import Relation
 from twindsl.language.terms import Modifiers
 from twindsl.numerics.newton import Region
 
-KINSHIP = {
-    "MZ": {"A": 1.0, "C": 1.0, "D": 1.0, "E": 0.0},
-    "DZ": {"A": 0.5, "C": 1.0, "D": 0.25, "E": 0.0},
-}
 _ZERO = 1e-12
+# The parameters of the mean, and those of the correlation in a pair.
+COEFFICIENTS = (Kind.INTERCEPT, Kind.SLOPE)
+RESEMBLANCE = (Kind.SHARE, Kind.CORRELATION, Kind.GENETIC_CORRELATION)
+GENETIC = {share("A"): 1.0, share("D"): 1.0}
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """`kind` is component, correlation, coefficient, moderation or own (the outcome type's).
+    """`given` is what the text says; `start`, `lower` and `upper` have the defaults filled in.
 
-    `level` is the group, or None if all groups share it. `given` is what the text says; `start`,
-    `lower` and `upper` have the defaults filled in.
+    A threshold or a log variance with a relation is the amount by which that relation's exceeds
+    the others'.
     """
 
-    name: str
-    level: str | None
-    kind: str
+    key: Key
     start: float
     lower: float = -np.inf
     upper: float = np.inf
-    given: Modifiers = Modifiers()  # noqa: RUF009
+    given: Modifiers = field(default_factory=Modifiers)
     span: Span | None = None
 
+    @property
+    def name(self) -> str:
+        key = self.key
+        if key.kind is Kind.CORRELATION:
+            return f"r{key.relation}"
+        return f"{key.name}, {key.relation} less DZ" if key.relation else key.name
+
     def __str__(self) -> str:
-        return self.name if self.level is None else f"{self.name} ({self.level})"
+        return self.name if self.key.level is None else f"{self.name} ({self.key.level})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +61,11 @@ class Restriction:
     span: Span | None = None
     limit: bool = False
     beyond: float = 0.0
+
+
+def hypothesis(form: np.ndarray, value: float = 0.0) -> Restriction:
+    """An equality that a test adds to those of the model text."""
+    return Restriction(form, value, "the hypothesis")
 
 
 @dataclass(frozen=True)
@@ -115,42 +127,51 @@ class Space:
 
 @dataclass(frozen=True)
 class ParameterTable:
-    """`names` holds the linear form of each name that an expression may use."""
+    """A linear form is an array with a factor for each row. `names` holds the form of each name
+    that the model text may use in an expression.
+    """
 
     rows: tuple[Parameter, ...]
     equalities: tuple[Restriction, ...] = ()
     inequalities: tuple[Restriction, ...] = ()
-    names: Mapping[str, np.ndarray] | None = None
+    names: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     @cached_property
-    def _places(self) -> dict[tuple[str, str | None], int]:
-        return {(row.name, row.level): i for i, row in enumerate(self.rows)}
+    def _places(self) -> dict[Key, int]:
+        return {row.key: i for i, row in enumerate(self.rows)}
 
-    def place(self, name: str, level: str | None = None) -> int | None:
+    def place(self, key: Key) -> int | None:
         """The row of the group's own parameter, or else of the shared one."""
-        return self._places.get((name, level), self._places.get((name, None)))
+        return self._places.get(key, self._places.get(key.within(None)))
 
-    def form(self, factors: Mapping[str, float], level: str | None = None) -> np.ndarray:
+    def select(self, *kinds: Kind, component: str | None = None) -> list[int]:
+        """The rows of these kinds, in every group; if a component is given, only its own."""
+        keys = enumerate(row.key for row in self.rows)
+        return [i for i, key in keys if key.kind in kinds and component in (None, key.component)]
+
+    def form(self, factors: Mapping[Key, float], level: str | None = None) -> np.ndarray:
         """A linear combination of one group's parameters. Those not in the model count as 0."""
         form = np.zeros(len(self.rows))
-        for name, factor in factors.items():
-            if (place := self.place(name, level)) is not None:
+        for key, factor in factors.items():
+            if (place := self.place(key.within(level))) is not None:
                 form[place] += factor
         return form
 
-    def bounds(self, name: str, level: str | None = None) -> tuple[float, float]:
-        """Of a parameter or of H2; none for any other name."""
-        places = [self.place(each, level) for each in (("A", "D") if name == "H2" else (name,))]
-        rows = [self.rows[place] for place in places if place is not None]
-        if not rows:
-            return -np.inf, np.inf
-        return sum(row.lower for row in rows), sum(row.upper for row in rows)
+    def unit(self, key: Key) -> np.ndarray:
+        """The form of one parameter."""
+        return self.form({key: 1.0}, key.level)
 
-    def correlation(self, zygosity: str, level: str | None = None) -> np.ndarray:
-        return self.form({**KINSHIP[zygosity], f"r{zygosity}": 1.0}, level)
+    def correlation(self, relation: Relation, level: str | None = None) -> np.ndarray:
+        shares = {share(component): kinship for component, kinship in relation.kinship.items()}
+        return self.form({**shares, Key(Kind.CORRELATION, relation=relation.name): 1.0}, level)
+
+    def behind(self, key: Key) -> list[Parameter]:
+        """The parameter that an estimate is, or those whose sum the heritability is; else none."""
+        form = self.form(GENETIC, key.level) if key.kind is Kind.HERITABILITY else self.unit(key)
+        return [self.rows[i] for i in np.flatnonzero(form)]
 
     @cached_property
     def free(self) -> tuple[list[int], Space]:

@@ -59,7 +59,7 @@ class Contour:
         return (self.top - point.value) / self.depth - 1
 
     def farthest(
-        self, quantity: Function, start: Point, width: float, rival: Rival | None = None
+        self, quantity: Function, start: Point, width: float, known: KnownExtreme | None = None
     ) -> Extreme:
         """Climb `quantity` from `start`. `width` is roughly how much it varies in the contour."""
 
@@ -70,18 +70,18 @@ class Contour:
                     theta, held.value / width, held.gradient / width, held.information / width
                 )
 
-        rival = rival and replace(rival, value=rival.value / width)
+        known = known and replace(known, value=known.value / width)
         found = Extreme(start, start.theta, verified=False)
         for leeway in (3.0, 0.1):
             search = _Search(self, in_widths, leeway)
-            found = search.run(found.point, rival)
-            if found.verified or (rival and search.highest < rival.value):
+            found = search.run(found.point, known)
+            if found.verified or (known and search.highest < known.value):
                 break
         return replace(found, pull=found.pull / width, steps=len(search.filter))
 
 
 @dataclass(frozen=True)
-class Rival:
+class KnownExtreme:
     """A local extreme that is already known. A search that trails it gives up when it has all but
     ended, or when it comes to a theta that is `explored`.
     """
@@ -99,7 +99,7 @@ class _Search:
         self.highest = -math.inf
         self.filter: list[tuple[float, float]] = []
 
-    def run(self, start: Point, rival: Rival | None) -> Extreme:
+    def run(self, start: Point, known: KnownExtreme | None) -> Extreme:
         point, held = start, self.quantity(start.theta)
         best = start
         for _ in range(_MOST_ITERATIONS):
@@ -108,8 +108,8 @@ class _Search:
                 return Extreme(point, point.theta, verified=True)
             if shortfall <= 1e-3 and held.value > self.highest:
                 best, self.highest = point, held.value
-            trailing = rival.value - held.value if rival else -math.inf
-            if rival and trailing > -0.002 and rival.explored(point.theta):
+            trailing = known.value - held.value if known else -math.inf
+            if known and trailing > -0.002 and known.explored(point.theta):
                 break
             step = self._step(point, held) if held.finite else None
             if step is None:

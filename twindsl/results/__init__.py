@@ -1,1 +1,22 @@
-"""Records to pages, and pages to text. Nothing here computes an estimate."""
+"""The edge: records as sentences, pages, JSON, tables and plots. Nothing here computes an estimate.
+
+These are the classes that the public functions return.
+"""
+
+from twindsl.results.kinds import (
+    Check,
+    Comparison,
+    Curve,
+    Demo,
+    Description,
+    Fit,
+    Posterior,
+    Report,
+)
+from twindsl.results.many import Batch, Power
+from twindsl.results.result import Result
+
+__all__ = [
+    "Batch", "Check", "Comparison", "Curve", "Demo", "Description", "Fit", "Posterior", "Power",
+    "Report", "Result",
+]  # fmt: skip

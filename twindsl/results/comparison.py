@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
+from twindsl.analyses.records.single import CompareRecord, ModelTest, Ranking
+from twindsl.common.keys import COMPONENT_KINDS, Kind
 from twindsl.results import numbers, sections
-from twindsl.results.document import Block, Heading, Paragraph, Record, Table
+from twindsl.results.document import Block, Heading, Paragraph, Table
+from twindsl.results.repeats import model_warnings
+from twindsl.results.wording import worded
 
+_SHOWN = (*COMPONENT_KINDS, Kind.CORRELATION)
 CRITERION = (
     "The criterion is -2 log likelihood + 2 tr(J^-1 K); lower is better. The plain AIC counts "
     "parameters instead, and under weights it favours the larger model too often."
 )
 
 
-def own_warnings(record: Record) -> list[str]:
-    return [f"{m['name']}: {text}" for m in record["models"] for text in m.get("warnings", [])]
-
-
-def _models_tested(test: Record) -> str:
+def _models_tested(test: ModelTest) -> str:
     """A reduced model is named only where the hypothesis does not name it."""
-    if test["hypothesis"].startswith((f"{test['reduced']} fits", "equal margins")):
-        return "" if test["full"] == "margins by zygosity" else f"as {test['full']}"
-    named = test["reduced"] != test["hypothesis"]
-    return f"{test['reduced']} in {test['full']}" if named else f"in {test['full']}"
+    words = {"nested": "as", "shares_at_zero": f"{test.reduced} in", "restriction": "in"}
+    return f"{words[test.code]} {test.full}" if test.code in words else ""
 
 
 def _one_sided(level: float) -> str:
@@ -32,51 +31,38 @@ def _one_sided(level: float) -> str:
     )
 
 
-def ranking(record: Record, level: float) -> list[Block]:
-    fitted = sorted((m for m in record["models"] if m["converged"]), key=lambda m: m["criterion"])
-    rows = [
-        [
-            model["name"] + (" (yardstick)" if model["yardstick"] else ""),
-            str(model["parameters"]),
-            *(
-                numbers.fixed(model[key], 1)
-                for key in ("log_likelihood", "criterion", "delta", "aic")
-            ),
-        ]
-        for model in fitted
-    ]
+def ranking(record: Ranking, level: float) -> list[Block]:
+    fitted, rows = sorted((m for m in record.models if m.converged), key=lambda m: m.delta or 0), []
+    for model, found in ((model, model.criteria) for model in fitted if model.criteria):
+        name = f"{model.name} (yardstick)" if model.yardstick else model.name
+        figures = (found.log_likelihood, found.criterion, model.delta, found.aic)
+        rows.append([name, str(found.parameters), *(numbers.fixed(x, 1) for x in figures)])
     tests = [
         [
-            test["hypothesis"],
+            test.hypothesis,
             _models_tested(test),
-            f"{test['statistic']:.2f}",
-            f"{test['df']}{'b' if test['bounds'] else ' '}",
-            numbers.p_value(test["p"]),
+            f"{test.statistic:.2f}",
+            f"{test.df}{'b' if test.bounds else ' '}",
+            numbers.p_value(test.p),
         ]
-        for test in record["tests"]
+        for test in record.tests
     ]
-    lookups = [sections.keyed(model["estimates"]) for model in fitted]
+    lookups = [sections.keyed(model.estimates) for model in fitted]
     keys = dict.fromkeys(
-        key
-        for lookup in lookups
-        for key, row in lookup.items()
-        if row["kind"] == "component" or key[0] == "correlation"
+        key for lookup in lookups for key in lookup if key.kind in _SHOWN and not key.along
     )
-    order = ["A", "C", "D", "E", "H2", "rg", "correlation"]
     shown = [
         [
-            " ".join(filter(None, key)),
-            *(numbers.with_interval(lookup.get(key)) for lookup in lookups),
+            numbers.joined(key.name, key.group, by=" "),
+            *(numbers.with_interval(x.get(key)) for x in lookups),
         ]
-        for key in sorted(
-            keys, key=lambda key: order.index(key[0]) if key[0] in order else len(order)
-        )
+        for key in sorted(keys, key=lambda key: (_SHOWN.index(key.kind), key.name))
     ]
-    header = ["", *(model["name"] for model in fitted)]
+    header = ["", *(model.name for model in fitted)]
     blocks: list[Block] = [
         Heading("Models, best first"),
         Table(["", "parameters", "log likelihood", "criterion", "behind best", "AIC"], rows),
-        Paragraph(record["verdict"]),
+        Paragraph(worded(record.verdict)),
         Heading("Estimates of each model"),
         *sections.in_parts(header, shown, 3),
     ]
@@ -85,15 +71,15 @@ def ranking(record: Record, level: float) -> list[Block]:
             Heading("Scaled likelihood ratio tests"),
             Table(["hypothesis", "models", "ratio", "df ", "p"], tests, 2),
         ]
-    if any(test["bounds"] for test in record["tests"]):
+    if any(test.bounds for test in record.tests):
         blocks.append(Paragraph(_one_sided(level)))
     return blocks
 
 
-def compare_page(record: Record) -> list[Block]:
+def compare_page(record: CompareRecord) -> list[Block]:
+    header, notices = record.header, [*record.notices, *model_warnings(record)]
     return [
-        *sections.opening(record, f"{sections.subject(record)}: models compared"),
-        *ranking(record, record["settings"]["level"]),
-        *sections.notes(record, CRITERION, sections.method(record)),
-        *sections.warnings({"warnings": [*record["warnings"], *own_warnings(record)]}),
+        *sections.opening(header, f"{sections.subject(header.outcome)}: models compared"),
+        *ranking(record, record.settings.level),
+        *sections.closing(notices, CRITERION, sections.method(header, record.settings)),
     ]

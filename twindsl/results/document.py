@@ -4,9 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
-
-Record = dict[str, Any]
 
 
 @dataclass(frozen=True)

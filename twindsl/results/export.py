@@ -5,18 +5,21 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
+from twindsl.analyses.records.parts import EstimateRow
 from twindsl.common.extras import require
 from twindsl.results import numbers
 from twindsl.results.cells import spreadsheet_safe
-from twindsl.results.document import Record, Table
+from twindsl.results.document import Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
+Cell = str | float | None
 COLUMNS = ("name", "group", "est", "se", "lower", "upper")
 _BAND = ("band_lower", "band_upper")
 _LATEX = {
@@ -33,23 +36,33 @@ _LATEX = {
 
 
 @dataclass(frozen=True)
+class Line:
+    """A row of a result's table. `estimate` is what its cells hold, and bears on their rounding."""
+
+    cells: Mapping[str, Cell]
+    estimate: EstimateRow | None = None
+
+    @staticmethod
+    def of(row: EstimateRow, **labels: Cell) -> Line:
+        values = (row.key.name, row.key.group, row.est, row.se, row.lower, row.upper)
+        cells = labels | dict(zip(COLUMNS, values, strict=True))
+        return Line(cells | vars(row.band) if row.band else cells, row)
+
+
+@dataclass(frozen=True)
 class Sheet:
-    """`details` holds, for each row, what bears on how it is printed, such as its `status`.
+    """`remarks` are what must travel with the numbers: the warnings."""
 
-    `remarks` are what must travel with the numbers: the warnings.
-    """
-
-    rows: Sequence[Record]
-    details: Sequence[Record]
-    level: float | None
+    lines: Sequence[Line]
+    level: float
     remarks: Sequence[str]
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys(key for row in self.rows for key in row)) or list(COLUMNS)
+        return list(self.lines[0].cells if self.lines else COLUMNS)
 
 
-def as_frame(rows: Sequence[Record]) -> pd.DataFrame:
+def as_frame(rows: Sequence[Mapping[str, Cell]]) -> pd.DataFrame:
     import pandas as pd
 
     frame = pd.DataFrame(rows, columns=None if rows else COLUMNS)
@@ -67,16 +80,17 @@ def as_csv(sheet: Sheet) -> str:
 def as_workbook(sheet: Sheet) -> bytes:
     book = require("openpyxl", "files", "writing a workbook").Workbook()
     book.remove(book.active)
-    remarks = [[remark] for remark in sheet.remarks]
+    remarks: list[Sequence[Cell]] = [[remark] for remark in sheet.remarks]
     for title, rows in {"Estimates": _cells(sheet), "Warnings": remarks}.items():
         if not rows:
             continue
         page = book.create_sheet(title)
         for i, cells in enumerate(rows, 1):
             for j, value in enumerate(cells, 1):
-                is_text = isinstance(value, str)
-                cell = page.cell(i, j, numbers.printable(value) if is_text else value)
-                if is_text:
+                cell = page.cell(
+                    i, j, numbers.printable(value) if isinstance(value, str) else value
+                )
+                if isinstance(value, str):
                     cell.data_type = "s"
                     cell.quotePrefix = spreadsheet_safe(value) != value
     book["Estimates"].freeze_panes = "A2"
@@ -121,13 +135,8 @@ FORMATS: dict[str, Callable[[Sheet], str | bytes]] = {
 }
 
 
-def _cells(sheet: Sheet) -> list[list[Any]]:
-    columns = sheet.columns
-    return [columns, *([_plain(row.get(key)) for key in columns] for row in sheet.rows)]
-
-
-def _plain(value: Any) -> Any:
-    return "; ".join(map(str, value)) if isinstance(value, list | tuple) else value
+def _cells(sheet: Sheet) -> list[Sequence[Cell]]:
+    return [sheet.columns, *(list(line.cells.values()) for line in sheet.lines)]
 
 
 def _markdown(text: str) -> str:
@@ -140,45 +149,44 @@ def _latex(text: str) -> str:
 
 def _rounded(sheet: Sheet) -> tuple[Table, list[str]]:
     """Labels first, then each estimate as the terminal shows it, then any other numbers."""
-    rows = [row | detail for row, detail in zip(sheet.rows, sheet.details, strict=True)]
-    columns = [key for key in sheet.columns if any(row.get(key) is not None for row in rows)]
-    estimated = set(COLUMNS) <= set(sheet.columns)
-    others = [key for key in columns if not (estimated and key in (*COLUMNS[2:], *_BAND))]
-    labels = [key for key in others if key == "age" or not _is_numeric(rows, key)]
+    filled = [key for key in sheet.columns if any(x.cells[key] is not None for x in sheet.lines)]
+    others = [key for key in filled if key not in (*COLUMNS[2:], *_BAND)]
+    labels = [
+        k for k in others if k == "age" or any(isinstance(x.cells[k], str) for x in sheet.lines)
+    ]
+    figures = [key for key in others if key not in labels]
     level = f"{numbers.percent(sheet.level)} " if sheet.level else ""
-    shown: dict[str, Callable[[Record], str]] = {key: _column(key) for key in labels}
-    if estimated:
-        mean = "mean " if "runs" in columns else ""
-        shown[f"{mean}estimate"] = _estimate
-        shown["SD" if mean else "SE"] = lambda row: numbers.fixed(
-            None if row.get("status") == "fixed" else row["se"], numbers.decimals(row)
-        )
-        shown[f"{mean}{level}interval"] = numbers.interval
-        if _BAND[0] in columns:
-            shown[f"{level}band"] = lambda row: numbers.interval(row, _BAND)
-    shown |= {key: _column(key) for key in others if key not in labels}
-    cells = [[cell(row) for cell in shown.values()] for row in rows]
-    return Table(list(shown), cells, len(labels)), [f"Warning. {r}" for r in sheet.remarks]
+    mean = "mean " if "runs" in filled else ""
+    shown: dict[str, Callable[[EstimateRow], str]] = {
+        f"{mean}estimate": _estimate,
+        "SD" if mean else "SE": numbers.error,
+        f"{mean}{level}interval": numbers.interval,
+    }
+    if _BAND[0] in filled:
+        shown[f"{level}band"] = partial(numbers.interval, band=True)
+    rows = [
+        [
+            *(_cell(line, key) for key in labels),
+            *(show(line.estimate) if line.estimate else numbers.ABSENT for show in shown.values()),
+            *(_cell(line, key) for key in figures),
+        ]
+        for line in sheet.lines
+    ]
+    table = Table([*labels, *shown, *figures], rows, len(labels))
+    return table, [f"Warning. {remark}" for remark in sheet.remarks]
 
 
-def _estimate(row: Record) -> str:
-    status = row.get("status")
-    return numbers.point(row) + (f" ({status})" if status in ("at bound", "untrustworthy") else "")
+def _estimate(row: EstimateRow) -> str:
+    is_marked = row.status in ("at bound", "untrustworthy")
+    return f"{numbers.point(row)} ({row.status})" if is_marked else numbers.point(row)
 
 
-def _is_numeric(rows: Sequence[Record], key: str) -> bool:
-    return all(isinstance(row.get(key), int | float | None) for row in rows)
-
-
-def _column(key: str) -> Callable[[Record], str]:
-    def cell(row: Record) -> str:
-        value = row.get(key)
-        if key == "name" and value:
-            return numbers.title(row)
-        if not isinstance(value, float):
-            return "" if value is None else str(_plain(value))
-        if key.partition("_")[0] == "p":
-            return numbers.p_value(value)
-        return f"{value:g}" if key == "age" or abs(value) >= 1000 else f"{value:.4g}"
-
-    return cell
+def _cell(line: Line, key: str) -> str:
+    value = line.cells[key]
+    if key == "name" and line.estimate:
+        return numbers.title(line.estimate.key, line.estimate.label)
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    if key in ("p", "p_bh", "p_holm"):
+        return numbers.p_value(value)
+    return f"{value:g}" if key == "age" or abs(value) >= 1000 else f"{value:.4g}"

@@ -4,10 +4,17 @@ from __future__ import annotations
 
 from collections import Counter
 
+from twindsl.analyses.records.many import BatchRecord, PowerRecord, PowerRow, TraitRecord
+from twindsl.analyses.records.parts import EstimateRow, ZeroTest
+from twindsl.common.keys import Kind, share
 from twindsl.errors import counted, listing
-from twindsl.results.document import Block, Code, Heading, Items, Paragraph, Record, Table
+from twindsl.results import numbers, sections
+from twindsl.results.document import Block, Code, Heading, Paragraph, Table
+from twindsl.results.export import Line
+from twindsl.results.json_form import as_json, public
 from twindsl.results.numbers import ABSENT, fixed, p_value, percent, title, with_interval
 from twindsl.results.result import Result
+from twindsl.results.wording import sentences, worded
 
 COLUMNS = (
     "trait", "name", "group", "est", "se", "lower", "upper", "status",
@@ -17,75 +24,87 @@ _MOST_ROWS = 30
 _MOST_ITEMS = 5
 
 
-def trait_rows(trait: Record) -> list[Record]:
+def trait_lines(trait: TraitRecord) -> list[Line]:
     """Each row has its trait's warnings, so that no filter can part an estimate from them."""
-    shared = {
-        "trait": trait["trait"],
-        "pairs": trait["data"] and trait["data"]["pairs"],
-        "warnings": " | ".join(trait["warnings"]) or None,
-        "error": trait["error"],
+    shared = dict.fromkeys(COLUMNS) | {
+        "trait": trait.trait,
+        "pairs": trait.data.pairs.value if trait.data else None,
+        "warnings": " | ".join(sentences(trait.notices, warnings=True)) or None,
+        "error": worded(trait.error) if trait.error else None,
     }
-    rows = [row | shared for row in trait["estimates"] or [{"status": "failed"}]]
-    return [{name: row.get(name) for name in COLUMNS} for row in rows]
+    lines = []
+    for row in trait.estimates:
+        test = row.zero_test or ZeroTest()
+        own = Line.of(
+            row, status=row.status, p=test.p, p_bh=test.p_bh, p_holm=test.p_holm, test=test.test
+        )
+        lines.append(Line({**shared, **own.cells}, row))
+    return lines or [Line(shared | {"status": "failed"})]
 
 
-class Batch(Result):
-    """One model over many traits."""
+class Batch(Result[BatchRecord]):
+    """One model over many traits. `estimates` has a row for each trait and estimate, with its
+    p-value against 0, adjusted across the traits (`p_bh`, `p_holm`), and the trait's warnings.
+    """
 
     _kind = "batch"
 
-    def _rows(self) -> list[Record]:
-        return [row for trait in self._record["traits"] for row in trait_rows(trait)]
+    @property
+    def _source(self) -> str:
+        return self._record.data.source
 
-    def _detailed_rows(self) -> list[Record]:
-        details = (row for t in self._record["traits"] for row in t["estimates"] or [{}])
-        return [detail | row for detail, row in zip(details, self._rows(), strict=True)]
+    def _lines(self) -> list[Line]:
+        return [line for trait in self._record.traits for line in trait_lines(trait)]
 
     def _page(self) -> list[Block]:
         record = self._record
-        traits, data = record["traits"], record["data"]
-        summary = f"Fitted {record['fitted']:,} of them to {counted(data['rows'], 'row')}"
-        summary += f" of {data['source']}."
-        if record["resumed"]:
-            summary += f" An earlier run had finished {record['resumed']:,}."
-        if record["out"]:
-            summary += f" Every estimate is in {record['out']}."
-        failures = [f"{t['trait']}: {t['error']}" for t in traits if t["error"]]
-        doubted = [t["trait"] for t in traits if t["converged"] and not t["trustworthy"]]
-        own = [f"{t['trait']}: {text}" for t in traits for text in t["warnings"]]
+        traits, data = record.traits, record.data
+        summary = f"Fitted {record.fitted:,} of them to {numbers.count(data.rows, 'row')}"
+        summary += f" of {data.source}."
+        if record.resumed:
+            summary += f" An earlier run had finished {record.resumed:,}."
+        if record.out:
+            summary += f" Every estimate is in {record.out}."
+        failures = [f"{t.trait}: {worded(t.error)}" for t in traits if t.error]
+        doubted = [t.trait for t in traits if t.converged and not t.trustworthy]
+        own = [f"{t.trait}: {text}" for t in traits for text in sentences(t.notices, warnings=True)]
+        told = Counter(text for t in traits for text in sentences(t.notices, warnings=False))
         notes = [
-            text if count == record["fitted"] else f"For {counted(count, 'trait')}: {text}"
-            for text, count in Counter(n for t in traits for n in t["notes"]).most_common()
+            text if count == record.fitted else f"For {counted(count, 'trait')}: {text}"
+            for text, count in told.most_common()
         ]
         return [
             Heading(f"A batch of {counted(len(traits), 'trait')}"),
-            Code(record["model"]),
+            Code(record.model),
             Paragraph(summary),
             *_leading_rows(record),
-            *_section("Untrustworthy, and not shown", [listing(doubted)] if doubted else []),
-            *_section("Not fitted", _first(failures, _MOST_ITEMS)),
-            *_section("Notes", _first(notes, 2 * _MOST_ITEMS)),
-            *_section("Warnings", [*record["warnings"], *_first(own, _MOST_ITEMS)], warning=True),
+            *sections.listed("Untrustworthy, and not shown", [listing(doubted)] if doubted else []),
+            *sections.listed("Not fitted", _first(failures, _MOST_ITEMS)),
+            *sections.listed("Notes", _first(notes, 2 * _MOST_ITEMS)),
+            *sections.listed("Warnings", [*self.warnings, *_first(own, _MOST_ITEMS)], warning=True),
         ]
 
 
-def _leading_rows(record: Record) -> list[Block]:
-    trusted = [trait for trait in record["traits"] if trait["trustworthy"]]
-    rows = [row | {"trait": t["trait"]} for t in trusted for row in t["estimates"]]
-    tested = [row for row in rows if row["p"] is not None]
+def _leading_rows(record: BatchRecord) -> list[Block]:
+    trusted = [trait for trait in record.traits if trait.trustworthy]
+    rows = [(t.trait, row, row.zero_test or ZeroTest()) for t in trusted for row in t.estimates]
     # Without D, H2 repeats A.
-    if all(row["name"] != "D" for row in rows):
-        tested = [row for row in tested if row["name"] != "H2"]
+    repeated = (
+        None if any(row.key.within(None) == share("D") for _, row, _ in rows) else Kind.HERITABILITY
+    )
+    tested = [
+        (t, row, test) for t, row, test in rows if test.p is not None and row.key.kind != repeated
+    ]
     shown, heading = tested or rows, "Tests against 0" if tested else "Estimates"
     if len(shown) > _MOST_ROWS:
         which = "smallest p-values" if tested else "first"
         heading += f": the {_MOST_ROWS} {which} of {len(shown):,}"
-        shown = sorted(shown, key=lambda row: row["p"] or 0)[:_MOST_ROWS]
-    estimate = f"estimate [{percent(record['settings']['level'])} interval]"
+        shown = sorted(shown, key=lambda each: each[2].p or 0)[:_MOST_ROWS]
+    estimate = f"estimate [{percent(record.settings.level)} interval]"
     cells = [
-        [row["trait"], row["name"], row["group"] or "", with_interval(row)]
-        + [ABSENT if row[key] is None else p_value(row[key]) for key in ("p", "p_bh", "p_holm")]
-        for row in shown
+        [trait, row.key.name, row.key.group or "", with_interval(row)]
+        + [ABSENT if p is None else p_value(p) for p in (test.p, test.p_bh, test.p_holm)]
+        for trait, row, test in shown
     ]
     header = ["trait", "", "", estimate, "p", "p, BH", "p, Holm"]
     blocks: list[Block] = [Heading(heading), Table(header, cells, 3)] if cells else []
@@ -93,43 +112,51 @@ def _leading_rows(record: Record) -> list[Block]:
         "BH and Holm adjust each estimate's p-value across the traits. A share that cannot go "
         "below 0 has a one-sided test, so its p may be significant while its interval reaches 0."
     )
-    return blocks + [Paragraph(meaning)] * bool(tested)
+    return [*blocks, Paragraph(meaning)] if tested else blocks
 
 
-class Power(Result):
-    """What a study of some design could show."""
+class Power(Result[PowerRecord]):
+    """What a study of some design could show. `estimates` has, for each quantity, its `truth`, the
+    mean estimate and limits, the interval's mean `width`, and the `power` to reject 0.
+    """
 
     _kind = "power"
 
-    def _rows(self) -> list[Record]:
-        return [dict(row) for row in self._record["estimates"]]
+    def _lines(self) -> list[Line]:
+        return [
+            Line(
+                public(as_json(r)),
+                EstimateRow(r.key, r.est, r.se, r.lower, r.upper),
+            )
+            for r in self._record.estimates
+        ]
 
     def _page(self) -> list[Block]:
         record = self._record
-        rows, scenario = record["estimates"], record["scenario"]
-        design = f"{scenario['mz']:,} MZ and {scenario['dz']:,} DZ pairs"
-        if any(row["name"] == "E" and row["group"] for row in rows):
+        rows, scenario = record.estimates, record.scenario
+        design = f"{scenario.mz:,} MZ and {scenario.dz:,} DZ pairs"
+        if any(row.key.level for row in rows):
             design += " in each group"
-        if scenario["os"]:
-            design += f", and {scenario['os']:,} opposite-sex pairs"
-        if scenario["outcome"] == "event":
-            design += f"; lifetime risk {scenario['risk']:g}; censoring: {scenario['censoring']}"
+        if scenario.os:
+            design += f", and {scenario.os:,} opposite-sex pairs"
+        if scenario.outcome == "event":
+            design += f"; lifetime risk {scenario.risk:g}; censoring: {scenario.censoring}"
         powers = [
             [
                 *_labels(row),
-                fixed(row["power"], 3),
-                fixed(row["power_se"], 3),
-                f"[{row['power_lower']:.3f}, {row['power_upper']:.3f}]",
+                fixed(row.power, 3),
+                fixed(row.power_se, 3),
+                f"[{row.power_lower:.3f}, {row.power_upper:.3f}]",
             ]
             for row in rows
-            if row["power"] is not None
+            if row.power is not None
         ]
         widths = [
-            [*_labels(row), *(fixed(row[key], 4) for key in ("est", "width", "width_se"))]
+            [*_labels(row), *(fixed(x, 4) for x in (row.est, row.width, row.width_se))]
             for row in rows
         ]
         tests: list[Block] = [
-            Heading(f"Power to reject 0 at the {percent(record['alpha'])} level"),
+            Heading(f"Power to reject 0 at the {percent(record.alpha)} level"),
             Table(["", "", "truth", "power", "MC error", "95% MC interval"], powers, 2),
         ]
         notes = [
@@ -139,24 +166,20 @@ class Power(Result):
             "the rate of false findings.",
         ]
         return [
-            Heading(f"{record['replicates']:,} simulated registers"),
+            Heading(f"{record.replicates:,} simulated registers"),
             Paragraph(f"{design}."),
-            Code(record["model"]),
+            Code(record.model),
             *(tests if powers else []),
-            Heading(f"Expected width of the {percent(record['settings']['level'])} intervals"),
+            Heading(f"Expected width of the {percent(record.settings.level)} intervals"),
             Table(["", "", "truth", "mean estimate", "width", "MC error"], widths, 2),
-            *_section("Notes", notes),
-            *_section("Warnings", record["warnings"], warning=True),
+            *sections.listed("Notes", notes),
+            *sections.listed("Warnings", self.warnings, warning=True),
         ]
 
 
-def _labels(row: Record) -> list[str]:
-    return [title(row), row["group"] or "", fixed(row["truth"], 4)]
+def _labels(row: PowerRow) -> list[str]:
+    return [title(row.key), row.key.group or "", fixed(row.truth, 4)]
 
 
 def _first(items: list[str], most: int) -> list[str]:
     return items if len(items) <= most else [*items[:most], f"And {len(items) - most:,} more."]
-
-
-def _section(heading: str, items: list[str], warning: bool = False) -> list[Block]:
-    return [Heading(heading), Items(items, warning)] if items else []

@@ -4,42 +4,42 @@ from __future__ import annotations
 
 import math
 
-from twindsl.results.document import Record
+from twindsl.analyses.records.parts import Count, EstimateRow
+from twindsl.common.keys import Key, Kind
+from twindsl.errors import counted
 
 ABSENT = "-"
 _MOST_PLACES = 9
-TITLES = {
+_COMPONENTS = {
     "A": "A, additive genes",
     "C": "C, shared environment",
     "D": "D, dominance",
     "E": "E, own environment",
-    "H2": "H2, heritability",
-    "rg": "rg, genetic correlation",
-    "casewise": "casewise concordance",
-    "relative_recurrence": "relative recurrence risk",
-    "log_odds_ratio": "log odds ratio",
+}
+_TITLES = {
+    Kind.HERITABILITY: "H2, heritability",
+    Kind.GENETIC_CORRELATION: "rg, genetic correlation",
+    Kind.CASEWISE: "casewise concordance",
+    Kind.RELATIVE_RECURRENCE: "relative recurrence risk",
+    Kind.LOG_ODDS_RATIO: "log odds ratio",
 }
 
 
-def title(row: Record) -> str:
-    name, label = str(row["name"]), row.get("label")
-    return TITLES.get(name, name) + (f" ({label})" if label and label != name else "")
+def title(key: Key, label: str | None = None) -> str:
+    words = _COMPONENTS[key.name] if key.kind is Kind.SHARE else _TITLES.get(key.kind, key.name)
+    return f"{words} ({label})" if label and label != key.name else words
 
 
-def decimals(row: Record) -> int:
+def decimals(row: EstimateRow) -> int:
     """Three; more for a small chance or a precise coefficient, and fewer for a large number."""
-    size = abs(row["est"] or 0)
-    if row["name"] in ("risk", "concordance") and size:
+    size, key = abs(row.est or 0), row.key
+    if key.kind in (Kind.RISK, Kind.CONCORDANCE) and size:
         return min(8, max(3, 2 - math.floor(math.log10(size))))
-    has_units = row.get("kind") in ("coefficient", "defined") or row["name"] in ("mean", "variance")
-    if has_units and (spread := row["se"] or _half_width(row) or size / 10):
+    has_units = key.section in ("coefficient", "defined") or key.kind in (Kind.MEAN, Kind.VARIANCE)
+    half_width = 0.0 if row.lower is None or row.upper is None else (row.upper - row.lower) / 2
+    if has_units and (spread := row.se or half_width or size / 10):
         return max(0 if size >= 1000 else 3, 1 - math.floor(math.log10(spread)))
     return 3 if size < 10 else 2 if size < 100 else 1
-
-
-def _half_width(row: Record) -> float:
-    lower, upper = row.get("lower"), row.get("upper")
-    return 0.0 if lower is None or upper is None else (upper - lower) / 2
 
 
 def fixed(value: float | None, places: int) -> str:
@@ -52,23 +52,28 @@ def fixed(value: float | None, places: int) -> str:
     return f"{rounded:.{places + math.floor(math.log10(abs(rounded)))}e}" if rounded else "0"
 
 
-def interval(row: Record, ends: tuple[str, str] = ("lower", "upper")) -> str:
-    if row.get("status") == "fixed":
+def interval(row: EstimateRow, band: bool = False) -> str:
+    ends = (
+        (row.band.band_lower, row.band.band_upper) if band and row.band else (row.lower, row.upper)
+    )
+    if row.status == "fixed":
         return "fixed"
-    if row.get("status") == "undefined" and all(row[end] is None for end in ends):
-        return "undefined"
-    if all(row[end] is None for end in ends):
-        return ABSENT
-    return f"[{', '.join(fixed(row[end], decimals(row)) for end in ends)}]"
+    if ends == (None, None):
+        return "undefined" if row.status == "undefined" else ABSENT
+    return f"[{', '.join(fixed(end, decimals(row)) for end in ends)}]"
 
 
-def point(row: Record) -> str:
-    return fixed(row["est"], decimals(row))
+def error(row: EstimateRow) -> str:
+    return fixed(None if row.status == "fixed" else row.se, decimals(row))
 
 
-def with_interval(row: Record | None) -> str:
+def point(row: EstimateRow) -> str:
+    return fixed(row.est, decimals(row))
+
+
+def with_interval(row: EstimateRow | None) -> str:
     """`0.585 [0.263, 0.719]`."""
-    if row is None or row["est"] is None:
+    if row is None or row.est is None:
         return ABSENT
     span = interval(row)
     return point(row) + ("" if span == ABSENT else " (fixed)" if span == "fixed" else f" {span}")
@@ -82,10 +87,10 @@ def percent(level: float) -> str:
     return f"{100 * level:g}%"
 
 
-def count(value: float | str, noun: str = "") -> str:
-    """`2,000 pairs`. A hidden count is text, such as `<5`."""
-    text = value if isinstance(value, str) else f"{value:,.0f}"
-    return f"{text} {noun}{'' if value == 1 else 's'}" if noun else text
+def count(number: Count, noun: str = "") -> str:
+    """`2,000 pairs`, or `<5 pairs`."""
+    text = counted(number.value, noun) if noun else f"{number.value:,.0f}"
+    return f"<{text}" if number.is_hidden else text
 
 
 def printable(text: str) -> str:
@@ -93,9 +98,6 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else "?" for char in text)
 
 
-def split_group(row: Record) -> tuple[str | None, str | None]:
-    """The zygosity and the level that an estimate's `group` joins."""
-    first, _, rest = (row["group"] or "").partition(", ")
-    if row.get("kind") != "component" and first in ("MZ", "DZ", "OS"):
-        return first, rest or None
-    return None, row["group"]
+def joined(*parts: str | None, by: str = ", ") -> str:
+    """The parts that are given."""
+    return by.join(filter(None, parts))

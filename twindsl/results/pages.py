@@ -1,144 +1,105 @@
-"""The pages of one model, and the page that each kind of record has."""
+"""The pages of one model."""
 
 from __future__ import annotations
 
+from twindsl.analyses.records.parts import Header
+from twindsl.analyses.records.single import CheckRecord, FitRecord, SamplerRun
+from twindsl.errors import counted
 from twindsl.results import numbers, sections
-from twindsl.results.ages import curve_page, describe_page
-from twindsl.results.comparison import compare_page
-from twindsl.results.document import Block, Heading, Items, Paragraph, Record, Table
+from twindsl.results.document import Block, Code, Heading, Paragraph, Table
+from twindsl.results.wording import worded
 
 
-def estimates(record: Record, heading: str) -> list[Block]:
-    rows = [row for row in record["estimates"] if row["kind"] != "moderation"]
-    blocks: list[Block] = [
-        Heading(heading),
-        sections.estimates_table(rows, record["settings"]["level"]),
-    ]
-    if any(row["status"] == "at bound" for row in rows):
+def estimates(record: FitRecord, heading: str) -> list[Block]:
+    rows = [row for row in record.estimates if not row.key.along]
+    blocks: list[Block] = [Heading(heading), sections.estimates_table(rows, record.settings.level)]
+    if any(row.status == "at bound" for row in rows):
         blocks.append(Paragraph("* On a bound: rely on the interval, not on the error."))
-    return blocks + sections.along_moderators(record["estimates"])
+    return blocks + sections.along_moderators(record.estimates)
 
 
-def fit_page(record: Record) -> list[Block]:
-    blocks = sections.opening(record, f"{sections.subject(record)}: {sections.structure(record)}")
-    blocks += estimates(record, "Estimates")
-    if "naive" in record:
-        columns = {"naive (biased)": record["naive"], "IPCW": record["estimates"]}
+def _title(header: Header) -> str:
+    return f"{sections.subject(header.outcome)}: {sections.structure(header.structure)}"
+
+
+def fit_page(record: FitRecord) -> list[Block]:
+    header, notes = (
+        record.header,
+        [sections.method(record.header, record.settings, record.estimates)],
+    )
+    blocks = [*sections.opening(header, _title(header)), *estimates(record, "Estimates")]
+    if record.naive:
+        columns = {"naive (biased)": record.naive, "IPCW": record.estimates}
         blocks += [Heading("Naive beside IPCW"), sections.side_by_side(columns)]
-    weighted = (
-        "weighted log" if record["censoring"] or record["outcome"]["sampling_weights"] else "log"
-    )
-    size = (
-        f"The {weighted} likelihood is {record['log_likelihood']:.2f}, with "
-        f"{numbers.count(record['parameters'], 'free parameter')}."
-    )
-    return (
-        blocks + sections.notes(record, sections.method(record), size) + sections.warnings(record)
-    )
+    if criteria := record.criteria:
+        weighted = "weighted log" if header.censoring or header.outcome.sampling_weights else "log"
+        size = counted(criteria.parameters, "free parameter")
+        notes.append(f"The {weighted} likelihood is {criteria.log_likelihood:.2f}, with {size}.")
+    return blocks + sections.closing(record.notices, *notes)
 
 
 def _misses(level: float) -> str:
     return "one interval in " + ("twenty" if level == 0.95 else f"{1 / (1 - level):.0f}")
 
 
-def demo_page(record: Record) -> list[Block]:
-    columns = {"naive": record["naive"], "IPCW": record["estimates"]}
+def demo_page(record: FitRecord) -> list[Block]:
+    subject = sections.subject(record.header.outcome)
+    columns = {"naive": record.naive or (), "IPCW": record.estimates}
     return [
-        *sections.opening(record, f"The paper's register, simulated: {sections.subject(record)}"),
-        Heading(
-            f"Truth, and estimates with {numbers.percent(record['settings']['level'])} intervals"
-        ),
-        sections.side_by_side(columns, record["truth"]),
+        *sections.opening(record.header, f"The paper's register, simulated: {subject}"),
+        Heading(f"Truth, and estimates with {numbers.percent(record.settings.level)} intervals"),
+        sections.side_by_side(columns, record.truth or ()),
         Paragraph(
-            f"{record['censored_share']:.0%} of the twins are censored. The naive analysis counts "
+            f"{record.censored_share:.0%} of the twins are censored. The naive analysis counts "
             "them as unaffected; IPCW weights the pairs whose outcomes are known to stand for "
-            f"them. By chance, {_misses(record['settings']['level'])} misses the truth even so."
+            f"them. By chance, {_misses(record.settings.level)} misses the truth even so."
         ),
         Paragraph(
             "For your own data: `twindsl new ace > my.twin`, edit it, then "
             "`twindsl fit my.twin DATA`."
         ),
-        *sections.warnings(record),
+        *sections.closing([each for each in record.notices if each.is_warning]),
     ]
 
 
-def check_page(record: Record) -> list[Block]:
-    if "data" not in record:
-        return [
-            *sections.model(record),
-            *sections.notes(record, "The model is sound. No data were checked."),
-        ]
-    rows = [
-        [
-            row["name"],
-            row["group"] or "",
-            "free"
-            if row["free"]
-            else "tied"
-            if row["fixed"] is None
-            else f"fixed at {row['fixed']:g}",
-            row["label"] or "",
-            " ".join(
-                f"{sign} {row[end]:g}"
-                for sign, end in ((">=", "lower"), ("<=", "upper"))
-                if row[end] is not None
-            ),
-            row["prior"] or "",
-        ]
-        for row in record["parameters"]
-    ]
+def check_page(record: CheckRecord) -> list[Block]:
+    if record.header is None:
+        sound = "The model is sound. No data were checked."
+        return [Heading("Model"), Code(record.model), *sections.closing(record.notices, sound)]
+    rows = []
+    for row in record.parameters or ():
+        state = "free" if row.free else "tied" if row.fixed is None else f"fixed at {row.fixed:g}"
+        ends = ((">=", row.lower), ("<=", row.upper))
+        bounds = " ".join(f"{sign} {end:g}" for sign, end in ends if end is not None)
+        rows.append([row.name, row.group or "", state, row.label or "", bounds, row.prior or ""])
+    title = f"{sections.subject(record.header.outcome)}: the model and the data are ready to fit"
     return [
-        *sections.opening(
-            record, f"{sections.subject(record)}: the model and the data are ready to fit"
-        ),
+        *sections.opening(record.header, title),
         Heading("Parameters"),
         Table(["", "", "", "label", "bounds", "prior"], rows, 6),
-        *sections.notes(record),
-        *sections.warnings(record),
+        *sections.closing(record.notices),
     ]
 
 
-def sample_page(record: Record) -> list[Block]:
-    run = record["sampling"]
-    kind = (
-        "prior"
-        if run["prior_only"]
-        else "raw posterior"
-        if run["calibration"] == "none"
-        else "calibrated posterior"
-    )
+def sample_page(record: FitRecord, run: SamplerRun) -> list[Block]:
+    kind = "raw posterior" if run.calibration == "none" else "calibrated posterior"
+    title = f"{_title(record.header)}, {'prior' if run.prior_only else kind}"
     text = (
-        f"{run['chains']} chains of {run['draws']:,} draws after {run['tune']:,} of tuning, seed "
-        f"{run['seed']}. Largest R-hat {numbers.fixed(run['r_hat'], 3)}, smallest effective "
-        f"sample size {numbers.fixed(run['ess'], 0)}, {run['divergences']:,} divergences."
+        f"{run.chains} chains of {run.draws:,} draws after {run.tune:,} of tuning, seed "
+        f"{run.seed}. Largest R-hat {numbers.fixed(run.r_hat, 3)}, smallest effective "
+        f"sample size {numbers.fixed(run.ess, 0)}, {run.divergences:,} divergences."
     )
     how = (
         "Estimates are medians and errors are standard deviations. Intervals are equal-tailed, and "
         "an end that all but touches a bound is put on it."
     )
     return [
-        *sections.opening(
-            record, f"{sections.subject(record)}: {sections.structure(record)}, {kind}"
-        ),
-        Heading("Priors"),
-        Items(run["priors"]),
+        *sections.opening(record.header, title),
+        *sections.listed("Priors", [worded(each) for each in run.priors]),
         Heading("Sampling"),
         Paragraph(text),
         *estimates(
-            record,
-            "Estimates" if record["converged"] else "Estimates: NOT CONVERGED, do not report",
+            record, "Estimates" if record.converged else "Estimates: NOT CONVERGED, do not report"
         ),
-        *sections.notes(record, how),
-        *sections.warnings(record),
+        *sections.closing(record.notices, how),
     ]
-
-
-PAGES = {
-    "fit": fit_page,
-    "demo": demo_page,
-    "check": check_page,
-    "compare": compare_page,
-    "curve": curve_page,
-    "describe": describe_page,
-    "sample": sample_page,
-}

@@ -1,89 +1,108 @@
-"""What a record loses before it leaves the analyst's machine."""
+"""What a record loses before it leaves the analyst's machine. Types decide, never names."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import is_dataclass, replace
+from typing import Any, TypeVar
 
-from twindsl.results.document import Record
-from twindsl.results.numbers import split_group
+from twindsl.analyses.records.parts import Count, DataUsed, EstimateRow, PairCounts, WeightSummary
+from twindsl.analyses.records.single import ReportRecord
+from twindsl.common.keys import CONCORDANCES, RISK, Key, Kind
+from twindsl.common.notices import Phrase, Public, RowNumbers, quoted
+from twindsl.results.wording import HIDDEN
 
-_MESSAGES = ("warnings", "notes", "error", "skipped")
-_COUNTS = (
-    *("rows", "pairs", "single_twins", "left_out", "known", "both", "one", "neither", "MZ", "DZ"),
-    *("sum", "expected_sum", "effective_pairs", "counts"),
-)
-_FROM_CELLS = ("concordance", "casewise", "relative_recurrence", "log_odds_ratio")
+_T = TypeVar("_T")
+# An error's words have no types to go by, so they lose whatever looks like a row or a number.
 _ROWS = re.compile(r" \(row \d+(?:`[^`]*`|[^)`])*\)")
-# Messages known to hold no count. Every other loses its numbers, so a new one cannot leak.
-_WITHOUT_COUNTS = re.compile(
-    r"(?:[^:]+: )?(?:[ACDE](?: and [ACDE])* at the bound|At a bound|Negative correlation"
-    r"|Risk and the measures|The groups, in|The text is encoded)"
-)
-_NUMBER = re.compile(
-    r"(?P<kept>`[^`]*`|\bage \d+(?:\.\d+)?(?:, \d+(?:\.\d+)?)*|(?<=\): )at [\d.]+,|= [-\w.]+)"
-    r"|(?<![\w.])\d+(?:,\d{3})*(?:\.\d+)?%?"
-)
+_NUMBER = re.compile(r"(?<![\w.])\d+(?:,\d{3})*(?:\.\d+)?%?")
 
 
-def without_individuals(record: Record) -> Record:
-    """A copy with no row numbers in its messages, and the data's file name without its folder."""
-    found = _changed(record, _MESSAGES, lambda text: _ROWS.sub("", text))
-    found["data"]["source"] = re.split(r"[/\\]", found["data"]["source"])[-1]
-    return found
+def without_individuals(record: _T) -> _T:
+    """A copy with no row numbers, and the data's file name without its folder."""
+
+    def change(value: object) -> object:
+        if isinstance(value, RowNumbers):
+            return RowNumbers(value.count, ())
+        if isinstance(value, Phrase) and value.text:
+            return replace(value, text=_ROWS.sub("", value.text))
+        if isinstance(value, DataUsed) and value.source:
+            return replace(value, source=re.split(r"[/\\]", value.source)[-1])
+        return value
+
+    return _changed(record, change)
 
 
 def rounding_step(smallest: int) -> int:
     return 2 * smallest
 
 
-def without_small_counts(record: Record, smallest: int) -> Record:
-    """A report's record with counts from 1 to below `smallest` hidden.
+def without_small_counts(record: ReportRecord, smallest: int) -> ReportRecord:
+    """A copy with counts from 1 to below `smallest` hidden.
 
     All other counts are rounded, so that subtraction does not give the hidden ones back. Estimates
-    that are a hidden count over a known one go too.
+    that are a hidden count over a known one go too, and so do the numbers in notices.
     """
-    step = rounding_step(smallest)
+    step, cells = rounding_step(smallest), record.header.data.by_zygosity or ()
 
-    def masked(count: float) -> int | str:
-        return f"<{smallest}" if 0 < count < smallest else step * math.floor(count / step + 0.5)
+    def change(value: object) -> object:
+        if isinstance(value, Count):
+            is_small = 0 < value.value < smallest
+            return Count(
+                smallest if is_small else step * math.floor(value.value / step + 0.5), is_small
+            )
+        if isinstance(value, Phrase):
+            text = value.text and _NUMBER.sub("[hidden]", value.text)
+            return replace(value, facts={k: _hidden(v) for k, v in value.facts.items()}, text=text)
+        return value
 
-    found = _changed(_changed(record, _COUNTS, masked), _MESSAGES, _without_numbers)
-    cells = [cell for cell in record["data"]["by_zygosity"] if "both" in cell]
-    tables = [found[key] for key in ("estimates", "naive", "ipcw", "observed") if key in found]
-    tables += [model["estimates"] for model in found.get("comparison", {}).get("models", [])]
-    for rows in tables:
-        rows[:] = [row for row in rows if not _reveals(row, cells, smallest)]
-    if found["censoring"] and _reveals({"name": "risk", "group": None}, cells, smallest):
-        found["censoring"]["aalen_johansen"] = None
-    return found
+    def leave_out(value: object) -> object:
+        if isinstance(value, WeightSummary) and _reveals(RISK, cells, smallest):
+            return replace(value, aalen_johansen=None)
+        if isinstance(value, list | tuple) and all(isinstance(row, EstimateRow) for row in value):
+            return [row for row in value if not _reveals(row.key, cells, smallest)]
+        return value
 
-
-def _reveals(row: Record, cells: list[Record], smallest: int) -> bool:
-    zygosity, level = split_group(row)
-    own = [c for c in cells if zygosity in (None, c["zygosity"]) and level in (None, c["level"])]
-    if row["name"] in _FROM_CELLS:
-        return any(0 < cell[key] < smallest for cell in own for key in ("both", "one", "neither"))
-    if row["name"] == "risk" or row["name"].endswith("~1"):
-        twins = (sum(2 * cell[key] + cell["one"] for cell in own) for key in ("both", "neither"))
-        return any(0 < count < smallest for count in twins)
-    return False
+    # A curve has only ages at which no count is small.
+    thinned = replace(_changed(replace(record, curve=None), leave_out), curve=record.curve)
+    return _changed(thinned, change)
 
 
-def _without_numbers(text: str) -> str:
-    if _WITHOUT_COUNTS.match(text):
-        return text
-    return _NUMBER.sub(lambda found: found["kept"] or "[hidden]", text)
+def _hidden(fact: object) -> object:
+    """A fact of a notice. Only words, yes and no, and `Public` numbers are let through."""
+    if isinstance(fact, list | tuple):
+        return tuple(map(_hidden, fact))
+    if isinstance(fact, RowNumbers):
+        return quoted("[hidden] rows")
+    return fact if isinstance(fact, str | bool | Public | Phrase | None) else HIDDEN
 
 
-def _changed(
-    value: Any, keys: tuple[str, ...], change: Callable[[Any], Any], inside: bool = False
-) -> Any:
-    """A copy, with `change` made to everything that lies under one of `keys`."""
-    if isinstance(value, dict):
-        return {k: _changed(v, keys, change, inside or k in keys) for k, v in value.items()}
+def _reveals(key: Key, cells: Sequence[PairCounts], smallest: int) -> bool:
+    own = [
+        (cell.cases.both.value, cell.cases.one.value, cell.cases.neither.value)
+        for cell in cells
+        if cell.cases and key.relation in (None, cell.zygosity) and key.level in (None, cell.level)
+    ]
+    counts = []
+    if key.kind in CONCORDANCES:
+        counts = [count for cell in own for count in cell]
+    elif key.kind in (Kind.RISK, Kind.INTERCEPT):
+        counts = [
+            sum(2 * both + one for both, one, _ in own),
+            sum(2 * no + one for _, one, no in own),
+        ]
+    return any(0 < count < smallest for count in counts)
+
+
+def _changed(value: Any, change: Callable[[object], object]) -> Any:
+    """A copy, with `change` made to every part of it, from the outside in."""
+    value = change(value)
+    if isinstance(value, Mapping):
+        return {key: _changed(each, change) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return [_changed(each, keys, change, inside) for each in value]
-    return change(value) if inside and value is not None else value
+        return type(value)(_changed(each, change) for each in value)
+    if is_dataclass(value) and not isinstance(value, type):
+        return replace(value, **_changed(vars(value), change))
+    return value

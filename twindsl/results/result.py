@@ -1,50 +1,70 @@
-"""What the analyses return. A result holds plain data, no row of any twin, and never changes."""
+"""What every result can do. A result holds plain data, no row of any twin, and never changes."""
 
 from __future__ import annotations
 
-import copy
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
 
+from twindsl.analyses.records.parts import Header, SettingsUsed
+from twindsl.common.notices import Notice
 from twindsl.common.writing import check_outputs, suffix_of, write_whole
 from twindsl.errors import TwinDSLError, suggest
 from twindsl.results import export, html, plots, saved
-from twindsl.results.comparison import own_warnings
-from twindsl.results.document import Block, Record
-from twindsl.results.export import COLUMNS as _COLUMNS
-from twindsl.results.export import Sheet
-from twindsl.results.export import as_frame as _frame
-from twindsl.results.pages import PAGES
-from twindsl.results.report import page as report
+from twindsl.results.document import Block
+from twindsl.results.export import Line, Sheet
+from twindsl.results.json_form import JSON, as_json, public
+from twindsl.results.plots import Subject
+from twindsl.results.privacy import without_individuals
 from twindsl.results.text import as_text
+from twindsl.results.wording import sentences
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_BY_AGE = ("risk", "casewise", "recurrence")
+
+class _Told(Protocol):
+    @property
+    def notices(self) -> Sequence[Notice]: ...
 
 
-@dataclass(frozen=True, repr=False)
-class Result:
-    _record: Record
+_Record = TypeVar("_Record", bound=_Told)
+
+
+class Result(ABC, Generic[_Record]):
+    """What an analysis returns. Print it for a page of text; in a notebook it shows itself.
+
+    Examples
+    --------
+    >>> result = twindsl.fit("ace.twin", "register.csv")
+    >>> result.estimates.query("name == 'H2'")
+    >>> result.export("table.tex")
+    """
+
     _kind: ClassVar[str]
     _plots: ClassVar[tuple[str, ...]] = ("forest",)
 
+    def __init__(self, record: _Record, stored: JSON | None = None) -> None:
+        self._record, self._stored = record, stored
+
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
-        return copy.deepcopy(self._record)
+        """What `--json` prints, as a new dictionary. For a loaded result, what was saved."""
+        return public(self._stored or as_json(self._record))
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._record["warnings"])
+        """The warnings, as sentences. `to_dict()["notices"]` has their codes."""
+        return sentences(self._record.notices, warnings=True)
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """One row for each estimate, unrounded."""
-        return _frame(self._rows())
+        """One row for each estimate, unrounded: `name`, `group`, `est`, `se`, `lower` and `upper`,
+        with `model`, `age` or `trait` where the result has several.
+        """
+        return export.as_frame([line.cells for line in self._lines()])
 
     def to_markdown(self) -> str:
         """The table of `estimates`, rounded, with the warnings below it."""
@@ -55,17 +75,35 @@ class Result:
         return export.as_latex(self._sheet())
 
     def export(self, path: str | os.PathLike[str]) -> None:
-        """Write the table of `estimates` as `.csv`, `.xlsx`, `.md` or `.tex`."""
+        """Write the table of `estimates`.
+
+        Parameters
+        ----------
+        path
+            Its ending chooses the format: `.csv` and `.xlsx` are unrounded, `.md` and `.tex`
+            rounded. An earlier file is replaced only once the new one is whole.
+        """
         self._write(path, export.FORMATS[suffix_of(path, export.FORMATS)](self._sheet()))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a JSON file for `twindsl.load`. It holds no row of the data."""
+        """Write the result for `twindsl.load`. The file holds no row of the data.
+
+        Parameters
+        ----------
+        path
+            A name that ends in `.json`.
+
+        Raises
+        ------
+        TwinDSLError
+            For the result of `check`, `report`, `batch` or `power`, which cannot be saved.
+        """
         if self._kind not in saved.KINDS:
-            raise TwinDSLError(
-                f"the result of `{self._kind}` cannot be saved", "Use `export` or `to_dict`."
-            )
+            problem = f"the result of `{self._kind}` cannot be saved"
+            raise TwinDSLError(problem, "Use `export` or `to_dict`.")
         suffix_of(path, [".json"])
-        self._write(path, saved.as_saved(self._kind, self._record))
+        content = self._stored or as_json(without_individuals(self._record))
+        self._write(path, saved.as_saved(self._kind, content))
 
     def plot(
         self,
@@ -74,24 +112,39 @@ class Result:
         model: str | None = None,
         names: str | Iterable[str] | None = None,
     ) -> Figure:
-        """A matplotlib figure; docs/output.md lists the kinds that each result has.
+        """Draw the result. This needs matplotlib.
 
-        `model` picks one of several models, and `names` the estimates of a forest plot.
+        Parameters
+        ----------
+        kind
+            By default the usual plot of this result. A fit has `diagram`, `forest` and
+            `moderation`; a comparison `forest` and `diagram`; a curve `risk`, `casewise`,
+            `recurrence` and `components`; a description the first three of those, `censoring` and
+            `weights`; and a report all of them.
+        model
+            One of several models, such as `"AE"`.
+        names
+            The estimates of a forest plot, such as `["H2", "risk"]`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Save it with `savefig`.
         """
         kind = self._usual_plot() if kind is None else kind
         plots.check_kind(kind, self._plots)
-        chosen = _listed(names)
+        if isinstance(names, str) or not isinstance(names, Iterable | None):
+            names = [name.strip() for name in str(names).split(",")]
+        chosen, lines = [] if names is None else [str(name) for name in names], self._lines()
         if chosen and kind != "forest":
             raise TwinDSLError(f"a `{kind}` plot takes no `names`", "They are for `forest`.")
-        rows = self._detailed_rows()
         if model is not None:
-            models = list(dict.fromkeys(row["model"] for row in rows if "model" in row))
+            models = list(dict.fromkeys(str(x.cells["model"]) for x in lines if "model" in x.cells))
             if model not in models:
                 remedy = suggest(str(model), models, "models to choose from")
                 raise TwinDSLError(f"there are no estimates of a model `{model}`", remedy)
-            rows = [row for row in rows if row["model"] == model]
-        subject = self._subject(kind, model, rows)
-        return plots.draw(kind, plots.Subject(subject.record, subject.rows, chosen))
+            lines = [line for line in lines if line.cells["model"] == model]
+        return plots.draw(kind, replace(self._subject(kind, model, lines), names=chosen))
 
     def __repr__(self) -> str:
         return as_text(self._page())
@@ -99,175 +152,39 @@ class Result:
     def _repr_html_(self) -> str:
         return html.as_fragment(self._page())
 
-    def _rows(self) -> list[Record]:
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and other.to_dict() == self.to_dict()
+
+    @abstractmethod
+    def _page(self) -> list[Block]: ...
+
+    @abstractmethod
+    def _lines(self) -> list[Line]:
         """The one table that every export is made from."""
-        return []
 
-    def _detailed_rows(self) -> list[Record]:
-        """`_rows`, each with whatever else bears on how it is shown."""
-        return self._rows()
+    @property
+    def _header(self) -> Header | None:
+        return getattr(self._record, "header", None)
 
-    def _page(self) -> list[Block]:
-        return PAGES[self._kind](self._record)
+    @property
+    def _level(self) -> float:
+        settings: SettingsUsed | None = getattr(self._record, "settings", None)
+        return settings.level if settings else 0.0
+
+    @property
+    def _source(self) -> str | None:
+        """The data's file, which no output may replace."""
+        return self._header.data.source if self._header else None
 
     def _usual_plot(self) -> str:
         return self._plots[0]
 
-    def _subject(self, kind: str, model: str | None, rows: list[Record]) -> plots.Subject:
-        return plots.Subject(self._record, rows)
-
-    def _remarks(self) -> list[str]:
-        return self.warnings
+    def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
+        return Subject(self._header.outcome if self._header else None, self._level, lines=lines)
 
     def _sheet(self) -> Sheet:
-        level = self._record.get("settings", {}).get("level")
-        return Sheet(self._rows(), self._detailed_rows(), level, self._remarks())
+        return Sheet(self._lines(), self._level, self.warnings)
 
     def _write(self, path: str | os.PathLike[str], content: str | bytes) -> None:
-        check_outputs([path], [self._record.get("data", {}).get("source")])
+        check_outputs([path], [self._source])
         write_whole(path, content)
-
-
-class _Analysis(Result):
-    """A result whose table is a few columns of its estimates."""
-
-    _columns: ClassVar[Sequence[str]] = _COLUMNS
-
-    def _detailed_rows(self) -> list[Record]:
-        return self._record.get("estimates", [])
-
-    def _rows(self) -> list[Record]:
-        return [{key: row[key] for key in self._columns} for row in self._detailed_rows()]
-
-
-class _OneModel(_Analysis):
-    _plots: ClassVar[tuple[str, ...]] = ("diagram", "forest", "moderation")
-
-    def _usual_plot(self) -> str:
-        rows = self._record["estimates"]
-        if any(row["kind"] == "moderation" for row in rows):
-            return "moderation"
-        return "forest" if any(row["name"] == "E" and row["group"] for row in rows) else "diagram"
-
-    def _subject(self, kind: str, model: str | None, rows: list[Record]) -> plots.Subject:
-        if "naive" in self._record:
-            rows = [row | {"model": "IPCW"} for row in rows]
-            rows += [row | {"model": "naive (biased)"} for row in self._record["naive"]]
-        return plots.Subject(self._record, rows)
-
-
-class Fit(_OneModel):
-    """One model's estimates."""
-
-    _kind = "fit"
-
-
-class Demo(_OneModel):
-    _kind = "demo"
-
-
-class Posterior(_OneModel):
-    """The summary of a posterior."""
-
-    _kind = "sample"
-
-
-class Check(_Analysis):
-    """The resolved model, and what the data hold."""
-
-    _kind = "check"
-
-
-class Comparison(_Analysis):
-    """Several models on the same pairs and weights."""
-
-    _kind = "compare"
-    _columns = ("model", *_COLUMNS)
-    _plots = ("forest", "diagram")
-
-    @property
-    def best(self) -> str:
-        return self._record["best"]
-
-    @property
-    def models(self) -> pd.DataFrame:
-        keys = ("name", "converged", "parameters", "log_likelihood", "criterion", "delta", "aic")
-        return _frame([{key: model.get(key) for key in keys} for model in self._record["models"]])
-
-    @property
-    def tests(self) -> pd.DataFrame:
-        return _frame(self._record["tests"])
-
-    def _detailed_rows(self) -> list[Record]:
-        models = self._record["models"]
-        return [row | {"model": m["name"]} for m in models for row in m["estimates"]]
-
-    def _subject(self, kind: str, model: str | None, rows: list[Record]) -> plots.Subject:
-        name = model or self.best
-        own = [row for row in rows if row["model"] == name]
-        return plots.Subject(self._record | {"structure": name, "estimates": own}, rows)
-
-    def _remarks(self) -> list[str]:
-        return [*self.warnings, *own_warnings(self._record)]
-
-
-class Curve(_Analysis):
-    """Estimates by age, with simultaneous bands."""
-
-    _kind = "curve"
-    _columns = ("model", "age", *_COLUMNS, "band_lower", "band_upper")
-    _plots = (*_BY_AGE, "components")
-
-    def _detailed_rows(self) -> list[Record]:
-        return [
-            row | {"model": entry["model"], "age": entry["age"]}
-            for entry in self._record["ages"]
-            for row in entry["estimates"]
-        ]
-
-    def _subject(self, kind: str, model: str | None, rows: list[Record]) -> plots.Subject:
-        name = model or rows[0]["model"]
-        entries = [entry for entry in self._record["ages"] if entry["model"] == name]
-        return plots.Subject(self._record | {"models": [name], "ages": entries}, rows)
-
-
-class Description(_Analysis):
-    """The data without a genetic model."""
-
-    _kind = "describe"
-    _columns = ("age", *_COLUMNS)
-    _plots = (*_BY_AGE, "censoring", "weights")
-
-    def _detailed_rows(self) -> list[Record]:
-        return [row | {"age": e["age"]} for e in self._record["ages"] for row in e["estimates"]]
-
-
-class Report(_OneModel):
-    """The whole analysis. Its table of estimates is that of the model as it was written."""
-
-    _kind = "report"
-    _plots = tuple(plots.KINDS)
-
-    def export(self, path: str | os.PathLike[str]) -> None:
-        """Write the page as `.html`, or the table of `estimates` as for any result."""
-        if suffix_of(path, [*report.SUFFIXES, *export.FORMATS]) in export.FORMATS:
-            super().export(path)
-        else:
-            self._write(path, html.as_file(report.report_page(self._record, pictures=True)))
-
-    def _repr_html_(self) -> str:
-        return html.as_fragment(report.report_page(self._record, pictures=True))
-
-    def _page(self) -> list[Block]:
-        return report.report_page(self._record)
-
-    def _subject(self, kind: str, model: str | None, rows: list[Record]) -> plots.Subject:
-        return report.subject_of(self._record, kind)
-
-
-def _listed(names: object) -> list[str]:
-    if names is None:
-        return []
-    if isinstance(names, Iterable) and not isinstance(names, str):
-        return [str(name) for name in names]
-    return [name.strip() for name in str(names).split(",")]

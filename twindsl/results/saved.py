@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from twindsl.errors import TwinDSLError
-from twindsl.results.document import Record
-from twindsl.results.privacy import without_individuals
+from twindsl.results.json_form import JSON
 
 # Raise it when a record loses a key or a key changes its meaning, and keep reading the old ones.
 FORMAT_VERSION = 1
@@ -19,8 +18,7 @@ _NAME = "twindsl result"
 _REMEDY = "Copy the file again, or repeat the analysis with `--save FILE`."
 
 
-def as_saved(kind: str, record: Record) -> str:
-    kept = without_individuals(record)
+def as_saved(kind: str, kept: JSON) -> str:
     content = {
         "format": _NAME,
         "format_version": FORMAT_VERSION,
@@ -31,8 +29,8 @@ def as_saved(kind: str, record: Record) -> str:
     return json.dumps(content, indent=1, allow_nan=False) + "\n"
 
 
-def read_saved(path: str | os.PathLike[str]) -> tuple[str, Record]:
-    """The kind of result and its record. The checksum refuses a file with one digit changed."""
+def read_saved(path: str | os.PathLike[str]) -> tuple[str, JSON]:
+    """The kind of result and its JSON. The checksum refuses a file with one digit changed."""
     content = _content(path)
     version = content.get("format_version")
     if type(version) is not int or version < 1:
@@ -56,13 +54,13 @@ def damaged(path: str | os.PathLike[str]) -> TwinDSLError:
     return TwinDSLError(f"{path} is damaged, or was changed after it was saved", _REMEDY)
 
 
-def _checksum(kind: Any, record: Record) -> str:
+def _checksum(kind: Any, record: JSON) -> str:
     """Of the content, so that line ends and indentation may change."""
     text = json.dumps([kind, record], sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(text.encode("ascii")).hexdigest()
 
 
-def _content(path: str | os.PathLike[str]) -> Record:
+def _content(path: str | os.PathLike[str]) -> JSON:
     try:
         data = Path(os.path.expanduser(path)).read_bytes()
     except (OSError, ValueError) as error:

@@ -8,6 +8,7 @@ the end. Whenever a run is cut off, the worst left behind is a part of a line in
 from __future__ import annotations
 
 import csv
+import hashlib
 import io
 import json
 import os
@@ -17,11 +18,13 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from twindsl.analyses.records.many import TraitRecord
 from twindsl.common.writing import write_whole
 from twindsl.errors import TwinDSLError
 from twindsl.results.cells import spreadsheet_safe
-from twindsl.results.document import Record
-from twindsl.results.many import COLUMNS, trait_rows
+from twindsl.results.json_form import as_json, from_json
+from twindsl.results.many import COLUMNS, trait_lines
+from twindsl.results.upgrade import upgraded
 
 _APPLICATION = int.from_bytes(b"twin")
 _HEADER = (",".join(COLUMNS) + "\n").encode()
@@ -34,17 +37,17 @@ class Store:
 
     path: Path
     database: sqlite3.Connection
-    finished: dict[str, Record]
+    finished: dict[str, TraitRecord]
 
-    def add(self, trait: Record) -> None:
-        self.database.execute("INSERT INTO traits VALUES (?)", [json.dumps(trait)])
+    def add(self, trait: TraitRecord) -> None:
+        self.database.execute("INSERT INTO traits VALUES (?)", [json.dumps(as_json(trait))])
         try:
             with self.path.open("ab") as file:
                 file.write(_lines([trait]))
         except OSError as error:
             raise _unwritable(self.path, error.strerror) from None
 
-    def write(self, traits: Iterable[Record]) -> None:
+    def write(self, traits: Iterable[TraitRecord]) -> None:
         write_whole(self.path, _HEADER + _lines(traits))
 
 
@@ -54,17 +57,19 @@ def resume_path(out: str | os.PathLike[str]) -> Path:
 
 @contextmanager
 def open_store(
-    out: str | os.PathLike[str], identity: Mapping[str, str], traits: Collection[str]
+    out: str | os.PathLike[str], identity: Mapping[str, object], traits: Collection[str]
 ) -> Iterator[Store]:
-    """`identity` has a fingerprint of each thing that must be the same for a run to resume."""
+    """`identity` has each thing that must be the same for a run to resume."""
     path, state = Path(out), resume_path(out)
+    texts = {name: json.dumps(part, sort_keys=True) for name, part in identity.items()}
+    fingerprints = {name: hashlib.sha256(text.encode()).hexdigest() for name, text in texts.items()}
     if not state.exists() and _content(path):
         raise _foreign(path)
     try:
         with closing(sqlite3.connect(state, timeout=0, isolation_level=None)) as database:
             database.execute("PRAGMA locking_mode = EXCLUSIVE")
             database.execute("BEGIN EXCLUSIVE")
-            finished = _resume(database, path, identity, traits)
+            finished = _resume(database, path, fingerprints, traits)
             database.execute("COMMIT")
             store = Store(path, database, finished)
             store.write(finished.values())
@@ -81,7 +86,7 @@ def open_store(
 
 def _resume(
     database: sqlite3.Connection, path: Path, identity: Mapping[str, str], traits: Collection[str]
-) -> dict[str, Record]:
+) -> dict[str, TraitRecord]:
     content = _content(path)
     if not database.execute("SELECT 1 FROM sqlite_master").fetchone():
         database.execute(f"PRAGMA application_id = {_APPLICATION}")
@@ -99,15 +104,23 @@ def _resume(
         database.execute("DELETE FROM traits")
         database.execute("DELETE FROM identity")
         database.executemany("INSERT INTO identity VALUES (?, ?)", identity.items())
-    records = [json.loads(text) for (text,) in database.execute("SELECT * FROM traits")]
-    finished = {record["trait"]: record for record in records}
-    if not _is_view(content, finished):
+    try:
+        stored = [json.loads(text) for (text,) in database.execute("SELECT * FROM traits")]
+        records = [
+            from_json(TraitRecord, {"trustworthy": False} | upgraded(each)) for each in stored
+        ]
+    except (KeyError, TypeError, ValueError):
+        raise _damaged(path) from None
+    if not _is_view(content, records):
         raise _foreign(path)
     # A trait that was stored without the checks of its distribution is fitted again.
-    return {trait: finished[trait] for trait in traits if "trustworthy" in finished.get(trait, ())}
+    finished = {
+        r.trait: r for r, each in zip(records, stored, strict=True) if "trustworthy" in each
+    }
+    return {trait: finished[trait] for trait in traits if trait in finished}
 
 
-def _is_view(content: bytes, finished: Mapping[str, Record]) -> bool:
+def _is_view(content: bytes, finished: Iterable[TraitRecord]) -> bool:
     """Whether writing the file anew loses nothing: all its whole rows are ours."""
     if not content.startswith(_HEADER):
         return _HEADER.startswith(content)
@@ -118,17 +131,17 @@ def _is_view(content: bytes, finished: Mapping[str, Record]) -> bool:
         return [tuple(cell for i, cell in enumerate(row) if i in kept) for row in cells]
 
     try:
-        found, ours = rows(content[len(_HEADER) :]), set(rows(_lines(finished.values())))
+        found, ours = rows(content[len(_HEADER) :]), set(rows(_lines(finished)))
     except csv.Error:
         return False
     whole = content.endswith(b"\n")
     return ours.issuperset(found if whole else found[:-1])
 
 
-def _lines(traits: Iterable[Record]) -> bytes:
+def _lines(traits: Iterable[TraitRecord]) -> bytes:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
-        [_cell(row[name]) for name in COLUMNS] for trait in traits for row in trait_rows(trait)
+        map(_cell, line.cells.values()) for trait in traits for line in trait_lines(trait)
     )
     return text.getvalue().encode(errors="backslashreplace")
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
+from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError
 from twindsl.tables.cells import SPACED_DIGITS, distinct_cells
 from twindsl.tables.messages import examples
@@ -65,9 +66,9 @@ def settle_decimal(
     return mark
 
 
-def decimal_notes(detected: str | None) -> list[str]:
+def decimal_notes(detected: str | None) -> list[Notice]:
     """A note on a detected decimal mark that is not the usual one."""
-    return ["Numbers have a decimal comma."] if detected == "," else []
+    return [note("decimal_comma")] if detected == "," else []
 
 
 def _proves(lines: str, mark: str) -> bool:

@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from twindsl.errors import DataError, TwinDSLError, counted, listing
+from twindsl.common.notices import Notice, note
+from twindsl.errors import DataError, TwinDSLError, listing
 
 
 def places(numbers: Sequence[Any], noun: str = "row", most: int = 5) -> str:
@@ -25,9 +26,9 @@ def examples(name: str, cells: pd.Series) -> str:
     return f"{listing(values)} in column {listing([name])}, {places(cells.index)}"
 
 
-def passed_over(count: int, noun: str, where: str = "") -> list[str]:
+def passed_over(count: int, noun: str, where: str = "") -> list[Notice]:
     """A note that some rows or columns were left out, or none if there were none."""
-    return [f"Passed over {counted(count, noun)}{where}."] if count else []
+    return [note("passed_over", count=count, noun=noun, where=where)] if count else []
 
 
 def no_rows(name: str) -> DataError:

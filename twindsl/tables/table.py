@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from twindsl.common.notices import Notice
 from twindsl.tables.options import ReadOptions
 
 
@@ -16,7 +17,7 @@ class Table:
         finds a row: the line of a text file, the row of a sheet, else the position from 1.
     header: the names of all columns, read or not.
     name: what messages call the table.
-    notes: what was detected or passed over, in sentences for the user.
+    notes: what was detected or passed over.
     labels: for a column with value labels, the label of each code. The frame holds the codes.
     options: what the user said, with the decimal mark filled in where it was detected.
     precisions: for a column that was stored in short floats, the binary digits that they kept.
@@ -27,7 +28,7 @@ class Table:
     frame: pd.DataFrame
     header: tuple[str, ...]
     name: str
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
     labels: Mapping[str, Mapping[float | str, str]] = field(default_factory=dict)
     options: ReadOptions = field(default_factory=ReadOptions)
     precisions: Mapping[str, int] = field(default_factory=dict)

@@ -1,1 +1,1 @@
-"""Many fits: one model over many traits, and one design over many simulated registers."""
+"""One model over many traits."""

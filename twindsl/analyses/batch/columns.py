@@ -110,7 +110,8 @@ def _needs(template: Template, traits: Mapping[str, Mapping[str, str]]) -> dict[
         except TwinDSLError as error:
             errors.append(error)
             continue
-        needs[trait] = [(plan.spec.pair, n) for n in columns_needed(plan.spec, plan.request())]
+        names = columns_needed(plan.spec, plan.trait, plan.covariates)
+        needs[trait] = [(plan.spec.pair, name) for name in names]
     if not needs:
         first = errors[0]
         shown = (re.sub(f"{_UNKNOWN}(\\w+){_UNKNOWN}", r"{\1}", t) for t in first.args[:2])

@@ -14,6 +14,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from twindsl.analyses.simulation.scenario import COVARIATE_VARIANCE, Scenario
+from twindsl.families.relations import DZ, MZ, OS
 
 # How far above the first threshold the later ones of an ordinal trait lie.
 THRESHOLDS = (0.0, 0.5, 1.0)
@@ -79,14 +80,10 @@ def _components(
     x: np.ndarray,
     rng: np.random.Generator,
 ) -> dict[str, np.ndarray]:
-    correlations = {
-        "A": [1, 0.5, 0.5 * scenario.rg],
-        "C": [1, 1, 1],
-        "D": [1, 0.25, 0.25],
-        "E": [0, 0, 0],
-    }
     parts = {}
-    for component, by_kind in correlations.items():
+    for component in "ACDE":
+        by_kind = [relation.kinship[component] for relation in (MZ, DZ, OS)]
+        by_kind[2] *= scenario.rg if component == "A" else 1
         r = np.array(by_kind)[kind]
         first, second = rng.standard_normal((2, len(kind)))
         variance = shares[component] - COVARIATE_VARIANCE * (

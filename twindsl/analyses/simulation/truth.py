@@ -3,39 +3,48 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from twindsl.analyses.simulation.register import THRESHOLDS
 from twindsl.analyses.simulation.scenario import Scenario
-from twindsl.inference.risk import LINKS, from_chances
-from twindsl.model.parameters import KINSHIP
+from twindsl.common.keys import CONCORDANCES, HERITABILITY, RG, RISK, Key, Kind, share
+from twindsl.families.relations import TWINS
+from twindsl.inference.risk import from_chances
 from twindsl.numerics.bivariate import log_bivariate_cdf
 
 
-def true_values(scenario: Scenario) -> list[dict[str, Any]]:
-    """Under the names and groups that a fit gives them. Risks are those by the age `by`."""
+def true_values(scenario: Scenario) -> dict[Key, float]:
+    """Under the keys that a fit gives them. Risks are those by the age `by`."""
     mean = float(ndtri(scenario.risk))
     if scenario.outcome == "event" and scenario.by is not None:
         mean -= math.exp(10 - 0.15 * scenario.by)
-    rows: list[tuple[str, str | None, float]] = []
+    found: dict[Key, float] = {}
     for level, shares in scenario.groups.items():
-        rows += [(name, level, value) for name, value in shares.items()]
-        rows.append(("H2", level, shares["A"] + shares["D"]))
-        for zygosity, kinship in KINSHIP.items():
-            group = f"{zygosity}, {level}" if level else zygosity
-            rows.append(("correlation", group, sum(kinship[c] * shares[c] for c in shares)))
+        found |= {share(c).within(level): value for c, value in shares.items()}
+        found[HERITABILITY.within(level)] = shares["A"] + shares["D"]
+        for relation in TWINS:
+            key, kinship = (
+                Key(Kind.CORRELATION, relation=relation.name, level=level),
+                relation.kinship,
+            )
+            found[key] = sum(kinship[c] * shares[c] for c in shares)
             if scenario.outcome != "continuous":
                 risk, *others = _measures(scenario, mean, shares, kinship)
-                rows += [("risk", level, risk)] * (zygosity == "MZ")
-                rows += [(name, group, v) for name, v in zip(list(LINKS)[1:], others, strict=True)]
+                found.setdefault(RISK.within(level), risk)
+                found |= {
+                    replace(key, kind=k): v for k, v in zip(CONCORDANCES, others, strict=True)
+                }
         if scenario.outcome == "ordinal":
-            rows += [(f"y|t{j}", level, t) for j, t in enumerate(THRESHOLDS[1:], start=2)]
-    rows += [("rg", None, scenario.rg)] * bool(scenario.os)
-    rows += [(f"{c}~m", None, slope) for c, slope in scenario.moderation.items()]
-    return [{"name": name, "group": group, "value": float(value)} for name, group, value in rows]
+            for j, threshold in enumerate(THRESHOLDS[1:], start=2):
+                found[Key(Kind.THRESHOLD, trait="y", number=j, level=level)] = threshold
+    if scenario.os:
+        found[RG] = scenario.rg
+    for component, slope in scenario.moderation.items():
+        found[Key(Kind.MODERATION, component, term=(("m", None),))] = slope
+    return {key: float(value) for key, value in found.items()}
 
 
 def _measures(
@@ -61,13 +70,14 @@ def model_for(scenario: Scenario, components: str | None = None) -> str:
         terms.insert(2, f"c({', '.join(repr(shares['D']) for shares in groups.values())})*D")
     outcome = f"{scenario.outcome}(y)"
     if scenario.outcome == "event":
-        extras = [f"by = {scenario.by:g}"] if scenario.by else []
-        extras += ["entry = entry"] * bool(scenario.entry)
-        extras += ["singles = true"] * bool(scenario.singles and not scenario.entry)
-        outcome = f"event({', '.join(['time, status, cause = 2', *extras])})"
-    grouping = ["sex" if scenario.os else "group"] * (len(groups) > 1)
+        outcome = "event(time, status, cause = 2"
+        outcome += f", by = {scenario.by:g}" if scenario.by else ""
+        outcome += ", entry = entry" if scenario.entry else ""
+        outcome += ", singles = true)" if scenario.singles and not scenario.entry else ")"
+    grouping = ["sex" if scenario.os else "group"] if len(groups) > 1 else []
     lines = ["pair: id", "zygosity: zyg", f"outcome: y = {outcome}"]
-    lines += [f"group: {name}" for name in grouping] + ["weight: w"] * (scenario.sampled < 1)
+    lines += [f"group: {name}" for name in grouping]
+    lines += ["weight: w"] if scenario.sampled < 1 else []
     lines += [f"y =~ {' + '.join(terms)}", *(f"{c} ~ m" for c in scenario.moderation if c in terms)]
     if scenario.outcome == "event":
         regression = scenario.covariate and scenario.censoring != "none" and not scenario.entry

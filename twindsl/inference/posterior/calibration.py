@@ -29,7 +29,7 @@ class Calibration:
         theta, curvature = solution.point.theta, solution.information / scale
         if mild := _mild_values(solution):
             start = solution.objective.space.with_values(theta, mild)
-            theta = solution.landscape.settle(start, list(mild)).theta
+            theta = solution.surface.settle(start, list(mild)).theta
             curvature = expected_information(solution.objective, theta) / scale
         return Calibration(scale, theta, np.zeros_like(theta), np.zeros_like(curvature), curvature)
 
@@ -52,7 +52,7 @@ class Calibration:
         scale = float(eigh(solution.meat, information, eigvals_only=True).max())
         curvature = np.linalg.inv(solution.covariance)
         precision = curvature - information / scale
-        slope = precision @ solution.inverse @ solution.point.gradient
+        slope = precision @ solution.bread @ solution.point.gradient
         return Calibration(scale, solution.point.theta, slope, precision, curvature)
 
 

@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 from scipy.linalg import solve_triangular
 
 from twindsl.inference.posterior.ranges import nested_ranges
-from twindsl.model.resemblance import Tensor
+from twindsl.model.covariance import Tensor
 from twindsl.numerics.newton import Region
 
 _SMALLEST = np.finfo(float).tiny

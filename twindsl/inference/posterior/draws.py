@@ -21,10 +21,10 @@ import xarray as xr
 from pymc.exceptions import SamplingError
 from pymc.sampling.parallel import ParallelSamplingError
 
+from twindsl.common.keys import Key
 from twindsl.common.parallel import Workers, wants_progress
 from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.inference.posterior.processes import interruptible_chains
-from twindsl.inference.quantities import Quantity
 from twindsl.numerics.graph.linker import numpy_mode
 
 LARGEST_R_HAT = 1.05
@@ -104,23 +104,26 @@ def run_nuts(
         ) from None
 
 
-def with_quantities(trace: Any, quantities: Sequence[Quantity], values: np.ndarray) -> Any:
+def with_quantities(trace: Any, keys: Sequence[Key], values: np.ndarray) -> Any:
     """Replace the posterior's variables by these, of shape (quantities, chains, draws).
 
     Quantities of one name share a variable, along `zygosity` or a dimension of their own.
     """
-    by_name: dict[str, dict[str | None, np.ndarray]] = {}
-    for quantity, draws in zip(quantities, values, strict=True):
-        name = quantity.name + ("_along" if quantity.kind == "moderation" else "")
-        by_name.setdefault(variable_name(name), {})[quantity.group] = draws
+    by_name: dict[str, dict[Key, np.ndarray]] = {}
+    for key, draws in zip(keys, values, strict=True):
+        by_name.setdefault(variable_name(key.name + ("_along" if key.along else "")), {})[key] = (
+            draws
+        )
     coordinates = {axis: trace.posterior[axis].values for axis in ("chain", "draw")}
     variables = {}
     for name, groups in by_name.items():
-        if list(groups) == [None]:
-            variables[name] = (("chain", "draw"), groups[None])
+        first, *others = groups
+        if not others and first.group is None:
+            variables[name] = (("chain", "draw"), groups[first])
             continue
-        axis = "zygosity" if list(groups) == ["MZ", "DZ"] else f"{name}_group"
-        coordinates[axis] = [group or "all" for group in groups]
+        is_zygosity = [(key.relation, key.level) for key in groups] == [("MZ", None), ("DZ", None)]
+        axis = "zygosity" if is_zygosity else f"{name}_group"
+        coordinates[axis] = [key.group or "all" for key in groups]
         variables[name] = (("chain", "draw", axis), np.stack(list(groups.values()), axis=-1))  # type: ignore[assignment]
     posterior = xr.Dataset(variables, coordinates, dict(trace.posterior.attrs))
     if isinstance(trace, xr.DataTree):

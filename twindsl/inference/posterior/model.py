@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import operator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,9 @@ from twindsl.inference.posterior.draws import (
     variable_name,
 )
 from twindsl.inference.posterior.priors import Priors
+from twindsl.model.covariance import Tensor
 from twindsl.model.objective import Objective
-from twindsl.model.resemblance import Tensor
+from twindsl.model.terms import Terms
 
 _VARIABLES = "_coordinates"
 _PRIOR_RUN = {"chains": 2, "draws": 2500, "tune": 300, "seed": 1}
@@ -105,19 +107,14 @@ class Target:
         objective, to_theta = self.objective, self._to_theta
         free, _ = objective.table.free
         arrays = {
-            "design": objective.design.reshape(len(objective.design), -1).T.copy(),
-            "cells": objective.data,
-            "weights": objective.mass / calibration.scale,
             "centre": objective.space.parameters(calibration.centre)[free],
             "slope": calibration.slope @ to_theta,
             "precision": to_theta.T @ calibration.precision @ to_theta,
         }
         data = {name: pm.Data(f"_{name}", array) for name, array in arrays.items()}
-        size = objective.design.shape[1]
-        stacked = pt.dot(data["design"], parameters).reshape((size, -1))
-        cells = [data["cells"][j] for j in range(len(objective.data))]
-        (log_likelihood,) = objective.likelihood([stacked[k] for k in range(size)], cells)
-        pm.Potential("pseudo-likelihood", pt.sum(data["weights"] * log_likelihood))
+        scale = calibration.scale
+        blocks = (_block(terms, parameters, scale, i) for i, terms in enumerate(objective.terms))
+        pm.Potential("pseudo-likelihood", reduce(operator.add, blocks))
         moved = parameters[free] - data["centre"]
         pm.Potential(
             "calibration", pt.sum(moved * (data["slope"] - pt.dot(data["precision"], moved) / 2))
@@ -142,3 +139,20 @@ class Target:
                 )
         places = map(self.priors.place, np.concatenate(parameters))
         return np.array([self._coordinates.variables(x) for x in places])
+
+
+def _block(terms: Terms, parameters: Tensor, scale: float, number: int) -> Tensor:
+    """The weighted sum of one block of terms, over `scale`. Its arrays become data of the open
+    model.
+    """
+    arrays = {
+        "design": terms.design.reshape(len(terms.design), -1).T.copy(),
+        "cells": terms.data,
+        "weights": terms.cells.weight / scale,
+    }
+    design, cells, weights = (pm.Data(f"_{k}{number or ''}", array) for k, array in arrays.items())
+    size = terms.design.shape[1]
+    stacked = pt.dot(design, parameters).reshape((size, -1))
+    data = [cells[j] for j in range(len(terms.data))]
+    (log_likelihood,) = terms.likelihood([stacked[k] for k in range(size)], data)
+    return pt.sum(weights * log_likelihood)

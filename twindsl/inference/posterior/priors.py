@@ -11,11 +11,14 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.optimize import nnls
 
+from twindsl.common.keys import Kind
+from twindsl.common.notices import Phrase, phrase
 from twindsl.errors import ModelError
 from twindsl.inference.posterior.ranges import has_room
 from twindsl.language.priors import Prior
-from twindsl.model.objective import Objective
-from twindsl.model.resemblance import Tensor
+from twindsl.model.covariance import Tensor
+from twindsl.model.objective import Objective, weighted_design
+from twindsl.model.parameters import RESEMBLANCE
 from twindsl.numerics.newton import Region
 from twindsl.numerics.quadratic import null_space
 
@@ -23,7 +26,6 @@ WEAK_SD = 3.0
 # It is compared only with numbers that have no units.
 _NEGLIGIBLE = 1e-9
 _LARGEST = 1e50
-_RESEMBLANCE = ("component", "correlation")
 # The standard deviation of a share or a correlation of which nothing is known.
 _RESEMBLANCE_SD = 0.3
 _HEAVY_TAILED = ("student_t", "cauchy", "lognormal")
@@ -43,7 +45,8 @@ class Priors:
     """The table's parameters are `origin + basis @ x`, for x in `region`.
 
     x holds enough of the parameters to determine the rest, each divided by its unit: the change in
-    it that moves the pairs' indices by about 1. So x has no units, whatever the data's are.
+    it that moves the pairs' linear predictors by about 1. So x has no units, whatever the data's
+    are.
     """
 
     def __init__(self, objective: Objective) -> None:
@@ -53,7 +56,7 @@ class Priors:
         self._rows = objective.table.rows
         for prior in filter(None, (row.given.prior for row in self._rows)):
             _check_size(prior)
-        self._resemblance = [i for i, row in enumerate(self._rows) if row.kind in _RESEMBLANCE]
+        self._resemblance = objective.table.select(*RESEMBLANCE)
         design = _design_root(objective, self._resemblance)
         lengths = np.linalg.norm(design, axis=0)
         self._units = 1 / np.where(lengths > 0, lengths, 1.0)
@@ -67,12 +70,12 @@ class Priors:
 
         self._stated = self._distinct_priors()
         self.region = self._supported(space.region.normals @ change, -space.region.slack(shift))
-        shares = [i for i, row in enumerate(self._rows) if row.kind == "component"]
+        shares = objective.table.select(Kind.SHARE)
         self._unbounded = any((self._rows[i].given.lower or 0) < 0 for i in shares)
         self._plain_shares = self._left_free(shares, self._stated_rows)
         self._dirichlet = [] if self._unbounded else self._sides(shares)
 
-        # The indices are normal about their usual values, given what has a prior of another kind.
+        # The linear predictors are normal about their usual values, given what has another prior.
         given = [*self._stated_rows, *self._resemblance]
         self._weak_rows = self._left_free(list(range(len(self._rows))), given)
         directions = np.linalg.qr(design @ self.basis @ null_space(self._slopes[given])).Q
@@ -114,18 +117,19 @@ class Priors:
         """The x of these parameters."""
         return (parameters / self._units)[self._chosen]
 
-    def describe(self) -> list[str]:
-        lines = [f"{row}: {row.given.prior}" for row in self._rows if row.given.prior]
+    def describe(self) -> list[Phrase]:
+        stated = (row for row in self._rows if row.given.prior)
+        found = [
+            phrase("prior_stated", name=str(row), prior=str(row.given.prior)) for row in stated
+        ]
         if self._plain_shares:
-            kind = "uniform" if self._unbounded else "Dirichlet(1/2, ..., 1/2)"
-            lines.append(f"Shares with no prior: {kind}, over all that the model leaves them.")
-        correlations = [i for i in self._resemblance if self._rows[i].kind == "correlation"]
+            found.append(phrase("prior_of_shares", unbounded=self._unbounded))
+        correlations = [i for i in self._resemblance if self._rows[i].key.kind is not Kind.SHARE]
         if uniform := self._left_free(correlations, self._stated_rows):
-            lines.append(f"{self._names(uniform)}: uniform.")
+            found.append(phrase("prior_uniform", names=self._names(uniform)))
         if self._weak_rows:
-            names = self._names(self._weak_rows)
-            lines.append(f"{names}: normal with sd {WEAK_SD:g}, on an orthonormal design.")
-        return lines
+            found.append(phrase("prior_weak", names=self._names(self._weak_rows), sd=WEAK_SD))
+        return found
 
     def _choose(self, basis: np.ndarray) -> list[int]:
         """The rows of x. NUTS mixes best if what is known most closely comes first: the tightest
@@ -232,17 +236,21 @@ def _distribution(prior: Prior) -> Tensor:
 
 
 def _design_root(objective: Objective, left_out: list[int]) -> np.ndarray:
-    """R such that |R δ| is the root mean square by which a change δ moves the pairs' indices."""
-    weighted = objective.design * np.sqrt(objective.mass / objective.mass.sum())
+    """R such that |R δ| is the root mean square by which a change δ moves the pairs' linear
+    predictors.
+    """
+    weighted = weighted_design(objective.terms)
     weighted[left_out] = 0
-    return np.asarray(np.linalg.qr(weighted.reshape(len(weighted), -1).T, mode="r"))
+    return np.asarray(np.linalg.qr(weighted.T, mode="r"))
 
 
 def _usual_values(objective: Objective) -> np.ndarray:
     """No effect of any covariate, and the trait's overall level, variance and thresholds."""
-    usual = {own.name: own.start for own in objective.scale.own}
-    usual[f"{objective.structure.spec.name.text}~1"] = objective.scale.intercept
-    return np.array([usual.get(row.name, 0.0) for row in objective.table.rows])
+    usual = np.array(
+        [objective.scale.starts.get(r.key.within(None), 0.0) for r in objective.table.rows]
+    )
+    usual[objective.table.select(Kind.INTERCEPT)] = objective.scale.intercept
+    return usual
 
 
 def _region(normals: np.ndarray, floors: np.ndarray) -> Region:

@@ -2,57 +2,59 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from twindsl.errors import DataError, listing
-from twindsl.families.codes import written_code
 from twindsl.families.column import Column
 from twindsl.families.reading import Reading
 from twindsl.families.twins import Twins
 from twindsl.language import arguments
-from twindsl.language.declarations import condition_columns
-from twindsl.language.syntax import Call, Chain
-from twindsl.model.traits.condition import read_condition
-from twindsl.model.traits.liability import Liability
+from twindsl.language.conditions import read_condition
+from twindsl.language.syntax import Call, Chain, Name, Node
+from twindsl.model.margins.liability import Liability
+from twindsl.model.traits.condition import cases_of
+from twindsl.model.traits.trait import Trait
 
 _YES, _NO = ("true", "yes", "t", "y"), ("false", "no", "f", "n")
 
 
-class Binary(Liability):
-    def __init__(self, call: Call) -> None:
-        bound = arguments.bind(
-            call, 'binary(stutter, case = "yes")', ["column"], ["case", "singles"]
-        )
-        given, self._case = bound["column"], bound.get("case")
-        self._condition = given if isinstance(given, Call | Chain) else None
-        if self._condition:
-            self.columns = tuple(dict.fromkeys(condition_columns(given)))
-        else:
-            self.columns = (arguments.column(given),)
-        self.singles = "singles" not in bound or arguments.flag(bound["singles"])
-        if self._case and self._condition:
-            raise self._case.error("the condition already says who is a case", "Remove `case`.")
-        if self._case:
-            arguments.codes(self._case)
+class Binary(Trait):
+    usage = 'binary(stutter, case = "yes")'
+    keywords = ("case", "singles")
+    margin = Liability()
+
+    def understand(self, given: Mapping[str, Node]) -> tuple[Name, ...]:
+        self._condition = None
+        if isinstance(given["column"], Call | Chain):
+            self.expression, self._condition = given["column"], read_condition(given["column"])
+            if "case" in given:
+                raise given["case"].error(
+                    "the condition already says who is a case", "Remove `case`."
+                )
+        columns = self._condition.columns if self._condition else super().understand(given)
+        self._case = arguments.read_codes(given["case"]) if "case" in given else None
+        return columns
 
     def read(self, twins: Twins) -> Reading:
         if self._condition:
-            y = read_condition(self._condition, twins)
+            y = cases_of(self._condition, twins)
         else:
             column = twins.column(self.columns[0])
             y = np.where(column.missing, np.nan, self._cases(column))
-        return Reading({"y": y}, lambda count: {"cases": y}, decided=~np.isnan(y))
+        return Reading({"y": y}, decided=~np.isnan(y))
+
+    def features(self, reading: Reading, count: np.ndarray) -> dict[str, np.ndarray]:
+        return {"cases": reading.values["y"]}
 
     def _cases(self, column: Column) -> np.ndarray:
         if self._case is None:
             return self._recognised(column)
         cases = column.require_codes(self._case, "there are no cases")
-        others = [level.text for level in column.levels_outside(arguments.codes(self._case))]
+        others = [level.text for level in column.levels_outside(arguments.values(self._case))]
         if len(others) > 1:
-            column.findings.warn(
-                f"More than two values: {listing(others)} of `{column.name.text}` all count as "
-                "unaffected. If one of them means unknown, name it in `missing:`."
-            )
+            column.warn("more_than_two_values", levels=others)
         return cases
 
     @staticmethod
@@ -62,7 +64,7 @@ class Binary(Liability):
         for yes, no in ((_YES, _NO), ((1.0,), (0.0,)), ((1.0, *_YES), (0.0, *_NO))):
             if not column.levels_outside((*yes, *no)):
                 return column.matches(yes)
-        example = written_code(levels[-1])
+        example = levels[-1].written()
         raise DataError(
             f"`{column.name.text}` holds {listing(column.level_texts())}, and only 0/1, true/false "
             "and yes/no are recognised",

@@ -7,28 +7,28 @@ from functools import partial
 
 import numpy as np
 
-from twindsl.errors import listing
 from twindsl.families import subset
+from twindsl.families.column import Column
 from twindsl.families.twins import Twins
 from twindsl.language import arguments
-from twindsl.language.declarations import is_code_test
-from twindsl.language.syntax import Chain, Node
+from twindsl.language.conditions import CodeTest, Comparison, Condition
+from twindsl.language.syntax import Name
 from twindsl.model.traits.undefined import Undefined, undefined_steps
 
 
-def read_condition(condition: Node, twins: Twins) -> np.ndarray:
+def cases_of(condition: Condition, twins: Twins) -> np.ndarray:
     """1 where the condition holds, 0 where it fails, and NaN where a missing value leaves it open.
 
     A comparison with no finite value is an error, unless the rest of the condition decides.
     """
     undefined: list[Undefined] = []
 
-    def judge(comparison: Chain) -> np.ndarray:
-        truth = subset.compare(comparison, twins)
-        if is_code_test(comparison):
-            _warn_of_unknown_codes(comparison, twins)
+    def judge(test: CodeTest | Comparison, columns: tuple[Name, ...]) -> np.ndarray:
+        truth = subset.compare(test, twins)
+        if isinstance(test, CodeTest):
+            _warn_of_unknown_codes(test, twins.column(test.column))
             return truth
-        for step in _undefined_sides(comparison, twins):
+        for step in _undefined_sides(test, columns, twins):
             undefined.append(step)
             truth[step.failed] = subset.UNKNOWN
         return truth
@@ -41,25 +41,18 @@ def read_condition(condition: Node, twins: Twins) -> np.ndarray:
     return np.where(unknown, np.nan, truth == subset.HOLDS)
 
 
-def _undefined_sides(comparison: Chain, twins: Twins) -> list[Undefined]:
-    numbers = [twins.column(name).measurements() for name in comparison.names()]
-    complete = np.logical_and.reduce(np.isfinite(numbers))
+def _undefined_sides(test: Comparison, columns: tuple[Name, ...], twins: Twins) -> list[Undefined]:
+    complete = np.logical_and.reduce(np.isfinite([twins.column(n).measurements() for n in columns]))
     compute = partial(subset.arithmetic, twins=twins)
-    return [
-        step for side in comparison.operands for step in undefined_steps(side, compute, complete)
-    ]
+    sides = (test.left, test.right)
+    return [step for side in sides for step in undefined_steps(side, compute, complete)]
 
 
-def _warn_of_unknown_codes(comparison: Chain, twins: Twins) -> None:
+def _warn_of_unknown_codes(test: CodeTest, column: Column) -> None:
     """A code such as -9 or `unknown` would pass for a known outcome."""
-    left, right = comparison.operands
-    column = twins.column(arguments.column(left))
     if column.values.dtype.kind in "fiu" and not column.value_labels:
         column.measurements()
         return
-    others = column.levels_outside(arguments.codes(right))
+    others = column.levels_outside(arguments.values(test.codes))
     if suspect := [level.text for level in others if level.looks_unknown()]:
-        twins.findings.warn(
-            f"Possible code for missing: a `{column.name.text}` of {listing(suspect)} was taken as "
-            "a known value. If it means unknown, name it in `missing:`."
-        )
+        column.warn("missing_code_in_condition", levels=suspect)

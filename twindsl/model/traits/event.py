@@ -2,72 +2,72 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Mapping
 
 import numpy as np
 
 from twindsl.censoring.protocol import CASE, CENSORED, COMPETING
+from twindsl.common.notices import Phrase, phrase
 from twindsl.errors import DataError, listing
-from twindsl.families.ages import age_columns, read_ages
+from twindsl.families.ages import check_entry, read_ages
 from twindsl.families.column import Column
+from twindsl.families.dyads import Dyads
+from twindsl.families.findings import Findings
 from twindsl.families.reading import Reading
 from twindsl.families.twins import Twins
 from twindsl.language import arguments
-from twindsl.language.syntax import Call, Name, number_text
+from twindsl.language.declarations import read_age
+from twindsl.language.syntax import Name, Node, Number, number_text
+from twindsl.model.margins.liability import Liability
 from twindsl.model.traits.features import extremes
-from twindsl.model.traits.liability import Liability
+from twindsl.model.traits.trait import FollowUpLine, Trait
 
-_USAGE = "event(time, status, cause = 2, censored = 0, by = 95)"
 _MOST_STATUSES = 50
+_UNKNOWN = -1
 _ENDINGS = {"censored": CENSORED, "cases": CASE, "struck by a competing event": COMPETING}
 
 
-def _features(
-    values: dict[str, np.ndarray], no_status: np.ndarray, count: np.ndarray
-) -> dict[str, np.ndarray]:
-    features = {
-        name: np.where(no_status, np.nan, values["ending"] == ending)
-        for name, ending in _ENDINGS.items()
-    }
-    if "time" in values:
-        features |= extremes(values["time"], count, "young at exit", "old at exit")
-    return features
-
-
-class Event(Liability):
+class Event(Trait):
     """A twin is a case if the cause struck at or before the age `by`. Other causes compete."""
 
-    def __init__(self, call: Call) -> None:
-        keywords = ["cause", "censored", "by", "entry", "singles"]
-        bound = arguments.bind(call, _USAGE, ["time", "status"], keywords)
-        if "cause" not in bound:
-            raise call.error("`event` needs `cause`: the status of a case", f"Write `{_USAGE}`.")
-        self._ages = {key: node for key, node in bound.items() if key in ("time", "entry")}
-        self._status = arguments.column(bound["status"])
-        self._cause, self._censored = bound["cause"], bound.get("censored")
-        self._lost = arguments.codes(self._censored) if self._censored else (0.0,)
-        if set(self._lost) & set(arguments.codes(self._cause)):
-            raise self._cause.error(
+    usage = "event(time, status, cause = 2, censored = 0, by = 95)"
+    positional = ("time", "status")
+    keywords = ("cause", "censored", "by", "entry", "singles")
+    margin = Liability()
+    follow_up: FollowUpLine
+
+    def understand(self, given: Mapping[str, Node]) -> tuple[Name, ...]:
+        if "cause" not in given:
+            problem = "`event` needs `cause`: the status of a case"
+            raise self.call.error(problem, f"Write `{self.usage}`.")
+        status = arguments.column(given["status"])
+        self._censored = arguments.read_codes(given.get("censored", Number(0.0)))
+        self._cause, self._lost = (
+            arguments.read_codes(given["cause"]),
+            arguments.values(self._censored),
+        )
+        if set(self._lost) & set(arguments.values(self._cause)):
+            raise given["cause"].error(
                 "this code also means censored", "Give `censored` its own code; it is 0 by default."
             )
-        self.by_node, self.entry_node = bound.get("by"), bound.get("entry")
-        self.by = arguments.number(self.by_node) if self.by_node else None
-        if self.by_node and arguments.number(self.by_node) <= 0:
-            raise self.by_node.error("the age must be above 0", "Write it as in `by = 95`.")
-        self.singles = "singles" in bound and arguments.flag(bound["singles"])
-        if self.singles and self.entry_node:
-            raise bound["singles"].error(
+        by = arguments.number(given["by"]) if "by" in given else None
+        if by is not None and by <= 0:
+            raise given["by"].error("the age must be above 0", "Write it as in `by = 95`.")
+        if "singles" in given and arguments.flag(given["singles"]) and "entry" in given:
+            raise given["singles"].error(
                 "single twins cannot be used with delayed entry, which is a matter of pairs",
                 "Remove `singles`.",
             )
-        times = [name for node in self._ages.values() for name in age_columns(node)]
-        self.columns = tuple(dict.fromkeys([*times, self._status]))
+        ages = self._ages = {key: read_age(given[key]) for key in given if key in ("time", "entry")}
+        span = given["by"].span if by else None
+        self.follow_up = FollowUpLine(ages["time"], status, ages.get("entry"), by, span)
+        return tuple(dict.fromkeys([*(n for age in ages.values() for n in age.columns), status]))
 
     def read(self, twins: Twins) -> Reading:
         values: dict[str, np.ndarray] = {}
         with twins.findings.collecting():
             values |= read_ages(self._ages, twins)
-        status = twins.column(self._status)
+        status = twins.column(self.follow_up.status)
         if status.is_quantity() and status.values.iloc[:1000].nunique() > _MOST_STATUSES:
             fractions = status.numbers() % 1 > 0
             status.refuse(
@@ -75,36 +75,40 @@ class Event(Liability):
             )
         cases = status.require_codes(self._cause, "there are no cases")
         lost = self._censored_twins(status, cases)
-        competing = status.levels_outside((*self._lost, *arguments.codes(self._cause)))
+        competing = status.levels_outside((*self._lost, *arguments.values(self._cause)))
         if competing:
-            texts = listing(level.text for level in competing)
-            twins.findings.note(f"A `{self._status.text}` of {texts} counts as a competing event.")
+            status.note("competing_events", levels=[level.text for level in competing])
         if suspect := [level.text for level in competing if level.looks_unknown()]:
-            twins.findings.warn(
-                f"Possible code for missing: a `{self._status.text}` of {listing(suspect)} was "
-                "taken as a competing event. If it means unknown, name it in `missing:`."
-            )
+            status.warn("missing_code_in_status", levels=suspect)
         ending = np.where(cases, CASE, np.where(lost, CENSORED, COMPETING))
-        values["ending"] = ending
-        return Reading(values, partial(_features, values, status.missing), self._remedies())
+        values["ending"] = np.where(status.missing, _UNKNOWN, ending)
+        return Reading(values, self._remedies())
 
-    def _remedies(self) -> dict[Name, str]:
+    def features(self, reading: Reading, count: np.ndarray) -> dict[str, np.ndarray]:
+        ending, time = reading.values["ending"], reading.values.get("time")
+        found = {k: np.where(ending == _UNKNOWN, np.nan, ending == v) for k, v in _ENDINGS.items()}
+        return found if time is None else found | extremes(time, count)
+
+    def finish(self, dyads: Dyads, findings: Findings) -> Dyads:
+        if entry := self.follow_up.entry:
+            check_entry(dyads.values["entry"], dyads.values["time"], dyads.rows, entry.node)
+        return dyads
+
+    def _remedies(self) -> dict[Name, Phrase]:
         """Registers often leave these columns blank for a twin to whom nothing has happened."""
-        last, code = age_columns(self._ages["time"])[-1], self._lost[0]
-        unit = "date of" if isinstance(self._ages["time"], Call) else "age at"
-        censored = code if isinstance(code, str) else number_text(code)
-        meanings = {
-            last: f"the {unit} the end of follow-up for a twin who is alive and unaffected",
-            self._status: f"`{censored}`, for censored, for a twin who is alive and unaffected",
+        time, status, entry = self.follow_up.time, self.follow_up.status, self.follow_up.entry
+        code = self._lost[0] if isinstance(self._lost[0], str) else number_text(self._lost[0])
+        remedies = {
+            time.column: phrase("fill_in_exit", column=time.column.text, dates=bool(time.born)),
+            status: phrase("fill_in_status", column=status.text, code=code),
         }
-        if self.entry_node:
-            start = "the date of birth" if isinstance(self.entry_node, Call) else "`0`"
-            entry = age_columns(self.entry_node)[-1]
-            meanings.setdefault(entry, f"{start} for a twin who is followed from birth")
-        return {name: f"Fill in `{name.text}`: it is {text}." for name, text in meanings.items()}
+        if entry and entry.column not in remedies:
+            name = entry.column
+            remedies[name] = phrase("fill_in_entry", column=name.text, dates=bool(entry.born))
+        return remedies
 
     def _censored_twins(self, status: Column, cases: np.ndarray) -> np.ndarray:
-        if self._censored and any(isinstance(code, str) for code in self._lost):
+        if any(isinstance(code, str) for code in self._lost):
             return status.require_codes(self._censored, "no twin is censored")
         lost = status.matches(self._lost)
         if not lost.any() and not (cases | status.missing).all():
@@ -115,7 +119,6 @@ class Event(Liability):
             if np.isnan(status.labels[1][0].number):
                 problem = f"`{name}` holds words ({texts}), so none is the default 0 for censored"
                 raise DataError(problem, remedy, status.name.span)
-            status.findings.warn(
-                f"No twin counts as censored: `{name}` holds only {texts}. {remedy}"
-            )
+            blanks = bool(status.missing.any())
+            status.warn("no_twin_censored", levels=status.level_texts(), blanks=blanks)
         return lost

@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
+from twindsl.common.notices import where
 from twindsl.errors import DataError
-from twindsl.families.findings import where
-from twindsl.families.pairs import Pairs
+from twindsl.families.dyads import Dyads
 from twindsl.families.subset import NUMPY_FUNCTIONS
 from twindsl.language import arguments
-from twindsl.language.declarations import is_condition
+from twindsl.language.conditions import is_condition
 from twindsl.language.expressions import DATA_FUNCTIONS, check_arithmetic, evaluate
 from twindsl.language.syntax import Name, Node, is_call
 from twindsl.model.traits.ranks import RANKNORM, normal_scores
@@ -37,30 +37,30 @@ def formula_columns(expression: Node) -> tuple[Name, ...]:
     return tuple(dict.fromkeys(expression.names()))
 
 
-def formula_values(expression: Node, pairs: Pairs) -> np.ndarray:
-    """Both twins' values of the expression, from its columns in `pairs.outcome`."""
+def formula_values(expression: Node, dyads: Dyads) -> np.ndarray:
+    """Both twins' values of the expression, from its columns in `dyads.values`."""
     if isinstance(expression, Name):
-        return pairs.outcome[expression.text]
+        return dyads.values[expression.text]
     # A single twin stands in both places of its pair, and counts in the first.
     value_of = partial(
         compute,
-        columns={name: values.ravel() for name, values in pairs.outcome.items()},
-        count=(pairs.present * pairs.count).ravel(),
-        weight=np.tile(pairs.weight, 2),
+        columns={name: values.ravel() for name, values in dyads.values.items()},
+        count=(dyads.present * dyads.count).ravel(),
+        sampling=np.tile(dyads.sampling, 2),
     )
-    for step in undefined_steps(expression, value_of, pairs.present.ravel()):
-        raise step.error(pairs.rows.ravel(), may_rank=True)
+    for step in undefined_steps(expression, value_of, dyads.present.ravel()):
+        raise step.error(dyads.rows.ravel(), may_rank=True)
     y = value_of(expression).reshape(2, -1)
     if (huge := np.abs(y) >= _LARGEST).any():
-        problem = f"`{expression}` is too large to fit in {where(np.unique(pairs.rows[huge]))}"
+        problem = f"`{expression}` is too large to fit in {where(np.unique(dyads.rows[huge]))}"
         raise DataError(problem, f"Write `{RANKNORM}({expression})` in its place.", expression.span)
     return y
 
 
 def compute(
-    expression: Node, columns: Mapping[str, np.ndarray], count: np.ndarray, weight: np.ndarray
+    expression: Node, columns: Mapping[str, np.ndarray], count: np.ndarray, sampling: np.ndarray
 ) -> np.ndarray:
     """The value for each twin, of whom none lacks a column. Ranks are among these twins."""
-    functions = NUMPY_FUNCTIONS | {RANKNORM: partial(normal_scores, count=count, weight=weight)}
+    functions = NUMPY_FUNCTIONS | {RANKNORM: partial(normal_scores, count=count, sampling=sampling)}
     with np.errstate(all="ignore"):
         return evaluate(expression, lambda name: columns[name.text], np.float64, functions)

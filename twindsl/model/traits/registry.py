@@ -1,16 +1,14 @@
 """The outcome types by their names in the language."""
 
-from collections.abc import Callable
-
 from twindsl.language import arguments
-from twindsl.language.syntax import Call
+from twindsl.language.syntax import Call, Name
 from twindsl.model.traits.binary import Binary
 from twindsl.model.traits.continuous import Continuous
 from twindsl.model.traits.event import Event
 from twindsl.model.traits.ordinal import Ordinal
-from twindsl.model.traits.protocol import Outcome
+from twindsl.model.traits.trait import Trait
 
-OUTCOMES: dict[str, Callable[[Call], Outcome]] = {
+OUTCOME_TYPES: dict[str, type[Trait]] = {
     "event": Event,
     "binary": Binary,
     "ordinal": Ordinal,
@@ -18,5 +16,6 @@ OUTCOMES: dict[str, Callable[[Call], Outcome]] = {
 }
 
 
-def read_outcome(call: Call) -> Outcome:
-    return OUTCOMES[arguments.choice(call.function, list(OUTCOMES), "outcome types")](call)
+def read_trait(name: Name, call: Call) -> Trait:
+    chosen = arguments.choice(call.function, list(OUTCOME_TYPES), "outcome types")
+    return OUTCOME_TYPES[chosen](name, call)

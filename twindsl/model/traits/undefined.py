@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from twindsl.common.notices import where
 from twindsl.errors import DataError
-from twindsl.families.findings import where
 from twindsl.language.syntax import Call, Chain, Name, Node, Number, is_call, joined
 from twindsl.model.traits.ranks import RANKNORM, has_ranks
 

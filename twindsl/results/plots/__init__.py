@@ -4,13 +4,23 @@ from __future__ import annotations
 
 import importlib
 import io
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from twindsl.analyses.records.parts import (
+    AtAge,
+    EstimateRow,
+    FollowUpSummary,
+    Header,
+    Outcome,
+    SettingsUsed,
+)
+from twindsl.analyses.records.single import Curves, FitRecord
 from twindsl.common.extras import require
 from twindsl.errors import TwinDSLError, suggest
-from twindsl.results.document import Record
+from twindsl.results import sections
+from twindsl.results.export import Line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,11 +43,58 @@ _UNDATED = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
 @dataclass(frozen=True)
 class Subject:
-    """What a plot is of: a record, the rows of its table, and the estimates asked for by name."""
+    """What a plot is of. Each kind reads the parts that it needs.
 
-    record: Record
-    rows: Sequence[Record]
+    model, estimates: one model's name and estimates. lines: the table, for a forest plot.
+    ages, model_free: that model's estimates by age, and those without a model.
+    at: the covariates' values behind the risks. caveats: what the title must own up to.
+    names: the estimates that were asked for.
+    """
+
+    outcome: Outcome | None
+    level: float
+    model: str = ""
+    estimates: Sequence[EstimateRow] = ()
+    lines: Sequence[Line] = ()
+    ages: Sequence[AtAge] = ()
+    model_free: Sequence[AtAge] = ()
+    at: Mapping[str, str] = field(default_factory=dict)
+    follow_up: FollowUpSummary | None = None
+    caveats: Sequence[str] = ()
     names: Sequence[str] = ()
+
+    @staticmethod
+    def of_fit(record: FitRecord, lines: Sequence[Line]) -> Subject:
+        caveats = ["from the prior alone"] if record.sampling and record.sampling.prior_only else []
+        caveats += [] if record.converged else ["NOT CONVERGED"]
+        header, level = record.header, record.settings.level
+        return Subject(
+            header.outcome, level, header.structure, record.estimates, lines, caveats=caveats
+        )
+
+    @staticmethod
+    def of_curves(header: Header, settings: SettingsUsed, curves: Curves, model: str) -> Subject:
+        ages = [entry for entry in curves.ages if entry.model == model]
+        free = () if settings.at else curves.model_free
+        return Subject(
+            header.outcome, settings.level, model, ages=ages, model_free=free, at=settings.at
+        )
+
+    @property
+    def trait(self) -> str:
+        return self.outcome.name if self.outcome else ""
+
+    @property
+    def trait_by_age(self) -> str:
+        return sections.subject(self.outcome) if self.outcome else ""
+
+    def titled(self, *parts: str | None) -> str:
+        """A figure travels without its page, so its title owns up to a biased or failed
+        analysis.
+        """
+        naive = "naive: biased by censoring" if self.outcome and self.outcome.naive else None
+        first, *others = filter(None, (*parts, naive, *self.caveats))
+        return f"{first} ({'; '.join(others)})" if others else first
 
 
 def require_matplotlib() -> None:

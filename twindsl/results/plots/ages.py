@@ -8,46 +8,47 @@ from dataclasses import dataclass
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from twindsl.analyses.records.parts import AtAge, EstimateRow
+from twindsl.common.keys import RISK, Key, Kind
 from twindsl.results import numbers, sections
-from twindsl.results.document import Record
 from twindsl.results.plots import Subject, style
-
-_Key = tuple[str, str | None, str | None]
 
 
 @dataclass(frozen=True)
 class Series:
-    """For each name, zygosity and level, its estimate at each age, or None."""
+    """For each key, its estimate at each age, or None."""
 
     ages: list[float]
-    rows: dict[_Key, list[Record | None]]
+    rows: dict[Key, list[EstimateRow | None]]
 
     @staticmethod
-    def of(entries: Sequence[Record]) -> Series:
-        rows: dict[_Key, list[Record | None]] = {}
-        for i, entry in enumerate(entries):
-            for row in entry["estimates"]:
-                key = (row["name"], *numbers.split_group(row))
-                rows.setdefault(key, [None] * len(entries))[i] = row
-        return Series([entry["age"] for entry in entries], rows)
+    def of(entries: Sequence[AtAge]) -> Series:
+        dated = [entry for entry in entries if entry.age]
+        rows: dict[Key, list[EstimateRow | None]] = {}
+        for i, entry in enumerate(dated):
+            for row in (row for row in entry.estimates if not row.key.along):
+                rows.setdefault(row.key, [None] * len(dated))[i] = row
+        return Series([entry.age for entry in dated if entry.age], rows)
 
-    def levels(self, *names: str) -> list[str | None]:
-        found = dict.fromkeys(level for name, _, level in self.rows if name in names)
+    def levels(self, kind: Kind) -> list[str | None]:
+        found = dict.fromkeys(key.level for key in self.rows if key.kind is kind)
         return sorted(found, key=lambda level: level is None)
 
 
 def risk(subject: Subject) -> Figure:
     """Concordance is F² for independent twins, and the risk F for twins always alike."""
-    figure, panels, series = _by_age(subject, "concordance", "Risk and concordance", "Probability")
+    figure, panels, series = _by_age(
+        subject, Kind.CONCORDANCE, "Risk and concordance", "Probability"
+    )
     fitted, free = series
     for level, panel in panels.items():
         if level is None and len(panels) > 1:
             continue
         main = fitted if fitted.rows else free
-        key = ("risk", None, level)
+        key = RISK.within(level)
         if key in main.rows:
-            style.line(panel, main.ages, main.rows[key], style.BLACK, "Risk, F", "lower", "upper")
-            square = style.values(main.rows[key], "est") ** 2
+            style.line(panel, main.ages, style.values(main.rows[key]), style.BLACK, "Risk, F")
+            square = style.values(main.rows[key])[0] ** 2
             panel.plot(main.ages, square, ":", color="#555555", label="Independence, F²")
         if fitted.rows and key in free.rows:
             _points(panel, free.ages, free.rows[key], style.BLACK)
@@ -58,19 +59,19 @@ def risk(subject: Subject) -> Figure:
 
 def casewise(subject: Subject) -> Figure:
     figure, panels, series = _by_age(
-        subject, "casewise", "Casewise concordance", "Risk if co-twin is a case"
+        subject, Kind.CASEWISE, "Casewise concordance", "Risk if co-twin is a case"
     )
     main = series[0] if series[0].rows else series[1]
     for level, panel in panels.items():
-        if rows := main.rows.get(("risk", None, level)):
-            panel.plot(main.ages, style.values(rows, "est"), ":", color="#555555", label="Risk, F")
+        if rows := main.rows.get(RISK.within(level)):
+            panel.plot(main.ages, style.values(rows)[0], ":", color="#555555", label="Risk, F")
         panel.set_ylim(0, min(1, panel.get_ylim()[1]))
     return _finished(figure, subject, series)
 
 
 def recurrence(subject: Subject) -> Figure:
     figure, panels, series = _by_age(
-        subject, "relative_recurrence", "Relative recurrence risk", "Ratio (log scale)"
+        subject, Kind.RELATIVE_RECURRENCE, "Relative recurrence risk", "Ratio (log scale)"
     )
     for panel in panels.values():
         panel.axhline(1, linestyle=":", color="#555555", label="Independence")
@@ -79,47 +80,41 @@ def recurrence(subject: Subject) -> Figure:
 
 
 def _by_age(
-    subject: Subject, name: str, title: str, axis: str
+    subject: Subject, kind: Kind, title: str, axis: str
 ) -> tuple[Figure, dict[str | None, Axes], tuple[Series, Series]]:
     """A panel for each group, with a line for each zygosity and the model-free points."""
-    record = subject.record
-    if "models" in record:
-        fitted = Series.of(record["ages"])
-        free = Series.of([] if record["settings"]["at"] else record.get("model_free", []))
-        source = sections.structure({"structure": record["models"][0]})
-    else:
-        fitted, free, source = Series.of([]), Series.of(record["ages"]), "model-free"
+    fitted, free = Series.of(subject.ages), Series.of(subject.model_free)
+    source = sections.structure(subject.model) if subject.model else "model-free"
     main = fitted if fitted.rows else free
-    levels = main.levels(name)
-    if not levels or None in main.ages:
+    if not (levels := main.levels(kind)):
         raise style.nothing(f"{title.lower()} by age", "It needs an `event` outcome with cases.")
-    at = ", ".join(f"{key} = {value}" for key, value in record["settings"]["at"].items())
+    at = ", ".join(f"{key} = {value}" for key, value in subject.at.items())
     figure, axes = style.panels(
-        style.titled(record, f"{title} of {record['outcome']['name']}", source, at and f"at {at}"),
+        subject.titled(f"{title} of {subject.trait}", source, at and f"at {at}"),
         [level or ("Opposite-sex pairs" if len(levels) > 1 else None) for level in levels],
         sharey=True,
     )
     for level, panel in zip(levels, axes, strict=True):
         panel.set(xlabel="Age", ylabel=axis)
         for zygosity, look in style.ZYGOSITIES.items():
-            key = (name, zygosity, level)
-            text = f"{zygosity} concordance" if name == "concordance" else zygosity
+            key = Key(kind, relation=zygosity, level=level)
+            text = f"{zygosity} concordance" if kind is Kind.CONCORDANCE else zygosity
             if key in main.rows:
-                style.line(panel, main.ages, main.rows[key], look, text, "lower", "upper")
+                style.line(panel, main.ages, style.values(main.rows[key]), look, text)
             if key in fitted.rows and key in free.rows:
                 _points(panel, free.ages, free.rows[key], look)
     return figure, dict(zip(levels, axes, strict=True)), (fitted, free)
 
 
 def _points(
-    panel: Axes, ages: Sequence[float], rows: Sequence[Record | None], look: style.Look
+    panel: Axes, ages: Sequence[float], rows: Sequence[EstimateRow | None], look: style.Look
 ) -> None:
-    y = style.values(rows, "est")
+    y = style.values(rows)[0]
     panel.plot(ages, y, look.marker, color=look.colour, markerfacecolor="white", zorder=3)
 
 
 def _finished(figure: Figure, subject: Subject, series: tuple[Series, Series]) -> Figure:
-    level = numbers.percent(subject.record["settings"]["level"])
+    level = numbers.percent(subject.level)
     points = " Points: model-free." if all(each.rows for each in series) else ""
     many = len(figure.axes[0].get_legend_handles_labels()[0]) > 3
     style.legend(figure, f"Shading: pointwise {level} intervals.{points}", 2 if many else 3)

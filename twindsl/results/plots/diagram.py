@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch, Rectangle
 
+from twindsl.analyses.records.parts import EstimateRow
+from twindsl.common.keys import RG, Kind
 from twindsl.results import numbers, sections
-from twindsl.results.document import Record
 from twindsl.results.plots import Subject, style
 
 _SHARED = {"A": "MZ 1, DZ ½", "C": "1", "D": "MZ 1, DZ ¼"}
@@ -20,21 +23,22 @@ _Point = tuple[float, float]
 
 
 def diagram(subject: Subject) -> Figure:
-    record = subject.record
-    shares: dict[str | None, dict[str, Record]] = {}
+    shares: dict[str | None, dict[str, EstimateRow]] = {}
     correlations: dict[str | None, list[str]] = {}
-    for row in record["estimates"]:
-        zygosity, level = numbers.split_group(row)
-        if row["kind"] == "component" and row["name"] in ("A", "C", "D", "E"):
-            shares.setdefault(level, {})[row["name"]] = row
-        elif row["name"] == "correlation":
-            correlations.setdefault(level, []).append(f"{zygosity} {numbers.with_interval(row)}")
+    for row in subject.estimates:
+        key = row.key
+        if key.kind is Kind.SHARE and not key.along:
+            shares.setdefault(key.level, {})[key.name] = row
+        elif key.kind is Kind.CORRELATION:
+            correlations.setdefault(key.level, []).append(
+                f"{key.relation} {numbers.with_interval(row)}"
+            )
     levels = list(shares or correlations)
     if not levels:
         raise style.nothing("fitted model", "See the warnings.")
-    title = style.titled(record, sections.subject(record), sections.structure(record))
+    title = subject.titled(subject.trait_by_age, sections.structure(subject.model))
     figure, axes = style.panels(title, levels, 3.0 if shares else 1.6, gridspec_kw={"wspace": 0.1})
-    latent = record["outcome"]["type"] != "continuous"
+    latent = subject.outcome and subject.outcome.margin != "normal"
     for panel, level in zip(axes, levels, strict=True):
         panel.set(xlim=(-5, 5), ylim=(-0.9, 4.7 if shares else 2.2), aspect="equal")
         panel.axis("off")
@@ -47,23 +51,24 @@ def diagram(subject: Subject) -> Figure:
             _factors(panel, shares[level])
         else:
             _arc(panel, _CENTRES[1], _BOX_TOP, 1.2, "\n".join(correlations[level]))
-    figure.supxlabel(style.label(_key(record, bool(shares)), 75), fontsize=9)
+    figure.supxlabel(style.label(_key(subject.estimates, bool(shares)), 75), fontsize=9)
     return figure
 
 
-def _key(record: Record, has_shares: bool) -> str:
-    parts = ["A path is the root of a share of variance."] * has_shares + ["Arcs are correlations."]
-    if any(row["kind"] == "moderation" for row in record["estimates"]):
+def _key(rows: Sequence[EstimateRow], has_shares: bool) -> str:
+    parts = ["A path is the root of a share of variance."] if has_shares else []
+    parts.append("Arcs are correlations.")
+    if any(row.key.along for row in rows):
         parts.append("Shares are at the moderators' mean.")
     parts += [
         f"In opposite-sex pairs, A correlates by ½ × {numbers.point(row)}."
-        for row in record["estimates"]
-        if row["name"] == "rg" and row["est"] is not None
+        for row in rows
+        if row.key == RG and row.est is not None
     ]
     return " ".join(parts)
 
 
-def _factors(panel: Axes, shares: dict[str, Record]) -> None:
+def _factors(panel: Axes, shares: dict[str, EstimateRow]) -> None:
     """The twins mirror each other, so that the arcs nest and do not cross."""
     for i, (name, row) in enumerate(shares.items()):
         offset = (i - (len(shares) - 1) / 2) * (1.7 if len(shares) < 4 else 1.25)

@@ -7,72 +7,72 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from twindsl.common.keys import Kind
 from twindsl.errors import TwinDSLError, suggest
-from twindsl.results import numbers, sections
-from twindsl.results.document import Record
+from twindsl.results import numbers
+from twindsl.results.export import Line
 from twindsl.results.plots import Subject, style
-
-_SHARES = ("A", "C", "D", "E", "H2")
 
 
 def forest(subject: Subject) -> Figure:
-    record = subject.record
-    rows = [row for row in subject.rows if row.get("kind") != "moderation" and "lower" in row]
-    if not rows:
+    lines = [line for line in subject.lines if not (line.estimate and line.estimate.key.along)]
+    if not lines:
         raise style.nothing("estimate with an interval", "Plot the result of a fit.")
-    known = list(dict.fromkeys(row["name"] for row in rows if row.get("est") is not None))
-    names = list(dict.fromkeys(subject.names)) or _usual(rows, known)
+    known = {
+        row.key.name: row.key for line in lines if (row := line.estimate) and row.est is not None
+    }
+    # H2, C and E mean the same in every model, where A and D do not.
+    usual = [
+        name
+        for name in (["H2"] if "trait" in lines[0].cells else ["H2", "C", "E"])
+        if name in known
+    ]
+    names = list(dict.fromkeys(subject.names)) or usual or [n for n in known if n == "correlation"]
     for name in names:
         if name not in known:
-            raise TwinDSLError(f"there is no estimate `{name}`", suggest(name, known, "estimates"))
+            raise TwinDSLError(
+                f"there is no estimate `{name}`", suggest(name, [*known], "estimates")
+            )
     if not names:
         raise style.nothing("component or correlation", "Choose other estimates with `names`.")
-    # A trait or a model that could not be fitted keeps its line.
-    lines = [[row for row in rows if row["name"] in (name, None)] for name in names]
-    heights = [0.27 * len(each) + 0.25 for each in lines]
-    outcome = sections.subject(record) if "outcome" in record else None
-    level = record.get("settings", {}).get("level")
-    what = "Mean estimates with mean" if "runs" in rows[0] else "Estimates with"
-    title = f"{what} {numbers.percent(level) + ' ' if level else ''}intervals"
+    # A trait that could not be fitted keeps its line.
+    panels = [[line for line in lines if line.cells["name"] in (name, None)] for name in names]
+    heights = [0.27 * len(each) + 0.25 for each in panels]
+    what = "Mean estimates with mean" if "runs" in lines[0].cells else "Estimates with"
     figure, axes = style.panels(
-        style.titled(record, title, None if any("trait" in row for row in rows) else outcome),
-        [numbers.TITLES.get(name, name) for name in names],
+        subject.titled(f"{what} {numbers.percent(subject.level)} intervals", subject.trait_by_age),
+        [numbers.title(known[name]) for name in names],
         sum(heights) / len(names) + 0.4,
         height_ratios=heights,
     )
-    for panel, name, each in zip(axes, names, lines, strict=True):
-        _panel(panel, name, each)
+    for panel, name, each in zip(axes, names, panels, strict=True):
+        _panel(panel, known[name].kind, each)
     return figure
 
 
-def _usual(rows: Sequence[Record], known: Sequence[str]) -> list[str]:
-    """H2, C and E mean the same in every model, where A and D do not."""
-    wanted = ["H2"] if any("trait" in row for row in rows) else ["H2", "C", "E"]
-    return [name for name in wanted if name in known] or [n for n in known if n == "correlation"]
-
-
-def _panel(panel: Axes, name: str, rows: Sequence[Record]) -> None:
+def _panel(panel: Axes, kind: Kind, lines: Sequence[Line]) -> None:
+    rows, is_share = [line.estimate for line in lines], kind in (Kind.SHARE, Kind.HERITABILITY)
     y = range(len(rows))
     look = style.LOOKS[0]
-    est, lower, upper = (style.values(rows, key) for key in ("est", "lower", "upper"))
+    est, lower, upper = style.values(rows)
     panel.hlines(y, lower, upper, look.colour)
     panel.plot(est, y, "s", color=look.colour, markersize=5, clip_on=False)
-    panel.set_yticks(y, [style.label(_label(row), 24) for row in rows], parse_math=False)
+    panel.set_yticks(y, [style.label(_label(line), 24) for line in lines], parse_math=False)
     panel.set_ylim(len(rows) - 0.4, -0.6)
     panel.tick_params(axis="y", length=0)
     panel.spines["left"].set_visible(False)
     panel.grid(axis="x", color="#dddddd")
     panel.set_axisbelow(True)
-    if name in (*_SHARES, "correlation"):
+    if is_share or kind is Kind.CORRELATION:
         low, high = panel.dataLim.intervalx
         panel.set_xlim(min(low, 0) - 0.02, max(high, 1) + 0.02)
-    panel.set_xlabel("Share of variance" if name in _SHARES else "Estimate")
+    panel.set_xlabel("Share of variance" if is_share else "Estimate")
     place = panel.get_yaxis_transform()
     for i, row in enumerate(rows):
-        text = "no estimate" if row["est"] is None else numbers.with_interval(row)
+        text = numbers.with_interval(row) if row and row.est is not None else "no estimate"
         panel.text(1.02, i, text, transform=place, va="center", fontsize=9)
 
 
-def _label(row: Record) -> str:
-    parts = (row.get(key) for key in ("trait", "model", "group"))
+def _label(line: Line) -> str:
+    parts = (line.cells.get(key) for key in ("trait", "model", "group"))
     return ", ".join(str(part) for part in parts if part is not None)

@@ -14,9 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from twindsl.analyses.records.parts import EstimateRow
 from twindsl.errors import TwinDSLError
 from twindsl.results import numbers
-from twindsl.results.document import Record
 
 WIDTH = 5.5
 STYLE: dict[Any, Any] = {
@@ -84,15 +84,6 @@ def label(text: str, width: int = 30) -> str:
     return textwrap.fill(numbers.printable(text), width)
 
 
-def titled(record: Record, *parts: str | None) -> str:
-    """A figure travels without its page, so its title owns up to a biased or failed analysis."""
-    naive = "naive: biased by censoring" if record.get("outcome", {}).get("naive") else None
-    failed = "NOT CONVERGED" if record.get("converged") is False else None
-    prior = "from the prior alone" if record.get("sampling", {}).get("prior_only") else None
-    first, *others = filter(None, (*parts, naive, prior, failed))
-    return f"{first} ({'; '.join(others)})" if others else first
-
-
 def legend(figure: Figure, title: str | None = None, columns: int = 3) -> None:
     found: dict[str, Any] = {}
     for panel in figure.axes:
@@ -108,23 +99,23 @@ def legend(figure: Figure, title: str | None = None, columns: int = 3) -> None:
     )
 
 
-def values(rows: Iterable[Record | None], key: str) -> np.ndarray:
-    """A missing number is NaN, which leaves a gap in a line."""
-    return np.array([row.get(key) if row else None for row in rows], dtype=float)
+def values(rows: Iterable[EstimateRow | None], band: bool = False) -> np.ndarray:
+    """Three rows: the estimates, and the ends of their intervals or their bands. A missing number
+    is NaN, which leaves a gap in a line.
+    """
+    found: list[tuple[float | None, ...]] = []
+    for row in rows:
+        if row and band and row.band:
+            found.append((row.est, row.band.band_lower, row.band.band_upper))
+        else:
+            found.append((row.est, row.lower, row.upper) if row else (None, None, None))
+    return np.array(found, dtype=float).T
 
 
-def line(
-    panel: Axes,
-    x: Sequence[float],
-    rows: Sequence[Record | None],
-    look: Look,
-    name: str,
-    *ends: str,
-) -> None:
-    """Estimates joined by a line, shaded between the two `ends`."""
-    y = values(rows, "est")
+def line(panel: Axes, x: Sequence[float], estimates: np.ndarray, look: Look, name: str) -> None:
+    """`values` joined by a line, and shaded between their ends."""
+    y, low, high = estimates
     panel.plot(x, y, color=look.colour, linestyle=look.line, label=name)
-    low, high = (values(rows, end) for end in ends)
     panel.fill_between(x, low, high, color=look.colour, alpha=0.16, linewidth=0)
     at, alone, lone_band = np.array(x), _alone(y), _alone(low + high)
     panel.plot(at[alone], y[alone], "_", color=look.colour, markersize=10)

@@ -10,42 +10,43 @@ from matplotlib.figure import Figure
 from twindsl.results.plots import Subject, style
 
 _MOST_PANELS = 4
+_NEEDS = "It needs an `event` outcome, and enough pairs followed up."
 _AXES: dict[str, Any] = {"xlabel": "Age", "ylabel": "Probability", "ylim": (0, 1.02)}
 
 
 def censoring(subject: Subject) -> Figure:
-    curves = _part(subject, "curves", "censoring curve")
+    if not (subject.follow_up and subject.follow_up.curves):
+        raise style.nothing("censoring curve", _NEEDS)
     # MZ comes first, to have the colour that it has in the other plots.
-    curves = sorted(curves, key=lambda curve: "= MZ" not in (curve["stratum"] or ""))
+    curves = sorted(subject.follow_up.curves, key=lambda curve: "= MZ" not in (curve.stratum or ""))
     size = len(style.LOOKS)
     batches = [curves[i : i + size] for i in range(0, len(curves), size)]
     title = "Twins' chance of being uncensored (Kaplan-Meier)"
     if len(batches) > _MOST_PANELS:
         figure, (panel,) = style.panels(title, [f"{len(curves):,} strata"])
         for curve in curves:
-            panel.plot(curve["ages"], curve["uncensored"], color="#22222255", linewidth=0.7)
+            panel.plot(curve.ages, curve.uncensored, color="#22222255", linewidth=0.7)
         panel.set(**_AXES)
         return figure
     figure, axes = style.panels(title, [None] * len(batches), sharex=True)
     for panel, batch in zip(axes, batches, strict=True):
         lines = [
-            panel.plot(curve["ages"], curve["uncensored"], color=look.colour, linestyle=look.line)[
-                0
-            ]
+            panel.plot(curve.ages, curve.uncensored, color=look.colour, linestyle=look.line)[0]
             for curve, look in zip(batch, style.LOOKS, strict=False)
         ]
         # The space keeps a name that starts with an underscore in the legend.
-        names = [f" {style.label(curve['stratum'] or 'all twins', 36)}" for curve in batch]
+        names = [f" {style.label(curve.stratum or 'all twins', 36)}" for curve in batch]
         panel.legend(lines, names, loc="best")
         panel.set(**_AXES)
     return figure
 
 
 def weights(subject: Subject) -> Figure:
-    found = _part(subject, "weights", "distribution of weights")
-    title = f"Censoring weights of the pairs with known outcomes at age {found['age']:.4g}"
+    if not (subject.follow_up and (found := subject.follow_up.weights)):
+        raise style.nothing("distribution of weights", _NEEDS)
+    title = f"Censoring weights of the pairs with known outcomes at age {found.age:.4g}"
     figure, (panel,) = style.panels(title, [None])
-    edges, counts = found["edges"], found["counts"]
+    edges, counts = found.edges, [count.value for count in found.counts]
     widths = [high - low for low, high in itertools.pairwise(edges)]
     colour = style.LOOKS[0].colour
     bars = panel.bar(edges[:-1], counts, widths, align="edge", color=colour, edgecolor="white")
@@ -53,10 +54,3 @@ def weights(subject: Subject) -> Figure:
     panel.set(xlabel="Weight (log scale)", ylabel="Pairs")
     style.logarithmic(panel, "x")
     return figure
-
-
-def _part(subject: Subject, key: str, what: str) -> Any:
-    found = (subject.record.get("follow_up") or {}).get(key)
-    if not found:
-        raise style.nothing(what, "It needs an `event` outcome, and enough pairs followed up.")
-    return found

@@ -3,109 +3,108 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
+from twindsl.analyses.records.parts import EstimateRow
+from twindsl.analyses.records.single import ReportRecord
+from twindsl.common.keys import HERITABILITY, RG, RISK, Key, Kind, share
 from twindsl.results import numbers, sections
-from twindsl.results.document import Record
+from twindsl.results.wording import series, worded
 
+_Rows = dict[Key, EstimateRow]
 _SOURCES = {
-    "H2": "genetic differences (the heritability)",
-    "C": "the environment that co-twins share",
-    "E": "each twin's own environment and chance",
+    HERITABILITY: "genetic differences (the heritability)",
+    share("C"): "the environment that co-twins share",
+    share("E"): "each twin's own environment and chance",
 }
 
 
-def finding(record: Record) -> list[str]:
+def finding(record: ReportRecord) -> list[str]:
     """One paragraph for each thing that a reader should take away."""
-    if not record["converged"]:
-        return [f"The model gave no estimate that can be trusted: {record['error']}."]
+    if record.error:
+        return [f"The model gave no estimate that can be trusted: {worded(record.error)}."]
     found: list[str] = []
-    if record["outcome"]["naive"]:
+    if record.header.outcome.naive:
         found.append(
             "This is the naive analysis, which counts censored twins as unaffected. Its numbers "
             "are biased, and serve only for comparison."
         )
-    rows = [row for row in record["estimates"] if row["kind"] != "moderation"]
-    by_level: dict[str | None, dict[sections.Key, Record]] = {}
-    for row in (row for row in rows if row["est"] is not None):
-        zygosity, level = numbers.split_group(row)
-        by_level.setdefault(level, {})[row["name"], zygosity] = row
+    by_level: dict[str | None, _Rows] = {}
+    for row in record.estimates:
+        if row.est is not None and not row.key.along:
+            by_level.setdefault(row.key.level, {})[row.key.within(None)] = row
     for level, own in by_level.items():
         if text := " ".join([*_risk(record, own), *_resemblance(record, own)]):
             name = "All groups together" if level is None else f"Group {level}"
             found.append(f"{name}. {text}" if len(by_level) > 1 else text)
-    level = numbers.percent(record["settings"]["level"])
+    level = numbers.percent(record.settings.level)
     last = [f"Brackets hold {level} confidence intervals.", *_conditions(record)]
-    if "comparison" in record:
-        last.append(f"Of the models compared, {record['comparison']['verdict']}")
+    if record.comparison:
+        last.append(f"Of the models compared, {worded(record.comparison.verdict)}")
     return [*found, " ".join([*last, *_misfit(record)])]
 
 
-def _misfit(record: Record) -> Iterator[str]:
-    if "comparison" not in record:
+def _misfit(record: ReportRecord) -> Iterator[str]:
+    if not record.comparison:
         return
-    found, alpha = record["comparison"], 1 - record["settings"]["level"]
-    own = found["models"][0]["name"]
-    if any(test["reduced"] == own and test["p"] < alpha for test in found["tests"]):
+    found, alpha = record.comparison, 1 - record.settings.level
+    own = found.models[0].name
+    if any(test.reduced == own and test.p < alpha for test in found.tests):
         yield f"The estimates above come from {own}, which a test rejects: see the comparison."
 
 
-def _risk(record: Record, own: dict[sections.Key, Record]) -> Iterator[str]:
-    subject = sections.subject(record)
-    if record["outcome"]["type"] == "ordinal":
+def _risk(record: ReportRecord, own: _Rows) -> Iterator[str]:
+    subject = sections.subject(record.header.outcome)
+    if record.header.outcome.margin == "ordinal":
         subject = f"{subject} above its lowest level"
-    if ("risk", None) in own:
-        yield f"The risk of {subject} is estimated at {_percent(own['risk', None])}."
-    given = [f"{_percent(own['casewise', z])} in {z} pairs" for z in _with(own, "casewise")]
+    if RISK in own:
+        yield f"The risk of {subject} is estimated at {_percent(own[RISK])}."
+    given = _by_relation(own, Kind.CASEWISE, _percent)
     if given:
         yield f"For a twin whose co-twin is affected, the risk is {' and '.join(given)}."
 
 
-def _resemblance(record: Record, own: dict[sections.Key, Record]) -> Iterator[str]:
-    name = record["outcome"]["name"]
-    what = name if record["outcome"]["type"] == "continuous" else f"the liability to {name}"
-    if ("E", None) in own:
-        shares = [
-            f"{_percent(own[key, None])} to {source}"
-            for key, source in _SOURCES.items()
-            if (key, None) in own and (key != "H2" or {"A", "D"} & set(record["structure"]))
-        ]
-        listed = " and ".join(filter(None, [", ".join(shares[:-1]), shares[-1]]))
-        yield f"Of the variance in {what}, the {record['structure']} model ascribes {listed}."
-    elif zygosities := _with(own, "correlation"):
-        each = [f"{numbers.with_interval(own['correlation', z])} in {z} pairs" for z in zygosities]
+def _resemblance(record: ReportRecord, own: _Rows) -> Iterator[str]:
+    name = record.header.outcome.name
+    what = name if record.header.outcome.margin == "normal" else f"the liability to {name}"
+    if share("E") in own:
+        has_genes = share("A") in own or share("D") in own
+        shown = [key for key in _SOURCES if key in own and (key != HERITABILITY or has_genes)]
+        listed = series([f"{_percent(own[key])} to {_SOURCES[key]}" for key in shown])
+        yield f"Of the variance in {what}, the {record.header.structure} model ascribes {listed}."
+    elif each := _by_relation(own, Kind.CORRELATION, numbers.with_interval):
         yield f"Co-twins' correlation in {what} is {' and '.join(each)}."
-    if row := own.get(("rg", None)):
+    if row := own.get(RG):
         yield f"The genetic correlation between the sexes is {numbers.with_interval(row)}."
 
 
-def _conditions(record: Record) -> Iterator[str]:
-    terms = record["terms"]
-    if at := ", ".join(f"{key} = {value}" for key, value in record["settings"]["at"].items()):
+def _conditions(record: ReportRecord) -> Iterator[str]:
+    terms = record.terms
+    if at := ", ".join(f"{key} = {value}" for key, value in record.settings.at.items()):
         yield f"Risks are at {at}."
-    if terms["covariates"]:
-        yield f"Resemblance is what remains after allowing for {', '.join(terms['covariates'])}."
-    if terms["moderated"]:
+    if terms.covariates:
+        yield f"Resemblance is what remains after allowing for {', '.join(terms.covariates)}."
+    if terms.moderated:
         yield "The shares change along a moderator; these are at its mean."
-    if record["outcome"]["delayed_entry"] and record["censoring"]:
+    if record.header.outcome.delayed_entry and record.header.censoring:
         yield "The estimates are for pairs alive and unaffected at the earliest age of entry."
 
 
-def _with(own: dict[sections.Key, Record], name: str) -> list[str]:
-    return [zygosity for zygosity in ("MZ", "DZ", "OS") if (name, zygosity) in own]
+def _by_relation(own: _Rows, kind: Kind, shown: Callable[[EstimateRow], str]) -> list[str]:
+    return [f"{shown(row)} in {key.relation} pairs" for key, row in own.items() if key.kind is kind]
 
 
-def _percent(row: Record) -> str:
+def _percent(row: EstimateRow) -> str:
     """Whole percents for a share; for a chance, two or three figures however small it is."""
     places = 0
-    if row["kind"] != "component" and row["est"] > 0:
-        places = max(row["name"] == "risk", -1 - math.floor(math.log10(row["est"])), 0)
+    if row.key.section != "component" and row.est:
+        places = max(1 if row.key.kind is Kind.RISK else 0, -1 - math.floor(math.log10(row.est)))
 
     def shown(value: float | None) -> str:
         return "unknown" if value is None else f"{100 * value:z.{places:d}f}%"
 
-    if row["status"] == "fixed":
-        return f"{shown(row['est'])} (fixed by the model)"
-    if row["lower"] is None and row["upper"] is None:
-        return f"{shown(row['est'])} (no interval)"
-    return f"{shown(row['est'])} [{shown(row['lower'])} to {shown(row['upper'])}]"
+    if row.status == "fixed":
+        return f"{shown(row.est)} (fixed by the model)"
+    if row.lower is None and row.upper is None:
+        return f"{shown(row.est)} (no interval)"
+    return f"{shown(row.est)} [{shown(row.lower)} to {shown(row.upper)}]"

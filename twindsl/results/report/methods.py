@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from twindsl.analyses.records.single import ReportRecord
+from twindsl.common.keys import COMPONENT_KINDS
 from twindsl.results import numbers
-from twindsl.results.document import Record
+from twindsl.results.wording import series, worded
 
 _COMPONENTS = {
     "A": "additive genetic (A)",
@@ -14,7 +16,8 @@ _COMPONENTS = {
     "E": "unique environmental (E)",
 }
 _MODELS = {
-    "continuous": "a bivariate normal model",
+    "binary": "a bivariate probit (liability-threshold) model",
+    "normal": "a bivariate normal model",
     "ordinal": "a bivariate probit (liability-threshold) model with ordered thresholds",
 }
 _WEIGHTS = {
@@ -30,64 +33,58 @@ _WEIGHTS = {
 }
 
 
-def methods(record: Record) -> str:
+def methods(record: ReportRecord) -> str:
     parts = (_sample, _censoring, _model, _inference)
     sentences = [sentence for part in parts for sentence in part(record)]
-    return " ".join([*sentences, f"The analysis used twindsl {record['version']}."])
+    return " ".join([*sentences, f"The analysis used twindsl {record.header.version}."])
 
 
-def _and(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-
-
-def _sample(record: Record) -> Iterator[str]:
-    data, outcome = record["data"], record["outcome"]
-    about = "about " if record["hide_below"] and not isinstance(data["pairs"], str) else ""
-    singles = data["single_twins"]
-    more = f" and {numbers.count(singles, 'twin')} without a co-twin" if singles else ""
-    pairs = numbers.count(data["pairs"], "twin pair")
-    yield f"We analysed {outcome['name']} in {about}{pairs}{more}."
-    if record["terms"]["expression"]:
-        yield f"The trait was {record['terms']['expression']}."
-        yield from (note for note in record["notes"] if note.startswith("`ranknorm`"))
-    if outcome["sampling_weights"]:
+def _sample(record: ReportRecord) -> Iterator[str]:
+    data, outcome = record.header.data, record.header.outcome
+    about = "about " if record.hide_below and not data.pairs.is_hidden else ""
+    singles = data.single_twins
+    more = f" and {numbers.count(singles, 'twin')} without a co-twin" if singles.value else ""
+    pairs = numbers.count(data.pairs, "twin pair")
+    yield f"We analysed {outcome.name} in {about}{pairs}{more}."
+    if record.terms.expression:
+        yield f"The trait was {record.terms.expression}."
+        yield from (worded(each) for each in record.notices if each.code == "ranknorm")
+    if outcome.sampling_weights:
         yield "Pairs were weighted by their known sampling weights."
-    if outcome["age"]:
+    if outcome.age:
         yield (
-            f"A twin was a case if the event occurred by age {outcome['age']:.4g}; any other event "
+            f"A twin was a case if the event occurred by age {outcome.age:.4g}; any other event "
             "that ended follow-up was a competing risk."
         )
 
 
-def _censoring(record: Record) -> Iterator[str]:
-    outcome, found = record["outcome"], record["censoring"]
-    if outcome["naive"]:
-        late = ", and delayed entry was ignored" if outcome["delayed_entry"] else ""
+def _censoring(record: ReportRecord) -> Iterator[str]:
+    outcome, found = record.header.outcome, record.header.censoring
+    if outcome.naive:
+        late = ", and delayed entry was ignored" if outcome.delayed_entry else ""
         yield f"Censored twins were counted as unaffected{late}, which biases the estimates."
     if not found:
         return
-    yield f"{_WEIGHTS[found['weights']]}."
-    covariates = record["terms"]["censoring"]
-    how = (
-        "the Kaplan-Meier method"
-        if found["model"] == "Kaplan-Meier"
-        else f"a {found['model']} model"
-    )
-    how += f" with terms for {_and(covariates)}" if covariates else ""
-    how += f", stratified by {_and(found['strata'])}" if found["strata"] else ""
-    given = " given these variables" if covariates or found["strata"] else ""
+    yield f"{_WEIGHTS[found.weights]}."
+    covariates = record.terms.censoring
+    how = "the Kaplan-Meier method" if found.model == "Kaplan-Meier" else f"a {found.model} model"
+    how += f" with terms for {series(covariates)}" if covariates else ""
+    how += f", stratified by {series(found.strata)}" if found.strata else ""
+    given = " given these variables" if covariates or found.strata else ""
     yield f"Censoring was estimated by {how}, and assumed independent of the outcomes{given}."
-    if outcome["delayed_entry"]:
+    if outcome.delayed_entry:
         yield "The weights allow for delayed entry: a pair was at risk from its later twin's entry."
 
 
-def _model(record: Record) -> Iterator[str]:
-    terms, structure = record["terms"], record["structure"]
-    model = _MODELS.get(record["outcome"]["type"], "a bivariate probit (liability-threshold) model")
-    weighted = "weighted " if record["censoring"] or record["outcome"]["sampling_weights"] else ""
+def _model(record: ReportRecord) -> Iterator[str]:
+    terms, structure = record.terms, record.header.structure
+    model = _MODELS[record.header.outcome.margin]
+    weighted = (
+        "weighted " if record.header.censoring or record.header.outcome.sampling_weights else ""
+    )
     resemblance = "a correlation for monozygotic (MZ) and for dizygotic (DZ) pairs"
     if structure != "free":
-        resemblance = f"{_and([_COMPONENTS[c] for c in structure])} variance"
+        resemblance = f"{series([_COMPONENTS[c] for c in structure])} variance"
     yield f"We fitted {model} with {resemblance}, by {weighted}maximum likelihood."
     if set(structure) & set("ACD"):
         yield (
@@ -95,60 +92,60 @@ def _model(record: Record) -> Iterator[str]:
             "environment, and environments shared equally by monozygotic (MZ) and dizygotic (DZ) "
             "pairs."
         )
-    if terms["covariates"]:
-        yield f"The mean depended on {_and(terms['covariates'])}."
-    if terms["group"]:
-        yield f"Parameters were estimated for each level of {terms['group']}, unless tied."
-    if any(cell["zygosity"] == "OS" for cell in record["data"]["by_zygosity"]):
+    if terms.covariates:
+        yield f"The mean depended on {series(terms.covariates)}."
+    if terms.group:
+        yield f"Parameters were estimated for each level of {terms.group}, unless tied."
+    if any(cell.zygosity == "OS" for cell in record.header.data.by_zygosity or ()):
         yield "Opposite-sex pairs linked the two groups."
-    for component, columns in terms["moderated"].items():
-        yield f"The log variance of {component} was regressed on {_and(columns)}."
-    if terms["restricted"]:
+    for component, columns in terms.moderated.items():
+        yield f"The log variance of {component} was regressed on {series(columns)}."
+    if terms.restricted:
         yield "Fixed values, ties and bounds were as in the model text."
-    yield from (n for n in record["notes"] if n.startswith("Risk and the measures"))
+    yield from (worded(each) for each in record.notices if each.code == "risk_at_covariates")
 
 
-def _inference(record: Record) -> Iterator[str]:
-    if not record["converged"]:
+def _inference(record: ReportRecord) -> Iterator[str]:
+    if not record.converged:
         yield "The fit gave no estimate."
         return
-    settings = record["settings"]
-    level = numbers.percent(settings["level"])
-    if settings["intervals"] == "bootstrap":
+    settings = record.settings
+    level = numbers.percent(settings.level)
+    if settings.intervals == "bootstrap":
         yield (
             f"Standard errors and {level} percentile intervals came from "
-            f"{settings['replicates']:,} bootstrap samples of the pairs (seed {settings['seed']}). "
+            f"{settings.replicates:,} bootstrap samples of the pairs (seed {settings.seed}). "
             "The comparison of models and any curves use sandwich errors instead, with likelihood "
             "ratio and Wald intervals."
         )
     else:
-        known = settings["errors"] == "known"
+        known = settings.errors == "known"
         weights = (
             "treat the censoring weights as known"
             if known
             else "allow for the estimation of the weights"
         )
         yield "Standard errors are sandwich estimates with the pair as the unit" + (
-            f", and {weights}." if record["censoring"] else "."
+            f", and {weights}." if record.header.censoring else "."
         )
         yield _intervals(record, level)
-    if "comparison" in record:
+    if record.comparison:
         yield (
             "Models were ranked by Takeuchi's information criterion and tested by scaled "
             "likelihood ratios, against a mixture of chi-squares for a hypothesis on a bound."
         )
 
 
-def _intervals(record: Record, level: str) -> str:
+def _intervals(record: ReportRecord, level: str) -> str:
     """From what each estimate says of itself, since sparse data change the method."""
     inverted = dict.fromkeys(
-        numbers.TITLES.get(row["name"], row["name"]).split(", ")[0]
-        for row in record["estimates"]
-        if row["interval"] == "profile"
+        row.key.name if row.key.kind in COMPONENT_KINDS else numbers.title(row.key)
+        for row in record.estimates
+        if row.interval == "profile"
     )
     if not inverted:
         return f"The {level} confidence intervals are Wald intervals."
     return (
-        f"The {level} confidence intervals of {_and(list(inverted))} invert the scaled likelihood "
-        "ratio test; any others are Wald intervals on a scale that keeps them in range."
+        f"The {level} confidence intervals of {series(list(inverted))} invert the scaled "
+        "likelihood ratio test; any others are Wald intervals on a scale that keeps them in range."
     )

@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+from twindsl.analyses.records.single import ReportRecord
+from twindsl.common.keys import Kind
+from twindsl.common.notices import Notice, quoted
 from twindsl.errors import TwinDSLError
 from twindsl.results import ages, comparison, numbers, pages, plots, sections
-from twindsl.results.document import (
-    Block,
-    Code,
-    Heading,
-    Items,
-    Paragraph,
-    Picture,
-    Record,
-    Table,
-)
+from twindsl.results.document import Block, Code, Heading, Items, Paragraph, Picture, Table
+from twindsl.results.export import Line
+from twindsl.results.plots import Subject
 from twindsl.results.privacy import rounding_step
 from twindsl.results.report.finding import finding
 from twindsl.results.report.methods import methods
+from twindsl.results.wording import sentences, worded
 
 SUFFIXES = (".html", ".htm")
 _CAPTIONS = {
@@ -37,28 +35,32 @@ _CAPTIONS = {
 }
 
 
-def subject_of(record: Record, kind: str) -> plots.Subject:
+def subject_of(record: ReportRecord, kind: str) -> Subject:
     """The part of a report's record that a plot is drawn from."""
     if plots.KINDS[kind] == "ages" or kind == "components":
-        if "curve" not in record:
-            reason = record["skipped"].get("curve", "the outcome has no ages")
+        if not record.curve:
+            reason = worded(record.skipped.get("curve", quoted("the outcome has no ages")))
             raise TwinDSLError(f"there are no curves to plot: {reason}", "Choose another plot.")
-        return plots.Subject(record | record["curve"], [])
-    models = record.get("comparison", {}).get("models", [])
-    rows = [row | {"model": model["name"]} for model in models for row in model["estimates"]]
-    return plots.Subject(record, rows or record["estimates"])
+        return Subject.of_curves(
+            record.header, record.settings, record.curve, record.curve.models[0]
+        )
+    models = record.comparison.models if record.comparison else ()
+    lines = [Line.of(row, model=model.name) for model in models for row in model.estimates]
+    subject = Subject.of_fit(record, lines or [Line.of(row) for row in record.estimates])
+    return replace(subject, follow_up=record.endings.follow_up if record.endings else None)
 
 
-def opening(record: Record) -> list[Block]:
-    naive = " (naive: biased by censoring)" if record["outcome"]["naive"] else ""
+def opening(record: ReportRecord) -> list[Block]:
     return [
-        Heading(f"Twin analysis of {sections.subject(record)}{naive}"),
+        sections.heading(
+            record.header, f"Twin analysis of {sections.subject(record.header.outcome)}"
+        ),
         *map(Paragraph, finding(record)),
-        *sections.warnings(record),
+        *sections.listed("Warnings", sentences(record.notices, warnings=True), True),
     ]
 
 
-def report_page(record: Record, pictures: bool = False) -> list[Block]:
+def report_page(record: ReportRecord, pictures: bool = False) -> list[Block]:
     parts = _Parts(record, pictures)
     return [
         *opening(record),
@@ -70,43 +72,52 @@ def report_page(record: Record, pictures: bool = False) -> list[Block]:
         *parts.weights(),
         Heading("Methods"),
         Paragraph(methods(record)),
-        *sections.notes(record),
+        *sections.listed("Notes", sentences(record.notices, warnings=False)),
         *_provenance(record),
     ]
 
 
 class _Parts:
-    def __init__(self, record: Record, pictures: bool) -> None:
+    def __init__(self, record: ReportRecord, pictures: bool) -> None:
         self._record, self._drawn = record, pictures
 
     def data(self) -> list[Block]:
-        record, found = self._record, self._record["data"]
+        record, found = self._record, self._record.header.data
         flow = [
-            (f"Rows in {found['source']}", found["rows"]),
-            *((f"Rows left out: {reason}", count) for reason, count in found["left_out"].items()),
-            ("Pairs analysed", found["pairs"]),
-            *([("Single twins analysed", found["single_twins"])] if found["single_twins"] else []),
+            (f"Rows in {found.source}", found.rows),
+            *((f"Rows left out: {reason}", count) for reason, count in found.left_out.items()),
+            ("Pairs analysed", found.pairs),
+            *([("Single twins analysed", found.single_twins)] if found.single_twins.value else []),
         ]
         blocks: list[Block] = [Heading("Data")]
-        if smallest := record["hide_below"]:
+        if smallest := record.hide_below:
             blocks.append(Paragraph(_hiding(smallest)))
         blocks.append(Table(["", "number"], [[text, numbers.count(n)] for text, n in flow]))
-        at = f" at age {record['outcome']['age']:.4g}" if record["outcome"]["age"] else ""
-        blocks += [Heading(f"Pairs in the analysis{at}", True), *sections.data(record)[2:]]
-        if record["outcome"]["age"]:
+        at = f" at age {record.header.outcome.age:.4g}" if record.header.outcome.age else ""
+        blocks += [
+            Heading(f"Pairs in the analysis{at}", True),
+            *sections.pair_counts(record.header),
+        ]
+        if record.header.outcome.age:
             blocks.append(Heading("Pairs by status at the end of follow-up", True))
-            blocks += self._skipped("description") or ages.pair_status(record)[1:]
+            blocks += (
+                ages.pair_status(record.endings.status)
+                if record.endings
+                else self._skipped("description")
+            )
         return blocks
 
     def estimates(self) -> list[Block]:
         record = self._record
-        if not record["converged"]:
+        if not record.converged:
             return []
-        heading, *blocks = pages.estimates(record, f"Estimates: {sections.structure(record)}")
-        kinds = ["moderation"] * bool(record["terms"]["moderated"]) + ["diagram"]
+        heading, *blocks = pages.estimates(
+            record, f"Estimates: {sections.structure(record.header.structure)}"
+        )
+        kinds = ["moderation", "diagram"] if record.terms.moderated else ["diagram"]
         blocks = [heading, *_minor(blocks), *self._pictures(*kinds)]
-        if record.get("observed"):
-            table = sections.estimates_table(record["observed"], record["settings"]["level"])
+        if record.observed:
+            table = sections.estimates_table(record.observed, record.settings.level)
             blocks += [Heading("Without a genetic model or covariates", True), table]
         return blocks
 
@@ -115,59 +126,51 @@ class _Parts:
         heading = Heading("Naive beside IPCW")
         if skipped := self._skipped("naive"):
             return [heading, *skipped]
-        if "naive" not in record and "ipcw" not in record:
+        if not record.beside:
             return []
         columns = {
-            title: [
-                row for row in record.get(key) or record["estimates"] if row["kind"] != "moderation"
-            ]
-            for title, key in (("naive (biased)", "naive"), ("IPCW", "ipcw"))
+            title: [row for row in rows or record.estimates if not row.key.along]
+            for title, rows in (("naive (biased)", record.naive), ("IPCW", record.ipcw))
         }
         text = (
             "The naive analysis counts censored twins as unaffected. Inverse probability of "
             "censoring weighting (IPCW) lets the pairs with known outcomes stand for them."
         )
-        if "ipcw" in record:
+        if record.ipcw:
             text += " The IPCW column uses Kaplan-Meier state weights in strata of zygosity."
         return [
             heading,
             Paragraph(text),
             sections.side_by_side(columns),
-            *_remarks(record["beside"]),
+            *_remarks(record.beside.notices),
         ]
 
     def comparison(self) -> list[Block]:
         heading = Heading("Comparison of models")
-        if skipped := self._skipped("comparison"):
-            return [heading, *skipped]
-        found = self._record["comparison"]
+        if not (found := self._record.comparison):
+            return [heading, *self._skipped("comparison")]
         return [
             heading,
             Paragraph(comparison.CRITERION),
-            *_minor(comparison.ranking(found, self._record["settings"]["level"])),
+            *_minor(comparison.ranking(found, self._record.settings.level)),
             *self._pictures("forest"),
-            *_remarks(found),
+            *_remarks(found.notices),
         ]
 
     def curves(self) -> list[Block]:
         heading = Heading("By age")
         if skipped := self._skipped("curve"):
             return [heading, *skipped]
-        if "curve" not in self._record:
+        if not (found := self._record.curve):
             return []
-        found = self._record["curve"]
+        kinds = (Kind.HERITABILITY, Kind.RISK, Kind.CASEWISE)
         shown = [
-            entry
-            | {
-                "estimates": [
-                    r for r in entry["estimates"] if r["name"] in ("H2", "risk", "casewise")
-                ]
-            }
-            for entry in found["ages"]
+            replace(e, estimates=[r for r in e.estimates if r.key.kind in kinds])
+            for e in found.ages
         ]
         return [
             heading,
-            *_remarks(found),
+            *_remarks(found.notices),
             *self._pictures("risk", "casewise", "recurrence", "components"),
             *ages.by_age(shown),
             *_minor(ages.constancy(found)),
@@ -175,9 +178,9 @@ class _Parts:
 
     def weights(self) -> list[Block]:
         record = self._record
-        if not record["censoring"]:
+        if not record.header.censoring:
             return []
-        blocks = [Heading("Checks of the weights"), *sections.censoring(record)[1:]]
+        blocks = [Heading("Checks of the weights"), *sections.censoring(record.header)[1:]]
         text = (
             "The weights should sum to about the number of pairs, and the model's risk should be "
             "close to the Aalen-Johansen risk where there is one. A check that fails is among the "
@@ -187,8 +190,8 @@ class _Parts:
         return [*blocks, Paragraph(text), *pictures]
 
     def _skipped(self, section: str) -> list[Block]:
-        reason = self._record["skipped"].get(section)
-        return [Paragraph(f"Not shown: {reason}.")] if reason else []
+        reason = self._record.skipped.get(section)
+        return [Paragraph(f"Not shown: {worded(reason)}.")] if reason else []
 
     def _pictures(self, *kinds: str) -> list[Block]:
         blocks: list[Block] = []
@@ -206,9 +209,9 @@ def _minor(blocks: list[Block]) -> list[Block]:
     return [replace(b, minor=True) if isinstance(b, Heading) else b for b in blocks]
 
 
-def _remarks(part: Record) -> list[Block]:
+def _remarks(notices: Sequence[Notice]) -> list[Block]:
     """The warnings and notes of a section that are not the whole report's."""
-    return [Items(part[key], key == "warnings") for key in ("warnings", "notes") if part.get(key)]
+    return [Items(items, kind) for kind in (True, False) if (items := sentences(notices, kind))]
 
 
 def _hiding(smallest: int) -> str:
@@ -220,12 +223,12 @@ def _hiding(smallest: int) -> str:
     )
 
 
-def _provenance(record: Record) -> list[Block]:
-    versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
-    found = record["hash"]
+def _provenance(record: ReportRecord) -> list[Block]:
+    versions = ", ".join(f"{name} {version}" for name, version in record.versions.items())
+    found = record.hash
     return [
         Heading("Model, versions and data"),
-        Code(record["model"]),
+        Code(record.header.model),
         Paragraph(f"{versions}."),
-        Paragraph(f"SHA-256 of {found['of']}: `{found['sha256']}`"),
+        Paragraph(f"SHA-256 of {found.of}: `{found.sha256}`"),
     ]

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from twindsl.errors import DataError, listing
+from twindsl.common.notices import Notice, note
+from twindsl.errors import DataError
 from twindsl.tables.dates.forms import FIRST_YEAR, LAST_YEAR, Form, day_number, read_date
 from twindsl.tables.messages import examples
 from twindsl.tables.options import ReadOptions
@@ -40,7 +41,7 @@ class _Column:
 
 def to_dates(
     columns: Mapping[str, pd.Series], order: str | None, from_1904: bool = False
-) -> tuple[dict[str, np.ndarray], tuple[str, ...]]:
+) -> tuple[dict[str, np.ndarray], tuple[Notice, ...]]:
     """Days since 1970 for each column, NaN where missing, and notes on what was detected.
 
     `order` is `dmy`, `mdy`, `excel` or None. If every column holds day numbers and `order` is
@@ -58,7 +59,7 @@ def to_dates(
     chosen, notes = (order, ()) if order in _FIRST else _detect_order(read, order)
     origin = _ORIGIN_1904 if from_1904 else _SPREADSHEET_ORIGIN
     if has_numbers and from_1904:
-        notes += ("Day numbers count from 1 January 1904, as the workbook says.",)
+        notes += (note("days_from_1904"),)
     result = {}
     for column in read:
         days = column.days[chosen] + np.where(column.forms == Form.NUMBER, origin, 0)
@@ -156,7 +157,7 @@ def _if_packed(column: _Column, rows: np.ndarray, order: str | None) -> str:
     return f" Or they are digits that end in the year, as in `31011950`. {_ORDER}"
 
 
-def _without_origin(read: list[_Column]) -> tuple[dict[str, np.ndarray], tuple[str, ...]]:
+def _without_origin(read: list[_Column]) -> tuple[dict[str, np.ndarray], tuple[Notice, ...]]:
     if len(read) < 2 or any(np.isin(c.forms, (Form.DATE, Form.EITHER)).any() for c in read):
         for column in read:
             column.refuse(
@@ -165,12 +166,11 @@ def _without_origin(read: list[_Column]) -> tuple[dict[str, np.ndarray], tuple[s
                 "different days",
                 f"Say `--dates excel` if they come from a spreadsheet. Otherwise: {_ISO.lower()}.",
             )
-    names = listing(column.name for column in read)
-    note = f"{names} hold bare numbers, taken as days counted from one and the same day."
-    return {column.name: column.days["dmy"] for column in read}, (note,)
+    told = note("bare_day_numbers", columns=[column.name for column in read])
+    return {column.name: column.days["dmy"] for column in read}, (told,)
 
 
-def _detect_order(read: list[_Column], asked: str | None) -> tuple[str, tuple[str, ...]]:
+def _detect_order(read: list[_Column], asked: str | None) -> tuple[str, tuple[Notice, ...]]:
     proof: dict[str, str] = {}
     for column in read:
         for order, other in (("dmy", "mdy"), ("mdy", "dmy")):
@@ -183,7 +183,7 @@ def _detect_order(read: list[_Column], asked: str | None) -> tuple[str, tuple[st
             f"{_ISO}, or in one order throughout.",
         )
     for order in proof:
-        return order, (f"Dates have the {_FIRST[order]} first, since some fit no other order.",)
+        return order, (note("date_order", first=_FIRST[order]),)
     for column in read:
         differs = (column.forms == Form.EITHER) & (column.days["dmy"] != column.days["mdy"])
         # `--dates` cannot be both `excel`, which day numbers need, and an order.

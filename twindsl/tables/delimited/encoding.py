@@ -3,6 +3,7 @@
 import codecs
 import re
 
+from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError, listing
 
 _MARKS = {
@@ -19,7 +20,7 @@ _USUAL = ("utf-8", "cp1252", "cp850", "mac-roman")
 _UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]")
 
 
-def to_utf8(data: bytes, encoding: str | None, name: str) -> tuple[bytes, list[str]]:
+def to_utf8(data: bytes, encoding: str | None, name: str) -> tuple[bytes, list[Notice]]:
     """The text with `\\n` for line ends and no byte order mark, and notes on what was detected."""
     notes = []
     if encoding is None:
@@ -28,7 +29,7 @@ def to_utf8(data: bytes, encoding: str | None, name: str) -> tuple[bytes, list[s
             _refuse_binary(data, name)
             encoding = _eight_bit(data, name)
         if encoding != "UTF-8":
-            notes.append(f"The text is encoded as {encoding}.")
+            notes.append(note("encoding", encoding=encoding))
     data = data.removeprefix(codecs.BOM_UTF8)  # Another encoding would read it as three letters.
     if encoding != "UTF-8" or not data.isascii():
         data = _recode(data, encoding, name)

@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass
 from itertools import islice
 
+from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError
 from twindsl.tables.cells import is_number, is_spaced_number
 from twindsl.tables.header import SAMPLE_ROWS, Wanted, clean_names, find_header, no_names
@@ -37,7 +38,7 @@ class Layout:
     header: bytes
     start: int
     sample: list[list[str]]
-    notes: list[str]
+    notes: list[Notice]
 
 
 def find_layout(data: bytes, options: ReadOptions, wanted: Wanted, name: str) -> Layout:
@@ -63,7 +64,7 @@ def find_layout(data: bytes, options: ReadOptions, wanted: Wanted, name: str) ->
 
     notes = passed_over(first + top, "line", " above the column names")
     if options.separator is None and separator != ",":
-        notes.insert(0, f"Cells are separated by {_SEPARATORS.get(separator, f'`{separator}`')}.")
+        notes.insert(0, note("separator", name=_SEPARATORS.get(separator, f"`{separator}`")))
     names = split_line(written.replace("\n", " "), separator)
     start = sum(map(len, raw[: first + stop]))
     return Layout(separator, names, first + stop, written.encode(), start, rows[stop:], notes)

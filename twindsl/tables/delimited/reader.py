@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from twindsl.common.notices import note
 from twindsl.tables.cells import tidy, typed
 from twindsl.tables.decimals import decimal_notes, proven_marks, settle_decimal
 from twindsl.tables.delimited.encoding import to_utf8
@@ -27,7 +28,7 @@ def read_text(source: Source, options: ReadOptions, wanted: Wanted) -> Table:
     data = data[layout.start :]
     if data and not data.endswith(b"\n"):
         data += b"\n"
-        notes.append("The last line has no line end: check that the file is not cut short.")
+        notes.append(note("no_line_end"))
     records = scan(data, layout.separator, layout.header_line + 1, len(layout.names), name)
     del data
     names, shape_notes = align(layout, records, name)

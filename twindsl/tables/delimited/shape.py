@@ -5,6 +5,7 @@ from itertools import chain
 
 import numpy as np
 
+from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError, counted
 from twindsl.tables.decimals import proven_marks
 from twindsl.tables.delimited.layout import Layout
@@ -12,10 +13,10 @@ from twindsl.tables.delimited.records import Records
 from twindsl.tables.header import extent
 from twindsl.tables.messages import no_rows, passed_over, places
 
-_ROW_NAMES = "Passed over the first column, which has no name, as row numbers."
+_ROW_NAMES = note("row_names")
 
 
-def align(layout: Layout, records: Records, name: str) -> tuple[list[str], list[str]]:
+def align(layout: Layout, records: Records, name: str) -> tuple[list[str], list[Notice]]:
     """The name of each cell of a row, and notes. Refuses rows that do not match the header."""
     if not len(records.lines):
         raise no_rows(name)
@@ -48,14 +49,14 @@ def align(layout: Layout, records: Records, name: str) -> tuple[list[str], list[
     return names, _unnamed_notes(names) + _trailing_notes(widths, count)
 
 
-def _unnamed_notes(names: list[str]) -> list[str]:
+def _unnamed_notes(names: list[str]) -> list[Notice]:
     """Notes on the columns that have no name."""
     first = [] if names[0] else [_ROW_NAMES]
     return first + passed_over(names[1:].count(""), "column", " without a name")
 
 
-def _trailing_notes(widths: np.ndarray, count: int) -> list[str]:
-    return ["Passed over separators at the ends of rows."] if widths.max() > count else []
+def _trailing_notes(widths: np.ndarray, count: int) -> list[Notice]:
+    return [note("trailing_separators")] if widths.max() > count else []
 
 
 def _has_row_names(layout: Layout, records: Records) -> bool:

@@ -5,12 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from twindsl.common.notices import Notice
 from twindsl.tables.typed.categories import from_dictionary
 
 
 def from_arrow(
     column: Any, field: Any, declared: bool, kept: bool = True
-) -> tuple[pd.Series, list[str]]:
+) -> tuple[pd.Series, list[Notice]]:
     """A chunked column, and notes. `declared` and `kept` are those of `from_dictionary`."""
     import pyarrow
 

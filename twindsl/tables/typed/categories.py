@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from twindsl.errors import listing
+from twindsl.common.notices import Notice, note
 from twindsl.tables.cells import to_numbers
 
 _POLARS_ENUM = (b"_PL_ENUM_VALUES2", b"_PL_ENUM_VALUES")
@@ -21,7 +21,7 @@ _POLARS_UNORDERED = b"_PL_CATEGORICAL"
 
 def from_dictionary(
     column: Any, field: Any, declared: bool, kept: bool
-) -> tuple[pd.Series, list[str]]:
+) -> tuple[pd.Series, list[Notice]]:
     """A chunked column of dictionaries as a categorical one, and notes.
 
     declared: whether the table says that it comes from a factor or its like.
@@ -46,7 +46,7 @@ def from_dictionary(
             return _categorical(values, order, ordered), []
     result = in_plain_order(values)
     changed = result.cat.categories.tolist() != order.tolist()
-    return result, [order_unknown(field.name)] if declared or changed else []
+    return result, [note("categories_sorted", column=field.name)] if declared or changed else []
 
 
 def in_plain_order(values: pd.Series) -> pd.Series:
@@ -57,14 +57,6 @@ def in_plain_order(values: pd.Series) -> pd.Series:
     numbers = to_numbers(distinct, ".")
     keys = distinct.astype(str).str.casefold() if np.isnan(numbers).any() else numbers
     return _categorical(values, distinct.iloc[np.argsort(np.asarray(keys), kind="stable")], False)
-
-
-def order_unknown(name: str) -> str:
-    """The note for categories that `in_plain_order` had to sort."""
-    return (
-        f"The data do not keep an order for the categories of {listing([name])}, so they are "
-        "sorted. `levels` in `ordinal`, or `ref` in `factor`, gives another."
-    )
 
 
 def _decoded(chunk: Any) -> np.ndarray:

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote
 
-from twindsl.errors import DataError, listing
+from twindsl.common.notices import Notice, note
+from twindsl.errors import DataError
 from twindsl.tables.source import Source, unreadable
 
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
@@ -31,7 +32,7 @@ class Folder:
     name: str
     root: Path
     parts: Mapping[str, Part]
-    notes: tuple[str, ...]
+    notes: tuple[Notice, ...]
 
     def sha256(self) -> str:
         """Of the lines that `sha256sum` prints for the parts, sorted by path."""
@@ -70,9 +71,9 @@ def open_folder(location: str | os.PathLike[str]) -> Folder:
         raise unreadable(error.filename or name, error) from error
     if not parts:
         raise DataError(f"{name} is a folder with no Parquet files", "Name the data file itself.")
-    notes = [f"The folder's Parquet files were read as one table: {len(parts):,} in all."]
+    notes = [note("folder_read", files=len(parts))]
     if hidden:
-        notes.append(f"Passed over {listing(hidden, 3)} in the folder, for the leading `_`.")
+        notes.append(note("folder_files_skipped", files=hidden))
     return Folder(name, root, parts, tuple(notes))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from twindsl.common.notices import Notice
 from twindsl.errors import DataError
 from twindsl.tables.header import Wanted, choose_columns, clean_names, named
 from twindsl.tables.messages import no_rows
@@ -23,7 +24,7 @@ def read_memory(data: Any, options: ReadOptions, wanted: Wanted) -> Table:
     # A library that has not been imported cannot have made the table.
     polars, arrow = sys.modules.get("polars"), sys.modules.get("pyarrow")
     headings: Iterable[object]
-    notes: list[str] = []
+    notes: list[Notice] = []
     if isinstance(data, pd.DataFrame):
         headings, column = _pandas_columns(data)
     elif polars and isinstance(data, polars.DataFrame):
@@ -45,7 +46,7 @@ def read_memory(data: Any, options: ReadOptions, wanted: Wanted) -> Table:
     return Table(frame, named(names), _NAME, tuple(notes), options=options, precisions=precisions)
 
 
-def _arrow_columns(data: Any, notes: list[str]) -> _Columns:
+def _arrow_columns(data: Any, notes: list[Notice]) -> _Columns:
     """`notes` gains those on each column that is taken."""
     if not len(data):
         raise no_rows(_NAME)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from twindsl.common.extras import require
+from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError, listing
 from twindsl.tables.cells import tidy, typed
 from twindsl.tables.header import Wanted, choose_columns, clean_names, named
@@ -21,7 +22,7 @@ from twindsl.tables.short_floats import DOUBLE_BITS, from_rounded, precision
 from twindsl.tables.source import Source
 from twindsl.tables.table import Table
 from twindsl.tables.typed.arrow import declared_categories, from_arrow
-from twindsl.tables.typed.categories import in_plain_order, order_unknown
+from twindsl.tables.typed.categories import in_plain_order
 from twindsl.tables.typed.columns import build_frame
 from twindsl.tables.typed.folder import Folder, Part
 
@@ -102,7 +103,7 @@ def _kept_dictionaries(metadata: Any, chosen: Collection[str]) -> set[str]:
     }
 
 
-def _table(pieces: Sequence[_Piece], name: str, notes: list[str], options: ReadOptions) -> Table:
+def _table(pieces: Sequence[_Piece], name: str, notes: list[Notice], options: ReadOptions) -> Table:
     pieces = [piece for piece in pieces if piece.rows]
     if not pieces:
         raise no_rows(name)
@@ -121,7 +122,7 @@ def _table(pieces: Sequence[_Piece], name: str, notes: list[str], options: ReadO
         # Parquet keeps no dictionary for categories that are numbers, nor for those in a path.
         if declared and not isinstance(column.dtype, pd.CategoricalDtype):
             column = in_plain_order(column)
-            notes.append(order_unknown(key))
+            notes.append(note("categories_sorted", column=key))
         columns[key] = column
     frame = build_frame(columns, sum(piece.rows for piece in pieces), name)
     return Table(frame, first.header, name, tuple(notes), options=options, precisions=precisions)

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from twindsl.common.extras import require
+from twindsl.common.notices import note
 from twindsl.errors import DataError, listing
 from twindsl.tables.header import Wanted, choose_columns, clean_names, named
 from twindsl.tables.messages import damage_reported
@@ -44,7 +45,7 @@ def read_r(source: Source, options: ReadOptions, wanted: Wanted) -> Table:
             frames = _data_frames(dict(_pairs(root)), name)
             key = choose_table(list(frames), options.sheet, "data frame", name)
             root = frames[key]
-            notes.append(f"Read the data frame {listing([key])}.")
+            notes.append(note("frame_chosen", frame=key))
         elif not _is_frame(root):
             raise _no_frame({"x": root}, name, "read the file into `x` with `readRDS`")
         names = clean_names(_values(_attributes(root)["names"], encoding))
@@ -55,7 +56,7 @@ def read_r(source: Source, options: ReadOptions, wanted: Wanted) -> Table:
             if found := _labels(node, encoding):
                 labels[key] = found
             if units := _attributes(node).get("units"):
-                notes.append(f"{listing([key])} is counted in {_values(units, encoding)[0]}.")
+                notes.append(note("column_unit", column=key, unit=_values(units, encoding)[0]))
         frame = build_frame(columns, _row_count(root), name)
     return Table(frame, named(names), name, tuple(notes), labels, options)
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from twindsl.common.extras import require
-from twindsl.errors import DataError, counted, listing
+from twindsl.common.notices import note
+from twindsl.errors import DataError
 from twindsl.tables.dates.counts import as_dates_or_times, count_of
 from twindsl.tables.header import Wanted, choose_columns, clean_names, named
 from twindsl.tables.messages import damage_reported, damaged
@@ -57,7 +58,7 @@ def read_statistical(source: Source, options: ReadOptions, wanted: Wanted) -> Ta
         with damage_reported(catalog.name, "a SAS catalog"):
             _, listed = _read(library.read_sas7bcat, catalog, options, catalog.name)
         label_sets |= listed.value_labels
-        notes.append(f"Value labels are taken from {catalog.name}.")
+        notes.append(note("labels_from_catalog", catalog=catalog.name))
 
     columns, labels, precisions, units = {}, {}, {}, {}
     for key, variable in chosen.items():
@@ -66,7 +67,7 @@ def read_statistical(source: Source, options: ReadOptions, wanted: Wanted) -> Ta
         is_text = stored_as == "string"
         column, count = _without_missing(column, ranges, is_text)
         if count:
-            notes.append(f"{listing([key])} has {counted(count, 'value')} declared as missing.")
+            notes.append(note("declared_missing", column=key, count=count))
 
         width = described.variable_storage_width[variable]
         if stored_as == "float":
@@ -86,7 +87,7 @@ def read_statistical(source: Source, options: ReadOptions, wanted: Wanted) -> Ta
         label_set = meta.variable_to_label.get(variable)
         found = label_sets.get(label_set, {})
         if label_set and not found and source.format == "dta":
-            notes.append(f"{listing([key])} refers to value labels that are not in the file.")
+            notes.append(note("labels_absent", column=key))
         if found := _labels(found, is_text, ranges):
             labels[key] = found
     frame = build_frame(columns, len(data), name)

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from twindsl.common.extras import require
+from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError, listing
 from twindsl.tables.cells import tidy, typed
 from twindsl.tables.decimals import decimal_notes, settle_decimal
@@ -46,7 +47,7 @@ def read_workbook(source: Source, options: ReadOptions, wanted: Wanted) -> Table
             names, cells, notes = _extract(_rows(book[title], formulas), options, wanted, name)
         _refuse_unsaved(formulas, choose_columns(names, wanted, name), cells.index, name)
     if several and options.sheet is None:
-        notes.insert(0, f"Read the sheet {listing([title])}, the only one with data.")
+        notes.insert(0, note("sheet_chosen", sheet=title))
 
     texts = {key: tidy(column[column.map(_is_text)]) for key, column in cells.items()}
     decimal = options.decimal
@@ -92,7 +93,7 @@ def _rows(sheet: Any, formulas: set[tuple[int, int]] | None = None) -> Iterator[
 
 def _extract(
     rows: Iterator[list[Any]], options: ReadOptions, wanted: Wanted, name: str
-) -> tuple[list[str], pd.DataFrame, list[str]]:
+) -> tuple[list[str], pd.DataFrame, list[Notice]]:
     """The column names, the wanted cells below them by row number, and notes."""
     head = list(islice(rows, min(options.header_row or SAMPLE_ROWS, 2**31)))
     if options.header_row is None:

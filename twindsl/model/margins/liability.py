@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtri
 
 from twindsl.errors import DataError
-from twindsl.model.traits.discrete import Discrete
-from twindsl.model.traits.protocol import Rows, Scale, Tensor
+from twindsl.model.covariance import Inputs, Tensor
+from twindsl.model.frame import LinearPredictors
+from twindsl.model.margins.margin import Margin, Scale
 
 
-class Liability(Discrete):
+class Liability(Margin):
     """A twin is a case if μ plus a standard normal is above 0. With signs s = 2y - 1,
 
         P(y1, y2) = Φ2(s1 μ1, s2 μ2; s1 s2 ρ).
@@ -21,28 +21,28 @@ class Liability(Discrete):
     An absent co-twin has the sign 0, which gives Φ(s1 μ1)/2.
     """
 
-    has_cases: ClassVar[bool] = True
+    kind = "binary"
 
-    def scale(self, name: str, y: np.ndarray, mass: np.ndarray) -> Scale:
+    def scale(self, name: str, y: np.ndarray, weight: np.ndarray) -> Scale:
         if y.all() or not y.any():
             raise DataError(
                 f"{'every twin is a case' if y.any() else 'there are no cases'} of `{name}` among "
                 "the twins that can be used",
                 "Check which code marks a case, and any `by` or `subset:`.",
             )
-        return Scale(float(ndtri(mass @ y / mass.sum())))
+        return Scale(float(ndtri(weight @ y / weight.sum())))
 
-    def inputs(self, rows: Rows) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        signs = 2.0 * rows.y - 1
-        return list(rows.means), [signs[0], signs[1] * rows.whole]
+    def inputs(self, predictors: LinearPredictors, y: np.ndarray, scale: Scale) -> Inputs:
+        signs = 2.0 * y - 1
+        return list(predictors.means), [signs[0], signs[1] * predictors.dyads.whole]
 
     @staticmethod
     def log_likelihood(
-        indices: Sequence[Tensor], data: Sequence[Tensor], rho: Tensor, sds: Sequence[Tensor]
+        predictors: Sequence[Tensor], data: Sequence[Tensor], rho: Tensor, sds: Sequence[Tensor]
     ) -> Tensor:
         from twindsl.numerics.graph.ops import log_bivariate_normal_cdf
 
         first, second = data
-        h, k = first / sds[0] * indices[0], second / sds[1] * indices[1]
+        h, k = first / sds[0] * predictors[0], second / sds[1] * predictors[1]
         joint = log_bivariate_normal_cdf(h, k, first * second * rho)
         return joint + (1 - second * second) * np.log(2.0)

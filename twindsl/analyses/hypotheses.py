@@ -1,0 +1,112 @@
+"""The tests of a comparison: between its models, and those that a model itself calls for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from twindsl.analyses.fit import Fitted, fit_study
+from twindsl.analyses.records.single import ModelTest
+from twindsl.common.keys import RG, Key, Kind, share
+from twindsl.families.relations import DZ, MZ
+from twindsl.inference.nesting import ratio_test
+from twindsl.language.meaning import COMPONENTS
+from twindsl.language.rewriting import with_margins, without_moderation
+from twindsl.language.spec import Spec
+from twindsl.model.frame import ModelFrame
+from twindsl.model.objective import Hypothesis
+from twindsl.model.parameters import GENETIC, ParameterTable, Restriction, hypothesis
+
+
+def nested_test(
+    full_name: str, full: Fitted, reduced_name: str, reduced: Fitted, by_shares: bool = False
+) -> ModelTest | None:
+    """With `by_shares`, the hypothesis is named after the shares that it puts at 0, if any."""
+    if full.criteria.parameters <= reduced.criteria.parameters:
+        return None
+    test = ratio_test(full.solution, reduced.solution)
+    if test is None:
+        return None
+    before, after = full.frame.spec.structure, reduced.frame.spec.structure
+    dropped = [c for c in COMPONENTS if c in before and c not in after]
+    claim, code = f"{reduced_name} fits as well", "nested"
+    if by_shares and len(dropped) * len(full.frame.levels) == test.df:
+        claim, code = f"{' = '.join(dropped)} = 0", "shares_at_zero"
+    numbers = (test.statistic, test.scale, test.df, test.bounds, test.p)
+    return ModelTest(full_name, reduced_name, claim, *numbers, code)
+
+
+@dataclass(frozen=True)
+class PlannedTest:
+    """Of the model `reduced`, under any `restrictions`, within `full`. Either may await its fit."""
+
+    claim: str
+    full_name: str
+    full: Fitted | Spec | ModelFrame
+    reduced: Spec
+    restrictions: Hypothesis | None = None
+
+    def run(self, like: Fitted) -> ModelTest | None:
+        """On the observations and with the settings of another fit."""
+        fit = partial(fit_study, like.study, settings=like.settings, observed=like.observed)
+        full = self.full if isinstance(self.full, Fitted) else fit(self.full)
+        name, code = (
+            (self.claim, "restriction") if self.restrictions else ("equal margins", "equal_margins")
+        )
+        test = nested_test(
+            self.full_name, full, name, fit(self.reduced, hypothesis=self.restrictions)
+        )
+        return replace(test, hypothesis=self.claim, code=code) if test else None
+
+
+def yardstick_tests(name: str, free: Fitted) -> Iterator[PlannedTest]:
+    """The paper's two: that MZ and DZ twins have one margin, and that they are equally alike."""
+    spec, levels = free.frame.spec, free.frame.levels
+    apart = replace(free.study.frame(with_margins(spec, by_zygosity=True)), margin_by_zygosity=True)
+    together = with_margins(spec, by_zygosity=False)
+    yield PlannedTest("equal margins for MZ and DZ", "margins by zygosity", apart, together)
+
+    def equal(table: ParameterTable) -> list[Restriction]:
+        return [hypothesis(table.correlation(MZ, g) - table.correlation(DZ, g)) for g in levels]
+
+    # If genes do not matter, nor do their moderators.
+    if any(component in "AD" for component in free.frame.moderation):
+        spec = without_moderation(spec, "AD")
+        yield PlannedTest("rMZ = rDZ", f"{name}, genes not moderated", spec, spec, equal)
+    else:
+        yield PlannedTest("rMZ = rDZ", name, free, spec, equal)
+
+
+def own_tests(name: str, fitted: Fitted) -> Iterator[PlannedTest]:
+    """Those that groups, opposite-sex pairs and moderators call for."""
+    frame, (first, *others) = fitted.frame, fitted.frame.levels
+
+    def alike(*sums: Mapping[Key, float]) -> Hypothesis:
+        return lambda table: [
+            hypothesis(table.form(s, level) - table.form(s, first))
+            for s in sums
+            for level in others
+        ]
+
+    def fixed(value: float, kind: Kind, component: str | None = None) -> Hypothesis:
+        return lambda table: [
+            hypothesis(np.eye(len(table))[i], value)
+            for i in table.select(kind, component=component)
+        ]
+
+    claims: dict[str, Hypothesis] = {}
+    if others and frame.spec.components:
+        claims["equal heritability"] = alike(GENETIC)
+        claims["equal components"] = alike(*({share(c): 1.0} for c in frame.spec.structure))
+    elif others:
+        keys = (Key(Kind.CORRELATION, relation=relation.name) for relation in frame.relations)
+        claims["equal correlations"] = alike(*({key: 1.0} for key in keys))
+    if fitted.solution.objective.table.place(RG) is not None:
+        claims["rg = 1"] = fixed(1.0, Kind.GENETIC_CORRELATION)
+    for component in frame.moderation:
+        claims[f"no moderation of {component}"] = fixed(0.0, Kind.MODERATION, component)
+    for claim, restrictions in claims.items():
+        yield PlannedTest(claim, name, fitted, frame.spec, restrictions)

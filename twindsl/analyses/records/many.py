@@ -1,0 +1,85 @@
+"""The records of many fits: a batch of traits, and the power of a design."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from twindsl.analyses.records.parts import Count, DataUsed, EstimateRow, SettingsUsed
+from twindsl.analyses.simulation.scenario import Scenario
+from twindsl.common.keys import Key
+from twindsl.common.notices import Notice, Phrase
+
+
+@dataclass(frozen=True)
+class TraitRecord:
+    """`values` are those put in place of the names in braces."""
+
+    trait: str
+    values: Mapping[str, str]
+    converged: bool
+    trustworthy: bool
+    error: Phrase | None = None
+    data: DataUsed | None = None
+    estimates: Sequence[EstimateRow] = ()
+    notices: Sequence[Notice] = ()
+
+
+@dataclass(frozen=True)
+class TableUsed:
+    source: str
+    rows: Count
+
+
+@dataclass(frozen=True)
+class BatchRecord:
+    version: str
+    model: str
+    data: TableUsed
+    settings: SettingsUsed
+    out: str | None
+    fitted: int
+    failed: int
+    resumed: int
+    traits: Sequence[TraitRecord]
+    notices: Sequence[Notice]
+
+
+@dataclass(frozen=True)
+class PowerRow:
+    """Means over the `runs` that gave the estimate with both its limits. `sd` is its spread."""
+
+    key: Key
+    truth: float
+    runs: int
+    est: float | None = None
+    se: float | None = None
+    sd: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    width: float | None = None
+    width_se: float | None = None
+    power: float | None = None
+    power_se: float | None = None
+    power_lower: float | None = None
+    power_upper: float | None = None
+
+
+@dataclass(frozen=True)
+class Failure:
+    problem: str
+    runs: int
+
+
+@dataclass(frozen=True)
+class PowerRecord:
+    version: str
+    model: str
+    scenario: Scenario
+    settings: SettingsUsed
+    alpha: float
+    replicates: int
+    failed: int
+    failures: Sequence[Failure]
+    estimates: Sequence[PowerRow]
+    notices: Sequence[Notice]

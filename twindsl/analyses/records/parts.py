@@ -1,0 +1,220 @@
+"""The parts that the records of different analyses share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, TypeAlias, TypeVar
+
+from twindsl.common.keys import Key
+from twindsl.common.notices import Notice, Phrase
+
+_T = TypeVar("_T")
+# A part whose keys stand among its owner's in the JSON.
+Inline: TypeAlias = Annotated[_T, "inline"]
+# A field that the JSON leaves out while it is None.
+Absent: TypeAlias = Annotated[_T | None, "absent"]
+
+
+def finite(value: float | None) -> float | None:
+    return float(value) + 0.0 if value is not None and math.isfinite(value) else None
+
+
+@dataclass(frozen=True)
+class Count:
+    """A number of rows, twins or pairs, or a sum of their weights. Whatever has this type is hidden
+    or rounded on request. If it `is_hidden`, the true number lies below `value`.
+    """
+
+    value: float
+    is_hidden: bool = False
+
+
+@dataclass(frozen=True)
+class Band:
+    band_lower: float | None = None
+    band_upper: float | None = None
+
+
+@dataclass(frozen=True)
+class Mixing:
+    r_hat: float | None = None
+    ess: float | None = None
+
+
+@dataclass(frozen=True)
+class ZeroTest:
+    """Of an estimate against 0. Across a batch, the tests of one `family` are adjusted together."""
+
+    p: float | None = None
+    p_bh: float | None = None
+    p_holm: float | None = None
+    test: str | None = None
+    family: Absent[str] = None
+
+
+@dataclass(frozen=True)
+class EstimateRow:
+    """`interval` is the method of `lower` and `upper`."""
+
+    key: Key
+    est: float | None
+    se: float | None
+    lower: float | None
+    upper: float | None
+    label: str | None = None
+    interval: str | None = None
+    status: str | None = None
+    band: Inline[Band | None] = None
+    mixing: Inline[Mixing | None] = None
+    zero_test: Inline[ZeroTest | None] = None
+
+
+@dataclass(frozen=True)
+class AtAge:
+    """The estimates at one age, of a `model` or of none."""
+
+    age: float | None
+    estimates: Sequence[EstimateRow]
+    model: Absent[str] = None
+    converged: Absent[bool] = None
+    error: Absent[Phrase] = None
+    notices: Sequence[Notice] = ()
+
+
+@dataclass(frozen=True)
+class SettingsUsed:
+    errors: str
+    intervals: str
+    level: float
+    at: Mapping[str, str]
+    replicates: Absent[int] = None
+    seed: Absent[int] = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`type` is the word of the model text, and `margin` the kind of that type's margin."""
+
+    name: str
+    type: str
+    margin: str
+    age: float | None
+    naive: bool
+    delayed_entry: bool
+    sampling_weights: bool
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Pairs with known outcomes, by how many of their twins are cases."""
+
+    both: Count
+    one: Count
+    neither: Count
+
+
+@dataclass(frozen=True)
+class PairCounts:
+    zygosity: str
+    level: str | None
+    pairs: Count
+    known: Count
+    cases: Inline[Cases | None]
+
+
+@dataclass(frozen=True)
+class DataUsed:
+    source: Absent[str]
+    rows: Count
+    pairs: Count
+    single_twins: Count
+    left_out: Mapping[str, Count]
+    by_zygosity: Absent[Sequence[PairCounts]] = None
+
+
+@dataclass(frozen=True)
+class CensoringCoefficient:
+    name: str
+    stratum: str | None
+    est: float | None
+    se: float | None
+
+
+@dataclass(frozen=True)
+class WeightSummary:
+    sum: Count
+    expected_sum: Count
+    largest: float
+    effective_pairs: Count
+    aalen_johansen: float | None
+
+
+@dataclass(frozen=True)
+class CensoringUsed:
+    model: str
+    weights: str
+    strata: Sequence[str]
+    coefficients: Sequence[CensoringCoefficient]
+    at_age: Inline[WeightSummary | None] = None
+
+
+@dataclass(frozen=True)
+class Header:
+    """The model, the data and the censoring model."""
+
+    version: str
+    model: str
+    structure: str
+    outcome: Outcome
+    data: DataUsed
+    censoring: CensoringUsed | None
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """`criterion` is Takeuchi's: it charges for the `effective_parameters`, tr(J⁻¹K)."""
+
+    log_likelihood: float
+    parameters: int
+    effective_parameters: float
+    criterion: float
+    aic: float
+
+
+@dataclass(frozen=True)
+class StatusRow:
+    """The pairs of each relation whose twins ended follow-up in these two ways."""
+
+    first: str
+    second: str
+    pairs: Inline[Mapping[str, Count]]
+
+
+@dataclass(frozen=True)
+class CensoringCurve:
+    stratum: str | None
+    ages: Sequence[float]
+    uncensored: Sequence[float]
+
+
+@dataclass(frozen=True)
+class WeightHistogram:
+    age: float | None
+    edges: Sequence[float]
+    counts: Sequence[Count]
+
+
+@dataclass(frozen=True)
+class FollowUpSummary:
+    curves: Sequence[CensoringCurve]
+    weights: WeightHistogram | None
+
+
+@dataclass(frozen=True)
+class Endings:
+    """How follow-up went."""
+
+    status: Sequence[StatusRow]
+    follow_up: FollowUpSummary | None

@@ -1,0 +1,216 @@
+"""The records of the analyses of one model on one table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from twindsl.analyses.records.parts import (
+    Absent,
+    AtAge,
+    Count,
+    Criteria,
+    Endings,
+    EstimateRow,
+    Header,
+    Inline,
+    SettingsUsed,
+)
+from twindsl.common.keys import Key
+from twindsl.common.notices import Notice, Phrase
+
+
+@dataclass(frozen=True)
+class TrueValue:
+    key: Key
+    value: float
+
+
+@dataclass(frozen=True)
+class SamplerRun:
+    draws: int
+    tune: int
+    chains: int
+    calibration: str
+    prior_only: bool
+    seed: int
+    r_hat: float | None
+    ess: float | None
+    divergences: int
+    priors: Sequence[Phrase]
+
+
+@dataclass(frozen=True)
+class FitRecord:
+    """Also that of a posterior, which has `sampling`, and of the demo, which has `truth`."""
+
+    converged: bool
+    header: Inline[Header]
+    estimates: Sequence[EstimateRow]
+    settings: SettingsUsed
+    notices: Sequence[Notice]
+    criteria: Inline[Criteria | None] = None
+    error: Absent[Phrase] = None
+    naive: Absent[Sequence[EstimateRow]] = None
+    sampling: Absent[SamplerRun] = None
+    truth: Absent[Sequence[TrueValue]] = None
+    censored_share: Absent[float] = None
+
+
+@dataclass(frozen=True)
+class ParameterRow:
+    name: str
+    group: str | None
+    free: bool
+    fixed: float | None
+    label: str | None
+    lower: float | None
+    upper: float | None
+    prior: str | None
+
+
+@dataclass(frozen=True)
+class CheckRecord:
+    """Without data there is no `header`."""
+
+    ok: bool
+    model: str
+    notices: Sequence[Notice]
+    header: Inline[Header | None] = None
+    parameters: Absent[Sequence[ParameterRow]] = None
+
+
+@dataclass(frozen=True)
+class RankedModel:
+    """`delta` is how far its criterion lies behind the best."""
+
+    name: str
+    converged: bool
+    yardstick: bool
+    estimates: Sequence[EstimateRow]
+    notices: Sequence[Notice] = ()
+    model: Absent[str] = None
+    criteria: Inline[Criteria | None] = None
+    delta: Absent[float] = None
+    error: Absent[Phrase] = None
+
+
+@dataclass(frozen=True)
+class ModelTest:
+    """`code` says what is tested: `shares_at_zero` or any other `nested` model among those
+    ranked, `equal_margins`, or a `restriction` of one model. `RatioTest` describes the numbers.
+    """
+
+    full: str
+    reduced: str
+    hypothesis: str
+    statistic: float
+    scale: float
+    df: int
+    bounds: int
+    p: float
+    code: str
+
+
+@dataclass(frozen=True)
+class Ranking:
+    models: Sequence[RankedModel]
+    tests: Sequence[ModelTest]
+    best: str
+    verdict: Phrase
+    notices: Sequence[Notice]
+
+
+@dataclass(frozen=True)
+class CompareRecord(Ranking):
+    header: Inline[Header]
+    settings: SettingsUsed
+
+
+@dataclass(frozen=True)
+class ConstancyTest:
+    model: str
+    group: str | None
+    ages: Sequence[float]
+    statistic: float
+    p: float
+
+
+@dataclass(frozen=True)
+class Curves:
+    models: Sequence[str]
+    ages: Sequence[AtAge]
+    model_free: Sequence[AtAge]
+    constant_heritability: Sequence[ConstancyTest]
+    notices: Sequence[Notice]
+
+
+@dataclass(frozen=True)
+class CurveRecord(Curves):
+    header: Inline[Header]
+    settings: SettingsUsed
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """The time between co-twins' diagnoses."""
+
+    zygosity: str
+    pairs: Count
+    lower_quartile: float | None = None
+    median: float | None = None
+    upper_quartile: float | None = None
+    mean: float | None = None
+
+
+@dataclass(frozen=True)
+class DescribeRecord:
+    header: Inline[Header]
+    endings: Inline[Endings]
+    ages: Sequence[AtAge]
+    gaps: Sequence[Gaps]
+    risk_method: str
+    settings: SettingsUsed
+    notices: Sequence[Notice]
+
+
+@dataclass(frozen=True)
+class ModelTerms:
+    """What a methods paragraph must mention."""
+
+    expression: str | None
+    covariates: Sequence[str]
+    censoring: Sequence[str]
+    group: str | None
+    moderated: Mapping[str, Sequence[str]]
+    restricted: bool
+
+
+@dataclass(frozen=True)
+class DataHash:
+    of: str
+    sha256: str
+
+
+@dataclass(frozen=True)
+class Remarks:
+    notices: Sequence[Notice]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReportRecord(FitRecord):
+    """A fit and more. `skipped` has the reason for each section that failed. Beside a naive fit
+    stand the `ipcw` estimates, and `beside` has their warnings.
+    """
+
+    terms: ModelTerms
+    skipped: Mapping[str, Phrase]
+    hide_below: int | None
+    versions: Mapping[str, str]
+    hash: DataHash
+    ipcw: Absent[Sequence[EstimateRow]] = None
+    beside: Absent[Remarks] = None
+    endings: Inline[Endings | None] = None
+    observed: Absent[Sequence[EstimateRow]] = None
+    comparison: Absent[Ranking] = None
+    curve: Absent[Curves] = None

@@ -1,0 +1,124 @@
+"""From the stages' own values to the parts of a record."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from twindsl.analyses.records.parts import (
+    Cases,
+    CensoringCoefficient,
+    CensoringUsed,
+    Count,
+    DataUsed,
+    EstimateRow,
+    Header,
+    Outcome,
+    PairCounts,
+    SettingsUsed,
+    WeightSummary,
+    finite,
+)
+from twindsl.analyses.study import Study
+from twindsl.censoring.checks import effective_number
+from twindsl.common.keys import SECTIONS
+from twindsl.common.notices import Notice, note
+from twindsl.common.settings import Settings
+from twindsl.common.version import __version__
+from twindsl.families.findings import Findings
+from twindsl.inference.estimates import Estimate
+from twindsl.inference.tallies import Tally
+from twindsl.language.spec import Spec
+from twindsl.model.frame import ModelFrame
+from twindsl.model.terms import Observations
+
+
+def in_order(found: Iterable[Estimate]) -> list[Estimate]:
+    return sorted(found, key=lambda each: SECTIONS.index(each.key.section))
+
+
+def estimate_row(found: Estimate) -> EstimateRow:
+    est, se, lower, upper = map(finite, (found.value, found.error, found.lower, found.upper))
+    label, method, status = found.quantity.label, found.method or None, found.status or None
+    return EstimateRow(found.key, est, se, lower, upper, label, method, status)
+
+
+def estimate_rows(found: Iterable[Estimate]) -> list[EstimateRow]:
+    return [estimate_row(each) for each in in_order(found)]
+
+
+def settings_used(chosen: Settings) -> SettingsUsed:
+    at = {str(key): str(value) for key, value in chosen.at.items()}
+    used = SettingsUsed(chosen.errors, chosen.intervals, float(chosen.level), at)
+    if chosen.intervals != "bootstrap":
+        return used
+    return replace(used, replicates=int(chosen.replicates), seed=int(chosen.seed))
+
+
+def study_header(study: Study, spec: Spec, age: float | None = None) -> Header:
+    dyads, account, fit, trait = study.dyads, study.account, study.censoring, study.trait
+    outcome = Outcome(
+        name=trait.name.text,
+        type=trait.call.function.text,
+        margin=trait.margin.kind,
+        age=age,
+        naive=study.is_naive,
+        delayed_entry=trait.follow_up is not None and study.follow_up.entry is not None,
+        sampling_weights=spec.weight is not None,
+    )
+    pairs, singles = (Count(int(dyads.count @ kind)) for kind in (dyads.whole, ~dyads.whole))
+    left_out = {reason: Count(rows) for reason, rows in account.left_out.items()}
+    data = DataUsed(account.source, Count(account.rows), pairs, singles, left_out)
+    censoring = None
+    if fit:
+        coefficients = [
+            CensoringCoefficient(c.name, c.stratum, finite(c.value), finite(error))
+            for c, error in fit.coefficients
+        ]
+        strata = [name.text for name in fit.line.strata]
+        censoring = CensoringUsed(fit.hazard.title, fit.line.weights, strata, coefficients)
+    return Header(__version__, str(spec), spec.structure, outcome, data, censoring)
+
+
+def fit_header(
+    study: Study, frame: ModelFrame, observed: Observations, found: list[Tally]
+) -> Header:
+    """`study_header`, with the pairs' outcomes and weights at one age."""
+    header, counts = study_header(study, frame.spec, observed.age), []
+    for t in found:
+        cases = (
+            Cases(Count(t.both), Count(t.one), Count(t.neither)) if frame.margin.has_cases else None
+        )
+        counts.append(PairCounts(t.relation, t.level, Count(t.pairs), Count(t.known), cases))
+    header = replace(header, data=replace(header.data, by_zygosity=counts))
+    if not (study.checks and header.censoring and observed.age):
+        return header
+    dyads, weights = study.dyads, observed.weights.values
+    summary = WeightSummary(
+        sum=Count(float(dyads.weight @ weights)),
+        expected_sum=Count(float(dyads.weight.sum())),
+        largest=float(weights.max()),
+        effective_pairs=Count(effective_number(dyads.count, weights * dyads.sampling)),
+        aalen_johansen=study.checks.aalen_johansen(observed.age),
+    )
+    return replace(header, censoring=replace(header.censoring, at_age=summary))
+
+
+def model_notes(study: Study, frame: ModelFrame, at: Mapping[str, object]) -> list[Notice]:
+    """How to read the model's estimates."""
+    spec, found = frame.spec, Findings()
+    of_censoring = [study.censoring.design] if study.censoring else []
+    for design in (frame.mean, *frame.moderation.values(), *of_censoring):
+        found.tell(*design.notes)
+    if spec.covariates():
+        found.tell(note("shares_of_residual_variance"))
+    if spec.covariates() and frame.margin.has_cases:
+        given = [f"{key} = {value}" for key, value in at.items()]
+        found.tell(note("risk_at_covariates", at=given, averaged=len(at) < len(spec.covariates())))
+    if frame.grouping is not None:
+        found.tell(note("order_of_groups", levels=frame.levels))
+    if frame.crossed:
+        found.tell(note("opposite_sex_pairs", genetic="A" in spec.structure))
+    if frame.moderation:
+        found.tell(note("shares_at_mean"))
+    return found.notices

@@ -1,0 +1,106 @@
+"""What a parameter or an estimate is, as fields, like the columns of lavaan's parameter table.
+
+Code selects by these fields. `name` and `group` are made from them for people to read, and are
+never taken apart again, so no column, level or trait can be mistaken for a word of ours.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+# One column of a design matrix: the covariates whose product it is, each with its level, if any.
+DesignColumn = tuple[tuple[str, str | None], ...]
+
+
+class Kind(StrEnum):
+    """Saved results hold these values. `MODERATION` is the slope of a component's log variance."""
+
+    SHARE = "share"
+    HERITABILITY = "H2"
+    GENETIC_CORRELATION = "rg"
+    CORRELATION = "correlation"
+    INTERCEPT = "intercept"
+    SLOPE = "slope"
+    MODERATION = "moderation"
+    THRESHOLD = "threshold"
+    LOG_VARIANCE = "log variance"
+    VARIANCE = "variance"
+    MEAN = "mean"
+    RISK = "risk"
+    CONCORDANCE = "concordance"
+    CASEWISE = "casewise"
+    RELATIVE_RECURRENCE = "relative_recurrence"
+    LOG_ODDS_RATIO = "log_odds_ratio"
+    DEFINED = "defined"
+
+
+# The measures of a yes-or-no trait that describe a pair.
+CONCORDANCES = (Kind.CONCORDANCE, Kind.CASEWISE, Kind.RELATIVE_RECURRENCE, Kind.LOG_ODDS_RATIO)
+COMPONENT_KINDS = (Kind.SHARE, Kind.HERITABILITY, Kind.GENETIC_CORRELATION)
+SECTIONS = ("component", "risk", "measure", "defined", "coefficient", "moderation")
+
+
+@dataclass(frozen=True)
+class Key:
+    """A field that does not apply is None.
+
+    component: A, C, D or E, for a share or its moderation.
+    trait: the trait that has this intercept, slope or threshold.
+    term: the design column of a slope or of a moderation.
+    number: which threshold, counted from 1.
+    defined: the name before `:=`.
+    relation: the kind of pair, such as MZ.
+    level: the group. A parameter without one is shared by all groups.
+    along: for a share at chosen values of the moderators, each moderator and its value. The one
+        that varies comes first.
+    """
+
+    kind: Kind
+    component: str | None = None
+    trait: str | None = None
+    term: DesignColumn | None = None
+    number: int | None = None
+    defined: str | None = None
+    relation: str | None = None
+    level: str | None = None
+    along: tuple[tuple[str, str], ...] | None = None
+
+    def within(self, level: str | None) -> Key:
+        return self if level == self.level else replace(self, level=level)
+
+    @property
+    def name(self) -> str:
+        if self.kind in (Kind.INTERCEPT, Kind.SLOPE, Kind.MODERATION):
+            return f"{self.component or self.trait}~{column_name(self.term or ())}"
+        if self.kind is Kind.THRESHOLD:
+            return f"{self.trait}|t{self.number}"
+        return self.component or self.defined or self.kind.value
+
+    @property
+    def group(self) -> str | None:
+        values = (f"{moderator} = {value}" for moderator, value in self.along or ())
+        return ", ".join(filter(None, (self.relation, *values, self.level))) or None
+
+    @property
+    def section(self) -> str:
+        """The one of `SECTIONS` in which the output lists it."""
+        if self.kind in COMPONENT_KINDS:
+            return "moderation" if self.along else "component"
+        if self.kind in (Kind.RISK, Kind.DEFINED):
+            return self.kind.value
+        return "measure" if self.relation else "coefficient"
+
+
+HERITABILITY = Key(Kind.HERITABILITY)
+RG = Key(Kind.GENETIC_CORRELATION)
+RISK = Key(Kind.RISK)
+
+
+def share(component: str) -> Key:
+    return Key(Kind.SHARE, component)
+
+
+def column_name(column: DesignColumn) -> str:
+    """As R writes it: `age:country[Sweden]`, and `1` for the intercept."""
+    return ":".join(name if level is None else f"{name}[{level}]" for name, level in column) or "1"

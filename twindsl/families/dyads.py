@@ -1,0 +1,117 @@
+"""Two related people at a time, which is what a likelihood and its weights are built on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from twindsl.families.relations import Relation
+from twindsl.families.variable import Variable
+from twindsl.language.syntax import Name
+
+
+@dataclass(frozen=True)
+class Families:
+    """The units that are independent of each other. Each stands for `count` identical families in
+    the data, and each of those has the `sampling` weight.
+    """
+
+    count: np.ndarray
+    sampling: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.count)
+
+
+@dataclass(frozen=True)
+class Dyads:
+    """Arrays with the dyads along their last axis, and the two people along the first.
+
+    family, relation: places among `families` and `relations`. A twin pair is a family of one dyad.
+    whole: false for a person alone, whose values stand in both places.
+    rows: the user's row numbers.
+    values: what the trait has read. One that is not censored has `y`.
+    """
+
+    families: Families
+    relations: tuple[Relation, ...]
+    family: np.ndarray
+    relation: np.ndarray
+    whole: np.ndarray
+    rows: np.ndarray
+    values: Mapping[str, np.ndarray]
+    covariates: Mapping[Name, Variable]
+
+    def __len__(self) -> int:
+        return len(self.whole)
+
+    @cached_property
+    def count(self) -> np.ndarray:
+        return self.families.count[self.family]
+
+    @cached_property
+    def sampling(self) -> np.ndarray:
+        return self.families.sampling[self.family]
+
+    @cached_property
+    def weight(self) -> np.ndarray:
+        """How many dyads of the population each stands for, before censoring."""
+        return self.count * self.sampling
+
+    @cached_property
+    def are_families(self) -> bool:
+        """Whether each dyad is the family of its own place."""
+        return np.array_equal(self.family, np.arange(len(self.families)))
+
+    @property
+    def present(self) -> np.ndarray:
+        return np.stack([np.ones_like(self.whole), self.whole])
+
+    def related(self, relation: Relation) -> np.ndarray:
+        return self.relation == self.relations.index(relation)
+
+    def take(self, places: np.ndarray) -> Dyads:
+        def pick(values: np.ndarray) -> np.ndarray:
+            return values.take(places, axis=-1)
+
+        return Dyads(
+            self.families,
+            self.relations,
+            pick(self.family),
+            pick(self.relation),
+            pick(self.whole),
+            pick(self.rows),
+            {key: pick(values) for key, values in self.values.items()},
+            {n: replace(v, values=pick(v.values)) for n, v in self.covariates.items()},
+        )
+
+    def resampled(self, rng: np.random.Generator) -> Dyads:
+        """A bootstrap sample of whole families, drawn in the order of their first dyads."""
+        order = pd.unique(self.family)
+        sizes, count = self.families.count[order], np.zeros(len(self.families))
+        count[order] = rng.multinomial(int(sizes.sum()), sizes / sizes.sum())
+        drawn = replace(self, families=replace(self.families, count=count))
+        return drawn.take(np.flatnonzero(drawn.count))
+
+    def with_covariates(self, values: Mapping[Name, float]) -> Dyads:
+        changed = {
+            name: replace(self.covariates[name], values=np.full((2, len(self)), value))
+            for name, value in values.items()
+        }
+        return replace(self, covariates={**self.covariates, **changed})
+
+    def contents(self) -> list[np.ndarray]:
+        return [*self.values.values(), *(v.values for v in self.covariates.values())]
+
+    def content_keys(self) -> list[np.ndarray]:
+        """Columns that are equal for dyads of equal content, whichever person comes first."""
+        contents = self.contents()
+        swap = np.zeros(len(self), dtype=bool)
+        for first, second in reversed(contents):
+            swap = np.where(first == second, swap, first > second)
+        ordered = [one for both in contents for one in np.where(swap, both[::-1], both)]
+        return [self.relation, self.whole, self.count, self.sampling, *ordered]

@@ -1,0 +1,55 @@
+"""Influence functions, summed by family. Every standard error and covariance is made here."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from twindsl.families.dyads import Dyads, Families
+
+
+@dataclass(frozen=True)
+class Influence:
+    """How much one family moves each of some estimates: a row for each estimate and a column for
+    each family. Families are independent, so the covariance is the sum of their outer products.
+    That is the cluster-robust (sandwich) variance, with the family as the cluster.
+    """
+
+    values: np.ndarray
+    families: Families
+
+    @staticmethod
+    def of(dyads: Dyads, by_dyad: np.ndarray) -> Influence:
+        """From one or more rows with the influence of each dyad at a sampling weight of 1."""
+        rows = np.atleast_2d(by_dyad) * dyads.sampling
+        if not dyads.are_families:
+            size = len(dyads.families)
+            rows = np.reshape([np.bincount(dyads.family, row, size) for row in rows], (-1, size))
+        return Influence(rows, dyads.families)
+
+    @staticmethod
+    def stacked(parts: Sequence[Influence]) -> Influence:
+        return Influence(np.vstack([part.values for part in parts]), parts[0].families)
+
+    def __add__(self, other: Influence) -> Influence:
+        return Influence(self.values + other.values, self.families)
+
+    def __getitem__(self, row: int) -> Influence:
+        return Influence(self.values[[row]], self.families)
+
+    def through(self, jacobian: np.ndarray) -> Influence:
+        """The delta method: the influence on functions of the estimates, given their slopes."""
+        return Influence(jacobian @ self.values, self.families)
+
+    def covariance(self) -> np.ndarray:
+        return (self.values * self.families.count) @ self.values.T
+
+    def variances(self) -> np.ndarray:
+        return np.square(self.values) @ self.families.count
+
+    def error(self) -> float:
+        """The standard error of the first estimate."""
+        return math.sqrt(self.variances()[0])

@@ -1,0 +1,67 @@
+"""The `censoring ~` line."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from twindsl.language import arguments
+from twindsl.language.syntax import Call, Name, Node, Text, is_call, joined, split
+from twindsl.language.terms import INTERCEPT, Term, columns_of, read_covariates
+
+NONE = Name("none")
+
+
+@dataclass(frozen=True)
+class CensoringLine:
+    """`model` names the hazard model, `weights` the kind of weight. `terms` are the covariates."""
+
+    model: str
+    weights: str
+    strata: tuple[Name, ...]
+    terms: tuple[Term, ...]
+    call: Call
+
+    @property
+    def columns(self) -> tuple[Name, ...]:
+        return (*self.strata, *columns_of(self.terms))
+
+    def spelt_out(self) -> Call:
+        return replace(self.call, keywords=((Name("weights"), Text(self.weights)),))
+
+
+def read_censoring(
+    node: Node, takes_covariates: Mapping[str, bool], kinds_of_weight: Sequence[str]
+) -> CensoringLine | None:
+    """None for the naive analysis. `takes_covariates` has an entry for each hazard model; in one
+    that takes none, every term is a stratum.
+    """
+    if node == NONE:
+        return None
+    word = node.function if isinstance(node, Call) else node
+    name = arguments.choice(word, [*takes_covariates, "none"], "censoring models")
+    if not isinstance(node, Call) or name == "none":
+        raise node.error("this is not a whole censoring model", "Write `km(zyg)`, or `none` alone.")
+    usage = f'{name}(zyg + country, weights = "state")'
+    bound = arguments.bind(node, usage, ["terms"] if node.arguments else [], ["weights"])
+    weights = arguments.choice(bound.get("weights", Text("state")), kinds_of_weight, "weights")
+    strata: list[Node] = []
+    covariates: list[Node] = []
+    for part in split(bound.get("terms", INTERCEPT), "+"):
+        if is_call(part, "strata") and part.children():
+            strata += [each for given in part.children() for each in split(given, "+")]
+        elif part != INTERCEPT:
+            (covariates if takes_covariates[name] else strata).append(part)
+    names = [factor for part in strata for factor in split(part, ":")]
+    for factor in names:
+        if not isinstance(factor, Name):
+            raise factor.error(
+                "a stratum is a column, by its name alone",
+                "Join columns with `+`. Covariates need `cox(…)` or `weibull(…)`.",
+            )
+    terms = read_covariates(joined(covariates, "+")) if covariates else ()
+    for term in terms:
+        if term.node != term.effect:
+            raise term.node.error("a censoring model takes no modifiers", "Write `a + b + a:b`.")
+    columns = dict.fromkeys(map(arguments.column, names))
+    return CensoringLine(name, weights, tuple(columns), terms, node)

@@ -1,0 +1,74 @@
+"""Conditions on the twins, as in `subset:` and `binary(bmi > 30)`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from twindsl.language import arguments
+from twindsl.language.arguments import Code
+from twindsl.language.expressions import DATA_FUNCTIONS, check_arithmetic
+from twindsl.language.syntax import Chain, Name, Node, Text
+
+COMPARISONS = ("==", "!=", "<", "<=", ">", ">=", "%in%")
+
+
+@dataclass(frozen=True)
+class CodeTest:
+    """Whether a column holds one of some codes; if `negated`, none of them."""
+
+    column: Name
+    codes: tuple[Code, ...]
+    negated: bool
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Of two arithmetic expressions, by size."""
+
+    left: Node
+    operator: str
+    right: Node
+
+
+@dataclass(frozen=True)
+class Condition:
+    """Holds if all of `parts` do, or with `either`, if one does. It reads `columns`."""
+
+    parts: tuple[Condition | CodeTest | Comparison, ...]
+    either: bool
+    columns: tuple[Name, ...]
+    node: Node
+
+
+def is_condition(node: Node) -> bool:
+    return isinstance(node, Chain) and node.operators[0] in (*COMPARISONS, "&", "|")
+
+
+def read_condition(node: Node) -> Condition:
+    if not (isinstance(node, Chain) and is_condition(node)):
+        raise node.error("a comparison belongs here", 'Write it as in `sex == "male" & age >= 20`.')
+    operator = node.operators[0]
+    if operator in ("&", "|"):
+        parts = tuple(map(read_condition, node.operands))
+        columns = dict.fromkeys(name for part in parts for name in part.columns)
+        return Condition(parts, operator == "|", tuple(columns), node)
+    left, right = node.operands
+    is_code = (
+        isinstance(right, Text)
+        or str(right).casefold() in ("true", "false")
+        or (isinstance(left, Name) and arguments.as_number(right) is not None)
+    )
+    if operator == "%in%" or (operator in ("==", "!=") and is_code):
+        test = CodeTest(arguments.column(left), arguments.read_codes(right), operator == "!=")
+        return Condition((test,), False, (test.column,), node)
+    for side in node.operands:
+        if isinstance(side, Text):
+            raise side.error(
+                "text can only stand to the right of `==`, `!=` or `%in%`",
+                'Write it as in `sex == "male"`.',
+            )
+        check_arithmetic(side, DATA_FUNCTIONS)
+    if not node.names():
+        raise node.error("this comparison names no column", "Write it as in `age >= 20`.")
+    columns = dict.fromkeys(node.names())
+    return Condition((Comparison(left, operator, right),), False, tuple(columns), node)

@@ -1,0 +1,106 @@
+"""From the parameters to the correlation of two people, and their standard deviations.
+
+Each kind gives its linear predictors and its data, and the graph that combines them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from twindsl.common.keys import RG, Key, Kind, share
+from twindsl.families.relations import OS
+
+if TYPE_CHECKING:
+    from twindsl.model.frame import LinearPredictors
+
+Tensor = Any
+# Linear predictors, each of the shape (parameters, dyads), and data, each with a value for a dyad.
+Inputs = tuple[list[np.ndarray], list[np.ndarray]]
+# The root of a product of shares has no slope at 0; this much is added to each to give it one.
+_SMOOTHING = 1e-8
+
+
+class Covariance(Protocol):
+    def inputs(self, predictors: LinearPredictors) -> Inputs: ...
+
+    def expression(
+        self, predictors: Sequence[Tensor], data: Sequence[Tensor]
+    ) -> tuple[Tensor, Sequence[Tensor]]: ...
+
+
+@dataclass(frozen=True)
+class Plain:
+    """ρ = A + C + D for MZ and A/2 + C + D/4 for DZ pairs, and so by kinship for any relation;
+    or a parameter of its own."""
+
+    def inputs(self, predictors: LinearPredictors) -> Inputs:
+        across = predictors.parameter(Key(Kind.CORRELATION, relation=OS.name), 0)
+        return [np.where(predictors.crossed, across, predictors.correlation)], []
+
+    def expression(
+        self, predictors: Sequence[Tensor], data: Sequence[Tensor]
+    ) -> tuple[Tensor, Sequence[Tensor]]:
+        return predictors[0], (1.0, 1.0)
+
+
+@dataclass(frozen=True)
+class SexLimited:
+    """As `Plain`, but across the groups ρ = rg √(A1 A2)/2 + √(C1 C2) + √(D1 D2)/4."""
+
+    components: str
+
+    def inputs(self, predictors: LinearPredictors) -> Inputs:
+        crossed, components = predictors.crossed, self.components
+        shares = [predictors.parameter(share(c), twin) for c in components for twin in (0, 1)]
+        across = [each * crossed for each in (predictors.parameter(RG, 0), *shares)]
+        return [predictors.correlation * ~crossed, *across], predictors.kinship(components)
+
+    def expression(
+        self, predictors: Sequence[Tensor], data: Sequence[Tensor]
+    ) -> tuple[Tensor, Sequence[Tensor]]:
+        import pytensor.tensor as pt
+
+        rho, rg, *shares = predictors
+        for i, c in enumerate(self.components):
+            first, second = shares[2 * i : 2 * i + 2]
+            shared = pt.sqrt((first + _SMOOTHING) * (second + _SMOOTHING)) - _SMOOTHING
+            rho = rho + data[i] * (rg * shared if c == "A" else shared)
+        return rho, (1.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Moderated:
+    """A twin's variance from a component is its share times exp(γ'x), with x centred."""
+
+    components: str
+    moderated: str
+
+    def inputs(self, predictors: LinearPredictors) -> Inputs:
+        shares = [predictors.parameter(share(c), 0) for c in self.components]
+        logs = [predictors.moderator(c, twin) for c in self.moderated for twin in (0, 1)]
+        return [*shares, *logs], predictors.kinship(self.components.removesuffix("E"))
+
+    def variances(self, predictors: Sequence[Tensor], first: int, second: int) -> dict[str, Tensor]:
+        """Each component's geometric mean over two twins, or one twin's if they are the same."""
+        import pytensor.tensor as pt
+
+        variances = dict(zip(self.components, predictors, strict=False))
+        logs = predictors[len(self.components) :]
+        for i, c in enumerate(self.moderated):
+            own, other = logs[2 * i + first], logs[2 * i + second]
+            variances[c] = variances[c] * pt.exp(own if first == second else 0.5 * (own + other))
+        return variances
+
+    def expression(
+        self, predictors: Sequence[Tensor], data: Sequence[Tensor]
+    ) -> tuple[Tensor, Sequence[Tensor]]:
+        import pytensor.tensor as pt
+
+        sds = [pt.sqrt(sum(self.variances(predictors, twin, twin).values())) for twin in (0, 1)]
+        shared = zip(data, self.variances(predictors, 0, 1).values(), strict=False)
+        covariance = sum(kinship * variance for kinship, variance in shared)
+        return covariance / (sds[0] * sds[1]), sds

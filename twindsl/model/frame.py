@@ -1,0 +1,235 @@
+"""A model laid over its dyads, like R's model frame: groups, designs and linear predictors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from twindsl.common import limits
+from twindsl.common.keys import Key, Kind
+from twindsl.common.notices import where
+from twindsl.errors import DataError
+from twindsl.families.design import Design, learn_design
+from twindsl.families.dyads import Dyads
+from twindsl.families.relations import MZ, Relation
+from twindsl.families.variable import Variable
+from twindsl.language.spec import Spec
+from twindsl.language.syntax import Name, number_text
+from twindsl.language.terms import columns_of
+from twindsl.model.covariance import Covariance, Moderated, Plain, SexLimited
+from twindsl.model.margins.margin import Margin
+from twindsl.model.parameters import ParameterTable
+from twindsl.numerics.grouping import number_rows, quantiles
+
+_MODERATOR_POINTS = 9
+
+
+@dataclass(frozen=True)
+class ModelFrame:
+    """What is learnt from all the dyads, whatever their outcomes.
+
+    crossed: whether some dyads span two groups.
+    centres: the cohort's mean of each column of each moderation design.
+    moderator_points: the values of each moderator at which to report the shares.
+    stored_levels: what stands for each group among the values of `grouping`.
+    relation_is_covariate: whether a covariate gives the relation away, as a copy of zygosity does.
+    margin_by_zygosity: whether MZ and DZ twins differ in the trait's variance or thresholds.
+    """
+
+    spec: Spec
+    margin: Margin
+    relations: tuple[Relation, ...]
+    mean: Design
+    moderation: Mapping[str, Design]
+    centres: Mapping[str, np.ndarray]
+    moderator_points: Mapping[Name, list[tuple[str, float]]]
+    relation_is_covariate: bool
+    grouping: Variable | None = None
+    stored_levels: tuple[float, ...] = ()
+    crossed: bool = False
+    margin_by_zygosity: bool = False
+
+    @property
+    def levels(self) -> tuple[str | None, ...]:
+        """The groups, or `(None,)` if there are none."""
+        return (None,) if self.grouping is None else self.grouping.levels or ()
+
+    @property
+    def covariance(self) -> Covariance:
+        components = self.spec.structure
+        if self.moderation:
+            return Moderated(components, "".join(self.moderation))
+        if self.crossed and components not in ("free", "E"):
+            return SexLimited(components.replace("E", ""))
+        return Plain()
+
+    def groups(self, dyads: Dyads) -> np.ndarray:
+        """Each twin's place among the levels."""
+        if self.grouping is None:
+            return np.zeros((2, len(dyads)), dtype=np.intp)
+        return np.searchsorted(self.stored_levels, dyads.covariates[self.grouping.name].values)
+
+    def twin_patterns(self, dyads: Dyads) -> np.ndarray:
+        """A number for each twin, equal where the group and all covariates are."""
+        columns = [dyads.covariates[name].values.ravel() for name in self.spec.predictors()]
+        return number_rows(columns, 2 * len(dyads))[0].reshape(2, -1)
+
+    def predictors(self, table: ParameterTable, dyads: Dyads) -> LinearPredictors:
+        return LinearPredictors(self, table, dyads, self.groups(dyads))
+
+
+@dataclass(frozen=True)
+class LinearPredictors:
+    """Matrices with a row for each parameter and a column for each dyad. The parameters times such
+    a matrix give each dyad's value. `twin` is 0 or 1.
+    """
+
+    frame: ModelFrame
+    table: ParameterTable
+    dyads: Dyads
+    groups: np.ndarray
+
+    @cached_property
+    def means(self) -> tuple[np.ndarray, ...]:
+        design = self.frame.mean
+        keys = coefficient_keys(design, trait=self.frame.spec.name.text)
+        return tuple(self._linear(keys, design.matrix(self.dyads, twin), twin) for twin in (0, 1))
+
+    @property
+    def correlation(self) -> np.ndarray:
+        """That of two people of one group."""
+        levels, relations = self.frame.levels, self.dyads.relations
+        forms = [self.table.correlation(each, level) for level in levels for each in relations]
+        return np.transpose(forms).take(len(relations) * self.groups[0] + self.dyads.relation, 1)
+
+    @property
+    def crossed(self) -> np.ndarray:
+        return self.groups[0] != self.groups[1]
+
+    def kinship(self, components: str) -> list[np.ndarray]:
+        """Not linear predictors, but data: each dyad's kinship in each of these components."""
+        relations, place = self.dyads.relations, self.dyads.relation
+        return [np.array([each.kinship[c] for each in relations])[place] for c in components]
+
+    def parameter(self, key: Key, twin: int) -> np.ndarray:
+        """The parameter of the twin's own group."""
+        forms = [self.table.unit(key.within(level)) for level in self.frame.levels]
+        return np.transpose(forms).take(self.groups[twin], axis=1)
+
+    def of_margin(self, key: Key, twin: int) -> np.ndarray:
+        """A threshold or a log variance."""
+        found = self.parameter(key, twin)
+        if not self.frame.margin_by_zygosity:
+            return found
+        return found + self.parameter(replace(key, relation=MZ.name), twin) * self.dyads.related(MZ)
+
+    def moderator(self, component: str, twin: int) -> np.ndarray:
+        """The log of the factor on the twin's variance from that component."""
+        design = self.frame.moderation[component]
+        columns = design.matrix(self.dyads, twin) - self.frame.centres[component][:, None]
+        return self._linear(coefficient_keys(design, component=component), columns, twin)
+
+    def _linear(self, keys: Sequence[Key], columns: np.ndarray, twin: int) -> np.ndarray:
+        matrix = np.zeros((len(self.table), len(self.dyads)))
+        for key, column in zip(keys, columns, strict=True):
+            if (shared := self.table.place(key)) is not None:
+                matrix[shared] = column
+                continue
+            for i, level in enumerate(self.frame.levels):
+                matrix[self.table.place(key.within(level))] = column * (self.groups[twin] == i)
+        return matrix
+
+
+def coefficient_keys(
+    design: Design, trait: str | None = None, component: str | None = None
+) -> list[Key]:
+    """For each column of the design of a trait's mean, or of a component's moderation."""
+    slope = Kind.MODERATION if component else Kind.SLOPE
+    return [
+        Key(slope, component, trait, column) if column else Key(Kind.INTERCEPT, trait=trait)
+        for column in design.columns
+    ]
+
+
+def model_frame(spec: Spec, margin: Margin, dyads: Dyads) -> ModelFrame:
+    spec.require_resemblance()
+    moderation = {name.text: learn_design(terms, dyads) for name, terms in spec.moderation}
+    centres = {}
+    for component, design in moderation.items():
+        weight = dyads.present * dyads.weight
+        centres[component] = sum(design.matrix(dyads, t) @ weight[t] for t in (0, 1)) / weight.sum()
+    mean = learn_design(spec.regression, dyads)
+    categories = {name for design in moderation.values() for name in design.categories}
+    points = {
+        name: _points(dyads.covariates[name], dyads, name in categories)
+        for name in columns_of(spec.moderators)
+    }
+    revealed = any(_gives_relation(dyads.covariates[name], dyads) for name in spec.covariates())
+    frame = ModelFrame(spec, margin, dyads.relations, mean, moderation, centres, points, revealed)
+    if spec.group is None:
+        return frame
+    variable = dyads.covariates[spec.group]
+    grouping = variable.categorical(limits.GROUPS)
+    return replace(
+        frame,
+        crossed=_check_groups(spec, spec.group, grouping, dyads),
+        grouping=replace(grouping, values=np.empty((2, 0))),
+        stored_levels=tuple(np.unique(variable.values)),
+    )
+
+
+def _gives_relation(variable: Variable, dyads: Dyads) -> bool:
+    """Whether each value occurs in one relation only. Those of a measurement do so by chance."""
+    value, distinct = number_rows([variable.values.ravel()], variable.values.size)
+    if len(distinct) > min(limits.LEVELS, dyads.count.sum() / 4):
+        return False
+    relation = np.tile(dyads.relation, 2)
+    return bool((relation == relation[distinct][value]).all())
+
+
+def _points(variable: Variable, dyads: Dyads, as_levels: bool) -> list[tuple[str, float]]:
+    """Every level, or evenly spaced values over the middle 95% of the twins'."""
+    stored = np.unique(variable.values)
+    if as_levels or len(stored) <= _MODERATOR_POINTS:
+        return list(zip(variable.categorical().levels or (), stored, strict=True))
+    counts = (dyads.present * dyads.count).ravel()
+    low, high = quantiles(variable.values.ravel(), counts, np.array([0.025, 0.975]))
+    low, high = (low, high) if low < high else (stored[0], stored[-1])
+    digits = 2 - int(np.floor(np.log10(high - low)))
+    values = np.linspace(low, high, _MODERATOR_POINTS).round(digits)
+    return [(number_text(value), value) for value in values]
+
+
+def _check_groups(spec: Spec, name: Name, grouping: Variable, dyads: Dyads) -> bool:
+    """Whether some pairs span two groups. Only DZ pairs may, and only if there are just two."""
+    levels, (first, second) = grouping.levels or (), grouping.values
+    across = first != second
+    if (wrong := across & (dyads.related(MZ) | (len(levels) != 2))).any():
+        raise DataError(
+            f"co-twins are in different groups of `{name.text}` in {where(dyads.rows[0][wrong])}",
+            "Only DZ pairs can be, and only where there are two groups, as with `group: sex`.",
+            name.span,
+        )
+    for i, level in enumerate(levels):
+        for relation in dyads.relations:
+            if not (dyads.related(relation) & dyads.whole & ~across & (first == i)).any():
+                raise DataError(
+                    f"the group `{level}` has no {relation.name} pairs",
+                    "Each group needs MZ and DZ pairs. Merge it, or leave it out with `subset:`.",
+                    name.span,
+                )
+    if across.any() and spec.moderation:
+        raise spec.moderation[0][0].error(
+            "moderation cannot be joined with pairs that span two groups",
+            "Leave out the opposite-sex pairs, or make sex a moderator too.",
+        )
+    for term in spec.components if across.any() else ():
+        if str(term.effect) != "E" and any((each.lower or 0) < 0 for each in term.modifiers):
+            raise term.node.error(
+                "a share cannot go below 0 where pairs span two groups: they need its square root",
+                "Remove `lower()`, or leave out the opposite-sex pairs.",
+            )
+    return bool(across.any())

@@ -1,0 +1,168 @@
+"""A block of terms of the pseudo-likelihood: one kernel, its rows, and their weights.
+
+A dyad's log likelihood is a function of a few linear predictors. The optimiser gets its derivatives
+in those from the graph, and carries them through the linear map to the parameters. PyMC gets the
+same expression on vectors.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from twindsl.censoring.protocol import Weights
+from twindsl.families.dyads import Dyads
+from twindsl.families.influence import Influence
+from twindsl.model.covariance import Covariance, Tensor
+from twindsl.model.frame import ModelFrame
+from twindsl.model.margins.margin import Scale
+from twindsl.model.parameters import ParameterTable, Space
+from twindsl.numerics.graph.kernel import Kernel
+from twindsl.numerics.grouping import number_rows
+
+# Rows are evaluated this many at a time, so that the graph's temporaries stay in the cache.
+CHUNK = 4096
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Some dyads with each person's outcome `y` and each dyad's censoring weight, which is 0 if an
+    outcome is unknown. `age` is that at which a censored trait is taken.
+    """
+
+    dyads: Dyads
+    y: np.ndarray
+    weights: Weights
+    age: float | None = None
+
+
+@dataclass(frozen=True)
+class DyadLikelihood:
+    """log L of one dyad. The margin's linear predictors and data come before the covariance's.
+
+    Linear predictors that are equal in every dyad, such as the means of co-twins who share all
+    covariates, are passed once: `places` says which input each is.
+    """
+
+    margin: Callable[..., Tensor]
+    covariance: Covariance
+    margin_predictors: int
+    margin_data: int
+    places: tuple[int, ...]
+
+    def __call__(self, predictors: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
+        i, j = self.margin_predictors, self.margin_data
+        predictors = [predictors[place] for place in self.places]
+        rho, sds = self.covariance.expression(predictors[i:], data[j:])
+        return [self.margin(predictors[:i], data[:j], rho, sds)]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Dyads that differ in something, with their outcomes and total weights."""
+
+    dyads: Dyads
+    y: np.ndarray
+    weight: np.ndarray
+
+    def patterns(self, frame: ModelFrame) -> tuple[np.ndarray, np.ndarray]:
+        """A number for each cell, equal where cells differ only in `y`, and a cell of each."""
+        keys = [self.dyads.relation, self.dyads.whole, *frame.twin_patterns(self.dyads)]
+        return number_rows(keys, len(self.dyads))
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Σ weight × log L over `cells`. `design` has the shape (parameters, predictors, cells)."""
+
+    likelihood: DyadLikelihood
+    design: np.ndarray
+    data: np.ndarray
+    cells: Cells
+
+    @staticmethod
+    def of(frame: ModelFrame, table: ParameterTable, scale: Scale, cells: Cells) -> Terms:
+        predictors = frame.predictors(table, cells.dyads)
+        own, own_data = frame.margin.inputs(predictors, cells.y, scale)
+        shared, shared_data = frame.covariance.inputs(predictors)
+        design, places = distinct_predictors([*own, *shared])
+        likelihood = DyadLikelihood(
+            frame.margin.log_likelihood, frame.covariance, len(own), len(own_data), places
+        )
+        return Terms(likelihood, design, np.array([*own_data, *shared_data]), cells)
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        return compiled(self.likelihood, self.design.shape[1], len(self.data), 2)
+
+    def chunks(self, space: Space) -> Iterator[tuple[np.ndarray, ...]]:
+        """For a few cells at a time: their linear predictors' slopes in theta and their values at
+        a theta of 0, their data, and their weights.
+        """
+        for start in range(0, self.design.shape[2], CHUNK):
+            cut = slice(start, start + CHUNK)
+            slopes = np.tensordot(space.basis.T, self.design[..., cut], 1)
+            offset = np.tensordot(space.origin, self.design[..., cut], 1)
+            yield slopes, offset, self.data[:, cut], self.cells.weight[cut]
+
+    def by_cell(self, space: Space, theta: np.ndarray) -> np.ndarray:
+        """A row with each cell's log likelihood, and below it the scores: its gradient in theta."""
+        parts = []
+        for slopes, offset, data, _ in self.chunks(space):
+            rows = self.kernel(*(offset + np.tensordot(theta, slopes, 1)), *data)
+            scores = np.einsum("km,pkm->pm", rows[1 : 1 + len(offset)], slopes)
+            parts.append(np.vstack([rows[0], scores]))
+        return np.concatenate(parts, axis=1)
+
+
+@dataclass(frozen=True)
+class Collapsed:
+    """Observations as cells. Identical dyads share one, and those of weight 0 have none: `used`
+    holds the places of the others, and `cell` their cells.
+    """
+
+    observed: Observations
+    cells: Cells
+    used: np.ndarray
+    cell: np.ndarray
+
+    @staticmethod
+    def of(frame: ModelFrame, observed: Observations) -> Collapsed:
+        weights = observed.weights.values
+        used = np.flatnonzero(weights > 0)
+        known, y = observed.dyads.take(used), observed.y.take(used, axis=1)
+        person, _ = number_rows([frame.twin_patterns(known).ravel(), y.ravel()], y.size)
+        person = person.reshape(2, -1)
+        keys = [known.relation, known.whole, person.min(axis=0), person.max(axis=0)]
+        cell, example = number_rows(keys, len(used))
+        weight = np.bincount(cell, known.weight * weights[used])
+        return Collapsed(observed, Cells(known.take(example), y[:, example], weight), used, cell)
+
+    def influence(self, scores: np.ndarray, two_stage: bool) -> Influence:
+        """On the weighted total of the scores, given those of each cell."""
+        by_dyad = np.zeros((len(scores), len(self.observed.dyads)))
+        by_dyad[:, self.used] = scores[:, self.cell]
+        return self.observed.weights.influence(self.observed.dyads, by_dyad, two_stage)
+
+
+@cache
+def compiled(
+    expression: Callable[..., Sequence[Tensor]], predictors: int, data: int, order: int
+) -> Kernel:
+    """Data are inputs, so one kernel serves every age, replicate and trait of a shape."""
+    return Kernel(expression, predictors, data, order)
+
+
+def distinct_predictors(predictors: Sequence[np.ndarray]) -> tuple[np.ndarray, tuple[int, ...]]:
+    """The different ones stacked along the second axis, and the place of each among those."""
+    kept: list[np.ndarray] = []
+    places = []
+    for each in predictors:
+        place = next((i for i, other in enumerate(kept) if np.array_equal(each, other)), len(kept))
+        if place == len(kept):
+            kept.append(each)
+        places.append(place)
+    return np.stack(kept, axis=1), tuple(places)

@@ -1,0 +1,82 @@
+"""What every outcome type is. A new one is a subclass in `OUTCOME_TYPES`."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from twindsl.common.notices import Phrase, phrase
+from twindsl.errors import Span
+from twindsl.families.dyads import Dyads
+from twindsl.families.findings import Findings
+from twindsl.families.reading import Reading
+from twindsl.families.twins import Twins
+from twindsl.language import arguments
+from twindsl.language.declarations import Age
+from twindsl.language.syntax import Call, Name, Node
+from twindsl.model.margins.margin import Margin
+from twindsl.model.traits.features import extremes
+
+
+@dataclass(frozen=True)
+class FollowUpLine:
+    """What the text says of a censored trait's follow-up. `by` is the age of the risks."""
+
+    time: Age
+    status: Name
+    entry: Age | None
+    by: float | None
+    by_span: Span | None
+
+
+class Trait(ABC):
+    """`outcome: name = type(arguments)`, understood.
+
+    usage, positional, keywords: a correct example of the call, and the arguments that it takes.
+    margin: how the values come from the liability.
+    columns: those that it reads.
+    singles: whether twins without a co-twin are used.
+    follow_up: None unless the trait is censored.
+    expression: the arithmetic or the condition that makes the trait, if it is no plain column.
+    """
+
+    usage: ClassVar[str]
+    positional: ClassVar[tuple[str, ...]] = ("column",)
+    keywords: ClassVar[tuple[str, ...]] = ("singles",)
+    margin: ClassVar[Margin]
+    follow_up: FollowUpLine | None = None
+    expression: Node | None = None
+
+    def __init__(self, name: Name, call: Call) -> None:
+        self.name, self.call = name, call
+        given = arguments.bind(call, self.usage, self.positional, self.keywords)
+        self.columns = self.understand(given)
+        self.singles = (
+            arguments.flag(given["singles"]) if "singles" in given else not self.follow_up
+        )
+
+    def understand(self, given: Mapping[str, Node]) -> tuple[Name, ...]:
+        """Check the arguments and keep what they mean. Return the columns to read."""
+        return (arguments.column(given["column"]),)
+
+    @abstractmethod
+    def read(self, twins: Twins) -> Reading:
+        """The twins' values. A trait that is not censored must end up with `y`."""
+
+    def features(self, reading: Reading, count: np.ndarray) -> dict[str, np.ndarray]:
+        """What the twins left out are compared with the rest on. A feature is 1, 0, or NaN if it
+        is unknown, and its name ends the sentence "they are more often …".
+        """
+        return extremes(reading.values["y"], count, self.columns[0].text)
+
+    def finish(self, dyads: Dyads, findings: Findings) -> Dyads:
+        """For values that depend on which twins are analysed, as ranks do."""
+        return dyads
+
+    def transform_advice(self, dyads: Dyads, skewness: float) -> Phrase:
+        """What to fit instead, if a trait with a normal margin is far from normal."""
+        return phrase("fit_normal_scores", trait=str(self.columns[0]))

@@ -1,0 +1,208 @@
+"""The result of each analysis of one table."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from typing import TYPE_CHECKING, ClassVar, TypeVar
+
+from twindsl.analyses.records.single import (
+    CheckRecord,
+    CompareRecord,
+    CurveRecord,
+    DescribeRecord,
+    FitRecord,
+    ReportRecord,
+)
+from twindsl.common.keys import Kind
+from twindsl.common.writing import suffix_of
+from twindsl.results import ages, export, html, pages, plots
+from twindsl.results.comparison import compare_page
+from twindsl.results.document import Block
+from twindsl.results.export import Line, Sheet
+from twindsl.results.json_form import as_json
+from twindsl.results.plots import Subject
+from twindsl.results.repeats import model_warnings
+from twindsl.results.report import page as report
+from twindsl.results.result import Result
+from twindsl.results.text import as_text
+from twindsl.results.wording import sentences
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BY_AGE = ("risk", "casewise", "recurrence")
+_Fit = TypeVar("_Fit", bound=FitRecord)
+
+
+class _OneModel(Result[_Fit]):
+    _plots: ClassVar[tuple[str, ...]] = ("diagram", "forest", "moderation")
+
+    def _lines(self) -> list[Line]:
+        return [Line.of(row) for row in self._record.estimates]
+
+    def _usual_plot(self) -> str:
+        keys = [row.key for row in self._record.estimates]
+        if any(key.along for key in keys):
+            return "moderation"
+        return "forest" if any(key.kind is Kind.SHARE and key.level for key in keys) else "diagram"
+
+    def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
+        record = self._record
+        if record.naive:
+            columns = (("IPCW", record.estimates), ("naive (biased)", record.naive))
+            lines = [Line.of(row, model=name) for name, rows in columns for row in rows]
+        return Subject.of_fit(record, lines)
+
+
+class Fit(_OneModel[FitRecord]):
+    """One model's estimates, with standard errors and intervals. See `Result` for what it does."""
+
+    _kind = "fit"
+
+    def _page(self) -> list[Block]:
+        return pages.fit_page(self._record)
+
+
+class Demo(_OneModel[FitRecord]):
+    """A fit to a simulated register, beside the truth and the naive estimates."""
+
+    _kind = "demo"
+
+    def _page(self) -> list[Block]:
+        return pages.demo_page(self._record)
+
+
+class Posterior(_OneModel[FitRecord]):
+    """A posterior's medians, standard deviations and credible intervals. It holds no draws."""
+
+    _kind = "sample"
+
+    def _page(self) -> list[Block]:
+        if self._record.sampling is None:
+            raise ValueError("a posterior's record has `sampling`")
+        return pages.sample_page(self._record, self._record.sampling)
+
+
+class Check(Result[CheckRecord]):
+    """The resolved model, its parameters, and what the data hold. It has no estimates."""
+
+    _kind = "check"
+
+    def _page(self) -> list[Block]:
+        return pages.check_page(self._record)
+
+    def _lines(self) -> list[Line]:
+        return []
+
+
+class Comparison(Result[CompareRecord]):
+    """Several models on the same pairs and weights, with `best`, `models` and `tests`."""
+
+    _kind = "compare"
+    _plots = ("forest", "diagram")
+
+    @property
+    def best(self) -> str:
+        """The name of the model with the lowest criterion. The yardstick is no candidate."""
+        return self._record.best
+
+    @property
+    def models(self) -> pd.DataFrame:
+        """A row for each model. `criterion` is Takeuchi's, and `delta` its lag behind the best."""
+        keys = ("name", "converged", "parameters", "log_likelihood", "criterion", "delta", "aic")
+        models = map(as_json, self._record.models)
+        return export.as_frame([{key: model.get(key) for key in keys} for model in models])
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """A row for each scaled likelihood ratio test, of the model `reduced` within `full`."""
+        return export.as_frame([vars(test) for test in self._record.tests])
+
+    def _page(self) -> list[Block]:
+        return compare_page(self._record)
+
+    def _lines(self) -> list[Line]:
+        return [Line.of(row, model=m.name) for m in self._record.models for row in m.estimates]
+
+    def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
+        own = next(each for each in self._record.models if each.name == (model or self.best))
+        return Subject(self._record.header.outcome, self._level, own.name, own.estimates, lines)
+
+    def _sheet(self) -> Sheet:
+        own = sentences(model_warnings(self._record), warnings=True)
+        return Sheet(self._lines(), self._level, [*self.warnings, *own])
+
+
+class Curve(Result[CurveRecord]):
+    """Estimates by age. `band_lower` and `band_upper` hold at all ages simultaneously."""
+
+    _kind = "curve"
+    _plots = (*_BY_AGE, "components")
+
+    def _page(self) -> list[Block]:
+        return ages.curve_page(self._record)
+
+    def _lines(self) -> list[Line]:
+        return [
+            Line.of(row, model=e.model, age=e.age) for e in self._record.ages for row in e.estimates
+        ]
+
+    def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
+        record = self._record
+        return Subject.of_curves(
+            record.header, record.settings, record, str(lines[0].cells["model"])
+        )
+
+
+class Description(Result[DescribeRecord]):
+    """The data without a genetic model: pairs by status, and model-free estimates."""
+
+    _kind = "describe"
+    _plots = (*_BY_AGE, "censoring", "weights")
+
+    def _page(self) -> list[Block]:
+        return ages.describe_page(self._record)
+
+    def _lines(self) -> list[Line]:
+        return [
+            Line.of(row, age=entry.age) for entry in self._record.ages for row in entry.estimates
+        ]
+
+    def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
+        record, subject = self._record, super()._subject(kind, model, lines)
+        return replace(subject, model_free=record.ages, follow_up=record.endings.follow_up)
+
+
+class Report(_OneModel[ReportRecord]):
+    """The whole analysis. Its table of estimates is that of the model as it was written."""
+
+    _kind = "report"
+    _plots = tuple(plots.KINDS)
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write the page, or the table of `estimates`.
+
+        Parameters
+        ----------
+        path
+            It ends in `.html` for the page, and in `.csv`, `.xlsx`, `.md` or `.tex` for the table.
+        """
+        if suffix_of(path, [*report.SUFFIXES, *export.FORMATS]) in export.FORMATS:
+            super().export(path)
+        else:
+            self._write(path, html.as_file(report.report_page(self._record, pictures=True)))
+
+    def _repr_html_(self) -> str:
+        return html.as_fragment(report.report_page(self._record, pictures=True))
+
+    def _page(self) -> list[Block]:
+        return report.report_page(self._record)
+
+    def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
+        return report.subject_of(self._record, kind)
+
+
+def summary_text(result: Report) -> str:
+    """The finding and the warnings with which a report opens."""
+    return as_text(report.opening(result._record))

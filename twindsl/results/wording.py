@@ -1,0 +1,90 @@
+"""Notices as sentences, from the templates in `wording.toml`.
+
+A template is for `str.format`, with these further formats. A fact that is None prints as nothing.
+
+    if(text), unless(text)   the text, if the fact is (or is not) true, given and not empty
+    count(noun)              `1 pair`, `2,000 pairs`
+    exact(), percent()       a number with all its digits; a share
+    list(most)               the first few items, or one, in backticks
+    each(format)             all items in that format, with commas between
+    join(text), series(or)   all items with the text between; `a, b or c`
+"""
+
+from __future__ import annotations
+
+import string
+import tomllib
+from collections.abc import Iterable, Sequence
+from functools import cache
+from importlib import resources
+from typing import Any
+
+from twindsl.common.notices import Notice, Phrase
+from twindsl.errors import counted, listing
+from twindsl.language.syntax import number_text
+
+# It stands in place of a number that a report must not show.
+HIDDEN = Phrase("hidden", text="[hidden]")
+
+
+def worded(what: Phrase) -> str:
+    """The whole sentence. That of a notice says which model and ages it is of."""
+    if not isinstance(what, Notice) or not what.ages:
+        text = _filled(templates()[what.code], what) if what.text is None else what.text
+        return f"{what.model}: {text}" if isinstance(what, Notice) and what.model else text
+    ages = ", ".join(f"{age:g}" for age in what.ages)
+    place = f"{what.model}, age {ages}" if what.model else f"age {ages}"
+    last = f"at {max(what.ages):g}, " if what.varies else ""
+    return (
+        f"{title(what)} ({place}): {last}{_filled(templates()[what.code].partition(': ')[2], what)}"
+    )
+
+
+def title(notice: Notice) -> str:
+    return _filled(templates()[notice.code].partition(": ")[0], notice)
+
+
+def sentences(notices: Iterable[Notice], warnings: bool) -> list[str]:
+    """Those of the warnings, or else of the notes."""
+    return [worded(each) for each in notices if each.is_warning == warnings]
+
+
+def series(items: Sequence[str], word: str = "and") -> str:
+    return f" {word} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+@cache
+def templates() -> dict[str, str]:
+    return tomllib.loads(resources.files(__package__).joinpath("wording.toml").read_text("utf-8"))
+
+
+def _filled(template: str, what: Phrase) -> str:
+    return _Formatter().vformat(template, (), what.facts)
+
+
+class _Formatter(string.Formatter):
+    def format_field(self, value: Any, format_spec: str) -> str:
+        name, _, argument = format_spec.removesuffix(")").partition("(")
+        if name in ("if", "unless"):
+            holds = value is not None and (type(value) in (int, float) or bool(value))
+            return argument if holds == (name == "if") else ""
+        if value is None:
+            return ""
+        if isinstance(value, Phrase):
+            return worded(value) + (f" {argument}s" if name == "count" else "")
+        match name:
+            case "count":
+                return counted(value, argument)
+            case "exact":
+                return number_text(value)
+            case "percent":
+                return f"{value:.2%}" if 0 < value < 0.01 else f"{value:.1%}"
+            case "list":
+                return listing([value] if isinstance(value, str) else value, int(argument or 8))
+            case "each":
+                return ", ".join(self.format_field(each, argument) for each in value)
+            case "join":
+                return argument.join(self.format_field(each, "") for each in value)
+            case "series":
+                return series(value, argument)
+        return format(value, format_spec)
