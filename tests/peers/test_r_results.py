@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ACE, EVENT, est, row, shared
+from peers.agreement import assert_matches_mets, assert_matches_openmx, log_likelihood
+from support import ACE, EVENT, est, shared
 
 import twindsl
 
@@ -15,10 +16,6 @@ HEIGHT = 'pair: wide("1", "2"); zygosity: zygosity; outcome: y = continuous(cm)\
 WOMEN = 'subset: zygosity %in% c("MZFF", "DZFF")\n'
 # OpenMx stops when its gradient is small, which leaves the shares uncertain in the fourth decimal.
 OPENMX = 5e-4
-
-
-def log_likelihood(fit):
-    return fit.to_dict()["log_likelihood"]
 
 
 @pytest.fixture
@@ -38,9 +35,7 @@ def test_weights_and_known_weight_errors_match_mets(weights):
     text = f'{EVENT}{ACE}censoring ~ km(zyg, weights = "{weights}")'
     fit = twindsl.fit(text, shared("prt"), errors="known")
     # mets takes exp(-Nelson-Aalen) for G, which moves the third decimal.
-    for key, theirs in R[weights].items():
-        assert row(fit, *key.split())["est"] == pytest.approx(theirs["est"], abs=0.003)
-        assert row(fit, *key.split())["se"] == pytest.approx(theirs["se"], rel=0.02)
+    assert_matches_mets(fit, R[weights], estimates=0.003, errors=0.02)
 
 
 @pytest.mark.parametrize(("singles", "key"), [("", "bmi_all"), (", singles = false", "bmi_whole")])
@@ -94,12 +89,7 @@ def test_wide_file_matches_openmx(heights):
     ("key", "text"), [("groups", WOMEN + "group: cohort"), ("sexes", "group: sex")]
 )
 def test_groups_and_sex_limitation_match_openmx(heights, key, text):
-    fit, theirs = twindsl.fit(HEIGHT + text, heights), dict(R[key])
-    assert log_likelihood(fit) == pytest.approx(theirs.pop("log_likelihood"), abs=OPENMX)
-    if key == "sexes":
-        assert est(fit, "rg") == pytest.approx(theirs.pop("rg"), abs=OPENMX)
-    for group, shares in theirs.items():
-        assert {name: est(fit, name, group) for name in shares} == pytest.approx(shares, abs=OPENMX)
+    assert_matches_openmx(twindsl.fit(HEIGHT + text, heights), R[key], OPENMX)
 
 
 def test_sex_limitation_of_stuttering_matches_openmx():
@@ -121,7 +111,6 @@ def test_sex_limitation_of_stuttering_matches_openmx():
     ],
 )
 def test_moderation_and_ordinal_match_openmx(key, text):
-    data, theirs = shared("twinbmi"), dict(R[key])
+    data = shared("twinbmi")
     fit = twindsl.fit(BMI + text, data.assign(size=np.digitize(data["bmi"], [22, 25, 30])))
-    assert log_likelihood(fit) == pytest.approx(theirs.pop("log_likelihood"), abs=OPENMX)
-    assert {name: est(fit, name) for name in theirs} == pytest.approx(theirs, abs=OPENMX)
+    assert_matches_openmx(fit, R[key], OPENMX)
