@@ -1,142 +1,147 @@
-"""A PyTensor back end that calls NumPy directly, for whole graphs such as PyMC's.
+"""The linker, which turns a PyTensor graph into a list of NumPy calls.
 
 PyTensor's compilers take some twenty seconds over a model that then samples in ten, and its Python
-linker spends most of its time on checks. This one starts at once, and needs no compiler.
+linker spends most of its time on checks. This one starts at once, and needs no compiler. One check
+that it omits matters: where an axis turns out to have length 1 beside a longer one, it broadcasts
+as NumPy does, and PyTensor raises an error.
 """
 
-from __future__ import annotations
-
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import reduce
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
-import scipy.special
 from pytensor.compile.mode import Mode
 from pytensor.graph.basic import Constant
 from pytensor.graph.rewriting.db import RewriteDatabaseQuery
+from pytensor.graph.traversal import toposort
 from pytensor.link.basic import JITLinker
-from pytensor.tensor.elemwise import DimShuffle, Elemwise
-from pytensor.tensor.math import Dot, Sum
-from pytensor.tensor.shape import SpecifyShape
+from pytensor.tensor.elemwise import Elemwise
 
-Step = tuple[Callable[..., Any], tuple[int, ...], int]
-
-
-def numpy_function(scalar_op: Any) -> Callable[..., Any] | None:
-    """The NumPy or SciPy function that an elementwise operation names as its own."""
-    spec = getattr(scalar_op, "nfunc_spec", None)
-    module, _, name = spec[0].rpartition(".") if spec else ("", "", "")
-    return getattr(scipy.special if module == "scipy.special" else np, name, None)
+from twindsl.numerics.graph.operations import ARITHMETIC, Function, function_of
+from twindsl.numerics.graph.ops import Tensor
 
 
-def run_steps(steps: Sequence[Step], slots: list[Any]) -> None:
-    """Each step puts a function of some slots into another."""
-    with np.errstate(all="ignore"):
-        for function, arguments, target in steps:
-            match arguments:
-                case (first, second):
-                    slots[target] = function(slots[first], slots[second])
-                case (only,):
-                    slots[target] = function(slots[only])
-                case _:
-                    slots[target] = function(*[slots[i] for i in arguments])
+class Program:
+    """The function from `inputs` to `outputs`, with constants folded and repeated work merged.
+
+    Values lie in numbered slots, each in the type that PyTensor gives it, and a step puts a
+    function of some slots into another. What cannot be linked raises `NotImplementedError` here.
+    """
+
+    def __init__(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> None:
+        self._inputs = len(inputs)
+        self._slots: list[Any] = [None] * len(inputs)
+        self._constants: dict[Any, int] = {}
+        self._calls: dict[tuple[Function, tuple[int, ...]], int] = {}
+        slot_of = {variable: i for i, variable in enumerate(inputs)}
+
+        def slot(variable: Tensor) -> int:
+            if variable not in slot_of and not isinstance(variable, Constant):
+                raise NotImplementedError(f"{variable} is neither an input nor a constant")
+            return slot_of[variable] if variable in slot_of else self._constant(variable.data)
+
+        with np.errstate(all="ignore"):
+            for node in toposort(outputs):
+                results = self._link(node, [slot(variable) for variable in node.inputs])
+                slot_of.update(zip(node.outputs, results, strict=True))
+        self._outputs = [slot(variable) for variable in outputs]
+        self._steps = self._schedule()
+
+    def __call__(self, *inputs: Any) -> list[Any]:
+        """The results may share memory with each other, the inputs and the constants."""
+        if len(inputs) != self._inputs:
+            raise TypeError(f"the graph has {self._inputs} inputs, not {len(inputs)}")
+        slots = [*inputs, *self._slots[len(inputs) :]]
+        with np.errstate(all="ignore"):
+            for function, arguments, target in self._steps:
+                match arguments:
+                    case (first, second):
+                        slots[target] = function(slots[first], slots[second])
+                    case (only,):
+                        slots[target] = function(slots[only])
+                    case _:
+                        slots[target] = function(*[slots[i] for i in arguments])
+        return [slots[i] for i in self._outputs]
+
+    def _link(self, node: Any, operands: list[int]) -> list[int]:
+        """Add a node's calls, and return the slots of its results."""
+        function = function_of(node)
+        if len(node.outputs) > 1:
+            results = self._call(function, *operands)
+            return [self._call(itemgetter(i), results) for i in range(len(node.outputs))]
+        if not isinstance(node.op, Elemwise):
+            return [self._call(function, *operands)]
+        if function in ARITHMETIC.values():
+            dtype = node.outputs[0].dtype
+            for i, variable in enumerate(node.inputs):
+                if variable.dtype != dtype:
+                    operands[i] = self._elementwise(np.dtype(dtype).type, operands[i])
+        if isinstance(function, np.ufunc) and function.nin == 2:
+            # Many terms go two at a time, since NumPy would write its result into a third.
+            return [reduce(lambda left, right: self._elementwise(function, left, right), operands)]
+        return [self._elementwise(function, *operands)]
+
+    def _elementwise(self, function: Function, *arguments: int) -> int:
+        """The slot of the result, which is computed at once if the arguments are constants."""
+        values = [self._slots[slot] for slot in arguments]
+        if any(value is None for value in values):
+            return self._call(function, *arguments)
+        result = function(*map(np.atleast_1d, values))
+        return self._constant(result.reshape(np.broadcast(*values).shape))
+
+    def _call(self, function: Function, *arguments: int) -> int:
+        return self._slot(self._calls, (function, arguments), None)
+
+    def _constant(self, value: Any) -> int:
+        """Arrays are told apart by their types and bytes, since 1 == 1.0 and 0.0 == -0.0."""
+        is_array = isinstance(value, np.ndarray)
+        key = (value.dtype, value.shape, value.tobytes()) if is_array else id(value)
+        return self._slot(self._constants, key, value)
+
+    def _slot(self, known: dict[Any, int], key: Any, value: Any) -> int:
+        if key not in known:
+            known[key] = len(self._slots)
+            self._slots.append(value)
+        return known[key]
+
+    def _schedule(self) -> list[tuple[Function, tuple[int, ...], int]]:
+        """The calls that the outputs need, found from the last to the first.
+
+        A result borrows the slot of one that is made only after its own last use, so that the
+        arrays in use stay few enough for the cache.
+        """
+        computed = set(self._calls.values())
+        place = {slot: slot for slot in self._outputs}
+        steps, spare = [], []
+        for (function, arguments), target in reversed(self._calls.items()):
+            if target in place:
+                spare.append(place[target])
+                for slot in arguments:
+                    if slot not in place:
+                        place[slot] = spare.pop() if spare and slot in computed else slot
+                steps.append((function, tuple(place[slot] for slot in arguments), place[target]))
+        return steps[::-1]
 
 
-class NumpyLinker(JITLinker):
-    def fgraph_convert(self, fgraph: Any, storage_map: Any = None, **context: Any) -> Any:
-        place = {variable: i for i, variable in enumerate(fgraph.inputs)}
-        slots: list[Any] = [None] * len(place)
-        steps: list[Step] = []
+class _NumpyLinker(JITLinker):
+    def fgraph_convert(self, fgraph: Any, **context: Any) -> Program:
+        return Program(fgraph.inputs, fgraph.outputs)
 
-        def slot(variable: Any) -> int:
-            if variable not in place:
-                place[variable] = len(slots)
-                slots.append(variable.data if isinstance(variable, Constant) else None)
-            return place[variable]
-
-        for node in fgraph.toposort():
-            arguments = tuple(map(slot, node.inputs))
-            function = _direct(node)
-            if function is not None:
-                if isinstance(function, np.ufunc) and function.nin == 2:
-                    # A sum or product of many terms, two at a time.
-                    while len(arguments) > 2:
-                        steps.append((function, arguments[:2], slot(node.outputs[0])))
-                        arguments = (slot(node.outputs[0]), *arguments[2:])
-                steps.append((function, arguments, slot(node.outputs[0])))
-            elif len(node.outputs) == 1:
-                steps.append((_performed(node), arguments, slot(node.outputs[0])))
-            else:
-                steps.append((_performed(node), arguments, slot(node)))
-                steps += [
-                    (lambda all_, i=i: all_[i], (slot(node),), slot(v))
-                    for i, v in enumerate(node.outputs)
-                ]  # type: ignore[misc]
-        outputs = [(slot(v), getattr(v.type, "dtype", None)) for v in fgraph.outputs]
-
-        def evaluate(*inputs: Any) -> list[Any]:
-            values = [*inputs, *slots[len(inputs) :]]
-            run_steps(steps, values)
-            return [np.array(values[i], dtype) if dtype else values[i] for i, dtype in outputs]
-
-        return evaluate
-
-    def jit_compile(self, function: Any) -> Any:
-        return function
+    def jit_compile(self, program: Program) -> Function:
+        """PyTensor's callers expect arrays that they may change."""
+        numeric = (np.ndarray, np.generic)
+        return lambda *x: [np.array(y) if isinstance(y, numeric) else y for y in program(*x)]
 
     def create_thunk_inputs(self, storage_map: Any) -> list[Any]:
         return [storage_map[variable] for variable in self.fgraph.inputs]
 
 
-def _direct(node: Any) -> Callable[..., Any] | None:
-    op = node.op
-    if isinstance(op, DimShuffle):
-        index = tuple(None if axis == "x" else slice(None) for axis in op.new_order)
-        kept = tuple(0 if axis in op.drop else slice(None) for axis in range(node.inputs[0].ndim))
-        order = tuple(np.argsort(np.argsort(op.shuffle)).tolist())
-        if op.drop or order != tuple(sorted(order)):
-            return lambda x: x[kept].transpose(order)[index]
-        return lambda x: x[index]
-    if isinstance(op, SpecifyShape):
-        return lambda x, *shape: x
-    if isinstance(op, Dot):
-        return np.dot
-    if isinstance(op, Sum) and node.inputs[0].dtype == "float64":
-        return lambda x: np.add.reduce(x, axis=op.axis)
-    # NumPy would compute with small integers in a narrow type, where PyTensor widens them.
-    wide = any(getattr(v.type, "dtype", "") == "float64" for v in node.inputs)
-    wide = wide or all(getattr(v.type, "dtype", "") == "bool" for v in node.outputs)
-    if not isinstance(op, Elemwise) or not wide or len(node.outputs) > 1:
-        return None
-    kind = type(op.scalar_op).__name__
-    if kind == "Softplus":
-        return lambda x: np.logaddexp(0.0, x)
-    if kind == "Second":
-        return lambda shape, x: x + np.zeros(shape.shape, x.dtype)
-    return numpy_function(op.scalar_op)
-
-
-def _performed(node: Any) -> Callable[..., Any]:
-    """The operation's own Python implementation."""
-    node.op.prepare_node(node, None, None, "py")
-    perform, size = node.op.perform, len(node.outputs)
-    arrays = [hasattr(variable.type, "broadcastable") for variable in node.inputs]
-
-    def function(*inputs: Any) -> Any:
-        results: list[list[Any]] = [[None] for _ in range(size)]
-        perform(
-            node,
-            [np.asarray(x) if array else x for x, array in zip(inputs, arrays, strict=True)],
-            results,
-        )
-        return results[0][0] if size == 1 else [result[0] for result in results]
-
-    return function
-
-
 def numpy_mode() -> Mode:
+    """The mode in which `pytensor.function`, and so PyMC, uses this linker."""
     rewrites = RewriteDatabaseQuery(
         include=["fast_compile", "canonicalize", "stabilize"],
         exclude=["cxx_only", "BlasOpt", "fusion", "inplace"],
     )
-    return Mode(NumpyLinker(), rewrites)
+    return Mode(_NumpyLinker(), rewrites)
