@@ -1,7 +1,5 @@
 """The errors that a user can cause, and the places in model text that they point at."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The bootstrap of families, with the censoring model fitted anew each time."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """The resolved model and the checks of the data, with no fit."""
 
-from __future__ import annotations
-
 from twindsl.analyses.records.parts import finite
 from twindsl.analyses.records.single import CheckRecord, ParameterRow
 from twindsl.analyses.study import Study

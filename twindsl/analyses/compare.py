@@ -1,7 +1,5 @@
 """Several models on the same pairs and weights, ranked and tested."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Every measure over a grid of ages."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence

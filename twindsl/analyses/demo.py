@@ -1,7 +1,5 @@
 """The main job, on a simulated register whose truth is known."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the data say without a genetic model."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """One fit: from a study to its estimates and everything that is said of them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """The censoring curves and the weights, too coarse to hold any twin's own value."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

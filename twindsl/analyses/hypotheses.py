@@ -1,7 +1,5 @@
 """The tests of a comparison: between its models, and those that a model itself calls for."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial

@@ -1,7 +1,5 @@
 """Risk, concordance and moments as weighted means, with no genetic model."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 

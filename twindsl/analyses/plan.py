@@ -1,7 +1,5 @@
 """A model with its outcome type and censoring model understood, and its defaults filled in."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from twindsl.censoring.fit import HAZARD_MODELS

@@ -1,7 +1,5 @@
 """What a study could show: one design, simulated and fitted many times."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence

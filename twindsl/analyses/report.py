@@ -1,7 +1,5 @@
 """Every analysis of one model in one record. A part that fails leaves its reason."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 import platform

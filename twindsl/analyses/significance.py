@@ -1,7 +1,5 @@
 """The test against 0 of each estimate for which that means something, and its adjustment."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A trait in some dyads, and the outcomes and weights that they give at an age."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,7 +1,5 @@
 """From the stages' own values to the parts of a record."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """`curve` and `describe`."""
 
-from __future__ import annotations
-
 from typing import Unpack
 
 from twindsl.api.model import Model

@@ -1,7 +1,5 @@
 """`batch`."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing

@@ -1,7 +1,5 @@
 """`load`."""
 
-from __future__ import annotations
-
 import os
 
 from twindsl.analyses.records.single import CompareRecord, CurveRecord, DescribeRecord, FitRecord

@@ -1,7 +1,5 @@
 """The arguments that the public functions share: their types, their help and their checks."""
 
-from __future__ import annotations
-
 import inspect
 import math
 import os

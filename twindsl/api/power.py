@@ -1,7 +1,5 @@
 """`power`."""
 
-from __future__ import annotations
-
 from typing import Unpack
 
 from twindsl.api.options import FitOptions, read_options, with_keywords

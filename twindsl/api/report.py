@@ -1,7 +1,5 @@
 """`report`."""
 
-from __future__ import annotations
-
 import os
 from typing import Unpack
 

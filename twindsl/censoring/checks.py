@@ -1,7 +1,5 @@
 """Whether the weights can be trusted."""
 
-from __future__ import annotations
-
 from decimal import ROUND_DOWN, Context
 from functools import cached_property
 

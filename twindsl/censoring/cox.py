@@ -1,7 +1,5 @@
 """Cox's proportional hazards in strata, with Efron's rule for ties."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from twindsl.censoring.protocol import Coefficient, Exposure, Spells

@@ -1,7 +1,5 @@
 """State weights for pairs that enter the register late."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from twindsl.censoring.protocol import BOTH_AT_RISK, FollowUp, Hazard, Spells, Weights

@@ -1,7 +1,5 @@
 """A censoring model fitted to the follow-up."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

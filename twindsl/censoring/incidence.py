@@ -1,7 +1,5 @@
 """The Aalen-Johansen risk of a twin, with errors that allow for co-twins' dependence."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

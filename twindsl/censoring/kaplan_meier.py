@@ -1,7 +1,5 @@
 """Kaplan-Meier in strata."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from twindsl.censoring.protocol import BOTH_AT_RISK, Exposure, Hazard, Spells

@@ -1,7 +1,5 @@
 """What the Weibull and Cox models share: their strata, their covariates and their fitting."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 

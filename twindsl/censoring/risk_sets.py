@@ -1,7 +1,5 @@
 """Sums over risk sets and over spells, by one sort and cumulative sums: O(n log n)."""
 
-from __future__ import annotations
-
 import numpy as np
 
 

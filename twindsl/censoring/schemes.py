@@ -1,7 +1,5 @@
 """The three kinds of weight."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Cutting the follow-up into spells: one for each twin, or one for each state of a pair."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

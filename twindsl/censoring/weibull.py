@@ -1,7 +1,5 @@
 """Weibull proportional hazards, with a shape and a scale for each stratum."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from twindsl.censoring.protocol import Coefficient, Exposure, Spells

@@ -1,7 +1,5 @@
 """Ctrl-C and worker processes. A terminal sends it to them all, and only the parent acts on it."""
 
-from __future__ import annotations
-
 import os
 import signal
 import threading

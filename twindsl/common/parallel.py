@@ -5,8 +5,6 @@ then do not depend on who runs them. Tasks are taken from their sequence only sh
 run, so a sequence may make large ones on demand.
 """
 
-from __future__ import annotations
-
 import logging
 import os
 import pickle

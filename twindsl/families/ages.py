@@ -1,7 +1,5 @@
 """Ages, from a column or from two columns of dates."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

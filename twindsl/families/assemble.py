@@ -1,7 +1,5 @@
 """From a table to checked dyads, with every row that is left out counted by its reason."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 

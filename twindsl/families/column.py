@@ -1,7 +1,5 @@
 """One column of the data, with a value for each twin, read as numbers or as labels."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence

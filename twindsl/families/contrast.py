@@ -1,7 +1,5 @@
 """Whether something is more common in one group of twins than in another."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Covariate terms as numeric columns, in one encoding that is learnt on both twins."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence

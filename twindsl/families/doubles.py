@@ -1,7 +1,5 @@
 """Double-entered files, in which each pair stands twice and the errors are too small by √2."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import gammaln
 

@@ -1,7 +1,5 @@
 """What reading the people has to tell: its notices, and every problem rather than the first."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field

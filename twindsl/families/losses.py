@@ -4,8 +4,6 @@ The twins who lack a column are compared with those who have it, one column afte
 twins finally used would be the wrong yardstick: one column's harm would be blamed on the next.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Which twins are lost for want of which column, and which twins to compare them with."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

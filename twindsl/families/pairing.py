@@ -1,7 +1,5 @@
 """Which twins belong together."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
 

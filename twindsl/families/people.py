@@ -1,7 +1,5 @@
 """What is known of each person, before any is left out for a missing value."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 

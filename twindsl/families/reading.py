@@ -1,7 +1,5 @@
 """What this stage asks of a trait, and what it gets."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Protocol

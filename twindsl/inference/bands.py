@@ -1,7 +1,5 @@
 """Statements about a whole curve, from the joint influence of its points."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import ndtr, ndtri
 

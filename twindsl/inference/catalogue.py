@@ -1,7 +1,5 @@
 """Everything that a fit reports, in the order of the output."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """What an estimate has to warn of: bounds, parameters without meaning, and missing ends."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 

@@ -1,7 +1,5 @@
 """An end of a profile interval, and the limit of the likelihood ratio there."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 

@@ -1,7 +1,5 @@
 """Each reported quantity with its error and its interval."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace

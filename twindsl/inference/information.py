@@ -1,7 +1,5 @@
 """The expected information, which stands in where the observed one cannot be trusted."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.linalg import eigh
 

@@ -1,7 +1,5 @@
 """The scaled likelihood ratio test of one model within another."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

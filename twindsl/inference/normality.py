@@ -4,8 +4,6 @@ Each warns only of what is both beyond chance, at about 0.3% for a normal trait,
 matter.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -5,8 +5,6 @@ scaled ratio is within its limit. Every point that one search finds is a start f
 a check on them: no end may stop short of a point that is known to lie within its limit.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial

@@ -1,7 +1,5 @@
 """What is reported, as functions of the parameters."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol

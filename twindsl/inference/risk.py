@@ -1,7 +1,5 @@
 """Risk, concordance and the measures built on them, averaged over the cohort's covariates."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial

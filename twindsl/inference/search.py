@@ -4,8 +4,6 @@ A plain model has one. Sex limitation and moderation can have several: with a sh
 and with a moderator's slope mild or steep. Those places are visited one by one.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator

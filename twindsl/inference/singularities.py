@@ -5,8 +5,6 @@
 - Opposite-sex pairs depend on the square root of a share, whose slope at 0 is infinite: a cusp.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A maximum of the pseudo-likelihood, with its information and its sandwich variance."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Iterator
 from dataclasses import dataclass

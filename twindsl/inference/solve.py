@@ -1,7 +1,5 @@
 """The maximum of the pseudo-likelihood, or the reason that there is none to report."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

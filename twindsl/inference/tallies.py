@@ -1,7 +1,5 @@
 """The pairs by their outcomes, and the warning that few are concordant."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The points of the likelihood that the searches for intervals have come to."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from twindsl.inference.quantities import Block

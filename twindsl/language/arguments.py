@@ -1,7 +1,5 @@
 """Reading the arguments of a call as columns, numbers and codes."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The `censoring ~` line."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 

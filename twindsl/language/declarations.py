@@ -1,7 +1,5 @@
 """The declarations that say how the data are laid out."""
 
-from __future__ import annotations
-
 import itertools
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Arithmetic on a syntax tree. The caller supplies the numbers and the functions."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Checks on components, correlations, labels and defined names."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

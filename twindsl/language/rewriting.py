@@ -1,7 +1,5 @@
 """Variants of a model: other components, other margins, another censoring model."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 from twindsl.errors import ModelError

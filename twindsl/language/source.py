@@ -1,7 +1,5 @@
 """Model text from a string or a file."""
 
-from __future__ import annotations
-
 import codecs
 import os
 from pathlib import Path

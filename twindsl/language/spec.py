@@ -1,7 +1,5 @@
 """What a model's statements mean, as far as that can be told without data."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 

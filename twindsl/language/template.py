@@ -4,8 +4,6 @@ The text is parsed once, and values go into the leaves of its tree. No value is 
 can add a term or a statement, whatever it holds.
 """
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterator, Mapping

@@ -1,7 +1,5 @@
 """The terms on the right of `=~`, `~~` and `~`: what each is, and its modifiers."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal

@@ -6,8 +6,6 @@ from a component may exceed that at the moderators' mean by more than a large fa
 the share at the mean is 0 to three decimals.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

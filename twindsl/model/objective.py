@@ -1,7 +1,5 @@
 """The weighted pseudo-likelihood, as a sum of blocks of terms with one parameter table."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property

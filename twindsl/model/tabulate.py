@@ -1,7 +1,5 @@
 """Every statement of the model as rows and restrictions of the parameter table."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace

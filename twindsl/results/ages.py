@@ -1,7 +1,5 @@
 """The pages with estimates by age: `curve` and `describe`."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The page of a comparison of models."""
 
-from __future__ import annotations
-
 from twindsl.analyses.records.single import CompareRecord, ModelTest, Ranking
 from twindsl.common.keys import COMPONENT_KINDS, Kind
 from twindsl.results import numbers, sections

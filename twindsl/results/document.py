@@ -1,7 +1,5 @@
 """A page as a list of blocks, which every output format renders. All content is plain text."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """A page as HTML: a fragment for a notebook, or a whole file that needs nothing else."""
 
-from __future__ import annotations
-
 import base64
 import html
 import re

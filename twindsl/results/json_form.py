@@ -4,8 +4,6 @@ Two fields bring more keys than their own. `notices` brings `notes` and `warning
 alone, and `key` brings `name` and `group`.
 """
 
-from __future__ import annotations
-
 import typing
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import is_dataclass

@@ -1,7 +1,5 @@
 """What `batch` and `power` return."""
 
-from __future__ import annotations
-
 from collections import Counter
 
 from twindsl.analyses.records.many import BatchRecord, PowerRecord, PowerRow, TraitRecord

@@ -1,7 +1,5 @@
 """The pages of one model."""
 
-from __future__ import annotations
-
 from twindsl.analyses.records.parts import Header
 from twindsl.analyses.records.single import CheckRecord, FitRecord, SamplerRun
 from twindsl.errors import counted

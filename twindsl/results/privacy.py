@@ -1,7 +1,5 @@
 """What a record loses before it leaves the analyst's machine. Types decide, never names."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence

@@ -1,7 +1,5 @@
 """Saying each thing once, where a result holds many fits."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A result as a JSON file that later releases can read."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import os

@@ -1,7 +1,5 @@
 """The sections that the pages of different analyses share."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 

@@ -5,8 +5,6 @@ run. The CSV file is a view of it: added to as traits finish, and written anew o
 the end. Whenever a run is cut off, the worst left behind is a part of a line in that view.
 """
 
-from __future__ import annotations
-
 import csv
 import hashlib
 import io

@@ -4,8 +4,6 @@ This is the one place that takes names apart, since such a file holds nothing el
 bears only on how that file's numbers are laid out.
 """
 
-from __future__ import annotations
-
 import re
 from typing import Any
 

@@ -10,8 +10,6 @@ A template is for `str.format`, with these further formats. A fact that is None 
     join(text), series(or)   all items with the text between; `a, b or c`
 """
 
-from __future__ import annotations
-
 import string
 import tomllib
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,5 @@
 """Reading the columns of all traits at once, and handing each trait its own."""
 
-from __future__ import annotations
-
 import hashlib
 import re
 from bisect import bisect_left

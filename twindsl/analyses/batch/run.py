@@ -1,7 +1,5 @@
 """Fitting each trait, and putting the results together."""
 
-from __future__ import annotations
-
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace

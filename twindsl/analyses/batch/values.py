@@ -1,7 +1,5 @@
 """What `each` asks for: values written out, listed in a file, or matched among the columns."""
 
-from __future__ import annotations
-
 import codecs
 import math
 import os

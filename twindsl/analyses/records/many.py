@@ -1,7 +1,5 @@
 """The records of many fits: a batch of traits, and the power of a design."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The parts that the records of different analyses share."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The records of the analyses of one model on one table."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 

@@ -5,8 +5,6 @@ The liability L has variance 1. A twin is a case if x = L + Φ⁻¹(risk) > 0, a
 Censoring has the cumulative hazard (e^-4.5 t)^ν.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

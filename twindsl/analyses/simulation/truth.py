@@ -1,7 +1,5 @@
 """The true values of a scenario, and the model text that estimates them."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

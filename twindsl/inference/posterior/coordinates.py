@@ -3,8 +3,6 @@
 They bear on how fast it mixes, and not on the distribution, since the Jacobian is allowed for.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

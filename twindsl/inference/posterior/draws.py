@@ -3,8 +3,6 @@
 PyMC 5 returns an `InferenceData` and PyMC 6 a `DataTree`; only `with_quantities` knows of that.
 """
 
-from __future__ import annotations
-
 import logging
 import os
 import sys

@@ -1,7 +1,5 @@
 """The `pm.Model`: the prior, the likelihood's own expression, and its calibration."""
 
-from __future__ import annotations
-
 import operator
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce

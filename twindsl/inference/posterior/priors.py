@@ -4,8 +4,6 @@ Every factor is a function of the table's parameters, and none is normalised ove
 leaves. So the prior depends neither on their order nor on which of them the equalities leave free.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt

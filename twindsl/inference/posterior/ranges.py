@@ -3,8 +3,6 @@
 The variables must have no units, and a like scale.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce

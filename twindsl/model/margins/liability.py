@@ -1,7 +1,5 @@
 """The liability threshold model, which binary and censored outcomes share."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A measured trait: the classical polygenic model."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """The liability threshold model for ordered levels."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

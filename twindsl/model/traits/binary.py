@@ -1,7 +1,5 @@
 """`binary(column)` and `binary(condition)`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

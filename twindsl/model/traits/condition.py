@@ -1,7 +1,5 @@
 """The condition that makes a twin a case, as in `binary(bmi > 30)`."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 

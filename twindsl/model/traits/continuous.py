@@ -1,7 +1,5 @@
 """`continuous(expression)`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """`event(time, status, cause = 2, censored = 0, by = 95)`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The arithmetic that makes a continuous trait, as in `continuous(weight / height^2)`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import partial
 

@@ -1,7 +1,5 @@
 """`ordinal(column, levels = c(…))`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

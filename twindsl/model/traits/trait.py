@@ -1,7 +1,5 @@
 """What every outcome type is. A new one is a subclass in `OUTCOME_TYPES`."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Steps of an outcome's arithmetic that give no finite number, such as the log of 0."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The normal CDFs that PyTensor lacks, with derivatives of any order from closed forms."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The path diagram of a pair."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes

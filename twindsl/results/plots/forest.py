@@ -1,7 +1,5 @@
 """Estimates with their intervals, a line for each model, group or trait."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes

@@ -1,7 +1,5 @@
 """The shares of variance, by age or along a moderator."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from matplotlib.axes import Axes

@@ -1,7 +1,5 @@
 """What all plots share. Series differ in line and marker as well as in colour, for grey print."""
 
-from __future__ import annotations
-
 import io
 import math
 import textwrap

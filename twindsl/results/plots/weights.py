@@ -1,7 +1,5 @@
 """The censoring curve, and the weights that it gives."""
 
-from __future__ import annotations
-
 import itertools
 from typing import Any
 

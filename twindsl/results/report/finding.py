@@ -1,7 +1,5 @@
 """The finding in plain words."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 

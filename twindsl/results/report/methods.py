@@ -1,7 +1,5 @@
 """A methods paragraph that follows the model and the options used."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from twindsl.analyses.records.single import ReportRecord

@@ -1,7 +1,5 @@
 """The report's sections in order. One that could not be computed says why."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 
