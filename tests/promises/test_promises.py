@@ -14,6 +14,8 @@ NAMES = sorted(path.name.removesuffix(".json.gz") for path in released.FOLDER.gl
 VARYING = ("version", "versions")
 # A search for an interval's end stops within 2e-4 of it, at a place that rounding can move.
 TOLERANCE = 5e-4
+# What was released wrong, and what it is now. The singular gave away that a hidden count was 1.
+CORRECTED = {"[hidden] censoring age,": "[hidden] censoring ages,"}
 
 
 def differences(old, new, place="", values=True):
@@ -34,6 +36,8 @@ def differences(old, new, place="", values=True):
 def is_same(old, new):
     if isinstance(old, float) and isinstance(new, float):
         return math.isclose(old, new, rel_tol=TOLERANCE, abs_tol=TOLERANCE / 100)
+    for wrong, right in CORRECTED.items():
+        old = old.replace(wrong, right) if isinstance(old, str) else old
     return type(old) is type(new) and old == new
 
 

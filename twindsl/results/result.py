@@ -40,7 +40,7 @@ class Result(ABC, Generic[_Record]):
     Examples
     --------
     >>> result = twindsl.fit("ace.twin", "register.csv")
-    >>> result.estimates.query("name == 'H2'")
+    >>> heritability = result.estimates.query("name == 'H2'")
     >>> result.export("table.tex")
     """
 
