@@ -9,8 +9,8 @@ import pytest
 from support import ACE, EVENT, row
 
 import twindsl
-from twindsl.results.cells import spreadsheet_safe
 from twindsl.results.document import Paragraph
+from twindsl.results.export import spreadsheet_safe
 from twindsl.results.text import as_text
 
 

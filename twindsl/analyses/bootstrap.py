@@ -1,12 +1,12 @@
 """The bootstrap of families, with the censoring model fitted anew each time."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from twindsl.analyses.study import Study
 from twindsl.common.notices import Notice, warning
+from twindsl.common.parallel import Workers
 from twindsl.common.settings import Settings
 from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.inference.catalogue import catalogue
@@ -16,22 +16,13 @@ from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import build_objective
 
 
-@dataclass(frozen=True)
-class _Shared:
-    study: Study
-    frame: ModelFrame
-    age: float | None
-    at: Mapping[str, object]
-    seed: int
-
-
 def bootstrap(
     study: Study, frame: ModelFrame, age: float | None, found: list[Estimate], settings: Settings
 ) -> tuple[list[Estimate], list[Notice]]:
     """The estimates with the replicates' standard deviations and percentiles, and any warning."""
     # In the order of their content, the pairs give the same draws however the file was sorted.
     dyads = study.dyads.take(np.lexsort(study.dyads.content_keys()))
-    shared = _Shared(replace(study, dyads=dyads), frame, age, settings.at, settings.seed)
+    shared = replace(study, dyads=dyads), frame, age, replace(settings, workers=Workers())
     results = settings.workers.map(_replicate, shared, range(settings.replicates), "Bootstrap")
     draws = np.array([r for r in results if r is not None and len(r) == len(found)])
     failed = settings.replicates - len(draws)
@@ -58,13 +49,15 @@ def bootstrap(
     return estimates, warnings
 
 
-def _replicate(shared: _Shared, number: int) -> np.ndarray | None:
-    dyads = shared.study.dyads.resampled(np.random.default_rng([shared.seed, number]))
+def _replicate(
+    shared: tuple[Study, ModelFrame, float | None, Settings], number: int
+) -> np.ndarray | None:
+    study, frame, age, settings = shared
+    dyads = study.dyads.resampled(np.random.default_rng([settings.seed, number]))
     try:
-        observed = replace(shared.study, dyads=dyads).weigh(shared.age)
-        objective = build_objective(shared.frame, [observed])
+        objective = build_objective(frame, [replace(study, dyads=dyads).weigh(age)])
         parameters = solve(objective).parameters[:, None]
-        blocks = catalogue(objective, dyads, shared.at)
+        blocks = catalogue(objective, dyads, settings.at)
     except TwinDSLError:
         return None
     return np.concatenate([block.values(parameters)[:, 0] for block in blocks])

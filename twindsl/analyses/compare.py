@@ -48,9 +48,8 @@ def _difference(first: Study, seen: Observations, other: Study) -> str | None:
     observed = other.observe()
     if type(first.trait) is not type(other.trait) or not np.array_equal(seen.y, observed.y):
         return "their outcomes differ"
-    if not np.allclose(
-        a.weight * seen.weights.values, b.weight * observed.weights.values, rtol=1e-9
-    ):
+    weights = a.weight * seen.weights.values
+    if not np.allclose(weights, b.weight * observed.weights.values, rtol=1e-9):
         return "their weights differ"
     return None
 
@@ -105,9 +104,8 @@ def compare_record(study: Study, specs: Mapping[str, Spec], settings: Settings) 
     notices = [*study.notices(observed), *model_notes(study, lead.frame, settings.at)]
     notices += [*fits[best].data_warnings(), *notes]
     verdict = _verdict(best, candidates, between, 1 - settings.level)
-    return CompareRecord(
-        models, tests, best, verdict, notices, lead.header, settings_used(settings)
-    )
+    used = settings_used(settings)
+    return CompareRecord(models, tests, best, verdict, notices, lead.header, used)
 
 
 def _ranked(name: str, fitted: Fitted, best: Fitted, is_yardstick: bool) -> RankedModel:
@@ -126,9 +124,7 @@ def _verdict(best: str, fits: Mapping[str, Fitted], tests: list[ModelTest], alph
     behind = {name for name, fit in fits.items() if fit.criteria.criterion > limit}
     out = (rejected | (behind - holding_best)) - {best}
     # A model whose extra parameters all end at 0 is the same fit as the one without them.
-    same = [
-        (test.full, test.reduced) for test in tests if test.statistic == 0 and test.full in fits
-    ]
+    same = [(t.full, t.reduced) for t in tests if t.statistic == 0 and t.full in fits]
     for full, reduced in sorted(same, key=lambda pair: fits[pair[0]].criteria.parameters):
         if reduced in rejected:
             rejected.add(full)

@@ -12,13 +12,7 @@ from twindsl.analyses.model_free import model_free_curve
 from twindsl.analyses.records.parts import AtAge, Band, finite
 from twindsl.analyses.records.single import ConstancyTest, CurveRecord
 from twindsl.analyses.study import Study
-from twindsl.analyses.summaries import (
-    estimate_rows,
-    in_order,
-    model_notes,
-    settings_used,
-    study_header,
-)
+from twindsl.analyses.summaries import estimate_rows, model_notes, settings_used, study_header
 from twindsl.common.keys import RG, Key, Kind
 from twindsl.common.notices import quoted
 from twindsl.common.parallel import progress_bar
@@ -31,6 +25,7 @@ from twindsl.language.spec import Spec
 
 # For one model and one key, its estimate at each age where it has an error to build a band on.
 _Points = dict[tuple[str, Key], dict[float, Estimate]]
+_Bands = dict[tuple[str | None, float | None], dict[Key, Band]]
 
 
 def curve_record(
@@ -52,21 +47,17 @@ def curve_record(
                 try:
                     observed = observed or study.observe(age)
                     fitted = fit_study(study, frame, settings, observed)
-                    told = [
-                        *study.notices(observed),
-                        *fitted.data_warnings(),
-                        *fitted.model_warnings(),
-                    ]
+                    told = study.notices(observed) + fitted.data_warnings()
+                    told += fitted.model_warnings()
                 except TwinDSLError as error:
                     failures.append(error)
                     entries.append(AtAge(age, [], name, False, quoted(error.problem)))
                 else:
                     notes = [each for each in told if not each.is_warning]
-                    warnings = [each for each in told if each.is_warning]
-                    entries.append(
-                        AtAge(age, estimate_rows(fitted.estimates), name, True, None, warnings)
-                    )
-                    for each in in_order(fitted.estimates):
+                    own = [each for each in told if each.is_warning]
+                    rows = estimate_rows(fitted.estimates)
+                    entries.append(AtAge(age, rows, name, converged=True, notices=own))
+                    for each in fitted.estimates:
                         steady = not (fitted.sparse_warnings and each.quantity.of_pairs)
                         if steady and each.influence and each.error > 0:
                             points[name, each.key][age] = each
@@ -77,24 +68,20 @@ def curve_record(
         raise type(last)(problem, last.remedy, last.span)
     bands, tests = _bands(points, specs, settings)
     for i, entry in enumerate(entries):
-        rows = [
-            replace(row, band=bands.get((entry.model, row.key, entry.age), Band()))
-            for row in entry.estimates
-        ]
+        own_bands = bands[entry.model, entry.age]
+        rows = [replace(row, band=own_bands.get(row.key, Band())) for row in entry.estimates]
         entries[i] = replace(entry, estimates=rows)
-    free, notes = (
-        model_free_curve(study, first.spec, ages),
-        notes + model_notes(study, first, settings.at),
-    )
+    notes += model_notes(study, first, settings.at)
+    free = model_free_curve(study, first.spec, ages)
     return CurveRecord(list(specs), entries, free, tests, notes, header, settings_used(settings))
 
 
 def _bands(
     points: _Points, specs: Mapping[str, Spec], settings: Settings
-) -> tuple[dict[tuple[object, ...], Band], list[ConstancyTest]]:
-    """The simultaneous bands by model, key and age, and the tests that H2 is constant."""
+) -> tuple[_Bands, list[ConstancyTest]]:
+    """The simultaneous bands by model and age, and by key, and the tests that H2 is constant."""
     maxima = Maxima(max(map(len, points.values()), default=0), settings.seed)
-    bands: dict[tuple[object, ...], Band] = {}
+    bands: _Bands = defaultdict(dict)
     tests = []
     for (model, key), by_age in points.items():
         found = list(by_age.values())
@@ -103,11 +90,9 @@ def _bands(
         low, high = _range(key, specs[model])
         for age, each, variance in zip(by_age, found, np.diag(covariance), strict=True):
             lower, upper = wald(each.value, math.sqrt(variance), each.quantity.link, critical)
-            lower, upper = (
-                np.fmin(max(lower, low), each.lower),
-                np.fmax(min(upper, high), each.upper),
-            )
-            bands[model, key, age] = Band(finite(lower), finite(upper))
+            lower = np.fmin(max(lower, low), each.lower)
+            upper = np.fmax(min(upper, high), each.upper)
+            bands[model, age][key] = Band(finite(lower), finite(upper))
         values = np.array([each.value for each in found])
         if key.kind is Kind.HERITABILITY and (test := maxima.constancy(values, covariance)):
             tests.append(ConstancyTest(model, key.group, list(by_age), *test))

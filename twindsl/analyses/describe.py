@@ -20,6 +20,7 @@ from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
 from twindsl.numerics.grouping import quantiles
 
+_QUARTILES = np.array([0.25, 0.5, 0.75])
 _ENDINGS = {"case": CASE, "competing": COMPETING, "censored": CENSORED}
 
 
@@ -48,7 +49,7 @@ def describe_record(
 
 def default_ages(study: Study) -> list[float]:
     """Round ages from the early cases up to `by`, or up to the late cases."""
-    follow_up, by = study.follow_up, study.trait.follow_up and study.trait.follow_up.by
+    follow_up, by = study.follow_up, study.trait.follow_up.by if study.trait.follow_up else None
     cases = follow_up.time[follow_up.ending == CASE]
     low, high = np.quantile(cases if len(cases) else follow_up.time, [0.05, 0.99])
     high = by or high
@@ -85,10 +86,7 @@ def _gaps(study: Study) -> Iterator[Gaps]:
     for relation, pairs in whole_pairs(dyads).items():
         both = pairs & (follow_up.ending == CASE).all(axis=0)
         gaps, count = np.abs(follow_up.time[0] - follow_up.time[1])[both], dyads.count[both]
-        found = []
+        times = []
         if both.any():
-            found = [
-                *quantiles(gaps, count, np.array([0.25, 0.5, 0.75])),
-                np.average(gaps, weights=count),
-            ]
-        yield Gaps(relation, Count(int(count.sum())), *map(finite, found))
+            times = [*quantiles(gaps, count, _QUARTILES), np.average(gaps, weights=count)]
+        yield Gaps(relation, Count(int(count.sum())), *map(finite, times))

@@ -1,5 +1,7 @@
 """One fit: from a study to its estimates and everything that is said of them."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -119,12 +121,15 @@ class Fitted:
         risk = next(each for each in found if each.key == RISK)
         return checks.risk_warnings(risk.value, risk.error, age)
 
+    def refit(self, model: Spec | ModelFrame, hypothesis: Hypothesis | None = None) -> Fitted:
+        """Another model, or the same under a hypothesis, on the same observations."""
+        return fit_study(self.study, model, self.settings, self.observed, hypothesis)
+
     def record(self) -> FitRecord:
         rows, used = estimate_rows(self.estimates), settings_used(self.settings)
         notices = [*self.data_notices(), *diagnostics.singularity_notes(self.solution)]
-        return FitRecord(
-            True, self.header, rows, used, notices + self.model_warnings(), self.criteria
-        )
+        notices += self.model_warnings()
+        return FitRecord(True, self.header, rows, used, notices, self.criteria)
 
 
 def fit_study(
@@ -142,7 +147,11 @@ def fit_study(
         solution = solve(objective, settings.errors == "two-stage")
         _ = solution.bread
     except EstimationError as error:
-        raise _explained(error, found if frame.margin.has_cases else []) from None
+        cells = found if frame.margin.has_cases else []
+        lacking = [f"no concordant {tally} pair" for tally in cells if tally.both == 0]
+        lacking += [f"no discordant {tally} pair" for tally in cells if tally.one == 0]
+        cause = f". There is {' and '.join(lacking)}" if lacking else ""
+        raise EstimationError(error.problem + cause, error.remedy, error.span) from None
     return Fitted(study, observed, settings, found, solution)
 
 
@@ -166,13 +175,3 @@ def _without_error(found: Estimate) -> Estimate:
         return found
     lower, upper = (np.nan, np.nan) if found.method != "profile" else (found.lower, found.upper)
     return replace(found, error=np.nan, lower=lower, upper=upper, influence=None)
-
-
-def _explained(error: EstimationError, found: list[Tally]) -> EstimationError:
-    lacking = [f"no concordant {tally} pair" for tally in found if tally.both == 0]
-    lacking += [f"no discordant {tally} pair" for tally in found if tally.one == 0]
-    if not lacking:
-        return error
-    return EstimationError(
-        f"{error.problem}. There is {' and '.join(lacking)}", error.remedy, error.span
-    )

@@ -2,13 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 
-import numpy as np
-
-from twindsl.analyses.fit import Fitted, fit_study
+from twindsl.analyses.fit import Fitted
 from twindsl.analyses.records.single import ModelTest
-from twindsl.common.keys import RG, Key, Kind, share
+from twindsl.common.keys import Key, Kind, share
 from twindsl.families.relations import DZ, MZ
 from twindsl.inference.nesting import ratio_test
 from twindsl.language.meaning import COMPONENTS
@@ -33,8 +30,7 @@ def nested_test(
     claim, code = f"{reduced_name} fits as well", "nested"
     if by_shares and len(dropped) * len(full.frame.levels) == test.df:
         claim, code = f"{' = '.join(dropped)} = 0", "shares_at_zero"
-    numbers = (test.statistic, test.scale, test.df, test.bounds, test.p)
-    return ModelTest(full_name, reduced_name, claim, *numbers, code)
+    return ModelTest(full_name, reduced_name, claim, **vars(test), code=code)
 
 
 @dataclass(frozen=True)
@@ -49,14 +45,11 @@ class PlannedTest:
 
     def run(self, like: Fitted) -> ModelTest | None:
         """On the observations and with the settings of another fit."""
-        fit = partial(fit_study, like.study, settings=like.settings, observed=like.observed)
-        full = self.full if isinstance(self.full, Fitted) else fit(self.full)
-        name, code = (
-            (self.claim, "restriction") if self.restrictions else ("equal margins", "equal_margins")
-        )
-        test = nested_test(
-            self.full_name, full, name, fit(self.reduced, hypothesis=self.restrictions)
-        )
+        full = self.full if isinstance(self.full, Fitted) else like.refit(self.full)
+        reduced = like.refit(self.reduced, self.restrictions)
+        name = self.claim if self.restrictions else "equal margins"
+        code = "restriction" if self.restrictions else "equal_margins"
+        test = nested_test(self.full_name, full, name, reduced)
         return replace(test, hypothesis=self.claim, code=code) if test else None
 
 
@@ -81,6 +74,7 @@ def yardstick_tests(name: str, free: Fitted) -> Iterator[PlannedTest]:
 def own_tests(name: str, fitted: Fitted) -> Iterator[PlannedTest]:
     """Those that groups, opposite-sex pairs and moderators call for."""
     frame, (first, *others) = fitted.frame, fitted.frame.levels
+    select = fitted.solution.objective.table.select
 
     def alike(*sums: Mapping[Key, float]) -> Hypothesis:
         return lambda table: [
@@ -89,11 +83,8 @@ def own_tests(name: str, fitted: Fitted) -> Iterator[PlannedTest]:
             for level in others
         ]
 
-    def fixed(value: float, kind: Kind, component: str | None = None) -> Hypothesis:
-        return lambda table: [
-            hypothesis(np.eye(len(table))[i], value)
-            for i in table.select(kind, component=component)
-        ]
+    def fixed(value: float, rows: list[int]) -> Hypothesis:
+        return lambda table: [hypothesis(table.unit(table.rows[i].key), value) for i in rows]
 
     claims: dict[str, Hypothesis] = {}
     if others and frame.spec.components:
@@ -102,9 +93,9 @@ def own_tests(name: str, fitted: Fitted) -> Iterator[PlannedTest]:
     elif others:
         keys = (Key(Kind.CORRELATION, relation=relation.name) for relation in frame.relations)
         claims["equal correlations"] = alike(*({key: 1.0} for key in keys))
-    if fitted.solution.objective.table.place(RG) is not None:
-        claims["rg = 1"] = fixed(1.0, Kind.GENETIC_CORRELATION)
-    for component in frame.moderation:
-        claims[f"no moderation of {component}"] = fixed(0.0, Kind.MODERATION, component)
+    if rg := select(Kind.GENETIC_CORRELATION):
+        claims["rg = 1"] = fixed(1.0, rg)
+    for c in frame.moderation:
+        claims[f"no moderation of {c}"] = fixed(0.0, select(Kind.MODERATION, component=c))
     for claim, restrictions in claims.items():
         yield PlannedTest(claim, name, fitted, frame.spec, restrictions)

@@ -44,13 +44,11 @@ def model_free_estimates(
     if split:
         within = {key.level: (groups == i).all(axis=0) for i, key in enumerate(risks)}
     strata = [([RISK], np.zeros_like(groups)), (risks, groups)]
-    incidences = [
-        (keys, Incidence(study.follow_up, x)) for keys, x in strata if has_incidence(study)
-    ]
+    incidences = [Incidence(study.follow_up, x) for _, x in strata] if has_incidence(study) else []
     entries, seen = [], None
     for age in ages:
         found, problem = [], None
-        for keys, incidence in incidences:
+        for (keys, _), incidence in zip(strata, incidences, strict=False):
             for i, key in enumerate(keys):
                 found.append(_estimate(key, *incidence.stratum_risk(age or 0, i, z is not None), z))
         try:

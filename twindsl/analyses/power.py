@@ -29,13 +29,6 @@ from twindsl.tables.options import ReadOptions
 
 
 @dataclass(frozen=True)
-class _Design:
-    scenario: Scenario
-    plan: Plan
-    settings: Settings
-
-
-@dataclass(frozen=True)
 class _Run:
     """`p` has an entry for each test that was due, which is None if it could not be made."""
 
@@ -47,7 +40,7 @@ class _Run:
 
 def power_record(scenario: Scenario, components: str | None, settings: Settings) -> PowerRecord:
     plan = make_plan(read_spec(model_for(scenario, components)))
-    design = _Design(scenario, plan, replace(settings, workers=Workers()))
+    design = scenario, plan, replace(settings, workers=Workers())
     runs: list[_Run] = settings.workers.map(_run, design, range(settings.replicates), "Power")
     problems = Counter(run.problem for run in runs if run.problem)
     if problems.total() == len(runs):
@@ -69,15 +62,15 @@ def power_record(scenario: Scenario, components: str | None, settings: Settings)
         failed=problems.total(),
         failures=[Failure(*each) for each in problems.most_common()],
         estimates=rows,
-        notices=list(_warnings(runs, problems, rows)),
+        notices=list(_warnings(runs, rows)),
     )
 
 
-def _run(design: _Design, number: int) -> _Run:
-    data = simulate_register(design.scenario, np.random.default_rng([design.settings.seed, number]))
+def _run(design: tuple[Scenario, Plan, Settings], number: int) -> _Run:
+    scenario, plan, settings = design
+    data = simulate_register(scenario, np.random.default_rng([settings.seed, number]))
     try:
-        study = load_study(design.plan, data, ReadOptions())
-        fitted = fit_study(study, design.plan.spec, design.settings)
+        fitted = fit_study(load_study(plan, data, ReadOptions()), plan.spec, settings)
         rows, tests = {row.key: row for row in estimate_rows(fitted.estimates)}, zero_tests(fitted)
     except TwinDSLError as error:
         return _Run({}, {}, problem=error.problem)
@@ -116,9 +109,8 @@ def _with_power(row: PowerRow, runs: Sequence[_Run], alpha: float) -> PowerRow:
     return replace(row, power=power, power_se=error, power_lower=low, power_upper=high)
 
 
-def _warnings(
-    runs: Sequence[_Run], problems: Counter[str], rows: Sequence[PowerRow]
-) -> Iterator[Notice]:
+def _warnings(runs: Sequence[_Run], rows: Sequence[PowerRow]) -> Iterator[Notice]:
+    problems = Counter(run.problem for run in runs if run.problem)
     total, failed = len(runs), problems.total()
     if failed:
         commonest = quoted(problems.most_common(1)[0][0])

@@ -75,9 +75,7 @@ def report_record(
     if study.is_naive:
         weighted = replace(study, censoring_line=weighted_plan(plan).censoring)
     # A bootstrap of every model and age would take far longer than that of the fit.
-    quick = (
-        replace(settings, intervals="profile") if settings.intervals == "bootstrap" else settings
-    )
+    quick = replace(settings, intervals="wald" if settings.intervals == "wald" else "profile")
     if is_censored and record.converged:
         with section("naive"):
             if study.is_naive:
@@ -88,10 +86,8 @@ def report_record(
                 naive = fit_study(replace(study, censoring_line=None), frame, settings)
                 record = replace(record, naive=estimate_rows(naive.estimates), beside=Remarks([]))
     with section("description"):
-        age = record.header.outcome.age
-        plain = describe_record(
-            weighted, spec, [age] if age else None, None, settings, hide_below or 1
-        )
+        at = [record.header.outcome.age] if record.header.outcome.age else None
+        plain = describe_record(weighted, spec, at, None, settings, hide_below or 1)
         observed = None if is_censored else plain.ages[0].estimates
         record = replace(record, endings=plain.endings, observed=observed)
     with section("comparison"):
@@ -114,10 +110,8 @@ def _fit(study: Study, frame: ModelFrame, settings: Settings) -> FitRecord:
     try:
         return fit_study(study, frame, settings, observed).record()
     except EstimationError as error:
-        header, problem = (
-            fit_header(study, frame, observed, tallies(frame, observed)),
-            quoted(error.problem),
-        )
+        header = fit_header(study, frame, observed, tallies(frame, observed))
+        problem = quoted(error.problem)
         failure = warning("not_fitted", problem=problem, remedy=quoted(error.remedy))
         notices = [failure, *study.notices(observed)]
         return FitRecord(False, header, [], settings_used(settings), notices, error=problem)
@@ -138,9 +132,7 @@ def _terms(plan: Plan) -> ModelTerms:
     )
 
 
-def _ages_apart(
-    study: Study, frame: ModelFrame, ages: Sequence[float], smallest: int
-) -> list[float]:
+def _ages_apart(study: Study, frame: ModelFrame, ages: Sequence[float], least: int) -> list[float]:
     """The ages with no small count of pairs, nor a small step from another age that is shown."""
 
     def cells(age: float | None) -> np.ndarray:
@@ -148,7 +140,7 @@ def _ages_apart(
         return np.array([[t.both, 2 * t.both + t.one, t.one, t.neither] for t in found])
 
     def small(counts: np.ndarray) -> bool:
-        return bool(((counts != 0) & (abs(counts) < smallest)).any())
+        return bool(((counts != 0) & (abs(counts) < least)).any())
 
     shown, kept = [cells(None)], []
     for age in sorted(ages, reverse=True):

@@ -66,10 +66,9 @@ def sample_posterior(
     rows.sort(key=lambda row: SECTIONS.index(row.key.section))
     varying = [r.mixing for r in rows if r.mixing and r.status != "fixed" and r.est is not None]
     r_hat = float(np.max([math.nan if each.r_hat is None else each.r_hat for each in varying]))
-    ess, divergences = (
-        min(each.ess or 0 for each in varying),
-        int(trace.sample_stats["diverging"].sum()),
-    )
+    ess = float(min(each.ess or 0 for each in varying))
+    divergences = int(trace.sample_stats["diverging"].sum())
+    checks = {"r_hat": r_hat, "ess": ess, "divergences": divergences}
     run = SamplerRun(
         **vars(sampling),
         seed=settings.seed,
@@ -85,14 +84,8 @@ def sample_posterior(
         notices = [each for each in notices if not each.is_warning]
     used = replace(settings_used(settings), intervals="posterior")
     trace = nuts.with_quantities(trace, [each.key for each in fitted.estimates], values)
-    trace.posterior.attrs |= {
-        "r_hat": r_hat,
-        "ess": float(ess),
-        "divergences": divergences,
-        "converged": int(not faults),
-        "calibration": sampling.calibration,
-        "model": str(spec),
-    }
+    about = {"converged": int(not faults), "calibration": sampling.calibration, "model": str(spec)}
+    trace.posterior.attrs |= checks | about
     return trace, FitRecord(not faults, fitted.header, rows, used, faults + notices, sampling=run)
 
 

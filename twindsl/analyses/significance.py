@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from twindsl.analyses.fit import Fitted, fit_study
+from twindsl.analyses.fit import Fitted
 from twindsl.analyses.records.many import TraitRecord
 from twindsl.analyses.records.parts import EstimateRow, ZeroTest
-from twindsl.common.keys import RG, Key, Kind, share
+from twindsl.common.keys import RG, Key, Kind
 from twindsl.errors import TwinDSLError
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.nesting import ratio_test
@@ -39,20 +39,15 @@ def zero_tests(fitted: Fitted) -> dict[Key, ZeroTest]:
 def _set_to_zero(found: Estimate, fitted: Fitted) -> tuple[Parameter, ...]:
     """The parameters that the null hypothesis puts at 0; none if there is no such hypothesis."""
     key, table = found.key, fitted.solution.objective.table
-    if (
-        key.kind not in _TESTED
-        or key.within(None) == share("E")
-        or found.status in ("fixed", "undefined")
-    ):
-        return ()
     # Without its component, a moderator or `rg` is not identified, and the ratio has no known law.
-    needed = [share(component) for component in fitted.frame.moderation]
-    needed += [] if table.place(RG) is None else [share("A")]
-    rows = table.behind(key)
-    if any(
-        r.key.within(None) in needed or r.given.fixed or not r.lower <= 0 <= r.upper for r in rows
-    ):
+    needed = ["E", *fitted.frame.moderation, *([] if table.place(RG) is None else ["A"])]
+    if key.kind not in _TESTED or found.status in ("fixed", "undefined"):
         return ()
+    rows = table.behind(key)
+    for row in rows:
+        is_needed = row.key.kind is Kind.SHARE and row.key.component in needed
+        if is_needed or row.given.fixed or not row.lower <= 0 <= row.upper:
+            return ()
     return tuple(row for row in rows if row.given.fixed is None)
 
 
@@ -62,9 +57,7 @@ def _ratio_p(fitted: Fitted, rows: Sequence[Parameter]) -> float | None:
         return 1.0
     zeros = [hypothesis(form) for form in forms]
     try:
-        reduced = fit_study(
-            fitted.study, fitted.frame, fitted.settings, fitted.observed, lambda _: zeros
-        )
+        reduced = fitted.refit(fitted.frame, lambda _: zeros)
     except TwinDSLError:
         return None
     test = ratio_test(fitted.solution, reduced.solution)

@@ -84,11 +84,8 @@ class Study:
 
     def notices(self, observed: Observations) -> list[Notice]:
         """Of the table and of the weights."""
-        found, age, line = (
-            [*self.account.notices, *observed.weights.notes],
-            observed.age,
-            self.trait.follow_up,
-        )
+        found = [*self.account.notices, *observed.weights.notes]
+        age, line = observed.age, self.trait.follow_up
         if line is None or age is None:
             return found
         follow_up = self.follow_up

@@ -31,10 +31,6 @@ from twindsl.model.frame import ModelFrame
 from twindsl.model.terms import Observations
 
 
-def in_order(found: Iterable[Estimate]) -> list[Estimate]:
-    return sorted(found, key=lambda each: SECTIONS.index(each.key.section))
-
-
 def estimate_row(found: Estimate) -> EstimateRow:
     est, se, lower, upper = map(finite, (found.value, found.error, found.lower, found.upper))
     label, method, status = found.quantity.label, found.method or None, found.status or None
@@ -42,7 +38,8 @@ def estimate_row(found: Estimate) -> EstimateRow:
 
 
 def estimate_rows(found: Iterable[Estimate]) -> list[EstimateRow]:
-    return [estimate_row(each) for each in in_order(found)]
+    """In the order of the output."""
+    return sorted(map(estimate_row, found), key=lambda row: SECTIONS.index(row.key.section))
 
 
 def settings_used(chosen: Settings) -> SettingsUsed:
@@ -78,26 +75,22 @@ def study_header(study: Study, spec: Spec, age: float | None = None) -> Header:
     return Header(__version__, str(spec), spec.structure, outcome, data, censoring)
 
 
-def fit_header(
-    study: Study, frame: ModelFrame, observed: Observations, found: list[Tally]
-) -> Header:
+def fit_header(study: Study, frame: ModelFrame, seen: Observations, found: list[Tally]) -> Header:
     """`study_header`, with the pairs' outcomes and weights at one age."""
-    header, counts = study_header(study, frame.spec, observed.age), []
+    header, counts = study_header(study, frame.spec, seen.age), []
     for t in found:
-        cases = (
-            Cases(Count(t.both), Count(t.one), Count(t.neither)) if frame.margin.has_cases else None
-        )
+        cases = Cases(*map(Count, (t.both, t.one, t.neither))) if frame.margin.has_cases else None
         counts.append(PairCounts(t.relation, t.level, Count(t.pairs), Count(t.known), cases))
     header = replace(header, data=replace(header.data, by_zygosity=counts))
-    if not (study.checks and header.censoring and observed.age):
+    if not (study.checks and header.censoring and seen.age):
         return header
-    dyads, weights = study.dyads, observed.weights.values
+    dyads, weights = study.dyads, seen.weights.values
     summary = WeightSummary(
         sum=Count(float(dyads.weight @ weights)),
         expected_sum=Count(float(dyads.weight.sum())),
         largest=float(weights.max()),
         effective_pairs=Count(effective_number(dyads.count, weights * dyads.sampling)),
-        aalen_johansen=study.checks.aalen_johansen(observed.age),
+        aalen_johansen=study.checks.aalen_johansen(seen.age),
     )
     return replace(header, censoring=replace(header.censoring, at_age=summary))
 

@@ -60,8 +60,7 @@ def curve(
     >>> figure = twindsl.curve("ace.twin", "register.csv", "70:95:5").plot("casewise")
     """
     model = Model(model)
-    spec, grid = model._plan.spec, read_ages(ages)
-    model._require_ages("a curve")
+    spec, grid = model._plan.spec, model._ages(read_ages(ages), "a curve")
     specs = {spec.structure: spec} if components is None else variants(spec, components)
     study, _, settings = model._load(data, options)
     from twindsl.analyses.curve import curve_record
@@ -108,9 +107,7 @@ def describe(
     >>> table = twindsl.describe("ace.twin", "register.csv", ages=[70, 80, 90]).estimates
     """
     model = Model(model)
-    if ages is not None:
-        model._require_ages("a list of ages")
-    grid = None if ages is None else read_ages(ages)
+    grid = model._ages(ages)
     settings, reading = read_options(options)
     from twindsl.analyses.describe import describe_record
     from twindsl.analyses.plan import weighted_plan

@@ -6,7 +6,15 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Unpack
 
 from twindsl.analyses.records.single import CheckRecord
-from twindsl.api.options import Data, ModelSource, Options, read_options, with_options
+from twindsl.api.options import (
+    Ages,
+    Data,
+    ModelSource,
+    Options,
+    read_ages,
+    read_options,
+    with_options,
+)
 from twindsl.common.settings import Settings
 from twindsl.language.source import read_spec
 from twindsl.language.spec import Spec
@@ -63,13 +71,15 @@ class Model:
 
         return load_study(self._plan, data, reading), self._plan.spec, settings
 
-    def _require_ages(self, what: str) -> None:
+    def _ages(self, ages: Ages | None, what: str = "a list of ages") -> list[float]:
+        """None gives an empty list."""
         trait = self._plan.trait
-        if trait.follow_up is None:
+        if ages is not None and trait.follow_up is None:
             raise trait.call.error(
                 f"{what} needs ages, and a `{trait.call.function}` outcome has none",
                 "Declare the outcome with `event(time, status, cause = …)`.",
             )
+        return [] if ages is None else read_ages(ages)
 
     @with_options
     def fit(self, data: Data, *, naive: bool = False, **options: Unpack[Options]) -> Fit:

@@ -1,10 +1,10 @@
 """The arguments that the public functions share: their types, their help and their checks."""
 
-import inspect
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import MISSING, fields
+from dataclasses import fields
+from inspect import Parameter, getdoc, signature
 from numbers import Real
 from typing import Any, Literal, Protocol, TypedDict, TypeVar, get_type_hints
 
@@ -90,24 +90,17 @@ def with_keywords(*groups: type) -> Callable[[_Function], _Function]:
     """Editors learn a function's `**options` from their `TypedDict`. `help` and Jupyter do not, so
     this puts the keywords of these groups into its signature, and their help into its docstring.
     """
-    kinds = (Settings, Workers, ReadOptions, Scenario)
-    defaults = {
-        f.name: f.default for kind in kinds for f in fields(kind) if f.default is not MISSING
-    }
+    hints = {name: hint for group in groups[::-1] for name, hint in get_type_hints(group).items()}
+    help_text = "\n".join(["Other Parameters", "-" * 16, *(getdoc(g) or "" for g in groups)])
+    defaults = {**vars(Settings), **vars(Scenario)}
 
     def decorate(function: Any) -> Any:
-        signature, keyword = inspect.signature(function), inspect.Parameter.KEYWORD_ONLY
-        own = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
-        for name, hint in (item for g in groups[::-1] for item in get_type_hints(g).items()):
-            if all(name != each.name for each in own):
-                own.append(
-                    inspect.Parameter(name, keyword, default=defaults.get(name), annotation=hint)
-                )
-        function.__signature__ = signature.replace(parameters=own)
-        help_text = "\n".join(inspect.getdoc(group) or "" for group in groups)
-        function.__doc__ = (
-            f"{inspect.getdoc(function)}\n\nOther Parameters\n{'-' * 16}\n{help_text}"
-        )
+        *own, _ = signature(function).parameters.values()
+        for name, hint in hints.items():
+            default = defaults.get(name)
+            own.append(Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=hint))
+        function.__signature__ = signature(function).replace(parameters=own)
+        function.__doc__ = f"{getdoc(function)}\n\n{help_text}"
         return function
 
     return decorate

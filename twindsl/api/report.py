@@ -10,7 +10,6 @@ from twindsl.api.options import (
     Data,
     ModelSource,
     Options,
-    read_ages,
     read_options,
     variants,
     with_options,
@@ -75,9 +74,7 @@ def report(
     parsed = Model(model)
     spec = parsed._plan.spec
     spec.require_resemblance()
-    if ages is not None:
-        parsed._require_ages("a list of ages")
-    grid = None if ages is None else read_ages(ages)
+    grid = parsed._ages(ages)
     specs = _compared(spec, _USUAL_COMPONENTS if components is None else components)
     if hide_below is not None:
         whole_number("hide_below", hide_below, 2, 1000)

@@ -130,9 +130,8 @@ def simulate(*, seed: int = 1, **scenario: Unpack[Design]) -> Simulation:
     from twindsl.analyses.simulation.truth import model_for, true_values
 
     truth = {(key.name, key.group): value for key, value in true_values(chosen).items()}
-    return Simulation(
-        simulate_register(chosen, np.random.default_rng(seed)), truth, model_for(chosen)
-    )
+    data = simulate_register(chosen, np.random.default_rng(seed))
+    return Simulation(data, truth, model_for(chosen))
 
 
 def demo(seed: int) -> Demo:

@@ -8,7 +8,7 @@ from twindsl.analyses.records.parts import AtAge, StatusRow
 from twindsl.analyses.records.single import CurveRecord, Curves, DescribeRecord
 from twindsl.common.keys import Key, Kind
 from twindsl.results import numbers, sections
-from twindsl.results.document import Block, Heading, Items, Table
+from twindsl.results.document import Block, Heading, Table
 from twindsl.results.wording import worded
 
 
@@ -22,7 +22,7 @@ def by_age(entries: Sequence[AtAge]) -> list[Block]:
             tables.setdefault(key.kind if topic == "measure" else topic, {})[key] = None
     blocks: list[Block] = []
     for keys in tables.values():
-        header = ["age", *(numbers.joined(k.name, k.group, by=" ").replace("_", " ") for k in keys)]
+        header = ["age", *(numbers.named(key).replace("_", " ") for key in keys)]
         rows = [
             [f"{entry.age:g}", *(numbers.with_interval(lookup.get(key)) for key in keys)]
             for entry, lookup in zip(entries, lookups, strict=True)
@@ -32,21 +32,19 @@ def by_age(entries: Sequence[AtAge]) -> list[Block]:
 
 
 def constancy(record: Curves) -> list[Block]:
-    lines = [
-        f"{numbers.joined(test.model, test.group)}: "
-        f"p = {numbers.p_value(test.p)}, "
-        f"over ages {min(test.ages):g} to {max(test.ages):g}.".replace("= <", "< ")
-        for test in record.constant_heritability
-    ]
-    return [Heading("Test that heritability is constant over age"), Items(lines)] if lines else []
+    lines = []
+    for test in record.constant_heritability:
+        p = f"p = {numbers.p_value(test.p)}".replace("= <", "< ")
+        ages = f"ages {min(test.ages):g} to {max(test.ages):g}"
+        lines.append(f"{numbers.joined(test.model, test.group)}: {p}, over {ages}.")
+    return sections.listed("Test that heritability is constant over age", lines)
 
 
 def curve_page(record: CurveRecord) -> list[Block]:
     # The ages of the curve take the place of `by`.
     model = re.sub(r"(?m)^(outcome:.*), by = [^,)]+", r"\1", record.header.model)
-    blocks = sections.opening(
-        replace(record.header, model=model), f"{record.header.outcome.name} by age"
-    )
+    header = replace(record.header, model=model)
+    blocks = sections.opening(header, f"{header.outcome.name} by age")
     level = numbers.percent(record.settings.level)
     for name in record.models:
         blocks.append(Heading(f"{name}: estimates with pointwise {level} intervals"))
@@ -66,21 +64,17 @@ def pair_status(status: Sequence[StatusRow]) -> list[Block]:
 
 def describe_page(record: DescribeRecord) -> list[Block]:
     header, level = record.header, record.settings.level
-    blocks = [
-        Heading(f"{header.outcome.name}: the data without a genetic model"),
-        *sections.data(header),
-    ]
+    blocks: list[Block] = [Heading(f"{header.outcome.name}: the data without a genetic model")]
+    blocks += sections.data(header)
     if status := pair_status(record.endings.status):
         blocks += [Heading("Pairs by status"), *status]
     if record.ages[0].age is None:
         table = sections.estimates_table(record.ages[0].estimates, level)
         return [*blocks, Heading("Estimates"), table, *sections.closing(record.notices)]
     gaps = []
-    for each in record.gaps:
-        times = (each.median, each.lower_quartile, each.upper_quartile, each.mean)
-        gaps.append(
-            [each.zygosity, numbers.count(each.pairs), *(numbers.fixed(t, 1) for t in times)]
-        )
+    for g in record.gaps:
+        times = (g.median, g.lower_quartile, g.upper_quartile, g.mean)
+        gaps.append([g.zygosity, numbers.count(g.pairs), *(numbers.fixed(t, 1) for t in times)])
     more = [
         f"Risk is the {record.risk_method} estimate. Concordance and the measures built on it are "
         "weighted means within each zygosity. Errors allow for co-twins' dependence.",

@@ -14,10 +14,12 @@ CRITERION = (
 )
 
 
-def _models_tested(test: ModelTest) -> str:
+def _test_row(test: ModelTest) -> list[str]:
     """A reduced model is named only where the hypothesis does not name it."""
     words = {"nested": "as", "shares_at_zero": f"{test.reduced} in", "restriction": "in"}
-    return f"{words[test.code]} {test.full}" if test.code in words else ""
+    models = f"{words[test.code]} {test.full}" if test.code in words else ""
+    df = f"{test.df}{'b' if test.bounds else ' '}"
+    return [test.hypothesis, models, f"{test.statistic:.2f}", df, numbers.p_value(test.p)]
 
 
 def _one_sided(level: float) -> str:
@@ -35,25 +37,10 @@ def ranking(record: Ranking, level: float) -> list[Block]:
         name = f"{model.name} (yardstick)" if model.yardstick else model.name
         figures = (found.log_likelihood, found.criterion, model.delta, found.aic)
         rows.append([name, str(found.parameters), *(numbers.fixed(x, 1) for x in figures)])
-    tests = [
-        [
-            test.hypothesis,
-            _models_tested(test),
-            f"{test.statistic:.2f}",
-            f"{test.df}{'b' if test.bounds else ' '}",
-            numbers.p_value(test.p),
-        ]
-        for test in record.tests
-    ]
     lookups = [sections.keyed(model.estimates) for model in fitted]
-    keys = dict.fromkeys(
-        key for lookup in lookups for key in lookup if key.kind in _SHOWN and not key.along
-    )
+    keys = {k: None for lookup in lookups for k in lookup if k.kind in _SHOWN and not k.along}
     shown = [
-        [
-            numbers.joined(key.name, key.group, by=" "),
-            *(numbers.with_interval(x.get(key)) for x in lookups),
-        ]
+        [numbers.named(key), *(numbers.with_interval(lookup.get(key)) for lookup in lookups)]
         for key in sorted(keys, key=lambda key: (_SHOWN.index(key.kind), key.name))
     ]
     header = ["", *(model.name for model in fitted)]
@@ -64,11 +51,9 @@ def ranking(record: Ranking, level: float) -> list[Block]:
         Heading("Estimates of each model"),
         *sections.in_parts(header, shown, 3),
     ]
-    if tests:
-        blocks += [
-            Heading("Scaled likelihood ratio tests"),
-            Table(["hypothesis", "models", "ratio", "df ", "p"], tests, 2),
-        ]
+    if tests := [_test_row(test) for test in record.tests]:
+        blocks.append(Heading("Scaled likelihood ratio tests"))
+        blocks.append(Table(["hypothesis", "models", "ratio", "df ", "p"], tests, 2))
     if any(test.bounds for test in record.tests):
         blocks.append(Paragraph(_one_sided(level)))
     return blocks

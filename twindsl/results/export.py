@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING
 from twindsl.analyses.records.parts import EstimateRow
 from twindsl.common.extras import require
 from twindsl.results import numbers
-from twindsl.results.cells import spreadsheet_safe
 from twindsl.results.document import Table
 
 if TYPE_CHECKING:
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
 
 Cell = str | float | None
 COLUMNS = ("name", "group", "est", "se", "lower", "upper")
+_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 _BAND = ("band_lower", "band_upper")
 _LATEX = {
     **{char: f"\\{char}" for char in "&%$#_{}"},
@@ -69,6 +69,15 @@ def as_frame(rows: Sequence[Mapping[str, Cell]]) -> pd.DataFrame:
     return frame.astype({name: float for name in (*COLUMNS[2:], *_BAND) if name in frame})
 
 
+def spreadsheet_safe(text: str) -> str:
+    """Put an apostrophe before a CSV cell that a spreadsheet would run as a formula.
+
+    Give it text only: a negative number must stay a number.
+    """
+    risky = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{text}" if risky else text
+
+
 def as_csv(sheet: Sheet) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
@@ -87,10 +96,9 @@ def as_workbook(sheet: Sheet) -> bytes:
         page = book.create_sheet(title)
         for i, cells in enumerate(rows, 1):
             for j, value in enumerate(cells, 1):
-                cell = page.cell(
-                    i, j, numbers.printable(value) if isinstance(value, str) else value
-                )
+                cell = page.cell(i, j, None if isinstance(value, str) else value)
                 if isinstance(value, str):
+                    cell.value = numbers.printable(value)
                     cell.data_type = "s"
                     cell.quotePrefix = spreadsheet_safe(value) != value
     book["Estimates"].freeze_panes = "A2"
@@ -114,14 +122,11 @@ def as_latex(sheet: Sheet) -> str:
     """It needs no package. The warnings are comments, for the author to deal with."""
     table, remarks = _rounded(sheet)
     columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
-    header, *rows = (
-        " & ".join(
-            _latex(cell) if i < table.labels else re.sub(r"-(?=\d)", "$-$", _latex(cell))
-            for i, cell in enumerate(cells)
-        )
-        + r" \\"
-        for cells in (table.header, *table.rows)
-    )
+    rows = []
+    for cells in (table.header, *table.rows):
+        figures = (re.sub(r"-(?=\d)", "$-$", _latex(cell)) for cell in cells[table.labels :])
+        rows.append(" & ".join([*map(_latex, cells[: table.labels]), *figures]) + r" \\")
+    header = rows.pop(0)
     lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", header, r"\hline", *rows, r"\hline"]
     comments = [f"% {numbers.printable(remark)}" for remark in remarks]
     return "\n".join([*comments, *lines, r"\end{tabular}", ""])
@@ -151,9 +156,8 @@ def _rounded(sheet: Sheet) -> tuple[Table, list[str]]:
     """Labels first, then each estimate as the terminal shows it, then any other numbers."""
     filled = [key for key in sheet.columns if any(x.cells[key] is not None for x in sheet.lines)]
     others = [key for key in filled if key not in (*COLUMNS[2:], *_BAND)]
-    labels = [
-        k for k in others if k == "age" or any(isinstance(x.cells[k], str) for x in sheet.lines)
-    ]
+    words = {key for line in sheet.lines for key, x in line.cells.items() if isinstance(x, str)}
+    labels = [key for key in others if key == "age" or key in words]
     figures = [key for key in others if key not in labels]
     level = f"{numbers.percent(sheet.level)} " if sheet.level else ""
     mean = "mean " if "runs" in filled else ""
@@ -164,14 +168,10 @@ def _rounded(sheet: Sheet) -> tuple[Table, list[str]]:
     }
     if _BAND[0] in filled:
         shown[f"{level}band"] = partial(numbers.interval, band=True)
-    rows = [
-        [
-            *(_cell(line, key) for key in labels),
-            *(show(line.estimate) if line.estimate else numbers.ABSENT for show in shown.values()),
-            *(_cell(line, key) for key in figures),
-        ]
-        for line in sheet.lines
-    ]
+    rows = []
+    for line in sheet.lines:
+        row = [show(line.estimate) if line.estimate else numbers.ABSENT for show in shown.values()]
+        rows.append([*(_cell(line, k) for k in labels), *row, *(_cell(line, k) for k in figures)])
     table = Table([*labels, *shown, *figures], rows, len(labels))
     return table, [f"Warning. {remark}" for remark in sheet.remarks]
 

@@ -7,7 +7,6 @@ alone, and `key` brings `name` and `group`.
 import typing
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import is_dataclass
-from enum import Enum
 from functools import cache
 from types import NoneType, UnionType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
@@ -40,11 +39,11 @@ def as_json(record: Any) -> JSON:
 
 def public(content: Any) -> Any:
     """A copy without the keys' own fields. Only files keep those, so that rows stay flat."""
-    if isinstance(content, dict):
-        return {
-            k: public(v) for k, v in content.items() if not (k == "key" and isinstance(v, dict))
-        }
-    return [public(each) for each in content] if isinstance(content, list) else content
+    if isinstance(content, list):
+        return [public(each) for each in content]
+    if not isinstance(content, dict):
+        return content
+    return {k: public(v) for k, v in content.items() if not (k == "key" and isinstance(v, dict))}
 
 
 def _plain(value: Any) -> Any:
@@ -55,14 +54,12 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Notice):
         level = "warning" if value.is_warning else "note"
         return {"code": value.code, "level": level, "text": worded(value)}
-    if isinstance(value, Phrase):
-        return worded(value)
+    if isinstance(value, Phrase | Kind):
+        return value.value if isinstance(value, Kind) else worded(value)
     if is_dataclass(value):
         return as_json(value)
     if isinstance(value, Mapping):
         return {key: _plain(each) for key, each in value.items()}
-    if isinstance(value, Enum):
-        return value.value
     if isinstance(value, list | tuple | range):
         return [_plain(each) for each in value]
     return value.item() if hasattr(value, "item") else value  # NumPy's numbers.
@@ -96,20 +93,14 @@ def _typed(hint: Any, value: Any) -> Any:
         hints = parts if origin is tuple and ... not in parts else [parts[0]] * len(value)
         return tuple(_typed(*each) for each in zip(hints, _checked(value, list), strict=True))
     if hint is Notice:
-        return Notice(
-            value["code"], text=_checked(value["text"], str), is_warning=value["level"] == "warning"
-        )
+        return Notice(value["code"], {}, _checked(value["text"], str), value["level"] == "warning")
     if hint is Phrase:
         return quoted(_checked(value, str))
     if hint is Count:
         return Count(_checked(value, float))
-    if hint is Kind:
-        return Kind(value)
-    return (
-        _checked(value, hint)
-        if hint in (float, str, int, bool)
-        else from_json(hint, _checked(value, dict))
-    )
+    if is_dataclass(hint) and isinstance(hint, type):
+        return from_json(hint, _checked(value, dict))
+    return Kind(value) if hint is Kind else _checked(value, hint)
 
 
 def _checked(value: Any, kind: type) -> Any:

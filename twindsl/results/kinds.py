@@ -18,7 +18,6 @@ from twindsl.common.keys import Kind
 from twindsl.common.writing import suffix_of
 from twindsl.results import ages, export, html, pages, plots
 from twindsl.results.comparison import compare_page
-from twindsl.results.document import Block
 from twindsl.results.export import Line, Sheet
 from twindsl.results.json_form import as_json
 from twindsl.results.plots import Subject
@@ -59,47 +58,35 @@ class Fit(_OneModel[FitRecord]):
     """One model's estimates, with standard errors and intervals. See `Result` for what it does."""
 
     _kind = "fit"
-
-    def _page(self) -> list[Block]:
-        return pages.fit_page(self._record)
+    _page = staticmethod(pages.fit_page)
 
 
 class Demo(_OneModel[FitRecord]):
     """A fit to a simulated register, beside the truth and the naive estimates."""
 
     _kind = "demo"
-
-    def _page(self) -> list[Block]:
-        return pages.demo_page(self._record)
+    _page = staticmethod(pages.demo_page)
 
 
 class Posterior(_OneModel[FitRecord]):
     """A posterior's medians, standard deviations and credible intervals. It holds no draws."""
 
     _kind = "sample"
-
-    def _page(self) -> list[Block]:
-        if self._record.sampling is None:
-            raise ValueError("a posterior's record has `sampling`")
-        return pages.sample_page(self._record, self._record.sampling)
+    _page = staticmethod(pages.sample_page)
 
 
 class Check(Result[CheckRecord]):
     """The resolved model, its parameters, and what the data hold. It has no estimates."""
 
     _kind = "check"
-
-    def _page(self) -> list[Block]:
-        return pages.check_page(self._record)
-
-    def _lines(self) -> list[Line]:
-        return []
+    _page = staticmethod(pages.check_page)
 
 
 class Comparison(Result[CompareRecord]):
     """Several models on the same pairs and weights, with `best`, `models` and `tests`."""
 
     _kind = "compare"
+    _page = staticmethod(compare_page)
     _plots = ("forest", "diagram")
 
     @property
@@ -119,9 +106,6 @@ class Comparison(Result[CompareRecord]):
         """A row for each scaled likelihood ratio test, of the model `reduced` within `full`."""
         return export.as_frame([vars(test) for test in self._record.tests])
 
-    def _page(self) -> list[Block]:
-        return compare_page(self._record)
-
     def _lines(self) -> list[Line]:
         return [Line.of(row, model=m.name) for m in self._record.models for row in m.estimates]
 
@@ -138,46 +122,38 @@ class Curve(Result[CurveRecord]):
     """Estimates by age. `band_lower` and `band_upper` hold at all ages simultaneously."""
 
     _kind = "curve"
+    _page = staticmethod(ages.curve_page)
     _plots = (*_BY_AGE, "components")
 
-    def _page(self) -> list[Block]:
-        return ages.curve_page(self._record)
-
     def _lines(self) -> list[Line]:
-        return [
-            Line.of(row, model=e.model, age=e.age) for e in self._record.ages for row in e.estimates
-        ]
+        entries = self._record.ages
+        return [Line.of(row, model=e.model, age=e.age) for e in entries for row in e.estimates]
 
     def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
-        record = self._record
-        return Subject.of_curves(
-            record.header, record.settings, record, str(lines[0].cells["model"])
-        )
+        return Subject.of_curves(self._record, self._record, str(lines[0].cells["model"]))
 
 
 class Description(Result[DescribeRecord]):
     """The data without a genetic model: pairs by status, and model-free estimates."""
 
     _kind = "describe"
+    _page = staticmethod(ages.describe_page)
     _plots = (*_BY_AGE, "censoring", "weights")
 
-    def _page(self) -> list[Block]:
-        return ages.describe_page(self._record)
-
     def _lines(self) -> list[Line]:
-        return [
-            Line.of(row, age=entry.age) for entry in self._record.ages for row in entry.estimates
-        ]
+        return [Line.of(row, age=each.age) for each in self._record.ages for row in each.estimates]
 
     def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
-        record, subject = self._record, super()._subject(kind, model, lines)
-        return replace(subject, model_free=record.ages, follow_up=record.endings.follow_up)
+        record = self._record
+        subject = Subject(record.header.outcome, self._level, model_free=record.ages)
+        return replace(subject, follow_up=record.endings.follow_up)
 
 
 class Report(_OneModel[ReportRecord]):
     """The whole analysis. Its table of estimates is that of the model as it was written."""
 
     _kind = "report"
+    _page = staticmethod(report.report_page)
     _plots = tuple(plots.KINDS)
 
     def export(self, path: str | os.PathLike[str]) -> None:
@@ -195,9 +171,6 @@ class Report(_OneModel[ReportRecord]):
 
     def _repr_html_(self) -> str:
         return html.as_fragment(report.report_page(self._record, pictures=True))
-
-    def _page(self) -> list[Block]:
-        return report.report_page(self._record)
 
     def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
         return report.subject_of(self._record, kind)

@@ -32,12 +32,39 @@ def trait_lines(trait: TraitRecord) -> list[Line]:
     }
     lines = []
     for row in trait.estimates:
-        test = row.zero_test or ZeroTest()
-        own = Line.of(
-            row, status=row.status, p=test.p, p_bh=test.p_bh, p_holm=test.p_holm, test=test.test
-        )
-        lines.append(Line({**shared, **own.cells}, row))
+        own, test = Line.of(row, status=row.status), row.zero_test or ZeroTest()
+        cells = {**shared, **own.cells, **vars(test)}
+        lines.append(Line({name: cells[name] for name in COLUMNS}, row))
     return lines or [Line(shared | {"status": "failed"})]
+
+
+def _batch_page(record: BatchRecord) -> list[Block]:
+    traits, data = record.traits, record.data
+    summary = f"Fitted {record.fitted:,} of them to {numbers.count(data.rows, 'row')}"
+    summary += f" of {data.source}."
+    if record.resumed:
+        summary += f" An earlier run had finished {record.resumed:,}."
+    if record.out:
+        summary += f" Every estimate is in {record.out}."
+    failures = [f"{t.trait}: {worded(t.error)}" for t in traits if t.error]
+    doubted = [t.trait for t in traits if t.converged and not t.trustworthy]
+    own = [f"{t.trait}: {text}" for t in traits for text in sentences(t.notices, warnings=True)]
+    warnings = [*sentences(record.notices, warnings=True), *_first(own, _MOST_ITEMS)]
+    told = Counter(text for t in traits for text in sentences(t.notices, warnings=False))
+    notes = [
+        text if count == record.fitted else f"For {counted(count, 'trait')}: {text}"
+        for text, count in told.most_common()
+    ]
+    return [
+        Heading(f"A batch of {counted(len(traits), 'trait')}"),
+        Code(record.model),
+        Paragraph(summary),
+        *_leading_rows(record),
+        *sections.listed("Untrustworthy, and not shown", [listing(doubted)] if doubted else []),
+        *sections.listed("Not fitted", _first(failures, _MOST_ITEMS)),
+        *sections.listed("Notes", _first(notes, 2 * _MOST_ITEMS)),
+        *sections.listed("Warnings", warnings, warning=True),
+    ]
 
 
 class Batch(Result[BatchRecord]):
@@ -46,6 +73,7 @@ class Batch(Result[BatchRecord]):
     """
 
     _kind = "batch"
+    _page = staticmethod(_batch_page)
 
     @property
     def _source(self) -> str:
@@ -54,45 +82,14 @@ class Batch(Result[BatchRecord]):
     def _lines(self) -> list[Line]:
         return [line for trait in self._record.traits for line in trait_lines(trait)]
 
-    def _page(self) -> list[Block]:
-        record = self._record
-        traits, data = record.traits, record.data
-        summary = f"Fitted {record.fitted:,} of them to {numbers.count(data.rows, 'row')}"
-        summary += f" of {data.source}."
-        if record.resumed:
-            summary += f" An earlier run had finished {record.resumed:,}."
-        if record.out:
-            summary += f" Every estimate is in {record.out}."
-        failures = [f"{t.trait}: {worded(t.error)}" for t in traits if t.error]
-        doubted = [t.trait for t in traits if t.converged and not t.trustworthy]
-        own = [f"{t.trait}: {text}" for t in traits for text in sentences(t.notices, warnings=True)]
-        told = Counter(text for t in traits for text in sentences(t.notices, warnings=False))
-        notes = [
-            text if count == record.fitted else f"For {counted(count, 'trait')}: {text}"
-            for text, count in told.most_common()
-        ]
-        return [
-            Heading(f"A batch of {counted(len(traits), 'trait')}"),
-            Code(record.model),
-            Paragraph(summary),
-            *_leading_rows(record),
-            *sections.listed("Untrustworthy, and not shown", [listing(doubted)] if doubted else []),
-            *sections.listed("Not fitted", _first(failures, _MOST_ITEMS)),
-            *sections.listed("Notes", _first(notes, 2 * _MOST_ITEMS)),
-            *sections.listed("Warnings", [*self.warnings, *_first(own, _MOST_ITEMS)], warning=True),
-        ]
-
 
 def _leading_rows(record: BatchRecord) -> list[Block]:
     trusted = [trait for trait in record.traits if trait.trustworthy]
     rows = [(t.trait, row, row.zero_test or ZeroTest()) for t in trusted for row in t.estimates]
+    tested = [(trait, row, test) for trait, row, test in rows if test.p is not None]
     # Without D, H2 repeats A.
-    repeated = (
-        None if any(row.key.within(None) == share("D") for _, row, _ in rows) else Kind.HERITABILITY
-    )
-    tested = [
-        (t, row, test) for t, row, test in rows if test.p is not None and row.key.kind != repeated
-    ]
+    if all(row.key.within(None) != share("D") for _, row, _ in rows):
+        tested = [each for each in tested if each[1].key.kind is not Kind.HERITABILITY]
     shown, heading = tested or rows, "Tests against 0" if tested else "Estimates"
     if len(shown) > _MOST_ROWS:
         which = "smallest p-values" if tested else "first"
@@ -113,66 +110,55 @@ def _leading_rows(record: BatchRecord) -> list[Block]:
     return [*blocks, Paragraph(meaning)] if tested else blocks
 
 
+def _power_page(record: PowerRecord) -> list[Block]:
+    rows, scenario = record.estimates, record.scenario
+    design = f"{scenario.mz:,} MZ and {scenario.dz:,} DZ pairs"
+    if any(row.key.level for row in rows):
+        design += " in each group"
+    if scenario.os:
+        design += f", and {scenario.os:,} opposite-sex pairs"
+    if scenario.outcome == "event":
+        design += f"; lifetime risk {scenario.risk:g}; censoring: {scenario.censoring}"
+    powers = []
+    for row in (row for row in rows if row.power is not None):
+        limits = f"[{row.power_lower:.3f}, {row.power_upper:.3f}]"
+        powers.append([*_labels(row), fixed(row.power, 3), fixed(row.power_se, 3), limits])
+    widths = [
+        [*_labels(row), *(fixed(x, 4) for x in (row.est, row.width, row.width_se))] for row in rows
+    ]
+    tests: list[Block] = [
+        Heading(f"Power to reject 0 at the {percent(record.alpha)} level"),
+        Table(["", "", "truth", "power", "MC error", "95% MC interval"], powers, 2),
+    ]
+    notes = [
+        "MC is Monte Carlo: the error that comes of simulating only so many registers. Four "
+        "times the `replicates` halve it.",
+        "A component has a one-sided likelihood ratio test. Where its truth is 0, the power is "
+        "the rate of false findings.",
+    ]
+    return [
+        Heading(f"{record.replicates:,} simulated registers"),
+        Paragraph(f"{design}."),
+        Code(record.model),
+        *(tests if powers else []),
+        Heading(f"Expected width of the {percent(record.settings.level)} intervals"),
+        Table(["", "", "truth", "mean estimate", "width", "MC error"], widths, 2),
+        *sections.closing(record.notices, *notes),
+    ]
+
+
 class Power(Result[PowerRecord]):
     """What a study of some design could show. `estimates` has, for each quantity, its `truth`, the
     mean estimate and limits, the interval's mean `width`, and the `power` to reject 0.
     """
 
     _kind = "power"
+    _page = staticmethod(_power_page)
 
     def _lines(self) -> list[Line]:
-        return [
-            Line(
-                public(as_json(r)),
-                EstimateRow(r.key, r.est, r.se, r.lower, r.upper),
-            )
-            for r in self._record.estimates
-        ]
-
-    def _page(self) -> list[Block]:
-        record = self._record
-        rows, scenario = record.estimates, record.scenario
-        design = f"{scenario.mz:,} MZ and {scenario.dz:,} DZ pairs"
-        if any(row.key.level for row in rows):
-            design += " in each group"
-        if scenario.os:
-            design += f", and {scenario.os:,} opposite-sex pairs"
-        if scenario.outcome == "event":
-            design += f"; lifetime risk {scenario.risk:g}; censoring: {scenario.censoring}"
-        powers = [
-            [
-                *_labels(row),
-                fixed(row.power, 3),
-                fixed(row.power_se, 3),
-                f"[{row.power_lower:.3f}, {row.power_upper:.3f}]",
-            ]
-            for row in rows
-            if row.power is not None
-        ]
-        widths = [
-            [*_labels(row), *(fixed(x, 4) for x in (row.est, row.width, row.width_se))]
-            for row in rows
-        ]
-        tests: list[Block] = [
-            Heading(f"Power to reject 0 at the {percent(record.alpha)} level"),
-            Table(["", "", "truth", "power", "MC error", "95% MC interval"], powers, 2),
-        ]
-        notes = [
-            "MC is Monte Carlo: the error that comes of simulating only so many registers. Four "
-            "times the `replicates` halve it.",
-            "A component has a one-sided likelihood ratio test. Where its truth is 0, the power is "
-            "the rate of false findings.",
-        ]
-        return [
-            Heading(f"{record.replicates:,} simulated registers"),
-            Paragraph(f"{design}."),
-            Code(record.model),
-            *(tests if powers else []),
-            Heading(f"Expected width of the {percent(record.settings.level)} intervals"),
-            Table(["", "", "truth", "mean estimate", "width", "MC error"], widths, 2),
-            *sections.listed("Notes", notes),
-            *sections.listed("Warnings", self.warnings, warning=True),
-        ]
+        rows = self._record.estimates
+        means = [EstimateRow(row.key, row.est, row.se, row.lower, row.upper) for row in rows]
+        return [Line(public(as_json(row)), mean) for row, mean in zip(rows, means, strict=True)]
 
 
 def _labels(row: PowerRow) -> list[str]:

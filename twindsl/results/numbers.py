@@ -51,9 +51,7 @@ def fixed(value: float | None, places: int) -> str:
 
 
 def interval(row: EstimateRow, band: bool = False) -> str:
-    ends = (
-        (row.band.band_lower, row.band.band_upper) if band and row.band else (row.lower, row.upper)
-    )
+    ends = row.band_ends if band else (row.lower, row.upper)
     if row.status == "fixed":
         return "fixed"
     if ends == (None, None):
@@ -96,6 +94,10 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else "?" for char in text)
 
 
-def joined(*parts: str | None, by: str = ", ") -> str:
-    """The parts that are given."""
-    return by.join(filter(None, parts))
+def joined(*parts: str | None) -> str:
+    """The parts that are given, with commas between."""
+    return ", ".join(filter(None, parts))
+
+
+def named(key: Key) -> str:
+    return f"{key.name} {key.group}" if key.group else key.name

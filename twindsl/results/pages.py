@@ -1,7 +1,7 @@
 """The pages of one model."""
 
 from twindsl.analyses.records.parts import Header
-from twindsl.analyses.records.single import CheckRecord, FitRecord, SamplerRun
+from twindsl.analyses.records.single import CheckRecord, FitRecord
 from twindsl.errors import counted
 from twindsl.results import numbers, sections
 from twindsl.results.document import Block, Code, Heading, Paragraph, Table
@@ -21,10 +21,8 @@ def _title(header: Header) -> str:
 
 
 def fit_page(record: FitRecord) -> list[Block]:
-    header, notes = (
-        record.header,
-        [sections.method(record.header, record.settings, record.estimates)],
-    )
+    header = record.header
+    notes = [sections.method(header, record.settings, record.estimates)]
     blocks = [*sections.opening(header, _title(header)), *estimates(record, "Estimates")]
     if record.naive:
         columns = {"naive (biased)": record.naive, "IPCW": record.estimates}
@@ -34,10 +32,6 @@ def fit_page(record: FitRecord) -> list[Block]:
         size = counted(criteria.parameters, "free parameter")
         notes.append(f"The {weighted} likelihood is {criteria.log_likelihood:.2f}, with {size}.")
     return blocks + sections.closing(record.notices, *notes)
-
-
-def _misses(level: float) -> str:
-    return "one interval in " + ("twenty" if level == 0.95 else f"{1 / (1 - level):.0f}")
 
 
 def demo_page(record: FitRecord) -> list[Block]:
@@ -50,7 +44,7 @@ def demo_page(record: FitRecord) -> list[Block]:
         Paragraph(
             f"{record.censored_share:.0%} of the twins are censored. The naive analysis counts "
             "them as unaffected; IPCW weights the pairs whose outcomes are known to stand for "
-            f"them. By chance, {_misses(record.settings.level)} misses the truth even so."
+            f"them. By chance, one interval in twenty misses the truth even so."
         ),
         Paragraph(
             "For your own data: `twindsl new ace > my.twin`, edit it, then "
@@ -79,7 +73,9 @@ def check_page(record: CheckRecord) -> list[Block]:
     ]
 
 
-def sample_page(record: FitRecord, run: SamplerRun) -> list[Block]:
+def sample_page(record: FitRecord) -> list[Block]:
+    if (run := record.sampling) is None:
+        raise ValueError("a posterior's record has `sampling`")
     kind = "raw posterior" if run.calibration == "none" else "calibrated posterior"
     title = f"{_title(record.header)}, {'prior' if run.prior_only else kind}"
     text = (
@@ -87,6 +83,7 @@ def sample_page(record: FitRecord, run: SamplerRun) -> list[Block]:
         f"{run.seed}. Largest R-hat {numbers.fixed(run.r_hat, 3)}, smallest effective "
         f"sample size {numbers.fixed(run.ess, 0)}, {run.divergences:,} divergences."
     )
+    heading = "Estimates" if record.converged else "Estimates: NOT CONVERGED, do not report"
     how = (
         "Estimates are medians and errors are standard deviations. Intervals are equal-tailed, and "
         "an end that all but touches a bound is put on it."
@@ -96,8 +93,6 @@ def sample_page(record: FitRecord, run: SamplerRun) -> list[Block]:
         *sections.listed("Priors", [worded(each) for each in run.priors]),
         Heading("Sampling"),
         Paragraph(text),
-        *estimates(
-            record, "Estimates" if record.converged else "Estimates: NOT CONVERGED, do not report"
-        ),
+        *estimates(record, heading),
         *sections.closing(record.notices, how),
     ]

@@ -47,10 +47,8 @@ def without_small_counts(record: ReportRecord, smallest: int) -> ReportRecord:
 
     def change(value: object) -> object:
         if isinstance(value, Count):
-            is_small = 0 < value.value < smallest
-            return Count(
-                smallest if is_small else step * math.floor(value.value / step + 0.5), is_small
-            )
+            rounded = Count(step * math.floor(value.value / step + 0.5))
+            return Count(smallest, is_hidden=True) if 0 < value.value < smallest else rounded
         if isinstance(value, Phrase):
             text = value.text and _NUMBER.sub("[hidden]", value.text)
             return replace(value, facts={k: _hidden(v) for k, v in value.facts.items()}, text=text)
@@ -83,15 +81,12 @@ def _reveals(key: Key, cells: Sequence[PairCounts], smallest: int) -> bool:
         for cell in cells
         if cell.cases and key.relation in (None, cell.zygosity) and key.level in (None, cell.level)
     ]
-    counts = []
     if key.kind in CONCORDANCES:
-        counts = [count for cell in own for count in cell]
-    elif key.kind in (Kind.RISK, Kind.INTERCEPT):
-        counts = [
-            sum(2 * both + one for both, one, _ in own),
-            sum(2 * no + one for _, one, no in own),
-        ]
-    return any(0 < count < smallest for count in counts)
+        return any(0 < count < smallest for cell in own for count in cell)
+    cases = sum(2 * both + one for both, one, _ in own)
+    others = sum(2 * neither + one for _, one, neither in own)
+    is_small = 0 < cases < smallest or 0 < others < smallest
+    return is_small and key.kind in (Kind.RISK, Kind.INTERCEPT)
 
 
 def _changed(value: Any, change: Callable[[object], object]) -> Any:

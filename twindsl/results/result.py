@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
@@ -34,7 +33,7 @@ class _Told(Protocol):
 _Record = TypeVar("_Record", bound=_Told)
 
 
-class Result(ABC, Generic[_Record]):
+class Result(Generic[_Record]):
     """What an analysis returns. Print it for a page of text; in a notebook it shows itself.
 
     Examples
@@ -45,6 +44,7 @@ class Result(ABC, Generic[_Record]):
     """
 
     _kind: ClassVar[str]
+    _page: ClassVar[staticmethod[[Any], list[Block]]]
     _plots: ClassVar[tuple[str, ...]] = ("forest",)
 
     def __init__(self, record: _Record, stored: JSON | None = None) -> None:
@@ -147,24 +147,17 @@ class Result(ABC, Generic[_Record]):
         return plots.draw(kind, replace(self._subject(kind, model, lines), names=chosen))
 
     def __repr__(self) -> str:
-        return as_text(self._page())
+        return as_text(self._page(self._record))
 
     def _repr_html_(self) -> str:
-        return html.as_fragment(self._page())
+        return html.as_fragment(self._page(self._record))
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and other.to_dict() == self.to_dict()
 
-    @abstractmethod
-    def _page(self) -> list[Block]: ...
-
-    @abstractmethod
     def _lines(self) -> list[Line]:
         """The one table that every export is made from."""
-
-    @property
-    def _header(self) -> Header | None:
-        return getattr(self._record, "header", None)
+        return []
 
     @property
     def _level(self) -> float:
@@ -174,13 +167,14 @@ class Result(ABC, Generic[_Record]):
     @property
     def _source(self) -> str | None:
         """The data's file, which no output may replace."""
-        return self._header.data.source if self._header else None
+        header: Header | None = getattr(self._record, "header", None)
+        return header.data.source if header else None
 
     def _usual_plot(self) -> str:
         return self._plots[0]
 
     def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
-        return Subject(self._header.outcome if self._header else None, self._level, lines=lines)
+        return Subject(None, self._level, lines=lines)
 
     def _sheet(self) -> Sheet:
         return Sheet(self._lines(), self._level, self.warnings)

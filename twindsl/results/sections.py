@@ -43,13 +43,8 @@ def heading(header: Header, title: str) -> Heading:
 
 
 def opening(header: Header, title: str) -> list[Block]:
-    return [
-        heading(header, title),
-        Code(header.model),
-        Heading("Data"),
-        *data(header),
-        *censoring(header),
-    ]
+    top: list[Block] = [heading(header, title), Code(header.model), Heading("Data")]
+    return top + data(header) + censoring(header)
 
 
 def in_parts(header: Sequence[str], rows: Sequence[Sequence[str]], width: int) -> list[Block]:
@@ -97,14 +92,13 @@ def data(header: Header) -> list[Block]:
 def pair_counts(header: Header) -> list[Block]:
     rows = []
     for kind in header.data.by_zygosity or ():
-        counts = {"pairs": kind.pairs} | (
-            {"outcomes known": kind.known} if header.censoring else {}
-        )
+        counts = {"pairs": kind.pairs}
+        if header.censoring:
+            counts["outcomes known"] = kind.known
         if cases := kind.cases:
             counts |= {"both cases": cases.both, "one case": cases.one, "neither": cases.neither}
-        rows.append(
-            [numbers.joined(kind.zygosity, kind.level), *map(numbers.count, counts.values())]
-        )
+        name = numbers.joined(kind.zygosity, kind.level)
+        rows.append([name, *map(numbers.count, counts.values())])
     return [Table(["", *counts], rows)] if rows else []
 
 

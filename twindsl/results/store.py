@@ -19,7 +19,7 @@ from pathlib import Path
 from twindsl.analyses.records.many import TraitRecord
 from twindsl.common.writing import write_whole
 from twindsl.errors import TwinDSLError
-from twindsl.results.cells import spreadsheet_safe
+from twindsl.results.export import spreadsheet_safe
 from twindsl.results.json_form import as_json, from_json
 from twindsl.results.many import COLUMNS, trait_lines
 from twindsl.results.upgrade import upgraded
@@ -104,17 +104,14 @@ def _resume(
         database.executemany("INSERT INTO identity VALUES (?, ?)", identity.items())
     try:
         stored = [json.loads(text) for (text,) in database.execute("SELECT * FROM traits")]
-        records = [
-            from_json(TraitRecord, {"trustworthy": False} | upgraded(each)) for each in stored
-        ]
+        records = [from_json(TraitRecord, upgraded(each)) for each in stored]
     except (KeyError, TypeError, ValueError):
         raise _damaged(path) from None
     if not _is_view(content, records):
         raise _foreign(path)
     # A trait that was stored without the checks of its distribution is fitted again.
-    finished = {
-        r.trait: r for r, each in zip(records, stored, strict=True) if "trustworthy" in each
-    }
+    checked = {each["trait"] for each in stored if "trustworthy" in each}
+    finished = {record.trait: record for record in records if record.trait in checked}
     return {trait: finished[trait] for trait in traits if trait in finished}
 
 

@@ -24,15 +24,9 @@ def as_text(blocks: Iterable[Block]) -> str:
 def _wrapped(text: str, first: str = "", later: str = "") -> list[str]:
     """What stands in backticks stays on one line, so that it can be copied."""
     glued = re.sub(r"`[^`]*`", lambda code: code[0].replace(" ", "\0"), printable(text))
-    lines = textwrap.wrap(
-        glued,
-        _WIDTH,
-        initial_indent=first,
-        subsequent_indent=later,
-        break_on_hyphens=False,
-        break_long_words=False,
-    )
-    return [line.replace("\0", " ") for line in lines]
+    wrapper = textwrap.TextWrapper(_WIDTH, first, later, break_on_hyphens=False)
+    wrapper.break_long_words = False
+    return [line.replace("\0", " ") for line in wrapper.wrap(glued)]
 
 
 def _lines(block: Heading | Paragraph | Code | Items | Table) -> list[str]:
@@ -51,11 +45,6 @@ def _lines(block: Heading | Paragraph | Code | Items | Table) -> list[str]:
 def _table(table: Table) -> list[str]:
     rows = [table.header, *table.rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  "
-        + "  ".join(
-            cell.ljust(width) if i < table.labels else cell.rjust(width)
-            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
-        )
-        for row in rows
-    ]
+    pads = [str.ljust if i < table.labels else str.rjust for i in range(len(widths))]
+    cells = (zip(pads, row, widths, strict=True) for row in rows)
+    return ["".join(f"  {pad(cell, width)}" for pad, cell, width in row) for row in cells]

@@ -9,6 +9,8 @@ from typing import Any
 
 from twindsl.results.json_form import JSON
 
+# The keys below these are the user's words.
+_USERS_KEYS = ("at", "values", "left_out")
 _MARGINS = {"continuous": "normal", "ordinal": "ordinal"}
 
 
@@ -19,20 +21,16 @@ def upgraded(value: Any, trait: str = "") -> Any:
     if not isinstance(value, dict):
         return value
     trait = value["outcome"]["name"] if "outcome" in value else trait
-    found = {
-        key: upgraded(each, trait) if key not in ("at", "values", "left_out") else each
-        for key, each in value.items()
-    }
-    added: JSON = {}
+    found = {k: each if k in _USERS_KEYS else upgraded(each, trait) for k, each in value.items()}
+    added: JSON = {"model_free": []} if "constant_heritability" in value else {}
+    if "trait" in value and "values" in value:
+        added["trustworthy"] = False
     if "estimates" in value or "warnings" in value:
-        levels = (("note", value.get("notes", [])), ("warning", value.get("warnings", [])))
         added["notices"] = [
             {"code": "uncoded", "level": level, "text": text}
-            for level, texts in levels
-            for text in texts
+            for level in ("note", "warning")
+            for text in value.get(f"{level}s", [])
         ]
-    if "constant_heritability" in value:
-        added["model_free"] = []
     if "sampling_weights" in value:
         added["margin"] = _MARGINS.get(value["type"], "binary")
     if "hypothesis" in value and "code" not in value:
@@ -56,13 +54,8 @@ def _key(row: JSON, trait: str) -> JSON:
     if section == "defined":
         return {"kind": "defined", "defined": name}
     if section == "moderation":
-        others = group.removeprefix(" = ".join(row["along"])).removeprefix(", ")
-        return {
-            "kind": "share",
-            "component": name,
-            "along": [row["along"]],
-            "level": others or None,
-        }
+        others = group.removeprefix(" = ".join(row["along"])).removeprefix(", ") or None
+        return {"kind": "share", "component": name, "along": [row["along"]], "level": others}
     if section in ("measure", "risk") and first in ("MZ", "DZ", "OS"):
         return {"kind": name, "relation": first, "level": rest or None}
     if section != "coefficient" or name == "variance":
@@ -76,9 +69,6 @@ def _key(row: JSON, trait: str) -> JSON:
         return {"kind": "threshold", "trait": left, "number": int(number), "level": group}
     if term == "1":
         return {"kind": "intercept", "trait": left, "level": group}
-    owner = (
-        {"kind": "slope", "trait": left}
-        if trait in ("", left)
-        else {"kind": "moderation", "component": left}
-    )
-    return owner | {"term": [[term, None]], "level": group}
+    if trait in ("", left):
+        return {"kind": "slope", "trait": left, "term": [[term, None]], "level": group}
+    return {"kind": "moderation", "component": left, "term": [[term, None]], "level": group}

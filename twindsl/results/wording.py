@@ -33,9 +33,8 @@ def worded(what: Phrase) -> str:
     ages = ", ".join(f"{age:g}" for age in what.ages)
     place = f"{what.model}, age {ages}" if what.model else f"age {ages}"
     last = f"at {max(what.ages):g}, " if what.varies else ""
-    return (
-        f"{title(what)} ({place}): {last}{_filled(templates()[what.code].partition(': ')[2], what)}"
-    )
+    body = _filled(templates()[what.code].partition(": ")[2], what)
+    return f"{title(what)} ({place}): {last}{body}"
 
 
 def title(notice: Notice) -> str:

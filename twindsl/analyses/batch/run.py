@@ -71,11 +71,8 @@ def batch_record(
         notices.append(warning("traits_untrustworthy", doubted=doubted, total=total))
     if warned := sum(any(each.is_warning for each in trait.notices) for trait in ordered):
         notices.append(warning("traits_with_warnings", warned=warned, total=total))
-    table, used = (
-        TableUsed(traits.table.name, Count(len(traits.table.frame))),
-        settings_used(settings),
-    )
-    model, fitted = str(template), total - failed
+    table = TableUsed(traits.table.name, Count(len(traits.table.frame)))
+    model, used, fitted = str(template), settings_used(settings), total - failed
     return BatchRecord(__version__, model, table, used, None, fitted, failed, 0, ordered, notices)
 
 

@@ -68,6 +68,10 @@ class EstimateRow:
     mixing: Inline[Mixing | None] = None
     zero_test: Inline[ZeroTest | None] = None
 
+    @property
+    def band_ends(self) -> tuple[float | None, float | None]:
+        return (self.band.band_lower, self.band.band_upper) if self.band else (None, None)
+
 
 @dataclass(frozen=True)
 class AtAge:

@@ -5,18 +5,16 @@ from __future__ import annotations
 import importlib
 import io
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from twindsl.analyses.records.parts import (
     AtAge,
     EstimateRow,
     FollowUpSummary,
-    Header,
     Outcome,
-    SettingsUsed,
 )
-from twindsl.analyses.records.single import Curves, FitRecord
+from twindsl.analyses.records.single import CurveRecord, Curves, FitRecord
 from twindsl.common.extras import require
 from twindsl.errors import TwinDSLError, suggest
 from twindsl.results import sections
@@ -73,12 +71,10 @@ class Subject:
         )
 
     @staticmethod
-    def of_curves(header: Header, settings: SettingsUsed, curves: Curves, model: str) -> Subject:
-        ages = [entry for entry in curves.ages if entry.model == model]
-        free = () if settings.at else curves.model_free
-        return Subject(
-            header.outcome, settings.level, model, ages=ages, model_free=free, at=settings.at
-        )
+    def of_curves(whole: CurveRecord | FitRecord, curves: Curves, model: str) -> Subject:
+        ages, at = [entry for entry in curves.ages if entry.model == model], whole.settings.at
+        subject = Subject(whole.header.outcome, whole.settings.level, model, ages=ages, at=at)
+        return subject if at else replace(subject, model_free=curves.model_free)
 
     @property
     def trait(self) -> str:

@@ -36,7 +36,7 @@ def components(subject: Subject) -> Figure:
             key.relation or numbers.title(key),
         )
         # An age without a band must not look the most certain of all.
-        bare = [row if row and row.band and row.band.band_lower is None else None for row in rows]
+        bare = [row if row and row.band_ends[0] is None else None for row in rows]
         shift = 0.008 * (series.ages[-1] - series.ages[0]) * (style.LOOKS.index(look) - 1)
         _, low, high = style.values(bare)
         panel.vlines([age + shift for age in series.ages], low, high, look.colour, linewidth=0.8)

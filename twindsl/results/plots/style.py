@@ -3,7 +3,7 @@
 import io
 import math
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -97,17 +97,15 @@ def legend(figure: Figure, title: str | None = None, columns: int = 3) -> None:
     )
 
 
-def values(rows: Iterable[EstimateRow | None], band: bool = False) -> np.ndarray:
+def values(rows: Sequence[EstimateRow | None], band: bool = False) -> np.ndarray:
     """Three rows: the estimates, and the ends of their intervals or their bands. A missing number
     is NaN, which leaves a gap in a line.
     """
-    found: list[tuple[float | None, ...]] = []
-    for row in rows:
-        if row and band and row.band:
-            found.append((row.est, row.band.band_lower, row.band.band_upper))
-        else:
-            found.append((row.est, row.lower, row.upper) if row else (None, None, None))
-    return np.array(found, dtype=float).T
+    found = np.full((3, len(rows)), np.nan)
+    for i, row in enumerate(rows):
+        if row:
+            found[:, i] = row.est, *(row.band_ends if band else (row.lower, row.upper))
+    return found
 
 
 def line(panel: Axes, x: Sequence[float], estimates: np.ndarray, look: Look, name: str) -> None:

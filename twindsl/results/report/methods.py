@@ -18,6 +18,10 @@ _MODELS = {
     "normal": "a bivariate normal model",
     "ordinal": "a bivariate probit (liability-threshold) model with ordered thresholds",
 }
+_ERRORS = {
+    "known": "treat the censoring weights as known",
+    "two-stage": "allow for the estimation of the weights",
+}
 _WEIGHTS = {
     "state": "Pairs in which both outcomes were known at that age were weighted by the inverse "
     "probability of the pair remaining uncensored, with a censoring hazard for each state of the "
@@ -77,9 +81,8 @@ def _censoring(record: ReportRecord) -> Iterator[str]:
 def _model(record: ReportRecord) -> Iterator[str]:
     terms, structure = record.terms, record.header.structure
     model = _MODELS[record.header.outcome.margin]
-    weighted = (
-        "weighted " if record.header.censoring or record.header.outcome.sampling_weights else ""
-    )
+    is_weighted = record.header.censoring or record.header.outcome.sampling_weights
+    weighted = "weighted " if is_weighted else ""
     resemblance = "a correlation for monozygotic (MZ) and for dizygotic (DZ) pairs"
     if structure != "free":
         resemblance = f"{series([_COMPONENTS[c] for c in structure])} variance"
@@ -117,15 +120,8 @@ def _inference(record: ReportRecord) -> Iterator[str]:
             "ratio and Wald intervals."
         )
     else:
-        known = settings.errors == "known"
-        weights = (
-            "treat the censoring weights as known"
-            if known
-            else "allow for the estimation of the weights"
-        )
-        yield "Standard errors are sandwich estimates with the pair as the unit" + (
-            f", and {weights}." if record.header.censoring else "."
-        )
+        weights = f", and {_ERRORS[settings.errors]}" if record.header.censoring else ""
+        yield f"Standard errors are sandwich estimates with the pair as the unit{weights}."
         yield _intervals(record, level)
     if record.comparison:
         yield (

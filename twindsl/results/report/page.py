@@ -39,9 +39,7 @@ def subject_of(record: ReportRecord, kind: str) -> Subject:
         if not record.curve:
             reason = worded(record.skipped.get("curve", quoted("the outcome has no ages")))
             raise TwinDSLError(f"there are no curves to plot: {reason}", "Choose another plot.")
-        return Subject.of_curves(
-            record.header, record.settings, record.curve, record.curve.models[0]
-        )
+        return Subject.of_curves(record, record.curve, record.curve.models[0])
     models = record.comparison.models if record.comparison else ()
     lines = [Line.of(row, model=model.name) for model in models for row in model.estimates]
     subject = Subject.of_fit(record, lines or [Line.of(row) for row in record.estimates])
@@ -49,13 +47,9 @@ def subject_of(record: ReportRecord, kind: str) -> Subject:
 
 
 def opening(record: ReportRecord) -> list[Block]:
-    return [
-        sections.heading(
-            record.header, f"Twin analysis of {sections.subject(record.header.outcome)}"
-        ),
-        *map(Paragraph, finding(record)),
-        *sections.listed("Warnings", sentences(record.notices, warnings=True), True),
-    ]
+    title = f"Twin analysis of {sections.subject(record.header.outcome)}"
+    warnings = sections.listed("Warnings", sentences(record.notices, warnings=True), True)
+    return [sections.heading(record.header, title), *map(Paragraph, finding(record)), *warnings]
 
 
 def report_page(record: ReportRecord, pictures: bool = False) -> list[Block]:
@@ -91,27 +85,20 @@ class _Parts:
         if smallest := record.hide_below:
             blocks.append(Paragraph(_hiding(smallest)))
         blocks.append(Table(["", "number"], [[text, numbers.count(n)] for text, n in flow]))
-        at = f" at age {record.header.outcome.age:.4g}" if record.header.outcome.age else ""
-        blocks += [
-            Heading(f"Pairs in the analysis{at}", True),
-            *sections.pair_counts(record.header),
-        ]
-        if record.header.outcome.age:
-            blocks.append(Heading("Pairs by status at the end of follow-up", True))
-            blocks += (
-                ages.pair_status(record.endings.status)
-                if record.endings
-                else self._skipped("description")
-            )
-        return blocks
+        age, pairs = record.header.outcome.age, sections.pair_counts(record.header)
+        if not age:
+            return [*blocks, Heading("Pairs in the analysis", True), *pairs]
+        blocks += [Heading(f"Pairs in the analysis at age {age:.4g}", True), *pairs]
+        blocks.append(Heading("Pairs by status at the end of follow-up", True))
+        status = ages.pair_status(record.endings.status) if record.endings else []
+        return blocks + status + self._skipped("description")
 
     def estimates(self) -> list[Block]:
         record = self._record
         if not record.converged:
             return []
-        heading, *blocks = pages.estimates(
-            record, f"Estimates: {sections.structure(record.header.structure)}"
-        )
+        title = f"Estimates: {sections.structure(record.header.structure)}"
+        heading, *blocks = pages.estimates(record, title)
         kinds = ["moderation", "diagram"] if record.terms.moderated else ["diagram"]
         blocks = [heading, *_minor(blocks), *self._pictures(*kinds)]
         if record.observed:
@@ -136,12 +123,8 @@ class _Parts:
         )
         if record.ipcw:
             text += " The IPCW column uses Kaplan-Meier state weights in strata of zygosity."
-        return [
-            heading,
-            Paragraph(text),
-            sections.side_by_side(columns),
-            *_remarks(record.beside.notices),
-        ]
+        table = sections.side_by_side(columns)
+        return [heading, Paragraph(text), table, *_remarks(record.beside.notices)]
 
     def comparison(self) -> list[Block]:
         heading = Heading("Comparison of models")
