@@ -1,14 +1,13 @@
 """Finding the row of column names, and choosing columns from it."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from statistics import median_low
 
 from twindsl.errors import DataError, listing
 from twindsl.tables.cells import GROUP_SPACES, MISSING
 from twindsl.tables.messages import places
-
-Wanted = Callable[[str], bool] | None
+from twindsl.tables.options import Wanted
 
 SAMPLE_ROWS = 100
 _FIGURE = re.compile(rf"[-+−]?[.,]?\d[\d.,/:{GROUP_SPACES}eE+-]*")
@@ -82,14 +81,6 @@ def find_header(
             "Add a row of column names, or say which row holds them with `--header-row`.",
         )
     return max((i for i in filled if i < first_data), key=merit)
-
-
-def no_names(table: str, row: int) -> DataError:
-    """The error for a `--header-row` that points at nothing."""
-    return DataError(
-        f"{table} has no column names in row {row}",
-        "Give `--header-row` the number of the row that holds them, counted from 1.",
-    )
 
 
 def _is_word(cell: str) -> bool:

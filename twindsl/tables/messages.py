@@ -53,3 +53,11 @@ def damaged(name: str, kind: str) -> DataError:
         f"{name} starts as {kind}, but is cut short or damaged",
         "Copy or export the file again, or save it as CSV.",
     )
+
+
+def no_names(table: str, row: int) -> DataError:
+    """The error for a `--header-row` that points at nothing."""
+    return DataError(
+        f"{table} has no column names in row {row}",
+        "Give `--header-row` the number of the row that holds them, counted from 1.",
+    )

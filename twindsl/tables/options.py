@@ -1,9 +1,13 @@
 """What a user can say about a file, in place of what would be detected."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
 
 from twindsl.errors import DataError, listing
+
+# Whether to read the column of a given name. None reads them all.
+Wanted = Callable[[str], bool] | None
 
 _SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": " "}
 _SEPARATOR_REMEDY = 'Give `tab`, `space`, or one sign in quotes, as in `--separator ";"`.'

@@ -6,8 +6,7 @@ from typing import Any
 
 from twindsl.errors import DataError
 from twindsl.tables.delimited.reader import read_text
-from twindsl.tables.header import Wanted
-from twindsl.tables.options import ReadOptions
+from twindsl.tables.options import ReadOptions, Wanted
 from twindsl.tables.source import Source, open_source
 from twindsl.tables.table import Table
 from twindsl.tables.typed.folder import is_folder, open_folder

@@ -1,4 +1,4 @@
-"""Opening a file or standard input, unpacking it, and telling its format from its first bytes."""
+"""Opening a file or standard input: unpacking it, telling its format, and choosing its table."""
 
 import bz2
 import gzip
@@ -8,14 +8,14 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
 from twindsl.common.extras import require
-from twindsl.errors import DataError
+from twindsl.errors import DataError, listing, suggest
 from twindsl.tables.messages import damage_reported
 
 _HEAD = 512
@@ -127,3 +127,25 @@ def _file(name: str) -> Source:
         raise DataError(f"there is no file {name}", f"Check the path{start}.") from None
     except OSError as error:
         raise unreadable(name, error) from error
+
+
+def choose_table(names: Sequence[str], asked: str | None, noun: str, file: str) -> str:
+    """The sheet or data frame that was asked for, or else the only one."""
+    if not names:
+        raise DataError(f"{file} has no {noun} with data", "Check the step that made it.")
+    if asked is None:
+        if len(names) > 1:
+            raise DataError(
+                f"{file} has {len(names)} {noun}s with data: {listing(names, 20)}",
+                "Name one of them with `--sheet`.",
+            )
+        return names[0]
+    if asked in names:
+        return asked
+    alike = [name for name in names if name.strip().casefold() == str(asked).strip().casefold()]
+    if len(alike) != 1:
+        raise DataError(
+            f"{file} has no {noun} {listing([asked])} with data",
+            suggest(str(asked), names, f"{noun}s"),
+        )
+    return alike[0]

@@ -9,9 +9,9 @@ from itertools import islice
 from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError
 from twindsl.tables.cells import is_number, is_spaced_number
-from twindsl.tables.header import SAMPLE_ROWS, Wanted, clean_names, find_header, no_names
-from twindsl.tables.messages import passed_over
-from twindsl.tables.options import ReadOptions
+from twindsl.tables.header import SAMPLE_ROWS, clean_names, find_header
+from twindsl.tables.messages import no_names, passed_over
+from twindsl.tables.options import ReadOptions, Wanted
 
 # Where two separators do equally well, the first wins: it is the rarer one inside a cell.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "vertical bars", ",": "commas", " ": "spaces"}

@@ -8,9 +8,9 @@ import pandas as pd
 
 from twindsl.common.notices import Notice
 from twindsl.errors import DataError
-from twindsl.tables.header import Wanted, choose_columns, clean_names, named
+from twindsl.tables.header import choose_columns, clean_names, named
 from twindsl.tables.messages import no_rows
-from twindsl.tables.options import ReadOptions
+from twindsl.tables.options import ReadOptions, Wanted
 from twindsl.tables.table import Table
 from twindsl.tables.typed.arrow import declared_categories, from_arrow
 from twindsl.tables.typed.columns import build_frame, short_precisions

@@ -15,14 +15,13 @@ from twindsl.common.extras import require
 from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError, listing
 from twindsl.tables.cells import tidy, typed
-from twindsl.tables.header import Wanted, choose_columns, clean_names, named
+from twindsl.tables.header import choose_columns, clean_names, named
 from twindsl.tables.messages import damage_reported, no_rows
-from twindsl.tables.options import ReadOptions
+from twindsl.tables.options import ReadOptions, Wanted
 from twindsl.tables.short_floats import DOUBLE_BITS, from_rounded, precision
 from twindsl.tables.source import Source
 from twindsl.tables.table import Table
-from twindsl.tables.typed.arrow import declared_categories, from_arrow
-from twindsl.tables.typed.categories import in_plain_order
+from twindsl.tables.typed.arrow import declared_categories, from_arrow, in_plain_order
 from twindsl.tables.typed.columns import build_frame
 from twindsl.tables.typed.folder import Folder, Part
 

@@ -6,8 +6,11 @@ own conversion drops the classes of dates, 64-bit integers and labelled vectors.
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -16,20 +19,19 @@ import pandas as pd
 from twindsl.common.extras import require
 from twindsl.common.notices import note
 from twindsl.errors import DataError, listing
-from twindsl.tables.header import Wanted, choose_columns, clean_names, named
+from twindsl.tables.header import choose_columns, clean_names, named
 from twindsl.tables.messages import damage_reported
-from twindsl.tables.options import ReadOptions
-from twindsl.tables.source import Source
+from twindsl.tables.options import ReadOptions, Wanted
+from twindsl.tables.source import Source, choose_table
 from twindsl.tables.table import Table
-from twindsl.tables.typed.choice import choose_table
 from twindsl.tables.typed.columns import build_frame
-from twindsl.tables.typed.r_vectors import expanders
 
 _PLAIN = ("LGL", "INT", "REAL", "STR")
 _LATIN1, _UTF8 = 1 << 2, 1 << 3  # R's flags on a string.
 _KINDS = {"VEC": "a list", "CLO": "a function"} | dict.fromkeys(_PLAIN, "a vector")
 # What the parser says of the types that R writes and it does not know. Other numbers mean damage.
 _UNPARSED = re.compile(r"^(247|248|250|252) is not a valid RObjectType|(RAW|WEAKREF) not implem")
+_DIGITS = 15  # As `as.character` writes.
 
 
 def read_r(source: Source, options: ReadOptions, wanted: Wanted) -> Table:
@@ -66,7 +68,7 @@ def _parse(source: Source, is_rda: bool) -> Any:
     try:
         return parser.parse_data(
             source.read(),
-            altrep_constructor_dict=expanders(parser),
+            altrep_constructor_dict=_expanders(parser),
             extension=".rda" if is_rda else ".rds",
         )
     except (ValueError, NotImplementedError, KeyError) as error:
@@ -219,3 +221,52 @@ def _row_count(frame: Any) -> int:
     # R stores the row names 1 to n as NA and -n.
     compact = len(names) == 2 and np.ma.is_masked(names)
     return abs(int(names[1])) if compact else len(names)
+
+
+def _expanders(parser: ModuleType) -> dict[bytes, Callable[[Any], Any]]:
+    """For each of R's short forms of a vector (ALTREP), a function from its stored state to its
+    type and values. Ours replace those that `rdata` has wrong.
+    """
+    usual = parser.DEFAULT_ALTREP_MAP
+    return {
+        **usual,
+        b"deferred_string": partial(_deferred_strings, parser.RObjectType),
+        b"compact_intseq": partial(_integer_sequence, parser.RObjectType),
+        b"wrap_list": usual[b"wrap_real"],
+    }
+
+
+def _deferred_strings(types: Any, state: Any) -> tuple[Any, list[Any]]:
+    """After `as.character`, R stores the numbers. `rdata` would write NA as the text `nan`."""
+    numbers, penalty = state.value[0], int(state.value[1].value[0])
+    values = np.ma.filled(numbers.value.astype(np.float64), np.nan)
+    distinct, places = np.unique(values, return_inverse=True)
+    if numbers.info.type == types.INT:
+        texts = [None if np.isnan(number) else f"{number:.0f}" for number in distinct.tolist()]
+    else:
+        texts = [_as_character(number, penalty) for number in distinct.tolist()]
+    letters = replace(numbers.info, type=types.CHAR, gp=0)
+    strings = [replace(numbers, info=letters, value=text and text.encode()) for text in texts]
+    return replace(numbers.info, type=types.STR, attributes=False), [strings[i] for i in places]
+
+
+def _as_character(number: float, penalty: int) -> str | None:
+    """With an exponent if that is shorter by more than `penalty`, which is R's option `scipen`."""
+    if np.isnan(number):
+        return None
+    if np.isinf(number):
+        return "Inf" if number > 0 else "-Inf"
+    if abs(number) >= 10**_DIGITS:
+        fixed = f"{number:.0f}"
+    else:
+        # Adding 0 drops the sign of -0.
+        fixed = np.format_float_positional(number + 0, _DIGITS, fractional=False, trim="-")
+    mantissa, exponent = f"{number:.{_DIGITS - 1}e}".split("e")
+    scientific = f"{mantissa.rstrip('0').removesuffix('.')}e{exponent}"
+    return scientific if len(fixed) > len(scientific) + penalty else fixed
+
+
+def _integer_sequence(types: Any, state: Any) -> tuple[Any, np.ndarray]:
+    """`rdata` would drop the last two numbers of a falling one, such as `10:1`."""
+    length, first, step = map(int, state.value)
+    return replace(state.info, type=types.INT), first + step * np.arange(length)

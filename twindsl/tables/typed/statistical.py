@@ -12,9 +12,9 @@ from twindsl.common.extras import require
 from twindsl.common.notices import note
 from twindsl.errors import DataError
 from twindsl.tables.dates.counts import as_dates_or_times, count_of
-from twindsl.tables.header import Wanted, choose_columns, clean_names, named
+from twindsl.tables.header import choose_columns, clean_names, named
 from twindsl.tables.messages import damage_reported, damaged
-from twindsl.tables.options import ReadOptions
+from twindsl.tables.options import ReadOptions, Wanted
 from twindsl.tables.short_floats import from_truncated
 from twindsl.tables.source import Source
 from twindsl.tables.table import Table

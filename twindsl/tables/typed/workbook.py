@@ -13,22 +13,12 @@ import pandas as pd
 from twindsl.common.extras import require
 from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError, listing
-from twindsl.tables.cells import tidy, typed
-from twindsl.tables.decimals import decimal_notes, settle_decimal
-from twindsl.tables.header import (
-    SAMPLE_ROWS,
-    Wanted,
-    choose_columns,
-    clean_names,
-    find_header,
-    named,
-    no_names,
-)
-from twindsl.tables.messages import damage_reported, no_rows, passed_over, places
-from twindsl.tables.options import ReadOptions
-from twindsl.tables.source import Source
+from twindsl.tables.cells import decimal_notes, settle_decimal, tidy, typed
+from twindsl.tables.header import SAMPLE_ROWS, choose_columns, clean_names, find_header, named
+from twindsl.tables.messages import damage_reported, no_names, no_rows, passed_over, places
+from twindsl.tables.options import ReadOptions, Wanted
+from twindsl.tables.source import Source, choose_table
 from twindsl.tables.table import Table
-from twindsl.tables.typed.choice import choose_table
 from twindsl.tables.typed.columns import plain_values
 
 
