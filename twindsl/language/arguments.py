@@ -78,25 +78,34 @@ class Code:
 
 
 def read_codes(node: Node) -> tuple[Code, ...]:
-    return tuple(Code(code(element), element) for element in elements(node))
+    return tuple(map(read_code, elements(node)))
 
 
 def values(given: Sequence[Code]) -> tuple[float | str, ...]:
     return tuple(each.value for each in given)
 
 
-def code(node: Node) -> float | str:
+def first_repeat(codes: Sequence[Code]) -> Code | None:
+    seen = set()
+    for code in codes:
+        if code.value in seen:
+            return code
+        seen.add(code.value)
+    return None
+
+
+def read_code(node: Node) -> Code:
     if isinstance(node, Text):
-        return node.value
+        return Code(node.value, node)
     if isinstance(node, Name) and node.text.casefold() in ("true", "false"):
-        return node.text.casefold()
+        return Code(node.text.casefold(), node)
     value = as_number(node)
     if value is None:
         example = node.text if isinstance(node, Name) else "word"
         raise node.error(
             "a code of the data belongs here", f'Write a number, or text in quotes: "{example}".'
         )
-    return str(node) if abs(value) >= 2**53 else value
+    return Code(str(node) if abs(value) >= 2**53 else value, node)
 
 
 def choice(node: Node, choices: Sequence[str], plural: str) -> str:

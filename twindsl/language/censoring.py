@@ -48,18 +48,18 @@ def read_censoring(
     for part in split(bound.get("terms", INTERCEPT), "+"):
         if is_call(part, "strata") and part.children():
             strata += [each for given in part.children() for each in split(given, "+")]
+        elif part != INTERCEPT and takes_covariates[name]:
+            covariates.append(part)
         elif part != INTERCEPT:
-            (covariates if takes_covariates[name] else strata).append(part)
-    names = [factor for part in strata for factor in split(part, ":")]
-    for factor in names:
+            strata.append(part)
+    columns = []
+    for factor in (factor for part in strata for factor in split(part, ":")):
         if not isinstance(factor, Name):
-            raise factor.error(
-                "a stratum is a column, by its name alone",
-                "Join columns with `+`. Covariates need `cox(…)` or `weibull(…)`.",
-            )
+            remedy = "Join columns with `+`. Covariates need `cox(…)` or `weibull(…)`."
+            raise factor.error("a stratum is a column, by its name alone", remedy)
+        columns.append(factor)
     terms = read_covariates(joined(covariates, "+")) if covariates else ()
     for term in terms:
         if term.node != term.effect:
             raise term.node.error("a censoring model takes no modifiers", "Write `a + b + a:b`.")
-    columns = dict.fromkeys(map(arguments.column, names))
-    return CensoringLine(name, weights, tuple(columns), terms, node)
+    return CensoringLine(name, weights, tuple(dict.fromkeys(columns)), terms, node)

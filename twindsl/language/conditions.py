@@ -23,7 +23,7 @@ class CodeTest:
 
 @dataclass(frozen=True)
 class Comparison:
-    """Of two arithmetic expressions, by size."""
+    """A comparison of two arithmetic expressions, such as `weight / height^2 > 30`."""
 
     left: Node
     operator: str
@@ -32,7 +32,10 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Condition:
-    """Holds if all of `parts` do, or with `either`, if one does. It reads `columns`."""
+    """Holds if all of `parts` do, or with `either`, if one does. It reads `columns`.
+
+    The parts are conditions joined by `&` or `|`, or else a single test.
+    """
 
     parts: tuple[Condition | CodeTest | Comparison, ...]
     either: bool

@@ -1,6 +1,5 @@
 """The declarations that say how the data are laid out."""
 
-import itertools
 from dataclasses import dataclass
 
 from twindsl.language import arguments
@@ -66,10 +65,8 @@ def read_pair(node: Node) -> Long | Wide:
     double = arguments.flag(bound["double"]) if "double" in bound else None
     if not suffixes:
         return Wide((), node, double)
-    first, second = (
-        value.value if isinstance(value, Text) else str(value)
-        for value in (bound["first"], bound["second"])
-    )
+    given = (bound["first"], bound["second"])
+    first, second = (value.value if isinstance(value, Text) else str(value) for value in given)
     if first.casefold() == second.casefold():
         raise node.error("the two suffixes are the same", 'Write `wide("_T1", "_T2")`.')
     return Wide((first, second), node, double)
@@ -83,9 +80,7 @@ def read_zygosity(node: Node) -> Zygosity:
     if "MZ" not in bound or len(bound) < 2:
         raise node.error("the codes of both MZ and DZ are needed", f"Write `{usage}`.")
     codes = {name: arguments.read_codes(value) for name, value in bound.items()}
-    seen: set[float | str] = set()
-    for code in itertools.chain(*codes.values()):
-        if code.value in seen:
-            raise code.node.error("this code stands twice", "Give each code one zygosity.")
-        seen.add(code.value)
+    every = [code for given in codes.values() for code in given]
+    if repeat := arguments.first_repeat(every):
+        raise repeat.node.error("this code stands twice", "Give each code one zygosity.")
     return Zygosity(node.function, tuple(codes.items()))

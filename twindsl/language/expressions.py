@@ -6,10 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 from twindsl.errors import suggest
-from twindsl.language.syntax import Call, Chain, Name, Negation, Node, Number
+from twindsl.language.syntax import Call, Chain, Name, Negation, Node, Number, Text
 
 DEFINITION_FUNCTIONS = ("exp", "log", "sqrt", "pnorm", "qnorm")
 DATA_FUNCTIONS = ("exp", "log", "sqrt", "abs")
+
+# The factor of each name, with the constant under None.
+LinearForm = dict[Name | None, float]
 
 _OPERATORS = {
     "+": operator.add,
@@ -23,6 +26,7 @@ _OPERATORS = {
 def check_arithmetic(node: Node, functions: Collection[str]) -> None:
     """Refuse anything but numbers, names, `+ - * / ^` and the given functions."""
     for part in node.walk():
+        is_other_operator = isinstance(part, Chain) and part.operators[0] not in _OPERATORS
         if isinstance(part, Call):
             name = part.function.text
             if name not in functions:
@@ -30,10 +34,7 @@ def check_arithmetic(node: Node, functions: Collection[str]) -> None:
                 raise part.function.error(f"there is no function `{name}` here", remedy)
             if len(part.arguments) != 1 or part.keywords:
                 raise part.error(f"`{name}` takes one value", f"Write `{name}(x)`.")
-        elif not (
-            isinstance(part, Name | Number | Negation)
-            or (isinstance(part, Chain) and part.operators[0] in _OPERATORS)
-        ):
+        elif isinstance(part, Text) or is_other_operator:
             raise part.error("this is not arithmetic", "Use numbers, names and `+ - * / ^`.")
 
 
@@ -74,8 +75,8 @@ def substituted(node: Node, values: Mapping[Name, Node]) -> Node:
     return values.get(node, node) if isinstance(node, Name) else node
 
 
-def linear_form(node: Node) -> dict[Any, float] | None:
-    """The factor of each name, with the constant under None; None if it is not linear."""
+def linear_form(node: Node) -> LinearForm | None:
+    """The expression as a constant plus multiples of its names, or None if it is not linear."""
     if isinstance(node, Name):
         return {node: 1.0}
     if isinstance(node, Number):
@@ -94,8 +95,8 @@ def linear_form(node: Node) -> dict[Any, float] | None:
     return result
 
 
-def _combined(left: dict[Any, float], sign: str, right: dict[Any, float]) -> Any:
-    if sign in "+-":
+def _combined(left: LinearForm, sign: str, right: LinearForm) -> LinearForm | None:
+    if sign in ("+", "-"):
         right = _scaled(right, 1.0 if sign == "+" else -1.0)
         return {key: left.get(key, 0.0) + right.get(key, 0.0) for key in {**left, **right}}
     if sign == "*" and set(left) == {None}:
@@ -107,5 +108,5 @@ def _combined(left: dict[Any, float], sign: str, right: dict[Any, float]) -> Any
     return None
 
 
-def _scaled(form: dict[Any, float], factor: float) -> dict[Any, float]:
+def _scaled(form: LinearForm, factor: float) -> LinearForm:
     return {key: factor * value for key, value in form.items()}

@@ -6,13 +6,8 @@ from dataclasses import dataclass
 
 from twindsl.common import limits
 from twindsl.errors import suggest
+from twindsl.language import expressions
 from twindsl.language.conditions import COMPARISONS
-from twindsl.language.expressions import (
-    DEFINITION_FUNCTIONS,
-    check_arithmetic,
-    linear_form,
-    substituted,
-)
 from twindsl.language.syntax import Name, Node, Statement
 from twindsl.language.terms import Term, read_terms
 
@@ -31,7 +26,10 @@ class Definition:
 
     name: str
     expression: Node
-    inputs: tuple[Name, ...]
+
+    @property
+    def inputs(self) -> tuple[Name, ...]:
+        return tuple(sorted(set(self.expression.names()), key=lambda name: name.text))
 
 
 @dataclass(frozen=True)
@@ -78,12 +76,11 @@ def check_components(terms: Sequence[Term], statements: Sequence[Statement], gro
         raise terms[-1].node.error(
             f"the fixed shares sum to {total:g}", "All shares together must sum to 1."
         )
-    labels = [each.label for term in terms for each in term.modifiers if each.label]
-    restricted = (
-        any(each.fixed is not None for term in terms for each in term.modifiers)
-        or len(set(labels)) < len(labels)
-        or any(statement.operator == "==" for statement in statements)
-    )
+    modifiers = [each for term in terms for each in term.modifiers]
+    labels = [each.label for each in modifiers if each.label]
+    constrained = any(statement.operator == "==" for statement in statements)
+    tied = len(set(labels)) < len(labels)
+    restricted = constrained or tied or any(each.fixed is not None for each in modifiers)
     if len(terms) == len(COMPONENTS) and not restricted:
         raise by_name["D"].effect.error(
             "A, C and D cannot all be estimated from twins alone: two correlations, MZ and DZ, "
@@ -113,7 +110,7 @@ def built_in_names(structure: str, grouped: bool) -> list[str]:
     """The names that expressions may use without a label."""
     if grouped:
         return ["rg"] if "A" in structure else []
-    return ["rMZ", "rDZ", *([] if structure in ("free", "") else [*structure, "H2"])]
+    return ["rMZ", "rDZ"] if structure in ("free", "") else ["rMZ", "rDZ", *structure, "H2"]
 
 
 def read_expressions(
@@ -126,8 +123,8 @@ def read_expressions(
             own = str(term.effect) if structure != "free" else ("rMZ", "rDZ")[i % 2]
             if label and label.text in _REPORTED and (label.text != own or grouped):
                 raise label.error(f"`{label}` already has a meaning", "Choose another label.")
-            known += [label.text] if label else []
-    known = list(dict.fromkeys(known))
+            if label and label.text not in known:
+                known.append(label.text)
     definitions = [s for s in statements if s.operator == ":="]
     constraints = [s for s in statements if s.operator in COMPARISONS]
     if len(both := [*definitions, *constraints]) > limits.TERMS:
@@ -141,18 +138,13 @@ def read_expressions(
         if left.text in (*known, *_REPORTED):
             raise left.error(f"`{left}` already has a meaning", "Choose another name.")
         _check_expression(statement.right, known, grouped)
-        defined[left] = substituted(statement.right, defined)
+        defined[left] = expressions.substituted(statement.right, defined)
         known.append(left.text)
         if len(list(defined[left].walk())) > limits.TERMS:
             problem = f"written out, this expression has more than {limits.TERMS} parts"
             raise statement.right.error(problem, "Simplify it.")
-    return (
-        tuple(
-            Definition(name.text, node, tuple(sorted(set(node.names()), key=lambda n: n.text)))
-            for name, node in defined.items()
-        ),
-        tuple(_constraint(statement, defined, known, grouped) for statement in constraints),
-    )
+    written_out = tuple(Definition(name.text, node) for name, node in defined.items())
+    return written_out, tuple(_constraint(each, defined, known, grouped) for each in constraints)
 
 
 def _constraint(
@@ -164,7 +156,7 @@ def _constraint(
     direction = -1 if statement.operator in ("<", "<=") else 1
     for sign, side in ((direction, statement.left), (-direction, statement.right)):
         _check_expression(side, known, grouped)
-        if (form := linear_form(substituted(side, defined))) is None:
+        if (form := expressions.linear_form(expressions.substituted(side, defined))) is None:
             raise side.error("a constraint must be linear", "Write it as in `A == 2*C`.")
         for name, factor in form.items():
             total[name] += sign * factor
@@ -173,7 +165,7 @@ def _constraint(
 
 
 def _check_expression(node: Node, known: list[str], grouped: bool) -> None:
-    check_arithmetic(node, DEFINITION_FUNCTIONS)
+    expressions.check_arithmetic(node, expressions.DEFINITION_FUNCTIONS)
     for name in node.names():
         if name.text not in known:
             remedy = suggest(name.text, known, "names defined so far")

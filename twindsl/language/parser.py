@@ -15,7 +15,8 @@ from twindsl.common import limits, shipped
 from twindsl.errors import ModelError, Span
 from twindsl.language.syntax import Call, Chain, Name, Negation, Node, Number, Statement, Text
 
-_CONTINUES = {"+", ",", "=~", "~~", "~", ":="}
+_STATEMENT_OPERATORS = ("=~", "~~", "~", ":=")
+_CONTINUES = {"+", ",", *_STATEMENT_OPERATORS}
 _STATEMENT_FORMS = (
     "A statement is a declaration such as `pair: id`, or has one of `=~`, `~~`, `~`, `:=` and `==`."
 )
@@ -76,7 +77,7 @@ def _join_lines(tokens: Iterable[Token], builder: _Builder) -> Iterator[Token]:
                 raise ModelError(problem, "Define a part with `:=`.", builder.span(token))
         elif token == ")" and brackets:
             brackets.pop()
-        elif brackets and token in ("=~", "~~", "~", ":=", ";"):
+        elif brackets and token in (*_STATEMENT_OPERATORS, ";"):
             break
         elif token == ":" and len(statement) == 1:
             token = token.update(type="_DECLARES")
@@ -104,7 +105,10 @@ def _misplaced_token(fed: list[Token], expected: set[str], builder: _Builder) ->
     token = fed[-1]
     unclosed: list[Token] = []
     for each in fed[:-1]:
-        unclosed = [*unclosed, each] if each == "(" else unclosed[: -1 if each == ")" else None]
+        if each == "(":
+            unclosed.append(each)
+        elif each == ")":
+            unclosed.pop()
     if unclosed and token.line != unclosed[-1].line:
         return ModelError("this bracket is never closed", "Add a `)`.", builder.span(unclosed[-1]))
     wants_value = "NUMBER" in expected
@@ -113,7 +117,7 @@ def _misplaced_token(fed: list[Token], expected: set[str], builder: _Builder) ->
         return ModelError("the statement is not finished", remedy, builder.span(fed[-2]))
     start = max((i + 1 for i, t in enumerate(fed) if t.type == "_END"), default=0)
     earlier = [t for t in fed[start:-1] if t.line != token.line and t in _CONTINUES]
-    if earlier and not unclosed and not wants_value and token in ("=~", "~~", "~", ":=", "="):
+    if earlier and not unclosed and not wants_value and token in (*_STATEMENT_OPERATORS, "="):
         remedy = f"A name or a number must follow `{earlier[-1]}`."
         return ModelError("the statement is not finished", remedy, builder.span(earlier[-1]))
     if wants_value:
@@ -191,11 +195,8 @@ class _Builder(Transformer_NonRecursive):
     def call(self, items: list[Any]) -> Call:
         function, *given, close = items
         keywords = tuple(item for item in given if isinstance(item, tuple))
-        arguments = tuple(item for item in given if not isinstance(item, tuple))
-        for position, item in enumerate(given):
-            if position >= len(arguments) and not isinstance(item, tuple):
-                raise item.error(
-                    "a value with no name follows a named one",
-                    "Name it too. Several values for one name go in `c(…)`.",
-                )
+        arguments = tuple(item for item in given if isinstance(item, Node))
+        if late := [item for item in given[len(arguments) :] if isinstance(item, Node)]:
+            remedy = "Name it too. Several values for one name go in `c(…)`."
+            raise late[0].error("a value with no name follows a named one", remedy)
         return Call(function, arguments, keywords, span=self.span(function, close))

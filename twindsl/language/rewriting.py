@@ -38,18 +38,15 @@ def with_structure(spec: Spec, structure: str) -> Spec:
         terms: list[Term] = []
         statement = Statement(spec.name, "~~", spec.name)
     else:
-        written = {
-            str(term.effect): term
-            for term in spec.components
-            if all(each.fixed is None for each in term.modifiers)
-        }
+        free = [t for t in spec.components if all(each.fixed is None for each in t.modifiers)]
+        written = {str(term.effect): term for term in free}
         terms = [written.get(c, Term(Name(c), node=Name(c))) for c in structure]
         statement = Statement(spec.name, "=~", joined([term.node for term in terms], "+"))
     return _with_resemblance(spec, statement, structure, terms, structure)
 
 
 def yardstick(spec: Spec) -> Spec:
-    """The model with nothing assumed of the two correlations.
+    """The reference model for tests of fit, with nothing assumed of the two correlations.
 
     Moderators belong to components, so a moderated model keeps three of those. The shares without
     a moderator may then be negative, which frees the correlations.
@@ -62,10 +59,8 @@ def yardstick(spec: Spec) -> Spec:
     has_d = "D" in moderated or ("C" not in spec.structure and "D" in spec.structure)
     structure = "ADE" if has_d else "ACE"
     unbounded = Call(Name("lower"), (Negation(Name("Inf")),))
-    nodes = [
-        Name(c) if c in moderated or c == "E" else joined([unbounded, Name(c)], "*")
-        for c in structure
-    ]
+    bounded = {*moderated, "E"}
+    nodes = [Name(c) if c in bounded else joined([unbounded, Name(c)], "*") for c in structure]
     statement = Statement(spec.name, "=~", joined(nodes, "+"))
     return _with_resemblance(spec, statement, structure, [], "free")
 
@@ -73,10 +68,14 @@ def yardstick(spec: Spec) -> Spec:
 def without_moderation(spec: Spec, components: str) -> Spec:
     """The model with no moderator of these components."""
     dropped = [name for name, _ in spec.moderation if name.text in components]
+    kept, moderators = _without_moderators(spec, dropped)
+    return _resolved(kept, spec, spec.structure, [*spec.components, *spec.regression, *moderators])
+
+
+def _without_moderators(spec: Spec, dropped: list[Name]) -> tuple[list[Statement], list[Term]]:
+    """The statements and the moderators that are left once these components have none."""
     kept = [s for s in spec.statements if not (s.operator == "~" and s.left in dropped)]
-    lost = [term for name, terms in spec.moderation if name in dropped for term in terms]
-    terms = [term for term in spec.terms if all(term is not other for other in lost)]
-    return _resolved(kept, spec, spec.structure, terms)
+    return kept, [term for name, terms in spec.moderation if name not in dropped for term in terms]
 
 
 def _with_resemblance(
@@ -84,26 +83,17 @@ def _with_resemblance(
 ) -> Spec:
     """Definitions and constraints stay if they use only the names of the structure `names_of`."""
     absent = [name for name, _ in spec.moderation if name.text not in structure]
-    kept = [
-        s
-        for s in spec.statements
-        if s.operator not in ("=~", "~~") and not (s.operator == "~" and s.left in absent)
-    ]
-    moderators = [t for name, found in spec.moderation if name not in absent for t in found]
-    first = sum(s.operator == ":" for s in kept)
-    kept.sort(key=lambda s: s.operator != ":")
-    kept.insert(first, statement)
+    others, moderators = _without_moderators(spec, absent)
+    head = [s for s in others if s.operator == ":"]
+    kept = [*head, statement, *(s for s in others if s.operator not in (":", "=~", "~~"))]
     return _resolved(kept, spec, names_of, [*terms, *spec.regression, *moderators])
 
 
 def with_margins(spec: Spec, by_zygosity: bool) -> Spec:
     """The model with every coefficient shared by MZ and DZ twins, or with none shared."""
     zygosity = spec.zygosity.column
-    shared = [
-        term
-        for term in spec.regression
-        if zygosity.text.casefold() not in (name.text.casefold() for name in columns_of([term]))
-    ]
+    aliases = {n for n in spec.covariates() if n.text.casefold() == zygosity.text.casefold()}
+    shared = [term for term in spec.regression if aliases.isdisjoint(columns_of([term]))]
     nodes = [term.node for term in shared]
     if by_zygosity:
         nodes += [joined([zygosity, *term.factors], ":") for term in shared]
@@ -120,6 +110,9 @@ def _is(statement: Statement, operator: str, left: Node) -> bool:
 def _resolved(
     statements: Iterable[Statement], spec: Spec, structure: str, terms: Iterable[Term]
 ) -> Spec:
+    """The model of these statements, less the definitions and constraints that use a name which
+    neither the structure nor the labels of the terms give.
+    """
     known = set(built_in_names(structure, bool(spec.group)))
     known |= {each.label.text for term in terms for each in term.modifiers if each.label}
     kept = []

@@ -4,17 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from twindsl.errors import ModelError, suggest
-from twindsl.language import arguments, declarations
+from twindsl.language import arguments, declarations, meaning
 from twindsl.language.conditions import Condition, read_condition
 from twindsl.language.declarations import Long, Wide, Zygosity
-from twindsl.language.meaning import (
-    COMPONENTS,
-    Constraint,
-    Definition,
-    check_components,
-    check_correlations,
-    read_expressions,
-)
+from twindsl.language.meaning import COMPONENTS, Constraint, Definition
 from twindsl.language.syntax import Call, Name, Node, Statement, joined, split
 from twindsl.language.terms import INTERCEPT, Term, columns_of, read_covariates, read_terms
 
@@ -24,6 +17,7 @@ _REQUIRED = {
     "zygosity": "zygosity: zyg",
     "outcome": "outcome: cancer = event(time, status, cause = 2, by = 95)",
 }
+_Sides = dict[tuple[str, str], Node]
 
 
 @dataclass(frozen=True)
@@ -79,8 +73,8 @@ class Spec:
         modifiers = [each for term in self.terms for each in term.modifiers]
         labels = [each.label for each in modifiers if each.label]
         limited = any((m.fixed, m.lower, m.upper) != (None, None, None) for m in modifiers)
-        tied = len(set(labels)) < len(labels) or (labels and self.group)
-        return bool(limited or tied or self.constraints)
+        tied = len(set(labels)) < len(labels) or (bool(labels) and self.group is not None)
+        return limited or tied or bool(self.constraints)
 
     def require_resemblance(self) -> None:
         if not self.structure:
@@ -110,7 +104,8 @@ def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
     subset = read_condition(values["subset"]) if "subset" in values else None
     missing = arguments.read_codes(values["missing"]) if "missing" in values else ()
     components = read_terms(sides["=~", name.text]) if ("=~", name.text) in sides else ()
-    check_components(components, statements, "group" in columns)
+    grouped = "group" in columns
+    meaning.check_components(components, statements, grouped)
     spec = Spec(
         statements=statements,
         pair=declarations.read_pair(values["pair"]),
@@ -123,14 +118,12 @@ def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
         group=columns.get("group"),
         missing=arguments.values(missing),
         components=components,
-        correlations=check_correlations(sides.get(("~~", name.text)), name, components),
+        correlations=meaning.check_correlations(sides.get(("~~", name.text)), name, components),
         regression=tuple(sorted(regression, key=lambda term: term.effect != INTERCEPT)),
         moderation=_moderation(statements, sides, name, components),
         censoring=sides.get(("~", "censoring")),
     )
-    defined, constraints = read_expressions(
-        spec.terms, spec.structure, statements, bool(spec.group)
-    )
+    defined, constraints = meaning.read_expressions(spec.terms, spec.structure, statements, grouped)
     return replace(spec, definitions=defined, constraints=constraints)
 
 
@@ -179,12 +172,12 @@ def _outcome(statement: Statement) -> tuple[Name, Call]:
     return statement.target, statement.right
 
 
-def _right_sides(statements: tuple[Statement, ...], name: Name) -> dict[tuple[str, str], Node]:
+def _right_sides(statements: tuple[Statement, ...], name: Name) -> _Sides:
     """The right side of each operator and left side. As in lavaan, terms may come on many lines."""
-    sides: dict[tuple[str, str], Node] = {}
+    sides: _Sides = {}
     for statement in (s for s in statements if s.operator in ("=~", "~~", "~")):
         left, operator = statement.left, statement.operator
-        known = [name.text, *(["censoring", *COMPONENTS] if operator == "~" else [])]
+        known = [name.text, "censoring", *COMPONENTS] if operator == "~" else [name.text]
         if not isinstance(left, Name) or left.text not in known:
             raise left.error(
                 f"`{left}` cannot stand before `{operator}`",
@@ -201,11 +194,9 @@ def _right_sides(statements: tuple[Statement, ...], name: Name) -> dict[tuple[st
 
 
 def _moderation(
-    statements: tuple[Statement, ...],
-    sides: dict[tuple[str, str], Node],
-    name: Name,
-    components: tuple[Term, ...],
+    statements: tuple[Statement, ...], sides: _Sides, name: Name, components: tuple[Term, ...]
 ) -> tuple[tuple[Name, tuple[Term, ...]], ...]:
+    """Each component that stands before `~`, with the terms that moderate it."""
     found: dict[Name, tuple[Term, ...]] = {}
     for left in (s.left for s in statements if s.operator == "~"):
         if isinstance(left, Name) and left.text in tuple(COMPONENTS) and left != name:

@@ -10,21 +10,16 @@ from dataclasses import dataclass, field
 from twindsl.errors import ModelError, Span
 
 _PLAIN_NAME = re.compile(r"[^\W\d][\w.]*")
-_BINDING = {
+_PRECEDENCE = {
     "|": 1, "&": 2, "==": 3, "!=": 3, "<": 3, "<=": 3, ">": 3, ">=": 3, "%in%": 3,
     "+": 4, "-": 4, "*": 5, "/": 5, ":": 6, "^": 8,
 }  # fmt: skip
-_NEGATION, _ATOM = 7, 9
+_NEGATION = 7
 
 
 @dataclass(frozen=True)
 class Node:
     span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
-
-    @property
-    def binding(self) -> int:
-        """How tightly the node holds together; a looser one inside it needs brackets."""
-        return _ATOM
 
     def children(self) -> tuple[Node, ...]:
         return ()
@@ -76,10 +71,6 @@ class Text(Node):
 class Negation(Node):
     operand: Node
 
-    @property
-    def binding(self) -> int:
-        return _NEGATION
-
     def children(self) -> tuple[Node, ...]:
         return (self.operand,)
 
@@ -94,20 +85,15 @@ class Chain(Node):
     operands: tuple[Node, ...]
     operators: tuple[str, ...]
 
-    @property
-    def binding(self) -> int:
-        return _BINDING[self.operators[0]]
-
     def children(self) -> tuple[Node, ...]:
         return self.operands
 
     def __str__(self) -> str:
-        gap = " " if self.binding < _BINDING["*"] else ""
-        parts = [_inside(operand, self.binding) for operand in self.operands]
-        return parts[0] + "".join(
-            f"{gap}{operator}{gap}{part}"
-            for operator, part in zip(self.operators, parts[1:], strict=True)
-        )
+        precedence = _PRECEDENCE[self.operators[0]]
+        gap = " " if precedence < _PRECEDENCE["*"] else ""
+        first, *others = (_inside(operand, precedence) for operand in self.operands)
+        rest = zip(self.operators, others, strict=True)
+        return first + "".join(f"{gap}{operator}{gap}{part}" for operator, part in rest)
 
 
 @dataclass(frozen=True)
@@ -137,7 +123,7 @@ class Statement(Node):
         if self.operator == ":":
             named = f"{self.target} = " if self.target else ""
             return f"{f'{self.left}:':<9} {named}{self.right}"
-        loosest = _BINDING["=="]
+        loosest = _PRECEDENCE["=="]
         return f"{_inside(self.left, loosest)} {self.operator} {_inside(self.right, loosest)}"
 
 
@@ -166,5 +152,10 @@ def number_text(value: float) -> str:
     return repr(float(value))
 
 
-def _inside(node: Node, binding: int) -> str:
-    return f"({node})" if node.binding <= binding else str(node)
+def _inside(node: Node, precedence: int) -> str:
+    """The node as an operand: in brackets, unless it binds more tightly than the operator."""
+    if isinstance(node, Chain | Negation):
+        own = _PRECEDENCE[node.operators[0]] if isinstance(node, Chain) else _NEGATION
+        if own <= precedence:
+            return f"({node})"
+    return str(node)

@@ -10,21 +10,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from twindsl.errors import ModelError, Span, listing
-from twindsl.language.arguments import elements
+from twindsl.language import arguments, syntax
 from twindsl.language.conditions import COMPARISONS
 from twindsl.language.parser import parse
 from twindsl.language.spec import Spec, resolve
-from twindsl.language.syntax import (
-    Call,
-    Chain,
-    Name,
-    Negation,
-    Node,
-    Number,
-    Statement,
-    Text,
-    split,
-)
+from twindsl.language.syntax import Call, Chain, Name, Negation, Node, Number, Statement, Text
 
 # While the text is parsed, two rare letters stand for the braces, and so keep every span's width.
 _OPEN, _CLOSE = "\u1438\u1433"
@@ -78,12 +68,12 @@ def read_template(text: str, source: str) -> Template:
         problem, remedy = error.problem.translate(_BRACES), error.remedy.translate(_BRACES)
         raise ModelError(problem, remedy, _as_written(error.span)) from None
     targets = [statement.target for statement in statements]
-    for node in (node for s in statements for node in _structural(s, targets) if _has_slot(node)):
+    if slots := [node for s in statements for node in _structural(s, targets) if _has_slot(node)]:
         raise ModelError(
             "a name in braces here would change the kind of model",
             "Braces stand for a column, a code, a number or the outcome's name. To try other "
             "components, use `twindsl compare`.",
-            _as_written(node.span),
+            _as_written(slots[0].span),
         )
     return Template(statements, source)
 
@@ -94,7 +84,7 @@ def _structural(statement: Statement, targets: list[Name | None]) -> Iterator[No
     if left not in targets:
         yield left
     if statement.operator == "=~":
-        yield from (split(term, "*")[-1] for term in split(right, "+"))
+        yield from (syntax.split(term, "*")[-1] for term in syntax.split(right, "+"))
     if left == Name("censoring") and isinstance(right, Name):
         yield right
     for call in (node for node in right.walk() if isinstance(node, Call)):
@@ -108,7 +98,7 @@ def _has_slot(node: Node) -> bool:
 
 
 def _as_written(span: Span | None) -> Span | None:
-    return span and replace(span, text=span.text.translate(_BRACES))
+    return replace(span, text=span.text.translate(_BRACES)) if span else None
 
 
 def _filled_statement(statement: Statement, values: Mapping[str, str]) -> Statement:
@@ -123,20 +113,16 @@ def _filled_statement(statement: Statement, values: Mapping[str, str]) -> Statem
         return Chain((*head, term(last)), node.operators, span=_as_written(node.span))
 
     numeric = operator in (":=", *COMPARISONS) or statement.left == Name("missing")
-    target = statement.target and _name(statement.target, values)
-    return Statement(
-        _filled(statement.left, values),
-        operator,
-        term(right) if operator in ("=~", "~~", "~") else _filled(right, values, numeric),
-        target,
-        span=_as_written(statement.span),
-    )
+    target = _name(statement.target, values) if statement.target else None
+    left = _filled(statement.left, values)
+    right = term(right) if operator in ("=~", "~~", "~") else _filled(right, values, numeric)
+    return Statement(left, operator, right, target, span=_as_written(statement.span))
 
 
 def _modifier(node: Node, values: Mapping[str, str]) -> Node:
     """A word here would be a label, and so set free what the model means to fix."""
     filled = _filled(node, values, as_value=True)
-    for before, after in zip(elements(node), elements(filled), strict=True):
+    for before, after in zip(arguments.elements(node), arguments.elements(filled), strict=True):
         if isinstance(before, Name) and isinstance(after, Text):
             raise after.error(
                 f"{listing([after.value])} is not a number", "Before `*`, braces stand for one."
@@ -157,18 +143,18 @@ def _filled(node: Node, values: Mapping[str, str], as_value: bool = False) -> No
         return Negation(_filled(node.operand, values, as_value), span=span)
     if isinstance(node, Chain):
         operands = (
-            _filled(operand, values, as_value or before in (*COMPARISONS, "%in%", "^"))
+            _filled(operand, values, as_value or before in (*COMPARISONS, "^"))
             for before, operand in zip(("", *node.operators), node.operands, strict=True)
         )
         return Chain(tuple(operands), node.operators, span=span)
     if isinstance(node, Call):
         inside = as_value or node.function.text in _VALUE_FUNCTIONS
-        arguments = tuple(_filled(each, values, inside) for each in node.arguments)
+        given = tuple(_filled(each, values, inside) for each in node.arguments)
         keywords = tuple(
             (_name(key, values), _filled(value, values, key.text not in _COLUMN_KEYWORDS))
             for key, value in node.keywords
         )
-        return Call(_name(node.function, values), arguments, keywords, span=span)
+        return Call(_name(node.function, values), given, keywords, span=span)
     return replace(node, span=span)
 
 

@@ -84,14 +84,13 @@ def read_terms(node: Node) -> tuple[Term, ...]:
     if len(parts) > limits.TERMS:
         raise parts[limits.TERMS].error(f"there are more than {limits.TERMS} terms", "Use fewer.")
     terms = tuple(_term(part) for part in parts)
-    seen: set[frozenset[Node]] = set()
-    for term in terms:
-        if frozenset(term.factors) in seen:
+    factors = [set(term.factors) for term in terms]
+    for i, term in enumerate(terms):
+        if factors[i] in factors[:i]:
             raise term.effect.error(
                 f"`{term.effect}` stands twice",
                 "Write it once, with all its modifiers, as in `a*start(0.3)*A`.",
             )
-        seen.add(frozenset(term.factors))
     return terms
 
 
@@ -112,7 +111,7 @@ def _covariate(node: Node) -> Covariate:
     if isinstance(node, Name):
         return Covariate(node, "column", node)
     if isinstance(node, Text):
-        arguments.column(node)
+        arguments.column(node)  # Raises, with advice on quotes.
     if not node.names():
         raise node.error(
             "a covariate belongs here", "`1` is the intercept, and `0*1` fixes it at 0."
@@ -129,9 +128,9 @@ def _covariate(node: Node) -> Covariate:
         found = Covariate(node, "spline", bound["x"], df=_spline_df(bound.get("df", Number(4.0))))
     elif function == "factor":
         bound = arguments.bind(node, 'factor(country, ref = "Sweden")', ["x"], ["ref"])
-        found = Covariate(node, "factor", arguments.column(bound["x"]))
-        if "ref" in bound:
-            found = replace(found, reference=Code(arguments.code(bound["ref"]), bound["ref"]))
+        column = arguments.column(bound["x"])
+        reference = arguments.read_code(bound["ref"]) if "ref" in bound else None
+        found = Covariate(node, "factor", column, reference)
     else:
         inner = arguments.bind(node, f"{function}(age)", ["x"])["x"]
         expression = node if function in DATA_FUNCTIONS else inner
@@ -161,13 +160,11 @@ def _term(node: Node) -> Term:
     size = max(map(len, given.values()), default=1)
     if any(len(values) not in (1, size) for values in given.values()):
         raise node.error("the `c(…)` lists of this term differ in length", "Make them equal.")
-    sets = tuple(
-        Modifiers(**{key: values[i % len(values)] for key, values in given.items()})
-        for i in range(size)
-    )
-    for each in sets:
-        _check_range(each, node)
-    return Term(effect, sets, node)
+    sets = []
+    for i in range(size):
+        sets.append(Modifiers(**{key: values[i % len(values)] for key, values in given.items()}))
+        _check_range(sets[i], node)
+    return Term(effect, tuple(sets), node)
 
 
 def _read_modifier(node: Node) -> dict[str, list[Any]]:

@@ -11,7 +11,7 @@ from twindsl.families.reading import Reading
 from twindsl.families.twins import Twins
 from twindsl.language import arguments
 from twindsl.language.syntax import Name, Node
-from twindsl.model.margins.thresholds import Thresholds
+from twindsl.model.margins.liability import Thresholds
 from twindsl.model.traits.trait import Trait
 
 _MOST_LEVELS = 30
@@ -24,9 +24,8 @@ class Ordinal(Trait):
 
     def understand(self, given: Mapping[str, Node]) -> tuple[Name, ...]:
         self._levels = arguments.read_codes(given["levels"]) if "levels" in given else ()
-        for i, level in enumerate(self._levels):
-            if level.value in arguments.values(self._levels[:i]):
-                raise level.node.error("this level stands twice", "List each once, lowest first.")
+        if repeat := arguments.first_repeat(self._levels):
+            raise repeat.node.error("this level stands twice", "List each once, lowest first.")
         return super().understand(given)
 
     def read(self, twins: Twins) -> Reading:
@@ -34,16 +33,13 @@ class Ordinal(Trait):
         place, levels = column.labels
         name = column.name
         if len(levels) > _MOST_LEVELS:
-            problem = (
-                f"`{name.text}` has {len(levels):,} values, and at most {_MOST_LEVELS} can "
-                "be levels"
-            )
+            size = f"{len(levels):,} values"
+            problem = f"`{name.text}` has {size}, and at most {_MOST_LEVELS} can be levels"
             raise DataError(problem, "Merge levels, or use `continuous(…)`.", name.span)
         order = self._order(column)
         if len(order) > 1:
-            twins.findings.tell(
-                note("ordinal_levels", levels=[f"`{levels[i].text}`" for i in order])
-            )
+            texts = [f"`{levels[i].text}`" for i in order]
+            twins.findings.tell(note("ordinal_levels", levels=texts))
         return Reading({"y": np.append(np.argsort(order), np.nan)[place]})
 
     def _order(self, column: Column) -> list[int]:
