@@ -15,7 +15,7 @@ import twindsl
 from twindsl.analyses.plan import make_plan
 from twindsl.analyses.study import load_study
 from twindsl.language.source import read_spec
-from twindsl.model.traits.ranks import normal_scores
+from twindsl.model.traits.formula import normal_scores
 from twindsl.tables.options import ReadOptions
 
 RNG = np.random.default_rng(5)

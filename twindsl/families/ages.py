@@ -30,9 +30,8 @@ def read_ages(wanted: Mapping[str, Age], twins: Twins) -> dict[str, np.ndarray]:
         last = twins.column(age.column)
         if age.born:
             years = (days[age.column.text] - days[age.born.text]) / _DAYS_IN_YEAR
-            remedy = (
-                f"Mend the dates. `age` takes the birth first: `age({age.born}, {age.column})`."
-            )
+            call = f"age({age.born}, {age.column})"
+            remedy = f"Mend the dates. `age` takes the birth first: `{call}`."
             last.refuse(years < 0, f"is before `{age.born.text}`", remedy)
             if (old := years > _OLDEST).any():
                 rows, written = where(twins.rows[old]), str(age.node)
@@ -73,9 +72,8 @@ def check_entry(entry: np.ndarray, time: np.ndarray, rows: np.ndarray, node: Nod
     entry = np.broadcast_to(entry.max(axis=0), time.shape)
     late = entry > time
     if late.any():
-        shown = [
-            f"entry {a:g}, exit {b:g}" for a, b in zip(entry[late][:4], time[late], strict=False)
-        ]
+        first = zip(entry[late][:4], time[late][:4], strict=True)
+        shown = [f"entry {a:g}, exit {b:g}" for a, b in first]
         raise DataError(
             f"entry is after exit in {where(rows[late], shown)}",
             "A pair is in the register only if both twins are alive and unaffected when it enters. "

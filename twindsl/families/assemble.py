@@ -10,8 +10,7 @@ from twindsl.errors import DataError
 from twindsl.families import doubles, pairing, subset
 from twindsl.families.dyads import Dyads
 from twindsl.families.findings import Findings
-from twindsl.families.losses import loss_warnings
-from twindsl.families.missing import model_losses, subset_losses
+from twindsl.families.losses import loss_warnings, model_losses, subset_losses
 from twindsl.families.people import People, read_people
 from twindsl.families.reading import TraitReader
 from twindsl.families.twins import Twins, find_suffixes, wanted_headers
@@ -82,7 +81,7 @@ def assemble(
         unusable.insert(0, ("second entry", np.isin(np.arange(len(usable)), both)))
         both = both[:, doubles.single_copies(dyads, spec.pair)]
         dyads = people.dyads(both, variables)
-    elif spec.count is None and getattr(spec.pair, "double", None) is None:
+    elif spec.count is None and (isinstance(spec.pair, Long) or spec.pair.double is None):
         doubles.check_single_entry(dyads, spec.pair, findings)
     reasons += [(reason, twins.places[mask]) for reason, mask in unusable]
     left_out = _tally(len(table.frame), twins.places[both.ravel()], reasons)
@@ -185,13 +184,9 @@ def _check_agreement(spec: Spec, people: People) -> None:
                 for i, j in zip(first[differ[:4]], second[differ[:4]], strict=True)
             ]
             what = "zygosity" if name is spec.zygosity.column else f"`{name.text}`"
-            twins.findings.fail(
-                DataError(
-                    f"co-twins differ in {what} in {where(rows[first[differ]], shown)}",
-                    "It belongs to the pair. Mend these rows, or check the `pair:` line.",
-                    name.span,
-                )
-            )
+            problem = f"co-twins differ in {what} in {where(rows[first[differ]], shown)}"
+            remedy = "It belongs to the pair. Mend these rows, or check the `pair:` line."
+            twins.findings.fail(DataError(problem, remedy, name.span))
 
 
 def _tally(rows: int, used: np.ndarray, reasons: Reasons) -> dict[str, int]:

@@ -71,7 +71,9 @@ class Column:
 
     @cached_property
     def _distinct(self) -> tuple[np.ndarray, pd.Series, np.ndarray, np.ndarray]:
-        """Each twin's place among the distinct values; those; their numbers; which are missing."""
+        """Each twin's place among the distinct values, or -1; the distinct values; the number that
+        each is, or NaN; and whether each means missing.
+        """
         raw, found = pd.factorize(self.values, sort=self._is_categorical)
         distinct = pd.Series(np.asarray(found))
         numbers = self._as_numbers(distinct)
@@ -122,7 +124,7 @@ class Column:
         place = np.full(len(levels) + 1, -1)
         for i, (level, same) in enumerate(merged):
             place[same] = i
-            if len(others := {levels[j].text for j in same} - {level.text}):
+            if others := {levels[j].text for j in same} - {level.text}:
                 self.note("spellings_merged", others=sorted(others), level=level.text)
         return place[raw], tuple(level for level, _ in merged)
 
@@ -227,8 +229,9 @@ class Column:
     def refuse(self, rows: np.ndarray, complaint: str, remedy: str) -> None:
         """Report the rows of the mask, if there are any, with their first few values."""
         if rows.any():
-            found = self._where(rows, [f"`{v}`" for v in self._shown(rows)])
-            problem = f"`{self.name.text}` {complaint} in {found}"
+            values = self.values.iloc[np.flatnonzero(rows)[:4]]
+            shown = [listing([number_text(v) if isinstance(v, float) else v]) for v in values]
+            problem = f"`{self.name.text}` {complaint} in {self._where(rows, shown)}"
             self.findings.fail(DataError(problem, remedy, self.name.span))
 
     @property
@@ -248,10 +251,6 @@ class Column:
         label = self.value_labels.get(number, self.value_labels.get(text, text))
         return Level(label, number)
 
-    def _shown(self, rows: np.ndarray) -> list[str]:
-        values = self.values.iloc[np.flatnonzero(rows)[:4]]
-        return [listing([number_text(v) if isinstance(v, float) else v])[1:-1] for v in values]
-
     def _number_remedy(self, place: int) -> str:
         """What to do about the value at `place`, which is no number that can be used."""
         if self.values.dtype.kind == "M":
@@ -268,11 +267,9 @@ class Column:
             )
         if _GROUPED.fullmatch(text):
             return "Remove the separators of thousands. Only spaces are read as such."
-        if np.isfinite(number):
-            return f"Mend them, or if they mean missing {self.advice_for_missing([number])}."
-        if len(text) > _LONGEST_CODE or not fold(text).isprintable():
+        if not np.isfinite(number) and (len(text) > _LONGEST_CODE or not fold(text).isprintable()):
             return "Mend them, or empty the cells if they mean missing."
-        code = " ".join(text.split())
+        code = number if np.isfinite(number) else " ".join(text.split())
         return f"Mend them, or if they mean missing {self.advice_for_missing([code])}."
 
     def _note_spaced_numbers(self) -> None:
@@ -290,10 +287,8 @@ class Column:
                 short = np.array([code], dtype=np.float32)
             for value in sorted({float(short[0]), float(from_rounded(short)[0])} - {code}):
                 if (rows := numbers == value).any():
-                    found, advice = self._where(rows), self.advice_for_missing([value])
-                    self.warn(
-                        "missing_code_rounded", value=value, code=code, rows=found, advice=advice
-                    )
+                    facts = {"rows": self._where(rows), "advice": self.advice_for_missing([value])}
+                    self.warn("missing_code_rounded", value=value, code=code, **facts)
 
     def _warn_of_sentinels(self, numbers: np.ndarray) -> None:
         suspect = np.isin(numbers, _SENTINELS)

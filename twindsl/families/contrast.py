@@ -48,7 +48,7 @@ class Contrast:
 
     @property
     def statistic(self) -> float:
-        """The likelihood ratio of equal shares, if all twins were independent."""
+        """The G-test of equal shares, G = 2 Σ O log(O/E), as if all twins were independent."""
         table = self._table
         expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
         return 2 * xlogy(table, table / expected).sum()
@@ -58,11 +58,9 @@ class Contrast:
 
         `critical` is a quantile of χ² with one degree of freedom.
         """
-        return (
-            self._is_off(self.shares[1], tolerance)
-            and self.statistic > critical
-            and self.statistic > critical * self.design_effect
-        )
+        if not self._is_off(self.shares[1], tolerance):
+            return False
+        return self.statistic > critical and self.statistic > critical * self.design_effect
 
     def differs_when_weighted(self, weight: np.ndarray, critical: float, tolerance: float) -> bool:
         """The same for the kept under their sampling weights, which may stand for the lost."""
@@ -74,10 +72,8 @@ class Contrast:
         deviation = self.feature[sampled] - self.overall_share
         bias = count @ (scaled * deviation) / total
         variance = count @ (scaled * np.maximum(scaled - 1, 0) * deviation**2) / total**2
-        return (
-            self._is_off(self.overall_share + bias, tolerance)
-            and bias**2 > critical * self.design_effect * variance
-        )
+        is_off = self._is_off(self.overall_share + bias, tolerance)
+        return is_off and bias**2 > critical * self.design_effect * variance
 
     @cached_property
     def design_effect(self) -> float:

@@ -2,9 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -14,31 +13,49 @@ from twindsl.common.notices import Notice, note, where
 from twindsl.errors import DataError, listing, suggest
 from twindsl.families.column import Level
 from twindsl.families.dyads import Dyads
-from twindsl.families.subset import NUMPY_FUNCTIONS
+from twindsl.families.subset import compute
 from twindsl.families.variable import Variable
 from twindsl.language.arguments import Code
-from twindsl.language.expressions import evaluate
-from twindsl.language.syntax import Name, Node
+from twindsl.language.syntax import Name
 from twindsl.language.terms import Covariate, Term
 from twindsl.numerics.grouping import quantiles
-
-Values = Mapping[Name, np.ndarray]
 
 
 @dataclass(frozen=True)
 class Factor:
-    """One covariate: its name, the level of each of its columns, and how values become those."""
+    """How one covariate becomes columns, each with an entry in `levels`.
+
+    A category has an indicator of each of its `codes`. A spline has `knots`. Any other covariate
+    is the one column (x - mean) / sd.
+    """
 
     name: str
-    levels: tuple[str | None, ...]
-    encode: Callable[[Values], list[np.ndarray]]
-    categorical: bool = False
+    levels: tuple[str | None, ...] = (None,)
     note: Notice | None = None
+    codes: np.ndarray | None = None
+    knots: np.ndarray | None = None
+    mean: float = 0.0
+    sd: float = 1.0
+
+    @property
+    def categorical(self) -> bool:
+        return self.codes is not None
+
+    def encode(self, x: np.ndarray) -> list[np.ndarray]:
+        if self.codes is not None:
+            return [x == code for code in self.codes]
+        if self.knots is not None:
+            return _natural_spline(self.knots, x)
+        return [(x - self.mean) / self.sd]
 
 
 @dataclass(frozen=True)
 class Design:
-    """For each column what it is, its term, and the factors' columns whose product it is."""
+    """A design matrix, as a recipe that any dyads can follow.
+
+    columns, terms: what each column is, and the term of the model that it comes from.
+    products: for each column, the columns of `factors` whose product it is.
+    """
 
     columns: tuple[DesignColumn, ...]
     terms: tuple[Term, ...]
@@ -57,7 +74,7 @@ class Design:
     def matrix(self, dyads: Dyads, twin: int) -> np.ndarray:
         """A row for each column of the design, for the first or the second person of each dyad."""
         values = {name: variable.values[twin] for name, variable in dyads.covariates.items()}
-        encoded = {x: factor.encode(values) for x, factor in self.factors.items()}
+        encoded = {x: f.encode(compute(x.expression, values)) for x, f in self.factors.items()}
         matrix = np.ones((len(self.columns), len(dyads)))
         for row, product in zip(matrix, self.products, strict=True):
             for x, column in product:
@@ -102,9 +119,8 @@ def _learn_factor(covariate: Covariate, dyads: Dyads) -> Factor:
         if levels := dyads.covariates[name].levels:
             problem = f"`{name.text}` holds labels ({listing(levels, 3)}), not numbers"
             raise DataError(problem, "Use it by its name alone.", name.span)
-    compute = partial(_compute, inner)
     present = dyads.present
-    x = compute({name: dyads.covariates[name].values for name in inner.names()})[present]
+    x = compute(inner, {name: dyads.covariates[name].values for name in inner.names()})[present]
     if not np.isfinite(x).all():
         raise DataError(
             f"`{node}` has no finite value in {where(dyads.rows[present][~np.isfinite(x)])}",
@@ -115,25 +131,14 @@ def _learn_factor(covariate: Covariate, dyads: Dyads) -> Factor:
     if x.min() == x.max():
         raise DataError(f"`{label}` is {x[0]:g} for every twin", "Remove it.", node.span)
     if form not in ("scale", "spline"):
-        return Factor(label, (None,), partial(_standardised, compute, 0.0, 1.0))
+        return Factor(label)
     counts = (present * dyads.count)[present]
     if form == "spline":
-        return _spline(covariate, compute, x, counts)
+        return _spline(covariate, x, counts)
     mean = float(np.average(x, weights=counts))
     sd = math.sqrt(counts @ (x - mean) ** 2 / (counts.sum() - 1))
     told = note("covariate_scaled", covariate=label, mean=mean, sd=sd)
-    return Factor(label, (None,), partial(_standardised, compute, mean, sd), note=told)
-
-
-def _compute(expression: Node, values: Values) -> np.ndarray:
-    with np.errstate(all="ignore"):
-        return evaluate(expression, values.__getitem__, np.float64, NUMPY_FUNCTIONS)
-
-
-def _standardised(
-    compute: Callable[[Values], np.ndarray], mean: float, sd: float, values: Values
-) -> list[np.ndarray]:
-    return [(compute(values) - mean) / sd]
+    return Factor(label, note=told, mean=mean, sd=sd)
 
 
 def _categorical(variable: Variable, reference: Code | None) -> Factor:
@@ -152,42 +157,24 @@ def _categorical(variable: Variable, reference: Code | None) -> Factor:
             remedy = suggest(str(code), levels, "levels")
             raise DataError(f"`{name.text}` is never {reference.node}", remedy, reference.node.span)
         order.insert(0, order.pop(first[0]))
-    return Factor(
-        name.text,
-        tuple(levels[i] for i in order),
-        partial(_indicators, name, stored[order]),
-        categorical=True,
-        note=note("reference_level", column=name.text, level=levels[order[0]]),
-    )
+    told = note("reference_level", column=name.text, level=levels[order[0]])
+    return Factor(name.text, tuple(levels[i] for i in order), told, codes=stored[order])
 
 
-def _indicators(name: Name, stored: np.ndarray, values: Values) -> list[np.ndarray]:
-    return [values[name] == value for value in stored]
-
-
-def _spline(
-    covariate: Covariate, compute: Callable[[Values], np.ndarray], x: np.ndarray, counts: np.ndarray
-) -> Factor:
+def _spline(covariate: Covariate, x: np.ndarray, counts: np.ndarray) -> Factor:
     node, inner, df = covariate.node, covariate.expression, covariate.df
     knots = quantiles(x, counts, np.linspace(0, 1, df + 1))
     if (np.diff(knots) <= 0).any():
         problem = f"`{inner}` has too few different values for {df} degrees of freedom"
         raise DataError(problem, "Lower `df`.", node.span)
-    return Factor(
-        f"spline({inner})",
-        tuple(str(i) for i in range(1, df + 1)),
-        partial(_natural_spline, compute, knots),
-        note=note("spline_knots", covariate=str(node), knots=knots.tolist()),
-    )
+    told = note("spline_knots", covariate=str(node), knots=knots.tolist())
+    return Factor(f"spline({inner})", tuple(map(str, range(1, df + 1))), told, knots=knots)
 
 
-def _natural_spline(
-    compute: Callable[[Values], np.ndarray], knots: np.ndarray, values: Values
-) -> list[np.ndarray]:
+def _natural_spline(knots: np.ndarray, x: np.ndarray) -> list[np.ndarray]:
     """The splines that are 1 at one knot and 0 at the others, straight beyond the ends."""
     from scipy.interpolate import CubicSpline
 
     basis = CubicSpline(knots, np.eye(len(knots))[:, 1:], bc_type="natural")
-    x = compute(values)
     inside = np.clip(x, knots[0], knots[-1])
     return list((basis(inside) + basis(inside, 1) * (x - inside)[:, None]).T)

@@ -51,7 +51,10 @@ def single_copies(dyads: Dyads, layout: Wide) -> np.ndarray:
 
 
 def _log_chance(dyads: Dyads, mirrored: bool) -> float:
-    """The log chance that pairs entered once would all have copies, as these have; else 0."""
+    """The log chance that every distinct pair would stand an even number of times in a file that
+    is entered once, or 0 if some pair does not. With `mirrored`, it counts too if half of each
+    pair's copies have the twins swapped.
+    """
     for first, second in dyads.contents():
         # Equal bit patterns cancel, so this is 0 whenever all pairs have copies.
         sums = np.asarray((first + second)[dyads.whole], dtype=float)

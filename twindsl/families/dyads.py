@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -64,20 +64,19 @@ class Dyads:
 
     @cached_property
     def are_families(self) -> bool:
-        """Whether each dyad is the family of its own place."""
+        """Whether dyad i is all of family i, so that nothing needs summing by family."""
         return np.array_equal(self.family, np.arange(len(self.families)))
 
     @property
     def present(self) -> np.ndarray:
+        """Which of the two places hold a person. The second does not where `whole` is false."""
         return np.stack([np.ones_like(self.whole), self.whole])
 
     def related(self, relation: Relation) -> np.ndarray:
         return self.relation == self.relations.index(relation)
 
     def take(self, places: np.ndarray) -> Dyads:
-        def pick(values: np.ndarray) -> np.ndarray:
-            return values.take(places, axis=-1)
-
+        pick = partial(np.take, indices=places, axis=-1)
         return Dyads(
             self.families,
             self.relations,

@@ -15,7 +15,9 @@ from twindsl.families.dyads import Dyads, Families
 class Influence:
     """How much one family moves each of some estimates: a row for each estimate and a column for
     each family. Families are independent, so the covariance is the sum of their outer products.
-    That is the cluster-robust (sandwich) variance, with the family as the cluster.
+    That is the cluster-robust (sandwich) variance, with the family as the cluster:
+
+        V = Σ_f count_f ψ_f ψ_f',   ψ_f = sampling_f × Σ of the influences of the family's dyads.
     """
 
     values: np.ndarray

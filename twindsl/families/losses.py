@@ -1,22 +1,24 @@
 """The warning that the twins left out for a missing value are not like the rest.
 
-The twins who lack a column are compared with those who have it, one column after another. The
-twins finally used would be the wrong yardstick: one column's harm would be blamed on the next.
+The twins who lack a column are compared with those who have it, one column after another. To
+compare them with the twins finally used would blame one column's harm on the next.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtri
 
-from twindsl.common.notices import Notice, Phrase, warning, where
-from twindsl.families import pairing
+from twindsl.common.notices import Notice, Phrase, note, phrase, warning, where
+from twindsl.families import pairing, subset
 from twindsl.families.contrast import NO_COTWIN, UNLINKED, Contrast
-from twindsl.families.people import People
-from twindsl.families.zygosity import IDENTICAL, MISSING
-from twindsl.language.declarations import Wide
+from twindsl.families.people import People, read_people
+from twindsl.families.reading import TraitReader
+from twindsl.families.twins import Twins
+from twindsl.families.zygosity import IDENTICAL, MISSING, OTHER
+from twindsl.language.declarations import Long, Wide
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
 
@@ -25,6 +27,7 @@ _LEVEL = 0.005
 # By how much a loss may change the odds of a feature. A co-twin's outcome shows only a part of
 # the change in the twin's own, and the model is conditional on zygosity.
 _OWN_TOLERANCE, _COTWIN_TOLERANCE, _ZYGOSITY_TOLERANCE = 0.05, 0.02, 0.25
+_OR_REPORT = phrase("fill_in_or_report")
 
 
 @dataclass(frozen=True)
@@ -83,19 +86,16 @@ class Losses:
 
     def _compare(self, loss: Loss) -> Iterator[_Comparison]:
         """On the twins' own outcomes, or else on their co-twins'; and on zygosity."""
+        count, cotwin = self._count, self._cotwin
 
         def contrast(feature: np.ndarray) -> Contrast:
             known = ~np.isnan(feature)
-            return Contrast(
-                feature, loss.lost & known, loss.kept & known, self._count, self._cotwin
-            )
+            return Contrast(feature, loss.lost & known, loss.kept & known, count, cotwin)
 
         for what, feature in self._features.items():
             yield _Comparison(False, what, contrast(feature), _OWN_TOLERANCE)
-            if np.average(np.isnan(feature[loss.lost]), weights=self._count[loss.lost]) > 0.5:
-                of_cotwin = np.where(
-                    self._cotwin >= 0, feature[np.maximum(self._cotwin, 0)], np.nan
-                )
+            if np.average(np.isnan(feature[loss.lost]), weights=count[loss.lost]) > 0.5:
+                of_cotwin = np.where(cotwin >= 0, feature[np.maximum(cotwin, 0)], np.nan)
                 yield _Comparison(True, what, contrast(of_cotwin), _COTWIN_TOLERANCE)
         kinds = self.people.zygosity
         dizygotic = contrast(np.where(kinds == MISSING, np.nan, kinds != IDENTICAL))
@@ -124,6 +124,7 @@ class Losses:
 
 
 def loss_warnings(found: Sequence[Losses]) -> list[Notice]:
+    """A Bonferroni correction keeps the chance of any false alarm within `_LEVEL`."""
     tests = sum(len(comparisons) for losses in found for _, comparisons in losses.comparisons)
     critical = chdtri(1, _LEVEL / max(tests, 1))
     return [each for losses in found for each in losses.warnings(critical)]
@@ -144,3 +145,68 @@ def _warning(loss: Loss, comparison: _Comparison, rows: np.ndarray) -> Notice:
         biases=comparison.of_outcome,
         remedy=loss.remedy,
     )
+
+
+def model_losses(spec: Spec, people: People, lacking: Mapping[Name, np.ndarray]) -> Losses:
+    """Each twin counts under the first column that it lacks. `lacking` has the model's columns."""
+    ids = spec.pair.columns if isinstance(spec.pair, Long) else ()
+    has_id, has_zygosity = people.family >= 0, people.zygosity != MISSING
+    counted = people.count != 0
+    wanted = counted & (people.zygosity != OTHER)
+    # A missing zygosity may be one that the model excludes, so those twins are compared too.
+    paired = counted & has_id
+    each = [
+        Loss(ids, wanted & ~has_id, wanted & has_id, _OR_REPORT),
+        Loss((spec.zygosity.column,), paired & ~has_zygosity, paired & has_zygosity, _OR_REPORT),
+    ]
+    eligible = kept = wanted & has_id & has_zygosity
+    columns = []
+    for name, missing in lacking.items():
+        if (lost := kept & missing).any():
+            kept = kept & ~lost
+            each.append(Loss((name,), lost, kept, _remedy(name, spec, people)))
+            columns.append(name)
+    together = Loss(tuple(columns), eligible & ~kept, kept, _OR_REPORT)
+    each = [loss for loss in each if loss.lost.any()]
+    return Losses(spec, people, each, together if len(columns) > 1 else None)
+
+
+def subset_losses(spec: Spec, trait: TraitReader, everyone: Twins) -> list[Losses]:
+    """The twins whose place in the subset is unknown for want of a value. Often none are.
+
+    They might have met the condition or not, so they are compared with all twins whose place
+    hangs on the same column. Some of those are outside the subset, where no value is an error.
+    """
+    if spec.subset is None:
+        return []
+    at_stake = {}
+    for name in spec.subset.columns:
+        if (missing := everyone.column(name).missing).any():
+            hangs_on_it = subset.truth(spec.subset, everyone, without=name) == subset.UNKNOWN
+            if (hangs_on_it & missing).any():
+                at_stake[name] = hangs_on_it
+    if not at_stake:
+        return []
+    read = np.logical_or.reduce(list(at_stake.values()))
+    twins = everyone.select(read).unchecked()
+    people = read_people(spec, trait, twins, lambda: twins.table)
+    each = []
+    remaining = (people.count != 0) & (people.zygosity != OTHER)
+    for name, mask in at_stake.items():
+        compared, missing = remaining & mask[read], twins.column(name).missing
+        if (lost := compared & missing).any():
+            usual = phrase("fill_in_or_leave_subset", column=name.text)
+            remedy = people.reading.remedies.get(name, usual)
+            each.append(Loss((name,), lost, compared & ~missing, remedy))
+            remaining = remaining & ~lost
+    if each and not people.reading.values:
+        everyone.findings.tell(note("subset_losses_unchecked"))
+    return [Losses(spec, people, each)]
+
+
+def _remedy(name: Name, spec: Spec, people: People) -> Phrase:
+    if name in people.reading.remedies:
+        return people.reading.remedies[name]
+    if name in spec.covariates() and name not in people.trait.columns:
+        return phrase("fill_in_or_drop_covariate", column=name.text)
+    return _OR_REPORT

@@ -61,10 +61,6 @@ def read_people(spec: Spec, trait: TraitReader, twins: Twins, whole: Callable[[]
         zygosity = read_zygosity(spec.zygosity, twins.column(spec.zygosity.column))
     with twins.findings.collecting():
         reading = trait.read(twins)
-    return People(twins, family, zygosity, trait, reading, *_count_and_weight(spec, twins))
-
-
-def _count_and_weight(spec: Spec, twins: Twins) -> tuple[np.ndarray, np.ndarray]:
     count = weight = np.ones(len(twins.places))
     if spec.count:
         column = twins.column(spec.count)
@@ -76,4 +72,4 @@ def _count_and_weight(spec: Spec, twins: Twins) -> tuple[np.ndarray, np.ndarray]
         weight = column.numbers()
         remedy = "A weight is one over the chance of being sampled. `subset:` leaves rows out."
         column.refuse(weight <= 0, "is not above 0", remedy)
-    return count, weight
+    return People(twins, family, zygosity, trait, reading, count, weight)

@@ -1,8 +1,9 @@
-"""Conditions on the twins, as in `subset:`, in a logic with a third value for unknown."""
+"""Arithmetic and conditions on the twins' columns. A condition has a third value, for unknown."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +14,14 @@ from twindsl.language.conditions import CodeTest, Comparison, Condition
 from twindsl.language.expressions import DATA_FUNCTIONS, evaluate
 from twindsl.language.syntax import Name, Node
 
-NUMPY_FUNCTIONS = {name: getattr(np, name) for name in DATA_FUNCTIONS}
+_FUNCTIONS = {name: getattr(np, name) for name in DATA_FUNCTIONS}
 _COMPARE = {
     "==": operator.eq, "!=": operator.ne, "<": operator.lt,
     "<=": operator.le, ">": operator.gt, ">=": operator.ge,
 }  # fmt: skip
 FAILS, UNKNOWN, HOLDS = 0, 1, 2
+# The truth of one test for each twin, given the test and the columns that it reads.
+_Judge = Callable[[CodeTest | Comparison, tuple[Name, ...]], np.ndarray]
 
 
 def truth(condition: Condition, twins: Twins, without: Name | None = None) -> np.ndarray:
@@ -33,10 +36,8 @@ def truth(condition: Condition, twins: Twins, without: Name | None = None) -> np
     return combine(condition, judge)
 
 
-def combine(
-    condition: Condition, judge: Callable[[CodeTest | Comparison, tuple[Name, ...]], np.ndarray]
-) -> np.ndarray:
-    """The truth of a condition. `judge` gives that of each test in it, from its columns."""
+def combine(condition: Condition, judge: _Judge) -> np.ndarray:
+    """Kleene's logic: `&` takes the least of FAILS < UNKNOWN < HOLDS, and `|` the greatest."""
     parts = (
         combine(part, judge) if isinstance(part, Condition) else judge(part, condition.columns)
         for part in condition.parts
@@ -54,10 +55,13 @@ def compare(test: CodeTest | Comparison, twins: Twins) -> np.ndarray:
 
 
 def arithmetic(expression: Node, twins: Twins) -> np.ndarray:
+    return compute(expression, {name: twins.column(name).numbers() for name in expression.names()})
+
+
+def compute(expression: Node, columns: Mapping[Name, np.ndarray], **functions: Any) -> np.ndarray:
+    """NaN or infinite where it has no value. `functions` are allowed beside the usual ones."""
     with np.errstate(all="ignore"):
-        return evaluate(
-            expression, lambda name: twins.column(name).numbers(), np.float64, NUMPY_FUNCTIONS
-        )
+        return evaluate(expression, columns.__getitem__, np.float64, _FUNCTIONS | functions)
 
 
 def _has_code(test: CodeTest, twins: Twins) -> np.ndarray:

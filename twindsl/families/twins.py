@@ -57,14 +57,10 @@ class Twins:
             parts = [self.table.frame[header] for header in headers]
             values = parts[0] if len(parts) == 1 else pd.concat(parts)
             labels = {k: v for h in headers for k, v in self.table.labels.get(h, {}).items()}
-            self._columns[name] = Column(
-                name,
-                values if self.kept is None else values.iloc[self.kept],
-                labels,
-                self.missing_codes,
-                self.table.options.decimal or ".",
-                self.findings,
-            )
+            values = values if self.kept is None else values.iloc[self.kept]
+            decimal = self.table.options.decimal or "."
+            column = Column(name, values, labels, self.missing_codes, decimal, self.findings)
+            self._columns[name] = column
         return self._columns[name]
 
     def headers(self, name: Name) -> list[str]:
@@ -99,7 +95,8 @@ class Twins:
         header = self.table.header
         stems = [h.removesuffix(s) for h in header for s in self.suffixes if h.endswith(s)]
         remedy = suggest(name.text, list(dict.fromkeys([*stems, *header])), "columns")
-        for first, second in _suffixes_of([name], header):
+        if found := _suffixes_of([name], header):
+            first, second = found[-1]
             remedy = f'If each row is a pair, write `pair: wide("{first}", "{second}")`.'
         if name.text == "wide":
             remedy = 'If each row is a pair, write `pair: wide()` or `pair: wide("_T1", "_T2")`.'

@@ -23,19 +23,23 @@ class Variable:
     def categorical(self, most: int = limits.LEVELS) -> Variable:
         """The variable with a level for each value that occurs."""
         if self.levels is None:
-            distinct = np.unique(self.values)
-            check_level_count(self.name, len(distinct), most)
-            levels = tuple(map(number_text, distinct))
-            return Variable(self.name, np.searchsorted(distinct, self.values), levels)
-        used = np.bincount(self.values.ravel(), minlength=len(self.levels)) > 0
-        check_level_count(self.name, int(used.sum()), most)
-        if used.all():
+            used = np.unique(self.values)
+        else:
+            used = np.flatnonzero(np.bincount(self.values.ravel()))
+        if len(used) > most:
+            raise DataError(
+                f"`{self.name.text}` has {len(used):,} different values, and at most {most} can be "
+                "levels here",
+                "Is it an id, or a measurement? Put its values into a few broad classes.",
+                self.name.span,
+            )
+        if self.levels and len(used) == len(self.levels):
             return self
-        levels = tuple(level for level, kept in zip(self.levels, used, strict=True) if kept)
-        return Variable(self.name, (np.cumsum(used) - 1)[self.values], levels)
+        levels = tuple(self.levels[code] if self.levels else number_text(code) for code in used)
+        return Variable(self.name, np.searchsorted(used, self.values), levels)
 
     def stored(self, given: object, as_level: bool) -> float:
-        """What stands in `values` for a value that the user gives."""
+        """A value that the user gives, in the coding of `values`: a level's code, or a number."""
         text = number_text(given) if isinstance(given, float) else str(given)
         if as_level:
             levels = self.categorical().levels or ()
@@ -52,12 +56,3 @@ class Variable:
         if not math.isfinite(number):
             raise DataError(f"`{self.name.text}` takes a number, not `{text}`", "Give one.")
         return number
-
-
-def check_level_count(name: Name, count: int, most: int) -> None:
-    if count > most:
-        raise DataError(
-            f"`{name.text}` has {count:,} different values, and at most {most} can be levels here",
-            "Is it an id, or a measurement? Put its values into a few broad classes.",
-            name.span,
-        )

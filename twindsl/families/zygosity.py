@@ -44,8 +44,7 @@ def _coded(level: Level, declared: Zygosity) -> int:
 
 def _worded(text: str) -> int:
     letters = re.sub(r"[\W_]+", "", re.sub(r"^\d+\s*[:=.)\s-]", "", fold(text)))
-    letters = letters.removesuffix("s") if letters.endswith("twins") else letters
-    letters = letters.removesuffix("twin")
+    letters = re.sub("twins?$", "", letters)
     return next((kind for kind, words in _WORDS if words.fullmatch(letters)), OTHER)
 
 
@@ -60,9 +59,8 @@ def _unknown_labels(column: Column, unknown: list[Level]) -> DataError:
     else:
         remedy = f"Name the ones to use, as in `zygosity: {name}({_known_codes(levels)})`."
     remedy += " Pairs with other labels are then left out and counted."
-    problem = (
-        f"{listing(level.text for level in unknown)} is no known zygosity; the labels are {texts}"
-    )
+    strange = listing(level.text for level in unknown)
+    problem = f"{strange} is no known zygosity; the labels are {texts}"
     if len(unknown) == len(levels) and not any(np.isnan(level.number) for level in levels):
         problem = (
             f"zygosity is coded as numbers ({texts}), and registers disagree on what those mean"

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from twindsl.model.frame import LinearPredictors
 
 Tensor = Any
+Tensors = Sequence[Tensor]
 # Linear predictors, each of the shape (parameters, dyads), and data, each with a value for a dyad.
 Inputs = tuple[list[np.ndarray], list[np.ndarray]]
 # The root of a product of shares has no slope at 0; this much is added to each to give it one.
@@ -27,9 +28,7 @@ _SMOOTHING = 1e-8
 class Covariance(Protocol):
     def inputs(self, predictors: LinearPredictors) -> Inputs: ...
 
-    def expression(
-        self, predictors: Sequence[Tensor], data: Sequence[Tensor]
-    ) -> tuple[Tensor, Sequence[Tensor]]: ...
+    def expression(self, predictors: Tensors, data: Tensors) -> tuple[Tensor, Tensors]: ...
 
 
 @dataclass(frozen=True)
@@ -41,9 +40,7 @@ class Plain:
         across = predictors.parameter(Key(Kind.CORRELATION, relation=OS.name), 0)
         return [np.where(predictors.crossed, across, predictors.correlation)], []
 
-    def expression(
-        self, predictors: Sequence[Tensor], data: Sequence[Tensor]
-    ) -> tuple[Tensor, Sequence[Tensor]]:
+    def expression(self, predictors: Tensors, data: Tensors) -> tuple[Tensor, Tensors]:
         return predictors[0], (1.0, 1.0)
 
 
@@ -59,9 +56,7 @@ class SexLimited:
         across = [each * crossed for each in (predictors.parameter(RG, 0), *shares)]
         return [predictors.correlation * ~crossed, *across], predictors.kinship(components)
 
-    def expression(
-        self, predictors: Sequence[Tensor], data: Sequence[Tensor]
-    ) -> tuple[Tensor, Sequence[Tensor]]:
+    def expression(self, predictors: Tensors, data: Tensors) -> tuple[Tensor, Tensors]:
         import pytensor.tensor as pt
 
         rho, rg, *shares = predictors
@@ -84,7 +79,7 @@ class Moderated:
         logs = [predictors.moderator(c, twin) for c in self.moderated for twin in (0, 1)]
         return [*shares, *logs], predictors.kinship(self.components.removesuffix("E"))
 
-    def variances(self, predictors: Sequence[Tensor], first: int, second: int) -> dict[str, Tensor]:
+    def variances(self, predictors: Tensors, first: int, second: int) -> dict[str, Tensor]:
         """Each component's geometric mean over two twins, or one twin's if they are the same."""
         import pytensor.tensor as pt
 
@@ -95,9 +90,7 @@ class Moderated:
             variances[c] = variances[c] * pt.exp(own if first == second else 0.5 * (own + other))
         return variances
 
-    def expression(
-        self, predictors: Sequence[Tensor], data: Sequence[Tensor]
-    ) -> tuple[Tensor, Sequence[Tensor]]:
+    def expression(self, predictors: Tensors, data: Tensors) -> tuple[Tensor, Tensors]:
         import pytensor.tensor as pt
 
         sds = [pt.sqrt(sum(self.variances(predictors, twin, twin).values())) for twin in (0, 1)]

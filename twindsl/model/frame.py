@@ -32,7 +32,7 @@ class ModelFrame:
     """What is learnt from all the dyads, whatever their outcomes.
 
     crossed: whether some dyads span two groups.
-    centres: the cohort's mean of each column of each moderation design.
+    centres: the weighted mean of each column of each moderation design.
     moderator_points: the values of each moderator at which to report the shares.
     stored_levels: what stands for each group among the values of `grouping`.
     relation_is_covariate: whether a covariate gives the relation away, as a copy of zygosity does.
@@ -100,7 +100,7 @@ class LinearPredictors:
 
     @property
     def correlation(self) -> np.ndarray:
-        """That of two people of one group."""
+        """The correlation of each dyad, as if both people were in the first one's group."""
         levels, relations = self.frame.levels, self.dyads.relations
         forms = [self.table.correlation(each, level) for level in levels for each in relations]
         return np.transpose(forms).take(len(relations) * self.groups[0] + self.dyads.relation, 1)
@@ -163,22 +163,17 @@ def model_frame(spec: Spec, margin: Margin, dyads: Dyads) -> ModelFrame:
         centres[component] = sum(design.matrix(dyads, t) @ weight[t] for t in (0, 1)) / weight.sum()
     mean = learn_design(spec.regression, dyads)
     categories = {name for design in moderation.values() for name in design.categories}
-    points = {
-        name: _points(dyads.covariates[name], dyads, name in categories)
-        for name in columns_of(spec.moderators)
-    }
+    moderators = columns_of(spec.moderators)
+    points = {n: _points(dyads.covariates[n], dyads, n in categories) for n in moderators}
     revealed = any(_gives_relation(dyads.covariates[name], dyads) for name in spec.covariates())
     frame = ModelFrame(spec, margin, dyads.relations, mean, moderation, centres, points, revealed)
     if spec.group is None:
         return frame
     variable = dyads.covariates[spec.group]
     grouping = variable.categorical(limits.GROUPS)
-    return replace(
-        frame,
-        crossed=_check_groups(spec, spec.group, grouping, dyads),
-        grouping=replace(grouping, values=np.empty((2, 0))),
-        stored_levels=tuple(np.unique(variable.values)),
-    )
+    crossed = _check_groups(spec, spec.group, grouping, dyads)
+    grouping, codes = replace(grouping, values=np.empty((2, 0))), tuple(np.unique(variable.values))
+    return replace(frame, grouping=grouping, stored_levels=codes, crossed=crossed)
 
 
 def _gives_relation(variable: Variable, dyads: Dyads) -> bool:
@@ -221,15 +216,17 @@ def _check_groups(spec: Spec, name: Name, grouping: Variable, dyads: Dyads) -> b
                     "Each group needs MZ and DZ pairs. Merge it, or leave it out with `subset:`.",
                     name.span,
                 )
-    if across.any() and spec.moderation:
+    if not across.any():
+        return False
+    if spec.moderation:
         raise spec.moderation[0][0].error(
             "moderation cannot be joined with pairs that span two groups",
             "Leave out the opposite-sex pairs, or make sex a moderator too.",
         )
-    for term in spec.components if across.any() else ():
+    for term in spec.components:
         if str(term.effect) != "E" and any((each.lower or 0) < 0 for each in term.modifiers):
             raise term.node.error(
                 "a share cannot go below 0 where pairs span two groups: they need its square root",
                 "Remove `lower()`, or leave out the opposite-sex pairs.",
             )
-    return bool(across.any())
+    return True

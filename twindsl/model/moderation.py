@@ -7,7 +7,6 @@ the share at the mean is 0 to three decimals.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,26 +35,18 @@ class ModeratedShare:
         return max((-float(limit.form @ parameters) for limit in self.limits), default=0.0)
 
 
-def moderated_shares(
-    blocks: Sequence[LinearPredictors], space: Space
-) -> tuple[ModeratedShare, ...]:
+def moderated_shares(blocks: list[LinearPredictors], space: Space) -> tuple[ModeratedShare, ...]:
     """A start or a bound that lies far out moves the limit with it."""
     found, table = [], blocks[0].table
     for component in blocks[0].frame.moderation:
         log_factors = np.hstack([b.moderator(component, twin) for b in blocks for twin in (0, 1)])
-        limits = tuple(
-            Restriction(
-                -form,
-                -LOG_LARGEST_FACTOR - max(form @ space.origin, 0.0),
-                f"the moderation of {component} at its limit",
-                limit=True,
-                beyond=1.0,
-            )
-            for form in log_factors[:, _outermost(space.basis.T @ log_factors)].T
-        )
+        text, limits = f"the moderation of {component} at its limit", []
+        for form in log_factors[:, _outermost(space.basis.T @ log_factors)].T:
+            largest = LOG_LARGEST_FACTOR + max(form @ space.origin, 0.0)
+            limits.append(Restriction(-form, -largest, text, limit=True, beyond=1.0))
         shares = table.select(Kind.SHARE, component=component)
         slopes = table.select(Kind.MODERATION, component=component)
-        found.append(ModeratedShare(component, shares, slopes, limits))
+        found.append(ModeratedShare(component, shares, slopes, tuple(limits)))
     return tuple(found)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from twindsl.common.keys import Kind
 from twindsl.errors import DataError, ModelError, TwinDSLError, listing
 from twindsl.families.dyads import Dyads
-from twindsl.model.covariance import Covariance, Tensor
+from twindsl.model.covariance import Covariance, Tensor, Tensors
 from twindsl.model.frame import LinearPredictors, ModelFrame
 from twindsl.model.margins.margin import Moments, Scale
 from twindsl.model.margins.normal import LOG_VARIANCE
@@ -27,8 +27,10 @@ Hypothesis = Callable[[ParameterTable], Sequence[Restriction]]
 
 @dataclass(frozen=True)
 class Objective:
-    """A function of theta, the coordinates of `space`. Theta is 0 at the start, and a step of 1 in
-    it moves the linear predictors by about 1.
+    """l(θ) = Σ over blocks and dyads of weight × log L, with its gradient and information.
+
+    Theta holds the coordinates of `space`. It is 0 at the start, and a step of 1 in it moves the
+    linear predictors by about 1.
 
     A plain fit has one block of `terms`. Each comes from the observations at the same place in
     `sources`. Blocks may share families, as two ages or two traits of the same twins do.
@@ -83,7 +85,7 @@ class Objective:
 
     @cached_property
     def _chunks(self) -> list[tuple[Kernel, tuple[np.ndarray, ...]]]:
-        """Where a margin has fewer cells with the same likelihood, those are quicker to climb."""
+        """Each kernel with its rows. A margin's sufficient statistics stand in for its cells."""
         found = []
         for terms in self.terms:
             cells = terms.cells
@@ -99,7 +101,7 @@ class Objective:
 class _CorrelationAndScales:
     covariance: Covariance
 
-    def __call__(self, predictors: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
+    def __call__(self, predictors: Tensors, data: Tensors) -> list[Tensor]:
         import pytensor.tensor as pt
 
         rho, sds = self.covariance.expression(predictors, data)
@@ -167,7 +169,8 @@ def _start(
     start = np.array([row.start for row in table.rows])
     intercept = np.array([row.key.kind is Kind.INTERCEPT for row in table.rows])
     chosen = np.array([row.given.start is not None for row in table.rows])
-    if (slopes := start * [row.key.kind is Kind.SLOPE for row in table.rows]).any():
+    slopes = np.where([row.key.kind is Kind.SLOPE for row in table.rows], start, 0.0)
+    if slopes.any():
         means = np.concatenate([slopes @ each.means[0] for each in predictors])
         weight = np.concatenate([each.weight for each in cells])
         start[intercept & ~chosen] -= np.average(means, weights=weight)
@@ -175,6 +178,7 @@ def _start(
 
 
 def _whitened(table: ParameterTable, design: np.ndarray, start: np.ndarray) -> Space:
+    """Coordinates that are 0 at the feasible start and make the weighted design orthonormal."""
     free, space = table.free
     sizes, with_units = np.linalg.norm(design, axis=1), (*COEFFICIENTS, Kind.MODERATION)
     has_units = np.array([row.key.kind in with_units for row in table.rows])
@@ -190,11 +194,8 @@ def _whitened(table: ParameterTable, design: np.ndarray, start: np.ndarray) -> S
                 "Two correlations, MZ and DZ, fix at most two shares. Fix one, or remove it.",
                 span,
             ) from None
-        problem = (
-            f"the covariates are collinear: {listing(rows[-1:])} follows from {listing(rows[:-1])}"
-        )
+        last, others = listing(rows[-1:]), listing(rows[:-1])
+        problem = f"the covariates are collinear: {last} follows from {others}"
         if len(rows) == 1:
-            problem = (
-                f"{listing(rows)} cannot be estimated: no pair with known outcomes bears on it"
-            )
+            problem = f"{last} cannot be estimated: no pair with known outcomes bears on it"
         raise DataError(problem, "Remove a covariate, or merge levels.", span) from None

@@ -183,7 +183,7 @@ class ParameterTable:
             for place, known in solved.items():
                 equation = equation - equation[place] * known
             present = np.flatnonzero(np.abs(equation[:-1]) > _ZERO).tolist()
-            if not len(present):
+            if not present:
                 if abs(equation[-1]) > 1e-9:
                     raise _contradiction(equality)
                 continue

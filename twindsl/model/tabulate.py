@@ -42,7 +42,10 @@ def tabulate(frame: ModelFrame, scales: Mapping[_Level, Scale]) -> ParameterTabl
         )
     table = ParameterTable(tuple(rows))
     names = _names(table, frame)
-    equalities = [*_ties(table, names), *_sums(table, spec, levels)]
+    equalities = list(_ties(table, names))
+    if spec.components:
+        shares, span = dict.fromkeys(map(share, COMPONENTS), 1.0), spec.components[-1].node.span
+        equalities += [Restriction(table.form(shares, g), 1.0, "a sum of 1", span) for g in levels]
     inequalities = [*_bounds(table), *_limits(table, frame, scales)]
     for constraint in spec.constraints:
         restriction = _restriction(constraint, names, len(table))
@@ -94,10 +97,7 @@ def _correlations(frame: ModelFrame) -> Iterator[Parameter]:
 
 
 def _coefficients(
-    keys: Sequence[Key],
-    design: Design,
-    levels: Sequence[_Level],
-    intercepts: Mapping[_Level, float],
+    keys: list[Key], design: Design, levels: Sequence[_Level], intercepts: Mapping[_Level, float]
 ) -> Iterator[Parameter]:
     for term in dict.fromkeys(design.terms):
         own = [key for key, owner in zip(keys, design.terms, strict=True) if owner == term]
@@ -146,12 +146,6 @@ def _ties(table: ParameterTable, names: Mapping[str, np.ndarray]) -> Iterator[Re
             yield Restriction(form, 0.0, f"the label `{label}`", label.span)
 
 
-def _sums(table: ParameterTable, spec: Spec, levels: Sequence[_Level]) -> Iterator[Restriction]:
-    for level in levels if spec.components else ():
-        form = table.form({share(component): 1.0 for component in COMPONENTS}, level)
-        yield Restriction(form, 1.0, "a sum of 1", spec.components[-1].node.span)
-
-
 def _bounds(table: ParameterTable) -> Iterator[Restriction]:
     for row in table.rows:
         if np.isfinite(row.lower):
@@ -170,22 +164,19 @@ def _limits(
         for relation in frame.relations:
             name = f"the {relation.name} correlation{inside}"
             correlations[name] = table.correlation(relation, level)
-        for key, number in ((key, key.number) for key in scale.starts if key.number):
+        for key in scale.starts:
+            if not key.number:
+                continue
             text = f"{key.name}{inside} at the one below it"
-            gap = {key: 1.0, replace(key, number=number - 1): -1.0}
+            gap = {key: 1.0, replace(key, number=key.number - 1): -1.0}
             yield Restriction(table.form(gap, level), 1e-6, text, limit=True)
             if frame.margin_by_zygosity:
                 gap |= {replace(each, relation=MZ.name): sign for each, sign in gap.items()}
                 yield Restriction(table.form(gap, level), 1e-6, f"MZ {text}", limit=True)
     for name, form in correlations.items():
         for sign in (1, -1):
-            yield Restriction(
-                -sign * form,
-                -LARGEST_CORRELATION,
-                f"{name} at {sign}",
-                limit=True,
-                beyond=1 - LARGEST_CORRELATION,
-            )
+            text, beyond = f"{name} at {sign}", 1 - LARGEST_CORRELATION
+            yield Restriction(-sign * form, -LARGEST_CORRELATION, text, limit=True, beyond=beyond)
 
 
 def _restriction(constraint: Constraint, names: Mapping[str, np.ndarray], size: int) -> Restriction:

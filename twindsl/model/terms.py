@@ -16,7 +16,7 @@ import numpy as np
 from twindsl.censoring.protocol import Weights
 from twindsl.families.dyads import Dyads
 from twindsl.families.influence import Influence
-from twindsl.model.covariance import Covariance, Tensor
+from twindsl.model.covariance import Covariance, Tensor, Tensors
 from twindsl.model.frame import ModelFrame
 from twindsl.model.margins.margin import Scale
 from twindsl.model.parameters import ParameterTable, Space
@@ -53,7 +53,7 @@ class DyadLikelihood:
     margin_data: int
     places: tuple[int, ...]
 
-    def __call__(self, predictors: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
+    def __call__(self, predictors: Tensors, data: Tensors) -> list[Tensor]:
         i, j = self.margin_predictors, self.margin_data
         predictors = [predictors[place] for place in self.places]
         rho, sds = self.covariance.expression(predictors[i:], data[j:])
@@ -89,9 +89,8 @@ class Terms:
         own, own_data = frame.margin.inputs(predictors, cells.y, scale)
         shared, shared_data = frame.covariance.inputs(predictors)
         design, places = distinct_predictors([*own, *shared])
-        likelihood = DyadLikelihood(
-            frame.margin.log_likelihood, frame.covariance, len(own), len(own_data), places
-        )
+        margin = frame.margin.log_likelihood
+        likelihood = DyadLikelihood(margin, frame.covariance, len(own), len(own_data), places)
         return Terms(likelihood, design, np.array([*own_data, *shared_data]), cells)
 
     @cached_property
@@ -142,16 +141,14 @@ class Collapsed:
         return Collapsed(observed, Cells(known.take(example), y[:, example], weight), used, cell)
 
     def influence(self, scores: np.ndarray, two_stage: bool) -> Influence:
-        """On the weighted total of the scores, given those of each cell."""
+        """Each family's influence on the weighted total of the scores, given each cell's scores."""
         by_dyad = np.zeros((len(scores), len(self.observed.dyads)))
         by_dyad[:, self.used] = scores[:, self.cell]
         return self.observed.weights.influence(self.observed.dyads, by_dyad, two_stage)
 
 
 @cache
-def compiled(
-    expression: Callable[..., Sequence[Tensor]], predictors: int, data: int, order: int
-) -> Kernel:
+def compiled(expression: Callable[..., Tensors], predictors: int, data: int, order: int) -> Kernel:
     """Data are inputs, so one kernel serves every age, replicate and trait of a shape."""
     return Kernel(expression, predictors, data, order)
 

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
 from twindsl.common.keys import Key
-from twindsl.model.covariance import Inputs, Tensor
+from twindsl.model.covariance import Inputs, Tensor, Tensors
 
 if TYPE_CHECKING:
     from twindsl.model.frame import LinearPredictors
+
+Summary = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -61,9 +63,7 @@ class Margin(ABC):
 
     @staticmethod
     @abstractmethod
-    def log_likelihood(
-        predictors: Sequence[Tensor], data: Sequence[Tensor], rho: Tensor, sds: Sequence[Tensor]
-    ) -> Tensor:
+    def log_likelihood(predictors: Tensors, data: Tensors, rho: Tensor, sds: Tensors) -> Tensor:
         """Of one dyad. `sds` scale the two standard deviations, and are 1 unless moderated."""
 
     def support(self, scale: Scale, moments: Moments) -> tuple[np.ndarray, np.ndarray | None]:
@@ -75,10 +75,8 @@ class Margin(ABC):
         both = np.array(list(itertools.product(range(2 + len(scale.starts)), repeat=2)))
         return np.broadcast_to(both[..., None], (len(both), *moments.means.shape)), None
 
-    def summary(
-        self, pattern: np.ndarray, y: np.ndarray, weight: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-        """The pattern, `y` and weight of fewer dyads that have the same likelihood, if there are
-        such. Dyads of one `pattern` differ in nothing but `y`.
+    def summary(self, pattern: np.ndarray, y: np.ndarray, weight: np.ndarray) -> Summary | None:
+        """Sufficient statistics, if the margin has any: the pattern, `y` and weight of fewer dyads
+        with the same likelihood. Dyads of one `pattern` differ in nothing but `y`.
         """
         return None

@@ -1,15 +1,14 @@
 """A measured trait: the classical polygenic model."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from twindsl.common.keys import Key, Kind
 from twindsl.errors import DataError
-from twindsl.model.covariance import Inputs, Tensor
+from twindsl.model.covariance import Inputs, Tensor, Tensors
 from twindsl.model.frame import LinearPredictors
-from twindsl.model.margins.margin import Margin, Moments, Scale
+from twindsl.model.margins.margin import Margin, Moments, Scale, Summary
 
 LOG_VARIANCE = Key(Kind.LOG_VARIANCE)
 # The variance of the variance, its square, must be a floating-point number too.
@@ -18,6 +17,9 @@ _SMALLEST_VARIANCE = 1e-140
 
 class Normal(Margin):
     """A pair is bivariate normal: the first twin's density times the second's given the first.
+    With z = (y - μ)/σ,
+
+        f(y1, y2) = φ(z1)/σ1 × φ((z2 - ρ z1)/√(1 - ρ²)) / (σ2 √(1 - ρ²)).
 
     The components are shares of the variance that the covariates leave.
     """
@@ -41,9 +43,7 @@ class Normal(Margin):
         return [*means, *variances], [*(y / unit), whole.astype(float), np.full(len(whole), unit)]
 
     @staticmethod
-    def log_likelihood(
-        predictors: Sequence[Tensor], data: Sequence[Tensor], rho: Tensor, sds: Sequence[Tensor]
-    ) -> Tensor:
+    def log_likelihood(predictors: Tensors, data: Tensors, rho: Tensor, sds: Tensors) -> Tensor:
         import pytensor.tensor as pt
 
         from twindsl.numerics.graph.ops import LOG_2PI
@@ -65,9 +65,7 @@ class Normal(Margin):
         z = np.broadcast_arrays(first, rho * first + np.sqrt(1 - rho * rho) * other)
         return moments.means + moments.sds * np.stack(z, axis=1), np.outer(weights, weights).ravel()
 
-    def summary(
-        self, pattern: np.ndarray, y: np.ndarray, weight: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    def summary(self, pattern: np.ndarray, y: np.ndarray, weight: np.ndarray) -> Summary | None:
         """Four pairs for each pattern, with its means and covariances, which are sufficient."""
         total = np.bincount(pattern, weight)
         if 8 * len(total) > len(weight):

@@ -12,10 +12,14 @@ from twindsl.families.reading import Reading
 from twindsl.families.twins import Twins
 from twindsl.language.syntax import Name, Node, is_call, number_text
 from twindsl.model.margins.normal import Normal
-from twindsl.model.traits.features import extremes
-from twindsl.model.traits.formula import compute, formula_columns, formula_values
-from twindsl.model.traits.ranks import RANKNORM, has_ranks
-from twindsl.model.traits.trait import Trait
+from twindsl.model.traits.formula import (
+    RANKNORM,
+    compute,
+    formula_columns,
+    formula_values,
+    has_ranks,
+)
+from twindsl.model.traits.trait import Trait, extremes
 
 
 class Continuous(Trait):

@@ -17,8 +17,7 @@ from twindsl.language import arguments
 from twindsl.language.declarations import read_age
 from twindsl.language.syntax import Name, Node, Number, number_text
 from twindsl.model.margins.liability import Liability
-from twindsl.model.traits.features import extremes
-from twindsl.model.traits.trait import FollowUpLine, Trait
+from twindsl.model.traits.trait import FollowUpLine, Trait, extremes
 
 _MOST_STATUSES = 50
 _UNKNOWN = -1
@@ -40,10 +39,8 @@ class Event(Trait):
             raise self.call.error(problem, f"Write `{self.usage}`.")
         status = arguments.column(given["status"])
         self._censored = arguments.read_codes(given.get("censored", Number(0.0)))
-        self._cause, self._lost = (
-            arguments.read_codes(given["cause"]),
-            arguments.values(self._censored),
-        )
+        self._cause = arguments.read_codes(given["cause"])
+        self._lost = arguments.values(self._censored)
         if set(self._lost) & set(arguments.values(self._cause)):
             raise given["cause"].error(
                 "this code also means censored", "Give `censored` its own code; it is 0 by default."
@@ -67,14 +64,11 @@ class Event(Trait):
             values |= read_ages(self._ages, twins)
         status = twins.column(self.follow_up.status)
         if status.is_quantity() and status.values.iloc[:1000].nunique() > _MOST_STATUSES:
-            fractions = status.numbers() % 1 > 0
-            status.refuse(
-                fractions, "is no status", "`event` takes the time first, then the status."
-            )
+            remedy = "`event` takes the time first, then the status."
+            status.refuse(status.numbers() % 1 > 0, "is no status", remedy)
         cases = status.require_codes(self._cause, "there are no cases")
         lost = self._censored_twins(status, cases)
-        competing = status.levels_outside((*self._lost, *arguments.values(self._cause)))
-        if competing:
+        if competing := status.levels_outside((*self._lost, *arguments.values(self._cause))):
             status.note("competing_events", levels=[level.text for level in competing])
         if suspect := [level.text for level in competing if level.looks_unknown()]:
             status.warn("missing_code_in_status", levels=suspect)
@@ -112,11 +106,10 @@ class Event(Trait):
         if not lost.any() and not (cases | status.missing).all():
             name, texts = status.name.text, listing(status.level_texts())
             remedy = "Say which status means alive and unaffected, with `censored = …`."
-            if status.missing.any():
+            if blanks := bool(status.missing.any()):
                 remedy += f" If a blank means that, fill in `{name}` with a code of its own."
             if np.isnan(status.labels[1][0].number):
                 problem = f"`{name}` holds words ({texts}), so none is the default 0 for censored"
                 raise DataError(problem, remedy, status.name.span)
-            blanks = bool(status.missing.any())
             status.warn("no_twin_censored", levels=status.level_texts(), blanks=blanks)
         return lost

@@ -17,7 +17,8 @@ from twindsl.language import arguments
 from twindsl.language.declarations import Age
 from twindsl.language.syntax import Call, Name, Node
 from twindsl.model.margins.margin import Margin
-from twindsl.model.traits.features import extremes
+
+_AT_EXIT = ("young at exit", "old at exit")
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,8 @@ class Trait(ABC):
         self.name, self.call = name, call
         given = arguments.bind(call, self.usage, self.positional, self.keywords)
         self.columns = self.understand(given)
-        self.singles = (
-            arguments.flag(given["singles"]) if "singles" in given else not self.follow_up
-        )
+        default = self.follow_up is None
+        self.singles = arguments.flag(given["singles"]) if "singles" in given else default
 
     def understand(self, given: Mapping[str, Node]) -> tuple[Name, ...]:
         """Check the arguments and keep what they mean. Return the columns to read."""
@@ -78,3 +78,22 @@ class Trait(ABC):
     def transform_advice(self, dyads: Dyads, skewness: float) -> Phrase:
         """What to fit instead, if a trait with a normal margin is far from normal."""
         return phrase("fit_normal_scores", trait=str(self.columns[0]))
+
+
+def extremes(values: np.ndarray, count: np.ndarray, name: str = "") -> dict[str, np.ndarray]:
+    """A measured value as two features: being in its lowest and in its highest quarter, as nearly
+    as ties allow. The value is that of the trait `name`, or without a name the age at exit.
+
+    Quarters need no assumption on the distribution or the unit, and show a change of spread too.
+    """
+    known = np.isfinite(values) & (count > 0)
+    distinct, place = np.unique(values[known], return_inverse=True)
+    if len(distinct) < 2:
+        return {}
+    up_to = np.cumsum(np.bincount(place, count[known]))[:-1] / count[known].sum()
+    lower, upper = (distinct[np.abs(up_to - share).argmin()] for share in (0.25, 0.75))
+    low, high = (f"low in `{name}`", f"high in `{name}`") if name else _AT_EXIT
+    features = {high: np.where(known, values > upper, np.nan)}
+    if lower < upper:
+        features[low] = np.where(known, values <= lower, np.nan)
+    return features
