@@ -50,19 +50,14 @@ def _date_cells(name: Name, twins: Twins) -> pd.Series:
     column = twins.column(name)
     unit, *others = {twins.table.units.get(header) for header in twins.headers(name)}
     if others:
-        raise DataError(
-            f"the columns {listing(twins.headers(name))} count time in different units",
-            "Store both as dates of the same kind.",
-            name.span,
-        )
+        problem = f"the columns {listing(twins.headers(name))} count time in different units"
+        raise DataError(problem, "Store both as dates of the same kind.", name.span)
     if unit is None:
         return column.values.mask(column.missing)
     if unit not in PERIODS:
-        raise DataError(
-            f"by its format, `{name.text}` counts {unit}, and gives no dates",
-            "Store it as ordinary dates, or work out the age beforehand and use that column.",
-            name.span,
-        )
+        problem = f"by its format, `{name.text}` counts {unit}, and gives no dates"
+        remedy = "Store it as ordinary dates, or work out the age beforehand and use that column."
+        raise DataError(problem, remedy, name.span)
     twins.findings.tell(note("dates_from_periods", column=name.text, unit=unit))
     return pd.Series(period_middles(column.numbers(), unit), index=column.values.index)
 

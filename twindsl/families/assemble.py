@@ -125,10 +125,9 @@ def _twins(
         raise name.error(f"`{name}` is part of the outcome", "It cannot also be a covariate.")
     for label in (each.label for term in spec.regression for each in term.modifiers):
         if label and any(map(wanted_headers(spec.pair, [label]), table.header)):
-            raise label.error(
-                f"`{label}` is a column of the data, but before `*` it would only be a label",
-                "For an interaction write `a + b + a:b`. For a label, choose another name.",
-            )
+            problem = f"`{label}` is a column of the data, but before `*` it would only be a label"
+            remedy = "For an interaction write `a + b + a:b`. For a label, choose another name."
+            raise label.error(problem, remedy)
     return twins
 
 
@@ -205,13 +204,10 @@ def _tally(rows: int, used: np.ndarray, reasons: Reasons) -> dict[str, int]:
 def _check_zygosities(spec: Spec, dyads: Dyads, left_out: Mapping[str, int]) -> None:
     lost = "".join(f" Rows left out for {why}: {n:,}." for why, n in left_out.items())
     if not dyads.whole.any():
-        raise DataError(
-            "the data hold no whole pair", f"Check that `pair:` names what co-twins share.{lost}"
-        )
+        problem = "the data hold no whole pair"
+        raise DataError(problem, f"Check that `pair:` names what co-twins share.{lost}")
     for relation in dyads.relations:
         if not (dyads.related(relation) & dyads.whole).any():
-            raise DataError(
-                f"the data hold no {relation.name} pairs",
-                f"A twin model compares MZ with DZ pairs. Check the zygosity codes.{lost}",
-                spec.zygosity.column.span,
-            )
+            problem = f"the data hold no {relation.name} pairs"
+            remedy = f"A twin model compares MZ with DZ pairs. Check the zygosity codes.{lost}"
+            raise DataError(problem, remedy, spec.zygosity.column.span)

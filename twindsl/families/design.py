@@ -98,11 +98,8 @@ def learn_design(terms: Sequence[Term], dyads: Dyads) -> Design:
             reduced = factors[x].categorical and frozenset(term.covariates) - {x} in spanned
             choices.append([(x, i) for i in range(1 if reduced else 0, len(factors[x].levels))])
         if len(columns) + math.prod(map(len, choices)) > limits.PARAMETERS:
-            raise DataError(
-                f"with this term the model has more than {limits.PARAMETERS} coefficients",
-                "Merge levels, or leave out an interaction.",
-                term.effect.span,
-            )
+            problem = f"with this term the model has more than {limits.PARAMETERS} coefficients"
+            raise DataError(problem, "Merge levels, or leave out an interaction.", term.effect.span)
         for product in itertools.product(*choices):
             columns.append(tuple((factors[x].name, factors[x].levels[i]) for x, i in product))
             owners.append(term)
@@ -122,11 +119,9 @@ def _learn_factor(covariate: Covariate, dyads: Dyads) -> Factor:
     present = dyads.present
     x = compute(inner, {name: dyads.covariates[name].values for name in inner.names()})[present]
     if not np.isfinite(x).all():
-        raise DataError(
-            f"`{node}` has no finite value in {where(dyads.rows[present][~np.isfinite(x)])}",
-            "Shift the covariate, or leave those rows out with `subset:`.",
-            node.span,
-        )
+        problem = f"`{node}` has no finite value in {where(dyads.rows[present][~np.isfinite(x)])}"
+        remedy = "Shift the covariate, or leave those rows out with `subset:`."
+        raise DataError(problem, remedy, node.span)
     label = first.name.text if form == "column" else str(node)
     if x.min() == x.max():
         raise DataError(f"`{label}` is {x[0]:g} for every twin", "Remove it.", node.span)

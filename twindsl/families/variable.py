@@ -46,9 +46,8 @@ class Variable:
             for level, value in zip(levels, np.unique(self.values), strict=True):
                 if level.casefold() == text.strip().casefold():
                     return value
-            raise DataError(
-                f"`{self.name.text}` is never `{text}`", suggest(text, levels, "levels")
-            )
+            problem = f"`{self.name.text}` is never `{text}`"
+            raise DataError(problem, suggest(text, levels, "levels"))
         try:
             number = float(text)
         except ValueError:

@@ -102,9 +102,8 @@ def read_code(node: Node) -> Code:
     value = as_number(node)
     if value is None:
         example = node.text if isinstance(node, Name) else "word"
-        raise node.error(
-            "a code of the data belongs here", f'Write a number, or text in quotes: "{example}".'
-        )
+        problem = "a code of the data belongs here"
+        raise node.error(problem, f'Write a number, or text in quotes: "{example}".')
     return Code(str(node) if abs(value) >= 2**53 else value, node)
 
 

@@ -66,10 +66,8 @@ def read_condition(node: Node) -> Condition:
         return Condition((test,), False, (test.column,), node)
     for side in node.operands:
         if isinstance(side, Text):
-            raise side.error(
-                "text can only stand to the right of `==`, `!=` or `%in%`",
-                'Write it as in `sex == "male"`.',
-            )
+            problem = "text can only stand to the right of `==`, `!=` or `%in%`"
+            raise side.error(problem, 'Write it as in `sex == "male"`.')
         check_arithmetic(side, DATA_FUNCTIONS)
     if not node.names():
         raise node.error("this comparison names no column", "Write it as in `age >= 20`.")

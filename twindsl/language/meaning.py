@@ -58,24 +58,20 @@ def check_components(terms: Sequence[Term], statements: Sequence[Statement], gro
             lowest = 0.0 if each.lower is None else each.lower
             for value in (each.fixed, each.start):
                 if value is not None and not lowest <= value <= 1:
-                    raise term.node.error(
-                        f"{value:g} is not a share of the variance",
-                        "Shares lie between 0 and 1, unless `lower()*` allows less.",
-                    )
+                    remedy = "Shares lie between 0 and 1, unless `lower()*` allows less."
+                    raise term.node.error(f"{value:g} is not a share of the variance", remedy)
     by_name = {str(term.effect): term for term in terms}
     if "E" not in by_name:
-        raise terms[-1].effect.error(
-            "the components lack E", "Add `+ E`: no trait is shared in full by co-twins."
-        )
+        problem = "the components lack E"
+        raise terms[-1].effect.error(problem, "Add `+ E`: no trait is shared in full by co-twins.")
     if any(each.fixed is not None and each.fixed <= 0 for each in by_name["E"].modifiers):
         raise by_name["E"].node.error("E must be above 0", "Leave it free, or fix it higher.")
     fixed = [term.modifiers[0].fixed for term in terms]
     total = sum(value for value in fixed if value is not None)
     unbounded = any((term.modifiers[0].lower or 0) < 0 for term in terms)
     if (total > 1 + 1e-9 and not unbounded) or (None not in fixed and abs(total - 1) > 1e-9):
-        raise terms[-1].node.error(
-            f"the fixed shares sum to {total:g}", "All shares together must sum to 1."
-        )
+        problem = f"the fixed shares sum to {total:g}"
+        raise terms[-1].node.error(problem, "All shares together must sum to 1.")
     modifiers = [each for term in terms for each in term.modifiers]
     labels = [each.label for each in modifiers if each.label]
     constrained = any(statement.operator == "==" for statement in statements)
@@ -93,9 +89,8 @@ def check_correlations(node: Node | None, name: Name, components: Sequence[Term]
     if node is None:
         return None
     if components:
-        raise node.error(
-            "`~~` and `=~` each say how co-twins resemble each other", "Keep one of the two."
-        )
+        problem = "`~~` and `=~` each say how co-twins resemble each other"
+        raise node.error(problem, "Keep one of the two.")
     terms = read_terms(node)
     for term in terms:
         if term.effect != name:

@@ -22,9 +22,8 @@ def structure_name(text: str) -> str:
     if letters == "FREE":
         return "free"
     if "E" not in letters or sorted(letters) != sorted(set(letters) & set(COMPONENTS)):
-        raise ModelError(
-            f"`{text}` is not a component model", "Choose from ACE, ADE, AE, CE, DE, E and free."
-        )
+        problem = f"`{text}` is not a component model"
+        raise ModelError(problem, "Choose from ACE, ADE, AE, CE, DE, E and free.")
     return "".join(sorted(letters))
 
 

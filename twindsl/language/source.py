@@ -18,10 +18,8 @@ def read_spec(model: str | os.PathLike[str]) -> Spec:
 def model_text(model: str | os.PathLike[str]) -> tuple[str, str]:
     """The text, and what messages call it. A one-line string that names a file is a path."""
     if not isinstance(model, str | os.PathLike):
-        raise ModelError(
-            f"the model is a {type(model).__name__}",
-            "Give the model's text, or the path of a `.twin` file, before the data.",
-        )
+        remedy = "Give the model's text, or the path of a `.twin` file, before the data."
+        raise ModelError(f"the model is a {type(model).__name__}", remedy)
     if isinstance(model, str) and not _is_path(model):
         return model, "model"
     path = Path(model)
@@ -29,10 +27,9 @@ def model_text(model: str | os.PathLike[str]) -> tuple[str, str]:
         with path.open("rb") as file:
             content = file.read(4 * limits.MODEL_CHARACTERS + 4)
     except (OSError, ValueError) as error:
-        raise ModelError(
-            f"cannot read the model file {path}: {getattr(error, 'strerror', error)}",
-            "Check the path. `twindsl new ace` prints a model to start from.",
-        ) from None
+        problem = f"cannot read the model file {path}: {getattr(error, 'strerror', error)}"
+        remedy = "Check the path. `twindsl new ace` prints a model to start from."
+        raise ModelError(problem, remedy) from None
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16", errors="replace"), path.name
     try:

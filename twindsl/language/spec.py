@@ -144,10 +144,8 @@ def _declarations(statements: tuple[Statement, ...], source: str) -> dict[str, S
         declared[word] = statement
     for word, example in _REQUIRED.items():
         if word not in declared:
-            raise ModelError(
-                f"{source}: the model has no `{word}:` line",
-                f"Add one such as `{example}`. `twindsl new ace` prints a whole model.",
-            )
+            remedy = f"Add one such as `{example}`. `twindsl new ace` prints a whole model."
+            raise ModelError(f"{source}: the model has no `{word}:` line", remedy)
     return declared
 
 
@@ -179,10 +177,8 @@ def _right_sides(statements: tuple[Statement, ...], name: Name) -> _Sides:
         left, operator = statement.left, statement.operator
         known = [name.text, "censoring", *COMPONENTS] if operator == "~" else [name.text]
         if not isinstance(left, Name) or left.text not in known:
-            raise left.error(
-                f"`{left}` cannot stand before `{operator}`",
-                suggest(str(left), known, "names that can"),
-            )
+            problem = f"`{left}` cannot stand before `{operator}`"
+            raise left.error(problem, suggest(str(left), known, "names that can"))
         key, right = (operator, left.text), statement.right
         if key in sides:
             if left.text == "censoring" or operator == "~~":

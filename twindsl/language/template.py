@@ -54,10 +54,9 @@ class Template:
         lefts = {s.left for s in self.statements if s.operator == "~"}
         for before, after in zip(self.statements, filled, strict=True):
             if after.target and before.target != after.target and after.target in lefts:
-                raise after.target.error(
-                    f"`{after.target}` already means something else in this model",
-                    "Give the outcome a name with no braces, such as `y`.",
-                )
+                problem = f"`{after.target}` already means something else in this model"
+                remedy = "Give the outcome a name with no braces, such as `y`."
+                raise after.target.error(problem, remedy)
         return resolve(filled, self.source)
 
 
@@ -124,9 +123,8 @@ def _modifier(node: Node, values: Mapping[str, str]) -> Node:
     filled = _filled(node, values, as_value=True)
     for before, after in zip(arguments.elements(node), arguments.elements(filled), strict=True):
         if isinstance(before, Name) and isinstance(after, Text):
-            raise after.error(
-                f"{listing([after.value])} is not a number", "Before `*`, braces stand for one."
-            )
+            problem = f"{listing([after.value])} is not a number"
+            raise after.error(problem, "Before `*`, braces stand for one.")
     return filled
 
 

@@ -67,19 +67,16 @@ class Term:
     def spread(self, size: int, meaning: str) -> tuple[Modifiers, ...]:
         """The modifiers of each of `size` parameters, which `meaning` describes."""
         if len(self.modifiers) not in (1, size):
-            raise self.node.error(
-                f"`c(…)` has {len(self.modifiers)} values here, and {size} would fit",
-                f"Give one value, or {meaning}.",
-            )
+            problem = f"`c(…)` has {len(self.modifiers)} values here, and {size} would fit"
+            raise self.node.error(problem, f"Give one value, or {meaning}.")
         return self.modifiers * (size // len(self.modifiers))
 
 
 def read_terms(node: Node) -> tuple[Term, ...]:
     if isinstance(node, Chain) and "-" in node.operators:
-        raise node.operands[node.operators.index("-") + 1].error(
-            "a term cannot be subtracted",
-            "Leave it out. `0*1` fixes the intercept at 0, and `I(a - b)` is a difference.",
-        )
+        problem = "a term cannot be subtracted"
+        remedy = "Leave it out. `0*1` fixes the intercept at 0, and `I(a - b)` is a difference."
+        raise node.operands[node.operators.index("-") + 1].error(problem, remedy)
     parts = split(node, "+")
     if len(parts) > limits.TERMS:
         raise parts[limits.TERMS].error(f"there are more than {limits.TERMS} terms", "Use fewer.")
@@ -87,10 +84,8 @@ def read_terms(node: Node) -> tuple[Term, ...]:
     factors = [set(term.factors) for term in terms]
     for i, term in enumerate(terms):
         if factors[i] in factors[:i]:
-            raise term.effect.error(
-                f"`{term.effect}` stands twice",
-                "Write it once, with all its modifiers, as in `a*start(0.3)*A`.",
-            )
+            remedy = "Write it once, with all its modifiers, as in `a*start(0.3)*A`."
+            raise term.effect.error(f"`{term.effect}` stands twice", remedy)
     return terms
 
 
@@ -113,9 +108,8 @@ def _covariate(node: Node) -> Covariate:
     if isinstance(node, Text):
         arguments.column(node)  # Raises, with advice on quotes.
     if not node.names():
-        raise node.error(
-            "a covariate belongs here", "`1` is the intercept, and `0*1` fixes it at 0."
-        )
+        problem = "a covariate belongs here"
+        raise node.error(problem, "`1` is the intercept, and `0*1` fixes it at 0.")
     if not isinstance(node, Call):
         check_arithmetic(node, DATA_FUNCTIONS)
         raise node.error("arithmetic on covariates needs `I(…)`", f"Write `I({node})`.")
@@ -171,10 +165,8 @@ def _read_modifier(node: Node) -> dict[str, list[Any]]:
     if isinstance(node, Call) and not is_call(node, "c"):
         key = node.function.text
         if key not in _MODIFIERS:
-            raise node.function.error(
-                f"there is no modifier `{key}`",
-                suggest(key, _MODIFIERS, "modifiers") + " An interaction is written `a:b`.",
-            )
+            remedy = suggest(key, _MODIFIERS, "modifiers") + " An interaction is written `a:b`."
+            raise node.function.error(f"there is no modifier `{key}`", remedy)
         if not node.arguments or node.keywords:
             raise node.error(f"`{key}` needs a value", f"Write `{key}(…)` with one inside.")
         values = [part for given in node.arguments for part in arguments.elements(given)]

@@ -219,10 +219,9 @@ def _check_groups(spec: Spec, name: Name, grouping: Variable, dyads: Dyads) -> b
     if not across.any():
         return False
     if spec.moderation:
-        raise spec.moderation[0][0].error(
-            "moderation cannot be joined with pairs that span two groups",
-            "Leave out the opposite-sex pairs, or make sex a moderator too.",
-        )
+        problem = "moderation cannot be joined with pairs that span two groups"
+        remedy = "Leave out the opposite-sex pairs, or make sex a moderator too."
+        raise spec.moderation[0][0].error(problem, remedy)
     for term in spec.components:
         if str(term.effect) != "E" and any((each.lower or 0) < 0 for each in term.modifiers):
             raise term.node.error(

@@ -189,11 +189,9 @@ def _whitened(table: ParameterTable, design: np.ndarray, start: np.ndarray) -> S
         rows = [table.rows[free[i]] for i in found.columns]
         span = rows[-1].span
         if rows[-1].key.kind not in with_units:
-            raise ModelError(
-                f"the model is not identified: the data cannot tell {listing(rows)} apart",
-                "Two correlations, MZ and DZ, fix at most two shares. Fix one, or remove it.",
-                span,
-            ) from None
+            problem = f"the model is not identified: the data cannot tell {listing(rows)} apart"
+            remedy = "Two correlations, MZ and DZ, fix at most two shares. Fix one, or remove it."
+            raise ModelError(problem, remedy, span) from None
         last, others = listing(rows[-1:]), listing(rows[:-1])
         problem = f"the covariates are collinear: {last} follows from {others}"
         if len(rows) == 1:

@@ -221,17 +221,13 @@ class ParameterTable:
         move = scaled.region.step(zero, pull @ (wanted - scaled.origin), pull @ scaled.basis)
         if move is None or scaled.region.slack(move).min(initial=0) < -1e-9:
             written = [r for r in (*self.equalities, *self.inequalities) if r.span]
-            raise ModelError(
-                "no values meet all the bounds, fixed values and constraints together",
-                "The shares must sum to 1, and E must stay above 0. Loosen one of them.",
-                written[-1].span if written else None,
-            )
+            problem = "no values meet all the bounds, fixed values and constraints together"
+            remedy = "The shares must sum to 1, and E must stay above 0. Loosen one of them."
+            raise ModelError(problem, remedy, written[-1].span if written else None)
         return scaled.parameters(move)[free]
 
 
 def _contradiction(restriction: Restriction) -> ModelError:
-    return ModelError(
-        f"{restriction.text} cannot hold together with the other fixed values and constraints",
-        "The shares must sum to 1, and E must stay above 0. Remove one of them.",
-        restriction.span,
-    )
+    problem = f"{restriction.text} cannot hold together with the other fixed values and constraints"
+    remedy = "The shares must sum to 1, and E must stay above 0. Remove one of them."
+    return ModelError(problem, remedy, restriction.span)

@@ -104,10 +104,8 @@ def _coefficients(
         by_group = not term.factors or (levels != (None,) and len(term.modifiers) > 1)
         labels = [each.label for each in term.modifiers if each.label]
         if labels and len(own) > 1 and (by_group or len(term.modifiers) == 1):
-            raise labels[0].error(
-                f"`{term.effect}` has {len(own)} coefficients, and one label would tie them",
-                "Give each its own, as in `c(b1, b2)*country`.",
-            )
+            problem = f"`{term.effect}` has {len(own)} coefficients, and one label would tie them"
+            raise labels[0].error(problem, "Give each its own, as in `c(b1, b2)*country`.")
         if by_group:
             each = term.spread(len(levels), _each_group(levels))
             for level, given in zip(levels, each, strict=True):
@@ -129,10 +127,8 @@ def _names(table: ParameterTable, frame: ModelFrame) -> dict[str, np.ndarray]:
     used = [name for each in frame.spec.definitions for name in each.inputs]
     used += [name for each in frame.spec.constraints for name, _ in each.factors]
     if unknown := [name for name in used if name.text not in names]:
-        raise unknown[0].error(
-            f"`{unknown[0]}` is not in this model",
-            "`rg` needs pairs whose twins are in different groups, as with `group: sex`.",
-        )
+        remedy = "`rg` needs pairs whose twins are in different groups, as with `group: sex`."
+        raise unknown[0].error(f"`{unknown[0]}` is not in this model", remedy)
     return names
 
 

@@ -55,10 +55,8 @@ class Thresholds(Margin):
         shares = np.bincount(y.astype(np.intp), weight, 2) / weight.sum()
         if not shares.all():
             empty = shares.argmin() + 1
-            raise DataError(
-                f"level {empty} of `{name}` is empty among the twins that can be used",
-                "Merge it with a neighbouring level.",
-            )
+            problem = f"level {empty} of `{name}` is empty among the twins that can be used"
+            raise DataError(problem, "Merge it with a neighbouring level.")
         cuts = ndtri(np.cumsum(shares)[:-1])
         keys = (Key(Kind.THRESHOLD, trait=name, number=j + 1) for j in range(1, len(cuts)))
         return Scale(-float(cuts[0]), starts=dict(zip(keys, cuts[1:] - cuts[0], strict=True)))

@@ -31,9 +31,8 @@ class Binary(Trait):
         if isinstance(given["column"], Call | Chain):
             self.expression, self._condition = given["column"], read_condition(given["column"])
             if "case" in given:
-                raise given["case"].error(
-                    "the condition already says who is a case", "Remove `case`."
-                )
+                problem = "the condition already says who is a case"
+                raise given["case"].error(problem, "Remove `case`.")
         columns = self._condition.columns if self._condition else super().understand(given)
         self._case = arguments.read_codes(given["case"]) if "case" in given else None
         return columns

@@ -42,17 +42,14 @@ class Event(Trait):
         self._cause = arguments.read_codes(given["cause"])
         self._lost = arguments.values(self._censored)
         if set(self._lost) & set(arguments.values(self._cause)):
-            raise given["cause"].error(
-                "this code also means censored", "Give `censored` its own code; it is 0 by default."
-            )
+            problem = "this code also means censored"
+            raise given["cause"].error(problem, "Give `censored` its own code; it is 0 by default.")
         by = arguments.number(given["by"]) if "by" in given else None
         if by is not None and by <= 0:
             raise given["by"].error("the age must be above 0", "Write it as in `by = 95`.")
         if "singles" in given and arguments.flag(given["singles"]) and "entry" in given:
-            raise given["singles"].error(
-                "single twins cannot be used with delayed entry, which is a matter of pairs",
-                "Remove `singles`.",
-            )
+            problem = "single twins cannot be used with delayed entry, which is a matter of pairs"
+            raise given["singles"].error(problem, "Remove `singles`.")
         ages = self._ages = {key: read_age(given[key]) for key in given if key in ("time", "entry")}
         span = given["by"].span if by else None
         self.follow_up = FollowUpLine(ages["time"], status, ages.get("entry"), by, span)

@@ -29,9 +29,8 @@ Compute = Callable[[Node], np.ndarray]
 def formula_columns(expression: Node) -> tuple[Name, ...]:
     """Check an expression, and return the columns that it reads."""
     if is_condition(expression):
-        raise expression.error(
-            "a condition is not a continuous trait", f"Write `binary({expression})`."
-        )
+        problem = "a condition is not a continuous trait"
+        raise expression.error(problem, f"Write `binary({expression})`.")
     if not expression.names():
         arguments.column(expression)  # Raises, with advice on how to name a column.
     check_arithmetic(expression, (*DATA_FUNCTIONS, RANKNORM))
