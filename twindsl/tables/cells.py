@@ -9,25 +9,24 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError
 from twindsl.tables.messages import examples
 
 MISSING = frozenset({"", "NA", ".", "NaN", "nan"})
 EXACT_INTEGERS = 2**53  # From here on, a float cannot tell neighbouring integers apart.
 GROUP_SPACES = " \u00a0\u2007\u2009\u202f"  # Plain, no-break, figure, thin and narrow no-break.
-SPACED_DIGITS = rf"[1-9]\d{{0,2}}(?:[{GROUP_SPACES}]\d{{3}})+"
+_SPACED_DIGITS = rf"[1-9]\d{{0,2}}(?:[{GROUP_SPACES}]\d{{3}})+"
 
 _NUMBER = {
     mark: re.compile(rf"[-+−]?(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+−]?\d+)?", re.ASCII)
     for mark in ".,"
 }
-_SPACED = {mark: re.compile(rf"[-+−]?{SPACED_DIGITS}(?:[{mark}]\d+)?", re.ASCII) for mark in ".,"}
+_SPACED = {mark: re.compile(rf"[-+−]?{_SPACED_DIGITS}(?:[{mark}]\d+)?", re.ASCII) for mark in ".,"}
 _INTEGER = re.compile(r"[-+−]?\d{1,19}", re.ASCII)
 _LONG_INTEGER = re.compile(r"[-+−]?\d{16,}", re.ASCII)
 _CODE = re.compile(r"0\d+|\d+[eE]\d+", re.ASCII)
 _FRACTION = {
-    mark: re.compile(rf"^[-+−]?(?:\d*|{SPACED_DIGITS})[{mark}]\d+(?:[eE][-+−]?\d+)?$", re.MULTILINE)
+    mark: re.compile(rf"(?m)^[-+−]?(?:\d*|{_SPACED_DIGITS})[{mark}]\d+(?:[eE][-+−]?\d+)?$")
     for mark in ".,"
 }
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
@@ -89,6 +88,7 @@ def typed(column: pd.Series, decimal: str) -> pd.Series:
 
 
 def _is_plain(cell: str, decimal: str) -> bool:
+    """Whether `cell` is a number, and not a code such as `007` or `1E5`."""
     return bool(_NUMBER[decimal].fullmatch(cell)) and not _CODE.fullmatch(cell)
 
 
@@ -105,21 +105,21 @@ def _number(value: object, decimal: str) -> float:
 
 
 def proven_marks(cells: Iterable[str]) -> set[str]:
-    """The marks that stand in some cell where no thousands separator could."""
+    """The decimal marks that stand in some cell where no thousands separator could."""
     lines = "\n".join(cells)
     return {mark for mark in ".," if _proves(lines, mark)}
 
 
 def settle_decimal(
-    texts: Mapping[str, pd.Series], numbers: Mapping[str, pd.Series], known: set[str], table: str
-) -> str | None:
-    """The decimal mark that the columns use, or None if they show none.
+    texts: Mapping[str, pd.Series], numbers: Mapping[str, pd.Series], known: str | None, table: str
+) -> str:
+    """The decimal mark that the columns use, or a point if they show none.
 
-    `texts` are tidy columns of text. `known` holds at most one mark, which needs no more proof;
-    `numbers` are the columns that have been read with it.
+    `texts` are columns of text that have been through `tidy`. `known` is a mark that needs no more
+    proof, if there is one; `numbers` are the columns that have been read with it.
     """
     seen: dict[str, str] = {}
-    proven = set(known)
+    proven = {known}
     for name, column in texts.items():
         lines = "\n".join(distinct_cells(column))
         for mark, fraction in _FRACTION.items():
@@ -130,12 +130,12 @@ def settle_decimal(
             if _proves(lines, mark):
                 proven.add(mark)
     if not seen:
-        return next(iter(known), None)
-    for mark in known - set(seen):
+        return known or "."
+    if known and known not in seen:
         for name, column in numbers.items():
             if column.dtype.kind == "f" and (fractional := column % 1 > 0).any():
-                written = column[fractional].iloc[:1].astype(str).str.replace(".", mark)
-                seen[mark] = examples(name, written)
+                written = column[fractional].iloc[:1].astype(str).str.replace(".", known)
+                seen[known] = examples(name, written)
                 break
     if len(seen) == 2:
         raise DataError(
@@ -151,11 +151,6 @@ def settle_decimal(
             "file without thousands separators.",
         )
     return mark
-
-
-def decimal_notes(detected: str | None) -> list[Notice]:
-    """A note on a detected decimal mark that is not the usual one."""
-    return [note("decimal_comma")] if detected == "," else []
 
 
 def _proves(lines: str, mark: str) -> bool:

@@ -9,7 +9,7 @@ from twindsl.errors import DataError, listing
 # Whether to read the column of a given name. None reads them all.
 Wanted = Callable[[str], bool] | None
 
-_SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": " "}
+_SEPARATOR_WORDS: dict[str | None, str] = {"tab": "\t", "\\t": "\t", "space": " "}
 _SEPARATOR_REMEDY = 'Give `tab`, `space`, or one sign in quotes, as in `--separator ";"`.'
 
 
@@ -34,9 +34,8 @@ class ReadOptions:
 
     def check(self) -> None:
         """Refuse a value that has no meaning."""
-        separator = self.separator
-        if separator is not None and separator not in _SEPARATOR_WORDS and not _parts(separator):
-            raise _refusal("separator", separator, _SEPARATOR_REMEDY)
+        if self.separator is not None and not _can_separate(self.separator_character()):
+            raise _refusal("separator", self.separator, _SEPARATOR_REMEDY)
         if self.decimal not in (None, ".", ","):
             raise _refusal("decimal", self.decimal, "Give `.` or `,`.")
         if self.encoding is not None and not _is_encoding(self.encoding):
@@ -49,11 +48,11 @@ class ReadOptions:
 
     def separator_character(self) -> str | None:
         """The separator, with `tab` and `space` turned into the characters."""
-        return self.separator and _SEPARATOR_WORDS.get(self.separator, self.separator)
+        return _SEPARATOR_WORDS.get(self.separator, self.separator)
 
 
-def _parts(sign: object) -> bool:
-    """Whether `sign` can part cells without being mistaken for a piece of one."""
+def _can_separate(sign: object) -> bool:
+    """Whether `sign` can stand between cells without being mistaken for a piece of one."""
     if not isinstance(sign, str) or len(sign) != 1:
         return False
     return sign.isascii() and not sign.isalnum() and sign not in '"\r\n\0.+-'

@@ -7,25 +7,22 @@ from typing import Any
 from twindsl.errors import DataError
 from twindsl.tables.delimited.reader import read_text
 from twindsl.tables.options import ReadOptions, Wanted
-from twindsl.tables.source import Source, open_source
+from twindsl.tables.source import open_source
 from twindsl.tables.table import Table
 from twindsl.tables.typed.folder import is_folder, open_folder
 from twindsl.tables.typed.memory import read_memory
-from twindsl.tables.typed.parquet import read_parquet, read_parquet_folder
+from twindsl.tables.typed.parquet import read_parquet
 from twindsl.tables.typed.r_data import read_r
 from twindsl.tables.typed.statistical import read_statistical
 from twindsl.tables.typed.workbook import read_workbook
 
 _DETECT_ALL = ReadOptions()
-_READERS: dict[str, Callable[[Source, ReadOptions, Wanted], Table]] = {
+_READERS: dict[str, Callable[[Any, ReadOptions, Wanted], Table]] = {
     "text": read_text,
     "xlsx": read_workbook,
-    "parquet": read_parquet,
-    "sav": read_statistical,
-    "dta": read_statistical,
-    "sas7bdat": read_statistical,
-    "xport": read_statistical,
     "r": read_r,
+    **dict.fromkeys(("parquet", "folder"), read_parquet),
+    **dict.fromkeys(("sav", "dta", "sas7bdat", "xport"), read_statistical),
 }
 _NOT_READ = {
     "xls": (
@@ -54,19 +51,10 @@ def read_table(source: Any, options: ReadOptions = _DETECT_ALL, wanted: Wanted =
     options.check()
     if not isinstance(source, str | os.PathLike):
         return read_memory(source, options, wanted)
-    if is_folder(source):
-        folder = open_folder(source)
-        _refuse_sheet(folder.name, options)
-        return read_parquet_folder(folder, options, wanted)
-    opened = open_source(source)
+    opened = open_folder(source) if is_folder(source) else open_source(source)
     if opened.format in _NOT_READ:
         kind, remedy = _NOT_READ[opened.format]
         raise DataError(f"{opened.name} is {kind}", remedy)
-    if opened.format not in ("xlsx", "r"):
-        _refuse_sheet(opened.name, options)
+    if options.sheet is not None and opened.format not in ("xlsx", "r"):
+        raise DataError(f"{opened.name} has no sheets to choose from", "Leave out `--sheet`.")
     return _READERS[opened.format](opened, options, wanted)
-
-
-def _refuse_sheet(name: str, options: ReadOptions) -> None:
-    if options.sheet is not None:
-        raise DataError(f"{name} has no sheets to choose from", "Leave out `--sheet`.")

@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
 
 from twindsl.common.extras import require
 from twindsl.errors import DataError, listing, suggest
@@ -60,7 +59,7 @@ class Source:
         """A key of the table of signatures, or `text`."""
         return next((key for key, sign in _SIGNATURES.items() if re.match(sign, self.head)), "text")
 
-    def open(self) -> BinaryIO:
+    def open(self) -> io.BufferedReader | io.BytesIO:
         """The content as a stream."""
         if self.data is None and self.path is not None:
             return self.path.open("rb")

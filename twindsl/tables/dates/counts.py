@@ -17,42 +17,45 @@ PERIODS = ("weeks", *_MONTHS)
 
 
 @dataclass(frozen=True)
-class Count:
-    """What the numbers of a column count. `origin` is None where they name no instant."""
+class TimeUnit:
+    """What the numbers of a column count, and from which day.
 
-    unit: str
+    `origin` is None for a time of day, a duration, and Stata's `PERIODS`.
+    """
+
+    name: str
     origin: str | None = None
 
     @property
     def is_date_or_time(self) -> bool:
         """The others stay numbers, so that a year of birth can be a covariate."""
-        return self.unit in _MILLISECONDS
+        return self.name in _MILLISECONDS
 
 
-_DAYS = Count("days", "1960-01-01")
-_SECONDS = Count("seconds", "1960-01-01")
-_DURATION = Count("seconds of a time")  # It stays a number, but gives no date.
+_DAYS = TimeUnit("days", "1960-01-01")
+_SECONDS = TimeUnit("seconds", "1960-01-01")
+_DURATION = TimeUnit("seconds of a time")  # It stays a number, but gives no date.
 _STATA = {
-    r"%-?tc(HH|Hh|hH|hh):MM(:SS)?": Count("milliseconds"),
-    r"%-?t[cC].*": Count("milliseconds", "1960-01-01"),
+    r"%-?tc(HH|Hh|hH|hh):MM(:SS)?": TimeUnit("milliseconds"),
+    r"%-?t[cC].*": TimeUnit("milliseconds", "1960-01-01"),
     r"%-?t?d.*": _DAYS,
-    r"%-?tw.*": Count("weeks"),
-    r"%-?tm.*": Count("months"),
-    r"%-?tq.*": Count("quarters"),
-    r"%-?th.*": Count("half-years"),
-    r"%-?ty.*": Count("years"),
-    r"%-?t.*": Count("steps of a calendar of its own"),
+    r"%-?tw.*": TimeUnit("weeks"),
+    r"%-?tm.*": TimeUnit("months"),
+    r"%-?tq.*": TimeUnit("quarters"),
+    r"%-?th.*": TimeUnit("half-years"),
+    r"%-?ty.*": TimeUnit("years"),
+    r"%-?t.*": TimeUnit("steps of a calendar of its own"),
 }
 _SPSS = {
-    r"[AEJS]?DATE|MOYR|QYR|WKYR|DATETIME|YMDHMS": Count("seconds", "1582-10-14"),
-    r"D?TIME": Count("seconds"),
+    r"[AEJS]?DATE|MOYR|QYR|WKYR|DATETIME|YMDHMS": TimeUnit("seconds", "1582-10-14"),
+    r"D?TIME": TimeUnit("seconds"),
     r"MTIME": _DURATION,
 }
 # Three letters before `DF` name a language, as in `EURDFDD` and `DANDFDD`.
 _SAS = {
     r"DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC|WEEKV)": _SECONDS,
     r"(B|E|IS)8601(D[NTXZ]|LX)|[A-Z]{3}DFDT|NLDATM[A-Z]*": _SECONDS,
-    r"TIME|TIMEAMPM|TOD|HHMM|(B|E|IS)8601TM": Count("seconds"),
+    r"TIME|TIMEAMPM|TOD|HHMM|(B|E|IS)8601TM": TimeUnit("seconds"),
     r"HOUR|MMSS|(B|E|IS)8601(T[XZ]|LZ)|NLTIM(E|AP)": _DURATION,
     r"DATE|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|MONYY|YYMON|YYQZ|YYWEEK[UVW]": _DAYS,
     r"(WEEK|WORD)DAT[EX]|WEEK[UVW]|JULIAN|PDJUL[GI]|NENGO|MINGUO|H(EB)?DATE": _DAYS,
@@ -61,7 +64,7 @@ _SAS = {
 _SAS_DATE_PARTS = r"YEAR|QTRR?|MONTH|MONNAME|DAY|JULDAY|WEEKDAY|DOWNAME"
 
 
-def count_of(column: pd.Series, display: str, file_format: str) -> Count | None:
+def time_unit(column: pd.Series, display: str, file_format: str) -> TimeUnit | None:
     """What a column of numbers counts, or None if its format is not one of dates or times."""
     if file_format == "dta":
         return _first_match(_STATA, display)
@@ -76,12 +79,12 @@ def count_of(column: pd.Series, display: str, file_format: str) -> Count | None:
     return _first_match(_SAS, name)
 
 
-def as_dates_or_times(column: pd.Series, count: Count) -> pd.Series:
+def as_dates_or_times(column: pd.Series, unit: TimeUnit) -> pd.Series:
     """Dates, or with no origin, times as text such as `14:30:00`."""
-    elapsed = column.to_numpy(dtype=np.float64, na_value=np.nan) * _MILLISECONDS[count.unit]
-    if count.origin is None:
+    elapsed = column.to_numpy(dtype=np.float64, na_value=np.nan) * _MILLISECONDS[unit.name]
+    if unit.origin is None:
         return pd.Series(elapsed, index=column.index).map(_clock, na_action="ignore")
-    origin = np.datetime64(count.origin, "ms").astype(np.int64)
+    origin = np.datetime64(unit.origin, "ms").astype(np.int64)
     return pd.Series(_dates(origin + elapsed), index=column.index)
 
 
@@ -95,8 +98,8 @@ def period_middles(counts: np.ndarray, unit: str) -> np.ndarray:
     return _dates((_month_start(months * counts) + _month_start(months * (counts + 1))) / 2)
 
 
-def _first_match(formats: dict[str, Count], name: str) -> Count | None:
-    return next((count for pattern, count in formats.items() if re.fullmatch(pattern, name)), None)
+def _first_match(formats: dict[str, TimeUnit], name: str) -> TimeUnit | None:
+    return next((unit for pattern, unit in formats.items() if re.fullmatch(pattern, name)), None)
 
 
 def _month_start(months: np.ndarray) -> np.ndarray:

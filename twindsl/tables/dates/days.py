@@ -24,7 +24,7 @@ _FIRST = {"dmy": "day", "mdy": "month"}
 
 @dataclass(frozen=True)
 class _Column:
-    """For each cell its form, and its value under each order."""
+    """For each cell its `Form`, and its days since 1970 if read as `dmy` and as `mdy`."""
 
     name: str
     cells: pd.Series
@@ -56,7 +56,7 @@ def to_dates(
     has_numbers = any((column.forms == Form.NUMBER).any() for column in read)
     if has_numbers and order != "excel":
         return _without_origin(read)
-    chosen, notes = (order, ()) if order in _FIRST else _detect_order(read, order)
+    chosen, notes = (order, ()) if order in _FIRST else _detect_order(read, has_numbers)
     origin = _ORIGIN_1904 if from_1904 else _SPREADSHEET_ORIGIN
     if has_numbers and from_1904:
         notes += (note("days_from_1904"),)
@@ -98,20 +98,13 @@ def _read(name: str, cells: pd.Series, order: str | None) -> _Column:
 
 def _check_cells(column: _Column, order: str | None) -> None:
     forms, dmy, mdy = column.forms, column.days["dmy"], column.days["mdy"]
-    column.refuse(
-        forms == Form.UNREADABLE,
-        "some values are not dates",
-        f"{_ISO}, and leave the cell empty where there is none.",
-    )
-    column.refuse(
-        forms == Form.SHORT_YEAR,
-        "some years have two digits, so the century is unknown",
-        f"{_ISO}.",
-    )
+    unreadable, short = forms == Form.UNREADABLE, forms == Form.SHORT_YEAR
+    remedy = f"{_ISO}, and leave the cell empty where there is none."
+    column.refuse(unreadable, "some values are not dates", remedy)
+    column.refuse(short, "some years have two digits, so the century is unknown", f"{_ISO}.")
     absent = (forms != Form.MISSING) & np.isnan(dmy) & np.isnan(mdy)
-    column.refuse(
-        absent, "some dates do not exist", "Correct them." + _if_packed(column, absent, order)
-    )
+    remedy = "Correct them." + _if_packed(column, absent, order)
+    column.refuse(absent, "some dates do not exist", remedy)
     # A spreadsheet that expects the other order swaps the dates it can, and leaves the rest text.
     either, fixed = forms == Form.EITHER, forms == Form.DATE
     if either.any() and fixed.any() and np.isnan(dmy[either] + mdy[either]).all():
@@ -134,17 +127,11 @@ def _check_numbers(column: _Column, order: str | None) -> None:
     small = np.abs(values) <= _OLDEST_AGE
     codes = np.isin(values, (-9999, -999, 999, 9999, 99999))
     if (years | small | codes)[rows].all():
-        column.refuse(
-            rows,
-            "some values look like years, ages or codes, not dates",
-            f"{_ISO}, or work out the age beforehand and use that column.",
-        )
+        remedy = f"{_ISO}, or work out the age beforehand and use that column."
+        column.refuse(rows, "some values look like years, ages or codes, not dates", remedy)
     large = rows & (np.abs(values) > _LARGEST_DAY_NUMBER)
-    column.refuse(
-        large,
-        "some numbers are too large to count days, and are not dates like `19500131`",
-        f"{_ISO}.{_if_packed(column, large, order)}",
-    )
+    problem = "some numbers are too large to count days, and are not dates like `19500131`"
+    column.refuse(large, problem, f"{_ISO}.{_if_packed(column, large, order)}")
 
 
 def _if_packed(column: _Column, rows: np.ndarray, order: str | None) -> str:
@@ -170,7 +157,7 @@ def _without_origin(read: list[_Column]) -> tuple[dict[str, np.ndarray], tuple[N
     return {column.name: column.days["dmy"] for column in read}, (told,)
 
 
-def _detect_order(read: list[_Column], asked: str | None) -> tuple[str, tuple[Notice, ...]]:
+def _detect_order(read: list[_Column], has_numbers: bool) -> tuple[str, tuple[Notice, ...]]:
     proof: dict[str, str] = {}
     for column in read:
         for order, other in (("dmy", "mdy"), ("mdy", "dmy")):
@@ -182,12 +169,12 @@ def _detect_order(read: list[_Column], asked: str | None) -> tuple[str, tuple[No
             f"some dates have the day first ({proof['dmy']}) and some the month ({proof['mdy']})",
             f"{_ISO}, or in one order throughout.",
         )
-    for order in proof:
+    if proof:
+        (order,) = proof
         return order, (note("date_order", first=_FIRST[order]),)
+    # `--dates` cannot be both `excel`, which day numbers need, and an order.
+    remedy = f"{_ISO}." if has_numbers else _ORDER
     for column in read:
         differs = (column.forms == Form.EITHER) & (column.days["dmy"] != column.days["mdy"])
-        # `--dates` cannot be both `excel`, which day numbers need, and an order.
-        needs_excel = asked == "excel" and any((c.forms == Form.NUMBER).any() for c in read)
-        remedy = f"{_ISO}." if needs_excel else _ORDER
         column.refuse(differs, "day and month cannot be told apart", remedy)
     return "dmy", ()

@@ -14,6 +14,7 @@ _MARKS = {
     codecs.BOM_UTF8: "UTF-8",
 }
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32)])
+_COPY_AGAIN = "Copy or export the file again."
 _SNIFFED = 8192
 _USUAL = ("utf-8", "cp1252", "cp850", "mac-roman")
 # Nordic and other Latin letters as UTF-8 writes them; in Windows-1252 these pairs make no sense.
@@ -52,6 +53,7 @@ def _declared(data: bytes) -> str | None:
 
 
 def _eight_bit(data: bytes, name: str) -> str:
+    """UTF-8 if the text is that, perhaps cut short, and otherwise Windows-1252."""
     try:
         if not data.isascii():
             data.decode()
@@ -82,12 +84,9 @@ def _recode(data: bytes, encoding: str, name: str) -> bytes:
             ) from error
         choices = [wide] if (wide := _declared(data)) else _USUAL
         fitting = [other for other in choices if _decodes(data, other)]
-        raise DataError(
-            f"line {_line(data, start)} of {name} is not {listing([encoding])} text",
-            f"Name the encoding with `--encoding`. Its bytes fit {listing(fitting)}."
-            if fitting
-            else "Copy or export the file again.",
-        ) from error
+        problem = f"line {_line(data, start)} of {name} is not {listing([encoding])} text"
+        remedy = f"Name the encoding with `--encoding`. Its bytes fit {listing(fitting)}."
+        raise DataError(problem, remedy if fitting else _COPY_AGAIN) from error
 
 
 def _decodes(data: bytes, encoding: str) -> bool:
@@ -107,10 +106,8 @@ def _refuse_binary(data: bytes, name: str) -> None:
             "Save the data as CSV, xlsx, Parquet, or an SPSS, Stata, SAS or R data file.",
         )
     if (position := data.find(b"\0")) >= 0:
-        raise DataError(
-            f"line {_line(data, position)} of {name} holds zero bytes, so the file is damaged",
-            "Copy or export the file again.",
-        )
+        problem = f"line {_line(data, position)} of {name} holds zero bytes, so the file is damaged"
+        raise DataError(problem, _COPY_AGAIN)
 
 
 def _line(data: bytes, position: int) -> int:

@@ -96,8 +96,8 @@ def _separator(lines: list[str]) -> str:
     later = filled[len(filled) // 2 :][-9:]
     unquoted = [_QUOTED.sub("x", line).strip(" \n") for line in later]
     common = [sign for sign in _SEPARATORS if 2 * sum(sign in x for x in unquoted) >= len(later)]
-    if len(common) < 2 or not later:
-        return common[0] if common and later else ","
+    if not later or not common:
+        return ","
 
     def numbers(sign: str) -> int:
         cells = [cell for line in later for cell in split_line(line, sign)[:200]]
@@ -106,7 +106,7 @@ def _separator(lines: list[str]) -> str:
             count += sum(len(cell.split()) for cell in cells if is_spaced_number(cell))
         return count
 
-    return max(common, key=numbers)
+    return common[0] if len(common) == 1 else max(common, key=numbers)
 
 
 def _header_span(lines: list[str], line: int) -> tuple[int, int]:

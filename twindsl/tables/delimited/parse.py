@@ -35,8 +35,8 @@ def parse_columns(
 def _parse(
     records: Records, positions: Collection[int], as_text: Collection[int], decimal: str | None
 ) -> dict[int, pd.Series]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # Such columns are read again.
+    # Columns of mixed types are read again.
+    with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
         frame = pd.read_csv(
             io.BytesIO(records.body),
             sep=records.separator,
@@ -45,7 +45,7 @@ def _parse(
             index_col=False,
             usecols=sorted(positions),
             dtype=dict.fromkeys(as_text, object),
-            decimal="," if decimal == "," != records.separator else ".",
+            decimal="," if decimal == "," and records.separator != "," else ".",
             na_values=sorted(MISSING),
             keep_default_na=False,
             skipinitialspace=records.separator != " ",
@@ -57,6 +57,7 @@ def _parse(
 
 
 def _is_doubtful(column: pd.Series, decimal: str | None) -> bool:
+    """Whether pandas may have changed a value in converting the column."""
     if column.dtype == np.float64:
         return decimal is None or bool((np.abs(column.to_numpy()) >= EXACT_INTEGERS).any())
     if column.dtype == object:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError, counted
-from twindsl.tables.cells import decimal_notes, proven_marks, settle_decimal, tidy, typed
+from twindsl.tables.cells import proven_marks, settle_decimal, tidy, typed
 from twindsl.tables.delimited.encoding import to_utf8
 from twindsl.tables.delimited.layout import Layout, find_layout
 from twindsl.tables.delimited.parse import parse_columns
@@ -47,10 +47,9 @@ def read_text(source: Source, options: ReadOptions, wanted: Wanted) -> Table:
     if not numbers:  # A second header would have turned every column into text.
         _refuse_second_header(layout, records, name)
     texts = {column: tidy(cells) for column, cells in columns.items() if column not in numbers}
-    if options.decimal is None:
-        decimal = settle_decimal(texts, numbers, {decimal} if decimal else set(), name)
-        notes += decimal_notes(decimal)
-    decimal = decimal or "."
+    decimal = options.decimal or settle_decimal(texts, numbers, decimal, name)
+    if options.decimal is None and decimal == ",":
+        notes.append(note("decimal_comma"))
     columns |= {column: typed(cells, decimal) for column, cells in texts.items()}
     frame = pd.DataFrame(columns, index=pd.Index(records.lines), copy=False)
     return Table(frame, named(names), name, tuple(notes), options=replace(options, decimal=decimal))
@@ -70,14 +69,17 @@ def _align(layout: Layout, records: Records, name: str) -> tuple[list[str], list
         raise no_rows(name)
     widths, count = records.widths, extent(layout.names)
     names = layout.names[:count]
-    if (widths == len(layout.names)).all() and count == len(layout.names):
-        return names, _unnamed_notes(names)
+    notes = _unnamed_notes(names)
+    if widths.max() > count:
+        notes.append(note("trailing_separators"))
+    if (widths == count).all() and count == len(layout.names):
+        return names, notes
     if (widths < count).any():
         raise _misfit(records, widths < count, count, name)
 
     spare = records.separator.encode() * int(widths[0] - count) + b"\n"
     if records.plain and (widths == widths[0]).all() and records.body.count(spare) == len(widths):
-        return names, _unnamed_notes(names) + _trailing_notes(widths, count)
+        return names, notes
 
     # For each row: whether its last named cell is filled, and whether a later one is.
     ends = ((bool(r[count - 1].strip()), bool("".join(r[count:]).strip())) for r in records.rows())
@@ -94,17 +96,13 @@ def _align(layout: Layout, records: Records, name: str) -> tuple[list[str], list
         # The last column may be empty, so a spare separator may as well have split a cell.
         usual = int(np.bincount(widths).argmax())
         raise _misfit(records, widths != usual, usual, name)
-    return names, _unnamed_notes(names) + _trailing_notes(widths, count)
+    return names, notes
 
 
 def _unnamed_notes(names: list[str]) -> list[Notice]:
     """Notes on the columns that have no name."""
-    first = [] if names[0] else [_ROW_NAMES]
+    first = [_ROW_NAMES] if names and not names[0] else []
     return first + passed_over(names[1:].count(""), "column", " without a name")
-
-
-def _trailing_notes(widths: np.ndarray, count: int) -> list[Notice]:
-    return [note("trailing_separators")] if widths.max() > count else []
 
 
 def _has_row_names(layout: Layout, records: Records) -> bool:

@@ -27,7 +27,7 @@ class Records:
     body: their text without empty rows, ending in a line end.
     lines, widths: for each row, the line on which it starts and its number of cells.
     empty: the number of empty rows that were taken out.
-    plain: whether every separator and line end is one, and none stands inside quotes.
+    plain: whether no separator or line end stands inside quotes.
     """
 
     body: bytes
@@ -86,11 +86,12 @@ def _scan_quoted(body: bytes, separator: str, first_line: int, columns: int, nam
             if start == len(body):
                 break
             following, stop = first_line + reader.line_num, stream.tell()  # type: ignore[attr-defined]
-            if following > line + 1 and _swallows_rows(row, body[start:stop], separator, columns):
+            spans_lines = following > line + 1
+            if spans_lines and _swallows_rows(row, body[start:stop], separator, columns):
                 raise _open_quote(name, line)
-            if following > line + 1 and stop == len(body) and row[-1].endswith("\nend"):
+            if spans_lines and stop == len(body) and row[-1].endswith("\nend"):
                 raise _open_quote(name, line)
-            if "".join(row).strip() or following > line + 1:
+            if spans_lines or "".join(row).strip():
                 lines.append(line)
                 widths.append(len(row))
             else:

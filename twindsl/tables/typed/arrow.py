@@ -29,10 +29,8 @@ def from_arrow(
     if pyarrow.types.is_dictionary(column.type):
         return _from_dictionary(column, field, declared, kept)
     if pyarrow.types.is_integer(column.type) and column.null_count:
-        values = column.to_pandas(types_mapper=pd.ArrowDtype)  # Floats might not be exact.
-    else:
-        values = column.to_pandas(date_as_object=False)
-    return values, []
+        return column.to_pandas(types_mapper=pd.ArrowDtype), []  # Floats might not be exact.
+    return column.to_pandas(date_as_object=False), []
 
 
 def declared_categories(schema: Any) -> Collection[str]:
@@ -91,9 +89,8 @@ def in_plain_order(values: pd.Series) -> pd.Series:
 
 def _decoded(chunk: Any) -> np.ndarray:
     entries = chunk.dictionary.to_pandas(date_as_object=False).to_numpy(dtype=object)
-    return np.append(entries, np.array([None]))[
-        chunk.indices.cast("int64").fill_null(-1).to_numpy()
-    ]
+    codes = chunk.indices.cast("int64").fill_null(-1).to_numpy()
+    return np.append(entries, np.array([None]))[codes]
 
 
 def _categorical(values: pd.Series, order: Any, ordered: bool) -> pd.Series:

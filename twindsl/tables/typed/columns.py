@@ -37,7 +37,10 @@ def plain_values(column: pd.Series, name: str, table: str) -> Any:
     """The values as int64, float64, bool, datetime64, a Categorical or text, in a new array."""
     dtype = column.dtype
     if (stored := _float_type(column)) is not None:
-        return _from_floats(column, stored)
+        if isinstance(dtype, pd.CategoricalDtype):
+            categories = dtype.categories.to_numpy(dtype=stored)
+            return column.array.rename_categories(from_rounded(categories))
+        return from_rounded(column.to_numpy(dtype=stored, na_value=np.nan))
     if isinstance(dtype, pd.CategoricalDtype | pd.StringDtype):
         return column.array.copy()
     if not isinstance(dtype, np.dtype):
@@ -61,17 +64,10 @@ def _float_type(column: pd.Series) -> np.dtype | None:
     return getattr(dtype, "numpy_dtype", dtype) if dtype.kind == "f" else None
 
 
-def _from_floats(column: pd.Series, stored: np.dtype) -> Any:
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        categories = column.cat.categories.to_numpy(dtype=stored)
-        return column.array.rename_categories(from_rounded(categories))
-    return from_rounded(column.to_numpy(dtype=stored, na_value=np.nan))
-
-
 def _from_extension(column: pd.Series, name: str, table: str) -> Any:
     """Nullable, Arrow-backed and time-zoned columns."""
     kind = column.dtype.kind
-    if kind == "M" and isinstance(column.dtype, pd.DatetimeTZDtype):
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
         return column.dt.tz_localize(None).to_numpy(copy=True)
     if kind == "U":
         return column.astype("string").array
@@ -120,6 +116,7 @@ def _written(value: object) -> str:
 
 
 def _spread(present: np.ndarray, missing: np.ndarray, gap: Any) -> np.ndarray:
+    """The `present` values back in their rows, with `gap` in the `missing` ones."""
     values = np.full(len(missing), gap, dtype=present.dtype)
     values[~missing] = present
     return values

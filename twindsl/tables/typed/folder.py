@@ -18,27 +18,19 @@ _HISTORIES = re.compile(r"_delta_log|\.hoodie|.*\.metadata\.json")
 
 
 @dataclass(frozen=True)
-class Part:
-    """One file. `keys` has what folders such as `country=DK` give to all its rows."""
-
-    source: Source
-    keys: Mapping[str, str]
-
-
-@dataclass(frozen=True)
 class Folder:
     """`parts` are by their paths inside the folder, in the order in which they are read."""
 
     name: str
-    root: Path
-    parts: Mapping[str, Part]
+    parts: Mapping[str, Source]
     notes: tuple[Notice, ...]
+    format = "folder"
 
     def sha256(self) -> str:
         """Of the lines that `sha256sum` prints for the parts, sorted by path."""
         digest = hashlib.sha256()
         for path in sorted(self.parts):
-            with (self.root / path).open("rb") as stream:
+            with self.parts[path].open() as stream:
                 own = hashlib.file_digest(stream, "sha256").hexdigest()
             digest.update(os.fsencode(f"{own}  {path}\n"))
         return digest.hexdigest()
@@ -59,8 +51,7 @@ def open_folder(location: str | os.PathLike[str]) -> Folder:
                 if not _BOOKKEEPING.fullmatch(path.name):
                     hidden.append(inside.as_posix())
             elif _is_parquet(path):
-                source = Source(os.path.join(name, inside), b"PAR1", path)
-                parts[inside.as_posix()] = Part(source, _keys(inside))
+                parts[inside.as_posix()] = Source(os.path.join(name, inside), b"PAR1", path)
             else:
                 raise DataError(
                     f"{name} is a folder, and {inside} in it is not a Parquet file",
@@ -74,7 +65,13 @@ def open_folder(location: str | os.PathLike[str]) -> Folder:
     notes = [note("folder_read", files=len(parts))]
     if hidden:
         notes.append(note("folder_files_skipped", files=hidden))
-    return Folder(name, root, parts, tuple(notes))
+    return Folder(name, parts, tuple(notes))
+
+
+def partition_keys(part: str) -> dict[str, str]:
+    """The values that folders such as `country=DK` in the path of a part give to all its rows."""
+    pairs = (folder.split("=", 1) for folder in part.split("/")[:-1] if "=" in folder)
+    return {unquote(key): "" if value == _NO_VALUE else unquote(value) for key, value in pairs}
 
 
 def _walk(folder: Path, seen: set[Path], name: str) -> Iterator[Path]:
@@ -114,8 +111,3 @@ def _is_parquet(path: Path) -> bool:
         return False
     with path.open("rb") as stream:
         return stream.read(4) == b"PAR1"
-
-
-def _keys(inside: Path) -> dict[str, str]:
-    pairs = (folder.split("=", 1) for folder in inside.parent.parts if "=" in folder)
-    return {unquote(key): "" if value == _NO_VALUE else unquote(value) for key, value in pairs}

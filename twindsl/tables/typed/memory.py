@@ -32,13 +32,10 @@ def read_memory(data: Any, options: ReadOptions, wanted: Wanted) -> Table:
     elif arrow and isinstance(data, arrow.Table | arrow.RecordBatch):
         headings, column = _arrow_columns(arrow.table(data), notes)
     else:
-        lazy = polars and isinstance(data, polars.LazyFrame)
-        raise DataError(
-            f"data cannot be read from a value of the type `{type(data).__name__}`",
-            "Call `.collect()` on it first."
-            if lazy
-            else "Give the path of a file, or a pandas, Polars or Arrow table.",
-        )
+        problem = f"data cannot be read from a value of the type `{type(data).__name__}`"
+        if polars and isinstance(data, polars.LazyFrame):
+            raise DataError(problem, "Call `.collect()` on it first.")
+        raise DataError(problem, "Give the path of a file, or a pandas, Polars or Arrow table.")
     names = clean_names(headings)
     columns = {name: column(i) for name, i in choose_columns(names, wanted, _NAME).items()}
     frame = build_frame(columns, len(data), _NAME)
@@ -84,13 +81,12 @@ def _from_polars(column: Any, polars: Any) -> pd.Series:
     if dtype == polars.Enum:
         codes = column.to_physical().cast(polars.Int64).fill_null(-1).to_numpy()
         return pd.Series(pd.Categorical.from_codes(codes, dtype.categories.to_list(), ordered=True))
+    too_wide = dtype.is_integer() and str(dtype).endswith("128")
+    if dtype.is_nested() or too_wide or (dtype.is_integer() and column.null_count()):
+        return pd.Series(column.to_list(), dtype=object)
     if dtype == polars.Datetime:
         column = column.dt.replace_time_zone(None)
     elif dtype == polars.Date:
         column = column.cast(polars.Datetime("ms"))
-    elif (
-        dtype.is_integer() and (column.null_count() or str(dtype).endswith("128"))
-    ) or dtype.is_nested():
-        return pd.Series(column.to_list(), dtype=object)
     values = column.to_numpy()
     return pd.Series(values, dtype=values.dtype, copy=False)

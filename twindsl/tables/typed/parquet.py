@@ -8,7 +8,6 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from twindsl.common.extras import require
@@ -18,14 +17,15 @@ from twindsl.tables.cells import tidy, typed
 from twindsl.tables.header import choose_columns, clean_names, named
 from twindsl.tables.messages import damage_reported, no_rows
 from twindsl.tables.options import ReadOptions, Wanted
-from twindsl.tables.short_floats import DOUBLE_BITS, from_rounded, precision
+from twindsl.tables.short_floats import from_rounded
 from twindsl.tables.source import Source
 from twindsl.tables.table import Table
 from twindsl.tables.typed.arrow import declared_categories, from_arrow, in_plain_order
 from twindsl.tables.typed.columns import build_frame
-from twindsl.tables.typed.folder import Folder, Part
+from twindsl.tables.typed.folder import Folder, partition_keys
 
 _KIND = "a Parquet file"
+_SHORT_PRECISIONS = {"halffloat": 11, "float": 24}  # The binary digits of Arrow's short floats.
 
 
 @dataclass(frozen=True)
@@ -48,33 +48,30 @@ class _Piece:
     kept: Collection[str]
 
 
-def read_parquet(source: Source, options: ReadOptions, wanted: Wanted) -> Table:
-    """Read the wanted columns, and no others, from disk."""
-    piece = _read(Part(source, {}), wanted)
-    with damage_reported(source.name, _KIND):
-        return _table([piece], source.name, [], options)
+def read_parquet(source: Source | Folder, options: ReadOptions, wanted: Wanted) -> Table:
+    """Read the wanted columns, and no others, from disk. A folder's files are stacked."""
+    if isinstance(source, Folder):
+        pieces = [_read(part, partition_keys(path), wanted) for path, part in source.parts.items()]
+        kind, notes = "a folder of Parquet files", list(source.notes)
+    else:
+        pieces, kind, notes = [_read(source, {}, wanted)], _KIND, []
+    with damage_reported(source.name, kind):
+        return _table(pieces, source.name, notes, options)
 
 
-def read_parquet_folder(folder: Folder, options: ReadOptions, wanted: Wanted) -> Table:
-    """Read the wanted columns of every part, one part below the other."""
-    pieces = [_read(part, wanted) for part in folder.parts.values()]
-    with damage_reported(folder.name, "a folder of Parquet files"):
-        return _table(pieces, folder.name, list(folder.notes), options)
-
-
-def _read(part: Part, wanted: Wanted) -> _Piece:
+def _read(source: Source, keys: Mapping[str, str], wanted: Wanted) -> _Piece:
     require("pyarrow", "files", "reading Parquet")
     parquet = require("pyarrow.parquet", "files", "reading Parquet")
-    name = part.source.name
-    with damage_reported(name, _KIND), part.source.open() as stream:
+    name = source.name
+    with damage_reported(name, _KIND), source.open() as stream:
         file = parquet.ParquetFile(stream)
         schema = file.schema_arrow
         stored = schema.names
         # pandas stores an index that has no name under this one.
-        names = clean_names("" if name.startswith("__index_level_") else name for name in stored)
+        names = clean_names("" if each.startswith("__index_level_") else each for each in stored)
         chosen = {key: stored[i] for key, i in choose_columns(names, wanted, name).items()}
         data = file.read(columns=list(chosen.values()), use_threads=False)
-        in_path = dict(zip(clean_names(part.keys), part.keys.values(), strict=True))
+        in_path = dict(zip(clean_names(keys), keys.values(), strict=True))
         added = [key for key in in_path if key not in names]
         return _Piece(
             name,
@@ -107,30 +104,36 @@ def _table(pieces: Sequence[_Piece], name: str, notes: list[Notice], options: Re
     if not pieces:
         raise no_rows(name)
     _check_columns(pieces)
-    first, columns, precisions = pieces[0], {}, {}
+    first, rows = pieces[0], [piece.rows for piece in pieces]
+    columns, precisions = {}, {}
     for key in (*first.columns, *first.keys):
         declared = key in first.categories
         if key in first.keys:
-            column = _from_paths(key, pieces)
+            # A path holds text, which is read as a cell of a text file is.
+            cells = tidy(pd.Series([piece.keys[key] for piece in pieces], dtype=object))
+            column = typed(cells, ".").repeat(rows).reset_index(drop=True)
         else:
-            kept = all(key in piece.kept for piece in pieces)
-            column, found = from_arrow(_joined(key, pieces), _field(key, pieces), declared, kept)
+            field, kept = first.fields[key], all(key in piece.kept for piece in pieces)
+            if any(piece.fields[key].metadata != field.metadata for piece in pieces):
+                field = field.remove_metadata()
+            column, found = from_arrow(_joined(key, pieces), field, declared, kept)
             notes += found
-            if (bits := min(_precision(piece.columns[key]) for piece in pieces)) < DOUBLE_BITS:
-                precisions[key] = bits
+            types = {str(piece.columns[key].type) for piece in pieces}
+            if short := types.intersection(_SHORT_PRECISIONS):
+                precisions[key] = min(_SHORT_PRECISIONS[kind] for kind in short)
         # Parquet keeps no dictionary for categories that are numbers, nor for those in a path.
         if declared and not isinstance(column.dtype, pd.CategoricalDtype):
             column = in_plain_order(column)
             notes.append(note("categories_sorted", column=key))
         columns[key] = column
-    frame = build_frame(columns, sum(piece.rows for piece in pieces), name)
+    frame = build_frame(columns, sum(rows), name)
     return Table(frame, first.header, name, tuple(notes), options=options, precisions=precisions)
 
 
 def _check_columns(pieces: Sequence[_Piece]) -> None:
     first = pieces[0]
     for piece in pieces[1:]:
-        differing = set(first.header) ^ set(piece.header) or set(first.keys) ^ set(piece.keys)
+        differing = (set(first.header) ^ set(piece.header)) or (set(first.keys) ^ set(piece.keys))
         if differing:
             raise DataError(
                 f"{first.name} and {piece.name} are not parts of one table: only one of them "
@@ -139,28 +142,14 @@ def _check_columns(pieces: Sequence[_Piece]) -> None:
             )
 
 
-def _from_paths(key: str, pieces: Sequence[_Piece]) -> pd.Series:
-    """A path holds text, which is read as a cell of a text file is."""
-    values = typed(tidy(pd.Series([piece.keys[key] for piece in pieces], dtype=object)), ".")
-    return values.repeat([piece.rows for piece in pieces]).reset_index(drop=True)
-
-
-def _field(key: str, pieces: Sequence[_Piece]) -> Any:
-    """A column's description, without the metadata unless all parts agree on it."""
-    first, *others = (piece.fields[key] for piece in pieces)
-    agree = all(other.metadata == first.metadata for other in others)
-    return first if agree else first.remove_metadata()
-
-
 def _joined(key: str, pieces: Sequence[_Piece]) -> Any:
     """One chunked column. A part in which it is all missing has no say in its type."""
     import pyarrow
 
     columns = [piece.columns[key] for piece in pieces]
     if len({column.type for column in columns}) == 1:
-        return pyarrow.chunked_array(
-            [chunk for column in columns for chunk in column.chunks], columns[0].type
-        )
+        chunks = [chunk for column in columns for chunk in column.chunks]
+        return pyarrow.chunked_array(chunks, columns[0].type)
     tables = [pyarrow.table({key: _widened(column)}) for column in columns]
     try:
         return pyarrow.concat_tables(tables, promote_options="permissive").column(0)
@@ -188,11 +177,3 @@ def _widened(column: Any) -> Any:
     if pyarrow.types.is_floating(column.type):
         return pyarrow.array(from_rounded(column.to_numpy()))
     return column
-
-
-def _precision(column: Any) -> int:
-    import pyarrow
-
-    if not pyarrow.types.is_floating(column.type):
-        return DOUBLE_BITS
-    return precision(np.dtype(column.type.to_pandas_dtype()))

@@ -6,11 +6,10 @@ own conversion drops the classes of dates, 64-bit integers and labelled vectors.
 
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -37,14 +36,18 @@ _DIGITS = 15  # As `as.character` writes.
 def read_r(source: Source, options: ReadOptions, wanted: Wanted) -> Table:
     """Read the data frame of an rds file, or one of those in an rda file."""
     name, notes = source.name, []
-    with damage_reported(name, "an R data file"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with damage_reported(name, "an R data file"), warnings.catch_warnings(action="ignore"):
         is_rda = source.head.startswith(b"RD")
         parsed = _parse(source, is_rda)
         encoding = options.encoding or parsed.extra.encoding or "utf-8"
         root = parsed.object
         if is_rda:
-            frames = _data_frames(dict(_pairs(root)), name)
+            objects = dict(_pairs(root))
+            frames = {key: node for key, node in objects.items() if _is_frame(node)}
+            if not frames:
+                raise _no_frame(objects, name, "`load` the file")
+            # A data frame with no rows counts only if there is no other.
+            frames = {key: node for key, node in frames.items() if _row_count(node)} or frames
             key = choose_table(list(frames), options.sheet, "data frame", name)
             root = frames[key]
             notes.append(note("frame_chosen", frame=key))
@@ -65,12 +68,16 @@ def read_r(source: Source, options: ReadOptions, wanted: Wanted) -> Table:
 
 def _parse(source: Source, is_rda: bool) -> Any:
     parser = require("rdata.parser", "files", "reading an R data file")
+    # `rdata` expands some of the vectors that R stores in short form (ALTREP) wrongly.
+    expanders = {
+        **parser.DEFAULT_ALTREP_MAP,
+        b"deferred_string": partial(_deferred_strings, parser.RObjectType),
+        b"compact_intseq": partial(_integer_sequence, parser.RObjectType),
+        b"wrap_list": parser.DEFAULT_ALTREP_MAP[b"wrap_real"],
+    }
+    suffix = ".rda" if is_rda else ".rds"
     try:
-        return parser.parse_data(
-            source.read(),
-            altrep_constructor_dict=_expanders(parser),
-            extension=".rda" if is_rda else ".rds",
-        )
+        return parser.parse_data(source.read(), altrep_constructor_dict=expanders, extension=suffix)
     except (ValueError, NotImplementedError, KeyError) as error:
         # The parser raises KeyError for a vector in the short form of some package.
         if not (isinstance(error, KeyError) or _UNPARSED.search(str(error))):
@@ -86,15 +93,7 @@ def _parse(source: Source, is_rda: bool) -> Any:
         ) from error
 
 
-def _data_frames(objects: dict[str, Any], name: str) -> dict[str, Any]:
-    """The data frames among the objects of an rda file. One with no rows counts only if alone."""
-    frames = {key: node for key, node in objects.items() if _is_frame(node)}
-    if not frames:
-        raise _no_frame(objects, name)
-    return {key: node for key, node in frames.items() if _row_count(node)} or frames
-
-
-def _no_frame(objects: dict[str, Any], name: str, reading: str = "`load` the file") -> DataError:
+def _no_frame(objects: dict[str, Any], name: str, reading: str) -> DataError:
     """Say what the file holds, and give the R expression that is most likely to be the table."""
     held = ", ".join(f"{listing([key])} ({_kind(node)})" for key, node in list(objects.items())[:8])
     tables = [table for key, node in objects.items() for table in _tables_in(key, node)]
@@ -133,9 +132,8 @@ def _column(node: Any, encoding: str, where: str) -> pd.Series:
     attributes, classes = _attributes(node), _classes(node)
     is_matrix = "dim" in attributes and np.prod(attributes["dim"].value[1:]) > 1
     if node.info.type.name not in _PLAIN or is_matrix:
-        raise DataError(
-            f"{where} is a list or a matrix", "In R, turn it into columns of plain values."
-        )
+        remedy = "In R, turn it into columns of plain values."
+        raise DataError(f"{where} is a list or a matrix", remedy)
     if "integer64" in classes:
         integers = np.asarray(node.value, dtype=np.float64).view(np.int64)
         return pd.Series(pd.arrays.IntegerArray(integers, integers == np.iinfo(np.int64).min))
@@ -153,7 +151,8 @@ def _column(node: Any, encoding: str, where: str) -> pd.Series:
             with suppress(KeyError, ValueError):  # A zone that is unknown here leaves UTC.
                 return times.dt.tz_localize("UTC").dt.tz_convert(zone)
         return times
-    return column.mask(gaps) if (gaps := _is_declared(column, node, encoding)).any() else column
+    gaps = _is_declared(column, node, encoding)
+    return column.mask(gaps) if gaps.any() else column
 
 
 def _is_declared(column: pd.Series, node: Any, encoding: str) -> pd.Series:
@@ -223,19 +222,6 @@ def _row_count(frame: Any) -> int:
     return abs(int(names[1])) if compact else len(names)
 
 
-def _expanders(parser: ModuleType) -> dict[bytes, Callable[[Any], Any]]:
-    """For each of R's short forms of a vector (ALTREP), a function from its stored state to its
-    type and values. Ours replace those that `rdata` has wrong.
-    """
-    usual = parser.DEFAULT_ALTREP_MAP
-    return {
-        **usual,
-        b"deferred_string": partial(_deferred_strings, parser.RObjectType),
-        b"compact_intseq": partial(_integer_sequence, parser.RObjectType),
-        b"wrap_list": usual[b"wrap_real"],
-    }
-
-
 def _deferred_strings(types: Any, state: Any) -> tuple[Any, list[Any]]:
     """After `as.character`, R stores the numbers. `rdata` would write NA as the text `nan`."""
     numbers, penalty = state.value[0], int(state.value[1].value[0])
@@ -246,7 +232,8 @@ def _deferred_strings(types: Any, state: Any) -> tuple[Any, list[Any]]:
     else:
         texts = [_as_character(number, penalty) for number in distinct.tolist()]
     letters = replace(numbers.info, type=types.CHAR, gp=0)
-    strings = [replace(numbers, info=letters, value=text and text.encode()) for text in texts]
+    encoded = (None if text is None else text.encode() for text in texts)
+    strings = [replace(numbers, info=letters, value=value) for value in encoded]
     return replace(numbers.info, type=types.STR, attributes=False), [strings[i] for i in places]
 
 

@@ -1,7 +1,9 @@
 """Reading SPSS, Stata and SAS files, with their value labels and declared missing values."""
 
 import codecs
+import re
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,7 @@ import pandas as pd
 from twindsl.common.extras import require
 from twindsl.common.notices import note
 from twindsl.errors import DataError
-from twindsl.tables.dates.counts import as_dates_or_times, count_of
+from twindsl.tables.dates.counts import as_dates_or_times, time_unit
 from twindsl.tables.header import choose_columns, clean_names, named
 from twindsl.tables.messages import damage_reported, damaged
 from twindsl.tables.options import ReadOptions, Wanted
@@ -35,12 +37,13 @@ def read_statistical(source: Source, options: ReadOptions, wanted: Wanted) -> Ta
     """Read the codes of the wanted columns. Declared missing values become NA."""
     name, kind = source.name, _KINDS[source.format]
     library = require("pyreadstat", "files", f"reading {kind}")
-    with source.on_disk() as path, damage_reported(name, kind), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    without_warnings = warnings.catch_warnings(action="ignore")
+    with source.on_disk() as path, damage_reported(name, kind), without_warnings:
         if source.head.startswith(b"<stata_dta>") and b"</stata_dta>" not in _tail(path):
             raise damaged(name, kind)
         reader = getattr(library, f"read_{source.format}")
-        described = _read(reader, path, options, name, metadataonly=True)[1]
+        read = partial(_read, reader, path, options.encoding, name)
+        _, described = read(metadataonly=True)
         stored = described.column_names
         names = clean_names(stored)
         chosen = {key: stored[i] for key, i in choose_columns(names, wanted, name).items()}
@@ -48,15 +51,13 @@ def read_statistical(source: Source, options: ReadOptions, wanted: Wanted) -> Ta
         more = {"user_missing": True} if source.format == "sav" else {}
         used = list(chosen.values()) or stored[:1]
         # The library knows only some formats of dates, so it is left to convert none.
-        data, meta = _read(
-            reader, path, options, name, usecols=used, disable_datetime_conversion=True, **more
-        )
+        data, meta = read(usecols=used, disable_datetime_conversion=True, **more)
         if source.format == "xport":
             _check_transport(source, sum(described.variable_storage_width.values()))
     label_sets, notes = dict(meta.value_labels), []
     if catalog := _catalog(source):
         with damage_reported(catalog.name, "a SAS catalog"):
-            _, listed = _read(library.read_sas7bcat, catalog, options, catalog.name)
+            _, listed = _read(library.read_sas7bcat, catalog, options.encoding, catalog.name)
         label_sets |= listed.value_labels
         notes.append(note("labels_from_catalog", catalog=catalog.name))
 
@@ -65,8 +66,11 @@ def read_statistical(source: Source, options: ReadOptions, wanted: Wanted) -> Ta
         column, ranges = data[variable], meta.missing_ranges.get(variable, [])
         stored_as = meta.readstat_variable_types[variable]
         is_text = stored_as == "string"
-        column, count = _without_missing(column, ranges, is_text)
-        if count:
+        declared = _is_declared(column.dropna(), ranges).reindex(column.index, fill_value=False)
+        gaps = declared | (column == "") if is_text else declared
+        if gaps.any():
+            column = column.mask(gaps)
+        if count := int(declared.sum()):
             notes.append(note("declared_missing", column=key, count=count))
 
         width = described.variable_storage_width[variable]
@@ -76,12 +80,12 @@ def read_statistical(source: Source, options: ReadOptions, wanted: Wanted) -> Ta
             precisions[key] = _SAS_PRECISIONS[width]
             column = pd.Series(from_truncated(column.to_numpy(dtype=float), precisions[key]))
         display = meta.original_variable_types[variable] or ""
-        if not is_text and (counting := count_of(column, display, source.format)):
-            if counting.is_date_or_time:
-                column = as_dates_or_times(column, counting)
+        if not is_text and (unit := time_unit(column, display, source.format)):
+            if unit.is_date_or_time:
+                column = as_dates_or_times(column, unit)
                 precisions.pop(key, None)
             else:
-                units[key] = counting.unit
+                units[key] = unit.name
         columns[key] = column
 
         label_set = meta.variable_to_label.get(variable)
@@ -95,26 +99,20 @@ def read_statistical(source: Source, options: ReadOptions, wanted: Wanted) -> Ta
     return Table(frame, named(names), name, tuple(notes), labels, options, precisions, units)
 
 
-def _read(reader: Any, path: Path, options: ReadOptions, name: str, **more: Any) -> Any:
+def _read(reader: Any, path: Path, encoding: str | None, name: str, **more: Any) -> Any:
+    if encoding is not None:
+        # The library recodes with iconv, which knows some encodings by other names than Python.
+        encoding = codecs.lookup(encoding).name.replace("iso8859", "iso-8859")
+        encoding = {"mac-roman": "macintosh", "utf-8-sig": "utf-8"}.get(encoding, encoding)
     try:
-        return reader(str(path), encoding=_iconv_name(options.encoding), **more)
+        return reader(str(path), encoding=encoding, **more)
     except Exception as error:
-        if isinstance(error, UnicodeError) or any(
-            words in str(error) for words in ("encoding", "character set")
-        ):
+        if isinstance(error, UnicodeError) or re.search("encoding|character set", str(error)):
             raise DataError(
                 f"the text in {name} is not in the encoding that was expected",
                 "Name the encoding with `--encoding`, such as `cp1252` or `utf-8`.",
             ) from error
         raise
-
-
-def _iconv_name(encoding: str | None) -> str | None:
-    """The library recodes with iconv, which knows some encodings by other names than Python."""
-    if encoding is None:
-        return None
-    name = codecs.lookup(encoding).name.replace("iso8859", "iso-8859")
-    return {"mac-roman": "macintosh", "utf-8-sig": "utf-8"}.get(name, name)
 
 
 def _tail(path: Path) -> bytes:
@@ -144,16 +142,8 @@ def _catalog(source: Source) -> Path | None:
     return next((path for path in choices if path.is_file()), None)
 
 
-def _without_missing(
-    column: pd.Series, ranges: list[dict[str, Any]], is_text: bool
-) -> tuple[pd.Series, int]:
-    """The column with NA for empty text and for declared values, and the count of the latter."""
-    declared = _is_declared(column.dropna(), ranges).reindex(column.index, fill_value=False)
-    gaps = declared | (column == "") if is_text else declared
-    return (column.mask(gaps) if gaps.any() else column), int(declared.sum())
-
-
 def _is_declared(column: pd.Series, ranges: list[dict[str, Any]]) -> pd.Series:
+    """Which values the file declares as missing."""
     declared = pd.Series(False, index=column.index)
     for bounds in ranges:
         low, high = bounds["lo"], bounds["hi"]

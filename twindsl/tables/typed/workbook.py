@@ -5,6 +5,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
@@ -13,7 +14,7 @@ import pandas as pd
 from twindsl.common.extras import require
 from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError, listing
-from twindsl.tables.cells import decimal_notes, settle_decimal, tidy, typed
+from twindsl.tables.cells import settle_decimal, tidy, typed
 from twindsl.tables.header import SAMPLE_ROWS, choose_columns, clean_names, find_header, named
 from twindsl.tables.messages import damage_reported, no_names, no_rows, passed_over, places
 from twindsl.tables.options import ReadOptions, Wanted
@@ -25,26 +26,31 @@ from twindsl.tables.typed.columns import plain_values
 def read_workbook(source: Source, options: ReadOptions, wanted: Wanted) -> Table:
     """Read the chosen sheet, or the only one with data. Formulas give their saved results."""
     with _opened(source, results=False) as book:
-        titles = [sheet.title for sheet in book.worksheets if any(map(_is_filled, _rows(sheet)))]
+        sheets = book.worksheets
+        titles = [sheet.title for sheet in sheets if any(map(_is_filled, _rows(sheet, set())))]
         title = choose_table(titles, options.sheet, "sheet", source.name)
-        from_1904 = book.epoch.year == 1904
-        several = len(book.worksheets) > 1
+        from_1904, several = book.epoch.year == 1904, len(sheets) > 1
         name = f"sheet {listing([title])} of {source.name}" if several else source.name
         formulas: set[tuple[int, int]] = set()
         names, cells, notes = _extract(_rows(book[title], formulas), options, wanted, name)
     if formulas:
         with _opened(source, results=True) as book:
             names, cells, notes = _extract(_rows(book[title], formulas), options, wanted, name)
-        _refuse_unsaved(formulas, choose_columns(names, wanted, name), cells.index, name)
+        for key, position in choose_columns(names, wanted, name).items():
+            if rows := sorted(row for row, i in formulas if i == position and row in cells.index):
+                raise DataError(
+                    f"{name} has formulas without a saved result in column {listing([key])}, "
+                    f"{places(rows)}",
+                    "Open the workbook in Excel or LibreOffice and save it again.",
+                )
     if several and options.sheet is None:
         notes.insert(0, note("sheet_chosen", sheet=title))
 
-    texts = {key: tidy(column[column.map(_is_text)]) for key, column in cells.items()}
-    decimal = options.decimal
-    if decimal is None:
-        decimal = settle_decimal(texts, {}, set(), name)
-        notes += decimal_notes(decimal)
-    decimal = decimal or "."
+    is_text = cells.map(lambda cell: isinstance(cell, str))
+    texts = {key: tidy(column[is_text[key]]) for key, column in cells.items()}
+    decimal = options.decimal or settle_decimal(texts, {}, None, name)
+    if options.decimal is None and decimal == ",":
+        notes.append(note("decimal_comma"))
     columns = {key: _column(cells[key], texts[key], decimal, key, name) for key in texts}
     frame = pd.DataFrame(columns, index=cells.index)
     options = replace(options, decimal=decimal)
@@ -53,6 +59,7 @@ def read_workbook(source: Source, options: ReadOptions, wanted: Wanted) -> Table
 
 @contextmanager
 def _opened(source: Source, results: bool) -> Iterator[Any]:
+    """The workbook, whose formulas show their saved `results` or else their text."""
     with damage_reported(source.name, "an xlsx workbook"), source.open() as stream:
         if not any(part.endswith("workbook.xml") for part in zipfile.ZipFile(stream).namelist()):
             raise DataError(
@@ -60,21 +67,22 @@ def _opened(source: Source, results: bool) -> Iterator[Any]:
                 "Unpack the data file from it, or save the sheet as .xlsx or CSV.",
             )
         library = require("openpyxl", "files", "reading an xlsx workbook")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About styles and other things that hold no data.
-            book = library.load_workbook(
-                stream, read_only=True, data_only=results, keep_links=False
-            )
-            with closing(book):
-                yield book
+        load = partial(library.load_workbook, read_only=True, data_only=results, keep_links=False)
+        # The warnings are about styles and other things that hold no data.
+        with warnings.catch_warnings(action="ignore"), closing(load(stream)) as book:
+            yield book
 
 
-def _rows(sheet: Any, formulas: set[tuple[int, int]] | None = None) -> Iterator[list[Any]]:
-    """Each row from the first. `formulas` gains the cells that give a formula and no result."""
+def _rows(sheet: Any, formulas: set[tuple[int, int]]) -> Iterator[list[Any]]:
+    """The values of each row, from the first.
+
+    The (row, position) of a cell that shows a formula is added to `formulas`, and removed again
+    when a second reading shows its saved result.
+    """
     sheet.reset_dimensions()  # Some programs state too small a size.
     for number, row in enumerate(sheet.iter_rows(), 1):
-        for position, cell in enumerate(row if formulas is not None else ()):
-            if formulas is not None and cell.data_type == "f":
+        for position, cell in enumerate(row):
+            if cell.data_type == "f":
                 formulas.add((number, position))
             elif formulas and (cell.value is not None or cell.data_type == "str"):
                 formulas.discard((number, position))
@@ -118,22 +126,6 @@ def _column(cells: pd.Series, texts: pd.Series, decimal: str, key: str, name: st
     ]
     whole = pd.Series([*texts, *written], index=[*texts.index, *others.index], dtype=object)
     return typed(whole.reindex(cells.index), decimal)
-
-
-def _refuse_unsaved(
-    formulas: set[tuple[int, int]], chosen: dict[str, int], rows: pd.Index, name: str
-) -> None:
-    for key, position in chosen.items():
-        if found := sorted(row for row, i in formulas if i == position and row in rows):
-            raise DataError(
-                f"{name} has formulas without a saved result in column {listing([key])}, "
-                f"{places(found)}",
-                "Open the workbook in Excel or LibreOffice and save it again.",
-            )
-
-
-def _is_text(value: object) -> bool:
-    return isinstance(value, str)
 
 
 def _is_filled(row: list[Any]) -> bool:
