@@ -1,30 +1,28 @@
-"""The commands that analyse data."""
+"""The commands that analyse data, or show a saved analysis."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer import Argument, Option
 
-from twindsl.api import ages as by_age
-from twindsl.api import compare as compare_api
-from twindsl.api import model as api
-from twindsl.api import simulate
+import twindsl
 from twindsl.api.sample import draw
 from twindsl.cli import flags
-from twindsl.cli.flags import DataPath, Json, ModelPath, with_flags
-from twindsl.cli.output import Files, files_of, print_json, show
+from twindsl.cli.flags import DataPath, Json, ModelPath, assignments, with_flags
+from twindsl.cli.output import FILES, Files, files_of, json_text, print_result
 from twindsl.errors import EstimationError, TwinDSLError, counted
 from twindsl.results import Comparison, Curve, Description, Fit, Posterior
+from twindsl.results.kinds import summary_text
 from twindsl.results.wording import sentences
 
-Components = Annotated[str | None, typer.Option(help="Component models, as in ACE,ADE,AE.")]
+Ages = Annotated[str | None, Option(help="As for curve; by default a few round ages.")]
+Components = Annotated[str | None, Option(help="Component models, as in ACE,ADE,AE.")]
+_EACH_HELP = (
+    "The values for {trait}: trait=a,b,c or trait=@FILE or 'trait=bmi_*'. "
+    "May be repeated for other names."
+)
 _FITTING = (flags.INFERENCE, flags.READING, flags.WORKERS)
-
-
-@with_flags(flags.SEED)
-def demo(as_json: Json = False, **options: Any) -> None:
-    """The main job, on a simulated register: truth, naive and IPCW side by side."""
-    show(simulate.demo(options["seed"]), as_json)
 
 
 @with_flags(files_of(Fit), *_FITTING)
@@ -32,33 +30,33 @@ def fit(
     model: ModelPath,
     data: DataPath,
     naive: Annotated[
-        bool, typer.Option("--naive", help="Also show the analysis that ignores censoring.")
+        bool, Option("--naive", help="Also show the analysis that ignores censoring.")
     ] = False,
     as_json: Json = False,
     **options: Any,
 ) -> None:
     """Fit one model."""
     outputs = Files.taken(options, Fit, [model, data])
-    outputs.deliver(api.fit(Path(model), data, naive=naive, **options), as_json)
+    outputs.deliver(twindsl.fit(Path(model), data, naive=naive, **options), as_json)
 
 
 @with_flags(flags.READING)
 def check(
     model: ModelPath,
-    data: Annotated[str | None, typer.Argument(metavar="[DATA]", help="A table to check.")] = None,
+    data: Annotated[str | None, Argument(metavar="[DATA]", help="A table to check.")] = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
     """Show the resolved model and all that is wrong with the data, with no fit."""
     try:
-        show(api.Model(Path(model)).check(data, **options), as_json)
+        print_result(twindsl.Model(Path(model)).check(data, **options), as_json)
     except TwinDSLError as error:
-        found = getattr(error, "errors", None) or [error]
+        errors = [str(each) for each in getattr(error, "errors", None) or [error]]
         warnings = sentences(getattr(error, "notices", ()), warnings=True)
         if as_json:
-            print_json({"ok": False, "errors": [str(each) for each in found], "warnings": warnings})
-        texts = [*map(str, found), *(f"Warning. {warning}" for warning in warnings)]
-        heading = [f"{counted(len(found), 'problem')} in the data."] if len(found) > 1 else []
+            print(json_text({"ok": False, "errors": errors, "warnings": warnings}))
+        texts = [*errors, *(f"Warning. {warning}" for warning in warnings)]
+        heading = [f"{counted(len(errors), 'problem')} in the data."] if len(errors) > 1 else []
         typer.echo("\n\n".join([*heading, *texts]), err=True)
         raise typer.Exit(error.exit_status) from None
 
@@ -66,8 +64,7 @@ def check(
 @with_flags(files_of(Comparison), *_FITTING)
 def compare(
     files: Annotated[
-        list[str],
-        typer.Argument(metavar="MODEL... DATA", help="One or more .twin files, then a table."),
+        list[str], Argument(metavar="MODEL... DATA", help="One or more .twin files, then a table.")
     ],
     components: Components = None,
     as_json: Json = False,
@@ -78,56 +75,51 @@ def compare(
     if not models:
         raise TwinDSLError("`compare` needs a model and data", "Run `twindsl compare MODEL DATA`.")
     outputs = Files.taken(options, Comparison, files)
-    outputs.deliver(
-        compare_api.compare([Path(model) for model in models], data, components, **options), as_json
-    )
+    paths = [Path(model) for model in models]
+    outputs.deliver(twindsl.compare(paths, data, components, **options), as_json)
 
 
 @with_flags(files_of(Curve), *_FITTING)
 def curve(
     model: ModelPath,
     data: DataPath,
-    ages: Annotated[
-        str, typer.Option(help="From:to:step, as in 60:100:2, or a list such as 70,80,90.")
-    ],
+    ages: Annotated[str, Option(help="From:to:step, as in 60:100:2, or a list such as 70,80,90.")],
     components: Components = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
     """Every measure by age."""
     outputs = Files.taken(options, Curve, [model, data])
-    outputs.deliver(by_age.curve(Path(model), data, ages, components, **options), as_json)
+    outputs.deliver(twindsl.curve(Path(model), data, ages, components, **options), as_json)
 
 
 @with_flags(files_of(Description), flags.LEVEL, flags.READING)
 def describe(
     model: ModelPath,
     data: DataPath,
-    ages: Annotated[
-        str | None, typer.Option(help="As for curve; by default a few round ages.")
-    ] = None,
+    ages: Ages = None,
     by: Annotated[
-        str | None, typer.Option(help="A column to split the risk by, in place of zygosity.")
+        str | None, Option(help="A column to split the risk by, in place of zygosity.")
     ] = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
     """The pair status table and model-free estimates."""
     outputs = Files.taken(options, Description, [model, data])
-    outputs.deliver(by_age.describe(Path(model), data, ages, by, **options), as_json)
+    outputs.deliver(twindsl.describe(Path(model), data, ages, by, **options), as_json)
 
 
 @with_flags(files_of(Posterior), flags.SEED, flags.LEVEL, flags.AT, flags.READING, flags.JOBS)
 def sample(
     model: ModelPath,
     data: DataPath,
-    draws: Annotated[int, typer.Option(help="Draws of each chain.")] = 1000,
-    tune: Annotated[int, typer.Option(help="Tuning steps of each chain.")] = 500,
-    chains: Annotated[int, typer.Option(help="The number of chains.")] = 4,
+    draws: Annotated[int, Option(help="Draws of each chain.")] = 1000,
+    tune: Annotated[int, Option(help="Tuning steps of each chain.")] = 500,
+    chains: Annotated[int, Option(help="The number of chains.")] = 4,
     calibration: Annotated[
-        str, typer.Option(help="sandwich, or none for the raw weighted posterior.")
+        str, Option(help="sandwich, or none for the raw weighted posterior.")
     ] = "sandwich",
-    prior_only: Annotated[bool, typer.Option("--prior-only", help="Draw from the prior.")] = False,
+    prior_only: Annotated[bool, Option("--prior-only", help="Draw from the prior.")] = False,
     as_json: Json = False,
     **options: Any,
 ) -> None:
@@ -137,4 +129,63 @@ def sample(
     outputs.deliver(result, as_json)
     if not result.to_dict()["converged"]:
         typer.echo(result.warnings[0], err=True)
+        raise typer.Exit(EstimationError.exit_status)
+
+
+@with_flags(*_FITTING)
+def report(
+    model: ModelPath,
+    data: DataPath,
+    out: Annotated[str, Option(help="The HTML file to write.")] = "report.html",
+    ages: Ages = None,
+    components: Annotated[
+        str | None, Option(help="The models to compare with; by default ACE,ADE,AE,CE.")
+    ] = None,
+    hide_below: Annotated[
+        int | None, Option(help="Hide counts below this, and round the others.")
+    ] = None,
+    as_json: Json = False,
+    **options: Any,
+) -> None:
+    """The whole analysis on one page. Exits with 3 if the model itself cannot be fitted."""
+    result = twindsl.report(
+        Path(model), data, out, ages=ages, components=components, hide_below=hide_below, **options
+    )
+    record = result.to_dict()
+    print(json_text(record) if as_json else f"{summary_text(result)}\n\nThe report is in {out}.")
+    if not record["converged"]:
+        typer.echo(record["error"], err=True)
+        raise typer.Exit(EstimationError.exit_status)
+
+
+@with_flags({name: flag for name, flag in FILES.items() if name != "save"})
+def show(
+    saved: Annotated[str, Argument(metavar="SAVED", help="A file made with --save.")],
+    as_json: Json = False,
+    **options: Any,
+) -> None:
+    """Print, export or plot a saved result. It needs no data."""
+    result = twindsl.load(saved)
+    Files.taken(options, type(result), [saved]).deliver(result, as_json)
+
+
+@with_flags(*_FITTING)
+def batch(
+    model: ModelPath,
+    data: DataPath,
+    each: Annotated[list[str], Option(help=_EACH_HELP)],
+    out: Annotated[
+        str | None, Option(help="The CSV file to write. The same command resumes it.")
+    ] = None,
+    as_json: Json = False,
+    **options: Any,
+) -> None:
+    """Fit one model to many traits or subgroups. Exits with 3 if none can be fitted."""
+    values = assignments("--each", each, "trait=a,b,c")
+    result = twindsl.batch(Path(model), data, values, out=out, **options)
+    print_result(result, as_json)
+    record = result.to_dict()
+    if not record["fitted"]:
+        first = record["traits"][0]
+        typer.echo(f"no trait could be fitted\n{first['trait']!r}: {first['error']}", err=True)
         raise typer.Exit(EstimationError.exit_status)

@@ -5,15 +5,16 @@ import sys
 from typing import Annotated
 
 import typer
+from typer import Option
 
-from twindsl.cli import analyse, create, many, publish
-from twindsl.cli.output import print_json
+from twindsl.cli import analyse, create
+from twindsl.cli.output import json_text
 from twindsl.common.version import __version__
 from twindsl.errors import EstimationError, TwinDSLError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
-    analyse.demo,
+    create.demo,
     create.new,
     analyse.check,
     analyse.fit,
@@ -21,9 +22,11 @@ for command in (
     analyse.curve,
     analyse.describe,
     analyse.sample,
-    *publish.COMMANDS,
+    analyse.report,
+    analyse.show,
     create.simulate,
-    *many.COMMANDS,
+    analyse.batch,
+    create.power,
 ):
     app.command()(command)
 
@@ -34,15 +37,11 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+_VERSION = Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+
+
 @app.callback()
-def _top(
-    version: Annotated[
-        bool,
-        typer.Option(
-            "--version", callback=_print_version, is_eager=True, help="Print the version."
-        ),
-    ] = False,
-) -> None:
+def _top(version: Annotated[bool, _VERSION] = False) -> None:
     """Twin models for censored registers. Start with `twindsl demo`.
 
     Exit status: 0 done, 2 bad model, data or flags, 3 no trustworthy estimate.
@@ -58,11 +57,11 @@ def main(arguments: list[str] | None = None) -> None:
         app(arguments, prog_name="twindsl")
     except TwinDSLError as error:
         if isinstance(error, EstimationError) and "--json" in arguments:
-            print_json({"converged": False, "estimates": [], "error": str(error), "warnings": []})
+            record = {"converged": False, "estimates": [], "error": str(error), "warnings": []}
+            print(json_text(record))
         print(error, file=sys.stderr)
         sys.exit(error.exit_status)
     except MemoryError:
-        print(
-            "there is not enough memory\nUse fewer covariate levels, or `subset:`.", file=sys.stderr
-        )
+        remedy = "Use fewer covariate levels, or `subset:`."
+        print(f"there is not enough memory\n{remedy}", file=sys.stderr)
         sys.exit(TwinDSLError.exit_status)

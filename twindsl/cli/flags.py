@@ -5,31 +5,30 @@ import inspect
 from collections.abc import Callable
 from typing import Annotated, Any
 
-import typer
+from typer import Argument, Option
 
 from twindsl.errors import TwinDSLError
 
-ModelPath = Annotated[str, typer.Argument(metavar="MODEL", help="A .twin file.")]
+ModelPath = Annotated[str, Argument(metavar="MODEL", help="A .twin file.")]
 DataPath = Annotated[
-    str, typer.Argument(metavar="DATA", help="A table, a Parquet folder, or - for standard input.")
+    str, Argument(metavar="DATA", help="A table, a Parquet folder, or - for standard input.")
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+Json = Annotated[bool, Option("--json", help="Print JSON alone on standard output.")]
 
+# For each flag its type, its default and its help.
 Flags = dict[str, tuple[Any, Any, str]]
 
 READING: Flags = {
-    "separator": (str | None, None, "The character between cells, or tab or space."),
-    "decimal": (str | None, None, "The decimal mark: . or ,"),
-    "encoding": (str | None, None, "Such as utf-8 or cp1252."),
-    "header_row": (int | None, None, "The row with the column names, counted from 1."),
-    "sheet": (str | None, None, "The sheet of a workbook, or the table of an rda file."),
-    "dates": (str | None, None, "The order of dates: dmy, mdy or excel."),
+    "separator": (str, None, "The character between cells, or tab or space."),
+    "decimal": (str, None, "The decimal mark: . or ,"),
+    "encoding": (str, None, "Such as utf-8 or cp1252."),
+    "header_row": (int, None, "The row with the column names, counted from 1."),
+    "sheet": (str, None, "The sheet of a workbook, or the table of an rda file."),
+    "dates": (str, None, "The order of dates: dmy, mdy or excel."),
 }
 LEVEL: Flags = {"level": (float, 0.95, "The confidence level.")}
 SEED: Flags = {"seed": (int, 1, "The seed of everything random.")}
-AT: Flags = {
-    "at": (list[str] | None, None, "Risk at a covariate's value, as age=60. May be repeated.")
-}
+AT: Flags = {"at": (list[str], None, "Risk at a covariate's value, as age=60. May be repeated.")}
 INFERENCE: Flags = {
     "intervals": (str, "profile", "profile, wald or bootstrap."),
     "errors": (str, "two-stage", "two-stage, or known to treat the weights as known."),
@@ -39,10 +38,10 @@ INFERENCE: Flags = {
     **SEED,
 }
 JOBS: Flags = {
-    "jobs": (int | None, None, "Local processes; by default one for each core."),
-    "progress": (bool | None, None, "Show progress; by default on a terminal."),
+    "jobs": (int, None, "Local processes; by default one for each core."),
+    "progress": (bool, None, "Show progress; by default on a terminal."),
 }
-WORKERS: Flags = {**JOBS, "scheduler": (str | None, None, "The address of a Dask scheduler.")}
+WORKERS: Flags = {**JOBS, "scheduler": (str, None, "The address of a Dask scheduler.")}
 
 _PANELS = {
     **dict.fromkeys(READING, "Reading the data (detected unless given)"),
@@ -59,13 +58,9 @@ def with_flags(*groups: Flags) -> Callable[[Callable[..., None]], Callable[..., 
         parameters = [p for p in own if p.kind != p.VAR_KEYWORD]
         for name, (kind, default, text) in (item for group in groups for item in group.items()):
             names = [f"--{name}"] if len(name) == 1 else []
-            option = typer.Option(*names, help=text, rich_help_panel=_PANELS.get(name))
-            keyword = inspect.Parameter.KEYWORD_ONLY
-            parameters.append(
-                inspect.Parameter(
-                    name, keyword, default=default, annotation=Annotated[kind, option]
-                )
-            )
+            option = Option(*names, help=text, rich_help_panel=_PANELS.get(name))
+            keyword, hint = inspect.Parameter.KEYWORD_ONLY, Annotated[kind, option]
+            parameters.append(inspect.Parameter(name, keyword, default=default, annotation=hint))
 
         @functools.wraps(command)
         def run(**given: Any) -> None:
@@ -81,6 +76,7 @@ def with_flags(*groups: Flags) -> Callable[[Callable[..., None]], Callable[..., 
 
 
 def assignments(flag: str, texts: list[str], example: str) -> dict[str, str]:
+    """The `name=value` texts of a flag that may be repeated."""
     found: dict[str, str] = {}
     for text in texts:
         name, sign, value = (part.strip() for part in text.partition("="))

@@ -15,33 +15,32 @@ from twindsl.results import export, plots
 from twindsl.results.result import Result
 
 FILES: Flags = {
-    "out": (str | None, None, "Write the table of estimates: .csv, .xlsx, .md or .tex."),
-    "save": (str | None, None, "Save the result as .json, for `twindsl show`."),
-    "plot": (str | None, None, "Write a plot: .png, .svg or .pdf."),
-    "plot_kind": (str | None, None, "Which plot, if not the usual one."),
-    "plot_model": (str | None, None, "Which model to plot, of several."),
-    "plot_names": (str | None, None, "The estimates of a forest plot, as in H2,risk."),
+    "out": (str, None, "Write the table of estimates: .csv, .xlsx, .md or .tex."),
+    "save": (str, None, "Save the result as .json, for `twindsl show`."),
+    "plot": (str, None, "Write a plot: .png, .svg or .pdf."),
+    "plot_kind": (str, None, "Which plot, if not the usual one."),
+    "plot_model": (str, None, "Which model to plot, of several."),
+    "plot_names": (str, None, "The estimates of a forest plot, as in H2,risk."),
 }
 
 
 def files_of(kind: type[Result]) -> Flags:
     """`FILES`, with help that names the plots of this kind of result."""
-    return FILES | {"plot_kind": (str | None, None, f"One of {', '.join(kind._plots)}.")}
+    return FILES | {"plot_kind": (str, None, f"One of {', '.join(kind._plots)}.")}
 
 
-def print_json(record: Any) -> None:
-    print(json.dumps(record, indent=2, allow_nan=False))
+def json_text(record: Any) -> str:
+    return json.dumps(record, indent=2, allow_nan=False)
 
 
-def show(result: Result, as_json: bool) -> None:
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print(result)
+def print_result(result: Result, as_json: bool) -> None:
+    print(json_text(result.to_dict()) if as_json else result)
 
 
 @dataclass(frozen=True)
 class Files:
+    """The values of the flags in `FILES`."""
+
     out: str | None
     save: str | None
     plot: str | None
@@ -78,4 +77,4 @@ class Files:
                 figure = result.plot(self.plot_kind, model=self.plot_model, names=self.plot_names)
                 write_whole(self.plot, plots.render(figure, suffix_of(self.plot, plots.SUFFIXES)))
         finally:
-            show(result, as_json)
+            print_result(result, as_json)
