@@ -200,7 +200,7 @@ class Column:
                 problem = f"`{self.name.text}` is never {code.node}, so {consequence}"
                 remedy = suggest(str(code.value), self.level_texts(), "values")
                 raise DataError(problem, remedy, code.node.span)
-            close = isinstance(code.value, str) and closest(code.value, self.level_texts())
+            close = closest(code.value, self.level_texts()) if isinstance(code.value, str) else None
             if close and self.levels_outside(arguments.values(codes)):
                 self.warn("code_misspelt", code=str(code.node), close=close)
             else:

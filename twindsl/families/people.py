@@ -8,7 +8,7 @@ import numpy as np
 from twindsl.families import pairing
 from twindsl.families.dyads import Dyads, Families
 from twindsl.families.reading import Reading, TraitReader
-from twindsl.families.relations import TWINS
+from twindsl.families.relations import DZ, MZ, TWINS
 from twindsl.families.twins import Twins
 from twindsl.families.variable import Variable
 from twindsl.families.zygosity import IDENTICAL, MISSING, read_zygosity
@@ -36,11 +36,12 @@ class People:
 
     def dyads(self, both: np.ndarray, covariates: Mapping[Name, Variable]) -> Dyads:
         """The twin pairs whose two people have the places `both`, each a family of its own."""
+        identical = self.zygosity[both[0]] == IDENTICAL
         return Dyads(
             families=Families(self.count[both[0]], self.sampling[both[0]]),
             relations=TWINS,
             family=np.arange(both.shape[1]),
-            relation=(self.zygosity[both[0]] != IDENTICAL).astype(np.intp),
+            relation=np.where(identical, TWINS.index(MZ), TWINS.index(DZ)),
             whole=both[0] != both[1],
             rows=self.twins.rows[both],
             values={key: values[both] for key, values in self.reading.values.items()},

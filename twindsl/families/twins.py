@@ -23,7 +23,11 @@ _USUAL_SUFFIXES = (
 
 @dataclass(frozen=True)
 class Twins:
-    """With suffixes, all first twins come before all second twins. `kept` selects among them."""
+    """The table's columns with a value for each twin.
+
+    If a row is a pair, its columns have `suffixes`, and all first twins come before all second
+    twins. `kept` holds the places of the twins selected, or is None for all.
+    """
 
     table: Table
     suffixes: tuple[str, ...]

@@ -45,7 +45,7 @@ def parse(text: str, source: str = "model") -> tuple[Statement, ...]:
     except UnexpectedToken as error:
         raise _misplaced_token(fed, error.expected, builder) from None
     try:
-        return tuple(builder.transform(tree))
+        return tuple(builder.transform(tree).children)
     except Exception as error:
         raise getattr(error, "orig_exc", error) from None
 
@@ -132,7 +132,7 @@ def _misplaced_token(fed: list[Token], expected: set[str], builder: _Builder) ->
 
 
 class _Builder(Transformer_NonRecursive):
-    """Turns lark's tree into ours. There is one method for each name in the grammar."""
+    """Turns lark's tree into ours. Each method builds the rule of its name in the grammar."""
 
     def __init__(self, source: str, lines: list[str]) -> None:
         super().__init__()
@@ -150,16 +150,12 @@ class _Builder(Transformer_NonRecursive):
         end = self.span(last)
         return replace(span, stop=end.stop if end.line == span.line else len(span.text))
 
-    def start(self, items: list[Statement]) -> list[Statement]:
-        return items
-
     def declaration(self, items: list[Any]) -> Statement:
-        word, value = items
-        return Statement(self.name([word]), ":", value, span=self.span(word, value))
+        """An outcome has a `target` before its `=`, and other declarations have none."""
+        word, *target, value = items
+        return Statement(self.name([word]), ":", value, *target, span=self.span(word, value))
 
-    def outcome(self, items: list[Any]) -> Statement:
-        word, target, value = items
-        return Statement(self.name([word]), ":", value, target, span=self.span(word, value))
+    outcome = declaration
 
     def relation(self, items: list[Any]) -> Statement:
         left, operator, right = items

@@ -65,7 +65,7 @@ def yardstick(spec: Spec) -> Spec:
 
 
 def without_moderation(spec: Spec, components: str) -> Spec:
-    """The model with no moderator of these components."""
+    """A model of components, with no moderator of these."""
     dropped = [name for name, _ in spec.moderation if name.text in components]
     kept, moderators = _without_moderators(spec, dropped)
     return _resolved(kept, spec, spec.structure, [*spec.components, *spec.regression, *moderators])
