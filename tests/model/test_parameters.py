@@ -89,6 +89,8 @@ def test_a_model_with_nothing_free_is_evaluated():
         ("y =~ 0.2*A + C + E; A == 0.3", "cannot hold together"),
         ("y =~ lower(0.6)*A + lower(0.6)*C + E", "no values meet"),
         ("y =~ 1*A + E", "cannot hold together"),
+        ("y =~ A + C + E; 1e308*A + 1e308*H2 == 0", "constraint are too large"),
+        ("y =~ A + E; y ~ x/2 + x:x", "needs `I(…)`"),
         ("y =~ A + C + D + E; y ~ b*x; b == 0", "not identified"),
         ("y =~ A + E; y ~ x + I(2*x)", "collinear: `y~I(2*x)` follows from `y~x`"),
         ("y =~ A + E; y ~ zyg*x", "before `*` it would only be a label"),

@@ -90,11 +90,13 @@ def read_terms(node: Node) -> tuple[Term, ...]:
 
 
 def read_covariates(node: Node) -> tuple[Term, ...]:
-    terms = read_terms(node)
-    for term in terms:
-        if len(set(term.factors)) < len(term.factors):
-            raise term.effect.error("a covariate interacts with itself", "Write `I(x^2)`.")
-    return tuple(replace(t, covariates=tuple(map(_covariate, t.factors))) for t in terms)
+    return tuple(map(_with_covariates, read_terms(node)))
+
+
+def _with_covariates(term: Term) -> Term:
+    if len(set(term.factors)) < len(term.factors):
+        raise term.effect.error("a covariate interacts with itself", "Write `I(x^2)`.")
+    return replace(term, covariates=tuple(map(_covariate, term.factors)))
 
 
 def columns_of(terms: Iterable[Term]) -> tuple[Name, ...]:

@@ -177,8 +177,9 @@ def _limits(
 
 def _restriction(constraint: Constraint, names: Mapping[str, np.ndarray], size: int) -> Restriction:
     statement, form = constraint.statement, np.zeros(size)
-    if not np.isfinite([constraint.value, *(factor for _, factor in constraint.factors)]).all():
+    with np.errstate(all="ignore"):
+        for name, factor in constraint.factors:
+            form += factor * names[name.text]
+    if not np.isfinite([*form, constraint.value]).all():
         raise statement.error("the numbers of this constraint are too large", "Scale them down.")
-    for name, factor in constraint.factors:
-        form += factor * names[name.text]
     return Restriction(form, constraint.value, f"`{statement}`", statement.span)
