@@ -56,9 +56,8 @@ class Workers:
             raise TwinDSLError(f"`jobs` is {jobs}", "Give a whole number from 1 to 1024.")
         if scheduler is None:
             return
-        if not (
-            scheduler.strip() if isinstance(scheduler, str) else hasattr(scheduler, "nthreads")
-        ):
+        is_address = isinstance(scheduler, str) and scheduler.strip() != ""
+        if not is_address and not hasattr(scheduler, "nthreads"):
             raise TwinDSLError(
                 "`scheduler` is neither an address nor a Dask client",
                 "Give the address that `dask scheduler` prints, or a `distributed.Client`.",
@@ -71,7 +70,7 @@ class Workers:
         return [results[i] for i in range(len(tasks))]
 
     def as_completed(self, work: Work, shared: Any, tasks: Sequence[Any], title: str) -> Results:
-        """The place of each task with `work(shared, task)`, each exactly once, as they finish."""
+        """The index of each task with `work(shared, task)`, each exactly once, as they finish."""
         if not len(tasks):
             return
         if self.scheduler is not None:
@@ -207,7 +206,7 @@ def _on_cluster(scheduler: Any, work: Work, shared: Any, tasks: Sequence[Any]) -
                 ) from None
             stack.enter_context(client)
         try:
-            yield from _through(client, _packed((work, shared)), tasks)
+            yield from _submit_and_collect(client, _packed((work, shared)), tasks)
         except distributed.KilledWorker:
             raise _gave_up("its workers kept dying on the same work") from None
         except ImportError as error:
@@ -220,7 +219,9 @@ def _on_cluster(scheduler: Any, work: Work, shared: Any, tasks: Sequence[Any]) -
             raise _gave_up("the connection is closed") from None
 
 
-def _through(client: Any, job: bytes, tasks: Sequence[Any]) -> Results:
+def _submit_and_collect(client: Any, job: bytes, tasks: Sequence[Any]) -> Results:
+    """Keep a few tasks queued for each thread of the cluster, and yield their results."""
+
     def submit(*call: Any) -> Any:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")

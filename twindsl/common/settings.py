@@ -39,6 +39,5 @@ def one_of(name: str, value: object, choices: Sequence[str]) -> None:
 
 def whole_number(name: str, value: object, least: int, most: int) -> None:
     if not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise TwinDSLError(
-            f"`{name}` is {value}", f"Give a whole number from {least:,} to {most:,}."
-        )
+        remedy = f"Give a whole number from {least:,} to {most:,}."
+        raise TwinDSLError(f"`{name}` is {value}", remedy)

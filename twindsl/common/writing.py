@@ -61,9 +61,8 @@ def check_outputs(outputs: Iterable[object], inputs: Iterable[object] = ()) -> N
                 "Choose another name for the output.",
             )
         if not os.path.isdir(path.parent) or os.path.isdir(path) or "\0" in str(path):
-            raise TwinDSLError(
-                f"cannot write {path}: it is a folder, or its folder is missing", "Check the path."
-            )
+            problem = f"cannot write {path}: it is a folder, or its folder is missing"
+            raise TwinDSLError(problem, "Check the path.")
         taken.append(path)
 
 

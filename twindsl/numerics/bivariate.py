@@ -87,10 +87,10 @@ def _wedge(h: np.ndarray, k: np.ndarray, rho: np.ndarray) -> np.ndarray:
 def _window(
     start: np.ndarray, shift: np.ndarray, slope: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes that cover the mass of φ(v)Φ(shift - slope v) above `start`, for |slope| <= 1.
+    """Nodes that cover the integral of φ(v)Φ(shift - slope v) above `start`, for |slope| <= 1.
 
     That function is log-concave with curvature between 1 and 2, so its mode and its rate of
-    decay at `start` bound where the mass lies.
+    decay at `start` bound where it is not negligible.
     """
     mode = np.minimum(shift, 0) * slope / (1 + slope * slope)
     rate = np.maximum(start + slope * np.maximum(slope * start - shift, 0), 0)

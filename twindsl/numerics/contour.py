@@ -1,8 +1,13 @@
 """The largest value of a smooth quantity among the points at which a function stays above a floor.
 
+    maximise q(θ)  subject to  f(θ) ≥ top − depth  and θ in the region
+
+With f a log likelihood, this is the end of a profile-likelihood interval for q. `top − depth` is
+called the floor, and the `pull` is the Lagrange multiplier λ in f + λq.
+
 This is sequential quadratic programming with exact Hessians. Each step maximises the quadratic
-model of  function + pull × quantity  inside the region, with the pull chosen so that the model of
-the function lands on the floor. A filter (Fletcher and Leyffer's) decides whether to take it.
+model of f + λq inside the region, with λ chosen so that the model of f lands on the floor. A
+filter (Fletcher and Leyffer's) decides whether to take it.
 """
 
 from __future__ import annotations
@@ -14,10 +19,8 @@ from functools import cache, partial
 
 import numpy as np
 
-from twindsl.numerics.newton import Point, Region
+from twindsl.numerics.newton import Function, Point, Region
 from twindsl.numerics.quadratic import constrained_step, is_positive_definite, mirrored
-
-Function = Callable[[np.ndarray], Point]
 
 _MOST_ITERATIONS = 80
 _LONGEST_STEP = 2.0
@@ -64,13 +67,12 @@ class Contour:
         """Climb `quantity` from `start`. `width` is roughly how much it varies in the contour."""
 
         def in_widths(theta: np.ndarray) -> Point:
-            held = quantity(theta)
+            at = quantity(theta)
             with np.errstate(over="ignore"):
-                return Point(
-                    theta, held.value / width, held.gradient / width, held.information / width
-                )
+                return Point(theta, at.value / width, at.gradient / width, at.information / width)
 
-        known = known and replace(known, value=known.value / width)
+        if known is not None:
+            known = replace(known, value=known.value / width)
         found = Extreme(start, start.theta, verified=False)
         for leeway in (3.0, 0.1):
             search = _Search(self, in_widths, leeway)
@@ -82,8 +84,8 @@ class Contour:
 
 @dataclass(frozen=True)
 class KnownExtreme:
-    """A local extreme that is already known. A search that trails it gives up when it has all but
-    ended, or when it comes to a theta that is `explored`.
+    """A local maximum that an earlier search found. A search that is still below its `value` gives
+    up when it has nearly converged, or when it reaches a theta in an `explored` basin.
     """
 
     value: float
@@ -91,7 +93,11 @@ class KnownExtreme:
 
 
 class _Search:
-    """The quantity is in widths. `leeway` is the largest shortfall that is allowed on the way."""
+    """One run of the method, with the quantity divided by its width.
+
+    `point` is always the function at some theta, and `target` the quantity there. `leeway` is the
+    largest shortfall that is allowed on the way.
+    """
 
     def __init__(self, contour: Contour, quantity: Function, leeway: float) -> None:
         self.contour, self.quantity, self.leeway = contour, quantity, leeway
@@ -100,36 +106,36 @@ class _Search:
         self.filter: list[tuple[float, float]] = []
 
     def run(self, start: Point, known: KnownExtreme | None) -> Extreme:
-        point, held = start, self.quantity(start.theta)
+        point, target = start, self.quantity(start.theta)
         best = start
         for _ in range(_MOST_ITERATIONS):
             shortfall = self.contour.shortfall(point)
-            if shortfall <= 0 and held.value == math.inf:
+            if shortfall <= 0 and target.value == math.inf:
                 return Extreme(point, point.theta, verified=True)
-            if shortfall <= 1e-3 and held.value > self.highest:
-                best, self.highest = point, held.value
-            trailing = known.value - held.value if known else -math.inf
+            if shortfall <= 1e-3 and target.value > self.highest:
+                best, self.highest = point, target.value
+            trailing = known.value - target.value if known else -math.inf
             if known and trailing > -0.002 and known.explored(point.theta):
                 break
-            step = self._step(point, held) if held.finite else None
+            step = self._step(point, target) if target.finite else None
             if step is None:
                 break
-            hopeless = trailing > 0.1 + 10 * abs(held.gradient @ step)
+            hopeless = trailing > 0.1 + 10 * abs(target.gradient @ step)
             if hopeless and abs(shortfall) < 0.3:
                 break
             pull = self.pull if shortfall > -0.05 else math.inf
-            if self._is_last(point, held, step):
+            if self._is_last(point, target, step):
                 return Extreme(point, point.theta + step, True, pull)
-            if shortfall < 1e-4 and abs(held.gradient @ step) < 1e-5:
+            if shortfall < 1e-4 and abs(target.gradient @ step) < 1e-5:
                 return Extreme(point, point.theta, True, pull)
-            self.filter.append((max(shortfall, 0.0), held.value))
-            following = self._line_search(point, held, step)
+            self.filter.append((max(shortfall, 0.0), target.value))
+            following = self._line_search(point, target, step)
             if following is None:
                 break
-            point, held = following
+            point, target = following
         return Extreme(best, best.theta, verified=False)
 
-    def _is_last(self, point: Point, held: Point, step: np.ndarray) -> bool:
+    def _is_last(self, point: Point, target: Point, step: np.ndarray) -> bool:
         contour, short = self.contour, self.contour.short
         bend = step @ point.information @ step
         landing = contour.shortfall(point) - (point.gradient @ step - bend / 2) / contour.depth
@@ -139,13 +145,13 @@ class _Search:
         return bool(
             landing < 1e-4
             and abs(bend) < 2 * short**2 * contour.depth
-            and abs(held.gradient @ step) < short
+            and abs(target.gradient @ step) < short
             and np.abs(step).max() < short
             and not leaving.any()
         )
 
     def _line_search(
-        self, point: Point, held: Point, step: np.ndarray
+        self, point: Point, target: Point, step: np.ndarray
     ) -> tuple[Point, Point] | None:
         step = step * _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
         now = self.contour.shortfall(point)
@@ -159,13 +165,13 @@ class _Search:
                 gained = moved.value - 0.01 * shortfall
                 unbeaten = all(shortfall < 0.9 * s or gained > v for s, v in self.filter)
                 # A step along the floor may give up a little of the quantity for height.
-                traded = trial.value - point.value > self.pull * (held.value - moved.value)
+                traded = trial.value - point.value > self.pull * (target.value - moved.value)
                 if moved.finite and (unbeaten or (traded and shortfall <= max(now, 0.01))):
                     return trial, moved
             step = step / 2.5
         return None
 
-    def _step(self, point: Point, held: Point) -> np.ndarray | None:
+    def _step(self, point: Point, target: Point) -> np.ndarray | None:
         """The step whose pull puts the model on the floor, or else the strongest or weakest.
 
         While the same bounds bind, the model's shortfall is linear in the square of the pull.
@@ -175,14 +181,14 @@ class _Search:
         now = contour.shortfall(point)
 
         def attempt(pull: float) -> tuple[np.ndarray | None, float]:
-            curvature = point.information + pull * held.information
+            curvature = point.information + pull * target.information
             if not is_positive_definite(curvature):
                 # The profile need not be concave. This term vanishes from the step at the end.
                 stiffness = 4 * min(pull, 2 * contour.depth)
-                curvature = curvature + stiffness * np.outer(held.gradient, held.gradient)
+                curvature = curvature + stiffness * np.outer(target.gradient, target.gradient)
                 if not is_positive_definite(curvature):
                     curvature = mirrored(curvature, parts())
-            gradient = point.gradient + pull * held.gradient
+            gradient = point.gradient + pull * target.gradient
             step = constrained_step(gradient, curvature, region.normals, needed)
             if step is None:
                 return None, 0.0

@@ -7,12 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twindsl.numerics.quadratic import (
-    along_and_across,
-    constrained_step,
-    is_positive_definite,
-    mirrored,
-)
+from twindsl.numerics import quadratic
 
 MOST_ITERATIONS = 200
 _LONGEST_STEP = 10.0
@@ -44,6 +39,9 @@ class Point:
         return bool(np.isfinite(self.value + self.gradient.sum() + self.information.sum()))
 
 
+Function = Callable[[np.ndarray], Point]
+
+
 @dataclass(frozen=True)
 class Region:
     """The parameters with `normals @ theta >= floors`."""
@@ -64,17 +62,18 @@ class Region:
 
     def parts(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The directions along the bounds that `theta` lies on, and those across them."""
-        return along_and_across(self.normals[self.binding(theta)])
+        return quadratic.along_and_across(self.normals[self.binding(theta)])
 
     def step(
         self, theta: np.ndarray, gradient: np.ndarray, information: np.ndarray
     ) -> np.ndarray | None:
         """The Newton step that stays inside; None if the region is empty."""
-        if not is_positive_definite(information):
-            information = mirrored(information, self.parts(theta))
-        return constrained_step(gradient, information, self.normals, -self.slack(theta))
+        if not quadratic.is_positive_definite(information):
+            information = quadratic.mirrored(information, self.parts(theta))
+        return quadratic.constrained_step(gradient, information, self.normals, -self.slack(theta))
 
     def nearest(self, theta: np.ndarray) -> np.ndarray | None:
+        """The projection of `theta` onto the region; None if the region is empty."""
         if self.slack(theta).min(initial=0) > -1e-12:
             return theta
         step = self.step(theta, np.zeros(len(theta)), np.eye(len(theta)))
@@ -83,13 +82,15 @@ class Region:
 
 @dataclass(frozen=True)
 class Ascent:
+    """Where `maximise` stopped."""
+
     point: Point
     converged: bool
     iterations: int
 
 
 def maximise(
-    function: Callable[[np.ndarray], Point],
+    function: Function,
     start: np.ndarray,
     region: Region,
     least_gain: float | None = None,
@@ -111,7 +112,7 @@ def maximise(
             converged = np.abs(step).max() < _CONVERGED
         else:
             converged = point.gradient @ step < least_gain + point.rounding_error
-        following = line_search(function, point, step)
+        following = _line_search(function, point, step)
         point = following or point
         if converged or following is None:
             return Ascent(point, bool(converged), iteration)
@@ -119,11 +120,7 @@ def maximise(
 
 
 def maximise_along(
-    function: Callable[[np.ndarray], Point],
-    start: np.ndarray,
-    directions: np.ndarray,
-    region: Region,
-    least_gain: float,
+    function: Function, start: np.ndarray, directions: np.ndarray, region: Region, least_gain: float
 ) -> np.ndarray:
     """Where the climb ends if it may only move in the orthonormal columns of `directions`."""
 
@@ -139,10 +136,8 @@ def maximise_along(
     return start + directions @ ascent.point.theta
 
 
-def line_search(
-    function: Callable[[np.ndarray], Point], point: Point, step: np.ndarray
-) -> Point | None:
-    """The first of `step`, half of it and so on that gains enough, up to rounding error."""
+def _line_search(function: Function, point: Point, step: np.ndarray) -> Point | None:
+    """Backtracking: halve `step` until it meets Armijo's condition, up to rounding error."""
     step = step * min(1.0, _LONGEST_STEP / max(np.abs(step).max(), 1e-300))
     for _ in range(40):
         trial = function(point.theta + step)

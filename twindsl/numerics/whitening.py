@@ -28,7 +28,9 @@ def whitening(design: np.ndarray, sizes: np.ndarray | None = None) -> np.ndarray
     found = np.linalg.qr(design.T, mode="r")
     factor[: len(found)] = found
     sizes = np.linalg.norm(factor, axis=0) if sizes is None else sizes
-    for i in np.flatnonzero(np.abs(np.diag(factor)) <= _DEPENDENT * sizes)[:1]:
+    dependent = np.flatnonzero(np.abs(np.diag(factor)) <= _DEPENDENT * sizes)
+    if len(dependent):
+        i = dependent[0]
         combination = np.zeros(count)
         combination[i] = -1.0
         combination[:i] = np.linalg.solve(factor[:i, :i], factor[:i, i])
