@@ -76,6 +76,15 @@ def test_a_copy_of_zygosity_gives_each_zygosity_its_own_margin(labels):
         assert est(fit, "risk", zygosity) == pytest.approx(twins["y"].mean(), abs=1e-6)
 
 
+@pytest.mark.parametrize("terms", ["`1`", "a:b + `a:b`", "zyg + `zyg[MZ]`", "exp(a) + `exp(a)`"])
+def test_two_coefficients_that_would_read_the_same_are_refused(terms):
+    data, rng = twindsl.simulate(mz=50, dz=50, outcome="binary").data, np.random.default_rng(1)
+    for name in ("1", "a", "b", "a:b", "zyg[MZ]", "exp(a)"):
+        data[name] = rng.normal(size=len(data))
+    with pytest.raises(twindsl.TwinDSLError, match="two coefficients would both be called `y~"):
+        twindsl.fit(f"{BINARY}{ACE}y ~ {terms}", data)
+
+
 def test_a_covariate_that_only_has_the_labels_of_zygosity_is_averaged_over():
     data = twindsl.simulate(mz=500, dz=500, risk=0.3, outcome="binary").data
     data["ward"] = np.where(data["id"] % 3 == 0, "MZ", "DZ")

@@ -73,7 +73,7 @@ class Dyads:
         return np.stack([np.ones_like(self.whole), self.whole])
 
     def related(self, relation: Relation) -> np.ndarray:
-        return self.relation == self.relations.index(relation)
+        return np.array([each == relation for each in self.relations])[self.relation]
 
     def take(self, places: np.ndarray) -> Dyads:
         pick = partial(np.take, indices=places, axis=-1)

@@ -77,7 +77,7 @@ class Moderated:
     def inputs(self, predictors: LinearPredictors) -> Inputs:
         shares = [predictors.parameter(share(c), 0) for c in self.components]
         logs = [predictors.moderator(c, twin) for c in self.moderated for twin in (0, 1)]
-        return [*shares, *logs], predictors.kinship(self.components.removesuffix("E"))
+        return [*shares, *logs], predictors.kinship([c for c in self.components if c != "E"])
 
     def variances(self, predictors: Tensors, first: int, second: int) -> dict[str, Tensor]:
         """Each component's geometric mean over two twins, or one twin's if they are the same."""

@@ -109,7 +109,7 @@ class LinearPredictors:
     def crossed(self) -> np.ndarray:
         return self.groups[0] != self.groups[1]
 
-    def kinship(self, components: str) -> list[np.ndarray]:
+    def kinship(self, components: Sequence[str]) -> list[np.ndarray]:
         """Not linear predictors, but data: each dyad's kinship in each of these components."""
         relations, place = self.dyads.relations, self.dyads.relation
         return [np.array([each.kinship[c] for each in relations])[place] for c in components]

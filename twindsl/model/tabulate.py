@@ -40,6 +40,10 @@ def tabulate(frame: ModelFrame, scales: Mapping[_Level, Scale]) -> ParameterTabl
             f"the model has {len(rows):,} parameters, and at most {limits.PARAMETERS} are allowed",
             "Merge levels or groups.",
         )
+    for first, second in itertools.pairwise(sorted(rows, key=str)):
+        if str(first) == str(second):
+            problem = f"two coefficients would both be called `{second.name}`"
+            raise DataError(problem, "Rename a column, so that they differ.", second.span)
     table = ParameterTable(tuple(rows))
     names = _names(table, frame)
     equalities = list(_ties(table, names))
