@@ -27,7 +27,7 @@ _FEWEST_FOLLOWED = 10
 
 
 def effective_number(count: np.ndarray, weight: np.ndarray) -> float:
-    """Kish's number of equally weighted pairs that would be as precise."""
+    """Kish's effective sample size (Σ w)² / Σ w², where each weight occurs `count` times."""
     squares = count @ weight**2
     return float((count @ weight) ** 2 / squares) if squares else 0.0
 
@@ -38,6 +38,8 @@ def _not_above(age: float) -> Public:
 
 
 class WeightChecks:
+    """The errors and warnings about one censoring model's weights, at any age."""
+
     def __init__(self, fit: CensoringFit) -> None:
         self._fit, self._follow_up, self._dyads = fit, fit.follow_up, fit.follow_up.dyads
         self._stratum, self._names = pair_strata(fit.predictors)
@@ -94,6 +96,9 @@ class WeightChecks:
         return Incidence(self._follow_up, stratum).steps()
 
     def _positivity(self, weights: Weights, age: float) -> Notice | None:
+        """If every pair has some chance of being known, the weights sum to about the number of
+        pairs, overall and in each stratum.
+        """
         dyads = self._dyads
         sizes = np.bincount(self._stratum, dyads.weight)
         sums = np.bincount(self._stratum, dyads.weight * weights.values)
@@ -129,6 +134,7 @@ class WeightChecks:
 
     @cached_property
     def _differing_times(self) -> Notice | None:
+        """Warn if co-twins are censored at different ages, and the scheme assumes otherwise."""
         if not self._shared:
             return None
         time, lost = self._follow_up.time, self._follow_up.ending == CENSORED
@@ -142,6 +148,7 @@ class WeightChecks:
         return warning("censoring_times_differ", share=share, median=median, weights=kind)
 
     def _dominance(self, weights: Weights) -> Notice | None:
+        """Warn if one weight stands out, or the effective sample size is small."""
         used = weights.values > 0
         count, values = self._dyads.count[used], weights.values[used]
         total, effective = count @ values, effective_number(count, values)
@@ -154,16 +161,17 @@ class WeightChecks:
 
     @cached_property
     def _fixed_window(self) -> Notice | None:
+        """Warn if pairs that enter late are all censored about equally long after their entry."""
         follow_up = self._follow_up
         if follow_up.entry is None:
             return None
-        lost = (follow_up.ending == CENSORED).any(axis=0) & (follow_up.entry > 0)
-        entry = follow_up.entry[lost]
-        length = np.where(follow_up.ending == CENSORED, follow_up.time, np.inf).min(axis=0)[lost]
-        length = length - entry
-        if len(entry) < _FEWEST_FOLLOWED:
-            return None
-        spread = [np.subtract(*np.percentile(x, [75, 25])) for x in (length, entry)]
-        if spread[0] >= spread[1] / 4:
+        censored_at = np.where(follow_up.ending == CENSORED, follow_up.time, np.inf).min(axis=0)
+        lost = np.isfinite(censored_at) & (follow_up.entry > 0)
+        entry, length = follow_up.entry[lost], (censored_at - follow_up.entry)[lost]
+        if len(entry) < _FEWEST_FOLLOWED or _iqr(length) >= _iqr(entry) / 4:
             return None
         return warning("fixed_window", length=np.median(length))
+
+
+def _iqr(values: np.ndarray) -> float:
+    return float(np.ptp(np.percentile(values, [25, 75])))

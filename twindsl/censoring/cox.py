@@ -92,6 +92,7 @@ class Cox(ProportionalHazards):
         return sets.along(self._by_age(steps)) - sets.at_mark(self._by_age(steps * self._gone))
 
     def _point(self, beta: np.ndarray) -> Point:
+        """The log partial likelihood, with its derivatives."""
         linear = beta @ self.x
         risk = self.risk_weight * np.exp(linear)
         total = self._at_steps(risk)

@@ -6,10 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from twindsl.censoring.cox import Cox
-from twindsl.censoring.entry import entry_weights
 from twindsl.censoring.kaplan_meier import KaplanMeier
 from twindsl.censoring.protocol import Coefficient, FollowUp, Hazard, Spells, Weights
-from twindsl.censoring.schemes import SCHEMES
+from twindsl.censoring.schemes import SCHEMES, entry_weights
 from twindsl.censoring.spells import Predictors, stratify
 from twindsl.censoring.weibull import Weibull
 from twindsl.common.keys import column_name
@@ -32,9 +31,11 @@ class CensoringFit:
     hazard: Hazard
 
     def weights(self, age: float) -> Weights:
-        late = self.follow_up.entry is not None
-        weigh = entry_weights if late else SCHEMES[self.line.weights].weigh
-        return weigh(self.follow_up, self.spells, self.hazard, age)
+        if self.follow_up.entry is not None:
+            return entry_weights(self.follow_up, self.spells, self.hazard, age)
+        scheme = SCHEMES[self.line.weights]
+        horizon = np.inf if scheme.same_at_every_age else age
+        return scheme.weigh(self.follow_up, self.spells, self.hazard, horizon)
 
     @cached_property
     def coefficients(self) -> list[tuple[Coefficient, float | None]]:

@@ -15,9 +15,8 @@ class Incidence:
     def __init__(self, follow_up: FollowUp, stratum: np.ndarray) -> None:
         self._dyads = follow_up.dyads
         predictors = Predictors(stratum, (), np.empty((0, *stratum.shape)))
-        self.spells = twin_spells(follow_up, predictors, singles_apart=False)
-        self._exposure = KaplanMeier(self.spells).exposure(np.inf)
-        spells = self.spells
+        spells = self.spells = twin_spells(follow_up, predictors, singles_apart=False)
+        self._exposure = KaplanMeier(spells).exposure(np.inf)
         self._cases = np.flatnonzero((follow_up.ending == CASE)[self._dyads.present])
         self._weights = np.exp(self._exposure.values[self._cases])
         self._sizes = np.bincount(spells.stratum, spells.weight)
@@ -43,8 +42,11 @@ class Incidence:
 
     @cached_property
     def _reach(self) -> np.ndarray:
-        """Each stratum's last age if a twin is censored there; else every outcome is known."""
+        """The age up to which each stratum's risk can be estimated: its last age at exit if a twin
+        is censored there, and otherwise infinity, since every outcome is then known.
+        """
         spells = self.spells
-        last = np.zeros((2, len(self._sizes)))
-        np.maximum.at(last, (spells.censored.astype(np.intp), spells.stratum), spells.stop)
-        return np.where(last[1] >= last[0], last[1], np.inf)
+        last, last_censored = np.zeros((2, len(self._sizes)))
+        np.maximum.at(last, spells.stratum, spells.stop)
+        np.maximum.at(last_censored, spells.stratum[spells.censored], spells.stop[spells.censored])
+        return np.where(last_censored == last, last, np.inf)

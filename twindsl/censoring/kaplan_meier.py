@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from twindsl.censoring.protocol import BOTH_AT_RISK, Exposure, Hazard, Spells
+from twindsl.censoring.protocol import Exposure, Hazard, Spells
 from twindsl.censoring.risk_sets import RiskSets, ratio
+from twindsl.censoring.spells import BOTH_AT_RISK
 from twindsl.common.notices import note
 
 # With fewer pairs than this at risk, a state with one twin left borrows the hazard of all such
@@ -12,24 +13,22 @@ FEWEST_AT_RISK = 3
 
 
 class KaplanMeier(Hazard):
-    """The exposure is -Σ log(1 - d/R), and one more spell changes each term by
-    (dN - Y d/R)/(R - d), where Y says that it is at risk and dN that it is censored.
+    """The cumulative hazard is -Σ log(1 - d/R), over the ages at which d of the R spells at risk
+    are censored. One more spell changes each term by (dN - Y d/R)/(R - d), where Y says that it is
+    at risk and dN that it is censored.
     """
 
     title = "Kaplan-Meier"
 
     def __init__(self, spells: Spells, fewest: int = FEWEST_AT_RISK) -> None:
         one_left = spells.state != BOTH_AT_RISK
-        stratum = 2 * spells.stratum + one_left
-        layer = spells.state - one_left
-        sets = self._sets = RiskSets(stratum, spells.start, spells.stop, spells.censored, layer)
-        shape = (sets.layers, -1)
-        number, leaving = sets.at_risk(spells.count), sets.ending(spells.count)
-        counts = np.stack([number, leaving]).reshape(2, *shape)
-        totals = counts
+        # The states with one twin left are layers of one stratum, so that they can be pooled.
+        stratum = 2 * spells.stratum + np.where(one_left, 1, 0)
+        layer = np.where(one_left, spells.state - 1, 0)
+        self._sets = RiskSets(stratum, spells.start, spells.stop, spells.censored, layer)
+        counts = totals = self._at_risk_and_leaving(spells.count)
         if not np.array_equal(spells.count, spells.weight):
-            totals = np.stack([sets.at_risk(spells.weight), sets.ending(spells.weight)])
-            totals = totals.reshape(2, *shape)
+            totals = self._at_risk_and_leaving(spells.weight)
         self._hazard, self._inverse = _increments(counts, totals)
         self._steps = -np.log1p(-self._hazard)
         self._thin = (counts[0] < fewest) & (counts[0] > 0) & (counts[0] < counts[0].sum(axis=0))
@@ -39,6 +38,11 @@ class KaplanMeier(Hazard):
             self._steps = np.where(self._thin, -np.log1p(-self._pooled), self._steps)
             self._inverse[self._thin] = 0.0
         self._fewest = fewest
+
+    def _at_risk_and_leaving(self, values: np.ndarray) -> np.ndarray:
+        """The sums R and d of `values`, with the shape (2, layers, ages)."""
+        sets = self._sets
+        return np.stack([sets.at_risk(values), sets.ending(values)]).reshape(2, sets.layers, -1)
 
     def exposure(self, age: float) -> Exposure:
         sets = self._sets
@@ -55,10 +59,9 @@ class KaplanMeier(Hazard):
             return sets.at_mark(jump.ravel()) - sets.along(drift.ravel())
 
         borrowed = int((self._thin[:, :-1].any(axis=0) & (sets.time < age)).sum())
-        notes = (
-            (note("thin_states_pooled", ages=borrowed, fewest=self._fewest),) if borrowed else ()
-        )
-        return Exposure(sets.along(self._steps.ravel(), end), influence, notes)
+        pooling = note("thin_states_pooled", ages=borrowed, fewest=self._fewest)
+        values = sets.along(self._steps.ravel(), end)
+        return Exposure(values, influence, (pooling,) if borrowed else ())
 
 
 def _increments(counts: np.ndarray, totals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -14,8 +14,6 @@ from twindsl.families.dyads import Dyads
 from twindsl.families.influence import Influence
 
 CENSORED, CASE, COMPETING = 0, 1, 2
-STATES = ("both at risk", "co-twin a case", "co-twin dead", "no co-twin")
-BOTH_AT_RISK, CO_TWIN_CASE, CO_TWIN_DEAD, NO_CO_TWIN = range(4)
 
 
 @dataclass(frozen=True)
@@ -50,6 +48,9 @@ class Spells:
     At a tie, events come first. So a spell is at risk on [start, stop), and also at `stop` if it
     is `censored` there. A pair whose twins differ in covariates is at risk as two spells with a
     `share` of a half each, and its one censoring is divided between them as `events`.
+
+    `pair` is each spell's place among the dyads, whose `count` and `weight` it repeats. `stratum`
+    and `state` are places among their names.
     """
 
     pair: np.ndarray
@@ -77,7 +78,7 @@ class Spells:
 
 @dataclass(frozen=True)
 class Exposure:
-    """Minus the log chance of staying uncensored through each spell, up to some age.
+    """Each spell's cumulative hazard up to some age: minus the log chance of staying uncensored.
 
     `influence(multipliers)` is the derivative of `multipliers @ values` in each spell's weight.
     """
@@ -134,8 +135,8 @@ class Weights:
     notes: tuple[Notice, ...] = ()
 
     def influence(self, dyads: Dyads, scores: np.ndarray, two_stage: bool = True) -> Influence:
-        """On the weighted total of each row of `scores`. With `two_stage`, it includes what a dyad
-        does to that total through the censoring model.
+        """Each family's influence on the weighted total of each row of `scores`. With `two_stage`,
+        it includes what a dyad does to that total through the censoring model.
         """
         by_dyad = scores * self.values
         if two_stage and self.correction is not None:

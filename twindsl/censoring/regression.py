@@ -1,11 +1,13 @@
 """What the Weibull and Cox models share: their strata, their covariates and their fitting."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from twindsl.censoring.protocol import BOTH_AT_RISK, Coefficient, Hazard, Spells
+from twindsl.censoring.protocol import Coefficient, Hazard, Spells
+from twindsl.censoring.spells import BOTH_AT_RISK
 from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError, EstimationError, listing
 from twindsl.numerics.grouping import number_rows
@@ -20,16 +22,17 @@ _MOST_NAMED = 3
 
 
 class ProportionalHazards(Hazard):
-    """`x` holds the covariates centred within strata and whitened; `basis` undoes the whitening."""
+    """The hazard is λ(t) exp(x'β), with a baseline λ for each stratum and state.
+
+    `x` holds the covariates centred within strata and whitened; `basis` undoes the whitening.
+    """
 
     takes_covariates = True
 
     def __init__(self, spells: Spells) -> None:
         self.spells = spells
-        self.risk_weight, self.event_weight = (
-            spells.weight * spells.share,
-            spells.weight * spells.events,
-        )
+        self.risk_weight = spells.weight * spells.share
+        self.event_weight = spells.weight * spells.events
         self.stratum, self.names, self.notes = _baseline_strata(spells)
         size = len(self.names)
         total = np.bincount(self.stratum, self.risk_weight, size)
@@ -96,9 +99,9 @@ class ProportionalHazards(Hazard):
         """For each stratum, the largest of `sizes`, which has one for each parameter after β."""
         return np.zeros(len(self.names))
 
+    @abstractmethod
     def through_parameters(self, slope: np.ndarray) -> np.ndarray:
         """Each spell's influence on a quantity with this gradient in the parameters."""
-        raise NotImplementedError
 
     def log_hazard_ratios(self) -> np.ndarray:
         return self.basis @ self.beta
@@ -106,15 +109,15 @@ class ProportionalHazards(Hazard):
     def slopes(self) -> list[Coefficient]:
         """The log hazard ratios, which come first among the parameters."""
         rows = np.pad(self.basis, ((0, 0), (0, len(self.covariance) - len(self.x))))
+        named = zip(self.spells.covariate_names, self.log_hazard_ratios(), rows, strict=True)
         return [
             Coefficient(name, None, float(value), partial(self.through_parameters, row))
-            for name, value, row in zip(
-                self.spells.covariate_names, self.log_hazard_ratios(), rows, strict=True
-            )
+            for name, value, row in named
         ]
 
 
 def _baseline_strata(spells: Spells) -> tuple[np.ndarray, list[str], tuple[Notice, ...]]:
+    """The number of each spell's baseline, the baselines' names, and a note of any pooling."""
     cell, example = number_rows([spells.stratum, spells.state], len(spells.state))
     censorings = np.bincount(cell, spells.count * spells.events)
     one_left = spells.state[example] != BOTH_AT_RISK

@@ -43,7 +43,7 @@ class RiskSets:
         first[late] = place[len(stop) :]
         # A spell covers the slots from `first` up to `last`, and slot `last` too if it is marked.
         self.first, self.last = first + self._shift, place[: len(stop)] + self._shift
-        self.end = self.last + marked
+        self.end = np.where(marked, self.last + 1, self.last)
         self._marked_at = self.last[self.marked]
 
     def before(self, age: float) -> np.ndarray:

@@ -5,21 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twindsl.censoring.protocol import (
-    BOTH_AT_RISK,
-    CASE,
-    CENSORED,
-    CO_TWIN_CASE,
-    CO_TWIN_DEAD,
-    NO_CO_TWIN,
-    STATES,
-    FollowUp,
-    Spells,
-)
+from twindsl.censoring.protocol import CASE, CENSORED, FollowUp, Spells
 from twindsl.common import limits
 from twindsl.errors import DataError
 from twindsl.families.variable import Variable
 from twindsl.numerics.grouping import number_rows
+
+STATES = ("both at risk", "co-twin a case", "co-twin dead", "no co-twin")
+BOTH_AT_RISK, CO_TWIN_CASE, CO_TWIN_DEAD, NO_CO_TWIN = range(4)
 
 
 @dataclass(frozen=True)
@@ -44,12 +37,8 @@ def stratify(variables: Sequence[Variable], size: int) -> tuple[np.ndarray, tupl
         )
     keys = [tuple(int(v.values.flat[i]) for v in coded) for i in example]
     order = sorted(range(len(keys)), key=keys.__getitem__)
-    names = tuple(
-        ", ".join(
-            f"{v.name.text} = {(v.levels or ())[k]}" for v, k in zip(coded, keys[i], strict=True)
-        )
-        for i in order
-    )
+    labels = [[f"{v.name.text} = {level}" for level in v.levels or ()] for v in coded]
+    names = tuple(", ".join(labels[j][code] for j, code in enumerate(keys[i])) for i in order)
     return np.argsort(order)[number].reshape(2, size), names
 
 
@@ -73,11 +62,13 @@ def pair_strata(predictors: Predictors) -> tuple[np.ndarray, tuple[str, ...]]:
 
 
 def twin_spells(follow_up: FollowUp, predictors: Predictors, singles_apart: bool = True) -> Spells:
-    """All first twins, then the second twins of whole pairs."""
+    """A spell for each twin: all first twins, then the second twins of whole pairs.
+
+    With `singles_apart`, twins without a co-twin are in a state of their own.
+    """
     dyads = follow_up.dyads
     pair = np.concatenate([np.arange(len(dyads)), np.flatnonzero(dyads.whole)])
-    place = pair.copy()
-    place[len(dyads) :] += len(dyads)
+    place = np.flatnonzero(dyads.present)
     censored = follow_up.ending.ravel()[place] == CENSORED
     return Spells(
         pair=pair,
@@ -87,7 +78,7 @@ def twin_spells(follow_up: FollowUp, predictors: Predictors, singles_apart: bool
         events=censored.astype(float),
         share=np.ones(len(pair)),
         stratum=predictors.stratum.ravel()[place],
-        state=(~dyads.whole[pair] & singles_apart).astype(np.intp),
+        state=np.where(~dyads.whole[pair] & singles_apart, 1, BOTH_AT_RISK),
         covariates=_at(predictors.covariates, place),
         count=dyads.count[pair],
         weight=dyads.weight[pair],
@@ -98,24 +89,29 @@ def twin_spells(follow_up: FollowUp, predictors: Predictors, singles_apart: bool
 
 
 def state_spells(follow_up: FollowUp, predictors: Predictors) -> Spells:
-    """Each pair's first spell; the second halves of those that have two; then the later spells."""
+    """A spell for each state that a pair passes through.
+
+    First comes each pair's spell until either twin's exit. Where co-twins differ in covariates, it
+    is halved, and the second twins' halves come next. Last are the spells of the twins left alone.
+    """
     dyads, time, ending = follow_up.dyads, follow_up.time, follow_up.ending
     size = len(dyads)
     lost = ending == CENSORED
     # At a tie the event comes first, and leaves the censored twin alone at risk for an instant.
     second_first = (time[1] < time[0]) | ((time[1] == time[0]) & lost[0])
     everyone = np.arange(size)
-    early, late = everyone + size * second_first, everyone + size * ~second_first
+    # The places, in the flattened arrays, of the twin who exits first and of the other.
+    early = np.where(second_first, everyone + size, everyone)
+    late = np.where(second_first, everyone, everyone + size)
     first_stop, first_censored = time.ravel()[early], lost.ravel()[early]
     goes_on = ~first_censored & (lost.ravel()[late] | (time.ravel()[late] > first_stop))
     later = np.flatnonzero(goes_on)
-    halved = np.flatnonzero(
-        (predictors.covariates[:, 0] != predictors.covariates[:, 1]).any(axis=0)
-    )
+    left, covariates = late[later], predictors.covariates
+    halved = np.flatnonzero((covariates[:, 0] != covariates[:, 1]).any(axis=0))
 
     share = np.ones(size + len(halved) + len(later))
     share[halved] = share[size : size + len(halved)] = 0.5
-    censored = np.concatenate([first_censored, first_censored[halved], lost.ravel()[late[later]]])
+    censored = np.concatenate([first_censored, first_censored[halved], lost.ravel()[left]])
     events = censored.astype(float)
     struck = lost[:, halved] & (time[:, halved] == first_stop[halved]) & first_censored[halved]
     events[halved], events[size : size + len(halved)] = struck / np.maximum(struck.sum(axis=0), 1)
@@ -125,20 +121,18 @@ def state_spells(follow_up: FollowUp, predictors: Predictors) -> Spells:
     later_state = np.where(ending.ravel()[early[later]] == CASE, CO_TWIN_CASE, CO_TWIN_DEAD)
     stratum, names = pair_strata(predictors)
     stratum = stratum[pair]
-    if names is not predictors.stratum_names:
-        stratum, names = _by_twin_left(stratum, names, predictors, late[later])
+    if not np.array_equal(*predictors.stratum):
+        stratum, names = _by_twin_left(stratum, names, predictors, left)
     return Spells(
         pair=pair,
         start=np.concatenate([np.zeros(size + len(halved)), first_stop[later]]),
-        stop=np.concatenate([first_stop, first_stop[halved], time.ravel()[late[later]]]),
+        stop=np.concatenate([first_stop, first_stop[halved], time.ravel()[left]]),
         censored=censored,
         events=events,
         share=share,
         stratum=stratum,
         state=np.concatenate([first_state, first_state[halved], later_state]),
-        covariates=_at(
-            predictors.covariates, np.concatenate([everyone, halved + size, late[later]])
-        ),
+        covariates=_at(covariates, np.concatenate([everyone, halved + size, left])),
         count=dyads.count[pair],
         weight=dyads.weight[pair],
         stratum_names=names,
@@ -164,4 +158,5 @@ def _by_twin_left(
 
 
 def _at(covariates: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The covariates of the twins at these places in a flattened array of shape (2, pairs)."""
     return covariates.reshape(len(covariates), 2 * covariates.shape[2]).take(places, axis=1)

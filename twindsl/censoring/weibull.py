@@ -7,6 +7,8 @@ from twindsl.censoring.regression import ProportionalHazards
 from twindsl.errors import DataError
 from twindsl.numerics.newton import Point
 
+_LogAge = tuple[np.ndarray, np.ndarray]
+
 
 class Weibull(ProportionalHazards):
     """The hazard is exp(a + x'β) (t/m)^ν / t, with m the stratum's typical age at censoring.
@@ -75,7 +77,7 @@ class Weibull(ProportionalHazards):
     def _by_stratum(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.stratum, values, len(self.names))
 
-    def _log_age(self, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _log_age(self, age: np.ndarray) -> _LogAge:
         """log(age/m), and whether any hazard has built up by then."""
         begun = (age > 0) & self._active[self.stratum]
         return np.log(np.where(begun, age / self._typical[self.stratum], 1.0)), begun
@@ -85,30 +87,27 @@ class Weibull(ProportionalHazards):
         both[:, self._active] = theta[len(self.x) :].reshape(2, -1)
         return theta[: len(self.x)], both[0], both[1]
 
-    def _cumulative(
-        self, theta: np.ndarray, stop: tuple[np.ndarray, np.ndarray]
-    ) -> tuple[np.ndarray, ...]:
+    def _cumulative(self, theta: np.ndarray, stop: _LogAge) -> tuple[np.ndarray, ...]:
         """Each spell's cumulative hazard, and its first two derivatives in ν."""
         beta, level, shapes = self._unpack(theta)
         linear = beta @ self.x + level[self.stratum]
         shape = np.where(np.abs(shapes) < 1e-4, 1e-4, shapes)[self.stratum]
-        late, early = stop[0], self._start[0]
-        upper = np.exp(linear + shape * late) * stop[1]
-        lower = np.exp(linear + shape * early) * self._start[1]
+        (late, begun_at_stop), (early, begun_at_start) = stop, self._start
+        upper = np.exp(linear + shape * late) * begun_at_stop
+        lower = np.exp(linear + shape * early) * begun_at_start
         total = (upper - lower) / shape
         # From birth, a hazard with ν below 0 has no finite integral.
-        total[(shape < 0) & stop[1] & ~self._start[1]] = np.inf
+        total[(shape < 0) & begun_at_stop & ~begun_at_start] = np.inf
         slope = (upper * late - lower * early - total) / shape
         return total, slope, (upper * late**2 - lower * early**2 - 2 * slope) / shape
 
     def _gradient(self, of_level: np.ndarray, of_shape: np.ndarray) -> np.ndarray:
+        """The gradient of a sum over spells, from each term's slopes in a and in ν."""
         by_stratum = (self._by_stratum(each)[self._active] for each in (of_level, of_shape))
         return np.concatenate([self.x @ of_level, *by_stratum])
 
     def _point(self, theta: np.ndarray) -> Point:
-        total, slope, bend = (
-            each * self.risk_weight for each in self._cumulative(theta, self._stop)
-        )
+        total, slope, bend = (d * self.risk_weight for d in self._cumulative(theta, self._stop))
         observed = self._gradient(self.event_weight, self.event_weight * self._stop[0])
         q, k = len(self.x), len(self._events)
         information = np.zeros((len(theta), len(theta)))
