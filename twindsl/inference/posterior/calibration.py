@@ -26,6 +26,7 @@ class Calibration:
 
     @staticmethod
     def tempered(solution: Solution, scale: float) -> Calibration:
+        """The log likelihood divided by `scale`, with no quadratic term."""
         theta, curvature = solution.point.theta, solution.information / scale
         if mild := _mild_values(solution):
             start = solution.objective.space.with_values(theta, mild)
@@ -46,9 +47,8 @@ class Calibration:
         """
         information = solution.information
         if rough:
-            return Calibration.tempered(
-                solution, solution.inflation(np.eye(len(information))).max()
-            )
+            inflation = solution.inflation(np.eye(len(information)))
+            return Calibration.tempered(solution, inflation.max())
         scale = float(eigh(solution.meat, information, eigvals_only=True).max())
         curvature = np.linalg.inv(solution.covariance)
         precision = curvature - information / scale

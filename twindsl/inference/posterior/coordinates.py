@@ -95,20 +95,16 @@ class Coordinates:
 
     def _well_inside(self, x: np.ndarray) -> np.ndarray:
         values: list[float] = []
-        for value, spread, allowed in zip(
-            x[self._bounded], self._spreads, self._ranges, strict=True
-        ):
+        for i, spread, allowed in zip(self._bounded, self._spreads, self._ranges, strict=True):
             low, high = allowed.ends(values)
             low, high = -np.inf if low is None else low, np.inf if high is None else high
             margin = min(spread / 2, (high - low) / 4)
-            values.append(np.clip(value, low + margin, high - margin))
+            values.append(np.clip(x[i], low + margin, high - margin))
         return np.array(values)
 
     def _stretched(self, bounded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        found = [
-            _stretch(value, *allowed.ends(bounded[:i].tolist()))
-            for i, (value, allowed) in enumerate(zip(bounded, self._ranges, strict=True))
-        ]
+        ends = [allowed.ends(bounded[:i].tolist()) for i, allowed in enumerate(self._ranges)]
+        found = [_stretch(value, *own) for value, own in zip(bounded, ends, strict=True)]
         stretched, slopes = np.reshape(found, (-1, 2)).T
         return stretched, slopes
 

@@ -30,6 +30,7 @@ SMALLEST_ESS = 100
 
 
 def variable_name(text: str) -> str:
+    """PyMC and netCDF allow no slash in a name."""
     return text.replace("/", "÷")
 
 
@@ -61,9 +62,8 @@ def run_nuts(
     """One chain from each start. Away from Linux, PyMC's workers would need a guard in the user's
     script, so there the chains run in turn unless `jobs` is given.
     """
-    cores = workers.jobs or (
-        min(len(starts), os.cpu_count() or 1) if sys.platform == "linux" else 1
-    )
+    available = min(len(starts), os.cpu_count() or 1)
+    cores = workers.jobs or (available if sys.platform == "linux" else 1)
     try:
         with (
             _quietly(),
@@ -109,11 +109,10 @@ def with_quantities(trace: Any, keys: Sequence[Key], values: np.ndarray) -> Any:
     """
     by_name: dict[str, dict[Key, np.ndarray]] = {}
     for key, draws in zip(keys, values, strict=True):
-        by_name.setdefault(variable_name(key.name + ("_along" if key.along else "")), {})[key] = (
-            draws
-        )
+        name = variable_name(f"{key.name}_along" if key.along else key.name)
+        by_name.setdefault(name, {})[key] = draws
     coordinates = {axis: trace.posterior[axis].values for axis in ("chain", "draw")}
-    variables = {}
+    variables: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
     for name, groups in by_name.items():
         first, *others = groups
         if not others and first.group is None:
@@ -122,12 +121,11 @@ def with_quantities(trace: Any, keys: Sequence[Key], values: np.ndarray) -> Any:
         is_zygosity = [(key.relation, key.level) for key in groups] == [("MZ", None), ("DZ", None)]
         axis = "zygosity" if is_zygosity else f"{name}_group"
         coordinates[axis] = [key.group or "all" for key in groups]
-        variables[name] = (("chain", "draw", axis), np.stack(list(groups.values()), axis=-1))  # type: ignore[assignment]
+        variables[name] = (("chain", "draw", axis), np.stack(list(groups.values()), axis=-1))
     posterior = xr.Dataset(variables, coordinates, dict(trace.posterior.attrs))
     if isinstance(trace, xr.DataTree):
-        return xr.DataTree.from_dict(
-            {"posterior": posterior, "sample_stats": trace["sample_stats"].to_dataset()}
-        )
+        statistics = trace["sample_stats"].to_dataset()
+        return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": statistics})
     return az.InferenceData(posterior=posterior, sample_stats=trace.sample_stats)
 
 

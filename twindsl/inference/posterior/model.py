@@ -11,15 +11,9 @@ import pytensor.tensor as pt
 
 from twindsl.common.parallel import Workers
 from twindsl.errors import EstimationError
+from twindsl.inference.posterior import draws as nuts
 from twindsl.inference.posterior.calibration import Calibration
 from twindsl.inference.posterior.coordinates import Coordinates
-from twindsl.inference.posterior.draws import (
-    LARGEST_R_HAT,
-    SMALLEST_ESS,
-    diagnose,
-    run_nuts,
-    variable_name,
-)
 from twindsl.inference.posterior.priors import Priors
 from twindsl.model.covariance import Tensor
 from twindsl.model.objective import Objective
@@ -54,7 +48,7 @@ class Target:
             )
             parameters = pm.Deterministic("_parameters", self._parameters(variables)[0])
             for i, row in enumerate(self.objective.table.rows):
-                pm.Deterministic(variable_name(str(row)), parameters[i])
+                pm.Deterministic(nuts.variable_name(str(row)), parameters[i])
             if self.calibration is not None:
                 self._add_likelihood(parameters, self.calibration)
         return model
@@ -71,7 +65,7 @@ class Target:
             centres.insert(0, coordinates.near(self._estimate(self.calibration)))
         noise = np.random.default_rng(seed).normal(0, 2, (chains, len(coordinates)))
         starts = [{_VARIABLES: centres[i % len(centres)] + noise[i]} for i in range(chains)]
-        return run_nuts(self.model(apart=True), starts, draws, tune, seed, workers)
+        return nuts.run_nuts(self.model(apart=True), starts, draws, tune, seed, workers)
 
     @cached_property
     def _coordinates(self) -> Coordinates:
@@ -114,9 +108,8 @@ class Target:
         blocks = (_block(terms, parameters, scale, i) for i, terms in enumerate(objective.terms))
         pm.Potential("pseudo-likelihood", reduce(operator.add, blocks))
         moved = parameters[free] - data["centre"]
-        pm.Potential(
-            "calibration", pt.sum(moved * (data["slope"] - pt.dot(data["precision"], moved) / 2))
-        )
+        quadratic = moved * (data["slope"] - pt.dot(data["precision"], moved) / 2)
+        pm.Potential("calibration", pt.sum(quadratic))
 
     def _from_prior(self, rng: np.random.Generator, size: tuple[int, ...] | None) -> np.ndarray:
         """For PyMC's forward sampling."""
@@ -129,8 +122,8 @@ class Target:
         trace = alone.sample(**_PRIOR_RUN, workers=Workers(jobs=1, progress=False))
         parameters = trace.posterior["_parameters"].values
         for i in self.objective.table.free[0]:
-            r_hat, size = diagnose(parameters[..., i])
-            if not (r_hat <= LARGEST_R_HAT and size >= SMALLEST_ESS):
+            r_hat, size = nuts.diagnose(parameters[..., i])
+            if not (r_hat <= nuts.LARGEST_R_HAT and size >= nuts.SMALLEST_ESS):
                 raise EstimationError(
                     f"the draws from the prior of {self.objective.table.rows[i]} did not converge",
                     "Use `twindsl.sample(…, prior_only=True)`, which takes `draws` and `tune`.",

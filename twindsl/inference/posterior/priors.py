@@ -67,6 +67,7 @@ class Priors:
         self._slopes = self._affine[:, :-1]
 
         self._stated = self._distinct_priors()
+        self._stated_rows = [i for i, _ in self._stated]
         self.region = self._supported(space.region.normals @ change, -space.region.slack(shift))
         shares = objective.table.select(Kind.SHARE)
         self._unbounded = any((self._rows[i].given.lower or 0) < 0 for i in shares)
@@ -116,10 +117,8 @@ class Priors:
         return (parameters / self._units)[self._chosen]
 
     def describe(self) -> list[Phrase]:
-        stated = (row for row in self._rows if row.given.prior)
-        found = [
-            phrase("prior_stated", name=str(row), prior=str(row.given.prior)) for row in stated
-        ]
+        stated = [row for row in self._rows if row.given.prior]
+        found = [phrase("prior_stated", name=str(r), prior=str(r.given.prior)) for r in stated]
         if self._plain_shares:
             found.append(phrase("prior_of_shares", unbounded=self._unbounded))
         correlations = [i for i in self._resemblance if self._rows[i].key.kind is not Kind.SHARE]
@@ -147,10 +146,6 @@ class Priors:
     def _names(self, rows: list[int]) -> str:
         return ", ".join(str(self._rows[i]) for i in rows)
 
-    @property
-    def _stated_rows(self) -> list[int]:
-        return [i for i, _ in self._stated]
-
     def _distinct_priors(self) -> list[tuple[int, Prior]]:
         """Tied rows are one parameter, so a prior that they repeat counts once."""
         found: list[tuple[int, Prior]] = []
@@ -159,9 +154,8 @@ class Priors:
             if prior is None:
                 continue
             if not self._left_free([i], []):
-                raise prior.node.error(
-                    f"{row} is fixed by the rest of the model", "Remove its prior."
-                )
+                problem = f"{row} is fixed by the rest of the model"
+                raise prior.node.error(problem, "Remove its prior.")
             if not any(prior.same_as(other) and self._tied(i, j) for j, other in found):
                 found.append((i, prior))
         return found
@@ -244,10 +238,9 @@ def _design_root(objective: Objective, left_out: list[int]) -> np.ndarray:
 
 def _usual_values(objective: Objective) -> np.ndarray:
     """No effect of any covariate, and the trait's overall level, variance and thresholds."""
-    usual = np.array(
-        [objective.scale.starts.get(r.key.within(None), 0.0) for r in objective.table.rows]
-    )
-    usual[objective.table.select(Kind.INTERCEPT)] = objective.scale.intercept
+    table, scale = objective.table, objective.scale
+    usual = np.array([scale.starts.get(row.key.within(None), 0.0) for row in table.rows])
+    usual[table.select(Kind.INTERCEPT)] = scale.intercept
     return usual
 
 
