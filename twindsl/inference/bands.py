@@ -1,4 +1,4 @@
-"""Statements about a whole curve, from the joint influence of its points."""
+"""Simultaneous confidence bands (sup-t) for a curve, and a test that it is constant."""
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -25,9 +25,8 @@ class Maxima:
         if (1 - level) * _DRAWS < 20:
             return float(bonferroni)
         rank = int(level * _DRAWS)
-        return float(
-            np.clip(np.partition(self._draws(covariance), rank)[rank], pointwise, bonferroni)
-        )
+        simulated = np.partition(self._draws(covariance), rank)[rank]
+        return float(np.clip(simulated, pointwise, bonferroni))
 
     def constancy(self, values: np.ndarray, covariance: np.ndarray) -> tuple[float, float] | None:
         """The largest standardised distance of a point from the precision-weighted mean, and its p.

@@ -18,8 +18,9 @@ _OTHER_SHARE = 0.05
 
 
 def bound_warnings(solution: Solution) -> Iterator[Notice]:
-    objective, table = solution.objective, solution.objective.table
-    frame, at_zero = objective.frame, _shares_at_zero(solution)
+    """Of shares at 0, with the likely cause; of negative correlations; and of other bounds."""
+    table, frame = solution.objective.table, solution.objective.frame
+    at_zero = _shares_at_zero(solution)
     # The root of a negative share does not exist, and a moderated one can make a variance negative.
     liftable = {
         row: bound
@@ -31,7 +32,7 @@ def bound_warnings(solution: Solution) -> Iterator[Notice]:
         r_mz, r_dz = (Public(table.correlation(twins, level) @ lifted) for twins in TWINS)
         if rows := [row for row in at_zero if row.key.level == level]:
             names = [row.name for row in rows]
-            cause, advice = _cause(frame.spec.structure, names, r_mz, r_dz)
+            cause, advice = _cause(frame.spec.structure, rows, r_mz, r_dz)
             if has_maximum and all(row in liftable for row in rows):
                 terms = [f"`lower(-Inf)*{name}`" for name in names]
                 advice = phrase("lift_bound", r_mz=r_mz, r_dz=r_dz, advice=advice, terms=terms)
@@ -49,11 +50,8 @@ def _shares_at_zero(solution: Solution) -> dict[Parameter, Restriction]:
     for bound in solution.bounds_reached:
         (place, *others) = np.flatnonzero(bound.form)
         row = rows[place]
-        if (
-            not others
-            and row.key.kind is Kind.SHARE
-            and solution.parameters[place] == row.lower == 0
-        ):
+        is_share = not others and row.key.kind is Kind.SHARE
+        if is_share and solution.parameters[place] == row.lower == 0:
             found[row] = bound
     return found
 
@@ -73,10 +71,9 @@ def _lifted(solution: Solution, bounds: list[Restriction]) -> tuple[np.ndarray, 
     return space.parameters(ascent.point.theta), ascent.converged and curved and not at_limit
 
 
-def _cause(
-    components: str, at_zero: Sequence[str], r_mz: float, r_dz: float
-) -> tuple[Phrase, Phrase]:
-    """Why the shares `at_zero` are there, and what to do."""
+def _cause(model: str, rows: list[Parameter], r_mz: float, r_dz: float) -> tuple[Phrase, Phrase]:
+    """Why the shares in `rows` are at 0 in a `model` such as ACE, and what to do."""
+    at_zero = {row.key.component for row in rows}
     if min(r_mz, r_dz) < 0:
         return phrase("cause_negative"), phrase("check_pairing_and_describe")
     if r_mz <= 1e-9:
@@ -87,7 +84,7 @@ def _cause(
         return phrase("cause_low_mz"), phrase("check_zygosity")
     if "D" in at_zero:
         return phrase("cause_high_dz"), phrase("compare_with", models="AE and ACE")
-    if "D" in components:
+    if "D" in model:
         return phrase("cause_very_low_dz"), phrase("report_heritability")
     return phrase("cause_other_shares"), phrase("compare_with", models="CE")
 
@@ -115,8 +112,8 @@ def singularity_notes(solution: Solution) -> Iterator[Notice]:
 
 
 def other_maximum_warnings(solution: Solution, level: float) -> Iterator[Notice]:
-    """Another maximum matters if it is nearly as high, and tells another story. A moderated share
-    that may be absent always has some, and its own warning.
+    """Another local maximum matters if it is nearly as high and has other shares. A moderated
+    share that may be absent always causes such maxima, and has a warning of its own.
     """
     is_explained = any(solution.possibly_absent(level))
     objective, unit = solution.objective, solution.surface.unit

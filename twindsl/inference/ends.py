@@ -1,4 +1,6 @@
-"""An end of a profile interval, and the limit of the likelihood ratio there."""
+"""What the searches for profile intervals keep: each end so far, the points that they have visited,
+and the critical value of the likelihood ratio.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -8,17 +10,23 @@ from scipy.special import chdtr, chdtri, ndtri
 
 from twindsl.common.keys import COMPONENT_KINDS, Kind
 from twindsl.inference.quantities import Block, Quantity
+from twindsl.inference.singularities import Basins, basins
+from twindsl.inference.solution import Solution
+from twindsl.numerics.newton import Point
 
 
 @dataclass(eq=False)
 class End:
     """The search for one end of the quantity at `place` in `block`. `side` is -1 or 1.
 
-    The ratio is divided by `scale`, and `width` is a first guess at half the interval's width.
-    `reach` is the side times the quantity at `theta`, the farthest point found. It is the end only
-    if it is `verified` there, and not `open`: stopped by a limit that the model does not have, past
-    which it would `gain` much. It is `at_floor` if the ratio stopped it, not a bound, and
-    `stretched` if it lies past the ratio's limit, to take in a fit without a moderated component.
+    scale: the Rao-Scott factor by which the likelihood ratio is divided.
+    width: a first guess at half the interval's width.
+    theta, reach: the farthest point found, and `side` times the quantity there.
+    verified: the search converged there, and no known point refutes it.
+    open: a numerical limit that is no bound of the model stopped the search, and without it the
+        quantity would go much further, by about `gain`.
+    at_floor: the ratio's critical value stopped the search, and not a bound.
+    stretched: it was moved past the critical value, to take in a fit without a moderated component.
     """
 
     block: Block
@@ -49,18 +57,57 @@ class End:
         return self.quantity.key.kind in (*COMPONENT_KINDS, Kind.CORRELATION)
 
 
-def critical_root(level: float, slopes: int) -> float:
-    """The root of the ratio's limit, beside a component that may be absent and has so many slopes.
+class Visited:
+    """The points at which the likelihood is known. The first is the estimate, and the next are
+    those that the search for the maximum passed.
 
-    Whenever such a share ends above 0, which is half of the time if it is absent, the fit has also
-    gained from slopes that mean nothing. The limit is then that of an equal mixture of chi-squares
-    without their degrees of freedom and with them.
+    `drops` has how far each point's log likelihood lies below the estimate's.
+    """
+
+    def __init__(self, solution: Solution) -> None:
+        self._solution = solution
+        self.points: list[Point] = []
+        self.basins: list[Basins] = []
+        self.drops = np.empty(0)
+        self._parameters: list[np.ndarray] = []
+        self._values: dict[Block, np.ndarray] = {}
+        surface, climbs = solution.surface, solution.climbs
+        self.add(solution.point if surface.regular else surface(solution.point.theta))
+        for point in (*(ascent.point for ascent in climbs.ascents[1:]), *climbs.landmarks):
+            apart = min(np.abs(point.theta - p.theta).max(initial=0) for p in self.points)
+            if point.finite and apart > 1e-3:
+                self.add(point)
+
+    def add(self, point: Point) -> int:
+        """The point's place, whether it is new or not."""
+        for place, known in enumerate(self.points):
+            if known is point:
+                return place
+        self.points.append(point)
+        self.basins.append(basins(self._solution.objective, point.theta))
+        self.drops = np.append(self.drops, self._solution.point.value - point.value)
+        self._parameters.append(self._solution.natural(point.theta))
+        return len(self.points) - 1
+
+    def values(self, block: Block) -> np.ndarray:
+        """A block's quantities at every point: shape (quantities, points)."""
+        known = self._values.get(block, np.empty((len(block.quantities), 0)))
+        if new := self._parameters[known.shape[1] :]:
+            known = self._values[block] = np.hstack([known, block.values(np.transpose(new))])
+        return known
+
+
+def critical_root(level: float, slopes: int) -> float:
+    """The square root of the likelihood ratio's critical value. Ordinarily it is the normal z.
+
+    `slopes` counts the moderator slopes of a component that may be absent. If it is absent, its
+    share still comes out above 0 half of the time, and the fit then gains from slopes that mean
+    nothing. So the reference is the mixture ½ χ²(1) + ½ χ²(1 + slopes).
     """
     if not slopes:
         return float(ndtri(0.5 + level / 2))
     from scipy.optimize import brentq
 
     degrees = np.array([1, 1 + slopes])
-    return math.sqrt(
-        brentq(lambda x: chdtr(degrees, x).mean() - level, *chdtri(degrees, 1 - level))
-    )
+    bracket = chdtri(degrees, 1 - level)
+    return math.sqrt(brentq(lambda x: chdtr(degrees, x).mean() - level, *bracket))

@@ -48,6 +48,7 @@ class Estimate:
 
 
 def wald(value: float, error: float, link: str, z: float) -> tuple[float, float]:
+    """The interval g⁻¹(g(value) ± z × error × g'(value)), where g is the link."""
     forth, back, slope = SCALES[link]
     with np.errstate(all="ignore"):
         centre, width = forth(value), z * np.float64(error) / slope(value)
@@ -61,8 +62,10 @@ def estimate(
     level: float,
     sparse: Collection[str] = (),
 ) -> list[Estimate]:
-    """`method` is `profile` or `wald`. In the relations of `sparse`, concordant pairs are too few
-    for a Wald interval to be trusted, so the default method inverts the ratio for every measure.
+    """Every quantity of `blocks`, with its error and its interval.
+
+    `method` is `profile` or `wald`. In the relations of `sparse`, concordant pairs are too few for
+    a Wald interval to be trusted, so under `profile` all their measures get profile intervals.
     """
     z = float(ndtri(0.5 + level / 2))
     estimates: list[Estimate] = []
@@ -80,11 +83,11 @@ def estimate(
             if method == "profile" and (wanted or not lower < upper):
                 profiled[len(estimates)] = (block, i)
             estimates.append(replace(found, lower=lower, upper=upper, method="wald"))
-    intervals = Profile(solution, level).intervals(list(profiled.values())) if profiled else []
-    for place, (low, high) in zip(profiled, intervals, strict=True):
-        estimates[place] = replace(
-            estimates[place], lower=low.value, upper=high.value, method="profile", ends=(low, high)
-        )
+    if profiled:
+        intervals = Profile(solution, level).intervals(list(profiled.values()))
+        for place, (low, high) in zip(profiled, intervals, strict=True):
+            found = replace(estimates[place], lower=low.value, upper=high.value)
+            estimates[place] = replace(found, method="profile", ends=(low, high))
     return [_possible(found) for found in estimates]
 
 
@@ -98,15 +101,18 @@ def _is_doubtful(solution: Solution, quantity: Quantity, sparse: Collection[str]
 
 
 def _possible(found: Estimate) -> Estimate:
-    """An interval of no width, or one that just misses its estimate, is the work of rounding."""
+    """Drop an interval of no width, and extend one that just misses its estimate: both are the work
+    of rounding. A missing end stays NaN.
+    """
     if found.status != "fixed" and found.upper - found.lower <= 1e-12 * abs(found.value):
         return replace(found, lower=math.nan, upper=math.nan)
-    lower = found.value if found.value < found.lower else found.lower
-    upper = found.value if found.value > found.upper else found.upper
-    return replace(found, lower=lower, upper=upper)
+    return replace(found, lower=min(found.lower, found.value), upper=max(found.upper, found.value))
 
 
 def _with_errors(solution: Solution, block: Block) -> Iterator[Estimate]:
+    """The delta method: a quantity with the gradient g has the variance g' V g. A mean over the
+    cohort also has the sampling variance of the covariates.
+    """
     space, singular = solution.objective.space, solution.singularities
     evaluation = at_centre = block.evaluate(solution.parameters)
     if singular.cusps:

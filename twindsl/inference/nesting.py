@@ -29,7 +29,11 @@ class RatioTest:
 
 
 def ratio_test(full: Solution, reduced: Solution) -> RatioTest | None:
-    """None unless `reduced` is `full` under more restrictions, on the same pairs and weights."""
+    """None unless `reduced` is `full` under more restrictions, on the same pairs and weights.
+
+    The statistic is 2 (l_full - l_reduced) / mean(λ), with λ the eigenvalues of J⁻¹K on the tested
+    directions (Rao-Scott). Where the hypothesis lies on bounds, its reference is a chi-bar-square.
+    """
     embedded = _embedded(full, reduced)
     if embedded is None:
         return None
@@ -39,10 +43,8 @@ def ratio_test(full: Solution, reduced: Solution) -> RatioTest | None:
         return None
     region = full.objective.space.region
     are_bounds = np.array([not r.limit for r in full.objective.space.inequalities], dtype=bool)
-    held = (are_bounds & (region.slack(theta) < 1e-8)) & (
-        np.abs(region.normals @ tested.T @ tested - region.normals).max(axis=1, initial=0) < 1e-7
-    )
-    bounds = _independent(region.normals[held])
+    are_tested = np.abs(region.normals @ tested.T @ tested - region.normals).max(axis=1) < 1e-7
+    bounds = _independent(region.normals[are_bounds & are_tested & (region.slack(theta) < 1e-8)])
     inflation = full.inflation(tested)
     scale = float(inflation.mean())
     statistic = max(2 * (full.point.value - reduced.point.value), 0.0) / scale
@@ -57,23 +59,20 @@ def ratio_test(full: Solution, reduced: Solution) -> RatioTest | None:
 
 
 def mixture_weights(covariance: np.ndarray) -> np.ndarray:
-    """The chance that 0, 1, 2, … of some estimates, truly on their bounds, come out off them."""
+    """The chi-bar-square weights: the chances that 0, 1, 2, … of some estimates, whose true values
+    are on their bounds, come out off them. Exact for up to two, and simulated for more.
+    """
     size = len(covariance)
     if size < 2:
         return np.array([1.0] if size == 0 else [0.5, 0.5])
     if size == 2:
-        angle = math.asin(
-            np.clip(covariance[0, 1] / math.sqrt(covariance[0, 0] * covariance[1, 1]), -1, 1)
-        )
+        correlation = covariance[0, 1] / math.sqrt(covariance[0, 0] * covariance[1, 1])
+        angle = math.asin(np.clip(correlation, -1, 1))
         return np.array([0.25 - angle / (2 * math.pi), 0.5, 0.25 + angle / (2 * math.pi)])
     precision = np.linalg.inv(covariance)
-    draws = (
-        np.random.default_rng(0).standard_normal((_MIXTURE_DRAWS, size))
-        @ np.linalg.cholesky(covariance).T
-    )
-    inside = [
-        constrained_step(precision @ z, precision, np.eye(size), np.zeros(size)) for z in draws
-    ]
+    normals = np.random.default_rng(0).standard_normal((_MIXTURE_DRAWS, size))
+    draws, identity = normals @ np.linalg.cholesky(covariance).T, np.eye(size)
+    inside = [constrained_step(precision @ z, precision, identity, np.zeros(size)) for z in draws]
     off = [np.count_nonzero(z > 1e-9) for z in inside if z is not None]
     return np.bincount(off, minlength=size + 1) / len(off)
 
@@ -95,8 +94,8 @@ def _embedded(full: Solution, reduced: Solution) -> tuple[np.ndarray, np.ndarray
     big, small = full.objective, reduced.objective
     matrix, offset = _by_key(big, small.table)
     free, _ = big.table.free
-    size = len(reduced.point.theta)
-    points = np.column_stack([reduced.point.theta, reduced.point.theta[:, None] + np.eye(size)])
+    estimate, size = reduced.point.theta, len(reduced.point.theta)
+    points = np.column_stack([estimate, estimate[:, None] + np.eye(size)])
     wanted = matrix @ (small.space.origin[:, None] + small.space.basis @ points) + offset[:, None]
     # Each parameter is measured by its change over a step of 1 in theta, since units differ.
     units = np.linalg.norm(big.space.basis, axis=1, keepdims=True)
@@ -108,17 +107,10 @@ def _embedded(full: Solution, reduced: Solution) -> tuple[np.ndarray, np.ndarray
     if big.space.region.slack(thetas[:, 0]).min(initial=0) < -1e-7:
         return None
     # Halfway to the start is inside the reduced model's bounds, and so is a step towards them.
-    inward = (
-        small.space.region.step(
-            reduced.point.theta / 2, 0.05 / np.arange(1, size + 1), np.eye(size)
-        )
-        if size
-        else None
-    )
-    for theta in (
-        reduced.point.theta,
-        *(() if inward is None else (reduced.point.theta / 2 + inward,)),
-    ):
+    checked, middle, pull = [estimate], estimate / 2, 0.05 / np.arange(1, size + 1)
+    if size and (inward := small.space.region.step(middle, pull, np.eye(size))) is not None:
+        checked.append(middle + inward)
+    for theta in checked:
         parameters = small.space.parameters(theta)
         gap = big.value(matrix @ parameters + offset) - small.value(parameters)
         if not abs(gap) <= 1e-9 * reduced.point.magnitude:
@@ -131,7 +123,9 @@ def _embedded(full: Solution, reduced: Solution) -> tuple[np.ndarray, np.ndarray
 
 
 def _by_key(big: Objective, small: ParameterTable) -> tuple[np.ndarray, np.ndarray]:
-    """A parameter that the small model lacks is 0, except that `rg` is then 1."""
+    """The big model's parameters are `matrix @ those of the small one + offset`. A parameter that
+    the small model lacks is 0, except that `rg` is then 1.
+    """
     matrix, offset = np.zeros((len(big.table), len(small))), np.zeros(len(big.table))
     relations = {relation.name: relation for relation in big.frame.relations}
     for i, key in enumerate(row.key for row in big.table.rows):

@@ -59,8 +59,8 @@ def normality_warnings(solution: Solution, trait: Trait, observed: Observations)
 
 
 def _skewness(residuals: _Residuals) -> float | None:
-    """None unless it is marked. Its error is that of a normal trait, whose cubed residuals
-    correlate by ρ³ in co-twins.
+    """The skewness m₃ / m₂^1.5, or None unless it is both large and significant. Its error is that
+    of a normal trait, whose cubed residuals correlate by ρ³ in co-twins.
     """
     dyads, present = residuals.dyads, residuals.dyads.present
     centred = residuals.z - residuals.mean(residuals.z, present)

@@ -6,18 +6,17 @@ a check on them: no end may stop short of a point that is known to lie within it
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
 from twindsl.common.keys import RG, Kind
 from twindsl.families.relations import OS
-from twindsl.inference.ends import End, critical_root
+from twindsl.inference.ends import End, Visited, critical_root
 from twindsl.inference.quantities import Block, LinearBlock, Quantity
 from twindsl.inference.singularities import OFF_CUSP, Basins, basins, off_cusps, rooted_shares
 from twindsl.inference.solution import Solution
-from twindsl.inference.visited import Visited
 from twindsl.model.moderation import ModeratedShare
 from twindsl.model.parameters import COEFFICIENTS
 from twindsl.numerics.contour import Contour, Extreme, KnownExtreme
@@ -41,13 +40,18 @@ _MOST_COEFFICIENTS = 10
 
 
 class Profile:
-    """The intervals of one solution at one level."""
+    """The profile likelihood intervals of one solution at one level.
+
+    A point is within the limit if 2 (l_max - l) / λ ≤ z², with λ the quantity's Rao-Scott factor.
+    Starts are given as places among the visited points.
+    """
 
     def __init__(self, solution: Solution, level: float) -> None:
         self._solution, self._space = solution, solution.objective.space
         self._absent = list(solution.possibly_absent(level))
         slopes = [self._space.directions(moderated.slopes) for moderated, _ in self._absent]
-        self._z = critical_root(level, max(map(_rank, slopes), default=0))
+        ranks = [int(np.linalg.matrix_rank(rows)) for rows in slopes if len(rows)]
+        self._z = critical_root(level, max(ranks, default=0))
         self._visited = Visited(solution)
         self._has_basins = bool(self._visited.basins[0])
         self._finders: dict[int, End] = {}
@@ -61,17 +65,17 @@ class Profile:
         for end in ends:
             self._search(end, self._first_starts(end))
             for start in self._turning_points(end):
-                self._search(end, iter([start]))
+                self._search(end, [start])
         for end in ends:
             for start in self._ways_out(end):
-                self._search(end, iter([start]))
+                self._search(end, [start])
         for _ in range(_MOST_ROUNDS):
             settled = True
             for both in found:
                 self._reconcile(both)
             for end in ends:
                 if untried := [i for i in self._beyond(end) if i not in end.starts_tried]:
-                    self._search(end, iter(untried[:1]))
+                    self._search(end, [untried[0]])
                     settled = False
             if settled:
                 break
@@ -100,7 +104,7 @@ class Profile:
                 quantity = Quantity(rows[row].key, of_pairs=False)
                 known = len(self._visited.points)
                 for own in self._ends(LinearBlock([quantity], np.eye(len(rows))[[row]]), 0):
-                    self._search(own, iter([0]))
+                    self._search(own, [0])
                 self._coefficient_ends[row] = range(known, len(self._visited.points))
             for place in self._coefficient_ends[row]:
                 if end.quantity.key.kind is Kind.DEFINED or end.theta is None:
@@ -133,24 +137,24 @@ class Profile:
         return End(block, place, -1.0, scale, width), End(block, place, 1.0, scale, width)
 
     def _half_range(self, block: Block, place: int, step: np.ndarray) -> float:
-        """Of the quantity over a step each way. Its slope would mislead at a cusp or a bound."""
+        """Half the quantity's range over a step each way from the estimate. Its slope would mislead
+        at a cusp or a bound.
+        """
         centre, region = self._solution.point.theta, self._space.region
         thetas = (region.nearest(centre + sign * step) for sign in (-1, 0, 1))
         draws = [self._solution.natural(theta) for theta in thetas if theta is not None]
-        values = block.values(np.transpose(draws))[place]
-        return _half_spread(values)
+        return _half_spread(block.values(np.transpose(draws))[place])
 
-    def _first_starts(self, end: End) -> Iterator[int]:
+    def _first_starts(self, end: End) -> list[int]:
         """The farthest point known; and if there can be several local ends, others too."""
         reaches = self._reaches(end)
         near = np.flatnonzero((self._ratios(end) < _NEAR) & (reaches > -math.inf)).tolist()
         near.sort(key=lambda i: -reaches[i])
         if self._has_basins:
-            yield from near
-            return
-        yield from near[:1]
+            return near
         if 0 in near[1:] and not isinstance(end.block, LinearBlock):
-            yield 0
+            return [near[0], 0]
+        return near[:1]
 
     def _ways_out(self, end: End) -> Iterator[int]:
         """Starts for an end at which a share vanishes. A search cannot leave such a point, where
@@ -177,7 +181,7 @@ class Profile:
         rows += rooted_shares(objective, "A")
         return bool((self._space.parameters(theta)[rows] < OFF_CUSP).any())
 
-    def _search(self, end: End, starts: Iterator[int]) -> None:
+    def _search(self, end: End, starts: Iterable[int]) -> None:
         """Climb from each start, except those in basins that this search has been through."""
         solution, visited = self._solution, self._visited
         objective, surface = solution.objective, solution.surface
@@ -231,7 +235,7 @@ class Profile:
     def _take(self, end: End, found: Extreme) -> None:
         """Keep what a climb found if it is farther, with a little favour to a verified end."""
         reach = self._reach_at(end, found.theta)
-        doubt = (end.verified - found.verified) * _REFUTED * self._width(end)
+        doubt = (int(end.verified) - int(found.verified)) * _REFUTED * self._width(end)
         is_farther = reach > end.reach + doubt
         if is_farther:
             end.reach, end.theta, end.verified = reach, found.theta, found.verified
@@ -253,8 +257,9 @@ class Profile:
             passing = self._reaches(end) > end.reach + _CONTRADICTED * self._width(end)
             finders = (self._finders.get(int(i)) for i in np.flatnonzero(passing))
             scale = max([scale, *(f.scale for f in finders if f and f.quantity.of_pairs)])
-        for end in both if scale > _NEAR * both[0].scale else ():
-            end.scale, end.verified, end.starts_tried = scale * (1 + 1e-3), False, set()
+        if scale > _NEAR * both[0].scale:
+            for end in both:
+                end.scale, end.verified, end.starts_tried = scale * (1 + 1e-3), False, set()
 
     def _stretch(self, end: End, moderated: ModeratedShare, point: Point) -> None:
         """Take in a fit without a moderated component, at which any slope of it will do."""
@@ -286,7 +291,9 @@ class Profile:
         return end.gain > max(_LEANING * self._width(end), _UNPRINTED if end.is_share else 0.0)
 
     def _gain_past_limits(self, end: End, found: Extreme) -> float:
-        """By the Lagrange multipliers of the limits that the end lies on."""
+        """How much further the end would go without the numerical limits that it lies on, to first
+        order: their Lagrange multipliers times the distances that the model goes on past them.
+        """
         region = self._space.region
         binding = np.flatnonzero(region.binding(found.theta))
         reached = [self._space.inequalities[i] for i in binding]
@@ -312,6 +319,7 @@ class Profile:
         return 2 * self._visited.drops / (end.scale * self._z**2)
 
     def _reaches(self, end: End) -> np.ndarray:
+        """The side times the quantity, at each known point."""
         return end.side * self._visited.values(end.block)[end.place]
 
     def _reach_at(self, end: End, theta: np.ndarray) -> float:
@@ -330,10 +338,6 @@ class Profile:
         with np.errstate(invalid="ignore"):
             curvature = -side * basis.T @ hessian @ basis
             return Point(theta, side * float(value), side * gradient @ basis, curvature)
-
-
-def _rank(rows: np.ndarray) -> int:
-    return int(np.linalg.matrix_rank(rows)) if len(rows) else 0
 
 
 def _half_spread(values: np.ndarray) -> float:

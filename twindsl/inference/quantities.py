@@ -70,8 +70,10 @@ class Block(Protocol):
         """Shape (quantities, draws), from parameters of shape (parameters, draws)."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LinearBlock:
+    """The quantities `forms @ parameters`."""
+
     quantities: Sequence[Quantity]
     forms: np.ndarray
 
@@ -88,7 +90,7 @@ class LinearBlock:
         return self.forms @ draws
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class GraphBlock:
     """The results of `expression` at the linear predictors `forms @ parameters`, and at `data`."""
 

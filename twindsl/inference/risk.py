@@ -24,7 +24,9 @@ MEASURES = (Kind.RISK, *CONCORDANCES)
 
 
 def measures(chances: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
-    """From the risk F and the concordance P11, in the order of `MEASURES`."""
+    """From the risk F and the concordance P11, in the order of `MEASURES`: F, P11, the casewise
+    concordance P11/F, the relative recurrence risk P11/F², and the log of P11 P00 / P10².
+    """
     risk, both = chances
     one = risk - both
     neither = 1 - risk - one
@@ -40,7 +42,9 @@ def from_chances(chances: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _Chances:
-    """One pair's mean risk and its concordance."""
+    """One pair's mean risk (Φ(h) + Φ(k))/2 and its concordance Φ₂(h, k, ρ), where h and k are the
+    twins' standardised mean liabilities.
+    """
 
     covariance: Covariance
     places: tuple[int, ...]
@@ -55,8 +59,10 @@ class _Chances:
 
 @dataclass(frozen=True)
 class _Cohort:
-    """The dyads averaged over: each one's pattern and its share at a sampling weight of 1, and an
-    example and the share of each pattern.
+    """The dyads that are averaged over. Those with the same covariates have one pattern.
+
+    pattern, share: each dyad's pattern, and its part in the mean at a weight of 1.
+    examples, pattern_share: a dyad of each pattern, and the pattern's part in the mean.
     """
 
     dyads: Dyads
@@ -66,27 +72,29 @@ class _Cohort:
     pattern_share: np.ndarray
 
 
+# For some of a cohort's patterns: the kernel by order of derivative, its design, data and shares.
+_Piece = tuple[Callable[[int], Kernel], np.ndarray, list[np.ndarray], np.ndarray]
+
+
 class RiskBlock:
+    """A `Block` of measures, each a function of the cohort's mean risk and mean concordance."""
+
     def __init__(
-        self,
-        quantities: Sequence[Quantity],
-        frame: ModelFrame,
-        table: ParameterTable,
-        cohort: _Cohort,
+        self, quantities: list[Quantity], frame: ModelFrame, table: ParameterTable, cohort: _Cohort
     ) -> None:
-        self.quantities, self._cohort, examples = quantities, cohort, cohort.examples
+        self.quantities, self._frame, self._table, self._cohort = quantities, frame, table, cohort
         self._picked = [MEASURES.index(quantity.key.kind) for quantity in quantities]
-        self._structure, self._table, self._examples = frame, table, examples
-        self._kept = list(self._pieces()) if len(examples) <= 16 * CHUNK else None
+        self._kept = list(self._pieces()) if len(cohort.examples) <= 16 * CHUNK else None
 
     def evaluate(self, parameters: np.ndarray) -> Evaluation:
         means, slopes, each = np.zeros(2), np.zeros((2, len(parameters))), []
         for kernel, design, data, share in self._kept or self._pieces():
-            predictors = (parameters @ design.reshape(len(design), -1)).reshape(design.shape[1:])
+            flat = design.reshape(len(design), -1)
+            predictors = (parameters @ flat).reshape(design.shape[1:])
             rows = kernel(1)(*predictors, *data).reshape(2, -1, len(share))
             each.append(rows[:, 0])
             means += rows[:, 0] @ share
-            slopes += (rows[:, 1:] * share).reshape(2, -1) @ design.reshape(len(design), -1).T
+            slopes += (rows[:, 1:] * share).reshape(2, -1) @ flat.T
         rows = from_chances(means[:, None])[self._picked, :, 0]
 
         def cohort() -> Influence:
@@ -96,7 +104,7 @@ class RiskBlock:
 
         with np.errstate(invalid="ignore"):
             jacobian = rows[:, 1:] @ slopes
-        return Evaluation(rows[:, 0], jacobian, cohort if len(self._examples) > 1 else None)
+        return Evaluation(rows[:, 0], jacobian, cohort if len(self._cohort.examples) > 1 else None)
 
     def expand(self, parameters: np.ndarray, i: int) -> Expansion:
         size = len(parameters)
@@ -129,17 +137,14 @@ class RiskBlock:
                 means[:, start : start + step] += rows.reshape(2, -1, len(share)) @ share
         return from_chances(means)[self._picked, 0]
 
-    def _pieces(
-        self,
-    ) -> Iterator[tuple[Callable[[int], Kernel], np.ndarray, list[np.ndarray], np.ndarray]]:
-        """For each block of patterns: its kernel by order, its design, its data and its shares."""
-        for start in range(0, len(self._examples), CHUNK):
-            places = np.arange(start, min(start + CHUNK, len(self._examples)))
-            predictors = self._structure.predictors(self._table, self._examples.take(places))
-            shared, data = self._structure.covariance.inputs(predictors)
+    def _pieces(self) -> Iterator[_Piece]:
+        examples, covariance = self._cohort.examples, self._frame.covariance
+        for start in range(0, len(examples), CHUNK):
+            places = np.arange(start, min(start + CHUNK, len(examples)))
+            predictors = self._frame.predictors(self._table, examples.take(places))
+            shared, data = covariance.inputs(predictors)
             design, inputs = distinct_predictors([*predictors.means, *shared])
-            chances = _Chances(self._structure.covariance, inputs)
-            kernel = partial(compiled, chances, design.shape[1], len(data))
+            kernel = partial(compiled, _Chances(covariance, inputs), design.shape[1], len(data))
             yield kernel, design, data, self._cohort.pattern_share[places]
 
 
@@ -160,7 +165,7 @@ def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Itera
         places = np.flatnonzero(members)
         pattern = np.zeros(len(dyads), dtype=np.intp)
         pattern[places], example = number_rows([key[places] for key in keys], len(places))
-        people = members * (1 + dyads.whole)
+        people = np.where(members, dyads.present.sum(axis=0), 0)
         share = people / (people @ dyads.weight)
         shares = np.bincount(pattern, share * dyads.weight)
         return _Cohort(dyads, pattern, share, dyads.take(places[example]), shares)

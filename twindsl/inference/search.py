@@ -33,8 +33,8 @@ _SMALL = 0.04
 
 @dataclass(frozen=True)
 class Surface:
-    """The likelihood as a surface to climb. `unit` is the mean weight: about the factor by which
-    the weights stretch it.
+    """The log likelihood as a function to maximise. `unit` is Σ w² / Σ w, about the factor by which
+    the weights stretch its differences. It is `regular` without sex limitation or moderation.
     """
 
     objective: Objective
@@ -74,7 +74,8 @@ class Surface:
 
 @dataclass(frozen=True)
 class Climbs:
-    """The end of every climb, the highest first, and other points that are nearly as high.
+    """`ascents` has the end of every local maximisation, the highest first, and `landmarks` other
+    points that are nearly as high.
 
     `without` has the best point with each moderated component absent, unless that is far lower.
     """
@@ -85,6 +86,9 @@ class Climbs:
 
 
 def climb_all(surface: Surface) -> Climbs:
+    """Maximise from several starts. Then profile the likelihood along each slope and at other
+    shares, climb again from each peak of those walks, and repeat while that finds a higher maximum.
+    """
     if surface.regular:
         return Climbs([surface.climb(np.zeros(surface.objective.space.basis.shape[1]))])
     ascents = _in_order(surface, [surface.climb(s, _SCOUTING) for s in _starts(surface)])
@@ -173,8 +177,9 @@ def _starts(surface: Surface) -> Iterator[np.ndarray]:
     objective, table = surface.objective, surface.objective.table
     own = np.zeros(objective.space.basis.shape[1])
     yield own
-    components = objective.frame.spec.structure.replace("E", "")
-    for largest in components if len(own) else ():
+    if not len(own):
+        return
+    for largest in objective.frame.spec.structure.replace("E", ""):
         shares = dict.fromkeys("ACD", 0.02) | {largest: 0.6}
         starts = {i: x for c, x in shares.items() for i in table.select(Kind.SHARE, component=c)}
         yield objective.space.with_values(own, dict(sorted(starts.items())))
@@ -200,16 +205,12 @@ def _walk(
     """The best points at stops along `ray`, with the rows in `held` left as the stop has them."""
     space = surface.objective.space
     origin, change = space.parameters(best.theta), space.basis @ ray
-    length = min(
-        (
-            (limit.value - limit.form @ origin) / (limit.form @ change)
-            for limit in moderated.limits
-            if limit.form @ change < -1e-9
-        ),
-        default=0.0,
-    )
+    ahead = [limit for limit in moderated.limits if limit.form @ change < -1e-9]
+    length = min(((r.value - r.form @ origin) / (r.form @ change) for r in ahead), default=0.0)
+    if not length > 1e-6:
+        return []
     point, walk = best, []
-    for stop in _STOPS if length > 1e-6 else ():
+    for stop in _STOPS:
         here, there = space.parameters(point.theta), origin + stop * length * change
         # The twins with the most of the component keep what they have of it.
         rise = moderated.largest_log_factor(there) - moderated.largest_log_factor(here)
@@ -224,6 +225,7 @@ def _walk(
 
 
 def _walks_of_shares(surface: Surface, best: Point) -> Iterator[list[Point]]:
+    """A walk of one stop for each of `_other_shares` that is not far below the best."""
     for wanted, held in _other_shares(surface.objective, best.theta):
         point = surface.settle(surface.objective.space.with_values(best.theta, wanted), held)
         if point.value > best.value - _HOPELESS * surface.unit:

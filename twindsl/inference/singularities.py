@@ -13,7 +13,7 @@ from twindsl.common.keys import RG, Kind
 from twindsl.model.covariance import SexLimited
 from twindsl.model.moderation import ModeratedShare
 from twindsl.model.objective import Objective
-from twindsl.model.parameters import Restriction
+from twindsl.model.parameters import ParameterTable, Restriction
 from twindsl.numerics.quadratic import null_space
 
 # A share below this is taken to lie on its cusp.
@@ -28,8 +28,12 @@ Basins = frozenset[tuple[object, ...]]
 
 @dataclass(frozen=True)
 class Singularities:
-    """Rows of the parameter table: those with no meaning, the slopes with no finite estimate and
-    their shares, and the shares on a cusp.
+    """Rows of the parameter table.
+
+    meaningless: the parameters that do not enter the likelihood here, and so are not identified.
+    endless: the slopes with no finite estimate.
+    vanishing: the shares that those slopes moderate.
+    cusps: the shares at or near 0 whose square root enters the likelihood.
     """
 
     meaningless: list[int]
@@ -47,11 +51,7 @@ def find_singularities(objective: Objective, theta: np.ndarray) -> Singularities
     idle, endless, vanishing = [], [], []
     for moderated in objective.moderated:
         largest = np.abs(parameters) * np.exp(moderated.largest_log_factor(parameters))
-        absent = [
-            slope
-            for slope in moderated.slopes
-            if largest[_owners(objective, moderated, slope)].max() < _ABSENT
-        ]
+        absent = [i for i in moderated.slopes if largest[_owners(table, i)].max() < _ABSENT]
         idle += absent
         if absent != moderated.slopes and limits_reached(moderated, parameters):
             endless += [slope for slope in moderated.slopes if slope not in absent]
@@ -117,7 +117,8 @@ def moving_only(objective: Objective, rows: list[int]) -> np.ndarray:
     return null_space(objective.space.directions(others))
 
 
-def _owners(objective: Objective, moderated: ModeratedShare, slope: int) -> list[int]:
+def _owners(table: ParameterTable, slope: int) -> list[int]:
     """The shares that a slope moderates: its own group's, or every group's."""
-    rows = objective.table.rows
-    return [i for i in moderated.shares if rows[slope].key.level in (None, rows[i].key.level)]
+    key = table.rows[slope].key
+    shares = table.select(Kind.SHARE, component=key.component)
+    return [i for i in shares if key.level in (None, table.rows[i].key.level)]

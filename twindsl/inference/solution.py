@@ -34,9 +34,11 @@ _RUN_AWAY = 20.0
 
 @dataclass(frozen=True)
 class Solution:
-    """Matrices are in the objective's theta. They take in every free parameter, those on a bound
-    too, so that no error treats an estimate of 0 as known. `climbs` has the other places that the
-    search came to.
+    """The estimate `point`, and the sandwich J⁻¹ K J⁻¹ with its parts.
+
+    Matrices are in the objective's theta. They take in every free parameter, those on a bound too,
+    so that no error treats an estimate of 0 as known. With `two_stage`, K allows for the weights
+    being estimated. `climbs` has the other local maxima that the search found.
     """
 
     surface: Surface
@@ -70,6 +72,7 @@ class Solution:
 
     @cached_property
     def _bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows of values that parameters are rounded onto, and how near each must be."""
         ends = [
             (row.lower, row.upper, 1.0 if row.key.within(None) == share("E") else np.inf)
             for row in self.objective.table.rows
@@ -106,10 +109,11 @@ class Solution:
 
     @cached_property
     def projection(self) -> np.ndarray:
-        """It takes the `held` directions out of a gradient."""
+        """The matrix that takes the `held` directions out of a gradient."""
         return np.eye(len(self.held)) - self.held @ self.held.T
 
     def _completed(self, matrix: np.ndarray, factor: float = 1.0) -> np.ndarray:
+        """`matrix`, with `factor` times an ordinary parameter's value in the `held` directions."""
         if not self.held.size:
             return matrix
         ordinary = factor * self.objective.total_weight * self.held @ self.held.T
@@ -176,12 +180,15 @@ class Solution:
         return self.bread @ self.meat @ self.bread
 
     def inflation(self, tested: np.ndarray) -> np.ndarray:
-        """By how much the likelihood ratio overstates the evidence on the rows of `tested`: the
-        eigenvalues of J⁻¹K on that block.
+        """The Rao-Scott factors λ, by which the likelihood ratio overstates the evidence on the
+        rows of `tested`: the eigenvalues of J⁻¹K on that block.
 
-        Where pairs are few, K misses the rare cells that J allows for, and the ratio comes out too
-        small. K over H does not have that fault, so the larger of the two is taken. Nor can the
-        data hold more evidence than if no pair were censored.
+        In small samples K misses rare kinds of pair, and the λ come out too small. So they are also
+        computed with H in place of J, and the set with the larger sum is used.
+
+        No λ is below half of the smallest weight, with censoring weights above 1 counted as 1.
+        Without sampling weights or delayed entry, that floor is 1/2. If H is singular and cannot be
+        used, the floor is higher: the smallest weight or Σ w² / Σ w, whichever is larger.
         """
         found = []
         for inverse, sandwich in self._sandwiches:
@@ -194,17 +201,16 @@ class Solution:
 
     @cached_property
     def _least_inflation(self) -> float:
-        least = min(
-            float(
-                (np.minimum(s.observed.weights.values, 1) * s.observed.dyads.sampling)[s.used].min()
-            )
-            for s in self.objective.sources
-        )
+        least = np.inf
+        for source in self.objective.sources:
+            weights = np.minimum(source.observed.weights.values, 1) * source.observed.dyads.sampling
+            least = min(least, float(weights[source.used].min()))
         # With H to compare with, chance alone never takes the ratio far below the least weight.
         return least / 2 if len(self._sandwiches) > 1 else max(least, self.surface.unit)
 
     @cached_property
     def _sandwiches(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The model-based and the sandwich covariance from J, and from H unless it is singular."""
         found = [(self.bread, self.covariance)]
         if least_eigenvalue(self.outer) > FLAT * self.objective.total_weight:
             inverse = np.linalg.inv(self.outer)
@@ -226,8 +232,8 @@ class Solution:
     def possibly_absent(self, level: float) -> Iterator[tuple[ModeratedShare, Point]]:
         """Each moderated component that the data do not call for, and the best fit without it.
 
-        With its share go its slopes, over which the ratio has searched. So each of them counts as
-        a degree of freedom, which is a little cautious.
+        The test is a scaled likelihood ratio. The component's slopes are not identified without
+        it, and each counts as a degree of freedom, which is a little conservative.
         """
         space = self.objective.space
         for moderated in self.objective.moderated:

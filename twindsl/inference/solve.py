@@ -43,13 +43,14 @@ def solve(objective: Objective, two_stage: bool = True) -> Solution:
 
 
 def _widened(objective: Objective, best: Point) -> Objective | None:
-    """The limit on slopes is meant for shares near 0. If it hems in another, move it out."""
+    """The objective with wider limits on slopes, or None if none needs it. The limits are meant for
+    shares near 0, and must not hold back the slope of a larger one.
+    """
     parameters, space = objective.space.parameters(best.theta), objective.space
     shares = []
     for moderated in objective.moderated:
-        is_near = any(
-            r.form @ parameters - r.value < LOG_LARGEST_FACTOR / 2 for r in moderated.limits
-        )
+        slacks = (limit.form @ parameters - limit.value for limit in moderated.limits)
+        is_near = any(slack < LOG_LARGEST_FACTOR / 2 for slack in slacks)
         if is_near and parameters[moderated.shares].max() > 20 * OFF_CUSP:
             limits = tuple(replace(r, value=r.value - LOG_LARGEST_FACTOR) for r in moderated.limits)
             space = space.without(moderated.limits).restricted(limits)
@@ -68,6 +69,7 @@ def _at_rest(objective: Objective, theta: np.ndarray) -> np.ndarray:
 
 
 def _accepted(solution: Solution, ascent: Ascent) -> Solution:
+    """`solution`, if it is a maximum for which errors can be given; else an `EstimationError`."""
     objective = solution.objective
     if not ascent.point.finite:
         raise EstimationError(
@@ -99,8 +101,8 @@ def _accepted(solution: Solution, ascent: Ascent) -> Solution:
 
 
 def _require_identified(solution: Solution) -> None:
-    """The level ridge of a model that is not identified also runs to a slope's limit. Unlike that
-    of a vanishing share, it is there at an ordinary point too.
+    """A slope can run to its limit because a share vanishes, or because the model is not
+    identified. Only in the second case is the information singular at an ordinary point too.
     """
     objective, size = solution.objective, len(solution.point.theta)
     ordinary = objective.space.region.nearest(0.1 / np.arange(1, size + 1))

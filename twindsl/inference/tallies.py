@@ -15,7 +15,9 @@ FEW_CONCORDANT = 10
 
 @dataclass(frozen=True)
 class Tally:
-    """The whole pairs of one relation and group; the known ones by how many twins are cases."""
+    """The whole pairs of one relation and group. Of those with both outcomes `known`, `both` are
+    concordant and `one` are discordant. `effective_both` is Kish's effective number of the former.
+    """
 
     relation: str
     level: str | None
@@ -46,7 +48,8 @@ def tallies(frame: ModelFrame, observed: Observations) -> list[Tally]:
         kind = np.where(first != second, len(kinds), len(frame.relations) * first + kind)
     if frame.crossed:
         kinds.append((OS.name, None))
-    state = np.where(weights > 0, (y[0] > 0).astype(np.intp) + (y[1] > 0), 3)
+    # A pair's state is its number of cases, or 3 if an outcome is unknown.
+    state = np.where(weights > 0, np.count_nonzero(y > 0, axis=0), 3)
     key, count = 4 * kind + state, dyads.count * dyads.whole
     table = np.bincount(key, count, 4 * len(kinds)).reshape(-1, 4).astype(int)
     both = np.flatnonzero((state == 2) & dyads.whole)
