@@ -31,6 +31,14 @@ def test_the_calibrated_posterior_has_the_sandwichs_spread_and_the_raw_one_less(
     assert float(raw["A"].std()) < 0.8 * row(fit, "A")["se"]
 
 
+def test_a_definition_may_have_the_name_of_a_dimension():
+    text = BINARY + "y =~ A + E; draw := 2 * A; zygosity := 3 * A"
+    drawn = twindsl.sample(text, SMALL, draws=20, tune=20, chains=1).posterior
+    assert drawn["draw (defined)"].values == pytest.approx(2 * drawn["A"].values)
+    assert drawn["zygosity (defined)"].values == pytest.approx(3 * drawn["A"].values)
+    assert list(drawn["zygosity"].values) == ["MZ", "DZ"]
+
+
 def test_draws_from_the_prior_alone_are_what_the_text_says():
     options = {"prior_only": True, "draws": 1000, "tune": 300, "chains": 1}
     text = BINARY + 'y =~ prior("beta(6, 2)")*A + C + E; y ~ prior("normal(-1, 0.1)")*1'

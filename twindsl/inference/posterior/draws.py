@@ -105,7 +105,8 @@ def run_nuts(
 def with_quantities(trace: Any, keys: Sequence[Key], values: np.ndarray) -> Any:
     """Replace the posterior's variables by these, of shape (quantities, chains, draws).
 
-    Quantities of one name share a variable, along `zygosity` or a dimension of their own.
+    Quantities of one name share a variable, along `zygosity` or a dimension of their own. A
+    variable cannot have the name of a dimension, so that of `draw := …` is `draw (defined)`.
     """
     by_name: dict[str, dict[Key, np.ndarray]] = {}
     for key, draws in zip(keys, values, strict=True):
@@ -122,6 +123,8 @@ def with_quantities(trace: Any, keys: Sequence[Key], values: np.ndarray) -> Any:
         axis = "zygosity" if is_zygosity else f"{name}_group"
         coordinates[axis] = [key.group or "all" for key in groups]
         variables[name] = (("chain", "draw", axis), np.stack(list(groups.values()), axis=-1))
+    for name in coordinates.keys() & variables.keys():
+        variables[f"{name} (defined)"] = variables.pop(name)
     posterior = xr.Dataset(variables, coordinates, dict(trace.posterior.attrs))
     if isinstance(trace, xr.DataTree):
         statistics = trace["sample_stats"].to_dataset()
