@@ -13,8 +13,6 @@ from twindsl.common import limits
 from twindsl.common.parallel import Workers
 from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError, suggest
-from twindsl.language.rewriting import structure_name, with_structure
-from twindsl.language.spec import Spec
 from twindsl.tables.options import ReadOptions
 
 
@@ -28,7 +26,6 @@ class DataFrame(Protocol):
 ModelSource = str | os.PathLike[str]
 Data = str | os.PathLike[str] | DataFrame
 Ages = str | float | Iterable[float]
-Components = str | Iterable[str]
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
@@ -142,12 +139,3 @@ def read_ages(ages: Ages) -> list[float]:
     if not found or not all(0 < age < math.inf for age in found):
         raise TwinDSLError(f"`{str(ages)[:40]}` is not a list of ages", remedy)
     return [int(age) if age == int(age) else age for age in sorted(set(found))]
-
-
-def variants(spec: Spec, components: Components) -> dict[str, Spec]:
-    """The model under each of the named sets of components."""
-    given = components.split(",") if isinstance(components, str) else list(components)
-    names = list(dict.fromkeys(map(structure_name, given)))
-    if not names:
-        raise TwinDSLError("no component model is named", "Give some, as in ACE, ADE, AE.")
-    return {name: with_structure(spec, name) for name in names}

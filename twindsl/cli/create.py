@@ -8,7 +8,6 @@ from typer import Argument, Option
 
 import twindsl
 from twindsl.api import simulate as simulation
-from twindsl.api.power import REPLICATES
 from twindsl.cli import flags
 from twindsl.cli.flags import Flags, Json, assignments, with_flags
 from twindsl.cli.output import json_text, print_result
@@ -47,7 +46,7 @@ _SCENARIO: Flags = {
     ),
 }
 _SIMULATED_FITS: Flags = {
-    "replicates": (int, REPLICATES, "The number of simulated registers."),
+    "replicates": (int, simulation.REPLICATES, "The number of simulated registers."),
     "intervals": (str, "profile", "profile or wald."),
     "errors": flags.INFERENCE["errors"],
 }

@@ -64,20 +64,17 @@ def _element(block: Block, first: bool) -> str:
 
 
 def _table(table: Table) -> str:
-    def row(cells: Sequence[str], tag: str) -> str:
-        found = (
-            f"<{tag}>{_escaped(cell)}</{tag}>"
-            if i < table.labels
-            else f'<{tag} class="number">{_number(cell) if tag == "td" else _escaped(cell)}</{tag}>'
-            for i, cell in enumerate(cells)
-        )
-        return f"<tr>{''.join(found)}</tr>"
+    def cell(text: str, column: int, tag: str) -> str:
+        if column < table.labels:
+            return f"<{tag}>{_escaped(text)}</{tag}>"
+        return f'<{tag} class="number">{_number(text) if tag == "td" else _escaped(text)}</{tag}>'
 
-    body = "\n".join(row(cells, "td") for cells in table.rows)
-    return (
-        f'<div class="scroll"><table>\n<thead>{row(table.header, "th")}</thead>\n'
-        f"<tbody>\n{body}\n</tbody></table></div>"
-    )
+    def row(cells: Sequence[str], tag: str) -> str:
+        return f"<tr>{''.join(cell(text, i, tag) for i, text in enumerate(cells))}</tr>"
+
+    head, body = row(table.header, "th"), "\n".join(row(cells, "td") for cells in table.rows)
+    content = f"<thead>{head}</thead>\n<tbody>\n{body}\n</tbody>"
+    return f'<div class="scroll"><table>\n{content}</table></div>'
 
 
 def _number(cell: str) -> str:

@@ -29,10 +29,7 @@ def simulate_register(scenario: Scenario, rng: np.random.Generator) -> pd.DataFr
     group = np.tile(np.minimum(np.arange(size) // len(each), len(groups) - 1), (2, 1))
     group[:, kind == 2] = [[0], [1]]
     shares = {c: np.array([g[c] for g in groups.values()])[group] for c in "ACDE"}
-    columns: dict[str, np.ndarray] = {
-        "id": np.arange(1, size + 1),
-        "zyg": kind,
-    }
+    columns: dict[str, np.ndarray] = {"id": np.arange(1, size + 1), "zyg": kind}
     x = rng.normal(0, 0.5, size) * scenario.covariate
     parts = _components(scenario, kind, shares, x, rng)
     moderator = rng.standard_normal(size)
@@ -51,9 +48,8 @@ def simulate_register(scenario: Scenario, rng: np.random.Generator) -> pd.DataFr
     else:
         case = excess > 0
         ordinal = np.searchsorted(THRESHOLDS, excess)
-        columns["y"] = {"binary": case * 1, "ordinal": ordinal, "continuous": liability}[
-            scenario.outcome
-        ]
+        values = {"binary": case * 1, "ordinal": ordinal, "continuous": liability}
+        columns["y"] = values[scenario.outcome]
     kept[1] &= rng.random(size) >= scenario.singles
     if scenario.sampled < 1:
         chance = np.where((case & kept).any(axis=0), 1.0, scenario.sampled)
@@ -66,9 +62,8 @@ def simulate_register(scenario: Scenario, rng: np.random.Generator) -> pd.DataFr
         name = "sex" if scenario.os else "group"
         columns[name], labels[name] = group, [str(level) for level in groups]
     rows = {name: np.broadcast_to(values, (2, size)).T[kept.T] for name, values in columns.items()}
-    return pd.DataFrame(
-        rows | {name: pd.Index(texts).take(rows[name]) for name, texts in labels.items()}
-    )
+    rows |= {name: pd.Index(texts).take(rows[name]) for name, texts in labels.items()}
+    return pd.DataFrame(rows)
 
 
 def _components(
@@ -84,9 +79,8 @@ def _components(
         by_kind[2] *= scenario.rg if component == "A" else 1
         r = np.array(by_kind)[kind]
         first, second = rng.standard_normal((2, len(kind)))
-        variance = shares[component] - COVARIATE_VARIANCE * (
-            component == "C" and scenario.covariate
-        )
+        is_explained = component == "C" and scenario.covariate
+        variance = shares[component] - (COVARIATE_VARIANCE if is_explained else 0.0)
         parts[component] = np.sqrt(variance) * [first, r * first + np.sqrt(1 - r * r) * second]
     parts["C"] += 0.5 * x
     return parts

@@ -80,15 +80,9 @@ class Scenario:
                 )
             for value in values:
                 within(name, value, 0, 1)
-        names: Sequence[str | None] = (
-            ("female", "male")
-            if self.os
-            else [f"g{i + 1}" for i in range(size)]
-            if size > 1
-            else [None]
-        )
+        names: Sequence[str | None] = [f"g{i + 1}" for i in range(size)] if size > 1 else [None]
         groups = {}
-        for i, group in enumerate(names):
+        for i, group in enumerate(("female", "male") if self.os else names):
             shares = {name: float(values[i % len(values)]) for name, values in lists.items()}
             groups[group] = shares | {"E": 1 - math.fsum(shares.values())}
         return groups

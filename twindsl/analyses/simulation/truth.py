@@ -24,17 +24,14 @@ def true_values(scenario: Scenario) -> dict[Key, float]:
         found |= {share(c).within(level): value for c, value in shares.items()}
         found[HERITABILITY.within(level)] = shares["A"] + shares["D"]
         for relation in TWINS:
-            key, kinship = (
-                Key(Kind.CORRELATION, relation=relation.name, level=level),
-                relation.kinship,
-            )
+            key = Key(Kind.CORRELATION, relation=relation.name, level=level)
+            kinship = relation.kinship
             found[key] = sum(kinship[c] * shares[c] for c in shares)
             if scenario.outcome != "continuous":
                 risk, *others = _measures(scenario, mean, shares, kinship)
                 found.setdefault(RISK.within(level), risk)
-                found |= {
-                    replace(key, kind=k): v for k, v in zip(CONCORDANCES, others, strict=True)
-                }
+                for kind, value in zip(CONCORDANCES, others, strict=True):
+                    found[replace(key, kind=kind)] = value
         if scenario.outcome == "ordinal":
             for j, threshold in enumerate(THRESHOLDS[1:], start=2):
                 found[Key(Kind.THRESHOLD, trait="y", number=j, level=level)] = threshold
@@ -79,8 +76,6 @@ def model_for(scenario: Scenario, components: str | None = None) -> str:
     lines += [f"y =~ {' + '.join(terms)}", *(f"{c} ~ m" for c in scenario.moderation if c in terms)]
     if scenario.outcome == "event":
         regression = scenario.covariate and scenario.censoring != "none" and not scenario.entry
-        lines.append(
-            "censoring ~ "
-            + ("weibull(x)" if regression else f"km({' + '.join(['zyg', *grouping])})")
-        )
+        strata = " + ".join(["zyg", *grouping])
+        lines.append("censoring ~ weibull(x)" if regression else f"censoring ~ km({strata})")
     return "\n".join(lines) + "\n"

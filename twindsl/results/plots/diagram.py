@@ -1,6 +1,7 @@
 """The path diagram of a pair."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -28,23 +29,20 @@ def diagram(subject: Subject) -> Figure:
         if key.kind is Kind.SHARE and not key.along:
             shares.setdefault(key.level, {})[key.name] = row
         elif key.kind is Kind.CORRELATION:
-            correlations.setdefault(key.level, []).append(
-                f"{key.relation} {numbers.with_interval(row)}"
-            )
+            text = f"{key.relation} {numbers.with_interval(row)}"
+            correlations.setdefault(key.level, []).append(text)
     levels = list(shares or correlations)
     if not levels:
         raise style.nothing("fitted model", "See the warnings.")
     title = subject.titled(subject.trait_by_age, sections.structure(subject.model))
     figure, axes = style.panels(title, levels, 3.0 if shares else 1.6, gridspec_kw={"wspace": 0.1})
-    latent = subject.outcome and subject.outcome.margin != "normal"
+    what = "Liability" if subject.outcome and subject.outcome.margin != "normal" else "Trait"
     for panel, level in zip(axes, levels, strict=True):
         panel.set(xlim=(-5, 5), ylim=(-0.9, 4.7 if shares else 2.2), aspect="equal")
         panel.axis("off")
         for twin, x in enumerate(_CENTRES, 1):
             panel.add_patch(Rectangle((x - 1.5, _BOX_TOP - 1), 3, 1, fill=False, color=_INK))
-            _text(
-                panel, (x, _BOX_TOP - 0.5), f"{'Liability' if latent else 'Trait'}, twin {twin}", 9
-            )
+            _text(panel, (x, _BOX_TOP - 0.5), f"{what}, twin {twin}", 9)
         if shares:
             _factors(panel, shares[level])
         else:
@@ -58,11 +56,8 @@ def _key(rows: Sequence[EstimateRow], has_shares: bool) -> str:
     parts.append("Arcs are correlations.")
     if any(row.key.along for row in rows):
         parts.append("Shares are at the moderators' mean.")
-    parts += [
-        f"In opposite-sex pairs, A correlates by ½ × {numbers.point(row)}."
-        for row in rows
-        if row.key == RG and row.est is not None
-    ]
+    for row in (row for row in rows if row.key == RG and row.est is not None):
+        parts.append(f"In opposite-sex pairs, A correlates by ½ × {numbers.point(row)}.")
     return " ".join(parts)
 
 
@@ -79,9 +74,8 @@ def _factors(panel: Axes, shares: dict[str, EstimateRow]) -> None:
             root = f"√{numbers.point(row)}"
             _text(panel, (0.6 * x + 0.4 * foot, 0.6 * start[1] + 0.4 * _BOX_TOP), root, _SMALL)
         if name in _SHARED:
-            _arc(
-                panel, _CENTRES[1] + offset, _FACTOR_HEIGHT + _RADIUS, 0.6 + 0.7 * i, _SHARED[name]
-            )
+            reach, base = _CENTRES[1] + offset, _FACTOR_HEIGHT + _RADIUS
+            _arc(panel, reach, base, 0.6 + 0.7 * i, _SHARED[name])
 
 
 def _arc(panel: Axes, reach: float, base: float, rise: float, text: str) -> None:
@@ -91,17 +85,8 @@ def _arc(panel: Axes, reach: float, base: float, rise: float, text: str) -> None
 
 def _arrow(panel: Axes, start: _Point, end: _Point, heads: str, bend: float = 0) -> None:
     path = f"arc3,rad={bend}"
-    panel.add_patch(
-        FancyArrowPatch(
-            start,
-            end,
-            arrowstyle=heads,
-            connectionstyle=path,
-            mutation_scale=10,
-            color=_INK,
-            lw=0.9,
-        )
-    )
+    look: dict[str, Any] = {"mutation_scale": 10, "color": _INK, "lw": 0.9}
+    panel.add_patch(FancyArrowPatch(start, end, arrowstyle=heads, connectionstyle=path, **look))
 
 
 def _text(panel: Axes, place: _Point, text: str, size: float = 10) -> None:

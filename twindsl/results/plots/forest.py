@@ -16,21 +16,16 @@ def forest(subject: Subject) -> Figure:
     lines = [line for line in subject.lines if not (line.estimate and line.estimate.key.along)]
     if not lines:
         raise style.nothing("estimate with an interval", "Plot the result of a fit.")
-    known = {
-        row.key.name: row.key for line in lines if (row := line.estimate) and row.est is not None
-    }
+    found = (line.estimate for line in lines if line.estimate)
+    known = {row.key.name: row.key for row in found if row.est is not None}
     # H2, C and E mean the same in every model, where A and D do not.
-    usual = [
-        name
-        for name in (["H2"] if "trait" in lines[0].cells else ["H2", "C", "E"])
-        if name in known
-    ]
+    wanted = ["H2"] if "trait" in lines[0].cells else ["H2", "C", "E"]
+    usual = [name for name in wanted if name in known]
     names = list(dict.fromkeys(subject.names)) or usual or [n for n in known if n == "correlation"]
     for name in names:
         if name not in known:
-            raise TwinDSLError(
-                f"there is no estimate `{name}`", suggest(name, [*known], "estimates")
-            )
+            remedy = suggest(name, list(known), "estimates")
+            raise TwinDSLError(f"there is no estimate `{name}`", remedy)
     if not names:
         raise style.nothing("component or correlation", "Choose other estimates with `names`.")
     # A trait that could not be fitted keeps its line.

@@ -21,20 +21,14 @@ def components(subject: Subject) -> Figure:
     kind = Kind.CORRELATION if free else Kind.SHARE
     levels = series.levels(kind)
     title = f"{'Correlations' if free else 'Components'} of {subject.trait} by age"
-    figure, axes = style.panels(
-        subject.titled(title, sections.structure(subject.model)), levels, sharey=True
-    )
+    title = subject.titled(title, sections.structure(subject.model))
+    figure, axes = style.panels(title, levels, sharey=True)
     has_bars = False
     for key, rows in ((key, rows) for key, rows in series.rows.items() if key.kind is kind):
         look = style.ZYGOSITIES[key.relation] if key.relation else _LOOKS[key.name]
         panel = axes[levels.index(key.level)]
-        style.line(
-            panel,
-            series.ages,
-            style.values(rows, band=True),
-            look,
-            key.relation or numbers.title(key),
-        )
+        name = key.relation or numbers.title(key)
+        style.line(panel, series.ages, style.values(rows, band=True), look, name)
         # An age without a band must not look the most certain of all.
         bare = [row if row and row.band_ends[0] is None else None for row in rows]
         shift = 0.008 * (series.ages[-1] - series.ages[0]) * (style.LOOKS.index(look) - 1)

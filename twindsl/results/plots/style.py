@@ -87,14 +87,8 @@ def legend(figure: Figure, title: str | None = None, columns: int = 3) -> None:
     for panel in figure.axes:
         handles, labels = panel.get_legend_handles_labels()
         found |= dict(zip(labels, handles, strict=True))
-    figure.legend(
-        found.values(),
-        found,
-        loc="outside lower center",
-        ncols=columns,
-        title=title,
-        title_fontsize=9,
-    )
+    heading = {"title": title, "title_fontsize": 9}
+    figure.legend(found.values(), found, loc="outside lower center", ncols=columns, **heading)
 
 
 def values(rows: Sequence[EstimateRow | None], band: bool = False) -> np.ndarray:
@@ -115,9 +109,8 @@ def line(panel: Axes, x: Sequence[float], estimates: np.ndarray, look: Look, nam
     panel.fill_between(x, low, high, color=look.colour, alpha=0.16, linewidth=0)
     at, alone, lone_band = np.array(x), _alone(y), _alone(low + high)
     panel.plot(at[alone], y[alone], "_", color=look.colour, markersize=10)
-    panel.vlines(
-        at[lone_band], low[lone_band], high[lone_band], look.colour, alpha=0.3, linewidth=5
-    )
+    bars = at[lone_band], low[lone_band], high[lone_band]
+    panel.vlines(*bars, look.colour, alpha=0.3, linewidth=5)
 
 
 def _alone(y: np.ndarray) -> np.ndarray:
@@ -131,10 +124,8 @@ def logarithmic(panel: Axes, which: str) -> None:
     panel.set(**{f"{which}scale": "log"})
     axis = getattr(panel, f"{which}axis")
     low, high = axis.get_view_interval()
-    steps = (
-        (1,) if high > 300 * low else (1, 2, 5) if high > 6 * low else (1, 1.2, 1.5, 2, 3, 4, 5, 7)
-    )
-    axis.set_major_locator(LogLocator(subs=steps))
+    steps = (1, 2, 5) if high > 6 * low else (1, 1.2, 1.5, 2, 3, 4, 5, 7)
+    axis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else steps))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 

@@ -1,0 +1,367 @@
+"""The analyses of a model and data, other than a single fit."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+from twindsl.api.model import Model
+from twindsl.api.options import (
+    Ages,
+    Data,
+    ModelSource,
+    Options,
+    read_ages,
+    read_options,
+    with_options,
+)
+from twindsl.common.settings import whole_number
+from twindsl.common.writing import check_outputs, suffix_of
+from twindsl.errors import TwinDSLError
+from twindsl.language.rewriting import structure_name, with_structure
+from twindsl.language.source import model_text
+from twindsl.language.spec import Spec
+from twindsl.language.syntax import Name
+from twindsl.results import Comparison, Curve, Description, Posterior, Report
+from twindsl.results.plots import require_matplotlib
+from twindsl.results.privacy import without_individuals, without_small_counts
+from twindsl.results.repeats import gathered, without_repeats
+from twindsl.results.report.page import SUFFIXES
+
+if TYPE_CHECKING:
+    import arviz
+    import xarray
+
+Components = str | Iterable[str]
+
+
+@with_options
+def compare(
+    model: ModelSource | Model | Sequence[ModelSource | Model] | Mapping[str, ModelSource | Model],
+    data: Data,
+    components: Components | None = None,
+    **options: Unpack[Options],
+) -> Comparison:
+    """Rank and test several models on the same pairs and weights.
+
+    Models are ranked by Takeuchi's information criterion, and nested ones are tested by scaled
+    likelihood ratios. A model with two free correlations is added as the yardstick.
+
+    Parameters
+    ----------
+    model
+        One model, as for `fit`; or a list of models, or a mapping of names to models.
+    data
+        The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow.
+    components
+        For one model, the components to try in it; by default `"ACE,ADE,AE"`.
+    **options
+        Of estimation (`intervals`, `level`, `at`, …), parallel work and reading a file.
+
+    Returns
+    -------
+    Comparison
+        It has `best`, and the tables `models`, `tests` and `estimates`.
+
+    Raises
+    ------
+    TwinDSLError
+        If the model, the data or an option is at fault.
+    EstimationError
+        If the data give no estimate that can be trusted.
+
+    Examples
+    --------
+    >>> tests = twindsl.compare("ace.twin", "register.csv", ["ACE", "AE", "CE"]).tests
+    """
+    plans = {name: each._plan for name, each in _named(model).items()}
+    if len(plans) > 1 and components is not None:
+        raise TwinDSLError(
+            "both several models and `components` are given", "Give one or the other."
+        )
+    first, specs = next(iter(plans.values())), {name: plan.spec for name, plan in plans.items()}
+    if len(plans) == 1:
+        specs = _variants(first.spec, "ACE,ADE,AE" if components is None else components)
+    settings, reading = read_options(options)
+    from twindsl.analyses.compare import common_study, compare_record
+    from twindsl.analyses.study import load_study
+    from twindsl.tables.read import read_table
+
+    table = read_table(data, reading) if len(plans) > 1 else data
+    zygosity = [first.spec.zygosity.column]
+    studies = {name: load_study(plan, table, reading, zygosity) for name, plan in plans.items()}
+    return Comparison(compare_record(common_study(studies), specs, settings))
+
+
+def _named(given: Any) -> dict[str, Model]:
+    """Files go by their names, and texts by their components."""
+    if isinstance(given, Mapping):
+        models = {str(name): Model(each) for name, each in given.items()}
+    else:
+        models = {}
+        for each in given if isinstance(given, list | tuple) else [given]:
+            model = Model(each)
+            source = "model" if isinstance(each, Model) else model_text(each)[1]
+            name = model._plan.spec.structure if source == "model" else Path(source).stem
+            models[name if name not in models else f"{name} ({len(models) + 1})"] = model
+    if not models:
+        raise TwinDSLError("there is no model to compare", "Give at least one.")
+    return models
+
+
+@with_options
+def curve(
+    model: ModelSource | Model,
+    data: Data,
+    ages: Ages,
+    components: Components | None = None,
+    **options: Unpack[Options],
+) -> Curve:
+    """Fit an `event` outcome at each of several ages, in place of its `by`.
+
+    Parameters
+    ----------
+    model
+        Model text, the path of a `.twin` file, or a `Model`.
+    data
+        The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow.
+    ages
+        Numbers, or text: `"70,80,90"`, or `"60:100:2"` for from, to and step.
+    components
+        Models to fit in place of the one written, as in `"ACE,AE"`.
+    **options
+        Of estimation (`intervals`, `level`, `at`, …), parallel work and reading a file.
+
+    Returns
+    -------
+    Curve
+        The estimates by age, with pointwise intervals and simultaneous bands. An age that cannot be
+        fitted is named in a warning, and the others stand.
+
+    Raises
+    ------
+    TwinDSLError
+        If the model, the data or an option is at fault.
+    EstimationError
+        If the data give no estimate that can be trusted.
+
+    Examples
+    --------
+    >>> figure = twindsl.curve("ace.twin", "register.csv", "70:95:5").plot("casewise")
+    """
+    model = Model(model)
+    spec, grid = model._plan.spec, model._ages(read_ages(ages), "a curve")
+    specs = {spec.structure: spec} if components is None else _variants(spec, components)
+    study, _, settings = model._load(data, options)
+    from twindsl.analyses.curve import curve_record
+
+    return Curve(gathered(curve_record(study, specs, grid, settings)))
+
+
+@with_options
+def describe(
+    model: ModelSource | Model,
+    data: Data,
+    ages: Ages | None = None,
+    by: str | None = None,
+    **options: Unpack[Options],
+) -> Description:
+    """Describe the data without a genetic model.
+
+    Parameters
+    ----------
+    model
+        Model text, the path of a `.twin` file, or a `Model`.
+    data
+        The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow.
+    ages
+        As for `curve`; by default a few round ages. They need an `event` outcome.
+    by
+        A column to split the risk by, in place of zygosity.
+    **options
+        `level`, and those of reading a file.
+
+    Returns
+    -------
+    Description
+        The pairs by status, the Aalen-Johansen risk, and concordance as a weighted mean; for a
+        continuous trait, means, variances and correlations.
+
+    Raises
+    ------
+    TwinDSLError
+        If the model, the data or an option is at fault.
+
+    Examples
+    --------
+    >>> table = twindsl.describe("ace.twin", "register.csv", ages=[70, 80, 90]).estimates
+    """
+    model = Model(model)
+    grid = model._ages(ages)
+    settings, reading = read_options(options)
+    from twindsl.analyses.describe import describe_record
+    from twindsl.analyses.plan import weighted_plan
+    from twindsl.analyses.study import load_study
+
+    plan, column = weighted_plan(model._plan), Name(str(by)) if by else None
+    study = load_study(plan, data, reading, [column] if column else [])
+    return Description(describe_record(study, plan.spec, grid, column, settings))
+
+
+@with_options
+def sample(
+    model: ModelSource | Model,
+    data: Data,
+    *,
+    draws: int = 1000,
+    tune: int = 500,
+    chains: int = 4,
+    calibration: str = "sandwich",
+    prior_only: bool = False,
+    **options: Unpack[Options],
+) -> arviz.InferenceData | xarray.DataTree:
+    """Draw from the weighted posterior with PyMC's NUTS.
+
+    Bad diagnostics, and any warning of the data or the weights, are issued as Python warnings.
+
+    Parameters
+    ----------
+    model
+        Model text, the path of a `.twin` file, or a `Model`.
+    data
+        The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow.
+    draws, tune
+        The draws that each chain keeps, and the tuning steps before them.
+    chains
+        The number of chains.
+    calibration : {"sandwich", "none"}
+        By default the posterior is given the spread of the sandwich variance. `none` leaves the
+        weighted likelihood as it is, which makes the posterior too narrow.
+    prior_only
+        Whether to draw from the prior alone.
+    **options
+        Of estimation (`intervals`, `level`, `at`, …), parallel work and reading a file.
+
+    Returns
+    -------
+    arviz.InferenceData or xarray.DataTree
+        The first with PyMC 5, the second with PyMC 6. `posterior` has a variable for each estimate
+        of `fit`, and the diagnostics in its `attrs`.
+
+    Raises
+    ------
+    TwinDSLError
+        If the model, the data or an option is at fault.
+    EstimationError
+        If the data give no estimate that can be trusted.
+
+    Examples
+    --------
+    >>> trace = twindsl.sample("ace.twin", "register.csv", seed=2)  # doctest: +SKIP
+    >>> trace.posterior["H2"].median()  # doctest: +SKIP
+    """
+    trace, summary = draw(model, data, options, draws, tune, chains, calibration, prior_only)
+    for text in summary.warnings:
+        warnings.warn(text, stacklevel=2)
+    return trace
+
+
+def draw(
+    model: ModelSource | Model, data: Data, options: Mapping[str, object], *sampling: Any
+) -> tuple[arviz.InferenceData | xarray.DataTree, Posterior]:
+    """The draws and their summary. `sampling` has the five further arguments of `sample`."""
+    loaded = Model(model)._load(data, options)
+    from twindsl.analyses.sample import Sampling, sample_posterior
+
+    trace, record = sample_posterior(*loaded, Sampling(*sampling))
+    return trace, Posterior(record)
+
+
+@with_options
+def report(
+    model: ModelSource | Model,
+    data: Data,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    ages: Ages | None = None,
+    components: Components | None = None,
+    hide_below: int | None = None,
+    **options: Unpack[Options],
+) -> Report:
+    """Run the whole analysis, and put it on one page with its plots and a methods paragraph.
+
+    Parameters
+    ----------
+    model
+        Model text, the path of a `.twin` file, or a `Model`.
+    data
+        The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow.
+    out
+        The HTML file to write, if any. It needs no other file, and holds no row of the data.
+    ages
+        Those of the curves, as for `curve`; by default a few round ages.
+    components
+        The models to compare with; by default `"ACE,ADE,AE,CE"`.
+    hide_below
+        With 5, counts from 1 to 4 are hidden, all others rounded, and estimates that would give a
+        hidden count away left out.
+    **options
+        Of estimation (`intervals`, `level`, `at`, …), parallel work and reading a file.
+
+    Returns
+    -------
+    Report
+        A part that could not be computed says why, and the others stand.
+
+    Raises
+    ------
+    TwinDSLError
+        If the model, the data or an option is at fault, or matplotlib is missing.
+
+    Examples
+    --------
+    >>> page = twindsl.report("ace.twin", "register.csv", "report.html", hide_below=5)
+    """
+    parsed = Model(model)
+    spec = parsed._plan.spec
+    spec.require_resemblance()
+    grid = parsed._ages(ages)
+    specs = _compared(spec, "ACE,ADE,AE,CE" if components is None else components)
+    if hide_below is not None:
+        whole_number("hide_below", hide_below, 2, 1000)
+    settings, reading = read_options(options)
+    if out is not None:
+        suffix_of(out, SUFFIXES)
+        check_outputs([out], [model, data])
+    require_matplotlib()
+    from twindsl.analyses.report import report_record
+    from twindsl.analyses.study import load_study
+
+    study = load_study(parsed._plan, data, reading, [spec.zygosity.column])
+    smallest = int(hide_below) if hide_below else None
+    record = report_record(study, parsed._plan, data, specs, grid, smallest, settings)
+    record = without_individuals(without_repeats(record))
+    result = Report(without_small_counts(record, smallest) if smallest else record)
+    if out is not None:
+        result.export(out)
+    return result
+
+
+def _compared(spec: Spec, components: Components) -> dict[str, Spec]:
+    """The model as written comes first. With a fixed share it is not the model of its letters."""
+    others = _variants(spec, components)
+    plain = _variants(spec, [spec.structure])[spec.structure].terms == spec.terms
+    name = spec.structure if plain else f"{spec.structure} as written"
+    return {name: spec} | {key: other for key, other in others.items() if key != name}
+
+
+def _variants(spec: Spec, components: Components) -> dict[str, Spec]:
+    """The model under each of the named sets of components."""
+    given = components.split(",") if isinstance(components, str) else list(components)
+    names = list(dict.fromkeys(map(structure_name, given)))
+    if not names:
+        raise TwinDSLError("no component model is named", "Give some, as in ACE, ADE, AE.")
+    return {name: with_structure(spec, name) for name in names}
