@@ -36,7 +36,7 @@ READERS = {
     "families/column.py", "families/twins.py", "families/zygosity.py", "analyses/batch/columns.py",
     "analyses/batch/values.py", "common/extras.py",
 }  # fmt: skip
-MADE_TEXT = {"name", "group", "problem", "remedy", "hypothesis", "claim"}
+MADE_TEXT = {"name", "group", "problem", "remedy", "hypothesis", "claim", "structure"}
 
 
 def text_searches(source):

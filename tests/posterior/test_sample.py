@@ -39,6 +39,13 @@ def test_a_definition_may_have_the_name_of_a_dimension():
     assert list(drawn["zygosity"].values) == ["MZ", "DZ"]
 
 
+def test_a_group_called_all_is_not_taken_for_the_whole_cohort():
+    data = SMALL.assign(ward=np.where(SMALL["id"] % 2, "all", "other"))
+    text = BINARY + "group: ward; y =~ A + E"
+    risk = twindsl.sample(text, data, draws=20, tune=20, chains=1).posterior["risk"]
+    assert sorted(risk["risk_group"].values) == ["all", "all groups", "other"]
+
+
 def test_draws_from_the_prior_alone_are_what_the_text_says():
     options = {"prior_only": True, "draws": 1000, "tune": 300, "chains": 1}
     text = BINARY + 'y =~ prior("beta(6, 2)")*A + C + E; y ~ prior("normal(-1, 0.1)")*1'

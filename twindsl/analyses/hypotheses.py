@@ -8,7 +8,6 @@ from twindsl.analyses.records.single import ModelTest
 from twindsl.common.keys import Key, Kind, share
 from twindsl.families.relations import DZ, MZ
 from twindsl.inference.nesting import ratio_test
-from twindsl.language.meaning import COMPONENTS
 from twindsl.language.rewriting import with_margins, without_moderation
 from twindsl.language.spec import Spec
 from twindsl.model.frame import ModelFrame
@@ -25,8 +24,8 @@ def nested_test(
     test = ratio_test(full.solution, reduced.solution)
     if test is None:
         return None
-    before, after = full.frame.spec.structure, reduced.frame.spec.structure
-    dropped = [c for c in COMPONENTS if c in before and c not in after]
+    before, after = full.frame.spec.shares, reduced.frame.spec.shares
+    dropped = [c for c in before if c not in after]
     claim, code = f"{reduced_name} fits as well", "nested"
     if by_shares and len(dropped) * len(full.frame.levels) == test.df:
         claim, code = f"{' = '.join(dropped)} = 0", "shares_at_zero"
@@ -89,7 +88,7 @@ def own_tests(name: str, fitted: Fitted) -> Iterator[PlannedTest]:
     claims: dict[str, Hypothesis] = {}
     if others and frame.spec.components:
         claims["equal heritability"] = alike(GENETIC)
-        claims["equal components"] = alike(*({share(c): 1.0} for c in frame.spec.structure))
+        claims["equal components"] = alike(*({share(c): 1.0} for c in frame.spec.shares))
     elif others:
         keys = (Key(Kind.CORRELATION, relation=relation.name) for relation in frame.relations)
         claims["equal correlations"] = alike(*({key: 1.0} for key in keys))

@@ -109,7 +109,7 @@ def model_notes(study: Study, frame: ModelFrame, at: Mapping[str, object]) -> li
     if frame.grouping is not None:
         found.tell(note("order_of_groups", levels=frame.levels))
     if frame.crossed:
-        found.tell(note("opposite_sex_pairs", genetic="A" in spec.structure))
+        found.tell(note("opposite_sex_pairs", genetic="A" in spec.shares))
     if frame.moderation:
         found.tell(note("shares_at_mean"))
     return found.notices

@@ -32,7 +32,7 @@ def bound_warnings(solution: Solution) -> Iterator[Notice]:
         r_mz, r_dz = (Public(table.correlation(twins, level) @ lifted) for twins in TWINS)
         if rows := [row for row in at_zero if row.key.level == level]:
             names = [row.name for row in rows]
-            cause, advice = _cause(frame.spec.structure, rows, r_mz, r_dz)
+            cause, advice = _cause("D" in frame.spec.shares, rows, r_mz, r_dz)
             if has_maximum and all(row in liftable for row in rows):
                 terms = [f"`lower(-Inf)*{name}`" for name in names]
                 advice = phrase("lift_bound", r_mz=r_mz, r_dz=r_dz, advice=advice, terms=terms)
@@ -71,8 +71,8 @@ def _lifted(solution: Solution, bounds: list[Restriction]) -> tuple[np.ndarray, 
     return space.parameters(ascent.point.theta), ascent.converged and curved and not at_limit
 
 
-def _cause(model: str, rows: list[Parameter], r_mz: float, r_dz: float) -> tuple[Phrase, Phrase]:
-    """Why the shares in `rows` are at 0 in a `model` such as ACE, and what to do."""
+def _cause(has_d: bool, rows: list[Parameter], r_mz: float, r_dz: float) -> tuple[Phrase, Phrase]:
+    """Why the shares in `rows` are at 0, and what to do."""
     at_zero = {row.key.component for row in rows}
     if min(r_mz, r_dz) < 0:
         return phrase("cause_negative"), phrase("check_pairing_and_describe")
@@ -84,7 +84,7 @@ def _cause(model: str, rows: list[Parameter], r_mz: float, r_dz: float) -> tuple
         return phrase("cause_low_mz"), phrase("check_zygosity")
     if "D" in at_zero:
         return phrase("cause_high_dz"), phrase("compare_with", models="AE and ACE")
-    if "D" in model:
+    if has_d:
         return phrase("cause_very_low_dz"), phrase("report_heritability")
     return phrase("cause_other_shares"), phrase("compare_with", models="CE")
 

@@ -179,7 +179,7 @@ def _starts(surface: Surface) -> Iterator[np.ndarray]:
     yield own
     if not len(own):
         return
-    for largest in objective.frame.spec.structure.replace("E", ""):
+    for largest in (c for c in objective.frame.spec.shares if c != "E"):
         shares = dict.fromkeys("ACD", 0.02) | {largest: 0.6}
         starts = {i: x for c, x in shares.items() for i in table.select(Kind.SHARE, component=c)}
         yield objective.space.with_values(own, dict(sorted(starts.items())))

@@ -55,7 +55,7 @@ def yardstick(spec: Spec) -> Spec:
         return with_structure(spec, "free")
     if {"C", "D"} <= moderated:
         return spec
-    has_d = "D" in moderated or ("C" not in spec.structure and "D" in spec.structure)
+    has_d = "D" in moderated or ("C" not in spec.shares and "D" in spec.shares)
     structure = "ADE" if has_d else "ACE"
     unbounded = Call(Name("lower"), (Negation(Name("Inf")),))
     bounded = {*moderated, "E"}

@@ -45,10 +45,15 @@ class Spec:
     constraints: tuple[Constraint, ...] = ()
 
     @property
-    def structure(self) -> str:
-        """`ACE`, `AE` and so on; `free` for `y ~~ y`; empty if the text has neither."""
+    def shares(self) -> tuple[str, ...]:
+        """The letters of the model's components, in the order A, C, D, E."""
         present = {str(term.effect) for term in self.components}
-        return "free" if self.correlations else "".join(c for c in COMPONENTS if c in present)
+        return tuple(c for c in COMPONENTS if c in present)
+
+    @property
+    def structure(self) -> str:
+        """The model's name: `ACE` and so on, `free` for `y ~~ y`, or empty if it has neither."""
+        return "free" if self.correlations else "".join(self.shares)
 
     @property
     def moderators(self) -> tuple[Term, ...]:

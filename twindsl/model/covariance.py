@@ -48,7 +48,7 @@ class Plain:
 class SexLimited:
     """As `Plain`, but across the groups ρ = rg √(A1 A2)/2 + √(C1 C2) + √(D1 D2)/4."""
 
-    components: str
+    components: tuple[str, ...]
 
     def inputs(self, predictors: LinearPredictors) -> Inputs:
         crossed, components = predictors.crossed, self.components
@@ -71,8 +71,8 @@ class SexLimited:
 class Moderated:
     """A twin's variance from a component is its share times exp(γ'x), with x centred."""
 
-    components: str
-    moderated: str
+    components: tuple[str, ...]
+    moderated: tuple[str, ...]
 
     def inputs(self, predictors: LinearPredictors) -> Inputs:
         shares = [predictors.parameter(share(c), 0) for c in self.components]

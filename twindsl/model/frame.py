@@ -59,12 +59,10 @@ class ModelFrame:
 
     @property
     def covariance(self) -> Covariance:
-        components = self.spec.structure
         if self.moderation:
-            return Moderated(components, "".join(self.moderation))
-        if self.crossed and components not in ("free", "E"):
-            return SexLimited(components.replace("E", ""))
-        return Plain()
+            return Moderated(self.spec.shares, tuple(self.moderation))
+        familial = tuple(c for c in self.spec.shares if c != "E")
+        return SexLimited(familial) if self.crossed and familial else Plain()
 
     def groups(self, dyads: Dyads) -> np.ndarray:
         """Each twin's place among the levels."""

@@ -87,7 +87,7 @@ def _components(spec: Spec, levels: Sequence[_Level]) -> Iterator[Parameter]:
 def _correlations(frame: ModelFrame) -> Iterator[Parameter]:
     term, levels = frame.spec.correlations, frame.levels
     if term is None:
-        if frame.crossed and "A" in frame.spec.structure:
+        if frame.crossed and "A" in frame.spec.shares:
             yield Parameter(RG, 0.9, -1.0, 1.0)
         return
     meaning = "two, for MZ and DZ" + (", or those two for each group" if len(levels) > 1 else "")

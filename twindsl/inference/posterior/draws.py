@@ -121,7 +121,8 @@ def with_quantities(trace: Any, keys: Sequence[Key], values: np.ndarray) -> Any:
             continue
         is_zygosity = [(key.relation, key.level) for key in groups] == [("MZ", None), ("DZ", None)]
         axis = "zygosity" if is_zygosity else f"{name}_group"
-        coordinates[axis] = [key.group or "all" for key in groups]
+        overall = "all groups" if any(key.level == "all" for key in groups) else "all"
+        coordinates[axis] = [key.group or overall for key in groups]
         variables[name] = (("chain", "draw", axis), np.stack(list(groups.values()), axis=-1))
     for name in coordinates.keys() & variables.keys():
         variables[f"{name} (defined)"] = variables.pop(name)
