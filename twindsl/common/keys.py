@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import cache
 
 # One column of a design matrix: the covariates whose product it is, each with its level, if any.
 DesignColumn = tuple[tuple[str, str | None], ...]
@@ -97,6 +98,7 @@ RG = Key(Kind.GENETIC_CORRELATION)
 RISK = Key(Kind.RISK)
 
 
+@cache
 def share(component: str) -> Key:
     return Key(Kind.SHARE, component)
 

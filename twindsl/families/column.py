@@ -90,7 +90,8 @@ class Column:
 
     @property
     def _missing_numbers(self) -> np.ndarray:
-        codes = [str(code) for code in self.missing_codes]
+        if not (codes := [str(code) for code in self.missing_codes]):
+            return np.empty(0)
         infinite = [float(fold(code)) for code in codes if fold(code) in ("inf", "-inf")]
         return np.append(to_numbers(pd.Series(codes, dtype=object), "."), infinite)
 

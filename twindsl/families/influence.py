@@ -39,8 +39,8 @@ class Influence:
     def __add__(self, other: Influence) -> Influence:
         return Influence(self.values + other.values, self.families)
 
-    def __getitem__(self, row: int) -> Influence:
-        return Influence(self.values[[row]], self.families)
+    def __getitem__(self, rows: slice) -> Influence:
+        return Influence(self.values[rows], self.families)
 
     def through(self, jacobian: np.ndarray) -> Influence:
         """The delta method: the influence on functions of the estimates, given their slopes."""

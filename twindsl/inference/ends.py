@@ -91,7 +91,8 @@ class Visited:
 
     def values(self, block: Block) -> np.ndarray:
         """A block's quantities at every point: shape (quantities, points)."""
-        known = self._values.get(block, np.empty((len(block.quantities), 0)))
+        if (known := self._values.get(block)) is None:
+            known = np.empty((len(block.quantities), 0))
         if new := self._parameters[known.shape[1] :]:
             known = self._values[block] = np.hstack([known, block.values(np.transpose(new))])
         return known

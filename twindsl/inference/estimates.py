@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import expit, logit, ndtri
@@ -121,14 +122,14 @@ def _with_errors(solution: Solution, block: Block) -> Iterator[Estimate]:
         whole = at_centre.jacobian @ space.basis
         gradients = whole @ solution.projection
 
-        def influence() -> Influence:
-            own = solution.influence.through(gradients @ solution.bread)
-            return own if at_centre.cohort is None else own + at_centre.cohort()
+        def influence(rows: slice) -> Influence:
+            own = solution.influence.through(gradients[rows] @ solution.bread)
+            return own if at_centre.cohort is None else own + at_centre.cohort()[rows]
 
         if at_centre.cohort is None:
             variances = np.einsum("ij,jk,ik->i", gradients, solution.covariance, gradients)
         else:
-            variances = influence().variances()
+            variances = influence(slice(None)).variances()
         movable = np.linalg.norm(whole @ solution.face, axis=1)
         constant = _is_constant(solution, block, evaluation, whole)
     unsteady = solution.without_error
@@ -143,7 +144,7 @@ def _with_errors(solution: Solution, block: Block) -> Iterator[Estimate]:
             on_bound = quantity.profiled and movable[i] < 1e-9 * np.linalg.norm(whole[i])
             found = Estimate(quantity, value, math.nan, status="at bound" if on_bound else "")
             if error > 0 and (quantity.key.kind is Kind.CORRELATION or not reads[unsteady].any()):
-                found = replace(found, error=error, influence=lambda i=i: influence()[i])  # type: ignore[misc]
+                found = replace(found, error=error, influence=partial(influence, slice(i, i + 1)))
             yield found
 
 

@@ -341,5 +341,5 @@ class Profile:
 
 
 def _half_spread(values: np.ndarray) -> float:
-    finite = values[np.isfinite(values)]
-    return float(np.ptp(finite)) / 2 if len(finite) else 0.0
+    finite = values[np.isfinite(values)].tolist()
+    return (max(finite) - min(finite)) / 2 if finite else 0.0

@@ -120,7 +120,8 @@ class RiskBlock:
                 bends += bent.reshape(2, size, -1) @ flat.T
             row = compiled(measures, 2, 0, 2)(*means[:, None]).reshape(len(MEASURES), -1)
             row = row[self._picked[i]]
-            hessian = slopes.T @ row[hessian_places(2)] @ slopes + np.tensordot(row[1:3], bends, 1)
+            hessian = slopes.T @ row[hessian_places(2)] @ slopes
+            hessian += row[1] * bends[0] + row[2] * bends[1]
             return row[0], row[1:3] @ slopes, hessian
 
     def reads(self, i: int) -> np.ndarray:

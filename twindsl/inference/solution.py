@@ -66,8 +66,8 @@ class Solution:
         """The table's parameters, with those on a bound exactly there."""
         values = self.objective.space.parameters(theta)
         bounds, near = self._bounds
-        for bound in bounds:
-            values = np.where(np.abs(values - bound) < near, bound, values)
+        kinds, rows = np.nonzero(np.abs(values - bounds) < near)
+        values[rows] = bounds[kinds, rows]
         return values
 
     @cached_property

@@ -32,10 +32,10 @@ def parse(text: str, source: str = "model") -> tuple[Statement, ...]:
     # Whatever an editor may show as a line end is one, or a comment would hide the next statement.
     lines = text.removeprefix("\ufeff").splitlines()
     builder = _Builder(source, lines)
-    parser = _lark().parse_interactive()
+    parser = _lark().parse_interactive("\n".join(lines) + "\n")
     fed: list[Token] = []
     try:
-        for token in _join_lines(_lark().lex("\n".join(lines) + "\n"), builder):
+        for token in _join_lines(parser.lexer_thread.lex(parser.parser_state), builder):
             fed.append(token)
             parser.feed_token(token)
         fed.append(Token("$END", ""))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from twindsl.errors import ModelError, suggest
 from twindsl.language import arguments, declarations, meaning
@@ -44,7 +45,7 @@ class Spec:
     definitions: tuple[Definition, ...] = ()
     constraints: tuple[Constraint, ...] = ()
 
-    @property
+    @cached_property
     def shares(self) -> tuple[str, ...]:
         """The letters of the model's components, in the order A, C, D, E."""
         present = {str(term.effect) for term in self.components}

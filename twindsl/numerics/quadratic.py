@@ -75,7 +75,7 @@ def _step(
     lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
     if not np.isfinite(lengths + shortfall).all():
         return None
-    worst = int(np.argmax(shortfall / lengths))
+    worst = (shortfall / lengths).argmax()
     moved = step + root @ rows[worst] * (shortfall[worst] / lengths[worst] ** 2)
     if (needed - normals @ moved).max() <= _FEASIBLE:
         return moved

@@ -91,7 +91,7 @@ def count(number: Count, noun: str = "") -> str:
 
 def printable(text: str) -> str:
     """Labels come from data, and must neither steer a terminal nor break a file."""
-    return "".join(char if char.isprintable() else "?" for char in text)
+    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
 
 
 def joined(*parts: str | None) -> str:
