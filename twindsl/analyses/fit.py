@@ -126,10 +126,11 @@ class Fitted:
         return fit_study(self.study, model, self.settings, self.observed, hypothesis)
 
     def record(self) -> FitRecord:
+        header = self.header  # Its checks take much memory, so they come before the estimates do.
         rows, used = estimate_rows(self.estimates), settings_used(self.settings)
         notices = [*self.data_notices(), *diagnostics.singularity_notes(self.solution)]
         notices += self.model_warnings()
-        return FitRecord(True, self.header, rows, used, notices, self.criteria)
+        return FitRecord(True, header, rows, used, notices, self.criteria)
 
 
 def fit_study(

@@ -176,6 +176,9 @@ def model_frame(spec: Spec, margin: Margin, dyads: Dyads) -> ModelFrame:
 
 def _gives_relation(variable: Variable, dyads: Dyads) -> bool:
     """Whether each value occurs in one relation only. Those of a measurement do so by chance."""
+    # The first rows are enough to pass over most measurements.
+    if len(np.unique(variable.values[:, : 4 * limits.LEVELS])) > limits.LEVELS:
+        return False
     value, distinct = number_rows([variable.values.ravel()], variable.values.size)
     if len(distinct) > min(limits.LEVELS, dyads.count.sum() / 4):
         return False

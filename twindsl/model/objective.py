@@ -131,8 +131,9 @@ def weighted_design(terms: Sequence[Terms]) -> np.ndarray:
     moves the linear predictors.
     """
     total = sum(each.cells.weight.sum() for each in terms)
-    parts = [each.design * np.sqrt(each.cells.weight / total) for each in terms]
-    return np.hstack([part.reshape(len(part), -1) for part in parts])
+    scaled = (each.design * np.sqrt(each.cells.weight / total) for each in terms)
+    parts = [part.reshape(len(part), -1) for part in scaled]
+    return np.hstack(parts) if len(parts) > 1 else parts[0]
 
 
 def _scales(frame: ModelFrame, cells: Sequence[Cells]) -> tuple[Scale, dict[str | None, Scale]]:
