@@ -3,21 +3,11 @@ import subprocess
 import sys
 
 import pytest
+from released import SCENARIOS
 from support import ACE, EVENT, ROOT, est, row
 
 import twindsl
 from twindsl.common.shipped import ready_models
-
-SCENARIOS = {
-    "cox": {"covariate": True},
-    "entry": {"entry": 0.7},
-    "singles": {"singles": 0.2},
-    "case-cohort": {"sampled": 0.3},
-    "groups": {"A": [0.3, 0.4]},
-    "sex-limitation": {"os": 1000, "A": 0.6, "C": 0, "rg": 0.6},
-    "moderation": {"outcome": "continuous", "moderation": {"A": 0.3}},
-    **{outcome: {"outcome": outcome} for outcome in ("binary", "continuous", "ordinal")},
-}
 
 
 @pytest.fixture
