@@ -16,7 +16,6 @@ from twindsl.language.source import model_text
 from twindsl.language.template import read_template
 from twindsl.results.json_form import as_json
 from twindsl.results.many import Batch
-from twindsl.results.store import open_store
 
 
 @with_options
@@ -71,6 +70,7 @@ def batch(
     from twindsl.analyses.batch.columns import read_traits
     from twindsl.analyses.batch.run import batch_record, fit_traits
     from twindsl.analyses.summaries import settings_used
+    from twindsl.results.store import open_store
 
     traits = read_traits(template, choices, data, reading)
     with ExitStack() as stack:
