@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from twindsl.analyses.study import Study
+from twindsl.analyses.study import Ages, Study
 from twindsl.common.notices import Notice, warning
 from twindsl.common.parallel import Workers
 from twindsl.common.settings import Settings
@@ -17,12 +17,12 @@ from twindsl.model.objective import build_objective
 
 
 def bootstrap(
-    study: Study, frame: ModelFrame, age: float | None, found: list[Estimate], settings: Settings
+    study: Study, frame: ModelFrame, ages: Ages, found: list[Estimate], settings: Settings
 ) -> tuple[list[Estimate], list[Notice]]:
     """The estimates with the replicates' standard deviations and percentiles, and any warning."""
     # In the order of their content, the pairs give the same draws however the file was sorted.
     dyads = study.dyads.take(np.lexsort(study.dyads.content_keys()))
-    shared = replace(study, dyads=dyads), frame, age, replace(settings, workers=Workers())
+    shared = replace(study, dyads=dyads), frame, ages, replace(settings, workers=Workers())
     results = settings.workers.map(_replicate, shared, range(settings.replicates), "Bootstrap")
     draws = np.array([r for r in results if r is not None and len(r) == len(found)])
     failed = settings.replicates - len(draws)
@@ -49,15 +49,14 @@ def bootstrap(
     return estimates, warnings
 
 
-def _replicate(
-    shared: tuple[Study, ModelFrame, float | None, Settings], number: int
-) -> np.ndarray | None:
-    study, frame, age, settings = shared
-    dyads = study.dyads.resampled(np.random.default_rng([settings.seed, number]))
+def _replicate(shared: tuple[Study, ModelFrame, Ages, Settings], number: int) -> np.ndarray | None:
+    study, frame, ages, settings = shared
+    drawn = study.dyads.resampled(np.random.default_rng([settings.seed, number]))
+    study = replace(study, dyads=drawn)
     try:
-        objective = build_objective(frame, [replace(study, dyads=dyads).weigh(age)])
+        objective = build_objective(frame, [study.weigh(age) for age in ages])
         parameters = solve(objective).parameters[:, None]
-        blocks = catalogue(objective, dyads, settings.at)
+        blocks = catalogue(objective, settings.at)
     except TwinDSLError:
         return None
     return np.concatenate([block.values(parameters)[:, 0] for block in blocks])

@@ -1,22 +1,26 @@
 """The resolved model and the checks of the data, with no fit."""
 
+from dataclasses import replace
+
 from twindsl.analyses.records.parts import finite
 from twindsl.analyses.records.single import CheckRecord, ParameterRow
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import fit_header, model_notes
-from twindsl.inference.tallies import concordance_warnings, tallies
+from twindsl.analyses.weighting import study_notices
+from twindsl.inference.tallies import concordance_warnings, fullest, tallies
 from twindsl.language.spec import Spec
 from twindsl.model.objective import build_objective
 
 
 def check_record(study: Study, spec: Spec) -> CheckRecord:
-    frame, observed = study.frame(spec), study.observe()
-    table, counts = build_objective(frame, [observed]).table, tallies(frame, observed)
+    frame, observed = study.frame(spec), study.observations()
+    table = build_objective(frame, observed).table
+    counts = fullest([tallies(frame, each) for each in observed])
     free, space = table.free
     rows = [
         ParameterRow(
             name=row.name,
-            group=row.key.level,
+            group=replace(row.key, relation=None).place,
             free=i in free,
             fixed=None if space.basis[i].any() else float(space.origin[i]),
             label=row.given.label.text if row.given.label else None,
@@ -26,6 +30,6 @@ def check_record(study: Study, spec: Spec) -> CheckRecord:
         )
         for i, row in enumerate(table.rows)
     ]
-    notices = [*study.notices(observed), *model_notes(study, frame, {})]
+    notices = [*study_notices(study, observed), *model_notes(study, frame, {})]
     notices += concordance_warnings(counts) if frame.margin.has_cases else []
-    return CheckRecord(True, str(spec), notices, fit_header(study, frame, observed, counts), rows)
+    return CheckRecord(True, str(spec), notices, fit_header(study, frame, observed), rows)

@@ -11,6 +11,7 @@ from twindsl.analyses.hypotheses import nested_test, own_tests, yardstick_tests
 from twindsl.analyses.records.single import CompareRecord, ModelTest, RankedModel
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import estimate_rows, model_notes, settings_used
+from twindsl.analyses.weighting import study_notices
 from twindsl.common.notices import Phrase, note, phrase, quoted, warning
 from twindsl.common.settings import Settings
 from twindsl.errors import EstimationError, ModelError, TwinDSLError
@@ -26,7 +27,7 @@ _RULED_OUT = 6.0
 def common_study(studies: Mapping[str, Study]) -> Study:
     """One study with every model's covariates, or an error if the models cannot be compared."""
     (first_name, first), *others = studies.items()
-    seen = first.observe()
+    seen, predictors = first.observations(), first.predictors
     covariates = dict(first.dyads.covariates)
     for name, other in others:
         fault = _difference(first, seen, other)
@@ -38,24 +39,31 @@ def common_study(studies: Mapping[str, Study]) -> Study:
                 "missing covariate.",
             )
         covariates |= other.dyads.covariates
-    return replace(first, dyads=replace(first.dyads, covariates=covariates))
+        predictors += other.predictors
+    dyads = replace(first.dyads, covariates=covariates)
+    return replace(first, dyads=dyads, predictors=tuple(dict.fromkeys(predictors)))
 
 
-def _difference(first: Study, seen: Observations, other: Study) -> str | None:
+def _difference(first: Study, seen: list[Observations], other: Study) -> str | None:
     a, b = first.dyads, other.dyads
     if not (np.array_equal(a.rows, b.rows) and np.array_equal(a.relation, b.relation)):
         return f"they use different pairs ({len(a):,} and {len(b):,})"
-    observed = other.observe()
-    if type(first.trait) is not type(other.trait) or not np.array_equal(seen.y, observed.y):
+    observed = other.observations()
+    if type(first.trait) is not type(other.trait) or len(seen) != len(observed):
         return "their outcomes differ"
-    weights = a.weight * seen.weights.values
-    if not np.allclose(weights, b.weight * observed.weights.values, rtol=1e-9):
-        return "their weights differ"
+    for own, theirs in zip(seen, observed, strict=True):
+        if not np.array_equal(own.dyads.rows, theirs.dyads.rows):
+            return "different pairs are old enough for them"
+        if not np.array_equal(own.y, theirs.y):
+            return "their outcomes differ"
+        weights = own.dyads.weight * own.weights.values
+        if not np.allclose(weights, theirs.dyads.weight * theirs.weights.values, rtol=1e-9):
+            return "their weights differ"
     return None
 
 
 def compare_record(study: Study, specs: Mapping[str, Spec], settings: Settings) -> CompareRecord:
-    observed = study.observe()
+    observed = study.observations()
     free = yardstick(max(specs.values(), key=lambda spec: len(spec.moderation)))
     measure = next((name for name, spec in specs.items() if spec.terms == free.terms), None)
     everything = dict(specs)
@@ -101,7 +109,7 @@ def compare_record(study: Study, specs: Mapping[str, Spec], settings: Settings) 
             problem = quoted(failures[name].problem)
             models.append(RankedModel(name, False, name == measure, [], error=problem))
             notes.append(warning("model_not_fitted", name=name, problem=problem))
-    notices = [*study.notices(observed), *model_notes(study, lead.frame, settings.at)]
+    notices = [*study_notices(study, observed), *model_notes(study, lead.frame, settings.at)]
     notices += [*fits[best].data_warnings(), *notes]
     verdict = _verdict(best, candidates, between, 1 - settings.level)
     used = settings_used(settings)

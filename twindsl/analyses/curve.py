@@ -13,6 +13,7 @@ from twindsl.analyses.records.parts import AtAge, Band, finite
 from twindsl.analyses.records.single import ConstancyTest, CurveRecord
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import estimate_rows, model_notes, settings_used, study_header
+from twindsl.analyses.weighting import study_notices
 from twindsl.common.keys import RG, Key, Kind
 from twindsl.common.notices import quoted
 from twindsl.common.parallel import progress_bar
@@ -22,6 +23,7 @@ from twindsl.families.influence import Influence
 from twindsl.inference.bands import Maxima
 from twindsl.inference.estimates import Estimate, wald
 from twindsl.language.spec import Spec
+from twindsl.model.terms import Observations
 
 # For one model and one key, its estimate at each age where it has an error to build a band on.
 _Points = dict[tuple[str, Key], dict[float, Estimate]]
@@ -34,7 +36,7 @@ def curve_record(
     """The censoring model is fitted once. An age that cannot be fitted is marked. Each age has
     its own warnings, and the record itself only the notes.
     """
-    frames = {name: study.frame(spec) for name, spec in specs.items()}
+    frames = {name: study.frame(spec, [min(ages)]) for name, spec in specs.items()}
     first = next(iter(frames.values()))
     header = study_header(study, first.spec)
     entries: list[AtAge] = []
@@ -42,12 +44,16 @@ def curve_record(
     failures, notes = [], []
     with progress_bar("Ages", len(ages) * len(specs), settings.workers.progress) as advance:
         for age in ages:
-            observed = None
+            observed: list[Observations] = []
+            of_weights = None
             for name, frame in frames.items():
                 try:
-                    observed = observed or study.observe(age)
-                    fitted = fit_study(study, frame, settings, observed)
-                    told = study.notices(observed) + fitted.data_warnings()
+                    observed = observed or [study.observe(age)]
+                    # Each age has its own pairs under calendar weights, and so its own frame.
+                    model = frame.spec if study.by_calendar else frame
+                    fitted = fit_study(study, model, settings, observed)
+                    of_weights = of_weights or study_notices(study, observed, ages)
+                    told = of_weights + fitted.data_warnings()
                     told += fitted.model_warnings()
                 except TwinDSLError as error:
                     failures.append(error)

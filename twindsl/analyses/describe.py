@@ -8,12 +8,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
+from twindsl.analyses.birth_cohorts import risk_by_cohort
 from twindsl.analyses.follow_up import follow_up_summary
-from twindsl.analyses.model_free import has_incidence, model_free_estimates, whole_pairs
+from twindsl.analyses.model_free import model_free_estimates, whole_pairs
 from twindsl.analyses.records.parts import Count, Endings, StatusRow, finite
 from twindsl.analyses.records.single import DescribeRecord, Gaps
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import settings_used, study_header
+from twindsl.analyses.weighting import study_notices
 from twindsl.censoring.protocol import CASE, CENSORED, COMPETING
 from twindsl.common.settings import Settings
 from twindsl.language.spec import Spec
@@ -33,23 +35,30 @@ def describe_record(
     fewest: int = 1,
 ) -> DescribeRecord:
     """`by` is a column to split the risk by, and `fewest` is that of `follow_up_summary`."""
+    study = replace(study, predictors=())
     is_censored, z = study.trait.follow_up is not None, float(ndtri(0.5 + settings.level / 2))
     grid: Sequence[float | None] = (ages or default_ages(study)) if is_censored else [None]
     entries, seen = model_free_estimates(study, grid, by, z)
+    is_late, cohorts = is_censored and study.follow_up.entry is not None, None
+    if is_censored and fewest == 1:
+        cohorts = risk_by_cohort(study, default_ages(study), z)
     return DescribeRecord(
         header=study_header(study, spec),
-        endings=Endings(_status_table(study), follow_up_summary(study, seen, fewest)),
+        endings=Endings(_status_table(study), follow_up_summary(study, seen, fewest), cohorts),
         ages=entries,
         gaps=list(_gaps(study)) if is_censored else [],
-        risk_method="Aalen-Johansen" if has_incidence(study) else "weighted mean",
+        risk_method="weighted mean" if is_late or not is_censored else "Aalen-Johansen",
         settings=replace(settings_used(settings), intervals="wald"),
-        notices=study.notices(seen) if seen else study.account.notices,
+        notices=study_notices(study, [seen], grid) if seen else study.account.notices,
     )
 
 
 def default_ages(study: Study) -> list[float]:
-    """Round ages from the early cases up to `by`, or up to the late cases."""
-    follow_up, by = study.follow_up, study.trait.follow_up.by if study.trait.follow_up else None
+    """Round ages from the early cases up to `by`, or up to the late cases; or a model's own."""
+    follow_up, own = study.follow_up, study.trait.follow_up.by if study.trait.follow_up else ()
+    if len(own) > 1:
+        return list(own)
+    by = own[0] if own else None
     cases = follow_up.time[follow_up.ending == CASE]
     low, high = np.quantile(cases if len(cases) else follow_up.time, [0.05, 0.99])
     high = by or high

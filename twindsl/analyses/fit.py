@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,14 +10,16 @@ import numpy as np
 
 from twindsl.analyses.bootstrap import bootstrap
 from twindsl.analyses.records.parts import Criteria, Header
-from twindsl.analyses.records.single import FitRecord
+from twindsl.analyses.records.single import AgeTest, FitRecord
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import estimate_rows, fit_header, model_notes, settings_used
+from twindsl.analyses.weighting import across_ages, covariate_warnings, study_notices
 from twindsl.common.keys import RISK
-from twindsl.common.notices import Notice
+from twindsl.common.notices import Notice, Public, note, warning
 from twindsl.common.settings import Settings
-from twindsl.errors import EstimationError, TwinDSLError
+from twindsl.errors import EstimationError, TwinDSLError, listing
 from twindsl.inference import diagnostics
+from twindsl.inference.across_ages import same_resemblance
 from twindsl.inference.catalogue import catalogue, extrapolation_warnings
 from twindsl.inference.estimates import Estimate, estimate
 from twindsl.inference.normality import normality_warnings
@@ -24,30 +27,38 @@ from twindsl.inference.quantities import Block
 from twindsl.inference.risk import risk_blocks
 from twindsl.inference.solution import Solution
 from twindsl.inference.solve import solve
-from twindsl.inference.tallies import Tally, concordance_warnings, tallies
+from twindsl.inference.tallies import FEW_CONCORDANT, Tally, concordance_warnings, fullest, tallies
 from twindsl.language.spec import Spec
 from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import Hypothesis, build_objective
 from twindsl.model.terms import Observations
 
+_AGE_ALPHA = 0.01
+
 
 @dataclass(frozen=True)
 class Fitted:
-    """A model solved on a study's observations."""
+    """A model solved on a study's observations, of which each age has its own. `by_age` has their
+    tallies.
+    """
 
     study: Study
-    observed: Observations
+    observed: Sequence[Observations]
     settings: Settings
-    tallies: list[Tally]
+    by_age: list[list[Tally]]
     solution: Solution
 
     @property
     def frame(self) -> ModelFrame:
         return self.solution.objective.frame
 
+    @property
+    def tallies(self) -> list[Tally]:
+        return fullest(self.by_age)
+
     @cached_property
     def blocks(self) -> list[Block]:
-        return catalogue(self.solution.objective, self.study.dyads, self.settings.at)
+        return catalogue(self.solution.objective, self.settings.at)
 
     @cached_property
     def sparse_warnings(self) -> list[Notice]:
@@ -62,7 +73,8 @@ class Fitted:
         found = estimate(self.solution, self.blocks, method, settings.level, sparse)
         warnings: list[Notice] = []
         if settings.intervals == "bootstrap":
-            found, warnings = bootstrap(self.study, self.frame, self.observed.age, found, settings)
+            ages = [each.age for each in self.observed]
+            found, warnings = bootstrap(self.study, self.frame, ages, found, settings)
         if has_empty_cell:
             found = [_without_error(each) for each in found]
         return found, warnings
@@ -80,16 +92,23 @@ class Fitted:
     @cached_property
     def trait_warnings(self) -> list[Notice]:
         """That a continuous trait does not suit the model, so that no test of it can be trusted."""
-        return normality_warnings(self.solution, self.study.trait, self.observed)
+        return normality_warnings(self.solution, self.study.trait, self.observed[0])
+
+    @cached_property
+    def same_resemblance(self) -> AgeTest | None:
+        """Over the ages that have enough concordant pairs for a test."""
+        enough = [i for i, own in enumerate(self.by_age) if not any(t.sparse for t in own)]
+        test = same_resemblance(self.solution, enough) if self.frame.ages else None
+        return AgeTest([self.frame.ages[i] for i in enough], **vars(test)) if test else None
 
     @property
     def header(self) -> Header:
-        return fit_header(self.study, self.frame, self.observed, self.tallies)
+        return fit_header(self.study, self.frame, self.observed)
 
     def data_notices(self) -> list[Notice]:
         """All that is to be told, except of this model's own solution."""
         notes = model_notes(self.study, self.frame, self.settings.at)
-        return [*self.study.notices(self.observed), *notes, *self.data_warnings()]
+        return [*study_notices(self.study, self.observed), *notes, *self.data_warnings()]
 
     def data_warnings(self) -> list[Notice]:
         """What the fit shows of the data, and any other model of them would too."""
@@ -97,7 +116,8 @@ class Fitted:
             *self._risk_warnings(),
             *self.sparse_warnings,
             *self.trait_warnings,
-            *extrapolation_warnings(self.frame, self.study.dyads, self.settings.at),
+            *self._age_notices(),
+            *extrapolation_warnings(self.frame, self.observed[0].dyads, self.settings.at),
         ]
 
     def model_warnings(self) -> list[Notice]:
@@ -109,17 +129,26 @@ class Fitted:
             *diagnostics.interval_warnings(self.estimates),
         ]
 
+    def _age_notices(self) -> Iterator[Notice]:
+        test = self.same_resemblance
+        if test and test.p < _AGE_ALPHA:
+            yield warning("resemblance_differs_by_age", p=Public(test.p))
+        elif self.frame.ages and not test:
+            yield note("no_test_across_ages", fewest=Public(FEW_CONCORDANT))
+
     def _risk_warnings(self) -> list[Notice]:
-        checks, age = self.study.checks, self.observed.age
-        if checks is None or age is None:
-            return []
-        if self.settings.at:
-            overall = next(risk_blocks(self.frame, self.solution.objective.table, self.study.dyads))
-            found = estimate(self.solution, [overall], "wald", self.settings.level)
-        else:
-            found = self.estimates
-        risk = next(each for each in found if each.key == RISK)
-        return checks.risk_warnings(risk.value, risk.error, age)
+        by_age: dict[float | None, list[Notice]] = {}
+        for seen in self.observed:
+            checks, found = self.study.cohort(seen.age).checks, self.estimates
+            if checks is None or seen.age is None:
+                return []
+            if self.settings.at:
+                overall = next(risk_blocks(self.frame, self.solution.objective.table, seen.dyads))
+                found = estimate(self.solution, [overall], "wald", self.settings.level)
+            key = RISK.by(self.frame.age_of(seen.dyads))
+            risk = next(each for each in found if each.key == key)
+            by_age[seen.age] = checks.risk_warnings(risk.value, risk.error, seen.age)
+        return across_ages(by_age)
 
     def refit(self, model: Spec | ModelFrame, hypothesis: Hypothesis | None = None) -> Fitted:
         """Another model, or the same under a hypothesis, on the same observations."""
@@ -130,29 +159,36 @@ class Fitted:
         rows, used = estimate_rows(self.estimates), settings_used(self.settings)
         notices = [*self.data_notices(), *diagnostics.singularity_notes(self.solution)]
         notices += self.model_warnings()
-        return FitRecord(True, header, rows, used, notices, self.criteria)
+        test = self.same_resemblance
+        return FitRecord(True, header, rows, used, notices, self.criteria, same_resemblance=test)
 
 
 def fit_study(
     study: Study,
     model: Spec | ModelFrame,
     settings: Settings,
-    observed: Observations | None = None,
+    observed: Sequence[Observations] | None = None,
     hypothesis: Hypothesis | None = None,
 ) -> Fitted:
     """Fits to the same study can share their frame and their observations."""
-    frame = study.frame(model) if isinstance(model, Spec) else model
-    observed = observed or study.observe()
-    objective, found = build_objective(frame, [observed], hypothesis), tallies(frame, observed)
+    ages = [each.age for each in observed or ()]
+    frame = study.frame(model, ages) if isinstance(model, Spec) else model
+    observed = observed or study.observations()
+    found = [tallies(frame, each) for each in observed]
+    objective = build_objective(frame, observed, hypothesis)
     try:
         solution = solve(objective, settings.errors == "two-stage")
         _ = solution.bread
     except EstimationError as error:
-        cells = found if frame.margin.has_cases else []
+        cells = fullest(found) if frame.margin.has_cases else []
         lacking = [f"no concordant {tally} pair" for tally in cells if tally.both == 0]
         lacking += [f"no discordant {tally} pair" for tally in cells if tally.one == 0]
         cause = f". There is {' and '.join(lacking)}" if lacking else ""
-        raise EstimationError(error.problem + cause, error.remedy, error.span) from None
+        remedy = error.remedy
+        if names := [each.facts["column"] for each in covariate_warnings(study, observed[-1])]:
+            cause += f". Follow-up differs by {listing(names)}, and the weights do not allow for it"
+            remedy = "`twindsl check` on this model and these data says which model is sound."
+        raise EstimationError(error.problem + cause, remedy, error.span) from None
     return Fitted(study, observed, settings, found, solution)
 
 

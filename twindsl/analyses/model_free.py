@@ -8,7 +8,7 @@ import numpy as np
 from twindsl.analyses.records.parts import AtAge
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import estimate_rows
-from twindsl.censoring.incidence import Incidence
+from twindsl.censoring.incidence import CarriedIncidence, Incidence
 from twindsl.common.keys import CONCORDANCES, RISK, Key, Kind
 from twindsl.common.notices import quoted
 from twindsl.errors import TwinDSLError
@@ -33,38 +33,57 @@ def model_free_estimates(
     Risk is given for each level of the column `by`, or else for each relation. With `split`, so are
     the measures of pairs. `z` is the normal quantile of the intervals; with None there are none.
     """
-    dyads = study.dyads
-    if by:
-        variable = dyads.covariates[by].categorical()
-        groups, risks = variable.values, [RISK.within(level) for level in variable.levels or ()]
-    else:
-        groups = np.tile(dyads.relation, (2, 1))
-        risks = [Key(Kind.RISK, relation=relation.name) for relation in dyads.relations]
-    within: dict[str | None, np.ndarray] = {None: dyads.whole}
-    if split:
-        within = {key.level: (groups == i).all(axis=0) for i, key in enumerate(risks)}
-    strata = [([RISK], np.zeros_like(groups)), (risks, groups)]
-    incidences = [Incidence(study.follow_up, x) for _, x in strata] if has_incidence(study) else []
-    entries, seen = [], None
+    entries, seen, parts = [], None, None
     for age in ages:
-        found, problem = [], None
-        for (keys, _), incidence in zip(strata, incidences, strict=False):
-            for i, key in enumerate(keys):
-                found.append(_estimate(key, *incidence.stratum_risk(age or 0, i, z is not None), z))
+        found: list[Estimate] = []
+        problem = None
         try:
+            cohort = study.cohort(age)
+            if parts is None or parts.study is not cohort:
+                parts = _Parts(cohort, by, split)
+            found += parts.incidences(age, z)
             seen = study.observe(age)
         except TwinDSLError as error:
+            if parts is None and not study.by_calendar:
+                raise  # The fault is in `by`, not in this age.
             problem = quoted(error.problem)
         else:
-            if not study.trait.margin.has_cases:
-                found += _moments(seen, z)
-            else:
-                for keys, stratum in () if incidences else strata:
-                    found += [_mean_risk(seen, key, stratum == i, z) for i, key in enumerate(keys)]
-                for level, members in within.items():
-                    found += _concordances(seen, z, level, members)
+            found += parts.means(seen, z)
         entries.append(AtAge(age, estimate_rows(found), error=problem))
     return entries, seen
+
+
+class _Parts:
+    """The pairs of one study, split as `model_free_estimates` says."""
+
+    def __init__(self, study: Study, by: Name | None, split: bool) -> None:
+        self.study, dyads = study, study.dyads
+        if by:
+            variable = dyads.covariates[by].categorical()
+            groups, risks = variable.values, [RISK.within(level) for level in variable.levels or ()]
+        else:
+            groups = np.tile(dyads.relation, (2, 1))
+            risks = [Key(Kind.RISK, relation=relation.name) for relation in dyads.relations]
+        self._within: dict[str | None, np.ndarray] = {None: dyads.whole}
+        if split:
+            self._within = {key.level: (groups == i).all(axis=0) for i, key in enumerate(risks)}
+        self._strata = [([RISK], np.zeros_like(groups)), (risks, groups)]
+        is_censored = study.trait.follow_up is not None
+        self._incidences = [incidence(study, x) for _, x in self._strata] if is_censored else []
+
+    def incidences(self, age: float | None, z: float | None) -> Iterator[Estimate]:
+        for (keys, _), own in zip(self._strata, self._incidences, strict=False):
+            for i, key in enumerate(keys):
+                yield wald_estimate(key, *own.stratum_risk(age or 0, i, z is not None), z)
+
+    def means(self, seen: Observations, z: float | None) -> Iterator[Estimate]:
+        if not self.study.trait.margin.has_cases:
+            yield from _moments(seen, z)
+            return
+        for keys, stratum in () if self._incidences else self._strata:
+            yield from (_mean_risk(seen, key, stratum == i, z) for i, key in enumerate(keys))
+        for level, members in self._within.items():
+            yield from _concordances(seen, z, level, members)
 
 
 def model_free_curve(study: Study, spec: Spec, ages: Sequence[float]) -> list[AtAge]:
@@ -74,16 +93,19 @@ def model_free_curve(study: Study, spec: Spec, ages: Sequence[float]) -> list[At
     return model_free_estimates(study, ages, spec.group, None, split=bool(spec.group))[0]
 
 
-def has_incidence(study: Study) -> bool:
-    """Whether the risk is Aalen-Johansen's."""
-    return study.trait.follow_up is not None and study.follow_up.entry is None
+def incidence(study: Study, stratum: np.ndarray) -> Incidence | CarriedIncidence:
+    """Of a censored trait, in each twin's `stratum`."""
+    if study.follow_up.entry is None:
+        return Incidence(study.follow_up, stratum)
+    predictors = study.censoring.predictors if study.censoring else None
+    return CarriedIncidence(study.follow_up, stratum, predictors)
 
 
 def whole_pairs(dyads: Dyads) -> dict[str, np.ndarray]:
     return {relation.name: dyads.related(relation) & dyads.whole for relation in dyads.relations}
 
 
-def _estimate(key: Key, value: float, error: float, z: float | None) -> Estimate:
+def wald_estimate(key: Key, value: float, error: float, z: float | None) -> Estimate:
     """An error of 0 only says that a cell is empty, so none is given."""
     has_units, quantity = key.kind in (Kind.MEAN, Kind.VARIANCE), Quantity(key)
     error = error if error > (0 if has_units else 1e-12) else math.nan
@@ -110,7 +132,7 @@ def _mean_risk(seen: Observations, key: Key, members: np.ndarray, z: float | Non
     size = members.sum(axis=0)
     share = (members & (seen.y > 0)).sum(axis=0) / np.maximum(size, 1)
     mean, variance = _means(seen, share[None], size, z is not None)
-    return _estimate(key, mean[0], math.sqrt(variance[0, 0]), z)
+    return wald_estimate(key, mean[0], math.sqrt(variance[0, 0]), z)
 
 
 def _concordances(
@@ -124,7 +146,7 @@ def _concordances(
         for kind, (value, *slopes) in zip(CONCORDANCES, measures, strict=True):
             with np.errstate(invalid="ignore"):
                 error = math.sqrt(abs(np.array(slopes) @ covariance @ slopes))
-            yield _estimate(Key(kind, relation=relation, level=level), value, error, z)
+            yield wald_estimate(Key(kind, relation=relation, level=level), value, error, z)
 
 
 def _moments(seen: Observations, z: float | None) -> Iterator[Estimate]:
@@ -141,4 +163,4 @@ def _moments(seen: Observations, z: float | None) -> Iterator[Estimate]:
             (Kind.VARIANCE, variance, covariance[1, 1]),
             (Kind.CORRELATION, r, slopes @ covariance @ slopes),
         ):
-            yield _estimate(Key(kind, relation=relation), value, math.sqrt(abs(spread)), z)
+            yield wald_estimate(Key(kind, relation=relation), value, math.sqrt(abs(spread)), z)

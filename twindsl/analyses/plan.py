@@ -11,7 +11,7 @@ from twindsl.language.rewriting import with_censoring
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Call, Name
 from twindsl.model.traits.registry import read_trait
-from twindsl.model.traits.trait import Trait
+from twindsl.model.traits.trait import FollowUpLine, Trait
 
 
 @dataclass(frozen=True)
@@ -40,20 +40,13 @@ def make_plan(spec: Spec) -> Plan:
                 "Remove this line, or declare the outcome with `event(time, status, cause = …)`.",
             )
         return Plan(spec, trait)
-    default, is_late = default_censoring(spec), trait.follow_up.entry is not None
+    default = default_censoring(spec)
     models = {name: model.takes_covariates for name, model in HAZARD_MODELS.items()}
     line = read_censoring(spec.censoring or default, models, list(SCHEMES))
     if line is None:
         return Plan(spec, trait)
-    if is_late and (HAZARD_MODELS[line.model] is not KaplanMeier or line.weights != "state"):
-        raise line.call.error(
-            "delayed entry needs Kaplan-Meier state weights", f"Write `censoring ~ {default}`."
-        )
+    _check_weights(line, trait.follow_up, default)
     notices = [] if spec.censoring else [note("default_censoring", model=str(default))]
-    known = {name.text.casefold() for name in line.columns}
-    for name in spec.predictors():
-        if name.text.casefold() not in known:
-            notices.append(note("not_in_censoring_model", column=name.text, late=is_late))
     return Plan(with_censoring(spec, line.spelt_out()), trait, line, tuple(notices))
 
 
@@ -68,11 +61,30 @@ def default_censoring(spec: Spec) -> Call:
     return Call(Name("km"), (spec.zygosity.column,))
 
 
+def _check_weights(line: CensoringLine, follow_up: FollowUpLine, default: Call) -> None:
+    is_plain, scheme = HAZARD_MODELS[line.model] is KaplanMeier, SCHEMES[line.weights]
+    if scheme.old_enough_only and follow_up.until is None:
+        raise line.call.error(
+            "calendar weights need the age of each pair when the register closes",
+            'Add it to `event(…)`, as `until = age(born, "2015-12-31")` or as a column of ages.',
+        )
+    if scheme.old_enough_only and not is_plain:
+        raise line.call.error(
+            "calendar weights need Kaplan-Meier",
+            f'Write `censoring ~ km({default.arguments[0]}, weights = "calendar")`. A measurement '
+            "that bears on emigration can be a stratum, as in `cut(x, c(10, 20))`.",
+        )
+    if follow_up.entry and (not is_plain or scheme.needs_shared_censoring):
+        raise line.call.error(
+            "delayed entry needs Kaplan-Meier state weights", f"Write `censoring ~ {default}`."
+        )
+
+
 def _check_covariates(spec: Spec, trait: Trait) -> None:
     """Some of an expression's columns may be covariates, but all of them would give it away."""
     columns, covariates = trait.columns, spec.covariates()
     if trait.follow_up:
-        columns = (columns[0], columns[-1])
+        columns = (*trait.follow_up.time.end.names(), trait.follow_up.status)
     elif not set(columns) <= set(covariates):
         return
     for name in covariates:

@@ -27,6 +27,7 @@ from twindsl.analyses.records.single import (
 )
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import estimate_rows, fit_header, settings_used
+from twindsl.analyses.weighting import study_notices
 from twindsl.common.notices import Phrase, quoted, warning
 from twindsl.common.settings import Settings
 from twindsl.common.version import __version__
@@ -79,11 +80,11 @@ def report_record(
     if is_censored and record.converged:
         with section("naive"):
             if study.is_naive:
-                ipcw = fit_study(weighted, frame, settings).record()
+                ipcw = fit_study(weighted, spec, settings).record()
                 warnings = [each for each in ipcw.notices if each.is_warning]
                 record = replace(record, ipcw=ipcw.estimates, beside=Remarks(warnings))
             else:
-                naive = fit_study(replace(study, censoring_line=None), frame, settings)
+                naive = fit_study(replace(study, censoring_line=None), spec, settings)
                 record = replace(record, naive=estimate_rows(naive.estimates), beside=Remarks([]))
     with section("description"):
         at = [record.header.outcome.age] if record.header.outcome.age else None
@@ -106,14 +107,14 @@ def report_record(
 
 
 def _fit(study: Study, frame: ModelFrame, settings: Settings) -> FitRecord:
-    observed = study.observe()
+    observed = study.observations()
     try:
         return fit_study(study, frame, settings, observed).record()
     except EstimationError as error:
-        header = fit_header(study, frame, observed, tallies(frame, observed))
+        header = fit_header(study, frame, observed)
         problem = quoted(error.problem)
         failure = warning("not_fitted", problem=problem, remedy=quoted(error.remedy))
-        notices = [failure, *study.notices(observed)]
+        notices = [failure, *study_notices(study, observed)]
         return FitRecord(False, header, [], settings_used(settings), notices, error=problem)
 
 

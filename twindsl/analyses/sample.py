@@ -86,7 +86,8 @@ def sample_posterior(
     trace = nuts.with_quantities(trace, [each.key for each in fitted.estimates], values)
     about = {"converged": int(not faults), "calibration": sampling.calibration, "model": str(spec)}
     trace.posterior.attrs |= checks | about
-    return trace, FitRecord(not faults, fitted.header, rows, used, faults + notices, sampling=run)
+    record = FitRecord(not faults, fitted.header, rows, used, faults + notices, sampling=run)
+    return trace, replace(record, same_resemblance=fitted.same_resemblance)
 
 
 def _calibration(fitted: Fitted, kind: str) -> Calibration:

@@ -1,12 +1,15 @@
 """From the stages' own values to the parts of a record."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from twindsl.analyses.records.parts import (
+    BirthTrend,
     Cases,
     CensoringCoefficient,
     CensoringUsed,
+    Cohort,
     Count,
     DataUsed,
     EstimateRow,
@@ -17,7 +20,7 @@ from twindsl.analyses.records.parts import (
     WeightSummary,
     finite,
 )
-from twindsl.analyses.study import Study
+from twindsl.analyses.study import Ages, Study
 from twindsl.censoring.checks import effective_number
 from twindsl.common.keys import SECTIONS
 from twindsl.common.notices import Notice, note
@@ -25,7 +28,7 @@ from twindsl.common.settings import Settings
 from twindsl.common.version import __version__
 from twindsl.families.findings import Findings
 from twindsl.inference.estimates import Estimate
-from twindsl.inference.tallies import Tally
+from twindsl.inference.tallies import tallies
 from twindsl.language.spec import Spec
 from twindsl.model.frame import ModelFrame
 from twindsl.model.terms import Observations
@@ -50,8 +53,9 @@ def settings_used(chosen: Settings) -> SettingsUsed:
     return replace(used, replicates=int(chosen.replicates), seed=int(chosen.seed))
 
 
-def study_header(study: Study, spec: Spec, age: float | None = None) -> Header:
-    dyads, account, fit, trait = study.dyads, study.account, study.censoring, study.trait
+def study_header(study: Study, spec: Spec, ages: Ages = (None,)) -> Header:
+    """`ages` are those of one fit."""
+    dyads, account, trait, age = study.dyads, study.account, study.trait, ages[-1]
     outcome = Outcome(
         name=trait.name.text,
         type=trait.call.function.text,
@@ -60,45 +64,68 @@ def study_header(study: Study, spec: Spec, age: float | None = None) -> Header:
         naive=study.is_naive,
         delayed_entry=trait.follow_up is not None and study.follow_up.entry is not None,
         sampling_weights=spec.weight is not None,
+        ages=list(filter(None, ages)) if len(ages) > 1 else None,
     )
     pairs, singles = (Count(int(dyads.count @ kind)) for kind in (dyads.whole, ~dyads.whole))
     left_out = {reason: Count(rows) for reason, rows in account.left_out.items()}
     data = DataUsed(account.source, Count(account.rows), pairs, singles, left_out)
     censoring = None
-    if fit:
+    if fit := study.cohort(age).censoring:
         coefficients = [
             CensoringCoefficient(c.name, c.stratum, finite(c.value), finite(error))
             for c, error in fit.coefficients
         ]
         strata = [name.text for name in fit.line.strata]
-        censoring = CensoringUsed(fit.hazard.title, fit.line.weights, strata, coefficients)
+        trend = _birth_trend(study, age or study.oldest_age)
+        censoring = CensoringUsed(
+            fit.hazard.title, fit.line.weights, strata, coefficients, birth_trend=trend
+        )
     return Header(__version__, str(spec), spec.structure, outcome, data, censoring)
 
 
-def fit_header(study: Study, frame: ModelFrame, seen: Observations, found: list[Tally]) -> Header:
-    """`study_header`, with the pairs' outcomes and weights at one age."""
-    header, counts = study_header(study, frame.spec, seen.age), []
-    for t in found:
-        cases = Cases(*map(Count, (t.both, t.one, t.neither))) if frame.margin.has_cases else None
-        counts.append(PairCounts(t.relation, t.level, Count(t.pairs), Count(t.known), cases))
-    header = replace(header, data=replace(header.data, by_zygosity=counts))
-    if not (study.checks and header.censoring and seen.age):
+def _birth_trend(study: Study, age: float) -> BirthTrend | None:
+    trend = study.trend(age)
+    return BirthTrend(age, math.exp(trend.slope), trend.error, trend.p) if trend else None
+
+
+def fit_header(study: Study, frame: ModelFrame, observed: Sequence[Observations]) -> Header:
+    """`study_header`, with the pairs' outcomes at each age and the weights at the oldest."""
+    header, seen = study_header(study, frame.spec, [each.age for each in observed]), observed[-1]
+    counts = [_pair_counts(frame, each) for each in observed]
+    data = replace(header.data, by_zygosity=counts[-1])
+    if frame.ages or study.by_calendar:
+        by_age = []
+        for each, own in zip(observed, counts, strict=True):
+            born = study.cohort(each.age).follow_up.born
+            years = None if born is None else [float(born.min()), float(born.max())]
+            by_age.append(Cohort(each.age or 0.0, years, own))
+        data = replace(data, by_age=by_age)
+    header, checks = replace(header, data=data), study.cohort(seen.age).checks
+    if not (checks and header.censoring and seen.age):
         return header
-    dyads, weights = study.dyads, seen.weights.values
+    dyads, weights = seen.dyads, seen.weights.values
     summary = WeightSummary(
         sum=Count(float(dyads.weight @ weights)),
         expected_sum=Count(float(dyads.weight.sum())),
         largest=float(weights.max()),
         effective_pairs=Count(effective_number(dyads.count, weights * dyads.sampling)),
-        aalen_johansen=study.checks.aalen_johansen(seen.age),
+        aalen_johansen=checks.aalen_johansen(seen.age),
     )
     return replace(header, censoring=replace(header.censoring, at_age=summary))
 
 
+def _pair_counts(frame: ModelFrame, seen: Observations) -> list[PairCounts]:
+    counts = []
+    for t in tallies(frame, seen):
+        cases = Cases(*map(Count, (t.both, t.one, t.neither))) if frame.margin.has_cases else None
+        counts.append(PairCounts(t.relation, t.level, Count(t.pairs), Count(t.known), cases))
+    return counts
+
+
 def model_notes(study: Study, frame: ModelFrame, at: Mapping[str, object]) -> list[Notice]:
     """How to read the model's estimates."""
-    spec, found = frame.spec, Findings()
-    of_censoring = [study.censoring.design] if study.censoring else []
+    spec, found, line = frame.spec, Findings(), study.censoring_line
+    of_censoring = [study.censoring.design] if line and line.terms and study.censoring else []
     for design in (frame.mean, *frame.moderation.values(), *of_censoring):
         found.tell(*design.notes)
     if spec.covariates():

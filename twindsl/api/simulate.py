@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
@@ -27,12 +27,13 @@ class Simulation:
         One row a twin.
     truth
         The true values, by the name and the group that a fit gives them, as in `("A", None)`.
+        With several `ages`, risks and concordances also have theirs: `("risk", None, 60)`.
     model
         Model text that estimates them.
     """
 
     data: pd.DataFrame
-    truth: dict[tuple[str, str | None], float]
+    truth: dict[tuple[str, str | None] | tuple[str, str | None, float], float]
     model: str
 
 
@@ -68,6 +69,18 @@ class Design(TypedDict, total=False):
         The share of pairs that lack a twin.
     sampled : float
         The chance of keeping a pair with no case, as in a case-cohort sample.
+    born : pair of float
+        The years between which pairs are born. The register then opens and closes on a date.
+    opens, closes : float
+        The years in which it does. By default it has always been open, and closes in 2015.
+    onset, spread : float
+        The middle of the ages at onset, by default 70, and their logistic scale, an eighth of it.
+    trend : float
+        What each decade of later birth adds to the liability.
+    emigration : float
+        The yearly rate at which a twin leaves the register.
+    ages : sequence of float
+        Several ages in place of `by`. With these or a `trend`, the model has calendar weights.
     """
 
     mz: int
@@ -88,6 +101,14 @@ class Design(TypedDict, total=False):
     window: float | None
     singles: float
     sampled: float
+    born: Sequence[float] | None
+    opens: float | None
+    closes: float | None
+    onset: float | None
+    spread: float | None
+    trend: float | None
+    emigration: float | None
+    ages: Sequence[float] | None
 
 
 def read_scenario(given: Mapping[str, Any]) -> Scenario:
@@ -130,7 +151,10 @@ def simulate(*, seed: int = 1, **scenario: Unpack[Design]) -> Simulation:
     from twindsl.analyses.simulation.register import simulate_register
     from twindsl.analyses.simulation.truth import model_for, true_values
 
-    truth = {(key.name, key.group): value for key, value in true_values(chosen).items()}
+    truth = {
+        (key.name, key.group, key.age) if key.age else (key.name, key.group): value
+        for key, value in true_values(chosen).items()
+    }
     data = simulate_register(chosen, np.random.default_rng(seed))
     return Simulation(data, truth, model_for(chosen))
 

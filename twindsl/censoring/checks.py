@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from twindsl.censoring.fit import CensoringFit
-from twindsl.censoring.incidence import Incidence
+from twindsl.censoring.incidence import incidence_steps
 from twindsl.censoring.protocol import CENSORED, Weights
 from twindsl.censoring.schemes import SCHEMES
 from twindsl.censoring.spells import pair_strata
+from twindsl.censoring.window import concordance_shortfall
 from twindsl.common.notices import Notice, Public, phrase, warning
 from twindsl.errors import DataError, counted
 from twindsl.numerics.grouping import number_rows, quantiles
@@ -24,6 +25,7 @@ _LARGEST_SHARE = 0.01
 _LARGE_WEIGHT = 10
 _LEAST_EFFICIENCY = 1 / 3
 _FEWEST_FOLLOWED = 10
+_SHORTFALL = 0.04
 
 
 def effective_number(count: np.ndarray, weight: np.ndarray) -> float:
@@ -32,7 +34,7 @@ def effective_number(count: np.ndarray, weight: np.ndarray) -> float:
     return float((count @ weight) ** 2 / squares) if squares else 0.0
 
 
-def _not_above(age: float) -> Public:
+def not_above(age: float) -> Public:
     """Three digits, rounded down, so that the age shown can serve as `by`."""
     return Public(Context(3, ROUND_DOWN).create_decimal(str(age)))
 
@@ -54,9 +56,11 @@ class WeightChecks:
             empty = lacking.argmax()
             reach = self._follow_up.time.min(axis=0)[self._stratum == empty].max()
             first = 'use `weights = "state"` and ' if self._ignores_age else ""
-            remedy = f"To keep it, {first}lower `by` to {_not_above(min(reach, age)):g} or less."
+            remedy = f"To keep it, {first}lower `by` to {not_above(min(reach, age)):g} or less."
             if self._names[empty]:
                 remedy += " Or merge it with another, or leave it out with `subset:`."
+            if self._names[empty] and not SCHEMES[self._fit.line.weights].old_enough_only:
+                remedy += ' If it is too young, give `until` and use `weights = "calendar"`.'
             raise DataError(
                 f"the censoring stratum `{self._names[empty] or 'all twins'}` is empty of pairs "
                 f"with both outcomes known at age {age:.4g}, so nothing can stand for its "
@@ -67,25 +71,24 @@ class WeightChecks:
 
     def warnings(self, weights: Weights, age: float) -> list[Notice]:
         found = [self._positivity(weights, age), self._differing_times, self._dominance(weights)]
-        return [each for each in (*found, self._fixed_window) if each]
+        return [each for each in (*found, self._short_window(weights, age)) if each]
 
-    def aalen_johansen(self, age: float) -> float | None:
-        """None under delayed entry, where a twin is seen only if its co-twin is well."""
-        if self._follow_up.entry is not None:
-            return None
-        ages, steps = self._incidence
+    def aalen_johansen(self, age: float) -> float:
+        ages, steps = self.incidence
         return float(steps @ (ages <= age))
 
     def risk_warnings(self, risk: float, error: float, age: float) -> list[Notice]:
         reference = self.aalen_johansen(age)
-        if reference is None or abs(risk - reference) <= max(_RISK_TOLERANCE * reference, error):
+        if abs(risk - reference) <= max(_RISK_TOLERANCE * reference, error):
             return []
         facts = {"age": Public(age), "risk": risk, "reference": reference, "shared": self._shared}
         return [warning("risk_far_from_aalen_johansen", **facts)]
 
     @cached_property
-    def _incidence(self) -> tuple[np.ndarray, np.ndarray]:
-        """In the censoring model's strata, and in fifths of its hazard ratio if it has one."""
+    def incidence(self) -> tuple[np.ndarray, np.ndarray]:
+        """`incidence_steps` in the censoring model's strata, and in fifths of its hazard ratio if
+        it has one.
+        """
         fit = self._fit
         stratum = fit.predictors.stratum
         slopes = fit.hazard.log_hazard_ratios()
@@ -93,7 +96,7 @@ class WeightChecks:
             ratios = np.tensordot(slopes, fit.predictors.covariates, 1)
             fifth = np.searchsorted(np.quantile(ratios, [0.2, 0.4, 0.6, 0.8]), ratios)
             stratum = number_rows([stratum.ravel(), fifth.ravel()], fifth.size)[0].reshape(2, -1)
-        return Incidence(self._follow_up, stratum).steps()
+        return incidence_steps(self._follow_up, stratum)
 
     def _positivity(self, weights: Weights, age: float) -> Notice | None:
         """If every pair has some chance of being known, the weights sum to about the number of
@@ -118,7 +121,7 @@ class WeightChecks:
                 "follow_up_runs_out",
                 fewest=_FEWEST_FOLLOWED,
                 stratum=stratum,
-                age=_not_above(reach),
+                age=not_above(reach),
                 ignores_age=self._ignores_age,
             )
         return warning(
@@ -159,19 +162,9 @@ class WeightChecks:
         facts = {"largest": largest, "pairs": count.sum(), "effective": effective}
         return warning("weights_dominate", **facts, ignores_age=self._ignores_age)
 
-    @cached_property
-    def _fixed_window(self) -> Notice | None:
-        """Warn if pairs that enter late are all censored about equally long after their entry."""
+    def _short_window(self, weights: Weights, age: float) -> Notice | None:
         follow_up = self._follow_up
         if follow_up.entry is None:
             return None
-        censored_at = np.where(follow_up.ending == CENSORED, follow_up.time, np.inf).min(axis=0)
-        lost = np.isfinite(censored_at) & (follow_up.entry > 0)
-        entry, length = follow_up.entry[lost], (censored_at - follow_up.entry)[lost]
-        if len(entry) < _FEWEST_FOLLOWED or _iqr(length) >= _iqr(entry) / 4:
-            return None
-        return warning("fixed_window", length=np.median(length))
-
-
-def _iqr(values: np.ndarray) -> float:
-    return float(np.ptp(np.percentile(values, [25, 75])))
+        shortfall = concordance_shortfall(follow_up, weights, age, *self.incidence)
+        return warning("fixed_window", shortfall=shortfall) if shortfall > _SHORTFALL else None

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from twindsl.censoring.cox import Cox
+from twindsl.censoring.entry import entry_weights
 from twindsl.censoring.kaplan_meier import KaplanMeier
 from twindsl.censoring.protocol import Coefficient, FollowUp, Hazard, Spells, Weights
-from twindsl.censoring.schemes import SCHEMES, entry_weights
+from twindsl.censoring.schemes import SCHEMES
 from twindsl.censoring.spells import Predictors, stratify
 from twindsl.censoring.weibull import Weibull
 from twindsl.common.keys import column_name
@@ -32,7 +33,7 @@ class CensoringFit:
 
     def weights(self, age: float) -> Weights:
         if self.follow_up.entry is not None:
-            return entry_weights(self.follow_up, self.spells, self.hazard, age)
+            return entry_weights(self.follow_up, self.spells, age)
         scheme = SCHEMES[self.line.weights]
         horizon = np.inf if scheme.same_at_every_age else age
         return scheme.weigh(self.follow_up, self.spells, self.hazard, horizon)

@@ -1,12 +1,34 @@
-"""The Aalen-Johansen risk of a twin, with errors that allow for co-twins' dependence."""
+"""A twin's risk without a model, with errors that allow for co-twins' dependence."""
 
 from functools import cached_property
 
 import numpy as np
 
+from twindsl.censoring.entry import ProductLimit, entry_weights
 from twindsl.censoring.kaplan_meier import KaplanMeier
-from twindsl.censoring.protocol import CASE, FollowUp
-from twindsl.censoring.spells import Predictors, twin_spells
+from twindsl.censoring.protocol import CASE, CENSORED, FollowUp, Weights
+from twindsl.censoring.spells import Predictors, state_spells, twin_spells
+from twindsl.families.influence import Influence
+from twindsl.numerics.grouping import number_rows
+
+# Past the age at which this share of the weight has no pair to carry it, there is no estimate.
+_MOST_LOST = 0.05
+
+
+def incidence_steps(follow_up: FollowUp, stratum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cases' ages in rising order, and what each adds to the strata's Aalen-Johansen risks
+    averaged by their size. Under delayed entry, a twin is at risk from its pair's entry.
+    """
+    present = follow_up.dyads.present
+    start, count, weight = (
+        np.broadcast_to(x, present.shape)[present]
+        for x in (follow_up.observed_from(), follow_up.dyads.count, follow_up.dyads.weight)
+    )
+    time, ending = follow_up.time[present], follow_up.ending[present]
+    mass = ProductLimit(stratum[present], start, time, ending != CENSORED, count, weight).mass
+    cases = np.flatnonzero(ending == CASE)
+    cases = cases[np.argsort(time[cases])]
+    return time[cases], weight[cases] * mass[cases] / weight.sum()
 
 
 class Incidence:
@@ -20,11 +42,6 @@ class Incidence:
         self._cases = np.flatnonzero((follow_up.ending == CASE)[self._dyads.present])
         self._weights = np.exp(self._exposure.values[self._cases])
         self._sizes = np.bincount(spells.stratum, spells.weight)
-
-    def steps(self) -> tuple[np.ndarray, np.ndarray]:
-        """The cases' ages, and what each adds to the strata's risks averaged by their size."""
-        weight = self.spells.weight[self._cases]
-        return self.spells.stop[self._cases], weight * self._weights / self._sizes.sum()
 
     def stratum_risk(self, age: float, stratum: int, error: bool = True) -> tuple[float, float]:
         """One stratum's risk and, if asked, its standard error; NaN past its follow-up."""
@@ -50,3 +67,39 @@ class Incidence:
         np.maximum.at(last, spells.stratum, spells.stop)
         np.maximum.at(last_censored, spells.stratum[spells.censored], spells.stop[spells.censored])
         return np.where(last_censored == last, last, np.inf)
+
+
+class CarriedIncidence:
+    """The risk within each stratum under delayed entry: the share of cases, by carried weights.
+
+    Aalen-Johansen would be too low, since a twin enters only if its co-twin is unaffected. The
+    weights are fitted within the strata, crossed with those of `predictors`, so that each stratum
+    keeps its mass and its risk never falls with age.
+    """
+
+    def __init__(
+        self, follow_up: FollowUp, stratum: np.ndarray, predictors: Predictors | None
+    ) -> None:
+        own = predictors.stratum.ravel() if predictors else np.zeros(stratum.size, dtype=np.intp)
+        crossed, example = number_rows([own, stratum.ravel()], stratum.size)
+        names = tuple(predictors.stratum_names[i] if predictors else "" for i in own[example])
+        crossing = Predictors(crossed.reshape(2, -1), names, np.empty((0, *stratum.shape)))
+        self._follow_up, self._stratum = follow_up, stratum
+        self._spells = state_spells(follow_up, crossing)
+        self._last: tuple[float, Weights] | None = None
+
+    def stratum_risk(self, age: float, stratum: int, error: bool = True) -> tuple[float, float]:
+        """As that of `Incidence`."""
+        follow_up, dyads = self._follow_up, self._follow_up.dyads
+        if self._last is None or self._last[0] != age:
+            self._last = age, entry_weights(follow_up, self._spells, age)
+        weights, members = self._last[1], (self._stratum == stratum) & dyads.present
+        size, cases = members.sum(axis=0), (members & follow_up.case_by(age)).sum(axis=0)
+        total, carried = dyads.weight @ size, dyads.weight * weights.values
+        if not total or carried @ size < (1 - _MOST_LOST) * total:
+            return np.nan, np.nan
+        risk = float(carried @ cases / total)
+        if not error:
+            return risk, np.nan
+        own = Influence.of(dyads, -risk * size / total)
+        return risk, (weights.influence(dyads, cases[None] / total) + own).error()

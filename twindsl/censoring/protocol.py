@@ -18,19 +18,38 @@ CENSORED, CASE, COMPETING = 0, 1, 2
 
 @dataclass(frozen=True)
 class FollowUp:
-    """Each twin's age at exit and what ended its follow-up; each pair's age at entry, if any."""
+    """Each twin's age at exit and what ended its follow-up. Of each pair, where they are known:
+    its age at `entry`, its age `until` which the register is open, and the year it was `born`.
+    """
 
     dyads: Dyads
     time: np.ndarray
     ending: np.ndarray
     entry: np.ndarray | None = None
+    until: np.ndarray | None = None
+    born: np.ndarray | None = None
 
     @staticmethod
     def of(dyads: Dyads) -> FollowUp:
         entry = dyads.values.get("entry")
         entry = entry.max(axis=0) if entry is not None and entry.any() else None
         ending = dyads.values["ending"].astype(np.int8)
-        return FollowUp(dyads, dyads.values["time"], ending, entry)
+        until, born = (
+            dyads.values[key].min(axis=0) if key in dyads.values else None
+            for key in ("until", "born")
+        )
+        return FollowUp(dyads, dyads.values["time"], ending, entry, until, born)
+
+    def observed_from(self) -> np.ndarray:
+        """The first age at which each pair is at risk: just after its entry. Where ages are
+        rounded, events at the age of entry show that pairs are at risk at that age itself.
+        """
+        if self.entry is None:
+            return np.zeros(len(self.dyads))
+        late = self.entry > 0
+        if ((self.ending != CENSORED) & (self.time == self.entry) & late).any():
+            return self.entry
+        return np.where(late, np.nextafter(self.entry, np.inf), 0)
 
     def case_by(self, age: float) -> np.ndarray:
         return (self.ending == CASE) & (self.time <= age)

@@ -14,6 +14,7 @@ from twindsl.cli.output import json_text, print_result
 from twindsl.common import shipped
 from twindsl.common.writing import check_outputs, write_whole
 from twindsl.errors import TwinDSLError, counted, suggest
+from twindsl.results import numbers
 from twindsl.results.document import Block, Code, Heading, Table
 from twindsl.results.text import as_text
 
@@ -44,6 +45,14 @@ _SCENARIO: Flags = {
         1.0,
         "The chance of keeping a pair with no case, as in a case-cohort sample.",
     ),
+    "born": (str, None, "Years of birth, as 1900,1980: the register opens and closes on a date."),
+    "opens": (float, None, "The year in which it opens; by default before all births."),
+    "closes": (float, None, "The year in which it closes, by default 2015."),
+    "onset": (float, None, "The middle of the ages at onset, by default 70."),
+    "spread": (float, None, "Their logistic scale, by default an eighth of the onset."),
+    "trend": (float, None, "What each decade of later birth adds to the liability."),
+    "emigration": (float, None, "The yearly rate at which a twin leaves the register."),
+    "ages": (str, None, "Several ages in place of --by, as 60,70,80."),
 }
 _SIMULATED_FITS: Flags = {
     "replicates": (int, simulation.REPLICATES, "The number of simulated registers."),
@@ -57,7 +66,7 @@ def _scenario_arguments(options: dict[str, Any]) -> dict[str, Any]:
     given = {name: options[name] for name in _SCENARIO if options.get(name) is not None}
     slopes = assignments("--moderation", given.get("moderation", []), "A=0.4")
     given["moderation"] = {name: _number("--moderation", text) for name, text in slopes.items()}
-    for name in "ACD":
+    for name in ("A", "C", "D", "born", "ages"):
         if name in given:
             given[name] = [_number(f"--{name}", text) for text in given[name].split(",")]
     return given
@@ -111,10 +120,14 @@ def simulate(
         write_whole(out, table)
     values = made.truth.items()
     if as_json:
-        truth = [{"name": name, "group": group, "value": value} for (name, group), value in values]
+        fields = ("name", "group", "age")
+        truth = [dict(zip(fields, key, strict=False), value=value) for key, value in values]
         print(json_text({"out": out, "rows": len(made.data), "model": made.model, "truth": truth}))
         return
-    rows = [[name, group or "", f"{value:.4f}"] for (name, group), value in values]
+    rows = [
+        [name, numbers.joined(group, *(f"by {each:g}" for each in age)), f"{value:.4f}"]
+        for (name, group, *age), value in values
+    ]
     page: list[Block] = [
         Heading(f"Simulated {counted(len(made.data), 'twin')}. The true values:"),
         Table(["", "", "value"], rows, 2),

@@ -55,6 +55,7 @@ class Key:
     level: the group. A parameter without one is shared by all groups.
     along: for a share at chosen values of the moderators, each moderator and its value. The one
         that varies comes first.
+    age: in a model over several ages, that of an intercept, a risk or a concordance.
     """
 
     kind: Kind
@@ -66,9 +67,13 @@ class Key:
     relation: str | None = None
     level: str | None = None
     along: tuple[tuple[str, str], ...] | None = None
+    age: float | None = None
 
     def within(self, level: str | None) -> Key:
         return self if level == self.level else replace(self, level=level)
+
+    def by(self, age: float | None) -> Key:
+        return self if age == self.age else replace(self, age=age)
 
     @property
     def name(self) -> str:
@@ -82,6 +87,12 @@ class Key:
     def group(self) -> str | None:
         values = (f"{moderator} = {value}" for moderator, value in self.along or ())
         return ", ".join(filter(None, (self.relation, *values, self.level))) or None
+
+    @property
+    def place(self) -> str | None:
+        """The group and the age: all that tells it from others of its name."""
+        age = f"by {self.age:g}" if self.age else None
+        return ", ".join(filter(None, (self.group, age))) or None
 
     @property
     def section(self) -> str:

@@ -1,65 +1,90 @@
-"""Ages, from a column or from two columns of dates."""
+"""Ages, from a column or from two dates."""
 
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from twindsl.common.notices import note, warning, where
-from twindsl.errors import DataError, listing
+from twindsl.errors import DataError
+from twindsl.families.derived import calendar_year, read_days
 from twindsl.families.twins import Twins
 from twindsl.language.declarations import Age
-from twindsl.language.syntax import Name, Node
-from twindsl.tables.dates.counts import PERIODS, period_middles
-from twindsl.tables.dates.days import to_dates
+from twindsl.language.syntax import Name, Node, Number
 
 _DAYS_IN_YEAR = 365.25
 _OLDEST = 125
 
 
 def read_ages(wanted: Mapping[str, Age], twins: Twins) -> dict[str, np.ndarray]:
-    """The same keys with each twin's age. All dates are read together, in one order."""
-    dated = {name for age in wanted.values() if age.born for name in age.columns}
-    days: dict[str, np.ndarray] = {}
-    if dated:
-        cells = {name.text: _date_cells(name, twins) for name in sorted(dated, key=str)}
-        days, notes = to_dates(cells, twins.table.options.dates, twins.table.from_1904)
-        twins.findings.tell(*notes)
+    """The same keys with each twin's age. Where `until` is wanted and a date of birth is known,
+    `born` has its year.
+    """
+    dated = [age for age in wanted.values() if age.born]
+    days, since_1970 = read_days((name for age in dated for name in age.columns), twins)
+    for age in dated:
+        if len(age.columns) == 1 and not since_1970:
+            raise DataError(
+                f"`{age.columns[0].text}` holds bare numbers, which Excel, SAS, Stata and R count "
+                "from different days, so a quoted date cannot be set beside them",
+                "Say `--dates excel` if they come from a spreadsheet, or store them as dates.",
+                age.node.span,
+            )
+
+    def day(date: Node) -> np.ndarray | float:
+        return date.value if isinstance(date, Number) else days[date.names()[0].text]
+
     ages = {}
     for key, age in wanted.items():
-        last = twins.column(age.column)
         if age.born:
-            years = (days[age.column.text] - days[age.born.text]) / _DAYS_IN_YEAR
-            call = f"age({age.born}, {age.column})"
-            remedy = f"Mend the dates. `age` takes the birth first: `{call}`."
-            last.refuse(years < 0, f"is before `{age.born.text}`", remedy)
-            if (old := years > _OLDEST).any():
-                rows, written = where(twins.rows[old]), str(age.node)
-                twins.findings.tell(warning("age_too_high", age=written, oldest=_OLDEST, rows=rows))
+            years = np.subtract(day(age.end), day(age.born)) / _DAYS_IN_YEAR
+            ages[key] = _from_dates(key, age, years, twins)
         else:
-            years = last.measurements()
-            advice = last.advice_for_missing([np.fmin.reduce(years, initial=0)])
+            column = twins.column(age.columns[0])
+            years = ages[key] = column.measurements()
+            advice = column.advice_for_missing([np.fmin.reduce(years, initial=0)])
             remedy = f"An age is 0 or more. If this means missing, {advice}."
-            last.refuse(years < 0, "is negative", remedy)
-        ages[key] = years
+            if key == "entry":
+                remedy += " A twin born after the register opened enters at 0."
+            column.refuse(years < 0, "is negative", remedy)
+    births = [age.born for age in dated if isinstance(age.born, Name)]
+    if "until" in wanted and births and since_1970:
+        ages["born"] = calendar_year(days[births[0].text])
     return ages
 
 
-def _date_cells(name: Name, twins: Twins) -> pd.Series:
-    """The column with its missing values masked, and with dates in place of counts of periods."""
-    column = twins.column(name)
-    unit, *others = {twins.table.units.get(header) for header in twins.headers(name)}
-    if others:
-        problem = f"the columns {listing(twins.headers(name))} count time in different units"
-        raise DataError(problem, "Store both as dates of the same kind.", name.span)
-    if unit is None:
-        return column.values.mask(column.missing)
-    if unit not in PERIODS:
-        problem = f"by its format, `{name.text}` counts {unit}, and gives no dates"
-        remedy = "Store it as ordinary dates, or work out the age beforehand and use that column."
-        raise DataError(problem, remedy, name.span)
-    twins.findings.tell(note("dates_from_periods", column=name.text, unit=unit))
-    return pd.Series(period_middles(column.numbers(), unit), index=column.values.index)
+def _from_dates(key: str, age: Age, years: np.ndarray, twins: Twins) -> np.ndarray:
+    """Entry is 0 for those born after its date. If two columns give that for every twin, they
+    are more likely in the wrong order.
+    """
+    is_column = isinstance(age.end, Name)
+    if key == "entry" and (later := years < 0).any() and ((years >= 0).any() or not is_column):
+        twins.findings.tell(note("born_after_opening", rows=len(np.unique(twins.rows[later]))))
+        years = np.maximum(years, 0)
+    order = f"`age` takes the birth first: `{age.node}`."
+    if is_column:
+        born = age.born.text if isinstance(age.born, Name) else age.born
+        complaint, remedy = f"is before `{born}`", f"Mend the dates. {order}"
+    else:
+        complaint, remedy = f"is after {age.end}", f"Leave them out with `subset:`. {order}"
+    twins.column(age.columns[-1]).refuse(years < 0, complaint, remedy)
+    if key != "until" and (old := years > _OLDEST).any():
+        rows, written = where(twins.rows[old]), str(age.node)
+        twins.findings.tell(warning("age_too_high", age=written, oldest=_OLDEST, rows=rows))
+    return years
+
+
+def check_until(until: np.ndarray, time: np.ndarray, rows: np.ndarray, age: Age) -> None:
+    """Nobody is followed after the register closes. Ages in a column may have been rounded."""
+    late = time > until + (1 / _DAYS_IN_YEAR if age.born else 1)
+    if late.any():
+        first = zip(time[late][:4], until[late][:4], strict=True)
+        shown = [f"exit {a:g}, until {b:g}" for a, b in first]
+        raise DataError(
+            f"exit is after the register closes in {where(rows[late], shown)}",
+            "`until` is the age that a twin, dead or alive, has reached when the register closes. "
+            "Check it, or censor these twins at that age.",
+            age.node.span,
+        )
 
 
 def check_entry(entry: np.ndarray, time: np.ndarray, rows: np.ndarray, node: Node) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from twindsl.common import limits
 from twindsl.common.notices import Notice, note, where
 from twindsl.errors import DataError
 from twindsl.families import doubles, pairing, subset
@@ -19,6 +20,7 @@ from twindsl.families.zygosity import FRATERNAL, IDENTICAL, MISSING, OPPOSITE_SE
 from twindsl.language.declarations import Long, Wide
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
+from twindsl.tables.dates.forms import is_date
 from twindsl.tables.options import ReadOptions
 from twindsl.tables.read import read_table
 from twindsl.tables.table import Table
@@ -163,6 +165,11 @@ def _covariate(spec: Spec, people: People, name: Name) -> Variable:
     column = twins.column(name)
     if column.is_quantity():
         return Variable(name, column.measurements())
+    known = column.values[~column.missing]
+    if len(known) and is_date(known.iloc[0]) and known.nunique() > limits.STRATA:
+        problem = f"`{name.text}` holds dates, which cannot be a covariate as they are"
+        remedy = f"Write `year({name})`, or for classes `cut(year({name}), c(1930, 1960))`."
+        raise DataError(problem, remedy, name.span)
     return Variable(name, column.labels[0], tuple(column.level_texts()))
 
 

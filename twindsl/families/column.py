@@ -17,6 +17,7 @@ from twindsl.language import arguments
 from twindsl.language.arguments import Code
 from twindsl.language.syntax import Name, Text, number_text
 from twindsl.tables.cells import is_spaced_number, to_numbers
+from twindsl.tables.dates.forms import is_date
 from twindsl.tables.short_floats import from_rounded
 
 ALWAYS_MISSING = ("", "NA", ".", "NaN")
@@ -257,9 +258,11 @@ class Column:
         if self.values.dtype.kind == "M":
             return (
                 "These are dates. In `event`, `age(born, exit)` makes an age from two of them; "
-                "anywhere else, use a column of years or ages."
+                "anywhere else, `year(born)` gives the year."
             )
         number, text = self._numbers_and_missing[0][place], str(self.values.iloc[place]).strip()
+        if is_date(text):
+            return f"These are dates. `year({self.name})` gives their year."
         other = "," if self.decimal == "." else "."
         if np.isfinite(to_numbers(pd.Series([text]), other)[0]) and np.isnan(number):
             return (

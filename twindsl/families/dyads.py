@@ -35,6 +35,7 @@ class Dyads:
     whole: false for a person alone, whose values stand in both places.
     rows: the user's row numbers.
     values: what the trait has read. One that is not censored has `y`.
+    age: that at which a censored trait is taken in them, once one is chosen.
     """
 
     families: Families
@@ -45,6 +46,7 @@ class Dyads:
     rows: np.ndarray
     values: Mapping[str, np.ndarray]
     covariates: Mapping[Name, Variable]
+    age: float | None = None
 
     def __len__(self) -> int:
         return len(self.whole)
@@ -86,6 +88,7 @@ class Dyads:
             pick(self.rows),
             {key: pick(values) for key, values in self.values.items()},
             {n: replace(v, values=pick(v.values)) for n, v in self.covariates.items()},
+            self.age,
         )
 
     def resampled(self, rng: np.random.Generator) -> Dyads:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from twindsl.errors import DataError, suggest
+from twindsl.families.derived import NUMPY_FUNCTIONS
 from twindsl.families.twins import Twins
 from twindsl.language import arguments
 from twindsl.language.conditions import CodeTest, Comparison, Condition
-from twindsl.language.expressions import DATA_FUNCTIONS, evaluate
+from twindsl.language.expressions import evaluate
 from twindsl.language.syntax import Name, Node
 
-_FUNCTIONS = {name: getattr(np, name) for name in DATA_FUNCTIONS}
 _COMPARE = {
     "==": operator.eq, "!=": operator.ne, "<": operator.lt,
     "<=": operator.le, ">": operator.gt, ">=": operator.ge,
@@ -61,7 +61,7 @@ def arithmetic(expression: Node, twins: Twins) -> np.ndarray:
 def compute(expression: Node, columns: Mapping[Name, np.ndarray], **functions: Any) -> np.ndarray:
     """NaN or infinite where it has no value. `functions` are allowed beside the usual ones."""
     with np.errstate(all="ignore"):
-        return evaluate(expression, columns.__getitem__, np.float64, _FUNCTIONS | functions)
+        return evaluate(expression, columns.__getitem__, np.float64, NUMPY_FUNCTIONS | functions)
 
 
 def _has_code(test: CodeTest, twins: Twins) -> np.ndarray:

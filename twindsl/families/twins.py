@@ -11,8 +11,10 @@ import pandas as pd
 from twindsl.common.notices import note
 from twindsl.errors import DataError, listing, suggest
 from twindsl.families.column import Column, fold
+from twindsl.families.derived import derived_values
 from twindsl.families.findings import Findings
 from twindsl.language.declarations import Long, Wide
+from twindsl.language.derived import Derived, stored_columns
 from twindsl.language.syntax import Name
 from twindsl.tables.table import Table
 
@@ -56,6 +58,9 @@ class Twins:
         return replace(self, findings=Findings(), _columns={})
 
     def column(self, name: Name) -> Column:
+        if name not in self._columns and isinstance(name, Derived):
+            derived = derived_values(name, self)
+            self._columns[name] = Column(name, derived, {}, (), ".", self.findings)
         if name not in self._columns:
             headers = self.headers(name)
             parts = [self.table.frame[header] for header in headers]
@@ -69,6 +74,9 @@ class Twins:
 
     def headers(self, name: Name) -> list[str]:
         """The header that `name` means for each twin of a row."""
+        if isinstance(name, Derived):
+            behind = zip(*map(self.headers, name.source.names()), strict=True)
+            return [f"{name} of {listing(headers)}" for headers in behind]
         lone = self._find(name.text, name)
         suffixed = [self._find(name.text + suffix, name) for suffix in self.suffixes]
         found = [header for header in suffixed if header is not None]
@@ -112,7 +120,7 @@ def wanted_headers(layout: Long | Wide, names: Sequence[Name]) -> Callable[[str]
     suffixes = [""]
     if isinstance(layout, Wide):
         suffixes += layout.suffixes or [suffix for usual in _USUAL_SUFFIXES for suffix in usual]
-    wanted = {fold(name.text + suffix) for name in names for suffix in suffixes}
+    wanted = {fold(name.text + suffix) for name in stored_columns(names) for suffix in suffixes}
     return lambda header: fold(header) in wanted
 
 

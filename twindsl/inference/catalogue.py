@@ -17,6 +17,7 @@ from twindsl.inference.quantities import Block, GraphBlock, LinearBlock, Quantit
 from twindsl.inference.risk import risk_blocks
 from twindsl.language.expressions import evaluate
 from twindsl.language.meaning import Definition
+from twindsl.language.syntax import Name
 from twindsl.model.covariance import Covariance, Moderated, Tensor
 from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import Objective
@@ -32,8 +33,9 @@ _FUNCTIONS = {
 }
 
 
-def catalogue(objective: Objective, dyads: Dyads, at: Mapping[str, object]) -> list[Block]:
-    """`dyads` are the cohort that risks are averaged over, and `at` the covariates to set there."""
+def catalogue(objective: Objective, at: Mapping[str, object]) -> list[Block]:
+    """Risks are averaged over the dyads of each age, with the covariates in `at` set."""
+    dyads = objective.sources[0].observed.dyads
     frame, has_cases = objective.frame, objective.frame.margin.has_cases
     if at and not has_cases:
         raise TwinDSLError(
@@ -41,8 +43,10 @@ def catalogue(objective: Objective, dyads: Dyads, at: Mapping[str, object]) -> l
         )
     quantities, forms = zip(*_linear(objective), strict=True)
     blocks: list[Block] = [LinearBlock(quantities, np.array(forms)), *_curved(objective, dyads)]
-    if has_cases:
-        blocks += risk_blocks(frame, objective.table, set_covariates(frame, dyads, at))
+    cohorts = {each.observed.age: each.observed.dyads for each in objective.sources}
+    for cohort in cohorts.values() if has_cases else ():
+        cohort = cohort.with_covariates(chosen_values(frame, dyads, at))
+        blocks += risk_blocks(frame, objective.table, cohort)
     return blocks + list(_along_moderators(objective, dyads))
 
 
@@ -135,8 +139,8 @@ def _along_moderators(objective: Objective, dyads: Dyads) -> Iterator[Block]:
             yield GraphBlock(quantities, _Shares(covariance), np.array(predictors)[..., 0])
 
 
-def set_covariates(frame: ModelFrame, dyads: Dyads, at: Mapping[str, object]) -> Dyads:
-    """The pairs with the covariates that the user names given one value for every twin."""
+def chosen_values(frame: ModelFrame, dyads: Dyads, at: Mapping[str, object]) -> dict[Name, float]:
+    """The covariates that the user names, each with the value that stands for the one given."""
     names = {name.text: name for name in frame.spec.covariates()}
     as_levels = frame.mean.categories.union(*(d.categories for d in frame.moderation.values()))
     values = {}
@@ -145,7 +149,7 @@ def set_covariates(frame: ModelFrame, dyads: Dyads, at: Mapping[str, object]) ->
             remedy = suggest(str(key), list(names), "covariates")
             raise TwinDSLError(f"`at` names `{key}`, which is no covariate of the model", remedy)
         values[names[key]] = dyads.covariates[names[key]].stored(given, names[key] in as_levels)
-    return dyads.with_covariates(values)
+    return values
 
 
 def extrapolation_warnings(

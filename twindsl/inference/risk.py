@@ -153,7 +153,7 @@ def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Itera
     """Where co-twins share all covariates, both zygosities are averaged over the whole cohort,
     so that they can be compared. Otherwise each is averaged over its own pairs.
     """
-    spec, dyads = frame.spec, replace(dyads, values={})
+    spec, age, dyads = frame.spec, frame.age_of(dyads), replace(dyads, values={})
     if not spec.covariates() and frame.grouping is None:
         dyads = dyads.take(np.zeros(1, dtype=np.intp))
     twins, groups = frame.twin_patterns(dyads), frame.groups(dyads)
@@ -174,11 +174,12 @@ def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Itera
     def block(
         kinds: Sequence[Kind], over: _Cohort, level: str | None = None, relation: str | None = None
     ) -> RiskBlock:
+        keys = [Key(kind, relation=relation, level=level, age=age) for kind in kinds]
         quantities = [
-            Quantity(Key(kind, relation=None if common else relation, level=level), of_pairs=False)
-            if kind is Kind.RISK
-            else Quantity(Key(kind, relation=relation, level=level))
-            for kind in kinds
+            Quantity(replace(key, relation=None) if common else key, of_pairs=False)
+            if key.kind is Kind.RISK
+            else Quantity(key)
+            for key in keys
         ]
         return RiskBlock(quantities, frame, table, over)
 

@@ -130,10 +130,15 @@ class Solution:
         return [terms.by_cell(space, self.centre)[1:] for terms in self.objective.terms]
 
     @cached_property
+    def block_outers(self) -> list[np.ndarray]:
+        """Σ w U U' for each block of terms."""
+        blocks = zip(self._scores, self.objective.terms, strict=True)
+        return [(u * terms.cells.weight) @ u.T for u, terms in blocks]
+
+    @cached_property
     def outer(self) -> np.ndarray:
         """H = Σ w U U', which estimates J if the model holds, and is never indefinite."""
-        blocks = zip(self._scores, self.objective.terms, strict=True)
-        return self._completed(np.sum([(u * t.cells.weight) @ u.T for u, t in blocks], axis=0))
+        return self._completed(np.sum(self.block_outers, axis=0))
 
     @cached_property
     def information(self) -> np.ndarray:
@@ -163,11 +168,19 @@ class Solution:
         return np.linalg.inv(self.information)
 
     @cached_property
+    def block_influences(self) -> list[Influence]:
+        blocks = zip(self._scores, self.objective.sources, strict=True)
+        return [source.influence(self.projection @ u, self.two_stage) for u, source in blocks]
+
+    @cached_property
+    def block_gradients(self) -> list[np.ndarray]:
+        blocks = zip(self._scores, self.objective.terms, strict=True)
+        return [self.projection @ u @ terms.cells.weight for u, terms in blocks]
+
+    @cached_property
     def influence(self) -> Influence:
         """ψ: each family's weighted scores, summed over all blocks of terms."""
-        blocks = zip(self._scores, self.objective.sources, strict=True)
-        parts = (source.influence(self.projection @ u, self.two_stage) for u, source in blocks)
-        return reduce(operator.add, parts)
+        return reduce(operator.add, self.block_influences)
 
     @cached_property
     def meat(self) -> np.ndarray:

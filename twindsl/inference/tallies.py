@@ -1,5 +1,6 @@
 """The pairs by their outcomes, and the warning that few are concordant."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,6 +62,11 @@ def tallies(frame: ModelFrame, observed: Observations) -> list[Tally]:
         known = none + one + two
         found.append(Tally(relation, level, known + unknown, known, two, one, effective))
     return found
+
+
+def fullest(by_age: Sequence[list[Tally]]) -> list[Tally]:
+    """Each kind of pair at the oldest age at which it has the most concordant pairs."""
+    return [max(kind, key=lambda t: t.effective_both) for kind in zip(*by_age[::-1], strict=True)]
 
 
 def concordance_warnings(found: list[Tally]) -> list[Notice]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from twindsl.language import arguments
+from twindsl.language.derived import derive
 from twindsl.language.syntax import Call, Name, Node, Text, is_call, joined, split
 from twindsl.language.terms import INTERCEPT, Term, columns_of, read_covariates
 
@@ -53,10 +54,10 @@ def read_censoring(
         elif part != INTERCEPT:
             strata.append(part)
     columns = []
-    for factor in (factor for part in strata for factor in split(part, ":")):
+    for factor in (derive(factor) for part in strata for factor in split(part, ":")):
         if not isinstance(factor, Name):
             remedy = "Join columns with `+`. Covariates need `cox(…)` or `weibull(…)`."
-            raise factor.error("a stratum is a column, by its name alone", remedy)
+            raise factor.error("a stratum is a column, by its name alone or in `cut(…)`", remedy)
         columns.append(factor)
     terms = read_covariates(joined(covariates, "+")) if covariates else ()
     for term in terms:

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 from twindsl.language import arguments
 from twindsl.language.arguments import Code
+from twindsl.language.derived import as_days, derive, looks_like_date, read_date
 from twindsl.language.expressions import DATA_FUNCTIONS, check_arithmetic
 from twindsl.language.syntax import Chain, Name, Node, Text
 
-COMPARISONS = ("==", "!=", "<", "<=", ">", ">=", "%in%")
+_ORDERS = ("<", "<=", ">", ">=")
+COMPARISONS = ("==", "!=", *_ORDERS, "%in%")
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,11 @@ def read_condition(node: Node) -> Condition:
         parts = tuple(map(read_condition, node.operands))
         columns = dict.fromkeys(name for part in parts for name in part.columns)
         return Condition(parts, operator == "|", tuple(columns), node)
-    left, right = node.operands
+    left, right = map(derive, node.operands)
+    if operator in _ORDERS and isinstance(right, Text) and looks_like_date(right):
+        left, right = as_days(left), read_date(right)
+    elif operator in _ORDERS and isinstance(left, Text) and looks_like_date(left):
+        left, right = read_date(left), as_days(right)
     is_code = (
         isinstance(right, Text)
         or str(right).casefold() in ("true", "false")
@@ -64,12 +70,14 @@ def read_condition(node: Node) -> Condition:
     if operator == "%in%" or (operator in ("==", "!=") and is_code):
         test = CodeTest(arguments.column(left), arguments.read_codes(right), operator == "!=")
         return Condition((test,), False, (test.column,), node)
-    for side in node.operands:
+    for side in (left, right):
         if isinstance(side, Text):
-            problem = "text can only stand to the right of `==`, `!=` or `%in%`"
-            raise side.error(problem, 'Write it as in `sex == "male"`.')
+            problem = (
+                "text can only stand to the right of `==`, `!=` or `%in%`, unless it is a date"
+            )
+            raise side.error(problem, 'Write it as in `sex == "male"` or `born < "1950-01-01"`.')
         check_arithmetic(side, DATA_FUNCTIONS)
     if not node.names():
         raise node.error("this comparison names no column", "Write it as in `age >= 20`.")
-    columns = dict.fromkeys(node.names())
+    columns = dict.fromkeys((*left.names(), *right.names()))
     return Condition((Comparison(left, operator, right),), False, tuple(columns), node)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from twindsl.language import arguments
 from twindsl.language.arguments import Code
+from twindsl.language.derived import looks_like_date, read_date
 from twindsl.language.syntax import Call, Name, Node, Text, split
 
 
@@ -36,24 +37,39 @@ class Zygosity:
 
 @dataclass(frozen=True)
 class Age:
-    """A `column` of ages; or, with the dates of birth in `born`, a column of dates."""
+    """With no `born`, `end` is a column of ages. Otherwise both are dates: a column, or for a
+    quoted date a number of days.
+    """
 
-    column: Name
-    born: Name | None
+    end: Node
+    born: Node | None
     node: Node
 
     @property
     def columns(self) -> tuple[Name, ...]:
-        return (self.born, self.column) if self.born else (self.column,)
+        return (*(self.born.names() if self.born else ()), *self.end.names())
 
 
 def read_age(node: Node) -> Age:
     if not isinstance(node, Call):
+        if looks_like_date(node):
+            raise node.error("an age belongs here, not a date", f"Write `age(born, {node})`.")
         return Age(arguments.column(node), None, node)
     arguments.choice(node.function, ["age"], "functions that give an age")
     bound = arguments.bind(node, "age(born, exit)", ["born", "exit"])
-    born = arguments.column(bound["born"])
-    return Age(arguments.column(bound["exit"]), born, node)
+    age = Age(_date(bound["exit"]), _date(bound["born"]), node)
+    if not age.columns:
+        raise node.error("this age names no column", 'Write it as in `age(born, "2015-12-31")`.')
+    return age
+
+
+def _date(node: Node) -> Node:
+    if isinstance(node, Text) and node.value[:1].isdigit():
+        return read_date(node)
+    if not node.names() and not isinstance(node, Text):
+        problem = "a column of dates, or a date in quotes, belongs here"
+        raise node.error(problem, 'Write it as in `age(born, "2015-12-31")`.')
+    return arguments.column(node)
 
 
 def read_pair(node: Node) -> Long | Wide:

@@ -8,6 +8,7 @@ from twindsl.errors import ModelError, suggest
 from twindsl.language import arguments, declarations, meaning
 from twindsl.language.conditions import Condition, read_condition
 from twindsl.language.declarations import Long, Wide, Zygosity
+from twindsl.language.derived import derive
 from twindsl.language.meaning import COMPONENTS, Constraint, Definition
 from twindsl.language.syntax import Call, Name, Node, Statement, joined, split
 from twindsl.language.terms import INTERCEPT, Term, columns_of, read_covariates, read_terms
@@ -106,6 +107,8 @@ def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
     if all(term.effect != INTERCEPT for term in regression):
         regression = (Term(INTERCEPT), *regression)
     values = {word: statement.right for word, statement in declared.items()}
+    if "group" in values:
+        values["group"] = derive(values["group"])
     columns = {w: arguments.column(values[w]) for w in ("count", "weight", "group") if w in values}
     subset = read_condition(values["subset"]) if "subset" in values else None
     missing = arguments.read_codes(values["missing"]) if "missing" in values else ()

@@ -8,13 +8,14 @@ from twindsl.common import limits
 from twindsl.errors import suggest
 from twindsl.language import arguments
 from twindsl.language.arguments import Code
+from twindsl.language.derived import DERIVING_FUNCTIONS, derive
 from twindsl.language.expressions import DATA_FUNCTIONS, check_arithmetic
 from twindsl.language.priors import Prior, read_prior
 from twindsl.language.syntax import Call, Chain, Name, Node, Number, Text, is_call, split
 
 INTERCEPT = Number(1.0)
 _MODIFIERS = ("start", "lower", "upper", "prior", "label", "c")
-_COVARIATE_FUNCTIONS = ("I", *DATA_FUNCTIONS, "scale", "spline", "factor")
+_COVARIATE_FUNCTIONS = ("I", *DATA_FUNCTIONS, "scale", "spline", "factor", *DERIVING_FUNCTIONS)
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ def read_covariates(node: Node) -> tuple[Term, ...]:
 def _with_covariates(term: Term) -> Term:
     if len(set(term.factors)) < len(term.factors):
         raise term.effect.error("a covariate interacts with itself", "Write `I(x^2)`.")
-    return replace(term, covariates=tuple(map(_covariate, term.factors)))
+    return replace(term, covariates=tuple(_covariate(derive(x)) for x in term.factors))
 
 
 def columns_of(terms: Iterable[Term]) -> tuple[Name, ...]:

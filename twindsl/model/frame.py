@@ -37,6 +37,7 @@ class ModelFrame:
     stored_levels: what stands for each group among the values of `grouping`.
     relation_is_covariate: whether a covariate gives the relation away, as a copy of zygosity does.
     margin_by_zygosity: whether MZ and DZ twins differ in the trait's variance or thresholds.
+    ages: those of a model over several ages, each with its own intercept; else none.
     """
 
     spec: Spec
@@ -51,6 +52,11 @@ class ModelFrame:
     stored_levels: tuple[float, ...] = ()
     crossed: bool = False
     margin_by_zygosity: bool = False
+    ages: tuple[float, ...] = ()
+
+    def age_of(self, dyads: Dyads) -> float | None:
+        """The age in the keys of what is estimated on these dyads."""
+        return dyads.age if self.ages else None
 
     @property
     def levels(self) -> tuple[str | None, ...]:
@@ -94,6 +100,7 @@ class LinearPredictors:
     def means(self) -> tuple[np.ndarray, ...]:
         design = self.frame.mean
         keys = coefficient_keys(design, trait=self.frame.spec.name.text)
+        keys = [key if key.term else key.by(self.frame.age_of(self.dyads)) for key in keys]
         return tuple(self._linear(keys, design.matrix(self.dyads, twin), twin) for twin in (0, 1))
 
     @property
@@ -152,7 +159,9 @@ def coefficient_keys(
     ]
 
 
-def model_frame(spec: Spec, margin: Margin, dyads: Dyads) -> ModelFrame:
+def model_frame(
+    spec: Spec, margin: Margin, dyads: Dyads, ages: Sequence[float | None] = ()
+) -> ModelFrame:
     spec.require_resemblance()
     moderation = {name.text: learn_design(terms, dyads) for name, terms in spec.moderation}
     centres = {}
@@ -165,6 +174,8 @@ def model_frame(spec: Spec, margin: Margin, dyads: Dyads) -> ModelFrame:
     points = {n: _points(dyads.covariates[n], dyads, n in categories) for n in moderators}
     revealed = any(_gives_relation(dyads.covariates[name], dyads) for name in spec.covariates())
     frame = ModelFrame(spec, margin, dyads.relations, mean, moderation, centres, points, revealed)
+    if len(ages) > 1:
+        frame = replace(frame, ages=tuple(filter(None, ages)))
     if spec.group is None:
         return frame
     variable = dyads.covariates[spec.group]

@@ -115,7 +115,8 @@ def build_objective(
     sources = tuple(Collapsed.of(frame, observed) for observed in blocks)
     cells = [source.cells for source in sources]
     scale, scales = _scales(frame, cells)
-    table = tabulate(frame, scales)
+    by_age = {each.dyads.age: _scales_at_age(frame, each) for each in cells if frame.ages}
+    table = tabulate(frame, by_age or {None: scales})
     if hypothesis is not None:
         table = replace(table, equalities=(*table.equalities, *hypothesis(table)))
     terms = tuple(Terms.of(frame, table, scale, each) for each in cells)
@@ -161,6 +162,14 @@ def _scales(frame: ModelFrame, cells: Sequence[Cells]) -> tuple[Scale, dict[str 
             problem = f"{place}, the highest level of `{name}` is empty"
             raise DataError(problem, "Merge it with the level below.", span)
     return overall, scales
+
+
+def _scales_at_age(frame: ModelFrame, cells: Cells) -> dict[str | None, Scale]:
+    try:
+        return _scales(frame, [cells])[1]
+    except DataError as error:
+        problem = f"at age {cells.dyads.age:g}, {error.problem}"
+        raise DataError(problem, "Leave that age out of `by`.", error.span) from None
 
 
 def _start(

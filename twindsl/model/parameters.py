@@ -44,7 +44,8 @@ class Parameter:
         return f"{key.name}, {key.relation} less DZ" if key.relation else key.name
 
     def __str__(self) -> str:
-        return self.name if self.key.level is None else f"{self.name} ({self.key.level})"
+        place = replace(self.key, relation=None).place
+        return f"{self.name} ({place})" if place else self.name
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from twindsl.common import limits
 from twindsl.common.keys import RG, Key, Kind, share
-from twindsl.errors import DataError
+from twindsl.errors import DataError, ModelError
 from twindsl.families.design import Design
 from twindsl.families.relations import MZ, OS
 from twindsl.language.meaning import COMPONENTS, Constraint
@@ -20,17 +20,20 @@ from twindsl.model.parameters import GENETIC, Parameter, ParameterTable, Restric
 
 LARGEST_CORRELATION = 0.9999
 _Level = str | None
+_Age = float | None
 
 
-def tabulate(frame: ModelFrame, scales: Mapping[_Level, Scale]) -> ParameterTable:
-    """`scales` has an entry for each group, or for None where there are no groups."""
-    spec, levels = frame.spec, frame.levels
-    intercepts = {level: scale.intercept for level, scale in scales.items()}
+def tabulate(frame: ModelFrame, by_age: Mapping[_Age, Mapping[_Level, Scale]]) -> ParameterTable:
+    """`by_age` has the scales of each age and group, or of None where there are not several."""
+    spec, levels, (*_, scales) = frame.spec, frame.levels, by_age.values()
     rows = [*_components(spec, levels), *_correlations(frame)]
     keys = coefficient_keys(frame.mean, trait=spec.name.text)
-    rows += _coefficients(keys, frame.mean, levels, intercepts)
+    coefficients = list(_coefficients(keys, frame.mean, levels))
+    for intercept in (row for row in coefficients if row.key.kind is Kind.INTERCEPT):
+        rows += _intercepts(intercept, frame, by_age)
+    rows += [row for row in coefficients if row.key.kind is not Kind.INTERCEPT]
     for component, design in frame.moderation.items():
-        rows += _coefficients(coefficient_keys(design, component=component), design, levels, {})
+        rows += _coefficients(coefficient_keys(design, component=component), design, levels)
     for level, scale in scales.items():
         rows += [Parameter(key.within(level), start) for key, start in scale.starts.items()]
     if frame.margin_by_zygosity:
@@ -100,9 +103,21 @@ def _correlations(frame: ModelFrame) -> Iterator[Parameter]:
         yield Parameter(Key(Kind.CORRELATION, relation=OS.name), 0.3)
 
 
-def _coefficients(
-    keys: list[Key], design: Design, levels: Sequence[_Level], intercepts: Mapping[_Level, float]
+def _intercepts(
+    row: Parameter, frame: ModelFrame, by_age: Mapping[_Age, Mapping[_Level, Scale]]
 ) -> Iterator[Parameter]:
+    """One group's intercept at each age, starting at its overall level unless the text says."""
+    given = row.given
+    if frame.ages and (given.fixed is not None or given.label):
+        problem = "each age has its own intercept, and one label or fixed value would tie them"
+        raise ModelError(problem, "Remove it, or give `by` one age.", row.span)
+    for age, scales in by_age.items():
+        is_chosen = given.fixed is not None or given.start is not None
+        start = row.start if is_chosen else scales[row.key.level].intercept
+        yield replace(row, key=row.key.by(age), start=start)
+
+
+def _coefficients(keys: list[Key], design: Design, levels: Sequence[_Level]) -> Iterator[Parameter]:
     for term in dict.fromkeys(design.terms):
         own = [key for key, owner in zip(keys, design.terms, strict=True) if owner == term]
         by_group = not term.factors or (levels != (None,) and len(term.modifiers) > 1)
@@ -113,8 +128,7 @@ def _coefficients(
         if by_group:
             each = term.spread(len(levels), _each_group(levels))
             for level, given in zip(levels, each, strict=True):
-                start = 0.0 if term.factors else intercepts[level]
-                yield from (_row(key.within(level), term, given, start) for key in own)
+                yield from (_row(key.within(level), term, given, 0.0) for key in own)
         else:
             each = term.spread(len(own), f"one for each of {', '.join(key.name for key in own)}")
             yield from (_row(key, term, given, 0.0) for key, given in zip(own, each, strict=True))

@@ -30,13 +30,16 @@ CHUNK = 4096
 @dataclass(frozen=True)
 class Observations:
     """Some dyads with each person's outcome `y` and each dyad's censoring weight, which is 0 if an
-    outcome is unknown. `age` is that at which a censored trait is taken.
+    outcome is unknown.
     """
 
     dyads: Dyads
     y: np.ndarray
     weights: Weights
-    age: float | None = None
+
+    @property
+    def age(self) -> float | None:
+        return self.dyads.age
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,21 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from twindsl.analyses.records.parts import AtAge, StatusRow
+from twindsl.analyses.records.parts import AtAge, CohortRisk, EstimateRow, StatusRow
 from twindsl.analyses.records.single import CurveRecord, Curves, DescribeRecord
 from twindsl.common.keys import Key, Kind
 from twindsl.results import numbers, sections
 from twindsl.results.document import Block, Heading, Table
 from twindsl.results.wording import worded
+
+
+def split_by_age(rows: Sequence[EstimateRow]) -> list[AtAge]:
+    """The risks and concordances of a model over several ages, as those of a curve."""
+    found: dict[float, list[EstimateRow]] = {}
+    for row in rows:
+        if row.key.age and row.key.kind is not Kind.INTERCEPT:
+            found.setdefault(row.key.age, []).append(replace(row, key=row.key.by(None)))
+    return [AtAge(age, found[age]) for age in sorted(found)]
 
 
 def by_age(entries: Sequence[AtAge]) -> list[Block]:
@@ -34,7 +43,7 @@ def by_age(entries: Sequence[AtAge]) -> list[Block]:
 def constancy(record: Curves) -> list[Block]:
     lines = []
     for test in record.constant_heritability:
-        p = f"p = {numbers.p_value(test.p)}".replace("= <", "< ")
+        p = numbers.p_equals(test.p)
         ages = f"ages {min(test.ages):g} to {max(test.ages):g}"
         lines.append(f"{numbers.joined(test.model, test.group)}: {p}, over {ages}.")
     return sections.listed("Test that heritability is constant over age", lines)
@@ -42,7 +51,7 @@ def constancy(record: Curves) -> list[Block]:
 
 def curve_page(record: CurveRecord) -> list[Block]:
     # The ages of the curve take the place of `by`.
-    model = re.sub(r"(?m)^(outcome:.*), by = [^,)]+", r"\1", record.header.model)
+    model = re.sub(r"(?m)^(outcome:.*), by = (?:c\([^)]*\)|[^,)]+)", r"\1", record.header.model)
     header = replace(record.header, model=model)
     blocks = sections.opening(header, f"{header.outcome.name} by age")
     level = numbers.percent(record.settings.level)
@@ -60,6 +69,20 @@ def curve_page(record: CurveRecord) -> list[Block]:
 def pair_status(status: Sequence[StatusRow]) -> list[Block]:
     rows = [[row.first, row.second, *map(numbers.count, row.pairs.values())] for row in status]
     return [Table(["one twin", "the other", *status[0].pairs], rows, 2)] if rows else []
+
+
+def birth_cohorts(cohorts: Sequence[CohortRisk] | None) -> list[Block]:
+    if not cohorts:
+        return []
+    risks = [{each.age: each.estimates[0] for each in cohort.ages} for cohort in cohorts]
+    ages = sorted({age or 0 for own in risks for age in own})
+    rows = [[f"{age:g}", *(numbers.with_interval(own.get(age)) for own in risks)] for age in ages]
+    header = ["age", *map(cohort_title, cohorts)]
+    return [Heading("Risk in each birth cohort"), *sections.in_parts(header, rows, 3)]
+
+
+def cohort_title(cohort: CohortRisk) -> str:
+    return cohort.cohort + (f", from age {cohort.entry:g}" if cohort.entry else "")
 
 
 def describe_page(record: DescribeRecord) -> list[Block]:
@@ -85,6 +108,7 @@ def describe_page(record: DescribeRecord) -> list[Block]:
         *blocks,
         Heading(f"Estimates with {numbers.percent(level)} intervals"),
         *by_age(record.ages),
+        *birth_cohorts(record.endings.birth_cohorts),
         Heading("Time between co-twins' diagnoses"),
         Table(["", "pairs", "median", "lower quartile", "upper quartile", "mean"], gaps),
         *sections.censoring(header),

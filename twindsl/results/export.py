@@ -49,6 +49,19 @@ class Line:
         return Line(cells | vars(row.band) if row.band else cells, row)
 
 
+def with_ages(lines: list[Line]) -> list[Line]:
+    """The lines with the column `age` after `group`, if they are of a model over several ages."""
+    if not any(line.estimate and line.estimate.key.age for line in lines):
+        return lines
+    found = []
+    for line in lines:
+        cells = [(name, cell) for name, cell in line.cells.items() if name != "age"]
+        place = list(dict(cells)).index("group") + 1
+        cells.insert(place, ("age", line.estimate.key.age if line.estimate else None))
+        found.append(Line(dict(cells), line.estimate))
+    return found
+
+
 @dataclass(frozen=True)
 class Sheet:
     """`remarks` are what must travel with the numbers: the warnings."""

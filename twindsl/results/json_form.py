@@ -1,7 +1,7 @@
 """Records to and from JSON, by their fields' names and types.
 
 Two fields bring more keys than their own. `notices` brings `notes` and `warnings`, the sentences
-alone, and `key` brings `name` and `group`.
+alone, and `key` brings `name`, `group` and any `age`.
 """
 
 import typing
@@ -28,6 +28,7 @@ def as_json(record: Any) -> JSON:
             found |= {"notes": sentences(value, False), "warnings": sentences(value, True)}
         elif name == "key":
             found |= {"name": value.name, "group": value.group}
+            found |= {"age": value.age} if value.age else {}
         if value is None and (marks or isinstance(record, Key)):
             continue
         found |= _plain(value) if "inline" in marks else {name: _plain(value)}

@@ -35,7 +35,7 @@ _Fit = TypeVar("_Fit", bound=FitRecord)
 
 
 class _OneModel(Result[_Fit]):
-    _plots: ClassVar[tuple[str, ...]] = ("diagram", "forest", "moderation")
+    _plots: ClassVar[tuple[str, ...]] = ("diagram", "forest", "moderation", *_BY_AGE)
 
     def _lines(self) -> list[Line]:
         return [Line.of(row) for row in self._record.estimates]
@@ -51,7 +51,8 @@ class _OneModel(Result[_Fit]):
         if record.naive:
             columns = (("IPCW", record.estimates), ("naive (biased)", record.naive))
             lines = [Line.of(row, model=name) for name, rows in columns for row in rows]
-        return Subject.of_fit(record, lines)
+        by_age = ages.split_by_age(record.estimates)
+        return replace(Subject.of_fit(record, lines), ages=by_age, at=record.settings.at)
 
 
 class Fit(_OneModel[FitRecord]):
@@ -115,7 +116,7 @@ class Comparison(Result[CompareRecord]):
 
     def _sheet(self) -> Sheet:
         own = sentences(model_warnings(self._record), warnings=True)
-        return Sheet(self._lines(), self._level, [*self.warnings, *own])
+        return Sheet(self._table(), self._level, [*self.warnings, *own])
 
 
 class Curve(Result[CurveRecord]):
@@ -138,7 +139,7 @@ class Description(Result[DescribeRecord]):
 
     _kind = "describe"
     _page = staticmethod(ages.describe_page)
-    _plots = (*_BY_AGE, "censoring", "weights")
+    _plots = (*_BY_AGE, "censoring", "weights", "cohorts")
 
     def _lines(self) -> list[Line]:
         return [Line.of(row, age=each.age) for each in self._record.ages for row in each.estimates]
@@ -146,7 +147,8 @@ class Description(Result[DescribeRecord]):
     def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
         record = self._record
         subject = Subject(record.header.outcome, self._level, model_free=record.ages)
-        return replace(subject, follow_up=record.endings.follow_up)
+        endings = record.endings
+        return replace(subject, follow_up=endings.follow_up, cohorts=endings.birth_cohorts or ())
 
 
 class Report(_OneModel[ReportRecord]):

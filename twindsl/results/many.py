@@ -97,7 +97,7 @@ def _leading_rows(record: BatchRecord) -> list[Block]:
         shown = sorted(shown, key=lambda each: each[2].p or 0)[:_MOST_ROWS]
     estimate = f"estimate [{percent(record.settings.level)} interval]"
     cells = [
-        [trait, row.key.name, row.key.group or "", with_interval(row)]
+        [trait, row.key.name, row.key.place or "", with_interval(row)]
         + [ABSENT if p is None else p_value(p) for p in (test.p, test.p_bh, test.p_holm)]
         for trait, row, test in shown
     ]
@@ -162,7 +162,7 @@ class Power(Result[PowerRecord]):
 
 
 def _labels(row: PowerRow) -> list[str]:
-    return [title(row.key), row.key.group or "", fixed(row.truth, 4)]
+    return [title(row.key), row.key.place or "", fixed(row.truth, 4)]
 
 
 def _first(items: list[str], most: int) -> list[str]:

@@ -79,6 +79,10 @@ def p_value(p: float) -> str:
     return "<0.0001" if p < 1e-4 else f"{p:.4f}" if p < 0.01 else f"{p:.3f}"
 
 
+def p_equals(p: float) -> str:
+    return f"p = {p_value(p)}".replace("= <", "< ")
+
+
 def percent(level: float) -> str:
     return f"{100 * level:g}%"
 
@@ -100,4 +104,4 @@ def joined(*parts: str | None) -> str:
 
 
 def named(key: Key) -> str:
-    return f"{key.name} {key.group}" if key.group else key.name
+    return f"{key.name} {key.place}" if key.place else key.name

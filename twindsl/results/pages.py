@@ -2,17 +2,25 @@
 
 from twindsl.analyses.records.parts import Header
 from twindsl.analyses.records.single import CheckRecord, FitRecord
+from twindsl.common.keys import Kind
 from twindsl.errors import counted
-from twindsl.results import numbers, sections
+from twindsl.results import ages, numbers, sections
 from twindsl.results.document import Block, Code, Heading, Paragraph, Table
-from twindsl.results.wording import worded
+from twindsl.results.wording import series, worded
 
 
 def estimates(record: FitRecord, heading: str) -> list[Block]:
     rows = [row for row in record.estimates if not row.key.along]
+    rows = [row for row in rows if not row.key.age or row.key.kind is Kind.INTERCEPT]
     blocks: list[Block] = [Heading(heading), sections.estimates_table(rows, record.settings.level)]
     if any(row.status == "at bound" for row in rows):
         blocks.append(Paragraph("* On a bound: rely on the interval, not on the error."))
+    if entries := ages.split_by_age(record.estimates):
+        blocks += [Heading("At each age"), *ages.by_age(entries)]
+    if test := record.same_resemblance:
+        tested = series([f"{age:g}" for age in test.ages])
+        result = f"chi-square {test.statistic:.2f} on {test.df} df, {numbers.p_equals(test.p)}"
+        blocks.append(Paragraph(f"Test that resemblance is the same by ages {tested}: {result}."))
     return blocks + sections.along_moderators(record.estimates)
 
 

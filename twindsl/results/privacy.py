@@ -44,6 +44,8 @@ def without_small_counts(record: ReportRecord, smallest: int) -> ReportRecord:
     that are a hidden count over a known one go too, and so do the numbers in notices.
     """
     step, cells = rounding_step(smallest), record.header.data.by_zygosity or ()
+    # Risks at two ages give away the cases between them, so a model's other ages go.
+    shown = (None, record.header.outcome.age)
 
     def change(value: object) -> object:
         if isinstance(value, Count):
@@ -58,7 +60,8 @@ def without_small_counts(record: ReportRecord, smallest: int) -> ReportRecord:
         if isinstance(value, WeightSummary) and _reveals(RISK, cells, smallest):
             return replace(value, aalen_johansen=None)
         if isinstance(value, list | tuple) and all(isinstance(row, EstimateRow) for row in value):
-            return [row for row in value if not _reveals(row.key, cells, smallest)]
+            kept = (row for row in value if row.key.age in shown)
+            return [row for row in kept if not _reveals(row.key, cells, smallest)]
         return value
 
     # A curve has only ages at which no count is small.

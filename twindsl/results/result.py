@@ -64,7 +64,7 @@ class Result(Generic[_Record]):
         """One row for each estimate, unrounded: `name`, `group`, `est`, `se`, `lower` and `upper`,
         with `model`, `age` or `trait` where the result has several.
         """
-        return export.as_frame([line.cells for line in self._lines()])
+        return export.as_frame([line.cells for line in self._table()])
 
     def to_markdown(self) -> str:
         """The table of `estimates`, rounded, with the warnings below it."""
@@ -135,7 +135,7 @@ class Result(Generic[_Record]):
         plots.check_kind(kind, self._plots)
         if isinstance(names, str) or not isinstance(names, Iterable | None):
             names = [name.strip() for name in str(names).split(",")]
-        chosen, lines = [] if names is None else [str(name) for name in names], self._lines()
+        chosen, lines = [] if names is None else [str(name) for name in names], self._table()
         if chosen and kind != "forest":
             raise TwinDSLError(f"a `{kind}` plot takes no `names`", "They are for `forest`.")
         if model is not None:
@@ -156,8 +156,11 @@ class Result(Generic[_Record]):
         return type(other) is type(self) and other.to_dict() == self.to_dict()
 
     def _lines(self) -> list[Line]:
-        """The one table that every export is made from."""
         return []
+
+    def _table(self) -> list[Line]:
+        """The one table that every export is made from."""
+        return export.with_ages(self._lines())
 
     @property
     def _level(self) -> float:
@@ -177,7 +180,7 @@ class Result(Generic[_Record]):
         return Subject(None, self._level, lines=lines)
 
     def _sheet(self) -> Sheet:
-        return Sheet(self._lines(), self._level, self.warnings)
+        return Sheet(self._table(), self._level, self.warnings)
 
     def _write(self, path: str | os.PathLike[str], content: str | bytes) -> None:
         check_outputs([path], [self._source])

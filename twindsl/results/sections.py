@@ -1,15 +1,24 @@
 """The sections that the pages of different analyses share."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
-from twindsl.analyses.records.parts import EstimateRow, Header, Outcome, SettingsUsed
+from twindsl.analyses.records.parts import (
+    Cohort,
+    Count,
+    EstimateRow,
+    Header,
+    Outcome,
+    PairCounts,
+    SettingsUsed,
+)
 from twindsl.analyses.records.single import TrueValue
 from twindsl.common.keys import Key, Kind
 from twindsl.common.notices import Notice
 from twindsl.results import numbers
 from twindsl.results.document import Block, Code, Heading, Items, Paragraph, Table
-from twindsl.results.wording import sentences
+from twindsl.results.wording import sentences, series
 
 _INTERVALS = {
     "profile": "Intervals of components, correlations and defined quantities invert the scaled "
@@ -30,7 +39,9 @@ def keyed(rows: Iterable[EstimateRow]) -> dict[Key, EstimateRow]:
 
 
 def subject(outcome: Outcome) -> str:
-    """`cancer by age 95`."""
+    """`cancer by age 95`, or `cancer by ages 60, 70 and 80`."""
+    if outcome.ages:
+        return f"{outcome.name} by ages {series([f'{age:.4g}' for age in outcome.ages])}"
     return outcome.name + (f" by age {outcome.age:.4g}" if outcome.age else "")
 
 
@@ -90,16 +101,24 @@ def data(header: Header) -> list[Block]:
 
 
 def pair_counts(header: Header) -> list[Block]:
+    """Where each age has its own pairs, they stand under the age and their years of birth."""
     rows = []
-    for kind in header.data.by_zygosity or ():
-        counts = {"pairs": kind.pairs}
-        if header.censoring:
-            counts["outcomes known"] = kind.known
-        if cases := kind.cases:
-            counts |= {"both cases": cases.both, "one case": cases.one, "neither": cases.neither}
-        name = numbers.joined(kind.zygosity, kind.level)
-        rows.append([name, *map(numbers.count, counts.values())])
-    return [Table(["", *counts], rows)] if rows else []
+    for cohort in header.data.by_age or [Cohort(0, None, header.data.by_zygosity or ())]:
+        labels = {"by age": f"{cohort.age:.4g}"} if cohort.age else {}
+        labels |= {"born": "{:.0f} to {:.0f}".format(*cohort.born)} if cohort.born else {}
+        for i, kind in enumerate(cohort.by_zygosity):
+            counts = _counts(kind, bool(header.censoring))
+            names = ["" if i else text for text in labels.values()]
+            names.append(numbers.joined(kind.zygosity, kind.level))
+            rows.append([*names, *map(numbers.count, counts.values())])
+    return [Table([*labels, "", *counts], rows, len(labels) + 1)] if rows else []
+
+
+def _counts(kind: PairCounts, is_censored: bool) -> dict[str, Count]:
+    counts = {"pairs": kind.pairs} | ({"outcomes known": kind.known} if is_censored else {})
+    if cases := kind.cases:
+        counts |= {"both cases": cases.both, "one case": cases.one, "neither": cases.neither}
+    return counts
 
 
 def censoring(header: Header) -> list[Block]:
@@ -109,14 +128,24 @@ def censoring(header: Header) -> list[Block]:
     strata = f" in strata of {', '.join(found.strata)}" if found.strata else ""
     text = f"{found.model}{strata}, {found.weights} weights."
     if weights := found.at_age:
+        they = f"At age {header.outcome.age:.4g} they" if header.outcome.ages else "They"
         text += (
-            f" They sum to {numbers.count(weights.sum)} for {numbers.count(weights.expected_sum)}; "
-            f"the largest is {weights.largest:,.1f}, and the effective number of pairs "
-            f"{numbers.count(weights.effective_pairs)}."
+            f" {they} sum to {numbers.count(weights.sum)} for "
+            f"{numbers.count(weights.expected_sum)}; the largest is {weights.largest:,.1f}, and "
+            f"the effective number of pairs {numbers.count(weights.effective_pairs)}."
         )
         if weights.aalen_johansen is not None:
             text += f" The Aalen-Johansen risk in the same strata is {weights.aalen_johansen:.3g}."
     blocks: list[Block] = [Heading("Censoring"), Paragraph(text)]
+    if trend := found.birth_trend:
+        low, high = (trend.hazard_ratio * math.exp(z * trend.log_se) for z in (-1.96, 1.96))
+        blocks.append(
+            Paragraph(
+                f"Test that risk does not differ by year of birth: {numbers.p_equals(trend.p)}. "
+                f"For ten years of later birth, the hazard ratio up to age {trend.age:.4g} is "
+                f"{trend.hazard_ratio:.3f} (95% interval {low:.3f} to {high:.3f})."
+            )
+        )
     slopes = [row for row in found.coefficients if row.stratum is None]
     if slopes:
         rows = [[row.name, _figure(row.est), _figure(row.se)] for row in slopes]
@@ -141,7 +170,7 @@ def labelled(rows: Sequence[EstimateRow]) -> list[tuple[list[str], EstimateRow]]
     together = sorted(rows, key=lambda row: first[row.key.name])
     titles = [numbers.title(row.key, row.label) for row in together]
     return [
-        ([title if i == 0 or title != titles[i - 1] else "", row.key.group or ""], row)
+        ([title if i == 0 or title != titles[i - 1] else "", row.key.place or ""], row)
         for i, (title, row) in enumerate(zip(titles, together, strict=True))
     ]
 

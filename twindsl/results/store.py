@@ -134,10 +134,11 @@ def _is_view(content: bytes, finished: Iterable[TraitRecord]) -> bool:
 
 
 def _lines(traits: Iterable[TraitRecord]) -> bytes:
+    """The columns are set before any trait is fitted, so an age stands with the group."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        map(_cell, line.cells.values()) for trait in traits for line in trait_lines(trait)
-    )
+    for line in (line for trait in traits for line in trait_lines(trait)):
+        cells = {**line.cells, "group": line.estimate and line.estimate.key.place}
+        csv.writer(text, lineterminator="\n").writerow(map(_cell, cells.values()))
     return text.getvalue().encode(errors="backslashreplace")
 
 

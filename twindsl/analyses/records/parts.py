@@ -97,7 +97,9 @@ class SettingsUsed:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`type` is the word of the model text, and `margin` the kind of that type's margin."""
+    """`type` is the word of the model text, and `margin` the kind of that type's margin. A model
+    over several ages has them in `ages`, and the oldest in `age`.
+    """
 
     name: str
     type: str
@@ -106,6 +108,7 @@ class Outcome:
     naive: bool
     delayed_entry: bool
     sampling_weights: bool
+    ages: Absent[Sequence[float]] = None
 
 
 @dataclass(frozen=True)
@@ -127,13 +130,25 @@ class PairCounts:
 
 
 @dataclass(frozen=True)
+class Cohort:
+    """The pairs that speak of an age, and their first and last year of birth where it is known."""
+
+    age: float
+    born: Sequence[float] | None
+    by_zygosity: Sequence[PairCounts]
+
+
+@dataclass(frozen=True)
 class DataUsed:
+    """`by_zygosity` is of the oldest age. `by_age` is for several ages, and calendar weights."""
+
     source: Absent[str]
     rows: Count
     pairs: Count
     single_twins: Count
     left_out: Mapping[str, Count]
     by_zygosity: Absent[Sequence[PairCounts]] = None
+    by_age: Absent[Sequence[Cohort]] = None
 
 
 @dataclass(frozen=True)
@@ -154,12 +169,23 @@ class WeightSummary:
 
 
 @dataclass(frozen=True)
+class BirthTrend:
+    """The hazard ratio up to `age` for ten years of later birth, and the error of its log."""
+
+    age: float
+    hazard_ratio: float
+    log_se: float
+    p: float
+
+
+@dataclass(frozen=True)
 class CensoringUsed:
     model: str
     weights: str
     strata: Sequence[str]
     coefficients: Sequence[CensoringCoefficient]
     at_age: Inline[WeightSummary | None] = None
+    birth_trend: Absent[BirthTrend] = None
 
 
 @dataclass(frozen=True)
@@ -215,8 +241,20 @@ class FollowUpSummary:
 
 
 @dataclass(frozen=True)
+class CohortRisk:
+    """The model-free risk of one birth cohort, at the ages that it has reached. If it entered
+    late, that is the risk of pairs who were unaffected at the age `entry`.
+    """
+
+    cohort: str
+    entry: float
+    ages: Sequence[AtAge]
+
+
+@dataclass(frozen=True)
 class Endings:
     """How follow-up went."""
 
     status: Sequence[StatusRow]
     follow_up: FollowUpSummary | None
+    birth_cohorts: Absent[Sequence[CohortRisk]] = None

@@ -39,6 +39,16 @@ class SamplerRun:
 
 
 @dataclass(frozen=True)
+class AgeTest:
+    """The score test that resemblance is the same at these ages of a model."""
+
+    ages: Sequence[float]
+    statistic: float
+    df: int
+    p: float
+
+
+@dataclass(frozen=True)
 class FitRecord:
     """Also that of a posterior, which has `sampling`, and of the demo, which has `truth`."""
 
@@ -53,6 +63,7 @@ class FitRecord:
     sampling: Absent[SamplerRun] = None
     truth: Absent[Sequence[TrueValue]] = None
     censored_share: Absent[float] = None
+    same_resemblance: Absent[AgeTest] = None
 
 
 @dataclass(frozen=True)

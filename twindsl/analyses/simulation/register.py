@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from twindsl.analyses.simulation.calendar import calendar_follow_up
 from twindsl.analyses.simulation.scenario import COVARIATE_VARIANCE, Scenario
 from twindsl.families.relations import DZ, MZ, OS
 
@@ -42,7 +43,10 @@ def simulate_register(scenario: Scenario, rng: np.random.Generator) -> pd.DataFr
         frailty = parts["C"] - 0.25 * x
         spread = np.sqrt(1 - shares["C"] + 0.75 * COVARIATE_VARIANCE * scenario.covariate)
         death = 85 + 10 * (spread * rng.standard_normal((2, size)) - frailty)
-        columns |= _follow_up(scenario, excess, death, x, rng)
+        if scenario.born:
+            columns |= calendar_follow_up(scenario, np.asarray(liability), rng)
+        else:
+            columns |= _follow_up(scenario, excess, death, x, rng)
         kept &= (columns["time"] > columns.get("entry", -1)).all(axis=0)
         case = columns["status"] == 2
     else:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from twindsl.analyses.simulation.calendar import calendar_truth
 from twindsl.analyses.simulation.register import THRESHOLDS
 from twindsl.analyses.simulation.scenario import Scenario
 from twindsl.common.keys import CONCORDANCES, HERITABILITY, RG, RISK, Key, Kind, share
@@ -16,6 +17,8 @@ from twindsl.numerics.bivariate import log_bivariate_cdf
 
 def true_values(scenario: Scenario) -> dict[Key, float]:
     """Under the keys that a fit gives them. Risks are those by the age `by`."""
+    if scenario.born:
+        return calendar_truth(scenario)
     mean = float(ndtri(scenario.risk))
     if scenario.outcome == "event" and scenario.by is not None:
         mean -= math.exp(10 - 0.15 * scenario.by)
@@ -63,19 +66,30 @@ def model_for(scenario: Scenario, components: str | None = None) -> str:
     terms = list(components or ("ADE" if has["D"] and not has["C"] else "ACE"))
     if components is None and all(has.values()):
         terms.insert(2, f"c({', '.join(repr(shares['D']) for shares in groups.values())})*D")
-    outcome = f"{scenario.outcome}(y)"
-    if scenario.outcome == "event":
-        outcome = "event(time, status, cause = 2"
-        outcome += f", by = {scenario.by:g}" if scenario.by else ""
-        outcome += ", entry = entry" if scenario.entry else ""
-        outcome += ", singles = true)" if scenario.singles and not scenario.entry else ")"
+    register = scenario.calendar() if scenario.born else None
+    outcome = _event(scenario) if scenario.outcome == "event" else f"{scenario.outcome}(y)"
     grouping = ["sex" if scenario.os else "group"] if len(groups) > 1 else []
     lines = ["pair: id", "zygosity: zyg", f"outcome: y = {outcome}"]
     lines += [f"group: {name}" for name in grouping]
     lines += ["weight: w"] if scenario.sampled < 1 else []
+    if register and register.latest_entry is not None:
+        lines.append(f"subset: entry <= {register.latest_entry}")
     lines += [f"y =~ {' + '.join(terms)}", *(f"{c} ~ m" for c in scenario.moderation if c in terms)]
-    if scenario.outcome == "event":
+    if register and register.by_calendar:
+        lines += [f"y ~ {register.term}", 'censoring ~ km(zyg, weights = "calendar")']
+    elif scenario.outcome == "event":
         regression = scenario.covariate and scenario.censoring != "none" and not scenario.entry
         strata = " + ".join(["zyg", *grouping])
         lines.append("censoring ~ weibull(x)" if regression else f"censoring ~ km({strata})")
     return "\n".join(lines) + "\n"
+
+
+def _event(scenario: Scenario) -> str:
+    ages = [f"{age:g}" for age in scenario.ages or filter(None, [scenario.by])]
+    parts = ["time", "status", "cause = 2"]
+    if ages:
+        parts.append(f"by = c({', '.join(ages)})" if len(ages) > 1 else f"by = {ages[0]}")
+    parts += ["entry = entry"] if scenario.entry or scenario.opens else []
+    parts += ["until = until"] if scenario.born else []
+    parts += ["singles = true"] if scenario.singles else []
+    return f"event({', '.join(parts)})"

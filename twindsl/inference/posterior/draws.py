@@ -27,6 +27,7 @@ from twindsl.numerics.graph.linker import numpy_mode
 
 LARGEST_R_HAT = 1.05
 SMALLEST_ESS = 100
+_TWINS = [("MZ", None, None), ("DZ", None, None)]
 
 
 def variable_name(text: str) -> str:
@@ -116,13 +117,13 @@ def with_quantities(trace: Any, keys: Sequence[Key], values: np.ndarray) -> Any:
     variables: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
     for name, groups in by_name.items():
         first, *others = groups
-        if not others and first.group is None:
+        if not others and first.place is None:
             variables[name] = (("chain", "draw"), groups[first])
             continue
-        is_zygosity = [(key.relation, key.level) for key in groups] == [("MZ", None), ("DZ", None)]
+        is_zygosity = [(key.relation, key.level, key.age) for key in groups] == _TWINS
         axis = "zygosity" if is_zygosity else f"{name}_group"
         overall = "all groups" if any(key.level == "all" for key in groups) else "all"
-        coordinates[axis] = [key.group or overall for key in groups]
+        coordinates[axis] = [key.place or overall for key in groups]
         variables[name] = (("chain", "draw", axis), np.stack(list(groups.values()), axis=-1))
     for name in coordinates.keys() & variables.keys():
         variables[f"{name} (defined)"] = variables.pop(name)

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from twindsl.censoring.protocol import CASE, CENSORED, COMPETING
+from twindsl.common import limits
 from twindsl.common.notices import Phrase, phrase
 from twindsl.errors import DataError, listing
-from twindsl.families.ages import check_entry, read_ages
+from twindsl.families.ages import check_entry, check_until, read_ages
 from twindsl.families.column import Column
 from twindsl.families.dyads import Dyads
 from twindsl.families.findings import Findings
@@ -29,7 +30,7 @@ class Event(Trait):
 
     usage = "event(time, status, cause = 2, censored = 0, by = 95)"
     positional = ("time", "status")
-    keywords = ("cause", "censored", "by", "entry", "singles")
+    keywords = ("cause", "censored", "by", "entry", "until", "singles")
     margin = Liability()
     follow_up: FollowUpLine
 
@@ -44,15 +45,11 @@ class Event(Trait):
         if set(self._lost) & set(arguments.values(self._cause)):
             problem = "this code also means censored"
             raise given["cause"].error(problem, "Give `censored` its own code; it is 0 by default.")
-        by = arguments.number(given["by"]) if "by" in given else None
-        if by is not None and by <= 0:
-            raise given["by"].error("the age must be above 0", "Write it as in `by = 95`.")
-        if "singles" in given and arguments.flag(given["singles"]) and "entry" in given:
-            problem = "single twins cannot be used with delayed entry, which is a matter of pairs"
-            raise given["singles"].error(problem, "Remove `singles`.")
-        ages = self._ages = {key: read_age(given[key]) for key in given if key in ("time", "entry")}
-        span = given["by"].span if by else None
-        self.follow_up = FollowUpLine(ages["time"], status, ages.get("entry"), by, span)
+        by, span = (_read_by(given["by"]), given["by"].span) if "by" in given else ((), None)
+        wanted = (key for key in ("time", "entry", "until") if key in given)
+        ages = self._ages = {key: read_age(given[key]) for key in wanted}
+        entry, until = ages.get("entry"), ages.get("until")
+        self.follow_up = FollowUpLine(ages["time"], status, entry, until, by, span)
         return tuple(dict.fromkeys([*(n for age in ages.values() for n in age.columns), status]))
 
     def read(self, twins: Twins) -> Reading:
@@ -81,19 +78,20 @@ class Event(Trait):
     def finish(self, dyads: Dyads, findings: Findings) -> Dyads:
         if entry := self.follow_up.entry:
             check_entry(dyads.values["entry"], dyads.values["time"], dyads.rows, entry.node)
+        if until := self.follow_up.until:
+            check_until(dyads.values["until"], dyads.values["time"], dyads.rows, until)
         return dyads
 
     def _remedies(self) -> dict[Name, Phrase]:
         """Registers often leave these columns blank for a twin to whom nothing has happened."""
         time, status, entry = self.follow_up.time, self.follow_up.status, self.follow_up.entry
         code = self._lost[0] if isinstance(self._lost[0], str) else number_text(self._lost[0])
-        remedies = {
-            time.column: phrase("fill_in_exit", column=time.column.text, dates=bool(time.born)),
-            status: phrase("fill_in_status", column=status.text, code=code),
-        }
-        if entry and entry.column not in remedies:
-            name = entry.column
-            remedies[name] = phrase("fill_in_entry", column=name.text, dates=bool(entry.born))
+        remedies = {status: phrase("fill_in_status", column=status.text, code=code)}
+        for name in time.end.names():
+            remedies[name] = phrase("fill_in_exit", column=name.text, dates=bool(time.born))
+        if entry:
+            for name in set(entry.end.names()) - set(remedies):
+                remedies[name] = phrase("fill_in_entry", column=name.text, dates=bool(entry.born))
         return remedies
 
     def _censored_twins(self, status: Column, cases: np.ndarray) -> np.ndarray:
@@ -110,3 +108,18 @@ class Event(Trait):
                 raise DataError(problem, remedy, status.name.span)
             status.warn("no_twin_censored", levels=status.level_texts(), blanks=blanks)
         return lost
+
+
+def _read_by(node: Node) -> tuple[float, ...]:
+    ages: list[float] = []
+    for each in arguments.elements(node):
+        age = arguments.number(each)
+        if age <= 0:
+            raise each.error("the age must be above 0", "Write it as in `by = 95`.")
+        if age in ages:
+            raise each.error("this age stands twice", "Write it as in `by = c(60, 70, 80)`.")
+        ages.append(age)
+    if len(ages) > limits.AGES_IN_A_MODEL:
+        problem = f"a model has at most {limits.AGES_IN_A_MODEL} ages"
+        raise node.error(problem, "About six, over the ages of onset, are as precise as more.")
+    return tuple(sorted(ages))

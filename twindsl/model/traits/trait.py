@@ -23,12 +23,15 @@ _AT_EXIT = ("young at exit", "old at exit")
 
 @dataclass(frozen=True)
 class FollowUpLine:
-    """What the text says of a censored trait's follow-up. `by` is the age of the risks."""
+    """What the text says of a censored trait's follow-up. `by` has the ages of the risks, from the
+    youngest; there may be none.
+    """
 
     time: Age
     status: Name
     entry: Age | None
-    by: float | None
+    until: Age | None
+    by: tuple[float, ...]
     by_span: Span | None
 
 

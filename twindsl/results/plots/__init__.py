@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from twindsl.analyses.records.parts import (
     AtAge,
+    CohortRisk,
     EstimateRow,
     FollowUpSummary,
     Outcome,
@@ -29,6 +30,7 @@ KINDS = {
     "risk": "ages",
     "casewise": "ages",
     "recurrence": "ages",
+    "cohorts": "cohorts",
     "components": "shares",
     "moderation": "shares",
     "forest": "forest",
@@ -60,6 +62,7 @@ class Subject:
     follow_up: FollowUpSummary | None = None
     caveats: Sequence[str] = ()
     names: Sequence[str] = ()
+    cohorts: Sequence[CohortRisk] = ()
 
     @staticmethod
     def of_fit(record: FitRecord, lines: Sequence[Line]) -> Subject:

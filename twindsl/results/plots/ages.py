@@ -87,7 +87,8 @@ def _by_age(
     source = sections.structure(subject.model) if subject.model else "model-free"
     main = fitted if fitted.rows else free
     if not (levels := main.levels(kind)):
-        raise style.nothing(f"{title.lower()} by age", "It needs an `event` outcome with cases.")
+        remedy = "It needs an `event` outcome with cases, at several ages or in a `curve`."
+        raise style.nothing(f"{title.lower()} by age", remedy)
     at = ", ".join(f"{key} = {value}" for key, value in subject.at.items())
     figure, axes = style.panels(
         subject.titled(f"{title} of {subject.trait}", source, at and f"at {at}"),

@@ -68,4 +68,5 @@ def _panel(panel: Axes, kind: Kind, lines: Sequence[Line]) -> None:
 
 def _label(line: Line) -> str:
     parts = (line.cells.get(key) for key in ("trait", "model", "group"))
-    return ", ".join(str(part) for part in parts if part is not None)
+    age = line.estimate and line.estimate.key.age
+    return ", ".join(str(part) for part in (*parts, age and f"by {age:g}") if part is not None)

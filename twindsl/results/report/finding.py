@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from twindsl.analyses.records.parts import EstimateRow
 from twindsl.analyses.records.single import ReportRecord
@@ -29,8 +30,9 @@ def finding(record: ReportRecord) -> list[str]:
         )
     by_level: dict[str | None, _Rows] = {}
     for row in record.estimates:
-        if row.est is not None and not row.key.along:
-            by_level.setdefault(row.key.level, {})[row.key.within(None)] = row
+        is_oldest = row.key.age in (None, record.header.outcome.age)
+        if row.est is not None and not row.key.along and is_oldest:
+            by_level.setdefault(row.key.level, {})[row.key.within(None).by(None)] = row
     for level, own in by_level.items():
         if text := " ".join([*_risk(record, own), *_resemblance(record, own)]):
             name = "All groups together" if level is None else f"Group {level}"
@@ -52,7 +54,7 @@ def _misfit(record: ReportRecord) -> Iterator[str]:
 
 
 def _risk(record: ReportRecord, own: _Rows) -> Iterator[str]:
-    subject = sections.subject(record.header.outcome)
+    subject = sections.subject(replace(record.header.outcome, ages=None))
     if record.header.outcome.margin == "ordinal":
         subject = f"{subject} above its lowest level"
     if RISK in own:
@@ -86,6 +88,7 @@ def _conditions(record: ReportRecord) -> Iterator[str]:
         yield "The shares change along a moderator; these are at its mean."
     if record.header.outcome.delayed_entry and record.header.censoring:
         yield "The estimates are for pairs alive and unaffected at the earliest age of entry."
+    yield from (worded(each) for each in record.notices if each.code == "birth_cohorts")
 
 
 def _by_relation(own: _Rows, kind: Kind, shown: Callable[[EstimateRow], str]) -> list[str]:

@@ -33,6 +33,10 @@ _WEIGHTS = {
     "smaller of the twins' probabilities of remaining uncensored, which assumes that co-twins are "
     "censored at the same time",
 }
+_WEIGHTS["calendar"] = (
+    "We kept to the pairs who, dead or alive, were old enough to have reached that age when the "
+    f"register closed. {_WEIGHTS['state']}"
+)
 
 
 def methods(record: ReportRecord) -> str:
@@ -54,9 +58,10 @@ def _sample(record: ReportRecord) -> Iterator[str]:
     if outcome.sampling_weights:
         yield "Pairs were weighted by their known sampling weights."
     if outcome.age:
+        age = "a given age" if outcome.ages else f"age {outcome.age:.4g}"
         yield (
-            f"A twin was a case if the event occurred by age {outcome.age:.4g}; any other event "
-            "that ended follow-up was a competing risk."
+            f"A twin was a case if the event occurred by {age}; any other event that ended "
+            "follow-up was a competing risk."
         )
 
 
@@ -76,6 +81,10 @@ def _censoring(record: ReportRecord) -> Iterator[str]:
     yield f"Censoring was estimated by {how}, and assumed independent of the outcomes{given}."
     if outcome.delayed_entry:
         yield "The weights allow for delayed entry: a pair was at risk from its later twin's entry."
+        yield (
+            "A pair's weight came from the product-limit estimate at its first event, and if the "
+            "co-twin was then censored, it passed to the pairs still at risk in the same state."
+        )
 
 
 def _model(record: ReportRecord) -> Iterator[str]:
@@ -87,6 +96,11 @@ def _model(record: ReportRecord) -> Iterator[str]:
     if structure != "free":
         resemblance = f"{series([_COMPONENTS[c] for c in structure])} variance"
     yield f"We fitted {model} with {resemblance}, by {weighted}maximum likelihood."
+    if ages := record.header.outcome.ages:
+        yield (
+            f"The likelihoods at ages {series([f'{age:g}' for age in ages])} were added, with an "
+            "intercept for each age and all other parameters shared."
+        )
     if set(structure) & set("ACD"):
         yield (
             "The model assumes random mating, no interaction or correlation of genes and "

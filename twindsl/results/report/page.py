@@ -26,6 +26,8 @@ _CAPTIONS = {
     "casewise": "Casewise concordance by age. It is the risk of a twin whose co-twin is affected.",
     "recurrence": "Relative recurrence risk by age. It is casewise concordance over risk.",
     "components": "Resemblance by age. The model is fitted anew at each age.",
+    "cohorts": "Risk by age in each birth cohort, without a model. If the lines part, risk has "
+    "changed over time.",
     "censoring": "The chance of being uncensored, by age. Where it nears 0, few twins must stand "
     "for many.",
     "weights": "The censoring weights. A long tail to the right means that a few pairs carry the "
@@ -43,7 +45,9 @@ def subject_of(record: ReportRecord, kind: str) -> Subject:
     models = record.comparison.models if record.comparison else ()
     lines = [Line.of(row, model=model.name) for model in models for row in model.estimates]
     subject = Subject.of_fit(record, lines or [Line.of(row) for row in record.estimates])
-    return replace(subject, follow_up=record.endings.follow_up if record.endings else None)
+    if not (endings := record.endings):
+        return subject
+    return replace(subject, follow_up=endings.follow_up, cohorts=endings.birth_cohorts or ())
 
 
 def opening(record: ReportRecord) -> list[Block]:
@@ -61,6 +65,7 @@ def report_page(record: ReportRecord, pictures: bool = False) -> list[Block]:
         *parts.naive(),
         *parts.comparison(),
         *parts.curves(),
+        *parts.cohorts(),
         *parts.weights(),
         Heading("Methods"),
         Paragraph(methods(record)),
@@ -88,7 +93,8 @@ class _Parts:
         age, pairs = record.header.outcome.age, sections.pair_counts(record.header)
         if not age:
             return [*blocks, Heading("Pairs in the analysis", True), *pairs]
-        blocks += [Heading(f"Pairs in the analysis at age {age:.4g}", True), *pairs]
+        when = "each age" if record.header.outcome.ages else f"age {age:.4g}"
+        blocks += [Heading(f"Pairs in the analysis at {when}", True), *pairs]
         blocks.append(Heading("Pairs by status at the end of follow-up", True))
         status = ages.pair_status(record.endings.status) if record.endings else []
         return blocks + status + self._skipped("description")
@@ -156,6 +162,11 @@ class _Parts:
             *ages.by_age(shown),
             *_minor(ages.constancy(found)),
         ]
+
+    def cohorts(self) -> list[Block]:
+        endings = self._record.endings
+        blocks = ages.birth_cohorts(endings.birth_cohorts if endings else None)
+        return blocks and [blocks[0], *self._pictures("cohorts"), *blocks[1:]]
 
     def weights(self) -> list[Block]:
         record = self._record

@@ -97,6 +97,10 @@ def read_date(value: object, packed: bool = False) -> Reading:
     return Reading(Form.DATE, days, days)
 
 
+def is_date(value: object) -> bool:
+    return read_date(value).form in (Form.DATE, Form.EITHER)
+
+
 def day_number(year: int, month: int, day: int) -> float:
     """Days since 1970, or NaN for a date that the calendar does not have."""
     try:

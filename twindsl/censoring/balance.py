@@ -1,0 +1,123 @@
+"""Whether the weights hold at every value of a covariate of the outcome."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from twindsl.censoring.entry import first_strata
+from twindsl.censoring.fit import CensoringFit
+from twindsl.censoring.protocol import Weights
+from twindsl.censoring.risk_sets import RiskSets, ratio
+from twindsl.families.variable import Variable
+from twindsl.numerics.grouping import quantiles
+
+# docs/method.md lists these thresholds with the warnings.
+_TOLERANCE = 0.05
+_ALPHA = 0.005
+_MOST_VALUES = 10
+
+
+@dataclass(frozen=True)
+class Imbalance:
+    """The weights' lowest and highest mean among a covariate's classes.
+
+    missed: under delayed entry, how much the classes differ in the share of onsets that come before
+        their entry, if that is a fault; otherwise 0.
+    fixes_censoring: whether, at some of its values, no twin is followed as long as others are.
+    """
+
+    low: float
+    high: float
+    missed: float
+    fixes_censoring: bool
+
+
+class Balance:
+    """The check of one set of weights. If the censoring model is right, they average 1 within each
+    level of a covariate, or each fifth of a measurement.
+
+    Under delayed entry they need not: who is alive to enter depends on the covariate. There a
+    covariate is at fault only if it also bears on entry or censoring, by a log-rank test.
+    """
+
+    def __init__(
+        self, fit: CensoringFit, weights: Weights, age: float, onsets: np.ndarray, steps: np.ndarray
+    ) -> None:
+        self._fit, self._weights, self._age = fit, weights.values, age
+        self._onsets, self._steps = onsets, steps * (onsets <= age)
+        self._dyads = dyads = fit.follow_up.dyads
+        self._part = dyads.present / dyads.present.sum(axis=0)
+
+    def check(self, variable: Variable) -> Imbalance | None:
+        classes, entry = self._classes(variable), self._fit.follow_up.entry
+        means, differs = self._class_means(classes, self._weights)
+        overall = np.average(self._weights, weights=self._dyads.weight)
+        is_off, missed = (differs & (np.abs(means / overall - 1) > _TOLERANCE)).any(), 0.0
+        if entry is not None:
+            on_entry, on_censoring = (
+                self._class_means(classes, x)[1].any() for x in self._residuals
+            )
+            is_off &= on_entry or on_censoring
+            if on_entry and self._steps.any():
+                before = np.append(0, np.cumsum(self._steps))[np.searchsorted(self._onsets, entry)]
+                spread = np.ptp(self._class_means(classes, before / self._steps.sum())[0])
+                missed = float(spread) if spread > _TOLERANCE else 0.0
+        if not (is_off or missed):
+            return None
+        return Imbalance(means.min(), means.max(), missed, self._fixes_censoring(variable))
+
+    def _classes(self, variable: Variable) -> np.ndarray:
+        values = variable.values
+        if variable.levels is None and len(np.unique(values)) > _MOST_VALUES:
+            counts = (self._dyads.present * self._dyads.count).ravel()
+            cuts = quantiles(values.ravel(), counts, np.array([0.2, 0.4, 0.6, 0.8]))
+            values = np.searchsorted(cuts, values) + np.searchsorted(cuts, values, "right")
+        return np.unique(values, return_inverse=True)[1].reshape(values.shape)
+
+    def _class_means(self, classes: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean of the pairs' `x` in each class, and whether it differs from the overall mean
+        by more than chance. A class that lacks the rare large values has too small a variance of
+        its own, so its part of the overall variance is the least that it is given.
+        """
+        dyads = self._dyads
+
+        def sums(values: np.ndarray) -> np.ndarray:
+            return np.bincount(classes.ravel(), (self._part * values * dyads.weight).ravel())
+
+        centre = np.average(x, weights=dyads.weight)
+        size, gap = sums(np.ones(len(dyads))), sums(x - centre)
+        own = sums(dyads.sampling * (x - centre) ** 2)
+        variance = np.maximum(
+            own - gap**2 / sums(1 / dyads.sampling), own.sum() * size / size.sum()
+        )
+        return centre + gap / size, np.abs(gap) > -ndtri(_ALPHA / 2 / len(size)) * np.sqrt(variance)
+
+    @cached_property
+    def _residuals(self) -> list[np.ndarray]:
+        """Each pair's log-rank residual for its entry, with age running backwards, and for its
+        censoring in the first state.
+        """
+        follow_up, spells, weight = self._fit.follow_up, self._fit.spells, self._dyads.weight
+        size, start = len(weight), follow_up.observed_from()
+        stratum, stop = first_strata(spells, size), np.maximum(spells.stop[:size], start)
+        lost, top = spells.censored[:size] & (stop < self._age), stop.max()
+        found = []
+        for first, last, ends in ((top - stop, top - start, start > 0), (start, stop, lost)):
+            sets = RiskSets(stratum, first, last, ends)
+            ending = sets.ending(weight)
+            found.append(ends - sets.along(ratio(ending, sets.at_risk(weight), ending > 0)))
+        return found
+
+    def _fixes_censoring(self, variable: Variable) -> bool:
+        """Whether more twins than chance would give have values at which none is followed long."""
+        present = self._dyads.present
+        x, time = variable.values[present], self._fit.follow_up.time[present]
+        count = (present * self._dyads.count)[present]
+        is_long = time >= min(self._age, quantiles(time, count, np.array([0.95]))[0])
+        if variable.levels is None:
+            outside = (x < x[is_long].min()) | (x > x[is_long].max())
+        else:
+            outside = ~np.isin(x, x[is_long])
+        return bool(count @ outside / count.sum() > max(0.01, 20 / (count @ is_long)))

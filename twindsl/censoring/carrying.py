@@ -1,0 +1,113 @@
+"""Handing the weight of censored spells on to those still at risk."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from twindsl.censoring.risk_sets import RiskSets, ratio
+
+# Weights can grow without limit over the ages. Sums of their growth start from a new scale each
+# time its log passes a multiple of this, so that no difference of two sums loses its digits.
+_RESCALE = 5.0
+
+
+class Carrying:
+    """Each spell starts with a `mass`. When one is censored, its present weight goes to the others
+    at risk in its group, in proportion to theirs. If there are none, it is `stranded`, and keeps
+    its weight. So no mass is lost.
+
+    `growth` is each spell's final weight over its mass, and 0 for one that handed its weight on.
+    """
+
+    def __init__(
+        self,
+        group: np.ndarray,
+        start: np.ndarray,
+        stop: np.ndarray,
+        censored: np.ndarray,
+        mass: np.ndarray,
+    ) -> None:
+        sets = self._sets = RiskSets(group, start, stop, censored)
+        has_heirs = sets.at_risk(np.ones(len(mass)), sets.last) > 0
+        self._mass, self._hands_on = mass, censored & has_heirs[sets.last]
+        self.stranded = censored & ~self._hands_on
+        self._log_growth, self._totals = self._carry(has_heirs)
+        self._final = np.exp(self._log_growth[sets.last] - self._log_growth[sets.first])
+        self.growth = np.where(self._hands_on, 0.0, self._final)
+
+    def _carry(self, has_heirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The log of the growth before each censoring age, and the weight at risk there.
+
+        Each step depends on all those before it, so this is a loop.
+        """
+        sets = self._sets
+        leaving = _by_slot(sets.last, sets.size, self._mass, sets.first, self._hands_on)
+        entering = np.bincount(sets.first, self._mass, sets.size).tolist()
+        log_growth, totals, now, total = [0.0], [], 0.0, 0.0
+        for arrived, spells, goes_on in zip(entering, leaving, has_heirs.tolist(), strict=True):
+            total, handed = total + arrived, 0.0
+            for mass, first, hands_on in spells:
+                present = mass * math.exp(now - log_growth[first])
+                if hands_on:
+                    handed += present
+                else:
+                    total -= present
+            if goes_on:
+                now -= math.log1p(-handed / total)
+            else:
+                total = 0.0
+            log_growth.append(now)
+            totals.append(total)
+        return np.array(log_growth), np.array(totals)
+
+    def derivative(self, totals: np.ndarray) -> np.ndarray:
+        """The derivative of `sum(totals)` in the log of each spell's mass, where `totals` is the
+        final weights times any values.
+
+        It is found from the last age back. `worth` is what the weight at risk at an age will add
+        to the sum. A spell gains a part of that for the weight which it hands on, and loses a part
+        for the weight which it inherits, since others would have inherited that.
+        """
+        sets, (owner, factor, first, last), entering, steps = self._sets, *self._backward
+        net = np.bincount(sets.last, totals, sets.size) - np.bincount(sets.first, totals, sets.size)
+        sums, worth = [0.0] * (sets.size + 1), 0.0
+        for slot, change in zip(range(sets.size - 1, -1, -1), net[::-1].tolist(), strict=True):
+            sums[slot] = sums[slot + 1] + steps[slot] * worth
+            worth += change
+            for scale, a, b in entering[slot]:
+                worth -= scale * (sums[a] - sums[b])
+        after = np.array(sums)
+        return totals + np.bincount(owner, factor * (after[first] - after[last]), len(totals))
+
+    @cached_property
+    def _backward(self) -> tuple[tuple[np.ndarray, ...], list[list[tuple]], list[float]]:
+        """The stretches of slots over which each spell inherits on one scale, and the slot at which
+        it hands on: their spells, factors and ends. Then the same by the slot at which the spell
+        starts, and each slot's rescaled growth for a unit of weight at risk.
+        """
+        sets, log_growth = self._sets, self._log_growth
+        scale = (log_growth[:-1] // _RESCALE).astype(np.intp)
+        steps = np.exp(log_growth[:-1] - _RESCALE * scale) * np.expm1(np.diff(log_growth))
+        number = scale[sets.last] - scale[sets.first] + 1
+        heir = np.repeat(np.arange(len(number)), number)
+        own = scale[sets.first[heir]] + np.arange(len(heir)) - (np.cumsum(number) - number)[heir]
+        inherited = self._mass[heir] * np.exp(_RESCALE * own - log_growth[sets.first[heir]])
+        begins = np.maximum(sets.first[heir], np.searchsorted(scale, own))
+        ends = np.minimum(sets.last[heir], np.searchsorted(scale, own, "right"))
+        giver = np.flatnonzero(self._hands_on)
+        slot = sets.last[giver]
+        handed = ratio((self._mass * self._final)[giver], steps[slot], steps[slot] > 0)
+        owner, factor = np.append(heir, giver), np.append(-inherited, handed)
+        first, last = np.append(begins, slot), np.append(ends, slot + 1)
+        entering = _by_slot(sets.first[owner], sets.size, factor, first, last)
+        for_a_unit = ratio(steps, self._totals, self._totals > 0).tolist()
+        return (owner, factor, first, last), entering, for_a_unit
+
+
+def _by_slot(slot: np.ndarray, size: int, *columns: np.ndarray) -> list[list[tuple]]:
+    """For each slot, its rows of the columns."""
+    order = np.argsort(slot, kind="stable")
+    rows = list(zip(*(column[order].tolist() for column in columns), strict=True))
+    ends = np.searchsorted(slot[order], np.arange(size + 1)).tolist()
+    return [rows[ends[i] : ends[i + 1]] for i in range(size)]

@@ -1,0 +1,89 @@
+"""How much a short window of follow-up lowers the concordance.
+
+A censored pair with one case hands its weight to pairs whose first case came later. If early onset
+means a higher liability, their co-twins fall ill less often. That cannot be seen in the data, so it
+is worked out for a liability model in which onset comes in the order of liability.
+"""
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
+
+from twindsl.censoring.protocol import CENSORED, FollowUp, Weights
+from twindsl.families.relations import MZ
+from twindsl.numerics.bivariate import log_bivariate_cdf
+
+_BANDS = 24
+_HIGHEST_CORRELATION = 0.95
+
+
+def concordance_shortfall(
+    follow_up: FollowUp, weights: Weights, age: float, onsets: np.ndarray, steps: np.ndarray
+) -> float:
+    """The share by which the MZ concordance is expected to be too low. `onsets` are the cases'
+    ages in rising order, and `steps` what each adds to the risk.
+    """
+    risks = np.cumsum(steps[onsets <= age])
+    if not len(risks) or risks[-1] >= 1:
+        return 0.0
+    # Onsets fall into bands of equal risk. Each has an age, and a liability counted downwards.
+    edges = np.linspace(0, risks[-1], _BANDS + 1)
+    middles = (edges[:-1] + edges[1:]) / 2
+    rho = _correlation(follow_up, weights, age, risks[-1])
+    # The chance that the co-twin is still unaffected at each edge, given the first case's band.
+    well = ndtr((rho * ndtri(middles)[:, None] - ndtri(edges)) / np.sqrt(1 - rho * rho))
+    uncensored = _uncensored(follow_up, onsets[np.searchsorted(risks, middles)])
+    return 1 - _second_cases(well, uncensored) / _second_cases(well, np.ones_like(uncensored))
+
+
+def _correlation(follow_up: FollowUp, weights: Weights, age: float, risk: float) -> float:
+    """The tetrachoric correlation of MZ pairs. One concordant pair is added, since a short window
+    often shows none.
+    """
+    dyads, cases = follow_up.dyads, follow_up.case_by(age)
+    weight = dyads.weight * weights.values * (dyads.related(MZ) & dyads.whole)
+    affected, number = weight @ cases.sum(axis=0), (dyads.count * (weight > 0)) @ cases.sum(axis=0)
+    if not affected:
+        return 0.0
+    casewise = (2 * weight @ cases.all(axis=0) / affected * number + 2) / (number + 2)
+    threshold = np.array([ndtri(risk)])
+
+    def excess(rho: float) -> float:
+        return np.exp(log_bivariate_cdf(threshold, threshold, np.array([rho])))[0] / risk - casewise
+
+    if excess(0.0) >= 0 or excess(_HIGHEST_CORRELATION) <= 0:
+        return 0.0 if excess(0.0) >= 0 else _HIGHEST_CORRELATION
+    return float(brentq(excess, 0, _HIGHEST_CORRELATION, xtol=1e-3))
+
+
+def _uncensored(follow_up: FollowUp, ages: np.ndarray) -> np.ndarray:
+    """Row s has the Kaplan-Meier chance of being uncensored at each of `ages`, for the pairs that
+    are under observation at the age s.
+    """
+    stop = follow_up.time.min(axis=0)
+    lost = ((follow_up.ending != CENSORED) & (follow_up.time == stop)).sum(axis=0) == 0
+    order = np.lexsort([lost, stop])
+    start, weight = follow_up.observed_from()[order], follow_up.dyads.weight[order]
+    stop, lost, rows = stop[order], lost[order], []
+    for age in ages:
+        seen = np.flatnonzero((start <= age) & (stop >= age))
+        at_risk = np.cumsum(weight[seen][::-1])[::-1]
+        chance = np.append(1, np.cumprod(1 - lost[seen] * weight[seen] / at_risk))
+        rows.append(chance[np.searchsorted(stop[seen], ages)])
+    return np.array(rows)
+
+
+def _second_cases(well: np.ndarray, uncensored: np.ndarray) -> float:
+    """The weight of co-twins who fall ill in a later band than the first case, or after it in the
+    same band, if each band starts with a weight of 1 and the censored hand theirs on.
+    """
+    carried, total = np.zeros(_BANDS), 0.0
+    hazards = 1 - well[:, 1:] / well[:, :-1]
+    for band in range(_BANDS):
+        before = uncensored[:, max(band - 1, 0)]
+        staying = carried * uncensored[:, band] / np.where(before > 0, before, np.inf)
+        carried = staying * carried.sum() / staying.sum() if staying.any() else staying
+        total += carried @ hazards[:, band] + well[band, band] * hazards[band, band] / 2
+        carried *= 1 - hazards[:, band]
+        carried[band] = well[band, band + 1]
+    return total

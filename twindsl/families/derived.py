@@ -1,0 +1,73 @@
+"""Columns of dates, and the columns that are worked out from others."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from twindsl.common.notices import note
+from twindsl.errors import DataError, listing
+from twindsl.language.derived import Derived
+from twindsl.language.expressions import DATA_FUNCTIONS, evaluate
+from twindsl.language.syntax import Name
+from twindsl.tables.dates.counts import PERIODS, period_middles
+from twindsl.tables.dates.days import to_dates
+
+if TYPE_CHECKING:
+    from twindsl.families.twins import Twins
+
+NUMPY_FUNCTIONS = {name: getattr(np, name) for name in DATA_FUNCTIONS}
+
+
+def derived_values(name: Derived, twins: Twins) -> pd.Series:
+    """Missing where a column behind it is."""
+    if name.form != "cut":
+        (days,) = read_days(name.source.names(), twins)[0].values()
+        return pd.Series(calendar_year(days) if name.form == "year" else np.floor(days), twins.rows)
+    columns = {each: twins.column(each) for each in name.source.names()}
+    with np.errstate(all="ignore"):
+        x = evaluate(name.source, lambda n: columns[n].measurements(), np.float64, NUMPY_FUNCTIONS)
+    missing = np.any([column.missing for column in columns.values()], axis=0)
+    if isinstance(name.source, Name):
+        missing |= np.isnan(x)
+    complaint = f"gives `{name.source}` no value"
+    remedy = "Mend these rows, or leave them out with `subset:`."
+    next(iter(columns.values())).refuse(np.isnan(x) & ~missing, complaint, remedy)
+    place = np.searchsorted([each.value for each in name.breaks], x, side="right")
+    classes = pd.Categorical.from_codes(np.where(np.isnan(x), -1, place), name.classes)
+    return pd.Series(classes.remove_unused_categories(), twins.rows)
+
+
+def read_days(names: Iterable[Name], twins: Twins) -> tuple[dict[str, np.ndarray], bool]:
+    """The days of columns of dates, all read in one order, and whether they count from 1970. Bare
+    day numbers count from an unknown day.
+    """
+    cells = {name.text: _date_cells(name, twins) for name in sorted(set(names), key=str)}
+    days, notes = to_dates(cells, twins.table.options.dates, twins.table.from_1904)
+    twins.findings.tell(*notes)
+    return days, all(each.code != "bare_day_numbers" for each in notes)
+
+
+def calendar_year(days: np.ndarray) -> np.ndarray:
+    dates = np.floor(np.nan_to_num(days)).astype(np.int64).astype("datetime64[D]")
+    return np.where(np.isnan(days), np.nan, 1970.0 + dates.astype("datetime64[Y]").astype(np.int64))
+
+
+def _date_cells(name: Name, twins: Twins) -> pd.Series:
+    """The column with its missing values masked, and with dates in place of counts of periods."""
+    column = twins.column(name)
+    unit, *others = {twins.table.units.get(header) for header in twins.headers(name)}
+    if others:
+        problem = f"the columns {listing(twins.headers(name))} count time in different units"
+        raise DataError(problem, "Store both as dates of the same kind.", name.span)
+    if unit is None:
+        return column.values.mask(column.missing)
+    if unit not in PERIODS:
+        problem = f"by its format, `{name.text}` counts {unit}, and gives no dates"
+        remedy = "Store it as ordinary dates, or work out the age beforehand and use that column."
+        raise DataError(problem, remedy, name.span)
+    twins.findings.tell(note("dates_from_periods", column=name.text, unit=unit))
+    return pd.Series(period_middles(column.numbers(), unit), index=column.values.index)
