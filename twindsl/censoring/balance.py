@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from twindsl.censoring.entry import first_strata
@@ -11,7 +12,7 @@ from twindsl.censoring.fit import CensoringFit
 from twindsl.censoring.protocol import Weights
 from twindsl.censoring.risk_sets import RiskSets, ratio
 from twindsl.families.variable import Variable
-from twindsl.numerics.grouping import quantiles
+from twindsl.numerics.grouping import number_rows, quantiles
 
 # docs/method.md lists these thresholds with the warnings.
 _TOLERANCE = 0.05
@@ -70,11 +71,11 @@ class Balance:
 
     def _classes(self, variable: Variable) -> np.ndarray:
         values = variable.values
-        if variable.levels is None and len(np.unique(values)) > _MOST_VALUES:
+        if variable.levels is None and len(pd.unique(values.ravel())) > _MOST_VALUES:
             counts = (self._dyads.present * self._dyads.count).ravel()
             cuts = quantiles(values.ravel(), counts, np.array([0.2, 0.4, 0.6, 0.8]))
-            values = np.searchsorted(cuts, values) + np.searchsorted(cuts, values, "right")
-        return np.unique(values, return_inverse=True)[1].reshape(values.shape)
+            values = np.searchsorted(cuts, values)
+        return number_rows([values.ravel()], values.size)[0].reshape(2, -1)
 
     def _class_means(self, classes: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean of the pairs' `x` in each class, and whether it differs from the overall mean

@@ -39,15 +39,19 @@ class Carrying:
     def _carry(self, has_heirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log of the growth before each censoring age, and the weight at risk there.
 
-        Each step depends on all those before it, so this is a loop.
+        Each step depends on all those before it, so this is a loop. A rounding error in the running
+        total would grow as a weight does, so the total is summed anew at each change of scale.
         """
         sets = self._sets
         leaving = _by_slot(sets.last, sets.size, self._mass, sets.first, self._hands_on)
         entering = np.bincount(sets.first, self._mass, sets.size).tolist()
+        in_order = np.argsort(sets.first)
+        entered = np.searchsorted(sets.first[in_order], np.arange(sets.size), "right")
         log_growth, totals, now, total = [0.0], [], 0.0, 0.0
-        for arrived, spells, goes_on in zip(entering, leaving, has_heirs.tolist(), strict=True):
-            total, handed = total + arrived, 0.0
-            for mass, first, hands_on in spells:
+        staying, counted, summed_at = in_order[:0], 0, 0.0
+        for slot, goes_on in enumerate(has_heirs.tolist()):
+            total, handed = total + entering[slot], 0.0
+            for mass, first, hands_on in leaving[slot]:
                 present = mass * math.exp(now - log_growth[first])
                 if hands_on:
                     handed += present
@@ -55,9 +59,14 @@ class Carrying:
                     total -= present
             if goes_on:
                 now -= math.log1p(-handed / total)
-            else:
-                total = 0.0
             log_growth.append(now)
+            if not goes_on:
+                total = 0.0
+            elif now > summed_at + _RESCALE:
+                staying = np.append(staying, in_order[counted : entered[slot]])
+                staying, counted, summed_at = staying[sets.last[staying] > slot], entered[slot], now
+                began = np.array([log_growth[first] for first in sets.first[staying].tolist()])
+                total = float(self._mass[staying] @ np.exp(now - began))
             totals.append(total)
         return np.array(log_growth), np.array(totals)
 

@@ -167,4 +167,6 @@ class WeightChecks:
         if follow_up.entry is None:
             return None
         shortfall = concordance_shortfall(follow_up, weights, age, *self.incidence)
-        return warning("fixed_window", shortfall=shortfall) if shortfall > _SHORTFALL else None
+        if abs(shortfall) <= _SHORTFALL:
+            return None
+        return warning("fixed_window", bias=abs(shortfall), low=bool(shortfall > 0))

@@ -169,8 +169,14 @@ class Solution:
 
     @cached_property
     def block_influences(self) -> list[Influence]:
-        blocks = zip(self._scores, self.objective.sources, strict=True)
-        return [source.influence(self.projection @ u, self.two_stage) for u, source in blocks]
+        objective, found = self.objective, []
+        for u, terms, source in zip(self._scores, objective.terms, objective.sources, strict=True):
+            if (span := terms.span(objective.space)) is None:
+                found.append(source.influence(self.projection @ u, self.two_stage))
+            else:
+                own = source.influence(span.T @ u, self.two_stage)
+                found.append(own.through(self.projection @ span))
+        return found
 
     @cached_property
     def block_gradients(self) -> list[np.ndarray]:

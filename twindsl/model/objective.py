@@ -47,16 +47,19 @@ class Objective:
     def __call__(self, theta: np.ndarray) -> Point:
         size = len(theta)
         value, magnitude, gradient, hessian = 0.0, 0.0, np.zeros(size), np.zeros((size, size))
-        for kernel, (slopes, offset, data, weight) in self._chunks:
-            flat = slopes.reshape(size, offset.size)
-            rows = kernel(*(offset + (theta @ flat).reshape(offset.shape)), *data)
+        for kernel, span, (slopes, offset, data, weight) in self._chunks:
+            own = theta if span is None else theta @ span
+            flat = slopes.reshape(len(own), offset.size)
+            rows = kernel(*(offset + (own @ flat).reshape(offset.shape)), *data)
             with np.errstate(all="ignore"):
                 rows *= weight
                 value += rows[0].sum()
                 magnitude += np.abs(rows[0]).sum()
-                gradient += flat @ rows[1 : 1 + len(offset)].ravel()
+                rise = flat @ rows[1 : 1 + len(offset)].ravel()
                 bent = np.einsum("klm,plm->pkm", rows[hessian_places(len(offset))], slopes)
-                hessian += flat @ bent.reshape(flat.shape).T
+                bend = flat @ bent.reshape(flat.shape).T
+                gradient += rise if span is None else span @ rise
+                hessian += bend if span is None else span @ bend @ span.T
         return Point(theta, float(value), gradient, -hessian, float(magnitude))
 
     def value(self, parameters: np.ndarray) -> float:
@@ -84,8 +87,10 @@ class Objective:
         return Moments(means, sds * np.exp(np.array(log_variances) / 2), correlation)
 
     @cached_property
-    def _chunks(self) -> list[tuple[Kernel, tuple[np.ndarray, ...]]]:
-        """Each kernel with its rows. A margin's sufficient statistics stand in for its cells."""
+    def _chunks(self) -> list[tuple[Kernel, np.ndarray | None, tuple[np.ndarray, ...]]]:
+        """Each kernel with its `span` and its rows. A margin's sufficient statistics stand in for
+        its cells.
+        """
         found = []
         for terms in self.terms:
             cells = terms.cells
@@ -93,7 +98,9 @@ class Objective:
             if summary := self.frame.margin.summary(pattern, cells.y, cells.weight):
                 pattern, y, weight = summary
                 terms = self.with_cells(Cells(cells.dyads.take(example[pattern]), y, weight))
-            found += [(terms.kernel, chunk) for chunk in terms.chunks(self.space)]
+            span, space = terms.span(self.space), self.space
+            space = space if span is None else replace(space, basis=space.basis @ span)
+            found += [(terms.kernel, span, chunk) for chunk in terms.chunks(space)]
         return found
 
 

@@ -100,6 +100,15 @@ class Terms:
     def kernel(self) -> Kernel:
         return compiled(self.likelihood, self.design.shape[1], len(self.data), 2)
 
+    def span(self, space: Space) -> np.ndarray | None:
+        """Orthonormal columns that span the changes of theta which move these terms, or None if all
+        do. The intercepts of other ages do not, and the work grows with the directions left.
+        """
+        used = space.basis[self.design.any(axis=(1, 2))]
+        if len(used) >= used.shape[1]:
+            return None
+        return np.linalg.qr(used.T)[0]
+
     def chunks(self, space: Space) -> Iterator[tuple[np.ndarray, ...]]:
         """For a few cells at a time: their linear predictors' slopes in theta and their values at
         a theta of 0, their data, and their weights.

@@ -1,0 +1,272 @@
+"""Simulated registers that open and close on a date: delayed entry, calendar weights, and the
+checks that choose between them.
+"""
+
+import argparse
+import time
+from typing import Any
+
+import calibration_tools as tools
+import numpy as np
+import pandas as pd
+
+import twindsl
+from twindsl.analyses.simulation.register import simulate_register
+from twindsl.analyses.simulation.scenario import Scenario
+from twindsl.api.simulate import Simulation
+
+Design = dict[str, Any]
+YOUNG = {"onset": 30, "spread": 4, "risk": 0.03, "A": 0.5, "C": 0.0}
+OLD = {"onset": 70, "spread": 6, "risk": 0.15, "A": 0.5, "C": 0.0}
+TEENS = {"onset": 16, "spread": 3, "risk": 0.05, "A": 0.75, "C": 0.0}
+OLD_BIRTHS, TEEN_BIRTHS = {**OLD, "born": (1900, 1980)}, {**TEENS, "born": (1975, 2010)}
+OLD_AGES, TEEN_AGES = [60, 65, 70, 75, 80, 85], [9, 12, 15, 18, 21, 25, 30]
+EMIGRATION = 0.003
+CHECKED = ("born", "own", "level", "linked")
+
+
+def window(disease: Design, years: int, pairs: int = 100_000) -> Design:
+    size = {"mz": pairs // 2, "dz": pairs // 2}
+    return {**disease, "born": (1880, 2010), "opens": 2015 - years, **size}
+
+
+def register(design: Design, seed: int) -> pd.DataFrame:
+    """That of `twindsl.simulate`, without the cost of its true values."""
+    return simulate_register(Scenario(**design), np.random.default_rng(seed))
+
+
+def known(design: Design) -> Simulation:
+    return twindsl.simulate(**{**design, "mz": 1, "dz": 1})
+
+
+def rows_of(result: dict, keys: list[tuple]) -> np.ndarray:
+    found = {(r["name"], r["group"], *filter(None, [r.get("age")])): r for r in result["estimates"]}
+    return np.array([[found[k][c] for c in ("est", "se", "lower", "upper")] for k in keys], float)
+
+
+def codes(result: dict) -> set[str]:
+    return {notice["code"] for notice in result["notices"]}
+
+
+def quantities(truth: dict) -> list[tuple]:
+    return [key for key in truth if key[0] != "D"]
+
+
+def one_fit(cell: tuple, seed: int) -> tuple[np.ndarray, set[str], float | None]:
+    design, model, keys = cell
+    result = twindsl.fit(model, register(design, seed)).to_dict()
+    return rows_of(result, keys), codes(result), result.get("same_resemblance", {}).get("p")
+
+
+class Runs:
+    """One design, fitted many times."""
+
+    def __init__(self, design: Design, given: argparse.Namespace, free: bool = False) -> None:
+        made = known(design)
+        model = made.model.replace("y =~ A + C + E", "y ~~ y") if free else made.model
+        shares = ("A", "C", "E", "H2") if free else ()
+        self.keys = [key for key in quantities(made.truth) if key[0] not in shares]
+        self.truth = np.array([made.truth[key] for key in self.keys])
+        results = tools.repeat(one_fit, (design, model, self.keys), 500, given)
+        self.results = [each for each in results if each]
+        self.refused = len(results) - len(self.results)
+        self.rows = np.array([each[0] for each in self.results])
+        self.covered = tools.coverage(self.rows, self.truth)
+
+    def place(self, name: str, group: str | None = None) -> int:
+        """Of the estimate whose name starts so; of several ages, at the oldest."""
+        found = (
+            i for i, key in enumerate(self.keys) if key[0].startswith(name) and key[1] == group
+        )
+        return max(found)
+
+    def bias(self, *key: str) -> str:
+        i = self.place(*key)
+        return tools.mean_with_error(100 * (self.rows[:, i, 0] / self.truth[i] - 1), 1)
+
+    def mean(self, *key: str) -> str:
+        i = self.place(*key)
+        return f"{self.truth[i]:z.3f}, {tools.mean_with_error(self.rows[:, i, 0], 3)}"
+
+    def coverage(self, *key: str) -> str:
+        return tools.percent(self.covered[self.place(*key)])
+
+    def lowest(self) -> str:
+        name, group, *age = self.keys[int(self.covered.argmin())]
+        words = [name.replace("_", " "), group, *(f"by {each}" for each in age)]
+        return f"{tools.percent(self.covered.min())} ({' '.join(filter(None, words))})"
+
+    def warned(self, code: str) -> str:
+        return tools.percent(np.mean([code in each[1] for each in self.results]))
+
+
+def windows(given: argparse.Namespace) -> None:
+    designs = {
+        f"onset {disease['onset']}, {years} years": window(disease, years)
+        for disease in (YOUNG, OLD)
+        for years in (15, 35, 50)
+    }
+    designs["onset 30, 8 years"] = window(YOUNG, 8)
+    designs["onset 70, 8 years"] = window(OLD, 8)
+    designs["onset 70, 15 years, A = 0"] = window({**OLD, "A": 0.0}, 15)
+    single = window({**OLD, "singles": 0.2, "emigration": EMIGRATION}, 35)
+    designs["onset 70, 35 years, single twins, emigration"] = single
+    tools.print_header(
+        "design", "risk: bias, %", "coverage", "MZ casewise: bias, %", "coverage", "A: coverage",
+        "lowest coverage", "window warning, %", "trend warning, %", "refused",
+    )  # fmt: skip
+    for name, design in designs.items():
+        runs = Runs(design, given)
+        risk, casewise = ("risk",), ("casewise", "MZ")
+        tools.print_row(
+            name, runs.bias(*risk), runs.coverage(*risk), runs.bias(*casewise),
+            runs.coverage(*casewise), runs.coverage("A"), runs.lowest(),
+            runs.warned("fixed_window"), runs.warned("risk_differs_by_birth"), runs.refused,
+        )  # fmt: skip
+
+
+def described(model: str, data: pd.DataFrame, ages: list[float]) -> np.ndarray:
+    """The risks of all twins, MZ and DZ twins, by age: estimates and errors."""
+    table = twindsl.describe(model, data, ages=ages).estimates
+    risks = table[table["name"] == "risk"][["est", "se"]].to_numpy()
+    return risks.reshape(len(ages), 3, 2)
+
+
+def one_curve(cell: tuple, seed: int) -> np.ndarray:
+    design, model, ages = cell
+    return described(model, register(design, seed), ages)
+
+
+def one_resample(cell: tuple, seed: int) -> np.ndarray:
+    design, model, ages = cell
+    data = register(design, 0)
+    pair, _ = pd.factorize(data["id"])
+    size = pair.max() + 1
+    drawn = np.bincount(np.random.default_rng([1, seed]).integers(size, size=size), minlength=size)
+    return described(f"{model}count: n\n", data.assign(n=drawn[pair]), ages)
+
+
+def model_free(given: argparse.Namespace) -> None:
+    tools.print_header(
+        "design", "runs in which a risk falls", "error over the runs' sd", "error over the bootstrap's"
+    )  # fmt: skip
+    for disease in (YOUNG, OLD):
+        for years in (15, 35, 50):
+            design = window(disease, years, 20_000)
+            ages = [disease["onset"] + step for step in (-10, -5, 0, 5, 10, 15)] + [95]
+            cell = (design, known(design).model, ages)
+            runs = tools.kept(tools.repeat(one_curve, cell, 500, given))
+            falls = (np.diff(runs[..., 0], axis=1) < -1e-12).any(axis=(1, 2)).sum()
+            drawn = tools.kept(tools.repeat(one_resample, cell, 2000, given))[..., 0]
+            ratios = (
+                np.sqrt(np.nanmean(runs[..., 1] ** 2, axis=0)) / np.nanstd(runs[..., 0], axis=0),
+                one_curve(cell, 0)[..., 1] / np.nanstd(drawn, axis=0, ddof=1),
+            )
+            spans = [f"{np.nanmin(each):.2f} to {np.nanmax(each):.2f}" for each in ratios]
+            name = f"onset {disease['onset']}, {years} years"
+            tools.print_row(name, f"{falls} of {len(runs)}", *spans)
+
+
+def age_test(runs: Runs) -> str:
+    made = [p for _, _, p in runs.results if p is not None]
+    return tools.percent(np.mean(np.array(made) < 0.05)) if made else ""
+
+
+def calendar(given: argparse.Namespace) -> None:
+    tools.print_header(
+        "design", "slope: truth, mean", "coverage", "A: truth, mean", "coverage",
+        "C: truth, mean", "coverage", "lowest coverage", "test of ages rejects, %", "refused",
+    )  # fmt: skip
+    old = {**OLD_BIRTHS, "A": 0.4, "C": 0.2}
+    for disease, trend, ages in ((old, 0.1, OLD_AGES), (TEEN_BIRTHS, 0.3, TEEN_AGES)):
+        for slope in (0.0, trend):
+            for own in (ages[-1:], ages):
+                runs = Runs(
+                    {**disease, "trend": slope, "ages": own, "emigration": EMIGRATION}, given
+                )
+                name = f"onset {disease['onset']}, trend {slope:g}, {len(own)} age"
+                shown = [f(key) for key in ("y~", "A", "C") for f in (runs.mean, runs.coverage)]
+                plural = "s" if len(own) > 1 else ""
+                tools.print_row(name + plural, *shown, runs.lowest(), age_test(runs), runs.refused)
+
+
+def precision(given: argparse.Namespace) -> None:
+    tools.print_header("design", "rMZ", "rDZ", "slope", "refused")
+    for disease, trend, ages in ((OLD_BIRTHS, 0.1, OLD_AGES), (TEEN_BIRTHS, 0.3, TEEN_AGES)):
+        for name, more in (
+            ("before censoring", {"by": ages[-1], "closes": 2200}),
+            (f"by {ages[-1]}", {"by": ages[-1]}),
+            (f"{len(ages)} ages", {"ages": ages}),
+        ):
+            runs = Runs({**disease, "trend": trend, **more}, given, free=True)
+            keys = (("correlation", "MZ"), ("correlation", "DZ"), ("y~",))
+            values = (runs.rows[:, runs.place(*key), 0] for key in keys)
+            shown = [f"{each.mean():.3f} ({each.std(ddof=1):.4f})" for each in values]
+            tools.print_row(f"onset {disease['onset']}, {name}", *shown, runs.refused)
+
+
+def one_check(cell: tuple, seed: int) -> list[bool]:
+    """Whether each covariate is named by a warning, and whether a trend is found and warned of."""
+    design, model = cell
+    data, rng = register(design, seed), np.random.default_rng([1, seed])
+    pair = pd.factorize(data["id"])[0]
+    # The same twins, had the register been open from their birth to their death.
+    whole = register({**design, "opens": None, "closes": 2200, "emigration": 0}, seed)
+    twins = 2 * (data["id"] - 1) + data.groupby("id").cumcount()
+    fate = whole.iloc[twins]
+    data["own"], data["level"] = rng.normal(size=len(data)), rng.integers(8, size=len(data))[pair]
+    # It goes with the disease and with death, and so with who is alive to enter.
+    data["linked"] = ((fate["status"] == 2) - fate["time"] / 20).to_numpy() + rng.normal(
+        size=len(data)
+    )
+    line = "y ~ born + own + factor(level) + linked\n"
+    result = twindsl.Model(model + line).check(data).to_dict()
+    named = [any(f"`{c}`" in text for text in result["warnings"]) for c in CHECKED]
+    p = result["censoring"].get("birth_trend", {}).get("p", 1)
+    return [*named, p < 0.05, "risk_differs_by_birth" in codes(result)]
+
+
+def covariates(given: argparse.Namespace) -> None:
+    designs = {
+        "onset 70": {**OLD_BIRTHS, "by": 85},
+        "onset 70, trend 0.1": {**OLD_BIRTHS, "by": 85, "trend": 0.1},
+        "onset 70, trend 0.03": {**OLD_BIRTHS, "by": 85, "trend": 0.03},
+        "onset 16": {**TEEN_BIRTHS, "by": 30},
+        "onset 16, trend 0.3": {**TEEN_BIRTHS, "by": 30, "trend": 0.3},
+        "onset 70, 2,000 pairs": {**OLD_BIRTHS, "by": 85, "mz": 1000, "dz": 1000},
+        "onset 30, window of 35 years": window(YOUNG, 35, 20_000),
+        "onset 70, window of 35 years": window(OLD, 35, 20_000),
+    }
+    tools.print_header(
+        "design", *(f"`{name}`" for name in CHECKED), "trend test rejects", "trend warning", "refused"
+    )  # fmt: skip
+    for name, design in designs.items():
+        design = {**design, "emigration": EMIGRATION}
+        model = known({**design, "trend": None}).model
+        results = tools.repeat(one_check, (design, model), 500, given)
+        found = tools.kept(results)
+        tools.print_row(name, *map(tools.percent, found.mean(axis=0)), len(results) - len(found))
+
+
+def speed(given: argparse.Namespace) -> None:
+    """The least of six warm fits."""
+    pairs = 5000 if given.quick else 75_000
+    design = {**OLD_BIRTHS, "trend": 0.1, "emigration": EMIGRATION, "mz": pairs, "dz": pairs}
+    data = register({**design, "by": 85}, 0)
+    tools.print_header("covariate", "by 85, s", "six ages, s", "ratio")
+    for name, born in (("year of birth", data["born"]), ("day of birth", 2015 - data["until"])):
+        times = []
+        for ages in (OLD_AGES[-1:], OLD_AGES):
+            model, own, taken = known({**design, "ages": ages}).model, data.assign(born=born), []
+            for _ in range(1 if given.quick else 6):
+                start = time.perf_counter()
+                twindsl.fit(model, own)
+                taken.append(time.perf_counter() - start)
+            times.append(min(taken))
+        tools.print_row(name, *(f"{each:.2f}" for each in times), f"{times[1] / times[0]:.1f}")
+
+
+if __name__ == "__main__":
+    PARTS = {f.__name__: f for f in (windows, model_free, calendar, precision, covariates, speed)}
+    GIVEN = tools.arguments(__doc__, PARTS)
+    PARTS[GIVEN.part](GIVEN)
