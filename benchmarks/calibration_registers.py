@@ -4,6 +4,7 @@ checks that choose between them.
 
 import argparse
 import time
+from dataclasses import replace
 from typing import Any
 
 import calibration_tools as tools
@@ -11,9 +12,13 @@ import numpy as np
 import pandas as pd
 
 import twindsl
+from twindsl.analyses.plan import make_plan
 from twindsl.analyses.simulation.register import simulate_register
 from twindsl.analyses.simulation.scenario import Scenario
+from twindsl.analyses.study import load_study
 from twindsl.api.simulate import Simulation
+from twindsl.language.source import read_spec
+from twindsl.tables.options import ReadOptions
 
 Design = dict[str, Any]
 YOUNG = {"onset": 30, "spread": 4, "risk": 0.03, "A": 0.5, "C": 0.0}
@@ -125,46 +130,42 @@ def windows(given: argparse.Namespace) -> None:
         )  # fmt: skip
 
 
-def described(model: str, data: pd.DataFrame, ages: list[float]) -> np.ndarray:
+def described(cell: tuple, seed: int) -> np.ndarray:
     """The risks of all twins, MZ and DZ twins, by age: estimates and errors."""
-    table = twindsl.describe(model, data, ages=ages).estimates
-    risks = table[table["name"] == "risk"][["est", "se"]].to_numpy()
-    return risks.reshape(len(ages), 3, 2)
-
-
-def one_curve(cell: tuple, seed: int) -> np.ndarray:
     design, model, ages = cell
-    return described(model, register(design, seed), ages)
+    table = twindsl.describe(model, register(design, seed), ages=ages).estimates
+    return table[table["name"] == "risk"][["est", "se"]].to_numpy().reshape(len(ages), 3, 2)
 
 
-def one_resample(cell: tuple, seed: int) -> np.ndarray:
-    design, model, ages = cell
-    data = register(design, 0)
-    pair, _ = pd.factorize(data["id"])
-    size = pair.max() + 1
-    drawn = np.bincount(np.random.default_rng([1, seed]).integers(size, size=size), minlength=size)
-    return described(f"{model}count: n\n", data.assign(n=drawn[pair]), ages)
+def resampled(cell: tuple, seed: int) -> list[list[float]]:
+    """The same risks in a bootstrap sample of the pairs, with the weights fitted anew."""
+    study, ages = cell
+    dyads, found = study.dyads.resampled(np.random.default_rng(seed)), []
+    for seen in map(replace(study, dyads=dyads).weigh, ages):
+        cases = seen.weights.values * seen.y.mean(axis=0)
+        kinds = (1, *(dyads.related(relation) for relation in dyads.relations))
+        found.append([np.average(cases, weights=dyads.weight * kind) for kind in kinds])
+    return found
 
 
 def model_free(given: argparse.Namespace) -> None:
-    tools.print_header(
-        "design", "runs in which a risk falls", "error over the runs' sd", "error over the bootstrap's"
-    )  # fmt: skip
+    tools.print_header("design", "a risk falls", "error / sd of the runs", "error / bootstrap's")
     for disease in (YOUNG, OLD):
         for years in (15, 35, 50):
             design = window(disease, years, 20_000)
             ages = [disease["onset"] + step for step in (-10, -5, 0, 5, 10, 15)] + [95]
-            cell = (design, known(design).model, ages)
-            runs = tools.kept(tools.repeat(one_curve, cell, 500, given))
+            model = known(design).model.replace(", until = until", "")
+            runs = tools.kept(tools.repeat(described, (design, model, ages), 500, given))
             falls = (np.diff(runs[..., 0], axis=1) < -1e-12).any(axis=(1, 2)).sum()
-            drawn = tools.kept(tools.repeat(one_resample, cell, 2000, given))[..., 0]
+            study = load_study(make_plan(read_spec(model)), register(design, 0), ReadOptions())
+            drawn = tools.kept(tools.repeat(resampled, (study, ages), 4000, given))
             ratios = (
                 np.sqrt(np.nanmean(runs[..., 1] ** 2, axis=0)) / np.nanstd(runs[..., 0], axis=0),
-                one_curve(cell, 0)[..., 1] / np.nanstd(drawn, axis=0, ddof=1),
+                runs[0, ..., 1] / drawn.std(axis=0, ddof=1),
             )
             spans = [f"{np.nanmin(each):.2f} to {np.nanmax(each):.2f}" for each in ratios]
             name = f"onset {disease['onset']}, {years} years"
-            tools.print_row(name, f"{falls} of {len(runs)}", *spans)
+            tools.print_row(name, f"in {falls} of {len(runs)}", *spans)
 
 
 def age_test(runs: Runs) -> str:
@@ -237,9 +238,8 @@ def covariates(given: argparse.Namespace) -> None:
         "onset 30, window of 35 years": window(YOUNG, 35, 20_000),
         "onset 70, window of 35 years": window(OLD, 35, 20_000),
     }
-    tools.print_header(
-        "design", *(f"`{name}`" for name in CHECKED), "trend test rejects", "trend warning", "refused"
-    )  # fmt: skip
+    names = [f"`{name}`" for name in CHECKED]
+    tools.print_header("design", *names, "trend test rejects", "trend warning", "refused")
     for name, design in designs.items():
         design = {**design, "emigration": EMIGRATION}
         model = known({**design, "trend": None}).model
