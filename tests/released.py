@@ -22,6 +22,7 @@ FOLDER = Path(__file__).parent / "promises"
 SCENARIOS = {
     "cox": {"covariate": True},
     "entry": {"entry": 0.7},
+    "calendar": {"born": (1900, 1960), "trend": 0.1, "by": 80},
     "singles": {"singles": 0.2},
     "case-cohort": {"sampled": 0.3},
     "groups": {"A": [0.3, 0.4]},

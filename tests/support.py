@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import twindsl
 from twindsl.cli import main
 from twindsl.results.wording import worded
 
@@ -36,6 +37,21 @@ def fault(name):
 def warned(result, name):
     """The warnings that open with this name."""
     return [warning for warning in result.warnings if warning.startswith(name)]
+
+
+def codes(result):
+    """Those of a result's warnings."""
+    return [n["code"] for n in result.to_dict()["notices"] if n["level"] == "warning"]
+
+
+def notice(result, code):
+    """The text of a result's one note or warning with this code."""
+    (text,) = (n["text"] for n in result.to_dict()["notices"] if n["code"] == code)
+    return text
+
+
+def study_of(text, data):
+    return twindsl.Model(text)._load(data, {})[0]
 
 
 def shared(name):

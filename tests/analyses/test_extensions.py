@@ -39,7 +39,6 @@ def test_the_truth_is_recovered(name):
     ("special", "plain", "data"),
     [
         (ENTRY + ACE, EVENT + ACE, DATA.assign(entry=0)),
-        (ENTRY + ACE, EVENT + ACE, DATA.assign(entry=1e-6)),
         (EVENT + ACE + "group: one", EVENT + ACE, DATA),
         (EVENT + ACE + "A ~ 0*x", EVENT + ACE, DATA),
         (ORDINAL + ACE + "y ~ x", BINARY + ACE + "y ~ x", DATA),

@@ -48,23 +48,11 @@ def test_dominant_weights_and_few_concordant_pairs_are_named():
     )
 
 
-def test_a_fixed_window_of_follow_up_is_named():
-    windowed = twindsl.simulate(mz=3000, dz=3000, risk=0.15, entry=1, window=25)
-    assert "Follow-up is a fixed window" in names(windowed.model, windowed.data)
-    open_ended = twindsl.simulate(mz=3000, dz=3000, risk=0.15, entry=0.7)
-    assert names(open_ended.model, open_ended.data) == []
-
-
 def test_the_naive_analysis_is_labelled_and_the_defaults_are_told():
     assert names(EVENT + ACE + "censoring ~ none", DATA) == ["Naive analysis, biased by censoring"]
-    notes = " ".join(
-        twindsl.fit(
-            EVENT.replace(", by = 95", "") + ACE + "y ~ odd", DATA.assign(odd=DATA["id"] % 2)
-        ).to_dict()["notes"]
-    )
+    notes = " ".join(twindsl.fit(EVENT.replace(", by = 95", "") + ACE, DATA).to_dict()["notes"])
     assert "The censoring model is the default, `km(zyg)`" in notes
     assert f"to age {DATA['time'].max():.6g}" in notes
-    assert "`odd` is in the model of the outcome but not in that of censoring" in notes
 
 
 @pytest.mark.parametrize(

@@ -5,16 +5,12 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import ACE, EVENT, est, row
+from support import ACE, EVENT, est, row, study_of
 
 import twindsl
 from twindsl.censoring.kaplan_meier import FEWEST_AT_RISK
 
 KINDS = ("classic", "horizon", "state")
-
-
-def study_of(text, data):
-    return twindsl.Model(text)._load(data, {})[0]
 
 
 def from_pairs(pairs):
@@ -132,10 +128,14 @@ def test_influence_is_the_derivative_of_the_estimator(kind, model, tied):
 
 
 @pytest.mark.parametrize("tied", [False, True])
-def test_influence_under_delayed_entry_is_the_derivative_too(tied):
-    data = register(tied, entry=0.5, log_shape=2)
-    text = EVENT.replace("95", "95, entry = entry") + ACE
-    psi, expected = influence_and_differences(text, data.assign(entry=np.floor(data["entry"])))
+@pytest.mark.parametrize("strata", ["zyg", "side"])
+def test_influence_under_delayed_entry_is_the_derivative_too(strata, tied):
+    data = register(tied, entry=0.5, log_shape=2, censoring="mixed", singles=0.2, sampled=0.7)
+    head = EVENT.replace("95", "95, entry = entry, singles = true")
+    psi, expected = influence_and_differences(
+        f"{head}{ACE}weight: w; censoring ~ km({strata})",
+        data.assign(entry=np.floor(data["entry"])),
+    )
     assert psi == pytest.approx(expected, abs=1e-6)
 
 

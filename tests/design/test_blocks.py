@@ -25,9 +25,9 @@ from twindsl.model.terms import Observations
 HALF_SIBLINGS = Relation("half siblings", additive=0.25, shared=1.0, dominant=0.0)
 
 
-def fitted(frame, blocks, cohort, method="wald"):
+def fitted(frame, blocks, method="wald"):
     solution = solve(build_objective(frame, blocks))
-    found = estimate(solution, catalogue(solution.objective, cohort, {}), method, 0.95)
+    found = estimate(solution, catalogue(solution.objective, {}), method, 0.95)
     return {each.key: (each.value, each.error, each.lower, each.upper) for each in found}
 
 
@@ -45,7 +45,7 @@ def test_terms_in_two_blocks_give_the_estimates_and_two_stage_errors_of_one():
         replace(whole, weights=replace(whole.weights, values=whole.weights.values * half))
         for half in (even, ~even)
     ]
-    one, two = (fitted(frame, blocks, study.dyads) for blocks in ([whole], halves))
+    one, two = (fitted(frame, blocks) for blocks in ([whole], halves))
     for key, numbers in one.items():
         assert two[key] == pytest.approx(numbers, rel=1e-6)
 
@@ -53,8 +53,8 @@ def test_terms_in_two_blocks_give_the_estimates_and_two_stage_errors_of_one():
 def test_a_block_that_stands_twice_adds_no_precision():
     """Its families are the same. Independent copies would narrow everything by √2."""
     study, frame = censored()
-    once = fitted(frame, [study.observe()], study.dyads, "profile")
-    twice = fitted(frame, [study.observe()] * 2, study.dyads, "profile")
+    once = fitted(frame, [study.observe()], "profile")
+    twice = fitted(frame, [study.observe()] * 2, "profile")
     for key in (share("A"), share("E"), RISK):
         assert twice[key][:2] == pytest.approx(once[key][:2], rel=1e-6)
         # The search for an end stops within a few ten-thousandths of it.
@@ -85,7 +85,7 @@ def test_a_third_relative_gives_the_pairwise_estimate_with_errors_by_family():
     dyads = twins_with_a_half_sibling(600, np.random.default_rng(1))
     frame = model_frame(read_spec(CONTINUOUS + "y =~ A + C + E"), Normal(), dyads)
     observed = Observations(dyads, dyads.values["y"], Weights(np.ones(len(dyads))))
-    found = fitted(frame, [observed], dyads)
+    found = fitted(frame, [observed])
 
     def by_family(x):
         additive, shared, mean, variance = x

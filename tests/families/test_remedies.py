@@ -94,11 +94,6 @@ def test_a_censoring_line_names_the_models_own_columns():
         assert checked(head + shown(refusal(head + line, data).remedy, "censoring ~"), data)
 
 
-def test_a_measurement_is_sent_to_a_censoring_model_that_takes_it():
-    (note,) = (each for each in checked(EVENT + "y ~ x")["notes"] if "not in that of" in each)
-    assert checked(f"{EVENT}y ~ x; censoring ~ {shown(note, 'cox')}(x)")
-
-
 def test_i_is_offered_only_where_it_would_run():
     assert checked(f"{BINARY}y ~ {shown(refusal(BINARY + 'y ~ log(x)^2').remedy, 'I(')}")
     for term in ("(x > 2)", "scale(x)^2"):

@@ -16,6 +16,9 @@ VARYING = ("version", "versions")
 TOLERANCE = 5e-4
 # What was released wrong, and what it is now. The singular gave away that a hidden count was 1.
 CORRECTED = {"[hidden] censoring age,": "[hidden] censoring ages,"}
+# Their numbers were wrong, so only their keys are kept. Under delayed entry, the weights lost the
+# mass of pairs that were censored with one twin left.
+CORRECTED_MODELS = ("entry",)
 
 
 def differences(old, new, place="", values=True):
@@ -57,7 +60,8 @@ def test_every_command_gives_the_released_json(name, tmp_path, monkeypatch):
         # Draws differ between versions of PyMC, so only their keys are compared.
         has_draws = command.startswith("sample")
         if not has_draws or name in ("priors", "moderation"):
-            assert not list(differences(old, released.answer(command), command, not has_draws))
+            values = not has_draws and name not in CORRECTED_MODELS
+            assert not list(differences(old, released.answer(command), command, values))
 
 
 @pytest.mark.parametrize("name", sorted(set(NAMES) - {"no-model"}))

@@ -102,7 +102,8 @@ def test_labels_stay_text(labelled, labels, kind):
     ("arguments", "message"),
     [
         ({"kind": "forrest"}, "Did you mean `forest`"),
-        ({"kind": "risk"}, "no plot `risk` here"),
+        ({"kind": "weights"}, "no plot `weights` here"),
+        ({"kind": "risk"}, "at several ages or in a `curve`"),
         ({"kind": "moderation"}, "no moderator"),
         ({"kind": "forest", "names": ["h"]}, "no estimate `h`"),
         ({"kind": "diagram", "names": "A"}, "takes no `names`"),

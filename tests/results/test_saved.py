@@ -26,7 +26,8 @@ def test_format_1_prints_exports_and_plots(kind, tmp_path):
     assert "2,400 pairs" in str(result)
     result.export(tmp_path / "t.csv")
     assert len((tmp_path / "t.csv").read_text().splitlines()) == len(result.estimates) + 1 > 10
-    for plot in set(result._plots) - {"moderation"}:
+    by_age = {"risk", "casewise", "recurrence"} if kind in ("fit", "sample") else set()
+    for plot in set(result._plots) - {"moderation", "cohorts", *by_age}:
         assert result.plot(plot).axes
 
 

@@ -67,7 +67,7 @@ def test_nor_through_a_link_a_redirection_or_python(cli, inputs):
         ("--out t.docx", "End it in `.csv` or"),
         ("--plot t.jpg", "End it in `.png` or"),
         ("--save t.pkl", "End it in `.json`"),
-        ("--plot t.png --plot-kind risk", "The plots are `diagram`"),
+        ("--plot t.png --plot-kind weights", "The plots are `diagram`"),
         ("--plot-kind forest", "Add `--plot FILE`"),
         ("--out absent/t.csv", "folder is missing"),
     ],

@@ -71,3 +71,44 @@ def test_the_seed_fixes_the_register():
 def test_impossible_scenarios_are_refused(given):
     with pytest.raises(twindsl.TwinDSLError):
         twindsl.simulate(**given)
+
+
+def test_a_register_with_years_of_birth_has_its_true_values_before_censoring():
+    design = {"born": (1900, 1980), "trend": 0.1, "risk": 0.3, "A": 0.5, "C": 0.2, "by": 80}
+    made = twindsl.simulate(**design, closes=2200, mz=200_000, dz=1)
+    cases = ((made.data["status"] == 2) & (made.data["time"] <= 80)).to_numpy().reshape(-1, 2)
+    # Three binomial errors, taking co-twins as always alike.
+    assert cases.mean() == pytest.approx(made.truth["risk", None], abs=0.0026)
+    assert cases.all(axis=1).mean() == pytest.approx(made.truth["concordance", "MZ"], abs=0.0019)
+    # A disease of the young is all seen before anyone dies, so the probit model holds exactly.
+    young = twindsl.simulate(**design | {"onset": 10, "spread": 1, "by": 30}, mz=1, dz=1).truth
+    shown = [young["A", None], young["C", None], young["y~I((born - 1940)/10)", None]]
+    assert shown == pytest.approx([0.5, 0.2, 0.1], abs=1e-4)
+
+
+def test_a_register_holds_only_what_lies_between_its_dates():
+    data = twindsl.simulate(born=(1880, 2000), opens=1970, closes=2005, emigration=0.01).data
+    birth = 2005 - data["until"]
+    assert (np.floor(birth) == data["born"]).all()
+    assert (birth + data["time"]).between(1970, 2005 + 1e-9).all()
+    assert (birth + data["entry"]).to_numpy() == pytest.approx(np.maximum(birth, 1970))
+    left = ((data["status"] == 0) & (data["time"] < data["until"])).sum()
+    assert left / (data["time"] - data["entry"]).sum() == pytest.approx(0.01, rel=3 / left**0.5)
+
+
+@pytest.mark.parametrize(
+    ("design", "problem"),
+    [
+        ({"trend": 0.1}, "Give `born` too"),
+        ({"born": 1900}, "Give a list"),
+        ({"born": (1980, 1900)}, "do not fit this register"),
+        ({"born": (1900, 1980), "opens": 2020}, "do not fit this register"),
+        ({"born": (1950, 1980)}, "no pair has reached age 95"),
+        ({"born": (1900, 1980), "opens": 2000, "trend": 0.1}, "having entered before"),
+        ({"born": (1900, 1980), "os": 100}, "cannot be joined with groups"),
+        ({"born": (1900, 1980), "ages": [60, 60]}, "different ages"),
+    ],
+)
+def test_a_register_that_cannot_be_is_refused(design, problem):
+    with pytest.raises(twindsl.TwinDSLError, match=problem):
+        twindsl.simulate(**design)

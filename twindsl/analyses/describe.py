@@ -41,7 +41,7 @@ def describe_record(
     entries, seen = model_free_estimates(study, grid, by, z)
     is_late, cohorts = is_censored and study.follow_up.entry is not None, None
     if is_censored and fewest == 1:
-        cohorts = risk_by_cohort(study, default_ages(study), z)
+        cohorts = risk_by_cohort(study, ages if ages and ages[1:] else default_ages(study), z)
     return DescribeRecord(
         header=study_header(study, spec),
         endings=Endings(_status_table(study), follow_up_summary(study, seen, fewest), cohorts),

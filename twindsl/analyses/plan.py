@@ -7,6 +7,7 @@ from twindsl.censoring.kaplan_meier import KaplanMeier
 from twindsl.censoring.schemes import SCHEMES
 from twindsl.common.notices import Notice, note
 from twindsl.language.censoring import NONE, CensoringLine, read_censoring
+from twindsl.language.derived import stored_columns
 from twindsl.language.rewriting import with_censoring
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Call, Name
@@ -82,7 +83,7 @@ def _check_weights(line: CensoringLine, follow_up: FollowUpLine, default: Call) 
 
 def _check_covariates(spec: Spec, trait: Trait) -> None:
     """Some of an expression's columns may be covariates, but all of them would give it away."""
-    columns, covariates = trait.columns, spec.covariates()
+    columns, covariates = trait.columns, stored_columns(spec.covariates())
     if trait.follow_up:
         columns = (*trait.follow_up.time.end.names(), trait.follow_up.status)
     elif not set(columns) <= set(covariates):

@@ -13,7 +13,7 @@ from twindsl.censoring.balance import Balance, Imbalance
 from twindsl.censoring.checks import WeightChecks, not_above
 from twindsl.censoring.entry import first_strata
 from twindsl.censoring.fit import CensoringFit
-from twindsl.censoring.protocol import CASE, CENSORED, Weights
+from twindsl.censoring.protocol import CENSORED, Weights
 from twindsl.censoring.spells import STATES
 from twindsl.common.notices import Notice, Phrase, Public, note, phrase, warning
 from twindsl.language.censoring import CensoringLine
@@ -26,7 +26,6 @@ from twindsl.model.traits.trait import FollowUpLine
 _LATE_START = 0.01
 _TREND_ALPHA = 0.01
 _TREND_BIAS = 0.03
-_EARLY_SHARE = 0.02
 _MOST_AGES_TOLD = 8
 
 
@@ -106,15 +105,17 @@ class _Weighed:
         places, stratum = np.unique(first_strata(spells, len(entry)), return_inverse=True)
         starts = np.full(len(places), np.inf)
         np.minimum.at(starts, stratum, entry)
-        is_case = (everyone.ending == CASE) & everyone.dyads.present
+        is_case = everyone.case_by(self.age) & everyone.dyads.present
+        onsets, count = everyone.time[is_case], (is_case * everyone.dyads.count)[is_case]
         late, missing = [], []
         for place, start in zip(places.tolist(), starts, strict=True):
             if start > everyone.entry.min() + _LATE_START * self.age:
                 i, state = divmod(place, len(STATES))
                 name = spells.name(i, state) if state else spells.stratum_names[i]
                 late.append(phrase("stratum_start", stratum=name or "all pairs", age=Public(start)))
-                if cases := (is_case & (everyone.time < start)).sum(axis=0) @ everyone.dyads.count:
-                    missing.append(phrase("cases_before", start=late[-1], cases=cases))
+                if cases := count @ (onsets < start):
+                    facts = {"start": late[-1], "cases": cases, "share": cases / count.sum()}
+                    missing.append(phrase("cases_before", **facts))
         if late:
             yield note("strata_start_late", strata=late)
         if missing:
@@ -127,14 +128,16 @@ class _Weighed:
         for name in self.study.predictors:
             variable = self.fit.follow_up.dyads.covariates[name]
             if found := balance.check(variable):
-                yield self._imbalance(name, variable.levels is None, found)
+                yield self._imbalance(name, variable.levels is None, found, balance)
 
-    def _imbalance(self, name: Name, is_measured: bool, found: Imbalance) -> Notice:
+    def _imbalance(
+        self, name: Name, is_measured: bool, found: Imbalance, balance: Balance
+    ) -> Notice:
         means = {"column": name.text, "low": found.low, "high": found.high}
         needs_calendar = found.fixes_censoring and not self.study.by_calendar
         calendar = [_calendar_advice(self.line, self.fit.line, name)] if needs_calendar else []
         if found.missed:
-            advice = [self._entry_advice(), *calendar]
+            advice = [self._entry_advice(balance.early_age()), *calendar]
             return warning(
                 "covariate_fixes_entry", column=name.text, missed=found.missed, advice=advice
             )
@@ -149,16 +152,8 @@ class _Weighed:
             is_there=name in self.fit.line.columns,
         )
 
-    def _entry_advice(self) -> Phrase:
-        """To keep to pairs that entered before nearly all onsets, and nearly all deaths."""
-        follow_up, (onsets, steps) = self.fit.follow_up, self.checks.incidence
-        exits = follow_up.time.min(axis=0)
-        order = np.argsort(exits)
-        gone = np.cumsum((follow_up.dyads.weight * self.weights.values)[order])
-        few_cases = _EARLY_SHARE * self.checks.aalen_johansen(self.age)
-        first_onsets = onsets[np.searchsorted(np.cumsum(steps), few_cases)]
-        first_exits = exits[order[np.searchsorted(gone, _EARLY_SHARE * gone[-1])]]
-        age, entry = Public(math.floor(min(first_onsets, first_exits))), self.line.entry
+    def _entry_advice(self, early: float) -> Phrase:
+        follow_up, entry, age = self.fit.follow_up, self.line.entry, Public(math.floor(early))
         condition, late = None, follow_up.observed_from() > age
         if entry and entry.born is None:
             condition = f"{entry.end} <= {age:g}"

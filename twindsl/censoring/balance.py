@@ -1,5 +1,7 @@
 """Whether the weights hold at every value of a covariate of the outcome."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,14 +20,15 @@ from twindsl.numerics.grouping import number_rows, quantiles
 _TOLERANCE = 0.05
 _ALPHA = 0.005
 _MOST_VALUES = 10
+_EARLY_SHARE = 0.02
 
 
 @dataclass(frozen=True)
 class Imbalance:
     """The weights' lowest and highest mean among a covariate's classes.
 
-    missed: under delayed entry, how much the classes differ in the share of onsets that come before
-        their entry, if that is a fault; otherwise 0.
+    missed: under delayed entry, how much the classes differ in the share of onsets, or of deaths,
+        that come before their entry, if that is a fault; otherwise 0.
     fixes_censoring: whether, at some of its values, no twin is followed as long as others are.
     """
 
@@ -35,19 +38,36 @@ class Imbalance:
     fixes_censoring: bool
 
 
+@dataclass(frozen=True)
+class _Ages:
+    """A distribution: `ages` in rising order, and the `mass` of each."""
+
+    ages: np.ndarray
+    mass: np.ndarray
+
+    def share_before(self, ages: np.ndarray) -> np.ndarray:
+        totals = np.append(0, np.cumsum(self.mass))
+        return totals[np.searchsorted(self.ages, ages)] / (totals[-1] or 1)
+
+    def age_at(self, share: float) -> float:
+        place = np.searchsorted(np.cumsum(self.mass), share * self.mass.sum())
+        return float(np.append(self.ages, np.inf)[place])
+
+
 class Balance:
     """The check of one set of weights. If the censoring model is right, they average 1 within each
     level of a covariate, or each fifth of a measurement.
 
-    Under delayed entry they need not: who is alive to enter depends on the covariate. There a
-    covariate is at fault only if it also bears on entry or censoring, by a log-rank test.
+    Under delayed entry they need not, since who is there to enter depends on the covariate. The
+    means then count only if it also bears on censoring, by a log-rank test. If it bears on entry,
+    what counts is how much its classes miss before they enter.
     """
 
     def __init__(
         self, fit: CensoringFit, weights: Weights, age: float, onsets: np.ndarray, steps: np.ndarray
     ) -> None:
         self._fit, self._weights, self._age = fit, weights.values, age
-        self._onsets, self._steps = onsets, steps * (onsets <= age)
+        self._onsets = _Ages(onsets[onsets <= age], steps[onsets <= age])
         self._dyads = dyads = fit.follow_up.dyads
         self._part = dyads.present / dyads.present.sum(axis=0)
 
@@ -57,17 +77,26 @@ class Balance:
         overall = np.average(self._weights, weights=self._dyads.weight)
         is_off, missed = (differs & (np.abs(means / overall - 1) > _TOLERANCE)).any(), 0.0
         if entry is not None:
-            on_entry, on_censoring = (
-                self._class_means(classes, x)[1].any() for x in self._residuals
-            )
-            is_off &= on_entry or on_censoring
-            if on_entry and self._steps.any():
-                before = np.append(0, np.cumsum(self._steps))[np.searchsorted(self._onsets, entry)]
-                spread = np.ptp(self._class_means(classes, before / self._steps.sum())[0])
+            on_entry, on_censoring = (self._class_means(classes, x)[1] for x in self._residuals)
+            is_off &= on_censoring.any()
+            if on_entry.any():
+                shares = (ages.share_before(entry) for ages in (self._onsets, self._exits))
+                spread = max(np.ptp(self._class_means(classes, x)[0]) for x in shares)
                 missed = float(spread) if spread > _TOLERANCE else 0.0
         if not (is_off or missed):
             return None
         return Imbalance(means.min(), means.max(), missed, self._fixes_censoring(variable))
+
+    def early_age(self) -> float:
+        """The age before nearly all onsets, and before nearly any pair has lost a twin."""
+        return min(self._onsets.age_at(_EARLY_SHARE), self._exits.age_at(_EARLY_SHARE))
+
+    @cached_property
+    def _exits(self) -> _Ages:
+        """Those at which pairs lose their first twin, to the disease or to death."""
+        exits = np.minimum(self._fit.follow_up.time.min(axis=0), self._age)
+        order = np.argsort(exits)
+        return _Ages(exits[order], (self._dyads.weight * self._weights)[order])
 
     def _classes(self, variable: Variable) -> np.ndarray:
         values = variable.values

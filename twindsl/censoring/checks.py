@@ -71,7 +71,7 @@ class WeightChecks:
 
     def warnings(self, weights: Weights, age: float) -> list[Notice]:
         found = [self._positivity(weights, age), self._differing_times, self._dominance(weights)]
-        return [each for each in (*found, self._short_window(weights, age)) if each]
+        return [each for each in (*found, self._short_window(age)) if each]
 
     def aalen_johansen(self, age: float) -> float:
         ages, steps = self.incidence
@@ -162,11 +162,11 @@ class WeightChecks:
         facts = {"largest": largest, "pairs": count.sum(), "effective": effective}
         return warning("weights_dominate", **facts, ignores_age=self._ignores_age)
 
-    def _short_window(self, weights: Weights, age: float) -> Notice | None:
+    def _short_window(self, age: float) -> Notice | None:
         follow_up = self._follow_up
         if follow_up.entry is None:
             return None
-        shortfall = concordance_shortfall(follow_up, weights, age, *self.incidence)
+        shortfall = concordance_shortfall(follow_up, age, *self.incidence)
         if abs(shortfall) <= _SHORTFALL:
             return None
         return warning("fixed_window", bias=abs(shortfall), low=bool(shortfall > 0))

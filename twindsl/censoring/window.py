@@ -7,18 +7,18 @@ is worked out for a liability model in which onset comes in the order of liabili
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtr, ndtri
+from scipy.special import log_ndtr, ndtri
 
-from twindsl.censoring.protocol import CENSORED, FollowUp, Weights
+from twindsl.censoring.protocol import CENSORED, FollowUp
+from twindsl.censoring.risk_sets import RiskSets, ratio
 from twindsl.families.relations import MZ
-from twindsl.numerics.bivariate import log_bivariate_cdf
 
 _BANDS = 24
 _HIGHEST_CORRELATION = 0.95
 
 
 def concordance_shortfall(
-    follow_up: FollowUp, weights: Weights, age: float, onsets: np.ndarray, steps: np.ndarray
+    follow_up: FollowUp, age: float, onsets: np.ndarray, steps: np.ndarray
 ) -> float:
     """The share by which the MZ concordance is expected to be too low. `onsets` are the cases'
     ages in rising order, and `steps` what each adds to the risk.
@@ -29,27 +29,40 @@ def concordance_shortfall(
     # Onsets fall into bands of equal risk. Each has an age, and a liability counted downwards.
     edges = np.linspace(0, risks[-1], _BANDS + 1)
     middles = (edges[:-1] + edges[1:]) / 2
-    rho = _correlation(follow_up, weights, age, risks[-1])
-    # The chance that the co-twin is still unaffected at each edge, given the first case's band.
-    well = ndtr((rho * ndtri(middles)[:, None] - ndtri(edges)) / np.sqrt(1 - rho * rho))
+    rho = _correlation(follow_up, age)
+    well = np.exp(_log_well(ndtri(middles)[:, None], ndtri(edges), rho))
     uncensored = _uncensored(follow_up, onsets[np.searchsorted(risks, middles)])
     return 1 - _second_cases(well, uncensored) / _second_cases(well, np.ones_like(uncensored))
 
 
-def _correlation(follow_up: FollowUp, weights: Weights, age: float, risk: float) -> float:
-    """The tetrachoric correlation of MZ pairs. One concordant pair is added, since a short window
-    often shows none.
+def _log_well(first: np.ndarray, reached: np.ndarray, rho: float) -> np.ndarray:
+    """The log chance that a twin is unaffected when onsets have `reached` some liability, if its
+    co-twin's liability is `first`.
     """
-    dyads, cases = follow_up.dyads, follow_up.case_by(age)
-    weight = dyads.weight * weights.values * (dyads.related(MZ) & dyads.whole)
-    affected, number = weight @ cases.sum(axis=0), (dyads.count * (weight > 0)) @ cases.sum(axis=0)
-    if not affected:
-        return 0.0
-    casewise = (2 * weight @ cases.all(axis=0) / affected * number + 2) / (number + 2)
-    threshold = np.array([ndtri(risk)])
+    return log_ndtr((rho * first - reached) / np.sqrt(1 - rho * rho))
+
+
+def _correlation(follow_up: FollowUp, age: float) -> float:
+    """The MZ correlation at which the co-twins of cases would have as many diagnoses as they do,
+    over the ages for which they are followed. That needs no weights, which a short window makes
+    unsteady. Half a diagnosis is added, since such a window may show none.
+    """
+    dyads, present, cases = follow_up.dyads, follow_up.dyads.present, follow_up.case_by(age)
+    start, weight = (np.tile(x, (2, 1))[present] for x in (follow_up.observed_from(), dyads.weight))
+    time = np.minimum(follow_up.time, age)
+    stop, strata = time[present], np.zeros(len(start), dtype=np.intp)
+    sets = RiskSets(strata, np.minimum(start, stop), stop, cases[present])
+    ending = sets.ending(weight)
+    hazard = np.cumsum(ratio(ending, sets.at_risk(weight), ending > 0))[:-1]
+    is_first = (cases & (time == time.min(axis=0))).any(axis=0)
+    pairs = np.flatnonzero(is_first & dyads.related(MZ) & dyads.whole)
+    ends = hazard[np.searchsorted(sets.time, np.sort(time[:, pairs], axis=0), "right") - 1]
+    first, last = ndtri(-np.expm1(-np.minimum(ends, 30)))
+    weight = dyads.weight[pairs]
+    seen = weight @ cases[:, pairs].all(axis=0) + dyads.sampling.min() / 2
 
     def excess(rho: float) -> float:
-        return np.exp(log_bivariate_cdf(threshold, threshold, np.array([rho])))[0] / risk - casewise
+        return weight @ (_log_well(first, first, rho) - _log_well(first, last, rho)) - seen
 
     if excess(0.0) >= 0 or excess(_HIGHEST_CORRELATION) <= 0:
         return 0.0 if excess(0.0) >= 0 else _HIGHEST_CORRELATION
