@@ -82,17 +82,7 @@ def features(given: argparse.Namespace) -> None:
     table(CELLS, 1000, given)
 
 
-def windows(given: argparse.Namespace) -> None:
-    scenarios = {
-        years: {"entry": 1.0, "window": years, "by": 90, "mz": 15000, "dz": 15000}
-        for years in (15, 25, 40)
-    }
-    table(
-        {f"window of {years} years": (s, MAIN, None) for years, s in scenarios.items()}, 100, given
-    )
-
-
 if __name__ == "__main__":
-    PARTS = {"features": features, "windows": windows}
+    PARTS = {"features": features}
     GIVEN = tools.arguments(__doc__, PARTS)
     PARTS[GIVEN.part](GIVEN)

@@ -113,9 +113,12 @@ def windows(given: argparse.Namespace) -> None:
     }
     designs["onset 30, 8 years"] = window(YOUNG, 8)
     designs["onset 70, 8 years"] = window(OLD, 8)
+    designs["onset 30, 15 years, A = 0"] = window({**YOUNG, "A": 0.0}, 15)
     designs["onset 70, 15 years, A = 0"] = window({**OLD, "A": 0.0}, 15)
     single = window({**OLD, "singles": 0.2, "emigration": EMIGRATION}, 35)
     designs["onset 70, 35 years, single twins, emigration"] = single
+    late = {"entry": 1.0, "window": 15, "by": 90, "mz": 15_000, "dz": 15_000}
+    designs["the paper's, entry from 40 to 80, 15 years"] = late
     tools.print_header(
         "design", "risk: bias, %", "coverage", "MZ casewise: bias, %", "coverage", "A: coverage",
         "lowest coverage", "window warning, %", "trend warning, %", "refused",
@@ -253,17 +256,20 @@ def speed(given: argparse.Namespace) -> None:
     pairs = 5000 if given.quick else 75_000
     design = {**OLD_BIRTHS, "trend": 0.1, "emigration": EMIGRATION, "mz": pairs, "dz": pairs}
     data = register({**design, "by": 85}, 0)
-    tools.print_header("covariate", "by 85, s", "six ages, s", "ratio")
+    tools.print_header(
+        "covariate", "by 60, s", "by 85, s", "six ages, s", "times by 60", "times by 85"
+    )
     for name, born in (("year of birth", data["born"]), ("day of birth", 2015 - data["until"])):
         times = []
-        for ages in (OLD_AGES[-1:], OLD_AGES):
+        for ages in (OLD_AGES[:1], OLD_AGES[-1:], OLD_AGES):
             model, own, taken = known({**design, "ages": ages}).model, data.assign(born=born), []
             for _ in range(1 if given.quick else 6):
                 start = time.perf_counter()
                 twindsl.fit(model, own)
                 taken.append(time.perf_counter() - start)
             times.append(min(taken))
-        tools.print_row(name, *(f"{each:.2f}" for each in times), f"{times[1] / times[0]:.1f}")
+        ratios = (f"{times[-1] / each:.1f}" for each in times[:-1])
+        tools.print_row(name, *(f"{each:.2f}" for each in times), *ratios)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import pytest
 import released
 
 import twindsl
+from twindsl.results.json_form import public
 
 NAMES = sorted(path.name.removesuffix(".json.gz") for path in released.FOLDER.glob("*.json.gz"))
 # Their values depend on the machine or the release, not on the analysis.
@@ -69,7 +70,7 @@ def test_a_fit_that_a_release_saved_opens_whole(name, tmp_path):
     saved = released.recorded(name)["saved"]
     (tmp_path / "old.json").write_text(saved)
     result = twindsl.load(tmp_path / "old.json")
-    assert result.to_dict() == json.loads(saved)["result"]
+    assert result.to_dict() == public(json.loads(saved)["result"])
     rows = result.to_dict()["estimates"]
     assert list(result.estimates["name"]) == [row["name"] for row in rows]
     assert list(result.estimates["group"].fillna("")) == [row["group"] or "" for row in rows]
