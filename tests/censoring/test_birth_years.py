@@ -51,6 +51,17 @@ def test_the_model_that_is_advised_finds_no_trend_where_there_is_none():
     assert set(codes(sound)) <= {"share_at_zero"}
 
 
+def test_heritability_that_is_constant_stays_so_under_calendar_weights():
+    data = twindsl.simulate(**OLD, trend=0.1, mz=40_000, dz=40_000).data
+    head = UNTIL.replace("85", "c(65, 75, 85)")
+    text = f'{head}y =~ A + E; y ~ born; A ~ born; censoring ~ km(zyg, weights = "calendar")'
+    fit = twindsl.fit(text, data, intervals="wald")
+    slope = row(fit, "A~born")
+    # Three errors are a change of under a fifth in A's variance for each decade.
+    assert abs(slope["est"]) < 3 * slope["se"] < 0.02
+    assert codes(fit) == []
+
+
 def test_a_covariate_that_has_nothing_to_do_with_follow_up_draws_no_word():
     found = checked(f"{PLAIN}{ACE}y ~ noise", STEADY).to_dict()
     assert not any("noise" in each["text"] for each in found["notices"])

@@ -160,6 +160,9 @@ def test_a_stratum_that_starts_late_is_named_with_its_age_and_warned_of_if_cases
     for start, is_warned in ((5, False), (65, True)):
         late = data.assign(site=np.where(data["id"] % 2, "north", "south"))
         late.loc[late["site"] == "south", "entry"] = start
-        found = model.check(late[late.groupby("id")["time"].transform("min") > late["entry"]])
+        late = late[late.groupby("id")["time"].transform("min") > late["entry"]]
+        found, by_site = model.check(late), twindsl.describe(ENTRY, late, [85], by="site")
         assert notice(found, "strata_start_late").endswith(f": site = south, from {start}.")
-        assert ("cases_before_start" in codes(found)) == is_warned
+        assert f"zyg = MZ, site = south, from {start}" in notice(by_site, "strata_start_late")
+        for result in (found, by_site):
+            assert ("cases_before_start" in codes(result)) == is_warned

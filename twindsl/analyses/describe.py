@@ -15,7 +15,7 @@ from twindsl.analyses.records.parts import Count, Endings, StatusRow, finite
 from twindsl.analyses.records.single import DescribeRecord, Gaps
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import settings_used, study_header
-from twindsl.analyses.weighting import study_notices
+from twindsl.analyses.weighting import late_levels, study_notices
 from twindsl.censoring.protocol import CASE, CENSORED, COMPETING
 from twindsl.common.settings import Settings
 from twindsl.language.spec import Spec
@@ -42,6 +42,10 @@ def describe_record(
     is_late, cohorts = is_censored and study.follow_up.entry is not None, None
     if is_censored and fewest == 1:
         cohorts = risk_by_cohort(study, ages if ages and ages[1:] else default_ages(study), z)
+    notices = study_notices(study, [seen], grid) if seen else list(study.account.notices)
+    if by and seen:
+        finer = {each.code: each for each in late_levels(study, seen, by)}
+        notices = [each for each in notices if each.code not in finer] + list(finer.values())
     return DescribeRecord(
         header=study_header(study, spec),
         endings=Endings(_status_table(study), follow_up_summary(study, seen, fewest), cohorts),
@@ -49,7 +53,7 @@ def describe_record(
         gaps=list(_gaps(study)) if is_censored else [],
         risk_method="weighted mean" if is_late or not is_censored else "Aalen-Johansen",
         settings=replace(settings_used(settings), intervals="wald"),
-        notices=study_notices(study, [seen], grid) if seen else study.account.notices,
+        notices=notices,
     )
 
 

@@ -61,6 +61,16 @@ def covariate_warnings(study: Study, seen: Observations) -> list[Notice]:
     return list(weighed.covariate_warnings()) if weighed else []
 
 
+def late_levels(study: Study, seen: Observations, column: Name) -> list[Notice]:
+    """Of the strata that start late, once they are crossed with the levels of a column."""
+    line = study.censoring_line
+    if line is None or study.follow_up.entry is None:
+        return []
+    crossed = replace(line, strata=tuple(dict.fromkeys([*line.strata, column])))
+    weighed = _Weighed.of(replace(study, censoring_line=crossed), seen)
+    return list(weighed.late_starts()) if weighed else []
+
+
 def _at_age(study: Study, seen: Observations) -> Iterator[Notice]:
     yield from seen.weights.notes
     age, line = seen.age, study.trait.follow_up

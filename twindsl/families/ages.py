@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from twindsl.common.notices import note, warning, where
+from twindsl.common.notices import RowNumbers, note, warning, where
 from twindsl.errors import DataError
 from twindsl.families.derived import calendar_year, read_days
 from twindsl.families.twins import Twins
@@ -77,10 +77,8 @@ def check_until(until: np.ndarray, time: np.ndarray, rows: np.ndarray, age: Age)
     """Nobody is followed after the register closes. Ages in a column may have been rounded."""
     late = time > until + (1 / _DAYS_IN_YEAR if age.born else 1)
     if late.any():
-        first = zip(time[late][:4], until[late][:4], strict=True)
-        shown = [f"exit {a:g}, until {b:g}" for a, b in first]
         raise DataError(
-            f"exit is after the register closes in {where(rows[late], shown)}",
+            f"exit is after the register closes in {_rows(late, rows, exit=time, until=until)}",
             "`until` is the age that a twin, dead or alive, has reached when the register closes. "
             "Check it, or censor these twins at that age.",
             age.node.span,
@@ -92,11 +90,15 @@ def check_entry(entry: np.ndarray, time: np.ndarray, rows: np.ndarray, node: Nod
     entry = np.broadcast_to(entry.max(axis=0), time.shape)
     late = entry > time
     if late.any():
-        first = zip(entry[late][:4], time[late][:4], strict=True)
-        shown = [f"entry {a:g}, exit {b:g}" for a, b in first]
         raise DataError(
-            f"entry is after exit in {where(rows[late], shown)}",
+            f"entry is after exit in {_rows(late, rows, entry=entry, exit=time)}",
             "A pair is in the register only if both twins are alive and unaffected when it enters. "
             "Mend these rows, or leave them out with `subset:`.",
             node.span,
         )
+
+
+def _rows(wrong: np.ndarray, rows: np.ndarray, **ages: np.ndarray) -> RowNumbers:
+    """The rows that are wrong, the first few with their ages."""
+    named = ([f"{name} {age:g}" for age in values[wrong][:4]] for name, values in ages.items())
+    return where(rows[wrong], [", ".join(each) for each in zip(*named, strict=True)])
