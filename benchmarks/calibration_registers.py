@@ -115,6 +115,8 @@ def windows(given: argparse.Namespace) -> None:
     designs["onset 70, 8 years"] = window(OLD, 8)
     designs["onset 30, 15 years, A = 0"] = window({**YOUNG, "A": 0.0}, 15)
     designs["onset 70, 15 years, A = 0"] = window({**OLD, "A": 0.0}, 15)
+    free = {f"{name}, free correlations": own for name, own in designs.items() if own["A"] == 0}
+    designs |= free
     single = window({**OLD, "singles": 0.2, "emigration": EMIGRATION}, 35)
     designs["onset 70, 35 years, single twins, emigration"] = single
     late = {"entry": 1.0, "window": 15, "by": 90, "mz": 15_000, "dz": 15_000}
@@ -124,11 +126,11 @@ def windows(given: argparse.Namespace) -> None:
         "lowest coverage", "window warning, %", "trend warning, %", "refused",
     )  # fmt: skip
     for name, design in designs.items():
-        runs = Runs(design, given)
+        runs = Runs(design, given, free=name in free)
         risk, casewise = ("risk",), ("casewise", "MZ")
         tools.print_row(
             name, runs.bias(*risk), runs.coverage(*risk), runs.bias(*casewise),
-            runs.coverage(*casewise), runs.coverage("A"), runs.lowest(),
+            runs.coverage(*casewise), "" if name in free else runs.coverage("A"), runs.lowest(),
             runs.warned("fixed_window"), runs.warned("risk_differs_by_birth"), runs.refused,
         )  # fmt: skip
 
