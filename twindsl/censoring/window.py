@@ -6,7 +6,6 @@ is worked out for a liability model in which onset comes in the order of liabili
 """
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import log_ndtr, ndtri
 
 from twindsl.censoring.protocol import CENSORED, FollowUp
@@ -66,6 +65,8 @@ def _correlation(follow_up: FollowUp, age: float) -> float:
 
     if excess(0.0) >= 0 or excess(_HIGHEST_CORRELATION) <= 0:
         return 0.0 if excess(0.0) >= 0 else _HIGHEST_CORRELATION
+    from scipy.optimize import brentq
+
     return float(brentq(excess, 0, _HIGHEST_CORRELATION, xtol=1e-3))
 
 

@@ -10,7 +10,6 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import expit, logit, ndtr, ndtri
 
 from twindsl.analyses.simulation.scenario import Calendar, Scenario
@@ -117,6 +116,8 @@ def _best_probit(
     free: list[str],
 ) -> tuple[dict[str, float], float]:
     """The shares and the slope. Each age has a table: its years' decades, parts and chances."""
+    from scipy.optimize import minimize
+
     pairs = np.array([scenario.mz, scenario.dz]) / (scenario.mz + scenario.dz)
     scale = sum(part @ chances[0] for _, part, chances in tables)
 
