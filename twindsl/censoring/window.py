@@ -63,8 +63,10 @@ def _correlation(follow_up: FollowUp, age: float) -> float:
     def excess(rho: float) -> float:
         return weight @ (_log_well(first, first, rho) - _log_well(first, last, rho)) - seen
 
-    if excess(0.0) >= 0 or excess(_HIGHEST_CORRELATION) <= 0:
-        return 0.0 if excess(0.0) >= 0 else _HIGHEST_CORRELATION
+    if excess(0.0) >= 0:
+        return 0.0
+    if excess(_HIGHEST_CORRELATION) <= 0:
+        return _HIGHEST_CORRELATION
     from scipy.optimize import brentq
 
     return float(brentq(excess, 0, _HIGHEST_CORRELATION, xtol=1e-3))
