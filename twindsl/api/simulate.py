@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
-from twindsl.analyses.simulation.scenario import Scenario, Shares
+from twindsl.analyses.simulation.scenario import MOST_TRAITS, Scenario, Shares
 from twindsl.api.options import FitOptions, read_options, with_keywords
 from twindsl.common.settings import Settings, one_of, whole_number
 from twindsl.errors import TwinDSLError, suggest
@@ -28,12 +29,13 @@ class Simulation:
     truth
         The true values, by the name and the group that a fit gives them, as in `("A", None)`.
         With several `ages`, risks and concordances also have theirs: `("risk", None, 60)`.
+        With several `traits`, the keys end in one or two: `("rA", None, "y1", "y2")`.
     model
         Model text that estimates them.
     """
 
     data: pd.DataFrame
-    truth: dict[tuple[str, str | None] | tuple[str, str | None, float], float]
+    truth: dict[tuple[Any, ...], float]
     model: str
 
 
@@ -42,13 +44,15 @@ class Design(TypedDict, total=False):
     mz, dz : int
         The numbers of pairs born, in each group.
     A, C, D : float or sequence of float
-        The shares of variance; E is the rest. Several values make groups.
-    risk : float
-        The lifetime risk.
+        The shares of variance; E is the rest. Several values make groups, or with `traits` are
+        those of each trait.
+    risk : float or sequence of float
+        The lifetime risk, or with `traits` that of each.
     by : float
         The age that the true values and the model speak of.
     censoring : {"shared", "separate", "mixed", "none"}
         Whether co-twins are censored together, each alone, or with half of the hazard each way.
+        With `traits`, what is separate is so for each twin and trait.
     log_shape : float
         The log of the Weibull shape of censoring.
     covariate : bool
@@ -81,6 +85,10 @@ class Design(TypedDict, total=False):
         The yearly rate at which a twin leaves the register.
     ages : sequence of float
         Several ages in place of `by`. With these or a `trend`, the model has calendar weights.
+    traits : int or sequence of str
+        A number of traits of the type `outcome`, or their types, as in `["event", "continuous"]`.
+    rA, rC, rD, rE : float
+        The correlations between the like components of every two traits, by default 0.
     """
 
     mz: int
@@ -88,7 +96,7 @@ class Design(TypedDict, total=False):
     A: Shares
     C: Shares
     D: Shares
-    risk: float
+    risk: Shares
     by: float | None
     censoring: Literal["shared", "separate", "mixed", "none"]
     log_shape: float
@@ -109,6 +117,11 @@ class Design(TypedDict, total=False):
     trend: float | None
     emigration: float | None
     ages: Sequence[float] | None
+    traits: int | Sequence[str] | None
+    rA: float | None
+    rC: float | None
+    rD: float | None
+    rE: float | None
 
 
 def read_scenario(given: Mapping[str, Any]) -> Scenario:
@@ -116,7 +129,12 @@ def read_scenario(given: Mapping[str, Any]) -> Scenario:
     for name in given:
         if name not in known:
             raise TwinDSLError(f"there is no argument `{name}`", suggest(name, known, "arguments"))
-    return Scenario(**{**given, "moderation": given.get("moderation") or {}})
+    traits = given.get("traits")
+    if isinstance(traits, Real):
+        whole_number("traits", traits, 1, MOST_TRAITS)
+        types = [given.get("outcome", Scenario.outcome)] * round(traits)
+        traits = types if len(types) > 1 else None
+    return Scenario(**{**given, "moderation": given.get("moderation") or {}, "traits": traits})
 
 
 @with_keywords(Design)
@@ -143,19 +161,24 @@ def simulate(*, seed: int = 1, **scenario: Unpack[Design]) -> Simulation:
     >>> made = twindsl.simulate(mz=2000, dz=4000, A=0.6, C=0)
     >>> made.truth["A", None]
     0.6
+    >>> twindsl.simulate(traits=["event", "continuous"], rA=0.5).truth["rA", None, "y1", "y2"]
+    0.5
     """
     whole_number("seed", seed, 0, 2**63)
     chosen = read_scenario(scenario)
     import numpy as np
 
     from twindsl.analyses.simulation.register import simulate_register
+    from twindsl.analyses.simulation.traits import joint_model, joint_truth
     from twindsl.analyses.simulation.truth import model_for, true_values
 
+    data = simulate_register(chosen, np.random.default_rng(seed))
+    if traits := chosen.each_trait():
+        return Simulation(data, joint_truth(traits, chosen.correlations), joint_model(traits))
     truth = {
         (key.name, key.group, key.age) if key.age else (key.name, key.group): value
         for key, value in true_values(chosen).items()
     }
-    data = simulate_register(chosen, np.random.default_rng(seed))
     return Simulation(data, truth, model_for(chosen))
 
 

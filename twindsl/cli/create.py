@@ -24,7 +24,7 @@ _SCENARIO: Flags = {
     "A": (str, None, "The share of A, by default 1/3. Several, as in 0.3,0.6, make groups."),
     "C": (str, None, "The share of C, by default 1/3."),
     "D": (str, None, "The share of D, by default 0."),
-    "risk": (float, 0.065, "The lifetime risk."),
+    "risk": (str, 0.065, "The lifetime risk, or with --traits that of each, as 0.1,0.05."),
     "by": (float, 95.0, "The age that the true values and the model speak of."),
     "censoring": (str, "shared", "shared, separate, mixed or none."),
     "log_shape": (
@@ -53,6 +53,16 @@ _SCENARIO: Flags = {
     "trend": (float, None, "What each decade of later birth adds to the liability."),
     "emigration": (float, None, "The yearly rate at which a twin leaves the register."),
     "ages": (str, None, "Several ages in place of --by, as 60,70,80."),
+    "traits": (
+        str,
+        None,
+        "A number of traits, or their types, as event,continuous. Several values of --A, --C, --D "
+        "or --risk are then those of each trait.",
+    ),
+    **{
+        f"r{c}": (float, None, f"The correlation of {c} between every two traits, by default 0.")
+        for c in "ACDE"
+    },
 }
 _SIMULATED_FITS: Flags = {
     "replicates": (int, simulation.REPLICATES, "The number of simulated registers."),
@@ -66,9 +76,14 @@ def _scenario_arguments(options: dict[str, Any]) -> dict[str, Any]:
     given = {name: options[name] for name in _SCENARIO if options.get(name) is not None}
     slopes = assignments("--moderation", given.get("moderation", []), "A=0.4")
     given["moderation"] = {name: _number("--moderation", text) for name, text in slopes.items()}
-    for name in ("A", "C", "D", "born", "ages"):
+    for name in ("A", "C", "D", "risk", "born", "ages"):
         if name in given:
             given[name] = [_number(f"--{name}", text) for text in given[name].split(",")]
+    if len(given["risk"]) == 1:
+        (given["risk"],) = given["risk"]
+    if traits := given.get("traits"):
+        types = [text.strip() for text in traits.split(",")]
+        given["traits"] = int(traits) if traits.isdecimal() else types
     return given
 
 
@@ -77,6 +92,11 @@ def _number(flag: str, text: str) -> float:
         return float(text)
     except ValueError:
         raise TwinDSLError(f"`{text}` in `{flag}` is not a number", "Write it as in 0.4.") from None
+
+
+def _true_value(key: tuple[Any, ...], value: float) -> dict[str, Any]:
+    rest = ("trait", "other") if isinstance(key[-1], str) else ("age",)
+    return dict(zip(("name", "group", *rest), key, strict=False), value=value)
 
 
 def new(
@@ -118,16 +138,15 @@ def simulate(
         sys.stdout.write(table)
     else:
         write_whole(out, table)
-    values = made.truth.items()
+    truth = [_true_value(key, value) for key, value in made.truth.items()]
     if as_json:
-        fields = ("name", "group", "age")
-        truth = [dict(zip(fields, key, strict=False), value=value) for key, value in values]
         print(json_text({"out": out, "rows": len(made.data), "model": made.model, "truth": truth}))
         return
-    rows = [
-        [name, numbers.joined(group, *(f"by {each:g}" for each in age)), f"{value:.4f}"]
-        for (name, group, *age), value in values
-    ]
+    rows = []
+    for row in truth:
+        age = f"by {row['age']:g}" if "age" in row else None
+        place = numbers.joined(row["group"], age, row.get("trait"), row.get("other"))
+        rows.append([row["name"], place, f"{row['value']:.4f}"])
     page: list[Block] = [
         Heading(f"Simulated {counted(len(made.data), 'twin')}. The true values:"),
         Table(["", "", "value"], rows, 2),

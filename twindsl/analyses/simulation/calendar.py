@@ -30,7 +30,7 @@ def calendar_follow_up(
     register, size = scenario.calendar(), liability.shape[1]
     birth = rng.uniform(register.first, register.last, size)
     born = np.floor(birth)
-    rank = ndtr(-liability - register.shift(born)) / scenario.risk
+    rank = ndtr(-liability - register.shift(born)) / scenario.lifetime_risk
     onset = np.where(rank < 1, _onset(register, np.minimum(rank, 1)), np.inf)
     own, shared = rng.standard_normal((2, size)), rng.standard_normal(size)
     frailty = math.sqrt(_DEATH_CORRELATION) * shared + math.sqrt(1 - _DEATH_CORRELATION) * own
@@ -92,12 +92,14 @@ def _chances(
     """The risk by `age` of those born in a year, and the concordance at each correlation."""
     register = scenario.calendar()
     shift = register.shift(np.array(year))
-    lowest = -ndtri(scenario.risk * expit((age - register.onset) / register.spread)) - shift
+    lowest = (
+        -ndtri(scenario.lifetime_risk * expit((age - register.onset) / register.spread)) - shift
+    )
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     # Onset changes fastest just above the lowest liability, so the nodes crowd there.
     root, width = (nodes + 1) / 2, max(lowest, 0) + 6 - lowest
     x, weights = lowest + width * root**2, weights * width * root
-    alive = (_DEATH_MEAN - _onset(register, ndtr(-x - shift) / scenario.risk)) / _DEATH_SD
+    alive = (_DEATH_MEAN - _onset(register, ndtr(-x - shift) / scenario.lifetime_risk)) / _DEATH_SD
     yield weights @ (np.exp(-x * x / 2) * ndtr(alive)) / math.sqrt(2 * math.pi)
     first, second = np.array(list(itertools.product(range(_NODES), repeat=2))).T
     shared = np.full(len(first), _DEATH_CORRELATION)

@@ -19,10 +19,14 @@ from twindsl.families.relations import DZ, MZ, OS
 THRESHOLDS = (0.0, 0.5, 1.0)
 _ENTRY_AGES = (40.0, 80.0)
 _SCALE = np.exp(4.5)
+# With several traits, the mean of the years that a case lives at least.
+_SURVIVAL = 5.0
 
 
 def simulate_register(scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
     """One row a twin. `mz`, `dz` and `os` count the pairs born, of each group for the first two."""
+    if scenario.traits:
+        return _several_traits(scenario, rng)
     groups = scenario.groups
     each = np.repeat([0, 1], [scenario.mz, scenario.dz])
     kind = np.concatenate([np.tile(each, len(groups)), np.full(scenario.os, 2)])
@@ -37,7 +41,7 @@ def simulate_register(scenario: Scenario, rng: np.random.Generator) -> pd.DataFr
     liability = sum(
         part * np.exp(scenario.moderation.get(c, 0.0) * moderator / 2) for c, part in parts.items()
     )
-    excess = liability + ndtri(scenario.risk)
+    excess = liability + ndtri(scenario.lifetime_risk)
     kept = np.ones((2, size), dtype=bool)
     if scenario.outcome == "event":
         frailty = parts["C"] - 0.25 * x
@@ -51,21 +55,88 @@ def simulate_register(scenario: Scenario, rng: np.random.Generator) -> pd.DataFr
         case = columns["status"] == 2
     else:
         case = excess > 0
-        ordinal = np.searchsorted(THRESHOLDS, excess)
-        values = {"binary": case * 1, "ordinal": ordinal, "continuous": liability}
-        columns["y"] = values[scenario.outcome]
-    kept[1] &= rng.random(size) >= scenario.singles
-    if scenario.sampled < 1:
-        chance = np.where((case & kept).any(axis=0), 1.0, scenario.sampled)
-        kept &= rng.random(size) < chance
-        columns["w"] = 1 / chance
+        columns["y"] = _values(scenario, np.asarray(liability))
+    kept, weight = _sample(scenario, kept, case, rng)
+    columns |= weight
     columns |= {"x": x} if scenario.covariate else {}
     columns |= {"m": moderator} if scenario.moderation else {}
     labels = {"zyg": ["MZ", "DZ", "OS"]}
     if len(groups) > 1:
         name = "sex" if scenario.os else "group"
         columns[name], labels[name] = group, [str(level) for level in groups]
-    rows = {name: np.broadcast_to(values, (2, size)).T[kept.T] for name, values in columns.items()}
+    return _table(columns, labels, kept)
+
+
+def _several_traits(scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
+    """The columns are numbered by trait. Death, whose age shares C with the first trait, waits
+    for the last of a twin's diseases, so it hides no case and each risk is that of the trait alone.
+    """
+    traits = scenario.each_trait()
+    kind = np.repeat([0, 1], [scenario.mz, scenario.dz])
+    size, number = len(kind), len(traits)
+    parts = {}
+    for component, between in scenario.correlations.items():
+        draws = rng.standard_normal((2, number, size))
+        # The symmetric root of a matrix of equal correlations, which may be singular.
+        mean = draws.mean(axis=1, keepdims=True)
+        common = max(1 + (number - 1) * between, 0)
+        first, second = np.sqrt(common) * mean + np.sqrt(1 - between) * (draws - mean)
+        r = np.array([MZ.kinship[component], DZ.kinship[component]])[kind]
+        twins = np.stack([first, r * first + np.sqrt(1 - r * r) * second], axis=1)
+        shares = np.array([trait.groups[None][component] for trait in traits])
+        parts[component] = np.sqrt(shares)[:, None, None] * twins
+    liabilities = np.sum(list(parts.values()), axis=0)
+    onsets = {}
+    for i, trait in enumerate(traits):
+        if trait.outcome == "event":
+            onsets[i] = _onset(liabilities[i] + ndtri(trait.lifetime_risk))
+    spread = np.sqrt(1 - traits[0].groups[None]["C"])
+    death = np.maximum(85 + 10 * (spread * rng.standard_normal((2, size)) - parts["C"][0]), 0.01)
+    survival = rng.exponential(_SURVIVAL, (2, size))
+    for onset in onsets.values():
+        death = np.where(np.isfinite(onset), np.maximum(death, onset + survival), death)
+    shared = rng.exponential(size=size)
+    columns: dict[str, np.ndarray] = {"id": np.arange(1, size + 1), "zyg": kind}
+    case = np.zeros((2, size), dtype=bool)
+    for i, (trait, liability) in enumerate(zip(traits, liabilities, strict=True)):
+        if i in onsets:
+            end = _censoring_age(scenario, shared, rng.exponential(size=(2, size)))
+            ends = np.stack(np.broadcast_arrays(end, death, onsets[i]))
+            status = ends.argmin(axis=0)
+            columns |= {f"time{i + 1}": ends.min(axis=0), f"status{i + 1}": status}
+            case |= status == 2
+        else:
+            columns[f"y{i + 1}"] = _values(trait, liability)
+            if trait.outcome != "continuous" or set(scenario.traits or ()) == {"continuous"}:
+                case |= liability + ndtri(trait.lifetime_risk) > 0
+    kept, weight = _sample(scenario, np.ones((2, size), dtype=bool), case, rng)
+    return _table(columns | weight, {"zyg": ["MZ", "DZ"]}, kept)
+
+
+def _values(scenario: Scenario, liability: np.ndarray) -> np.ndarray:
+    """Those of a trait that is no event."""
+    excess = liability + ndtri(scenario.lifetime_risk)
+    ordinal = np.searchsorted(THRESHOLDS, excess)
+    values = {"binary": (excess > 0) * 1, "ordinal": ordinal, "continuous": liability}
+    return values[scenario.outcome]
+
+
+def _sample(
+    scenario: Scenario, present: np.ndarray, case: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The twins that are kept, and the column of weights if pairs are sampled."""
+    kept, size = present.copy(), present.shape[1]
+    kept[1] &= rng.random(size) >= scenario.singles
+    if scenario.sampled == 1:
+        return kept, {}
+    chance = np.where((case & kept).any(axis=0), 1.0, scenario.sampled)
+    return kept & (rng.random(size) < chance), {"w": 1 / chance}
+
+
+def _table(
+    columns: Mapping[str, np.ndarray], labels: Mapping[str, list[str]], kept: np.ndarray
+) -> pd.DataFrame:
+    rows = {name: np.broadcast_to(values, kept.shape).T[kept.T] for name, values in columns.items()}
     rows |= {name: pd.Index(texts).take(rows[name]) for name, texts in labels.items()}
     return pd.DataFrame(rows)
 
@@ -97,23 +168,36 @@ def _follow_up(
     x: np.ndarray,
     rng: np.random.Generator,
 ) -> dict[str, np.ndarray]:
-    """Status 0 is censored, 1 dead and 2 a case. Mixed censoring gives half of the hazard to the
-    pair and half to each twin alone.
-    """
+    """Status 0 is censored, 1 dead and 2 a case."""
     size = excess.shape[1]
     case = excess > 0
-    age = np.where(case, (10 - np.log(np.where(case, excess, 1))) / 0.15, np.maximum(death, 0.01))
+    age = np.where(case, _onset(excess), np.maximum(death, 0.01))
     shared, own = rng.exponential(size=size), rng.exponential(size=(2, size))
-    hazard = {
-        "shared": shared,
-        "separate": own,
-        "mixed": 2 * np.minimum(shared, own),
-        "none": np.full(size, np.inf),
-    }[scenario.censoring]
-    end = _SCALE * (hazard * np.exp(x)) ** np.exp(-scenario.log_shape)
+    end = _censoring_age(scenario, shared, own, x)
     columns = {}
     if scenario.entry:
         columns["entry"] = rng.uniform(*_ENTRY_AGES, size) * (rng.random(size) < scenario.entry)
     if scenario.window:
         end = np.where(columns["entry"] > 0, columns["entry"] + scenario.window, end)
     return {"time": np.minimum(age, end), "status": np.where(age <= end, 1 + case, 0), **columns}
+
+
+def _onset(excess: np.ndarray) -> np.ndarray:
+    """Infinite for those who are no case."""
+    case = excess > 0
+    return np.where(case, (10 - np.log(np.where(case, excess, 1))) / 0.15, np.inf)
+
+
+def _censoring_age(
+    scenario: Scenario, shared: np.ndarray, own: np.ndarray, x: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """From unit exponentials for each pair and each twin. Mixed censoring gives half of the hazard
+    to each of the two.
+    """
+    hazard = {
+        "shared": shared,
+        "separate": own,
+        "mixed": 2 * np.minimum(shared, own),
+        "none": np.full(len(shared), np.inf),
+    }[scenario.censoring]
+    return _SCALE * (hazard * np.exp(x)) ** np.exp(-scenario.log_shape)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from twindsl.analyses.records.parts import Absent
 from twindsl.common import limits
 from twindsl.common.settings import one_of, whole_number
 from twindsl.errors import TwinDSLError
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     import numpy as np
 
 Shares = float | Sequence[float]
+OUTCOMES = ["event", "binary", "ordinal", "continuous"]
+MOST_TRAITS = 9
 # In the paper's second design, this much of the variance of C comes from the covariate.
 COVARIATE_VARIANCE = 0.0625
 _CALENDAR_RANGES = {
@@ -80,7 +83,7 @@ class Scenario:
     A: Shares = 1 / 3
     C: Shares = 1 / 3
     D: Shares = 0.0
-    risk: float = 0.065
+    risk: Shares = 0.065
     by: float | None = 95.0
     censoring: str = "shared"
     log_shape: float = 0.5
@@ -101,12 +104,22 @@ class Scenario:
     trend: float | None = None
     emigration: float | None = None
     ages: Sequence[float] | None = None
+    traits: Absent[Sequence[str]] = None
+    rA: Absent[float] = None
+    rC: Absent[float] = None
+    rD: Absent[float] = None
+    rE: Absent[float] = None
 
     def __post_init__(self) -> None:
+        if self.traits is not None:
+            self._check_traits(self.traits)
+            return
+        for name in (f"r{c}" for c in "ACDE" if getattr(self, f"r{c}") is not None):
+            raise TwinDSLError(f"`{name}` is a correlation between traits", "Give `traits` too.")
         for name in ("mz", "dz", "os"):
             whole_number(name, getattr(self, name), 0 if name == "os" else 1, 10_000_000)
         one_of("censoring", self.censoring, ["shared", "separate", "mixed", "none"])
-        one_of("outcome", self.outcome, ["event", "binary", "ordinal", "continuous"])
+        one_of("outcome", self.outcome, OUTCOMES)
         ranges = {
             "risk": (1e-6, 0.999), "log_shape": (-3, 4), "rg": (-1, 1),
             "entry": (0, 1), "singles": (0, 0.99), "sampled": (0.001, 1),
@@ -137,6 +150,60 @@ class Scenario:
                 raise TwinDSLError(problem, "Give `born` too: the first and the last year.")
         if self.born is not None:
             self._check_calendar()
+
+    @property
+    def lifetime_risk(self) -> float:
+        """That of a scenario with one trait."""
+        assert not isinstance(self.risk, Sequence)
+        return self.risk
+
+    @property
+    def correlations(self) -> dict[str, float]:
+        """Between the like components of every two traits."""
+        return {c: float(getattr(self, f"r{c}") or 0) for c in "ACDE"}
+
+    def each_trait(self) -> list[Scenario]:
+        """Each of several traits, as a scenario of its own."""
+        alone: dict[str, Any] = dict.fromkeys(("traits", "rA", "rC", "rD", "rE"))
+        lists = {name: _listed(getattr(self, name)) for name in ("A", "C", "D", "risk")}
+        return [
+            replace(self, outcome=outcome, **alone, **{n: v[i % len(v)] for n, v in lists.items()})
+            for i, outcome in enumerate(self.traits or ())
+        ]
+
+    def _check_traits(self, traits: Sequence[str]) -> None:
+        if not isinstance(traits, list | tuple) or not 2 <= len(traits) <= MOST_TRAITS:
+            raise TwinDSLError(
+                f"`traits` is {traits!r}",
+                f"Give a number, or a list of 2 to {MOST_TRAITS} types such as event and binary.",
+            )
+        for outcome in traits:
+            one_of("traits", outcome, OUTCOMES)
+        if self.outcome != Scenario.outcome and set(traits) != {self.outcome}:
+            raise TwinDSLError("`outcome` and `traits` give different types", "Remove `outcome`.")
+        for name in ("covariate", "os", "moderation", "entry", "window", "born"):
+            if getattr(self, name):
+                problem = f"several `traits` cannot be simulated with `{name}`"
+                raise TwinDSLError(problem, "Remove one of the two.")
+        for name in ("A", "C", "D", "risk"):
+            if (size := len(_listed(getattr(self, name)))) not in (1, len(traits)):
+                remedy = f"Give one, or one for each of the {len(traits)} traits."
+                raise TwinDSLError(f"`{name}` has {size} values", remedy)
+        for trait in self.each_trait():
+            if trait.C and trait.D:
+                raise TwinDSLError(
+                    "a trait has both C and D, which twins cannot tell apart",
+                    "With several `traits`, give each a C or a D of 0.",
+                )
+        lowest = -1 / (len(traits) - 1)
+        for name in (f"r{c}" for c in "ACDE" if getattr(self, f"r{c}") is not None):
+            within(name, value := getattr(self, name), -1, 1)
+            if value < lowest:
+                raise TwinDSLError(
+                    f"`{name}` is {value:g}, and {len(traits)} traits cannot all correlate so: "
+                    "the matrix is not positive semidefinite",
+                    f"Give at least -1/{len(traits) - 1}.",
+                )
 
     def calendar(self) -> Calendar:
         first, last = self.born or ()
@@ -196,8 +263,7 @@ class Scenario:
     @property
     def groups(self) -> dict[str | None, dict[str, float]]:
         """The shares of each group: the sexes if there are `os` pairs, else g1, g2 and so on."""
-        given = {name: getattr(self, name) for name in "ACD"}
-        lists = {name: list(v) if isinstance(v, Sequence) else [v] for name, v in given.items()}
+        lists = {name: _listed(getattr(self, name)) for name in "ACD"}
         size = 2 if self.os else max(map(len, lists.values()))
         for name, values in lists.items():
             if len(values) not in (1, size) or not 1 <= size <= 9:
@@ -213,6 +279,10 @@ class Scenario:
             shares = {name: float(values[i % len(values)]) for name, values in lists.items()}
             groups[group] = shares | {"E": 1 - math.fsum(shares.values())}
         return groups
+
+
+def _listed(given: Shares) -> list[float]:
+    return list(given) if isinstance(given, Sequence) else [given]
 
 
 def within(name: str, value: object, low: float, high: float) -> None:

@@ -19,9 +19,7 @@ def true_values(scenario: Scenario) -> dict[Key, float]:
     """Under the keys that a fit gives them. Risks are those by the age `by`."""
     if scenario.born:
         return calendar_truth(scenario)
-    mean = float(ndtri(scenario.risk))
-    if scenario.outcome == "event" and scenario.by is not None:
-        mean -= math.exp(10 - 0.15 * scenario.by)
+    mean = mean_liability(scenario)
     found: dict[Key, float] = {}
     for level, shares in scenario.groups.items():
         found |= {share(c).within(level): value for c, value in shares.items()}
@@ -43,6 +41,14 @@ def true_values(scenario: Scenario) -> dict[Key, float]:
     for component, slope in scenario.moderation.items():
         found[Key(Kind.MODERATION, component, term=(("m", None),))] = slope
     return {key: float(value) for key, value in found.items()}
+
+
+def mean_liability(scenario: Scenario) -> float:
+    """How far the mean lies above the threshold of being a case, for an event by the age `by`."""
+    mean = float(ndtri(scenario.lifetime_risk))
+    if scenario.outcome == "event" and scenario.by is not None:
+        mean -= math.exp(10 - 0.15 * scenario.by)
+    return mean
 
 
 def _measures(
@@ -67,7 +73,7 @@ def model_for(scenario: Scenario, components: str | None = None) -> str:
     if components is None and all(has.values()):
         terms.insert(2, f"c({', '.join(repr(shares['D']) for shares in groups.values())})*D")
     register = scenario.calendar() if scenario.born else None
-    outcome = _event(scenario) if scenario.outcome == "event" else f"{scenario.outcome}(y)"
+    outcome = event_call(scenario) if scenario.outcome == "event" else f"{scenario.outcome}(y)"
     grouping = ["sex" if scenario.os else "group"] if len(groups) > 1 else []
     lines = ["pair: id", "zygosity: zyg", f"outcome: y = {outcome}"]
     lines += [f"group: {name}" for name in grouping]
@@ -84,9 +90,10 @@ def model_for(scenario: Scenario, components: str | None = None) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _event(scenario: Scenario) -> str:
+def event_call(scenario: Scenario, suffix: str = "") -> str:
+    """`suffix` ends the names of the time and status columns."""
     ages = [f"{age:g}" for age in scenario.ages or filter(None, [scenario.by])]
-    parts = ["time", "status", "cause = 2"]
+    parts = [f"time{suffix}", f"status{suffix}", "cause = 2"]
     if ages:
         parts.append(f"by = c({', '.join(ages)})" if len(ages) > 1 else f"by = {ages[0]}")
     parts += ["entry = entry"] if scenario.entry or scenario.opens else []
