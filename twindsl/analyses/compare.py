@@ -8,6 +8,7 @@ import numpy as np
 
 from twindsl.analyses.fit import Fitted, fit_study
 from twindsl.analyses.hypotheses import nested_test, own_tests, yardstick_tests
+from twindsl.analyses.records.parts import Criteria
 from twindsl.analyses.records.single import CompareRecord, ModelTest, RankedModel
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import estimate_rows, model_notes, settings_used
@@ -111,9 +112,9 @@ def compare_record(study: Study, specs: Mapping[str, Spec], settings: Settings) 
             notes.append(warning("model_not_fitted", name=name, problem=problem))
     notices = [*study_notices(study, observed), *model_notes(study, lead.frame, settings.at)]
     notices += [*fits[best].data_warnings(), *notes]
-    verdict = _verdict(best, candidates, between, 1 - settings.level)
-    used = settings_used(settings)
-    return CompareRecord(models, tests, best, verdict, notices, lead.header, used)
+    criteria = {name: fitted.criteria for name, fitted in candidates.items()}
+    found_best, used = verdict(best, criteria, between, 1 - settings.level), settings_used(settings)
+    return CompareRecord(models, tests, best, found_best, notices, lead.header, used)
 
 
 def _ranked(name: str, fitted: Fitted, best: Fitted, is_yardstick: bool) -> RankedModel:
@@ -123,17 +124,19 @@ def _ranked(name: str, fitted: Fitted, best: Fitted, is_yardstick: bool) -> Rank
     return RankedModel(name, True, is_yardstick, rows, warnings, model, fitted.criteria, delta)
 
 
-def _verdict(best: str, fits: Mapping[str, Fitted], tests: list[ModelTest], alpha: float) -> Phrase:
-    criteria = fits[best].criteria
+def verdict(
+    best: str, fits: Mapping[str, Criteria], tests: list[ModelTest], alpha: float
+) -> Phrase:
+    criteria = fits[best]
     unit = criteria.effective_parameters / max(criteria.parameters, 1) or 1.0
     rejected = {test.reduced for test in tests if test.p < alpha}
     holding_best = {test.full for test in tests if test.reduced == best}
     limit = criteria.criterion + _RULED_OUT * unit
-    behind = {name for name, fit in fits.items() if fit.criteria.criterion > limit}
+    behind = {name for name, fit in fits.items() if fit.criterion > limit}
     out = (rejected | (behind - holding_best)) - {best}
     # A model whose extra parameters all end at 0 is the same fit as the one without them.
     same = [(t.full, t.reduced) for t in tests if t.statistic == 0 and t.full in fits]
-    for full, reduced in sorted(same, key=lambda pair: fits[pair[0]].criteria.parameters):
+    for full, reduced in sorted(same, key=lambda pair: fits[pair[0]].parameters):
         if reduced in rejected:
             rejected.add(full)
         if full != best and reduced != best and (reduced in out or full in rejected):

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,7 +26,7 @@ from twindsl.language.spec import Spec
 from twindsl.model.terms import Observations
 
 # For one model and one key, its estimate at each age where it has an error to build a band on.
-_Points = dict[tuple[str, Key], dict[float, Estimate]]
+Points = dict[tuple[str, Key], dict[float, Estimate]]
 _Bands = dict[tuple[str | None, float | None], dict[Key, Band]]
 
 
@@ -40,7 +40,7 @@ def curve_record(
     first = next(iter(frames.values()))
     header = study_header(study, first.spec)
     entries: list[AtAge] = []
-    points: _Points = defaultdict(dict)
+    points: Points = defaultdict(dict)
     failures, notes = [], []
     with progress_bar("Ages", len(ages) * len(specs), settings.workers.progress) as advance:
         for age in ages:
@@ -68,24 +68,29 @@ def curve_record(
                         if steady and each.influence and each.error > 0:
                             points[name, each.key][age] = each
                 advance()
-    if len(failures) == len(entries):
-        last = failures[-1]
-        problem = f"no age could be fitted; at the oldest, {last.problem}"
-        raise type(last)(problem, last.remedy, last.span)
-    bands, tests = _bands(points, specs, settings)
-    for i, entry in enumerate(entries):
-        own_bands = bands[entry.model, entry.age]
-        rows = [replace(row, band=own_bands.get(row.key, Band())) for row in entry.estimates]
-        entries[i] = replace(entry, estimates=rows)
+    raise_if_all_failed(failures, entries)
+    entries, tests = with_bands(
+        entries, points, lambda name, key: _range(key, specs[name]), settings
+    )
     notes += model_notes(study, first, settings.at)
     free = model_free_curve(study, first.spec, ages)
     return CurveRecord(list(specs), entries, free, tests, notes, header, settings_used(settings))
 
 
-def _bands(
-    points: _Points, specs: Mapping[str, Spec], settings: Settings
-) -> tuple[_Bands, list[ConstancyTest]]:
-    """The simultaneous bands by model and age, and by key, and the tests that H2 is constant."""
+def raise_if_all_failed(failures: Sequence[TwinDSLError], entries: Sequence[AtAge]) -> None:
+    if len(failures) == len(entries):
+        last = failures[-1]
+        problem = f"no age could be fitted; at the oldest, {last.problem}"
+        raise type(last)(problem, last.remedy, last.span)
+
+
+def with_bands(
+    entries: Sequence[AtAge],
+    points: Points,
+    limits: Callable[[str, Key], tuple[float, float]],
+    settings: Settings,
+) -> tuple[list[AtAge], list[ConstancyTest]]:
+    """The entries with their simultaneous bands, and the tests that H2 is constant."""
     maxima = Maxima(max(map(len, points.values()), default=0), settings.seed)
     bands: _Bands = defaultdict(dict)
     tests = []
@@ -93,7 +98,7 @@ def _bands(
         found = list(by_age.values())
         covariance = Influence.stacked([e.influence() for e in found if e.influence]).covariance()
         critical = maxima.critical_value(covariance, settings.level)
-        low, high = _range(key, specs[model])
+        low, high = limits(model, key)
         for age, each, variance in zip(by_age, found, np.diag(covariance), strict=True):
             lower, upper = wald(each.value, math.sqrt(variance), each.quantity.link, critical)
             lower = np.fmin(max(lower, low), each.lower)
@@ -101,8 +106,13 @@ def _bands(
             bands[model, age][key] = Band(finite(lower), finite(upper))
         values = np.array([each.value for each in found])
         if key.kind is Kind.HERITABILITY and (test := maxima.constancy(values, covariance)):
-            tests.append(ConstancyTest(model, key.group, list(by_age), *test))
-    return bands, tests
+            tests.append(ConstancyTest(model, key.place, list(by_age), *test))
+    banded = []
+    for entry in entries:
+        own = bands[entry.model, entry.age]
+        rows = [replace(row, band=own.get(row.key, Band())) for row in entry.estimates]
+        banded.append(replace(entry, estimates=rows))
+    return banded, tests
 
 
 def _range(key: Key, spec: Spec) -> tuple[float, float]:

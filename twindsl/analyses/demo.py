@@ -13,7 +13,9 @@ from twindsl.analyses.simulation.truth import true_values
 from twindsl.analyses.study import load_study
 from twindsl.common.settings import Settings
 from twindsl.common.shipped import ready_models
-from twindsl.language.source import read_spec
+from twindsl.language.parser import parse
+from twindsl.language.source import model_text
+from twindsl.language.spec import resolve
 from twindsl.tables.options import ReadOptions
 
 # The first row of the paper's Table 1.
@@ -22,7 +24,7 @@ _SCENARIO = Scenario(A=1 / 3, C=1 / 3, log_shape=0.5, by=95)
 
 def demo_record(settings: Settings) -> FitRecord:
     register = simulate_register(_SCENARIO, np.random.default_rng(settings.seed))
-    plan = make_plan(read_spec(ready_models()["ace"]))
+    plan = make_plan(resolve(parse(*model_text(ready_models()["ace"]))))
     study = load_study(plan, register, ReadOptions())
     study = replace(study, account=replace(study.account, source="a simulated register"))
     record = fit_record(study, plan.spec, settings, naive=True)

@@ -112,7 +112,7 @@ def wald_estimate(key: Key, value: float, error: float, z: float | None) -> Esti
     return Estimate(quantity, value, error, *wald(value, error, quantity.link, z or 0), "wald")
 
 
-def _means(
+def weighted_means(
     seen: Observations, values: np.ndarray, size: np.ndarray, errors: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
     """The weighted mean of each row of `values`, where a pair counts `size` times, and the
@@ -131,7 +131,7 @@ def _mean_risk(seen: Observations, key: Key, members: np.ndarray, z: float | Non
     members = members & seen.dyads.present
     size = members.sum(axis=0)
     share = (members & (seen.y > 0)).sum(axis=0) / np.maximum(size, 1)
-    mean, variance = _means(seen, share[None], size, z is not None)
+    mean, variance = weighted_means(seen, share[None], size, z is not None)
     return wald_estimate(key, mean[0], math.sqrt(variance[0, 0]), z)
 
 
@@ -141,7 +141,7 @@ def _concordances(
     cases = seen.y > 0
     values = np.array([0.5 * cases[0] + 0.5 * cases[1], cases[0] & cases[1]])
     for relation, pairs in whole_pairs(seen.dyads).items():
-        means, covariance = _means(seen, values, pairs & members, z is not None)
+        means, covariance = weighted_means(seen, values, pairs & members, z is not None)
         measures = from_chances(means[:, None])[1:, :, 0]
         for kind, (value, *slopes) in zip(CONCORDANCES, measures, strict=True):
             with np.errstate(invalid="ignore"):
@@ -152,9 +152,9 @@ def _concordances(
 def _moments(seen: Observations, z: float | None) -> Iterator[Estimate]:
     """Mean, variance and double-entry correlation of a continuous trait, in whole pairs."""
     for relation, pairs in whole_pairs(seen.dyads).items():
-        centred = seen.y - _means(seen, seen.y.mean(axis=0)[None], pairs, errors=False)[0]
+        centred = seen.y - weighted_means(seen, seen.y.mean(axis=0)[None], pairs, errors=False)[0]
         values = [seen.y.mean(axis=0), np.square(centred).mean(axis=0), centred.prod(axis=0)]
-        (centre, variance, product), covariance = _means(seen, np.array(values), pairs)
+        (centre, variance, product), covariance = weighted_means(seen, np.array(values), pairs)
         with np.errstate(invalid="ignore", divide="ignore"):
             r = product / variance
             slopes = np.array([0, -r, 1]) / variance

@@ -2,19 +2,25 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.stats import binomtest
 
 from twindsl.analyses.fit import fit_study
-from twindsl.analyses.plan import Plan, make_plan
+from twindsl.analyses.joint import hypotheses
+from twindsl.analyses.joint.fit import fit_joint
+from twindsl.analyses.joint.plan import JointPlan, plan_any
+from twindsl.analyses.joint.study import load_joint_study
+from twindsl.analyses.joint.summaries import joint_rows
+from twindsl.analyses.plan import Plan
 from twindsl.analyses.records.many import Failure, PowerRecord, PowerRow
 from twindsl.analyses.records.parts import EstimateRow, finite
 from twindsl.analyses.significance import zero_tests
 from twindsl.analyses.simulation.register import simulate_register
 from twindsl.analyses.simulation.scenario import Scenario
+from twindsl.analyses.simulation.traits import joint_model, joint_truth
 from twindsl.analyses.simulation.truth import model_for, true_values
 from twindsl.analyses.study import load_study
 from twindsl.analyses.summaries import estimate_rows, settings_used
@@ -39,8 +45,10 @@ class _Run:
 
 
 def power_record(scenario: Scenario, components: str | None, settings: Settings) -> PowerRecord:
-    plan = make_plan(read_spec(model_for(scenario, components)))
-    design = scenario, plan, replace(settings, workers=Workers())
+    traits = scenario.each_trait()
+    spec = read_spec(joint_model(traits, components) if traits else model_for(scenario, components))
+    plan = plan_any(spec)
+    design = scenario, plan, replace(settings, workers=Workers(progress=False))
     runs: list[_Run] = settings.workers.map(_run, design, range(settings.replicates), "Power")
     problems = Counter(run.problem for run in runs if run.problem)
     if problems.total() == len(runs):
@@ -49,9 +57,10 @@ def power_record(scenario: Scenario, components: str | None, settings: Settings)
             f"{problems.most_common(1)[0][0]}",
             "Plan for more pairs, a higher risk or less censoring.",
         )
-    truth, alpha = true_values(scenario), round(1 - float(settings.level), 12)
-    keys = dict.fromkeys(key for run in runs for key in run.estimates if key in truth)
-    rows = [_with_power(_summary(key, truth[key], runs), runs, alpha) for key in keys]
+    found = {key: row for run in runs for key, row in run.estimates.items()}
+    truth, alpha = _truth(scenario, found), round(1 - float(settings.level), 12)
+    rows = [_with_power(_summary(k, truth[k], runs), runs, alpha) for k in found if k in truth]
+    rows = [replace(row, traits=found[row.key].traits) for row in rows]
     return PowerRecord(
         version=__version__,
         model=str(plan.spec),
@@ -66,15 +75,29 @@ def power_record(scenario: Scenario, components: str | None, settings: Settings)
     )
 
 
-def _run(design: tuple[Scenario, Plan, Settings], number: int) -> _Run:
+def _truth(scenario: Scenario, keys: Iterable[Key]) -> dict[Key, float]:
+    if not (traits := scenario.each_trait()):
+        return true_values(scenario)
+    known = joint_truth(traits, scenario.correlations)
+    named = {k: (k.name, k.group, *filter(None, (k.trait, k.other))) for k in keys}
+    return {key: known[name] for key, name in named.items() if name in known}
+
+
+def _run(design: tuple[Scenario, Plan | JointPlan, Settings], number: int) -> _Run:
     scenario, plan, settings = design
     data = simulate_register(scenario, np.random.default_rng([settings.seed, number]))
     try:
-        fitted = fit_study(load_study(plan, data, ReadOptions()), plan.spec, settings)
-        rows, tests = {row.key: row for row in estimate_rows(fitted.estimates)}, zero_tests(fitted)
+        if isinstance(plan, JointPlan):
+            joint = fit_joint(load_joint_study(plan, data, ReadOptions()), plan.spec, settings)
+            rows, tests = joint_rows(joint.estimates), hypotheses.zero_tests(joint)
+            is_sparse = joint.is_sparse
+        else:
+            fitted = fit_study(load_study(plan, data, ReadOptions()), plan.spec, settings)
+            rows, tests = estimate_rows(fitted.estimates), zero_tests(fitted)
+            is_sparse = bool(fitted.sparse_warnings)
     except TwinDSLError as error:
         return _Run({}, {}, problem=error.problem)
-    return _Run(rows, {key: test.p for key, test in tests.items()}, bool(fitted.sparse_warnings))
+    return _Run({row.key: row for row in rows}, {key: t.p for key, t in tests.items()}, is_sparse)
 
 
 def _summary(key: Key, truth: float, runs: Sequence[_Run]) -> PowerRow:

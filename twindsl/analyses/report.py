@@ -55,30 +55,21 @@ def report_record(
     """
     spec, frame, is_censored = plan.spec, study.frame(plan.spec), bool(study.trait.follow_up)
     skipped: dict[str, Phrase] = {}
-    versions = {"twindsl": __version__, "Python": platform.python_version()}
     record = ReportRecord(
         **vars(_fit(study, frame, settings)),
-        terms=_terms(plan),
+        terms=model_terms(plan),
         skipped=skipped,
         hide_below=hide_below,
-        versions=versions | {name: metadata.version(name) for name in _LIBRARIES},
-        hash=_hash(study, source),
+        versions=versions(),
+        hash=data_hash([study], source),
     )
-
-    @contextmanager
-    def section(name: str) -> Iterator[None]:
-        try:
-            yield
-        except TwinDSLError as error:
-            skipped[name] = quoted(error.problem)
-
     weighted = study
     if study.is_naive:
         weighted = replace(study, censoring_line=weighted_plan(plan).censoring)
     # A bootstrap of every model and age would take far longer than that of the fit.
     quick = replace(settings, intervals="wald" if settings.intervals == "wald" else "profile")
     if is_censored and record.converged:
-        with section("naive"):
+        with section(skipped, "naive"):
             if study.is_naive:
                 ipcw = fit_study(weighted, spec, settings).record()
                 warnings = [each for each in ipcw.notices if each.is_warning]
@@ -86,17 +77,17 @@ def report_record(
             else:
                 naive = fit_study(replace(study, censoring_line=None), spec, settings)
                 record = replace(record, naive=estimate_rows(naive.estimates), beside=Remarks([]))
-    with section("description"):
+    with section(skipped, "description"):
         at = [record.header.outcome.age] if record.header.outcome.age else None
         plain = describe_record(weighted, spec, at, None, settings, hide_below or 1)
         observed = None if is_censored else plain.ages[0].estimates
         record = replace(record, endings=plain.endings, observed=observed)
-    with section("comparison"):
+    with section(skipped, "comparison"):
         found = compare_record(study, specs, quick)
         ranking = Ranking(found.models, found.tests, found.best, found.verdict, found.notices)
         record = replace(record, comparison=ranking)
     if is_censored:
-        with section("curve"):
+        with section(skipped, "curve"):
             grid = ages or default_ages(study)
             grid = _ages_apart(study, frame, grid, hide_below) if hide_below else grid
             own = curve_record(study, {spec.structure: spec}, grid, quick)
@@ -104,6 +95,19 @@ def report_record(
             curves = Curves(own.models, own.ages, free, own.constant_heritability, own.notices)
             record = replace(record, curve=curves)
     return record
+
+
+@contextmanager
+def section(skipped: dict[str, Phrase], name: str) -> Iterator[None]:
+    try:
+        yield
+    except TwinDSLError as error:
+        skipped[name] = quoted(error.problem)
+
+
+def versions() -> dict[str, str]:
+    own = {"twindsl": __version__, "Python": platform.python_version()}
+    return own | {name: metadata.version(name) for name in _LIBRARIES}
 
 
 def _fit(study: Study, frame: ModelFrame, settings: Settings) -> FitRecord:
@@ -118,7 +122,7 @@ def _fit(study: Study, frame: ModelFrame, settings: Settings) -> FitRecord:
         return FitRecord(False, header, [], settings_used(settings), notices, error=problem)
 
 
-def _terms(plan: Plan) -> ModelTerms:
+def model_terms(plan: Plan) -> ModelTerms:
     def names(terms: Sequence[Term]) -> list[str]:
         return [name.text for name in columns_of(terms)]
 
@@ -157,7 +161,7 @@ def _ages_apart(study: Study, frame: ModelFrame, ages: Sequence[float], least: i
     return kept[::-1]
 
 
-def _hash(study: Study, source: object) -> DataHash:
+def data_hash(studies: Sequence[Study], source: object) -> DataHash:
     """Of the file if there is one to read again, and else of the values that were analysed."""
     path = os.path.expanduser(source) if isinstance(source, str | os.PathLike) else "-"
     if is_folder(path):
@@ -166,6 +170,6 @@ def _hash(study: Study, source: object) -> DataHash:
         with open(path, "rb") as file:
             return DataHash("the data file", hashlib.file_digest(file, "sha256").hexdigest())
     digest = hashlib.sha256()
-    for column in study.dyads.content_keys():
+    for column in (key for study in studies for key in study.dyads.content_keys()):
         digest.update(np.ascontiguousarray(column, dtype="<f8").tobytes())
     return DataHash("the values analysed", digest.hexdigest())

@@ -1,6 +1,7 @@
 """The weighted posterior."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,8 +12,8 @@ from twindsl.analyses.records.parts import EstimateRow, Mixing, finite
 from twindsl.analyses.records.single import FitRecord, SamplerRun
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import estimate_row, settings_used
-from twindsl.common.keys import SECTIONS, share
-from twindsl.common.notices import Notice, phrase, warning
+from twindsl.common.keys import SECTIONS, Key, share
+from twindsl.common.notices import Notice, Phrase, phrase, warning
 from twindsl.common.settings import Settings, one_of, whole_number
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.posterior import draws as nuts
@@ -21,7 +22,7 @@ from twindsl.inference.posterior.model import Target
 from twindsl.inference.posterior.priors import Priors
 from twindsl.language.spec import Spec
 
-_CALIBRATIONS = ["sandwich", "none"]
+CALIBRATIONS = ["sandwich", "none"]
 _MOST_DIVERGENT = 0.005
 
 
@@ -37,11 +38,11 @@ class Sampling:
         whole_number("draws", self.draws, 4, 1_000_000)
         whole_number("tune", self.tune, 0, 1_000_000)
         whole_number("chains", self.chains, 1, 64)
-        one_of("calibration", self.calibration, _CALIBRATIONS)
+        one_of("calibration", self.calibration, CALIBRATIONS)
 
 
 def pymc_model(study: Study, spec: Spec, settings: Settings, calibration: str) -> Any:
-    one_of("calibration", calibration, _CALIBRATIONS)
+    one_of("calibration", calibration, CALIBRATIONS)
     fitted = fit_study(study, spec, settings)
     objective = fitted.solution.objective
     return Target(objective, Priors(objective), _calibration(fitted, calibration)).model()
@@ -63,7 +64,26 @@ def sample_posterior(
     values = np.concatenate([block.values(parameters) for block in fitted.blocks])
     values = values.reshape(len(values), sampling.chains, sampling.draws)
     rows = [_summary(e, draws, fitted) for e, draws in zip(fitted.estimates, values, strict=True)]
-    rows.sort(key=lambda row: SECTIONS.index(row.key.section))
+    notices = [*fitted.data_notices(), *_near_bound(fitted)]
+    about = FitRecord(True, fitted.header, rows, settings_used(settings), notices)
+    about, keys = (
+        replace(about, same_resemblance=fitted.same_resemblance),
+        [row.key for row in rows],
+    )
+    return posterior_record(trace, keys, values, about, sampling, settings, priors.describe())
+
+
+def posterior_record(
+    trace: Any,
+    keys: Sequence[Key],
+    values: np.ndarray,
+    about: FitRecord,
+    sampling: Sampling,
+    settings: Settings,
+    priors: Sequence[Phrase],
+) -> tuple[Any, FitRecord]:
+    """The container with the `values` of these keys, and the record with the sampler's checks."""
+    rows = sorted(about.estimates, key=lambda row: SECTIONS.index(row.key.section))
     varying = [r.mixing for r in rows if r.mixing and r.status != "fixed" and r.est is not None]
     r_hat = float(np.max([math.nan if each.r_hat is None else each.r_hat for each in varying]))
     ess = float(min(each.ess or 0 for each in varying))
@@ -75,19 +95,23 @@ def sample_posterior(
         r_hat=finite(r_hat),
         ess=finite(ess),
         divergences=divergences,
-        priors=priors.describe(),
+        priors=priors,
     )
-    faults, notices = _faults(run), [*fitted.data_notices(), *_near_bound(fitted)]
+    faults, notices = _faults(run), list(about.notices)
     if sampling.calibration == "none":
         notices.append(warning("raw_posterior"))
     if sampling.prior_only:
         notices = [each for each in notices if not each.is_warning]
-    used = replace(settings_used(settings), intervals="posterior")
-    trace = nuts.with_quantities(trace, [each.key for each in fitted.estimates], values)
-    about = {"converged": int(not faults), "calibration": sampling.calibration, "model": str(spec)}
-    trace.posterior.attrs |= checks | about
-    record = FitRecord(not faults, fitted.header, rows, used, faults + notices, sampling=run)
-    return trace, replace(record, same_resemblance=fitted.same_resemblance)
+    used, header = replace(settings_used(settings), intervals="posterior"), about.header
+    trace = nuts.with_quantities(trace, keys, values)
+    facts = {
+        "converged": int(not faults),
+        "calibration": sampling.calibration,
+        "model": header.model,
+    }
+    trace.posterior.attrs |= checks | facts
+    record = replace(about, converged=not faults, estimates=rows, settings=used, sampling=run)
+    return trace, replace(record, notices=faults + notices)
 
 
 def _calibration(fitted: Fitted, kind: str) -> Calibration:
@@ -99,15 +123,21 @@ def _calibration(fitted: Fitted, kind: str) -> Calibration:
 
 
 def _summary(found: Estimate, draws: np.ndarray, fitted: Fitted) -> EstimateRow:
+    bounds = -math.inf, math.inf
+    if rows := fitted.solution.objective.table.behind(replace(found.key, along=None)):
+        bounds = sum(row.lower for row in rows), sum(row.upper for row in rows)
+    return draws_row(found, draws, fitted.settings.level, bounds)
+
+
+def draws_row(
+    found: Estimate, draws: np.ndarray, level: float, bounds: tuple[float, float]
+) -> EstimateRow:
     if found.status == "fixed":
         return replace(estimate_row(found), mixing=Mixing())
     key, label = found.key, found.quantity.label
     if not np.isfinite(draws).all():
         return EstimateRow(key, None, None, None, None, label, mixing=Mixing())
-    bounds = -math.inf, math.inf
-    if rows := fitted.solution.objective.table.behind(replace(key, along=None)):
-        bounds = sum(row.lower for row in rows), sum(row.upper for row in rows)
-    lower, upper = map(finite, nuts.credible_interval(draws, fitted.settings.level, bounds))
+    lower, upper = map(finite, nuts.credible_interval(draws, level, bounds))
     median, sd = finite(np.median(draws)), finite(draws.std(ddof=1))
     mixing = Mixing(*map(finite, nuts.diagnose(draws)))
     return EstimateRow(key, median, sd, lower, upper, label, "posterior", mixing=mixing)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
+from twindsl.api import several
 from twindsl.api.model import Model
 from twindsl.api.options import (
     Ages,
@@ -18,6 +19,7 @@ from twindsl.api.options import (
     read_options,
     with_options,
 )
+from twindsl.api.several import Components
 from twindsl.common.settings import whole_number
 from twindsl.common.writing import check_outputs, suffix_of
 from twindsl.errors import TwinDSLError
@@ -34,8 +36,6 @@ from twindsl.results.report.page import SUFFIXES
 if TYPE_CHECKING:
     import arviz
     import xarray
-
-Components = str | Iterable[str]
 
 
 @with_options
@@ -57,7 +57,8 @@ def compare(
     data
         The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow.
     components
-        For one model, the components to try in it; by default `"ACE,ADE,AE"`.
+        For one model, the components to try in it; by default `"ACE,ADE,AE"`. For three traits or
+        more, `"ACE common"` and `"ACE independent"` name the pathway models, which are tried too.
     **options
         Of estimation (`intervals`, `level`, `at`, …), parallel work and reading a file.
 
@@ -77,11 +78,17 @@ def compare(
     --------
     >>> tests = twindsl.compare("ace.twin", "register.csv", ["ACE", "AE", "CE"]).tests
     """
-    plans = {name: each._plan for name, each in _named(model).items()}
-    if len(plans) > 1 and components is not None:
+    models = _named(model)
+    if len(models) > 1 and components is not None:
         raise TwinDSLError(
             "both several models and `components` are given", "Give one or the other."
         )
+    if joint := {name: each._joint for name, each in models.items() if each._joint}:
+        if len(joint) < len(models):
+            problem = "a model of one trait cannot be compared with a model of several"
+            raise TwinDSLError(problem, "Give all models the same `outcome:` lines.")
+        return Comparison(several.compare(joint, data, components, options))
+    plans = {name: each._plan for name, each in models.items()}
     first, specs = next(iter(plans.values())), {name: plan.spec for name, plan in plans.items()}
     if len(plans) == 1:
         specs = _variants(first.spec, "ACE,ADE,AE" if components is None else components)
@@ -105,7 +112,8 @@ def _named(given: Any) -> dict[str, Model]:
         for each in given if isinstance(given, list | tuple) else [given]:
             model = Model(each)
             source = "model" if isinstance(each, Model) else model_text(each)[1]
-            name = model._plan.spec.structure if source == "model" else Path(source).stem
+            own = model._joint.spec.structure.name if model._joint else model._plan.spec.structure
+            name = own if source == "model" else Path(source).stem
             models[name if name not in models else f"{name} ({len(models) + 1})"] = model
     if not models:
         raise TwinDSLError("there is no model to compare", "Give at least one.")
@@ -153,7 +161,15 @@ def curve(
     >>> figure = twindsl.curve("ace.twin", "register.csv", "70:95:5").plot("casewise")
     """
     model = Model(model)
-    spec, grid = model._plan.spec, model._ages(read_ages(ages), "a curve")
+    grid = model._ages(read_ages(ages), "a curve")
+    if joint := model._joint:
+        own = {joint.spec.structure.name: joint.spec}
+        own = own if components is None else several.variants(joint.spec, components)
+        loaded, settings = several.load(joint, data, options)
+        from twindsl.analyses.joint.curve import joint_curve_record
+
+        return Curve(gathered(joint_curve_record(loaded, own, grid, settings)))
+    spec = model._plan.spec
     specs = {spec.structure: spec} if components is None else _variants(spec, components)
     study, _, settings = model._load(data, options)
     from twindsl.analyses.curve import curve_record
@@ -201,6 +217,14 @@ def describe(
     """
     model = Model(model)
     grid = model._ages(ages)
+    if joint := model._joint:
+        if by:
+            raise TwinDSLError("`by` is for one trait at a time", "Use `subset:` for each level.")
+        from twindsl.analyses.joint.model_free import joint_describe_record
+        from twindsl.analyses.joint.plan import weighted_joint_plan
+
+        loaded, settings = several.load(weighted_joint_plan(joint), data, options)
+        return Description(joint_describe_record(loaded, grid, settings))
     settings, reading = read_options(options)
     from twindsl.analyses.describe import describe_record
     from twindsl.analyses.plan import weighted_plan
@@ -273,7 +297,15 @@ def draw(
     model: ModelSource | Model, data: Data, options: Mapping[str, object], *sampling: Any
 ) -> tuple[arviz.InferenceData | xarray.DataTree, Posterior]:
     """The draws and their summary. `sampling` has the five further arguments of `sample`."""
-    loaded = Model(model)._load(data, options)
+    model = Model(model)
+    if joint := model._joint:
+        study, settings = several.load(joint, data, options)
+        from twindsl.analyses.joint.sample import sample_joint
+        from twindsl.analyses.sample import Sampling
+
+        trace, record = sample_joint(study, settings, Sampling(*sampling))
+        return trace, Posterior(record)
+    loaded = model._load(data, options)
     from twindsl.analyses.sample import Sampling, sample_posterior
 
     trace, record = sample_posterior(*loaded, Sampling(*sampling))
@@ -326,23 +358,26 @@ def report(
     >>> page = twindsl.report("ace.twin", "register.csv", "report.html", hide_below=5)
     """
     parsed = Model(model)
-    spec = parsed._plan.spec
-    spec.require_resemblance()
+    parsed._planned.spec.require_resemblance()
     grid = parsed._ages(ages)
-    specs = _compared(spec, "ACE,ADE,AE,CE" if components is None else components)
     if hide_below is not None:
         whole_number("hide_below", hide_below, 2, 1000)
-    settings, reading = read_options(options)
     if out is not None:
         suffix_of(out, SUFFIXES)
         check_outputs([out], [model, data])
     require_matplotlib()
-    from twindsl.analyses.report import report_record
-    from twindsl.analyses.study import load_study
-
-    study = load_study(parsed._plan, data, reading, [spec.zygosity.column])
     smallest = int(hide_below) if hide_below else None
-    record = report_record(study, parsed._plan, data, specs, grid, smallest, settings)
+    if joint := parsed._joint:
+        record = several.report(joint, data, components, grid, smallest, options)
+    else:
+        plan = parsed._plan
+        specs = _compared(plan.spec, "ACE,ADE,AE,CE" if components is None else components)
+        settings, reading = read_options(options)
+        from twindsl.analyses.report import report_record
+        from twindsl.analyses.study import load_study
+
+        study = load_study(plan, data, reading, [plan.spec.zygosity.column])
+        record = report_record(study, plan, data, specs, grid, smallest, settings)
     record = without_individuals(without_repeats(record))
     result = Report(without_small_counts(record, smallest) if smallest else record)
     if out is not None:
@@ -360,8 +395,5 @@ def _compared(spec: Spec, components: Components) -> dict[str, Spec]:
 
 def _variants(spec: Spec, components: Components) -> dict[str, Spec]:
     """The model under each of the named sets of components."""
-    given = components.split(",") if isinstance(components, str) else list(components)
-    names = list(dict.fromkeys(map(structure_name, given)))
-    if not names:
-        raise TwinDSLError("no component model is named", "Give some, as in ACE, ADE, AE.")
+    names = map(structure_name, several.named(components))
     return {name: with_structure(spec, name) for name in names}

@@ -37,7 +37,8 @@ def batch(
         The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow.
     each
         For each name in braces, a list of values, or text as on the command line: `"a,b,c"`,
-        `"@file"`, or a pattern of columns such as `"bmi_*"`.
+        `"@file"`, or a pattern of columns such as `"bmi_*"`. Two names together, as in
+        `"first,second"`, take all pairs of their list.
     out
         A CSV file that takes the results as they come. The same call resumes a run that was
         stopped.

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Unpack, cast
 
 from twindsl.analyses.records.single import CheckRecord
+from twindsl.api import several
 from twindsl.api.options import (
     Ages,
     Data,
@@ -16,6 +17,8 @@ from twindsl.api.options import (
     with_options,
 )
 from twindsl.common.settings import Settings
+from twindsl.errors import TwinDSLError
+from twindsl.language.joint.spec import JointSpec
 from twindsl.language.source import read_spec
 from twindsl.language.spec import Spec
 from twindsl.results import Check, Fit
@@ -23,6 +26,8 @@ from twindsl.results import Check, Fit
 if TYPE_CHECKING:
     import pymc
 
+    from twindsl.analyses.joint.plan import JointPlan
+    from twindsl.analyses.plan import Plan
     from twindsl.analyses.study import Study
 
 
@@ -51,13 +56,27 @@ class Model:
     """
 
     def __init__(self, model: ModelSource | Model) -> None:
-        spec = model._plan.spec if isinstance(model, Model) else read_spec(model)
-        from twindsl.analyses.plan import Plan, make_plan
-
-        self._plan: Plan = model._plan if isinstance(model, Model) else make_plan(spec)
+        self._planned: Plan | JointPlan
+        self._planned = model._planned if isinstance(model, Model) else _planned(read_spec(model))
 
     def __repr__(self) -> str:
-        return str(self._plan.spec)
+        return str(self._planned.spec)
+
+    @property
+    def _joint(self) -> JointPlan | None:
+        """The plan of a model of several traits."""
+        is_joint = isinstance(self._planned.spec, JointSpec)
+        return cast("JointPlan", self._planned) if is_joint else None
+
+    @property
+    def _plan(self) -> Plan:
+        """The plan of a model of one trait."""
+        if joint := self._joint:
+            second = joint.spec.traits[1].name
+            raise second.error(
+                "this analysis takes one trait at a time", "Keep one `outcome:` line."
+            )
+        return cast("Plan", self._planned)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and str(self) == str(other)
@@ -73,7 +92,8 @@ class Model:
 
     def _ages(self, ages: Ages | None, what: str = "a list of ages") -> list[float]:
         """None gives an empty list."""
-        trait = self._plan.trait
+        traits = [plan.trait for plan in (self._joint.traits if self._joint else [self._plan])]
+        trait = next((each for each in traits if each.follow_up), traits[0])
         if ages is not None and trait.follow_up is None:
             raise trait.call.error(
                 f"{what} needs ages, and a `{trait.call.function}` outcome has none",
@@ -82,7 +102,9 @@ class Model:
         return [] if ages is None else read_ages(ages)
 
     @with_options
-    def fit(self, data: Data, *, naive: bool = False, **options: Unpack[Options]) -> Fit:
+    def fit(
+        self, data: Data, *, naive: bool = False, cholesky: bool = False, **options: Unpack[Options]
+    ) -> Fit:
         """Estimate the model by maximum likelihood, weighted for censoring.
 
         Parameters
@@ -91,6 +113,8 @@ class Model:
             The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow.
         naive
             Whether to set the estimates that ignore censoring beside the others.
+        cholesky
+            For several traits, whether to give the paths of a Cholesky decomposition too.
         **options
             Of estimation (`intervals`, `level`, `at`, …), parallel work and reading a file.
 
@@ -110,6 +134,15 @@ class Model:
         --------
         >>> result = twindsl.Model("ace.twin").fit("register.csv", level=0.9)
         """
+        if joint := self._joint:
+            study, settings = several.load(joint, data, options)
+            from twindsl.analyses.joint.fit import joint_fit_record
+
+            return Fit(joint_fit_record(study, settings, naive, cholesky))
+        if cholesky:
+            raise TwinDSLError(
+                "one trait has no Cholesky paths", "They need a second `outcome:` line."
+            )
         loaded = self._load(data, options)
         from twindsl.analyses.fit import fit_record
 
@@ -142,8 +175,12 @@ class Model:
         >>> warnings = twindsl.Model("ace.twin").check("register.csv").warnings
         """
         if data is None:
-            self._plan.spec.require_resemblance()
-            return Check(CheckRecord(True, str(self), self._plan.notices))
+            self._planned.spec.require_resemblance()
+            return Check(CheckRecord(True, str(self), self._planned.notices))
+        if joint := self._joint:
+            from twindsl.analyses.joint.check import joint_check_record
+
+            return Check(joint_check_record(several.load(joint, data, options)[0]))
         study, spec, _ = self._load(data, options)
         from twindsl.analyses.check import check_record
 
@@ -175,15 +212,35 @@ class Model:
         >>> with twindsl.Model("ace.twin").pymc("register.csv") as model:
         ...     earlier = pm.Normal("earlier study", mu=model["A"], sigma=0.07, observed=0.42)
         """
+        if joint := self._joint:
+            study, settings = several.load(joint, data, options)
+            from twindsl.analyses.joint.sample import joint_pymc_model
+
+            return joint_pymc_model(study, settings, calibration)
         loaded = self._load(data, options)
         from twindsl.analyses.sample import pymc_model
 
         return pymc_model(*loaded, calibration)
 
 
+def _planned(spec: Spec | JointSpec) -> Plan | JointPlan:
+    if isinstance(spec, JointSpec):
+        from twindsl.analyses.joint.plan import make_joint_plan
+
+        return make_joint_plan(spec)
+    from twindsl.analyses.plan import make_plan
+
+    return make_plan(spec)
+
+
 @with_options
 def fit(
-    model: ModelSource | Model, data: Data, *, naive: bool = False, **options: Unpack[Options]
+    model: ModelSource | Model,
+    data: Data,
+    *,
+    naive: bool = False,
+    cholesky: bool = False,
+    **options: Unpack[Options],
 ) -> Fit:
     """Estimate a twin model by maximum likelihood, weighted for censoring.
 
@@ -199,6 +256,8 @@ def fit(
         The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow.
     naive
         Whether to set the estimates that ignore censoring beside the others.
+    cholesky
+        For several traits, whether to give the paths of a Cholesky decomposition too.
     **options
         Of estimation (`intervals`, `level`, `at`, …), parallel work and reading a file.
 
@@ -221,4 +280,4 @@ def fit(
     >>> result = twindsl.fit(made.model, made.data)
     >>> heritability = result.estimates.query("name == 'H2'")
     """
-    return Model(model).fit(data, naive=naive, **options)
+    return Model(model).fit(data, naive=naive, cholesky=cholesky, **options)

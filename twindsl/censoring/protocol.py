@@ -54,9 +54,12 @@ class FollowUp:
     def case_by(self, age: float) -> np.ndarray:
         return (self.ending == CASE) & (self.time <= age)
 
+    def twin_known_at(self, age: float) -> np.ndarray:
+        return (self.ending != CENSORED) | (self.time >= age)
+
     def known_at(self, age: float) -> np.ndarray:
         """Whether both twins' outcomes at that age are known."""
-        known = (self.ending != CENSORED) | (self.time >= age)
+        known = self.twin_known_at(age)
         return known[0] & known[1]
 
 

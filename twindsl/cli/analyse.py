@@ -20,7 +20,7 @@ Ages = Annotated[str | None, Option(help="As for curve; by default a few round a
 Components = Annotated[str | None, Option(help="Component models, as in ACE,ADE,AE.")]
 _EACH_HELP = (
     "The values for {trait}: trait=a,b,c or trait=@FILE or 'trait=bmi_*'. "
-    "May be repeated for other names."
+    "May be repeated for other names. first,second=a,b,c gives all pairs of a list."
 )
 _FITTING = (flags.INFERENCE, flags.READING, flags.WORKERS)
 
@@ -32,12 +32,16 @@ def fit(
     naive: Annotated[
         bool, Option("--naive", help="Also show the analysis that ignores censoring.")
     ] = False,
+    cholesky: Annotated[
+        bool, Option("--cholesky", help="For several traits, also show the Cholesky paths.")
+    ] = False,
     as_json: Json = False,
     **options: Any,
 ) -> None:
     """Fit one model."""
     outputs = Files.taken(options, Fit, [model, data])
-    outputs.deliver(twindsl.fit(Path(model), data, naive=naive, **options), as_json)
+    result = twindsl.fit(Path(model), data, naive=naive, cholesky=cholesky, **options)
+    outputs.deliver(result, as_json)
 
 
 @with_flags(flags.READING)

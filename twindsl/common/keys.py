@@ -15,7 +15,11 @@ DesignColumn = tuple[tuple[str, str | None], ...]
 
 
 class Kind(StrEnum):
-    """Saved results hold these values. `MODERATION` is the slope of a component's log variance."""
+    """Saved results hold these values. `MODERATION` is the slope of a component's log variance.
+
+    `SPECIFIC` and `SPECIFIC_CORRELATION` are of a component before any path or loading adds to it.
+    `PART` is a component's part in the phenotypic correlation.
+    """
 
     SHARE = "share"
     HERITABILITY = "H2"
@@ -34,12 +38,32 @@ class Kind(StrEnum):
     RELATIVE_RECURRENCE = "relative_recurrence"
     LOG_ODDS_RATIO = "log_odds_ratio"
     DEFINED = "defined"
+    COMPONENT_CORRELATION = "component correlation"
+    PHENOTYPIC_CORRELATION = "rP"
+    PART = "part"
+    SPECIFIC = "specific"
+    SPECIFIC_CORRELATION = "specific correlation"
+    LOADING = "loading"
+    PATH = "path"
+    CHOLESKY = "cholesky"
 
 
 # The measures of a yes-or-no trait that describe a pair.
 CONCORDANCES = (Kind.CONCORDANCE, Kind.CASEWISE, Kind.RELATIVE_RECURRENCE, Kind.LOG_ODDS_RATIO)
 COMPONENT_KINDS = (Kind.SHARE, Kind.HERITABILITY, Kind.GENETIC_CORRELATION)
-SECTIONS = ("component", "risk", "measure", "defined", "coefficient", "moderation")
+BETWEEN_TRAITS = (Kind.COMPONENT_CORRELATION, Kind.PHENOTYPIC_CORRELATION, Kind.PART)
+PATH_KINDS = (Kind.LOADING, Kind.PATH, Kind.SPECIFIC, Kind.SPECIFIC_CORRELATION, Kind.CHOLESKY)
+SECTIONS = (
+    "component", "between", "path", "risk", "measure", "defined", "coefficient", "moderation",
+)  # fmt: skip
+_NAMES = {
+    Kind.COMPONENT_CORRELATION: "r{component}",
+    Kind.PART: "rP_{component}",
+    Kind.SPECIFIC: "{component}_specific",
+    Kind.SPECIFIC_CORRELATION: "r{component}_specific",
+    Kind.LOADING: "{trait}=~{other}",
+    Kind.CHOLESKY: "{component}_cholesky",
+}
 
 
 @dataclass(frozen=True)
@@ -47,7 +71,8 @@ class Key:
     """A field that does not apply is None.
 
     component: A, C, D or E, for a share or its moderation.
-    trait: the trait that has this intercept, slope or threshold.
+    trait: the trait that has this intercept, slope or threshold. In a model of several traits,
+        the trait or factor of any quantity.
     term: the design column of a slope or of a moderation.
     number: which threshold, counted from 1.
     defined: the name before `:=`.
@@ -56,6 +81,8 @@ class Key:
     along: for a share at chosen values of the moderators, each moderator and its value. The one
         that varies comes first.
     age: in a model over several ages, that of an intercept, a risk or a concordance.
+    other: the second trait of a correlation, the indicator of a loading, the trait that a path
+        comes from, or the co-twin's disease.
     """
 
     kind: Kind
@@ -68,6 +95,7 @@ class Key:
     level: str | None = None
     along: tuple[tuple[str, str], ...] | None = None
     age: float | None = None
+    other: str | None = None
 
     def within(self, level: str | None) -> Key:
         return self if level == self.level else replace(self, level=level)
@@ -81,7 +109,27 @@ class Key:
             return f"{self.component or self.trait}~{column_name(self.term or ())}"
         if self.kind is Kind.THRESHOLD:
             return f"{self.trait}|t{self.number}"
+        if self.kind is Kind.PATH:
+            ends = (self.trait, self.other)
+            return "~".join(
+                f"{self.component}({end})" if self.component else f"{end}" for end in ends
+            )
+        if self.kind in _NAMES:
+            return _NAMES[self.kind].format_map(vars(self))
         return self.component or self.defined or self.kind.value
+
+    @property
+    def traits(self) -> str | None:
+        """The traits that its name leaves unsaid."""
+        if self.kind in (Kind.INTERCEPT, Kind.SLOPE, Kind.THRESHOLD, Kind.LOADING, Kind.PATH):
+            return None
+        return ", ".join(filter(None, (self.trait, self.other))) or None
+
+    @property
+    def title(self) -> str:
+        """Such as `rA(height, weight)`, for a sentence."""
+        inside = ", ".join(filter(None, (self.traits, self.group)))
+        return f"{self.name}({inside})" if inside else self.name
 
     @property
     def group(self) -> str | None:
@@ -90,15 +138,17 @@ class Key:
 
     @property
     def place(self) -> str | None:
-        """The group and the age: all that tells it from others of its name."""
+        """The traits, the group and the age: all that tells it from others of its name."""
         age = f"by {self.age:g}" if self.age else None
-        return ", ".join(filter(None, (self.group, age))) or None
+        return ", ".join(filter(None, (self.traits, self.group, age))) or None
 
     @property
     def section(self) -> str:
         """The one of `SECTIONS` in which the output lists it."""
         if self.kind in COMPONENT_KINDS:
             return "moderation" if self.along else "component"
+        if self.kind in (*BETWEEN_TRAITS, *PATH_KINDS):
+            return "between" if self.kind in BETWEEN_TRAITS else "path"
         if self.kind in (Kind.RISK, Kind.DEFINED):
             return self.kind.value
         return "measure" if self.relation else "coefficient"

@@ -36,6 +36,8 @@ class Dyads:
     rows: the user's row numbers.
     values: what the trait has read. One that is not censored has `y`.
     age: that at which a censored trait is taken in them, once one is chosen.
+    origin: three rows of numbers, for the family and the two people, which are the same whatever
+        trait is read from a table.
     """
 
     families: Families
@@ -47,6 +49,7 @@ class Dyads:
     values: Mapping[str, np.ndarray]
     covariates: Mapping[Name, Variable]
     age: float | None = None
+    origin: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.whole)
@@ -89,6 +92,7 @@ class Dyads:
             {key: pick(values) for key, values in self.values.items()},
             {n: replace(v, values=pick(v.values)) for n, v in self.covariates.items()},
             self.age,
+            None if self.origin is None else pick(self.origin),
         )
 
     def resampled(self, rng: np.random.Generator) -> Dyads:

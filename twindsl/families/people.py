@@ -46,6 +46,7 @@ class People:
             rows=self.twins.rows[both],
             values={key: values[both] for key, values in self.reading.values.items()},
             covariates={n: replace(v, values=v.values[both]) for n, v in covariates.items()},
+            origin=np.vstack([self.family[both[0]], both]),
         )
 
 

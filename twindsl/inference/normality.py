@@ -15,6 +15,7 @@ from twindsl.families.dyads import Dyads
 from twindsl.families.influence import Influence
 from twindsl.families.relations import DZ, MZ
 from twindsl.inference.solution import Solution
+from twindsl.model.frame import ModelFrame
 from twindsl.model.terms import Observations
 from twindsl.model.traits.trait import Trait
 
@@ -44,7 +45,14 @@ def normality_warnings(solution: Solution, trait: Trait, observed: Observations)
         return []
     moments = solution.objective.moments(solution.parameters, dyads)
     z = (observed.y - moments.means) / moments.sds * dyads.present
-    residuals, name, found = _Residuals(dyads, z, moments.correlation), trait.name.text, []
+    return residual_warnings(trait, frame, dyads, z, moments.correlation)
+
+
+def residual_warnings(
+    trait: Trait, frame: ModelFrame, dyads: Dyads, z: np.ndarray, correlation: np.ndarray
+) -> list[Notice]:
+    """From each twin's standardised residual, and the model's correlation in each pair."""
+    residuals, name, found = _Residuals(dyads, z, correlation), trait.name.text, []
     if (skewness := _skewness(residuals)) is not None:
         advice = trait.transform_advice(dyads, skewness)
         found.append(warning("skewed_trait", trait=name, skewness=skewness, advice=advice))

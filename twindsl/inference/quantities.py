@@ -15,7 +15,7 @@ from twindsl.numerics.graph.kernel import hessian_places
 _LINKS = {
     **dict.fromkeys((Kind.RISK, Kind.CONCORDANCE, Kind.CASEWISE), "logit"),
     **dict.fromkeys((Kind.RELATIVE_RECURRENCE, Kind.VARIANCE), "log"),
-    Kind.CORRELATION: "atanh",
+    **dict.fromkeys((Kind.CORRELATION, Kind.PHENOTYPIC_CORRELATION), "atanh"),
 }
 
 

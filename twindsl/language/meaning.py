@@ -165,5 +165,7 @@ def _check_expression(node: Node, known: list[str], grouped: bool) -> None:
         if name.text not in known:
             remedy = suggest(name.text, known, "names defined so far")
             if grouped and name.text in (*COMPONENTS, "H2", "rMZ", "rDZ"):
-                remedy = "Each group has its own. Label them, as in `c(a1, a2)*A`."
+                remedy = (
+                    "Each group or trait has its own. Label them, as in `c(a1, a2)*A` or `a*A`."
+                )
             raise name.error(f"`{name}` is not a component, label or defined name", remedy)

@@ -6,13 +6,14 @@ from pathlib import Path
 
 from twindsl.common import limits
 from twindsl.errors import ModelError
+from twindsl.language.joint.spec import JointSpec, resolve_any
 from twindsl.language.parser import parse
-from twindsl.language.spec import Spec, resolve
+from twindsl.language.spec import Spec
 
 
-def read_spec(model: str | os.PathLike[str]) -> Spec:
+def read_spec(model: str | os.PathLike[str]) -> Spec | JointSpec:
     text, source = model_text(model)
-    return resolve(parse(text, source), source)
+    return resolve_any(parse(text, source), source)
 
 
 def model_text(model: str | os.PathLike[str]) -> tuple[str, str]:

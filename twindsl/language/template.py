@@ -12,8 +12,9 @@ from dataclasses import dataclass, replace
 from twindsl.errors import ModelError, Span, listing
 from twindsl.language import arguments, syntax
 from twindsl.language.conditions import COMPARISONS
+from twindsl.language.joint.spec import JointSpec, resolve_any
 from twindsl.language.parser import parse
-from twindsl.language.spec import Spec, resolve
+from twindsl.language.spec import Spec
 from twindsl.language.syntax import Call, Chain, Name, Negation, Node, Number, Statement, Text
 
 # While the text is parsed, two rare letters stand for the braces, and so keep every span's width.
@@ -49,7 +50,7 @@ class Template:
         text = span.text[span.start : span.stop] if span else ""
         return text if _BRACED.search(text) else None
 
-    def fill(self, values: Mapping[str, str]) -> Spec:
+    def fill(self, values: Mapping[str, str]) -> Spec | JointSpec:
         filled = [_filled_statement(statement, values) for statement in self.statements]
         lefts = {s.left for s in self.statements if s.operator == "~"}
         for before, after in zip(self.statements, filled, strict=True):
@@ -57,7 +58,7 @@ class Template:
                 problem = f"`{after.target}` already means something else in this model"
                 remedy = "Give the outcome a name with no braces, such as `y`."
                 raise after.target.error(problem, remedy)
-        return resolve(filled, self.source)
+        return resolve_any(filled, self.source)
 
 
 def read_template(text: str, source: str) -> Template:
@@ -80,8 +81,7 @@ def read_template(text: str, source: str) -> Template:
 def _structural(statement: Statement, targets: list[Name | None]) -> Iterator[Node]:
     """The nodes that say what kind of model it is."""
     left, right = statement.left, statement.right
-    if left not in targets:
-        yield left
+    yield from (part for part in syntax.split(left, "+") if part not in targets)
     if statement.operator == "=~":
         yield from (syntax.split(term, "*")[-1] for term in syntax.split(right, "+"))
     if left == Name("censoring") and isinstance(right, Name):

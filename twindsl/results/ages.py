@@ -7,9 +7,12 @@ from dataclasses import replace
 from twindsl.analyses.records.parts import AtAge, CohortRisk, EstimateRow, StatusRow
 from twindsl.analyses.records.single import CurveRecord, Curves, DescribeRecord
 from twindsl.common.keys import Key, Kind
-from twindsl.results import numbers, sections
+from twindsl.results import numbers, sections, traits
 from twindsl.results.document import Block, Heading, Table
 from twindsl.results.wording import worded
+
+# What the tables by age of several traits leave to the export.
+_DETAILS = (Kind.PART, Kind.CORRELATION, Kind.CONCORDANCE, Kind.LOG_ODDS_RATIO, Kind.VARIANCE)
 
 
 def split_by_age(rows: Sequence[EstimateRow]) -> list[AtAge]:
@@ -26,18 +29,27 @@ def by_age(entries: Sequence[AtAge]) -> list[Block]:
     lookups = [sections.keyed(entry.estimates) for entry in entries]
     tables: dict[str, dict[Key, None]] = {"overall": {}}
     for key in (key for lookup in lookups for key in lookup):
-        if not key.along and key.kind is not Kind.INTERCEPT:
+        is_detail = key.trait and key.kind in _DETAILS
+        if not (key.along or is_detail) and key.kind is not Kind.INTERCEPT:
             topic = "overall" if key.kind in (Kind.HERITABILITY, Kind.RISK) else key.section
             tables.setdefault(key.kind if topic == "measure" else topic, {})[key] = None
     blocks: list[Block] = []
     for keys in tables.values():
-        header = ["age", *(numbers.named(key).replace("_", " ") for key in keys)]
+        header = ["age", *map(_column, keys)]
         rows = [
             [f"{entry.age:g}", *(numbers.with_interval(lookup.get(key)) for key in keys)]
             for entry, lookup in zip(entries, lookups, strict=True)
         ]
         blocks += sections.in_parts(header, rows, 3)
     return blocks
+
+
+def _column(key: Key) -> str:
+    if key.kind is Kind.CASEWISE and key.other:
+        return f"{key.trait} if co-twin has {key.other}, {key.group}"
+    if key.trait:
+        return numbers.named(key).replace("relative_recurrence", "recurrence ratio", 1)
+    return numbers.named(key).replace("_", " ")
 
 
 def constancy(record: Curves) -> list[Block]:
@@ -63,7 +75,11 @@ def curve_page(record: CurveRecord) -> list[Block]:
         "pairs have none for resemblance, and are left out of the test."
     )
     method = sections.method(record.header, record.settings)
-    return blocks + constancy(record) + sections.closing(record.notices, method, bands)
+    return (
+        blocks
+        + constancy(record)
+        + sections.closing(record.notices, method, bands, *traits.likelihood(header))
+    )
 
 
 def pair_status(status: Sequence[StatusRow]) -> list[Block]:
@@ -91,26 +107,29 @@ def describe_page(record: DescribeRecord) -> list[Block]:
     blocks += sections.data(header)
     if status := pair_status(record.endings.status):
         blocks += [Heading("Pairs by status"), *status]
-    if record.ages[0].age is None:
-        table = sections.estimates_table(record.ages[0].estimates, level)
-        return [*blocks, Heading("Estimates"), table, *sections.closing(record.notices)]
+    if ageless := [row for entry in record.ages if not entry.age for row in entry.estimates]:
+        blocks += [Heading("Estimates"), sections.estimates_table(ageless, level)]
+    if not (dated := [entry for entry in record.ages if entry.age]):
+        return [*blocks, *sections.closing(record.notices)]
     gaps = []
     for g in record.gaps:
         times = (g.median, g.lower_quartile, g.upper_quartile, g.mean)
         gaps.append([g.zygosity, numbers.count(g.pairs), *(numbers.fixed(t, 1) for t in times)])
+    columns = ["", "pairs", "median", "lower quartile", "upper quartile", "mean"]
+    between: list[Block] = [Heading("Time between co-twins' diagnoses"), Table(columns, gaps)]
+    hidden = "The times between diagnoses are those observed; censoring hides the longest."
     more = [
         f"Risk is the {record.risk_method} estimate. Concordance and the measures built on it are "
         "weighted means within each zygosity. Errors allow for co-twins' dependence.",
-        "The times between diagnoses are those observed; censoring hides the longest.",
-        *(f"At age {entry.age:g}: {worded(entry.error)}." for entry in record.ages if entry.error),
+        *([hidden] if gaps else []),
+        *(f"At age {entry.age:g}: {worded(entry.error)}." for entry in dated if entry.error),
     ]
     return [
         *blocks,
         Heading(f"Estimates with {numbers.percent(level)} intervals"),
-        *by_age(record.ages),
+        *by_age(dated),
         *birth_cohorts(record.endings.birth_cohorts),
-        Heading("Time between co-twins' diagnoses"),
-        Table(["", "pairs", "median", "lower quartile", "upper quartile", "mean"], gaps),
+        *(between if gaps else []),
         *sections.censoring(header),
         *sections.closing(record.notices, *more),
     ]

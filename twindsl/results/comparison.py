@@ -2,12 +2,17 @@
 
 from twindsl.analyses.records.single import CompareRecord, ModelTest, Ranking
 from twindsl.common.keys import COMPONENT_KINDS, Kind
-from twindsl.results import numbers, sections
+from twindsl.results import numbers, sections, traits
 from twindsl.results.document import Block, Heading, Paragraph, Table
 from twindsl.results.repeats import model_warnings
 from twindsl.results.wording import worded
 
-_SHOWN = (*COMPONENT_KINDS, Kind.CORRELATION)
+_SHOWN = (
+    *COMPONENT_KINDS,
+    Kind.COMPONENT_CORRELATION,
+    Kind.PHENOTYPIC_CORRELATION,
+    Kind.CORRELATION,
+)
 CRITERION = (
     "The criterion is -2 log likelihood + 2 tr(J^-1 K); lower is better. The plain AIC counts "
     "parameters instead, and under weights it favours the larger model too often."
@@ -38,7 +43,9 @@ def ranking(record: Ranking, level: float) -> list[Block]:
         figures = (found.log_likelihood, found.criterion, model.delta, found.aic)
         rows.append([name, str(found.parameters), *(numbers.fixed(x, 1) for x in figures)])
     lookups = [sections.keyed(model.estimates) for model in fitted]
-    keys = {k: None for lookup in lookups for k in lookup if k.kind in _SHOWN and not k.along}
+    keys = [k for lookup in lookups for k in lookup if k.kind in _SHOWN and not k.along]
+    # Of several traits, the correlations across twins would fill pages.
+    keys = [k for k in dict.fromkeys(keys) if not (k.trait and k.relation)]
     shown = [
         [numbers.named(key), *(numbers.with_interval(lookup.get(key)) for lookup in lookups)]
         for key in sorted(keys, key=lambda key: (_SHOWN.index(key.kind), key.name))
@@ -64,5 +71,7 @@ def compare_page(record: CompareRecord) -> list[Block]:
     return [
         *sections.opening(header, f"{sections.subject(header.outcome)}: models compared"),
         *ranking(record, record.settings.level),
-        *sections.closing(notices, CRITERION, sections.method(header, record.settings)),
+        *sections.closing(
+            notices, CRITERION, sections.method(header, record.settings), *traits.likelihood(header)
+        ),
     ]

@@ -45,7 +45,8 @@ class Line:
     @staticmethod
     def of(row: EstimateRow, **labels: Cell) -> Line:
         values = (row.key.name, row.key.group, row.est, row.se, row.lower, row.upper)
-        cells = labels | dict(zip(COLUMNS, values, strict=True))
+        cells = labels | (vars(row.traits) if row.traits else {})
+        cells |= dict(zip(COLUMNS, values, strict=True))
         return Line(cells | vars(row.band) if row.band else cells, row)
 
 

@@ -35,13 +35,15 @@ _Fit = TypeVar("_Fit", bound=FitRecord)
 
 
 class _OneModel(Result[_Fit]):
-    _plots: ClassVar[tuple[str, ...]] = ("diagram", "forest", "moderation", *_BY_AGE)
+    _plots: ClassVar[tuple[str, ...]] = ("diagram", "forest", "moderation", "heatmap", *_BY_AGE)
 
     def _lines(self) -> list[Line]:
         return [Line.of(row) for row in self._record.estimates]
 
     def _usual_plot(self) -> str:
         keys = [row.key for row in self._record.estimates]
+        if self._traits:
+            return "diagram" if any(key.kind is Kind.SPECIFIC for key in keys) else "heatmap"
         if any(key.along for key in keys):
             return "moderation"
         return "forest" if any(key.kind is Kind.SHARE and key.level for key in keys) else "diagram"
@@ -88,7 +90,7 @@ class Comparison(Result[CompareRecord]):
 
     _kind = "compare"
     _page = staticmethod(compare_page)
-    _plots = ("forest", "diagram")
+    _plots = ("forest", "diagram", "heatmap")
 
     @property
     def best(self) -> str:

@@ -33,7 +33,8 @@ def trait_lines(trait: TraitRecord) -> list[Line]:
     lines = []
     for row in trait.estimates:
         own, test = Line.of(row, status=row.status), row.zero_test or ZeroTest()
-        cells = {**shared, **own.cells, **vars(test)}
+        cells = {**shared, **own.cells, **vars(test), "trait": trait.trait}
+        cells |= {"group": row.key.place} if row.traits else {}
         lines.append(Line({name: cells[name] for name in COLUMNS}, row))
     return lines or [Line(shared | {"status": "failed"})]
 
@@ -117,7 +118,9 @@ def _power_page(record: PowerRecord) -> list[Block]:
         design += " in each group"
     if scenario.os:
         design += f", and {scenario.os:,} opposite-sex pairs"
-    if scenario.outcome == "event":
+    if scenario.traits:
+        design += f"; censoring: {scenario.censoring}" if "event" in scenario.traits else ""
+    elif scenario.outcome == "event":
         design += f"; lifetime risk {scenario.risk:g}; censoring: {scenario.censoring}"
     powers = []
     for row in (row for row in rows if row.power is not None):
@@ -133,8 +136,8 @@ def _power_page(record: PowerRecord) -> list[Block]:
     notes = [
         "MC is Monte Carlo: the error that comes of simulating only so many registers. Four "
         "times the `replicates` halve it.",
-        "A component has a one-sided likelihood ratio test. Where its truth is 0, the power is "
-        "the rate of false findings.",
+        f"A {'correlation has a two' if scenario.traits else 'component has a one'}-sided "
+        "likelihood ratio test. Where its truth is 0, the power is the rate of false findings.",
     ]
     return [
         Heading(f"{record.replicates:,} simulated registers"),

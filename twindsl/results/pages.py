@@ -4,12 +4,15 @@ from twindsl.analyses.records.parts import Header
 from twindsl.analyses.records.single import CheckRecord, FitRecord
 from twindsl.common.keys import Kind
 from twindsl.errors import counted
-from twindsl.results import ages, numbers, sections
+from twindsl.results import ages, numbers, sections, traits
 from twindsl.results.document import Block, Code, Heading, Paragraph, Table
 from twindsl.results.wording import series, worded
 
 
 def estimates(record: FitRecord, heading: str) -> list[Block]:
+    if record.header.traits:
+        warned = [] if record.converged else [Heading(heading)]
+        return [*warned, *traits.estimates(record.estimates, record.settings.level)]
     rows = [row for row in record.estimates if not row.key.along]
     rows = [row for row in rows if not row.key.age or row.key.kind is Kind.INTERCEPT]
     blocks: list[Block] = [Heading(heading), sections.estimates_table(rows, record.settings.level)]
@@ -32,6 +35,7 @@ def fit_page(record: FitRecord) -> list[Block]:
     header = record.header
     notes = [sections.method(header, record.settings, record.estimates)]
     blocks = [*sections.opening(header, _title(header)), *estimates(record, "Estimates")]
+    notes += traits.likelihood(header)
     if record.naive:
         columns = {"naive (biased)": record.naive, "IPCW": record.estimates}
         blocks += [Heading("Naive beside IPCW"), sections.side_by_side(columns)]
@@ -102,5 +106,5 @@ def sample_page(record: FitRecord) -> list[Block]:
         Heading("Sampling"),
         Paragraph(text),
         *estimates(record, heading),
-        *sections.closing(record.notices, how),
+        *sections.closing(record.notices, how, *traits.likelihood(record.header)),
     ]

@@ -11,7 +11,7 @@ from twindsl.analyses.records.parts import Header, SettingsUsed
 from twindsl.common.notices import Notice
 from twindsl.common.writing import check_outputs, suffix_of, write_whole
 from twindsl.errors import TwinDSLError, suggest
-from twindsl.results import export, html, plots, saved
+from twindsl.results import export, html, plots, saved, sections
 from twindsl.results.document import Block
 from twindsl.results.export import Line, Sheet
 from twindsl.results.json_form import JSON, as_json, public
@@ -120,7 +120,8 @@ class Result(Generic[_Record]):
             By default the usual plot of this result. A fit has `diagram`, `forest` and
             `moderation`; a comparison `forest` and `diagram`; a curve `risk`, `casewise`,
             `recurrence` and `components`; a description the first three of those, `censoring` and
-            `weights`; and a report all of them.
+            `weights`; and a report all of them. Several traits have a `heatmap` in a fit, a
+            comparison and a report.
         model
             One of several models, such as `"AE"`.
         names
@@ -144,7 +145,8 @@ class Result(Generic[_Record]):
                 remedy = suggest(str(model), models, "models to choose from")
                 raise TwinDSLError(f"there are no estimates of a model `{model}`", remedy)
             lines = [line for line in lines if line.cells["model"] == model]
-        return plots.draw(kind, replace(self._subject(kind, model, lines), names=chosen))
+        subject = self._subject(kind, model, lines)
+        return plots.draw(kind, replace(subject, names=chosen, traits=self._traits))
 
     def __repr__(self) -> str:
         return as_text(self._page(self._record))
@@ -172,6 +174,12 @@ class Result(Generic[_Record]):
         """The data's file, which no output may replace."""
         header: Header | None = getattr(self._record, "header", None)
         return header.data.source if header else None
+
+    @property
+    def _traits(self) -> list[str]:
+        """Their names, if there are several."""
+        header: Header | None = getattr(self._record, "header", None)
+        return sections.trait_names(header) if header else []
 
     def _usual_plot(self) -> str:
         return self._plots[0]

@@ -3,10 +3,12 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from twindsl.analyses.records.parts import (
     Cohort,
     Count,
+    DataUsed,
     EstimateRow,
     Header,
     Outcome,
@@ -26,6 +28,10 @@ _INTERVALS = {
     "wald": "Intervals are Wald intervals, and those of components may pass their bounds.",
     "bootstrap": "Errors and percentile intervals come from a bootstrap of the pairs.",
 }
+_OF_SEVERAL_TRAITS = (
+    "Intervals of shares and of correlations between traits invert the scaled likelihood ratio; "
+    "the others are Wald intervals."
+)
 # Those whose Wald interval gives way to a profile where it cannot be trusted.
 _SOMETIMES_PROFILED = {
     Kind.RISK: "a risk",
@@ -58,6 +64,19 @@ def opening(header: Header, title: str) -> list[Block]:
     return top + data(header) + censoring(header)
 
 
+def trait_names(header: Header) -> list[str]:
+    """None unless there are several."""
+    return [trait.outcome.name for trait in header.traits or ()]
+
+
+def _each_trait(header: Header) -> list[Header]:
+    """The header that each of several traits would have alone."""
+    return [
+        replace(header, outcome=t.outcome, data=t.data, censoring=t.censoring, traits=None)
+        for t in header.traits or ()
+    ]
+
+
 def in_parts(header: Sequence[str], rows: Sequence[Sequence[str]], width: int) -> list[Block]:
     """A wide table as several, each with the first column."""
     return [
@@ -80,6 +99,8 @@ def method(header: Header, settings: SettingsUsed, rows: Sequence[EstimateRow] =
     inverted = {row.key.kind for row in rows if row.interval == "profile"}
     more = " and ".join(words for kind, words in _SOMETIMES_PROFILED.items() if kind in inverted)
     text = _INTERVALS[settings.intervals].format(more=more and f", as here do those of {more}")
+    if header.traits and settings.intervals == "profile":
+        text = _OF_SEVERAL_TRAITS
     if settings.intervals == "bootstrap":
         return f"{text[:-1]} ({settings.replicates:,} replicates, seed {settings.seed})."
     if not header.censoring:
@@ -91,17 +112,39 @@ def method(header: Header, settings: SettingsUsed, rows: Sequence[EstimateRow] =
 
 def data(header: Header) -> list[Block]:
     found = header.data
+    text = f"{numbers.count(found.rows, 'row')} of {found.source} gave {_used(found)}"
+    return [Paragraph(text), *pair_counts(header)]
+
+
+def _used(found: DataUsed) -> str:
     used = numbers.count(found.pairs, "pair")
     if found.single_twins.value:
         used += f" and {numbers.count(found.single_twins, 'single twin')}"
     reasons = "; ".join(f"{why} {numbers.count(count)}" for why, count in found.left_out.items())
-    text = f"{numbers.count(found.rows, 'row')} of {found.source} gave {used}. "
-    text += f"Rows left out: {reasons}." if reasons else "No row was left out."
-    return [Paragraph(text), *pair_counts(header)]
+    return f"{used}. " + (f"Rows left out: {reasons}." if reasons else "No row was left out.")
+
+
+def _pairs_of_traits(header: Header) -> list[Block]:
+    """Then what became of the rows, for each trait that does not use them all alike."""
+    lines, differing = [], []
+    for own in _each_trait(header):
+        name = subject(own.outcome)
+        for i, kind in enumerate(own.data.by_zygosity or ()):
+            labels = ["" if i else name, numbers.joined(kind.zygosity, kind.level)]
+            lines.append((labels, _counts(kind, bool(header.censoring))))
+        if _used(own.data) != _used(header.data):
+            differing.append(f"{own.outcome.name}: {_used(own.data)}")
+    names = list(dict.fromkeys(name for _, counts in lines for name in counts))
+    rows = [
+        [*labels, *(numbers.count(c[n]) if n in c else "" for n in names)] for labels, c in lines
+    ]
+    return [Table(["", "", *names], rows, 2), *([Items(differing)] if differing else [])]
 
 
 def pair_counts(header: Header) -> list[Block]:
     """Where each age has its own pairs, they stand under the age and their years of birth."""
+    if header.traits:
+        return _pairs_of_traits(header)
     rows = []
     for cohort in header.data.by_age or [Cohort(0, None, header.data.by_zygosity or ())]:
         labels = {"by age": f"{cohort.age:.4g}"} if cohort.age else {}
@@ -125,6 +168,10 @@ def censoring(header: Header) -> list[Block]:
     found = header.censoring
     if not found:
         return []
+    if header.traits:
+        each = [(own.outcome.name, censoring(own)[1:]) for own in _each_trait(header)]
+        parts = ([Heading(f"Censoring of {name}"), *own] for name, own in each if own)
+        return [block for part in parts for block in part]
     strata = f" in strata of {', '.join(found.strata)}" if found.strata else ""
     text = f"{found.model}{strata}, {found.weights} weights."
     if weights := found.at_age:

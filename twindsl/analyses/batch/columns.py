@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from twindsl.analyses.batch.values import Choice, combinations, pattern_regex
-from twindsl.analyses.plan import make_plan
+from twindsl.analyses.joint.plan import JointPlan, plan_any
 from twindsl.errors import DataError, TwinDSLError, listing
 from twindsl.families.assemble import columns_needed
 from twindsl.families.column import fold
@@ -67,7 +67,7 @@ def read_traits(
 ) -> Traits:
     """A fault of one trait is left for its own fit to report. One that all share is raised."""
     values = {n: [f"{_UNKNOWN}{n}{_UNKNOWN}"] if c.patterns else c.values for n, c in each.items()}
-    needs = _needs(template, combinations(values))
+    needs = _needs(template, combinations(values, each))
     every = list(dict.fromkeys(need for found in needs.values() for need in found))
     known = [need for need in every if _UNKNOWN not in need[1].text]
     open_needs = [need for need in every if _UNKNOWN in need[1].text]
@@ -89,7 +89,7 @@ def read_traits(
     free = [header for header in table.header if header not in taken]
     for slot in patterns:
         values[slot] = _matches(slot, patterns, open_needs, free)
-    traits = combinations(values)
+    traits = combinations(values, each)
     needs = _needs(template, traits) if patterns else needs
     read = {
         t: dict.fromkeys(h for need in needs.get(t, ()) for h in index.find(need)) for t in traits
@@ -103,13 +103,14 @@ def _needs(template: Template, traits: Mapping[str, Mapping[str, str]]) -> dict[
     needs, errors = {}, []
     for trait, values in traits.items():
         try:
-            plan = make_plan(template.fill(values))
+            plan = plan_any(template.fill(values))
             plan.spec.require_resemblance()
         except TwinDSLError as error:
             errors.append(error)
             continue
-        names = columns_needed(plan.spec, plan.trait, plan.covariates)
-        needs[trait] = [(plan.spec.pair, name) for name in names]
+        own = plan.traits if isinstance(plan, JointPlan) else [plan]
+        names = (name for p in own for name in columns_needed(p.spec, p.trait, p.covariates))
+        needs[trait] = [(own[0].spec.pair, name) for name in dict.fromkeys(names)]
     if not needs:
         first = errors[0]
         shown = (re.sub(f"{_UNKNOWN}(\\w+){_UNKNOWN}", r"{\1}", t) for t in first.args[:2])

@@ -9,7 +9,10 @@ import pandas as pd
 
 from twindsl.analyses.batch.columns import Traits, with_part
 from twindsl.analyses.fit import Fitted, fit_study
-from twindsl.analyses.plan import make_plan
+from twindsl.analyses.joint import hypotheses
+from twindsl.analyses.joint.fit import JointFitted, fit_joint
+from twindsl.analyses.joint.plan import JointPlan, plan_any
+from twindsl.analyses.joint.study import load_joint_study
 from twindsl.analyses.records.many import BatchRecord, TableUsed, TraitRecord
 from twindsl.analyses.records.parts import Count, ZeroTest
 from twindsl.analyses.significance import adjusted, zero_tests
@@ -79,9 +82,8 @@ def batch_record(
 def _fit_trait(shared: _Shared, task: _Task) -> TraitRecord:
     name, values, part = task
     try:
-        plan, table = make_plan(shared.template.fill(values)), with_part(shared.table, part)
-        fitted = fit_study(load_study(plan, table, table.options), plan.spec, shared.settings)
-        record, tests, trusted = fitted.record(), zero_tests(fitted), not fitted.trait_warnings
+        fitted, tests = _tested(shared, values, with_part(shared.table, part))
+        record, trusted = fitted.record(), not fitted.trait_warnings
     except MemoryError:
         raise  # It is no fault of the trait, which a later run should try again.
     except Exception as error:
@@ -99,8 +101,22 @@ def _fit_trait(shared: _Shared, task: _Task) -> TraitRecord:
     return TraitRecord(name, values, True, trusted, None, data, rows, notices)
 
 
-def _family(key: Key, fitted: Fitted, template: Template) -> str:
+def _tested(
+    shared: _Shared, values: Mapping[str, str], table: Table
+) -> tuple[Fitted | JointFitted, dict[Key, ZeroTest]]:
+    plan = plan_any(shared.template.fill(values))
+    if isinstance(plan, JointPlan):
+        joint = fit_joint(load_joint_study(plan, table, table.options), plan.spec, shared.settings)
+        return joint, hypotheses.zero_tests(joint)
+    fitted = fit_study(load_study(plan, table, table.options), plan.spec, shared.settings)
+    return fitted, zero_tests(fitted)
+
+
+def _family(key: Key, fitted: Fitted | JointFitted, template: Template) -> str:
     """An id that is the same for one estimate in every trait. A batch stores it to resume."""
+    if isinstance(fitted, JointFitted):
+        places = [fitted.spec.structure.variables.index(v) for v in (key.trait, key.other)]
+        return f"{key.name} {places} {key.group}"
     if key.term is None:
         return f"{key.name} {key.group}"
     written = template.written(fitted.solution.objective.table.behind(key)[0].span)

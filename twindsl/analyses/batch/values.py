@@ -6,7 +6,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -19,17 +19,25 @@ _EXAMPLE = 'Write it as in `--each trait=a,b,c`, or in Python `each={"trait": ["
 
 @dataclass(frozen=True)
 class Choice:
-    """The values for one name in braces. With `patterns`, they are still to be matched."""
+    """The values for one name in braces. With `patterns`, they are still to be matched. If it
+    `follows` another name, the two take all pairs of one list.
+    """
 
     values: tuple[str, ...]
     patterns: bool = False
     file: Path | None = None
+    follows: str | None = None
 
 
 def read_each(each: Any, slots: Sequence[str]) -> dict[str, Choice]:
     if not isinstance(each, Mapping) or not each:
         raise TwinDSLError("`each` does not give a name its values", _EXAMPLE)
-    for name in each:
+    groups = {key: [name.strip() for name in str(key).split(",")] for key in each}
+    names = [name for group in groups.values() for name in group]
+    if len(set(names)) < len(names) or max(map(len, groups.values())) > 2:
+        problem = "`each` takes a name once, and at most two names together"
+        raise TwinDSLError(problem, "For all pairs of a list, write `--each first,second=a,b,c`.")
+    for name in names:
         if name not in slots:
             remedy = suggest(str(name), slots, "names in braces")
             raise TwinDSLError(
@@ -37,22 +45,34 @@ def read_each(each: Any, slots: Sequence[str]) -> dict[str, Choice]:
                 remedy if slots else f"Write it where the value goes, as in `binary({{{name}}})`.",
             )
     for name in slots:
-        if name not in each:
+        if name not in names:
             raise TwinDSLError(f"`{{{name}}}` is given no values", f"Add `--each {name}=a,b,c`.")
-    return {name: _choice(name, given) for name, given in each.items()}
+    found = {}
+    for key, (first, *second) in groups.items():
+        found[first] = _choice(key, each[key])
+        found |= {name: replace(found[first], follows=first) for name in second}
+    return found
 
 
-def combinations(values: Mapping[str, Sequence[str]]) -> dict[str, dict[str, str]]:
+def combinations(
+    values: Mapping[str, Sequence[str]], each: Mapping[str, Choice]
+) -> dict[str, dict[str, str]]:
     """Every combination of the values, under what the results call it."""
     count = math.prod(map(len, values.values()))
     if count > MOST_FITS:
         raise TwinDSLError(
             f"the batch has {count:,} fits, and at most {MOST_FITS:,} are allowed", "Split it."
         )
-    found = {
-        ", ".join(one): dict(zip(values, one, strict=True)) for one in product(*values.values())
-    }
-    if len(found) < count:
+    fits = [dict(zip(values, one, strict=True)) for one in product(*values.values())]
+    for second, choice in each.items():
+        if first := choice.follows:
+            place = {value: i for i, value in enumerate(values[first])}
+            fits = [one for one in fits if place[one[first]] < place.get(one[second], math.inf)]
+            if not fits:
+                problem = f"`{first},{second}` is given one value, which makes no pair"
+                raise TwinDSLError(problem, "Give two or more.")
+    found = {", ".join(one.values()): one for one in fits}
+    if len(found) < len(fits):
         raise TwinDSLError(
             "two combinations of values read the same when joined by commas",
             "Give the `each` names in another order, or run them apart.",

@@ -3,7 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from twindsl.analyses.records.parts import Count, DataUsed, EstimateRow, SettingsUsed
+from twindsl.analyses.records.parts import (
+    Count,
+    DataUsed,
+    EstimateRow,
+    Inline,
+    SettingsUsed,
+    Traits,
+)
 from twindsl.analyses.simulation.scenario import Scenario
 from twindsl.common.keys import Key
 from twindsl.common.notices import Notice, Phrase
@@ -61,6 +68,7 @@ class PowerRow:
     power_se: float | None = None
     power_lower: float | None = None
     power_upper: float | None = None
+    traits: Inline[Traits | None] = None
 
 
 @dataclass(frozen=True)

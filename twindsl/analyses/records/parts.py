@@ -53,6 +53,14 @@ class ZeroTest:
 
 
 @dataclass(frozen=True)
+class Traits:
+    """Whose an estimate is, in a model of several traits."""
+
+    trait: str | None
+    other: str | None
+
+
+@dataclass(frozen=True)
 class EstimateRow:
     """`interval` is the method of `lower` and `upper`."""
 
@@ -67,6 +75,7 @@ class EstimateRow:
     band: Inline[Band | None] = None
     mixing: Inline[Mixing | None] = None
     zero_test: Inline[ZeroTest | None] = None
+    traits: Inline[Traits | None] = None
 
     @property
     def band_ends(self) -> tuple[float | None, float | None]:
@@ -189,8 +198,17 @@ class CensoringUsed:
 
 
 @dataclass(frozen=True)
+class TraitHeader:
+    outcome: Outcome
+    data: DataUsed
+    censoring: CensoringUsed | None
+
+
+@dataclass(frozen=True)
 class Header:
-    """The model, the data and the censoring model."""
+    """The model, the data and the censoring model. A model of several traits has those of each in
+    `traits`, and its `likelihood` is `full` or `pairwise`.
+    """
 
     version: str
     model: str
@@ -198,6 +216,8 @@ class Header:
     outcome: Outcome
     data: DataUsed
     censoring: CensoringUsed | None
+    traits: Absent[Sequence[TraitHeader]] = None
+    likelihood: Absent[str] = None
 
 
 @dataclass(frozen=True)

@@ -169,7 +169,7 @@ def _follow_up(
     rng: np.random.Generator,
 ) -> dict[str, np.ndarray]:
     """Status 0 is censored, 1 dead and 2 a case."""
-    size = excess.shape[1]
+    size: int = excess.shape[1]
     case = excess > 0
     age = np.where(case, _onset(excess), np.maximum(death, 0.01))
     shared, own = rng.exponential(size=size), rng.exponential(size=(2, size))

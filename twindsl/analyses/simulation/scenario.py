@@ -165,7 +165,9 @@ class Scenario:
     def each_trait(self) -> list[Scenario]:
         """Each of several traits, as a scenario of its own."""
         alone: dict[str, Any] = dict.fromkeys(("traits", "rA", "rC", "rD", "rE"))
-        lists = {name: _listed(getattr(self, name)) for name in ("A", "C", "D", "risk")}
+        lists: dict[str, Any] = {
+            name: _listed(getattr(self, name)) for name in ("A", "C", "D", "risk")
+        }
         return [
             replace(self, outcome=outcome, **alone, **{n: v[i % len(v)] for n, v in lists.items()})
             for i, outcome in enumerate(self.traits or ())

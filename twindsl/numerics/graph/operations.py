@@ -26,7 +26,7 @@ ARITHMETIC: dict[type, Function] = {
     ps.Pow: np.power, ps.Sqr: np.square, ps.Sqrt: np.sqrt, ps.Reciprocal: np.reciprocal,
     ps.Exp: np.exp, ps.Log: np.log, ps.Log1p: np.log1p, ps.Sinh: np.sinh, ps.Cosh: np.cosh,
     ps.Sigmoid: special.expit, ps.Softplus: partial(np.logaddexp, 0.0),
-    ps.Erfcinv: special.erfcinv, ps.Cast: np.asarray, ps.Identity: np.asarray,
+    ps.Expm1: np.expm1, ps.Erfcinv: special.erfcinv, ps.Cast: np.asarray, ps.Identity: np.asarray,
 }  # fmt: skip
 # These compare or select, so they take operands of any real type as they are.
 LOGIC: dict[type, Function] = {

@@ -37,6 +37,13 @@ KINDS = {
     "censoring": "weights",
     "weights": "weights",
     "diagram": "diagram",
+    "heatmap": "traits",
+}
+# The modules that take their place for several traits.
+_OF_SEVERAL = {
+    **dict.fromkeys(("heatmap", "risk", "casewise", "recurrence", "components"), "traits"),
+    "diagram": "paths",
+    "forest": "forest",
 }
 _UNDATED = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
@@ -48,7 +55,7 @@ class Subject:
     model, estimates: one model's name and estimates. lines: the table, for a forest plot.
     ages, model_free: that model's estimates by age, and those without a model.
     at: the covariates' values behind the risks. caveats: what the title must own up to.
-    names: the estimates that were asked for.
+    names: the estimates that were asked for. traits: those of a model that has several.
     """
 
     outcome: Outcome | None
@@ -63,6 +70,7 @@ class Subject:
     caveats: Sequence[str] = ()
     names: Sequence[str] = ()
     cohorts: Sequence[CohortRisk] = ()
+    traits: Sequence[str] = ()
 
     @staticmethod
     def of_fit(record: FitRecord, lines: Sequence[Line]) -> Subject:
@@ -111,7 +119,12 @@ def draw(kind: str, subject: Subject) -> Figure:
 
     from twindsl.results.plots.style import STYLE
 
-    module = importlib.import_module(f"{__name__}.{KINDS[kind]}")
+    if subject.traits:
+        check_kind(kind, list(_OF_SEVERAL))
+    elif kind == "heatmap":
+        raise TwinDSLError("a heat map needs several traits", "Choose another plot.")
+    name = (_OF_SEVERAL if subject.traits else KINDS)[kind]
+    module = importlib.import_module(f"{__name__}.{name}")
     with matplotlib.rc_context(STYLE):
         return getattr(module, kind)(subject)
 

@@ -20,6 +20,7 @@ def forest(subject: Subject) -> Figure:
     known = {row.key.name: row.key for row in found if row.est is not None}
     # H2, C and E mean the same in every model, where A and D do not.
     wanted = ["H2"] if "trait" in lines[0].cells else ["H2", "C", "E"]
+    wanted += ["rA"]
     usual = [name for name in wanted if name in known]
     names = list(dict.fromkeys(subject.names)) or usual or [n for n in known if n == "correlation"]
     for name in names:
@@ -56,7 +57,7 @@ def _panel(panel: Axes, kind: Kind, lines: Sequence[Line]) -> None:
     panel.spines["left"].set_visible(False)
     panel.grid(axis="x", color="#dddddd")
     panel.set_axisbelow(True)
-    if is_share or kind is Kind.CORRELATION:
+    if is_share or kind in (Kind.CORRELATION, Kind.COMPONENT_CORRELATION):
         low, high = panel.dataLim.intervalx
         panel.set_xlim(min(low, 0) - 0.02, max(high, 1) + 0.02)
     panel.set_xlabel("Share of variance" if is_share else "Estimate")
@@ -67,6 +68,6 @@ def _panel(panel: Axes, kind: Kind, lines: Sequence[Line]) -> None:
 
 
 def _label(line: Line) -> str:
-    parts = (line.cells.get(key) for key in ("trait", "model", "group"))
+    parts = (line.cells.get(key) for key in ("trait", "other", "model", "group"))
     age = line.estimate and line.estimate.key.age
     return ", ".join(str(part) for part in (*parts, age and f"by {age:g}") if part is not None)

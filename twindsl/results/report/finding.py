@@ -11,6 +11,10 @@ from twindsl.results import numbers, sections
 from twindsl.results.wording import series, worded
 
 _Rows = dict[Key, EstimateRow]
+NAIVE = (
+    "This is the naive analysis, which counts censored twins as unaffected. Its numbers are "
+    "biased, and serve only for comparison."
+)
 _SOURCES = {
     HERITABILITY: "genetic differences (the heritability)",
     share("C"): "the environment that co-twins share",
@@ -22,12 +26,7 @@ def finding(record: ReportRecord) -> list[str]:
     """One paragraph for each thing that a reader should take away."""
     if record.error:
         return [f"The model gave no estimate that can be trusted: {worded(record.error)}."]
-    found: list[str] = []
-    if record.header.outcome.naive:
-        found.append(
-            "This is the naive analysis, which counts censored twins as unaffected. Its numbers "
-            "are biased, and serve only for comparison."
-        )
+    found = [NAIVE] if record.header.outcome.naive else []
     by_level: dict[str | None, _Rows] = {}
     for row in record.estimates:
         is_oldest = row.key.age in (None, record.header.outcome.age)
@@ -37,11 +36,16 @@ def finding(record: ReportRecord) -> list[str]:
         if text := " ".join([*_risk(record, own), *_resemblance(record, own)]):
             name = "All groups together" if level is None else f"Group {level}"
             found.append(f"{name}. {text}" if len(by_level) > 1 else text)
+    return [*found, closing(record)]
+
+
+def closing(record: ReportRecord) -> str:
+    """What the estimates are conditional on, and how the model fares against others."""
     level = numbers.percent(record.settings.level)
     last = [f"Brackets hold {level} confidence intervals.", *_conditions(record)]
     if record.comparison:
         last.append(f"Of the models compared, {worded(record.comparison.verdict)}")
-    return [*found, " ".join([*last, *_misfit(record)])]
+    return " ".join([*last, *_misfit(record)])
 
 
 def _misfit(record: ReportRecord) -> Iterator[str]:
@@ -58,8 +62,8 @@ def _risk(record: ReportRecord, own: _Rows) -> Iterator[str]:
     if record.header.outcome.margin == "ordinal":
         subject = f"{subject} above its lowest level"
     if RISK in own:
-        yield f"The risk of {subject} is estimated at {_percent(own[RISK])}."
-    given = _by_relation(own, Kind.CASEWISE, _percent)
+        yield f"The risk of {subject} is estimated at {in_percent(own[RISK])}."
+    given = _by_relation(own, Kind.CASEWISE, in_percent)
     if given:
         yield f"For a twin whose co-twin is affected, the risk is {' and '.join(given)}."
 
@@ -70,7 +74,7 @@ def _resemblance(record: ReportRecord, own: _Rows) -> Iterator[str]:
     if share("E") in own:
         has_genes = share("A") in own or share("D") in own
         shown = [key for key in _SOURCES if key in own and (key != HERITABILITY or has_genes)]
-        listed = series([f"{_percent(own[key])} to {_SOURCES[key]}" for key in shown])
+        listed = series([f"{in_percent(own[key])} to {_SOURCES[key]}" for key in shown])
         yield f"Of the variance in {what}, the {record.header.structure} model ascribes {listed}."
     elif each := _by_relation(own, Kind.CORRELATION, numbers.with_interval):
         yield f"Co-twins' correlation in {what} is {' and '.join(each)}."
@@ -95,7 +99,7 @@ def _by_relation(own: _Rows, kind: Kind, shown: Callable[[EstimateRow], str]) ->
     return [f"{shown(row)} in {key.relation} pairs" for key, row in own.items() if key.kind is kind]
 
 
-def _percent(row: EstimateRow) -> str:
+def in_percent(row: EstimateRow) -> str:
     """Whole percents for a share; for a chance, two or three figures however small it is."""
     places = 0
     if row.key.section != "component" and row.est:

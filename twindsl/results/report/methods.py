@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from twindsl.analyses.records.parts import CensoringUsed
 from twindsl.analyses.records.single import ReportRecord
 from twindsl.common.keys import COMPONENT_KINDS
 from twindsl.results import numbers
@@ -18,6 +19,10 @@ _MODELS = {
     "normal": "a bivariate normal model",
     "ordinal": "a bivariate probit (liability-threshold) model with ordered thresholds",
 }
+ASSUMPTIONS = (
+    "The model assumes random mating, no interaction or correlation of genes and environment, and "
+    "environments shared equally by monozygotic (MZ) and dizygotic (DZ) pairs."
+)
 _ERRORS = {
     "known": "treat the censoring weights as known",
     "two-stage": "allow for the estimation of the weights",
@@ -40,7 +45,7 @@ _WEIGHTS["calendar"] = (
 
 
 def methods(record: ReportRecord) -> str:
-    parts = (_sample, _censoring, _model, _inference)
+    parts = (_sample, censoring, _model, inference)
     sentences = [sentence for part in parts for sentence in part(record)]
     return " ".join([*sentences, f"The analysis used twindsl {record.header.version}."])
 
@@ -65,7 +70,7 @@ def _sample(record: ReportRecord) -> Iterator[str]:
         )
 
 
-def _censoring(record: ReportRecord) -> Iterator[str]:
+def censoring(record: ReportRecord) -> Iterator[str]:
     outcome, found = record.header.outcome, record.header.censoring
     if outcome.naive:
         late = ", and delayed entry was ignored" if outcome.delayed_entry else ""
@@ -73,18 +78,22 @@ def _censoring(record: ReportRecord) -> Iterator[str]:
     if not found:
         return
     yield f"{_WEIGHTS[found.weights]}."
-    covariates = record.terms.censoring
-    how = "the Kaplan-Meier method" if found.model == "Kaplan-Meier" else f"a {found.model} model"
-    how += f" with terms for {series(covariates)}" if covariates else ""
-    how += f", stratified by {series(found.strata)}" if found.strata else ""
-    given = " given these variables" if covariates or found.strata else ""
-    yield f"Censoring was estimated by {how}, and assumed independent of the outcomes{given}."
+    yield censoring_model(record, found)
     if outcome.delayed_entry:
         yield "The weights allow for delayed entry: a pair was at risk from its later twin's entry."
         yield (
             "A pair's weight came from the product-limit estimate at its first event, and if the "
             "co-twin was then censored, it passed to the pairs still at risk in the same state."
         )
+
+
+def censoring_model(record: ReportRecord, found: CensoringUsed) -> str:
+    covariates = record.terms.censoring
+    how = "the Kaplan-Meier method" if found.model == "Kaplan-Meier" else f"a {found.model} model"
+    how += f" with terms for {series(covariates)}" if covariates else ""
+    how += f", stratified by {series(found.strata)}" if found.strata else ""
+    given = " given these variables" if covariates or found.strata else ""
+    return f"Censoring was estimated by {how}, and assumed independent of the outcomes{given}."
 
 
 def _model(record: ReportRecord) -> Iterator[str]:
@@ -102,11 +111,7 @@ def _model(record: ReportRecord) -> Iterator[str]:
             "intercept for each age and all other parameters shared."
         )
     if set(structure) & set("ACD"):
-        yield (
-            "The model assumes random mating, no interaction or correlation of genes and "
-            "environment, and environments shared equally by monozygotic (MZ) and dizygotic (DZ) "
-            "pairs."
-        )
+        yield ASSUMPTIONS
     if terms.covariates:
         yield f"The mean depended on {series(terms.covariates)}."
     if terms.group:
@@ -120,7 +125,7 @@ def _model(record: ReportRecord) -> Iterator[str]:
     yield from (worded(each) for each in record.notices if each.code == "risk_at_covariates")
 
 
-def _inference(record: ReportRecord) -> Iterator[str]:
+def inference(record: ReportRecord) -> Iterator[str]:
     if not record.converged:
         yield "The fit gave no estimate."
         return
@@ -138,9 +143,10 @@ def _inference(record: ReportRecord) -> Iterator[str]:
         yield f"Standard errors are sandwich estimates with the pair as the unit{weights}."
         yield _intervals(record, level)
     if record.comparison:
+        bound = "a genetic correlation of 1" if record.header.traits else "a hypothesis on a bound"
         yield (
             "Models were ranked by Takeuchi's information criterion and tested by scaled "
-            "likelihood ratios, against a mixture of chi-squares for a hypothesis on a bound."
+            f"likelihood ratios, against a mixture of chi-squares for {bound}."
         )
 
 

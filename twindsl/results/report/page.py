@@ -14,12 +14,14 @@ from twindsl.results.plots import Subject
 from twindsl.results.privacy import rounding_step
 from twindsl.results.report.finding import finding
 from twindsl.results.report.methods import methods
+from twindsl.results.report.traits import joint_finding, joint_methods
 from twindsl.results.wording import sentences, worded
 
 SUFFIXES = (".html", ".htm")
 _CAPTIONS = {
-    "diagram": "The path diagram of a pair.",
+    "diagram": "The path diagram.",
     "moderation": "The shares of variance along the moderator.",
+    "heatmap": "The correlations between the traits, and between their components.",
     "forest": "The estimates of each model.",
     "risk": "Risk and concordance by age. Concordance is the chance that both twins are affected. "
     "It would be F² if co-twins were independent, and F if they were always alike.",
@@ -53,7 +55,8 @@ def subject_of(record: ReportRecord, kind: str) -> Subject:
 def opening(record: ReportRecord) -> list[Block]:
     title = f"Twin analysis of {sections.subject(record.header.outcome)}"
     warnings = sections.listed("Warnings", sentences(record.notices, warnings=True), True)
-    return [sections.heading(record.header, title), *map(Paragraph, finding(record)), *warnings]
+    found = joint_finding(record) if record.header.traits else finding(record)
+    return [sections.heading(record.header, title), *map(Paragraph, found), *warnings]
 
 
 def report_page(record: ReportRecord, pictures: bool = False) -> list[Block]:
@@ -68,7 +71,7 @@ def report_page(record: ReportRecord, pictures: bool = False) -> list[Block]:
         *parts.cohorts(),
         *parts.weights(),
         Heading("Methods"),
-        Paragraph(methods(record)),
+        Paragraph(joint_methods(record) if record.header.traits else methods(record)),
         *sections.listed("Notes", sentences(record.notices, warnings=False)),
         *_provenance(record),
     ]
@@ -77,6 +80,7 @@ def report_page(record: ReportRecord, pictures: bool = False) -> list[Block]:
 class _Parts:
     def __init__(self, record: ReportRecord, pictures: bool) -> None:
         self._record, self._drawn = record, pictures
+        self._traits = sections.trait_names(record.header)
 
     def data(self) -> list[Block]:
         record, found = self._record, self._record.header.data
@@ -106,6 +110,7 @@ class _Parts:
         title = f"Estimates: {sections.structure(record.header.structure)}"
         heading, *blocks = pages.estimates(record, title)
         kinds = ["moderation", "diagram"] if record.terms.moderated else ["diagram"]
+        kinds = ["heatmap", *kinds] if record.header.traits else kinds
         blocks = [heading, *_minor(blocks), *self._pictures(*kinds)]
         if record.observed:
             table = sections.estimates_table(record.observed, record.settings.level)
@@ -150,7 +155,7 @@ class _Parts:
             return [heading, *skipped]
         if not (found := self._record.curve):
             return []
-        kinds = (Kind.HERITABILITY, Kind.RISK, Kind.CASEWISE)
+        kinds = (Kind.HERITABILITY, Kind.RISK, Kind.CASEWISE, Kind.COMPONENT_CORRELATION)
         shown = [
             replace(e, estimates=[r for r in e.estimates if r.key.kind in kinds])
             for e in found.ages
@@ -172,13 +177,15 @@ class _Parts:
         record = self._record
         if not record.header.censoring:
             return []
-        blocks = [Heading("Checks of the weights"), *sections.censoring(record.header)[1:]]
+        own = sections.censoring(record.header)
+        blocks = [Heading("Checks of the weights"), *(_minor(own) if self._traits else own[1:])]
         text = (
             "The weights should sum to about the number of pairs, and the model's risk should be "
             "close to the Aalen-Johansen risk where there is one. A check that fails is among the "
             "warnings at the top. No check can show that censoring is independent of the outcome."
         )
-        pictures = self._skipped("description") or self._pictures("censoring", "weights")
+        kinds = () if self._traits else ("censoring", "weights")
+        pictures = self._skipped("description") or self._pictures(*kinds)
         return [*blocks, Paragraph(text), *pictures]
 
     def _skipped(self, section: str) -> list[Block]:
@@ -189,7 +196,9 @@ class _Parts:
         blocks: list[Block] = []
         for kind in kinds if self._drawn else ():
             try:
-                figure = plots.draw(kind, subject_of(self._record, kind))
+                figure = plots.draw(
+                    kind, replace(subject_of(self._record, kind), traits=self._traits)
+                )
             except TwinDSLError as error:
                 blocks.append(Paragraph(f"Not shown: {error.problem}."))
             else:

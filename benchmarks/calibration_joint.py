@@ -1,0 +1,301 @@
+"""Bias, coverage and tests in models of two traits, with the naive analysis beside them.
+
+Each run is added to its cell's file in `--out` as it ends, and runs that are there already are not
+made again. Give an empty folder after any change to twindsl.
+"""
+
+import argparse
+import itertools
+import json
+import math
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import calibration_tools as tools
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import ndtri
+
+import twindsl
+from twindsl.analyses.joint.fit import fit_joint
+from twindsl.analyses.joint.hypotheses import correlation_test
+from twindsl.analyses.simulation.register import simulate_register
+from twindsl.analyses.simulation.scenario import Scenario
+from twindsl.analyses.simulation.traits import joint_model, joint_truth
+from twindsl.api import several
+from twindsl.common.keys import Key, Kind
+from twindsl.common.parallel import Workers
+from twindsl.numerics.bivariate import log_bivariate_cdf
+
+# The traits differ, so that an estimate under the wrong name cannot pass.
+BASE = Scenario(
+    traits=["event", "event"], A=[1 / 3, 0.5], C=[1 / 3, 0.25], risk=[0.065, 0.1],
+    rA=0.5, rC=0.3, rE=0.2,
+)  # fmt: skip
+HYPOTHESES = ("rA(y1, y2) = 0", "rA(y1, y2) = 1")
+WEIGHTS = "censoring ~ km(zyg)"
+
+
+def unchanged(data: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    return data
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`change` makes the register that is fitted from the simulated one. `truth` finds the true
+    values where they are not those simulated.
+    """
+
+    scenario: Scenario
+    runs: int = 200
+    ages: tuple[float, float] = (95, 95)
+    change: Callable[[pd.DataFrame, np.random.Generator], pd.DataFrame] = unchanged
+    edits: tuple[tuple[str, str], ...] = ()
+    truth: Callable[["Cell"], dict] | None = None
+
+    @property
+    def traits(self) -> list[Scenario]:
+        each = zip(self.scenario.each_trait(), self.ages, strict=True)
+        return [replace(trait, by=age) for trait, age in each]
+
+    def model(self, naive: bool = False) -> str:
+        text = joint_model(self.traits)
+        text = text.replace(WEIGHTS, "censoring ~ none") if naive else text
+        for old, new in self.edits:
+            text = text.replace(old, new)
+        return text
+
+
+def closed_on_a_date(data: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Pairs are 55 to 125 years old at the closing, and each twin emigrates at 0.3% a year."""
+    data["until"] = rng.uniform(55, 125, len(data) // 2).repeat(2)
+    end = np.minimum(data["until"], rng.exponential(1 / 0.003, len(data)))
+    for i in "12":
+        data[f"status{i}"] *= data[f"time{i}"] <= end
+        data[f"time{i}"] = np.minimum(data[f"time{i}"], end)
+    return data
+
+
+def first_cause(data: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """One time and status, in which the second disease is cause 3 and either ends follow-up."""
+    second = (data["status2"] == 2) & (data["time2"] < data["time1"])
+    data["time"] = data[["time1", "time2"]].min(axis=1)
+    data["status"] = np.where(second, 3, data["status1"])
+    return data
+
+
+def first_cause_truth(cell: Cell, chunks: int = 100) -> dict:
+    """One cause hides the other, so the true values are those of a register with no censoring,
+    of ten million pairs. Their own error is a 22nd of an estimate's at most. The ACE model is
+    saturated across twins, so they follow from the tetrachoric correlations.
+    """
+    scenario = replace(cell.scenario, mz=50_000, dz=50_000, censoring="none")
+    rng, risks, both = np.random.default_rng(0), np.zeros(2), np.zeros((2, 2, 2))
+    for _ in range(chunks):
+        data = first_cause(simulate_register(scenario, rng), rng)
+        cases = [(data["status"] == 2 + i) & (data["time"] <= cell.ages[i]) for i in (0, 1)]
+        case = np.array(cases, float).reshape(2, 2, -1, 2)  # Trait, zygosity, pair, twin.
+        risks += case.mean(axis=(1, 2, 3)) / chunks
+        both += np.einsum("szpi,tzpi->zst", case, case[..., ::-1]) / (2 * scenario.mz * chunks)
+    names, r, found = ("y1", "y2"), np.zeros((2, 2, 2)), {}
+    for (z, group), s, t in itertools.product(enumerate(("MZ", "DZ")), (0, 1), (0, 1)):
+        r[z, s, t] = tetrachoric(risks[s], risks[t], both[z, s, t])
+        place = (group, names[s]) if s == t else (group, names[s], names[t])
+        found["correlation", *place] = r[z, s, t]
+        found["concordance", *place] = both[z, s, t]
+        found["casewise", *place] = both[z, s, t] / risks[t]
+        found["relative_recurrence", *place] = both[z, s, t] / (risks[s] * risks[t])
+    parts = {"A": 2 * (r[0] - r[1]), "C": 2 * r[1] - r[0]}
+    for c, part in parts.items():
+        found[f"r{c}", None, *names] = part[0, 1] / math.sqrt(part[0, 0] * part[1, 1])
+        found[f"rP_{c}", None, *names] = part[0, 1]
+    for name, values in {**parts, "H2": parts["A"], "E": 1 - r[0], "risk": np.diag(risks)}.items():
+        found |= {(name, None, trait): values[i, i] for i, trait in enumerate(names)}
+    return found
+
+
+def tetrachoric(first: float, second: float, both: float) -> float:
+    h, k = ndtri([[first], [second]])
+    return brentq(lambda r: log_bivariate_cdf(h, k, np.array([r]))[0] - math.log(both), -0.9, 0.99)
+
+
+MAIN = {
+    f"{name}-{censoring}-{r:g}": Cell(
+        replace(BASE, traits=["event", second], censoring=censoring, rA=r), runs=500
+    )
+    for name, second in (("diseases", "event"), ("continuous", "continuous"))
+    for censoring in ("shared", "separate")
+    for r in (0.0, 0.5, 1.0)
+}
+HARD = {
+    "no-C": Cell(replace(BASE, A=0.5, C=0.0)),
+    "two-ages": Cell(BASE, ages=(95, 75)),
+    "calendar": Cell(
+        replace(BASE, censoring="none"),
+        ages=(85, 85),
+        change=closed_on_a_date,
+        edits=(("by = 85", "by = 85, until = until"), ("km(zyg", 'km(zyg, weights = "calendar"')),
+    ),
+    "sampled": Cell(replace(BASE, sampled=0.2)),
+    "ordinal": Cell(replace(BASE, traits=["event", "ordinal"], risk=[0.065, 0.4])),
+    "two-causes": Cell(
+        BASE,
+        change=first_cause,
+        edits=(
+            ("time1, status1", "time, status"),
+            ("time2, status2, cause = 2", "time, status, cause = 3"),
+        ),
+        truth=first_cause_truth,
+    ),
+}
+CELLS = MAIN | HARD
+
+
+def one_run(name: str, seed: int) -> dict:
+    cell = CELLS[name]
+    rng = np.random.default_rng([seed, *name.encode()])
+    data = cell.change(simulate_register(cell.scenario, rng), rng)
+    start = time.process_time()
+    try:
+        fit = twindsl.fit(cell.model(), data).to_dict()
+    except twindsl.TwinDSLError as error:
+        return {"seed": seed, "problem": error.problem}
+    run = {"seed": seed, "rows": rows_of(fit), "p": p_values(cell.model(), data)}
+    run["warnings"] = sorted({n["code"] for n in fit["notices"] if n["level"] == "warning"})
+    try:
+        naive = twindsl.fit(cell.model(naive=True), data, intervals="wald")
+        run["naive"] = rows_of(naive.to_dict())
+    except twindsl.TwinDSLError:
+        run["naive"] = []
+    return run | {"seconds": time.process_time() - start}
+
+
+def rows_of(fit: dict) -> list[list]:
+    """Each estimate's key, as in the simulated truth, and its four numbers."""
+    return [
+        [
+            [row["name"], row["group"], *filter(None, (row.get("trait"), row.get("other")))],
+            [row[column] for column in ("est", "se", "lower", "upper")],
+        ]
+        for row in fit["estimates"]
+    ]
+
+
+def p_values(model: str, data: pd.DataFrame) -> dict[str, float | None]:
+    """The tests of `compare`, without its other models."""
+    study, settings = several.load(twindsl.Model(model)._joint, data, {})
+    fitted = fit_joint(study, study.plan.spec, settings)
+    key = Key(Kind.COMPONENT_CORRELATION, "A", "y1", other="y2")
+    tests = (correlation_test(fitted, key, value) for value in (0, 1))
+    return {name: test and test.p for name, test in zip(HYPOTHESES, tests, strict=True)}
+
+
+def run_cell(name: str, runs: int, given: argparse.Namespace) -> list[dict]:
+    path = given.out / f"{name}.jsonl"
+    # What follows the last newline is a run that was interrupted as it was written.
+    lines = path.read_text().split("\n")[:-1] if path.exists() else []
+    done = {run["seed"]: run for run in map(json.loads, lines)}
+    seeds = [seed for seed in range(runs) if seed not in done]
+    path.write_text("".join(f"{line}\n" for line in lines))
+    with path.open("a") as file:
+        for _, run in Workers(jobs=given.workers).as_completed(one_run, name, seeds, name):
+            print(json.dumps(run), file=file, flush=True)
+            done[run["seed"]] = run
+    return [done[seed] for seed in range(runs)]
+
+
+def gathered(runs: list[dict], part: str) -> dict[tuple, np.ndarray]:
+    """For each key, a row for each run, with NaN for what that run lacks."""
+    tables = [{tuple(key): numbers for key, numbers in run[part]} for run in runs]
+    keys = dict.fromkeys(key for table in tables for key in table)
+    return {key: np.array([t.get(key, [None] * 4) for t in tables], float) for key in keys}
+
+
+def mean_of(values: np.ndarray) -> str:
+    values = values[np.isfinite(values)]
+    return f"{values.mean():z.4f}" if len(values) else ""
+
+
+def report(name: str, runs: list[dict]) -> None:
+    cell, fitted = CELLS[name], [run for run in runs if "rows" in run]
+    print(f"\n## {name}\n\n{len(fitted)} of {len(runs)} runs were fitted.")
+    for problem, count in Counter(run["problem"] for run in runs if "problem" in run).items():
+        print(f"Refused in {count}: {problem}.")
+    if not fitted:
+        return
+    print(f"A run takes {np.mean([run['seconds'] for run in fitted]):.1f} s.")
+    print(f"A coverage of 95 has the Monte Carlo error {math.sqrt(95 * 5 / len(fitted)):.1f}.")
+    for code, count in Counter(code for run in fitted for code in run["warnings"]).items():
+        print(f"The warning `{code}` came in {count}.")
+    truth = cell.truth(cell) if cell.truth else joint_truth(cell.traits, cell.scenario.correlations)
+    estimates, naive = gathered(fitted, "rows"), gathered(fitted, "naive")
+    print()
+    tools.print_header(
+        "quantity", "truth", "bias", "sd", "mean error", "coverage", "no interval", "naive mean",
+        "naive coverage",
+    )  # fmt: skip
+    for key, values in estimates.items():
+        est = values[np.isfinite(values[:, 0]), 0]
+        if key not in truth or not len(est):
+            continue
+        beside = naive.get(key, np.full((1, 4), np.nan))
+        tools.print_row(
+            label(key),
+            f"{truth[key]:z.4f}",
+            tools.mean_with_error(est - truth[key]),
+            f"{est.std():.4f}",
+            mean_of(values[:, 1]),
+            covered(values, truth[key]),
+            np.isnan(values[:, 2:]).any(axis=1).sum(),
+            mean_of(beside[:, 0]),
+            covered(beside, truth[key]),
+        )
+    if others := [label(key) for key in estimates if key not in truth]:
+        print(f"\nWith no true value: {'; '.join(others)}.")
+    print()
+    tools.print_header("hypothesis", "rejected at 5%", "at 1%", "no test")
+    for hypothesis in HYPOTHESES:
+        p = np.array([run["p"][hypothesis] for run in fitted], float)
+        rates = (tools.mean_with_error(100.0 * (p < alpha), 1) for alpha in (0.05, 0.01))
+        tools.print_row(hypothesis, *rates, np.isnan(p).sum())
+
+
+def covered(values: np.ndarray, truth: float) -> str:
+    """A missing interval counts as a miss. An end on a bound may be off it by rounding."""
+    widened = values + np.array([0, 0, -1e-9, 1e-9])
+    return tools.percent(tools.coverage(widened[:, None], [truth])[0])
+
+
+def label(key: tuple) -> str:
+    name, group, *traits = key
+    return f"{name}({', '.join(filter(None, [*traits, group]))})".replace("|", "\\|")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    sets = {"main": MAIN, "hard": HARD, "all": CELLS}
+    parser.add_argument(
+        "--cells", nargs="+", default=["main"], choices=[*sets, *CELLS], metavar="NAME",
+        help=f"by default main; any of {', '.join([*sets, *CELLS])}",
+    )  # fmt: skip
+    parser.add_argument("--runs", type=int, help="runs a cell; by default 500, or 200 if hard")
+    parser.add_argument("--workers", "--jobs", type=int, help="processes; by default one a core")
+    parser.add_argument("--out", type=Path, default=Path("build/calibration_joint"))
+    parser.add_argument("--quick", action="store_true", help="two runs of one cell, not kept")
+    given = parser.parse_args()
+    names = list(dict.fromkeys(name for each in given.cells for name in sets.get(each, [each])))
+    with tempfile.TemporaryDirectory() as folder:
+        if given.quick:
+            names, given.runs, given.out = names[:1], 2, Path(folder)
+        given.out.mkdir(parents=True, exist_ok=True)
+        for name in names:
+            report(name, run_cell(name, given.runs or CELLS[name].runs, given))
+
+
+if __name__ == "__main__":
+    main()

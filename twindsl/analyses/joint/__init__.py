@@ -1,0 +1,1 @@
+"""The analyses of a model with several outcomes."""

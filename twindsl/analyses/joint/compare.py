@@ -1,0 +1,121 @@
+"""Several models of the same traits, ranked and tested."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from twindsl.analyses.compare import YARDSTICK, verdict
+from twindsl.analyses.joint.fit import JointFitted, fit_joint
+from twindsl.analyses.joint.hypotheses import correlation_test, free_correlations
+from twindsl.analyses.joint.study import JointStudy
+from twindsl.analyses.joint.summaries import joint_rows
+from twindsl.analyses.records.single import CompareRecord, ModelTest, RankedModel
+from twindsl.analyses.summaries import settings_used
+from twindsl.common.notices import Notice, note, quoted, warning
+from twindsl.common.settings import Settings
+from twindsl.errors import EstimationError, ModelError, TwinDSLError
+from twindsl.inference.joint.containment import is_nested
+from twindsl.inference.joint.nesting import ratio_test
+from twindsl.language.joint.spec import JointSpec
+from twindsl.language.joint.variants import variant
+
+# A model, and the study that has its covariates.
+Candidate = tuple[JointSpec, JointStudy]
+
+
+def joint_compare_record(candidates: Mapping[str, Candidate], settings: Settings) -> CompareRecord:
+    _require_comparable(candidates)
+    first, study = next(iter(candidates.values()))
+    everything = dict(candidates)
+    plain = (
+        name for name, (s, _) in candidates.items() if s.structure.free and not s.is_restricted
+    )
+    if (measure := next(plain, None)) is None:
+        measure = YARDSTICK if YARDSTICK not in candidates else "free correlations"
+        everything[measure] = variant(first, "free"), study
+
+    fits: dict[str, JointFitted] = {}
+    failures: dict[str, TwinDSLError] = {}
+    for name, (spec, own) in everything.items():
+        try:
+            fits[name] = fit_joint(own, spec, settings)
+        except (EstimationError, ModelError) as error:
+            failures[name] = error
+    criteria = {name: fitted.criteria for name, fitted in fits.items() if name in candidates}
+    if not criteria:
+        raise next(iter(failures.values()))
+    best = min(criteria, key=lambda name: criteria[name].criterion)
+
+    notices, models = fits[best].data_notices(), []
+    for name in everything:
+        if fitted := fits.get(name):
+            rows, delta = (
+                joint_rows(fitted.estimates),
+                fitted.criteria.criterion - criteria[best].criterion,
+            )
+            own_warnings = [each for each in fitted.model_notices() if each.is_warning]
+            about = own_warnings, str(fitted.spec), fitted.criteria, delta
+            models.append(RankedModel(name, True, name == measure, rows, *about))
+        else:
+            problem = quoted(failures[name].problem)
+            models.append(RankedModel(name, False, name == measure, [], error=problem))
+            notices.append(warning("model_not_fitted", name=name, problem=problem))
+    between = list(_nested_tests(fits, measure))
+    if any(fits[test.full].spec.structure.own for test in between):
+        notices.append(note("tests_between_structures"))
+    if len({id(fitted.study) for fitted in fits.values()}) > 1:
+        notices.append(note("no_test_across_covariates"))
+    tests = [*between, *_genetic_tests({name: fits[name] for name in criteria}, notices)]
+    found, header = (
+        verdict(best, criteria, between, 1 - settings.level),
+        fits[next(iter(criteria))].header,
+    )
+    return CompareRecord(models, tests, best, found, notices, header, settings_used(settings))
+
+
+def _require_comparable(candidates: Mapping[str, Candidate]) -> None:
+    (first_name, (_, first)), *others = candidates.items()
+    for name, (_, other) in others:
+        own, theirs = _contents(first), _contents(other)
+        is_alike = len(own) == len(theirs) and first.names == other.names
+        if not (is_alike and all(map(np.array_equal, own, theirs))):
+            raise ModelError(
+                f"`{first_name}` and `{name}` cannot be compared: their pairs, outcomes or weights "
+                "differ",
+                "Give the models the same declarations, in the same order, and the same "
+                "`censoring ~` line, and keep to rows with no missing covariate.",
+            )
+
+
+def _contents(study: JointStudy) -> list[np.ndarray]:
+    """All of the data that the likelihood depends on, apart from covariates and groups."""
+    panel = study.panel
+    found = [panel.weight, panel.relation, *(each.weights.values for each in panel.couples)]
+    return found + [x for t in panel.traits for x in (t.y, t.known, np.array(t.is_continuous))]
+
+
+def _nested_tests(fits: Mapping[str, JointFitted], measure: str) -> Iterator[ModelTest]:
+    for (name, full), (other, reduced) in itertools.permutations(fits.items(), 2):
+        if full.study is not reduced.study or other == measure:
+            continue
+        is_inside = name == measure or is_nested(reduced.solution, full.solution)
+        if is_inside and (test := ratio_test(full.solution, reduced.solution)):
+            yield ModelTest(name, other, f"{other} fits as well", **vars(test), code="nested")
+
+
+def _genetic_tests(fits: Mapping[str, JointFitted], notices: list[Notice]) -> Iterator[ModelTest]:
+    """In the first model that leaves some rA free. A test that fails adds to `notices`."""
+    for name, fitted in fits.items():
+        keys = [key for key in free_correlations(fitted) if key.component == "A"]
+        for key, value in itertools.product(keys, (0, 1)):
+            claim = f"{key.title} = {value}"
+            if test := correlation_test(fitted, key, value):
+                yield ModelTest(
+                    name, f"{name} with {claim}", claim, **vars(test), code="restriction"
+                )
+            else:
+                problem = quoted("the model has no maximum with errors under it")
+                notices.append(note("no_test", claim=claim, problem=problem))
+        if keys:
+            return

@@ -1,0 +1,92 @@
+"""A model of several traits with its outcomes understood, and the combinations that it refuses."""
+
+from dataclasses import dataclass, replace
+
+from twindsl.analyses.plan import Plan, default_censoring, make_plan
+from twindsl.censoring.schemes import SCHEMES
+from twindsl.common.notices import Notice
+from twindsl.common.settings import Settings
+from twindsl.errors import TwinDSLError
+from twindsl.language.censoring import CensoringLine
+from twindsl.language.declarations import Wide
+from twindsl.language.joint.spec import CENSORING, JointSpec, with_censoring
+from twindsl.language.spec import Spec, resolve
+from twindsl.model.traits.registry import read_trait
+
+
+@dataclass(frozen=True)
+class JointPlan:
+    """`traits` has the plan of each outcome alone. Those that are censored share `censoring`."""
+
+    spec: JointSpec
+    traits: tuple[Plan, ...]
+
+    @property
+    def censoring(self) -> CensoringLine | None:
+        return next((plan.censoring for plan in self.traits if plan.censoring), None)
+
+    @property
+    def has_events(self) -> bool:
+        return any(plan.trait.follow_up for plan in self.traits)
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        return next((plan.notices for plan in self.traits if plan.notices), ())
+
+
+def plan_any(spec: Spec | JointSpec) -> Plan | JointPlan:
+    return make_joint_plan(spec) if isinstance(spec, JointSpec) else make_plan(spec)
+
+
+def make_joint_plan(spec: JointSpec) -> JointPlan:
+    is_event = [read_trait(each.name, each.outcome).follow_up is not None for each in spec.traits]
+    # Where no trait is censored, the first one's plan says what is wrong with a censoring line.
+    plans = tuple(
+        make_plan(each if censored or not any(is_event) else _uncensored(each))
+        for each, censored in zip(spec.traits, is_event, strict=True)
+    )
+    for each in plans:
+        _require_sound(each)
+    plan = JointPlan(spec, plans)
+    line = plan.censoring
+    return replace(plan, spec=with_censoring(spec, line.spelt_out())) if line else plan
+
+
+def weighted_joint_plan(plan: JointPlan) -> JointPlan:
+    """The plan itself, or in place of a naive one that with the default censoring model."""
+    if plan.censoring or not plan.has_events:
+        return plan
+    return make_joint_plan(with_censoring(plan.spec, default_censoring(plan.spec.traits[0])))
+
+
+def require_joint_settings(settings: Settings) -> None:
+    if settings.intervals == "bootstrap":
+        problem = "a model of several traits has no bootstrap"
+        raise TwinDSLError(problem, "Use profile intervals, or Wald intervals for speed.")
+    if settings.at:
+        problem = "`at` is for a model of one trait"
+        raise TwinDSLError(problem, "Risks of several traits are means over the twins' covariates.")
+
+
+def _uncensored(spec: Spec) -> Spec:
+    return resolve(s for s in spec.statements if (s.left, s.operator) != (CENSORING, "~"))
+
+
+def _require_sound(plan: Plan) -> None:
+    follow_up, line, pair = plan.trait.follow_up, plan.censoring, plan.spec.pair
+    if isinstance(pair, Wide) and pair.double:
+        problem = "a model of several traits cannot read pairs that are entered twice"
+        raise plan.spec.name.error(problem, "Keep one row of each pair, and remove `double`.")
+    if follow_up and follow_up.entry:
+        raise follow_up.entry.node.error(
+            "a model of several traits cannot allow for delayed entry: a pair enters only if it is "
+            "free of every disease, and the weights of two diseases at a time do not undo that",
+            "Keep to the cohorts that entered before the ages of onset with `subset:`, and remove "
+            "`entry`. Or fit one trait at a time.",
+        )
+    if follow_up and len(follow_up.by) > 1:
+        problem = "a model of several traits takes each disease at one age"
+        raise TwinDSLError(problem, "Give `by` one age. `curve` fits many.", follow_up.by_span)
+    if line and SCHEMES[line.weights].needs_shared_censoring:
+        problem = f"{line.weights} weights need one age of censoring, which several traits may lack"
+        raise line.call.error(problem, "Remove `weights`, for state weights.")

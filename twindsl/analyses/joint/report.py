@@ -1,0 +1,57 @@
+"""Every analysis of several traits in one record. A part that fails leaves its reason."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from twindsl.analyses.joint.compare import joint_compare_record
+from twindsl.analyses.joint.curve import joint_curve_record
+from twindsl.analyses.joint.fit import fit_joint
+from twindsl.analyses.joint.model_free import joint_ages
+from twindsl.analyses.joint.study import JointStudy
+from twindsl.analyses.joint.summaries import joint_rows
+from twindsl.analyses.records.single import Curves, Ranking, Remarks, ReportRecord
+from twindsl.analyses.report import data_hash, model_terms, section, versions
+from twindsl.common.notices import Phrase
+from twindsl.common.settings import Settings
+from twindsl.language.joint.spec import JointSpec
+
+
+def joint_report_record(
+    study: JointStudy,
+    source: object,
+    specs: Mapping[str, JointSpec],
+    ages: Sequence[float],
+    settings: Settings,
+) -> ReportRecord:
+    spec, each = study.plan.spec, [model_terms(plan) for plan in study.plan.traits]
+    terms = replace(
+        each[0],
+        expression=None,
+        covariates=list(dict.fromkeys(name for own in each for name in own.covariates)),
+        censoring=next((own.censoring for own in each if own.censoring), []),
+        restricted=spec.is_restricted,
+    )
+    skipped: dict[str, Phrase] = {}
+    record = ReportRecord(
+        **vars(fit_joint(study, spec, settings).record()),
+        terms=terms,
+        skipped=skipped,
+        hide_below=None,
+        versions=versions(),
+        hash=data_hash(study.loaded, source),
+    )
+    if study.plan.censoring:
+        with section(skipped, "naive"):
+            naive = joint_rows(fit_joint(study.naive(), spec, settings).estimates)
+            record = replace(record, naive=naive, beside=Remarks([]))
+    with section(skipped, "comparison"):
+        found = joint_compare_record({name: (own, study) for name, own in specs.items()}, settings)
+        ranking = Ranking(found.models, found.tests, found.best, found.verdict, found.notices)
+        record = replace(record, comparison=ranking)
+    if study.plan.has_events:
+        with section(skipped, "curve"):
+            grid = ages or joint_ages(study)
+            c = joint_curve_record(study, {spec.structure.name: spec}, grid, settings)
+            curves = Curves(c.models, c.ages, c.model_free, c.constant_heritability, c.notices)
+            record = replace(record, curve=curves)
+    return record

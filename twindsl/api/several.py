@@ -1,0 +1,101 @@
+"""What the public functions do with a model of several traits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+from twindsl.api.options import Data, read_options
+from twindsl.common.settings import Settings
+from twindsl.errors import TwinDSLError
+from twindsl.language.joint.spec import JointSpec
+from twindsl.language.joint.variants import PATHWAYS, variant
+
+if TYPE_CHECKING:
+    from twindsl.analyses.joint.plan import JointPlan
+    from twindsl.analyses.joint.study import JointStudy
+    from twindsl.analyses.records.single import CompareRecord, ReportRecord
+
+Components = str | Iterable[str]
+
+
+def load(
+    plan: JointPlan, data: object, options: Mapping[str, object]
+) -> tuple[JointStudy, Settings]:
+    settings, reading = read_options(options)
+    from twindsl.analyses.joint.study import load_joint_study
+
+    return load_joint_study(plan, data, reading), settings
+
+
+def named(components: Components) -> list[str]:
+    given = components.split(",") if isinstance(components, str) else list(components)
+    if not given:
+        raise TwinDSLError("no component model is named", "Give some, as in ACE, ADE, AE.")
+    return given
+
+
+def variants(spec: JointSpec, components: Components) -> dict[str, JointSpec]:
+    found = (variant(spec, name) for name in named(components))
+    return {each.structure.name: each for each in found}
+
+
+def compared(spec: JointSpec, components: Components | None) -> dict[str, JointSpec]:
+    """The model as written comes first. Three traits or more are tried under the pathways too."""
+    usual = ["ACE", "ADE", "AE", *(PATHWAYS if len(spec.traits) > 2 else ())]
+    others = variants(spec, usual if components is None else components)
+    if not spec.structure.terms:
+        return others
+    name = spec.structure.name
+    if name in others and (
+        spec.is_restricted or spec.structure.shape != others[name].structure.shape
+    ):
+        name = f"{name} as written"
+    return {name: spec} | {key: other for key, other in others.items() if key != name}
+
+
+def compare(
+    plans: Mapping[str, JointPlan],
+    data: Data,
+    components: Components | None,
+    options: Mapping[str, object],
+) -> CompareRecord:
+    """Models with the same outcomes, covariates and groups share a study."""
+    first = next(iter(plans.values()))
+    specs = compared(first.spec, components) if len(plans) == 1 else None
+    reading = read_options(options)[1]
+    from twindsl.analyses.joint.compare import joint_compare_record
+    from twindsl.tables.read import read_table
+
+    table = data if specs else read_table(data, reading)
+    studies: dict[str, JointStudy] = {}
+    candidates: dict[str, tuple[JointSpec, JointStudy]] = {}
+    for name, plan in plans.items():
+        margins = "\n".join(sorted(str(s) for trait in plan.spec.traits for s in trait.statements))
+        margins += repr(plan.spec.names)
+        if margins not in studies:
+            studies[margins], settings = load(plan, table, options)
+        own = specs or {name: plan.spec}
+        candidates |= {key: (spec, studies[margins]) for key, spec in own.items()}
+    return joint_compare_record(candidates, settings)
+
+
+def report(
+    plan: JointPlan,
+    data: Data,
+    components: Components | None,
+    ages: list[float],
+    hide_below: int | None,
+    options: Mapping[str, object],
+) -> ReportRecord:
+    if hide_below:
+        raise TwinDSLError(
+            "a report of several traits cannot hide small counts: the estimates for two diseases "
+            "together could give them away",
+            "Report one trait at a time with `hide_below`.",
+        )
+    specs = compared(plan.spec, components)
+    study, settings = load(plan, data, options)
+    from twindsl.analyses.joint.report import joint_report_record
+
+    return joint_report_record(study, data, specs, ages, settings)

@@ -1,0 +1,1 @@
+"""Model text with several outcomes."""

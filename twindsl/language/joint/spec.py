@@ -1,0 +1,134 @@
+"""What a model with several outcomes means, as far as that can be told without data."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from twindsl.common import limits
+from twindsl.language import meaning
+from twindsl.language.joint.structure import Structure, read_structure, require_resemblance
+from twindsl.language.meaning import COMPONENTS, Constraint, Definition
+from twindsl.language.spec import Spec, resolve
+from twindsl.language.syntax import Name, Node, Statement, joined, split
+
+CENSORING = Name("censoring")
+
+
+@dataclass(frozen=True)
+class JointSpec:
+    """Each of `traits` is a model of one outcome with its covariates, the declarations and the
+    censoring line. How they resemble each other is in `structure`.
+    """
+
+    statements: tuple[Statement, ...]
+    traits: tuple[Spec, ...]
+    structure: Structure
+    definitions: tuple[Definition, ...]
+    constraints: tuple[Constraint, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [trait.name.text for trait in self.traits]
+
+    @property
+    def group(self) -> Name | None:
+        return self.traits[0].group
+
+    @property
+    def is_restricted(self) -> bool:
+        """Whether the text fixes, bounds, ties or constrains anything."""
+        terms = [*self.structure.terms, *(t for trait in self.traits for t in trait.regression)]
+        modifiers = [each for term in terms for each in term.modifiers]
+        labels = [each.label for each in modifiers if each.label]
+        limited = any((m.fixed, m.lower, m.upper) != (None, None, None) for m in modifiers)
+        tied = len(set(labels)) < len(labels) or (bool(labels) and self.group is not None)
+        return limited or tied or bool(self.constraints)
+
+    def require_resemblance(self) -> None:
+        require_resemblance(self.structure, self.traits[0].name)
+
+    def __str__(self) -> str:
+        head = [str(s) for s in self.statements if s.operator == ":"]
+        body = [str(s) for s in self.statements if s.operator != ":"]
+        return "\n".join([*head, "", *body] if body else head)
+
+
+def is_outcome(statement: Statement) -> bool:
+    return statement.operator == ":" and statement.left == Name("outcome")
+
+
+def resolve_any(statements: Iterable[Statement], source: str = "model") -> Spec | JointSpec:
+    statements = tuple(statements)
+    several = sum(map(is_outcome, statements)) > 1
+    return resolve_joint(statements, source) if several else resolve(statements, source)
+
+
+def resolve_joint(statements: Iterable[Statement], source: str = "model") -> JointSpec:
+    statements = tuple(statements)
+    outcomes = [s for s in statements if is_outcome(s)]
+    if len(outcomes) > limits.TRAITS:
+        problem = f"there are more than {limits.TRAITS} outcomes"
+        raise outcomes[limits.TRAITS].error(problem, "`twindsl batch` fits many, two at a time.")
+    shared = [s for s in statements if _is_shared(s)]
+    names: list[Name] = []
+    for outcome in outcomes:
+        name = resolve([*shared, outcome], source).name
+        if name in names or name.text in tuple(COMPONENTS):
+            taken = "another outcome" if name in names else "a component"
+            raise name.error(f"`{name}` already names {taken}", "Choose another name.")
+        names.append(name)
+    body = [s for s in statements if s.operator in ("=~", "~~", "~") and not _is_shared(s)]
+    structure, covariates = read_structure(body, names)
+    traits = tuple(
+        resolve([*shared, outcome, *_regression(name, covariates)], source)
+        for name, outcome in zip(names, outcomes, strict=True)
+    )
+    terms = [*structure.terms, *(term for trait in traits for term in trait.regression)]
+    for modifiers in (each for term in terms for each in term.modifiers):
+        if modifiers.prior:
+            problem = "a model of several traits takes no prior of your own"
+            raise modifiers.prior.node.error(problem, "Remove it: `sample` states those it uses.")
+    if traits[0].group is None:
+        for term in (*structure.own.values(), *structure.paths.values()):
+            term.spread(1, "add a `group:` line")
+    definitions, constraints = meaning.read_expressions(terms, "", statements, grouped=True)
+    return JointSpec(statements, traits, structure, definitions, constraints)
+
+
+def with_statements(spec: JointSpec, resemblance: Sequence[Statement]) -> JointSpec:
+    """The same outcomes and covariates under other statements of resemblance. Definitions and
+    constraints are left out, unless they speak of coefficients alone.
+    """
+    regressions = [s for trait in spec.traits for s in trait.statements if s.left == trait.name]
+    regressions = [s for s in regressions if s.operator == "~"]
+    head = [s for s in spec.statements if s.operator == ":" or _is_shared(s)]
+    terms = [term for trait in spec.traits for term in trait.regression]
+    known = {each.label for term in terms for each in term.modifiers}
+    kept = []
+    for statement in (s for s in spec.statements if s.operator not in (":", "=~", "~~", "~")):
+        defines = statement.operator == ":="
+        if known.issuperset(
+            (*statement.right.names(), *(() if defines else statement.left.names()))
+        ):
+            kept.append(statement)
+            known.update(statement.left.names())
+    return resolve_joint([*head, *resemblance, *regressions, *kept])
+
+
+def with_censoring(spec: JointSpec, censoring: Node) -> JointSpec:
+    line = Statement(CENSORING, "~", censoring)
+    old = next((s for s in spec.statements if s.operator == "~" and s.left == CENSORING), None)
+    statements = [line if s is old else s for s in spec.statements]
+    return resolve_joint(statements if old else [*statements, line])
+
+
+def _is_shared(statement: Statement) -> bool:
+    """Whether it holds for every trait."""
+    if statement.operator == ":":
+        return not is_outcome(statement)
+    return statement.operator == "~" and statement.left == CENSORING
+
+
+def _regression(name: Name, covariates: Mapping[str, list[Node]]) -> list[Statement]:
+    if not (terms := [part for node in covariates.get(name.text, []) for part in split(node, "+")]):
+        return []
+    return [Statement(name, "~", replace(joined(terms, "+"), span=terms[0].span))]

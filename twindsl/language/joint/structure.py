@@ -1,0 +1,248 @@
+"""How several traits resemble each other: their components, correlations, factors and paths."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+from twindsl.errors import suggest
+from twindsl.language.meaning import COMPONENTS
+from twindsl.language.syntax import Call, Name, Node, Statement, split
+from twindsl.language.terms import Term, read_terms
+
+# In place of a component: the trait or factor itself.
+WHOLE = ""
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A variable is a trait or a factor. Each mapping leads from a place to what the text says.
+
+    own: (component, variable), for the components that a variable has of its own.
+    stated: (component, variable, later variable), for the correlations that the text speaks of.
+    paths: (component, to, from). A loading is a path from the factor, listed in `loadings` too.
+    free: the `x ~~ x` of each trait, in a model without components.
+    """
+
+    traits: tuple[str, ...]
+    factors: tuple[str, ...] = ()
+    own: dict[tuple[str, str], Term] = field(default_factory=dict)
+    stated: dict[tuple[str, str, str], Term] = field(default_factory=dict)
+    paths: dict[tuple[str, str, str], Term] = field(default_factory=dict)
+    loadings: set[tuple[str, str]] = field(default_factory=set)
+    free: dict[str, Term] = field(default_factory=dict)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return (*self.traits, *self.factors)
+
+    @property
+    def terms(self) -> list[Term]:
+        return [t for part in (self.own, self.stated, self.paths, self.free) for t in part.values()]
+
+    @cached_property
+    def components(self) -> str:
+        return "".join(c for c in COMPONENTS if any(c == each for each, _ in self.own))
+
+    @property
+    def name(self) -> str:
+        """`free`, the letters of the components, or those with the kind of paths."""
+        if self.free:
+            return "free"
+        if self.factors:
+            letters = [sum(v == factor for _, v in self.own) for factor in self.factors]
+            only_loadings = len(self.paths) == len(self.loadings)
+            if only_loadings and len(letters) == 1 and letters[0] > 1:
+                return f"{self.components} common pathway"
+            if only_loadings and set(letters) == {1}:
+                return f"{self.components} independent pathway"
+        return f"{self.components} with paths" if self.paths else self.components
+
+    @property
+    def shape(self) -> tuple[set[tuple[int | str, ...]], ...]:
+        """Its places, whatever the factors are called and the terms say."""
+        number = {name: i for i, name in enumerate(self.variables)}
+        parts = (self.own, self.stated, self.paths)
+        return tuple({(c, *(number[v] for v in rest)) for c, *rest in part} for part in parts)
+
+    def sources(self, component: str, variable: str) -> set[str]:
+        """The variables from which paths lead to this component of a variable, in any steps."""
+        found: set[str] = set()
+        waiting = [variable]
+        while waiting:
+            end = waiting.pop()
+            steps = {v for c, to, v in self.paths if to == end and c in (WHOLE, component)}
+            waiting += steps - found
+            found |= steps
+        return found
+
+    def correlated(self, component: str) -> list[tuple[str, str]]:
+        """The variables whose own components may correlate. They do unless the text says otherwise,
+        one is an indicator of a factor, or paths lead from one to the other.
+        """
+        indicators = {to for to, _ in self.loadings}
+        found = []
+        having = [v for v in self.variables if (component, v) in self.own]
+        for v, w in combinations(having, 2):
+            linked = v in self.sources(component, w) or w in self.sources(component, v)
+            if (component, v, w) in self.stated or not (linked or indicators & {v, w}):
+                found.append((v, w))
+        return found
+
+
+def read_structure(
+    statements: Sequence[Statement], names: Sequence[Name]
+) -> tuple[Structure, Mapping[str, list[Node]]]:
+    """Also each trait's covariates, which are the terms after `~` that are no paths."""
+    traits = tuple(name.text for name in names)
+    found = Structure(traits, _factors(statements, traits))
+    covariates: dict[str, list[Node]] = defaultdict(list)
+    for operator in ("=~", "~", "~~"):
+        for statement in (s for s in statements if s.operator == operator):
+            for left in split(statement.left, "+"):
+                for term in read_terms(statement.right):
+                    if operator == "=~":
+                        _measure(found, left, term)
+                    elif operator == "~~":
+                        _correlate(found, left, term)
+                    elif not _path(found, left, term):
+                        covariates[_variable(found, left)].append(term.node)
+    _check_whole(found, names, statements)
+    return found, covariates
+
+
+def require_resemblance(structure: Structure, name: Name) -> None:
+    if not (structure.own or structure.free):
+        together = " + ".join(str(Name(trait)) for trait in structure.traits)
+        raise name.error(
+            "the model does not say how co-twins resemble each other",
+            f"Add `{together} =~ A + C + E` for variance components, or `{name} ~~ {name}` and so "
+            "on for free correlations.",
+        )
+
+
+def _is_component(node: Node) -> bool:
+    return isinstance(node, Name) and node.text in tuple(COMPONENTS)
+
+
+def _factors(statements: Sequence[Statement], traits: Sequence[str]) -> tuple[str, ...]:
+    """A new name before `=~` is a factor, if something other than a component stands after it."""
+    found: list[str] = []
+    for statement in (s for s in statements if s.operator == "=~"):
+        if not all(_is_component(term.effect) for term in read_terms(statement.right)):
+            for left in split(statement.left, "+"):
+                if _is_component(left) or left == Name("censoring"):
+                    raise left.error(f"`{left}` cannot name a factor", "Choose another name.")
+                if isinstance(left, Name) and left.text not in (*traits, *found):
+                    found.append(left.text)
+    return tuple(found)
+
+
+def _variable(structure: Structure, node: Node) -> str:
+    if isinstance(node, Name) and node.text in structure.variables:
+        return node.text
+    remedy = suggest(str(node), structure.variables, "outcomes and factors")
+    if set(str(node).upper()) <= set(COMPONENTS):
+        remedy = f"The components are written `A + C + E`. {remedy}"
+    raise node.error(f"`{node}` is not an outcome or a factor", remedy)
+
+
+def _place(structure: Structure, node: Node) -> tuple[str, str]:
+    """`A(x)` as a component and a variable, or `x` as the whole variable."""
+    if not isinstance(node, Call):
+        return WHOLE, _variable(structure, node)
+    if not _is_component(node.function) or len(node.arguments) != 1 or node.keywords:
+        raise node.error(f"`{node}` is not a component of a trait", "Write it as in `A(x)`.")
+    place = node.function.text, _variable(structure, node.arguments[0])
+    if place not in structure.own:
+        remedy = f"Add `{node.function}` to the line `{node.arguments[0]} =~`, or remove this."
+        raise node.error(f"`{node.arguments[0]}` has no `{node.function}` of its own", remedy)
+    return place
+
+
+def _add(table: dict[Any, Term], place: object, term: Term) -> None:
+    if place in table:
+        raise term.effect.error("this stands twice", "Write it once, with all its modifiers.")
+    table[place] = term
+
+
+def _measure(structure: Structure, left: Node, term: Term) -> None:
+    variable = _variable(structure, left)
+    if _is_component(term.effect):
+        for each in term.modifiers:
+            lowest = 0.0 if each.lower is None else each.lower
+            if any(v is not None and not lowest <= v <= 1 for v in (each.fixed, each.start)):
+                remedy = "Shares lie between 0 and 1, unless `lower()*` allows less."
+                raise term.node.error("this is not a share of the variance", remedy)
+        _add(structure.own, (str(term.effect), variable), term)
+        return
+    indicator = _variable(structure, term.effect)
+    if variable in structure.traits or indicator == variable:
+        remedy = f"Give the factor a name of its own. A path is written `{term.effect} ~ {left}`."
+        raise term.effect.error(f"`{term.effect}` cannot be an indicator of `{left}`", remedy)
+    if any(each.fixed == 1 for each in term.modifiers):
+        remedy = "Remove `1*`: a factor has a variance of 1, and loadings are standardised."
+        raise term.node.error("no loading needs to set the factor's scale", remedy)
+    _add(structure.paths, (WHOLE, indicator, variable), term)
+    structure.loadings.add((indicator, variable))
+
+
+def _path(structure: Structure, left: Node, term: Term) -> bool:
+    """Adds the term if it is a path. If not, it is a covariate of a trait."""
+    effect = term.effect
+    of_component = isinstance(effect, Call) and _is_component(effect.function)
+    is_path = of_component or (isinstance(effect, Name) and effect.text in structure.variables)
+    if not is_path and (_is_component(left) or isinstance(left, Call)):
+        raise left.error(
+            "components cannot be moderated in a model of several traits",
+            "Use `group:`, or fit one trait at a time. A path is written `A(y) ~ A(x)`.",
+        )
+    component, to = _place(structure, left)
+    if not is_path:
+        if to in structure.factors:
+            raise effect.error("a factor takes no covariates", "Give them to its indicators.")
+        return False
+    other, origin = _place(structure, effect)
+    if other != component or origin == to:
+        remedy = "A path joins two traits, as in `y ~ x`, or like components, as in `A(y) ~ A(x)`."
+        raise effect.error(f"no path can lead from `{effect}` to `{left}`", remedy)
+    _add(structure.paths, (component, to, origin), term)
+    return True
+
+
+def _correlate(structure: Structure, left: Node, term: Term) -> None:
+    (component, first), (other, second) = _place(structure, left), _place(structure, term.effect)
+    if component == WHOLE and (structure.own or structure.paths):
+        problem = "`~~` between traits is for a model without components, factors or paths"
+        remedy = "Say which components correlate, as in `E(x) ~~ E(y)`, or remove the other lines."
+        raise left.error(problem, remedy)
+    if component != other or (component and first == second):
+        problem = f"`{left}` cannot correlate with `{term.effect}`"
+        raise term.effect.error(problem, "Like components of two traits can, as `A(x) ~~ A(y)`.")
+    for each in term.modifiers:
+        if any(value is not None and abs(value) > 1 for value in (each.fixed, each.start)):
+            raise term.node.error("this is no correlation", "Give a value between -1 and 1.")
+    if first == second:
+        _add(structure.free, first, term)
+    else:
+        first, second = sorted((first, second), key=structure.variables.index)
+        _add(structure.stated, (component, first, second), term)
+
+
+def _check_whole(found: Structure, names: Sequence[Name], statements: Sequence[Statement]) -> None:
+    for name in names if found.terms else ():
+        if found.own or found.paths:
+            if ("E", name.text) not in found.own:
+                remedy = f"Add `{name} =~ A + C + E`, or at least `{name} =~ E`."
+                raise name.error(f"`{name}` has no E of its own", remedy)
+        elif name.text not in found.free:
+            problem = f"the model does not say how co-twins resemble each other in `{name}`"
+            raise name.error(problem, f"Add `{name} ~~ {name}`.")
+    for factor in found.factors:
+        if all(v != factor for _, v in found.own) and not found.sources(WHOLE, factor):
+            lefts = (left for s in statements for left in split(s.left, "+"))
+            node = next(left for left in lefts if left == Name(factor))
+            remedy = f"Add `{node} =~ A + C + E`, or one component for an independent pathway."
+            raise node.error(f"the factor `{node}` has no components", remedy)

@@ -1,0 +1,1 @@
+"""The model of several traits: one algebra of covariances, and two likelihoods."""

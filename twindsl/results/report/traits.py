@@ -1,0 +1,91 @@
+"""The finding and the methods of a report of several traits, in plain words."""
+
+from collections.abc import Iterator
+
+from twindsl.analyses.records.single import ReportRecord
+from twindsl.common.keys import Key, Kind
+from twindsl.results import numbers, sections
+from twindsl.results.report import finding, methods
+from twindsl.results.wording import series
+
+_MOST_TOLD = 6
+_TYPES = {"event": "a disease", "binary": "binary", "ordinal": "ordinal"}
+
+
+def joint_finding(record: ReportRecord) -> list[str]:
+    rows = [row for row in record.estimates if row.est is not None]
+    found = [finding.NAIVE] if record.header.outcome.naive else []
+    for words, own in (
+        ("risk", [r for r in rows if r.key.kind is Kind.RISK]),
+        ("heritability", [r for r in rows if r.key.kind is Kind.HERITABILITY]),
+    ):
+        told = [f"{finding.in_percent(row)} for {row.key.place}" for row in own]
+        found += [f"The {words} is estimated at {series(told)}."] if told else []
+    for words, name in (("genetic correlation", "rA"), ("correlation within a person", "rP")):
+        own = sorted((r for r in rows if r.key.name == name), key=lambda r: -abs(r.est or 0))
+        told = [f"{numbers.with_interval(row)} for {_both(row.key)}" for row in own[:_MOST_TOLD]]
+        more = f" These are the largest of {len(own)}." if len(own) > _MOST_TOLD else ""
+        found += [f"The {words} is {series(told)}.{more}"] if told else []
+    return [*found, finding.closing(record)]
+
+
+def _both(key: Key) -> str:
+    return f"{key.trait} and {key.other}" + (f" in the group {key.level}" if key.level else "")
+
+
+def joint_methods(record: ReportRecord) -> str:
+    parts = (_sample, _censoring, _model, methods.inference)
+    sentences = [sentence for part in parts for sentence in part(record)]
+    return " ".join([*sentences, f"The analysis used twindsl {record.header.version}."])
+
+
+def _sample(record: ReportRecord) -> Iterator[str]:
+    header, data = record.header, record.header.data
+    outcomes = [trait.outcome for trait in header.traits or ()]
+    names = [f"{sections.subject(o)} ({_TYPES.get(o.type, o.type)})" for o in outcomes]
+    singles = data.single_twins
+    more = f" and {numbers.count(singles, 'twin')} without a co-twin" if singles.value else ""
+    yield f"We analysed {series(names)} in {numbers.count(data.pairs, 'twin pair')}{more}."
+    if header.outcome.sampling_weights:
+        yield "Pairs were weighted by their known sampling weights."
+    if any(outcome.age for outcome in outcomes):
+        yield (
+            "A twin was a case of a disease if it occurred by its age; any other event that ended "
+            "its follow-up was a competing risk."
+        )
+
+
+def _censoring(record: ReportRecord) -> Iterator[str]:
+    if found := record.header.censoring:
+        if found.weights == "calendar":
+            yield (
+                "We kept to the pairs who, dead or alive, were old enough to have reached every "
+                "disease's age when the register closed."
+            )
+        yield (
+            "Each two observations of a pair were weighted by the inverse probability that both "
+            "remained uncensored, with a censoring hazard for each state of their follow-up."
+        )
+        yield methods.censoring_model(record, found)
+    else:
+        yield from methods.censoring(record)
+
+
+def _model(record: ReportRecord) -> Iterator[str]:
+    header, terms = record.header, record.terms
+    model = f"the {sections.structure(header.structure)}"
+    if header.likelihood == "full":
+        yield f"We fitted {model} to each pair's observed values by normal maximum likelihood."
+    else:
+        yield (
+            f"We fitted {model} to normal liabilities by a pairwise likelihood, with a term for "
+            "each two observations of a pair, divided by one less than their number in that pair."
+        )
+    if set(header.structure.split()[0]) & set("ACD"):
+        yield methods.ASSUMPTIONS
+    if terms.covariates:
+        yield f"Means depended on {series(terms.covariates)}, as in the model text."
+    if terms.group:
+        yield f"Parameters were estimated for each level of {terms.group}, unless tied."
+    if terms.restricted:
+        yield "Fixed values, ties and bounds were as in the model text."

@@ -1,0 +1,84 @@
+"""The estimates of several traits, with a row for each trait or pair of traits."""
+
+from collections.abc import Callable, Sequence
+
+from twindsl.analyses.records.parts import EstimateRow, Header
+from twindsl.common.keys import CONCORDANCES, PATH_KINDS, Key, Kind
+from twindsl.results import numbers, sections
+from twindsl.results.document import Block, Heading, Paragraph
+
+_COLUMNS = 3
+_LIKELIHOODS = {
+    "full": "The likelihood is the full normal one, of each pair's observed values.",
+    "pairwise": "The likelihood is pairwise: each two observations of a pair make a term{weights}. "
+    "It can be compared only with others of its kind.",
+}
+
+
+def likelihood(header: Header) -> list[str]:
+    """A note, for several traits only."""
+    weights = ", with its own weight for censoring" if header.censoring else ""
+    return [_LIKELIHOODS[header.likelihood].format(weights=weights)] if header.likelihood else []
+
+
+def estimates(rows: Sequence[EstimateRow], level: float) -> list[Block]:
+    has_d = any(row.key.component == "D" for row in rows)
+    shares = (Kind.SHARE, Kind.HERITABILITY) if has_d else (Kind.SHARE,)
+
+    def of(*kinds: Kind) -> list[EstimateRow]:
+        return [row for row in rows if row.key.kind in kinds]
+
+    blocks = [
+        *_grid(f"Shares of variance, with {numbers.percent(level)} intervals", of(*shares)),
+        *_grid("Correlations of the components", of(Kind.COMPONENT_CORRELATION)),
+        *_grid("Correlations within a person", of(Kind.PHENOTYPIC_CORRELATION)),
+        *_grid("Each component's part in those correlations", of(Kind.PART)),
+        *_list("Loadings and paths, standardised", of(Kind.LOADING, Kind.PATH), level),
+        *_grid("Shares that no loading or path brings", of(Kind.SPECIFIC)),
+        *_grid("Correlations of those", of(Kind.SPECIFIC_CORRELATION)),
+        *_grid("Cholesky paths, standardised", of(Kind.CHOLESKY), "{} from {}"),
+        *_grid("Correlations across twins", of(Kind.CORRELATION), column=_relation),
+        *_grid("Risk", of(Kind.RISK)),
+        *_grid(
+            "Risk if the co-twin is a case", of(Kind.CASEWISE), "{} if co-twin has {}", _relation
+        ),
+        *_grid("That risk over the risk of all", of(Kind.RELATIVE_RECURRENCE), column=_relation),
+    ]
+    shown = (*PATH_KINDS, *CONCORDANCES, Kind.CORRELATION)
+    others = [
+        r for r in rows if r.key.section in ("coefficient", "defined") and r.key.kind not in shown
+    ]
+    blocks += _list("Other estimates", others, level)
+    if any(row.status == "at bound" for row in rows):
+        blocks.append(Paragraph("* On a bound: rely on the interval, not on the error."))
+    return blocks
+
+
+def _relation(key: Key) -> str:
+    return key.relation or ""
+
+
+def _grid(
+    title: str,
+    rows: Sequence[EstimateRow],
+    two: str = "{}, {}",
+    column: Callable[[Key], str] = lambda key: key.name,
+) -> list[Block]:
+    """`two` labels a row of two traits."""
+    lines: dict[str, dict[str, str]] = {}
+    for row in sorted(
+        rows, key=lambda row: row.key.other is not None and row.key.kind is not Kind.CHOLESKY
+    ):
+        key = row.key
+        label = two.format(key.trait, key.other) if key.other else key.trait or ""
+        text = "undefined" if row.status == "undefined" else numbers.with_interval(row)
+        text += "*" if row.status == "at bound" else " "
+        lines.setdefault(label + (f" ({key.level})" if key.level else ""), {})[column(key)] = text
+    names = list(dict.fromkeys(column(row.key) for row in rows))
+    cells = [[label, *(own.get(name, "") for name in names)] for label, own in lines.items()]
+    header = ["", *(f"{name} " for name in names)]
+    return [Heading(title), *sections.in_parts(header, cells, _COLUMNS)] if rows else []
+
+
+def _list(title: str, rows: Sequence[EstimateRow], level: float) -> list[Block]:
+    return [Heading(title), sections.estimates_table(rows, level)] if rows else []
