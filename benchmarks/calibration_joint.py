@@ -22,8 +22,9 @@ from scipy.optimize import brentq
 from scipy.special import ndtri
 
 import twindsl
-from twindsl.analyses.joint.fit import fit_joint
+from twindsl.analyses.joint.fit import JointFitted, fit_joint
 from twindsl.analyses.joint.hypotheses import correlation_test
+from twindsl.analyses.joint.summaries import joint_rows
 from twindsl.analyses.simulation.register import simulate_register
 from twindsl.analyses.simulation.scenario import Scenario
 from twindsl.analyses.simulation.traits import joint_model, joint_truth
@@ -31,6 +32,7 @@ from twindsl.api import several
 from twindsl.common.keys import Key, Kind
 from twindsl.common.parallel import Workers
 from twindsl.numerics.bivariate import log_bivariate_cdf
+from twindsl.results.json_form import as_json
 
 # The traits differ, so that an estimate under the wrong name cannot pass.
 BASE = Scenario(
@@ -38,7 +40,6 @@ BASE = Scenario(
     rA=0.5, rC=0.3, rE=0.2,
 )  # fmt: skip
 HYPOTHESES = ("rA(y1, y2) = 0", "rA(y1, y2) = 1")
-WEIGHTS = "censoring ~ km(zyg)"
 
 
 def unchanged(data: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
@@ -63,9 +64,8 @@ class Cell:
         each = zip(self.scenario.each_trait(), self.ages, strict=True)
         return [replace(trait, by=age) for trait, age in each]
 
-    def model(self, naive: bool = False) -> str:
+    def model(self) -> str:
         text = joint_model(self.traits)
-        text = text.replace(WEIGHTS, "censoring ~ none") if naive else text
         for old, new in self.edits:
             text = text.replace(old, new)
         return text
@@ -161,35 +161,35 @@ def one_run(name: str, seed: int) -> dict:
     rng = np.random.default_rng([seed, *name.encode()])
     data = cell.change(simulate_register(cell.scenario, rng), rng)
     start = time.process_time()
+    # These are the steps of `fit` and of the tests in `compare`, with the data read once.
     try:
-        fit = twindsl.fit(cell.model(), data).to_dict()
+        study, settings = several.load(twindsl.Model(cell.model())._joint, data, {})
+        fitted = fit_joint(study, study.plan.spec, settings)
+        fit = as_json(fitted.record())
     except twindsl.TwinDSLError as error:
         return {"seed": seed, "problem": error.problem}
-    run = {"seed": seed, "rows": rows_of(fit), "p": p_values(cell.model(), data)}
+    run = {"seed": seed, "rows": rows_of(fit["estimates"]), "p": p_values(fitted)}
     run["warnings"] = sorted({n["code"] for n in fit["notices"] if n["level"] == "warning"})
     try:
-        naive = twindsl.fit(cell.model(naive=True), data, intervals="wald")
-        run["naive"] = rows_of(naive.to_dict())
+        naive = fit_joint(study.naive(), study.plan.spec, replace(settings, intervals="wald"))
+        run["naive"] = rows_of([as_json(row) for row in joint_rows(naive.estimates)])
     except twindsl.TwinDSLError:
         run["naive"] = []
     return run | {"seconds": time.process_time() - start}
 
 
-def rows_of(fit: dict) -> list[list]:
+def rows_of(estimates: list[dict]) -> list[list]:
     """Each estimate's key, as in the simulated truth, and its four numbers."""
     return [
         [
             [row["name"], row["group"], *filter(None, (row.get("trait"), row.get("other")))],
             [row[column] for column in ("est", "se", "lower", "upper")],
         ]
-        for row in fit["estimates"]
+        for row in estimates
     ]
 
 
-def p_values(model: str, data: pd.DataFrame) -> dict[str, float | None]:
-    """The tests of `compare`, without its other models."""
-    study, settings = several.load(twindsl.Model(model)._joint, data, {})
-    fitted = fit_joint(study, study.plan.spec, settings)
+def p_values(fitted: JointFitted) -> dict[str, float | None]:
     key = Key(Kind.COMPONENT_CORRELATION, "A", "y1", other="y2")
     tests = (correlation_test(fitted, key, value) for value in (0, 1))
     return {name: test and test.p for name, test in zip(HYPOTHESES, tests, strict=True)}

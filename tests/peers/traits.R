@@ -145,6 +145,12 @@ with_intervals <- function(estimates, fit, traits, components) {
   estimates
 }
 
+# OpenMx integrates four binary values numerically, and at its usual step that noise spoils the Hessian.
+coarse_vcov <- function(fit) {
+  plan <- mxComputeSequence(list(mxComputeNumericDeriv(stepSize = 0.02, iterations = 2), mxComputeReportDeriv()))
+  2 * solve(mxRun(mxModel(fit, plan), silent = TRUE)$output$hessian)
+}
+
 # One entry of the results. Standard errors are by the delta method, and only for a maximum inside the bounds.
 entry <- function(d, parts, components, more = function(get) NULL, age = FALSE, errors = FALSE, intervals = FALSE, starts = 6, spread = 0.3) {
   best <- maximise(twin_model(d, parts, components, age), starts, spread)
@@ -162,7 +168,7 @@ entry <- function(d, parts, components, more = function(get) NULL, age = FALSE, 
   estimates <- lapply(found, function(value) list(est = value))
   if (errors) {
     slopes <- sapply(seq_along(p), function(i) (at(p + 1e-6 * (seq_along(p) == i)) - found) / 1e-6)
-    se <- sqrt(rowSums((slopes %*% vcov(best$fit)) * slopes))
+    se <- sqrt(rowSums((slopes %*% if (all(d$binary)) coarse_vcov(best$fit) else vcov(best$fit)) * slopes))
     for (key in names(found)) estimates[[key]]$se <- se[[key]]
   }
   if (intervals) estimates <- with_intervals(estimates, best$fit, d$traits, components)
