@@ -74,6 +74,9 @@ def profile_end(
             return estimate + direction * moved if summit.converged else math.nan
         start = summit.parameters if root < 2 * z else start
         wanted = min(goal, reach) + slope * z / max(root, z / 4) / stiffness
+        if reach - moved < error / 4 and (goal >= reach or (root > z + 2 * _NEAR and inside)):
+            # As a share nears 0 its covariances go with its root, and the slope grows without end.
+            wanted = reach + 4 * slope / stiffness if root < z else math.nan
         farthest = min(outside, 3 * centre)
         centre = wanted if inside < wanted < farthest else (inside + farthest) / 2
         if math.isinf(reach) and inside > 100:
