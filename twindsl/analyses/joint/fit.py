@@ -172,7 +172,25 @@ def fit_joint(
         raise TwinDSLError(problem, "Give the traits components, as in `x + y =~ A + C + E`.")
     table = JointTable(spec, study.likelihood.moments)
     solution = solve(table, study.likelihood, settings.errors == "two-stage")
+    solution = replace(solution, least_scales=_least_scales(study))
     return JointFitted(study, settings, solution, cholesky)
+
+
+def _least_scales(study: JointStudy) -> dict[str, float]:
+    """The scale that a trait's terms would have if the model held: their Σ w² / Σ w."""
+    if study.is_continuous:
+        return {}
+    sparse = {name for names, _, _ in sparse_cells(study) for name in names}
+    for name, frame, seen in zip(study.names, study.frames, study.observed, strict=True):
+        if frame.margin.has_cases and any(tally.sparse for tally in tallies(frame, seen)):
+            sparse.add(name)
+    panel, found = study.panel, dict.fromkeys(sparse, 0.0)
+    for couples in panel.couples:
+        dyads = couples.dyads
+        for name in sparse & {study.names[couples.first], study.names[couples.second]}:
+            w = couples.weights.values * dyads.sampling / (panel.observations[dyads.family] - 1)
+            found[name] = max(found[name], float(dyads.count @ w**2 / (dyads.count @ w)))
+    return found
 
 
 def joint_fit_record(

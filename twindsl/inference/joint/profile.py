@@ -32,6 +32,7 @@ def profile_end(
         return limit
     naive = float(gradient @ solution.inverse_information @ gradient)
     scale = float(gradient @ solution.covariance @ gradient) / naive
+    scale = max(scale, solution.least_scale(key))
     error = min(math.sqrt(scale * naive), 0.3)
     if not error > 0:
         return math.nan

@@ -4,8 +4,8 @@ Errors are worked out in the covariances of the components, not in their roots. 
 the bound too, so an estimate beside one that lies on it keeps the error of the unbounded model.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -28,12 +28,17 @@ _FLAT = 1e-9
 
 @dataclass(frozen=True)
 class JointSolution:
-    """`others` are where the other starts led."""
+    """`others` are where the other starts led.
+
+    least_scales: for the traits with few double cases. The sandwich knows only the cells that
+        occur, so that the scale of a likelihood ratio can come out near 0.
+    """
 
     surface: Surface
     summit: Summit
     two_stage: bool
     others: Sequence[Summit] = ()
+    least_scales: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def table(self) -> JointTable:
@@ -58,6 +63,13 @@ class JointSolution:
     def lacks_share(self, key: Key) -> bool:
         """Whether it is a correlation or a path of a component that ends at 0 in one trait."""
         return any(self.values[share] < ZERO for share in self.table.shares_under(key))
+
+    def least_scale(self, key: Key | None = None) -> float:
+        """For one quantity, or for any. A factor rests on all the traits."""
+        names = set(self.table.spec.names)
+        own = {key.trait, key.other} - {None} if key else set()
+        touched = own if own and own <= names else names
+        return max((x for name, x in self.least_scales.items() if name in touched), default=0.0)
 
     def range(self, key: Key) -> tuple[float, float]:
         """The values that a quantity can take within the bounds that the text gives it."""

@@ -49,10 +49,27 @@ def solve(
             "Check that its fixed values and constraints can all hold, and that no trait nearly "
             "repeats another. Or fit fewer traits or components.",
         )
-    best = max(reached, key=lambda each: round(each.summit.log_likelihood, 5))
+    best = _highest(reached)
     summit = replace(best.summit, parameters=_oriented(best.surface, best.summit))
     others = [each.summit for each in found if each is not best]
     return JointSolution(best.surface, summit, two_stage, others)
+
+
+def _highest(reached: Sequence[_Found]) -> _Found:
+    """A loop of paths fits as well with each path inverted. Only one of the two dies away."""
+
+    def is_stable(each: _Found) -> bool:
+        table = each.surface.table
+        return table.layout.algebra.feedback(each.summit.parameters[table.locations :]) < 1
+
+    top = max(each.summit.log_likelihood for each in reached)
+    for each in reached:
+        if each.summit.log_likelihood > top - 1e-5 and is_stable(each):
+            return each
+    raise EstimationError(
+        "at the maximum, the paths form a loop in which an effect grows without end",
+        "Leave out one path of the loop, or give the paths other `start` values.",
+    )
 
 
 def _meet(surface: Surface, start: np.ndarray) -> _Found:

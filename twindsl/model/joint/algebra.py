@@ -79,6 +79,11 @@ class Algebra:
         )
         return gradient[:, *self.places.T].imag / _STEP
 
+    def feedback(self, parameters: np.ndarray) -> float:
+        """By how much each round of a loop of paths multiplies an effect. It is 0 with no loop."""
+        paths = self._forward(parameters)[0][:, self.sources :]
+        return float(np.abs(np.linalg.eigvals(paths)).max())
+
     def _forward(self, parameters: np.ndarray) -> tuple[np.ndarray, ...]:
         """The matrices of parameters, each (I - B_m)⁻¹, (I - B)⁻¹, and each U_m."""
         m, (groups, _, size, _) = self.sources, self.shape
