@@ -48,11 +48,12 @@ def _state(follow_up: FollowUp, spells: Spells, hazard: Hazard, age: float) -> W
 
 def _joined(known: np.ndarray, spells: Spells, exposure: Exposure, share: np.ndarray) -> Weights:
     """A known pair's log weight is the sum of `share` times exposure over its spells."""
-    total = np.bincount(spells.pair, share * exposure.values, len(known))
+    # The correction outlives the spells, and so holds on to no more of them than it needs.
+    pair, influence = spells.pair, exposure.influence
+    total = np.bincount(pair, share * exposure.values, len(known))
 
     def correction(multipliers: np.ndarray) -> np.ndarray:
-        by_spell = exposure.influence(multipliers[spells.pair] * share)
-        return np.bincount(spells.pair, by_spell, len(known))
+        return np.bincount(pair, influence(multipliers[pair] * share), len(known))
 
     values = np.where(known, np.exp(np.minimum(total, 600)), 0.0)
     return Weights(values, correction, exposure.notes)

@@ -14,7 +14,9 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from twindsl.analyses.study import Study
+from twindsl.analyses.weighting import covariate_warnings
 from twindsl.censoring.protocol import CENSORED, COMPETING, Weights
+from twindsl.common.notices import Notice, warning
 from twindsl.errors import TwinDSLError
 from twindsl.families.dyads import Dyads
 from twindsl.families.variable import Variable
@@ -47,11 +49,11 @@ class Column:
 
 @dataclass(frozen=True)
 class CoupleSet:
-    """`study` is that of their follow-up, if they are weighted for censoring."""
+    """`warnings` are those of their censoring weights."""
 
     couples: Couples
     observed: Observations
-    study: Study | None
+    warnings: Sequence[Notice]
 
 
 def couple_sets(columns: Sequence[Column], panel: Panel) -> Iterator[CoupleSet]:
@@ -88,9 +90,31 @@ def _couple_set(
             names = " with ".join(dict.fromkeys(f"`{panel.traits[i].name}`" for i in (s, t)))
             raise type(error)(f"for {names}, {error.problem}", error.remedy, error.span) from None
         dyads = replace(dyads, age=age)
-    yield CoupleSet(
-        Couples(s, t, within, dyads, twin, weights), Observations(dyads, y, weights), study
-    )
+    couples, seen = Couples(s, t, within, dyads, twin, weights), Observations(dyads, y, weights)
+    # The censoring model is not kept: all of them together would take most of a fit's memory.
+    warnings = list(_warnings(study, couples, seen, columns)) if study and s != t else []
+    yield CoupleSet(couples, seen, warnings)
+
+
+def _warnings(
+    study: Study, couples: Couples, seen: Observations, columns: Sequence[Column]
+) -> Iterator[Notice]:
+    """Of the weights of two traits together. `study` is that of their follow-up."""
+    if study.checks is None or seen.age is None:
+        return
+    ends = columns[couples.first].study, columns[couples.second].study
+    names = [each.trait.name.text for each in ends]
+    if study.dyads.whole.any():
+        about = " with ".join(names) + (" in one twin" if couples.within else " across twins")
+        for each in study.checks.warnings(seen.weights, seen.age):
+            yield replace(each, model=about)
+    elif couples.within:
+        side = int(ends[0].censoring_line is not None)
+        name, values = Name(names[side]), np.tile(seen.y[side].astype(float), (2, 1))
+        covariates = {name: Variable(name, values), **study.dyads.covariates}
+        dyads = replace(study.dyads, covariates=covariates)
+        if covariate_warnings(replace(study, dyads=dyads, predictors=(name,)), seen):
+            yield warning("follow_up_differs_by_trait", trait=name.text, disease=names[1 - side])
 
 
 def _followed(members: Sequence[tuple[Column, np.ndarray]], dyads: Dyads) -> Study | None:

@@ -97,7 +97,7 @@ class JointStudy:
     def columns(self) -> list[Column]:
         """Each trait, with the place of each of its twins in the panel."""
         origins = [_origin(study.dyads) for study in self.studies]
-        numbers = np.unique(np.concatenate([origin[0] for origin in origins]))
+        numbers = np.flatnonzero(np.bincount(np.concatenate([origin[0] for origin in origins])))
         places = [np.searchsorted(numbers, origin[0]) for origin in origins]
         elder = np.full(len(numbers), np.iinfo(np.intp).max)
         for family, origin in zip(places, origins, strict=True):

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from twindsl.analyses import summaries
-from twindsl.analyses.joint.couples import CoupleSet
 from twindsl.analyses.joint.study import JointStudy
 from twindsl.analyses.records.parts import (
     Count,
@@ -17,15 +17,13 @@ from twindsl.analyses.records.parts import (
     TraitHeader,
     Traits,
 )
-from twindsl.analyses.weighting import covariate_warnings, study_notices
+from twindsl.analyses.weighting import study_notices
 from twindsl.censoring.checks import effective_number
 from twindsl.common.notices import Notice, note, phrase, warning
 from twindsl.common.version import __version__
-from twindsl.families.variable import Variable
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.tallies import FEW_CONCORDANT, concordance_warnings, tallies
 from twindsl.language.joint.spec import JointSpec
-from twindsl.language.syntax import Name
 
 
 def joint_rows(found: Iterable[Estimate]) -> list[EstimateRow]:
@@ -67,7 +65,8 @@ def _left_out(study: JointStudy) -> dict[str, Count]:
     pair stand before any that belongs to a trait.
     """
     accounts = [one.account for one in study.loaded]
-    lost = accounts[0].rows - len(np.unique(np.hstack([one.dyads.rows for one in study.loaded])))
+    rows_used = np.hstack([one.dyads.rows.ravel() for one in study.loaded])
+    lost = accounts[0].rows - len(pd.unique(rows_used))
     found: dict[str, int] = {}
     for (reason, rows), *others in zip(*(each.left_out.items() for each in accounts), strict=False):
         if set(others) != {(reason, rows)} or rows > lost:
@@ -94,7 +93,10 @@ def data_notices(study: JointStudy) -> list[Notice]:
         found.append(note("pairwise_missing"))
     cells = [phrase("double_cell", both=n, kind=kind) for _, kind, n in sparse_cells(study)]
     found += [warning("few_with_both", cells=cells)] if cells else []
-    return found + [each for couples in study.couples for each in _of_weights(study, couples, own)]
+    for each in study.couples:
+        told = {notice.code for i in (each.couples.first, each.couples.second) for notice in own[i]}
+        found += [notice for notice in each.warnings if notice.code not in told]
+    return found
 
 
 def by_trait(names: Sequence[str], notices: Sequence[Sequence[Notice]]) -> list[Notice]:
@@ -115,39 +117,14 @@ def sparse_cells(study: JointStudy) -> Iterator[tuple[set[str], str, int]]:
         if first is second or first.is_continuous or second.is_continuous:
             continue
         dyads, weights = seen.dyads, seen.weights.values
-        both = (seen.y > 0).all(axis=0) & (weights > 0)
+        both = np.flatnonzero((seen.y[0] > 0) & (seen.y[1] > 0) & (weights > 0))
+        dyads, weights = dyads.take(both), weights[both]
         kinds = {f"across {each.name} twins": dyads.related(each) for each in panel.relations}
         for g, level in enumerate(panel.levels):
-            for kind, mask in ({"in one twin": both} if couples.within else kinds).items():
-                own = both & mask & (panel.level[dyads.family] == g)
+            for kind, mask in ({"in one twin": dyads.whole} if couples.within else kinds).items():
+                own = mask & (panel.level[dyads.family] == g)
                 worth = effective_number(dyads.count[own], (weights * dyads.sampling)[own])
                 if worth < FEW_CONCORDANT - 1e-9:
                     text = f"`{first.name}` with `{second.name}` {kind}"
                     text += f" ({level})" if level else ""
                     yield {first.name, second.name}, text, int(dyads.count @ own)
-
-
-def _of_weights(
-    study: JointStudy, found: CoupleSet, told: Sequence[Sequence[Notice]]
-) -> Iterator[Notice]:
-    """What the weights of two traits together add to the warnings of each one alone."""
-    own, seen, couples = found.study, found.observed, found.couples
-    if own is None or own.checks is None or seen.age is None or couples.first == couples.second:
-        return
-    ends = couples.first, couples.second
-    names = " with ".join(study.names[i] for i in ends)
-    if own.dyads.whole.any():
-        codes = {each.code for i in ends for each in told[i]}
-        kind = "in one twin" if couples.within else "across twins"
-        for each in own.checks.warnings(seen.weights, seen.age):
-            if each.code not in codes:
-                yield replace(each, model=f"{names} {kind}")
-    elif couples.within:
-        side = int(study.studies[ends[0]].censoring_line is not None)
-        name, values = Name(study.names[ends[side]]), np.tile(seen.y[side].astype(float), (2, 1))
-        dyads = replace(
-            own.dyads, covariates={name: Variable(name, values), **own.dyads.covariates}
-        )
-        if covariate_warnings(replace(own, dyads=dyads, predictors=(name,)), seen):
-            facts = {"trait": name.text, "disease": study.names[ends[1 - side]]}
-            yield warning("follow_up_differs_by_trait", **facts)

@@ -15,43 +15,15 @@ from twindsl.families.influence import Influence
 from twindsl.model.joint.kernels import CoupleLikelihood, Shape
 from twindsl.model.joint.moments import WITHIN, Location, Moments
 from twindsl.model.joint.panel import Couples, Measured
+from twindsl.model.joint.rows import Batch, Rows
 from twindsl.model.margins.normal import Normal
 from twindsl.model.terms import CHUNK
-from twindsl.numerics.graph.kernel import hessian_places
 from twindsl.numerics.grouping import number_rows
 from twindsl.numerics.newton import Point
 
 # Beside an interval, measurements this close (in standard deviations) enter through their mean and
 # variance. The error is of the third order, and below a millionth of an estimate's range.
 _BIN = 0.05
-
-
-@dataclass(frozen=True)
-class Rows:
-    """Couples under one kernel. Each row of `design` adds itself times the moment at `places` to
-    the predictor `owner`.
-    """
-
-    likelihood: CoupleLikelihood
-    places: np.ndarray
-    owner: np.ndarray
-    design: np.ndarray
-    data: np.ndarray
-    weight: np.ndarray
-
-    @property
-    def predictors(self) -> int:
-        return int(self.owner[-1]) + 1
-
-    def inputs(self, moments: np.ndarray) -> np.ndarray:
-        coefficients = (self.owner == np.arange(self.predictors)[:, None]) * moments[self.places]
-        return np.vstack([coefficients @ self.design, self.data])
-
-    def chunks(self) -> Iterator["Rows"]:
-        for start in range(0, len(self.weight), CHUNK):
-            cut = slice(start, start + CHUNK)
-            design, data = self.design[:, cut], self.data[:, cut]
-            yield replace(self, design=design, data=data, weight=self.weight[cut])
 
 
 class PairwiseLikelihood:
@@ -62,29 +34,20 @@ class PairwiseLikelihood:
         self._constant = sum(terms.constant for terms in self._terms)
         self.seen = np.zeros(moments.size, dtype=bool)
         # A kernel's call costs as much as hundreds of rows, so small parts share one.
-        batches: dict[CoupleLikelihood, list[list[Rows]]] = defaultdict(lambda: [[]])
+        batches: dict[object, list[list[Rows]]] = defaultdict(lambda: [[]])
         for rows in (chunk for terms in self._terms for chunk in terms.summary()):
             self.seen[rows.places] = True
-            own = batches[rows.likelihood]
+            own = batches[rows.likelihood, rows.owner.tobytes()]
             if sum(len(each.weight) for each in own[-1]) >= CHUNK:
                 own.append([])
             own[-1].append(rows)
-        self._batches = [batch for own in batches.values() for batch in own]
+        self._batches = [Batch(batch) for own in batches.values() for batch in own]
 
     def __call__(self, moments: np.ndarray) -> Point:
         size = len(moments)
         value, gradient, information = self._constant, np.zeros(size), np.zeros((size, size))
         for batch in self._batches:
-            found = batch[0].likelihood.kernel(*np.hstack([rows.inputs(moments) for rows in batch]))
-            end = 0
-            for rows in batch:
-                start, end = end, end + len(rows.weight)
-                own, x, owner = found[:, start:end] * rows.weight, rows.design, rows.owner
-                value += own[0].sum()
-                np.add.at(gradient, rows.places, (own[1 + owner] * x).sum(axis=1))
-                second = own[hessian_places(rows.predictors)[owner][:, owner]]
-                local = np.einsum("am,abm,bm->ab", x, second, x)
-                np.add.at(information, (rows.places[:, None], rows.places), -local)
+            value += batch.add_to(gradient, information, moments)
         return Point(moments, value, gradient, information, float(self.moments.panel.weight.sum()))
 
     def influence(self, moments: np.ndarray, two_stage: bool) -> Influence:
