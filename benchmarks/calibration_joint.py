@@ -134,6 +134,7 @@ MAIN = {
 }
 HARD = {
     "no-C": Cell(replace(BASE, A=0.5, C=0.0)),
+    "rare": Cell(replace(BASE, risk=[0.1, 0.01], mz=2000, dz=2000)),
     "two-ages": Cell(BASE, ages=(95, 75)),
     "calendar": Cell(
         replace(BASE, censoring="none"),
