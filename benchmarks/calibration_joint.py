@@ -1,4 +1,4 @@
-"""Bias, coverage and tests in models of two traits, with the naive analysis beside them.
+"""Bias, coverage and tests in models of several traits, with the naive analysis beside them.
 
 Each run is added to its cell's file in `--out` as it ends, and runs that are there already are not
 made again. Give an empty folder after any change to twindsl.
@@ -23,7 +23,6 @@ from scipy.special import ndtri
 
 import twindsl
 from twindsl.analyses.joint.fit import JointFitted, fit_joint
-from twindsl.analyses.joint.hypotheses import correlation_test
 from twindsl.analyses.joint.summaries import joint_rows
 from twindsl.analyses.simulation.register import simulate_register
 from twindsl.analyses.simulation.scenario import Scenario
@@ -31,6 +30,7 @@ from twindsl.analyses.simulation.traits import joint_model, joint_truth
 from twindsl.api import several
 from twindsl.common.keys import Key, Kind
 from twindsl.common.parallel import Workers
+from twindsl.inference.joint.nesting import correlation_test
 from twindsl.numerics.bivariate import log_bivariate_cdf
 from twindsl.results.json_form import as_json
 
@@ -54,7 +54,7 @@ class Cell:
 
     scenario: Scenario
     runs: int = 200
-    ages: tuple[float, float] = (95, 95)
+    ages: tuple[float, ...] = (95, 95)
     change: Callable[[pd.DataFrame, np.random.Generator], pd.DataFrame] = unchanged
     edits: tuple[tuple[str, str], ...] = ()
     truth: Callable[["Cell"], dict] | None = None
@@ -135,6 +135,10 @@ MAIN = {
 HARD = {
     "no-C": Cell(replace(BASE, A=0.5, C=0.0)),
     "rare": Cell(replace(BASE, risk=[0.1, 0.01], mz=2000, dz=2000)),
+    "four-alike": Cell(
+        Scenario(traits=["continuous"] * 4, A=0.4, C=0.2, rA=1, rC=0.3, rE=0.2, mz=1000, dz=1000),
+        ages=(95,) * 4,
+    ),
     "two-ages": Cell(BASE, ages=(95, 75)),
     "calendar": Cell(
         replace(BASE, censoring="none"),
@@ -192,7 +196,7 @@ def rows_of(estimates: list[dict]) -> list[list]:
 
 def p_values(fitted: JointFitted) -> dict[str, float | None]:
     key = Key(Kind.COMPONENT_CORRELATION, "A", "y1", other="y2")
-    tests = (correlation_test(fitted, key, value) for value in (0, 1))
+    tests = (correlation_test(fitted.solution, key, value) for value in (0, 1))
     return {name: test and test.p for name, test in zip(HYPOTHESES, tests, strict=True)}
 
 

@@ -145,10 +145,25 @@ with_intervals <- function(estimates, fit, traits, components) {
   estimates
 }
 
-# OpenMx integrates four binary values numerically, and at its usual step that noise spoils the Hessian.
-coarse_vcov <- function(fit) {
-  plan <- mxComputeSequence(list(mxComputeNumericDeriv(stepSize = 0.02, iterations = 2), mxComputeReportDeriv()))
-  2 * solve(mxRun(mxModel(fit, plan), silent = TRUE)$output$hessian)
+# OpenMx integrates four binary values numerically, and that noise spoils its Hessian. The expected information
+# needs only the slopes of the 16 cells' probabilities, which come from the same integrator.
+expected_vcov <- function(fit) {
+  p <- coef(fit)
+  cells <- as.matrix(expand.grid(rep(list(0:1), 4)))
+  information <- lapply(c("MZ", "DZ"), function(zygosity) {
+    chances <- function(values) {
+      model <- omxSetParameters(fit, names(values), values = values)
+      get <- function(name) mxEvalByName(paste0(zygosity, ".", name), model, compute = TRUE)
+      S <- get("S"); M <- get("M")
+      apply(cells, 1, function(y) omxMnor(S, M, ifelse(y == 1, 0, -Inf), ifelse(y == 1, Inf, 0)))
+    }
+    slopes <- sapply(seq_along(p), function(i) {
+      step <- 0.01 * (seq_along(p) == i)
+      (chances(p + step) - chances(p - step)) / 0.02
+    })
+    nrow(fit[[zygosity]]$data$observed) * crossprod(slopes / sqrt(chances(p)))
+  })
+  solve(Reduce(`+`, information))
 }
 
 # One entry of the results. Standard errors are by the delta method, and only for a maximum inside the bounds.
@@ -168,7 +183,7 @@ entry <- function(d, parts, components, more = function(get) NULL, age = FALSE, 
   estimates <- lapply(found, function(value) list(est = value))
   if (errors) {
     slopes <- sapply(seq_along(p), function(i) (at(p + 1e-6 * (seq_along(p) == i)) - found) / 1e-6)
-    se <- sqrt(rowSums((slopes %*% if (all(d$binary)) coarse_vcov(best$fit) else vcov(best$fit)) * slopes))
+    se <- sqrt(rowSums((slopes %*% if (all(d$binary)) expected_vcov(best$fit) else vcov(best$fit)) * slopes))
     for (key in names(found)) estimates[[key]]$se <- se[[key]]
   }
   if (intervals) estimates <- with_intervals(estimates, best$fit, d$traits, components)
@@ -201,7 +216,7 @@ simulated <- function(binary, ...) {
   data <- simulated_pairs()
   for (i in which(rep(binary, 2))) data[[i]] <- as.integer(data[[i]] > c(0.5, 0.8, 0.5, 0.8)[i])
   entry(twins(data, c("x", "y"), 1:2, seq_len(5000) <= 2500, binary = binary), by_shares(binary), ACE,
-    errors = TRUE, starts = 3, spread = 0.1, ...)
+    errors = TRUE, starts = if (all(binary)) 1 else 3, spread = 0.1, ...)
 }
 
 wide <- read("twinData"); iqdat <- read("iqdat"); gff <- read("GFF")

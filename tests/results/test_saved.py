@@ -27,7 +27,7 @@ def test_format_1_prints_exports_and_plots(kind, tmp_path):
     result.export(tmp_path / "t.csv")
     assert len((tmp_path / "t.csv").read_text().splitlines()) == len(result.estimates) + 1 > 10
     by_age = {"risk", "casewise", "recurrence"} if kind in ("fit", "sample") else set()
-    for plot in set(result._plots) - {"moderation", "cohorts", *by_age}:
+    for plot in set(result._plots) - {"moderation", "cohorts", "heatmap", *by_age}:
         assert result.plot(plot).axes
 
 

@@ -46,6 +46,9 @@ def ranking(record: Ranking, level: float) -> list[Block]:
     keys = [k for lookup in lookups for k in lookup if k.kind in _SHOWN and not k.along]
     # Of several traits, the correlations across twins would fill pages.
     keys = [k for k in dict.fromkeys(keys) if not (k.trait and k.relation)]
+    # So would the shares and correlations that only say what a factor is.
+    varying = {k for lookup in lookups for k, row in lookup.items() if row.status != "fixed"}
+    keys = [k for k in keys if k in varying or not k.trait]
     shown = [
         [numbers.named(key), *(numbers.with_interval(lookup.get(key)) for lookup in lookups)]
         for key in sorted(keys, key=lambda key: (_SHOWN.index(key.kind), key.name))
@@ -56,7 +59,7 @@ def ranking(record: Ranking, level: float) -> list[Block]:
         Table(["", "parameters", "log likelihood", "criterion", "behind best", "AIC"], rows),
         Paragraph(worded(record.verdict)),
         Heading("Estimates of each model"),
-        *sections.in_parts(header, shown, 3),
+        *sections.in_parts(header, shown, 3, drop_empty=any(key.trait for key in keys)),
     ]
     if tests := [_test_row(test) for test in record.tests]:
         blocks.append(Heading("Scaled likelihood ratio tests"))

@@ -133,7 +133,7 @@ class Result(Generic[_Record]):
             Save it with `savefig`.
         """
         kind = self._usual_plot() if kind is None else kind
-        plots.check_kind(kind, self._plots)
+        plots.check_kind(kind, plots.suited(self._plots, kind, bool(self._traits)))
         if isinstance(names, str) or not isinstance(names, Iterable | None):
             names = [name.strip() for name in str(names).split(",")]
         chosen, lines = [] if names is None else [str(name) for name in names], self._table()

@@ -28,10 +28,11 @@ _INTERVALS = {
     "wald": "Intervals are Wald intervals, and those of components may pass their bounds.",
     "bootstrap": "Errors and percentile intervals come from a bootstrap of the pairs.",
 }
-_OF_SEVERAL_TRAITS = (
-    "Intervals of shares and of correlations between traits invert the scaled likelihood ratio; "
-    "the others are Wald intervals."
-)
+_OF_SEVERAL_TRAITS = {
+    "profile": "Intervals of shares and of correlations between traits invert the scaled "
+    "likelihood ratio; the others are Wald intervals.",
+    "wald": "Intervals are Wald intervals, cut off at the bounds. Near one they are unreliable.",
+}
 # Those whose Wald interval gives way to a profile where it cannot be trusted.
 _SOMETIMES_PROFILED = {
     Kind.RISK: "a risk",
@@ -77,12 +78,16 @@ def _each_trait(header: Header) -> list[Header]:
     ]
 
 
-def in_parts(header: Sequence[str], rows: Sequence[Sequence[str]], width: int) -> list[Block]:
+def in_parts(
+    header: Sequence[str], rows: Sequence[Sequence[str]], width: int, drop_empty: bool = False
+) -> list[Block]:
     """A wide table as several, each with the first column."""
-    return [
-        Table([header[0], *header[i : i + width]], [[row[0], *row[i : i + width]] for row in rows])
-        for i in range(1, len(header), width)
-    ]
+    parts: list[Block] = []
+    for i in range(1, len(header), width):
+        own = [[row[0], *row[i : i + width]] for row in rows]
+        filled = [row for row in own if set(row[1:]) != {numbers.ABSENT}]
+        parts.append(Table([header[0], *header[i : i + width]], filled if drop_empty else own))
+    return parts
 
 
 def listed(title: str, items: Sequence[str], warning: bool = False) -> list[Block]:
@@ -99,8 +104,8 @@ def method(header: Header, settings: SettingsUsed, rows: Sequence[EstimateRow] =
     inverted = {row.key.kind for row in rows if row.interval == "profile"}
     more = " and ".join(words for kind, words in _SOMETIMES_PROFILED.items() if kind in inverted)
     text = _INTERVALS[settings.intervals].format(more=more and f", as here do those of {more}")
-    if header.traits and settings.intervals == "profile":
-        text = _OF_SEVERAL_TRAITS
+    if header.traits:
+        text = _OF_SEVERAL_TRAITS[settings.intervals]
     if settings.intervals == "bootstrap":
         return f"{text[:-1]} ({settings.replicates:,} replicates, seed {settings.seed})."
     if not header.censoring:

@@ -7,7 +7,7 @@ import numpy as np
 
 from twindsl.analyses.compare import YARDSTICK, verdict
 from twindsl.analyses.joint.fit import JointFitted, fit_joint
-from twindsl.analyses.joint.hypotheses import correlation_test, free_correlations
+from twindsl.analyses.joint.hypotheses import free_correlations
 from twindsl.analyses.joint.study import JointStudy
 from twindsl.analyses.joint.summaries import joint_rows
 from twindsl.analyses.records.single import CompareRecord, ModelTest, RankedModel
@@ -16,7 +16,7 @@ from twindsl.common.notices import Notice, note, quoted, warning
 from twindsl.common.settings import Settings
 from twindsl.errors import EstimationError, ModelError, TwinDSLError
 from twindsl.inference.joint.containment import is_nested
-from twindsl.inference.joint.nesting import ratio_test
+from twindsl.inference.joint.nesting import correlation_test, ratio_test
 from twindsl.language.joint.spec import JointSpec
 from twindsl.language.joint.variants import variant
 
@@ -110,7 +110,7 @@ def _genetic_tests(fits: Mapping[str, JointFitted], notices: list[Notice]) -> It
         keys = [key for key in free_correlations(fitted) if key.component == "A"]
         for key, value in itertools.product(keys, (0, 1)):
             claim = f"{key.title} = {value}"
-            if test := correlation_test(fitted, key, value):
+            if test := correlation_test(fitted.solution, key, value):
                 yield ModelTest(
                     name, f"{name} with {claim}", claim, **vars(test), code="restriction"
                 )

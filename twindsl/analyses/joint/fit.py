@@ -37,7 +37,7 @@ from twindsl.inference.joint.solve import solve
 from twindsl.inference.normality import residual_warnings
 from twindsl.inference.tallies import tallies
 from twindsl.language.joint.spec import JointSpec
-from twindsl.model.joint.table import JointTable, Restriction
+from twindsl.model.joint.table import JointTable
 
 _SPARSE = ("few_concordant_pairs", "few_with_both")
 _PATIENCE = 2.0  # Seconds.
@@ -99,11 +99,6 @@ class JointFitted:
 
     def model_notices(self) -> list[Notice]:
         return list(solution_notices(self.solution, self.estimates))
-
-    def restricted(self, extra: Sequence[Restriction]) -> JointSolution:
-        """The same model under further restrictions."""
-        own = self.solution
-        return solve(own.table, self.study.likelihood, own.two_stage, extra, own.parameters)
 
     def record(self) -> FitRecord:
         header, rows, used = self.header, joint_rows(self.estimates), settings_used(self.settings)

@@ -1,11 +1,18 @@
 """The scaled likelihood ratio test between two models of the same traits."""
 
+import math
+
 import numpy as np
 from scipy.linalg import eigh, null_space
 from scipy.special import chdtrc
 
+from twindsl.common.keys import Key
+from twindsl.errors import EstimationError
 from twindsl.inference.joint.solution import JointSolution
+from twindsl.inference.joint.solve import solve
 from twindsl.inference.nesting import RatioTest
+from twindsl.model.joint.ratios import Ratio
+from twindsl.model.joint.table import Restriction
 from twindsl.numerics.quadratic import is_positive_definite
 
 
@@ -39,3 +46,26 @@ def ratio_test(full: JointSolution, reduced: JointSolution, bounds: int = 0) -> 
     dfs = np.arange(df - bounds, df + 1)
     p = chdtrc(dfs[dfs > 0] / spread, statistic / spread).sum() / len(dfs)
     return RatioTest(statistic, scale, df, bounds, float(p))
+
+
+def correlation_test(solution: JointSolution, key: Key, value: float) -> RatioTest | None:
+    """Of a `value` of 0 or ±1. None if the restricted model has no maximum, or this no errors."""
+    ratio, bounds = solution.table.quantities[key], int(value in solution.table.limits(key))
+    if solution.lacks_share(key):
+        return RatioTest(0.0, 1.0, 1, bounds, 1.0)
+    # A covariance of 0 says the same as a correlation of 0, and has a slope where a share is 0.
+    held = (
+        Restriction.holding(ratio, value, key) if value else Restriction.holding(Ratio(ratio.x), 0)
+    )
+    try:
+        reduced = solve(
+            solution.table,
+            solution.surface.likelihood,
+            solution.two_stage,
+            [held],
+            solution.parameters,
+        )
+    except EstimationError:
+        return None
+    test = ratio_test(solution, reduced, bounds)
+    return test if test and math.isfinite(test.p) else None

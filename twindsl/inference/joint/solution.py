@@ -15,8 +15,7 @@ from twindsl.common.keys import Key
 from twindsl.families.influence import Influence
 from twindsl.inference.joint.identification import unit_rows
 from twindsl.inference.joint.surface import Summit, Surface
-from twindsl.model.joint.ratios import Ratios
-from twindsl.model.joint.table import COMPONENT_CORRELATIONS, JointTable
+from twindsl.model.joint.table import JointTable
 from twindsl.numerics.newton import Point
 from twindsl.numerics.quadratic import is_positive_definite
 
@@ -111,7 +110,6 @@ class JointSolution:
             self.surface.jacobians(self.parameters)[1], self.surface.restrictions, strict=True
         )
         rows = [row for row, restriction in each if restriction.is_equality]
-        rows += self._of_perfect_correlations()
         if not rows:
             return np.eye(self.table.size)
         return null_space(unit_rows(np.array(rows)), rcond=1e-7)
@@ -165,25 +163,3 @@ class JointSolution:
             return found
         unit = np.trace(self.score_covariance) / abs(np.trace(self.moment_information))
         return float(unit * self.informed.shape[1])
-
-    def _of_perfect_correlations(self) -> list[np.ndarray]:
-        """Components held to a correlation of ±1 must correlate alike with all others."""
-        table, rows = self.table, []
-        at = table.slopes(self.parameters)
-        for each in self.surface.restrictions:
-            key = each.key
-            if key and key.kind in COMPONENT_CORRELATIONS and each.low == each.high:
-                if each.low not in table.limits(key):
-                    continue
-                alike = {
-                    frozenset((k.trait, k.other)): ratio
-                    for k, ratio in table.quantities.items()
-                    if (k.kind, k.component, k.level) == (key.kind, key.component, key.level)
-                }
-                for third in table.spec.structure.variables:
-                    pair = [frozenset((end, third)) for end in (key.trait, key.other)]
-                    if all(one in alike for one in pair):
-                        with np.errstate(all="ignore"):
-                            slopes = Ratios([alike[one] for one in pair]).jacobian(*at)
-                        rows.append(slopes[0] - each.low * slopes[1])
-        return rows

@@ -1,7 +1,7 @@
 """The maximum of a model of several traits."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -40,6 +40,7 @@ def solve(
     """`extra` restricts the model further, and `start` comes before its own starts."""
     require_identified(table, likelihood)
     restrictions = [*table.units, *table.restrictions, *extra]
+    restrictions += [more for each in restrictions for more in implied(table, each)]
     tried = [*([] if start is None else [start]), *starts(table)]
     found = [_meet(Surface(table, likelihood, restrictions), each) for each in tried]
     reached = [each for each in found if each.summit.converged]
@@ -53,6 +54,25 @@ def solve(
     summit = replace(best.summit, parameters=_oriented(best.surface, best.summit))
     others = [each.summit for each in found if each is not best]
     return JointSolution(best.surface, summit, two_stage, others)
+
+
+def implied(table: JointTable, held: Restriction) -> Iterator[Restriction]:
+    """Components with a correlation of ±1 correlate alike with all others. Left unsaid, that is
+    approached only as the root of the gap, and would be counted as free.
+    """
+    key = held.key
+    is_perfect = key and held.is_equality and held.low in table.limits(key)
+    if not (key and is_perfect and key.kind in COMPONENT_CORRELATIONS):
+        return
+    alike = {
+        frozenset((k.trait, k.other)): ratio
+        for k, ratio in table.quantities.items()
+        if (k.kind, k.component, k.level) == (key.kind, key.component, key.level)
+    }
+    for third in table.spec.structure.variables:
+        first, second = (alike.get(frozenset((end, third))) for end in (key.trait, key.other))
+        if first and second:
+            yield Restriction(((first, 1.0), (second, -held.low)), 0.0, 0.0)
 
 
 def _highest(reached: Sequence[_Found]) -> _Found:

@@ -113,16 +113,19 @@ def check_kind(kind: str, kinds: Sequence[str]) -> None:
         raise TwinDSLError(f"there is no plot `{kind}` here", suggest(str(kind), kinds, "plots"))
 
 
+def suited(kinds: Sequence[str], wanted: str, several: bool) -> list[str]:
+    """Those of `kinds` that can be drawn of several traits, or of one."""
+    if wanted == "heatmap" and wanted in kinds and not several:
+        raise TwinDSLError("a heat map needs several traits", "Choose another plot.")
+    return [kind for kind in kinds if (kind in _OF_SEVERAL if several else kind != "heatmap")]
+
+
 def draw(kind: str, subject: Subject) -> Figure:
     require_matplotlib()
     import matplotlib
 
     from twindsl.results.plots.style import STYLE
 
-    if subject.traits:
-        check_kind(kind, list(_OF_SEVERAL))
-    elif kind == "heatmap":
-        raise TwinDSLError("a heat map needs several traits", "Choose another plot.")
     name = (_OF_SEVERAL if subject.traits else KINDS)[kind]
     module = importlib.import_module(f"{__name__}.{name}")
     with matplotlib.rc_context(STYLE):

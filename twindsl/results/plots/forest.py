@@ -47,11 +47,11 @@ def forest(subject: Subject) -> Figure:
 def _panel(panel: Axes, kind: Kind, lines: Sequence[Line]) -> None:
     rows, is_share = [line.estimate for line in lines], kind in (Kind.SHARE, Kind.HERITABILITY)
     y = range(len(rows))
-    look = style.LOOKS[0]
+    look, width = style.LOOKS[0], 48 if any(row and row.key.trait for row in rows) else 24
     est, lower, upper = style.values(rows)
     panel.hlines(y, lower, upper, look.colour)
     panel.plot(est, y, "s", color=look.colour, markersize=5, clip_on=False)
-    panel.set_yticks(y, [style.label(_label(line), 24) for line in lines], parse_math=False)
+    panel.set_yticks(y, [style.label(_label(line), width) for line in lines], parse_math=False)
     panel.set_ylim(len(rows) - 0.4, -0.6)
     panel.tick_params(axis="y", length=0)
     panel.spines["left"].set_visible(False)

@@ -117,7 +117,11 @@ class _Drawing:
         end = x1 + offset * (way < 0), y1 - way * _HALF_HEIGHT
         own = [c for c, name in self._circles if name == factor]
         colour = _COLOURS[own[0] or ""] if len(own) == 1 else _INK
-        self._arrow(start, end, text, colour, along=0.86 if len(factors) > 1 else 0.6)
+        if len(factors) > 1 and way < 0:
+            # The lines cross, so each number stands between its arrow's head and the box.
+            self._panel.text(end[0], end[1] + 0.18, text, ha="center", va="center", fontsize=8)
+            end, text = (end[0], end[1] + 0.35), ""
+        self._arrow(start, end, text, colour, along=0.6)
 
     def _correlations(self) -> list[EstimateRow]:
         """Those between components that no path leads to, which are the model's own."""
