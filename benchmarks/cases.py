@@ -15,11 +15,14 @@ from typing import Any
 from common import ACE, EVENT
 
 _UNCENSORED = "pair: tvparnr\nzygosity: zyg\n"
+_WELLBEING = ("gff", "fc", "qol", "hap", "sat", "AD")
 
 
 @dataclass(frozen=True)
 class Case:
-    """`target` is how many times faster than its peers twindsl is meant to be."""
+    """`target` is how many times faster than its peers twindsl is meant to be. With `apart`, their
+    likelihoods differ, and their shares may by this much.
+    """
 
     title: str
     data: str
@@ -28,6 +31,8 @@ class Case:
     target: float = 1
     strata: str | None = None
     ages: str | None = None
+    intervals: str = "profile"
+    apart: float | None = None
 
     def text(self, weights: str = "state") -> str:
         censoring = f'censoring ~ km({self.strata}, weights = "{weights}")\n'
@@ -62,6 +67,27 @@ CASES = {
         'pair: wide("1", "2")\nzygosity: zygosity\noutcome: y = continuous(bmi)\n' + ACE,
         ("OpenMx",),
     ),
+    "GFF": Case(
+        "GFF, six continuous traits",
+        "GFF",
+        'pair: wide("_T1", "_T2")\nzygosity: zyg_2grp\n'
+        + "".join(f"outcome: {name} = continuous({name})\n" for name in _WELLBEING)
+        + f"{' + '.join(_WELLBEING)} =~ A + C + E\n",
+        ("OpenMx",),
+        target=5,
+        intervals="wald",
+    ),
+    "two-binary": Case(
+        "two simulated binary traits",
+        "two_binary",
+        'pair: wide("_T1", "_T2")\nzygosity: zyg\n'
+        "outcome: y1 = binary(y1)\noutcome: y2 = binary(y2)\ny1 + y2 =~ A + C + E\n",
+        ("OpenMx",),
+        target=10,
+        intervals="wald",
+        # A third of a standard error.
+        apart=0.025,
+    ),
 }
 
 
@@ -70,17 +96,21 @@ def prepare(folder: Path, source: Path | None) -> None:
     import numpy as np
     import pandas as pd
 
-    if source is None:
-        import twindsl
+    import twindsl
 
+    if source is None:
         data = twindsl.simulate(mz=2000, dz=2000, risk=0.2).data
         data.assign(cancer=(data.status == 2) * 1).to_csv(folder / "prt.csv", index=False)
         return
-    for name in ("prt", "twinbmi", "twinData"):
+    for name in ("prt", "twinbmi", "twinData", "GFF"):
         (folder / f"{name}.csv").write_bytes((source / f"{name}.csv").read_bytes())
     prt, stutter = pd.read_csv(source / "prt.csv"), pd.read_csv(source / "twinstut.csv")
     x = np.random.default_rng(1).standard_normal(prt.id.max() + 1)
+    two = twindsl.simulate(
+        traits=2, outcome="binary", mz=2500, dz=2500, risk=0.25, rA=0.5, rC=0.4, rE=0.2
+    ).data.set_index(["id", "zyg"])
     tables = {
+        "two_binary": two[::2].join(two[1::2], lsuffix="_T1", rsuffix="_T2").reset_index(),
         "prt_x": prt.assign(x=x[prt.id]),
         "prt_10": pd.concat([prt.assign(id=prt.id + i * prt.id.max()) for i in range(10)]),
         "twinstut": stutter[stutter.zyg != "os"],
@@ -97,17 +127,21 @@ def time_case(case: Case, folder: Path, repeats: int) -> dict[str, Any]:
 
     data = pd.read_csv(folder / f"{case.data}.csv")
 
-    def run(text: str) -> Any:
-        return twindsl.curve(text, data, case.ages) if case.ages else twindsl.fit(text, data)
+    def run(text: str, intervals: Any = case.intervals) -> Any:
+        if case.ages:
+            return twindsl.curve(text, data, case.ages)
+        return twindsl.fit(text, data, intervals=intervals)
+
+    def timed(*options: str) -> float:
+        began = time.perf_counter()
+        str(run(case.text(), *options))
+        return time.perf_counter() - began
 
     estimates = run(case.text("classic")).estimates
     shares = {name: estimates.est[estimates.name == name].tolist() for name in "ACE"}
-    seconds = []
-    for _ in range(1 + repeats):
-        began = time.perf_counter()
-        str(run(case.text()))
-        seconds.append(time.perf_counter() - began)
-    return {"shares": shares, "seconds": seconds[1:]}
+    seconds = [timed() for _ in range(1 + repeats)]
+    profiled = timed("profile") if case.intervals == "wald" else None
+    return {"shares": shares, "seconds": seconds[1:], "profiled": profiled}
 
 
 if __name__ == "__main__":

@@ -88,7 +88,43 @@ with_openmx <- function() {
   })
 }
 
-job <- if (peer == "mets") with_mets() else with_openmx()
+# The Cholesky ACE model, with standard errors. A binary trait's threshold is 0, and its E path is fixed.
+several_with_openmx <- function() {
+  binary <- case == "two-binary"
+  traits <- if (binary) c("y1", "y2") else c("gff", "fc", "qol", "hap", "sat", "AD")
+  k <- length(traits)
+  y <- c(outer(traits, c("_T1", "_T2"), paste0))
+  seen <- rowSums(!is.na(twins[y])) > 0
+  mz <- (if (binary) twins$zyg else twins$zyg_2grp)[seen] == "MZ"
+  pairs <- twins[seen, y]
+  centre <- colMeans(pairs[1:k], na.rm = TRUE)
+  size <- if (binary) rep(1, k) else sapply(pairs[1:k], sd, na.rm = TRUE) / sqrt(3)
+  if (binary) pairs[] <- lapply(pairs, mxFactor, 0:1)
+  component <- function(name) {
+    free <- lower.tri(diag(k), diag = !(binary && name == "E"))
+    list(mxMatrix("Lower", k, k, free, diag(size), name = paste0("root", name)),
+      mxAlgebraFromString(sprintf("root%s %%*%% t(root%s)", name, name), name = name))
+  }
+  group <- function(name, rows, kinship) {
+    shared <- sprintf("%g * twin.A + twin.C", kinship)
+    mxModel(name, mxData(pairs[rows, ], "raw"), mxFitFunctionML(),
+      mxAlgebra(cbind(twin.M, twin.M), name = "Means"),
+      mxAlgebraFromString(sprintf("rbind(cbind(twin.V, %s), cbind(%s, twin.V))", shared, shared), name = "Cov"),
+      if (binary) mxMatrix("Zero", 1, 2 * k, name = "Cut"),
+      mxExpectationNormal("Cov", "Means", y, thresholds = if (binary) "Cut" else NA))
+  }
+  fit <- function() {
+    model <- mxModel("twin", unlist(lapply(components, component)), mxAlgebra(A + C + E, name = "V"),
+      mxMatrix("Full", 1, k, TRUE, if (binary) sqrt(3) * qnorm(centre) else centre, name = "M"),
+      group("MZ", mz, 1), group("DZ", !mz, 0.5), mxFitFunctionMultigroup(c("MZ", "DZ")))
+    suppressWarnings(mxRun(model, silent = TRUE))
+  }
+  list(fit = fit, shares = function(found) {
+    sapply(components, function(name) diag(found[[name]]$result) / diag(found$V$result), simplify = FALSE)
+  })
+}
+
+job <- if (peer == "mets") with_mets() else if (case %in% c("GFF", "two-binary")) several_with_openmx() else with_openmx()
 found <- job$fit()
 if (repeats == 0) {
   print(found)

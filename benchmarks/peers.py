@@ -27,7 +27,7 @@ def read_arguments() -> argparse.Namespace:
         "--data",
         type=Path,
         default=HERE.parent.parent / "shared" / "data",
-        help="the folder with prt.csv, twinstut.csv, twinbmi.csv and twinData.csv",
+        help="the folder with prt.csv, twinstut.csv, twinbmi.csv, twinData.csv and GFF.csv",
     )
     parser.add_argument("--rscript", help="an Rscript with mets, OpenMx and jsonlite")
     parser.add_argument("--repeats", type=int, default=7, help="timed runs of each case")
@@ -44,7 +44,7 @@ def read_arguments() -> argparse.Namespace:
         parser.error(f"{arguments.rscript} is not a program")
     if arguments.quick:
         arguments.cases, arguments.repeats = ["ace"], 1
-    for name in () if arguments.quick else ("prt", "twinstut", "twinbmi", "twinData"):
+    for name in () if arguments.quick else ("prt", "twinstut", "twinbmi", "twinData", "GFF"):
         if not (arguments.data / f"{name}.csv").is_file():
             parser.error(f"{arguments.data} has no {name}.csv; docs/speed.md says where it is from")
     return arguments
@@ -70,20 +70,22 @@ def difference(case: Case, peer: str, ours: Run, theirs: Run) -> float:
     """The largest difference in a share. A speed means nothing if the answers differ."""
     mine, other = ours.json["shares"], theirs.json["shares"]
     largest = max(abs(a - b) for c in "ACE" for a, b in zip(mine[c], other[c], strict=True))
-    if not largest <= (CENSORED_TOLERANCE if case.strata else UNCENSORED_TOLERANCE):
+    if not largest <= (case.apart or (CENSORED_TOLERANCE if case.strata else UNCENSORED_TOLERANCE)):
         sys.exit(f"{case.title}: the estimates disagree.\ntwindsl: {mine}\n{peer}: {other}")
     return largest
 
 
 def warm(names: list[str], folder: Path, rscript: str | None, repeats: int) -> set[str]:
     """Print the table, and return the peers' versions."""
-    rows, versions = [], set()
+    rows, versions, profiled = [], set(), []
     for name in names:
         case = CASES[name]
         say(case.title)
         ours = measure([sys.executable, HERE / "cases.py", name, folder, repeats])
         seconds = median(ours.json["seconds"])
         own = [f"{seconds:.3f}", f"{ours.megabytes:.0f}"]
+        if took := ours.json["profiled"]:
+            profiled.append(f"{case.title}: {took:.1f} s")
         if rscript is None:
             rows.append([case.title, "not installed", *own, *["-"] * 5])
             continue
@@ -97,6 +99,8 @@ def warm(names: list[str], folder: Path, rscript: str | None, repeats: int) -> s
             rows.append([case.title, peer, *own, f"{other:.3f}", f"{theirs.megabytes:.0f}", *speed])
     header = ["Warm process", "Peer", "twindsl, s", "MB", "Peer, s", "MB"]
     print_table([*header, "Times faster", "Target", "Largest difference"], rows, 2)
+    if profiled:
+        print(f"With profile intervals in place of Wald intervals, once. {'; '.join(profiled)}.\n")
     return versions
 
 

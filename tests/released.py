@@ -19,6 +19,7 @@ from twindsl.cli import main
 from twindsl.cli.app import app
 
 FOLDER = Path(__file__).parent / "promises"
+_MEASURED = {"outcome": "continuous", "A": 0.5, "C": 0, "rA": 0.5, "rE": 0.4}
 SCENARIOS = {
     "cox": {"covariate": True},
     "entry": {"entry": 0.7},
@@ -28,6 +29,11 @@ SCENARIOS = {
     "groups": {"A": [0.3, 0.4]},
     "sex-limitation": {"os": 1000, "A": 0.6, "C": 0, "rg": 0.6},
     "moderation": {"outcome": "continuous", "moderation": {"A": 0.3}},
+    "two-diseases": {"traits": 2, "rA": 0.5},
+    "causation": {"traits": 2, **_MEASURED},
+    "common-pathway": {"traits": 3, **_MEASURED},
+    "independent-pathway": {"traits": 3, **_MEASURED},
+    "simplex": {"traits": 3, **_MEASURED},
     **{outcome: {"outcome": outcome} for outcome in ("binary", "continuous", "ordinal")},
 }
 ON_EACH_MODEL = (

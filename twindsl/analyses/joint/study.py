@@ -67,6 +67,11 @@ class JointStudy:
         """Of the families that it does not use."""
         return self._kept[1]
 
+    @property
+    def unused(self) -> dict[str, int]:
+        """The rows of those families, by reason."""
+        return self._kept[2]
+
     @cached_property
     def observed(self) -> list[Observations]:
         found = []
@@ -144,7 +149,7 @@ class JointStudy:
         return (FullLikelihood if self.is_continuous else PairwiseLikelihood)(Moments(self.panel))
 
     @cached_property
-    def _kept(self) -> tuple[tuple[Study, ...], list[Notice]]:
+    def _kept(self) -> tuple[tuple[Study, ...], list[Notice], dict[str, int]]:
         families = [_origin(study.dyads)[0] for study in self.loaded]
         size = 1 + max(int(family.max()) for family in families)
         count, row, observations = np.zeros((3, size), dtype=np.intp)
@@ -156,13 +161,19 @@ class JointStudy:
                 with about(study.trait.name):
                     reached = np.isin(family, _origin(study.cohort(age).dyads)[0])
                 is_old[family[reached]], is_young[family[~reached]] = True, True
-        kept, notices = observations > 0, []
+
+        def rows_of(chosen: np.ndarray) -> int:
+            each = zip(self.loaded, families, strict=True)
+            return np.unique(np.hstack([s.dyads.rows[:, chosen[f]] for s, f in each])).size
+
+        kept, notices, unused = observations > 0, [], {}
         if is_old.any():
-            notices.append(note("old_enough_for_all", pairs=count @ (kept & (is_young | ~is_old))))
-            kept &= is_old & ~is_young
+            young = kept & (is_young | ~is_old)
+            notices.append(note("old_enough_for_all", pairs=count @ young))
+            kept, unused["not old enough"] = kept & ~young, rows_of(young)
         if not self.is_continuous and (alone := kept & (observations == 1)).any():
             notices.append(note("one_observation", rows=where(np.sort(row[alone]))))
-            kept &= ~alone
+            kept, unused["one trait and no co-twin"] = kept & ~alone, rows_of(alone)
         studies = []
         for study, family in zip(self.loaded, families, strict=True):
             if not (kept[family] & study.dyads.whole).any():
@@ -170,7 +181,7 @@ class JointStudy:
                 raise DataError(problem, "Choose lower ages.")
             dyads = study.dyads.take(np.flatnonzero(kept[family]))
             studies.append(study if kept[family].all() else replace(study, dyads=dyads))
-        return tuple(studies), notices
+        return tuple(studies), notices, {reason: n for reason, n in unused.items() if n}
 
 
 def load_joint_study(

@@ -73,7 +73,7 @@ def _left_out(study: JointStudy) -> dict[str, Count]:
             break
         found[reason], lost = rows, lost - rows
     found |= {"no usable trait": lost} if lost else {}
-    return {reason: Count(rows) for reason, rows in found.items()}
+    return {reason: Count(rows) for reason, rows in (found | study.unused).items()}
 
 
 def data_notices(study: JointStudy) -> list[Notice]:

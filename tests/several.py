@@ -1,0 +1,44 @@
+"""What the tests of several traits share."""
+
+from functools import cache
+
+import twindsl
+from twindsl.api import several
+
+HEAD = "pair: id\nzygosity: zyg\n"
+
+
+@cache
+def simulated(*types, pairs=1500, seed=1, **changes):
+    """`pairs` of each zygosity. The traits' shares differ, so that a mix-up of them shows."""
+    shares = {"A": [0.5, 0.3, 0.4][: len(types)], "C": [0.2, 0.3, 0.25][: len(types)]}
+    scenario = shares | {"risk": 0.3, "rA": 0.5, "rC": 0.3, "rE": 0.2} | changes
+    return twindsl.simulate(traits=types, mz=pairs, dz=pairs, seed=seed, **scenario)
+
+
+def model_of(*types, structure=None):
+    """For the columns of `simulated`, by default with A, C and E."""
+    lines = [
+        f"outcome: y{i} = "
+        + (f"event(time{i}, status{i}, cause = 2, by = 95)" if t == "event" else f"{t}(y{i})")
+        for i, t in enumerate(types, 1)
+    ]
+    names = " + ".join(f"y{i + 1}" for i in range(len(types)))
+    return HEAD + "\n".join([*lines, structure or f"{names} =~ A + C + E"])
+
+
+def estimates(result, column="est"):
+    """By name, traits and group, as in `casewise y1 y2 MZ` and `y~x`."""
+    record, found = result if isinstance(result, dict) else result.to_dict(), {}
+    for row in record["estimates"]:
+        traits = [] if set("~|") & set(row["name"]) else [row.get("trait"), row.get("other")]
+        found[" ".join(filter(None, [row["name"], *traits, row["group"]]))] = row[column]
+    return found
+
+
+def notice_codes(result):
+    return {notice["code"] for notice in result.to_dict()["notices"]}
+
+
+def joint_study(text, data):
+    return several.load(twindsl.Model(text)._joint, data, {})[0]

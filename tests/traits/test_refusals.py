@@ -1,0 +1,140 @@
+"""Several traits that cannot be fitted soundly get a refusal, or a result with a note."""
+
+import numpy as np
+import pytest
+from several import HEAD, estimates, model_of, notice_codes, simulated
+
+import twindsl
+
+TWO, DISEASES = ("continuous",) * 2, ("event",) * 2
+ACE = "y1 + y2 =~ A + C + E; "
+
+
+@pytest.mark.parametrize(
+    ("structure", "words"),
+    [
+        ("y1 =~ A + E", "`y2` has no E"),
+        ("y1 ~~ y1", "resemble each other in `y2`"),
+        (ACE + "A(y1) ~~ C(y2)", "cannot correlate"),
+        (ACE + "A(y1) ~~ 2*A(y2)", "no correlation"),
+        (ACE + "D(y1) ~~ D(y2)", "no `D` of its own"),
+        (ACE + "A(y1) ~~ A(y3)", "`y3` is not an outcome"),
+        (ACE + "y1 ~~ y2", "without components"),
+        (ACE + "A(y2) ~ C(y1)", "no path"),
+        (ACE + "A ~ id", "cannot be moderated"),
+        (ACE + "f =~ y1 + y2", "has no components"),
+        (ACE + "f =~ 1*y1 + y2; f =~ A", "scale"),
+        (ACE + "f =~ y1 + y2; f =~ A; f ~ id", "no covariates"),
+        ('y1 + y2 =~ prior("beta(2, 2)")*A + E', "no prior"),
+        (ACE + "outcome: y1 = continuous(y2)", "already names"),
+    ],
+)
+def test_a_statement_without_meaning_is_pointed_at(structure, words):
+    with pytest.raises(twindsl.TwinDSLError, match=words) as raised:
+        twindsl.Model(model_of(*TWO, structure=structure))
+    assert raised.value.span
+    assert raised.value.remedy
+
+
+@pytest.mark.parametrize(
+    ("structure", "named"),
+    [
+        ("y1 + y2 =~ A + C + D + E", r"D\(y1\)"),
+        ("f =~ y1 + y2; f + y1 + y2 =~ A + E", "f=~y1"),
+        ("y1 + y2 =~ A + E; y2 ~ y1; A(y1) ~~ A(y2); E(y1) ~~ E(y2)", "y2~y1"),
+    ],
+)
+def test_a_model_that_is_not_identified_names_its_parameters(structure, named):
+    with pytest.raises(twindsl.TwinDSLError, match=f"identified.*{named}"):
+        twindsl.fit(model_of(*TWO, structure=structure), simulated(*TWO).data)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "options", "words"),
+    [
+        ("by = 95", "by = 95, entry = time1", {}, "delayed entry"),
+        ("by = 95", "by = c(80, 95)", {}, "one age"),
+        ("km(zyg)", 'km(zyg, weights = "classic")', {}, "classic weights"),
+        ("pair: id", "pair: wide(double = true)", {}, "entered twice"),
+        ("", "", {"intervals": "bootstrap"}, "no bootstrap"),
+        ("", "", {"at": {"id": 1}}, "one trait"),
+    ],
+)
+def test_a_combination_that_is_not_sound_is_refused(old, new, options, words):
+    made = simulated(*DISEASES)
+    with pytest.raises(twindsl.TwinDSLError, match=words):
+        twindsl.fit(made.model.replace(old, new), made.data, **options)
+
+
+def test_other_commands_refuse_what_they_cannot_do():
+    made = simulated(*TWO)
+    place = np.where(made.data.zyg == "MZ", made.data.id, made.data.index // 3)
+    mixed = made.data.assign(sex=np.where(place % 2, "f", "m"))
+    for words, call in {
+        "small counts": lambda: twindsl.report(made.model, made.data, hide_below=5),
+        "one trait": lambda: twindsl.describe(made.model, made.data, by="zyg"),
+        "fixed values": lambda: twindsl.sample(made.model + "A(y1) ~~ 0.5*A(y2)", made.data),
+        "opposite-sex": lambda: twindsl.fit(made.model + "group: sex", mixed),
+    }.items():
+        with pytest.raises(twindsl.TwinDSLError, match=words):
+            call()
+
+
+@pytest.mark.parametrize(
+    ("types", "change", "words"),
+    [
+        (TWO, {"y2": lambda d: d.y1}, "the same in every twin"),
+        (("binary",) * 2, {"y2": lambda d: d.y1}, "the same in every twin"),
+        (DISEASES, {"time2": lambda d: d.time1, "status2": lambda d: d.status1}, "the same in"),
+        (TWO, {"y2": lambda d: np.exp(d.y1)}, "the same order"),
+        (("binary",) * 2, {"y2": lambda d: d.y2 * (1 - d.y1)}, "no twin has both"),
+        (("continuous",) * 3, {"y3": lambda d: d.y1 + d.y2}, "follows from the others"),
+        (TWO, {"y2": lambda d: d.y2.where(d.index % 2 == 0)}, "`y2`.*no whole pair"),
+    ],
+)
+def test_traits_that_say_nothing_together_are_refused(types, change, words):
+    with pytest.raises(twindsl.TwinDSLError, match=words):
+        twindsl.fit(model_of(*types), simulated(*types).data.assign(**change))
+
+
+def test_two_causes_of_one_status_have_no_correlation_within_a_person():
+    data = twindsl.simulate(mz=3000, dz=3000, risk=0.3).data
+    outcomes = [f"outcome: y{i} = event(time, status, cause = {i}, by = 75)\n" for i in (1, 2)]
+    fit = twindsl.fit(HEAD + "".join(outcomes) + "y1 + y2 =~ A + E", data)
+    assert "exclusive_causes" in notice_codes(fit)
+    found, status = estimates(fit), estimates(fit, "status")
+    assert (found["rE y1 y2"], found["rP y1 y2"], status["rE y1 y2"]) == (None, None, "undefined")
+    assert -1 < estimates(fit, "lower")["rA y1 y2"] < found["rA y1 y2"] < 0
+
+
+def test_rows_without_a_term_are_counted():
+    made = simulated("binary", "continuous")
+    data = made.data.copy()
+    data.loc[[0, 1, 3], "y1"] = data.loc[[0, 1, 2, 3, 4], "y2"] = np.nan
+    fit = twindsl.fit(made.model, data, intervals="wald")
+    assert {"one_observation", "pairwise_missing"} <= notice_codes(fit)
+    used = fit.to_dict()["data"]
+    assert (used["pairs"], used["single_twins"], sum(used["left_out"].values())) == (2998, 0, 4)
+
+
+def test_calendar_weights_are_those_of_the_pairs_that_are_old_enough():
+    made = simulated("event", "continuous", censoring="none", by=80)
+    data = made.data.assign(until=np.where(made.data.id % 3, 125, 70))
+    data["status1"] *= data.time1 <= data.until
+    data["time1"] = np.minimum(data.time1, data.until)
+    text = made.model.replace("by = 80", "by = 80, until = until")
+    fit = twindsl.fit(text.replace("km(zyg", 'km(zyg, weights = "calendar"'), data)
+    assert fit.to_dict()["data"]["left_out"] == {"not old enough": 2000}
+    old = twindsl.fit(made.model, data[data.until > 80])
+    assert estimates(fit) == pytest.approx(estimates(old))
+
+
+def test_censoring_that_goes_with_the_other_trait_is_warned_of():
+    made = simulated("event", "continuous", pairs=3000)
+    data, rng = made.data.copy(), np.random.default_rng(0)
+    end = rng.exponential(np.where(data.y2 > 0, 80, 1e6))
+    data["status1"] *= data.time1 < end
+    data["time1"] = np.minimum(data.time1, end)
+    for table, is_warned in ((made.data, False), (data, True)):
+        fit = twindsl.fit(made.model, table, intervals="wald")
+        assert ("follow_up_differs_by_trait" in notice_codes(fit)) == is_warned
