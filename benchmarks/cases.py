@@ -110,7 +110,7 @@ def prepare(folder: Path, source: Path | None) -> None:
         traits=2, outcome="binary", mz=2500, dz=2500, risk=0.25, rA=0.5, rC=0.4, rE=0.2
     ).data.set_index(["id", "zyg"])
     tables = {
-        "two_binary": two[::2].join(two[1::2], lsuffix="_T1", rsuffix="_T2").reset_index(),
+        "two_binary": two[::2].add_suffix("_T1").join(two[1::2].add_suffix("_T2")).reset_index(),
         "prt_x": prt.assign(x=x[prt.id]),
         "prt_10": pd.concat([prt.assign(id=prt.id + i * prt.id.max()) for i in range(10)]),
         "twinstut": stutter[stutter.zyg != "os"],

@@ -6,18 +6,16 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import chdtri, ndtr, ndtri
+from scipy.special import ndtri
 
 from twindsl.common.keys import Key, Kind
 from twindsl.inference.estimates import Estimate, wald
 from twindsl.inference.joint.derived import Derived
 from twindsl.inference.joint.identification import unit_rows
-from twindsl.inference.joint.nesting import correlation_test
-from twindsl.inference.joint.profile import profile_end
+from twindsl.inference.joint.profile import interval_end
 from twindsl.inference.joint.solution import ZERO, JointSolution
-from twindsl.inference.joint.solve import implied
 from twindsl.inference.quantities import Quantity
-from twindsl.model.joint.table import COMPONENT_CORRELATIONS, SHARES, JointTable, Restriction
+from twindsl.model.joint.table import COMPONENT_CORRELATIONS, SHARES, JointTable
 
 _PROFILED = (*SHARES, *COMPONENT_CORRELATIONS, Kind.PHENOTYPIC_CORRELATION)
 
@@ -113,27 +111,5 @@ def profiles(
         if any(ends.get(table.quantities[share], (1,))[0] <= 0 for share in under):
             ends[ratio] = solution.range(key)
         elif ratio not in ends:
-            ends[ratio] = tuple(
-                _or_perfect(solution, key, profile_end(solution, key, jacobian[i], z, way), way, z)
-                for way in (-1, 1)
-            )
+            ends[ratio] = tuple(interval_end(solution, key, jacobian[i], z, way) for way in (-1, 1))
         yield i, replace(found[i], lower=ends[ratio][0], upper=ends[ratio][1], method="profile")
-
-
-def _or_perfect(solution: JointSolution, key: Key, end: float, way: int, z: float) -> float:
-    """Among three or more traits, a correlation of ±1 also fixes others, so its test has more than
-    the profile's one degree of freedom. The interval reaches ±1 unless that test rejects it.
-    """
-    table, estimate, tail = solution.table, solution.values[key], float(ndtr(-z))
-    is_open = key in table.said and solution.range(key)[way > 0] == way and abs(end) < 1
-    if not (is_open and key.kind in COMPONENT_CORRELATIONS):
-        return end
-    others = len(list(implied(table, Restriction.holding(table.quantities[key], way, key))))
-    # Far from ±1 there is no need to ask.
-    if (
-        not others
-        or (z * (way - estimate)) ** 2 > 4 * chdtri(1 + others, tail) * (end - estimate) ** 2
-    ):
-        return end
-    test = correlation_test(solution, key, way)
-    return end if test and test.p < tail else float(way)

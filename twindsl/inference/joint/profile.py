@@ -9,9 +9,12 @@ chooses the next value.
 import math
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import chdtrc, ndtr
 
 from twindsl.common.keys import Key
 from twindsl.inference.joint.solution import ZERO, JointSolution
+from twindsl.inference.joint.solve import implied
 from twindsl.inference.joint.surface import Surface
 from twindsl.model.joint.table import Restriction
 
@@ -20,12 +23,37 @@ _PULLS = 30
 _NEAR = 0.03
 # The penalty's curvature over the likelihood's.
 _STIFF = 10.0
+# A quadratic profile that passes a limit this many times over surely passes it.
+_FAR = 2.0
 
 
-def profile_end(
+def interval_end(
     solution: JointSolution, key: Key, gradient: np.ndarray, z: float, direction: int
 ) -> float:
-    """The lower (-1) or the upper (1) end, or NaN if it was not found."""
+    """The lower (-1) or the upper (1) end, or NaN if it was not found.
+
+    Among three or more traits, a correlation of ±1 also fixes others, so its test has more than one
+    degree of freedom. The interval reaches ±1 if the profile there is within that test's limit.
+    """
+    table, end = solution.table, _profile_end(solution, key, gradient, z, direction)
+    if key not in table.said or solution.range(key)[direction > 0] != direction or not abs(end) < 1:
+        return end
+    perfect, estimate = (
+        Restriction.holding(table.quantities[key], direction, key),
+        solution.values[key],
+    )
+    if not (others := len(list(implied(table, perfect)))):
+        return end
+    limit = brentq(lambda x: chdtrc([others, others + 1], x * x).mean() - ndtr(-z), 0, 100)
+    if z * abs(direction - estimate) > _FAR * limit * abs(end - estimate):
+        return end
+    is_rejected = abs(_profile_end(solution, key, gradient, limit, direction)) < 1
+    return end if is_rejected else float(direction)
+
+
+def _profile_end(
+    solution: JointSolution, key: Key, gradient: np.ndarray, z: float, direction: int
+) -> float:
     table, estimate = solution.table, solution.values[key]
     limit = solution.range(key)[direction > 0]
     if abs(estimate - limit) < ZERO:
