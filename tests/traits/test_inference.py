@@ -140,6 +140,35 @@ def test_the_direction_of_causation_is_found():
     assert twindsl.compare(texts, caused(0.5, 0), intervals="wald").best == "y2 ~ y1"
 
 
+def test_a_path_between_factors_is_free_of_the_indicators_noise():
+    true, rng = caused(0.5, 0), np.random.default_rng(2)
+    noisy = {f"y{i + 1}": true[f"y{1 + i // 3}"] + rng.normal(size=len(true)) for i in range(6)}
+    structure = "f =~ y1 + y2 + y3; g =~ y4 + y5 + y6; f =~ A + E; g =~ C + E; g ~ f; "
+    text = model_of(*TWO * 3, structure=structure + " + ".join(noisy) + " =~ E")
+    fit = twindsl.fit(text, true.assign(**noisy), intervals="wald")
+    # f has the variance 1.49, and g 1.49 of its own beside a quarter of f's.
+    truth = {"g~f": 0.5 / 1.25**0.5, "A f": 1 / 1.49, "f=~y1": (1.49 / 2.49) ** 0.5}
+    for name, value in truth.items():
+        assert abs(estimates(fit)[name] - value) < 3 * estimates(fit, "se")[name], name
+
+
+@pytest.mark.parametrize("model", ["cox", "weibull"])
+def test_a_censoring_model_with_a_covariate_removes_its_bias(model):
+    made, rng = simulated("event", "event", pairs=4000, censoring="none"), np.random.default_rng(3)
+    data = made.data.copy()
+    data["x"] = (data.status1 == 2).groupby(data.id).transform("max").astype(float)
+    end = (rng.exponential(200, len(data) // 2).repeat(2)) * np.exp(-data.x)
+    for i in "12":
+        data[f"status{i}"] *= data[f"time{i}"] <= end
+        data[f"time{i}"] = np.minimum(data[f"time{i}"], end)
+    text = model_of("event", "event") + "\ncensoring ~ "
+    right, wrong = (twindsl.fit(text + c, data, intervals="wald") for c in (f"{model}(x)", "km()"))
+    for key in (("risk", None, "y1"), ("rP", None, "y1", "y2"), ("casewise", "MZ", "y2", "y1")):
+        name = " ".join(filter(None, (key[0], *key[2:], key[1])))
+        assert abs(estimates(right)[name] - made.truth[key]) < 3 * estimates(right, "se")[name]
+    assert estimates(wrong)["risk y1"] < made.truth["risk", None, "y1"] - 0.03
+
+
 def test_of_two_equal_loops_that_which_dies_away_is_given():
     data = caused(0.5, -0.3)
     text = model_of(*TWO, structure="y1 + y2 =~ A + C + E; y2 ~ {}y1; y1 ~ {}y2")
