@@ -36,7 +36,8 @@ def ratio_test(full: JointSolution, reduced: JointSolution, bounds: int = 0) -> 
     kept = whitened.T @ full.moment_information @ reduced.of_moments @ free
     tested = whitened @ np.linalg.svd(kept)[0][:, -df:]
     inflation = eigh(tested.T @ full.score_covariance @ tested, eigvals_only=True)
-    inflation = np.maximum(inflation, full.least_scale())
+    along = full.scale_towards(reduced.in_moments.theta) if df == 1 else 0.0
+    inflation = np.maximum(inflation, max(along, full.least_scale()))
     scale = float(inflation.mean())
     statistic = max(2 * (full.log_likelihood - reduced.log_likelihood), 0.0) / scale
     if statistic < 1e-5:

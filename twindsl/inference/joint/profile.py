@@ -1,9 +1,9 @@
 """Profile intervals for the shares and correlations of several traits.
 
 An end lies where 2 (l_max - l_profile) / scale reaches the chi-square quantile. The scale is the
-quantity's sandwich variance over its naive one. Pulling the quantity towards a value by a penalty
-gives a point of the profile and its slope there, and Newton's method on the root of the deviance
-chooses the next value.
+quantity's sandwich variance over its naive one, or that of the way to the end if it is larger.
+Pulling the quantity towards a value by a penalty gives a point of the profile and its slope there,
+and Newton's method on the root of the deviance chooses the next value.
 """
 
 import math
@@ -60,7 +60,7 @@ def _profile_end(
         return limit
     naive = float(gradient @ solution.inverse_information @ gradient)
     scale = float(gradient @ solution.covariance @ gradient) / naive
-    scale = max(scale, solution.least_scale(key))
+    scale = least = max(scale, solution.least_scale(key))
     error = min(math.sqrt(scale * naive), 0.3)
     if not error > 0:
         return math.nan
@@ -82,13 +82,15 @@ def _profile_end(
         excess = surface.excess(summit.sums)
         unmet = float(surface.stiffness[:-1] @ (excess - surface.shift)[:-1] ** 2)
         surface.shift[:-1] = excess[:-1]
+        moments = surface.moments(surface.ratios.values(table.entries(summit.parameters)))
+        scale = max(solution.scale_towards(moments), least)
         root = math.sqrt(2 * max(solution.log_likelihood - summit.log_likelihood, 0.0) / scale)
         if math.isfinite(root) and _is_unsettled(solution, summit.sums, unmet / scale):
             start = summit.parameters
             continue
+        values = table.values(summit.parameters)
+        is_lost = any(values[share] < 100 * ZERO for share in table.shares_under(key))
         if root < z:
-            values = table.values(summit.parameters)
-            is_lost = any(values[share] < 100 * ZERO for share in table.shares_under(key))
             if moved > reach - 1e-5 or is_lost:
                 return limit
             inside, start = centre, summit.parameters
@@ -100,8 +102,9 @@ def _profile_end(
         if abs(root - z) < _NEAR and abs(goal - moved) < error / 10 and goal < reach:
             return estimate + direction * goal
         if outside - inside < 1e-5 * error:
-            return estimate + direction * moved if summit.converged else math.nan
-        start = summit.parameters if root < 2 * z else start
+            return estimate + direction * moved if summit.converged or is_lost else math.nan
+        # No climb finds its way back from a share of 0, where the correlation costs nothing.
+        start = summit.parameters if root < 2 * z and not is_lost else start
         wanted = min(goal, reach) + slope * z / max(root, z / 4) / stiffness
         if reach - moved < error / 4 and (goal >= reach or (root > z + 2 * _NEAR and inside)):
             # As a share nears 0 its covariances go with its root, and the slope grows without end.

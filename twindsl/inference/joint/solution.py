@@ -70,6 +70,16 @@ class JointSolution:
         touched = own if own and own <= names else names
         return max((x for name, x in self.least_scales.items() if name in touched), default=0.0)
 
+    def scale_towards(self, moments: np.ndarray) -> float:
+        """The scale of the likelihood ratio to other `moments`: K over J along the way there.
+
+        Away from bounds it is a quantity's sandwich variance over its naive one. Where the way runs
+        along a bound, that would be the scale of another direction. 0 if there is no way.
+        """
+        way = (moments - self.in_moments.theta)[self.surface.seen]
+        naive = float(way @ self.moment_information @ way)
+        return float(way @ self.score_covariance @ way) / naive if naive > 1e-8 else 0.0
+
     def range(self, key: Key) -> tuple[float, float]:
         """The values that a quantity can take within the bounds that the text gives it."""
         low, high = self.table.limits(key)
