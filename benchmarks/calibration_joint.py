@@ -126,7 +126,7 @@ def tetrachoric(first: float, second: float, both: float) -> float:
 
 MAIN = {
     f"{name}-{censoring}-{r:g}": Cell(
-        replace(BASE, traits=["event", second], censoring=censoring, rA=r), runs=500
+        replace(BASE, traits=["event", second], censoring=censoring, rA=r), runs=500 if r else 1000
     )
     for name, second in (("diseases", "event"), ("continuous", "continuous"))
     for censoring in ("shared", "separate")
@@ -288,7 +288,7 @@ def main() -> None:
         "--cells", nargs="+", default=["main"], choices=[*sets, *CELLS], metavar="NAME",
         help=f"by default main; any of {', '.join([*sets, *CELLS])}",
     )  # fmt: skip
-    parser.add_argument("--runs", type=int, help="runs a cell; by default 500, or 200 if hard")
+    parser.add_argument("--runs", type=int, help="runs a cell; by default 200 to 1,000")
     parser.add_argument("--workers", "--jobs", type=int, help="processes; by default one a core")
     parser.add_argument("--out", type=Path, default=Path("build/calibration_joint"))
     parser.add_argument("--quick", action="store_true", help="two runs of one cell, not kept")
