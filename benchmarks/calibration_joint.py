@@ -134,6 +134,9 @@ MAIN = {
 }
 HARD = {
     "no-C": Cell(replace(BASE, A=0.5, C=0.0)),
+    "unrelated-AE": Cell(
+        replace(BASE, A=0.5, C=0.0, rA=0, rC=0, rE=0), edits=(("A + C + E", "A + E"),)
+    ),
     "rare": Cell(replace(BASE, risk=[0.1, 0.01], mz=2000, dz=2000)),
     "four-alike": Cell(
         Scenario(traits=["continuous"] * 4, A=0.4, C=0.2, rA=1, rC=0.3, rE=0.2, mz=1000, dz=1000),
@@ -226,13 +229,14 @@ def mean_of(values: np.ndarray) -> str:
     return f"{values.mean():z.4f}" if len(values) else ""
 
 
-def report(name: str, runs: list[dict]) -> None:
+def report(name: str, runs: list[dict]) -> list[object]:
+    """Print the cell's tables, and return its row of the summary."""
     cell, fitted = CELLS[name], [run for run in runs if "rows" in run]
     print(f"\n## {name}\n\n{len(fitted)} of {len(runs)} runs were fitted.")
     for problem, count in Counter(run["problem"] for run in runs if "problem" in run).items():
         print(f"Refused in {count}: {problem}.")
     if not fitted:
-        return
+        return [name, 0]
     print(f"A run takes {np.mean([run['seconds'] for run in fitted]):.1f} s.")
     print(f"A coverage of 95 has the Monte Carlo error {math.sqrt(95 * 5 / len(fitted)):.1f}.")
     for code, count in Counter(code for run in fitted for code in run["warnings"]).items():
@@ -268,6 +272,27 @@ def report(name: str, runs: list[dict]) -> None:
         p = np.array([run["p"][hypothesis] for run in fitted], float)
         rates = (tools.mean_with_error(100.0 * (p < alpha), 1) for alpha in (0.05, 0.01))
         tools.print_row(hypothesis, *rates, np.isnan(p).sum())
+    return [name, len(fitted), *summary(fitted, estimates, naive, truth)]
+
+
+def summary(fitted: list[dict], estimates: dict, naive: dict, truth: dict) -> list[str]:
+    """The worst coverage is among the intervals that were given."""
+    given = {k: v[np.isfinite(v[:, 2:]).all(axis=1)] for k, v in estimates.items() if k in truth}
+    coverages = {key: covered(values, truth[key]) for key, values in given.items() if len(values)}
+    worst = min(coverages, key=lambda key: float(coverages[key]))
+    genetic, phenotypic = ((name, None, "y1", "y2") for name in ("rA", "rP"))
+    est = estimates[genetic][:, 0]
+    p = np.array([[run["p"][each] for each in HYPOTHESES] for run in fitted], float)
+    return [
+        tools.mean_with_error(est[np.isfinite(est)] - truth[genetic], 3),
+        covered(estimates[genetic], truth[genetic]),
+        f"{coverages[worst]}, {label(worst)}",
+        *(f"{100 * rate:.1f}" for rate in (p < 0.05).mean(axis=0)),
+        f"{np.nanmean(naive[genetic][:, 0]):z.2f}",
+        f"{np.nanmean(naive[phenotypic][:, 0]):z.2f} for {truth[phenotypic]:z.2f}"
+        if phenotypic in truth
+        else "",
+    ]
 
 
 def covered(values: np.ndarray, truth: float) -> str:
@@ -298,8 +323,14 @@ def main() -> None:
         if given.quick:
             names, given.runs, given.out = names[:1], 2, Path(folder)
         given.out.mkdir(parents=True, exist_ok=True)
-        for name in names:
-            report(name, run_cell(name, given.runs or CELLS[name].runs, given))
+        rows = [report(n, run_cell(n, given.runs or CELLS[n].runs, given)) for n in names]
+    print("\n## Summary\n")
+    tools.print_header(
+        "cell", "fitted", "bias of rA", "coverage of rA", "lowest coverage", "rA = 0 rejected",
+        "rA = 1 rejected", "naive rA", "naive rP",
+    )  # fmt: skip
+    for row in rows:
+        tools.print_row(*row)
 
 
 if __name__ == "__main__":
