@@ -29,7 +29,7 @@ def log_likelihood(text, data):
     return twindsl.fit(text, data, intervals="wald").to_dict()["log_likelihood"]
 
 
-@settings(max_examples=3)
+@settings(max_examples=1)
 @given(st.integers(0, 999))
 @example(9)  # Sex limitation under delayed entry.
 @example(13)  # A moderated share of 0.

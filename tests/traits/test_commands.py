@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.special import softmax
+from scipy.stats import norm, qmc
 from several import HEAD, estimates, model_of, simulated
 
 import twindsl
 from twindsl.analyses.joint import fit as joint_fit
+from twindsl.numerics.graph.linker import numpy_mode
 
 MIXED = ("event", "binary", "continuous")
 
@@ -105,15 +108,27 @@ def test_slow_profiles_say_how_to_avoid_them(cli, tmp_path, monkeypatch):
 
 
 def test_the_posterior_of_much_data_is_the_sandwich_around_the_estimate():
+    """By importance sampling of PyMC's density, whose one variable is nearly standard normal."""
     made = simulated("event", "continuous", pairs=6000, C=0.0)
     text = made.model.replace("A + C + E", "A + E")
-    fit = twindsl.fit(text, made.data, intervals="wald")
-    trace = twindsl.sample(text, made.data, chains=2, draws=300, tune=150, jobs=1)
-    for name, draws in {
-        "rA y1 y2": trace.posterior["rA"].sel(rA_group="y1, y2").values,
-        "A y1": trace.posterior["A"].sel(A_group="y1").values,
-    }.items():
-        error = estimates(fit, "se")[name]
-        # With 300 effective draws, a mean is off by 0.06 of an sd and an sd by 4%.
-        assert draws.mean() == pytest.approx(estimates(fit)[name], abs=0.25 * error)
-        assert draws.std() == pytest.approx(error, rel=0.15)
+    fit, model = twindsl.fit(text, made.data, intervals="wald"), twindsl.Model(text).pymc(made.data)
+    wanted = model.replace_rvs_by_values([model["rA(y1, y2)"], model["A(y1)"]])
+    at = model.compile_fn([model.logp(), *wanted], inputs=model.value_vars, mode=numpy_mode())
+    ((name, start),) = model.initial_point().items()
+    points = norm.ppf(qmc.Sobol(len(start), seed=1).random(256))
+    density, *values = np.transpose([at({name: each}) for each in points])
+    weights = softmax(density + (points**2).sum(axis=1) / 2)
+    for key, draws in zip(("rA y1 y2", "A y1"), values, strict=True):
+        mean, error = weights @ draws, estimates(fit, "se")[key]
+        # 256 even points give a mean within a few hundredths of an sd, and an sd within 3%.
+        assert mean == pytest.approx(estimates(fit)[key], abs=0.15 * error)
+        assert np.sqrt(weights @ (draws - mean) ** 2) == pytest.approx(error, rel=0.06)
+
+
+def test_draws_are_named_by_their_traits():
+    made = simulated("continuous", "continuous")
+    with pytest.warns(UserWarning, match="converge"):
+        trace = twindsl.sample(made.model, made.data, chains=1, draws=10, tune=10, jobs=1)
+    shares = sum(trace.posterior[c].sel({f"{c}_group": "y2"}).values for c in "ACE")
+    assert shares == pytest.approx(1)
+    assert (abs(trace.posterior["rA"].sel(rA_group="y1, y2")) < 1).all()
