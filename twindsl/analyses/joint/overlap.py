@@ -56,6 +56,9 @@ def _require_unordered(first: Measured, second: Measured, both: np.ndarray) -> N
     if np.array_equal(x, y):
         raise DataError(f"{names} are the same in every twin", "Leave one of them out.")
     for sign in (1, -1):
+        # Two neighbours in the wrong order save the sort.
+        if (sign * np.sign(np.diff(x)) * np.diff(y) < 0).any():
+            continue
         if (np.diff((sign * y)[np.lexsort((sign * y, x))]) < 0).any():
             continue
         if sign < 0 and first.margin.has_cases and second.margin.has_cases and not (x * y).any():

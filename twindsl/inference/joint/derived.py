@@ -13,6 +13,7 @@ from twindsl.language import expressions
 from twindsl.language.meaning import Definition
 from twindsl.model.joint.kernels import CoupleLikelihood, Shape
 from twindsl.model.joint.moments import Moments
+from twindsl.model.joint.panel import Panel
 from twindsl.model.joint.ratios import Ratio, Ratios
 from twindsl.model.joint.table import JointTable
 from twindsl.numerics.grouping import number_rows
@@ -48,8 +49,7 @@ def _risks(table: JointTable) -> Iterator[Derived]:
         for i in diseases:
             trait, at = panel.traits[i], moments.locations[g][i]
             used = trait.present & (panel.level == g)
-            weight = np.broadcast_to(panel.weight, used.shape)[used]
-            x, weight = _patterns(trait.covariates[:, used], weight)
+            x, weight = _patterns(trait.covariates, used, panel)
             inputs = Ratios([table.moment_ratios[place] for place in at.slopes])
             key = Key(Kind.RISK, trait=trait.name, level=level)
             yield Derived([key], inputs, partial(_risk, at.basis.T @ x, weight))
@@ -58,9 +58,12 @@ def _risks(table: JointTable) -> Iterator[Derived]:
                 yield from _concordances(table, moments, g, r, i, j)
 
 
-def _patterns(x: np.ndarray, weight: np.ndarray) -> Slopes:
-    """The distinct columns, and the share of the weight that each has."""
-    number, example = number_rows(x[1:], len(weight))
+def _patterns(covariates: np.ndarray, used: np.ndarray, panel: Panel) -> Slopes:
+    """The distinct covariates of the twins in `used`, and the share of the weight that each has."""
+    places = np.flatnonzero(used)
+    x = covariates.reshape(len(covariates), -1).take(places, axis=1)
+    weight = np.tile(panel.weight, 2).take(places)
+    number, example = number_rows([row for row in x if (row != row[:1]).any()], len(weight))
     return x[:, example], np.bincount(number, weight) / weight.sum()
 
 
@@ -79,8 +82,7 @@ def _concordances(
     used = first.present & second.present[::-1] & (panel.level == g) & (panel.relation == r)
     if not used.any():
         return
-    both = np.vstack([first.covariates[:, used], second.covariates[:, ::-1][:, used]])
-    x, weight = _patterns(both, np.broadcast_to(panel.weight, used.shape)[used])
+    x, weight = _patterns(np.vstack([first.covariates, second.covariates[:, ::-1]]), used, panel)
     own, other = moments.locations[g][i], moments.locations[g][j]
     size = len(own.slopes)
     x1, x2 = own.basis.T @ x[:size], other.basis.T @ x[size:]

@@ -80,8 +80,8 @@ def wald_estimates(
         elif bound is not None:
             found.append(Estimate(quantity, bound, math.nan, status="at bound"))
         else:
-            lower, upper = wald(value, float(errors[i]), quantity.link, z)
-            lower, upper = np.clip([lower, upper], low, high)
+            ends = wald(value, float(errors[i]), quantity.link, z)
+            lower, upper = (min(max(end, low), high) for end in ends)
             influence = partial(solution.scores.through, jacobian[i : i + 1] @ solution.response)
             found.append(
                 Estimate(quantity, value, float(errors[i]), lower, upper, "wald", "", influence)

@@ -79,6 +79,13 @@ class _Side:
     def take(self, places: np.ndarray) -> "_Side":
         return replace(self, y=self.y[places], covariates=self.covariates[:, places])
 
+    def pattern(self) -> list[np.ndarray]:
+        """What two must share to be alike. Whole numbers are much quicker to group by."""
+        return [
+            self.y if self.shape is Shape.POINT else self.y.astype(np.intp),
+            *self.covariates[1:],
+        ]
+
     def score(self) -> np.ndarray:
         """Roughly where each lies on its liability."""
         if self.shape is Shape.POINT:
@@ -130,7 +137,7 @@ class _Terms:
         sides.sort(key=lambda side: side.shape)
         self.constant = -float(weight.sum() * sum(np.log(side.location.unit) for side in sides))
         relation = np.full(len(family), WITHIN) if couples.within else 1 + panel.relation[family]
-        keys = [relation, *(row for side in sides for row in (side.y, *side.covariates[1:]))]
+        keys = [relation, *(row for side in sides for row in side.pattern())]
         self.cell, example = number_rows(keys, len(family))
         self.sides = [side.take(example) for side in sides]
         self.rho = moments.index[level, relation[example], couples.first, couples.second]
@@ -164,9 +171,11 @@ class _Terms:
             gather @ (rows.likelihood.kernel(*part.inputs(moments))[1 + rows.owner] * part.design)
             for part in rows.chunks()
         ]
-        scores = np.zeros((len(places), len(self.couples.dyads)))
-        scores[:, self.used] = np.hstack(by_cell)[:, self.cell] * self.share
-        return places, scores
+        size = len(self.couples.dyads)
+        cell, share = np.full(size, -1), np.zeros(size)
+        cell[self.used], share[self.used] = self.cell, self.share
+        # The other couples take a last column, of zeros.
+        return places, np.hstack([*by_cell, np.zeros((len(places), 1))]).take(cell, axis=1) * share
 
 
 def _rows(first: _Side, second: _Side, rho: np.ndarray, weight: np.ndarray) -> Rows:

@@ -34,7 +34,7 @@ class Ratios:
 
     def jacobian(self, entries: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """`slopes` has a row for each entry, with its gradient in the parameters."""
-        return np.einsum("ar,arn->rn", self._partials(entries)[0], slopes[self.places])
+        return np.einsum("ar,arn->rn", self._first(entries), slopes[self.places])
 
     def curvature(
         self, entries: np.ndarray, slopes: np.ndarray, weights: np.ndarray
@@ -42,18 +42,26 @@ class Ratios:
         """Of `weights @ values`: its Hessian in the parameters if the entries were linear in them,
         and its gradient in the entries.
         """
-        first, second = self._partials(entries)
+        first, second = self._first(entries), self._second(entries)
         rows = slopes[self.places]
         turned = np.einsum("abr,brn->arn", second * weights, rows)
         size = slopes.shape[1]
         gradient = np.bincount(self.places.ravel(), (first * weights).ravel(), len(entries))
         return rows.reshape(-1, size).T @ turned.reshape(-1, size), gradient
 
-    def _partials(self, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _parts(self, entries: np.ndarray) -> tuple[np.ndarray, ...]:
+        """x; y and z; all that multiplies x; and the slopes of its logarithm in y and z."""
         found = entries[self.places]
         x, bases = found[0], found[1:]
-        rest, rates = self.factor * (bases**self.powers).prod(axis=0), self.powers / bases
+        return x, bases, self.factor * (bases**self.powers).prod(axis=0), self.powers / bases
+
+    def _first(self, entries: np.ndarray) -> np.ndarray:
+        x, _, rest, rates = self._parts(entries)
+        return np.vstack([rest, x * rest * rates])
+
+    def _second(self, entries: np.ndarray) -> np.ndarray:
+        x, bases, rest, rates = self._parts(entries)
         second = np.zeros((3, 3, len(x)))
         second[0, 1:] = second[1:, 0] = rest * rates
         second[1:, 1:] = x * rest * (rates[:, None] * rates - np.eye(2)[..., None] * rates / bases)
-        return np.vstack([rest, x * rest * rates]), second
+        return second
