@@ -72,6 +72,7 @@ def test_several_ages_give_the_estimates_of_their_stacked_outcomes(feature, weig
     assert list(shared["est_x"]) == pytest.approx(list(shared["est_y"]), abs=tolerance)
 
 
+@pytest.mark.slow
 def test_several_ages_recover_the_truth_with_the_errors_of_a_bootstrap():
     fit = twindsl.fit(MADE.model, MADE.data, level=0.999)
     for each in fit.to_dict()["estimates"]:
@@ -168,6 +169,7 @@ def test_compare_batch_and_power_take_several_ages(tmp_path):
     assert list(risks["est"]) == pytest.approx(list(risks["truth"]), rel=0.08)
 
 
+@pytest.mark.slow
 def test_the_posterior_of_several_ages_has_the_sandwichs_spread():
     model = MADE.model.replace("A + C", "A")
     draws = twindsl.sample(model, MADE.data, chains=2, draws=300, tune=200, jobs=1).posterior

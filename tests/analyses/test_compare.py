@@ -101,6 +101,7 @@ def test_models_with_the_same_fit_get_the_same_verdict(seed):
     assert "excludes the bound only if p is below 0.025" in " ".join(str(found).split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moderated", ["A ~ m", "E ~ m", "A ~ m; C ~ m; E ~ m"])
 def test_the_yardstick_keeps_the_moderators(moderated):
     slopes = {"A": 0.6 * ("A" in moderated), "E": 0.6 * ("E" in moderated)}

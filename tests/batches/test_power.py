@@ -36,6 +36,7 @@ def exact_power(dz_over_mz):
     return norm.sf(norm.isf(0.05) - math.sqrt(centrality))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "dz_over_mz"), [("A", 1.0), ("C", 0.5)])
 def test_power_is_that_of_the_non_central_chi_square(study, name, dz_over_mz):
     expected, found = exact_power(dz_over_mz), row(study, name)
@@ -63,6 +64,7 @@ def test_width_is_that_of_the_information_matrix(study):
     assert row(study, "E")["power"] is None
 
 
+@pytest.mark.slow
 def test_an_absent_component_is_found_at_the_level_of_the_test():
     design = {"outcome": "binary", "risk": 0.3, "mz": 500, "dz": 500, "A": 0.5, "C": 0}
     found = row(twindsl.power(**design, replicates=200, level=0.8, intervals="wald", jobs=1), "C")
@@ -86,6 +88,7 @@ def test_a_design_that_never_gives_a_fit_is_an_error():
         twindsl.power(mz=5, dz=5, risk=1e-6, replicates=20)
 
 
+@pytest.mark.slow
 def test_the_command_agrees_with_python_whatever_the_workers(cli):
     flags = ["--mz", 800, "--dz", 800, "--risk", 0.3, "--C", 0, "--D", 0.3, "--replicates", 20]
     printed = cli("power", *flags, "--intervals", "wald", "--jobs", 2, "--json").json

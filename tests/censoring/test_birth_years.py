@@ -100,6 +100,7 @@ def test_a_trend_is_found_and_its_harm_is_told():
     assert "birth_trend" not in twindsl.fit(PLAIN + ACE, RISING).to_dict()["censoring"]
 
 
+@pytest.mark.slow
 def test_the_trend_maximises_the_partial_likelihood_and_has_the_jackknifes_error():
     data = RISING[RISING["id"] % 12 == 0]
 

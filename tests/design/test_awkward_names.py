@@ -161,6 +161,7 @@ def plain_numbers(design):
     return numbers(analysed(design, PLAIN))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 @settings(max_examples=3)
 @given(words=st.permutations(WORDS).map(lambda words: words[: len(ROLES)]))

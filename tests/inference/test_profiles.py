@@ -29,6 +29,7 @@ def log_likelihood(text, data):
     return twindsl.fit(text, data, intervals="wald").to_dict()["log_likelihood"]
 
 
+@pytest.mark.slow
 @settings(max_examples=1)
 @given(st.integers(0, 999))
 @example(9)  # Sex limitation under delayed entry.
@@ -75,6 +76,7 @@ def test_rg_on_its_bound_beside_a_small_share_does_not_shrink_the_errors(seed):
     assert found["se"] == pytest.approx((1 - found["est"] ** 2) / pairs**0.5, rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_share_and_its_complement_lose_an_end_together_or_not_at_all():
     # The lower end of E leans on the limit of A's slope by about as much as makes an end open.
     slopes = {"A": 0.3, "D": -0.3, "E": 0.15}
@@ -149,6 +151,7 @@ def test_the_limit_beside_an_absent_share_is_that_of_the_mixture(level, slopes):
     assert (chi2.cdf(limit, 1) + chi2.cdf(limit, 1 + slopes)) / 2 == pytest.approx(level)
 
 
+@pytest.mark.slow
 def test_concordance_is_profiled_under_moderation():
     slopes = {"A": 0.3, "D": -0.3}
     scenario = {"mz": 1500, "dz": 1500, "A": 0.4, "C": 0, "D": 0.2, "moderation": slopes}
@@ -160,6 +163,7 @@ def test_concordance_is_profiled_under_moderation():
     assert "as here do those of measures of concordance;" in " ".join(str(fit).split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outcome", ["continuous", "binary"])
 @pytest.mark.parametrize("seed", [0, 2])
 def test_moderating_a_share_of_0_gives_a_fit_and_advice_that_can_be_followed(outcome, seed):

@@ -51,7 +51,12 @@ def test_a_lost_key_and_a_changed_value_are_noticed():
     assert len(list(differences(old, {"rows": [{"est": 0.501, "n": 3.0}]}))) == 3
 
 
-@pytest.mark.parametrize("name", NAMES)
+SLOW = ("moderation", "sex-limitation", "simplex", "common-pathway", "independent-pathway")
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.slow) if name in SLOW else name for name in NAMES]
+)
 def test_every_command_gives_the_released_json(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     record = released.recorded(name)

@@ -3,6 +3,7 @@ from nbclient import NotebookClient
 from support import ROOT
 
 
+@pytest.mark.slow
 def test_the_notebook_is_stored_clean_and_runs(tmp_path):
     notebook = nbformat.read(ROOT / "examples" / "tutorial.ipynb", as_version=4)
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]

@@ -73,6 +73,7 @@ def test_batch_fits_all_pairs_of_a_list():
     assert genetic.p_holm.min() == pytest.approx(3 * genetic.p.min(), abs=0)
 
 
+@pytest.mark.slow
 def test_power_is_high_for_a_true_correlation_and_low_for_none():
     found = twindsl.power(
         traits=2, outcome="continuous", mz=400, dz=400, A=0.6, C=0, rA=0.6, components="AE",
