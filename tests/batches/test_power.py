@@ -47,6 +47,7 @@ def test_power_is_that_of_the_non_central_chi_square(study, name, dz_over_mz):
     assert found["power_lower"] < found["power"] < found["power_upper"]
 
 
+@pytest.mark.slow
 def test_width_is_that_of_the_information_matrix(study):
     # With the common variance estimated too: the information in (log variance, rMZ, rDZ).
     r = np.array([A + C, A / 2 + C])
