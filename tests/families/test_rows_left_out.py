@@ -15,7 +15,7 @@ from wide_files import widened
 import twindsl
 from twindsl.analyses.plan import make_plan
 from twindsl.analyses.study import load_study
-from twindsl.families import assemble, losses
+from twindsl.families import losses, roster
 from twindsl.families.contrast import UNLINKED, Contrast
 from twindsl.language.source import read_spec
 from twindsl.results.wording import worded
@@ -192,7 +192,7 @@ def test_the_statistic_over_its_design_effect_has_mean_one(by_pair, linked):
 
 
 def test_complete_data_are_not_compared(monkeypatch):
-    monkeypatch.setattr(assemble, "model_losses", None)
+    monkeypatch.setattr(roster, "model_losses", None)
     monkeypatch.setattr(losses, "read_people", None)
     assert not warnings_of(BINARY + "y ~ x; subset: x > 1.5", TRAIT)
 

@@ -7,15 +7,16 @@ from twindsl.analyses.records.single import CheckRecord, ParameterRow
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import fit_header, model_notes
 from twindsl.analyses.weighting import study_notices
-from twindsl.inference.tallies import concordance_warnings, fullest, tallies
+from twindsl.inference.tallies import concordance_warnings, decisive, fullest, tallies, with_kinds
 from twindsl.language.spec import Spec
 from twindsl.model.objective import build_objective
 
 
 def check_record(study: Study, spec: Spec) -> CheckRecord:
     frame, observed = study.frame(spec), study.observations()
-    table = build_objective(frame, observed).table
     counts = fullest([tallies(frame, each) for each in observed])
+    frame = with_kinds(frame, counts)
+    table, counts = build_objective(frame, observed).table, decisive(frame, counts)
     free, space = table.free
     rows = [
         ParameterRow(

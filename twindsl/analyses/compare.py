@@ -75,11 +75,14 @@ def compare_record(study: Study, specs: Mapping[str, Spec], settings: Settings) 
     notes = [note("moderated_yardstick", name=measure)] if free.moderation else []
 
     fits: dict[str, Fitted] = {}
-    failures: dict[str, EstimationError] = {}
+    failures: dict[str, TwinDSLError] = {}
     for name, spec in everything.items():
         try:
             fits[name] = fit_study(study, spec, settings, observed)
-        except EstimationError as error:
+        except (EstimationError, ModelError) as error:
+            # Which components other relatives can tell apart is for the data to say.
+            if isinstance(error, ModelError) and not spec.relatives.beyond_twins:
+                raise
             failures[name] = error
     candidates = {name: fitted for name, fitted in fits.items() if name in specs}
     if not candidates:

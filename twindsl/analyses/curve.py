@@ -50,7 +50,7 @@ def curve_record(
                 try:
                     observed = observed or [study.observe(age)]
                     # Each age has its own pairs under calendar weights, and so its own frame.
-                    model = frame.spec if study.by_calendar else frame
+                    model = frame.spec if study.by_calendar or not frame.are_twins else frame
                     fitted = fit_study(study, model, settings, observed)
                     of_weights = of_weights or study_notices(study, observed, ages)
                     told = of_weights + fitted.data_warnings()

@@ -41,7 +41,9 @@ def describe_record(
     entries, seen = model_free_estimates(study, grid, by, z)
     is_late, cohorts = is_censored and study.follow_up.entry is not None, None
     if is_censored and fewest == 1:
-        cohorts = risk_by_cohort(study, ages if ages and ages[1:] else default_ages(study), z)
+        cohorts = risk_by_cohort(
+            study.people(), ages if ages and ages[1:] else default_ages(study), z
+        )
     notices = study_notices(study, [seen], grid) if seen else list(study.account.notices)
     if by and seen:
         finer = {each.code: each for each in late_levels(study, seen, by)}

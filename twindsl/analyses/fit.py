@@ -11,6 +11,7 @@ import numpy as np
 from twindsl.analyses.bootstrap import bootstrap
 from twindsl.analyses.records.parts import Criteria, Header
 from twindsl.analyses.records.single import AgeTest, FitRecord
+from twindsl.analyses.relatives import require_families
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import estimate_rows, fit_header, model_notes, settings_used
 from twindsl.analyses.weighting import across_ages, covariate_warnings, study_notices
@@ -27,7 +28,15 @@ from twindsl.inference.quantities import Block
 from twindsl.inference.risk import risk_blocks
 from twindsl.inference.solution import Solution
 from twindsl.inference.solve import solve
-from twindsl.inference.tallies import FEW_CONCORDANT, Tally, concordance_warnings, fullest, tallies
+from twindsl.inference.tallies import (
+    FEW_CONCORDANT,
+    Tally,
+    concordance_warnings,
+    decisive,
+    fullest,
+    tallies,
+    with_kinds,
+)
 from twindsl.language.spec import Spec
 from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import Hypothesis, build_objective
@@ -54,7 +63,7 @@ class Fitted:
 
     @property
     def tallies(self) -> list[Tally]:
-        return fullest(self.by_age)
+        return decisive(self.frame, fullest(self.by_age))
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -97,7 +106,11 @@ class Fitted:
     @cached_property
     def same_resemblance(self) -> AgeTest | None:
         """Over the ages that have enough concordant pairs for a test."""
-        enough = [i for i, own in enumerate(self.by_age) if not any(t.sparse for t in own)]
+        enough = [
+            i
+            for i, own in enumerate(self.by_age)
+            if not any(t.sparse for t in decisive(self.frame, own))
+        ]
         test = same_resemblance(self.solution, enough) if self.frame.ages else None
         return AgeTest([self.frame.ages[i] for i in enough], **vars(test)) if test else None
 
@@ -175,12 +188,14 @@ def fit_study(
     frame = study.frame(model, ages) if isinstance(model, Spec) else model
     observed = observed or study.observations()
     found = [tallies(frame, each) for each in observed]
+    frame = with_kinds(frame, fullest(found))
+    require_families(observed[0].dyads)
     objective = build_objective(frame, observed, hypothesis)
     try:
         solution = solve(objective, settings.errors == "two-stage")
         _ = solution.bread
     except EstimationError as error:
-        cells = fullest(found) if frame.margin.has_cases else []
+        cells = decisive(frame, fullest(found)) if frame.margin.has_cases else []
         lacking = [f"no concordant {tally} pair" for tally in cells if tally.both == 0]
         lacking += [f"no discordant {tally} pair" for tally in cells if tally.one == 0]
         cause = f". There is {' and '.join(lacking)}" if lacking else ""

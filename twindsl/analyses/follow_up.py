@@ -16,10 +16,11 @@ def follow_up_summary(
     """`fewest` is the least number of twins behind a step of a curve, or of pairs behind a bar."""
     if study.censoring is None:
         return None
-    predictors = study.censoring.predictors
+    people = study.people()
+    stratum, names = people.strata()
     curves = [
-        CensoringCurve(name or None, *_uncensored(study, predictors.stratum == i, fewest))
-        for i, name in enumerate(predictors.stratum_names)
+        CensoringCurve(name or None, *_uncensored(people, stratum == i, fewest))
+        for i, name in enumerate(names)
     ]
     weights = _histogram(seen, fewest) if seen else None
     return FollowUpSummary([curve for curve in curves if len(curve.ages) > 1], weights)

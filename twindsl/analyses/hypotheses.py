@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 from twindsl.analyses.fit import Fitted
 from twindsl.analyses.records.single import ModelTest
 from twindsl.common.keys import Key, Kind, share
-from twindsl.families.relations import DZ, MZ
+from twindsl.families.relations import DZ, MZ, SIBLING, Relation
 from twindsl.inference.nesting import ratio_test
 from twindsl.language.rewriting import with_margins, without_moderation
 from twindsl.language.spec import Spec
 from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import Hypothesis
-from twindsl.model.parameters import GENETIC, ParameterTable, Restriction, hypothesis
+from twindsl.model.parameters import GENETIC, hypothesis
+
+AS_SIBLINGS = "DZ twins as alike as siblings"
 
 
 def nested_test(
@@ -53,21 +55,39 @@ class PlannedTest:
 
 
 def yardstick_tests(name: str, free: Fitted) -> Iterator[PlannedTest]:
-    """The paper's two: that MZ and DZ twins have one margin, and that they are equally alike."""
-    spec, levels = free.frame.spec, free.frame.levels
-    apart = replace(free.study.frame(with_margins(spec, by_zygosity=True)), margin_by_zygosity=True)
-    together = with_margins(spec, by_zygosity=False)
-    yield PlannedTest("equal margins for MZ and DZ", "margins by zygosity", apart, together)
+    """The paper's two: that MZ and DZ twins have one margin, and that they are equally alike. With
+    siblings, the first gives way to that they are as alike as DZ twins.
+    """
+    frame, spec = free.frame, free.frame.spec
+    if frame.are_twins and frame.relations == (MZ, DZ) and spec.zygosity:
+        apart = free.study.frame(with_margins(spec, by_zygosity=True))
+        apart, together = replace(apart, margin_by_zygosity=True), with_margins(spec, False)
+        yield PlannedTest("equal margins for MZ and DZ", "margins by zygosity", apart, together)
 
-    def equal(table: ParameterTable) -> list[Restriction]:
-        return [hypothesis(table.correlation(MZ, g) - table.correlation(DZ, g)) for g in levels]
+    def equal(*both: Relation) -> Hypothesis | None:
+        if not set(both) <= set(frame.relations):
+            return None
+        levels = [g for g in frame.levels if all(frame.reports(each, g) for each in both)]
+        return (
+            (
+                lambda table: [
+                    hypothesis(table.correlation(both[0], g) - table.correlation(both[1], g))
+                    for g in levels
+                ]
+            )
+            if levels
+            else None
+        )
 
+    twins = equal(*frame.relations) if frame.are_twins and frame.relations[1:] else equal(MZ, DZ)
     # If genes do not matter, nor do their moderators.
-    if any(component in "AD" for component in free.frame.moderation):
-        spec = without_moderation(spec, "AD")
-        yield PlannedTest("rMZ = rDZ", f"{name}, genes not moderated", spec, spec, equal)
-    else:
-        yield PlannedTest("rMZ = rDZ", name, free, spec, equal)
+    if twins and any(component in "AD" for component in frame.moderation):
+        plain = without_moderation(spec, "AD")
+        yield PlannedTest("rMZ = rDZ", f"{name}, genes not moderated", plain, plain, twins)
+    elif twins:
+        yield PlannedTest("rMZ = rDZ", name, free, spec, twins)
+    if siblings := equal(DZ, SIBLING):
+        yield PlannedTest(AS_SIBLINGS, name, free, spec, siblings)
 
 
 def own_tests(name: str, fitted: Fitted) -> Iterator[PlannedTest]:
@@ -90,7 +110,8 @@ def own_tests(name: str, fitted: Fitted) -> Iterator[PlannedTest]:
         claims["equal heritability"] = alike(GENETIC)
         claims["equal components"] = alike(*({share(c): 1.0} for c in frame.spec.shares))
     elif others:
-        keys = (Key(Kind.CORRELATION, relation=relation.name) for relation in frame.relations)
+        shared = (r for r in frame.relations if all(frame.reports(r, g) for g in frame.levels))
+        keys = (Key(Kind.CORRELATION, relation=relation.name) for relation in shared)
         claims["equal correlations"] = alike(*({key: 1.0} for key in keys))
     if rg := select(Kind.GENETIC_CORRELATION):
         claims["rg = 1"] = fixed(1.0, rg)

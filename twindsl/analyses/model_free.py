@@ -40,7 +40,12 @@ def model_free_estimates(
         try:
             cohort = study.cohort(age)
             if parts is None or parts.study is not cohort:
-                parts = _Parts(cohort, by, split)
+                parts = _Parts(
+                    cohort,
+                    (study.old_enough(age) if age and cohort.unreached else cohort).people(),
+                    by,
+                    split,
+                )
             found += parts.incidences(age, z)
             seen = study.observe(age)
         except TwinDSLError as error:
@@ -56,20 +61,30 @@ def model_free_estimates(
 class _Parts:
     """The pairs of one study, split as `model_free_estimates` says."""
 
-    def __init__(self, study: Study, by: Name | None, split: bool) -> None:
+    def __init__(self, study: Study, people: Study, by: Name | None, split: bool) -> None:
         self.study, dyads = study, study.dyads
         if by:
             variable = dyads.covariates[by].categorical()
             groups, risks = variable.values, [RISK.within(level) for level in variable.levels or ()]
         else:
-            groups = np.tile(dyads.relation, (2, 1))
-            risks = [Key(Kind.RISK, relation=relation.name) for relation in dyads.relations]
+            present, relation = np.unique(dyads.relation, return_inverse=True)
+            groups = np.tile(relation, (2, 1))
+            risks = [Key(Kind.RISK, relation=dyads.relations[i].name) for i in present]
         self._within: dict[str | None, np.ndarray] = {None: dyads.whole}
         if split:
             self._within = {key.level: (groups == i).all(axis=0) for i, key in enumerate(risks)}
         self._strata = [([RISK], np.zeros_like(groups)), (risks, groups)]
         is_censored = study.trait.follow_up is not None
-        self._incidences = [incidence(study, x) for _, x in self._strata] if is_censored else []
+        self._incidences = []
+        if is_censored:
+            # Whoever has many relatives counts once in the risk of all.
+            everyone = incidence(people, np.zeros((2, len(people.dyads)), dtype=np.intp))
+            self._incidences = [everyone, incidence(study, groups)]
+            if by and people is not study:
+                own = np.searchsorted(
+                    np.unique(dyads.covariates[by].values), people.dyads.covariates[by].values
+                )
+                self._incidences[1] = incidence(people, own)
 
     def incidences(self, age: float | None, z: float | None) -> Iterator[Estimate]:
         for (keys, _), own in zip(self._strata, self._incidences, strict=False):
@@ -102,7 +117,9 @@ def incidence(study: Study, stratum: np.ndarray) -> Incidence | CarriedIncidence
 
 
 def whole_pairs(dyads: Dyads) -> dict[str, np.ndarray]:
-    return {relation.name: dyads.related(relation) & dyads.whole for relation in dyads.relations}
+    """By relation. Of other relatives than twins, a kind with none is left out."""
+    found = {relation.name: dyads.related(relation) & dyads.whole for relation in dyads.relations}
+    return {name: pairs for name, pairs in found.items() if dyads.are_twins or pairs.any()}
 
 
 def wald_estimate(key: Key, value: float, error: float, z: float | None) -> Estimate:
@@ -128,9 +145,11 @@ def weighted_means(
 
 
 def _mean_risk(seen: Observations, key: Key, members: np.ndarray, z: float | None) -> Estimate:
-    members = members & seen.dyads.present
+    dyads, members = seen.dyads, members & seen.dyads.present
+    if dyads.share is not None and not key.relation:
+        members = (members & dyads.counted) / dyads.share
     size = members.sum(axis=0)
-    share = (members & (seen.y > 0)).sum(axis=0) / np.maximum(size, 1)
+    share = (members * (seen.y > 0)).sum(axis=0) / np.maximum(size, 1)
     mean, variance = weighted_means(seen, share[None], size, z is not None)
     return wald_estimate(key, mean[0], math.sqrt(variance[0, 0]), z)
 

@@ -59,7 +59,8 @@ def weighted_plan(plan: Plan) -> Plan:
 
 
 def default_censoring(spec: Spec) -> Call:
-    return Call(Name("km"), (spec.zygosity.column,))
+    kinship = spec.relatives.kinship
+    return Call(Name("km"), (kinship,) if kinship else spec.zygosity_columns)
 
 
 def _check_weights(line: CensoringLine, follow_up: FollowUpLine, default: Call) -> None:
@@ -70,9 +71,10 @@ def _check_weights(line: CensoringLine, follow_up: FollowUpLine, default: Call) 
             'Add it to `event(…)`, as `until = age(born, "2015-12-31")` or as a column of ages.',
         )
     if scheme.old_enough_only and not is_plain:
+        kinds = "".join(f"{name}, " for name in default.arguments)
         raise line.call.error(
             "calendar weights need Kaplan-Meier",
-            f'Write `censoring ~ km({default.arguments[0]}, weights = "calendar")`. A measurement '
+            f'Write `censoring ~ km({kinds}weights = "calendar")`. A measurement '
             "that bears on emigration can be a stratum, as in `cut(x, c(10, 20))`.",
         )
     if follow_up.entry and (not is_plain or scheme.needs_shared_censoring):

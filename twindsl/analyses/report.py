@@ -25,6 +25,7 @@ from twindsl.analyses.records.single import (
     Remarks,
     ReportRecord,
 )
+from twindsl.analyses.relatives import by_kind
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import estimate_rows, fit_header, settings_used
 from twindsl.analyses.weighting import study_notices
@@ -65,7 +66,8 @@ def report_record(
     )
     weighted = study
     if study.is_naive:
-        weighted = replace(study, censoring_line=weighted_plan(plan).censoring)
+        line = by_kind(weighted_plan(plan).censoring, spec, study.dyads)
+        weighted = replace(study, censoring_line=line)
     # A bootstrap of every model and age would take far longer than that of the fit.
     quick = replace(settings, intervals="wald" if settings.intervals == "wald" else "profile")
     if is_censored and record.converged:

@@ -144,7 +144,7 @@ def draws_row(
 
 
 def _near_bound(fitted: Fitted) -> list[Notice]:
-    keys = [share(component) for component in "ACD"]
+    keys = [share(component) for component in "ACDT"]
     shares = [e for e in fitted.estimates if e.key.within(None) in keys and e.status != "fixed"]
     near = list(dict.fromkeys(e.key.name for e in shares if e.lower == 0))
     intervals = [phrase("interval", key=e.key, lower=e.lower, upper=e.upper) for e in shares[:6]]

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from twindsl.analyses import relatives
 from twindsl.analyses.plan import Plan
 from twindsl.censoring.checks import WeightChecks, not_above
 from twindsl.censoring.fit import CensoringFit, fit_censoring
@@ -18,6 +19,8 @@ from twindsl.censoring.trend import Trend, birth_trend
 from twindsl.errors import DataError, ModelError, Span
 from twindsl.families.assemble import Account, assemble
 from twindsl.families.dyads import Dyads
+from twindsl.families.kin.weave import KIND
+from twindsl.families.roster import Roster, read_roster
 from twindsl.language.censoring import CensoringLine
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
@@ -34,6 +37,7 @@ Ages = Sequence[float | None]
 class Study:
     """It holds no model of the trait, so any number of models can be fitted to it. `predictors`
     are the covariates and groups of those models, within which the weights are checked.
+    `unreached` names the kinds of relative that a `cohort` has left out.
     """
 
     trait: Trait
@@ -41,6 +45,7 @@ class Study:
     dyads: Dyads
     account: Account
     predictors: tuple[Name, ...] = ()
+    unreached: tuple[str, ...] | None = None
 
     @property
     def is_naive(self) -> bool:
@@ -81,9 +86,22 @@ class Study:
         return self._by[-1] if self._by else float(self.follow_up.time.max())
 
     def cohort(self, age: float | None) -> Study:
-        """The pairs that speak of an age: all, or under calendar weights those old enough."""
+        """The pairs that speak of an age: all, or under calendar weights those old enough. Of
+        other relatives than twins, it has the kinds that are followed so far.
+        """
+        if age is None or self.censoring_line is None or self.unreached is not None:
+            return self
+        if age not in self._cohorts:
+            # A curve passes through many ages, and needs each only once.
+            for passed in set(self._cohorts).difference(self._by):
+                del self._cohorts[passed]
+            found = self.old_enough(age)._within_reach(age)
+            self._cohorts[age] = None if found is self else found
+        return self._cohorts[age] or self
+
+    def old_enough(self, age: float) -> Study:
         until = self.follow_up.until if self.by_calendar else None
-        if age is None or until is None or until.min() >= age:
+        if until is None or until.min() >= age:
             return self
         if until.max() < age:
             raise DataError(
@@ -91,22 +109,40 @@ class Study:
                 f"Choose an age below {not_above(until.max()):g}.",
                 self._span(age),
             )
-        if age not in self._cohorts:
-            # A curve passes through many ages, and needs each only once.
-            for passed in set(self._cohorts).difference(self._by):
-                del self._cohorts[passed]
-            self._cohorts[age] = replace(self, dyads=self.dyads.take(np.flatnonzero(until >= age)))
-        return self._cohorts[age]
+        return replace(self, dyads=self.dyads.take(np.flatnonzero(until >= age)))
+
+    def _within_reach(self, age: float) -> Study:
+        dyads = self.dyads
+        if dyads.are_twins or self.censoring is None:
+            return self
+        lost = relatives.out_of_reach(dyads, self.censoring.weights(age))
+        if not lost.any():
+            return self
+        names = tuple(each.name for each, gone in zip(dyads.relations, lost, strict=True) if gone)
+        kept = np.flatnonzero(~(lost[dyads.relation] & dyads.whole))
+        return replace(self, dyads=dyads.take(kept), unreached=names)
+
+    def people(self) -> Study:
+        """The same study with each person once, and so with no kinds of relative as strata."""
+        if self.dyads.share is None:
+            return self
+        line = self.censoring_line
+        line = line and replace(line, strata=tuple(name for name in line.strata if name != KIND))
+        return replace(self, dyads=self.dyads.people(), censoring_line=line)
 
     def trend(self, age: float) -> Trend | None:
         """Of the risk by that age along the years of birth, if those are known."""
         if self.censoring_line is None or self.follow_up.until is None:
             return None
         if age not in self._trends:
-            columns = [self.dyads.covariates[name] for name in self.censoring_line.strata]
-            stratum, _ = stratify(columns, len(self.dyads))
-            self._trends[age] = birth_trend(self.follow_up, stratum, age)
+            people = self.people()
+            self._trends[age] = birth_trend(people.follow_up, people.strata()[0], age)
         return self._trends[age]
+
+    def strata(self) -> tuple[np.ndarray, tuple[str, ...]]:
+        """Each twin's stratum of censoring, and the strata's names."""
+        names = self.censoring_line.strata if self.censoring_line else ()
+        return stratify([self.dyads.covariates[name] for name in names], len(self.dyads))
 
     def frame(self, spec: Spec, ages: Ages | None = None) -> ModelFrame:
         """Learnt from the pairs that speak of the youngest age, since those include all others."""
@@ -156,7 +192,7 @@ class Study:
         return self.trait.follow_up.by_span if self.trait.follow_up and age in self._by else None
 
     @cached_property
-    def _cohorts(self) -> dict[float, Study]:
+    def _cohorts(self) -> dict[float, Study | None]:
         return {}
 
     @cached_property
@@ -168,7 +204,17 @@ def load_study(
     plan: Plan, source: object, options: ReadOptions, also: Sequence[Name] = ()
 ) -> Study:
     """`also` names covariates to read beyond the plan's own."""
+    roster = load_roster(plan, source, options, also)
+    return as_study(plan, *assemble([roster], one_kind=not plan.spec.components)[0])
+
+
+def load_roster(plan: Plan, source: object, options: ReadOptions, also: Sequence[Name]) -> Roster:
     covariates = list(dict.fromkeys([*plan.covariates, *also]))
-    dyads, account = assemble(plan.spec, plan.trait, covariates, source, options)
-    account = replace(account, notices=(*account.notices, *plan.notices))
-    return Study(plan.trait, plan.censoring, dyads, account, plan.spec.predictors())
+    return read_roster(plan.spec, plan.trait, covariates, source, options)
+
+
+def as_study(plan: Plan, dyads: Dyads, account: Account) -> Study:
+    relatives.require_sound(plan.spec, plan.trait, plan.censoring, dyads)
+    notices = (*account.notices, *plan.notices, *relatives.family_warnings(dyads))
+    line = relatives.by_kind(plan.censoring, plan.spec, dyads)
+    return Study(plan.trait, line, dyads, replace(account, notices=notices), plan.spec.predictors())

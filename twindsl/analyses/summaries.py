@@ -20,6 +20,7 @@ from twindsl.analyses.records.parts import (
     WeightSummary,
     finite,
 )
+from twindsl.analyses.relatives import alone_among, families_used
 from twindsl.analyses.study import Ages, Study
 from twindsl.censoring.checks import effective_number
 from twindsl.common.keys import SECTIONS
@@ -32,6 +33,7 @@ from twindsl.inference.tallies import tallies
 from twindsl.language.spec import Spec
 from twindsl.model.frame import ModelFrame
 from twindsl.model.terms import Observations
+from twindsl.model.whole_families import takes_whole_families
 
 
 def estimate_row(found: Estimate) -> EstimateRow:
@@ -66,9 +68,15 @@ def study_header(study: Study, spec: Spec, ages: Ages = (None,)) -> Header:
         sampling_weights=spec.weight is not None,
         ages=list(filter(None, ages)) if len(ages) > 1 else None,
     )
-    pairs, singles = (Count(int(dyads.count @ kind)) for kind in (dyads.whole, ~dyads.whole))
+    alone = ~dyads.whole if dyads.share is None else alone_among(dyads.person)
+    pairs, singles = (Count(int(dyads.count @ kind)) for kind in (dyads.whole, alone))
     left_out = {reason: Count(rows) for reason, rows in account.left_out.items()}
     data = DataUsed(account.source, Count(account.rows), pairs, singles, left_out)
+    if spec.relatives.beyond_twins or spec.relatives.family:
+        data = replace(
+            data,
+            families=families_used(dyads.families, dyads.relations, dyads.family, dyads.person),
+        )
     censoring = None
     if fit := study.cohort(age).censoring:
         coefficients = [
@@ -100,6 +108,9 @@ def fit_header(study: Study, frame: ModelFrame, observed: Sequence[Observations]
             years = None if born is None else [float(born.min()), float(born.max())]
             by_age.append(Cohort(each.age or 0.0, years, own))
         data = replace(data, by_age=by_age)
+    if seen.dyads.share is not None:
+        is_full = takes_whole_families(frame, seen.dyads)
+        header = replace(header, likelihood="full" if is_full else "pairwise")
     header, checks = replace(header, data=data), study.cohort(seen.age).checks
     if not (checks and header.censoring and seen.age):
         return header
@@ -137,6 +148,8 @@ def model_notes(study: Study, frame: ModelFrame, at: Mapping[str, object]) -> li
         found.tell(note("order_of_groups", levels=frame.levels))
     if frame.crossed:
         found.tell(note("opposite_sex_pairs", genetic="A" in spec.shares))
+    if idle := sorted({name for _, name in frame.idle}):
+        found.tell(note("kinds_without_correlation", kinds=idle))
     if frame.moderation:
         found.tell(note("shares_at_mean"))
     return found.notices

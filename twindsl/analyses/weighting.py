@@ -16,6 +16,7 @@ from twindsl.censoring.fit import CensoringFit
 from twindsl.censoring.protocol import CENSORED, Weights
 from twindsl.censoring.spells import STATES
 from twindsl.common.notices import Notice, Phrase, Public, note, phrase, warning
+from twindsl.families.kin.weave import KIND
 from twindsl.language.censoring import CensoringLine
 from twindsl.language.derived import stored_columns
 from twindsl.language.syntax import Name
@@ -79,13 +80,20 @@ def _at_age(study: Study, seen: Observations) -> Iterator[Notice]:
     follow_up, dyads = study.cohort(age).follow_up, seen.dyads
     if not line.by and age == follow_up.time.max():
         yield note("whole_follow_up", age=Public(age))
+    yield from reach_notes(study, age)
     if weighed := _Weighed.of(study, seen):
         yield from weighed.late_starts()
         yield from weighed.checks.warnings(seen.weights, age)
         yield from weighed.covariate_warnings()
     else:
-        early = (follow_up.ending == CENSORED) & (follow_up.time < age) & dyads.present
+        early = (follow_up.ending == CENSORED) & (follow_up.time < age) & dyads.counted
         yield warning("naive_analysis", twins=early.sum(axis=0) @ dyads.count, age=Public(age))
+
+
+def reach_notes(study: Study, age: float) -> Iterator[Notice]:
+    if kinds := (cohort := study.cohort(age)).unreached:
+        pairs = study.old_enough(age).dyads.count.sum() - cohort.dyads.count.sum()
+        yield note("kinds_out_of_reach", kinds=kinds, pairs=pairs, age=Public(age))
 
 
 @dataclass(frozen=True)
@@ -174,7 +182,7 @@ class _Weighed:
 
 def _calendar_advice(follow_up: FollowUpLine, line: CensoringLine, name: Name | None) -> Phrase:
     """The censoring line that is sound, less any stratum that is made from the covariate."""
-    own = set(stored_columns([name] if name else []))
+    own = {KIND, *stored_columns([name] if name else [])}
     strata = " + ".join(str(each) for each in line.strata if own.isdisjoint(stored_columns([each])))
     born = follow_up.time.born or "born"
     until = None if follow_up.until else str(born)

@@ -90,7 +90,9 @@ def compare(
         return Comparison(several.compare(joint, data, components, options))
     plans = {name: each._plan for name, each in models.items()}
     first, specs = next(iter(plans.values())), {name: plan.spec for name, plan in plans.items()}
-    if len(plans) == 1:
+    if len(plans) == 1 and components is None and first.spec.relatives.beyond_twins:
+        specs = _compared(first.spec, "ACE,ADE,AE")
+    elif len(plans) == 1:
         specs = _variants(first.spec, "ACE,ADE,AE" if components is None else components)
     settings, reading = read_options(options)
     from twindsl.analyses.compare import common_study, compare_record
@@ -98,7 +100,7 @@ def compare(
     from twindsl.tables.read import read_table
 
     table = read_table(data, reading) if len(plans) > 1 else data
-    zygosity = [first.spec.zygosity.column]
+    zygosity = first.spec.zygosity_columns
     studies = {name: load_study(plan, table, reading, zygosity) for name, plan in plans.items()}
     return Comparison(compare_record(common_study(studies), specs, settings))
 
@@ -362,6 +364,12 @@ def report(
     grid = parsed._ages(ages)
     if hide_below is not None:
         whole_number("hide_below", hide_below, 2, 1000)
+        if not parsed._joint and parsed._plan.spec.relatives.beyond_twins:
+            raise TwinDSLError(
+                "a report of families cannot hide small counts: one person stands in the pairs of "
+                "several kinds, whose counts could give each other away",
+                "Report the twins alone with `hide_below`.",
+            )
     if out is not None:
         suffix_of(out, SUFFIXES)
         check_outputs([out], [model, data])
@@ -376,7 +384,7 @@ def report(
         from twindsl.analyses.report import report_record
         from twindsl.analyses.study import load_study
 
-        study = load_study(plan, data, reading, [plan.spec.zygosity.column])
+        study = load_study(plan, data, reading, plan.spec.zygosity_columns)
         record = report_record(study, plan, data, specs, grid, smallest, settings)
     record = without_individuals(without_repeats(record))
     result = Report(without_small_counts(record, smallest) if smallest else record)
@@ -388,6 +396,8 @@ def report(
 def _compared(spec: Spec, components: Components) -> dict[str, Spec]:
     """The model as written comes first. With a fixed share it is not the model of its letters."""
     others = _variants(spec, components)
+    if not spec.structure:
+        return others
     plain = _variants(spec, [spec.structure])[spec.structure].terms == spec.terms
     name = spec.structure if plain else f"{spec.structure} as written"
     return {name: spec} | {key: other for key, other in others.items() if key != name}

@@ -25,7 +25,7 @@ class Simulation:
     Attributes
     ----------
     data
-        One row a twin.
+        One row a person.
     truth
         The true values, by the name and the group that a fit gives them, as in `("A", None)`.
         With several `ages`, risks and concordances also have theirs: `("risk", None, 60)`.
@@ -89,6 +89,14 @@ class Design(TypedDict, total=False):
         A number of traits of the type `outcome`, or their types, as in `["event", "continuous"]`.
     rA, rC, rD, rE : float
         The correlations between the like components of every two traits, by default 0.
+    siblings : int
+        Each pair of twins has from 0 to this many siblings, born up to ten years apart from them.
+    triplets : float
+        The share of pairs with a third twin, who is identical with neither.
+    generations : {1, 3}
+        With 3, the data are a pedigree with the parents, partners and children of all of these.
+    T : float
+        The share of the environment that only co-twins share.
     """
 
     mz: int
@@ -122,6 +130,10 @@ class Design(TypedDict, total=False):
     rC: float | None
     rD: float | None
     rE: float | None
+    siblings: int | None
+    triplets: float | None
+    generations: int | None
+    T: float | None
 
 
 def read_scenario(given: Mapping[str, Any]) -> Scenario:

@@ -13,6 +13,7 @@ from twindsl.censoring.entry import first_strata
 from twindsl.censoring.fit import CensoringFit
 from twindsl.censoring.protocol import Weights
 from twindsl.censoring.risk_sets import RiskSets, ratio
+from twindsl.families.influence import Influence
 from twindsl.families.variable import Variable
 from twindsl.numerics.grouping import number_rows, quantiles
 
@@ -122,6 +123,10 @@ class Balance:
         variance = np.maximum(
             own - gap**2 / sums(1 / dyads.sampling), own.sum() * size / size.sum()
         )
+        for i in () if dyads.are_families else range(len(size)):
+            part = (self._part * (classes == i)).sum(axis=0)
+            by_family = Influence.of(dyads, part * (x - centre - gap[i] / size[i]))
+            variance[i] = max(variance[i], by_family.variances()[0])
         return centre + gap / size, np.abs(gap) > -ndtri(_ALPHA / 2 / len(size)) * np.sqrt(variance)
 
     @cached_property

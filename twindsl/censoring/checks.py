@@ -52,7 +52,9 @@ class WeightChecks:
     def require_known_pairs(self, weights: Weights, age: float) -> None:
         known = np.bincount(self._stratum, weights.values > 0)
         sizes = np.bincount(self._stratum, self._dyads.count)
-        if (lacking := (known == 0) & (sizes > 0)).any():
+        # Rare kinds of relative make many small strata, whose loss biases nothing.
+        least = 0 if self._dyads.are_twins else _LARGEST_SHARE * sizes.sum()
+        if (lacking := (known == 0) & (sizes > least)).any():
             empty = lacking.argmax()
             reach = self._follow_up.time.min(axis=0)[self._stratum == empty].max()
             first = 'use `weights = "state"` and ' if self._ignores_age else ""

@@ -63,6 +63,10 @@ _SCENARIO: Flags = {
         f"r{c}": (float, None, f"The correlation of {c} between every two traits, by default 0.")
         for c in "ACDE"
     },
+    "siblings": (int, None, "Each pair of twins has from 0 to this many siblings."),
+    "triplets": (float, None, "The share of pairs with a third twin."),
+    "generations": (int, None, "3 gives a pedigree, with parents, partners and children."),
+    "T": (float, None, "The share of the environment that only co-twins share."),
 }
 _SIMULATED_FITS: Flags = {
     "replicates": (int, simulation.REPLICATES, "The number of simulated registers."),

@@ -116,7 +116,7 @@ def _learn_factor(covariate: Covariate, dyads: Dyads) -> Factor:
         if levels := dyads.covariates[name].levels:
             problem = f"`{name.text}` holds labels ({listing(levels, 3)}), not numbers"
             raise DataError(problem, "Use it by its name alone.", name.span)
-    present = dyads.present
+    present = dyads.counted
     x = compute(inner, {name: dyads.covariates[name].values for name in inner.names()})[present]
     if not np.isfinite(x).all():
         problem = f"`{node}` has no finite value in {where(dyads.rows[present][~np.isfinite(x)])}"

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from twindsl.families.relations import Relation
+from twindsl.families.relations import TWINS, Relation
 from twindsl.families.variable import Variable
 from twindsl.language.syntax import Name
 
@@ -36,8 +36,9 @@ class Dyads:
     rows: the user's row numbers.
     values: what the trait has read. One that is not censored has `y`.
     age: that at which a censored trait is taken in them, once one is chosen.
-    origin: three rows of numbers, for the family and the two people, which are the same whatever
+    origin: three rows of numbers, for the pair and its two people, which are the same whatever
         trait is read from a table.
+    share: each dyad's weight in the pairwise likelihood, or None if nobody stands in two dyads.
     """
 
     families: Families
@@ -50,6 +51,7 @@ class Dyads:
     covariates: Mapping[Name, Variable]
     age: float | None = None
     origin: np.ndarray | None = None
+    share: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.whole)
@@ -60,7 +62,9 @@ class Dyads:
 
     @cached_property
     def sampling(self) -> np.ndarray:
-        return self.families.sampling[self.family]
+        """The family's sampling weight, times the dyad's `share`."""
+        own = self.families.sampling[self.family]
+        return own if self.share is None else own * self.share
 
     @cached_property
     def weight(self) -> np.ndarray:
@@ -76,6 +80,54 @@ class Dyads:
     def present(self) -> np.ndarray:
         """Which of the two places hold a person. The second does not where `whole` is false."""
         return np.stack([np.ones_like(self.whole), self.whole])
+
+    @property
+    def are_twins(self) -> bool:
+        """Whether all are related as MZ or DZ twins are, and none has a further relative."""
+        kinds = [(each.additive, each.shared, each.dominant) for each in self.relations]
+        of_twins = {(each.additive, each.shared, each.dominant) for each in TWINS}
+        return self.share is None and len(of_twins.intersection(kinds)) == len(kinds)
+
+    @property
+    def person(self) -> np.ndarray:
+        """A number for each of the two, which is the same in all of a person's dyads."""
+        if self.origin is None:
+            raise ValueError("only dyads that were read from a table know their people")
+        return self.origin[1:]
+
+    @cached_property
+    def counted(self) -> np.ndarray:
+        """`present`, but true only once for each person."""
+        if self.share is None or self.origin is None:
+            return self.present
+        places = np.flatnonzero(self.present)
+        place_of = np.full(int(self.person.max(initial=-1)) + 1, -1)
+        place_of[self.person.ravel()[places]] = places
+        once = np.zeros(2 * len(self), dtype=bool)
+        once[place_of[place_of >= 0]] = True
+        return once.reshape(2, -1)
+
+    def people(self) -> Dyads:
+        """The same people with nobody twice, for what is said of people and not of pairs."""
+        if self.share is None:
+            return self
+        side, place = np.nonzero(self.counted)
+
+        def alone(values: np.ndarray) -> np.ndarray:
+            return np.tile(values[side, place], (2, 1))
+
+        return Dyads(
+            self.families,
+            self.relations,
+            self.family[place],
+            self.relation[place],
+            np.zeros(len(place), dtype=bool),
+            alone(self.rows),
+            {key: alone(values) for key, values in self.values.items()},
+            {n: replace(v, values=alone(v.values)) for n, v in self.covariates.items()},
+            self.age,
+            np.vstack([np.arange(len(place)), alone(self.person)]),
+        )
 
     def related(self, relation: Relation) -> np.ndarray:
         return np.array([each == relation for each in self.relations])[self.relation]
@@ -93,6 +145,7 @@ class Dyads:
             {n: replace(v, values=pick(v.values)) for n, v in self.covariates.items()},
             self.age,
             None if self.origin is None else pick(self.origin),
+            None if self.share is None else pick(self.share),
         )
 
     def resampled(self, rng: np.random.Generator) -> Dyads:

@@ -27,10 +27,15 @@ class Influence:
     def of(dyads: Dyads, by_dyad: np.ndarray) -> Influence:
         """From one or more rows with the influence of each dyad at a sampling weight of 1."""
         rows = np.atleast_2d(by_dyad) * dyads.sampling
-        if not dyads.are_families:
-            size = len(dyads.families)
-            rows = np.reshape([np.bincount(dyads.family, row, size) for row in rows], (-1, size))
-        return Influence(rows, dyads.families)
+        families = dyads.families
+        return Influence(
+            rows if dyads.are_families else _sums(rows, dyads.family, families), families
+        )
+
+    @staticmethod
+    def by_family(scores: np.ndarray, family: np.ndarray, families: Families) -> Influence:
+        """From the unweighted scores of some parts, each of which belongs to a `family`."""
+        return Influence(_sums(scores, family, families) * families.sampling, families)
 
     @staticmethod
     def stacked(parts: Sequence[Influence]) -> Influence:
@@ -55,3 +60,9 @@ class Influence:
     def error(self) -> float:
         """The standard error of the first estimate."""
         return math.sqrt(self.variances()[0])
+
+
+def _sums(rows: np.ndarray, family: np.ndarray, families: Families) -> np.ndarray:
+    return np.reshape(
+        [np.bincount(family, row, len(families)) for row in rows], (-1, len(families))
+    )

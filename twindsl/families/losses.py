@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from twindsl.common.notices import Notice, Phrase, note, phrase, warning, where
-from twindsl.families import pairing, subset
+from twindsl.families import subset
 from twindsl.families.contrast import NO_COTWIN, UNLINKED, Contrast
 from twindsl.families.people import People, read_people
 from twindsl.families.reading import TraitReader
@@ -109,14 +109,13 @@ class Losses:
     @cached_property
     def _count(self) -> np.ndarray:
         """A row with no count stands for one pair, and a row that is entered twice for half."""
-        count = np.where(self.people.count >= 0, self.people.count, 1.0)
+        count = np.where(self.people.count >= 0, self.people.count, 1.0) * ~self.people.vacant
         is_double = isinstance(self.spec.pair, Wide) and self.spec.pair.double
         return count / 2 if is_double else count
 
     @cached_property
     def _cotwin(self) -> np.ndarray:
-        numbers = self.people.family
-        both = pairing.members(numbers, numbers >= 0)
+        numbers, both = self.people.family, self.people.cotwins
         first, second = both.compress(both[0] != both[1], axis=1)
         cotwin = np.where(numbers < 0, UNLINKED, NO_COTWIN)
         cotwin[first], cotwin[second] = second, first
@@ -151,13 +150,13 @@ def model_losses(spec: Spec, people: People, lacking: Mapping[Name, np.ndarray])
     """Each twin counts under the first column that it lacks. `lacking` has the model's columns."""
     ids = spec.pair.columns if isinstance(spec.pair, Long) else ()
     has_id, has_zygosity = people.family >= 0, people.zygosity != MISSING
-    counted = people.count != 0
+    counted = (people.count != 0) & ~people.vacant
     wanted = counted & (people.zygosity != OTHER)
     # A missing zygosity may be one that the model excludes, so those twins are compared too.
     paired = counted & has_id
     each = [
         Loss(ids, wanted & ~has_id, wanted & has_id, _OR_REPORT),
-        Loss((spec.zygosity.column,), paired & ~has_zygosity, paired & has_zygosity, _OR_REPORT),
+        Loss(spec.zygosity_columns, paired & ~has_zygosity, paired & has_zygosity, _OR_REPORT),
     ]
     eligible = kept = wanted & has_id & has_zygosity
     columns = []
@@ -191,7 +190,7 @@ def subset_losses(spec: Spec, trait: TraitReader, everyone: Twins) -> list[Losse
     twins = everyone.select(read).unchecked()
     people = read_people(spec, trait, twins, lambda: twins.table)
     each = []
-    remaining = (people.count != 0) & (people.zygosity != OTHER)
+    remaining = (people.count != 0) & ~people.vacant & (people.zygosity != OTHER)
     for name, mask in at_stake.items():
         compared, missing = remaining & mask[read], twins.column(name).missing
         if (lost := compared & missing).any():

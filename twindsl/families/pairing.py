@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from twindsl.common import limits
 from twindsl.errors import DataError, TwinDSLError, counted
 from twindsl.families.column import ALWAYS_MISSING, Column
 from twindsl.families.twins import Twins
@@ -16,23 +17,44 @@ from twindsl.tables.short_floats import DOUBLE_BITS
 from twindsl.tables.table import Table
 
 
-def pair_numbers(layout: Long | Wide, twins: Twins, whole: Callable[[], Table]) -> np.ndarray:
-    """A number that co-twins share, or -1 where the id is missing.
+def pair_numbers(
+    layout: Long | Wide,
+    twins: Twins,
+    whole: Callable[[], Table],
+    sibling: np.ndarray,
+    multiples: str | None,
+) -> np.ndarray:
+    """`ids_of`, once it is checked that no id has more twins than the model allows for.
 
     `whole` reads the table with all its columns, to explain ids that stand too often.
     """
     if isinstance(layout, Wide):
-        return twins.places % len(twins.table.frame)
+        return ids_of(layout, twins)
     for name in layout.columns:
-        _refuse_inexact(name, twins)
-    ids = [_id_numbers(twins.column(name)) for name in layout.columns]
+        refuse_inexact(name, twins)
+    numbers = ids_of(layout, twins)
+    of_twins = np.where(sibling, -1, numbers)
+    sizes = np.bincount(of_twins + 1)[1:]
+    if sizes.max(initial=0) <= 2:
+        return numbers
+    cause = None
+    if np.count_nonzero(sizes > (3 if multiples else 2)) > np.count_nonzero(sizes) / 20:
+        with suppress(TwinDSLError):
+            cause = _explain(layout, whole().frame.iloc[twins.places], of_twins)
+    if multiples and not cause and sizes.max() <= limits.BIRTH:
+        return numbers
+    raise _crowded(layout, twins, of_twins, limits.BIRTH if multiples and not cause else 2, cause)
+
+
+def ids_of(layout: Long | Wide, twins: Twins) -> np.ndarray:
+    """A number that those of one pair id share, or -1 where it is missing."""
+    if isinstance(layout, Wide):
+        return twins.places % len(twins.table.frame)
+    ids = [id_numbers(twins.column(name)) for name in layout.columns]
     numbers = ids[0]
     if len(ids) > 1:
         numbers = number_rows([each + 1 for each in ids], len(numbers))[0]
         numbers[np.min(ids, axis=0) < 0] = -1
-    sizes = np.bincount(numbers + 1)[1:]
-    if sizes.max(initial=0) > 2:
-        raise _crowded(layout, twins, numbers, sizes, whole)
     return numbers
 
 
@@ -45,7 +67,7 @@ def members(numbers: np.ndarray, usable: np.ndarray) -> np.ndarray:
     return both.compress(both[0] >= 0, axis=1)
 
 
-def _refuse_inexact(name: Name, twins: Twins) -> None:
+def refuse_inexact(name: Name, twins: Twins) -> None:
     """Ids that were stored in floats too short to tell them from their neighbours."""
     column = twins.column(name)
     bits = twins.table.precisions.get(twins.headers(name)[0], DOUBLE_BITS)
@@ -58,7 +80,7 @@ def _refuse_inexact(name: Name, twins: Twins) -> None:
         )
 
 
-def _id_numbers(column: Column) -> np.ndarray:
+def id_numbers(column: Column) -> np.ndarray:
     """Ids are compared as they stand: `007` is not `7`, and `a1` is not `A1`."""
     values = column.values
     numbers, distinct = pd.factorize(values)
@@ -71,9 +93,9 @@ def _id_numbers(column: Column) -> np.ndarray:
 
 
 def _crowded(
-    layout: Long, twins: Twins, numbers: np.ndarray, sizes: np.ndarray, whole: Callable[[], Table]
+    layout: Long, twins: Twins, numbers: np.ndarray, most: int, cause: str | None
 ) -> DataError:
-    crowded = np.flatnonzero(sizes > 2)
+    crowded = np.flatnonzero(np.bincount(numbers + 1)[1:] > most)
     examples = []
     for number in crowded[:3]:
         places = np.flatnonzero(numbers == number)
@@ -81,17 +103,18 @@ def _crowded(
         rows = ", ".join(map(str, twins.rows[places[:6]])) + (", …" if len(places) > 6 else "")
         examples.append(f"`{label}` in rows {rows}")
     remedy = (
-        "A pair has two rows. Remove repeated rows, and keep two of any triplets. "
-        "If ids restart, name all that identifies a pair, as in `pair: country + "
-        f"{layout.columns[-1]}`."
+        'If some rows are the twins\' siblings, say which, as in `siblings: role == "sib"`. For '
+        "triplets add `multiples: all`, or `multiples: drop`. Remove any repeated rows."
     )
-    if len(crowded) > len(sizes) / 20:
-        with suppress(TwinDSLError):
-            remedy = _explain(layout, whole().frame.iloc[twins.places], numbers) or remedy
+    if np.mean(np.bincount(numbers + 1)[1:][crowded] % 2) < 0.5:
+        remedy += (
+            " If ids restart, name all that identifies a pair, as in `pair: country + "
+            f"{layout.columns[-1]}`."
+        )
     return DataError(
         f"{counted(len(crowded), 'pair id')} {'stands' if len(crowded) == 1 else 'stand'} "
-        f"on more than two rows: {'; '.join(examples)}",
-        remedy,
+        f"on more than {'two' if most == 2 else most} rows: {'; '.join(examples)}",
+        cause or remedy,
         layout.columns[0].span,
     )
 
@@ -104,11 +127,17 @@ def _explain(layout: Long, frame: pd.DataFrame, numbers: np.ndarray) -> str | No
             "The file is double-entered: its rows stand twice, which would make the errors too "
             "small by √2. Remove the copies."
         )
-    restarts = []
+    restarts, is_crowded = [], np.bincount(numbers)[numbers] > 2
     for header in frame.columns:
         codes, levels = pd.factorize(frame[header], use_na_sentinel=False)
-        sizes = np.bincount(number_rows([numbers, codes], len(numbers))[0])
-        if sizes.max() == 2 and np.mean(sizes == 2) > 0.5 and len(levels) < len(sizes) / 2:
+        cell, example = number_rows([numbers, codes], len(numbers))
+        sizes = np.bincount(cell)
+        # A column that parts twins from a third sibling leaves that one alone nearly every time.
+        paired = pd.Series(sizes == 2)[is_crowded[example]].groupby(
+            codes[example][is_crowded[example]]
+        )
+        is_like_pairs = paired.mean().min() > 0.5 and np.mean(sizes[is_crowded[example]] == 2) > 0.6
+        if sizes.max() == 2 and is_like_pairs and len(levels) < len(sizes) / 2:
             restarts.append((-np.mean(sizes == 2), len(levels), header))
     if not restarts:
         return None
@@ -116,5 +145,6 @@ def _explain(layout: Long, frame: pd.DataFrame, numbers: np.ndarray) -> str | No
     return (
         f"The ids seem to restart in each `{name.text}`: write "
         f"`pair: {joined([name, *layout.columns], '+')}`. If instead the file is double-entered, "
-        f"with each pair once under each `{name.text}`, keep one copy with `subset:`."
+        f"with each pair once under each `{name.text}`, keep one copy with `subset:`. If it "
+        "parts twins from their siblings, use `siblings:`."
     )

@@ -2,16 +2,20 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from twindsl.families import pairing
+from twindsl.common.notices import note, where
+from twindsl.errors import DataError
+from twindsl.families import pairing, subset
 from twindsl.families.dyads import Dyads, Families
 from twindsl.families.reading import Reading, TraitReader
 from twindsl.families.relations import DZ, MZ, TWINS
 from twindsl.families.twins import Twins
 from twindsl.families.variable import Variable
-from twindsl.families.zygosity import IDENTICAL, MISSING, read_zygosity
+from twindsl.families.zygosity import FRATERNAL, IDENTICAL, MISSING, OTHER, read_zygosity
+from twindsl.language.declarations import Wide, Zygosity
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
 from twindsl.tables.table import Table
@@ -21,9 +25,13 @@ from twindsl.tables.table import Table
 class People:
     """Arrays with an entry for each person. `twins` has their columns and their row numbers.
 
-    family: a number that relatives share, or -1 without a pair id.
-    zygosity: as `read_zygosity` gives it.
+    family: a number that those of one pair id share, or -1 without one. In a pedigree, everybody
+        has their own.
+    zygosity: as `read_zygosity` gives it. A sibling has that of the twins.
     count, sampling: the frequency weight and the sampling weight of the person's family.
+    sibling: whether the person is a sibling of the twins.
+    vacant: whether it is a place in a wide row that nobody fills.
+    cluster: a number for each value of `family:`, or -1.
     """
 
     twins: Twins
@@ -33,14 +41,37 @@ class People:
     reading: Reading
     count: np.ndarray
     sampling: np.ndarray
+    sibling: np.ndarray
+    vacant: np.ndarray
+    cluster: np.ndarray
+
+    @cached_property
+    def multiple(self) -> np.ndarray:
+        """Whether each is a triplet, a quadruplet or more."""
+        is_twin = ~self.sibling & ~self.vacant & (self.family >= 0)
+        return is_twin & (np.bincount(self.family + 1, is_twin)[self.family + 1] > 2)
+
+    @cached_property
+    def cotwins(self) -> np.ndarray:
+        """Two rows: the places of the pairs of twins. A twin alone stands in both."""
+        is_twin = ~(self.sibling | self.vacant | self.multiple)
+        return pairing.members(self.family, is_twin & (self.family >= 0))
 
     def dyads(self, both: np.ndarray, covariates: Mapping[Name, Variable]) -> Dyads:
-        """The twin pairs whose two people have the places `both`, each a family of its own."""
+        """The twin pairs whose two people have the places `both`. Each is a family of its own,
+        unless `family:` joins some.
+        """
         identical = self.zygosity[both[0]] == IDENTICAL
+        family, heads = np.arange(both.shape[1]), both[0]
+        if (self.cluster >= 0).any():
+            family = self.cluster[both[0]]
+            known = np.flatnonzero(self.cluster >= 0)
+            heads = np.zeros(self.cluster.max() + 1, dtype=np.intp)
+            heads[self.cluster[known]], heads[family] = known, both[0]
         return Dyads(
-            families=Families(self.count[both[0]], self.sampling[both[0]]),
+            families=Families(self.count[heads], np.nan_to_num(self.sampling[heads])),
             relations=TWINS,
-            family=np.arange(both.shape[1]),
+            family=family,
             relation=np.where(identical, TWINS.index(MZ), TWINS.index(DZ)),
             whole=both[0] != both[1],
             rows=self.twins.rows[both],
@@ -55,15 +86,22 @@ def read_people(spec: Spec, trait: TraitReader, twins: Twins, whole: Callable[[]
 
     `whole` reads the table with all its columns.
     """
-    family, zygosity = np.full(len(twins.places), -1), np.full(len(twins.places), MISSING)
-    reading = Reading({})
+    size, relatives = len(twins.places), spec.relatives
+    family, cluster, reading = np.full(size, -1), np.full(size, -1), Reading({})
+    zygosity = np.full(size, MISSING if spec.zygosity else FRATERNAL)
+    sibling, vacant = np.zeros(size, dtype=bool), _vacant(trait, twins)
     with twins.findings.collecting():
-        family = pairing.pair_numbers(spec.pair, twins, whole)
+        sibling = _siblings(spec, twins)
+        if relatives.pedigree:
+            family = np.arange(size)
+        else:
+            family = pairing.pair_numbers(spec.pair, twins, whole, sibling, relatives.multiples)
     with twins.findings.collecting():
-        zygosity = read_zygosity(spec.zygosity, twins.column(spec.zygosity.column))
+        if spec.zygosity:
+            zygosity = _zygosity(spec.zygosity, twins, family, sibling | vacant)
     with twins.findings.collecting():
         reading = trait.read(twins)
-    count = weight = np.ones(len(twins.places))
+    count = weight = np.ones(size)
     if spec.count:
         column = twins.column(spec.count)
         count = column.numbers()
@@ -74,4 +112,48 @@ def read_people(spec: Spec, trait: TraitReader, twins: Twins, whole: Callable[[]
         weight = column.numbers()
         remedy = "A weight is one over the chance of being sampled. `subset:` leaves rows out."
         column.refuse(weight <= 0, "is not above 0", remedy)
-    return People(twins, family, zygosity, trait, reading, count, weight)
+    if relatives.kinship:
+        column = twins.column(relatives.kinship)
+        remedy = "It is 1 for identical twins, 0.5 for full and 0.25 for half siblings."
+        column.refuse(np.abs(column.numbers() - 0.5) > 0.5, "is no share of genes", remedy)
+    if relatives.family:
+        pairing.refuse_inexact(relatives.family, twins)
+        cluster = pairing.id_numbers(twins.column(relatives.family))
+    return People(twins, family, zygosity, trait, reading, count, weight, sibling, vacant, cluster)
+
+
+def _siblings(spec: Spec, twins: Twins) -> np.ndarray:
+    if isinstance(spec.pair, Wide):
+        return twins.places // len(twins.table.frame) >= len(twins.suffixes) - spec.pair.siblings
+    if (condition := spec.relatives.siblings) is None:
+        return np.zeros(len(twins.places), dtype=bool)
+    truth = subset.combine(condition, lambda test, _: subset.compare(test, twins, any_code=True))
+    if (unknown := truth == subset.UNKNOWN).any():
+        problem = f"a missing value leaves open who is a sibling in {where(twins.rows[unknown])}"
+        raise DataError(problem, "Fill it in, for twins too.", condition.node.span)
+    if not (truth == subset.HOLDS).any():
+        twins.findings.tell(note("no_siblings", condition=str(condition.node)))
+    return truth == subset.HOLDS
+
+
+def _vacant(trait: TraitReader, twins: Twins) -> np.ndarray:
+    """A third or later place in a row is empty if its own columns of the outcome are."""
+    if len(twins.suffixes) <= 2:
+        return np.zeros(len(twins.places), dtype=bool)
+    own = (name for name in trait.columns if len(set(twins.headers(name))) > 1)
+    blank = np.all([twins.column(name).missing for name in own], axis=0)
+    return blank & (twins.places >= 2 * len(twins.table.frame))
+
+
+def _zygosity(
+    declared: Zygosity, twins: Twins, family: np.ndarray, others: np.ndarray
+) -> np.ndarray:
+    """The `others` are no twins, and their own cells are not read."""
+    if not others.any():
+        return read_zygosity(declared, twins.column(declared.column))
+    zygosity = np.full(len(family), MISSING)
+    zygosity[~others] = read_zygosity(declared, twins.select(~others).column(declared.column))
+    of_family = np.full(family.max() + 2, FRATERNAL)
+    for kind in (OTHER, IDENTICAL):
+        of_family[family[zygosity == kind]] = kind
+    return np.where(others, of_family[family], zygosity)

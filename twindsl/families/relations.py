@@ -1,6 +1,6 @@
 """The ways in which two people are related."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -11,14 +11,21 @@ class Relation:
     additive: float
     shared: float
     dominant: float
+    twin: float = 0.0
 
     @property
     def kinship(self) -> dict[str, float]:
-        return {"A": self.additive, "C": self.shared, "D": self.dominant, "E": 0.0}
+        return {"A": self.additive, "C": self.shared, "D": self.dominant, "T": self.twin, "E": 0.0}
 
 
-MZ = Relation("MZ", additive=1.0, shared=1.0, dominant=1.0)
-DZ = Relation("DZ", additive=0.5, shared=1.0, dominant=0.25)
+MZ = Relation("MZ", additive=1.0, shared=1.0, dominant=1.0, twin=1.0)
+DZ = Relation("DZ", additive=0.5, shared=1.0, dominant=0.25, twin=1.0)
 # DZ twins who are in different groups, as the sexes are.
-OS = Relation("OS", additive=0.5, shared=1.0, dominant=0.25)
+OS = Relation("OS", additive=0.5, shared=1.0, dominant=0.25, twin=1.0)
+SIBLING = Relation("sibling", additive=0.5, shared=1.0, dominant=0.25)
 TWINS = (MZ, DZ)
+
+
+def across_groups(relation: Relation) -> Relation:
+    """The same relatives, where the two are in different groups."""
+    return OS if relation == DZ else replace(relation, name=f"{OS.name} {relation.name}")

@@ -45,9 +45,12 @@ def combine(condition: Condition, judge: _Judge) -> np.ndarray:
     return reduce(np.maximum if condition.either else np.minimum, parts)
 
 
-def compare(test: CodeTest | Comparison, twins: Twins) -> np.ndarray:
+def compare(test: CodeTest | Comparison, twins: Twins, any_code: bool = False) -> np.ndarray:
+    """A label that never occurs is an error, unless `any_code` will do."""
     if isinstance(test, CodeTest):
-        holds, unknown = _has_code(test, twins) != test.negated, twins.column(test.column).missing
+        column = twins.column(test.column)
+        found = column.matches(arguments.values(test.codes)) if any_code else _has_code(test, twins)
+        holds, unknown = found != test.negated, column.missing
     else:
         left, right = arithmetic(test.left, twins), arithmetic(test.right, twins)
         holds, unknown = _COMPARE[test.operator](left, right), np.isnan(left) | np.isnan(right)

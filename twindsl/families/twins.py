@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -28,7 +29,8 @@ class Twins:
     """The table's columns with a value for each twin.
 
     If a row is a pair, its columns have `suffixes`, and all first twins come before all second
-    twins. `kept` holds the places of the twins selected, or is None for all.
+    twins, and those before any siblings. `kept` holds the places of the twins selected, or is None
+    for all. Siblings need no column of their own for the names in `of_family`.
     """
 
     table: Table
@@ -36,6 +38,7 @@ class Twins:
     missing_codes: tuple[float | str, ...]
     findings: Findings
     kept: np.ndarray | None = None
+    of_family: tuple[Name, ...] = ()
     _columns: dict[Name, Column] = field(default_factory=dict)
 
     @property
@@ -52,6 +55,9 @@ class Twins:
 
     def select(self, mask: np.ndarray) -> Twins:
         return self if mask.all() else replace(self, kept=self.places[mask], _columns={})
+
+    def unselected(self) -> Twins:
+        return self if self.kept is None else replace(self, kept=None, _columns={})
 
     def unchecked(self) -> Twins:
         """The same twins, with findings that nobody is told of."""
@@ -79,15 +85,18 @@ class Twins:
             return [f"{name} of {listing(headers)}" for headers in behind]
         lone = self._find(name.text, name)
         suffixed = [self._find(name.text + suffix, name) for suffix in self.suffixes]
+        if name in self.of_family:
+            suffixed[2:] = [header or suffixed[0] for header in suffixed[2:]]
         found = [header for header in suffixed if header is not None]
-        if len(found) == 2:
+        if found and len(found) == len(suffixed):
             if lone is not None and lone not in found:
                 self.findings.tell(note("suffixed_columns_used", used=found, unused=lone))
             return found
         if found:
             absent = name.text + self.suffixes[suffixed.index(None)]
             problem = f"the data have the column `{found[0]}` but no `{absent}`"
-            raise DataError(problem, "Each twin needs its own, or both share one.", name.span)
+            all_of = "both" if len(suffixed) == 2 else "all"
+            raise DataError(problem, f"Each twin needs its own, or {all_of} share one.", name.span)
         if lone is None:
             raise self._unknown(name)
         return [lone] * max(1, len(self.suffixes))
@@ -140,6 +149,16 @@ def find_suffixes(
         )
     findings.tell(note("suffixes_found", suffixes=found[0]))
     return found[0]
+
+
+def further_members(suffixes: Sequence[str], outcome: Name, header: Sequence[str]) -> list[str]:
+    """Unused headers that look like the outcome's for another member of the family."""
+    stem, used = fold(outcome.text), {fold(suffix) for suffix in suffixes}
+    shared = re.escape(fold(suffixes[0])[:-1])
+    usual = r"[_.](t[\dbs]|s\d?|sib\w*|bro\w*|sis\w*)"
+    pattern = re.compile(rf"{shared}\d|{usual}")
+    ends = ((text, fold(text).removeprefix(stem)) for text in header if fold(text).startswith(stem))
+    return [text for text, end in ends if end not in used and pattern.fullmatch(end)]
 
 
 def _suffixes_of(names: Sequence[Name], header: Sequence[str]) -> list[tuple[str, str]]:

@@ -12,7 +12,7 @@ from twindsl.common.keys import HERITABILITY, Key, Kind, share
 from twindsl.common.notices import Notice, warning
 from twindsl.errors import TwinDSLError, suggest
 from twindsl.families.dyads import Dyads
-from twindsl.families.relations import OS, Relation
+from twindsl.families.relations import Relation
 from twindsl.inference.quantities import Block, GraphBlock, LinearBlock, Quantity
 from twindsl.inference.risk import risk_blocks
 from twindsl.language.expressions import evaluate
@@ -62,9 +62,10 @@ def _linear(objective: Objective) -> Iterator[tuple[Quantity, np.ndarray]]:
         if key.within(None) == share("E"):
             yield Quantity(HERITABILITY.within(key.level), True), table.form(GENETIC, key.level)
     for level, relation in itertools.product(frame.levels, frame.relations):
-        yield _correlation(relation, level), table.correlation(relation, level)
-    if frame.crossed and not frame.spec.components:
-        yield _correlation(OS), table.correlation(OS)
+        if frame.reports(relation, level):
+            yield _correlation(relation, level), table.correlation(relation, level)
+    for kind, _ in () if frame.spec.components else frame.opposite:
+        yield _correlation(kind), table.correlation(kind)
 
 
 def _correlation(relation: Relation, level: str | None = None) -> Quantity:
@@ -98,12 +99,12 @@ def _curved(objective: Objective, dyads: Dyads) -> Iterator[Block]:
     for key in (table.rows[i].key for i in table.select(Kind.LOG_VARIANCE)):
         quantity = Quantity(replace(key, kind=Kind.VARIANCE), of_pairs=False)
         yield GraphBlock([quantity], _exponential, table.unit(key)[None])
-    if frame.crossed and frame.spec.components:
+    for kind, relation in frame.opposite if frame.spec.components else ():
         first, second = frame.groups(dyads)
-        example = dyads.take(np.argmax(first != second, keepdims=True))
+        example = dyads.take(np.argmax((first != second) & dyads.related(relation), keepdims=True))
         forms, data = frame.covariance.inputs(frame.predictors(table, example))
         expression, kinship = _Correlation(frame.covariance), [each[0] for each in data]
-        yield GraphBlock([_correlation(OS)], expression, np.array(forms)[..., 0], kinship)
+        yield GraphBlock([_correlation(kind)], expression, np.array(forms)[..., 0], kinship)
     for definition in frame.spec.definitions:
         inputs = np.reshape([table.names[n.text] for n in definition.inputs], (-1, len(table)))
         of_pairs = any(table.rows[i].key.kind not in COEFFICIENTS for i in np.nonzero(inputs)[1])

@@ -7,7 +7,6 @@ import numpy as np
 
 from twindsl.common.keys import RG, Kind
 from twindsl.common.notices import Notice, Phrase, Public, note, phrase, warning
-from twindsl.families.relations import TWINS
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.solution import Solution
 from twindsl.model.parameters import Parameter, Restriction
@@ -19,8 +18,26 @@ _OTHER_SHARE = 0.05
 
 def bound_warnings(solution: Solution) -> Iterator[Notice]:
     """Of shares at 0, with the likely cause; of negative correlations; and of other bounds."""
+    frame, at_zero = solution.objective.frame, _shares_at_zero(solution)
+    if frame.are_twins and len(frame.relations) == 2:
+        yield from _of_twins(solution, at_zero)
+    else:
+        yield from _of_relatives(solution, at_zero)
+    for bound in solution.bounds_reached:
+        idle = set(np.flatnonzero(bound.form)) <= set(solution.singularities.meaningless)
+        if not (bound.limit or idle or bound in at_zero.values()):
+            yield warning("at_bound", bound=bound.text)
+
+
+def _of_relatives(solution: Solution, at_zero: dict[Parameter, Restriction]) -> Iterator[Notice]:
+    for level in solution.objective.frame.levels:
+        if names := [row.name for row in at_zero if row.key.level == level]:
+            cause, advice = phrase("cause_in_relatives"), phrase("compare_without", shares=names)
+            yield warning("share_at_zero", shares=names, level=level, cause=cause, advice=advice)
+
+
+def _of_twins(solution: Solution, at_zero: dict[Parameter, Restriction]) -> Iterator[Notice]:
     table, frame = solution.objective.table, solution.objective.frame
-    at_zero = _shares_at_zero(solution)
     # The root of a negative share does not exist, and a moderated one can make a variance negative.
     liftable = {
         row: bound
@@ -29,7 +46,7 @@ def bound_warnings(solution: Solution) -> Iterator[Notice]:
     }
     lifted, has_maximum = _lifted(solution, list(liftable.values()))
     for level in frame.levels:
-        r_mz, r_dz = (Public(table.correlation(twins, level) @ lifted) for twins in TWINS)
+        r_mz, r_dz = (Public(table.correlation(twins, level) @ lifted) for twins in frame.relations)
         if rows := [row for row in at_zero if row.key.level == level]:
             names = [row.name for row in rows]
             cause, advice = _cause("D" in frame.spec.shares, rows, r_mz, r_dz)
@@ -39,10 +56,6 @@ def bound_warnings(solution: Solution) -> Iterator[Notice]:
             yield warning("share_at_zero", shares=names, level=level, cause=cause, advice=advice)
         elif min(r_mz, r_dz) < 0:
             yield warning("negative_correlation", level=level, r_mz=r_mz, r_dz=r_dz)
-    for bound in solution.bounds_reached:
-        idle = set(np.flatnonzero(bound.form)) <= set(solution.singularities.meaningless)
-        if not (bound.limit or idle or bound in at_zero.values()):
-            yield warning("at_bound", bound=bound.text)
 
 
 def _shares_at_zero(solution: Solution) -> dict[Parameter, Restriction]:

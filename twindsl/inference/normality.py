@@ -57,9 +57,9 @@ def residual_warnings(
         advice = trait.transform_advice(dyads, skewness)
         found.append(warning("skewed_trait", trait=name, skewness=skewness, advice=advice))
     elif (outlying := _outlying(residuals)).any():
-        rows, advice = where(np.sort(dyads.rows[0][outlying])), trait.transform_advice(dyads, 0.0)
+        rows, advice = where(np.unique(dyads.rows[0][outlying])), trait.transform_advice(dyads, 0.0)
         found.append(warning("outlying_pairs", trait=name, rows=rows, advice=advice))
-    for i, level in enumerate(frame.levels):
+    for i, level in enumerate(frame.levels if {MZ, DZ} <= set(dyads.relations) else ()):
         twins = dyads.present & (frame.groups(dyads) == i)
         if ratio := _variance_ratio(residuals, twins, _CHANCE / len(frame.levels)):
             found.append(warning("variances_differ", trait=name, level=level, ratio=ratio))
@@ -93,10 +93,10 @@ def _variance_ratio(residuals: _Residuals, twins: np.ndarray, chance: float) -> 
     dyads = residuals.dyads
     variances, errors, sizes = [], [], []
     for kind in (twins & dyads.related(DZ), twins & dyads.related(MZ)):
+        if (size := kind.any(axis=0) @ dyads.count) < 5:
+            return None
         centred = residuals.z - residuals.mean(residuals.z, kind)
-        variance = residuals.mean(centred**2, kind)
-        size = kind.any(axis=0) @ dyads.count
-        if size < 5 or variance == 0:
+        if (variance := residuals.mean(centred**2, kind)) == 0:
             return None
         # In a small sample the sandwich is often too small; normal theory sets a floor.
         each = 2 * kind.sum(axis=0) + 4 * kind.all(axis=0) * residuals.correlation**2

@@ -12,7 +12,6 @@ from functools import partial
 import numpy as np
 
 from twindsl.common.keys import RG, Kind
-from twindsl.families.relations import OS
 from twindsl.inference.ends import End, Visited, critical_root
 from twindsl.inference.quantities import Block, LinearBlock, Quantity
 from twindsl.inference.singularities import OFF_CUSP, Basins, basins, off_cusps, rooted_shares
@@ -164,7 +163,11 @@ class Profile:
         if not self._has_basins or end.theta is None or not self._has_vanishing_share(end.theta):
             return
         rg, visited = self._solution.objective.table.place(RG), self._visited
-        is_across = end.quantity.key.relation == OS.name or end.quantity.key.kind is Kind.DEFINED
+        key, opposite = (
+            end.quantity.key,
+            [kind.name for kind, _ in self._solution.objective.frame.opposite],
+        )
+        is_across = key.relation in opposite or key.kind is Kind.DEFINED
         if is_across and rg is not None and self._space.basis[rg].any():
             yield visited.add(self._solution.surface(self._space.with_values(end.theta, {rg: 0})))
         reaches = self._reaches(end)

@@ -10,7 +10,6 @@ import pytensor.tensor as pt
 from twindsl.common.keys import CONCORDANCES, Key, Kind
 from twindsl.families.dyads import Dyads
 from twindsl.families.influence import Influence
-from twindsl.families.relations import OS
 from twindsl.inference.quantities import Evaluation, Expansion, Quantity
 from twindsl.model.covariance import Covariance, Tensor
 from twindsl.model.frame import ModelFrame
@@ -154,18 +153,21 @@ def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Itera
     so that they can be compared. Otherwise each is averaged over its own pairs.
     """
     spec, age, dyads = frame.spec, frame.age_of(dyads), replace(dyads, values={})
-    if not spec.covariates() and frame.grouping is None:
+    is_plain = not spec.covariates() and frame.grouping is None
+    if is_plain:
         dyads = dyads.take(np.zeros(1, dtype=np.intp))
+    # Whoever has many relatives counts once in a risk.
+    people = dyads if is_plain else dyads.people()
     twins, groups = frame.twin_patterns(dyads), frame.groups(dyads)
-    keys = [twins.min(axis=0), twins.max(axis=0)]
     across = groups[0] != groups[1]
     apart = frame.relation_is_covariate
-    common = not apart and not ((twins[0] != twins[1]) & ~across).any()
+    common = people is dyads and not apart and not ((twins[0] != twins[1]) & ~across).any()
 
-    def cohort(members: np.ndarray) -> _Cohort:
+    def cohort(members: np.ndarray, dyads: Dyads = dyads, twins: np.ndarray = twins) -> _Cohort:
         places = np.flatnonzero(members)
+        keys = twins[:, places].min(axis=0), twins[:, places].max(axis=0)
         pattern = np.zeros(len(dyads), dtype=np.intp)
-        pattern[places], example = number_rows([key[places] for key in keys], len(places))
+        pattern[places], example = number_rows(keys, len(places))
         people = np.where(members, dyads.present.sum(axis=0), 0)
         share = people / (people @ dyads.weight)
         shares = np.bincount(pattern, share * dyads.weight)
@@ -183,17 +185,26 @@ def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Itera
         ]
         return RiskBlock(quantities, frame, table, over)
 
+    patterns = twins if people is dyads else frame.twin_patterns(people)
     if frame.grouping is not None:
-        yield block([Kind.RISK], cohort(np.ones(len(dyads), dtype=bool)))
+        yield block([Kind.RISK], cohort(np.ones(len(people), dtype=bool), people, patterns))
     for i, level in enumerate(frame.levels):
         members = ~across & (groups[0] == i)
-        everyone = cohort(members)
+        own = members if people is dyads else frame.groups(people)[0] == i
+        everyone = cohort(own, people, patterns)
         if not common:
             yield block([Kind.RISK], everyone, level)
-        for j, relation in enumerate(frame.relations):
-            over = everyone if common else cohort(members & dyads.related(relation) & dyads.whole)
+        reported = [
+            (j, each) for j, each in enumerate(frame.relations) if frame.reports(each, level)
+        ]
+        for j, relation in reported:
+            pairs = members & dyads.related(relation) & dyads.whole
+            if not (common or pairs.any() or frame.are_twins):
+                continue
+            over = everyone if common else cohort(pairs)
             examples = replace(over.examples, relation=np.full(len(over.examples), j))
-            kinds = MEASURES if apart or (common and j == 0) else CONCORDANCES
+            kinds = MEASURES if apart or (common and j == reported[0][0]) else CONCORDANCES
             yield block(kinds, replace(over, examples=examples), level, relation.name)
-    if frame.crossed:
-        yield block([Kind.CONCORDANCE], cohort(across), None, OS.name)
+    for kind, relation in frame.opposite:
+        if (pairs := across & dyads.related(relation)).any() or frame.are_twins:
+            yield block([Kind.CONCORDANCE], cohort(pairs), None, kind.name)

@@ -180,7 +180,7 @@ def _starts(surface: Surface) -> Iterator[np.ndarray]:
     if not len(own):
         return
     for largest in (c for c in objective.frame.spec.shares if c != "E"):
-        shares = dict.fromkeys("ACD", 0.02) | {largest: 0.6}
+        shares = dict.fromkeys("ACDT", 0.02) | {largest: 0.6}
         starts = {i: x for c, x in shares.items() for i in table.select(Kind.SHARE, component=c)}
         yield objective.space.with_values(own, dict(sorted(starts.items())))
 
@@ -251,7 +251,7 @@ def _other_shares(
         yield {row: 0.0}, [row]
         if parameters[row] < _SMALL:
             yield {row: 2 * _SMALL}, [row]
-    for component in "ACD":
+    for component in "ACDT":
         both = rooted_shares(objective, component)
         if both and parameters[both].min() < _SMALL:
             raised = {row: max(parameters[row], _SMALL / 2) for row in both}

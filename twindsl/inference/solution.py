@@ -124,16 +124,13 @@ class Solution:
         return expected_information(self.objective, self.centre)
 
     @cached_property
-    def _scores(self) -> list[np.ndarray]:
-        """For each block of terms, the gradient of each cell's log likelihood."""
-        space = self.objective.space
-        return [terms.by_cell(space, self.centre)[1:] for terms in self.objective.terms]
+    def _scores(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        return self.objective.scores(self.centre)
 
     @cached_property
     def block_outers(self) -> list[np.ndarray]:
         """Σ w U U' for each block of terms."""
-        blocks = zip(self._scores, self.objective.terms, strict=True)
-        return [(u * terms.cells.weight) @ u.T for u, terms in blocks]
+        return [(u * weight) @ u.T for u, weight in self._scores]
 
     @cached_property
     def outer(self) -> np.ndarray:
@@ -170,8 +167,11 @@ class Solution:
     @cached_property
     def block_influences(self) -> list[Influence]:
         objective, found = self.objective, []
-        for u, terms, source in zip(self._scores, objective.terms, objective.sources, strict=True):
-            if (span := terms.span(objective.space)) is None:
+        blocks = zip(self._scores, objective.terms, objective.sources, strict=True)
+        for (u, _), terms, source in blocks:
+            if objective.whole:
+                found.append(objective.whole.influence(self.projection @ u))
+            elif (span := terms.span(objective.space)) is None:
                 found.append(source.influence(self.projection @ u, self.two_stage))
             else:
                 own = source.influence(span.T @ u, self.two_stage)
@@ -180,8 +180,7 @@ class Solution:
 
     @cached_property
     def block_gradients(self) -> list[np.ndarray]:
-        blocks = zip(self._scores, self.objective.terms, strict=True)
-        return [self.projection @ u @ terms.cells.weight for u, terms in blocks]
+        return [self.projection @ u @ weight for u, weight in self._scores]
 
     @cached_property
     def influence(self) -> Influence:

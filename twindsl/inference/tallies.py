@@ -1,13 +1,13 @@
 """The pairs by their outcomes, and the warning that few are concordant."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from twindsl.censoring.checks import effective_number
 from twindsl.common.notices import Notice, phrase, warning
-from twindsl.families.relations import OS
+from twindsl.families.relations import across_groups
 from twindsl.model.frame import ModelFrame
 from twindsl.model.terms import Observations
 
@@ -46,9 +46,11 @@ def tallies(frame: ModelFrame, observed: Observations) -> list[Tally]:
     kind = dyads.relation
     if frame.grouping is not None:
         first, second = frame.groups(dyads)
-        kind = np.where(first != second, len(kinds), len(frame.relations) * first + kind)
-    if frame.crossed:
-        kinds.append((OS.name, None))
+        place = np.cumsum([each in frame.across for each in frame.relations]) - 1
+        kind = np.where(
+            first != second, len(kinds) + place[kind], len(frame.relations) * first + kind
+        )
+    kinds += [(across_groups(relation).name, None) for relation in frame.across]
     # A pair's state is its number of cases, or 3 if an outcome is unknown.
     state = np.where(weights > 0, np.count_nonzero(y > 0, axis=0), 3)
     key, count = 4 * kind + state, dyads.count * dyads.whole
@@ -67,6 +69,42 @@ def tallies(frame: ModelFrame, observed: Observations) -> list[Tally]:
 def fullest(by_age: Sequence[list[Tally]]) -> list[Tally]:
     """Each kind of pair at the oldest age at which it has the most concordant pairs."""
     return [max(kind, key=lambda t: t.effective_both) for kind in zip(*by_age[::-1], strict=True)]
+
+
+def with_kinds(frame: ModelFrame, found: Sequence[Tally]) -> ModelFrame:
+    """The frame, told which kinds of relative have too few pairs to be reported. A correlation of
+    its own needs concordant and discordant pairs, or of a continuous trait three pairs.
+    """
+    if frame.are_twins:
+        return frame
+    absent, idle = frozenset((t.level, t.relation) for t in found if not t.known), set()
+    for t in (t for t in found if t.known and frame.spec.correlations):
+        if 0 in (t.both, t.one, t.neither) if frame.margin.kind == "binary" else t.known < 3:
+            idle.add((t.level, t.relation))
+    is_left = len(absent) + len(idle) < len(found)
+    return replace(frame, absent=absent, idle=frozenset(idle if is_left else ()))
+
+
+def decisive(frame: ModelFrame, found: Sequence[Tally], components: str = "") -> list[Tally]:
+    """Those on which the estimates rest. A rare kind of relative does not count if the others tell
+    the `components` apart, by default the frame's.
+    """
+    if frame.are_twins:
+        return list(found)
+    found = [t for t in found if t.known and (t.level, t.relation) not in frame.idle]
+    letters = [c for c in components or frame.spec.shares if c != "E"]
+    kinship = {each.name: [each.kinship[c] for c in letters] for each in frame.relations}
+
+    def rank(some: Sequence[Tally]) -> int:
+        rows = [kinship[t.relation] for t in some if t.relation in kinship]
+        return int(np.linalg.matrix_rank(rows)) if rows and letters else min(len(some), 1)
+
+    kept = []
+    for level in dict.fromkeys(t.level for t in found):
+        own = [t for t in found if t.level == level]
+        tiers = [t for t in own if not t.sparse], [t for t in own if t.both], own
+        kept += next(tier for tier in tiers if rank(tier) == rank(own)) if letters else own
+    return kept
 
 
 def concordance_warnings(found: list[Tally]) -> list[Notice]:

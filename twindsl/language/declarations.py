@@ -19,12 +19,14 @@ class Long:
 class Wide:
     """One row a pair. With no suffixes given, they are looked for in the header.
 
-    `double` says whether each pair is entered twice, if the text says so.
+    `double` says whether each pair is entered twice, if the text says so. The last `siblings` of
+    the suffixes are those of the twins' siblings.
     """
 
     suffixes: tuple[str, ...]
     node: Node
     double: bool | None = None
+    siblings: int = 0
 
 
 @dataclass(frozen=True)
@@ -76,24 +78,28 @@ def read_pair(node: Node) -> Long | Wide:
     if not isinstance(node, Call):
         return Long(tuple(arguments.column(part) for part in split(node, "+")))
     arguments.choice(node.function, ["wide"], "layouts")
-    suffixes = ["first", "second"] if node.arguments else []
-    bound = arguments.bind(node, 'wide("_T1", "_T2")', suffixes, ["double"])
+    twins = ["first", "second", *map(str, range(2, len(node.arguments)))] if node.arguments else []
+    bound = arguments.bind(node, 'wide("_T1", "_T2")', twins, ["double", "siblings"])
+    siblings = arguments.elements(bound["siblings"]) if "siblings" in bound else ()
     double = arguments.flag(bound["double"]) if "double" in bound else None
-    if not suffixes:
-        return Wide((), node, double)
-    given = (bound["first"], bound["second"])
-    first, second = (value.value if isinstance(value, Text) else str(value) for value in given)
-    if first.casefold() == second.casefold():
-        raise node.error("the two suffixes are the same", 'Write `wide("_T1", "_T2")`.')
-    return Wide((first, second), node, double)
+    if siblings and not twins:
+        remedy = f'Write `wide("_T1", "_T2", siblings = {bound["siblings"]})`.'
+        raise node.error("beside those of siblings, the twins' suffixes are needed", remedy)
+    given = (*(bound[key] for key in twins), *siblings)
+    suffixes = tuple(value.value if isinstance(value, Text) else str(value) for value in given)
+    if len({suffix.casefold() for suffix in suffixes}) < len(suffixes):
+        two = "the two" if len(suffixes) == 2 else "two"
+        raise node.error(f"{two} suffixes are the same", 'Write `wide("_T1", "_T2")`.')
+    return Wide(suffixes, node, double, len(siblings))
 
 
-def read_zygosity(node: Node) -> Zygosity:
+def read_zygosity(node: Node, one_kind: bool = False) -> Zygosity:
+    """With `one_kind`, the codes of one zygosity are enough."""
     if not isinstance(node, Call):
         return Zygosity(arguments.column(node))
     usage = f"{node.function}(MZ = 1, DZ = c(2, 3))"
     bound = arguments.bind(node, usage, [], ["MZ", "DZ", "OS"])
-    if "MZ" not in bound or len(bound) < 2:
+    if ("MZ" not in bound or len(bound) < 2) and not (one_kind and bound):
         raise node.error("the codes of both MZ and DZ are needed", f"Write `{usage}`.")
     codes = {name: arguments.read_codes(value) for name, value in bound.items()}
     every = [code for given in codes.values() for code in given]

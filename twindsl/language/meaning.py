@@ -8,12 +8,15 @@ from twindsl.common import limits
 from twindsl.errors import suggest
 from twindsl.language import expressions
 from twindsl.language.conditions import COMPARISONS
+from twindsl.language.relatives import Relatives
 from twindsl.language.syntax import Name, Node, Statement
 from twindsl.language.terms import Term, read_terms
 
-COMPONENTS = "ACDE"
+COMPONENTS = "ACDTE"
+# In a model of twins alone, T is a name like any other.
+OF_TWINS = "ACDE"
 _REPORTED = (
-    *COMPONENTS, "H2", "rMZ", "rDZ", "rg", "risk", "correlation", "concordance", "casewise",
+    *OF_TWINS, "H2", "rMZ", "rDZ", "rg", "risk", "correlation", "concordance", "casewise",
     "relative_recurrence", "log_odds_ratio", "variance", "NA", "Inf",
 )  # fmt: skip
 
@@ -42,16 +45,37 @@ class Constraint:
     statement: Statement
 
 
-def check_components(terms: Sequence[Term], statements: Sequence[Statement], grouped: bool) -> None:
+def require_twins_among_others(node: Node, relatives: Relatives) -> None:
+    """Of T, which `node` is."""
+    if not relatives.beyond_twins:
+        raise node.error(
+            "T cannot be told from C in twins alone",
+            "It needs their siblings: see `siblings:` in the manual's page on families.",
+        )
+    if not relatives.knows_twins:
+        raise node.error(
+            "T needs to know which siblings are DZ twins",
+            "In `parents(…)`, name a column that co-twins share with `twin = …`. A list of pairs "
+            "with `kinship:` cannot say it.",
+        )
+
+
+def check_components(
+    terms: Sequence[Term], statements: Sequence[Statement], grouped: bool, relatives: Relatives
+) -> None:
     if not terms:
         return
     for term in terms:
         if not (isinstance(term.effect, Name) and term.effect.text in tuple(COMPONENTS)):
             letters = str(term.effect).upper()
-            remedy = "The components are A, C, D and E. Covariates go after `~`."
+            remedy = (
+                "The components are A, C, D and E, and T with siblings. Covariates go after `~`."
+            )
             if set(letters) <= set(COMPONENTS):
                 remedy = f"Did you mean `{' + '.join(letters)}`?"
             raise term.effect.error(f"`{term.effect}` is not a variance component", remedy)
+        if term.effect == Name("T"):
+            require_twins_among_others(term.effect, relatives)
         if not grouped:
             term.spread(1, "add a `group:` line")
         for each in term.modifiers:
@@ -77,7 +101,7 @@ def check_components(terms: Sequence[Term], statements: Sequence[Statement], gro
     constrained = any(statement.operator == "==" for statement in statements)
     tied = len(set(labels)) < len(labels)
     restricted = constrained or tied or any(each.fixed is not None for each in modifiers)
-    if len(terms) == len(COMPONENTS) and not restricted:
+    if len(terms) == len(OF_TWINS) and not (restricted or relatives.beyond_twins):
         raise by_name["D"].effect.error(
             "A, C and D cannot all be estimated from twins alone: two correlations, MZ and DZ, "
             "cannot fix three shares",
@@ -113,10 +137,11 @@ def read_expressions(
 ) -> tuple[tuple[Definition, ...], tuple[Constraint, ...]]:
     """The definitions and the constraints among the statements. It also checks the labels."""
     known = built_in_names(structure, grouped)
+    reported = (*_REPORTED, *(c for c in COMPONENTS if c in structure))
     for term in terms:
         for i, label in enumerate(each.label for each in term.modifiers):
             own = str(term.effect) if structure != "free" else ("rMZ", "rDZ")[i % 2]
-            if label and label.text in _REPORTED and (label.text != own or grouped):
+            if label and label.text in reported and (label.text != own or grouped):
                 raise label.error(f"`{label}` already has a meaning", "Choose another label.")
             if label and label.text not in known:
                 known.append(label.text)
@@ -130,7 +155,7 @@ def read_expressions(
         left = statement.left
         if not isinstance(left, Name):
             raise left.error("a new name belongs before `:=`", "Write `familial := A + C`.")
-        if left.text in (*known, *_REPORTED):
+        if left.text in (*known, *reported):
             raise left.error(f"`{left}` already has a meaning", "Choose another name.")
         _check_expression(statement.right, known, grouped)
         defined[left] = expressions.substituted(statement.right, defined)

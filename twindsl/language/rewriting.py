@@ -24,7 +24,7 @@ def structure_name(text: str) -> str:
     if "E" not in letters or sorted(letters) != sorted(set(letters) & set(COMPONENTS)):
         problem = f"`{text}` is not a component model"
         raise ModelError(problem, "Choose from ACE, ADE, AE, CE, DE, E and free.")
-    return "".join(sorted(letters))
+    return "".join(c for c in COMPONENTS if c in letters)
 
 
 def with_structure(spec: Spec, structure: str) -> Spec:
@@ -90,7 +90,7 @@ def _with_resemblance(
 
 def with_margins(spec: Spec, by_zygosity: bool) -> Spec:
     """The model with every coefficient shared by MZ and DZ twins, or with none shared."""
-    zygosity = spec.zygosity.column
+    (zygosity,) = spec.zygosity_columns
     aliases = {n for n in spec.covariates() if n.text.casefold() == zygosity.text.casefold()}
     shared = [term for term in spec.regression if aliases.isdisjoint(columns_of([term]))]
     nodes = [term.node for term in shared]

@@ -10,10 +10,14 @@ from twindsl.language.conditions import Condition, read_condition
 from twindsl.language.declarations import Long, Wide, Zygosity
 from twindsl.language.derived import derive
 from twindsl.language.meaning import COMPONENTS, Constraint, Definition
+from twindsl.language.relatives import DECLARATIONS, Relatives, read_relatives
 from twindsl.language.syntax import Call, Name, Node, Statement, joined, split
 from twindsl.language.terms import INTERCEPT, Term, columns_of, read_covariates, read_terms
 
-_DECLARATIONS = ("pair", "zygosity", "outcome", "subset", "count", "weight", "missing", "group")
+_DECLARATIONS = (
+    "pair", "zygosity", "outcome", "subset", "count", "weight", "missing", "group", *DECLARATIONS,
+)  # fmt: skip
+_IN_PLACE_OF = {"pair": {"pedigree"}, "zygosity": {"pedigree", "kinship"}, "outcome": set()}
 _REQUIRED = {
     "pair": "pair: id",
     "zygosity": "zygosity: zyg",
@@ -25,12 +29,13 @@ _Sides = dict[tuple[str, str], Node]
 @dataclass(frozen=True)
 class Spec:
     """A model. The outcome and the censoring model stay calls until `make_plan`, which knows
-    the types that exist, reads them before any data.
+    the types that exist, reads them before any data. In a pedigree, `pair` has the person's id.
     """
 
     statements: tuple[Statement, ...]
     pair: Long | Wide
-    zygosity: Zygosity
+    zygosity: Zygosity | None
+    relatives: Relatives
     name: Name
     outcome: Call
     subset: Condition | None
@@ -48,7 +53,7 @@ class Spec:
 
     @cached_property
     def shares(self) -> tuple[str, ...]:
-        """The letters of the model's components, in the order A, C, D, E."""
+        """The letters of the model's components, in the order A, C, D, T, E."""
         present = {str(term.effect) for term in self.components}
         return tuple(c for c in COMPONENTS if c in present)
 
@@ -56,6 +61,11 @@ class Spec:
     def structure(self) -> str:
         """The model's name: `ACE` and so on, `free` for `y ~~ y`, or empty if it has neither."""
         return "free" if self.correlations else "".join(self.shares)
+
+    @property
+    def zygosity_columns(self) -> tuple[Name, ...]:
+        """One, or none where a pedigree or `kinship:` takes its place."""
+        return (self.zygosity.column,) if self.zygosity else ()
 
     @property
     def moderators(self) -> tuple[Term, ...]:
@@ -114,11 +124,21 @@ def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
     missing = arguments.read_codes(values["missing"]) if "missing" in values else ()
     components = read_terms(sides["=~", name.text]) if ("=~", name.text) in sides else ()
     grouped = "group" in columns
-    meaning.check_components(components, statements, grouped)
+    pair = declarations.read_pair(values["pair"]) if "pair" in values else None
+    relatives = read_relatives(values, pair)
+    if pedigree := relatives.pedigree:
+        pair = Long((*pedigree.within, pedigree.id))
+    assert pair is not None
+    zygosity = None
+    if "zygosity" in values:
+        one_kind = ("~~", name.text) in sides or relatives.beyond_twins
+        zygosity = declarations.read_zygosity(values["zygosity"], one_kind)
+    meaning.check_components(components, statements, grouped, relatives)
     spec = Spec(
         statements=statements,
-        pair=declarations.read_pair(values["pair"]),
-        zygosity=declarations.read_zygosity(values["zygosity"]),
+        pair=pair,
+        zygosity=zygosity,
+        relatives=relatives,
         name=name,
         outcome=outcome,
         subset=subset,
@@ -152,7 +172,7 @@ def _declarations(statements: tuple[Statement, ...], source: str) -> dict[str, S
             raise statement.target.error(f"`{word}:` takes no `=` here", "To compare, write `==`.")
         declared[word] = statement
     for word, example in _REQUIRED.items():
-        if word not in declared:
+        if word not in declared and _IN_PLACE_OF[word].isdisjoint(declared):
             remedy = f"Add one such as `{example}`. `twindsl new ace` prints a whole model."
             raise ModelError(f"{source}: the model has no `{word}:` line", remedy)
     return declared

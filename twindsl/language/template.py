@@ -23,7 +23,7 @@ _BRACED = re.compile(r"\{([^\W\d]\w*)\}")
 _SLOT = re.compile(f"{_OPEN}(\\w+?){_CLOSE}")
 _BRACES = str.maketrans(_OPEN + _CLOSE, "{}")
 _NUMBER = re.compile(r"([-+]?)((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)")
-_COLUMN_KEYWORDS = ("time", "status", "entry", "column", "born", "exit")
+_COLUMN_KEYWORDS = ("time", "status", "entry", "column", "born", "exit", "mz", "twin", "sex")
 _VALUE_FUNCTIONS = ("c", "start", "lower", "upper")
 
 

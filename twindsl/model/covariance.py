@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from twindsl.common.keys import RG, Key, Kind, share
-from twindsl.families.relations import OS
+from twindsl.common.keys import RG, share
 
 if TYPE_CHECKING:
     from twindsl.model.frame import LinearPredictors
@@ -37,8 +36,10 @@ class Plain:
     or a parameter of its own."""
 
     def inputs(self, predictors: LinearPredictors) -> Inputs:
-        across = predictors.parameter(Key(Kind.CORRELATION, relation=OS.name), 0)
-        return [np.where(predictors.crossed, across, predictors.correlation)], []
+        found = predictors.correlation
+        if predictors.frame.crossed:
+            found = np.where(predictors.crossed, predictors.correlation_across, found)
+        return [found], []
 
     def expression(self, predictors: Tensors, data: Tensors) -> tuple[Tensor, Tensors]:
         return predictors[0], (1.0, 1.0)

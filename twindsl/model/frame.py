@@ -14,7 +14,7 @@ from twindsl.common.notices import where
 from twindsl.errors import DataError
 from twindsl.families.design import Design, learn_design
 from twindsl.families.dyads import Dyads
-from twindsl.families.relations import MZ, Relation
+from twindsl.families.relations import MZ, Relation, across_groups
 from twindsl.families.variable import Variable
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name, number_text
@@ -31,7 +31,10 @@ _MODERATOR_POINTS = 9
 class ModelFrame:
     """What is learnt from all the dyads, whatever their outcomes.
 
-    crossed: whether some dyads span two groups.
+    across: the relations in which some dyads span two groups.
+    absent: the groups and kinds of relative with no pair of known outcomes.
+    idle: those whose pairs are too alike for a free correlation, which is then held at 0. Nothing
+        is reported of either.
     centres: the weighted mean of each column of each moderation design.
     moderator_points: the values of each moderator at which to report the shares.
     stored_levels: what stands for each group among the values of `grouping`.
@@ -50,9 +53,25 @@ class ModelFrame:
     relation_is_covariate: bool
     grouping: Variable | None = None
     stored_levels: tuple[float, ...] = ()
-    crossed: bool = False
+    across: tuple[Relation, ...] = ()
     margin_by_zygosity: bool = False
     ages: tuple[float, ...] = ()
+    are_twins: bool = True
+    absent: frozenset[tuple[str | None, str]] = frozenset()
+    idle: frozenset[tuple[str | None, str]] = frozenset()
+
+    @property
+    def crossed(self) -> bool:
+        return bool(self.across)
+
+    def reports(self, relation: Relation, level: str | None = None) -> bool:
+        return (level, relation.name) not in self.absent | self.idle
+
+    @property
+    def opposite(self) -> list[tuple[Relation, Relation]]:
+        """Each reported kind that spans the groups, and the relation of its dyads."""
+        each = ((across_groups(relation), relation) for relation in self.across)
+        return [both for both in each if self.reports(both[0])]
 
     def age_of(self, dyads: Dyads) -> float | None:
         """The age in the keys of what is estimated on these dyads."""
@@ -109,6 +128,12 @@ class LinearPredictors:
         levels, relations = self.frame.levels, self.dyads.relations
         forms = [self.table.correlation(each, level) for level in levels for each in relations]
         return np.transpose(forms).take(len(relations) * self.groups[0] + self.dyads.relation, 1)
+
+    @property
+    def correlation_across(self) -> np.ndarray:
+        """The free correlation that each dyad has if it spans the groups."""
+        forms = [self.table.correlation(across_groups(each)) for each in self.dyads.relations]
+        return np.transpose(forms).take(self.dyads.relation, axis=1)
 
     @property
     def crossed(self) -> np.ndarray:
@@ -174,15 +199,21 @@ def model_frame(
     points = {n: _points(dyads.covariates[n], dyads, n in categories) for n in moderators}
     revealed = any(_gives_relation(dyads.covariates[name], dyads) for name in spec.covariates())
     frame = ModelFrame(spec, margin, dyads.relations, mean, moderation, centres, points, revealed)
+    frame = replace(frame, are_twins=dyads.are_twins)
+    if spec.components and len(dyads.relations) == 1 and not spec.relatives.beyond_twins:
+        problem = f"components need MZ and DZ pairs, and these are all {dyads.relations[0].name}"
+        raise DataError(
+            problem, f"One kind alone gives a correlation: `{spec.name} ~~ {spec.name}`."
+        )
     if len(ages) > 1:
         frame = replace(frame, ages=tuple(filter(None, ages)))
     if spec.group is None:
         return frame
     variable = dyads.covariates[spec.group]
     grouping = variable.categorical(limits.GROUPS)
-    crossed = _check_groups(spec, spec.group, grouping, dyads)
+    across = _check_groups(spec, spec.group, grouping, dyads)
     grouping, codes = replace(grouping, values=np.empty((2, 0))), tuple(np.unique(variable.values))
-    return replace(frame, grouping=grouping, stored_levels=codes, crossed=crossed)
+    return replace(frame, grouping=grouping, stored_levels=codes, across=across)
 
 
 def _gives_relation(variable: Variable, dyads: Dyads) -> bool:
@@ -210,18 +241,21 @@ def _points(variable: Variable, dyads: Dyads, as_levels: bool) -> list[tuple[str
     return [(number_text(value), value) for value in values]
 
 
-def _check_groups(spec: Spec, name: Name, grouping: Variable, dyads: Dyads) -> bool:
-    """Whether some pairs span two groups. Only DZ pairs may, and only if there are just two."""
+def _check_groups(spec: Spec, name: Name, grouping: Variable, dyads: Dyads) -> tuple[Relation, ...]:
+    """The relations that span two groups. MZ pairs may not, nor any if there are more groups."""
     levels, (first, second) = grouping.levels or (), grouping.values
     across = first != second
     if (wrong := across & (dyads.related(MZ) | (len(levels) != 2))).any():
         raise DataError(
             f"co-twins are in different groups of `{name.text}` in {where(dyads.rows[0][wrong])}",
-            "Only DZ pairs can be, and only where there are two groups, as with `group: sex`.",
+            "MZ pairs cannot be, and others only where there are two groups, as with `group: sex`.",
             name.span,
         )
     for i, level in enumerate(levels):
-        for relation in dyads.relations:
+        if not (dyads.whole & ~across & (first == i)).any() and not dyads.are_twins:
+            problem = f"the group `{level}` has no two relatives"
+            raise DataError(problem, "Merge it, or leave it out with `subset:`.", name.span)
+        for relation in dyads.relations if dyads.are_twins else ():
             if not (dyads.related(relation) & dyads.whole & ~across & (first == i)).any():
                 raise DataError(
                     f"the group `{level}` has no {relation.name} pairs",
@@ -229,7 +263,7 @@ def _check_groups(spec: Spec, name: Name, grouping: Variable, dyads: Dyads) -> b
                     name.span,
                 )
     if not across.any():
-        return False
+        return ()
     if spec.moderation:
         problem = "moderation cannot be joined with pairs that span two groups"
         remedy = "Leave out the opposite-sex pairs, or make sex a moderator too."
@@ -240,4 +274,4 @@ def _check_groups(spec: Spec, name: Name, grouping: Variable, dyads: Dyads) -> b
                 "a share cannot go below 0 where pairs span two groups: they need its square root",
                 "Remove `lower()`, or leave out the opposite-sex pairs.",
             )
-    return True
+    return tuple(dyads.relations[i] for i in np.unique(dyads.relation[across]))

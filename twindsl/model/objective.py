@@ -17,6 +17,7 @@ from twindsl.model.moderation import ModeratedShare, moderated_shares
 from twindsl.model.parameters import COEFFICIENTS, ParameterTable, Restriction, Space
 from twindsl.model.tabulate import tabulate
 from twindsl.model.terms import Cells, Collapsed, Observations, Terms, compiled
+from twindsl.model.whole_families import WholeFamilies, takes_whole_families
 from twindsl.numerics.graph.kernel import Kernel, hessian_places
 from twindsl.numerics.newton import Point
 from twindsl.numerics.whitening import Dependence, whitening
@@ -34,6 +35,7 @@ class Objective:
 
     A plain fit has one block of `terms`. Each comes from the observations at the same place in
     `sources`. Blocks may share families, as two ages or two traits of the same twins do.
+    With `whole`, the likelihood is that of whole families, and the terms give only its scale.
     """
 
     frame: ModelFrame
@@ -43,9 +45,14 @@ class Objective:
     moderated: tuple[ModeratedShare, ...]
     terms: tuple[Terms, ...]
     sources: tuple[Collapsed, ...]
+    whole: WholeFamilies | None = None
 
     def __call__(self, theta: np.ndarray) -> Point:
-        size = len(theta)
+        size, basis = len(theta), self.space.basis
+        if self.whole:
+            found = self.whole(self.space.parameters(theta))
+            information = basis.T @ found.information @ basis
+            return Point(theta, found.value, found.gradient @ basis, information, found.magnitude)
         value, magnitude, gradient, hessian = 0.0, 0.0, np.zeros(size), np.zeros((size, size))
         for kernel, span, (slopes, offset, data, weight) in self._chunks:
             own = theta if span is None else theta @ span
@@ -64,10 +71,19 @@ class Objective:
 
     def value(self, parameters: np.ndarray) -> float:
         """At the table's parameters, whether or not they meet its restrictions."""
+        if self.whole:
+            return self.whole(parameters).value
         return sum(
             float(t.kernel(*np.tensordot(parameters, t.design, 1), *t.data)[0] @ t.cells.weight)
             for t in self.terms
         )
+
+    def scores(self, theta: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each block, the gradient of each cell's or family's likelihood, and its weight."""
+        if self.whole:
+            found = self.space.basis.T @ self.whole.scores(self.space.parameters(theta))
+            return [(found, self.whole.weight)]
+        return [(each.by_cell(self.space, theta)[1:], each.cells.weight) for each in self.terms]
 
     @cached_property
     def total_weight(self) -> float:
@@ -128,10 +144,13 @@ def build_objective(
         table = replace(table, equalities=(*table.equalities, *hypothesis(table)))
     terms = tuple(Terms.of(frame, table, scale, each) for each in cells)
     predictors = [frame.predictors(table, each.dyads) for each in cells]
-    space = _whitened(table, weighted_design(terms), _start(table, predictors, cells))
+    space = _whitened(frame, table, weighted_design(terms), _start(table, predictors, cells))
     moderated = moderated_shares(predictors, space)
     space = space.restricted([limit for each in moderated for limit in each.limits])
-    return Objective(frame, table, scale, space, moderated, terms, sources)
+    whole = None
+    if takes_whole_families(frame, blocks[0].dyads):
+        whole = WholeFamilies(frame, table, scale, blocks[0].dyads, space.origin)
+    return Objective(frame, table, scale, space, moderated, terms, sources, whole)
 
 
 def weighted_design(terms: Sequence[Terms]) -> np.ndarray:
@@ -146,7 +165,7 @@ def weighted_design(terms: Sequence[Terms]) -> np.ndarray:
 
 def _scales(frame: ModelFrame, cells: Sequence[Cells]) -> tuple[Scale, dict[str | None, Scale]]:
     """The scale of all twins, and that of each group."""
-    for relation in frame.relations:
+    for relation in frame.relations if frame.are_twins else ():
         if not any((each.dyads.related(relation) & each.dyads.whole).any() for each in cells):
             raise DataError(f"no {relation.name} pair has both outcomes known", "Lower `by`.")
     y = np.concatenate([each.y[each.dyads.present] for each in cells])
@@ -194,7 +213,9 @@ def _start(
     return start
 
 
-def _whitened(table: ParameterTable, design: np.ndarray, start: np.ndarray) -> Space:
+def _whitened(
+    frame: ModelFrame, table: ParameterTable, design: np.ndarray, start: np.ndarray
+) -> Space:
     """Coordinates that are 0 at the feasible start and make the weighted design orthonormal."""
     free, space = table.free
     sizes, with_units = np.linalg.norm(design, axis=1), (*COEFFICIENTS, Kind.MODERATION)
@@ -208,6 +229,16 @@ def _whitened(table: ParameterTable, design: np.ndarray, start: np.ndarray) -> S
         if rows[-1].key.kind not in with_units:
             problem = f"the model is not identified: the data cannot tell {listing(rows)} apart"
             remedy = "Two correlations, MZ and DZ, fix at most two shares. Fix one, or remove it."
+            if not frame.are_twins or len(frame.relations) < 2:
+                known = (
+                    r.name
+                    for r in frame.relations
+                    if any(frame.reports(r, g) for g in frame.levels)
+                )
+                remedy = (
+                    f"The kinds of relative ({listing(known)}) do not differ enough in what they "
+                    "share. Fix a share or remove it, or add other relatives."
+                )
             raise ModelError(problem, remedy, span) from None
         last, others = listing(rows[-1:]), listing(rows[:-1])
         problem = f"the covariates are collinear: {last} follows from {others}"

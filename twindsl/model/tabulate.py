@@ -10,8 +10,8 @@ from twindsl.common import limits
 from twindsl.common.keys import RG, Key, Kind, share
 from twindsl.errors import DataError, ModelError
 from twindsl.families.design import Design
-from twindsl.families.relations import MZ, OS
-from twindsl.language.meaning import COMPONENTS, Constraint
+from twindsl.families.relations import MZ, TWINS, Relation
+from twindsl.language.meaning import COMPONENTS, OF_TWINS, Constraint
 from twindsl.language.spec import Spec
 from twindsl.language.terms import Modifiers, Term
 from twindsl.model.frame import ModelFrame, coefficient_keys
@@ -94,13 +94,21 @@ def _correlations(frame: ModelFrame) -> Iterator[Parameter]:
             yield Parameter(RG, 0.9, -1.0, 1.0)
         return
     meaning = "two, for MZ and DZ" + (", or those two for each group" if len(levels) > 1 else "")
+    if not frame.are_twins or len(frame.relations) < 2:
+        meaning = f"one for each of {', '.join(each.name for each in frame.relations)}"
     size = len(frame.relations)
     given = term.spread(size if len(term.modifiers) == size else size * len(levels), meaning)
     for i, (level, relation) in enumerate(itertools.product(levels, frame.relations)):
         key = Key(Kind.CORRELATION, relation=relation.name, level=level)
-        yield _row(key, term, given[i % len(given)], 0.5 if relation == MZ else 0.3)
-    if frame.crossed:
-        yield Parameter(Key(Kind.CORRELATION, relation=OS.name), 0.3)
+        if frame.reports(relation, level):
+            yield _row(key, term, given[i % len(given)], _usual_correlation(relation))
+    for kind, _ in frame.opposite:
+        yield Parameter(Key(Kind.CORRELATION, relation=kind.name), _usual_correlation(kind))
+
+
+def _usual_correlation(relation: Relation) -> float:
+    """0.5 for MZ and 0.3 for DZ twins, and possible in any family."""
+    return round(0.4 * relation.additive + 0.1 * relation.shared, 9)
 
 
 def _intercepts(
@@ -139,13 +147,15 @@ def _names(table: ParameterTable, frame: ModelFrame) -> dict[str, np.ndarray]:
     if table.place(RG) is not None:
         names["rg"] = table.unit(RG)
     if frame.grouping is None:
-        names |= {component: table.unit(share(component)) for component in COMPONENTS}
-        names |= {f"r{relation.name}": table.correlation(relation) for relation in frame.relations}
+        names |= {c: table.unit(share(c)) for c in (*OF_TWINS, *frame.spec.shares)}
+        twins = (r for r in frame.relations if r in TWINS and frame.reports(r))
+        names |= {f"r{relation.name}": table.correlation(relation) for relation in twins}
         names["H2"] = table.form(GENETIC)
     used = [name for each in frame.spec.definitions for name in each.inputs]
     used += [name for each in frame.spec.constraints for name, _ in each.factors]
     if unknown := [name for name in used if name.text not in names]:
         remedy = "`rg` needs pairs whose twins are in different groups, as with `group: sex`."
+        remedy = remedy if unknown[0].text == "rg" else "The data hold no such pairs."
         raise unknown[0].error(f"`{unknown[0]}` is not in this model", remedy)
     return names
 
@@ -172,7 +182,8 @@ def _limits(
     table: ParameterTable, frame: ModelFrame, scales: Mapping[_Level, Scale]
 ) -> Iterator[Restriction]:
     """Correlations stay inside ±1, and each threshold above the one before it."""
-    correlations = {"the OS correlation": table.unit(Key(Kind.CORRELATION, relation=OS.name))}
+    keys = (Key(Kind.CORRELATION, relation=kind.name) for kind, _ in frame.opposite)
+    correlations = {f"the {key.relation} correlation": table.unit(key) for key in keys}
     for level, scale in scales.items():
         inside = "" if level is None else f" of {level}"
         for relation in frame.relations:
@@ -187,6 +198,11 @@ def _limits(
             if frame.margin_by_zygosity:
                 gap |= {replace(each, relation=MZ.name): sign for each, sign in gap.items()}
                 yield Restriction(table.form(gap, level), 1e-6, f"MZ {text}", limit=True)
+    if frame.spec.components and not frame.are_twins and MZ not in frame.relations:
+        # Without identical twins, no correlation reaches 1 as E reaches 0.
+        for level in scales:
+            form, text = table.unit(share("E").within(level)), "E >= 0"
+            yield Restriction(form, 0.0, text if level is None else f"{text} in {level}")
     for name, form in correlations.items():
         for sign in (1, -1):
             text, beyond = f"{name} at {sign}", 1 - LARGEST_CORRELATION

@@ -46,7 +46,8 @@ def by_age(entries: Sequence[AtAge]) -> list[Block]:
 
 def _column(key: Key) -> str:
     if key.kind is Kind.CASEWISE and key.other:
-        return f"{key.trait} if co-twin has {key.other}, {key.group}"
+        who = "co-twin" if key.relation in ("MZ", "DZ") else "relative"
+        return f"{key.trait} if {who} has {key.other}, {key.group}"
     if key.trait:
         return numbers.named(key).replace("relative_recurrence", "recurrence ratio", 1)
     return numbers.named(key).replace("_", " ")
@@ -84,6 +85,10 @@ def curve_page(record: CurveRecord) -> list[Block]:
 
 def pair_status(status: Sequence[StatusRow]) -> list[Block]:
     rows = [[row.first, row.second, *map(numbers.count, row.pairs.values())] for row in status]
+    if rows and not set(status[0].pairs) <= {"MZ", "DZ"}:
+        header = ["", *(f"{row.first} + {row.second}" for row in status)]
+        kinds = [[k, *(numbers.count(row.pairs[k]) for row in status)] for k in status[0].pairs]
+        return sections.in_parts(header, kinds, 3)
     return [Table(["one twin", "the other", *status[0].pairs], rows, 2)] if rows else []
 
 
@@ -116,11 +121,14 @@ def describe_page(record: DescribeRecord) -> list[Block]:
         times = (g.median, g.lower_quartile, g.upper_quartile, g.mean)
         gaps.append([g.zygosity, numbers.count(g.pairs), *(numbers.fixed(t, 1) for t in times)])
     columns = ["", "pairs", "median", "lower quartile", "upper quartile", "mean"]
-    between: list[Block] = [Heading("Time between co-twins' diagnoses"), Table(columns, gaps)]
+    title, kind, whose = "Time between co-twins' diagnoses", "zygosity", "co-twins'"
+    if sections.has_relatives(header):
+        title, kind, whose = "Gap between relatives' ages at diagnosis", "kind", "relatives'"
+    between: list[Block] = [Heading(title), Table(columns, gaps)]
     hidden = "The times between diagnoses are those observed; censoring hides the longest."
     more = [
         f"Risk is the {record.risk_method} estimate. Concordance and the measures built on it are "
-        "weighted means within each zygosity. Errors allow for co-twins' dependence.",
+        f"weighted means within each {kind}. Errors allow for {whose} dependence.",
         *([hidden] if gaps else []),
         *(f"At age {entry.age:g}: {worded(entry.error)}." for entry in dated if entry.error),
     ]

@@ -12,6 +12,7 @@ _COMPONENTS = {
     "A": "A, additive genes",
     "C": "C, shared environment",
     "D": "D, dominance",
+    "T": "T, twins' environment",
     "E": "E, own environment",
 }
 _TITLES = {

@@ -39,6 +39,13 @@ _SOMETIMES_PROFILED = {
     Kind.CONCORDANCE: "measures of concordance",
     Kind.VARIANCE: "the variance",
 }
+_OF_RELATIVES = {
+    "co-twin": "relative",
+    "Co-twin": "Relative",
+    "both twins": "both relatives",
+    "twins": "people",
+    "twin": "person",
+}
 
 
 def keyed(rows: Iterable[EstimateRow]) -> dict[Key, EstimateRow]:
@@ -106,24 +113,62 @@ def method(header: Header, settings: SettingsUsed, rows: Sequence[EstimateRow] =
     text = _INTERVALS[settings.intervals].format(more=more and f", as here do those of {more}")
     if header.traits:
         text = _OF_SEVERAL_TRAITS[settings.intervals]
+    if header.data.families:
+        text = text.replace("of the pairs", "of the families")
+    clustered = ", summed by family" if header.data.families else ""
     if settings.intervals == "bootstrap":
         return f"{text[:-1]} ({settings.replicates:,} replicates, seed {settings.seed})."
     if not header.censoring:
-        return f"Errors are sandwich errors. {text}"
+        return f"Errors are sandwich errors{clustered}. {text}"
     known = settings.errors == "known"
     weights = "treat the weights as known" if known else "allow for the estimated weights"
-    return f"Errors {weights}. {text}"
+    return f"Errors{clustered and clustered + ','} {weights}. {text}"
 
 
 def data(header: Header) -> list[Block]:
     found = header.data
-    text = f"{numbers.count(found.rows, 'row')} of {found.source} gave {_used(found)}"
-    return [Paragraph(text), *pair_counts(header)]
+    text = f"{numbers.count(found.rows, 'row')} of {found.source} gave {in_families(found)}"
+    return [Paragraph(text + _used(found, bool(found.families))), *pair_counts(header)]
 
 
-def _used(found: DataUsed) -> str:
-    used = numbers.count(found.pairs, "pair")
-    if found.single_twins.value:
+def in_families(found: DataUsed) -> str:
+    """Such as `900 people in 300 families of up to 6, with `, or nothing for plain pairs."""
+    if not (own := found.families):
+        return ""
+    number = f"{numbers.count(own.families)} {'family' if own.families.value == 1 else 'families'}"
+    people, largest = numbers.count(own.people), numbers.count(own.largest)
+    return f"{people} people in {number} of up to {largest}, with "
+
+
+def has_relatives(header: Header) -> bool:
+    """Whether some pairs are no twins, or are not known to be."""
+    found = header.data.families
+    return bool(found and any(each.name not in ("MZ", "DZ") for each in found.relations))
+
+
+def of_whom(header: Header, text: str) -> str:
+    """One of our own sentences about twins, reworded if the pairs are of other relatives too. It
+    must hold no name that the user gave.
+    """
+    for twins, others in _OF_RELATIVES.items() if has_relatives(header) else ():
+        text = text.replace(twins, others)
+    return text
+
+
+def kinships(header: Header) -> list[Block]:
+    """What each kind of relative shares of the model's components."""
+    if not (found := header.data.families) or not has_relatives(header):
+        return []
+    letters = [c for c in "ACDT" if c in header.structure.partition(" ")[0]] or ["A", "C"]
+    rows = [[each.name, *(f"{getattr(each, c):.4g}" for c in letters)] for each in found.relations]
+    return [Table(["correlation in", *letters], rows)]
+
+
+def _used(found: DataUsed, of_families: bool) -> str:
+    used = numbers.count(found.pairs, "related pair" if of_families else "pair")
+    if found.single_twins.value and of_families:
+        used += f" and {numbers.count(found.single_twins)} who have no relative"
+    elif found.single_twins.value:
         used += f" and {numbers.count(found.single_twins, 'single twin')}"
     reasons = "; ".join(f"{why} {numbers.count(count)}" for why, count in found.left_out.items())
     return f"{used}. " + (f"Rows left out: {reasons}." if reasons else "No row was left out.")
@@ -137,8 +182,9 @@ def _pairs_of_traits(header: Header) -> list[Block]:
         for i, kind in enumerate(own.data.by_zygosity or ()):
             labels = ["" if i else name, numbers.joined(kind.zygosity, kind.level)]
             lines.append((labels, _counts(kind, bool(header.censoring))))
-        if _used(own.data) != _used(header.data):
-            differing.append(f"{own.outcome.name}: {_used(own.data)}")
+        used, of_all = (_used(x.data, bool(header.data.families)) for x in (own, header))
+        if used != of_all:
+            differing.append(f"{own.outcome.name}: {used}")
     names = list(dict.fromkeys(name for _, counts in lines for name in counts))
     rows = [
         [*labels, *(numbers.count(c[n]) if n in c else "" for n in names)] for labels, c in lines
@@ -149,7 +195,7 @@ def _pairs_of_traits(header: Header) -> list[Block]:
 def pair_counts(header: Header) -> list[Block]:
     """Where each age has its own pairs, they stand under the age and their years of birth."""
     if header.traits:
-        return _pairs_of_traits(header)
+        return [*_pairs_of_traits(header), *kinships(header)]
     rows = []
     for cohort in header.data.by_age or [Cohort(0, None, header.data.by_zygosity or ())]:
         labels = {"by age": f"{cohort.age:.4g}"} if cohort.age else {}
@@ -159,7 +205,7 @@ def pair_counts(header: Header) -> list[Block]:
             names = ["" if i else text for text in labels.values()]
             names.append(numbers.joined(kind.zygosity, kind.level))
             rows.append([*names, *map(numbers.count, counts.values())])
-    return [Table([*labels, "", *counts], rows, len(labels) + 1)] if rows else []
+    return [Table([*labels, "", *counts], rows, len(labels) + 1), *kinships(header)] if rows else []
 
 
 def _counts(kind: PairCounts, is_censored: bool) -> dict[str, Count]:

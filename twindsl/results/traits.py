@@ -13,10 +13,18 @@ _LIKELIHOODS = {
     "pairwise": "The likelihood is pairwise: each two observations of a pair make a term{weights}. "
     "It can be compared only with others of its kind.",
 }
+_OF_FAMILIES = {
+    "full": "The likelihood is the full normal one, of each family's observed values.",
+    "pairwise": "The likelihood is pairwise: each two related observations make a term{weights}, "
+    "and those of large families count for less. It can be compared only with others of its kind.",
+}
 
 
 def likelihood(header: Header) -> list[str]:
-    """A note, for several traits only."""
+    """A note, for several traits or families of more than two."""
+    if header.data.families and header.likelihood:
+        weights = " with its own weight for censoring" if header.censoring else ""
+        return [_OF_FAMILIES[header.likelihood].format(weights=weights)]
     weights = ", with its own weight for censoring" if header.censoring else ""
     return [_LIKELIHOODS[header.likelihood].format(weights=weights)] if header.likelihood else []
 
@@ -28,6 +36,8 @@ def estimates(rows: Sequence[EstimateRow], level: float) -> list[Block]:
     def of(*kinds: Kind) -> list[EstimateRow]:
         return [row for row in rows if row.key.kind in kinds]
 
+    are_twins = {row.key.relation for row in rows} <= {None, "MZ", "DZ"}
+    across, other = ("twins", "co-twin") if are_twins else ("relatives", "relative")
     blocks = [
         *_grid(f"Shares of variance, with {numbers.percent(level)} intervals", of(*shares)),
         *_grid("Correlations of the components", of(Kind.COMPONENT_CORRELATION)),
@@ -37,10 +47,13 @@ def estimates(rows: Sequence[EstimateRow], level: float) -> list[Block]:
         *_grid("Shares that no loading or path brings", of(Kind.SPECIFIC)),
         *_grid("Correlations of those", of(Kind.SPECIFIC_CORRELATION)),
         *_grid("Cholesky paths, standardised", of(Kind.CHOLESKY), "{} from {}"),
-        *_grid("Correlations across twins", of(Kind.CORRELATION), column=_relation),
+        *_grid(f"Correlations across {across}", of(Kind.CORRELATION), column=_relation),
         *_grid("Risk", of(Kind.RISK)),
         *_grid(
-            "Risk if the co-twin is a case", of(Kind.CASEWISE), "{} if co-twin has {}", _relation
+            f"Risk if the {other} is a case",
+            of(Kind.CASEWISE),
+            f"{{}} if {other} has {{}}",
+            _relation,
         ),
         *_grid("That risk over the risk of all", of(Kind.RELATIVE_RECURRENCE), column=_relation),
     ]

@@ -12,9 +12,9 @@ import pandas as pd
 from twindsl.analyses.batch.values import Choice, combinations, pattern_regex
 from twindsl.analyses.joint.plan import JointPlan, plan_any
 from twindsl.errors import DataError, TwinDSLError, listing
-from twindsl.families.assemble import columns_needed
 from twindsl.families.column import fold
 from twindsl.families.findings import Findings
+from twindsl.families.roster import columns_needed
 from twindsl.families.twins import Twins, wanted_headers
 from twindsl.language.declarations import Long, Wide
 from twindsl.language.syntax import Name

@@ -2,23 +2,29 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from twindsl.analyses.compare import YARDSTICK, verdict
+from twindsl.analyses.hypotheses import AS_SIBLINGS
 from twindsl.analyses.joint.fit import JointFitted, fit_joint
 from twindsl.analyses.joint.hypotheses import free_correlations
 from twindsl.analyses.joint.study import JointStudy
 from twindsl.analyses.joint.summaries import joint_rows
 from twindsl.analyses.records.single import CompareRecord, ModelTest, RankedModel
 from twindsl.analyses.summaries import settings_used
+from twindsl.common.keys import Kind
 from twindsl.common.notices import Notice, note, quoted, warning
 from twindsl.common.settings import Settings
 from twindsl.errors import EstimationError, ModelError, TwinDSLError
+from twindsl.families.relations import DZ, SIBLING
 from twindsl.inference.joint.containment import is_nested
 from twindsl.inference.joint.nesting import correlation_test, ratio_test
+from twindsl.inference.joint.solve import solve
 from twindsl.language.joint.spec import JointSpec
 from twindsl.language.joint.variants import variant
+from twindsl.model.joint.table import Restriction
 
 # A model, and the study that has its covariates.
 Candidate = tuple[JointSpec, JointStudy]
@@ -66,7 +72,12 @@ def joint_compare_record(candidates: Mapping[str, Candidate], settings: Settings
         notices.append(note("tests_between_structures"))
     if len({id(fitted.study) for fitted in fits.values()}) > 1:
         notices.append(note("no_test_across_covariates"))
-    tests = [*between, *_genetic_tests({name: fits[name] for name in criteria}, notices)]
+    between_kinds = _of_siblings(measure, fits[measure], notices) if measure in fits else ()
+    tests = [
+        *between,
+        *between_kinds,
+        *_genetic_tests({name: fits[name] for name in criteria}, notices),
+    ]
     found, header = (
         verdict(best, criteria, between, 1 - settings.level),
         fits[next(iter(criteria))].header,
@@ -102,6 +113,29 @@ def _nested_tests(fits: Mapping[str, JointFitted], measure: str) -> Iterator[Mod
         is_inside = name == measure or is_nested(reduced.solution, full.solution)
         if is_inside and (test := ratio_test(full.solution, reduced.solution)):
             yield ModelTest(name, other, f"{other} fits as well", **vars(test), code="nested")
+
+
+def _of_siblings(name: str, free: JointFitted, notices: list[Notice]) -> Iterator[ModelTest]:
+    """That all correlations across DZ twins equal those across siblings."""
+    solution, table = free.solution, free.solution.table
+    if not {DZ, SIBLING} <= set(table.layout.relations):
+        return
+    equal = [
+        Restriction(
+            ((ratio, 1.0), (table.quantities[replace(key, relation=SIBLING.name)], -1.0)), 0, 0
+        )
+        for key, ratio in table.quantities.items()
+        if (key.kind, key.relation) == (Kind.CORRELATION, DZ.name)
+    ]
+    try:
+        reduced = solve(
+            table, solution.surface.likelihood, solution.two_stage, equal, solution.parameters
+        )
+    except EstimationError as error:
+        notices.append(note("no_test", claim=AS_SIBLINGS, problem=quoted(error.problem)))
+        return
+    if test := ratio_test(solution, reduced):
+        yield ModelTest(name, AS_SIBLINGS, AS_SIBLINGS, **vars(test), code="restriction")
 
 
 def _genetic_tests(fits: Mapping[str, JointFitted], notices: list[Notice]) -> Iterator[ModelTest]:

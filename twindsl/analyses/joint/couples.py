@@ -30,7 +30,7 @@ _DISEASE = Name("outcome ")
 
 @dataclass(frozen=True)
 class Column:
-    """One trait. `place` has the two twins and the panel's families along its axes, and leads to
+    """One trait. `place` has the two twins and the panel's pairs along its axes, and leads to
     each twin in a flattened array of the study's dyads, or is -1.
     """
 
@@ -43,7 +43,7 @@ class Column:
         return self.place >= 0
 
     def lined(self, values: np.ndarray) -> np.ndarray:
-        """From the study's dyads to the panel's families. An absent twin has 0."""
+        """From the study's dyads to the panel's pairs. An absent twin has 0."""
         return values.reshape(*values.shape[:-2], -1)[..., self.place] * self.present
 
 
@@ -78,9 +78,9 @@ def _couple_set(
     y = np.array([column.observed.y.ravel()[places] for column, places in members])
     rows = np.array([column.study.dyads.rows.ravel()[places] for column, places in members])
     whole = np.ones(len(family), dtype=bool)
-    dyads = Dyads(
-        panel.families, panel.relations, family, panel.relation[family], whole, rows, {}, {}
-    )
+    places = panel.family[family], panel.relation[family]
+    share = None if panel.share is None else panel.share[family]
+    dyads = Dyads(panel.families, panel.relations, *places, whole, rows, {}, {}, share=share)
     study, weights = _followed(members, dyads), Weights(np.ones(len(family)))
     if study and study.censoring and study.checks and (age := study.dyads.age):
         weights = study.censoring.weights(age)
@@ -90,7 +90,10 @@ def _couple_set(
             names = " with ".join(dict.fromkeys(f"`{panel.traits[i].name}`" for i in (s, t)))
             raise type(error)(f"for {names}, {error.problem}", error.remedy, error.span) from None
         dyads = replace(dyads, age=age)
-    couples, seen = Couples(s, t, within, dyads, twin, weights), Observations(dyads, y, weights)
+    couples, seen = (
+        Couples(s, t, within, dyads, twin, weights, family),
+        Observations(dyads, y, weights),
+    )
     # The censoring model is not kept: all of them together would take most of a fit's memory.
     warnings = list(_warnings(study, couples, seen, columns)) if study and s != t else []
     yield CoupleSet(couples, seen, warnings)

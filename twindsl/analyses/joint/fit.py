@@ -16,6 +16,7 @@ from twindsl.analyses.joint.study import JointStudy
 from twindsl.analyses.joint.summaries import (
     by_trait,
     data_notices,
+    decisive_tallies,
     joint_header,
     joint_rows,
     sparse_cells,
@@ -35,7 +36,6 @@ from twindsl.inference.joint.estimates import profiles, to_profile, wald_estimat
 from twindsl.inference.joint.solution import JointSolution
 from twindsl.inference.joint.solve import solve
 from twindsl.inference.normality import residual_warnings
-from twindsl.inference.tallies import tallies
 from twindsl.language.joint.spec import JointSpec
 from twindsl.model.joint.table import JointTable
 
@@ -126,8 +126,8 @@ class JointFitted:
         if study.is_continuous:
             return
         yield from (names for names, _, both in sparse_cells(study) if both == 0)
-        for name, frame, seen in zip(study.names, study.frames, study.observed, strict=True):
-            if frame.margin.has_cases and any(tally.both == 0 for tally in tallies(frame, seen)):
+        for name, own in zip(study.names, decisive_tallies(study), strict=True):
+            if any(tally.both == 0 for tally in own):
                 yield {name}
 
     def _of_risk(self, i: int) -> list[Notice]:
@@ -176,14 +176,14 @@ def _least_scales(study: JointStudy) -> dict[str, float]:
     if study.is_continuous:
         return {}
     sparse = {name for names, _, _ in sparse_cells(study) for name in names}
-    for name, frame, seen in zip(study.names, study.frames, study.observed, strict=True):
-        if frame.margin.has_cases and any(tally.sparse for tally in tallies(frame, seen)):
+    for name, own in zip(study.names, decisive_tallies(study), strict=True):
+        if any(tally.sparse for tally in own):
             sparse.add(name)
     panel, found = study.panel, dict.fromkeys(sparse, 0.0)
     for couples in panel.couples:
         dyads = couples.dyads
         for name in sparse & {study.names[couples.first], study.names[couples.second]}:
-            w = couples.weights.values * dyads.sampling / (panel.observations[dyads.family] - 1)
+            w = couples.weights.values * dyads.sampling / (panel.observations[couples.pair] - 1)
             found[name] = max(found[name], float(dyads.count @ w**2 / (dyads.count @ w)))
     return found
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,12 +11,14 @@ import numpy as np
 from twindsl.analyses.joint.couples import Column, CoupleSet, couple_sets
 from twindsl.analyses.joint.overlap import exclusive_traits, require_distinct
 from twindsl.analyses.joint.plan import JointPlan
-from twindsl.analyses.study import Study, load_study
-from twindsl.common.notices import Notice, note, where
-from twindsl.errors import DataError, TwinDSLError
-from twindsl.families.assemble import columns_needed
-from twindsl.families.dyads import Dyads, Families
-from twindsl.families.twins import wanted_headers
+from twindsl.analyses.joint.selection import Selection, about, pair_numbers, select
+from twindsl.analyses.relatives import require_families
+from twindsl.analyses.study import Study, as_study, load_roster
+from twindsl.common.notices import Notice
+from twindsl.errors import DataError
+from twindsl.families.assemble import assemble
+from twindsl.families.dyads import Families
+from twindsl.families.roster import columns_needed, read_columns
 from twindsl.language.rewriting import with_structure
 from twindsl.language.syntax import Name
 from twindsl.model.frame import ModelFrame
@@ -26,8 +27,8 @@ from twindsl.model.joint.moments import Likelihood, Moments
 from twindsl.model.joint.pairwise import PairwiseLikelihood
 from twindsl.model.joint.panel import Measured, Panel
 from twindsl.model.terms import Observations
+from twindsl.model.whole_families import suits_full_likelihood
 from twindsl.tables.options import ReadOptions
-from twindsl.tables.read import read_table
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,14 @@ class JointStudy:
     def is_continuous(self) -> bool:
         return not any(study.trait.margin.has_cases for study in self.loaded)
 
+    @cached_property
+    def is_full(self) -> bool:
+        """Whether the likelihood is the full normal one."""
+        if not self.is_continuous or self.loaded[0].dyads.share is None:
+            return self.is_continuous
+        person = np.hstack([study.dyads.person for study in self.loaded])
+        return suits_full_likelihood(self.plan.traits[0].spec, person, len(self.loaded))
+
     def naive(self) -> JointStudy:
         """The same pairs, with censored twins counted as unaffected."""
         return replace(self, loaded=tuple(replace(s, censoring_line=None) for s in self.studies))
@@ -59,18 +68,18 @@ class JointStudy:
 
     @property
     def studies(self) -> tuple[Study, ...]:
-        """Each trait in the families that the likelihood uses."""
-        return self._kept[0]
+        """Each trait in the pairs that the likelihood uses."""
+        return self._selection.studies
 
     @property
     def notices(self) -> list[Notice]:
-        """Of the families that it does not use."""
-        return self._kept[1]
+        """Of the pairs that it does not use."""
+        return self._selection.notices
 
     @property
     def unused(self) -> dict[str, int]:
-        """The rows of those families, by reason."""
-        return self._kept[2]
+        """The rows of those pairs, by reason."""
+        return self._selection.unused
 
     @cached_property
     def observed(self) -> list[Observations]:
@@ -88,7 +97,7 @@ class JointStudy:
                 found.append(study.frame(with_structure(plan.spec, "free"), [age]))
             if plan.spec.group and found[-1].crossed:
                 raise plan.spec.group.error(
-                    "co-twins are in different groups, which a model of several traits cannot fit",
+                    "relatives are in different groups, which a model of several traits cannot fit",
                     "Leave out the opposite-sex pairs with `subset:`, or make this a covariate.",
                 )
             if plan.spec.group and found[-1].levels != found[0].levels:
@@ -101,7 +110,7 @@ class JointStudy:
     @cached_property
     def columns(self) -> list[Column]:
         """Each trait, with the place of each of its twins in the panel."""
-        origins = [_origin(study.dyads) for study in self.studies]
+        origins = [np.vstack([pair_numbers(s.dyads), s.dyads.person]) for s in self.studies]
         numbers = np.flatnonzero(np.bincount(np.concatenate([origin[0] for origin in origins])))
         places = [np.searchsorted(numbers, origin[0]) for origin in origins]
         elder = np.full(len(numbers), np.iinfo(np.intp).max)
@@ -119,18 +128,38 @@ class JointStudy:
     def lined_up(self) -> Panel:
         """The panel without its couples, and before any check."""
         size = self.columns[0].place.shape[1]
-        count, sampling, relation, level = np.zeros((4, size))
-        traits = []
+        first = self.studies[0].dyads
+        of_pair, relation, level = np.zeros((3, size), dtype=np.intp)
+        person, share, traits = np.full((2, size), -1), np.ones(size), []
+        count, sampling = np.zeros((2, size))
         for column, frame in zip(self.columns, self.frames, strict=True):
             dyads, family = column.study.dyads, np.flatnonzero(column.present.any(axis=0))
             own = column.place.max(axis=0)[family] % len(dyads)
+            of_pair[family] = dyads.family[own] if self._shares_families else family
+            share[family] = 1 if dyads.share is None else dyads.share[own]
+            person = np.where(column.present, column.lined(dyads.person), person)
             count[family], sampling[family] = dyads.count[own], dyads.sampling[own]
             relation[family], level[family] = dyads.relation[own], frame.groups(dyads)[0, own]
             traits.append(_measured(column, frame))
-        relations, levels = self.studies[0].dyads.relations, self.frames[0].levels
-        families, exclusive = Families(count, sampling), exclusive_traits(self.columns)
-        relation, level = relation.astype(np.intp), level.astype(np.intp)
-        return Panel(families, relations, relation, levels, level, traits, exclusive)
+        return Panel(
+            families=first.families if self._shares_families else Families(count, sampling),
+            family=of_pair,
+            person=np.where(person < 0, person[::-1], person),
+            share=None if first.share is None else share,
+            is_full=self.is_full,
+            relations=first.relations,
+            relation=relation,
+            levels=self.frames[0].levels,
+            level=level,
+            traits=traits,
+            exclusive=exclusive_traits(self.columns),
+        )
+
+    @property
+    def _shares_families(self) -> bool:
+        """Whether all traits number the families alike. Plain pairs are numbered by each anew."""
+        relatives = self.plan.traits[0].spec.relatives
+        return relatives.beyond_twins or relatives.family is not None
 
     @cached_property
     def couples(self) -> list[CoupleSet]:
@@ -140,48 +169,18 @@ class JointStudy:
     @cached_property
     def panel(self) -> Panel:
         require_distinct(self.lined_up.traits, self.lined_up.exclusive)
-        if self.is_continuous:
+        require_families(self.studies[0].dyads)
+        if self.is_full:
             return self.lined_up
         return replace(self.lined_up, couples=[each.couples for each in self.couples])
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        return (FullLikelihood if self.is_continuous else PairwiseLikelihood)(Moments(self.panel))
+        return (FullLikelihood if self.is_full else PairwiseLikelihood)(Moments(self.panel))
 
     @cached_property
-    def _kept(self) -> tuple[tuple[Study, ...], list[Notice], dict[str, int]]:
-        families = [_origin(study.dyads)[0] for study in self.loaded]
-        size = 1 + max(int(family.max()) for family in families)
-        count, row, observations = np.zeros((3, size), dtype=np.intp)
-        is_old, is_young = np.zeros((2, size), dtype=bool)
-        for study, family, age in zip(self.loaded, families, self.ages, strict=True):
-            count[family], row[family] = study.dyads.count, study.dyads.rows[0]
-            observations[family] += 1 + study.dyads.whole
-            if study.by_calendar:
-                with about(study.trait.name):
-                    reached = np.isin(family, _origin(study.cohort(age).dyads)[0])
-                is_old[family[reached]], is_young[family[~reached]] = True, True
-
-        def rows_of(chosen: np.ndarray) -> int:
-            each = zip(self.loaded, families, strict=True)
-            return np.unique(np.hstack([s.dyads.rows[:, chosen[f]] for s, f in each])).size
-
-        kept, notices, unused = observations > 0, [], {}
-        if is_old.any():
-            young = kept & (is_young | ~is_old)
-            notices.append(note("old_enough_for_all", pairs=count @ young))
-            kept, unused["not old enough"] = kept & ~young, rows_of(young)
-        if not self.is_continuous and (alone := kept & (observations == 1)).any():
-            notices.append(note("one_observation", rows=where(np.sort(row[alone]))))
-            kept, unused["one trait and no co-twin"] = kept & ~alone, rows_of(alone)
-        studies = []
-        for study, family in zip(self.loaded, families, strict=True):
-            if not (kept[family] & study.dyads.whole).any():
-                problem = f"no pair with `{study.trait.name}` is old enough for every disease"
-                raise DataError(problem, "Choose lower ages.")
-            dyads = study.dyads.take(np.flatnonzero(kept[family]))
-            studies.append(study if kept[family].all() else replace(study, dyads=dyads))
-        return tuple(studies), notices, {reason: n for reason, n in unused.items() if n}
+    def _selection(self) -> Selection:
+        return select(self.loaded, self.ages, self.is_full)
 
 
 def load_joint_study(
@@ -191,29 +190,16 @@ def load_joint_study(
     names = [
         n for p in plan.traits for n in columns_needed(p.spec, p.trait, [*p.covariates, *also])
     ]
-    table = read_table(source, options, wanted_headers(plan.traits[0].spec.pair, names))
-    studies = []
+    table, rosters = read_columns(plan.traits[0].spec, names, source, options), []
     for each in plan.traits:
         with about(each.spec.name):
-            studies.append(load_study(each, table, options, also))
+            rosters.append(load_roster(each, table, options, also))
+    found = assemble(rosters, not plan.spec.structure.own, lambda roster: about(roster.spec.name))
+    if len({dyads.relations for dyads, _ in found}) > 1:
+        problem = "some traits are of MZ or DZ pairs alone, and others are not"
+        raise DataError(problem, "Keep to one zygosity with `subset:`, or leave a trait out.")
+    studies = (as_study(each, *own) for each, own in zip(plan.traits, found, strict=True))
     return JointStudy(plan, tuple(studies))
-
-
-@contextmanager
-def about(trait: Name) -> Iterator[None]:
-    """An error that points at no place in the text is made to name the trait."""
-    try:
-        yield
-    except TwinDSLError as error:
-        if error.span is None:
-            error.problem = f"for `{trait}`, {error.problem}"
-        raise
-
-
-def _origin(dyads: Dyads) -> np.ndarray:
-    if dyads.origin is None:
-        raise ValueError("dyads that were read from a table have an origin")
-    return dyads.origin
 
 
 def _measured(column: Column, frame: ModelFrame) -> Measured:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -17,12 +18,13 @@ from twindsl.analyses.records.parts import (
     TraitHeader,
     Traits,
 )
+from twindsl.analyses.relatives import alone_among, families_used
 from twindsl.analyses.weighting import study_notices
 from twindsl.censoring.checks import effective_number
 from twindsl.common.notices import Notice, note, phrase, warning
 from twindsl.common.version import __version__
 from twindsl.inference.estimates import Estimate
-from twindsl.inference.tallies import FEW_CONCORDANT, concordance_warnings, tallies
+from twindsl.inference.tallies import Tally, concordance_warnings, decisive, tallies
 from twindsl.language.joint.spec import JointSpec
 
 
@@ -49,13 +51,20 @@ def joint_header(study: JointStudy, spec: JointSpec) -> Header:
         sampling_weights=own[0].outcome.sampling_weights,
     )
     whole = np.any([trait.present for trait in panel.traits], axis=0).all(axis=0)
-    pairs, singles = (Count(int(panel.families.count @ kind)) for kind in (whole, ~whole))
+    alone = ~whole if panel.share is None else alone_among(panel.person)
+    pairs, singles = (Count(int(panel.count @ kind)) for kind in (whole, alone))
     data = DataUsed(account.source, Count(account.rows), pairs, singles, _left_out(study))
+    if own[0].data.families:
+        found = families_used(panel.families, panel.relations, panel.family, panel.person)
+        data = replace(data, families=found)
     censoring = next((header.censoring for header in own if header.censoring), None)
     if censoring:
         censoring = replace(censoring, coefficients=(), at_age=None, birth_trend=None)
-    traits = [TraitHeader(h.outcome, replace(h.data, source=None), h.censoring) for h in own]
-    likelihood = "full" if study.is_continuous else "pairwise"
+    traits = [
+        TraitHeader(h.outcome, replace(h.data, source=None, families=None), h.censoring)
+        for h in own
+    ]
+    likelihood = "full" if study.is_full else "pairwise"
     name = spec.structure.name
     return Header(__version__, str(spec), name, outcome, data, censoring, traits, likelihood)
 
@@ -79,11 +88,12 @@ def _left_out(study: JointStudy) -> dict[str, Count]:
 def data_notices(study: JointStudy) -> list[Notice]:
     """All that is to be told before any model of resemblance is fitted."""
     own = []
-    for one, frame, seen in zip(study.studies, study.frames, study.observed, strict=True):
+    each = zip(study.studies, study.frames, study.observed, decisive_tallies(study), strict=True)
+    for one, frame, seen, counts in each:
         own.append([*study_notices(one, [seen]), *summaries.model_notes(one, frame, {})])
-        own[-1] += concordance_warnings(tallies(frame, seen)) if frame.margin.has_cases else []
+        own[-1] += concordance_warnings(counts)
     found = [*by_trait(study.names, own), *study.notices]
-    if study.is_continuous:
+    if study.is_full:
         return found
     names, panel = study.names, study.lined_up
     found += [note("exclusive_causes", first=names[s], second=names[t]) for s, t in panel.exclusive]
@@ -93,10 +103,19 @@ def data_notices(study: JointStudy) -> list[Notice]:
         found.append(note("pairwise_missing"))
     cells = [phrase("double_cell", both=n, kind=kind) for _, kind, n in sparse_cells(study)]
     found += [warning("few_with_both", cells=cells)] if cells else []
-    for each in study.couples:
-        told = {notice.code for i in (each.couples.first, each.couples.second) for notice in own[i]}
-        found += [notice for notice in each.warnings if notice.code not in told]
+    for both in study.couples:
+        told = {notice.code for i in (both.couples.first, both.couples.second) for notice in own[i]}
+        found += [notice for notice in both.warnings if notice.code not in told]
     return found
+
+
+def decisive_tallies(study: JointStudy) -> list[list[Tally]]:
+    """For each trait, the kinds of pair on which its estimates rest; none if it has no cases."""
+    letters = study.plan.spec.structure.components
+    return [
+        decisive(frame, tallies(frame, seen), letters) if frame.margin.has_cases else []
+        for frame, seen in zip(study.frames, study.observed, strict=True)
+    ]
 
 
 def by_trait(names: Sequence[str], notices: Sequence[Sequence[Notice]]) -> list[Notice]:
@@ -118,13 +137,22 @@ def sparse_cells(study: JointStudy) -> Iterator[tuple[set[str], str, int]]:
             continue
         dyads, weights = seen.dyads, seen.weights.values
         both = np.flatnonzero((seen.y[0] > 0) & (seen.y[1] > 0) & (weights > 0))
-        dyads, weights = dyads.take(both), weights[both]
-        kinds = {f"across {each.name} twins": dyads.related(each) for each in panel.relations}
-        for g, level in enumerate(panel.levels):
-            for kind, mask in ({"in one twin": dyads.whole} if couples.within else kinds).items():
-                own = mask & (panel.level[dyads.family] == g)
-                worth = effective_number(dyads.count[own], (weights * dyads.sampling)[own])
-                if worth < FEW_CONCORDANT - 1e-9:
-                    text = f"`{first.name}` with `{second.name}` {kind}"
-                    text += f" ({level})" if level else ""
-                    yield {first.name, second.name}, text, int(dyads.count @ own)
+        dyads, weights, pair = dyads.take(both), weights[both], couples.pair[both]
+        kinds = {each.name: dyads.related(each) for each in panel.relations}
+        if couples.within:
+            person = panel.person[couples.twin[0, both], pair]
+            kinds = {"": np.isin(np.arange(len(both)), np.unique(person, return_index=True)[1])}
+        cells, present = [], {panel.relations[i].name for i in np.unique(seen.dyads.relation)}
+        for (g, level), (kind, mask) in product(enumerate(panel.levels), kinds.items()):
+            own = mask & (panel.level[pair] == g)
+            worth = effective_number(dyads.count[own], (weights * dyads.sampling)[own])
+            known = int(couples.within or kind in present)
+            cells.append(Tally(kind, level, known, known, int(dyads.count @ own), 0, worth))
+        letters = study.plan.spec.structure.components
+        for cell in cells if couples.within else decisive(study.frames[0], cells, letters):
+            if cell.sparse:
+                who = "twins" if study.frames[0].are_twins else "pairs"
+                text = f"`{first.name}` with `{second.name}` "
+                text += f"across {cell.relation} {who}" if cell.relation else "in one twin"
+                text += f" ({cell.level})" if cell.level else ""
+                yield {first.name, second.name}, text, cell.both

@@ -148,8 +148,31 @@ class Cohort:
 
 
 @dataclass(frozen=True)
+class Kinship:
+    """A kind of relative, and two such people's correlation in each component."""
+
+    name: str
+    A: float
+    C: float
+    D: float
+    T: float
+
+
+@dataclass(frozen=True)
+class FamiliesUsed:
+    """`largest` is the number of people in the largest family."""
+
+    people: Count
+    families: Count
+    largest: Count
+    relations: Sequence[Kinship]
+
+
+@dataclass(frozen=True)
 class DataUsed:
-    """`by_zygosity` is of the oldest age. `by_age` is for several ages, and calendar weights."""
+    """`by_zygosity` is of the oldest age. `by_age` is for several ages, and calendar weights. With
+    `families`, the pairs are of any relatives, and a single twin is anybody without one.
+    """
 
     source: Absent[str]
     rows: Count
@@ -158,6 +181,7 @@ class DataUsed:
     left_out: Mapping[str, Count]
     by_zygosity: Absent[Sequence[PairCounts]] = None
     by_age: Absent[Sequence[Cohort]] = None
+    families: Absent[FamiliesUsed] = None
 
 
 @dataclass(frozen=True)
@@ -207,7 +231,7 @@ class TraitHeader:
 @dataclass(frozen=True)
 class Header:
     """The model, the data and the censoring model. A model of several traits has those of each in
-    `traits`, and its `likelihood` is `full` or `pairwise`.
+    `traits`. Its `likelihood`, like that of families of more than two, is `full` or `pairwise`.
     """
 
     version: str

@@ -25,6 +25,10 @@ _SURVIVAL = 5.0
 
 def simulate_register(scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
     """One row a twin. `mz`, `dz` and `os` count the pairs born, of each group for the first two."""
+    if scenario.has_relatives:
+        from twindsl.analyses.simulation.families import simulate_families
+
+        return simulate_families(scenario, rng)
     if scenario.traits:
         return _several_traits(scenario, rng)
     groups = scenario.groups
@@ -55,7 +59,7 @@ def simulate_register(scenario: Scenario, rng: np.random.Generator) -> pd.DataFr
         case = columns["status"] == 2
     else:
         case = excess > 0
-        columns["y"] = _values(scenario, np.asarray(liability))
+        columns["y"] = trait_values(scenario, np.asarray(liability))
     kept, weight = _sample(scenario, kept, case, rng)
     columns |= weight
     columns |= {"x": x} if scenario.covariate else {}
@@ -75,7 +79,8 @@ def _several_traits(scenario: Scenario, rng: np.random.Generator) -> pd.DataFram
     kind = np.repeat([0, 1], [scenario.mz, scenario.dz])
     size, number = len(kind), len(traits)
     parts = {}
-    for component, between in scenario.correlations.items():
+    for component in "ACDE":
+        between = scenario.correlations[component]
         draws = rng.standard_normal((2, number, size))
         # The symmetric root of a matrix of equal correlations, which may be singular.
         mean = draws.mean(axis=1, keepdims=True)
@@ -89,7 +94,7 @@ def _several_traits(scenario: Scenario, rng: np.random.Generator) -> pd.DataFram
     onsets = {}
     for i, trait in enumerate(traits):
         if trait.outcome == "event":
-            onsets[i] = _onset(liabilities[i] + ndtri(trait.lifetime_risk))
+            onsets[i] = onset_age(liabilities[i] + ndtri(trait.lifetime_risk))
     spread = np.sqrt(1 - traits[0].groups[None]["C"])
     death = np.maximum(85 + 10 * (spread * rng.standard_normal((2, size)) - parts["C"][0]), 0.01)
     survival = rng.exponential(_SURVIVAL, (2, size))
@@ -100,20 +105,20 @@ def _several_traits(scenario: Scenario, rng: np.random.Generator) -> pd.DataFram
     case = np.zeros((2, size), dtype=bool)
     for i, (trait, liability) in enumerate(zip(traits, liabilities, strict=True)):
         if i in onsets:
-            end = _censoring_age(scenario, shared, rng.exponential(size=(2, size)))
+            end = censoring_age(scenario, shared, rng.exponential(size=(2, size)))
             ends = np.stack(np.broadcast_arrays(end, death, onsets[i]))
             status = ends.argmin(axis=0)
             columns |= {f"time{i + 1}": ends.min(axis=0), f"status{i + 1}": status}
             case |= status == 2
         else:
-            columns[f"y{i + 1}"] = _values(trait, liability)
+            columns[f"y{i + 1}"] = trait_values(trait, liability)
             if trait.outcome != "continuous" or set(scenario.traits or ()) == {"continuous"}:
                 case |= liability + ndtri(trait.lifetime_risk) > 0
     kept, weight = _sample(scenario, np.ones((2, size), dtype=bool), case, rng)
     return _table(columns | weight, {"zyg": ["MZ", "DZ"]}, kept)
 
 
-def _values(scenario: Scenario, liability: np.ndarray) -> np.ndarray:
+def trait_values(scenario: Scenario, liability: np.ndarray) -> np.ndarray:
     """Those of a trait that is no event."""
     excess = liability + ndtri(scenario.lifetime_risk)
     ordinal = np.searchsorted(THRESHOLDS, excess)
@@ -171,9 +176,9 @@ def _follow_up(
     """Status 0 is censored, 1 dead and 2 a case."""
     size: int = excess.shape[1]
     case = excess > 0
-    age = np.where(case, _onset(excess), np.maximum(death, 0.01))
+    age = np.where(case, onset_age(excess), np.maximum(death, 0.01))
     shared, own = rng.exponential(size=size), rng.exponential(size=(2, size))
-    end = _censoring_age(scenario, shared, own, x)
+    end = censoring_age(scenario, shared, own, x)
     columns = {}
     if scenario.entry:
         columns["entry"] = rng.uniform(*_ENTRY_AGES, size) * (rng.random(size) < scenario.entry)
@@ -182,22 +187,30 @@ def _follow_up(
     return {"time": np.minimum(age, end), "status": np.where(age <= end, 1 + case, 0), **columns}
 
 
-def _onset(excess: np.ndarray) -> np.ndarray:
+def onset_age(excess: np.ndarray) -> np.ndarray:
     """Infinite for those who are no case."""
     case = excess > 0
     return np.where(case, (10 - np.log(np.where(case, excess, 1))) / 0.15, np.inf)
 
 
-def _censoring_age(
-    scenario: Scenario, shared: np.ndarray, own: np.ndarray, x: np.ndarray | float = 0.0
+def censoring_age(
+    scenario: Scenario,
+    shared: np.ndarray,
+    own: np.ndarray,
+    x: np.ndarray | float = 0.0,
+    later: np.ndarray | None = None,
 ) -> np.ndarray:
     """From unit exponentials for each pair and each twin. Mixed censoring gives half of the hazard
-    to each of the two.
+    to each of the two. Whoever is born years `later` than the twins meets the shared one younger.
     """
-    hazard = {
-        "shared": shared,
-        "separate": own,
-        "mixed": 2 * np.minimum(shared, own),
-        "none": np.full(len(shared), np.inf),
-    }[scenario.censoring]
-    return _SCALE * (hazard * np.exp(x)) ** np.exp(-scenario.log_shape)
+
+    def age(hazard: np.ndarray) -> np.ndarray:
+        share = 2 if scenario.censoring == "mixed" else 1
+        return _SCALE * (share * hazard * np.exp(x)) ** np.exp(-scenario.log_shape)
+
+    if scenario.censoring == "none":
+        return np.full(len(shared), np.inf)
+    if scenario.censoring == "separate":
+        return age(own)
+    together = age(shared) if later is None else np.maximum(age(shared) - later, 0.01)
+    return np.minimum(together, age(own)) if scenario.censoring == "mixed" else together

@@ -109,8 +109,13 @@ class Scenario:
     rC: Absent[float] = None
     rD: Absent[float] = None
     rE: Absent[float] = None
+    siblings: Absent[int] = None
+    triplets: Absent[float] = None
+    generations: Absent[int] = None
+    T: Absent[float] = None
 
     def __post_init__(self) -> None:
+        self._check_relatives()
         if self.traits is not None:
             self._check_traits(self.traits)
             return
@@ -133,7 +138,8 @@ class Scenario:
         for shares in self.groups.values():
             if shares["E"] <= 0:
                 raise TwinDSLError(
-                    f"A + C + D is {1 - shares['E']:g}", "Keep it below 1; E is the rest."
+                    f"{' + '.join(list(shares)[:-1])} is {1 - shares['E']:g}",
+                    "Keep it below 1; E is the rest.",
                 )
             if self.covariate and shares["C"] < COVARIATE_VARIANCE:
                 raise TwinDSLError(
@@ -152,6 +158,10 @@ class Scenario:
             self._check_calendar()
 
     @property
+    def has_relatives(self) -> bool:
+        return bool(self.siblings or self.triplets or self.generations == 3)
+
+    @property
     def lifetime_risk(self) -> float:
         """That of a scenario with one trait."""
         assert not isinstance(self.risk, Sequence)
@@ -159,8 +169,8 @@ class Scenario:
 
     @property
     def correlations(self) -> dict[str, float]:
-        """Between the like components of every two traits."""
-        return {c: float(getattr(self, f"r{c}") or 0) for c in "ACDE"}
+        """Between the like components of every two traits. Those of T are 0."""
+        return {c: float(getattr(self, f"r{c}", 0) or 0) for c in "ACDTE"}
 
     def each_trait(self) -> list[Scenario]:
         """Each of several traits, as a scenario of its own."""
@@ -172,6 +182,33 @@ class Scenario:
             replace(self, outcome=outcome, **alone, **{n: v[i % len(v)] for n, v in lists.items()})
             for i, outcome in enumerate(self.traits or ())
         ]
+
+    def _check_relatives(self) -> None:
+        if self.siblings is not None:
+            whole_number("siblings", self.siblings, 0, 20)
+        if self.generations not in (None, 1, 3):
+            remedy = "Give 3 for the twins' parents and children too, or else 1."
+            raise TwinDSLError(f"`generations` is {self.generations}", remedy)
+        for name in (name for name in ("triplets", "T") if getattr(self, name) is not None):
+            within(name, getattr(self, name), 0, 1)
+        if self.T and not (self.siblings or self.generations == 3):
+            raise TwinDSLError("T cannot be told from C in twins alone", "Give `siblings` too.")
+        others = (
+            {
+                "groups": not self.traits and len(self.groups) > 1,
+                "`sampled`": self.sampled != 1,
+                **{
+                    f"`{n}`": getattr(self, n)
+                    for n in ("covariate", "moderation", "entry", "singles", "born")
+                },
+            }
+            if self.has_relatives
+            else {}
+        )
+        for name in (name for name, is_given in others.items() if is_given):
+            raise TwinDSLError(
+                f"relatives cannot be simulated with {name}", "Remove one of the two."
+            )
 
     def _check_traits(self, traits: Sequence[str]) -> None:
         if not isinstance(traits, list | tuple) or not 2 <= len(traits) <= MOST_TRAITS:
@@ -192,7 +229,7 @@ class Scenario:
                 remedy = f"Give one, or one for each of the {len(traits)} traits."
                 raise TwinDSLError(f"`{name}` has {size} values", remedy)
         for trait in self.each_trait():
-            if trait.C and trait.D:
+            if trait.C and trait.D and self.generations != 3:
                 raise TwinDSLError(
                     "a trait has both C and D, which twins cannot tell apart",
                     "With several `traits`, give each a C or a D of 0.",
@@ -279,6 +316,7 @@ class Scenario:
         groups = {}
         for i, group in enumerate(("female", "male") if self.os else names):
             shares = {name: float(values[i % len(values)]) for name, values in lists.items()}
+            shares |= {"T": float(self.T)} if self.T else {}
             groups[group] = shares | {"E": 1 - math.fsum(shares.values())}
         return groups
 

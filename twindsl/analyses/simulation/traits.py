@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from twindsl.analyses.simulation.families import layout_lines, relations_of
 from twindsl.analyses.simulation.scenario import Scenario
-from twindsl.analyses.simulation.truth import event_call, mean_liability, true_values
-from twindsl.families.relations import TWINS
+from twindsl.analyses.simulation.truth import event_call, mean_liability, true_values, usual_stratum
 from twindsl.numerics.bivariate import log_bivariate_cdf
 
 
@@ -29,12 +29,14 @@ def joint_truth(
         if trait.outcome == "continuous":
             found |= {("mean", None, name): 0.0, ("variance", None, name): 1.0}
     for (name, trait), (other, second) in itertools.combinations(named.items(), 2):
-        scales = {c: math.sqrt(trait.groups[None][c] * second.groups[None][c]) for c in "ACDE"}
+        scales = {
+            c: math.sqrt(trait.groups[None][c] * second.groups[None][c]) for c in trait.groups[None]
+        }
         parts = {c: correlations[c] * scale for c, scale in scales.items()}
         found |= {(f"r{c}", None, name, other): correlations[c] for c in scales if scales[c]}
         found["rP", None, name, other] = math.fsum(parts.values())
         found |= {(f"rP_{c}", None, name, other): part for c, part in parts.items()}
-        for relation in TWINS:
+        for relation in relations_of(trait):
             group, r = relation.name, sum(relation.kinship[c] * parts[c] for c in parts)
             found["correlation", group, name, other] = r
             if "continuous" not in (trait.outcome, second.outcome):
@@ -49,14 +51,21 @@ def joint_truth(
 
 
 def joint_model(traits: Sequence[Scenario], components: str | None = None) -> str:
-    """Each trait is ADE if it has D, and otherwise ACE."""
-    lines = ["pair: id", "zygosity: zyg"]
+    """Each trait has A and E, any D and T, and C unless it has D alone."""
+    lines = layout_lines(traits[0])
     structures: dict[str, list[str]] = {}
     for i, trait in enumerate(traits, start=1):
         call = event_call(trait, str(i)) if trait.outcome == "event" else f"{trait.outcome}(y{i})"
         lines.append(f"outcome: y{i} = {call}")
-        structures.setdefault(components or ("ADE" if trait.D else "ACE"), []).append(f"y{i}")
+        letters = ("ACD" if trait.C else "AD") if trait.D else "AC"
+        structures.setdefault(components or letters + ("TE" if trait.T else "E"), []).append(
+            f"y{i}"
+        )
     lines += ["weight: w"] if traits[0].sampled < 1 else []
     lines += [f"{' + '.join(names)} =~ {' + '.join(each)}" for each, names in structures.items()]
-    lines += ["censoring ~ km(zyg)"] if any(trait.outcome == "event" for trait in traits) else []
+    lines += (
+        [f"censoring ~ km({usual_stratum(traits[0])})"]
+        if any(trait.outcome == "event" for trait in traits)
+        else []
+    )
     return "\n".join(lines) + "\n"

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from twindsl.analyses.simulation.calendar import calendar_truth
+from twindsl.analyses.simulation.families import layout_lines, relations_of
 from twindsl.analyses.simulation.register import THRESHOLDS
 from twindsl.analyses.simulation.scenario import Scenario
 from twindsl.common.keys import CONCORDANCES, HERITABILITY, RG, RISK, Key, Kind, share
-from twindsl.families.relations import TWINS
 from twindsl.inference.risk import from_chances
 from twindsl.numerics.bivariate import log_bivariate_cdf
 
@@ -24,7 +24,7 @@ def true_values(scenario: Scenario) -> dict[Key, float]:
     for level, shares in scenario.groups.items():
         found |= {share(c).within(level): value for c, value in shares.items()}
         found[HERITABILITY.within(level)] = shares["A"] + shares["D"]
-        for relation in TWINS:
+        for relation in relations_of(scenario):
             key = Key(Kind.CORRELATION, relation=relation.name, level=level)
             kinship = relation.kinship
             found[key] = sum(kinship[c] * shares[c] for c in shares)
@@ -66,16 +66,21 @@ def _measures(
 
 
 def model_for(scenario: Scenario, components: str | None = None) -> str:
-    """ADE where D is simulated without C; with both, D is fixed at its true value."""
+    """ADE where D is simulated without C; with both, D is fixed at its true value unless there
+    are three generations.
+    """
     groups = scenario.groups
     has = {c: any(shares[c] for shares in groups.values()) for c in "CD"}
     terms = list(components or ("ADE" if has["D"] and not has["C"] else "ACE"))
     if components is None and all(has.values()):
-        terms.insert(2, f"c({', '.join(repr(shares['D']) for shares in groups.values())})*D")
+        fixed = f"c({', '.join(repr(shares['D']) for shares in groups.values())})*D"
+        terms.insert(2, "D" if scenario.generations == 3 else fixed)
+    if components is None and scenario.T:
+        terms.insert(-1, "T")
     register = scenario.calendar() if scenario.born else None
     outcome = event_call(scenario) if scenario.outcome == "event" else f"{scenario.outcome}(y)"
     grouping = ["sex" if scenario.os else "group"] if len(groups) > 1 else []
-    lines = ["pair: id", "zygosity: zyg", f"outcome: y = {outcome}"]
+    lines = [*layout_lines(scenario), f"outcome: y = {outcome}"]
     lines += [f"group: {name}" for name in grouping]
     lines += ["weight: w"] if scenario.sampled < 1 else []
     if register and register.latest_entry is not None:
@@ -85,9 +90,14 @@ def model_for(scenario: Scenario, components: str | None = None) -> str:
         lines += [f"y ~ {register.term}", 'censoring ~ km(zyg, weights = "calendar")']
     elif scenario.outcome == "event":
         regression = scenario.covariate and scenario.censoring != "none" and not scenario.entry
-        strata = " + ".join(["zyg", *grouping])
+        strata = " + ".join([usual_stratum(scenario), *grouping])
         lines.append("censoring ~ weibull(x)" if regression else f"censoring ~ km({strata})")
     return "\n".join(lines) + "\n"
+
+
+def usual_stratum(scenario: Scenario) -> str:
+    """A pedigree has no column of zygosity, and its kinds of relative are strata by themselves."""
+    return "1" if scenario.generations == 3 else "zyg"
 
 
 def event_call(scenario: Scenario, suffix: str = "") -> str:

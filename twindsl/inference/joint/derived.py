@@ -13,7 +13,6 @@ from twindsl.language import expressions
 from twindsl.language.meaning import Definition
 from twindsl.model.joint.kernels import CoupleLikelihood, Shape
 from twindsl.model.joint.moments import Moments
-from twindsl.model.joint.panel import Panel
 from twindsl.model.joint.ratios import Ratio, Ratios
 from twindsl.model.joint.table import JointTable
 from twindsl.numerics.grouping import number_rows
@@ -49,7 +48,7 @@ def _risks(table: JointTable) -> Iterator[Derived]:
         for i in diseases:
             trait, at = panel.traits[i], moments.locations[g][i]
             used = trait.present & (panel.level == g)
-            x, weight = _patterns(trait.covariates, used, panel)
+            x, weight = _patterns(trait.covariates, used, panel.counted)
             inputs = Ratios([table.moment_ratios[place] for place in at.slopes])
             key = Key(Kind.RISK, trait=trait.name, level=level)
             yield Derived([key], inputs, partial(_risk, at.basis.T @ x, weight))
@@ -58,11 +57,11 @@ def _risks(table: JointTable) -> Iterator[Derived]:
                 yield from _concordances(table, moments, g, r, i, j)
 
 
-def _patterns(covariates: np.ndarray, used: np.ndarray, panel: Panel) -> Slopes:
+def _patterns(covariates: np.ndarray, used: np.ndarray, weight: np.ndarray) -> Slopes:
     """The distinct covariates of the twins in `used`, and the share of the weight that each has."""
     places = np.flatnonzero(used)
     x = covariates.reshape(len(covariates), -1).take(places, axis=1)
-    weight = np.tile(panel.weight, 2).take(places)
+    weight = weight.ravel().take(places)
     number, example = number_rows([row for row in x if (row != row[:1]).any()], len(weight))
     return x[:, example], np.bincount(number, weight) / weight.sum()
 
@@ -82,7 +81,8 @@ def _concordances(
     used = first.present & second.present[::-1] & (panel.level == g) & (panel.relation == r)
     if not used.any():
         return
-    x, weight = _patterns(np.vstack([first.covariates, second.covariates[:, ::-1]]), used, panel)
+    covariates = np.vstack([first.covariates, second.covariates[:, ::-1]])
+    x, weight = _patterns(covariates, used, np.tile(panel.weight, (2, 1)))
     own, other = moments.locations[g][i], moments.locations[g][j]
     size = len(own.slopes)
     x1, x2 = own.basis.T @ x[:size], other.basis.T @ x[size:]

@@ -34,7 +34,8 @@ def likely_start(table: JointTable) -> np.ndarray:
         start[at.places] = at.start
     for place, (g, matrix, i, j) in enumerate(layout.places, n):
         if structure.free:
-            start[place] = alike[i, j] * (1.0 if matrix == WITHIN else 0.3)
+            genes = 1.0 if matrix == WITHIN else layout.relations[matrix - 1].additive
+            start[place] = alike[i, j] * (1.0 if matrix == WITHIN else min(0.3, 0.6 * genes))
         elif matrix < sources:
             c = layout.components[matrix]
             sizes = [sum(v == names[k] for _, v in structure.own) for k in (i, j)]

@@ -18,6 +18,8 @@ from twindsl.inference.posterior.priors import Priors
 from twindsl.model.covariance import Tensor
 from twindsl.model.objective import Objective
 from twindsl.model.terms import Terms
+from twindsl.model.whole_families import WholeFamilies
+from twindsl.numerics.graph.smooth import Slopes, Smooth
 
 _VARIABLES = "_coordinates"
 _PRIOR_RUN = {"chains": 2, "draws": 2500, "tune": 300, "seed": 1}
@@ -106,6 +108,8 @@ class Target:
         data = {name: pm.Data(f"_{name}", array) for name, array in arrays.items()}
         scale = calibration.scale
         blocks = (_block(terms, parameters, scale, i) for i, terms in enumerate(objective.terms))
+        if objective.whole:
+            blocks = (_families(whole, parameters) / scale for whole in [objective.whole])
         pm.Potential("pseudo-likelihood", reduce(operator.add, blocks))
         moved = parameters[free] - data["centre"]
         quadratic = moved * (data["slope"] - pt.dot(data["precision"], moved) / 2)
@@ -130,6 +134,16 @@ class Target:
                 )
         places = map(self.priors.place, np.concatenate(parameters))
         return np.array([self._coordinates.variables(x) for x in places])
+
+
+def _families(whole: WholeFamilies, parameters: Tensor) -> Tensor:
+    def slopes(at: np.ndarray) -> Slopes:
+        found = whole(at)
+        if not found.finite:
+            return np.array([-np.inf]), np.zeros((1, len(at)))
+        return np.array([found.value]), found.gradient[None]
+
+    return Smooth(slopes, 1)(parameters)[0]
 
 
 def _block(terms: Terms, parameters: Tensor, scale: float, number: int) -> Tensor:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from twindsl.common import limits
 from twindsl.language import meaning
 from twindsl.language.joint.structure import Structure, read_structure, require_resemblance
-from twindsl.language.meaning import COMPONENTS, Constraint, Definition
+from twindsl.language.meaning import COMPONENTS, OF_TWINS, Constraint, Definition
 from twindsl.language.spec import Spec, resolve
 from twindsl.language.syntax import Name, Node, Statement, joined, split
 
@@ -71,13 +71,16 @@ def resolve_joint(statements: Iterable[Statement], source: str = "model") -> Joi
     shared = [s for s in statements if _is_shared(s)]
     names: list[Name] = []
     for outcome in outcomes:
-        name = resolve([*shared, outcome], source).name
-        if name in names or name.text in tuple(COMPONENTS):
+        alone = resolve([*shared, outcome], source)
+        name, letters = alone.name, COMPONENTS if alone.relatives.beyond_twins else OF_TWINS
+        if name in names or name.text in tuple(letters):
             taken = "another outcome" if name in names else "a component"
             raise name.error(f"`{name}` already names {taken}", "Choose another name.")
         names.append(name)
     body = [s for s in statements if s.operator in ("=~", "~~", "~") and not _is_shared(s)]
-    structure, covariates = read_structure(body, names)
+    structure, covariates = read_structure(body, names, letters)
+    for term in (term for (c, _), term in structure.own.items() if c == "T"):
+        meaning.require_twins_among_others(term.effect, alone.relatives)
     traits = tuple(
         resolve([*shared, outcome, *_regression(name, covariates)], source)
         for name, outcome in zip(names, outcomes, strict=True)

@@ -8,7 +8,7 @@ from itertools import combinations
 from typing import Any
 
 from twindsl.errors import suggest
-from twindsl.language.meaning import COMPONENTS
+from twindsl.language.meaning import COMPONENTS, OF_TWINS
 from twindsl.language.syntax import Call, Name, Node, Statement, split
 from twindsl.language.terms import Term, read_terms
 
@@ -24,6 +24,7 @@ class Structure:
     stated: (component, variable, later variable), for the correlations that the text speaks of.
     paths: (component, to, from). A loading is a path from the factor, listed in `loadings` too.
     free: the `x ~~ x` of each trait, in a model without components.
+    letters: those that name components in this text.
     """
 
     traits: tuple[str, ...]
@@ -33,6 +34,7 @@ class Structure:
     paths: dict[tuple[str, str, str], Term] = field(default_factory=dict)
     loadings: set[tuple[str, str]] = field(default_factory=set)
     free: dict[str, Term] = field(default_factory=dict)
+    letters: str = OF_TWINS
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -93,11 +95,11 @@ class Structure:
 
 
 def read_structure(
-    statements: Sequence[Statement], names: Sequence[Name]
+    statements: Sequence[Statement], names: Sequence[Name], letters: str
 ) -> tuple[Structure, Mapping[str, list[Node]]]:
     """Also each trait's covariates, which are the terms after `~` that are no paths."""
     traits = tuple(name.text for name in names)
-    found = Structure(traits, _factors(statements, traits))
+    found = Structure(traits, _factors(statements, traits, letters), letters=letters)
     covariates: dict[str, list[Node]] = defaultdict(list)
     for operator in ("=~", "~", "~~"):
         for statement in (s for s in statements if s.operator == operator):
@@ -123,17 +125,19 @@ def require_resemblance(structure: Structure, name: Name) -> None:
         )
 
 
-def _is_component(node: Node) -> bool:
-    return isinstance(node, Name) and node.text in tuple(COMPONENTS)
+def _is_component(node: Node, letters: str) -> bool:
+    return isinstance(node, Name) and node.text in tuple(letters)
 
 
-def _factors(statements: Sequence[Statement], traits: Sequence[str]) -> tuple[str, ...]:
+def _factors(
+    statements: Sequence[Statement], traits: Sequence[str], letters: str
+) -> tuple[str, ...]:
     """A new name before `=~` is a factor, if something other than a component stands after it."""
     found: list[str] = []
     for statement in (s for s in statements if s.operator == "=~"):
-        if not all(_is_component(term.effect) for term in read_terms(statement.right)):
+        if not all(_is_component(term.effect, letters) for term in read_terms(statement.right)):
             for left in split(statement.left, "+"):
-                if _is_component(left) or left == Name("censoring"):
+                if _is_component(left, letters) or left == Name("censoring"):
                     raise left.error(f"`{left}` cannot name a factor", "Choose another name.")
                 if isinstance(left, Name) and left.text not in (*traits, *found):
                     found.append(left.text)
@@ -144,7 +148,9 @@ def _variable(structure: Structure, node: Node) -> str:
     if isinstance(node, Name) and node.text in structure.variables:
         return node.text
     remedy = suggest(str(node), structure.variables, "outcomes and factors")
-    if set(str(node).upper()) <= set(COMPONENTS):
+    if node == Name("T"):
+        remedy = f"The component T needs the twins' siblings. {remedy}"
+    elif set(str(node).upper()) <= set(structure.letters):
         remedy = f"The components are written `A + C + E`. {remedy}"
     raise node.error(f"`{node}` is not an outcome or a factor", remedy)
 
@@ -153,7 +159,11 @@ def _place(structure: Structure, node: Node) -> tuple[str, str]:
     """`A(x)` as a component and a variable, or `x` as the whole variable."""
     if not isinstance(node, Call):
         return WHOLE, _variable(structure, node)
-    if not _is_component(node.function) or len(node.arguments) != 1 or node.keywords:
+    if (
+        not _is_component(node.function, structure.letters)
+        or len(node.arguments) != 1
+        or node.keywords
+    ):
         raise node.error(f"`{node}` is not a component of a trait", "Write it as in `A(x)`.")
     place = node.function.text, _variable(structure, node.arguments[0])
     if place not in structure.own:
@@ -170,7 +180,7 @@ def _add(table: dict[Any, Term], place: object, term: Term) -> None:
 
 def _measure(structure: Structure, left: Node, term: Term) -> None:
     variable = _variable(structure, left)
-    if _is_component(term.effect):
+    if _is_component(term.effect, structure.letters):
         for each in term.modifiers:
             lowest = 0.0 if each.lower is None else each.lower
             if any(v is not None and not lowest <= v <= 1 for v in (each.fixed, each.start)):
@@ -192,9 +202,9 @@ def _measure(structure: Structure, left: Node, term: Term) -> None:
 def _path(structure: Structure, left: Node, term: Term) -> bool:
     """Adds the term if it is a path. If not, it is a covariate of a trait."""
     effect = term.effect
-    of_component = isinstance(effect, Call) and _is_component(effect.function)
+    of_component = isinstance(effect, Call) and _is_component(effect.function, structure.letters)
     is_path = of_component or (isinstance(effect, Name) and effect.text in structure.variables)
-    if not is_path and (_is_component(left) or isinstance(left, Call)):
+    if not is_path and (_is_component(left, structure.letters) or isinstance(left, Call)):
         raise left.error(
             "components cannot be moderated in a model of several traits",
             "Use `group:`, or fit one trait at a time. A path is written `A(y) ~ A(x)`.",

@@ -1,7 +1,7 @@
 """The pairwise likelihood: a term for each two observations of a family, with its own weight.
 
-A family with n observations has each of its terms divided by n - 1. Every observation's margin then
-counts once, however many others stand beside it.
+A pair with n observations has each of its terms divided by n - 1. Every observation's margin then
+counts once, however many others stand beside it. In larger families, each pair has its share too.
 """
 
 from collections import defaultdict
@@ -120,11 +120,11 @@ class _Terms:
     """
 
     def __init__(self, moments: Moments, couples: Couples, level: int) -> None:
-        self.couples, panel, dyads = couples, moments.panel, couples.dyads
+        self.couples, panel = couples, moments.panel
         self.used = np.flatnonzero(
-            (couples.weights.values > 0) & (panel.level[dyads.family] == level)
+            (couples.weights.values > 0) & (panel.level[couples.pair] == level)
         )
-        family = dyads.family[self.used]
+        family = couples.pair[self.used]
         self.share = 1 / (panel.observations[family] - 1)
         weight = panel.weight[family] * couples.weights.values[self.used] * self.share
         sides = []

@@ -1,4 +1,4 @@
-"""Several traits of the same families, side by side."""
+"""Several traits of the same pairs of relatives, side by side."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from twindsl.model.margins.margin import Margin
 
 @dataclass(frozen=True)
 class Measured:
-    """One trait, in arrays with the two twins and then the families along their last axes.
+    """One trait, in arrays with the two twins and then the pairs along their last axes.
 
     known: whether `y` is the outcome. A censored twin is `present` but not known.
     covariates: the rows of the `design` of its mean.
@@ -37,7 +37,7 @@ class Measured:
 @dataclass(frozen=True)
 class Couples:
     """All the couples of observations of two traits, `within` a person or across twins.
-    `twin` says whose the `first` and the `second` trait are in each.
+    `twin` says whose the `first` and the `second` trait are in each, in the panel's `pair`.
     """
 
     first: int
@@ -46,17 +46,24 @@ class Couples:
     dyads: Dyads
     twin: np.ndarray
     weights: Weights
+    pair: np.ndarray
 
 
 @dataclass(frozen=True)
 class Panel:
-    """`relation` and `level` are each family's places among `relations` and `levels`.
+    """`family`, `relation` and `level` are each pair's places among `families`, `relations` and
+    `levels`. `person` and `share` are as in `Dyads`.
 
-    couples: the terms of the pairwise likelihood, and none if all traits are continuous.
+    is_full: whether the likelihood is the full normal one.
+    couples: the terms of the pairwise likelihood.
     exclusive: the places of two traits that are causes of one ending, so that nobody has both.
     """
 
     families: Families
+    family: np.ndarray
+    person: np.ndarray
+    share: np.ndarray | None
+    is_full: bool
     relations: tuple[Relation, ...]
     relation: np.ndarray
     levels: tuple[str | None, ...]
@@ -65,15 +72,25 @@ class Panel:
     exclusive: Sequence[tuple[int, int]] = ()
     couples: Sequence[Couples] = ()
 
-    @property
-    def is_continuous(self) -> bool:
-        return all(trait.is_continuous for trait in self.traits)
+    @cached_property
+    def count(self) -> np.ndarray:
+        return self.families.count[self.family]
 
     @cached_property
     def weight(self) -> np.ndarray:
-        return self.families.count * self.families.sampling
+        own = self.count * self.families.sampling[self.family]
+        return own if self.share is None else own * self.share
+
+    @cached_property
+    def counted(self) -> np.ndarray:
+        """The weight of each twin of each pair, such that everybody counts once in all."""
+        if self.share is None:
+            return np.tile(self.weight, (2, 1))
+        is_whole = self.person[0] != self.person[1]
+        times = np.bincount(np.append(self.person[0], self.person[1, is_whole]))
+        return self.weight / self.share / times[self.person]
 
     @cached_property
     def observations(self) -> np.ndarray:
-        """How many each family has, censored or not."""
+        """How many each pair has, censored or not."""
         return np.sum([trait.present.sum(axis=0) for trait in self.traits], axis=0)

@@ -85,7 +85,7 @@ class JointTable:
     def moment_ratios(self) -> list[Ratio]:
         found = {place: Ratio(1 + place) for place in range(self.locations)}
         for g, relation, i, j in np.ndindex(self.moments.index.shape):
-            is_plain = self.moments.panel.is_continuous or (relation == WITHIN and i == j)
+            is_plain = self.moments.panel.is_full or (relation == WITHIN and i == j)
             read = self.layout.covariance if is_plain else self.layout.correlation
             found.setdefault(int(self.moments.index[g, relation, i, j]), read(g, relation, i, j))
         return [found[place] for place in range(self.moments.size)]

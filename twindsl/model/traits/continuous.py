@@ -46,7 +46,9 @@ class Continuous(Trait):
     def finish(self, dyads: Dyads, findings: Findings) -> Dyads:
         y = formula_values(self._formula, dyads)
         if has_ranks(self._formula):
-            findings.tell(note("ranknorm", weighted=bool(np.ptp(dyads.sampling) > 0)))
+            findings.tell(
+                note("ranknorm", weighted=bool(np.ptp(dyads.families.sampling[dyads.family]) > 0))
+            )
         if _has_two_values(y):
             column, *others = dyads.values.values()
             example = "…"

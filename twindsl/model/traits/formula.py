@@ -44,9 +44,10 @@ def formula_values(expression: Node, dyads: Dyads) -> np.ndarray:
     """Both twins' values of the expression, from its columns in `dyads.values`."""
     if isinstance(expression, Name):
         return dyads.values[expression.text]
-    # A single twin stands in both places of its pair, and counts in the first.
+    # Somebody who stands in several places counts in one.
     columns = {name: values.ravel() for name, values in dyads.values.items()}
-    count, sampling = (dyads.present * dyads.count).ravel(), np.tile(dyads.sampling, 2)
+    count = (dyads.counted * dyads.count).ravel()
+    sampling = np.tile(dyads.families.sampling[dyads.family], 2)
     value_of = partial(compute, columns=columns, count=count, sampling=sampling)
     if step := next(undefined_steps(expression, value_of, dyads.present.ravel()), None):
         raise step.error(dyads.rows.ravel(), may_rank=True)

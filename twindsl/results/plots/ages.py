@@ -82,13 +82,18 @@ def recurrence(subject: Subject) -> Figure:
 def _by_age(
     subject: Subject, kind: Kind, title: str, axis: str
 ) -> tuple[Figure, dict[str | None, Axes], tuple[Series, Series]]:
-    """A panel for each group, with a line for each zygosity and the model-free points."""
+    """A panel for each group, with a line for each relation and the model-free points."""
     fitted, free = Series.of(subject.ages), Series.of(subject.model_free)
     source = sections.structure(subject.model) if subject.model else "model-free"
     main = fitted if fitted.rows else free
     if not (levels := main.levels(kind)):
         remedy = "It needs an `event` outcome with cases, at several ages or in a `curve`."
         raise style.nothing(f"{title.lower()} by age", remedy)
+    looks = style.relation_looks(key for key in main.rows if key.kind is kind)
+    if len({key.relation for key in main.rows if key.kind is kind}) > len(looks):
+        source += f", the {len(looks)} closest kinds"
+    if not set(looks) <= {"MZ", "DZ", "OS"}:
+        axis = axis.replace("co-twin", "relative")
     at = ", ".join(f"{key} = {value}" for key, value in subject.at.items())
     figure, axes = style.panels(
         subject.titled(f"{title} of {subject.trait}", source, at and f"at {at}"),
@@ -97,7 +102,7 @@ def _by_age(
     )
     for level, panel in zip(levels, axes, strict=True):
         panel.set(xlabel="Age", ylabel=axis)
-        for zygosity, look in style.ZYGOSITIES.items():
+        for zygosity, look in looks.items():
             key = Key(kind, relation=zygosity, level=level)
             text = f"{zygosity} concordance" if kind is Kind.CONCORDANCE else zygosity
             if key in main.rows:

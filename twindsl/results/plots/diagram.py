@@ -1,6 +1,7 @@
 """The path diagram of a pair."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -11,11 +12,20 @@ from twindsl.analyses.records.parts import EstimateRow
 from twindsl.common.keys import RG, Kind
 from twindsl.results import numbers, sections
 from twindsl.results.plots import Subject, style
+from twindsl.results.plots.forest import forest
 
 _SHARED = {"A": "MZ 1, DZ ½", "C": "1", "D": "MZ 1, DZ ¼"}
+_OF_RELATIVES = {
+    "A": "share of genes",
+    "C": "1 in one home",
+    "D": "MZ 1, siblings ¼",
+    "T": "1 in twins",
+}
 _CENTRES = (-2.6, 2.6)
 _FACTOR_HEIGHT, _RADIUS, _BOX_TOP = 2.1, 0.36, 0.3
 _SMALL = 8.5
+# More free correlations than this do not fit on an arc.
+_MOST_LINES = 3
 _INK = style.BLACK.colour
 _PLATE = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
 _Point = tuple[float, float]
@@ -34,17 +44,22 @@ def diagram(subject: Subject) -> Figure:
     levels = list(shares or correlations)
     if not levels:
         raise style.nothing("fitted model", "See the warnings.")
+    if not shares and max(map(len, correlations.values())) > _MOST_LINES:
+        return forest(replace(subject, names=[Kind.CORRELATION.value]))
     title = subject.titled(subject.trait_by_age, sections.structure(subject.model))
     figure, axes = style.panels(title, levels, 3.0 if shares else 1.6, gridspec_kw={"wspace": 0.1})
     what = "Liability" if subject.outcome and subject.outcome.margin != "normal" else "Trait"
+    are_twins = {row.key.relation for row in subject.estimates} <= {None, "MZ", "DZ", "OS"}
+    who, arcs = ("twin", _SHARED) if are_twins else ("relative", _OF_RELATIVES)
     for panel, level in zip(axes, levels, strict=True):
-        panel.set(xlim=(-5, 5), ylim=(-0.9, 4.7 if shares else 2.2), aspect="equal")
+        top = 4.7 + 0.7 * max(len(shares[level]) - 4, 0) if shares else 2.2
+        panel.set(xlim=(-5, 5), ylim=(-0.9, top), aspect="equal")
         panel.axis("off")
         for twin, x in enumerate(_CENTRES, 1):
             panel.add_patch(Rectangle((x - 1.5, _BOX_TOP - 1), 3, 1, fill=False, color=_INK))
-            _text(panel, (x, _BOX_TOP - 0.5), f"{what}, twin {twin}", 9)
+            _text(panel, (x, _BOX_TOP - 0.5), f"{what}, {who} {twin}", 9)
         if shares:
-            _factors(panel, shares[level])
+            _factors(panel, shares[level], arcs)
         else:
             _arc(panel, _CENTRES[1], _BOX_TOP, 1.2, "\n".join(correlations[level]))
     figure.supxlabel(style.label(_key(subject.estimates, bool(shares)), 75), fontsize=9)
@@ -61,10 +76,10 @@ def _key(rows: Sequence[EstimateRow], has_shares: bool) -> str:
     return " ".join(parts)
 
 
-def _factors(panel: Axes, shares: dict[str, EstimateRow]) -> None:
+def _factors(panel: Axes, shares: dict[str, EstimateRow], arcs: dict[str, str]) -> None:
     """The twins mirror each other, so that the arcs nest and do not cross."""
     for i, (name, row) in enumerate(shares.items()):
-        offset = (i - (len(shares) - 1) / 2) * (1.7 if len(shares) < 4 else 1.25)
+        offset = (i - (len(shares) - 1) / 2) * min(1.7, 3.75 / max(len(shares) - 1, 1))
         for side in (-1, 1):
             x, foot = side * (_CENTRES[1] + offset), side * (_CENTRES[1] + offset / 2)
             panel.add_patch(Circle((x, _FACTOR_HEIGHT), _RADIUS, fill=False, color=_INK))
@@ -73,9 +88,9 @@ def _factors(panel: Axes, shares: dict[str, EstimateRow]) -> None:
             _arrow(panel, start, (foot, _BOX_TOP), "-|>")
             root = f"√{numbers.point(row)}"
             _text(panel, (0.6 * x + 0.4 * foot, 0.6 * start[1] + 0.4 * _BOX_TOP), root, _SMALL)
-        if name in _SHARED:
+        if name in arcs:
             reach, base = _CENTRES[1] + offset, _FACTOR_HEIGHT + _RADIUS
-            _arc(panel, reach, base, 0.6 + 0.7 * i, _SHARED[name])
+            _arc(panel, reach, base, 0.6 + 0.7 * i, arcs[name])
 
 
 def _arc(panel: Axes, reach: float, base: float, rise: float, text: str) -> None:

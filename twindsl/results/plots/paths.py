@@ -17,7 +17,7 @@ _OWN, _FACTOR, _ABOVE = -2.1, 3.2, 5.1
 _HALF_HEIGHT = 0.4
 _INCHES = 0.5
 _MOST_ARCS = 9
-_COLOURS = {c: look.colour for c, look in zip("ACDE", style.LOOKS, strict=False)}
+_COLOURS = {c: look.colour for c, look in zip("ACDET", style.LOOKS, strict=False)}
 _INK = style.BLACK.colour
 
 

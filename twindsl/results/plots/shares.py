@@ -11,7 +11,7 @@ from twindsl.results import numbers, sections
 from twindsl.results.plots import Subject, style
 from twindsl.results.plots.ages import Series
 
-_LOOKS = dict(zip("ACED", style.LOOKS, strict=False))
+_LOOKS = dict(zip("ACEDT", style.LOOKS, strict=False))
 
 
 def components(subject: Subject) -> Figure:
@@ -23,9 +23,10 @@ def components(subject: Subject) -> Figure:
     title = f"{'Correlations' if free else 'Components'} of {subject.trait} by age"
     title = subject.titled(title, sections.structure(subject.model))
     figure, axes = style.panels(title, levels, sharey=True)
-    has_bars = False
+    has_bars, looks = False, style.relation_looks(series.rows)
     for key, rows in ((key, rows) for key, rows in series.rows.items() if key.kind is kind):
-        look = style.ZYGOSITIES[key.relation] if key.relation else _LOOKS[key.name]
+        if not (look := looks.get(key.relation) if key.relation else _LOOKS[key.name]):
+            continue
         panel = axes[levels.index(key.level)]
         name = key.relation or numbers.title(key)
         style.line(panel, series.ages, style.values(rows, band=True), look, name)

@@ -3,7 +3,7 @@
 import io
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from twindsl.analyses.records.parts import EstimateRow
+from twindsl.common.keys import Key
 from twindsl.errors import TwinDSLError
 from twindsl.results import numbers
 
@@ -48,7 +49,15 @@ LOOKS = (
     Look("#56B4E9", ":", "P"),
 )
 BLACK = Look("#222222", "-", "D")
-ZYGOSITIES = dict(zip(("MZ", "DZ", "OS"), LOOKS, strict=False))
+_ZYGOSITIES = dict(zip(("MZ", "DZ", "OS"), LOOKS, strict=False))
+
+
+def relation_looks(keys: Iterable[Key]) -> dict[str, Look]:
+    """For the relations of these keys. Past the sixth, the most distant are not drawn."""
+    names = list(dict.fromkeys(key.relation for key in keys if key.relation))
+    if set(names) <= set(_ZYGOSITIES):
+        return {name: look for name, look in _ZYGOSITIES.items() if name in names}
+    return dict(zip(names, LOOKS, strict=False))
 
 
 class Plot(Figure):

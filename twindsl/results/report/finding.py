@@ -20,6 +20,12 @@ _SOURCES = {
     share("C"): "the environment that co-twins share",
     share("E"): "each twin's own environment and chance",
 }
+_OF_RELATIVES = {
+    HERITABILITY: _SOURCES[HERITABILITY],
+    share("C"): "the environment of a shared home",
+    share("T"): "that which only co-twins share",
+    share("E"): "each person's own environment and chance",
+}
 
 
 def finding(record: ReportRecord) -> list[str]:
@@ -65,7 +71,8 @@ def _risk(record: ReportRecord, own: _Rows) -> Iterator[str]:
         yield f"The risk of {subject} is estimated at {in_percent(own[RISK])}."
     given = _by_relation(own, Kind.CASEWISE, in_percent)
     if given:
-        yield f"For a twin whose co-twin is affected, the risk is {' and '.join(given)}."
+        whose = sections.of_whom(record.header, "For a twin whose co-twin is affected")
+        yield f"{whose}, the risk is {series(given)}."
 
 
 def _resemblance(record: ReportRecord, own: _Rows) -> Iterator[str]:
@@ -73,11 +80,13 @@ def _resemblance(record: ReportRecord, own: _Rows) -> Iterator[str]:
     what = name if record.header.outcome.margin == "normal" else f"the liability to {name}"
     if share("E") in own:
         has_genes = share("A") in own or share("D") in own
-        shown = [key for key in _SOURCES if key in own and (key != HERITABILITY or has_genes)]
-        listed = series([f"{in_percent(own[key])} to {_SOURCES[key]}" for key in shown])
+        sources = _OF_RELATIVES if sections.has_relatives(record.header) else _SOURCES
+        shown = [key for key in sources if key in own and (key != HERITABILITY or has_genes)]
+        listed = series([f"{in_percent(own[key])} to {sources[key]}" for key in shown])
         yield f"Of the variance in {what}, the {record.header.structure} model ascribes {listed}."
     elif each := _by_relation(own, Kind.CORRELATION, numbers.with_interval):
-        yield f"Co-twins' correlation in {what} is {' and '.join(each)}."
+        whose = sections.of_whom(record.header, "Co-twins'")
+        yield f"{whose} correlation in {what} is {series(each)}."
     if row := own.get(RG):
         yield f"The genetic correlation between the sexes is {numbers.with_interval(row)}."
 

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 
-from twindsl.analyses.records.parts import CensoringUsed
+from twindsl.analyses.records.parts import CensoringUsed, DataUsed, Header
 from twindsl.analyses.records.single import ReportRecord
 from twindsl.common.keys import COMPONENT_KINDS
-from twindsl.results import numbers
+from twindsl.results import numbers, sections
 from twindsl.results.wording import series, worded
 
 _COMPONENTS = {
     "A": "additive genetic (A)",
     "C": "shared environmental (C)",
     "D": "dominant genetic (D)",
+    "T": "twin-specific environmental (T)",
     "E": "unique environmental (E)",
 }
 _MODELS = {
@@ -19,9 +20,18 @@ _MODELS = {
     "normal": "a bivariate normal model",
     "ordinal": "a bivariate probit (liability-threshold) model with ordered thresholds",
 }
-ASSUMPTIONS = (
+_ASSUMPTIONS = (
     "The model assumes random mating, no interaction or correlation of genes and environment, and "
     "environments shared equally by monozygotic (MZ) and dizygotic (DZ) pairs."
+)
+_IN_FAMILIES = (
+    "The model assumes random mating, no interaction or correlation of genes and environment, the "
+    "same components in all generations, and families that were not selected by their outcomes. "
+    "What each kind of relative was taken to share is in the table of pairs."
+)
+PAIRWISE = (
+    "The likelihood was a composite of all related pairs, each divided by the square root of its "
+    "two members' mean number of relatives."
 )
 _ERRORS = {
     "known": "treat the censoring weights as known",
@@ -50,13 +60,22 @@ def methods(record: ReportRecord) -> str:
     return " ".join([*sentences, f"The analysis used twindsl {record.header.version}."])
 
 
+def who(data: DataUsed) -> str:
+    singles = data.single_twins
+    if data.families:
+        return sections.in_families(data) + numbers.count(data.pairs, "related pair")
+    more = f" and {numbers.count(singles, 'twin')} without a co-twin" if singles.value else ""
+    return numbers.count(data.pairs, "twin pair") + more
+
+
+def assumptions(header: Header) -> str:
+    return _IN_FAMILIES if sections.has_relatives(header) else _ASSUMPTIONS
+
+
 def _sample(record: ReportRecord) -> Iterator[str]:
     data, outcome = record.header.data, record.header.outcome
     about = "about " if record.hide_below and not data.pairs.is_hidden else ""
-    singles = data.single_twins
-    more = f" and {numbers.count(singles, 'twin')} without a co-twin" if singles.value else ""
-    pairs = numbers.count(data.pairs, "twin pair")
-    yield f"We analysed {outcome.name} in {about}{pairs}{more}."
+    yield f"We analysed {outcome.name} in {about}{who(data)}."
     if record.terms.expression:
         yield f"The trait was {record.terms.expression}."
         yield from (worded(each) for each in record.notices if each.code == "ranknorm")
@@ -64,9 +83,10 @@ def _sample(record: ReportRecord) -> Iterator[str]:
         yield "Pairs were weighted by their known sampling weights."
     if outcome.age:
         age = "a given age" if outcome.ages else f"age {outcome.age:.4g}"
-        yield (
+        yield sections.of_whom(
+            record.header,
             f"A twin was a case if the event occurred by {age}; any other event that ended "
-            "follow-up was a competing risk."
+            "follow-up was a competing risk.",
         )
 
 
@@ -77,7 +97,8 @@ def censoring(record: ReportRecord) -> Iterator[str]:
         yield f"Censored twins were counted as unaffected{late}, which biases the estimates."
     if not found:
         return
-    yield f"{_WEIGHTS[found.weights]}."
+    yield sections.of_whom(record.header, f"{_WEIGHTS[found.weights]}.")
+    yield from (worded(each) for each in record.notices if each.code == "kinds_out_of_reach")
     yield censoring_model(record, found)
     if outcome.delayed_entry:
         yield "The weights allow for delayed entry: a pair was at risk from its later twin's entry."
@@ -102,16 +123,22 @@ def _model(record: ReportRecord) -> Iterator[str]:
     is_weighted = record.header.censoring or record.header.outcome.sampling_weights
     weighted = "weighted " if is_weighted else ""
     resemblance = "a correlation for monozygotic (MZ) and for dizygotic (DZ) pairs"
+    if sections.has_relatives(record.header) or len(record.header.data.by_zygosity or ()) == 1:
+        resemblance = "a correlation for each kind of pair"
+    if record.header.likelihood == "full":
+        model = "a multivariate normal model of each family"
     if structure != "free":
         resemblance = f"{series([_COMPONENTS[c] for c in structure])} variance"
     yield f"We fitted {model} with {resemblance}, by {weighted}maximum likelihood."
+    if record.header.likelihood == "pairwise":
+        yield PAIRWISE
     if ages := record.header.outcome.ages:
         yield (
             f"The likelihoods at ages {series([f'{age:g}' for age in ages])} were added, with an "
             "intercept for each age and all other parameters shared."
         )
-    if set(structure) & set("ACD"):
-        yield ASSUMPTIONS
+    if set(structure) & set("ACDT"):
+        yield assumptions(record.header)
     if terms.covariates:
         yield f"The mean depended on {series(terms.covariates)}."
     if terms.group:
@@ -130,17 +157,19 @@ def inference(record: ReportRecord) -> Iterator[str]:
         yield "The fit gave no estimate."
         return
     settings = record.settings
-    level = numbers.percent(settings.level)
+    level, families = numbers.percent(settings.level), record.header.data.families
     if settings.intervals == "bootstrap":
+        units = "families" if families else "pairs"
         yield (
             f"Standard errors and {level} percentile intervals came from "
-            f"{settings.replicates:,} bootstrap samples of the pairs (seed {settings.seed}). "
+            f"{settings.replicates:,} bootstrap samples of the {units} (seed {settings.seed}). "
             "The comparison of models and any curves use sandwich errors instead, with likelihood "
             "ratio and Wald intervals."
         )
     else:
         weights = f", and {_ERRORS[settings.errors]}" if record.header.censoring else ""
-        yield f"Standard errors are sandwich estimates with the pair as the unit{weights}."
+        unit = "family" if families else "pair"
+        yield f"Standard errors are sandwich estimates with the {unit} as the unit{weights}."
         yield _intervals(record, level)
     if record.comparison:
         bound = "a genetic correlation of 1" if record.header.traits else "a hypothesis on a bound"

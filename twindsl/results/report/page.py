@@ -53,7 +53,8 @@ def subject_of(record: ReportRecord, kind: str) -> Subject:
 
 
 def opening(record: ReportRecord) -> list[Block]:
-    title = f"Twin analysis of {sections.subject(record.header.outcome)}"
+    kind = "Family" if sections.has_relatives(record.header) else "Twin"
+    title = f"{kind} analysis of {sections.subject(record.header.outcome)}"
     warnings = sections.listed("Warnings", sentences(record.notices, warnings=True), True)
     found = joint_finding(record) if record.header.traits else finding(record)
     return [sections.heading(record.header, title), *map(Paragraph, found), *warnings]
@@ -87,9 +88,16 @@ class _Parts:
         flow = [
             (f"Rows in {found.source}", found.rows),
             *((f"Rows left out: {reason}", count) for reason, count in found.left_out.items()),
-            ("Pairs analysed", found.pairs),
-            *([("Single twins analysed", found.single_twins)] if found.single_twins.value else []),
         ]
+        if found.families:
+            flow += [
+                ("People analysed", found.families.people),
+                ("Families", found.families.families),
+            ]
+        flow.append(("Pairs analysed", found.pairs))
+        if found.single_twins.value:
+            alone = "People with no relative" if found.families else "Single twins analysed"
+            flow.append((alone, found.single_twins))
         blocks: list[Block] = [Heading("Data")]
         if smallest := record.hide_below:
             blocks.append(Paragraph(_hiding(smallest)))
@@ -133,7 +141,9 @@ class _Parts:
             "censoring weighting (IPCW) lets the pairs with known outcomes stand for them."
         )
         if record.ipcw:
-            text += " The IPCW column uses Kaplan-Meier state weights in strata of zygosity."
+            text += " The IPCW column uses Kaplan-Meier state weights in strata of " + (
+                "the kind of relative." if sections.has_relatives(record.header) else "zygosity."
+            )
         table = sections.side_by_side(columns)
         return [heading, Paragraph(text), table, *_remarks(record.beside.notices)]
 
@@ -202,7 +212,8 @@ class _Parts:
             except TwinDSLError as error:
                 blocks.append(Paragraph(f"Not shown: {error.problem}."))
             else:
-                blocks.append(Picture(plots.render(figure, ".svg"), _CAPTIONS[kind]))
+                caption = sections.of_whom(self._record.header, _CAPTIONS[kind])
+                blocks.append(Picture(plots.render(figure, ".svg"), caption))
         return blocks
 
 

@@ -43,15 +43,14 @@ def _sample(record: ReportRecord) -> Iterator[str]:
     header, data = record.header, record.header.data
     outcomes = [trait.outcome for trait in header.traits or ()]
     names = [f"{sections.subject(o)} ({_TYPES.get(o.type, o.type)})" for o in outcomes]
-    singles = data.single_twins
-    more = f" and {numbers.count(singles, 'twin')} without a co-twin" if singles.value else ""
-    yield f"We analysed {series(names)} in {numbers.count(data.pairs, 'twin pair')}{more}."
+    yield f"We analysed {series(names)} in {methods.who(data)}."
     if header.outcome.sampling_weights:
         yield "Pairs were weighted by their known sampling weights."
     if any(outcome.age for outcome in outcomes):
-        yield (
+        yield sections.of_whom(
+            header,
             "A twin was a case of a disease if it occurred by its age; any other event that ended "
-            "its follow-up was a competing risk."
+            "its follow-up was a competing risk.",
         )
 
 
@@ -75,14 +74,17 @@ def _model(record: ReportRecord) -> Iterator[str]:
     header, terms = record.header, record.terms
     model = f"the {sections.structure(header.structure)}"
     if header.likelihood == "full":
-        yield f"We fitted {model} to each pair's observed values by normal maximum likelihood."
+        unit = "family" if header.data.families else "pair"
+        yield f"We fitted {model} to each {unit}'s observed values by normal maximum likelihood."
     else:
         yield (
             f"We fitted {model} to normal liabilities by a pairwise likelihood, with a term for "
             "each two observations of a pair, divided by one less than their number in that pair."
         )
-    if set(header.structure.split()[0]) & set("ACD"):
-        yield methods.ASSUMPTIONS
+        if header.data.families and header.data.families.largest.value > 2:
+            yield methods.PAIRWISE
+    if set(header.structure.split()[0]) & set("ACDT"):
+        yield methods.assumptions(header)
     if terms.covariates:
         yield f"Means depended on {series(terms.covariates)}, as in the model text."
     if terms.group:

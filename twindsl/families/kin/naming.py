@@ -1,0 +1,68 @@
+"""The kinds of relative: pairs with one name and one kinship in every component."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from twindsl.common import limits
+from twindsl.errors import DataError, Span
+from twindsl.families.relations import Relation
+from twindsl.numerics.grouping import number_rows
+
+# Each with its usual share of genes, in the order of the output. UNNAMED goes by that share alone.
+NAMES = {
+    "MZ": 1.0, "DZ": 0.5, "sibling": 0.5, "parent-child": 0.5, "maternal half sibling": 0.25,
+    "paternal half sibling": 0.25, "grandparent": 0.25, "aunt or uncle": 0.25, "cousin": 0.125,
+    "housemate": 0.0,
+}  # fmt: skip
+IDENTICAL, FRATERNAL, SIBLING, UNNAMED = 0, 1, 2, len(NAMES)
+
+
+def kinds(
+    name: np.ndarray, kinships: Sequence[np.ndarray], remedy: str, span: Span | None
+) -> tuple[tuple[Relation, ...], np.ndarray]:
+    """The relations, closest first, and each pair's place among them. `name` is a place among
+    `NAMES`, and `kinships` are those in A, C and D.
+    """
+    kinships = [np.round(each.astype(float), 12) for each in kinships]
+    number, example = number_rows([name, *kinships], len(name))
+    if len(example) > limits.RELATIONS:
+        problem = f"there are {len(example):,} kinds of relative, of different kinship"
+        raise DataError(f"{problem}, and at most {limits.RELATIONS} are allowed", remedy, span)
+    additive, shared, dominant = (each[example] for each in kinships)
+    order = np.lexsort([-dominant, -shared, name[example], -additive])
+    found = []
+    for i in order:
+        code, a, c, d = int(name[example[i]]), additive[i], shared[i], dominant[i]
+        found.append(Relation(_title(code, a), float(a), float(c), float(d), float(code < SIBLING)))
+    return _told_apart(found), np.argsort(order)[number]
+
+
+def _title(code: int, additive: float) -> str:
+    share = f"R = {additive:.4g}"
+    if code == UNNAMED:
+        return share
+    name, usual = list(NAMES.items())[code]
+    return name if additive == usual else f"{name} ({share})"
+
+
+def _told_apart(relations: Sequence[Relation]) -> tuple[Relation, ...]:
+    """Those of one name differ in their home, their dominance, or a late digit of their genes."""
+    together = {each.name for each in relations if each.shared}
+    found = [
+        replace(each, name=f"{each.name} apart")
+        if each.name in together and not each.shared
+        else each
+        for each in relations
+    ]
+    for detail in ("D = {0.dominant:.4g}", "{0.additive!r}, {0.dominant!r}"):
+        times = Counter(each.name for each in found)
+        found = [
+            replace(each, name=f"{each.name} ({detail.format(each)})")
+            if times[each.name] > 1
+            else each
+            for each in found
+        ]
+    return tuple(found)

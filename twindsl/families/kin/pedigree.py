@@ -1,0 +1,149 @@
+"""The related pairs of a pedigree."""
+
+import numpy as np
+from scipy import sparse
+
+from twindsl.common import limits
+from twindsl.common.notices import note
+from twindsl.families.kin import naming
+from twindsl.families.kin.kinship import Genealogy
+from twindsl.families.kin.lineage import Lineage, read_lineage
+from twindsl.families.kin.links import (
+    Links,
+    connected,
+    pairs_within,
+    require_few_pairs,
+    require_small,
+    stars,
+    usual_place,
+)
+from twindsl.families.twins import Twins
+from twindsl.language.relatives import Pedigree
+from twindsl.language.syntax import Name
+
+
+def pedigree_links(
+    declared: Pedigree, household: Name | None, twins: Twins, usable: np.ndarray
+) -> Links:
+    """Among the `usable` of these people. The others, in the subset or not, still pass on genes."""
+    lineage = read_lineage(declared, household, twins.unselected())
+    people = np.flatnonzero(usable)
+    places, rows, span = twins.places[people], twins.rows[people], declared.node.span
+    genes = np.append(lineage.genome, -1)[lineage.parents]
+    genes[:, ~_lines_of(lineage.genome[places], genes)] = -1
+    genome, home, remedy = (
+        lineage.genome[places],
+        lineage.home[places],
+        _remedy(declared, household),
+    )
+    _require_small_pedigree(declared, genes, genome, home, rows, remedy)
+    genealogy = Genealogy(genes)
+    both = _candidates(genealogy, declared, genome, home, remedy)
+    additive = np.minimum(genealogy.additive(*genome[both]), 1)
+    shared = (home[both[0]] == home[both[1]]) & (home[both[0]] >= 0)
+    if declared.degree:
+        kept = shared | (additive > 0.999 * 0.5**declared.degree)
+        both, additive, shared = both[:, kept], additive[kept], shared[kept]
+        require_small(connected(len(people), both), rows, remedy, span)
+        twins.findings.tell(note("degree_of_kinship", degree=declared.degree))
+    seniority = np.zeros(both.shape[1])
+    mothers = genes[1, genome[both]]
+    apart = np.flatnonzero((mothers[0] != mothers[1]) | (mothers[0] < 0))
+    seniority[apart] = genealogy.seniority(*genome[both[:, apart]])
+    both = np.where(seniority < 0, both[::-1], both)
+    name = _names(lineage, places[both[0]], places[both[1]], additive)
+    is_same = name == naming.IDENTICAL
+    dominant = np.where(is_same, 1.0, genealogy.dominant(*genome[both]))
+    kinships = np.where(is_same, 1.0, additive), shared, dominant
+    relations, relation = naming.kinds(name, kinships, remedy, span)
+    alone = np.full(len(usable), usual_place(relations, "DZ", "sibling"))
+    alone[np.bincount(lineage.genome)[lineage.genome[twins.places]] > 1] = 0
+    return Links(people[both], relations, relation, seniority != 0, alone)
+
+
+def _remedy(declared: Pedigree, household: Name | None) -> str:
+    limit = "Limit the degree of kinship with `degree = 2` in `parents(…)`."
+    if declared.degree:
+        limit = "Lower `degree`, the degree of kinship that counts." if declared.degree > 1 else ""
+    homes = f" Check that `{household}` names single households." if household else ""
+    chain = "Parents and children link whole populations: keep to one generation with `subset:`."
+    return f"{limit} {chain}{homes}".strip()
+
+
+def _lines_of(people: np.ndarray, parents: np.ndarray) -> np.ndarray:
+    """Whether each person is one of these, or an ancestor of one."""
+    found = np.zeros(parents.shape[1], dtype=bool)
+    while len(people):
+        found[people] = True
+        people = parents[:, people].ravel()
+        people = np.unique(people[(people >= 0) & ~found[people]])
+    return found
+
+
+def _require_small_pedigree(
+    declared: Pedigree,
+    parents: np.ndarray,
+    genome: np.ndarray,
+    home: np.ndarray,
+    rows: np.ndarray,
+    remedy: str,
+) -> None:
+    """Before any kinship is worked out. Under a `degree`, only siblings are sure to be linked."""
+    descent = np.array([np.nonzero(parents >= 0)[1], parents[parents >= 0]])
+    if declared.degree:
+        couple = parents[0, genome] * parents.shape[1] + parents[1, genome]
+        couple = np.unique(couple, return_inverse=True)[1]
+        descent = genome[stars(np.where((parents[:, genome] >= 0).all(axis=0), couple, -1))]
+    family = connected(parents.shape[1], descent, genome[stars(home)])[genome]
+    require_small(family, rows, remedy, declared.node.span)
+
+
+def _candidates(
+    genealogy: Genealogy, declared: Pedigree, genome: np.ndarray, home: np.ndarray, remedy: str
+) -> np.ndarray:
+    """Two rows: the pairs with a home in common, or an ancestor near enough for the `degree`."""
+    near = far = genealogy.ancestors(genome, declared.degree)
+    if declared.degree:
+        near = genealogy.ancestors(genome, min(declared.degree, declared.degree // 2 + 1))
+    person, ancestor = far.nonzero()
+    family = connected(len(genome) + far.shape[1], np.array([person, len(genome) + ancestor]))
+    by_family = np.square(np.bincount(family[: len(genome)]), dtype=float).sum()
+    # A pair is usually found through two ancestors or more.
+    by_ancestor = near.sum(axis=0).astype(float) @ far.sum(axis=0) / 2
+    housemates = np.square(np.bincount(home + 1)[1:], dtype=float).sum()
+    pairs = max(min(by_family, by_ancestor), housemates) / 2
+    if declared.degree and near.sum(axis=0).max() > 2 * limits.FAMILY:
+        pairs = np.inf
+    require_few_pairs(pairs, remedy, declared.node.span)
+    linked, at_home = near @ far.T, pairs_within(home)
+    shape = linked.shape
+    linked = linked + sparse.csr_array((np.ones(at_home.shape[1], dtype=bool), at_home), shape)
+    return np.array(sparse.triu(linked + linked.T, 1).nonzero(), dtype=np.intp)
+
+
+def _names(
+    lineage: Lineage, elder: np.ndarray, younger: np.ndarray, additive: np.ndarray
+) -> np.ndarray:
+    """Each pair's place among `naming.NAMES`: the first that fits."""
+    father, mother = np.pad(lineage.parents, ((0, 0), (0, 1)), constant_values=-1)
+
+    def same(values: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return (values[one] == values[other]) & (values[one] >= 0)
+
+    def siblings(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return same(father, one, other) & same(mother, one, other) & (one != other)
+
+    own, theirs = ((father[x], mother[x]) for x in (elder, younger))
+    tests = [
+        same(lineage.genome, elder, younger),
+        same(lineage.birth, elder, younger),
+        siblings(elder, younger),
+        np.any([parent == elder for parent in theirs], axis=0),
+        same(mother, elder, younger),
+        same(father, elder, younger),
+        np.any([up[parent] == elder for parent in theirs for up in (father, mother)], axis=0),
+        np.any([siblings(elder, parent) for parent in theirs], axis=0),
+        np.any([siblings(one, other) for one in own for other in theirs], axis=0),
+        additive == 0,
+    ]
+    return np.select(tests, list(range(len(tests))), naming.UNNAMED)

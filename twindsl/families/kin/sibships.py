@@ -1,0 +1,87 @@
+"""The related pairs of twins with their siblings, of triplets, and of lists of kin pairs."""
+
+import numpy as np
+
+from twindsl.common import limits
+from twindsl.common.notices import note, warning, where
+from twindsl.families import pairing
+from twindsl.families.kin import naming
+from twindsl.families.kin.lineage import sex_column
+from twindsl.families.kin.links import (
+    Links,
+    pairs_within,
+    require_few_pairs,
+    require_small,
+    usual_place,
+)
+from twindsl.families.people import People
+from twindsl.families.twins import Twins
+from twindsl.families.zygosity import IDENTICAL
+from twindsl.language.declarations import Long
+from twindsl.language.spec import Spec
+from twindsl.language.syntax import Name
+
+# The most distant relatives who are commonly brought up together.
+_HALF_SIBLINGS = 0.25
+
+
+def sibship_links(spec: Spec, people: People, usable: np.ndarray) -> Links:
+    """Everybody with one pair id is related, and without `household:` shares C."""
+    twins, relatives = people.twins, spec.relatives
+    span = spec.pair.columns[0].span if isinstance(spec.pair, Long) else None
+    remedy = "All rows of one id are twins or full siblings. Check the `pair:` line."
+    require_small(people.family[usable], twins.rows[usable], remedy, span)
+    require_few_pairs(
+        np.square(np.bincount(people.family[usable]), dtype=float).sum() / 2, remedy, span
+    )
+    both = pairs_within(np.where(usable, people.family, -1))
+    shared = np.ones(both.shape[1], dtype=bool)
+    if relatives.household:
+        shared = _share_a_home(twins, relatives.household, both)
+    if relatives.kinship:
+        return _listed(spec, relatives.kinship, twins, both, shared)
+    is_identical = (people.zygosity == IDENTICAL) & ~people.sibling
+    name = np.where(is_identical[both].all(axis=0), naming.IDENTICAL, naming.FRATERNAL)
+    name[people.sibling[both].any(axis=0)] = naming.SIBLING
+    _warn_of_sexes(twins, both[:, name == naming.IDENTICAL])
+    additive = np.where(name == naming.IDENTICAL, 1.0, 0.5)
+    relations, relation = naming.kinds(name, (additive, shared, additive**2), "", None)
+    places = [usual_place(relations, *names) for names in (("sibling", "DZ"), ("MZ",), ("DZ",))]
+    alone = np.select([people.sibling, is_identical], places[:2], places[2])
+    return Links(both, relations, relation, np.zeros_like(shared), alone)
+
+
+def _listed(spec: Spec, name: Name, twins: Twins, both: np.ndarray, shared: np.ndarray) -> Links:
+    """Those who share half of their genes are taken for full siblings."""
+    genes = twins.column(name).numbers()
+    additive = genes[both[0]]
+    code = np.where(additive == 1, naming.IDENTICAL, naming.UNNAMED)
+    dominant = np.where(additive >= 0.5, additive**2, 0.0)
+    remedy = f"Round `{name}`, to {limits.RELATIONS} values or fewer."
+    relations, relation = naming.kinds(code, (additive, shared, dominant), remedy, name.span)
+    tell, is_stated = twins.findings.tell, spec.relatives.household is not None
+    tell(note("kinship_of_pairs", homes=not is_stated, independent=not spec.relatives.family))
+    if not is_stated and ((additive > 0) & (additive < _HALF_SIBLINGS)).any():
+        tell(warning("distant_kin_share_home"))
+    alone = np.zeros(len(genes), dtype=np.intp)
+    if relations:
+        shares = np.array([each.additive for each in relations])
+        alone = np.abs(np.nan_to_num(genes)[:, None] - shares).argmin(axis=1)
+    return Links(both, relations, relation, np.zeros_like(shared), alone)
+
+
+def _share_a_home(twins: Twins, name: Name, both: np.ndarray) -> np.ndarray:
+    home = pairing.id_numbers(twins.column(name))
+    if len(blank := both[home[both] < 0]):
+        rows = where(np.unique(twins.rows[blank]))
+        twins.findings.tell(note("no_household", column=name.text, rows=rows))
+    return (home[both[0]] == home[both[1]]) & (home[both[0]] >= 0)
+
+
+def _warn_of_sexes(twins: Twins, identical: np.ndarray) -> None:
+    sex = sex_column(twins)
+    if sex is not None and sex.values.nunique() <= limits.LEVELS:
+        first, second = sex.labels[0][identical]
+        if (differ := (first != second) & (first >= 0) & (second >= 0)).any():
+            rows = where(np.unique(twins.rows[identical[:, differ]]))
+            twins.findings.tell(warning("identical_twins_differ_in_sex", rows=rows))

@@ -1,0 +1,118 @@
+"""From related pairs to `Dyads`: their families, their shares, and their kinds as a stratum."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from twindsl.common.notices import where
+from twindsl.errors import DataError
+from twindsl.families.dyads import Dyads, Families
+from twindsl.families.kin.links import Links, connected, stars
+from twindsl.families.kin.pedigree import pedigree_links
+from twindsl.families.kin.sibships import sibship_links
+from twindsl.families.people import People
+from twindsl.families.variable import Variable
+from twindsl.language.spec import Spec
+from twindsl.language.syntax import Name
+
+# The covariate with each dyad's relation, and across generations with who is the elder.
+KIND = Name("kind of relative")
+POWER = 0.5
+
+
+@dataclass(frozen=True)
+class Web:
+    """All related pairs, and after them each person without a relative as a pair of one.
+
+    `family` and `share` are each pair's, and the other arrays are as in `Links`.
+    """
+
+    links: Links
+    families: Families
+    family: np.ndarray
+    share: np.ndarray | None
+
+    def dyads(
+        self, people: People, usable: np.ndarray, covariates: Mapping[Name, Variable]
+    ) -> Dyads:
+        """Those of one trait. If one of a pair is not `usable` for it, the other is alone."""
+        links = self.links
+        kept = np.flatnonzero(usable[links.both].any(axis=0))
+        both = links.both[:, kept]
+        role = (
+            _roles(links)[:, kept] if links.across.any() else np.tile(links.relation[kept], (2, 1))
+        )
+        here = usable[both]
+        both, role = np.where(here, both, both[::-1]), np.where(here, role, role[::-1])
+        kind = Variable(KIND, role, _role_names(links))
+        return Dyads(
+            families=self.families,
+            relations=links.relations,
+            family=self.family[kept],
+            relation=links.relation[kept],
+            whole=both[0] != both[1],
+            rows=people.twins.rows[both],
+            values={key: values[both] for key, values in people.reading.values.items()},
+            covariates={n: replace(v, values=v.values[both]) for n, v in covariates.items()}
+            | {KIND: kind},
+            origin=np.vstack([kept, both]),
+            share=None if self.share is None else self.share[kept],
+        )
+
+
+def related(spec: Spec, people: People, usable: np.ndarray) -> Links:
+    if pedigree := spec.relatives.pedigree:
+        return pedigree_links(pedigree, spec.relatives.household, people.twins, usable)
+    return sibship_links(spec, people, usable)
+
+
+def with_relative(links: Links, usable: np.ndarray) -> np.ndarray:
+    """Whether each person is `usable`, and has a relative who is."""
+    both = links.both[:, usable[links.both].all(axis=0)]
+    return np.bincount(both.ravel(), minlength=len(usable)) > 0
+
+
+def weave(spec: Spec, people: People, links: Links, used: np.ndarray) -> Web:
+    """Of the people who are `used`. Someone with d relatives stands in d pairs, so a pair of people
+    with d and e relatives has the share √(2 / (d + e)); docs/families.md says why.
+    """
+    kept = np.flatnonzero(used[links.both].all(axis=0))
+    relatives = np.bincount(links.both[:, kept].ravel(), minlength=len(used))
+    alone = np.flatnonzero(used & (relatives == 0))
+    both = np.hstack([links.both[:, kept], [alone, alone]])
+    present = np.unique(links.relation[kept])
+    relation = np.concatenate([links.relation[kept], links.alone[alone]])
+    relation = np.minimum(np.searchsorted(present, relation), len(present) - 1)
+    relations = tuple(links.relations[i] for i in present)
+    across = np.pad(links.across[kept], (0, len(alone)))
+    declared = stars(np.where(used, people.cluster, -1))
+    _, first, family = np.unique(
+        connected(len(used), both, declared)[both[0]], return_index=True, return_inverse=True
+    )
+    _require_constant(spec, people, both, both[0, first][family])
+    families = Families(people.count[both[0, first]], people.sampling[both[0, first]])
+    share = None
+    if relatives.max(initial=0) > 1:
+        share = np.maximum(relatives[both].mean(axis=0), 1) ** -POWER
+    order = np.argsort(family, kind="stable")
+    links = Links(both[:, order], relations, relation[order], across[order], links.alone)
+    return Web(links, families, family[order], None if share is None else share[order])
+
+
+def _require_constant(spec: Spec, people: People, both: np.ndarray, head: np.ndarray) -> None:
+    for name, values in ((spec.count, people.count), (spec.weight, people.sampling)):
+        if name and (differ := values[both] != values[head]).any():
+            rows = where(np.unique(people.twins.rows[both[differ]]))
+            problem = f"`{name.text}` differs from that of a relative in {rows}"
+            raise DataError(problem, "It belongs to the whole family.", name.span)
+
+
+def _roles(links: Links) -> np.ndarray:
+    size = len(links.relations)
+    return links.relation + np.outer([size, 2 * size], links.across)
+
+
+def _role_names(links: Links) -> tuple[str, ...]:
+    roles = ("", ", elder", ", younger")
+    return tuple(each.name + role for role in roles for each in links.relations)

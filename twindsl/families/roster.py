@@ -1,0 +1,254 @@
+"""The people of a table, checked, with the reason for each who cannot be used."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from twindsl.common import limits
+from twindsl.common.notices import Notice, note, where
+from twindsl.errors import DataError
+from twindsl.families import pairing, subset
+from twindsl.families.findings import Findings
+from twindsl.families.kin.lineage import SEX
+from twindsl.families.kin.links import stars
+from twindsl.families.losses import loss_warnings, model_losses, subset_losses
+from twindsl.families.people import People, read_people
+from twindsl.families.reading import TraitReader
+from twindsl.families.twins import Twins, find_suffixes, further_members, wanted_headers
+from twindsl.families.variable import Variable
+from twindsl.families.zygosity import FRATERNAL, IDENTICAL, MISSING, OPPOSITE_SEX, OTHER
+from twindsl.language.declarations import Long
+from twindsl.language.spec import Spec
+from twindsl.language.syntax import Name
+from twindsl.tables.dates.forms import is_date
+from twindsl.tables.options import ReadOptions
+from twindsl.tables.read import read_table
+from twindsl.tables.table import Table
+
+Reasons = list[tuple[str, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Roster:
+    """`filtered` has the places, among `everyone`, of those outside the subset. `unusable` has
+    masks of the `people`, who are inside it, and `lacking` those who lack each column.
+    """
+
+    spec: Spec
+    everyone: Twins
+    people: People
+    variables: Mapping[Name, Variable]
+    lacking: Mapping[Name, np.ndarray]
+    filtered: Reasons
+    unusable: Reasons
+
+    @property
+    def usable(self) -> np.ndarray:
+        return ~np.any([self.people.vacant, *(mask for _, mask in self.unusable)], axis=0)
+
+    def left_out(self, used: np.ndarray, reasons: Reasons) -> dict[str, int]:
+        """Each row that gave none of the people `used`, under the first reason that applies."""
+        places, rows = self.people.twins.places, len(self.everyone.table.frame)
+        accounted = np.zeros(rows, dtype=bool)
+        accounted[places[used] % rows] = True
+        left_out: dict[str, int] = {}
+        for reason, own in (*self.filtered, *((why, places[mask]) for why, mask in reasons)):
+            before = np.count_nonzero(accounted)
+            accounted[own % rows] = True
+            if added := np.count_nonzero(accounted) - before:
+                left_out[reason] = left_out.get(reason, 0) + int(added)
+        return left_out
+
+    def loss_warnings(self) -> list[Notice]:
+        losses = subset_losses(self.spec, self.people.trait, self.everyone)
+        if not self.usable.all():
+            losses.append(model_losses(self.spec, self.people, self.lacking))
+        return loss_warnings(losses)
+
+
+def columns_needed(spec: Spec, trait: TraitReader, covariates: Sequence[Name]) -> list[Name]:
+    ids = spec.pair.columns if isinstance(spec.pair, Long) else ()
+    filtered = spec.subset.columns if spec.subset else ()
+    declared = [*(name for name in (spec.count, spec.weight) if name), *spec.relatives.columns]
+    names = [*ids, *spec.zygosity_columns, *trait.columns, *filtered, *declared, *covariates]
+    return list(dict.fromkeys(names))
+
+
+def read_columns(spec: Spec, names: Sequence[Name], source: object, options: ReadOptions) -> Table:
+    """Only these, and for the checks of relatives any column of their sex."""
+    checked = [SEX] if spec.relatives.beyond_twins else []
+    return read_table(source, options, wanted_headers(spec.pair, [*names, *checked]))
+
+
+def read_roster(
+    spec: Spec, trait: TraitReader, covariates: Sequence[Name], source: object, options: ReadOptions
+) -> Roster:
+    names = columns_needed(spec, trait, covariates)
+    table = read_columns(spec, names, source, options)
+    findings, relatives = Findings(list(table.notes)), spec.relatives
+    everyone = _twins(spec, trait, table, names, findings)
+    _note_members(everyone, trait.columns, covariates)
+    twins, filtered = _filter(spec, everyone)
+    reread = table if isinstance(source, str) and source == "-" else source
+    people = read_people(spec, trait, twins, lambda: read_table(reread, options))
+    variables: dict[Name, Variable] = {}
+    for name in covariates:
+        with findings.collecting():
+            variables[name] = _covariate(spec, people, name)
+    _check_agreement(spec, people)
+    findings.raise_errors()
+    own = [name for name in covariates if not _is_zygosity(spec, twins, name)]
+    lacking = _lacking(people, [*own, spec.count, spec.weight, relatives.kinship, relatives.family])
+    unusable: Reasons = [
+        ("missing pair id", people.family < 0),
+        *([("triplets or more", people.multiple)] if relatives.multiples == "drop" else []),
+        ("missing zygosity", people.zygosity == MISSING),
+        ("other zygosity", people.zygosity == OTHER),
+        *((f"missing {name.text}", mask) for name, mask in lacking.items()),
+        ("count of 0", people.count == 0),
+    ]
+    return Roster(spec, everyone, people, variables, lacking, filtered, unusable)
+
+
+def _twins(
+    spec: Spec, trait: TraitReader, table: Table, names: Sequence[Name], findings: Findings
+) -> Twins:
+    suffixes = find_suffixes(spec.pair, trait.columns, table, findings)
+    of_family = (*spec.zygosity_columns, spec.count, spec.weight, spec.relatives.family)
+    twins = Twins(table, suffixes, spec.missing, findings, None, tuple(filter(None, of_family)))
+    for name in names:
+        with findings.collecting():
+            twins.headers(name)
+    findings.raise_errors()
+    if not len(table.frame):
+        raise DataError(f"{table.name} has no rows", "Check that the export was complete.")
+    if suffixes and all(len(set(twins.headers(n))) == 1 for n in trait.columns):
+        name = trait.columns[0]
+        raise DataError(
+            f"the data have no columns `{name.text}{suffixes[0]}` and `{name.text}{suffixes[1]}`",
+            "Each twin needs its own outcome. If each row is one twin, write `pair: id`.",
+            name.span,
+        )
+    as_covariates = {twins.headers(name)[0]: name for name in spec.covariates()}
+    of_outcome = [twins.headers(name)[0] for name in trait.columns]
+    if all(header in as_covariates for header in of_outcome):
+        name = as_covariates[of_outcome[0]]
+        raise name.error(f"`{name}` is part of the outcome", "It cannot also be a covariate.")
+    for label in (each.label for term in spec.regression for each in term.modifiers):
+        if label and any(map(wanted_headers(spec.pair, [label]), table.header)):
+            problem = f"`{label}` is a column of the data, but before `*` it would only be a label"
+            remedy = "For an interaction write `a + b + a:b`. For a label, choose another name."
+            raise label.error(problem, remedy)
+    return twins
+
+
+def _note_members(twins: Twins, outcome: Sequence[Name], covariates: Sequence[Name]) -> None:
+    """Of a wide row: the members that the model leaves out, and the columns that all get."""
+    if not twins.suffixes:
+        return
+    if unused := further_members(twins.suffixes, outcome[0], twins.table.header):
+        twins.findings.tell(note("further_members", columns=unused))
+    own = (name for name in (*outcome, *covariates) if name not in twins.of_family)
+    shared = [name.text for name in own if len(set(twins.headers(name))) == 1]
+    if shared and len(twins.suffixes) > 2:
+        twins.findings.tell(note("columns_for_all_members", columns=shared))
+
+
+def _filter(spec: Spec, twins: Twins) -> tuple[Twins, Reasons]:
+    if spec.subset is None:
+        return twins, []
+    truth = subset.truth(spec.subset, twins)
+    twins.findings.raise_errors()
+    if not (truth == subset.HOLDS).any():
+        raise DataError("no row meets this condition", "Loosen it.", spec.subset.node.span)
+    return twins.select(truth == subset.HOLDS), [
+        ("outside the subset", np.flatnonzero(truth == subset.FAILS)),
+        ("missing value in the subset's condition", np.flatnonzero(truth == subset.UNKNOWN)),
+    ]
+
+
+def _lacking(people: People, others: Sequence[Name | None]) -> dict[Name, np.ndarray]:
+    """For each column of the trait and of `others`, the twins who cannot be used for want of it."""
+    twins, decided = people.twins, people.reading.decided
+    lacking = {name: twins.column(name).missing for name in people.trait.columns}
+    if decided is not None:
+        lacking = {name: mask & ~decided for name, mask in lacking.items()}
+    return lacking | {name: twins.column(name).missing for name in others if name}
+
+
+def _is_zygosity(spec: Spec, twins: Twins, name: Name) -> bool:
+    return any(twins.headers(name) == twins.headers(own) for own in spec.zygosity_columns)
+
+
+def _covariate(spec: Spec, people: People, name: Name) -> Variable:
+    twins = people.twins
+    if _is_zygosity(spec, twins, name):
+        return Variable(name, (people.zygosity == IDENTICAL).astype(np.intp), ("DZ", "MZ"))
+    if isinstance(spec.pair, Long) and spec.pair.columns == (name,):
+        problem = f"`{name.text}` is the pair id, so it cannot also be a covariate"
+        raise DataError(problem, "Remove it here: the model already pairs the twins.", name.span)
+    column = twins.column(name)
+    if column.is_quantity():
+        return Variable(name, column.measurements())
+    known = column.values[~column.missing]
+    if len(known) and is_date(known.iloc[0]) and known.nunique() > limits.STRATA:
+        problem = f"`{name.text}` holds dates, which cannot be a covariate as they are"
+        remedy = f"Write `year({name})`, or for classes `cut(year({name}), c(1930, 1960))`."
+        raise DataError(problem, remedy, name.span)
+    return Variable(name, column.labels[0], tuple(column.level_texts()))
+
+
+def _check_agreement(spec: Spec, people: People) -> None:
+    """Zygosity, kinship, family, count and weight belong to the pair."""
+    twins, relatives = people.twins, spec.relatives
+    zygosity = np.where(people.zygosity == OPPOSITE_SEX, FRATERNAL, people.zygosity)
+    values = dict.fromkeys(spec.zygosity_columns, zygosity)
+    values |= {spec.count: people.count} if spec.count else {}
+    values |= {spec.weight: people.sampling} if spec.weight else {}
+    values |= {relatives.family: people.cluster} if relatives.family else {}
+    values |= {name: twins.column(name).numbers() for name in [relatives.kinship] if name}
+    for name, value in values.items():
+        (first, second), is_zygosity = people.cotwins, name in spec.zygosity_columns
+        differ = (value[first] != value[second]) & (value[first] >= 0) & (value[second] >= 0)
+        if is_zygosity and relatives.multiples == "all" and differ.any():
+            differ &= ~_lost_a_triplet(spec, people)[first]
+        what = "zygosity" if is_zygosity else f"`{name.text}`"
+        remedy = "It belongs to the pair. Mend these rows, or check the `pair:` line."
+        _refuse_unequal(
+            twins, name, first[differ], second[differ], f"co-twins differ in {what}", remedy
+        )
+    if spec.weight and relatives.family:
+        first, second = stars(np.where(people.sampling > 0, people.cluster, -1))
+        differ = people.sampling[first] != people.sampling[second]
+        problem, remedy = f"relatives differ in `{spec.weight.text}`", "It belongs to the family."
+        _refuse_unequal(twins, spec.weight, first[differ], second[differ], problem, remedy)
+    if spec.zygosity and relatives.multiples == "all":
+        is_identical = people.multiple & (zygosity == IDENTICAL)
+        is_open = people.multiple & (zygosity == MISSING)
+        others = np.bincount(people.family + 1, is_identical | is_open)[people.family + 1] - 1
+        remedy = "Of triplets, those who are identical have MZ, and any other has DZ."
+        complaint = "is MZ for only one of a set of triplets"
+        twins.column(spec.zygosity.column).refuse(is_identical & (others == 0), complaint, remedy)
+
+
+def _lost_a_triplet(spec: Spec, people: People) -> np.ndarray:
+    """Whether the subset has left out somebody of each person's pair id."""
+    twins, numbers = people.twins, people.family + 1
+    everyone = pairing.ids_of(spec.pair, twins.unselected()) + 1
+    return np.bincount(everyone)[everyone[twins.places]] > np.bincount(numbers)[numbers]
+
+
+def _refuse_unequal(
+    twins: Twins, name: Name, first: np.ndarray, second: np.ndarray, problem: str, remedy: str
+) -> None:
+    """`first` and `second` are the places of people whose cells should agree."""
+    if len(first):
+        cells, rows = twins.column(name).values, twins.rows
+        shown = [
+            f"`{cells.iloc[i]}`, but `{cells.iloc[j]}` in row {rows[j]}"
+            for i, j in zip(first[:4], second[:4], strict=True)
+        ]
+        twins.findings.fail(
+            DataError(f"{problem} in {where(rows[first], shown)}", remedy, name.span)
+        )

@@ -1,0 +1,138 @@
+"""The declarations that say who is related to whom, beyond pairs of twins."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from twindsl.language import arguments
+from twindsl.language.conditions import Condition, read_condition
+from twindsl.language.declarations import Long, Wide
+from twindsl.language.syntax import Call, Name, Node, split
+
+DECLARATIONS = ("siblings", "multiples", "kinship", "family", "pedigree", "household")
+_USAGE = "parents(id, father, mother, mz = mzid)"
+_HIGHEST_DEGREE = 12
+# A declaration, and those that cannot stand beside it.
+_EXCLUDES = {
+    "pedigree": ("pair", "zygosity", "kinship", "siblings", "multiples", "count"),
+    "kinship": ("zygosity", "siblings", "multiples"),
+    "family": ("count",),
+}
+
+
+@dataclass(frozen=True)
+class Pedigree:
+    """`within` are the columns in which ids restart. People with one `mz` are identical, and those
+    with one `twin` were born together.
+
+    degree: the most distant that counts as related.
+    founders: whether a parent without a row is taken to be one.
+    """
+
+    node: Node
+    within: tuple[Name, ...]
+    id: Name
+    father: Name
+    mother: Name
+    mz: Name | None = None
+    twin: Name | None = None
+    sex: Name | None = None
+    degree: int | None = None
+    founders: bool = False
+
+    @property
+    def columns(self) -> tuple[Name, ...]:
+        given = (self.id, self.father, self.mother, self.mz, self.twin, self.sex)
+        return (*self.within, *(name for name in given if name))
+
+
+@dataclass(frozen=True)
+class Relatives:
+    """`multiples` is `all`, `drop` or None.
+
+    beyond_twins: whether the text allows for any relation other than MZ and DZ twins who grew up
+        together, in families of two.
+    """
+
+    siblings: Condition | None = None
+    multiples: str | None = None
+    kinship: Name | None = None
+    family: Name | None = None
+    household: Name | None = None
+    pedigree: Pedigree | None = None
+    beyond_twins: bool = False
+
+    @property
+    def columns(self) -> tuple[Name, ...]:
+        own = (name for name in (self.kinship, self.family, self.household) if name)
+        parts = (part.columns for part in (self.siblings, self.pedigree) if part)
+        return (*own, *(name for columns in parts for name in columns))
+
+    @property
+    def knows_twins(self) -> bool:
+        """Whether DZ twins can be told from other siblings."""
+        return self.pedigree.twin is not None if self.pedigree else self.kinship is None
+
+
+def read_relatives(values: Mapping[str, Node], layout: Long | Wide | None) -> Relatives:
+    """`values` has the right side of each declaration. A pedigree has no `layout`."""
+    for word in (word for word in _EXCLUDES if word in values):
+        for other in (other for other in _EXCLUDES[word] if other in values):
+            raise values[other].error(f"`{other}:` cannot stand beside `{word}:`", "Keep one.")
+    multiples = None
+    if "multiples" in values:
+        multiples = arguments.choice(values["multiples"], ["all", "drop"], "choices")
+    is_wider = isinstance(layout, Wide) and len(layout.suffixes) > 2
+    if isinstance(layout, Wide):
+        _check_wide(layout, values)
+    columns = {
+        word: arguments.column(values[word])
+        for word in ("kinship", "family", "household")
+        if word in values
+    }
+    linked = any(word in values for word in ("siblings", "kinship", "pedigree", "household"))
+    return Relatives(
+        siblings=read_condition(values["siblings"]) if "siblings" in values else None,
+        multiples=multiples,
+        pedigree=_read_pedigree(values["pedigree"]) if "pedigree" in values else None,
+        beyond_twins=linked or is_wider or multiples == "all",
+        **columns,
+    )
+
+
+def _check_wide(layout: Wide, values: Mapping[str, Node]) -> None:
+    if "siblings" in values:
+        raise values["siblings"].error(
+            "`siblings:` picks rows of a long file",
+            'Name their columns instead: `pair: wide("_T1", "_T2", siblings = c("_Tb", "_Ts"))`.',
+        )
+    if len(layout.suffixes) > 2 and "kinship" in values:
+        problem = "`kinship:` is that of a pair, and this row has more than two people"
+        raise layout.node.error(problem, "Use `zygosity:`, or give each pair a row.")
+    if len(layout.suffixes) - layout.siblings > 2 and "multiples" not in values:
+        raise layout.node.error(
+            "there are more than two twins in a row",
+            'For triplets add `multiples: all`. Other siblings go in `siblings = c("_Tb", "_Ts")`.',
+        )
+    if layout.double and (len(layout.suffixes) > 2 or set(values) & set(DECLARATIONS)):
+        problem = "only plain pairs of twins can be entered twice"
+        raise layout.node.error(problem, "Keep one row of each with `subset:`; remove `double`.")
+
+
+def _read_pedigree(node: Node) -> Pedigree:
+    if not isinstance(node, Call):
+        raise node.error("a pedigree names three columns", f"Write `pedigree: {_USAGE}`.")
+    arguments.choice(node.function, ["parents"], "forms of a pedigree")
+    optional = ["mz", "twin", "sex", "degree", "founders"]
+    bound = arguments.bind(node, _USAGE, ["id", "father", "mother"], optional)
+    *within, own = map(arguments.column, split(bound.pop("id"), "+"))
+    founders = arguments.flag(bound.pop("founders")) if "founders" in bound else False
+    degree = None
+    if given := bound.pop("degree", None):
+        if (number := arguments.number(given)) not in range(1, _HIGHEST_DEGREE + 1):
+            remedy = "1 is for parents and siblings, 2 for half siblings and 3 for cousins."
+            raise given.error(f"the degree is a whole number from 1 to {_HIGHEST_DEGREE}", remedy)
+        degree = int(number)
+    columns = {key: arguments.column(value) for key, value in bound.items()}
+    if len({own, columns["father"], columns["mother"]}) < 3:
+        raise node.error("the person, father and mother need a column each", f"Write `{_USAGE}`.")
+    return Pedigree(node, tuple(within), own, degree=degree, founders=founders, **columns)
