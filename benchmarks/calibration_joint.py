@@ -203,7 +203,9 @@ def p_values(fitted: JointFitted) -> dict[str, float | None]:
     return {name: test and test.p for name, test in zip(HYPOTHESES, tests, strict=True)}
 
 
-def run_cell(name: str, runs: int, given: argparse.Namespace) -> list[dict]:
+def run_cell(
+    one_run: Callable[[str, int], dict], name: str, runs: int, given: argparse.Namespace
+) -> list[dict]:
     path = given.out / f"{name}.jsonl"
     # What follows the last newline is a run that was interrupted as it was written.
     lines = path.read_text().split("\n")[:-1] if path.exists() else []
@@ -323,7 +325,7 @@ def main() -> None:
         if given.quick:
             names, given.runs, given.out = names[:1], 2, Path(folder)
         given.out.mkdir(parents=True, exist_ok=True)
-        rows = [report(n, run_cell(n, given.runs or CELLS[n].runs, given)) for n in names]
+        rows = [report(n, run_cell(one_run, n, given.runs or CELLS[n].runs, given)) for n in names]
     print("\n## Summary\n")
     tools.print_header(
         "cell", "fitted", "bias of rA", "coverage of rA", "lowest coverage", "rA = 0 rejected",

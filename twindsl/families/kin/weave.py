@@ -18,7 +18,9 @@ from twindsl.language.syntax import Name
 
 # The covariate with each dyad's relation, and across generations with who is the elder.
 KIND = Name("kind of relative")
-POWER = 0.5
+# A pair counts as its members' mean number of relatives to minus this power. At 0 large families
+# dominate the risk, and at 1 they say too little of resemblance. See docs/simulations.md.
+SHARE_POWER = 0.5
 
 
 @dataclass(frozen=True)
@@ -74,9 +76,7 @@ def with_relative(links: Links, usable: np.ndarray) -> np.ndarray:
 
 
 def weave(spec: Spec, people: People, links: Links, used: np.ndarray) -> Web:
-    """Of the people who are `used`. Someone with d relatives stands in d pairs, so a pair of people
-    with d and e relatives has the share √(2 / (d + e)); docs/families.md says why.
-    """
+    """Of the people who are `used`."""
     kept = np.flatnonzero(used[links.both].all(axis=0))
     relatives = np.bincount(links.both[:, kept].ravel(), minlength=len(used))
     alone = np.flatnonzero(used & (relatives == 0))
@@ -94,7 +94,7 @@ def weave(spec: Spec, people: People, links: Links, used: np.ndarray) -> Web:
     families = Families(people.count[both[0, first]], people.sampling[both[0, first]])
     share = None
     if relatives.max(initial=0) > 1:
-        share = np.maximum(relatives[both].mean(axis=0), 1) ** -POWER
+        share = np.maximum(relatives[both].mean(axis=0), 1) ** -SHARE_POWER
     order = np.argsort(family, kind="stable")
     links = Links(both[:, order], relations, relation[order], across[order], links.alone)
     return Web(links, families, family[order], None if share is None else share[order])
