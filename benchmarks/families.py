@@ -55,7 +55,7 @@ def time_fit(path: Path) -> None:
     began = time.perf_counter()
     try:
         result = twindsl.fit(path.with_suffix(".twin"), path)
-    except twindsl.DataError as error:
+    except twindsl.TwinDSLError as error:
         found = {"refusal": error.problem}
     else:
         found = result.to_dict()["data"] | {"page": len(str(result))}

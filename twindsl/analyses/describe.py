@@ -101,6 +101,8 @@ def _gaps(study: Study) -> Iterator[Gaps]:
     for relation, pairs in whole_pairs(dyads).items():
         both = pairs & (follow_up.ending == CASE).all(axis=0)
         gaps, count = np.abs(follow_up.time[0] - follow_up.time[1])[both], dyads.count[both]
+        if not (both.any() or dyads.are_twins):
+            continue
         times = []
         if both.any():
             times = [*quantiles(gaps, count, _QUARTILES), np.average(gaps, weights=count)]

@@ -11,7 +11,7 @@ import numpy as np
 from twindsl.analyses.bootstrap import bootstrap
 from twindsl.analyses.records.parts import Criteria, Header
 from twindsl.analyses.records.single import AgeTest, FitRecord
-from twindsl.analyses.relatives import require_families
+from twindsl.analyses.relatives import of_relatives, require_families
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import estimate_rows, fit_header, model_notes, settings_used
 from twindsl.analyses.weighting import across_ages, covariate_warnings, study_notices
@@ -126,8 +126,7 @@ class Fitted:
     def data_warnings(self) -> list[Notice]:
         """What the fit shows of the data, and any other model of them would too."""
         return [
-            *self._risk_warnings(),
-            *self.sparse_warnings,
+            *of_relatives(self.study.dyads, [*self._risk_warnings(), *self.sparse_warnings]),
             *self.trait_warnings,
             *self._age_notices(),
             *extrapolation_warnings(self.frame, self.observed[0].dyads, self.settings.at),

@@ -1,6 +1,6 @@
 """What a study of more than twins needs: its strata of censoring, its refusals and its counts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -90,6 +90,11 @@ def _effective_families(dyads: Dyads) -> float:
     """Kish's number, with each family weighted by its pairs."""
     weight = np.bincount(dyads.family, dyads.sampling, len(dyads.families))
     return effective_number(dyads.families.count[weight > 0], weight[weight > 0])
+
+
+def of_relatives(dyads: Dyads, notices: Iterable[Notice]) -> list[Notice]:
+    """The same notices, marked if they are of more than twins."""
+    return [replace(each, of_relatives=not dyads.are_twins) for each in notices]
 
 
 def family_warnings(dyads: Dyads) -> list[Notice]:

@@ -127,7 +127,7 @@ def fit_header(study: Study, frame: ModelFrame, observed: Sequence[Observations]
 
 def _pair_counts(frame: ModelFrame, seen: Observations) -> list[PairCounts]:
     counts = []
-    for t in tallies(frame, seen):
+    for t in (t for t in tallies(frame, seen) if t.pairs or frame.are_twins):
         cases = Cases(*map(Count, (t.both, t.one, t.neither))) if frame.margin.has_cases else None
         counts.append(PairCounts(t.relation, t.level, Count(t.pairs), Count(t.known), cases))
     return counts

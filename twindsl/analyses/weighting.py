@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from twindsl.analyses.relatives import of_relatives
 from twindsl.analyses.study import Ages, Study
 from twindsl.censoring.balance import Balance, Imbalance
 from twindsl.censoring.checks import WeightChecks, not_above
@@ -37,7 +38,7 @@ def study_notices(
     ages = [each.age for each in observed]
     by_age = {each.age: list(_at_age(study, each)) for each in observed}
     found = [*study.account.notices, *_cohort_note(study, shown or ages), *across_ages(by_age)]
-    return found + list(_trend_warning(study, ages[-1]))
+    return of_relatives(study.dyads, [*found, *_trend_warning(study, ages[-1])])
 
 
 def across_ages(by_age: Mapping[float | None, Sequence[Notice]]) -> list[Notice]:

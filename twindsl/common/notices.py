@@ -33,13 +33,15 @@ class Phrase:
 @dataclass(frozen=True)
 class Notice(Phrase):
     """A note or a warning. In a result of several fits, `model` and `ages` say which it is of.
-    `varies` says that its facts differ between those ages, and are those of the last.
+    `varies` says that its facts differ between those ages, and are those of the last. With
+    `of_relatives`, what its sentence says of twins is said of any relatives.
     """
 
     is_warning: bool = False
     model: str | None = None
     ages: tuple[float, ...] = ()
     varies: bool = False
+    of_relatives: bool = False
 
 
 class Public(float):

@@ -13,6 +13,8 @@ from twindsl.results.wording import worded
 
 # What the tables by age of several traits leave to the export.
 _DETAILS = (Kind.PART, Kind.CORRELATION, Kind.CONCORDANCE, Kind.LOG_ODDS_RATIO, Kind.VARIANCE)
+# None, for what is of no pair, and three kinds of pair fit across the page.
+_MOST_RELATIONS = 4
 
 
 def split_by_age(rows: Sequence[EstimateRow]) -> list[AtAge]:
@@ -34,7 +36,11 @@ def by_age(entries: Sequence[AtAge]) -> list[Block]:
             topic = "overall" if key.kind in (Kind.HERITABILITY, Kind.RISK) else key.section
             tables.setdefault(key.kind if topic == "measure" else topic, {})[key] = None
     blocks: list[Block] = []
+    relations = {key.relation for keys in tables.values() for key in keys}
     for keys in tables.values():
+        if len(relations) > _MOST_RELATIONS and any(key.relation for key in keys):
+            blocks += _by_kind(list(keys), entries, lookups)
+            continue
         header = ["age", *map(_column, keys)]
         rows = [
             [f"{entry.age:g}", *(numbers.with_interval(lookup.get(key)) for key in keys)]
@@ -42,6 +48,17 @@ def by_age(entries: Sequence[AtAge]) -> list[Block]:
         ]
         blocks += sections.in_parts(header, rows, 3)
     return blocks
+
+
+def _by_kind(
+    keys: Sequence[Key], entries: Sequence[AtAge], lookups: Sequence[dict[Key, EstimateRow]]
+) -> list[Block]:
+    """With many kinds of relative, those go down the page and the ages across."""
+    rows = [
+        [_column(key), *(numbers.with_interval(lookup.get(key)) for lookup in lookups)]
+        for key in keys
+    ]
+    return sections.in_parts(["by age", *(f"{entry.age:g}" for entry in entries)], rows, 2)
 
 
 def _column(key: Key) -> str:
@@ -88,7 +105,7 @@ def pair_status(status: Sequence[StatusRow]) -> list[Block]:
     if rows and not set(status[0].pairs) <= {"MZ", "DZ"}:
         header = ["", *(f"{row.first} + {row.second}" for row in status)]
         kinds = [[k, *(numbers.count(row.pairs[k]) for row in status)] for k in status[0].pairs]
-        return sections.in_parts(header, kinds, 3)
+        return sections.in_parts(header, kinds, 2 if len(status) > 3 else 3)
     return [Table(["one twin", "the other", *status[0].pairs], rows, 2)] if rows else []
 
 

@@ -20,7 +20,7 @@ from twindsl.common.keys import Key, Kind
 from twindsl.common.notices import Notice
 from twindsl.results import numbers
 from twindsl.results.document import Block, Code, Heading, Items, Paragraph, Table
-from twindsl.results.wording import sentences, series
+from twindsl.results.wording import for_relatives, sentences, series
 
 _INTERVALS = {
     "profile": "Intervals of components, correlations and defined quantities invert the scaled "
@@ -38,13 +38,6 @@ _SOMETIMES_PROFILED = {
     Kind.RISK: "a risk",
     Kind.CONCORDANCE: "measures of concordance",
     Kind.VARIANCE: "the variance",
-}
-_OF_RELATIVES = {
-    "co-twin": "relative",
-    "Co-twin": "Relative",
-    "both twins": "both relatives",
-    "twins": "people",
-    "twin": "person",
 }
 
 
@@ -147,12 +140,8 @@ def has_relatives(header: Header) -> bool:
 
 
 def of_whom(header: Header, text: str) -> str:
-    """One of our own sentences about twins, reworded if the pairs are of other relatives too. It
-    must hold no name that the user gave.
-    """
-    for twins, others in _OF_RELATIVES.items() if has_relatives(header) else ():
-        text = text.replace(twins, others)
-    return text
+    """Words of our own about twins, reworded if the pairs are of other relatives too."""
+    return for_relatives(text) if has_relatives(header) else text
 
 
 def kinships(header: Header) -> list[Block]:

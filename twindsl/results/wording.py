@@ -10,6 +10,7 @@ A template is for `str.format`, with these further formats. A fact that is None 
     join(text), series(or)   all items with the text between; `a, b or c`
 """
 
+import re
 import string
 import tomllib
 from collections.abc import Iterable, Sequence
@@ -23,6 +24,29 @@ from twindsl.language.syntax import number_text
 
 # It stands in place of a number that a report must not show.
 HIDDEN = Phrase("hidden", text="[hidden]")
+_OF_RELATIVES = {
+    "co-twin": "relative",
+    "Co-twin": "Relative",
+    "both twins": "both relatives",
+    "twins": "people",
+    "count(twin)": "count(family member)",
+    "twin": "person",
+}
+# The notices that would speak of twins where they mean anybody.
+_OF_ANYBODY = (
+    "rows_left_out_differ", "subset_losses_unchecked", "no_twin_censored", "ranknorm",
+    "naive_analysis", "thin_states_pooled", "baselines_pooled", "covariate_fixes_censoring",
+    "risk_far_from_aalen_johansen", "few_concordant_pairs", "one_observation", "shared_survival",
+    "pairwise_missing", "exclusive_causes",
+)  # fmt: skip
+
+
+def for_relatives(text: str) -> str:
+    """Words of our own about twins, said of any relatives. They must hold no name of the user's."""
+    for twins, others in _OF_RELATIVES.items():
+        # The name of a fact follows a brace, and stays.
+        text = re.sub(rf"(?<![\w{{]){re.escape(twins)}", others, text)
+    return text
 
 
 def worded(what: Phrase) -> str:
@@ -56,10 +80,15 @@ def templates() -> dict[str, str]:
 
 
 def _filled(template: str, what: Phrase) -> str:
-    return _Formatter().vformat(template, (), what.facts)
+    formatter = _Formatter()
+    if isinstance(what, Notice) and what.of_relatives and what.code in _OF_ANYBODY:
+        formatter.of_relatives, template = True, for_relatives(template)
+    return formatter.vformat(template, (), what.facts)
 
 
 class _Formatter(string.Formatter):
+    of_relatives = False
+
     def format_field(self, value: Any, format_spec: str) -> str:
         name, _, argument = format_spec.removesuffix(")").partition("(")
         if name in ("if", "unless"):
@@ -67,6 +96,8 @@ class _Formatter(string.Formatter):
             return argument if holds == (name == "if") else ""
         if value is None:
             return ""
+        if isinstance(value, Phrase) and self.of_relatives and value.text is None:
+            return self.vformat(for_relatives(templates()[value.code]), (), value.facts)
         if isinstance(value, Phrase):
             return worded(value) + (f" {argument}s" if name == "count" else "")
         match name:

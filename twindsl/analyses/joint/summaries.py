@@ -18,7 +18,7 @@ from twindsl.analyses.records.parts import (
     TraitHeader,
     Traits,
 )
-from twindsl.analyses.relatives import alone_among, families_used
+from twindsl.analyses.relatives import alone_among, families_used, of_relatives
 from twindsl.analyses.weighting import study_notices
 from twindsl.censoring.checks import effective_number
 from twindsl.common.notices import Notice, note, phrase, warning
@@ -106,7 +106,7 @@ def data_notices(study: JointStudy) -> list[Notice]:
     for both in study.couples:
         told = {notice.code for i in (both.couples.first, both.couples.second) for notice in own[i]}
         found += [notice for notice in both.warnings if notice.code not in told]
-    return found
+    return of_relatives(study.studies[0].dyads, found)
 
 
 def decisive_tallies(study: JointStudy) -> list[list[Tally]]:
