@@ -12,7 +12,7 @@ def expected_information(objective: Objective, theta: np.ndarray) -> np.ndarray:
     total, parameters = np.zeros((len(theta), len(theta))), objective.space.parameters(theta)
     if objective.whole:
         basis = objective.space.basis
-        return basis.T @ objective.whole(parameters, expected=True).information @ basis
+        return basis.T @ objective.whole(parameters, "expected").information @ basis
     step = max(1, 8 * CHUNK // (3 + len(objective.scale.starts)) ** 2)
     for cells in (terms.cells for terms in objective.terms):
         pattern, example = cells.patterns(objective.frame)

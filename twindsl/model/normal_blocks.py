@@ -11,6 +11,7 @@ products alone, with covariates too. The arguments are `moments`: coefficients a
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from twindsl.numerics.newton import Point
 
 # Larger families take the pairwise likelihood: the work grows with the fourth power of their size.
 MOST_PEOPLE, MOST_OBSERVATIONS = 12, 48
+# Which information a point comes with. A sampler needs none.
+Information = Literal["observed", "expected"] | None
 
 
 @dataclass(frozen=True)
@@ -36,16 +39,19 @@ class Observed:
     slopes: np.ndarray
 
 
-def total(blocks: Sequence["NormalBlock"], moments: np.ndarray, expected: bool = False) -> Point:
-    """The log likelihood of all blocks, with its observed or its expected information."""
+def total(
+    blocks: Sequence["NormalBlock"], moments: np.ndarray, kind: Information = "observed"
+) -> Point:
+    """The log likelihood of all blocks."""
     size = len(moments)
     value, gradient, information = 0.0, np.zeros(size), np.zeros((size, size))
     try:
         for block in blocks:
-            own = block(moments, expected)
+            own = block(moments, kind)
             value += own.value
             gradient[block.places] += own.gradient
-            information[np.ix_(block.places, block.places)] += own.information
+            if kind:
+                information[np.ix_(block.places, block.places)] += own.information
     except np.linalg.LinAlgError:
         value = -math.inf
     families = sum(block.weight.sum() for block in blocks)
@@ -91,7 +97,7 @@ class NormalBlock:
         self.of_slopes = (self.slopes[:, None] == self.places).astype(float)
         self.of_entries = (self.index.reshape(-1, 1) == self.places).astype(float)
 
-    def __call__(self, moments: np.ndarray, expected: bool = False) -> Point:
+    def __call__(self, moments: np.ndarray, kind: Information) -> Point:
         size, owner, n = len(self.index), self.owner, self.weight[:, None, None]
         precision, log_determinant = self._precision(moments)
         residual = self._residual(moments)
@@ -104,7 +110,9 @@ class NormalBlock:
         gradient = (spread - n * precision).sum(axis=0).ravel() / 2 @ self.of_entries
         gradient += pull[:, np.arange(len(owner)), owner].sum(axis=0) @ self.of_slopes
 
-        if expected:
+        if kind is None:
+            return Point(moments[self.places], float(value), gradient, np.empty((0, 0)))
+        if kind == "expected":
             spread, pull = n * precision, 0 * pull
         flat = (len(n), size * size)
         entries = precision.reshape(flat).T @ (spread - n * precision / 2).reshape(flat)

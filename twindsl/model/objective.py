@@ -72,7 +72,7 @@ class Objective:
     def value(self, parameters: np.ndarray) -> float:
         """At the table's parameters, whether or not they meet its restrictions."""
         if self.whole:
-            return self.whole(parameters).value
+            return self.whole(parameters, None).value
         return sum(
             float(t.kernel(*np.tensordot(parameters, t.design, 1), *t.data)[0] @ t.cells.weight)
             for t in self.terms

@@ -14,6 +14,7 @@ from twindsl.model.margins.normal import LOG_VARIANCE
 from twindsl.model.normal_blocks import (
     MOST_OBSERVATIONS,
     MOST_PEOPLE,
+    Information,
     NormalBlock,
     Observed,
     all_scores,
@@ -80,12 +81,12 @@ class WholeFamilies:
             index = np.where(shape.relation == UNRELATED, -1, index)
             self._blocks.append(NormalBlock(each, index, members, self.weight[members]))
 
-    def __call__(self, parameters: np.ndarray, expected: bool = False) -> Point:
-        """In the table's parameters, with the observed or the expected information."""
+    def __call__(self, parameters: np.ndarray, kind: Information = "observed") -> Point:
+        """In the table's parameters."""
         moments, jacobian, variances = self._moments(parameters)
-        found, count = total(self._blocks, moments, expected), len(self._slopes)
+        found, count = total(self._blocks, moments, kind), len(self._slopes)
         information = jacobian.T @ found.information @ jacobian
-        if not expected:
+        if kind == "observed":
             rise, logs = found.gradient[count:], self._log_variances
             mixed = (logs.T * rise * variances) @ self._correlations
             information -= (logs.T * rise * moments[count:]) @ logs + mixed + mixed.T

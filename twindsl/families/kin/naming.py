@@ -57,10 +57,10 @@ def _told_apart(relations: Sequence[Relation]) -> tuple[Relation, ...]:
         else each
         for each in relations
     ]
-    for detail in ("D = {0.dominant:.4g}", "{0.additive!r}, {0.dominant!r}"):
+    for detail in ("D = {0.dominant:.4g}", "{0.additive!r}; {0.dominant!r}"):
         times = Counter(each.name for each in found)
         found = [
-            replace(each, name=f"{each.name} ({detail.format(each)})")
+            replace(each, name=f"{each.name} ({detail.format(each)})".replace(") (", "; "))
             if times[each.name] > 1
             else each
             for each in found

@@ -138,7 +138,7 @@ class Target:
 
 def _families(whole: WholeFamilies, parameters: Tensor) -> Tensor:
     def slopes(at: np.ndarray) -> Slopes:
-        found = whole(at)
+        found = whole(at, None)
         if not found.finite:
             return np.array([-np.inf]), np.zeros((1, len(at)))
         return np.array([found.value]), found.gradient[None]
