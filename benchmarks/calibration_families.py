@@ -40,7 +40,7 @@ class Cell:
     """
 
     scenario: Scenario
-    runs: int = 200
+    runs: int = 500
     rivals: bool = False
     change: Callable[[pd.DataFrame, np.random.Generator], pd.DataFrame] = unchanged
     edits: tuple[tuple[str, str], ...] = ()
@@ -67,6 +67,18 @@ def closed_on_a_date(data: pd.DataFrame, rng: np.random.Generator) -> pd.DataFra
     )
 
 
+def early_and_closed(data: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Onsets come 35 years sooner. Twins are 30 to 110 years old at the closing, their parents 28
+    years older and their children as much younger, so one's follow-up says much of another's.
+    """
+    is_first = data.groupby("famid").cumcount() < 2
+    is_third = (data["mother"] > 0) & ~data["mother"].isin(data["id"][is_first])
+    closing = rng.uniform(30, 110, data["famid"].max() + 1)[data["famid"]]
+    end = np.maximum(closing + 28 * is_first - 28 * is_third, 0.01)
+    time = data["time"] - 35 * (data["status"] == 2)
+    return data.assign(status=data["status"] * (time <= end), time=time.clip(0, end))
+
+
 def censored_by_x(data: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     """Each person's own `x` raises the hazard of censoring."""
     data["x"] = rng.normal(size=len(data))
@@ -76,7 +88,7 @@ def censored_by_x(data: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     )
 
 
-MAIN = {"siblings": Cell(SIBLINGS, 500, True), "generations": Cell(GENERATIONS, 500, True)}
+MAIN = {"siblings": Cell(SIBLINGS, 1000, True), "generations": Cell(GENERATIONS, 1000, True)}
 UNCENSORED = replace(SMALL, censoring="none", by=85)
 HARD = {
     "no-C": Cell(replace(SMALL, A=0.6, C=0.0)),
@@ -90,6 +102,9 @@ HARD = {
         UNCENSORED,
         change=closed_on_a_date,
         edits=(("by = 85", "by = 85, until = until"), ("km(zyg", 'km(zyg, weights = "calendar"')),
+    ),
+    "early": Cell(
+        replace(GENERATIONS, censoring="none"), change=early_and_closed, edits=(("= 95", "= 60"),)
     ),
     "cox": Cell(UNCENSORED, change=censored_by_x, edits=(("km(zyg)", "cox(x)"),)),
 }
@@ -181,7 +196,7 @@ def main() -> None:
         "--cells", nargs="+", default=["main"], choices=[*sets, *CELLS], metavar="NAME",
         help=f"by default main; any of {', '.join([*sets, *CELLS])}",
     )  # fmt: skip
-    parser.add_argument("--runs", type=int, help="runs a cell; by default 200 to 500")
+    parser.add_argument("--runs", type=int, help="runs a cell; by default 500 to 1,000")
     parser.add_argument("--workers", "--jobs", type=int, help="processes; by default one a core")
     parser.add_argument("--out", type=Path, default=Path("build/calibration_families"))
     parser.add_argument("--shares", action="store_true", help="compare the pairs' shares instead")

@@ -30,6 +30,8 @@ SCENARIOS = {
     "sex-limitation": {"os": 1000, "A": 0.6, "C": 0, "rg": 0.6},
     "moderation": {"outcome": "continuous", "moderation": {"A": 0.3}},
     "two-diseases": {"traits": 2, "rA": 0.5},
+    "siblings": {"siblings": 2, "T": 0.1},
+    "pedigree": {"generations": 3, "mz": 150, "dz": 150},
     "causation": {"traits": 2, **_MEASURED},
     "common-pathway": {"traits": 3, **_MEASURED},
     "independent-pathway": {"traits": 3, **_MEASURED},
@@ -78,7 +80,7 @@ def write_inputs(name, model):
     """A ready model, the same as a template for `batch`, and simulated data, in this folder."""
     Path("m.twin").write_text(model, encoding="utf-8")
     Path("t.twin").write_text(f"{model}\nsubset: id >= {{from}}\n", encoding="utf-8")
-    made = twindsl.simulate(mz=1000, dz=1000, risk=0.3, **SCENARIOS.get(name, {}))
+    made = twindsl.simulate(**{"mz": 1000, "dz": 1000, "risk": 0.3, **SCENARIOS.get(name, {})})
     made.data.to_csv("d.csv", index=False)
 
 

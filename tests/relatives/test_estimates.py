@@ -209,6 +209,19 @@ def test_kinds_whose_younger_members_never_reach_the_age_are_left_out():
     assert abs(est(result, "risk") - made.truth["risk", None]) < 3 * row(result, "risk")["se"]
 
 
+def test_a_kind_is_not_left_to_the_one_pair_that_was_last_followed():
+    made = twindsl.simulate(mz=300, dz=300, siblings=1, risk=0.3, censoring="none", by=85)
+    data = made.data
+    end = np.random.default_rng(1).uniform(10, 40, 601)[data["id"]]
+    is_young = data.groupby("id")["role"].transform("nunique") > 1
+    data = data.assign(
+        time=data["time"].mask(is_young, end), status=data["status"].mask(is_young, 0)
+    )
+    data.loc[is_young & (data["time"] == data["time"][is_young].max()), "status"] = 1
+    result = twindsl.fit(made.model, data)
+    assert "`sibling`" in notice(result, "kinds_out_of_reach")
+
+
 def test_a_rare_kind_costs_the_others_nothing():
     made = twindsl.simulate(mz=1500, dz=1500, siblings=1, outcome="binary", risk=0.1)
     data = made.data[

@@ -76,6 +76,9 @@ def test_parents_without_rows_can_be_declared_founders(clans):
 def test_ids_may_be_text_or_floats_with_blanks(clans):
     wanted = twindsl.fit(PEDIGREE + BODY, clans).estimates["est"]
     blanks = clans.replace(dict.fromkeys(("father", "mother", "mzid", "twinid"), 0), np.nan)
+    coded = clans.replace({"father": 0, "mother": 0}, 99_999)
+    found = twindsl.fit(f"{PEDIGREE}missing: c(99, 99999)\n{BODY}", coded).estimates["est"]
+    np.testing.assert_allclose(found, wanted)
     for data in (blanks, blanks.assign(id=blanks["id"].astype(str))):
         np.testing.assert_allclose(twindsl.fit(PEDIGREE + BODY, data).estimates["est"], wanted)
 

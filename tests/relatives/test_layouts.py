@@ -172,7 +172,10 @@ def test_a_list_of_kin_pairs_recovers_their_shares():
     for name, truth in (("A", 0.5), ("C", 0.2)):
         assert abs(est(result, name) - truth) < 3 * row(result, name)["se"] < 0.1
     assert "distant_kin_share_home" not in codes(result)
-    assert "distant_kin_share_home" in codes(twindsl.fit(text, data))
+    once = twindsl.fit(text, data)
+    assert "distant_kin_share_home" in codes(once)
+    twice = pd.concat([data, data.rename(columns={"y1": "y2", "y2": "y1"})], ignore_index=True)
+    assert_same(once, twindsl.fit(text.replace("wide()", "wide(double = true)"), twice))
 
 
 @pytest.mark.parametrize("zygosity", ["zyg", 'zyg(MZ = "MZ")'])

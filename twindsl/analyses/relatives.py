@@ -19,7 +19,7 @@ from twindsl.language.spec import Spec
 from twindsl.model.traits.trait import Trait
 
 # docs/families.md gives these thresholds.
-_MOST_LOST = 0.1
+_MOST_LOST, _MOST_HELD, _HEAVY = 0.1, 0.25, 10
 _FEW_FAMILIES, _FEWEST_FAMILIES = 50, 5
 
 
@@ -59,7 +59,14 @@ def out_of_reach(dyads: Dyads, weights: Weights) -> np.ndarray:
     """
     weight, size = dyads.weight * dyads.whole, len(dyads.relations)
     pairs, carried = (np.bincount(dyads.relation, weight * x, size) for x in (1, weights.values))
-    lost = (carried < (1 - _MOST_LOST) * pairs) & [each not in TWINS for each in dyads.relations]
+    lost = carried < (1 - _MOST_LOST) * pairs
+    # If by chance the last pair to be followed is not censored, it takes all that would be lost.
+    heavy = np.flatnonzero(weights.values > _HEAVY)
+    heavy = heavy[
+        (weight * weights.values / dyads.count)[heavy] > _MOST_HELD * pairs[dyads.relation[heavy]]
+    ]
+    lost[dyads.relation[heavy]] = True
+    lost &= [each not in TWINS for each in dyads.relations]
     return lost & pairs[~lost].any()
 
 
@@ -98,13 +105,13 @@ def of_relatives(dyads: Dyads, notices: Iterable[Notice]) -> list[Notice]:
 
 
 def family_warnings(dyads: Dyads) -> list[Notice]:
-    if dyads.are_families or (effective := _effective_families(dyads)) >= _FEW_FAMILIES:
+    if not dyads.are_clustered or (effective := _effective_families(dyads)) >= _FEW_FAMILIES:
         return []
     return [warning("few_families", effective=effective, fewest=Public(_FEW_FAMILIES))]
 
 
 def require_families(dyads: Dyads) -> None:
-    if not dyads.are_families and (effective := _effective_families(dyads)) < _FEWEST_FAMILIES:
+    if dyads.are_clustered and (effective := _effective_families(dyads)) < _FEWEST_FAMILIES:
         raise EstimationError(
             f"errors come from how families differ, and these are worth only {effective:.1f}",
             "If one family holds most people, check `family:`, or in a pedigree limit the `degree` "

@@ -123,7 +123,7 @@ class Balance:
         variance = np.maximum(
             own - gap**2 / sums(1 / dyads.sampling), own.sum() * size / size.sum()
         )
-        for i in () if dyads.are_families else range(len(size)):
+        for i in range(len(size)) if dyads.are_clustered else ():
             part = (self._part * (classes == i)).sum(axis=0)
             by_family = Influence.of(dyads, part * (x - centre - gap[i] / size[i]))
             variance[i] = max(variance[i], by_family.variances()[0])

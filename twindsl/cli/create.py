@@ -13,7 +13,7 @@ from twindsl.cli.flags import Flags, Json, assignments, with_flags
 from twindsl.cli.output import json_text, print_result
 from twindsl.common import shipped
 from twindsl.common.writing import check_outputs, write_whole
-from twindsl.errors import TwinDSLError, counted, suggest
+from twindsl.errors import TwinDSLError, suggest
 from twindsl.results import numbers
 from twindsl.results.document import Block, Code, Heading, Table
 from twindsl.results.text import as_text
@@ -151,8 +151,9 @@ def simulate(
         age = f"by {row['age']:g}" if "age" in row else None
         place = numbers.joined(row["group"], age, row.get("trait"), row.get("other"))
         rows.append([row["name"], place, f"{row['value']:.4f}"])
+    who = "people" if {"role", "father"} & set(made.data) else "twins"
     page: list[Block] = [
-        Heading(f"Simulated {counted(len(made.data), 'twin')}. The true values:"),
+        Heading(f"Simulated {len(made.data):,} {who}. The true values:"),
         Table(["", "", "value"], rows, 2),
         Heading("A model that estimates them"),
         Code(made.model),

@@ -9,7 +9,7 @@ import numpy as np
 from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError
 from twindsl.families import doubles, pairing
-from twindsl.families.dyads import Dyads
+from twindsl.families.dyads import Dyads, Families
 from twindsl.families.kin.weave import related, weave, with_relative
 from twindsl.families.relations import DZ, MZ
 from twindsl.families.roster import Reasons, Roster
@@ -41,6 +41,7 @@ def assemble(
     for i, roster in enumerate(rosters):
         with about(roster):
             dyads, reasons = paired[i] if paired else _twin_pairs(roster)
+            dyads, reasons = _entered_once(roster, dyads, reasons)
             left_out = roster.left_out(dyads.person.ravel(), reasons)
             dyads = _with_kinds(roster.spec, dyads, left_out, one_kind)
             found.append(_finished(roster, dyads, left_out))
@@ -48,17 +49,24 @@ def assemble(
 
 
 def _twin_pairs(roster: Roster) -> tuple[Dyads, Reasons]:
-    spec, people, usable = roster.spec, roster.people, roster.usable
+    people, usable = roster.people, roster.usable
     both, reasons = pairing.members(people.family, usable), list(roster.unusable)
     if not people.trait.singles:
         both = both.compress(both[0] != both[1], axis=1)
         paired = np.bincount(people.family + 1)[people.family + 1] == 2
         reasons += [("co-twin left out", usable & paired), ("no co-twin", usable)]
-    dyads = people.dyads(both, roster.variables)
-    if isinstance(spec.pair, Wide) and spec.pair.double:
-        reasons.insert(0, ("second entry", np.isin(np.arange(len(usable)), both)))
-        dyads = people.dyads(both[:, doubles.single_copies(dyads, spec.pair)], roster.variables)
-    return dyads, reasons
+    return people.dyads(both, roster.variables), reasons
+
+
+def _entered_once(roster: Roster, dyads: Dyads, reasons: Reasons) -> tuple[Dyads, Reasons]:
+    layout = roster.spec.pair
+    if not (isinstance(layout, Wide) and layout.double):
+        return dyads, reasons
+    entered = np.isin(np.arange(len(roster.usable)), dyads.person)
+    dyads = dyads.take(doubles.single_copies(dyads, layout))
+    families = Families(dyads.count, dyads.sampling)
+    dyads = replace(dyads, families=families, family=np.arange(len(dyads)))
+    return dyads, [("second entry", entered), *reasons]
 
 
 def _relatives(rosters: Sequence[Roster]) -> list[tuple[Dyads, Reasons]]:

@@ -76,6 +76,11 @@ class Dyads:
         """Whether dyad i is all of family i, so that nothing needs summing by family."""
         return np.array_equal(self.family, np.arange(len(self.families)))
 
+    @cached_property
+    def are_clustered(self) -> bool:
+        """Whether some family has several."""
+        return not self.are_families and bool(np.bincount(self.family).max(initial=0) > 1)
+
     @property
     def present(self) -> np.ndarray:
         """Which of the two places hold a person. The second does not where `whole` is false."""

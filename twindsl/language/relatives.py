@@ -113,8 +113,8 @@ def _check_wide(layout: Wide, values: Mapping[str, Node]) -> None:
             "there are more than two twins in a row",
             'For triplets add `multiples: all`. Other siblings go in `siblings = c("_Tb", "_Ts")`.',
         )
-    if layout.double and (len(layout.suffixes) > 2 or set(values) & set(DECLARATIONS)):
-        problem = "only plain pairs of twins can be entered twice"
+    if layout.double and (len(layout.suffixes) > 2 or "family" in values):
+        problem = "only pairs that are families of their own can be entered twice"
         raise layout.node.error(problem, "Keep one row of each with `subset:`; remove `double`.")
 
 

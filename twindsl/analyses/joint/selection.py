@@ -66,7 +66,8 @@ def select(loaded: Sequence[Study], ages: Sequence[float | None], is_full: bool)
             found.notices.append(note("one_observation", rows=where(lost)))
     for study, own in zip(loaded, numbers, strict=True):
         if not (kept[own] & study.dyads.whole).any():
-            problem = f"no pair with `{study.trait.name}` is old enough for every disease"
+            how = "is followed to the age of" if is_lost.any() else "is old enough for"
+            problem = f"no pair with `{study.trait.name}` {how} every disease"
             raise DataError(problem, "Choose lower ages.")
         if not kept[own].all():
             study = replace(study, dyads=study.dyads.take(np.flatnonzero(kept[own])))

@@ -80,11 +80,12 @@ def _numbered(
     names: Sequence[Name], within: Sequence[Name], twins: Twins
 ) -> tuple[np.ndarray, np.ndarray]:
     """A row for each of these columns with a number for each id, or -1 for a blank; and whether
-    each id is 0 or negative, as codes for nobody are.
+    each could be a code for nobody, as 0, a negative number and those of `missing:` could.
     """
     for name in names:
         pairing.refuse_inexact(name, twins)
-    columns = [twins.column(name) for name in names]
+    coded = np.concatenate([twins.column(name).missing for name in names])
+    columns = [replace(twins.column(name), missing_codes=()) for name in names]
     if all(column.values.dtype.kind in "fiu" for column in columns):
         cells = [column.values.convert_dtypes().mask(column.missing) for column in columns]
         values = pd.concat(cells, ignore_index=True)
@@ -94,10 +95,10 @@ def _numbered(
         is_code = values.isin(["0", "-1", "-9"]).to_numpy()
     numbers = pd.factorize(values)[0]
     if within:
-        scopes = [np.tile(pairing.id_numbers(twins.column(x)), len(names)) for x in within]
+        scopes = [np.tile(_numbered([name], (), twins)[0][0], len(names)) for name in within]
         inside = number_rows([each + 1 for each in (*scopes, numbers)], len(numbers))[0]
         numbers = np.where(np.min([*scopes, numbers], axis=0) < 0, -1, inside)
-    return numbers.reshape(len(names), -1), is_code.reshape(len(names), -1)
+    return numbers.reshape(len(names), -1), (is_code | coded).reshape(len(names), -1)
 
 
 def _texts(column: Column) -> pd.Series:
@@ -212,8 +213,8 @@ def _with_parents_of_twins(parents: np.ndarray, birth: np.ndarray) -> np.ndarray
 
 def _homes(twins: Twins, name: Name, within: Sequence[Name]) -> np.ndarray:
     (home,), (is_code,) = _numbered([name], within, twins)
-    if is_code.sum() > _LARGEST_HOUSEHOLD:
-        home = np.where(is_code, -1, home)
+    is_many = (is_code & (home >= 0)).sum() > _LARGEST_HOUSEHOLD
+    home = np.where(twins.column(name).missing | (is_code & is_many), -1, home)
     if (home < 0).any():
         twins.findings.tell(
             note("no_household", column=name.text, rows=where(twins.rows[home < 0]))

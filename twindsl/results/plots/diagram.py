@@ -87,7 +87,10 @@ def _factors(panel: Axes, shares: dict[str, EstimateRow], arcs: dict[str, str]) 
             start = (x, _FACTOR_HEIGHT - _RADIUS)
             _arrow(panel, start, (foot, _BOX_TOP), "-|>")
             root = f"√{numbers.point(row)}"
-            _text(panel, (0.6 * x + 0.4 * foot, 0.6 * start[1] + 0.4 * _BOX_TOP), root, _SMALL)
+            # Five labels in a row would hide each other.
+            up = 0.6 if len(shares) < 5 else (0.75, 0.45)[i % 2]
+            place = foot + up * (x - foot), _BOX_TOP + up * (start[1] - _BOX_TOP)
+            _text(panel, place, root, _SMALL)
         if name in arcs:
             reach, base = _CENTRES[1] + offset, _FACTOR_HEIGHT + _RADIUS
             _arc(panel, reach, base, 0.6 + 0.7 * i, arcs[name])
