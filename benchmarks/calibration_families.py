@@ -4,7 +4,6 @@ Each run is added to its cell's file in `--out` as it ends, and runs that are th
 made again. Give an empty folder after any change to twindsl.
 """
 
-import argparse
 import tempfile
 from collections import Counter
 from collections.abc import Callable
@@ -14,7 +13,16 @@ from pathlib import Path
 import calibration_tools as tools
 import numpy as np
 import pandas as pd
-from calibration_joint import covered, gathered, label, mean_of, rows_of, run_cell, unchanged
+from calibration_joint import (
+    cell_parser,
+    covered,
+    gathered,
+    label,
+    mean_of,
+    rows_of,
+    run_cell,
+    unchanged,
+)
 
 import twindsl
 from twindsl.analyses.fit import fit_study
@@ -190,22 +198,13 @@ def compare_shares(families: int) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    sets = {"main": MAIN, "hard": HARD, "all": CELLS}
-    parser.add_argument(
-        "--cells", nargs="+", default=["main"], choices=[*sets, *CELLS], metavar="NAME",
-        help=f"by default main; any of {', '.join([*sets, *CELLS])}",
-    )  # fmt: skip
-    parser.add_argument("--runs", type=int, help="runs a cell; by default 500 to 1,000")
-    parser.add_argument("--workers", "--jobs", type=int, help="processes; by default one a core")
-    parser.add_argument("--out", type=Path, default=Path("build/calibration_families"))
+    parser = cell_parser(__doc__, MAIN, HARD, "build/calibration_families")
     parser.add_argument("--shares", action="store_true", help="compare the pairs' shares instead")
-    parser.add_argument("--quick", action="store_true", help="two runs of one cell, not kept")
     given = parser.parse_args()
     if given.shares:
         compare_shares(50_000)
         return
-    names = list(dict.fromkeys(name for each in given.cells for name in sets.get(each, [each])))
+    names = list(dict.fromkeys(name for each in given.cells for name in each))
     with tempfile.TemporaryDirectory() as folder:
         if given.quick:
             names, given.runs, given.out = names[:1], 2, Path(folder)

@@ -308,19 +308,31 @@ def label(key: tuple) -> str:
     return f"{name}({', '.join(filter(None, [*traits, group]))})".replace("|", "\\|")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    sets = {"main": MAIN, "hard": HARD, "all": CELLS}
+def cell_parser(about: str | None, main: dict, hard: dict, out: str) -> argparse.ArgumentParser:
+    """It gives `cells` as a list of lists of names."""
+    sets = {"main": main, "hard": hard, "all": main | hard}
+    choices = {key: list(own) for key, own in sets.items()} | {n: [n] for n in sets["all"]}
+
+    def cells(name: str) -> list[str]:
+        if name not in choices:
+            raise ValueError(name)
+        return choices[name]
+
+    parser = argparse.ArgumentParser(description=about)
     parser.add_argument(
-        "--cells", nargs="+", default=["main"], choices=[*sets, *CELLS], metavar="NAME",
-        help=f"by default main; any of {', '.join([*sets, *CELLS])}",
+        "--cells", nargs="+", type=cells, default=[list(main)], metavar="NAME",
+        help=f"by default main; any of {', '.join(choices)}",
     )  # fmt: skip
-    parser.add_argument("--runs", type=int, help="runs a cell; by default 200 to 1,000")
+    parser.add_argument("--runs", type=int, help="runs a cell, in place of its own number")
     parser.add_argument("--workers", "--jobs", type=int, help="processes; by default one a core")
-    parser.add_argument("--out", type=Path, default=Path("build/calibration_joint"))
+    parser.add_argument("--out", type=Path, default=Path(out))
     parser.add_argument("--quick", action="store_true", help="two runs of one cell, not kept")
-    given = parser.parse_args()
-    names = list(dict.fromkeys(name for each in given.cells for name in sets.get(each, [each])))
+    return parser
+
+
+def main() -> None:
+    given = cell_parser(__doc__, MAIN, HARD, "build/calibration_joint").parse_args()
+    names = list(dict.fromkeys(name for each in given.cells for name in each))
     with tempfile.TemporaryDirectory() as folder:
         if given.quick:
             names, given.runs, given.out = names[:1], 2, Path(folder)

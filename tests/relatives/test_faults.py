@@ -92,6 +92,13 @@ def test_a_third_row_is_not_taken_for_ids_that_restart(design):
     assert "restart" not in text
 
 
+def test_nor_are_two_siblings_in_every_family():
+    data = twindsl.simulate(mz=300, dz=300, outcome="binary", siblings=2).data
+    text = refusal(LONG + BODY, data[data.groupby("id")["id"].transform("size") == 4])
+    assert "seem to restart" not in text
+    assert "`siblings: role" in text
+
+
 def test_ids_that_restart_are_not_taken_for_quadruplets():
     data = twindsl.simulate(mz=300, dz=300, outcome="binary").data
     data = data.assign(country=data["id"] % 2, id=(data["id"] + 1) // 2)

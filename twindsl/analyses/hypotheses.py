@@ -65,19 +65,13 @@ def yardstick_tests(name: str, free: Fitted) -> Iterator[PlannedTest]:
         yield PlannedTest("equal margins for MZ and DZ", "margins by zygosity", apart, together)
 
     def equal(*both: Relation) -> Hypothesis | None:
-        if not set(both) <= set(frame.relations):
-            return None
         levels = [g for g in frame.levels if all(frame.reports(each, g) for each in both)]
-        return (
-            (
-                lambda table: [
-                    hypothesis(table.correlation(both[0], g) - table.correlation(both[1], g))
-                    for g in levels
-                ]
-            )
-            if levels
-            else None
-        )
+        if not (levels and set(both) <= set(frame.relations)):
+            return None
+        first, second = both
+        return lambda table: [
+            hypothesis(table.correlation(first, g) - table.correlation(second, g)) for g in levels
+        ]
 
     twins = equal(*frame.relations) if frame.are_twins and frame.relations[1:] else equal(MZ, DZ)
     # If genes do not matter, nor do their moderators.

@@ -40,12 +40,8 @@ def model_free_estimates(
         try:
             cohort = study.cohort(age)
             if parts is None or parts.study is not cohort:
-                parts = _Parts(
-                    cohort,
-                    (study.old_enough(age) if age and cohort.unreached else cohort).people(),
-                    by,
-                    split,
-                )
+                everyone = study.old_enough(age) if age and cohort.unreached else cohort
+                parts = _Parts(cohort, everyone.people(), by, split)
             found += parts.incidences(age, z)
             seen = study.observe(age)
         except TwinDSLError as error:
@@ -77,14 +73,12 @@ class _Parts:
         is_censored = study.trait.follow_up is not None
         self._incidences = []
         if is_censored:
-            # Whoever has many relatives counts once in the risk of all.
+            # Whoever has many relatives counts once, except in the risk of each kind of pair.
             everyone = incidence(people, np.zeros((2, len(people.dyads)), dtype=np.intp))
+            if by and dyads.share is not None:
+                study = study.people()
+                groups = study.dyads.covariates[by].categorical().values
             self._incidences = [everyone, incidence(study, groups)]
-            if by and people is not study:
-                own = np.searchsorted(
-                    np.unique(dyads.covariates[by].values), people.dyads.covariates[by].values
-                )
-                self._incidences[1] = incidence(people, own)
 
     def incidences(self, age: float | None, z: float | None) -> Iterator[Estimate]:
         for (keys, _), own in zip(self._strata, self._incidences, strict=False):

@@ -16,6 +16,8 @@ from twindsl.numerics.grouping import number_rows
 from twindsl.tables.short_floats import DOUBLE_BITS
 from twindsl.tables.table import Table
 
+_SIBLING_WORDS = "^$|sib|brother|sister"
+
 
 def pair_numbers(
     layout: Long | Wide,
@@ -132,12 +134,10 @@ def _explain(layout: Long, frame: pd.DataFrame, numbers: np.ndarray) -> str | No
         codes, levels = pd.factorize(frame[header], use_na_sentinel=False)
         cell, example = number_rows([numbers, codes], len(numbers))
         sizes = np.bincount(cell)
-        # A column that parts twins from a third sibling leaves that one alone nearly every time.
-        paired = pd.Series(sizes == 2)[is_crowded[example]].groupby(
-            codes[example][is_crowded[example]]
-        )
-        is_like_pairs = paired.mean().min() > 0.5 and np.mean(sizes[is_crowded[example]] == 2) > 0.6
-        if sizes.max() == 2 and is_like_pairs and len(levels) < len(sizes) / 2:
+        if sizes.max() != 2 or len(levels) >= len(sizes) / 2:
+            continue
+        crowded = is_crowded[example]
+        if _parts_pairs(sizes[crowded], levels[codes[example][crowded]]):
             restarts.append((-np.mean(sizes == 2), len(levels), header))
     if not restarts:
         return None
@@ -148,3 +148,13 @@ def _explain(layout: Long, frame: pd.DataFrame, numbers: np.ndarray) -> str | No
         f"with each pair once under each `{name.text}`, keep one copy with `subset:`. If it "
         "parts twins from their siblings, use `siblings:`."
     )
+
+
+def _parts_pairs(sizes: np.ndarray, values: pd.Index) -> bool:
+    """Whether the parts into which a column splits the crowded ids look like pairs of twins. One
+    that parts twins from siblings leaves some alone, is blank for them, or calls them so.
+    """
+    if values.isna().any() or values.astype(str).str.contains(_SIBLING_WORDS, case=False).any():
+        return False
+    is_pair, labels = pd.Series(sizes == 2), np.asarray(values.astype(str))
+    return is_pair.mean() > 0.6 and is_pair.groupby(labels).mean().min() > 0.5

@@ -16,10 +16,8 @@ from twindsl.analyses.joint.study import JointStudy
 from twindsl.analyses.joint.summaries import (
     by_trait,
     data_notices,
-    decisive_tallies,
     joint_header,
     joint_rows,
-    sparse_cells,
 )
 from twindsl.analyses.records.parts import Criteria, Header
 from twindsl.analyses.records.single import FitRecord
@@ -125,8 +123,8 @@ class JointFitted:
         study = self.study
         if study.is_continuous:
             return
-        yield from (names for names, _, both in sparse_cells(study) if both == 0)
-        for name, own in zip(study.names, decisive_tallies(study), strict=True):
+        yield from (names for names, _, both in study.sparse_cells if both == 0)
+        for name, own in zip(study.names, study.tallies, strict=True):
             if any(tally.both == 0 for tally in own):
                 yield {name}
 
@@ -175,8 +173,8 @@ def _least_scales(study: JointStudy) -> dict[str, float]:
     """The scale that a trait's terms would have if the model held: their Σ w² / Σ w."""
     if study.is_continuous:
         return {}
-    sparse = {name for names, _, _ in sparse_cells(study) for name in names}
-    for name, own in zip(study.names, decisive_tallies(study), strict=True):
+    sparse = {name for names, _, _ in study.sparse_cells for name in names}
+    for name, own in zip(study.names, study.tallies, strict=True):
         if any(tally.sparse for tally in own):
             sparse.add(name)
     panel, found = study.panel, dict.fromkeys(sparse, 0.0)

@@ -12,6 +12,7 @@ from twindsl.analyses.joint.couples import Column, CoupleSet, couple_sets
 from twindsl.analyses.joint.overlap import exclusive_traits, require_distinct
 from twindsl.analyses.joint.plan import JointPlan
 from twindsl.analyses.joint.selection import Selection, about, pair_numbers, select
+from twindsl.analyses.joint.sparsity import SparseCell, sparse_cells
 from twindsl.analyses.relatives import require_families
 from twindsl.analyses.study import Study, as_study, load_roster
 from twindsl.common.notices import Notice
@@ -19,6 +20,7 @@ from twindsl.errors import DataError
 from twindsl.families.assemble import assemble
 from twindsl.families.dyads import Families
 from twindsl.families.roster import columns_needed, read_columns
+from twindsl.inference.tallies import Tally, decisive, tallies
 from twindsl.language.rewriting import with_structure
 from twindsl.language.syntax import Name
 from twindsl.model.frame import ModelFrame
@@ -165,6 +167,20 @@ class JointStudy:
     def couples(self) -> list[CoupleSet]:
         """Every two observations of a family, by their traits."""
         return list(couple_sets(self.columns, self.lined_up))
+
+    @cached_property
+    def tallies(self) -> list[list[Tally]]:
+        """For each trait, the kinds of pair on which its estimates rest; none without cases."""
+        letters = self.plan.spec.structure.components
+        return [
+            decisive(frame, tallies(frame, seen), letters) if frame.margin.has_cases else []
+            for frame, seen in zip(self.frames, self.observed, strict=True)
+        ]
+
+    @cached_property
+    def sparse_cells(self) -> list[SparseCell]:
+        about_all = self.lined_up, self.frames[0], self.plan.spec.structure.components
+        return [cell for each in self.couples for cell in sparse_cells(each, *about_all)]
 
     @cached_property
     def panel(self) -> Panel:

@@ -1,8 +1,7 @@
 """The header of a model of several traits, and what there is to tell of its data."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -20,11 +19,10 @@ from twindsl.analyses.records.parts import (
 )
 from twindsl.analyses.relatives import alone_among, families_used, of_relatives
 from twindsl.analyses.weighting import study_notices
-from twindsl.censoring.checks import effective_number
 from twindsl.common.notices import Notice, note, phrase, warning
 from twindsl.common.version import __version__
 from twindsl.inference.estimates import Estimate
-from twindsl.inference.tallies import Tally, concordance_warnings, decisive, tallies
+from twindsl.inference.tallies import concordance_warnings
 from twindsl.language.joint.spec import JointSpec
 
 
@@ -88,7 +86,7 @@ def _left_out(study: JointStudy) -> dict[str, Count]:
 def data_notices(study: JointStudy) -> list[Notice]:
     """All that is to be told before any model of resemblance is fitted."""
     own = []
-    each = zip(study.studies, study.frames, study.observed, decisive_tallies(study), strict=True)
+    each = zip(study.studies, study.frames, study.observed, study.tallies, strict=True)
     for one, frame, seen, counts in each:
         own.append([*study_notices(one, [seen]), *summaries.model_notes(one, frame, {})])
         own[-1] += concordance_warnings(counts)
@@ -101,21 +99,12 @@ def data_notices(study: JointStudy) -> list[Notice]:
         found.append(note("shared_survival"))
     if any((trait.present != panel.traits[0].present).any() for trait in panel.traits):
         found.append(note("pairwise_missing"))
-    cells = [phrase("double_cell", both=n, kind=kind) for _, kind, n in sparse_cells(study)]
+    cells = [phrase("double_cell", both=n, kind=kind) for _, kind, n in study.sparse_cells]
     found += [warning("few_with_both", cells=cells)] if cells else []
     for both in study.couples:
         told = {notice.code for i in (both.couples.first, both.couples.second) for notice in own[i]}
         found += [notice for notice in both.warnings if notice.code not in told]
     return of_relatives(study.studies[0].dyads, found)
-
-
-def decisive_tallies(study: JointStudy) -> list[list[Tally]]:
-    """For each trait, the kinds of pair on which its estimates rest; none if it has no cases."""
-    letters = study.plan.spec.structure.components
-    return [
-        decisive(frame, tallies(frame, seen), letters) if frame.margin.has_cases else []
-        for frame, seen in zip(study.frames, study.observed, strict=True)
-    ]
 
 
 def by_trait(names: Sequence[str], notices: Sequence[Sequence[Notice]]) -> list[Notice]:
@@ -126,33 +115,3 @@ def by_trait(names: Sequence[str], notices: Sequence[Sequence[Notice]]) -> list[
         told = each if len(holders) == len(names) else replace(each, model=", ".join(holders))
         found += [] if told in found else [told]
     return found
-
-
-def sparse_cells(study: JointStudy) -> Iterator[tuple[set[str], str, int]]:
-    """Where few have both of two diseases: their names, the kind of couple, and the number."""
-    panel = study.lined_up
-    for couples, seen in ((each.couples, each.observed) for each in study.couples):
-        first, second = panel.traits[couples.first], panel.traits[couples.second]
-        if first is second or first.is_continuous or second.is_continuous:
-            continue
-        dyads, weights = seen.dyads, seen.weights.values
-        both = np.flatnonzero((seen.y[0] > 0) & (seen.y[1] > 0) & (weights > 0))
-        dyads, weights, pair = dyads.take(both), weights[both], couples.pair[both]
-        kinds = {each.name: dyads.related(each) for each in panel.relations}
-        if couples.within:
-            person = panel.person[couples.twin[0, both], pair]
-            kinds = {"": np.isin(np.arange(len(both)), np.unique(person, return_index=True)[1])}
-        cells, present = [], {panel.relations[i].name for i in np.unique(seen.dyads.relation)}
-        for (g, level), (kind, mask) in product(enumerate(panel.levels), kinds.items()):
-            own = mask & (panel.level[pair] == g)
-            worth = effective_number(dyads.count[own], (weights * dyads.sampling)[own])
-            known = int(couples.within or kind in present)
-            cells.append(Tally(kind, level, known, known, int(dyads.count @ own), 0, worth))
-        letters = study.plan.spec.structure.components
-        for cell in cells if couples.within else decisive(study.frames[0], cells, letters):
-            if cell.sparse:
-                who = "twins" if study.frames[0].are_twins else "pairs"
-                text = f"`{first.name}` with `{second.name}` "
-                text += f"across {cell.relation} {who}" if cell.relation else "in one twin"
-                text += f" ({cell.level})" if cell.level else ""
-                yield {first.name, second.name}, text, cell.both
