@@ -12,7 +12,7 @@ DESIGNS = {
 }
 
 
-@pytest.fixture(params=DESIGNS)
+@pytest.fixture(params=["siblings", "pedigree", pytest.param("traits", marks=pytest.mark.slow)])
 def files(request, capsys, tmp_path):
     model, data = tmp_path / "m.twin", tmp_path / "d.csv"
     flags = f"{DESIGNS[request.param]} --risk 0.3 --by 85 --json".split()
@@ -44,6 +44,7 @@ def test_the_report_speaks_of_families(files):
         twindsl.report(*files, hide_below=5)
 
 
+@pytest.mark.slow
 def test_siblings_give_power_for_c():
     design = {"mz": 200, "dz": 200, "outcome": "continuous", "replicates": 20, "jobs": 1}
     widths = [

@@ -147,6 +147,7 @@ def test_every_estimate_is_near_the_simulated_truth(design):
     assert np.abs(z).max() < 3.5  # Of some dozen distinct numbers, by chance 1 time in 200.
 
 
+@pytest.mark.slow
 def test_brothers_and_sisters_have_their_own_shares_and_a_genetic_correlation():
     rng, size = np.random.default_rng(1), 8000
     male = rng.random((size, 4)) < 0.5
@@ -247,6 +248,7 @@ def test_compare_finds_that_twins_are_special_only_if_they_are(traits):
         assert p < 1e-4 if is_special else p > 0.01
 
 
+@pytest.mark.slow
 def test_the_bootstrap_draws_whole_families():
     made = twindsl.simulate(mz=400, dz=400, siblings=6, outcome="binary", risk=0.3, C=0.5, A=0.3)
     sandwich = twindsl.fit(made.model, made.data, intervals="wald")

@@ -16,7 +16,7 @@ from twindsl.numerics.grouping import number_rows
 from twindsl.tables.short_floats import DOUBLE_BITS
 from twindsl.tables.table import Table
 
-_SIBLING_WORDS = "^$|sib|brother|sister"
+_SIBLING_WORDS = r"^(?:full.?)?(?:sibs?|siblings?|brother|sister)\d*$"
 
 
 def pair_numbers(
@@ -122,8 +122,13 @@ def _crowded(
 
 
 def _explain(layout: Long, frame: pd.DataFrame, numbers: np.ndarray) -> str | None:
-    """Whether the rows are entered twice, or which column the ids restart in."""
+    """Whether the rows are entered twice, or which column the ids restart in. Neither is likely if
+    some rows are called siblings.
+    """
     frame, numbers = frame.iloc[:, :100][numbers >= 0], numbers[numbers >= 0]
+    texts = (column for _, column in frame.iloc[:1000].items() if column.dtype.kind not in "fiubM")
+    if any(column.astype(str).str.contains(_SIBLING_WORDS, case=False).any() for column in texts):
+        return None
     if frame.duplicated(keep=False).mean() > 0.9:
         return (
             "The file is double-entered: its rows stand twice, which would make the errors too "
@@ -152,9 +157,9 @@ def _explain(layout: Long, frame: pd.DataFrame, numbers: np.ndarray) -> str | No
 
 def _parts_pairs(sizes: np.ndarray, values: pd.Index) -> bool:
     """Whether the parts into which a column splits the crowded ids look like pairs of twins. One
-    that parts twins from siblings leaves some alone, is blank for them, or calls them so.
+    that parts twins from siblings leaves some alone, or is blank for them.
     """
-    if values.isna().any() or values.astype(str).str.contains(_SIBLING_WORDS, case=False).any():
+    if values.isna().any() or (values.astype(str) == "").any():
         return False
     is_pair, labels = pd.Series(sizes == 2), np.asarray(values.astype(str))
     return is_pair.mean() > 0.6 and is_pair.groupby(labels).mean().min() > 0.5
