@@ -210,6 +210,21 @@ def test_kinds_whose_younger_members_never_reach_the_age_are_left_out():
     assert abs(est(result, "risk") - made.truth["risk", None]) < 3 * row(result, "risk")["se"]
 
 
+def test_several_ages_with_calendar_weights():
+    design = {"mz": 4000, "dz": 4000, "siblings": 3, "risk": 0.2, "censoring": "none"}
+    made, younger = (twindsl.simulate(by=age, **design) for age in (85, 75))
+    rng, data = np.random.default_rng(1), made.data
+    until = rng.uniform(60, 110, 8001)[data["id"]] + rng.uniform(-9, 9, len(data))
+    status, time = data["status"] * (data["time"] <= until), np.minimum(data["time"], until)
+    text = made.model.replace("by = 85", "by = c(75, 85), until = until")
+    text = text.replace("km(zyg", 'km(zyg, weights = "calendar"')
+    found = twindsl.fit(text, data.assign(until=until, status=status, time=time)).estimates
+    for each in found.itertuples():
+        truth = (younger if each.age == 75 else made).truth
+        if (key := (each.name, None if pd.isna(each.group) else each.group)) in truth:
+            assert abs(each.est - truth[key]) < 3.5 * each.se, key
+
+
 def test_a_kind_is_not_left_to_the_one_pair_that_was_last_followed():
     made = twindsl.simulate(mz=300, dz=300, siblings=1, risk=0.3, censoring="none", by=85)
     data = made.data
