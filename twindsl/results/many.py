@@ -118,6 +118,9 @@ def _power_page(record: PowerRecord) -> list[Block]:
         design += " in each group"
     if scenario.os:
         design += f", and {scenario.os:,} opposite-sex pairs"
+    design += f", {scenario.triplets:.0%} with a third twin" if scenario.triplets else ""
+    design += f", with 0 to {scenario.siblings} siblings" if scenario.siblings else ""
+    design += ", in three generations" if scenario.generations == 3 else ""
     if scenario.traits:
         design += f"; censoring: {scenario.censoring}" if "event" in scenario.traits else ""
     elif scenario.outcome == "event":
