@@ -238,6 +238,17 @@ def test_a_kind_is_not_left_to_the_one_pair_that_was_last_followed():
     assert "`sibling`" in notice(result, "kinds_out_of_reach")
 
 
+@pytest.mark.parametrize("siblings", [0, 2])
+def test_without_identical_twins_a_share_still_ends_at_1(siblings):
+    data = twindsl.simulate(
+        mz=1, dz=300, siblings=siblings, outcome="continuous", A=0.1, C=0.7
+    ).data
+    text = SIBLINGS + "outcome: y = continuous(y); y =~ A + E; subset: id > 1"
+    result = twindsl.fit(text, data.assign(role=data.get("role", "twin")))
+    assert (est(result, "A"), est(result, "E")) == pytest.approx((1, 0), abs=1e-9)
+    assert "at_bound" in codes(result)
+
+
 def test_a_rare_kind_costs_the_others_nothing():
     made = twindsl.simulate(mz=1500, dz=1500, siblings=1, outcome="binary", risk=0.1)
     data = made.data[

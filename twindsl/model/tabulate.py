@@ -198,7 +198,7 @@ def _limits(
             if frame.margin_by_zygosity:
                 gap |= {replace(each, relation=MZ.name): sign for each, sign in gap.items()}
                 yield Restriction(table.form(gap, level), 1e-6, f"MZ {text}", limit=True)
-    if frame.spec.components and not frame.are_twins and MZ not in frame.relations:
+    if frame.spec.components and MZ not in frame.relations:
         # Without identical twins, no correlation reaches 1 as E reaches 0.
         for level in scales:
             form, text = table.unit(share("E").within(level)), "E >= 0"
