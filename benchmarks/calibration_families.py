@@ -96,9 +96,10 @@ def censored_by_x(data: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     )
 
 
-MAIN = {"siblings": Cell(SIBLINGS, 1000, True), "generations": Cell(GENERATIONS, 1000, True)}
+MAIN = {"siblings": Cell(SIBLINGS, 1000, True), "generations": Cell(GENERATIONS, 3000, True)}
 UNCENSORED = replace(SMALL, censoring="none", by=85)
 HARD = {
+    "more-families": Cell(replace(GENERATIONS, mz=2400, dz=2400)),
     "no-C": Cell(replace(SMALL, A=0.6, C=0.0)),
     "T": Cell(replace(SMALL, T=0.15, C=0.15, risk=0.2, censoring="separate", triplets=0.1)),
     "ACDE": Cell(replace(GENERATIONS, outcome="continuous", A=0.3, C=0.2, D=0.2, mz=400, dz=400)),
