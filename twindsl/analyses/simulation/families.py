@@ -6,12 +6,20 @@ date censors them at different ages.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from twindsl.analyses.simulation.register import censoring_age, onset_age, trait_values
+from twindsl.analyses.simulation.register import (
+    SURVIVAL,
+    censoring_age,
+    correlated_normals,
+    death_age,
+    onset_age,
+    trait_values,
+)
 from twindsl.analyses.simulation.scenario import Scenario
 from twindsl.families.relations import DZ, MZ, SIBLING, Relation
 
@@ -68,13 +76,7 @@ def simulate_families(scenario: Scenario, rng: np.random.Generator) -> pd.DataFr
     parts = {}
     for component, between in scenario.correlations.items():
         shares = np.array([trait.groups[None].get(component, 0.0) for trait in traits])
-
-        def draw(between: float = between) -> np.ndarray:
-            own = rng.standard_normal((len(traits), size))
-            mean = own.mean(axis=0)
-            common = max(1 + (len(traits) - 1) * between, 0)
-            return np.sqrt(common) * mean + np.sqrt(1 - between) * (own - mean)
-
+        draw = partial(correlated_normals, len(traits), size, between, rng)
         parts[component] = np.sqrt(shares)[:, None] * _inherited(component, tree, draw)
     liabilities = np.sum(list(parts.values()), axis=0)
     onsets = {
@@ -82,16 +84,12 @@ def simulate_families(scenario: Scenario, rng: np.random.Generator) -> pd.DataFr
         for i, trait in enumerate(traits)
         if trait.outcome == "event"
     }
-    spread = np.sqrt(1 - traits[0].groups[None]["C"])
-    death = np.maximum(85 + 10 * (spread * rng.standard_normal(size) - parts["C"][0]), 0.01)
+    death = death_age(traits[0], parts["C"][0], rng)
     for onset in onsets.values():
-        death = np.where(
-            np.isfinite(onset), np.maximum(death, onset + rng.exponential(5, size)), death
-        )
-    shared, columns = (
-        rng.exponential(size=scenario.mz + scenario.dz)[family],
-        _identities(scenario, tree),
-    )
+        survival = rng.exponential(SURVIVAL, size)
+        death = np.where(np.isfinite(onset), np.maximum(death, onset + survival), death)
+    shared = rng.exponential(size=scenario.mz + scenario.dz)[family]
+    columns = _identities(scenario, tree)
     for i, trait in enumerate(traits):
         suffix = str(i + 1) if scenario.traits else ""
         if i in onsets:

@@ -20,7 +20,7 @@ THRESHOLDS = (0.0, 0.5, 1.0)
 _ENTRY_AGES = (40.0, 80.0)
 _SCALE = np.exp(4.5)
 # With several traits, the mean of the years that a case lives at least.
-_SURVIVAL = 5.0
+SURVIVAL = 5.0
 
 
 def simulate_register(scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
@@ -77,15 +77,11 @@ def _several_traits(scenario: Scenario, rng: np.random.Generator) -> pd.DataFram
     """
     traits = scenario.each_trait()
     kind = np.repeat([0, 1], [scenario.mz, scenario.dz])
-    size, number = len(kind), len(traits)
+    size = len(kind)
     parts = {}
     for component in "ACDE":
         between = scenario.correlations[component]
-        draws = rng.standard_normal((2, number, size))
-        # The symmetric root of a matrix of equal correlations, which may be singular.
-        mean = draws.mean(axis=1, keepdims=True)
-        common = max(1 + (number - 1) * between, 0)
-        first, second = np.sqrt(common) * mean + np.sqrt(1 - between) * (draws - mean)
+        first, second = (correlated_normals(len(traits), size, between, rng) for _ in range(2))
         r = np.array([MZ.kinship[component], DZ.kinship[component]])[kind]
         twins = np.stack([first, r * first + np.sqrt(1 - r * r) * second], axis=1)
         shares = np.array([trait.groups[None][component] for trait in traits])
@@ -95,9 +91,8 @@ def _several_traits(scenario: Scenario, rng: np.random.Generator) -> pd.DataFram
     for i, trait in enumerate(traits):
         if trait.outcome == "event":
             onsets[i] = onset_age(liabilities[i] + ndtri(trait.lifetime_risk))
-    spread = np.sqrt(1 - traits[0].groups[None]["C"])
-    death = np.maximum(85 + 10 * (spread * rng.standard_normal((2, size)) - parts["C"][0]), 0.01)
-    survival = rng.exponential(_SURVIVAL, (2, size))
+    death = death_age(traits[0], parts["C"][0], rng)
+    survival = rng.exponential(SURVIVAL, (2, size))
     for onset in onsets.values():
         death = np.where(np.isfinite(onset), np.maximum(death, onset + survival), death)
     shared = rng.exponential(size=size)
@@ -116,6 +111,22 @@ def _several_traits(scenario: Scenario, rng: np.random.Generator) -> pd.DataFram
                 case |= liability + ndtri(trait.lifetime_risk) > 0
     kept, weight = _sample(scenario, np.ones((2, size), dtype=bool), case, rng)
     return _table(columns | weight, {"zyg": ["MZ", "DZ"]}, kept)
+
+
+def correlated_normals(
+    traits: int, size: int, between: float, rng: np.random.Generator
+) -> np.ndarray:
+    """A row of standard normal values for each trait, of which any two correlate by `between`."""
+    draws = rng.standard_normal((traits, size))
+    # The symmetric root of a matrix of equal correlations, which may be singular.
+    mean, common = draws.mean(axis=0), max(1 + (traits - 1) * between, 0)
+    return np.sqrt(common) * mean + np.sqrt(1 - between) * (draws - mean)
+
+
+def death_age(trait: Scenario, shared: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Of those who are no case. `shared` is the part of their liability to the trait that is C."""
+    spread = np.sqrt(1 - trait.groups[None]["C"])
+    return np.maximum(85 + 10 * (spread * rng.standard_normal(shared.shape) - shared), 0.01)
 
 
 def trait_values(scenario: Scenario, liability: np.ndarray) -> np.ndarray:

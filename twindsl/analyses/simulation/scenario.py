@@ -193,18 +193,14 @@ class Scenario:
             within(name, getattr(self, name), 0, 1)
         if self.T and not (self.siblings or self.generations == 3):
             raise TwinDSLError("T cannot be told from C in twins alone", "Give `siblings` too.")
-        others = (
-            {
-                "groups": not self.traits and len(self.groups) > 1,
-                "`sampled`": self.sampled != 1,
-                **{
-                    f"`{n}`": getattr(self, n)
-                    for n in ("covariate", "moderation", "entry", "singles", "born")
-                },
-            }
-            if self.has_relatives
-            else {}
-        )
+        if not self.has_relatives:
+            return
+        others = {
+            "groups": not self.traits and len(self.groups) > 1,
+            "`sampled`": self.sampled != 1,
+        }
+        for name in ("covariate", "moderation", "entry", "singles", "born"):
+            others[f"`{name}`"] = getattr(self, name)
         for name in (name for name, is_given in others.items() if is_given):
             raise TwinDSLError(
                 f"relatives cannot be simulated with {name}", "Remove one of the two."
