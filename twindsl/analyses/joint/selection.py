@@ -36,7 +36,8 @@ def select(loaded: Sequence[Study], ages: Sequence[float | None], is_full: bool)
         if age is None:
             continue
         with about(study.trait.name):
-            old, cohort = study.old_enough(age), study.cohort(age)
+            cohort = study.cohort(age)
+        old = study.old_enough(age) if cohort.unreached else cohort
         if study.by_calendar:
             reached = np.isin(own, pair_numbers(old.dyads))
             is_old[own[reached]], is_young[own[~reached]] = True, True

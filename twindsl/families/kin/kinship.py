@@ -1,8 +1,8 @@
 """Kinship from parents, in sparse matrices.
 
-The additive relationship, which is twice the coefficient of kinship, is A = T D T' (Henderson 1976,
-Biometrics 32, 69). Row i of T has the part of i's genes that comes from each ancestor, and D the
-variance that meiosis adds in each person. Only ancestors and related pairs are ever stored.
+The additive relationship, which is twice the coefficient of kinship, is Henderson's A = T D T'. Row
+i of T has the part of i's genes that comes from each ancestor, and D the variance that meiosis adds
+in each person. Only ancestors and related pairs are ever stored.
 """
 
 from functools import cached_property

@@ -25,7 +25,7 @@ SHARE_POWER = 0.5
 
 @dataclass(frozen=True)
 class Web:
-    """All related pairs, and after them each person without a relative as a pair of one.
+    """All related pairs, and each person without a relative as a pair of one, by family.
 
     `family` and `share` are each pair's, and the other arrays are as in `Links`.
     """

@@ -107,9 +107,10 @@ class Target:
         }
         data = {name: pm.Data(f"_{name}", array) for name, array in arrays.items()}
         scale = calibration.scale
-        blocks = (_block(terms, parameters, scale, i) for i, terms in enumerate(objective.terms))
         if objective.whole:
-            blocks = (_families(whole, parameters) / scale for whole in [objective.whole])
+            blocks = [_families(objective.whole, parameters) / scale]
+        else:
+            blocks = [_block(each, parameters, scale, i) for i, each in enumerate(objective.terms)]
         pm.Potential("pseudo-likelihood", reduce(operator.add, blocks))
         moved = parameters[free] - data["centre"]
         quadratic = moved * (data["slope"] - pt.dot(data["precision"], moved) / 2)
