@@ -32,7 +32,7 @@ class Plan:
 
 
 def make_plan(spec: Spec) -> Plan:
-    trait = read_trait(spec.name, spec.outcome)
+    trait = read_trait(spec)
     _check_covariates(spec, trait)
     if trait.follow_up is None:
         if spec.censoring is not None and spec.censoring != NONE:
@@ -68,7 +68,8 @@ def _check_weights(line: CensoringLine, follow_up: FollowUpLine, default: Call) 
     if scheme.old_enough_only and follow_up.until is None:
         raise line.call.error(
             "calendar weights need the age of each pair when the register closes",
-            'Add it to `event(…)`, as `until = age(born, "2015-12-31")` or as a column of ages.',
+            'Add it to `event(…)`, as `until = age(born, "2015-12-31")` or as a column of ages; or '
+            'to `follow:`, as `closes = "2015-12-31"`.',
         )
     if scheme.old_enough_only and not is_plain:
         kinds = "".join(f"{name}, " for name in default.arguments)
@@ -87,7 +88,7 @@ def _check_covariates(spec: Spec, trait: Trait) -> None:
     """Some of an expression's columns may be covariates, but all of them would give it away."""
     columns, covariates = trait.columns, stored_columns(spec.covariates())
     if trait.follow_up:
-        columns = (*trait.follow_up.time.end.names(), trait.follow_up.status)
+        columns = trait.follow_up.telling
     elif not set(columns) <= set(covariates):
         return
     for name in covariates:

@@ -40,7 +40,8 @@ def require_sound(spec: Spec, trait: Trait, line: CensoringLine | None, dyads: D
     if trait.follow_up and trait.follow_up.entry:
         raise trait.follow_up.entry.node.error(
             "delayed entry is for twins alone, who enter together",
-            "Remove `entry`, and with `subset:` keep to those who entered before the onsets.",
+            "Remove `entry` or `opens`, and with `subset:` keep to those who entered before the "
+            "onsets.",
         )
     if line and SCHEMES[line.weights].needs_shared_censoring:
         problem = f"{line.weights} weights need one age of censoring, which relatives do not have"

@@ -165,13 +165,19 @@ def _ages_apart(study: Study, frame: ModelFrame, ages: Sequence[float], least: i
 
 def data_hash(studies: Sequence[Study], source: object) -> DataHash:
     """Of the file if there is one to read again, and else of the values that were analysed."""
-    path = os.path.expanduser(source) if isinstance(source, str | os.PathLike) else "-"
-    if is_folder(path):
-        return DataHash("the data folder's Parquet files", open_folder(path).sha256())
-    if path != "-" and os.path.isfile(path):
-        with open(path, "rb") as file:
-            return DataHash("the data file", hashlib.file_digest(file, "sha256").hexdigest())
+    if found := file_hash(source, "data"):
+        return found
     digest = hashlib.sha256()
     for column in (key for study in studies for key in study.dyads.content_keys()):
         digest.update(np.ascontiguousarray(column, dtype="<f8").tobytes())
     return DataHash("the values analysed", digest.hexdigest())
+
+
+def file_hash(source: object, what: str) -> DataHash | None:
+    path = os.path.expanduser(source) if isinstance(source, str | os.PathLike) else "-"
+    if is_folder(path):
+        return DataHash(f"the {what} folder's Parquet files", open_folder(path).sha256())
+    if path != "-" and os.path.isfile(path):
+        with open(path, "rb") as file:
+            return DataHash(f"the {what} file", hashlib.file_digest(file, "sha256").hexdigest())
+    return None

@@ -76,7 +76,7 @@ class Study:
         if self.by_calendar and not line.by:
             raise ModelError(
                 "calendar weights need `by`, which says how old a pair must be to count",
-                "Write `by = 85` in `event(…)`, or `by = c(60, 70, 80)` for several ages.",
+                "Write `by = 85` in the outcome, or `by = c(60, 70, 80)` for several ages.",
                 self.trait.call.span,
             )
         return line.by or [self.oldest_age]

@@ -12,6 +12,8 @@ from twindsl.analyses.records.parts import (
     Cohort,
     Count,
     DataUsed,
+    DiagnosesUsed,
+    DiagnosisTable,
     EstimateRow,
     Header,
     Outcome,
@@ -28,6 +30,7 @@ from twindsl.common.notices import Notice, note
 from twindsl.common.settings import Settings
 from twindsl.common.version import __version__
 from twindsl.families.findings import Findings
+from twindsl.families.reading import Linkage
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.tallies import tallies
 from twindsl.language.spec import Spec
@@ -72,6 +75,7 @@ def study_header(study: Study, spec: Spec, ages: Ages = (None,)) -> Header:
     pairs, singles = (Count(int(dyads.count @ kind)) for kind in (dyads.whole, alone))
     left_out = {reason: Count(rows) for reason, rows in account.left_out.items()}
     data = DataUsed(account.source, Count(account.rows), pairs, singles, left_out)
+    data = replace(data, diagnoses=diagnoses_used(account.linkage))
     if spec.relatives.beyond_twins or spec.relatives.family:
         data = replace(
             data,
@@ -89,6 +93,17 @@ def study_header(study: Study, spec: Spec, ages: Ages = (None,)) -> Header:
             fit.hazard.title, fit.line.weights, strata, coefficients, birth_trend=trend
         )
     return Header(__version__, str(spec), spec.structure, outcome, data, censoring)
+
+
+def diagnoses_used(found: Linkage | None) -> DiagnosesUsed | None:
+    if found is None:
+        return None
+    table = None
+    if found.source:
+        table = DiagnosisTable(found.source, Count(found.rows), Count(found.unlinked))
+    matching = Count(found.first + sum(found.unused.values()))
+    unused = {reason: Count(rows) for reason, rows in found.unused.items()}
+    return DiagnosesUsed(matching, Count(found.first), unused, table)
 
 
 def _birth_trend(study: Study, age: float) -> BirthTrend | None:

@@ -186,8 +186,10 @@ def _calendar_advice(follow_up: FollowUpLine, line: CensoringLine, name: Name | 
     own = {KIND, *stored_columns([name] if name else [])}
     strata = " + ".join(str(each) for each in line.strata if own.isdisjoint(stored_columns([each])))
     born = follow_up.time.born or "born"
-    until = None if follow_up.until else str(born)
-    return phrase("use_calendar_weights", strata=strata or "1", born=until, by=not follow_up.by)
+    until = None if follow_up.until or follow_up.is_declared else str(born)
+    closes = follow_up.is_declared and not follow_up.until
+    facts = {"strata": strata or "1", "born": until, "closes": closes, "by": not follow_up.by}
+    return phrase("use_calendar_weights", **facts)
 
 
 def _trend_warning(study: Study, age: float | None) -> Iterator[Notice]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -372,7 +373,7 @@ def report(
             )
     if out is not None:
         suffix_of(out, SUFFIXES)
-        check_outputs([out], [model, data])
+        check_outputs([out], [model, data, options.get("diagnoses")])
     require_matplotlib()
     smallest = int(hide_below) if hide_below else None
     if joint := parsed._joint:
@@ -386,6 +387,9 @@ def report(
 
         study = load_study(plan, data, reading, plan.spec.zygosity_columns)
         record = report_record(study, plan, data, specs, grid, smallest, settings)
+    from twindsl.analyses.report import file_hash
+
+    record = replace(record, diagnoses_hash=file_hash(options.get("diagnoses"), "diagnosis"))
     record = without_individuals(without_repeats(record))
     result = Report(without_small_counts(record, smallest) if smallest else record)
     if out is not None:

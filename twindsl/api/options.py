@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from inspect import Parameter, getdoc, signature
 from numbers import Real
 from typing import Any, Literal, Protocol, TypedDict, TypeVar, get_type_hints
@@ -13,7 +13,7 @@ from twindsl.common import limits
 from twindsl.common.parallel import Workers
 from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError, suggest
-from twindsl.tables.options import ReadOptions
+from twindsl.tables.options import Companion, ReadOptions
 
 
 class DataFrame(Protocol):
@@ -71,6 +71,8 @@ class Options(FitOptions, total=False):
         The sheet of a workbook, or the table of an rda file.
     dates : {"dmy", "mdy", "excel"}
         How to read dates that could mean two things.
+    diagnoses : path or table
+        The table of diagnoses, for a model with `diagnoses:`.
     """
 
     at: Mapping[str, object]
@@ -81,6 +83,7 @@ class Options(FitOptions, total=False):
     header_row: int | None
     sheet: str | None
     dates: str | None
+    diagnoses: Data | None
 
 
 def with_keywords(*groups: type) -> Callable[[_Function], _Function]:
@@ -116,6 +119,9 @@ def read_options(options: Mapping[str, object]) -> tuple[Settings, ReadOptions]:
         return {f.name: options[f.name] for f in fields(kind) if options.get(f.name) is not None}
 
     reading = ReadOptions(**of(ReadOptions))
+    if (diagnoses := options.get("diagnoses")) is not None:
+        kept = diagnoses if isinstance(diagnoses, Companion) else Companion(diagnoses)
+        reading = replace(reading, diagnoses=kept)
     reading.check()
     return Settings(**of(Settings), workers=Workers(**of(Workers))), reading
 

@@ -68,6 +68,7 @@ def compare(
     from twindsl.tables.read import read_table
 
     table = data if specs else read_table(data, reading)
+    options = {**options, "diagnoses": reading.diagnoses}
     studies: dict[str, JointStudy] = {}
     candidates: dict[str, tuple[JointSpec, JointStudy]] = {}
     for name, plan in plans.items():

@@ -32,11 +32,16 @@ class Simulation:
         With several `traits`, the keys end in one or two: `("rA", None, "y1", "y2")`.
     model
         Model text that estimates them.
+    diagnoses, sites
+        If they were asked for: one row a diagnosis, and one for each disease with its codes and
+        its sex. The `truth` holds for each of them, and the `model` is that of the first.
     """
 
     data: pd.DataFrame
     truth: dict[tuple[Any, ...], float]
     model: str
+    diagnoses: pd.DataFrame | None = None
+    sites: pd.DataFrame | None = None
 
 
 class Design(TypedDict, total=False):
@@ -150,7 +155,7 @@ def read_scenario(given: Mapping[str, Any]) -> Scenario:
 
 
 @with_keywords(Design)
-def simulate(*, seed: int = 1, **scenario: Unpack[Design]) -> Simulation:
+def simulate(*, seed: int = 1, diagnoses: bool = False, **scenario: Unpack[Design]) -> Simulation:
     """Simulate a twin register with known truth.
 
     The defaults are the first row of Table 1 in Holst, Scheike and Hjelmborg (2016).
@@ -159,6 +164,8 @@ def simulate(*, seed: int = 1, **scenario: Unpack[Design]) -> Simulation:
     ----------
     seed
         The same seed gives the same register.
+    diagnoses
+        Whether to give a register's own tables: people with dates, and diagnoses of five diseases.
     **scenario
         The numbers of pairs `mz` and `dz`, the shares `A`, `C` and `D`, the lifetime `risk`, the
         kind of `censoring`, and more.
@@ -177,21 +184,26 @@ def simulate(*, seed: int = 1, **scenario: Unpack[Design]) -> Simulation:
     0.5
     """
     whole_number("seed", seed, 0, 2**63)
-    chosen = read_scenario(scenario)
     import numpy as np
 
+    from twindsl.analyses.simulation import tables
     from twindsl.analyses.simulation.register import simulate_register
     from twindsl.analyses.simulation.traits import joint_model, joint_truth
     from twindsl.analyses.simulation.truth import model_for, true_values
 
-    data = simulate_register(chosen, np.random.default_rng(seed))
+    chosen = read_scenario(tables.with_calendar(dict(scenario)) if diagnoses else scenario)
+    rng = np.random.default_rng(seed)
     if traits := chosen.each_trait():
+        data = simulate_register(chosen, rng)
         return Simulation(data, joint_truth(traits, chosen.correlations), joint_model(traits))
     truth = {
         (key.name, key.group, key.age) if key.age else (key.name, key.group): value
         for key, value in true_values(chosen).items()
     }
-    return Simulation(data, truth, model_for(chosen))
+    if diagnoses:
+        people, found = tables.simulate_tables(chosen, rng)
+        return Simulation(people, truth, tables.tables_model(chosen), found, tables.site_table())
+    return Simulation(simulate_register(chosen, rng), truth, model_for(chosen))
 
 
 def demo(seed: int) -> Demo:

@@ -128,6 +128,12 @@ def simulate(
     out: Annotated[
         str | None, Option(help="The CSV file to write; by default standard output.")
     ] = None,
+    diagnoses: Annotated[
+        str | None, Option(help="Simulate people with dates, and write their diagnoses here.")
+    ] = None,
+    sites: Annotated[
+        str | None, Option(help="With --diagnoses, write the diseases and their codes here.")
+    ] = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
@@ -135,8 +141,14 @@ def simulate(
     if as_json and out is None:
         problem = "JSON and the data cannot both go to standard output"
         raise TwinDSLError(problem, "Add `--out FILE.csv`.")
-    check_outputs([out])
-    made = twindsl.simulate(seed=options["seed"], **_scenario_arguments(options))
+    if sites and not diagnoses:
+        raise TwinDSLError("`--sites` lists the diseases of `--diagnoses`", "Add that too.")
+    check_outputs([out, diagnoses, sites])
+    design = _scenario_arguments(options)
+    made = twindsl.simulate(seed=options["seed"], diagnoses=diagnoses is not None, **design)
+    for path, further in ((diagnoses, made.diagnoses), (sites, made.sites)):
+        if path and further is not None:
+            write_whole(path, further.to_csv(index=False, lineterminator="\n"))
     table = made.data.to_csv(index=False, lineterminator="\n")
     if out is None:
         sys.stdout.write(table)

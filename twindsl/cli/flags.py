@@ -19,6 +19,7 @@ Json = Annotated[bool, Option("--json", help="Print JSON alone on standard outpu
 Flags = dict[str, tuple[Any, Any, str]]
 
 READING: Flags = {
+    "diagnoses": (str, None, "The table of diagnoses, for a model with a line for them."),
     "separator": (str, None, "The character between cells, or tab or space."),
     "decimal": (str, None, "The decimal mark: . or ,"),
     "encoding": (str, None, "Such as utf-8 or cp1252."),

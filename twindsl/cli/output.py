@@ -52,7 +52,7 @@ class Files:
     def taken(options: dict[str, Any], kind: type[Result], inputs: Iterable[object]) -> Files:
         """Take the flags of `FILES` out of `options`, and check them before any work is done."""
         files = Files(**{name: options.pop(name, None) for name in FILES})
-        check_outputs([files.out, files.save, files.plot], inputs)
+        check_outputs([files.out, files.save, files.plot], [*inputs, options.get("diagnoses")])
         if files.out is not None and suffix_of(files.out, export.FORMATS) == ".xlsx":
             require("openpyxl", "files", "writing a workbook")
         if files.save is not None:

@@ -46,6 +46,9 @@ class Kind(StrEnum):
     LOADING = "loading"
     PATH = "path"
     CHOLESKY = "cholesky"
+    HAZARD_RATIO = "hazard_ratio"
+    ODDS_RATIO = "odds_ratio"
+    DIFFERENCE = "difference"
 
 
 # The measures of a yes-or-no trait that describe a pair.
@@ -83,6 +86,7 @@ class Key:
     age: in a model over several ages, that of an intercept, a risk or a concordance.
     other: the second trait of a correlation, the indicator of a loading, the trait that a path
         comes from, or the co-twin's disease.
+    of_cases: true for a defined quantity that uses a risk or a concordance.
     """
 
     kind: Kind
@@ -96,6 +100,7 @@ class Key:
     along: tuple[tuple[str, str], ...] | None = None
     age: float | None = None
     other: str | None = None
+    of_cases: bool | None = None
 
     def within(self, level: str | None) -> Key:
         return self if level == self.level else replace(self, level=level)
@@ -151,7 +156,7 @@ class Key:
             return "between" if self.kind in BETWEEN_TRAITS else "path"
         if self.kind in (Kind.RISK, Kind.DEFINED):
             return self.kind.value
-        return "measure" if self.relation else "coefficient"
+        return "measure" if self.relation and not self.term else "coefficient"
 
 
 HERITABILITY = Key(Kind.HERITABILITY)

@@ -11,24 +11,16 @@ from twindsl.families.twins import Twins
 from twindsl.language.declarations import Age
 from twindsl.language.syntax import Name, Node, Number
 
-_DAYS_IN_YEAR = 365.25
-_OLDEST = 125
+DAYS_IN_YEAR = 365.25
+OLDEST = 125
 
 
 def read_ages(wanted: Mapping[str, Age], twins: Twins) -> dict[str, np.ndarray]:
-    """The same keys with each twin's age. Where `until` is wanted and a date of birth is known,
-    `born` has its year.
-    """
+    """The same keys with each twin's age. Where a date of birth is known, `born` has its year."""
     dated = [age for age in wanted.values() if age.born]
     days, since_1970 = read_days((name for age in dated for name in age.columns), twins)
-    for age in dated:
-        if len(age.columns) == 1 and not since_1970:
-            raise DataError(
-                f"`{age.columns[0].text}` holds bare numbers, which Excel, SAS, Stata and R count "
-                "from different days, so a quoted date cannot be set beside them",
-                "Say `--dates excel` if they come from a spreadsheet, or store them as dates.",
-                age.node.span,
-            )
+    for age in (age for age in dated if len(age.columns) == 1):
+        require_known_origin(since_1970, age.columns[0], "a quoted date", age.node)
 
     def day(date: Node) -> np.ndarray | float:
         return date.value if isinstance(date, Number) else days[date.names()[0].text]
@@ -36,7 +28,7 @@ def read_ages(wanted: Mapping[str, Age], twins: Twins) -> dict[str, np.ndarray]:
     ages = {}
     for key, age in wanted.items():
         if age.born:
-            years = np.subtract(day(age.end), day(age.born)) / _DAYS_IN_YEAR
+            years = np.subtract(day(age.end), day(age.born)) / DAYS_IN_YEAR
             ages[key] = _from_dates(key, age, years, twins)
         else:
             column = twins.column(age.columns[0])
@@ -47,9 +39,20 @@ def read_ages(wanted: Mapping[str, Age], twins: Twins) -> dict[str, np.ndarray]:
                 remedy += " A twin born after the register opened enters at 0."
             column.refuse(years < 0, "is negative", remedy)
     births = [age.born for age in dated if isinstance(age.born, Name)]
-    if "until" in wanted and births and since_1970:
+    if births and since_1970:
         ages["born"] = calendar_year(days[births[0].text])
     return ages
+
+
+def require_known_origin(since_1970: bool, column: Name | None, other: str, node: Node) -> None:
+    if not since_1970:
+        held = f"`{column.text}` holds" if column else "the people's dates are"
+        raise DataError(
+            f"{held} bare numbers, which Excel, SAS, Stata and R count from different days, so "
+            f"{other} cannot be set beside them",
+            "Say `--dates excel` if they come from a spreadsheet, or store them as dates.",
+            node.span,
+        )
 
 
 def _from_dates(key: str, age: Age, years: np.ndarray, twins: Twins) -> np.ndarray:
@@ -67,15 +70,15 @@ def _from_dates(key: str, age: Age, years: np.ndarray, twins: Twins) -> np.ndarr
     else:
         complaint, remedy = f"is after {age.end}", f"Leave them out with `subset:`. {order}"
     twins.column(age.columns[-1]).refuse(years < 0, complaint, remedy)
-    if key != "until" and (old := years > _OLDEST).any():
+    if key != "until" and (old := years > OLDEST).any():
         rows, written = where(twins.rows[old]), str(age.node)
-        twins.findings.tell(warning("age_too_high", age=written, oldest=_OLDEST, rows=rows))
+        twins.findings.tell(warning("age_too_high", age=written, oldest=OLDEST, rows=rows))
     return years
 
 
 def check_until(until: np.ndarray, time: np.ndarray, rows: np.ndarray, age: Age) -> None:
     """Nobody is followed after the register closes. Ages in a column may have been rounded."""
-    late = time > until + (1 / _DAYS_IN_YEAR if age.born else 1)
+    late = time > until + (1 / DAYS_IN_YEAR if age.born else 1)
     if late.any():
         raise DataError(
             f"exit is after the register closes in {_rows(late, rows, exit=time, until=until)}",

@@ -11,8 +11,10 @@ from twindsl.errors import DataError
 from twindsl.families import doubles, pairing
 from twindsl.families.dyads import Dyads, Families
 from twindsl.families.kin.weave import related, weave, with_relative
+from twindsl.families.reading import Linkage, Reasons
 from twindsl.families.relations import DZ, MZ
-from twindsl.families.roster import Reasons, Roster
+from twindsl.families.roster import Roster
+from twindsl.families.sexes import one_sex_warnings
 from twindsl.families.zygosity import OPPOSITE_SEX
 from twindsl.language.declarations import Long, Wide
 from twindsl.language.spec import Spec
@@ -26,6 +28,7 @@ class Account:
     rows: int
     left_out: Mapping[str, int]
     notices: tuple[Notice, ...]
+    linkage: Linkage | None = None
 
 
 def assemble(
@@ -127,8 +130,9 @@ def _finished(roster: Roster, dyads: Dyads, left_out: Mapping[str, int]) -> tupl
     with findings.collecting():
         dyads = people.trait.finish(dyads, findings)
     findings.raise_errors()
-    findings.tell(*roster.loss_warnings())
+    findings.tell(*roster.loss_warnings(), *one_sex_warnings(people, dyads, spec.predictors()))
     opposite = (people.zygosity[dyads.person] == OPPOSITE_SEX).any(axis=0) & dyads.related(DZ)
     if opposite.any() and spec.group is None:
         findings.tell(note("opposite_sex_as_dz", pairs=dyads.count @ (opposite & dyads.whole)))
-    return dyads, Account(table.name, len(table.frame), left_out, tuple(findings.notices))
+    notices, linkage = tuple(findings.notices), people.reading.linkage
+    return dyads, Account(table.name, len(table.frame), left_out, notices, linkage)

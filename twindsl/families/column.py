@@ -23,6 +23,7 @@ from twindsl.tables.short_floats import from_rounded
 ALWAYS_MISSING = ("", "NA", ".", "NaN")
 _SENTINELS = (-9999, -999, -99, -98, -97, -88, -77, -9, 99, 888, 998, 999, 9999, 99999)
 _UNKNOWN_WORDS = ("unknown", "missing", "n/a", "#n/a", "na", "null", "none", "?", "-")
+_YES, _NO = ("true", "yes", "t", "y"), ("false", "no", "f", "n")
 _LEADING_ZERO = r"\s*0\d+\s*"
 _GROUPED = re.compile(r"[-+−]?\d{1,3}([\s.,'’]\d{3})+([.,]\d+)?")
 _LARGEST = 1e50
@@ -191,6 +192,15 @@ class Column:
             return np.isin(self._numbers_and_missing[0], codes)
         place, levels = self.labels
         return np.array([*(any(map(level.is_code, codes)) for level in levels), False])[place]
+
+    def affirmed(self) -> np.ndarray | None:
+        """Who has a yes, or None if the values are not yes and no, true and false, or 1 and 0.
+        Words decide before numbers, so that a code 1 labelled `no` is no yes.
+        """
+        for yes, no in ((_YES, _NO), ((1.0,), (0.0,)), ((1.0, *_YES), (0.0, *_NO))):
+            if not self.levels_outside((*yes, *no)):
+                return self.matches(yes)
+        return None
 
     def require_codes(self, codes: Sequence[Code], consequence: str) -> np.ndarray:
         """`matches` for codes of the model text. At least one must occur, and any word must be

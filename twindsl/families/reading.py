@@ -12,6 +12,22 @@ from twindsl.families.findings import Findings
 from twindsl.families.twins import Twins
 from twindsl.language.syntax import Name
 
+# Why people are left out, each reason with its mask.
+Reasons = list[tuple[str, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Linkage:
+    """What became of the diagnoses that match: the `first` of a person, or `unused` for a reason.
+    If they come from a table, that has so many `rows`, of which the `unlinked` have no person.
+    """
+
+    first: int
+    unused: dict[str, int]
+    source: str | None = None
+    rows: int = 0
+    unlinked: int = 0
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -25,6 +41,7 @@ class Reading:
     values: Mapping[str, np.ndarray]
     remedies: Mapping[Name, Phrase] = field(default_factory=dict)
     decided: np.ndarray | None = None
+    linkage: Linkage | None = None
 
 
 class TraitReader(Protocol):
@@ -36,5 +53,7 @@ class TraitReader(Protocol):
     def read(self, twins: Twins) -> Reading: ...
 
     def features(self, reading: Reading, count: np.ndarray) -> dict[str, np.ndarray]: ...
+
+    def ineligible(self, reading: Reading, family: np.ndarray) -> Reasons: ...
 
     def finish(self, dyads: Dyads, findings: Findings) -> Dyads: ...

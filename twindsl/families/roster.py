@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,24 +10,24 @@ from twindsl.common import limits
 from twindsl.common.notices import Notice, note, where
 from twindsl.errors import DataError
 from twindsl.families import pairing, subset
+from twindsl.families.cotwins import derived_in_pairs
 from twindsl.families.findings import Findings
-from twindsl.families.kin.lineage import SEX
 from twindsl.families.kin.links import stars
 from twindsl.families.losses import loss_warnings, model_losses, subset_losses
 from twindsl.families.people import People, read_people
-from twindsl.families.reading import TraitReader
+from twindsl.families.reading import Reasons, TraitReader
+from twindsl.families.sexes import SEX
 from twindsl.families.twins import Twins, find_suffixes, further_members, wanted_headers
 from twindsl.families.variable import Variable
 from twindsl.families.zygosity import FRATERNAL, IDENTICAL, MISSING, OPPOSITE_SEX, OTHER
 from twindsl.language.declarations import Long
+from twindsl.language.register import DIAGNOSES
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
 from twindsl.tables.dates.forms import is_date
 from twindsl.tables.options import ReadOptions
 from twindsl.tables.read import read_table
 from twindsl.tables.table import Table
-
-Reasons = list[tuple[str, np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -76,9 +77,11 @@ def columns_needed(spec: Spec, trait: TraitReader, covariates: Sequence[Name]) -
 
 
 def read_columns(spec: Spec, names: Sequence[Name], source: object, options: ReadOptions) -> Table:
-    """Only these, and for the checks of relatives any column of their sex."""
-    checked = [SEX] if spec.relatives.beyond_twins else []
-    return read_table(source, options, wanted_headers(spec.pair, [*names, *checked]))
+    """Only these, and for the checks any column of the people's sex."""
+    if options.diagnoses and not spec.register.diagnoses:
+        remedy = f"Add a line such as `diagnoses: {DIAGNOSES}`, or leave out the table."
+        raise DataError("a table of diagnoses is given, and the model reads none", remedy)
+    return read_table(source, options, wanted_headers(spec.pair, [*names, SEX]))
 
 
 def read_roster(
@@ -106,6 +109,7 @@ def read_roster(
         ("missing zygosity", people.zygosity == MISSING),
         ("other zygosity", people.zygosity == OTHER),
         *((f"missing {name.text}", mask) for name, mask in lacking.items()),
+        *trait.ineligible(people.reading, people.family),
         ("count of 0", people.count == 0),
     ]
     return Roster(spec, everyone, people, variables, lacking, filtered, unusable)
@@ -116,7 +120,8 @@ def _twins(
 ) -> Twins:
     suffixes = find_suffixes(spec.pair, trait.columns, table, findings)
     of_family = (*spec.zygosity_columns, spec.count, spec.weight, spec.relatives.family)
-    twins = Twins(table, suffixes, spec.missing, findings, None, tuple(filter(None, of_family)))
+    shared, derive = tuple(filter(None, of_family)), partial(derived_in_pairs, spec)
+    twins = Twins(table, suffixes, spec.missing, findings, None, shared, derive)
     for name in names:
         with findings.collecting():
             twins.headers(name)

@@ -30,7 +30,8 @@ class Twins:
 
     If a row is a pair, its columns have `suffixes`, and all first twins come before all second
     twins, and those before any siblings. `kept` holds the places of the twins selected, or is None
-    for all. Siblings need no column of their own for the names in `of_family`.
+    for all. Siblings need no column of their own for the names in `of_family`. `derive` works
+    out a column from others.
     """
 
     table: Table
@@ -39,6 +40,7 @@ class Twins:
     findings: Findings
     kept: np.ndarray | None = None
     of_family: tuple[Name, ...] = ()
+    derive: Callable[[Derived, Twins], pd.Series] = derived_values
     _columns: dict[Name, Column] = field(default_factory=dict)
 
     @property
@@ -65,7 +67,7 @@ class Twins:
 
     def column(self, name: Name) -> Column:
         if name not in self._columns and isinstance(name, Derived):
-            derived = derived_values(name, self)
+            derived = self.derive(name, self)
             self._columns[name] = Column(name, derived, {}, (), ".", self.findings)
         if name not in self._columns:
             headers = self.headers(name)

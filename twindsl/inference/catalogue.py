@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import pytensor.tensor as pt
@@ -13,24 +12,14 @@ from twindsl.common.notices import Notice, warning
 from twindsl.errors import TwinDSLError, suggest
 from twindsl.families.dyads import Dyads
 from twindsl.families.relations import Relation
+from twindsl.inference.definitions import defined_blocks
 from twindsl.inference.quantities import Block, GraphBlock, LinearBlock, Quantity
 from twindsl.inference.risk import risk_blocks
-from twindsl.language.expressions import evaluate
-from twindsl.language.meaning import Definition
 from twindsl.language.syntax import Name
 from twindsl.model.covariance import Covariance, Moderated, Tensor
 from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import Objective
-from twindsl.model.parameters import COEFFICIENTS, GENETIC, RESEMBLANCE
-from twindsl.numerics.graph.ops import log_normal_cdf
-
-_FUNCTIONS = {
-    "exp": pt.exp,
-    "log": pt.log,
-    "sqrt": pt.sqrt,
-    "pnorm": lambda x: pt.exp(log_normal_cdf(x)),
-    "qnorm": lambda p: -np.sqrt(2.0) * pt.erfcinv(2 * p),
-}
+from twindsl.model.parameters import GENETIC, RESEMBLANCE
 
 
 def catalogue(objective: Objective, at: Mapping[str, object]) -> list[Block]:
@@ -44,10 +33,12 @@ def catalogue(objective: Objective, at: Mapping[str, object]) -> list[Block]:
     quantities, forms = zip(*_linear(objective), strict=True)
     blocks: list[Block] = [LinearBlock(quantities, np.array(forms)), *_curved(objective, dyads)]
     cohorts = {each.observed.age: each.observed.dyads for each in objective.sources}
+    risks: list[Block] = []
     for cohort in cohorts.values() if has_cases else ():
         cohort = cohort.with_covariates(chosen_values(frame, dyads, at))
-        blocks += risk_blocks(frame, objective.table, cohort)
-    return blocks + list(_along_moderators(objective, dyads))
+        risks += risk_blocks(frame, objective.table, cohort)
+    defined = defined_blocks(frame.spec.definitions, objective.table, risks)
+    return [*blocks, *defined, *risks, *_along_moderators(objective, dyads)]
 
 
 def _linear(objective: Objective) -> Iterator[tuple[Quantity, np.ndarray]]:
@@ -84,16 +75,6 @@ class _Correlation:
         return [self.covariance.expression(predictors, data)[0]]
 
 
-@dataclass(frozen=True)
-class _Defined:
-    definition: Definition
-
-    def __call__(self, predictors: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
-        values = dict(zip(self.definition.inputs, predictors, strict=True))
-        constant = partial(pt.constant, dtype="float64")
-        return [evaluate(self.definition.expression, values.__getitem__, constant, _FUNCTIONS)]
-
-
 def _curved(objective: Objective, dyads: Dyads) -> Iterator[Block]:
     table, frame = objective.table, objective.frame
     for key in (table.rows[i].key for i in table.select(Kind.LOG_VARIANCE)):
@@ -105,11 +86,6 @@ def _curved(objective: Objective, dyads: Dyads) -> Iterator[Block]:
         forms, data = frame.covariance.inputs(frame.predictors(table, example))
         expression, kinship = _Correlation(frame.covariance), [each[0] for each in data]
         yield GraphBlock([_correlation(kind)], expression, np.array(forms)[..., 0], kinship)
-    for definition in frame.spec.definitions:
-        inputs = np.reshape([table.names[n.text] for n in definition.inputs], (-1, len(table)))
-        of_pairs = any(table.rows[i].key.kind not in COEFFICIENTS for i in np.nonzero(inputs)[1])
-        quantity = Quantity(Key(Kind.DEFINED, defined=definition.name), True, of_pairs)
-        yield GraphBlock([quantity], _Defined(definition), inputs)
 
 
 @dataclass(frozen=True)

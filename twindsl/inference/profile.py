@@ -121,7 +121,8 @@ class Profile:
     def _is_computable(self, end: End) -> bool:
         """Not if rounding has lost a measure at some point within the limit."""
         lost = np.isnan(self._reaches(end)) & (self._ratios(end) < _NEAR)
-        return end.quantity.key.section != "measure" or not lost.any()
+        key = end.quantity.key
+        return not (key.section == "measure" or key.of_cases) or not lost.any()
 
     def _ends(self, block: Block, place: int) -> tuple[End, End]:
         solution = self._solution

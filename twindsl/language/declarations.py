@@ -59,18 +59,19 @@ def read_age(node: Node) -> Age:
         return Age(arguments.column(node), None, node)
     arguments.choice(node.function, ["age"], "functions that give an age")
     bound = arguments.bind(node, "age(born, exit)", ["born", "exit"])
-    age = Age(_date(bound["exit"]), _date(bound["born"]), node)
+    age = Age(read_day(bound["exit"]), read_day(bound["born"]), node)
     if not age.columns:
         raise node.error("this age names no column", 'Write it as in `age(born, "2015-12-31")`.')
     return age
 
 
-def _date(node: Node) -> Node:
+def read_day(node: Node) -> Node:
+    """A column of dates, or for a quoted date its number of days."""
     if isinstance(node, Text) and node.value[:1].isdigit():
         return read_date(node)
     if not node.names() and not isinstance(node, Text):
         problem = "a column of dates, or a date in quotes, belongs here"
-        raise node.error(problem, 'Write it as in `age(born, "2015-12-31")`.')
+        raise node.error(problem, 'Write a date as in `"2015-12-31"`.')
     return arguments.column(node)
 
 

@@ -1,4 +1,4 @@
-"""Quoted dates, and the columns that `year(…)` and `cut(…)` make from others."""
+"""Quoted dates, and the columns that `year(…)`, `cut(…)` and `cotwin(…)` make from others."""
 
 from __future__ import annotations
 
@@ -7,14 +7,14 @@ import itertools
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Literal
 
 from twindsl.common import limits
 from twindsl.language import arguments
 from twindsl.language.expressions import DATA_FUNCTIONS, check_arithmetic
 from twindsl.language.syntax import Call, Chain, Name, Negation, Node, Number, Text, is_call
 
-DERIVING_FUNCTIONS = ("year", "cut")
+OF_PAIRS = ("within", "between", "cotwin")
+DERIVING_FUNCTIONS = ("year", "cut", *OF_PAIRS)
 _CUT = "cut(year(born), c(1900, 1930, 1960))"
 
 
@@ -23,11 +23,13 @@ class Derived(Name):
     """A column that is worked out from `source`. It stands wherever a column of the data does, and
     its name is the call as written.
 
-    form: the `year` of a column of dates, its `days` since 1970, or the class of a number in `cut`.
+    form: the `year` of a column of dates, its `days` since 1970, or the class of a number in `cut`;
+        or the value of the `cotwin`, the pair's mean (`between`), or the distance from that
+        (`within`).
     breaks: where each class but the first begins.
     """
 
-    form: Literal["year", "days", "cut"]
+    form: str
     source: Node
     breaks: tuple[Number, ...] = ()
 
@@ -49,13 +51,19 @@ def stored_columns(names: Iterable[Name]) -> list[Name]:
 
 
 def derive(node: Node) -> Node:
-    """The expression with a `Derived` name in place of each call of `year` or `cut`."""
+    """The expression with a `Derived` name in place of each call of `DERIVING_FUNCTIONS`."""
     if isinstance(node, Call):
         if is_call(node, "year"):
             column = arguments.column(arguments.bind(node, "year(born)", ["date"])["date"])
             return Derived(str(node), "year", column, span=node.span)
         if is_call(node, "cut"):
             return _cut(node)
+        if (function := node.function.text) in OF_PAIRS:
+            source = derive(arguments.bind(node, f"{function}(smoking)", ["x"])["x"])
+            check_arithmetic(source, DATA_FUNCTIONS)
+            if not source.names():
+                raise source.error("a column belongs here", f"Write `{function}(smoking)`.")
+            return Derived(str(node), function, source, span=node.span)
         return replace(node, arguments=tuple(map(derive, node.arguments)))
     if isinstance(node, Chain):
         return replace(node, operands=tuple(map(derive, node.operands)))

@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from twindsl.common import limits
-from twindsl.errors import suggest
+from twindsl.errors import closest, suggest
 from twindsl.language import expressions
 from twindsl.language.conditions import COMPARISONS
+from twindsl.language.measures import KINDS, Measure, with_measures
 from twindsl.language.relatives import Relatives
 from twindsl.language.syntax import Name, Node, Statement
 from twindsl.language.terms import Term, read_terms
@@ -24,7 +25,7 @@ _REPORTED = (
 @dataclass(frozen=True)
 class Definition:
     """`name := expression`, with earlier definitions written out, so that its `inputs` are only
-    components, labels and built-in names.
+    components, labels, built-in names and measures.
     """
 
     name: str
@@ -133,7 +134,11 @@ def built_in_names(structure: str, grouped: bool) -> list[str]:
 
 
 def read_expressions(
-    terms: Sequence[Term], structure: str, statements: Sequence[Statement], grouped: bool
+    terms: Sequence[Term],
+    structure: str,
+    statements: Sequence[Statement],
+    grouped: bool,
+    has_measures: bool = True,
 ) -> tuple[tuple[Definition, ...], tuple[Constraint, ...]]:
     """The definitions and the constraints among the statements. It also checks the labels."""
     known = built_in_names(structure, grouped)
@@ -157,8 +162,11 @@ def read_expressions(
             raise left.error("a new name belongs before `:=`", "Write `familial := A + C`.")
         if left.text in (*known, *reported):
             raise left.error(f"`{left}` already has a meaning", "Choose another name.")
-        _check_expression(statement.right, known, grouped)
-        defined[left] = expressions.substituted(statement.right, defined)
+        right = with_measures(statement.right)
+        _check_expression(right, known, grouped)
+        if not has_measures:
+            _refuse_measures(right, "a definition in a model of several traits")
+        defined[left] = expressions.substituted(right, defined)
         known.append(left.text)
         if len(list(defined[left].walk())) > limits.TERMS:
             problem = f"written out, this expression has more than {limits.TERMS} parts"
@@ -175,8 +183,9 @@ def _constraint(
     total: dict[Name | None, float] = defaultdict(float)
     direction = -1 if statement.operator in ("<", "<=") else 1
     for sign, side in ((direction, statement.left), (-direction, statement.right)):
-        _check_expression(side, known, grouped)
-        if (form := expressions.linear_form(expressions.substituted(side, defined))) is None:
+        _check_expression(side := with_measures(side), known, grouped)
+        _refuse_measures(written_out := expressions.substituted(side, defined), "a constraint")
+        if (form := expressions.linear_form(written_out)) is None:
             raise side.error("a constraint must be linear", "Write it as in `A == 2*C`.")
         for name, factor in form.items():
             total[name] += sign * factor
@@ -184,11 +193,19 @@ def _constraint(
     return Constraint(factors, -total[None], statement.operator == "==", statement)
 
 
+def _refuse_measures(node: Node, place: str) -> None:
+    for name in (name for name in node.names() if isinstance(name, Measure)):
+        remedy = "Risk and concordance may stand after `:=`, in a model of one trait."
+        raise name.error(f"`{name}` cannot stand in {place}", remedy)
+
+
 def _check_expression(node: Node, known: list[str], grouped: bool) -> None:
     expressions.check_arithmetic(node, expressions.DEFINITION_FUNCTIONS)
     for name in node.names():
-        if name.text not in known:
+        if name.text not in known and not isinstance(name, Measure):
             remedy = suggest(name.text, known, "names defined so far")
+            if measure := closest(name.text, list(KINDS)):
+                remedy = f"Did you mean `{measure}{'' if measure == 'risk' else '(MZ)'}`?"
             if grouped and name.text in (*COMPONENTS, "H2", "rMZ", "rDZ"):
                 remedy = (
                     "Each group or trait has its own. Label them, as in `c(a1, a2)*A` or `a*A`."

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from twindsl.errors import ModelError
 from twindsl.language.conditions import COMPARISONS
 from twindsl.language.meaning import COMPONENTS, built_in_names
+from twindsl.language.measures import parameters_in
 from twindsl.language.spec import Spec, resolve
 from twindsl.language.syntax import Call, Name, Negation, Node, Statement, joined
 from twindsl.language.terms import Term, columns_of
@@ -117,7 +118,7 @@ def _resolved(
     kept = []
     for statement in statements:
         if statement.operator == ":=":
-            if any(name.text not in known for name in statement.right.names()):
+            if any(name.text not in known for name in parameters_in(statement.right)):
                 continue
             known |= {name.text for name in statement.left.names()}
         elif statement.operator in COMPARISONS:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from twindsl.errors import ModelError, suggest
-from twindsl.language import arguments, declarations, meaning
+from twindsl.language import arguments, declarations, meaning, register
 from twindsl.language.conditions import Condition, read_condition
 from twindsl.language.declarations import Long, Wide, Zygosity
 from twindsl.language.derived import derive
@@ -16,6 +16,7 @@ from twindsl.language.terms import INTERCEPT, Term, columns_of, read_covariates,
 
 _DECLARATIONS = (
     "pair", "zygosity", "outcome", "subset", "count", "weight", "missing", "group", *DECLARATIONS,
+    *register.DECLARATIONS,
 )  # fmt: skip
 _IN_PLACE_OF = {"pair": {"pedigree"}, "zygosity": {"pedigree", "kinship"}, "outcome": set()}
 _REQUIRED = {
@@ -36,6 +37,7 @@ class Spec:
     pair: Long | Wide
     zygosity: Zygosity | None
     relatives: Relatives
+    register: register.Register
     name: Name
     outcome: Call
     subset: Condition | None
@@ -131,14 +133,16 @@ def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
     assert pair is not None
     zygosity = None
     if "zygosity" in values:
-        one_kind = ("~~", name.text) in sides or relatives.beyond_twins
+        one_kind = not components or relatives.beyond_twins
         zygosity = declarations.read_zygosity(values["zygosity"], one_kind)
     meaning.check_components(components, statements, grouped, relatives)
+    repeats = bool(relatives.kinship or relatives.family or getattr(pair, "double", False))
     spec = Spec(
         statements=statements,
         pair=pair,
         zygosity=zygosity,
         relatives=relatives,
+        register=register.read_register(values, repeats),
         name=name,
         outcome=outcome,
         subset=subset,

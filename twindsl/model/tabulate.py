@@ -12,6 +12,7 @@ from twindsl.errors import DataError, ModelError
 from twindsl.families.design import Design
 from twindsl.families.relations import MZ, TWINS, Relation
 from twindsl.language.meaning import COMPONENTS, OF_TWINS, Constraint
+from twindsl.language.measures import parameters_in
 from twindsl.language.spec import Spec
 from twindsl.language.terms import Modifiers, Term
 from twindsl.model.frame import ModelFrame, coefficient_keys
@@ -151,7 +152,7 @@ def _names(table: ParameterTable, frame: ModelFrame) -> dict[str, np.ndarray]:
         twins = (r for r in frame.relations if r in TWINS and frame.reports(r))
         names |= {f"r{relation.name}": table.correlation(relation) for relation in twins}
         names["H2"] = table.form(GENETIC)
-    used = [name for each in frame.spec.definitions for name in each.inputs]
+    used = [name for each in frame.spec.definitions for name in parameters_in(each.expression)]
     used += [name for each in frame.spec.constraints for name, _ in each.factors]
     if unknown := [name for name in used if name.text not in names]:
         remedy = "`rg` needs pairs whose twins are in different groups, as with `group: sex`."

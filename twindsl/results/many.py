@@ -77,8 +77,9 @@ class Batch(Result[BatchRecord]):
     _page = staticmethod(_batch_page)
 
     @property
-    def _source(self) -> str:
-        return self._record.data.source
+    def _sources(self) -> list[str | None]:
+        own = (trait.data.sources for trait in self._record.traits if trait.data)
+        return [self._record.data.source, *{source for sources in own for source in sources}]
 
     def _lines(self) -> list[Line]:
         return [line for trait in self._record.traits for line in trait_lines(trait)]

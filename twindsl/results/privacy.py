@@ -6,7 +6,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import is_dataclass, replace
 from typing import Any, TypeVar
 
-from twindsl.analyses.records.parts import Count, DataUsed, EstimateRow, PairCounts, WeightSummary
+from twindsl.analyses.records.many import TableUsed
+from twindsl.analyses.records.parts import (
+    Count,
+    DataUsed,
+    DiagnosisTable,
+    EstimateRow,
+    PairCounts,
+    WeightSummary,
+)
 from twindsl.analyses.records.single import ReportRecord
 from twindsl.common.keys import CONCORDANCES, RISK, Key, Kind
 from twindsl.common.notices import Phrase, Public, RowNumbers, quoted
@@ -26,7 +34,7 @@ def without_individuals(record: _T) -> _T:
             return RowNumbers(value.count, ())
         if isinstance(value, Phrase) and value.text:
             return replace(value, text=_ROWS.sub("", value.text))
-        if isinstance(value, DataUsed) and value.source:
+        if isinstance(value, DataUsed | DiagnosisTable | TableUsed) and value.source:
             return replace(value, source=re.split(r"[/\\]", value.source)[-1])
         return value
 

@@ -170,10 +170,11 @@ class Result(Generic[_Record]):
         return settings.level if settings else 0.0
 
     @property
-    def _source(self) -> str | None:
-        """The data's file, which no output may replace."""
+    def _sources(self) -> list[str | None]:
+        """The data's files, which no output may replace."""
         header: Header | None = getattr(self._record, "header", None)
-        return header.data.source if header else None
+        used = [header.data, *(each.data for each in header.traits or ())] if header else []
+        return [source for each in used for source in each.sources]
 
     @property
     def _traits(self) -> list[str]:
@@ -191,5 +192,5 @@ class Result(Generic[_Record]):
         return Sheet(self._table(), self._level, self.warnings)
 
     def _write(self, path: str | os.PathLike[str], content: str | bytes) -> None:
-        check_outputs([path], [self._source])
+        check_outputs([path], self._sources)
         write_whole(path, content)

@@ -9,6 +9,7 @@ from twindsl.analyses.records.parts import (
     Cohort,
     Count,
     DataUsed,
+    DiagnosisTable,
     EstimateRow,
     Header,
     Outcome,
@@ -121,7 +122,29 @@ def method(header: Header, settings: SettingsUsed, rows: Sequence[EstimateRow] =
 def data(header: Header) -> list[Block]:
     found = header.data
     text = f"{numbers.count(found.rows, 'row')} of {found.source} gave {in_families(found)}"
-    return [Paragraph(text + _used(found, bool(found.families))), *pair_counts(header)]
+    used = Paragraph(text + _used(found, bool(found.families)))
+    return [used, *diagnoses(header), *pair_counts(header)]
+
+
+def diagnoses(header: Header) -> list[Block]:
+    """What became of them, for each trait that is read from some."""
+    tables: dict[DiagnosisTable, str] = {}
+    texts = []
+    for own in _each_trait(header) or [header]:
+        if found := own.data.diagnoses:
+            tables |= {found.table: diagnosis_table(found.table)} if found.table else {}
+            reasons = "; ".join(f"{why} {numbers.count(n)}" for why, n in found.not_used.items())
+            texts.append(
+                f"Diagnoses of {own.outcome.name}: {numbers.count(found.matching)}, of which "
+                f"{numbers.count(found.first)} are a person's first."
+                + (f" Not used: {reasons}." if reasons else "")
+            )
+    return [Paragraph(" ".join([*tables.values(), *texts]))] if texts else []
+
+
+def diagnosis_table(found: DiagnosisTable) -> str:
+    rows, unlinked = numbers.count(found.rows, "row"), numbers.count(found.no_person)
+    return f"Of the {rows} of diagnoses in {found.source}, {unlinked} have no person."
 
 
 def in_families(found: DataUsed) -> str:

@@ -1,8 +1,9 @@
 """What a user can say about a file, in place of what would be detected."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
+from typing import Any
 
 from twindsl.errors import DataError, listing
 
@@ -11,6 +12,16 @@ Wanted = Callable[[str], bool] | None
 
 _SEPARATOR_WORDS: dict[str | None, str] = {"tab": "\t", "\\t": "\t", "space": " "}
 _SEPARATOR_REMEDY = 'Give `tab`, `space`, or one sign in quotes, as in `--separator ";"`.'
+
+
+@dataclass(frozen=True)
+class Companion:
+    """A second table that goes with the data. What is made of it is `kept`, so that any number of
+    models and traits read it once.
+    """
+
+    source: object
+    kept: dict[object, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -23,6 +34,8 @@ class ReadOptions:
     header_row: the line or spreadsheet row that holds the column names, counted from 1.
     sheet: the sheet of a workbook, or the data frame in an rda file.
     dates: how dates in text are ordered: `dmy`, `mdy`, or `excel` for spreadsheet day numbers.
+    verbatim: the columns whose text stays text, though it looks like numbers.
+    diagnoses: the table of them, if there is one.
     """
 
     separator: str | None = None
@@ -31,6 +44,11 @@ class ReadOptions:
     header_row: int | None = None
     sheet: str | None = None
     dates: str | None = None
+    verbatim: Wanted = field(default=None, repr=False, compare=False)
+    diagnoses: Companion | None = field(default=None, repr=False, compare=False)
+
+    def is_verbatim(self, name: str) -> bool:
+        return self.verbatim is not None and self.verbatim(name)
 
     def check(self) -> None:
         """Refuse a value that has no meaning."""

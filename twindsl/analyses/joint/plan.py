@@ -39,7 +39,7 @@ def plan_any(spec: Spec | JointSpec) -> Plan | JointPlan:
 
 
 def make_joint_plan(spec: JointSpec) -> JointPlan:
-    is_event = [read_trait(each.name, each.outcome).follow_up is not None for each in spec.traits]
+    is_event = [read_trait(each).follow_up is not None for each in spec.traits]
     # Where no trait is censored, the first one's plan says what is wrong with a censoring line.
     plans = tuple(
         make_plan(each if censored or not any(is_event) else _uncensored(each))
@@ -82,7 +82,7 @@ def _require_sound(plan: Plan) -> None:
             "a model of several traits cannot allow for delayed entry: a pair enters only if it is "
             "free of every disease, and the weights of two diseases at a time do not undo that",
             "Keep to the cohorts that entered before the ages of onset with `subset:`, and remove "
-            "`entry`. Or fit one trait at a time.",
+            "`entry` or `opens`. Or fit one trait at a time.",
         )
     if follow_up and len(follow_up.by) > 1:
         problem = "a model of several traits takes each disease at one age"

@@ -169,6 +169,25 @@ class FamiliesUsed:
 
 
 @dataclass(frozen=True)
+class DiagnosisTable:
+    source: str
+    rows: Count
+    no_person: Count
+
+
+@dataclass(frozen=True)
+class DiagnosesUsed:
+    """Of the diagnoses that are `matching`, those that are a person's `first`, and the others by
+    the reason that they are `not_used`. A column of dates has no `table`.
+    """
+
+    matching: Count
+    first: Count
+    not_used: Mapping[str, Count]
+    table: Absent[DiagnosisTable] = None
+
+
+@dataclass(frozen=True)
 class DataUsed:
     """`by_zygosity` is of the oldest age. `by_age` is for several ages, and calendar weights. With
     `families`, the pairs are of any relatives, and a single twin is anybody without one.
@@ -182,6 +201,12 @@ class DataUsed:
     by_zygosity: Absent[Sequence[PairCounts]] = None
     by_age: Absent[Sequence[Cohort]] = None
     families: Absent[FamiliesUsed] = None
+    diagnoses: Absent[DiagnosesUsed] = None
+
+    @property
+    def sources(self) -> list[str | None]:
+        table = self.diagnoses.table if self.diagnoses else None
+        return [self.source, table.source if table else None]
 
 
 @dataclass(frozen=True)

@@ -217,6 +217,7 @@ class ReportRecord(FitRecord):
     hide_below: int | None
     versions: Mapping[str, str]
     hash: DataHash
+    diagnoses_hash: Absent[DataHash] = None
     ipcw: Absent[Sequence[EstimateRow]] = None
     beside: Absent[Remarks] = None
     endings: Inline[Endings | None] = None

@@ -30,19 +30,30 @@ def calendar_follow_up(
     register, size = scenario.calendar(), liability.shape[1]
     birth = rng.uniform(register.first, register.last, size)
     born = np.floor(birth)
-    rank = ndtr(-liability - register.shift(born)) / scenario.lifetime_risk
-    onset = np.where(rank < 1, _onset(register, np.minimum(rank, 1)), np.inf)
-    own, shared = rng.standard_normal((2, size)), rng.standard_normal(size)
-    frailty = math.sqrt(_DEATH_CORRELATION) * shared + math.sqrt(1 - _DEATH_CORRELATION) * own
-    death = np.maximum(_DEATH_MEAN + _DEATH_SD * frailty, _YOUNGEST)
-    with np.errstate(divide="ignore"):
-        emigration = rng.exponential(size=(2, size)) / np.float64(register.emigration)
+    onset = onset_ages(scenario, liability, born)
+    death, emigration = lives(register, size, rng)
     until = register.closes - birth
     ends = np.stack([np.minimum(until, emigration), death, onset])
     columns = {"born": born.astype(int), "until": until}
     if register.opens is not None:
         columns["entry"] = np.maximum(register.opens - birth, 0)
     return columns | {"time": ends.min(axis=0), "status": ends.argmin(axis=0)}
+
+
+def onset_ages(scenario: Scenario, liability: np.ndarray, born: np.ndarray) -> np.ndarray:
+    """Infinite for those who never fall ill."""
+    register = scenario.calendar()
+    rank = ndtr(-liability - register.shift(born)) / scenario.lifetime_risk
+    return np.where(rank < 1, _onset(register, np.minimum(rank, 1)), np.inf)
+
+
+def lives(register: Calendar, size: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The ages at death and at emigration of both twins of so many pairs."""
+    own, shared = rng.standard_normal((2, size)), rng.standard_normal(size)
+    frailty = math.sqrt(_DEATH_CORRELATION) * shared + math.sqrt(1 - _DEATH_CORRELATION) * own
+    with np.errstate(divide="ignore"):
+        emigration = rng.exponential(size=(2, size)) / np.float64(register.emigration)
+    return np.maximum(_DEATH_MEAN + _DEATH_SD * frailty, _YOUNGEST), emigration
 
 
 def _onset(register: Calendar, rank: np.ndarray) -> np.ndarray:

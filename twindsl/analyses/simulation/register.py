@@ -40,7 +40,7 @@ def simulate_register(scenario: Scenario, rng: np.random.Generator) -> pd.DataFr
     shares = {c: np.array([g[c] for g in groups.values()])[group] for c in "ACDE"}
     columns: dict[str, np.ndarray] = {"id": np.arange(1, size + 1), "zyg": kind}
     x = rng.normal(0, 0.5, size) * scenario.covariate
-    parts = _components(scenario, kind, shares, x, rng)
+    parts = draw_components(scenario, kind, shares, x, rng)
     moderator = rng.standard_normal(size)
     liability = sum(
         part * np.exp(scenario.moderation.get(c, 0.0) * moderator / 2) for c, part in parts.items()
@@ -157,11 +157,11 @@ def _table(
     return pd.DataFrame(rows)
 
 
-def _components(
+def draw_components(
     scenario: Scenario,
     kind: np.ndarray,
     shares: Mapping[str, np.ndarray],
-    x: np.ndarray,
+    x: np.ndarray | float,
     rng: np.random.Generator,
 ) -> dict[str, np.ndarray]:
     parts = {}

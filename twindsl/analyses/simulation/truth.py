@@ -65,7 +65,7 @@ def _measures(
     return from_chances(chances[:, None])[:, 0, 0]
 
 
-def model_for(scenario: Scenario, components: str | None = None) -> str:
+def component_terms(scenario: Scenario, components: str | None = None) -> list[str]:
     """ADE where D is simulated without C; with both, D is fixed at its true value unless there
     are three generations.
     """
@@ -77,6 +77,11 @@ def model_for(scenario: Scenario, components: str | None = None) -> str:
         terms.insert(2, "D" if scenario.generations == 3 else fixed)
     if components is None and scenario.T:
         terms.insert(-1, "T")
+    return terms
+
+
+def model_for(scenario: Scenario, components: str | None = None) -> str:
+    groups, terms = scenario.groups, component_terms(scenario, components)
     register = scenario.calendar() if scenario.born else None
     outcome = event_call(scenario) if scenario.outcome == "event" else f"{scenario.outcome}(y)"
     grouping = ["sex" if scenario.os else "group"] if len(groups) > 1 else []

@@ -10,16 +10,15 @@ from scipy.sparse.csgraph import connected_components
 
 from twindsl.common import limits
 from twindsl.common.notices import note, where
-from twindsl.errors import DataError
 from twindsl.families import pairing
 from twindsl.families.column import Column, fold
 from twindsl.families.kin.links import connected, stars
+from twindsl.families.sexes import sex_column
 from twindsl.families.twins import Twins
 from twindsl.language.relatives import Pedigree
 from twindsl.language.syntax import Name, number_text
 from twindsl.numerics.grouping import number_rows
 
-SEX = Name("sex")
 _MALE, _FEMALE = ("m", "male", "man"), ("f", "female", "woman", "w")
 # More people than this with the household 0 have none.
 _LARGEST_HOUSEHOLD = 30
@@ -62,18 +61,6 @@ def read_lineage(declared: Pedigree, household: Name | None, twins: Twins) -> Li
     home = parents[1, :rows] if household is None else _homes(twins, household, declared.within)
     birth, home = (np.pad(x, (0, size - rows), constant_values=-1) for x in (birth, home))
     return Lineage(parents, genome, birth, home)
-
-
-def sex_column(twins: Twins, named: Name | None = None) -> Column | None:
-    """By default any column that is called `sex`. It serves only for checks."""
-    if named:
-        return twins.column(named)
-    try:
-        if set(twins.unchecked().headers(SEX)) <= set(twins.table.frame.columns):
-            return replace(twins.unchecked().column(SEX), findings=twins.findings)
-    except DataError:
-        pass
-    return None
 
 
 def _numbered(

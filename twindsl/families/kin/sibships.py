@@ -6,7 +6,6 @@ from twindsl.common import limits
 from twindsl.common.notices import note, warning, where
 from twindsl.families import pairing
 from twindsl.families.kin import naming
-from twindsl.families.kin.lineage import sex_column
 from twindsl.families.kin.links import (
     Links,
     pairs_within,
@@ -15,6 +14,7 @@ from twindsl.families.kin.links import (
     usual_place,
 )
 from twindsl.families.people import People
+from twindsl.families.sexes import sex_column
 from twindsl.families.twins import Twins
 from twindsl.families.zygosity import IDENTICAL
 from twindsl.language.declarations import Long

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from twindsl.common import limits
-from twindsl.language import meaning
+from twindsl.language import meaning, register
 from twindsl.language.joint.structure import Structure, read_structure, require_resemblance
 from twindsl.language.meaning import COMPONENTS, OF_TWINS, Constraint, Definition
 from twindsl.language.spec import Spec, resolve
-from twindsl.language.syntax import Name, Node, Statement, joined, split
+from twindsl.language.syntax import Name, Node, Statement, is_call, joined, split
 
 CENSORING = Name("censoring")
 
@@ -59,7 +59,15 @@ def is_outcome(statement: Statement) -> bool:
 def resolve_any(statements: Iterable[Statement], source: str = "model") -> Spec | JointSpec:
     statements = tuple(statements)
     several = sum(map(is_outcome, statements)) > 1
-    return resolve_joint(statements, source) if several else resolve(statements, source)
+    spec = resolve_joint(statements, source) if several else resolve(statements, source)
+    if not any(is_outcome(s) and is_call(s.right, "diagnosed") for s in statements):
+        for each in (s for s in statements if s.operator == ":"):
+            if str(each.left) in register.DECLARATIONS:
+                raise each.left.error(
+                    f"no outcome reads `{each.left}:`",
+                    'Write one such as `outcome: y = diagnosed("C18-C20")`, or remove this line.',
+                )
+    return spec
 
 
 def resolve_joint(statements: Iterable[Statement], source: str = "model") -> JointSpec:
@@ -93,7 +101,9 @@ def resolve_joint(statements: Iterable[Statement], source: str = "model") -> Joi
     if traits[0].group is None:
         for term in (*structure.own.values(), *structure.paths.values()):
             term.spread(1, "add a `group:` line")
-    definitions, constraints = meaning.read_expressions(terms, "", statements, grouped=True)
+    definitions, constraints = meaning.read_expressions(
+        terms, "", statements, grouped=True, has_measures=False
+    )
     return JointSpec(statements, traits, structure, definitions, constraints)
 
 

@@ -18,8 +18,6 @@ from twindsl.model.margins.liability import Liability
 from twindsl.model.traits.formula import Undefined, undefined_steps
 from twindsl.model.traits.trait import Trait
 
-_YES, _NO = ("true", "yes", "t", "y"), ("false", "no", "f", "n")
-
 
 class Binary(Trait):
     usage = 'binary(stutter, case = "yes")'
@@ -59,12 +57,9 @@ class Binary(Trait):
 
     @staticmethod
     def _recognised(column: Column) -> np.ndarray:
-        """Words decide before numbers, so that a code 1 labelled `no` is no case."""
-        levels = column.labels[1]
-        for yes, no in ((_YES, _NO), ((1.0,), (0.0,)), ((1.0, *_YES), (0.0, *_NO))):
-            if not column.levels_outside((*yes, *no)):
-                return column.matches(yes)
-        example = levels[-1].written()
+        if (cases := column.affirmed()) is not None:
+            return cases
+        example = column.labels[1][-1].written()
         raise DataError(
             f"`{column.name.text}` holds {listing(column.level_texts())}, and only 0/1, true/false "
             "and yes/no are recognised",

@@ -21,42 +21,53 @@ from twindsl.model.margins.liability import Liability
 from twindsl.model.traits.trait import FollowUpLine, Trait, extremes
 
 _MOST_STATUSES = 50
-_UNKNOWN = -1
+UNKNOWN = -1
 _ENDINGS = {"censored": CENSORED, "cases": CASE, "struck by a competing event": COMPETING}
 
 
-class Event(Trait):
+class Censored(Trait):
+    """A trait with a follow-up. Its reading has each twin's `time` and `ending`."""
+
+    margin = Liability()
+    follow_up: FollowUpLine
+
+    def features(self, reading: Reading, count: np.ndarray) -> dict[str, np.ndarray]:
+        ending, time = reading.values["ending"], reading.values.get("time")
+        found = {k: np.where(ending == UNKNOWN, np.nan, ending == v) for k, v in _ENDINGS.items()}
+        return found if time is None else found | extremes(time, count)
+
+
+class Event(Censored):
     """A twin is a case if the cause struck at or before the age `by`. Other causes compete."""
 
     usage = "event(time, status, cause = 2, censored = 0, by = 95)"
     positional = ("time", "status")
     keywords = ("cause", "censored", "by", "entry", "until", "singles")
-    margin = Liability()
-    follow_up: FollowUpLine
 
     def understand(self, given: Mapping[str, Node]) -> tuple[Name, ...]:
         if "cause" not in given:
             problem = "`event` needs `cause`: the status of a case"
             raise self.call.error(problem, f"Write `{self.usage}`.")
-        status = arguments.column(given["status"])
+        status = self._status = arguments.column(given["status"])
         self._censored = arguments.read_codes(given.get("censored", Number(0.0)))
         self._cause = arguments.read_codes(given["cause"])
         self._lost = arguments.values(self._censored)
         if set(self._lost) & set(arguments.values(self._cause)):
             problem = "this code also means censored"
             raise given["cause"].error(problem, "Give `censored` its own code; it is 0 by default.")
-        by, span = (_read_by(given["by"]), given["by"].span) if "by" in given else ((), None)
+        by, span = (read_by(given["by"]), given["by"].span) if "by" in given else ((), None)
         wanted = (key for key in ("time", "entry", "until") if key in given)
         ages = self._ages = {key: read_age(given[key]) for key in wanted}
         entry, until = ages.get("entry"), ages.get("until")
-        self.follow_up = FollowUpLine(ages["time"], status, entry, until, by, span)
+        telling = (*ages["time"].end.names(), status)
+        self.follow_up = FollowUpLine(ages["time"], telling, entry, until, by, span)
         return tuple(dict.fromkeys([*(n for age in ages.values() for n in age.columns), status]))
 
     def read(self, twins: Twins) -> Reading:
         values: dict[str, np.ndarray] = {}
         with twins.findings.collecting():
             values |= read_ages(self._ages, twins)
-        status = twins.column(self.follow_up.status)
+        status = twins.column(self._status)
         if status.is_quantity() and status.values.iloc[:1000].nunique() > _MOST_STATUSES:
             remedy = "`event` takes the time first, then the status."
             status.refuse(status.numbers() % 1 > 0, "is no status", remedy)
@@ -67,13 +78,8 @@ class Event(Trait):
         if suspect := [level.text for level in competing if level.looks_unknown()]:
             status.warn("missing_code_in_status", levels=suspect)
         ending = np.where(cases, CASE, np.where(lost, CENSORED, COMPETING))
-        values["ending"] = np.where(status.missing, _UNKNOWN, ending)
+        values["ending"] = np.where(status.missing, UNKNOWN, ending)
         return Reading(values, self._remedies())
-
-    def features(self, reading: Reading, count: np.ndarray) -> dict[str, np.ndarray]:
-        ending, time = reading.values["ending"], reading.values.get("time")
-        found = {k: np.where(ending == _UNKNOWN, np.nan, ending == v) for k, v in _ENDINGS.items()}
-        return found if time is None else found | extremes(time, count)
 
     def finish(self, dyads: Dyads, findings: Findings) -> Dyads:
         if entry := self.follow_up.entry:
@@ -84,7 +90,7 @@ class Event(Trait):
 
     def _remedies(self) -> dict[Name, Phrase]:
         """Registers often leave these columns blank for a twin to whom nothing has happened."""
-        time, status, entry = self.follow_up.time, self.follow_up.status, self.follow_up.entry
+        time, status, entry = self.follow_up.time, self._status, self.follow_up.entry
         code = self._lost[0] if isinstance(self._lost[0], str) else number_text(self._lost[0])
         remedies = {status: phrase("fill_in_status", column=status.text, code=code)}
         for name in time.end.names():
@@ -110,7 +116,7 @@ class Event(Trait):
         return lost
 
 
-def _read_by(node: Node) -> tuple[float, ...]:
+def read_by(node: Node) -> tuple[float, ...]:
     ages: list[float] = []
     for each in arguments.elements(node):
         age = arguments.number(each)

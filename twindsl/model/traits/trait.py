@@ -11,10 +11,11 @@ from twindsl.common.notices import Phrase, phrase
 from twindsl.errors import Span
 from twindsl.families.dyads import Dyads
 from twindsl.families.findings import Findings
-from twindsl.families.reading import Reading
+from twindsl.families.reading import Reading, Reasons
 from twindsl.families.twins import Twins
 from twindsl.language import arguments
 from twindsl.language.declarations import Age
+from twindsl.language.register import Register
 from twindsl.language.syntax import Call, Name, Node
 from twindsl.model.margins.margin import Margin
 
@@ -24,15 +25,17 @@ _AT_EXIT = ("young at exit", "old at exit")
 @dataclass(frozen=True)
 class FollowUpLine:
     """What the text says of a censored trait's follow-up. `by` has the ages of the risks, from the
-    youngest; there may be none.
+    youngest; there may be none. The `telling` columns give the outcome away. It `is_declared` if
+    its dates come from `follow:`.
     """
 
     time: Age
-    status: Name
+    telling: tuple[Name, ...]
     entry: Age | None
     until: Age | None
     by: tuple[float, ...]
     by_span: Span | None
+    is_declared: bool = False
 
 
 class Trait(ABC):
@@ -40,6 +43,7 @@ class Trait(ABC):
 
     usage, positional, keywords: a correct example of the call, and the arguments that it takes.
     margin: how the values come from the liability.
+    register: what the model says of a register's tables.
     columns: those that it reads.
     singles: whether twins without a co-twin are used.
     follow_up: None unless the trait is censored.
@@ -53,8 +57,8 @@ class Trait(ABC):
     follow_up: FollowUpLine | None = None
     expression: Node | None = None
 
-    def __init__(self, name: Name, call: Call) -> None:
-        self.name, self.call = name, call
+    def __init__(self, name: Name, call: Call, register: Register) -> None:
+        self.name, self.call, self.register = name, call, register
         given = arguments.bind(call, self.usage, self.positional, self.keywords)
         self.columns = self.understand(given)
         default = self.follow_up is None
@@ -73,6 +77,10 @@ class Trait(ABC):
         is unknown, and its name ends the sentence "they are more often …".
         """
         return extremes(reading.values["y"], count, self.columns[0].text)
+
+    def ineligible(self, reading: Reading, family: np.ndarray) -> Reasons:
+        """Those who lack no value, and still cannot be used. `family` numbers their pairs."""
+        return []
 
     def finish(self, dyads: Dyads, findings: Findings) -> Dyads:
         """For values that depend on which twins are analysed, as ranks do."""

@@ -102,6 +102,7 @@ class _Parts:
         if smallest := record.hide_below:
             blocks.append(Paragraph(_hiding(smallest)))
         blocks.append(Table(["", "number"], [[text, numbers.count(n)] for text, n in flow]))
+        blocks += sections.diagnoses(record.header)
         age, pairs = record.header.outcome.age, sections.pair_counts(record.header)
         if not age:
             return [*blocks, Heading("Pairs in the analysis", True), *pairs]
@@ -237,10 +238,10 @@ def _hiding(smallest: int) -> str:
 
 def _provenance(record: ReportRecord) -> list[Block]:
     versions = ", ".join(f"{name} {version}" for name, version in record.versions.items())
-    found = record.hash
+    hashes = filter(None, (record.hash, record.diagnoses_hash))
     return [
         Heading("Model, versions and data"),
         Code(record.header.model),
         Paragraph(f"{versions}."),
-        Paragraph(f"SHA-256 of {found.of}: `{found.sha256}`"),
+        *(Paragraph(f"SHA-256 of {each.of}: `{each.sha256}`") for each in hashes),
     ]

@@ -9,7 +9,7 @@ from twindsl.results.report import finding, methods
 from twindsl.results.wording import series
 
 _MOST_TOLD = 6
-_TYPES = {"event": "a disease", "binary": "binary", "ordinal": "ordinal"}
+_TYPES = {"event": "a disease", "diagnosed": "a disease", "binary": "binary", "ordinal": "ordinal"}
 
 
 def joint_finding(record: ReportRecord) -> list[str]:

@@ -17,16 +17,16 @@ _EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 def parse_columns(
-    records: Records, positions: Collection[int], decimal: str | None
+    records: Records, positions: Collection[int], decimal: str | None, verbatim: Collection[int]
 ) -> dict[int, pd.Series]:
     """The columns at `positions`, as numbers where that is beyond doubt and else as text.
 
-    If `decimal` is None, only columns of integers become numbers.
+    If `decimal` is None, only columns of integers become numbers. The `verbatim` never do.
     """
     if not positions:
         return {}
     as_text = positions if decimal == records.separator else _coded_columns(records, positions)
-    columns = _parse(records, positions, as_text, decimal)
+    columns = _parse(records, positions, {*as_text, *verbatim}, decimal)
     if doubtful := [i for i, column in columns.items() if _is_doubtful(column, decimal)]:
         columns |= _parse(records, doubtful, doubtful, decimal)
     return columns

@@ -40,13 +40,15 @@ def read_text(source: Source, options: ReadOptions, wanted: Wanted) -> Table:
     chosen = choose_columns(names, wanted, name)
 
     decimal = options.decimal or _evident_decimal(layout)
+    verbatim = {column: at for column, at in chosen.items() if options.is_verbatim(column)}
     with damage_reported(name, "a text table"):
-        parsed = parse_columns(records, chosen.values(), decimal)
+        parsed = parse_columns(records, chosen.values(), decimal, verbatim.values())
     columns = {column: parsed[position] for column, position in chosen.items()}
     numbers = {column: cells for column, cells in columns.items() if cells.dtype.kind in "if"}
     if not numbers:  # A second header would have turned every column into text.
         _refuse_second_header(layout, records, name)
     texts = {column: tidy(cells) for column, cells in columns.items() if column not in numbers}
+    columns |= {column: texts.pop(column) for column in verbatim}
     decimal = options.decimal or settle_decimal(texts, numbers, decimal, name)
     if options.decimal is None and decimal == ",":
         notes.append(note("decimal_comma"))

@@ -48,10 +48,14 @@ def read_workbook(source: Source, options: ReadOptions, wanted: Wanted) -> Table
 
     is_text = cells.map(lambda cell: isinstance(cell, str))
     texts = {key: tidy(column[is_text[key]]) for key, column in cells.items()}
-    decimal = options.decimal or settle_decimal(texts, {}, None, name)
+    figures = {key: column for key, column in texts.items() if not options.is_verbatim(key)}
+    decimal = options.decimal or settle_decimal(figures, {}, None, name)
     if options.decimal is None and decimal == ",":
         notes.append(note("decimal_comma"))
-    columns = {key: _column(cells[key], texts[key], decimal, key, name) for key in texts}
+    columns = {
+        key: _column(cells[key], texts[key], decimal if key in figures else None, key, name)
+        for key in texts
+    }
     frame = pd.DataFrame(columns, index=cells.index)
     options = replace(options, decimal=decimal)
     return Table(frame, named(names), name, tuple(notes), options=options, from_1904=from_1904)
@@ -114,18 +118,21 @@ def _extract(
     return names, pd.DataFrame(kept, index=numbers, columns=list(chosen), dtype=object), notes
 
 
-def _column(cells: pd.Series, texts: pd.Series, decimal: str, key: str, name: str) -> pd.Series:
-    """One type for a column whose cells each have their own."""
+def _column(
+    cells: pd.Series, texts: pd.Series, decimal: str | None, key: str, name: str
+) -> pd.Series:
+    """One type for a column whose cells each have their own. Without `decimal`, text stays text."""
     others = cells.drop(texts.index).dropna()
     if texts.isna().all():
         values = plain_values(others.reindex(cells.index), key, name)
         return pd.Series(values, index=cells.index, dtype=values.dtype)
     written = [
-        str(x).removesuffix(".0").replace(".", decimal) if isinstance(x, float) else str(x)
+        str(x).removesuffix(".0").replace(".", decimal or ".") if isinstance(x, float) else str(x)
         for x in others
     ]
     whole = pd.Series([*texts, *written], index=[*texts.index, *others.index], dtype=object)
-    return typed(whole.reindex(cells.index), decimal)
+    whole = whole.reindex(cells.index)
+    return typed(whole, decimal) if decimal else whole
 
 
 def _is_filled(row: list[Any]) -> bool:

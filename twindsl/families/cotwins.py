@@ -1,0 +1,62 @@
+"""The columns that are worked out from both twins' values: `cotwin`, `between` and `within`."""
+
+import numpy as np
+import pandas as pd
+
+from twindsl.common.notices import note
+from twindsl.errors import DataError, listing
+from twindsl.families import pairing, subset
+from twindsl.families.derived import derived_values
+from twindsl.families.twins import Twins
+from twindsl.language.derived import OF_PAIRS, Derived
+from twindsl.language.spec import Spec
+from twindsl.language.syntax import Name
+
+
+def derived_in_pairs(spec: Spec, name: Derived, twins: Twins) -> pd.Series:
+    """Any derived column. One of these three is missing without a co-twin who has the value, and
+    a co-twin outside the subset counts.
+    """
+    if name.form not in OF_PAIRS:
+        return derived_values(name, twins)
+    if spec.relatives.beyond_twins:
+        raise name.error(
+            f"`{name.form}` is for pairs of twins, with no other relatives",
+            "Remove it, or work the column out beforehand.",
+        )
+    everyone = twins.unselected()
+    numbers = pairing.ids_of(spec.pair, everyone)
+    is_paired = (np.bincount(numbers + 1)[numbers + 1] == 2) & (numbers >= 0)
+    first, second = pairing.members(numbers, is_paired)
+    cotwin = np.full(len(numbers), -1)
+    cotwin[first], cotwin[second] = second, first
+    own, levels = _values(name, everyone)
+    other = np.append(own, np.nan)[cotwin]
+    if name.form == "cotwin" and levels:
+        places = np.nan_to_num(other, nan=-1).astype(int)[twins.places]
+        return pd.Series(pd.Categorical.from_codes(places, levels), twins.rows)
+    forms = {"cotwin": other, "between": (own + other) / 2, "within": (own - other) / 2}
+    return pd.Series(forms[name.form][twins.places], twins.rows)
+
+
+def _values(name: Derived, twins: Twins) -> tuple[np.ndarray, list[str]]:
+    """Numbers, or the places among some levels."""
+    source = name.source
+    if not isinstance(source, Name) or twins.column(source).is_quantity():
+        columns = {each: twins.column(each).measurements() for each in source.names()}
+        x = subset.compute(source, columns)
+        is_lost = ~np.isfinite(x) & np.isfinite(list(columns.values())).all(axis=0)
+        remedy = "Shift the covariate, or declare these values in `missing:`."
+        twins.column(source.names()[0]).refuse(is_lost, f"gives `{source}` no value", remedy)
+        return x, []
+    column = twins.column(source)
+    place, levels = column.labels[0], column.level_texts()
+    if name.form != "cotwin":
+        if len(levels) != 2:
+            raise DataError(
+                f"`{name}` needs numbers or two levels, and `{source}` holds {listing(levels)}",
+                "Give each level a column of 0 and 1.",
+                name.span,
+            )
+        twins.findings.tell(note("level_as_one", column=source.text, level=levels[1]))
+    return np.where(place < 0, np.nan, place), levels

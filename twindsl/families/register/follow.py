@@ -1,0 +1,92 @@
+"""Each person's follow-up, from the dates of `follow:`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from twindsl.common.notices import note, warning, where
+from twindsl.errors import DataError, listing
+from twindsl.families import subset
+from twindsl.families.ages import DAYS_IN_YEAR, OLDEST, require_known_origin
+from twindsl.families.derived import read_days
+from twindsl.families.twins import Twins
+from twindsl.language.conditions import Condition
+from twindsl.language.register import FollowLine
+from twindsl.language.syntax import Name, Node, Number
+
+
+@dataclass(frozen=True)
+class Followed:
+    """Whole days, NaN where one is missing. `end` is the exit or the closing, whichever is first,
+    and `died` whether a death was at that end. A person who is not `known` lacks something.
+
+    since_1970: whether the days count from that year. Bare day numbers count from an unknown one.
+    """
+
+    born: np.ndarray
+    opens: np.ndarray | None
+    closes: np.ndarray | None
+    end: np.ndarray
+    died: np.ndarray
+    known: np.ndarray
+    since_1970: bool
+
+    def age(self, day: np.ndarray) -> np.ndarray:
+        return (day - self.born) / DAYS_IN_YEAR
+
+
+def read_follow_up(
+    line: FollowLine, twins: Twins, also: Sequence[Name]
+) -> tuple[Followed, list[np.ndarray]]:
+    """With the days of the columns `also`, which are read in one order with the others."""
+    columns = [*(name for date in line.dates for name in date.names()), *also]
+    days, since_1970 = read_days(columns, twins)
+
+    def day(date: Node) -> np.ndarray:
+        if isinstance(date, Number):
+            require_known_origin(since_1970, line.born, "a quoted date", date)
+            return np.full(len(twins.places), date.value)
+        return np.floor(days[date.names()[0].text])
+
+    born, left = day(line.born), day(line.exit)
+    opens, closes = (day(date) if date else None for date in (line.opens, line.closes))
+    dead, column, is_blank = _dead(line, twins), twins.column(line.exit), np.isnan(left)
+    column.refuse(left < born, f"is before `{line.born.text}`", "Mend the dates.")
+    remedy = "Fill in the dates of death, or leave these people out with `subset:`."
+    column.refuse(is_blank & (dead == subset.HOLDS), "is blank for one who is dead", remedy)
+    end = left
+    if closes is None:
+        remedy = 'If these people are alive, say when the register closes: `closes = "2010-12-31"`.'
+        column.refuse(is_blank & (dead != subset.HOLDS), "is blank", remedy)
+    else:
+        end = np.where(left <= closes, left, closes)
+        if late := np.count_nonzero(left > closes):
+            twins.findings.tell(note("exit_after_closing", column=line.exit.text, twins=late))
+    known = ~np.isnan(born + end + (0 if opens is None else opens))
+    known &= (dead != subset.UNKNOWN) | (left != end)
+    died = (dead == subset.HOLDS) & (left == end)
+    found = Followed(born, opens, closes, end, died, known, since_1970)
+    if (old := found.age(end) > OLDEST).any():
+        facts = {"oldest": OLDEST, "rows": where(twins.rows[old])}
+        twins.findings.tell(warning("age_too_high", age=f"age({line.born}, {line.exit})", **facts))
+    if not died.any():
+        twins.findings.tell(warning("nobody_dies", is_declared=line.dead is not None))
+    return found, [day(name) for name in also]
+
+
+def _dead(line: FollowLine, twins: Twins) -> np.ndarray:
+    """For each person, whether being dead `HOLDS`, `FAILS` or is `UNKNOWN`."""
+    if line.dead is None:
+        return np.full(len(twins.places), subset.FAILS)
+    if isinstance(line.dead, Condition):
+        return subset.truth(line.dead, twins)
+    column = twins.column(line.dead)
+    if (yes := column.affirmed()) is None:
+        raise DataError(
+            f"`{column.name.text}` holds {listing(column.level_texts())}, not yes and no",
+            f"Say which value means dead: `dead = {column.name} == "
+            f"{column.labels[1][-1].written()}`.",
+            column.name.span,
+        )
+    return np.where(column.missing, subset.UNKNOWN, np.where(yes, subset.HOLDS, subset.FAILS))

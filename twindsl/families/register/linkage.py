@@ -1,0 +1,114 @@
+"""Each person's first diagnosis during follow-up, with every other counted by its reason."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from twindsl.common.notices import warning, where
+from twindsl.errors import DataError, listing
+from twindsl.families.ages import require_known_origin
+from twindsl.families.reading import Linkage
+from twindsl.families.register.diagnoses import NO_DATE, Diagnoses, diagnoses_of
+from twindsl.families.register.follow import Followed
+from twindsl.families.register.ids import loosely, person_ids, places_among
+from twindsl.families.twins import Twins
+from twindsl.language.codes import CodeList
+from twindsl.language.register import DiagnosesLine
+
+# If more of the table than this has no person, the link between the two is in doubt.
+_MANY_UNLINKED = 0.05
+_MOST_TRIED = 20_000
+
+
+def first_in_column(
+    days: np.ndarray, followed: Followed, twins: Twins
+) -> tuple[np.ndarray, Linkage]:
+    """From a column of dates, in which a blank means never."""
+    person = np.flatnonzero(~np.isnan(days))
+    return _first(person, days[person], twins.rows[person], followed, twins)
+
+
+def first_in_table(
+    line: DiagnosesLine, codes: CodeList, followed: Followed, twins: Twins
+) -> tuple[np.ndarray, Linkage]:
+    table, matches = diagnoses_of(line, codes, twins.table.options, twins.missing_codes)
+    require_known_origin(followed.since_1970, None, "the dates of the diagnoses", line.date)
+    twins.findings.tell(*table.notices, *matches.notices)
+    everyone, ids = person_ids(line.id, twins.unselected())
+    own = everyone[twins.places]
+    if not line.repeats:
+        is_repeated = (np.bincount(own + 1)[own + 1] > 1) & (own >= 0)
+        remedy = (
+            "`person` is each person's own id, not the pair's. If ids restart, name all that "
+            f"identifies one: `person = country + {line.id[-1]}`."
+        )
+        twins.column(line.id[-1]).refuse(is_repeated, "is another person's too", remedy)
+    linked = places_among(table.ids, ids)
+    unlinked = table.size - int(table.per_person[linked >= 0].sum())
+    _check_link(table, ids, linked, line)
+    if unlinked > _MANY_UNLINKED * table.size:
+        twins.findings.tell(warning("diagnoses_without_person", share=unlinked / table.size))
+    # The last slot of each of these lookups answers -1, which stands for nobody.
+    place_of = np.full(len(ids) + 1, -1)
+    place_of[own], place_of[-1] = np.arange(len(own)), -1
+    rows = matches.rows
+    owner = np.append(linked, -1)[rows.person]
+    person = place_of[owner]
+    inside, days = person >= 0, np.where(rows.day == NO_DATE, np.nan, rows.day)
+    first, found = _first(person[inside], days[inside], rows.number[inside], followed, twins)
+    outside = {"no person": owner < 0, "outside the subset": (owner >= 0) & ~inside}
+    unused = {why: int(mask.sum()) for why, mask in outside.items() if mask.any()}
+    found = replace(found, source=table.name, rows=table.size, unlinked=unlinked)
+    return np.append(first, np.nan)[place_of[own]], replace(found, unused=unused | found.unused)
+
+
+def _check_link(table: Diagnoses, ids: pd.Index, linked: np.ndarray, line: DiagnosesLine) -> None:
+    """People whose ids are written in another way would pass for unaffected."""
+    stray = table.ids[linked < 0][:_MOST_TRIED]
+    undiagnosed = ids.delete(linked[linked >= 0])
+    if len(stray) and len(undiagnosed) and object in (stray.dtype, ids.dtype):
+        loose, others = loosely(stray), loosely(undiagnosed)
+        if (alike := np.flatnonzero(loose.isin(others))).size:
+            own = undiagnosed[others == loose[alike[0]]]
+            raise DataError(
+                f"the two tables write ids differently: {listing(stray[alike[:1]])} in "
+                f"{table.name} is {listing(own[:1])} among the people",
+                "Ids are compared as they stand. Export both columns as text, in the same way.",
+                line.person[-1].span,
+            )
+    if not (linked >= 0).any():
+        raise DataError(
+            f"no diagnosis in {table.name} belongs to any of the people",
+            f"Its ids are such as {listing(table.ids[:3])}, and theirs such as {listing(ids[:3])}. "
+            "Check `person`.",
+            line.person[-1].span,
+        )
+
+
+def _first(
+    person: np.ndarray, day: np.ndarray, rows: np.ndarray, followed: Followed, twins: Twins
+) -> tuple[np.ndarray, Linkage]:
+    """The day of each person's first diagnosis from birth to exit, both included, or NaN. One
+    before entry is among those: it shows that the person was not at risk.
+    """
+    reasons = {
+        "person lacks a value": ~followed.known[person],
+        "no date": np.isnan(day),
+        "before birth": day < followed.born[person],
+        "after exit": day > followed.end[person],
+    }
+    counts, is_left = {}, np.ones(len(day), dtype=bool)
+    for why, mask in reasons.items():
+        if (mask := mask & is_left).any():
+            counts[why], is_left = int(mask.sum()), is_left & ~mask
+            if why in ("no date", "before birth"):
+                facts = {"rows": where(np.sort(rows[mask])), "undated": why == "no date"}
+                twins.findings.tell(warning("diagnoses_misdated", **facts))
+    person, day = person[is_left], day[is_left]
+    first = np.full(len(followed.born), np.nan)
+    np.fmin.at(first, person, day)
+    opens = followed.born if followed.opens is None else followed.opens
+    early, cases = int((day < opens[person]).sum()), int((first >= opens).sum())
+    later = {"before entry": early, "not the person's first": len(day) - early - cases}
+    return first, Linkage(cases, counts | {why: n for why, n in later.items() if n})

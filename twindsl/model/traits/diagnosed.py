@@ -1,0 +1,95 @@
+"""`diagnosed("C18-C20", by = 85)` and `diagnosed(date_column, by = 85)`."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from twindsl.censoring.protocol import CASE, CENSORED, COMPETING
+from twindsl.common.notices import phrase
+from twindsl.families.derived import calendar_year
+from twindsl.families.reading import Reading, Reasons
+from twindsl.families.register.follow import read_follow_up
+from twindsl.families.register.linkage import first_in_column, first_in_table
+from twindsl.families.twins import Twins
+from twindsl.language.codes import CodeList, read_code_list
+from twindsl.language.declarations import Age
+from twindsl.language.register import DIAGNOSES, FOLLOW
+from twindsl.language.syntax import Name, Node
+from twindsl.model.traits.event import UNKNOWN, Censored, read_by
+from twindsl.model.traits.trait import FollowUpLine
+
+
+class Diagnosed(Censored):
+    """A person is a case from the first diagnosis that matches. Death competes, and any other exit
+    and the register's closing censor. `codes` is None if the dates are in a column of the people.
+    """
+
+    usage = 'diagnosed("C18-C20", by = 85)'
+    positional = ("codes",)
+    keywords = ("except", "by", "singles")
+    codes: CodeList | None = None
+
+    def understand(self, given: Mapping[str, Node]) -> tuple[Name, ...]:
+        if (follow := self.register.follow) is None:
+            problem = "`diagnosed` needs each person's dates of birth and exit"
+            raise self.call.error(problem, f"Add a line such as `follow: {FOLLOW}`.")
+        self._follow, what = follow, given["codes"]
+        self._dates = (what,) if isinstance(what, Name) else ()
+        if self._dates and "except" in given:
+            problem = "a column of dates has no codes to take out"
+            raise given["except"].error(problem, "Remove `except`, or put the codes in quotes.")
+        ids = () if self._dates else self._read_codes(what, given.get("except"))
+        entry, until = (
+            Age(date, follow.born, date) if date else None for date in (follow.opens, follow.closes)
+        )
+        by, span = (read_by(given["by"]), given["by"].span) if "by" in given else ((), None)
+        telling = (follow.exit, *follow.dead_columns, *self._dates)
+        time = Age(follow.exit, follow.born, self.call)
+        self.follow_up = FollowUpLine(time, telling, entry, until, by, span, is_declared=True)
+        # Those whose blank has a meaning come last, so that no loss is laid to them.
+        needed = [name for date in follow.dates[:-1] for name in date.names()]
+        return tuple(dict.fromkeys([*ids, *needed, *follow.dead_columns, *telling]))
+
+    def _read_codes(self, node: Node, excluded: Node | None) -> tuple[Name, ...]:
+        self.codes = read_code_list(node, excluded)
+        if (table := self.register.diagnoses) is None:
+            problem = "codes need a table of diagnoses"
+            raise node.error(problem, f"Add a line such as `diagnoses: {DIAGNOSES}`.")
+        for each in (*self.codes.included, *self.codes.excluded):
+            if each.system and not table.system:
+                problem = f"`{each.written}` names a system of codes, and the table has none"
+                raise node.error(problem, "Name its column in `table(…)`, with `system = …`.")
+        return table.id
+
+    def read(self, twins: Twins) -> Reading:
+        followed, days = read_follow_up(self._follow, twins, self._dates)
+        known, line = followed.known, self.register.diagnoses
+        if self.codes and line:
+            first, linkage = first_in_table(line, self.codes, followed, twins)
+            known = known & ~np.any([twins.column(name).missing for name in line.id], axis=0)
+        else:
+            first, linkage = first_in_column(days[0], followed, twins)
+        ending = np.where(np.isnan(first), np.where(followed.died, COMPETING, CENSORED), CASE)
+        values = {
+            "time": np.where(known, followed.age(np.fmin(first, followed.end)), np.nan),
+            "ending": np.where(known, ending, UNKNOWN),
+        }
+        if followed.opens is not None:
+            values["entry"] = np.maximum(followed.age(followed.opens), 0)
+        if followed.closes is not None:
+            values["until"] = followed.age(followed.closes)
+        if followed.since_1970:
+            values["born"] = calendar_year(followed.born)
+        remedies = {n: phrase("fill_in_vital", column=n.text) for n in self._follow.dead_columns}
+        return Reading(values, remedies, known, linkage)
+
+    def ineligible(self, reading: Reading, family: np.ndarray) -> Reasons:
+        """A pair enters when the later of its twins does, and both must be at risk then."""
+        time, entry = reading.values["time"], np.zeros(family.max() + 2)
+        np.fmax.at(entry, family + 1, reading.values.get("entry", 0))
+        is_early = time < entry[family + 1]
+        return [
+            ("born after the register closed", time < 0),
+            ("diagnosed before entry", is_early & (reading.values["ending"] == CASE)),
+            ("exit before entry", is_early),
+        ]
