@@ -2,6 +2,7 @@
 
 from twindsl.api.analyses import compare, curve, describe, report, sample
 from twindsl.api.batch import batch
+from twindsl.api.cotwin import cotwin
 from twindsl.api.load import load
 from twindsl.api.model import Model, fit
 from twindsl.api.simulate import power, simulate
@@ -15,6 +16,7 @@ __all__ = [
     "__version__",
     "batch",
     "compare",
+    "cotwin",
     "curve",
     "describe",
     "fit",

@@ -2,17 +2,20 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from twindsl.analyses.birth_cohorts import risk_by_cohort
+from twindsl.analyses.cohort_table import cohort_rows
+from twindsl.analyses.disclosure import safe_estimates
 from twindsl.analyses.follow_up import follow_up_summary
+from twindsl.analyses.gaps import weighted_gaps
 from twindsl.analyses.model_free import model_free_estimates, whole_pairs
-from twindsl.analyses.records.parts import Count, Endings, StatusRow, finite
-from twindsl.analyses.records.single import DescribeRecord, Gaps
+from twindsl.analyses.records.parts import Count, Endings, StatusRow
+from twindsl.analyses.records.single import DescribeRecord
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import settings_used, study_header
 from twindsl.analyses.weighting import late_levels, study_notices
@@ -20,9 +23,7 @@ from twindsl.censoring.protocol import CASE, CENSORED, COMPETING
 from twindsl.common.settings import Settings
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
-from twindsl.numerics.grouping import quantiles
 
-_QUARTILES = np.array([0.25, 0.5, 0.75])
 _ENDINGS = {"case": CASE, "competing": COMPETING, "censored": CENSORED}
 
 
@@ -34,7 +35,7 @@ def describe_record(
     settings: Settings,
     fewest: int = 1,
 ) -> DescribeRecord:
-    """`by` is a column to split the risk by, and `fewest` is that of `follow_up_summary`."""
+    """`by` is a column to split the risk by, and nothing is said of under `fewest` people."""
     study = replace(study, predictors=())
     is_censored, z = study.trait.follow_up is not None, float(ndtri(0.5 + settings.level / 2))
     grid: Sequence[float | None] = (ages or default_ages(study)) if is_censored else [None]
@@ -48,14 +49,20 @@ def describe_record(
     if by and seen:
         finer = {each.code: each for each in late_levels(study, seen, by)}
         notices = [each for each in notices if each.code not in finer] + list(finer.values())
+    gaps, test, told = (
+        weighted_gaps(study, settings.level, fewest) if is_censored else ([], None, [])
+    )
+    summary, people = follow_up_summary(study, seen, fewest), cohort_rows(study, by, fewest)
     return DescribeRecord(
         header=study_header(study, spec),
-        endings=Endings(_status_table(study), follow_up_summary(study, seen, fewest), cohorts),
-        ages=entries,
-        gaps=list(_gaps(study)) if is_censored else [],
+        endings=Endings(_status_table(study), summary, cohorts, people),
+        ages=safe_estimates(entries, study, by, fewest) if fewest > 1 else entries,
+        gaps=gaps,
         risk_method="weighted mean" if is_late or not is_censored else "Aalen-Johansen",
         settings=replace(settings_used(settings), intervals="wald"),
-        notices=notices,
+        notices=[*notices, *told],
+        gap_test=test,
+        hide_below=fewest if fewest > 1 else None,
     )
 
 
@@ -93,17 +100,3 @@ def _status_table(study: Study) -> list[StatusRow]:
         counts = {k: Count(int(dyads.count @ (found & v))) for k, v in whole_pairs(dyads).items()}
         rows.append(StatusRow(first, second, counts))
     return rows
-
-
-def _gaps(study: Study) -> Iterator[Gaps]:
-    """In the concordant pairs that were observed."""
-    follow_up, dyads = study.follow_up, study.dyads
-    for relation, pairs in whole_pairs(dyads).items():
-        both = pairs & (follow_up.ending == CASE).all(axis=0)
-        gaps, count = np.abs(follow_up.time[0] - follow_up.time[1])[both], dyads.count[both]
-        if not (both.any() or dyads.are_twins):
-            continue
-        times = []
-        if both.any():
-            times = [*quantiles(gaps, count, _QUARTILES), np.average(gaps, weights=count)]
-        yield Gaps(relation, Count(int(count.sum())), *map(finite, times))

@@ -13,6 +13,7 @@ import numpy as np
 from twindsl.analyses.compare import compare_record
 from twindsl.analyses.curve import curve_record
 from twindsl.analyses.describe import default_ages, describe_record
+from twindsl.analyses.disclosure import has_small
 from twindsl.analyses.fit import fit_study
 from twindsl.analyses.model_free import model_free_curve
 from twindsl.analyses.plan import Plan, weighted_plan
@@ -146,16 +147,13 @@ def _ages_apart(study: Study, frame: ModelFrame, ages: Sequence[float], least: i
         found = tallies(frame, study.observe(age))
         return np.array([[t.both, 2 * t.both + t.one, t.one, t.neither] for t in found])
 
-    def small(counts: np.ndarray) -> bool:
-        return bool(((counts != 0) & (abs(counts) < least)).any())
-
     shown, kept = [cells(None)], []
     for age in sorted(ages, reverse=True):
         try:
             counts = cells(age)
         except TwinDSLError:
             continue
-        if not small(counts) and not small((np.array(shown) - counts)[..., :2]):
+        if not any(has_small(x, least) for x in (counts, (np.array(shown) - counts)[..., :2])):
             shown.append(counts)
             kept.append(age)
     if len(kept) < min(2, len(ages)):

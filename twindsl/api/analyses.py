@@ -18,10 +18,10 @@ from twindsl.api.options import (
     Options,
     read_ages,
     read_options,
+    smallest_shown,
     with_options,
 )
 from twindsl.api.several import Components
-from twindsl.common.settings import whole_number
 from twindsl.common.writing import check_outputs, suffix_of
 from twindsl.errors import TwinDSLError
 from twindsl.language.rewriting import structure_name, with_structure
@@ -30,7 +30,7 @@ from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
 from twindsl.results import Comparison, Curve, Description, Posterior, Report
 from twindsl.results.plots import require_matplotlib
-from twindsl.results.privacy import without_individuals, without_small_counts
+from twindsl.results.privacy import report_to_share, without_individuals, without_small_counts
 from twindsl.results.repeats import gathered, without_repeats
 from twindsl.results.report.page import SUFFIXES
 
@@ -186,6 +186,8 @@ def describe(
     data: Data,
     ages: Ages | None = None,
     by: str | None = None,
+    *,
+    hide_below: int | None = None,
     **options: Unpack[Options],
 ) -> Description:
     """Describe the data without a genetic model.
@@ -199,15 +201,18 @@ def describe(
     ages
         As for `curve`; by default a few round ages. They need an `event` outcome.
     by
-        A column to split the risk by, in place of zygosity.
+        A column to split the cohort's table by, and the risk in place of zygosity.
+    hide_below
+        As for `report`.
     **options
         `level`, and those of reading a file.
 
     Returns
     -------
     Description
-        The pairs by status, the Aalen-Johansen risk, and concordance as a weighted mean; for a
-        continuous trait, means, variances and correlations.
+        Its `tables` have the cohort, the pairs by status, the Aalen-Johansen risk, concordance as a
+        weighted mean, and the time between co-twins' diagnoses; for a continuous trait, means,
+        variances and correlations.
 
     Raises
     ------
@@ -219,7 +224,7 @@ def describe(
     >>> table = twindsl.describe("ace.twin", "register.csv", ages=[70, 80, 90]).estimates
     """
     model = Model(model)
-    grid = model._ages(ages)
+    grid, smallest = model._ages(ages), smallest_shown(hide_below, model._planned.spec)
     if joint := model._joint:
         if by:
             raise TwinDSLError("`by` is for one trait at a time", "Use `subset:` for each level.")
@@ -235,7 +240,8 @@ def describe(
 
     plan, column = weighted_plan(model._plan), Name(str(by)) if by else None
     study = load_study(plan, data, reading, [column] if column else [])
-    return Description(describe_record(study, plan.spec, grid, column, settings))
+    record = describe_record(study, plan.spec, grid, column, settings, smallest or 1)
+    return Description(without_small_counts(record, smallest))
 
 
 @with_options
@@ -362,22 +368,13 @@ def report(
     """
     parsed = Model(model)
     parsed._planned.spec.require_resemblance()
-    grid = parsed._ages(ages)
-    if hide_below is not None:
-        whole_number("hide_below", hide_below, 2, 1000)
-        if not parsed._joint and parsed._plan.spec.relatives.beyond_twins:
-            raise TwinDSLError(
-                "a report of families cannot hide small counts: one person stands in the pairs of "
-                "several kinds, whose counts could give each other away",
-                "Report the twins alone with `hide_below`.",
-            )
+    grid, smallest = parsed._ages(ages), smallest_shown(hide_below, parsed._planned.spec)
     if out is not None:
         suffix_of(out, SUFFIXES)
         check_outputs([out], [model, data, options.get("diagnoses")])
     require_matplotlib()
-    smallest = int(hide_below) if hide_below else None
     if joint := parsed._joint:
-        record = several.report(joint, data, components, grid, smallest, options)
+        record = several.report(joint, data, components, grid, options)
     else:
         plan = parsed._plan
         specs = _compared(plan.spec, "ACE,ADE,AE,CE" if components is None else components)
@@ -391,7 +388,7 @@ def report(
 
     record = replace(record, diagnoses_hash=file_hash(options.get("diagnoses"), "diagnosis"))
     record = without_individuals(without_repeats(record))
-    result = Report(without_small_counts(record, smallest) if smallest else record)
+    result = Report(report_to_share(record, smallest) if smallest else record)
     if out is not None:
         result.export(out)
     return result

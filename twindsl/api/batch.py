@@ -8,23 +8,33 @@ from pathlib import Path
 from typing import Unpack
 
 from twindsl.analyses.batch.values import read_each
-from twindsl.api.options import Data, ModelSource, Options, read_options, with_options
+from twindsl.api.options import (
+    Data,
+    ModelSource,
+    Options,
+    read_options,
+    smallest_shown,
+    with_options,
+)
 from twindsl.common.version import __version__
 from twindsl.common.writing import check_outputs
 from twindsl.errors import TwinDSLError
 from twindsl.language.source import model_text
 from twindsl.language.template import read_template
+from twindsl.results import Batch
 from twindsl.results.json_form import as_json
-from twindsl.results.many import Batch
+from twindsl.results.privacy import trait_to_share, without_small_counts
 
 
 @with_options
 def batch(
     model: ModelSource,
     data: Data,
-    each: Mapping[str, str | os.PathLike[str] | Iterable[object]],
+    each: Mapping[str, str | os.PathLike[str] | Iterable[object]] | None = None,
     *,
     out: str | os.PathLike[str] | None = None,
+    each_row: Data | None = None,
+    hide_below: int | None = None,
     **options: Unpack[Options],
 ) -> Batch:
     """Fit a model once for each value put in place of a name in braces, such as `{trait}`.
@@ -42,6 +52,11 @@ def batch(
     out
         A CSV file that takes the results as they come. The same call resumes a run that was
         stopped.
+    each_row
+        A table in which each row gives one fit its values, by the names of the columns. Its first
+        column names the fits. A blank cell takes out the comparison or argument that it stands in.
+    hide_below
+        As for `report`. It holds in `out` too.
     **options
         Of estimation (`intervals`, `level`, `at`, …), parallel work and reading a file.
 
@@ -49,7 +64,7 @@ def batch(
     -------
     Batch
         Each trait's estimates, with p-values adjusted across the traits. A trait that cannot be
-        fitted is a row with its reason.
+        fitted is a row with its reason. `export` also writes the `summary` table and a report.
 
     Raises
     ------
@@ -62,18 +77,26 @@ def batch(
     >>> table = twindsl.batch(model, "register.csv", {"code": [1, 2]}).estimates
     """
     template = read_template(*model_text(model))
-    choices = read_each(each, template.slots)
     settings, reading = read_options(options)
+    rows = {}
+    if each_row is not None:
+        from twindsl.analyses.batch.rows import read_rows
+
+        rows = read_rows(each_row, template.slots)
+    choices = read_each(each, template.slots, next(iter(rows.values()), ()))
     if out is not None:
         if not isinstance(out, str | os.PathLike) or Path(out).suffix.casefold() != ".csv":
-            raise TwinDSLError(f"`out` is `{out}`, which is no CSV file", "End its name in `.csv`.")
-        check_outputs([out], [model, data, *(choice.file for choice in choices.values())])
+            remedy = "End its name in `.csv`. `--summary` and `export` write other formats."
+            raise TwinDSLError(f"`out` is `{out}`, which is no CSV file", remedy)
+        files = [each_row, options.get("diagnoses"), *(one.file for one in choices.values())]
+        check_outputs([out], [model, data, *files])
     from twindsl.analyses.batch.columns import read_traits
     from twindsl.analyses.batch.run import batch_record, fit_traits
     from twindsl.analyses.summaries import settings_used
     from twindsl.results.store import open_store
 
-    traits = read_traits(template, choices, data, reading)
+    traits = read_traits(template, choices, rows, data, reading)
+    smallest = smallest_shown(hide_below, traits.example)
     with ExitStack() as stack:
         store = None
         if out is not None:
@@ -81,17 +104,19 @@ def batch(
                 "another version of twindsl": __version__,
                 "another model": str(template),
                 "other values of `each`": list(traits.values.items()),
-                "other options": as_json(settings_used(settings)),
+                "other options": as_json(settings_used(settings))
+                | ({"hide_below": smallest} if smallest else {}),
                 "other data": traits.fingerprint(),
             }
             store = stack.enter_context(open_store(out, identity, traits.values))
         found = dict(store.finished) if store else {}
         resumed, left = len(found), [name for name in traits.values if name not in found]
         for trait in stack.enter_context(closing(fit_traits(template, traits, left, settings))):
-            found[trait.trait] = trait
+            found[trait.trait] = trait_to_share(trait, smallest)
             if store:
-                store.add(trait)
+                store.add(found[trait.trait])
         record = batch_record(template, traits, found, settings)
         if store:
             store.write(record.traits)
+    record = replace(record, data=without_small_counts(record.data, smallest), hide_below=smallest)
     return Batch(replace(record, resumed=resumed, out=None if out is None else os.fspath(out)))

@@ -2,20 +2,22 @@
 
 import os
 
+from twindsl.analyses.records.cotwin import CotwinRecord
 from twindsl.analyses.records.single import CompareRecord, CurveRecord, DescribeRecord, FitRecord
 from twindsl.errors import TwinDSLError
-from twindsl.results import Comparison, Curve, Description, Fit, Posterior
+from twindsl.results import Comparison, Cotwin, Curve, Description, Fit, Posterior
 from twindsl.results.json_form import from_json
 from twindsl.results.saved import damaged, read_saved
 from twindsl.results.upgrade import upgraded
 
-Saved = Fit | Comparison | Curve | Description | Posterior
+Saved = Fit | Comparison | Curve | Description | Posterior | Cotwin
 _KINDS: dict[str, tuple[type[Saved], type]] = {
     "fit": (Fit, FitRecord),
     "compare": (Comparison, CompareRecord),
     "curve": (Curve, CurveRecord),
     "describe": (Description, DescribeRecord),
     "sample": (Posterior, FitRecord),
+    "cotwin": (Cotwin, CotwinRecord),
 }
 
 
@@ -29,7 +31,7 @@ def load(path: str | os.PathLike[str]) -> Saved:
 
     Returns
     -------
-    Fit, Comparison, Curve, Description or Posterior
+    Fit, Comparison, Curve, Description, Posterior or Cotwin
         It prints, exports and plots without the data.
 
     Raises

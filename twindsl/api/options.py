@@ -11,8 +11,10 @@ from typing import Any, Literal, Protocol, TypedDict, TypeVar, get_type_hints
 from twindsl.analyses.simulation.scenario import Scenario
 from twindsl.common import limits
 from twindsl.common.parallel import Workers
-from twindsl.common.settings import Settings
+from twindsl.common.settings import Settings, whole_number
 from twindsl.errors import TwinDSLError, suggest
+from twindsl.language.joint.spec import JointSpec
+from twindsl.language.spec import Spec
 from twindsl.tables.options import Companion, ReadOptions
 
 
@@ -124,6 +126,26 @@ def read_options(options: Mapping[str, object]) -> tuple[Settings, ReadOptions]:
         reading = replace(reading, diagnoses=kept)
     reading.check()
     return Settings(**of(Settings), workers=Workers(**of(Workers))), reading
+
+
+def smallest_shown(hide_below: int | None, spec: Spec | JointSpec) -> int | None:
+    """`hide_below`, once it is checked that this model's counts can be hidden."""
+    if hide_below is None:
+        return None
+    whole_number("hide_below", hide_below, 2, 1000)
+    if isinstance(spec, JointSpec):
+        raise TwinDSLError(
+            "a result of several traits cannot hide small counts: the estimates for two diseases "
+            "together could give them away",
+            "Take one trait at a time with `hide_below`.",
+        )
+    if spec.relatives.beyond_twins:
+        raise TwinDSLError(
+            "a result of families cannot hide small counts: one person stands in the pairs of "
+            "several kinds, whose counts could give each other away",
+            "Take the twins alone with `hide_below`.",
+        )
+    return int(hide_below)
 
 
 def read_ages(ages: Ages) -> list[float]:

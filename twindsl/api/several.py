@@ -86,15 +86,8 @@ def report(
     data: Data,
     components: Components | None,
     ages: list[float],
-    hide_below: int | None,
     options: Mapping[str, object],
 ) -> ReportRecord:
-    if hide_below:
-        raise TwinDSLError(
-            "a report of several traits cannot hide small counts: the estimates for two diseases "
-            "together could give them away",
-            "Report one trait at a time with `hide_below`.",
-        )
     specs = compared(plan.spec, components)
     study, settings = load(plan, data, options)
     from twindsl.analyses.joint.report import joint_report_record

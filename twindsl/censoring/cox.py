@@ -2,16 +2,15 @@
 
 import numpy as np
 
+from twindsl.censoring.partial_likelihood import PartialLikelihood
 from twindsl.censoring.protocol import Coefficient, Exposure, Spells
 from twindsl.censoring.regression import ProportionalHazards
 from twindsl.censoring.risk_sets import RiskSets, ratio
-from twindsl.numerics.newton import Point
 
 
 class Cox(ProportionalHazards):
-    """The d censorings of one age are taken as d steps. At step k, the share k/d of the risk of
-    those censored has gone. The cumulative baseline then rises almost as Kaplan-Meier's does,
-    however heavy the ties.
+    """By that rule the cumulative baseline rises almost as Kaplan-Meier's does, however heavy the
+    ties.
     """
 
     title = "Cox"
@@ -19,39 +18,25 @@ class Cox(ProportionalHazards):
     def __init__(self, spells: Spells) -> None:
         super().__init__(spells)
         sets = self._sets = RiskSets(self.stratum, spells.start, spells.stop, spells.censored)
-        ties = np.rint(sets.ending(spells.count * spells.events)).astype(np.intp)
-        self._events = sets.ending(self.event_weight)
-        self._age = np.repeat(np.arange(sets.size), ties)
-        rank = np.arange(len(self._age)) - (np.cumsum(ties) - ties)[self._age]
-        self._gone = rank / ties[self._age]
-        self._step_weight = self._events[self._age] / ties[self._age]
-        self.beta = self.fit(self._point, self.beta)
-
+        own = PartialLikelihood(
+            sets, self.x, spells.count, spells.weight, spells.events, spells.share
+        )
+        self._likelihood, self.beta = own, self.fit(own.point, self.beta)
         self._risk = np.exp(self.beta @ self.x)
-        risk = self._risk * self.risk_weight
-        self._total = self._at_steps(risk)
-        self._jumps = self._step_weight / self._total
-        self._hazard = self._by_age(self._jumps)
-        spent = self._spent(self._jumps)
-        self._drift = np.empty((len(self.x), sets.size))
-        self._scores = np.empty_like(self.x)
-        for i, x in enumerate(self.x):
-            mean = self._at_steps(risk * x) / self._total
-            self._drift[i] = self._by_age(self._jumps * mean)
-            centre = ratio(self._by_age(self._step_weight * mean), self._events, ties > 0)
-            expected = x * spent - self._spent(self._jumps * mean)
-            observed = x - sets.at_mark(centre)
-            self._scores[i] = spells.events * observed - spells.share * self._risk * expected
+        self._total = own.at_steps(self._risk * own.risk_weight)
+        self._jumps = own.step_weight / self._total
+        self._hazard = own.by_age(self._jumps)
+        self._scores, self._drift = own.scores(self.beta)
 
     def exposure(self, age: float) -> Exposure:
-        sets, spells = self._sets, self.spells
+        sets, spells, own = self._sets, self.spells, self._likelihood
         end = sets.before(age)
         values = self._risk * sets.along(self._hazard, end)
-        per_event = ratio(self._hazard, self._events, self._events > 0)
+        per_event = ratio(self._hazard, own.events, own.events > 0)
 
         def influence(multipliers: np.ndarray) -> np.ndarray:
             carried = sets.at_risk(multipliers * self._risk, end)
-            spent = self._spent(carried[self._age] * self._jumps / self._total)
+            spent = own.spent(carried[own.age] * self._jumps / self._total)
             baseline = spells.events * sets.at_mark(carried * per_event)
             baseline -= spells.share * self._risk * spent
             slope = self.x @ (multipliers * values) - self._drift @ carried
@@ -77,32 +62,3 @@ class Cox(ProportionalHazards):
             for i, name in enumerate(self.names)
             for age, total in totals.items()
         ]
-
-    def _by_age(self, steps: np.ndarray) -> np.ndarray:
-        return np.bincount(self._age, steps, self._sets.size).astype(float)
-
-    def _at_steps(self, values: np.ndarray) -> np.ndarray:
-        """The sum of `values` over what is left of the risk set at each step."""
-        sets = self._sets
-        return sets.at_risk(values)[self._age] - self._gone * sets.ending(values)[self._age]
-
-    def _spent(self, steps: np.ndarray) -> np.ndarray:
-        """For each spell, the sum of `steps` as far as it is at risk at each."""
-        sets = self._sets
-        return sets.along(self._by_age(steps)) - sets.at_mark(self._by_age(steps * self._gone))
-
-    def _point(self, beta: np.ndarray) -> Point:
-        """The log partial likelihood, with its derivatives."""
-        linear = beta @ self.x
-        risk = self.risk_weight * np.exp(linear)
-        total = self._at_steps(risk)
-        means = np.empty((len(self.x), len(total)))
-        for mean, x in zip(means, self.x, strict=True):
-            mean[:] = self._at_steps(risk * x) / total
-        expected = risk * self._spent(self._step_weight / total)
-        return Point(
-            beta,
-            float(self.event_weight @ linear - self._step_weight @ np.log(total)),
-            self.x @ (self.event_weight - expected),
-            (self.x * expected) @ self.x.T - (means * self._step_weight) @ means.T,
-        )

@@ -11,13 +11,17 @@ from twindsl.api.analyses import draw
 from twindsl.cli import flags
 from twindsl.cli.flags import DataPath, Json, ModelPath, assignments, with_flags
 from twindsl.cli.output import FILES, Files, files_of, json_text, print_result
+from twindsl.common.writing import check_outputs, suffix_of
 from twindsl.errors import EstimationError, TwinDSLError, counted
-from twindsl.results import Comparison, Curve, Description, Fit, Posterior
+from twindsl.results import Batch, Comparison, Cotwin, Curve, Description, Fit, Posterior
 from twindsl.results.kinds import summary_text
+from twindsl.results.plots import require_matplotlib
+from twindsl.results.report.page import SUFFIXES
 from twindsl.results.wording import sentences
 
 Ages = Annotated[str | None, Option(help="As for curve; by default a few round ages.")]
 Components = Annotated[str | None, Option(help="Component models, as in ACE,ADE,AE.")]
+HideBelow = Annotated[int | None, Option(help="Hide counts below this, and round the others.")]
 _EACH_HELP = (
     "The values for {trait}: trait=a,b,c or trait=@FILE or 'trait=bmi_*'. "
     "May be repeated for other names. first,second=a,b,c gives all pairs of a list."
@@ -102,15 +106,30 @@ def describe(
     model: ModelPath,
     data: DataPath,
     ages: Ages = None,
-    by: Annotated[
-        str | None, Option(help="A column to split the risk by, in place of zygosity.")
-    ] = None,
+    by: Annotated[str | None, Option(help="A column to split the cohort and the risk by.")] = None,
+    hide_below: HideBelow = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
-    """The pair status table and model-free estimates."""
+    """The cohort, the pairs by status, and model-free estimates."""
     outputs = Files.taken(options, Description, [model, data])
-    outputs.deliver(twindsl.describe(Path(model), data, ages, by, **options), as_json)
+    result = twindsl.describe(Path(model), data, ages, by, hide_below=hide_below, **options)
+    outputs.deliver(result, as_json)
+
+
+@with_flags(files_of(Cotwin), flags.LEVEL, flags.READING)
+def cotwin(
+    model: ModelPath,
+    data: DataPath,
+    exposure: Annotated[str, Option(help="A column, or one term such as scale(bmi).")],
+    hide_below: HideBelow = None,
+    as_json: Json = False,
+    **options: Any,
+) -> None:
+    """An exposure's association in the cohort, within DZ pairs and within MZ pairs."""
+    outputs = Files.taken(options, Cotwin, [model, data])
+    result = twindsl.cotwin(Path(model), data, exposure, hide_below=hide_below, **options)
+    outputs.deliver(result, as_json)
 
 
 @with_flags(files_of(Posterior), flags.SEED, flags.LEVEL, flags.AT, flags.READING, flags.JOBS)
@@ -145,9 +164,7 @@ def report(
     components: Annotated[
         str | None, Option(help="The models to compare with; by default ACE,ADE,AE,CE.")
     ] = None,
-    hide_below: Annotated[
-        int | None, Option(help="Hide counts below this, and round the others.")
-    ] = None,
+    hide_below: HideBelow = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
@@ -177,18 +194,47 @@ def show(
 def batch(
     model: ModelPath,
     data: DataPath,
-    each: Annotated[list[str], Option(help=_EACH_HELP)],
+    each: Annotated[list[str] | None, Option(help=_EACH_HELP)] = None,
+    each_row: Annotated[
+        str | None, Option(help="A table in which each row gives one fit its values.")
+    ] = None,
     out: Annotated[
         str | None, Option(help="The CSV file to write. The same command resumes it.")
     ] = None,
+    summary: Annotated[
+        list[str] | None,
+        Option(help="Write a row for each trait: .csv, .xlsx, .md or .tex. May be repeated."),
+    ] = None,
+    report: Annotated[str | None, Option(help="Write the whole scan as an HTML file.")] = None,
+    plot: Annotated[str | None, Option(help="Write a forest plot: .png, .svg or .pdf.")] = None,
+    plot_names: Annotated[str | None, Option(help="Its estimates, as in H2,casewise.")] = None,
+    hide_below: HideBelow = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
     """Fit one model to many traits or subgroups. Exits with 3 if none can be fitted."""
-    values = assignments("--each", each, "trait=a,b,c")
-    result = twindsl.batch(Path(model), data, values, out=out, **options)
-    print_result(result, as_json)
+    values = assignments("--each", each or [], "trait=a,b,c")
+    lists = (text[1:] for text in values.values() if text.startswith("@"))
+    inputs = [model, data, each_row, options["diagnoses"], *lists]
+    check_outputs([out, *(summary or ()), report, plot], inputs)
+    outputs = [Files(out=path, table="summary") for path in summary or ()]
+    outputs.append(Files(plot=plot, plot_names=plot_names))
+    for files in outputs:
+        files.check(Batch)
+    if report is not None:
+        suffix_of(report, SUFFIXES)
+        require_matplotlib()
+    result = twindsl.batch(
+        Path(model), data, values, out=out, each_row=each_row, hide_below=hide_below, **options
+    )
     record = result.to_dict()
+    try:
+        if report is not None:
+            result.export(report)
+        for files in (files for files in outputs if record["fitted"] or files.out):
+            files.write(result)
+    finally:
+        print_result(result, as_json)
     if not record["fitted"]:
         first = record["traits"][0]
         typer.echo(f"no trait could be fitted\n{first['trait']!r}: {first['error']}", err=True)

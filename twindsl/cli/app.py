@@ -21,6 +21,7 @@ for command in (
     analyse.compare,
     analyse.curve,
     analyse.describe,
+    analyse.cotwin,
     analyse.sample,
     analyse.report,
     analyse.show,

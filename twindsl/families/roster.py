@@ -78,10 +78,14 @@ def columns_needed(spec: Spec, trait: TraitReader, covariates: Sequence[Name]) -
 
 def read_columns(spec: Spec, names: Sequence[Name], source: object, options: ReadOptions) -> Table:
     """Only these, and for the checks any column of the people's sex."""
+    require_wanted(spec, options)
+    return read_table(source, options, wanted_headers(spec.pair, [*names, SEX]))
+
+
+def require_wanted(spec: Spec, options: ReadOptions) -> None:
     if options.diagnoses and not spec.register.diagnoses:
         remedy = f"Add a line such as `diagnoses: {DIAGNOSES}`, or leave out the table."
         raise DataError("a table of diagnoses is given, and the model reads none", remedy)
-    return read_table(source, options, wanted_headers(spec.pair, [*names, SEX]))
 
 
 def read_roster(

@@ -6,7 +6,7 @@ can add a term or a statement, whatever it holds.
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from twindsl.errors import ModelError, Span, listing
@@ -15,7 +15,17 @@ from twindsl.language.conditions import COMPARISONS
 from twindsl.language.joint.spec import JointSpec, resolve_any
 from twindsl.language.parser import parse
 from twindsl.language.spec import Spec
-from twindsl.language.syntax import Call, Chain, Name, Negation, Node, Number, Statement, Text
+from twindsl.language.syntax import (
+    Call,
+    Chain,
+    Name,
+    Negation,
+    Node,
+    Number,
+    Statement,
+    Text,
+    is_call,
+)
 
 # While the text is parsed, two rare letters stand for the braces, and so keep every span's width.
 _OPEN, _CLOSE = "\u1438\u1433"
@@ -23,7 +33,10 @@ _BRACED = re.compile(r"\{([^\W\d]\w*)\}")
 _SLOT = re.compile(f"{_OPEN}(\\w+?){_CLOSE}")
 _BRACES = str.maketrans(_OPEN + _CLOSE, "{}")
 _NUMBER = re.compile(r"([-+]?)((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)")
-_COLUMN_KEYWORDS = ("time", "status", "entry", "column", "born", "exit", "mz", "twin", "sex")
+_COLUMN_KEYWORDS = (
+    "time", "status", "entry", "column", "born", "exit", "mz", "twin", "sex",
+    "dead", "opens", "closes", "person", "id", "code", "date", "system",
+)  # fmt: skip
 _VALUE_FUNCTIONS = ("c", "start", "lower", "upper")
 
 
@@ -51,9 +64,12 @@ class Template:
         return text if _BRACED.search(text) else None
 
     def fill(self, values: Mapping[str, str]) -> Spec | JointSpec:
-        filled = [_filled_statement(statement, values) for statement in self.statements]
-        lefts = {s.left for s in self.statements if s.operator == "~"}
-        for before, after in zip(self.statements, filled, strict=True):
+        blank = {f"{_OPEN}{slot}{_CLOSE}" for slot, value in values.items() if not value}
+        kept = [(s, _without(s.right, blank)) for s in self.statements]
+        statements = [replace(s, right=right) for s, right in kept if right is not None]
+        filled = [_filled_statement(statement, values) for statement in statements]
+        lefts = {s.left for s in statements if s.operator == "~"}
+        for before, after in zip(statements, filled, strict=True):
             if after.target and before.target != after.target and after.target in lefts:
                 problem = f"`{after.target}` already means something else in this model"
                 remedy = "Give the outcome a name with no braces, such as `y`."
@@ -75,7 +91,49 @@ def read_template(text: str, source: str) -> Template:
             "components, use `twindsl compare`.",
             _as_written(slots[0].span),
         )
+    if any(statement.left == Name("diagnoses") for statement in statements):
+        statements = tuple(replace(s, right=_with_quoted_codes(s.right)) for s in statements)
     return Template(statements, source)
+
+
+def _with_quoted_codes(node: Node) -> Node:
+    """Beside a table of diagnoses, the bare braces of `diagnosed({codes})` are no column."""
+    if not (isinstance(node, Call) and is_call(node, "diagnosed") and node.arguments):
+        return node
+    first, *others = node.arguments
+    if isinstance(first, Name) and _is_bare_slot(first):
+        first = Text(first.text, span=first.span)
+    return replace(node, arguments=(first, *others))
+
+
+def _is_bare_slot(name: Name) -> bool:
+    in_backticks = name.span is None or name.span.text[name.span.start] == "`"
+    return not in_backticks and _SLOT.fullmatch(name.text) is not None
+
+
+def _without(node: Node, blank: Collection[str]) -> Node | None:
+    """A `blank` value takes with it the comparison, the term, the named argument or the member of
+    `c(…)` in which it stands. None if nothing is left.
+    """
+    if isinstance(node, Name | Text):
+        return None if (node.text if isinstance(node, Name) else node.value) in blank else node
+    parts = [_without(child, blank) for child in node.children()]
+    if parts == list(node.children()):
+        return node
+    kept = [part for part in parts if part is not None]
+    if isinstance(node, Chain) and set(node.operators) in ({"&"}, {"|"}, {"+"}):
+        return syntax.joined(kept, node.operators[0]) if kept else None
+    if isinstance(node, Chain):
+        return replace(node, operands=tuple(kept)) if len(kept) == len(parts) else None
+    if not isinstance(node, Call) or (is_call(node, "c") and not kept):
+        return None
+    size = len(node.arguments)
+    if None in parts[:size] and not is_call(node, "c"):
+        problem = f"a value that `{node.function}` needs is blank"
+        raise ModelError(problem, "Fill it in.", _as_written(node.span))
+    named = zip(node.keywords, parts[size:], strict=True)
+    keywords = tuple((key, part) for (key, _), part in named if part is not None)
+    return replace(node, arguments=tuple(filter(None, parts[:size])), keywords=keywords)
 
 
 def _structural(statement: Statement, targets: list[Name | None]) -> Iterator[Node]:
@@ -133,8 +191,7 @@ def _filled(node: Node, values: Mapping[str, str], as_value: bool = False) -> No
     span = _as_written(node.span)
     if isinstance(node, Name):
         name = _name(node, values)
-        bare = span is not None and span.text[span.start] != "`"
-        return _value(name.text, span) if as_value and bare and _SLOT.fullmatch(node.text) else name
+        return _value(name.text, span) if as_value and _is_bare_slot(node) else name
     if isinstance(node, Text):
         return Text(_SLOT.sub(lambda found: values[found[1]], node.value), span=span)
     if isinstance(node, Negation):

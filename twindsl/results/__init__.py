@@ -3,6 +3,8 @@
 These are the classes that the public functions return.
 """
 
+from twindsl.results.batch.result import Batch
+from twindsl.results.cotwin import Cotwin
 from twindsl.results.kinds import (
     Check,
     Comparison,
@@ -13,10 +15,10 @@ from twindsl.results.kinds import (
     Posterior,
     Report,
 )
-from twindsl.results.many import Batch, Power
+from twindsl.results.power import Power
 from twindsl.results.result import Result
 
 __all__ = [
-    "Batch", "Check", "Comparison", "Curve", "Demo", "Description", "Fit", "Posterior", "Power",
-    "Report", "Result",
+    "Batch", "Check", "Comparison", "Cotwin", "Curve", "Demo", "Description", "Fit", "Posterior",
+    "Power", "Report", "Result",
 ]  # fmt: skip

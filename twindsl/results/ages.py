@@ -1,15 +1,14 @@
-"""The pages with estimates by age: `curve` and `describe`."""
+"""Estimates by age, and the page of `curve`."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from twindsl.analyses.records.parts import AtAge, CohortRisk, EstimateRow, StatusRow
-from twindsl.analyses.records.single import CurveRecord, Curves, DescribeRecord
+from twindsl.analyses.records.parts import AtAge, EstimateRow
+from twindsl.analyses.records.single import CurveRecord, Curves
 from twindsl.common.keys import Key, Kind
 from twindsl.results import numbers, sections, traits
-from twindsl.results.document import Block, Heading, Table
-from twindsl.results.wording import worded
+from twindsl.results.document import Block, Heading
 
 # What the tables by age of several traits leave to the export.
 _DETAILS = (Kind.PART, Kind.CORRELATION, Kind.CONCORDANCE, Kind.LOG_ODDS_RATIO, Kind.VARIANCE)
@@ -98,63 +97,3 @@ def curve_page(record: CurveRecord) -> list[Block]:
         + constancy(record)
         + sections.closing(record.notices, method, bands, *traits.likelihood(header))
     )
-
-
-def pair_status(status: Sequence[StatusRow]) -> list[Block]:
-    rows = [[row.first, row.second, *map(numbers.count, row.pairs.values())] for row in status]
-    if rows and not set(status[0].pairs) <= {"MZ", "DZ"}:
-        header = ["", *(f"{row.first} + {row.second}" for row in status)]
-        kinds = [[k, *(numbers.count(row.pairs[k]) for row in status)] for k in status[0].pairs]
-        return sections.in_parts(header, kinds, 2 if len(status) > 3 else 3)
-    return [Table(["one twin", "the other", *status[0].pairs], rows, 2)] if rows else []
-
-
-def birth_cohorts(cohorts: Sequence[CohortRisk] | None) -> list[Block]:
-    if not cohorts:
-        return []
-    risks = [{each.age: each.estimates[0] for each in cohort.ages} for cohort in cohorts]
-    ages = sorted({age or 0 for own in risks for age in own})
-    rows = [[f"{age:g}", *(numbers.with_interval(own.get(age)) for own in risks)] for age in ages]
-    header = ["age", *map(cohort_title, cohorts)]
-    return [Heading("Risk in each birth cohort"), *sections.in_parts(header, rows, 3)]
-
-
-def cohort_title(cohort: CohortRisk) -> str:
-    return cohort.cohort + (f", from age {cohort.entry:g}" if cohort.entry else "")
-
-
-def describe_page(record: DescribeRecord) -> list[Block]:
-    header, level = record.header, record.settings.level
-    blocks: list[Block] = [Heading(f"{header.outcome.name}: the data without a genetic model")]
-    blocks += sections.data(header)
-    if status := pair_status(record.endings.status):
-        blocks += [Heading("Pairs by status"), *status]
-    if ageless := [row for entry in record.ages if not entry.age for row in entry.estimates]:
-        blocks += [Heading("Estimates"), sections.estimates_table(ageless, level)]
-    if not (dated := [entry for entry in record.ages if entry.age]):
-        return [*blocks, *sections.closing(record.notices)]
-    gaps = []
-    for g in record.gaps:
-        times = (g.median, g.lower_quartile, g.upper_quartile, g.mean)
-        gaps.append([g.zygosity, numbers.count(g.pairs), *(numbers.fixed(t, 1) for t in times)])
-    columns = ["", "pairs", "median", "lower quartile", "upper quartile", "mean"]
-    title, kind, whose = "Time between co-twins' diagnoses", "zygosity", "co-twins'"
-    if sections.has_relatives(header):
-        title, kind, whose = "Gap between relatives' ages at diagnosis", "kind", "relatives'"
-    between: list[Block] = [Heading(title), Table(columns, gaps)]
-    hidden = "The times between diagnoses are those observed; censoring hides the longest."
-    more = [
-        f"Risk is the {record.risk_method} estimate. Concordance and the measures built on it are "
-        f"weighted means within each {kind}. Errors allow for {whose} dependence.",
-        *([hidden] if gaps else []),
-        *(f"At age {entry.age:g}: {worded(entry.error)}." for entry in dated if entry.error),
-    ]
-    return [
-        *blocks,
-        Heading(f"Estimates with {numbers.percent(level)} intervals"),
-        *by_age(dated),
-        *birth_cohorts(record.endings.birth_cohorts),
-        *(between if gaps else []),
-        *sections.censoring(header),
-        *sections.closing(record.notices, *more),
-    ]

@@ -1,4 +1,4 @@
-"""A result's one table as a DataFrame, CSV, a workbook, Markdown and LaTeX."""
+"""A result's tables as a DataFrame, CSV, a workbook, Markdown and LaTeX."""
 
 from __future__ import annotations
 
@@ -8,12 +8,14 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import takewhile
 from typing import TYPE_CHECKING
 
 from twindsl.analyses.records.parts import EstimateRow
 from twindsl.common.extras import require
 from twindsl.results import numbers
 from twindsl.results.document import Table
+from twindsl.results.json_form import as_json
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,16 +66,66 @@ def with_ages(lines: list[Line]) -> list[Line]:
 
 
 @dataclass(frozen=True)
-class Sheet:
-    """`remarks` are what must travel with the numbers: the warnings."""
+class Exhibit:
+    """A table in two forms: its `rows` for programs, and as it is `printed` for readers, by default
+    with the same columns. The `footnotes` belong under the second.
+    """
 
-    lines: Sequence[Line]
-    level: float
-    remarks: Sequence[str]
+    rows: Sequence[Mapping[str, Cell]]
+    printed: Table | None = None
+    footnotes: Sequence[str] = ()
+
+    @staticmethod
+    def of(records: Sequence[object] | None, printed: Table | None = None, *notes: str) -> Exhibit:
+        """A field that no record fills gets no column."""
+        rows = [Exhibit.cells(each) for each in records or ()]
+        filled = {name for row in rows for name, cell in row.items() if cell is not None}
+        return Exhibit(
+            [{k: x for k, x in row.items() if k in filled} for row in rows], printed, notes
+        )
+
+    @staticmethod
+    def cells(record: object) -> dict[str, Cell]:
+        """The keys of its JSON, with those of a part named as in `born_median`."""
+        cells: dict[str, Cell] = {}
+        for name, value in as_json(record).items():
+            is_part = isinstance(value, dict)
+            cells |= {f"{name}_{k}": x for k, x in value.items()} if is_part else {name: value}
+        return cells
+
+    @staticmethod
+    def of_estimates(lines: Sequence[Line], level: float) -> Exhibit:
+        return Exhibit([line.cells for line in lines], _rounded(lines, level))
 
     @property
     def columns(self) -> list[str]:
-        return list(self.lines[0].cells if self.lines else COLUMNS)
+        return list(dict.fromkeys(name for row in self.rows for name in row)) or list(COLUMNS)
+
+    @property
+    def table(self) -> Table:
+        if self.printed:
+            return self.printed
+        rows = [[_cell(Line(row), name) for name in self.columns] for row in self.rows]
+        is_word = (any(isinstance(row.get(n), str) for row in self.rows) for n in self.columns)
+        return Table(self.columns, rows, len(list(takewhile(bool, is_word))))
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Some tables by name, of which all but a workbook show the first. The `warnings` must travel
+    with the numbers.
+    """
+
+    exhibits: Mapping[str, Exhibit]
+    warnings: Sequence[str]
+
+    @property
+    def first(self) -> Exhibit:
+        return next(iter(self.exhibits.values()))
+
+    @property
+    def remarks(self) -> list[str]:
+        return [*self.first.footnotes, *(f"Warning. {each}" for each in self.warnings)]
 
 
 def as_frame(rows: Sequence[Mapping[str, Cell]]) -> pd.DataFrame:
@@ -95,7 +147,7 @@ def spreadsheet_safe(text: str) -> str:
 def as_csv(sheet: Sheet) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
-    for cells in _cells(sheet):
+    for cells in _cells(sheet.first):
         writer.writerow(spreadsheet_safe(c) if isinstance(c, str) else c for c in cells)
     return text.getvalue()
 
@@ -103,11 +155,12 @@ def as_csv(sheet: Sheet) -> str:
 def as_workbook(sheet: Sheet) -> bytes:
     book = require("openpyxl", "files", "writing a workbook").Workbook()
     book.remove(book.active)
-    remarks: list[Sequence[Cell]] = [[remark] for remark in sheet.remarks]
-    for title, rows in {"Estimates": _cells(sheet), "Warnings": remarks}.items():
+    pages = {name.replace("_", " ").capitalize(): _cells(x) for name, x in sheet.exhibits.items()}
+    for title, rows in (pages | {"Warnings": [[each] for each in sheet.warnings]}).items():
         if not rows:
             continue
         page = book.create_sheet(title)
+        page.freeze_panes = "A2" if title in pages else None
         for i, cells in enumerate(rows, 1):
             for j, value in enumerate(cells, 1):
                 cell = page.cell(i, j, None if isinstance(value, str) else value)
@@ -115,26 +168,25 @@ def as_workbook(sheet: Sheet) -> bytes:
                     cell.value = numbers.printable(value)
                     cell.data_type = "s"
                     cell.quotePrefix = spreadsheet_safe(value) != value
-    book["Estimates"].freeze_panes = "A2"
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()
 
 
 def as_markdown(sheet: Sheet) -> str:
-    table, remarks = _rounded(sheet)
+    table, remarks = sheet.first.table, sheet.remarks
     rule = [":--" if i < table.labels else "--:" for i in range(len(table.header))]
-    header, *rows = (
-        [_markdown(cell) if i < table.labels else cell for i, cell in enumerate(cells)]
-        for cells in (table.header, *table.rows)
-    )
+    header = list(map(_markdown, table.header))
+    rows = [
+        [*map(_markdown, cells[: table.labels]), *cells[table.labels :]] for cells in table.rows
+    ]
     lines = [f"| {' | '.join(cells)} |" for cells in (header, rule, *rows)]
     return "\n\n".join(["\n".join(lines), *map(_markdown, remarks)]) + "\n"
 
 
 def as_latex(sheet: Sheet) -> str:
     """It needs no package. The warnings are comments, for the author to deal with."""
-    table, remarks = _rounded(sheet)
+    table, remarks = sheet.first.table, sheet.remarks
     columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
     rows = []
     for cells in (table.header, *table.rows):
@@ -154,8 +206,9 @@ FORMATS: dict[str, Callable[[Sheet], str | bytes]] = {
 }
 
 
-def _cells(sheet: Sheet) -> list[Sequence[Cell]]:
-    return [sheet.columns, *(list(line.cells.values()) for line in sheet.lines)]
+def _cells(exhibit: Exhibit) -> list[Sequence[Cell]]:
+    columns = exhibit.columns
+    return [columns, *([row.get(name) for name in columns] for row in exhibit.rows)]
 
 
 def _markdown(text: str) -> str:
@@ -166,14 +219,15 @@ def _latex(text: str) -> str:
     return "".join(_LATEX.get(char, char) for char in numbers.printable(text))
 
 
-def _rounded(sheet: Sheet) -> tuple[Table, list[str]]:
+def _rounded(lines: Sequence[Line], confidence: float) -> Table:
     """Labels first, then each estimate as the terminal shows it, then any other numbers."""
-    filled = [key for key in sheet.columns if any(x.cells[key] is not None for x in sheet.lines)]
+    columns = lines[0].cells if lines else ()
+    filled = [key for key in columns if any(line.cells[key] is not None for line in lines)]
     others = [key for key in filled if key not in (*COLUMNS[2:], *_BAND)]
-    words = {key for line in sheet.lines for key, x in line.cells.items() if isinstance(x, str)}
+    words = {key for line in lines for key, x in line.cells.items() if isinstance(x, str)}
     labels = [key for key in others if key == "age" or key in words]
     figures = [key for key in others if key not in labels]
-    level = f"{numbers.percent(sheet.level)} " if sheet.level else ""
+    level = f"{numbers.percent(confidence)} " if confidence else ""
     mean = "mean " if "runs" in filled else ""
     shown: dict[str, Callable[[EstimateRow], str]] = {
         f"{mean}estimate": _estimate,
@@ -183,20 +237,19 @@ def _rounded(sheet: Sheet) -> tuple[Table, list[str]]:
     if _BAND[0] in filled:
         shown[f"{level}band"] = partial(numbers.interval, band=True)
     rows = []
-    for line in sheet.lines:
+    for line in lines:
         row = [show(line.estimate) if line.estimate else numbers.ABSENT for show in shown.values()]
         rows.append([*(_cell(line, k) for k in labels), *row, *(_cell(line, k) for k in figures)])
-    table = Table([*labels, *shown, *figures], rows, len(labels))
-    return table, [f"Warning. {remark}" for remark in sheet.remarks]
+    return Table([*labels, *shown, *figures], rows, len(labels))
 
 
 def _estimate(row: EstimateRow) -> str:
-    is_marked = row.status in ("at bound", "untrustworthy")
+    is_marked = row.status in ("at bound", "untrustworthy", "hidden")
     return f"{numbers.point(row)} ({row.status})" if is_marked else numbers.point(row)
 
 
 def _cell(line: Line, key: str) -> str:
-    value = line.cells[key]
+    value = line.cells.get(key)
     if key == "name" and line.estimate:
         return numbers.title(line.estimate.key, line.estimate.label)
     if not isinstance(value, float):

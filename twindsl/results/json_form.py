@@ -31,7 +31,7 @@ def as_json(record: Any) -> JSON:
             found |= {"age": value.age} if value.age else {}
         if value is None and (marks or isinstance(record, Key)):
             continue
-        found |= _plain(value) if "inline" in marks else {name: _plain(value)}
+        found |= plain(value) if "inline" in marks else {name: plain(value)}
     if isinstance(record, EstimateRow):
         found["kind"] = record.key.section
         found |= {"along": list(record.key.along[0])} if record.key.along else {}
@@ -47,7 +47,8 @@ def public(content: Any) -> Any:
     return {k: public(v) for k, v in content.items() if not (k == "key" and isinstance(v, dict))}
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """As JSON holds it."""
     if value is None or type(value) in (float, str, int, bool):
         return value
     if isinstance(value, Count):
@@ -60,9 +61,9 @@ def _plain(value: Any) -> Any:
     if is_dataclass(value):
         return as_json(value)
     if isinstance(value, Mapping):
-        return {key: _plain(each) for key, each in value.items()}
+        return {key: plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(each) for each in value]
+        return [plain(each) for each in value]
     return value.item() if hasattr(value, "item") else value  # NumPy's numbers.
 
 
@@ -98,7 +99,8 @@ def _typed(hint: Any, value: Any) -> Any:
     if hint is Phrase:
         return quoted(_checked(value, str))
     if hint is Count:
-        return Count(_checked(value, float))
+        is_hidden = isinstance(value, str) and value.startswith("<")
+        return Count(int(value[1:]), True) if is_hidden else Count(_checked(value, float))
     if is_dataclass(hint) and isinstance(hint, type):
         return from_json(hint, _checked(value, dict))
     return Kind(value) if hint is Kind else _checked(value, hint)

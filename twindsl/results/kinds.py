@@ -16,9 +16,9 @@ from twindsl.analyses.records.single import (
 )
 from twindsl.common.keys import Kind
 from twindsl.common.writing import suffix_of
-from twindsl.results import ages, export, html, pages, plots
+from twindsl.results import ages, description, export, html, pages, plots
 from twindsl.results.comparison import compare_page
-from twindsl.results.export import Line, Sheet
+from twindsl.results.export import Exhibit, Line
 from twindsl.results.json_form import as_json
 from twindsl.results.plots import Subject
 from twindsl.results.repeats import model_warnings
@@ -116,9 +116,8 @@ class Comparison(Result[CompareRecord]):
         own = next(each for each in self._record.models if each.name == (model or self.best))
         return Subject(self._record.header.outcome, self._level, own.name, own.estimates, lines)
 
-    def _sheet(self) -> Sheet:
-        own = sentences(model_warnings(self._record), warnings=True)
-        return Sheet(self._table(), self._level, [*self.warnings, *own])
+    def _cautions(self, table: str | None) -> list[str]:
+        return [*self.warnings, *sentences(model_warnings(self._record), warnings=True)]
 
 
 class Curve(Result[CurveRecord]):
@@ -137,14 +136,17 @@ class Curve(Result[CurveRecord]):
 
 
 class Description(Result[DescribeRecord]):
-    """The data without a genetic model: pairs by status, and model-free estimates."""
+    """The data without a genetic model: see `tables` for all that it has."""
 
     _kind = "describe"
-    _page = staticmethod(ages.describe_page)
+    _page = staticmethod(description.describe_page)
     _plots = (*_BY_AGE, "censoring", "weights", "cohorts")
 
     def _lines(self) -> list[Line]:
         return [Line.of(row, age=each.age) for each in self._record.ages for row in each.estimates]
+
+    def _exhibits(self) -> dict[str, Exhibit]:
+        return description.exhibits(self._record)
 
     def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
         record = self._record
@@ -160,16 +162,18 @@ class Report(_OneModel[ReportRecord]):
     _page = staticmethod(report.report_page)
     _plots = tuple(plots.KINDS)
 
-    def export(self, path: str | os.PathLike[str]) -> None:
+    def export(self, path: str | os.PathLike[str], table: str | None = None) -> None:
         """Write the page, or the table of `estimates`.
 
         Parameters
         ----------
         path
             It ends in `.html` for the page, and in `.csv`, `.xlsx`, `.md` or `.tex` for the table.
+        table
+            As for any other result.
         """
         if suffix_of(path, [*report.SUFFIXES, *export.FORMATS]) in export.FORMATS:
-            super().export(path)
+            super().export(path, table)
         else:
             self._write(path, html.as_file(report.report_page(self._record, pictures=True)))
 

@@ -21,6 +21,8 @@ _TITLES = {
     Kind.CASEWISE: "casewise concordance",
     Kind.RELATIVE_RECURRENCE: "relative recurrence risk",
     Kind.LOG_ODDS_RATIO: "log odds ratio",
+    Kind.HAZARD_RATIO: "hazard ratio",
+    Kind.ODDS_RATIO: "odds ratio",
 }
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import is_dataclass, replace
 from typing import Any, TypeVar
 
-from twindsl.analyses.records.many import TableUsed
+from twindsl.analyses.records.many import BatchRecord, TableUsed, TraitRecord
 from twindsl.analyses.records.parts import (
     Count,
     DataUsed,
@@ -18,12 +18,13 @@ from twindsl.analyses.records.parts import (
 from twindsl.analyses.records.single import ReportRecord
 from twindsl.common.keys import CONCORDANCES, RISK, Key, Kind
 from twindsl.common.notices import Phrase, Public, RowNumbers, quoted
+from twindsl.results.document import Block, Paragraph
 from twindsl.results.wording import HIDDEN
 
 _T = TypeVar("_T")
 # An error's words have no types to go by, so they lose whatever looks like a row or a number.
 _ROWS = re.compile(r" \(row \d+(?:`[^`]*`|[^)`])*\)")
-_NUMBER = re.compile(r"(?<![\w.])\d+(?:,\d{3})*(?:\.\d+)?%?")
+_NUMBER = re.compile(r"(?<=\s`)[^`\s]*\d[^`]*(?=`)|(?<![\w.])\d+(?:,\d{3})*(?:\.\d+)?%?")
 
 
 def without_individuals(record: _T) -> _T:
@@ -34,6 +35,8 @@ def without_individuals(record: _T) -> _T:
             return RowNumbers(value.count, ())
         if isinstance(value, Phrase) and value.text:
             return replace(value, text=_ROWS.sub("", value.text))
+        if isinstance(value, BatchRecord) and value.out:
+            return replace(value, out=re.split(r"[/\\]", value.out)[-1])
         if isinstance(value, DataUsed | DiagnosisTable | TableUsed) and value.source:
             return replace(value, source=re.split(r"[/\\]", value.source)[-1])
         return value
@@ -45,15 +48,28 @@ def rounding_step(smallest: int) -> int:
     return 2 * smallest
 
 
-def without_small_counts(record: ReportRecord, smallest: int) -> ReportRecord:
-    """A copy with counts from 1 to below `smallest` hidden.
+def explanation(smallest: int | None) -> list[Block]:
+    """For a page that hides small counts."""
+    if not smallest:
+        return []
+    text = (
+        f"Counts from 1 to {smallest - 1} are shown as <{smallest}, and all others are rounded to "
+        f"a multiple of {rounding_step(smallest)}, so they may not add up. Numbers in warnings are "
+        "hidden, and so are the estimates and ages that would give a small count away. The "
+        "estimates use the exact counts."
+    )
+    return [Paragraph(text)]
 
-    All other counts are rounded, so that subtraction does not give the hidden ones back. Estimates
-    that are a hidden count over a known one go too, and so do the numbers in notices.
+
+def without_small_counts(record: _T, smallest: int | None) -> _T:
+    """A copy with no row numbers, and with counts from 1 to below `smallest` hidden.
+
+    All other counts are rounded, so that subtraction does not give the hidden ones back. The
+    numbers in notices go too.
     """
-    step, cells = rounding_step(smallest), record.header.data.by_zygosity or ()
-    # Risks at two ages give away the cases between them, so a model's other ages go.
-    shown = (None, record.header.outcome.age)
+    if not smallest:
+        return record
+    step = rounding_step(smallest)
 
     def change(value: object) -> object:
         if isinstance(value, Count):
@@ -64,6 +80,27 @@ def without_small_counts(record: ReportRecord, smallest: int) -> ReportRecord:
             return replace(value, facts={k: _hidden(v) for k, v in value.facts.items()}, text=text)
         return value
 
+    return _changed(without_individuals(record), change)
+
+
+def report_to_share(record: ReportRecord, smallest: int) -> ReportRecord:
+    """A curve has only ages at which no count is small, so it stays whole."""
+    thinned = without_telling_estimates(replace(record, curve=None), record.header.data, smallest)
+    return without_small_counts(replace(thinned, curve=record.curve), smallest)
+
+
+def trait_to_share(trait: TraitRecord, smallest: int | None) -> TraitRecord:
+    if smallest and trait.data:
+        trait = without_telling_estimates(trait, trait.data, smallest)
+    return without_small_counts(trait, smallest)
+
+
+def without_telling_estimates(record: _T, data: DataUsed, smallest: int) -> _T:
+    """A copy without a fit's estimates that are a small count of its `data` over a known one."""
+    cells = data.by_zygosity or ()
+    # Risks at two ages give away the cases between them, so a model's other ages go.
+    shown = (None, data.by_age[-1].age if data.by_age else None)
+
     def leave_out(value: object) -> object:
         if isinstance(value, WeightSummary) and _reveals(RISK, cells, smallest):
             return replace(value, aalen_johansen=None)
@@ -72,9 +109,7 @@ def without_small_counts(record: ReportRecord, smallest: int) -> ReportRecord:
             return [row for row in kept if not _reveals(row.key, cells, smallest)]
         return value
 
-    # A curve has only ages at which no count is small.
-    thinned = replace(_changed(replace(record, curve=None), leave_out), curve=record.curve)
-    return _changed(thinned, change)
+    return _changed(record, leave_out)
 
 
 def _hidden(fact: object) -> object:
@@ -92,7 +127,7 @@ def _reveals(key: Key, cells: Sequence[PairCounts], smallest: int) -> bool:
         for cell in cells
         if cell.cases and key.relation in (None, cell.zygosity) and key.level in (None, cell.level)
     ]
-    if key.kind in CONCORDANCES:
+    if key.kind in CONCORDANCES or key.of_cases:
         return any(0 < count < smallest for cell in own for count in cell)
     cases = sum(2 * both + one for both, one, _ in own)
     others = sum(2 * neither + one for _, one, neither in own)

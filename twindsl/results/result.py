@@ -13,7 +13,7 @@ from twindsl.common.writing import check_outputs, suffix_of, write_whole
 from twindsl.errors import TwinDSLError, suggest
 from twindsl.results import export, html, plots, saved, sections
 from twindsl.results.document import Block
-from twindsl.results.export import Line, Sheet
+from twindsl.results.export import Exhibit, Line, Sheet
 from twindsl.results.json_form import JSON, as_json, public
 from twindsl.results.plots import Subject
 from twindsl.results.privacy import without_individuals
@@ -66,24 +66,31 @@ class Result(Generic[_Record]):
         """
         return export.as_frame([line.cells for line in self._table()])
 
-    def to_markdown(self) -> str:
-        """The table of `estimates`, rounded, with the warnings below it."""
-        return export.as_markdown(self._sheet())
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table that can be exported, by name and unrounded. The first is `estimates`."""
+        return {name: export.as_frame(x.rows) for name, x in self._sheet().exhibits.items()}
 
-    def to_latex(self) -> str:
-        """The table of `estimates`, rounded, as a `tabular` with the warnings as comments."""
-        return export.as_latex(self._sheet())
+    def to_markdown(self, table: str | None = None) -> str:
+        """The `estimates` or another of the `tables`, rounded, with the warnings below it."""
+        return export.as_markdown(self._sheet(table))
 
-    def export(self, path: str | os.PathLike[str]) -> None:
-        """Write the table of `estimates`.
+    def to_latex(self, table: str | None = None) -> str:
+        """The same as a `tabular`, with the warnings as comments."""
+        return export.as_latex(self._sheet(table))
+
+    def export(self, path: str | os.PathLike[str], table: str | None = None) -> None:
+        """Write a table.
 
         Parameters
         ----------
         path
             Its ending chooses the format: `.csv` and `.xlsx` are unrounded, `.md` and `.tex`
             rounded. An earlier file is replaced only once the new one is whole.
+        table
+            One of the names in `tables`. By default it is `estimates`, and a workbook has them all.
         """
-        self._write(path, export.FORMATS[suffix_of(path, export.FORMATS)](self._sheet()))
+        self._write(path, export.FORMATS[suffix_of(path, export.FORMATS)](self._sheet(table)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result for `twindsl.load`. The file holds no row of the data.
@@ -161,7 +168,7 @@ class Result(Generic[_Record]):
         return []
 
     def _table(self) -> list[Line]:
-        """The one table that every export is made from."""
+        """The table of the estimates."""
         return export.with_ages(self._lines())
 
     @property
@@ -188,8 +195,20 @@ class Result(Generic[_Record]):
     def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
         return Subject(None, self._level, lines=lines)
 
-    def _sheet(self) -> Sheet:
-        return Sheet(self._table(), self._level, self.warnings)
+    def _exhibits(self) -> dict[str, Exhibit]:
+        """The tables beside that of the estimates."""
+        return {}
+
+    def _cautions(self, table: str | None) -> list[str]:
+        """The warnings that go with a table."""
+        return self.warnings
+
+    def _sheet(self, table: str | None = None) -> Sheet:
+        found = {"estimates": Exhibit.of_estimates(self._table(), self._level), **self._exhibits()}
+        if table is not None and table not in found:
+            remedy = suggest(str(table), list(found), "tables")
+            raise TwinDSLError(f"this result has no table `{table}`", remedy)
+        return Sheet(found if table is None else {table: found[table]}, self._cautions(table))
 
     def _write(self, path: str | os.PathLike[str], content: str | bytes) -> None:
         check_outputs([path], self._sources)

@@ -101,10 +101,14 @@ def closing(notices: Sequence[Notice], *more: str) -> list[Block]:
     return notes + listed("Warnings", sentences(notices, warnings=True), True)
 
 
+def interval_method(settings: SettingsUsed, more: str = "") -> str:
+    return _INTERVALS[settings.intervals].format(more=more)
+
+
 def method(header: Header, settings: SettingsUsed, rows: Sequence[EstimateRow] = ()) -> str:
     inverted = {row.key.kind for row in rows if row.interval == "profile"}
     more = " and ".join(words for kind, words in _SOMETIMES_PROFILED.items() if kind in inverted)
-    text = _INTERVALS[settings.intervals].format(more=more and f", as here do those of {more}")
+    text = interval_method(settings, more and f", as here do those of {more}")
     if header.traits:
         text = _OF_SEVERAL_TRAITS[settings.intervals]
     if header.data.families:

@@ -19,9 +19,9 @@ from pathlib import Path
 from twindsl.analyses.records.many import TraitRecord
 from twindsl.common.writing import write_whole
 from twindsl.errors import TwinDSLError
+from twindsl.results.batch.lines import COLUMNS, trait_lines
 from twindsl.results.export import spreadsheet_safe
 from twindsl.results.json_form import as_json, from_json
-from twindsl.results.many import COLUMNS, trait_lines
 from twindsl.results.upgrade import upgraded
 
 _APPLICATION = int.from_bytes(b"twin")

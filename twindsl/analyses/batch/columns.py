@@ -9,39 +9,58 @@ from typing import Any
 
 import pandas as pd
 
-from twindsl.analyses.batch.values import Choice, combinations, pattern_regex
+from twindsl.analyses.batch.diagnoses import Request, SharedDiagnoses, read_shared, requests_of
+from twindsl.analyses.batch.values import Choice, Rows, combinations, pattern_regex
 from twindsl.analyses.joint.plan import JointPlan, plan_any
+from twindsl.analyses.plan import Plan
 from twindsl.errors import DataError, TwinDSLError, listing
 from twindsl.families.column import fold
 from twindsl.families.findings import Findings
-from twindsl.families.roster import columns_needed
+from twindsl.families.roster import columns_needed, require_wanted
+from twindsl.families.sexes import SEX
 from twindsl.families.twins import Twins, wanted_headers
 from twindsl.language.declarations import Long, Wide
+from twindsl.language.joint.spec import JointSpec
+from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
 from twindsl.language.template import Template
-from twindsl.tables.options import ReadOptions
+from twindsl.tables.options import Companion, ReadOptions
 from twindsl.tables.read import read_table
 from twindsl.tables.table import Table
 
 # Stands for a value that a pattern has yet to find.
 _UNKNOWN = "\ue000"
 _Need = tuple[Long | Wide, Name]
+# What one trait alone reads: its columns, and its diagnoses.
+Part = tuple[pd.DataFrame, dict[object, object]]
 
 
 @dataclass(frozen=True)
 class Traits:
-    """`values` and `own` go by trait. `own` has its columns beyond those that all of them read."""
+    """`values`, `own` and `requests` go by trait. `own` has its columns beyond those that all of
+    them read, and `requests` what it takes of the `diagnoses`. The `checked` columns serve checks.
+    `example` is one trait's model.
+    """
 
     table: Table
     values: Mapping[str, Mapping[str, str]]
     common: list[str]
     own: Mapping[str, list[str]]
+    checked: list[str]
+    diagnoses: SharedDiagnoses
+    requests: Mapping[str, list[Request]]
+    example: Spec | JointSpec
 
     def shared(self) -> Table:
-        return replace(self.table, frame=self.table.frame[self.common])
+        given = Companion(None, self.diagnoses.common()) if self.diagnoses.tables else None
+        frame = self.table.frame[[*self.common, *self.checked]]
+        return replace(
+            self.table, frame=frame, options=replace(self.table.options, diagnoses=given)
+        )
 
-    def part(self, trait: str) -> pd.DataFrame:
-        return self.table.frame[self.own[trait]].reset_index(drop=True)
+    def part(self, trait: str) -> Part:
+        frame = self.table.frame[self.own[trait]].reset_index(drop=True)
+        return frame, self.diagnoses.part(self.requests.get(trait, ()))
 
     def fingerprint(self) -> str:
         """It changes with any cell that is read, but not with the name of the file."""
@@ -50,24 +69,31 @@ class Traits:
         if table.units or table.from_1904:
             digest.update(ascii((table.units, table.from_1904)).encode())
         digest.update(table.frame.index.to_numpy(dtype="int64").tobytes())
-        for header, column in table.frame.items():
+        digest.update(self.diagnoses.fingerprint())
+        unused = set(self.checked).difference(*self.own.values())
+        for header, column in table.frame.drop(columns=list(unused)).items():
             levels = list(getattr(column.dtype, "categories", ()))
             digest.update(ascii((header, levels)).encode())
             digest.update(pd.util.hash_pandas_object(column, index=False).to_numpy().tobytes())
         return digest.hexdigest()
 
 
-def with_part(shared: Table, part: pd.DataFrame) -> Table:
-    frame = pd.concat([shared.frame, part.set_axis(shared.frame.index)], axis=1)
-    return replace(shared, frame=frame)
+def with_part(shared: Table, part: Part) -> Table:
+    (columns, matches), options = part, shared.options
+    if options.diagnoses:
+        options = replace(options, diagnoses=Companion(None, options.diagnoses.kept | matches))
+    common = shared.frame.drop(columns=columns.columns, errors="ignore")
+    frame = pd.concat([common, columns.set_axis(common.index)], axis=1)
+    return replace(shared, frame=frame, options=options)
 
 
 def read_traits(
-    template: Template, each: Mapping[str, Choice], data: Any, options: ReadOptions
+    template: Template, each: Mapping[str, Choice], rows: Rows, data: Any, options: ReadOptions
 ) -> Traits:
     """A fault of one trait is left for its own fit to report. One that all share is raised."""
     values = {n: [f"{_UNKNOWN}{n}{_UNKNOWN}"] if c.patterns else c.values for n, c in each.items()}
-    needs = _needs(template, combinations(values, each))
+    needs, requests, plans = _needs(template, combinations(values, each, rows))
+    require_wanted(plans[0].spec, options)
     every = list(dict.fromkeys(need for found in needs.values() for need in found))
     known = [need for need in every if _UNKNOWN not in need[1].text]
     open_needs = [need for need in every if _UNKNOWN in need[1].text]
@@ -77,6 +103,7 @@ def read_traits(
         for layout in dict.fromkeys(layout for layout, _ in known)
     ]
     tests += [_matcher(need, patterns, lone=True).fullmatch for need in open_needs]
+    tests.append(is_sex := wanted_headers(plans[0].spec.pair, [SEX]))
     table = read_table(data, options, lambda header: any(test(header) for test in tests))
 
     index, fixed = _Index(table.frame.columns), template.fixed_names
@@ -89,18 +116,25 @@ def read_traits(
     free = [header for header in table.header if header not in taken]
     for slot in patterns:
         values[slot] = _matches(slot, patterns, open_needs, free)
-    traits = combinations(values, each)
-    needs = _needs(template, traits) if patterns else needs
+    traits = combinations(values, each, rows)
+    if patterns:
+        needs, requests, plans = _needs(template, traits)
     read = {
         t: dict.fromkeys(h for need in needs.get(t, ()) for h in index.find(need)) for t in traits
     }
     common = [h for h in read[next(iter(needs))] if all(h in read[t] for t in needs)]
     own = {trait: [h for h in headers if h not in common] for trait, headers in read.items()}
-    return Traits(table, traits, common, own)
+    checked = [h for h in table.frame.columns if is_sex(h) and h not in common]
+    diagnoses, example = read_shared(plans, options), template.fill(traits[next(iter(needs))])
+    return Traits(table, traits, common, own, checked, diagnoses, requests, example)
 
 
-def _needs(template: Template, traits: Mapping[str, Mapping[str, str]]) -> dict[str, list[_Need]]:
-    needs, errors = {}, []
+def _needs(
+    template: Template, traits: Rows
+) -> tuple[dict[str, list[_Need]], dict[str, list[Request]], list[Plan]]:
+    """Each trait's columns and diagnoses, and a plan for each way of reading the diagnoses."""
+    needs, requests, errors = {}, {}, []
+    plans: dict[object, Plan] = {}
     for trait, values in traits.items():
         try:
             plan = plan_any(template.fill(values))
@@ -111,11 +145,13 @@ def _needs(template: Template, traits: Mapping[str, Mapping[str, str]]) -> dict[
         own = plan.traits if isinstance(plan, JointPlan) else [plan]
         names = (name for p in own for name in columns_needed(p.spec, p.trait, p.covariates))
         needs[trait] = [(own[0].spec.pair, name) for name in dict.fromkeys(names)]
+        requests[trait] = requests_of(own)
+        plans |= {tuple(line for line, _ in requests_of([each])): each for each in own}
     if not needs:
         first = errors[0]
         shown = (re.sub(f"{_UNKNOWN}(\\w+){_UNKNOWN}", r"{\1}", t) for t in first.args[:2])
         raise type(first)(next(shown), next(shown), first.span)
-    return needs
+    return needs, requests, list(plans.values())
 
 
 class _Index:

@@ -5,9 +5,8 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
-import pandas as pd
-
-from twindsl.analyses.batch.columns import Traits, with_part
+from twindsl.analyses.batch.columns import Part, Traits, with_part
+from twindsl.analyses.batch.counts import case_counts
 from twindsl.analyses.fit import Fitted, fit_study
 from twindsl.analyses.joint import hypotheses
 from twindsl.analyses.joint.fit import JointFitted, fit_joint
@@ -16,18 +15,19 @@ from twindsl.analyses.joint.study import load_joint_study
 from twindsl.analyses.records.many import BatchRecord, TableUsed, TraitRecord
 from twindsl.analyses.records.parts import Count, ZeroTest
 from twindsl.analyses.significance import adjusted, zero_tests
-from twindsl.analyses.study import load_study
-from twindsl.analyses.summaries import settings_used
+from twindsl.analyses.study import Study, load_study
+from twindsl.analyses.summaries import diagnoses_used, settings_used
 from twindsl.common.keys import Key, column_name
 from twindsl.common.notices import quoted, warning
 from twindsl.common.parallel import Workers
 from twindsl.common.settings import Settings
 from twindsl.common.version import __version__
 from twindsl.errors import TwinDSLError
+from twindsl.language.syntax import Name
 from twindsl.language.template import Template
 from twindsl.tables.table import Table
 
-_Task = tuple[str, Mapping[str, str], pd.DataFrame]
+_Task = tuple[str, Mapping[str, str], Part]
 
 
 @dataclass(frozen=True)
@@ -81,13 +81,23 @@ def batch_record(
 
 def _fit_trait(shared: _Shared, task: _Task) -> TraitRecord:
     name, values, part = task
+    found, table = TraitRecord(name, values, False, False), with_part(shared.table, part)
     try:
-        fitted, tests = _tested(shared, values, with_part(shared.table, part))
+        plan, settings = plan_any(shared.template.fill(values)), shared.settings
+        fitted: Fitted | JointFitted
+        if isinstance(plan, JointPlan):
+            fitted = fit_joint(load_joint_study(plan, table, table.options), plan.spec, settings)
+            tests = hypotheses.zero_tests(fitted)
+        else:
+            study = load_study(plan, table, table.options)
+            found = _counted(found, study, plan.spec.group)
+            fitted = fit_study(study, plan.spec, settings)
+            tests = zero_tests(fitted)
         record, trusted = fitted.record(), not fitted.trait_warnings
     except MemoryError:
         raise  # It is no fault of the trait, which a later run should try again.
     except Exception as error:
-        return TraitRecord(name, values, False, False, quoted(reason(error)))
+        return replace(found, error=quoted(reason(error)))
     rows, notices = [], list(record.notices)
     for row in record.estimates:
         test = ZeroTest()
@@ -98,18 +108,19 @@ def _fit_trait(shared: _Shared, task: _Task) -> TraitRecord:
     if failed := dict.fromkeys(key.name for key, test in tests.items() if test.p is None):
         notices.append(warning("no_p_value", names=list(failed)))
     data = replace(record.header.data, source=None)
-    return TraitRecord(name, values, True, trusted, None, data, rows, notices)
+    found = replace(found, converged=True, trustworthy=trusted, data=data)
+    return replace(found, estimates=rows, notices=notices)
 
 
-def _tested(
-    shared: _Shared, values: Mapping[str, str], table: Table
-) -> tuple[Fitted | JointFitted, dict[Key, ZeroTest]]:
-    plan = plan_any(shared.template.fill(values))
-    if isinstance(plan, JointPlan):
-        joint = fit_joint(load_joint_study(plan, table, table.options), plan.spec, shared.settings)
-        return joint, hypotheses.zero_tests(joint)
-    fitted = fit_study(load_study(plan, table, table.options), plan.spec, shared.settings)
-    return fitted, zero_tests(fitted)
+def _counted(trait: TraitRecord, study: Study, group: Name | None) -> TraitRecord:
+    """With what can be said before a fit, which may fail. The data's warnings may tell why."""
+    account = study.account
+    return replace(
+        trait,
+        counts=case_counts(study, group),
+        diagnoses=diagnoses_used(account.linkage),
+        notices=[each for each in account.notices if each.is_warning],
+    )
 
 
 def _family(key: Key, fitted: Fitted | JointFitted, template: Template) -> str:

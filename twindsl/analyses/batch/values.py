@@ -5,7 +5,7 @@ import math
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -14,6 +14,8 @@ from typing import Any
 from twindsl.errors import TwinDSLError, listing, suggest
 
 MOST_FITS = 1_000_000
+# The values of each row of a table, by its name.
+Rows = Mapping[str, Mapping[str, str]]
 _EXAMPLE = 'Write it as in `--each trait=a,b,c`, or in Python `each={"trait": ["a", "b"]}`.'
 
 
@@ -29,15 +31,19 @@ class Choice:
     follows: str | None = None
 
 
-def read_each(each: Any, slots: Sequence[str]) -> dict[str, Choice]:
-    if not isinstance(each, Mapping) or not each:
+def read_each(each: Any, slots: Sequence[str], in_rows: Collection[str] = ()) -> dict[str, Choice]:
+    """`in_rows` are the names that have their values from a table."""
+    each = {} if each is None else each
+    if not isinstance(each, Mapping) or not (each or in_rows):
         raise TwinDSLError("`each` does not give a name its values", _EXAMPLE)
     groups = {key: [name.strip() for name in str(key).split(",")] for key in each}
     names = [name for group in groups.values() for name in group]
-    if len(set(names)) < len(names) or max(map(len, groups.values())) > 2:
+    if len(set(names)) < len(names) or max(map(len, groups.values()), default=0) > 2:
         problem = "`each` takes a name once, and at most two names together"
         raise TwinDSLError(problem, "For all pairs of a list, write `--each first,second=a,b,c`.")
     for name in names:
+        if name in in_rows:
+            raise TwinDSLError(f"both `each` and `each_row` give `{{{name}}}`", "Keep one.")
         if name not in slots:
             remedy = suggest(str(name), slots, "names in braces")
             raise TwinDSLError(
@@ -45,8 +51,10 @@ def read_each(each: Any, slots: Sequence[str]) -> dict[str, Choice]:
                 remedy if slots else f"Write it where the value goes, as in `binary({{{name}}})`.",
             )
     for name in slots:
-        if name not in names:
-            raise TwinDSLError(f"`{{{name}}}` is given no values", f"Add `--each {name}=a,b,c`.")
+        if name not in (*names, *in_rows):
+            column = ", or a column of that name to the table" if in_rows else ""
+            remedy = f"Add `--each {name}=a,b,c`{column}."
+            raise TwinDSLError(f"`{{{name}}}` is given no values", remedy)
     found = {}
     for key, (first, *second) in groups.items():
         found[first] = _choice(key, each[key])
@@ -55,10 +63,11 @@ def read_each(each: Any, slots: Sequence[str]) -> dict[str, Choice]:
 
 
 def combinations(
-    values: Mapping[str, Sequence[str]], each: Mapping[str, Choice]
+    values: Mapping[str, Sequence[str]], each: Mapping[str, Choice], rows: Rows
 ) -> dict[str, dict[str, str]]:
-    """Every combination of the values, under what the results call it."""
-    count = math.prod(map(len, values.values()))
+    """Every combination of the values and of any `rows`, under what the results call it."""
+    rows = rows or {"": {}}
+    count = len(rows) * math.prod(map(len, values.values()))
     if count > MOST_FITS:
         raise TwinDSLError(
             f"the batch has {count:,} fits, and at most {MOST_FITS:,} are allowed", "Split it."
@@ -71,8 +80,12 @@ def combinations(
             if not fits:
                 problem = f"`{first},{second}` is given one value, which makes no pair"
                 raise TwinDSLError(problem, "Give two or more.")
-    found = {", ".join(one.values()): one for one in fits}
-    if len(found) < len(fits):
+    found = {
+        ", ".join(filter(None, (name, *one.values()))): {**row, **one}
+        for name, row in rows.items()
+        for one in fits
+    }
+    if len(found) < len(rows) * len(fits):
         raise TwinDSLError(
             "two combinations of values read the same when joined by commas",
             "Give the `each` names in another order, or run them apart.",

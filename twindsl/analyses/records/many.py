@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from twindsl.analyses.records.parts import (
+    Absent,
     Count,
     DataUsed,
+    DiagnosesUsed,
     EstimateRow,
     Inline,
     SettingsUsed,
@@ -17,8 +19,29 @@ from twindsl.common.notices import Notice, Phrase
 
 
 @dataclass(frozen=True)
+class PairsWithCases:
+    zygosity: str
+    pairs: Count
+    concordant: Count | None
+    discordant: Count | None
+
+
+@dataclass(frozen=True)
+class CaseCounts:
+    """What was seen by an `age` in one `level` of the groups, or with None in all."""
+
+    level: str | None
+    age: float | None
+    twins: Count
+    cases: Count | None
+    by_zygosity: Sequence[PairsWithCases]
+
+
+@dataclass(frozen=True)
 class TraitRecord:
-    """`values` are those put in place of the names in braces."""
+    """`values` are those put in place of the names in braces. A trait whose data could be read has
+    its `counts` and `diagnoses`, even if it could not be fitted.
+    """
 
     trait: str
     values: Mapping[str, str]
@@ -28,6 +51,8 @@ class TraitRecord:
     data: DataUsed | None = None
     estimates: Sequence[EstimateRow] = ()
     notices: Sequence[Notice] = ()
+    counts: Absent[Sequence[CaseCounts]] = None
+    diagnoses: Absent[DiagnosesUsed] = None
 
 
 @dataclass(frozen=True)
@@ -48,6 +73,7 @@ class BatchRecord:
     resumed: int
     traits: Sequence[TraitRecord]
     notices: Sequence[Notice]
+    hide_below: Absent[int] = None
 
 
 @dataclass(frozen=True)

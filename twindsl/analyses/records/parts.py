@@ -321,9 +321,39 @@ class CohortRisk:
 
 
 @dataclass(frozen=True)
+class Spread:
+    least: float | None
+    lower_quartile: float | None
+    median: float | None
+    upper_quartile: float | None
+    most: float | None
+
+
+@dataclass(frozen=True)
+class CohortRow:
+    """The twins of a `zygosity` and a `level`; None stands for all. `follow_up` is in years, `born`
+    the year and `entry` the age. `cases_by_age` are those by the outcome's `age`.
+    """
+
+    zygosity: str | None
+    level: str | None
+    twins: Count
+    pairs: Count
+    person_years: Count | None
+    follow_up: Spread | None
+    born: Spread | None
+    entry: Spread | None
+    cases: Count | None
+    cases_by_age: Count | None
+    competing: Count | None
+    age: float | None = None
+
+
+@dataclass(frozen=True)
 class Endings:
     """How follow-up went."""
 
     status: Sequence[StatusRow]
     follow_up: FollowUpSummary | None
     birth_cohorts: Absent[Sequence[CohortRisk]] = None
+    cohort: Absent[Sequence[CohortRow]] = None

@@ -162,7 +162,9 @@ class CurveRecord(Curves):
 
 @dataclass(frozen=True)
 class Gaps:
-    """The time between co-twins' diagnoses."""
+    """The years between co-twins' diagnoses, in the `pairs` with two cases by an `age`. All but the
+    `observed_mean` are weighted for censoring, except in a saved result that has no `age`.
+    """
 
     zygosity: str
     pairs: Count
@@ -170,6 +172,24 @@ class Gaps:
     median: float | None = None
     upper_quartile: float | None = None
     mean: float | None = None
+    age: float | None = None
+    median_lower: float | None = None
+    median_upper: float | None = None
+    mean_se: float | None = None
+    mean_lower: float | None = None
+    mean_upper: float | None = None
+    observed_mean: float | None = None
+
+
+@dataclass(frozen=True)
+class GapTest:
+    """The mean gap of MZ pairs less that of DZ pairs."""
+
+    difference: float
+    se: float
+    lower: float
+    upper: float
+    p: float
 
 
 @dataclass(frozen=True)
@@ -181,6 +201,8 @@ class DescribeRecord:
     risk_method: str
     settings: SettingsUsed
     notices: Sequence[Notice]
+    gap_test: Absent[GapTest] = None
+    hide_below: Absent[int] = None
 
 
 @dataclass(frozen=True)

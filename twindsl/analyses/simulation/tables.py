@@ -35,7 +35,8 @@ _ALLOWED = (
 )  # fmt: skip
 # The mean number of further diagnoses of a case, and of the years until each.
 _REPEATS, _YEARS_TO_REPEAT = 0.5, 2.0
-_SMOKERS = 0.3
+# The share who smoke, and the loading of their liability to it on the first site's familial part.
+_SMOKERS, _CONFOUNDING = 0.3, 0.5
 
 
 def with_calendar(given: dict[str, object]) -> dict[str, object]:
@@ -82,9 +83,9 @@ def simulate_tables(
         who = np.append(pid[is_case], pid.ravel()[again[is_seen]])
         found.append(_coded(who, np.append(day[is_case], later[is_seen]), (old, new), rng))
         if site == next(iter(_SITES)):
-            familial = parts["A"] + parts["C"] + parts["D"]
+            familial = _CONFOUNDING * (parts["A"] + parts["C"] + parts["D"])
     found.append(_coded(pid.ravel(), rng.uniform(born, end).ravel(), _OTHER_CODES, rng))
-    spread = math.sqrt(shares["E"])
+    spread = math.sqrt(1 - _CONFOUNDING**2 * (1 - shares["E"]))
     vital = np.where(left > closes, "alive", np.where(death < emigration, "dead", "emigrated"))
     columns = {
         "pid": pid,

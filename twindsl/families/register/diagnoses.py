@@ -121,7 +121,9 @@ def diagnoses_of(
     """The table that goes with the data, and the rows of it that match."""
     table = table_of(line, options, missing)
     assert options.diagnoses is not None
-    return table, options.diagnoses.kept.get((line, codes)) or table.matching(codes)
+    if isinstance(found := options.diagnoses.kept.get((line, codes)), DataError):
+        raise found
+    return table, found or table.matching(codes)
 
 
 def table_of(

@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from twindsl.results import numbers
-from twindsl.results.ages import cohort_title
+from twindsl.results.description import cohort_title
 from twindsl.results.plots import Subject, style
 
 

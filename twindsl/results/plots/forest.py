@@ -11,6 +11,8 @@ from twindsl.results import numbers
 from twindsl.results.export import Line
 from twindsl.results.plots import Subject, style
 
+_RATIOS = (Kind.HAZARD_RATIO, Kind.ODDS_RATIO)
+
 
 def forest(subject: Subject) -> Figure:
     lines = [line for line in subject.lines if not (line.estimate and line.estimate.key.along)]
@@ -20,7 +22,7 @@ def forest(subject: Subject) -> Figure:
     known = {row.key.name: row.key for row in found if row.est is not None}
     # H2, C and E mean the same in every model, where A and D do not.
     wanted = ["H2"] if "trait" in lines[0].cells else ["H2", "C", "E"]
-    wanted += ["rA"]
+    wanted += ["rA", *_RATIOS, Kind.DIFFERENCE]
     usual = [name for name in wanted if name in known]
     names = list(dict.fromkeys(subject.names)) or usual or [n for n in known if n == "correlation"]
     for name in names:
@@ -60,14 +62,20 @@ def _panel(panel: Axes, kind: Kind, lines: Sequence[Line]) -> None:
     if is_share or kind in (Kind.CORRELATION, Kind.COMPONENT_CORRELATION):
         low, high = panel.dataLim.intervalx
         panel.set_xlim(min(low, 0) - 0.02, max(high, 1) + 0.02)
+    if kind in (*_RATIOS, Kind.DIFFERENCE):
+        panel.axvline(float(kind in _RATIOS), color="#222222", linewidth=0.8, zorder=1)
+        panel.margins(x=0.08)
+    if kind in _RATIOS:
+        style.logarithmic(panel, "x")
     panel.set_xlabel("Share of variance" if is_share else "Estimate")
     place = panel.get_yaxis_transform()
     for i, row in enumerate(rows):
-        text = numbers.with_interval(row) if row and row.est is not None else "no estimate"
+        absent = "hidden" if row and row.status == "hidden" else "no estimate"
+        text = numbers.with_interval(row) if row and row.est is not None else absent
         panel.text(1.02, i, text, transform=place, va="center", fontsize=9)
 
 
 def _label(line: Line) -> str:
-    parts = (line.cells.get(key) for key in ("trait", "other", "model", "group"))
+    parts = (line.cells.get(key) for key in ("trait", "other", "model", "exposure", "group"))
     age = line.estimate and line.estimate.key.age
     return ", ".join(str(part) for part in (*parts, age and f"by {age:g}") if part is not None)

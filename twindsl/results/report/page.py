@@ -7,11 +7,11 @@ from twindsl.analyses.records.single import ReportRecord
 from twindsl.common.keys import Kind
 from twindsl.common.notices import Notice, quoted
 from twindsl.errors import TwinDSLError
-from twindsl.results import ages, comparison, numbers, pages, plots, sections
+from twindsl.results import ages, comparison, description, numbers, pages, plots, sections
 from twindsl.results.document import Block, Code, Heading, Items, Paragraph, Picture, Table
 from twindsl.results.export import Line
 from twindsl.results.plots import Subject
-from twindsl.results.privacy import rounding_step
+from twindsl.results.privacy import explanation
 from twindsl.results.report.finding import finding
 from twindsl.results.report.methods import methods
 from twindsl.results.report.traits import joint_finding, joint_methods
@@ -98,18 +98,18 @@ class _Parts:
         if found.single_twins.value:
             alone = "People with no relative" if found.families else "Single twins analysed"
             flow.append((alone, found.single_twins))
-        blocks: list[Block] = [Heading("Data")]
-        if smallest := record.hide_below:
-            blocks.append(Paragraph(_hiding(smallest)))
+        blocks: list[Block] = [Heading("Data"), *explanation(record.hide_below)]
         blocks.append(Table(["", "number"], [[text, numbers.count(n)] for text, n in flow]))
         blocks += sections.diagnoses(record.header)
+        people = record.endings.cohort if record.endings else None
+        blocks += description.cohort(people, record.header, minor=True)
         age, pairs = record.header.outcome.age, sections.pair_counts(record.header)
         if not age:
             return [*blocks, Heading("Pairs in the analysis", True), *pairs]
         when = "each age" if record.header.outcome.ages else f"age {age:.4g}"
         blocks += [Heading(f"Pairs in the analysis at {when}", True), *pairs]
         blocks.append(Heading("Pairs by status at the end of follow-up", True))
-        status = ages.pair_status(record.endings.status) if record.endings else []
+        status = description.pair_status(record.endings.status) if record.endings else []
         return blocks + status + self._skipped("description")
 
     def estimates(self) -> list[Block]:
@@ -181,7 +181,7 @@ class _Parts:
 
     def cohorts(self) -> list[Block]:
         endings = self._record.endings
-        blocks = ages.birth_cohorts(endings.birth_cohorts if endings else None)
+        blocks = description.birth_cohorts(endings.birth_cohorts if endings else None)
         return blocks and [blocks[0], *self._pictures("cohorts"), *blocks[1:]]
 
     def weights(self) -> list[Block]:
@@ -225,15 +225,6 @@ def _minor(blocks: list[Block]) -> list[Block]:
 def _remarks(notices: Sequence[Notice]) -> list[Block]:
     """The warnings and notes of a section that are not the whole report's."""
     return [Items(items, kind) for kind in (True, False) if (items := sentences(notices, kind))]
-
-
-def _hiding(smallest: int) -> str:
-    return (
-        f"Counts from 1 to {smallest - 1} are shown as <{smallest}, and all others are rounded to "
-        f"a multiple of {rounding_step(smallest)}, so they may not add up. Numbers in warnings are "
-        "hidden, and so are concordances, risks and ages of a curve that would give a small count "
-        "away. The estimates use the exact counts."
-    )
 
 
 def _provenance(record: ReportRecord) -> list[Block]:

@@ -1,0 +1,130 @@
+"""The time between co-twins' diagnoses, weighted for censoring.
+
+Censoring hides the long gaps first. Each concordant pair has the weight that it has in the
+concordance, so the estimates speak of all pairs who would be concordant by the age.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from twindsl.analyses.disclosure import shown_quantiles
+from twindsl.analyses.model_free import whole_pairs
+from twindsl.analyses.records.parts import Count, finite
+from twindsl.analyses.records.single import Gaps, GapTest
+from twindsl.analyses.study import Study
+from twindsl.censoring.checks import effective_number
+from twindsl.common.notices import Notice, Public, warning
+from twindsl.errors import TwinDSLError
+from twindsl.families.influence import Influence
+from twindsl.families.relations import DZ, MZ
+from twindsl.model.terms import Observations
+from twindsl.numerics.grouping import quantiles
+
+# With fewer effective concordant pairs there is no interval and no test.
+_FEWEST = 5
+
+
+@dataclass(frozen=True)
+class _Gaps:
+    """Those of one kind of pair: `years` has every dyad's, and `members` says whose count."""
+
+    seen: Observations
+    years: np.ndarray
+    members: np.ndarray
+
+    @property
+    def weight(self) -> np.ndarray:
+        return (self.seen.dyads.weight * self.seen.weights.values)[self.members]
+
+    @property
+    def count(self) -> np.ndarray:
+        return self.seen.dyads.count[self.members]
+
+    @property
+    def effective(self) -> float:
+        return effective_number(self.count, self.weight / self.count)
+
+    def quantiles(self, shares: np.ndarray) -> np.ndarray:
+        scaled = self.weight * (self.count.sum() / self.weight.sum())
+        return quantiles(self.years[self.members], scaled, np.clip(shares, 0, 1))
+
+    def mean(self, values: np.ndarray) -> tuple[float, Influence]:
+        """The influence has the factor that turns n into n - 1 in the variance of a mean."""
+        mean = float(np.average(values[self.members], weights=self.weight))
+        scores = (values - mean) * self.members / self.weight.sum()
+        scores *= math.sqrt(self.effective / max(self.effective - 1, 1))
+        return mean, self.seen.weights.influence(self.seen.dyads, scores[None])
+
+
+def weighted_gaps(
+    study: Study, level: float, fewest: int
+) -> tuple[list[Gaps], GapTest | None, list[Notice]]:
+    """By the outcome's own age. Nothing is said of fewer than `fewest` pairs."""
+    age = min(study.oldest_age, float(study.follow_up.time.max()))
+    try:
+        seen, time = study.weigh(age), study.cohort(age).follow_up.time
+    except TwinDSLError:
+        return [], None, []
+    years, both = np.abs(time[0] - time[1]), seen.y.all(axis=0) & (seen.weights.values > 0)
+    kinds = {
+        relation: _Gaps(seen, years, pairs & both)
+        for relation, pairs in whole_pairs(seen.dyads).items()
+        if seen.dyads.are_twins or (pairs & both).any()
+    }
+    rows = [_row(relation, own, age, level, fewest) for relation, own in kinds.items()]
+    twins = [kinds[each.name] for each in (MZ, DZ) if each.name in kinds]
+    is_testable = len(twins) == 2 and all(
+        own.count.sum() >= max(fewest, 1) and own.effective >= _FEWEST for own in twins
+    )
+    test = _test(twins[0], twins[1], level) if is_testable else None
+    return rows, test, _window_warnings(study.cohort(age), rows)
+
+
+def _row(relation: str, own: _Gaps, age: float, level: float, fewest: int) -> Gaps:
+    """The interval of the mean is Student's on the log scale, and that of the median Woodruff's:
+    the quantiles at the limits of the share of gaps below it.
+    """
+    pairs = int(own.count.sum())
+    row = Gaps(relation, Count(pairs), age=age)
+    if pairs < max(fewest, 1):
+        return row
+    mean, influence = own.mean(own.years)
+    lower, median, upper = shown_quantiles(own.quantiles, [0.25, 0.5, 0.75], pairs, fewest)
+    observed = float(np.average(own.years[own.members], weights=own.count))
+    row = Gaps(relation, Count(pairs), lower, median, upper, mean, age, observed_mean=observed)
+    if own.effective < _FEWEST or not (error := influence.error()) > 0:
+        return row
+    t = float(stdtrit(own.effective - 1, 0.5 + level / 2))
+    below = own.mean(1.0 * (own.years <= own.quantiles(np.array(0.5))))[1].error()
+    limits = [0.5 - t * below, 0.5 + t * below]
+    ends = shown_quantiles(own.quantiles, limits, pairs, fewest) if below > 0 else [None, None]
+    low, high = (mean * math.exp(sign * t * error / mean) for sign in (-1, 1))
+    row = replace(row, mean_se=error, mean_lower=low, mean_upper=high)
+    return replace(row, median_lower=ends[0], median_upper=ends[1])
+
+
+def _test(identical: _Gaps, fraternal: _Gaps, level: float) -> GapTest | None:
+    """Welch's test of equal means, with the effective numbers of pairs."""
+    (first, own), (second, other) = (each.mean(each.years) for each in (identical, fraternal))
+    error = Influence.stacked([own, other]).through(np.array([[1.0, -1.0]])).error()
+    if not error > 0:
+        return None
+    variances = np.square([own.error(), other.error()])
+    sizes = np.array([identical.effective, fraternal.effective])
+    df = variances.sum() ** 2 / (variances**2 / (sizes - 1)).sum()
+    difference, width = first - second, float(stdtrit(df, 0.5 + level / 2)) * error
+    p = finite(2 * stdtr(df, -abs(difference) / error))
+    return GapTest(difference, error, difference - width, difference + width, p or 0.0)
+
+
+def _window_warnings(study: Study, rows: list[Gaps]) -> list[Notice]:
+    """No pair that enters late shows a gap longer than its follow-up, whatever its weight."""
+    follow_up = study.follow_up
+    if follow_up.entry is None:
+        return []
+    window = float((follow_up.time.max(axis=0) - follow_up.entry).max())
+    longest = max((row.mean or 0 for row in rows), default=0)
+    return [warning("gaps_cut_short", window=Public(round(window)))] if 5 * longest > window else []

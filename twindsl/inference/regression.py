@@ -1,0 +1,138 @@
+"""Linear, logistic and Cox regression on rows that belong to pairs.
+
+Each takes `x` with a row for each covariate, scaled so that 1 is a large value.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, log_expit
+
+from twindsl.censoring.partial_likelihood import PartialLikelihood
+from twindsl.censoring.risk_sets import RiskSets
+from twindsl.families.dyads import Dyads
+from twindsl.families.influence import Influence
+from twindsl.numerics.newton import Point
+
+_MOST_STEPS = 100
+# What a last Newton step may promise, in the log likelihood of pairs of weight 1. A coefficient on
+# its way to infinity then has a variance of about its inverse, and the others have settled.
+_CONVERGED = 1e-9
+_ENDLESS = 1e5
+_DEPENDENT = 1e-7
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Rows of a regression, each with the place of its `pair` among the dyads."""
+
+    dyads: Dyads
+    pair: np.ndarray
+
+    @property
+    def weight(self) -> np.ndarray:
+        return self.dyads.weight[self.pair]
+
+    def influence(self, scores: np.ndarray) -> Influence:
+        by_pair = [np.bincount(self.pair, row, len(self.dyads)) for row in scores]
+        return Influence.of(self.dyads, np.array(by_pair))
+
+
+@dataclass(frozen=True)
+class Regression:
+    """`bread` is the inverse of the information. A coefficient that is not `finite` has no
+    estimate, as when every case is exposed.
+    """
+
+    beta: np.ndarray
+    bread: np.ndarray
+    influence: Influence
+    finite: np.ndarray
+
+
+def independent_rows(x: np.ndarray) -> np.ndarray:
+    """Which rows are no linear function of those before them."""
+    basis: list[np.ndarray] = []
+    kept = np.zeros(len(x), dtype=bool)
+    for i, row in enumerate(x):
+        for unit in basis:
+            row = row - (unit @ row) * unit
+        if (length := np.linalg.norm(row)) > _DEPENDENT * max(np.linalg.norm(x[i]), 1):
+            basis.append(row / length)
+            kept[i] = True
+    return kept
+
+
+def linear(sample: Sample, x: np.ndarray, y: np.ndarray, leverage: bool = False) -> Regression:
+    """Least squares. With `leverage` each residual is divided by √(1 - h), as in HC2 errors."""
+    bread = np.linalg.inv((x * sample.weight) @ x.T)
+    beta = bread @ (x @ (sample.weight * y))
+    residual = y - beta @ x
+    if leverage:
+        hat = sample.dyads.sampling[sample.pair] * np.einsum("in,in->n", x, bread @ x)
+        residual /= np.sqrt(np.maximum(1 - hat, 1e-9))
+    influence = sample.influence(x * residual).through(bread)
+    return Regression(beta, bread, influence, np.ones(len(x), dtype=bool))
+
+
+def logistic(sample: Sample, x: np.ndarray, y: np.ndarray) -> Regression:
+    weight, sign = sample.weight, 2.0 * y - 1
+
+    def residual(beta: np.ndarray) -> np.ndarray:
+        return sign * expit(-sign * (beta @ x))
+
+    def point(beta: np.ndarray) -> Point:
+        eta = beta @ x
+        information = (x * (weight * expit(eta) * expit(-eta))) @ x.T
+        value = float(weight @ log_expit(sign * eta))
+        return Point(beta, value, x @ (weight * residual(beta)), information)
+
+    return _maximum(sample, len(x), point, lambda beta: x * residual(beta))
+
+
+def cox(
+    sample: Sample, x: np.ndarray, start: np.ndarray, stop: np.ndarray, event: np.ndarray
+) -> Regression:
+    """A row is at risk from `start` to `stop`, both included."""
+    until = np.where(event, stop, np.nextafter(stop, np.inf))
+    sets = RiskSets(np.zeros(len(stop), dtype=np.intp), np.minimum(start, until), until, event)
+    count = sample.dyads.count[sample.pair]
+    likelihood = PartialLikelihood(sets, x, count, sample.weight, 1.0 * event)
+    return _maximum(sample, len(x), likelihood.point, lambda beta: likelihood.scores(beta)[0])
+
+
+def _maximum(
+    sample: Sample,
+    size: int,
+    function: Callable[[np.ndarray], Point],
+    scores: Callable[[np.ndarray], np.ndarray],
+) -> Regression:
+    """Newton's method, which stops by the gain in the likelihood and not by the length of a step.
+    A covariate with no finite coefficient, such as a rare level, then spoils no other.
+    """
+    unit = float(sample.dyads.sampling[sample.pair].mean())
+    with np.errstate(all="ignore"):
+        point, converged = function(np.zeros(size)), False
+        for _ in range(_MOST_STEPS):
+            step = _inverse(point.information) @ point.gradient
+            converged = point.gradient @ step < _CONVERGED * unit
+            trials = (function(point.theta + step / 2**half) for half in range(30))
+            lowest = point.value - point.rounding_error
+            if (
+                better := next((p for p in trials if p.finite and p.value >= lowest), None)
+            ) is None:
+                break
+            point = better
+            if converged:
+                break
+        bread = _inverse(point.information)
+        influence = sample.influence(scores(point.theta)).through(bread)
+    return Regression(point.theta, bread, influence, (np.diag(bread) * unit < _ENDLESS) & converged)
+
+
+def _inverse(information: np.ndarray) -> np.ndarray:
+    """It is scaled to a unit diagonal first, since that of an endless coefficient nears 0."""
+    scale = np.sqrt(np.maximum(np.diag(information), 1e-100))
+    values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
+    return (vectors / np.maximum(values, 1e-14)) @ vectors.T / np.outer(scale, scale)

@@ -1,0 +1,1 @@
+"""What `batch` returns: its tables, its page and its report."""

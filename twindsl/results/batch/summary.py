@@ -1,0 +1,151 @@
+"""The tables of a batch that have one row for each trait."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from twindsl.analyses.records.many import BatchRecord, CaseCounts, TraitRecord
+from twindsl.analyses.records.parts import Count, EstimateRow
+from twindsl.common.keys import Kind
+from twindsl.results import numbers
+from twindsl.results.batch.kinds import WarningKind
+from twindsl.results.document import Table
+from twindsl.results.export import Cell, Exhibit
+from twindsl.results.json_form import plain
+
+# The closest kinds of pair that have columns: for twins, MZ and DZ.
+_KINDS = 2
+_ORDER = (Kind.RISK, Kind.CASEWISE, Kind.CORRELATION, Kind.SHARE, Kind.HERITABILITY, Kind.DEFINED)
+
+
+@dataclass(frozen=True)
+class _Row:
+    trait: TraitRecord
+    level: str | None
+    age: float | None
+    counts: Mapping[str, Count]
+    estimates: Mapping[str, EstimateRow]
+
+    @property
+    def label(self) -> str:
+        return numbers.joined(self.trait.trait, self.level)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """As journals print it: the counts, then risk, concordance and the components. `marks` has the
+    letters of each trait's kinds of warning.
+    """
+
+    rows: Sequence[_Row]
+    level: float
+    marks: Mapping[str, str]
+
+    @staticmethod
+    def of(record: BatchRecord, kinds: Sequence[WarningKind]) -> "Summary":
+        marks = {
+            trait.trait: ",".join(kind.mark for kind in kinds if trait.trait in kind.traits)
+            for trait in record.traits
+        }
+        is_joint = any(row.traits for trait in record.traits for row in trait.estimates)
+        rows = [] if is_joint else [row for trait in record.traits for row in _rows(trait)]
+        return Summary(rows, record.settings.level, marks)
+
+    @property
+    def count_names(self) -> list[str]:
+        return list(dict.fromkeys(name for row in self.rows for name in row.counts))
+
+    @property
+    def estimate_names(self) -> list[str]:
+        kinds = {name: x.key.kind for row in self.rows for name, x in row.estimates.items()}
+        return sorted(kinds, key=lambda name: _ORDER.index(kinds[name]))
+
+    def table(self, counts: Sequence[str], estimates: Sequence[str], marked: bool = True) -> Table:
+        has_ages = bool(counts) and len({row.age for row in self.rows} - {None}) > 1
+        has_marks = marked and any(self.marks.values())
+        cells = []
+        for row in self.rows:
+            own = [row.label, *([f"{row.age:.4g}" if row.age else ""] if has_ages else [])]
+            own += [numbers.count(row.counts[n]) if n in row.counts else "-" for n in counts]
+            own += [numbers.with_interval(row.estimates.get(name)) for name in estimates]
+            cells.append(own + ([self.marks[row.trait.trait]] if has_marks else []))
+        header = ["", *(["by age"] if has_ages else []), *counts, *estimates]
+        return Table(header + (["see"] if has_marks else []), cells)
+
+    @property
+    def key(self) -> str:
+        ages = {row.age for row in self.rows} - {None}
+        text = f"Estimates have {numbers.percent(self.level)} intervals."
+        if not ages:
+            return text
+        age = f"age {ages.pop():.4g}" if len(ages) == 1 else "the age given"
+        return (
+            f"Cases, risk and concordance are by {age}. The counts are those seen, so the co-twin "
+            f"in a discordant pair may be censored. {text} Casewise concordance is the risk of a "
+            "twin whose co-twin is a case."
+        )
+
+    def exhibit(self, kinds: Sequence[WarningKind]) -> Exhibit:
+        counts, estimates, rows = self.count_names, self.estimate_names, []
+        for row in self.rows:
+            cells: dict[str, Cell] = {"trait": row.trait.trait, "group": row.level, "age": row.age}
+            cells |= {name.replace(" ", "_"): plain(row.counts.get(name)) for name in counts}
+            for name in estimates:
+                for end in ("est", "lower", "upper"):
+                    title = name if end == "est" else f"{name} {end}"
+                    cells[title.replace(" ", "_")] = getattr(row.estimates.get(name), end, None)
+            titles = (kind.title for kind in kinds if row.trait.trait in kind.traits)
+            rows.append(cells | {"warnings": " | ".join(titles) or None})
+        notes = [f"{kind.mark}: {kind.title}." for kind in kinds]
+        printed = self.table(counts, estimates)
+        return Exhibit(rows, printed, [self.key, *notes])
+
+
+def _rows(trait: TraitRecord) -> Iterator[_Row]:
+    if not trait.counts:
+        yield _Row(trait, None, None, {}, _estimates(trait, None))
+    for own in trait.counts or ():
+        yield _Row(trait, own.level, own.age, _counts(own), _estimates(trait, own))
+
+
+def _counts(found: CaseCounts) -> dict[str, Count]:
+    counts = {"twins": found.twins} | ({"cases": found.cases} if found.cases else {})
+    for kind in found.by_zygosity[:_KINDS]:
+        if kind.concordant and kind.discordant:
+            counts[f"{kind.zygosity} concordant"] = kind.concordant
+            counts[f"{kind.zygosity} discordant"] = kind.discordant
+        else:
+            counts[f"{kind.zygosity} pairs"] = kind.pairs
+    return counts
+
+
+def _estimates(trait: TraitRecord, counts: CaseCounts | None) -> dict[str, EstimateRow]:
+    """Correlations stand in for casewise concordance or for components, if there are none."""
+    level, age = (counts.level, counts.age) if counts else (None, None)
+    kinds = [kind.zygosity for kind in counts.by_zygosity[:_KINDS]] if counts else ["MZ", "DZ"]
+    has = {row.key.kind for row in trait.estimates}
+    shown = set(_ORDER)
+    if Kind.SHARE in has and (counts is None or counts.cases):
+        shown.remove(Kind.CORRELATION)
+    if all(row.key.component != "D" for row in trait.estimates):
+        shown.remove(Kind.HERITABILITY)
+    return {
+        numbers.named(replace(key, level=None, age=None)): row
+        for row in trait.estimates
+        if (key := row.key).kind in shown and not key.along
+        if key.level == level and key.age in (None, age) and key.relation in (None, *kinds)
+    }
+
+
+def diagnoses_exhibit(record: BatchRecord) -> Exhibit:
+    """What became of the diagnoses that match each trait."""
+    counts = {
+        trait.trait: {"matching": found.matching, "first": found.first, **found.not_used}
+        for trait in record.traits
+        if (found := trait.diagnoses)
+    }
+    names = list(dict.fromkeys(name for own in counts.values() for name in own))
+    filled = {trait: [own.get(n, Count(0)) for n in names] for trait, own in counts.items()}
+    rows = [{"trait": t, **dict(zip(names, map(plain, x), strict=True))} for t, x in filled.items()]
+    printed = [[trait, *map(numbers.count, own)] for trait, own in filled.items()]
+    key = "Of the diagnoses that match, a person's first makes a case, and the others are not used."
+    return Exhibit(rows, Table(["", *names], printed), [key])

@@ -1,0 +1,70 @@
+"""What `power` returns."""
+
+from twindsl.analyses.records.many import PowerRecord, PowerRow
+from twindsl.analyses.records.parts import EstimateRow
+from twindsl.results import sections
+from twindsl.results.document import Block, Code, Heading, Paragraph, Table
+from twindsl.results.export import Line
+from twindsl.results.json_form import as_json, public
+from twindsl.results.numbers import fixed, percent, title
+from twindsl.results.result import Result
+
+
+def _power_page(record: PowerRecord) -> list[Block]:
+    rows, scenario = record.estimates, record.scenario
+    design = f"{scenario.mz:,} MZ and {scenario.dz:,} DZ pairs"
+    if any(row.key.level for row in rows):
+        design += " in each group"
+    if scenario.os:
+        design += f", and {scenario.os:,} opposite-sex pairs"
+    design += f", {scenario.triplets:.0%} with a third twin" if scenario.triplets else ""
+    design += f", with 0 to {scenario.siblings} siblings" if scenario.siblings else ""
+    design += ", in three generations" if scenario.generations == 3 else ""
+    if scenario.traits:
+        design += f"; censoring: {scenario.censoring}" if "event" in scenario.traits else ""
+    elif scenario.outcome == "event":
+        design += f"; lifetime risk {scenario.risk:g}; censoring: {scenario.censoring}"
+    powers = []
+    for row in (row for row in rows if row.power is not None):
+        limits = f"[{row.power_lower:.3f}, {row.power_upper:.3f}]"
+        powers.append([*_labels(row), fixed(row.power, 3), fixed(row.power_se, 3), limits])
+    widths = [
+        [*_labels(row), *(fixed(x, 4) for x in (row.est, row.width, row.width_se))] for row in rows
+    ]
+    tests: list[Block] = [
+        Heading(f"Power to reject 0 at the {percent(record.alpha)} level"),
+        Table(["", "", "truth", "power", "MC error", "95% MC interval"], powers, 2),
+    ]
+    notes = [
+        "MC is Monte Carlo: the error that comes of simulating only so many registers. Four "
+        "times the `replicates` halve it.",
+        f"A {'correlation has a two' if scenario.traits else 'component has a one'}-sided "
+        "likelihood ratio test. Where its truth is 0, the power is the rate of false findings.",
+    ]
+    return [
+        Heading(f"{record.replicates:,} simulated registers"),
+        Paragraph(f"{design}."),
+        Code(record.model),
+        *(tests if powers else []),
+        Heading(f"Expected width of the {percent(record.settings.level)} intervals"),
+        Table(["", "", "truth", "mean estimate", "width", "MC error"], widths, 2),
+        *sections.closing(record.notices, *notes),
+    ]
+
+
+class Power(Result[PowerRecord]):
+    """What a study of some design could show. `estimates` has, for each quantity, its `truth`, the
+    mean estimate and limits, the interval's mean `width`, and the `power` to reject 0.
+    """
+
+    _kind = "power"
+    _page = staticmethod(_power_page)
+
+    def _lines(self) -> list[Line]:
+        rows = self._record.estimates
+        means = [EstimateRow(row.key, row.est, row.se, row.lower, row.upper) for row in rows]
+        return [Line(public(as_json(row)), mean) for row, mean in zip(rows, means, strict=True)]
+
+
+def _labels(row: PowerRow) -> list[str]:
+    return [title(row.key), row.key.place or "", fixed(row.truth, 4)]
