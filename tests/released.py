@@ -32,6 +32,7 @@ SCENARIOS = {
     "two-diseases": {"traits": 2, "rA": 0.5},
     "siblings": {"siblings": 2, "T": 0.1},
     "pedigree": {"generations": 3, "mz": 150, "dz": 150},
+    "diagnoses": {"diagnoses": True, "by": 85},
     "causation": {"traits": 2, **_MEASURED},
     "common-pathway": {"traits": 3, **_MEASURED},
     "independent-pathway": {"traits": 3, **_MEASURED},
@@ -51,6 +52,14 @@ ON_EACH_MODEL = (
     "report m.twin d.csv --ages 80,90 --components AE --intervals wald --hide-below 5",
     "batch t.twin d.csv --each from=1,300 --jobs 1 --intervals wald",
     "sample m.twin d.csv --draws 10 --tune 10 --chains 1",
+)
+ON_TWO_TABLES = (
+    "fit m.twin d.csv --diagnoses x.csv",
+    "describe m.twin d.csv --diagnoses x.csv --ages 70,80 --by sex",
+    "describe m.twin d.csv --diagnoses x.csv --ages 70,80 --hide-below 5",
+    "cotwin m.twin d.csv --diagnoses x.csv --exposure smoking --save s.json",
+    "show s.json",
+    "batch t.twin d.csv --diagnoses x.csv --each-row rows.csv --jobs 1 --intervals wald",
 )
 ON_NO_MODEL = (
     "demo",
@@ -82,6 +91,10 @@ def write_inputs(name, model):
     Path("t.twin").write_text(f"{model}\nsubset: id >= {{from}}\n", encoding="utf-8")
     made = twindsl.simulate(**{"mz": 1000, "dz": 1000, "risk": 0.3, **SCENARIOS.get(name, {})})
     made.data.to_csv("d.csv", index=False)
+    if made.diagnoses is not None:
+        made.diagnoses.to_csv("x.csv", index=False)
+        Path("t.twin").write_text(f'{model}\nsubset: sex == "{{sex}}"\n', encoding="utf-8")
+        Path("rows.csv").write_text("who,sex\nall,\nmen,male\n")
 
 
 def recorded(name):
@@ -123,6 +136,7 @@ def interface():
         "compare": twindsl.compare(*inputs, **quick),
         "curve": twindsl.curve(*inputs, [90], **quick),
         "describe": twindsl.describe(*inputs),
+        "cotwin": twindsl.cotwin(made.model, made.data.assign(x=made.data.index % 3), "x"),
         "report": twindsl.report(*inputs, ages=[90], components="AE", **quick),
         "batch": twindsl.batch(template, made.data, {"first": [1]}, **quick),
         "power": twindsl.power(mz=200, dz=200, outcome="continuous", replicates=20, **quick),
@@ -147,7 +161,8 @@ def record_missing():
             with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
                 if model:
                     write_inputs(name, model)
-                answers = {each: answer(each) for each in (ON_EACH_MODEL if model else ON_NO_MODEL)}
+                commands = ON_TWO_TABLES if Path("x.csv").exists() else ON_EACH_MODEL
+                answers = {each: answer(each) for each in (commands if model else ON_NO_MODEL)}
                 saved = Path("s.json").read_text() if model else None
             content = json.dumps({"model": model, "saved": saved, "answers": answers})
             path.write_bytes(gzip.compress(content.encode(), mtime=0))

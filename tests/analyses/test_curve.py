@@ -81,7 +81,8 @@ def test_describe_agrees_with_the_saturated_fit_and_counts_the_pairs():
     twins = MADE.data[MADE.data["zyg"] == "MZ"]
     both = twins[(twins["status"] == 2).groupby(twins["id"]).transform("all")].groupby("id")["time"]
     assert (record["status"][0]["MZ"], sum(r["MZ"] for r in record["status"])) == (len(both), 2000)
-    assert record["gaps"][0]["median"] == pytest.approx((both.max() - both.min()).median())
+    by_95 = (both.max() - both.min())[both.max() <= 95]
+    assert record["gaps"][0]["observed_mean"] == pytest.approx(by_95.mean())
 
 
 def test_without_censoring_the_risk_is_the_share_of_cases():

@@ -37,7 +37,7 @@ def test_every_row_keeps_the_warnings_of_its_trait(model, register):
     result = twindsl.batch(model, few, {"trait": ["t3"]})
     expected = twindsl.fit(model.format(trait="t3"), few).warnings
     assert set(result.estimates.warnings) == {" | ".join(expected)}
-    assert "t3: Few concordant pairs" in str(result)
+    assert "Few concordant pairs (1 trait)\n  ! t3: " in str(result)
 
 
 def test_a_failed_trait_is_one_row_with_its_reason(scan):
@@ -133,7 +133,7 @@ def test_columns_are_read_once_and_a_task_carries_only_its_own(model, register, 
         return read[-1]
 
     def sending(self, work, shared, tasks, title):
-        sent.extend([list(shared.table.frame), *(list(part) for *_, part in tasks)])
+        sent.extend([list(shared.table.frame), *(list(part[0]) for *_, part in tasks)])
         return as_completed(self, work, shared, tasks, title)
 
     monkeypatch.setattr(columns, "read_table", reading)

@@ -63,7 +63,7 @@ def test_each_command_prints_a_page(cli, files, command):
 @pytest.mark.parametrize("name", ready_models())
 def test_every_ready_model_runs(cli, name):
     made = twindsl.simulate(**{"mz": 1000, "dz": 1000, "risk": 0.3, **SCENARIOS.get(name, {})})
-    fit = twindsl.fit(cli("new", name).out, made.data)
+    fit = twindsl.fit(cli("new", name).out, made.data, diagnoses=made.diagnoses)
     assert fit.estimates[["est", "lower", "upper"]].notna().all(axis=None)
 
 

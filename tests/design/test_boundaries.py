@@ -12,6 +12,7 @@ from support import ROOT
 
 import twindsl
 from twindsl import results
+from twindsl.analyses.records.cotwin import CotwinRecord
 from twindsl.analyses.records.many import BatchRecord, PowerRecord
 from twindsl.analyses.records.single import (
     CheckRecord,
@@ -82,6 +83,7 @@ def leaves(hint, place, seen):
 
 def test_every_field_of_every_record_has_a_type():
     records = (BatchRecord, CheckRecord, CompareRecord, CurveRecord, DescribeRecord, PowerRecord)
+    records += (CotwinRecord,)
     found = {leaf for record in (*records, ReportRecord) for leaf in leaves(record, "", set())}
     loose = {place for place, hint in found if hint in (typing.Any, object, dict)}
     assert loose == {"Phrase.facts", "Notice.facts"}
@@ -93,6 +95,16 @@ def test_every_whole_number_in_a_report_is_a_count_or_known_to_count_no_one():
         "ReportRecord.hide_below", "SamplerRun.chains", "SamplerRun.divergences",
         "SamplerRun.draws", "SamplerRun.seed", "SamplerRun.tune", "SettingsUsed.replicates",
         "SettingsUsed.seed", "AgeTest.df",
+    }  # fmt: skip
+
+
+def test_so_is_every_one_in_the_other_results_that_hide_small_counts():
+    records = (BatchRecord, CotwinRecord, DescribeRecord)
+    found = {place for each in records for place, hint in leaves(each, "", set()) if hint is int}
+    assert found == {
+        "BatchRecord.failed", "BatchRecord.fitted", "BatchRecord.hide_below", "BatchRecord.resumed",
+        "CotwinRecord.hide_below", "DescribeRecord.hide_below", "DifferenceTest.df", "Key.number",
+        "SettingsUsed.replicates", "SettingsUsed.seed",
     }  # fmt: skip
 
 

@@ -30,12 +30,18 @@ def differences(old, new, place="", values=True):
             if key not in new:
                 yield f"{place}.{key} is gone"
             elif key not in VARYING:
-                yield from differences(value, new[key], f"{place}.{key}", values)
+                counts = values and not (key == "gaps" and are_unweighted(value))
+                yield from differences(value, new[key], f"{place}.{key}", counts)
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for i, (before, after) in enumerate(zip(old, new, strict=True)):
             yield from differences(before, after, f"{place}[{i}]", values)
     elif values and not is_same(old, new):
         yield f"{place} was {old!r}, and is {new!r}"
+
+
+def are_unweighted(gaps):
+    """The times between co-twins' diagnoses were released as observed, and so too short."""
+    return any("age" not in row for row in gaps)
 
 
 def is_same(old, new):
@@ -52,7 +58,10 @@ def test_a_lost_key_and_a_changed_value_are_noticed():
     assert len(list(differences(old, {"rows": [{"est": 0.501, "n": 3.0}]}))) == 3
 
 
-SLOW = ("moderation", "sex-limitation", "simplex", "common-pathway", "independent-pathway")
+SLOW = (
+    "moderation", "sex-limitation", "simplex", "common-pathway", "independent-pathway", "calendar",
+    "two-diseases", "groups", "cox", "ce", "singles", "case-cohort",
+)  # fmt: skip
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import pyreadstat
 import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
-from twindsl.analyses.batch.columns import Traits
+from twindsl.analyses.batch.columns import fingerprint
 from twindsl.errors import DataError
 from twindsl.families.ages import read_ages
 from twindsl.families.findings import Findings
@@ -163,4 +163,4 @@ def test_batch_tells_the_same_numbers_in_another_count_apart(write, tmp_path):
     tables = [read_table(write("dta", born=(display, [200]))) for display in ("%tm", "%tq")]
     for epoch in (CALENDAR_WINDOWS_1900, CALENDAR_MAC_1904):
         tables.append(read_table(sheet(tmp_path, epoch, 36_526)))
-    assert len({Traits(table, {}, [], {}).fingerprint() for table in tables}) == 4
+    assert len({fingerprint(table) for table in tables}) == 4

@@ -25,6 +25,8 @@ from twindsl.numerics.grouping import quantiles
 
 # With fewer effective concordant pairs there is no interval and no test.
 _FEWEST = 5
+# In simulations, a window of fewer mean gaps than this made the mean more than 2% too short.
+_GAPS_IN_A_WINDOW = 6
 
 
 @dataclass(frozen=True)
@@ -127,4 +129,5 @@ def _window_warnings(study: Study, rows: list[Gaps]) -> list[Notice]:
         return []
     window = float((follow_up.time.max(axis=0) - follow_up.entry).max())
     longest = max((row.mean or 0 for row in rows), default=0)
-    return [warning("gaps_cut_short", window=Public(round(window)))] if 5 * longest > window else []
+    is_short = window < _GAPS_IN_A_WINDOW * longest
+    return [warning("gaps_cut_short", window=Public(round(window)))] if is_short else []

@@ -42,13 +42,14 @@ class Sample:
 @dataclass(frozen=True)
 class Regression:
     """`bread` is the inverse of the information. A coefficient that is not `finite` has no
-    estimate, as when every case is exposed.
+    estimate, as when every case is exposed. `df` are the degrees of freedom of its error.
     """
 
     beta: np.ndarray
     bread: np.ndarray
     influence: Influence
     finite: np.ndarray
+    df: np.ndarray
 
 
 def independent_rows(x: np.ndarray) -> np.ndarray:
@@ -65,15 +66,21 @@ def independent_rows(x: np.ndarray) -> np.ndarray:
 
 
 def linear(sample: Sample, x: np.ndarray, y: np.ndarray, leverage: bool = False) -> Regression:
-    """Least squares. With `leverage` each residual is divided by √(1 - h), as in HC2 errors."""
+    """Least squares. With `leverage`, each residual is divided by √(1 - h), as in HC2 errors, and
+    a coefficient that few rows decide has few degrees of freedom, by Satterthwaite's rule.
+    """
     bread = np.linalg.inv((x * sample.weight) @ x.T)
     beta = bread @ (x @ (sample.weight * y))
-    residual = y - beta @ x
+    residual, df = y - beta @ x, np.full(len(x), np.inf)
     if leverage:
-        hat = sample.dyads.sampling[sample.pair] * np.einsum("in,in->n", x, bread @ x)
-        residual /= np.sqrt(np.maximum(1 - hat, 1e-9))
+        pull, count = (
+            sample.dyads.sampling[sample.pair] * (bread @ x),
+            sample.dyads.count[sample.pair],
+        )
+        residual /= np.sqrt(np.maximum(1 - (x * pull).sum(axis=0), 1e-9))
+        df = np.maximum((pull**2 @ count) ** 2 / (pull**4 @ count) - 1, 1)
     influence = sample.influence(x * residual).through(bread)
-    return Regression(beta, bread, influence, np.ones(len(x), dtype=bool))
+    return Regression(beta, bread, influence, np.ones(len(x), dtype=bool), df)
 
 
 def logistic(sample: Sample, x: np.ndarray, y: np.ndarray) -> Regression:
@@ -128,7 +135,8 @@ def _maximum(
                 break
         bread = _inverse(point.information)
         influence = sample.influence(scores(point.theta)).through(bread)
-    return Regression(point.theta, bread, influence, (np.diag(bread) * unit < _ENDLESS) & converged)
+    finite = (np.diag(bread) * unit < _ENDLESS) & converged
+    return Regression(point.theta, bread, influence, finite, np.full(size, np.inf))
 
 
 def _inverse(information: np.ndarray) -> np.ndarray:

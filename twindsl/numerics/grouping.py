@@ -26,12 +26,14 @@ def number_rows(columns: Iterable[np.ndarray], size: int) -> tuple[np.ndarray, n
 
 
 def quantiles(values: np.ndarray, counts: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """NumPy's default quantiles of `values`, with each repeated `counts` times."""
+    """NumPy's default quantiles of `values`, with each repeated `counts` times. These need not
+    be whole numbers: a rank belongs to the value that covers its middle.
+    """
     order = np.argsort(values)
     ends = np.cumsum(counts[order])
     place = np.asarray(shares) * (ends[-1] - 1)
     below, above = (
-        values[order[np.searchsorted(ends, rank, side="right")]]
+        values[order[np.minimum(np.searchsorted(ends, rank + 0.5), len(ends) - 1)]]
         for rank in (np.floor(place), np.ceil(place))
     )
     return below + (above - below) * (place - np.floor(place))

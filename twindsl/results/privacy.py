@@ -24,7 +24,8 @@ from twindsl.results.wording import HIDDEN
 _T = TypeVar("_T")
 # An error's words have no types to go by, so they lose whatever looks like a row or a number.
 _ROWS = re.compile(r" \(row \d+(?:`[^`]*`|[^)`])*\)")
-_NUMBER = re.compile(r"(?<=\s`)[^`\s]*\d[^`]*(?=`)|(?<![\w.])\d+(?:,\d{3})*(?:\.\d+)?%?")
+_NUMBER = re.compile(r"(?<![\w.])\d+(?:,\d{3})*(?:\.\d+)?%?")
+_QUOTED = re.compile(r"`[^`]*`")
 
 
 def without_individuals(record: _T) -> _T:
@@ -76,7 +77,7 @@ def without_small_counts(record: _T, smallest: int | None) -> _T:
             rounded = Count(step * math.floor(value.value / step + 0.5))
             return Count(smallest, is_hidden=True) if 0 < value.value < smallest else rounded
         if isinstance(value, Phrase):
-            text = value.text and _NUMBER.sub("[hidden]", value.text)
+            text = value.text and _without_figures(value.text)
             return replace(value, facts={k: _hidden(v) for k, v in value.facts.items()}, text=text)
         return value
 
@@ -110,6 +111,12 @@ def without_telling_estimates(record: _T, data: DataUsed, smallest: int) -> _T:
         return value
 
     return _changed(record, leave_out)
+
+
+def _without_figures(text: str) -> str:
+    """What is quoted with a digit in it may be somebody's id or date."""
+    text = _QUOTED.sub(lambda found: "`[hidden]`" if re.search(r"\d", found[0]) else found[0], text)
+    return _NUMBER.sub("[hidden]", text)
 
 
 def _hidden(fact: object) -> object:

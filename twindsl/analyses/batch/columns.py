@@ -64,18 +64,21 @@ class Traits:
 
     def fingerprint(self) -> str:
         """It changes with any cell that is read, but not with the name of the file."""
-        table = self.table
-        digest = hashlib.sha256(repr((table.options, table.labels)).encode(errors="replace"))
-        if table.units or table.from_1904:
-            digest.update(ascii((table.units, table.from_1904)).encode())
-        digest.update(table.frame.index.to_numpy(dtype="int64").tobytes())
-        digest.update(self.diagnoses.fingerprint())
         unused = set(self.checked).difference(*self.own.values())
-        for header, column in table.frame.drop(columns=list(unused)).items():
-            levels = list(getattr(column.dtype, "categories", ()))
-            digest.update(ascii((header, levels)).encode())
-            digest.update(pd.util.hash_pandas_object(column, index=False).to_numpy().tobytes())
-        return digest.hexdigest()
+        table = replace(self.table, frame=self.table.frame.drop(columns=list(unused)))
+        return fingerprint(table, self.diagnoses.fingerprint())
+
+
+def fingerprint(table: Table, more: bytes = b"") -> str:
+    digest = hashlib.sha256(repr((table.options, table.labels)).encode(errors="replace"))
+    if table.units or table.from_1904:
+        digest.update(ascii((table.units, table.from_1904)).encode())
+    digest.update(table.frame.index.to_numpy(dtype="int64").tobytes() + more)
+    for header, column in table.frame.items():
+        levels = list(getattr(column.dtype, "categories", ()))
+        digest.update(ascii((header, levels)).encode())
+        digest.update(pd.util.hash_pandas_object(column, index=False).to_numpy().tobytes())
+    return digest.hexdigest()
 
 
 def with_part(shared: Table, part: Part) -> Table:

@@ -22,14 +22,14 @@ from twindsl.inference.regression import Regression, Sample
 class Association:
     """The coefficients of the exposure's columns, NaN where there is none.
 
-    is_robust: whether `covariance` is the sandwich, or else the inverse of the information.
+    df: the degrees of freedom of each one's error.
     dropped: the places, in the design, of the covariates that have no finite coefficient.
     """
 
     beta: np.ndarray
     covariance: np.ndarray
     influence: Influence
-    is_robust: bool
+    df: np.ndarray
     dropped: list[int]
 
 
@@ -117,10 +117,11 @@ class Exposed:
     def _association(
         self, found: Regression | None, kept: np.ndarray, is_robust: bool
     ) -> Association:
+        """With `is_robust` its covariance is the sandwich, and else the inverse information."""
         size, families = len(self.exposure), self.study.dyads.families
         if found is None:
             nothing = Influence(np.zeros((size, len(families))), families)
-            return Association(np.full(size, np.nan), np.eye(size), nothing, is_robust, [])
+            return Association(np.full(size, np.nan), np.eye(size), nothing, np.ones(size), [])
         # From the scaled coefficients that were fitted to those of the exposure.
         pick = np.diag(1 / self.scale)[np.ix_(self.exposure, np.flatnonzero(kept))]
         influence = found.influence.through(pick)
@@ -129,4 +130,6 @@ class Exposed:
         finite[kept] = found.finite
         beta = np.where(finite[self.exposure], pick @ found.beta, np.nan)
         dropped = [i for i in range(1, self.exposure[0]) if not finite[i]]
-        return Association(beta, covariance, influence, is_robust, dropped)
+        df = np.ones(len(kept))
+        df[kept] = found.df
+        return Association(beta, covariance, influence, df[self.exposure], dropped)

@@ -128,8 +128,7 @@ def _rows(data: Exposed, group: _Group, level: float) -> Iterator[EstimateRow]:
             yield replace(row, status="hidden" if group.hidden else "undefined")
             continue
         beta, error = float(group.found.beta[i]), math.sqrt(group.found.covariance[i, i])
-        is_difference = data.kind is Kind.DIFFERENCE
-        df = counts.informative.value - 1 if is_difference and counts.informative else math.inf
+        is_difference, df = data.kind is Kind.DIFFERENCE, group.found.df[i]
         width = float(stdtrit(df, 0.5 + level / 2)) * error
         test = ZeroTest(float(2 * stdtr(df, -abs(beta) / error)), test="wald")
         ends = np.array([beta, beta - width, beta + width])

@@ -94,7 +94,7 @@ def simulate_tables(
         "sex": sex,
         "smoking": 1 * (familial + spread * rng.standard_normal((2, size)) > -ndtri(_SMOKERS)),
         "born": _dates(born),
-        "exit": np.where(left > closes, np.datetime64("NaT", "s"), _dates(end)),
+        "exit": np.where(left > closes, np.datetime64("NaT", "us"), _dates(end)),
         "vital": vital,
     }
     opens = -np.inf if register.opens is None else _day(np.array(register.opens))
@@ -142,4 +142,4 @@ def _day(year: np.ndarray) -> np.ndarray:
 
 
 def _dates(day: np.ndarray) -> np.ndarray:
-    return np.floor(day).astype(np.int64).astype("datetime64[D]").astype("datetime64[s]")
+    return np.floor(day).astype(np.int64).astype("datetime64[D]").astype("datetime64[us]")

@@ -3,6 +3,7 @@
 import datetime
 import re
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 from twindsl.tables.cells import MISSING, is_number
@@ -70,7 +71,12 @@ class Reading(NamedTuple):
 
 def read_date(value: object, packed: bool = False) -> Reading:
     """Read one cell. With `packed`, seven or eight digits end in the year, as in `24121950`."""
-    text = str(value).strip()
+    return _read_text(str(value).strip(), packed)
+
+
+# Every trait of a batch reads the same dates, and three centuries have about this many days.
+@lru_cache(maxsize=2**17)
+def _read_text(text: str, packed: bool) -> Reading:
     if text in MISSING:
         return Reading(Form.MISSING)
     text = text.lower().removesuffix(".0")
