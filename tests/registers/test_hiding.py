@@ -93,6 +93,8 @@ def test_batch(tmp_path):
     assert now.loc["common", "casewise_MZ"] == was.loc["common", "casewise_MZ"]
     assert now.loc["rare", "MZ_concordant"] == "<5"
     assert np.isnan(now.loc["rare", "casewise_MZ"])
+    assert list(result.tables["gaps"]["mean"].isna()) == [False, False, True, True]
+    assert "rounded to a multiple of 10" in result.to_latex("summary")
     secret = was.loc["rare", "casewise_MZ"]
     result.export(tmp_path / "r.html")
     assert "Counts from 1 to 4" in (tmp_path / "r.html").read_text()

@@ -5,9 +5,10 @@ import re
 import pandas as pd
 import pytest
 from support import run_command
-from two_tables import ACE, LAYOUT, QUICK, SCAN, by_hand, event, tables
+from two_tables import ACE, LAYOUT, MODEL, QUICK, SCAN, by_hand, event, tables
 
 import twindsl
+from twindsl.analyses.batch.rows import read_rows
 from twindsl.families.register import diagnoses as reader
 from twindsl.language.template import read_template
 
@@ -42,6 +43,14 @@ def test_each_row_is_the_fit_and_the_counts_of_columns_built_by_hand(monkeypatch
             name = row.name if pd.isna(row.group) else f"{row.name}_{row.group}"
             expected |= {name: row.est, f"{name}_lower": row.lower, f"{name}_upper": row.upper}
         assert dict(summary.loc[site, list(expected)]) == pytest.approx(expected, abs=1e-9)
+
+
+def test_each_disease_has_the_gaps_that_describe_gives():
+    people, found, _ = tables()
+    ours = scan([("colon", "C18-C20 153-154", None)]).tables["gaps"]
+    theirs = twindsl.describe(MODEL, people, diagnoses=found).tables
+    pd.testing.assert_frame_equal(ours.drop(columns=["trait", "p"]), theirs["gaps"])
+    assert ours["p"][0] == theirs["gap_test"]["p"][0]
 
 
 def test_groups_and_ages_have_their_rows():
@@ -92,7 +101,7 @@ def test_the_command_writes_every_table_a_plot_and_a_report(tmp_path, monkeypatc
         table.to_csv(name, index=False)
     (tmp_path / "m.twin").write_text(SCAN + ACE)
     command = "batch m.twin p.csv --diagnoses d.csv --each-row s.csv --intervals wald --out all.csv"
-    outputs = [f"--summary=t.{ending}" for ending in ("csv", "xlsx", "md", "tex")]
+    outputs = [f"--summary=t.{ending}" for ending in ("csv", "xlsx", "md", "tex")] + ["--gaps=g.md"]
     done = run_command(capsys, *command.split(), *outputs, "--report=r.html", "--plot=f.svg")
     assert done.status == 0
     assert pd.read_csv("t.csv")["trait"][0] == "'=1+<script>_$"
@@ -100,6 +109,7 @@ def test_the_command_writes_every_table_a_plot_and_a_report(tmp_path, monkeypatc
         pd.read_csv("t.csv")["A"].tolist()
     )
     assert r"=1+\textless{}script\textgreater{}\_\$" in (tmp_path / "t.tex").read_text()
+    assert "| lung | DZ |" in (tmp_path / "g.md").read_text()
     page = (tmp_path / "r.html").read_text()
     assert (page.count("<img"), "<script" in page) == (3, False)
     again = run_command(capsys, *command.split(), "--summary=u.csv", "--json")
@@ -129,6 +139,15 @@ def test_bad_rows_are_refused(rows, each, words):
     people, found, _ = tables()
     with pytest.raises(twindsl.TwinDSLError, match=words):
         twindsl.batch(SCAN + ACE, people, each, each_row=pd.DataFrame(rows), diagnoses=found)
+
+
+@pytest.mark.parametrize("sign", "\t;|")
+def test_a_cell_with_several_codes_needs_no_quotes(sign, tmp_path):
+    (tmp_path / "s.txt").write_text(
+        "site:codes\nbreast:C50, 170\nlung:C34, 162\n".replace(":", sign)
+    )
+    expected = {"breast": {"codes": "C50, 170"}, "lung": {"codes": "C34, 162"}}
+    assert read_rows(tmp_path / "s.txt", ["codes"]) == expected
 
 
 def test_rows_and_lists_combine_and_codes_keep_their_zeros(tmp_path):

@@ -190,6 +190,12 @@ def test_every_diagnosis_is_used_or_counted():
 ONE = (2, "C18", "1980-01-01")
 
 
+@pytest.mark.parametrize(("first", "is_warned"), [(2, True), (1, False)])
+def test_a_case_that_is_lost_to_a_date_after_death_is_warned_of(first, is_warned):
+    _, account = endings(*few((first, *ONE[1:]), (1, "C18", "2000-06-16")))
+    assert ("diagnoses_after_death" in [each.code for each in account.notices]) == is_warned
+
+
 def test_a_pair_enters_when_its_later_twin_does():
     start = ["1960-01-01", "2001-01-01", *["1960-01-01"] * 6]
     people, found = few((4, "C18", "1980-01-01"), start=start)
@@ -229,6 +235,7 @@ def test_ids_link_across_types_and_within_countries():
         ("", "", {}, [(2, "I21, C18", ONE[2])], "several codes in a cell"),
         ("", "", {}, [(2, "C18", "01/02/1980")], "in the diagnoses, day and month"),
         ("", "", {}, [(2, "C18", 29000)], "in the diagnoses, some dates are bare numbers"),
+        ("", "", {}, [(2, "C18", None)], "in the diagnoses, `date` is empty"),
         ("code = icd", "code = icd10", {}, [ONE], "in the diagnoses, the data have no column"),
         ('vital == "dead"', "vital", {}, [ONE], "not yes and no"),
         ("", "", {}, None, "none is given"),

@@ -111,7 +111,8 @@ def batch(
             store = stack.enter_context(open_store(out, identity, traits.values))
         found = dict(store.finished) if store else {}
         resumed, left = len(found), [name for name in traits.values if name not in found]
-        for trait in stack.enter_context(closing(fit_traits(template, traits, left, settings))):
+        fits = fit_traits(template, traits, left, settings, (smallest or 1) if rows else None)
+        for trait in stack.enter_context(closing(fits)):
             found[trait.trait] = trait_to_share(trait, smallest)
             if store:
                 store.add(found[trait.trait])

@@ -205,6 +205,9 @@ def batch(
         list[str] | None,
         Option(help="Write a row for each trait: .csv, .xlsx, .md or .tex. May be repeated."),
     ] = None,
+    gaps: Annotated[
+        str | None, Option(help="With --each-row, write the years between co-twins' diagnoses.")
+    ] = None,
     report: Annotated[str | None, Option(help="Write the whole scan as an HTML file.")] = None,
     plot: Annotated[str | None, Option(help="Write a forest plot: .png, .svg or .pdf.")] = None,
     plot_names: Annotated[str | None, Option(help="Its estimates, as in H2,casewise.")] = None,
@@ -216,9 +219,14 @@ def batch(
     values = assignments("--each", each or [], "trait=a,b,c")
     lists = (text[1:] for text in values.values() if text.startswith("@"))
     inputs = [model, data, each_row, options["diagnoses"], *lists]
-    check_outputs([out, *(summary or ()), report, plot], inputs)
+    check_outputs([out, *(summary or ()), gaps, report, plot], inputs)
     outputs = [Files(out=path, table="summary") for path in summary or ()]
-    outputs.append(Files(plot=plot, plot_names=plot_names))
+    outputs += [
+        Files(out=gaps, table="gaps" if gaps else None),
+        Files(plot=plot, plot_names=plot_names),
+    ]
+    if gaps and not each_row:
+        raise TwinDSLError("`--gaps` is of the diseases of `--each-row`", "Add that too.")
     for files in outputs:
         files.check(Batch)
     if report is not None:

@@ -44,9 +44,9 @@ def _page(record: CotwinRecord) -> list[Block]:
     adjusted = f", adjusted for {series(record.covariates)}" if record.covariates else ""
     title = f"Co-twin control of {record.exposure} and {sections.subject(header.outcome)}"
     counts, tests = _counts(record), _tests(record)
-    errors = "In the cohort, errors are sandwich errors by " + (
-        "family." if header.data.families else "pair."
-    )
+    errors = f"Errors are sandwich errors by {'family' if header.data.families else 'pair'}"
+    is_robust = kind is Kind.DIFFERENCE or header.outcome.sampling_weights or header.data.families
+    errors += "." if is_robust else " in the cohort, and within pairs those of the likelihood."
     notes = [f"{_METHODS[kind]} {errors}", _READING]
     notes += [_NOT_COLLAPSIBLE] if tests.rows and kind is not Kind.DIFFERENCE else []
     tested: list[Block] = [Heading("Tests of a difference"), tests] if tests.rows else []

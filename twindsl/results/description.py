@@ -61,7 +61,7 @@ def exhibits(record: DescribeRecord) -> dict[str, Exhibit]:
         "pairs": Exhibit(pairs),
         "kinship": Exhibit.of(families.relations if families else None),
         "birth_cohorts": Exhibit(risks, _risks_table(endings.birth_cohorts or ())),
-        "gaps": Exhibit.of(record.gaps, _gaps_table(record.gaps, level), *_gap_remarks(record)),
+        "gaps": Exhibit.of(record.gaps, gaps_table(record.gaps, level), *_gap_remarks(record)),
         "gap_test": Exhibit.of([record.gap_test] if record.gap_test else None),
         "censoring": Exhibit.of(censoring.coefficients if censoring else None),
     }
@@ -160,11 +160,11 @@ def _gaps(record: DescribeRecord) -> list[Block]:
     title = "Years between co-twins' diagnoses"
     if sections.has_relatives(record.header):
         title = "Gap between relatives' ages at diagnosis, in years"
-    table = _gaps_table(record.gaps, record.settings.level)
+    table = gaps_table(record.gaps, record.settings.level)
     return [Heading(title), table, Paragraph(" ".join(_gap_remarks(record)))]
 
 
-def _gaps_table(gaps: Sequence[Gaps], level: float) -> Table:
+def gaps_table(gaps: Sequence[Gaps], level: float) -> Table:
     def estimate(value: float | None, low: float | None, high: float | None) -> str:
         ends = "" if low is None or high is None else f" [{low:.1f}, {high:.1f}]"
         return numbers.fixed(value, 1) + ends

@@ -18,7 +18,7 @@ from twindsl.analyses.records.parts import (
 from twindsl.analyses.records.single import ReportRecord
 from twindsl.common.keys import CONCORDANCES, RISK, Key, Kind
 from twindsl.common.notices import Phrase, Public, RowNumbers, quoted
-from twindsl.results.document import Block, Paragraph
+from twindsl.results.document import Paragraph
 from twindsl.results.wording import HIDDEN
 
 _T = TypeVar("_T")
@@ -49,7 +49,7 @@ def rounding_step(smallest: int) -> int:
     return 2 * smallest
 
 
-def explanation(smallest: int | None) -> list[Block]:
+def explanation(smallest: int | None) -> list[Paragraph]:
     """For a page that hides small counts."""
     if not smallest:
         return []

@@ -16,7 +16,7 @@ from twindsl.results.document import Block
 from twindsl.results.export import Exhibit, Line, Sheet
 from twindsl.results.json_form import JSON, as_json, public
 from twindsl.results.plots import Subject
-from twindsl.results.privacy import without_individuals
+from twindsl.results.privacy import explanation, without_individuals
 from twindsl.results.text import as_text
 from twindsl.results.wording import sentences
 
@@ -208,7 +208,9 @@ class Result(Generic[_Record]):
         if table is not None and table not in found:
             remedy = suggest(str(table), list(found), "tables")
             raise TwinDSLError(f"this result has no table `{table}`", remedy)
-        return Sheet(found if table is None else {table: found[table]}, self._cautions(table))
+        hiding = [each.text for each in explanation(getattr(self._record, "hide_below", None))]
+        chosen = found if table is None else {table: found[table]}
+        return Sheet(chosen, [*hiding, *self._cautions(table)])
 
     def _write(self, path: str | os.PathLike[str], content: str | bytes) -> None:
         check_outputs([path], self._sources)

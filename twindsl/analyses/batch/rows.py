@@ -20,7 +20,10 @@ def read_rows(source: object, slots: Sequence[str]) -> dict[str, dict[str, str]]
     try:
         table = read_table(source, ReadOptions(verbatim=lambda _: True))
     except DataError as error:
-        raise DataError(f"in `each_row`, {error.problem}", error.remedy) from None
+        remedy = (
+            f"{error.remedy} The flags for reading are not for this table: plain CSV needs none."
+        )
+        raise DataError(f"in `each_row`, {error.problem}", remedy) from None
     frame, headers = table.frame, {fold(header): header for header in table.frame.columns}
     headers |= {header: header for header in frame.columns}
     used = {slot: own for slot in slots if (own := headers.get(slot, headers.get(fold(slot))))}

@@ -8,11 +8,12 @@ from typing import Any
 from twindsl.analyses.batch.columns import Part, Traits, with_part
 from twindsl.analyses.batch.counts import case_counts
 from twindsl.analyses.fit import Fitted, fit_study
+from twindsl.analyses.gaps import weighted_gaps
 from twindsl.analyses.joint import hypotheses
 from twindsl.analyses.joint.fit import JointFitted, fit_joint
 from twindsl.analyses.joint.plan import JointPlan, plan_any
 from twindsl.analyses.joint.study import load_joint_study
-from twindsl.analyses.records.many import BatchRecord, TableUsed, TraitRecord
+from twindsl.analyses.records.many import BatchRecord, TableUsed, TraitGaps, TraitRecord
 from twindsl.analyses.records.parts import Count, ZeroTest
 from twindsl.analyses.significance import adjusted, zero_tests
 from twindsl.analyses.study import Study, load_study
@@ -32,9 +33,12 @@ _Task = tuple[str, Mapping[str, str], Part]
 
 @dataclass(frozen=True)
 class _Shared:
+    """With `fewest`, diseases get their gaps, of at least so many pairs."""
+
     template: Template
     table: Table
     settings: Settings
+    fewest: int | None
 
 
 @dataclass(frozen=True)
@@ -53,10 +57,11 @@ class _Tasks(Sequence[_Task]):
 
 
 def fit_traits(
-    template: Template, traits: Traits, names: list[str], settings: Settings
+    template: Template, traits: Traits, names: list[str], settings: Settings, fewest: int | None
 ) -> Generator[TraitRecord, None, None]:
     """The traits of these names, as they finish."""
-    shared = _Shared(template, traits.shared(), replace(settings, workers=Workers(1, None, False)))
+    alone = replace(settings, workers=Workers(1, None, False))
+    shared = _Shared(template, traits.shared(), alone, fewest)
     results = settings.workers.as_completed(_fit_trait, shared, _Tasks(traits, names), "Batch")
     with closing(results):
         yield from (record for _, record in results)
@@ -91,6 +96,9 @@ def _fit_trait(shared: _Shared, task: _Task) -> TraitRecord:
         else:
             study = load_study(plan, table, table.options)
             found = _counted(found, study, plan.spec.group)
+            if shared.fewest and study.censoring_line:
+                gaps = weighted_gaps(study, settings.level, shared.fewest)
+                found = replace(found, gaps=TraitGaps(*gaps))
             fitted = fit_study(study, plan.spec, settings)
             tests = zero_tests(fitted)
         record, trusted = fitted.record(), not fitted.trait_warnings

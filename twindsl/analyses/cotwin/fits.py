@@ -35,11 +35,14 @@ class Association:
 
 @dataclass(frozen=True)
 class Exposed:
-    """A study with its design, whose last columns are the `exposure` and whose first is 1."""
+    """A study with its design, whose last columns are the `exposure` and whose first is 1. It
+    `is_sampled` if its pairs have weights, or are not independent.
+    """
 
     study: Study
     design: Design
     exposure: np.ndarray
+    is_sampled: bool
 
     @property
     def kind(self) -> Kind:
@@ -103,8 +106,7 @@ class Exposed:
             found = regression.linear(sample, x[kept], gap, leverage=True)
         elif kept.any():
             found = regression.logistic(sample, x[kept], np.ones(len(pair)))
-        is_weighted = bool((dyads.sampling != 1).any()) or dyads.are_clustered
-        return self._association(found, kept, is_weighted or self.kind is Kind.DIFFERENCE)
+        return self._association(found, kept, self.is_sampled or self.kind is Kind.DIFFERENCE)
 
     def _estimable(self, x: np.ndarray) -> np.ndarray:
         """The columns to fit; none if the exposure is a function of the covariates. So is one of

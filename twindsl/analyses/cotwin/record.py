@@ -51,7 +51,8 @@ def cotwin_record(study: Study, spec: Spec, settings: Settings, fewest: int) -> 
     """The exposure is the regression's last term. No estimate rests on a count below `fewest`."""
     dyads, term = study.dyads, spec.regression[-1]
     design = learn_design(spec.regression, dyads)
-    data = Exposed(study, design, np.flatnonzero([each == term for each in design.terms]))
+    exposure = np.flatnonzero([each == term for each in design.terms])
+    data = Exposed(study, design, exposure, bool(spec.weight or spec.relatives.family))
     if data.kind is not Kind.DIFFERENCE and np.ptp(1.0 * data.y[dyads.present]) == 0:
         problem = f"{'every' if data.y.any() else 'no'} twin is a case"
         raise EstimationError(problem, "Check the outcome, and its age.", spec.outcome.span)

@@ -13,6 +13,7 @@ from twindsl.analyses.records.parts import (
     SettingsUsed,
     Traits,
 )
+from twindsl.analyses.records.single import Gaps, GapTest
 from twindsl.analyses.simulation.scenario import Scenario
 from twindsl.common.keys import Key
 from twindsl.common.notices import Notice, Phrase
@@ -38,9 +39,18 @@ class CaseCounts:
 
 
 @dataclass(frozen=True)
+class TraitGaps:
+    """As in `describe`. The `notices` are of these alone."""
+
+    by_zygosity: Sequence[Gaps]
+    test: GapTest | None
+    notices: Sequence[Notice]
+
+
+@dataclass(frozen=True)
 class TraitRecord:
     """`values` are those put in place of the names in braces. A trait whose data could be read has
-    its `counts` and `diagnoses`, even if it could not be fitted.
+    its `counts` and `diagnoses`, even if it could not be fitted. Only `each_row` gives `gaps`.
     """
 
     trait: str
@@ -53,6 +63,7 @@ class TraitRecord:
     notices: Sequence[Notice] = ()
     counts: Absent[Sequence[CaseCounts]] = None
     diagnoses: Absent[DiagnosesUsed] = None
+    gaps: Absent[TraitGaps] = None
 
 
 @dataclass(frozen=True)

@@ -163,6 +163,8 @@ def _read(
     person, ids = person_ids(line.person, Twins(table, (), missing, findings))
     place, cells = _distinct(table, line.date, missing, findings)
     (days,) = read_days([line.date], cells)[0].values()
+    if np.isnan(days).all():
+        raise DataError(f"`{line.date.text}` is empty", "Check the export.", line.date.span)
     day = np.where(np.isnan(days), NO_DATE, np.floor(days)).astype(np.int32)[place]
     doubts: list[Notice] = []
     code, codes = _codes(table, line, missing, findings, doubts)

@@ -105,9 +105,11 @@ def _first(
             if why in ("no date", "before birth"):
                 facts = {"rows": where(np.sort(rows[mask])), "undated": why == "no date"}
                 twins.findings.tell(warning("diagnoses_misdated", **facts))
-    person, day = person[is_left], day[is_left]
     first = np.full(len(followed.born), np.nan)
-    np.fmin.at(first, person, day)
+    np.fmin.at(first, person[is_left], day[is_left])
+    if (late := reasons["after exit"] & followed.died[person] & np.isnan(first[person])).any():
+        twins.findings.tell(warning("diagnoses_after_death", rows=where(np.sort(rows[late]))))
+    person, day = person[is_left], day[is_left]
     opens = followed.born if followed.opens is None else followed.opens
     early, cases = int((day < opens[person]).sum()), int((first >= opens).sum())
     later = {"before entry": early, "not the person's first": len(day) - early - cases}

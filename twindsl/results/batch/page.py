@@ -9,7 +9,7 @@ from twindsl.errors import counted
 from twindsl.results import numbers, plots, sections
 from twindsl.results.batch.kinds import WarningKind, note_kinds, warning_kinds
 from twindsl.results.batch.lines import trait_lines
-from twindsl.results.batch.summary import Summary, diagnoses_exhibit
+from twindsl.results.batch.summary import Summary, diagnoses_exhibit, gaps_exhibit
 from twindsl.results.document import Block, Code, Heading, Items, Paragraph, Picture, Table
 from twindsl.results.export import with_ages
 from twindsl.results.numbers import ABSENT, p_value, percent, with_interval
@@ -46,6 +46,7 @@ def report_page(record: BatchRecord) -> list[Block]:
         *sections.listed("Warnings in brief", overview, warning=True),
         *_summary(record, kinds),
         *_forests(record),
+        *_gaps(record),
         *_leading_rows(record),
         *_diagnoses(record),
         *_closing(record, kinds),
@@ -82,6 +83,12 @@ def _summary(record: BatchRecord, kinds: Sequence[WarningKind]) -> list[Block]:
     blocks += [summary.table([], names[i : i + 3]) for i in range(0, len(names), 3)]
     marks = " The letters point to the warnings." if kinds and names else ""
     return [*blocks, Paragraph(summary.key + marks)]
+
+
+def _gaps(record: BatchRecord) -> list[Block]:
+    if not (found := gaps_exhibit(record)).rows:
+        return []
+    return [Heading("Years between diagnoses"), found.table, *map(Paragraph, found.footnotes)]
 
 
 def _diagnoses(record: BatchRecord) -> list[Block]:

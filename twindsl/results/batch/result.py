@@ -8,7 +8,7 @@ from twindsl.results import export, html
 from twindsl.results.batch.kinds import warning_kinds
 from twindsl.results.batch.lines import trait_lines
 from twindsl.results.batch.page import batch_page, report_page
-from twindsl.results.batch.summary import Summary, diagnoses_exhibit
+from twindsl.results.batch.summary import Summary, diagnoses_exhibit, gaps_exhibit
 from twindsl.results.export import Exhibit, Line
 from twindsl.results.privacy import without_individuals
 from twindsl.results.report.page import SUFFIXES
@@ -32,7 +32,7 @@ class Batch(Result[BatchRecord]):
         path
             It ends in `.html` for the report, and in `.csv`, `.xlsx`, `.md` or `.tex` for a table.
         table
-            `estimates`, the default, `summary` or `diagnoses`.
+            `estimates`, the default, `summary`, `gaps` or `diagnoses`.
         """
         if suffix_of(path, [*export.FORMATS, *SUFFIXES]) in export.FORMATS:
             super().export(path, table)
@@ -50,7 +50,8 @@ class Batch(Result[BatchRecord]):
     def _exhibits(self) -> dict[str, Exhibit]:
         kinds = warning_kinds(self._record.traits)
         summary = Summary.of(self._record, kinds).exhibit(kinds)
-        found = {"summary": summary, "diagnoses": diagnoses_exhibit(self._record)}
+        found = {"summary": summary, "gaps": gaps_exhibit(self._record)}
+        found["diagnoses"] = diagnoses_exhibit(self._record)
         return {name: each for name, each in found.items() if each.rows}
 
     def _cautions(self, table: str | None) -> list[str]:

@@ -8,6 +8,7 @@ from twindsl.analyses.records.parts import Count, EstimateRow
 from twindsl.common.keys import Kind
 from twindsl.results import numbers
 from twindsl.results.batch.kinds import WarningKind
+from twindsl.results.description import gaps_table
 from twindsl.results.document import Table
 from twindsl.results.export import Cell, Exhibit
 from twindsl.results.json_form import plain
@@ -134,6 +135,27 @@ def _estimates(trait: TraitRecord, counts: CaseCounts | None) -> dict[str, Estim
         if (key := row.key).kind in shown and not key.along
         if key.level == level and key.age in (None, age) and key.relation in (None, *kinds)
     }
+
+
+def gaps_exhibit(record: BatchRecord) -> Exhibit:
+    """The years between co-twins' diagnoses of each disease, with the test of MZ against DZ."""
+    rows, printed, cut = [], [], []
+    for trait, own in ((trait.trait, trait.gaps) for trait in record.traits if trait.gaps):
+        p, cells = own.test.p if own.test else None, gaps_table(own.by_zygosity, 0).rows
+        rows += [{"trait": trait, **Exhibit.cells(each), "p": p} for each in own.by_zygosity]
+        shown = numbers.ABSENT if p is None else numbers.p_value(p)
+        printed += [[trait, *row[:3], row[4], "" if i else shown] for i, row in enumerate(cells)]
+        cut += [trait] if own.notices else []
+    header = gaps_table([], record.settings.level).header
+    notes = [
+        "These are the years between co-twins' diagnoses, in the pairs with two cases, weighted for "
+        "censoring. The test is of equal means in MZ and DZ pairs."
+    ]
+    if cut:
+        notes.append(
+            f"They are too short for {'; '.join(cut)}, as no pair is followed long enough."
+        )
+    return Exhibit(rows, Table(["", *header[:3], header[4], "p"], printed, 2), notes)
 
 
 def diagnoses_exhibit(record: BatchRecord) -> Exhibit:

@@ -98,6 +98,12 @@ def _separator(lines: list[str]) -> str:
     common = [sign for sign in _SEPARATORS if 2 * sum(sign in x for x in unquoted) >= len(later)]
     if not later or not common:
         return ","
+    # In `breast;C50, 170` the comma sets a number apart, but the first line shows that it is text.
+    first = _QUOTED.sub("x", filled[0])
+    if any(
+        sign != " " and {x.count(sign) for x in unquoted} == {first.count(sign)} for sign in common
+    ):
+        common = [sign for sign in common if sign in first]
 
     def numbers(sign: str) -> int:
         cells = [cell for line in later for cell in split_line(line, sign)[:200]]
