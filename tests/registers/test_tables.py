@@ -212,6 +212,25 @@ def test_an_exit_whose_kind_is_unknown_is_left_out_and_no_death_is_warned_of():
     assert "nobody_dies" in [each.code for each in account.notices]
 
 
+def test_deaths_may_have_a_column_of_dates_and_the_living_need_no_status():
+    people, found, _ = tables(150)
+    expected, is_dead = endings(people, found)[0], people["vital"] == "dead"
+    apart = people.assign(died=people["exit"].where(is_dead), exit=people["exit"].mask(is_dead))
+    apart.loc[people["vital"] == "emigrated", "died"] = pd.Timestamp("2020-01-01")
+    assert endings(apart, found, MODEL.replace('vital == "dead"', "died"))[0] == expected
+    filled = people.fillna({"exit": pd.Timestamp("2010-12-31")}).replace({"vital": {"alive": None}})
+    assert endings(filled, found)[0] == expected
+
+
+def test_siblings_are_linked_as_twins_are():
+    people, found, _ = tables()
+    people["role"] = np.where(people["pair"] % 4 == 0, "sib", "twin")
+    people["pair"] -= people["role"] == "sib"
+    rest = f'siblings: role == "sib"\n{ACE}'
+    ours = twindsl.fit(LAYOUT + FOLLOW + TABLE + COLON + rest, people, diagnoses=found, **QUICK)
+    assert_same(ours, twindsl.fit(LAYOUT + event() + rest, by_hand(people, found), **QUICK))
+
+
 def test_ids_link_across_types_and_within_countries():
     people, found = few(ONE)
     assert endings(people.astype({"pid": str}), found.astype({"pid": float}))[0][2][0] == "case"

@@ -18,7 +18,7 @@ _READING = ("sheet", "separator", "header_row", "encoding", "dates")
 @dataclass(frozen=True)
 class FollowLine:
     """`opens` and `closes` are columns, or for a quoted date a number of days. `dead` is a
-    condition, or a column of yes and no.
+    condition, a column of yes and no, or one of dates.
     """
 
     born: Name

@@ -14,6 +14,7 @@ from twindsl.families.twins import Twins
 from twindsl.language.conditions import Condition
 from twindsl.language.register import FollowLine
 from twindsl.language.syntax import Name, Node, Number
+from twindsl.tables.dates.forms import is_date
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,8 @@ def read_follow_up(
 ) -> tuple[Followed, list[np.ndarray]]:
     """With the days of the columns `also`, which are read in one order with the others."""
     columns = [*(name for date in line.dates for name in date.names()), *also]
-    days, since_1970 = read_days(columns, twins)
+    death = line.dead if isinstance(line.dead, Name) and _holds_dates(line.dead, twins) else None
+    days, since_1970 = read_days([*columns, death] if death else columns, twins)
 
     def day(date: Node) -> np.ndarray:
         if isinstance(date, Number):
@@ -51,8 +53,12 @@ def read_follow_up(
 
     born, left = day(line.born), day(line.exit)
     opens, closes = (day(date) if date else None for date in (line.opens, line.closes))
-    dead, column, is_blank = _dead(line, twins), twins.column(line.exit), np.isnan(left)
-    column.refuse(left < born, f"is before `{line.born.text}`", "Mend the dates.")
+    for name in filter(None, (line.exit, death)):
+        twins.column(name).refuse(day(name) < born, f"is before `{line.born.text}`", "Mend them.")
+    if death:
+        left = np.fmin(left, day(death))
+    dead = np.where(day(death) == left, subset.HOLDS, subset.FAILS) if death else _dead(line, twins)
+    column, is_blank = twins.column(line.exit), np.isnan(left)
     remedy = "Fill in the dates of death, or leave these people out with `subset:`."
     column.refuse(is_blank & (dead == subset.HOLDS), "is blank for one who is dead", remedy)
     end = left
@@ -64,7 +70,7 @@ def read_follow_up(
         if late := np.count_nonzero(left > closes):
             twins.findings.tell(note("exit_after_closing", column=line.exit.text, twins=late))
     known = ~np.isnan(born + end + (0 if opens is None else opens))
-    known &= (dead != subset.UNKNOWN) | (left != end)
+    known &= (dead != subset.UNKNOWN) | (end == (np.nan if closes is None else closes))
     died = (dead == subset.HOLDS) & (left == end)
     found = Followed(born, opens, closes, end, died, known, since_1970)
     if (old := found.age(end) > OLDEST).any():
@@ -73,6 +79,11 @@ def read_follow_up(
     if not died.any():
         twins.findings.tell(warning("nobody_dies", is_declared=line.dead is not None))
     return found, [day(name) for name in also]
+
+
+def _holds_dates(name: Name, twins: Twins) -> bool:
+    column = twins.column(name)
+    return any(map(is_date, column.values[~column.missing].iloc[:1]))
 
 
 def _dead(line: FollowLine, twins: Twins) -> np.ndarray:
@@ -84,7 +95,7 @@ def _dead(line: FollowLine, twins: Twins) -> np.ndarray:
     column = twins.column(line.dead)
     if (yes := column.affirmed()) is None:
         raise DataError(
-            f"`{column.name.text}` holds {listing(column.level_texts())}, not yes and no",
+            f"`{column.name.text}` holds {listing(column.level_texts())}, not yes and no, nor dates",
             f"Say which value means dead: `dead = {column.name} == "
             f"{column.labels[1][-1].written()}`.",
             column.name.span,

@@ -148,12 +148,12 @@ def gaps_exhibit(record: BatchRecord) -> Exhibit:
         cut += [trait] if own.notices else []
     header = gaps_table([], record.settings.level).header
     notes = [
-        "These are the years between co-twins' diagnoses, in the pairs with two cases, weighted for "
-        "censoring. The test is of equal means in MZ and DZ pairs."
+        "These are the years between co-twins' diagnoses, in the pairs with two cases, weighted "
+        "for censoring. The test is of equal means in MZ and DZ pairs."
     ]
     if cut:
         notes.append(
-            f"They are too short for {'; '.join(cut)}, as no pair is followed long enough."
+            f"They may be too short for {'; '.join(cut)}: no pair is followed long enough."
         )
     return Exhibit(rows, Table(["", *header[:3], header[4], "p"], printed, 2), notes)
 

@@ -81,7 +81,7 @@ def _sample(record: ReportRecord) -> Iterator[str]:
         yield from (worded(each) for each in record.notices if each.code == "ranknorm")
     if data.diagnoses:
         late = " Those with one before entry were left out." if outcome.delayed_entry else ""
-        yield f"The event was a person's first diagnosis, up to and including the day of exit.{late}"
+        yield f"The event was a person's first diagnosis, on or before the day of exit.{late}"
     if outcome.sampling_weights:
         yield "Pairs were weighted by their known sampling weights."
     if outcome.age:
