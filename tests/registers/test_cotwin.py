@@ -170,6 +170,13 @@ def test_the_terms_are_the_columns_that_pandas_makes():
     assert ours.to_dict()["data"]["left_out"]["missing within(dose)"] > 0
 
 
+def test_rows_that_the_subset_sets_aside_do_not_spoil_the_terms():
+    both = pd.concat([DATA.assign(land="DK"), DATA.assign(land="SE", dose="unknown")])
+    model = CONTINUOUS + "y =~ A + E\ny ~ within(dose)\n"
+    ours = twindsl.fit(model + 'subset: land == "DK"', both)
+    assert numbers(ours) == pytest.approx(numbers(twindsl.fit(model, DATA)))
+
+
 def test_within_takes_two_levels_and_no_other_relatives():
     model, words = CONTINUOUS + "y =~ A + E\n", DATA.assign(z=np.where(DATA["x"], "yes", "no"))
     worded, counted = (twindsl.fit(f"{model}y ~ within({x})", words) for x in "zx")

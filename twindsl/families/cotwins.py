@@ -24,19 +24,30 @@ def derived_in_pairs(spec: Spec, name: Derived, twins: Twins) -> pd.Series:
             f"`{name.form}` is for pairs of twins, with no other relatives",
             "Remove it, or work the column out beforehand.",
         )
-    everyone = twins.unselected()
-    numbers = pairing.ids_of(spec.pair, everyone)
-    is_paired = (np.bincount(numbers + 1)[numbers + 1] == 2) & (numbers >= 0)
-    first, second = pairing.members(numbers, is_paired)
-    cotwin = np.full(len(numbers), -1)
-    cotwin[first], cotwin[second] = second, first
-    own, levels = _values(name, everyone)
-    other = np.append(own, np.nan)[cotwin]
+    cotwin = _cotwins(spec, twins)
+    is_read = np.isin(np.arange(len(cotwin)), np.append(twins.places, cotwin[twins.places]))
+    values = np.full(len(cotwin) + 1, np.nan)
+    values[:-1][is_read], levels = _values(name, twins.unselected().select(is_read))
+    own, other = values[twins.places], values[cotwin[twins.places]]
     if name.form == "cotwin" and levels:
-        places = np.nan_to_num(other, nan=-1).astype(int)[twins.places]
+        places = np.nan_to_num(other, nan=-1).astype(int)
         return pd.Series(pd.Categorical.from_codes(places, levels), twins.rows)
     forms = {"cotwin": other, "between": (own + other) / 2, "within": (own - other) / 2}
-    return pd.Series(forms[name.form][twins.places], twins.rows)
+    return pd.Series(forms[name.form], twins.rows)
+
+
+def _cotwins(spec: Spec, twins: Twins) -> np.ndarray:
+    """The place of everybody's co-twin, or -1. An id may stand on more than two rows outside the
+    subset, so the pairs inside it have the last word.
+    """
+    everyone = pairing.ids_of(spec.pair, twins.unselected())
+    inside, cotwin = np.full((2, len(everyone)), -1)
+    inside[twins.places] = everyone[twins.places]
+    for numbers in (everyone, inside):
+        is_paired = (np.bincount(numbers + 1)[numbers + 1] == 2) & (numbers >= 0)
+        first, second = pairing.members(numbers, is_paired)
+        cotwin[first], cotwin[second] = second, first
+    return cotwin
 
 
 def _values(name: Derived, twins: Twins) -> tuple[np.ndarray, list[str]]:

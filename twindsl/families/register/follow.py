@@ -95,7 +95,7 @@ def _dead(line: FollowLine, twins: Twins) -> np.ndarray:
     column = twins.column(line.dead)
     if (yes := column.affirmed()) is None:
         raise DataError(
-            f"`{column.name.text}` holds {listing(column.level_texts())}, not yes and no, nor dates",
+            f"`{column.name.text}` holds {listing(column.level_texts())}, not yes and no",
             f"Say which value means dead: `dead = {column.name} == "
             f"{column.labels[1][-1].written()}`.",
             column.name.span,
