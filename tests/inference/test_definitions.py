@@ -69,10 +69,10 @@ def test_groups_ages_and_other_analyses():
         est(grouped, "casewise", "MZ, g1") - est(grouped, "risk", "g2")
     )
     model = EVENT.replace("95", "c(80, 90)") + ACE + "z := qnorm(risk)"
-    table = twindsl.fit(model, made.data, intervals="wald").estimates.set_index(["name", "age"])[
-        "est"
-    ]
-    assert [ndtr(table["z", age]) for age in (80, 90)] == pytest.approx(list(table["risk"]))
+    table = twindsl.fit(model, made.data, intervals="wald").estimates
+    defined, risk = (table[table["name"] == name] for name in ("z", "risk"))
+    assert list(defined["age"]) == [80, 90]
+    assert list(ndtr(defined["est"])) == pytest.approx(list(risk["est"]))
     compared = twindsl.compare(EVENT + ACE + GAP, made.data, "AE,CE", intervals="wald").estimates
     gaps = compared[compared["name"] == "gap"].set_index("model")["est"]
     assert gaps["AE"] > 0.02 > abs(gaps["CE"])

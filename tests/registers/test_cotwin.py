@@ -93,6 +93,13 @@ def test_a_covariate_that_decides_the_case_spoils_no_other(model):
     assert "In the cohort, `rare` got no coefficient" in " ".join(result.to_dict()["notes"])
 
 
+def test_a_covariate_in_which_co_twins_barely_differ_is_adjusted_for():
+    near = DATA.assign(age=1e4 * (DATA["id"] % 7) + DATA["age"])
+    ours, theirs = (twindsl.cotwin(BINARY + "y ~ age", data, "dose") for data in (near, DATA))
+    assert numbers(ours)[1:] == pytest.approx(numbers(theirs)[1:])
+    assert not any("no coefficient" in text for text in ours.to_dict()["notes"])
+
+
 def test_what_has_no_estimate_gets_none():
     is_mz = DATA["zyg"] == "MZ"
     gene = DATA["dose"].where(~is_mz, DATA.groupby("id")["dose"].transform("first"))
@@ -136,6 +143,7 @@ def test_the_exposure_may_be_a_term_or_stand_in_the_model():
         (BINARY, "case", "part of the outcome"),
         (BINARY, "log(age); subset: x == 1", "is not one term"),
         (BINARY, "doze", "Did you mean `dose`"),
+        (BINARY, "I(dose/1e9)", "too large to print"),
         (BINARY, None, "`exposure` is"),
     ],
 )

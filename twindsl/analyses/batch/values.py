@@ -35,7 +35,8 @@ def read_each(each: Any, slots: Sequence[str], in_rows: Collection[str] = ()) ->
     """`in_rows` are the names that have their values from a table."""
     each = {} if each is None else each
     if not isinstance(each, Mapping) or not (each or in_rows):
-        raise TwinDSLError("`each` does not give a name its values", _EXAMPLE)
+        remedy = f"{_EXAMPLE} Or give a table of values with `--each-row`."
+        raise TwinDSLError("`each` does not give a name its values", remedy)
     groups = {key: [name.strip() for name in str(key).split(",")] for key in each}
     names = [name for group in groups.values() for name in group]
     if len(set(names)) < len(names) or max(map(len, groups.values()), default=0) > 2:

@@ -94,19 +94,23 @@ class Exposed:
             follow_up = self.study.follow_up
             start, stop = follow_up.observed_from()[pair], follow_up.time[twin, pair]
             found = regression.cox(sample, x[kept], start, stop, y)
-        return self._association(found, kept, is_robust=True)
+        return self._association(found, kept, self.scale, is_robust=True)
 
     def within(self, pairs: np.ndarray) -> Association:
         dyads = self.study.dyads
         twin, pair = np.nonzero(self.compared(pairs))
         x = (self.x[:, twin, pair] - self.x[:, 1 - twin, pair]) / self.scale[:, None]
         sample, kept, found = Sample(dyads, pair), self._estimable(x), None
+        # Co-twins may differ far less than the cohort does.
+        spread = np.where(kept, np.sqrt(np.square(x).sum(axis=1) / max(len(pair), 1)), 1)
+        x /= spread[:, None]
         if kept.any() and self.kind is Kind.DIFFERENCE:
             gap = self.y[twin, pair] - self.y[1 - twin, pair]
             found = regression.linear(sample, x[kept], gap, leverage=True)
         elif kept.any():
             found = regression.logistic(sample, x[kept], np.ones(len(pair)))
-        return self._association(found, kept, self.is_sampled or self.kind is Kind.DIFFERENCE)
+        is_robust = self.is_sampled or self.kind is Kind.DIFFERENCE
+        return self._association(found, kept, self.scale * spread, is_robust)
 
     def _estimable(self, x: np.ndarray) -> np.ndarray:
         """The columns to fit; none if the exposure is a function of the covariates. So is one of
@@ -117,7 +121,7 @@ class Exposed:
         return kept & (varies.any() and bool((kept[self.exposure] == varies).all()))
 
     def _association(
-        self, found: Regression | None, kept: np.ndarray, is_robust: bool
+        self, found: Regression | None, kept: np.ndarray, scale: np.ndarray, is_robust: bool
     ) -> Association:
         """With `is_robust` its covariance is the sandwich, and else the inverse information."""
         size, families = len(self.exposure), self.study.dyads.families
@@ -125,7 +129,7 @@ class Exposed:
             nothing = Influence(np.zeros((size, len(families))), families)
             return Association(np.full(size, np.nan), np.eye(size), nothing, np.ones(size), [])
         # From the scaled coefficients that were fitted to those of the exposure.
-        pick = np.diag(1 / self.scale)[np.ix_(self.exposure, np.flatnonzero(kept))]
+        pick = np.diag(1 / scale)[np.ix_(self.exposure, np.flatnonzero(kept))]
         influence = found.influence.through(pick)
         covariance = influence.covariance() if is_robust else pick @ found.bread @ pick.T
         finite = kept.copy()

@@ -16,7 +16,7 @@ from twindsl.analyses.summaries import settings_used, study_header
 from twindsl.common.keys import Key, Kind, column_name
 from twindsl.common.notices import Notice, Public, note, warning
 from twindsl.common.settings import Settings
-from twindsl.errors import EstimationError
+from twindsl.errors import DataError, EstimationError
 from twindsl.families.design import learn_design
 from twindsl.families.influence import Influence
 from twindsl.families.relations import DZ, MZ
@@ -27,6 +27,7 @@ from twindsl.numerics.grouping import number_rows
 COHORT = "cohort"
 # With fewer informative pairs, a Wald interval cannot be trusted.
 _FEW_INFORMATIVE = 20
+_LARGEST_LOG = 300
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,13 @@ def _rows(data: Exposed, group: _Group, level: float) -> Iterator[EstimateRow]:
         width = float(stdtrit(df, 0.5 + level / 2)) * error
         test = ZeroTest(float(2 * stdtr(df, -abs(beta) / error)), test="wald")
         ends = np.array([beta, beta - width, beta + width])
-        est, lower, upper = (ends if is_difference else np.exp(np.clip(ends, -700, 700))).tolist()
+        if not is_difference and np.abs(ends).max() > _LARGEST_LOG:
+            raise DataError(
+                f"one unit of `{counts.exposure}` is far more than twins differ by, so its ratio "
+                "is too large to print",
+                "Take a smaller unit, as in `I(1000*x)` or `scale(x)`.",
+            )
+        est, lower, upper = (ends if is_difference else np.exp(ends)).tolist()
         se = error if is_difference else est * error
         yield replace(
             row, est=est, se=se, lower=lower, upper=upper, interval="wald", zero_test=test

@@ -157,18 +157,23 @@ def _read(
     try:
         table = read_table(given.source, options, wanted)
     except DataError as error:
-        own = 'Options for reading this file go in `table(…)`, as in `sheet = "2010"`.'
+        own = 'Any option for this file goes in `table(…)`, as in `sheet = "2010"`.'
         raise DataError(error.problem, f"{error.remedy} {own}") from None
     findings = Findings(list(table.notes))
     person, ids = person_ids(line.person, Twins(table, (), missing, findings))
     place, cells = _distinct(table, line.date, missing, findings)
     (days,) = read_days([line.date], cells)[0].values()
-    if np.isnan(days).all():
-        raise DataError(f"`{line.date.text}` is empty", "Check the export.", line.date.span)
     day = np.where(np.isnan(days), NO_DATE, np.floor(days)).astype(np.int32)[place]
     doubts: list[Notice] = []
     code, codes = _codes(table, line, missing, findings, doubts)
     findings.raise_errors()
+    filled = {
+        line.person[-1]: len(ids),
+        line.code: any(text for _, text in codes),
+        line.date: not np.isnan(days).all(),
+    }
+    for name in (name for name, has_values in filled.items() if not has_values):
+        raise DataError(f"`{name.text}` is empty", "Check the export.", name.span)
     number, sizes = table.frame.index.to_numpy(dtype=np.uint32), np.bincount(code)
     if blank := sum(int(size) for size, each in zip(sizes, codes, strict=True) if not each[1]):
         doubts.append(warning("diagnoses_without_code", rows=blank))

@@ -16,7 +16,7 @@ _RATIOS = (Kind.HAZARD_RATIO, Kind.ODDS_RATIO)
 
 def forest(subject: Subject) -> Figure:
     lines = [line for line in subject.lines if not (line.estimate and line.estimate.key.along)]
-    if not lines:
+    if all(line.cells["est"] is None for line in lines):
         raise style.nothing("estimate with an interval", "Plot the result of a fit.")
     found = (line.estimate for line in lines if line.estimate)
     known = {row.key.name: row.key for row in found if row.est is not None}
