@@ -307,5 +307,6 @@ def test_a_disease_of_one_sex_is_warned_of_unless_it_is_analysed_so():
 
     assert told() == ["female"]
     assert told('subset: sex == "male"') == told(data=by_hand(people, found)) == []
+    assert told(data=pd.concat([columns, columns["sex"]], axis=1)) == []
     columns.loc[columns["sex"].eq("female").idxmax(), "status"] = 2
     assert (told(), told("y ~ sex")) == (["female"], [])

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 import twindsl
-from twindsl.api.analyses import draw
+from twindsl.api.sample import draw
 from twindsl.cli import flags
 from twindsl.cli.flags import DataPath, Json, ModelPath, assignments, with_flags
 from twindsl.cli.output import FILES, Files, files_of, json_text, print_result

@@ -16,7 +16,7 @@ from twindsl.families.kin.links import stars
 from twindsl.families.losses import loss_warnings, model_losses, subset_losses
 from twindsl.families.people import People, read_people
 from twindsl.families.reading import Reasons, TraitReader
-from twindsl.families.sexes import SEX
+from twindsl.families.sexes import with_sex
 from twindsl.families.twins import Twins, find_suffixes, further_members, wanted_headers
 from twindsl.families.variable import Variable
 from twindsl.families.zygosity import FRATERNAL, IDENTICAL, MISSING, OPPOSITE_SEX, OTHER
@@ -79,7 +79,7 @@ def columns_needed(spec: Spec, trait: TraitReader, covariates: Sequence[Name]) -
 def read_columns(spec: Spec, names: Sequence[Name], source: object, options: ReadOptions) -> Table:
     """Only these, and for the checks any column of the people's sex."""
     require_wanted(spec, options)
-    return read_table(source, options, wanted_headers(spec.pair, [*names, SEX]))
+    return read_table(source, options, with_sex(wanted_headers(spec.pair, names), spec.pair))
 
 
 def require_wanted(spec: Spec, options: ReadOptions) -> None:

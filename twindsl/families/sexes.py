@@ -1,6 +1,6 @@
 """The column of sex, and the warning that both sexes are analysed for a disease of one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,8 +11,10 @@ from twindsl.errors import DataError
 from twindsl.families.column import Column
 from twindsl.families.dyads import Dyads
 from twindsl.families.people import People
-from twindsl.families.twins import Twins
+from twindsl.families.twins import Twins, wanted_headers
+from twindsl.language.declarations import Long, Wide
 from twindsl.language.syntax import Name
+from twindsl.tables.options import IF_UNIQUE
 
 # It is read for the checks alone, if the table has it.
 SEX = Name("sex")
@@ -20,6 +22,11 @@ _MOST_SPELLINGS = 20
 # A sex is all but spared if it has at most this part of the cases that its number would give it.
 _SPARED = 0.05
 _FEWEST_EXPECTED = 5
+
+
+def with_sex(wanted: Callable[[str], object], layout: Long | Wide) -> Callable[[str], object]:
+    is_sex = wanted_headers(layout, [SEX])
+    return lambda header: wanted(header) or (is_sex(header) and IF_UNIQUE)
 
 
 def sex_column(twins: Twins, named: Name | None = None) -> Column | None:

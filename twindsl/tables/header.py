@@ -7,7 +7,7 @@ from statistics import median_low
 from twindsl.errors import DataError, listing
 from twindsl.tables.cells import GROUP_SPACES, MISSING
 from twindsl.tables.messages import places
-from twindsl.tables.options import Wanted
+from twindsl.tables.options import IF_UNIQUE, Wanted
 
 SAMPLE_ROWS = 100
 _FIGURE = re.compile(rf"[-+−]?[.,]?\d[\d.,/:{GROUP_SPACES}eE+-]*")
@@ -23,6 +23,8 @@ def choose_columns(names: Sequence[str], wanted: Wanted, table: str) -> dict[str
     chosen: dict[str, int] = {}
     for position, name in enumerate(names):
         if not name or (wanted is not None and not wanted(name)):
+            continue
+        if wanted is not None and wanted(name) == IF_UNIQUE and names.count(name) > 1:
             continue
         if name in chosen:
             where = places([i + 1 for i, other in enumerate(names) if other == name], "column")

@@ -8,7 +8,9 @@ from typing import Any
 from twindsl.errors import DataError, listing
 
 # Whether to read the column of a given name. None reads them all.
-Wanted = Callable[[str], bool] | None
+Wanted = Callable[[str], object] | None
+# The answer for a column that is not needed, and so is no fault if its name stands twice.
+IF_UNIQUE = "if unique"
 
 _SEPARATOR_WORDS: dict[str | None, str] = {"tab": "\t", "\\t": "\t", "space": " "}
 _SEPARATOR_REMEDY = 'Give `tab`, `space`, or one sign in quotes, as in `--separator ";"`.'
@@ -48,7 +50,7 @@ class ReadOptions:
     diagnoses: Companion | None = field(default=None, repr=False, compare=False)
 
     def is_verbatim(self, name: str) -> bool:
-        return self.verbatim is not None and self.verbatim(name)
+        return self.verbatim is not None and bool(self.verbatim(name))
 
     def check(self) -> None:
         """Refuse a value that has no meaning."""

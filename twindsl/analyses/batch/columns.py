@@ -17,7 +17,7 @@ from twindsl.errors import DataError, TwinDSLError, listing
 from twindsl.families.column import fold
 from twindsl.families.findings import Findings
 from twindsl.families.roster import columns_needed, require_wanted
-from twindsl.families.sexes import SEX
+from twindsl.families.sexes import SEX, with_sex
 from twindsl.families.twins import Twins, wanted_headers
 from twindsl.language.declarations import Long, Wide
 from twindsl.language.joint.spec import JointSpec
@@ -106,8 +106,8 @@ def read_traits(
         for layout in dict.fromkeys(layout for layout, _ in known)
     ]
     tests += [_matcher(need, patterns, lone=True).fullmatch for need in open_needs]
-    tests.append(is_sex := wanted_headers(plans[0].spec.pair, [SEX]))
-    table = read_table(data, options, lambda header: any(test(header) for test in tests))
+    wanted = with_sex(lambda header: any(test(header) for test in tests), plans[0].spec.pair)
+    table = read_table(data, options, wanted)
 
     index, fixed = _Index(table.frame.columns), template.fixed_names
     taken: set[str] = set()
@@ -127,7 +127,7 @@ def read_traits(
     }
     common = [h for h in read[next(iter(needs))] if all(h in read[t] for t in needs)]
     own = {trait: [h for h in headers if h not in common] for trait, headers in read.items()}
-    checked = [h for h in table.frame.columns if is_sex(h) and h not in common]
+    checked = [h for h in index.find((plans[0].spec.pair, SEX)) if h not in common]
     diagnoses, example = read_shared(plans, options), template.fill(traits[next(iter(needs))])
     return Traits(table, traits, common, own, checked, diagnoses, requests, example)
 
