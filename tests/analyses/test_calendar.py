@@ -111,6 +111,7 @@ def test_resemblance_that_fades_with_age_is_noticed():
     assert twindsl.fit(MADE.model, MADE.data).to_dict()["same_resemblance"]["p"] > 0.01
 
 
+@pytest.mark.slow
 def test_the_test_across_ages_is_close_to_the_wald_test_of_separate_fits():
     """Two ages share their pairs, so the difference's variance comes from a bootstrap."""
     found = twindsl.fit(f"{head('c(65, 85)')}y =~ A + E\n{CALENDAR}", DATA).to_dict()

@@ -59,6 +59,7 @@ def test_an_interval_excludes_0_exactly_when_its_test_rejects(seed):
             ) == excludes
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.tuples(*[st.integers(0, 40)] * 6), st.sampled_from(["y ~~ y", ACE, "y =~ A + D + E"]))
 @example((12, 20, 40, 6, 30, 40), ACE)

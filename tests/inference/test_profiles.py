@@ -129,6 +129,7 @@ def test_an_end_that_is_infinite_is_left_out_and_named():
     assert all(name in " ".join(warned(fit, "No interval")) for name in ("`d`", "`pole`"))
 
 
+@pytest.mark.slow
 # The 95% points of chi-square on 1 df, and of its equal mixture with that on 2 df.
 @pytest.mark.parametrize(("others", "limit"), [("", 3.8415), ("A ~ m; C ~ m; ", 5.1384)])
 def test_a_moderators_ends_are_where_fixing_it_costs_the_limit(others, limit):
@@ -191,6 +192,7 @@ def test_the_moderator_of_a_share_at_0_is_undefined_and_changes_nothing_else():
     assert row(fixed, "C~m")["status"] == "undefined"
 
 
+@pytest.mark.slow
 def test_a_component_that_only_one_level_has_gives_that_levels_shares():
     parts = [
         twindsl.simulate(**PAIRS, A=0, C=c, seed=2 + m).data.assign(m=m)

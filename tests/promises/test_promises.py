@@ -58,14 +58,12 @@ def test_a_lost_key_and_a_changed_value_are_noticed():
     assert len(list(differences(old, {"rows": [{"est": 0.501, "n": 3.0}]}))) == 3
 
 
-SLOW = (
-    "moderation", "sex-limitation", "simplex", "common-pathway", "independent-pathway", "calendar",
-    "two-diseases", "groups", "cox", "ce", "singles", "case-cohort",
-)  # fmt: skip
+# The other models are among the slow tests.
+QUICK = ("no-model", "ace", "binary", "continuous", "diagnoses", "entry", "priors", "siblings")
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=pytest.mark.slow) if name in SLOW else name for name in NAMES]
+    "name", [n if n in QUICK else pytest.param(n, marks=pytest.mark.slow) for n in NAMES]
 )
 def test_every_command_gives_the_released_json(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -13,6 +13,7 @@ OFFLINE = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(CHROMIUM is None, reason="chromium is not installed")
 def test_the_report_is_offline_quiet_and_fits_a_phone(labelled, labels, tmp_path):
     playwright = pytest.importorskip("playwright.sync_api")

@@ -84,6 +84,7 @@ def test_power_is_high_for_a_true_correlation_and_low_for_none():
     assert found.power["rE"] <= 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("types", "more"), [(("event", "continuous"), "group: sex"), (("continuous",) * 2, "")]
 )
