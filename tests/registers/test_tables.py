@@ -310,3 +310,12 @@ def test_a_disease_of_one_sex_is_warned_of_unless_it_is_analysed_so():
     assert told(data=pd.concat([columns, columns["sex"]], axis=1)) == []
     columns.loc[columns["sex"].eq("female").idxmax(), "status"] = 2
     assert (told(), told("y ~ sex")) == (["female"], [])
+
+
+@pytest.mark.parametrize("dtype", ["object", "category", "string", "string[pyarrow]"])
+def test_blank_codes_and_dates_shift_no_other_whatever_the_type(dtype):
+    people, found, _ = tables(150)
+    found = found.assign(date=found["date"].dt.strftime("%Y-%m-%d")).sample(frac=1, random_state=1)
+    blank = found[:4].assign(icd=[None, "I21", None, "I21"], date=[None, None, "1990-01-01", None])
+    mixed = pd.concat([found[:3], blank, found[3:]]).astype({"icd": dtype, "date": dtype})
+    assert endings(people, mixed)[0] == endings(people, found)[0]
