@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from support import ACE, BINARY, row
+from twindsl.analyses.sample import pymc_model
 
 import twindsl
 from twindsl.analyses.fit import fit_study
-from twindsl.analyses.sample import pymc_model
 from twindsl.inference.posterior.ranges import nested_ranges
 from twindsl.numerics.graph.linker import numpy_mode
 from twindsl.numerics.newton import Region

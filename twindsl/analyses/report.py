@@ -7,9 +7,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import metadata
+from typing import Any
 
 import numpy as np
 
+from twindsl.analyses.bayes.sampling import Sampling
 from twindsl.analyses.compare import compare_record
 from twindsl.analyses.curve import curve_record
 from twindsl.analyses.describe import default_ages, describe_record
@@ -35,6 +37,7 @@ from twindsl.common.settings import Settings
 from twindsl.common.version import __version__
 from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.inference.tallies import tallies
+from twindsl.language.rewriting import with_absent_at_zero
 from twindsl.language.spec import Spec
 from twindsl.language.terms import Term, columns_of
 from twindsl.model.frame import ModelFrame
@@ -98,6 +101,35 @@ def report_record(
             curves = Curves(own.models, own.ages, free, own.constant_heritability, own.notices)
             record = replace(record, curve=curves)
     return record
+
+
+def with_posterior(
+    record: ReportRecord, study: Study, written: Spec, specs: Mapping[str, Spec], settings: Settings
+) -> tuple[Any, ReportRecord]:
+    """The draws, if there are any, and the record with their summary.
+
+    It is averaged over the models of the comparison that could be fitted. Free correlations have
+    no shares to average, so a model that has those stands alone.
+    """
+    from twindsl.analyses.bayes.sample import sample_models, sample_posterior
+
+    failed = (
+        [m.name for m in record.comparison.models if not m.converged] if record.comparison else []
+    )
+    specs = {
+        name: spec if spec is written else with_absent_at_zero(written, name)
+        for name, spec in specs.items()
+        if spec.components and name not in failed
+    }
+    skipped, trace, found = dict(record.skipped), None, None
+    with section(skipped, "bayes"):
+        if written.components and specs:
+            chances = [1 / len(specs)] * len(specs)
+            trace, found = sample_models(study, specs, chances, settings, Sampling())
+        else:
+            trace, found = sample_posterior(study, written, settings, Sampling())
+        found = replace(found, notices=[n for n in found.notices if n not in record.notices])
+    return trace, replace(record, bayes=found, skipped=skipped)
 
 
 @contextmanager

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
 from twindsl.api import several
+from twindsl.api.candidates import Models, common_inputs, named_models
 from twindsl.api.model import Model
 from twindsl.api.options import (
     Ages,
@@ -24,7 +23,6 @@ from twindsl.api.several import Components
 from twindsl.common.writing import check_outputs, suffix_of
 from twindsl.errors import TwinDSLError
 from twindsl.language.rewriting import structure_name, with_structure
-from twindsl.language.source import model_text
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
 from twindsl.results import Comparison, Curve, Description, Report
@@ -36,7 +34,7 @@ from twindsl.results.report.page import SUFFIXES
 
 @with_options
 def compare(
-    model: ModelSource | Model | Sequence[ModelSource | Model] | Mapping[str, ModelSource | Model],
+    model: Models,
     data: Data,
     components: Components | None = None,
     **options: Unpack[Options],
@@ -74,11 +72,7 @@ def compare(
     --------
     >>> tests = twindsl.compare("ace.twin", "register.csv", ["ACE", "AE", "CE"]).tests
     """
-    models = _named(model)
-    if len(models) > 1 and components is not None:
-        raise TwinDSLError(
-            "both several models and `components` are given", "Give one or the other."
-        )
+    models = named_models(model, components)
     if joint := {name: each._joint for name, each in models.items() if each._joint}:
         if len(joint) < len(models):
             problem = "a model of one trait cannot be compared with a model of several"
@@ -90,32 +84,10 @@ def compare(
         specs = _compared(first.spec, "ACE,ADE,AE")
     elif len(plans) == 1:
         specs = _variants(first.spec, "ACE,ADE,AE" if components is None else components)
-    settings, reading = read_options(options)
-    from twindsl.analyses.compare import common_study, compare_record
-    from twindsl.analyses.study import load_study
-    from twindsl.tables.read import read_table
+    study, settings = common_inputs(plans, data, options)
+    from twindsl.analyses.compare import compare_record
 
-    table = read_table(data, reading) if len(plans) > 1 else data
-    zygosity = first.spec.zygosity_columns
-    studies = {name: load_study(plan, table, reading, zygosity) for name, plan in plans.items()}
-    return Comparison(compare_record(common_study(studies), specs, settings))
-
-
-def _named(given: Any) -> dict[str, Model]:
-    """Files go by their names, and texts by their components."""
-    if isinstance(given, Mapping):
-        models = {str(name): Model(each) for name, each in given.items()}
-    else:
-        models = {}
-        for each in given if isinstance(given, list | tuple) else [given]:
-            model = Model(each)
-            source = "model" if isinstance(each, Model) else model_text(each)[1]
-            own = model._joint.spec.structure.name if model._joint else model._plan.spec.structure
-            name = own if source == "model" else Path(source).stem
-            models[name if name not in models else f"{name} ({len(models) + 1})"] = model
-    if not models:
-        raise TwinDSLError("there is no model to compare", "Give at least one.")
-    return models
+    return Comparison(compare_record(study, specs, settings))
 
 
 @with_options
@@ -248,6 +220,7 @@ def report(
     ages: Ages | None = None,
     components: Components | None = None,
     hide_below: int | None = None,
+    bayes: bool = False,
     **options: Unpack[Options],
 ) -> Report:
     """Run the whole analysis, and put it on one page with its plots and a methods paragraph.
@@ -267,6 +240,8 @@ def report(
     hide_below
         With 5, counts from 1 to 4 are hidden, all others rounded, and estimates that would give a
         hidden count away left out.
+    bayes
+        Whether to add the posterior, averaged over the same models, with its checks and plots.
     **options
         Of estimation (`intervals`, `level`, `at`, …), parallel work and reading a file.
 
@@ -287,26 +262,32 @@ def report(
     parsed = Model(model)
     parsed._planned.spec.require_resemblance()
     grid, smallest = parsed._ages(ages), smallest_shown(hide_below, parsed._planned.spec)
+    if bayes and (smallest or parsed._joint):
+        what = "cannot hide small counts" if smallest else "is for one trait"
+        raise TwinDSLError(f"the Bayesian section {what}", "Leave it out, and use `sample` for it.")
     if out is not None:
         suffix_of(out, SUFFIXES)
         check_outputs([out], [model, data, options.get("diagnoses")])
     require_matplotlib()
+    trace = None
     if joint := parsed._joint:
         record = several.report(joint, data, components, grid, options)
     else:
         plan = parsed._plan
         specs = _compared(plan.spec, "ACE,ADE,AE,CE" if components is None else components)
         settings, reading = read_options(options)
-        from twindsl.analyses.report import report_record
+        from twindsl.analyses.report import report_record, with_posterior
         from twindsl.analyses.study import load_study
 
         study = load_study(plan, data, reading, plan.spec.zygosity_columns)
         record = report_record(study, plan, data, specs, grid, smallest, settings)
+        if bayes:
+            trace, record = with_posterior(record, study, plan.spec, specs, settings)
     from twindsl.analyses.report import file_hash
 
     record = replace(record, diagnoses_hash=file_hash(options.get("diagnoses"), "diagnosis"))
     record = without_individuals(without_repeats(record))
-    result = Report(report_to_share(record, smallest) if smallest else record)
+    result = Report(report_to_share(record, smallest) if smallest else record, draws=trace)
     if out is not None:
         result.export(out)
     return result

@@ -1,14 +1,27 @@
 """`load`."""
 
+from __future__ import annotations
+
 import os
+from typing import TYPE_CHECKING
 
 from twindsl.analyses.records.cotwin import CotwinRecord
-from twindsl.analyses.records.single import CompareRecord, CurveRecord, DescribeRecord, FitRecord
+from twindsl.analyses.records.single import (
+    CompareRecord,
+    CurveRecord,
+    DescribeRecord,
+    FitRecord,
+    PosteriorRecord,
+)
 from twindsl.errors import TwinDSLError
-from twindsl.results import Comparison, Cotwin, Curve, Description, Fit, Posterior
+from twindsl.results import Comparison, Cotwin, Curve, Description, Fit, Posterior, draws_file
 from twindsl.results.json_form import from_json
 from twindsl.results.saved import damaged, read_saved
 from twindsl.results.upgrade import upgraded
+
+if TYPE_CHECKING:
+    import arviz
+    import xarray
 
 Saved = Fit | Comparison | Curve | Description | Posterior | Cotwin
 _KINDS: dict[str, tuple[type[Saved], type]] = {
@@ -16,18 +29,19 @@ _KINDS: dict[str, tuple[type[Saved], type]] = {
     "compare": (Comparison, CompareRecord),
     "curve": (Curve, CurveRecord),
     "describe": (Description, DescribeRecord),
-    "sample": (Posterior, FitRecord),
+    "sample": (Posterior, PosteriorRecord),
     "cotwin": (Cotwin, CotwinRecord),
 }
 
 
-def load(path: str | os.PathLike[str]) -> Saved:
+def load(path: str | os.PathLike[str] | arviz.InferenceData | xarray.DataTree) -> Saved:
     """Open a result that was written with `save` or `--save`, by this release or an earlier one.
 
     Parameters
     ----------
     path
-        The saved `.json` file.
+        The saved `.json` file. For a `Posterior` that can plot its draws, it is what `sample`
+        returned, or the file of `--draws-out`.
 
     Returns
     -------
@@ -44,14 +58,19 @@ def load(path: str | os.PathLike[str]) -> Saved:
     >>> twindsl.fit("ace.twin", "register.csv").save("fit.json")
     >>> table = twindsl.load("fit.json").to_latex()
     """
-    if not isinstance(path, str | os.PathLike):
+    trace, name = None, path if isinstance(path, str | os.PathLike) else "this container"
+    if name is not path and not hasattr(path, "posterior"):
         raise TwinDSLError(f"the path is a {type(path).__name__}", "Give the name of a saved file.")
-    kind, content = read_saved(path)
+    if name is not path or draws_file.is_draws_file(name):
+        trace = path if name is not path else draws_file.read(name)
+        kind, content = "sample", draws_file.summary_of(trace, str(name))
+    else:
+        kind, content = read_saved(name)
     result_class, record_class = _KINDS[kind]
     try:
-        result = result_class(from_json(record_class, upgraded(content)), content)
+        result = result_class(from_json(record_class, upgraded(content)), content, trace)
         repr(result)
         result.to_markdown()
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
-        raise damaged(path) from None
+        raise damaged(name) from None
     return result

@@ -204,7 +204,8 @@ class Model:
         Returns
         -------
         pymc.Model
-            Each parameter is a variable of its own name, as in `model["A"]`.
+            Each parameter and each estimate is a variable of its own name, as in `model["H2"]`.
+            For one trait, the observed variable `summaries` has those of the predictive checks.
 
         Examples
         --------
@@ -218,7 +219,7 @@ class Model:
 
             return joint_pymc_model(study, settings, calibration)
         loaded = self._load(data, options)
-        from twindsl.analyses.sample import pymc_model
+        from twindsl.analyses.bayes.sample import pymc_model
 
         return pymc_model(*loaded, calibration)
 

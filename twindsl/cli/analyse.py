@@ -7,13 +7,12 @@ import typer
 from typer import Argument, Option
 
 import twindsl
-from twindsl.api.sample import draw
 from twindsl.cli import flags
 from twindsl.cli.flags import DataPath, Json, ModelPath, assignments, with_flags
 from twindsl.cli.output import FILES, Files, files_of, json_text, print_result
 from twindsl.common.writing import check_outputs, suffix_of
 from twindsl.errors import EstimationError, TwinDSLError, counted
-from twindsl.results import Batch, Comparison, Cotwin, Curve, Description, Fit, Posterior
+from twindsl.results import Batch, Comparison, Cotwin, Curve, Description, Fit
 from twindsl.results.kinds import summary_text
 from twindsl.results.plots import require_matplotlib
 from twindsl.results.report.page import SUFFIXES
@@ -132,29 +131,6 @@ def cotwin(
     outputs.deliver(result, as_json)
 
 
-@with_flags(files_of(Posterior), flags.SEED, flags.LEVEL, flags.AT, flags.READING, flags.JOBS)
-def sample(
-    model: ModelPath,
-    data: DataPath,
-    draws: Annotated[int, Option(help="Draws of each chain.")] = 1000,
-    tune: Annotated[int, Option(help="Tuning steps of each chain.")] = 500,
-    chains: Annotated[int, Option(help="The number of chains.")] = 4,
-    calibration: Annotated[
-        str, Option(help="sandwich, or none for the raw weighted posterior.")
-    ] = "sandwich",
-    prior_only: Annotated[bool, Option("--prior-only", help="Draw from the prior.")] = False,
-    as_json: Json = False,
-    **options: Any,
-) -> None:
-    """The weighted posterior, by NUTS in PyMC. Exits with 3 if the diagnostics are bad."""
-    outputs = Files.taken(options, Posterior, [model, data])
-    _, result = draw(Path(model), data, options, draws, tune, chains, calibration, prior_only)
-    outputs.deliver(result, as_json)
-    if not result.to_dict()["converged"]:
-        typer.echo(result.warnings[0], err=True)
-        raise typer.Exit(EstimationError.exit_status)
-
-
 @with_flags(*_FITTING)
 def report(
     model: ModelPath,
@@ -165,13 +141,15 @@ def report(
         str | None, Option(help="The models to compare with; by default ACE,ADE,AE,CE.")
     ] = None,
     hide_below: HideBelow = None,
+    bayes: Annotated[
+        bool, Option("--bayes", help="Add the posterior, averaged over those models.")
+    ] = False,
     as_json: Json = False,
     **options: Any,
 ) -> None:
     """The whole analysis on one page. Exits with 3 if the model itself cannot be fitted."""
-    result = twindsl.report(
-        Path(model), data, out, ages=ages, components=components, hide_below=hide_below, **options
-    )
+    options |= {"ages": ages, "components": components, "hide_below": hide_below, "bayes": bayes}
+    result = twindsl.report(Path(model), data, out, **options)
     record = result.to_dict()
     print(json_text(record) if as_json else f"{summary_text(result)}\n\nThe report is in {out}.")
     if not record["converged"]:
@@ -181,7 +159,9 @@ def report(
 
 @with_flags({name: flag for name, flag in FILES.items() if name != "save"})
 def show(
-    saved: Annotated[str, Argument(metavar="SAVED", help="A file made with --save.")],
+    saved: Annotated[
+        str, Argument(metavar="SAVED", help="A file made with --save or --draws-out.")
+    ],
     as_json: Json = False,
     **options: Any,
 ) -> None:

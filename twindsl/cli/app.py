@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from twindsl.cli import analyse, create
+from twindsl.cli import analyse, create, sample
 from twindsl.cli.output import json_text
 from twindsl.common.version import __version__
 from twindsl.errors import EstimationError, TwinDSLError
@@ -22,7 +22,7 @@ for command in (
     analyse.curve,
     analyse.describe,
     analyse.cotwin,
-    analyse.sample,
+    sample.sample,
     analyse.report,
     analyse.show,
     create.simulate,

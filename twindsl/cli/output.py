@@ -21,7 +21,7 @@ FILES: Flags = {
     "plot": (str, None, "Write a plot: .png, .svg or .pdf."),
     "plot_kind": (str, None, "Which plot, if not the usual one."),
     "plot_model": (str, None, "Which model to plot, of several."),
-    "plot_names": (str, None, "The estimates of a forest plot, as in H2,risk."),
+    "plot_names": (str, None, "The estimates of a forest plot or of draws, as in H2,risk."),
 }
 
 

@@ -34,10 +34,10 @@ def ratio_test(full: Solution, reduced: Solution) -> RatioTest | None:
     The statistic is 2 (l_full - l_reduced) / mean(λ), with λ the eigenvalues of J⁻¹K on the tested
     directions (Rao-Scott). Where the hypothesis lies on bounds, its reference is a chi-bar-square.
     """
-    embedded = _embedded(full, reduced)
-    if embedded is None:
+    inside = embedded(full, reduced)
+    if inside is None:
         return None
-    theta, tangent = embedded
+    theta, tangent = inside
     tested = null_space(tangent.T).T
     if not len(tested):
         return None
@@ -85,7 +85,7 @@ def _independent(rows: np.ndarray) -> np.ndarray:
     return rows[kept]
 
 
-def _embedded(full: Solution, reduced: Solution) -> tuple[np.ndarray, np.ndarray] | None:
+def embedded(full: Solution, reduced: Solution) -> tuple[np.ndarray, np.ndarray] | None:
     """The reduced estimate, and the directions of the reduced model, in the full model's theta.
 
     Parameters are matched by key. The match counts only if it gives the reduced likelihood, at

@@ -7,6 +7,7 @@ import numpy as np
 
 from twindsl.censoring.checks import effective_number
 from twindsl.common.notices import Notice, phrase, warning
+from twindsl.families.dyads import Dyads
 from twindsl.families.relations import across_groups
 from twindsl.model.frame import ModelFrame
 from twindsl.model.terms import Observations
@@ -40,8 +41,10 @@ class Tally:
         return self.relation if self.level is None else f"{self.relation} ({self.level})"
 
 
-def tallies(frame: ModelFrame, observed: Observations) -> list[Tally]:
-    dyads, y, weights = observed.dyads, observed.y, observed.weights.values
+def kinds_of_pair(
+    frame: ModelFrame, dyads: Dyads
+) -> tuple[list[tuple[str, str | None]], np.ndarray]:
+    """The relation and the group of each kind, and each dyad's place among them."""
     kinds = [(relation.name, level) for level in frame.levels for relation in frame.relations]
     kind = dyads.relation
     if frame.grouping is not None:
@@ -51,6 +54,12 @@ def tallies(frame: ModelFrame, observed: Observations) -> list[Tally]:
             first != second, len(kinds) + place[kind], len(frame.relations) * first + kind
         )
     kinds += [(across_groups(relation).name, None) for relation in frame.across]
+    return kinds, kind
+
+
+def tallies(frame: ModelFrame, observed: Observations) -> list[Tally]:
+    dyads, y, weights = observed.dyads, observed.y, observed.weights.values
+    kinds, kind = kinds_of_pair(frame, dyads)
     # A pair's state is its number of cases, or 3 if an outcome is unknown.
     state = np.where(weights > 0, np.count_nonzero(y > 0, axis=0), 3)
     key, count = 4 * kind + state, dyads.count * dyads.whole

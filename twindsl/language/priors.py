@@ -1,13 +1,14 @@
-"""The priors that `prior("…")` can name."""
+"""The priors that `prior("…")*` and `prior: name = …` can state."""
 
 from __future__ import annotations
 
 import math
 import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from twindsl.errors import suggest
-from twindsl.language.syntax import Node, Text
+from twindsl.language.syntax import Name, Node, Statement, Text
 
 # The arguments of each family, in the order of Stan and blavaan.
 FAMILIES = {
@@ -22,6 +23,8 @@ FAMILIES = {
 }
 _ANY_SIGN = ("mean", "location", "lower", "upper")
 _LARGEST_LOG = 200.0
+# What a `prior:` line may name in any model that reports it.
+ESTIMATES = ("risk", "variance", "rOS")
 _FORM = re.compile(r"\s*(\w+)\s*\(([^()]*)\)\s*")
 
 
@@ -39,6 +42,10 @@ class Prior:
             return 0.0, 1.0
         positive = self.family in ("gamma", "exponential", "lognormal")
         return (0.0 if positive else -math.inf), math.inf
+
+    @property
+    def has_heavy_tails(self) -> bool:
+        return self.family in ("student_t", "cauchy", "lognormal")
 
     @property
     def bulk(self) -> tuple[float, float]:
@@ -69,7 +76,8 @@ class Prior:
 def read_prior(node: Node) -> Prior:
     form = _FORM.fullmatch(node.value if isinstance(node, Text) else str(node))
     if form is None:
-        raise node.error("this is not a prior", 'Write it as in `prior("beta(2, 2)")`.')
+        remedy = 'Write it as in `prior("beta(2, 2)")*A` or `prior: H2 = beta(2, 2)`.'
+        raise node.error("this is not a prior", remedy)
     family = form[1].casefold()
     if family not in FAMILIES:
         raise node.error(f"there is no prior `{form[1]}`", suggest(family, [*FAMILIES], "priors"))
@@ -87,3 +95,26 @@ def read_prior(node: Node) -> Prior:
     if family == "uniform" and values[0] >= values[1]:
         raise node.error("the prior's lower end is not below its upper end", usage)
     return Prior(family, values, node)
+
+
+def is_prior(statement: Statement) -> bool:
+    return statement.operator == ":" and statement.left == Name("prior")
+
+
+def read_prior_lines(
+    statements: Iterable[Statement], known: Sequence[str]
+) -> tuple[tuple[Name, Prior], ...]:
+    """Each `prior:` line's name, which must be one of those `known`, and its prior."""
+    found: dict[Name, Prior] = {}
+    for statement in filter(is_prior, statements):
+        if (name := statement.target) is None:
+            problem = "`prior:` needs the name of what the prior is for"
+            raise statement.right.error(problem, "Write it as in `prior: H2 = beta(6, 4)`.")
+        if name.text not in known:
+            remedy = suggest(name.text, known, "names that take a prior")
+            remedy += " Give anything else a label, or define it with `:=`."
+            raise name.error(f"`{name}` is not in this model", remedy)
+        if name in found:
+            raise name.error(f"`{name}` has two `prior:` lines", "Keep one.")
+        found[name] = read_prior(statement.right)
+    return tuple(found.items())

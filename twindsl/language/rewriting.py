@@ -1,13 +1,17 @@
 """Variants of a model: other components, other margins, another censoring model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 from twindsl.errors import ModelError
 from twindsl.language.conditions import COMPARISONS
+from twindsl.language.expressions import substituted
 from twindsl.language.meaning import COMPONENTS, built_in_names
-from twindsl.language.measures import parameters_in
+from twindsl.language.measures import parameters_in, with_measures
+from twindsl.language.priors import is_prior
 from twindsl.language.spec import Spec, resolve
-from twindsl.language.syntax import Call, Name, Negation, Node, Statement, joined
+from twindsl.language.syntax import Call, Name, Negation, Node, Number, Statement, joined
 from twindsl.language.terms import Term, columns_of
 
 
@@ -43,6 +47,49 @@ def with_structure(spec: Spec, structure: str) -> Spec:
         terms = [written.get(c, Term(Name(c), node=Name(c))) for c in structure]
         statement = Statement(spec.name, "=~", joined([term.node for term in terms], "+"))
     return _with_resemblance(spec, statement, structure, terms, structure)
+
+
+def with_absent_at_zero(spec: Spec, structure: str) -> Spec:
+    """As `with_structure`, but a definition stays, with 0 for each component that is left out."""
+    absent = [c for c in spec.shares if c not in structure and structure != "free"]
+    terms = [term for term in spec.components if str(term.effect) in absent]
+    terms += [term for name, own in spec.moderation if name.text in absent for term in own]
+    labels = [each.label for term in terms for each in term.modifiers if each.label]
+    kept = [each.label for term in spec.terms if term not in terms for each in term.modifiers]
+    zeros = {name: Number(0.0) for name in (*map(Name, absent), *labels) if name not in kept}
+    statements = tuple(
+        replace(s, right=substituted(with_measures(s.right), zeros)) if s.operator == ":=" else s
+        for s in spec.statements
+    )
+    return with_structure(replace(spec, statements=statements), structure)
+
+
+def holding_all(specs: Sequence[Spec]) -> Iterator[Spec]:
+    """Models in which all of these may be nested: each has all their covariates, and their group.
+    The first has free correlations, and the second all their components and moderators.
+    """
+    grouped = max(specs, key=lambda spec: spec.group is not None)
+    name, censoring = grouped.name, Name("censoring")
+    kept = [s for s in grouped.statements if s.operator == ":" or _is(s, "~", censoring)]
+    kept = [s for s in kept if not is_prior(s)]
+    kept.append(Statement(name, "~", _all_of([spec.regression for spec in specs])))
+    moderated = dict.fromkeys(c for spec in specs for c, _ in spec.moderation)
+    if not moderated:
+        yield resolve([*kept, Statement(name, "~~", name)])
+    letters: list[Node] = [Name(c) for c in COMPONENTS if any(c in spec.shares for spec in specs)]
+    for c in moderated:
+        terms = [dict(spec.moderation).get(c, ()) for spec in specs]
+        kept.append(Statement(c, "~", _all_of(terms)))
+    with suppress(ModelError):
+        if letters:
+            yield resolve([*kept, Statement(name, "=~", joined(letters, "+"))])
+
+
+def _all_of(sides: Sequence[Sequence[Term]]) -> Node:
+    """Each term once. It keeps its modifiers if every side has them."""
+    terms = {frozenset(term.factors): term for side in sides for term in side}
+    nodes = [t.node if all(t in side for side in sides) else t.effect for t in terms.values()]
+    return joined(nodes, "+")
 
 
 def yardstick(spec: Spec) -> Spec:
@@ -110,8 +157,8 @@ def _is(statement: Statement, operator: str, left: Node) -> bool:
 def _resolved(
     statements: Iterable[Statement], spec: Spec, structure: str, terms: Iterable[Term]
 ) -> Spec:
-    """The model of these statements, less the definitions and constraints that use a name which
-    neither the structure nor the labels of the terms give.
+    """The model of these statements, less the definitions, constraints and priors that use a name
+    which neither the structure nor the labels of the terms give.
     """
     known = set(built_in_names(structure, bool(spec.group)))
     known |= {each.label.text for term in terms for each in term.modifiers if each.label}
@@ -126,4 +173,8 @@ def _resolved(
             if any(name.text not in known for name in names):
                 continue
         kept.append(statement)
-    return resolve(kept)
+    plain = resolve(s for s in kept if not is_prior(s))
+    if not spec.priors:
+        return plain
+    allowed = [Name(text) for text in plain.prior_names]
+    return resolve(s for s in kept if not is_prior(s) or s.target in allowed)

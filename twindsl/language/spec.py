@@ -10,13 +10,14 @@ from twindsl.language.conditions import Condition, read_condition
 from twindsl.language.declarations import Long, Wide, Zygosity
 from twindsl.language.derived import derive
 from twindsl.language.meaning import COMPONENTS, Constraint, Definition
+from twindsl.language.priors import ESTIMATES, Prior, is_prior, read_prior_lines
 from twindsl.language.relatives import DECLARATIONS, Relatives, read_relatives
 from twindsl.language.syntax import Call, Name, Node, Statement, joined, split
 from twindsl.language.terms import INTERCEPT, Term, columns_of, read_covariates, read_terms
 
 _DECLARATIONS = (
     "pair", "zygosity", "outcome", "subset", "count", "weight", "missing", "group", *DECLARATIONS,
-    *register.DECLARATIONS,
+    *register.DECLARATIONS, "prior",
 )  # fmt: skip
 _IN_PLACE_OF = {"pair": {"pedigree"}, "zygosity": {"pedigree", "kinship"}, "outcome": set()}
 _REQUIRED = {
@@ -52,6 +53,7 @@ class Spec:
     censoring: Node | None
     definitions: tuple[Definition, ...] = ()
     constraints: tuple[Constraint, ...] = ()
+    priors: tuple[tuple[Name, Prior], ...] = ()
 
     @cached_property
     def shares(self) -> tuple[str, ...]:
@@ -77,6 +79,15 @@ class Spec:
     def terms(self) -> tuple[Term, ...]:
         correlations = (self.correlations,) if self.correlations else ()
         return (*self.components, *correlations, *self.regression, *self.moderators)
+
+    @property
+    def prior_names(self) -> list[str]:
+        """What a `prior:` line may be for. With groups, a component's name means each group's."""
+        labels = (each.label for term in self.terms for each in term.modifiers)
+        names = meaning.built_in_names(self.structure, grouped=False)
+        names += meaning.built_in_names(self.structure, grouped=True) if self.group else []
+        names += [label.text for label in labels if label]
+        return list(dict.fromkeys([*names, *(each.name for each in self.definitions), *ESTIMATES]))
 
     def covariates(self) -> tuple[Name, ...]:
         """The columns that the mean and the moderation read."""
@@ -157,12 +168,13 @@ def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
         censoring=sides.get(("~", "censoring")),
     )
     defined, constraints = meaning.read_expressions(spec.terms, spec.structure, statements, grouped)
-    return replace(spec, definitions=defined, constraints=constraints)
+    spec = replace(spec, definitions=defined, constraints=constraints)
+    return replace(spec, priors=read_prior_lines(statements, spec.prior_names))
 
 
 def _declarations(statements: tuple[Statement, ...], source: str) -> dict[str, Statement]:
     declared: dict[str, Statement] = {}
-    for statement in (s for s in statements if s.operator == ":"):
+    for statement in (s for s in statements if s.operator == ":" and not is_prior(s)):
         word = str(statement.left)
         if word not in _DECLARATIONS:
             remedy = suggest(word, _DECLARATIONS, "declarations")

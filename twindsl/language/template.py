@@ -14,6 +14,7 @@ from twindsl.language import arguments, syntax
 from twindsl.language.conditions import COMPARISONS
 from twindsl.language.joint.spec import JointSpec, resolve_any
 from twindsl.language.parser import parse
+from twindsl.language.priors import is_prior
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import (
     Call,
@@ -83,7 +84,7 @@ def read_template(text: str, source: str) -> Template:
     except ModelError as error:
         problem, remedy = error.problem.translate(_BRACES), error.remedy.translate(_BRACES)
         raise ModelError(problem, remedy, _as_written(error.span)) from None
-    targets = [statement.target for statement in statements]
+    targets = [statement.target for statement in statements if not is_prior(statement)]
     if slots := [node for s in statements for node in _structural(s, targets) if _has_slot(node)]:
         raise ModelError(
             "a name in braces here would change the kind of model",

@@ -92,7 +92,7 @@ class NormalBlock:
         masks = present[:, example].T
         self.together = masks[:, :, None] & masks[:, None, :]
         log_units = np.log([one.unit * math.sqrt(2 * math.pi) for one in each])
-        self.constant = -float(self.weight @ masks @ log_units)
+        self.constants = -(masks @ log_units)
         self.places = np.unique(np.concatenate([self.slopes, index[index >= 0]]))
         self.of_slopes = (self.slopes[:, None] == self.places).astype(float)
         self.of_entries = (self.index.reshape(-1, 1) == self.places).astype(float)
@@ -103,7 +103,8 @@ class NormalBlock:
         residual = self._residual(moments)
         products = self.sums @ residual.T
         squares = residual @ products
-        value = self.constant - (self.weight @ log_determinant + np.vdot(precision, squares)) / 2
+        value = self.weight @ (self.constants - log_determinant / 2)
+        value -= np.vdot(precision, squares) / 2
 
         spread = precision @ squares @ precision
         pull = products[:, size:] @ precision
@@ -134,6 +135,15 @@ class NormalBlock:
                 entries = (pull[:, None] * pull - precision[..., None]).reshape(size * size, -1) / 2
                 slopes = values[size:] * pull[self.owner]
                 yield self.members[part], self.of_entries.T @ entries + self.of_slopes.T @ slopes
+
+    def values_by_family(self, moments: np.ndarray) -> np.ndarray:
+        """The log likelihood of each of the `members`."""
+        residuals, found = self._residual(moments) @ self.values, np.empty(len(self.members))
+        precisions, log_determinants = self._precision(moments)
+        for i, part in enumerate(self.parts):
+            squares = np.sum(residuals[:, part] * (precisions[i] @ residuals[:, part]), axis=0)
+            found[part] = self.constants[i] - (log_determinants[i] + squares) / 2
+        return found
 
     def _precision(self, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Λ and log|Σ| of each pattern."""

@@ -94,19 +94,19 @@ class Objective:
         return Terms.of(self.frame, self.table, self.scale, cells)
 
     def moments(self, parameters: np.ndarray, dyads: Dyads) -> Moments:
+        """`parameters` may have a row for each of several draws, and so then has each moment."""
         predictors = self.frame.predictors(self.table, dyads)
         shared, data = self.frame.covariance.inputs(predictors)
         kernel = compiled(_CorrelationAndScales(self.frame.covariance), len(shared), len(data), 0)
-        correlation, *sds = kernel(*(parameters @ each for each in shared), *data)
+        inputs = np.broadcast_arrays(*(parameters @ each for each in shared), *data)
+        correlation, *sds = kernel(*map(np.ravel, inputs)).reshape(3, *inputs[0].shape)
         log_variances = [parameters @ predictors.of_margin(LOG_VARIANCE, twin) for twin in (0, 1)]
         means = np.array([parameters @ mean for mean in predictors.means])
         return Moments(means, sds * np.exp(np.array(log_variances) / 2), correlation)
 
     @cached_property
-    def _chunks(self) -> list[tuple[Kernel, np.ndarray | None, tuple[np.ndarray, ...]]]:
-        """Each kernel with its `span` and its rows. A margin's sufficient statistics stand in for
-        its cells.
-        """
+    def sufficient_terms(self) -> list[Terms]:
+        """The same sums, with a margin's sufficient statistics in place of its cells."""
         found = []
         for terms in self.terms:
             cells = terms.cells
@@ -114,6 +114,14 @@ class Objective:
             if summary := self.frame.margin.summary(pattern, cells.y, cells.weight):
                 pattern, y, weight = summary
                 terms = self.with_cells(Cells(cells.dyads.take(example[pattern]), y, weight))
+            found.append(terms)
+        return found
+
+    @cached_property
+    def _chunks(self) -> list[tuple[Kernel, np.ndarray | None, tuple[np.ndarray, ...]]]:
+        """Each kernel with its `span` and its rows."""
+        found = []
+        for terms in self.sufficient_terms:
             span, space = terms.span(self.space), self.space
             space = space if span is None else replace(space, basis=space.basis @ span)
             found += [(terms.kernel, span, chunk) for chunk in terms.chunks(space)]

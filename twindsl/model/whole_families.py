@@ -98,6 +98,12 @@ class WholeFamilies:
         moments, jacobian, _ = self._moments(parameters)
         return jacobian.T @ all_scores(self._blocks, moments, len(self.weight))
 
+    def values_by_family(self, parameters: np.ndarray) -> np.ndarray:
+        """The log likelihood of each of the dyads' `Families`."""
+        moments = self._moments(parameters)[0]
+        values = np.concatenate([block.values_by_family(moments) for block in self._blocks])
+        return np.bincount(self._family, values, len(self._families))
+
     def influence(self, scores: np.ndarray) -> Influence:
         return Influence.by_family(scores, self._family, self._families)
 

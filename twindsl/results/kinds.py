@@ -12,11 +12,12 @@ from twindsl.analyses.records.single import (
     CurveRecord,
     DescribeRecord,
     FitRecord,
+    PosteriorRecord,
     ReportRecord,
 )
 from twindsl.common.keys import Kind
 from twindsl.common.writing import suffix_of
-from twindsl.results import ages, description, export, html, pages, plots
+from twindsl.results import ages, bayes, description, export, html, pages, plots
 from twindsl.results.comparison import compare_page
 from twindsl.results.export import Exhibit, Line
 from twindsl.results.json_form import as_json
@@ -71,11 +72,24 @@ class Demo(_OneModel[FitRecord]):
     _page = staticmethod(pages.demo_page)
 
 
-class Posterior(_OneModel[FitRecord]):
-    """A posterior's medians, standard deviations and credible intervals. It holds no draws."""
+class Posterior(_OneModel[PosteriorRecord]):
+    """A posterior's medians, standard deviations and credible intervals, and in `tables` the
+    models' probabilities, the effects of the priors and the checks. Saving it keeps no draws.
+    """
 
     _kind = "sample"
-    _page = staticmethod(pages.sample_page)
+    _page = staticmethod(bayes.sample_page)
+    _plots = (*_OneModel._plots, *plots.OF_POSTERIOR)
+
+    def _usual_plot(self) -> str:
+        return "models" if len(self._record.models or ()) > 1 else super()._usual_plot()
+
+    def _exhibits(self) -> dict[str, Exhibit]:
+        return bayes.exhibits(self._record)
+
+    def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
+        found = super()._subject(kind, model, lines)
+        return found.with_posterior(kind, self._record, self._draws)
 
 
 class Check(Result[CheckRecord]):
@@ -175,13 +189,13 @@ class Report(_OneModel[ReportRecord]):
         if suffix_of(path, [*report.SUFFIXES, *export.FORMATS]) in export.FORMATS:
             super().export(path, table)
         else:
-            self._write(path, html.as_file(report.report_page(self._record, pictures=True)))
+            self._write(path, html.as_file(report.report_page(self._record, True, self._draws)))
 
     def _repr_html_(self) -> str:
-        return html.as_fragment(report.report_page(self._record, pictures=True))
+        return html.as_fragment(report.report_page(self._record, True, self._draws))
 
     def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
-        return report.subject_of(self._record, kind)
+        return report.subject_of(self._record, kind, self._draws)
 
 
 def summary_text(result: Report) -> str:

@@ -6,12 +6,12 @@ from twindsl.common.keys import Kind
 from twindsl.errors import counted
 from twindsl.results import ages, numbers, sections, traits
 from twindsl.results.document import Block, Code, Heading, Paragraph, Table
-from twindsl.results.wording import series, worded
+from twindsl.results.wording import series
 
 
-def estimates(record: FitRecord, heading: str) -> list[Block]:
+def estimates(record: FitRecord, heading: str, always_headed: bool = False) -> list[Block]:
     if record.header.traits:
-        warned = [] if record.converged else [Heading(heading)]
+        warned = [] if record.converged and not always_headed else [Heading(heading)]
         return [*warned, *traits.estimates(record.estimates, record.settings.level)]
     rows = [row for row in record.estimates if not row.key.along]
     rows = [row for row in rows if not row.key.age or row.key.kind is Kind.INTERCEPT]
@@ -82,29 +82,4 @@ def check_page(record: CheckRecord) -> list[Block]:
         Heading("Parameters"),
         Table(["", "", "", "label", "bounds", "prior"], rows, 6),
         *sections.closing(record.notices),
-    ]
-
-
-def sample_page(record: FitRecord) -> list[Block]:
-    if (run := record.sampling) is None:
-        raise ValueError("a posterior's record has `sampling`")
-    kind = "raw posterior" if run.calibration == "none" else "calibrated posterior"
-    title = f"{_title(record.header)}, {'prior' if run.prior_only else kind}"
-    text = (
-        f"{run.chains} chains of {run.draws:,} draws after {run.tune:,} of tuning, seed "
-        f"{run.seed}. Largest R-hat {numbers.fixed(run.r_hat, 3)}, smallest effective "
-        f"sample size {numbers.fixed(run.ess, 0)}, {run.divergences:,} divergences."
-    )
-    heading = "Estimates" if record.converged else "Estimates: NOT CONVERGED, do not report"
-    how = (
-        "Estimates are medians and errors are standard deviations. Intervals are equal-tailed, and "
-        "an end that all but touches a bound is put on it."
-    )
-    return [
-        *sections.opening(record.header, title),
-        *sections.listed("Priors", [worded(each) for each in run.priors]),
-        Heading("Sampling"),
-        Paragraph(text),
-        *estimates(record, heading),
-        *sections.closing(record.notices, how, *traits.likelihood(record.header)),
     ]

@@ -47,8 +47,8 @@ class Result(Generic[_Record]):
     _page: ClassVar[staticmethod[[Any], list[Block]]]
     _plots: ClassVar[tuple[str, ...]] = ("forest",)
 
-    def __init__(self, record: _Record, stored: JSON | None = None) -> None:
-        self._record, self._stored = record, stored
+    def __init__(self, record: _Record, stored: JSON | None = None, draws: Any = None) -> None:
+        self._record, self._stored, self._draws = record, stored, draws
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints, as a new dictionary. For a loaded result, what was saved."""
@@ -128,11 +128,13 @@ class Result(Generic[_Record]):
             `moderation`; a comparison `forest` and `diagram`; a curve `risk`, `casewise`,
             `recurrence` and `components`; a description the first three of those, `censoring` and
             `weights`; and a report all of them. Several traits have a `heatmap` in a fit, a
-            comparison and a report.
+            comparison and a report. A posterior has those of a fit, and `prior`, `trace`, `joint`,
+            `predictive`, `prior_predictive` and `models`.
         model
             One of several models, such as `"AE"`.
         names
-            The estimates of a forest plot, such as `["H2", "risk"]`.
+            The estimates of a forest plot, or of `prior`, `trace` or `joint`, such as
+            `["H2", "risk"]`.
 
         Returns
         -------
@@ -144,8 +146,11 @@ class Result(Generic[_Record]):
         if isinstance(names, str) or not isinstance(names, Iterable | None):
             names = [name.strip() for name in str(names).split(",")]
         chosen, lines = [] if names is None else [str(name) for name in names], self._table()
-        if chosen and kind != "forest":
-            raise TwinDSLError(f"a `{kind}` plot takes no `names`", "They are for `forest`.")
+        if chosen and kind not in plots.NAMED:
+            raise TwinDSLError(
+                f"a `{kind}` plot takes no `names`",
+                "They are for `forest`, and for plots of draws.",
+            )
         if model is not None:
             models = list(dict.fromkeys(str(x.cells["model"]) for x in lines if "model" in x.cells))
             if model not in models:

@@ -16,7 +16,7 @@ _NAME = "twindsl result"
 _REMEDY = "Copy the file again, or repeat the analysis with `--save FILE`."
 
 
-def as_saved(kind: str, kept: JSON) -> str:
+def as_saved(kind: str, kept: JSON, indent: int | None = 1) -> str:
     content = {
         "format": _NAME,
         "format_version": FORMAT_VERSION,
@@ -24,12 +24,21 @@ def as_saved(kind: str, kept: JSON) -> str:
         "sha256": _checksum(kind, kept),
         "result": kept,
     }
-    return json.dumps(content, indent=1, allow_nan=False) + "\n"
+    return json.dumps(content, indent=indent, allow_nan=False) + "\n"
 
 
 def read_saved(path: str | os.PathLike[str]) -> tuple[str, JSON]:
+    try:
+        data = Path(os.path.expanduser(path)).read_bytes()
+    except (OSError, ValueError) as error:
+        reason = str(getattr(error, "strerror", error)).lower()
+        raise TwinDSLError(f"cannot read {path}: {reason}", "Check the path.") from None
+    return parsed(data, path)
+
+
+def parsed(data: bytes, path: str | os.PathLike[str]) -> tuple[str, JSON]:
     """The kind of result and its JSON. The checksum refuses a file with one digit changed."""
-    content = _content(path)
+    content = _content(data, path)
     version = content.get("format_version")
     if type(version) is not int or version < 1:
         raise damaged(path)
@@ -58,12 +67,7 @@ def _checksum(kind: Any, record: JSON) -> str:
     return hashlib.sha256(text.encode("ascii")).hexdigest()
 
 
-def _content(path: str | os.PathLike[str]) -> JSON:
-    try:
-        data = Path(os.path.expanduser(path)).read_bytes()
-    except (OSError, ValueError) as error:
-        reason = str(getattr(error, "strerror", error)).lower()
-        raise TwinDSLError(f"cannot read {path}: {reason}", "Check the path.") from None
+def _content(data: bytes, path: str | os.PathLike[str]) -> JSON:
     try:
         content = json.loads(data)
     except (ValueError, RecursionError):

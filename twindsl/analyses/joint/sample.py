@@ -5,20 +5,33 @@ from typing import Any
 
 import numpy as np
 
+from twindsl.analyses.bayes.groups import with_diagnostics
+from twindsl.analyses.bayes.rows import (
+    draws_row,
+    in_order,
+    nuts_run,
+    of_prior,
+    sampler_run,
+    with_mixing,
+)
+from twindsl.analyses.bayes.sampling import CALIBRATIONS, Sampling
 from twindsl.analyses.joint.fit import JointFitted, fit_joint
 from twindsl.analyses.joint.study import JointStudy
 from twindsl.analyses.joint.summaries import with_traits
-from twindsl.analyses.records.single import FitRecord
-from twindsl.analyses.sample import CALIBRATIONS, Sampling, draws_row, posterior_record
+from twindsl.analyses.records.parts import EstimateRow
+from twindsl.analyses.records.single import PosteriorRecord
 from twindsl.analyses.summaries import settings_used
 from twindsl.common.notices import warning
 from twindsl.common.settings import Settings, one_of
 from twindsl.inference.joint.derived import derived
 from twindsl.inference.joint.estimates import evaluate, is_unknowable
 from twindsl.inference.joint.solve import turned_towards
+from twindsl.inference.posterior.container import of_quantities
 from twindsl.inference.posterior.joint import JointTarget, MomentCalibration
 from twindsl.inference.posterior.joint_prior import JointPrior
 from twindsl.model.joint.table import SHARES
+
+_PRIOR_DRAWS = 500
 
 
 def joint_pymc_model(study: JointStudy, settings: Settings, calibration: str) -> Any:
@@ -29,30 +42,62 @@ def joint_pymc_model(study: JointStudy, settings: Settings, calibration: str) ->
 
 def sample_joint(
     study: JointStudy, settings: Settings, sampling: Sampling
-) -> tuple[Any, FitRecord]:
+) -> tuple[Any, PosteriorRecord]:
     """ArviZ's container, and the record of its summary."""
     fitted = fit_joint(study, study.plan.spec, replace(settings, intervals="wald"))
-    solution, table = fitted.solution, fitted.solution.table
+    table, keys = fitted.solution.table, [each.key for each in fitted.estimates]
     target = _target(fitted, None if sampling.prior_only else sampling.calibration)
-    run = sampling.chains, sampling.draws, sampling.tune, settings.seed, settings.workers
-    trace, blocks = target.sample(*run), derived(table)
-    draws = trace.posterior["_parameters"].values.reshape(-1, table.size)
-    draws = turned_towards(table, draws, solution.parameters)
-    values = np.transpose([evaluate(table, blocks, each)[1] for each in draws])
-    values = values.reshape(len(values), sampling.chains, sampling.draws)
-    values[[is_unknowable(table, each.key) for each in fitted.estimates]] = np.nan
-    rows = []
-    for each, own in zip(fitted.estimates, values, strict=True):
-        # What is fixed only where the estimate lies, on a bound, varies in the posterior.
-        found = replace(each, status="" if np.ptp(own) > 1e-9 else each.status)
-        rows.append(with_traits(draws_row(found, own, settings.level, table.limits(each.key))))
+    chains = target.sample(nuts_run(sampling, settings))
+    values = prior = _values(fitted, target.parameters(chains.variables))
+    if not sampling.prior_only:
+        drawn = target.prior.draw(np.random.default_rng(settings.seed), (1, _PRIOR_DRAWS))
+        prior = _values(fitted, target.prior.parameters(drawn))
+    rows = with_mixing(_rows(fitted, values, sampling.prior_only), values)
+    about = sampling, settings.seed, target.prior.describe()
+    run, faults = sampler_run(rows, [chains.divergences], *about)
     notices = fitted.data_notices()
     shares = [e for e in fitted.estimates if e.key in table.said and e.key.kind in SHARES]
     if near := [e.key.title for e in shares if e.status != "fixed" and not e.lower > 0]:
         notices.append(warning("posterior_of_small_shares", shares=near))
-    about = FitRecord(True, fitted.header, rows, settings_used(settings), notices)
-    keys = [each.key for each in fitted.estimates]
-    return posterior_record(trace, keys, values, about, sampling, settings, target.prior.describe())
+    if sampling.calibration == "none":
+        notices.append(warning("raw_posterior"))
+    if sampling.prior_only:
+        notices = [each for each in notices if not each.is_warning]
+    record = PosteriorRecord(
+        not faults,
+        fitted.header,
+        in_order(rows),
+        replace(settings_used(settings), intervals="posterior"),
+        faults + notices,
+        sampling=run,
+        prior_estimates=in_order(_rows(fitted, prior, is_prior=True)),
+    )
+    groups = {
+        "posterior": of_quantities(keys, values),
+        "sample_stats": chains.statistics,
+        "prior": of_quantities(keys, prior),
+    }
+    return with_diagnostics(groups, chains.attributes, record), record
+
+
+def _values(fitted: JointFitted, parameters: np.ndarray) -> np.ndarray:
+    """Shape (quantities, chains, draws), from parameters of shape (chains, draws, parameters)."""
+    solution, table = fitted.solution, fitted.solution.table
+    blocks = derived(table)
+    draws = turned_towards(table, np.concatenate(parameters), solution.parameters)
+    values = np.transpose([evaluate(table, blocks, each)[1] for each in draws])
+    values[[is_unknowable(table, each.key) for each in fitted.estimates]] = np.nan
+    return values.reshape(len(values), *parameters.shape[:2])
+
+
+def _rows(fitted: JointFitted, values: np.ndarray, is_prior: bool) -> list[EstimateRow]:
+    rows, table = [], fitted.solution.table
+    for each, own in zip(fitted.estimates, values, strict=True):
+        # What is fixed only where the estimate lies, on a bound, varies in the posterior.
+        is_fixed = each.status == "fixed" and not np.ptp(own) > 1e-9
+        row = draws_row(each.quantity, own, fitted.settings.level, table.limits(each.key), is_fixed)
+        rows.append(with_traits(of_prior(row) if is_prior else row))
+    return rows
 
 
 def _target(fitted: JointFitted, kind: str | None) -> JointTarget:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from twindsl.analyses.records.bayes import ModelEvidence, PredictiveCheck, PriorEffect
 from twindsl.analyses.records.parts import (
     Absent,
     AtAge,
@@ -36,6 +37,8 @@ class SamplerRun:
     ess: float | None
     divergences: int
     priors: Sequence[Phrase]
+    target_accept: Absent[float] = None
+    nuts_sampler: Absent[str] = None
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,17 @@ class FitRecord:
     truth: Absent[Sequence[TrueValue]] = None
     censored_share: Absent[float] = None
     same_resemblance: Absent[AgeTest] = None
+
+
+@dataclass(frozen=True)
+class PosteriorRecord(FitRecord):
+    """With several `models`, the estimates are averaged over them."""
+
+    models: Absent[Sequence[ModelEvidence]] = None
+    prior_estimates: Absent[Sequence[EstimateRow]] = None
+    prior_effects: Absent[Sequence[PriorEffect]] = None
+    prior_predictive: Absent[PredictiveCheck] = None
+    posterior_predictive: Absent[PredictiveCheck] = None
 
 
 @dataclass(frozen=True)
@@ -246,3 +260,4 @@ class ReportRecord(FitRecord):
     observed: Absent[Sequence[EstimateRow]] = None
     comparison: Absent[Ranking] = None
     curve: Absent[Curves] = None
+    bayes: Absent[PosteriorRecord] = None

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import eigh
 
 from twindsl.inference.information import expected_information
+from twindsl.inference.nesting import embedded
 from twindsl.inference.solution import Solution
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """The log density is  l(θ)/scale + slope'δ - δ' precision δ/2,  with δ = θ - centre.
+    """The log density is  l(θ)/scale + constant + slope'δ - δ' precision δ/2,  where δ is
+    θ - centre.
 
-    `curvature` is minus the Hessian of all that at the centre.
+    `curvature` is roughly minus the Hessian of all that at the centre.
     """
 
     scale: float
@@ -23,6 +25,7 @@ class Calibration:
     slope: np.ndarray
     precision: np.ndarray
     curvature: np.ndarray
+    constant: float = 0.0
 
     @staticmethod
     def tempered(solution: Solution, scale: float) -> Calibration:
@@ -54,6 +57,31 @@ class Calibration:
         precision = curvature - information / scale
         slope = precision @ solution.bread @ solution.point.gradient
         return Calibration(scale, solution.point.theta, slope, precision, curvature)
+
+    def undone(self) -> Calibration:
+        """The likelihood as it is. The centre and the curvature stay, and so the coordinates."""
+        return replace(self, scale=1.0, slope=0 * self.slope, precision=0 * self.precision)
+
+    def within(self, full: Solution, reduced: Solution) -> Calibration | None:
+        """This calibration of `full`, in the theta of a model that is nested in it; else None.
+
+        Models that share one so have the same density wherever they make the same predictions,
+        which lets their marginal likelihoods be compared.
+        """
+        if (inside := embedded(full, reduced)) is None:
+            return None
+        if not self.precision.any():
+            return Calibration.tempered(reduced, self.scale)
+        gap, tangent = inside[0] - self.centre, inside[1]
+        pull = self.precision @ gap
+        return Calibration(
+            self.scale,
+            reduced.point.theta,
+            (self.slope - pull) @ tangent,
+            tangent.T @ self.precision @ tangent,
+            tangent.T @ self.curvature @ tangent,
+            self.constant + float(gap @ (self.slope - pull / 2)),
+        )
 
 
 def _mild_values(solution: Solution) -> dict[int, float]:

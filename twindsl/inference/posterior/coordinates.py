@@ -4,9 +4,9 @@ They bear on how fast it mixes, and not on the distribution, since the Jacobian 
 """
 
 from collections.abc import Sequence
+from types import ModuleType
 
 import numpy as np
-import pytensor.tensor as pt
 from scipy.linalg import solve_triangular
 
 from twindsl.inference.posterior.ranges import nested_ranges
@@ -16,6 +16,8 @@ from twindsl.numerics.newton import Region
 _SMALLEST = np.finfo(float).tiny
 # A bound this many standard deviations away is left as a wall. Measuring from it would lose digits.
 _FAR = 1e6
+# A step this small along the imaginary axis gives a derivative with no rounding error.
+COMPLEX_STEP = 1e-30
 End = float | None
 
 
@@ -38,7 +40,8 @@ class Coordinates:
         normals, floors = region.normals[~far], region.floors[~far]
         involved = normals.any(axis=0)
         self._bounded, self._open = np.flatnonzero(involved), np.flatnonzero(~involved)[::-1]
-        self._heavy = np.flatnonzero(np.isin(self._open, heavy))
+        self._heavy = np.isin(self._open, heavy)
+        self._is_heavy = bool(self._heavy.any())
         self._ranges = nested_ranges(Region(normals[:, self._bounded], floors))
 
         order, linear = np.concatenate([self._open, self._bounded[::-1]]), len(self._open)
@@ -47,36 +50,71 @@ class Coordinates:
         self._spreads = 1 / np.abs(np.diag(root))[linear:][::-1]
         self._middles, slopes = self._stretched(self._well_inside(self.centre))
         self._scales = np.where(np.isnan(slopes), self._spreads, np.fmin(self._spreads * slopes, 1))
+        self._steps = 1j * COMPLEX_STEP * np.eye(len(self._bounded))
+
+        # x = shift + bounded elements @ slopes + open variables @ along.
+        identity = np.eye(len(self))
+        along = identity[:, self._open] @ np.linalg.inv(self._whitening[:, self._open])
+        self._shift, self._along = along @ self._offset, along.T
+        self._slopes = (identity - along @ self._whitening)[:, self._bounded].T
+        self._log_scale = np.log(self._scales).sum() + np.linalg.slogdet(along[self._open])[1]
 
     def __len__(self) -> int:
         return len(self.centre)
 
-    def point(self, variables: Tensor) -> tuple[Tensor, Tensor]:
-        """x, and up to a constant the log of its Jacobian, which is -∞ beyond a wall."""
+    def point(self, variables: Tensor, xp: ModuleType = np) -> tuple[Tensor, Tensor]:
+        """x, and the log of its Jacobian, which is -∞ beyond a wall.
+
+        `variables` is a vector or has one in each row. `xp` is NumPy or PyTensor's `tensor`.
+        """
         count = len(self._bounded)
-        stretched = self._middles + self._scales * variables[:count]
-        values: list[Tensor] = []
-        log_jacobian = pt.as_tensor(np.float64(0))
-        for i, allowed in enumerate(self._ranges):
-            value, log_slope = _squeeze(stretched[i], *allowed.ends(values, pt.maximum, pt.minimum))
-            values.append(value)
-            log_jacobian += log_slope
-        identity = np.eye(len(self))
-        along = identity[:, self._open] @ np.linalg.inv(self._whitening[:, self._open])
-        x = pt.as_tensor(along @ self._offset)
-        whitened = variables[count:]
-        if len(self._heavy):
-            log_jacobian += pt.sum(pt.log(pt.cosh(whitened[self._heavy])))
-            whitened = pt.set_subtensor(whitened[self._heavy], pt.sinh(whitened[self._heavy]))
+        whitened, x, log_jacobian = variables[..., count:], self._shift, self._log_scale
+        if count:
+            values, log_slopes = self._squeezed(variables[..., :count], xp)
+            x, log_jacobian = x + xp.dot(values, self._slopes), log_jacobian + log_slopes
+        if self._is_heavy:
+            heavy = whitened * self._heavy
+            log_jacobian = log_jacobian + xp.sum(xp.log(xp.cosh(heavy)), axis=-1)
+            whitened = xp.where(self._heavy, xp.sinh(heavy), whitened)
         if len(self._open):
-            x += pt.dot(along, whitened)
-        if values:
-            slopes = (identity - along @ self._whitening)[:, self._bounded]
-            x += pt.dot(slopes, pt.stack(values))
+            x = x + xp.dot(whitened, self._along)
         if len(self._walls.floors):
-            inside = pt.all(pt.dot(self._walls.normals, x) > self._walls.floors)
-            log_jacobian = pt.switch(inside, log_jacobian, -np.inf)
+            inside = xp.all(xp.dot(x, self._walls.normals.T) > self._walls.floors, axis=-1)
+            log_jacobian = xp.where(inside, log_jacobian, -np.inf)
         return x, log_jacobian
+
+    def slopes(self, variables: np.ndarray) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
+        """`point` of one vector, and the derivatives of both with a row for each variable."""
+        count, rise = len(self._bounded), np.zeros(len(variables))
+        whitened, along = variables[count:], self._along
+        x, log_jacobian, moves = self._shift, self._log_scale, self._slopes
+        if count:
+            values, log_slopes = self._squeezed(variables[:count] + self._steps, np)
+            moved = values @ self._slopes
+            x, moves = x + moved[0].real, moved.imag / COMPLEX_STEP
+            log_jacobian += log_slopes[0].real
+            rise[:count] = log_slopes.imag / COMPLEX_STEP
+        if self._is_heavy:
+            heavy = whitened * self._heavy
+            log_jacobian += np.log(np.cosh(heavy)).sum()
+            whitened = np.where(self._heavy, np.sinh(heavy), whitened)
+            along, rise[count:] = along * np.cosh(heavy)[:, None], np.tanh(heavy)
+        x = x + whitened @ self._along
+        if len(self._walls.floors) and self._walls.slack(x).min() <= 0:
+            log_jacobian = -np.inf
+        return x, log_jacobian, np.concatenate([moves, along]), rise
+
+    def _squeezed(self, variables: Tensor, xp: ModuleType) -> tuple[Tensor, Tensor]:
+        """The bounded elements, and the log of their Jacobian."""
+        stretched = (self._middles + self._scales * variables).T
+        values: list[Tensor] = []
+        total = 0 * stretched[0]
+        for i, allowed in enumerate(self._ranges):
+            low, high = allowed.ends(values, xp.maximum, xp.minimum)
+            value, log_slope = _squeeze(stretched[i], low, high, xp)
+            values.append(value)
+            total = total + log_slope
+        return (np.array(values) if xp is np else xp.stack(values)).T, total
 
     def variables(self, x: np.ndarray) -> np.ndarray:
         """The inverse of `point`."""
@@ -132,14 +170,14 @@ def _stretch(value: float, low: End, high: End) -> tuple[float, float]:
     return stretched, slope
 
 
-def _squeeze(stretched: Tensor, low: Tensor, high: Tensor) -> tuple[Tensor, Tensor]:
+def _squeeze(stretched: Tensor, low: Tensor, high: Tensor, xp: ModuleType) -> tuple[Tensor, Tensor]:
     """The inverse of `_stretch`, and the log of its slope."""
     if low is None and high is None:
         return stretched, 0.0
     if high is None:
-        return low + pt.exp(stretched), stretched
+        return low + xp.exp(stretched), stretched
     if low is None:
-        return high - pt.exp(-stretched), -stretched
-    width = pt.as_tensor(high - low)
-    log_slope = pt.log(width) + stretched - 2 * pt.softplus(stretched)
-    return low + width * pt.sigmoid(stretched), log_slope
+        return high - xp.exp(-stretched), -stretched
+    width, odds = high - low, 1 + xp.exp(-stretched)
+    part = width / odds
+    return low + part, xp.log(part / odds) - stretched

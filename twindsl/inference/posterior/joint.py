@@ -7,25 +7,23 @@ whatever the structure, and a factor and its mirror image are one point.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pymc as pm
 from scipy.linalg import eigh
 
-from twindsl.common.parallel import Workers
 from twindsl.inference.joint.derived import Derived
 from twindsl.inference.joint.estimates import evaluate
 from twindsl.inference.joint.solution import JointSolution
-from twindsl.inference.posterior import draws as nuts
+from twindsl.inference.posterior.container import variable_name
 from twindsl.inference.posterior.joint_prior import JointPrior
+from twindsl.inference.posterior.nuts import VARIABLES, Chains, Nuts, run_nuts
 from twindsl.model.joint.ratios import Ratios
 from twindsl.numerics.graph.smooth import Slopes, Smooth
 from twindsl.numerics.newton import Point
 from twindsl.numerics.quadratic import is_positive_definite
 from twindsl.numerics.trust import climb
 
-_VARIABLES = "_coordinates"
 _STEP = 1e-5
 # No direction is taken to be much wider than the prior.
 _LEAST_CURVATURE = 0.2
@@ -78,12 +76,20 @@ class JointTarget:
             self._centre = mode.theta
             self._axes = axes / np.sqrt(np.maximum(curvatures, _LEAST_CURVATURE))
 
-    def model(self, blocks: Sequence[Derived] | None = None) -> pm.Model:
-        """With `blocks`, it joins any open `pm.Model`, and has each quantity under its title."""
-        size = self.table.size
-        with pm.Model(model=None) if blocks is None else pm.Model() as model:
+    def model(self, blocks: Sequence[Derived]) -> pm.Model:
+        """It joins any open `pm.Model`, and has each quantity under its title."""
+        size, keys = (
+            self.table.size,
+            evaluate(self.table, blocks, self.prior.parameters(self._centre))[0],
+        )
+
+        def quantities(at: np.ndarray) -> Slopes:
+            _, values, jacobian = evaluate(self.table, blocks, at)
+            return values, np.nan_to_num(jacobian)
+
+        with pm.Model() as model:
             variables = pm.CustomDist(
-                _VARIABLES,
+                VARIABLES,
                 np.zeros(size),
                 logp=lambda value, zeros: Smooth(self._log_prior, 1)(value)[0],
                 random=lambda zeros, rng, size: self._from_prior(rng, size),
@@ -93,23 +99,24 @@ class JointTarget:
             parameters = pm.Deterministic("_parameters", Smooth(self._parameters, size)(variables))
             if self.calibration is not None:
                 pm.Potential("pseudo-likelihood", Smooth(self._log_likelihood, 1)(parameters)[0])
-            if blocks is not None:
-                keys = evaluate(self.table, blocks, self.prior.parameters(self._centre))[0]
-
-                def quantities(at: np.ndarray) -> Slopes:
-                    _, values, jacobian = evaluate(self.table, blocks, at)
-                    return values, np.nan_to_num(jacobian)
-
-                values = Smooth(quantities, len(keys))(parameters)
-                for i, key in enumerate(keys):
-                    pm.Deterministic(nuts.variable_name(key.title), values[i])
+            values = Smooth(quantities, len(keys))(parameters)
+            for i, key in enumerate(keys):
+                pm.Deterministic(variable_name(key.title), values[i])
         return model
 
-    def sample(self, chains: int, draws: int, tune: int, seed: int, workers: Workers) -> Any:
+    def sample(self, run: Nuts) -> Chains:
         """Chains start further apart than the posterior is wide, so that R-hat can tell."""
-        noise = np.random.default_rng(seed).normal(0, 1.5, (chains, self.table.size))
-        starts = [{_VARIABLES: each} for each in noise]
-        return nuts.run_nuts(self.model(), starts, draws, tune, seed, workers)
+
+        def density(variables: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = self._slope(self._centre + self._axes @ variables)
+            return value, gradient @ self._axes
+
+        starts = np.random.default_rng(run.seed).normal(0, 1.5, (run.chains, self.table.size))
+        return run_nuts(density, starts, run)
+
+    def parameters(self, variables: np.ndarray) -> np.ndarray:
+        """The table's, along the last axis."""
+        return self.prior.parameters(self._centre + variables @ self._axes.T)
 
     def _parameters(self, variables: np.ndarray) -> Slopes:
         parameters, jacobian = self.prior.slopes(self._centre + self._axes @ variables)
@@ -141,14 +148,17 @@ class JointTarget:
         value = point.value / calibration.scale - gap @ pull / 2
         return np.array([value]), gradient[None] @ self._moments.jacobian(*at)
 
+    def _slope(self, u: np.ndarray) -> tuple[float, np.ndarray]:
+        """The log density in the prior's coordinates, with its gradient."""
+        value, gradient = self.prior.log_density(u)
+        if self.calibration is not None:
+            parameters, jacobian = self.prior.slopes(u)
+            own, rise = self._log_likelihood(parameters)
+            value, gradient = value + own, gradient + rise @ jacobian
+        return float(value[0]), gradient[0]
+
     def _point(self, u: np.ndarray) -> Point:
         """The log posterior, with its curvature from differences of the gradient."""
-
-        def slope(at: np.ndarray) -> tuple[float, np.ndarray]:
-            parameters, jacobian = self.prior.slopes(at)
-            own, prior = self._log_likelihood(parameters), self.prior.log_density(at)
-            return float(own[0][0] + prior[0][0]), own[1][0] @ jacobian + prior[1][0]
-
-        value, gradient = slope(u)
-        change = np.array([gradient - slope(u + step)[1] for step in _STEP * np.eye(len(u))])
+        value, gradient = self._slope(u)
+        change = np.array([gradient - self._slope(u + step)[1] for step in _STEP * np.eye(len(u))])
         return Point(u, value, gradient, (change + change.T) / (2 * _STEP))

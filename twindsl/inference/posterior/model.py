@@ -1,150 +1,157 @@
-"""The `pm.Model`: the prior, the likelihood's own expression, and its calibration."""
+"""The `pm.Model`: the prior, the likelihood's own expression, and its calibration, as one graph."""
 
 import operator
-from dataclasses import dataclass, replace
-from functools import cached_property, reduce
-from typing import Any
+from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from twindsl.common.parallel import Workers
-from twindsl.errors import EstimationError
-from twindsl.inference.posterior import draws as nuts
-from twindsl.inference.posterior.calibration import Calibration
-from twindsl.inference.posterior.coordinates import Coordinates
-from twindsl.inference.posterior.priors import Priors
+from twindsl.inference.posterior.container import DRAWS, of_quantities, variable_name
+from twindsl.inference.posterior.likelihood import Likelihood
+from twindsl.inference.posterior.nuts import VARIABLES
+from twindsl.inference.posterior.predictive import Predictive
+from twindsl.inference.posterior.target import Target
+from twindsl.inference.quantities import Block, GraphBlock, LinearBlock
 from twindsl.model.covariance import Tensor
-from twindsl.model.objective import Objective
 from twindsl.model.terms import Terms
-from twindsl.model.whole_families import WholeFamilies
-from twindsl.numerics.graph.smooth import Slopes, Smooth
-
-_VARIABLES = "_coordinates"
-_PRIOR_RUN = {"chains": 2, "draws": 2500, "tune": 300, "seed": 1}
+from twindsl.numerics.graph.smooth import Density, Slopes, Smooth
 
 
-@dataclass(frozen=True)
-class Target:
-    """What is sampled. With no calibration at all, it is the prior alone."""
+def pymc_model(
+    target: Target, prior: Target, blocks: Sequence[Block], predictive: Predictive | None
+) -> pm.Model:
+    """It joins any `pm.Model` whose block is open.
 
-    objective: Objective
-    priors: Priors
-    calibration: Calibration | None
+    The whole prior is the density of one variable. The likelihood is that of another, which holds
+    the summaries of the data. So PyMC can tell the two apart, and draw from each.
+    """
+    coordinates, priors = target.coordinates, target.priors
 
-    def model(self, apart: bool = False) -> pm.Model:
-        """It joins any `pm.Model` whose block is open, unless it is kept `apart`.
+    def parameters_at(variables: Tensor) -> tuple[Tensor, Tensor]:
+        x, log_jacobian = coordinates.point(variables, pt)
+        return priors.origin + pt.dot(priors.basis, x), log_jacobian
 
-        The whole prior is the density of one variable, so PyMC can tell it from the data.
-        """
-        model = pm.Model(model=None) if apart else pm.Model()
-        with model:
-            variables = pm.CustomDist(
-                _VARIABLES,
-                np.zeros(len(self._coordinates)),
-                logp=lambda value, zeros: self._log_prior(value),
-                random=lambda zeros, rng, size: self._from_prior(rng, size),
-                support_point=lambda variable, size, zeros: zeros,
-                signature="(n)->(n)",
-            )
-            parameters = pm.Deterministic("_parameters", self._parameters(variables)[0])
-            for i, row in enumerate(self.objective.table.rows):
-                pm.Deterministic(nuts.variable_name(str(row)), parameters[i])
-            if self.calibration is not None:
-                self._add_likelihood(parameters, self.calibration)
-        return model
+    def log_prior(variables: Tensor, zeros: Tensor) -> Tensor:
+        parameters, log_jacobian = parameters_at(variables)
+        melded = (_scalar(each.slope, parameters) for each in target.melded)
+        return sum(melded, priors.log_density(parameters, pt) + log_jacobian)
 
-    def sample(self, chains: int, draws: int, tune: int, seed: int, workers: Workers) -> Any:
-        """Chains start twice as far apart as the posterior is wide, so that R-hat can tell.
+    def from_prior(zeros: np.ndarray, rng: np.random.Generator, size: tuple | None) -> np.ndarray:
+        places = priors.place(rng.choice(prior.draws.parameters, size))
+        return np.apply_along_axis(coordinates.variables, -1, places)
 
-        Where a prior with heavy tails disagrees with the data, each may have a mode of its own. So
-        chains then start in turn about the estimate, and about its compromise with the prior.
-        """
-        coordinates = self._coordinates
-        centres = [coordinates.near(coordinates.centre)]
-        if self.calibration is not None and self.priors.heavy_tailed:
-            centres.insert(0, coordinates.near(self._estimate(self.calibration)))
-        noise = np.random.default_rng(seed).normal(0, 2, (chains, len(coordinates)))
-        starts = [{_VARIABLES: centres[i % len(centres)] + noise[i]} for i in range(chains)]
-        return nuts.run_nuts(self.model(apart=True), starts, draws, tune, seed, workers)
-
-    @cached_property
-    def _coordinates(self) -> Coordinates:
-        rows, targets = self.priors.rough()
-        if self.calibration is None:
-            return Coordinates(self.priors.region, rows, targets, self.priors.heavy_tailed)
-        values, vectors = np.linalg.eigh(self.calibration.curvature)
-        to_theta = self._to_theta @ self.priors.basis[self.objective.table.free[0]]
-        root = (vectors * np.sqrt(np.abs(values))).T @ to_theta
-        rows = np.vstack([rows, root])
-        targets = np.append(targets, root @ self._estimate(self.calibration))
-        return Coordinates(self.priors.region, rows, targets)
-
-    @cached_property
-    def _to_theta(self) -> np.ndarray:
-        """From a change in the free parameters to one in the objective's theta."""
-        return np.linalg.inv(self.objective.space.basis[self.objective.table.free[0]])
-
-    def _estimate(self, calibration: Calibration) -> np.ndarray:
-        return self.priors.place(self.objective.space.parameters(calibration.centre))
-
-    def _parameters(self, variables: Tensor) -> tuple[Tensor, Tensor]:
-        x, log_jacobian = self._coordinates.point(variables)
-        return self.priors.origin + pt.dot(self.priors.basis, x), log_jacobian
-
-    def _log_prior(self, variables: Tensor) -> Tensor:
-        parameters, log_jacobian = self._parameters(variables)
-        return self.priors.log_density(parameters) + log_jacobian
-
-    def _add_likelihood(self, parameters: Tensor, calibration: Calibration) -> None:
-        objective, to_theta = self.objective, self._to_theta
-        free, _ = objective.table.free
-        arrays = {
-            "centre": objective.space.parameters(calibration.centre)[free],
-            "slope": calibration.slope @ to_theta,
-            "precision": to_theta.T @ calibration.precision @ to_theta,
-        }
-        data = {name: pm.Data(f"_{name}", array) for name, array in arrays.items()}
-        scale = calibration.scale
-        if objective.whole:
-            blocks = [_families(objective.whole, parameters) / scale]
-        else:
-            blocks = [_block(each, parameters, scale, i) for i, each in enumerate(objective.terms)]
-        pm.Potential("pseudo-likelihood", reduce(operator.add, blocks))
-        moved = parameters[free] - data["centre"]
-        quadratic = moved * (data["slope"] - pt.dot(data["precision"], moved) / 2)
-        pm.Potential("calibration", pt.sum(quadratic))
-
-    def _from_prior(self, rng: np.random.Generator, size: tuple[int, ...] | None) -> np.ndarray:
-        """For PyMC's forward sampling."""
-        return rng.choice(self._prior_draws, size)
-
-    @cached_property
-    def _prior_draws(self) -> np.ndarray:
-        """A product of densities on a region has no direct sampler, so NUTS draws a stock."""
-        alone = replace(self, calibration=None)
-        trace = alone.sample(**_PRIOR_RUN, workers=Workers(jobs=1, progress=False))
-        parameters = trace.posterior["_parameters"].values
-        for i in self.objective.table.free[0]:
-            r_hat, size = nuts.diagnose(parameters[..., i])
-            if not (r_hat <= nuts.LARGEST_R_HAT and size >= nuts.SMALLEST_ESS):
-                raise EstimationError(
-                    f"the draws from the prior of {self.objective.table.rows[i]} did not converge",
-                    "Use `twindsl.sample(…, prior_only=True)`, which takes `draws` and `tune`.",
-                )
-        places = map(self.priors.place, np.concatenate(parameters))
-        return np.array([self._coordinates.variables(x) for x in places])
+    with pm.Model() as model:
+        variables = pm.CustomDist(
+            VARIABLES,
+            np.zeros(len(coordinates)),
+            logp=log_prior,
+            random=from_prior,
+            support_point=lambda variable, size, zeros: zeros,
+            signature="(n)->(n)",
+        )
+        parameters = pm.Deterministic("_parameters", parameters_at(variables)[0])
+        rows = {variable_name(str(row)): i for i, row in enumerate(target.objective.table.rows)}
+        for name, i in rows.items():
+            pm.Deterministic(name, parameters[i])
+        taken = {*rows, *_add_quantities(model, blocks, parameters, set(rows))}
+        if target.likelihood and predictive:
+            value = _log_likelihood(target.likelihood, parameters)
+            _add_summaries(model, target, predictive, parameters, value, taken)
+        elif target.likelihood:
+            pm.Potential("pseudo-likelihood", _log_likelihood(target.likelihood, parameters))
+    return model
 
 
-def _families(whole: WholeFamilies, parameters: Tensor) -> Tensor:
+def _add_quantities(
+    model: pm.Model, blocks: Sequence[Block], parameters: Tensor, taken: set[str]
+) -> list[str]:
+    """Each has the name and the dimension that it has in the draws of `sample`."""
+    keys = [quantity.key for block in blocks for quantity in block.quantities]
+    values = [value for block in blocks for value in _graph_of(block, parameters)]
+    places = of_quantities(keys, np.arange(len(keys)).reshape(-1, 1, 1))
+    places = places.isel(dict.fromkeys(DRAWS, 0), drop=True)
+    for name, place in places.items():
+        if name not in taken:
+            model.add_coords({axis: place[axis].values.tolist() for axis in place.dims})
+            own = [values[i] for i in place.values.ravel()]
+            pm.Deterministic(name, pt.stack(own) if place.dims else own[0], dims=place.dims or None)
+    return list(places)
+
+
+def _graph_of(block: Block, parameters: Tensor) -> list[Tensor]:
+    """Its own expression where it has one, so that a backend with no Python can run it."""
+    if isinstance(block, LinearBlock):
+        return [pt.dot(form, parameters) for form in block.forms]
+    if isinstance(block, GraphBlock):
+        predictors = [pt.dot(form, parameters) for form in block.forms]
+        return list(block.expression(predictors, [pt.as_tensor(np.float64(x)) for x in block.data]))
+
     def slopes(at: np.ndarray) -> Slopes:
-        found = whole(at, None)
-        if not found.finite:
-            return np.array([-np.inf]), np.zeros((1, len(at)))
-        return np.array([found.value]), found.gradient[None]
+        found = block.evaluate(at)
+        return found.values, np.nan_to_num(found.jacobian)
 
-    return Smooth(slopes, 1)(parameters)[0]
+    values = Smooth(slopes, len(block.quantities))(parameters)
+    return [values[i] for i in range(len(block.quantities))]
+
+
+def _add_summaries(
+    model: pm.Model,
+    target: Target,
+    predictive: Predictive,
+    parameters: Tensor,
+    log_likelihood: Tensor,
+    taken: set[str],
+) -> None:
+    def replicate(
+        at: np.ndarray, value: float, seen: np.ndarray, rng: np.random.Generator, size: tuple | None
+    ) -> np.ndarray:
+        shape = at.shape[:-1] if size is None else tuple(size)
+        draws = np.broadcast_to(at, (*shape, at.shape[-1])).reshape(-1, at.shape[-1])
+        found = predictive.replicate(predictive.expected(target.objective, draws), rng)
+        return found.reshape(*shape, -1)
+
+    name, axis = (f"_{word}" if word in taken else word for word in ("summaries", "statistic"))
+    labels = [
+        f"{cell or statistic} ({', '.join(filter(None, kind))})"
+        for kind in predictive.kinds
+        for statistic, cell in predictive.summary.statistics
+    ]
+    model.add_coord(axis, labels)
+    seen = predictive.observed.ravel()
+    pm.CustomDist(
+        name,
+        parameters,
+        log_likelihood,
+        seen,
+        logp=lambda summaries, at, value, seen: value,
+        random=replicate,
+        signature="(p),(),(k)->(k)",
+        observed=seen,
+        dims=axis,
+    )
+
+
+def _log_likelihood(likelihood: Likelihood, parameters: Tensor) -> Tensor:
+    objective = likelihood.objective
+    if objective.whole:
+        return _scalar(likelihood.slope, parameters)
+    arrays = {
+        "centre": likelihood.centre,
+        "slope": likelihood.slope_at_centre,
+        "precision": likelihood.precision,
+    }
+    data = {name: pm.Data(f"_{name}", array) for name, array in arrays.items()}
+    terms = enumerate(objective.sufficient_terms)
+    blocks = (_block(each, parameters, likelihood.scale, i) for i, each in terms)
+    moved = parameters[likelihood.free] - data["centre"]
+    quadratic = moved * (data["slope"] - pt.dot(data["precision"], moved) / 2)
+    return reduce(operator.add, blocks, pt.sum(quadratic))
+
+
+def _scalar(slope: Density, parameters: Tensor) -> Tensor:
+    return Smooth.of_density(slope)(parameters)[0]
 
 
 def _block(terms: Terms, parameters: Tensor, scale: float, number: int) -> Tensor:

@@ -4,15 +4,18 @@ Every factor is a function of the table's parameters, and none is normalised ove
 leaves. So the prior depends neither on their order nor on which of them the equalities leave free.
 """
 
+from collections.abc import Sequence
+from types import ModuleType
+
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 from scipy.optimize import nnls
 
 from twindsl.common.keys import Kind
 from twindsl.common.notices import Phrase, phrase
 from twindsl.errors import ModelError
+from twindsl.inference.posterior import densities
 from twindsl.inference.posterior.ranges import has_room
+from twindsl.inference.posterior.stated import Stated
 from twindsl.language.priors import Prior
 from twindsl.model.covariance import Tensor
 from twindsl.model.objective import Objective, weighted_design
@@ -23,20 +26,8 @@ from twindsl.numerics.quadratic import null_space
 WEAK_SD = 3.0
 # It is compared only with numbers that have no units.
 _NEGLIGIBLE = 1e-9
-_LARGEST = 1e50
 # The standard deviation of a share or a correlation of which nothing is known.
 _RESEMBLANCE_SD = 0.3
-_HEAVY_TAILED = ("student_t", "cauchy", "lognormal")
-_DISTRIBUTIONS = {
-    "normal": (pm.Normal, ("mu", "sigma")),
-    "student_t": (pm.StudentT, ("nu", "mu", "sigma")),
-    "cauchy": (pm.Cauchy, ("alpha", "beta")),
-    "beta": (pm.Beta, ("alpha", "beta")),
-    "gamma": (pm.Gamma, ("alpha", "beta")),
-    "exponential": (pm.Exponential, ("lam",)),
-    "lognormal": (pm.LogNormal, ("mu", "sigma")),
-    "uniform": (pm.Uniform, ("lower", "upper")),
-}
 
 
 class Priors:
@@ -44,26 +35,32 @@ class Priors:
 
     x holds enough of the parameters to determine the rest, each divided by its unit: the change in
     it that moves the pairs' linear predictors by about 1. So x has no units, whatever the data's
-    are.
+    are. The priors that the text has `stated` must be of linear functions of the parameters.
     """
 
-    def __init__(self, objective: Objective) -> None:
+    def __init__(self, objective: Objective, stated: Sequence[Stated]) -> None:
         free, space = objective.table.free
         if not free:
             raise ModelError("every parameter is fixed, so there is nothing to sample", "Free one.")
         self._rows = objective.table.rows
-        for prior in filter(None, (row.given.prior for row in self._rows)):
-            _check_size(prior)
         self._resemblance = objective.table.select(*RESEMBLANCE)
         design = _design_root(objective, self._resemblance)
         lengths = np.linalg.norm(design, axis=0)
         self._units = 1 / np.where(lengths > 0, lengths, 1.0)
+        # Each stated quantity has a place after the parameters, in `_units` and all that follows.
+        self._written = dict(enumerate(stated, len(self._rows)))
+        forms = np.reshape([each.form for each in stated], (len(stated), len(self._rows) + 1))
+        self._forms = np.vstack([np.eye(len(self._rows), len(self._rows) + 1), forms])
+        self._units = np.abs(self._forms[:, :-1] * self._units).max(axis=1)
+        self._units[self._units == 0] = 1.0
         self._chosen = self._choose(space.basis)
         to_free = np.linalg.inv(space.basis[self._chosen])
         shift, change = -to_free @ space.origin[self._chosen], to_free * self._units[self._chosen]
         self.origin, self.basis = space.parameters(shift), space.basis @ change
         # Each parameter in its own unit, as slopes in x and a constant.
-        self._affine = np.column_stack([self.basis, self.origin]) / self._units[:, None]
+        self._natural = self._forms[:, :-1] @ np.column_stack([self.basis, self.origin])
+        self._natural[:, -1] += self._forms[:, -1]
+        self._affine = self._natural / self._units[:, None]
         self._slopes = self._affine[:, :-1]
 
         self._stated = self._distinct_priors()
@@ -73,6 +70,7 @@ class Priors:
         self._unbounded = any((self._rows[i].given.lower or 0) < 0 for i in shares)
         self._plain_shares = self._left_free(shares, self._stated_rows)
         self._dirichlet = [] if self._unbounded else self._sides(shares)
+        self._powers = self._powers_of_sides()
 
         # The linear predictors are normal about their usual values, given what has another prior.
         given = [*self._stated_rows, *self._resemblance]
@@ -81,17 +79,49 @@ class Priors:
         self._weak = directions.T @ design / WEAK_SD
         self._usual = _usual_values(objective)
 
-    def log_density(self, parameters: Tensor) -> Tensor:
-        """Up to a constant, at the table's parameters, which must lie in the region."""
-        total = pt.as_tensor(np.float64(0))
+    def log_density(self, parameters: Tensor, xp: ModuleType = np) -> Tensor:
+        """Up to a constant, at the table's parameters, which must lie in the region.
+
+        They are a vector, or have one in each row. `xp` is NumPy or PyTensor's `tensor`.
+        """
+        total = self.log_of_shares(parameters, xp) + self.log_of_coefficients(parameters, xp)
         for i, prior in self._stated:
-            total += pm.logp(_distribution(prior), parameters[i])
-        if self._dirichlet:
-            total += pt.sum(self._powers() * pt.log(parameters[self._dirichlet]))
-        if len(self._weak):
-            total -= pt.sum(pt.square(pt.dot(self._weak, parameters - self._usual))) / 2
+            value = xp.dot(parameters, self._forms[i, :-1]) + self._forms[i, -1]
+            total = total + densities.log_density(prior, value, xp)
         # A share that is rounded onto its bound would have an infinite density, and trap a chain.
-        return pt.switch(total < np.inf, total, -np.inf)
+        return xp.where(total < np.inf, total, -np.inf)
+
+    def log_of_shares(self, parameters: Tensor, xp: ModuleType = np) -> Tensor:
+        """The default factor of the shares. Without it they would be uniform."""
+        if not self._dirichlet:
+            return 0 * parameters[..., 0]
+        return xp.dot(xp.log(parameters[..., self._dirichlet]), self._powers)
+
+    def log_of_coefficients(self, parameters: Tensor, xp: ModuleType = np) -> Tensor:
+        """The default factor of the coefficients: a standard normal in `weak_size` dimensions."""
+        if not self.weak_size:
+            return 0 * parameters[..., 0]
+        return -xp.sum(xp.square(xp.dot(parameters - self._usual, self._weak.T)), axis=-1) / 2
+
+    @property
+    def weak_size(self) -> int:
+        return len(self._weak)
+
+    @property
+    def has_default_shares(self) -> bool:
+        return bool(self._dirichlet)
+
+    def slope(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
+        """`log_density` of one vector, with its gradient."""
+        whitened, shares = self._weak @ (parameters - self._usual), parameters[self._dirichlet]
+        value = self._powers @ np.log(shares) - whitened @ whitened / 2
+        gradient = -whitened @ self._weak
+        gradient[self._dirichlet] += self._powers / shares
+        for i, prior in self._stated:
+            form = self._forms[i, :-1]
+            own, slope = densities.slope(prior, parameters @ form + self._forms[i, -1])
+            value, gradient = value + own, gradient + slope * form
+        return value, gradient
 
     def rough(self) -> tuple[np.ndarray, np.ndarray]:
         """Rows and targets such that the prior is a little like exp(-|rows @ x - targets|²/2)."""
@@ -102,23 +132,23 @@ class Priors:
         for i, centre, spread in bulks:
             # Weights that lie further apart than this would be lost in each other's rounding.
             spread = np.clip(spread, 1e-12 * self._units[i], 1e12 * self._units[i])
-            rows.append(self.basis[[i]] / spread)
-            targets.append((centre - self.origin[[i]]) / spread)
+            rows.append(self._natural[[i], :-1] / spread)
+            targets.append((centre - self._natural[[i], -1]) / spread)
         return np.vstack(rows), np.concatenate(targets)
 
     @property
     def heavy_tailed(self) -> list[int]:
         """The elements of x that have a prior with heavy tails."""
-        rows = [i for i, prior in self._stated if prior.family in _HEAVY_TAILED]
+        rows = [i for i, prior in self._stated if prior.has_heavy_tails]
         return [k for k, i in enumerate(self._chosen) if any(self._tied(i, j) for j in rows)]
 
     def place(self, parameters: np.ndarray) -> np.ndarray:
         """The x of these parameters."""
-        return (parameters / self._units)[self._chosen]
+        return parameters[..., self._chosen] / self._units[self._chosen]
 
     def describe(self) -> list[Phrase]:
-        stated = [row for row in self._rows if row.given.prior]
-        found = [phrase("prior_stated", name=str(r), prior=str(r.given.prior)) for r in stated]
+        """The defaults."""
+        found = []
         if self._plain_shares:
             found.append(phrase("prior_of_shares", unbounded=self._unbounded))
         correlations = [i for i in self._resemblance if self._rows[i].key.kind is not Kind.SHARE]
@@ -134,8 +164,8 @@ class Priors:
         """
 
         def spread(i: int) -> float:
-            prior = self._rows[i].given.prior
-            return np.inf if prior is None else prior.bulk[1] / self._units[i]
+            own = (s for j, s in self._written.items() if (self._forms[j] == self._forms[i]).all())
+            return min((each.prior.bulk[1] / self._units[i] for each in own), default=np.inf)
 
         chosen: list[int] = []
         for i in sorted(range(len(basis)), key=lambda i: (spread(i), -i)):
@@ -149,13 +179,7 @@ class Priors:
     def _distinct_priors(self) -> list[tuple[int, Prior]]:
         """Tied rows are one parameter, so a prior that they repeat counts once."""
         found: list[tuple[int, Prior]] = []
-        for i, row in enumerate(self._rows):
-            prior = row.given.prior
-            if prior is None:
-                continue
-            if not self._left_free([i], []):
-                problem = f"{row} is fixed by the rest of the model"
-                raise prior.node.error(problem, "Remove its prior.")
+        for i, prior in ((i, each.prior) for i, each in self._written.items()):
             if not any(prior.same_as(other) and self._tied(i, j) for j, other in found):
                 found.append((i, prior))
         return found
@@ -184,7 +208,7 @@ class Priors:
                 sides.remove(i)
         return [i for i in sides if i in self._plain_shares]
 
-    def _powers(self) -> np.ndarray:
+    def _powers_of_sides(self) -> np.ndarray:
         """-1/2 for each side, divided among those that move as one once the stated are known.
 
         With a prior on each group's A and one C for all, every group's E moves with that C. A
@@ -204,27 +228,14 @@ class Priors:
         for i, prior in self._stated:
             for sign, end in zip((1, -1), prior.support, strict=True):
                 if np.isfinite(end):
-                    normals = np.vstack([normals, sign * self.basis[i]])
-                    floors = np.append(floors, sign * (end - self.origin[i]))
+                    normals = np.vstack([normals, sign * self._natural[i, :-1]])
+                    floors = np.append(floors, sign * (end - self._natural[i, -1]))
             if not has_room(_region(normals, floors)):
                 raise prior.node.error(
-                    f"this prior allows no value that {self._rows[i]} can take",
+                    f"this prior allows no value that {self._written[i].title} can take",
                     "Widen it, the other priors, or the bounds.",
                 )
         return _region(normals, floors)
-
-
-def _check_size(prior: Prior) -> None:
-    if any(value and not 1 / _LARGEST <= abs(value) <= _LARGEST for value in prior.arguments):
-        raise prior.node.error(
-            "this prior's numbers are too extreme to compute with",
-            f"Keep their sizes between {1 / _LARGEST:g} and {_LARGEST:g}.",
-        )
-
-
-def _distribution(prior: Prior) -> Tensor:
-    family, names = _DISTRIBUTIONS[prior.family]
-    return family.dist(**dict(zip(names, map(np.float64, prior.arguments), strict=True)))
 
 
 def _design_root(objective: Objective, left_out: list[int]) -> np.ndarray:

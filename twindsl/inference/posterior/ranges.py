@@ -5,7 +5,7 @@ The variables must have no units, and a like scale.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,15 +28,22 @@ class Range:
         self, earlier: Sequence[Any], larger: Callable = max, smaller: Callable = min
     ) -> tuple[Any, Any]:
         """The tightest end on each side, or None. It works on numbers and on tensors."""
+        found: list[Any] = [None, None]
+        for side, constant, slopes in self._sparse:
+            end = constant
+            for i, slope in slopes:
+                end = end + slope * earlier[i]
+            found[side] = end if found[side] is None else (larger, smaller)[side](found[side], end)
+        return found[0], found[1]
 
-        def tightest(rows: np.ndarray, pick: Callable) -> Any:
-            ends = [
-                sum((f * x for f, x in zip(row, earlier, strict=False) if f), float(row[-1]))
-                for row in rows
-            ]
-            return reduce(pick, ends) if ends else None
-
-        return tightest(self.below, larger), tightest(self.above, smaller)
+    @cached_property
+    def _sparse(self) -> list[tuple[int, np.float64, list[tuple[int, np.float64]]]]:
+        """Each end's side, its constant, and its slopes that are not 0."""
+        return [
+            (side, row[-1], [(i, slope) for i, slope in enumerate(row[:-1]) if slope])
+            for side, rows in enumerate((self.below, self.above))
+            for row in rows
+        ]
 
 
 def nested_ranges(region: Region) -> list[Range]:

@@ -4,9 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from twindsl.common import limits
+from twindsl.errors import ModelError
 from twindsl.language import meaning, register
 from twindsl.language.joint.structure import Structure, read_structure, require_resemblance
 from twindsl.language.meaning import COMPONENTS, OF_TWINS, Constraint, Definition
+from twindsl.language.priors import is_prior
 from twindsl.language.spec import Spec, resolve
 from twindsl.language.syntax import Name, Node, Statement, is_call, joined, split
 
@@ -76,6 +78,8 @@ def resolve_joint(statements: Iterable[Statement], source: str = "model") -> Joi
     if len(outcomes) > limits.TRAITS:
         problem = f"there are more than {limits.TRAITS} outcomes"
         raise outcomes[limits.TRAITS].error(problem, "`twindsl batch` fits many, two at a time.")
+    for statement in filter(is_prior, statements):
+        raise _no_prior(statement)
     shared = [s for s in statements if _is_shared(s)]
     names: list[Name] = []
     for outcome in outcomes:
@@ -96,8 +100,7 @@ def resolve_joint(statements: Iterable[Statement], source: str = "model") -> Joi
     terms = [*structure.terms, *(term for trait in traits for term in trait.regression)]
     for modifiers in (each for term in terms for each in term.modifiers):
         if modifiers.prior:
-            problem = "a model of several traits takes no prior of your own"
-            raise modifiers.prior.node.error(problem, "Remove it: `sample` states those it uses.")
+            raise _no_prior(modifiers.prior.node)
     if traits[0].group is None:
         for term in (*structure.own.values(), *structure.paths.values()):
             term.spread(1, "add a `group:` line")
@@ -105,6 +108,11 @@ def resolve_joint(statements: Iterable[Statement], source: str = "model") -> Joi
         terms, "", statements, grouped=True, has_measures=False
     )
     return JointSpec(statements, traits, structure, definitions, constraints)
+
+
+def _no_prior(node: Node) -> ModelError:
+    problem = "a model of several traits takes no prior of your own"
+    return node.error(problem, "Remove it: `sample` states those it uses.")
 
 
 def with_statements(spec: JointSpec, resemblance: Sequence[Statement]) -> JointSpec:

@@ -11,6 +11,8 @@ from pytensor.graph.op import Op
 from twindsl.numerics.graph.ops import Tensor
 
 Slopes = tuple[np.ndarray, np.ndarray]
+# A log density with its gradient.
+Density = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 
 class Smooth(Op):
@@ -20,6 +22,18 @@ class Smooth(Op):
 
     def __init__(self, function: Callable[[np.ndarray], Slopes], size: int) -> None:
         self.function, self.size = function, size
+
+    @staticmethod
+    def of_density(density: Density) -> "Smooth":
+        """Wherever the log density or its gradient is not finite, the density is 0."""
+
+        def slopes(at: np.ndarray) -> Slopes:
+            value, gradient = density(at)
+            if not abs(value + gradient.sum()) < np.inf:
+                value, gradient = -np.inf, np.zeros(len(at))
+            return np.array([value]), gradient[None]
+
+        return Smooth(slopes, 1)
 
     def make_node(self, *inputs: Tensor) -> Apply:
         outputs = [pt.tensor(dtype="float64", shape=s) for s in ((self.size,), (self.size, None))]

@@ -6,7 +6,7 @@ import importlib
 import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from twindsl.analyses.records.parts import (
     AtAge,
@@ -15,7 +15,7 @@ from twindsl.analyses.records.parts import (
     FollowUpSummary,
     Outcome,
 )
-from twindsl.analyses.records.single import CurveRecord, Curves, FitRecord
+from twindsl.analyses.records.single import CurveRecord, Curves, FitRecord, PosteriorRecord
 from twindsl.common.extras import require
 from twindsl.errors import TwinDSLError, suggest
 from twindsl.results import sections
@@ -26,6 +26,11 @@ if TYPE_CHECKING:
 
 SUFFIXES = (".png", ".svg", ".pdf")
 # The module of each kind, which has a function of that name.
+OF_POSTERIOR = {
+    **dict.fromkeys(("prior", "trace", "joint"), "draws"),
+    **dict.fromkeys(("predictive", "prior_predictive", "models"), "checks"),
+}
+NAMED = ("forest", "prior", "trace", "joint")
 KINDS = {
     "risk": "ages",
     "casewise": "ages",
@@ -38,12 +43,14 @@ KINDS = {
     "weights": "weights",
     "diagram": "diagram",
     "heatmap": "traits",
+    **OF_POSTERIOR,
 }
 # The modules that take their place for several traits.
 _OF_SEVERAL = {
     **dict.fromkeys(("heatmap", "risk", "casewise", "recurrence", "components"), "traits"),
     "diagram": "paths",
     "forest": "forest",
+    **dict.fromkeys(("prior", "trace", "joint"), "draws"),
 }
 _UNDATED = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
@@ -56,6 +63,7 @@ class Subject:
     ages, model_free: that model's estimates by age, and those without a model.
     at: the covariates' values behind the risks. caveats: what the title must own up to.
     names: the estimates that were asked for. traits: those of a model that has several.
+    posterior, draws: the record of a posterior, and ArviZ's container if it is at hand.
     """
 
     outcome: Outcome | None
@@ -71,6 +79,8 @@ class Subject:
     names: Sequence[str] = ()
     cohorts: Sequence[CohortRisk] = ()
     traits: Sequence[str] = ()
+    posterior: PosteriorRecord | None = None
+    draws: Any = None
 
     @staticmethod
     def of_fit(record: FitRecord, lines: Sequence[Line]) -> Subject:
@@ -86,6 +96,19 @@ class Subject:
         ages, at = [entry for entry in curves.ages if entry.model == model], whole.settings.at
         subject = Subject(whole.header.outcome, whole.settings.level, model, ages=ages, at=at)
         return subject if at else replace(subject, model_free=curves.model_free)
+
+    def with_posterior(self, kind: str, record: PosteriorRecord, draws: Any) -> Subject:
+        """An average has no one diagram, so that is of the most probable model."""
+        found, models = replace(self, posterior=record, draws=draws), record.models or ()
+        if len(models) > 1 and kind == "diagram":
+            best = max(models, key=lambda each: each.probability)
+            caveats = [*self.caveats, f"the most probable model, {best.probability:.2f}"]
+            return replace(found, model=best.name, estimates=best.estimates, caveats=caveats)
+        if len(models) > 1 and kind == "forest":
+            lines = [Line.of(row, model=each.name) for each in models for row in each.estimates]
+            lines += [Line.of(row, model="averaged") for row in record.estimates]
+            return replace(found, lines=lines)
+        return found
 
     @property
     def trait(self) -> str:

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from twindsl.analyses.records.single import ReportRecord
 from twindsl.common.keys import Kind
 from twindsl.common.notices import Notice, quoted
 from twindsl.errors import TwinDSLError
-from twindsl.results import ages, comparison, description, numbers, pages, plots, sections
+from twindsl.results import ages, bayes, comparison, description, numbers, pages, plots, sections
 from twindsl.results.document import Block, Code, Heading, Items, Paragraph, Picture, Table
 from twindsl.results.export import Line
 from twindsl.results.plots import Subject
@@ -34,11 +35,25 @@ _CAPTIONS = {
     "for many.",
     "weights": "The censoring weights. A long tail to the right means that a few pairs carry the "
     "estimates.",
+    "models": "The probability of each model, before and after the data.",
+    "prior": "The prior beside the posterior.",
+    "joint": "Draws from the posterior. Where they lie along a line, the data fix a sum of the two "
+    "better than either.",
+    "predictive": "Summaries of the data, and of data that the posterior would give.",
 }
+_POSTERIOR = (
+    "The posterior was drawn by NUTS in PyMC, from the likelihood calibrated to the spread of the "
+    "sandwich variance."
+)
+_BAYES = f"{_POSTERIOR} The models' probabilities come from bridge sampling."
 
 
-def subject_of(record: ReportRecord, kind: str) -> Subject:
+def subject_of(record: ReportRecord, kind: str, draws: Any = None) -> Subject:
     """The part of a report's record that a plot is drawn from."""
+    if kind in plots.OF_POSTERIOR:
+        if not record.bayes:
+            raise TwinDSLError("this report has no posterior to plot", "Make it with `bayes`.")
+        return Subject.of_fit(record.bayes, []).with_posterior(kind, record.bayes, draws)
     if plots.KINDS[kind] == "ages" or kind == "components":
         if not record.curve:
             reason = worded(record.skipped.get("curve", quoted("the outcome has no ages")))
@@ -60,14 +75,15 @@ def opening(record: ReportRecord) -> list[Block]:
     return [sections.heading(record.header, title), *map(Paragraph, found), *warnings]
 
 
-def report_page(record: ReportRecord, pictures: bool = False) -> list[Block]:
-    parts = _Parts(record, pictures)
+def report_page(record: ReportRecord, pictures: bool = False, draws: Any = None) -> list[Block]:
+    parts = _Parts(record, pictures, draws)
     return [
         *opening(record),
         *parts.data(),
         *parts.estimates(),
         *parts.naive(),
         *parts.comparison(),
+        *parts.bayes(),
         *parts.curves(),
         *parts.cohorts(),
         *parts.weights(),
@@ -79,8 +95,8 @@ def report_page(record: ReportRecord, pictures: bool = False) -> list[Block]:
 
 
 class _Parts:
-    def __init__(self, record: ReportRecord, pictures: bool) -> None:
-        self._record, self._drawn = record, pictures
+    def __init__(self, record: ReportRecord, pictures: bool, draws: Any) -> None:
+        self._record, self._drawn, self._draws = record, pictures, draws
         self._traits = sections.trait_names(record.header)
 
     def data(self) -> list[Block]:
@@ -160,6 +176,20 @@ class _Parts:
             *_remarks(found.notices),
         ]
 
+    def bayes(self) -> list[Block]:
+        heading = Heading("Bayesian analysis")
+        if not (found := self._record.bayes):
+            skipped = self._skipped("bayes")
+            return skipped and [heading, *skipped]
+        kinds = ["models"] if len(found.models or ()) > 1 else []
+        return [
+            heading,
+            Paragraph(f"{_BAYES if found.models else _POSTERIOR} {bayes.how(found)}"),
+            *_remarks(found.notices),
+            *_minor(bayes.findings(found)),
+            *self._pictures(*kinds, "prior", "joint", "predictive"),
+        ]
+
     def curves(self) -> list[Block]:
         heading = Heading("By age")
         if skipped := self._skipped("curve"):
@@ -208,7 +238,7 @@ class _Parts:
         for kind in kinds if self._drawn else ():
             try:
                 figure = plots.draw(
-                    kind, replace(subject_of(self._record, kind), traits=self._traits)
+                    kind, replace(subject_of(self._record, kind, self._draws), traits=self._traits)
                 )
             except TwinDSLError as error:
                 blocks.append(Paragraph(f"Not shown: {error.problem}."))

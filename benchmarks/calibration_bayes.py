@@ -1,0 +1,151 @@
+"""Posteriors that are averaged over models, and their predictive checks."""
+
+import argparse
+import warnings
+
+import calibration_tools as tools
+import numpy as np
+from scipy.special import ndtr
+
+import twindsl
+from twindsl.analyses.bayes.average import Average
+from twindsl.analyses.bayes.candidates import common_keys, several_candidates
+from twindsl.analyses.bayes.checks import predictive_of, replicates
+from twindsl.analyses.bayes.rows import draws_row
+from twindsl.common.keys import Kind
+from twindsl.common.parallel import Workers
+from twindsl.inference.posterior.nuts import Nuts
+from twindsl.inference.quantities import Quantity
+from twindsl.language.rewriting import with_absent_at_zero
+
+MODELS = ("ACE", "ADE", "AE")
+KEYS = [
+    *((name, None) for name in ("A", "C", "D", "E", "H2", "risk")),
+    *((name, kind) for name in ("correlation", "concordance", "casewise") for kind in ("MZ", "DZ")),
+]
+NAMES = [" ".join(filter(None, key)) for key in KEYS]
+
+
+def averaged(text: str, data: object, names: tuple, calibration: str, seed: int) -> Average:
+    """The stages of `twindsl.sample` that give the draws, with one short chain for each model."""
+    study, spec, settings = twindsl.Model(text)._load(data, {"intervals": "wald"})
+    specs = {name: with_absent_at_zero(spec, name) for name in names}
+    chances = [1 / len(names)] * len(names)
+    candidates, _ = several_candidates(study, specs, chances, settings, calibration)
+    run = Nuts(1, 600, 100, seed, 0.8, "nutpie", Workers(1, progress=False))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return Average.of(candidates, common_keys(candidates)[0], run)
+
+
+def covers(keys: list, values: np.ndarray, truth: dict) -> list[float]:
+    """A share that no model has counts as covered if it is 0."""
+    found = {}
+    for key, draws in zip(keys, values, strict=True):
+        bounds = (0, np.inf) if key.kind in (Kind.SHARE, Kind.HERITABILITY) else (-np.inf, np.inf)
+        row = draws_row(Quantity(key), draws, 0.95, bounds, False)
+        found[key.name, key.group] = row.lower, row.upper
+    ends = [found.get(key, (0, 0)) for key in KEYS]
+    return [low <= truth.get(key, 0) <= high for key, (low, high) in zip(KEYS, ends, strict=True)]
+
+
+def from_the_prior(seed: int) -> tuple[int, dict]:
+    """E is kept above 0.0001, as in the prior."""
+    rng = np.random.default_rng([7, seed])
+    model = int(rng.integers(len(MODELS)))
+    while (shares := rng.dirichlet([0.5] * len(MODELS[model])))[-1] < 1e-4:
+        pass
+    own = dict.fromkeys("ACD", 0.0) | dict(zip(MODELS[model][:-1], shares.tolist(), strict=False))
+    return model, own | {"risk": float(ndtr(rng.normal(-1.2, 0.2)))}
+
+
+def one_from_the_prior(calibration: str, seed: int) -> list[float]:
+    model, design = from_the_prior(seed)
+    made = twindsl.simulate(**design, seed=seed)
+    text = made.model + 'y ~ prior("normal(-1.2, 0.2)")*1'
+    found = averaged(text, made.data, MODELS, calibration, seed)
+    return [model, *found.probabilities, *covers(found.keys, found.posterior.values, made.truth)]
+
+
+def prior(given: argparse.Namespace) -> None:
+    results = {
+        name: tools.repeat(one_from_the_prior, kind, 400, given)
+        for name, kind in (("calibrated", "sandwich"), ("raw", "none"))
+    }
+    runs = {name: tools.kept(own) for name, own in results.items()}
+    tools.print_header("posterior", "runs", *NAMES)
+    for name, own in runs.items():
+        tools.print_row(name, len(own), *map(tools.percent, own[:, 4:].mean(axis=0)))
+    print()
+    tools.print_header("probability", *(f"{n}: {x}" for n in runs for x in ("models", "mean", "true")))
+    edges = [0, 0.05, 0.2, 0.4, 0.6, 0.95, 1]
+    for low, high in zip(edges, edges[1:], strict=False):
+        cells = []
+        for own in runs.values():
+            said, is_true = own[:, 1:4], own[:, :1] == np.arange(len(MODELS))
+            inside = (said >= low) & ((said < high) | (high == 1))
+            cells.append(inside.sum())
+            cells += [f"{x[inside].mean():.3f}" if inside.any() else "-" for x in (said, is_true)]
+        tools.print_row(f"{low:g} to {high:g}", *cells)
+
+
+def one_fixed(shared: float, seed: int) -> list[float]:
+    made = twindsl.simulate(A=2 / 3 - shared, C=shared, seed=seed)
+    found = averaged(made.model, made.data, MODELS, "sandwich", seed)
+    alone = found.drawn[0]
+    return [
+        found.probabilities[0],
+        *covers(found.keys, found.posterior.values, made.truth),
+        *covers(alone.candidate.keys, alone.values, made.truth),
+    ]
+
+
+def fixed(given: argparse.Namespace) -> None:
+    tools.print_header("true C", "mean P(ACE)", "posterior", *NAMES)
+    for shared in (0, 0.1, 1 / 3)[: 1 if given.quick else None]:
+        means = tools.kept(tools.repeat(one_fixed, shared, 400, given)).mean(axis=0)
+        together, alone = np.split(means[1:], 2)
+        tools.print_row(f"{shared:.2f}", f"{means[0]:.2f}", "averaged", *map(tools.percent, together))
+        tools.print_row("", "", "ACE alone", *map(tools.percent, alone))
+
+
+_SMALL = {"mz": 300, "dz": 300}
+CHECKS = {
+    "The paper's register": ("ACE", {}),
+    "C = 0": ("ACE", {"A": 2 / 3, "C": 0}),
+    "2,000 pairs": ("ACE", {"mz": 1000, "dz": 1000}),
+    "Separate censoring, log ν = 2": ("ACE", {"censoring": "separate", "log_shape": 2}),
+    "Delayed entry": ("ACE", {"entry": 0.7, "mz": 5000, "dz": 5000}),
+    "Siblings": ("ACE", {"siblings": 2, "mz": 2000, "dz": 2000, "risk": 0.15}),
+    "Binary, 600 pairs, risk 5%": ("ACE", _SMALL | {"outcome": "binary", "risk": 0.05}),
+    "Ordinal, 600 pairs": ("ACE", _SMALL | {"outcome": "ordinal"}),
+    "Continuous, 600 pairs, a covariate": ("ACE", _SMALL | {"outcome": "continuous", "covariate": True}),
+    "Skewed, 600 pairs": ("ACE", _SMALL | {"outcome": "continuous", "skewed": True}),
+    "Two sexes": ("ACE", _SMALL | {"outcome": "continuous", "os": 300, "rg": 0.7}),
+    "A = 0.8, the paper's register": ("CE", {"A": 0.8, "C": 0}),
+    "A = 0.6, the paper's register": ("CE", {"A": 0.6, "C": 0}),
+    "A = 0.8, binary, 2,000 pairs": ("CE", {"A": 0.8, "C": 0, "outcome": "binary", "risk": 0.2, "mz": 1000, "dz": 1000}),
+    "A = 0.8, continuous, 600 pairs": ("CE", _SMALL | {"A": 0.8, "C": 0, "outcome": "continuous"}),
+}  # fmt: skip
+
+
+def one_check(cell: tuple[str, dict], seed: int) -> float:
+    design = dict(cell[1])
+    is_skewed = design.pop("skewed", False)
+    made = twindsl.simulate(**design, seed=seed)
+    data = made.data.assign(y=np.exp(made.data["y"] / 2)) if is_skewed else made.data
+    found = averaged(made.model, data, (cell[0],), "sandwich", seed)
+    return replicates(predictive_of(found), found, found.posterior, 0.95, True).check.flagged
+
+
+def checks(given: argparse.Namespace) -> None:
+    tools.print_header("data", "model", "runs", "flagged")
+    for name, cell in list(CHECKS.items())[: 1 if given.quick else None]:
+        runs = tools.kept(tools.repeat(one_check, cell, 300 if cell[0] == "ACE" else 100, given))
+        tools.print_row(name, cell[0], len(runs), tools.percent(runs.mean()))
+
+
+if __name__ == "__main__":
+    PARTS = {"prior": prior, "fixed": fixed, "checks": checks}
+    GIVEN = tools.arguments(__doc__, PARTS)
+    PARTS[GIVEN.part](GIVEN)

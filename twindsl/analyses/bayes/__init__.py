@@ -1,0 +1,1 @@
+"""The posterior of one trait, under one model or averaged over several."""

@@ -1,0 +1,243 @@
+"""From a study to ArviZ's container and the record of its summary."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from twindsl.analyses.bayes import checks, groups
+from twindsl.analyses.bayes.average import Average, Drawn
+from twindsl.analyses.bayes.candidates import (
+    Candidate,
+    common_keys,
+    one_candidate,
+    several_candidates,
+)
+from twindsl.analyses.bayes.effects import prior_effects
+from twindsl.analyses.bayes.rows import (
+    draws_row,
+    in_order,
+    nuts_run,
+    of_prior,
+    sampler_run,
+    with_mixing,
+)
+from twindsl.analyses.bayes.sampling import CALIBRATIONS, Sampling
+from twindsl.analyses.fit import Fitted
+from twindsl.analyses.records.bayes import ModelEvidence
+from twindsl.analyses.records.parts import EstimateRow, finite
+from twindsl.analyses.records.single import PosteriorRecord
+from twindsl.analyses.study import Study
+from twindsl.analyses.summaries import settings_used
+from twindsl.common.keys import Key, share
+from twindsl.common.notices import Notice, Public, note, phrase, quoted, warning
+from twindsl.common.settings import Settings, one_of
+from twindsl.errors import EstimationError
+from twindsl.inference.posterior import container, model
+from twindsl.inference.posterior.likelihood import is_true_likelihood
+from twindsl.inference.posterior.nuts import VARIABLES
+from twindsl.inference.posterior.predictive import Predictive
+from twindsl.inference.posterior.target import Target
+from twindsl.inference.quantities import Quantity
+from twindsl.language.spec import Spec
+
+# A Bayes factor with a larger error in its log is warned of.
+_LARGEST_ERROR = 0.1
+
+
+def pymc_model(study: Study, spec: Spec, settings: Settings, calibration: str) -> Any:
+    one_of("calibration", calibration, CALIBRATIONS)
+    own = one_candidate(study, spec, settings, calibration)
+    prior, fitted = Target.prior(own.objective, own.stated), own.fitted
+    target = replace(prior, likelihood=own.likelihood)
+    predictive = Predictive.of(fitted.solution, fitted.frame)
+    return model.pymc_model(target, prior, fitted.blocks, predictive)
+
+
+def sample_posterior(
+    study: Study, spec: Spec, settings: Settings, sampling: Sampling
+) -> tuple[Any, PosteriorRecord]:
+    """Of one model."""
+    kind = None if sampling.prior_only else sampling.calibration
+    own = one_candidate(study, spec, replace(settings, intervals="profile"), kind)
+    average = Average.of([own], own.keys, nuts_run(sampling, settings))
+    found = _Found(average, settings, sampling)
+    if kind:
+        variables = average.best.chains.variables
+        found.groups["posterior"][VARIABLES] = ((*container.DRAWS, "_coordinate"), variables)
+    return found.finished(_near_bound(own.fitted))
+
+
+def sample_models(
+    study: Study,
+    specs: Mapping[str, Spec],
+    chances: Sequence[float],
+    settings: Settings,
+    sampling: Sampling,
+) -> tuple[Any, PosteriorRecord]:
+    """Averaged over several models, which have these prior probabilities."""
+    kind = None if sampling.prior_only else sampling.calibration
+    quick = replace(settings, intervals="wald")
+    candidates, notices = several_candidates(study, specs, chances, quick, kind)
+    keys, others = common_keys(candidates)
+    if others:
+        notices.append(note("not_averaged", names=list(dict.fromkeys(key.name for key in others))))
+    found = _Found(Average.of(candidates, keys, nuts_run(sampling, settings)), settings, sampling)
+    models = found.models()
+    if unsure := [each.name for each in models if (each.log_bayes_factor_se or 0) > _LARGEST_ERROR]:
+        notices.append(warning("unsure_bayes_factors", names=unsure, error=Public(_LARGEST_ERROR)))
+    record, found.groups["models"] = found.record, groups.of_models(models)
+    header = replace(record.header, structure="averaged") if len(models) > 1 else record.header
+    found.record = replace(record, header=header, models=models)
+    return found.finished(notices)
+
+
+class _Found:
+    """The `record` and the `groups` of an average, which may be of one model."""
+
+    def __init__(self, average: Average, settings: Settings, sampling: Sampling) -> None:
+        self.average, self.settings, self.sampling = average, settings, sampling
+        self.own_rows = [self._own_rows(each) for each in average.drawn]
+        values, first = average.posterior.values, average.drawn[0]
+        self.rows = self.own_rows[0]
+        if list(average.keys) != first.candidate.keys or len(average.drawn) > 1:
+            self.rows = with_mixing(self._rows(average.keys, values, self._candidates), values)
+        divergences = [each.chains.divergences for each in average.drawn]
+        priors = [each for drawn in average.drawn for each in drawn.prior.describe()]
+        priors = [each for i, each in enumerate(priors) if each not in priors[:i]]
+        every = [row for own in self.own_rows for row in own]
+        run, faults = sampler_run(every, divergences, sampling, average.seed, priors)
+        fitted = average.best.candidate.fitted
+        self.record = PosteriorRecord(
+            not faults,
+            first.candidate.fitted.header,
+            in_order(self.rows),
+            replace(settings_used(settings), intervals="posterior"),
+            [*faults, *fitted.data_notices()],
+            sampling=run,
+            same_resemblance=fitted.same_resemblance,
+        )
+        self.groups: dict[str, xr.Dataset] = {
+            "posterior": container.of_quantities(average.keys, values),
+            "sample_stats": groups.sample_stats(average),
+        }
+        self.tests: Sequence[Any] = [None] * len(average.drawn)
+        self._add_prior_and_checks()
+
+    def models(self) -> list[ModelEvidence]:
+        average, found = self.average, []
+        best = max(average.drawn, key=lambda each: each.evidence.log)
+        for i, drawn in enumerate(average.drawn):
+            own, factor = drawn.evidence, drawn.evidence.over(best.evidence)
+            error = 0.0 if drawn is best else factor.error
+            numbers = [own.log, own.error, math.exp(factor.log), factor.log, error]
+            log, log_se, ratio, log_ratio, log_ratio_se = (
+                None if self.sampling.prior_only else finite(each) for each in numbers
+            )
+            found.append(
+                ModelEvidence(
+                    name=drawn.candidate.name,
+                    model=str(drawn.candidate.fitted.frame.spec),
+                    prior_probability=drawn.candidate.chance,
+                    probability=float(average.probabilities[i]),
+                    probability_se=finite(average.probability_errors[i]),
+                    log_marginal_likelihood=log,
+                    log_marginal_likelihood_se=log_se,
+                    bayes_factor=ratio,
+                    log_bayes_factor=log_ratio,
+                    log_bayes_factor_se=log_ratio_se,
+                    predictive_p=self.tests[i] and self.tests[i].p,
+                    priors=drawn.prior.describe(),
+                    estimates=in_order(self.own_rows[i]),
+                )
+            )
+        return found
+
+    def finished(self, more: Sequence[Notice]) -> tuple[Any, PosteriorRecord]:
+        average, sampling, record = self.average, self.sampling, self.record
+        notices, objectives = [*record.notices, *more], [c.objective for c in self._candidates]
+        if sampling.prior_only:
+            notices = [n for n in notices if not n.is_warning or n.code == "sampler_not_converged"]
+        elif all(map(is_true_likelihood, objectives)):
+            draws = average.posterior.parameters, average.posterior.model
+            self.groups["log_likelihood"] = container.of_families(objectives, *draws)
+        elif sampling.calibration == "none":
+            notices.append(warning("raw_posterior"))
+        if record.converged and record.prior_estimates and not sampling.prior_only:
+            run = nuts_run(sampling, self.settings)
+            effects, told = prior_effects(average, self.rows, run, sampling.prior_effects)
+            record, notices = replace(record, prior_effects=effects), notices + told
+        record = replace(record, notices=notices)
+        made_by = average.drawn[0].chains.attributes
+        return groups.with_diagnostics(self.groups, made_by, record), record
+
+    @property
+    def _candidates(self) -> list[Candidate]:
+        return [each.candidate for each in self.average.drawn]
+
+    def _add_prior_and_checks(self) -> None:
+        average, level, record = self.average, self.settings.level, self.record
+        predictive, notices = checks.predictive_of(average), list(record.notices)
+        try:
+            prior = average.posterior if self.sampling.prior_only else average.prior
+        except EstimationError as error:
+            prior = None
+            notices.append(warning("no_prior_draws", problem=quoted(error.problem)))
+        if prior:
+            rows = map(of_prior, self._rows(average.keys, prior.values, self._candidates))
+            record = replace(record, prior_estimates=in_order(list(rows)))
+            self.groups["prior"] = container.of_quantities(average.keys, prior.values)
+        if predictive:
+            self.groups["observed_data"] = container.of_summaries(predictive, predictive.observed)
+        if predictive and prior:
+            before = checks.replicates(predictive, average, prior, level, is_tested=False)
+            self.groups["prior_predictive"] = container.of_summaries(predictive, before.values)
+            record = replace(record, prior_predictive=before.check)
+        if predictive and not self.sampling.prior_only:
+            after = checks.replicates(
+                predictive, average, average.posterior, level, record.converged
+            )
+            self.groups["posterior_predictive"] = container.of_summaries(predictive, after.values)
+            record, self.tests = replace(record, posterior_predictive=after.check), after.tests
+            if after.check.flagged:
+                worst = min(after.check.summaries, key=lambda row: 1 if row.p is None else row.p)
+                kind = ", ".join(filter(None, (worst.zygosity, worst.level)))
+                what = worst.cell or worst.statistic
+                notices.append(warning("predictive_misfit", what=what, kind=kind))
+        self.record = replace(record, notices=notices)
+
+    def _own_rows(self, drawn: Drawn) -> list[EstimateRow]:
+        candidate = drawn.candidate
+        return with_mixing(self._rows(candidate.keys, drawn.values, [candidate]), drawn.values)
+
+    def _rows(
+        self, keys: Sequence[Key], values: np.ndarray, candidates: Sequence[Candidate]
+    ) -> list[EstimateRow]:
+        """A quantity is fixed if every model fixes it, or leaves it out, at the same value."""
+        rows = []
+        for key, draws in zip(keys, values, strict=True):
+            places = [(each, each.meaning_of(key)) for each in candidates]
+            own = [each.fitted.estimates[i] for each, i in places if isinstance(i, int)]
+            is_fixed = all(each.status == "fixed" for each in own) and np.ptp(draws) < 1e-12
+            lows, highs = zip(*(_bounds(each, key) for each in candidates), strict=True)
+            quantity = Quantity(key, label=own[0].quantity.label)
+            row = draws_row(quantity, draws, self.settings.level, (min(lows), max(highs)), is_fixed)
+            rows.append(of_prior(row) if self.sampling.prior_only else row)
+        return rows
+
+
+def _bounds(candidate: Candidate, key: Key) -> tuple[float, float]:
+    if rows := candidate.objective.table.behind(replace(key, along=None)):
+        return sum(row.lower for row in rows), sum(row.upper for row in rows)
+    return (0.0, 0.0) if key.component else (-math.inf, math.inf)
+
+
+def _near_bound(fitted: Fitted) -> list[Notice]:
+    keys = [share(component) for component in "ACDT"]
+    shares = [e for e in fitted.estimates if e.key.within(None) in keys and e.status != "fixed"]
+    near = list(dict.fromkeys(e.key.name for e in shares if e.lower == 0))
+    intervals = [phrase("interval", key=e.key, lower=e.lower, upper=e.upper) for e in shares[:6]]
+    return [warning("posterior_near_bound", shares=near, intervals=intervals)] if near else []

@@ -1,0 +1,41 @@
+"""What the user asks of the sampler. It loads no numerical library."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+from twindsl.common.settings import one_of, whole_number
+from twindsl.errors import TwinDSLError
+
+CALIBRATIONS = ["sandwich", "none"]
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """`twindsl.sample` describes each."""
+
+    draws: int = 1000
+    tune: int = 500
+    chains: int = 4
+    calibration: str = "sandwich"
+    prior_only: bool = False
+    target_accept: float = 0.9
+    nuts_sampler: str = "pymc"
+    prior_effects: bool = True
+
+    def __post_init__(self) -> None:
+        whole_number("draws", self.draws, 4, 1_000_000)
+        whole_number("tune", self.tune, 0, 1_000_000)
+        whole_number("chains", self.chains, 1, 64)
+        one_of("calibration", self.calibration, CALIBRATIONS)
+        if self.nuts_sampler in ("numpyro", "blackjax"):
+            raise TwinDSLError(
+                f"`{self.nuts_sampler}` needs JAX, which cannot run this likelihood",
+                "Choose `pymc` or `nutpie`.",
+            )
+        one_of("nuts_sampler", self.nuts_sampler, ["pymc", "nutpie"])
+        if self.nuts_sampler == "nutpie":
+            whole_number("tune", self.tune, 20, 1_000_000)
+        if not isinstance(self.target_accept, Real) or not 0 < self.target_accept < 1:
+            raise TwinDSLError(
+                f"`target_accept` is {self.target_accept}", "Give a share below 1, such as 0.95."
+            )

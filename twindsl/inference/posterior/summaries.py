@@ -1,0 +1,167 @@
+"""What twin researchers look at in each kind of pair, as functions of a few weighted means.
+
+A margin's `Summary` names features of a pair, and gives their expectations under the model. It also
+maps their means to a scale on which the noise hardly depends on the parameters.
+"""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from twindsl.model.margins.margin import Moments
+from twindsl.model.objective import Objective
+from twindsl.numerics.bivariate import log_bivariate_cdf
+
+# The name of a statistic, and which of several it is.
+Statistic = tuple[str, str | None]
+_LARGEST = 1 - 1e-9
+
+
+class Summary(Protocol):
+    """The first `shares` features are indicators, of which the means sum to 1. Arrays of features,
+    means and statistics have those along their first axis.
+    """
+
+    @property
+    def shares(self) -> int: ...
+
+    @property
+    def statistics(self) -> list[Statistic]: ...
+
+    def features(self, y: np.ndarray) -> np.ndarray: ...
+
+    def expected(self, moments: Moments, cuts: np.ndarray) -> np.ndarray:
+        """`cuts` has each threshold of each twin's liability."""
+
+    def steadied(self, means: np.ndarray, unit: float) -> np.ndarray:
+        """`unit` is the share that one pair typically makes up."""
+
+    def shown(self, steadied: np.ndarray, unit: float) -> np.ndarray:
+        """The `statistics`."""
+
+
+def summary_of(objective: Objective) -> Summary:
+    scale = objective.scale
+    if objective.frame.margin.kind == "normal":
+        return _Measured(scale.intercept, scale.unit)
+    return _Ordered(2 + len(scale.starts)) if scale.starts else _YesOrNo()
+
+
+class _YesOrNo:
+    """The table of pairs, and its tetrachoric correlation."""
+
+    shares = 3
+
+    @property
+    def statistics(self) -> list[Statistic]:
+        cells = [("pairs", cell) for cell in ("both cases", "one case", "neither")]
+        return [*cells, ("correlation", None)]
+
+    def features(self, y: np.ndarray) -> np.ndarray:
+        return np.equal.outer([2, 1, 0], np.count_nonzero(y, axis=0)).astype(float)
+
+    def expected(self, moments: Moments, cuts: np.ndarray) -> np.ndarray:
+        h, k = moments.means / moments.sds
+        both, cases = _both(h, k, moments.correlation), ndtr(h) + ndtr(k)
+        return np.array([both, cases - 2 * both, 1 - cases + both])
+
+    def steadied(self, means: np.ndarray, unit: float) -> np.ndarray:
+        return _roots(means, unit)
+
+    def shown(self, steadied: np.ndarray, unit: float) -> np.ndarray:
+        both, one, neither = _shares(steadied, unit)
+        rarer = np.minimum(both, neither)
+        h, correlation = ndtri(np.maximum(rarer + one / 2, 1e-9)), np.zeros_like(both)
+        for step in 0.5 ** np.arange(1, 17):
+            correlation += np.where(_both(h, h, correlation) < rarer, step, -step)
+        # An empty cell puts the correlation at an end of its range.
+        correlation = np.where(rarer > 0, np.where(one > 0, correlation, 1.0), -1.0)
+        return np.array([both, one, neither, correlation])
+
+
+@dataclass(frozen=True)
+class _Ordered:
+    """The share of twins at each level, and Pearson's correlation of the levels' numbers."""
+
+    shares: int
+
+    @property
+    def statistics(self) -> list[Statistic]:
+        levels = [("twins", f"level {j + 1}") for j in range(self.shares)]
+        return [*levels, ("correlation", None)]
+
+    def features(self, y: np.ndarray) -> np.ndarray:
+        return np.vstack([np.equal.outer(np.arange(self.shares), y).mean(axis=1), y[0] * y[1]])
+
+    def expected(self, moments: Moments, cuts: np.ndarray) -> np.ndarray:
+        ends = (moments.means - cuts) / moments.sds
+        above, pairs = ndtr(ends).mean(axis=1), itertools.product(ends[:, 0], ends[:, 1])
+        product = sum(_both(h, k, moments.correlation) for h, k in pairs)
+        return np.array([*-np.diff(above, axis=0, prepend=1, append=0), product])
+
+    def steadied(self, means: np.ndarray, unit: float) -> np.ndarray:
+        numbers = np.arange(self.shares)
+        first, second = numbers @ means[:-1], numbers**2 @ means[:-1]
+        return np.array([*_roots(means[:-1], unit), _fishers_z(first, second, means[-1])])
+
+    def shown(self, steadied: np.ndarray, unit: float) -> np.ndarray:
+        return np.array([*_shares(steadied[:-1], unit), np.tanh(steadied[-1])])
+
+
+@dataclass(frozen=True)
+class _Measured:
+    """The mean, the variance and the intraclass correlation, with no regard to covariates."""
+
+    centre: float
+    sd: float
+    shares: int = 0
+
+    @property
+    def statistics(self) -> list[Statistic]:
+        return [("mean", None), ("variance", None), ("correlation", None)]
+
+    def features(self, y: np.ndarray) -> np.ndarray:
+        z = (y - self.centre) / self.sd
+        return np.array([z.mean(axis=0), np.square(z).mean(axis=0), z[0] * z[1]])
+
+    def expected(self, moments: Moments, cuts: np.ndarray) -> np.ndarray:
+        sds, found = moments.sds / self.sd, self.features(moments.means)
+        found[1] += np.square(sds).mean(axis=0)
+        found[2] += moments.correlation * sds[0] * sds[1]
+        return found
+
+    def steadied(self, means: np.ndarray, unit: float) -> np.ndarray:
+        variance = np.maximum(means[1] - means[0] ** 2, 1e-300)
+        return np.array([means[0], np.log(variance), _fishers_z(*means)])
+
+    def shown(self, steadied: np.ndarray, unit: float) -> np.ndarray:
+        mean, log_variance, z = steadied
+        return np.array(
+            [self.centre + self.sd * mean, self.sd**2 * np.exp(log_variance), np.tanh(z)]
+        )
+
+
+def _both(h: np.ndarray, k: np.ndarray, correlation: np.ndarray) -> np.ndarray:
+    return np.exp(log_bivariate_cdf(h.ravel(), k.ravel(), correlation.ravel())).reshape(h.shape)
+
+
+def _roots(shares: np.ndarray, unit: float) -> np.ndarray:
+    """Anscombe's transformation, which steadies the variance of a small count too."""
+    return np.sqrt(np.maximum(shares, 0) + 3 / 8 * unit)
+
+
+def _shares(roots: np.ndarray, unit: float) -> np.ndarray:
+    """The inverse of `_roots`. Less than a hundredth of a pair is none."""
+    found = np.square(np.maximum(roots, 0)) - 3 / 8 * unit
+    found = np.where(found > unit / 100, found, 0.0)
+    return found / found.sum(axis=0)
+
+
+def _fishers_z(mean: np.ndarray, square: np.ndarray, product: np.ndarray) -> np.ndarray:
+    correlation = (product - mean * mean) / np.maximum(square - mean * mean, 1e-300)
+    return np.arctanh(np.clip(correlation, -_LARGEST, _LARGEST))
