@@ -1,6 +1,7 @@
 """Posteriors that are averaged over models, and their predictive checks."""
 
 import argparse
+import itertools
 import warnings
 
 import calibration_tools as tools
@@ -14,7 +15,7 @@ from twindsl.analyses.bayes.checks import predictive_of, replicates
 from twindsl.analyses.bayes.rows import draws_row
 from twindsl.common.keys import Kind
 from twindsl.common.parallel import Workers
-from twindsl.inference.posterior.nuts import Nuts
+from twindsl.inference.posterior.run import Nuts
 from twindsl.inference.quantities import Quantity
 from twindsl.language.rewriting import with_absent_at_zero
 
@@ -32,7 +33,7 @@ def averaged(text: str, data: object, names: tuple, calibration: str, seed: int)
     specs = {name: with_absent_at_zero(spec, name) for name in names}
     chances = [1 / len(names)] * len(names)
     candidates, _ = several_candidates(study, specs, chances, settings, calibration)
-    run = Nuts(1, 600, 100, seed, 0.8, "nutpie", Workers(1, progress=False))
+    run = Nuts(1, 400, 80, seed, 0.8, "nutpie", Workers(1, progress=False))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return Average.of(candidates, common_keys(candidates)[0], run)
@@ -62,6 +63,7 @@ def from_the_prior(seed: int) -> tuple[int, dict]:
 def one_from_the_prior(calibration: str, seed: int) -> list[float]:
     model, design = from_the_prior(seed)
     made = twindsl.simulate(**design, seed=seed)
+    # The default prior of the intercept reaches risks at which there would be no cases at all.
     text = made.model + 'y ~ prior("normal(-1.2, 0.2)")*1'
     found = averaged(text, made.data, MODELS, calibration, seed)
     return [model, *found.probabilities, *covers(found.keys, found.posterior.values, made.truth)]
@@ -77,9 +79,11 @@ def prior(given: argparse.Namespace) -> None:
     for name, own in runs.items():
         tools.print_row(name, len(own), *map(tools.percent, own[:, 4:].mean(axis=0)))
     print()
-    tools.print_header("probability", *(f"{n}: {x}" for n in runs for x in ("models", "mean", "true")))
+    tools.print_header(
+        "probability", *(f"{n}: {x}" for n in runs for x in ("models", "mean", "true"))
+    )
     edges = [0, 0.05, 0.2, 0.4, 0.6, 0.95, 1]
-    for low, high in zip(edges, edges[1:], strict=False):
+    for low, high in itertools.pairwise(edges):
         cells = []
         for own in runs.values():
             said, is_true = own[:, 1:4], own[:, :1] == np.arange(len(MODELS))
@@ -103,30 +107,33 @@ def one_fixed(shared: float, seed: int) -> list[float]:
 def fixed(given: argparse.Namespace) -> None:
     tools.print_header("true C", "mean P(ACE)", "posterior", *NAMES)
     for shared in (0, 0.1, 1 / 3)[: 1 if given.quick else None]:
-        means = tools.kept(tools.repeat(one_fixed, shared, 400, given)).mean(axis=0)
+        means = tools.kept(tools.repeat(one_fixed, shared, 300, given)).mean(axis=0)
         together, alone = np.split(means[1:], 2)
-        tools.print_row(f"{shared:.2f}", f"{means[0]:.2f}", "averaged", *map(tools.percent, together))
+        tools.print_row(
+            f"{shared:.2f}", f"{means[0]:.2f}", "averaged", *map(tools.percent, together)
+        )
         tools.print_row("", "", "ACE alone", *map(tools.percent, alone))
 
 
-_SMALL = {"mz": 300, "dz": 300}
+_SMALL, _FEW = {"mz": 300, "dz": 300}, {"mz": 1000, "dz": 1000}
+_MEASURED, _HERITABLE = _SMALL | {"outcome": "continuous"}, {"A": 0.8, "C": 0}
 CHECKS = {
     "The paper's register": ("ACE", {}),
     "C = 0": ("ACE", {"A": 2 / 3, "C": 0}),
-    "2,000 pairs": ("ACE", {"mz": 1000, "dz": 1000}),
+    "2,000 pairs": ("ACE", _FEW),
     "Separate censoring, log ν = 2": ("ACE", {"censoring": "separate", "log_shape": 2}),
     "Delayed entry": ("ACE", {"entry": 0.7, "mz": 5000, "dz": 5000}),
     "Siblings": ("ACE", {"siblings": 2, "mz": 2000, "dz": 2000, "risk": 0.15}),
     "Binary, 600 pairs, risk 5%": ("ACE", _SMALL | {"outcome": "binary", "risk": 0.05}),
     "Ordinal, 600 pairs": ("ACE", _SMALL | {"outcome": "ordinal"}),
-    "Continuous, 600 pairs, a covariate": ("ACE", _SMALL | {"outcome": "continuous", "covariate": True}),
-    "Skewed, 600 pairs": ("ACE", _SMALL | {"outcome": "continuous", "skewed": True}),
-    "Two sexes": ("ACE", _SMALL | {"outcome": "continuous", "os": 300, "rg": 0.7}),
-    "A = 0.8, the paper's register": ("CE", {"A": 0.8, "C": 0}),
+    "Continuous, 600 pairs, a covariate": ("ACE", _MEASURED | {"covariate": True}),
+    "Skewed, 600 pairs": ("ACE", _MEASURED | {"skewed": True}),
+    "Two sexes": ("ACE", _MEASURED | {"os": 300, "rg": 0.7}),
+    "A = 0.8, the paper's register": ("CE", _HERITABLE),
     "A = 0.6, the paper's register": ("CE", {"A": 0.6, "C": 0}),
-    "A = 0.8, binary, 2,000 pairs": ("CE", {"A": 0.8, "C": 0, "outcome": "binary", "risk": 0.2, "mz": 1000, "dz": 1000}),
-    "A = 0.8, continuous, 600 pairs": ("CE", _SMALL | {"A": 0.8, "C": 0, "outcome": "continuous"}),
-}  # fmt: skip
+    "A = 0.8, binary, 2,000 pairs": ("CE", _HERITABLE | _FEW | {"outcome": "binary", "risk": 0.2}),
+    "A = 0.8, continuous, 600 pairs": ("CE", _MEASURED | _HERITABLE),
+}
 
 
 def one_check(cell: tuple[str, dict], seed: int) -> float:
@@ -141,7 +148,7 @@ def one_check(cell: tuple[str, dict], seed: int) -> float:
 def checks(given: argparse.Namespace) -> None:
     tools.print_header("data", "model", "runs", "flagged")
     for name, cell in list(CHECKS.items())[: 1 if given.quick else None]:
-        runs = tools.kept(tools.repeat(one_check, cell, 300 if cell[0] == "ACE" else 100, given))
+        runs = tools.kept(tools.repeat(one_check, cell, 200 if cell[0] == "ACE" else 100, given))
         tools.print_row(name, cell[0], len(runs), tools.percent(runs.mean()))
 
 

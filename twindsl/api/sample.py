@@ -44,7 +44,7 @@ def sample(
     draws_out: str | os.PathLike[str] | None = None,
     by_family: bool = False,
     target_accept: float = 0.9,
-    nuts_sampler: str = "pymc",
+    nuts_sampler: str | None = None,
     random_seed: int | np.random.Generator | None = None,
     cores: int | None = None,
     progressbar: bool | None = None,
@@ -85,8 +85,8 @@ def sample(
         Whether that file is to have `log_likelihood`, which gives each family's outcomes away.
     target_accept
         NUTS's target rate of acceptance. Raise it if draws diverge.
-    nuts_sampler : {"pymc", "nutpie"}
-        The second must be installed.
+    nuts_sampler : {"nutpie", "pymc"}
+        By default nutpie, which is faster, if it is installed.
     random_seed, cores, progressbar
         PyMC's names for `seed`, `jobs` and `progress`.
     **options

@@ -1,5 +1,9 @@
 """The command that samples a posterior."""
 
+import atexit
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,6 +19,18 @@ from twindsl.common.settings import Settings
 from twindsl.common.writing import check_outputs
 from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.results import Posterior, draws_file
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """ArviZ and PyMC load so many objects that searching them for garbage takes a while."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000, *usual[1:])
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 @with_flags(files_of(Posterior), flags.SEED, flags.LEVEL, flags.AT, flags.READING, flags.JOBS)
@@ -43,7 +59,7 @@ def sample(
         bool, Option("--by-family", help="Put each family's log likelihood in that file, for LOO.")
     ] = False,
     target_accept: Annotated[float, Option(help="Raise it if draws diverge.")] = 0.9,
-    nuts_sampler: Annotated[str, Option(help="pymc or nutpie.")] = "pymc",
+    nuts_sampler: Annotated[str | None, Option(help="nutpie, if installed, or pymc.")] = None,
     random_seed: Annotated[int | None, Option(help="PyMC's name for --seed.")] = None,
     cores: Annotated[int | None, Option(help="PyMC's name for --jobs.")] = None,
     as_json: Json = False,
@@ -62,7 +78,8 @@ def sample(
     if random_seed is not None and options["seed"] == Settings.seed:
         del options["seed"]
     given = with_pymcs_names(options, random_seed, cores, None)
-    trace, result = draw([*map(Path, models)], data, given, sampling, components, model_priors)
+    with _seldom_collecting():
+        trace, result = draw([*map(Path, models)], data, given, sampling, components, model_priors)
     try:
         if draws_out is not None:
             draws_file.write(draws_out, trace, by_family)

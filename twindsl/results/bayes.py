@@ -21,6 +21,7 @@ from twindsl.results.wording import series, worded
 _MAIN_KINDS = (*COMPONENT_KINDS, Kind.CORRELATION, Kind.RISK, Kind.VARIANCE, Kind.DEFINED)
 # Any other estimate is shown if a prior moves it by this many posterior standard deviations.
 _NOTABLE = 0.25
+_SAMPLERS = {"nutpie": "NUTS in nutpie: ", "pymc": "NUTS in PyMC: "}
 _HOW = (
     "Estimates are medians and errors are standard deviations. Intervals are equal-tailed, and an "
     "end that all but touches a bound is put on it."
@@ -59,6 +60,7 @@ def how(record: PosteriorRecord) -> str:
 def findings(record: PosteriorRecord) -> list[Block]:
     run, is_averaged = run_of(record), len(record.models or ()) > 1
     text = (
+        f"{_SAMPLERS.get(run.nuts_sampler or '', '')}"
         f"{run.chains} chains of {run.draws:,} draws after {run.tune:,} of tuning"
         f"{', for each model' if is_averaged else ''}, seed {run.seed}. Largest R-hat "
         f"{numbers.fixed(run.r_hat, 3)}, smallest effective sample size "

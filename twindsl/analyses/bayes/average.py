@@ -13,7 +13,7 @@ from twindsl.analyses.bayes.candidates import Candidate
 from twindsl.common.keys import Key
 from twindsl.errors import EstimationError
 from twindsl.inference.posterior.evidence import Integral
-from twindsl.inference.posterior.nuts import Chains, Nuts
+from twindsl.inference.posterior.run import Chains, Nuts
 from twindsl.inference.posterior.target import Target
 
 _PRIOR_DRAWS = 1000

@@ -12,8 +12,8 @@ from twindsl.common.notices import Notice, Phrase, Public, phrase, warning
 from twindsl.errors import TwinDSLError
 from twindsl.inference.posterior import mixing
 from twindsl.inference.posterior.conflict import conflict
-from twindsl.inference.posterior.nuts import Nuts
 from twindsl.inference.posterior.priors import WEAK_SD, Priors
+from twindsl.inference.posterior.run import Nuts
 
 _NARROW_SD = 1.0
 # A change this large in a model's probability is warned of.

@@ -13,7 +13,7 @@ from twindsl.common.keys import SECTIONS
 from twindsl.common.notices import Notice, Phrase, phrase, warning
 from twindsl.common.settings import Settings
 from twindsl.inference.posterior import mixing
-from twindsl.inference.posterior.nuts import Nuts
+from twindsl.inference.posterior.run import Nuts
 from twindsl.inference.quantities import Quantity
 
 Bounds = tuple[float, float]
@@ -22,7 +22,7 @@ _MOST_DIVERGENT = 0.005
 
 def nuts_run(sampling: Sampling, settings: Settings) -> Nuts:
     size = sampling.chains, sampling.draws, sampling.tune
-    tuning = float(sampling.target_accept), sampling.nuts_sampler
+    tuning = float(sampling.target_accept), sampling.sampler
     return Nuts(*size, int(settings.seed), *tuning, settings.workers)
 
 
@@ -96,7 +96,7 @@ def sampler_run(
         sum(divergences),
         priors,
         float(sampling.target_accept),
-        sampling.nuts_sampler,
+        sampling.sampler,
     )
     faults = []
     if run.r_hat is None or run.r_hat > mixing.LARGEST_R_HAT:

@@ -38,8 +38,8 @@ from twindsl.common.settings import Settings, one_of
 from twindsl.errors import EstimationError
 from twindsl.inference.posterior import container, model
 from twindsl.inference.posterior.likelihood import is_true_likelihood
-from twindsl.inference.posterior.nuts import VARIABLES
 from twindsl.inference.posterior.predictive import Predictive
+from twindsl.inference.posterior.run import VARIABLES
 from twindsl.inference.posterior.target import Target
 from twindsl.inference.quantities import Quantity
 from twindsl.language.spec import Spec

@@ -1,12 +1,15 @@
 """What the user asks of the sampler. It loads no numerical library."""
 
 from dataclasses import dataclass
+from importlib.util import find_spec
 from numbers import Real
 
 from twindsl.common.settings import one_of, whole_number
 from twindsl.errors import TwinDSLError
 
 CALIBRATIONS = ["sandwich", "none"]
+# Its schedule of tuning has several windows, and needs steps in each.
+_LEAST_FOR_NUTPIE = 20
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,7 @@ class Sampling:
     calibration: str = "sandwich"
     prior_only: bool = False
     target_accept: float = 0.9
-    nuts_sampler: str = "pymc"
+    nuts_sampler: str | None = None
     prior_effects: bool = True
 
     def __post_init__(self) -> None:
@@ -32,10 +35,17 @@ class Sampling:
                 f"`{self.nuts_sampler}` needs JAX, which cannot run this likelihood",
                 "Choose `pymc` or `nutpie`.",
             )
-        one_of("nuts_sampler", self.nuts_sampler, ["pymc", "nutpie"])
-        if self.nuts_sampler == "nutpie":
-            whole_number("tune", self.tune, 20, 1_000_000)
+        one_of("nuts_sampler", self.sampler, ["pymc", "nutpie"])
+        if self.sampler == "nutpie":
+            whole_number("tune", self.tune, _LEAST_FOR_NUTPIE, 1_000_000)
         if not isinstance(self.target_accept, Real) or not 0 < self.target_accept < 1:
             raise TwinDSLError(
                 f"`target_accept` is {self.target_accept}", "Give a share below 1, such as 0.95."
             )
+
+    @property
+    def sampler(self) -> str:
+        """As in PyMC 6, it is nutpie unless that is not installed."""
+        if self.nuts_sampler is not None:
+            return self.nuts_sampler
+        return "nutpie" if self.tune >= _LEAST_FOR_NUTPIE and find_spec("nutpie") else "pymc"

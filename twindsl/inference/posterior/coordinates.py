@@ -3,8 +3,11 @@
 They bear on how fast it mixes, and not on the distribution, since the Jacobian is allowed for.
 """
 
+import cmath
 from collections.abc import Sequence
-from types import ModuleType
+from contextlib import suppress
+from types import ModuleType, SimpleNamespace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -18,6 +21,13 @@ _SMALLEST = np.finfo(float).tiny
 _FAR = 1e6
 # A step this small along the imaginary axis gives a derivative with no rounding error.
 COMPLEX_STEP = 1e-30
+_FEW = 4
+_NUMBERS = SimpleNamespace(
+    exp=cmath.exp,
+    log=cmath.log,
+    maximum=lambda a, b: a if a.real > b.real else b,
+    minimum=lambda a, b: a if a.real < b.real else b,
+)
 End = float | None
 
 
@@ -50,7 +60,7 @@ class Coordinates:
         self._spreads = 1 / np.abs(np.diag(root))[linear:][::-1]
         self._middles, slopes = self._stretched(self._well_inside(self.centre))
         self._scales = np.where(np.isnan(slopes), self._spreads, np.fmin(self._spreads * slopes, 1))
-        self._steps = 1j * COMPLEX_STEP * np.eye(len(self._bounded))
+        self._steps = 1j * COMPLEX_STEP * np.diag(self._scales)
 
         # x = shift + bounded elements @ slopes + open variables @ along.
         identity = np.eye(len(self))
@@ -70,8 +80,10 @@ class Coordinates:
         count = len(self._bounded)
         whitened, x, log_jacobian = variables[..., count:], self._shift, self._log_scale
         if count:
-            values, log_slopes = self._squeezed(variables[..., :count], xp)
-            x, log_jacobian = x + xp.dot(values, self._slopes), log_jacobian + log_slopes
+            stretched = self._middles + self._scales * variables[..., :count]
+            *values, log_slopes = self._squeezed(stretched.T, xp)
+            x = x + xp.dot(xp.stack(values).T, self._slopes)
+            log_jacobian = log_jacobian + log_slopes
         if self._is_heavy:
             heavy = whitened * self._heavy
             log_jacobian = log_jacobian + xp.sum(xp.log(xp.cosh(heavy)), axis=-1)
@@ -89,11 +101,11 @@ class Coordinates:
         whitened, along = variables[count:], self._along
         x, log_jacobian, moves = self._shift, self._log_scale, self._slopes
         if count:
-            values, log_slopes = self._squeezed(variables[:count] + self._steps, np)
-            moved = values @ self._slopes
+            found = self._by_complex_steps(self._middles + self._scales * variables[:count])
+            moved = found[:, :-1] @ self._slopes
             x, moves = x + moved[0].real, moved.imag / COMPLEX_STEP
-            log_jacobian += log_slopes[0].real
-            rise[:count] = log_slopes.imag / COMPLEX_STEP
+            log_jacobian += found[0, -1].real
+            rise[:count] = found[:, -1].imag / COMPLEX_STEP
         if self._is_heavy:
             heavy = whitened * self._heavy
             log_jacobian += np.log(np.cosh(heavy)).sum()
@@ -104,9 +116,16 @@ class Coordinates:
             log_jacobian = -np.inf
         return x, log_jacobian, np.concatenate([moves, along]), rise
 
-    def _squeezed(self, variables: Tensor, xp: ModuleType) -> tuple[Tensor, Tensor]:
-        """The bounded elements, and the log of their Jacobian."""
-        stretched = (self._middles + self._scales * variables).T
+    def _by_complex_steps(self, stretched: np.ndarray) -> np.ndarray:
+        """A row of `_squeezed` for a step in each variable. A few go faster as plain numbers."""
+        points = stretched + self._steps
+        if len(points) <= _FEW:
+            with suppress(ArithmeticError, ValueError):
+                return np.array([self._squeezed(each, _NUMBERS) for each in points.tolist()])
+        return np.transpose(self._squeezed(points.T, np))
+
+    def _squeezed(self, stretched: Tensor, xp: Any) -> list[Tensor]:
+        """The bounded elements, and last the log of their Jacobian."""
         values: list[Tensor] = []
         total = 0 * stretched[0]
         for i, allowed in enumerate(self._ranges):
@@ -114,7 +133,7 @@ class Coordinates:
             value, log_slope = _squeeze(stretched[i], low, high, xp)
             values.append(value)
             total = total + log_slope
-        return (np.array(values) if xp is np else xp.stack(values)).T, total
+        return [*values, total]
 
     def variables(self, x: np.ndarray) -> np.ndarray:
         """The inverse of `point`."""
@@ -170,7 +189,7 @@ def _stretch(value: float, low: End, high: End) -> tuple[float, float]:
     return stretched, slope
 
 
-def _squeeze(stretched: Tensor, low: Tensor, high: Tensor, xp: ModuleType) -> tuple[Tensor, Tensor]:
+def _squeeze(stretched: Tensor, low: Tensor, high: Tensor, xp: Any) -> tuple[Tensor, Tensor]:
     """The inverse of `_stretch`, and the log of its slope."""
     if low is None and high is None:
         return stretched, 0.0

@@ -17,7 +17,8 @@ from twindsl.inference.joint.estimates import evaluate
 from twindsl.inference.joint.solution import JointSolution
 from twindsl.inference.posterior.container import variable_name
 from twindsl.inference.posterior.joint_prior import JointPrior
-from twindsl.inference.posterior.nuts import VARIABLES, Chains, Nuts, run_nuts
+from twindsl.inference.posterior.nuts import run_nuts
+from twindsl.inference.posterior.run import VARIABLES, Chains, Nuts
 from twindsl.model.joint.ratios import Ratios
 from twindsl.numerics.graph.smooth import Slopes, Smooth
 from twindsl.numerics.newton import Point

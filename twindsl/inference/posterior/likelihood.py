@@ -33,9 +33,9 @@ class Likelihood:
             found = self.objective.whole(parameters, None)
             value, gradient = found.value / self.scale, found.gradient / self.scale
         for kernel, design, data, weight in self._chunks:
-            rows = kernel(*(parameters @ design).reshape(-1, len(weight)), *data)
-            value += rows[0] @ weight
-            gradient += design @ (rows[1:] * weight).ravel()
+            rows = kernel(*(parameters @ design).reshape(-1, len(weight)), *data) * weight
+            value += rows[0].sum()
+            gradient += design @ rows[1:].ravel()
         moved = parameters[self.free] - self.centre
         pull = self.precision @ moved
         gradient[self.free] += self.slope_at_centre - pull

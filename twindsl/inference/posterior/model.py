@@ -10,8 +10,8 @@ import pytensor.tensor as pt
 
 from twindsl.inference.posterior.container import DRAWS, of_quantities, variable_name
 from twindsl.inference.posterior.likelihood import Likelihood
-from twindsl.inference.posterior.nuts import VARIABLES
 from twindsl.inference.posterior.predictive import Predictive
+from twindsl.inference.posterior.run import VARIABLES
 from twindsl.inference.posterior.target import Target
 from twindsl.inference.quantities import Block, GraphBlock, LinearBlock
 from twindsl.model.covariance import Tensor

@@ -70,7 +70,7 @@ class Priors:
         self._unbounded = any((self._rows[i].given.lower or 0) < 0 for i in shares)
         self._plain_shares = self._left_free(shares, self._stated_rows)
         self._dirichlet = [] if self._unbounded else self._sides(shares)
-        self._powers = self._powers_of_sides()
+        self._powers, self._places = self._powers_of_sides(), np.array(self._dirichlet, dtype=int)
 
         # The linear predictors are normal about their usual values, given what has another prior.
         given = [*self._stated_rows, *self._resemblance]
@@ -113,10 +113,10 @@ class Priors:
 
     def slope(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
         """`log_density` of one vector, with its gradient."""
-        whitened, shares = self._weak @ (parameters - self._usual), parameters[self._dirichlet]
+        whitened, shares = self._weak @ (parameters - self._usual), parameters[self._places]
         value = self._powers @ np.log(shares) - whitened @ whitened / 2
         gradient = -whitened @ self._weak
-        gradient[self._dirichlet] += self._powers / shares
+        gradient[self._places] += self._powers / shares
         for i, prior in self._stated:
             form = self._forms[i, :-1]
             own, slope = densities.slope(prior, parameters @ form + self._forms[i, -1])

@@ -37,12 +37,12 @@ class Range:
         return found[0], found[1]
 
     @cached_property
-    def _sparse(self) -> list[tuple[int, np.float64, list[tuple[int, np.float64]]]]:
+    def _sparse(self) -> list[tuple[int, float, list[tuple[int, float]]]]:
         """Each end's side, its constant, and its slopes that are not 0."""
         return [
             (side, row[-1], [(i, slope) for i, slope in enumerate(row[:-1]) if slope])
             for side, rows in enumerate((self.below, self.above))
-            for row in rows
+            for row in rows.tolist()
         ]
 
 

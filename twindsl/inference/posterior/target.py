@@ -16,8 +16,9 @@ from twindsl.inference.posterior.coordinates import Coordinates
 from twindsl.inference.posterior.evidence import Integral, bridge_sample, importance_sample
 from twindsl.inference.posterior.likelihood import Likelihood
 from twindsl.inference.posterior.melding import Melded
-from twindsl.inference.posterior.nuts import Chains, Nuts, cannot_start, run_nuts
+from twindsl.inference.posterior.nuts import run_nuts
 from twindsl.inference.posterior.priors import Priors
+from twindsl.inference.posterior.run import Chains, Nuts, cannot_start
 from twindsl.inference.posterior.stated import Stated
 from twindsl.model.objective import Objective
 

@@ -42,7 +42,8 @@ def prior(subject: Subject) -> Figure:
         if atoms:
             panel.set_title(f"chance of 0: {', '.join(atoms)}", loc="right", fontsize=8)
         panel.set(xlim=ends, yticks=[])
-        panel.set_ylim(0, 1.05 * max(np.max(each.get_ydata(), initial=1e-300) for each in panel.lines))
+        heights = np.concatenate([np.asarray(each.get_ydata()) for each in panel.lines])
+        panel.set_ylim(0, 1.05 * heights.max() if len(heights) else 1)
         _restyled(panel)
     style.legend(figure)
     return figure

@@ -42,7 +42,7 @@ _CAPTIONS = {
     "predictive": "Summaries of the data, and of data that the posterior would give.",
 }
 _POSTERIOR = (
-    "The posterior was drawn by NUTS in PyMC, from the likelihood calibrated to the spread of the "
+    "The posterior was drawn by NUTS, from the likelihood calibrated to the spread of the "
     "sandwich variance."
 )
 _BAYES = f"{_POSTERIOR} The models' probabilities come from bridge sampling."
