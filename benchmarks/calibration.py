@@ -7,9 +7,10 @@ import warnings
 import calibration_tools as tools
 import numpy as np
 from scipy.special import chdtrc
-from twindsl.analyses.sample import Sampling, sample_posterior
 
 import twindsl
+from twindsl.analyses.bayes.sample import sample_posterior
+from twindsl.analyses.bayes.sampling import Sampling
 from twindsl.analyses.fit import fit_study
 from twindsl.inference.nesting import ratio_test
 from twindsl.language.rewriting import with_structure

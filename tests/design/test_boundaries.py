@@ -94,7 +94,7 @@ def test_every_whole_number_in_a_report_is_a_count_or_known_to_count_no_one():
         "Criteria.parameters", "Key.number", "ModelTest.bounds", "ModelTest.df",
         "ReportRecord.hide_below", "SamplerRun.chains", "SamplerRun.divergences",
         "SamplerRun.draws", "SamplerRun.seed", "SamplerRun.tune", "SettingsUsed.replicates",
-        "SettingsUsed.seed", "AgeTest.df",
+        "SettingsUsed.seed", "AgeTest.df", "PredictiveCheck.df",
     }  # fmt: skip
 
 

@@ -13,10 +13,9 @@ from scipy import stats
 from support import ACE, BINARY, CONTINUOUS
 
 import twindsl
-from twindsl.analyses.fit import fit_study
-from twindsl.inference.posterior import model as posterior_model
-from twindsl.inference.posterior.model import Target
-from twindsl.inference.posterior.priors import Priors
+from twindsl.analyses.bayes.candidates import one_candidate
+from twindsl.inference.posterior import target
+from twindsl.inference.posterior.model import pymc_model
 from twindsl.numerics.graph.linker import numpy_mode
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -30,10 +29,8 @@ MANY = 400_000
 
 
 def prior_of(text, data=DATA):
-    objective = fit_study(
-        *twindsl.Model(text)._load(data, {"intervals": "wald"})
-    ).solution.objective
-    return Priors(objective), objective
+    own = one_candidate(*twindsl.Model(text)._load(data, {"intervals": "wald"}), None)
+    return target.Target.prior(own.objective, own.stated), own.objective
 
 
 def evaluator(model, outputs):
@@ -43,8 +40,8 @@ def evaluator(model, outputs):
 
 def weighed_prior(text, data=DATA):
     """A table of parameters, and weights that make it a sample from the prior."""
-    priors, objective = prior_of(text, data)
-    model = Target(objective, priors, None).model()
+    prior, objective = prior_of(text, data)
+    model = pymc_model(prior, prior, [], None)
     evaluate = evaluator(model, [model["_parameters"], model.logp()])
     proposal = stats.t(3, scale=1.5)
     points = proposal.ppf(stats.qmc.Sobol(len(objective.table.free[0]), seed=1).random(2048))
@@ -131,8 +128,8 @@ def test_the_tails_of_a_cauchy_prior_are_reached():
 
 def test_a_bound_too_far_to_measure_from_still_holds():
     text = CONTINUOUS + 'y =~ 0.5*A + E; y ~ prior("normal(0.3, 0.1)")*lower(-1e20)*x'
-    priors, objective = prior_of(text, TRAIT)
-    model = Target(objective, priors, None).model()
+    prior, _ = prior_of(text, TRAIT)
+    model = pymc_model(prior, prior, [], None)
     evaluate = evaluator(model, [model["y~x"], model.logp()])
     assert evaluate(np.zeros(3))[0] == pytest.approx(0.3)
     slopes, densities = np.transpose([evaluate(np.full(3, far)) for far in (-1e25, 1e25)])
@@ -142,11 +139,9 @@ def test_a_bound_too_far_to_measure_from_still_holds():
 
 def log_densities(text, points, data=DATA):
     """At rows of named parameters, less that at the first."""
-    priors, objective = prior_of(text, data)
-    parameters = pytensor.tensor.dvector()
-    density = pytensor.function([parameters], priors.log_density(parameters), mode=numpy_mode())
+    prior, objective = prior_of(text, data)
     table = points.reindex(columns=map(str, objective.table.rows), fill_value=0.0)
-    values = np.array([density(point) for point in table.to_numpy()])
+    values = prior.priors.log_density(table.to_numpy())
     return values - values[0]
 
 
@@ -188,9 +183,8 @@ def test_shares_between_others_bring_no_factor_that_would_make_the_prior_imprope
 def test_groups_that_share_c_keep_their_priors_on_a():
     text = CONTINUOUS + 'group: g; y =~ prior("normal(0.6, 0.05)")*A + c*C + E'
     data = twindsl.simulate(mz=300, dz=300, outcome="continuous").data
-    priors, objective = prior_of(text, data.assign(g=data["id"] % 20))
-    parameters = pytensor.tensor.dvector()
-    density = pytensor.function([parameters], priors.log_density(parameters), mode=numpy_mode())
+    prior, objective = prior_of(text, data.assign(g=data["id"] % 20))
+    density = prior.priors.log_density
     kinds = np.array([row.name for row in objective.table.rows])
 
     def at(a, c):
@@ -240,18 +234,26 @@ def test_the_sampler_sees_the_same_density_in_any_units(unit, x_unit):
     assert evaluated(unit, x_unit) == pytest.approx(evaluated(1.0, 1.0), abs=1e-5)
 
 
-def test_pymcs_forward_draws_come_from_the_whole_prior(monkeypatch):
-    monkeypatch.setattr(
-        posterior_model, "_PRIOR_RUN", {"chains": 1, "draws": 600, "tune": 150, "seed": 1}
-    )
+@pytest.mark.slow
+def test_where_importance_sampling_fails_nuts_gives_the_same_prior(monkeypatch):
+    text = BINARY + "y =~ A + C + E"
+    monkeypatch.setattr(target, "importance_sample", lambda *arguments: None)
+    found = prior_of(text)[0].draws
+    # The sphere's octant has the area π/2, each share is a square, and 1% has too small an E.
+    exact = np.log(2 * np.pi * 0.99 * 3 * np.sqrt(2 * np.pi))
+    assert found.integral.log == pytest.approx(exact, abs=4 * found.integral.error)
+    assert found.parameters[:, :3].mean(axis=0) == pytest.approx([1 / 3] * 3, abs=0.03)
+
+
+def test_pymcs_forward_draws_come_from_the_whole_prior():
     terms = 'prior("beta(4, 1)")*A + prior("beta(2, 1)")*C + prior("beta(3, 1)")*E'
     model = twindsl.Model(f"{BINARY}y =~ {terms}").pymc(DATA)
     drawn = pm.sample_prior_predictive(
         1000, model=model, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"}
     ).prior
-    # This is Dirichlet(4, 2, 3). Some 300 effective draws give a mean to 0.009.
+    # This is Dirichlet(4, 2, 3). Some 800 effective draws give a mean to 0.006.
     found = [float(drawn[share].mean()) for share in "ACE"]
-    assert found == pytest.approx([4 / 9, 2 / 9, 3 / 9], abs=0.03)
+    assert found == pytest.approx([4 / 9, 2 / 9, 3 / 9], abs=0.02)
 
 
 @pytest.mark.parametrize(

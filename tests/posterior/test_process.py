@@ -49,7 +49,10 @@ import pytensor, scipy.stats
 before = state()
 
 fit.plot()._repr_png_()
-twindsl.sample(model, data, draws=4, tune=4, chains=2, jobs=2)
+twindsl.sample(model, data, draws=4, tune=4, chains=2, jobs=2, nuts_sampler="pymc")
+for jobs in (1, 2):
+    trace = twindsl.sample(model, data, draws=20, tune=20, chains=2, jobs=jobs)
+twindsl.load(trace).plot("trace")._repr_png_()
 
 from pymc.step_methods import NUTS
 steps, step = [], NUTS.step
@@ -61,7 +64,7 @@ def interrupted_step(self, point):
 NUTS.step = interrupted_step
 raised = None
 try:
-    twindsl.sample(model, data, draws=4, tune=10, chains=2, jobs=1)
+    twindsl.sample(model, data, draws=4, tune=10, chains=2, jobs=1, nuts_sampler="pymc")
 except BaseException as error:
     raised = type(error).__name__
 
@@ -108,14 +111,26 @@ def test_a_session_keeps_its_state_and_gets_its_keyboard_interrupt(files):
     assert (raised, steps) == ("KeyboardInterrupt", 3)
 
 
-def test_ctrl_c_while_chains_tune_exits_with_130_and_leaves_no_process(files):
-    flags = ["--tune", 1_000_000, "--chains", 3, "--jobs", 2]
+@pytest.mark.parametrize(
+    ("sampler", "jobs", "workers"),
+    [
+        ("nutpie", 2, 2),
+        pytest.param("nutpie", 1, 0, marks=pytest.mark.slow),
+        pytest.param("pymc", 2, 3, marks=pytest.mark.slow),
+    ],
+)
+def test_ctrl_c_while_chains_tune_exits_with_130_and_leaves_no_process(
+    files, sampler, jobs, workers
+):
+    flags = ["--tune", 1_000_000, "--chains", 3, "--jobs", jobs, "--nuts-sampler", sampler]
     with python("-m", "twindsl", "sample", *files, *flags) as process:
-        chains = []
-        while process.poll() is None and not any(c.cpu_times().user > 0.1 for c in chains):
+        own, chains = psutil.Process(process.pid), []
+        # Alone, it is past its imports once it has worked this long.
+        least = 0.1 if workers else 8
+        while process.poll() is None and not any(c.cpu_times().user > least for c in chains):
             time.sleep(0.05)
-            children = psutil.Process(process.pid).children()
-            chains = children if len(children) == 3 else []
+            children = own.children()
+            chains = (children or [own]) if len(children) == workers else []
         os.killpg(process.pid, signal.SIGINT)
         out, err = process.communicate(timeout=PATIENCE)
         assert (process.returncode, out, err.strip()) == (130, "", "")

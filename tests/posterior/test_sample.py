@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 from support import ACE, BINARY, row
-from twindsl.analyses.sample import pymc_model
 
 import twindsl
-from twindsl.analyses.fit import fit_study
+from twindsl.analyses.bayes.candidates import one_candidate
+from twindsl.inference.posterior.model import pymc_model
 from twindsl.inference.posterior.ranges import nested_ranges
+from twindsl.inference.posterior.target import Target
 from twindsl.numerics.graph.linker import numpy_mode
 from twindsl.numerics.newton import Region
 
@@ -78,18 +79,36 @@ def test_every_kind_of_model_is_sampled_around_its_estimate(scenario, change, ex
     assert (np.abs(medians - correlations["est"]) < 1.5 * correlations["se"]).all()
 
 
-def test_pymc_holds_the_optimisers_likelihood():
+@pytest.mark.parametrize(
+    ("design", "extra"),
+    [
+        ({"covariate": True}, 'y ~ prior("cauchy(0, 1)")*x; prior: risk = beta(3, 5)'),
+        ({"outcome": "continuous", "os": 300}, "prior: H2 = beta(3, 5)"),
+        ({"outcome": "continuous", "siblings": 1}, "A > C; prior: variance = gamma(3, 3)"),
+    ],
+)
+def test_the_graph_the_sampler_and_the_integrals_have_one_density(design, extra):
+    made = twindsl.simulate(mz=300, dz=300, risk=0.4, **design)
+    own = one_candidate(*twindsl.Model(made.model + extra)._load(made.data, {}), "sandwich")
+    prior = Target.prior(own.objective, own.stated)
+    for target in (prior, prior.given(own.likelihood)):
+        model = pymc_model(target, prior, [], None)
+        graph = model.compile_fn([model.logp(), model.dlogp()], mode=numpy_mode())
+        points = np.random.default_rng(1).normal(0, 0.7, (3, len(target.coordinates)))
+        for point, value in zip(points, target.log_density(points), strict=True):
+            found, gradient = graph({"_coordinates": point})
+            assert (found, target.slope(point)[0]) == pytest.approx((value, value), rel=1e-10)
+            assert target.slope(point)[1] == pytest.approx(gradient, rel=1e-7, abs=1e-8)
+            steps = 1e-5 * np.eye(len(point))
+            change = target.log_density(point + steps) - target.log_density(point - steps)
+            assert change / 2e-5 == pytest.approx(gradient, rel=1e-4, abs=1e-4)
+
+
+def test_without_calibration_it_is_the_optimisers_likelihood():
     made = twindsl.simulate(mz=300, dz=300, risk=0.4, covariate=True)
-    loaded = twindsl.Model(made.model + "y ~ x")._load(made.data, {})
-    objective, model = (
-        fit_study(*loaded).solution.objective,
-        pymc_model(*loaded, "none"),
-    )
-    outputs = model.replace_rvs_by_values([model["pseudo-likelihood"], model["_parameters"]])
-    function = model.compile_fn(outputs, inputs=model.value_vars, mode=numpy_mode())
-    value, parameters = function({"_coordinates": np.array([0.1, -0.3, 0.1, 0.2])})
-    assert value == pytest.approx(objective.value(parameters), rel=1e-12)
-    assert parameters[:3].sum() == pytest.approx(1)
+    own = one_candidate(*twindsl.Model(made.model + "y ~ x")._load(made.data, {}), "none")
+    parameters = np.array([0.5, 0.2, 0.3, -0.2, 0.1])
+    assert own.likelihood.slope(parameters)[0] == pytest.approx(own.objective.value(parameters))
 
 
 def test_ranges_in_turn_cover_a_region_exactly():
@@ -100,7 +119,8 @@ def test_ranges_in_turn_cover_a_region_exactly():
     assert second.ends([0.8]) == pytest.approx((0, 0.2))
 
 
-def test_bad_diagnostics_exit_with_3_and_the_seed_fixes_the_draws(cli, tmp_path):
+@pytest.mark.parametrize("sampler", ["pymc", "nutpie"])
+def test_bad_diagnostics_exit_with_3_and_the_seed_fixes_the_draws(cli, tmp_path, sampler):
     (tmp_path / "m.twin").write_text(BINARY + ACE)
     SMALL.to_csv(tmp_path / "d.csv", index=False)
     command = [
@@ -114,6 +134,7 @@ def test_bad_diagnostics_exit_with_3_and_the_seed_fixes_the_draws(cli, tmp_path)
         "--chains",
         2,
         "--json",
+        f"--nuts-sampler={sampler}",
     ]
     first, second = cli(*command, "--jobs", 1), cli(*command, "--jobs", 2)
     assert (first.status, first.json["converged"]) == (3, False)

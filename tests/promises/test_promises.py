@@ -103,5 +103,6 @@ def test_names_signatures_and_flags_are_the_released_ones():
         functions += [(members[name], new["members"][kind][name]) for name in members]
     for before, after in functions:
         if before is not None:
-            assert list(after)[: len(before)] == list(before)
-            assert all(after[name]["default"] is not None for name in list(after)[len(before) :])
+            in_order = [name for name in before if before[name]["kind"] != "KEYWORD_ONLY"]
+            assert list(after)[: len(in_order)] == in_order
+            assert all(after[name]["default"] is not None for name in set(after) - set(before))

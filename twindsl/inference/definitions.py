@@ -18,6 +18,7 @@ from twindsl.inference.quantities import (
     LinearBlock,
     Quantity,
 )
+from twindsl.inference.risk import RiskBlock
 from twindsl.language.expressions import evaluate
 from twindsl.language.meaning import Definition
 from twindsl.language.measures import Measure
@@ -84,6 +85,13 @@ class _Composed:
 
     def values(self, draws: np.ndarray) -> np.ndarray:
         return self.outer.values(np.array([block.values(draws)[i] for block, i in self.inputs]))
+
+
+def thinned(block: Block, most: int) -> Block:
+    """With any risk and concordance averaged over at most so many patterns of covariates."""
+    if isinstance(block, _Composed):
+        return _Composed(block.outer, [(thinned(own, most), i) for own, i in block.inputs])
+    return block.thinned(most) if isinstance(block, RiskBlock) else block
 
 
 def defined_blocks(

@@ -17,7 +17,7 @@ from twindsl.model.parameters import ParameterTable
 from twindsl.model.terms import CHUNK, compiled, distinct_predictors
 from twindsl.numerics.graph.kernel import Kernel, hessian_places
 from twindsl.numerics.graph.ops import log_bivariate_normal_cdf, log_normal_cdf
-from twindsl.numerics.grouping import number_rows
+from twindsl.numerics.grouping import number_rows, representatives
 
 MEASURES = (Kind.RISK, *CONCORDANCES)
 
@@ -42,18 +42,20 @@ def from_chances(chances: np.ndarray) -> np.ndarray:
 @dataclass(frozen=True)
 class _Chances:
     """One pair's mean risk (Φ(h) + Φ(k))/2 and its concordance Φ₂(h, k, ρ), where h and k are the
-    twins' standardised mean liabilities.
+    twins' standardised mean liabilities. The second is most of the work, so it is left at 0
+    where only the risk is wanted.
     """
 
     covariance: Covariance
     places: tuple[int, ...]
+    risk_only: bool
 
     def __call__(self, predictors: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
         predictors = [predictors[place] for place in self.places]
         rho, sds = self.covariance.expression(predictors[2:], data)
         h, k = predictors[0] / sds[0], predictors[1] / sds[1]
         risk = 0.5 * (pt.exp(log_normal_cdf(h)) + pt.exp(log_normal_cdf(k)))
-        return [risk, pt.exp(log_bivariate_normal_cdf(h, k, rho))]
+        return [risk, 0 * risk if self.risk_only else pt.exp(log_bivariate_normal_cdf(h, k, rho))]
 
 
 @dataclass(frozen=True)
@@ -137,6 +139,17 @@ class RiskBlock:
                 means[:, start : start + step] += rows.reshape(2, -1, len(share)) @ share
         return from_chances(means)[self._picked, 0]
 
+    def only(self, i: int) -> "RiskBlock":
+        return RiskBlock([self.quantities[i]], self._frame, self._table, self._cohort)
+
+    def thinned(self, most: int) -> "RiskBlock":
+        """Averaged over a sample of the patterns of covariates. It gives values, and no errors."""
+        places, shares = representatives(self._cohort.pattern_share, most)
+        over = replace(
+            self._cohort, examples=self._cohort.examples.take(places), pattern_share=shares
+        )
+        return RiskBlock(self.quantities, self._frame, self._table, over)
+
     def _pieces(self) -> Iterator[_Piece]:
         examples, covariance = self._cohort.examples, self._frame.covariance
         for start in range(0, len(examples), CHUNK):
@@ -144,7 +157,8 @@ class RiskBlock:
             predictors = self._frame.predictors(self._table, examples.take(places))
             shared, data = covariance.inputs(predictors)
             design, inputs = distinct_predictors([*predictors.means, *shared])
-            kernel = partial(compiled, _Chances(covariance, inputs), design.shape[1], len(data))
+            chances = _Chances(covariance, inputs, risk_only=self._picked == [0])
+            kernel = partial(compiled, chances, design.shape[1], len(data))
             yield kernel, design, data, self._cohort.pattern_share[places]
 
 

@@ -37,3 +37,15 @@ def quantiles(values: np.ndarray, counts: np.ndarray, shares: np.ndarray) -> np.
         for rank in (np.floor(place), np.ceil(place))
     )
     return below + (above - below) * (place - np.floor(place))
+
+
+def representatives(weights: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """The places of at most so many items, and weights with which they stand for all. If there are
+    more, it is a systematic sample in proportion to their weights.
+    """
+    if len(weights) <= most:
+        return np.arange(len(weights)), weights
+    total = np.cumsum(weights)
+    chosen = np.searchsorted(total, (np.arange(most) + 0.5) / most * total[-1])
+    places, counts = np.unique(chosen, return_counts=True)
+    return places, counts * total[-1] / most

@@ -35,7 +35,7 @@ class Drawn:
 
     @cached_property
     def values(self) -> np.ndarray:
-        return self.candidate.values(self.parameters)
+        return self.candidate.values(self.parameters, of_prior=self.target.likelihood is None)
 
     @cached_property
     def evidence(self) -> Integral:
@@ -79,7 +79,7 @@ class Average:
         priors = [Target.prior(each.objective, each.stated) for each in candidates]
         drawn = []
         for i, (candidate, prior) in enumerate(zip(candidates, priors, strict=True)):
-            target, seed = replace(prior, likelihood=candidate.likelihood), run.seed + (i << 32)
+            target, seed = prior.given(candidate.likelihood), run.seed + (i << 32)
             chains = target.sample(replace(run, seed=seed))
             drawn.append(Drawn(candidate, prior, target, chains, seed))
         return Average(drawn, keys, run.seed)
@@ -110,7 +110,7 @@ class Average:
         """It has one chain."""
         parameters = [each.prior.draws.parameters[None, :_PRIOR_DRAWS] for each in self.drawn]
         candidates = [each.candidate for each in self.drawn]
-        values = [each.values(own) for each, own in zip(candidates, parameters, strict=True)]
+        values = [each.values(own, True) for each, own in zip(candidates, parameters, strict=True)]
         return self._mixed(np.array([each.chance for each in candidates]), parameters, values)
 
     def _mixed(

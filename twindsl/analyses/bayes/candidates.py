@@ -12,9 +12,10 @@ from twindsl.common.keys import Key, Kind
 from twindsl.common.notices import Notice, Public, note
 from twindsl.common.settings import Settings
 from twindsl.errors import EstimationError, ModelError, TwinDSLError
+from twindsl.inference.definitions import thinned
 from twindsl.inference.posterior.calibration import Calibration
 from twindsl.inference.posterior.likelihood import Likelihood
-from twindsl.inference.posterior.stated import Stated, stated_priors
+from twindsl.inference.posterior.stated import PATTERNS_FOR_A_PRIOR, Stated, stated_priors
 from twindsl.language.rewriting import holding_all
 from twindsl.language.spec import Spec
 from twindsl.model.objective import Objective
@@ -40,11 +41,12 @@ class Candidate:
     def keys(self) -> list[Key]:
         return [quantity.key for block in self.fitted.blocks for quantity in block.quantities]
 
-    def values(self, parameters: np.ndarray) -> np.ndarray:
+    def values(self, parameters: np.ndarray, of_prior: bool) -> np.ndarray:
         """Of its own `keys` along the first axis, from parameters along the last."""
         flat = parameters.reshape(-1, parameters.shape[-1]).T
+        blocks = (thinned(b, PATTERNS_FOR_A_PRIOR) if of_prior else b for b in self.fitted.blocks)
         with np.errstate(all="ignore"):
-            found = np.concatenate([block.values(flat) for block in self.fitted.blocks])
+            found = np.concatenate([block.values(flat) for block in blocks])
         return found.reshape(len(found), *parameters.shape[:-1])
 
     def meaning_of(self, key: Key) -> int | float | None:

@@ -9,6 +9,7 @@ from twindsl.analyses.bayes.average import Average, Mixture
 from twindsl.analyses.records.bayes import PredictedSummary, PredictiveCheck
 from twindsl.analyses.records.parts import finite
 from twindsl.inference.posterior.predictive import Discrepancy, Predictive
+from twindsl.inference.posterior.stated import PATTERNS_FOR_A_PRIOR
 
 ALPHA = 0.025
 
@@ -34,13 +35,15 @@ def predictive_of(average: Average) -> Predictive | None:
 def replicates(
     predictive: Predictive, average: Average, mixture: Mixture, level: float, is_tested: bool
 ) -> Replicates:
+    is_prior = mixture is not average.posterior or average.best.target.likelihood is None
+    most = PATTERNS_FOR_A_PRIOR if is_prior else None
     each = [
-        predictive.expected(drawn.candidate.objective, np.concatenate(parameters))
+        predictive.expected(drawn.candidate.objective, np.concatenate(parameters), most)
         for drawn, parameters in zip(average.drawn, mixture.parameters, strict=True)
     ]
     shape = mixture.model.shape
     expected = np.concatenate(mixture.pick([own.reshape(*shape, *own.shape[1:]) for own in each]))
-    values = predictive.replicate(expected, np.random.default_rng([average.seed, is_tested]))
+    values = predictive.replicate(expected, np.random.default_rng([average.seed, is_prior]))
     tests = [predictive.discrepancy(own) if is_tested else None for own in each]
     rows = _summaries(predictive, values, level)
     check = PredictiveCheck(rows)

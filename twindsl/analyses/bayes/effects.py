@@ -4,20 +4,24 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import stats
 
 from twindsl.analyses.bayes.average import Average
 from twindsl.analyses.records.bayes import Conflict, PriorEffect, Shift
 from twindsl.analyses.records.parts import EstimateRow
-from twindsl.common.notices import Notice, Phrase, Public, phrase, warning
+from twindsl.common.notices import Notice, Phrase, Public, note, phrase, warning
 from twindsl.errors import TwinDSLError
 from twindsl.inference.posterior import mixing
 from twindsl.inference.posterior.conflict import conflict
+from twindsl.inference.posterior.densities import distribution
 from twindsl.inference.posterior.priors import WEAK_SD, Priors
 from twindsl.inference.posterior.run import Nuts
 
 _NARROW_SD = 1.0
 # A change this large in a model's probability is warned of.
 _LARGE_CHANGE = 0.25
+# So is this largest gap between a prior's distribution function and the stated one, in a note.
+_RESHAPED = 0.1
 # The log of another prior's density over this one's, at rows of parameters.
 _LogRatio = Callable[[Priors, np.ndarray], np.ndarray]
 
@@ -43,6 +47,18 @@ def prior_effects(
         other = found[int(np.argmax(changes))].alternative
         notices.append(warning("models_hang_on_prior", other=other, change=Public(max(changes))))
     return found, notices
+
+
+def reshaped_priors(average: Average) -> Iterator[Notice]:
+    """Bounds and other priors can leave a quantity another prior than the one that is stated."""
+    for drawn in average.drawn:
+        for each in drawn.prior.stated:
+            draws = each.thinned().values(drawn.prior.draws.parameters)
+            draws = draws[np.isfinite(draws)]
+            if stats.ks_1samp(draws, distribution(each.prior).cdf).statistic > _RESHAPED:
+                low, median, high = np.quantile(draws, [0.025, 0.5, 0.975]).tolist()
+                told = note("prior_reshaped", name=each.title, median=median, low=low, high=high)
+                yield replace(told, model=drawn.candidate.name if len(average.drawn) > 1 else None)
 
 
 def _p(p: float) -> Phrase:

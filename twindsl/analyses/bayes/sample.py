@@ -16,7 +16,7 @@ from twindsl.analyses.bayes.candidates import (
     one_candidate,
     several_candidates,
 )
-from twindsl.analyses.bayes.effects import prior_effects
+from twindsl.analyses.bayes.effects import prior_effects, reshaped_priors
 from twindsl.analyses.bayes.rows import (
     draws_row,
     in_order,
@@ -52,7 +52,7 @@ def pymc_model(study: Study, spec: Spec, settings: Settings, calibration: str) -
     one_of("calibration", calibration, CALIBRATIONS)
     own = one_candidate(study, spec, settings, calibration)
     prior, fitted = Target.prior(own.objective, own.stated), own.fitted
-    target = replace(prior, likelihood=own.likelihood)
+    target = prior.given(own.likelihood)
     predictive = Predictive.of(fitted.solution, fitted.frame)
     return model.pymc_model(target, prior, fitted.blocks, predictive)
 
@@ -187,6 +187,7 @@ class _Found:
             prior = None
             notices.append(warning("no_prior_draws", problem=quoted(error.problem)))
         if prior:
+            notices += reshaped_priors(average)
             rows = map(of_prior, self._rows(average.keys, prior.values, self._candidates))
             record = replace(record, prior_estimates=in_order(list(rows)))
             self.groups["prior"] = container.of_quantities(average.keys, prior.values)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,8 +16,8 @@ from twindsl.inference.posterior.mixing import effective_size
 # It takes a row for each point, and gives -∞ where the density is 0.
 LogDensity = Callable[[np.ndarray], np.ndarray]
 _DF = 6
-_PILOT, _ROUNDS, _FINAL = 2000, 3, 16_000
-_FEWEST_EFFECTIVE = 1500
+_PILOT, _ROUNDS, _BATCH, _MOST_POINTS = 2000, 3, 16_000, 800_000
+_FEWEST_EFFECTIVE = 2000
 _BRIDGE_DRAWS = 8000
 
 
@@ -59,22 +60,41 @@ class _Proposal:
 
 
 def importance_sample(
-    log_density: LogDensity, centre: np.ndarray, count: int, rng: np.random.Generator
+    log_density: LogDensity,
+    centre: np.ndarray,
+    count: int,
+    rng: np.random.Generator,
+    log_factor: LogDensity | None = None,
 ) -> tuple[np.ndarray, Integral] | None:
     """`count` draws and the integral, by adaptive importance sampling from about `centre`; or None
     if the weights are too uneven to trust.
+
+    The density may have a further factor, to which the proposal is not adapted. That suits one that
+    is a thin, curved ridge.
     """
     proposal = _Proposal(centre, 1.5 * np.eye(len(centre)))
-    for size in [_PILOT] * _ROUNDS + [_FINAL]:
-        points = proposal.draw(rng, size)
+    for _ in range(_ROUNDS):
+        points = proposal.draw(rng, _PILOT)
         logs = proposal.log_ratio(log_density, points)
         if not np.isfinite(logs.max()):
             return None
-        weights = np.exp(logs - logsumexp(logs))
-        proposal = _Proposal.like(points, weights)
-    if weights @ weights > 1 / _FEWEST_EFFECTIVE:
-        return None
-    integral = Integral(float(logsumexp(logs, b=1 / size)), np.sqrt(weights @ weights - 1 / size))
+        proposal = _Proposal.like(points, np.exp(logs - logs.max()))
+    points, logs = np.empty((0, len(centre))), np.empty(0)
+    while True:
+        more = proposal.draw(rng, _BATCH)
+        own = proposal.log_ratio(log_density, more)
+        if log_factor:
+            own[np.isfinite(own)] += log_factor(more[np.isfinite(own)])
+        points, logs = np.vstack([points, more]), np.append(logs, own)
+        if not np.isfinite(logs.max()):
+            return None
+        weights, size = np.exp(logs - logsumexp(logs)), len(logs)
+        effective = 1 / (weights @ weights)
+        if effective >= _FEWEST_EFFECTIVE:
+            break
+        if effective / size < _FEWEST_EFFECTIVE / _MOST_POINTS:
+            return None
+    integral = Integral(float(logsumexp(logs, b=1 / size)), math.sqrt(1 / effective - 1 / size))
     # Systematic resampling repeats as few points as can be.
     chosen = np.searchsorted(np.cumsum(weights), (np.arange(count) + rng.random()) / count)
     return rng.permutation(points[np.minimum(chosen, size - 1)]), integral

@@ -6,6 +6,7 @@ melding (Poole and Raftery, 2000) with all the weight on the stated density.
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,6 +75,12 @@ class Melded:
         density = np.exp(-np.square((knots[:, None] - t) / width) / 2).sum(axis=1)
         self._ends = low, high
         self._log_implied = CubicSpline(knots, np.log(density + 1), bc_type="clamped")
+
+    def of(self, stated: Stated) -> "Melded":
+        """The same factor, with the quantity computed as this one does."""
+        found = copy(self)
+        found.stated = stated
+        return found
 
     def log_density(self, parameters: np.ndarray) -> np.ndarray:
         """Up to a constant, at each row of `parameters`."""

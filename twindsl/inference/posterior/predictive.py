@@ -18,7 +18,7 @@ from twindsl.inference.tallies import kinds_of_pair
 from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import Objective
 from twindsl.model.terms import CHUNK
-from twindsl.numerics.grouping import number_rows
+from twindsl.numerics.grouping import number_rows, representatives
 
 FEWEST_PAIRS = 30
 # The sandwich cannot tell the variance of a cell with fewer pairs than this.
@@ -74,11 +74,20 @@ class Predictive:
         """The statistics of the data, with the shape (kinds, statistics)."""
         return self._shown(self._steadied(self._means))[0]
 
-    def expected(self, objective: Objective, parameters: np.ndarray) -> np.ndarray:
-        """For each row of `parameters`, on the steadied scale, given the pairs' own covariates."""
+    def expected(
+        self, objective: Objective, parameters: np.ndarray, most: int | None = None
+    ) -> np.ndarray:
+        """For each row of `parameters`, on the steadied scale, given the pairs' own covariates or
+        the `most` patterns of them in each kind.
+        """
         pattern, example = self._patterns(objective)
         parts = np.zeros((len(example), len(self.kinds)))
         parts[np.arange(len(example)), self._kind[example]] = np.bincount(pattern, self._parts)
+        for column in parts.T if most else ():
+            own = np.flatnonzero(column)
+            places, shares = representatives(column[own], most or 0)
+            column[own] = np.bincount(places, shares, len(own))
+        example, parts = example[parts.any(axis=1)], parts[parts.any(axis=1)]
         thin = -(-len(parameters) // max(_MOST_WORK // len(example), _FEWEST_DRAWS))
         drawn, step = parameters[::thin], max(1, 16 * CHUNK // len(example))
         means = [

@@ -39,9 +39,7 @@ class Priors:
     """
 
     def __init__(self, objective: Objective, stated: Sequence[Stated]) -> None:
-        free, space = objective.table.free
-        if not free:
-            raise ModelError("every parameter is fixed, so there is nothing to sample", "Free one.")
+        _, space = objective.table.free
         self._rows = objective.table.rows
         self._resemblance = objective.table.select(*RESEMBLANCE)
         design = _design_root(objective, self._resemblance)

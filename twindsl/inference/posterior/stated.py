@@ -1,20 +1,25 @@
 """The priors that the model text states, each with the quantity that it is for."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from twindsl.common.keys import Key, Kind
 from twindsl.errors import ModelError
 from twindsl.inference.catalogue import catalogue
+from twindsl.inference.definitions import thinned
 from twindsl.inference.posterior.densities import check_size
 from twindsl.inference.quantities import Block, LinearBlock, Quantity
+from twindsl.inference.risk import RiskBlock
 from twindsl.language.expressions import linear_form
 from twindsl.language.priors import Prior
 from twindsl.language.syntax import Name
 from twindsl.model.objective import Objective
 
+# Draws from a prior lie far out, where concordance is slow to compute. What they imply is too vague
+# to need more than this many of the patterns of covariates.
+PATTERNS_FOR_A_PRIOR = 100
 _NAMED_KINDS = (
     Kind.SHARE, Kind.HERITABILITY, Kind.GENETIC_CORRELATION, Kind.VARIANCE, Kind.DEFINED,
 )  # fmt: skip
@@ -40,15 +45,18 @@ class Stated:
         return self.block.values(parameters.T)[self.place]
 
     def is_fixed(self, objective: Objective) -> bool:
-        """Whether the rest of the model leaves it one value. It is tried at two points."""
+        """Whether the model leaves it one value. A curved one is tried at two points."""
         space = objective.space
-        thetas = np.outer([0, 0.01], 1 / np.arange(1, 1 + space.basis.shape[1]))
-        for theta in thetas:
-            gradient = self.block.evaluate(space.parameters(theta)).jacobian[self.place]
-            parts = np.abs(gradient) @ np.abs(space.basis)
-            if (np.abs(gradient @ space.basis) > 1e-9 * parts).any():
-                return False
-        return True
+        if self.form is not None:
+            slopes = self.form[:-1]
+            parts = np.abs(slopes) @ np.abs(space.basis)
+            return not (np.abs(slopes @ space.basis) > 1e-9 * parts).any()
+        thetas = np.outer([0, 0.01], 1 / np.sqrt(np.arange(1, 1 + space.basis.shape[1])))
+        first, second = self.values(space.origin + thetas @ space.basis.T)
+        return bool(abs(first - second) <= 1e-12 * abs(first))
+
+    def thinned(self) -> "Stated":
+        return replace(self, block=thinned(self.block, PATTERNS_FOR_A_PRIOR))
 
     def fixed_error(self) -> ModelError:
         problem = f"{self.title} is fixed by the rest of the model"
@@ -58,6 +66,8 @@ class Stated:
 def stated_priors(objective: Objective) -> list[Stated]:
     """Those of the terms, and then those of the `prior:` lines. Some may be of fixed quantities."""
     table, lines, found = objective.table, objective.frame.spec.priors, []
+    if not table.free[0]:
+        raise ModelError("every parameter is fixed, so there is nothing to sample", "Free one.")
     for row in table.rows:
         if row.given.prior:
             form = table.unit(row.key)
@@ -91,6 +101,7 @@ def _of_line(
         raise name.error(problem, "Give `by` one age.")
     for block, i, key in places:
         title = f"{name.text} ({key.level})" if key.level else name.text
+        block, i = (block.only(i), 0) if isinstance(block, RiskBlock) else (block, i)
         yield Stated(name.text, title, prior, block, i, _form(objective, block, i))
 
 

@@ -51,8 +51,16 @@ class Target:
         linear = [each for each in stated if each.form is not None]
         plain = Target(objective, tuple(stated), Priors(objective, linear))
         curved = (each for each in stated if each.form is None)
-        melded = tuple(Melded(each, plain.draws.parameters) for each in curved)
+        melded = tuple(Melded(each.thinned(), plain.draws.parameters) for each in curved)
         return replace(plain, melded=melded) if melded else plain
+
+    def given(self, likelihood: Likelihood | None) -> Target:
+        """The posterior of a prior. In it, a stated risk is that of the whole cohort."""
+        if likelihood is None:
+            return self
+        curved = (each for each in self.stated if each.form is None)
+        melded = tuple(each.of(own) for each, own in zip(self.melded, curved, strict=True))
+        return replace(self, melded=melded, likelihood=likelihood)
 
     def describe(self) -> list[Phrase]:
         own = [phrase("prior_stated", name=s.title, prior=str(s.prior)) for s in self.stated]
@@ -127,9 +135,16 @@ class Target:
         """Of a prior. A product of densities on a region has no direct sampler, so they are
         resampled by importance, or where that fails drawn by NUTS.
         """
-        rng, centre = np.random.default_rng(1), self.coordinates.near(self.coordinates.centre)
-        if found := importance_sample(self.log_density, centre, _STOCK, rng):
-            return PriorDraws(self.parameters(found[0]), found[1])
+        rng, plain = np.random.default_rng(1), replace(self, melded=())
+
+        def log_factor(variables: np.ndarray) -> np.ndarray:
+            parameters = plain.parameters(variables)
+            with np.errstate(all="ignore"):
+                return np.sum([each.log_density(parameters) for each in self.melded], axis=0)
+
+        centre = plain.coordinates.near(plain.coordinates.centre)
+        if found := importance_sample(plain.log_density, centre, _STOCK, rng, log_factor):
+            return PriorDraws(plain.parameters(found[0]), found[1])
         chains = self.sample(_PRIOR_RUN)
         r_hat, size = mixing.diagnose(np.moveaxis(chains.variables, -1, 0))
         if not (r_hat.max() <= mixing.LARGEST_R_HAT and size.min() >= mixing.SMALLEST_ESS):

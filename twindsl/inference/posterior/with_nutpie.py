@@ -41,7 +41,7 @@ def with_nutpie(density: Density, starts: np.ndarray, run: Nuts) -> Chains:
         if run.cores == 1:
             found = _gathered(((i, chain(i)) for i in numbers), run)
         else:
-            with interruptible_chains() as context:
+            with quietly(), interruptible_chains() as context:
                 found = _gathered(_started(context, chain, numbers, run.cores), run)
     statistics = xr.concat([each.statistics for each in found], "chain")
     variables = np.concatenate([each.variables for each in found])
