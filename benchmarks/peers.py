@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import json
 import os
 import shutil
 import subprocess
@@ -31,7 +32,12 @@ def read_arguments() -> argparse.Namespace:
     )
     parser.add_argument("--rscript", help="an Rscript with mets, OpenMx and jsonlite")
     parser.add_argument("--repeats", type=int, default=7, help="timed runs of each case")
-    parser.add_argument("--cases", nargs="+", choices=[*CASES, "process"], help="by default all")
+    parser.add_argument(
+        "--cases",
+        nargs="+",
+        choices=[*CASES, "process", "posterior"],
+        help="by default all but the last",
+    )
     parser.add_argument(
         "--quick",
         action="store_true",
@@ -104,26 +110,58 @@ def warm(names: list[str], folder: Path, rscript: str | None, repeats: int) -> s
     return versions
 
 
+def in_turns(
+    commands: dict[str, list[object]], folder: Path, repeats: int
+) -> tuple[list[tuple[Run, ...]], list[float]]:
+    """Each command's runs, and their median time."""
+    # The first round fills this folder, whether or not the installed packages can be written to.
+    environment = os.environ | {"PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    rounds = [[measure(c, environment) for c in commands.values()] for _ in range(1 + repeats)]
+    runs = list(zip(*rounds[1:], strict=True))
+    return runs, [median(run.seconds for run in own) for own in runs]
+
+
 def whole_process(folder: Path, rscript: str, repeats: int) -> None:
     say("whole processes")
     model, data = folder / "ace.twin", folder / "prt.csv"
     model.write_text(CASES["ace"].text())
-    # The first round fills this folder, whether or not the installed packages can be written to.
-    environment = os.environ | {"PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
-    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     commands: dict[str, list[object]] = {
         "mets, ACE from prt.csv": [rscript, HERE / "peers.R", "mets", "ace", data, 0],
         "`twindsl fit`, ACE from prt.csv": [*TWINDSL, "fit", model, data],
         "`twindsl --help`": [*TWINDSL, "--help"],
     }
-    rounds = [[measure(c, environment) for c in commands.values()] for _ in range(1 + repeats)]
-    runs = list(zip(*rounds[1:], strict=True))
-    seconds = [median(run.seconds for run in own) for own in runs]
+    runs, seconds = in_turns(commands, folder, repeats)
     rows = [
         [title, f"{took:.2f}", f"{max(r.megabytes for r in own):.0f}", f"{took / seconds[0]:.2f}"]
         for title, took, own in zip(commands, seconds, runs, strict=True)
     ]
     print_table(["Whole process", "s", "MB", "Over mets' time"], rows)
+
+
+def posterior(folder: Path, rscript: str, repeats: int) -> None:
+    """Whole processes with the default size of run, on all cores."""
+    say("the posterior")
+    model, data = folder / "ace.twin", folder / "prt.csv"
+    model.write_text(CASES["ace"].text())
+    commands: dict[str, list[object]] = {
+        "mets, ACE": [rscript, HERE / "peers.R", "mets", "ace", data, 0]
+    }
+    for sampler in ("nutpie", "pymc"):
+        one = [*TWINDSL, "sample", model, data, "--json", "--nuts-sampler", sampler]
+        commands[f"ACE, {sampler}"] = one
+        commands[f"ACE, ADE and AE, {sampler}"] = [*one, "--components", "ACE,ADE,AE"]
+    runs, seconds = in_turns(commands, folder, repeats)
+    sizes = ["-"]
+    for own in runs[1:]:
+        record = json.loads(own[0].output)
+        each = (row for part in (record, *record.get("models", ())) for row in part["estimates"])
+        sizes.append(f"{min(row['ess'] for row in each if row['name'] == 'A'):,.0f}")
+    rows = [
+        [title, f"{took:.2f}", f"{took / seconds[0]:.1f}", size]
+        for title, took, size in zip(commands, seconds, sizes, strict=True)
+    ]
+    print_table(["From prt.csv", "s", "Over mets' time", "Least effective size for A"], rows)
 
 
 def main() -> None:
@@ -140,6 +178,8 @@ def main() -> None:
             versions = warm(names, folder, rscript, arguments.repeats)
         if rscript and "process" in chosen:
             whole_process(folder, rscript, arguments.repeats)
+        if rscript and "posterior" in chosen:
+            posterior(folder, rscript, arguments.repeats)
     peers = f" {', '.join(sorted(versions))}." if versions else ""
     print(f"Medians of {arguments.repeats}, on one thread. {machine()}{peers}")
 

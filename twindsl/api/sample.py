@@ -120,10 +120,9 @@ def sample(
     draws_file.check(draws_out, by_family)
     check_outputs([draws_out], [data, options.get("diagnoses")])
     trace, summary = draw(model, data, given, sampling, components, model_priors)
-    for text in summary.warnings:
+    of_file = [] if draws_out is None else draws_file.write(draws_out, trace, by_family)
+    for text in (*summary.warnings, *of_file):
         warnings.warn(text, stacklevel=2)
-    if draws_out is not None:
-        draws_file.write(draws_out, trace, by_family)
     return trace
 
 

@@ -81,8 +81,8 @@ def sample(
     with _seldom_collecting():
         trace, result = draw([*map(Path, models)], data, given, sampling, components, model_priors)
     try:
-        if draws_out is not None:
-            draws_file.write(draws_out, trace, by_family)
+        for text in [] if draws_out is None else draws_file.write(draws_out, trace, by_family):
+            typer.echo(text, err=True)
     finally:
         outputs.deliver(result, as_json)
     if not result.to_dict()["converged"]:

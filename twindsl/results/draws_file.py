@@ -8,11 +8,13 @@ from typing import Any
 
 from twindsl.analyses.records.single import PosteriorRecord
 from twindsl.common.extras import require
+from twindsl.common.notices import warning
 from twindsl.common.writing import suffix_of, write_whole
 from twindsl.errors import TwinDSLError
 from twindsl.results import saved
 from twindsl.results.json_form import JSON, as_json
 from twindsl.results.privacy import without_individuals
+from twindsl.results.wording import worded
 
 _SUMMARY = "twindsl"
 _SIGNATURE = b"\x89HDF"
@@ -39,7 +41,8 @@ def check(path: object, by_family: bool) -> None:
         raise TwinDSLError("`by_family` is for a file of draws", "Add `--draws-out FILE`.")
 
 
-def write(path: str | os.PathLike[str], trace: Any, by_family: bool) -> None:
+def write(path: str | os.PathLike[str], trace: Any, by_family: bool) -> list[str]:
+    """It returns what the user should be warned of."""
     import xarray as xr
 
     groups = groups_of(trace)
@@ -49,6 +52,8 @@ def write(path: str | os.PathLike[str], trace: Any, by_family: bool) -> None:
     with tempfile.TemporaryDirectory() as folder:
         tree.to_netcdf(draft := Path(folder, "draws.nc"), engine="h5netcdf")
         write_whole(path, draft.read_bytes())
+    is_missing = by_family and "log_likelihood" not in groups
+    return [worded(warning("no_log_likelihood"))] if is_missing else []
 
 
 def is_draws_file(path: str | os.PathLike[str]) -> bool:
