@@ -6,6 +6,7 @@ import warnings
 
 import calibration_tools as tools
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr
 
 import twindsl
@@ -13,7 +14,7 @@ from twindsl.analyses.bayes.average import Average
 from twindsl.analyses.bayes.candidates import common_keys, several_candidates
 from twindsl.analyses.bayes.checks import predictive_of, replicates
 from twindsl.analyses.bayes.rows import draws_row
-from twindsl.common.keys import Kind
+from twindsl.common.keys import Key, Kind
 from twindsl.common.parallel import Workers
 from twindsl.inference.posterior.run import Nuts
 from twindsl.inference.quantities import Quantity
@@ -39,13 +40,15 @@ def averaged(text: str, data: object, names: tuple, calibration: str, seed: int)
         return Average.of(candidates, common_keys(candidates)[0], run)
 
 
+def interval(key: Key, draws: np.ndarray) -> tuple[float, float]:
+    bounds = (0, np.inf) if key.kind in (Kind.SHARE, Kind.HERITABILITY) else (-np.inf, np.inf)
+    row = draws_row(Quantity(key), draws, 0.95, bounds, False)
+    return row.lower, row.upper
+
+
 def covers(keys: list, values: np.ndarray, truth: dict) -> list[float]:
     """A share that no model has counts as covered if it is 0."""
-    found = {}
-    for key, draws in zip(keys, values, strict=True):
-        bounds = (0, np.inf) if key.kind in (Kind.SHARE, Kind.HERITABILITY) else (-np.inf, np.inf)
-        row = draws_row(Quantity(key), draws, 0.95, bounds, False)
-        found[key.name, key.group] = row.lower, row.upper
+    found = {(k.name, k.group): interval(k, own) for k, own in zip(keys, values, strict=True)}
     ends = [found.get(key, (0, 0)) for key in KEYS]
     return [low <= truth.get(key, 0) <= high for key, (low, high) in zip(KEYS, ends, strict=True)]
 
@@ -91,6 +94,47 @@ def prior(given: argparse.Namespace) -> None:
             cells.append(inside.sum())
             cells += [f"{x[inside].mean():.3f}" if inside.any() else "-" for x in (said, is_true)]
         tools.print_row(f"{low:g} to {high:g}", *cells)
+
+
+def other_design(name: str, seed: int) -> tuple[int, dict, str]:
+    """The model, the arguments of `simulate` as drawn from its prior, and the priors to state."""
+    (model, own), rng = from_the_prior(seed), np.random.default_rng([8, seed])
+    if name == "Siblings, censored":
+        design = own | {"siblings": 2, "mz": 2000, "dz": 2000}
+        return model, design, 'y ~ prior("normal(-1.2, 0.2)")*1'
+    design = own | {"outcome": "continuous", "mz": 200, "dz": 200}
+    if name == "Moderation":
+        design["moderation"] = {"A": rng.normal(0, 0.3)}
+        return model, design, 'A ~ prior("normal(0, 0.3)")*m'
+    other = dict(zip(MODELS[model], rng.dirichlet([0.5] * len(MODELS[model])), strict=True))
+    design |= {c: [own[c], float(other.get(c, 0))] for c in "ACD"}
+    design |= {"os": 200, "rg": rng.uniform(0, 1)}
+    return model, design, "prior: rg = uniform(0, 1)"
+
+
+def one_other(name: str, seed: int) -> tuple[dict, float, float]:
+    model, design, stated = other_design(name, seed)
+    made = twindsl.simulate(**design, seed=seed)
+    text = made.model.replace("A ~ m\n", "") + stated
+    found, covered = averaged(text, made.data, MODELS, "sandwich", seed), {}
+    for key, draws in zip(found.keys, found.posterior.values, strict=True):
+        if (truth := made.truth.get((key.name, key.group))) is not None:
+            low, high = interval(key, draws)
+            covered[key] = low <= truth <= high
+    return covered, found.probabilities.max(), found.probabilities.argmax() == model
+
+
+def others(given: argparse.Namespace) -> None:
+    tools.print_header(
+        "design", "runs", "least covered", "most", "mean probability of the first", "it is true"
+    )
+    for name in ("Siblings, censored", "Sex limitation", "Moderation")[
+        : 1 if given.quick else None
+    ]:
+        runs = [each for each in tools.repeat(one_other, name, 150, given) if each]
+        shares = pd.DataFrame([each[0] for each in runs]).astype(float).dropna(axis=1).mean()
+        first = (f"{x:.2f}" for x in np.mean([each[1:] for each in runs], axis=0))
+        tools.print_row(name, len(runs), *map(tools.percent, (shares.min(), shares.max())), *first)
 
 
 def one_fixed(shared: float, seed: int) -> list[float]:
@@ -153,6 +197,6 @@ def checks(given: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {"prior": prior, "fixed": fixed, "checks": checks}
+    PARTS = {"prior": prior, "others": others, "fixed": fixed, "checks": checks}
     GIVEN = tools.arguments(__doc__, PARTS)
     PARTS[GIVEN.part](GIVEN)

@@ -36,7 +36,7 @@ def read_arguments() -> argparse.Namespace:
         "--cases",
         nargs="+",
         choices=[*CASES, "process", "posterior"],
-        help="by default all but the last",
+        help="the last only on request",
     )
     parser.add_argument(
         "--quick",

@@ -1,5 +1,7 @@
 """Priors on estimates, how far they move them, and conflict with the data."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -179,6 +181,6 @@ def test_a_summary_of_the_prior_says_so_and_has_no_absurd_number():
     result = twindsl.load(trace)
     assert "The prior alone: these are no estimates" in str(result)
     assert row(result, "relative_recurrence", "MZ")["se"] is None
-    assert max(map(len, str(result).split())) < 20
+    assert not re.search(r"\d{9}", str(result))
     assert trace["posterior"]["A"].equals(trace["prior"]["A"])
     assert "posterior_predictive" not in trace

@@ -59,7 +59,10 @@ def interval(row: EstimateRow, band: bool = False) -> str:
         return "fixed"
     if ends == (None, None):
         return "undefined" if row.status == "undefined" else ABSENT
-    return f"[{', '.join(fixed(end, decimals(row)) for end in ends)}]"
+    # An end as far out as this is known only roughly.
+    far = 1e6 * max(abs(row.est or 0), 1)
+    texts = (f"{end:.0e}" if end and abs(end) > far else fixed(end, decimals(row)) for end in ends)
+    return f"[{', '.join(texts)}]"
 
 
 def error(row: EstimateRow) -> str:

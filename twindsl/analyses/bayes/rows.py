@@ -44,16 +44,11 @@ def draws_row(
     return EstimateRow(key, median, finite(sd), finite(low), finite(high), label, "posterior")
 
 
-def of_prior(row: EstimateRow) -> EstimateRow:
+def of_prior(row: EstimateRow, draws: np.ndarray) -> EstimateRow:
     """A vague prior gives a ratio such heavy tails that its standard deviation is only that of its
-    few largest draws.
+    few largest draws. Without such tails, it is at most half the width of the middle 95%.
     """
-    if (
-        row.se
-        and row.lower is not None
-        and row.upper is not None
-        and row.se > row.upper - row.lower
-    ):
+    if row.se and row.se > 0.55 * np.ptp(np.quantile(draws, [0.025, 0.975])):
         return replace(row, se=None)
     return row
 

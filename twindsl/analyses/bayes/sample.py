@@ -64,7 +64,7 @@ def sample_posterior(
     kind = None if sampling.prior_only else sampling.calibration
     own = one_candidate(study, spec, replace(settings, intervals="profile"), kind)
     average = Average.of([own], own.keys, nuts_run(sampling, settings))
-    found = _Found(average, settings, sampling)
+    found = _Findings(average, settings, sampling)
     if kind:
         variables = average.best.chains.variables
         found.groups["posterior"][VARIABLES] = ((*container.DRAWS, "_coordinate"), variables)
@@ -85,7 +85,9 @@ def sample_models(
     keys, others = common_keys(candidates)
     if others:
         notices.append(note("not_averaged", names=list(dict.fromkeys(key.name for key in others))))
-    found = _Found(Average.of(candidates, keys, nuts_run(sampling, settings)), settings, sampling)
+    found = _Findings(
+        Average.of(candidates, keys, nuts_run(sampling, settings)), settings, sampling
+    )
     models = found.models()
     if unsure := [each.name for each in models if (each.log_bayes_factor_se or 0) > _LARGEST_ERROR]:
         notices.append(warning("unsure_bayes_factors", names=unsure, error=Public(_LARGEST_ERROR)))
@@ -95,7 +97,7 @@ def sample_models(
     return found.finished(notices)
 
 
-class _Found:
+class _Findings:
     """The `record` and the `groups` of an average, which may be of one model."""
 
     def __init__(self, average: Average, settings: Settings, sampling: Sampling) -> None:
@@ -183,12 +185,14 @@ class _Found:
         predictive, notices = checks.predictive_of(average), list(record.notices)
         try:
             prior = average.posterior if self.sampling.prior_only else average.prior
+            notices += reshaped_priors(average)
         except EstimationError as error:
             prior = None
             notices.append(warning("no_prior_draws", problem=quoted(error.problem)))
         if prior:
-            notices += reshaped_priors(average)
-            rows = map(of_prior, self._rows(average.keys, prior.values, self._candidates))
+            rows = map(
+                of_prior, self._rows(average.keys, prior.values, self._candidates), prior.values
+            )
             record = replace(record, prior_estimates=in_order(list(rows)))
             self.groups["prior"] = container.of_quantities(average.keys, prior.values)
         if predictive:
@@ -226,7 +230,7 @@ class _Found:
             lows, highs = zip(*(_bounds(each, key) for each in candidates), strict=True)
             quantity = Quantity(key, label=own[0].quantity.label)
             row = draws_row(quantity, draws, self.settings.level, (min(lows), max(highs)), is_fixed)
-            rows.append(of_prior(row) if self.sampling.prior_only else row)
+            rows.append(of_prior(row, draws) if self.sampling.prior_only else row)
         return rows
 
 

@@ -96,7 +96,7 @@ def _rows(fitted: JointFitted, values: np.ndarray, is_prior: bool) -> list[Estim
         # What is fixed only where the estimate lies, on a bound, varies in the posterior.
         is_fixed = each.status == "fixed" and not np.ptp(own) > 1e-9
         row = draws_row(each.quantity, own, fitted.settings.level, table.limits(each.key), is_fixed)
-        rows.append(with_traits(of_prior(row) if is_prior else row))
+        rows.append(with_traits(of_prior(row, own) if is_prior else row))
     return rows
 
 

@@ -79,8 +79,8 @@ class _YesOrNo:
         h, correlation = ndtri(np.maximum(rarer + one / 2, 1e-9)), np.zeros_like(both)
         for step in 0.5 ** np.arange(1, 17):
             correlation += np.where(_both(h, h, correlation) < rarer, step, -step)
-        # An empty cell puts the correlation at an end of its range.
-        correlation = np.where(rarer > 0, np.where(one > 0, correlation, 1.0), -1.0)
+        # An empty cell puts the correlation at an end of its range, and two put it at 0.
+        correlation = np.where(rarer * one > 0, correlation, np.sign(rarer - one))
         return np.array([both, one, neither, correlation])
 
 
