@@ -131,7 +131,7 @@ def others(given: argparse.Namespace) -> None:
     for name in ("Siblings, censored", "Sex limitation", "Moderation")[
         : 1 if given.quick else None
     ]:
-        runs = [each for each in tools.repeat(one_other, name, 150, given) if each]
+        runs = [each for each in tools.repeat(one_other, name, 100, given) if each]
         shares = pd.DataFrame([each[0] for each in runs]).astype(float).dropna(axis=1).mean()
         first = (f"{x:.2f}" for x in np.mean([each[1:] for each in runs], axis=0))
         tools.print_row(name, len(runs), *map(tools.percent, (shares.min(), shares.max())), *first)

@@ -50,8 +50,9 @@ def test_it_has_arvizs_usual_groups_and_its_functions_run(trace):
 def test_loo_is_near_aic(trace):
     found = az.loo(trace)
     elpd = found.elpd if hasattr(found, "elpd") else found.elpd_loo
-    # The two agree to O(1/n), and the draws add an error of about 0.2.
-    assert elpd == pytest.approx(-twindsl.fit(TEXT, TRAIT).to_dict()["aic"] / 2, abs=1)
+    # AIC charges 1 for each parameter. LOO charges less for C, which is near its bound, and for the
+    # variance as much as the sample's kurtosis says. Each can be worth nearly 1.
+    assert elpd == pytest.approx(-twindsl.fit(TEXT, TRAIT).to_dict()["aic"] / 2, abs=2)
 
 
 def family_densities(data, drawn):

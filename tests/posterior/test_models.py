@@ -48,6 +48,7 @@ def test_the_summary_is_of_those_draws(averaged):
     assert {"models", "by_model", "prior", "prior_effects"} <= set(result.tables)
 
 
+@pytest.mark.slow
 def test_reweighting_to_uniform_shares_gives_what_stating_them_gives(averaged):
     flat = 'prior("beta(1, 1)")*'
     texts = {

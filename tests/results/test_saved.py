@@ -6,6 +6,7 @@ from support import ACE, EVENT
 
 import twindsl
 from twindsl.results import saved
+from twindsl.results.plots import OF_POSTERIOR
 
 # Written once from simulated data. Never rewrite them: every release must read them.
 FORMAT_1 = Path(__file__).parent / "format_1"
@@ -28,7 +29,7 @@ def test_format_1_prints_exports_and_plots(kind, tmp_path):
     result.export(tmp_path / "t.csv")
     assert len((tmp_path / "t.csv").read_text().splitlines()) == len(result.estimates) + 1 > 10
     by_age = {"risk", "casewise", "recurrence"} if kind in ("fit", "sample") else set()
-    for plot in set(result._plots) - {"moderation", "cohorts", "heatmap", *by_age}:
+    for plot in set(result._plots) - {"moderation", "cohorts", "heatmap", *by_age, *OF_POSTERIOR}:
         assert result.plot(plot).axes
 
 

@@ -13,11 +13,11 @@ from typer import Argument, Option
 from twindsl.analyses.bayes.sampling import Sampling
 from twindsl.api.sample import draw, with_pymcs_names
 from twindsl.cli import flags
-from twindsl.cli.flags import Json, with_flags
+from twindsl.cli.flags import DataPath, Json, with_flags
 from twindsl.cli.output import Files, files_of
 from twindsl.common.settings import Settings
 from twindsl.common.writing import check_outputs
-from twindsl.errors import EstimationError, TwinDSLError
+from twindsl.errors import EstimationError
 from twindsl.results import Posterior, draws_file
 
 
@@ -35,9 +35,8 @@ def _seldom_collecting() -> Iterator[None]:
 
 @with_flags(files_of(Posterior), flags.SEED, flags.LEVEL, flags.AT, flags.READING, flags.JOBS)
 def sample(
-    files: Annotated[
-        list[str], Argument(metavar="MODEL... DATA", help="One or more .twin files, then a table.")
-    ],
+    model: Annotated[list[str], Argument(metavar="MODEL...", help="One or more .twin files.")],
+    data: DataPath,
     components: Annotated[
         str | None, Option(help="Models to compare and average over, as in ACE,ADE,AE.")
     ] = None,
@@ -66,9 +65,7 @@ def sample(
     **options: Any,
 ) -> None:
     """The posterior of one model or several, by NUTS. Exits with 3 if the diagnostics are bad."""
-    *models, data = files
-    if not models:
-        raise TwinDSLError("`sample` needs a model and data", "Run `twindsl sample MODEL DATA`.")
+    files = [*model, data]
     outputs = Files.taken(options, Posterior, files)
     draws_file.check(draws_out, by_family)
     check_outputs([draws_out], [*files, options["diagnoses"]])
@@ -79,7 +76,7 @@ def sample(
         del options["seed"]
     given = with_pymcs_names(options, random_seed, cores, None)
     with _seldom_collecting():
-        trace, result = draw([*map(Path, models)], data, given, sampling, components, model_priors)
+        trace, result = draw([*map(Path, model)], data, given, sampling, components, model_priors)
     try:
         for text in [] if draws_out is None else draws_file.write(draws_out, trace, by_family):
             typer.echo(text, err=True)

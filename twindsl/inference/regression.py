@@ -59,7 +59,7 @@ def independent_rows(x: np.ndarray) -> np.ndarray:
     for i, row in enumerate(x):
         for unit in basis:
             row = row - (unit @ row) * unit
-        if (length := np.linalg.norm(row)) > _DEPENDENT * max(np.linalg.norm(x[i]), 1):
+        if (length := np.linalg.norm(row)) > _DEPENDENT * np.fmax(np.linalg.norm(x[i]), 1):
             basis.append(row / length)
             kept[i] = True
     return kept

@@ -41,7 +41,7 @@ class SharedDiagnoses:
         for table in self.tables.values():
             digest.update(ascii((as_text(table.ids).tolist(), table.codes)).encode())
             for column in (table.starts, table.rows.person, table.rows.day):
-                digest.update(column)
+                digest.update(column.data)
         return digest.digest() if self.tables else b""
 
 
