@@ -180,20 +180,21 @@ CHECKS = {
 }
 
 
-def one_check(cell: tuple[str, dict], seed: int) -> float:
+def one_check(cell: tuple[str, dict], seed: int) -> tuple[bool, bool]:
     design = dict(cell[1])
     is_skewed = design.pop("skewed", False)
     made = twindsl.simulate(**design, seed=seed)
     data = made.data.assign(y=np.exp(made.data["y"] / 2)) if is_skewed else made.data
     found = averaged(made.model, data, (cell[0],), "sandwich", seed)
-    return replicates(predictive_of(found), found, found.posterior, 0.95, True).check.flagged
+    check = replicates(predictive_of(found), found, found.posterior, 0.95, True).check
+    return check.flagged, check.p is not None and check.p < 0.05
 
 
 def checks(given: argparse.Namespace) -> None:
-    tools.print_header("data", "model", "runs", "flagged")
+    tools.print_header("data", "model", "runs", "flagged", "p < 0.05")
     for name, cell in list(CHECKS.items())[: 1 if given.quick else None]:
-        runs = tools.kept(tools.repeat(one_check, cell, 200 if cell[0] == "ACE" else 100, given))
-        tools.print_row(name, cell[0], len(runs), tools.percent(runs.mean()))
+        runs = tools.kept(tools.repeat(one_check, cell, 200 if cell[0] == "ACE" else 50, given))
+        tools.print_row(name, cell[0], len(runs), *map(tools.percent, runs.mean(axis=0)))
 
 
 if __name__ == "__main__":

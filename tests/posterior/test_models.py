@@ -125,6 +125,7 @@ def test_a_prior_stays_with_the_models_that_have_its_quantity():
     record = twindsl.load(twindsl.sample(text, TRAIT, components="ACE,AE,CE", **TINY)).to_dict()
     stated = [[each[:2] for each in m["priors"] if "beta" in each] for m in record["models"]]
     assert stated == [["H2", "C:"], ["H2"], ["C:"]]
+    assert "In ACE and AE, H2: beta(6, 4)" in record["sampling"]["priors"]
 
 
 def test_a_definition_of_measures_keeps_its_groups_in_every_model():

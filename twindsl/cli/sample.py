@@ -17,7 +17,7 @@ from twindsl.cli.flags import DataPath, Json, with_flags
 from twindsl.cli.output import Files, files_of
 from twindsl.common.settings import Settings
 from twindsl.common.writing import check_outputs
-from twindsl.errors import EstimationError
+from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.results import Posterior, draws_file
 
 
@@ -35,7 +35,10 @@ def _seldom_collecting() -> Iterator[None]:
 
 @with_flags(files_of(Posterior), flags.SEED, flags.LEVEL, flags.AT, flags.READING, flags.JOBS)
 def sample(
-    model: Annotated[list[str], Argument(metavar="MODEL...", help="One or more .twin files.")],
+    *,
+    model: Annotated[
+        list[str] | None, Argument(metavar="MODEL", help="One or more .twin files.")
+    ] = None,
     data: DataPath,
     components: Annotated[
         str | None, Option(help="Models to compare and average over, as in ACE,ADE,AE.")
@@ -65,6 +68,8 @@ def sample(
     **options: Any,
 ) -> None:
     """The posterior of one model or several, by NUTS. Exits with 3 if the diagnostics are bad."""
+    if not model:
+        raise TwinDSLError("`sample` needs a model and data", "Run `twindsl sample MODEL DATA`.")
     files = [*model, data]
     outputs = Files.taken(options, Posterior, files)
     draws_file.check(draws_out, by_family)

@@ -33,7 +33,7 @@ from twindsl.analyses.records.single import PosteriorRecord
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import settings_used
 from twindsl.common.keys import Key, share
-from twindsl.common.notices import Notice, Public, note, phrase, quoted, warning
+from twindsl.common.notices import Notice, Phrase, Public, note, phrase, quoted, warning
 from twindsl.common.settings import Settings, one_of
 from twindsl.errors import EstimationError
 from twindsl.inference.posterior import container, model
@@ -108,10 +108,8 @@ class _Findings:
         if list(average.keys) != first.candidate.keys or len(average.drawn) > 1:
             self.rows = with_mixing(self._rows(average.keys, values, self._candidates), values)
         divergences = [each.chains.divergences for each in average.drawn]
-        priors = [each for drawn in average.drawn for each in drawn.prior.describe()]
-        priors = [each for i, each in enumerate(priors) if each not in priors[:i]]
         every = [row for own in self.own_rows for row in own]
-        run, faults = sampler_run(every, divergences, sampling, average.seed, priors)
+        run, faults = sampler_run(every, divergences, sampling, average.seed, _priors(average))
         fitted = average.best.candidate.fitted
         self.record = PosteriorRecord(
             not faults,
@@ -232,6 +230,17 @@ class _Findings:
             row = draws_row(quantity, draws, self.settings.level, (min(lows), max(highs)), is_fixed)
             rows.append(of_prior(row, draws) if self.sampling.prior_only else row)
         return rows
+
+
+def _priors(average: Average) -> list[Phrase]:
+    """Each once. One that only some of the models have names those."""
+    own, found = {each.candidate.name: each.prior.describe() for each in average.drawn}, []
+    for prior in (prior for each in own.values() for prior in each):
+        models = [name for name, each in own.items() if prior in each]
+        told = prior if len(models) == len(own) else phrase("prior_in", prior=prior, models=models)
+        if told not in found:
+            found.append(told)
+    return found
 
 
 def _bounds(candidate: Candidate, key: Key) -> tuple[float, float]:
