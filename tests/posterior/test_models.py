@@ -155,6 +155,7 @@ def test_prior_probabilities_that_are_none_are_refused(given):
         ([ACE, ACE + "subset: g == 1"], {}, "different pairs"),
         ("outcome: x = continuous(x); y + x =~ A + E", {"components": "AE"}, "several traits"),
         (ACE + "prior: H2 = beta(2, 2)", {"components": "CE,E"}, "fixed by the rest"),
+        ([ACE + "group: g", ACE + "group: x"], {}, "cannot be averaged"),
         (ACE, {"seed": 2, "random_seed": 3}, "one option"),
         (ACE, {"nuts_sampler": "numpyro"}, "JAX"),
         (ACE, {"target_accept": 1}, "below 1"),

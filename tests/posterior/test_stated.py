@@ -53,6 +53,9 @@ def target_of(text, data):
         BINARY + ACE + "y ~ b*g; prior: b = normal(-1, 0.1)",
         BINARY + ACE + "own := casewise(MZ); prior: own = beta(8, 12)",
         CONTINUOUS + ACE + "prior: variance = gamma(10, 5)",
+        CONTINUOUS + ACE + "prior: variance = uniform(0, 4)",
+        BINARY + ACE + "prior: risk = uniform(0, 0.2)",
+        BINARY + ACE + "prior: risk = uniform(0, 1)",
     ],
     ids=lambda text: text.partition("outcome")[2].partition("\n")[2].replace("\n", "; "),
 )
@@ -64,6 +67,14 @@ def test_the_prior_of_an_estimate_is_the_one_that_is_stated(text):
         assert stats.ks_1samp(draws, densities.distribution(each.prior).cdf).statistic < 0.05
 
 
+def test_a_wide_prior_on_a_lumpy_quantity_is_only_near_the_stated_one():
+    """With steep slopes the risk sticks at sevenths, which a kernel density smooths over."""
+    prior, _ = target_of(BINARY + ACE + "y ~ x; prior: risk = uniform(0.1, 0.5)", DATA)
+    draws = prior.stated[0].values(prior.draws.parameters)
+    # Past this distance a note tells of it.
+    assert stats.ks_1samp(draws, stats.uniform(0.1, 0.4).cdf).statistic < 0.1
+
+
 def test_a_wide_prior_on_rdz_is_a_product_with_the_default_of_the_shares():
     prior, _ = target_of(BINARY + ACE + "prior: rDZ = beta(4, 6)", DATA)
     # Given rDZ, C and E move as one, and so divide one factor.
@@ -71,6 +82,13 @@ def test_a_wide_prior_on_rdz_is_a_product_with_the_default_of_the_shares():
     exact = np.average(a / 2 + c, weights=stats.beta(4, 6).pdf(a / 2 + c))
     # It is 0.41 and not 0.40. The draws give a mean to 0.003.
     assert prior.stated[0].values(prior.draws.parameters).mean() == pytest.approx(exact, abs=0.008)
+
+
+def test_a_uniform_prior_that_the_data_press_against_is_sampled():
+    text = BINARY + "y =~ A + E; prior: risk = uniform(0.1, 0.25)"
+    drawn = twindsl.sample(text, DATA, draws=200, tune=100, chains=1, prior_effects=False).posterior
+    assert drawn.attrs["divergences"] == 0
+    assert 0.24 < drawn["risk"].median() < drawn["risk"].max() < 0.25
 
 
 def test_a_prior_that_the_model_cuts_is_told():

@@ -87,6 +87,10 @@ def several_candidates(
     kind: str | None,
 ) -> tuple[list[Candidate], list[Notice]]:
     """A model that fixes a quantity, as CE does H2, has no use for its prior."""
+    columns = list(dict.fromkeys(spec.group for spec in specs.values() if spec.group))
+    for other in columns[1:]:
+        problem = f"groups of `{columns[0]}` and of `{other}` cannot be averaged"
+        raise other.error(problem, "Give the models one `group:` column, or none.")
     observed, fits = study.observations(), []
     for name, spec in specs.items():
         try:

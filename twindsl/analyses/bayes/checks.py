@@ -11,7 +11,7 @@ from twindsl.analyses.records.parts import finite
 from twindsl.inference.posterior.predictive import Discrepancy, Predictive
 from twindsl.inference.posterior.stated import PATTERNS_FOR_A_PRIOR
 
-# At a bound the test rejects about twice as often as its level says.
+# At a bound the test rejects several times as often as its level says.
 ALPHA = 0.01
 
 

@@ -7,10 +7,11 @@ melding (Poole and Raftery, 2000) with all the weight on the stated density.
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from twindsl.inference.posterior import densities
@@ -47,6 +48,40 @@ def _scale_for(values: np.ndarray) -> _Scale:
     )
 
 
+def straight_walls(stated: Stated, draws: np.ndarray) -> Stated | None:
+    """NUTS cannot work against the ends of a uniform prior, unless they are bounds of the region.
+
+    They can be if the quantity rises with one linear function of the parameters, as the variance
+    does, or the risk without covariates. This is then a uniform prior on that function.
+    """
+    if stated.prior.family != "uniform":
+        return None
+    with np.errstate(all="ignore"):
+        slopes = np.array(
+            [stated.block.evaluate(each).jacobian[stated.place] for each in draws[:20]]
+        )
+        slopes /= np.linalg.norm(slopes, axis=1, keepdims=True)
+    slopes = slopes[np.isfinite(slopes).all(axis=1)]
+    if len(slopes) < 10 or np.ptp(slopes, axis=0).max() > 1e-9:
+        return None
+    first, last = draws[np.argsort(draws @ slopes[0])[[0, -1]]]
+
+    def gap(part: float, end: float) -> float:
+        return stated.values((first + part * (last - first))[None])[0] - end
+
+    low, high = stated.prior.support
+    if not (gap(0, high) < 0 < gap(1, low)):
+        return None
+    parts = (
+        0 if gap(0, low) >= 0 else brentq(gap, 0, 1, (low,)),
+        1 if gap(1, high) <= 0 else brentq(gap, 0, 1, (high,)),
+    )
+    ends = tuple(float((first + part * (last - first)) @ slopes[0]) for part in parts)
+    return replace(
+        stated, prior=replace(stated.prior, arguments=ends), form=np.append(slopes[0], 0)
+    )
+
+
 class Melded:
     """The factor stated / implied. `draws` are parameters from the prior without it, and their
     kernel density stands for the implied one.
@@ -72,6 +107,8 @@ class Melded:
         self._bulk = np.quantile(wanted, [0.16, 0.5, 0.84])
         low, first, third, high = np.quantile(t, [_THIN, 0.25, 0.75, 1 - _THIN])
         knots, width = np.linspace(low, high, _KNOTS), (third - first) / 6
+        # Reflection keeps the estimate from falling towards an end of the quantity's range.
+        t = np.concatenate([t, 2 * t.min() - t, 2 * t.max() - t])
         density = np.exp(-np.square((knots[:, None] - t) / width) / 2).sum(axis=1)
         self._ends = low, high
         self._log_implied = CubicSpline(knots, np.log(density + 1), bc_type="clamped")

@@ -15,7 +15,7 @@ from twindsl.inference.posterior import mixing
 from twindsl.inference.posterior.coordinates import Coordinates
 from twindsl.inference.posterior.evidence import Integral, bridge_sample, importance_sample
 from twindsl.inference.posterior.likelihood import Likelihood
-from twindsl.inference.posterior.melding import Melded
+from twindsl.inference.posterior.melding import Melded, straight_walls
 from twindsl.inference.posterior.nuts import run_nuts
 from twindsl.inference.posterior.priors import Priors
 from twindsl.inference.posterior.run import Chains, Nuts, cannot_start
@@ -50,8 +50,10 @@ class Target:
     def prior(objective: Objective, stated: Sequence[Stated]) -> Target:
         linear = [each for each in stated if each.form is not None]
         plain = Target(objective, tuple(stated), Priors(objective, linear))
-        curved = (each for each in stated if each.form is None)
-        melded = tuple(Melded(each.thinned(), plain.draws.parameters) for each in curved)
+        curved = [each.thinned() for each in stated if each.form is None]
+        if walls := [own for s in curved if (own := straight_walls(s, plain.draws.parameters))]:
+            plain = replace(plain, priors=Priors(objective, linear + walls))
+        melded = tuple(Melded(each, plain.draws.parameters) for each in curved)
         return replace(plain, melded=melded) if melded else plain
 
     def given(self, likelihood: Likelihood | None) -> Target:
