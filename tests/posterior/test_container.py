@@ -140,7 +140,12 @@ def test_the_file_has_no_familys_data_unless_asked_and_shows_the_same(cli, tmp_p
     content = (tmp_path / "plain.nc").read_bytes()
     (tmp_path / "cut.nc").write_bytes(content[: len(content) // 2])
     xr.Dataset({"x": 1}).to_netcdf("other.nc", engine="h5netcdf")
-    for name, words in (("cut.nc", "damaged"), ("other.nc", "not from")):
+    with xr.open_datatree("plain.nc") as plain:
+        draws = plain["posterior"]["y~1"].values.tobytes()
+    for name, part in (("draw.nc", draws), ("summary.nc", b'prior_probability":')):
+        (tmp_path / name).write_bytes(content.replace(part, b"\xff" + part[1:]))
+    damaged = dict.fromkeys(("cut.nc", "draw.nc", "summary.nc"), "damaged")
+    for name, words in (*damaged.items(), ("other.nc", "not from")):
         refused = cli("show", name)
         assert (refused.status, words in refused.err) == (2, True)
 

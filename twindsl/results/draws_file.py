@@ -49,8 +49,13 @@ def write(path: str | os.PathLike[str], trace: Any, by_family: bool) -> list[str
     kept = {name: each for name, each in groups.items() if by_family or name != "log_likelihood"}
     tree = xr.DataTree.from_dict(kept)
     tree.attrs = dict(trace.attrs)
+    # With a checksum, a damaged draw is an error to whoever reads it.
+    checked = {
+        f"/{name}": {key: {"fletcher32": True} for key in each if each[key].dtype.kind == "f"}
+        for name, each in kept.items()
+    }
     with tempfile.TemporaryDirectory() as folder:
-        tree.to_netcdf(draft := Path(folder, "draws.nc"), engine="h5netcdf")
+        tree.to_netcdf(draft := Path(folder, "draws.nc"), engine="h5netcdf", encoding=checked)
         write_whole(path, draft.read_bytes())
     is_missing = by_family and "log_likelihood" not in groups
     return [worded(warning("no_log_likelihood"))] if is_missing else []
@@ -83,4 +88,4 @@ def summary_of(trace: Any, name: str) -> JSON:
             f"{name} is not from `twindsl.sample`",
             "Give the draws that it returns, or the name of a saved file.",
         )
-    return saved.parsed(text.encode(), name)[1]
+    return saved.parsed(text.encode("utf-8", "replace"), name)[1]
