@@ -181,7 +181,8 @@ def main() -> None:
         if rscript and "posterior" in chosen:
             posterior(folder, rscript, arguments.repeats)
     peers = f" {', '.join(sorted(versions))}." if versions else ""
-    print(f"Medians of {arguments.repeats}, on one thread. {machine()}{peers}")
+    cores = " (the chains share all cores)" if "posterior" in chosen else ""
+    print(f"Medians of {arguments.repeats}, on one thread{cores}. {machine()}{peers}")
 
 
 if __name__ == "__main__":
