@@ -1,4 +1,6 @@
-"""What a released twindsl gave, it still gives. New keys, names and flags may come beside it."""
+"""What a released twindsl gave, it still gives. New keys, names and flags may come beside it, and
+new rows after the released ones.
+"""
 
 import hashlib
 import json
@@ -32,8 +34,8 @@ def differences(old, new, place="", values=True):
             elif key not in VARYING:
                 counts = values and not (key == "gaps" and are_unweighted(value))
                 yield from differences(value, new[key], f"{place}.{key}", counts)
-    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-        for i, (before, after) in enumerate(zip(old, new, strict=True)):
+    elif isinstance(old, list) and isinstance(new, list) and len(old) <= len(new):
+        for i, (before, after) in enumerate(zip(old, new, strict=False)):
             yield from differences(before, after, f"{place}[{i}]", values)
     elif values and not is_same(old, new):
         yield f"{place} was {old!r}, and is {new!r}"
@@ -55,6 +57,8 @@ def is_same(old, new):
 def test_a_lost_key_and_a_changed_value_are_noticed():
     old = {"rows": [{"est": 0.5, "n": 3, "name": "A"}]}
     assert not list(differences(old, {"rows": [{"est": 0.5, "n": 3, "name": "A", "new": 1}]}))
+    assert not list(differences(old, {"rows": [*old["rows"], {"name": "new"}]}))
+    assert list(differences(old, {"rows": [{"name": "new"}, *old["rows"]]}))
     assert len(list(differences(old, {"rows": [{"est": 0.501, "n": 3.0}]}))) == 3
 
 

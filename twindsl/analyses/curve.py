@@ -36,6 +36,9 @@ def curve_record(
     """The censoring model is fitted once. An age that cannot be fitted is marked. Each age has
     its own warnings, and the record itself only the notes.
     """
+    if settings.errors == "model":
+        problem = "a curve's bands join the fits at several ages, which needs sandwich errors"
+        raise TwinDSLError(problem, "Leave out `--errors model`.")
     frames = {name: study.frame(spec, [min(ages)]) for name, spec in specs.items()}
     first = next(iter(frames.values()))
     header = study_header(study, first.spec)

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from twindsl.analyses.bootstrap import bootstrap
+from twindsl.analyses.plain import require_plain_likelihood
 from twindsl.analyses.records.parts import Criteria, Header
 from twindsl.analyses.records.single import AgeTest, FitRecord
 from twindsl.analyses.relatives import of_relatives, require_families
@@ -190,8 +191,11 @@ def fit_study(
     frame = with_kinds(frame, fullest(found))
     require_families(observed[0].dyads)
     objective = build_objective(frame, observed, hypothesis)
+    if settings.errors == "model":
+        is_full = bool(objective.whole) or observed[0].dyads.share is None
+        require_plain_likelihood(frame.spec, observed, is_full)
     try:
-        solution = solve(objective, settings.errors == "two-stage")
+        solution = solve(objective, settings.errors)
         _ = solution.bread
     except EstimationError as error:
         cells = decisive(frame, fullest(found)) if frame.margin.has_cases else []

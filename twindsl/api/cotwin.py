@@ -64,6 +64,8 @@ def cotwin(
     if settings.intervals == "bootstrap" or settings.at:
         problem = "`cotwin` has no bootstrap, and no risks to give `at` chosen values"
         raise TwinDSLError(problem, "Remove that option.")
+    if settings.errors == "model":
+        raise TwinDSLError("`cotwin` has only sandwich errors", "Leave out `errors`.")
     smallest = smallest_shown(hide_below, written.spec)
     from twindsl.analyses.cotwin.plan import cotwin_plan
     from twindsl.analyses.cotwin.record import cotwin_record

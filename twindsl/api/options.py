@@ -33,8 +33,9 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 class FitOptions(TypedDict, total=False):
     """
-    errors : {"two-stage", "known"}
-        Whether the standard errors allow for the estimation of the censoring weights.
+    errors : {"two-stage", "known", "model"}
+        Sandwich errors that allow for the estimation of the censoring weights, or take them as
+        known; or the errors, tests and intervals of plain maximum likelihood.
     intervals : {"profile", "wald", "bootstrap"}
         The method of the confidence intervals. The default inverts the scaled likelihood ratio.
     level : float
@@ -49,7 +50,7 @@ class FitOptions(TypedDict, total=False):
         Whether to show a progress bar; by default on a terminal and in a notebook.
     """
 
-    errors: Literal["two-stage", "known"]
+    errors: Literal["two-stage", "known", "model"]
     intervals: Literal["profile", "wald", "bootstrap"]
     level: float
     seed: int

@@ -32,7 +32,11 @@ SEED: Flags = {"seed": (int, 1, "The seed of everything random.")}
 AT: Flags = {"at": (list[str], None, "Risk at a covariate's value, as age=60. May be repeated.")}
 INFERENCE: Flags = {
     "intervals": (str, "profile", "profile, wald or bootstrap."),
-    "errors": (str, "two-stage", "two-stage, or known to treat the weights as known."),
+    "errors": (
+        str,
+        "two-stage",
+        "two-stage, known to treat the weights as known, or model for plain maximum likelihood.",
+    ),
     "replicates": (int, 1000, "The size of the bootstrap."),
     **LEVEL,
     **AT,

@@ -22,8 +22,11 @@ class Settings:
     workers: Workers = field(default_factory=Workers)
 
     def __post_init__(self) -> None:
-        one_of("errors", self.errors, ["two-stage", "known"])
+        one_of("errors", self.errors, ["two-stage", "known", "model"])
         one_of("intervals", self.intervals, ["profile", "wald", "bootstrap"])
+        if (self.errors, self.intervals) == ("model", "bootstrap"):
+            problem = "the bootstrap gives errors of its own, and `errors` asks for the model's"
+            raise TwinDSLError(problem, "Keep one of the two.")
         if not isinstance(self.level, Real) or not 0.01 <= self.level <= 0.999999:
             raise TwinDSLError(f"`level` is {self.level}", "Give a share, such as 0.95.")
         if not isinstance(self.at, Mapping):

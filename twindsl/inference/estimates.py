@@ -126,8 +126,9 @@ def _with_errors(solution: Solution, block: Block) -> Iterator[Estimate]:
             own = solution.influence.through(gradients[rows] @ solution.bread)
             return own if at_centre.cohort is None else own + at_centre.cohort()[rows]
 
-        if at_centre.cohort is None:
+        if at_centre.cohort is None or solution.trusts_model:
             variances = np.einsum("ij,jk,ik->i", gradients, solution.covariance, gradients)
+            variances += at_centre.cohort().variances() if at_centre.cohort else 0.0
         else:
             variances = influence(slice(None)).variances()
         movable = np.linalg.norm(whole @ solution.face, axis=1)

@@ -37,18 +37,27 @@ class Solution:
     """The estimate `point`, and the sandwich J⁻¹ K J⁻¹ with its parts.
 
     Matrices are in the objective's theta. They take in every free parameter, those on a bound too,
-    so that no error treats an estimate of 0 as known. With `two_stage`, K allows for the weights
-    being estimated. `climbs` has the other local maxima that the search found.
+    so that no error treats an estimate of 0 as known. `errors` is that of `Settings`: under
+    `model`, K is J. `climbs` has the other local maxima that the search found.
     """
 
     surface: Surface
-    two_stage: bool
+    errors: str
     point: Point
     climbs: Climbs
 
     @property
     def objective(self) -> Objective:
         return self.surface.objective
+
+    @property
+    def two_stage(self) -> bool:
+        """Whether K allows for the weights being estimated."""
+        return self.errors == "two-stage"
+
+    @property
+    def trusts_model(self) -> bool:
+        return self.errors == "model"
 
     @cached_property
     def binding(self) -> np.ndarray:
@@ -190,6 +199,8 @@ class Solution:
     @cached_property
     def meat(self) -> np.ndarray:
         """K = Σ ψ ψ'."""
+        if self.trusts_model:
+            return self.information
         return self._completed(self.influence.covariance(), self.surface.unit)
 
     @cached_property
@@ -208,6 +219,8 @@ class Solution:
         Without sampling weights or delayed entry, that floor is 1/2. If H is singular and cannot be
         used, the floor is higher: the smallest weight or Σ w² / Σ w, whichever is larger.
         """
+        if self.trusts_model:
+            return np.ones(len(tested))
         found = []
         for inverse, sandwich in self._sandwiches:
             naive, robust = tested @ inverse @ tested.T, tested @ sandwich @ tested.T
@@ -274,6 +287,8 @@ class Solution:
             inside = np.linalg.pinv(basis.T @ curvature @ basis, hermitian=True)
             return float(np.sum(inside * (basis.T @ self.meat @ basis)))
 
+        if self.trusts_model:
+            return float(len(self.point.theta))
         if self.singularities or not np.array_equal(self.information, self.point.information):
             return float(np.sum(self.bread * self.meat))
         total = trace(self.point.information, self.face)

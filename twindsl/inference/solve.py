@@ -16,7 +16,7 @@ from twindsl.numerics.newton import Ascent, Point
 from twindsl.numerics.quadratic import null_space
 
 
-def solve(objective: Objective, two_stage: bool = True) -> Solution:
+def solve(objective: Objective, errors: str = "two-stage") -> Solution:
     """The estimate, or an `EstimationError` that says why there is none."""
     blocks = [source.observed for source in objective.sources]
     squares = sum(b.dyads.count @ (b.weights.values * b.dyads.sampling) ** 2 for b in blocks)
@@ -36,7 +36,7 @@ def solve(objective: Objective, two_stage: bool = True) -> Solution:
         if point.finite and not surface.regular:
             point = surface.objective(_at_rest(surface.objective, point.theta))
         try:
-            return _accepted(Solution(surface, two_stage, point, found), ascent)
+            return _accepted(Solution(surface, errors, point, found), ascent)
         except EstimationError as error:
             failures.append(error)
     raise failures[0]

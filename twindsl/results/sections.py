@@ -116,6 +116,9 @@ def method(header: Header, settings: SettingsUsed, rows: Sequence[EstimateRow] =
     clustered = ", summed by family" if header.data.families else ""
     if settings.intervals == "bootstrap":
         return f"{text[:-1]} ({settings.replicates:,} replicates, seed {settings.seed})."
+    if settings.errors == "model":
+        text = text.replace("scaled likelihood", "likelihood")
+        return f"Errors are those of plain maximum likelihood, and need the model to hold. {text}"
     if not header.censoring:
         return f"Errors are sandwich errors{clustered}. {text}"
     known = settings.errors == "known"

@@ -129,7 +129,7 @@ def _of_siblings(name: str, free: JointFitted, notices: list[Notice]) -> Iterato
     ]
     try:
         reduced = solve(
-            table, solution.surface.likelihood, solution.two_stage, equal, solution.parameters
+            table, solution.surface.likelihood, solution.errors, equal, solution.parameters
         )
     except EstimationError as error:
         notices.append(note("no_test", claim=AS_SIBLINGS, problem=quoted(error.problem)))

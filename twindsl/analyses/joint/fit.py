@@ -19,6 +19,7 @@ from twindsl.analyses.joint.summaries import (
     joint_header,
     joint_rows,
 )
+from twindsl.analyses.plain import require_plain_likelihood
 from twindsl.analyses.records.parts import Criteria, Header
 from twindsl.analyses.records.single import FitRecord
 from twindsl.analyses.summaries import settings_used
@@ -163,8 +164,10 @@ def fit_joint(
     if cholesky and spec.structure.free:
         problem = "free correlations have no Cholesky paths"
         raise TwinDSLError(problem, "Give the traits components, as in `x + y =~ A + C + E`.")
+    if settings.errors == "model":
+        require_plain_likelihood(spec.traits[0], study.observed[:1], study.is_full)
     table = JointTable(spec, study.likelihood.moments)
-    solution = solve(table, study.likelihood, settings.errors == "two-stage")
+    solution = solve(table, study.likelihood, settings.errors)
     solution = replace(solution, least_scales=_least_scales(study))
     return JointFitted(study, settings, solution, cholesky)
 

@@ -62,7 +62,7 @@ def correlation_test(solution: JointSolution, key: Key, value: float) -> RatioTe
         reduced = solve(
             solution.table,
             solution.surface.likelihood,
-            solution.two_stage,
+            solution.errors,
             [held],
             solution.parameters,
         )

@@ -35,7 +35,7 @@ class JointSolution:
 
     surface: Surface
     summit: Summit
-    two_stage: bool
+    errors: str
     others: Sequence[Summit] = ()
     least_scales: Mapping[str, float] = field(default_factory=dict)
 
@@ -101,13 +101,13 @@ class JointSolution:
 
     @cached_property
     def scores(self) -> Influence:
-        found = self.surface.likelihood.influence(self.in_moments.theta, self.two_stage)
+        found = self.surface.likelihood.influence(self.in_moments.theta, self.errors == "two-stage")
         return Influence(found.values[self.surface.seen], found.families)
 
     @cached_property
     def score_covariance(self) -> np.ndarray:
-        """K, in the same moments."""
-        return self.scores.covariance()
+        """K, in the same moments. If the model is trusted, that is J."""
+        return self.moment_information if self.errors == "model" else self.scores.covariance()
 
     @cached_property
     def of_moments(self) -> np.ndarray:
@@ -164,10 +164,14 @@ class JointSolution:
 
     @cached_property
     def covariance(self) -> np.ndarray:
+        if self.errors == "model":
+            return self.inverse_information
         return self.response @ self.score_covariance @ self.response.T
 
     def effective_parameters(self) -> float:
         """tr(J⁻¹K). Without J it is the count of parameters, in the units of the likelihood."""
+        if self.errors == "model":
+            return float(self.free_parameters)
         found = float(np.trace(self.response @ self.score_covariance @ self.of_moments))
         if np.isfinite(found):
             return found

@@ -33,7 +33,7 @@ class _Found:
 def solve(
     table: JointTable,
     likelihood: Likelihood,
-    two_stage: bool = True,
+    errors: str = "two-stage",
     extra: Sequence[Restriction] = (),
     start: np.ndarray | None = None,
 ) -> JointSolution:
@@ -53,7 +53,7 @@ def solve(
     best = _highest(reached)
     summit = replace(best.summit, parameters=_oriented(best.surface, best.summit))
     others = [each.summit for each in found if each is not best]
-    return JointSolution(best.surface, summit, two_stage, others)
+    return JointSolution(best.surface, summit, errors, others)
 
 
 def implied(table: JointTable, held: Restriction) -> Iterator[Restriction]:

@@ -161,6 +161,7 @@ def inference(record: ReportRecord) -> Iterator[str]:
         return
     settings = record.settings
     level, families = numbers.percent(settings.level), record.header.data.families
+    scaled = "" if settings.errors == "model" else "scaled "
     if settings.intervals == "bootstrap":
         units = "families" if families else "pairs"
         yield (
@@ -169,20 +170,24 @@ def inference(record: ReportRecord) -> Iterator[str]:
             "The comparison of models and any curves use sandwich errors instead, with likelihood "
             "ratio and Wald intervals."
         )
+    elif settings.errors == "model":
+        yield "Standard errors came from the inverse of the information matrix."
+        yield _intervals(record, level, scaled)
     else:
         weights = f", and {_ERRORS[settings.errors]}" if record.header.censoring else ""
         unit = "family" if families else "pair"
         yield f"Standard errors are sandwich estimates with the {unit} as the unit{weights}."
-        yield _intervals(record, level)
+        yield _intervals(record, level, scaled)
     if record.comparison:
         bound = "a genetic correlation of 1" if record.header.traits else "a hypothesis on a bound"
+        whose = "Takeuchi's" if scaled else "Akaike's"
         yield (
-            "Models were ranked by Takeuchi's information criterion and tested by scaled "
+            f"Models were ranked by {whose} information criterion and tested by {scaled}"
             f"likelihood ratios, against a mixture of chi-squares for {bound}."
         )
 
 
-def _intervals(record: ReportRecord, level: str) -> str:
+def _intervals(record: ReportRecord, level: str, scaled: str) -> str:
     """From what each estimate says of itself, since sparse data change the method."""
     inverted = dict.fromkeys(
         row.key.name if row.key.kind in COMPONENT_KINDS else numbers.title(row.key)
@@ -192,6 +197,6 @@ def _intervals(record: ReportRecord, level: str) -> str:
     if not inverted:
         return f"The {level} confidence intervals are Wald intervals."
     return (
-        f"The {level} confidence intervals of {series(list(inverted))} invert the scaled "
+        f"The {level} confidence intervals of {series(list(inverted))} invert the {scaled}"
         "likelihood ratio test; any others are Wald intervals on a scale that keeps them in range."
     )

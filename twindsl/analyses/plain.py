@@ -1,0 +1,26 @@
+"""Where the errors of plain maximum likelihood hold."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from twindsl.errors import TwinDSLError
+from twindsl.language.spec import Spec
+from twindsl.model.terms import Observations
+
+
+def require_plain_likelihood(spec: Spec, observed: Sequence[Observations], is_full: bool) -> None:
+    """It must be the density of the data. `is_full` says that nobody stands in two of its terms."""
+    first = observed[0]
+    faults = {
+        "has censoring weights": np.any(first.weights.values != 1),
+        "has sampling weights": np.any(first.dyads.families.sampling[first.dyads.family] != 1),
+        "counts each pair at several ages": len(observed) > 1,
+        "is pairwise": not is_full,
+        "leaves out how the pairs of one `family:` go together": spec.relatives.family,
+    }
+    for fault in (fault for fault, holds in faults.items() if holds):
+        raise TwinDSLError(
+            f"the model's own errors need a full likelihood with no weights, and this one {fault}",
+            "Leave out `--errors model`. The default sandwich errors allow for that.",
+        )
