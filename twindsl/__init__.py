@@ -1,6 +1,6 @@
 """twindsl: a lavaan-like language for twin models, with censoring allowed for."""
 
-from twindsl.api.analyses import compare, curve, describe, report
+from twindsl.api.analyses import assumptions, compare, curve, describe, report
 from twindsl.api.batch import batch
 from twindsl.api.cotwin import cotwin
 from twindsl.api.load import load
@@ -15,6 +15,7 @@ __all__ = [
     "Model",
     "TwinDSLError",
     "__version__",
+    "assumptions",
     "batch",
     "compare",
     "cotwin",

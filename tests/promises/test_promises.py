@@ -20,6 +20,8 @@ VARYING = ("version", "versions")
 TOLERANCE = 5e-4
 # What was released wrong, and what it is now. The singular gave away that a hidden count was 1.
 CORRECTED = {"[hidden] censoring age,": "[hidden] censoring ages,"}
+# Reworded, as the page of an ordinal trait speaks of risk only if asked.
+CORRECTED |= {". Risk is that of passing the lowest.": "."}
 # Their numbers were wrong, so only their keys are kept. Under delayed entry, the weights lost the
 # mass of pairs that were censored with one twin left.
 CORRECTED_MODELS = ("entry",)
@@ -31,7 +33,7 @@ def differences(old, new, place="", values=True):
         for key, value in old.items():
             if key not in new:
                 yield f"{place}.{key} is gone"
-            elif key not in VARYING:
+            elif key not in VARYING and (key, value) != ("default", None):
                 counts = values and not (key == "gaps" and are_unweighted(value))
                 yield from differences(value, new[key], f"{place}.{key}", counts)
     elif isinstance(old, list) and isinstance(new, list) and len(old) <= len(new):

@@ -38,8 +38,8 @@ def bootstrap(
     estimates = [
         each
         if each.status in ("fixed", "undefined")
-        else replace(each, error=e, lower=a, upper=b, method="bootstrap")
-        for each, e, a, b in zip(found, errors, lower, upper, strict=True)
+        else replace(each, error=e, lower=a, upper=b, method="bootstrap", slopes=own)
+        for each, e, a, b, own in zip(found, errors, lower, upper, draws.T, strict=True)
     ]
     warnings = []
     if failed:

@@ -1,5 +1,7 @@
 """The resolved model and the checks of the data, with no fit."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 from twindsl.analyses.records.parts import finite
@@ -7,9 +9,23 @@ from twindsl.analyses.records.single import CheckRecord, ParameterRow
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import fit_header, model_notes
 from twindsl.analyses.weighting import study_notices
+from twindsl.common.keys import Kind
 from twindsl.inference.tallies import concordance_warnings, decisive, fullest, tallies, with_kinds
 from twindsl.language.spec import Spec
 from twindsl.model.objective import build_objective
+from twindsl.model.parameters import ParameterTable
+
+
+def _in_units(table: ParameterTable, rows: list[ParameterRow]) -> Iterator[ParameterRow]:
+    """Components in place of the shares and of the unit that they are measured in."""
+    units = {table.rows[i].key.level: table.rows[i].start for i in table.select(Kind.LOG_VARIANCE)}
+    for key, row in zip((each.key for each in table.rows), rows, strict=True):
+        if key.kind is Kind.SHARE:
+            fixed = row.fixed and row.fixed * math.exp(units[key.level])
+            lower = 0.0 if row.lower == 0 else None
+            yield ParameterRow(f"V{row.name}", row.group, row.free, fixed, None, lower, None, None)
+        elif key.kind is not Kind.LOG_VARIANCE:
+            yield row
 
 
 def check_record(study: Study, spec: Spec) -> CheckRecord:
@@ -31,6 +47,8 @@ def check_record(study: Study, spec: Spec) -> CheckRecord:
         )
         for i, row in enumerate(table.rows)
     ]
+    if spec.in_units:
+        rows = list(_in_units(table, rows))
     notices = [*study_notices(study, observed), *model_notes(study, frame, {})]
     notices += concordance_warnings(counts) if frame.margin.has_cases else []
     return CheckRecord(True, str(spec), notices, fit_header(study, frame, observed), rows)

@@ -8,14 +8,18 @@ import numpy as np
 
 from twindsl.analyses.fit import Fitted, fit_study
 from twindsl.analyses.hypotheses import nested_test, own_tests, yardstick_tests
+from twindsl.analyses.ladder import ladder
 from twindsl.analyses.records.parts import Criteria
 from twindsl.analyses.records.single import CompareRecord, ModelTest, RankedModel
+from twindsl.analyses.saturated import fit_saturated, has_saturated
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import estimate_rows, model_notes, settings_used
 from twindsl.analyses.weighting import study_notices
 from twindsl.common.notices import Phrase, note, phrase, quoted, warning
 from twindsl.common.settings import Settings
 from twindsl.errors import EstimationError, ModelError, TwinDSLError
+from twindsl.families.relations import DZ, MZ
+from twindsl.families.variable import Variable
 from twindsl.language.rewriting import yardstick
 from twindsl.language.spec import Spec
 from twindsl.model.terms import Observations
@@ -29,7 +33,7 @@ def common_study(studies: Mapping[str, Study]) -> Study:
     """One study with every model's covariates, or an error if the models cannot be compared."""
     (first_name, first), *others = studies.items()
     seen, predictors = first.observations(), first.predictors
-    covariates = dict(first.dyads.covariates)
+    covariates, notices = dict(first.dyads.covariates), list(first.account.notices)
     for name, other in others:
         fault = _difference(first, seen, other)
         if fault:
@@ -39,10 +43,28 @@ def common_study(studies: Mapping[str, Study]) -> Study:
                 "models the same declarations and `censoring ~` line, and keep to rows with no "
                 "missing covariate.",
             )
+        for column in covariates.keys() & other.dyads.covariates.keys():
+            if not np.array_equal(covariates[column].values, other.dyads.covariates[column].values):
+                problem = (
+                    f"`{first_name}` and `{name}` were fitted to different values of `{column}`"
+                )
+                raise ModelError(problem, "Fit them to the same data.")
         covariates |= other.dyads.covariates
         predictors += other.predictors
+        notices += [
+            each for each in other.account.notices if each.is_warning and each not in notices
+        ]
     dyads = replace(first.dyads, covariates=covariates)
-    return replace(first, dyads=dyads, predictors=tuple(dict.fromkeys(predictors)))
+    account = replace(first.account, notices=tuple(notices))
+    return replace(first, dyads=dyads, account=account, predictors=tuple(dict.fromkeys(predictors)))
+
+
+def with_zygosity(study: Study, spec: Spec) -> Study:
+    """With zygosity among its covariates, as the test of equal margins needs."""
+    dyads = study.dyads
+    values = np.tile(dyads.related(MZ).astype(np.intp), (2, 1))
+    added = {name: Variable(name, values, (DZ.name, MZ.name)) for name in spec.zygosity_columns}
+    return replace(study, dyads=replace(dyads, covariates={**added, **dyads.covariates}))
 
 
 def _difference(first: Study, seen: list[Observations], other: Study) -> str | None:
@@ -105,6 +127,18 @@ def compare_record(study: Study, specs: Mapping[str, Spec], settings: Settings) 
         except TwinDSLError as error:
             notes.append(note("no_test", claim=planned.claim, problem=quoted(error.problem)))
 
+    steps = ladder(lead_name, lead)
+    tests += steps.tests
+    notes += [each for each in steps.notices if each not in notes]
+    top = None
+    if has_saturated(study, free) and not free.moderation:
+        try:
+            top = fit_saturated(study, list(specs.values()), settings, observed)
+            tests += filter(None, (top.test_of(name, own) for name, own in candidates.items()))
+        except TwinDSLError as error:
+            claim = "the models against the saturated one"
+            notes.append(note("no_test", claim=claim, problem=quoted(error.problem)))
+
     models = []
     for name in everything:
         if name in fits:
@@ -117,7 +151,10 @@ def compare_record(study: Study, specs: Mapping[str, Spec], settings: Settings) 
     notices += [*fits[best].data_warnings(), *notes]
     criteria = {name: fitted.criteria for name, fitted in candidates.items()}
     found_best, used = verdict(best, criteria, between, 1 - settings.level), settings_used(settings)
-    return CompareRecord(models, tests, best, found_best, notices, lead.header, used)
+    record = CompareRecord(models, tests, best, found_best, notices, lead.header, used)
+    return replace(
+        record, saturated=top.fitted.criteria if top else None, ladder=steps.rungs or None
+    )
 
 
 def _ranked(name: str, fitted: Fitted, best: Fitted, is_yardstick: bool) -> RankedModel:

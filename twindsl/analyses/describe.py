@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from twindsl.analyses.disclosure import safe_estimates
 from twindsl.analyses.follow_up import follow_up_summary
 from twindsl.analyses.gaps import weighted_gaps
 from twindsl.analyses.model_free import model_free_estimates, whole_pairs
+from twindsl.analyses.plan import require_raw_data
 from twindsl.analyses.records.parts import Count, Endings, StatusRow
 from twindsl.analyses.records.single import DescribeRecord
 from twindsl.analyses.study import Study
@@ -21,6 +22,7 @@ from twindsl.analyses.summaries import settings_used, study_header
 from twindsl.analyses.weighting import late_levels, study_notices
 from twindsl.censoring.protocol import CASE, CENSORED, COMPETING
 from twindsl.common.settings import Settings
+from twindsl.families.dyads import Dyads
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
 
@@ -36,6 +38,7 @@ def describe_record(
     fewest: int = 1,
 ) -> DescribeRecord:
     """`by` is a column to split the risk by, and nothing is said of under `fewest` people."""
+    require_raw_data(spec, "a description")
     study = replace(study, predictors=())
     is_censored, z = study.trait.follow_up is not None, float(ndtri(0.5 + settings.level / 2))
     grid: Sequence[float | None] = (ages or default_ages(study)) if is_censored else [None]
@@ -55,7 +58,7 @@ def describe_record(
     summary, people = follow_up_summary(study, seen, fewest), cohort_rows(study, by, fewest)
     return DescribeRecord(
         header=study_header(study, spec),
-        endings=Endings(_status_table(study), summary, cohorts, people),
+        endings=Endings(_status_table(study), summary, cohorts, people, _level_table(study)),
         ages=safe_estimates(entries, study, by, fewest) if fewest > 1 else entries,
         gaps=gaps,
         risk_method="weighted mean" if is_late or not is_censored else "Aalen-Johansen",
@@ -93,6 +96,15 @@ def _status_table(study: Study) -> list[StatusRow]:
         status, names = (dyads.values["y"] > 0).astype(np.int8), {"case": 1, "unaffected": 0}
     else:
         return []
+    return _pairs_by(dyads, status, names)
+
+
+def _level_table(study: Study) -> list[StatusRow] | None:
+    names = {name: place for place, name in enumerate(study.account.categories)}
+    return _pairs_by(study.dyads, study.dyads.values["y"], names) if names else None
+
+
+def _pairs_by(dyads: Dyads, status: np.ndarray, names: Mapping[str, int]) -> list[StatusRow]:
     rows = []
     for first, second in itertools.combinations_with_replacement(names, 2):
         wanted = np.array([[names[first]], [names[second]]])

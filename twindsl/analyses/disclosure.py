@@ -15,8 +15,8 @@ from twindsl.common.keys import RISK, Kind
 from twindsl.errors import TwinDSLError
 from twindsl.language.syntax import Name
 
-# What a model-free estimate rests on: everybody's cases, those of the groups, or a kind of pair.
-_ALL, _GROUPS = ("all",), ("groups",)
+# What a model-free estimate rests on: everybody's cases, the groups', the levels, or pairs.
+_ALL, _GROUPS, _LEVELS = ("all",), ("groups",), ("levels",)
 
 
 def has_small(counts: np.ndarray, fewest: int) -> bool:
@@ -59,6 +59,8 @@ def safe_estimates(
 
 
 def _topic(row: EstimateRow) -> tuple[str, ...]:
+    if row.key.kind is Kind.PROPORTION:
+        return _LEVELS
     if row.key.kind is Kind.RISK:
         return _ALL if row.key == RISK else _GROUPS
     return ("pairs", row.key.relation or "")
@@ -80,6 +82,9 @@ def _counts(
         _ALL: (cases.sum(keepdims=True), others.sum(keepdims=True)),
         _GROUPS: (cases, others),
     }
+    if size := len(study.account.categories):
+        by_level = np.bincount((size * group + seen.y.astype(np.intp)).ravel(), people.ravel())
+        found[_LEVELS] = by_level, by_level
     for relation, pairs in whole_pairs(dyads).items():
         known = dyads.count * (pairs & (seen.weights.values > 0))
         neither, one, both = np.bincount(is_case.sum(axis=0), known, 3)

@@ -14,7 +14,13 @@ from twindsl.analyses.records.parts import Criteria, Header
 from twindsl.analyses.records.single import AgeTest, FitRecord
 from twindsl.analyses.relatives import of_relatives, require_families
 from twindsl.analyses.study import Study
-from twindsl.analyses.summaries import estimate_rows, fit_header, model_notes, settings_used
+from twindsl.analyses.summaries import (
+    estimate_rows,
+    fit_header,
+    model_notes,
+    parameter_covariance,
+    settings_used,
+)
 from twindsl.analyses.weighting import across_ages, covariate_warnings, study_notices
 from twindsl.common.keys import RISK
 from twindsl.common.notices import Notice, Public, note, warning
@@ -75,19 +81,31 @@ class Fitted:
         return concordance_warnings(self.tallies) if self.frame.margin.has_cases else []
 
     @cached_property
+    def _has_empty_cell(self) -> bool:
+        return self.frame.margin.has_cases and any(tally.both == 0 for tally in self.tallies)
+
+    @cached_property
+    def sparse(self) -> set[str]:
+        """The relations whose concordant pairs are too few for a Wald interval."""
+        return {tally.relation for tally in self.tallies if tally.sparse or self._has_empty_cell}
+
+    def estimate(self, blocks: Sequence[Block]) -> list[Estimate]:
+        """Of any quantities, with no bootstrap."""
+        method = "profile" if self.settings.intervals == "profile" else "wald"
+        found = estimate(self.solution, blocks, method, self.settings.level, self.sparse)
+        return self._trusted(found)
+
+    def _trusted(self, found: list[Estimate]) -> list[Estimate]:
+        return [_without_error(each) for each in found] if self._has_empty_cell else found
+
+    @cached_property
     def _estimated(self) -> tuple[list[Estimate], list[Notice]]:
-        settings = self.settings
-        method = "profile" if settings.intervals == "profile" else "wald"
-        has_empty_cell = self.frame.margin.has_cases and any(t.both == 0 for t in self.tallies)
-        sparse = {tally.relation for tally in self.tallies if tally.sparse or has_empty_cell}
-        found = estimate(self.solution, self.blocks, method, settings.level, sparse)
-        warnings: list[Notice] = []
-        if settings.intervals == "bootstrap":
-            ages = [each.age for each in self.observed]
-            found, warnings = bootstrap(self.study, self.frame, ages, found, settings)
-        if has_empty_cell:
-            found = [_without_error(each) for each in found]
-        return found, warnings
+        found = self.estimate(self.blocks)
+        if self.settings.intervals != "bootstrap":
+            return found, []
+        ages = [each.age for each in self.observed]
+        found, warnings = bootstrap(self.study, self.frame, ages, found, self.settings)
+        return self._trusted(found), warnings
 
     @property
     def estimates(self) -> list[Estimate]:
@@ -167,13 +185,20 @@ class Fitted:
         """Another model, or the same under a hypothesis, on the same observations."""
         return fit_study(self.study, model, self.settings, self.observed, hypothesis)
 
+    def restricted(self, hypothesis: Hypothesis) -> Fitted:
+        """The same model under a hypothesis, or itself if that adds nothing to its restrictions."""
+        table = self.solution.objective.table
+        free = replace(table, equalities=(*table.equalities, *hypothesis(table))).free[0]
+        return self if len(free) == len(table.free[0]) else self.refit(self.frame, hypothesis)
+
     def record(self) -> FitRecord:
         header = self.header  # Its checks take much memory, so they come before the estimates do.
         rows, used = estimate_rows(self.estimates), settings_used(self.settings)
         notices = [*self.data_notices(), *diagnostics.singularity_notes(self.solution)]
         notices += self.model_warnings()
-        test = self.same_resemblance
-        return FitRecord(True, header, rows, used, notices, self.criteria, same_resemblance=test)
+        record = FitRecord(True, header, rows, used, notices, self.criteria)
+        vcov = parameter_covariance(self.estimates, self.solution.covariance)
+        return replace(record, same_resemblance=self.same_resemblance, vcov=vcov)
 
 
 def fit_study(

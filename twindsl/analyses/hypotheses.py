@@ -4,17 +4,19 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from twindsl.analyses.fit import Fitted
-from twindsl.analyses.records.single import ModelTest
+from twindsl.analyses.records.single import ModelTest, TestedModel
 from twindsl.common.keys import Key, Kind, share
 from twindsl.families.relations import DZ, MZ, SIBLING, Relation
 from twindsl.inference.nesting import ratio_test
 from twindsl.language.rewriting import with_margins, without_moderation
 from twindsl.language.spec import Spec
+from twindsl.model.cells import Cell
 from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import Hypothesis
 from twindsl.model.parameters import GENETIC, hypothesis
 
 AS_SIBLINGS = "DZ twins as alike as siblings"
+SAME_GENES, EQUAL_SHARES = "rg = 1", "equal components"
 
 
 def nested_test(
@@ -32,6 +34,36 @@ def nested_test(
     if by_shares and len(dropped) * len(full.frame.levels) == test.df:
         claim, code = f"{' = '.join(dropped)} = 0", "shares_at_zero"
     return ModelTest(full_name, reduced_name, claim, **vars(test), code=code)
+
+
+def table_row(name: str, fitted: Fitted, test: ModelTest | None = None) -> TestedModel:
+    own = fitted.criteria
+    found = TestedModel(name, own.parameters, own.log_likelihood, own.aic)
+    return replace(found, statistic=test.statistic, df=test.df, p=test.p) if test else found
+
+
+def together(*parts: Hypothesis) -> Hypothesis:
+    return lambda table: [restriction for part in parts for restriction in part(table)]
+
+
+def alike(frame: ModelFrame, *sums: Mapping[Key, float]) -> Hypothesis:
+    """That each of these sums of parameters is the same in all groups."""
+    first, *others = frame.levels
+    return lambda table: [
+        hypothesis(table.form(s, level) - table.form(s, first)) for s in sums for level in others
+    ]
+
+
+def equal_shares(frame: ModelFrame) -> Hypothesis:
+    return alike(frame, *({share(c): 1.0} for c in frame.spec.shares))
+
+
+def fixed(value: float, kind: Kind, component: str | None = None) -> Hypothesis:
+    """That all parameters of a kind have this value."""
+    return lambda table: [
+        hypothesis(table.unit(table.rows[i].key), value)
+        for i in table.select(kind, component=component)
+    ]
 
 
 @dataclass(frozen=True)
@@ -59,10 +91,10 @@ def yardstick_tests(name: str, free: Fitted) -> Iterator[PlannedTest]:
     siblings, the first gives way to that they are as alike as DZ twins.
     """
     frame, spec = free.frame, free.frame.spec
-    if frame.are_twins and frame.relations == (MZ, DZ) and spec.zygosity:
+    if frame.are_twins and frame.relations == (MZ, DZ) and spec.zygosity and spec.has_means:
         apart = free.study.frame(with_margins(spec, by_zygosity=True))
-        apart, together = replace(apart, margin_by_zygosity=True), with_margins(spec, False)
-        yield PlannedTest("equal margins for MZ and DZ", "margins by zygosity", apart, together)
+        apart, shared = replace(apart, apart=(Cell(MZ.name),)), with_margins(spec, False)
+        yield PlannedTest("equal margins for MZ and DZ", "margins by zygosity", apart, shared)
 
     def equal(*both: Relation) -> Hypothesis | None:
         levels = [g for g in frame.levels if all(frame.reports(each, g) for each in both)]
@@ -86,30 +118,17 @@ def yardstick_tests(name: str, free: Fitted) -> Iterator[PlannedTest]:
 
 def own_tests(name: str, fitted: Fitted) -> Iterator[PlannedTest]:
     """Those that groups, opposite-sex pairs and moderators call for."""
-    frame, (first, *others) = fitted.frame, fitted.frame.levels
-    select = fitted.solution.objective.table.select
-
-    def alike(*sums: Mapping[Key, float]) -> Hypothesis:
-        return lambda table: [
-            hypothesis(table.form(s, level) - table.form(s, first))
-            for s in sums
-            for level in others
-        ]
-
-    def fixed(value: float, rows: list[int]) -> Hypothesis:
-        return lambda table: [hypothesis(table.unit(table.rows[i].key), value) for i in rows]
-
-    claims: dict[str, Hypothesis] = {}
-    if others and frame.spec.components:
-        claims["equal heritability"] = alike(GENETIC)
-        claims["equal components"] = alike(*({share(c): 1.0} for c in frame.spec.shares))
-    elif others:
+    frame, claims = fitted.frame, {}
+    if frame.grouping and frame.spec.components and not frame.spec.in_units:
+        claims["equal heritability"] = alike(frame, GENETIC)
+        claims[EQUAL_SHARES] = equal_shares(frame)
+    elif frame.grouping and not frame.spec.components:
         shared = (r for r in frame.relations if all(frame.reports(r, g) for g in frame.levels))
         keys = (Key(Kind.CORRELATION, relation=relation.name) for relation in shared)
-        claims["equal correlations"] = alike(*({key: 1.0} for key in keys))
-    if rg := select(Kind.GENETIC_CORRELATION):
-        claims["rg = 1"] = fixed(1.0, rg)
+        claims["equal correlations"] = alike(frame, *({key: 1.0} for key in keys))
+    if fitted.solution.objective.table.select(Kind.GENETIC_CORRELATION):
+        claims[SAME_GENES] = fixed(1.0, Kind.GENETIC_CORRELATION)
     for c in frame.moderation:
-        claims[f"no moderation of {c}"] = fixed(0.0, select(Kind.MODERATION, component=c))
+        claims[f"no moderation of {c}"] = fixed(0.0, Kind.MODERATION, c)
     for claim, restrictions in claims.items():
         yield PlannedTest(claim, name, fitted, frame.spec, restrictions)

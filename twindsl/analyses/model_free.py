@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -90,7 +91,11 @@ class _Parts:
             yield from _moments(seen, z)
             return
         for keys, stratum in () if self._incidences else self._strata:
-            yield from (_mean_risk(seen, key, stratum == i, z) for i, key in enumerate(keys))
+            for i, key in enumerate(keys):
+                yield _mean_share(seen, seen.y > 0, key, stratum == i, z)
+                for j, category in enumerate(self.study.account.categories):
+                    own = replace(key, kind=Kind.PROPORTION, category=category)
+                    yield _mean_share(seen, seen.y == j, own, stratum == i, z)
         for level, members in self._within.items():
             yield from _concordances(seen, z, level, members)
 
@@ -138,12 +143,15 @@ def weighted_means(
         return means, seen.weights.influence(seen.dyads, scores).covariance()
 
 
-def _mean_risk(seen: Observations, key: Key, members: np.ndarray, z: float | None) -> Estimate:
+def _mean_share(
+    seen: Observations, counts: np.ndarray, key: Key, members: np.ndarray, z: float | None
+) -> Estimate:
+    """The share of the `members` for whom `counts` holds."""
     dyads, members = seen.dyads, members & seen.dyads.present
     if dyads.share is not None and not key.relation:
         members = (members & dyads.counted) / dyads.share
     size = members.sum(axis=0)
-    share = (members * (seen.y > 0)).sum(axis=0) / np.maximum(size, 1)
+    share = (members * counts).sum(axis=0) / np.maximum(size, 1)
     mean, variance = weighted_means(seen, share[None], size, z is not None)
     return wald_estimate(key, mean[0], math.sqrt(variance[0, 0]), z)
 

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
+from twindsl.analyses.traps import trap_warnings
 from twindsl.censoring.fit import HAZARD_MODELS
 from twindsl.censoring.kaplan_meier import KaplanMeier
 from twindsl.censoring.schemes import SCHEMES
 from twindsl.common.notices import Notice, note
+from twindsl.errors import TwinDSLError
 from twindsl.language.censoring import NONE, CensoringLine, read_censoring
 from twindsl.language.derived import stored_columns
 from twindsl.language.rewriting import with_censoring
@@ -34,21 +36,38 @@ class Plan:
 def make_plan(spec: Spec) -> Plan:
     trait = read_trait(spec)
     _check_covariates(spec, trait)
+    for node in spec.variances if trait.margin.has_cases else ():
+        problem = f"a `{spec.outcome.function}` outcome has no variance in units of its own"
+        raise node.error(problem, "Its liability has the variance 1, so use the shares.")
+    if spec.summary and (trait.margin.has_cases or trait.expression):
+        raise trait.call.error(
+            "published moments serve only a continuous trait, as it stands in the table",
+            "Write `continuous(column)`. For a binary trait, give its pairs with `count:`.",
+        )
+    traps = tuple(trap_warnings(spec))
     if trait.follow_up is None:
         if spec.censoring is not None and spec.censoring != NONE:
             raise spec.censoring.error(
                 f"a `{spec.outcome.function}` outcome is not censored",
                 "Remove this line, or declare the outcome with `event(time, status, cause = …)`.",
             )
-        return Plan(spec, trait)
+        return Plan(spec, trait, None, traps)
     default = default_censoring(spec)
     models = {name: model.takes_covariates for name, model in HAZARD_MODELS.items()}
     line = read_censoring(spec.censoring or default, models, list(SCHEMES))
     if line is None:
-        return Plan(spec, trait)
+        return Plan(spec, trait, None, traps)
     _check_weights(line, trait.follow_up, default)
     notices = [] if spec.censoring else [note("default_censoring", model=str(default))]
-    return Plan(with_censoring(spec, line.spelt_out()), trait, line, tuple(notices))
+    return Plan(with_censoring(spec, line.spelt_out()), trait, line, (*notices, *traps))
+
+
+def require_raw_data(spec: Spec, what: str) -> None:
+    if spec.summary:
+        raise TwinDSLError(
+            f"{what} needs the twins' own values, and these data are published moments",
+            "`fit`, `compare` and `assumptions` take those.",
+        )
 
 
 def weighted_plan(plan: Plan) -> Plan:

@@ -35,7 +35,7 @@ from twindsl.tables.options import ReadOptions
 
 
 @dataclass(frozen=True)
-class _Run:
+class Run:
     """`p` has an entry for each test that was due, which is None if it could not be made."""
 
     estimates: dict[Key, EstimateRow]
@@ -45,11 +45,8 @@ class _Run:
 
 
 def power_record(scenario: Scenario, components: str | None, settings: Settings) -> PowerRecord:
-    traits = scenario.each_trait()
-    spec = read_spec(joint_model(traits, components) if traits else model_for(scenario, components))
-    plan = plan_any(spec)
-    design = scenario, plan, replace(settings, workers=Workers(progress=False))
-    runs: list[_Run] = settings.workers.map(_run, design, range(settings.replicates), "Power")
+    plan = _plan(scenario, components)
+    runs = simulate_fits(scenario, components, settings, range(settings.replicates))
     problems = Counter(run.problem for run in runs if run.problem)
     if problems.total() == len(runs):
         raise EstimationError(
@@ -58,7 +55,7 @@ def power_record(scenario: Scenario, components: str | None, settings: Settings)
             "Plan for more pairs, a higher risk or less censoring.",
         )
     found = {key: row for run in runs for key, row in run.estimates.items()}
-    truth, alpha = _truth(scenario, found), round(1 - float(settings.level), 12)
+    truth, alpha = truth_of(scenario, found), round(1 - float(settings.level), 12)
     rows = [_with_power(_summary(k, truth[k], runs), runs, alpha) for k in found if k in truth]
     rows = [replace(row, traits=found[row.key].traits) for row in rows]
     return PowerRecord(
@@ -75,7 +72,26 @@ def power_record(scenario: Scenario, components: str | None, settings: Settings)
     )
 
 
-def _truth(scenario: Scenario, keys: Iterable[Key]) -> dict[Key, float]:
+def _plan(scenario: Scenario, components: str | None) -> Plan | JointPlan:
+    traits = scenario.each_trait()
+    return plan_any(
+        read_spec(joint_model(traits, components) if traits else model_for(scenario, components))
+    )
+
+
+def simulate_fits(
+    scenario: Scenario, components: str | None, settings: Settings, numbers: range
+) -> list[Run]:
+    """Each number gives a register of its own."""
+    design = (
+        scenario,
+        _plan(scenario, components),
+        replace(settings, workers=Workers(progress=False)),
+    )
+    return settings.workers.map(_run, design, numbers, f"{scenario.mz + scenario.dz:,} pairs")
+
+
+def truth_of(scenario: Scenario, keys: Iterable[Key]) -> dict[Key, float]:
     if not (traits := scenario.each_trait()):
         return true_values(scenario)
     known = joint_truth(traits, scenario.correlations)
@@ -83,7 +99,7 @@ def _truth(scenario: Scenario, keys: Iterable[Key]) -> dict[Key, float]:
     return {key: known[name] for key, name in named.items() if name in known}
 
 
-def _run(design: tuple[Scenario, Plan | JointPlan, Settings], number: int) -> _Run:
+def _run(design: tuple[Scenario, Plan | JointPlan, Settings], number: int) -> Run:
     scenario, plan, settings = design
     data = simulate_register(scenario, np.random.default_rng([settings.seed, number]))
     try:
@@ -96,11 +112,11 @@ def _run(design: tuple[Scenario, Plan | JointPlan, Settings], number: int) -> _R
             rows, tests = estimate_rows(fitted.estimates), zero_tests(fitted)
             is_sparse = bool(fitted.sparse_warnings)
     except TwinDSLError as error:
-        return _Run({}, {}, problem=error.problem)
-    return _Run({row.key: row for row in rows}, {key: t.p for key, t in tests.items()}, is_sparse)
+        return Run({}, {}, problem=error.problem)
+    return Run({row.key: row for row in rows}, {key: t.p for key, t in tests.items()}, is_sparse)
 
 
-def _summary(key: Key, truth: float, runs: Sequence[_Run]) -> PowerRow:
+def _summary(key: Key, truth: float, runs: Sequence[Run]) -> PowerRow:
     found = [run.estimates[key] for run in runs if key in run.estimates]
     table = np.array([[row.est, row.lower, row.upper] for row in found], dtype=float)
     est, lower, upper = table[np.isfinite(table).all(axis=1)].T
@@ -121,7 +137,7 @@ def _summary(key: Key, truth: float, runs: Sequence[_Run]) -> PowerRow:
     )
 
 
-def _with_power(row: PowerRow, runs: Sequence[_Run], alpha: float) -> PowerRow:
+def _with_power(row: PowerRow, runs: Sequence[Run], alpha: float) -> PowerRow:
     """A study that cannot be fitted detects nothing, so failed runs stay in the denominator."""
     made = [p for run in runs if (p := run.p.get(row.key)) is not None]
     if not made:
@@ -132,7 +148,7 @@ def _with_power(row: PowerRow, runs: Sequence[_Run], alpha: float) -> PowerRow:
     return replace(row, power=power, power_se=error, power_lower=low, power_upper=high)
 
 
-def _warnings(runs: Sequence[_Run], rows: Sequence[PowerRow]) -> Iterator[Notice]:
+def _warnings(runs: Sequence[Run], rows: Sequence[PowerRow]) -> Iterator[Notice]:
     problems = Counter(run.problem for run in runs if run.problem)
     total, failed = len(runs), problems.total()
     if failed:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from twindsl.analyses.assumptions import assumption_tests
 from twindsl.analyses.bayes.sampling import Sampling
 from twindsl.analyses.compare import compare_record
 from twindsl.analyses.curve import curve_record
@@ -29,6 +30,7 @@ from twindsl.analyses.records.single import (
     ReportRecord,
 )
 from twindsl.analyses.relatives import by_kind
+from twindsl.analyses.saturated import fit_saturated, has_saturated
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import estimate_rows, fit_header, settings_used
 from twindsl.analyses.weighting import study_notices
@@ -61,7 +63,7 @@ def report_record(
     spec, frame, is_censored = plan.spec, study.frame(plan.spec), bool(study.trait.follow_up)
     skipped: dict[str, Phrase] = {}
     record = ReportRecord(
-        **vars(_fit(study, frame, settings)),
+        **vars(replace(_fit(study, frame, settings), vcov=None)),
         terms=model_terms(plan),
         skipped=skipped,
         hide_below=hide_below,
@@ -88,9 +90,14 @@ def report_record(
         plain = describe_record(weighted, spec, at, None, settings, hide_below or 1)
         observed = None if is_censored else plain.ages[0].estimates
         record = replace(record, endings=plain.endings, observed=observed)
+    if has_saturated(study, spec):
+        with section(skipped, "assumptions"):
+            top = fit_saturated(study, [spec], quick, study.observations())
+            record = replace(record, assumptions=assumption_tests(top, settings.level))
     with section(skipped, "comparison"):
         found = compare_record(study, specs, quick)
         ranking = Ranking(found.models, found.tests, found.best, found.verdict, found.notices)
+        ranking = replace(ranking, saturated=found.saturated, ladder=found.ladder)
         record = replace(record, comparison=ranking)
     if is_censored:
         with section(skipped, "curve"):
@@ -169,6 +176,7 @@ def model_terms(plan: Plan) -> ModelTerms:
         group=spec.group.text if spec.group else None,
         moderated={component.text: names(terms) for component, terms in spec.moderation},
         restricted=spec.is_restricted,
+        paths=spec.paths or None,
     )
 
 

@@ -147,7 +147,8 @@ class Study:
     def frame(self, spec: Spec, ages: Ages | None = None) -> ModelFrame:
         """Learnt from the pairs that speak of the youngest age, since those include all others."""
         ages = ages or self.ages
-        return model_frame(spec, self.trait.margin, self.cohort(ages[0]).dyads, ages)
+        frame = model_frame(spec, self.trait.margin, self.cohort(ages[0]).dyads, ages)
+        return replace(frame, categories=self.account.categories)
 
     def observations(self) -> list[Observations]:
         return [self.observe(age) for age in self.ages]

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from twindsl.analyses.records.parts import (
     BirthTrend,
     Cases,
@@ -22,10 +24,11 @@ from twindsl.analyses.records.parts import (
     WeightSummary,
     finite,
 )
+from twindsl.analyses.records.single import ParameterCovariance
 from twindsl.analyses.relatives import alone_among, families_used
 from twindsl.analyses.study import Ages, Study
 from twindsl.censoring.checks import effective_number
-from twindsl.common.keys import SECTIONS
+from twindsl.common.keys import SECTIONS, parameter_keys
 from twindsl.common.notices import Notice, note
 from twindsl.common.settings import Settings
 from twindsl.common.version import __version__
@@ -50,6 +53,22 @@ def estimate_rows(found: Iterable[Estimate]) -> list[EstimateRow]:
     return sorted(map(estimate_row, found), key=lambda row: SECTIONS.index(row.key.section))
 
 
+def parameter_covariance(found: Sequence[Estimate], covariance: np.ndarray) -> ParameterCovariance:
+    """`covariance` is that of the solution's coordinates."""
+    by_key = {each.key: each for each in found}
+    own = [by_key[key] for key in parameter_keys(list(by_key))]
+    zero_or_unknown = 0.0 * np.array([each.error for each in own])
+    values = np.outer(zero_or_unknown, zero_or_unknown)
+    varying = [i for i, each in enumerate(own) if each.slopes is not None and each.error > 0]
+    if varying:
+        slopes = np.array([own[i].slopes for i in varying])
+        is_resampled = own[varying[0]].method == "bootstrap"
+        inner = np.cov(slopes) if is_resampled else slopes @ covariance @ slopes.T
+        values[np.ix_(varying, varying)] = inner
+    rows = [[finite(value) for value in row] for row in values.tolist()]
+    return ParameterCovariance([each.key.full_name for each in own], rows)
+
+
 def settings_used(chosen: Settings) -> SettingsUsed:
     at = {str(key): str(value) for key, value in chosen.at.items()}
     used = SettingsUsed(chosen.errors, chosen.intervals, float(chosen.level), at)
@@ -70,6 +89,8 @@ def study_header(study: Study, spec: Spec, ages: Ages = (None,)) -> Header:
         delayed_entry=trait.follow_up is not None and study.follow_up.entry is not None,
         sampling_weights=spec.weight is not None,
         ages=list(filter(None, ages)) if len(ages) > 1 else None,
+        levels=account.categories or None,
+        by_level=None if trait.speaks_of_risk else True,
     )
     alone = ~dyads.whole if dyads.share is None else alone_among(dyads.person)
     pairs, singles = (Count(int(dyads.count @ kind)) for kind in (dyads.whole, alone))
@@ -158,7 +179,10 @@ def model_notes(study: Study, frame: ModelFrame, at: Mapping[str, object]) -> li
         found.tell(note("shares_of_residual_variance"))
     if spec.covariates() and frame.margin.has_cases:
         given = [f"{key} = {value}" for key, value in at.items()]
-        found.tell(note("risk_at_covariates", at=given, averaged=len(at) < len(spec.covariates())))
+        averaged = len(at) < len(spec.covariates())
+        found.tell(note("risk_at_covariates", at=given, averaged=averaged))
+        if frame.categories:
+            found.tell(note("levels_at_covariates", at=given, averaged=averaged))
     if frame.grouping is not None:
         found.tell(note("order_of_groups", levels=frame.levels))
     if frame.crossed:
@@ -166,5 +190,5 @@ def model_notes(study: Study, frame: ModelFrame, at: Mapping[str, object]) -> li
     if idle := sorted({name for _, name in frame.idle}):
         found.tell(note("kinds_without_correlation", kinds=idle))
     if frame.moderation:
-        found.tell(note("shares_at_mean"))
+        found.tell(note("paths_moderated") if spec.paths else note("shares_at_mean"))
     return found.notices

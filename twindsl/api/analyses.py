@@ -1,13 +1,15 @@
-"""`compare`, `curve`, `describe`, and `report`, which puts them on one page."""
+"""`compare`, `assumptions`, `curve`, `describe`, and `report`, which puts them on one page."""
 
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Unpack
+from typing import Any, Unpack, cast
 
 from twindsl.api import several
-from twindsl.api.candidates import Models, common_inputs, named_models
+from twindsl.api.candidates import Fits, Models, common_inputs, named_models, without_fits
+from twindsl.api.fitted import Kept, common_settings
 from twindsl.api.model import Model
 from twindsl.api.options import (
     Ages,
@@ -25,7 +27,7 @@ from twindsl.errors import TwinDSLError
 from twindsl.language.rewriting import structure_name, with_structure
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
-from twindsl.results import Comparison, Curve, Description, Report
+from twindsl.results import Assumptions, Comparison, Curve, Description, Fit, Report
 from twindsl.results.plots import require_matplotlib
 from twindsl.results.privacy import report_to_share, without_individuals, without_small_counts
 from twindsl.results.repeats import gathered, without_repeats
@@ -34,8 +36,8 @@ from twindsl.results.report.page import SUFFIXES
 
 @with_options
 def compare(
-    model: Models,
-    data: Data,
+    model: Models | Fits,
+    data: Data | Fit | None = None,
     components: Components | None = None,
     **options: Unpack[Options],
 ) -> Comparison:
@@ -47,9 +49,11 @@ def compare(
     Parameters
     ----------
     model
-        One model, as for `fit`; or a list of models, or a mapping of names to models.
+        One model, as for `fit`; or a list of models, or a mapping of names to models. The
+        results of `fit` may stand for models.
     data
-        The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow.
+        The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow. Fitted
+        results need none, and two may be given as `compare(first, second)`.
     components
         For one model, the components to try in it; by default `"ACE,ADE,AE"`. For three traits or
         more, `"ACE common"` and `"ACE independent"` name the pathway models, which are tried too.
@@ -72,22 +76,79 @@ def compare(
     --------
     >>> tests = twindsl.compare("ace.twin", "register.csv", ["ACE", "AE", "CE"]).tests
     """
-    models = named_models(model, components)
+    given: Any = [model, data] if isinstance(data, Fit) else model
+    source: Any = None if isinstance(data, Fit) else data
+    if isinstance(components, Fit):
+        raise TwinDSLError("more than two fits go in a list", "Write `compare([a, b, c])`.")
+    given, inputs = without_fits(given, source)
+    models, chosen = named_models(given, components), cast("Mapping[str, object]", options)
+    if inputs:
+        source = Kept({name: each.study for name, each in zip(models, inputs, strict=True)})
+        chosen = common_settings(inputs, options)
     if joint := {name: each._joint for name, each in models.items() if each._joint}:
         if len(joint) < len(models):
             problem = "a model of one trait cannot be compared with a model of several"
             raise TwinDSLError(problem, "Give all models the same `outcome:` lines.")
-        return Comparison(several.compare(joint, data, components, options))
+        return Comparison(several.compare(joint, source, components, chosen))
     plans = {name: each._plan for name, each in models.items()}
     first, specs = next(iter(plans.values())), {name: plan.spec for name, plan in plans.items()}
     if len(plans) == 1 and components is None and first.spec.relatives.beyond_twins:
         specs = _compared(first.spec, "ACE,ADE,AE")
     elif len(plans) == 1:
         specs = _variants(first.spec, "ACE,ADE,AE" if components is None else components)
-    study, settings = common_inputs(plans, data, options)
+    study, settings = common_inputs(plans, source, chosen)
     from twindsl.analyses.compare import compare_record
 
     return Comparison(compare_record(study, specs, settings))
+
+
+@with_options
+def assumptions(
+    model: ModelSource | Model,
+    data: Data,
+    components: Components | None = None,
+    **options: Unpack[Options],
+) -> Assumptions:
+    """Fit the saturated model, and test that all kinds of twin have the same margins.
+
+    Means, variances or thresholds are compared across zygosity, and in a file with a row for each
+    pair also between first and second twins.
+
+    Parameters
+    ----------
+    model
+        Model text, the path of a `.twin` file, or a `Model`.
+    data
+        The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow.
+    components
+        The models to set against the saturated one, after that written; by default `"ACE,ADE,AE"`.
+    **options
+        `errors`, `level`, and those of reading a file.
+
+    Returns
+    -------
+    Assumptions
+        It has the tables `estimates`, `tests` and `models`.
+
+    Raises
+    ------
+    TwinDSLError
+        If the model, the data or an option is at fault.
+    EstimationError
+        If some kind of twin has too few cases for a margin of its own.
+
+    Examples
+    --------
+    >>> tests = twindsl.assumptions("ace.twin", "register.csv").tests
+    """
+    study, spec, settings = Model(model)._load(data, options)
+    if settings.intervals == "bootstrap" or settings.at:
+        problem = "`assumptions` has no bootstrap, and no risks to give `at` chosen values"
+        raise TwinDSLError(problem, "Remove that option.")
+    specs = _compared(spec, "ACE,ADE,AE" if components is None else components)
+    from twindsl.analyses.assumptions import assumptions_record
+
+    return Assumptions(assumptions_record(study, spec, specs, settings))
 
 
 @with_options
@@ -197,7 +258,9 @@ def describe(
             raise TwinDSLError("`by` is for one trait at a time", "Use `subset:` for each level.")
         from twindsl.analyses.joint.model_free import joint_describe_record
         from twindsl.analyses.joint.plan import weighted_joint_plan
+        from twindsl.analyses.plan import require_raw_data
 
+        require_raw_data(joint.spec.traits[0], "a description")
         loaded, settings = several.load(weighted_joint_plan(joint), data, options)
         return Description(joint_describe_record(loaded, grid, settings))
     settings, reading = read_options(options)
@@ -275,7 +338,7 @@ def report(
     else:
         plan = parsed._plan
         specs = _compared(plan.spec, "ACE,ADE,AE,CE" if components is None else components)
-        settings, reading = read_options(options)
+        settings, reading = read_options(options, plan.spec)
         from twindsl.analyses.report import report_record, with_posterior
         from twindsl.analyses.study import load_study
 

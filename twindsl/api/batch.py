@@ -19,6 +19,7 @@ from twindsl.api.options import (
 from twindsl.common.version import __version__
 from twindsl.common.writing import check_outputs
 from twindsl.errors import TwinDSLError
+from twindsl.language.joint.spec import JointSpec
 from twindsl.language.source import model_text
 from twindsl.language.template import read_template
 from twindsl.results import Batch
@@ -92,10 +93,13 @@ def batch(
         check_outputs([out], [model, data, *files])
     from twindsl.analyses.batch.columns import read_traits
     from twindsl.analyses.batch.run import batch_record, fit_traits
+    from twindsl.analyses.plan import require_raw_data
     from twindsl.analyses.summaries import settings_used
     from twindsl.results.store import open_store
 
     traits = read_traits(template, choices, rows, data, reading)
+    example = traits.example
+    require_raw_data(example.traits[0] if isinstance(example, JointSpec) else example, "a batch")
     smallest = smallest_shown(hide_below, traits.example)
     with ExitStack() as stack:
         store = None

@@ -6,18 +6,32 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from twindsl.api.fitted import Inputs, Kept, inputs_of
 from twindsl.api.model import Model
 from twindsl.api.options import Data, ModelSource, read_options
 from twindsl.api.several import Components
 from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError
 from twindsl.language.source import model_text
+from twindsl.results import Fit
 
 if TYPE_CHECKING:
     from twindsl.analyses.plan import Plan
     from twindsl.analyses.study import Study
 
 Models = ModelSource | Model | Sequence[ModelSource | Model] | Mapping[str, ModelSource | Model]
+Fits = Fit | Sequence[Fit] | Mapping[str, Fit]
+
+
+def without_fits(given: Any, data: Data | None) -> tuple[Models, list[Inputs]]:
+    """The models of any fits among those `given`, and if there are no `data`, their inputs."""
+    listed = list(given.values()) if isinstance(given, Mapping) else given
+    listed = listed if isinstance(listed, list | tuple) else [listed]
+    if data is None and not all(isinstance(each, Fit) for each in listed):
+        raise TwinDSLError("there are no data to compare on", "Give them, or give fitted results.")
+    inputs = [inputs_of(each) for each in listed] if data is None else []
+    models = [each._record.header.model if isinstance(each, Fit) else each for each in listed]
+    return dict(zip(given, models, strict=True)) if isinstance(given, Mapping) else models, inputs
 
 
 def named_models(given: Models, components: Components | None) -> dict[str, Model]:
@@ -43,15 +57,20 @@ def named_models(given: Models, components: Components | None) -> dict[str, Mode
 
 
 def common_inputs(
-    plans: Mapping[str, Plan], data: Data, options: Mapping[str, object]
+    plans: Mapping[str, Plan], data: Data | Kept, options: Mapping[str, object]
 ) -> tuple[Study, Settings]:
-    """One study with zygosity and every model's covariates. The table is read once."""
-    settings, reading = read_options(options)
-    from twindsl.analyses.compare import common_study
+    """One study with zygosity and every model's covariates. The table is read once, or
+    else the studies are those of earlier fits.
+    """
+    first = next(iter(plans.values())).spec
+    settings, reading = read_options(options, first)
+    from twindsl.analyses.compare import common_study, with_zygosity
     from twindsl.analyses.study import load_study
     from twindsl.tables.read import read_table
 
+    if isinstance(data, Kept):
+        return with_zygosity(common_study(data.studies), first), settings
     table = read_table(data, reading) if len(plans) > 1 else data
-    zygosity = next(iter(plans.values())).spec.zygosity_columns
+    zygosity = first.zygosity_columns
     studies = {name: load_study(plan, table, reading, zygosity) for name, plan in plans.items()}
     return common_study(studies), settings

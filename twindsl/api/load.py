@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from twindsl.analyses.records.cotwin import CotwinRecord
 from twindsl.analyses.records.single import (
+    AssumptionsRecord,
     CompareRecord,
     CurveRecord,
     DescribeRecord,
@@ -14,7 +15,16 @@ from twindsl.analyses.records.single import (
     PosteriorRecord,
 )
 from twindsl.errors import TwinDSLError
-from twindsl.results import Comparison, Cotwin, Curve, Description, Fit, Posterior, draws_file
+from twindsl.results import (
+    Assumptions,
+    Comparison,
+    Cotwin,
+    Curve,
+    Description,
+    Fit,
+    Posterior,
+    draws_file,
+)
 from twindsl.results.json_form import from_json
 from twindsl.results.saved import damaged, read_saved
 from twindsl.results.upgrade import upgraded
@@ -23,7 +33,7 @@ if TYPE_CHECKING:
     import arviz
     import xarray
 
-Saved = Fit | Comparison | Curve | Description | Posterior | Cotwin
+Saved = Fit | Comparison | Curve | Description | Posterior | Cotwin | Assumptions
 _KINDS: dict[str, tuple[type[Saved], type]] = {
     "fit": (Fit, FitRecord),
     "compare": (Comparison, CompareRecord),
@@ -31,6 +41,7 @@ _KINDS: dict[str, tuple[type[Saved], type]] = {
     "describe": (Description, DescribeRecord),
     "sample": (Posterior, PosteriorRecord),
     "cotwin": (Cotwin, CotwinRecord),
+    "assumptions": (Assumptions, AssumptionsRecord),
 }
 
 
@@ -45,7 +56,7 @@ def load(path: str | os.PathLike[str] | arviz.InferenceData | xarray.DataTree) -
 
     Returns
     -------
-    Fit, Comparison, Curve, Description, Posterior or Cotwin
+    Fit, Comparison, Curve, Description, Posterior, Cotwin or Assumptions
         It prints, exports and plots without the data.
 
     Raises

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Unpack, cast
 
 from twindsl.analyses.records.single import CheckRecord
 from twindsl.api import several
+from twindsl.api.fitted import Inputs
 from twindsl.api.options import (
     Ages,
     Data,
@@ -85,7 +86,7 @@ class Model:
         return hash(str(self))
 
     def _load(self, data: Data, options: Mapping[str, object]) -> tuple[Study, Spec, Settings]:
-        settings, reading = read_options(options)
+        settings, reading = read_options(options, self._plan.spec)
         from twindsl.analyses.study import load_study
 
         return load_study(self._plan, data, reading), self._plan.spec, settings
@@ -138,7 +139,8 @@ class Model:
             study, settings = several.load(joint, data, options)
             from twindsl.analyses.joint.fit import joint_fit_record
 
-            return Fit(joint_fit_record(study, settings, naive, cholesky))
+            record = joint_fit_record(study, settings, naive, cholesky)
+            return Inputs.with_record(self, study, settings, record)
         if cholesky:
             raise TwinDSLError(
                 "one trait has no Cholesky paths", "They need a second `outcome:` line."
@@ -146,7 +148,7 @@ class Model:
         loaded = self._load(data, options)
         from twindsl.analyses.fit import fit_record
 
-        return Fit(fit_record(*loaded, naive))
+        return Inputs.with_record(self, loaded[0], loaded[2], fit_record(*loaded, naive))
 
     @with_options
     def check(self, data: Data | None = None, **options: Unpack[Options]) -> Check:
@@ -204,7 +206,8 @@ class Model:
         Returns
         -------
         pymc.Model
-            Each parameter and each estimate is a variable of its own name, as in `model["H2"]`.
+            Each parameter and each estimate is a variable of its own name, as in `model["H2"]`,
+            except for `VA` and its like, and the proportions of an ordinal trait's levels.
             For one trait, the observed variable `summaries` has those of the predictive checks.
 
         Examples

@@ -11,7 +11,7 @@ from typing import Any, Literal, Protocol, TypedDict, TypeVar, get_type_hints
 from twindsl.analyses.simulation.scenario import Scenario
 from twindsl.common import limits
 from twindsl.common.parallel import Workers
-from twindsl.common.settings import Settings, whole_number
+from twindsl.common.settings import ERRORS, Settings, one_of, whole_number
 from twindsl.errors import TwinDSLError, suggest
 from twindsl.language.joint.spec import JointSpec
 from twindsl.language.spec import Spec
@@ -112,11 +112,21 @@ def with_keywords(*groups: type) -> Callable[[_Function], _Function]:
 with_options = with_keywords(FitOptions, Options)
 
 
-def read_options(options: Mapping[str, object]) -> tuple[Settings, ReadOptions]:
+def read_options(
+    options: Mapping[str, object], spec: Spec | None = None
+) -> tuple[Settings, ReadOptions]:
+    """If `spec` reads published moments, the errors can only be the model's."""
     known = list(Options.__annotations__)
     for name in options:
         if name not in known:
             raise TwinDSLError(f"there is no option `{name}`", suggest(name, known, "options"))
+
+    if spec and spec.summary:
+        if options.get("intervals") == "bootstrap":
+            problem = "published moments have no pairs to resample"
+            raise TwinDSLError(problem, "Use the default intervals.")
+        one_of("errors", options.get("errors") or "model", ERRORS)
+        options = {**options, "errors": "model"}
 
     def of(kind: Any) -> dict[str, Any]:
         return {f.name: options[f.name] for f in fields(kind) if options.get(f.name) is not None}

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
+from twindsl.api.fitted import Kept
 from twindsl.api.options import Data, read_options
 from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError
@@ -22,7 +23,7 @@ Components = str | Iterable[str]
 def load(
     plan: JointPlan, data: object, options: Mapping[str, object]
 ) -> tuple[JointStudy, Settings]:
-    settings, reading = read_options(options)
+    settings, reading = read_options(options, plan.traits[0].spec)
     from twindsl.analyses.joint.study import load_joint_study
 
     return load_joint_study(plan, data, reading), settings
@@ -56,26 +57,30 @@ def compared(spec: JointSpec, components: Components | None) -> dict[str, JointS
 
 def compare(
     plans: Mapping[str, JointPlan],
-    data: Data,
+    data: Data | Kept,
     components: Components | None,
     options: Mapping[str, object],
 ) -> CompareRecord:
     """Models with the same outcomes, covariates and groups share a study."""
     first = next(iter(plans.values()))
     specs = compared(first.spec, components) if len(plans) == 1 else None
-    reading = read_options(options)[1]
-    from twindsl.analyses.joint.compare import joint_compare_record
+    settings, reading = read_options(options, first.traits[0].spec)
+    from twindsl.analyses.joint.compare import joint_compare_record, require_comparable
     from twindsl.tables.read import read_table
 
-    table = data if specs else read_table(data, reading)
+    table = data if specs or isinstance(data, Kept) else read_table(data, reading)
     options = {**options, "diagnoses": reading.diagnoses}
     studies: dict[str, JointStudy] = {}
     candidates: dict[str, tuple[JointSpec, JointStudy]] = {}
     for name, plan in plans.items():
         margins = "\n".join(sorted(str(s) for trait in plan.spec.traits for s in trait.statements))
         margins += repr(plan.spec.names)
-        if margins not in studies:
-            studies[margins], settings = load(plan, table, options)
+        if isinstance(table, Kept):
+            kept = plan.spec, table.studies[name]
+            require_comparable({**candidates, name: kept})
+            studies.setdefault(margins, kept[1])
+        elif margins not in studies:
+            studies[margins] = load(plan, table, options)[0]
         own = specs or {name: plan.spec}
         candidates |= {key: (spec, studies[margins]) for key, spec in own.items()}
     return joint_compare_record(candidates, settings)

@@ -223,7 +223,12 @@ class PowerOptions(Design, FitOptions, total=False):
 
 @with_keywords(Design, FitOptions)
 def power(
-    *, components: str | None = None, replicates: int = REPLICATES, **design: Unpack[PowerOptions]
+    *,
+    components: str | None = None,
+    replicates: int = REPLICATES,
+    power: float | None = None,
+    of: str | None = None,
+    **design: Unpack[PowerOptions],
 ) -> Power:
     """Find by simulation what a study could show: its power, and the width of its intervals.
 
@@ -233,6 +238,11 @@ def power(
         The model to fit, such as `"AE"`; by default ACE, or ADE where D is simulated without C.
     replicates
         The number of simulated registers.
+    power
+        A wanted power, such as 0.8. The number of pairs is then sought, and `mz`, `dz` and `os`
+        give only their proportions.
+    of
+        The estimate that this power is for, such as `"C"` or `"A(female)"`; by default `"A"`.
     **design
         The arguments of `simulate`, and the options of estimation and of parallel work. The
         intervals are `"profile"` or `"wald"`.
@@ -241,6 +251,7 @@ def power(
     -------
     Power
         For each quantity the mean estimate and width, and for each component the power to reject 0.
+        For a wanted power, those are at the number of `pairs` found.
 
     Raises
     ------
@@ -258,6 +269,16 @@ def power(
     structure = None if components is None else structure_name(components)
     if structure == "free":
         raise TwinDSLError("`power` needs a component model", "Choose one such as ACE, ADE or AE.")
+    if power is not None:
+        if not isinstance(power, Real):
+            raise TwinDSLError(f"`power` is {power}", "Give a share, such as 0.8.")
+        from twindsl.analyses.sample_size import sample_size_record
+
+        return Power(
+            sample_size_record(scenario, structure, settings, float(power), str(of or "A"))
+        )
+    if of is not None:
+        raise TwinDSLError("`of` says which estimate a wanted power is for", "Add `power` too.")
     from twindsl.analyses.power import power_record
 
     return Power(power_record(scenario, structure, settings))

@@ -12,7 +12,7 @@ from twindsl.cli.flags import DataPath, Json, ModelPath, assignments, with_flags
 from twindsl.cli.output import FILES, Files, files_of, json_text, print_result
 from twindsl.common.writing import check_outputs, suffix_of
 from twindsl.errors import EstimationError, TwinDSLError, counted
-from twindsl.results import Batch, Comparison, Cotwin, Curve, Description, Fit
+from twindsl.results import Assumptions, Batch, Comparison, Cotwin, Curve, Description, Fit
 from twindsl.results.kinds import summary_text
 from twindsl.results.plots import require_matplotlib
 from twindsl.results.report.page import SUFFIXES
@@ -84,6 +84,21 @@ def compare(
     outputs = Files.taken(options, Comparison, files)
     paths = [Path(model) for model in models]
     outputs.deliver(twindsl.compare(paths, data, components, **options), as_json)
+
+
+@with_flags(
+    files_of(Assumptions), {"errors": flags.INFERENCE["errors"]}, flags.LEVEL, flags.READING
+)
+def assumptions(
+    model: ModelPath,
+    data: DataPath,
+    components: Components = None,
+    as_json: Json = False,
+    **options: Any,
+) -> None:
+    """The saturated model, and the tests of equal means, variances and thresholds."""
+    outputs = Files.taken(options, Assumptions, [model, data])
+    outputs.deliver(twindsl.assumptions(Path(model), data, components, **options), as_json)
 
 
 @with_flags(files_of(Curve), *_FITTING)

@@ -19,6 +19,7 @@ for command in (
     analyse.check,
     analyse.fit,
     analyse.compare,
+    analyse.assumptions,
     analyse.curve,
     analyse.describe,
     analyse.cotwin,

@@ -184,10 +184,16 @@ def power(
     components: Annotated[
         str | None, Option(help="The model to fit, such as AE; by default ACE or ADE.")
     ] = None,
+    power: Annotated[
+        float | None, Option(help="Find the number of pairs for this power, such as 0.8.")
+    ] = None,
+    of: Annotated[str | None, Option(help="The estimate that it is for; by default A.")] = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
-    """What a study could show, by simulation: its power and the width of its intervals."""
+    """What a study could show, by simulation; or the number of pairs for a wanted power."""
     others = {name: value for name, value in options.items() if name not in _SCENARIO}
-    result = twindsl.power(components=components, **_scenario_arguments(options), **others)
+    result = twindsl.power(
+        components=components, power=power, of=of, **_scenario_arguments(options), **others
+    )
     print_result(result, as_json)

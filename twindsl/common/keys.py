@@ -6,6 +6,7 @@ never taken apart again, so no column, level or trait can be mistaken for a word
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cache
@@ -15,7 +16,8 @@ DesignColumn = tuple[tuple[str, str | None], ...]
 
 
 class Kind(StrEnum):
-    """Saved results hold these values. `MODERATION` is the slope of a component's log variance.
+    """Saved results hold these values. `MODERATION` is the slope of a component's log variance, or
+    of its path. `COMPONENT_VARIANCE` is a component in the trait's own units.
 
     `SPECIFIC` and `SPECIFIC_CORRELATION` are of a component before any path or loading adds to it.
     `PART` is a component's part in the phenotypic correlation.
@@ -31,7 +33,9 @@ class Kind(StrEnum):
     THRESHOLD = "threshold"
     LOG_VARIANCE = "log variance"
     VARIANCE = "variance"
+    COMPONENT_VARIANCE = "component variance"
     MEAN = "mean"
+    PROPORTION = "proportion"
     RISK = "risk"
     CONCORDANCE = "concordance"
     CASEWISE = "casewise"
@@ -58,9 +62,15 @@ BETWEEN_TRAITS = (Kind.COMPONENT_CORRELATION, Kind.PHENOTYPIC_CORRELATION, Kind.
 PATH_KINDS = (Kind.LOADING, Kind.PATH, Kind.SPECIFIC, Kind.SPECIFIC_CORRELATION, Kind.CHOLESKY)
 SECTIONS = (
     "component", "between", "path", "risk", "measure", "defined", "coefficient", "moderation",
+    "variance", "level",
+)  # fmt: skip
+_PARAMETERS = (
+    Kind.SHARE, Kind.GENETIC_CORRELATION, Kind.INTERCEPT, Kind.SLOPE, Kind.MODERATION,
+    Kind.THRESHOLD, Kind.VARIANCE, Kind.COMPONENT_CORRELATION, Kind.LOADING, Kind.PATH,
 )  # fmt: skip
 _NAMES = {
     Kind.COMPONENT_CORRELATION: "r{component}",
+    Kind.COMPONENT_VARIANCE: "V{component}",
     Kind.PART: "rP_{component}",
     Kind.SPECIFIC: "{component}_specific",
     Kind.SPECIFIC_CORRELATION: "r{component}_specific",
@@ -81,12 +91,14 @@ class Key:
     defined: the name before `:=`.
     relation: the kind of pair, such as MZ.
     level: the group. A parameter without one is shared by all groups.
-    along: for a share at chosen values of the moderators, each moderator and its value. The one
+    along: for a component at chosen values of the moderators, each moderator and its value. The one
         that varies comes first.
     age: in a model over several ages, that of an intercept, a risk or a concordance.
     other: the second trait of a correlation, the indicator of a loading, the trait that a path
         comes from, or the co-twin's disease.
     of_cases: true for a defined quantity that uses a risk or a concordance.
+    twin: 1 or 2, for the first or the second twins of a file that has an order.
+    category: a level of an ordinal trait.
     """
 
     kind: Kind
@@ -101,6 +113,8 @@ class Key:
     age: float | None = None
     other: str | None = None
     of_cases: bool | None = None
+    twin: int | None = None
+    category: str | None = None
 
     def within(self, level: str | None) -> Key:
         return self if level == self.level else replace(self, level=level)
@@ -121,6 +135,8 @@ class Key:
             )
         if self.kind in _NAMES:
             return _NAMES[self.kind].format_map(vars(self))
+        if self.kind is Kind.VARIANCE and self.along:
+            return "VP"
         return self.component or self.defined or self.kind.value
 
     @property
@@ -137,9 +153,21 @@ class Key:
         return f"{self.name}({inside})" if inside else self.name
 
     @property
+    def full_name(self) -> str:
+        """Such as `A(female)` or `y~1(by 60)`: that of no other estimate of its fit."""
+        return f"{self.name}({self.place})" if self.place else self.name
+
+    @property
     def group(self) -> str | None:
         values = (f"{moderator} = {value}" for moderator, value in self.along or ())
-        return ", ".join(filter(None, (self.relation, *values, self.level))) or None
+        parts = (
+            self.category,
+            self.relation,
+            *values,
+            self.level,
+            self.twin and f"twin {self.twin}",
+        )
+        return ", ".join(part for part in parts if isinstance(part, str) and part) or None
 
     @property
     def place(self) -> str | None:
@@ -152,6 +180,10 @@ class Key:
         """The one of `SECTIONS` in which the output lists it."""
         if self.kind in COMPONENT_KINDS:
             return "moderation" if self.along else "component"
+        if self.kind is Kind.COMPONENT_VARIANCE or self.along:
+            return "variance"
+        if self.kind is Kind.PROPORTION:
+            return "level"
         if self.kind in (*BETWEEN_TRAITS, *PATH_KINDS):
             return "between" if self.kind in BETWEEN_TRAITS else "path"
         if self.kind in (Kind.RISK, Kind.DEFINED):
@@ -162,6 +194,16 @@ class Key:
 HERITABILITY = Key(Kind.HERITABILITY)
 RG = Key(Kind.GENETIC_CORRELATION)
 RISK = Key(Kind.RISK)
+
+
+def parameter_keys(keys: Sequence[Key]) -> list[Key]:
+    """Those of a fit's estimates that are its parameters, and do not follow from them."""
+    has_shares = any(key.kind is Kind.SHARE for key in keys)
+    kinds = (
+        _PARAMETERS if has_shares else (*_PARAMETERS, Kind.CORRELATION, Kind.PHENOTYPIC_CORRELATION)
+    )
+    own = [key for key in keys if key.kind in kinds and not key.along]
+    return sorted(own, key=lambda key: SECTIONS.index(key.section))
 
 
 @cache

@@ -8,6 +8,8 @@ from typing import Any
 from twindsl.common.parallel import Workers
 from twindsl.errors import TwinDSLError, suggest
 
+ERRORS = ("two-stage", "known", "model")
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -22,7 +24,7 @@ class Settings:
     workers: Workers = field(default_factory=Workers)
 
     def __post_init__(self) -> None:
-        one_of("errors", self.errors, ["two-stage", "known", "model"])
+        one_of("errors", self.errors, ERRORS)
         one_of("intervals", self.intervals, ["profile", "wald", "bootstrap"])
         if (self.errors, self.intervals) == ("model", "bootstrap"):
             problem = "the bootstrap gives errors of its own, and `errors` asks for the model's"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from twindsl.families.kin.weave import related, weave, with_relative
 from twindsl.families.reading import Linkage, Reasons
 from twindsl.families.relations import DZ, MZ
 from twindsl.families.roster import Roster
+from twindsl.families.seats import seats
 from twindsl.families.sexes import one_sex_warnings
 from twindsl.families.zygosity import OPPOSITE_SEX
 from twindsl.language.declarations import Long, Wide
@@ -22,13 +23,17 @@ from twindsl.language.spec import Spec
 
 @dataclass(frozen=True)
 class Account:
-    """What became of the table's rows, and what there is to tell of them."""
+    """What became of the table's rows, and what there is to tell of them. `seats` has an entry
+    for each person, and `categories` has the levels of an ordinal trait.
+    """
 
     source: str
     rows: int
     left_out: Mapping[str, int]
     notices: tuple[Notice, ...]
     linkage: Linkage | None = None
+    seats: np.ndarray | None = field(default=None, compare=False)
+    categories: tuple[str, ...] = ()
 
 
 def assemble(
@@ -134,5 +139,8 @@ def _finished(roster: Roster, dyads: Dyads, left_out: Mapping[str, int]) -> tupl
     opposite = (people.zygosity[dyads.person] == OPPOSITE_SEX).any(axis=0) & dyads.related(DZ)
     if opposite.any() and spec.group is None:
         findings.tell(note("opposite_sex_as_dz", pairs=dyads.count @ (opposite & dyads.whole)))
-    notices, linkage = tuple(findings.notices), people.reading.linkage
-    return dyads, Account(table.name, len(table.frame), left_out, notices, linkage)
+    account = Account(table.name, roster.rows, left_out, tuple(findings.notices))
+    reading, own = people.reading, seats(spec.pair, people)
+    return dyads, replace(
+        account, linkage=reading.linkage, seats=own, categories=reading.categories
+    )

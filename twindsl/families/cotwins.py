@@ -7,6 +7,7 @@ from twindsl.common.notices import note
 from twindsl.errors import DataError, listing
 from twindsl.families import pairing, subset
 from twindsl.families.derived import derived_values
+from twindsl.families.sex_codes import sex_values
 from twindsl.families.twins import Twins
 from twindsl.language.derived import OF_PAIRS, Derived
 from twindsl.language.spec import Spec
@@ -17,6 +18,8 @@ def derived_in_pairs(spec: Spec, name: Derived, twins: Twins) -> pd.Series:
     """Any derived column. One of these three is missing without a co-twin who has the value, and
     a co-twin outside the subset counts.
     """
+    if name.form == "sex":
+        return sex_values(spec.pair, name, twins)
     if name.form not in OF_PAIRS:
         return derived_values(name, twins)
     if spec.relatives.beyond_twins:

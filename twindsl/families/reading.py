@@ -35,13 +35,14 @@ class Reading:
 
     A twin who lacks one of the trait's columns is left out, unless it is `decided`: the other
     columns settle its value. `remedies` say how to fill in a column whose blank has a usual
-    meaning.
+    meaning. `categories` names the levels of an ordinal trait, from the lowest.
     """
 
     values: Mapping[str, np.ndarray]
     remedies: Mapping[Name, Phrase] = field(default_factory=dict)
     decided: np.ndarray | None = None
     linkage: Linkage | None = None
+    categories: tuple[str, ...] = ()
 
 
 class TraitReader(Protocol):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from twindsl.common import limits
 from twindsl.common.notices import Notice, note, where
@@ -15,6 +16,7 @@ from twindsl.families.findings import Findings
 from twindsl.families.kin.links import stars
 from twindsl.families.losses import loss_warnings, model_losses, subset_losses
 from twindsl.families.people import People, read_people
+from twindsl.families.published import MadePairs, as_pairs
 from twindsl.families.reading import Reasons, TraitReader
 from twindsl.families.sexes import with_sex
 from twindsl.families.twins import Twins, find_suffixes, further_members, wanted_headers
@@ -48,20 +50,32 @@ class Roster:
     def usable(self) -> np.ndarray:
         return ~np.any([self.people.vacant, *(mask for _, mask in self.unusable)], axis=0)
 
+    @property
+    def rows(self) -> int:
+        """The number of the user's."""
+        table = self.everyone.table
+        return table.rows if isinstance(table, MadePairs) else len(table.frame)
+
     def left_out(self, used: np.ndarray, reasons: Reasons) -> dict[str, int]:
         """Each row that gave none of the people `used`, under the first reason that applies."""
-        places, rows = self.people.twins.places, len(self.everyone.table.frame)
-        accounted = np.zeros(rows, dtype=bool)
-        accounted[places[used] % rows] = True
+        places, table = self.people.twins.places, self.everyone.table
+        row = np.arange(len(table.frame))
+        row = pd.factorize(table.frame.index)[0] if isinstance(table, MadePairs) else row
+        accounted = np.zeros(len(row), dtype=bool)
+        accounted[row[places[used] % len(row)]] = True
         left_out: dict[str, int] = {}
         for reason, own in (*self.filtered, *((why, places[mask]) for why, mask in reasons)):
             before = np.count_nonzero(accounted)
-            accounted[own % rows] = True
+            accounted[row[own % len(row)]] = True
             if added := np.count_nonzero(accounted) - before:
                 left_out[reason] = left_out.get(reason, 0) + int(added)
+        if others := self.rows - int(row.max()) - 1:
+            left_out["another variable"] = others
         return left_out
 
     def loss_warnings(self) -> list[Notice]:
+        if self.spec.summary:
+            return []
         losses = subset_losses(self.spec, self.people.trait, self.everyone)
         if not self.usable.all():
             losses.append(model_losses(self.spec, self.people, self.lacking))
@@ -76,10 +90,20 @@ def columns_needed(spec: Spec, trait: TraitReader, covariates: Sequence[Name]) -
     return list(dict.fromkeys(names))
 
 
-def read_columns(spec: Spec, names: Sequence[Name], source: object, options: ReadOptions) -> Table:
-    """Only these, and for the checks any column of the people's sex."""
+def read_columns(
+    spec: Spec,
+    names: Sequence[Name],
+    measured: Sequence[Name],
+    source: object,
+    options: ReadOptions,
+) -> Table:
+    """Only these `names`, and for the checks any column of the people's sex. The `measured` ones
+    are those of the traits.
+    """
     require_wanted(spec, options)
-    return read_table(source, options, with_sex(wanted_headers(spec.pair, names), spec.pair))
+    names = [*names, *(spec.summary.columns if spec.summary else ())]
+    table = read_table(source, options, with_sex(wanted_headers(spec.pair, names), spec.pair))
+    return as_pairs(spec, names, measured, table)
 
 
 def require_wanted(spec: Spec, options: ReadOptions) -> None:
@@ -92,7 +116,7 @@ def read_roster(
     spec: Spec, trait: TraitReader, covariates: Sequence[Name], source: object, options: ReadOptions
 ) -> Roster:
     names = columns_needed(spec, trait, covariates)
-    table = read_columns(spec, names, source, options)
+    table = read_columns(spec, names, trait.columns, source, options)
     findings, relatives = Findings(list(table.notes)), spec.relatives
     everyone = _twins(spec, trait, table, names, findings)
     _note_members(everyone, trait.columns, covariates)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from twindsl.common.notices import note
-from twindsl.errors import DataError, listing, suggest
+from twindsl.errors import DataError, closest, listing, suggest
 from twindsl.families.column import Column, fold
 from twindsl.families.derived import derived_values
 from twindsl.families.findings import Findings
@@ -123,6 +123,8 @@ class Twins:
             remedy = f'If each row is a pair, write `pair: wide("{first}", "{second}")`.'
         if name.text == "wide":
             remedy = 'If each row is a pair, write `pair: wide()` or `pair: wide("_T1", "_T2")`.'
+        if fold(name.text) == "sex" and closest(name.text, [*stems, *header]) is None:
+            remedy += " If codes such as MZFF hold the sex, name their column in `sex(zygosity)`."
         return DataError(f"the data have no column `{name.text}`", remedy, name.span)
 
 

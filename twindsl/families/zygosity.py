@@ -15,10 +15,11 @@ _MONO = "(mz|monozygotic|monozygous|monozygote|identical)"
 _DI = "(dz|dizygotic|dizygous|dizygote|fraternal|nonidentical)"
 _SAME = "(ff?|mm?|females?|males?|ss|samesex)?"
 _OPPOSITE = "(os?|fm|mf|oppositesex|unlikesex)"
+_SEXES = {"FF": "ff?|females?", "MM": "mm?|males?", "FM": "fm", "MF": "mf"}
 _WORDS = (
     (IDENTICAL, re.compile(f"{_MONO}{_SAME}|{_SAME}{_MONO}")),
     (FRATERNAL, re.compile(f"{_DI}{_SAME}|{_SAME}{_DI}")),
-    (OPPOSITE_SEX, re.compile(f"d?os|oppositesex|{_DI}{_OPPOSITE}|{_OPPOSITE}{_DI}")),
+    (OPPOSITE_SEX, re.compile(f"d?z?os(fm|mf)?|oppositesex|{_DI}{_OPPOSITE}|{_OPPOSITE}{_DI}")),
 )
 
 
@@ -35,6 +36,12 @@ def read_zygosity(declared: Zygosity, column: Column) -> np.ndarray:
     return np.array([*meaning, MISSING], dtype=np.int8)[place]
 
 
+def zygosity_of(declared: Zygosity | None, level: Level) -> int:
+    """By the model's codes, or else by the word."""
+    coded = _coded(level, declared) if declared else OTHER
+    return _worded(level.text) if coded == OTHER else coded
+
+
 def _coded(level: Level, declared: Zygosity) -> int:
     for name, codes in declared.codes:
         if any(level.is_code(code.value) for code in codes):
@@ -42,10 +49,22 @@ def _coded(level: Level, declared: Zygosity) -> int:
     return OTHER
 
 
-def _worded(text: str) -> int:
+def _letters(text: str) -> str:
     letters = re.sub(r"[\W_]+", "", re.sub(r"^\d+\s*[:=.)\s-]", "", fold(text)))
-    letters = re.sub("twins?$", "", letters)
-    return next((kind for kind, words in _WORDS if words.fullmatch(letters)), OTHER)
+    return re.sub("twins?$", "", letters)
+
+
+def _worded(text: str) -> int:
+    return next((kind for kind, words in _WORDS if words.fullmatch(_letters(text))), OTHER)
+
+
+def sexes_of(text: str) -> str | None:
+    """FF, MM, FM or MF if a word of zygosity says so, and OS if it leaves the order open."""
+    if (kind := _worded(text)) == OTHER:
+        return None
+    rest = re.sub(f"{_MONO}|{_DI}|d?os", "", _letters(text))
+    found = next((sexes for sexes, words in _SEXES.items() if re.fullmatch(words, rest)), None)
+    return found or (NAMES[kind] if kind == OPPOSITE_SEX else None)
 
 
 def _unknown_labels(column: Column, unknown: list[Level]) -> DataError:

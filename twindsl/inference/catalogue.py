@@ -12,12 +12,15 @@ from twindsl.common.notices import Notice, warning
 from twindsl.errors import TwinDSLError, suggest
 from twindsl.families.dyads import Dyads
 from twindsl.families.relations import Relation
+from twindsl.inference import scales
 from twindsl.inference.definitions import defined_blocks
+from twindsl.inference.levels import proportion_blocks
 from twindsl.inference.quantities import Block, GraphBlock, LinearBlock, Quantity
 from twindsl.inference.risk import risk_blocks
 from twindsl.language.syntax import Name
 from twindsl.model.covariance import Covariance, Moderated, Tensor
-from twindsl.model.frame import ModelFrame
+from twindsl.model.frame import LinearPredictors, ModelFrame
+from twindsl.model.margins.normal import LOG_VARIANCE
 from twindsl.model.objective import Objective
 from twindsl.model.parameters import GENETIC, RESEMBLANCE
 
@@ -30,15 +33,34 @@ def catalogue(objective: Objective, at: Mapping[str, object]) -> list[Block]:
         raise TwinDSLError(
             "`at` gives risks at chosen values, and this outcome has none", "Remove it."
         )
-    quantities, forms = zip(*_linear(objective), strict=True)
-    blocks: list[Block] = [LinearBlock(quantities, np.array(forms)), *_curved(objective, dyads)]
+    blocks = [*_of_parameters(objective), *scales.paths_at_zero(objective)]
+    if frame.has_units:
+        blocks += [scales.variance_block(objective, None, level) for level in frame.levels]
+    blocks += correlations_across(objective)
     cohorts = {each.observed.age: each.observed.dyads for each in objective.sources}
     risks: list[Block] = []
     for cohort in cohorts.values() if has_cases else ():
         cohort = cohort.with_covariates(chosen_values(frame, dyads, at))
         risks += risk_blocks(frame, objective.table, cohort)
-    defined = defined_blocks(frame.spec.definitions, objective.table, risks)
-    return [*blocks, *defined, *risks, *_along_moderators(objective, dyads)]
+    blocks += [
+        *defined_blocks(objective, risks),
+        *risks,
+        *_along_moderators(objective, dyads, _Shares),
+    ]
+    blocks += scales.component_variances(objective)
+    if frame.has_units:
+        blocks += _along_moderators(objective, dyads, _Variances)
+    return [*blocks, *proportion_blocks(objective, risks)]
+
+
+def _of_parameters(objective: Objective) -> list[Block]:
+    """In one block if all are linear in the parameters."""
+    blocks = [scales.of_form(objective, quantity, form) for quantity, form in _linear(objective)]
+    linear = [block for block in blocks if isinstance(block, LinearBlock)]
+    if len(linear) < len(blocks):
+        return blocks
+    quantities = [block.quantities[0] for block in linear]
+    return [LinearBlock(quantities, np.vstack([block.forms for block in linear]))]
 
 
 def _linear(objective: Objective) -> Iterator[tuple[Quantity, np.ndarray]]:
@@ -46,6 +68,8 @@ def _linear(objective: Objective) -> Iterator[tuple[Quantity, np.ndarray]]:
     for row in table.rows:
         key, label = row.key, row.given.label.text if row.given.label else None
         if key.kind in (Kind.CORRELATION, Kind.LOG_VARIANCE):
+            continue
+        if key.kind is Kind.INTERCEPT and not frame.spec.has_means:
             continue
         of_pairs, bounded = key.kind in RESEMBLANCE, bool(np.isfinite([row.lower, row.upper]).any())
         profiled = of_pairs or bounded or key.kind is Kind.MODERATION
@@ -63,10 +87,6 @@ def _correlation(relation: Relation, level: str | None = None) -> Quantity:
     return Quantity(Key(Kind.CORRELATION, relation=relation.name, level=level), profiled=True)
 
 
-def _exponential(predictors: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
-    return [pt.exp(predictors[0])]
-
-
 @dataclass(frozen=True)
 class _Correlation:
     covariance: Covariance
@@ -75,11 +95,9 @@ class _Correlation:
         return [self.covariance.expression(predictors, data)[0]]
 
 
-def _curved(objective: Objective, dyads: Dyads) -> Iterator[Block]:
-    table, frame = objective.table, objective.frame
-    for key in (table.rows[i].key for i in table.select(Kind.LOG_VARIANCE)):
-        quantity = Quantity(replace(key, kind=Kind.VARIANCE), of_pairs=False)
-        yield GraphBlock([quantity], _exponential, table.unit(key)[None])
+def correlations_across(objective: Objective) -> Iterator[Block]:
+    """Those that the components give the pairs who span two groups."""
+    table, frame, dyads = objective.table, objective.frame, objective.sources[0].observed.dyads
     for kind, relation in frame.opposite if frame.spec.components else ():
         first, second = frame.groups(dyads)
         example = dyads.take(np.argmax((first != second) & dyads.related(relation), keepdims=True))
@@ -96,24 +114,48 @@ class _Shares:
         variances = list(self.covariance.variances(predictors, 0, 0).values())
         return [variance / sum(variances) for variance in variances]
 
+    def quantities(self) -> list[Quantity]:
+        return [Quantity(share(c), profiled=True) for c in self.covariance.components]
 
-def _along_moderators(objective: Objective, dyads: Dyads) -> Iterator[Block]:
-    """The shares along each moderator, with the others at their middle point."""
+    def inputs(self, predictors: LinearPredictors) -> list[np.ndarray]:
+        return self.covariance.inputs(predictors)[0]
+
+
+@dataclass(frozen=True)
+class _Variances(_Shares):
+    """The components in the trait's own units, and their sum."""
+
+    def __call__(self, predictors: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
+        parts = list(self.covariance.variances(predictors[:-1], 0, 0).values())
+        return [part * pt.exp(predictors[-1]) for part in (*parts, sum(parts))]
+
+    def quantities(self) -> list[Quantity]:
+        keys = [Key(Kind.COMPONENT_VARIANCE, c) for c in self.covariance.components]
+        return [Quantity(key, True, False) for key in (*keys, Key(Kind.VARIANCE))]
+
+    def inputs(self, predictors: LinearPredictors) -> list[np.ndarray]:
+        return [*super().inputs(predictors), predictors.parameter(LOG_VARIANCE, 0)]
+
+
+def _along_moderators(objective: Objective, dyads: Dyads, kind: type[_Shares]) -> Iterator[Block]:
+    """The components along each moderator, with the others at their middle point."""
     frame, covariance = objective.frame, objective.frame.covariance
     if not isinstance(covariance, Moderated):
         return
-    groups, grid = frame.groups(dyads)[0], frame.moderator_points
+    groups, grid, wanted = frame.groups(dyads)[0], frame.moderator_points, kind(covariance)
     middle = {name: points[(len(points) - 1) // 2] for name, points in grid.items()}
     for name, (i, level) in itertools.product(grid, enumerate(frame.levels)):
         example = dyads.take(np.argmax(groups == i, keepdims=True))
         for point in grid[name]:
             values = {name: point} | {other: middle[other] for other in grid if other != name}
             placed = example.with_covariates({key: value for key, (_, value) in values.items()})
-            predictors, _ = covariance.inputs(frame.predictors(objective.table, placed))
+            predictors = wanted.inputs(frame.predictors(objective.table, placed))
             along = tuple((key.text, text) for key, (text, _) in values.items())
-            keys = (Key(Kind.SHARE, c, level=level, along=along) for c in covariance.components)
-            quantities = [Quantity(key, profiled=True) for key in keys]
-            yield GraphBlock(quantities, _Shares(covariance), np.array(predictors)[..., 0])
+            quantities = [
+                replace(each, key=replace(each.key, level=level, along=along))
+                for each in wanted.quantities()
+            ]
+            yield GraphBlock(quantities, wanted, np.array(predictors)[..., 0])
 
 
 def chosen_values(frame: ModelFrame, dyads: Dyads, at: Mapping[str, object]) -> dict[Name, float]:

@@ -19,12 +19,15 @@ from twindsl.inference.quantities import (
     Quantity,
 )
 from twindsl.inference.risk import RiskBlock
+from twindsl.inference.scales import named_block
 from twindsl.language.expressions import evaluate
 from twindsl.language.meaning import Definition
 from twindsl.language.measures import Measure
 from twindsl.language.syntax import Name
+from twindsl.language.variances import Variance
 from twindsl.model.covariance import Tensor
-from twindsl.model.parameters import COEFFICIENTS, ParameterTable
+from twindsl.model.objective import Objective
+from twindsl.model.parameters import COEFFICIENTS
 from twindsl.numerics.graph.ops import log_normal_cdf
 
 _FUNCTIONS = {
@@ -49,7 +52,7 @@ class _Defined:
 
 
 @dataclass(frozen=True, eq=False)
-class _Composed:
+class Composed:
     """A `Block` of one function, `outer`, of other quantities, by the chain rule."""
 
     outer: GraphBlock
@@ -89,15 +92,14 @@ class _Composed:
 
 def thinned(block: Block, most: int) -> Block:
     """With any risk and concordance averaged over at most so many patterns of covariates."""
-    if isinstance(block, _Composed):
-        return _Composed(block.outer, [(thinned(own, most), i) for own, i in block.inputs])
+    if isinstance(block, Composed):
+        return Composed(block.outer, [(thinned(own, most), i) for own, i in block.inputs])
     return block.thinned(most) if isinstance(block, RiskBlock) else block
 
 
-def defined_blocks(
-    definitions: Sequence[Definition], table: ParameterTable, risks: Sequence[Block]
-) -> Iterator[Block]:
+def defined_blocks(objective: Objective, risks: Sequence[Block]) -> Iterator[Block]:
     """One that uses a measure among the `risks` is given at each age of the model."""
+    table = objective.table
     measures = {q.key: (block, i) for block in risks for i, q in enumerate(block.quantities)}
 
     def of_pairs(forms: np.ndarray) -> bool:
@@ -106,15 +108,20 @@ def defined_blocks(
     def source(name: Name, age: float | None) -> _Input:
         if isinstance(name, Measure):
             return measures[_key_of(name, [key for key in measures if key.age == age])]
-        form = table.names[name.text][None]
-        return LinearBlock([Quantity(Key(Kind.DEFINED), True, of_pairs(form))], form), 0
+        paired = not isinstance(name, Variance) and of_pairs(table.names[name.text][None])
+        return named_block(objective, name, Quantity(Key(Kind.DEFINED), True, paired)), 0
 
-    for definition in definitions:
+    for definition in objective.frame.spec.definitions:
         names, function = definition.inputs, _Defined(definition)
         if not any(isinstance(name, Measure) for name in names):
-            forms = np.reshape([table.names[name.text] for name in names], (-1, len(table)))
-            quantity = Quantity(Key(Kind.DEFINED, defined=definition.name), True, of_pairs(forms))
-            yield GraphBlock([quantity], function, forms)
+            inputs = [source(name, None) for name in names]
+            paired = any(block.quantities[0].of_pairs for block, _ in inputs)
+            quantity = Quantity(Key(Kind.DEFINED, defined=definition.name), True, paired)
+            forms = [block.forms[0] for block, _ in inputs if isinstance(block, LinearBlock)]
+            if len(forms) == len(inputs):
+                yield GraphBlock([quantity], function, np.reshape(forms, (-1, len(table))))
+            else:
+                yield Composed(GraphBlock([quantity], function, np.eye(len(names))), inputs)
             continue
         for age in dict.fromkeys(key.age for key in measures) or [None]:
             inputs = [source(name, age) for name in names]
@@ -122,7 +129,7 @@ def defined_blocks(
             paired = any(block.quantities[i].of_pairs for block, i in inputs)
             key = Key(Kind.DEFINED, defined=definition.name, age=age, of_cases=True)
             outer = GraphBlock([Quantity(key, paired, paired)], function, np.eye(len(names)))
-            yield _Composed(outer, inputs)
+            yield Composed(outer, inputs)
 
 
 def _key_of(measure: Measure, keys: Sequence[Key]) -> Key:

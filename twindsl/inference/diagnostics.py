@@ -9,6 +9,7 @@ from twindsl.common.keys import RG, Kind
 from twindsl.common.notices import Notice, Phrase, Public, note, phrase, warning
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.solution import Solution
+from twindsl.model.own_units import standardised
 from twindsl.model.parameters import Parameter, Restriction
 from twindsl.numerics.newton import maximise
 
@@ -45,6 +46,7 @@ def _of_twins(solution: Solution, at_zero: dict[Parameter, Restriction]) -> Iter
         if not frame.crossed and row.key.component not in frame.moderation
     }
     lifted, has_maximum = _lifted(solution, list(liftable.values()))
+    lifted = standardised(table, frame.levels, lifted) if frame.spec.in_units else lifted
     for level in frame.levels:
         r_mz, r_dz = (Public(table.correlation(twins, level) @ lifted) for twins in frame.relations)
         if rows := [row for row in at_zero if row.key.level == level]:
@@ -107,11 +109,17 @@ def singularity_warnings(solution: Solution, level: float) -> Iterator[Notice]:
     doubtful = [moderated.component for moderated, _ in solution.possibly_absent(level)]
     for moderated in solution.objective.moderated:
         name = moderated.component
-        if idle := [str(rows[i]) for i in moderated.slopes if i in singular.meaningless]:
+        idle = [str(rows[i]) for i in moderated.slopes if i in singular.meaningless]
+        if idle and moderated.paths:
+            yield warning("moderated_path_absent", share=name, slopes=idle)
+        elif idle:
             yield warning("moderated_share_absent", share=name, slopes=idle)
         elif name in doubtful:
-            yield warning("moderated_share_doubtful", share=name)
-        if endless := [str(rows[i]) for i in moderated.slopes if i in singular.endless]:
+            yield warning("moderated_share_doubtful", share=name, widened=not solution.trusts_model)
+        endless = [str(rows[i]) for i in moderated.slopes if i in singular.endless]
+        if endless and moderated.paths:
+            yield warning("path_through_zero", share=name, slopes=endless)
+        elif endless:
             yield warning("no_finite_slope", share=name, slopes=endless, doubtful=name in doubtful)
     rg = solution.objective.table.place(RG)
     if rg in singular.meaningless:

@@ -30,7 +30,8 @@ class Estimate:
     """A number that does not exist is NaN. `status` is `fixed`, `at bound`, `undefined` or empty.
 
     `influence()` gives each family's influence on the estimate, and `ends` are the searches behind
-    a profile interval.
+    a profile interval. `slopes` is its gradient in the solution's coordinates, or under the
+    bootstrap its replicates.
     """
 
     quantity: Quantity
@@ -42,6 +43,7 @@ class Estimate:
     status: str = ""
     influence: Callable[[], Influence] | None = None
     ends: tuple[End, ...] = ()
+    slopes: np.ndarray | None = None
 
     @property
     def key(self) -> Key:
@@ -140,12 +142,16 @@ def _with_errors(solution: Solution, block: Block) -> Iterator[Estimate]:
         if constant[i]:
             yield Estimate(quantity, value, 0.0, status="fixed")
         elif reads[singular.meaningless + singular.endless].any():
-            yield Estimate(quantity, math.nan, math.nan, status="undefined")
+            if quantity.stays_known:
+                yield Estimate(quantity, value + 0.0, math.nan, status="" if value else "at bound")
+            else:
+                yield Estimate(quantity, math.nan, math.nan, status="undefined")
         else:
             on_bound = quantity.profiled and movable[i] < 1e-9 * np.linalg.norm(whole[i])
             found = Estimate(quantity, value, math.nan, status="at bound" if on_bound else "")
             if error > 0 and (quantity.key.kind is Kind.CORRELATION or not reads[unsteady].any()):
-                found = replace(found, error=error, influence=partial(influence, slice(i, i + 1)))
+                own = partial(influence, slice(i, i + 1))
+                found = replace(found, error=error, influence=own, slopes=gradients[i])
             yield found
 
 

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from twindsl.common.keys import RG, Kind
+from twindsl.inference.embedding import embedded
 from twindsl.inference.solution import Solution
-from twindsl.model.objective import Objective
-from twindsl.model.parameters import ParameterTable
-from twindsl.numerics.quadratic import constrained_step, null_space
+from twindsl.numerics.quadratic import constrained_step
 
 _MIXTURE_DRAWS = 4000
 
@@ -28,17 +26,19 @@ class RatioTest:
     p: float
 
 
-def ratio_test(full: Solution, reduced: Solution) -> RatioTest | None:
+def ratio_test(full: Solution, reduced: Solution, holds_bounds: bool = False) -> RatioTest | None:
     """None unless `reduced` is `full` under more restrictions, on the same pairs and weights.
 
     The statistic is 2 (l_full - l_reduced) / mean(λ), with λ the eigenvalues of J⁻¹K on the tested
     directions (Rao-Scott). Where the hypothesis lies on bounds, its reference is a chi-bar-square.
+    With `holds_bounds`, each bound that the reduced fit ends on is one more restriction.
     """
-    inside = embedded(full, reduced)
+    inside = embedded(full, reduced, curved=True)
     if inside is None:
         return None
     theta, tangent = inside
-    tested = null_space(tangent.T).T
+    tangent = tangent @ reduced.face if holds_bounds else tangent
+    tested = np.linalg.svd(tangent)[0][:, tangent.shape[1] :].T
     if not len(tested):
         return None
     region = full.objective.space.region
@@ -83,56 +83,3 @@ def _independent(rows: np.ndarray) -> np.ndarray:
         if np.linalg.matrix_rank(rows[[*kept, i]], tol=1e-7) > len(kept):
             kept.append(i)
     return rows[kept]
-
-
-def embedded(full: Solution, reduced: Solution) -> tuple[np.ndarray, np.ndarray] | None:
-    """The reduced estimate, and the directions of the reduced model, in the full model's theta.
-
-    Parameters are matched by key. The match counts only if it gives the reduced likelihood, at
-    the estimate and away from it, and meets the full model's restrictions.
-    """
-    big, small = full.objective, reduced.objective
-    matrix, offset = _by_key(big, small.table)
-    free, _ = big.table.free
-    estimate, size = reduced.point.theta, len(reduced.point.theta)
-    points = np.column_stack([estimate, estimate[:, None] + np.eye(size)])
-    wanted = matrix @ (small.space.origin[:, None] + small.space.basis @ points) + offset[:, None]
-    # Each parameter is measured by its change over a step of 1 in theta, since units differ.
-    units = np.linalg.norm(big.space.basis, axis=1, keepdims=True)
-    moved = (wanted - big.space.origin[:, None])[free] / units[free]
-    thetas = np.linalg.solve(big.space.basis[free] / units[free], moved)
-    reached = big.space.origin[:, None] + big.space.basis @ thetas
-    if (np.abs(reached - wanted) > 1e-7 * (units + np.abs(wanted)) + 1e-15 * (units == 0)).any():
-        return None
-    if big.space.region.slack(thetas[:, 0]).min(initial=0) < -1e-7:
-        return None
-    # Halfway to the start is inside the reduced model's bounds, and so is a step towards them.
-    checked, middle, pull = [estimate], estimate / 2, 0.05 / np.arange(1, size + 1)
-    if size and (inward := small.space.region.step(middle, pull, np.eye(size))) is not None:
-        checked.append(middle + inward)
-    for theta in checked:
-        parameters = small.space.parameters(theta)
-        gap = big.value(matrix @ parameters + offset) - small.value(parameters)
-        if not abs(gap) <= 1e-9 * reduced.point.magnitude:
-            return None
-    # Without its component, a moderator or genetic correlation has no meaning under the null.
-    for i in big.table.select(Kind.MODERATION, Kind.GENETIC_CORRELATION):
-        if not small.table.select(Kind.SHARE, component=big.table.rows[i].key.component or "A"):
-            return None
-    return thetas[:, 0], thetas[:, 1:] - thetas[:, :1]
-
-
-def _by_key(big: Objective, small: ParameterTable) -> tuple[np.ndarray, np.ndarray]:
-    """The big model's parameters are `matrix @ those of the small one + offset`. A parameter that
-    the small model lacks is 0, except that `rg` is then 1.
-    """
-    matrix, offset = np.zeros((len(big.table), len(small))), np.zeros(len(big.table))
-    relations = {relation.name: relation for relation in big.frame.relations}
-    for i, key in enumerate(row.key for row in big.table.rows):
-        if key.kind is Kind.CORRELATION and key.relation in relations:
-            matrix[i] = small.correlation(relations[key.relation], key.level)
-        elif key == RG and small.place(RG) is None:
-            offset[i] = 1.0
-        else:
-            matrix[i] = small.unit(key)
-    return matrix, offset

@@ -50,7 +50,7 @@ class Profile:
         self._absent = list(solution.possibly_absent(level))
         slopes = [self._space.directions(moderated.slopes) for moderated, _ in self._absent]
         ranks = [int(np.linalg.matrix_rank(rows)) for rows in slopes if len(rows)]
-        self._z = critical_root(level, max(ranks, default=0))
+        self._z = critical_root(level, 0 if solution.trusts_model else max(ranks, default=0))
         self._visited = Visited(solution)
         self._has_basins = bool(self._visited.basins[0])
         self._finders: dict[int, End] = {}
@@ -269,6 +269,8 @@ class Profile:
         """Take in a fit without a moderated component, at which any slope of it will do."""
         if end.block.reads(end.place)[moderated.slopes].any():
             end.verified = end.open = True
+        elif self._solution.trusts_model:
+            return
         elif (reach := self._reach_at(end, point.theta)) > end.reach:
             end.reach, end.theta, end.stretched, end.open = reach, point.theta, True, False
 

@@ -13,7 +13,7 @@ from twindsl.model.terms import compiled
 from twindsl.numerics.graph.kernel import hessian_places
 
 _LINKS = {
-    **dict.fromkeys((Kind.RISK, Kind.CONCORDANCE, Kind.CASEWISE), "logit"),
+    **dict.fromkeys((Kind.RISK, Kind.CONCORDANCE, Kind.CASEWISE, Kind.PROPORTION), "logit"),
     **dict.fromkeys((Kind.RELATIVE_RECURRENCE, Kind.VARIANCE), "log"),
     **dict.fromkeys((Kind.CORRELATION, Kind.PHENOTYPIC_CORRELATION), "atanh"),
 }
@@ -22,18 +22,22 @@ _LINKS = {
 @dataclass(frozen=True)
 class Quantity:
     """Something that is reported. `profiled` says that its default interval inverts the likelihood
-    ratio, and `of_pairs` that it measures co-twins' resemblance. `label` is the user's.
+    ratio, and `of_pairs` that it measures co-twins' resemblance. `label` is the user's. One that
+    `stays_known` has a value where a parameter that it reads has none.
     """
 
     key: Key
     profiled: bool = False
     of_pairs: bool = True
     label: str | None = None
+    stays_known: bool = False
 
     @property
     def link(self) -> str:
         """The scale of its Wald interval."""
-        return "logit" if self.key.along else _LINKS.get(self.key.kind, "identity")
+        if self.key.along:
+            return "logit" if self.key.kind is Kind.SHARE else "log"
+        return _LINKS.get(self.key.kind, "identity")
 
 
 @dataclass(frozen=True)
@@ -111,7 +115,8 @@ class GraphBlock:
             return row[0], row[1 : 1 + size] @ self.forms, hessian
 
     def reads(self, i: int) -> np.ndarray:
-        return (np.abs(self.forms).sum(axis=0) > 0) & (self.quantities[i].key.kind is Kind.DEFINED)
+        is_written = self.quantities[i].key.kind in (Kind.DEFINED, Kind.MODERATION)
+        return (np.abs(self.forms).sum(axis=0) > 0) & is_written
 
     def values(self, draws: np.ndarray) -> np.ndarray:
         return np.broadcast_to(self._run(draws, 1)[:, 0], (len(self.quantities), draws.shape[1]))

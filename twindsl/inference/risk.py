@@ -78,11 +78,20 @@ _Piece = tuple[Callable[[int], Kernel], np.ndarray, list[np.ndarray], np.ndarray
 
 
 class RiskBlock:
-    """A `Block` of measures, each a function of the cohort's mean risk and mean concordance."""
+    """A `Block` of measures, each a function of the cohort's mean risk and mean concordance.
+
+    A case is a twin above the `threshold`, by default the first.
+    """
 
     def __init__(
-        self, quantities: list[Quantity], frame: ModelFrame, table: ParameterTable, cohort: _Cohort
+        self,
+        quantities: list[Quantity],
+        frame: ModelFrame,
+        table: ParameterTable,
+        cohort: _Cohort,
+        threshold: Key | None = None,
     ) -> None:
+        self._threshold = threshold
         self.quantities, self._frame, self._table, self._cohort = quantities, frame, table, cohort
         self._picked = [MEASURES.index(quantity.key.kind) for quantity in quantities]
         self._kept = list(self._pieces()) if len(cohort.examples) <= 16 * CHUNK else None
@@ -139,8 +148,8 @@ class RiskBlock:
                 means[:, start : start + step] += rows.reshape(2, -1, len(share)) @ share
         return from_chances(means)[self._picked, 0]
 
-    def only(self, i: int) -> "RiskBlock":
-        return RiskBlock([self.quantities[i]], self._frame, self._table, self._cohort)
+    def only(self, i: int, threshold: Key | None = None) -> "RiskBlock":
+        return RiskBlock([self.quantities[i]], self._frame, self._table, self._cohort, threshold)
 
     def thinned(self, most: int) -> "RiskBlock":
         """Averaged over a sample of the patterns of covariates. It gives values, and no errors."""
@@ -148,7 +157,7 @@ class RiskBlock:
         over = replace(
             self._cohort, examples=self._cohort.examples.take(places), pattern_share=shares
         )
-        return RiskBlock(self.quantities, self._frame, self._table, over)
+        return RiskBlock(self.quantities, self._frame, self._table, over, self._threshold)
 
     def _pieces(self) -> Iterator[_Piece]:
         examples, covariance = self._cohort.examples, self._frame.covariance
@@ -156,7 +165,10 @@ class RiskBlock:
             places = np.arange(start, min(start + CHUNK, len(examples)))
             predictors = self._frame.predictors(self._table, examples.take(places))
             shared, data = covariance.inputs(predictors)
-            design, inputs = distinct_predictors([*predictors.means, *shared])
+            means = list(predictors.means)
+            if key := self._threshold:
+                means = [mean - predictors.of_margin(key, twin) for twin, mean in enumerate(means)]
+            design, inputs = distinct_predictors([*means, *shared])
             chances = _Chances(covariance, inputs, risk_only=self._picked == [0])
             kernel = partial(compiled, chances, design.shape[1], len(data))
             yield kernel, design, data, self._cohort.pattern_share[places]

@@ -42,7 +42,7 @@ class Surface:
 
     @cached_property
     def regular(self) -> bool:
-        return isinstance(self.objective.frame.covariance, Plain)
+        return isinstance(self.objective.frame.resemblance, Plain)
 
     @property
     def least_gain(self) -> float | None:
@@ -211,7 +211,10 @@ def _walk(
         return []
     point, walk = best, []
     for stop in _STOPS:
-        here, there = space.parameters(point.theta), origin + stop * length * change
+        here, there = (
+            space.parameters(point.theta),
+            origin + moderated.part_of_way(stop) * length * change,
+        )
         # The twins with the most of the component keep what they have of it.
         rise = moderated.largest_log_factor(there) - moderated.largest_log_factor(here)
         wanted = {row: there[row] for row in moderated.slopes}

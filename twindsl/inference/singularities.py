@@ -75,7 +75,7 @@ def limits_reached(moderated: ModeratedShare, parameters: np.ndarray) -> list[Re
 
 def rooted_shares(objective: Objective, component: str | None = None) -> list[int]:
     """The rows of the free shares whose square root enters the likelihood."""
-    if not isinstance(objective.frame.covariance, SexLimited):
+    if not isinstance(objective.frame.resemblance, SexLimited):
         return []
     table, basis = objective.table, objective.space.basis
     shares = table.select(Kind.SHARE, component=component)
@@ -101,7 +101,7 @@ def basins(objective: Objective, theta: np.ndarray) -> Basins:
     if (rg := objective.table.place(RG)) is not None:
         found.add((rg, parameters[rg] < 0))
     for moderated in (each for each in objective.moderated if each.limits):
-        factors = np.array([-limit.form @ parameters for limit in moderated.limits])
+        factors = moderated.log_factors(parameters)
         steepness = int(np.searchsorted(_STEEP, np.ptp(factors)))
         towards = int(factors.argmax()) if steepness else 0
         is_absent = parameters[moderated.shares].max() * np.exp(factors.max()) < _ABSENT

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from twindsl.language import arguments
 from twindsl.language.arguments import Code
 from twindsl.language.derived import looks_like_date, read_date
-from twindsl.language.syntax import Call, Name, Node, Text, split
+from twindsl.language.syntax import Call, Name, Node, Text, is_call, split
 
 
 @dataclass(frozen=True)
@@ -16,17 +16,37 @@ class Long:
 
 
 @dataclass(frozen=True)
+class Summary:
+    """The columns of a table of published moments. `n` has the numbers of pairs.
+
+    Without `rows`, each row is a correlation. Otherwise it is a row of a covariance matrix, whose
+    variable `rows` names; with `sd`, the matrix is of correlations.
+    """
+
+    n: Name
+    rows: Name | None = None
+    mean: Name | None = None
+    sd: Name | None = None
+
+    @property
+    def columns(self) -> tuple[Name, ...]:
+        return tuple(filter(None, (self.n, self.rows, self.mean, self.sd)))
+
+
+@dataclass(frozen=True)
 class Wide:
     """One row a pair. With no suffixes given, they are looked for in the header.
 
     `double` says whether each pair is entered twice, if the text says so. The last `siblings` of
-    the suffixes are those of the twins' siblings.
+    the suffixes are those of the twins' siblings. With a `summary`, the table holds the moments of
+    such rows, and not the rows themselves.
     """
 
     suffixes: tuple[str, ...]
     node: Node
     double: bool | None = None
     siblings: int = 0
+    summary: Summary | None = None
 
 
 @dataclass(frozen=True)
@@ -78,7 +98,8 @@ def read_day(node: Node) -> Node:
 def read_pair(node: Node) -> Long | Wide:
     if not isinstance(node, Call):
         return Long(tuple(arguments.column(part) for part in split(node, "+")))
-    arguments.choice(node.function, ["wide"], "layouts")
+    if arguments.choice(node.function, ["wide", "covariance", "correlation"], "layouts") != "wide":
+        return _read_summary(node)
     twins = ["first", "second", *map(str, range(2, len(node.arguments)))] if node.arguments else []
     bound = arguments.bind(node, 'wide("_T1", "_T2")', twins, ["double", "siblings"])
     siblings = arguments.elements(bound["siblings"]) if "siblings" in bound else ()
@@ -92,6 +113,21 @@ def read_pair(node: Node) -> Long | Wide:
         two = "the two" if len(suffixes) == 2 else "two"
         raise node.error(f"{two} suffixes are the same", 'Write `wide("_T1", "_T2")`.')
     return Wide(suffixes, node, double, len(siblings))
+
+
+def _read_summary(node: Call) -> Wide:
+    suffixes: tuple[str, ...] = ("_T1", "_T2")
+    if is_call(node, "correlation"):
+        bound = arguments.bind(node, "correlation(n = pairs)", ["n"])
+    else:
+        usage = 'covariance("1", "2", rows = variable, n = pairs)'
+        bound = arguments.bind(node, usage, ["first", "second", "rows", "n"], ["mean", "sd"])
+        given = (bound.pop("first"), bound.pop("second"))
+        suffixes = tuple(each.value if isinstance(each, Text) else str(each) for each in given)
+        if suffixes[0].casefold() == suffixes[1].casefold():
+            raise node.error("the two suffixes are the same", f"Write `{usage}`.")
+    summary = Summary(**{key: arguments.column(value) for key, value in bound.items()})
+    return Wide(suffixes, node, double=False, summary=summary)
 
 
 def read_zygosity(node: Node, one_kind: bool = False) -> Zygosity:

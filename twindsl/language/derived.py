@@ -1,4 +1,4 @@
-"""Quoted dates, and the columns that `year(…)`, `cut(…)` and `cotwin(…)` make from others."""
+"""Quoted dates, and the columns that `year`, `cut`, `sex` and `cotwin` make from others."""
 
 from __future__ import annotations
 
@@ -14,7 +14,9 @@ from twindsl.language.expressions import DATA_FUNCTIONS, check_arithmetic
 from twindsl.language.syntax import Call, Chain, Name, Negation, Node, Number, Text, is_call
 
 OF_PAIRS = ("within", "between", "cotwin")
-DERIVING_FUNCTIONS = ("year", "cut", *OF_PAIRS)
+DERIVING_FUNCTIONS = ("year", "cut", "sex", *OF_PAIRS)
+# The sexes of the first and the second twin.
+SEXES = ("FF", "MM", "FM", "MF")
 _CUT = "cut(year(born), c(1900, 1930, 1960))"
 
 
@@ -25,13 +27,15 @@ class Derived(Name):
 
     form: the `year` of a column of dates, its `days` since 1970, or the class of a number in `cut`;
         or the value of the `cotwin`, the pair's mean (`between`), or the distance from that
-        (`within`).
+        (`within`); or the `sex` that a code of zygosity holds.
     breaks: where each class but the first begins.
+    codes: for some of `SEXES`, the codes that mean them.
     """
 
     form: str
     source: Node
     breaks: tuple[Number, ...] = ()
+    codes: tuple[tuple[str, tuple[arguments.Code, ...]], ...] = ()
 
     def __str__(self) -> str:
         return self.text
@@ -58,6 +62,8 @@ def derive(node: Node) -> Node:
             return Derived(str(node), "year", column, span=node.span)
         if is_call(node, "cut"):
             return _cut(node)
+        if is_call(node, "sex"):
+            return _sex(node)
         if (function := node.function.text) in OF_PAIRS:
             source = derive(arguments.bind(node, f"{function}(smoking)", ["x"])["x"])
             check_arithmetic(source, DATA_FUNCTIONS)
@@ -93,6 +99,16 @@ def read_date(node: Text) -> Number:
         remedy = 'Write the year, the month and the day, as in "2015-12-31".'
         raise node.error(f"{node} is not a date", remedy) from None
     return Number(float(days), node.value, span=node.span)
+
+
+def _sex(call: Call) -> Derived:
+    """Its name leaves out the codes."""
+    bound = arguments.bind(call, 'sex(zygosity, FM = "DZOS")', ["zygosity"], SEXES)
+    column = arguments.column(bound.pop("zygosity"))
+    codes = {sexes: arguments.read_codes(node) for sexes, node in bound.items()}
+    if repeat := arguments.first_repeat([code for own in codes.values() for code in own]):
+        raise repeat.node.error("this code stands twice", "Give each code one meaning.")
+    return Derived(f"sex({column})", "sex", column, codes=tuple(codes.items()), span=call.span)
 
 
 def _cut(call: Call) -> Derived:

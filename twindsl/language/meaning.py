@@ -1,7 +1,7 @@
 """Checks on components, correlations, labels and defined names."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from twindsl.common import limits
@@ -12,6 +12,13 @@ from twindsl.language.measures import KINDS, Measure, with_measures
 from twindsl.language.relatives import Relatives
 from twindsl.language.syntax import Name, Node, Statement
 from twindsl.language.terms import Term, read_terms
+from twindsl.language.variances import (
+    VARIANCES,
+    Variance,
+    check_variance,
+    labelled_variances,
+    variances_among,
+)
 
 COMPONENTS = "ACDTE"
 # In a model of twins alone, T is a name like any other.
@@ -44,6 +51,21 @@ class Constraint:
     value: float
     is_equality: bool
     statement: Statement
+
+    @property
+    def variances(self) -> list[Variance]:
+        """All of its names, or none."""
+        return variances_among([name for name, _ in self.factors])
+
+    @property
+    def is_of_shares(self) -> bool:
+        """Whether its variances are of one group, and it would hold in any units."""
+        return self.value == 0 and len({each.group for each in self.variances}) == 1
+
+    @property
+    def needs_units(self) -> bool:
+        """Whether it is linear only in the components in the trait's own units."""
+        return any(each.component for each in self.variances) and not self.is_of_shares
 
 
 def require_twins_among_others(node: Node, relatives: Relatives) -> None:
@@ -115,7 +137,8 @@ def check_correlations(node: Node | None, name: Name, components: Sequence[Term]
         return None
     if components:
         problem = "`~~` and `=~` each say how co-twins resemble each other"
-        raise node.error(problem, "Keep one of the two.")
+        remedy = "Keep one of the two. To label or fix the variance, write `variance: v`."
+        raise node.error(problem, remedy)
     terms = read_terms(node)
     for term in terms:
         if term.effect != name:
@@ -139,6 +162,7 @@ def read_expressions(
     statements: Sequence[Statement],
     grouped: bool,
     has_measures: bool = True,
+    variance: Term | None = None,
 ) -> tuple[tuple[Definition, ...], tuple[Constraint, ...]]:
     """The definitions and the constraints among the statements. It also checks the labels."""
     known = built_in_names(structure, grouped)
@@ -155,42 +179,55 @@ def read_expressions(
     if len(both := [*definitions, *constraints]) > limits.TERMS:
         problem = f"there are more than {limits.TERMS} definitions and constraints"
         raise both[limits.TERMS].error(problem, "Use fewer.")
-    defined: dict[Name, Node] = {}
+    defined = labelled_variances(variance)
+    own_names = [*known, *(str(s.left) for s in definitions), *(() if has_measures else VARIANCES)]
+
+    def checked(node: Node) -> Node:
+        node = with_measures(node, own_names)
+        _check_expression(node, known, grouped)
+        for name in variances_among(node.names()):
+            check_variance(name, structure, grouped)
+        return node
+
+    found = []
     for statement in definitions:
         left = statement.left
         if not isinstance(left, Name):
             raise left.error("a new name belongs before `:=`", "Write `familial := A + C`.")
         if left.text in (*known, *reported):
             raise left.error(f"`{left}` already has a meaning", "Choose another name.")
-        right = with_measures(statement.right)
-        _check_expression(right, known, grouped)
+        right = checked(statement.right)
         if not has_measures:
             _refuse_measures(right, "a definition in a model of several traits")
         defined[left] = expressions.substituted(right, defined)
         known.append(left.text)
+        found.append(Definition(left.text, defined[left]))
         if len(list(defined[left].walk())) > limits.TERMS:
             problem = f"written out, this expression has more than {limits.TERMS} parts"
             raise statement.right.error(problem, "Simplify it.")
-    written_out = tuple(Definition(name.text, node) for name, node in defined.items())
-    return written_out, tuple(_constraint(each, defined, known, grouped) for each in constraints)
+    return tuple(found), tuple(_constraint(each, defined, checked) for each in constraints)
 
 
 def _constraint(
-    statement: Statement, defined: Mapping[Name, Node], known: list[str], grouped: bool
+    statement: Statement, defined: Mapping[Name, Node], checked: Callable[[Node], Node]
 ) -> Constraint:
     if statement.operator == "!=":
         raise statement.error("`!=` is no constraint", "Use `==`, `<` or `>`.")
     total: dict[Name | None, float] = defaultdict(float)
     direction = -1 if statement.operator in ("<", "<=") else 1
     for sign, side in ((direction, statement.left), (-direction, statement.right)):
-        _check_expression(side := with_measures(side), known, grouped)
-        _refuse_measures(written_out := expressions.substituted(side, defined), "a constraint")
+        written_out = expressions.substituted(checked(side), defined)
+        _refuse_measures(written_out, "a constraint")
         if (form := expressions.linear_form(written_out)) is None:
             raise side.error("a constraint must be linear", "Write it as in `A == 2*C`.")
         for name, factor in form.items():
             total[name] += sign * factor
     factors = tuple((name, factor) for name, factor in total.items() if name is not None)
-    return Constraint(factors, -total[None], statement.operator == "==", statement)
+    found = Constraint(factors, -total[None], statement.operator == "==", statement)
+    if 0 < len(found.variances) < len(factors):
+        problem = "a constraint cannot mix variances with shares or coefficients"
+        raise statement.error(problem, "Write it in `VA`, `VC`, `VE` and `variance` alone.")
+    return found
 
 
 def _refuse_measures(node: Node, place: str) -> None:
@@ -202,7 +239,7 @@ def _refuse_measures(node: Node, place: str) -> None:
 def _check_expression(node: Node, known: list[str], grouped: bool) -> None:
     expressions.check_arithmetic(node, expressions.DEFINITION_FUNCTIONS)
     for name in node.names():
-        if name.text not in known and not isinstance(name, Measure):
+        if name.text not in known and not isinstance(name, Measure | Variance):
             remedy = suggest(name.text, known, "names defined so far")
             if measure := closest(name.text, list(KINDS)):
                 remedy = f"Did you mean `{measure}{'' if measure == 'risk' else '(MZ)'}`?"

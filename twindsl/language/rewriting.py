@@ -13,6 +13,7 @@ from twindsl.language.priors import is_prior
 from twindsl.language.spec import Spec, resolve
 from twindsl.language.syntax import Call, Name, Negation, Node, Number, Statement, joined
 from twindsl.language.terms import Term, columns_of
+from twindsl.language.variances import Variance, variances_among
 
 
 def with_censoring(spec: Spec, censoring: Node) -> Spec:
@@ -57,9 +58,14 @@ def with_absent_at_zero(spec: Spec, structure: str) -> Spec:
     labels = [each.label for term in terms for each in term.modifiers if each.label]
     kept = [each.label for term in spec.terms if term not in terms for each in term.modifiers]
     zeros = {name: Number(0.0) for name in (*map(Name, absent), *labels) if name not in kept}
+
+    def zeroed(node: Node) -> Node:
+        node = with_measures(node, spec.own_names)
+        gone = (name for name in variances_among(node.names()) if name.component in absent)
+        return substituted(node, zeros | dict.fromkeys(gone, Number(0.0)))
+
     statements = tuple(
-        replace(s, right=substituted(with_measures(s.right), zeros)) if s.operator == ":=" else s
-        for s in spec.statements
+        replace(s, right=zeroed(s.right)) if s.operator == ":=" else s for s in spec.statements
     )
     return with_structure(replace(spec, statements=statements), structure)
 
@@ -71,7 +77,7 @@ def holding_all(specs: Sequence[Spec]) -> Iterator[Spec]:
     grouped = max(specs, key=lambda spec: spec.group is not None)
     name, censoring = grouped.name, Name("censoring")
     kept = [s for s in grouped.statements if s.operator == ":" or _is(s, "~", censoring)]
-    kept = [s for s in kept if not is_prior(s)]
+    kept = [s for s in kept if not is_prior(s) and not _is(s, ":", Name("variance"))]
     kept.append(Statement(name, "~", _all_of([spec.regression for spec in specs])))
     moderated = dict.fromkeys(c for spec in specs for c, _ in spec.moderation)
     if not moderated:
@@ -83,6 +89,28 @@ def holding_all(specs: Sequence[Spec]) -> Iterator[Spec]:
     with suppress(ModelError):
         if letters:
             yield resolve([*kept, Statement(name, "=~", joined(letters, "+"))])
+
+
+def saturated(specs: Sequence[Spec]) -> Spec:
+    """Free correlations, with the groups and the covariates of all these models, and with nothing
+    assumed of the intercept or the variance. Zygosity is no covariate, as each kind of twin will
+    have an intercept of its own.
+    """
+    first = max(specs, key=lambda spec: spec.group is not None)
+    name = first.name
+    kept = [s for s in first.statements if s.operator == ":" or _is(s, "~", Name("censoring"))]
+    kept = [s for s in kept if not is_prior(s) and not _is(s, ":", Name("variance"))]
+    sides = [[term for term in _apart_from_zygosity(spec) if term.factors] for spec in specs]
+    if any(sides):
+        kept.append(Statement(name, "~", _all_of(sides)))
+    return resolve([*kept, Statement(name, "~~", name)])
+
+
+def _apart_from_zygosity(spec: Spec) -> list[Term]:
+    """The terms of the mean that do not use it."""
+    headers = {name.text.casefold() for name in spec.zygosity_columns}
+    aliases = {name for name in spec.covariates() if name.text.casefold() in headers}
+    return [term for term in spec.regression if aliases.isdisjoint(columns_of([term]))]
 
 
 def _all_of(sides: Sequence[Sequence[Term]]) -> Node:
@@ -138,9 +166,7 @@ def _with_resemblance(
 
 def with_margins(spec: Spec, by_zygosity: bool) -> Spec:
     """The model with every coefficient shared by MZ and DZ twins, or with none shared."""
-    (zygosity,) = spec.zygosity_columns
-    aliases = {n for n in spec.covariates() if n.text.casefold() == zygosity.text.casefold()}
-    shared = [term for term in spec.regression if aliases.isdisjoint(columns_of([term]))]
+    (zygosity,), shared = spec.zygosity_columns, _apart_from_zygosity(spec)
     nodes = [term.node for term in shared]
     if by_zygosity:
         nodes += [joined([zygosity, *term.factors], ":") for term in shared]
@@ -161,17 +187,27 @@ def _resolved(
     which neither the structure nor the labels of the terms give.
     """
     known = set(built_in_names(structure, bool(spec.group)))
+    terms = [*terms, *([spec.variance] if spec.variance else [])]
     known |= {each.label.text for term in terms for each in term.modifiers if each.label}
+
+    def is_known(node: Node) -> bool:
+        return all(
+            (name.component or "") in structure
+            if isinstance(name, Variance)
+            else name.text in known
+            for name in parameters_in(node, spec.own_names)
+        )
+
     kept = []
     for statement in statements:
         if statement.operator == ":=":
-            if any(name.text not in known for name in parameters_in(statement.right)):
+            if not is_known(statement.right):
                 continue
             known |= {name.text for name in statement.left.names()}
-        elif statement.operator in COMPARISONS:
-            names = (*statement.left.names(), *statement.right.names())
-            if any(name.text not in known for name in names):
-                continue
+        elif statement.operator in COMPARISONS and not (
+            is_known(statement.left) and is_known(statement.right)
+        ):
+            continue
         kept.append(statement)
     plain = resolve(s for s in kept if not is_prior(s))
     if not spec.priors:

@@ -7,18 +7,27 @@ from functools import cached_property
 from twindsl.errors import ModelError, suggest
 from twindsl.language import arguments, declarations, meaning, register
 from twindsl.language.conditions import Condition, read_condition
-from twindsl.language.declarations import Long, Wide, Zygosity
+from twindsl.language.declarations import Long, Summary, Wide, Zygosity
 from twindsl.language.derived import derive
 from twindsl.language.meaning import COMPONENTS, Constraint, Definition
 from twindsl.language.priors import ESTIMATES, Prior, is_prior, read_prior_lines
 from twindsl.language.relatives import DECLARATIONS, Relatives, read_relatives
 from twindsl.language.syntax import Call, Name, Node, Statement, joined, split
-from twindsl.language.terms import INTERCEPT, Term, columns_of, read_covariates, read_terms
+from twindsl.language.terms import (
+    INTERCEPT,
+    Modifiers,
+    Term,
+    columns_of,
+    read_covariates,
+    read_terms,
+)
+from twindsl.language.variances import read_variance_line, variances_among
 
 _DECLARATIONS = (
     "pair", "zygosity", "outcome", "subset", "count", "weight", "missing", "group", *DECLARATIONS,
-    *register.DECLARATIONS, "prior",
+    *register.DECLARATIONS, "prior", "variance", "moderation",
 )  # fmt: skip
+_OF_RAW_DATA = ("count", "weight", "siblings", "multiples", "family")
 _IN_PLACE_OF = {"pair": {"pedigree"}, "zygosity": {"pedigree", "kinship"}, "outcome": set()}
 _REQUIRED = {
     "pair": "pair: id",
@@ -32,6 +41,7 @@ _Sides = dict[tuple[str, str], Node]
 class Spec:
     """A model. The outcome and the censoring model stay calls until `make_plan`, which knows
     the types that exist, reads them before any data. In a pedigree, `pair` has the person's id.
+    With `paths`, moderators act on the components' paths, and not on their log variances.
     """
 
     statements: tuple[Statement, ...]
@@ -54,6 +64,8 @@ class Spec:
     definitions: tuple[Definition, ...] = ()
     constraints: tuple[Constraint, ...] = ()
     priors: tuple[tuple[Name, Prior], ...] = ()
+    variance: Term | None = None
+    paths: bool = False
 
     @cached_property
     def shares(self) -> tuple[str, ...]:
@@ -72,18 +84,51 @@ class Spec:
         return (self.zygosity.column,) if self.zygosity else ()
 
     @property
+    def summary(self) -> Summary | None:
+        return self.pair.summary if isinstance(self.pair, Wide) else None
+
+    @property
+    def has_means(self) -> bool:
+        """Published moments may lack them."""
+        return self.summary is None or self.summary.mean is not None
+
+    @property
+    def is_standardised(self) -> bool:
+        """Whether the data are correlations alone, which say nothing of variances."""
+        return self.summary is not None and self.summary.rows is None
+
+    @property
     def moderators(self) -> tuple[Term, ...]:
         return tuple(term for _, terms in self.moderation for term in terms)
 
     @property
     def terms(self) -> tuple[Term, ...]:
         correlations = (self.correlations,) if self.correlations else ()
-        return (*self.components, *correlations, *self.regression, *self.moderators)
+        variance = (self.variance,) if self.variance else ()
+        return (*self.components, *correlations, *self.regression, *self.moderators, *variance)
+
+    @property
+    def own_names(self) -> set[str]:
+        """Its labels and defined names."""
+        labels = {each.label.text for term in self.terms for each in term.modifiers if each.label}
+        return labels | {each.name for each in self.definitions}
+
+    @property
+    def variances(self) -> list[Node]:
+        """Each place where the text speaks of a variance in the trait's own units."""
+        names = [name for each in self.definitions for name in each.inputs]
+        names += [name for each in self.constraints for name in each.variances]
+        return [*([self.variance.node] if self.variance else []), *variances_among(names)]
+
+    @property
+    def in_units(self) -> bool:
+        """Whether the components are fitted in the trait's own units, as a constraint may need."""
+        return any(each.needs_units for each in self.constraints)
 
     @property
     def prior_names(self) -> list[str]:
         """What a `prior:` line may be for. With groups, a component's name means each group's."""
-        labels = (each.label for term in self.terms for each in term.modifiers)
+        labels = (each.label for t in self.terms if t is not self.variance for each in t.modifiers)
         names = meaning.built_in_names(self.structure, grouped=False)
         names += meaning.built_in_names(self.structure, grouped=True) if self.group else []
         names += [label.text for label in labels if label]
@@ -167,9 +212,53 @@ def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
         moderation=_moderation(statements, sides, name, components),
         censoring=sides.get(("~", "censoring")),
     )
-    defined, constraints = meaning.read_expressions(spec.terms, spec.structure, statements, grouped)
+    if spec.summary:
+        spec = _of_summary(spec, spec.summary, declared)
+    if "variance" in values:
+        spec = replace(spec, variance=read_variance_line(values["variance"], spec.terms))
+    if "moderation" in values:
+        form = arguments.choice(values["moderation"], ["paths", "log"], "kinds of moderation")
+        spec = replace(spec, paths=form == "paths" and bool(spec.moderation))
+    defined, constraints = meaning.read_expressions(
+        spec.terms, spec.structure, statements, grouped, variance=spec.variance
+    )
     spec = replace(spec, definitions=defined, constraints=constraints)
+    _check_moderation(spec)
+    for node in spec.variances if spec.is_standardised else ():
+        raise node.error("correlations say nothing of the variance", "Use the shares.")
     return replace(spec, priors=read_prior_lines(statements, spec.prior_names))
+
+
+def _of_summary(spec: Spec, summary: Summary, declared: dict[str, Statement]) -> Spec:
+    """Its numbers of pairs are counts, and with no means the intercept is 0."""
+    lines = [declared[word].left for word in _OF_RAW_DATA if word in declared]
+    terms = [t for t in (*spec.regression, *spec.moderators) if t.factors or not summary.mean]
+    for node in (*lines, *(term.node for term in terms if term.node.span)):
+        problem = f"`{node}` needs the twins' own values, and these data are published moments"
+        raise node.error(problem, "Remove it.")
+    at_zero = (Term(INTERCEPT, (Modifiers(fixed=0.0),)),)
+    return replace(spec, count=summary.n, regression=spec.regression if summary.mean else at_zero)
+
+
+def _check_moderation(spec: Spec) -> None:
+    """What is not linear in the parameters of a moderated model."""
+    for held in (each for each in spec.constraints if each.needs_units and spec.moderation):
+        problem = "with moderation, a component cannot be constrained in its own units"
+        raise held.statement.error(problem, "Constrain its share, or `variance`.")
+    if not spec.paths:
+        return
+    labels = [each.label for term in spec.terms for each in term.modifiers]
+    labels += [name for each in spec.constraints for name, _ in each.factors]
+    for term in spec.moderators:
+        for each in term.modifiers:
+            uses = labels.count(each.label) + (bool(spec.group) and len(term.modifiers) == 1)
+            if each not in (Modifiers(0.0), Modifiers(label=each.label)) or (
+                each.label and uses > 1
+            ):
+                raise term.node.error(
+                    "the slope of a path cannot be tied, bounded or given a value other than 0",
+                    "Give it at most a label of its own, for use after `:=`.",
+                )
 
 
 def _declarations(statements: tuple[Statement, ...], source: str) -> dict[str, Statement]:

@@ -69,11 +69,33 @@ class SexLimited:
 
 
 @dataclass(frozen=True)
+class Unstandardised:
+    """Components that need not sum to 1. What `inner` gives is then a covariance."""
+
+    inner: Covariance
+
+    def inputs(self, predictors: LinearPredictors) -> Inputs:
+        own, data = self.inner.inputs(predictors)
+        return [*own, predictors.total(0), predictors.total(1)], data
+
+    def expression(self, predictors: Tensors, data: Tensors) -> tuple[Tensor, Tensors]:
+        import pytensor.tensor as pt
+
+        sds = [pt.sqrt(total) for total in predictors[-2:]]
+        return self.inner.expression(predictors[:-2], data)[0] / (sds[0] * sds[1]), sds
+
+
+@dataclass(frozen=True)
 class Moderated:
-    """A twin's variance from a component is its share times exp(γ'x), with x centred."""
+    """A twin's variance from a component is its share times exp(γ'x), with x centred.
+
+    With `paths` the factor is (1 + γ'x)². That is the model (a + β'x)² of Purcell (2002,
+    doi 10.1375/twin.5.6.554) with β = aγ, in which the share stays a parameter.
+    """
 
     components: tuple[str, ...]
     moderated: tuple[str, ...]
+    paths: bool = False
 
     def inputs(self, predictors: LinearPredictors) -> Inputs:
         shares = [predictors.parameter(share(c), 0) for c in self.components]
@@ -81,14 +103,17 @@ class Moderated:
         return [*shares, *logs], predictors.kinship([c for c in self.components if c != "E"])
 
     def variances(self, predictors: Tensors, first: int, second: int) -> dict[str, Tensor]:
-        """Each component's geometric mean over two twins, or one twin's if they are the same."""
+        """The product of two twins' paths from each component, or one twin's variance from it."""
         import pytensor.tensor as pt
 
         variances = dict(zip(self.components, predictors, strict=False))
         logs = predictors[len(self.components) :]
         for i, c in enumerate(self.moderated):
             own, other = logs[2 * i + first], logs[2 * i + second]
-            variances[c] = variances[c] * pt.exp(own if first == second else 0.5 * (own + other))
+            if self.paths:
+                variances[c] = variances[c] * (1 + own) * (1 + other)
+            else:
+                variances[c] = variances[c] * pt.exp(own if first == second else (own + other) / 2)
         return variances
 
     def expression(self, predictors: Tensors, data: Tensors) -> tuple[Tensor, Tensors]:

@@ -15,11 +15,13 @@ from twindsl.errors import DataError
 from twindsl.families.design import Design, learn_design
 from twindsl.families.dyads import Dyads
 from twindsl.families.relations import MZ, Relation, across_groups
+from twindsl.families.seats import OPPOSITE
 from twindsl.families.variable import Variable
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name, number_text
 from twindsl.language.terms import columns_of
-from twindsl.model.covariance import Covariance, Moderated, Plain, SexLimited
+from twindsl.model.cells import SEAT, Cell
+from twindsl.model.covariance import Covariance, Moderated, Plain, SexLimited, Unstandardised
 from twindsl.model.margins.margin import Margin
 from twindsl.model.parameters import ParameterTable
 from twindsl.numerics.grouping import number_rows, quantiles
@@ -39,7 +41,9 @@ class ModelFrame:
     moderator_points: the values of each moderator at which to report the shares.
     stored_levels: what stands for each group among the values of `grouping`.
     relation_is_covariate: whether a covariate gives the relation away, as a copy of zygosity does.
-    margin_by_zygosity: whether MZ and DZ twins differ in the trait's variance or thresholds.
+    apart: the twins who differ from the rest of their group in variance or thresholds, and with
+        `means_apart` in the intercept too.
+    categories: the levels of an ordinal trait.
     ages: those of a model over several ages, each with its own intercept; else none.
     """
 
@@ -54,7 +58,9 @@ class ModelFrame:
     grouping: Variable | None = None
     stored_levels: tuple[float, ...] = ()
     across: tuple[Relation, ...] = ()
-    margin_by_zygosity: bool = False
+    apart: tuple[Cell, ...] = ()
+    means_apart: bool = False
+    categories: tuple[str, ...] = ()
     ages: tuple[float, ...] = ()
     are_twins: bool = True
     absent: frozenset[tuple[str | None, str]] = frozenset()
@@ -84,8 +90,13 @@ class ModelFrame:
 
     @property
     def covariance(self) -> Covariance:
+        return Unstandardised(self.resemblance) if self.spec.in_units else self.resemblance
+
+    @property
+    def resemblance(self) -> Covariance:
+        """The covariance, apart from whether the shares sum to 1."""
         if self.moderation:
-            return Moderated(self.spec.shares, tuple(self.moderation))
+            return Moderated(self.spec.shares, tuple(self.moderation), self.spec.paths)
         familial = tuple(c for c in self.spec.shares if c != "E")
         return SexLimited(familial) if self.crossed and familial else Plain()
 
@@ -97,8 +108,38 @@ class ModelFrame:
 
     def twin_patterns(self, dyads: Dyads) -> np.ndarray:
         """A number for each twin, equal where the group and all covariates are."""
-        columns = [dyads.covariates[name].values.ravel() for name in self.spec.predictors()]
+        names = [*self.spec.predictors(), *({SEAT} & set(dyads.covariates))]
+        columns = [dyads.covariates[name].values.ravel() for name in names]
         return number_rows(columns, 2 * len(dyads))[0].reshape(2, -1)
+
+    def cells(self, twins: Sequence[int | None] = (None,)) -> list[list[Cell]]:
+        """Each group's kinds of twin. Those of a pair within one group are parted by `twins`."""
+        return [
+            [Cell(relation.name, level, twin) for relation in self.relations for twin in twins]
+            + [Cell(kind.name, level) for kind, _ in self.opposite]
+            for level in self.levels
+        ]
+
+    @property
+    def has_units(self) -> bool:
+        """Whether the data show the trait's variance."""
+        return not (self.margin.has_cases or self.spec.is_standardised)
+
+    def members(self, cell: Cell, dyads: Dyads) -> np.ndarray:
+        """Which twins are in it. A single twin is of an opposite-sex pair if its code says so."""
+        groups = self.groups(dyads)
+        seat = dyads.covariates[SEAT].values if SEAT in dyads.covariates else 0 * groups
+        is_across = (groups[0] != groups[1]) | ((seat >= OPPOSITE) & ~dyads.whole & self.crossed)
+        within, across = (
+            np.array([named(each).name == cell.relation for each in dyads.relations])[
+                dyads.relation
+            ]
+            for named in (lambda relation: relation, across_groups)
+        )
+        found = np.where(is_across, across, within)
+        if cell.level is not None:
+            found &= groups == self.levels.index(cell.level)
+        return found & (seat % OPPOSITE == cell.twin) if cell.twin else found
 
     def predictors(self, table: ParameterTable, dyads: Dyads) -> LinearPredictors:
         return LinearPredictors(self, table, dyads, self.groups(dyads))
@@ -120,7 +161,10 @@ class LinearPredictors:
         design = self.frame.mean
         keys = coefficient_keys(design, trait=self.frame.spec.name.text)
         keys = [key if key.term else key.by(self.frame.age_of(self.dyads)) for key in keys]
-        return tuple(self._linear(keys, design.matrix(self.dyads, twin), twin) for twin in (0, 1))
+        means = [self._linear(keys, design.matrix(self.dyads, twin), twin) for twin in (0, 1)]
+        if self.frame.means_apart:
+            means = [mean + self._offsets(keys[0], twin) for twin, mean in enumerate(means)]
+        return tuple(means)
 
     @property
     def correlation(self) -> np.ndarray:
@@ -152,12 +196,23 @@ class LinearPredictors:
     def of_margin(self, key: Key, twin: int) -> np.ndarray:
         """A threshold or a log variance."""
         found = self.parameter(key, twin)
-        if not self.frame.margin_by_zygosity:
-            return found
-        return found + self.parameter(replace(key, relation=MZ.name), twin) * self.dyads.related(MZ)
+        return found + self._offsets(key, twin) if self.frame.apart else found
+
+    def total(self, twin: int) -> np.ndarray:
+        """The sum of the shares of the twin's own group."""
+        forms = [self.table.total(level) for level in self.frame.levels]
+        return np.transpose(forms).take(self.groups[twin], axis=1)
+
+    @cached_property
+    def _members(self) -> np.ndarray:
+        return np.array([self.frame.members(cell, self.dyads) for cell in self.frame.apart])
+
+    def _offsets(self, key: Key, twin: int) -> np.ndarray:
+        forms = [self.table.unit(cell.offset(key)) for cell in self.frame.apart]
+        return np.transpose(forms) @ self._members[:, twin]
 
     def moderator(self, component: str, twin: int) -> np.ndarray:
-        """The log of the factor on the twin's variance from that component."""
+        """The component's slopes times the twin's centred moderators."""
         design = self.frame.moderation[component]
         columns = design.matrix(self.dyads, twin) - self.frame.centres[component][:, None]
         return self._linear(coefficient_keys(design, component=component), columns, twin)
@@ -207,11 +262,18 @@ def model_frame(
         )
     if len(ages) > 1:
         frame = replace(frame, ages=tuple(filter(None, ages)))
-    if spec.group is None:
+    frame = _with_groups(frame, spec.group, dyads) if spec.group else frame
+    if not spec.is_standardised:
         return frame
-    variable = dyads.covariates[spec.group]
+    # That all variances are 1 is no information, so each kind of pair gets one of its own.
+    cells = [[cell for cell in own if frame.members(cell, dyads).any()] for own in frame.cells()]
+    return replace(frame, apart=tuple(cell for own in cells for cell in own[1:]))
+
+
+def _with_groups(frame: ModelFrame, name: Name, dyads: Dyads) -> ModelFrame:
+    variable = dyads.covariates[name]
     grouping = variable.categorical(limits.GROUPS)
-    across = _check_groups(spec, spec.group, grouping, dyads)
+    across = _check_groups(frame.spec, name, grouping, dyads)
     grouping, codes = replace(grouping, values=np.empty((2, 0))), tuple(np.unique(variable.values))
     return replace(frame, grouping=grouping, stored_levels=codes, across=across)
 

@@ -3,7 +3,8 @@
 If a share is near 0, its likelihood may rise without end as the slope grows and the share shrinks,
 until the component is left only to the twins at one end of the moderator. So no twin's variance
 from a component may exceed that at the moderators' mean by more than a large factor. At that limit
-the share at the mean is 0 to three decimals.
+the share at the mean is 0 to three decimals. A moderated path reaches it if it passes through 0
+at the moderators' mean.
 """
 
 import math
@@ -17,36 +18,51 @@ from twindsl.model.parameters import Restriction, Space
 from twindsl.numerics.grouping import number_rows
 
 LOG_LARGEST_FACTOR = math.log(10_000)
+_STEEPEST_PATH = math.expm1(LOG_LARGEST_FACTOR / 2)
 _MOST_DIRECTIONS = 100
 
 
 @dataclass(frozen=True)
 class ModeratedShare:
     """`shares` and `slopes` are rows of the parameter table. Each of `limits` is that of a twin on
-    the edge of the moderators' range, and the farthest out come first.
+    the edge of the moderators' range, and the farthest out come first. With `paths`, the slopes are
+    those of the path, and else of the log variance.
     """
 
     component: str
     shares: list[int]
     slopes: list[int]
     limits: tuple[Restriction, ...]
+    paths: bool = False
+
+    def log_factors(self, parameters: np.ndarray) -> np.ndarray:
+        """Of the variance of each of those twins. Where a path falls, this is minus the log factor
+        of as large a rise.
+        """
+        linear = np.array([-float(limit.form @ parameters) for limit in self.limits])
+        return 2 * np.sign(linear) * np.log1p(np.abs(linear)) if self.paths else linear
 
     def largest_log_factor(self, parameters: np.ndarray) -> float:
-        return max((-float(limit.form @ parameters) for limit in self.limits), default=0.0)
+        return float(self.log_factors(parameters).max(initial=0.0))
+
+    def part_of_way(self, stop: float) -> float:
+        """How far towards their limit the slopes go for this part of the largest log factor."""
+        return math.expm1(stop * LOG_LARGEST_FACTOR / 2) / _STEEPEST_PATH if self.paths else stop
 
 
 def moderated_shares(blocks: list[LinearPredictors], space: Space) -> tuple[ModeratedShare, ...]:
     """A start or a bound that lies far out moves the limit with it."""
-    found, table = [], blocks[0].table
+    found, table, paths = [], blocks[0].table, blocks[0].frame.spec.paths
     for component in blocks[0].frame.moderation:
         log_factors = np.hstack([b.moderator(component, twin) for b in blocks for twin in (0, 1)])
         text, limits = f"the moderation of {component} at its limit", []
         for form in log_factors[:, _outermost(space.basis.T @ log_factors)].T:
-            largest = LOG_LARGEST_FACTOR + max(form @ space.origin, 0.0)
-            limits.append(Restriction(-form, -largest, text, limit=True, beyond=1.0))
+            largest, beyond = (_STEEPEST_PATH,) * 2 if paths else (LOG_LARGEST_FACTOR, 1.0)
+            largest += max(form @ space.origin, 0.0)
+            limits.append(Restriction(-form, -largest, text, limit=True, beyond=beyond))
         shares = table.select(Kind.SHARE, component=component)
         slopes = table.select(Kind.MODERATION, component=component)
-        found.append(ModeratedShare(component, shares, slopes, tuple(limits)))
+        found.append(ModeratedShare(component, shares, slopes, tuple(limits), paths))
     return tuple(found)
 
 

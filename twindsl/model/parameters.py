@@ -11,6 +11,7 @@ import numpy as np
 from twindsl.common.keys import Key, Kind, share
 from twindsl.errors import ModelError, Span
 from twindsl.families.relations import Relation
+from twindsl.language.meaning import COMPONENTS
 from twindsl.language.terms import Modifiers
 from twindsl.numerics.newton import Region
 
@@ -25,8 +26,9 @@ GENETIC = {share("A"): 1.0, share("D"): 1.0}
 class Parameter:
     """`given` is what the text says; `start`, `lower` and `upper` have the defaults filled in.
 
-    A threshold or a log variance with a relation is the amount by which that relation's exceeds
-    the others'.
+    An intercept, a threshold or a log variance with a relation is an offset: the amount by which
+    that of some twins exceeds the others'. If a model is fitted in the trait's own units, its
+    shares need not sum to 1, and their unit is a log variance that is fixed.
     """
 
     key: Key
@@ -41,7 +43,7 @@ class Parameter:
         key = self.key
         if key.kind is Kind.CORRELATION:
             return f"r{key.relation}"
-        return f"{key.name}, {key.relation} less DZ" if key.relation else key.name
+        return f"{key.name}, offset of {key.relation}" if key.relation else key.name
 
     def __str__(self) -> str:
         place = replace(self.key, relation=None).place
@@ -168,6 +170,10 @@ class ParameterTable:
     def correlation(self, relation: Relation, level: str | None = None) -> np.ndarray:
         shares = {share(component): kinship for component, kinship in relation.kinship.items()}
         return self.form({**shares, Key(Kind.CORRELATION, relation=relation.name): 1.0}, level)
+
+    def total(self, level: str | None = None) -> np.ndarray:
+        """The sum of one group's shares."""
+        return self.form({share(component): 1.0 for component in COMPONENTS}, level)
 
     def behind(self, key: Key) -> list[Parameter]:
         """The parameter that an estimate is, or those whose sum the heritability is; else none."""

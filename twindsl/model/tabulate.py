@@ -15,6 +15,8 @@ from twindsl.language.meaning import COMPONENTS, OF_TWINS, Constraint
 from twindsl.language.measures import parameters_in
 from twindsl.language.spec import Spec
 from twindsl.language.terms import Modifiers, Term
+from twindsl.language.variances import Variance
+from twindsl.model import own_units
 from twindsl.model.frame import ModelFrame, coefficient_keys
 from twindsl.model.margins.margin import Scale
 from twindsl.model.parameters import GENETIC, Parameter, ParameterTable, Restriction
@@ -34,11 +36,13 @@ def tabulate(frame: ModelFrame, by_age: Mapping[_Age, Mapping[_Level, Scale]]) -
         rows += _intercepts(intercept, frame, by_age)
     rows += [row for row in coefficients if row.key.kind is not Kind.INTERCEPT]
     for component, design in frame.moderation.items():
-        rows += _coefficients(coefficient_keys(design, component=component), design, levels)
+        keys = coefficient_keys(design, component=component)
+        rows += _coefficients(keys, design, levels, each_group=spec.paths)
     for level, scale in scales.items():
         rows += [Parameter(key.within(level), start) for key, start in scale.starts.items()]
-    if frame.margin_by_zygosity:
-        rows += [Parameter(replace(key, relation=MZ.name), 0.0) for key in scales[levels[0]].starts]
+    of_margin = [row.key for row in rows if row.key.kind is Kind.INTERCEPT and frame.means_apart]
+    of_margin = [*dict.fromkeys(key.within(None) for key in of_margin), *scales[levels[0]].starts]
+    rows += [Parameter(cell.offset(key), 0.0) for cell in frame.apart for key in of_margin]
     if len(rows) > limits.PARAMETERS:
         raise DataError(
             f"the model has {len(rows):,} parameters, and at most {limits.PARAMETERS} are allowed",
@@ -51,12 +55,25 @@ def tabulate(frame: ModelFrame, by_age: Mapping[_Age, Mapping[_Level, Scale]]) -
     table = ParameterTable(tuple(rows))
     names = _names(table, frame)
     equalities = list(_ties(table, names))
-    if spec.components:
-        shares, span = dict.fromkeys(map(share, COMPONENTS), 1.0), spec.components[-1].node.span
-        equalities += [Restriction(table.form(shares, g), 1.0, "a sum of 1", span) for g in levels]
     inequalities = [*_bounds(table), *_limits(table, frame, scales)]
-    for constraint in spec.constraints:
-        restriction = _restriction(constraint, names, len(table))
+    if spec.in_units:
+        equalities = [
+            *(own_units.of_any_sum(r, table) for r in equalities),
+            *own_units.fixed_units(table),
+        ]
+        inequalities = [own_units.of_any_sum(each, table) for each in inequalities]
+    elif spec.components:
+        span = spec.components[-1].node.span
+        equalities += [Restriction(table.total(g), 1.0, "a sum of 1", span) for g in levels]
+    for constraint in (
+        *spec.constraints,
+        *own_units.variance_line(spec, levels, _each_group(levels)),
+    ):
+        if constraint.variances:
+            restriction = own_units.of_variances(constraint, table, levels, spec.in_units)
+        else:
+            restriction = _restriction(constraint, names, len(table))
+            restriction = own_units.of_any_sum(restriction, table) if spec.in_units else restriction
         (equalities if constraint.is_equality else inequalities).append(restriction)
     return ParameterTable(table.rows, tuple(equalities), tuple(inequalities), names)
 
@@ -126,10 +143,14 @@ def _intercepts(
         yield replace(row, key=row.key.by(age), start=start)
 
 
-def _coefficients(keys: list[Key], design: Design, levels: Sequence[_Level]) -> Iterator[Parameter]:
+def _coefficients(
+    keys: list[Key], design: Design, levels: Sequence[_Level], each_group: bool = False
+) -> Iterator[Parameter]:
     for term in dict.fromkeys(design.terms):
         own = [key for key, owner in zip(keys, design.terms, strict=True) if owner == term]
-        by_group = not term.factors or (levels != (None,) and len(term.modifiers) > 1)
+        by_group = not term.factors or (
+            levels != (None,) and (each_group or len(term.modifiers) > 1)
+        )
         labels = [each.label for each in term.modifiers if each.label]
         if labels and len(own) > 1 and (by_group or len(term.modifiers) == 1):
             problem = f"`{term.effect}` has {len(own)} coefficients, and one label would tie them"
@@ -154,7 +175,9 @@ def _names(table: ParameterTable, frame: ModelFrame) -> dict[str, np.ndarray]:
         names["H2"] = table.form(GENETIC)
     used = [name for each in frame.spec.definitions for name in parameters_in(each.expression)]
     used += [name for each in frame.spec.constraints for name, _ in each.factors]
-    if unknown := [name for name in used if name.text not in names]:
+    if unknown := [
+        name for name in used if name.text not in names and not isinstance(name, Variance)
+    ]:
         remedy = "`rg` needs pairs whose twins are in different groups, as with `group: sex`."
         remedy = remedy if unknown[0].text == "rg" else "The data hold no such pairs."
         raise unknown[0].error(f"`{unknown[0]}` is not in this model", remedy)
@@ -196,9 +219,9 @@ def _limits(
             text = f"{key.name}{inside} at the one below it"
             gap = {key: 1.0, replace(key, number=key.number - 1): -1.0}
             yield Restriction(table.form(gap, level), 1e-6, text, limit=True)
-            if frame.margin_by_zygosity:
-                gap |= {replace(each, relation=MZ.name): sign for each, sign in gap.items()}
-                yield Restriction(table.form(gap, level), 1e-6, f"MZ {text}", limit=True)
+            for cell in (cell for cell in frame.apart if cell.level in (None, level)):
+                own = gap | {cell.offset(each): sign for each, sign in gap.items()}
+                yield Restriction(table.form(own, level), 1e-6, f"{text} in {cell}", limit=True)
     if frame.spec.components and MZ not in frame.relations:
         # Without identical twins, no correlation reaches 1 as E reaches 0.
         for level in scales:

@@ -68,6 +68,9 @@ class WholeFamilies:
         self._correlations[~self._is_variance] = [
             table.correlation(each, level) for level in frame.levels for each in frame.relations
         ]
+        if frame.spec.in_units:
+            self._correlations[self._is_variance] = [table.total(level) for level in frame.levels]
+            self._is_variance = np.zeros_like(self._is_variance)
         found = list(shapes(dyads.person, dyads.relation, frame.groups(dyads)[0]))
         self._families = dyads.families
         self._family = dyads.family[np.concatenate([shape.pair for shape in found])]

@@ -3,15 +3,16 @@
 These are the classes that the public functions return.
 """
 
+from twindsl.results.assumptions import Assumptions
 from twindsl.results.batch.result import Batch
 from twindsl.results.cotwin import Cotwin
+from twindsl.results.fit import Fit
 from twindsl.results.kinds import (
     Check,
     Comparison,
     Curve,
     Demo,
     Description,
-    Fit,
     Posterior,
     Report,
 )
@@ -19,6 +20,6 @@ from twindsl.results.power import Power
 from twindsl.results.result import Result
 
 __all__ = [
-    "Batch", "Check", "Comparison", "Cotwin", "Curve", "Demo", "Description", "Fit", "Posterior",
-    "Power", "Report", "Result",
+    "Assumptions", "Batch", "Check", "Comparison", "Cotwin", "Curve", "Demo", "Description", "Fit",
+    "Posterior", "Power", "Report", "Result",
 ]  # fmt: skip

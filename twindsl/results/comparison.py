@@ -1,6 +1,9 @@
 """The page of a comparison of models."""
 
-from twindsl.analyses.records.single import CompareRecord, ModelTest, Ranking
+from collections.abc import Sequence
+
+from twindsl.analyses.records.parts import SettingsUsed
+from twindsl.analyses.records.single import CompareRecord, ModelTest, Ranking, TestedModel
 from twindsl.common.keys import COMPONENT_KINDS, Kind
 from twindsl.results import numbers, sections, traits
 from twindsl.results.document import Block, Heading, Paragraph, Table
@@ -36,7 +39,50 @@ def _one_sided(level: float) -> str:
     )
 
 
-def ranking(record: Ranking, level: float) -> list[Block]:
+def tests_heading(settings: SettingsUsed) -> str:
+    return f"{'Likelihood' if settings.errors == 'model' else 'Scaled likelihood'} ratio tests"
+
+
+def test_cells(test: ModelTest | TestedModel) -> list[str]:
+    if test.statistic is None or test.p is None:
+        return ["", "", ""]
+    return [f"{test.statistic:.2f}", str(test.df), numbers.p_value(test.p)]
+
+
+def models_table(models: Sequence[TestedModel]) -> Table:
+    rows = [
+        [each.name, str(each.parameters), f"{each.log_likelihood:.2f}", *test_cells(each)]
+        for each in models
+    ]
+    return Table(["", "parameters", "log likelihood", "ratio", "df", "p"], rows)
+
+
+def _against_saturated(record: Ranking) -> list[Block]:
+    rows = [[t.reduced, *test_cells(t)] for t in record.tests if t.code == "saturated"]
+    if not (rows and record.saturated):
+        return []
+    own = record.saturated
+    about = (
+        f"The saturated model has {own.parameters} parameters, and the log likelihood "
+        f"{own.log_likelihood:.2f}. `twindsl assumptions` says where a misfit lies."
+    )
+    table = Table(["", "ratio", "df", "p"], rows)
+    return [Heading("Fit against the saturated model"), table, Paragraph(about)]
+
+
+def _ladder(record: Ranking) -> list[Block]:
+    if not record.ladder:
+        return []
+    name = next(model.name for model in record.models if model.converged)
+    about = (
+        "Each model is tested against the one above it, so stop above the first small p. The "
+        "groups keep their own means or thresholds throughout."
+    )
+    heading = Heading(f"Differences between the groups, in {name}")
+    return [heading, models_table(record.ladder), Paragraph(about)]
+
+
+def ranking(record: Ranking, settings: SettingsUsed) -> list[Block]:
     fitted, rows = sorted((m for m in record.models if m.converged), key=lambda m: m.delta or 0), []
     for model, found in ((model, model.criteria) for model in fitted if model.criteria):
         name = f"{model.name} (yardstick)" if model.yardstick else model.name
@@ -61,19 +107,20 @@ def ranking(record: Ranking, level: float) -> list[Block]:
         Heading("Estimates of each model"),
         *sections.in_parts(header, shown, 3, drop_empty=any(key.trait for key in keys)),
     ]
-    if tests := [_test_row(test) for test in record.tests]:
-        blocks.append(Heading("Scaled likelihood ratio tests"))
+    shown_here = [test for test in record.tests if test.code not in ("saturated", "ladder")]
+    if tests := [_test_row(test) for test in shown_here]:
+        blocks.append(Heading(tests_heading(settings)))
         blocks.append(Table(["hypothesis", "models", "ratio", "df ", "p"], tests, 2))
-    if any(test.bounds for test in record.tests):
-        blocks.append(Paragraph(_one_sided(level)))
-    return blocks
+    if any(test.bounds for test in shown_here):
+        blocks.append(Paragraph(_one_sided(settings.level)))
+    return [*blocks, *_against_saturated(record), *_ladder(record)]
 
 
 def compare_page(record: CompareRecord) -> list[Block]:
     header, notices = record.header, [*record.notices, *model_warnings(record)]
     return [
         *sections.opening(header, f"{sections.subject(header.outcome)}: models compared"),
-        *ranking(record, record.settings.level),
+        *ranking(record, record.settings),
         *sections.closing(
             notices, CRITERION, sections.method(header, record.settings), *traits.likelihood(header)
         ),

@@ -19,7 +19,7 @@ def describe_page(record: DescribeRecord) -> list[Block]:
     blocks += [*sections.data(header), *explanation(record.hide_below)]
     blocks += cohort(record.endings.cohort, header)
     if status := pair_status(record.endings.status):
-        blocks += [Heading("Pairs by status"), *status]
+        blocks += [Heading(f"Pairs by {'level' if header.outcome.by_level else 'status'}"), *status]
     if ageless := [row for entry in record.ages if not entry.age for row in entry.estimates]:
         blocks += [Heading("Estimates"), sections.estimates_table(ageless, level)]
     if not (dated := [entry for entry in record.ages if entry.age]):
@@ -58,6 +58,7 @@ def exhibits(record: DescribeRecord) -> dict[str, Exhibit]:
     found = {
         "cohort": Exhibit.of(people, _cohort_table(people, header), *_key(people)),
         "status": Exhibit.of(endings.status, _status_table(endings.status)),
+        "levels": Exhibit.of(endings.levels, _status_table(endings.levels or ())),
         "pairs": Exhibit(pairs),
         "kinship": Exhibit.of(families.relations if families else None),
         "birth_cohorts": Exhibit(risks, _risks_table(endings.birth_cohorts or ())),

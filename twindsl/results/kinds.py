@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import os
 from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, TypeVar
@@ -18,9 +19,10 @@ from twindsl.analyses.records.single import (
 from twindsl.common.keys import Kind
 from twindsl.common.writing import suffix_of
 from twindsl.results import ages, bayes, description, export, html, pages, plots
-from twindsl.results.comparison import compare_page
+from twindsl.results.comparison import compare_page, models_table
 from twindsl.results.export import Exhibit, Line
 from twindsl.results.json_form import as_json
+from twindsl.results.lookup import Value, look_up
 from twindsl.results.plots import Subject
 from twindsl.results.repeats import model_warnings
 from twindsl.results.report import page as report
@@ -35,8 +37,24 @@ _BY_AGE = ("risk", "casewise", "recurrence")
 _Fit = TypeVar("_Fit", bound=FitRecord)
 
 
-class _OneModel(Result[_Fit]):
-    _plots: ClassVar[tuple[str, ...]] = ("diagram", "forest", "moderation", "heatmap", *_BY_AGE)
+class OneModel(Result[_Fit]):
+    _plots: ClassVar[tuple[str, ...]] = (
+        "diagram",
+        "forest",
+        "moderation",
+        "variances",
+        "heatmap",
+        *_BY_AGE,
+    )
+
+    # Without this, `__getitem__` would make a result look like a sequence.
+    __iter__ = None
+
+    def __getitem__(self, name: str | tuple[object, ...]) -> Value:
+        """One estimate, as in `result["A"]` or `result["casewise", "MZ"]`: a number that also has
+        `se`, `lower` and `upper`. After the name come any group, age and traits.
+        """
+        return look_up(self._record.estimates, name)
 
     def _lines(self) -> list[Line]:
         return [Line.of(row) for row in self._record.estimates]
@@ -58,28 +76,28 @@ class _OneModel(Result[_Fit]):
         return replace(Subject.of_fit(record, lines), ages=by_age, at=record.settings.at)
 
 
-class Fit(_OneModel[FitRecord]):
-    """One model's estimates, with standard errors and intervals. See `Result` for what it does."""
+def __getattr__(name: str) -> type:
+    """Pickles of earlier releases look for `Fit` here."""
+    if name != "Fit":
+        raise AttributeError(name)
+    return importlib.import_module("twindsl.results.fit").Fit
 
-    _kind = "fit"
-    _page = staticmethod(pages.fit_page)
 
-
-class Demo(_OneModel[FitRecord]):
+class Demo(OneModel[FitRecord]):
     """A fit to a simulated register, beside the truth and the naive estimates."""
 
     _kind = "demo"
     _page = staticmethod(pages.demo_page)
 
 
-class Posterior(_OneModel[PosteriorRecord]):
+class Posterior(OneModel[PosteriorRecord]):
     """A posterior's medians, standard deviations and credible intervals, and in `tables` the
     models' probabilities, the effects of the priors and the checks. Saving it keeps no draws.
     """
 
     _kind = "sample"
     _page = staticmethod(bayes.sample_page)
-    _plots = (*_OneModel._plots, *plots.OF_POSTERIOR)
+    _plots = (*OneModel._plots, *plots.OF_POSTERIOR)
 
     def _usual_plot(self) -> str:
         return "models" if len(self._record.models or ()) > 1 else super()._usual_plot()
@@ -122,6 +140,10 @@ class Comparison(Result[CompareRecord]):
     def tests(self) -> pd.DataFrame:
         """A row for each scaled likelihood ratio test, of the model `reduced` within `full`."""
         return export.as_frame([vars(test) for test in self._record.tests])
+
+    def _exhibits(self) -> dict[str, Exhibit]:
+        rungs = self._record.ladder
+        return {"ladder": Exhibit.of(rungs, models_table(rungs))} if rungs else {}
 
     def _lines(self) -> list[Line]:
         return [Line.of(row, model=m.name) for m in self._record.models for row in m.estimates]
@@ -169,7 +191,7 @@ class Description(Result[DescribeRecord]):
         return replace(subject, follow_up=endings.follow_up, cohorts=endings.birth_cohorts or ())
 
 
-class Report(_OneModel[ReportRecord]):
+class Report(OneModel[ReportRecord]):
     """The whole analysis. Its table of estimates is that of the model as it was written."""
 
     _kind = "report"
@@ -189,10 +211,10 @@ class Report(_OneModel[ReportRecord]):
         if suffix_of(path, [*report.SUFFIXES, *export.FORMATS]) in export.FORMATS:
             super().export(path, table)
         else:
-            self._write(path, html.as_file(report.report_page(self._record, True, self._draws)))
+            self._write(path, html.as_file(report.report_page(self._shown, True, self._draws)))
 
     def _repr_html_(self) -> str:
-        return html.as_fragment(report.report_page(self._record, True, self._draws))
+        return html.as_fragment(report.report_page(self._shown, True, self._draws))
 
     def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
         return report.subject_of(self._record, kind, self._draws)
@@ -200,4 +222,4 @@ class Report(_OneModel[ReportRecord]):
 
 def summary_text(result: Report) -> str:
     """The finding and the warnings with which a report opens."""
-    return as_text(report.opening(result._record))
+    return as_text(report.opening(result._shown))

@@ -8,6 +8,7 @@ from twindsl.errors import counted
 
 ABSENT = "-"
 _MOST_PLACES = 9
+_OF_MARGIN = (Kind.MEAN, Kind.VARIANCE)
 _COMPONENTS = {
     "A": "A, additive genes",
     "C": "C, shared environment",
@@ -28,15 +29,17 @@ _TITLES = {
 
 def title(key: Key, label: str | None = None) -> str:
     words = _COMPONENTS[key.name] if key.kind is Kind.SHARE else _TITLES.get(key.kind, key.name)
+    if key.section == "variance":
+        words = f"{words}, variance from {key.component}" if key.component else f"{words}, in all"
     return f"{words} ({label})" if label and label != key.name else words
 
 
 def decimals(row: EstimateRow) -> int:
     """Three; more for a small chance or a precise coefficient, and fewer for a large number."""
     size, key = abs(row.est or 0), row.key
-    if key.kind in (Kind.RISK, Kind.CONCORDANCE) and size:
+    if key.kind in (Kind.RISK, Kind.CONCORDANCE, Kind.PROPORTION) and size:
         return min(8, max(3, 2 - math.floor(math.log10(size))))
-    has_units = key.section in ("coefficient", "defined") or key.kind in (Kind.MEAN, Kind.VARIANCE)
+    has_units = key.section in ("coefficient", "defined", "variance") or key.kind in _OF_MARGIN
     half_width = 0.0 if row.lower is None or row.upper is None else (row.upper - row.lower) / 2
     if has_units and (spread := row.se or half_width or size / 10):
         return max(0 if size >= 1000 else 3, 1 - math.floor(math.log10(spread)))

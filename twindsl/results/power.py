@@ -10,6 +10,17 @@ from twindsl.results.numbers import fixed, percent, title
 from twindsl.results.result import Result
 
 
+def _needed(record: PowerRecord) -> list[Block]:
+    if not (found := record.needed):
+        return []
+    text = (
+        f"About {found.pairs:,} pairs give a power of {percent(found.power)} to reject 0 for "
+        f"{found.of}. The 95% Monte Carlo interval of that number is {found.lower:,} to "
+        f"{found.upper:,}. What follows checks it on new registers of that size."
+    )
+    return [Heading("Pairs needed"), Paragraph(text)]
+
+
 def _power_page(record: PowerRecord) -> list[Block]:
     rows, scenario = record.estimates, record.scenario
     design = f"{scenario.mz:,} MZ and {scenario.dz:,} DZ pairs"
@@ -42,6 +53,7 @@ def _power_page(record: PowerRecord) -> list[Block]:
         "likelihood ratio test. Where its truth is 0, the power is the rate of false findings.",
     ]
     return [
+        *_needed(record),
         Heading(f"{record.replicates:,} simulated registers"),
         Paragraph(f"{design}."),
         Code(record.model),
@@ -59,6 +71,12 @@ class Power(Result[PowerRecord]):
 
     _kind = "power"
     _page = staticmethod(_power_page)
+
+    @property
+    def pairs(self) -> dict[str, int]:
+        """The numbers `mz`, `dz` and `os` that were simulated: for a wanted power, those found."""
+        scenario = self._record.scenario
+        return {"mz": scenario.mz, "dz": scenario.dz, "os": scenario.os}
 
     def _lines(self) -> list[Line]:
         rows = self._record.estimates

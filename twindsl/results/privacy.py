@@ -42,7 +42,7 @@ def without_individuals(record: _T) -> _T:
             return replace(value, source=re.split(r"[/\\]", value.source)[-1])
         return value
 
-    return _changed(record, change)
+    return changed(record, change)
 
 
 def rounding_step(smallest: int) -> int:
@@ -81,7 +81,7 @@ def without_small_counts(record: _T, smallest: int | None) -> _T:
             return replace(value, facts={k: _hidden(v) for k, v in value.facts.items()}, text=text)
         return value
 
-    return _changed(without_individuals(record), change)
+    return changed(without_individuals(record), change)
 
 
 def report_to_share(record: ReportRecord, smallest: int) -> ReportRecord:
@@ -110,7 +110,7 @@ def without_telling_estimates(record: _T, data: DataUsed, smallest: int) -> _T:
             return [row for row in kept if not _reveals(row.key, cells, smallest)]
         return value
 
-    return _changed(record, leave_out)
+    return changed(record, leave_out)
 
 
 def _without_figures(text: str) -> str:
@@ -129,6 +129,8 @@ def _hidden(fact: object) -> object:
 
 
 def _reveals(key: Key, cells: Sequence[PairCounts], smallest: int) -> bool:
+    if key.kind is Kind.PROPORTION:
+        return True  # The counts of the levels are not at hand.
     own = [
         (cell.cases.both.value, cell.cases.one.value, cell.cases.neither.value)
         for cell in cells
@@ -142,13 +144,13 @@ def _reveals(key: Key, cells: Sequence[PairCounts], smallest: int) -> bool:
     return is_small and key.kind in (Kind.RISK, Kind.INTERCEPT)
 
 
-def _changed(value: Any, change: Callable[[object], object]) -> Any:
+def changed(value: Any, change: Callable[[object], object]) -> Any:
     """A copy, with `change` made to every part of it, from the outside in."""
     value = change(value)
     if isinstance(value, Mapping):
-        return {key: _changed(each, change) for key, each in value.items()}
+        return {key: changed(each, change) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return type(value)(_changed(each, change) for each in value)
+        return type(value)(changed(each, change) for each in value)
     if is_dataclass(value) and not isinstance(value, type):
-        return replace(value, **_changed(vars(value), change))
+        return replace(value, **changed(vars(value), change))
     return value

@@ -11,10 +11,11 @@ from twindsl.analyses.records.parts import Header, SettingsUsed
 from twindsl.common.notices import Notice
 from twindsl.common.writing import check_outputs, suffix_of, write_whole
 from twindsl.errors import TwinDSLError, suggest
-from twindsl.results import export, html, plots, saved, sections
+from twindsl.results import export, html, levels, plots, saved, sections
 from twindsl.results.document import Block
 from twindsl.results.export import Exhibit, Line, Sheet
 from twindsl.results.json_form import JSON, as_json, public
+from twindsl.results.lookup import Page
 from twindsl.results.plots import Subject
 from twindsl.results.privacy import explanation, without_individuals
 from twindsl.results.text import as_text
@@ -71,6 +72,10 @@ class Result(Generic[_Record]):
         """Every table that can be exported, by name and unrounded. The first is `estimates`."""
         return {name: export.as_frame(x.rows) for name, x in self._sheet().exhibits.items()}
 
+    def summary(self) -> Page:
+        """The page that printing the result shows, as text."""
+        return Page(self._page(self._shown))
+
     def to_markdown(self, table: str | None = None) -> str:
         """The `estimates` or another of the `tables`, rounded, with the warnings below it."""
         return export.as_markdown(self._sheet(table))
@@ -124,12 +129,12 @@ class Result(Generic[_Record]):
         Parameters
         ----------
         kind
-            By default the usual plot of this result. A fit has `diagram`, `forest` and
-            `moderation`; a comparison `forest` and `diagram`; a curve `risk`, `casewise`,
-            `recurrence` and `components`; a description the first three of those, `censoring` and
-            `weights`; and a report all of them. Several traits have a `heatmap` in a fit, a
-            comparison and a report. A posterior has those of a fit, and `prior`, `trace`, `joint`,
-            `predictive`, `prior_predictive` and `models`.
+            By default the usual plot of this result. A fit has `diagram` and `forest`, and along a
+            moderator `moderation` and `variances`; a comparison `forest` and `diagram`; a curve
+            `risk`, `casewise`, `recurrence` and `components`; a description the first three of
+            those, `censoring` and `weights`; and a report all of them. Several traits have a
+            `heatmap` in a fit, a comparison and a report. A posterior has those of a fit, and
+            `prior`, `trace`, `joint`, `predictive`, `prior_predictive` and `models`.
         model
             One of several models, such as `"AE"`.
         names
@@ -161,13 +166,17 @@ class Result(Generic[_Record]):
         return plots.draw(kind, replace(subject, names=chosen, traits=self._traits))
 
     def __repr__(self) -> str:
-        return as_text(self._page(self._record))
+        return as_text(self._page(self._shown))
 
     def _repr_html_(self) -> str:
-        return html.as_fragment(self._page(self._record))
+        return html.as_fragment(self._page(self._shown))
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and other.to_dict() == self.to_dict()
+
+    @property
+    def _shown(self) -> _Record:
+        return levels.for_readers(self._record)
 
     def _lines(self) -> list[Line]:
         return []
@@ -209,7 +218,10 @@ class Result(Generic[_Record]):
         return self.warnings
 
     def _sheet(self, table: str | None = None) -> Sheet:
-        found = {"estimates": Exhibit.of_estimates(self._table(), self._level), **self._exhibits()}
+        lines, by_level = self._table(), levels.is_by_level(self._record)
+        shown = [line for line in lines if not (by_level and levels.is_of_cases(line.estimate))]
+        own = replace(Exhibit.of_estimates(shown, self._level), rows=[x.cells for x in lines])
+        found = {"estimates": own, **self._exhibits()}
         if table is not None and table not in found:
             remedy = suggest(str(table), list(found), "tables")
             raise TwinDSLError(f"this result has no table `{table}`", remedy)

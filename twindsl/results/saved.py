@@ -11,7 +11,7 @@ from twindsl.results.json_form import JSON
 
 # Raise it when a record loses a key or a key changes its meaning, and keep reading the old ones.
 FORMAT_VERSION = 1
-KINDS = ("fit", "compare", "curve", "describe", "sample", "cotwin")
+KINDS = ("fit", "compare", "curve", "describe", "sample", "cotwin", "assumptions")
 _NAME = "twindsl result"
 _REMEDY = "Copy the file again, or repeat the analysis with `--save FILE`."
 

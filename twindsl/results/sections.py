@@ -313,10 +313,12 @@ def side_by_side(
 
 
 def along_moderators(rows: Sequence[EstimateRow]) -> list[Block]:
-    places: dict[str, dict[str, str]] = defaultdict(dict)
-    for row in (row for row in rows if row.key.along):
-        places[row.key.group or ""][row.key.name] = numbers.with_interval(row)
-    if not places:
-        return []
-    cells = [[place, *shares.values()] for place, shares in places.items()]
-    return [Heading("Shares along the moderator"), Table(["", *next(iter(places.values()))], cells)]
+    blocks: list[Block] = []
+    for section, title in (("moderation", "Shares"), ("variance", "Variances")):
+        places: dict[str, dict[str, str]] = defaultdict(dict)
+        for row in (row for row in rows if row.key.along and row.key.section == section):
+            places[row.key.group or ""][row.key.name] = numbers.with_interval(row)
+        if cells := [[place, *own.values()] for place, own in places.items()]:
+            blocks.append(Heading(f"{title} along the moderator"))
+            blocks += in_parts(["", *next(iter(places.values()))], cells, 3)
+    return blocks

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from twindsl.analyses.fit import Fitted, fit_study
+from twindsl.analyses.plan import require_raw_data
 from twindsl.analyses.study import Study
 from twindsl.common.keys import Key, Kind
 from twindsl.common.notices import Notice, Public, note
@@ -64,12 +65,15 @@ class Candidate:
                 return self.keys.index(each)
         if any(replace(own, level=None) == key.within(None) for own in self.keys):
             return None
-        is_left_out = key.kind is Kind.SHARE and self.fitted.frame.spec.components
+        is_component = key.kind in (Kind.SHARE, Kind.COMPONENT_VARIANCE)
+        is_left_out = is_component and key.component not in self.fitted.frame.spec.shares
+        is_left_out = is_left_out and bool(self.fitted.frame.spec.components)
         return 0.0 if is_left_out or key.kind in (Kind.SLOPE, Kind.MODERATION) else None
 
 
 def one_candidate(study: Study, spec: Spec, settings: Settings, kind: str | None) -> Candidate:
     """`kind` is that of the calibration, or None for the prior alone."""
+    _require_priors(spec)
     fitted = fit_study(study, spec, settings)
     objective = fitted.solution.objective
     stated = stated_priors(objective)
@@ -93,6 +97,7 @@ def several_candidates(
         raise other.error(problem, "Give the models one `group:` column, or none.")
     observed, fits = study.observations(), []
     for name, spec in specs.items():
+        _require_priors(spec)
         try:
             fits.append(fit_study(study, spec, settings, observed))
         except EstimationError as error:
@@ -117,6 +122,16 @@ def several_candidates(
     ]
     parts = zip(specs, chances, fits, stated, likelihoods, strict=True)
     return [Candidate(*each) for each in parts], notices
+
+
+def _require_priors(spec: Spec) -> None:
+    require_raw_data(spec, "a posterior")
+    if spec.paths:
+        problem = "moderated paths have no prior, since their signs are arbitrary"
+        raise ModelError(problem, "Remove `moderation: paths`, or use `fit`.")
+    for each in (each for each in spec.constraints if each.needs_units):
+        problem = "the priors are on shares, in which this constraint is not linear"
+        raise each.statement.error(problem, "Constrain the shares and `variance`, or use `fit`.")
 
 
 def _calibration(fitted: Fitted, kind: str) -> Calibration:

@@ -46,6 +46,8 @@ from twindsl.language.spec import Spec
 
 # A Bayes factor with a larger error in its log is warned of.
 _LARGEST_ERROR = 0.1
+# Users give names such as VA to the variables that they add, and PyMC allows a name only once.
+_NOT_IN_PYMC = ("variance", "level")
 
 
 def pymc_model(study: Study, spec: Spec, settings: Settings, calibration: str) -> Any:
@@ -54,7 +56,10 @@ def pymc_model(study: Study, spec: Spec, settings: Settings, calibration: str) -
     prior, fitted = Target.prior(own.objective, own.stated), own.fitted
     target = prior.given(own.likelihood)
     predictive = Predictive.of(fitted.solution, fitted.frame)
-    return model.pymc_model(target, prior, fitted.blocks, predictive)
+    blocks = [
+        block for block in fitted.blocks if block.quantities[0].key.section not in _NOT_IN_PYMC
+    ]
+    return model.pymc_model(target, prior, blocks, predictive)
 
 
 def sample_posterior(
@@ -244,6 +249,8 @@ def _priors(average: Average) -> list[Phrase]:
 
 
 def _bounds(candidate: Candidate, key: Key) -> tuple[float, float]:
+    if key.section == "variance":
+        return -math.inf, math.inf
     if rows := candidate.objective.table.behind(replace(key, along=None)):
         return sum(row.lower for row in rows), sum(row.upper for row in rows)
     return (0.0, 0.0) if key.component else (-math.inf, math.inf)

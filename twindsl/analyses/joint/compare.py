@@ -31,7 +31,7 @@ Candidate = tuple[JointSpec, JointStudy]
 
 
 def joint_compare_record(candidates: Mapping[str, Candidate], settings: Settings) -> CompareRecord:
-    _require_comparable(candidates)
+    require_comparable(candidates)
     first, study = next(iter(candidates.values()))
     everything = dict(candidates)
     plain = (
@@ -85,10 +85,13 @@ def joint_compare_record(candidates: Mapping[str, Candidate], settings: Settings
     return CompareRecord(models, tests, best, found, notices, header, settings_used(settings))
 
 
-def _require_comparable(candidates: Mapping[str, Candidate]) -> None:
+def require_comparable(candidates: Mapping[str, Candidate]) -> None:
     (first_name, (_, first)), *others = candidates.items()
     for name, (_, other) in others:
         own, theirs = _contents(first), _contents(other)
+        if [f.mean.columns for f in first.frames] == [f.mean.columns for f in other.frames]:
+            own += [trait.covariates for trait in first.panel.traits]
+            theirs += [trait.covariates for trait in other.panel.traits]
         is_alike = len(own) == len(theirs) and first.names == other.names
         if not (is_alike and all(map(np.array_equal, own, theirs))):
             raise ModelError(

@@ -22,14 +22,14 @@ from twindsl.analyses.joint.summaries import (
 from twindsl.analyses.plain import require_plain_likelihood
 from twindsl.analyses.records.parts import Criteria, Header
 from twindsl.analyses.records.single import FitRecord
-from twindsl.analyses.summaries import settings_used
+from twindsl.analyses.summaries import parameter_covariance, settings_used
 from twindsl.common.keys import Key, Kind
 from twindsl.common.notices import Notice
 from twindsl.common.parallel import progress_bar
 from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError
 from twindsl.inference.estimates import Estimate
-from twindsl.inference.joint.derived import derived
+from twindsl.inference.joint.derived import derived, in_own_units
 from twindsl.inference.joint.diagnostics import solution_notices
 from twindsl.inference.joint.estimates import profiles, to_profile, wald_estimates
 from twindsl.inference.joint.solution import JointSolution
@@ -58,7 +58,7 @@ class JointFitted:
 
     @cached_property
     def estimates(self) -> list[Estimate]:
-        blocks = derived(self.solution.table, self.cholesky)
+        blocks = [*derived(self.solution.table, self.cholesky), *in_own_units(self.solution.table)]
         found = wald_estimates(self.solution, blocks, self.settings.level)
         if self.settings.intervals == "profile":
             found = self._with_profiles(found)
@@ -102,7 +102,8 @@ class JointFitted:
     def record(self) -> FitRecord:
         header, rows, used = self.header, joint_rows(self.estimates), settings_used(self.settings)
         notices = [*self.data_notices(), *self.model_notices()]
-        return FitRecord(True, header, rows, used, notices, self.criteria)
+        vcov = parameter_covariance(self.estimates, self.solution.covariance)
+        return FitRecord(True, header, rows, used, notices, self.criteria, vcov=vcov)
 
     def _with_profiles(self, found: list[Estimate]) -> list[Estimate]:
         """Progress is shown once it is plain that the search will be slow."""

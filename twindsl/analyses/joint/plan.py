@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from twindsl.analyses.plan import Plan, default_censoring, make_plan
+from twindsl.analyses.traps import squared_shares
 from twindsl.censoring.schemes import SCHEMES
 from twindsl.common.notices import Notice
 from twindsl.common.settings import Settings
@@ -31,7 +32,7 @@ class JointPlan:
 
     @property
     def notices(self) -> tuple[Notice, ...]:
-        return next((plan.notices for plan in self.traits if plan.notices), ())
+        return max((plan.notices for plan in self.traits), key=len)
 
 
 def plan_any(spec: Spec | JointSpec) -> Plan | JointPlan:
@@ -47,7 +48,8 @@ def make_joint_plan(spec: JointSpec) -> JointPlan:
     )
     for each in plans:
         _require_sound(each)
-    plan = JointPlan(spec, plans)
+    traps = tuple(squared_shares(spec.structure.own.values(), spec.definitions))
+    plan = JointPlan(spec, tuple(replace(each, notices=each.notices + traps) for each in plans))
     line = plan.censoring
     return replace(plan, spec=with_censoring(spec, line.spelt_out())) if line else plan
 
@@ -77,6 +79,9 @@ def _require_sound(plan: Plan) -> None:
     if isinstance(pair, Wide) and pair.double:
         problem = "a model of several traits cannot read pairs that are entered twice"
         raise plan.spec.name.error(problem, "Keep one row of each pair, and remove `double`.")
+    if plan.spec.is_standardised:
+        problem = "several traits need a matrix, with their correlations within and across twins"
+        raise plan.spec.name.error(problem, "Give it with `pair: covariance(…)`.")
     if follow_up and follow_up.entry:
         raise follow_up.entry.node.error(
             "a model of several traits cannot allow for delayed entry: a pair enters only if it is "

@@ -33,7 +33,7 @@ def joint_report_record(
     )
     skipped: dict[str, Phrase] = {}
     record = ReportRecord(
-        **vars(fit_joint(study, spec, settings).record()),
+        **vars(replace(fit_joint(study, spec, settings).record(), vcov=None)),
         terms=terms,
         skipped=skipped,
         hide_below=None,

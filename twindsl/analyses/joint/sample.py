@@ -18,12 +18,13 @@ from twindsl.analyses.bayes.sampling import CALIBRATIONS, Sampling
 from twindsl.analyses.joint.fit import JointFitted, fit_joint
 from twindsl.analyses.joint.study import JointStudy
 from twindsl.analyses.joint.summaries import with_traits
+from twindsl.analyses.plan import require_raw_data
 from twindsl.analyses.records.parts import EstimateRow
 from twindsl.analyses.records.single import PosteriorRecord
 from twindsl.analyses.summaries import settings_used
 from twindsl.common.notices import warning
 from twindsl.common.settings import Settings, one_of
-from twindsl.inference.joint.derived import derived
+from twindsl.inference.joint.derived import derived, in_own_units
 from twindsl.inference.joint.estimates import evaluate, is_unknowable
 from twindsl.inference.joint.solve import turned_towards
 from twindsl.inference.posterior.container import of_quantities
@@ -83,7 +84,7 @@ def sample_joint(
 def _values(fitted: JointFitted, parameters: np.ndarray) -> np.ndarray:
     """Shape (quantities, chains, draws), from parameters of shape (chains, draws, parameters)."""
     solution, table = fitted.solution, fitted.solution.table
-    blocks = derived(table)
+    blocks = [*derived(table), *in_own_units(table)]
     draws = turned_towards(table, np.concatenate(parameters), solution.parameters)
     values = np.transpose([evaluate(table, blocks, each)[1] for each in draws])
     values[[is_unknowable(table, each.key) for each in fitted.estimates]] = np.nan
@@ -101,6 +102,7 @@ def _rows(fitted: JointFitted, values: np.ndarray, is_prior: bool) -> list[Estim
 
 
 def _target(fitted: JointFitted, kind: str | None) -> JointTarget:
+    require_raw_data(fitted.spec.traits[0], "a posterior")
     solution, calibration = fitted.solution, None
     prior = JointPrior(solution.table)
     if kind == "none":

@@ -206,7 +206,8 @@ def load_joint_study(
     names = [
         n for p in plan.traits for n in columns_needed(p.spec, p.trait, [*p.covariates, *also])
     ]
-    table, rosters = read_columns(plan.traits[0].spec, names, source, options), []
+    measured = [name for each in plan.traits for name in each.trait.columns]
+    table, rosters = read_columns(plan.traits[0].spec, names, measured, source, options), []
     for each in plan.traits:
         with about(each.spec.name):
             rosters.append(load_roster(each, table, options, also))

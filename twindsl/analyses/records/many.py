@@ -115,6 +115,22 @@ class Failure:
 
 
 @dataclass(frozen=True)
+class PairsNeeded:
+    """For the wanted `power` to reject 0 for the estimate `of`. `pairs` is the sum of the kinds,
+    and `lower` and `upper` are its 95% Monte Carlo interval.
+    """
+
+    of: str
+    power: float
+    mz: int
+    dz: int
+    os: int
+    pairs: int
+    lower: int
+    upper: int
+
+
+@dataclass(frozen=True)
 class PowerRecord:
     version: str
     model: str
@@ -126,3 +142,4 @@ class PowerRecord:
     failures: Sequence[Failure]
     estimates: Sequence[PowerRow]
     notices: Sequence[Notice]
+    needed: Absent[PairsNeeded] = None

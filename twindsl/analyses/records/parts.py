@@ -107,7 +107,8 @@ class SettingsUsed:
 @dataclass(frozen=True)
 class Outcome:
     """`type` is the word of the model text, and `margin` the kind of that type's margin. A model
-    over several ages has them in `ages`, and the oldest in `age`.
+    over several ages has them in `ages`, and the oldest in `age`. An ordinal trait has `levels`,
+    and its pages leave out risk and concordance if it is shown `by_level` alone.
     """
 
     name: str
@@ -118,6 +119,8 @@ class Outcome:
     delayed_entry: bool
     sampling_weights: bool
     ages: Absent[Sequence[float]] = None
+    levels: Absent[Sequence[str]] = None
+    by_level: Absent[bool] = None
 
 
 @dataclass(frozen=True)
@@ -351,9 +354,10 @@ class CohortRow:
 
 @dataclass(frozen=True)
 class Endings:
-    """How follow-up went."""
+    """How follow-up went. `levels` has the pairs by the levels of an ordinal trait."""
 
     status: Sequence[StatusRow]
     follow_up: FollowUpSummary | None
     birth_cohorts: Absent[Sequence[CohortRisk]] = None
     cohort: Absent[Sequence[CohortRow]] = None
+    levels: Absent[Sequence[StatusRow]] = None

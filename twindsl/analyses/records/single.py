@@ -1,7 +1,7 @@
 """The records of the analyses of one model on one table."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from twindsl.analyses.records.bayes import ModelEvidence, PredictiveCheck, PriorEffect
 from twindsl.analyses.records.parts import (
@@ -52,6 +52,14 @@ class AgeTest:
 
 
 @dataclass(frozen=True)
+class ParameterCovariance:
+    """An entry is None where a parameter has no standard error."""
+
+    names: Sequence[str]
+    values: Sequence[Sequence[float | None]]
+
+
+@dataclass(frozen=True)
 class FitRecord:
     """Also that of a posterior, which has `sampling`, and of the demo, which has `truth`."""
 
@@ -67,6 +75,7 @@ class FitRecord:
     truth: Absent[Sequence[TrueValue]] = None
     censored_share: Absent[float] = None
     same_resemblance: Absent[AgeTest] = None
+    vcov: Absent[ParameterCovariance] = None
 
 
 @dataclass(frozen=True)
@@ -121,7 +130,8 @@ class RankedModel:
 @dataclass(frozen=True)
 class ModelTest:
     """`code` says what is tested: `shares_at_zero` or any other `nested` model among those
-    ranked, `equal_margins`, or a `restriction` of one model. `RatioTest` describes the numbers.
+    ranked, `equal_margins`, a `restriction` of one model, a step of the `ladder`, a model against
+    the `saturated` one, or an `assumption`. `RatioTest` describes the numbers.
     """
 
     full: str
@@ -136,17 +146,53 @@ class ModelTest:
 
 
 @dataclass(frozen=True)
+class TestedModel:
+    """A row of a table of nested models, with its test against the one that it is set beside."""
+
+    name: str
+    parameters: int
+    log_likelihood: float
+    aic: float
+    statistic: float | None = None
+    df: int | None = None
+    p: float | None = None
+
+
+@dataclass(frozen=True)
 class Ranking:
+    """Each model of the `ladder` of differences between groups is tested against the one before."""
+
     models: Sequence[RankedModel]
     tests: Sequence[ModelTest]
     best: str
     verdict: Phrase
     notices: Sequence[Notice]
+    saturated: Absent[Criteria] = field(default=None, kw_only=True)
+    ladder: Absent[Sequence[TestedModel]] = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
 class CompareRecord(Ranking):
     header: Inline[Header]
+    settings: SettingsUsed
+
+
+@dataclass(frozen=True)
+class AssumptionTests:
+    """Each of the `models` is tested against the first, which is the saturated one."""
+
+    tests: Sequence[ModelTest]
+    models: Sequence[TestedModel]
+    notices: Sequence[Notice]
+
+
+@dataclass(frozen=True)
+class AssumptionsRecord(AssumptionTests):
+    """The estimates and the criteria are those of the saturated model."""
+
+    header: Inline[Header]
+    estimates: Sequence[EstimateRow]
+    criteria: Inline[Criteria]
     settings: SettingsUsed
 
 
@@ -229,6 +275,7 @@ class ModelTerms:
     group: str | None
     moderated: Mapping[str, Sequence[str]]
     restricted: bool
+    paths: Absent[bool] = None
 
 
 @dataclass(frozen=True)
@@ -258,6 +305,7 @@ class ReportRecord(FitRecord):
     beside: Absent[Remarks] = None
     endings: Inline[Endings | None] = None
     observed: Absent[Sequence[EstimateRow]] = None
+    assumptions: Absent[AssumptionTests] = None
     comparison: Absent[Ranking] = None
     curve: Absent[Curves] = None
     bayes: Absent[PosteriorRecord] = None

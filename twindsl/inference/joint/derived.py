@@ -40,6 +40,20 @@ def derived(table: JointTable, cholesky: bool = False) -> list[Derived]:
     return [*found, *_cholesky_paths(table)] if cholesky else found
 
 
+def in_own_units(table: JointTable) -> Iterator[Derived]:
+    """The components of each continuous trait, unless a definition has taken their name."""
+    taken = {each.name for each in table.spec.definitions}
+    for key, share in table.quantities.items():
+        variance = table.quantities.get(Key(Kind.VARIANCE, trait=key.trait, level=key.level))
+        own = replace(key, kind=Kind.COMPONENT_VARIANCE)
+        if key.kind is Kind.SHARE and variance and own.name not in taken:
+            yield Derived([own], Ratios([share, variance]), _product)
+
+
+def _product(given: np.ndarray) -> Slopes:
+    return given.prod(keepdims=True), given[None, ::-1]
+
+
 def _risks(table: JointTable) -> Iterator[Derived]:
     """Each is a mean over the twins' covariates."""
     moments, panel = table.moments, table.moments.panel

@@ -64,6 +64,10 @@ def wald_estimates(
         quantity, value = Quantity(key, key.kind in _PROFILED, label=label), float(values[i])
         low, high = solution.range(key)
         bound = next((end for end in (low, high) if abs(value - end) < ZERO), None)
+        if key.kind is Kind.COMPONENT_VARIANCE:
+            share = replace(key, kind=Kind.SHARE)
+            low = 0.0 if solution.range(share)[0] >= 0 else low
+            bound = 0.0 if abs(solution.values[share]) < ZERO else None
         if said and said.fixed is not None and not is_unknowable(table, key):
             found.append(
                 Estimate(quantity, said.fixed, 0.0, said.fixed, said.fixed, status="fixed")
@@ -83,9 +87,8 @@ def wald_estimates(
             ends = wald(value, float(errors[i]), quantity.link, z)
             lower, upper = (min(max(end, low), high) for end in ends)
             influence = partial(solution.scores.through, jacobian[i : i + 1] @ solution.response)
-            found.append(
-                Estimate(quantity, value, float(errors[i]), lower, upper, "wald", "", influence)
-            )
+            own = Estimate(quantity, value, float(errors[i]), lower, upper, "wald", "", influence)
+            found.append(replace(own, slopes=jacobian[i]))
     return found
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import eigh
 
+from twindsl.inference.embedding import embedded
 from twindsl.inference.information import expected_information
-from twindsl.inference.nesting import embedded
 from twindsl.inference.solution import Solution
 
 

@@ -15,6 +15,7 @@ from twindsl.inference.risk import RiskBlock
 from twindsl.language.expressions import linear_form
 from twindsl.language.priors import Prior
 from twindsl.language.syntax import Name
+from twindsl.language.variances import variances_among
 from twindsl.model.objective import Objective
 
 # Draws from a prior lie far out, where concordance is slow to compute. What they imply is too vague
@@ -121,7 +122,10 @@ def _form(objective: Objective, block: Block, place: int) -> np.ndarray | None:
     if key.kind is not Kind.DEFINED or key.of_cases:
         return None
     (definition,) = (each for each in objective.frame.spec.definitions if each.name == key.defined)
-    if (factors := linear_form(definition.expression)) is None:
+    if (
+        variances_among(definition.inputs)
+        or (factors := linear_form(definition.expression)) is None
+    ):
         return None
     slopes = (factor * table.names[name.text] for name, factor in factors.items() if name)
     return np.append(sum(slopes, np.zeros(len(table))), factors.get(None, 0.0))

@@ -80,6 +80,8 @@ def resolve_joint(statements: Iterable[Statement], source: str = "model") -> Joi
         raise outcomes[limits.TRAITS].error(problem, "`twindsl batch` fits many, two at a time.")
     for statement in filter(is_prior, statements):
         raise _no_prior(statement)
+    for statement in (s for s in statements if (s.left, s.operator) == (Name("variance"), ":")):
+        raise statement.left.error("`variance:` is for a model of one trait", "Remove this line.")
     shared = [s for s in statements if _is_shared(s)]
     names: list[Name] = []
     for outcome in outcomes:

@@ -19,11 +19,12 @@ _MOST_LEVELS = 30
 
 class Ordinal(Trait):
     usage = 'ordinal(pain, levels = c("none", "mild", "severe"))'
-    keywords = ("levels", "singles")
+    keywords = ("levels", "singles", "risk")
     margin = Thresholds()
 
     def understand(self, given: Mapping[str, Node]) -> tuple[Name, ...]:
         self._levels = arguments.read_codes(given["levels"]) if "levels" in given else ()
+        self.speaks_of_risk = "risk" in given and arguments.flag(given["risk"])
         if repeat := arguments.first_repeat(self._levels):
             raise repeat.node.error("this level stands twice", "List each once, lowest first.")
         return super().understand(given)
@@ -39,8 +40,9 @@ class Ordinal(Trait):
         order = self._order(column)
         if len(order) > 1:
             texts = [f"`{levels[i].text}`" for i in order]
-            twins.findings.tell(note("ordinal_levels", levels=texts))
-        return Reading({"y": np.append(np.argsort(order), np.nan)[place]})
+            twins.findings.tell(note("ordinal_levels", levels=texts, risk=self.speaks_of_risk))
+        y = np.append(np.argsort(order), np.nan)[place]
+        return Reading({"y": y}, categories=tuple(levels[i].text for i in order))
 
     def _order(self, column: Column) -> list[int]:
         levels, name = column.labels[1], column.name

@@ -48,6 +48,7 @@ class Trait(ABC):
     singles: whether twins without a co-twin are used.
     follow_up: None unless the trait is censored.
     expression: the arithmetic or the condition that makes the trait, if it is no plain column.
+    speaks_of_risk: whether its pages show risk and concordance, if it has any.
     """
 
     usage: ClassVar[str]
@@ -56,6 +57,7 @@ class Trait(ABC):
     margin: ClassVar[Margin]
     follow_up: FollowUpLine | None = None
     expression: Node | None = None
+    speaks_of_risk: bool = True
 
     def __init__(self, name: Name, call: Call, register: Register) -> None:
         self.name, self.call, self.register = name, call, register

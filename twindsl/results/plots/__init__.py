@@ -38,6 +38,7 @@ KINDS = {
     "cohorts": "cohorts",
     "components": "shares",
     "moderation": "shares",
+    "variances": "shares",
     "forest": "forest",
     "censoring": "weights",
     "weights": "weights",

@@ -1,4 +1,4 @@
-"""The shares of variance, by age or along a moderator."""
+"""The components of variance, by age or along a moderator."""
 
 from dataclasses import replace
 
@@ -46,9 +46,23 @@ def components(subject: Subject) -> Figure:
 
 
 def moderation(subject: Subject) -> Figure:
+    figure, axes = _along(subject, "moderation", "Share of variance")
+    _from_0_to_1(axes)
+    return figure
+
+
+def variances(subject: Subject) -> Figure:
+    if subject.outcome and subject.outcome.margin != "normal":
+        raise style.nothing("variance", "A liability has only shares: choose `moderation`.")
+    figure, axes = _along(subject, "variance", "Variance")
+    axes[0].set_ylim(bottom=min(axes[0].get_ylim()[0], 0))
+    return figure
+
+
+def _along(subject: Subject, section: str, measure: str) -> tuple[Figure, list[Axes]]:
     found: dict[tuple[str, str], dict[str, dict[str, EstimateRow]]] = {}
     for row in subject.estimates:
-        if row.key.along:
+        if row.key.along and row.key.section == section:
             (moderator, value), *others = row.key.along
             place = replace(row.key, along=tuple(others)).group or ""
             found.setdefault((moderator, place), {}).setdefault(row.key.name, {})[value] = row
@@ -57,33 +71,38 @@ def moderation(subject: Subject) -> Figure:
     title = subject.titled(f"Components of {subject.trait_by_age} along the moderator")
     figure, axes = style.panels(title, [others for _, others in found], sharey=True)
     for panel, ((moderator, _), shares) in zip(axes, found.items(), strict=True):
-        panel.set(xlabel=style.label(moderator, 50), ylabel="Share of variance")
-        for i, (name, by_value) in enumerate(shares.items()):
-            texts, rows = list(by_value), [_with_open_end(row) for row in by_value.values()]
+        panel.set(xlabel=style.label(moderator, 50), ylabel=measure)
+        top = max(r.upper or r.est or 0 for own in shares.values() for r in own.values())
+        top = top if section == "variance" else 1.0
+        for i, by_value in enumerate(shares.values()):
+            texts, rows = list(by_value), [_with_open_end(row, top) for row in by_value.values()]
             try:
                 x = [float(text) for text in texts]
             except ValueError:
                 _at_levels(panel, texts, rows, 0.12 * (i - (len(shares) - 1) / 2))
             else:
-                style.line(panel, x, style.values(rows), _LOOKS[name], numbers.title(rows[0].key))
-    _from_0_to_1(axes)
+                style.line(panel, x, style.values(rows), _look(rows[0]), numbers.title(rows[0].key))
     style.legend(figure, f"With pointwise {numbers.percent(subject.level)} intervals.", 2)
-    return figure
+    return figure, axes
 
 
-def _with_open_end(row: EstimateRow) -> EstimateRow:
+def _look(row: EstimateRow) -> style.Look:
+    return _LOOKS[row.key.component] if row.key.component else style.BLACK
+
+
+def _with_open_end(row: EstimateRow, top: float) -> EstimateRow:
     """An interval that lacks one end is drawn to the edge, as a gap would look like certainty."""
     if row.lower is None and row.upper is not None:
         return replace(row, lower=0.0)
     if row.upper is None and row.lower is not None:
-        return replace(row, upper=1.0)
+        return replace(row, upper=top)
     return row
 
 
 def _at_levels(panel: Axes, texts: list[str], rows: list[EstimateRow], shift: float) -> None:
     """Levels have no order, so no line joins them."""
     key, (est, low, high) = rows[0].key, style.values(rows)
-    look, x = _LOOKS[key.name], [i + shift for i in range(len(rows))]
+    look, x = _look(rows[0]), [i + shift for i in range(len(rows))]
     panel.vlines(x, low, high, look.colour)
     panel.plot(x, est, look.marker, color=look.colour, label=numbers.title(key))
     panel.set_xticks(range(len(rows)), [style.label(text, 14) for text in texts], parse_math=False)

@@ -65,6 +65,13 @@ def _misfit(record: ReportRecord) -> Iterator[str]:
 
 def _risk(record: ReportRecord, own: _Rows) -> Iterator[str]:
     subject = sections.subject(replace(record.header.outcome, ages=None))
+    shares = [
+        f"{in_percent(row)} in `{key.category}`"
+        for key, row in own.items()
+        if key.category and not key.relation
+    ]
+    if shares:
+        yield f"Over the levels of {subject}, the model puts {series(shares)}."
     if record.header.outcome.margin == "ordinal":
         subject = f"{subject} above its lowest level"
     if RISK in own:

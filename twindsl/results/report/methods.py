@@ -149,7 +149,8 @@ def _model(record: ReportRecord) -> Iterator[str]:
     if any(cell.zygosity == "OS" for cell in record.header.data.by_zygosity or ()):
         yield "Opposite-sex pairs linked the two groups."
     for component, columns in terms.moderated.items():
-        yield f"The log variance of {component} was regressed on {series(columns)}."
+        what = "path" if terms.paths else "log variance"
+        yield f"The {what} of {component} was regressed on {series(columns)}."
     if terms.restricted:
         yield "Fixed values, ties and bounds were as in the model text."
     yield from (worded(each) for each in record.notices if each.code == "risk_at_covariates")
@@ -178,6 +179,8 @@ def inference(record: ReportRecord) -> Iterator[str]:
         unit = "family" if families else "pair"
         yield f"Standard errors are sandwich estimates with the {unit} as the unit{weights}."
         yield _intervals(record, level, scaled)
+    if record.assumptions:
+        yield "Equality of the twins' margins was tested within a saturated model."
     if record.comparison:
         bound = "a genetic correlation of 1" if record.header.traits else "a hypothesis on a bound"
         whose = "Takeuchi's" if scaled else "Akaike's"

@@ -8,7 +8,17 @@ from twindsl.analyses.records.single import ReportRecord
 from twindsl.common.keys import Kind
 from twindsl.common.notices import Notice, quoted
 from twindsl.errors import TwinDSLError
-from twindsl.results import ages, bayes, comparison, description, numbers, pages, plots, sections
+from twindsl.results import (
+    ages,
+    assumptions,
+    bayes,
+    comparison,
+    description,
+    numbers,
+    pages,
+    plots,
+    sections,
+)
 from twindsl.results.document import Block, Code, Heading, Items, Paragraph, Picture, Table
 from twindsl.results.export import Line
 from twindsl.results.plots import Subject
@@ -22,6 +32,7 @@ SUFFIXES = (".html", ".htm")
 _CAPTIONS = {
     "diagram": "The path diagram.",
     "moderation": "The shares of variance along the moderator.",
+    "variances": "The components along the moderator, in the trait's own units.",
     "heatmap": "The correlations between the traits, and between their components.",
     "forest": "The estimates of each model.",
     "risk": "Risk and concordance by age. Concordance is the chance that both twins are affected. "
@@ -82,6 +93,7 @@ def report_page(record: ReportRecord, pictures: bool = False, draws: Any = None)
         *parts.data(),
         *parts.estimates(),
         *parts.naive(),
+        *parts.assumptions(),
         *parts.comparison(),
         *parts.bayes(),
         *parts.curves(),
@@ -134,7 +146,9 @@ class _Parts:
             return []
         title = f"Estimates: {sections.structure(record.header.structure)}"
         heading, *blocks = pages.estimates(record, title)
-        kinds = ["moderation", "diagram"] if record.terms.moderated else ["diagram"]
+        kinds = ["moderation"] if record.terms.moderated else []
+        kinds += ["variances"] if kinds and record.header.outcome.margin == "normal" else []
+        kinds.append("diagram")
         kinds = ["heatmap", *kinds] if record.header.traits else kinds
         blocks = [heading, *_minor(blocks), *self._pictures(*kinds)]
         if record.observed:
@@ -164,6 +178,14 @@ class _Parts:
         table = sections.side_by_side(columns)
         return [heading, Paragraph(text), table, *_remarks(record.beside.notices)]
 
+    def assumptions(self) -> list[Block]:
+        heading = Heading("Assumptions")
+        if not (found := self._record.assumptions):
+            skipped = self._skipped("assumptions")
+            return skipped and [heading, *skipped]
+        tests = assumptions.tests(found, self._record.settings)
+        return [heading, *_minor(tests), *_remarks(found.notices)]
+
     def comparison(self) -> list[Block]:
         heading = Heading("Comparison of models")
         if not (found := self._record.comparison):
@@ -171,7 +193,7 @@ class _Parts:
         return [
             heading,
             Paragraph(comparison.CRITERION),
-            *_minor(comparison.ranking(found, self._record.settings.level)),
+            *_minor(comparison.ranking(found, self._record.settings)),
             *self._pictures("forest"),
             *_remarks(found.notices),
         ]

@@ -1,0 +1,74 @@
+"""The ladder of differences between groups, as between the sexes: in genes, in shares, in scale."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+from twindsl.analyses.fit import Fitted
+from twindsl.analyses.hypotheses import (
+    EQUAL_SHARES,
+    SAME_GENES,
+    alike,
+    equal_shares,
+    fixed,
+    nested_test,
+    table_row,
+    together,
+)
+from twindsl.analyses.records.single import ModelTest, TestedModel
+from twindsl.common.keys import Kind
+from twindsl.common.notices import Notice, note, quoted
+from twindsl.errors import TwinDSLError
+from twindsl.model.frame import ModelFrame
+from twindsl.model.margins.normal import LOG_VARIANCE
+from twindsl.model.objective import Hypothesis
+
+_NONE = "no difference"
+
+
+@dataclass
+class Ladder:
+    """Each of the `rungs` is named after the differences that it still allows. The `tests` are
+    those that a comparison does not make anyway.
+    """
+
+    rungs: list[TestedModel] = field(default_factory=list)
+    tests: list[ModelTest] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+
+
+def _steps(frame: ModelFrame) -> Iterator[tuple[str, str, Hypothesis]]:
+    """What a model may allow, and the claim and the restrictions that take that away."""
+    yield "different genes", SAME_GENES, fixed(1.0, Kind.GENETIC_CORRELATION)
+    yield "different shares", EQUAL_SHARES, equal_shares(frame)
+    if frame.has_units:
+        yield "different scale only", "equal variances", alike(frame, {LOG_VARIANCE: 1.0})
+
+
+def ladder(name: str, top: Fitted) -> Ladder:
+    """From the model as written, which may have taken some steps. Means differ throughout."""
+    frame, found = top.frame, Ladder()
+    if not (frame.grouping and frame.spec.components) or frame.moderation or frame.spec.in_units:
+        return found
+    above, test, held, taken = top, None, [], ""
+    for allowed, claim, restrictions in _steps(frame):
+        held.append(restrictions)
+        try:
+            below = above.restricted(together(*held))
+        except TwinDSLError as error:
+            # The model's own restrictions may rule this step out, and so all later ones.
+            found.notices.append(note("no_test", claim=claim, problem=quoted(error.problem)))
+            found.rungs += [table_row(allowed, above, test)] if found.rungs else []
+            return found
+        if below is not above:
+            found.rungs.append(table_row(allowed, above, test))
+            test = nested_test(name, above, claim, below)
+            if test and taken:
+                claimed = f"{claim}, given {taken}"
+                found.tests.append(
+                    replace(test, reduced=claimed, hypothesis=claimed, code="ladder")
+                )
+            elif test and claim not in (SAME_GENES, EQUAL_SHARES):
+                found.tests.append(replace(test, hypothesis=claim, code="ladder"))
+            above, taken = below, claim
+    found.rungs += [table_row(_NONE, above, test)] if found.rungs else []
+    return found

@@ -1,0 +1,197 @@
+"""A table of twins to predict for, in the coding of the data that a model was fitted to."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from twindsl.common.notices import where
+from twindsl.errors import DataError, closest, listing
+from twindsl.families.column import Column, fold
+from twindsl.families.dyads import Dyads
+from twindsl.families.findings import Findings
+from twindsl.families.relations import DZ, MZ
+from twindsl.families.twins import Twins
+from twindsl.families.variable import Variable
+from twindsl.families.zygosity import IDENTICAL, OPPOSITE_SEX, OTHER, zygosity_of
+from twindsl.language.derived import OF_PAIRS, Derived
+from twindsl.language.syntax import Name
+from twindsl.model.frame import ModelFrame
+from twindsl.tables.table import Table
+
+COTWIN = "cotwin"
+_PREFIX = f"{COTWIN}_"
+
+
+@dataclass(frozen=True)
+class NewTwins:
+    """Each is the first of a dyad, which is whole if the `cotwin`'s outcome is known."""
+
+    dyads: Dyads
+    cotwin: np.ndarray
+
+
+def read_new_twins(frame: ModelFrame, fitted: Dyads, table: Table) -> NewTwins:
+    findings, size = Findings(), len(table.frame)
+    own = Twins(table, (), frame.spec.missing, findings)
+    other = replace(own, table=_of_cotwins(table), _columns={})
+    outcome = _cotwin_outcome(frame, own)
+    is_known = ~np.isnan(outcome)
+    aliases = [
+        n for n in frame.spec.predictors() if n.text.casefold() in _zygosity_headers(frame)[:1]
+    ]
+    relation, is_opposite = _relations(frame, own, is_known | bool(aliases))
+    covariates = {}
+    for name in frame.spec.predictors():
+        variable = fitted.covariates[name]
+        if name in aliases:
+            values = np.tile([each == MZ for each in fitted.relations], (2, 1))[:, relation] * 1
+        else:
+            first = second = _coded(frame, variable, own)
+            if is_known.any():
+                _require_cotwin_column(name, table)
+                second = first.copy()
+                second[is_known] = _coded(frame, variable, other.select(is_known))
+            values = np.array([first, second])
+        covariates[name] = replace(variable, values=values)
+    findings.raise_errors()
+    dyads = fitted.take(np.zeros(size, dtype=np.intp))
+    rows = np.tile(own.rows, (2, 1))
+    dyads = replace(dyads, relation=relation, whole=is_known, rows=rows, covariates=covariates)
+    _require_modelled(frame, dyads, is_opposite)
+    return NewTwins(dyads, outcome)
+
+
+def _has(table: Table, text: str) -> bool:
+    return fold(text) in map(fold, table.header)
+
+
+def _of_cotwins(table: Table) -> Table:
+    """With each column `cotwin_x` in the place of `x`."""
+    given = {fold(header): header for header in table.header}
+    own = {
+        h: table.frame[given[fold(_PREFIX + h)]] for h in table.header if fold(_PREFIX + h) in given
+    }
+    return replace(table, frame=table.frame.assign(**own))
+
+
+def _require_cotwin_column(name: Name, table: Table) -> None:
+    if (
+        isinstance(name, Derived)
+        and name.form in ("within", "cotwin")
+        and not _has(table, _PREFIX + name.text)
+    ):
+        problem = f"`{name}` differs between co-twins, and there is no column `{_PREFIX}{name}`"
+        raise DataError(problem, "Add it, with the co-twin's value.")
+
+
+def _coded(frame: ModelFrame, variable: Variable, twins: Twins) -> np.ndarray:
+    name = wanted = variable.name
+    if isinstance(name, Derived) and name.form == "sex" and not _has(twins.table, name.text):
+        wanted = Name("sex")
+    elif isinstance(name, Derived) and (name.form in OF_PAIRS or _has(twins.table, name.text)):
+        wanted = Name(name.text)
+    column = twins.column(wanted)
+    column.refuse(column.missing, "is missing", "Give every twin a value, or leave those rows out.")
+    categories = frame.mean.categories.union(*(d.categories for d in frame.moderation.values()))
+    if name not in categories and name != frame.spec.group:
+        return column.numbers()
+    place, levels = column.labels
+    return np.array([*(variable.stored(level.text, as_level=True) for level in levels), 0])[place]
+
+
+def _cotwin_outcome(frame: ModelFrame, twins: Twins) -> np.ndarray:
+    """As the likelihood has it, and NaN where it is not known."""
+    header = twins.table.header
+    if not _has(twins.table, COTWIN):
+        for close in filter(None, [closest(COTWIN, header)]):
+            problem = f"there is a column `{close}`, but none called `{COTWIN}`"
+            raise DataError(problem, f"The co-twin's outcome goes in `{COTWIN}`.")
+        return np.full(len(twins.rows), np.nan)
+    column = twins.column(Name(COTWIN))
+    if not frame.margin.has_cases:
+        return column.numbers()
+    if frame.categories:
+        return _level(column, frame.categories)
+    if (is_case := column.affirmed()) is None:
+        problem = f"`{COTWIN}` holds {listing(column.level_texts())}"
+        raise DataError(problem, "Write true for a case, false for none, and a blank if unknown.")
+    return np.where(column.missing, np.nan, is_case)
+
+
+def _level(column: Column, categories: tuple[str, ...]) -> np.ndarray:
+    found = np.full(len(column.values), np.nan)
+    for place, category in enumerate(categories):
+        found[column.matches([category])] = place
+    remedy = f"The levels are {listing(categories, 30)}."
+    column.refuse(np.isnan(found) & ~column.missing, "is no level of the trait", remedy)
+    return found
+
+
+def _zygosity_headers(frame: ModelFrame) -> list[str]:
+    return [*(name.text.casefold() for name in frame.spec.zygosity_columns), "zygosity", "relation"]
+
+
+def _relations(
+    frame: ModelFrame, twins: Twins, needed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's place among the relations, and whether its code says opposite sex."""
+    names, headers = [each.name for each in frame.relations], _zygosity_headers(frame)
+    if not needed.any():
+        return np.zeros(len(needed), dtype=np.intp), needed
+    header = next((each for each in headers if _has(twins.table, each)), None)
+    if header is None:
+        problem = f"there is no column `{headers[0]}` to say how the two are related"
+        raise DataError(problem, f"Add it, with one of {listing(names, 20)}.")
+    column = twins.column(Name(header))
+    place, levels = column.labels
+    kinds = [zygosity_of(frame.spec.zygosity, level) for level in levels]
+    found = []
+    for level, kind in zip(levels, kinds, strict=True):
+        meant = level.text if kind == OTHER else MZ.name if kind == IDENTICAL else DZ.name
+        found.append(next((i for i, each in enumerate(names) if fold(each) == fold(meant)), -1))
+    relation = np.array([*found, -1])[place]
+    column.refuse(
+        (relation < 0) & needed,
+        "is no kind of pair in the fit",
+        f"Write one of {listing(names, 20)}.",
+    )
+    return np.maximum(relation, 0), np.array([*kinds, OTHER])[place] == OPPOSITE_SEX
+
+
+def _require_modelled(frame: ModelFrame, dyads: Dyads, is_opposite: np.ndarray) -> None:
+    """The model must have a correlation for each whole pair, and a value for each covariate."""
+    first, second = frame.groups(dyads)
+    patterns = frame.twin_patterns(dyads)
+    is_alike = (patterns[0] == patterns[1]) & bool(frame.spec.predictors())
+    spanning = np.array([each in [own for _, own in frame.opposite] for each in frame.relations])
+    known = np.array([[frame.reports(r, g) for r in frame.relations] for g in frame.levels])
+    is_known = np.where(first != second, spanning[dyads.relation], known[first, dyads.relation])
+    designs = (frame.mean, *frame.moderation.values())
+    is_finite = [np.isfinite(d.matrix(dyads, t)).all(axis=0) for d in designs for t in (0, 1)]
+    faults = [
+        (
+            ~np.all(is_finite, axis=0),
+            "a term of the model has no finite value",
+            "Check the covariates.",
+        ),
+        (
+            dyads.whole & ~is_known,
+            "the fit had no pairs of this kind",
+            "Check the relation and the groups.",
+        ),
+        (
+            dyads.whole & is_opposite & is_alike & _models_sex(frame),
+            "the twins are of opposite sex, and yet the same in every covariate",
+            f"Give the co-twin's sex in a column such as `{_PREFIX}sex`.",
+        ),
+    ]
+    for rows, problem, remedy in faults:
+        if rows.any():
+            raise DataError(f"in {where(dyads.rows[0][rows])}, {problem}", remedy)
+
+
+def _models_sex(frame: ModelFrame) -> bool:
+    """Whether a covariate or the groups may be the sexes."""
+    return frame.crossed or any(
+        len(f.levels) == 1 for f in frame.mean.factors.values() if f.categorical
+    )

@@ -1,0 +1,107 @@
+"""What a fit keeps of its inputs, to predict and to be compared."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from twindsl.analyses.records.single import FitRecord
+from twindsl.common.parallel import Workers
+from twindsl.common.settings import Settings, one_of
+from twindsl.errors import DataError, TwinDSLError
+from twindsl.results import Fit
+from twindsl.results.wording import worded
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from twindsl.analyses.fit import Fitted
+    from twindsl.analyses.joint.study import JointStudy
+    from twindsl.analyses.study import Study
+    from twindsl.api.model import Model
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The pairs alone are kept, since weights and solutions take far more memory than time."""
+
+    model: Model
+    study: Study | JointStudy
+    settings: Settings
+
+    @staticmethod
+    def with_record(model: Model, study: Any, settings: Settings, record: FitRecord) -> Fit:
+        bare = (
+            replace(study, loaded=tuple(map(replace, study.loaded)))
+            if model._joint
+            else replace(study)
+        )
+        result = Fit(record)
+        result._inputs = Inputs(model, bare, replace(settings, workers=Workers()))
+        return result
+
+    @cached_property
+    def _fitted(self) -> Fitted:
+        from twindsl.analyses.fit import fit_study
+        from twindsl.analyses.study import Study
+
+        if not isinstance(self.study, Study):
+            raise TwinDSLError("`predict` takes one trait at a time", "Fit that trait alone.")
+        return fit_study(self.study, self.model._plan.spec, self.settings)
+
+    def predict(self, new: Any, level: float | None, intervals: str | None) -> pd.DataFrame:
+        import pandas as pd
+
+        from twindsl.analyses.predict import predictions
+        from twindsl.tables.read import read_table
+
+        if intervals is not None:
+            one_of("intervals", intervals, ["profile", "wald"])
+        settings = replace(self.settings, intervals=intervals or self.settings.intervals)
+        settings = settings if level is None else replace(settings, level=level)
+        new = _as_frame(new) if isinstance(new, Mapping) else new
+        found, notices = predictions(replace(self._fitted, settings=settings), read_table(new))
+        for notice in notices:
+            warnings.warn(worded(notice), stacklevel=3)
+        return found.set_axis(new.index[found.index]) if isinstance(new, pd.DataFrame) else found
+
+
+@dataclass(frozen=True)
+class Kept:
+    """The studies of some fits by their names, in place of data."""
+
+    studies: Mapping[str, Any]
+
+
+def _as_frame(columns: Mapping[str, Any]) -> pd.DataFrame:
+    """A single value stands for all rows."""
+    import pandas as pd
+
+    is_one_row = not any(map(pd.api.types.is_list_like, columns.values()))
+    try:
+        return pd.DataFrame(dict(columns), index=[0] if is_one_row else None)
+    except (TypeError, ValueError):
+        remedy = "Give each column a list of the same length, or one value for all rows."
+        raise DataError("`new` does not make a table", remedy) from None
+
+
+def inputs_of(fit: Fit) -> Inputs:
+    if not isinstance(fit._inputs, Inputs):
+        problem = "a fit that was saved holds no data to compare on"
+        raise TwinDSLError(problem, "Give the data too, as in `compare([first, second], data)`.")
+    return fit._inputs
+
+
+def common_settings(inputs: Sequence[Inputs], options: Mapping[str, object]) -> dict[str, object]:
+    """The options of estimation that the fits share, under those that are given."""
+    found = dict(options)
+    for name in ("errors", "intervals", "level", "at", "replicates", "seed"):
+        first, *others = (getattr(each.settings, name) for each in inputs)
+        if options.get(name) is None and any(other != first for other in others):
+            problem = f"the fits differ in `{name}`"
+            raise TwinDSLError(problem, f"Say which to use, with `{name}=` in `compare`.")
+        found[name] = first if options.get(name) is None else options[name]
+    return found
