@@ -15,6 +15,7 @@ from twindsl import results
 from twindsl.analyses.records.cotwin import CotwinRecord
 from twindsl.analyses.records.many import BatchRecord, PowerRecord
 from twindsl.analyses.records.single import (
+    AssumptionsRecord,
     CheckRecord,
     CompareRecord,
     CurveRecord,
@@ -83,7 +84,7 @@ def leaves(hint, place, seen):
 
 def test_every_field_of_every_record_has_a_type():
     records = (BatchRecord, CheckRecord, CompareRecord, CurveRecord, DescribeRecord, PowerRecord)
-    records += (CotwinRecord,)
+    records += (AssumptionsRecord, CotwinRecord)
     found = {leaf for record in (*records, ReportRecord) for leaf in leaves(record, "", set())}
     loose = {place for place, hint in found if hint in (typing.Any, object, dict)}
     assert loose == {"Phrase.facts", "Notice.facts"}
@@ -94,7 +95,8 @@ def test_every_whole_number_in_a_report_is_a_count_or_known_to_count_no_one():
         "Criteria.parameters", "Key.number", "ModelTest.bounds", "ModelTest.df",
         "ReportRecord.hide_below", "SamplerRun.chains", "SamplerRun.divergences",
         "SamplerRun.draws", "SamplerRun.seed", "SamplerRun.tune", "SettingsUsed.replicates",
-        "SettingsUsed.seed", "AgeTest.df", "PredictiveCheck.df",
+        "SettingsUsed.seed", "AgeTest.df", "PredictiveCheck.df", "Key.twin", "TestedModel.df",
+        "TestedModel.parameters",
     }  # fmt: skip
 
 
@@ -104,7 +106,7 @@ def test_so_is_every_one_in_the_other_results_that_hide_small_counts():
     assert found == {
         "BatchRecord.failed", "BatchRecord.fitted", "BatchRecord.hide_below", "BatchRecord.resumed",
         "CotwinRecord.hide_below", "DescribeRecord.hide_below", "DifferenceTest.df", "Key.number",
-        "SettingsUsed.replicates", "SettingsUsed.seed",
+        "SettingsUsed.replicates", "SettingsUsed.seed", "Key.twin",
     }  # fmt: skip
 
 
@@ -136,7 +138,7 @@ def test_every_notice_has_a_sentence_with_just_its_facts():
 FUNCTIONS = [
     getattr(twindsl, name) for name in twindsl.__all__ if name.islower() and name[0] != "_"
 ]
-FUNCTIONS += [twindsl.Model.fit, twindsl.Model.check, twindsl.Model.pymc]
+FUNCTIONS += [twindsl.Model.fit, twindsl.Model.check, twindsl.Model.pymc, results.Fit.predict]
 
 
 @pytest.mark.parametrize("function", FUNCTIONS, ids=lambda function: function.__qualname__)
@@ -159,7 +161,7 @@ def test_the_examples_in_the_help_run(tmp_path, monkeypatch):
     twindsl.simulate(mz=500, dz=500, risk=0.3).data.to_csv("register.csv", index=False)
     (tmp_path / "ace.twin").write_text((ROOT / "models" / "ace.twin").read_text())
     runner, parser = doctest.DocTestRunner(), doctest.DocTestParser()
-    for thing in (*FUNCTIONS, twindsl.Model, results.Result, Simulation):
+    for thing in (*FUNCTIONS, twindsl.Model, results.Result, results.Fit, Simulation):
         text = inspect.getdoc(thing)
         runner.run(parser.get_doctest(text, {"twindsl": twindsl}, thing.__name__, None, 0))
     assert runner.tries > len(FUNCTIONS)

@@ -19,8 +19,8 @@ def test_a_loaded_fit_is_the_fit(fit, tmp_path):
     assert (str(loaded), loaded.to_latex()) == (str(fit), fit.to_latex())
 
 
-# The kinds that format 1 began with. tests/promises holds a saved result of `cotwin`.
-@pytest.mark.parametrize("kind", sorted(set(saved.KINDS) - {"cotwin"}))
+# The kinds that format 1 began with. tests/promises holds those of the later ones.
+@pytest.mark.parametrize("kind", sorted(set(saved.KINDS) - {"cotwin", "assumptions"}))
 def test_format_1_prints_exports_and_plots(kind, tmp_path):
     path = FORMAT_1 / f"{kind}.json"
     result = twindsl.load(path)
@@ -29,7 +29,8 @@ def test_format_1_prints_exports_and_plots(kind, tmp_path):
     result.export(tmp_path / "t.csv")
     assert len((tmp_path / "t.csv").read_text().splitlines()) == len(result.estimates) + 1 > 10
     by_age = {"risk", "casewise", "recurrence"} if kind in ("fit", "sample") else set()
-    for plot in set(result._plots) - {"moderation", "cohorts", "heatmap", *by_age, *OF_POSTERIOR}:
+    unsuited = {"moderation", "variances", "cohorts", "heatmap", *by_age, *OF_POSTERIOR}
+    for plot in set(result._plots) - unsuited:
         assert result.plot(plot).axes
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
 
-from twindsl.analyses.hypotheses import nested_test, table_row, together
+from twindsl.analyses.hypotheses import table_row, together
 from twindsl.analyses.records.single import AssumptionsRecord, AssumptionTests, ModelTest
 from twindsl.analyses.saturated import SATURATED, Saturated, fit_saturated, has_saturated
 from twindsl.analyses.study import Study
@@ -16,6 +16,7 @@ from twindsl.common.settings import Settings
 from twindsl.errors import DataError, TwinDSLError
 from twindsl.inference.estimates import estimate
 from twindsl.inference.margins import cell_blocks, cell_form, margin_keys
+from twindsl.inference.nesting import margin_test
 from twindsl.language.rewriting import without_moderation
 from twindsl.language.spec import Spec
 from twindsl.model.cells import Cell
@@ -62,8 +63,8 @@ def assumption_tests(top: Saturated, level: float) -> AssumptionTests:
     for claim, restrictions in _steps(top):
         held.append(restrictions)
         below = above.restricted(together(*held))
-        if test := nested_test(above_name, above, claim, below):
-            tests.append(replace(test, hypothesis=claim, code="assumption"))
+        if test := margin_test(above.solution, below.solution):
+            tests.append(ModelTest(above_name, claim, claim, **vars(test), code="assumption"))
             models.append(table_row(claim, below, top.test_of(claim, below)))
             above, above_name = below, claim
     if not tests:

@@ -1,7 +1,7 @@
 """The ladder of differences between groups, as between the sexes: in genes, in shares, in scale."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from twindsl.analyses.fit import Fitted
 from twindsl.analyses.hypotheses import (
@@ -10,7 +10,6 @@ from twindsl.analyses.hypotheses import (
     alike,
     equal_shares,
     fixed,
-    nested_test,
     table_row,
     together,
 )
@@ -18,11 +17,12 @@ from twindsl.analyses.records.single import ModelTest, TestedModel
 from twindsl.common.keys import Kind
 from twindsl.common.notices import Notice, note, quoted
 from twindsl.errors import TwinDSLError
+from twindsl.inference.nesting import margin_test, ratio_test
 from twindsl.model.frame import ModelFrame
 from twindsl.model.margins.normal import LOG_VARIANCE
 from twindsl.model.objective import Hypothesis
 
-_NONE = "no difference"
+_NONE, _EQUAL_VARIANCES = "no difference", "equal variances"
 
 
 @dataclass
@@ -41,7 +41,7 @@ def _steps(frame: ModelFrame) -> Iterator[tuple[str, str, Hypothesis]]:
     yield "different genes", SAME_GENES, fixed(1.0, Kind.GENETIC_CORRELATION)
     yield "different shares", EQUAL_SHARES, equal_shares(frame)
     if frame.has_units:
-        yield "different scale only", "equal variances", alike(frame, {LOG_VARIANCE: 1.0})
+        yield "different scale only", _EQUAL_VARIANCES, alike(frame, {LOG_VARIANCE: 1.0})
 
 
 def ladder(name: str, top: Fitted) -> Ladder:
@@ -61,14 +61,11 @@ def ladder(name: str, top: Fitted) -> Ladder:
             return found
         if below is not above:
             found.rungs.append(table_row(allowed, above, test))
-            test = nested_test(name, above, claim, below)
-            if test and taken:
-                claimed = f"{claim}, given {taken}"
-                found.tests.append(
-                    replace(test, reduced=claimed, hypothesis=claimed, code="ladder")
-                )
-            elif test and claim not in (SAME_GENES, EQUAL_SHARES):
-                found.tests.append(replace(test, hypothesis=claim, code="ladder"))
+            tester = margin_test if claim == _EQUAL_VARIANCES else ratio_test
+            claimed = f"{claim}, given {taken}" if taken else claim
+            numbers = tester(above.solution, below.solution)
+            test = numbers and ModelTest(name, claimed, claimed, **vars(numbers), code="ladder")
+            found.tests += [test] if test and claimed not in (SAME_GENES, EQUAL_SHARES) else []
             above, taken = below, claim
     found.rungs += [table_row(_NONE, above, test)] if found.rungs else []
     return found

@@ -13,7 +13,7 @@ from twindsl.common.settings import Settings
 from twindsl.errors import EstimationError
 from twindsl.families.seats import OPPOSITE
 from twindsl.families.variable import Variable
-from twindsl.inference.nesting import ratio_test
+from twindsl.inference.nesting import margin_test
 from twindsl.language.rewriting import saturated
 from twindsl.language.spec import Spec
 from twindsl.model.cells import SEAT, Cell
@@ -38,7 +38,7 @@ class Saturated:
         fixed there, except in plain maximum likelihood, which counts parameters as OpenMx does.
         """
         solution, claim = self.fitted.solution, f"{name} fits as well as the saturated model"
-        test = ratio_test(solution, fitted.solution, holds_bounds=not solution.trusts_model)
+        test = margin_test(solution, fitted.solution, holds_bounds=not solution.trusts_model)
         return ModelTest(SATURATED, name, claim, **vars(test), code=SATURATED) if test else None
 
 

@@ -1,12 +1,13 @@
-"""The scaled likelihood ratio test of one model within another."""
+"""The scaled likelihood ratio test of one model within another, and the robust score test."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc
 
 from twindsl.inference.embedding import embedded
+from twindsl.inference.information import expected_information
 from twindsl.inference.solution import Solution
 from twindsl.numerics.quadratic import constrained_step
 
@@ -16,7 +17,7 @@ _MIXTURE_DRAWS = 4000
 @dataclass(frozen=True)
 class RatioTest:
     """`statistic` is the likelihood ratio over `scale`. `bounds` of the `df` restrictions hold a
-    parameter on its bound.
+    parameter on its bound. A score test has its own statistic, and the scale 1.
     """
 
     statistic: float
@@ -26,6 +27,39 @@ class RatioTest:
     p: float
 
 
+def _hypothesis(
+    full: Solution, reduced: Solution, holds_bounds: bool
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """In the full model's theta: the reduced estimate, and rows that span what is tested."""
+    if (inside := embedded(full, reduced, curved=True)) is None:
+        return None
+    theta, tangent = inside
+    tangent = tangent @ reduced.face if holds_bounds else tangent
+    tested = np.linalg.svd(tangent)[0][:, tangent.shape[1] :].T
+    return (theta, tested) if len(tested) else None
+
+
+def margin_test(full: Solution, reduced: Solution, holds_bounds: bool = False) -> RatioTest | None:
+    """`ratio_test` of a hypothesis on means and variances, or for a continuous trait with sandwich
+    errors the robust score test (Boos 1992, doi 10.1080/00031305.1992.10475921).
+
+    In a skewed trait, the twins who by chance have the smaller variance also seem to have the
+    lighter tails. A scale taken from the full fit is then too small. The score test takes its
+    variance under the hypothesis.
+    """
+    objective = full.objective
+    if full.trusts_model or objective.frame.margin.has_cases:
+        return ratio_test(full, reduced, holds_bounds)
+    if (found := _hypothesis(full, reduced, holds_bounds)) is None:
+        return None
+    theta, tested = found
+    at = replace(full, point=objective(theta))
+    step = np.linalg.solve(expected_information(objective, at.centre), tested.T).T
+    gap = step @ sum(at.block_gradients) + tested @ (at.centre - theta)
+    statistic = float(gap @ np.linalg.pinv(step @ at.meat @ step.T, hermitian=True) @ gap)
+    return RatioTest(statistic, 1.0, len(tested), 0, float(chdtrc(len(tested), statistic)))
+
+
 def ratio_test(full: Solution, reduced: Solution, holds_bounds: bool = False) -> RatioTest | None:
     """None unless `reduced` is `full` under more restrictions, on the same pairs and weights.
 
@@ -33,14 +67,9 @@ def ratio_test(full: Solution, reduced: Solution, holds_bounds: bool = False) ->
     directions (Rao-Scott). Where the hypothesis lies on bounds, its reference is a chi-bar-square.
     With `holds_bounds`, each bound that the reduced fit ends on is one more restriction.
     """
-    inside = embedded(full, reduced, curved=True)
-    if inside is None:
+    if (found := _hypothesis(full, reduced, holds_bounds)) is None:
         return None
-    theta, tangent = inside
-    tangent = tangent @ reduced.face if holds_bounds else tangent
-    tested = np.linalg.svd(tangent)[0][:, tangent.shape[1] :].T
-    if not len(tested):
-        return None
+    theta, tested = found
     region = full.objective.space.region
     are_bounds = np.array([not r.limit for r in full.objective.space.inequalities], dtype=bool)
     are_tested = np.abs(region.normals @ tested.T @ tested - region.normals).max(axis=1) < 1e-7

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from twindsl.analyses.records.parts import SettingsUsed
+from twindsl.analyses.records.parts import Header, SettingsUsed
 from twindsl.analyses.records.single import AssumptionsRecord, AssumptionTests
 from twindsl.results import export, sections
-from twindsl.results.comparison import models_table, test_cells, tests_heading
+from twindsl.results.comparison import has_score_tests, models_table, test_cells, tests_heading
 from twindsl.results.document import Block, Heading, Paragraph, Table
 from twindsl.results.export import Exhibit, Line
 from twindsl.results.result import Result
@@ -18,14 +18,15 @@ if TYPE_CHECKING:
 
 def _tests_table(found: AssumptionTests) -> Table:
     rows = [[test.hypothesis, *test_cells(test)] for test in found.tests]
-    return Table(["hypothesis", "ratio", "df", "p"], rows)
+    return Table(["hypothesis", "chi-square", "df", "p"], rows)
 
 
-def tests(found: AssumptionTests, settings: SettingsUsed) -> list[Block]:
+def tests(found: AssumptionTests, header: Header, settings: SettingsUsed) -> list[Block]:
     order = (
         [Paragraph("Each hypothesis is tested given those above it.")] if found.tests[1:] else []
     )
-    return [Heading(tests_heading(settings)), _tests_table(found), *order]
+    title = "Robust score tests" if has_score_tests(header, settings) else tests_heading(settings)
+    return [Heading(title), _tests_table(found), *order]
 
 
 def _page(record: AssumptionsRecord) -> list[Block]:
@@ -37,7 +38,7 @@ def _page(record: AssumptionsRecord) -> list[Block]:
         *sections.opening(header, f"{sections.subject(header.outcome)}: the model's assumptions"),
         Heading("The saturated model"),
         sections.estimates_table(record.estimates, level),
-        *tests(record, record.settings),
+        *tests(record, header, record.settings),
         Heading("Fit against the saturated model"),
         models_table(record.models),
         *sections.closing(record.notices, f"{how}. Intervals are Wald intervals."),

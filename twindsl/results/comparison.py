@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from twindsl.analyses.records.parts import SettingsUsed
+from twindsl.analyses.records.parts import Header, SettingsUsed
 from twindsl.analyses.records.single import CompareRecord, ModelTest, Ranking, TestedModel
 from twindsl.common.keys import COMPONENT_KINDS, Kind
 from twindsl.results import numbers, sections, traits
@@ -15,6 +15,10 @@ _SHOWN = (
     Kind.COMPONENT_CORRELATION,
     Kind.PHENOTYPIC_CORRELATION,
     Kind.CORRELATION,
+)
+_SCORE_TESTS = (
+    "Tests against the saturated model and of equal variances are robust score tests, which hold "
+    "for a skewed trait. `--errors model` gives plain likelihood ratios."
 )
 CRITERION = (
     "The criterion is -2 log likelihood + 2 tr(J^-1 K); lower is better. The plain AIC counts "
@@ -43,6 +47,11 @@ def tests_heading(settings: SettingsUsed) -> str:
     return f"{'Likelihood' if settings.errors == 'model' else 'Scaled likelihood'} ratio tests"
 
 
+def has_score_tests(header: Header, settings: SettingsUsed) -> bool:
+    """Whether those are what tests its margins."""
+    return header.outcome.margin == "normal" and settings.errors != "model"
+
+
 def test_cells(test: ModelTest | TestedModel) -> list[str]:
     if test.statistic is None or test.p is None:
         return ["", "", ""]
@@ -54,7 +63,7 @@ def models_table(models: Sequence[TestedModel]) -> Table:
         [each.name, str(each.parameters), f"{each.log_likelihood:.2f}", *test_cells(each)]
         for each in models
     ]
-    return Table(["", "parameters", "log likelihood", "ratio", "df", "p"], rows)
+    return Table(["", "parameters", "log likelihood", "chi-square", "df", "p"], rows)
 
 
 def _against_saturated(record: Ranking) -> list[Block]:
@@ -66,7 +75,7 @@ def _against_saturated(record: Ranking) -> list[Block]:
         f"The saturated model has {own.parameters} parameters, and the log likelihood "
         f"{own.log_likelihood:.2f}. `twindsl assumptions` says where a misfit lies."
     )
-    table = Table(["", "ratio", "df", "p"], rows)
+    table = Table(["", "chi-square", "df", "p"], rows)
     return [Heading("Fit against the saturated model"), table, Paragraph(about)]
 
 
@@ -82,7 +91,7 @@ def _ladder(record: Ranking) -> list[Block]:
     return [heading, models_table(record.ladder), Paragraph(about)]
 
 
-def ranking(record: Ranking, settings: SettingsUsed) -> list[Block]:
+def ranking(record: Ranking, header: Header, settings: SettingsUsed) -> list[Block]:
     fitted, rows = sorted((m for m in record.models if m.converged), key=lambda m: m.delta or 0), []
     for model, found in ((model, model.criteria) for model in fitted if model.criteria):
         name = f"{model.name} (yardstick)" if model.yardstick else model.name
@@ -99,13 +108,13 @@ def ranking(record: Ranking, settings: SettingsUsed) -> list[Block]:
         [numbers.named(key), *(numbers.with_interval(lookup.get(key)) for lookup in lookups)]
         for key in sorted(keys, key=lambda key: (_SHOWN.index(key.kind), key.name))
     ]
-    header = ["", *(model.name for model in fitted)]
+    names = ["", *(model.name for model in fitted)]
     blocks: list[Block] = [
         Heading("Models, best first"),
         Table(["", "parameters", "log likelihood", "criterion", "behind best", "AIC"], rows),
         Paragraph(worded(record.verdict)),
         Heading("Estimates of each model"),
-        *sections.in_parts(header, shown, 3, drop_empty=any(key.trait for key in keys)),
+        *sections.in_parts(names, shown, 3, drop_empty=any(key.trait for key in keys)),
     ]
     shown_here = [test for test in record.tests if test.code not in ("saturated", "ladder")]
     if tests := [_test_row(test) for test in shown_here]:
@@ -113,14 +122,17 @@ def ranking(record: Ranking, settings: SettingsUsed) -> list[Block]:
         blocks.append(Table(["hypothesis", "models", "ratio", "df ", "p"], tests, 2))
     if any(test.bounds for test in shown_here):
         blocks.append(Paragraph(_one_sided(settings.level)))
-    return [*blocks, *_against_saturated(record), *_ladder(record)]
+    more = [*_against_saturated(record), *_ladder(record)]
+    if more and has_score_tests(header, settings):
+        more.append(Paragraph(_SCORE_TESTS))
+    return blocks + more
 
 
 def compare_page(record: CompareRecord) -> list[Block]:
     header, notices = record.header, [*record.notices, *model_warnings(record)]
     return [
         *sections.opening(header, f"{sections.subject(header.outcome)}: models compared"),
-        *ranking(record, record.settings),
+        *ranking(record, header, record.settings),
         *sections.closing(
             notices, CRITERION, sections.method(header, record.settings), *traits.likelihood(header)
         ),

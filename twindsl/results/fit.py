@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class _Inputs(Protocol):
-    def predict(self, new: Any, level: float | None, intervals: str | None) -> pd.DataFrame: ...
+    def predict(self, new: object, level: float | None, intervals: str | None) -> pd.DataFrame: ...
 
 
 class Fit(OneModel[FitRecord]):
@@ -75,7 +75,7 @@ class Fit(OneModel[FitRecord]):
         )
 
     def predict(
-        self, new: Any, *, level: float | None = None, intervals: str | None = None
+        self, new: object, *, level: float | None = None, intervals: str | None = None
     ) -> pd.DataFrame:
         """Give a twin's risk at chosen covariates, and given the co-twin's status.
 

@@ -40,6 +40,8 @@ def true_values(scenario: Scenario) -> dict[Key, float]:
         found[RG] = scenario.rg
     for component, slope in scenario.moderation.items():
         found[Key(Kind.MODERATION, component, term=(("m", None),))] = slope
+    for level, shares in scenario.groups.items() if scenario.outcome == "continuous" else ():
+        found |= {Key(Kind.COMPONENT_VARIANCE, c, level=level): x for c, x in shares.items()}
     return {key: float(value) for key, value in found.items()}
 
 

@@ -6,6 +6,7 @@ from twindsl.analyses.records.parts import CensoringUsed, DataUsed, Header
 from twindsl.analyses.records.single import ReportRecord
 from twindsl.common.keys import COMPONENT_KINDS
 from twindsl.results import numbers, sections
+from twindsl.results.comparison import has_score_tests
 from twindsl.results.wording import series, worded
 
 _COMPONENTS = {
@@ -180,7 +181,12 @@ def inference(record: ReportRecord) -> Iterator[str]:
         yield f"Standard errors are sandwich estimates with the {unit} as the unit{weights}."
         yield _intervals(record, level, scaled)
     if record.assumptions:
-        yield "Equality of the twins' margins was tested within a saturated model."
+        how = (
+            "robust score tests"
+            if has_score_tests(record.header, settings)
+            else f"{scaled}likelihood ratios"
+        )
+        yield f"Equality of the twins' margins was tested within a saturated model, by {how}."
     if record.comparison:
         bound = "a genetic correlation of 1" if record.header.traits else "a hypothesis on a bound"
         whose = "Takeuchi's" if scaled else "Akaike's"

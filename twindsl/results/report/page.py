@@ -183,7 +183,7 @@ class _Parts:
         if not (found := self._record.assumptions):
             skipped = self._skipped("assumptions")
             return skipped and [heading, *skipped]
-        tests = assumptions.tests(found, self._record.settings)
+        tests = assumptions.tests(found, self._record.header, self._record.settings)
         return [heading, *_minor(tests), *_remarks(found.notices)]
 
     def comparison(self) -> list[Block]:
@@ -193,7 +193,7 @@ class _Parts:
         return [
             heading,
             Paragraph(comparison.CRITERION),
-            *_minor(comparison.ranking(found, self._record.settings)),
+            *_minor(comparison.ranking(found, self._record.header, self._record.settings)),
             *self._pictures("forest"),
             *_remarks(found.notices),
         ]
