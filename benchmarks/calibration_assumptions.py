@@ -24,17 +24,39 @@ CELLS = [
         for shape in SHAPES
         for pairs in (200, 2000)
     ),
-    ("skewness 1.8, C = 0, singles", {"outcome": "continuous", "mz": 200, "dz": 600, "A": 0.7, "C": 0, "singles": 0.2}, "lognormal, skewness 1.8"),
+    (
+        "skewness 1.8, C = 0, singles",
+        {"outcome": "continuous", "mz": 200, "dz": 600, "A": 0.7, "C": 0, "singles": 0.2},
+        "lognormal, skewness 1.8",
+    ),
+    (
+        "skewness 6.2, a quarter MZ",
+        {"outcome": "continuous", "mz": 200, "dz": 600},
+        "lognormal, skewness 6.2",
+    ),
+    (
+        "skewness 6.2, a tenth MZ",
+        {"outcome": "continuous", "mz": 100, "dz": 900},
+        "lognormal, skewness 6.2",
+    ),
     ("skewness 1.8, five groups", {"outcome": "continuous", **SEXES}, "lognormal, skewness 1.8"),
     ("binary, risk 0.1", {"outcome": "binary", "mz": 500, "dz": 500, "risk": 0.1}, None),
     ("ordinal", {"outcome": "ordinal", "mz": 500, "dz": 500, "risk": 0.4}, None),
     ("censored", {"mz": 2000, "dz": 2000}, None),
     ("censored, C = 0", {"A": 0.6, "C": 0}, None),
-    ("censored late, each alone", {"mz": 2000, "dz": 2000, "log_shape": 2, "censoring": "separate"}, None),
+    (
+        "censored late, each alone",
+        {"mz": 2000, "dz": 2000, "log_shape": 2, "censoring": "separate"},
+        None,
+    ),
     ("censored, a covariate", {"mz": 2000, "dz": 2000, "covariate": True}, None),
     ("delayed entry", {"mz": 3000, "dz": 3000, "entry": 0.7}, None),
-    ("calendar, three ages", {"mz": 3000, "dz": 3000, "born": (1900, 1960), "ages": (65, 75, 85), "risk": 0.15}, None),
-]  # fmt: skip
+    (
+        "calendar, three ages",
+        {"mz": 3000, "dz": 3000, "born": (1900, 1960), "ages": (65, 75, 85), "risk": 0.15},
+        None,
+    ),
+]
 HYPOTHESES = [
     f"equal {what} across {across}"
     for across in ("twin order", "zygosity")

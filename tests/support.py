@@ -90,3 +90,17 @@ def run_command(capsys, *arguments):
 def said(notices):
     """Notices as the sentences that users read."""
     return tuple(map(worded, notices))
+
+
+WIDE = 'pair: wide("1", "2"); zygosity: zyg; outcome: y = continuous(y)\n'
+
+
+def assert_same_estimates(first, second, within, names=None):
+    """Those that the first has, or some of them, with their errors and intervals."""
+    keys = [key for key in ("trait", "other", "name", "group") if key in first.estimates]
+    own, other = (
+        each.estimates.fillna(dict.fromkeys(keys, "")).set_index(keys) for each in (first, second)
+    )
+    own = own if names is None else own[own.index.get_level_values("name").isin(names)]
+    assert len(own)
+    pd.testing.assert_frame_equal(own, other.loc[own.index], rtol=within, atol=within)

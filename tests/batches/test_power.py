@@ -111,3 +111,53 @@ def test_the_command_agrees_with_python_whatever_the_workers(cli):
 def test_bad_arguments_are_refused(arguments, problem):
     with pytest.raises(TwinDSLError, match=problem):
         twindsl.power(**arguments)
+
+
+def test_the_pairs_found_are_those_of_the_noncentral_chi_square(cli):
+    """For AE against E, a pair whose correlation is r adds -log(1 - r²) to the noncentrality."""
+    done = cli(
+        *(
+            "power",
+            "--outcome",
+            "continuous",
+            "--A",
+            0.2,
+            "--C",
+            0,
+            "--components",
+            "AE",
+            "--mz",
+            1,
+        ),
+        *(
+            "--dz",
+            2,
+            "--power",
+            0.8,
+            "--replicates",
+            60,
+            "--intervals",
+            "wald",
+            "--jobs",
+            1,
+            "--json",
+        ),
+    ).json
+    needed, each = done["needed"], -(math.log(1 - 0.2**2) + 2 * math.log(1 - 0.1**2)) / 3
+    assert needed["lower"] < (1.645 + 0.842) ** 2 / each < needed["upper"] < 2.5 * needed["lower"]
+    assert needed["dz"] == pytest.approx(2 * needed["mz"], abs=1)
+    assert done["scenario"]["mz"] == needed["mz"]
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"power": 80}, "Give a share"),
+        ({"of": "C"}, "Add `power`"),
+        ({"power": 0.8, "of": "E"}, "not one estimate with a test"),
+        ({"power": 0.8, "of": "C", "C": 0}, "is 0 in this design"),
+    ],
+)
+def test_a_wanted_power_that_cannot_be_sought_is_refused(given, message):
+    with pytest.raises(twindsl.TwinDSLError, match=message):
+        twindsl.power(outcome="continuous", jobs=1, **given)

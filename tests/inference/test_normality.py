@@ -110,7 +110,7 @@ def test_no_result_depends_on_the_units(unit):
     text = CONTINUOUS + ACE + "y ~ b*lower(0)*x; twice := 2 * b"
     scaled = data.assign(y=unit * data["y"])
     powers = {"y~1": 1, "y~x": 1, "twice": 1, "mean": 1, "variance": 2}
-        powers |= dict.fromkeys(("VA", "VC", "VE"), 2)
+    powers |= dict.fromkeys(("VA", "VC", "VE"), 2)
     for analysis in (twindsl.fit, twindsl.describe):
         plain, found = analysis(text, data), analysis(text, scaled)
         factors = [unit ** powers.get(name, 0) for name in plain.estimates["name"]]

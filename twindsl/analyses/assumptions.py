@@ -2,26 +2,20 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import groupby, pairwise
 
-from twindsl.analyses.hypotheses import table_row, together
+from twindsl.analyses.hypotheses import table_row
 from twindsl.analyses.records.single import AssumptionsRecord, AssumptionTests, ModelTest
 from twindsl.analyses.saturated import SATURATED, Saturated, fit_saturated, has_saturated
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import estimate_rows, model_notes, settings_used
 from twindsl.analyses.weighting import study_notices
-from twindsl.common.keys import Key, Kind
 from twindsl.common.notices import Notice, note, quoted, warning
 from twindsl.common.settings import Settings
 from twindsl.errors import DataError, TwinDSLError
 from twindsl.inference.estimates import estimate
-from twindsl.inference.margins import cell_blocks, cell_form, margin_keys
-from twindsl.inference.nesting import margin_test
+from twindsl.inference.margins import cell_blocks
 from twindsl.language.rewriting import without_moderation
 from twindsl.language.spec import Spec
-from twindsl.model.cells import Cell
-from twindsl.model.objective import Hypothesis
-from twindsl.model.parameters import hypothesis
 
 
 def assumptions_record(
@@ -56,25 +50,20 @@ def assumptions_record(
 
 
 def assumption_tests(top: Saturated, level: float) -> AssumptionTests:
-    """Each step is tested given those before it, and then all are tested at once."""
-    above, above_name, held = top.fitted, SATURATED, []
-    tests: list[ModelTest] = []
-    models = [table_row(SATURATED, above)]
-    for claim, restrictions in _steps(top):
-        held.append(restrictions)
-        below = above.restricted(together(*held))
-        if test := margin_test(above.solution, below.solution):
-            tests.append(ModelTest(above_name, claim, claim, **vars(test), code="assumption"))
-            models.append(table_row(claim, below, top.test_of(claim, below)))
-            above, above_name = below, claim
-    if not tests:
+    """Each step given those before it, and then all at once."""
+    if not top.steps:
         problem = "there is nothing to compare: the twins are of one kind, and in no order"
         raise DataError(problem, "Give both zygosities, or a file with a row for each pair.")
+    tests, models = [], [table_row(SATURATED, top.fitted)]
+    for count, step in enumerate(top.steps, 1):
+        claim, whole = step.claim, top.test_of_steps(count)
+        tests.append(ModelTest(models[-1].name, claim, claim, **vars(step.test), code="assumption"))
+        models.append(table_row(claim, step.fitted, whole))
     notices = [*top.notices, *_rejections(tests, 1 - level)]
     if top.fitted.frame.spec.covariates():
         notices.append(note("slopes_shared"))
-    if len(tests) > 1 and (whole := top.test_of(above_name, above)):
-        tests.append(replace(whole, hypothesis="all of these", code="all_assumptions"))
+    if len(tests) > 1 and whole:
+        tests.append(ModelTest(SATURATED, claim, "all of these", **vars(whole), code="assumptions"))
     return AssumptionTests(tests, models, notices)
 
 
@@ -82,27 +71,3 @@ def _rejections(tests: Sequence[ModelTest], alpha: float) -> Iterator[Notice]:
     """With Bonferroni's correction, or one in five sound studies would be warned."""
     if claims := [test.hypothesis for test in tests if test.p < alpha / len(tests)]:
         yield warning("assumption_rejected", claims=claims, several=len(claims) > 1)
-
-
-def _steps(top: Saturated) -> Iterator[tuple[str, Hypothesis]]:
-    keys = margin_keys(top.fitted.solution.objective)
-    parts = {"thresholds": keys}
-    if not top.fitted.frame.margin.has_cases:
-        means = [key for key in keys if key.kind is Kind.INTERCEPT]
-        parts = {"means": means, "variances": [key for key in keys if key not in means]}
-    kinds = [[list(own) for _, own in groupby(cells, lambda c: c.relation)] for cells in top.cells]
-    compared = {
-        "twin order": [both for group in kinds for kind in group for both in pairwise(kind)],
-        "zygosity": [both for group in kinds for both in pairwise(kind[0] for kind in group)],
-    }
-    for across, cells in compared.items():
-        for what, own in parts.items():
-            yield f"equal {what} across {across}", _equal(own, cells)
-
-
-def _equal(keys: Sequence[Key], cells: Sequence[tuple[Cell, Cell]]) -> Hypothesis:
-    return lambda table: [
-        hypothesis(cell_form(table, key, first) - cell_form(table, key, second))
-        for key in keys
-        for first, second in cells
-    ]

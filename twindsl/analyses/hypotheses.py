@@ -7,7 +7,7 @@ from twindsl.analyses.fit import Fitted
 from twindsl.analyses.records.single import ModelTest, TestedModel
 from twindsl.common.keys import Key, Kind, share
 from twindsl.families.relations import DZ, MZ, SIBLING, Relation
-from twindsl.inference.nesting import ratio_test
+from twindsl.inference.nesting import RatioTest, ratio_test
 from twindsl.language.rewriting import with_margins, without_moderation
 from twindsl.language.spec import Spec
 from twindsl.model.cells import Cell
@@ -36,7 +36,7 @@ def nested_test(
     return ModelTest(full_name, reduced_name, claim, **vars(test), code=code)
 
 
-def table_row(name: str, fitted: Fitted, test: ModelTest | None = None) -> TestedModel:
+def table_row(name: str, fitted: Fitted, test: ModelTest | RatioTest | None = None) -> TestedModel:
     own = fitted.criteria
     found = TestedModel(name, own.parameters, own.log_likelihood, own.aic)
     return replace(found, statistic=test.statistic, df=test.df, p=test.p) if test else found
@@ -91,7 +91,7 @@ def yardstick_tests(name: str, free: Fitted) -> Iterator[PlannedTest]:
     siblings, the first gives way to that they are as alike as DZ twins.
     """
     frame, spec = free.frame, free.frame.spec
-    if frame.are_twins and frame.relations == (MZ, DZ) and spec.zygosity and spec.has_means:
+    if frame.are_twins and frame.relations == (MZ, DZ) and spec.zygosity and not spec.summary:
         apart = free.study.frame(with_margins(spec, by_zygosity=True))
         apart, shared = replace(apart, apart=(Cell(MZ.name),)), with_margins(spec, False)
         yield PlannedTest("equal margins for MZ and DZ", "margins by zygosity", apart, shared)

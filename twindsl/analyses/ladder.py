@@ -17,7 +17,9 @@ from twindsl.analyses.records.single import ModelTest, TestedModel
 from twindsl.common.keys import Kind
 from twindsl.common.notices import Notice, note, quoted
 from twindsl.errors import TwinDSLError
-from twindsl.inference.nesting import margin_test, ratio_test
+from twindsl.inference.nesting import RatioTest, ratio_test
+from twindsl.inference.scores import score, score_test, takes_scores
+from twindsl.inference.solution import Solution
 from twindsl.model.frame import ModelFrame
 from twindsl.model.margins.normal import LOG_VARIANCE
 from twindsl.model.objective import Hypothesis
@@ -61,11 +63,17 @@ def ladder(name: str, top: Fitted) -> Ladder:
             return found
         if below is not above:
             found.rungs.append(table_row(allowed, above, test))
-            tester = margin_test if claim == _EQUAL_VARIANCES else ratio_test
+            test = _test(above.solution, below.solution, claim)
             claimed = f"{claim}, given {taken}" if taken else claim
-            numbers = tester(above.solution, below.solution)
-            test = numbers and ModelTest(name, claimed, claimed, **vars(numbers), code="ladder")
-            found.tests += [test] if test and claimed not in (SAME_GENES, EQUAL_SHARES) else []
+            if test and claimed not in (SAME_GENES, EQUAL_SHARES):
+                found.tests.append(ModelTest(name, claimed, claimed, **vars(test), code="ladder"))
             above, taken = below, claim
     found.rungs += [table_row(_NONE, above, test)] if found.rungs else []
     return found
+
+
+def _test(full: Solution, reduced: Solution, claim: str) -> RatioTest | None:
+    if claim == _EQUAL_VARIANCES and takes_scores(full):
+        own = score(full, reduced)
+        return score_test([own]) if own else None
+    return ratio_test(full, reduced)

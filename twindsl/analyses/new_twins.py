@@ -161,8 +161,6 @@ def _relations(
 def _require_modelled(frame: ModelFrame, dyads: Dyads, is_opposite: np.ndarray) -> None:
     """The model must have a correlation for each whole pair, and a value for each covariate."""
     first, second = frame.groups(dyads)
-    patterns = frame.twin_patterns(dyads)
-    is_alike = (patterns[0] == patterns[1]) & bool(frame.spec.predictors())
     spanning = np.array([each in [own for _, own in frame.opposite] for each in frame.relations])
     known = np.array([[frame.reports(r, g) for r in frame.relations] for g in frame.levels])
     is_known = np.where(first != second, spanning[dyads.relation], known[first, dyads.relation])
@@ -180,9 +178,9 @@ def _require_modelled(frame: ModelFrame, dyads: Dyads, is_opposite: np.ndarray) 
             "Check the relation and the groups.",
         ),
         (
-            dyads.whole & is_opposite & is_alike & _models_sex(frame),
-            "the twins are of opposite sex, and yet the same in every covariate",
-            f"Give the co-twin's sex in a column such as `{_PREFIX}sex`.",
+            dyads.whole & is_opposite & _are_of_one_sex(frame, dyads),
+            "the code says opposite sex, and the other columns do not",
+            f"Give the co-twin's sex in a column such as `{_PREFIX}sex`, or write DZ.",
         ),
     ]
     for rows, problem, remedy in faults:
@@ -190,8 +188,14 @@ def _require_modelled(frame: ModelFrame, dyads: Dyads, is_opposite: np.ndarray) 
             raise DataError(f"in {where(dyads.rows[0][rows])}, {problem}", remedy)
 
 
-def _models_sex(frame: ModelFrame) -> bool:
-    """Whether a covariate or the groups may be the sexes."""
-    return frame.crossed or any(
-        len(f.levels) == 1 for f in frame.mean.factors.values() if f.categorical
-    )
+def _are_of_one_sex(frame: ModelFrame, dyads: Dyads) -> np.ndarray:
+    """Whether the two are alike in all that may be their sex: the group, or a covariate of two
+    levels. In a model with neither, nobody is.
+    """
+    factors = frame.mean.factors.items()
+    names = [
+        x.columns[0] for x, factor in factors if factor.categorical and len(factor.levels) == 2
+    ]
+    names = [frame.grouping.name] if frame.grouping and frame.crossed else names
+    alike = [np.equal(*dyads.covariates[name].values) for name in names]
+    return np.all(alike, axis=0) & bool(names)

@@ -80,6 +80,9 @@ def as_pairs(spec: Spec, names: Sequence[Name], measured: Sequence[Name], table:
         part = table.frame[kept].iloc[np.resize(each.places, len(counts))]
         parts.append(part.assign(**dict(zip([*headers, count], [*values, counts], strict=True))))
     frame, notes = pd.concat(parts), (*table.notes, *findings.notices)
+    for header in (h for h in kept if fold(h + suffixes[0]) == fold(headers[0])):
+        # A kinship called R would be taken for the made-up values of a correlation called r.
+        frame = frame.assign(**{header + s: frame[header] for s in suffixes}).drop(columns=header)
     made = replace(table, frame=frame, header=tuple(frame.columns), notes=notes)
     return MadePairs(**vars(made), rows=len(table.frame))
 

@@ -1,13 +1,12 @@
-"""The scaled likelihood ratio test of one model within another, and the robust score test."""
+"""The scaled likelihood ratio test of one model within another."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc
 
 from twindsl.inference.embedding import embedded
-from twindsl.inference.information import expected_information
 from twindsl.inference.solution import Solution
 from twindsl.numerics.quadratic import constrained_step
 
@@ -27,7 +26,7 @@ class RatioTest:
     p: float
 
 
-def _hypothesis(
+def tested_directions(
     full: Solution, reduced: Solution, holds_bounds: bool
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """In the full model's theta: the reduced estimate, and rows that span what is tested."""
@@ -36,28 +35,7 @@ def _hypothesis(
     theta, tangent = inside
     tangent = tangent @ reduced.face if holds_bounds else tangent
     tested = np.linalg.svd(tangent)[0][:, tangent.shape[1] :].T
-    return (theta, tested) if len(tested) else None
-
-
-def margin_test(full: Solution, reduced: Solution, holds_bounds: bool = False) -> RatioTest | None:
-    """`ratio_test` of a hypothesis on means and variances, or for a continuous trait with sandwich
-    errors the robust score test (Boos 1992, doi 10.1080/00031305.1992.10475921).
-
-    In a skewed trait, the twins who by chance have the smaller variance also seem to have the
-    lighter tails. A scale taken from the full fit is then too small. The score test takes its
-    variance under the hypothesis.
-    """
-    objective = full.objective
-    if full.trusts_model or objective.frame.margin.has_cases:
-        return ratio_test(full, reduced, holds_bounds)
-    if (found := _hypothesis(full, reduced, holds_bounds)) is None:
-        return None
-    theta, tested = found
-    at = replace(full, point=objective(theta))
-    step = np.linalg.solve(expected_information(objective, at.centre), tested.T).T
-    gap = step @ sum(at.block_gradients) + tested @ (at.centre - theta)
-    statistic = float(gap @ np.linalg.pinv(step @ at.meat @ step.T, hermitian=True) @ gap)
-    return RatioTest(statistic, 1.0, len(tested), 0, float(chdtrc(len(tested), statistic)))
+    return theta, tested
 
 
 def ratio_test(full: Solution, reduced: Solution, holds_bounds: bool = False) -> RatioTest | None:
@@ -67,7 +45,7 @@ def ratio_test(full: Solution, reduced: Solution, holds_bounds: bool = False) ->
     directions (Rao-Scott). Where the hypothesis lies on bounds, its reference is a chi-bar-square.
     With `holds_bounds`, each bound that the reduced fit ends on is one more restriction.
     """
-    if (found := _hypothesis(full, reduced, holds_bounds)) is None:
+    if (found := tested_directions(full, reduced, holds_bounds)) is None or not len(found[1]):
         return None
     theta, tested = found
     region = full.objective.space.region

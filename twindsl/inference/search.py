@@ -102,6 +102,12 @@ def climb_all(surface: Surface) -> Climbs:
             for point in _peaks(walk, best, surface.unit):
                 start = off_cusps(surface.objective, point.theta)
                 ascents.append(surface.climb(start, _SCOUTING))
+                # The step off a cusp may lead down from a point that is itself the highest.
+                if (
+                    start is not point.theta
+                    and point.value > ascents[-1].point.value + 1e-3 * surface.unit
+                ):
+                    ascents.append(surface.climb(point.theta, _SCOUTING))
         ascents = _in_order(surface, ascents)
         if ascents[0].point.value < best.value + 0.02 * surface.unit:
             break
@@ -239,8 +245,8 @@ def _other_shares(
     objective: Objective, theta: np.ndarray
 ) -> Iterator[tuple[dict[int, float], list[int]]]:
     """Values to start from, and which of them to hold. Each moderated or rooted share is put at 0,
-    and if it is near 0, also above it: alone, and together with the other sex's. Then each sex
-    keeps just one component, in every way.
+    and if it is near 0, also above it: alone, with the other sex's held at 0, and together with
+    that. Then each sex keeps just one component, in every way.
     """
     parameters, rows = objective.space.parameters(theta), objective.table.rows
     for moderated in (each for each in objective.moderated if each.component != "E"):
@@ -256,6 +262,8 @@ def _other_shares(
             yield {row: 2 * _SMALL}, [row]
     for component in "ACDT":
         both = rooted_shares(objective, component)
+        if len(both) > 1 and parameters[both].max() < _SMALL:
+            yield from (({row: _SMALL, other: 0.0}, [other]) for row, other in (both, both[::-1]))
         if both and parameters[both].min() < _SMALL:
             raised = {row: max(parameters[row], _SMALL / 2) for row in both}
             if component == "A" and rg is not None:
