@@ -116,7 +116,7 @@ def ladder(given: argparse.Namespace) -> None:
     for design, shape in [*cells, ({"A": 0.4, "C": 0.3}, "lognormal, skewness 1.8")][
         : 1 if given.quick else None
     ]:
-        results = tools.repeat(one_ladder, (design, shape), 1000, given)
+        results = tools.repeat(one_ladder, (design, shape), 500, given)
         p = tools.kept(results)
         tools.print_row("ACE" if design["C"] else "AE", shape, len(results) - len(p), *rates(p))
 

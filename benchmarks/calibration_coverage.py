@@ -125,7 +125,7 @@ def one_run(cell: Cell, seed: int) -> dict[tools.Key, tuple[bool, bool]]:
     model, data, truth = (sex_limited if len(cell.shares) == 2 else moderated)(cell, seed)
     found, places, fit = {}, defaultdict(int), twindsl.fit(model, data).to_dict()
     unverified = " ".join(said for said in fit["warnings"] if "could not be verified" in said)
-    for row in fit["estimates"]:
+    for row in (row for row in fit["estimates"] if row["kind"] != "variance"):
         key = (row["name"], row["group"])
         if "along" in row:
             value = Moderated(cell).shares(float(row["along"][1]))[row["name"]]

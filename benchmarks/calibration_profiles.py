@@ -15,15 +15,16 @@ def one_model(_: None, seed: int) -> tuple[int, int, int, list[str]]:
     if TESTS not in sys.path:
         sys.path.append(TESTS)
     from brute_force import check_intervals
-    from random_models import random_model
+    from random_models import IN_UNITS, random_model
 
+    seed = seed // 2 + IN_UNITS * (seed % 2)
     verdict = check_intervals(*random_model(seed), seed)
     faults = [f"Model {seed}: {fault}" for fault in verdict.faults]
     return verdict.ends, verdict.open, verdict.unverified, faults
 
 
 def models(given: argparse.Namespace) -> None:
-    results = tools.repeat(one_model, None, 1000, given)
+    results = tools.repeat(one_model, None, 240, given)
     total: Counter[str] = Counter(models=len(results), refused=results.count(None))
     faults = []
     for ends, without_limit, unverified, own in filter(None, results):

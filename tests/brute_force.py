@@ -143,7 +143,9 @@ class _BruteForce:
                 and row.key.component != "E"
                 and self.rng.random() < 0.5
             ):
-                wanted[i] = self.rng.normal(0, 2) * np.linalg.norm(self.space.basis[i])
+                # A path is as steep as a log variance only with a far larger slope.
+                spread = self.rng.choice([1, 5, 30]) if self.objective.frame.spec.paths else 2
+                wanted[i] = self.rng.normal(0, spread) * np.linalg.norm(self.space.basis[i])
         return self.space.with_values(theta, wanted)
 
     def _limit(self, end):

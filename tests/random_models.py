@@ -9,9 +9,11 @@ DEFINITIONS = [
     "({g} - 0.3)^2", "exp(2 * {g}) - {e}", "1 - {e}", "{g} / {e}",
 ]  # fmt: skip
 
+IN_UNITS = 1000
+
 
 def random_model(seed):
-    """Model text and a table."""
+    """Model text and a table. From `IN_UNITS` on, it has moderated paths or a fixed component."""
     rng = np.random.default_rng(seed)
 
     def pick(*choices):
@@ -19,6 +21,8 @@ def random_model(seed):
 
     design = pick("plain", "groups", "sexes", "sexes", "moderated", "moderated")
     outcome = pick("continuous", "continuous", "binary", "ordinal", "event")
+    if seed >= IN_UNITS and design != "moderated":
+        outcome = "continuous"
     second, groups = pick("C", "D"), 2 if design in ("groups", "sexes") else 1
     pairs = pick(60, 200, 600) * (1 if outcome == "continuous" else 2)
     scenario = {
@@ -66,4 +70,14 @@ def random_model(seed):
         lines.append(f"d{i} := {pick(*DEFINITIONS).format(g='g', e='e')}")
     if groups == 2 and rng.random() < 0.5:
         lines.append(f"gap := {pick('g - g2', 'g / (g + g2 + 0.1)', 'sqrt(g * g2)')}")
+    if seed >= IN_UNITS and design == "moderated":
+        lines.append("moderation: paths")
+    elif seed >= IN_UNITS and "tied" not in labels.values():
+        one, other = [f'("{x}")' for x in sorted(set(data.get("sex", data.get("group", ""))))] or (
+            "",
+            "",
+        )
+        lines.append(
+            pick(f"VE{one} == 0.6", f"VE{one} > 0.7", f"VE{one} == 1.2*V{first}{other} + 0.1")
+        )
     return "\n".join(lines), data

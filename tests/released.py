@@ -134,6 +134,7 @@ def interface():
         "simulate": made,
         "fit": twindsl.fit(*inputs, **quick),
         "compare": twindsl.compare(*inputs, **quick),
+        "assumptions": twindsl.assumptions(*inputs),
         "curve": twindsl.curve(*inputs, [90], **quick),
         "describe": twindsl.describe(*inputs),
         "cotwin": twindsl.cotwin(made.model, made.data.assign(x=made.data.index % 3), "x"),

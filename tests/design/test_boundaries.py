@@ -3,6 +3,7 @@
 import ast
 import doctest
 import inspect
+import runpy
 import string
 import typing
 from dataclasses import fields, is_dataclass
@@ -166,3 +167,9 @@ def test_the_examples_in_the_help_run(tmp_path, monkeypatch):
         runner.run(parser.get_doctest(text, {"twindsl": twindsl}, thing.__name__, None, 0))
     assert runner.tries > len(FUNCTIONS)
     assert runner.failures == 0
+
+
+def test_the_reference_page_is_that_of_the_docstrings():
+    """`python docs/reference.py` renews it."""
+    script = runpy.run_path(ROOT / "docs" / "reference.py")
+    assert script["PAGE"].read_text(encoding="utf-8") == script["page"]()

@@ -31,7 +31,9 @@ def test_the_score_test_of_means_is_the_paired_test_of_one_zygosity(women):
     own = women[women["zyg"] == "MZFF"].assign(
         y2=lambda d: (d["y2"] - 20) * d["y1"].std() / d["y2"].std() + 20.15
     )
-    test = twindsl.assumptions(WIDE + "y ~~ y", own, "free").tests.iloc[0]
+    test = twindsl.assumptions(
+        WIDE.replace("zyg;", 'zyg(MZ = "MZFF");') + "y ~~ y", own
+    ).tests.iloc[0]
     gap = own["y1"] - own["y2"]
     assert test["statistic"] == pytest.approx(gap.sum() ** 2 / (gap**2).sum(), rel=0.01)
     assert test["p"] == pytest.approx(chi2.sf(test["statistic"], 1), abs=0.01)
@@ -126,6 +128,21 @@ def test_the_models_own_errors_need_a_plain_likelihood(design, fault):
     made = twindsl.simulate(mz=200, dz=200, risk=0.3, **design)
     with pytest.raises(twindsl.TwinDSLError, match=fault):
         twindsl.fit(made.model, made.data, errors="model")
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda *inputs, **options: twindsl.curve(*inputs, [80, 90], **options),
+        lambda *inputs, **options: twindsl.cotwin(*inputs, "id", **options),
+        lambda *inputs, **options: twindsl.fit(*inputs, intervals="bootstrap", **options),
+        twindsl.sample,
+    ],
+)
+def test_what_needs_other_errors_refuses_the_models(use):
+    data = twindsl.simulate(mz=200, dz=200, risk=0.3).data
+    with pytest.raises(twindsl.TwinDSLError, match=r"sandwich|bootstrap"):
+        use(EVENT + ACE + "censoring ~ none", data, errors="model")
 
 
 @pytest.mark.parametrize("design", [{"siblings": 2}, {"traits": 2, "rA": 0.5}])

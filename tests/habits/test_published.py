@@ -156,7 +156,7 @@ def test_sex_from_the_codes_is_that_of_the_columns(pairs):
     ]:
         found = twindsl.fit(f"{head}y =~ A + E; group: {group}", data, intervals="wald")
         assert_same_estimates(expected, found, 1e-5)
-    assert "`5`, female and male" in notice(found, "sex_from_codes")
+    assert "female-male in `5`" in notice(found, "sex_from_codes")
 
 
 def test_the_order_of_the_sexes_is_never_guessed(pairs):

@@ -33,6 +33,7 @@ def test_an_estimate_is_a_number_with_its_interval(fit):
     assert parts(fit["casewise", "MZ"]) == parts(fit["casewise(MZ)"]) == parts(row)
     assert fit["A"] + fit["C"] + fit["E"] == pytest.approx(1)
     assert repr(fit["A"]) == "{:.3f} [{:.3f}, {:.3f}]".format(*np.delete(parts(fit["A"]), 1))
+    assert ("A" in fit, "D" in fit) == (True, False)
     assert copy.deepcopy(fit["A"]).se == fit["A"].se
     with pytest.raises(KeyError, match="'casewise', 'MZ'"):
         fit["casewise"]

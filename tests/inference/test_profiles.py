@@ -38,6 +38,8 @@ def log_likelihood(text, data):
 @example(357)  # A product that has two extremes.
 @example(919)  # An end beside a share of 0, where rg is idle.
 @example(950)  # The same, where a slope is idle.
+@example(1002)  # A component is constrained in its own units.
+@example(1022)  # A path is moderated.
 def test_intervals_of_random_models_match_brute_force(seed):
     verdict = check_intervals(*random_model(seed), seed)
     assert verdict.faults == []

@@ -19,8 +19,8 @@ def test_a_loaded_fit_is_the_fit(fit, tmp_path):
     assert (str(loaded), loaded.to_latex()) == (str(fit), fit.to_latex())
 
 
-# The kinds that format 1 began with. tests/promises holds those of the later ones.
-@pytest.mark.parametrize("kind", sorted(set(saved.KINDS) - {"cotwin", "assumptions"}))
+# tests/promises holds a saved result of `cotwin`.
+@pytest.mark.parametrize("kind", sorted(set(saved.KINDS) - {"cotwin"}))
 def test_format_1_prints_exports_and_plots(kind, tmp_path):
     path = FORMAT_1 / f"{kind}.json"
     result = twindsl.load(path)

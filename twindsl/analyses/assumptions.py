@@ -30,13 +30,16 @@ def assumptions_record(
     models, notices = list(found.models), list(found.notices)
     if spec.moderation:
         notices.append(note("moderators_left_out"))
+    untested: list[str] = []
     for name, own in specs.items():
         try:
             other = fitted.refit(without_moderation(own, own.structure) if own.moderation else own)
         except TwinDSLError as error:
             notices.append(note("no_test", claim=name, problem=quoted(error.problem)))
         else:
-            models.append(table_row(name, other, top.test_of(name, other)))
+            models.append(table_row(name, other, test := top.test_of(name, other)))
+            untested += [] if test else [name]
+    notices += [note("not_within_saturated", models=untested)] if untested else []
     blocks = cell_blocks(fitted.solution.objective, [cell for own in top.cells for cell in own])
     rows = estimate_rows(estimate(fitted.solution, blocks, "wald", settings.level))
     told = [*study_notices(study, fitted.observed), *model_notes(study, fitted.frame, {})]
@@ -59,7 +62,7 @@ def assumption_tests(top: Saturated, level: float) -> AssumptionTests:
         claim, whole = step.claim, top.test_of_steps(count)
         tests.append(ModelTest(models[-1].name, claim, claim, **vars(step.test), code="assumption"))
         models.append(table_row(claim, step.fitted, whole))
-    notices = [*top.notices, *_rejections(tests, 1 - level)]
+    notices = [*top.notices, *_rejections(top, tests, 1 - level)]
     if top.fitted.frame.spec.covariates():
         notices.append(note("slopes_shared"))
     if len(tests) > 1 and whole:
@@ -67,7 +70,10 @@ def assumption_tests(top: Saturated, level: float) -> AssumptionTests:
     return AssumptionTests(tests, models, notices)
 
 
-def _rejections(tests: Sequence[ModelTest], alpha: float) -> Iterator[Notice]:
+def _rejections(top: Saturated, tests: Sequence[ModelTest], alpha: float) -> Iterator[Notice]:
     """With Bonferroni's correction, or one in five sound studies would be warned."""
     if claims := [test.hypothesis for test in tests if test.p < alpha / len(tests)]:
-        yield warning("assumption_rejected", claims=claims, several=len(claims) > 1)
+        is_mixed = any(
+            each.code == "opposite_sex_as_dz" for each in top.fitted.study.account.notices
+        )
+        yield warning("assumption_rejected", claims=claims, several=len(claims) > 1, mixed=is_mixed)

@@ -4,9 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError
 from twindsl.language.spec import Spec
 from twindsl.model.terms import Observations
+
+
+def require_sandwich(settings: Settings) -> None:
+    """For a posterior, which has a choice of its own."""
+    if settings.errors == "model":
+        problem = "a posterior is calibrated to the sandwich, or not at all"
+        raise TwinDSLError(problem, "In place of `--errors model`, write `--calibration none`.")
 
 
 def require_plain_likelihood(spec: Spec, observed: Sequence[Observations], is_full: bool) -> None:

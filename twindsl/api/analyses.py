@@ -145,7 +145,8 @@ def assumptions(
     if settings.intervals == "bootstrap" or settings.at:
         problem = "`assumptions` has no bootstrap, and no risks to give `at` chosen values"
         raise TwinDSLError(problem, "Remove that option.")
-    specs = _compared(spec, "ACE,ADE,AE" if components is None else components)
+    usual = "ACE,ADE,AE" if len(study.dyads.relations) > 1 else "free"
+    specs = _compared(spec, usual if components is None else components)
     from twindsl.analyses.assumptions import assumptions_record
 
     return Assumptions(assumptions_record(study, spec, specs, settings))

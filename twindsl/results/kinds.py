@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import os
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, TypeVar
 
@@ -55,6 +56,11 @@ class OneModel(Result[_Fit]):
         `se`, `lower` and `upper`. After the name come any group, age and traits.
         """
         return look_up(self._record.estimates, name)
+
+    def __contains__(self, name: str | tuple[object, ...]) -> bool:
+        with suppress(KeyError):
+            return self[name] is not None
+        return False
 
     def _lines(self) -> list[Line]:
         return [Line.of(row) for row in self._record.estimates]

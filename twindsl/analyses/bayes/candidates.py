@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from twindsl.analyses.fit import Fitted, fit_study
+from twindsl.analyses.plain import require_sandwich
 from twindsl.analyses.plan import require_raw_data
 from twindsl.analyses.study import Study
 from twindsl.common.keys import Key, Kind
@@ -73,7 +74,7 @@ class Candidate:
 
 def one_candidate(study: Study, spec: Spec, settings: Settings, kind: str | None) -> Candidate:
     """`kind` is that of the calibration, or None for the prior alone."""
-    _require_priors(spec)
+    _require_priors(spec, settings)
     fitted = fit_study(study, spec, settings)
     objective = fitted.solution.objective
     stated = stated_priors(objective)
@@ -97,7 +98,7 @@ def several_candidates(
         raise other.error(problem, "Give the models one `group:` column, or none.")
     observed, fits = study.observations(), []
     for name, spec in specs.items():
-        _require_priors(spec)
+        _require_priors(spec, settings)
         try:
             fits.append(fit_study(study, spec, settings, observed))
         except EstimationError as error:
@@ -124,8 +125,9 @@ def several_candidates(
     return [Candidate(*each) for each in parts], notices
 
 
-def _require_priors(spec: Spec) -> None:
+def _require_priors(spec: Spec, settings: Settings) -> None:
     require_raw_data(spec, "a posterior")
+    require_sandwich(settings)
     if spec.paths:
         problem = "moderated paths have no prior, since their signs are arbitrary"
         raise ModelError(problem, "Remove `moderation: paths`, or use `fit`.")

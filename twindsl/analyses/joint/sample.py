@@ -18,6 +18,7 @@ from twindsl.analyses.bayes.sampling import CALIBRATIONS, Sampling
 from twindsl.analyses.joint.fit import JointFitted, fit_joint
 from twindsl.analyses.joint.study import JointStudy
 from twindsl.analyses.joint.summaries import with_traits
+from twindsl.analyses.plain import require_sandwich
 from twindsl.analyses.plan import require_raw_data
 from twindsl.analyses.records.parts import EstimateRow
 from twindsl.analyses.records.single import PosteriorRecord
@@ -103,6 +104,7 @@ def _rows(fitted: JointFitted, values: np.ndarray, is_prior: bool) -> list[Estim
 
 def _target(fitted: JointFitted, kind: str | None) -> JointTarget:
     require_raw_data(fitted.spec.traits[0], "a posterior")
+    require_sandwich(fitted.settings)
     solution, calibration = fitted.solution, None
     prior = JointPrior(solution.table)
     if kind == "none":
