@@ -40,6 +40,11 @@ CELLS = [
         "lognormal, skewness 6.2",
     ),
     ("skewness 1.8, five groups", {"outcome": "continuous", **SEXES}, "lognormal, skewness 1.8"),
+    (
+        "normal, sampling weights",
+        {"outcome": "continuous", "mz": 800, "dz": 800, "sampled": 0.4},
+        "normal",
+    ),
     ("binary, risk 0.1", {"outcome": "binary", "mz": 500, "dz": 500, "risk": 0.1}, None),
     ("ordinal", {"outcome": "ordinal", "mz": 500, "dz": 500, "risk": 0.4}, None),
     ("censored", {"mz": 2000, "dz": 2000}, None),

@@ -1,7 +1,8 @@
 """twindsl: a lavaan-like language for twin models, with censoring allowed for."""
 
-from twindsl.api.analyses import assumptions, compare, curve, describe, report
+from twindsl.api.analyses import curve, describe, report
 from twindsl.api.batch import batch
+from twindsl.api.compare import assumptions, compare
 from twindsl.api.cotwin import cotwin
 from twindsl.api.load import load
 from twindsl.api.model import Model, fit

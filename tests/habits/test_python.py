@@ -90,6 +90,10 @@ def test_so_do_those_of_continuous_traits(women):
         models = [f"{head}{traits} =~ {terms}" for terms in ("A + C + E", "A + E")]
         fits = [twindsl.fit(model, women, intervals="wald") for model in models]
         assert twindsl.compare(fits) == twindsl.compare(models, women, intervals="wald")
+        tables = women, women.assign(x=women["x"] ** 2)
+        fits = [twindsl.fit(f"{models[0]}; y ~ x", table, intervals="wald") for table in tables]
+        with pytest.raises(twindsl.TwinDSLError, match=r"other values of `x`|cannot be compared"):
+            twindsl.compare(fits)
 
 
 @pytest.mark.parametrize("pairs", [1500, 150])
@@ -131,6 +135,7 @@ def test_across_the_sexes_it_is_the_bivariate_normal(pairs):
         ({"cotwin_sex": "female"}, "opposite sex"),
         ({"sex": "woman"}, "never `woman`"),
         ({"x": None}, "is missing"),
+        ({"cotwin_z": 1}, "value of no column"),
         ({"cotwin": "ill"}, "true for a case"),
         ({"zyg": "cousin"}, "no kind of pair"),
     ]:

@@ -43,12 +43,6 @@ def common_study(studies: Mapping[str, Study]) -> Study:
                 "models the same declarations and `censoring ~` line, and keep to rows with no "
                 "missing covariate.",
             )
-        for column in covariates.keys() & other.dyads.covariates.keys():
-            if not np.array_equal(covariates[column].values, other.dyads.covariates[column].values):
-                problem = (
-                    f"`{first_name}` and `{name}` were fitted to different values of `{column}`"
-                )
-                raise ModelError(problem, "Fit them to the same data.")
         covariates |= other.dyads.covariates
         predictors += other.predictors
         notices += [
@@ -59,9 +53,17 @@ def common_study(studies: Mapping[str, Study]) -> Study:
     return replace(first, dyads=dyads, account=account, predictors=tuple(dict.fromkeys(predictors)))
 
 
-def with_zygosity(study: Study, spec: Spec) -> Study:
-    """With zygosity among its covariates, as the test of equal margins needs."""
+def study_of_fits(studies: Mapping[str, Study], spec: Spec) -> Study:
+    """`common_study` of those that were read apart. It gains zygosity as a covariate, which the
+    test of equal margins needs.
+    """
+    study = common_study(studies)
     dyads = study.dyads
+    for name, own in studies.items():
+        for column, variable in own.dyads.covariates.items():
+            if not np.array_equal(variable.values, dyads.covariates[column].values):
+                problem = f"`{name}` was fitted to other values of `{column}` than another model"
+                raise ModelError(problem, "Fit them to the same data.")
     values = np.tile(dyads.related(MZ).astype(np.intp), (2, 1))
     added = {name: Variable(name, values, (DZ.name, MZ.name)) for name in spec.zygosity_columns}
     return replace(study, dyads=replace(dyads, covariates={**added, **dyads.covariates}))

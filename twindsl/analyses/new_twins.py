@@ -68,6 +68,11 @@ def _has(table: Table, text: str) -> bool:
 def _of_cotwins(table: Table) -> Table:
     """With each column `cotwin_x` in the place of `x`."""
     given = {fold(header): header for header in table.header}
+    for folded, header in given.items():
+        if folded[: len(_PREFIX)] == _PREFIX and folded[len(_PREFIX) :] not in given:
+            raise DataError(
+                f"`{header}` is the co-twin's value of no column", "Mend its name, or remove it."
+            )
     own = {
         h: table.frame[given[fold(_PREFIX + h)]] for h in table.header if fold(_PREFIX + h) in given
     }

@@ -64,12 +64,12 @@ def common_inputs(
     """
     first = next(iter(plans.values())).spec
     settings, reading = read_options(options, first)
-    from twindsl.analyses.compare import common_study, with_zygosity
+    from twindsl.analyses.compare import common_study, study_of_fits
     from twindsl.analyses.study import load_study
     from twindsl.tables.read import read_table
 
     if isinstance(data, Kept):
-        return with_zygosity(common_study(data.studies), first), settings
+        return study_of_fits(data.studies, first), settings
     table = read_table(data, reading) if len(plans) > 1 else data
     zygosity = first.zygosity_columns
     studies = {name: load_study(plan, table, reading, zygosity) for name, plan in plans.items()}

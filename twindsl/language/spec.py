@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from twindsl.errors import ModelError, suggest
-from twindsl.language import arguments, declarations, meaning, register
+from twindsl.language import arguments, combinations, declarations, meaning, register
 from twindsl.language.conditions import Condition, read_condition
 from twindsl.language.declarations import Long, Summary, Wide, Zygosity
 from twindsl.language.derived import derive
@@ -15,7 +15,6 @@ from twindsl.language.relatives import DECLARATIONS, Relatives, read_relatives
 from twindsl.language.syntax import Call, Name, Node, Statement, joined, split
 from twindsl.language.terms import (
     INTERCEPT,
-    Modifiers,
     Term,
     columns_of,
     read_covariates,
@@ -27,7 +26,6 @@ _DECLARATIONS = (
     "pair", "zygosity", "outcome", "subset", "count", "weight", "missing", "group", *DECLARATIONS,
     *register.DECLARATIONS, "prior", "variance", "moderation",
 )  # fmt: skip
-_OF_RAW_DATA = ("count", "weight", "siblings", "multiples", "family")
 _IN_PLACE_OF = {"pair": {"pedigree"}, "zygosity": {"pedigree", "kinship"}, "outcome": set()}
 _REQUIRED = {
     "pair": "pair: id",
@@ -213,7 +211,7 @@ def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
         censoring=sides.get(("~", "censoring")),
     )
     if spec.summary:
-        spec = _of_summary(spec, spec.summary, declared)
+        spec = combinations.with_summary(spec, spec.summary, declared)
     if "variance" in values:
         spec = replace(spec, variance=read_variance_line(values["variance"], spec.terms))
     if "moderation" in values:
@@ -223,42 +221,10 @@ def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
         spec.terms, spec.structure, statements, grouped, variance=spec.variance
     )
     spec = replace(spec, definitions=defined, constraints=constraints)
-    _check_moderation(spec)
+    combinations.check_moderation(spec)
     for node in spec.variances if spec.is_standardised else ():
         raise node.error("correlations say nothing of the variance", "Use the shares.")
     return replace(spec, priors=read_prior_lines(statements, spec.prior_names))
-
-
-def _of_summary(spec: Spec, summary: Summary, declared: dict[str, Statement]) -> Spec:
-    """Its numbers of pairs are counts, and with no means the intercept is 0."""
-    lines = [declared[word].left for word in _OF_RAW_DATA if word in declared]
-    terms = [t for t in (*spec.regression, *spec.moderators) if t.factors or not summary.mean]
-    for node in (*lines, *(term.node for term in terms if term.node.span)):
-        problem = f"`{node}` needs the twins' own values, and these data are published moments"
-        raise node.error(problem, "Remove it.")
-    at_zero = (Term(INTERCEPT, (Modifiers(fixed=0.0),)),)
-    return replace(spec, count=summary.n, regression=spec.regression if summary.mean else at_zero)
-
-
-def _check_moderation(spec: Spec) -> None:
-    """What is not linear in the parameters of a moderated model."""
-    for held in (each for each in spec.constraints if each.needs_units and spec.moderation):
-        problem = "with moderation, a component cannot be constrained in its own units"
-        raise held.statement.error(problem, "Constrain its share, or `variance`.")
-    if not spec.paths:
-        return
-    labels = [each.label for term in spec.terms for each in term.modifiers]
-    labels += [name for each in spec.constraints for name, _ in each.factors]
-    for term in spec.moderators:
-        for each in term.modifiers:
-            uses = labels.count(each.label) + (bool(spec.group) and len(term.modifiers) == 1)
-            if each not in (Modifiers(0.0), Modifiers(label=each.label)) or (
-                each.label and uses > 1
-            ):
-                raise term.node.error(
-                    "the slope of a path cannot be tied, bounded or given a value other than 0",
-                    "Give it at most a label of its own, for use after `:=`.",
-                )
 
 
 def _declarations(statements: tuple[Statement, ...], source: str) -> dict[str, Statement]:

@@ -1,0 +1,156 @@
+"""`compare` and `assumptions`, which set models against each other."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Unpack, cast
+
+from twindsl.api import several
+from twindsl.api.candidates import Fits, Models, common_inputs, named_models, without_fits
+from twindsl.api.fitted import Kept, common_settings
+from twindsl.api.model import Model
+from twindsl.api.options import (
+    Data,
+    ModelSource,
+    Options,
+    with_options,
+)
+from twindsl.api.several import Components
+from twindsl.errors import TwinDSLError
+from twindsl.language.rewriting import structure_name, with_structure
+from twindsl.language.spec import Spec
+from twindsl.results import Assumptions, Comparison, Fit
+
+
+@with_options
+def compare(
+    model: Models | Fits,
+    data: Data | Fit | None = None,
+    components: Components | None = None,
+    **options: Unpack[Options],
+) -> Comparison:
+    """Rank and test several models on the same pairs and weights.
+
+    Models are ranked by Takeuchi's information criterion, and nested ones are tested by scaled
+    likelihood ratios. A model with two free correlations is added as the yardstick.
+
+    Parameters
+    ----------
+    model
+        One model, as for `fit`; or a list of models, or a mapping of names to models. The
+        results of `fit` may stand for models.
+    data
+        The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow. Fitted
+        results need none, and two may be given as `compare(first, second)`.
+    components
+        For one model, the components to try in it; by default `"ACE,ADE,AE"`. For three traits or
+        more, `"ACE common"` and `"ACE independent"` name the pathway models, which are tried too.
+    **options
+        Of estimation (`intervals`, `level`, `at`, …), parallel work and reading a file.
+
+    Returns
+    -------
+    Comparison
+        It has `best`, and the tables `models`, `tests` and `estimates`.
+
+    Raises
+    ------
+    TwinDSLError
+        If the model, the data or an option is at fault.
+    EstimationError
+        If the data give no estimate that can be trusted.
+
+    Examples
+    --------
+    >>> tests = twindsl.compare("ace.twin", "register.csv", ["ACE", "AE", "CE"]).tests
+    """
+    given: Any = [model, data] if isinstance(data, Fit) else model
+    source: Any = None if isinstance(data, Fit) else data
+    if isinstance(components, Fit):
+        raise TwinDSLError("more than two fits go in a list", "Write `compare([a, b, c])`.")
+    given, inputs = without_fits(given, source)
+    models, chosen = named_models(given, components), cast("Mapping[str, object]", options)
+    if inputs:
+        source = Kept({name: each.study for name, each in zip(models, inputs, strict=True)})
+        chosen = common_settings(inputs, options)
+    if joint := {name: each._joint for name, each in models.items() if each._joint}:
+        if len(joint) < len(models):
+            problem = "a model of one trait cannot be compared with a model of several"
+            raise TwinDSLError(problem, "Give all models the same `outcome:` lines.")
+        return Comparison(several.compare(joint, source, components, chosen))
+    plans = {name: each._plan for name, each in models.items()}
+    first, specs = next(iter(plans.values())), {name: plan.spec for name, plan in plans.items()}
+    if len(plans) == 1 and components is None and first.spec.relatives.beyond_twins:
+        specs = compared(first.spec, "ACE,ADE,AE")
+    elif len(plans) == 1:
+        specs = variants(first.spec, "ACE,ADE,AE" if components is None else components)
+    study, settings = common_inputs(plans, source, chosen)
+    from twindsl.analyses.compare import compare_record
+
+    return Comparison(compare_record(study, specs, settings))
+
+
+@with_options
+def assumptions(
+    model: ModelSource | Model,
+    data: Data,
+    components: Components | None = None,
+    **options: Unpack[Options],
+) -> Assumptions:
+    """Fit the saturated model, and test that all kinds of twin have the same margins.
+
+    Means, variances or thresholds are compared across zygosity, and in a file with a row for each
+    pair also between first and second twins.
+
+    Parameters
+    ----------
+    model
+        Model text, the path of a `.twin` file, or a `Model`.
+    data
+        The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow.
+    components
+        The models to set against the saturated one, after that written; by default `"ACE,ADE,AE"`.
+    **options
+        `errors`, `level`, and those of reading a file.
+
+    Returns
+    -------
+    Assumptions
+        It has the tables `estimates`, `tests` and `models`.
+
+    Raises
+    ------
+    TwinDSLError
+        If the model, the data or an option is at fault.
+    EstimationError
+        If some kind of twin has too few cases for a margin of its own.
+
+    Examples
+    --------
+    >>> tests = twindsl.assumptions("ace.twin", "register.csv").tests
+    """
+    study, spec, settings = Model(model)._load(data, options)
+    if settings.intervals == "bootstrap" or settings.at:
+        problem = "`assumptions` has no bootstrap, and no risks to give `at` chosen values"
+        raise TwinDSLError(problem, "Remove that option.")
+    usual = "ACE,ADE,AE" if len(study.dyads.relations) > 1 else "free"
+    specs = compared(spec, usual if components is None else components)
+    from twindsl.analyses.assumptions import assumptions_record
+
+    return Assumptions(assumptions_record(study, spec, specs, settings))
+
+
+def compared(spec: Spec, components: Components) -> dict[str, Spec]:
+    """The model as written comes first. With a fixed share it is not the model of its letters."""
+    others = variants(spec, components)
+    if not spec.structure:
+        return others
+    plain = variants(spec, [spec.structure])[spec.structure].terms == spec.terms
+    name = spec.structure if plain else f"{spec.structure} as written"
+    return {name: spec} | {key: other for key, other in others.items() if key != name}
+
+
+def variants(spec: Spec, components: Components) -> dict[str, Spec]:
+    """The model under each of the named sets of components."""
+    names = map(structure_name, several.named(components))
+    return {name: with_structure(spec, name) for name in names}
