@@ -41,6 +41,13 @@ def test_components_are_shares_times_the_variance(pairs):
     )
 
 
+def test_an_absent_component_is_on_its_bound_in_any_units():
+    made = twindsl.simulate(outcome="continuous", mz=300, dz=300, os=300, A=0.3, C=0, D=0.5, rg=0.5)
+    model = "pair: id; zygosity: zyg; outcome: y = continuous(y); group: sex; y =~ A + C + E"
+    rows = twindsl.fit(model, made.data, intervals="wald").to_dict()["estimates"]
+    assert [row["status"] for row in rows if row["name"] in ("C", "VC")] == ["at bound"] * 4
+
+
 def test_a_component_tied_across_the_sexes(pairs):
     male = [(pairs[f"sex{t}"] == "male").to_numpy() * 1 for t in "12"]
 

@@ -148,6 +148,8 @@ def _with_errors(solution: Solution, block: Block) -> Iterator[Estimate]:
                 yield Estimate(quantity, math.nan, math.nan, status="undefined")
         else:
             on_bound = quantity.profiled and movable[i] < 1e-9 * np.linalg.norm(whole[i])
+            # Beside a cusp the gradient is taken just off the bound, where a scale still moves it.
+            on_bound = on_bound or (quantity.key.kind is Kind.COMPONENT_VARIANCE and value == 0)
             found = Estimate(quantity, value, math.nan, status="at bound" if on_bound else "")
             if error > 0 and (quantity.key.kind is Kind.CORRELATION or not reads[unsteady].any()):
                 own = partial(influence, slice(i, i + 1))
