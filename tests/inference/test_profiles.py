@@ -52,6 +52,17 @@ def test_brute_force_finds_intervals_that_are_a_tenth_off(monkeypatch, factor, f
     assert any(fault in text for text in check_intervals(*random_model(11), 11).faults)
 
 
+def test_a_square_near_its_vertex_ends_on_its_higher_side():
+    data = random_model(114)[1]
+    model = "pair: id; zygosity: zyg; outcome: y = ordinal(y); y =~ g*A + E"
+    g = twindsl.fit(model, data)["A"]
+    for vertex in np.round(g + np.linspace(-0.03, 0.03, 13), 3):
+        found = twindsl.fit(f"{model}; d := (g - {vertex})^2", data)["d"]
+        # Each of the two searches may stop half a percent of a width from its end.
+        farthest = max(vertex - g.lower, g.upper - vertex)
+        assert found.upper == pytest.approx(farthest**2, rel=0.02)
+
+
 def test_the_opposite_sex_correlation_has_the_interval_that_it_has_as_a_free_parameter():
     data = twindsl.simulate(**PAIRS, A=[0.5, 0.5], C=[0.2, 0], os=400, rg=0.3, seed=0).data
     fit, free = twindsl.fit(SEXES + ACE, data), twindsl.fit(SEXES + "y ~~ y", data)

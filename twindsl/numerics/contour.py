@@ -26,6 +26,8 @@ _MOST_ITERATIONS = 80
 _LONGEST_STEP = 2.0
 # The strongest pull, in depths for each width. It leaves at most its inverse of a width ungained.
 _STRONGEST_PULL = 1e5
+# In widths: a search that ends this far below a point that it has seen is made again.
+_LOST = 0.01
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,12 @@ class Contour:
             found = search.run(found.point, known)
             if found.verified or (known and search.highest < known.value):
                 break
+        if found.verified and search.reached < search.highest - _LOST:
+            # It left a better point behind. Near the vertex of a square, the curvatures of function
+            # and quantity cancel, and one step can cross to the lower of its two extremes.
+            again = _Search(self, in_widths, leeway, stiff=True)
+            other = again.run(search.best or start, None)
+            found = other if other.verified and again.reached > search.reached else found
         return replace(found, pull=found.pull / width, steps=len(search.filter))
 
 
@@ -96,24 +104,28 @@ class _Search:
     """One run of the method, with the quantity divided by its width.
 
     `point` is always the function at some theta, and `target` the quantity there. `leeway` is the
-    largest shortfall that is allowed on the way.
+    largest shortfall that is allowed on the way, and a `stiff` search damps every step. It keeps
+    its `best` point above the floor, the quantity there as `highest`, and at its end as `reached`.
     """
 
-    def __init__(self, contour: Contour, quantity: Function, leeway: float) -> None:
-        self.contour, self.quantity, self.leeway = contour, quantity, leeway
+    def __init__(
+        self, contour: Contour, quantity: Function, leeway: float, stiff: bool = False
+    ) -> None:
+        self.contour, self.quantity, self.leeway, self.stiff = contour, quantity, leeway, stiff
+        self.best: Point | None = None
         self.pull = 2 * contour.depth
-        self.highest = -math.inf
+        self.highest = self.reached = -math.inf
         self.filter: list[tuple[float, float]] = []
 
     def run(self, start: Point, known: KnownExtreme | None) -> Extreme:
         point, target = start, self.quantity(start.theta)
-        best = start
         for _ in range(_MOST_ITERATIONS):
             shortfall = self.contour.shortfall(point)
             if shortfall <= 0 and target.value == math.inf:
+                self.reached = math.inf
                 return Extreme(point, point.theta, verified=True)
             if shortfall <= 1e-3 and target.value > self.highest:
-                best, self.highest = point, target.value
+                self.best, self.highest = point, target.value
             trailing = known.value - target.value if known else -math.inf
             if known and trailing > -0.002 and known.explored(point.theta):
                 break
@@ -124,6 +136,7 @@ class _Search:
             if hopeless and abs(shortfall) < 0.3:
                 break
             pull = self.pull if shortfall > -0.05 else math.inf
+            self.reached = target.value + float(target.gradient @ step)
             if self._is_last(point, target, step):
                 return Extreme(point, point.theta + step, True, pull)
             if shortfall < 1e-4 and abs(target.gradient @ step) < 1e-5:
@@ -133,6 +146,7 @@ class _Search:
             if following is None:
                 break
             point, target = following
+        best = self.best or start
         return Extreme(best, best.theta, verified=False)
 
     def _is_last(self, point: Point, target: Point, step: np.ndarray) -> bool:
@@ -182,7 +196,7 @@ class _Search:
 
         def attempt(pull: float) -> tuple[np.ndarray | None, float]:
             curvature = point.information + pull * target.information
-            if not is_positive_definite(curvature):
+            if self.stiff or not is_positive_definite(curvature):
                 # The profile need not be concave. This term vanishes from the step at the end.
                 stiffness = 4 * min(pull, 2 * contour.depth)
                 curvature = curvature + stiffness * np.outer(target.gradient, target.gradient)
