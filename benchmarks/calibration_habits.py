@@ -6,6 +6,7 @@ import math
 import calibration_tools as tools
 import numpy as np
 import pandas as pd
+from scipy.stats import multivariate_normal, norm
 
 import twindsl
 
@@ -128,7 +129,9 @@ def one_prediction(_: None, seed: int) -> np.ndarray:
 
 
 def frequencies(registers: int) -> pd.DataFrame:
-    """Among twins with no censoring, whose x is within 0.1 of that of each case."""
+    """Among twins with no censoring, whose x is within 0.1 of that of each case. Co-twins are not
+    independent, so the error is that between registers.
+    """
     parts = []
     for seed in range(10_000, 10_000 + registers):
         design = REGISTER | {"mz": 250_000, "dz": 250_000, "censoring": "none"}
@@ -138,21 +141,27 @@ def frequencies(registers: int) -> pd.DataFrame:
         parts.append(
             data.assign(case=case.ravel(), cotwin=case[:, ::-1].ravel(), x=np.sign(data["x"]) / 2)
         )
-    return (
-        pd.concat(parts)
-        .groupby(list(CASES))["case"]
-        .agg(["mean", "sem"])
-        .loc[pd.MultiIndex.from_frame(CASES)]
-    )
+    shares = pd.concat(part.groupby(list(CASES))["case"].mean() for part in parts)
+    return shares.groupby(list(CASES)).agg(["mean", "sem"]).loc[pd.MultiIndex.from_frame(CASES)]
+
+
+def exact_risk(zyg: str, cotwin: bool, x: float) -> float:
+    """The liability has the mean x/2, which takes 1/16 from the variance of C."""
+    truth = twindsl.simulate(**REGISTER).truth
+    z = (x / 2 + norm.ppf(truth["risk", None])) / math.sqrt(15 / 16)
+    r = (16 * truth["correlation", zyg] - 1) / 15
+    both, one = multivariate_normal(cov=[[1, r], [r, 1]]).cdf([z, z]), norm.cdf(z)
+    return both / one if cotwin else (one - both) / (1 - one)
 
 
 def predictions(given: argparse.Namespace) -> None:
-    tools.print_header("pair", "co-twin", "x", "frequency", "mean prediction", "coverage")
+    tools.print_header("pair", "co-twin", "x", "frequency", "exact", "mean prediction", "coverage")
     seen, runs = (
         frequencies(1 if given.quick else 20),
-        tools.kept(tools.repeat(one_prediction, None, 500, given)),
+        tools.kept(tools.repeat(one_prediction, None, 2000, given)),
     )
-    covered = tools.coverage(runs, seen["mean"])
+    exact = [exact_risk(*case) for case in seen.index]
+    covered = tools.coverage(runs, exact)
     for i, ((zyg, cotwin, x), row) in enumerate(seen.iterrows()):
         frequency, predicted = (
             f"{row['mean']:.4f} ± {row['sem']:.4f}",
@@ -163,6 +172,7 @@ def predictions(given: argparse.Namespace) -> None:
             "a case" if cotwin else "no case",
             x,
             frequency,
+            f"{exact[i]:.4f}",
             predicted,
             tools.percent(covered[i]),
         )
