@@ -19,12 +19,18 @@ def test_a_loaded_fit_is_the_fit(fit, tmp_path):
     assert (str(loaded), loaded.to_latex()) == (str(fit), fit.to_latex())
 
 
+def without_key(entry):
+    """An estimate's `key` is in saved files alone."""
+    return {name: value for name, value in entry.items() if name != "key"}
+
+
 # tests/promises holds a saved result of `cotwin`.
 @pytest.mark.parametrize("kind", sorted(set(saved.KINDS) - {"cotwin"}))
 def test_format_1_prints_exports_and_plots(kind, tmp_path):
     path = FORMAT_1 / f"{kind}.json"
     result = twindsl.load(path)
-    assert result.to_dict() == json.loads(path.read_text())["result"]
+    stored = json.loads(path.read_text(), object_hook=without_key)
+    assert result.to_dict() == stored["result"]
     assert "2,400 pairs" in str(result)
     result.export(tmp_path / "t.csv")
     assert len((tmp_path / "t.csv").read_text().splitlines()) == len(result.estimates) + 1 > 10
