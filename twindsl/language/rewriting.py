@@ -75,9 +75,7 @@ def holding_all(specs: Sequence[Spec]) -> Iterator[Spec]:
     The first has free correlations, and the second all their components and moderators.
     """
     grouped = max(specs, key=lambda spec: spec.group is not None)
-    name, censoring = grouped.name, Name("censoring")
-    kept = [s for s in grouped.statements if s.operator == ":" or _is(s, "~", censoring)]
-    kept = [s for s in kept if not is_prior(s) and not _is(s, ":", Name("variance"))]
+    name, kept = grouped.name, _about_the_data(grouped)
     kept.append(Statement(name, "~", _all_of([spec.regression for spec in specs])))
     moderated = dict.fromkeys(c for spec in specs for c, _ in spec.moderation)
     if not moderated:
@@ -97,13 +95,17 @@ def saturated(specs: Sequence[Spec]) -> Spec:
     have an intercept of its own.
     """
     first = max(specs, key=lambda spec: spec.group is not None)
-    name = first.name
-    kept = [s for s in first.statements if s.operator == ":" or _is(s, "~", Name("censoring"))]
-    kept = [s for s in kept if not is_prior(s) and not _is(s, ":", Name("variance"))]
+    name, kept = first.name, _about_the_data(first)
     sides = [[term for term in _apart_from_zygosity(spec) if term.factors] for spec in specs]
     if any(sides):
         kept.append(Statement(name, "~", _all_of(sides)))
     return resolve([*kept, Statement(name, "~~", name)])
+
+
+def _about_the_data(spec: Spec) -> list[Statement]:
+    """The censoring model, and the declarations that restrict no parameter."""
+    kept = [s for s in spec.statements if s.operator == ":" or _is(s, "~", Name("censoring"))]
+    return [s for s in kept if not is_prior(s) and not _is(s, ":", Name("variance"))]
 
 
 def _apart_from_zygosity(spec: Spec) -> list[Term]:
