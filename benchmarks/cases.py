@@ -15,6 +15,8 @@ from typing import Any
 from common import ACE, EVENT
 
 _UNCENSORED = "pair: tvparnr\nzygosity: zyg\n"
+_BMI = 'pair: wide("1", "2")\nzygosity: zygosity\noutcome: y = continuous(bmi)\n' + ACE
+_BY_AGE = "y ~ age\nA ~ age\nC ~ age\nE ~ age\n"
 _WELLBEING = ("gff", "fc", "qol", "hap", "sat", "AD")
 
 
@@ -40,15 +42,15 @@ class Case:
 
 
 CASES = {
-    "ace": Case("prt, ACE by 95", "prt", EVENT + ACE, target=5, strata="zyg"),
+    "ace": Case("prt, ACE by 95", "prt", EVENT + ACE, target=30, strata="zyg"),
     "country": Case(
-        "with country", "prt", EVENT + ACE + "y ~ country\n", target=5, strata="zyg + country"
+        "with country", "prt", EVENT + ACE + "y ~ country\n", target=30, strata="zyg + country"
     ),
     "covariate": Case(
-        "with a continuous covariate", "prt_x", EVENT + ACE + "y ~ x\n", target=5, strata="zyg"
+        "with a continuous covariate", "prt_x", EVENT + ACE + "y ~ x\n", target=20, strata="zyg"
     ),
-    "ages": Case("16 ages", "prt", EVENT + ACE, target=10, strata="zyg", ages="65:95:2"),
-    "tenfold": Case("ten times the rows", "prt_10", EVENT + ACE, target=15, strata="zyg"),
+    "ages": Case("16 ages", "prt", EVENT + ACE, target=50, strata="zyg", ages="65:95:2"),
+    "tenfold": Case("ten times the rows", "prt_10", EVENT + ACE, target=50, strata="zyg"),
     "twinstut": Case(
         "twinstut, binary",
         "twinstut",
@@ -64,8 +66,18 @@ CASES = {
     "twinData": Case(
         "twinData, continuous",
         "twinData",
-        'pair: wide("1", "2")\nzygosity: zygosity\noutcome: y = continuous(bmi)\n' + ACE,
+        _BMI,
         ("OpenMx",),
+    ),
+    "sexes": Case(
+        "twinData, sex limitation",
+        "twinData",
+        _BMI.replace("bmi", "ht") + 'group: sex(zygosity, FM = "DZOS")\n',
+        ("OpenMx",),
+    ),
+    "moderation": Case("twinData, moderated variances", "women", _BMI + _BY_AGE, ("OpenMx",)),
+    "paths": Case(
+        "twinData, moderated paths", "women", _BMI + _BY_AGE + "moderation: paths\n", ("OpenMx",)
     ),
     "GFF": Case(
         "GFF, six continuous traits",
@@ -109,7 +121,9 @@ def prepare(folder: Path, source: Path | None) -> None:
     two = twindsl.simulate(
         traits=2, outcome="binary", mz=2500, dz=2500, risk=0.25, rA=0.5, rC=0.4, rE=0.2
     ).data.set_index(["id", "zyg"])
+    wide = pd.read_csv(source / "twinData.csv")
     tables = {
+        "women": wide[wide.zygosity.isin(["MZFF", "DZFF"]) & wide.age.notna()],
         "two_binary": two[::2].add_suffix("_T1").join(two[1::2].add_suffix("_T2")).reset_index(),
         "prt_x": prt.assign(x=x[prt.id]),
         "prt_10": pd.concat([prt.assign(id=prt.id + i * prt.id.max()) for i in range(10)]),
@@ -138,6 +152,7 @@ def time_case(case: Case, folder: Path, repeats: int) -> dict[str, Any]:
         return time.perf_counter() - began
 
     estimates = run(case.text("classic")).estimates
+    estimates = estimates[~estimates.group.fillna("").str.contains("=")]  # Not along a moderator.
     shares = {name: estimates.est[estimates.name == name].tolist() for name in "ACE"}
     seconds = [timed() for _ in range(1 + repeats)]
     profiled = timed("profile") if case.intervals == "wald" else None

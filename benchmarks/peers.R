@@ -124,7 +124,76 @@ several_with_openmx <- function() {
   })
 }
 
-job <- if (peer == "mets") with_mets() else if (case %in% c("GFF", "two-binary")) several_with_openmx() else with_openmx()
+# A model from algebras in named parameters. Each group has its rows, two means, two variances and a
+# covariance. Every one of the `wanted` algebras gets a likelihood interval.
+algebra_model <- function(start, lower, upper, groups, wanted) {
+  group <- function(name, own) {
+    parts <- own$moments
+    mxModel(name, mxData(own$rows[!is.na(own$rows$y1) | !is.na(own$rows$y2), ], "raw"), mxFitFunctionML(),
+      mxAlgebraFromString(sprintf("cbind(%s, %s)", parts[1], parts[2]), name = "Means"),
+      mxAlgebraFromString(sprintf("rbind(cbind(%s, %s), cbind(%s, %s))", parts[3], parts[5], parts[5], parts[4]), name = "Cov"),
+      mxExpectationNormal("Cov", "Means", c("y1", "y2")))
+  }
+  function() {
+    model <- mxModel("twin",
+      mxMatrix("Full", 1, length(start), TRUE, start, labels = names(start), lbound = lower, ubound = upper, name = "free"),
+      unname(Map(group, names(groups), groups)), mxFitFunctionMultigroup(names(groups)),
+      unname(Map(function(text, name) mxAlgebraFromString(text, name = name), wanted, names(wanted))), mxCI(names(wanted)))
+    suppressWarnings(mxRun(model, intervals = TRUE, silent = TRUE))
+  }
+}
+
+# Shares, variances and correlations, from the text of each component's variance.
+derived <- function(variances, suffix, correlations = TRUE) {
+  whole <- sprintf("(%s)", paste(variances, collapse = " + "))
+  found <- c(setNames(paste(variances, "/", whole), components), setNames(variances, paste0("V", components)))
+  if (correlations) found[c("rMZ", "rDZ")] <- sprintf("(%s * %s + %s) / %s", c(1, 0.5), variances[1], variances[2], whole)
+  else found["VP"] <- whole
+  setNames(found, paste0(names(found), suffix))
+}
+shares_of <- function(suffixes) function(found) {
+  sapply(components, function(name) sapply(paste0(name, suffixes), function(own) found[[own]]$result[1], USE.NAMES = FALSE), simplify = FALSE)
+}
+
+sexes_with_openmx <- function() {
+  pairs <- data.frame(y1 = 100 * twins$ht1, y2 = 100 * twins$ht2)
+  variances <- function(sex) sprintf("(%s%s^2)", c("a", "c", "e"), sex)
+  whole <- function(sex) sprintf("(%s)", paste(variances(sex), collapse = " + "))
+  group <- function(code, sexes, covariance) {
+    list(rows = pairs[twins$zygosity == code, ], moments = c(paste0("m", sexes), sapply(sexes, whole), covariance))
+  }
+  across <- "(rg * af * am / 2 + cf * cm)"
+  groups <- list(MZFF = group("MZFF", c("f", "f"), "af^2 + cf^2"), DZFF = group("DZFF", c("f", "f"), "af^2 / 2 + cf^2"),
+    MZMM = group("MZMM", c("m", "m"), "am^2 + cm^2"), DZMM = group("DZMM", c("m", "m"), "am^2 / 2 + cm^2"),
+    DZOS = group("DZOS", c("f", "m"), across))
+  start <- c(mf = 162, mm = 177, af = 5, cf = 2, ef = 3, am = 5, cm = 2, em = 3, rg = 0.8)
+  wanted <- c(derived(variances("f"), "_f"), derived(variances("m"), "_m"), genetic = "rg",
+    rOS = sprintf("%s / sqrt(%s * %s)", across, whole("f"), whole("m")))
+  list(fit = algebra_model(start, c(NA, NA, rep(0, 6), -1), c(rep(NA, 8), 1), groups, wanted), shares = shares_of(c("_f", "_m")))
+}
+
+moderation_with_openmx <- function() {
+  pairs <- data.frame(y1 = twins$bmi1, y2 = twins$bmi2, x = twins$age)
+  seen <- rowSums(!is.na(pairs[1:2]))
+  pairs$x <- (pairs$x - weighted.mean(pairs$x, seen)) / 10
+  form <- if (case == "paths") "((%1$s0 + %1$s1 * %2$s)^2)" else "(%1$s0^2 * exp(%1$s1 * %2$s))"
+  variances <- function(x) sprintf(form, c("a", "c", "e"), x)
+  group <- function(code, kinship) {
+    own <- variances("data.x")
+    moments <- c(rep("m0 + m1 * data.x", 2), rep(paste(own, collapse = " + "), 2), sprintf("%g * %s + %s", kinship, own[1], own[2]))
+    list(rows = pairs[twins$zygosity == code, ], moments = moments)
+  }
+  ends <- quantile(rep(pairs$x, seen), c(0.025, 0.975))
+  points <- sprintf("(%g)", seq(ends[1], ends[2], length.out = 9))
+  along <- unlist(lapply(1:9, function(i) derived(variances(points[i]), paste0("_", i), FALSE)))
+  wanted <- c(derived(variances("0"), "_0"), along, slope_a = "a1", slope_c = "c1", slope_e = "e1")
+  start <- c(m0 = 21.6, m1 = 0.2, a0 = 0.7, a1 = 0, c0 = 0.2, c1 = 0.02, e0 = 0.5, e1 = 0)
+  list(fit = algebra_model(start, NA, NA, list(MZ = group("MZFF", 1), DZ = group("DZFF", 0.5)), wanted), shares = shares_of("_0"))
+}
+
+job <- if (peer == "mets") with_mets() else switch(case,
+  GFF = , `two-binary` = several_with_openmx(), sexes = sexes_with_openmx(),
+  moderation = , paths = moderation_with_openmx(), with_openmx())
 found <- job$fit()
 if (repeats == 0) {
   print(found)

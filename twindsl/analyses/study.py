@@ -12,7 +12,7 @@ from twindsl.analyses import relatives
 from twindsl.analyses.plan import Plan
 from twindsl.censoring.checks import WeightChecks, not_above
 from twindsl.censoring.fit import CensoringFit, fit_censoring
-from twindsl.censoring.protocol import CASE, CENSORED, FollowUp, Weights
+from twindsl.censoring.protocol import CENSORED, FollowUp, Weights
 from twindsl.censoring.schemes import SCHEMES
 from twindsl.censoring.spells import stratify
 from twindsl.censoring.trend import Trend, birth_trend
@@ -83,7 +83,7 @@ class Study:
 
     @property
     def oldest_age(self) -> float:
-        return self._by[-1] if self._by else float(self.follow_up.time.max())
+        return self._by[-1] if self._by else self.follow_up.last_exit
 
     def cohort(self, age: float | None) -> Study:
         """The pairs that speak of an age: all, or under calendar weights those old enough. Of
@@ -160,16 +160,15 @@ class Study:
             return self.weigh(None)
         cohort = self.cohort(age)
         follow_up, span = cohort.follow_up, self._span(age)
-        last = float(follow_up.time.max())
+        last, first = follow_up.last_exit, follow_up.first_case
         if age > last and (follow_up.ending == CENSORED).any():
             raise DataError(
                 f"the data cannot reach age {age:g}: no twin is followed past {last:.6g}",
                 "Choose a lower age, or leave out `by` for the whole follow-up.",
                 span,
             )
-        cases = follow_up.time[follow_up.ending == CASE]
-        if len(cases) and cases.min() > age:
-            problem = f"there are no cases by age {age:g}: the first is at {cases.min():.6g}"
+        if age < first < np.inf:
+            problem = f"there are no cases by age {age:g}: the first is at {first:.6g}"
             raise DataError(problem, "Choose a higher age.", span)
         observed = self.weigh(age)
         if cohort.checks:
@@ -179,11 +178,13 @@ class Study:
     def weigh(self, age: float | None) -> Observations:
         """`observe` without its checks."""
         cohort = self.cohort(age)
-        known = Weights(np.ones(len(cohort.dyads)))
         if age is None:
-            return Observations(self.dyads, self.dyads.values["y"], known)
-        weights = cohort.censoring.weights(age) if cohort.censoring else known
-        return Observations(replace(cohort.dyads, age=age), cohort.follow_up.case_by(age), weights)
+            return Observations(
+                self.dyads, self.dyads.values["y"], Weights(np.ones(len(self.dyads)))
+            )
+        fit = cohort.censoring
+        weights = fit.weights(age) if fit else Weights(np.ones(len(cohort.dyads)))
+        return Observations(cohort.dyads.at_age(age), cohort.follow_up.case_by(age), weights)
 
     @property
     def _by(self) -> tuple[float, ...]:

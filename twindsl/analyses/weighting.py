@@ -79,7 +79,7 @@ def _at_age(study: Study, seen: Observations) -> Iterator[Notice]:
     if line is None or age is None:
         return
     follow_up, dyads = study.cohort(age).follow_up, seen.dyads
-    if not line.by and age == follow_up.time.max():
+    if not line.by and age == follow_up.last_exit:
         yield note("whole_follow_up", age=Public(age))
     yield from reach_notes(study, age)
     if weighed := _Weighed.of(study, seen):

@@ -49,9 +49,16 @@ class WeightChecks:
         self._shared = scheme.needs_shared_censoring
         self._ignores_age = scheme.same_at_every_age
 
+    @cached_property
+    def _sizes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each stratum's number of pairs, and their weight."""
+        dyads = self._dyads
+        count = np.bincount(self._stratum, dyads.count)
+        return count, np.bincount(self._stratum, dyads.weight) if dyads.are_weighted else count
+
     def require_known_pairs(self, weights: Weights, age: float) -> None:
-        known = np.bincount(self._stratum, weights.values > 0)
-        sizes = np.bincount(self._stratum, self._dyads.count)
+        sizes = self._sizes[0]
+        known = np.bincount(self._stratum.compress(weights.values > 0), minlength=len(sizes))
         # Rare kinds of relative make many small strata, whose loss biases nothing.
         least = 0 if self._dyads.are_twins else _LARGEST_SHARE * sizes.sum()
         if (lacking := (known == 0) & (sizes > least)).any():
@@ -94,10 +101,10 @@ class WeightChecks:
         fit = self._fit
         stratum = fit.predictors.stratum
         slopes = fit.hazard.log_hazard_ratios()
-        if len(slopes):
-            ratios = np.tensordot(slopes, fit.predictors.covariates, 1)
+        if fit.predictors.covariates is not None and len(slopes):
+            ratios = fit.predictors.covariates @ slopes
             fifth = np.searchsorted(np.quantile(ratios, [0.2, 0.4, 0.6, 0.8]), ratios)
-            stratum = number_rows([stratum.ravel(), fifth.ravel()], fifth.size)[0].reshape(2, -1)
+            stratum = number_rows([stratum.ravel(), fifth], fifth.size)[0].reshape(2, -1)
         return incidence_steps(self._follow_up, stratum)
 
     def _positivity(self, weights: Weights, age: float) -> Notice | None:
@@ -105,7 +112,7 @@ class WeightChecks:
         pairs, overall and in each stratum.
         """
         dyads = self._dyads
-        sizes = np.bincount(self._stratum, dyads.weight)
+        sizes = self._sizes[1]
         sums = np.bincount(self._stratum, dyads.weight * weights.values)
         gaps = np.abs(sums - sizes)
         off = (gaps > _STRATUM_TOLERANCE * sizes) & (gaps > _SUM_TOLERANCE / 5 * sizes.sum())
@@ -154,8 +161,8 @@ class WeightChecks:
 
     def _dominance(self, weights: Weights) -> Notice | None:
         """Warn if one weight stands out, or the effective sample size is small."""
-        used = weights.values > 0
-        count, values = self._dyads.count[used], weights.values[used]
+        used = np.flatnonzero(weights.values > 0)
+        count, values = self._dyads.count.take(used), weights.values.take(used)
         total, effective = count @ values, effective_number(count, values)
         largest = values.max()
         stands_out = largest > max(_LARGEST_SHARE * total, _LARGE_WEIGHT)

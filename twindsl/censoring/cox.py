@@ -26,7 +26,7 @@ class Cox(ProportionalHazards):
         self._total = own.at_steps(self._risk * own.risk_weight)
         self._jumps = own.step_weight / self._total
         self._hazard = own.by_age(self._jumps)
-        self._scores, self._drift = own.scores(self.beta)
+        self._scores = own.scores(self.beta)
 
     def exposure(self, age: float) -> Exposure:
         sets, spells, own = self._sets, self.spells, self._likelihood
@@ -39,13 +39,13 @@ class Cox(ProportionalHazards):
             spent = own.spent(carried[own.age] * self._jumps / self._total)
             baseline = spells.events * sets.at_mark(carried * per_event)
             baseline -= spells.share * self._risk * spent
-            slope = self.x @ (multipliers * values) - self._drift @ carried
+            slope = self.x @ (multipliers * values - own.risk_weight * self._risk * spent)
             return baseline + self.through_parameters(slope)
 
         return Exposure(values, influence, self.notes)
 
     def through_parameters(self, slope: np.ndarray) -> np.ndarray:
-        return (self.covariance @ slope) @ self._scores
+        return self._scores((self.covariance @ slope) @ self.x)
 
     def coefficients(self) -> list[Coefficient]:
         """The cumulative baseline hazard has every covariate at 0, and is given at round ages."""

@@ -52,7 +52,7 @@ def fit_censoring(line: CensoringLine, follow_up: FollowUp) -> CensoringFit:
     dyads = follow_up.dyads
     design = learn_design(line.terms, dyads)
     strata = stratify([dyads.covariates[name] for name in line.strata], len(dyads))
-    covariates = np.stack([design.matrix(dyads, twin) for twin in (0, 1)], axis=1)
+    covariates = design.sparse(dyads) if design.columns else None
     predictors = Predictors(*strata, covariates, tuple(map(column_name, design.columns)))
     try:
         spells = SCHEMES[line.weights].cut(follow_up, predictors)

@@ -9,7 +9,7 @@ from twindsl.censoring.kaplan_meier import KaplanMeier
 from twindsl.censoring.protocol import CASE, CENSORED, FollowUp, Weights
 from twindsl.censoring.spells import Predictors, state_spells, twin_spells
 from twindsl.families.influence import Influence
-from twindsl.numerics.grouping import number_rows
+from twindsl.numerics.grouping import number_rows, sort_within
 
 # Past the age at which this share of the weight has no pair to carry it, there is no estimate.
 _MOST_LOST = 0.05
@@ -19,6 +19,8 @@ def incidence_steps(follow_up: FollowUp, stratum: np.ndarray) -> tuple[np.ndarra
     """The cases' ages in rising order, and what each adds to the strata's Aalen-Johansen risks
     averaged by their size. Under delayed entry, a twin is at risk from its pair's entry.
     """
+    if follow_up.entry is None:
+        return _steps_from_birth(follow_up, stratum)
     present = follow_up.dyads.present
     start, count, weight = (
         np.broadcast_to(x, present.shape)[present]
@@ -31,12 +33,34 @@ def incidence_steps(follow_up: FollowUp, stratum: np.ndarray) -> tuple[np.ndarra
     return time[cases], weight[cases] * mass[cases] / weight.sum()
 
 
+def _steps_from_birth(follow_up: FollowUp, stratum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """With everyone at risk from birth, the risk set is those who are still to come in the order
+    of exit, and tied events may be taken one by one.
+    """
+    dyads, ending = follow_up.dyads, follow_up.ending.ravel()
+    order, strata, ages = sort_within(stratum.ravel(), follow_up.time.ravel(), ending == CENSORED)
+    weight, ending = (dyads.present * dyads.weight).take(order), ending.take(order)
+    passed = np.append(0, np.cumsum(weight))
+    bounds = passed[np.searchsorted(strata, np.arange(strata[-1] + 2))]
+    events = np.flatnonzero((ending != CENSORED) & (weight > 0))
+    own, weight = strata.take(events), weight.take(events)
+    at_risk = np.maximum(bounds.take(own + 1) - passed.take(events), weight)
+    hazard = weight / at_risk
+    # Where the last at risk leaves, no later event is left to need the survival.
+    log_survival = np.append(0, np.cumsum(np.log1p(-hazard * (hazard < 1))))
+    cases = np.flatnonzero(ending.take(events) == CASE)
+    cases = cases[np.argsort(ages.take(events[cases]))]
+    survival = np.exp(log_survival[cases] - log_survival[np.searchsorted(own, own[cases])])
+    shares = np.diff(bounds)[own[cases]] / passed[-1]
+    return ages[events[cases]], shares * survival * hazard[cases]
+
+
 class Incidence:
     """Aalen-Johansen within each stratum: the mean of the cases' Kaplan-Meier weights."""
 
     def __init__(self, follow_up: FollowUp, stratum: np.ndarray) -> None:
         self._dyads = follow_up.dyads
-        predictors = Predictors(stratum, (), np.empty((0, *stratum.shape)))
+        predictors = Predictors(stratum, ())
         spells = self.spells = twin_spells(follow_up, predictors, singles_apart=False)
         self._exposure = KaplanMeier(spells).exposure(np.inf)
         self._cases = np.flatnonzero((follow_up.ending == CASE)[self._dyads.present])
@@ -83,7 +107,7 @@ class CarriedIncidence:
         own = predictors.stratum.ravel() if predictors else np.zeros(stratum.size, dtype=np.intp)
         crossed, example = number_rows([own, stratum.ravel()], stratum.size)
         names = tuple(predictors.stratum_names[i] if predictors else "" for i in own[example])
-        crossing = Predictors(crossed.reshape(2, -1), names, np.empty((0, *stratum.shape)))
+        crossing = Predictors(crossed.reshape(2, -1), names)
         self._follow_up, self._stratum = follow_up, stratum
         self._spells = state_spells(follow_up, crossing)
         self._last: tuple[float, Weights] | None = None

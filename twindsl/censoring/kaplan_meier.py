@@ -1,9 +1,11 @@
 """Kaplan-Meier in strata."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from twindsl.censoring.protocol import Exposure, Hazard, Spells
-from twindsl.censoring.risk_sets import RiskSets, ratio
+from twindsl.censoring.risk_sets import RiskSets
 from twindsl.censoring.spells import BOTH_AT_RISK
 from twindsl.common.notices import note
 
@@ -21,51 +23,58 @@ class KaplanMeier(Hazard):
     title = "Kaplan-Meier"
 
     def __init__(self, spells: Spells, fewest: int = FEWEST_AT_RISK) -> None:
-        one_left = spells.state != BOTH_AT_RISK
         # The states with one twin left are layers of one stratum, so that they can be pooled.
-        stratum = 2 * spells.stratum + np.where(one_left, 1, 0)
-        layer = np.where(one_left, spells.state - 1, 0)
-        self._sets = RiskSets(stratum, spells.start, spells.stop, spells.censored, layer)
-        counts = totals = self._at_risk_and_leaving(spells.count)
+        one_left, strata = spells.state != BOTH_AT_RISK, int(spells.stratum.max(initial=0)) + 1
+        stratum = spells.stratum + strata * one_left
+        sets = self._sets = RiskSets(stratum, spells.start, spells.stop, spells.censored)
+        width = sets.size
+        self._begin = sets.lay(spells.state - one_left, strata)
+        self._width, self._fewest = width - self._begin, fewest
+        counts = totals = sets.at_risk(spells.count), sets.ending(spells.count)
         if not np.array_equal(spells.count, spells.weight):
-            totals = self._at_risk_and_leaving(spells.weight)
+            totals = sets.at_risk(spells.weight), sets.ending(spells.weight)
         self._hazard, self._inverse = _increments(counts, totals)
         self._steps = -np.log1p(-self._hazard)
-        self._thin = (counts[0] < fewest) & (counts[0] > 0) & (counts[0] < counts[0].sum(axis=0))
-        self._pools = bool(self._thin.any())
-        if self._pools:
-            self._pooled, self._pooled_inverse = _increments(counts.sum(axis=1), totals.sum(axis=1))
-            self._steps = np.where(self._thin, -np.log1p(-self._pooled), self._steps)
-            self._inverse[self._thin] = 0.0
-        self._fewest = fewest
+        at_risk = self._layers(counts[0])
+        thin = (at_risk < fewest) & (at_risk > 0) & (at_risk < at_risk.sum(axis=0))
+        # The ages at which some layers borrow, and which those are.
+        self._ages = np.flatnonzero(thin.any(axis=0))
+        self._thin = thin[:, self._ages]
+        self._slots = self._begin + self._ages + self._width * np.arange(len(thin))[:, None]
+        pooled = ([each[self._slots].sum(axis=0) for each in both] for both in (counts, totals))
+        self._pooled, self._pooled_inverse = _increments(*pooled)
+        steps = self._steps[self._slots]
+        self._steps[self._slots] = np.where(self._thin, -np.log1p(-self._pooled), steps)
+        self._inverse[self._slots[self._thin]] = 0.0
 
-    def _at_risk_and_leaving(self, values: np.ndarray) -> np.ndarray:
-        """The sums R and d of `values`, with the shape (2, layers, ages)."""
-        sets = self._sets
-        return np.stack([sets.at_risk(values), sets.ending(values)]).reshape(2, sets.layers, -1)
+    def _layers(self, values: np.ndarray) -> np.ndarray:
+        return values[self._begin :].reshape(-1, self._width)
 
     def exposure(self, age: float) -> Exposure:
-        sets = self._sets
+        sets, slots = self._sets, self._slots
         end = sets.before(age)
 
         def influence(multipliers: np.ndarray) -> np.ndarray:
-            carried = sets.at_risk(multipliers, end).reshape(sets.layers, -1)
+            carried = sets.at_risk(multipliers, end)
             jump = carried * self._inverse
             drift = jump * self._hazard
-            if self._pools:
-                pooled = (carried * self._thin).sum(axis=0) * self._pooled_inverse
-                jump += pooled
-                drift += pooled * self._pooled
-            return sets.at_mark(jump.ravel()) - sets.along(drift.ravel())
+            if slots.size:
+                pooled = (carried[slots] * self._thin).sum(axis=0) * self._pooled_inverse
+                jump[slots] += pooled
+                drift[slots] += pooled * self._pooled
+            return sets.residuals(jump, drift)
 
-        borrowed = int((self._thin[:, :-1].any(axis=0) & (sets.time < age)).sum())
+        borrowed = int(np.count_nonzero(sets.time[slots[0]] < age))
         pooling = note("thin_states_pooled", ages=borrowed, fewest=self._fewest)
-        values = sets.along(self._steps.ravel(), end)
-        return Exposure(values, influence, (pooling,) if borrowed else ())
+        return Exposure(sets.along(self._steps, end), influence, (pooling,) if borrowed else ())
 
 
-def _increments(counts: np.ndarray, totals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """d/R and 1/(R - d). Both are 0 where all at risk leave, since no one passes that age."""
+def _increments(
+    counts: Sequence[np.ndarray], totals: Sequence[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """d/R and 1/(R - d), from R and d. Both are 0 where all at risk leave, as no one passes."""
     at_risk, leaving = totals
     passable = counts[0] > counts[1]
-    return ratio(leaving, at_risk, passable), ratio(1.0, at_risk - leaving, passable)
+    # A masked division is slow. One by infinity gives the same 0.
+    blocked = np.where(passable, 0.0, np.inf)
+    return leaving / (at_risk + blocked), 1 / (at_risk - leaving + blocked)

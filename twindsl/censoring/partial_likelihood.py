@@ -1,7 +1,10 @@
 """Cox's partial likelihood, with Efron's rule for ties."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from twindsl.censoring.covariates import Covariates
 from twindsl.censoring.risk_sets import RiskSets, ratio
 from twindsl.numerics.newton import Point
 
@@ -18,7 +21,7 @@ class PartialLikelihood:
     def __init__(
         self,
         sets: RiskSets,
-        x: np.ndarray,
+        x: np.ndarray | Covariates,
         count: np.ndarray,
         weight: np.ndarray,
         events: np.ndarray,
@@ -39,34 +42,34 @@ class PartialLikelihood:
         linear, x = beta @ self._x, self._x
         risk = self.risk_weight * np.exp(linear)
         total = self.at_steps(risk)
-        means = np.empty((len(x), len(total)))
-        for mean, row in zip(means, x, strict=True):
-            mean[:] = self.at_steps(risk * row) / total
-        expected = risk * self.spent(self.step_weight / total)
+        jumps = self.step_weight / total
+        expected, information = risk * self.spent(jumps), np.empty((len(x), len(x)))
+        # A covariate at a time, so that no array has one value for each covariate and each age.
+        for i, row in enumerate(x):
+            mean = self.at_steps(risk * row) / total
+            information[i] = x @ (expected * row - risk * self.spent(jumps * mean))
         return Point(
             beta,
             float(self._event_weight @ linear - self.step_weight @ np.log(total)),
             x @ (self._event_weight - expected),
-            (x * expected) @ x.T - (means * self.step_weight) @ means.T,
+            (information + information.T) / 2,
         )
 
-    def scores(self, beta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each spell's score residuals at a weight of 1; and at each age, the rise of the baseline
-        hazard times the mean of each covariate among those at risk.
-        """
-        sets, ratios = self._sets, np.exp(beta @ self._x)
+    def scores(self, beta: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """From a covariate, or any sum of them, to each spell's score residual at a weight of 1."""
+        ratios = np.exp(beta @ self._x)
         risk = ratios * self.risk_weight
         total = self.at_steps(risk)
         jumps = self.step_weight / total
-        spent, scores = self.spent(jumps), np.empty_like(self._x)
-        drift = np.empty((len(self._x), sets.size))
-        for i, x in enumerate(self._x):
+        spent = self.spent(jumps)
+
+        def residuals(x: np.ndarray) -> np.ndarray:
             mean = self.at_steps(risk * x) / total
-            drift[i] = self.by_age(jumps * mean)
             centre = ratio(self.by_age(self.step_weight * mean), self.events, self._ties > 0)
             expected = x * spent - self.spent(jumps * mean)
-            scores[i] = self._events * (x - sets.at_mark(centre)) - self._share * ratios * expected
-        return scores, drift
+            return self._events * (x - self._sets.at_mark(centre)) - self._share * ratios * expected
+
+        return residuals
 
     def by_age(self, steps: np.ndarray) -> np.ndarray:
         return np.bincount(self.age, steps, self._sets.size).astype(float)
@@ -79,4 +82,4 @@ class PartialLikelihood:
     def spent(self, steps: np.ndarray) -> np.ndarray:
         """For each spell, the sum of `steps` as far as it is at risk at each."""
         sets = self._sets
-        return sets.along(self.by_age(steps)) - sets.at_mark(self.by_age(steps * self._gone))
+        return -sets.residuals(self.by_age(steps * self._gone), self.by_age(steps))

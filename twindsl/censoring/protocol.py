@@ -5,9 +5,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from twindsl.common.notices import Notice
 from twindsl.families.dyads import Dyads
@@ -33,12 +35,21 @@ class FollowUp:
     def of(dyads: Dyads) -> FollowUp:
         entry = dyads.values.get("entry")
         entry = entry.max(axis=0) if entry is not None and entry.any() else None
-        ending = dyads.values["ending"].astype(np.int8)
+        ending = dyads.values["ending"].astype(np.int8, copy=False)
         until, born = (
             dyads.values[key].min(axis=0) if key in dyads.values else None
             for key in ("until", "born")
         )
         return FollowUp(dyads, dyads.values["time"], ending, entry, until, born)
+
+    @cached_property
+    def last_exit(self) -> float:
+        return float(self.time.max())
+
+    @cached_property
+    def first_case(self) -> float:
+        """Its age, or infinity."""
+        return float(self.time.compress((self.ending == CASE).ravel()).min(initial=np.inf))
 
     def observed_from(self) -> np.ndarray:
         """The first age at which each pair is at risk: just after its entry. Where ages are
@@ -72,7 +83,8 @@ class Spells:
     `share` of a half each, and its one censoring is divided between them as `events`.
 
     `pair` is each spell's place among the dyads, whose `count` and `weight` it repeats. `stratum`
-    and `state` are places among their names.
+    and `state` are places among their names. The first spells are one of each pair, in order.
+    `covariates` has a row for each spell, if the model has any.
     """
 
     pair: np.ndarray
@@ -83,7 +95,7 @@ class Spells:
     share: np.ndarray
     stratum: np.ndarray
     state: np.ndarray
-    covariates: np.ndarray
+    covariates: csr_array | None
     count: np.ndarray
     weight: np.ndarray
     stratum_names: tuple[str, ...]
@@ -160,7 +172,12 @@ class Weights:
         """Each family's influence on the weighted total of each row of `scores`. With `two_stage`,
         it includes what a dyad does to that total through the censoring model.
         """
-        by_dyad = scores * self.values
+        return self.influence_of_weighted(dyads, scores * self.values, two_stage)
+
+    def influence_of_weighted(
+        self, dyads: Dyads, by_dyad: np.ndarray, two_stage: bool
+    ) -> Influence:
+        """The same, from the scores times these weights. It writes over them."""
         if two_stage and self.correction is not None:
             for row in by_dyad:
                 row += self.correction(row * dyads.weight)

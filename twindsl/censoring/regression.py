@@ -6,13 +6,14 @@ from functools import partial
 
 import numpy as np
 
+from twindsl.censoring.covariates import Covariates
 from twindsl.censoring.protocol import Coefficient, Hazard, Spells
 from twindsl.censoring.spells import BOTH_AT_RISK
 from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError, EstimationError, listing
 from twindsl.numerics.grouping import number_rows
 from twindsl.numerics.newton import Point, Region, maximise
-from twindsl.numerics.whitening import Dependence, whitening
+from twindsl.numerics.whitening import Dependence
 
 # With fewer censorings than this in one of them, the states with one twin left share a baseline.
 FEWEST_CENSORINGS = 20
@@ -34,23 +35,15 @@ class ProportionalHazards(Hazard):
         self.risk_weight = spells.weight * spells.share
         self.event_weight = spells.weight * spells.events
         self.stratum, self.names, self.notes = _baseline_strata(spells)
-        size = len(self.names)
-        total = np.bincount(self.stratum, self.risk_weight, size)
-        sums = [np.bincount(self.stratum, self.risk_weight * x, size) for x in spells.covariates]
-        self.centres = np.reshape(sums, (len(sums), size)) / total
-        centred = spells.covariates - self.centres[:, self.stratum]
-        root = np.sqrt(self.risk_weight / total.sum())
-        sizes = np.array([np.linalg.norm(x * root) for x in spells.covariates])
         try:
-            self.basis = whitening(centred * root, sizes)
+            self.x = Covariates(spells.covariates, self.stratum, self.risk_weight)
         except Dependence as found:
             names = listing(spells.covariate_names[i] for i in found.columns)
             raise DataError(
                 f"in the censoring model, {names} cannot be told from the strata or each other",
                 "Remove one of these covariates.",
             ) from None
-        self._spreads = np.linalg.norm(centred * root, axis=1)
-        self.x = self.basis.T @ centred
+        self.basis, self.centres = self.x.basis, self.x.centres
         self.beta = np.zeros(len(self.x))
 
     def fit(self, function: Callable[[np.ndarray], Point], start: np.ndarray) -> np.ndarray:
@@ -71,7 +64,7 @@ class ProportionalHazards(Hazard):
     def _failure(self, directions: np.ndarray) -> EstimationError:
         """Name what changes along `directions`, the columns in which there is no maximum."""
         size = len(self.x)
-        slopes = np.linalg.norm(self.basis @ directions[:size], axis=1) * self._spreads
+        slopes = np.linalg.norm(self.basis @ directions[:size], axis=1) * self.x.spreads
         baselines = self.by_baseline(np.linalg.norm(directions[size:], axis=1))
         noticeable = max(slopes.max(initial=0), baselines.max(initial=0)) / 10
         failed = f"the {self.title} model of censoring did not converge"

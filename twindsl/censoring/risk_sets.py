@@ -1,77 +1,103 @@
 """Sums over risk sets and over spells, by one sort and cumulative sums: O(n log n)."""
 
+from functools import cached_property
+
 import numpy as np
+
+from twindsl.numerics.grouping import sort_within
 
 
 class RiskSets:
     """The distinct ages, stratum by stratum, at which some spell is `marked` as ending.
 
-    Arrays over these ages have one slot to spare at the end. With `layer`, there is a whole such
-    array for each layer, one after another, and each spell counts in its own layer.
+    Arrays over these ages have one slot to spare at the end. The spells of the last strata may lie
+    in layers: see `lay`.
     """
 
     def __init__(
-        self,
-        stratum: np.ndarray,
-        start: np.ndarray,
-        stop: np.ndarray,
-        marked: np.ndarray,
-        layer: np.ndarray | None = None,
+        self, stratum: np.ndarray, start: np.ndarray, stop: np.ndarray, marked: np.ndarray
     ) -> None:
         late = np.flatnonzero(start > 0)
-        times = np.concatenate([stop, start[late]])
-        strata = np.concatenate([stratum, stratum[late]]).astype(np.int16)
-        order = np.argsort(times)
-        order = order[np.argsort(strata[order], kind="stable")]
-        times, strata = times[order], strata[order]
-        new = np.ones(len(order), dtype=bool)
-        new[1:] = (times[1:] != times[:-1]) | (strata[1:] != strata[:-1])
-        point = np.empty(len(order), dtype=np.intp)
-        point[order] = np.cumsum(new) - 1
-        self.marked = np.flatnonzero(marked)
-        kept = np.zeros(np.count_nonzero(new), dtype=bool)
-        kept[point[self.marked]] = True
-        place = (np.cumsum(kept) - kept)[point]
-        at = np.flatnonzero(new)[kept]
-        self.time, self.stratum = times[at], strata[at]
+        marks = np.concatenate([marked, np.zeros(len(late), dtype=bool)])
+        order, strata, times = sort_within(
+            np.concatenate([stratum, stratum[late]]), np.concatenate([stop, start[late]]), marks
+        )
+        at = np.flatnonzero(marks.take(order))
+        strata, times, is_last = strata.take(at), times.take(at), np.ones(len(at), dtype=bool)
+        is_last[:-1] = (times[1:] != times[:-1]) | (strata[1:] != strata[:-1])
+        self.time, self.stratum = times.compress(is_last), strata.compress(is_last)
+        passed = np.zeros(len(order) + 1, dtype=np.intp)
+        passed[1:][at.compress(is_last)] = 1
+        place = np.empty(len(order), dtype=np.intp)
+        place[order] = np.cumsum(passed[:-1])
+        self.size, self.marked = len(self.time) + 1, np.flatnonzero(marked)
         self._starts = np.searchsorted(self.stratum, np.arange(int(stratum.max(initial=0)) + 1))
-        self._stratum = stratum
-        self.layers = 1 if layer is None else int(layer.max(initial=0)) + 1
-        self.size = self.layers * (len(at) + 1)
-        self._shift = 0 if layer is None else layer * (len(at) + 1)
-        first = self._starts[stratum]
-        first[late] = place[len(stop) :]
+        self._stratum, self._shifts = stratum, np.zeros((1, 1), dtype=np.intp)
         # A spell covers the slots from `first` up to `last`, and slot `last` too if it is marked.
-        self.first, self.last = first + self._shift, place[: len(stop)] + self._shift
-        self.end = np.where(marked, self.last + 1, self.last)
-        self._marked_at = self.last[self.marked]
+        self.first, self.last = self._starts.take(stratum), place[: len(stop)]
+        self.first[late] = place[len(stop) :]
+        self.end, self._marked_at = self.last + marked, self.last.take(self.marked)
+
+    def lay(self, layer: np.ndarray, lowest: int) -> int:
+        """Give each spell of the strata from `lowest` on its own layer. The slots of those strata
+        then stand once for each layer, from the slot that is returned to the end.
+        """
+        begin, layers = int(np.searchsorted(self.stratum, lowest)), int(layer.max(initial=0)) + 1
+        width = self.size - begin
+        self._shifts, self.size = width * np.arange(layers)[:, None], begin + layers * width
+        self._stratum = self._stratum + len(self._starts) * layer
+        shift = width * layer
+        for slots in (self.first, self.last, self.end):
+            slots += shift
+        self._marked_at = self.last.take(self.marked)
+        return begin
 
     def before(self, age: float) -> np.ndarray:
         """Where each spell ends if it is followed only until just before `age`."""
-        earlier = np.bincount(self.stratum[self.time < age], minlength=len(self._starts))
-        cut = (self._starts + earlier)[self._stratum] + self._shift
-        return np.maximum(np.minimum(self.last, cut), self.first)
+        earlier = np.zeros(len(self.time) + 1, dtype=np.intp)
+        np.cumsum(self.time < age, out=earlier[1:])
+        cuts = self._starts + np.diff(earlier[self._starts], append=earlier[-1]) + self._shifts
+        ends = cuts.take(self._stratum)
+        return np.maximum(np.minimum(self.last, ends, out=ends), self.first, out=ends)
 
     def at_risk(self, values: np.ndarray, end: np.ndarray | None = None) -> np.ndarray:
         """For each age, the sum of `values` over the spells that cover it."""
-        leaving = np.bincount(self.end if end is None else end, values, self.size)
-        return np.cumsum(np.bincount(self.first, values, self.size) - leaving)
+        change = np.bincount(self.first, values, self.size)
+        change -= np.bincount(self.end if end is None else end, values, self.size)
+        return np.cumsum(change)
 
     def ending(self, values: np.ndarray) -> np.ndarray:
         """For each age, the sum of `values` over the spells marked there."""
-        return np.bincount(self._marked_at, values[self.marked], self.size).astype(float)
+        return np.bincount(self._marked_at, values.take(self.marked), self.size).astype(
+            float, copy=False
+        )
 
     def along(self, increments: np.ndarray, end: np.ndarray | None = None) -> np.ndarray:
         """For each spell, the sum of `increments` over the ages that it covers."""
         total = np.zeros(self.size + 1)
         np.cumsum(increments, out=total[1:])
-        return total[self.end if end is None else end] - total[self.first]
+        found = total.take(self.end if end is None else end)
+        found -= total.take(self.first)
+        return found
 
     def at_mark(self, values: np.ndarray) -> np.ndarray:
         """For each marked spell the value at its last age; 0 for the others."""
         result = np.zeros(len(self.first))
-        result[self.marked] = values[self._marked_at]
+        result[self.marked] = values.take(self._marked_at)
         return result
+
+    def residuals(self, jumps: np.ndarray, increments: np.ndarray) -> np.ndarray:
+        """`at_mark(jumps) - along(increments)`, which is a martingale residual's form."""
+        totals = np.zeros(2 * self.size + 1)
+        np.cumsum(increments, out=totals[1 : self.size + 1])
+        np.subtract(totals[1 : self.size + 1], jumps, out=totals[self.size + 1 :])
+        found = totals.take(self.first)
+        found -= totals.take(self._residual_ends)
+        return found
+
+    @cached_property
+    def _residual_ends(self) -> np.ndarray:
+        return self.end + self.size * (self.end - self.last)
 
 
 def ratio(numerator: np.ndarray | float, denominator: np.ndarray, where: np.ndarray) -> np.ndarray:

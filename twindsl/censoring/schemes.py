@@ -49,13 +49,20 @@ def _state(follow_up: FollowUp, spells: Spells, hazard: Hazard, age: float) -> W
 def _joined(known: np.ndarray, spells: Spells, exposure: Exposure, share: np.ndarray) -> Weights:
     """A known pair's log weight is the sum of `share` times exposure over its spells."""
     # The correction outlives the spells, and so holds on to no more of them than it needs.
-    pair, influence = spells.pair, exposure.influence
-    total = np.bincount(pair, share * exposure.values, len(known))
+    size, influence = len(known), exposure.influence
+    further, parts = spells.pair[size:], share if (share != 1).any() else None
+
+    def by_pair(values: np.ndarray) -> np.ndarray:
+        total = values[:size].copy()
+        np.add.at(total, further, values[size:])
+        return total
 
     def correction(multipliers: np.ndarray) -> np.ndarray:
-        return np.bincount(pair, influence(multipliers[pair] * share), len(known))
+        by_spell = np.concatenate([multipliers, multipliers.take(further)])
+        return by_pair(influence(by_spell if parts is None else by_spell * parts))
 
-    values = np.where(known, np.exp(np.minimum(total, 600)), 0.0)
+    places, values = np.flatnonzero(known), np.zeros(size)
+    values[places] = np.exp(np.minimum(by_pair(share * exposure.values).take(places), 600))
     return Weights(values, correction, exposure.notes)
 
 

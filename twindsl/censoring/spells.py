@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from twindsl.censoring.protocol import CASE, CENSORED, FollowUp, Spells
 from twindsl.common import limits
@@ -17,17 +18,20 @@ BOTH_AT_RISK, CO_TWIN_CASE, CO_TWIN_DEAD, NO_CO_TWIN = range(4)
 
 @dataclass(frozen=True)
 class Predictors:
-    """Each twin's stratum, shape (2, pairs), and covariates, shape (covariates, 2, pairs)."""
+    """Each twin's stratum, shape (2, pairs), and any covariates, as `Design.sparse` has them."""
 
     stratum: np.ndarray
     stratum_names: tuple[str, ...]
-    covariates: np.ndarray
+    covariates: csr_array | None = None
     covariate_names: tuple[str, ...] = ()
 
 
 def stratify(variables: Sequence[Variable], size: int) -> tuple[np.ndarray, tuple[str, ...]]:
     """Each twin's stratum, numbered in the order of the levels, and the strata's names."""
     coded = [variable.categorical(limits.STRATA) for variable in variables]
+    labels = [[f"{v.name.text} = {level}" for level in v.levels or ()] for v in coded]
+    if len(coded) == 1:
+        return coded[0].values, tuple(labels[0])
     number, example = number_rows([v.values.ravel() for v in coded], 2 * size)
     if len(example) > limits.STRATA:
         raise DataError(
@@ -37,9 +41,8 @@ def stratify(variables: Sequence[Variable], size: int) -> tuple[np.ndarray, tupl
         )
     keys = [tuple(int(v.values.flat[i]) for v in coded) for i in example]
     order = sorted(range(len(keys)), key=keys.__getitem__)
-    labels = [[f"{v.name.text} = {level}" for level in v.levels or ()] for v in coded]
     names = tuple(", ".join(labels[j][code] for j, code in enumerate(keys[i])) for i in order)
-    return np.argsort(order)[number].reshape(2, size), names
+    return np.argsort(order).take(number).reshape(2, size), names
 
 
 def pair_strata(predictors: Predictors) -> tuple[np.ndarray, tuple[str, ...]]:
@@ -80,8 +83,8 @@ def twin_spells(follow_up: FollowUp, predictors: Predictors, singles_apart: bool
         stratum=predictors.stratum.ravel()[place],
         state=np.where(~dyads.whole[pair] & singles_apart, 1, BOTH_AT_RISK),
         covariates=_at(predictors.covariates, place),
-        count=dyads.count[pair],
-        weight=dyads.weight[pair],
+        count=dyads.count.take(pair),
+        weight=dyads.weight.take(pair),
         stratum_names=predictors.stratum_names,
         state_names=("", STATES[NO_CO_TWIN]),
         covariate_names=predictors.covariate_names,
@@ -99,42 +102,41 @@ def state_spells(follow_up: FollowUp, predictors: Predictors) -> Spells:
     lost = ending == CENSORED
     # At a tie the event comes first, and leaves the censored twin alone at risk for an instant.
     second_first = (time[1] < time[0]) | ((time[1] == time[0]) & lost[0])
-    everyone = np.arange(size)
+    everyone, shift = np.arange(size), size * second_first
     # The places, in the flattened arrays, of the twin who exits first and of the other.
-    early = np.where(second_first, everyone + size, everyone)
-    late = np.where(second_first, everyone, everyone + size)
-    first_stop, first_censored = time.ravel()[early], lost.ravel()[early]
-    goes_on = ~first_censored & (lost.ravel()[late] | (time.ravel()[late] > first_stop))
-    later = np.flatnonzero(goes_on)
-    left, covariates = late[later], predictors.covariates
-    halved = np.flatnonzero((covariates[:, 0] != covariates[:, 1]).any(axis=0))
+    early, late = everyone + shift, everyone + (size - shift)
+    first_stop, first_censored = np.minimum(*time), lost.take(early)
+    later = np.flatnonzero(~first_censored & (lost.take(late) | (time[0] != time[1])))
+    left, covariates, halved = late[later], predictors.covariates, everyone[:0]
+    if covariates is not None:
+        halved = np.flatnonzero(np.diff((covariates[:size] != covariates[size:]).indptr))
 
     share = np.ones(size + len(halved) + len(later))
     share[halved] = share[size : size + len(halved)] = 0.5
-    censored = np.concatenate([first_censored, first_censored[halved], lost.ravel()[left]])
+    censored = np.concatenate([first_censored, first_censored[halved], lost.take(left)])
     events = censored.astype(float)
     struck = lost[:, halved] & (time[:, halved] == first_stop[halved]) & first_censored[halved]
     events[halved], events[size : size + len(halved)] = struck / np.maximum(struck.sum(axis=0), 1)
 
     pair = np.concatenate([everyone, halved, later])
     first_state = np.where(dyads.whole, BOTH_AT_RISK, NO_CO_TWIN)
-    later_state = np.where(ending.ravel()[early[later]] == CASE, CO_TWIN_CASE, CO_TWIN_DEAD)
+    later_state = np.where(ending.take(early[later]) == CASE, CO_TWIN_CASE, CO_TWIN_DEAD)
     stratum, names = pair_strata(predictors)
-    stratum = stratum[pair]
+    stratum = stratum.take(pair)
     if not np.array_equal(*predictors.stratum):
         stratum, names = _by_twin_left(stratum, names, predictors, left)
     return Spells(
         pair=pair,
         start=np.concatenate([np.zeros(size + len(halved)), first_stop[later]]),
-        stop=np.concatenate([first_stop, first_stop[halved], time.ravel()[left]]),
+        stop=np.concatenate([first_stop, first_stop[halved], time.take(left)]),
         censored=censored,
         events=events,
         share=share,
         stratum=stratum,
         state=np.concatenate([first_state, first_state[halved], later_state]),
         covariates=_at(covariates, np.concatenate([everyone, halved + size, left])),
-        count=dyads.count[pair],
-        weight=dyads.weight[pair],
+        count=dyads.count.take(pair),
+        weight=dyads.weight.take(pair),
         stratum_names=names,
         state_names=STATES,
         covariate_names=predictors.covariate_names,
@@ -157,6 +159,6 @@ def _by_twin_left(
     )
 
 
-def _at(covariates: np.ndarray, places: np.ndarray) -> np.ndarray:
+def _at(covariates: csr_array | None, places: np.ndarray) -> csr_array | None:
     """The covariates of the twins at these places in a flattened array of shape (2, pairs)."""
-    return covariates.reshape(len(covariates), 2 * covariates.shape[2]).take(places, axis=1)
+    return None if covariates is None else covariates[places]

@@ -58,10 +58,12 @@ def assemble(
 
 def _twin_pairs(roster: Roster) -> tuple[Dyads, Reasons]:
     people, usable = roster.people, roster.usable
-    both, reasons = pairing.members(people.family, usable), list(roster.unusable)
+    are_all = usable.all() and not (people.sibling | people.multiple).any()
+    both = people.cotwins if are_all else pairing.members(people.family, usable)
+    reasons = list(roster.unusable)
     if not people.trait.singles:
         both = both.compress(both[0] != both[1], axis=1)
-        paired = np.bincount(people.family + 1)[people.family + 1] == 2
+        paired = (np.bincount(people.family + 1) == 2).take(people.family + 1)
         reasons += [("co-twin left out", usable & paired), ("no co-twin", usable)]
     return people.dyads(both, roster.variables), reasons
 
@@ -136,7 +138,7 @@ def _finished(roster: Roster, dyads: Dyads, left_out: Mapping[str, int]) -> tupl
         dyads = people.trait.finish(dyads, findings)
     findings.raise_errors()
     findings.tell(*roster.loss_warnings(), *one_sex_warnings(people, dyads, spec.predictors()))
-    opposite = (people.zygosity[dyads.person] == OPPOSITE_SEX).any(axis=0) & dyads.related(DZ)
+    opposite = (people.zygosity == OPPOSITE_SEX).take(dyads.person).any(axis=0) & dyads.related(DZ)
     if opposite.any() and spec.group is None:
         findings.tell(note("opposite_sex_as_dz", pairs=dyads.count @ (opposite & dyads.whole)))
     account = Account(table.name, roster.rows, left_out, tuple(findings.notices))

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from twindsl.families.findings import Findings
 from twindsl.language import arguments
 from twindsl.language.arguments import Code
 from twindsl.language.syntax import Name, Text, number_text
-from twindsl.tables.cells import is_spaced_number, to_numbers
+from twindsl.tables.cells import distinct_numbers, is_spaced_number, to_numbers
 from twindsl.tables.dates.forms import is_date
 from twindsl.tables.short_floats import from_rounded
 
@@ -28,6 +28,7 @@ _LEADING_ZERO = r"\s*0\d+\s*"
 _GROUPED = re.compile(r"[-+−]?\d{1,3}([\s.,'’]\d{3})+([.,]\d+)?")
 _LARGEST = 1e50
 _LONGEST_CODE = 100
+_FEW_CODES = 100
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,19 @@ def fold(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
 
 
+def _factorized(values: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's place among the distinct values, or -1; and those values."""
+    if values.dtype == np.int64 and len(numbers := values.to_numpy()):
+        # Codes are a few small integers, which need no hashing.
+        low = int(numbers.min())
+        if (span := int(numbers.max()) - low) < _FEW_CODES:
+            occurs, shifted = np.zeros(span + 1, dtype=bool), numbers - low
+            occurs[shifted] = True
+            return (np.cumsum(occurs) - 1).take(shifted), low + np.flatnonzero(occurs)
+    raw, found = pd.factorize(values, sort=isinstance(values.dtype, pd.CategoricalDtype))
+    return raw, np.asarray(found)
+
+
 @dataclass(frozen=True)
 class Column:
     """`values` is indexed by row number. Problems go to `findings`, so that reading can go on."""
@@ -76,16 +90,18 @@ class Column:
         """Each twin's place among the distinct values, or -1; the distinct values; the number that
         each is, or NaN; and whether each means missing.
         """
-        raw, found = pd.factorize(self.values, sort=self._is_categorical)
-        distinct = pd.Series(np.asarray(found))
-        numbers = self._as_numbers(distinct)
-        missing = np.isin(numbers, self._missing_numbers)
+        raw, found = _factorized(self.values)
+        distinct = pd.Series(found, dtype=found.dtype, copy=False)
+        numbers = distinct_numbers(found, self.decimal)
+        missing = np.zeros(len(found), dtype=bool)
+        if self.missing_codes:
+            missing = np.isin(numbers, self._missing_numbers)
         words = [fold(code) for code in self.missing_codes if isinstance(code, str)]
         if (textual := np.isnan(numbers)).any():
-            texts = distinct[textual].astype(str).str.strip()
-            missing[textual] = texts.isin(ALWAYS_MISSING)
-            if words:
-                missing[textual] |= texts.map(fold).isin(words).to_numpy()
+            texts = (str(value).strip() for value in found[textual])
+            missing[textual] = [
+                t in ALWAYS_MISSING or (bool(words) and fold(t) in words) for t in texts
+            ]
         if coded := [code for code, label in self.value_labels.items() if fold(label) in words]:
             missing |= distinct.isin(coded).to_numpy()
         return raw, distinct, numbers, missing
@@ -113,10 +129,12 @@ class Column:
                 self.name.span,
             )
         levels = [self._level(v, x) for v, x in zip(distinct, numbers, strict=True)]
-        frequency = np.bincount(raw + 1, minlength=len(levels) + 1)[1:]
         spellings: dict[str, list[int]] = {}
         for i in np.flatnonzero(~missing).tolist():
             spellings.setdefault(fold(levels[i].text), []).append(i)
+        frequency: np.ndarray = np.zeros(len(levels))
+        if any(len(same) > 1 for same in spellings.values()):
+            frequency = np.bincount(raw + 1, minlength=len(levels) + 1)[1:]
         merged = [
             (levels[min(same, key=lambda i: (-frequency[i], levels[i].text))], same)
             for same in spellings.values()
@@ -129,12 +147,12 @@ class Column:
             place[same] = i
             if others := {levels[j].text for j in same} - {level.text}:
                 self.note("spellings_merged", others=sorted(others), level=level.text)
-        return place[raw], tuple(level for level, _ in merged)
+        return place.take(raw), tuple(level for level, _ in merged)
 
     @cached_property
     def _numbers_and_missing(self) -> tuple[np.ndarray, np.ndarray]:
         if self._stored_as_numbers and not self.value_labels:
-            numbers = self._as_numbers(self.values)
+            numbers = self.values.to_numpy(dtype=float, na_value=np.nan)
             missing = np.isnan(numbers)
             if self.missing_codes:
                 missing |= np.isin(numbers, self._missing_numbers)
@@ -144,7 +162,7 @@ class Column:
             return np.full(len(self.values), np.nan), self.values.isna().to_numpy()
         raw, _, numbers, missing = self._distinct
         numbers = np.append(np.where(missing, np.nan, numbers), np.nan)
-        return numbers[raw], np.append(missing, True)[raw]
+        return numbers.take(raw), np.append(missing, True).take(raw)
 
     @property
     def missing(self) -> np.ndarray:
@@ -189,9 +207,10 @@ class Column:
 
     def matches(self, codes: Sequence[float | str]) -> np.ndarray:
         if self._stored_as_numbers and not any(isinstance(code, str) for code in codes):
-            return np.isin(self._numbers_and_missing[0], codes)
+            numbers = self._numbers_and_missing[0]
+            return reduce(np.logical_or, (numbers == code for code in codes), numbers < -np.inf)
         place, levels = self.labels
-        return np.array([*(any(map(level.is_code, codes)) for level in levels), False])[place]
+        return np.array([*(any(map(level.is_code, codes)) for level in levels), False]).take(place)
 
     def affirmed(self) -> np.ndarray | None:
         """Who has a yes, or None if the values are not yes and no, true and false, or 1 and 0.
@@ -249,11 +268,6 @@ class Column:
     @property
     def _is_categorical(self) -> bool:
         return isinstance(self.values.dtype, pd.CategoricalDtype)
-
-    def _as_numbers(self, values: pd.Series) -> np.ndarray:
-        if pd.api.types.is_numeric_dtype(values.dtype):
-            return values.to_numpy(dtype=float, na_value=np.nan)
-        return to_numbers(values, self.decimal)
 
     def _level(self, value: object, number: float) -> Level:
         if isinstance(value, bool | np.bool_):

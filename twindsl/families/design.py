@@ -2,10 +2,11 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csc_array, csr_array
 
 from twindsl.common import limits
 from twindsl.common.keys import DesignColumn
@@ -74,12 +75,29 @@ class Design:
     def matrix(self, dyads: Dyads, twin: int) -> np.ndarray:
         """A row for each column of the design, for the first or the second person of each dyad."""
         values = {name: variable.values[twin] for name, variable in dyads.covariates.items()}
+        matrix = np.empty((len(self.columns), len(dyads)))
+        for i, row in enumerate(self._rows(values, len(dyads))):
+            matrix[i] = row
+        return matrix
+
+    def sparse(self, dyads: Dyads) -> csr_array:
+        """The design without its zeros: a row for each first person, then one for each second."""
+        values = {name: variable.values.ravel() for name, variable in dyads.covariates.items()}
+        places, entries = [], []
+        for column in self._rows(values, 2 * len(dyads)):
+            places.append(np.flatnonzero(column))
+            entries.append(column[places[-1]])
+        ends = np.cumsum([0, *map(len, places)])
+        shape = (2 * len(dyads), len(self.columns))
+        return csc_array((np.concatenate(entries), np.concatenate(places), ends), shape).tocsr()
+
+    def _rows(self, values: Mapping[Name, np.ndarray], size: int) -> Iterator[np.ndarray]:
         encoded = {x: f.encode(compute(x.expression, values)) for x, f in self.factors.items()}
-        matrix = np.ones((len(self.columns), len(dyads)))
-        for row, product in zip(matrix, self.products, strict=True):
+        for product in self.products:
+            row = np.ones(size)
             for x, column in product:
                 row *= encoded[x][column]
-        return matrix
+            yield row
 
 
 def learn_design(terms: Sequence[Term], dyads: Dyads) -> Design:

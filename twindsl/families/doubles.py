@@ -57,7 +57,7 @@ def _log_chance(dyads: Dyads, mirrored: bool) -> float:
     """
     for first, second in dyads.contents():
         # Equal bit patterns cancel, so this is 0 whenever all pairs have copies.
-        sums = np.asarray((first + second)[dyads.whole], dtype=float)
+        sums = np.add(first, second, dtype=float).compress(dyads.whole)
         if np.bitwise_xor.reduce(sums.view(np.int64)):
             return 0.0
     dyads = dyads.take(np.flatnonzero(dyads.whole))

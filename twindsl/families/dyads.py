@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
+from operator import methodcaller
 
 import numpy as np
 import pandas as pd
@@ -25,6 +27,11 @@ class Families:
 
     def __len__(self) -> int:
         return len(self.count)
+
+    @cached_property
+    def repeat(self) -> bool:
+        """Whether some count is not 1."""
+        return bool((self.count != 1).any())
 
 
 @dataclass(frozen=True)
@@ -58,18 +65,22 @@ class Dyads:
 
     @cached_property
     def count(self) -> np.ndarray:
-        return self.families.count[self.family]
+        return self.families.count.take(self.family)
 
     @cached_property
     def sampling(self) -> np.ndarray:
         """The family's sampling weight, times the dyad's `share`."""
-        own = self.families.sampling[self.family]
+        own = self.families.sampling.take(self.family)
         return own if self.share is None else own * self.share
 
     @cached_property
     def weight(self) -> np.ndarray:
         """How many dyads of the population each stands for, before censoring."""
         return self.count * self.sampling
+
+    @cached_property
+    def are_weighted(self) -> bool:
+        return bool((self.sampling != 1).any())
 
     @cached_property
     def are_families(self) -> bool:
@@ -135,10 +146,17 @@ class Dyads:
         )
 
     def related(self, relation: Relation) -> np.ndarray:
-        return np.array([each == relation for each in self.relations])[self.relation]
+        return np.array([each == relation for each in self.relations]).take(self.relation)
+
+    def at_age(self, age: float) -> Dyads:
+        """It keeps what has been worked out of these dyads, as nothing of that hangs on the age."""
+        _ = self.weight, self.are_families, self.are_weighted
+        found = copy(self)
+        object.__setattr__(found, "age", age)
+        return found
 
     def take(self, places: np.ndarray) -> Dyads:
-        pick = partial(np.take, indices=places, axis=-1)
+        pick = methodcaller("take", places, axis=-1)
         return Dyads(
             self.families,
             self.relations,

@@ -26,8 +26,8 @@ class Influence:
     @staticmethod
     def of(dyads: Dyads, by_dyad: np.ndarray) -> Influence:
         """From one or more rows with the influence of each dyad at a sampling weight of 1."""
-        rows = np.atleast_2d(by_dyad) * dyads.sampling
-        families = dyads.families
+        rows, families = np.atleast_2d(by_dyad), dyads.families
+        rows = rows * dyads.sampling if dyads.are_weighted else rows.astype(float, copy=False)
         return Influence(
             rows if dyads.are_families else _sums(rows, dyads.family, families), families
         )
@@ -52,10 +52,11 @@ class Influence:
         return Influence(jacobian @ self.values, self.families)
 
     def covariance(self) -> np.ndarray:
-        return (self.values * self.families.count) @ self.values.T
+        counted = self.values * self.families.count if self.families.repeat else self.values
+        return counted @ self.values.T
 
     def variances(self) -> np.ndarray:
-        return np.square(self.values) @ self.families.count
+        return np.einsum("if,if,f->i", self.values, self.values, self.families.count)
 
     def error(self) -> float:
         """The standard error of the first estimate."""

@@ -35,7 +35,7 @@ def pair_numbers(
     for name in layout.columns:
         refuse_inexact(name, twins)
     numbers = ids_of(layout, twins)
-    of_twins = np.where(sibling, -1, numbers)
+    of_twins = np.where(sibling, -1, numbers) if sibling.any() else numbers
     sizes = np.bincount(of_twins + 1)[1:]
     if sizes.max(initial=0) <= 2:
         return numbers
@@ -64,9 +64,9 @@ def members(numbers: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """Two rows: the places of each pair's usable twins. A single twin stands in both."""
     places = np.flatnonzero(usable)
     both = np.full((2, numbers.max(initial=-1) + 1), -1)
-    both[0][numbers[places[::-1]]] = places[::-1]
-    both[1][numbers[places]] = places
-    return both.compress(both[0] >= 0, axis=1)
+    own = numbers if len(places) == len(numbers) else numbers.take(places)
+    both[0][own[::-1]], both[1][own] = places[::-1], places
+    return both if (occurs := both[0] >= 0).all() else both.compress(occurs, axis=1)
 
 
 def refuse_inexact(name: Name, twins: Twins) -> None:
@@ -85,9 +85,16 @@ def refuse_inexact(name: Name, twins: Twins) -> None:
 def id_numbers(column: Column) -> np.ndarray:
     """Ids are compared as they stand: `007` is not `7`, and `a1` is not `A1`."""
     values = column.values
-    numbers, distinct = pd.factorize(values)
     if values.dtype.kind in "fiu":
-        return np.where(column.missing, -1, numbers)
+        ids = values.to_numpy()
+        if (ids[1:] >= ids[:-1]).all():
+            numbers = np.zeros(len(ids), dtype=np.intp)
+            np.cumsum(ids[1:] != ids[:-1], out=numbers[1:])
+        else:
+            numbers = pd.factorize(values)[0]
+        numbers[column.missing] = -1
+        return numbers
+    numbers, distinct = pd.factorize(values)
     texts = pd.Series(np.asarray(distinct), dtype=object).astype(str).str.strip()
     codes = [number_text(c) if isinstance(c, float) else c for c in column.missing_codes]
     merged = pd.factorize(texts.mask(texts.isin([*ALWAYS_MISSING, *codes])))[0]

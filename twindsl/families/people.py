@@ -49,7 +49,8 @@ class People:
     def multiple(self) -> np.ndarray:
         """Whether each is a triplet, a quadruplet or more."""
         is_twin = ~self.sibling & ~self.vacant & (self.family >= 0)
-        return is_twin & (np.bincount(self.family + 1, is_twin)[self.family + 1] > 2)
+        are_many = np.bincount(self.family.compress(is_twin), minlength=self.family.max() + 2) > 2
+        return is_twin & are_many.take(self.family)
 
     @cached_property
     def cotwins(self) -> np.ndarray:
@@ -61,7 +62,7 @@ class People:
         """The twin pairs whose two people have the places `both`. Each is a family of its own,
         unless `family:` joins some.
         """
-        identical = self.zygosity[both[0]] == IDENTICAL
+        identical = self.zygosity.take(both[0]) == IDENTICAL
         family, heads = np.arange(both.shape[1]), both[0]
         if (self.cluster >= 0).any():
             family = self.cluster[both[0]]
@@ -69,15 +70,15 @@ class People:
             heads = np.zeros(self.cluster.max() + 1, dtype=np.intp)
             heads[self.cluster[known]], heads[family] = known, both[0]
         return Dyads(
-            families=Families(self.count[heads], np.nan_to_num(self.sampling[heads])),
+            families=Families(self.count.take(heads), np.fmax(self.sampling.take(heads), 0)),
             relations=TWINS,
             family=family,
-            relation=np.where(identical, TWINS.index(MZ), TWINS.index(DZ)),
+            relation=np.array([TWINS.index(DZ), TWINS.index(MZ)]).take(identical),
             whole=both[0] != both[1],
-            rows=self.twins.rows[both],
-            values={key: values[both] for key, values in self.reading.values.items()},
-            covariates={n: replace(v, values=v.values[both]) for n, v in covariates.items()},
-            origin=np.vstack([self.family[both[0]], both]),
+            rows=self.twins.rows.take(both),
+            values={key: values.take(both) for key, values in self.reading.values.items()},
+            covariates={n: replace(v, values=v.values.take(both)) for n, v in covariates.items()},
+            origin=np.vstack([self.family.take(both[0]), both]),
         )
 
 

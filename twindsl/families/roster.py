@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -46,7 +46,7 @@ class Roster:
     filtered: Reasons
     unusable: Reasons
 
-    @property
+    @cached_property
     def usable(self) -> np.ndarray:
         return ~np.any([self.people.vacant, *(mask for _, mask in self.unusable)], axis=0)
 
@@ -59,17 +59,22 @@ class Roster:
     def left_out(self, used: np.ndarray, reasons: Reasons) -> dict[str, int]:
         """Each row that gave none of the people `used`, under the first reason that applies."""
         places, table = self.people.twins.places, self.everyone.table
-        row = np.arange(len(table.frame))
-        row = pd.factorize(table.frame.index)[0] if isinstance(table, MadePairs) else row
-        accounted = np.zeros(len(row), dtype=bool)
-        accounted[row[places[used] % len(row)]] = True
+        size = rows = len(table.frame)
+        row = np.arange(size)
+        if isinstance(table, MadePairs):
+            row = pd.factorize(table.frame.index)[0]
+            rows = int(row.max()) + 1
+        accounted = np.zeros(size, dtype=bool)
+        accounted[row.take(places.take(used), mode="wrap")] = True
         left_out: dict[str, int] = {}
-        for reason, own in (*self.filtered, *((why, places[mask]) for why, mask in reasons)):
+        unused = ~accounted.take(row).take(places, mode="wrap")
+        masks = ((why, mask & unused) for why, mask in reasons)
+        for reason, own in (*self.filtered, *((why, places[m]) for why, m in masks if m.any())):
             before = np.count_nonzero(accounted)
-            accounted[row[own % len(row)]] = True
+            accounted[row.take(own, mode="wrap")] = True
             if added := np.count_nonzero(accounted) - before:
                 left_out[reason] = left_out.get(reason, 0) + int(added)
-        if others := self.rows - int(row.max()) - 1:
+        if others := self.rows - rows:
             left_out["another variable"] = others
         return left_out
 
@@ -243,7 +248,8 @@ def _check_agreement(spec: Spec, people: People) -> None:
     values |= {name: twins.column(name).numbers() for name in [relatives.kinship] if name}
     for name, value in values.items():
         (first, second), is_zygosity = people.cotwins, name in spec.zygosity_columns
-        differ = (value[first] != value[second]) & (value[first] >= 0) & (value[second] >= 0)
+        one, other = value.take(first), value.take(second)
+        differ = (one != other) & (one >= 0) & (other >= 0)
         if is_zygosity and relatives.multiples == "all" and differ.any():
             differ &= ~_lost_a_triplet(spec, people)[first]
         what = "zygosity" if is_zygosity else f"`{name.text}`"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,7 @@ class Twins:
     derive: Callable[[Derived, Twins], pd.Series] = derived_values
     _columns: dict[Name, Column] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def places(self) -> np.ndarray:
         """Where each twin stands among all twins, selected or not."""
         size = len(self.table.frame) * max(1, len(self.suffixes))

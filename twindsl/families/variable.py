@@ -25,7 +25,9 @@ class Variable:
         if self.levels is None:
             used = np.unique(self.values)
         else:
-            used = np.flatnonzero(np.bincount(self.values.ravel()))
+            occurs = np.zeros(len(self.levels), dtype=bool)
+            occurs[self.values.ravel()] = True
+            used = np.flatnonzero(occurs)
         if len(used) > most:
             raise DataError(
                 f"`{self.name.text}` has {len(used):,} different values, and at most {most} can be "

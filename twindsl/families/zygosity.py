@@ -33,7 +33,7 @@ def read_zygosity(declared: Zygosity, column: Column) -> np.ndarray:
         unknown = [level for level, kind in zip(levels, meaning, strict=True) if kind == OTHER]
         if unknown:
             raise _unknown_labels(column, unknown)
-    return np.array([*meaning, MISSING], dtype=np.int8)[place]
+    return np.array([*meaning, MISSING], dtype=np.int8).take(place)
 
 
 def zygosity_of(declared: Zygosity | None, level: Level) -> int:

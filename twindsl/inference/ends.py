@@ -14,6 +14,13 @@ from twindsl.inference.singularities import Basins, basins
 from twindsl.inference.solution import Solution
 from twindsl.numerics.newton import Point
 
+# In half-widths: by how much a point must pass an end to refute it, and by how much another
+# interval's end must pass it for the two to contradict each other.
+REFUTED = 5e-3
+CONTRADICTED = 0.25
+# Where the likelihood is regular, a step of this share of the contour's radius is the last.
+SHORT_STEP = 0.02
+
 
 @dataclass(eq=False)
 class End:

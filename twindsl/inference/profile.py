@@ -6,14 +6,15 @@ a check on them: no end may stop short of a point that is known to lie within it
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterable, Iterator
+from functools import cached_property, partial
 
 import numpy as np
 
 from twindsl.common.keys import RG, Kind
-from twindsl.inference.ends import End, Visited, critical_root
+from twindsl.inference.ends import CONTRADICTED, REFUTED, SHORT_STEP, End, Visited, critical_root
 from twindsl.inference.quantities import Block, LinearBlock, Quantity
+from twindsl.inference.regular_profile import Wanted, is_regular, regular_ends
 from twindsl.inference.singularities import OFF_CUSP, Basins, basins, off_cusps, rooted_shares
 from twindsl.inference.solution import Solution
 from twindsl.model.moderation import ModeratedShare
@@ -21,10 +22,6 @@ from twindsl.model.parameters import COEFFICIENTS
 from twindsl.numerics.contour import Contour, Extreme, KnownExtreme
 from twindsl.numerics.newton import Point
 
-# In half-widths: by how much a point must pass an end to refute it, and by how much another
-# interval's end must pass it for the two to contradict each other.
-_REFUTED = 5e-3
-_CONTRADICTED = 0.25
 # An end is open if going on past a limit would move it by this many half-widths.
 _LEANING = 0.04
 # A change in a share that its three printed decimals do not show, and one that they barely do.
@@ -51,17 +48,29 @@ class Profile:
         slopes = [self._space.directions(moderated.slopes) for moderated, _ in self._absent]
         ranks = [int(np.linalg.matrix_rank(rows)) for rows in slopes if len(rows)]
         self._z = critical_root(level, 0 if solution.trusts_model else max(ranks, default=0))
-        self._visited = Visited(solution)
-        self._has_basins = bool(self._visited.basins[0])
+        self._has_basins = bool(basins(solution.objective, solution.point.theta))
         self._finders: dict[int, End] = {}
         self._dead_ends: list[int] = []
         self._coefficient_ends: dict[int, range] = {}
 
-    def intervals(self, wanted: Sequence[tuple[Block, int]]) -> list[tuple[End, End]]:
+    @cached_property
+    def _visited(self) -> Visited:
+        return Visited(self._solution)
+
+    def intervals(self, wanted: Wanted) -> list[tuple[End, End]]:
         """The lower and the upper end for each quantity, given by its block and its place there."""
+        regular = [each for each in wanted if is_regular(self._solution, *each)]
+        quick = regular_ends(self._solution, regular, self._z) if regular else None
+        if quick and quick.sound and len(regular) == len(wanted):
+            return list(zip(quick.ends[::2], quick.ends[1::2], strict=True))
         found = [self._ends(block, place) for block, place in wanted]
         ends = [end for both in found for end in both]
-        for end in ends:
+        if quick:
+            taken = (end for end in ends if (end.block, end.place) in regular)
+            for i, end in enumerate(taken):
+                if extreme := quick.extreme(i):
+                    self._take(end, extreme)
+        for end in [end for end in ends if not end.verified]:
             self._search(end, self._first_starts(end))
             for start in self._turning_points(end):
                 self._search(end, [start])
@@ -189,7 +198,7 @@ class Profile:
         """Climb from each start, except those in basins that this search has been through."""
         solution, visited = self._solution, self._visited
         objective, surface = solution.objective, solution.surface
-        short = 0.02 if surface.regular else 3e-3
+        short = SHORT_STEP if surface.regular else 3e-3
         top, region = solution.point.value, self._space.region
         contour = Contour(surface, region, top, end.scale * self._z**2 / 2, short)
         quantity = partial(self._expansion, end.block, end.place, end.side)
@@ -239,7 +248,7 @@ class Profile:
     def _take(self, end: End, found: Extreme) -> None:
         """Keep what a climb found if it is farther, with a little favour to a verified end."""
         reach = self._reach_at(end, found.theta)
-        doubt = (int(end.verified) - int(found.verified)) * _REFUTED * self._width(end)
+        doubt = (int(end.verified) - int(found.verified)) * REFUTED * self._width(end)
         is_farther = reach > end.reach + doubt
         if is_farther:
             end.reach, end.theta, end.verified = reach, found.theta, found.verified
@@ -258,7 +267,7 @@ class Profile:
         """
         scale = 0.0
         for end in (end for end in both if end.verified and end.quantity.of_pairs):
-            passing = self._reaches(end) > end.reach + _CONTRADICTED * self._width(end)
+            passing = self._reaches(end) > end.reach + CONTRADICTED * self._width(end)
             finders = (self._finders.get(int(i)) for i in np.flatnonzero(passing))
             scale = max([scale, *(f.scale for f in finders if f and f.quantity.of_pairs)])
         if scale > _NEAR * both[0].scale:
@@ -279,7 +288,7 @@ class Profile:
         verified, that is all of them.
         """
         reaches = self._reaches(end)
-        least = end.reach + _REFUTED * self._width(end) if end.verified else -math.inf
+        least = end.reach + REFUTED * self._width(end) if end.verified else -math.inf
         places = np.flatnonzero((self._ratios(end) <= 1) & (reaches > least)).tolist()
         return sorted(places, key=lambda i: -reaches[i])
 

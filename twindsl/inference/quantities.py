@@ -1,5 +1,6 @@
 """What is reported, as functions of the parameters."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -52,6 +53,8 @@ class Evaluation:
 
 
 Expansion = tuple[float, np.ndarray, np.ndarray]
+# The same with a row for each of several.
+Expansions = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class Block(Protocol):
@@ -74,8 +77,20 @@ class Block(Protocol):
         """Shape (quantities, draws), from parameters of shape (parameters, draws)."""
 
 
+class ExpandsMany(ABC):
+    """A block that expands at many points for the price of one."""
+
+    @abstractmethod
+    def expand_each(self, draws: np.ndarray, places: np.ndarray) -> Expansions:
+        """The quantity at each of the `places`, at the parameters in that row of `draws`."""
+
+    def expand(self, parameters: np.ndarray, i: int) -> Expansion:
+        value, gradient, hessian = self.expand_each(parameters[None], np.array([i]))
+        return value[0], gradient[0], hessian[0]
+
+
 @dataclass(frozen=True, eq=False)
-class LinearBlock:
+class LinearBlock(ExpandsMany):
     """The quantities `forms @ parameters`."""
 
     quantities: Sequence[Quantity]
@@ -84,8 +99,9 @@ class LinearBlock:
     def evaluate(self, parameters: np.ndarray) -> Evaluation:
         return Evaluation(self.forms @ parameters, self.forms)
 
-    def expand(self, parameters: np.ndarray, i: int) -> Expansion:
-        return self.forms[i] @ parameters, self.forms[i], np.zeros((len(parameters),) * 2)
+    def expand_each(self, draws: np.ndarray, places: np.ndarray) -> Expansions:
+        forms = self.forms[places]
+        return (forms * draws).sum(axis=1), forms, np.zeros((*forms.shape, forms.shape[1]))
 
     def reads(self, i: int) -> np.ndarray:
         return self.forms[i] != 0
@@ -95,7 +111,7 @@ class LinearBlock:
 
 
 @dataclass(frozen=True, eq=False)
-class GraphBlock:
+class GraphBlock(ExpandsMany):
     """The results of `expression` at the linear predictors `forms @ parameters`, and at `data`."""
 
     quantities: Sequence[Quantity]
@@ -108,11 +124,11 @@ class GraphBlock:
         with np.errstate(invalid="ignore"):
             return Evaluation(rows[:, 0], rows[:, 1:] @ self.forms)
 
-    def expand(self, parameters: np.ndarray, i: int) -> Expansion:
-        row, size = self._run(parameters[:, None], 2)[i, :, 0], len(self.forms)
+    def expand_each(self, draws: np.ndarray, places: np.ndarray) -> Expansions:
+        rows, size = self._run(draws.T, 2)[places, :, np.arange(len(places))], len(self.forms)
         with np.errstate(invalid="ignore"):
-            hessian = self.forms.T @ row[hessian_places(size)] @ self.forms
-            return row[0], row[1 : 1 + size] @ self.forms, hessian
+            hessians = self.forms.T @ rows[:, hessian_places(size)] @ self.forms
+            return rows[:, 0], rows[:, 1 : 1 + size] @ self.forms, hessians
 
     def reads(self, i: int) -> np.ndarray:
         is_written = self.quantities[i].key.kind in (Kind.DEFINED, Kind.MODERATION)

@@ -106,7 +106,11 @@ def cox(
     sets = RiskSets(np.zeros(len(stop), dtype=np.intp), np.minimum(start, until), until, event)
     count = sample.dyads.count[sample.pair]
     likelihood = PartialLikelihood(sets, x, count, sample.weight, 1.0 * event)
-    return _maximum(sample, len(x), likelihood.point, lambda beta: likelihood.scores(beta)[0])
+
+    def scores(beta: np.ndarray) -> np.ndarray:
+        return np.array(list(map(likelihood.scores(beta), x)))
+
+    return _maximum(sample, len(x), likelihood.point, scores)
 
 
 def _maximum(

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from twindsl.common.keys import CONCORDANCES, Key, Kind
 from twindsl.families.dyads import Dyads
 from twindsl.families.influence import Influence
-from twindsl.inference.quantities import Evaluation, Expansion, Quantity
+from twindsl.inference.quantities import Evaluation, ExpandsMany, Expansions, Quantity
 from twindsl.model.covariance import Covariance, Tensor
 from twindsl.model.frame import ModelFrame
 from twindsl.model.parameters import ParameterTable
@@ -77,7 +77,7 @@ class _Cohort:
 _Piece = tuple[Callable[[int], Kernel], np.ndarray, list[np.ndarray], np.ndarray]
 
 
-class RiskBlock:
+class RiskBlock(ExpandsMany):
     """A `Block` of measures, each a function of the cohort's mean risk and mean concordance.
 
     A case is a twin above the `threshold`, by default the first.
@@ -116,23 +116,25 @@ class RiskBlock:
             jacobian = rows[:, 1:] @ slopes
         return Evaluation(rows[:, 0], jacobian, cohort if len(self._cohort.examples) > 1 else None)
 
-    def expand(self, parameters: np.ndarray, i: int) -> Expansion:
-        size = len(parameters)
-        means, slopes, bends = np.zeros(2), np.zeros((2, size)), np.zeros((2, size, size))
+    def expand_each(self, draws: np.ndarray, places: np.ndarray) -> Expansions:
+        count, size = draws.shape
+        means, slopes = np.zeros((2, count)), np.zeros((count, 2, size))
+        bends = np.zeros((count, 2, size, size))
         with np.errstate(all="ignore"):
             for kernel, design, data, share in self._kept or self._pieces():
-                flat, count = design.reshape(size, -1), design.shape[1]
-                predictors = (parameters @ flat).reshape(design.shape[1:])
-                rows = kernel(2)(*predictors, *data).reshape(2, -1, len(share)) * share
-                means += rows[:, 0].sum(axis=1)
-                slopes += rows[:, 1 : 1 + count].reshape(2, -1) @ flat.T
-                bent = np.einsum("cklm,plm->cpkm", rows[:, hessian_places(count)], design)
-                bends += bent.reshape(2, size, -1) @ flat.T
-            row = compiled(measures, 2, 0, 2)(*means[:, None]).reshape(len(MEASURES), -1)
-            row = row[self._picked[i]]
-            hessian = slopes.T @ row[hessian_places(2)] @ slopes
-            hessian += row[1] * bends[0] + row[2] * bends[1]
-            return row[0], row[1:3] @ slopes, hessian
+                flat, width = design.reshape(size, -1), design.shape[1]
+                predictors = (draws @ flat).reshape(count, width, -1).swapaxes(0, 1)
+                rows = kernel(2)(*predictors.reshape(width, -1), *(np.tile(x, count) for x in data))
+                rows = rows.reshape(2, -1, count, len(share)) * share
+                means += rows[:, 0].sum(axis=2)
+                slopes += np.einsum("ckem,pkm->ecp", rows[:, 1 : 1 + width], design)
+                bent = np.einsum("cklem,plm->ecpkm", rows[:, hessian_places(width)], design)
+                bends += bent.reshape(count, 2, size, -1) @ flat.T
+            rows = compiled(measures, 2, 0, 2)(*means).reshape(len(MEASURES), -1, count)
+            rows = rows[np.take(self._picked, places), :, np.arange(count)]
+            hessians = slopes.swapaxes(1, 2) @ rows[:, hessian_places(2)] @ slopes
+            hessians += np.einsum("ec,ecpq->epq", rows[:, 1:3], bends)
+            return rows[:, 0], np.einsum("ec,ecp->ep", rows[:, 1:3], slopes), hessians
 
     def reads(self, i: int) -> np.ndarray:
         return np.zeros(len(self._table), dtype=bool)

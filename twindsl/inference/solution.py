@@ -72,11 +72,11 @@ class Solution:
         return self.natural(self.point.theta)
 
     def natural(self, theta: np.ndarray) -> np.ndarray:
-        """The table's parameters, with those on a bound exactly there."""
-        values = self.objective.space.parameters(theta)
-        bounds, near = self._bounds
-        kinds, rows = np.nonzero(np.abs(values - bounds) < near)
-        values[rows] = bounds[kinds, rows]
+        """The table's parameters, with those on a bound exactly there. `theta` may have rows."""
+        space, (bounds, near) = self.objective.space, self._bounds
+        values = space.origin + theta @ space.basis.T
+        for bound in bounds:
+            np.copyto(values, bound, where=np.abs(values - bound) < near)
         return values
 
     @cached_property
@@ -221,14 +221,20 @@ class Solution:
         """
         if self.trusts_model:
             return np.ones(len(tested))
+        if len(tested) == 1:
+            return self.each_inflation(tested)
         found = []
         for inverse, sandwich in self._sandwiches:
             naive, robust = tested @ inverse @ tested.T, tested @ sandwich @ tested.T
-            if len(tested) == 1:
-                found.append(robust[0] / naive[0])
-            else:
-                found.append(np.linalg.eigvals(np.linalg.solve(naive, robust)).real)
+            found.append(np.linalg.eigvals(np.linalg.solve(naive, robust)).real)
         return np.maximum(max(found, key=np.sum), self._least_inflation)
+
+    def each_inflation(self, tested: np.ndarray) -> np.ndarray:
+        """The `inflation` of each row alone."""
+        if self.trusts_model:
+            return np.ones(len(tested))
+        naive, robust = np.einsum("ei,skij,ej->kse", tested, np.array(self._sandwiches), tested)
+        return np.maximum((robust / naive).max(axis=0), self._least_inflation)
 
     @cached_property
     def _least_inflation(self) -> float:

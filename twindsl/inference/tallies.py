@@ -61,7 +61,8 @@ def tallies(frame: ModelFrame, observed: Observations) -> list[Tally]:
     dyads, y, weights = observed.dyads, observed.y, observed.weights.values
     kinds, kind = kinds_of_pair(frame, dyads)
     # A pair's state is its number of cases, or 3 if an outcome is unknown.
-    state = np.where(weights > 0, np.count_nonzero(y > 0, axis=0), 3)
+    cases = (y > 0).view(np.int8)
+    state = (cases[0] + cases[1]) | (np.int8(3) * ~(weights > 0))
     key, count = 4 * kind + state, dyads.count * dyads.whole
     table = np.bincount(key, count, 4 * len(kinds)).reshape(-1, 4).astype(int)
     both = np.flatnonzero((state == 2) & dyads.whole)

@@ -106,10 +106,14 @@ class ModelFrame:
             return np.zeros((2, len(dyads)), dtype=np.intp)
         return np.searchsorted(self.stored_levels, dyads.covariates[self.grouping.name].values)
 
-    def twin_patterns(self, dyads: Dyads) -> np.ndarray:
-        """A number for each twin, equal where the group and all covariates are."""
+    def twin_values(self, dyads: Dyads) -> list[np.ndarray]:
+        """All that the model reads of a twin but its outcome: the group and the covariates."""
         names = [*self.spec.predictors(), *({SEAT} & set(dyads.covariates))]
-        columns = [dyads.covariates[name].values.ravel() for name in names]
+        return [dyads.covariates[name].values for name in names]
+
+    def twin_patterns(self, dyads: Dyads) -> np.ndarray:
+        """A number for each twin, equal where all those values are."""
+        columns = [each.ravel() for each in self.twin_values(dyads)]
         return number_rows(columns, 2 * len(dyads))[0].reshape(2, -1)
 
     def cells(self, twins: Sequence[int | None] = (None,)) -> list[list[Cell]]:

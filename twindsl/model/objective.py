@@ -16,10 +16,10 @@ from twindsl.model.margins.normal import LOG_VARIANCE
 from twindsl.model.moderation import ModeratedShare, moderated_shares
 from twindsl.model.parameters import COEFFICIENTS, ParameterTable, Restriction, Space
 from twindsl.model.tabulate import tabulate
-from twindsl.model.terms import Cells, Collapsed, Observations, Terms, compiled
+from twindsl.model.terms import CHUNK, Cells, Collapsed, Observations, Terms, compiled
 from twindsl.model.whole_families import WholeFamilies, takes_whole_families
 from twindsl.numerics.graph.kernel import Kernel, hessian_places
-from twindsl.numerics.newton import Point
+from twindsl.numerics.newton import Point, Points
 from twindsl.numerics.whitening import Dependence, whitening
 
 # Equalities that a test adds to those of the model text.
@@ -68,6 +68,33 @@ class Objective:
                 gradient += rise if span is None else span @ rise
                 hessian += bend if span is None else span @ bend @ span.T
         return Point(theta, float(value), gradient, -hessian, float(magnitude))
+
+    def at_each(self, thetas: np.ndarray) -> Points:
+        """At each row of `thetas`. Where the cells are few, one run of a kernel serves all."""
+        count, size = thetas.shape
+        if self.whole or count * max(len(rows[3]) for _, _, rows in self._chunks) > CHUNK:
+            return Points.of([self(theta) for theta in thetas])
+        found = Points(
+            thetas, np.zeros(count), np.zeros_like(thetas), np.zeros((count, size, size))
+        )
+        for kernel, span, (slopes, offset, data, weight) in self._chunks:
+            slopes = slopes if span is None else np.tensordot(span, slopes, 1)
+            flat, inputs = (
+                slopes.reshape(size, -1),
+                np.empty((len(offset) + len(data), count, len(weight))),
+            )
+            inputs[: len(offset)] = ((thetas @ flat).reshape(-1, *offset.shape) + offset).swapaxes(
+                0, 1
+            )
+            inputs[len(offset) :] = data[:, None]
+            rows = kernel(*inputs.reshape(len(inputs), -1)).reshape(-1, count, len(weight))
+            with np.errstate(all="ignore"):
+                rows *= weight
+                found.values[:] += rows[0].sum(axis=1)
+                found.gradients[:] += np.einsum("kem,pkm->ep", rows[1 : 1 + len(offset)], slopes)
+                bent = np.einsum("klem,plm->epkm", rows[hessian_places(len(offset))], slopes)
+                found.informations[:] -= bent.reshape(count, size, -1) @ flat.T
+        return found
 
     def value(self, parameters: np.ndarray) -> float:
         """At the table's parameters, whether or not they meet its restrictions."""

@@ -144,19 +144,23 @@ class Collapsed:
     def of(frame: ModelFrame, observed: Observations) -> Collapsed:
         weights = observed.weights.values
         used = np.flatnonzero(weights > 0)
-        known, y = observed.dyads.take(used), observed.y.take(used, axis=1)
-        person, _ = number_rows([frame.twin_patterns(known).ravel(), y.ravel()], y.size)
-        person = person.reshape(2, -1)
-        keys = [known.relation, known.whole, person.min(axis=0), person.max(axis=0)]
-        cell, example = number_rows(keys, len(used))
-        weight = np.bincount(cell, known.weight * weights[used])
-        return Collapsed(observed, Cells(known.take(example), y[:, example], weight), used, cell)
+        dyads, y = observed.dyads, observed.y.take(used, axis=1)
+        own = [each.take(used, axis=1).ravel() for each in frame.twin_values(dyads)]
+        person = number_rows([*own, y.ravel()], y.size)[0].reshape(2, -1)
+        kinds = [each.take(used) for each in (dyads.relation, dyads.whole)]
+        cell, example = number_rows([*kinds, np.minimum(*person), np.maximum(*person)], len(used))
+        weight = np.bincount(cell, (dyads.weight * weights).take(used))
+        cells = Cells(dyads.take(used[example]), y[:, example], weight)
+        return Collapsed(observed, cells, used, cell)
 
     def influence(self, scores: np.ndarray, two_stage: bool) -> Influence:
         """Each family's influence on the weighted total of the scores, given each cell's scores."""
-        by_dyad = np.zeros((len(scores), len(self.observed.dyads)))
-        by_dyad[:, self.used] = scores[:, self.cell]
-        return self.observed.weights.influence(self.observed.dyads, by_dyad, two_stage)
+        dyads, weights = self.observed.dyads, self.observed.weights
+        cell = np.zeros(len(dyads), dtype=np.intp)
+        cell[self.used] = self.cell
+        by_dyad = scores.take(cell, axis=1)
+        by_dyad *= weights.values
+        return weights.influence_of_weighted(dyads, by_dyad, two_stage)
 
 
 @cache

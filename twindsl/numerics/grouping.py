@@ -1,4 +1,4 @@
-"""Numbering equal rows, and quantiles of weighted values."""
+"""Numbering equal rows, sorting within groups, and quantiles of weighted values."""
 
 from collections.abc import Iterable
 
@@ -15,11 +15,17 @@ def number_rows(columns: Iterable[np.ndarray], size: int) -> tuple[np.ndarray, n
         levels = int(column.max(initial=0)) + 1
         if bound * levels >= 2**62:
             key, bound = pd.factorize(key)[0], size
-        key, bound = key * levels + column, bound * levels
+        key *= levels
+        key += column
+        bound *= levels
+    if bound == 1:
+        return key, np.arange(size)[-1:]
     if bound <= size:
-        number = np.cumsum(np.bincount(key, minlength=bound) > 0)[key] - 1
-    else:
-        number = pd.factorize(key)[0]
+        last = np.full(bound, -1)
+        last[key] = np.arange(size)
+        occurs = last >= 0
+        return (key if occurs.all() else (np.cumsum(occurs) - 1).take(key)), last[occurs]
+    number = pd.factorize(key)[0]
     example = np.empty(int(number.max(initial=-1)) + 1, dtype=np.intp)
     example[number] = np.arange(size)
     return number, example
@@ -49,3 +55,33 @@ def representatives(weights: np.ndarray, most: int) -> tuple[np.ndarray, np.ndar
     chosen = np.searchsorted(total, (np.arange(most) + 0.5) / most * total[-1])
     places, counts = np.unique(chosen, return_counts=True)
     return places, counts * total[-1] / most
+
+
+def sort_within(
+    groups: np.ndarray, values: np.ndarray, last: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The order by group and then by value, in which those that are `last` end each tie; and the
+    groups and the values in that order.
+
+    Sorting integers takes a third of the time of `argsort`. So the group, the value's leading
+    digits and the place go into one integer, and any values that it leaves unsorted are mended.
+    """
+    place_bits, group_bits = len(values).bit_length(), int(groups.max(initial=0)).bit_length()
+    value_bits = 62 - place_bits - group_bits
+    low = values.min(initial=0)
+    span = values.max(initial=0) - low
+    keys = groups.astype(np.int64) << value_bits
+    if 1e-200 < span < np.inf:
+        keys += ((values - low) * (2.0 ** min(value_bits - 1, 50) / span)).astype(np.int64)
+    keys <<= 1
+    keys += last
+    keys <<= place_bits
+    keys += np.arange(len(values))
+    keys.sort()
+    order, groups = keys & (2**place_bits - 1), keys >> (63 - group_bits)
+    values = values.take(order)
+    falls = np.flatnonzero(values[1:] < values[:-1])
+    if (groups[falls] == groups[falls + 1]).any():
+        mended = np.lexsort((values, groups))
+        order, values = order.take(mended), values.take(mended)
+    return order, groups, values

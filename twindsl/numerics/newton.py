@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,6 +37,40 @@ class Point:
     @property
     def finite(self) -> bool:
         return bool(np.isfinite(self.value + self.gradient.sum() + self.information.sum()))
+
+
+@dataclass(frozen=True)
+class Points:
+    """A function at several thetas, with a row for each. They are indexed as an array is."""
+
+    thetas: np.ndarray
+    values: np.ndarray
+    gradients: np.ndarray
+    informations: np.ndarray
+
+    @staticmethod
+    def of(points: Sequence[Point]) -> Points:
+        parts = ((p.theta, p.value, p.gradient, p.information) for p in points)
+        return Points(*map(np.array, zip(*parts, strict=True)))
+
+    @staticmethod
+    def repeated(point: Point, count: int) -> Points:
+        return Points.of([point])[np.zeros(count, dtype=np.intp)]
+
+    def __getitem__(self, rows: np.ndarray) -> Points:
+        return Points(*(part[rows] for part in vars(self).values()))
+
+    def __setitem__(self, rows: np.ndarray, other: Points) -> None:
+        for part, new in zip(vars(self).values(), vars(other).values(), strict=True):
+            part[rows] = new
+
+    def point(self, row: int) -> Point:
+        value = float(self.values[row])
+        return Point(self.thetas[row], value, self.gradients[row], self.informations[row])
+
+    @property
+    def finite(self) -> np.ndarray:
+        return np.isfinite(self.values + self.gradients.sum(1) + self.informations.sum((1, 2)))
 
 
 Function = Callable[[np.ndarray], Point]

@@ -37,8 +37,14 @@ def to_numbers(values: pd.Series, decimal: str) -> np.ndarray:
     if values.dtype.kind in "biuf":
         return values.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
     codes, distinct = pd.factorize(values)
-    numbers = [_number(value, decimal) for value in distinct.tolist()]
-    return np.array([*numbers, np.nan], dtype=np.float64)[codes]
+    return np.append(distinct_numbers(np.asarray(distinct), decimal), np.nan)[codes]
+
+
+def distinct_numbers(values: np.ndarray, decimal: str) -> np.ndarray:
+    """`to_numbers` of values that are known not to repeat, or to be missing."""
+    if values.dtype.kind in "biuf":
+        return values.astype(np.float64)
+    return np.array([_number(value, decimal) for value in values], dtype=np.float64)
 
 
 def is_number(cell: str) -> bool:

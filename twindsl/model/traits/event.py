@@ -68,7 +68,10 @@ class Event(Censored):
         with twins.findings.collecting():
             values |= read_ages(self._ages, twins)
         status = twins.column(self._status)
-        if status.is_quantity() and status.values.iloc[:1000].nunique() > _MOST_STATUSES:
+        if (
+            status.is_quantity()
+            and len(status.values.array[:1000].unique().dropna()) > _MOST_STATUSES
+        ):
             remedy = "`event` takes the time first, then the status."
             status.refuse(status.numbers() % 1 > 0, "is no status", remedy)
         cases = status.require_codes(self._cause, "there are no cases")
@@ -77,8 +80,9 @@ class Event(Censored):
             status.note("competing_events", levels=[level.text for level in competing])
         if suspect := [level.text for level in competing if level.looks_unknown()]:
             status.warn("missing_code_in_status", levels=suspect)
-        ending = np.where(cases, CASE, np.where(lost, CENSORED, COMPETING))
-        values["ending"] = np.where(status.missing, UNKNOWN, ending)
+        endings = np.array([COMPETING, CENSORED, CASE, CASE], dtype=np.int8)
+        values["ending"] = endings.take(2 * cases.view(np.int8) + lost)
+        values["ending"][status.missing] = UNKNOWN
         return Reading(values, self._remedies())
 
     def finish(self, dyads: Dyads, findings: Findings) -> Dyads:

@@ -1,0 +1,178 @@
+"""Many of the searches of `contour.py` at once, where the function is smooth and has one hill.
+
+A function of a few rows costs about as much at twenty points as at one. So all searches take each
+step together: Newton's method on the conditions for a constrained maximum, with a set of binding
+bounds for each search. It has few safeguards, and a search that meets trouble ends unverified.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from twindsl.numerics.newton import Point, Points, Region
+
+_MOST_STEPS = 12
+_LONGEST_STEP = 1.0
+# The largest shortfall on the way, in depths.
+_LEEWAY = 3.0
+# It keeps the equations of a step solvable where binding bounds depend on each other.
+_SLACK = 1e-13
+# The pull, in depths for each width, on a quantity that the bounds alone hold.
+_PINNED = 1e6
+
+
+@dataclass(frozen=True)
+class Extremes:
+    """As `Extreme`, with a row for each search."""
+
+    points: Points
+    thetas: np.ndarray
+    verified: np.ndarray
+    pulls: np.ndarray
+    steps: np.ndarray
+
+
+@dataclass(frozen=True)
+class Contours:
+    """For each search, the points of `region` at which `function` is within its depth of the
+    `summit`. A last step of under `short` times the radius is trusted to the quadratic model.
+    """
+
+    function: Callable[[np.ndarray], Points]
+    region: Region
+    summit: Point
+    depths: np.ndarray
+    short: float
+
+    def farthest(
+        self, quantities: Callable[[np.ndarray, np.ndarray], Points], first: Points
+    ) -> Extremes:
+        """`quantities(thetas, searches)` gives those searches' quantities, divided by about how
+        much they vary in the contour. `first` has all of them at the summit.
+        """
+        count, summit = len(self.depths), self.summit
+        points = Points.repeated(summit, count)
+        found = Extremes(
+            points, points.thetas.copy(), np.zeros(count, bool), np.zeros(count), np.zeros(count)
+        )
+        binding = np.tile(self.region.binding(summit.theta), (count, 1))
+        left, strides = np.arange(count), np.full(count, _LONGEST_STEP)
+        with np.errstate(all="ignore"):
+            for number in range(_MOST_STEPS):
+                step = _Step(
+                    self, left, points[left], first[left], found.pulls[left], binding[left]
+                )
+                binding[left], found.pulls[left] = step.binding, step.pulls
+                last = step.is_last() if number else np.zeros(len(left), bool)
+                if last.any():
+                    done = left[last]
+                    found.verified[done], found.steps[done] = step.is_maximum(last), number
+                    found.thetas[done] = points.thetas[done] + step.moves[last]
+                    found.pulls[left[last & step.pinned]] = np.inf
+                going = step.solved & ~last
+                left, moves = left[going], step.moves[going]
+                if not len(left):
+                    break
+                lengths = np.abs(moves).max(axis=1)
+                moves *= np.minimum(1, strides[left] / lengths)[:, None]
+                trial = self.function(points.thetas[left] + moves)
+                targets = quantities(trial.thetas, left)
+                fall = (summit.value - trial.values) / self.depths[left]
+                taken = trial.finite & targets.finite & (fall < 1 + _LEEWAY)
+                strides[left] = np.where(
+                    taken, _LONGEST_STEP, np.minimum(lengths, strides[left]) / 3
+                )
+                points[left[taken]], first[left[taken]] = trial[taken], targets[taken]
+        return found
+
+
+class _Step:
+    """For some searches, the `moves` that maximise the quadratic models of f + λq in the region,
+    with each of the `pulls` λ chosen so that the model of f lands on the floor.
+
+    While the same bounds bind, a move is linear in λ. A search is `pinned` if those bounds fix its
+    quantity, and `solved` once no bound is to be added or let go.
+    """
+
+    def __init__(
+        self,
+        contours: Contours,
+        searches: np.ndarray,
+        points: Points,
+        targets: Points,
+        pulls: np.ndarray,
+        binding: np.ndarray,
+    ) -> None:
+        region, depths = contours.region, contours.depths[searches]
+        self._contours, self._targets, self.binding = contours, targets, binding
+        # In this unit, the curvature at the summit is near 1.
+        self._unit = unit = np.trace(contours.summit.information) / len(contours.summit.theta)
+        self._depths = depths / unit
+        self._spare = (points.values - contours.summit.value + depths) / unit
+        self._gradients, self._informations = points.gradients / unit, points.informations / unit
+        self._curvatures = self._informations + (pulls / unit)[:, None, None] * targets.informations
+        self._slack = points.thetas @ region.normals.T - region.floors
+        rows = np.arange(len(depths))
+        for _ in range(2 * len(points.thetas.T) + 2):
+            multipliers = self._solve()
+            # A binding bound is wrong if it pulls inwards, and any other if it is crossed.
+            left = self._slack + self.moves @ region.normals.T
+            wrong = np.where(binding, 1e-3 * np.tanh(multipliers), left)
+            self.solved = wrong.min(axis=1, initial=0) > -1e-12
+            if self.solved.all():
+                break
+            binding[rows, wrong.argmin(axis=1)] ^= ~self.solved
+        self.solved &= np.isfinite(self.moves).all(axis=1)
+
+    def _solve(self) -> np.ndarray:
+        """Set the moves for the bounds that are taken to bind, and return their multipliers."""
+        normals, binding, slopes = (
+            self._contours.region.normals,
+            self.binding,
+            self._targets.gradients,
+        )
+        (count, size), across = slopes.shape, normals * binding[:, :, None]
+        system = np.zeros((count, size + len(normals), size + len(normals)))
+        system[:, :size, :size], system[:, size:, :size] = self._curvatures, across
+        system[:, :size, size:] = -across.transpose(0, 2, 1)
+        np.einsum("eii->ei", system)[:, size:] = np.where(binding, _SLACK, 1.0)
+        sides = np.zeros((count, size + len(normals), 2))
+        sides[:, :size, 0], sides[:, size:, 0] = self._gradients, -self._slack * binding
+        sides[:, :size, 1] = slopes
+        try:
+            solved = np.linalg.solve(system, sides)
+        except np.linalg.LinAlgError:
+            solved = np.full(sides.shape, np.nan)
+        # The move is start + λ way, along which the model of f is a parabola.
+        both = solved[:, :size]
+        bends = both.transpose(0, 2, 1) @ self._informations @ both
+        rises, gains = (self._gradients[:, None] @ both)[:, 0], (slopes[:, None] @ both)[:, 0, 1]
+        height, slope = self._spare + rises[:, 0] - bends[:, 0, 0] / 2, rises[:, 1] - bends[:, 0, 1]
+        root = np.sqrt(np.maximum(slope * slope + 2 * bends[:, 1, 1] * height, 0))
+        self.pinned = np.abs(gains) * self._depths < 1e-9
+        pulls = np.where(self.pinned, 0, (slope + np.copysign(root, gains)) / bends[:, 1, 1])
+        self.moves = both[..., 0] + pulls[:, None] * both[..., 1]
+        self.pulls = np.maximum(pulls, 0) * self._unit
+        self._landed = np.where(self.pinned, height > 0, (root > 0) & (pulls > 0))
+        pulls[self.pinned & self._landed] = _PINNED * self._depths.max()
+        return solved[:, size:, 0] + np.maximum(pulls, 0)[:, None] * solved[:, size:, 1]
+
+    def is_last(self) -> np.ndarray:
+        moves, short = self.moves, self._contours.short
+        bends = np.einsum("ei,eij,ej->e", moves, self._informations, moves)
+        gains = np.einsum("ei,ei->e", moves, self._targets.gradients)
+        sizes = np.maximum(np.abs(gains), np.abs(moves).max(axis=1))
+        is_short = (np.abs(bends) < 2 * short**2 * self._depths) & (sizes < short)
+        return self.solved & self._landed & is_short
+
+    def is_maximum(self, rows: np.ndarray) -> np.ndarray:
+        """Whether f + λq bends down along the floor and the bounds, and so has no saddle there."""
+        held = self._contours.region.normals * self.binding[rows, :, None]
+        slopes = self._targets.gradients[rows]
+        slopes = slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
+        held = np.concatenate([held, np.nan_to_num(slopes)[:, None]], axis=1)
+        stiffened = self._curvatures[rows] + 1e4 * held.transpose(0, 2, 1) @ held
+        return np.linalg.eigvalsh(stiffened)[:, 0] > 0
