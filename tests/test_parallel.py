@@ -13,7 +13,7 @@ from support import ACE, BINARY
 
 import twindsl
 from twindsl import TwinDSLError
-from twindsl.common import parallel
+from twindsl.common import parallel, pools
 from twindsl.common.parallel import Workers
 
 
@@ -45,6 +45,7 @@ def test_results_come_in_the_order_of_the_tasks(jobs):
 
 def test_slow_work_moves_to_other_processes(monkeypatch):
     monkeypatch.setattr(parallel, "_WORTH_WORKERS", 0.0)
+    monkeypatch.setattr(parallel, "_TIMED", 0.0)
     monkeypatch.setattr("loky.cpu_count", lambda: 2)
     pids = Workers().map(lambda *_: os.getpid(), None, range(6), "")
     assert [pid == os.getpid() for pid in pids] == [True] * 2 + [False] * 4
@@ -152,7 +153,7 @@ def test_batch_and_bootstrap_are_the_same_on_a_cluster(client):
 
 
 def test_a_cluster_with_no_worker_is_an_error(client, monkeypatch):
-    monkeypatch.setattr(parallel, "_NO_WORKER_SECONDS", -1.0)
+    monkeypatch.setattr(pools, "_NO_WORKER_SECONDS", -1.0)
     monkeypatch.setattr(client, "nthreads", dict)
     with pytest.raises(TwinDSLError, match="had no worker"):
         Workers(scheduler=client).map(max, 1, range(3), "")
@@ -160,7 +161,7 @@ def test_a_cluster_with_no_worker_is_an_error(client, monkeypatch):
 
 def test_a_scheduler_that_does_not_answer_is_an_error(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(parallel, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(pools, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         workers = Workers(scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")

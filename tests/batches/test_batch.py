@@ -9,7 +9,7 @@ from support import ACE, BINARY
 
 import twindsl
 from twindsl import TwinDSLError
-from twindsl.analyses.batch import columns, run
+from twindsl.analyses.batch import run
 from twindsl.common.parallel import Workers
 
 NUMBERS = ["est", "se", "lower", "upper"]
@@ -124,22 +124,15 @@ def test_values_come_from_a_file_or_a_pattern(model, register, tmp_path):
     assert traits(model.replace("id", 'wide("_a", "_b")'), wide, "t*") == ["t1", "t2"]
 
 
-def test_columns_are_read_once_and_a_task_carries_only_its_own(model, register, monkeypatch):
-    read, sent = [], []
-    read_table, as_completed = columns.read_table, Workers.as_completed
+def test_a_task_carries_only_its_own_columns(model, register, monkeypatch):
+    sent, as_completed = [], Workers.as_completed
 
-    def reading(*arguments):
-        read.append(read_table(*arguments))
-        return read[-1]
+    def sending(self, work, shared, tasks, *others):
+        sent.extend([list(shared.table.frame), *(list(part.columns) for *_, part in tasks)])
+        return as_completed(self, work, shared, tasks, *others)
 
-    def sending(self, work, shared, tasks, title):
-        sent.extend([list(shared.table.frame), *(list(part[0]) for *_, part in tasks)])
-        return as_completed(self, work, shared, tasks, title)
-
-    monkeypatch.setattr(columns, "read_table", reading)
     monkeypatch.setattr(Workers, "as_completed", sending)
     twindsl.batch(model, register, {"trait": "t1,t2"})
-    assert [list(table.frame) for table in read] == [["id", "zyg", "t1", "t2"]]
     assert sent == [["id", "zyg"], ["t1"], ["t2"]]
 
 

@@ -38,7 +38,7 @@ def bootstrap(
     estimates = [
         each
         if each.status in ("fixed", "undefined")
-        else replace(each, error=e, lower=a, upper=b, method="bootstrap", slopes=own)
+        else replace(each, error=e, lower=a, upper=b, method="bootstrap", replicates=own)
         for each, e, a, b, own in zip(found, errors, lower, upper, draws.T, strict=True)
     ]
     warnings = []

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from twindsl.analyses.fit import fit_study
-from twindsl.analyses.model_free import model_free_curve
+from twindsl.analyses.model_free import ModelFree
 from twindsl.analyses.records.parts import AtAge, Band, finite
 from twindsl.analyses.records.single import ConstancyTest, CurveRecord
 from twindsl.analyses.study import Study
@@ -16,17 +16,15 @@ from twindsl.analyses.summaries import estimate_rows, model_notes, settings_used
 from twindsl.analyses.weighting import study_notices
 from twindsl.common.keys import RG, Key, Kind
 from twindsl.common.notices import quoted
-from twindsl.common.parallel import progress_bar
+from twindsl.common.progress import progress_bar
 from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError
-from twindsl.families.influence import Influence
 from twindsl.inference.bands import Maxima
-from twindsl.inference.estimates import Estimate, wald
+from twindsl.inference.estimates import wald
+from twindsl.inference.trail import Trail
 from twindsl.language.spec import Spec
 from twindsl.model.terms import Observations
 
-# For one model and one key, its estimate at each age where it has an error to build a band on.
-Points = dict[tuple[str, Key], dict[float, Estimate]]
 _Bands = dict[tuple[str | None, float | None], dict[Key, Band]]
 
 
@@ -43,7 +41,8 @@ def curve_record(
     first = next(iter(frames.values()))
     header = study_header(study, first.spec)
     entries: list[AtAge] = []
-    points: Points = defaultdict(dict)
+    trail, free = Trail(len(ages) * len(specs), settings.seed), []
+    plain = ModelFree(study, first.spec.group, None, split=bool(first.spec.group))
     failures, notes = [], []
     with progress_bar("Ages", len(ages) * len(specs), settings.workers.progress) as advance:
         for age in ages:
@@ -66,17 +65,19 @@ def curve_record(
                     own = [each for each in told if each.is_warning]
                     rows = estimate_rows(fitted.estimates)
                     entries.append(AtAge(age, rows, name, converged=True, notices=own))
-                    for each in fitted.estimates:
-                        steady = not (fitted.sparse_warnings and each.quantity.of_pairs)
-                        if steady and each.influence and each.error > 0:
-                            points[name, each.key][age] = each
+                    is_sparse = bool(fitted.sparse_warnings)
+                    steady = (
+                        e for e in fitted.estimates if not (is_sparse and e.quantity.of_pairs)
+                    )
+                    trail.add(name, age, steady)
                 advance()
+            if not study.is_naive:
+                free.append(plain.at(age, *observed))
     raise_if_all_failed(failures, entries)
     entries, tests = with_bands(
-        entries, points, lambda name, key: _range(key, specs[name]), settings
+        entries, trail, lambda name, key: _range(key, specs[name]), settings
     )
     notes += model_notes(study, first, settings.at)
-    free = model_free_curve(study, first.spec, ages)
     return CurveRecord(list(specs), entries, free, tests, notes, header, settings_used(settings))
 
 
@@ -89,25 +90,23 @@ def raise_if_all_failed(failures: Sequence[TwinDSLError], entries: Sequence[AtAg
 
 def with_bands(
     entries: Sequence[AtAge],
-    points: Points,
+    trail: Trail,
     limits: Callable[[str, Key], tuple[float, float]],
     settings: Settings,
 ) -> tuple[list[AtAge], list[ConstancyTest]]:
     """The entries with their simultaneous bands, and the tests that H2 is constant."""
-    maxima = Maxima(max(map(len, points.values()), default=0), settings.seed)
+    maxima = Maxima(max(map(len, trail.marks.values()), default=0), settings.seed)
     bands: _Bands = defaultdict(dict)
     tests = []
-    for (model, key), by_age in points.items():
-        found = list(by_age.values())
-        covariance = Influence.stacked([e.influence() for e in found if e.influence]).covariance()
+    for (model, key), covariance in zip(trail.marks, trail.covariances(), strict=True):
+        by_age, (low, high) = trail.marks[model, key], limits(model, key)
         critical = maxima.critical_value(covariance, settings.level)
-        low, high = limits(model, key)
-        for age, each, variance in zip(by_age, found, np.diag(covariance), strict=True):
-            lower, upper = wald(each.value, math.sqrt(variance), each.quantity.link, critical)
+        for age, each in by_age.items():
+            lower, upper = wald(each.value, each.error, each.link, critical)
             lower = np.fmin(max(lower, low), each.lower)
             upper = np.fmax(min(upper, high), each.upper)
             bands[model, age][key] = Band(finite(lower), finite(upper))
-        values = np.array([each.value for each in found])
+        values = np.array([each.value for each in by_age.values()])
         if key.kind is Kind.HERITABILITY and (test := maxima.constancy(values, covariance)):
             tests.append(ConstancyTest(model, key.place, list(by_age), *test))
     banded = []

@@ -46,7 +46,7 @@ from twindsl.inference.tallies import (
 )
 from twindsl.language.spec import Spec
 from twindsl.model.frame import ModelFrame
-from twindsl.model.objective import Hypothesis, build_objective
+from twindsl.model.objective import Hypothesis, Objective, build_objective
 from twindsl.model.terms import Observations
 
 _AGE_ALPHA = 0.01
@@ -135,7 +135,7 @@ class Fitted:
 
     @property
     def header(self) -> Header:
-        return fit_header(self.study, self.frame, self.observed)
+        return fit_header(self.study, self.frame, self.observed, self.by_age)
 
     def data_notices(self) -> list[Notice]:
         """All that is to be told, except of this model's own solution."""
@@ -187,9 +187,13 @@ class Fitted:
 
     def restricted(self, hypothesis: Hypothesis) -> Fitted:
         """The same model under a hypothesis, or itself if that adds nothing to its restrictions."""
-        table = self.solution.objective.table
-        free = replace(table, equalities=(*table.equalities, *hypothesis(table))).free[0]
-        return self if len(free) == len(table.free[0]) else self.refit(self.frame, hypothesis)
+        solution, table = self.solution, self.solution.objective.table
+        objective = solution.objective.under(
+            hypothesis, solution.parameters if solution.surface.regular else None
+        )
+        if len(objective.table.free[0]) == len(table.free[0]):
+            return self
+        return _solved(self.study, self.observed, self.settings, self.by_age, objective)
 
     def record(self) -> FitRecord:
         header = self.header  # Its checks take much memory, so they come before the estimates do.
@@ -215,10 +219,22 @@ def fit_study(
     found = [tallies(frame, each) for each in observed]
     frame = with_kinds(frame, fullest(found))
     require_families(observed[0].dyads)
-    objective = build_objective(frame, observed, hypothesis)
+    objective = build_objective(frame, observed)
+    objective = objective.under(hypothesis) if hypothesis else objective
     if settings.errors == "model":
         is_full = bool(objective.whole) or observed[0].dyads.share is None
         require_plain_likelihood(frame.spec, observed, is_full)
+    return _solved(study, observed, settings, found, objective)
+
+
+def _solved(
+    study: Study,
+    observed: Sequence[Observations],
+    settings: Settings,
+    found: list[list[Tally]],
+    objective: Objective,
+) -> Fitted:
+    frame = objective.frame
     try:
         solution = solve(objective, settings.errors)
         _ = solution.bread

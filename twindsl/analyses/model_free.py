@@ -1,8 +1,10 @@
 """Risk, concordance and moments as weighted means, with no genetic model."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,30 +31,41 @@ def model_free_estimates(
     z: float | None,
     split: bool = False,
 ) -> tuple[list[AtAge], Observations | None]:
-    """The estimates at each age, and what was observed at the last that the data reach.
+    """The estimates at each age, and what was observed at the last that the data reach."""
+    free = ModelFree(study, by, z, split)
+    return [free.at(age) for age in ages], free.seen
 
-    Risk is given for each level of the column `by`, or else for each relation. With `split`, so are
-    the measures of pairs. `z` is the normal quantile of the intervals; with None there are none.
+
+@dataclass
+class ModelFree:
+    """Risk is given for each level of the column `by`, or else for each relation. With `split`, so
+    are the measures of pairs. `z` is the normal quantile of the intervals; None asks for none.
     """
-    entries, seen, parts = [], None, None
-    for age in ages:
-        found: list[Estimate] = []
-        problem = None
+
+    study: Study
+    by: Name | None
+    z: float | None
+    split: bool = False
+    seen: Observations | None = None
+    _parts: _Parts | None = None
+
+    def at(self, age: float | None, seen: Observations | None = None) -> AtAge:
+        """`seen` is what the study gives at that age, if it is at hand."""
+        study, found, problem = self.study, list[Estimate](), None
         try:
             cohort = study.cohort(age)
-            if parts is None or parts.study is not cohort:
+            if self._parts is None or self._parts.study is not cohort:
                 everyone = study.old_enough(age) if age and cohort.unreached else cohort
-                parts = _Parts(cohort, everyone.people(), by, split)
-            found += parts.incidences(age, z)
-            seen = study.observe(age)
+                self._parts = _Parts(cohort, everyone.people(), self.by, self.split)
+            found += self._parts.incidences(age, self.z)
+            self.seen = seen or study.observe(age)
         except TwinDSLError as error:
-            if parts is None and not study.by_calendar:
+            if self._parts is None and not study.by_calendar:
                 raise  # The fault is in `by`, not in this age.
             problem = quoted(error.problem)
         else:
-            found += parts.means(seen, z)
-        entries.append(AtAge(age, estimate_rows(found), error=problem))
-    return entries, seen
+            found += self._parts.means(self.seen, self.z)
+        return AtAge(age, estimate_rows(found), error=problem)
 
 
 class _Parts:

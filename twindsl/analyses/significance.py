@@ -57,7 +57,7 @@ def _ratio_p(fitted: Fitted, rows: Sequence[Parameter]) -> float | None:
         return 1.0
     zeros = [hypothesis(form) for form in forms]
     try:
-        reduced = fitted.refit(fitted.frame, lambda _: zeros)
+        reduced = fitted.restricted(lambda _: zeros)
     except TwinDSLError:
         return None
     test = ratio_test(fitted.solution, reduced.solution)

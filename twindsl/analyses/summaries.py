@@ -35,7 +35,7 @@ from twindsl.common.version import __version__
 from twindsl.families.findings import Findings
 from twindsl.families.reading import Linkage
 from twindsl.inference.estimates import Estimate
-from twindsl.inference.tallies import tallies
+from twindsl.inference.tallies import Tally, tallies
 from twindsl.language.spec import Spec
 from twindsl.model.frame import ModelFrame
 from twindsl.model.terms import Observations
@@ -59,11 +59,11 @@ def parameter_covariance(found: Sequence[Estimate], covariance: np.ndarray) -> P
     own = [by_key[key] for key in parameter_keys(list(by_key))]
     zero_or_unknown = 0.0 * np.array([each.error for each in own])
     values = np.outer(zero_or_unknown, zero_or_unknown)
-    varying = [i for i, each in enumerate(own) if each.slopes is not None and each.error > 0]
-    if varying:
-        slopes = np.array([own[i].slopes for i in varying])
-        is_resampled = own[varying[0]].method == "bootstrap"
-        inner = np.cov(slopes) if is_resampled else slopes @ covariance @ slopes.T
+    is_resampled = any(each.replicates is not None for each in own)
+    parts = [each.replicates if is_resampled else each.slopes for each in own]
+    if varying := [i for i, each in enumerate(own) if parts[i] is not None and each.error > 0]:
+        stacked = np.array([parts[i] for i in varying])
+        inner = np.cov(stacked) if is_resampled else stacked @ covariance @ stacked.T
         values[np.ix_(varying, varying)] = inner
     rows = [[finite(value) for value in row] for row in values.tolist()]
     return ParameterCovariance([each.key.full_name for each in own], rows)
@@ -132,10 +132,17 @@ def _birth_trend(study: Study, age: float) -> BirthTrend | None:
     return BirthTrend(age, math.exp(trend.slope), trend.error, trend.p) if trend else None
 
 
-def fit_header(study: Study, frame: ModelFrame, observed: Sequence[Observations]) -> Header:
+def fit_header(
+    study: Study,
+    frame: ModelFrame,
+    observed: Sequence[Observations],
+    tallied: Sequence[list[Tally]] = (),
+) -> Header:
     """`study_header`, with the pairs' outcomes at each age and the weights at the oldest."""
     header, seen = study_header(study, frame.spec, [each.age for each in observed]), observed[-1]
-    counts = [_pair_counts(frame, each) for each in observed]
+    counts = [
+        _pair_counts(frame, each) for each in tallied or (tallies(frame, o) for o in observed)
+    ]
     data = replace(header.data, by_zygosity=counts[-1])
     if frame.ages or study.by_calendar:
         by_age = []
@@ -161,9 +168,9 @@ def fit_header(study: Study, frame: ModelFrame, observed: Sequence[Observations]
     return replace(header, censoring=replace(header.censoring, at_age=summary))
 
 
-def _pair_counts(frame: ModelFrame, seen: Observations) -> list[PairCounts]:
+def _pair_counts(frame: ModelFrame, tallied: list[Tally]) -> list[PairCounts]:
     counts = []
-    for t in (t for t in tallies(frame, seen) if t.pairs or frame.are_twins):
+    for t in (t for t in tallied if t.pairs or frame.are_twins):
         cases = Cases(*map(Count, (t.both, t.one, t.neither))) if frame.margin.has_cases else None
         counts.append(PairCounts(t.relation, t.level, Count(t.pairs), Count(t.known), cases))
     return counts

@@ -92,7 +92,7 @@ def batch(
         files = [each_row, options.get("diagnoses"), *(one.file for one in choices.values())]
         check_outputs([out], [model, data, *files])
     from twindsl.analyses.batch.columns import read_traits
-    from twindsl.analyses.batch.run import batch_record, fit_traits
+    from twindsl.analyses.batch.run import LOST, batch_record, fit_traits
     from twindsl.analyses.plan import require_raw_data
     from twindsl.analyses.summaries import settings_used
     from twindsl.results.store import open_store
@@ -119,7 +119,7 @@ def batch(
         for trait in stack.enter_context(closing(fits)):
             found[trait.trait] = trait_to_share(trait, smallest)
             if store:
-                store.add(found[trait.trait])
+                store.add(found[trait.trait], again=trait.error is LOST)
         record = batch_record(template, traits, found, settings)
         if store:
             store.write(record.traits)

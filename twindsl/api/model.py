@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import TYPE_CHECKING, Unpack, cast
 
 from twindsl.analyses.records.single import CheckRecord
@@ -20,7 +21,7 @@ from twindsl.api.options import (
 from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError
 from twindsl.language.joint.spec import JointSpec
-from twindsl.language.source import read_spec
+from twindsl.language.source import model_text, spec_of
 from twindsl.language.spec import Spec
 from twindsl.results import Check, Fit
 
@@ -58,7 +59,7 @@ class Model:
 
     def __init__(self, model: ModelSource | Model) -> None:
         self._planned: Plan | JointPlan
-        self._planned = model._planned if isinstance(model, Model) else _planned(read_spec(model))
+        self._planned = model._planned if isinstance(model, Model) else _planned(*model_text(model))
 
     def __repr__(self) -> str:
         return str(self._planned.spec)
@@ -227,7 +228,9 @@ class Model:
         return pymc_model(*loaded, calibration)
 
 
-def _planned(spec: Spec | JointSpec) -> Plan | JointPlan:
+@lru_cache(maxsize=32)
+def _planned(text: str, source: str) -> Plan | JointPlan:
+    spec = spec_of(text, source)
     if isinstance(spec, JointSpec):
         from twindsl.analyses.joint.plan import make_joint_plan
 

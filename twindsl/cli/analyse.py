@@ -230,15 +230,15 @@ def batch(
     result = twindsl.batch(
         Path(model), data, values, out=out, each_row=each_row, hide_below=hide_below, **options
     )
-    record = result.to_dict()
+    record = result._record
     try:
         if report is not None:
             result.export(report)
-        for files in (files for files in outputs if record["fitted"] or files.out):
+        for files in (files for files in outputs if record.fitted or files.out):
             files.write(result)
     finally:
         print_result(result, as_json)
-    if not record["fitted"]:
-        first = record["traits"][0]
+    if not record.fitted:
+        first = result.to_dict()["traits"][0]
         typer.echo(f"no trait could be fitted\n{first['trait']!r}: {first['error']}", err=True)
         raise typer.Exit(EstimationError.exit_status)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,3 +67,12 @@ def _sums(rows: np.ndarray, family: np.ndarray, families: Families) -> np.ndarra
     return np.reshape(
         [np.bincount(family, row, len(families)) for row in rows], (-1, len(families))
     )
+
+
+@dataclass(frozen=True)
+class Combination:
+    """The influence on one estimate, as a sum over `parts` that it shares with others. Each is made
+    on demand, and has a loading for each of its rows.
+    """
+
+    parts: Sequence[tuple[np.ndarray, Callable[[], Influence]]]

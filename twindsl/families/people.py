@@ -1,8 +1,10 @@
 """What is known of each person, before any is left out for a missing value."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,10 +14,11 @@ from twindsl.families import pairing, subset
 from twindsl.families.dyads import Dyads, Families
 from twindsl.families.reading import Reading, TraitReader
 from twindsl.families.relations import DZ, MZ, TWINS
+from twindsl.families.sharing import once
 from twindsl.families.twins import Twins
 from twindsl.families.variable import Variable
 from twindsl.families.zygosity import FRATERNAL, IDENTICAL, MISSING, OTHER, read_zygosity
-from twindsl.language.declarations import Wide, Zygosity
+from twindsl.language.declarations import Long, Wide, Zygosity
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
 from twindsl.tables.table import Table
@@ -58,6 +61,12 @@ class People:
         is_twin = ~(self.sibling | self.vacant | self.multiple)
         return pairing.members(self.family, is_twin & (self.family >= 0))
 
+    def with_trait(self, twins: Twins, trait: TraitReader, reading: Reading) -> People:
+        """The same people, who need not be paired again."""
+        found = replace(self, twins=twins, trait=trait, reading=reading)
+        vars(found).update(multiple=self.multiple, cotwins=self.cotwins)
+        return found
+
     def dyads(self, both: np.ndarray, covariates: Mapping[Name, Variable]) -> Dyads:
         """The twin pairs whose two people have the places `both`. Each is a family of its own,
         unless `family:` joins some.
@@ -87,10 +96,29 @@ def read_people(spec: Spec, trait: TraitReader, twins: Twins, whole: Callable[[]
 
     `whole` reads the table with all its columns.
     """
+    vacant, reading = _vacant(trait, twins), Reading({})
+    read = partial(_without_trait, spec, trait, vacant, whole)
+    key = "people", spec.pair, spec.zygosity, spec.relatives, spec.count, spec.weight
+    people = read(twins) if vacant.any() else once(twins, key, own_columns(spec), read)
+    with twins.findings.collecting():
+        reading = trait.read(twins)
+    return people.with_trait(twins, trait, reading)
+
+
+def own_columns(spec: Spec) -> list[Name]:
+    """Those that say who the people are, whatever the trait."""
+    ids = spec.pair.columns if isinstance(spec.pair, Long) else ()
+    declared = (name for name in (spec.count, spec.weight) if name)
+    return [*ids, *spec.zygosity_columns, *declared, *spec.relatives.columns]
+
+
+def _without_trait(
+    spec: Spec, trait: TraitReader, vacant: np.ndarray, whole: Callable[[], Table], twins: Twins
+) -> People:
     size, relatives = len(twins.places), spec.relatives
-    family, cluster, reading = np.full(size, -1), np.full(size, -1), Reading({})
-    zygosity = np.full(size, MISSING if spec.zygosity else FRATERNAL)
-    sibling, vacant = np.zeros(size, dtype=bool), _vacant(trait, twins)
+    family = cluster = np.full(size, -1)
+    zygosity = np.full(size, MISSING if spec.zygosity else FRATERNAL, dtype=np.int8)
+    sibling = np.zeros(size, dtype=bool)
     with twins.findings.collecting():
         sibling = _siblings(spec, twins)
         if relatives.pedigree:
@@ -100,8 +128,6 @@ def read_people(spec: Spec, trait: TraitReader, twins: Twins, whole: Callable[[]
     with twins.findings.collecting():
         if spec.zygosity:
             zygosity = _zygosity(spec.zygosity, twins, family, sibling | vacant)
-    with twins.findings.collecting():
-        reading = trait.read(twins)
     count = weight = np.ones(size)
     if spec.count:
         column = twins.column(spec.count)
@@ -120,6 +146,7 @@ def read_people(spec: Spec, trait: TraitReader, twins: Twins, whole: Callable[[]
     if relatives.family:
         pairing.refuse_inexact(relatives.family, twins)
         cluster = pairing.id_numbers(twins.column(relatives.family))
+    reading = Reading({})
     return People(twins, family, zygosity, trait, reading, count, weight, sibling, vacant, cluster)
 
 

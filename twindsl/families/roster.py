@@ -19,6 +19,7 @@ from twindsl.families.people import People, read_people
 from twindsl.families.published import MadePairs, as_pairs
 from twindsl.families.reading import Reasons, TraitReader
 from twindsl.families.sexes import with_sex
+from twindsl.families.sharing import once
 from twindsl.families.twins import Twins, find_suffixes, further_members, wanted_headers
 from twindsl.families.variable import Variable
 from twindsl.families.zygosity import FRATERNAL, IDENTICAL, MISSING, OPPOSITE_SEX, OTHER
@@ -196,7 +197,7 @@ def _note_members(twins: Twins, outcome: Sequence[Name], covariates: Sequence[Na
 def _filter(spec: Spec, twins: Twins) -> tuple[Twins, Reasons]:
     if spec.subset is None:
         return twins, []
-    truth = subset.truth(spec.subset, twins)
+    truth = once(twins, spec.subset, spec.subset.columns, partial(subset.truth, spec.subset))
     twins.findings.raise_errors()
     if not (truth == subset.HOLDS).any():
         raise DataError("no row meets this condition", "Loosen it.", spec.subset.node.span)
@@ -226,6 +227,10 @@ def _covariate(spec: Spec, people: People, name: Name) -> Variable:
     if isinstance(spec.pair, Long) and spec.pair.columns == (name,):
         problem = f"`{name.text}` is the pair id, so it cannot also be a covariate"
         raise DataError(problem, "Remove it here: the model already pairs the twins.", name.span)
+    return once(twins, "covariate", [name], partial(_variable, name))
+
+
+def _variable(name: Name, twins: Twins) -> Variable:
     column = twins.column(name)
     if column.is_quantity():
         return Variable(name, column.measurements())

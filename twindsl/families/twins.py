@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -104,10 +104,15 @@ class Twins:
             raise self._unknown(name)
         return [lone] * max(1, len(self.suffixes))
 
+    def has(self, name: Name) -> bool:
+        """Whether any header could mean it."""
+        known = _by_folded(self.table.header)
+        return any(fold(name.text + suffix) in known for suffix in ("", *self.suffixes))
+
     def _find(self, text: str, name: Name) -> str | None:
-        if text in self.table.header:
+        alike = _by_folded(self.table.header).get(fold(text), [])
+        if text in alike:
             return text
-        alike = [header for header in self.table.header if fold(header) == fold(text)]
         if len(alike) > 1:
             problem = f"`{text}` could mean any of the columns {listing(alike)}"
             raise DataError(problem, "Write it as the header does.", name.span)
@@ -127,6 +132,15 @@ class Twins:
         if fold(name.text) == "sex" and closest(name.text, [*stems, *header]) is None:
             remedy += " If codes such as MZFF hold the sex, name their column in `sex(zygosity)`."
         return DataError(f"the data have no column `{name.text}`", remedy, name.span)
+
+
+@lru_cache(maxsize=4)
+def _by_folded(header: tuple[str, ...]) -> dict[str, list[str]]:
+    """A batch may have thousands of columns, and each of its traits looks up several."""
+    found: dict[str, list[str]] = {}
+    for text in header:
+        found.setdefault(fold(text), []).append(text)
+    return found
 
 
 def wanted_headers(layout: Long | Wide, names: Sequence[Name]) -> Callable[[str], bool]:
@@ -162,12 +176,13 @@ def further_members(suffixes: Sequence[str], outcome: Name, header: Sequence[str
     shared = re.escape(fold(suffixes[0])[:-1])
     usual = r"[_.](t[\dbs]|s\d?|sib\w*|bro\w*|sis\w*)"
     pattern = re.compile(rf"{shared}\d|{usual}")
-    ends = ((text, fold(text).removeprefix(stem)) for text in header if fold(text).startswith(stem))
+    alike = (each for each in _by_folded(tuple(header)).items() if each[0].startswith(stem))
+    ends = ((text, folded.removeprefix(stem)) for folded, texts in alike for text in texts)
     return [text for text, end in ends if end not in used and pattern.fullmatch(end)]
 
 
 def _suffixes_of(names: Sequence[Name], header: Sequence[str]) -> list[tuple[str, str]]:
-    folded = {fold(text) for text in header}
+    folded = _by_folded(tuple(header))
     return [
         usual
         for usual in _USUAL_SUFFIXES

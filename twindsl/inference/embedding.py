@@ -34,7 +34,12 @@ def embedded(
     estimate, size = reduced.point.theta, len(reduced.point.theta)
     # Halfway to the start is inside the reduced model's bounds, and so is a step towards them.
     checked, middle, pull = [estimate], estimate / 2, 0.05 / np.arange(1, size + 1)
-    if size and (inward := small.space.region.step(middle, pull, np.eye(size))) is not None:
+    differ = big.terms is not small.terms
+    if (
+        differ
+        and size
+        and (inward := small.space.region.step(middle, pull, np.eye(size))) is not None
+    ):
         checked.append(middle + inward)
     centre, step = (estimate, 1.0) if is_linear else (reduced.centre, _SMALL_STEP)
     points = [*checked, centre, *(centre + step * np.eye(size))]
@@ -48,7 +53,7 @@ def embedded(
         return None
     if big.space.region.slack(thetas[:, 0]).min(initial=0) < -1e-7:
         return None
-    for theta, parameters in zip(checked, wanted.T, strict=False):
+    for theta, parameters in zip(checked, wanted.T, strict=False) if differ else ():
         gap = big.value(parameters) - small.value(small.space.parameters(theta))
         if not abs(gap) <= 1e-9 * reduced.point.magnitude:
             return None

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache
 
 import numpy as np
 from scipy.special import expit, logit, ndtri
 
 from twindsl.common.keys import Key, Kind
-from twindsl.families.influence import Influence
+from twindsl.families.influence import Combination
 from twindsl.inference.ends import End
 from twindsl.inference.profile import Profile
 from twindsl.inference.quantities import Block, Evaluation, Quantity
@@ -29,9 +29,9 @@ SCALES: dict[str, tuple[_Map, _Map, _Map]] = {
 class Estimate:
     """A number that does not exist is NaN. `status` is `fixed`, `at bound`, `undefined` or empty.
 
-    `influence()` gives each family's influence on the estimate, and `ends` are the searches behind
-    a profile interval. `slopes` is its gradient in the solution's coordinates, or under the
-    bootstrap its replicates.
+    `influence` is each family's influence on the estimate, and `ends` are the searches behind a
+    profile interval. `slopes` is its gradient in the solution's coordinates, and `replicates` are
+    its values under the bootstrap.
     """
 
     quantity: Quantity
@@ -41,9 +41,10 @@ class Estimate:
     upper: float = math.nan
     method: str = ""
     status: str = ""
-    influence: Callable[[], Influence] | None = None
+    influence: Combination | None = None
     ends: tuple[End, ...] = ()
     slopes: np.ndarray | None = None
+    replicates: np.ndarray | None = None
 
     @property
     def key(self) -> Key:
@@ -123,16 +124,13 @@ def _with_errors(solution: Solution, block: Block) -> Iterator[Estimate]:
     with np.errstate(invalid="ignore"):
         whole = at_centre.jacobian @ space.basis
         gradients = whole @ solution.projection
-
-        def influence(rows: slice) -> Influence:
-            own = solution.influence.through(gradients[rows] @ solution.bread)
-            return own if at_centre.cohort is None else own + at_centre.cohort()[rows]
-
-        if at_centre.cohort is None or solution.trusts_model:
-            variances = np.einsum("ij,jk,ik->i", gradients, solution.covariance, gradients)
-            variances += at_centre.cohort().variances() if at_centre.cohort else 0.0
-        else:
-            variances = influence(slice(None)).variances()
+        loadings = gradients @ solution.bread
+        cohort = at_centre.cohort and cache(at_centre.cohort)
+        variances = np.einsum("ij,jk,ik->i", gradients, solution.covariance, gradients)
+        if cohort and solution.trusts_model:
+            variances += cohort().variances()
+        elif cohort:
+            variances = (solution.influence.through(loadings) + cohort()).variances()
         movable = np.linalg.norm(whole @ solution.face, axis=1)
         constant = _is_constant(solution, block, evaluation, whole)
     unsteady = solution.without_error
@@ -150,11 +148,16 @@ def _with_errors(solution: Solution, block: Block) -> Iterator[Estimate]:
             on_bound = quantity.profiled and movable[i] < 1e-9 * np.linalg.norm(whole[i])
             # Beside a cusp the gradient is taken just off the bound, where a scale still moves it.
             on_bound = on_bound or (quantity.key.kind is Kind.COMPONENT_VARIANCE and value == 0)
-            found = Estimate(quantity, value, math.nan, status="at bound" if on_bound else "")
+            status = "at bound" if on_bound else ""
             if error > 0 and (quantity.key.kind is Kind.CORRELATION or not reads[unsteady].any()):
-                own = partial(influence, slice(i, i + 1))
-                found = replace(found, error=error, influence=own, slopes=gradients[i])
-            yield found
+                parts = [(loadings[i], lambda: solution.influence)]
+                parts += [(np.eye(len(loadings))[i], cohort)] if cohort else []
+                own = Combination(parts)
+                yield Estimate(
+                    quantity, value, error, status=status, influence=own, slopes=gradients[i]
+                )
+            else:
+                yield Estimate(quantity, value, math.nan, status=status)
 
 
 def _is_constant(

@@ -12,7 +12,10 @@ from twindsl.language.spec import Spec
 
 
 def read_spec(model: str | os.PathLike[str]) -> Spec | JointSpec:
-    text, source = model_text(model)
+    return spec_of(*model_text(model))
+
+
+def spec_of(text: str, source: str) -> Spec | JointSpec:
     return resolve_any(parse(text, source), source)
 
 

@@ -1,5 +1,7 @@
 """The weighted pseudo-likelihood, as a sum of blocks of terms with one parameter table."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -116,6 +118,11 @@ class Objective:
     def total_weight(self) -> float:
         return float(sum(terms.cells.weight.sum() for terms in self.terms))
 
+    def under(self, hypothesis: Hypothesis, start: np.ndarray | None = None) -> Objective:
+        """The same terms with more equalities. Theta is 0 as near to `start` as they allow."""
+        table = replace(self.table, equalities=(*self.table.equalities, *hypothesis(self.table)))
+        return _objective(self.frame, table, self.scale, self.terms, self.sources, start)
+
     def with_cells(self, cells: Cells) -> Terms:
         """The same model for other dyads."""
         return Terms.of(self.frame, self.table, self.scale, cells)
@@ -166,25 +173,35 @@ class _CorrelationAndScales:
         return [rho, *map(pt.as_tensor, sds)]
 
 
-def build_objective(
-    frame: ModelFrame, blocks: Sequence[Observations], hypothesis: Hypothesis | None = None
-) -> Objective:
+def build_objective(frame: ModelFrame, blocks: Sequence[Observations]) -> Objective:
     """All the blocks must be of the same `Families`."""
     sources = tuple(Collapsed.of(frame, observed) for observed in blocks)
     cells = [source.cells for source in sources]
     scale, scales = _scales(frame, cells)
     by_age = {each.dyads.age: _scales_at_age(frame, each) for each in cells if frame.ages}
     table = tabulate(frame, by_age or {None: scales})
-    if hypothesis is not None:
-        table = replace(table, equalities=(*table.equalities, *hypothesis(table)))
     terms = tuple(Terms.of(frame, table, scale, each) for each in cells)
+    return _objective(frame, table, scale, terms, sources)
+
+
+def _objective(
+    frame: ModelFrame,
+    table: ParameterTable,
+    scale: Scale,
+    terms: tuple[Terms, ...],
+    sources: tuple[Collapsed, ...],
+    start: np.ndarray | None = None,
+) -> Objective:
+    cells, dyads = [source.cells for source in sources], sources[0].observed.dyads
     predictors = [frame.predictors(table, each.dyads) for each in cells]
-    space = _whitened(frame, table, weighted_design(terms), _start(table, predictors, cells))
+    start = _start(table, predictors, cells) if start is None else start
+    space = _whitened(frame, table, weighted_design(terms), start)
     moderated = moderated_shares(predictors, space)
-    space = space.restricted([limit for each in moderated for limit in each.limits])
+    if moderated:
+        space = space.restricted([limit for each in moderated for limit in each.limits])
     whole = None
-    if takes_whole_families(frame, blocks[0].dyads):
-        whole = WholeFamilies(frame, table, scale, blocks[0].dyads, space.origin)
+    if takes_whole_families(frame, dyads):
+        whole = WholeFamilies(frame, table, scale, dyads, space.origin)
     return Objective(frame, table, scale, space, moderated, terms, sources, whole)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,8 @@ _LONGEST_STEP = 10.0
 # A full step this short leaves an error near its square. Parameters must be scaled so that 1 is a
 # large change; the test then depends neither on the amount of data nor on the start.
 _CONVERGED = 1e-7
+# After a step this short, the function is not worth evaluating again.
+_NEGLIGIBLE = 1e-10
 _ON_BOUND = 1e-10
 
 
@@ -146,6 +148,11 @@ def maximise(
             converged = np.abs(step).max() < _CONVERGED
         else:
             converged = point.gradient @ step < least_gain + point.rounding_error
+        if converged and least_gain is None and np.abs(step).max() < _NEGLIGIBLE:
+            slope = point.gradient - point.information @ step
+            value = point.value + float((point.gradient + slope) @ step) / 2
+            last = replace(point, theta=point.theta + step, value=value, gradient=slope)
+            return Ascent(last, True, iteration)
         following = _line_search(function, point, step)
         point = following or point
         if converged or following is None:

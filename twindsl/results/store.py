@@ -1,6 +1,6 @@
 """A batch's results on disk.
 
-Each finished trait is committed to an SQLite file beside the output, which also locks out a second
+Finished traits are committed to an SQLite file beside the output, which also locks out a second
 run. The CSV file is a view of it: added to as traits finish, and written anew on resuming and at
 the end. Whenever a run is cut off, the worst left behind is a part of a line in that view.
 """
@@ -11,9 +11,11 @@ import io
 import json
 import os
 import sqlite3
+from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 
 from twindsl.analyses.records.many import TraitRecord
@@ -29,24 +31,50 @@ _HEADER = (",".join(COLUMNS) + "\n").encode()
 _START_ANEW = "Choose another `--out`, or delete that file to start anew."
 
 
-@dataclass(frozen=True)
 class Store:
-    """`finished` holds the traits of earlier runs."""
+    """`finished` holds the traits of earlier runs.
 
-    path: Path
-    database: sqlite3.Connection
-    finished: dict[str, TraitRecord]
+    A commit waits for the disk, so a thread of its own makes it, for all traits that have come in.
+    """
 
-    def add(self, trait: TraitRecord) -> None:
-        self.database.execute("INSERT INTO traits VALUES (?)", [json.dumps(as_json(trait))])
-        try:
-            with self.path.open("ab") as file:
-                file.write(_lines([trait]))
-        except OSError as error:
-            raise _unwritable(self.path, error.strerror) from None
+    def __init__(
+        self, path: Path, database: sqlite3.Connection, finished: dict[str, TraitRecord]
+    ) -> None:
+        self._path, self._database, self.finished = path, database, finished
+        self._waiting: deque[tuple[str, bytes]] = deque()
+        self._writer = ThreadPoolExecutor(1)
+        self._commits: deque[Future[None]] = deque()
+
+    def add(self, trait: TraitRecord, again: bool = False) -> None:
+        """With `again`, the trait has its row, but the next run tries it anew."""
+        self._waiting.append((json.dumps(as_json(trait) | {"again": again}), _lines([trait])))
+        self._commits.append(self._writer.submit(self._commit))
+        while self._commits and self._commits[0].done():
+            self._commits.popleft().result()
 
     def write(self, traits: Iterable[TraitRecord]) -> None:
-        write_whole(self.path, _HEADER + _lines(traits))
+        self._catch_up()
+        write_whole(self._path, _HEADER + _lines(traits))
+
+    def close(self) -> None:
+        with self._writer:
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        while self._commits:
+            self._commits.popleft().result()
+
+    def _commit(self) -> None:
+        if not (new := [self._waiting.popleft() for _ in range(len(self._waiting))]):
+            return
+        with self._database:
+            self._database.execute("BEGIN")
+            self._database.executemany("INSERT INTO traits VALUES (?)", [[text] for text, _ in new])
+        try:
+            with self._path.open("ab") as file:
+                file.write(b"".join(lines for _, lines in new))
+        except OSError as error:
+            raise _unwritable(self._path, error.strerror) from None
 
 
 def resume_path(out: str | os.PathLike[str]) -> Path:
@@ -64,14 +92,15 @@ def open_store(
     if not state.exists() and _content(path):
         raise _foreign(path)
     try:
-        with closing(sqlite3.connect(state, timeout=0, isolation_level=None)) as database:
+        opened = sqlite3.connect(state, timeout=0, isolation_level=None, check_same_thread=False)
+        with closing(opened) as database:
             database.execute("PRAGMA locking_mode = EXCLUSIVE")
             database.execute("BEGIN EXCLUSIVE")
             finished = _resume(database, path, fingerprints, traits)
             database.execute("COMMIT")
-            store = Store(path, database, finished)
-            store.write(finished.values())
-            yield store
+            with closing(Store(path, database, finished)) as store:
+                store.write(finished.values())
+                yield store
     except sqlite3.OperationalError as error:
         if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
             raise _unwritable(state, str(error)) from None
@@ -110,8 +139,8 @@ def _resume(
     if not _is_view(content, records):
         raise _foreign(path)
     # A trait that was stored without the checks of its distribution is fitted again.
-    checked = {each["trait"] for each in stored if "trustworthy" in each}
-    finished = {record.trait: record for record in records if record.trait in checked}
+    are_final = ("trustworthy" in each and not each.get("again") for each in stored)
+    finished = {record.trait: record for record in compress(records, are_final)}
     return {trait: finished[trait] for trait in traits if trait in finished}
 
 

@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from twindsl.errors import DataError
@@ -9,7 +11,7 @@ from twindsl.tables.delimited.reader import read_text
 from twindsl.tables.options import ReadOptions, Wanted
 from twindsl.tables.source import open_source
 from twindsl.tables.table import Table
-from twindsl.tables.typed.folder import is_folder, open_folder
+from twindsl.tables.typed.folder import Folder, is_folder, open_folder
 from twindsl.tables.typed.memory import read_memory
 from twindsl.tables.typed.parquet import read_parquet
 from twindsl.tables.typed.r_data import read_r
@@ -46,15 +48,42 @@ def read_table(source: Any, options: ReadOptions = _DETECT_ALL, wanted: Wanted =
 
     Only the columns whose names `wanted` accepts are loaded; without it, all are.
     """
+    return open_table(source, options).read(wanted)
+
+
+@dataclass(frozen=True)
+class OpenTable:
+    """If it is stored `by_column`, reading some columns costs little beyond those, and so it can be
+    read a part at a time.
+    """
+
+    read: Callable[[Wanted], Table]
+    by_column: bool
+
+
+def open_table(source: Any, options: ReadOptions) -> OpenTable:
     if isinstance(source, Table):
-        return source
+        return OpenTable(lambda _: source, by_column=False)
     options.check()
     if not isinstance(source, str | os.PathLike):
-        return read_memory(source, options, wanted)
+        return OpenTable(partial(read_memory, source, options), by_column=True)
     opened = open_folder(source) if is_folder(source) else open_source(source)
     if opened.format in _NOT_READ:
         kind, remedy = _NOT_READ[opened.format]
         raise DataError(f"{opened.name} is {kind}", remedy)
     if options.sheet is not None and opened.format not in ("xlsx", "r"):
         raise DataError(f"{opened.name} has no sheets to choose from", "Leave out `--sheet`.")
-    return _READERS[opened.format](opened, options, wanted)
+    reader = _READERS[opened.format]
+    if reader is not read_parquet:
+        return OpenTable(partial(reader, opened, options), by_column=False)
+    files = list(opened.parts.values()) if isinstance(opened, Folder) else [opened]
+    at_first = [file.stamp() for file in files]
+
+    def read(wanted: Wanted) -> Table:
+        table = reader(opened, options, wanted)
+        if [file.stamp() for file in files] != at_first:
+            problem = f"{opened.name} has changed while it was being read"
+            raise DataError(problem, "Run the command again, and leave the data as they are.")
+        return table
+
+    return OpenTable(read, by_column=True)

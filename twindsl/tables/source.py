@@ -65,6 +65,16 @@ class Source:
             return self.path.open("rb")
         return io.BytesIO(self.data or b"")
 
+    def stamp(self) -> tuple[int, ...] | None:
+        """It changes when the file on disk does."""
+        if self.data is not None or self.path is None:
+            return None
+        try:
+            status = self.path.stat()
+        except OSError as error:
+            raise unreadable(self.name, error) from error
+        return status.st_size, status.st_mtime_ns
+
     def read(self) -> bytes:
         """The whole content."""
         with self.open() as stream:

@@ -2,11 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
 from twindsl.common.notices import Notice
 from twindsl.tables.options import ReadOptions
+
+
+@dataclass(frozen=True)
+class Common:
+    """The `headers` whose columns many tables have in common, and what has been `made` of them."""
+
+    headers: frozenset[str]
+    made: dict[object, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -23,6 +32,7 @@ class Table:
     precisions: for a column that was stored in short floats, the binary digits that they kept.
     units: for a column of numbers whose format says so, what they count, such as `months`.
     from_1904: whether this is a workbook that counts its days from 1904.
+    common: in a batch, what this trait's table shares with those of the others.
     """
 
     frame: pd.DataFrame
@@ -34,3 +44,4 @@ class Table:
     precisions: Mapping[str, int] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     from_1904: bool = False
+    common: Common | None = None

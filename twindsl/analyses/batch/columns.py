@@ -10,9 +10,11 @@ from typing import Any
 import pandas as pd
 
 from twindsl.analyses.batch.diagnoses import Request, SharedDiagnoses, read_shared, requests_of
+from twindsl.analyses.batch.stream import ColumnStream
 from twindsl.analyses.batch.values import Choice, Rows, combinations, pattern_regex
 from twindsl.analyses.joint.plan import JointPlan, plan_any
 from twindsl.analyses.plan import Plan
+from twindsl.common.notices import Notice
 from twindsl.errors import DataError, TwinDSLError, listing
 from twindsl.families.column import fold
 from twindsl.families.findings import Findings
@@ -25,14 +27,32 @@ from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
 from twindsl.language.template import Template
 from twindsl.tables.options import Companion, ReadOptions
-from twindsl.tables.read import read_table
-from twindsl.tables.table import Table
+from twindsl.tables.read import open_table
+from twindsl.tables.table import Common, Table
 
 # Stands for a value that a pattern has yet to find.
 _UNKNOWN = "\ue000"
 _Need = tuple[Long | Wide, Name]
-# What one trait alone reads: its columns, and its diagnoses.
-Part = tuple[pd.DataFrame, dict[object, object]]
+
+
+@dataclass(frozen=True)
+class Part:
+    """What one trait alone reads: its columns with what a `Table` says of them, and diagnoses."""
+
+    columns: Mapping[str, pd.Series]
+    notes: tuple[Notice, ...]
+    precisions: Mapping[str, int]
+    diagnoses: dict[object, object]
+
+    def joined(self, shared: Table) -> Table:
+        options, index = shared.options, shared.frame.index
+        if options.diagnoses:
+            kept = options.diagnoses.kept | self.diagnoses
+            options = replace(options, diagnoses=Companion(None, kept))
+        own = {header: column.set_axis(index) for header, column in self.columns.items()}
+        frame = pd.DataFrame(dict(shared.frame.items()) | own, index=index, copy=False)
+        notes, precisions = (*shared.notes, *self.notes), {**shared.precisions, **self.precisions}
+        return replace(shared, frame=frame, options=options, notes=notes, precisions=precisions)
 
 
 @dataclass(frozen=True)
@@ -42,7 +62,7 @@ class Traits:
     `example` is one trait's model.
     """
 
-    table: Table
+    stream: ColumnStream
     values: Mapping[str, Mapping[str, str]]
     common: list[str]
     own: Mapping[str, list[str]]
@@ -53,41 +73,41 @@ class Traits:
 
     def shared(self) -> Table:
         given = Companion(None, self.diagnoses.common()) if self.diagnoses.tables else None
-        frame = self.table.frame[[*self.common, *self.checked]]
-        return replace(
-            self.table, frame=frame, options=replace(self.table.options, diagnoses=given)
-        )
+        table = self.stream.only([*self.common, *self.checked])
+        options = replace(table.options, diagnoses=given)
+        return replace(table, options=options, common=Common(frozenset(table.frame.columns)))
 
-    def part(self, trait: str) -> Part:
-        frame = self.table.frame[self.own[trait]].reset_index(drop=True)
-        return frame, self.diagnoses.part(self.requests.get(trait, ()))
+    def part(self, trait: str, following: Iterable[str]) -> Part:
+        """`following` are the traits that will be asked for next."""
+        own = self.own[trait]
+        table = self.stream.holding(own, (self.own[name] for name in following))
+        return Part(
+            {header: table.frame[header].reset_index(drop=True) for header in own},
+            self.stream.notes_on(table, [header for header in own if header not in self.checked]),
+            {header: table.precisions[header] for header in own if header in table.precisions},
+            self.diagnoses.part(self.requests.get(trait, ())),
+        )
 
     def fingerprint(self) -> str:
         """It changes with any cell that is read, but not with the name of the file."""
         unused = set(self.checked).difference(*self.own.values())
-        table = replace(self.table, frame=self.table.frame.drop(columns=list(unused)))
-        return fingerprint(table, self.diagnoses.fingerprint())
+        columns = self.stream.columns([h for h in self.stream.headers if h not in unused])
+        return fingerprint(self.stream.table, self.diagnoses.fingerprint(), columns)
 
 
-def fingerprint(table: Table, more: bytes = b"") -> str:
+def fingerprint(
+    table: Table, more: bytes = b"", columns: Iterable[tuple[str, pd.Series]] | None = None
+) -> str:
+    """Of the table's own columns, unless others are given."""
     digest = hashlib.sha256(repr((table.options, table.labels)).encode(errors="replace"))
     if table.units or table.from_1904:
         digest.update(ascii((table.units, table.from_1904)).encode())
     digest.update(table.frame.index.to_numpy(dtype="int64").tobytes() + more)
-    for header, column in table.frame.items():
+    for header, column in table.frame.items() if columns is None else columns:
         levels = list(getattr(column.dtype, "categories", ()))
         digest.update(ascii((header, levels)).encode())
-        digest.update(pd.util.hash_pandas_object(column, index=False).to_numpy().tobytes())
+        digest.update(pd.util.hash_pandas_object(column, index=False).to_numpy().data)
     return digest.hexdigest()
-
-
-def with_part(shared: Table, part: Part) -> Table:
-    (columns, matches), options = part, shared.options
-    if options.diagnoses:
-        options = replace(options, diagnoses=Companion(None, options.diagnoses.kept | matches))
-    common = shared.frame.drop(columns=columns.columns, errors="ignore")
-    frame = pd.concat([common, columns.set_axis(common.index)], axis=1)
-    return replace(shared, frame=frame, options=options)
 
 
 def read_traits(
@@ -107,9 +127,10 @@ def read_traits(
     ]
     tests += [_matcher(need, patterns, lone=True).fullmatch for need in open_needs]
     wanted = with_sex(lambda header: any(test(header) for test in tests), plans[0].spec.pair)
-    table = read_table(data, options, wanted)
+    stream = ColumnStream(open_table(data, options), wanted)
+    table = stream.table
 
-    index, fixed = _Index(table.frame.columns), template.fixed_names
+    index, fixed = _Index(stream.headers), template.fixed_names
     taken: set[str] = set()
     for layout, name in (need for need in known if need[1] in fixed):
         if not (headers := index.find((layout, name))):
@@ -129,7 +150,7 @@ def read_traits(
     own = {trait: [h for h in headers if h not in common] for trait, headers in read.items()}
     checked = [h for h in index.find((plans[0].spec.pair, SEX)) if h not in common]
     diagnoses, example = read_shared(plans, options), template.fill(traits[next(iter(needs))])
-    return Traits(table, traits, common, own, checked, diagnoses, requests, example)
+    return Traits(stream, traits, common, own, checked, diagnoses, requests, example)
 
 
 def _needs(

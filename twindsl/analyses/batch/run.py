@@ -3,9 +3,10 @@
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
-from twindsl.analyses.batch.columns import Part, Traits, with_part
+from twindsl.analyses.batch.columns import Part, Traits
 from twindsl.analyses.batch.counts import case_counts
 from twindsl.analyses.fit import Fitted, fit_study
 from twindsl.analyses.gaps import weighted_gaps
@@ -19,7 +20,7 @@ from twindsl.analyses.significance import adjusted, zero_tests
 from twindsl.analyses.study import Study, load_study
 from twindsl.analyses.summaries import diagnoses_used, settings_used
 from twindsl.common.keys import Key, column_name
-from twindsl.common.notices import quoted, warning
+from twindsl.common.notices import phrase, quoted, warning
 from twindsl.common.parallel import Workers
 from twindsl.common.settings import Settings
 from twindsl.common.version import __version__
@@ -28,6 +29,8 @@ from twindsl.language.syntax import Name
 from twindsl.language.template import Template
 from twindsl.tables.table import Table
 
+# The error of a trait that keeps killing its worker.
+LOST = phrase("worker_killed")
 _Task = tuple[str, Mapping[str, str], Part]
 
 
@@ -43,7 +46,7 @@ class _Shared:
 
 @dataclass(frozen=True)
 class _Tasks(Sequence[_Task]):
-    """Copies a trait's columns only when its turn comes."""
+    """Reads a trait's columns only when its turn comes."""
 
     traits: Traits
     names: list[str]
@@ -52,8 +55,8 @@ class _Tasks(Sequence[_Task]):
         return len(self.names)
 
     def __getitem__(self, place: Any) -> Any:
-        name = self.names[place]
-        return name, self.traits.values[name], self.traits.part(name)
+        name, following = self.names[place], islice(self.names, place, None)
+        return name, self.traits.values[name], self.traits.part(name, following)
 
 
 def fit_traits(
@@ -62,7 +65,13 @@ def fit_traits(
     """The traits of these names, as they finish."""
     alone = replace(settings, workers=Workers(1, None, False))
     shared = _Shared(template, traits.shared(), alone, fewest)
-    results = settings.workers.as_completed(_fit_trait, shared, _Tasks(traits, names), "Batch")
+
+    def lost(place: int) -> TraitRecord:
+        name = names[place]
+        return TraitRecord(name, traits.values[name], False, False, error=LOST)
+
+    tasks = _Tasks(traits, names)
+    results = settings.workers.as_completed(_fit_trait, shared, tasks, "Batch", lost)
     with closing(results):
         yield from (record for _, record in results)
 
@@ -79,14 +88,14 @@ def batch_record(
         notices.append(warning("traits_untrustworthy", doubted=doubted, total=total))
     if warned := sum(any(each.is_warning for each in trait.notices) for trait in ordered):
         notices.append(warning("traits_with_warnings", warned=warned, total=total))
-    table = TableUsed(traits.table.name, Count(len(traits.table.frame)))
+    table = TableUsed(traits.stream.table.name, Count(len(traits.stream.table.frame)))
     model, used, fitted = str(template), settings_used(settings), total - failed
     return BatchRecord(__version__, model, table, used, None, fitted, failed, 0, ordered, notices)
 
 
 def _fit_trait(shared: _Shared, task: _Task) -> TraitRecord:
     name, values, part = task
-    found, table = TraitRecord(name, values, False, False), with_part(shared.table, part)
+    found, table = TraitRecord(name, values, False, False), part.joined(shared.table)
     try:
         plan, settings = plan_any(shared.template.fill(values)), shared.settings
         fitted: Fitted | JointFitted

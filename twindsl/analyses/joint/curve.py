@@ -1,10 +1,9 @@
 """A model of several traits over a grid of ages, with every disease taken at the same age."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from twindsl.analyses.curve import Points, raise_if_all_failed, with_bands
+from twindsl.analyses.curve import raise_if_all_failed, with_bands
 from twindsl.analyses.joint.fit import fit_joint
 from twindsl.analyses.joint.model_free import model_free_rows
 from twindsl.analyses.joint.plan import require_joint_settings
@@ -13,10 +12,12 @@ from twindsl.analyses.joint.summaries import joint_rows
 from twindsl.analyses.records.parts import AtAge
 from twindsl.analyses.records.single import CurveRecord
 from twindsl.analyses.summaries import settings_used
+from twindsl.common.keys import Key
 from twindsl.common.notices import quoted
-from twindsl.common.parallel import progress_bar
+from twindsl.common.progress import progress_bar
 from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError
+from twindsl.inference.trail import Trail
 from twindsl.language.joint.spec import JointSpec
 
 
@@ -26,8 +27,9 @@ def joint_curve_record(
     """The header and the notes are those of the last age that could be fitted."""
     require_joint_settings(settings)
     quiet = replace(settings, workers=replace(settings.workers, progress=False))
-    entries, free, failures, ranges = [], [], [], {}
-    points: Points = defaultdict(dict)
+    entries, free, failures = [], [], []
+    ranges: dict[tuple[str, Key], tuple[float, float]] = {}
+    trail = Trail(len(ages) * len(specs), settings.seed)
     with progress_bar("Ages", len(ages) * len(specs), settings.workers.progress) as advance:
         for age in ages:
             at = replace(study, age=age)
@@ -43,15 +45,15 @@ def joint_curve_record(
                     entries.append(
                         AtAge(age, joint_rows(fitted.estimates), name, True, notices=own)
                     )
-                    for each in fitted.estimates:
-                        if each.influence and each.error > 0 and not fitted.is_sparse:
-                            points[name, each.key][age] = each
-                            ranges[name, each.key] = fitted.solution.range(each.key)
+                    trail.add(name, age, () if fitted.is_sparse else fitted.estimates)
+                    ranges |= {
+                        (name, e.key): fitted.solution.range(e.key) for e in fitted.estimates
+                    }
                 advance()
             is_fitted = any(entry.converged for entry in entries[-len(specs) :])
             if is_fitted and study.plan.censoring and not study.plan.spec.group:
                 free.append(AtAge(age, model_free_rows(at, None, by_age=True)))
     raise_if_all_failed(failures, entries)
-    entries, tests = with_bands(entries, points, lambda *own: ranges[own], settings)
+    entries, tests = with_bands(entries, trail, lambda *own: ranges[own], settings)
     notes = [each for each in of_data if not each.is_warning]
     return CurveRecord(list(specs), entries, free, tests, notes, header, settings_used(settings))

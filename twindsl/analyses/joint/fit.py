@@ -25,7 +25,7 @@ from twindsl.analyses.records.single import FitRecord
 from twindsl.analyses.summaries import parameter_covariance, settings_used
 from twindsl.common.keys import Key, Kind
 from twindsl.common.notices import Notice
-from twindsl.common.parallel import progress_bar
+from twindsl.common.progress import progress_bar
 from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError
 from twindsl.inference.estimates import Estimate

@@ -1,6 +1,7 @@
 """Each person's first diagnosis during follow-up, with every other counted by its reason."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from twindsl.families.reading import Linkage
 from twindsl.families.register.diagnoses import NO_DATE, Diagnoses, diagnoses_of
 from twindsl.families.register.follow import Followed
 from twindsl.families.register.ids import loosely, person_ids, places_among
+from twindsl.families.sharing import once
 from twindsl.families.twins import Twins
 from twindsl.language.codes import CodeList
 from twindsl.language.register import DiagnosesLine
@@ -35,6 +37,24 @@ def first_in_table(
     table, matches = diagnoses_of(line, codes, twins.table.options, twins.missing_codes)
     require_known_origin(followed.since_1970, None, "the dates of the diagnoses", line.date)
     twins.findings.tell(*table.notices, *matches.notices)
+    own, linked, place_of, unlinked = once(twins, line, line.id, partial(_link, line, table))
+    rows = matches.rows
+    owner = np.append(linked, -1)[rows.person]
+    person = place_of[owner]
+    inside, days = person >= 0, np.where(rows.day == NO_DATE, np.nan, rows.day)
+    first, found = _first(person[inside], days[inside], rows.number[inside], followed, twins)
+    outside = {"no person": owner < 0, "outside the subset": (owner >= 0) & ~inside}
+    unused = {why: int(mask.sum()) for why, mask in outside.items() if mask.any()}
+    found = replace(found, source=table.name, rows=table.size, unlinked=unlinked)
+    return np.append(first, np.nan)[place_of[own]], replace(found, unused=unused | found.unused)
+
+
+def _link(
+    line: DiagnosesLine, table: Diagnoses, twins: Twins
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+    """The number of each twin's id, and that of each id of the table; a twin's place for each such
+    number; and how many rows of the table have no person.
+    """
     everyone, ids = person_ids(line.id, twins.unselected())
     own = everyone[twins.places]
     if not line.repeats:
@@ -52,15 +72,7 @@ def first_in_table(
     # The last slot of each of these lookups answers -1, which stands for nobody.
     place_of = np.full(len(ids) + 1, -1)
     place_of[own], place_of[-1] = np.arange(len(own)), -1
-    rows = matches.rows
-    owner = np.append(linked, -1)[rows.person]
-    person = place_of[owner]
-    inside, days = person >= 0, np.where(rows.day == NO_DATE, np.nan, rows.day)
-    first, found = _first(person[inside], days[inside], rows.number[inside], followed, twins)
-    outside = {"no person": owner < 0, "outside the subset": (owner >= 0) & ~inside}
-    unused = {why: int(mask.sum()) for why, mask in outside.items() if mask.any()}
-    found = replace(found, source=table.name, rows=table.size, unlinked=unlinked)
-    return np.append(first, np.nan)[place_of[own]], replace(found, unused=unused | found.unused)
+    return own, linked, place_of, unlinked
 
 
 def _check_link(table: Diagnoses, ids: pd.Index, linked: np.ndarray, line: DiagnosesLine) -> None:

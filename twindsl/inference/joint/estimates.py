@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
 
 from twindsl.common.keys import Key, Kind
+from twindsl.families.influence import Combination
 from twindsl.inference.estimates import Estimate, wald
 from twindsl.inference.joint.derived import Derived
 from twindsl.inference.joint.identification import unit_rows
@@ -86,7 +86,7 @@ def wald_estimates(
         else:
             ends = wald(value, float(errors[i]), quantity.link, z)
             lower, upper = (min(max(end, low), high) for end in ends)
-            influence = partial(solution.scores.through, jacobian[i : i + 1] @ solution.response)
+            influence = Combination([(jacobian[i] @ solution.response, lambda: solution.scores)])
             own = Estimate(quantity, value, float(errors[i]), lower, upper, "wald", "", influence)
             found.append(replace(own, slopes=jacobian[i]))
     return found

@@ -6,7 +6,7 @@ import pytensor
 from pymc.exceptions import SamplingError
 from pymc.sampling.parallel import ParallelSamplingError
 
-from twindsl.common.parallel import wants_progress
+from twindsl.common.progress import wants_progress
 from twindsl.inference.posterior.mixing import quietly
 from twindsl.inference.posterior.processes import interruptible_chains
 from twindsl.inference.posterior.run import VARIABLES, Chains, Nuts, cannot_start, chain_died

@@ -19,7 +19,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from twindsl.common.extras import require
-from twindsl.common.parallel import progress_bar
+from twindsl.common.progress import progress_bar
 from twindsl.inference.posterior.mixing import quietly
 from twindsl.inference.posterior.processes import interruptible_chains
 from twindsl.inference.posterior.run import VARIABLES, Chains, Nuts, cannot_start, chain_died

@@ -1,6 +1,7 @@
 """`diagnosed("C18-C20", by = 85)` and `diagnosed(date_column, by = 85)`."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from twindsl.families.derived import calendar_year
 from twindsl.families.reading import Reading, Reasons
 from twindsl.families.register.follow import read_follow_up
 from twindsl.families.register.linkage import first_in_column, first_in_table
+from twindsl.families.sharing import once
 from twindsl.families.twins import Twins
 from twindsl.language.codes import CodeList, read_code_list
 from twindsl.language.declarations import Age
@@ -62,7 +64,10 @@ class Diagnosed(Censored):
         return table.id
 
     def read(self, twins: Twins) -> Reading:
-        followed, days = read_follow_up(self._follow, twins, self._dates)
+        follow = self._follow
+        names = [*(name for date in follow.dates for name in date.names()), *follow.dead_columns]
+        read = partial(read_follow_up, follow, also=self._dates)
+        followed, days = once(twins, follow, [*names, *self._dates], read)
         known, line = followed.known, self.register.diagnoses
         if self.codes and line:
             first, linkage = first_in_table(line, self.codes, followed, twins)
