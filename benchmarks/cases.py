@@ -140,6 +140,10 @@ def time_case(case: Case, folder: Path, repeats: int) -> dict[str, Any]:
     import twindsl
 
     data = pd.read_csv(folder / f"{case.data}.csv")
+    # The peers get their text as factors too.
+    data = data.astype(
+        dict.fromkeys(data.columns.difference(data.select_dtypes("number").columns), "category")
+    )
 
     def run(text: str, intervals: Any = case.intervals) -> Any:
         if case.ages:

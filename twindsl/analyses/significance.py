@@ -13,7 +13,7 @@ from twindsl.analyses.records.parts import EstimateRow, ZeroTest
 from twindsl.common.keys import RG, Key, Kind
 from twindsl.errors import TwinDSLError
 from twindsl.inference.estimates import Estimate
-from twindsl.inference.nesting import ratio_test
+from twindsl.inference.nesting import ratio_test, zero_test
 from twindsl.model.parameters import Parameter, hypothesis
 
 _TESTED = (Kind.SHARE, Kind.HERITABILITY, Kind.CORRELATION, Kind.SLOPE, Kind.MODERATION)
@@ -55,6 +55,10 @@ def _ratio_p(fitted: Fitted, rows: Sequence[Parameter]) -> float | None:
     forms = [fitted.solution.objective.table.unit(row.key) for row in rows]
     if not (np.array(forms) @ fitted.solution.parameters).any():
         return 1.0
+    if fitted.solution.surface.regular:
+        table = fitted.solution.objective.table
+        test = zero_test(fitted.solution, [table.rows.index(row) for row in rows])
+        return test.p if test and np.isfinite(test.p) else None
     zeros = [hypothesis(form) for form in forms]
     try:
         reduced = fitted.restricted(lambda _: zeros)

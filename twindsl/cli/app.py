@@ -9,7 +9,7 @@ from typer import Option
 
 from twindsl.cli import analyse, create, sample
 from twindsl.cli.output import json_text
-from twindsl.common.allocator import keep_freed_memory
+from twindsl.common.allocator import tune_memory
 from twindsl.common.version import __version__
 from twindsl.errors import EstimationError, TwinDSLError
 
@@ -56,7 +56,7 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
-    keep_freed_memory()
+    tune_memory()
     try:
         app(arguments, prog_name="twindsl")
     except TwinDSLError as error:

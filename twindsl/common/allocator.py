@@ -1,6 +1,7 @@
-"""Memory that has been freed, kept for the next array."""
+"""How a process that is ours, the command or a worker, looks after its memory."""
 
 import ctypes
+import gc
 import sys
 from contextlib import suppress
 from functools import cache
@@ -9,12 +10,12 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
 
 @cache
-def keep_freed_memory() -> None:
-    """For a process that is ours: the command, or a worker.
-
-    By default the GNU C library hands large blocks back to the system, which must clear them again
-    for the next array. That can be a quarter of a fit's time, and more under Dask's own settings.
+def tune_memory() -> None:
+    """By default the GNU C library hands large blocks back to the system, which must clear them
+    again for the next array. That can be a quarter of a fit's time. And Python searches all that
+    the libraries have loaded for garbage, many times while it loads them.
     """
+    gc.set_threshold(50_000)
     if sys.platform == "linux":
         with suppress(OSError, AttributeError):
             mallopt = ctypes.CDLL(None).mallopt

@@ -54,6 +54,8 @@ class Kind(StrEnum):
     ODDS_RATIO = "odds_ratio"
     DIFFERENCE = "difference"
 
+    __hash__ = str.__hash__  # Enum's own is slow, and keys are looked up all the time.
+
 
 # The measures of a yes-or-no trait that describe a pair.
 CONCORDANCES = (Kind.CONCORDANCE, Kind.CASEWISE, Kind.RELATIVE_RECURRENCE, Kind.LOG_ODDS_RATIO)

@@ -12,7 +12,7 @@ from contextlib import ExitStack, closing, contextmanager
 from functools import lru_cache, partial
 from typing import Any, Protocol
 
-from twindsl.common.allocator import keep_freed_memory
+from twindsl.common.allocator import tune_memory
 from twindsl.common.extras import require
 from twindsl.common.interrupts import serve, starting_workers
 from twindsl.common.version import __version__
@@ -120,7 +120,7 @@ def _start_worker(parent: int, job: bytes) -> None:
     global _job
     _job = job
     serve(parent)
-    keep_freed_memory()
+    tune_memory()
 
 
 def _run_in_pool(tasks: list[Any]) -> Done:
@@ -133,7 +133,7 @@ def _run_on_cluster(version: str, job: bytes, tasks: bytes) -> bytes:
             f"a Dask worker has twindsl {__version__}, and this is {version}",
             "Install the same version on every machine.",
         )
-    keep_freed_memory()
+    tune_memory()
     with _ONE_AT_A_TIME:
         return _packed(_run(job, pickle.loads(tasks)))
 

@@ -63,8 +63,10 @@ def _twin_pairs(roster: Roster) -> tuple[Dyads, Reasons]:
     reasons = list(roster.unusable)
     if not people.trait.singles:
         both = both.compress(both[0] != both[1], axis=1)
-        paired = (np.bincount(people.family + 1) == 2).take(people.family + 1)
-        reasons += [("co-twin left out", usable & paired), ("no co-twin", usable)]
+        if not are_all:
+            paired = (np.bincount(people.family + 1) == 2).take(people.family + 1)
+            reasons.append(("co-twin left out", usable & paired))
+        reasons.append(("no co-twin", usable))
     return people.dyads(both, roster.variables), reasons
 
 
@@ -138,9 +140,10 @@ def _finished(roster: Roster, dyads: Dyads, left_out: Mapping[str, int]) -> tupl
         dyads = people.trait.finish(dyads, findings)
     findings.raise_errors()
     findings.tell(*roster.loss_warnings(), *one_sex_warnings(people, dyads, spec.predictors()))
-    opposite = (people.zygosity == OPPOSITE_SEX).take(dyads.person).any(axis=0) & dyads.related(DZ)
-    if opposite.any() and spec.group is None:
-        findings.tell(note("opposite_sex_as_dz", pairs=dyads.count @ (opposite & dyads.whole)))
+    if spec.group is None and (is_opposite := people.zygosity == OPPOSITE_SEX).any():
+        opposite = is_opposite.take(dyads.person).any(axis=0) & dyads.related(DZ)
+        if opposite.any():
+            findings.tell(note("opposite_sex_as_dz", pairs=dyads.count @ (opposite & dyads.whole)))
     account = Account(table.name, roster.rows, left_out, tuple(findings.notices))
     reading, own = people.reading, seats(spec.pair, people)
     return dyads, replace(

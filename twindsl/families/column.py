@@ -66,7 +66,12 @@ def _factorized(values: pd.Series) -> tuple[np.ndarray, np.ndarray]:
             occurs, shifted = np.zeros(span + 1, dtype=bool), numbers - low
             occurs[shifted] = True
             return (np.cumsum(occurs) - 1).take(shifted), low + np.flatnonzero(occurs)
-    raw, found = pd.factorize(values, sort=isinstance(values.dtype, pd.CategoricalDtype))
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        codes, levels = values.array.codes.astype(np.intp), np.asarray(values.dtype.categories)
+        occurs = np.zeros(len(levels) + 1, dtype=bool)
+        occurs[codes] = True
+        return np.append(np.cumsum(occurs[:-1]) - 1, -1).take(codes), levels[occurs[:-1]]
+    raw, found = values.array.factorize()
     return raw, np.asarray(found)
 
 
@@ -152,7 +157,7 @@ class Column:
     @cached_property
     def _numbers_and_missing(self) -> tuple[np.ndarray, np.ndarray]:
         if self._stored_as_numbers and not self.value_labels:
-            numbers = self.values.to_numpy(dtype=float, na_value=np.nan)
+            numbers = self.values.to_numpy(dtype=float)
             missing = np.isnan(numbers)
             if self.missing_codes:
                 missing |= np.isin(numbers, self._missing_numbers)
@@ -204,6 +209,13 @@ class Column:
         numeric = ~np.isnan(numbers) & ~missing
         mostly = 2 * np.append(numeric, False)[raw].sum() > (~self.missing).sum()
         return bool(numeric.sum() > 20 or (mostly and 2 * numeric.sum() >= (~missing).sum()))
+
+    def has_more_values(self, most: int) -> bool:
+        """Among the first thousand cells."""
+        cells = (
+            self.values.to_numpy()[:1000] if self._stored_as_numbers else self.values.iloc[:1000]
+        )
+        return bool(pd.notna(pd.unique(cells)).sum() > most)
 
     def matches(self, codes: Sequence[float | str]) -> np.ndarray:
         if self._stored_as_numbers and not any(isinstance(code, str) for code in codes):

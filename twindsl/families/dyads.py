@@ -95,7 +95,7 @@ class Dyads:
     @property
     def present(self) -> np.ndarray:
         """Which of the two places hold a person. The second does not where `whole` is false."""
-        return np.stack([np.ones_like(self.whole), self.whole])
+        return np.array([np.ones(len(self), dtype=bool), self.whole])
 
     @property
     def are_twins(self) -> bool:
@@ -146,7 +146,9 @@ class Dyads:
         )
 
     def related(self, relation: Relation) -> np.ndarray:
-        return np.array([each == relation for each in self.relations]).take(self.relation)
+        return self.relation == (
+            self.relations.index(relation) if relation in self.relations else -1
+        )
 
     def at_age(self, age: float) -> Dyads:
         """It keeps what has been worked out of these dyads, as nothing of that hangs on the age."""

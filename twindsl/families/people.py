@@ -52,8 +52,9 @@ class People:
     def multiple(self) -> np.ndarray:
         """Whether each is a triplet, a quadruplet or more."""
         is_twin = ~self.sibling & ~self.vacant & (self.family >= 0)
-        are_many = np.bincount(self.family.compress(is_twin), minlength=self.family.max() + 2) > 2
-        return is_twin & are_many.take(self.family)
+        own = self.family if is_twin.all() else self.family.compress(is_twin)
+        are_many = np.bincount(own, minlength=self.family.max() + 2) > 2
+        return is_twin & (are_many.take(self.family) if are_many.any() else False)
 
     @cached_property
     def cotwins(self) -> np.ndarray:

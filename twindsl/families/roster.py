@@ -66,9 +66,11 @@ class Roster:
             row = pd.factorize(table.frame.index)[0]
             rows = int(row.max()) + 1
         accounted = np.zeros(size, dtype=bool)
-        accounted[row.take(places.take(used), mode="wrap")] = True
+        is_plain = rows == size == len(places) and self.people.twins.kept is None
+        own_row = row if is_plain else row.take(places, mode="wrap")
+        accounted[used if is_plain else own_row.take(used)] = True
         left_out: dict[str, int] = {}
-        unused = ~accounted.take(row).take(places, mode="wrap")
+        unused = ~(accounted if is_plain else accounted.take(own_row))
         masks = ((why, mask & unused) for why, mask in reasons)
         for reason, own in (*self.filtered, *((why, places[m]) for why, m in masks if m.any())):
             before = np.count_nonzero(accounted)

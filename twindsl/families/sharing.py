@@ -1,6 +1,6 @@
 """Work on the people that the traits of a batch have in common is done once in each process."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import TypeVar
 
@@ -14,7 +14,7 @@ _T = TypeVar("_T")
 _MOST_KEPT = 24
 
 
-def once(twins: Twins, key: Hashable, names: Iterable[Name], read: Callable[[Twins], _T]) -> _T:
+def once(twins: Twins, key: object, names: Iterable[Name], read: Callable[[Twins], _T]) -> _T:
     """`read(twins)`, which may look at nothing but the columns of `names` and what `key` holds.
 
     Its result is shared, so nobody may write to it. Its notices are told again to each trait, and
@@ -24,7 +24,8 @@ def once(twins: Twins, key: Hashable, names: Iterable[Name], read: Callable[[Twi
         return read(twins)
     selection = None if twins.kept is None else twins.kept.tobytes()
     names, made = tuple(names), common.made
-    key = key, names, twins.suffixes, twins.missing_codes, selection
+    # Unlike equality, `repr` tells apart codes that have too many digits for a float.
+    key = repr((key, names, twins.suffixes, twins.missing_codes)), selection
     if key not in made:
         apart = twins.unchecked()
         with suppress(TwinDSLError):

@@ -60,7 +60,7 @@ def _of_parameters(objective: Objective) -> list[Block]:
     if len(linear) < len(blocks):
         return blocks
     quantities = [block.quantities[0] for block in linear]
-    return [LinearBlock(quantities, np.vstack([block.forms for block in linear]))]
+    return [LinearBlock(quantities, np.concatenate([block.forms for block in linear]))]
 
 
 def _linear(objective: Objective) -> Iterator[tuple[Quantity, np.ndarray]]:
@@ -71,7 +71,7 @@ def _linear(objective: Objective) -> Iterator[tuple[Quantity, np.ndarray]]:
             continue
         if key.kind is Kind.INTERCEPT and not frame.spec.has_means:
             continue
-        of_pairs, bounded = key.kind in RESEMBLANCE, bool(np.isfinite([row.lower, row.upper]).any())
+        of_pairs, bounded = key.kind in RESEMBLANCE, row.lower > -np.inf or row.upper < np.inf
         profiled = of_pairs or bounded or key.kind is Kind.MODERATION
         yield Quantity(key, profiled, of_pairs, label), table.unit(key)
         if key.within(None) == share("E"):

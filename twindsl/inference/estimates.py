@@ -53,6 +53,8 @@ class Estimate:
 
 def wald(value: float, error: float, link: str, z: float) -> tuple[float, float]:
     """The interval g⁻¹(g(value) ± z × error × g'(value)), where g is the link."""
+    if link == "identity":
+        return float(value - z * error), float(value + z * error)
     forth, back, slope = SCALES[link]
     with np.errstate(all="ignore"):
         centre, width = forth(value), z * np.float64(error) / slope(value)
@@ -75,23 +77,20 @@ def estimate(
     estimates: list[Estimate] = []
     profiled: dict[int, tuple[Block, int]] = {}
     for block in blocks:
-        for i, found in enumerate(_with_errors(solution, block)):
+        for i, found in enumerate(_with_errors(solution, block, z, method == "wald")):
             quantity = found.quantity
-            if found.status == "fixed":
-                estimates.append(replace(found, lower=found.value, upper=found.value))
-                continue
-            # The paper and mets print a symmetric interval for the relative recurrence risk.
-            plain = method == "wald" and quantity.key.kind is Kind.RELATIVE_RECURRENCE
-            lower, upper = wald(found.value, found.error, "identity" if plain else quantity.link, z)
             wanted = quantity.profiled or _is_doubtful(solution, quantity, sparse)
-            if method == "profile" and (wanted or not lower < upper):
+            is_free = method == "profile" and found.status != "fixed"
+            if is_free and (wanted or not found.lower < found.upper):
                 profiled[len(estimates)] = (block, i)
-            estimates.append(replace(found, lower=lower, upper=upper, method="wald"))
+            estimates.append(found)
     if profiled:
         intervals = Profile(solution, level).intervals(list(profiled.values()))
-        for place, (low, high) in zip(profiled, intervals, strict=True):
-            found = replace(estimates[place], lower=low.value, upper=high.value)
-            estimates[place] = replace(found, method="profile", ends=(low, high))
+        for place, ends in zip(profiled, intervals, strict=True):
+            lower, upper = (end.value for end in ends)
+            estimates[place] = replace(
+                estimates[place], lower=lower, upper=upper, method="profile", ends=ends
+            )
     return [_possible(found) for found in estimates]
 
 
@@ -110,12 +109,15 @@ def _possible(found: Estimate) -> Estimate:
     """
     if found.status != "fixed" and found.upper - found.lower <= 1e-12 * abs(found.value):
         return replace(found, lower=math.nan, upper=math.nan)
+    if found.lower <= found.value <= found.upper:
+        return found
     return replace(found, lower=min(found.lower, found.value), upper=max(found.upper, found.value))
 
 
-def _with_errors(solution: Solution, block: Block) -> Iterator[Estimate]:
+def _with_errors(solution: Solution, block: Block, z: float, as_mets: bool) -> Iterator[Estimate]:
     """The delta method: a quantity with the gradient g has the variance g' V g. A mean over the
-    cohort also has the sampling variance of the covariates.
+    cohort also has the sampling variance of the covariates. The intervals are Wald's; `as_mets`
+    makes that of the relative recurrence risk symmetric, as the paper and mets do.
     """
     space, singular = solution.objective.space, solution.singularities
     evaluation = at_centre = block.evaluate(solution.parameters)
@@ -133,31 +135,32 @@ def _with_errors(solution: Solution, block: Block) -> Iterator[Estimate]:
             variances = (solution.influence.through(loadings) + cohort()).variances()
         movable = np.linalg.norm(whole @ solution.face, axis=1)
         constant = _is_constant(solution, block, evaluation, whole)
-    unsteady = solution.without_error
+    unsteady, undefined = solution.without_error, singular.meaningless + singular.endless
+    is_held = movable < 1e-9 * np.linalg.norm(whole, axis=1)
     for i, quantity in enumerate(block.quantities):
         value, error = float(evaluation.values[i]), math.sqrt(abs(variances[i]))
-        reads = block.reads(i)
+        kind = quantity.key.kind
         if constant[i]:
-            yield Estimate(quantity, value, 0.0, status="fixed")
-        elif reads[singular.meaningless + singular.endless].any():
-            if quantity.stays_known:
-                yield Estimate(quantity, value + 0.0, math.nan, status="" if value else "at bound")
-            else:
-                yield Estimate(quantity, math.nan, math.nan, status="undefined")
+            yield Estimate(quantity, value, 0.0, value, value, status="fixed")
+        elif undefined and block.reads(i)[undefined].any():
+            value = value + 0.0 if quantity.stays_known else math.nan
+            status = ("" if value else "at bound") if quantity.stays_known else "undefined"
+            yield Estimate(quantity, value, math.nan, method="wald", status=status)
         else:
-            on_bound = quantity.profiled and movable[i] < 1e-9 * np.linalg.norm(whole[i])
             # Beside a cusp the gradient is taken just off the bound, where a scale still moves it.
-            on_bound = on_bound or (quantity.key.kind is Kind.COMPONENT_VARIANCE and value == 0)
-            status = "at bound" if on_bound else ""
-            if error > 0 and (quantity.key.kind is Kind.CORRELATION or not reads[unsteady].any()):
-                parts = [(loadings[i], lambda: solution.influence)]
-                parts += [(np.eye(len(loadings))[i], cohort)] if cohort else []
-                own = Combination(parts)
-                yield Estimate(
-                    quantity, value, error, status=status, influence=own, slopes=gradients[i]
-                )
-            else:
-                yield Estimate(quantity, value, math.nan, status=status)
+            is_zero = kind is Kind.COMPONENT_VARIANCE and value == 0
+            status = "at bound" if is_zero or (quantity.profiled and is_held[i]) else ""
+            is_unsteady = (
+                unsteady and kind is not Kind.CORRELATION and block.reads(i)[unsteady].any()
+            )
+            if is_unsteady or not error > 0:
+                yield Estimate(quantity, value, math.nan, method="wald", status=status)
+                continue
+            parts = [(loadings[i], lambda: solution.influence)]
+            parts += [(np.eye(len(loadings))[i], cohort)] if cohort else []
+            link = "identity" if as_mets and kind is Kind.RELATIVE_RECURRENCE else quantity.link
+            ends, own = wald(value, error, link, z), Combination(parts)
+            yield Estimate(quantity, value, error, *ends, "wald", status, own, slopes=gradients[i])
 
 
 def _is_constant(
@@ -168,7 +171,9 @@ def _is_constant(
     """
     space, theta = solution.objective.space, solution.point.theta
     ratios = np.array([quantity.key.section == "measure" for quantity in block.quantities])
-    terms = np.abs(np.nan_to_num(evaluation.jacobian, posinf=0, neginf=0) * solution.parameters)
+    terms = np.abs(
+        np.where(np.isfinite(evaluation.jacobian), evaluation.jacobian, 0) * solution.parameters
+    )
     rounding = 1e-10 * (np.abs(evaluation.values) + terms.sum(axis=1) + ratios)
     constant = np.isfinite(evaluation.values) & ~(np.linalg.norm(gradients, axis=1) > rounding)
     if constant.any():

@@ -1,10 +1,10 @@
 """The expected information, which stands in where the observed one cannot be trusted."""
 
 import numpy as np
-from scipy.linalg import eigh
 
 from twindsl.model.objective import Objective
 from twindsl.model.terms import CHUNK, Cells
+from twindsl.numerics.quadratic import is_positive_definite
 
 
 def expected_information(objective: Objective, theta: np.ndarray) -> np.ndarray:
@@ -35,7 +35,4 @@ def expected_information(objective: Objective, theta: np.ndarray) -> np.ndarray:
 
 def is_at_least_half(information: np.ndarray, other: np.ndarray) -> bool:
     """Whether `information` is at least half of a positive definite `other` in all directions."""
-    try:
-        return bool(eigh(information, other, eigvals_only=True).min(initial=1.0) >= 0.5)
-    except np.linalg.LinAlgError:
-        return False
+    return not other.size or all(map(is_positive_definite, (other, information - other / 2)))

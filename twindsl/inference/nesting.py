@@ -8,7 +8,8 @@ from scipy.special import chdtrc
 
 from twindsl.inference.embedding import embedded
 from twindsl.inference.solution import Solution
-from twindsl.numerics.quadratic import constrained_step
+from twindsl.numerics.newton import maximise_along
+from twindsl.numerics.quadratic import along_and_across, constrained_step
 
 _MIXTURE_DRAWS = 4000
 
@@ -47,14 +48,46 @@ def ratio_test(full: Solution, reduced: Solution, holds_bounds: bool = False) ->
     """
     if (found := tested_directions(full, reduced, holds_bounds)) is None or not len(found[1]):
         return None
-    theta, tested = found
+    return _scaled_ratio(full, reduced.point.value, *found)
+
+
+def zero_test(full: Solution, rows: list[int]) -> RatioTest | None:
+    """`ratio_test` of some parameters at 0, for a likelihood with one hill. The reduced model is
+    then a face of the full one's space, and needs no fit of its own. None if it has no maximum.
+    """
+    space, theta = full.objective.space, full.point.theta
+    free, tested = along_and_across(space.directions(rows))
+    lengths = np.linalg.norm(space.basis[rows], axis=1)
+    if not tested.size or space.origin[rows][lengths == 0].any():
+        return None
+    # The start is the quadratic model's best point with these parameters at 0.
+    directions, change = (
+        space.directions(rows),
+        -full.parameters[rows][lengths > 0] / lengths[lengths > 0],
+    )
+    normals = np.concatenate([space.region.normals, directions, -directions])
+    needed = np.concatenate([-space.region.slack(theta), change - 1e-13, -change - 1e-13])
+    step = constrained_step(full.point.gradient, full.information, normals, needed)
+    if step is None:
+        return None
+    ascent = maximise_along(
+        full.surface, theta + step, free, space.region, 1e-9 * full.surface.unit
+    )
+    reached = np.flatnonzero(space.region.binding(ascent.point.theta))
+    if not ascent.converged or any(space.inequalities[i].limit for i in reached):
+        return None
+    return _scaled_ratio(full, ascent.point.value, ascent.point.theta, tested.T)
+
+
+def _scaled_ratio(full: Solution, value: float, theta: np.ndarray, tested: np.ndarray) -> RatioTest:
+    """`value` is the reduced model's maximum, which is at `theta`."""
     region = full.objective.space.region
     are_bounds = np.array([not r.limit for r in full.objective.space.inequalities], dtype=bool)
     are_tested = np.abs(region.normals @ tested.T @ tested - region.normals).max(axis=1) < 1e-7
     bounds = _independent(region.normals[are_bounds & are_tested & (region.slack(theta) < 1e-8)])
     inflation = full.inflation(tested)
     scale = float(inflation.mean())
-    statistic = max(2 * (full.point.value - reduced.point.value), 0.0) / scale
+    statistic = max(2 * (full.point.value - value), 0.0) / scale
     if statistic < (1e-8 if full.surface.regular else 1e-4):
         return RatioTest(0.0, scale, len(tested), len(bounds), 1.0)
     # Satterthwaite's allowance for unequal eigenvalues; it is 1 for a single restriction.
@@ -85,6 +118,8 @@ def mixture_weights(covariance: np.ndarray) -> np.ndarray:
 
 
 def _independent(rows: np.ndarray) -> np.ndarray:
+    if len(rows) < 2:
+        return rows
     kept: list[int] = []
     for i in range(len(rows)):
         if np.linalg.matrix_rank(rows[[*kept, i]], tol=1e-7) > len(kept):

@@ -64,7 +64,7 @@ def component_variances(objective: Objective) -> Iterator[GraphBlock]:
 def of_form(objective: Objective, quantity: Quantity, form: np.ndarray) -> Block:
     """A quantity that is `form` if shares sum to 1, and a moderator's slope is a parameter."""
     table, spec = objective.table, objective.frame.spec
-    keys = [table.rows[i].key for i in np.flatnonzero(form)]
+    keys = [table.rows[i].key for i in np.flatnonzero(form)] if spec.in_units or spec.paths else []
     if spec.in_units and keys and keys[0].kind is Kind.SHARE:
         return GraphBlock([quantity], _ratio, np.array([form, table.total(keys[0].level)]))
     if spec.paths and keys and keys[0].kind is Kind.MODERATION:

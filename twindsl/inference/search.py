@@ -62,7 +62,8 @@ class Surface:
         """The best point with some of the parameters as they are at `start`."""
         space = self.objective.space
         free = null_space(space.directions(held))
-        return self(maximise_along(self, start, free, space.region, least_gain * self.unit))
+        ascent = maximise_along(self, start, free, space.region, least_gain * self.unit)
+        return self(ascent.point.theta)
 
     @cached_property
     def _damping(self) -> np.ndarray:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from twindsl.common.keys import RG, Kind
-from twindsl.model.covariance import SexLimited
+from twindsl.model.covariance import Plain, SexLimited
 from twindsl.model.moderation import ModeratedShare
 from twindsl.model.objective import Objective
 from twindsl.model.parameters import ParameterTable, Restriction
@@ -47,6 +47,8 @@ class Singularities:
 
 def find_singularities(objective: Objective, theta: np.ndarray) -> Singularities:
     table, space = objective.table, objective.space
+    if isinstance(objective.frame.resemblance, Plain):
+        return Singularities([], [], [], [])
     parameters = space.parameters(theta)
     idle, endless, vanishing = [], [], []
     for moderated in objective.moderated:

@@ -25,7 +25,7 @@ from twindsl.model.moderation import ModeratedShare
 from twindsl.model.objective import Objective, weighted_design
 from twindsl.model.parameters import COEFFICIENTS, Restriction
 from twindsl.numerics.newton import Point
-from twindsl.numerics.quadratic import null_space
+from twindsl.numerics.quadratic import eigen, null_space
 
 # Information for each pair, in whitened coordinates, below which a direction counts as flat.
 FLAT = 1e-10
@@ -75,8 +75,8 @@ class Solution:
         """The table's parameters, with those on a bound exactly there. `theta` may have rows."""
         space, (bounds, near) = self.objective.space, self._bounds
         values = space.origin + theta @ space.basis.T
-        for bound in bounds:
-            np.copyto(values, bound, where=np.abs(values - bound) < near)
+        *where, kinds, rows = np.nonzero(np.abs(values[..., None, :] - bounds) < near)
+        values[*where, rows] = bounds[kinds, rows]
         return values
 
     @cached_property
@@ -86,7 +86,7 @@ class Solution:
             (row.lower, row.upper, 1.0 if row.key.within(None) == share("E") else np.inf)
             for row in self.objective.table.rows
         ]
-        return np.transpose(ends), 1e-10 * np.linalg.norm(self.objective.space.basis, axis=1)
+        return np.array(ends).T, 1e-10 * np.linalg.norm(self.objective.space.basis, axis=1)
 
     @cached_property
     def singularities(self) -> Singularities:
@@ -105,6 +105,8 @@ class Solution:
         the information and the variance of an ordinary parameter, apart from all others.
         """
         objective, endless = self.objective, self.singularities.endless
+        if self.surface.regular:
+            return np.empty((len(self.point.theta), 0))
         idle = moving_only(objective, find_singularities(objective, self.centre).meaningless)
         if not endless:
             return idle
@@ -240,8 +242,9 @@ class Solution:
     def _least_inflation(self) -> float:
         least = np.inf
         for source in self.objective.sources:
-            weights = np.minimum(source.observed.weights.values, 1) * source.observed.dyads.sampling
-            least = min(least, float(weights[source.used].min()))
+            seen, used = source.observed, source.used
+            weights = np.minimum(seen.weights.values.take(used), 1) * seen.dyads.sampling.take(used)
+            least = min(least, float(weights.min()))
         # With H to compare with, chance alone never takes the ratio far below the least weight.
         return least / 2 if len(self._sandwiches) > 1 else max(least, self.surface.unit)
 
@@ -290,8 +293,9 @@ class Solution:
         """tr(J⁻¹K). A parameter on a bound is charged too, as the smaller model fits as well."""
 
         def trace(curvature: np.ndarray, basis: np.ndarray) -> float:
-            inside = np.linalg.pinv(basis.T @ curvature @ basis, hermitian=True)
-            return float(np.sum(inside * (basis.T @ self.meat @ basis)))
+            values, vectors = eigen(basis.T @ curvature @ basis)
+            axes, kept = basis @ vectors, np.abs(values) > 1e-15 * np.abs(values).max(initial=0)
+            return float((axes * (self.meat @ axes)).sum(axis=0)[kept] @ (1 / values[kept]))
 
         if self.trusts_model:
             return float(len(self.point.theta))
@@ -304,7 +308,7 @@ class Solution:
 
 
 def least_eigenvalue(matrix: np.ndarray, absolute: bool = False) -> float:
-    values = np.linalg.eigvalsh(matrix)
+    values = eigen(matrix)[0]
     return float((np.abs(values) if absolute else values).min(initial=np.inf))
 
 

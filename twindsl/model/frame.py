@@ -88,11 +88,11 @@ class ModelFrame:
         """The groups, or `(None,)` if there are none."""
         return (None,) if self.grouping is None else self.grouping.levels or ()
 
-    @property
+    @cached_property
     def covariance(self) -> Covariance:
         return Unstandardised(self.resemblance) if self.spec.in_units else self.resemblance
 
-    @property
+    @cached_property
     def resemblance(self) -> Covariance:
         """The covariance, apart from whether the shares sum to 1."""
         if self.moderation:
@@ -175,13 +175,13 @@ class LinearPredictors:
         """The correlation of each dyad, as if both people were in the first one's group."""
         levels, relations = self.frame.levels, self.dyads.relations
         forms = [self.table.correlation(each, level) for level in levels for each in relations]
-        return np.transpose(forms).take(len(relations) * self.groups[0] + self.dyads.relation, 1)
+        return np.array(forms).T.take(len(relations) * self.groups[0] + self.dyads.relation, 1)
 
     @property
     def correlation_across(self) -> np.ndarray:
         """The free correlation that each dyad has if it spans the groups."""
         forms = [self.table.correlation(across_groups(each)) for each in self.dyads.relations]
-        return np.transpose(forms).take(self.dyads.relation, axis=1)
+        return np.array(forms).T.take(self.dyads.relation, axis=1)
 
     @property
     def crossed(self) -> np.ndarray:
@@ -195,7 +195,7 @@ class LinearPredictors:
     def parameter(self, key: Key, twin: int) -> np.ndarray:
         """The parameter of the twin's own group."""
         forms = [self.table.unit(key.within(level)) for level in self.frame.levels]
-        return np.transpose(forms).take(self.groups[twin], axis=1)
+        return np.array(forms).T.take(self.groups[twin], axis=1)
 
     def of_margin(self, key: Key, twin: int) -> np.ndarray:
         """A threshold or a log variance."""
@@ -205,7 +205,7 @@ class LinearPredictors:
     def total(self, twin: int) -> np.ndarray:
         """The sum of the shares of the twin's own group."""
         forms = [self.table.total(level) for level in self.frame.levels]
-        return np.transpose(forms).take(self.groups[twin], axis=1)
+        return np.array(forms).T.take(self.groups[twin], axis=1)
 
     @cached_property
     def _members(self) -> np.ndarray:
@@ -213,7 +213,7 @@ class LinearPredictors:
 
     def _offsets(self, key: Key, twin: int) -> np.ndarray:
         forms = [self.table.unit(cell.offset(key)) for cell in self.frame.apart]
-        return np.transpose(forms) @ self._members[:, twin]
+        return np.array(forms).T @ self._members[:, twin]
 
     def moderator(self, component: str, twin: int) -> np.ndarray:
         """The component's slopes times the twin's centred moderators."""

@@ -55,21 +55,21 @@ class Objective:
             found = self.whole(self.space.parameters(theta))
             information = basis.T @ found.information @ basis
             return Point(theta, found.value, found.gradient @ basis, information, found.magnitude)
-        value, magnitude, gradient, hessian = 0.0, 0.0, np.zeros(size), np.zeros((size, size))
+        value, magnitude, gradient, information = 0.0, 0.0, np.zeros(size), np.zeros((size, size))
         for kernel, span, (slopes, offset, data, weight) in self._chunks:
             own = theta if span is None else theta @ span
             flat = slopes.reshape(len(own), offset.size)
             rows = kernel(*(offset + (own @ flat).reshape(offset.shape)), *data)
             with np.errstate(all="ignore"):
+                value += rows[0] @ weight
+                magnitude += np.abs(rows[0]) @ weight
                 rows *= weight
-                value += rows[0].sum()
-                magnitude += np.abs(rows[0]).sum()
                 rise = flat @ rows[1 : 1 + len(offset)].ravel()
-                bent = np.einsum("klm,plm->pkm", rows[hessian_places(len(offset))], slopes)
+                bent = np.einsum("klm,plm->pkm", rows.take(hessian_places(len(offset)), 0), slopes)
                 bend = flat @ bent.reshape(flat.shape).T
                 gradient += rise if span is None else span @ rise
-                hessian += bend if span is None else span @ bend @ span.T
-        return Point(theta, float(value), gradient, -hessian, float(magnitude))
+                information -= bend if span is None else span @ bend @ span.T
+        return Point(theta, float(value), gradient, information, float(magnitude))
 
     def at_each(self, thetas: np.ndarray) -> Points:
         """At each row of `thetas`. Where the cells are few, one run of a kernel serves all."""

@@ -46,7 +46,7 @@ class Parameter:
         return f"{key.name}, offset of {key.relation}" if key.relation else key.name
 
     def __str__(self) -> str:
-        place = replace(self.key, relation=None).place
+        place = (replace(self.key, relation=None) if self.key.relation else self.key).place
         return f"{self.name} ({place})" if place else self.name
 
 
@@ -148,7 +148,10 @@ class ParameterTable:
 
     def place(self, key: Key) -> int | None:
         """The row of the group's own parameter, or else of the shared one."""
-        return self._places.get(key, self._places.get(key.within(None)))
+        place = self._places.get(key)
+        return (
+            self._places.get(key.within(None)) if place is None and key.level is not None else place
+        )
 
     def select(self, *kinds: Kind, component: str | None = None) -> list[int]:
         """The rows of these kinds, in every group; if a component is given, only its own."""
@@ -168,8 +171,16 @@ class ParameterTable:
         return self.form({key: 1.0}, key.level)
 
     def correlation(self, relation: Relation, level: str | None = None) -> np.ndarray:
-        shares = {share(component): kinship for component, kinship in relation.kinship.items()}
-        return self.form({**shares, Key(Kind.CORRELATION, relation=relation.name): 1.0}, level)
+        """The form of a relation's correlation. It is shared, so nobody may write to it."""
+        if (relation, level) not in self._correlations:
+            factors = {share(component): kinship for component, kinship in relation.kinship.items()}
+            factors[Key(Kind.CORRELATION, relation=relation.name)] = 1.0
+            self._correlations[relation, level] = self.form(factors, level)
+        return self._correlations[relation, level]
+
+    @cached_property
+    def _correlations(self) -> dict[tuple[Relation, str | None], np.ndarray]:
+        return {}
 
     def total(self, level: str | None = None) -> np.ndarray:
         """The sum of one group's shares."""

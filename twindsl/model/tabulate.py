@@ -1,6 +1,7 @@
 """Every statement of the model as rows and restrictions of the parameter table."""
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -48,10 +49,11 @@ def tabulate(frame: ModelFrame, by_age: Mapping[_Age, Mapping[_Level, Scale]]) -
             f"the model has {len(rows):,} parameters, and at most {limits.PARAMETERS} are allowed",
             "Merge levels or groups.",
         )
-    for first, second in itertools.pairwise(sorted(rows, key=str)):
-        if str(first) == str(second):
-            problem = f"two coefficients would both be called `{second.name}`"
-            raise DataError(problem, "Rename a column, so that they differ.", second.span)
+    named: dict[str, Parameter] = {}
+    for row in rows:
+        if named.setdefault(str(row), row) is not row:
+            problem = f"two coefficients would both be called `{row.name}`"
+            raise DataError(problem, "Rename a column, so that they differ.", row.span)
     table = ParameterTable(tuple(rows))
     names = _names(table, frame)
     equalities = list(_ties(table, names))
@@ -196,9 +198,9 @@ def _ties(table: ParameterTable, names: Mapping[str, np.ndarray]) -> Iterator[Re
 
 def _bounds(table: ParameterTable) -> Iterator[Restriction]:
     for row in table.rows:
-        if np.isfinite(row.lower):
+        if math.isfinite(row.lower):
             yield Restriction(table.unit(row.key), row.lower, f"{row} >= {row.lower:g}", row.span)
-        if np.isfinite(row.upper):
+        if math.isfinite(row.upper):
             yield Restriction(-table.unit(row.key), -row.upper, f"{row} <= {row.upper:g}", row.span)
 
 

@@ -115,17 +115,19 @@ class Terms:
         """
         for start in range(0, self.design.shape[2], CHUNK):
             cut = slice(start, start + CHUNK)
-            slopes = np.tensordot(space.basis.T, self.design[..., cut], 1)
-            offset = np.tensordot(space.origin, self.design[..., cut], 1)
+            size, *shape = self.design[..., cut].shape
+            flat = self.design[..., cut].reshape(size, -1)
+            slopes = (space.basis.T @ flat).reshape(space.basis.shape[1], *shape)
+            offset = (space.origin @ flat).reshape(shape)
             yield slopes, offset, self.data[:, cut], self.cells.weight[cut]
 
     def by_cell(self, space: Space, theta: np.ndarray) -> np.ndarray:
         """A row with each cell's log likelihood, and below it the scores: its gradient in theta."""
         parts = []
         for slopes, offset, data, _ in self.chunks(space):
-            rows = self.kernel(*(offset + np.tensordot(theta, slopes, 1)), *data)
+            rows = self.kernel(*(offset + np.einsum("p,pkm->km", theta, slopes)), *data)
             scores = np.einsum("km,pkm->pm", rows[1 : 1 + len(offset)], slopes)
-            parts.append(np.vstack([rows[0], scores]))
+            parts.append(np.concatenate([rows[:1], scores]))
         return np.concatenate(parts, axis=1)
 
 

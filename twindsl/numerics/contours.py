@@ -60,6 +60,7 @@ class Contours:
         )
         binding = np.tile(self.region.binding(summit.theta), (count, 1))
         left, strides = np.arange(count), np.full(count, _LONGEST_STEP)
+        curvatures = points.informations.copy()
         with np.errstate(all="ignore"):
             for number in range(_MOST_STEPS):
                 step = _Step(
@@ -69,7 +70,8 @@ class Contours:
                 last = step.is_last() if number else np.zeros(len(left), bool)
                 if last.any():
                     done = left[last]
-                    found.verified[done], found.steps[done] = step.is_maximum(last), number
+                    found.verified[done], found.steps[done] = True, number
+                    curvatures[done] = step.curvatures[last]
                     found.thetas[done] = points.thetas[done] + step.moves[last]
                     found.pulls[left[last & step.pinned]] = np.inf
                 going = step.solved & ~last
@@ -85,8 +87,19 @@ class Contours:
                 strides[left] = np.where(
                     taken, _LONGEST_STEP, np.minimum(lengths, strides[left]) / 3
                 )
-                points[left[taken]], first[left[taken]] = trial[taken], targets[taken]
+                if not taken.all():
+                    trial, targets = (each[np.flatnonzero(taken)] for each in (trial, targets))
+                points[left[taken]], first[left[taken]] = trial, targets
+        normals = self.region.normals * binding[:, :, None]
+        found.verified[:] &= _are_maxima(curvatures, normals, first.gradients)
         return found
+
+
+def _are_maxima(curvatures: np.ndarray, normals: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """Whether f + λq bends down along the floor and the bounds, and so has no saddle there."""
+    slopes = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-100)
+    held = np.concatenate([normals, slopes[:, None]], axis=1)
+    return np.linalg.eigvalsh(curvatures + 1e4 * held.transpose(0, 2, 1) @ held)[:, 0] > 0
 
 
 class _Step:
@@ -113,7 +126,7 @@ class _Step:
         self._depths = depths / unit
         self._spare = (points.values - contours.summit.value + depths) / unit
         self._gradients, self._informations = points.gradients / unit, points.informations / unit
-        self._curvatures = self._informations + (pulls / unit)[:, None, None] * targets.informations
+        self.curvatures = self._informations + (pulls / unit)[:, None, None] * targets.informations
         self._slack = points.thetas @ region.normals.T - region.floors
         rows = np.arange(len(depths))
         for _ in range(2 * len(points.thetas.T) + 2):
@@ -136,7 +149,7 @@ class _Step:
         )
         (count, size), across = slopes.shape, normals * binding[:, :, None]
         system = np.zeros((count, size + len(normals), size + len(normals)))
-        system[:, :size, :size], system[:, size:, :size] = self._curvatures, across
+        system[:, :size, :size], system[:, size:, :size] = self.curvatures, across
         system[:, :size, size:] = -across.transpose(0, 2, 1)
         np.einsum("eii->ei", system)[:, size:] = np.where(binding, _SLACK, 1.0)
         sides = np.zeros((count, size + len(normals), 2))
@@ -167,12 +180,3 @@ class _Step:
         sizes = np.maximum(np.abs(gains), np.abs(moves).max(axis=1))
         is_short = (np.abs(bends) < 2 * short**2 * self._depths) & (sizes < short)
         return self.solved & self._landed & is_short
-
-    def is_maximum(self, rows: np.ndarray) -> np.ndarray:
-        """Whether f + λq bends down along the floor and the bounds, and so has no saddle there."""
-        held = self._contours.region.normals * self.binding[rows, :, None]
-        slopes = self._targets.gradients[rows]
-        slopes = slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
-        held = np.concatenate([held, np.nan_to_num(slopes)[:, None]], axis=1)
-        stiffened = self._curvatures[rows] + 1e4 * held.transpose(0, 2, 1) @ held
-        return np.linalg.eigvalsh(stiffened)[:, 0] > 0

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -36,14 +38,14 @@ class Point:
     def rounding_error(self) -> float:
         return 1e-11 * max(self.magnitude, abs(self.value))
 
-    @property
+    @cached_property
     def finite(self) -> bool:
-        return bool(np.isfinite(self.value + self.gradient.sum() + self.information.sum()))
+        return math.isfinite(self.value + self.gradient.sum() + self.information.sum())
 
 
 @dataclass(frozen=True)
 class Points:
-    """A function at several thetas, with a row for each. They are indexed as an array is."""
+    """A function at several thetas, with a row for each. An array of places picks some."""
 
     thetas: np.ndarray
     values: np.ndarray
@@ -60,7 +62,7 @@ class Points:
         return Points.of([point])[np.zeros(count, dtype=np.intp)]
 
     def __getitem__(self, rows: np.ndarray) -> Points:
-        return Points(*(part[rows] for part in vars(self).values()))
+        return Points(*[part.take(rows, axis=0) for part in vars(self).values()])
 
     def __setitem__(self, rows: np.ndarray, other: Points) -> None:
         for part, new in zip(vars(self).values(), vars(other).values(), strict=True):
@@ -162,8 +164,10 @@ def maximise(
 
 def maximise_along(
     function: Function, start: np.ndarray, directions: np.ndarray, region: Region, least_gain: float
-) -> np.ndarray:
-    """Where the climb ends if it may only move in the orthonormal columns of `directions`."""
+) -> Ascent:
+    """Where the climb ends if it may only move in the orthonormal columns of `directions`. Its
+    derivatives are those along them.
+    """
 
     def restricted(move: np.ndarray) -> Point:
         point = function(start + directions @ move)
@@ -174,7 +178,9 @@ def maximise_along(
     kept = np.abs(normals).max(axis=1, initial=0) > 1e-9
     inside = Region(normals[kept], -np.maximum(region.slack(start), 0)[kept])
     ascent = maximise(restricted, np.zeros(directions.shape[1]), inside, least_gain)
-    return start + directions @ ascent.point.theta
+    return replace(
+        ascent, point=replace(ascent.point, theta=start + directions @ ascent.point.theta)
+    )
 
 
 def _line_search(function: Function, point: Point, step: np.ndarray) -> Point | None:

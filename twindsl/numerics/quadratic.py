@@ -1,7 +1,7 @@
 """The Newton step under linear inequalities."""
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.linalg.lapack import dpotrf, dsyev, dtrtri
 
 _FEASIBLE = 1e-12
 
@@ -13,6 +13,13 @@ def null_space(rows: np.ndarray) -> np.ndarray:
 
 def is_positive_definite(matrix: np.ndarray) -> bool:
     return not dpotrf(matrix)[1]
+
+
+def eigen(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`np.linalg.eigh`, at a fraction of its cost for a small matrix."""
+    if matrix.size and not (found := dsyev(matrix))[2]:
+        return found[0], found[1]
+    return np.linalg.eigh(matrix)
 
 
 def along_and_across(normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -18,17 +18,20 @@ def case_counts(study: Study, group: Name | None) -> list[CaseCounts]:
     study = study.old_enough(age) if age else study
     dyads, has_cases = study.dyads, study.trait.margin.has_cases
     is_case = study.follow_up.case_by(age) if age else dyads.values["y"] > 0
-    cases = is_case.sum(axis=0)
+    with_cases = is_case[0] & is_case[1], is_case[0] ^ is_case[1]
+    is_counted = dyads.families.repeat
 
     def total(members: np.ndarray) -> Count:
-        return Count(int((members * dyads.count).sum()))
+        return Count(
+            int((members @ dyads.count).sum() if is_counted else np.count_nonzero(members))
+        )
 
     found = []
     for level, inside in levels_of(dyads, group):
         kinds = []
         for relation, whole in whole_pairs(dyads).items():
             pairs = whole & inside.all(axis=0)
-            both, one = (total(pairs & (cases == n)) if has_cases else None for n in (2, 1))
+            both, one = (total(pairs & each) if has_cases else None for each in with_cases)
             kinds.append(PairsWithCases(relation, total(pairs), both, one))
         twins = inside & dyads.counted
         own = total(twins & is_case) if has_cases else None

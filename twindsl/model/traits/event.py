@@ -68,10 +68,7 @@ class Event(Censored):
         with twins.findings.collecting():
             values |= read_ages(self._ages, twins)
         status = twins.column(self._status)
-        if (
-            status.is_quantity()
-            and len(status.values.array[:1000].unique().dropna()) > _MOST_STATUSES
-        ):
+        if status.is_quantity() and status.has_more_values(_MOST_STATUSES):
             remedy = "`event` takes the time first, then the status."
             status.refuse(status.numbers() % 1 > 0, "is no status", remedy)
         cases = status.require_codes(self._cause, "there are no cases")

@@ -55,14 +55,13 @@ class Program:
             raise TypeError(f"the graph has {self._inputs} inputs, not {len(inputs)}")
         slots = [*inputs, *self._slots[len(inputs) :]]
         with np.errstate(all="ignore"):
-            for function, arguments, target in self._steps:
-                match arguments:
-                    case (first, second):
-                        slots[target] = function(slots[first], slots[second])
-                    case (only,):
-                        slots[target] = function(slots[only])
-                    case _:
-                        slots[target] = function(*[slots[i] for i in arguments])
+            for function, first, second, target in self._steps:
+                if second is not None:
+                    slots[target] = function(slots[first], slots[second])
+                elif type(first) is int:
+                    slots[target] = function(slots[first])
+                else:
+                    slots[target] = function(*[slots[i] for i in first])
         return [slots[i] for i in self._outputs]
 
     def _link(self, node: Any, operands: list[int]) -> list[int]:
@@ -106,8 +105,9 @@ class Program:
             self._slots.append(value)
         return known[key]
 
-    def _schedule(self) -> list[tuple[Function, tuple[int, ...], int]]:
-        """The calls that the outputs need, found from the last to the first.
+    def _schedule(self) -> list[tuple[Function, Any, int | None, int]]:
+        """The calls that the outputs need, found from the last to the first. Each has its
+        function, its first and second slot or else a list of all, and its target.
 
         A result borrows the slot of one that is made only after its own last use, so that the
         arrays in use stay few enough for the cache.
@@ -121,7 +121,9 @@ class Program:
                 for slot in arguments:
                     if slot not in place:
                         place[slot] = spare.pop() if spare and slot in computed else slot
-                steps.append((function, tuple(place[slot] for slot in arguments), place[target]))
+                own = [place[slot] for slot in arguments]
+                first, second = (*own, None)[:2] if len(own) in (1, 2) else (own, None)
+                steps.append((function, first, second, place[target]))
         return steps[::-1]
 
 

@@ -62,7 +62,7 @@ class LogBivariateCdf(ElementwiseOp):
     """log Φ2(h, k; ρ), where ∂Φ2/∂h = φ(h) Φ((k - ρh)/√(1 - ρ²)) and ∂Φ2/∂ρ = φ2(h, k; ρ)."""
 
     def compute(self, *arrays: np.ndarray) -> np.ndarray:
-        if not np.shape(arrays[0]) == np.shape(arrays[1]) == np.shape(arrays[2]):
+        if not arrays[0].shape == arrays[1].shape == arrays[2].shape:
             arrays = tuple(np.broadcast_arrays(*arrays))
         return log_bivariate_cdf(*arrays)
 

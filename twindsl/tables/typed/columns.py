@@ -22,7 +22,9 @@ def build_frame(columns: Mapping[str, pd.Series], rows: int, table: str) -> pd.D
     plain = {}
     for name, column in columns.items():
         values = plain_values(column, name, table)
-        plain[name] = pd.Series(values, index=index, dtype=values.dtype, copy=False)
+        # A frame would guess another type for text, but not for a series.
+        is_text = values.dtype == object
+        plain[name] = pd.Series(values, index, dtype=object, copy=False) if is_text else values
     return pd.DataFrame(plain, index=index, copy=False)
 
 
