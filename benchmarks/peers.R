@@ -194,11 +194,12 @@ moderation_with_openmx <- function() {
 job <- if (peer == "mets") with_mets() else switch(case,
   GFF = , `two-binary` = several_with_openmx(), sexes = sexes_with_openmx(),
   moderation = , paths = moderation_with_openmx(), with_openmx())
-found <- job$fit()
+first <- system.time(found <- job$fit(), gcFirst = FALSE)[["elapsed"]]
 if (repeats == 0) {
   print(found)
 } else {
-  seconds <- replicate(repeats, system.time(job$fit())[["elapsed"]])
+  # In a fit of many seconds, a warm start makes no difference.
+  seconds <- if (first > 10) first else replicate(repeats, system.time(job$fit())[["elapsed"]])
   versions <- c(paste("R", getRversion()), paste(peer, packageVersion(peer)))
   record <- list(shares = job$shares(found), seconds = seconds, versions = versions)
   cat("\n", jsonlite::toJSON(record, digits = NA), "\n", sep = "")

@@ -1,6 +1,9 @@
 """Double-entered files, in which each pair stands twice and the errors are too small by √2."""
 
+from collections.abc import Iterable
+
 import numpy as np
+from pandas.util import hash_array
 from scipy.special import gammaln
 
 from twindsl.common.notices import warning, where
@@ -60,6 +63,10 @@ def _log_chance(dyads: Dyads, mirrored: bool) -> float:
         sums = np.add(first, second, dtype=float).compress(dyads.whole)
         if np.bitwise_xor.reduce(sums.view(np.int64)):
             return 0.0
+    if not mirrored:
+        hashes = np.sort(_hashes(dyads).compress(dyads.whole))
+        is_doubled = np.array_equal(hashes[::2], hashes[1::2])
+        return -np.log(2) * (1 + np.count_nonzero(np.diff(hashes))) if is_doubled else 0.0
     dyads = dyads.take(np.flatnonzero(dyads.whole))
     number, example = number_rows(dyads.content_keys(), len(dyads))
     sizes = np.bincount(number)
@@ -69,7 +76,20 @@ def _log_chance(dyads: Dyads, mirrored: bool) -> float:
     uneven = np.any([both[0] != both[1] for both in contents], axis=0)[example]
     as_example = np.all([both[0] == both[0][example][number] for both in contents], axis=0)
     log_chance = -np.log(2) * len(sizes)
-    if mirrored and (2 * np.bincount(number, as_example) == sizes)[uneven].all():
+    if (2 * np.bincount(number, as_example) == sizes)[uneven].all():
         n = sizes[uneven]
         log_chance += np.sum(gammaln(n + 1) - 2 * gammaln(n / 2 + 1) - n * np.log(2))
     return float(log_chance)
+
+
+def _hashes(dyads: Dyads) -> np.ndarray:
+    """A number for each dyad's content, whichever person comes first."""
+
+    def joined(columns: Iterable[np.ndarray]) -> np.ndarray:
+        found = np.zeros(len(dyads), dtype=np.uint64)
+        for column in columns:
+            found = hash_array(np.add(column, 0.0, dtype=float).view(np.uint64) ^ found)
+        return found
+
+    first, second = (joined(both[twin] for both in dyads.contents()) for twin in (0, 1))
+    return first + second + joined([dyads.relation, dyads.count, dyads.sampling])

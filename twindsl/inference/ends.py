@@ -18,8 +18,6 @@ from twindsl.numerics.newton import Point
 # interval's end must pass it for the two to contradict each other.
 REFUTED = 5e-3
 CONTRADICTED = 0.25
-# Where the likelihood is regular, a step of this share of the contour's radius is the last.
-SHORT_STEP = 0.02
 
 
 @dataclass(eq=False)

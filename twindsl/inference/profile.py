@@ -12,7 +12,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from twindsl.common.keys import RG, Kind
-from twindsl.inference.ends import CONTRADICTED, REFUTED, SHORT_STEP, End, Visited, critical_root
+from twindsl.inference.ends import CONTRADICTED, REFUTED, End, Visited, critical_root
 from twindsl.inference.quantities import Block, LinearBlock, Quantity
 from twindsl.inference.regular_profile import Wanted, is_regular, regular_ends
 from twindsl.inference.singularities import OFF_CUSP, Basins, basins, off_cusps, rooted_shares
@@ -198,7 +198,7 @@ class Profile:
         """Climb from each start, except those in basins that this search has been through."""
         solution, visited = self._solution, self._visited
         objective, surface = solution.objective, solution.surface
-        short = SHORT_STEP if surface.regular else 3e-3
+        short = 0.02 if surface.regular else 3e-3
         top, region = solution.point.value, self._space.region
         contour = Contour(surface, region, top, end.scale * self._z**2 / 2, short)
         quantity = partial(self._expansion, end.block, end.place, end.side)

@@ -9,12 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from twindsl.common.keys import Kind
-from twindsl.inference.ends import CONTRADICTED, REFUTED, SHORT_STEP, End
+from twindsl.inference.ends import CONTRADICTED, REFUTED, End
 from twindsl.inference.quantities import Block, ExpandsMany, LinearBlock
 from twindsl.inference.solution import Solution
 from twindsl.numerics.contour import Extreme
 from twindsl.numerics.contours import Contours, Extremes
 from twindsl.numerics.newton import Point, Points
+
+# A step of this share of the contour's radius is the last. It leaves the end within about 2e-5 of
+# the interval's width.
+_SHORT_STEP = 0.05
 
 Wanted = Sequence[tuple[Block, int]]
 
@@ -76,7 +80,7 @@ def regular_ends(solution: Solution, wanted: Wanted, z: float) -> RegularEnds | 
     point, depths = solution.point, scales[which] * z**2 / 2
     summit = Point(theta, point.value, point.gradient, solution.information)
     region = solution.objective.space.region
-    contours = Contours(solution.objective.at_each, region, summit, depths[own], SHORT_STEP)
+    contours = Contours(solution.objective.at_each, region, summit, depths[own], _SHORT_STEP)
     found = contours.farthest(targets, _scaled(at[which[own]], factors))
     ends = [
         End(*wanted[i], side, scales[i], widths[i])
