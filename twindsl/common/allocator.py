@@ -20,4 +20,4 @@ def tune_memory() -> None:
         with suppress(OSError, AttributeError):
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_MMAP_THRESHOLD, 32 << 20)
-            mallopt(_TRIM_THRESHOLD, 128 << 20)
+            mallopt(_TRIM_THRESHOLD, 64 << 20)

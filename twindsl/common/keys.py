@@ -161,6 +161,8 @@ class Key:
 
     @property
     def group(self) -> str | None:
+        if not (self.category or self.along or self.level or self.twin):
+            return self.relation or None
         values = (f"{moderator} = {value}" for moderator, value in self.along or ())
         parts = (
             self.category,
@@ -174,6 +176,8 @@ class Key:
     @property
     def place(self) -> str | None:
         """The traits, the group and the age: all that tells it from others of its name."""
+        if not (self.age or self.trait or self.other):
+            return self.group
         age = f"by {self.age:g}" if self.age else None
         return ", ".join(filter(None, (self.traits, self.group, age))) or None
 

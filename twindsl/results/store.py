@@ -12,9 +12,10 @@ import json
 import os
 import sqlite3
 from collections import deque
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from functools import lru_cache
 from itertools import compress
 from pathlib import Path
 
@@ -28,6 +29,7 @@ from twindsl.results.upgrade import upgraded
 
 _APPLICATION = int.from_bytes(b"twin")
 _HEADER = (",".join(COLUMNS) + "\n").encode()
+_DATA = "other data"
 _START_ANEW = "Choose another `--out`, or delete that file to start anew."
 
 
@@ -42,7 +44,7 @@ class Store:
     ) -> None:
         self._path, self._database, self.finished = path, database, finished
         self._waiting: deque[tuple[str, bytes]] = deque()
-        self._writer = ThreadPoolExecutor(1)
+        self._writer, self._is_identified = ThreadPoolExecutor(1), True
         self._commits: deque[Future[None]] = deque()
 
     def add(self, trait: TraitRecord, again: bool = False) -> None:
@@ -51,6 +53,16 @@ class Store:
         self._commits.append(self._writer.submit(self._commit))
         while self._commits and self._commits[0].done():
             self._commits.popleft().result()
+
+    def identify(self, data: Callable[[], str]) -> None:
+        """No trait is committed before this is."""
+
+        def insert() -> None:
+            self._database.execute("INSERT INTO identity VALUES (?, ?)", [_DATA, _digest(data())])
+            self._is_identified = True
+
+        self._is_identified = False
+        self._commits.append(self._writer.submit(insert))
 
     def write(self, traits: Iterable[TraitRecord]) -> None:
         self._catch_up()
@@ -65,7 +77,8 @@ class Store:
             self._commits.popleft().result()
 
     def _commit(self) -> None:
-        if not (new := [self._waiting.popleft() for _ in range(len(self._waiting))]):
+        new = [self._waiting.popleft() for _ in range(len(self._waiting))]
+        if not (new and self._is_identified):
             return
         with self._database:
             self._database.execute("BEGIN")
@@ -83,13 +96,19 @@ def resume_path(out: str | os.PathLike[str]) -> Path:
 
 @contextmanager
 def open_store(
-    out: str | os.PathLike[str], identity: Mapping[str, object], traits: Collection[str]
+    out: str | os.PathLike[str],
+    identity: Mapping[str, object],
+    data: Callable[[], str],
+    traits: Collection[str],
 ) -> Iterator[Store]:
-    """`identity` has each thing that must be the same for a run to resume."""
+    """`identity` has each thing that must be the same for a run to resume, apart from the
+    fingerprint of the `data`. That takes long, so a new run goes ahead while it is made.
+    """
     path, state = Path(out), resume_path(out)
-    texts = {name: json.dumps(part, sort_keys=True) for name, part in identity.items()}
-    fingerprints = {name: hashlib.sha256(text.encode()).hexdigest() for name, text in texts.items()}
-    if not state.exists() and _content(path):
+    is_new = not state.exists()
+    identity = identity if is_new else {**identity, _DATA: data()}
+    fingerprints = {name: _digest(part) for name, part in identity.items()}
+    if is_new and _content(path):
         raise _foreign(path)
     try:
         opened = sqlite3.connect(state, timeout=0, isolation_level=None, check_same_thread=False)
@@ -100,6 +119,8 @@ def open_store(
             database.execute("COMMIT")
             with closing(Store(path, database, finished)) as store:
                 store.write(finished.values())
+                if is_new:
+                    store.identify(data)
                 yield store
     except sqlite3.OperationalError as error:
         if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
@@ -109,6 +130,10 @@ def open_store(
         ) from None
     except sqlite3.DatabaseError:
         raise _damaged(path) from None
+
+
+def _digest(part: object) -> str:
+    return hashlib.sha256(json.dumps(part, sort_keys=True).encode()).hexdigest()
 
 
 def _resume(
@@ -165,15 +190,17 @@ def _is_view(content: bytes, finished: Iterable[TraitRecord]) -> bool:
 def _lines(traits: Iterable[TraitRecord]) -> bytes:
     """The columns are set before any trait is fitted, so an age stands with the group."""
     text = io.StringIO()
+    write = csv.writer(text, lineterminator="\n").writerow
     for line in (line for trait in traits for line in trait_lines(trait)):
         cells = {**line.cells, "group": line.estimate and line.estimate.key.place}
-        csv.writer(text, lineterminator="\n").writerow(map(_cell, cells.values()))
+        write([_text(cell) if isinstance(cell, str) else cell for cell in cells.values()])
     return text.getvalue().encode(errors="backslashreplace")
 
 
-def _cell(value: object) -> object:
-    """Text is kept on one line, so that a row is a line."""
-    return spreadsheet_safe(" ".join(value.splitlines())) if isinstance(value, str) else value
+@lru_cache(maxsize=256)
+def _text(cell: str) -> str:
+    """It is kept on one line, so that a row is a line."""
+    return spreadsheet_safe(" ".join(cell.splitlines()))
 
 
 def _content(path: Path) -> bytes:

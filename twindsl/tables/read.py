@@ -11,9 +11,9 @@ from twindsl.tables.delimited.reader import read_text
 from twindsl.tables.options import ReadOptions, Wanted
 from twindsl.tables.source import open_source
 from twindsl.tables.table import Table
-from twindsl.tables.typed.folder import Folder, is_folder, open_folder
+from twindsl.tables.typed.folder import is_folder, open_folder
 from twindsl.tables.typed.memory import read_memory
-from twindsl.tables.typed.parquet import read_parquet
+from twindsl.tables.typed.parquet import Parquet
 from twindsl.tables.typed.r_data import read_r
 from twindsl.tables.typed.statistical import read_statistical
 from twindsl.tables.typed.workbook import read_workbook
@@ -23,7 +23,6 @@ _READERS: dict[str, Callable[[Any, ReadOptions, Wanted], Table]] = {
     "text": read_text,
     "xlsx": read_workbook,
     "r": read_r,
-    **dict.fromkeys(("parquet", "folder"), read_parquet),
     **dict.fromkeys(("sav", "dta", "sas7bdat", "xport"), read_statistical),
 }
 _NOT_READ = {
@@ -73,17 +72,6 @@ def open_table(source: Any, options: ReadOptions) -> OpenTable:
         raise DataError(f"{opened.name} is {kind}", remedy)
     if options.sheet is not None and opened.format not in ("xlsx", "r"):
         raise DataError(f"{opened.name} has no sheets to choose from", "Leave out `--sheet`.")
-    reader = _READERS[opened.format]
-    if reader is not read_parquet:
-        return OpenTable(partial(reader, opened, options), by_column=False)
-    files = list(opened.parts.values()) if isinstance(opened, Folder) else [opened]
-    at_first = [file.stamp() for file in files]
-
-    def read(wanted: Wanted) -> Table:
-        table = reader(opened, options, wanted)
-        if [file.stamp() for file in files] != at_first:
-            problem = f"{opened.name} has changed while it was being read"
-            raise DataError(problem, "Run the command again, and leave the data as they are.")
-        return table
-
-    return OpenTable(read, by_column=True)
+    if opened.format in ("parquet", "folder"):
+        return OpenTable(Parquet(opened, options).read, by_column=True)
+    return OpenTable(partial(_READERS[opened.format], opened, options), by_column=False)

@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 
 from twindsl.analyses.batch.diagnoses import Request, SharedDiagnoses, read_shared, requests_of
+from twindsl.analyses.batch.part import Part, packed
 from twindsl.analyses.batch.stream import ColumnStream
 from twindsl.analyses.batch.values import Choice, Rows, combinations, pattern_regex
 from twindsl.analyses.joint.plan import JointPlan, plan_any
 from twindsl.analyses.plan import Plan
-from twindsl.common.notices import Notice
 from twindsl.errors import DataError, TwinDSLError, listing
 from twindsl.families.column import fold
 from twindsl.families.findings import Findings
@@ -22,6 +22,7 @@ from twindsl.families.roster import columns_needed, require_wanted
 from twindsl.families.sexes import SEX, with_sex
 from twindsl.families.twins import Twins, wanted_headers
 from twindsl.language.declarations import Long, Wide
+from twindsl.language.derived import stored_columns
 from twindsl.language.joint.spec import JointSpec
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
@@ -32,27 +33,10 @@ from twindsl.tables.table import Common, Table
 
 # Stands for a value that a pattern has yet to find.
 _UNKNOWN = "\ue000"
+# Stands round the name of a slot.
+_MARK = "\ue001"
 _Need = tuple[Long | Wide, Name]
-
-
-@dataclass(frozen=True)
-class Part:
-    """What one trait alone reads: its columns with what a `Table` says of them, and diagnoses."""
-
-    columns: Mapping[str, pd.Series]
-    notes: tuple[Notice, ...]
-    precisions: Mapping[str, int]
-    diagnoses: dict[object, object]
-
-    def joined(self, shared: Table) -> Table:
-        options, index = shared.options, shared.frame.index
-        if options.diagnoses:
-            kept = options.diagnoses.kept | self.diagnoses
-            options = replace(options, diagnoses=Companion(None, kept))
-        own = {header: column.set_axis(index) for header, column in self.columns.items()}
-        frame = pd.DataFrame(dict(shared.frame.items()) | own, index=index, copy=False)
-        notes, precisions = (*shared.notes, *self.notes), {**shared.precisions, **self.precisions}
-        return replace(shared, frame=frame, options=options, notes=notes, precisions=precisions)
+_Needs = tuple[dict[str, list[_Need]], dict[str, list[Request]], list[Plan]]
 
 
 @dataclass(frozen=True)
@@ -82,7 +66,7 @@ class Traits:
         own = self.own[trait]
         table = self.stream.holding(own, (self.own[name] for name in following))
         return Part(
-            {header: table.frame[header].reset_index(drop=True) for header in own},
+            {header: packed(table.frame[header]) for header in own},
             self.stream.notes_on(table, [header for header in own if header not in self.checked]),
             {header: table.precisions[header] for header in own if header in table.precisions},
             self.diagnoses.part(self.requests.get(trait, ())),
@@ -153,10 +137,41 @@ def read_traits(
     return Traits(stream, traits, common, own, checked, diagnoses, requests, example)
 
 
-def _needs(
-    template: Template, traits: Rows
-) -> tuple[dict[str, list[_Need]], dict[str, list[Request]], list[Plan]]:
+def _needs(template: Template, traits: Rows) -> _Needs:
     """Each trait's columns and diagnoses, and a plan for each way of reading the diagnoses."""
+    if (found := _alike_needs(template, traits)) is not None:
+        return found
+    return _each_needs(template, traits)
+
+
+def _alike_needs(template: Template, traits: Rows) -> _Needs | None:
+    """Where values only fill in the names of columns, one trait's model tells what all need."""
+    (trait, first), slots = next(iter(traits.items())), template.slots
+    if len(traits) < 3 or not all(all(values.values()) for values in traits.values()):
+        return None
+    marks = {slot: f"{_MARK}{slot}{_MARK}" for slot in slots}
+    try:
+        marked, requests, _ = _each_needs(template, {"": marks})
+        own, _, plans = _each_needs(template, {trait: first})
+    except TwinDSLError:
+        return None
+    parts = [(layout, name, name.text.split(_MARK)) for layout, name in marked[""]]
+
+    def filled(values: Mapping[str, str]) -> list[_Need]:
+        return [
+            (
+                layout,
+                Name("".join(values[x] if i % 2 else x for i, x in enumerate(own)), span=n.span),
+            )
+            for layout, n, own in parts
+        ]
+
+    if requests[""] or filled(first) != own[trait]:
+        return None
+    return {name: filled(values) for name, values in traits.items()}, {}, plans
+
+
+def _each_needs(template: Template, traits: Rows) -> _Needs:
     needs, requests, errors = {}, {}, []
     plans: dict[object, Plan] = {}
     for trait, values in traits.items():
@@ -168,7 +183,7 @@ def _needs(
             continue
         own = plan.traits if isinstance(plan, JointPlan) else [plan]
         names = (name for p in own for name in columns_needed(p.spec, p.trait, p.covariates))
-        needs[trait] = [(own[0].spec.pair, name) for name in dict.fromkeys(names)]
+        needs[trait] = [(own[0].spec.pair, name) for name in stored_columns(names)]
         requests[trait] = requests_of(own)
         plans |= {tuple(line for line, _ in requests_of([each])): each for each in own}
     if not needs:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
-from twindsl.analyses.batch.columns import Part, Traits
+from twindsl.analyses.batch.columns import Traits
 from twindsl.analyses.batch.counts import case_counts
+from twindsl.analyses.batch.part import Part
 from twindsl.analyses.fit import Fitted, fit_study
 from twindsl.analyses.gaps import weighted_gaps
 from twindsl.analyses.joint import hypotheses

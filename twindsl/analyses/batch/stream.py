@@ -11,7 +11,7 @@ from twindsl.tables.options import Wanted
 from twindsl.tables.read import OpenTable
 from twindsl.tables.table import Table
 
-_BLOCK_BYTES = 48 << 20
+_BLOCK_BYTES = 24 << 20
 
 
 class ColumnStream:
@@ -48,6 +48,9 @@ class ColumnStream:
         return tuple(each for each in added if each.facts.get("column") in headers)
 
     def columns(self, headers: Sequence[str]) -> Iterator[tuple[str, pd.Series]]:
-        for i, header in enumerate(headers):
-            following = ([each] for each in headers[i : i + self._width])
-            yield header, self.holding([header], following).frame[header]
+        """It leaves the block alone, so another thread may run it."""
+        for start in range(0, len(headers), self._width):
+            some, table = headers[start : start + self._width], self.table
+            if self._source.by_column:
+                table = self._source.read(set(some).__contains__)
+            yield from ((header, table.frame[header]) for header in some)

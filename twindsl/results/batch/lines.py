@@ -24,6 +24,7 @@ def trait_lines(trait: TraitRecord) -> list[Line]:
     for row in trait.estimates:
         own, test = Line.of(row, status=row.status), row.zero_test or ZeroTest()
         cells = {**shared, **own.cells, **vars(test), "trait": trait.trait}
-        cells |= {"group": row.key.place} if row.traits else {}
+        if row.traits:
+            cells["group"] = row.key.place
         lines.append(Line({name: cells[name] for name in COLUMNS}, row))
     return lines or [Line(shared | {"status": "failed"})]

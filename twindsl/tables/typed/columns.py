@@ -18,14 +18,19 @@ def build_frame(columns: Mapping[str, pd.Series], rows: int, table: str) -> pd.D
     """A frame of plain columns, with rows numbered from 1."""
     if not rows:
         raise no_rows(table)
-    index = pd.RangeIndex(1, rows + 1)
-    plain = {}
-    for name, column in columns.items():
-        values = plain_values(column, name, table)
-        # A frame would guess another type for text, but not for a series.
-        is_text = values.dtype == object
-        plain[name] = pd.Series(values, index, dtype=object, copy=False) if is_text else values
-    return pd.DataFrame(plain, index=index, copy=False)
+    plain = {name: plain_values(column, name, table) for name, column in columns.items()}
+    return frame_of(plain, pd.RangeIndex(1, rows + 1))
+
+
+def frame_of(columns: Mapping[str, Any], index: pd.Index) -> pd.DataFrame:
+    """With no copy. A frame would guess another type for an array of text, but not for a series."""
+    kept = {
+        name: pd.Series(values, index, dtype=object, copy=False)
+        if values.dtype == object
+        else values
+        for name, values in columns.items()
+    }
+    return pd.DataFrame(kept, index=index, copy=False)
 
 
 def short_precisions(columns: Mapping[str, pd.Series]) -> dict[str, int]:

@@ -48,55 +48,78 @@ class _Piece:
     kept: Collection[str]
 
 
-def read_parquet(source: Source | Folder, options: ReadOptions, wanted: Wanted) -> Table:
-    """Read the wanted columns, and no others, from disk. A folder's files are stacked."""
-    if isinstance(source, Folder):
-        pieces = [_read(part, partition_keys(path), wanted) for path, part in source.parts.items()]
-        kind, notes = "a folder of Parquet files", list(source.notes)
-    else:
-        pieces, kind, notes = [_read(source, {}, wanted)], _KIND, []
-    with damage_reported(source.name, kind):
-        return _table(pieces, source.name, notes, options)
+class Parquet:
+    """A file, or a folder whose files are stacked. What they say of their columns is read once, and
+    the columns themselves as often as they are asked for.
+    """
+
+    def __init__(self, source: Source | Folder, options: ReadOptions) -> None:
+        require("pyarrow", "files", "reading Parquet")
+        self._name, self._options = source.name, options
+        if isinstance(source, Folder):
+            self._files = [_File(part, partition_keys(path)) for path, part in source.parts.items()]
+            self._kind, self._notes = "a folder of Parquet files", list(source.notes)
+        else:
+            self._files, self._kind, self._notes = [_File(source, {})], _KIND, []
+
+    def read(self, wanted: Wanted) -> Table:
+        """The wanted columns, and no others."""
+        pieces = [file.read(wanted) for file in self._files]
+        with damage_reported(self._name, self._kind):
+            return _table(pieces, self._name, list(self._notes), self._options)
 
 
-def _read(source: Source, keys: Mapping[str, str], wanted: Wanted) -> _Piece:
-    require("pyarrow", "files", "reading Parquet")
-    parquet = require("pyarrow.parquet", "files", "reading Parquet")
-    name = source.name
-    with damage_reported(name, _KIND), source.open() as stream:
-        file = parquet.ParquetFile(stream)
-        schema = file.schema_arrow
-        stored = schema.names
-        # pandas stores an index that has no name under this one.
-        names = clean_names("" if each.startswith("__index_level_") else each for each in stored)
-        chosen = {key: stored[i] for key, i in choose_columns(names, wanted, name).items()}
-        data = file.read(columns=list(chosen.values()), use_threads=False)
-        in_path = dict(zip(clean_names(keys), keys.values(), strict=True))
-        added = [key for key in in_path if key not in names]
-        return _Piece(
-            name,
-            file.metadata.num_rows,
-            named([*names, *added]),
-            fields={key: schema.field(column) for key, column in chosen.items()},
-            columns={key: data.column(column) for key, column in chosen.items()},
-            keys={key: in_path[key] for key in choose_columns(added, wanted, name)},
-            categories=set(clean_names(declared_categories(schema))),
-            kept=_kept_dictionaries(file.metadata, chosen),
-        )
+class _File:
+    """`keys` are the values that its path gives."""
 
+    def __init__(self, source: Source, keys: Mapping[str, str]) -> None:
+        self._library = require("pyarrow.parquet", "files", "reading Parquet")
+        self._source, self._stamp = source, source.stamp()
+        with damage_reported(source.name, _KIND), source.open() as stream:
+            file = self._library.ParquetFile(stream)
+            metadata, self._schema = file.metadata, file.schema_arrow
+            self._metadata, self._stored = metadata, self._schema.names
+            self._categories = set(clean_names(declared_categories(self._schema)))
+            # pandas stores an index that has no name under this one.
+            stored = ("" if each.startswith("__index_level_") else each for each in self._stored)
+            paths = clean_names(metadata.schema.column(i).path for i in range(metadata.num_columns))
+        self._names, self._leaves = clean_names(stored), {path: i for i, path in enumerate(paths)}
+        self._in_path = dict(zip(clean_names(keys), keys.values(), strict=True))
+        self._added = [key for key in self._in_path if key not in self._names]
+        self._header = named([*self._names, *self._added])
 
-def _kept_dictionaries(metadata: Any, chosen: Collection[str]) -> set[str]:
-    """Arrow's own writer stores a dictionary as it is, if it stores one. Others build their own."""
-    if not (metadata.created_by or "").startswith("parquet-cpp"):
-        return set()
-    groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
-    names = clean_names(metadata.schema.column(i).path for i in range(metadata.num_columns))
-    return {
-        name
-        for i, name in enumerate(names)
-        if name in chosen
-        and all(group.column(i).has_dictionary_page for group in groups if group.num_rows)
-    }
+    def read(self, wanted: Wanted) -> _Piece:
+        source, name = self._source, self._source.name
+        chosen = {k: self._stored[i] for k, i in choose_columns(self._names, wanted, name).items()}
+        if source.stamp() != self._stamp:
+            problem = f"{name} has changed while it was being read"
+            raise DataError(problem, "Run the command again, and leave the data as they are.")
+        with damage_reported(name, _KIND), source.open() as stream:
+            file = self._library.ParquetFile(stream, metadata=self._metadata)
+            data = file.read(columns=list(chosen.values()), use_threads=False)
+            return _Piece(
+                name,
+                self._metadata.num_rows,
+                self._header,
+                fields={key: self._schema.field(column) for key, column in chosen.items()},
+                columns={key: data.column(column) for key, column in chosen.items()},
+                keys={k: self._in_path[k] for k in choose_columns(self._added, wanted, name)},
+                categories=self._categories,
+                kept=self._kept_dictionaries(chosen),
+            )
+
+    def _kept_dictionaries(self, chosen: Collection[str]) -> set[str]:
+        """Arrow's own writer stores a dictionary as it is, if at all. Others build their own."""
+        metadata = self._metadata
+        if not (metadata.created_by or "").startswith("parquet-cpp"):
+            return set()
+        groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
+        return {
+            name
+            for name in chosen
+            if (i := self._leaves.get(name)) is not None
+            and all(group.column(i).has_dictionary_page for group in groups if group.num_rows)
+        }
 
 
 def _table(pieces: Sequence[_Piece], name: str, notes: list[Notice], options: ReadOptions) -> Table:
