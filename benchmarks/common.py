@@ -28,6 +28,8 @@ TWINDSL = (sys.executable, "-m", "twindsl")
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 EVENT = "pair: id\nzygosity: zyg\noutcome: y = event(time, status, cause = 2, by = 95)\n"
 ACE = "y =~ A + C + E\n"
+# An installed package has its bytecode, so no run should spend its time on making that.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @dataclass(frozen=True)

@@ -116,7 +116,6 @@ def in_turns(
     """Each command's runs, and their median time."""
     # The first round fills this folder, whether or not the installed packages can be written to.
     environment = os.environ | {"PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
-    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     rounds = [[measure(c, environment) for c in commands.values()] for _ in range(1 + repeats)]
     runs = list(zip(*rounds[1:], strict=True))
     return runs, [median(run.seconds for run in own) for own in runs]

@@ -24,6 +24,11 @@ from peers import CENSORED_TOLERANCE, find_peers
 MODEL = "pair: id\nzygosity: zyg\noutcome: y = event(time_{t}, status_{t}, cause = 2, by = 95)\n"
 DASK = (sys.executable, "-m", "dask")
 LOCAL_ONLY = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+# As docs/batch.md advises.
+QUIET_DASK = {
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "500ms",
+}
 ROWS_OF_A_TRAIT = 16
 FOR_METS = 8
 Process = subprocess.Popen[bytes]
@@ -74,7 +79,7 @@ def on_one_core() -> Iterator[None]:
 @contextmanager
 def started(command: Sequence[object], log: Path) -> Iterator[Process]:
     with log.open("ab") as file:
-        words, environment = [str(word) for word in command], os.environ | ONE_THREAD
+        words, environment = [str(word) for word in command], os.environ | ONE_THREAD | QUIET_DASK
         process = subprocess.Popen(words, stdout=file, stderr=file, env=environment, cwd=log.parent)
     try:
         yield process
@@ -174,16 +179,18 @@ def _apart(folder: Path, theirs: Sequence[Run]) -> str:
 
 
 def on_workers(folder: Path, traits: int, size: int, repeats: int) -> None:
-    """Each scan on Dask has a new cluster, whose workers have yet to load twindsl."""
-    titles = {"alone": "One process", "local": f"{size} processes", "dask": f"Dask, {size} workers"}
+    """In a cluster's first scan, its workers have yet to load twindsl."""
+    titles = {"alone": "One process", "local": f"{size} processes"}
+    titles |= {"first": f"Dask, {size} new workers", "second": "Their second scan"}
     seconds: dict[str, list[float]] = {name: [] for name in titles}
     for _ in range(repeats):
         say(f"{traits} traits in one process, in {size}, and on Dask")
         seconds["alone"].append(measure(scan(folder, traits, "alone", "--jobs", 1)).seconds)
         seconds["local"].append(measure(scan(folder, traits, "local", "--jobs", size)).seconds)
         with cluster(folder, size) as (address, _):
-            command = scan(folder, traits, "dask", "--scheduler", address)
-            seconds["dask"].append(measure(command).seconds)
+            for name in ("first", "second"):
+                command = scan(folder, traits, name, "--scheduler", address)
+                seconds[name].append(measure(command).seconds)
     say("Dask, with kills")
     with cluster(folder, size) as (address, workers):
         began, command = time.perf_counter(), scan(folder, traits, "killed", "--scheduler", address)
@@ -217,7 +224,7 @@ def by_default(folder: Path, sizes: Sequence[int], repeats: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--traits", type=int, default=1000, help="in the scan on one core")
-    parser.add_argument("--long", type=int, default=2200, help="traits in the scan on workers")
+    parser.add_argument("--long", type=int, default=2100, help="traits in the scan on workers")
     parser.add_argument("--pairs", type=int, default=20_000)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--repeats", type=int, default=3)

@@ -88,7 +88,11 @@ def adjusted(traits: Sequence[TraitRecord]) -> list[TraitRecord]:
         for (_, i, key), first, second in zip(tests, false_discovery, holm, strict=True):
             found[i, key] = min(float(first), 1.0), min(float(second), 1.0)
 
+    untested = ZeroTest()
+
     def finished(i: int, row: EstimateRow) -> EstimateRow:
+        if row.zero_test == untested:
+            return row
         test, (p_bh, p_holm) = row.zero_test or ZeroTest(), found.get((i, row.key), (None, None))
         return replace(row, zero_test=ZeroTest(test.p, p_bh, p_holm, test.test))
 

@@ -22,7 +22,7 @@ _WORTH_WORKERS = 8.0
 # The pace of the tasks is judged from at least this many seconds of them.
 _TIMED = 0.3
 # A chunk is long beside the cost of sending it, and short enough to hold in memory and to lose.
-_CHUNK_SECONDS, _LARGEST_CHUNK, _CHUNKS_AHEAD = 0.5, 24, 2
+_CHUNK_SECONDS, _LARGEST_CHUNK, _CHUNKS_AHEAD = 0.6, 24, 2
 _DEATHS_ALONE = 2
 
 Results = Generator[tuple[int, Any], None, None]

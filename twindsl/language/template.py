@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from twindsl.errors import ModelError, Span, listing
 from twindsl.language import arguments, syntax
@@ -155,6 +156,7 @@ def _has_slot(node: Node) -> bool:
     return _SLOT.search(str(node)) is not None
 
 
+@lru_cache(maxsize=1024)
 def _as_written(span: Span | None) -> Span | None:
     return replace(span, text=span.text.translate(_BRACES)) if span else None
 

@@ -11,7 +11,7 @@ from twindsl.tables.options import Wanted
 from twindsl.tables.read import OpenTable
 from twindsl.tables.table import Table
 
-_BLOCK_BYTES = 24 << 20
+_BLOCK_BYTES = 16 << 20
 
 
 class ColumnStream:

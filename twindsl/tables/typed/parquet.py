@@ -4,6 +4,8 @@ pyarrow's own reader of folders takes the columns of the first file for those of
 `id=007` as 7. So each file is read alone, and the files are joined here.
 """
 
+import os
+import threading
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -60,7 +62,7 @@ class Parquet:
             self._files = [_File(part, partition_keys(path)) for path, part in source.parts.items()]
             self._kind, self._notes = "a folder of Parquet files", list(source.notes)
         else:
-            self._files, self._kind, self._notes = [_File(source, {})], _KIND, []
+            self._files, self._kind, self._notes = [_File(source, {}, stays_open=True)], _KIND, []
 
     def read(self, wanted: Wanted) -> Table:
         """The wanted columns, and no others."""
@@ -70,11 +72,15 @@ class Parquet:
 
 
 class _File:
-    """`keys` are the values that its path gives."""
+    """`keys` are the values that its path gives. Opening a file of thousands of columns is slow, so
+    it `stays_open` unless it is one of many.
+    """
 
-    def __init__(self, source: Source, keys: Mapping[str, str]) -> None:
+    def __init__(self, source: Source, keys: Mapping[str, str], stays_open: bool = False) -> None:
         self._library = require("pyarrow.parquet", "files", "reading Parquet")
-        self._source, self._stamp = source, source.stamp()
+        self._source, self._stamp, self._stays_open = source, source.stamp(), stays_open
+        self._file: Any = None
+        self._lock = threading.Lock()
         with damage_reported(source.name, _KIND), source.open() as stream:
             file = self._library.ParquetFile(stream)
             metadata, self._schema = file.metadata, file.schema_arrow
@@ -94,8 +100,9 @@ class _File:
         if source.stamp() != self._stamp:
             problem = f"{name} has changed while it was being read"
             raise DataError(problem, "Run the command again, and leave the data as they are.")
-        with damage_reported(name, _KIND), source.open() as stream:
-            file = self._library.ParquetFile(stream, metadata=self._metadata)
+        with damage_reported(name, _KIND), self._lock:
+            file = self._file or self._opened()
+            self._file = file if self._stays_open else None
             data = file.read(columns=list(chosen.values()), use_threads=False)
             return _Piece(
                 name,
@@ -107,6 +114,18 @@ class _File:
                 categories=self._categories,
                 kept=self._kept_dictionaries(chosen),
             )
+
+    def _opened(self) -> Any:
+        """It closes when nothing refers to it."""
+        import pyarrow
+
+        source = self._source
+        content = (
+            pyarrow.OSFile(os.fsencode(source.path or ""))
+            if source.data is None
+            else pyarrow.BufferReader(source.data)
+        )
+        return self._library.ParquetFile(content, metadata=self._metadata)
 
     def _kept_dictionaries(self, chosen: Collection[str]) -> set[str]:
         """Arrow's own writer stores a dictionary as it is, if at all. Others build their own."""
