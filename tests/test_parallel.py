@@ -5,10 +5,13 @@ import socket
 import subprocess
 import sys
 import time
+from collections import deque
 from contextlib import suppress
 
 import psutil
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import ACE, BINARY
 
 import twindsl
@@ -81,6 +84,70 @@ def test_the_work_of_a_dead_worker_is_done_again(tmp_path):
 def test_work_that_always_kills_its_worker_is_an_error():
     with pytest.raises(TwinDSLError, match="died 3 times"):
         Workers(2).map(lambda _, task: task == 3 and os._exit(1), None, range(6), "")
+
+
+class FragilePool:
+    """Of two workers. A chunk that holds a killer takes all that are under way with it."""
+
+    def __init__(self, killers, can_live=True):
+        self.killers, self.can_live, self.chunks = set(killers), can_live, []
+
+    def size(self):
+        return 2
+
+    def submit(self, tasks):
+        self.chunks.append(tasks)
+        return len(self.chunks) - 1
+
+    def ended(self, futures):
+        self.dead = not self.can_live or any(self.killers & {*self.chunks[i]} for i in futures)
+        return list(futures)
+
+    def result(self, future):
+        if self.dead:
+            raise pools.WorkerDied
+        return [-task for task in self.chunks[future]], 0.01 * len(self.chunks[future])
+
+
+def through(pool, count):
+    return sorted(parallel._in_chunks(pool, range(count), deque(range(count)), lambda _: None))
+
+
+@given(st.integers(1, 300), st.sets(st.integers(0, 299), max_size=8))
+def test_only_the_tasks_that_kill_are_lost(count, killers):
+    expected = [(i, None if i in killers else -i) for i in range(count)]
+    assert through(FragilePool(killers), count) == expected
+
+
+def test_quick_tasks_go_in_chunks():
+    pool = FragilePool(())
+    through(pool, 2000)
+    assert len(pool.chunks) < 200
+
+
+def test_workers_that_cannot_live_are_no_fault_of_the_tasks():
+    with pytest.raises(TwinDSLError, match="died 3 times"):
+        through(FragilePool((), can_live=False), 50)
+
+
+@pytest.mark.slow
+def test_a_task_that_kills_dask_workers_is_lost_and_the_others_are_done(tmp_path):
+    distributed, dask = pytest.importorskip("distributed"), pytest.importorskip("dask")
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            local_directory=str(tmp_path),
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+    ):
+        found = Workers(scheduler=cluster.scheduler_address).as_completed(
+            lambda _, task: os._exit(1) if task == 7 else task, None, range(30), "", lambda _: None
+        )
+        assert sorted(found) == [(i, None if i == 7 else i) for i in range(30)]
 
 
 def test_an_error_of_the_work_reaches_the_caller(client):

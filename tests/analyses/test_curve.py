@@ -1,9 +1,13 @@
+import tracemalloc
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.stats import norm
 from support import ACE, BINARY, EVENT, est, row
 
 import twindsl
+from twindsl.inference import trail
 from twindsl.inference.bands import Maxima
 
 MADE = twindsl.simulate(mz=2000, dz=2000, risk=0.25, covariate=True)
@@ -39,6 +43,39 @@ def test_bands_hold_the_pointwise_intervals_and_lie_within_bonferronis():
         .between(2, norm.isf(0.005))
         .all()
     )
+
+
+def bands(result):
+    return result.estimates[["band_lower", "band_upper"]].to_numpy()
+
+
+@pytest.mark.parametrize("lines", ["", "y ~ x"])
+def test_bands_do_not_hang_on_how_the_influences_are_kept(lines, monkeypatch):
+    data = twindsl.simulate(risk=0.25, covariate=True).data
+    curve = partial(twindsl.curve, EVENT + ACE + lines, data, "75:95:5", intervals="wald")
+    exact = curve()
+    monkeypatch.setattr(trail, "_FEW_ROWS", 0)
+    np.testing.assert_allclose(bands(curve()), bands(exact), rtol=1e-5)
+    monkeypatch.setattr(trail, "_BUDGET", 0)
+    monkeypatch.setattr(trail, "_FEWEST_COLUMNS", 2**13)
+    sketched = curve()
+    # A variance is off by at most 1.6% as a standard deviation, and a z by half of that.
+    assert 0 < np.abs(np.diff(bands(sketched)) / np.diff(bands(exact)) - 1).max() < 0.01
+    ours, theirs = (each.to_dict()["constant_heritability"][0] for each in (sketched, exact))
+    assert ours["statistic"] == pytest.approx(theirs["statistic"], rel=0.025)
+
+
+def test_an_age_adds_little_to_the_memory_of_a_curve(monkeypatch):
+    monkeypatch.setattr(trail, "_BUDGET", 0)
+    monkeypatch.setattr(trail, "_FEWEST_COLUMNS", 1000)
+    data, peaks = twindsl.simulate(mz=15_000, dz=15_000).data, []
+    for ages in ("80:95:5", "80:95:5", "72:95:1"):
+        tracemalloc.start()
+        twindsl.curve(EVENT + ACE, data, ages, intervals="wald")
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    # Three influences for each pair at 20 more ages would be 14 MB.
+    assert peaks[2] - peaks[1] < 5e6
 
 
 def test_critical_values_of_independent_points_are_sidaks():

@@ -1,5 +1,6 @@
 """A stopped batch resumes with nothing lost or doubled, and never writes over anything else."""
 
+import os
 import subprocess
 import sys
 
@@ -80,6 +81,25 @@ def test_a_live_run_locks_others_out_and_a_killed_one_resumes(model, register, o
         finally:
             process.kill()
     assert twindsl.batch(model, register, EACH, out=out).to_dict()["resumed"] == 3
+    assert out.read_bytes() == whole
+
+
+@pytest.mark.slow
+def test_a_trait_that_kills_its_workers_is_a_failed_row_until_the_next_run(
+    model, register, out, whole, monkeypatch
+):
+    def fit(shared, task):
+        from twindsl.analyses.batch.run import _fit_trait
+
+        return os._exit(1) if task[0] == "t1" else _fit_trait(shared, task)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(run, "_fit_trait", fit)
+        found = twindsl.batch(model, register, EACH, out=out, jobs=2).to_dict()
+    assert [trait["converged"] for trait in found["traits"]] == [True, False, False, True, True]
+    assert "worker process died each time" in found["traits"][2]["error"]
+    assert b"\nt1,,,,,,,failed," in out.read_bytes()
+    assert twindsl.batch(model, register, EACH, out=out).to_dict()["resumed"] == 4
     assert out.read_bytes() == whole
 
 

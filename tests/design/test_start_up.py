@@ -5,15 +5,25 @@ import sys
 
 
 def test_a_plain_fit_loads_no_slow_library_that_it_does_not_use(tmp_path):
-    """What PyTensor loads is beyond our control: version 2 brings much of SciPy."""
-    slow = {"scipy.optimize", "scipy.stats", "matplotlib", "pymc", "arviz", "jinja2"}
+    """PyTensor's convolution still works, though its import was put off."""
+    slow = {
+        "scipy.optimize",
+        "scipy.signal",
+        "scipy.stats",
+        "matplotlib",
+        "pymc",
+        "arviz",
+        "jinja2",
+    }
     script = (
-        "import sys, pytensor.tensor\n"
-        "before = set(sys.modules)\n"
-        "import twindsl, twindsl.cli\n"
+        "import sys, twindsl, twindsl.cli\n"
         "made = twindsl.simulate(seed=1)\n"
         "str(twindsl.fit(made.model, made.data))\n"
-        f"print({slow!r} & (set(sys.modules) - before))"
+        f"print({slow!r} & set(sys.modules))\n"
+        "from pytensor.tensor.signal import conv\n"
+        "import scipy.signal\n"
+        "convolve = getattr(conv, 'scipy_convolve', scipy.signal.convolve)\n"
+        "print(convolve([1, 2], [3, 4]), scipy.signal.windows.boxcar(1))"
     )
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
-    assert done.stdout.strip() == b"set()", done.stderr
+    assert done.stdout.splitlines() == [b"set()", b"[ 3 10  8] [1.]"], done.stderr

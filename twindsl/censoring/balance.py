@@ -101,10 +101,12 @@ class Balance:
 
     def _classes(self, variable: Variable) -> np.ndarray:
         values = variable.values
-        if variable.levels is None and len(pd.unique(values.ravel())) > _MOST_VALUES:
+        # The first rows are enough to show that most measurements have many values.
+        samples = (values[:, :100], values) if variable.levels is None else ()
+        if any(len(pd.unique(each.ravel())) > _MOST_VALUES for each in samples):
             counts = (self._dyads.present * self._dyads.count).ravel()
             cuts = quantiles(values.ravel(), counts, np.array([0.2, 0.4, 0.6, 0.8]))
-            values = np.searchsorted(cuts, values)
+            values = (values > cuts[:, None, None]).sum(axis=0, dtype=np.int8)
         return number_rows([values.ravel()], values.size)[0].reshape(2, -1)
 
     def _class_means(self, classes: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,7 +9,7 @@ from typer import Option
 
 from twindsl.cli import analyse, create, sample
 from twindsl.cli.output import json_text
-from twindsl.common.allocator import tune_memory
+from twindsl.common.memory import tune_memory
 from twindsl.common.version import __version__
 from twindsl.errors import EstimationError, TwinDSLError
 

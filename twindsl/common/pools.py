@@ -12,9 +12,9 @@ from contextlib import ExitStack, closing, contextmanager
 from functools import lru_cache, partial
 from typing import Any, Protocol
 
-from twindsl.common.allocator import tune_memory
 from twindsl.common.extras import require
 from twindsl.common.interrupts import serve, starting_workers
+from twindsl.common.memory import tune_memory
 from twindsl.common.version import __version__
 from twindsl.errors import TwinDSLError
 

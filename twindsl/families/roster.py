@@ -199,7 +199,9 @@ def _note_members(twins: Twins, outcome: Sequence[Name], covariates: Sequence[Na
 def _filter(spec: Spec, twins: Twins) -> tuple[Twins, Reasons]:
     if spec.subset is None:
         return twins, []
-    truth = once(twins, spec.subset, spec.subset.columns, partial(subset.truth, spec.subset))
+    truth = once(
+        twins, (spec.subset, spec.pair), spec.subset.columns, partial(subset.truth, spec.subset)
+    )
     twins.findings.raise_errors()
     if not (truth == subset.HOLDS).any():
         raise DataError("no row meets this condition", "Loosen it.", spec.subset.node.span)
@@ -229,7 +231,7 @@ def _covariate(spec: Spec, people: People, name: Name) -> Variable:
     if isinstance(spec.pair, Long) and spec.pair.columns == (name,):
         problem = f"`{name.text}` is the pair id, so it cannot also be a covariate"
         raise DataError(problem, "Remove it here: the model already pairs the twins.", name.span)
-    return once(twins, "covariate", [name], partial(_variable, name))
+    return once(twins, ("covariate", spec.pair), [name], partial(_variable, name))
 
 
 def _variable(name: Name, twins: Twins) -> Variable:

@@ -8,7 +8,7 @@ import numpy as np
 from twindsl.common.keys import RG, Kind
 from twindsl.common.notices import Notice, Phrase, Public, note, phrase, warning
 from twindsl.inference.estimates import Estimate
-from twindsl.inference.solution import Solution
+from twindsl.inference.solution import Solution, least_eigenvalue
 from twindsl.model.own_units import standardised
 from twindsl.model.parameters import Parameter, Restriction
 from twindsl.numerics.newton import maximise
@@ -77,11 +77,12 @@ def _lifted(solution: Solution, bounds: list[Restriction]) -> tuple[np.ndarray, 
         return solution.parameters, False
     space, surface = solution.objective.space, solution.surface
     region = space.without(bounds).region
-    ascent = maximise(surface, solution.point.theta, region, surface.least_gain)
+    start = solution.point if surface.regular else solution.point.theta
+    ascent = maximise(surface, start, region, surface.least_gain)
     reached = np.flatnonzero(space.region.binding(ascent.point.theta))
     at_limit = any(space.inequalities[i].limit for i in reached)
     # Towards a correlation of -1 the likelihood levels off, and the climb stops short.
-    least = np.linalg.eigvalsh(ascent.point.information).min()
+    least = least_eigenvalue(ascent.point.information)
     curved = least > 1e-6 * surface.unit
     return space.parameters(ascent.point.theta), ascent.converged and curved and not at_limit
 

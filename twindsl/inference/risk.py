@@ -110,7 +110,7 @@ class RiskBlock(ExpandsMany):
         def cohort() -> Influence:
             by_pattern = rows[:, 1:] @ (np.concatenate(each, axis=1) - means[:, None])
             over = self._cohort
-            return Influence.of(over.dyads, by_pattern[:, over.pattern] * over.share)
+            return Influence.of(over.dyads, by_pattern.take(over.pattern, axis=1) * over.share)
 
         with np.errstate(invalid="ignore"):
             jacobian = rows[:, 1:] @ slopes
@@ -193,10 +193,10 @@ def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Itera
 
     def cohort(members: np.ndarray, dyads: Dyads = dyads, twins: np.ndarray = twins) -> _Cohort:
         places = np.flatnonzero(members)
-        keys = twins[:, places].min(axis=0), twins[:, places].max(axis=0)
+        keys = np.minimum(*twins).take(places), np.maximum(*twins).take(places)
         pattern = np.zeros(len(dyads), dtype=np.intp)
         pattern[places], example = number_rows(keys, len(places))
-        people = np.where(members, dyads.present.sum(axis=0), 0)
+        people = members * (1 + dyads.whole)
         share = people / (people @ dyads.weight)
         shares = np.bincount(pattern, share * dyads.weight)
         return _Cohort(dyads, pattern, share, dyads.take(places[example]), shares)

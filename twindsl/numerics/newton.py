@@ -129,7 +129,7 @@ class Ascent:
 
 def maximise(
     function: Function,
-    start: np.ndarray,
+    start: np.ndarray | Point,
     region: Region,
     least_gain: float | None = None,
     steps: int = MOST_ITERATIONS,
@@ -139,8 +139,8 @@ def maximise(
     Where the function has flat directions or cusps, the length of a step says nothing. Give
     `least_gain` then, to stop at the first step that promises less.
     """
-    point = function(start)
-    if not len(start) or not point.finite:
+    point = start if isinstance(start, Point) else function(start)
+    if not len(point.theta) or not point.finite:
         return Ascent(point, point.finite, 0)
     for iteration in range(1, steps + 1):
         step = region.step(point.theta, point.gradient, point.information)
