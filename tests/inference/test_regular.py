@@ -1,7 +1,9 @@
 """The quick ways for a likelihood with one hill give what the general ones give."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from brute_force import check_intervals
 from random_models import random_model
 from support import ACE, BINARY, CONTINUOUS, EVENT
 
@@ -33,6 +35,24 @@ def test_ends_found_together_are_those_found_one_by_one(seed, monkeypatch):
     # Each search stops within a few times 1e-5 of the width.
     widths = np.nan_to_num(np.diff(apart), nan=1.0, posinf=1.0)
     assert np.isclose(together, apart, rtol=0, atol=1e-4 * widths, equal_nan=True).all()
+
+
+def test_a_contour_that_reaches_a_correlation_of_1_is_left_to_the_general_search(monkeypatch):
+    """Every discordant MZ pair differs in `g`, so a ridge runs along rMZ = 1."""
+    counts = {
+        ("MZ", 0, 0, 0, 0): 60, ("MZ", 0, 1, 0, 0): 50, ("MZ", 0, 1, 0, 1): 3, ("MZ", 1, 1, 1, 1): 4,
+        ("MZ", 1, 1, 0, 0): 30, ("DZ", 0, 0, 0, 0): 90, ("DZ", 0, 1, 0, 1): 9, ("DZ", 1, 1, 1, 1): 3,
+        ("DZ", 0, 0, 1, 0): 6, ("DZ", 1, 1, 0, 0): 60,
+    }  # fmt: skip
+    rows = [(*cell, count) for cell, count in counts.items()]
+    data = pd.DataFrame(rows, columns=["zyg", "g1", "g2", "y1", "y2", "n"])
+    text = f'pair: wide("1", "2"); zygosity: zyg; count: n; outcome: y = binary(y); y ~ g; {ACE}'
+    found, original = [], profile.regular_ends
+    monkeypatch.setattr(profile, "regular_ends", lambda *a: found.append(original(*a)) or found[-1])
+    verdict = check_intervals(text, data, seed=1)
+    assert found == [None]
+    assert verdict.ends
+    assert not verdict.faults
 
 
 @pytest.mark.parametrize("scenario", [{"C": 0.0, "D": 0.3}, {"risk": 0.03}, {"A": 0.0}])

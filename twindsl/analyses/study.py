@@ -176,7 +176,18 @@ class Study:
         return observed
 
     def weigh(self, age: float | None) -> Observations:
-        """`observe` without its checks."""
+        """`observe` without its checks. Those of the trait's own last age are kept."""
+        return (
+            self._own_observations
+            if age is not None and self._by[-1:] == (age,)
+            else self._weigh(age)
+        )
+
+    @cached_property
+    def _own_observations(self) -> Observations:
+        return self._weigh(self._by[-1])
+
+    def _weigh(self, age: float | None) -> Observations:
         cohort = self.cohort(age)
         if age is None:
             return Observations(

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -119,4 +120,4 @@ def _by_slot(slot: np.ndarray, size: int, *columns: np.ndarray) -> list[list[tup
     order = np.argsort(slot, kind="stable")
     rows = list(zip(*(column[order].tolist() for column in columns), strict=True))
     ends = np.searchsorted(slot[order], np.arange(size + 1)).tolist()
-    return [rows[ends[i] : ends[i + 1]] for i in range(size)]
+    return [rows[start:stop] for start, stop in pairwise(ends)]

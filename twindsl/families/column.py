@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -75,9 +76,22 @@ def _factorized(values: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     return raw, np.asarray(found)
 
 
+def _kept(method: Callable[[Any], Any]) -> Any:
+    """A property of a column that is worked out once, and kept in its `made`."""
+
+    def get(column: Any) -> Any:
+        if method.__name__ not in column.made:
+            column.made[method.__name__] = method(column)
+        return column.made[method.__name__]
+
+    return property(get)
+
+
 @dataclass(frozen=True)
 class Column:
-    """`values` is indexed by row number. Problems go to `findings`, so that reading can go on."""
+    """`values` is indexed by row number. Problems go to `findings`, so that reading can go on.
+    What is `made` of the cells alone may be shared with other traits.
+    """
 
     name: Name
     values: pd.Series
@@ -85,12 +99,13 @@ class Column:
     missing_codes: tuple[float | str, ...]
     decimal: str
     findings: Findings
+    made: dict[str, Any] = field(default_factory=dict)
 
     @property
     def _stored_as_numbers(self) -> bool:
         return pd.api.types.is_numeric_dtype(self.values.dtype)
 
-    @cached_property
+    @_kept
     def _distinct(self) -> tuple[np.ndarray, pd.Series, np.ndarray, np.ndarray]:
         """Each twin's place among the distinct values, or -1; the distinct values; the number that
         each is, or NaN; and whether each means missing.
@@ -154,7 +169,7 @@ class Column:
                 self.note("spellings_merged", others=sorted(others), level=level.text)
         return place.take(raw), tuple(level for level, _ in merged)
 
-    @cached_property
+    @_kept
     def _numbers_and_missing(self) -> tuple[np.ndarray, np.ndarray]:
         if self._stored_as_numbers and not self.value_labels:
             numbers = self.values.to_numpy(dtype=float)
@@ -209,6 +224,11 @@ class Column:
         numeric = ~np.isnan(numbers) & ~missing
         mostly = 2 * np.append(numeric, False)[raw].sum() > (~self.missing).sum()
         return bool(numeric.sum() > 20 or (mostly and 2 * numeric.sum() >= (~missing).sum()))
+
+    @property
+    def spellings(self) -> int:
+        """The number of different cells."""
+        return len(self._distinct[1])
 
     def has_more_values(self, most: int) -> bool:
         """Among the first thousand cells."""

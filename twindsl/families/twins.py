@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import hashlib
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -66,19 +68,31 @@ class Twins:
         """The same twins, with findings that nobody is told of."""
         return replace(self, findings=Findings(), _columns={})
 
+    def made(self, key: object) -> dict[str, Any]:
+        """Where to keep what is the same for all traits of a batch that have these twins."""
+        common = self.table.common
+        return common.made((key, self._identity)) if common else {}
+
+    @cached_property
+    def _identity(self) -> tuple[object, ...]:
+        selection = None if self.kept is None else hashlib.sha256(self.kept.data).digest()
+        return self.suffixes, self.missing_codes, selection
+
     def column(self, name: Name) -> Column:
         if name not in self._columns and isinstance(name, Derived):
             derived = self.derive(name, self)
             self._columns[name] = Column(name, derived, {}, (), ".", self.findings)
         if name not in self._columns:
             headers = self.headers(name)
-            parts = [self.table.frame[header] for header in headers]
-            values = parts[0] if len(parts) == 1 else pd.concat(parts)
+            is_common = self.table.common and self.table.common.headers.issuperset(headers)
+            made = self.made(tuple(headers)) if is_common else {}
+            if "values" not in made:
+                parts = [self.table.frame[header] for header in headers]
+                values = parts[0] if len(parts) == 1 else pd.concat(parts)
+                made["values"] = values if self.kept is None else values.iloc[self.kept]
             labels = {k: v for h in headers for k, v in self.table.labels.get(h, {}).items()}
-            values = values if self.kept is None else values.iloc[self.kept]
-            decimal = self.table.options.decimal or "."
-            column = Column(name, values, labels, self.missing_codes, decimal, self.findings)
-            self._columns[name] = column
+            how = labels, self.missing_codes, self.table.options.decimal or "."
+            self._columns[name] = Column(name, made["values"], *how, self.findings, made)
         return self._columns[name]
 
     def headers(self, name: Name) -> list[str]:

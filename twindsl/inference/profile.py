@@ -61,15 +61,14 @@ class Profile:
         """The lower and the upper end for each quantity, given by its block and its place there."""
         regular = [each for each in wanted if is_regular(self._solution, *each)]
         quick = regular_ends(self._solution, regular, self._z) if regular else None
-        if quick and quick.sound and len(regular) == len(wanted):
+        if quick and len(regular) == len(wanted):
             return list(zip(quick.ends[::2], quick.ends[1::2], strict=True))
         found = [self._ends(block, place) for block, place in wanted]
         ends = [end for both in found for end in both]
         if quick:
             taken = (end for end in ends if (end.block, end.place) in regular)
             for i, end in enumerate(taken):
-                if extreme := quick.extreme(i):
-                    self._take(end, extreme)
+                self._take(end, quick.extreme(i))
         for end in [end for end in ends if not end.verified]:
             self._search(end, self._first_starts(end))
             for start in self._turning_points(end):

@@ -1,6 +1,6 @@
 """The ends of all profile intervals at once, for a likelihood with one hill.
 
-Most fits need no more. What this leaves unverified, or cannot take, goes to `profile.py`.
+Most fits need no more. If any end is in doubt, all are left to the searches of `profile.py`.
 """
 
 from collections.abc import Sequence
@@ -19,6 +19,8 @@ from twindsl.numerics.newton import Point, Points
 # A step of this share of the contour's radius is the last. It leaves the end within about 2e-5 of
 # the interval's width.
 _SHORT_STEP = 0.05
+# The least distance of a correlation from its limit.
+_CLEAR = 0.03
 
 Wanted = Sequence[tuple[Block, int]]
 
@@ -26,19 +28,15 @@ Wanted = Sequence[tuple[Block, int]]
 @dataclass(frozen=True)
 class RegularEnds:
     """`ends` has the lower and the upper end of each quantity in turn, and `search` the place of
-    each among the `extremes`. They are `sound` if all are verified, none lies on a numerical limit,
-    and none is passed by the point at which another lies.
+    each among the `extremes`.
     """
 
     ends: list[End]
     search: np.ndarray
     extremes: Extremes
-    sound: bool
 
-    def extreme(self, place: int) -> Extreme | None:
+    def extreme(self, place: int) -> Extreme:
         found, i = self.extremes, self.search[place]
-        if not found.verified[i]:
-            return None
         pull = found.pulls[i] / self.ends[place].width
         return Extreme(found.points.point(i), found.thetas[i], True, pull, int(found.steps[i]))
 
@@ -56,7 +54,9 @@ def is_regular(solution: Solution, block: Block, place: int) -> bool:
 
 
 def regular_ends(solution: Solution, wanted: Wanted, z: float) -> RegularEnds | None:
-    """None if some quantity has no slope at the estimate."""
+    """None unless every end is verified, lies clear of the numerical limits, and is not passed by
+    the point at which another lies.
+    """
     quantities, theta = _Quantities(solution, wanted), solution.point.theta
     at = quantities.expanded(np.tile(theta, (len(wanted), 1)), np.arange(len(wanted)))
     lengths = np.linalg.norm(at.gradients, axis=1)
@@ -82,14 +82,8 @@ def regular_ends(solution: Solution, wanted: Wanted, z: float) -> RegularEnds | 
     region = solution.objective.space.region
     contours = Contours(solution.objective.at_each, region, summit, depths[own], _SHORT_STEP)
     found = contours.farthest(targets, _scaled(at[which[own]], factors))
-    ends = [
-        End(*wanted[i], side, scales[i], widths[i])
-        for i, side in zip(which.tolist(), sides.tolist(), strict=True)
-    ]
-    limits = [each.limit for each in solution.objective.space.inequalities]
-    slack = found.thetas @ region.normals[limits].T - region.floors[limits]
-    if not found.verified.all() or slack.min(initial=1) < 1e-9:
-        return RegularEnds(ends, search, found, sound=False)
+    if not found.verified.all() or _is_near_limit(solution, found.thetas):
+        return None
 
     reaches = sides[:, None] * quantities.values(found.thetas)[which]
     reach = reaches[np.arange(len(which)), search]
@@ -98,11 +92,22 @@ def regular_ends(solution: Solution, wanted: Wanted, z: float) -> RegularEnds | 
     drops = np.where(np.isinf(found.pulls), point.value - found.points.values, depths[own])
     leeway = np.where(drops <= depths[:, None], REFUTED, CONTRADICTED)
     if not (passed <= leeway).all():
-        return RegularEnds(ends, search, found, sound=False)
-    for end, value, i in zip(ends, reach.tolist(), search.tolist(), strict=True):
-        end.reach, end.theta, end.verified = value, found.thetas[i], True
-        end.at_floor = bool(found.pulls[i] < np.inf)
-    return RegularEnds(ends, search, found, sound=True)
+        return None
+    ends = [
+        End(*wanted[int(i)], side, scales[i], widths[i], value, found.thetas[own], verified=True)
+        for i, side, value, own in zip(which, sides.tolist(), reach.tolist(), search, strict=True)
+    ]
+    return RegularEnds(ends, search, found)
+
+
+def _is_near_limit(solution: Solution, thetas: np.ndarray) -> bool:
+    """Near a correlation of ±1, the likelihood can rise again along a narrow ridge."""
+    limits = [each for each in solution.objective.space.inequalities if each.limit]
+    draws = solution.natural(thetas)
+    return any(
+        (draws @ each.form).min() < each.value + (_CLEAR if each.beyond else 1e-9)
+        for each in limits
+    )
 
 
 class _Quantities:

@@ -37,7 +37,8 @@ def quantiles(values: np.ndarray, counts: np.ndarray, shares: np.ndarray) -> np.
     """
     order = np.argsort(values)
     ends = np.cumsum(counts[order])
-    place = np.asarray(shares) * (ends[-1] - 1)
+    # Rounding error in the counts must not move a quantile off the value that it falls on.
+    place = np.round(np.asarray(shares) * (ends[-1] - 1), 9)
     below, above = (
         values[order[np.minimum(np.searchsorted(ends, rank + 0.5), len(ends) - 1)]]
         for rank in (np.floor(place), np.ceil(place))

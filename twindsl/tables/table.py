@@ -9,13 +9,23 @@ import pandas as pd
 from twindsl.common.notices import Notice
 from twindsl.tables.options import ReadOptions
 
+# Traits that each have their own subset would otherwise fill the memory.
+_MOST_KEPT = 64
+
 
 @dataclass(frozen=True)
 class Common:
-    """The `headers` whose columns many tables have in common, and what has been `made` of them."""
+    """The `headers` whose columns many tables have in common, and what has been made of them."""
 
     headers: frozenset[str]
-    made: dict[object, Any] = field(default_factory=dict)
+    _made: dict[object, dict[str, Any]] = field(default_factory=dict)
+
+    def made(self, key: object) -> dict[str, Any]:
+        """A place to keep things in, which is empty at first. The longest unused are dropped."""
+        found = self._made[key] = self._made.pop(key, {})
+        if len(self._made) > _MOST_KEPT:
+            del self._made[next(iter(self._made))]
+        return found
 
 
 @dataclass(frozen=True)
