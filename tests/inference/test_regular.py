@@ -1,16 +1,14 @@
 """The quick ways for a likelihood with one hill give what the general ones give."""
 
 import numpy as np
-import pandas as pd
 import pytest
-from brute_force import check_intervals
 from random_models import random_model
 from support import ACE, BINARY, CONTINUOUS, EVENT
 
 import twindsl
 from twindsl.analyses.fit import fit_study
 from twindsl.common.keys import share
-from twindsl.inference import profile
+from twindsl.inference import profile, regular_profile
 from twindsl.inference.nesting import ratio_test, zero_test
 from twindsl.model.parameters import hypothesis
 
@@ -21,8 +19,8 @@ def fitted(text, data):
     return fit_study(*twindsl.Model(text)._load(data, {}))
 
 
-def intervals(fit):
-    return np.array([[each.lower, each.upper] for each in fit.estimate(fit.blocks)])
+def intervals(fit, blocks=None):
+    return np.array([[each.lower, each.upper] for each in fit.estimate(fit.blocks[:blocks])])
 
 
 @pytest.mark.parametrize("seed", REGULAR)
@@ -37,22 +35,21 @@ def test_ends_found_together_are_those_found_one_by_one(seed, monkeypatch):
     assert np.isclose(together, apart, rtol=0, atol=1e-4 * widths, equal_nan=True).all()
 
 
-def test_a_contour_that_reaches_a_correlation_of_1_is_left_to_the_general_search(monkeypatch):
-    """Every discordant MZ pair differs in `g`, so a ridge runs along rMZ = 1."""
-    counts = {
-        ("MZ", 0, 0, 0, 0): 60, ("MZ", 0, 1, 0, 0): 50, ("MZ", 0, 1, 0, 1): 3, ("MZ", 1, 1, 1, 1): 4,
-        ("MZ", 1, 1, 0, 0): 30, ("DZ", 0, 0, 0, 0): 90, ("DZ", 0, 1, 0, 1): 9, ("DZ", 1, 1, 1, 1): 3,
-        ("DZ", 0, 0, 1, 0): 6, ("DZ", 1, 1, 0, 0): 60,
-    }  # fmt: skip
-    rows = [(*cell, count) for cell, count in counts.items()]
-    data = pd.DataFrame(rows, columns=["zyg", "g1", "g2", "y1", "y2", "n"])
-    text = f'pair: wide("1", "2"); zygosity: zyg; count: n; outcome: y = binary(y); y ~ g; {ACE}'
-    found, original = [], profile.regular_ends
-    monkeypatch.setattr(profile, "regular_ends", lambda *a: found.append(original(*a)) or found[-1])
-    verdict = check_intervals(text, data, seed=1)
-    assert found == [None]
-    assert verdict.ends
-    assert not verdict.faults
+@pytest.mark.parametrize(("seed", "search"), [(41, "general"), (169, "together")])
+def test_beside_a_correlation_of_1_each_search_finds_an_end_that_the_other_misses(
+    seed, search, monkeypatch
+):
+    data = twindsl.simulate(mz=60, dz=100, A=0.9, C=0.0, outcome="binary", risk=0.1, seed=seed).data
+    data["g"] = np.random.default_rng(seed).integers(4, size=len(data))
+    fit = fitted(BINARY + ACE + "y ~ factor(g)", data)
+    both = intervals(fit, 1)
+    if search == "general":
+        monkeypatch.setattr(profile, "regular_ends", lambda *_: None)
+    else:
+        monkeypatch.setattr(regular_profile, "_is_near_limit", lambda *_: False)
+    further = (both - intervals(fit, 1)) * [-1, 1]
+    assert further.min() > -1e-4
+    assert further.max() > 0.01
 
 
 @pytest.mark.parametrize("scenario", [{"C": 0.0, "D": 0.3}, {"risk": 0.03}, {"A": 0.0}])

@@ -99,7 +99,12 @@ class Column:
     missing_codes: tuple[float | str, ...]
     decimal: str
     findings: Findings
-    made: dict[str, Any] = field(default_factory=dict)
+    made: dict[str, Any] = field(default_factory=dict, init=False)
+
+    def sharing(self, made: dict[str, Any]) -> "Column":
+        """With one that has the same cells, labels and codes. A changed copy shares nothing."""
+        object.__setattr__(self, "made", made)
+        return self
 
     @property
     def _stored_as_numbers(self) -> bool:

@@ -35,7 +35,8 @@ def sex_column(twins: Twins, named: Name | None = None) -> Column | None:
         return twins.column(named)
     with suppress(DataError):
         if twins.has(SEX) and set(twins.unchecked().headers(SEX)) <= set(twins.table.frame.columns):
-            return replace(twins.unchecked().column(SEX), findings=twins.findings)
+            column = twins.unchecked().column(SEX)
+            return replace(column, findings=twins.findings).sharing(column.made)
     return None
 
 

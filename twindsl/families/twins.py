@@ -92,7 +92,7 @@ class Twins:
                 made["values"] = values if self.kept is None else values.iloc[self.kept]
             labels = {k: v for h in headers for k, v in self.table.labels.get(h, {}).items()}
             how = labels, self.missing_codes, self.table.options.decimal or "."
-            self._columns[name] = Column(name, made["values"], *how, self.findings, made)
+            self._columns[name] = Column(name, made["values"], *how, self.findings).sharing(made)
         return self._columns[name]
 
     def headers(self, name: Name) -> list[str]:

@@ -14,7 +14,7 @@ import numpy as np
 from twindsl.common.keys import RG, Kind
 from twindsl.inference.ends import CONTRADICTED, REFUTED, End, Visited, critical_root
 from twindsl.inference.quantities import Block, LinearBlock, Quantity
-from twindsl.inference.regular_profile import Wanted, is_regular, regular_ends
+from twindsl.inference.regular_profile import RegularEnds, Wanted, is_regular, regular_ends
 from twindsl.inference.singularities import OFF_CUSP, Basins, basins, off_cusps, rooted_shares
 from twindsl.inference.solution import Solution
 from twindsl.model.moderation import ModeratedShare
@@ -61,18 +61,19 @@ class Profile:
         """The lower and the upper end for each quantity, given by its block and its place there."""
         regular = [each for each in wanted if is_regular(self._solution, *each)]
         quick = regular_ends(self._solution, regular, self._z) if regular else None
-        if quick and len(regular) == len(wanted):
+        if quick and quick.sound and len(regular) == len(wanted):
             return list(zip(quick.ends[::2], quick.ends[1::2], strict=True))
         found = [self._ends(block, place) for block, place in wanted]
         ends = [end for both in found for end in both]
-        if quick:
-            taken = (end for end in ends if (end.block, end.place) in regular)
-            for i, end in enumerate(taken):
-                self._take(end, quick.extreme(i))
+        own = [end for end in ends if (end.block, end.place) in regular]
+        if quick and quick.sound:
+            self._take_all(own, quick)
         for end in [end for end in ends if not end.verified]:
             self._search(end, self._first_starts(end))
             for start in self._turning_points(end):
                 self._search(end, [start])
+        if quick and not quick.sound:
+            self._take_all(own, quick)
         for end in ends:
             for start in self._ways_out(end):
                 self._search(end, [start])
@@ -95,6 +96,11 @@ class Profile:
             for end in ends:
                 self._stretch(end, moderated, point)
         return found
+
+    def _take_all(self, ends: list[End], quick: RegularEnds) -> None:
+        for i, end in enumerate(ends):
+            if extreme := quick.extreme(i):
+                self._take(end, extreme)
 
     def _turning_points(self, end: End) -> Iterator[int]:
         """The ends of coefficients, as further starts. A product, or a measure far outside the

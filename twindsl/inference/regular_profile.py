@@ -1,6 +1,6 @@
 """The ends of all profile intervals at once, for a likelihood with one hill.
 
-Most fits need no more. If any end is in doubt, all are left to the searches of `profile.py`.
+Most fits need no more. If any end is in doubt, `profile.py` searches for all of them again.
 """
 
 from collections.abc import Sequence
@@ -28,15 +28,19 @@ Wanted = Sequence[tuple[Block, int]]
 @dataclass(frozen=True)
 class RegularEnds:
     """`ends` has the lower and the upper end of each quantity in turn, and `search` the place of
-    each among the `extremes`.
+    each among the `extremes`. They are `sound`, and only then filled in, if every one is verified,
+    lies clear of the numerical limits, and is not passed by the point at which another lies.
     """
 
     ends: list[End]
     search: np.ndarray
     extremes: Extremes
+    sound: bool = False
 
-    def extreme(self, place: int) -> Extreme:
+    def extreme(self, place: int) -> Extreme | None:
         found, i = self.extremes, self.search[place]
+        if not found.verified[i]:
+            return None
         pull = found.pulls[i] / self.ends[place].width
         return Extreme(found.points.point(i), found.thetas[i], True, pull, int(found.steps[i]))
 
@@ -54,9 +58,7 @@ def is_regular(solution: Solution, block: Block, place: int) -> bool:
 
 
 def regular_ends(solution: Solution, wanted: Wanted, z: float) -> RegularEnds | None:
-    """None unless every end is verified, lies clear of the numerical limits, and is not passed by
-    the point at which another lies.
-    """
+    """None if some quantity has no slope at the estimate."""
     quantities, theta = _Quantities(solution, wanted), solution.point.theta
     at = quantities.expanded(np.tile(theta, (len(wanted), 1)), np.arange(len(wanted)))
     lengths = np.linalg.norm(at.gradients, axis=1)
@@ -82,8 +84,12 @@ def regular_ends(solution: Solution, wanted: Wanted, z: float) -> RegularEnds | 
     region = solution.objective.space.region
     contours = Contours(solution.objective.at_each, region, summit, depths[own], _SHORT_STEP)
     found = contours.farthest(targets, _scaled(at[which[own]], factors))
+    ends = [
+        End(*wanted[i], side, scales[i], widths[i])
+        for i, side in zip(which.tolist(), sides.tolist(), strict=True)
+    ]
     if not found.verified.all() or _is_near_limit(solution, found.thetas):
-        return None
+        return RegularEnds(ends, search, found)
 
     reaches = sides[:, None] * quantities.values(found.thetas)[which]
     reach = reaches[np.arange(len(which)), search]
@@ -92,12 +98,10 @@ def regular_ends(solution: Solution, wanted: Wanted, z: float) -> RegularEnds | 
     drops = np.where(np.isinf(found.pulls), point.value - found.points.values, depths[own])
     leeway = np.where(drops <= depths[:, None], REFUTED, CONTRADICTED)
     if not (passed <= leeway).all():
-        return None
-    ends = [
-        End(*wanted[int(i)], side, scales[i], widths[i], value, found.thetas[own], verified=True)
-        for i, side, value, own in zip(which, sides.tolist(), reach.tolist(), search, strict=True)
-    ]
-    return RegularEnds(ends, search, found)
+        return RegularEnds(ends, search, found)
+    for end, value, i in zip(ends, reach.tolist(), search.tolist(), strict=True):
+        end.reach, end.theta, end.verified = value, found.thetas[i], True
+    return RegularEnds(ends, search, found, sound=True)
 
 
 def _is_near_limit(solution: Solution, thetas: np.ndarray) -> bool:

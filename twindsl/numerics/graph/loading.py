@@ -35,7 +35,7 @@ class _Signal(ModuleType):
         return self.__getattr__("convolve")(*arguments, **keywords)
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):
+        if name in ("__path__", "__file__"):
             raise AttributeError(name)
         self.withdraw()
         return getattr(import_module(_SIGNAL), name)
