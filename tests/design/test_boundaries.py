@@ -38,6 +38,7 @@ STRING_METHODS = {
 READERS = {
     "families/column.py", "families/twins.py", "families/zygosity.py", "analyses/batch/columns.py",
     "analyses/batch/values.py", "common/extras.py", "families/register/diagnoses.py",
+    "analyses/batch/needs.py",
 }  # fmt: skip
 MADE_TEXT = {"name", "group", "problem", "remedy", "hypothesis", "claim", "structure"}
 

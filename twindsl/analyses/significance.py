@@ -55,16 +55,15 @@ def _ratio_p(fitted: Fitted, rows: Sequence[Parameter]) -> float | None:
     forms = [fitted.solution.objective.table.unit(row.key) for row in rows]
     if not (np.array(forms) @ fitted.solution.parameters).any():
         return 1.0
+    test, table = None, fitted.solution.objective.table
     if fitted.solution.surface.regular:
-        table = fitted.solution.objective.table
         test = zero_test(fitted.solution, [table.rows.index(row) for row in rows])
-        return test.p if test and np.isfinite(test.p) else None
-    zeros = [hypothesis(form) for form in forms]
-    try:
-        reduced = fitted.restricted(lambda _: zeros)
-    except TwinDSLError:
-        return None
-    test = ratio_test(fitted.solution, reduced.solution)
+    if test is None:
+        try:
+            reduced = fitted.restricted(lambda _: [hypothesis(form) for form in forms])
+        except TwinDSLError:
+            return None
+        test = ratio_test(fitted.solution, reduced.solution)
     return test.p if test and np.isfinite(test.p) else None
 
 

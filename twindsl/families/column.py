@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -245,7 +245,7 @@ class Column:
     def matches(self, codes: Sequence[float | str]) -> np.ndarray:
         if self._stored_as_numbers and not any(isinstance(code, str) for code in codes):
             numbers = self._numbers_and_missing[0]
-            return reduce(np.logical_or, (numbers == code for code in codes), numbers < -np.inf)
+            return (numbers == np.array(codes, dtype=float)[:, None]).any(axis=0)
         place, levels = self.labels
         return np.array([*(any(map(level.is_code, codes)) for level in levels), False]).take(place)
 

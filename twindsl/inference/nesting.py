@@ -53,18 +53,15 @@ def ratio_test(full: Solution, reduced: Solution, holds_bounds: bool = False) ->
 
 def zero_test(full: Solution, rows: list[int]) -> RatioTest | None:
     """`ratio_test` of some parameters at 0, for a likelihood with one hill. The reduced model is
-    then a face of the full one's space, and needs no fit of its own. None if it has no maximum.
+    then a face of the full one's space, and needs no fit of its own. None if no maximum is found.
     """
     space, theta = full.objective.space, full.point.theta
-    free, tested = along_and_across(space.directions(rows))
-    lengths = np.linalg.norm(space.basis[rows], axis=1)
+    directions, lengths = space.directions(rows), np.linalg.norm(space.basis[rows], axis=1)
+    free, tested = along_and_across(directions)
     if not tested.size or space.origin[rows][lengths == 0].any():
         return None
     # The start is the quadratic model's best point with these parameters at 0.
-    directions, change = (
-        space.directions(rows),
-        -full.parameters[rows][lengths > 0] / lengths[lengths > 0],
-    )
+    change = -full.parameters[rows][lengths > 0] / lengths[lengths > 0]
     normals = np.concatenate([space.region.normals, directions, -directions])
     needed = np.concatenate([-space.region.slack(theta), change - 1e-13, -change - 1e-13])
     step = constrained_step(full.point.gradient, full.information, normals, needed)

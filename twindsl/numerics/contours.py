@@ -22,6 +22,10 @@ _LEEWAY = 3.0
 _SLACK = 1e-13
 # The pull, in depths for each width, on a quantity that the bounds alone hold.
 _PINNED = 1e6
+# The searches that step together have about so many numbers in their equations.
+_MOST_NUMBERS = 2**20
+
+Quantities = Callable[[np.ndarray, np.ndarray], Points]
 
 
 @dataclass(frozen=True)
@@ -47,52 +51,50 @@ class Contours:
     depths: np.ndarray
     short: float
 
-    def farthest(
-        self, quantities: Callable[[np.ndarray, np.ndarray], Points], first: Points
-    ) -> Extremes:
+    def farthest(self, quantities: Quantities, first: Points) -> Extremes:
         """`quantities(thetas, searches)` gives those searches' quantities, divided by about how
         much they vary in the contour. `first` has all of them at the summit.
         """
-        count, summit = len(self.depths), self.summit
-        points = Points.repeated(summit, count)
+        count = len(self.depths)
+        points = Points.repeated(self.summit, count)
         found = Extremes(
             points, points.thetas.copy(), np.zeros(count, bool), np.zeros(count), np.zeros(count)
         )
-        binding = np.tile(self.region.binding(summit.theta), (count, 1))
-        left, strides = np.arange(count), np.full(count, _LONGEST_STEP)
-        curvatures = points.informations.copy()
+        step = 1 + _MOST_NUMBERS // sum(self.region.normals.shape) ** 2
         with np.errstate(all="ignore"):
-            for number in range(_MOST_STEPS):
-                step = _Step(
-                    self, left, points[left], first[left], found.pulls[left], binding[left]
-                )
-                binding[left], found.pulls[left] = step.binding, step.pulls
-                last = step.is_last() if number else np.zeros(len(left), bool)
-                if last.any():
-                    done = left[last]
-                    found.verified[done], found.steps[done] = True, number
-                    curvatures[done] = step.curvatures[last]
-                    found.thetas[done] = points.thetas[done] + step.moves[last]
-                    found.pulls[left[last & step.pinned]] = np.inf
-                going = step.solved & ~last
-                left, moves = left[going], step.moves[going]
-                if not len(left):
-                    break
-                lengths = np.abs(moves).max(axis=1)
-                moves *= np.minimum(1, strides[left] / lengths)[:, None]
-                trial = self.function(points.thetas[left] + moves)
-                targets = quantities(trial.thetas, left)
-                fall = (summit.value - trial.values) / self.depths[left]
-                taken = trial.finite & targets.finite & (fall < 1 + _LEEWAY)
-                strides[left] = np.where(
-                    taken, _LONGEST_STEP, np.minimum(lengths, strides[left]) / 3
-                )
-                if not taken.all():
-                    trial, targets = (each[np.flatnonzero(taken)] for each in (trial, targets))
-                points[left[taken]], first[left[taken]] = trial, targets
-        normals = self.region.normals * binding[:, :, None]
-        found.verified[:] &= _are_maxima(curvatures, normals, first.gradients)
+            for start in range(0, count, step):
+                self._climb(np.arange(count)[start : start + step], quantities, first, found)
         return found
+
+    def _climb(self, left: np.ndarray, quantities: Quantities, at: Points, found: Extremes) -> None:
+        """Take the searches that are `left` to their ends. `at` follows their quantities."""
+        points, summit = found.points, self.summit
+        binding = np.tile(self.region.binding(summit.theta), (len(left), 1))
+        strides = np.full(len(left), _LONGEST_STEP)
+        for number in range(_MOST_STEPS):
+            step = _Step(self, left, points[left], at[left], found.pulls[left], binding)
+            found.pulls[left] = step.pulls
+            last = step.is_last() if number else np.zeros(len(left), bool)
+            if len(done := left[last]):
+                normals = self.region.normals * step.binding[last, :, None]
+                are_maxima = _are_maxima(step.curvatures[last], normals, at.gradients[done])
+                found.verified[done], found.steps[done] = are_maxima, number
+                found.thetas[done] = points.thetas[done] + step.moves[last]
+                found.pulls[left[last & step.pinned]] = np.inf
+            if not (going := step.solved & ~last).any():
+                return
+            left, binding, moves = left[going], step.binding[going], step.moves[going]
+            lengths = np.abs(moves).max(axis=1)
+            strides = np.minimum(strides[going], lengths)
+            moves *= np.where(lengths > 0, strides / lengths, 0)[:, None]
+            trial = self.function(points.thetas[left] + moves)
+            targets = quantities(trial.thetas, left)
+            fall = (summit.value - trial.values) / self.depths[left]
+            taken = trial.finite & targets.finite & (fall < 1 + _LEEWAY)
+            strides = np.where(taken, _LONGEST_STEP, strides / 3)
+            if not taken.all():
+                trial, targets = (each[np.flatnonzero(taken)] for each in (trial, targets))
+            points[left[taken]], at[left[taken]] = trial, targets
 
 
 def _are_maxima(curvatures: np.ndarray, normals: np.ndarray, slopes: np.ndarray) -> np.ndarray:
@@ -142,11 +144,8 @@ class _Step:
 
     def _solve(self) -> np.ndarray:
         """Set the moves for the bounds that are taken to bind, and return their multipliers."""
-        normals, binding, slopes = (
-            self._contours.region.normals,
-            self.binding,
-            self._targets.gradients,
-        )
+        normals, binding = self._contours.region.normals, self.binding
+        slopes = self._targets.gradients
         (count, size), across = slopes.shape, normals * binding[:, :, None]
         system = np.zeros((count, size + len(normals), size + len(normals)))
         system[:, :size, :size], system[:, size:, :size] = self.curvatures, across

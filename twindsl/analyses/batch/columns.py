@@ -9,34 +9,24 @@ from typing import Any
 
 import pandas as pd
 
-from twindsl.analyses.batch.diagnoses import Request, SharedDiagnoses, read_shared, requests_of
+from twindsl.analyses.batch.diagnoses import Request, SharedDiagnoses, read_shared
+from twindsl.analyses.batch.needs import UNKNOWN, Need, needs_of
 from twindsl.analyses.batch.part import Part, packed
 from twindsl.analyses.batch.stream import ColumnStream
 from twindsl.analyses.batch.values import Choice, Rows, combinations, pattern_regex
-from twindsl.analyses.joint.plan import JointPlan, plan_any
-from twindsl.analyses.plan import Plan
 from twindsl.errors import DataError, TwinDSLError, listing
 from twindsl.families.column import fold
 from twindsl.families.findings import Findings
-from twindsl.families.roster import columns_needed, require_wanted
+from twindsl.families.roster import require_wanted
 from twindsl.families.sexes import SEX, with_sex
 from twindsl.families.twins import Twins, wanted_headers
-from twindsl.language.declarations import Long, Wide
-from twindsl.language.derived import stored_columns
+from twindsl.language.declarations import Wide
 from twindsl.language.joint.spec import JointSpec
 from twindsl.language.spec import Spec
-from twindsl.language.syntax import Name
 from twindsl.language.template import Template
 from twindsl.tables.options import Companion, ReadOptions
 from twindsl.tables.read import open_table
 from twindsl.tables.table import Common, Table
-
-# Stands for a value that a pattern has yet to find.
-_UNKNOWN = "\ue000"
-# Stands round the name of a slot.
-_MARK = "\ue001"
-_Need = tuple[Long | Wide, Name]
-_Needs = tuple[dict[str, list[_Need]], dict[str, list[Request]], list[Plan]]
 
 
 @dataclass(frozen=True)
@@ -98,12 +88,12 @@ def read_traits(
     template: Template, each: Mapping[str, Choice], rows: Rows, data: Any, options: ReadOptions
 ) -> Traits:
     """A fault of one trait is left for its own fit to report. One that all share is raised."""
-    values = {n: [f"{_UNKNOWN}{n}{_UNKNOWN}"] if c.patterns else c.values for n, c in each.items()}
-    needs, requests, plans = _needs(template, combinations(values, each, rows))
+    values = {n: [f"{UNKNOWN}{n}{UNKNOWN}"] if c.patterns else c.values for n, c in each.items()}
+    needs, requests, plans = needs_of(template, combinations(values, each, rows))
     require_wanted(plans[0].spec, options)
     every = list(dict.fromkeys(need for found in needs.values() for need in found))
-    known = [need for need in every if _UNKNOWN not in need[1].text]
-    open_needs = [need for need in every if _UNKNOWN in need[1].text]
+    known = [need for need in every if UNKNOWN not in need[1].text]
+    open_needs = [need for need in every if UNKNOWN in need[1].text]
     patterns = {name: choice.values for name, choice in each.items() if choice.patterns}
     tests: list[Callable[[str], object]] = [
         wanted_headers(layout, [name for other, name in known if other == layout])
@@ -126,7 +116,7 @@ def read_traits(
         values[slot] = _matches(slot, patterns, open_needs, free)
     traits = combinations(values, each, rows)
     if patterns:
-        needs, requests, plans = _needs(template, traits)
+        needs, requests, plans = needs_of(template, traits)
     read = {
         t: dict.fromkeys(h for need in needs.get(t, ()) for h in index.find(need)) for t in traits
     }
@@ -137,69 +127,13 @@ def read_traits(
     return Traits(stream, traits, common, own, checked, diagnoses, requests, example)
 
 
-def _needs(template: Template, traits: Rows) -> _Needs:
-    """Each trait's columns and diagnoses, and a plan for each way of reading the diagnoses."""
-    if (found := _alike_needs(template, traits)) is not None:
-        return found
-    return _each_needs(template, traits)
-
-
-def _alike_needs(template: Template, traits: Rows) -> _Needs | None:
-    """Where values only fill in the names of columns, one trait's model tells what all need."""
-    (trait, first), slots = next(iter(traits.items())), template.slots
-    if len(traits) < 3 or not all(all(values.values()) for values in traits.values()):
-        return None
-    marks = {slot: f"{_MARK}{slot}{_MARK}" for slot in slots}
-    try:
-        marked, requests, _ = _each_needs(template, {"": marks})
-        own, _, plans = _each_needs(template, {trait: first})
-    except TwinDSLError:
-        return None
-    parts = [(layout, name, name.text.split(_MARK)) for layout, name in marked[""]]
-
-    def filled(values: Mapping[str, str]) -> list[_Need]:
-        return [
-            (
-                layout,
-                Name("".join(values[x] if i % 2 else x for i, x in enumerate(own)), span=n.span),
-            )
-            for layout, n, own in parts
-        ]
-
-    if requests[""] or filled(first) != own[trait]:
-        return None
-    return {name: filled(values) for name, values in traits.items()}, {}, plans
-
-
-def _each_needs(template: Template, traits: Rows) -> _Needs:
-    needs, requests, errors = {}, {}, []
-    plans: dict[object, Plan] = {}
-    for trait, values in traits.items():
-        try:
-            plan = plan_any(template.fill(values))
-            plan.spec.require_resemblance()
-        except TwinDSLError as error:
-            errors.append(error)
-            continue
-        own = plan.traits if isinstance(plan, JointPlan) else [plan]
-        names = (name for p in own for name in columns_needed(p.spec, p.trait, p.covariates))
-        needs[trait] = [(own[0].spec.pair, name) for name in stored_columns(names)]
-        requests[trait] = requests_of(own)
-        plans |= {tuple(line for line, _ in requests_of([each])): each for each in own}
-    if not needs:
-        first = errors[0]
-        shown = (re.sub(f"{_UNKNOWN}(\\w+){_UNKNOWN}", r"{\1}", t) for t in first.args[:2])
-        raise type(first)(next(shown), next(shown), first.span)
-    return needs, requests, list(plans.values())
-
-
 class _Index:
     """Finds a name's headers without a pass over thousands of others."""
 
     def __init__(self, headers: Iterable[str]) -> None:
         self._sorted = sorted((fold(header), header) for header in headers)
 
-    def find(self, need: _Need) -> list[str]:
+    def find(self, need: Need) -> list[str]:
         layout, name = need
         stem, wanted = fold(name.text), wanted_headers(layout, [name])
         first, last = (bisect_left(self._sorted, (key,)) for key in (stem, stem + "\U0010ffff"))
@@ -207,7 +141,7 @@ class _Index:
 
 
 def _matcher(
-    need: _Need, patterns: Mapping[str, Sequence[str]], lone: bool = False
+    need: Need, patterns: Mapping[str, Sequence[str]], lone: bool = False
 ) -> re.Pattern[str]:
     """The headers that a name could mean, with a named group for each value in it. With `lone`,
     a column that both twins of a row share counts too.
@@ -220,7 +154,7 @@ def _matcher(
             'Name them, as in `pair: wide("_T1", "_T2")`.',
         )
     regex = ""
-    for i, part in enumerate(name.text.split(_UNKNOWN)):
+    for i, part in enumerate(name.text.split(UNKNOWN)):
         if i % 2 == 0:
             regex += re.escape(part)
         elif f"(?P<{part}>" in regex:
@@ -231,10 +165,10 @@ def _matcher(
 
 
 def _matches(
-    slot: str, patterns: Mapping[str, Sequence[str]], needs: Sequence[_Need], headers: Sequence[str]
+    slot: str, patterns: Mapping[str, Sequence[str]], needs: Sequence[Need], headers: Sequence[str]
 ) -> list[str]:
     """The values for which the first column that holds the slot exists, in the data's order."""
-    need = next((need for need in needs if slot in need[1].text.split(_UNKNOWN)[1::2]), None)
+    need = next((need for need in needs if slot in need[1].text.split(UNKNOWN)[1::2]), None)
     if need is None:
         raise TwinDSLError(
             f"a pattern matches names of columns, and `{{{slot}}}` stands in none",

@@ -1,12 +1,13 @@
 """The columns of a batch. If the format allows it, one block of them is in memory at a time."""
 
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import pandas as pd
 
 from twindsl.common.notices import Notice
-from twindsl.tables.header import choose_columns
+from twindsl.tables.header import choose_columns, clean_names
 from twindsl.tables.options import Wanted
 from twindsl.tables.read import OpenTable
 from twindsl.tables.table import Table
@@ -18,7 +19,7 @@ class ColumnStream:
     """`table` has all that is known of the data, but perhaps none of the wanted `headers`."""
 
     def __init__(self, source: OpenTable, wanted: Wanted) -> None:
-        self._source = source
+        self._source, self._lock = source, threading.Lock()
         self.table = self._block = source.read((lambda _: False) if source.by_column else wanted)
         self.headers: list[str] = list(self.table.frame.columns)
         if source.by_column:
@@ -34,8 +35,12 @@ class ColumnStream:
                     break
                 wanted.update(more)
             self._block = self.table  # The old block is freed before the new one is read.
-            self._block = self._source.read(wanted.__contains__)
+            self._block = self._read(wanted)
         return self._block
+
+    def _read(self, headers: set[str]) -> Table:
+        with self._lock:
+            return self._source.read(headers.__contains__)
 
     def only(self, headers: Sequence[str]) -> Table:
         table = self.holding(headers)
@@ -45,12 +50,14 @@ class ColumnStream:
     def notes_on(self, table: Table, headers: Sequence[str]) -> tuple[Notice, ...]:
         """Those that reading these columns added to the notes on the whole table."""
         added = (each for each in table.notes if each not in self.table.notes)
-        return tuple(each for each in added if each.facts.get("column") in headers)
+        return tuple(
+            each for each in added if clean_names([each.facts.get("column")])[0] in headers
+        )
 
     def columns(self, headers: Sequence[str]) -> Iterator[tuple[str, pd.Series]]:
         """It leaves the block alone, so another thread may run it."""
         for start in range(0, len(headers), self._width):
             some, table = headers[start : start + self._width], self.table
             if self._source.by_column:
-                table = self._source.read(set(some).__contains__)
+                table = self._read(set(some))
             yield from ((header, table.frame[header]) for header in some)

@@ -5,7 +5,6 @@ pyarrow's own reader of folders takes the columns of the first file for those of
 """
 
 import os
-import threading
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -80,7 +79,6 @@ class _File:
         self._library = require("pyarrow.parquet", "files", "reading Parquet")
         self._source, self._stamp, self._stays_open = source, source.stamp(), stays_open
         self._file: Any = None
-        self._lock = threading.Lock()
         with damage_reported(source.name, _KIND), source.open() as stream:
             file = self._library.ParquetFile(stream)
             metadata, self._schema = file.metadata, file.schema_arrow
@@ -100,7 +98,7 @@ class _File:
         if source.stamp() != self._stamp:
             problem = f"{name} has changed while it was being read"
             raise DataError(problem, "Run the command again, and leave the data as they are.")
-        with damage_reported(name, _KIND), self._lock:
+        with damage_reported(name, _KIND):
             file = self._file or self._opened()
             self._file = file if self._stays_open else None
             data = file.read(columns=list(chosen.values()), use_threads=False)
