@@ -158,9 +158,13 @@ def time_case(case: Case, folder: Path, repeats: int) -> dict[str, Any]:
     estimates = run(case.text("classic")).estimates
     estimates = estimates[~estimates.group.fillna("").str.contains("=")]  # Not along a moderator.
     shares = {name: estimates.est[estimates.name == name].tolist() for name in "ACE"}
-    seconds = [timed() for _ in range(1 + repeats)]
+    # As in peers.R, a fit of many seconds is timed once. A quick one is timed for two seconds, so
+    # that a passing disturbance of the machine does not decide its median.
+    seconds = [timed()]
+    while seconds[0] < 5 and (len(seconds) <= repeats or (repeats > 1 and sum(seconds) < 2)):
+        seconds.append(timed())
     profiled = timed("profile") if case.intervals == "wald" else None
-    return {"shares": shares, "seconds": seconds[1:], "profiled": profiled}
+    return {"shares": shares, "seconds": seconds[1:] or seconds, "profiled": profiled}
 
 
 if __name__ == "__main__":

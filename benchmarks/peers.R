@@ -199,7 +199,7 @@ if (repeats == 0) {
   print(found)
 } else {
   # In a fit of many seconds, a warm start makes no difference.
-  seconds <- if (first > 10) first else replicate(repeats, system.time(job$fit())[["elapsed"]])
+  seconds <- if (first > 5) first else replicate(repeats, system.time(job$fit())[["elapsed"]])
   versions <- c(paste("R", getRversion()), paste(peer, packageVersion(peer)))
   record <- list(shares = job$shares(found), seconds = seconds, versions = versions)
   cat("\n", jsonlite::toJSON(record, digits = NA), "\n", sep = "")
