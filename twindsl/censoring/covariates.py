@@ -41,9 +41,8 @@ class Covariates:
         for start in range(0, len(stratum) if count else 0, _ROWS_AT_ONCE):
             cut = slice(start, start + _ROWS_AT_ONCE)
             centred = self._values[cut].toarray() - self._means[stratum[cut]]
-            factor = np.linalg.qr(
-                np.vstack([factor, centred * np.sqrt(share[cut, None])]), mode="r"
-            )
+            stacked = np.vstack([factor, centred * np.sqrt(share[cut, None])])
+            factor = np.asarray(np.linalg.qr(stacked, mode="r"))
         self.spreads, self.basis = np.linalg.norm(factor, axis=0), whitening(factor.T, sizes)
 
     def __len__(self) -> int:
