@@ -3,12 +3,13 @@
 import os
 import subprocess
 import sys
+import time
 
 import pytest
 
 import twindsl
 from twindsl import TwinDSLError
-from twindsl.analyses.batch import run
+from twindsl.analyses.batch import columns, run
 
 EACH = {"trait": "t0,never,t1,t2,t3"}
 
@@ -82,6 +83,20 @@ def test_a_live_run_locks_others_out_and_a_killed_one_resumes(model, register, o
             process.kill()
     assert twindsl.batch(model, register, EACH, out=out).to_dict()["resumed"] == 3
     assert out.read_bytes() == whole
+
+
+def test_a_trait_is_on_disk_before_the_next_one_starts(model, register, out, monkeypatch):
+    """The next one may kill the process. Here the data's fingerprint is slow, as a large file's."""
+    rows, fingerprint = [], columns.Traits.fingerprint
+
+    def fit(shared, task, original=run._fit_trait):
+        rows.append(out.read_bytes().count(b"\n"))
+        return original(shared, task)
+
+    monkeypatch.setattr(run, "_fit_trait", fit)
+    monkeypatch.setattr(columns.Traits, "fingerprint", lambda s: time.sleep(0.3) or fingerprint(s))
+    twindsl.batch(model, register, EACH, out=out, jobs=1)
+    assert rows == [1, 17, 18, 34, 50]
 
 
 @pytest.mark.slow

@@ -1,6 +1,6 @@
 """A batch's results on disk.
 
-Finished traits are committed to an SQLite file beside the output, which also locks out a second
+Each finished trait is committed to an SQLite file beside the output, which also locks out a second
 run. The CSV file is a view of it: added to as traits finish, and written anew on resuming and at
 the end. Whenever a run is cut off, the worst left behind is a part of a line in that view.
 """
@@ -11,10 +11,9 @@ import io
 import json
 import os
 import sqlite3
-from collections import deque
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import compress
 from pathlib import Path
@@ -29,65 +28,31 @@ from twindsl.results.upgrade import upgraded
 
 _APPLICATION = int.from_bytes(b"twin")
 _HEADER = (",".join(COLUMNS) + "\n").encode()
-_DATA = "other data"
 _START_ANEW = "Choose another `--out`, or delete that file to start anew."
 
 
+@dataclass(frozen=True)
 class Store:
-    """`finished` holds the traits of earlier runs.
+    """`finished` holds the traits of earlier runs."""
 
-    A commit waits for the disk, so a thread of its own makes it, for all traits that have come in.
-    """
-
-    def __init__(
-        self, path: Path, database: sqlite3.Connection, finished: dict[str, TraitRecord]
-    ) -> None:
-        self._path, self._database, self.finished = path, database, finished
-        self._waiting: deque[tuple[str, bytes]] = deque()
-        self._writer, self._is_identified = ThreadPoolExecutor(1), True
-        self._commits: deque[Future[None]] = deque()
+    path: Path
+    database: sqlite3.Connection
+    finished: dict[str, TraitRecord]
 
     def add(self, trait: TraitRecord, again: bool = False) -> None:
-        """With `again`, the trait has its row, but the next run tries it anew."""
-        self._waiting.append((json.dumps(as_json(trait) | {"again": again}), _lines([trait])))
-        self._commits.append(self._writer.submit(self._commit))
-        while self._commits and self._commits[0].done():
-            self._commits.popleft().result()
-
-    def identify(self, data: Callable[[], str]) -> None:
-        """No trait is committed before this is."""
-
-        def insert() -> None:
-            self._database.execute("INSERT INTO identity VALUES (?, ?)", [_DATA, _digest(data())])
-            self._is_identified = True
-
-        self._is_identified = False
-        self._commits.append(self._writer.submit(insert))
+        """The trait is on disk when this returns, since the next one may kill the process. With
+        `again`, it has its row, but the next run tries it anew.
+        """
+        record = json.dumps(as_json(trait) | {"again": again})
+        self.database.execute("INSERT INTO traits VALUES (?)", [record])
+        try:
+            with self.path.open("ab") as file:
+                file.write(_lines([trait]))
+        except OSError as error:
+            raise _unwritable(self.path, error.strerror) from None
 
     def write(self, traits: Iterable[TraitRecord]) -> None:
-        self._catch_up()
-        write_whole(self._path, _HEADER + _lines(traits))
-
-    def close(self) -> None:
-        with self._writer:
-            self._catch_up()
-
-    def _catch_up(self) -> None:
-        while self._commits:
-            self._commits.popleft().result()
-
-    def _commit(self) -> None:
-        new = [self._waiting.popleft() for _ in range(len(self._waiting))]
-        if not (new and self._is_identified):
-            return
-        with self._database:
-            self._database.execute("BEGIN")
-            self._database.executemany("INSERT INTO traits VALUES (?)", [[text] for text, _ in new])
-        try:
-            with self._path.open("ab") as file:
-                file.write(b"".join(lines for _, lines in new))
-        except OSError as error:
-            raise _unwritable(self._path, error.strerror) from None
+        write_whole(self.path, _HEADER + _lines(traits))
 
 
 def resume_path(out: str | os.PathLike[str]) -> Path:
@@ -96,32 +61,22 @@ def resume_path(out: str | os.PathLike[str]) -> Path:
 
 @contextmanager
 def open_store(
-    out: str | os.PathLike[str],
-    identity: Mapping[str, object],
-    data: Callable[[], str],
-    traits: Collection[str],
+    out: str | os.PathLike[str], identity: Mapping[str, object], traits: Collection[str]
 ) -> Iterator[Store]:
-    """`identity` has each thing that must be the same for a run to resume, apart from the
-    fingerprint of the `data`. That takes long, so a new run goes ahead while it is made.
-    """
+    """`identity` has each thing that must be the same for a run to resume."""
     path, state = Path(out), resume_path(out)
-    is_new = not state.exists()
-    identity = identity if is_new else {**identity, _DATA: data()}
     fingerprints = {name: _digest(part) for name, part in identity.items()}
-    if is_new and _content(path):
+    if not state.exists() and _content(path):
         raise _foreign(path)
     try:
-        opened = sqlite3.connect(state, timeout=0, isolation_level=None, check_same_thread=False)
-        with closing(opened) as database:
+        with closing(sqlite3.connect(state, timeout=0, isolation_level=None)) as database:
             database.execute("PRAGMA locking_mode = EXCLUSIVE")
             database.execute("BEGIN EXCLUSIVE")
             finished = _resume(database, path, fingerprints, traits)
             database.execute("COMMIT")
-            with closing(Store(path, database, finished)) as store:
-                store.write(finished.values())
-                if is_new:
-                    store.identify(data)
-                yield store
+            store = Store(path, database, finished)
+            store.write(finished.values())
+            yield store
     except sqlite3.OperationalError as error:
         if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
             raise _unwritable(state, str(error)) from None

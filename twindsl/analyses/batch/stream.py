@@ -1,6 +1,5 @@
 """The columns of a batch. If the format allows it, one block of them is in memory at a time."""
 
-import threading
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
@@ -19,7 +18,7 @@ class ColumnStream:
     """`table` has all that is known of the data, but perhaps none of the wanted `headers`."""
 
     def __init__(self, source: OpenTable, wanted: Wanted) -> None:
-        self._source, self._lock = source, threading.Lock()
+        self._source = source
         self.table = self._block = source.read((lambda _: False) if source.by_column else wanted)
         self.headers: list[str] = list(self.table.frame.columns)
         if source.by_column:
@@ -39,8 +38,7 @@ class ColumnStream:
         return self._block
 
     def _read(self, headers: set[str]) -> Table:
-        with self._lock:
-            return self._source.read(headers.__contains__)
+        return self._source.read(headers.__contains__)
 
     def only(self, headers: Sequence[str]) -> Table:
         table = self.holding(headers)
@@ -55,7 +53,7 @@ class ColumnStream:
         )
 
     def columns(self, headers: Sequence[str]) -> Iterator[tuple[str, pd.Series]]:
-        """It leaves the block alone, so another thread may run it."""
+        """Each of them in turn, read a block at a time."""
         for start in range(0, len(headers), self._width):
             some, table = headers[start : start + self._width], self.table
             if self._source.by_column:
