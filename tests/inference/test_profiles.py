@@ -40,6 +40,7 @@ def log_likelihood(text, data):
 @example(950)  # The same, where a slope is idle.
 @example(1002)  # A component is constrained in its own units.
 @example(1022)  # A path is moderated.
+@example(1041)  # An end takes a larger scale, and lies in another basin under it.
 def test_intervals_of_random_models_match_brute_force(seed):
     verdict = check_intervals(*random_model(seed), seed)
     assert verdict.faults == []
@@ -50,6 +51,10 @@ def test_intervals_of_random_models_match_brute_force(seed):
 def test_brute_force_finds_intervals_that_are_a_tenth_off(monkeypatch, factor, fault):
     monkeypatch.setattr("twindsl.inference.ends.ndtri", lambda p: factor * ndtri(p))
     assert any(fault in text for text in check_intervals(*random_model(11), 11).faults)
+
+
+def test_the_root_of_a_share_at_its_bound_has_a_lower_end_of_0():
+    assert ends(twindsl.fit(*random_model(1054)), "gap")[0] == 0
 
 
 def test_a_square_near_its_vertex_ends_on_its_higher_side():

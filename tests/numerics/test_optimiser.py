@@ -31,6 +31,15 @@ def test_constrained_step_agrees_with_slsqp(seed):
     assert loss(step) <= theirs.fun + 1e-6
 
 
+@given(seeds)
+def test_a_step_that_is_pulled_hard_against_a_bound_ends_on_it(seed):
+    """The free step is 1e9 long, so that its rounding error alone is 1e-7."""
+    rng = np.random.default_rng(seed)
+    root, normal = rng.normal(size=(6, 4)), rng.normal(size=4)
+    step = constrained_step(rng.normal(size=4) - 1e9 * normal, root.T @ root, normal[None], [0.0])
+    assert abs(normal @ step) < 1e-12
+
+
 def test_contradictory_constraints_give_no_step():
     assert constrained_step(np.zeros(1), np.eye(1), np.array([[1.0], [-1.0]]), np.ones(2)) is None
 

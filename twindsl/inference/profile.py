@@ -69,14 +69,11 @@ class Profile:
         if quick and quick.sound:
             self._take_all(own, quick)
         for end in [end for end in ends if not end.verified]:
-            self._search(end, self._first_starts(end))
-            for start in self._turning_points(end):
-                self._search(end, [start])
+            self._search_anew(end)
         if quick and not quick.sound:
             self._take_all(own, quick)
         for end in ends:
-            for start in self._ways_out(end):
-                self._search(end, [start])
+            self._search_ways_out(end)
         for _ in range(_MOST_ROUNDS):
             settled = True
             for both in found:
@@ -96,6 +93,15 @@ class Profile:
             for end in ends:
                 self._stretch(end, moderated, point)
         return found
+
+    def _search_anew(self, end: End) -> None:
+        self._search(end, self._first_starts(end))
+        for start in self._turning_points(end):
+            self._search(end, [start])
+
+    def _search_ways_out(self, end: End) -> None:
+        for start in self._ways_out(end):
+            self._search(end, [start])
 
     def _take_all(self, ends: list[End], quick: RegularEnds) -> None:
         for i, end in enumerate(ends):
@@ -268,7 +274,8 @@ class Profile:
 
     def _reconcile(self, both: tuple[End, End]) -> None:
         """Where the model fits badly, the scales of two measures of resemblance can differ so much
-        that one's end has the other far outside its interval. Both then take the larger scale.
+        that one's end has the other far outside its interval. Both then take the larger scale, in
+        whose wider contour any start may lead further.
         """
         scale = 0.0
         for end in (end for end in both if end.verified and end.quantity.of_pairs):
@@ -278,6 +285,8 @@ class Profile:
         if scale > _NEAR * both[0].scale:
             for end in both:
                 end.scale, end.verified, end.starts_tried = scale * (1 + 1e-3), False, set()
+                self._search_anew(end)
+                self._search_ways_out(end)
 
     def _stretch(self, end: End, moderated: ModeratedShare, point: Point) -> None:
         """Take in a fit without a moderated component, at which any slope of it will do."""

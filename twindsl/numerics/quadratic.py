@@ -84,13 +84,15 @@ def _step(
         return None
     worst = (shortfall / lengths).argmax()
     moved = step + root @ rows[worst] * (shortfall[worst] / lengths[worst] ** 2)
+    # A long free step leaves rounding error in the binding rows; take it out unwhitened.
+    normal = normals[worst]
+    moved += normal * ((needed[worst] - normal @ moved) / (normal @ normal))
     if (needed - normals @ moved).max() <= _FEASIBLE:
         return moved
     binding = _binding(rows / lengths[:, None], shortfall / lengths)
     if binding is None:
         return None
     step = step + root @ np.linalg.lstsq(rows[binding], shortfall[binding])[0]
-    # A long free step leaves rounding error in the binding rows; take it out unwhitened.
     return step + np.linalg.lstsq(normals[binding], (needed - normals @ step)[binding])[0]
 
 
