@@ -46,6 +46,12 @@ def test_results_come_in_the_order_of_the_tasks(jobs):
     assert (os.getpid() in {pid for _, pid in found}) == (jobs != 2)
 
 
+def test_one_task_gets_a_worker_only_if_its_death_is_to_be_survived():
+    for lost, is_here in [(None, True), (str, False)]:
+        [(_, pid)] = Workers(2).as_completed(lambda *_: os.getpid(), None, [0], "", lost)
+        assert (pid == os.getpid()) == is_here
+
+
 def test_slow_work_moves_to_other_processes(monkeypatch):
     monkeypatch.setattr(parallel, "_WORTH_WORKERS", 0.0)
     monkeypatch.setattr(parallel, "_TIMED", 0.0)
@@ -110,7 +116,8 @@ class FragilePool:
 
 
 def through(pool, count):
-    return sorted(parallel._in_chunks(pool, range(count), deque(range(count)), lambda _: None))
+    chunks = parallel._in_chunks(pool, range(count), deque(range(count)), lambda _: None)
+    return sorted(result for chunk in chunks for result in chunk.items())
 
 
 @given(st.integers(1, 300), st.sets(st.integers(0, 299), max_size=8))
@@ -196,6 +203,13 @@ def test_a_cluster_takes_a_client_or_an_address_and_leaves_values_alone(client):
         found = Workers(scheduler=scheduler).map(lambda a, b: (a, b), (abs, -1), tasks, "")
         assert found == [((abs, -1), task) for task in tasks]
     assert client.status == "running"
+
+
+def test_a_cluster_of_threads_leaves_the_users_process_as_it_is(client, monkeypatch):
+    tuned = []
+    monkeypatch.setattr(pools, "tune_memory", lambda: tuned.append(True))
+    assert Workers(scheduler=client).map(max, 1, range(3), "") == [1, 1, 2]
+    assert not tuned
 
 
 def test_the_threads_of_a_dask_worker_take_turns(client):

@@ -125,13 +125,13 @@ def test_values_come_from_a_file_or_a_pattern(model, register, tmp_path):
 
 
 def test_a_task_carries_only_its_own_columns(model, register, monkeypatch):
-    sent, as_completed = [], Workers.as_completed
+    sent, arrivals = [], Workers.arrivals
 
     def sending(self, work, shared, tasks, *others):
         sent.extend([list(shared.table.frame), *(list(part.columns) for *_, part in tasks)])
-        return as_completed(self, work, shared, tasks, *others)
+        return arrivals(self, work, shared, tasks, *others)
 
-    monkeypatch.setattr(Workers, "as_completed", sending)
+    monkeypatch.setattr(Workers, "arrivals", sending)
     twindsl.batch(model, register, {"trait": "t1,t2"})
     assert sent == [["id", "zyg"], ["t1"], ["t2"]]
 

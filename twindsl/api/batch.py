@@ -116,10 +116,11 @@ def batch(
         found = dict(store.finished) if store else {}
         resumed, left = len(found), [name for name in traits.values if name not in found]
         fits = fit_traits(template, traits, left, settings, (smallest or 1) if rows else None)
-        for trait in stack.enter_context(closing(fits)):
-            found[trait.trait] = trait_to_share(trait, smallest)
+        for arrived in stack.enter_context(closing(fits)):
+            new = {trait.trait: trait_to_share(trait, smallest) for trait in arrived}
+            found |= new
             if store:
-                store.add(found[trait.trait], again=trait.error is LOST)
+                store.add(new.values(), again={t.trait for t in arrived if t.error is LOST})
         record = batch_record(template, traits, found, settings)
         if store:
             store.write(record.traits)

@@ -25,7 +25,8 @@ _TIMED = 0.3
 _CHUNK_SECONDS, _LARGEST_CHUNK, _CHUNKS_AHEAD = 0.6, 24, 2
 _DEATHS_ALONE = 2
 
-Results = Generator[tuple[int, Any], None, None]
+# Results that came in together, by the indices of their tasks.
+Arrivals = Generator[dict[int, Any], None, None]
 # From a task's index, what stands for its result if it keeps killing its worker.
 Lost = Callable[[int], Any] | None
 
@@ -61,19 +62,28 @@ class Workers:
 
     def as_completed(
         self, work: Work, shared: Any, tasks: Sequence[Any], title: str, lost: Lost = None
-    ) -> Results:
+    ) -> Generator[tuple[int, Any], None, None]:
         """The index of each task with `work(shared, task)`, each exactly once, as they finish.
         Without `lost`, a task that keeps killing its worker is an error.
         """
+        with closing(self.arrivals(work, shared, tasks, title, lost)) as arrivals:
+            for results in arrivals:
+                yield from results.items()
+
+    def arrivals(
+        self, work: Work, shared: Any, tasks: Sequence[Any], title: str, lost: Lost = None
+    ) -> Arrivals:
+        """The same, a worker's chunk at a time. In this process, each task arrives alone."""
         if not len(tasks):
             return
-        results = self._results(work, shared, tasks, lost)
-        with progress_bar(title, len(tasks), self.progress) as advance, closing(results):
-            for result in results:
-                yield result
-                advance()
+        arrivals = self._arrivals(work, shared, tasks, lost)
+        with progress_bar(title, len(tasks), self.progress) as advance, closing(arrivals):
+            for results in arrivals:
+                yield results
+                for _ in results:
+                    advance()
 
-    def _results(self, work: Work, shared: Any, tasks: Sequence[Any], lost: Lost) -> Results:
+    def _arrivals(self, work: Work, shared: Any, tasks: Sequence[Any], lost: Lost) -> Arrivals:
         left = deque(range(len(tasks)))
         if self.scheduler is not None:
             with cluster(self.scheduler, work, shared) as pool:
@@ -81,7 +91,8 @@ class Workers:
             return
         import loky
 
-        size = int(self.jobs or loky.cpu_count())
+        # One task gains nothing by a worker, unless its death is to be survived.
+        size = int(self.jobs or loky.cpu_count()) if len(left) > 1 or lost else 1
         if self.jobs is None or size == 1:
             yield from _here(on_one_thread(work, shared), tasks, left, may_leave=size > 1)
         if left:
@@ -91,7 +102,7 @@ class Workers:
 
 def _here(
     run: Callable[[Any], Any], tasks: Sequence[Any], left: deque[int], may_leave: bool
-) -> Results:
+) -> Arrivals:
     """In this process, until what is `left` is worth starting workers for."""
     seconds = 0.0
     while left:
@@ -100,13 +111,13 @@ def _here(
         result = run(task)
         # The first task also builds the graphs, so it says little of the others.
         seconds += time.monotonic() - began if place else 0.0
-        yield place, result
+        yield {place: result}
         is_timed = may_leave and seconds > _TIMED and len(left) > 1
         if is_timed and seconds / place * len(left) > _WORTH_WORKERS:
             return
 
 
-def _in_chunks(pool: Pool, tasks: Sequence[Any], left: deque[int], lost: Lost) -> Results:
+def _in_chunks(pool: Pool, tasks: Sequence[Any], left: deque[int], lost: Lost) -> Arrivals:
     """Keep a few chunks queued for each worker, and yield their results.
 
     When a worker dies, the tasks that were under way run again one at a time, with nothing beside
@@ -140,7 +151,7 @@ def _in_chunks(pool: Pool, tasks: Sequence[Any], left: deque[int], lost: Lost) -
                 elif deaths[places] < _DEATHS_ALONE:
                     suspects.appendleft(places)
                 elif lost and places:
-                    yield places[0], lost(places[0])
+                    yield {places[0]: lost(places[0])}
                 else:
                     raise TwinDSLError(
                         f"worker processes died {_DEATHS_ALONE + 1} times on the same work",
@@ -148,5 +159,5 @@ def _in_chunks(pool: Pool, tasks: Sequence[Any], left: deque[int], lost: Lost) -
                     ) from None
             else:
                 pace = max(done[1] / len(places), 1e-6) if places else pace
-                yield from zip(places, done[0], strict=True)
+                yield dict(zip(places, done[0], strict=True))
             del running[future]

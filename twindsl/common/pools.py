@@ -127,13 +127,14 @@ def _run_in_pool(tasks: list[Any]) -> Done:
     return _run(_job, tasks)
 
 
-def _run_on_cluster(version: str, job: bytes, tasks: bytes) -> bytes:
+def _run_on_cluster(version: str, client: int, job: bytes, tasks: bytes) -> bytes:
     if version != __version__:
         raise TwinDSLError(
             f"a Dask worker has twindsl {__version__}, and this is {version}",
             "Install the same version on every machine.",
         )
-    tune_memory()
+    if os.getpid() != client:  # A cluster of threads lives in the user's own process.
+        tune_memory()
     with _ONE_AT_A_TIME:
         return _packed(_run(job, pickle.loads(tasks)))
 
@@ -155,7 +156,7 @@ class _Cluster:
         return max(self._threads, 1)
 
     def submit(self, tasks: list[Any]) -> Any:
-        return self._submit(_run_on_cluster, __version__, self._job, _packed(tasks))
+        return self._submit(_run_on_cluster, __version__, os.getpid(), self._job, _packed(tasks))
 
     def _submit(self, *call: Any) -> Any:
         with warnings.catch_warnings():

@@ -39,15 +39,17 @@ class Store:
     database: sqlite3.Connection
     finished: dict[str, TraitRecord]
 
-    def add(self, trait: TraitRecord, again: bool = False) -> None:
-        """The trait is on disk when this returns, since the next one may kill the process. With
-        `again`, it has its row, but the next run tries it anew.
+    def add(self, traits: Collection[TraitRecord], again: Collection[str]) -> None:
+        """They are on disk when this returns, since the next trait may kill the process. Those
+        named in `again` have their rows, but the next run tries them anew.
         """
-        record = json.dumps(as_json(trait) | {"again": again})
-        self.database.execute("INSERT INTO traits VALUES (?)", [record])
+        rows = [[json.dumps(as_json(each) | {"again": each.trait in again})] for each in traits]
+        with self.database:
+            self.database.execute("BEGIN")
+            self.database.executemany("INSERT INTO traits VALUES (?)", rows)
         try:
             with self.path.open("ab") as file:
-                file.write(_lines([trait]))
+                file.write(_lines(traits))
         except OSError as error:
             raise _unwritable(self.path, error.strerror) from None
 

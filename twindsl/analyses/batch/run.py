@@ -62,8 +62,8 @@ class _Tasks(Sequence[_Task]):
 
 def fit_traits(
     template: Template, traits: Traits, names: list[str], settings: Settings, fewest: int | None
-) -> Generator[TraitRecord, None, None]:
-    """The traits of these names, as they finish."""
+) -> Generator[list[TraitRecord], None, None]:
+    """The traits of these names, as they come in."""
     alone = replace(settings, workers=Workers(1, None, False))
     shared = _Shared(template, traits.shared(), alone, fewest)
 
@@ -72,9 +72,8 @@ def fit_traits(
         return TraitRecord(name, traits.values[name], False, False, error=LOST)
 
     tasks = _Tasks(traits, names)
-    results = settings.workers.as_completed(_fit_trait, shared, tasks, "Batch", lost)
-    with closing(results):
-        yield from (record for _, record in results)
+    with closing(settings.workers.arrivals(_fit_trait, shared, tasks, "Batch", lost)) as arrivals:
+        yield from (list(records.values()) for records in arrivals)
 
 
 def batch_record(
