@@ -42,7 +42,7 @@ def curve_record(
     header = study_header(study, first.spec)
     entries: list[AtAge] = []
     trail, free = Trail(len(ages) * len(specs), settings.seed), []
-    plain = ModelFree(study, first.spec.group, None, split=bool(first.spec.group))
+    plain = ModelFree.beside(study, first.spec)
     failures, notes = [], []
     with progress_bar("Ages", len(ages) * len(specs), settings.workers.progress) as advance:
         for age in ages:

@@ -29,10 +29,9 @@ def model_free_estimates(
     ages: Sequence[float | None],
     by: Name | None,
     z: float | None,
-    split: bool = False,
 ) -> tuple[list[AtAge], Observations | None]:
     """The estimates at each age, and what was observed at the last that the data reach."""
-    free = ModelFree(study, by, z, split)
+    free = ModelFree(study, by, z)
     return [free.at(age) for age in ages], free.seen
 
 
@@ -48,6 +47,11 @@ class ModelFree:
     split: bool = False
     seen: Observations | None = None
     _parts: _Parts | None = None
+
+    @staticmethod
+    def beside(study: Study, spec: Spec) -> ModelFree:
+        """The points to set beside a model's curve, in its groups."""
+        return ModelFree(study, spec.group, None, split=bool(spec.group))
 
     def at(self, age: float | None, seen: Observations | None = None) -> AtAge:
         """`seen` is what the study gives at that age, if it is at hand."""
@@ -69,7 +73,7 @@ class ModelFree:
 
 
 class _Parts:
-    """The pairs of one study, split as `model_free_estimates` says."""
+    """The pairs of one study, split as `ModelFree` says."""
 
     def __init__(self, study: Study, people: Study, by: Name | None, split: bool) -> None:
         self.study, dyads = study, study.dyads
@@ -114,10 +118,8 @@ class _Parts:
 
 
 def model_free_curve(study: Study, spec: Spec, ages: Sequence[float]) -> list[AtAge]:
-    """The points to set beside a model's curve, in its groups. A naive study has none."""
-    if study.is_naive:
-        return []
-    return model_free_estimates(study, ages, spec.group, None, split=bool(spec.group))[0]
+    """A naive study has none."""
+    return [] if study.is_naive else list(map(ModelFree.beside(study, spec).at, ages))
 
 
 def incidence(study: Study, stratum: np.ndarray) -> Incidence | CarriedIncidence:

@@ -27,28 +27,24 @@ class KaplanMeier(Hazard):
         one_left, strata = spells.state != BOTH_AT_RISK, int(spells.stratum.max(initial=0)) + 1
         stratum = spells.stratum + strata * one_left
         sets = self._sets = RiskSets(stratum, spells.start, spells.stop, spells.censored)
-        width = sets.size
-        self._begin = sets.lay(spells.state - one_left, strata)
-        self._width, self._fewest = width - self._begin, fewest
+        unlaid, self._fewest = sets.size, fewest
+        begin = sets.lay(spells.state - one_left, strata)
         counts = totals = sets.at_risk(spells.count), sets.ending(spells.count)
         if not np.array_equal(spells.count, spells.weight):
             totals = sets.at_risk(spells.weight), sets.ending(spells.weight)
         self._hazard, self._inverse = _increments(counts, totals)
         self._steps = -np.log1p(-self._hazard)
-        at_risk = self._layers(counts[0])
+        layers = np.arange(begin, sets.size).reshape(-1, unlaid - begin)
+        at_risk = counts[0][begin:].reshape(layers.shape)
         thin = (at_risk < fewest) & (at_risk > 0) & (at_risk < at_risk.sum(axis=0))
         # The ages at which some layers borrow, and which those are.
-        self._ages = np.flatnonzero(thin.any(axis=0))
-        self._thin = thin[:, self._ages]
-        self._slots = self._begin + self._ages + self._width * np.arange(len(thin))[:, None]
+        ages = np.flatnonzero(thin.any(axis=0))
+        self._thin, self._slots = thin[:, ages], layers[:, ages]
         pooled = ([each[self._slots].sum(axis=0) for each in both] for both in (counts, totals))
         self._pooled, self._pooled_inverse = _increments(*pooled)
         steps = self._steps[self._slots]
         self._steps[self._slots] = np.where(self._thin, -np.log1p(-self._pooled), steps)
         self._inverse[self._slots[self._thin]] = 0.0
-
-    def _layers(self, values: np.ndarray) -> np.ndarray:
-        return values[self._begin :].reshape(-1, self._width)
 
     def exposure(self, age: float) -> Exposure:
         sets, slots = self._sets, self._slots

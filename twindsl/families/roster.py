@@ -15,7 +15,7 @@ from twindsl.families.cotwins import derived_in_pairs
 from twindsl.families.findings import Findings
 from twindsl.families.kin.links import stars
 from twindsl.families.losses import loss_warnings, model_losses, subset_losses
-from twindsl.families.people import People, read_people
+from twindsl.families.people import People, own_columns, read_people
 from twindsl.families.published import MadePairs, as_pairs
 from twindsl.families.reading import Reasons, TraitReader
 from twindsl.families.sexes import with_sex
@@ -91,11 +91,8 @@ class Roster:
 
 
 def columns_needed(spec: Spec, trait: TraitReader, covariates: Sequence[Name]) -> list[Name]:
-    ids = spec.pair.columns if isinstance(spec.pair, Long) else ()
     filtered = spec.subset.columns if spec.subset else ()
-    declared = [*(name for name in (spec.count, spec.weight) if name), *spec.relatives.columns]
-    names = [*ids, *spec.zygosity_columns, *trait.columns, *filtered, *declared, *covariates]
-    return list(dict.fromkeys(names))
+    return list(dict.fromkeys([*own_columns(spec), *trait.columns, *filtered, *covariates]))
 
 
 def read_columns(
@@ -177,7 +174,7 @@ def _twins(
         name = as_covariates[of_outcome[0]]
         raise name.error(f"`{name}` is part of the outcome", "It cannot also be a covariate.")
     for label in (each.label for term in spec.regression for each in term.modifiers):
-        if label and any(map(wanted_headers(spec.pair, [label]), table.header)):
+        if label and twins.has(label):
             problem = f"`{label}` is a column of the data, but before `*` it would only be a label"
             remedy = "For an interaction write `a + b + a:b`. For a label, choose another name."
             raise label.error(problem, remedy)

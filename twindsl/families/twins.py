@@ -120,11 +120,15 @@ class Twins:
 
     def has(self, name: Name) -> bool:
         """Whether any header could mean it."""
-        known = _by_folded(self.table.header)
-        return any(fold(name.text + suffix) in known for suffix in ("", *self.suffixes))
+        return any(fold(name.text + suffix) in self._folded for suffix in ("", *self.suffixes))
+
+    @cached_property
+    def _folded(self) -> dict[str, list[str]]:
+        """Kept here too, since finding a long header in the cache takes a pass over it."""
+        return _by_folded(self.table.header)
 
     def _find(self, text: str, name: Name) -> str | None:
-        alike = _by_folded(self.table.header).get(fold(text), [])
+        alike = self._folded.get(fold(text), [])
         if text in alike:
             return text
         if len(alike) > 1:
