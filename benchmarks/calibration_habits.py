@@ -29,6 +29,12 @@ DESIGNS = [
         {"A": [1, 1.3, 1.6], "C": [0] * 3, "E": [0.9, 1, 1.1]},
         200,
     ),
+    (
+        "paths, A changes sign",
+        f"{MODERATED}; moderation: paths",
+        {"A": [2, 0.4, -1.2], "C": [1.2, 1, 0.8], "E": [0.9, 1, 1.1]},
+        200,
+    ),
     ("log variances", MODERATED, {"A": [1, 1.25, 1.5625], "C": [1.25, 1, 0.8], "E": [1] * 3}, 200),
 ]
 
@@ -100,7 +106,7 @@ def coverage(given: argparse.Namespace) -> None:
     )
     cells = [(title, one_fit, (model, paths), runs) for title, model, paths, runs in DESIGNS]
     cells.append(("published correlations", one_table, DESIGNS[1][2], 1000))
-    for title, work, cell, runs in cells[:: 5 if given.quick else 1]:
+    for title, work, cell, runs in cells[:: 6 if given.quick else 1]:
         results = tools.repeat(work, cell, runs, given)
         rates = pd.DataFrame(
             [list(r.values()) for r in results if r], columns=list(next(filter(None, results)))

@@ -200,6 +200,51 @@ def test_moderated_paths_reach_the_highest_maximum(women, seed, shared):
         assert row.est == pytest.approx((fit["A~1"] + fit["A~x"] * x) ** 2)
 
 
+ONE_PATH = WIDE + "y =~ A + E; A ~ x; moderation: paths"
+
+
+def with_one_path(women, x, intercept, slope):
+    rng, k = np.random.default_rng(0), kinship(women)
+    common, *own = rng.normal(size=(5, len(k)))
+    genes = [np.sqrt(k) * common + np.sqrt(1 - k) * each for each in own[:2]]
+    y = [(intercept + slope * x) * g + 0.6 * e for g, e in zip(genes, own[2:], strict=True)]
+    return women.assign(x=x, y1=y[0], y2=y[1])
+
+
+def one_path_by_hand(data):
+    def at(p):
+        a = p[0] + p[1] * data["x"].to_numpy()
+        return log_likelihood(data, [p[3]] * 2, [a**2 + p[2] ** 2] * 2, kinship(data) * a**2)
+
+    return at
+
+
+@pytest.mark.parametrize(
+    "values", [np.linspace(0, 1, 50), [0, 0, 0, 0, 0.5, 1, 1, 1, 1], [-0.1, 0, 0.1, 0.9, 1, 1.1]]
+)
+def test_a_path_that_changes_its_sign_is_found_beyond_the_valley(women, values):
+    """A level path is a lower maximum, with a far lower likelihood between the two."""
+    data = with_one_path(women, np.resize(values, len(women)), 1.3, -2.2)
+    turning = maximum(one_path_by_hand(data), [1.3, 0, 0.6, 0], [1.3, -2.2, 0.6, 0])
+    assert turning.x[0] > 0 > turning.x[0] + turning.x[1]
+    fit = twindsl.fit(ONE_PATH, data, intervals="wald")
+    assert fit.to_dict()["log_likelihood"] == pytest.approx(-turning.fun, abs=1e-3)
+    assert [fit["A~1"], fit["A~x"]] == pytest.approx(turning.x[:2], abs=0.01)
+
+
+@pytest.mark.parametrize("slope", [-0.3, -1.0, -1.7])
+def test_a_path_along_two_values_is_positive_at_both(women, slope):
+    """Its mirror image at one of them fits as well. A slope of -1 leaves no A there."""
+    data = with_one_path(women, np.resize([0, 1], len(women)), 1.0, slope)
+    best, fit = maximum(one_path_by_hand(data), [1, -0.3, 0.6, 0]), twindsl.fit(ONE_PATH, data)
+    assert fit.to_dict()["log_likelihood"] == pytest.approx(-best.fun, abs=1e-3)
+    paths = [fit["A~1"], fit["A~1"] + fit["A~x"]]
+    assert paths == pytest.approx(np.abs(np.cumsum(best.x[:2])), abs=0.01)
+    assert "several_maxima" not in codes(fit)
+    # The mirror image has nearly no A at the mean of x.
+    assert fit["A"].lower > 0.25
+
+
 def test_both_kinds_of_moderation_print_and_plot_variances(women):
     for line in ("", "moderation: paths"):
         fit = twindsl.fit(

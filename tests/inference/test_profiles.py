@@ -41,6 +41,7 @@ def log_likelihood(text, data):
 @example(1002)  # A component is constrained in its own units.
 @example(1022)  # A path is moderated.
 @example(1041)  # An end takes a larger scale, and lies in another basin under it.
+@example(1141)  # A path along two values, whose sign the data cannot tell.
 def test_intervals_of_random_models_match_brute_force(seed):
     verdict = check_intervals(*random_model(seed), seed)
     assert verdict.faults == []

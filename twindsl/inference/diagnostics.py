@@ -24,10 +24,12 @@ def bound_warnings(solution: Solution) -> Iterator[Notice]:
         yield from _of_twins(solution, at_zero)
     else:
         yield from _of_relatives(solution, at_zero)
+    others = []
     for bound in solution.bounds_reached:
         idle = set(np.flatnonzero(bound.form)) <= set(solution.singularities.meaningless)
         if not (bound.limit or idle or bound in at_zero.values()):
-            yield warning("at_bound", bound=bound.text)
+            others.append(bound.text)
+    yield from (warning("at_bound", bound=text) for text in dict.fromkeys(others))
 
 
 def _of_relatives(solution: Solution, at_zero: dict[Parameter, Restriction]) -> Iterator[Notice]:

@@ -209,7 +209,11 @@ def _walks_of_slopes(surface: Surface, best: Point) -> Iterator[list[Point]]:
 def _walk(
     surface: Surface, best: Point, moderated: ModeratedShare, ray: np.ndarray, held: list[int]
 ) -> list[Point]:
-    """The best points at stops along `ray`, with the rows in `held` left as the stop has them."""
+    """The best points at stops along `ray`, with the rows in `held` left as the stop has them.
+
+    A path's walk never gives up: beyond the valley in which it is 0 for many twins lies another
+    hill, on which it changes sign.
+    """
     space = surface.objective.space
     origin, change = space.parameters(best.theta), space.basis @ ray
     ahead = [limit for limit in moderated.limits if limit.form @ change < -1e-9]
@@ -217,6 +221,7 @@ def _walk(
     if not length > 1e-6:
         return []
     point, walk = best, []
+    lowest = -math.inf if moderated.paths else best.value - _HOPELESS * surface.unit
     for stop in _STOPS:
         here, there = (
             space.parameters(point.theta),
@@ -228,7 +233,7 @@ def _walk(
         if moderated.component != "E":
             wanted |= {row: here[row] * math.exp(-max(rise, 0)) for row in moderated.shares}
         point = surface.settle(space.with_values(point.theta, wanted), held)
-        if not point.value > best.value - _HOPELESS * surface.unit:
+        if not point.value > lowest:
             break
         walk.append(point)
     return walk

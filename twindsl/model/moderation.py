@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twindsl.common.keys import Kind
+from twindsl.common.keys import Kind, share
 from twindsl.model.frame import LinearPredictors
 from twindsl.model.parameters import Restriction, Space
 from twindsl.numerics.grouping import number_rows
@@ -20,6 +20,8 @@ from twindsl.numerics.grouping import number_rows
 LOG_LARGEST_FACTOR = math.log(10_000)
 _STEEPEST_PATH = math.expm1(LOG_LARGEST_FACTOR / 2)
 _MOST_DIRECTIONS = 100
+# Of the path at the mean. At exactly 0 the likelihood is level, and a search could not leave.
+_LEAST_PATH = 1e-3
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,30 @@ def moderated_shares(blocks: list[LinearPredictors], space: Space) -> tuple[Mode
         slopes = table.select(Kind.MODERATION, component=component)
         found.append(ModeratedShare(component, shares, slopes, tuple(limits), paths))
     return tuple(found)
+
+
+def sign_bounds(blocks: list[LinearPredictors], space: Space) -> list[Restriction]:
+    """Paths that are taken to be positive for all twins, as the data cannot tell their signs.
+
+    That is so if a path has a parameter for each value of its moderators, as with sex, and no pair
+    joins two of those values. Each value's sign could then be turned with no change in the fit.
+    """
+    frame, found = blocks[0].frame, []
+    for component in frame.moderation if frame.spec.paths else ():
+        first, second = (np.hstack([b.moderator(component, i) for b in blocks]) for i in (0, 1))
+        whole = np.concatenate([b.dyads.whole for b in blocks])
+        is_free = space.basis.any(axis=1)[:, None]
+        first, second = first * is_free, np.where(whole, second, first) * is_free
+        if component != "E" and not np.array_equal(first, second):
+            continue
+        slopes = np.hstack([first, second])
+        design = slopes + np.hstack([b.parameter(share(component), 0) for b in blocks] * 2)
+        _, kinds = number_rows(design, design.shape[1])
+        if len(kinds) <= len(design) and np.linalg.matrix_rank(design[:, kinds]) == len(kinds):
+            text = f"the floor of 0 under every twin's path from {component}"
+            forms = (form for form in slopes[:, kinds].T if form.any())
+            found += [Restriction(form, _LEAST_PATH - 1, text) for form in forms]
+    return found
 
 
 def _outermost(points: np.ndarray) -> list[int]:

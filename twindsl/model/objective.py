@@ -15,7 +15,7 @@ from twindsl.model.covariance import Covariance, Tensor, Tensors
 from twindsl.model.frame import LinearPredictors, ModelFrame
 from twindsl.model.margins.margin import Moments, Scale
 from twindsl.model.margins.normal import LOG_VARIANCE
-from twindsl.model.moderation import ModeratedShare, moderated_shares
+from twindsl.model.moderation import ModeratedShare, moderated_shares, sign_bounds
 from twindsl.model.parameters import COEFFICIENTS, ParameterTable, Restriction, Space
 from twindsl.model.tabulate import tabulate
 from twindsl.model.terms import CHUNK, Cells, Collapsed, Observations, Terms, compiled
@@ -198,7 +198,8 @@ def _objective(
     space = _whitened(frame, table, weighted_design(terms), start)
     moderated = moderated_shares(predictors, space)
     if moderated:
-        space = space.restricted([limit for each in moderated for limit in each.limits])
+        limits = [limit for each in moderated for limit in each.limits]
+        space = space.restricted([*limits, *sign_bounds(predictors, space)])
     whole = None
     if takes_whole_families(frame, dyads):
         whole = WholeFamilies(frame, table, scale, dyads, space.origin)
