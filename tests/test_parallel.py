@@ -132,6 +132,12 @@ def test_quick_tasks_go_in_chunks():
     assert len(pool.chunks) < 200
 
 
+def test_the_caller_has_a_turn_while_the_workers_start():
+    pool = FragilePool(())
+    assert next(parallel._in_chunks(pool, range(50), deque(range(50)), None)) == {}
+    assert pool.chunks
+
+
 def test_workers_that_cannot_live_are_no_fault_of_the_tasks():
     with pytest.raises(TwinDSLError, match="died 3 times"):
         through(FragilePool((), can_live=False), 50)

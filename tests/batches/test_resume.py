@@ -85,6 +85,22 @@ def test_a_live_run_locks_others_out_and_a_killed_one_resumes(model, register, o
     assert out.read_bytes() == whole
 
 
+def test_a_run_stopped_before_its_data_were_fingerprinted_starts_anew(
+    model, register, out, whole, monkeypatch
+):
+    def stop(_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(columns.Traits, "fingerprint", stop)
+        with pytest.raises(KeyboardInterrupt):
+            twindsl.batch(model, register, EACH, out=out, jobs=1)
+    assert twindsl.batch(model, register, EACH, out=out).to_dict()["resumed"] == 0
+    assert out.read_bytes() == whole
+    with pytest.raises(TwinDSLError, match="other data"):
+        twindsl.batch(model, register[2:], EACH, out=out)
+
+
 def test_a_trait_is_on_disk_before_the_next_one_starts(model, register, out, monkeypatch):
     """The next one may kill the process. Here the data's fingerprint is slow, as a large file's."""
     rows, fingerprint = [], columns.Traits.fingerprint

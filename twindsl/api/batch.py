@@ -110,9 +110,10 @@ def batch(
                 "other values of `each`": list(traits.values.items()),
                 "other options": as_json(settings_used(settings))
                 | ({"hide_below": smallest} if smallest else {}),
-                "other data": traits.fingerprint(),
             }
-            store = stack.enter_context(open_store(out, identity, traits.values))
+            store = stack.enter_context(
+                open_store(out, identity, traits.fingerprint, traits.values)
+            )
         found = dict(store.finished) if store else {}
         resumed, left = len(found), [name for name in traits.values if name not in found]
         fits = fit_traits(template, traits, left, settings, (smallest or 1) if rows else None)

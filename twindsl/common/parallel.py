@@ -73,7 +73,11 @@ class Workers:
     def arrivals(
         self, work: Work, shared: Any, tasks: Sequence[Any], title: str, lost: Lost = None
     ) -> Arrivals:
-        """The same, a worker's chunk at a time. In this process, each task arrives alone."""
+        """The same, a worker's chunk at a time. In this process, each task arrives alone.
+
+        Workers take seconds to start. Their first arrival is empty and comes at once, so that the
+        caller can use that time.
+        """
         if not len(tasks):
             return
         arrivals = self._arrivals(work, shared, tasks, lost)
@@ -126,7 +130,7 @@ def _in_chunks(pool: Pool, tasks: Sequence[Any], left: deque[int], lost: Lost) -
     running: dict[Any, tuple[int, ...]] = {}
     suspects: deque[tuple[int, ...]] = deque()
     deaths: Counter[tuple[int, ...]] = Counter()
-    is_alone, pace = False, _CHUNK_SECONDS
+    is_first, is_alone, pace = True, False, _CHUNK_SECONDS
     while left or suspects or running:
         size = pool.size()
         if not running:
@@ -138,6 +142,9 @@ def _in_chunks(pool: Pool, tasks: Sequence[Any], left: deque[int], lost: Lost) -
             count = min(_CHUNK_SECONDS / pace, _LARGEST_CHUNK, len(left) / (_CHUNKS_AHEAD * size))
             places = tuple(left.popleft() for _ in range(max(1, int(count))))
             running[pool.submit([tasks[i] for i in places])] = places
+        if is_first:
+            is_first = False
+            yield {}
         for future in pool.ended(running):
             places = running[future]
             try:

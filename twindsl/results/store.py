@@ -11,7 +11,7 @@ import io
 import json
 import os
 import sqlite3
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -28,21 +28,30 @@ from twindsl.results.upgrade import upgraded
 
 _APPLICATION = int.from_bytes(b"twin")
 _HEADER = (",".join(COLUMNS) + "\n").encode()
+_DATA = "other data"
 _START_ANEW = "Choose another `--out`, or delete that file to start anew."
 
 
-@dataclass(frozen=True)
+@dataclass
 class Store:
-    """`finished` holds the traits of earlier runs."""
+    """`finished` holds the traits of earlier runs. `data` gives the fingerprint of the data, for as
+    long as that is not saved.
+    """
 
     path: Path
     database: sqlite3.Connection
     finished: dict[str, TraitRecord]
+    data: Callable[[], str] | None
 
     def add(self, traits: Collection[TraitRecord], again: Collection[str]) -> None:
         """They are on disk when this returns, since the next trait may kill the process. Those
         named in `again` have their rows, but the next run tries them anew.
         """
+        if self.data:
+            self.database.execute(
+                "INSERT INTO identity VALUES (?, ?)", [_DATA, _digest(self.data())]
+            )
+            self.data = None
         rows = [[json.dumps(as_json(each) | {"again": each.trait in again})] for each in traits]
         with self.database:
             self.database.execute("BEGIN")
@@ -63,12 +72,19 @@ def resume_path(out: str | os.PathLike[str]) -> Path:
 
 @contextmanager
 def open_store(
-    out: str | os.PathLike[str], identity: Mapping[str, object], traits: Collection[str]
+    out: str | os.PathLike[str],
+    identity: Mapping[str, object],
+    data: Callable[[], str],
+    traits: Collection[str],
 ) -> Iterator[Store]:
-    """`identity` has each thing that must be the same for a run to resume."""
+    """`identity` has each thing that must be the same for a run to resume, apart from the
+    fingerprint of the `data`. That takes long, so a new run makes it while its workers start.
+    """
     path, state = Path(out), resume_path(out)
+    is_new = not state.exists()
+    identity = identity if is_new else {**identity, _DATA: data()}
     fingerprints = {name: _digest(part) for name, part in identity.items()}
-    if not state.exists() and _content(path):
+    if is_new and _content(path):
         raise _foreign(path)
     try:
         with closing(sqlite3.connect(state, timeout=0, isolation_level=None)) as database:
@@ -76,7 +92,7 @@ def open_store(
             database.execute("BEGIN EXCLUSIVE")
             finished = _resume(database, path, fingerprints, traits)
             database.execute("COMMIT")
-            store = Store(path, database, finished)
+            store = Store(path, database, finished, data if is_new else None)
             store.write(finished.values())
             yield store
     except sqlite3.OperationalError as error:
@@ -104,7 +120,7 @@ def _resume(
     elif database.execute("PRAGMA application_id").fetchone() != (_APPLICATION,):
         raise _damaged(path)
     earlier = dict(database.execute("SELECT * FROM identity"))
-    changed = [part for part in identity if identity[part] != earlier.get(part)]
+    changed = [part for part in {**identity, **earlier} if identity.get(part) != earlier.get(part)]
     if changed and content and not earlier:
         raise _foreign(path)
     if changed and content not in (b"", _HEADER):
