@@ -78,7 +78,7 @@ def sign_bounds(blocks: list[LinearPredictors], space: Space) -> list[Restrictio
     for component in frame.moderation if frame.spec.paths else ():
         first, second = (np.hstack([b.moderator(component, i) for b in blocks]) for i in (0, 1))
         whole = np.concatenate([b.dyads.whole for b in blocks])
-        is_free = space.basis.any(axis=1)[:, None]
+        is_free = space.basis.any(axis=1, keepdims=True)
         first, second = first * is_free, np.where(whole, second, first) * is_free
         if component != "E" and not np.array_equal(first, second):
             continue
