@@ -69,7 +69,8 @@ def test_an_age_adds_little_to_the_memory_of_a_curve(monkeypatch):
     monkeypatch.setattr(trail, "_BUDGET", 0)
     monkeypatch.setattr(trail, "_FEWEST_COLUMNS", 1000)
     data, peaks = twindsl.simulate(mz=15_000, dz=15_000).data, []
-    for ages in ("80:95:5", "80:95:5", "72:95:1"):
+    # Eight ages of so many pairs are fitted at once.
+    for ages in ("80:95:5", "80:95:1", "60:95:1"):
         tracemalloc.start()
         twindsl.curve(EVENT + ACE, data, ages, intervals="wald")
         peaks.append(tracemalloc.get_traced_memory()[1])

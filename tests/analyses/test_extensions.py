@@ -111,7 +111,7 @@ def test_curve_and_describe_take_each_censored_addition(name):
     assert est(
         twindsl.curve(made.model, made.data, [85, 95], intervals="wald").to_dict()["ages"][1],
         "risk",
-    ) == est(single, "risk")
+    ) == pytest.approx(est(single, "risk"), rel=1e-10)  # The two climb from different starts.
     risk = row(twindsl.describe(made.model, made.data, [95]).to_dict()["ages"][0], "risk")
     assert abs(risk["est"] - est(single, "risk")) < risk["se"]
 

@@ -28,7 +28,7 @@ def test_ends_found_together_are_those_found_one_by_one(seed, monkeypatch):
     fit = fitted(*random_model(seed))
     assert fit.solution.surface.regular
     together = intervals(fit)
-    monkeypatch.setattr(profile, "regular_ends", lambda *_: None)
+    monkeypatch.setattr(profile, "regular_ends", lambda *_: [None])
     apart = intervals(fit)
     # Each search stops within a few times 1e-5 of the width.
     widths = np.nan_to_num(np.diff(apart), nan=1.0, posinf=1.0)
@@ -44,9 +44,9 @@ def test_beside_a_correlation_of_1_each_search_finds_an_end_that_the_other_misse
     fit = fitted(BINARY + ACE + "y ~ factor(g)", data)
     both = intervals(fit, 1)
     if search == "general":
-        monkeypatch.setattr(profile, "regular_ends", lambda *_: None)
+        monkeypatch.setattr(profile, "regular_ends", lambda *_: [None])
     else:
-        monkeypatch.setattr(regular_profile, "_is_near_limit", lambda *_: False)
+        monkeypatch.setattr(regular_profile, "_are_near_limit", lambda *_: np.False_)
     further = (both - intervals(fit, 1)) * [-1, 1]
     assert further.min() > -1e-4
     assert further.max() > 0.01

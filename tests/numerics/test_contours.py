@@ -10,14 +10,14 @@ from twindsl.numerics.grouping import sort_within
 from twindsl.numerics.newton import Point, Points, Region
 
 
-def ellipsoid(information):
-    def function(thetas):
+def ellipsoid(information, count=1):
+    def function(thetas, _):
         slopes = -thetas @ information
         bends = np.tile(information, (len(thetas), 1, 1))
         return Points(thetas, (slopes * thetas).sum(axis=1) / 2, slopes, bends)
 
     size = len(information)
-    return function, Point(np.zeros(size), 0.0, np.zeros(size), information)
+    return function, Points.of([Point(np.zeros(size), 0.0, np.zeros(size), information)] * count)
 
 
 def farthest(information, region, depths, directions):
@@ -25,7 +25,7 @@ def farthest(information, region, depths, directions):
         own = directions[searches]
         return Points(thetas, (own * thetas).sum(axis=1), own, np.zeros((*own.shape, own.shape[1])))
 
-    function, summit = ellipsoid(information)
+    function, summit = ellipsoid(information, len(directions))
     first = linear(np.zeros_like(directions), np.arange(len(directions)))
     return Contours(function, region, summit, np.asarray(depths), 0.05).farthest(linear, first)
 

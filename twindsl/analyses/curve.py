@@ -2,15 +2,16 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from twindsl.analyses.fit import fit_study
+from twindsl.analyses.fit import Fitted
 from twindsl.analyses.model_free import ModelFree
 from twindsl.analyses.records.parts import AtAge, Band, finite
 from twindsl.analyses.records.single import ConstancyTest, CurveRecord
+from twindsl.analyses.series import ages_at_once, fit_ages
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import estimate_rows, model_notes, settings_used, study_header
 from twindsl.analyses.weighting import study_notices
@@ -23,9 +24,11 @@ from twindsl.inference.bands import Maxima
 from twindsl.inference.estimates import wald
 from twindsl.inference.trail import Trail
 from twindsl.language.spec import Spec
+from twindsl.model.frame import ModelFrame
 from twindsl.model.terms import Observations
 
 _Bands = dict[tuple[str | None, float | None], dict[Key, Band]]
+_NO_BAND = Band()
 
 
 def curve_record(
@@ -45,15 +48,12 @@ def curve_record(
     plain = ModelFree.beside(study, first.spec)
     failures, notes = [], []
     with progress_bar("Ages", len(ages) * len(specs), settings.workers.progress) as advance:
-        for age in ages:
-            observed: list[Observations] = []
-            of_weights = None
-            for name, frame in frames.items():
+        for age, seen, fits in _fits(study, list(frames.values()), ages, settings):
+            observed, of_weights = [seen] if isinstance(seen, Observations) else [], None
+            for name, fitted in zip(frames, fits, strict=True):
                 try:
-                    observed = observed or [study.observe(age)]
-                    # Each age has its own pairs under calendar weights, and so its own frame.
-                    model = frame.spec if study.by_calendar or not frame.are_twins else frame
-                    fitted = fit_study(study, model, settings, observed)
+                    if isinstance(fitted, TwinDSLError):
+                        raise fitted
                     of_weights = of_weights or study_notices(study, observed, ages)
                     told = of_weights + fitted.data_warnings()
                     told += fitted.model_warnings()
@@ -79,6 +79,28 @@ def curve_record(
     )
     notes += model_notes(study, first, settings.at)
     return CurveRecord(list(specs), entries, free, tests, notes, header, settings_used(settings))
+
+
+def _fits(
+    study: Study, frames: Sequence[ModelFrame], ages: Sequence[float], settings: Settings
+) -> Iterator[tuple[float, Observations | TwinDSLError, Iterable[Fitted | TwinDSLError]]]:
+    """Each age, with what is observed at it and each model's fit. Those are made as they are taken,
+    a few ages ahead.
+    """
+    step = ages_at_once(study)
+    for start in range(0, len(ages), step):
+        some = ages[start : start + step]
+        observed = [_observed(study, age) for age in some]
+        fits = [fit_ages(study, frame, settings, observed) for frame in frames]
+        for age, seen in zip(some, observed, strict=True):
+            yield age, seen, map(next, fits)
+
+
+def _observed(study: Study, age: float) -> Observations | TwinDSLError:
+    try:
+        return study.observe(age)
+    except TwinDSLError as error:
+        return error
 
 
 def raise_if_all_failed(failures: Sequence[TwinDSLError], entries: Sequence[AtAge]) -> None:
@@ -112,7 +134,7 @@ def with_bands(
     banded = []
     for entry in entries:
         own = bands[entry.model, entry.age]
-        rows = [replace(row, band=own.get(row.key, Band())) for row in entry.estimates]
+        rows = [replace(row, band=own.get(row.key, _NO_BAND)) for row in entry.estimates]
         banded.append(replace(entry, estimates=rows))
     return banded, tests
 

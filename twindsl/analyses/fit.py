@@ -48,6 +48,7 @@ from twindsl.language.spec import Spec
 from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import Hypothesis, Objective, build_objective
 from twindsl.model.terms import Observations
+from twindsl.numerics.newton import Point
 
 _AGE_ALPHA = 0.01
 
@@ -55,7 +56,7 @@ _AGE_ALPHA = 0.01
 @dataclass(frozen=True)
 class Fitted:
     """A model solved on a study's observations, of which each age has its own. `by_age` has their
-    tallies.
+    tallies. What is `known` has been worked out with other fits.
     """
 
     study: Study
@@ -63,6 +64,8 @@ class Fitted:
     settings: Settings
     by_age: list[list[Tally]]
     solution: Solution
+    known_blocks: list[Block] | None = None
+    known_estimates: list[Estimate] | None = None
 
     @property
     def frame(self) -> ModelFrame:
@@ -74,7 +77,7 @@ class Fitted:
 
     @cached_property
     def blocks(self) -> list[Block]:
-        return catalogue(self.solution.objective, self.settings.at)
+        return self.known_blocks or catalogue(self.solution.objective, self.settings.at)
 
     @cached_property
     def sparse_warnings(self) -> list[Notice]:
@@ -89,10 +92,14 @@ class Fitted:
         """The relations whose concordant pairs are too few for a Wald interval."""
         return {tally.relation for tally in self.tallies if tally.sparse or self._has_empty_cell}
 
+    @property
+    def method(self) -> str:
+        """That of the intervals, before any bootstrap."""
+        return "profile" if self.settings.intervals == "profile" else "wald"
+
     def estimate(self, blocks: Sequence[Block]) -> list[Estimate]:
         """Of any quantities, with no bootstrap."""
-        method = "profile" if self.settings.intervals == "profile" else "wald"
-        found = estimate(self.solution, blocks, method, self.settings.level, self.sparse)
+        found = estimate(self.solution, blocks, self.method, self.settings.level, self.sparse)
         return self._trusted(found)
 
     def _trusted(self, found: list[Estimate]) -> list[Estimate]:
@@ -100,7 +107,8 @@ class Fitted:
 
     @cached_property
     def _estimated(self) -> tuple[list[Estimate], list[Notice]]:
-        found = self.estimate(self.blocks)
+        known = self.known_estimates
+        found = self._trusted(known) if known else self.estimate(self.blocks)
         if self.settings.intervals != "bootstrap":
             return found, []
         ages = [each.age for each in self.observed]
@@ -193,7 +201,7 @@ class Fitted:
         )
         if len(objective.table.free[0]) == len(table.free[0]):
             return self
-        return _solved(self.study, self.observed, self.settings, self.by_age, objective)
+        return solved(self.study, self.observed, self.settings, self.by_age, objective)
 
     def record(self) -> FitRecord:
         header = self.header  # Its checks take much memory, so they come before the estimates do.
@@ -224,19 +232,21 @@ def fit_study(
     if settings.errors == "model":
         is_full = bool(objective.whole) or observed[0].dyads.share is None
         require_plain_likelihood(frame.spec, observed, is_full)
-    return _solved(study, observed, settings, found, objective)
+    return solved(study, observed, settings, found, objective)
 
 
-def _solved(
+def solved(
     study: Study,
     observed: Sequence[Observations],
     settings: Settings,
     found: list[list[Tally]],
     objective: Objective,
+    near: Point | None = None,
 ) -> Fitted:
+    """`found` has the tallies of what is `observed`, and `near` is a point to climb from."""
     frame = objective.frame
     try:
-        solution = solve(objective, settings.errors)
+        solution = solve(objective, settings.errors, near)
         _ = solution.bread
     except EstimationError as error:
         cells = decisive(frame, fullest(found)) if frame.margin.has_cases else []

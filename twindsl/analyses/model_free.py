@@ -139,7 +139,8 @@ def whole_pairs(dyads: Dyads) -> dict[str, np.ndarray]:
 def wald_estimate(key: Key, value: float, error: float, z: float | None) -> Estimate:
     """An error of 0 only says that a cell is empty, so none is given."""
     has_units, quantity = key.kind in (Kind.MEAN, Kind.VARIANCE), Quantity(key)
-    error = error if error > (0 if has_units else 1e-12) else math.nan
+    if not error > (0 if has_units else 1e-12):
+        return Estimate(quantity, value, math.nan, method="wald")
     return Estimate(quantity, value, error, *wald(value, error, quantity.link, z or 0), "wald")
 
 
@@ -174,14 +175,15 @@ def _mean_share(
 def _concordances(
     seen: Observations, z: float | None, level: str | None, members: np.ndarray
 ) -> Iterator[Estimate]:
-    cases = seen.y > 0
-    values = np.array([0.5 * cases[0] + 0.5 * cases[1], cases[0] & cases[1]])
-    for relation, pairs in whole_pairs(seen.dyads).items():
-        means, covariance = weighted_means(seen, values, pairs & members, z is not None)
-        measures = from_chances(means[:, None])[1:, :, 0]
-        for kind, (value, *slopes) in zip(CONCORDANCES, measures, strict=True):
-            with np.errstate(invalid="ignore"):
-                error = math.sqrt(abs(np.array(slopes) @ covariance @ slopes))
+    cases, whole = seen.y > 0, whole_pairs(seen.dyads)
+    values = np.array([0.5 * np.add(*cases, dtype=np.int8), cases[0] & cases[1]])
+    found = [weighted_means(seen, values, each & members, z is not None) for each in whole.values()]
+    measures = from_chances(np.reshape([means for means, _ in found], (-1, 2)).T)[1:]
+    for i, (relation, (_, covariance)) in enumerate(zip(whole, found, strict=True)):
+        own, slopes = measures[:, 0, i], measures[:, 1:, i]
+        with np.errstate(invalid="ignore"):
+            errors = np.sqrt(np.abs(np.vecdot(slopes @ covariance, slopes)))
+        for kind, value, error in zip(CONCORDANCES, own, errors.tolist(), strict=True):
             yield wald_estimate(Key(kind, relation=relation, level=level), value, error, z)
 
 

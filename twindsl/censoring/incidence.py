@@ -1,15 +1,16 @@
 """A twin's risk without a model, with errors that allow for co-twins' dependence."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from twindsl.censoring.entry import ProductLimit, entry_weights
 from twindsl.censoring.kaplan_meier import KaplanMeier
-from twindsl.censoring.protocol import CASE, CENSORED, FollowUp, Weights
+from twindsl.censoring.protocol import CASE, CENSORED, Exposure, FollowUp, Spells, Weights
 from twindsl.censoring.spells import Predictors, state_spells, twin_spells
 from twindsl.families.influence import Influence
-from twindsl.numerics.grouping import number_rows, sort_within
+from twindsl.numerics.grouping import number_rows, running_total, sort_within
 
 # Past the age at which this share of the weight has no pair to carry it, there is no estimate.
 _MOST_LOST = 0.05
@@ -20,7 +21,8 @@ def incidence_steps(follow_up: FollowUp, stratum: np.ndarray) -> tuple[np.ndarra
     averaged by their size. Under delayed entry, a twin is at risk from its pair's entry.
     """
     if follow_up.entry is None:
-        return _steps_from_birth(follow_up, stratum)
+        found = _steps_from_birth(follow_up, stratum)
+        return found.ages, found.steps * found.shares.take(found.stratum)
     present = follow_up.dyads.present
     start, count, weight = (
         np.broadcast_to(x, present.shape)[present]
@@ -33,64 +35,72 @@ def incidence_steps(follow_up: FollowUp, stratum: np.ndarray) -> tuple[np.ndarra
     return time[cases], weight[cases] * mass[cases] / weight.sum()
 
 
-def _steps_from_birth(follow_up: FollowUp, stratum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+@dataclass(frozen=True)
+class _Steps:
+    """Of each case, in the order of their `ages`: its `stratum`, and what it adds to that one's
+    risk. Of each stratum: its share of the twins, and the age up to which its risk can be
+    estimated. That `reach` is its last age at exit if a twin is censored there. Otherwise it is
+    infinite, since every outcome is then known.
+    """
+
+    ages: np.ndarray
+    stratum: np.ndarray
+    steps: np.ndarray
+    shares: np.ndarray
+    reach: np.ndarray
+
+
+def _steps_from_birth(follow_up: FollowUp, stratum: np.ndarray) -> _Steps:
     """With everyone at risk from birth, the risk set is those who are still to come in the order
     of exit, and tied events may be taken one by one.
     """
     dyads, ending = follow_up.dyads, follow_up.ending.ravel()
     order, strata, ages = sort_within(stratum.ravel(), follow_up.time.ravel(), ending == CENSORED)
     weight, ending = (dyads.present * dyads.weight).take(order), ending.take(order)
-    passed = np.append(0, np.cumsum(weight))
-    bounds = passed[np.searchsorted(strata, np.arange(strata[-1] + 2))]
+    passed, edges = running_total(weight), np.searchsorted(strata, np.arange(strata[-1] + 2))
     events = np.flatnonzero((ending != CENSORED) & (weight > 0))
-    own, weight = strata.take(events), weight.take(events)
-    at_risk = np.maximum(bounds.take(own + 1) - passed.take(events), weight)
-    hazard = weight / at_risk
+    own, weight, bounds = strata.take(events), weight.take(events), passed[edges]
+    hazard = weight / np.maximum(bounds[1:].take(own) - passed.take(events), weight)
     # Where the last at risk leaves, no later event is left to need the survival.
-    log_survival = np.append(0, np.cumsum(np.log1p(-hazard * (hazard < 1))))
+    log_survival = running_total(np.log1p(-hazard * (hazard < 1)))
     cases = np.flatnonzero(ending.take(events) == CASE)
     cases = cases[np.argsort(ages.take(events[cases]))]
-    survival = np.exp(log_survival[cases] - log_survival[np.searchsorted(own, own[cases])])
-    shares = np.diff(bounds)[own[cases]] / passed[-1]
-    return ages[events[cases]], shares * survival * hazard[cases]
+    at_birth = log_survival[np.searchsorted(events, edges)]
+    steps = np.exp(log_survival[cases] - at_birth[own[cases]]) * hazard[cases]
+    reach = np.where(ending[edges[1:] - 1] == CENSORED, ages[edges[1:] - 1], np.inf)
+    return _Steps(ages[events[cases]], own[cases], steps, np.diff(bounds) / passed[-1], reach)
 
 
 class Incidence:
-    """Aalen-Johansen within each stratum: the mean of the cases' Kaplan-Meier weights."""
+    """Aalen-Johansen within each stratum. It equals the mean of the cases' Kaplan-Meier weights,
+    from which it takes its error.
+    """
 
     def __init__(self, follow_up: FollowUp, stratum: np.ndarray) -> None:
-        self._dyads = follow_up.dyads
-        predictors = Predictors(stratum, ())
-        spells = self.spells = twin_spells(follow_up, predictors, singles_apart=False)
-        self._exposure = KaplanMeier(spells).exposure(np.inf)
-        self._cases = np.flatnonzero((follow_up.ending == CASE)[self._dyads.present])
-        self._weights = np.exp(self._exposure.values[self._cases])
-        self._sizes = np.bincount(spells.stratum, spells.weight)
+        self._follow_up, self._stratum = follow_up, stratum
+        self._steps = _steps_from_birth(follow_up, stratum)
 
     def stratum_risk(self, age: float, stratum: int, error: bool = True) -> tuple[float, float]:
         """One stratum's risk and, if asked, its standard error; NaN past its follow-up."""
-        spells, cases = self.spells, self._cases
-        if age > self._reach[stratum]:
+        found = self._steps
+        if age > found.reach[stratum] or not found.shares[stratum]:
             return np.nan, np.nan
-        weights = self._weights * (spells.stop[cases] <= age) * (spells.stratum[cases] == stratum)
-        risk = float(spells.weight[cases] @ weights / self._sizes[stratum])
-        if not error:
-            return risk, np.nan
-        values = np.bincount(cases, weights, len(spells.stop))
-        influence = values - risk * (spells.stratum == stratum)
-        influence += self._exposure.influence(spells.weight * values)
-        return risk, spells.influence(self._dyads, influence / self._sizes[stratum]).error()
+        so_far = found.ages.searchsorted(age, "right")
+        risk = float(found.steps[:so_far] @ (found.stratum[:so_far] == stratum))
+        return risk, self._error(risk, age, stratum) if error else np.nan
+
+    def _error(self, risk: float, age: float, stratum: int) -> float:
+        dyads, (spells, exposure) = self._follow_up.dyads, self._censoring
+        members = spells.stratum == stratum
+        is_case = self._follow_up.case_by(age)[dyads.present] & members
+        values = np.exp(exposure.values, out=np.zeros(len(members)), where=is_case)
+        influence = values - risk * members + exposure.influence(spells.weight * values)
+        return spells.influence(dyads, influence / (spells.weight @ members)).error()
 
     @cached_property
-    def _reach(self) -> np.ndarray:
-        """The age up to which each stratum's risk can be estimated: its last age at exit if a twin
-        is censored there, and otherwise infinity, since every outcome is then known.
-        """
-        spells = self.spells
-        last, last_censored = np.zeros((2, len(self._sizes)))
-        np.maximum.at(last, spells.stratum, spells.stop)
-        np.maximum.at(last_censored, spells.stratum[spells.censored], spells.stop[spells.censored])
-        return np.where(last_censored == last, last, np.inf)
+    def _censoring(self) -> tuple[Spells, Exposure]:
+        spells = twin_spells(self._follow_up, Predictors(self._stratum, ()), singles_apart=False)
+        return spells, KaplanMeier(spells).exposure(np.inf)
 
 
 class CarriedIncidence:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from twindsl.numerics.grouping import sort_within
+from twindsl.numerics.grouping import running_total, sort_within
 
 
 class RiskSets:
@@ -74,8 +74,7 @@ class RiskSets:
 
     def along(self, increments: np.ndarray, end: np.ndarray | None = None) -> np.ndarray:
         """For each spell, the sum of `increments` over the ages that it covers."""
-        total = np.zeros(self.size + 1)
-        np.cumsum(increments, out=total[1:])
+        total = running_total(increments)
         found = total.take(self.end if end is None else end)
         found -= total.take(self.first)
         return found

@@ -72,6 +72,15 @@ class Design:
         """The columns of the data that it reads as levels."""
         return {name for x, f in self.factors.items() if f.categorical for name in x.columns}
 
+    def is_linear_in(self, name: Name) -> bool:
+        """Whether each column is a straight line in that covariate while the others are held."""
+        for product in self.products:
+            own = [x for x, _ in product if name in x.columns]
+            is_bare = all(x.expression == name and x.form in ("column", "scale") for x in own)
+            if len(own) > 1 or not is_bare or any(self.factors[x].categorical for x in own):
+                return False
+        return True
+
     def matrix(self, dyads: Dyads, twin: int) -> np.ndarray:
         """A row for each column of the design, for the first or the second person of each dyad."""
         values = {name: variable.values[twin] for name, variable in dyads.covariates.items()}

@@ -53,7 +53,9 @@ class Influence:
 
     def covariance(self) -> np.ndarray:
         counted = self.values * self.families.count if self.families.repeat else self.values
-        return counted @ self.values.T
+        # For so few rows, one dot product after another is quicker than a matrix product.
+        few = len(counted) <= 5
+        return np.vecdot(counted[:, None], self.values) if few else counted @ self.values.T
 
     def variances(self) -> np.ndarray:
         return np.einsum("if,if,f->i", self.values, self.values, self.families.count)

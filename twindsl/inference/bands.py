@@ -17,7 +17,8 @@ class Maxima:
         errors = np.sqrt(np.diag(covariance))
         values, vectors = np.linalg.eigh(covariance / np.outer(errors, errors))
         root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-        return np.abs(root.astype(np.float32) @ self._normals[: len(root)]).max(axis=0)
+        scores = root.astype(np.float32) @ self._normals[: len(root)]
+        return np.abs(scores, out=scores).max(axis=0)
 
     def critical_value(self, covariance: np.ndarray, level: float) -> float:
         """The multiple of the standard errors that covers all points at once."""

@@ -1,6 +1,7 @@
 """Each reported quantity with its error and its interval."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -11,8 +12,8 @@ from scipy.special import expit, logit, ndtri
 from twindsl.common.keys import Key, Kind
 from twindsl.families.influence import Combination
 from twindsl.inference.ends import End
-from twindsl.inference.profile import Profile
-from twindsl.inference.quantities import Block, Evaluation, Quantity
+from twindsl.inference.profile import profile_intervals
+from twindsl.inference.quantities import Block, Evaluation, ExpandsMany, Quantity
 from twindsl.inference.solution import Solution
 
 _Map = Callable[[float], float]
@@ -73,25 +74,53 @@ def estimate(
     `method` is `profile` or `wald`. In the relations of `sparse`, concordant pairs are too few for
     a Wald interval to be trusted, so under `profile` all their measures get profile intervals.
     """
+    return estimate_each([solution], blocks, method, level, [sparse])[0]
+
+
+def estimate_each(
+    solutions: Sequence[Solution],
+    blocks: Sequence[Block],
+    method: str,
+    level: float,
+    sparse: Sequence[Collection[str]],
+) -> list[list[Estimate]]:
+    """`estimate` for each of several solutions, whose objectives must be `Alike`. Those that need
+    the same profile intervals search for them in step.
+    """
     z = float(ndtri(0.5 + level / 2))
-    estimates: list[Estimate] = []
-    profiled: dict[int, tuple[Block, int]] = {}
+    places = [(block, i) for block in blocks for i in range(len(block.quantities))]
+    estimates: list[list[Estimate]] = [[] for _ in solutions]
+    draws = solutions[0].natural(np.array([each.point.theta for each in solutions]))
     for block in blocks:
-        for i, found in enumerate(_with_errors(solution, block, z, method == "wald")):
-            quantity = found.quantity
-            wanted = quantity.profiled or _is_doubtful(solution, quantity, sparse)
-            is_free = method == "profile" and found.status != "fixed"
-            if is_free and (wanted or not found.lower < found.upper):
-                profiled[len(estimates)] = (block, i)
-            estimates.append(found)
-    if profiled:
-        intervals = Profile(solution, level).intervals(list(profiled.values()))
-        for place, ends in zip(profiled, intervals, strict=True):
-            lower, upper = (end.value for end in ends)
-            estimates[place] = replace(
-                estimates[place], lower=lower, upper=upper, method="profile", ends=ends
-            )
-    return [_possible(found) for found in estimates]
+        if isinstance(block, ExpandsMany):
+            evaluations = block.evaluate_each(draws)
+        else:
+            evaluations = [block.evaluate(each) for each in draws]
+        for solution, evaluation, own in zip(solutions, evaluations, estimates, strict=True):
+            own += _with_errors(solution, block, evaluation, z, method == "wald")
+    needing: dict[tuple[int, ...], list[int]] = defaultdict(list)
+    for i, (solution, own) in enumerate(zip(solutions, estimates, strict=True)):
+        wanted = tuple(j for j, each in enumerate(own) if _needs_profile(solution, each, sparse[i]))
+        if method == "profile" and wanted:
+            needing[wanted].append(i)
+    for wanted, members in needing.items():
+        found = profile_intervals(
+            [solutions[i] for i in members], [places[j] for j in wanted], level
+        )
+        for i, intervals in zip(members, found, strict=True):
+            for j, ends in zip(wanted, intervals, strict=True):
+                lower, upper = ends[0].value, ends[1].value
+                estimates[i][j] = replace(
+                    estimates[i][j], lower=lower, upper=upper, method="profile", ends=ends
+                )
+    return [[_possible(each) for each in own] for own in estimates]
+
+
+def _needs_profile(solution: Solution, found: Estimate, sparse: Collection[str]) -> bool:
+    if found.status == "fixed":
+        return False
+    quantity, has_wald = found.quantity, found.lower < found.upper
+    return quantity.profiled or not has_wald or _is_doubtful(solution, quantity, sparse)
 
 
 def _is_doubtful(solution: Solution, quantity: Quantity, sparse: Collection[str]) -> bool:
@@ -114,13 +143,15 @@ def _possible(found: Estimate) -> Estimate:
     return replace(found, lower=min(found.lower, found.value), upper=max(found.upper, found.value))
 
 
-def _with_errors(solution: Solution, block: Block, z: float, as_mets: bool) -> Iterator[Estimate]:
+def _with_errors(
+    solution: Solution, block: Block, evaluation: Evaluation, z: float, as_mets: bool
+) -> Iterator[Estimate]:
     """The delta method: a quantity with the gradient g has the variance g' V g. A mean over the
     cohort also has the sampling variance of the covariates. The intervals are Wald's; `as_mets`
     makes that of the relative recurrence risk symmetric, as the paper and mets do.
     """
     space, singular = solution.objective.space, solution.singularities
-    evaluation = at_centre = block.evaluate(solution.parameters)
+    at_centre = evaluation
     if singular.cusps:
         at_centre = block.evaluate(solution.natural(solution.centre))
     with np.errstate(invalid="ignore"):
@@ -128,15 +159,15 @@ def _with_errors(solution: Solution, block: Block, z: float, as_mets: bool) -> I
         gradients = whole @ solution.projection
         loadings = gradients @ solution.bread
         cohort = at_centre.cohort and cache(at_centre.cohort)
-        variances = np.einsum("ij,jk,ik->i", gradients, solution.covariance, gradients)
+        variances = np.vecdot(gradients @ solution.covariance, gradients)
         if cohort and solution.trusts_model:
             variances += cohort().variances()
         elif cohort:
             variances = (solution.influence.through(loadings) + cohort()).variances()
-        movable = np.linalg.norm(whole @ solution.face, axis=1)
-        constant = _is_constant(solution, block, evaluation, whole)
+        lengths, movable = (np.sqrt(np.vecdot(x, x)) for x in (whole, whole @ solution.face))
+        constant = _is_constant(solution, block, evaluation, lengths)
     unsteady, undefined = solution.without_error, singular.meaningless + singular.endless
-    is_held = movable < 1e-9 * np.linalg.norm(whole, axis=1)
+    is_held = movable < 1e-9 * lengths
     for i, quantity in enumerate(block.quantities):
         value, error = float(evaluation.values[i]), math.sqrt(abs(variances[i]))
         kind = quantity.key.kind
@@ -164,10 +195,11 @@ def _with_errors(solution: Solution, block: Block, z: float, as_mets: bool) -> I
 
 
 def _is_constant(
-    solution: Solution, block: Block, evaluation: Evaluation, gradients: np.ndarray
+    solution: Solution, block: Block, evaluation: Evaluation, slopes: np.ndarray
 ) -> np.ndarray:
-    """Which quantities the model fixes. A slope of 0 may be chance, as for C^2 at C = 0, so other
-    points are tried too. Changes are set against the terms that make up the quantity.
+    """Which quantities the model fixes, given the lengths of their gradients. A slope of 0 may be
+    chance, as for C^2 at C = 0, so other points are tried too. Changes are set against the terms
+    that make up the quantity.
     """
     space, theta = solution.objective.space, solution.point.theta
     ratios = np.array([quantity.key.section == "measure" for quantity in block.quantities])
@@ -175,7 +207,7 @@ def _is_constant(
         np.where(np.isfinite(evaluation.jacobian), evaluation.jacobian, 0) * solution.parameters
     )
     rounding = 1e-10 * (np.abs(evaluation.values) + terms.sum(axis=1) + ratios)
-    constant = np.isfinite(evaluation.values) & ~(np.linalg.norm(gradients, axis=1) > rounding)
+    constant = np.isfinite(evaluation.values) & ~(slopes > rounding)
     if constant.any():
         nudge = 1e-2 / np.arange(1, len(theta) + 1)
         for other in (theta + nudge, nudge):

@@ -6,7 +6,7 @@ a check on them: no end may stop short of a point that is known to lie within it
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -35,6 +35,22 @@ _FEW_STEPS = 5
 _MOST_COEFFICIENTS = 10
 
 
+def profile_intervals(
+    solutions: Sequence[Solution], wanted: Wanted, level: float
+) -> list[list[tuple[End, End]]]:
+    """For each solution, the lower and the upper end for each quantity, given by its block and its
+    place there. If the solutions are several, their objectives must be `Alike`.
+    """
+    regular = [each for each in wanted if is_regular(solutions[0], *each)]
+    quick: Sequence[RegularEnds | None] = [None] * len(solutions)
+    if regular:
+        quick = regular_ends(solutions, regular, critical_root(level, 0))
+    return [
+        Profile(solution, level).intervals(wanted, regular, own)
+        for solution, own in zip(solutions, quick, strict=True)
+    ]
+
+
 class Profile:
     """The profile likelihood intervals of one solution at one level.
 
@@ -57,10 +73,10 @@ class Profile:
     def _visited(self) -> Visited:
         return Visited(self._solution)
 
-    def intervals(self, wanted: Wanted) -> list[tuple[End, End]]:
-        """The lower and the upper end for each quantity, given by its block and its place there."""
-        regular = [each for each in wanted if is_regular(self._solution, *each)]
-        quick = regular_ends(self._solution, regular, self._z) if regular else None
+    def intervals(
+        self, wanted: Wanted, regular: Wanted, quick: RegularEnds | None
+    ) -> list[tuple[End, End]]:
+        """`quick` has what was found of the `regular` ones among those `wanted`."""
         if quick and quick.sound and len(regular) == len(wanted):
             return list(zip(quick.ends[::2], quick.ends[1::2], strict=True))
         found = [self._ends(block, place) for block, place in wanted]

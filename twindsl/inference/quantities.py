@@ -84,6 +84,13 @@ class ExpandsMany(ABC):
     def expand_each(self, draws: np.ndarray, places: np.ndarray) -> Expansions:
         """The quantity at each of the `places`, at the parameters in that row of `draws`."""
 
+    @abstractmethod
+    def evaluate(self, parameters: np.ndarray) -> Evaluation: ...
+
+    def evaluate_each(self, draws: np.ndarray) -> list[Evaluation]:
+        """At each row of `draws`."""
+        return [self.evaluate(each) for each in draws]
+
     def expand(self, parameters: np.ndarray, i: int) -> Expansion:
         value, gradient, hessian = self.expand_each(parameters[None], np.array([i]))
         return value[0], gradient[0], hessian[0]

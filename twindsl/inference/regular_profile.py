@@ -4,7 +4,7 @@ Most fits need no more. If any end is in doubt, `profile.py` searches for all of
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from twindsl.common.keys import Kind
 from twindsl.inference.ends import CONTRADICTED, REFUTED, End
 from twindsl.inference.quantities import Block, ExpandsMany, LinearBlock
 from twindsl.inference.solution import Solution
+from twindsl.model.objective import Alike
 from twindsl.numerics.contour import Extreme
 from twindsl.numerics.contours import Contours, Extremes
-from twindsl.numerics.newton import Point, Points
+from twindsl.numerics.newton import Points
 
 # A step of this share of the contour's radius is the last. It leaves the end within about 2e-5 of
 # the interval's width.
@@ -57,61 +58,95 @@ def is_regular(solution: Solution, block: Block, place: int) -> bool:
     return isinstance(block, ExpandsMany) and not (key.section == "measure" and spec.covariates())
 
 
-def regular_ends(solution: Solution, wanted: Wanted, z: float) -> RegularEnds | None:
-    """None if some quantity has no slope at the estimate."""
-    quantities, theta = _Quantities(solution, wanted), solution.point.theta
-    at = quantities.expanded(np.tile(theta, (len(wanted), 1)), np.arange(len(wanted)))
-    lengths = np.linalg.norm(at.gradients, axis=1)
+def regular_ends(
+    solutions: Sequence[Solution], wanted: Wanted, z: float
+) -> list[RegularEnds | None]:
+    """For each solution; None if some quantity has no slope at its estimate. Their objectives must
+    be `Alike`. Arrays here have the solutions along their first axis.
+    """
+    quantities, count, size = _Quantities(solutions[0], wanted), len(solutions), len(wanted)
+    summits = Points.of([replace(each.point, information=each.information) for each in solutions])
+    at = quantities.expanded(summits.thetas.repeat(size, axis=0), np.arange(count * size) % size)
+    gradients = at.gradients.reshape(count, size, -1)
+    lengths = np.linalg.norm(gradients, axis=2)
     if not (at.finite.all() and lengths.all()):
-        return None
-    directions = at.gradients / lengths[:, None]
-    scales, ways = solution.each_inflation(directions), directions @ solution.bread
-    spreads = (ways * directions).sum(axis=1)
-    widths = lengths * spreads * np.minimum(z * np.sqrt(scales / spreads), 1 / np.abs(ways).max(1))
+        return [regular_ends([each], wanted, z)[0] for each in solutions] if count > 1 else [None]
+    directions = gradients / lengths[..., None]
+    scales = np.array([s.each_inflation(own) for s, own in zip(solutions, directions, strict=True)])
+    ways = directions @ np.array([each.bread for each in solutions])
+    spreads = (ways * directions).sum(axis=2)
+    widths = lengths * spreads * np.minimum(z * np.sqrt(scales / spreads), 1 / np.abs(ways).max(2))
 
     # Linear quantities in one direction, such as A and H2, or E and rMZ, share their searches.
-    which, sides = np.repeat(np.arange(len(wanted)), 2), np.tile([-1.0, 1.0], len(wanted))
-    signed = directions[which] * (sides * quantities.are_linear[which])[:, None]
+    which, sides = np.arange(size).repeat(2), np.array([-1.0, 1.0] * size)
+    signed = directions[0, which] * (sides * quantities.are_linear[which])[:, None]
     leaders = ((signed @ signed.T > 1 - 1e-14) | np.eye(len(which), dtype=bool)).argmax(axis=1)
     own = np.flatnonzero(leaders == np.arange(len(which)))
-    search, factors = np.searchsorted(own, leaders), (sides / widths[which])[own]
+    # For each search of each solution: that solution, its quantity, and the factor that scales it.
+    owner, leader = np.divmod(np.arange(count * len(own)), len(own))
+    place = which[own[leader]]
+    factors = sides[own[leader]] / widths[owner, place]
 
     def targets(thetas: np.ndarray, searches: np.ndarray) -> Points:
-        return _scaled(quantities.expanded(thetas, which[own[searches]]), factors[searches])
+        return _scaled(quantities.expanded(thetas, place[searches]), factors[searches])
 
-    point, depths = solution.point, scales[which] * z**2 / 2
-    summit = Point(theta, point.value, point.gradient, solution.information)
-    region = solution.objective.space.region
-    contours = Contours(solution.objective.at_each, region, summit, depths[own], _SHORT_STEP)
-    found = contours.farthest(targets, _scaled(at[which[own]], factors))
-    ends = [
-        End(*wanted[i], side, scales[i], widths[i])
-        for i, side in zip(which.tolist(), sides.tolist(), strict=True)
-    ]
-    if not found.verified.all() or _is_near_limit(solution, found.thetas):
-        return RegularEnds(ends, search, found)
+    objectives, depths = Alike([each.objective for each in solutions]), scales * z**2 / 2
+    contours = Contours(
+        lambda thetas, searches: objectives(thetas, owner[searches]),
+        solutions[0].objective.space.region,
+        summits[owner],
+        depths[owner, place],
+        _SHORT_STEP,
+    )
+    found = contours.farthest(targets, _scaled(at[owner * size + place], factors))
 
-    reaches = sides[:, None] * quantities.values(found.thetas)[which]
-    reach = reaches[np.arange(len(which)), search]
-    with np.errstate(invalid="ignore"):
-        passed = 2 * (reaches - reach[:, None]) / reach.reshape(-1, 2).sum(axis=1)[which, None]
-    drops = np.where(np.isinf(found.pulls), point.value - found.points.values, depths[own])
-    leeway = np.where(drops <= depths[:, None], REFUTED, CONTRADICTED)
-    if not (passed <= leeway).all():
-        return RegularEnds(ends, search, found)
-    for end, value, i in zip(ends, reach.tolist(), search.tolist(), strict=True):
-        end.reach, end.theta, end.verified = value, found.thetas[i], True
-    return RegularEnds(ends, search, found, sound=True)
+    search, by_solution = np.searchsorted(own, leaders), (count, len(own))
+    is_clear = found.verified & ~_are_near_limit(solutions[0], found.thetas)
+    thetas = np.where(is_clear[:, None], found.thetas, contours.summits.thetas)
+    reaches = quantities.values(thetas)[which].reshape(-1, *by_solution).swapaxes(0, 1)
+    reaches *= sides[:, None]
+    reach = reaches[:, np.arange(len(which)), search]
+    falls = contours.summits.values - found.points.values
+    drops = np.where(np.isinf(found.pulls), falls, contours.depths).reshape(by_solution)
+    are_sound = is_clear.reshape(by_solution).all(axis=1)
+    are_sound &= _are_unrefuted(reaches, reach, drops[:, None] <= depths[:, which, None])
+
+    results: list[RegularEnds | None] = []
+    for i, is_sound in enumerate(are_sound.tolist()):
+        extremes = found[np.flatnonzero(owner == i)]
+        ends = [
+            End(*quantity, side, scale, width)
+            for quantity, scale, width in zip(wanted, scales[i], widths[i], strict=True)
+            for side in (-1.0, 1.0)
+        ]
+        if is_sound:
+            for end, value, theta in zip(
+                ends, reach[i].tolist(), extremes.thetas[search], strict=True
+            ):
+                end.reach, end.theta, end.verified = value, theta, True
+        results.append(RegularEnds(ends, search, extremes, is_sound))
+    return results
 
 
-def _is_near_limit(solution: Solution, thetas: np.ndarray) -> bool:
+def _are_unrefuted(reaches: np.ndarray, reach: np.ndarray, is_inside: np.ndarray) -> np.ndarray:
+    """For each solution, whether no search has passed an end that is not its own. `reach` has each
+    end, and `reaches` its quantity at every search's point. That point `is_inside` the end's
+    contour, or is not.
+    """
+    half_widths = reach.reshape(len(reach), -1, 2).mean(axis=2).repeat(2, axis=1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        passed = (reaches - reach[..., None]) / half_widths[..., None]
+    return (passed <= np.where(is_inside, REFUTED, CONTRADICTED)).all(axis=(1, 2))
+
+
+def _are_near_limit(solution: Solution, thetas: np.ndarray) -> np.ndarray:
     """Near a correlation of ±1, the likelihood can rise again along a narrow ridge."""
     limits = [each for each in solution.objective.space.inequalities if each.limit]
     draws = solution.natural(thetas)
-    return any(
-        (draws @ each.form).min() < each.value + (_CLEAR if each.beyond else 1e-9)
-        for each in limits
-    )
+    forms = np.reshape([each.form for each in limits], (-1, draws.shape[1]))
+    least = [each.value + (_CLEAR if each.beyond else 1e-9) for each in limits]
+    with np.errstate(invalid="ignore"):
+        return (draws @ forms.T < least).any(axis=1)
 
 
 class _Quantities:

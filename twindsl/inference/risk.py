@@ -1,8 +1,8 @@
 """Risk, concordance and the measures built on them, averaged over the cohort's covariates."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pytensor.tensor as pt
@@ -13,11 +13,13 @@ from twindsl.families.influence import Influence
 from twindsl.inference.quantities import Evaluation, ExpandsMany, Expansions, Quantity
 from twindsl.model.covariance import Covariance, Tensor
 from twindsl.model.frame import ModelFrame
+from twindsl.model.nodes import Nodes, nodes_for
 from twindsl.model.parameters import ParameterTable
 from twindsl.model.terms import CHUNK, compiled, distinct_predictors
-from twindsl.numerics.graph.kernel import Kernel, hessian_places
+from twindsl.numerics.graph.kernel import hessian_places
 from twindsl.numerics.graph.ops import log_bivariate_normal_cdf, log_normal_cdf
 from twindsl.numerics.grouping import number_rows, representatives
+from twindsl.numerics.interpolation import Interpolation
 
 MEASURES = (Kind.RISK, *CONCORDANCES)
 
@@ -64,6 +66,7 @@ class _Cohort:
 
     pattern, share: each dyad's pattern, and its part in the mean at a weight of 1.
     examples, pattern_share: a dyad of each pattern, and the pattern's part in the mean.
+    nodes: fewer dyads that can stand for the examples, if there are any.
     """
 
     dyads: Dyads
@@ -71,10 +74,33 @@ class _Cohort:
     share: np.ndarray
     examples: Dyads
     pattern_share: np.ndarray
+    nodes: Nodes | None
+
+    def related_as(self, relation: int) -> "_Cohort":
+        def related(dyads: Dyads) -> Dyads:
+            return replace(dyads, relation=np.full(len(dyads), relation))
+
+        nodes = self.nodes and replace(self.nodes, dyads=related(self.nodes.dyads))
+        return replace(self, examples=related(self.examples), nodes=nodes)
 
 
-# For some of a cohort's patterns: the kernel by order of derivative, its design, data and shares.
-_Piece = tuple[Callable[[int], Kernel], np.ndarray, list[np.ndarray], np.ndarray]
+@dataclass(frozen=True)
+class _Piece:
+    """Some of a cohort's patterns, with their `share` of the mean."""
+
+    chances: _Chances
+    design: np.ndarray
+    data: list[np.ndarray]
+    share: np.ndarray
+
+    def run(self, draws: np.ndarray, order: int) -> np.ndarray:
+        """At each row of `draws`. The shape is (chances, derivatives, draws, patterns)."""
+        count, (size, width, patterns) = len(draws), self.design.shape
+        predictors = (draws @ self.design.reshape(size, -1)).reshape(count, width, patterns)
+        kernel = compiled(self.chances, width, len(self.data), order)
+        data = (np.tile(each, count) for each in self.data)
+        rows = kernel(*predictors.swapaxes(0, 1).reshape(width, -1), *data)
+        return rows.reshape(2, -1, count, patterns)
 
 
 class RiskBlock(ExpandsMany):
@@ -94,38 +120,40 @@ class RiskBlock(ExpandsMany):
         self._threshold = threshold
         self.quantities, self._frame, self._table, self._cohort = quantities, frame, table, cohort
         self._picked = [MEASURES.index(quantity.key.kind) for quantity in quantities]
-        self._kept = list(self._pieces()) if len(cohort.examples) <= 16 * CHUNK else None
 
     def evaluate(self, parameters: np.ndarray) -> Evaluation:
-        means, slopes, each = np.zeros(2), np.zeros((2, len(parameters))), []
-        for kernel, design, data, share in self._kept or self._pieces():
-            flat = design.reshape(len(design), -1)
-            predictors = (parameters @ flat).reshape(design.shape[1:])
-            rows = kernel(1)(*predictors, *data).reshape(2, -1, len(share))
-            each.append(rows[:, 0])
-            means += rows[:, 0] @ share
-            slopes += (rows[:, 1:] * share).reshape(2, -1) @ flat.T
-        rows = from_chances(means[:, None])[self._picked, :, 0]
+        return self.evaluate_each(parameters[None])[0]
 
-        def cohort() -> Influence:
-            by_pattern = rows[:, 1:] @ (np.concatenate(each, axis=1) - means[:, None])
-            over = self._cohort
-            return Influence.of(over.dyads, by_pattern.take(over.pattern, axis=1) * over.share)
+    def evaluate_each(self, draws: np.ndarray) -> list[Evaluation]:
+        count, size = draws.shape
+        means, slopes, each = np.zeros((2, count)), np.zeros((count, 2, size)), []
+        for rows, design, share, rule in self._runs(draws, 1):
+            each.append((rows[:, 0].copy(), rule))
+            means += rows[:, 0] @ share
+            weighted = (rows[:, 1:] * share).transpose(2, 0, 1, 3).reshape(count, 2, -1)
+            slopes += weighted @ design.reshape(size, -1).T
+        measured = from_chances(means)[self._picked].transpose(2, 0, 1)
+
+        def cohort(i: int) -> Influence:
+            over, own = self._cohort, [r.at_rows(x[:, i]) if r else x[:, i] for x, r in each]
+            chances = (np.hstack(own) - means[:, i, None]).take(over.pattern, axis=1)
+            return Influence.of(over.dyads, measured[i, :, 1:] @ (chances * over.share))
 
         with np.errstate(invalid="ignore"):
-            jacobian = rows[:, 1:] @ slopes
-        return Evaluation(rows[:, 0], jacobian, cohort if len(self._cohort.examples) > 1 else None)
+            jacobians = measured[..., 1:] @ slopes
+        varies = len(self._cohort.examples) > 1
+        return [
+            Evaluation(measured[i, :, 0], jacobians[i], partial(cohort, i) if varies else None)
+            for i in range(count)
+        ]
 
     def expand_each(self, draws: np.ndarray, places: np.ndarray) -> Expansions:
         count, size = draws.shape
         means, slopes = np.zeros((2, count)), np.zeros((count, 2, size))
         bends = np.zeros((count, 2, size, size))
         with np.errstate(all="ignore"):
-            for kernel, design, data, share in self._kept or self._pieces():
-                flat, width = design.reshape(size, -1), design.shape[1]
-                predictors = (draws @ flat).reshape(count, width, -1).swapaxes(0, 1)
-                rows = kernel(2)(*predictors.reshape(width, -1), *(np.tile(x, count) for x in data))
-                rows = rows.reshape(2, -1, count, len(share)) * share
+            for rows, design, share, _ in self._runs(draws, 2):
+                flat, width, rows = design.reshape(size, -1), design.shape[1], rows * share
                 means += rows[:, 0].sum(axis=2)
                 slopes += np.einsum("ckem,pkm->ecp", rows[:, 1 : 1 + width], design)
                 bent = np.einsum("cklem,plm->ecpkm", rows[:, hessian_places(width)], design)
@@ -141,13 +169,11 @@ class RiskBlock(ExpandsMany):
 
     def values(self, draws: np.ndarray) -> np.ndarray:
         means = np.zeros((2, draws.shape[1]))
-        for kernel, design, data, share in self._kept or self._pieces():
-            step = max(1, CHUNK // len(share))
+        for piece in self._kept or self._pieces(self._cohort.examples, self._cohort.pattern_share):
+            step = max(1, CHUNK // len(piece.share))
             for start in range(0, draws.shape[1], step):
-                some = draws[:, start : start + step]
-                predictors = np.einsum("pd,pkm->kdm", some, design).reshape(design.shape[1], -1)
-                rows = kernel(0)(*predictors, *(np.tile(x, some.shape[1]) for x in data))
-                means[:, start : start + step] += rows.reshape(2, -1, len(share)) @ share
+                some = draws[:, start : start + step].T
+                means[:, start : start + step] += piece.run(some, 0)[:, 0] @ piece.share
         return from_chances(means)[self._picked, 0]
 
     def only(self, i: int, threshold: Key | None = None) -> "RiskBlock":
@@ -156,13 +182,37 @@ class RiskBlock(ExpandsMany):
     def thinned(self, most: int) -> "RiskBlock":
         """Averaged over a sample of the patterns of covariates. It gives values, and no errors."""
         places, shares = representatives(self._cohort.pattern_share, most)
-        over = replace(
-            self._cohort, examples=self._cohort.examples.take(places), pattern_share=shares
-        )
+        examples = self._cohort.examples.take(places)
+        over = replace(self._cohort, examples=examples, pattern_share=shares, nodes=None)
         return RiskBlock(self.quantities, self._frame, self._table, over, self._threshold)
 
-    def _pieces(self) -> Iterator[_Piece]:
-        examples, covariance = self._cohort.examples, self._frame.covariance
+    def _runs(
+        self, draws: np.ndarray, order: int
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, Interpolation | None]]:
+        """Each piece's `run`, design and shares. If the nodes will do, they are the only piece,
+        and come with their rule.
+        """
+        cohort = self._cohort
+        if cohort.nodes and cohort.nodes.rule.is_accurate(rows := self._nodes.run(draws, order)):
+            yield rows, self._nodes.design, self._nodes.share, cohort.nodes.rule
+            return
+        for piece in self._kept or self._pieces(cohort.examples, cohort.pattern_share):
+            yield piece.run(draws, order), piece.design, piece.share, None
+
+    @cached_property
+    def _nodes(self) -> _Piece:
+        assert self._cohort.nodes
+        (piece,) = self._pieces(self._cohort.nodes.dyads, self._cohort.nodes.rule.weights)
+        return piece
+
+    @cached_property
+    def _kept(self) -> list[_Piece]:
+        """None, if they would take much memory."""
+        examples, shares = self._cohort.examples, self._cohort.pattern_share
+        return list(self._pieces(examples, shares)) if len(examples) <= 16 * CHUNK else []
+
+    def _pieces(self, examples: Dyads, shares: np.ndarray) -> Iterator[_Piece]:
+        covariance = self._frame.covariance
         for start in range(0, len(examples), CHUNK):
             places = np.arange(start, min(start + CHUNK, len(examples)))
             predictors = self._frame.predictors(self._table, examples.take(places))
@@ -172,8 +222,7 @@ class RiskBlock(ExpandsMany):
                 means = [mean - predictors.of_margin(key, twin) for twin, mean in enumerate(means)]
             design, inputs = distinct_predictors([*means, *shared])
             chances = _Chances(covariance, inputs, risk_only=self._picked == [0])
-            kernel = partial(compiled, chances, design.shape[1], len(data))
-            yield kernel, design, data, self._cohort.pattern_share[places]
+            yield _Piece(chances, design, data, shares[places])
 
 
 def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Iterator[RiskBlock]:
@@ -193,13 +242,15 @@ def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Itera
 
     def cohort(members: np.ndarray, dyads: Dyads = dyads, twins: np.ndarray = twins) -> _Cohort:
         places = np.flatnonzero(members)
-        keys = np.minimum(*twins).take(places), np.maximum(*twins).take(places)
+        low, high = np.minimum(*twins).take(places), np.maximum(*twins).take(places)
+        keys = [low] if np.array_equal(low, high) else [low, high]
         pattern = np.zeros(len(dyads), dtype=np.intp)
         pattern[places], example = number_rows(keys, len(places))
         people = members * (1 + dyads.whole)
         share = people / (people @ dyads.weight)
         shares = np.bincount(pattern, share * dyads.weight)
-        return _Cohort(dyads, pattern, share, dyads.take(places[example]), shares)
+        examples = dyads.take(places[example])
+        return _Cohort(dyads, pattern, share, examples, shares, nodes_for(frame, examples, shares))
 
     def block(
         kinds: Sequence[Kind], over: _Cohort, level: str | None = None, relation: str | None = None
@@ -230,9 +281,8 @@ def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Itera
             if not (common or pairs.any() or frame.are_twins):
                 continue
             over = everyone if common else cohort(pairs)
-            examples = replace(over.examples, relation=np.full(len(over.examples), j))
             kinds = MEASURES if apart or (common and j == reported[0][0]) else CONCORDANCES
-            yield block(kinds, replace(over, examples=examples), level, relation.name)
+            yield block(kinds, over.related_as(j), level, relation.name)
     for kind, relation in frame.opposite:
         if (pairs := across & dyads.related(relation)).any() or frame.are_twins:
             yield block([Kind.CONCORDANCE], cohort(pairs), None, kind.name)

@@ -55,7 +55,7 @@ class Surface:
             return point
         return replace(point, information=point.information + self._damping)
 
-    def climb(self, start: np.ndarray, steps: int = MOST_ITERATIONS) -> Ascent:
+    def climb(self, start: np.ndarray | Point, steps: int = MOST_ITERATIONS) -> Ascent:
         return maximise(self, start, self.objective.space.region, self.least_gain, steps)
 
     def settle(self, start: np.ndarray, held: list[int], least_gain: float = 0.02) -> Point:
@@ -86,12 +86,14 @@ class Climbs:
     without: dict[str, Point] = field(default_factory=dict)
 
 
-def climb_all(surface: Surface) -> Climbs:
+def climb_all(surface: Surface, near: Point | None = None) -> Climbs:
     """Maximise from several starts. Then profile the likelihood along each slope and at other
     shares, climb again from each peak of those walks, and repeat while that finds a higher maximum.
+
+    A regular surface needs one climb. It starts from `near`, if that is given.
     """
     if surface.regular:
-        return Climbs([surface.climb(np.zeros(surface.objective.space.basis.shape[1]))])
+        return Climbs([surface.climb(near or np.zeros(surface.objective.space.basis.shape[1]))])
     ascents = _in_order(surface, [surface.climb(s, _SCOUTING) for s in _starts(surface)])
     landmarks: list[Point] = []
     for _ in range(4):

@@ -113,8 +113,10 @@ class ModelFrame:
 
     def twin_patterns(self, dyads: Dyads) -> np.ndarray:
         """A number for each twin, equal where all those values are."""
-        columns = [each.ravel() for each in self.twin_values(dyads)]
-        return number_rows(columns, 2 * len(dyads))[0].reshape(2, -1)
+        values = self.twin_values(dyads)
+        if all(np.array_equal(*each) for each in values):
+            return np.array([number_rows([each[0] for each in values], len(dyads))[0]] * 2)
+        return number_rows([each.ravel() for each in values], 2 * len(dyads))[0].reshape(2, -1)
 
     def cells(self, twins: Sequence[int | None] = (None,)) -> list[list[Cell]]:
         """Each group's kinds of twin. Those of a pair within one group are parted by `twins`."""

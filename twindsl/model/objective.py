@@ -16,11 +16,13 @@ from twindsl.model.frame import LinearPredictors, ModelFrame
 from twindsl.model.margins.margin import Moments, Scale
 from twindsl.model.margins.normal import LOG_VARIANCE
 from twindsl.model.moderation import ModeratedShare, moderated_shares, sign_bounds
+from twindsl.model.nodes import FEWEST_DYADS, nodes_for
 from twindsl.model.parameters import COEFFICIENTS, ParameterTable, Restriction, Space
+from twindsl.model.sums import Chunk, chunks_of, sum_at, sums_at
 from twindsl.model.tabulate import tabulate
 from twindsl.model.terms import CHUNK, Cells, Collapsed, Observations, Terms, compiled
 from twindsl.model.whole_families import WholeFamilies, takes_whole_families
-from twindsl.numerics.graph.kernel import Kernel, hessian_places
+from twindsl.numerics.interpolation import Interpolation
 from twindsl.numerics.newton import Point, Points
 from twindsl.numerics.whitening import Dependence, whitening
 
@@ -50,53 +52,13 @@ class Objective:
     whole: WholeFamilies | None = None
 
     def __call__(self, theta: np.ndarray) -> Point:
-        size, basis = len(theta), self.space.basis
         if self.whole:
-            found = self.whole(self.space.parameters(theta))
+            found, basis = self.whole(self.space.parameters(theta)), self.space.basis
             information = basis.T @ found.information @ basis
             return Point(theta, found.value, found.gradient @ basis, information, found.magnitude)
-        value, magnitude, gradient, information = 0.0, 0.0, np.zeros(size), np.zeros((size, size))
-        for kernel, span, (slopes, offset, data, weight) in self._chunks:
-            own = theta if span is None else theta @ span
-            flat = slopes.reshape(len(own), offset.size)
-            rows = kernel(*(offset + (own @ flat).reshape(offset.shape)), *data)
-            with np.errstate(all="ignore"):
-                value += rows[0] @ weight
-                magnitude += np.abs(rows[0]) @ weight
-                rows *= weight
-                rise = flat @ rows[1 : 1 + len(offset)].ravel()
-                bent = np.einsum("klm,plm->pkm", rows.take(hessian_places(len(offset)), 0), slopes)
-                bend = flat @ bent.reshape(flat.shape).T
-                gradient += rise if span is None else span @ rise
-                information -= bend if span is None else span @ bend @ span.T
-        return Point(theta, float(value), gradient, information, float(magnitude))
-
-    def at_each(self, thetas: np.ndarray) -> Points:
-        """At each row of `thetas`. Where the cells are few, one run of a kernel serves all."""
-        count, size = thetas.shape
-        if self.whole or count * max(len(rows[3]) for _, _, rows in self._chunks) > CHUNK:
-            return Points.of([self(theta) for theta in thetas])
-        found = Points(
-            thetas, np.zeros(count), np.zeros_like(thetas), np.zeros((count, size, size))
-        )
-        for kernel, span, (slopes, offset, data, weight) in self._chunks:
-            slopes = slopes if span is None else np.tensordot(span, slopes, 1)
-            flat, inputs = (
-                slopes.reshape(size, -1),
-                np.empty((len(offset) + len(data), count, len(weight))),
-            )
-            inputs[: len(offset)] = ((thetas @ flat).reshape(-1, *offset.shape) + offset).swapaxes(
-                0, 1
-            )
-            inputs[len(offset) :] = data[:, None]
-            rows = kernel(*inputs.reshape(len(inputs), -1)).reshape(-1, count, len(weight))
-            with np.errstate(all="ignore"):
-                rows *= weight
-                found.values[:] += rows[0].sum(axis=1)
-                found.gradients[:] += np.einsum("kem,pkm->ep", rows[1 : 1 + len(offset)], slopes)
-                bent = np.einsum("klem,plm->epkm", rows[hessian_places(len(offset))], slopes)
-                found.informations[:] -= bent.reshape(count, size, -1) @ flat.T
-        return found
+        point = sum_at(self.chunks, theta) or sum_at(self._exact_chunks, theta)
+        assert point is not None
+        return point
 
     def value(self, parameters: np.ndarray) -> float:
         """At the table's parameters, whether or not they meet its restrictions."""
@@ -110,9 +72,15 @@ class Objective:
     def scores(self, theta: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each block, the gradient of each cell's or family's likelihood, and its weight."""
         if self.whole:
-            found = self.space.basis.T @ self.whole.scores(self.space.parameters(theta))
-            return [(found, self.whole.weight)]
-        return [(each.by_cell(self.space, theta)[1:], each.cells.weight) for each in self.terms]
+            by_family = self.space.basis.T @ self.whole.scores(self.space.parameters(theta))
+            return [(by_family, self.whole.weight)]
+        found = []
+        for terms, (short, rule) in zip(self.terms, self._shortened, strict=True):
+            if rule and rule.is_accurate(rows := short.by_cell(self.space, theta)[1:]):
+                found.append((rule.at_rows(rows), terms.cells.weight))
+            else:
+                found.append((terms.by_cell(self.space, theta)[1:], terms.cells.weight))
+        return found
 
     @cached_property
     def total_weight(self) -> float:
@@ -122,6 +90,19 @@ class Objective:
         """The same terms with more equalities. Theta is 0 as near to `start` as they allow."""
         table = replace(self.table, equalities=(*self.table.equalities, *hypothesis(self.table)))
         return _objective(self.frame, table, self.scale, self.terms, self.sources, start)
+
+    @property
+    def has_few_cells(self) -> bool:
+        """Whether it is one block of terms, with too few cells to have nodes."""
+        return len(self.terms) == 1 and len(self.terms[0].cells.weight) < FEWEST_DYADS
+
+    def reweighted(self, observed: Observations) -> Objective | None:
+        """The same model in the same coordinates, on other observations of the same twins. None
+        unless they fall into the same cells. It is for a trait with cases that `has_few_cells`.
+        """
+        if (source := self.sources[0].refilled(self.frame, observed)) is None:
+            return None
+        return replace(self, terms=(replace(self.terms[0], cells=source.cells),), sources=(source,))
 
     def with_cells(self, cells: Cells) -> Terms:
         """The same model for other dyads."""
@@ -141,6 +122,8 @@ class Objective:
     @cached_property
     def sufficient_terms(self) -> list[Terms]:
         """The same sums, with a margin's sufficient statistics in place of its cells."""
+        if self.frame.margin.has_cases:
+            return list(self.terms)
         found = []
         for terms in self.terms:
             cells = terms.cells
@@ -152,14 +135,51 @@ class Objective:
         return found
 
     @cached_property
-    def _chunks(self) -> list[tuple[Kernel, np.ndarray | None, tuple[np.ndarray, ...]]]:
-        """Each kernel with its `span` and its rows."""
-        found = []
+    def _shortened(self) -> list[tuple[Terms, Interpolation | None]]:
+        """Each block in as few rows as will give its sums. Those with a rule are its nodes."""
+        found: list[tuple[Terms, Interpolation | None]] = []
         for terms in self.sufficient_terms:
-            span, space = terms.span(self.space), self.space
-            space = space if span is None else replace(space, basis=space.basis @ span)
-            found += [(terms.kernel, span, chunk) for chunk in terms.chunks(space)]
+            cells = terms.cells
+            keys = [cells.dyads.relation, cells.dyads.whole, *cells.y]
+            if nodes := nodes_for(self.frame, cells.dyads, cells.weight, keys):
+                at_nodes = Cells(nodes.dyads, cells.y[:, nodes.examples], nodes.rule.weights)
+                found.append((self.with_cells(at_nodes), nodes.rule))
+            else:
+                found.append((terms, None))
         return found
+
+    @cached_property
+    def chunks(self) -> list[Chunk]:
+        return [each for own, rule in self._shortened for each in chunks_of(own, self.space, rule)]
+
+    @cached_property
+    def _exact_chunks(self) -> list[Chunk]:
+        return [chunk for terms in self.sufficient_terms for chunk in chunks_of(terms, self.space)]
+
+
+class Alike:
+    """An objective and any that `reweighted` has made of it, to be evaluated at many points."""
+
+    def __init__(self, objectives: Sequence[Objective]) -> None:
+        self._objectives = objectives
+        self._chunks = [] if objectives[0].whole else objectives[0].chunks
+        self._weights = [
+            np.array([each.chunks[i].weight for each in objectives])
+            for i in range(len(self._chunks))
+        ]
+
+    def __call__(self, thetas: np.ndarray, owners: np.ndarray) -> Points:
+        """At each row of `thetas`, the objective at the same place in `owners`."""
+        step = CHUNK // max((len(chunk.weight) for chunk in self._chunks), default=CHUNK)
+        if step > 1:
+            cuts = (slice(start, start + step) for start in range(0, len(thetas), step))
+            parts = [
+                sums_at(self._chunks, thetas[cut], [each[owners[cut]] for each in self._weights])
+                for cut in cuts
+            ]
+            if all(parts):
+                return Points.joined([part for part in parts if part])
+        return Points.of([self._objectives[i](at) for i, at in zip(owners, thetas, strict=True)])
 
 
 @dataclass(frozen=True)

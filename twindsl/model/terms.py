@@ -8,7 +8,7 @@ same expression on vectors.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -144,15 +144,25 @@ class Collapsed:
 
     @staticmethod
     def of(frame: ModelFrame, observed: Observations) -> Collapsed:
-        weights = observed.weights.values
-        used = np.flatnonzero(weights > 0)
-        dyads, y = observed.dyads, observed.y.take(used, axis=1)
-        own = [each.take(used, axis=1).ravel() for each in frame.twin_values(dyads)]
-        person = number_rows([*own, y.ravel()], y.size)[0].reshape(2, -1)
-        kinds = [each.take(used) for each in (dyads.relation, dyads.whole)]
-        cell, example = number_rows([*kinds, np.minimum(*person), np.maximum(*person)], len(used))
-        weight = np.bincount(cell, (dyads.weight * weights).take(used))
-        cells = Cells(dyads.take(used[example]), y[:, example], weight)
+        used = np.flatnonzero(observed.weights.values > 0)
+        cell, example = _number_cells(_contents(frame, observed.dyads, observed.y, used))
+        dyads, y = observed.dyads.take(used[example]), observed.y.take(used[example], axis=1)
+        return Collapsed(observed, Cells(dyads, y, _totals(observed, used, cell)), used, cell)
+
+    def refilled(self, frame: ModelFrame, observed: Observations) -> Collapsed | None:
+        """Other observations in these cells. None if they leave one empty, or need another."""
+        cells, size = self.cells, len(self.cells.weight)
+        used = np.flatnonzero(observed.weights.values > 0)
+        old = _contents(frame, cells.dyads, cells.y, np.arange(size))
+        new = _contents(frame, observed.dyads, observed.y, used)
+        number, example = _number_cells([np.hstack(both) for both in zip(old, new, strict=True)])
+        if len(example) > size:
+            return None
+        cell = np.argsort(number[:size]).take(number[size:])
+        weight = _totals(observed, used, cell)
+        if np.count_nonzero(weight) < size:
+            return None
+        cells = Cells(replace(cells.dyads, age=observed.age), cells.y, weight)
         return Collapsed(observed, cells, used, cell)
 
     def influence(self, scores: np.ndarray, two_stage: bool) -> Influence:
@@ -163,6 +173,25 @@ class Collapsed:
         by_dyad = scores.take(cell, axis=1)
         by_dyad *= weights.values
         return weights.influence_of_weighted(dyads, by_dyad, two_stage)
+
+
+def _contents(
+    frame: ModelFrame, dyads: Dyads, y: np.ndarray, places: np.ndarray
+) -> list[np.ndarray]:
+    """All that the model reads of some dyads: the relation, `whole`, and then the twins' values."""
+    every = (dyads.relation, dyads.whole, *frame.twin_values(dyads), y)
+    return [each.take(places, axis=-1) for each in every]
+
+
+def _number_cells(contents: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """`number_rows`, whichever twin comes first."""
+    relation, whole, *own = contents
+    person = number_rows([each.ravel() for each in own], 2 * len(whole))[0].reshape(2, -1)
+    return number_rows([relation, whole, np.minimum(*person), np.maximum(*person)], len(whole))
+
+
+def _totals(observed: Observations, used: np.ndarray, cell: np.ndarray) -> np.ndarray:
+    return np.bincount(cell, observed.dyads.weight.take(used) * observed.weights.values.take(used))
 
 
 @cache

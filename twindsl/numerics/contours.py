@@ -9,10 +9,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from twindsl.numerics.newton import Point, Points, Region
+from twindsl.numerics.newton import Points, Region
 
 _MOST_STEPS = 12
 _LONGEST_STEP = 1.0
@@ -25,7 +26,8 @@ _PINNED = 1e6
 # The searches that step together have about so many numbers in their equations.
 _MOST_NUMBERS = 2**20
 
-Quantities = Callable[[np.ndarray, np.ndarray], Points]
+# From some thetas, and the search to which each belongs.
+BySearch = Callable[[np.ndarray, np.ndarray], Points]
 
 
 @dataclass(frozen=True)
@@ -38,25 +40,34 @@ class Extremes:
     pulls: np.ndarray
     steps: np.ndarray
 
+    def __getitem__(self, rows: np.ndarray) -> Extremes:
+        return Extremes(*[part[rows] for part in vars(self).values()])
+
 
 @dataclass(frozen=True)
 class Contours:
-    """For each search, the points of `region` at which `function` is within its depth of the
-    `summit`. A last step of under `short` times the radius is trusted to the quadratic model.
+    """For each search, the points of `region` at which its function is within its depth of its
+    summit. `functions(thetas, searches)` gives those searches' functions. A last step of under
+    `short` times the radius is trusted to the quadratic model.
     """
 
-    function: Callable[[np.ndarray], Points]
+    functions: BySearch
     region: Region
-    summit: Point
+    summits: Points
     depths: np.ndarray
     short: float
 
-    def farthest(self, quantities: Quantities, first: Points) -> Extremes:
-        """`quantities(thetas, searches)` gives those searches' quantities, divided by about how
-        much they vary in the contour. `first` has all of them at the summit.
+    @cached_property
+    def units(self) -> np.ndarray:
+        """In these, the curvature at each summit is near 1."""
+        return np.einsum("eii->e", self.summits.informations) / self.summits.thetas.shape[1]
+
+    def farthest(self, quantities: BySearch, first: Points) -> Extremes:
+        """`quantities` are divided by about how much they vary in the contour. `first` has all of
+        them at the summits.
         """
         count = len(self.depths)
-        points = Points.repeated(self.summit, count)
+        points = self.summits[np.arange(count)]
         found = Extremes(
             points, points.thetas.copy(), np.zeros(count, bool), np.zeros(count), np.zeros(count)
         )
@@ -66,10 +77,9 @@ class Contours:
                 self._climb(np.arange(count)[start : start + step], quantities, first, found)
         return found
 
-    def _climb(self, left: np.ndarray, quantities: Quantities, at: Points, found: Extremes) -> None:
+    def _climb(self, left: np.ndarray, quantities: BySearch, at: Points, found: Extremes) -> None:
         """Take the searches that are `left` to their ends. `at` follows their quantities."""
-        points, summit = found.points, self.summit
-        binding = np.tile(self.region.binding(summit.theta), (len(left), 1))
+        points, binding = found.points, self.region.binding(self.summits.thetas[left])
         strides = np.full(len(left), _LONGEST_STEP)
         for number in range(_MOST_STEPS):
             step = _Step(self, left, points[left], at[left], found.pulls[left], binding)
@@ -87,9 +97,9 @@ class Contours:
             lengths = np.abs(moves).max(axis=1)
             strides = np.minimum(strides[going], lengths)
             moves *= np.where(lengths > 0, strides / lengths, 0)[:, None]
-            trial = self.function(points.thetas[left] + moves)
+            trial = self.functions(points.thetas[left] + moves, left)
             targets = quantities(trial.thetas, left)
-            fall = (summit.value - trial.values) / self.depths[left]
+            fall = (self.summits.values[left] - trial.values) / self.depths[left]
             taken = trial.finite & targets.finite & (fall < 1 + _LEEWAY)
             strides = np.where(taken, _LONGEST_STEP, strides / 3)
             if not taken.all():
@@ -123,11 +133,11 @@ class _Step:
     ) -> None:
         region, depths = contours.region, contours.depths[searches]
         self._contours, self._targets, self.binding = contours, targets, binding
-        # In this unit, the curvature at the summit is near 1.
-        self._unit = unit = np.trace(contours.summit.information) / len(contours.summit.theta)
+        self._unit = unit = contours.units[searches]
         self._depths = depths / unit
-        self._spare = (points.values - contours.summit.value + depths) / unit
-        self._gradients, self._informations = points.gradients / unit, points.informations / unit
+        self._spare = (points.values - contours.summits.values[searches] + depths) / unit
+        self._gradients = points.gradients / unit[:, None]
+        self._informations = points.informations / unit[:, None, None]
         self.curvatures = self._informations + (pulls / unit)[:, None, None] * targets.informations
         self._slack = points.thetas @ region.normals.T - region.floors
         rows = np.arange(len(depths))
@@ -169,7 +179,7 @@ class _Step:
         self.moves = both[..., 0] + pulls[:, None] * both[..., 1]
         self.pulls = np.maximum(pulls, 0) * self._unit
         self._landed = np.where(self.pinned, height > 0, (root > 0) & (pulls > 0))
-        pulls[self.pinned & self._landed] = _PINNED * self._depths.max()
+        pulls = np.where(self.pinned & self._landed, _PINNED * self._depths, pulls)
         return solved[:, size:, 0] + np.maximum(pulls, 0)[:, None] * solved[:, size:, 1]
 
     def is_last(self) -> np.ndarray:

@@ -31,6 +31,14 @@ def number_rows(columns: Iterable[np.ndarray], size: int) -> tuple[np.ndarray, n
     return number, example
 
 
+def running_total(values: np.ndarray) -> np.ndarray:
+    """The sum of those before each place, and last the sum of all."""
+    total = np.empty(len(values) + 1)
+    total[0] = 0.0
+    np.add.accumulate(values, out=total[1:])
+    return total
+
+
 def quantiles(values: np.ndarray, counts: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """NumPy's default quantiles of `values`, with each repeated `counts` times. These need not
     be whole numbers: a rank belongs to the value that covers its middle.

@@ -19,6 +19,7 @@ _CONVERGED = 1e-7
 # After a step this short, the function is not worth evaluating again.
 _NEGLIGIBLE = 1e-10
 _ON_BOUND = 1e-10
+_STEPS_TOGETHER = 10
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,10 @@ class Points:
         return Points(*map(np.array, zip(*parts, strict=True)))
 
     @staticmethod
-    def repeated(point: Point, count: int) -> Points:
-        return Points.of([point])[np.zeros(count, dtype=np.intp)]
+    def joined(parts: Sequence[Points]) -> Points:
+        if len(parts) == 1:
+            return parts[0]
+        return Points(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
 
     def __getitem__(self, rows: np.ndarray) -> Points:
         return Points(*[part.take(rows, axis=0) for part in vars(self).values()])
@@ -95,8 +98,8 @@ class Region:
         return self.normals @ theta - self.floors
 
     def binding(self, theta: np.ndarray) -> np.ndarray:
-        """Which of the bounds `theta` lies on."""
-        return self.slack(theta) < _ON_BOUND
+        """Which of the bounds `theta` lies on. It may have rows."""
+        return theta @ self.normals.T - self.floors < _ON_BOUND
 
     def parts(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The directions along the bounds that `theta` lies on, and those across them."""
@@ -133,11 +136,13 @@ def maximise(
     region: Region,
     least_gain: float | None = None,
     steps: int = MOST_ITERATIONS,
+    negligible: float = _NEGLIGIBLE,
 ) -> Ascent:
     """Climb from `start`, which must lie in `region`, until the steps vanish.
 
     Where the function has flat directions or cusps, the length of a step says nothing. Give
-    `least_gain` then, to stop at the first step that promises less.
+    `least_gain` then, to stop at the first step that promises less. Otherwise, a `negligible` step
+    is the last, and the function is not evaluated after it.
     """
     point = start if isinstance(start, Point) else function(start)
     if not len(point.theta) or not point.finite:
@@ -146,11 +151,12 @@ def maximise(
         step = region.step(point.theta, point.gradient, point.information)
         if step is None:
             break
+        length = np.abs(step).max()
         if least_gain is None:
-            converged = np.abs(step).max() < _CONVERGED
+            converged = length < _CONVERGED
         else:
             converged = point.gradient @ step < least_gain + point.rounding_error
-        if converged and least_gain is None and np.abs(step).max() < _NEGLIGIBLE:
+        if least_gain is None and length < negligible:
             slope = point.gradient - point.information @ step
             value = point.value + float((point.gradient + slope) @ step) / 2
             last = replace(point, theta=point.theta + step, value=value, gradient=slope)
@@ -160,6 +166,36 @@ def maximise(
         if converged or following is None:
             return Ascent(point, bool(converged), iteration)
     return Ascent(point, False, iteration)
+
+
+def approach_each(
+    functions: Callable[[np.ndarray, np.ndarray], Points],
+    start: np.ndarray,
+    count: int,
+    region: Region,
+) -> list[Point]:
+    """For each of several functions, a point from which `maximise` has little or nothing to do.
+
+    `functions(thetas, places)` gives those at the `places`, which take their Newton steps together.
+    There is no line search: a function stops before the first step that would lead it down.
+    """
+    left = np.arange(count)
+    points = functions(np.tile(start, (count, 1)), left)
+    left = left[points.finite]
+    for _ in range(_STEPS_TOGETHER):
+        steps = {}
+        for i in left.tolist():
+            step = region.step(points.thetas[i], points.gradients[i], points.informations[i])
+            if step is not None and (length := np.abs(step).max()) >= _NEGLIGIBLE:
+                steps[i] = step / max(length, 1.0)
+        if not steps:
+            break
+        left = np.array(list(steps))
+        trial = functions(points.thetas[left] + np.array(list(steps.values())), left)
+        rose = trial.finite & (trial.values >= points.values[left] - 1e-11 * np.abs(trial.values))
+        left = left[rose]
+        points[left] = trial[np.flatnonzero(rose)]
+    return [points.point(i) for i in range(count)]
 
 
 def maximise_along(

@@ -63,8 +63,8 @@ def interval(row: EstimateRow, band: bool = False) -> str:
     if ends == (None, None):
         return "undefined" if row.status == "undefined" else ABSENT
     # An end as far out as this is known only roughly.
-    far = 1e6 * max(abs(row.est or 0), 1)
-    texts = (f"{end:.0e}" if end and abs(end) > far else fixed(end, decimals(row)) for end in ends)
+    far, places = 1e6 * max(abs(row.est or 0), 1), decimals(row)
+    texts = (f"{end:.0e}" if end and abs(end) > far else fixed(end, places) for end in ends)
     return f"[{', '.join(texts)}]"
 
 

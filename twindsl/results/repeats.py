@@ -14,9 +14,12 @@ _Curves = TypeVar("_Curves", bound=Curves)
 
 def gathered(curves: _Curves) -> _Curves:
     """A warning of every age moves to the whole. Each other gets one line there, with its ages."""
-    said = [[worded(each) for each in entry.notices] for entry in curves.ages if entry.converged]
-    always = [text for text in said[0] if all(text in texts for texts in said)]
-    first = next(entry for entry in curves.ages if entry.converged)
+    first, *later = (entry for entry in curves.ages if entry.converged)
+    always = [
+        text
+        for text in map(worded, first.notices)
+        if all(text in map(worded, entry.notices) for entry in later)
+    ]
     entries = [replace(entry, notices=_unsaid(entry.notices, always)) for entry in curves.ages]
     by_title: dict[tuple[str, str | None], dict[float, Notice]] = defaultdict(dict)
     for entry in entries:
@@ -56,4 +59,4 @@ def without_repeats(report: ReportRecord) -> ReportRecord:
 
 
 def _unsaid(notices: Iterable[Notice], said: Collection[str]) -> list[Notice]:
-    return [each for each in notices if worded(each) not in said]
+    return [each for each in notices if not said or worded(each) not in said]

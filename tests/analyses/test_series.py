@@ -1,0 +1,81 @@
+"""Ages that are fitted in step give what each gives alone."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import norm
+from support import ACE, EVENT
+
+import twindsl
+from twindsl.analyses import series
+from twindsl.errors import EstimationError
+
+# Few pairs and early ages: cells fill one by one, shares lie at 0, and the first ages fail.
+AGES = [30, *range(55, 96, 4), 200]
+MODELS = {
+    "plain": ACE,
+    "correlations": "y ~~ y",
+    "levels": ACE + "y ~ factor(g)\ncensoring ~ km(zyg + g)",
+    "groups": "y =~ A + D + E\ngroup: g",
+    "defined": "y =~ a*A + C + E\nodds := a / (1 - a)\nweight: w",
+    "fixed": "y =~ 0.3*A + 0.2*C + E\ny ~ start(0.5)*1",
+}
+
+
+def register(seed):
+    data = twindsl.simulate(mz=500, dz=700, A=0.5, C=0.0, risk=0.25, seed=seed).data
+    return data.assign(g=data["id"] % 2, w=1 + data["id"] % 3)
+
+
+def one_by_one(monkeypatch, *arguments, **options):
+    with monkeypatch.context() as patch:
+        patch.setattr(series, "_MOST_AGES", 1)
+        return twindsl.curve(*arguments, **options)
+
+
+def assert_same_curve(together, alone):
+    ours, theirs = together.estimates, alone.estimates
+    ends = ["lower", "upper", "band_lower", "band_upper"]
+    # Each climb ends with a step below 1e-7, and errors come from the point before it.
+    pd.testing.assert_frame_equal(
+        ours.drop(columns=ends), theirs.drop(columns=ends), rtol=1e-6, atol=1e-9
+    )
+    # Each search for an end stops within a few times 1e-5 of the width.
+    widths = (theirs["upper"] - theirs["lower"]).fillna(1).to_numpy()[:, None]
+    assert np.isclose(ours[ends], theirs[ends], 1e-6, 2e-4 * widths, equal_nan=True).all()
+    assert together.to_dict()["notices"] == alone.to_dict()["notices"]
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_curve_is_that_of_ages_fitted_one_by_one(name, monkeypatch):
+    arguments, sizes = (EVENT + MODELS[name], register(1), AGES), []
+    together = series._together
+    monkeypatch.setattr(
+        series, "_together", lambda first, more: sizes.append(len(more)) or together(first, more)
+    )
+    assert_same_curve(twindsl.curve(*arguments), one_by_one(monkeypatch, *arguments))
+    assert max(sizes) > 2
+
+
+def test_a_model_with_nothing_free_has_a_curve():
+    found = twindsl.curve(EVENT + "y =~ 0.3*A + E; y ~ -1*1", register(1), [85, 90, 95]).estimates
+    assert found["est"][found["name"] == "risk"].tolist() == pytest.approx([norm.cdf(-1)] * 3)
+
+
+def test_several_models_in_several_turns_keep_their_order(monkeypatch):
+    monkeypatch.setattr(series, "_MOST_AGES", 3)
+    arguments, options = (EVENT + ACE, register(2), AGES), {"components": ["ACE", "AE", "CE"]}
+    alone = one_by_one(monkeypatch, *arguments, **options)
+    assert_same_curve(twindsl.curve(*arguments, **options), alone)
+
+
+def test_an_age_that_fails_in_step_is_fitted_alone(monkeypatch):
+    arguments, solved = (EVENT + ACE, register(3), [80, 85, 90, 95]), series.solved
+
+    def failing(study, observed, *more):
+        if observed[0].age == 90:
+            raise EstimationError("it failed", "")
+        return solved(study, observed, *more)
+
+    monkeypatch.setattr(series, "solved", failing)
+    assert_same_curve(twindsl.curve(*arguments), one_by_one(monkeypatch, *arguments))
