@@ -17,6 +17,7 @@ from common import ACE, EVENT
 _UNCENSORED = "pair: tvparnr\nzygosity: zyg\n"
 _BMI = 'pair: wide("1", "2")\nzygosity: zygosity\noutcome: y = continuous(bmi)\n' + ACE
 _BY_AGE = "y ~ age\nA ~ age\nC ~ age\nE ~ age\n"
+_AS_METS = {"weights": "classic", "errors": "known", "intervals": "wald"}
 _WELLBEING = ("gff", "fc", "qol", "hap", "sat", "AD")
 
 
@@ -48,6 +49,9 @@ CASES = {
     ),
     "covariate": Case(
         "with a continuous covariate", "prt_x", EVENT + ACE + "y ~ x\n", target=20, strata="zyg"
+    ),
+    "own-covariate": Case(
+        "with one of each twin", "prt_own", EVENT + ACE + "y ~ x\n", target=20, strata="zyg"
     ),
     "ages": Case("16 ages", "prt", EVENT + ACE, target=50, strata="zyg", ages="65:95:2"),
     "tenfold": Case("ten times the rows", "prt_10", EVENT + ACE, target=50, strata="zyg"),
@@ -126,6 +130,7 @@ def prepare(folder: Path, source: Path | None) -> None:
         "women": wide[wide.zygosity.isin(["MZFF", "DZFF"]) & wide.age.notna()],
         "two_binary": two[::2].add_suffix("_T1").join(two[1::2].add_suffix("_T2")).reset_index(),
         "prt_x": prt.assign(x=x[prt.id]),
+        "prt_own": prt.assign(x=np.random.default_rng(2).standard_normal(len(prt))),
         "prt_10": pd.concat([prt.assign(id=prt.id + i * prt.id.max()) for i in range(10)]),
         "twinstut": stutter[stutter.zyg != "os"],
     }
@@ -134,7 +139,9 @@ def prepare(folder: Path, source: Path | None) -> None:
 
 
 def time_case(case: Case, folder: Path, repeats: int) -> dict[str, Any]:
-    """The shares under mets' weights, to check, and the times under our defaults."""
+    """The shares under mets' weights, to check, and the times under our defaults. A censored
+    outcome is also timed with the weights, errors and intervals that mets gives.
+    """
     import pandas as pd
 
     import twindsl
@@ -145,26 +152,35 @@ def time_case(case: Case, folder: Path, repeats: int) -> dict[str, Any]:
         dict.fromkeys(data.columns.difference(data.select_dtypes("number").columns), "category")
     )
 
-    def run(text: str, intervals: Any = case.intervals) -> Any:
+    def run(weights: str = "state", **chosen: Any) -> Any:
+        text, options = case.text(weights), {"intervals": case.intervals, **chosen}
         if case.ages:
-            return twindsl.curve(text, data, case.ages)
-        return twindsl.fit(text, data, intervals=intervals)
+            return twindsl.curve(text, data, case.ages, **options)
+        return twindsl.fit(text, data, **options)
 
-    def timed(*options: str) -> float:
+    def timed(**options: str) -> float:
         began = time.perf_counter()
-        str(run(case.text(), *options))
+        str(run(**options))
         return time.perf_counter() - began
 
-    estimates = run(case.text("classic")).estimates
+    def repeated(**options: str) -> list[float]:
+        """As in peers.R, a fit of many seconds is timed once. A quick one is timed for two seconds,
+        so that a passing disturbance of the machine does not decide its median.
+        """
+        seconds = [timed(**options)]
+        while seconds[0] < 5 and (len(seconds) <= repeats or (repeats > 1 and sum(seconds) < 2)):
+            seconds.append(timed(**options))
+        return seconds[1:] or seconds
+
+    estimates = run("classic").estimates
     estimates = estimates[~estimates.group.fillna("").str.contains("=")]  # Not along a moderator.
     shares = {name: estimates.est[estimates.name == name].tolist() for name in "ACE"}
-    # As in peers.R, a fit of many seconds is timed once. A quick one is timed for two seconds, so
-    # that a passing disturbance of the machine does not decide its median.
-    seconds = [timed()]
-    while seconds[0] < 5 and (len(seconds) <= repeats or (repeats > 1 and sum(seconds) < 2)):
-        seconds.append(timed())
-    profiled = timed("profile") if case.intervals == "wald" else None
-    return {"shares": shares, "seconds": seconds[1:] or seconds, "profiled": profiled}
+    return {
+        "shares": shares,
+        "seconds": repeated(),
+        "as_mets": repeated(**_AS_METS) if case.strata else None,
+        "profiled": timed(intervals="profile") if case.intervals == "wald" else None,
+    }
 
 
 if __name__ == "__main__":

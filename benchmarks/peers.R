@@ -20,7 +20,8 @@ with_mets <- function() {
       summary(bptwin(case ~ 1, data = twins, id = "tvparnr", zyg = "zyg", DZ = "dz", type = "ace"))
     }))
   }
-  mean <- switch(case, country = cancer ~ country, covariate = cancer ~ x, cancer ~ 1)
+  mean <- switch(case, country = cancer ~ country, covariate = , `own-covariate` = cancer ~ x,
+                 cancer ~ 1)
   censoring <- Surv(time, status == 0) ~ zyg
   if (case == "country") censoring <- Surv(time, status == 0) ~ zyg + country
   at <- function(ages) {

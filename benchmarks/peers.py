@@ -93,7 +93,7 @@ def warm(names: list[str], folder: Path, rscript: str | None, repeats: int) -> s
         if took := ours.json["profiled"]:
             profiled.append(f"{case.title}: {took:.1f} s")
         if rscript is None:
-            rows.append([case.title, "not installed", *own, *["-"] * 5])
+            rows.append([case.title, "not installed", *own, *["-"] * 6])
             continue
         for peer in case.peers:
             data = folder / f"{case.data}.csv"
@@ -101,10 +101,11 @@ def warm(names: list[str], folder: Path, rscript: str | None, repeats: int) -> s
             apart = difference(case, peer, ours, theirs)
             versions.update(theirs.json["versions"])
             other = median(theirs.json["seconds"])
-            speed = [f"{other / seconds:.1f}", f"{case.target:g}", f"{apart:.4f}"]
+            alike = f"{other / median(took):.1f}" if (took := ours.json["as_mets"]) else "-"
+            speed = [f"{other / seconds:.1f}", f"{case.target:g}", alike, f"{apart:.4f}"]
             rows.append([case.title, peer, *own, f"{other:.3f}", f"{theirs.megabytes:.0f}", *speed])
-    header = ["Warm process", "Peer", "twindsl, s", "MB", "Peer, s", "MB"]
-    print_table([*header, "Times faster", "Target", "Largest difference"], rows, 2)
+    header = ["Warm process", "Peer", "twindsl, s", "MB", "Peer, s", "MB", "Times faster"]
+    print_table([*header, "Target", "With mets' methods", "Largest difference"], rows, 2)
     if profiled:
         print(f"With profile intervals in place of Wald intervals, once. {'; '.join(profiled)}.\n")
     return versions

@@ -57,6 +57,14 @@ def test_a_curve_is_that_of_ages_fitted_one_by_one(name, monkeypatch):
     assert max(sizes) > 2
 
 
+def test_ages_with_no_concordant_pair_are_fitted_alone(monkeypatch):
+    monkeypatch.setattr(series, "_together", None)
+    data = twindsl.simulate(mz=80, dz=120, A=0.3, risk=0.03, seed=3).data
+    found = twindsl.curve(EVENT + "y =~ A + E", data, [88, 88.01], intervals="wald")
+    assert set(found.estimates["age"]) == {88, 88.01}
+    assert "With no concordant pair" in " ".join(found.warnings)
+
+
 def test_a_model_with_nothing_free_has_a_curve():
     found = twindsl.curve(EVENT + "y =~ 0.3*A + E; y ~ -1*1", register(1), [85, 90, 95]).estimates
     assert found["est"][found["name"] == "risk"].tolist() == pytest.approx([norm.cdf(-1)] * 3)

@@ -54,6 +54,12 @@ def test_brute_force_finds_intervals_that_are_a_tenth_off(monkeypatch, factor, f
     assert any(fault in text for text in check_intervals(*random_model(11), 11).faults)
 
 
+def test_an_end_may_lie_where_a_moderated_path_changes_sign():
+    # SLSQP reaches 1.6116 just inside the limit. While the path keeps its sign, the end is 1.6044.
+    found = ends(twindsl.fit(*random_model(1151)), "relative_recurrence", "DZ")
+    assert 1.6115 < found[1] < 1.62
+
+
 def test_the_root_of_a_share_at_its_bound_has_a_lower_end_of_0():
     assert ends(twindsl.fit(*random_model(1054)), "gap")[0] == 0
 

@@ -68,9 +68,14 @@ def _alone(
 
 
 def _like(first: Fitted, ages: Iterable[Observations | TwinDSLError]) -> list[Objective]:
-    """The objectives of the next ages, for as long as those have the cells of the `first`."""
+    """The objectives of the next ages, for as long as those have the cells of the `first`. With no
+    concordant pair of some kind, say, the likelihood levels off, and a search may end elsewhere
+    from another start. Such an age is fitted alone.
+    """
     solution, objective, found = first.solution, first.solution.objective, []
-    if solution.surface.regular and solution.point.theta.size and objective.has_few_cells:
+    is_filled = all(each.both and each.one and each.neither for each in first.tallies)
+    has_one_hill = is_filled and solution.surface.regular and solution.point.theta.size
+    if has_one_hill and objective.has_few_cells:
         for observed in ages:
             if isinstance(observed, TwinDSLError) or not (own := objective.reweighted(observed)):
                 break

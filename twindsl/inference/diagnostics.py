@@ -80,8 +80,7 @@ def _lifted(solution: Solution, bounds: list[Restriction]) -> tuple[np.ndarray, 
     space, surface = solution.objective.space, solution.surface
     region = space.without(bounds).region
     start = solution.point if surface.regular else solution.point.theta
-    # A last step this short leaves an error near 1e-6, and the warning gives two decimals.
-    ascent = maximise(surface, start, region, surface.least_gain, negligible=1e-3)
+    ascent = maximise(surface, start, region, surface.least_gain)
     reached = np.flatnonzero(space.region.binding(ascent.point.theta))
     at_limit = any(space.inequalities[i].limit for i in reached)
     # Towards a correlation of -1 the likelihood levels off, and the climb stops short.

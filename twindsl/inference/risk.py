@@ -207,7 +207,7 @@ class RiskBlock(ExpandsMany):
 
     @cached_property
     def _kept(self) -> list[_Piece]:
-        """None, if they would take much memory."""
+        """The pieces of the examples, unless they would take much memory."""
         examples, shares = self._cohort.examples, self._cohort.pattern_share
         return list(self._pieces(examples, shares)) if len(examples) <= 16 * CHUNK else []
 

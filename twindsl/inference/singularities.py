@@ -93,8 +93,8 @@ def off_cusps(objective: Objective, theta: np.ndarray) -> np.ndarray:
 
 def basins(objective: Objective, theta: np.ndarray) -> Basins:
     """The choices that can part one local maximum from another: whether each share is on its cusp,
-    the sign of `rg`, and whether each moderated share is absent, how steep its slope is, and
-    towards which twins.
+    the sign of `rg`, and whether each moderated share is absent, how steep its slope is,
+    towards which twins, and whether its path changes sign.
     """
     parameters = objective.space.parameters(theta)
     found: set[tuple[object, ...]] = {
@@ -107,7 +107,8 @@ def basins(objective: Objective, theta: np.ndarray) -> Basins:
         steepness = int(np.searchsorted(_STEEP, np.ptp(factors)))
         towards = int(factors.argmax()) if steepness else 0
         is_absent = parameters[moderated.shares].max() * np.exp(factors.max()) < _ABSENT
-        found.add((moderated.component, is_absent, steepness, towards))
+        turns = moderated.changes_sign(parameters)
+        found.add((moderated.component, is_absent, steepness, towards, turns))
     return frozenset(found)
 
 

@@ -44,6 +44,10 @@ class ModeratedShare:
         linear = np.array([-float(limit.form @ parameters) for limit in self.limits])
         return 2 * np.sign(linear) * np.log1p(np.abs(linear)) if self.paths else linear
 
+    def changes_sign(self, parameters: np.ndarray) -> bool:
+        """Whether it is a path that is negative for some twins."""
+        return self.paths and any(limit.form @ parameters > 1 for limit in self.limits)
+
     def largest_log_factor(self, parameters: np.ndarray) -> float:
         return float(self.log_factors(parameters).max(initial=0.0))
 

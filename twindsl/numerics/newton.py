@@ -136,13 +136,11 @@ def maximise(
     region: Region,
     least_gain: float | None = None,
     steps: int = MOST_ITERATIONS,
-    negligible: float = _NEGLIGIBLE,
 ) -> Ascent:
     """Climb from `start`, which must lie in `region`, until the steps vanish.
 
     Where the function has flat directions or cusps, the length of a step says nothing. Give
-    `least_gain` then, to stop at the first step that promises less. Otherwise, a `negligible` step
-    is the last, and the function is not evaluated after it.
+    `least_gain` then, to stop at the first step that promises less.
     """
     point = start if isinstance(start, Point) else function(start)
     if not len(point.theta) or not point.finite:
@@ -156,7 +154,7 @@ def maximise(
             converged = length < _CONVERGED
         else:
             converged = point.gradient @ step < least_gain + point.rounding_error
-        if least_gain is None and length < negligible:
+        if least_gain is None and length < _NEGLIGIBLE:
             slope = point.gradient - point.information @ step
             value = point.value + float((point.gradient + slope) @ step) / 2
             last = replace(point, theta=point.theta + step, value=value, gradient=slope)
