@@ -11,6 +11,7 @@ from support import ACE, BINARY, EVENT
 import twindsl
 from twindsl.analyses.fit import fit_study
 from twindsl.model import nodes
+from twindsl.model.sums import sum_at
 from twindsl.numerics import interpolation
 from twindsl.numerics.interpolation import NODES, Interpolation
 
@@ -61,7 +62,7 @@ def rules(text, data):
 
 
 CASES = {
-    "strong": (BINARY + ACE + "y ~ x", register(0.6)),
+    "moderate": (BINARY + ACE + "y ~ x", register(0.4)),
     "too strong for the nodes": (BINARY + ACE + "y ~ x", register(4.0)),
     "skewed": (BINARY + ACE + "y ~ x", register(0.3, "lognormal")),
     "years, weighted": (BINARY + ACE + "y ~ born\nweight: w", register(0.4)),
@@ -86,6 +87,20 @@ def assert_as_without_nodes(text, data, monkeypatch):
 @pytest.mark.parametrize("name", CASES)
 def test_a_fit_is_that_over_every_pair(name, monkeypatch):
     assert_as_without_nodes(*CASES[name], monkeypatch)
+
+
+@pytest.mark.parametrize(("slope", "serve"), [(0.4, True), (4.0, False)])
+def test_nodes_serve_a_moderate_effect_and_give_way_to_a_strong_one(slope, serve):
+    fitted = fit_study(*twindsl.Model(BINARY + ACE + "y ~ x")._load(register(slope), {}))
+    solution = fitted.solution
+    assert (sum_at(solution.objective.chunks, solution.point.theta) is not None) == serve
+
+
+@pytest.mark.parametrize("scenario", [{"os": 1500, "A": [0.5, 0.3], "rg": 0.6}, {"siblings": 1}])
+def test_so_is_one_with_opposite_sex_pairs_or_siblings(scenario, monkeypatch):
+    made = twindsl.simulate(mz=1500, dz=1500, outcome="binary", risk=0.3, **scenario)
+    data = made.data.assign(x=np.sin(made.data["id"]))
+    assert_as_without_nodes(f"{made.model}\ny ~ x", data, monkeypatch)
 
 
 def test_so_is_a_censored_one_over_several_ages(monkeypatch):

@@ -57,11 +57,10 @@ def fit_ages(
 def _alone(
     study: Study, frame: ModelFrame, settings: Settings, observed: Observations
 ) -> Fitted | TwinDSLError:
+    model = frame if _is_one_cohort(study) else frame.spec
     try:
-        found = fit_study(
-            study, frame if _is_one_cohort(study) else frame.spec, settings, [observed]
-        )
-        _ = found.blocks
+        found = fit_study(study, model, settings, [observed])
+        _ = found.blocks  # They can be refused too.
     except TwinDSLError as error:
         return error
     return found
