@@ -24,7 +24,7 @@ def one_model(_: None, seed: int) -> tuple[int, int, int, list[str]]:
 
 
 def models(given: argparse.Namespace) -> None:
-    results = tools.repeat(one_model, None, 240, given)
+    results = tools.repeat(one_model, None, 480, given)
     total: Counter[str] = Counter(models=len(results), refused=results.count(None))
     faults = []
     for ends, without_limit, unverified, own in filter(None, results):
