@@ -8,6 +8,7 @@ from twindsl.analyses.records.parts import CensoringCurve, Count, FollowUpSummar
 from twindsl.analyses.study import Study
 from twindsl.censoring.protocol import CENSORED
 from twindsl.model.terms import Observations
+from twindsl.numerics.grouping import running_total
 
 
 def follow_up_summary(
@@ -40,7 +41,7 @@ def _uncensored(study: Study, members: np.ndarray, fewest: int) -> tuple[list[fl
 
     def total(x: np.ndarray, weight: np.ndarray, up_to: np.ndarray) -> np.ndarray:
         order = np.argsort(x)
-        return np.append(0, np.cumsum(weight[order]))[np.searchsorted(x[order], up_to, "right")]
+        return running_total(weight[order])[np.searchsorted(x[order], up_to, "right")]
 
     ages, place = np.unique(time[lost], return_inverse=True)
     leaving = np.bincount(place, weight[lost], len(ages))

@@ -15,7 +15,7 @@ from twindsl.censoring.protocol import Weights
 from twindsl.censoring.risk_sets import RiskSets, ratio
 from twindsl.families.influence import Influence
 from twindsl.families.variable import Variable
-from twindsl.numerics.grouping import number_rows, quantiles
+from twindsl.numerics.grouping import number_rows, quantiles, running_total
 
 # docs/method.md lists these thresholds with the warnings.
 _TOLERANCE = 0.05
@@ -47,7 +47,7 @@ class _Ages:
     mass: np.ndarray
 
     def share_before(self, ages: np.ndarray) -> np.ndarray:
-        totals = np.append(0, np.cumsum(self.mass))
+        totals = running_total(self.mass)
         return totals[np.searchsorted(self.ages, ages)] / (totals[-1] or 1)
 
     def age_at(self, share: float) -> float:

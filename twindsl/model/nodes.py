@@ -13,12 +13,14 @@ import numpy as np
 from twindsl.families.dyads import Dyads
 from twindsl.language.syntax import Name
 from twindsl.model.frame import ModelFrame
+from twindsl.model.terms import CHUNK
 from twindsl.numerics.grouping import number_rows
 from twindsl.numerics.interpolation import NODES, Interpolation
 
 # Fewer dyads than this cost no more than their nodes would.
 FEWEST_DYADS = 500
-_MOST_NODES = 4096
+# Their accuracy is checked on all of them at once, so they must fit in one chunk.
+_MOST_NODES = CHUNK
 
 
 @dataclass(frozen=True)

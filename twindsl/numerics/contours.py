@@ -7,13 +7,12 @@ bounds for each search. It has few safeguards, and a search that meets trouble e
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from twindsl.numerics.newton import Points, Region
+from twindsl.numerics.newton import Functions, Points, Region
 
 _MOST_STEPS = 12
 _LONGEST_STEP = 1.0
@@ -25,9 +24,6 @@ _SLACK = 1e-13
 _PINNED = 1e6
 # The searches that step together have about so many numbers in their equations.
 _MOST_NUMBERS = 2**20
-
-# From some thetas, and the search to which each belongs.
-BySearch = Callable[[np.ndarray, np.ndarray], Points]
 
 
 @dataclass(frozen=True)
@@ -51,7 +47,7 @@ class Contours:
     `short` times the radius is trusted to the quadratic model.
     """
 
-    functions: BySearch
+    functions: Functions
     region: Region
     summits: Points
     depths: np.ndarray
@@ -62,7 +58,7 @@ class Contours:
         """In these, the curvature at each summit is near 1."""
         return np.einsum("eii->e", self.summits.informations) / self.summits.thetas.shape[1]
 
-    def farthest(self, quantities: BySearch, first: Points) -> Extremes:
+    def farthest(self, quantities: Functions, first: Points) -> Extremes:
         """`quantities` are divided by about how much they vary in the contour. `first` has all of
         them at the summits.
         """
@@ -77,7 +73,7 @@ class Contours:
                 self._climb(np.arange(count)[start : start + step], quantities, first, found)
         return found
 
-    def _climb(self, left: np.ndarray, quantities: BySearch, at: Points, found: Extremes) -> None:
+    def _climb(self, left: np.ndarray, quantities: Functions, at: Points, found: Extremes) -> None:
         """Take the searches that are `left` to their ends. `at` follows their quantities."""
         points, binding = found.points, self.region.binding(self.summits.thetas[left])
         strides = np.full(len(left), _LONGEST_STEP)
@@ -139,7 +135,7 @@ class _Step:
         self._gradients = points.gradients / unit[:, None]
         self._informations = points.informations / unit[:, None, None]
         self.curvatures = self._informations + (pulls / unit)[:, None, None] * targets.informations
-        self._slack = points.thetas @ region.normals.T - region.floors
+        self._slack = region.slack(points.thetas)
         rows = np.arange(len(depths))
         for _ in range(2 * len(points.thetas.T) + 2):
             multipliers = self._solve()

@@ -3,8 +3,7 @@
 Within each group of rows, the function of x is replaced by the polynomial through its values at
 Chebyshev nodes. The polynomial's sum over the rows is a weighted sum of those values, with weights
 that depend on the rows alone. For an analytic function, the polynomial's Chebyshev coefficients
-fall geometrically, so the last ones show its error (Trefethen 2013, Approximation Theory and
-Approximation Practice, chapter 8).
+fall geometrically, so the last ones show its error.
 """
 
 from collections.abc import Iterator

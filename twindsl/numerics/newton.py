@@ -81,6 +81,8 @@ class Points:
 
 
 Function = Callable[[np.ndarray], Point]
+# Several of them: from some thetas, and the place of the function to take at each.
+Functions = Callable[[np.ndarray, np.ndarray], Points]
 
 
 @dataclass(frozen=True)
@@ -95,11 +97,12 @@ class Region:
         return Region(np.empty((0, size)), np.empty(0))
 
     def slack(self, theta: np.ndarray) -> np.ndarray:
-        return self.normals @ theta - self.floors
+        """How far inside each bound `theta` lies. It may have rows."""
+        return theta @ self.normals.T - self.floors
 
     def binding(self, theta: np.ndarray) -> np.ndarray:
-        """Which of the bounds `theta` lies on. It may have rows."""
-        return theta @ self.normals.T - self.floors < _ON_BOUND
+        """Which of the bounds `theta` lies on."""
+        return self.slack(theta) < _ON_BOUND
 
     def parts(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The directions along the bounds that `theta` lies on, and those across them."""
@@ -167,10 +170,7 @@ def maximise(
 
 
 def approach_each(
-    functions: Callable[[np.ndarray, np.ndarray], Points],
-    start: np.ndarray,
-    count: int,
-    region: Region,
+    functions: Functions, start: np.ndarray, count: int, region: Region
 ) -> list[Point]:
     """For each of several functions, a point from which `maximise` has little or nothing to do.
 
