@@ -15,13 +15,14 @@ from twindsl.analyses.series import ages_at_once, fit_ages
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import estimate_rows, model_notes, settings_used, study_header
 from twindsl.analyses.weighting import study_notices
+from twindsl.common.frozen import amended
 from twindsl.common.keys import RG, Key, Kind
 from twindsl.common.notices import quoted
 from twindsl.common.progress import progress_bar
 from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError
 from twindsl.inference.bands import Maxima
-from twindsl.inference.estimates import wald
+from twindsl.inference.delta import wald
 from twindsl.inference.trail import Trail
 from twindsl.language.spec import Spec
 from twindsl.model.frame import ModelFrame
@@ -125,18 +126,26 @@ def with_bands(
         critical = maxima.critical_value(covariance, settings.level)
         for age, each in by_age.items():
             lower, upper = wald(each.value, each.error, each.link, critical)
-            lower = np.fmin(max(lower, low), each.lower)
-            upper = np.fmax(min(upper, high), each.upper)
-            bands[model, age][key] = Band(finite(lower), finite(upper))
+            bands[model, age][key] = Band(
+                _outermost(min, max(lower, low), each.lower),
+                _outermost(max, min(upper, high), each.upper),
+            )
         values = np.array([each.value for each in by_age.values()])
         if key.kind is Kind.HERITABILITY and (test := maxima.constancy(values, covariance)):
             tests.append(ConstancyTest(model, key.place, list(by_age), *test))
     banded = []
     for entry in entries:
         own = bands[entry.model, entry.age]
-        rows = [replace(row, band=own.get(row.key, _NO_BAND)) for row in entry.estimates]
+        rows = [amended(row, band=own.get(row.key, _NO_BAND)) for row in entry.estimates]
         banded.append(replace(entry, estimates=rows))
     return banded, tests
+
+
+def _outermost(
+    pick: Callable[[float, float], float], band: float, pointwise: float
+) -> float | None:
+    """A band takes in the pointwise interval. Where either end is NaN, the other counts."""
+    return finite(pointwise if math.isnan(band) else pick(band, pointwise))
 
 
 def _range(key: Key, spec: Spec) -> tuple[float, float]:

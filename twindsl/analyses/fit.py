@@ -56,7 +56,8 @@ _AGE_ALPHA = 0.01
 @dataclass(frozen=True)
 class Fitted:
     """A model solved on a study's observations, of which each age has its own. `by_age` has their
-    tallies. What is `known` has been worked out with other fits.
+    tallies. What is `known` has been worked out with other fits, and so has `near_lifted`, a start
+    for the fit without the bounds on its shares.
     """
 
     study: Study
@@ -66,6 +67,7 @@ class Fitted:
     solution: Solution
     known_blocks: list[Block] | None = None
     known_estimates: list[Estimate] | None = None
+    near_lifted: Point | None = None
 
     @property
     def frame(self) -> ModelFrame:
@@ -161,7 +163,7 @@ class Fitted:
 
     def model_warnings(self) -> list[Notice]:
         return [
-            *diagnostics.bound_warnings(self.solution),
+            *diagnostics.bound_warnings(self.solution, self.near_lifted),
             *diagnostics.singularity_warnings(self.solution, self.settings.level),
             *diagnostics.other_maximum_warnings(self.solution, self.settings.level),
             *self._estimated[1],

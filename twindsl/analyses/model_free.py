@@ -16,12 +16,16 @@ from twindsl.common.keys import CONCORDANCES, RISK, Key, Kind
 from twindsl.common.notices import quoted
 from twindsl.errors import TwinDSLError
 from twindsl.families.dyads import Dyads
-from twindsl.inference.estimates import Estimate, wald
+from twindsl.inference.delta import wald
+from twindsl.inference.estimates import Estimate
 from twindsl.inference.quantities import Quantity
 from twindsl.inference.risk import from_chances
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
 from twindsl.model.terms import Observations
+
+# What a pair with no case, one or two adds to the risk, and to the concordance.
+_CHANCES = np.array([[0, 0.5, 1], [0, 0, 1]])
 
 
 def model_free_estimates(
@@ -87,6 +91,7 @@ class _Parts:
         self._within: dict[str | None, np.ndarray] = {None: dyads.whole}
         if split:
             self._within = {key.level: (groups == i).all(axis=0) for i, key in enumerate(risks)}
+        self._whole = whole_pairs(dyads)
         self._strata = [([RISK], np.zeros_like(groups)), (risks, groups)]
         is_censored = study.trait.follow_up is not None
         self._incidences = []
@@ -114,7 +119,7 @@ class _Parts:
                     own = replace(key, kind=Kind.PROPORTION, category=category)
                     yield _mean_share(seen, seen.y == j, own, stratum == i, z)
         for level, members in self._within.items():
-            yield from _concordances(seen, z, level, members)
+            yield from _concordances(seen, z, level, members, self._whole)
 
 
 def model_free_curve(study: Study, spec: Spec, ages: Sequence[float]) -> list[AtAge]:
@@ -173,17 +178,30 @@ def _mean_share(
 
 
 def _concordances(
-    seen: Observations, z: float | None, level: str | None, members: np.ndarray
+    seen: Observations,
+    z: float | None,
+    level: str | None,
+    members: np.ndarray,
+    whole: dict[str, np.ndarray],
 ) -> Iterator[Estimate]:
-    cases, whole = seen.y > 0, whole_pairs(seen.dyads)
-    values = np.array([0.5 * np.add(*cases, dtype=np.int8), cases[0] & cases[1]])
-    found = [weighted_means(seen, values, each & members, z is not None) for each in whole.values()]
-    measures = from_chances(np.reshape([means for means, _ in found], (-1, 2)).T)[1:]
-    for i, (relation, (_, covariance)) in enumerate(zip(whole, found, strict=True)):
-        own, slopes = measures[:, 0, i], measures[:, 1:, i]
-        with np.errstate(invalid="ignore"):
-            errors = np.sqrt(np.abs(np.vecdot(slopes @ covariance, slopes)))
-        for kind, value, error in zip(CONCORDANCES, own, errors.tolist(), strict=True):
+    """Of the `members` among the `whole` pairs of each relation."""
+    dyads, known = seen.dyads, seen.weights.known
+    cases = np.add(*(seen.y.take(known, axis=1) > 0), dtype=np.int8)
+    weight = dyads.weight.take(known) * seen.weights.values.take(known)
+    tables = [
+        np.bincount(cases, weight * (each & members).take(known), 3) for each in whole.values()
+    ]
+    totals = np.reshape(tables, (-1, 3)).T
+    with np.errstate(invalid="ignore"):
+        measures = from_chances(_CHANCES @ totals / totals.sum(axis=0))[1:]
+    for i, (relation, pairs) in enumerate(whole.items()):
+        errors, slopes = [math.nan] * len(CONCORDANCES), measures[:, 1:, i]
+        if z is not None:
+            values = _CHANCES.take((seen.y > 0).sum(axis=0), axis=1)
+            covariance = weighted_means(seen, values, pairs & members)[1]
+            with np.errstate(invalid="ignore"):
+                errors = np.sqrt(np.abs(np.vecdot(slopes @ covariance, slopes))).tolist()
+        for kind, value, error in zip(CONCORDANCES, measures[:, 0, i], errors, strict=True):
             yield wald_estimate(Key(kind, relation=relation, level=level), value, error, z)
 
 

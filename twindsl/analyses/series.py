@@ -9,11 +9,14 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from twindsl.analyses.fit import Fitted, fit_study, solved
 from twindsl.analyses.study import Study
 from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError
 from twindsl.inference.estimates import estimate_each
+from twindsl.inference.lifting import approach_lifted
 from twindsl.inference.tallies import tallies
 from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import Alike, Objective
@@ -46,7 +49,8 @@ def fit_ages(
     while left:
         first = left.popleft()
         found = first if isinstance(first, TwinDSLError) else _alone(study, frame, settings, first)
-        if isinstance(found, Fitted) and _is_one_cohort(study) and (more := _like(found, left)):
+        may_share = left and _is_one_cohort(study)
+        if may_share and isinstance(found, Fitted) and (more := _like(found, left)):
             yield from _together(found, more)
             for _ in more:
                 left.popleft()
@@ -71,15 +75,19 @@ def _like(first: Fitted, ages: Iterable[Observations | TwinDSLError]) -> list[Ob
     concordant pair of some kind, say, the likelihood levels off, and a search may end elsewhere
     from another start. Such an age is fitted alone.
     """
-    solution, objective, found = first.solution, first.solution.objective, []
+    solution, objective = first.solution, first.solution.objective
     is_filled = all(each.both and each.one and each.neither for each in first.tallies)
     has_one_hill = is_filled and solution.surface.regular and solution.point.theta.size
-    if has_one_hill and objective.has_few_cells:
-        for observed in ages:
-            if isinstance(observed, TwinDSLError) or not (own := objective.reweighted(observed)):
-                break
-            found.append(own)
-    return found
+    if not (has_one_hill and objective.has_few_cells):
+        return []
+    return list(objective.reweighted(_until_failure(ages)))
+
+
+def _until_failure(ages: Iterable[Observations | TwinDSLError]) -> Iterator[Observations]:
+    for observed in ages:
+        if isinstance(observed, TwinDSLError):
+            return
+        yield observed
 
 
 def _together(first: Fitted, more: list[Objective]) -> list[Fitted | TwinDSLError]:
@@ -89,7 +97,8 @@ def _together(first: Fitted, more: list[Objective]) -> list[Fitted | TwinDSLErro
     study, frame, settings = first.study, first.frame, first.settings
     region, start = first.solution.objective.space.region, first.solution.point.theta
     fits, failed = {0: first}, {}
-    near = approach_each(Alike(more), start, len(more), region)
+    alike, everyone = Alike(more), np.arange(len(more))
+    near = approach_each(alike, alike(np.tile(start, (len(more), 1)), everyone), region)
     for i, (objective, point) in enumerate(zip(more, near, strict=True), 1):
         seen = objective.sources[0].observed
         try:
@@ -98,8 +107,9 @@ def _together(first: Fitted, more: list[Objective]) -> list[Fitted | TwinDSLErro
             failed[i] = _alone(study, frame, settings, seen)
     solutions, sparse = zip(*((each.solution, each.sparse) for each in fits.values()), strict=True)
     estimates = estimate_each(solutions, first.blocks, first.method, settings.level, sparse)
+    lifted = approach_lifted(solutions)
     found = failed | {
-        i: replace(each, known_blocks=first.blocks, known_estimates=own)
-        for (i, each), own in zip(fits.items(), estimates, strict=True)
+        i: replace(each, known_blocks=first.blocks, known_estimates=own, near_lifted=point)
+        for (i, each), own, point in zip(fits.items(), estimates, lifted, strict=True)
     }
     return [found[i] for i in sorted(found)]

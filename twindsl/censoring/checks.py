@@ -58,7 +58,7 @@ class WeightChecks:
 
     def require_known_pairs(self, weights: Weights, age: float) -> None:
         sizes = self._sizes[0]
-        known = np.bincount(self._stratum.compress(weights.values > 0), minlength=len(sizes))
+        known = np.bincount(self._stratum.take(weights.known), minlength=len(sizes))
         # Rare kinds of relative make many small strata, whose loss biases nothing.
         least = 0 if self._dyads.are_twins else _LARGEST_SHARE * sizes.sum()
         if (lacking := (known == 0) & (sizes > least)).any():
@@ -112,8 +112,9 @@ class WeightChecks:
         pairs, overall and in each stratum.
         """
         dyads = self._dyads
-        sizes = self._sizes[1]
-        sums = np.bincount(self._stratum, dyads.weight * weights.values)
+        sizes, known = self._sizes[1], weights.known
+        carried = dyads.weight.take(known) * weights.values.take(known)
+        sums = np.bincount(self._stratum.take(known), carried, len(sizes))
         gaps = np.abs(sums - sizes)
         off = (gaps > _STRATUM_TOLERANCE * sizes) & (gaps > _SUM_TOLERANCE / 5 * sizes.sum())
         if abs(sums.sum() - sizes.sum()) <= _SUM_TOLERANCE * sizes.sum() and not off.any():
@@ -161,8 +162,7 @@ class WeightChecks:
 
     def _dominance(self, weights: Weights) -> Notice | None:
         """Warn if one weight stands out, or the effective sample size is small."""
-        used = np.flatnonzero(weights.values > 0)
-        count, values = self._dyads.count.take(used), weights.values.take(used)
+        count, values = self._dyads.count.take(weights.known), weights.values.take(weights.known)
         total, effective = count @ values, effective_number(count, values)
         largest = values.max()
         stands_out = largest > max(_LARGEST_SHARE * total, _LARGE_WEIGHT)

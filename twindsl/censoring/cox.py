@@ -30,12 +30,12 @@ class Cox(ProportionalHazards):
 
     def exposure(self, age: float) -> Exposure:
         sets, spells, own = self._sets, self.spells, self._likelihood
-        end = sets.before(age)
-        values = self._risk * sets.along(self._hazard, end)
+        cover = sets.before(age)
+        values = self._risk * sets.along(self._hazard, cover.end)
         per_event = ratio(self._hazard, own.events, own.events > 0)
 
         def influence(multipliers: np.ndarray) -> np.ndarray:
-            carried = sets.at_risk(multipliers * self._risk, end)
+            carried = cover.at_risk(multipliers * self._risk)
             spent = own.spent(carried[own.age] * self._jumps / self._total)
             baseline = spells.events * sets.at_mark(carried * per_event)
             baseline -= spells.share * self._risk * spent

@@ -8,6 +8,7 @@ from twindsl.censoring.protocol import Exposure, Hazard, Spells
 from twindsl.censoring.risk_sets import RiskSets
 from twindsl.censoring.spells import BOTH_AT_RISK
 from twindsl.common.notices import note
+from twindsl.numerics.grouping import running_total
 
 # With fewer pairs than this at risk, a state with one twin left borrows the hazard of all such
 # states together. docs/simulations.md gives the simulation behind the rule.
@@ -33,7 +34,7 @@ class KaplanMeier(Hazard):
         if not np.array_equal(spells.count, spells.weight):
             totals = sets.at_risk(spells.weight), sets.ending(spells.weight)
         self._hazard, self._inverse = _increments(counts, totals)
-        self._steps = -np.log1p(-self._hazard)
+        steps = -np.log1p(-self._hazard)
         layers = np.arange(begin, sets.size).reshape(-1, unlaid - begin)
         at_risk = counts[0][begin:].reshape(layers.shape)
         thin = (at_risk < fewest) & (at_risk > 0) & (at_risk < at_risk.sum(axis=0))
@@ -42,27 +43,30 @@ class KaplanMeier(Hazard):
         self._thin, self._slots = thin[:, ages], layers[:, ages]
         pooled = ([each[self._slots].sum(axis=0) for each in both] for both in (counts, totals))
         self._pooled, self._pooled_inverse = _increments(*pooled)
-        steps = self._steps[self._slots]
-        self._steps[self._slots] = np.where(self._thin, -np.log1p(-self._pooled), steps)
+        steps[self._slots] = np.where(self._thin, -np.log1p(-self._pooled), steps[self._slots])
+        self._cumulative = running_total(steps)
         self._inverse[self._slots[self._thin]] = 0.0
 
     def exposure(self, age: float) -> Exposure:
+        return self.exposure_of(age, np.arange(len(self._sets.first)))
+
+    def exposure_of(self, age: float, chosen: np.ndarray) -> Exposure:
         sets, slots = self._sets, self._slots
-        end = sets.before(age)
+        cover = sets.before(age, chosen)
+        borrowed = int(np.count_nonzero(sets.time[slots[0]] < age))
 
         def influence(multipliers: np.ndarray) -> np.ndarray:
-            carried = sets.at_risk(multipliers, end)
+            carried = cover.at_risk(multipliers)
             jump = carried * self._inverse
             drift = jump * self._hazard
-            if slots.size:
+            if borrowed:
                 pooled = (carried[slots] * self._thin).sum(axis=0) * self._pooled_inverse
                 jump[slots] += pooled
                 drift[slots] += pooled * self._pooled
             return sets.residuals(jump, drift)
 
-        borrowed = int(np.count_nonzero(sets.time[slots[0]] < age))
         pooling = note("thin_states_pooled", ages=borrowed, fewest=self._fewest)
-        return Exposure(sets.along(self._steps, end), influence, (pooling,) if borrowed else ())
+        return Exposure(cover.rise(self._cumulative), influence, (pooling,) if borrowed else ())
 
 
 def _increments(

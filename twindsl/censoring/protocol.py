@@ -121,6 +121,15 @@ class Exposure:
     influence: Callable[[np.ndarray], np.ndarray]
     notes: tuple[Notice, ...] = ()
 
+    def of(self, chosen: np.ndarray) -> Exposure:
+        """With values and multipliers for the spells at these places only. The influence is still
+        that of every spell.
+        """
+        size, influence = len(self.values), self.influence
+        return Exposure(
+            self.values.take(chosen), lambda x: influence(np.bincount(chosen, x, size)), self.notes
+        )
+
 
 @dataclass(frozen=True)
 class Coefficient:
@@ -148,6 +157,10 @@ class Hazard(ABC):
     def exposure(self, age: float) -> Exposure:
         """Each spell's cumulative hazard of censoring before `age`."""
 
+    def exposure_of(self, age: float, chosen: np.ndarray) -> Exposure:
+        """Of some spells. Only those of known pairs bear on the weights, and they may be few."""
+        return self.exposure(age).of(chosen)
+
     def coefficients(self) -> list[Coefficient]:
         return []
 
@@ -167,6 +180,11 @@ class Weights:
     values: np.ndarray
     correction: Callable[[np.ndarray], np.ndarray] | None = None
     notes: tuple[Notice, ...] = ()
+
+    @cached_property
+    def known(self) -> np.ndarray:
+        """The places of the pairs that have a weight."""
+        return (self.values > 0).nonzero()[0]
 
     def influence(self, dyads: Dyads, scores: np.ndarray, two_stage: bool = True) -> Influence:
         """Each family's influence on the weighted total of each row of `scores`. With `two_stage`,

@@ -1,10 +1,34 @@
 """Sums over risk sets and over spells, by one sort and cumulative sums: O(n log n)."""
 
+from __future__ import annotations
+
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from twindsl.numerics.grouping import running_total, sort_within
+
+
+@dataclass(frozen=True)
+class Cover:
+    """Spells that each cover the slots from `first` up to `end`, out of `size`."""
+
+    first: np.ndarray
+    end: np.ndarray
+    size: int
+
+    def at_risk(self, values: np.ndarray) -> np.ndarray:
+        """For each slot, the sum of `values` over the spells that cover it."""
+        change = np.bincount(self.first, values, self.size)
+        change -= np.bincount(self.end, values, self.size)
+        return change.cumsum(dtype=float)
+
+    def rise(self, total: np.ndarray) -> np.ndarray:
+        """For each spell, by how much a `running_total` over the slots rises along it."""
+        found = total.take(self.end)
+        found -= total.take(self.first)
+        return found
 
 
 class RiskSets:
@@ -52,19 +76,18 @@ class RiskSets:
         self._marked_at = self.last.take(self.marked)
         return begin
 
-    def before(self, age: float) -> np.ndarray:
-        """Where each spell ends if it is followed only until just before `age`."""
-        earlier = np.zeros(len(self.time) + 1, dtype=np.intp)
-        np.cumsum(self.time < age, out=earlier[1:])
-        cuts = self._starts + np.diff(earlier[self._starts], append=earlier[-1]) + self._shifts
-        ends = cuts.take(self._stratum)
-        return np.maximum(np.minimum(self.last, ends, out=ends), self.first, out=ends)
+    def before(self, age: float, chosen: np.ndarray | slice = slice(None)) -> Cover:
+        """The slots of the `chosen` spells, if they are followed only until just before `age`."""
+        earlier = (self.time < age).nonzero()[0]
+        passed = np.append(earlier.searchsorted(self._starts), len(earlier))
+        cuts = self._starts + (passed[1:] - passed[:-1]) + self._shifts
+        first, ends = self.first[chosen], cuts.take(self._stratum[chosen])
+        np.maximum(np.minimum(self.last[chosen], ends, out=ends), first, out=ends)
+        return Cover(first, ends, self.size)
 
     def at_risk(self, values: np.ndarray, end: np.ndarray | None = None) -> np.ndarray:
         """For each age, the sum of `values` over the spells that cover it."""
-        change = np.bincount(self.first, values, self.size)
-        change -= np.bincount(self.end if end is None else end, values, self.size)
-        return np.cumsum(change)
+        return Cover(self.first, self.end if end is None else end, self.size).at_risk(values)
 
     def ending(self, values: np.ndarray) -> np.ndarray:
         """For each age, the sum of `values` over the spells marked there."""
@@ -74,10 +97,8 @@ class RiskSets:
 
     def along(self, increments: np.ndarray, end: np.ndarray | None = None) -> np.ndarray:
         """For each spell, the sum of `increments` over the ages that it covers."""
-        total = running_total(increments)
-        found = total.take(self.end if end is None else end)
-        found -= total.take(self.first)
-        return found
+        cover = Cover(self.first, self.end if end is None else end, self.size)
+        return cover.rise(running_total(increments))
 
     def at_mark(self, values: np.ndarray) -> np.ndarray:
         """For each marked spell the value at its last age; 0 for the others."""
@@ -87,8 +108,9 @@ class RiskSets:
 
     def residuals(self, jumps: np.ndarray, increments: np.ndarray) -> np.ndarray:
         """`at_mark(jumps) - along(increments)`, which is a martingale residual's form."""
-        totals = np.zeros(2 * self.size + 1)
-        np.cumsum(increments, out=totals[1 : self.size + 1])
+        totals = np.empty(2 * self.size + 1)
+        totals[0] = 0.0
+        increments.cumsum(out=totals[1 : self.size + 1])
         np.subtract(totals[1 : self.size + 1], jumps, out=totals[self.size + 1 :])
         found = totals.take(self.first)
         found -= totals.take(self._residual_ends)

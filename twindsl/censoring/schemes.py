@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -38,31 +39,34 @@ def _horizon(follow_up: FollowUp, spells: Spells, hazard: Hazard, age: float) ->
     largest[seconds] = np.maximum(largest[seconds], exposure.values[size:])
     share = (exposure.values == largest[spells.pair]).astype(float)
     share /= np.bincount(spells.pair, share)[spells.pair]
-    return _joined(follow_up.known_at(age), spells, exposure, share)
+    return _joined(follow_up.known_at(age), spells, exposure.of, share)
 
 
 def _state(follow_up: FollowUp, spells: Spells, hazard: Hazard, age: float) -> Weights:
     """One over the chance of staying uncensored along the pair's own path through the states."""
-    return _joined(follow_up.known_at(age), spells, hazard.exposure(age), spells.share)
+    return _joined(follow_up.known_at(age), spells, partial(hazard.exposure_of, age), spells.share)
 
 
-def _joined(known: np.ndarray, spells: Spells, exposure: Exposure, share: np.ndarray) -> Weights:
+def _joined(
+    known: np.ndarray,
+    spells: Spells,
+    exposure_of: Callable[[np.ndarray], Exposure],
+    share: np.ndarray,
+) -> Weights:
     """A known pair's log weight is the sum of `share` times exposure over its spells."""
+    chosen = known.take(spells.pair).nonzero()[0]
+    exposure, owners, parts = exposure_of(chosen), spells.pair.take(chosen), share.take(chosen)
     # The correction outlives the spells, and so holds on to no more of them than it needs.
-    size, influence = len(known), exposure.influence
-    further, parts = spells.pair[size:], share if (share != 1).any() else None
-
-    def by_pair(values: np.ndarray) -> np.ndarray:
-        total = values[:size].copy()
-        np.add.at(total, further, values[size:])
-        return total
+    size, influence, further = len(known), exposure.influence, spells.pair[len(known) :]
 
     def correction(multipliers: np.ndarray) -> np.ndarray:
-        by_spell = np.concatenate([multipliers, multipliers.take(further)])
-        return by_pair(influence(by_spell if parts is None else by_spell * parts))
+        by_spell = influence(multipliers.take(owners) * parts)
+        np.add.at(by_spell[:size], further, by_spell[size:].copy())
+        return by_spell[:size]
 
-    places, values = np.flatnonzero(known), np.zeros(size)
-    values[places] = np.exp(np.minimum(by_pair(share * exposure.values).take(places), 600))
+    places, values = owners[: chosen.searchsorted(size)], np.zeros(size)
+    logs = np.bincount(owners, parts * exposure.values, size).take(places)
+    values[places] = np.exp(np.minimum(logs, 600))
     return Weights(values, correction, exposure.notes)
 
 

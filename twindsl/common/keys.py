@@ -66,6 +66,15 @@ SECTIONS = (
     "component", "between", "path", "risk", "measure", "defined", "coefficient", "moderation",
     "variance", "level",
 )  # fmt: skip
+_SECTION_OF = {
+    **dict.fromkeys(COMPONENT_KINDS, "component"),
+    **dict.fromkeys(BETWEEN_TRAITS, "between"),
+    **dict.fromkeys(PATH_KINDS, "path"),
+    Kind.COMPONENT_VARIANCE: "variance",
+    Kind.PROPORTION: "level",
+    Kind.RISK: "risk",
+    Kind.DEFINED: "defined",
+}
 _PARAMETERS = (
     Kind.SHARE, Kind.GENETIC_CORRELATION, Kind.INTERCEPT, Kind.SLOPE, Kind.MODERATION,
     Kind.THRESHOLD, Kind.VARIANCE, Kind.COMPONENT_CORRELATION, Kind.LOADING, Kind.PATH,
@@ -184,16 +193,10 @@ class Key:
     @property
     def section(self) -> str:
         """The one of `SECTIONS` in which the output lists it."""
-        if self.kind in COMPONENT_KINDS:
-            return "moderation" if self.along else "component"
-        if self.kind is Kind.COMPONENT_VARIANCE or self.along:
-            return "variance"
-        if self.kind is Kind.PROPORTION:
-            return "level"
-        if self.kind in (*BETWEEN_TRAITS, *PATH_KINDS):
-            return "between" if self.kind in BETWEEN_TRAITS else "path"
-        if self.kind in (Kind.RISK, Kind.DEFINED):
-            return self.kind.value
+        if self.along:
+            return "moderation" if self.kind in COMPONENT_KINDS else "variance"
+        if self.kind in _SECTION_OF:
+            return _SECTION_OF[self.kind]
         return "measure" if self.relation and not self.term else "coefficient"
 
 

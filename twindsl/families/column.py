@@ -64,16 +64,25 @@ def _factorized(values: pd.Series) -> tuple[np.ndarray, np.ndarray]:
         # Codes are a few small integers, which need no hashing.
         low = int(numbers.min())
         if (span := int(numbers.max()) - low) < _FEW_CODES:
-            occurs, shifted = np.zeros(span + 1, dtype=bool), numbers - low
-            occurs[shifted] = True
-            return (np.cumsum(occurs) - 1).take(shifted), low + np.flatnonzero(occurs)
+            return _of_those_present(numbers - low, np.arange(span + 1) + low)
     if isinstance(values.dtype, pd.CategoricalDtype):
-        codes, levels = values.array.codes.astype(np.intp), np.asarray(values.dtype.categories)
-        occurs = np.zeros(len(levels) + 1, dtype=bool)
-        occurs[codes] = True
-        return np.append(np.cumsum(occurs[:-1]) - 1, -1).take(codes), levels[occurs[:-1]]
+        codes = values.array.codes.astype(np.intp)
+        return _of_those_present(codes, np.asarray(values.dtype.categories))
     raw, found = values.array.factorize()
     return raw, np.asarray(found)
+
+
+def _of_those_present(places: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same without the `values` that no cell has. A place of -1 stays so."""
+    occurs = np.zeros(len(values) + 1, dtype=bool)
+    occurs[places] = True
+    if occurs[:-1].all():
+        return places, values
+    return np.append(np.cumsum(occurs[:-1]) - 1, -1).take(places), values[occurs[:-1]]
+
+
+def _as_series(values: np.ndarray) -> pd.Series:
+    return pd.Series(values, dtype=values.dtype, copy=False)
 
 
 def _kept(method: Callable[[Any], Any]) -> Any:
@@ -106,17 +115,16 @@ class Column:
         object.__setattr__(self, "made", made)
         return self
 
-    @property
+    @cached_property
     def _stored_as_numbers(self) -> bool:
         return pd.api.types.is_numeric_dtype(self.values.dtype)
 
     @_kept
-    def _distinct(self) -> tuple[np.ndarray, pd.Series, np.ndarray, np.ndarray]:
+    def _distinct(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Each twin's place among the distinct values, or -1; the distinct values; the number that
         each is, or NaN; and whether each means missing.
         """
         raw, found = _factorized(self.values)
-        distinct = pd.Series(found, dtype=found.dtype, copy=False)
         numbers = distinct_numbers(found, self.decimal)
         missing = np.zeros(len(found), dtype=bool)
         if self.missing_codes:
@@ -128,8 +136,8 @@ class Column:
                 t in ALWAYS_MISSING or (bool(words) and fold(t) in words) for t in texts
             ]
         if coded := [code for code, label in self.value_labels.items() if fold(label) in words]:
-            missing |= distinct.isin(coded).to_numpy()
-        return raw, distinct, numbers, missing
+            missing |= _as_series(found).isin(coded).to_numpy()
+        return raw, found, numbers, missing
 
     @property
     def _missing_numbers(self) -> np.ndarray:
@@ -149,11 +157,12 @@ class Column:
         if len(distinct) > limits.LABELS:
             raise DataError(
                 f"`{self.name.text}` has {len(distinct):,} different values, such as "
-                f"{listing(distinct[:3])}, where a few codes or labels belong",
+                f"{listing(_as_series(distinct[:3]))}, where a few codes or labels belong",
                 "Is it an id or a measurement? Check that this is the right column.",
                 self.name.span,
             )
-        levels = [self._level(v, x) for v, x in zip(distinct, numbers, strict=True)]
+        cells = _as_series(distinct) if distinct.dtype.kind == "M" else distinct.tolist()
+        levels = [self._level(v, x) for v, x in zip(cells, numbers, strict=True)]
         spellings: dict[str, list[int]] = {}
         for i in np.flatnonzero(~missing).tolist():
             spellings.setdefault(fold(levels[i].text), []).append(i)
@@ -223,8 +232,8 @@ class Column:
             return True
         raw, distinct, numbers, missing = self._distinct
         if self.value_labels:
-            return not distinct[~missing].isin(list(self.value_labels)).all()
-        if distinct[~missing].astype(str).str.fullmatch(_LEADING_ZERO).any():
+            return not _as_series(distinct[~missing]).isin(list(self.value_labels)).all()
+        if _as_series(distinct[~missing]).astype(str).str.fullmatch(_LEADING_ZERO).any():
             return False
         numeric = ~np.isnan(numbers) & ~missing
         mostly = 2 * np.append(numeric, False)[raw].sum() > (~self.missing).sum()

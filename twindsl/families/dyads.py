@@ -150,7 +150,7 @@ class Dyads:
             self.relations.index(relation) if relation in self.relations else -1
         )
 
-    def at_age(self, age: float) -> Dyads:
+    def at_age(self, age: float | None) -> Dyads:
         """It keeps what has been worked out of these dyads, as nothing of that hangs on the age."""
         _ = self.weight, self.are_families, self.are_weighted
         found = copy(self)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -39,6 +40,8 @@ class Influence:
 
     @staticmethod
     def stacked(parts: Sequence[Influence]) -> Influence:
+        if len(parts) == 1:
+            return parts[0]
         return Influence(np.vstack([part.values for part in parts]), parts[0].families)
 
     def __add__(self, other: Influence) -> Influence:
@@ -52,13 +55,20 @@ class Influence:
         return Influence(jacobian @ self.values, self.families)
 
     def covariance(self) -> np.ndarray:
-        counted = self.values * self.families.count if self.families.repeat else self.values
+        return self._covariance.copy()
+
+    @cached_property
+    def _covariance(self) -> np.ndarray:
+        counted = self._counted()
         # For so few rows, one dot product after another is quicker than a matrix product.
         few = len(counted) <= 5
         return np.vecdot(counted[:, None], self.values) if few else counted @ self.values.T
 
     def variances(self) -> np.ndarray:
-        return np.einsum("if,if,f->i", self.values, self.values, self.families.count)
+        return np.vecdot(self._counted(), self.values)
+
+    def _counted(self) -> np.ndarray:
+        return self.values * self.families.count if self.families.repeat else self.values
 
     def error(self) -> float:
         """The standard error of the first estimate."""

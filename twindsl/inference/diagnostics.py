@@ -8,20 +8,23 @@ import numpy as np
 from twindsl.common.keys import RG, Kind
 from twindsl.common.notices import Notice, Phrase, Public, note, phrase, warning
 from twindsl.inference.estimates import Estimate
-from twindsl.inference.solution import Solution, least_eigenvalue
+from twindsl.inference.lifting import Bounds, liftable, lifted_fit, shares_at_zero
+from twindsl.inference.solution import Solution
 from twindsl.model.own_units import standardised
-from twindsl.model.parameters import Parameter, Restriction
-from twindsl.numerics.newton import maximise
+from twindsl.model.parameters import Parameter
+from twindsl.numerics.newton import Point
 
 # Another maximum is worth a word if a share differs by this much there.
 _OTHER_SHARE = 0.05
 
 
-def bound_warnings(solution: Solution) -> Iterator[Notice]:
-    """Of shares at 0, with the likely cause; of negative correlations; and of other bounds."""
-    frame, at_zero = solution.objective.frame, _shares_at_zero(solution)
+def bound_warnings(solution: Solution, near: Point | None = None) -> Iterator[Notice]:
+    """Of shares at 0, with the likely cause; of negative correlations; and of other bounds.
+    `near` is as for `lifted_fit`.
+    """
+    frame, at_zero = solution.objective.frame, shares_at_zero(solution)
     if frame.are_twins and len(frame.relations) == 2:
-        yield from _of_twins(solution, at_zero)
+        yield from _of_twins(solution, at_zero, near)
     else:
         yield from _of_relatives(solution, at_zero)
     others = []
@@ -32,61 +35,29 @@ def bound_warnings(solution: Solution) -> Iterator[Notice]:
     yield from (warning("at_bound", bound=text) for text in dict.fromkeys(others))
 
 
-def _of_relatives(solution: Solution, at_zero: dict[Parameter, Restriction]) -> Iterator[Notice]:
+def _of_relatives(solution: Solution, at_zero: Bounds) -> Iterator[Notice]:
     for level in solution.objective.frame.levels:
         if names := [row.name for row in at_zero if row.key.level == level]:
             cause, advice = phrase("cause_in_relatives"), phrase("compare_without", shares=names)
             yield warning("share_at_zero", shares=names, level=level, cause=cause, advice=advice)
 
 
-def _of_twins(solution: Solution, at_zero: dict[Parameter, Restriction]) -> Iterator[Notice]:
+def _of_twins(solution: Solution, at_zero: Bounds, near: Point | None) -> Iterator[Notice]:
     table, frame = solution.objective.table, solution.objective.frame
-    # The root of a negative share does not exist, and a moderated one can make a variance negative.
-    liftable = {
-        row: bound
-        for row, bound in at_zero.items()
-        if not frame.crossed and row.key.component not in frame.moderation
-    }
-    lifted, has_maximum = _lifted(solution, list(liftable.values()))
+    bounds = liftable(solution, at_zero)
+    lifted, has_maximum = lifted_fit(solution, bounds, near)
     lifted = standardised(table, frame.levels, lifted) if frame.spec.in_units else lifted
     for level in frame.levels:
         r_mz, r_dz = (Public(table.correlation(twins, level) @ lifted) for twins in frame.relations)
         if rows := [row for row in at_zero if row.key.level == level]:
             names = [row.name for row in rows]
             cause, advice = _cause("D" in frame.spec.shares, rows, r_mz, r_dz)
-            if has_maximum and all(row in liftable for row in rows):
+            if has_maximum and all(row in bounds for row in rows):
                 terms = [f"`lower(-Inf)*{name}`" for name in names]
                 advice = phrase("lift_bound", r_mz=r_mz, r_dz=r_dz, advice=advice, terms=terms)
             yield warning("share_at_zero", shares=names, level=level, cause=cause, advice=advice)
         elif min(r_mz, r_dz) < 0:
             yield warning("negative_correlation", level=level, r_mz=r_mz, r_dz=r_dz)
-
-
-def _shares_at_zero(solution: Solution) -> dict[Parameter, Restriction]:
-    rows, found = solution.objective.table.rows, {}
-    for bound in solution.bounds_reached:
-        (place, *others) = np.flatnonzero(bound.form)
-        row = rows[place]
-        is_share = not others and row.key.kind is Kind.SHARE
-        if is_share and solution.parameters[place] == row.lower == 0:
-            found[row] = bound
-    return found
-
-
-def _lifted(solution: Solution, bounds: list[Restriction]) -> tuple[np.ndarray, bool]:
-    """The parameters with these bounds lifted, and whether that model could be fitted."""
-    if not bounds:
-        return solution.parameters, False
-    space, surface = solution.objective.space, solution.surface
-    region = space.without(bounds).region
-    start = solution.point if surface.regular else solution.point.theta
-    ascent = maximise(surface, start, region, surface.least_gain)
-    reached = np.flatnonzero(space.region.binding(ascent.point.theta))
-    at_limit = any(space.inequalities[i].limit for i in reached)
-    # Towards a correlation of -1 the likelihood levels off, and the climb stops short.
-    least = least_eigenvalue(ascent.point.information)
-    curved = least > 1e-6 * surface.unit
-    return space.parameters(ascent.point.theta), ascent.converged and curved and not at_limit
 
 
 def _cause(has_d: bool, rows: list[Parameter], r_mz: float, r_dz: float) -> tuple[Phrase, Phrase]:
@@ -139,6 +110,8 @@ def other_maximum_warnings(solution: Solution, level: float) -> Iterator[Notice]
     """Another local maximum matters if it is nearly as high and has other shares. A moderated
     share that may be absent always causes such maxima, and has a warning of its own.
     """
+    if solution.surface.regular:
+        return
     is_explained = any(solution.possibly_absent(level))
     objective, unit = solution.objective, solution.surface.unit
     shares = objective.table.select(Kind.SHARE)
@@ -153,7 +126,7 @@ def other_maximum_warnings(solution: Solution, level: float) -> Iterator[Notice]
 
 def interval_warnings(estimates: Sequence[Estimate]) -> Iterator[Notice]:
     """Of intervals that say nothing, and of every end that a profile interval lacks."""
-    if any(e.key == RG and e.upper - e.lower == 2 and e.status != "undefined" for e in estimates):
+    if any(e.upper - e.lower == 2 and e.key == RG and e.status != "undefined" for e in estimates):
         yield warning("rg_not_determined")
     unbounded: dict[str, None] = {}
     unverified: dict[str, None] = {}

@@ -2,28 +2,20 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
-from scipy.special import expit, logit, ndtri
+from scipy.special import ndtri
 
+from twindsl.common.frozen import amended
 from twindsl.common.keys import Key, Kind
 from twindsl.families.influence import Combination
+from twindsl.inference.delta import delta_method, wald
 from twindsl.inference.ends import End
 from twindsl.inference.profile import profile_intervals
 from twindsl.inference.quantities import Block, Evaluation, ExpandsMany, Quantity
 from twindsl.inference.solution import Solution
-
-_Map = Callable[[float], float]
-# For each scale: the map to it, the map back, and the slope of the map back at a value.
-SCALES: dict[str, tuple[_Map, _Map, _Map]] = {
-    "identity": (float, float, lambda x: 1.0),
-    "log": (np.log, np.exp, lambda x: x),
-    "logit": (logit, expit, lambda x: x * (1 - x)),
-    "atanh": (np.arctanh, np.tanh, lambda x: 1 - x * x),
-}
 
 
 @dataclass(frozen=True)
@@ -52,16 +44,6 @@ class Estimate:
         return self.quantity.key
 
 
-def wald(value: float, error: float, link: str, z: float) -> tuple[float, float]:
-    """The interval g⁻¹(g(value) ± z × error × g'(value)), where g is the link."""
-    if link == "identity":
-        return float(value - z * error), float(value + z * error)
-    forth, back, slope = SCALES[link]
-    with np.errstate(all="ignore"):
-        centre, width = forth(value), z * np.float64(error) / slope(value)
-        return float(back(centre - width)), float(back(centre + width))
-
-
 def estimate(
     solution: Solution,
     blocks: Sequence[Block],
@@ -87,17 +69,21 @@ def estimate_each(
     """`estimate` for each of several solutions, whose objectives must be `Alike`. Those that need
     the same profile intervals search for them in step.
     """
+    if not blocks:
+        return [[] for _ in solutions]
     z = float(ndtri(0.5 + level / 2))
     places = [(block, i) for block in blocks for i in range(len(block.quantities))]
-    estimates: list[list[Estimate]] = [[] for _ in solutions]
     draws = solutions[0].natural(np.array([each.point.theta for each in solutions]))
-    for block in blocks:
-        if isinstance(block, ExpandsMany):
-            evaluations = block.evaluate_each(draws)
-        else:
-            evaluations = [block.evaluate(each) for each in draws]
-        for solution, evaluation, own in zip(solutions, evaluations, estimates, strict=True):
-            own += _with_errors(solution, block, evaluation, z, method == "wald")
+    by_block = [
+        block.evaluate_each(draws)
+        if isinstance(block, ExpandsMany)
+        else [block.evaluate(each) for each in draws]
+        for block in blocks
+    ]
+    estimates = [
+        list(_with_errors(solution, blocks, evaluations, z, method == "wald"))
+        for solution, *evaluations in zip(solutions, *by_block, strict=True)
+    ]
     needing: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for i, (solution, own) in enumerate(zip(solutions, estimates, strict=True)):
         wanted = tuple(j for j, each in enumerate(own) if _needs_profile(solution, each, sparse[i]))
@@ -110,7 +96,7 @@ def estimate_each(
         for i, intervals in zip(members, found, strict=True):
             for j, ends in zip(wanted, intervals, strict=True):
                 lower, upper = ends[0].value, ends[1].value
-                estimates[i][j] = replace(
+                estimates[i][j] = amended(
                     estimates[i][j], lower=lower, upper=upper, method="profile", ends=ends
                 )
     return [[_possible(each) for each in own] for own in estimates]
@@ -144,34 +130,22 @@ def _possible(found: Estimate) -> Estimate:
 
 
 def _with_errors(
-    solution: Solution, block: Block, evaluation: Evaluation, z: float, as_mets: bool
+    solution: Solution,
+    blocks: Sequence[Block],
+    evaluations: Sequence[Evaluation],
+    z: float,
+    as_mets: bool,
 ) -> Iterator[Estimate]:
-    """The delta method: a quantity with the gradient g has the variance g' V g. A mean over the
-    cohort also has the sampling variance of the covariates. The intervals are Wald's; `as_mets`
-    makes that of the relative recurrence risk symmetric, as the paper and mets do.
+    """Each block's quantities in turn. The intervals are Wald's; `as_mets` makes that of the
+    relative recurrence risk symmetric, as the paper and mets do.
     """
-    space, singular = solution.objective.space, solution.singularities
-    at_centre = evaluation
-    if singular.cusps:
-        at_centre = block.evaluate(solution.natural(solution.centre))
-    with np.errstate(invalid="ignore"):
-        whole = at_centre.jacobian @ space.basis
-        gradients = whole @ solution.projection
-        loadings = gradients @ solution.bread
-        cohort = at_centre.cohort and cache(at_centre.cohort)
-        variances = np.vecdot(gradients @ solution.covariance, gradients)
-        if cohort and solution.trusts_model:
-            variances += cohort().variances()
-        elif cohort:
-            variances = (solution.influence.through(loadings) + cohort()).variances()
-        lengths, movable = (np.sqrt(np.vecdot(x, x)) for x in (whole, whole @ solution.face))
-        constant = _is_constant(solution, block, evaluation, lengths)
+    singular, found = solution.singularities, delta_method(solution, blocks, evaluations)
     unsteady, undefined = solution.without_error, singular.meaningless + singular.endless
-    is_held = movable < 1e-9 * lengths
-    for i, quantity in enumerate(block.quantities):
-        value, error = float(evaluation.values[i]), math.sqrt(abs(variances[i]))
+    places = ((block, i) for block in blocks for i in range(len(block.quantities)))
+    for (block, i), own in zip(places, found, strict=True):
+        quantity, value, error = block.quantities[i], own.value, own.error
         kind = quantity.key.kind
-        if constant[i]:
+        if own.is_constant:
             yield Estimate(quantity, value, 0.0, value, value, status="fixed")
         elif undefined and block.reads(i)[undefined].any():
             value = value + 0.0 if quantity.stays_known else math.nan
@@ -180,37 +154,15 @@ def _with_errors(
         else:
             # Beside a cusp the gradient is taken just off the bound, where a scale still moves it.
             is_zero = kind is Kind.COMPONENT_VARIANCE and value == 0
-            status = "at bound" if is_zero or (quantity.profiled and is_held[i]) else ""
+            status = "at bound" if is_zero or (quantity.profiled and own.is_held) else ""
             is_unsteady = (
                 unsteady and kind is not Kind.CORRELATION and block.reads(i)[unsteady].any()
             )
             if is_unsteady or not error > 0:
                 yield Estimate(quantity, value, math.nan, method="wald", status=status)
                 continue
-            parts = [(loadings[i], lambda: solution.influence)]
-            parts += [(np.eye(len(loadings))[i], cohort)] if cohort else []
             link = "identity" if as_mets and kind is Kind.RELATIVE_RECURRENCE else quantity.link
-            ends, own = wald(value, error, link, z), Combination(parts)
-            yield Estimate(quantity, value, error, *ends, "wald", status, own, slopes=gradients[i])
-
-
-def _is_constant(
-    solution: Solution, block: Block, evaluation: Evaluation, slopes: np.ndarray
-) -> np.ndarray:
-    """Which quantities the model fixes, given the lengths of their gradients. A slope of 0 may be
-    chance, as for C^2 at C = 0, so other points are tried too. Changes are set against the terms
-    that make up the quantity.
-    """
-    space, theta = solution.objective.space, solution.point.theta
-    ratios = np.array([quantity.key.section == "measure" for quantity in block.quantities])
-    terms = np.abs(
-        np.where(np.isfinite(evaluation.jacobian), evaluation.jacobian, 0) * solution.parameters
-    )
-    rounding = 1e-10 * (np.abs(evaluation.values) + terms.sum(axis=1) + ratios)
-    constant = np.isfinite(evaluation.values) & ~(slopes > rounding)
-    if constant.any():
-        nudge = 1e-2 / np.arange(1, len(theta) + 1)
-        for other in (theta + nudge, nudge):
-            values = block.evaluate(space.parameters(other)).values
-            constant &= np.abs(values - evaluation.values) <= rounding
-    return constant
+            ends = wald(value, error, link, z)
+            yield Estimate(
+                quantity, value, error, *ends, "wald", status, own.influence, slopes=own.gradient
+            )

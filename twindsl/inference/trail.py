@@ -8,7 +8,7 @@ exact. That of any contrast of ages is unbiased, with a relative error of at mos
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,10 +20,10 @@ _BUDGET = 128 << 20
 _FEWEST_COLUMNS = 2**14
 # Up to so many rows, one product of all of them is quicker than a product for each estimate.
 _FEW_ROWS = 400
+_CACHED_COLUMNS = 1024
 
 
-@dataclass(frozen=True)
-class Mark:
+class Mark(NamedTuple):
     """One estimate at one age. Its influence is `loadings` times the rows of the trail's `fit`."""
 
     value: float
@@ -56,13 +56,14 @@ class Trail:
         parts = {id(part): part for _, own in made for _, part in own}
         ends = np.cumsum([len(part.values) for part in parts.values()]).tolist()
         whole, end_of = Influence.stacked(list(parts.values())), dict(zip(parts, ends, strict=True))
-        covariance = whole.covariance()
-        for each, own in made:
-            loadings = np.zeros(ends[-1])
+        loadings = np.zeros((len(made), ends[-1]))
+        for row, (_, own) in zip(loadings, made, strict=True):
             for values, part in own:
-                loadings[end_of[id(part)] - len(values) : end_of[id(part)]] = values
-            error, link = float(loadings @ covariance @ loadings) ** 0.5, each.quantity.link
-            mark = Mark(each.value, error, each.lower, each.upper, link, len(self._rows), loadings)
+                row[end_of[id(part)] - len(values) : end_of[id(part)]] = values
+        errors = np.sqrt(np.abs(np.vecdot(loadings @ whole.covariance(), loadings))).tolist()
+        for (each, _), error, row in zip(made, errors, loadings, strict=True):
+            link = each.quantity.link
+            mark = Mark(each.value, error, each.lower, each.upper, link, len(self._rows), row)
             self.marks.setdefault((model, each.key), {})[age] = mark
         self._rows.append(self._kept(whole))
 
@@ -90,8 +91,8 @@ class Trail:
 def _narrowed(fits: Sequence[np.ndarray]) -> list[np.ndarray]:
     """Rows with the same products, and no more columns than there are rows."""
     products = np.zeros((sum(map(len, fits)),) * 2)
-    for start in range(0, fits[0].shape[1], _FEWEST_COLUMNS):
-        rows = np.vstack([each[:, start : start + _FEWEST_COLUMNS] for each in fits])
+    for start in range(0, fits[0].shape[1], _CACHED_COLUMNS):
+        rows = np.vstack([each[:, start : start + _CACHED_COLUMNS] for each in fits])
         products += rows @ rows.T
     sizes = np.sqrt(np.diag(products)) + np.finfo(float).tiny ** 0.25
     values, vectors = np.linalg.eigh(products / np.outer(sizes, sizes))

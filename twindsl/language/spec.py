@@ -134,6 +134,10 @@ class Spec:
 
     def covariates(self) -> tuple[Name, ...]:
         """The columns that the mean and the moderation read."""
+        return self._covariates
+
+    @cached_property
+    def _covariates(self) -> tuple[Name, ...]:
         return columns_of((*self.regression, *self.moderators))
 
     def predictors(self) -> tuple[Name, ...]:

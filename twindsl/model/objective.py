@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -96,13 +96,13 @@ class Objective:
         """Whether it is one block of terms, with too few cells to have nodes."""
         return len(self.terms) == 1 and len(self.terms[0].cells.weight) < FEWEST_DYADS
 
-    def reweighted(self, observed: Observations) -> Objective | None:
-        """The same model in the same coordinates, on other observations of the same twins. None
-        unless they fall into the same cells. It is for a trait with cases that `has_few_cells`.
+    def reweighted(self, ages: Iterable[Observations]) -> Iterator[Objective]:
+        """The same model in the same coordinates, on the same twins at other ages, for as long as
+        they fall into the same cells. It is for a censored trait that `has_few_cells`.
         """
-        if (source := self.sources[0].refilled(self.frame, observed)) is None:
-            return None
-        return replace(self, terms=(replace(self.terms[0], cells=source.cells),), sources=(source,))
+        for source in self.sources[0].refilled(self.frame, ages):
+            terms = replace(self.terms[0], cells=source.cells)
+            yield replace(self, terms=(terms,), sources=(source,))
 
     def with_cells(self, cells: Cells) -> Terms:
         """The same model for other dyads."""

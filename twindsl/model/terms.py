@@ -7,8 +7,8 @@ same expression on vectors.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
@@ -144,26 +144,38 @@ class Collapsed:
 
     @staticmethod
     def of(frame: ModelFrame, observed: Observations) -> Collapsed:
-        used = np.flatnonzero(observed.weights.values > 0)
-        cell, example = _number_cells(_contents(frame, observed.dyads, observed.y, used))
-        dyads, y = observed.dyads.take(used[example]), observed.y.take(used[example], axis=1)
+        used = observed.weights.known
+        dyads = observed.dyads
+        own = [each.take(used, axis=1).ravel() for each in (*frame.twin_values(dyads), observed.y)]
+        person = number_rows(own, 2 * len(used))[0].reshape(2, -1)
+        keys = [dyads.relation.take(used), dyads.whole.take(used)]
+        cell, example = number_rows([*keys, np.minimum(*person), np.maximum(*person)], len(used))
+        dyads, y = dyads.take(used[example]), observed.y.take(used[example], axis=1)
         return Collapsed(observed, Cells(dyads, y, _totals(observed, used, cell)), used, cell)
 
-    def refilled(self, frame: ModelFrame, observed: Observations) -> Collapsed | None:
-        """Other observations in these cells. None if they leave one empty, or need another."""
-        cells, size = self.cells, len(self.cells.weight)
-        used = np.flatnonzero(observed.weights.values > 0)
-        old = _contents(frame, cells.dyads, cells.y, np.arange(size))
-        new = _contents(frame, observed.dyads, observed.y, used)
-        number, example = _number_cells([np.hstack(both) for both in zip(old, new, strict=True)])
-        if len(example) > size:
-            return None
-        cell = np.argsort(number[:size]).take(number[size:])
-        weight = _totals(observed, used, cell)
-        if np.count_nonzero(weight) < size:
-            return None
-        cells = Cells(replace(cells.dyads, age=observed.age), cells.y, weight)
-        return Collapsed(observed, cells, used, cell)
+    def refilled(self, frame: ModelFrame, ages: Iterable[Observations]) -> Iterator[Collapsed]:
+        """The same dyads at other ages in these cells, until an age leaves one empty or needs
+        another. The outcome must be yes or no.
+        """
+        dyads, cells = self.observed.dyads, self.cells
+        keys = [dyads.relation, dyads.whole, *frame.twin_patterns(dyads)]
+        pattern, examples = number_rows(keys, len(dyads))
+
+        def states(observed: Observations) -> np.ndarray:
+            first, second = observed.y.take(observed.weights.known, axis=1)
+            return 4 * pattern.take(observed.weights.known) + 2 * first + second
+
+        cell_of = np.full(4 * len(examples), -1)
+        cell_of[states(self.observed)] = self.cell
+        for observed in ages:
+            used, cell = observed.weights.known, cell_of.take(states(observed))
+            if cell.min(initial=0) < 0:
+                return
+            weight = _totals(observed, used, cell)
+            if np.count_nonzero(weight) < len(cells.weight):
+                return
+            own = Cells(cells.dyads.at_age(observed.age), cells.y, weight)
+            yield Collapsed(observed, own, used, cell)
 
     def influence(self, scores: np.ndarray, two_stage: bool) -> Influence:
         """Each family's influence on the weighted total of the scores, given each cell's scores."""
@@ -173,21 +185,6 @@ class Collapsed:
         by_dyad = scores.take(cell, axis=1)
         by_dyad *= weights.values
         return weights.influence_of_weighted(dyads, by_dyad, two_stage)
-
-
-def _contents(
-    frame: ModelFrame, dyads: Dyads, y: np.ndarray, places: np.ndarray
-) -> list[np.ndarray]:
-    """All that the model reads of some dyads: the relation, `whole`, and then the twins' values."""
-    every = (dyads.relation, dyads.whole, *frame.twin_values(dyads), y)
-    return [each.take(places, axis=-1) for each in every]
-
-
-def _number_cells(contents: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """`number_rows`, whichever twin comes first."""
-    relation, whole, *own = contents
-    person = number_rows([each.ravel() for each in own], 2 * len(whole))[0].reshape(2, -1)
-    return number_rows([relation, whole, np.minimum(*person), np.maximum(*person)], len(whole))
 
 
 def _totals(observed: Observations, used: np.ndarray, cell: np.ndarray) -> np.ndarray:

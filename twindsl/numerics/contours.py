@@ -150,7 +150,8 @@ class _Step:
 
     def _solve(self) -> np.ndarray:
         """Set the moves for the bounds that are taken to bind, and return their multipliers."""
-        normals, binding = self._contours.region.normals, self.binding
+        used = self.binding.any(axis=0).nonzero()[0]
+        normals, binding = self._contours.region.normals[used], self.binding[:, used]
         slopes = self._targets.gradients
         (count, size), across = slopes.shape, normals * binding[:, :, None]
         system = np.zeros((count, size + len(normals), size + len(normals)))
@@ -158,7 +159,7 @@ class _Step:
         system[:, :size, size:] = -across.transpose(0, 2, 1)
         np.einsum("eii->ei", system)[:, size:] = np.where(binding, _SLACK, 1.0)
         sides = np.zeros((count, size + len(normals), 2))
-        sides[:, :size, 0], sides[:, size:, 0] = self._gradients, -self._slack * binding
+        sides[:, :size, 0], sides[:, size:, 0] = self._gradients, -self._slack[:, used] * binding
         sides[:, :size, 1] = slopes
         try:
             solved = np.linalg.solve(system, sides)
@@ -176,7 +177,11 @@ class _Step:
         self.pulls = np.maximum(pulls, 0) * self._unit
         self._landed = np.where(self.pinned, height > 0, (root > 0) & (pulls > 0))
         pulls = np.where(self.pinned & self._landed, _PINNED * self._depths, pulls)
-        return solved[:, size:, 0] + np.maximum(pulls, 0)[:, None] * solved[:, size:, 1]
+        multipliers = np.zeros(self.binding.shape)
+        multipliers[:, used] = (
+            solved[:, size:, 0] + np.maximum(pulls, 0)[:, None] * solved[:, size:, 1]
+        )
+        return multipliers
 
     def is_last(self) -> np.ndarray:
         moves, short = self.moves, self._contours.short

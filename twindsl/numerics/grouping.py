@@ -43,12 +43,16 @@ def quantiles(values: np.ndarray, counts: np.ndarray, shares: np.ndarray) -> np.
     """NumPy's default quantiles of `values`, with each repeated `counts` times. These need not
     be whole numbers: a rank belongs to the value that covers its middle.
     """
-    order = np.argsort(values)
-    ends = np.cumsum(counts[order])
+    if (occurs := counts > 0).any() and (counts == occurs).all():
+        values = np.sort(values.compress(occurs))
+        ends = np.arange(1.0, len(values) + 1)
+    else:
+        order = np.argsort(values)
+        values, ends = values.take(order), np.cumsum(counts.take(order))
     # Rounding error in the counts must not move a quantile off the value that it falls on.
     place = np.round(np.asarray(shares) * (ends[-1] - 1), 9)
     below, above = (
-        values[order[np.minimum(np.searchsorted(ends, rank + 0.5), len(ends) - 1)]]
+        values[np.minimum(np.searchsorted(ends, rank + 0.5), len(ends) - 1)]
         for rank in (np.floor(place), np.ceil(place))
     )
     return below + (above - below) * (place - np.floor(place))

@@ -116,6 +116,16 @@ class Region:
             information = quadratic.mirrored(information, self.parts(theta))
         return quadratic.constrained_step(gradient, information, self.normals, -self.slack(theta))
 
+    def steps(self, points: Points) -> np.ndarray:
+        """The `step` from each of the points, or NaN where there is none."""
+        found = quadratic.plain_steps(
+            points.gradients, points.informations, self.normals, -self.slack(points.thetas)
+        )
+        for i in np.isnan(found).any(axis=1).nonzero()[0]:
+            step = self.step(points.thetas[i], points.gradients[i], points.informations[i])
+            found[i] = np.nan if step is None else step
+        return found
+
     def nearest(self, theta: np.ndarray) -> np.ndarray | None:
         """The projection of `theta` onto the region; None if the region is empty."""
         if self.slack(theta).min(initial=0) > -1e-12:
@@ -169,31 +179,25 @@ def maximise(
     return Ascent(point, False, iteration)
 
 
-def approach_each(
-    functions: Functions, start: np.ndarray, count: int, region: Region
-) -> list[Point]:
+def approach_each(functions: Functions, points: Points, region: Region) -> list[Point]:
     """For each of several functions, a point from which `maximise` has little or nothing to do.
 
-    `functions(thetas, places)` gives those at the `places`, which take their Newton steps together.
-    There is no line search: a function stops before the first step that would lead it down.
+    `functions(thetas, places)` gives those at the `places`, which take their Newton steps together
+    from the `points`, and write over them. There is no line search: a function stops before the
+    first step that would lead it down.
     """
-    left = np.arange(count)
-    points = functions(np.tile(start, (count, 1)), left)
-    left = left[points.finite]
+    left = points.finite.nonzero()[0]
     for _ in range(_STEPS_TOGETHER):
-        steps = {}
-        for i in left.tolist():
-            step = region.step(points.thetas[i], points.gradients[i], points.informations[i])
-            if step is not None and (length := np.abs(step).max()) >= _NEGLIGIBLE:
-                steps[i] = step / max(length, 1.0)
-        if not steps:
+        steps = region.steps(points[left])
+        lengths = np.abs(steps).max(axis=1)
+        if not (going := lengths >= _NEGLIGIBLE).any():
             break
-        left = np.array(list(steps))
-        trial = functions(points.thetas[left] + np.array(list(steps.values())), left)
+        left, steps = left[going], (steps / np.maximum(lengths, 1.0)[:, None])[going]
+        trial = functions(points.thetas[left] + steps, left)
         rose = trial.finite & (trial.values >= points.values[left] - 1e-11 * np.abs(trial.values))
         left = left[rose]
         points[left] = trial[np.flatnonzero(rose)]
-    return [points.point(i) for i in range(count)]
+    return [points.point(i) for i in range(len(points.values))]
 
 
 def maximise_along(

@@ -69,6 +69,25 @@ def constrained_step(
     return step if step is not None and np.isfinite(step).all() else None
 
 
+def plain_steps(
+    gradients: np.ndarray, curvatures: np.ndarray, normals: np.ndarray, needed: np.ndarray
+) -> np.ndarray:
+    """Many a `constrained_step` at once, with a row for each. It is NaN unless the curvature is
+    safely positive definite, and at most one constraint binds.
+    """
+    values, vectors = np.linalg.eigh(curvatures)
+    values[values[:, 0] <= 1e-6 * values[:, -1]] = np.nan
+    inverses = (vectors / values[:, None]) @ vectors.mT
+    steps = np.vecdot(inverses, gradients[:, None])
+    if len(normals):
+        ways = normals @ inverses
+        shortfall, spreads = np.maximum(needed - steps @ normals.T, 0), np.vecdot(ways, normals)
+        worst = np.arange(len(steps)), (shortfall**2 / spreads).argmax(axis=1)
+        steps += ways[worst] * (shortfall / spreads)[worst][:, None]
+        steps[(needed - steps @ normals.T).max(axis=1) > _FEASIBLE] = np.nan
+    return steps
+
+
 def _step(
     gradient: np.ndarray, curvature: np.ndarray, normals: np.ndarray, needed: np.ndarray
 ) -> np.ndarray | None:

@@ -9,7 +9,8 @@ from scipy.special import ndtri
 
 from twindsl.common.keys import Key, Kind
 from twindsl.families.influence import Combination
-from twindsl.inference.estimates import Estimate, wald
+from twindsl.inference.delta import wald
+from twindsl.inference.estimates import Estimate
 from twindsl.inference.joint.derived import Derived
 from twindsl.inference.joint.identification import unit_rows
 from twindsl.inference.joint.profile import interval_end

@@ -1,0 +1,111 @@
+"""The delta method: from the covariance of the parameters to the errors of what is reported."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from twindsl.families.influence import Combination, Influence
+from twindsl.inference.quantities import Block, Evaluation
+from twindsl.inference.solution import Solution
+
+_Map = Callable[[float], float]
+# For each link: the map, the map back, and the slope of the map back at a value.
+_LINKS: dict[str, tuple[_Map, _Map, _Map]] = {
+    "log": (np.log, np.exp, lambda x: x),
+    "logit": (logit, expit, lambda x: x * (1 - x)),
+    "atanh": (np.arctanh, np.tanh, lambda x: 1 - x * x),
+}
+
+
+def wald(value: float, error: float, link: str, z: float) -> tuple[float, float]:
+    """The interval g⁻¹(g(value) ± z × error × g'(value)), where g is the link."""
+    if link == "identity":
+        return float(value - z * error), float(value + z * error)
+    forth, back, slope = _LINKS[link]
+    with np.errstate(all="ignore"):
+        centre, width = forth(value), z * np.float64(error) / slope(value)
+        return float(back(centre - width)), float(back(centre + width))
+
+
+class Linearised(NamedTuple):
+    """One quantity, with its `gradient` in theta. It `is_constant` if the model fixes it, and
+    `is_held` if the bounds that the estimate lies on do.
+    """
+
+    value: float
+    error: float
+    gradient: np.ndarray
+    influence: Combination
+    is_constant: bool
+    is_held: bool
+
+
+def delta_method(
+    solution: Solution, blocks: Sequence[Block], evaluations: Sequence[Evaluation]
+) -> list[Linearised]:
+    """Each block's quantities in turn, from its evaluation at the estimate.
+
+    A quantity with the gradient g has the variance g' V g. A mean over the cohort also has the
+    sampling variance of the covariates.
+    """
+    at_centre = evaluations
+    if solution.singularities.cusps:
+        at_centre = [block.evaluate(solution.natural(solution.centre)) for block in blocks]
+    ends = accumulate((len(block.quantities) for block in blocks), initial=0)
+    cuts = [slice(*both) for both in pairwise(ends)]
+    with np.errstate(invalid="ignore"):
+        whole = (
+            np.concatenate([each.jacobian for each in at_centre]) @ solution.objective.space.basis
+        )
+        gradients = whole @ solution.projection
+        loadings = gradients @ solution.bread
+        variances = np.vecdot(gradients @ solution.covariance, gradients)
+        parts = [[(own, lambda: solution.influence)] for own in loadings]
+        for cut, evaluation in zip(cuts, at_centre, strict=True):
+            if evaluation.cohort:
+                cohort = cache(evaluation.cohort)
+                variances[cut] = _with_cohort(solution, variances[cut], loadings[cut], cohort())
+                for own, unit in zip(parts[cut], np.eye(cut.stop - cut.start), strict=True):
+                    own.append((unit, cohort))
+        lengths, movable = (np.sqrt(np.vecdot(x, x)) for x in (whole, whole @ solution.face))
+        values = np.concatenate([each.values for each in evaluations])
+        jacobian = np.concatenate([each.jacobian for each in evaluations])
+        rounding = _rounding(blocks, values, jacobian, solution.parameters)
+        constant = np.isfinite(values) & ~(lengths > rounding)
+        for block, cut in zip(blocks, cuts, strict=True) if constant.any() else ():
+            if constant[cut].any():
+                constant[cut] &= _is_unmoved(solution, block, values[cut], rounding[cut])
+    numbers = values.tolist(), np.sqrt(np.abs(variances)).tolist()
+    flags = constant.tolist(), (movable < 1e-9 * lengths).tolist()
+    return list(map(Linearised, *numbers, gradients, map(Combination, parts), *flags))
+
+
+def _with_cohort(
+    solution: Solution, variances: np.ndarray, loadings: np.ndarray, cohort: Influence
+) -> np.ndarray:
+    if solution.trusts_model:
+        return variances + cohort.variances()
+    return (solution.influence.through(loadings) + cohort).variances()
+
+
+def _rounding(
+    blocks: Sequence[Block], values: np.ndarray, jacobian: np.ndarray, parameters: np.ndarray
+) -> np.ndarray:
+    """The change in each quantity that counts as none, beside the terms that make it up."""
+    ratios = [each.key.section == "measure" for block in blocks for each in block.quantities]
+    terms = np.abs(np.where(np.isfinite(jacobian), jacobian, 0)) @ np.abs(parameters)
+    return 1e-10 * (np.abs(values) + terms + ratios)
+
+
+def _is_unmoved(
+    solution: Solution, block: Block, values: np.ndarray, rounding: np.ndarray
+) -> np.ndarray:
+    """A slope of 0 may be chance, as for C^2 at C = 0, so two other points are tried."""
+    space, theta = solution.objective.space, solution.point.theta
+    nudge = 1e-2 / np.arange(1, len(theta) + 1)
+    others = [block.evaluate(space.parameters(each)).values for each in (theta + nudge, nudge)]
+    return (np.abs(np.array(others) - values) <= rounding).all(axis=0)
