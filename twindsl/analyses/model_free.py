@@ -88,10 +88,10 @@ class _Parts:
             present, relation = np.unique(dyads.relation, return_inverse=True)
             groups = np.tile(relation, (2, 1))
             risks = [Key(Kind.RISK, relation=dyads.relations[i].name) for i in present]
-        self._within: dict[str | None, np.ndarray] = {None: dyads.whole}
+        within: dict[str | None, np.ndarray] = {None: dyads.whole}
         if split:
-            self._within = {key.level: (groups == i).all(axis=0) for i, key in enumerate(risks)}
-        self._whole = whole_pairs(dyads)
+            within = {key.level: (groups == i).all(axis=0) for i, key in enumerate(risks)}
+        self._concordances = [_Concordances(dyads, *each) for each in within.items()]
         self._strata = [([RISK], np.zeros_like(groups)), (risks, groups)]
         is_censored = study.trait.follow_up is not None
         self._incidences = []
@@ -118,8 +118,8 @@ class _Parts:
                 for j, category in enumerate(self.study.account.categories):
                     own = replace(key, kind=Kind.PROPORTION, category=category)
                     yield _mean_share(seen, seen.y == j, own, stratum == i, z)
-        for level, members in self._within.items():
-            yield from _concordances(seen, z, level, members, self._whole)
+        for each in self._concordances:
+            yield from each.at(seen, z)
 
 
 def model_free_curve(study: Study, spec: Spec, ages: Sequence[float]) -> list[AtAge]:
@@ -177,32 +177,30 @@ def _mean_share(
     return wald_estimate(key, mean[0], math.sqrt(variance[0, 0]), z)
 
 
-def _concordances(
-    seen: Observations,
-    z: float | None,
-    level: str | None,
-    members: np.ndarray,
-    whole: dict[str, np.ndarray],
-) -> Iterator[Estimate]:
-    """Of the `members` among the `whole` pairs of each relation."""
-    dyads, known = seen.dyads, seen.weights.known
-    cases = np.add(*(seen.y.take(known, axis=1) > 0), dtype=np.int8)
-    weight = dyads.weight.take(known) * seen.weights.values.take(known)
-    tables = [
-        np.bincount(cases, weight * (each & members).take(known), 3) for each in whole.values()
-    ]
-    totals = np.reshape(tables, (-1, 3)).T
-    with np.errstate(invalid="ignore"):
-        measures = from_chances(_CHANCES @ totals / totals.sum(axis=0))[1:]
-    for i, (relation, pairs) in enumerate(whole.items()):
-        errors, slopes = [math.nan] * len(CONCORDANCES), measures[:, 1:, i]
-        if z is not None:
-            values = _CHANCES.take((seen.y > 0).sum(axis=0), axis=1)
-            covariance = weighted_means(seen, values, pairs & members)[1]
-            with np.errstate(invalid="ignore"):
-                errors = np.sqrt(np.abs(np.vecdot(slopes @ covariance, slopes))).tolist()
-        for kind, value, error in zip(CONCORDANCES, measures[:, 0, i], errors, strict=True):
-            yield wald_estimate(Key(kind, relation=relation, level=level), value, error, z)
+class _Concordances:
+    """Those of the `members` of one group, among the whole pairs of each relation."""
+
+    def __init__(self, dyads: Dyads, level: str | None, members: np.ndarray) -> None:
+        whole = whole_pairs(dyads)
+        self._pairs = [each & members for each in whole.values()]
+        self._keys = [[Key(kind, relation=name, level=level) for kind in CONCORDANCES] for name in whole]
+        # A pair's row in the table of outcomes. The first is for those who are left out.
+        self._rows = np.select(self._pairs, range(1, len(whole) + 1)) if whole else 0 * dyads.relation
+
+    def at(self, seen: Observations, z: float | None) -> Iterator[Estimate]:
+        cells = 3 * self._rows.take(seen.weights.known) + seen.known_cases
+        table = np.bincount(cells, seen.known_weight, 3 + 3 * len(self._pairs)).reshape(-1, 3)[1:].T
+        with np.errstate(invalid="ignore"):
+            measures = from_chances(_CHANCES @ table / table.sum(axis=0))[1:]
+        for i, (keys, pairs) in enumerate(zip(self._keys, self._pairs, strict=True)):
+            errors, slopes = [math.nan] * len(keys), measures[:, 1:, i]
+            if z is not None:
+                values = _CHANCES.take((seen.y > 0).sum(axis=0), axis=1)
+                covariance = weighted_means(seen, values, pairs)[1]
+                with np.errstate(invalid="ignore"):
+                    errors = np.sqrt(np.abs(np.vecdot(slopes @ covariance, slopes))).tolist()
+            for key, value, error in zip(keys, measures[:, 0, i].tolist(), errors, strict=True):
+                yield wald_estimate(key, value, error, z)
 
 
 def _moments(seen: Observations, z: float | None) -> Iterator[Estimate]:

@@ -102,7 +102,7 @@ def _effective_families(dyads: Dyads) -> float:
 
 def of_relatives(dyads: Dyads, notices: Iterable[Notice]) -> list[Notice]:
     """The same notices, marked if they are of more than twins."""
-    return [replace(each, of_relatives=not dyads.are_twins) for each in notices]
+    return list(notices) if dyads.are_twins else [replace(n, of_relatives=True) for n in notices]
 
 
 def family_warnings(dyads: Dyads) -> list[Notice]:

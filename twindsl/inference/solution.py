@@ -63,9 +63,9 @@ class Solution:
     def binding(self) -> np.ndarray:
         return self.objective.space.region.slack(self.point.theta) < 1e-9
 
-    @property
+    @cached_property
     def bounds_reached(self) -> list[Restriction]:
-        return [self.objective.space.inequalities[i] for i in np.flatnonzero(self.binding)]
+        return [self.objective.space.inequalities[i] for i in self.binding.nonzero()[0]]
 
     @cached_property
     def parameters(self) -> np.ndarray:
@@ -146,7 +146,7 @@ class Solution:
     @cached_property
     def outer(self) -> np.ndarray:
         """H = Σ w U U', which estimates J if the model holds, and is never indefinite."""
-        return self._completed(np.sum(self.block_outers, axis=0))
+        return self._completed(reduce(operator.add, self.block_outers))
 
     @cached_property
     def information(self) -> np.ndarray:

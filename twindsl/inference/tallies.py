@@ -58,21 +58,18 @@ def kinds_of_pair(
 
 
 def tallies(frame: ModelFrame, observed: Observations) -> list[Tally]:
-    dyads, y, weights = observed.dyads, observed.y, observed.weights.values
+    dyads, known, cases = observed.dyads, observed.weights.known, observed.known_cases
     kinds, kind = kinds_of_pair(frame, dyads)
-    # A pair's state is its number of cases, or 3 if an outcome is unknown.
-    cases = (y > 0).view(np.int8)
-    state = (cases[0] + cases[1]) | (np.int8(3) * ~(weights > 0))
-    key, count = 4 * kind + state, dyads.count * dyads.whole
-    table = np.bincount(key, count, 4 * len(kinds)).reshape(-1, 4).astype(int)
-    both = np.flatnonzero((state == 2) & dyads.whole)
+    count = dyads.count * dyads.whole
+    pairs = np.bincount(kind, count, len(kinds)).astype(int).tolist()
+    kind, count = kind.take(known), count.take(known)
+    table = np.bincount(3 * kind + cases, count, 3 * len(kinds)).reshape(-1, 3).astype(int)
+    both = (cases == 2).nonzero()[0]
+    weight = observed.weights.values.take(known[both]) * dyads.sampling.take(known[both])
     found = []
-    for i, (relation, level) in enumerate(kinds):
-        own = both[kind[both] == i]
-        effective = effective_number(count[own], weights[own] * dyads.sampling[own])
-        none, one, two, unknown = table[i].tolist()
-        known = none + one + two
-        found.append(Tally(relation, level, known + unknown, known, two, one, effective))
+    for i, ((relation, level), (none, one, two)) in enumerate(zip(kinds, table.tolist(), strict=True)):
+        effective = effective_number(count[both] * (kind[both] == i), weight)
+        found.append(Tally(relation, level, pairs[i], none + one + two, two, one, effective))
     return found
 
 

@@ -41,6 +41,18 @@ class Observations:
     def age(self) -> float | None:
         return self.dyads.age
 
+    @cached_property
+    def known_weight(self) -> np.ndarray:
+        """The whole weight of each dyad among `weights.known`."""
+        known = self.weights.known
+        return self.dyads.weight.take(known) * self.weights.values.take(known)
+
+    @cached_property
+    def known_cases(self) -> np.ndarray:
+        """How many of the two in each of those are cases."""
+        cases = (self.y > 0).view(np.int8)
+        return (cases[0] + cases[1]).take(self.weights.known)
+
 
 @dataclass(frozen=True)
 class DyadLikelihood:
@@ -125,8 +137,9 @@ class Terms:
         """A row with each cell's log likelihood, and below it the scores: its gradient in theta."""
         parts = []
         for slopes, offset, data, _ in self.chunks(space):
-            rows = self.kernel(*(offset + np.einsum("p,pkm->km", theta, slopes)), *data)
-            scores = np.einsum("km,pkm->pm", rows[1 : 1 + len(offset)], slopes)
+            predictors = offset + np.einsum("p,pkm->km", theta, slopes)
+            rows = self.kernel.without_hessian(*predictors, *data)
+            scores = np.einsum("km,pkm->pm", rows[1:], slopes)
             parts.append(np.concatenate([rows[:1], scores]))
         return np.concatenate(parts, axis=1)
 
@@ -151,7 +164,7 @@ class Collapsed:
         keys = [dyads.relation.take(used), dyads.whole.take(used)]
         cell, example = number_rows([*keys, np.minimum(*person), np.maximum(*person)], len(used))
         dyads, y = dyads.take(used[example]), observed.y.take(used[example], axis=1)
-        return Collapsed(observed, Cells(dyads, y, _totals(observed, used, cell)), used, cell)
+        return Collapsed(observed, Cells(dyads, y, np.bincount(cell, observed.known_weight)), used, cell)
 
     def refilled(self, frame: ModelFrame, ages: Iterable[Observations]) -> Iterator[Collapsed]:
         """The same dyads at other ages in these cells, until an age leaves one empty or needs
@@ -162,8 +175,9 @@ class Collapsed:
         pattern, examples = number_rows(keys, len(dyads))
 
         def states(observed: Observations) -> np.ndarray:
-            first, second = observed.y.take(observed.weights.known, axis=1)
-            return 4 * pattern.take(observed.weights.known) + 2 * first + second
+            first, second = observed.y.view(np.int8)
+            known = observed.weights.known
+            return 4 * pattern.take(known) + (2 * first + second).take(known)
 
         cell_of = np.full(4 * len(examples), -1)
         cell_of[states(self.observed)] = self.cell
@@ -171,7 +185,7 @@ class Collapsed:
             used, cell = observed.weights.known, cell_of.take(states(observed))
             if cell.min(initial=0) < 0:
                 return
-            weight = _totals(observed, used, cell)
+            weight = np.bincount(cell, observed.known_weight)
             if np.count_nonzero(weight) < len(cells.weight):
                 return
             own = Cells(cells.dyads.at_age(observed.age), cells.y, weight)
@@ -185,10 +199,6 @@ class Collapsed:
         by_dyad = scores.take(cell, axis=1)
         by_dyad *= weights.values
         return weights.influence_of_weighted(dyads, by_dyad, two_stage)
-
-
-def _totals(observed: Observations, used: np.ndarray, cell: np.ndarray) -> np.ndarray:
-    return np.bincount(cell, observed.dyads.weight.take(used) * observed.weights.values.take(used))
 
 
 @cache

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from itertools import pairwise
 from typing import TypeVar
 
 from twindsl.analyses.records.single import Curves, Ranking, Remarks, ReportRecord
@@ -29,7 +30,8 @@ def gathered(curves: _Curves) -> _Curves:
             by_title[title(notice), model][entry.age or 0] = notice
     notices = [*curves.notices, *(each for each in first.notices if worded(each) in always)]
     for (_, model), by_age in by_title.items():
-        varies = len({worded(each) for each in by_age.values()}) > 1
+        texts = map(worded, by_age.values())
+        varies = any(one != other for one, other in pairwise(texts))
         notices.append(replace(by_age[max(by_age)], model=model, ages=tuple(by_age), varies=varies))
     return replace(curves, ages=entries, notices=notices)
 

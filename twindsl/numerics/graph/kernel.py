@@ -6,8 +6,9 @@ make PyTensor's own Python linker slow on the few rows of a twin likelihood.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
-from typing import Any
+from copy import copy
+from functools import cache, cached_property
+from typing import Any, Self
 
 import numpy as np
 import pytensor.scalar as ps
@@ -39,9 +40,11 @@ class Kernel:
     def __init__(self, expression: Expression, variables: int, data: int, order: int) -> None:
         inputs = [pt.dscalar() for _ in range(variables + data)]
         wrt = inputs[:variables]
-        outputs = []
+        outputs: list[Tensor] = []
+        self._first_order: list[int] = []
         for value in expression(wrt, inputs[variables:]):
             gradient = _gradient(value, wrt) if order else []
+            self._first_order += range(len(outputs), len(outputs) + 1 + len(gradient))
             outputs += [value, *gradient]
             if order == 2:
                 for i, partial in enumerate(gradient):
@@ -49,6 +52,13 @@ class Kernel:
         if any(value.ndim for value in outputs):
             raise NotImplementedError("a kernel's results must be scalars")
         self._program = _RowProgram(inputs, outputs)
+
+    @cached_property
+    def without_hessian(self) -> Self:
+        """It costs about a third as much to run, and needs no graph of its own."""
+        found = copy(self)
+        found._program = self._program.only(self._first_order)
+        return found
 
     def __call__(self, *arrays: np.ndarray) -> np.ndarray:
         """One row for each output and one column for each row of the 1-d inputs."""

@@ -7,9 +7,10 @@ as NumPy does, and PyTensor raises an error.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from functools import reduce
 from operator import itemgetter
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pytensor.compile.mode import Mode
@@ -63,6 +64,13 @@ class Program:
                 else:
                     slots[target] = function(*[slots[i] for i in first])
         return [slots[i] for i in self._outputs]
+
+    def only(self, places: Sequence[int]) -> Self:
+        """The program for some of the outputs, which leaves out the work for the others."""
+        found = copy(self)
+        found._outputs = [self._outputs[i] for i in places]
+        found._steps = found._schedule()
+        return found
 
     def _link(self, node: Any, operands: list[int]) -> list[int]:
         """Add a node's calls, and return the slots of its results."""
