@@ -183,9 +183,13 @@ class _Concordances:
     def __init__(self, dyads: Dyads, level: str | None, members: np.ndarray) -> None:
         whole = whole_pairs(dyads)
         self._pairs = [each & members for each in whole.values()]
-        self._keys = [[Key(kind, relation=name, level=level) for kind in CONCORDANCES] for name in whole]
+        self._keys = [
+            [Key(kind, relation=name, level=level) for kind in CONCORDANCES] for name in whole
+        ]
         # A pair's row in the table of outcomes. The first is for those who are left out.
-        self._rows = np.select(self._pairs, range(1, len(whole) + 1)) if whole else 0 * dyads.relation
+        self._rows = (
+            np.select(self._pairs, range(1, len(whole) + 1)) if whole else 0 * dyads.relation
+        )
 
     def at(self, seen: Observations, z: float | None) -> Iterator[Estimate]:
         cells = 3 * self._rows.take(seen.weights.known) + seen.known_cases

@@ -31,7 +31,7 @@ class NewTwins:
 
 
 def read_new_twins(frame: ModelFrame, fitted: Dyads, table: Table) -> NewTwins:
-    findings, size = Findings(), len(table.frame)
+    findings, size = Findings(), len(table.index)
     own = Twins(table, (), frame.spec.missing, findings)
     other = replace(own, table=_of_cotwins(table), _columns={})
     outcome = _cotwin_outcome(frame, own)
@@ -74,9 +74,11 @@ def _of_cotwins(table: Table) -> Table:
                 f"`{header}` is the co-twin's value of no column", "Mend its name, or remove it."
             )
     own = {
-        h: table.frame[given[fold(_PREFIX + h)]] for h in table.header if fold(_PREFIX + h) in given
+        h: table.columns[given[fold(_PREFIX + h)]]
+        for h in table.header
+        if fold(_PREFIX + h) in given
     }
-    return replace(table, frame=table.frame.assign(**own))
+    return table.with_frame(table.frame.assign(**own))
 
 
 def _require_cotwin_column(name: Name, table: Table) -> None:

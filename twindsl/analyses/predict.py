@@ -23,7 +23,7 @@ _PROFILED_TOGETHER = 4
 
 def predictions(fitted: Fitted, table: Table) -> tuple[pd.DataFrame, list[Notice]]:
     """Indexed by the place of the twin in `table`, with a row for each age and level."""
-    if not len(table.frame):
+    if not len(table.index):
         raise DataError("there is no twin to predict for", "Give at least one row.")
     frame, seen = fitted.frame, fitted.observed[0].dyads
     new = read_new_twins(frame, seen, table)

@@ -69,13 +69,12 @@ class Balance:
     ) -> None:
         self._fit, self._weights, self._age = fit, weights.values, age
         self._onsets = _Ages(onsets[onsets <= age], steps[onsets <= age])
-        self._dyads = dyads = fit.follow_up.dyads
-        self._part = dyads.present / dyads.present.sum(axis=0)
+        self._dyads = fit.follow_up.dyads
 
     def check(self, variable: Variable) -> Imbalance | None:
         classes, entry = self._classes(variable), self._fit.follow_up.entry
         means, differs = self._class_means(classes, self._weights)
-        overall = np.average(self._weights, weights=self._dyads.weight)
+        overall = self._weights @ self._dyads.weight / self._dyads.weight.sum()
         is_off, missed = (differs & (np.abs(means / overall - 1) > _TOLERANCE)).any(), 0.0
         if entry is not None:
             on_entry, on_censoring = (self._class_means(classes, x)[1] for x in self._residuals)
@@ -100,14 +99,15 @@ class Balance:
         return _Ages(exits[order], (self._dyads.weight * self._weights)[order])
 
     def _classes(self, variable: Variable) -> np.ndarray:
-        values = variable.values
+        """A row for each twin, or one for both if they never differ."""
+        values = variable.values[: 1 if np.array_equal(*variable.values) else 2]
         # The first rows are enough to show that most measurements have many values.
         samples = (values[:, :100], values) if variable.levels is None else ()
         if any(len(pd.unique(each.ravel())) > _MOST_VALUES for each in samples):
             counts = (self._dyads.present * self._dyads.count).ravel()
-            cuts = quantiles(values.ravel(), counts, np.array([0.2, 0.4, 0.6, 0.8]))
+            cuts = quantiles(variable.values.ravel(), counts, np.array([0.2, 0.4, 0.6, 0.8]))
             values = (values > cuts[:, None, None]).sum(axis=0, dtype=np.int8)
-        return number_rows([values.ravel()], values.size)[0].reshape(2, -1)
+        return number_rows([values.ravel()], values.size)[0].reshape(values.shape)
 
     def _class_means(self, classes: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean of the pairs' `x` in each class, and whether it differs from the overall mean
@@ -115,18 +115,19 @@ class Balance:
         its own, so its part of the overall variance is the least that it is given.
         """
         dyads = self._dyads
+        parts = dyads.present / (1 + dyads.whole) if len(classes) == 2 else 1.0
+        weight = parts * dyads.weight
 
-        def sums(values: np.ndarray) -> np.ndarray:
-            return np.bincount(classes.ravel(), (self._part * values * dyads.weight).ravel())
+        def sums(values: np.ndarray | float) -> np.ndarray:
+            return np.bincount(classes.ravel(), (values * weight).ravel())
 
-        centre = np.average(x, weights=dyads.weight)
-        size, gap = sums(np.ones(len(dyads))), sums(x - centre)
+        centre = x @ dyads.weight / dyads.weight.sum()
+        size, gap = sums(1.0), sums(x - centre)
         own = sums(dyads.sampling * (x - centre) ** 2)
-        variance = np.maximum(
-            own - gap**2 / sums(1 / dyads.sampling), own.sum() * size / size.sum()
-        )
+        number = sums(1 / dyads.sampling) if dyads.are_weighted else size
+        variance = np.maximum(own - gap**2 / number, own.sum() * size / size.sum())
         for i in range(len(size)) if dyads.are_clustered else ():
-            part = (self._part * (classes == i)).sum(axis=0)
+            part = (parts * (classes == i)).sum(axis=0)
             by_family = Influence.of(dyads, part * (x - centre - gap[i] / size[i]))
             variance[i] = max(variance[i], by_family.variances()[0])
         return centre + gap / size, np.abs(gap) > -ndtri(_ALPHA / 2 / len(size)) * np.sqrt(variance)

@@ -148,7 +148,21 @@ class Column:
 
     @cached_property
     def labels(self) -> tuple[np.ndarray, tuple[Level, ...]]:
-        """Each twin's place among the levels, or -1 if missing, and the levels.
+        """Each twin's place among the levels, or -1 if missing, and the levels."""
+        place, levels = self._levels
+        return place.take(self._distinct[0]), levels
+
+    def by_level(self, values: np.ndarray) -> np.ndarray:
+        """For each twin, its level's entry of `values`, or the last entry if it has none."""
+        return values.take(self._levels[0]).take(self._distinct[0])
+
+    @property
+    def levels(self) -> tuple[Level, ...]:
+        return self._levels[1]
+
+    @cached_property
+    def _levels(self) -> tuple[np.ndarray, tuple[Level, ...]]:
+        """Each distinct cell's place among the levels, with -1 added at the end; and the levels.
 
         Spellings that differ only in letter case or spaces are one level. Levels keep the order of
         a categorical column; otherwise numbers come in order of size, and words by the alphabet.
@@ -181,7 +195,7 @@ class Column:
             place[same] = i
             if others := {levels[j].text for j in same} - {level.text}:
                 self.note("spellings_merged", others=sorted(others), level=level.text)
-        return place.take(raw), tuple(level for level, _ in merged)
+        return place, tuple(level for level, _ in merged)
 
     @_kept
     def _numbers_and_missing(self) -> tuple[np.ndarray, np.ndarray]:
@@ -255,8 +269,8 @@ class Column:
         if self._stored_as_numbers and not any(isinstance(code, str) for code in codes):
             numbers = self._numbers_and_missing[0]
             return (numbers == np.array(codes, dtype=float)[:, None]).any(axis=0)
-        place, levels = self.labels
-        return np.array([*(any(map(level.is_code, codes)) for level in levels), False]).take(place)
+        is_code = [any(map(level.is_code, codes)) for level in self.levels]
+        return self.by_level(np.array([*is_code, False]))
 
     def affirmed(self) -> np.ndarray | None:
         """Who has a yes, or None if the values are not yes and no, true and false, or 1 and 0.
@@ -272,6 +286,8 @@ class Column:
         spelt as in the data.
         """
         found = self.matches(arguments.values(codes))
+        if len(codes) == 1 and found.any():
+            return found
         for code in (code for code in codes if not self.matches([code.value]).any()):
             if not found.any():
                 problem = f"`{self.name.text}` is never {code.node}, so {consequence}"
@@ -291,10 +307,10 @@ class Column:
         self.findings.tell(warning(code, column=self.name.text, **facts))
 
     def levels_outside(self, codes: Sequence[float | str]) -> list[Level]:
-        return [level for level in self.labels[1] if not any(map(level.is_code, codes))]
+        return [level for level in self.levels if not any(map(level.is_code, codes))]
 
     def level_texts(self) -> list[str]:
-        return [level.text for level in self.labels[1]]
+        return [level.text for level in self.levels]
 
     def advice_for_missing(self, codes: Sequence[float | str]) -> str:
         """How to declare more codes as missing, given that a model has only one such line."""

@@ -51,7 +51,7 @@ def pair_numbers(
 def ids_of(layout: Long | Wide, twins: Twins) -> np.ndarray:
     """A number that those of one pair id share, or -1 where it is missing."""
     if isinstance(layout, Wide):
-        return twins.places % len(twins.table.frame)
+        return twins.places % len(twins.table.index)
     ids = [id_numbers(twins.column(name)) for name in layout.columns]
     numbers = ids[0]
     if len(ids) > 1:
@@ -63,8 +63,12 @@ def ids_of(layout: Long | Wide, twins: Twins) -> np.ndarray:
 def members(numbers: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """Two rows: the places of each pair's usable twins. A single twin stands in both."""
     places = np.flatnonzero(usable)
-    both = np.full((2, numbers.max(initial=-1) + 1), -1)
     own = numbers if len(places) == len(numbers) else numbers.take(places)
+    if len(own) and (own[1:] >= own[:-1]).all():
+        starts = np.concatenate([[True], own[1:] != own[:-1], [True]]).nonzero()[0]
+        both = np.array([starts[:-1], starts[1:] - 1])
+        return both if own is numbers else places.take(both)
+    both = np.full((2, numbers.max(initial=-1) + 1), -1)
     both[0][own[::-1]], both[1][own] = places[::-1], places
     return both if (occurs := both[0] >= 0).all() else both.compress(occurs, axis=1)
 

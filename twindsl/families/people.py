@@ -35,6 +35,7 @@ class People:
     sibling: whether the person is a sibling of the twins.
     vacant: whether it is a place in a wide row that nobody fills.
     cluster: a number for each value of `family:`, or -1.
+    multiple: whether the person is a triplet, a quadruplet or more.
     """
 
     twins: Twins
@@ -47,14 +48,7 @@ class People:
     sibling: np.ndarray
     vacant: np.ndarray
     cluster: np.ndarray
-
-    @cached_property
-    def multiple(self) -> np.ndarray:
-        """Whether each is a triplet, a quadruplet or more."""
-        is_twin = ~self.sibling & ~self.vacant & (self.family >= 0)
-        own = self.family if is_twin.all() else self.family.compress(is_twin)
-        are_many = np.bincount(own, minlength=self.family.max() + 2) > 2
-        return is_twin & (are_many.take(self.family) if are_many.any() else False)
+    multiple: np.ndarray
 
     @cached_property
     def cotwins(self) -> np.ndarray:
@@ -65,7 +59,7 @@ class People:
     def with_trait(self, twins: Twins, trait: TraitReader, reading: Reading) -> People:
         """The same people, who need not be paired again."""
         found = replace(self, twins=twins, trait=trait, reading=reading)
-        vars(found).update(multiple=self.multiple, cotwins=self.cotwins)
+        vars(found).update(cotwins=self.cotwins)
         return found
 
     def dyads(self, both: np.ndarray, covariates: Mapping[Name, Variable]) -> Dyads:
@@ -147,13 +141,18 @@ def _without_trait(
     if relatives.family:
         pairing.refuse_inexact(relatives.family, twins)
         cluster = pairing.id_numbers(twins.column(relatives.family))
-    reading = Reading({})
-    return People(twins, family, zygosity, trait, reading, count, weight, sibling, vacant, cluster)
+    multiple = np.zeros(size, dtype=bool)
+    # Otherwise, `pair_numbers` has refused any.
+    if relatives.multiples or len(twins.suffixes) > 2:
+        is_twin = ~sibling & ~vacant & (family >= 0)
+        multiple = is_twin & (np.bincount(family + 1, is_twin) > 2).take(family + 1)
+    of_each = count, weight, sibling, vacant, cluster, multiple
+    return People(twins, family, zygosity, trait, Reading({}), *of_each)
 
 
 def _siblings(spec: Spec, twins: Twins) -> np.ndarray:
     if isinstance(spec.pair, Wide):
-        return twins.places // len(twins.table.frame) >= len(twins.suffixes) - spec.pair.siblings
+        return twins.places // len(twins.table.index) >= len(twins.suffixes) - spec.pair.siblings
     if (condition := spec.relatives.siblings) is None:
         return np.zeros(len(twins.places), dtype=bool)
     truth = subset.combine(condition, lambda test, _: subset.compare(test, twins, any_code=True))
@@ -171,7 +170,7 @@ def _vacant(trait: TraitReader, twins: Twins) -> np.ndarray:
         return np.zeros(len(twins.places), dtype=bool)
     own = (name for name in trait.columns if len(set(twins.headers(name))) > 1)
     blank = np.all([twins.column(name).missing for name in own], axis=0)
-    return blank & (twins.places >= 2 * len(twins.table.frame))
+    return blank & (twins.places >= 2 * len(twins.table.index))
 
 
 def _zygosity(

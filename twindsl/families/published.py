@@ -57,7 +57,7 @@ def as_pairs(spec: Spec, names: Sequence[Name], measured: Sequence[Name], table:
         problem = f"published moments cannot be selected or grouped by `{name}`"
         raise name.error(problem, "Use a column that names the study or the group.")
     rows, pairs = (Twins(table, each, spec.missing, findings) for each in ((), suffixes))
-    if not len(table.frame):
+    if not len(table.index):
         raise DataError(f"{table.name} has no rows", "Check that the export was complete.")
     labels = [name for name in stored_columns(names) if name not in (*measured, *summary.columns)]
     kept = list(dict.fromkeys(header for name in labels for header in pairs.headers(name)))
@@ -83,8 +83,8 @@ def as_pairs(spec: Spec, names: Sequence[Name], measured: Sequence[Name], table:
     for header in (h for h in kept if fold(h + suffixes[0]) == fold(headers[0])):
         # A kinship called R would be taken for the made-up values of a correlation called r.
         frame = frame.assign(**{header + s: frame[header] for s in suffixes}).drop(columns=header)
-    made = replace(table, frame=frame, header=tuple(frame.columns), notes=notes)
-    return MadePairs(**vars(made), rows=len(table.frame))
+    made = replace(table.with_frame(frame), header=tuple(frame.columns), notes=notes)
+    return MadePairs(**vars(made), rows=len(table.index))
 
 
 def _sizes(rows: Twins, summary: Summary) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 
 import numpy as np
 import pandas as pd
@@ -49,21 +49,21 @@ class Roster:
 
     @cached_property
     def usable(self) -> np.ndarray:
-        return ~np.any([self.people.vacant, *(mask for _, mask in self.unusable)], axis=0)
+        return ~reduce(np.logical_or, (mask for _, mask in self.unusable), self.people.vacant)
 
     @property
     def rows(self) -> int:
         """The number of the user's."""
         table = self.everyone.table
-        return table.rows if isinstance(table, MadePairs) else len(table.frame)
+        return table.rows if isinstance(table, MadePairs) else len(table.index)
 
     def left_out(self, used: np.ndarray, reasons: Reasons) -> dict[str, int]:
         """Each row that gave none of the people `used`, under the first reason that applies."""
         places, table = self.people.twins.places, self.everyone.table
-        size = rows = len(table.frame)
+        size = rows = len(table.index)
         row = np.arange(size)
         if isinstance(table, MadePairs):
-            row = pd.factorize(table.frame.index)[0]
+            row = pd.factorize(table.index)[0]
             rows = int(row.max()) + 1
         accounted = np.zeros(size, dtype=bool)
         is_plain = rows == size == len(places) and self.people.twins.kept is None
@@ -71,8 +71,8 @@ class Roster:
         accounted[used if is_plain else own_row.take(used)] = True
         left_out: dict[str, int] = {}
         unused = ~(accounted if is_plain else accounted.take(own_row))
-        masks = ((why, mask & unused) for why, mask in reasons)
-        for reason, own in (*self.filtered, *((why, places[m]) for why, m in masks if m.any())):
+        masks = ((why, mask & unused) for why, mask in reasons if mask.any())
+        for reason, own in (*self.filtered, *((why, places.compress(m)) for why, m in masks)):
             before = np.count_nonzero(accounted)
             accounted[row.take(own, mode="wrap")] = True
             if added := np.count_nonzero(accounted) - before:
@@ -159,7 +159,7 @@ def _twins(
         with findings.collecting():
             twins.headers(name)
     findings.raise_errors()
-    if not len(table.frame):
+    if not len(table.index):
         raise DataError(f"{table.name} has no rows", "Check that the export was complete.")
     if suffixes and all(len(set(twins.headers(n))) == 1 for n in trait.columns):
         name = trait.columns[0]

@@ -14,5 +14,5 @@ def seats(layout: Long | Wide, people: People) -> np.ndarray:
     """The rows of a long file come in any order, and so do the twins of a double-entered one."""
     found = np.int8(OPPOSITE) * (people.zygosity == OPPOSITE_SEX)
     if isinstance(layout, Wide) and not layout.double:
-        found += (1 + people.twins.places // len(people.twins.table.frame)).astype(np.int8)
+        found += (1 + people.twins.places // len(people.twins.table.index)).astype(np.int8)
     return found

@@ -34,7 +34,7 @@ def sex_values(layout: Long | Wide, name: Derived, twins: Twins) -> pd.Series:
     column.note("sex_from_codes", codes=told)
     if (table[:-1, 0] < 0).any():
         twins.findings.tell(note("sex_unordered"))
-    member = np.minimum(twins.places // len(twins.table.frame), 2)
+    member = np.minimum(twins.places // len(twins.table.index), 2)
     found = pd.Categorical.from_codes(table[place, member], list(_LEVELS.values()))
     return pd.Series(found.remove_unused_categories(), twins.rows)
 
@@ -49,7 +49,7 @@ def _meaning(name: Derived, level: Level) -> str | None:
 def _require_known(
     name: Derived, column: Column, meanings: list[str | None], is_ordered: bool
 ) -> None:
-    each = list(zip(column.labels[1], meanings, strict=True))
+    each = list(zip(column.levels, meanings, strict=True))
     if unknown := [level.text for level, sexes in each if sexes is None]:
         raise DataError(
             f"{listing(unknown)} of `{column.name}` does not say the twins' sexes",

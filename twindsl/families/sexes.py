@@ -34,7 +34,7 @@ def sex_column(twins: Twins, named: Name | None = None) -> Column | None:
     if named:
         return twins.column(named)
     with suppress(DataError):
-        if twins.has(SEX) and set(twins.unchecked().headers(SEX)) <= set(twins.table.frame.columns):
+        if twins.has(SEX) and set(twins.unchecked().headers(SEX)) <= set(twins.table.columns):
             column = twins.unchecked().column(SEX)
             return replace(column, findings=twins.findings).sharing(column.made)
     return None

@@ -49,13 +49,14 @@ class Twins:
     @cached_property
     def places(self) -> np.ndarray:
         """Where each twin stands among all twins, selected or not."""
-        size = len(self.table.frame) * max(1, len(self.suffixes))
+        size = len(self.table.index) * max(1, len(self.suffixes))
         return np.arange(size) if self.kept is None else self.kept
 
     @property
     def rows(self) -> np.ndarray:
         """The number by which the user finds each twin's row."""
-        rows = np.tile(self.table.frame.index.to_numpy(), max(1, len(self.suffixes)))
+        rows = self.table.index.to_numpy()
+        rows = np.tile(rows, len(self.suffixes)) if self.suffixes else rows
         return rows if self.kept is None else rows[self.kept]
 
     def select(self, mask: np.ndarray) -> Twins:
@@ -87,7 +88,7 @@ class Twins:
             is_common = self.table.common and self.table.common.headers.issuperset(headers)
             made = self.made(tuple(headers)) if is_common else {}
             if "values" not in made:
-                parts = [self.table.frame[header] for header in headers]
+                parts = [self.table.columns[header] for header in headers]
                 values = parts[0] if len(parts) == 1 else pd.concat(parts)
                 made["values"] = values if self.kept is None else values.iloc[self.kept]
             labels = {k: v for h in headers for k, v in self.table.labels.get(h, {}).items()}

@@ -25,7 +25,7 @@ _WORDS = (
 
 def read_zygosity(declared: Zygosity, column: Column) -> np.ndarray:
     """IDENTICAL, FRATERNAL, OPPOSITE_SEX, OTHER or MISSING for each twin."""
-    place, levels = column.labels
+    levels = column.levels
     if declared.codes:
         meaning = [_coded(level, declared) for level in levels]
     else:
@@ -33,7 +33,7 @@ def read_zygosity(declared: Zygosity, column: Column) -> np.ndarray:
         unknown = [level for level, kind in zip(levels, meaning, strict=True) if kind == OTHER]
         if unknown:
             raise _unknown_labels(column, unknown)
-    return np.array([*meaning, MISSING], dtype=np.int8).take(place)
+    return column.by_level(np.array([*meaning, MISSING], dtype=np.int8))
 
 
 def zygosity_of(declared: Zygosity | None, level: Level) -> int:
@@ -68,7 +68,7 @@ def sexes_of(text: str) -> str | None:
 
 
 def _unknown_labels(column: Column, unknown: list[Level]) -> DataError:
-    name, levels, texts = column.name, column.labels[1], listing(column.level_texts())
+    name, levels, texts = column.name, column.levels, listing(column.level_texts())
     if len(unknown) == len(levels) > 1:
         mz, dz = map(Level.written, levels[:2])
         remedy = (

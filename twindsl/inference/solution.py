@@ -8,7 +8,7 @@ from functools import cached_property, reduce
 import numpy as np
 from scipy.special import chdtr
 
-from twindsl.common.keys import RG, Kind, share
+from twindsl.common.keys import RG, Kind
 from twindsl.errors import EstimationError, listing
 from twindsl.families.influence import Influence
 from twindsl.inference.information import expected_information, is_at_least_half
@@ -75,18 +75,15 @@ class Solution:
         """The table's parameters, with those on a bound exactly there. `theta` may have rows."""
         space, (bounds, near) = self.objective.space, self._bounds
         values = space.origin + theta @ space.basis.T
-        *where, kinds, rows = np.nonzero(np.abs(values[..., None, :] - bounds) < near)
-        values[*where, rows] = bounds[kinds, rows]
+        for bound in bounds:
+            np.copyto(values, bound, where=np.abs(values - bound) < near)
         return values
 
     @cached_property
-    def _bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        """The rows of values that parameters are rounded onto, and how near each must be."""
-        ends = [
-            (row.lower, row.upper, 1.0 if row.key.within(None) == share("E") else np.inf)
-            for row in self.objective.table.rows
-        ]
-        return np.array(ends).T, 1e-10 * np.linalg.norm(self.objective.space.basis, axis=1)
+    def _bounds(self) -> tuple[list[np.ndarray], np.ndarray]:
+        """The values that parameters are rounded onto, and how near each must be."""
+        basis = self.objective.space.basis
+        return self.objective.table.ends, 1e-10 * np.sqrt(np.vecdot(basis, basis))
 
     @cached_property
     def singularities(self) -> Singularities:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -146,6 +148,15 @@ class ParameterTable:
     def _places(self) -> dict[Key, int]:
         return {row.key: i for i, row in enumerate(self.rows)}
 
+    @cached_property
+    def ends(self) -> list[np.ndarray]:
+        """The lower ends of the parameters' ranges, and the upper ones. A share E ends at 1 too."""
+        ends = [
+            (row.lower, row.upper, 1.0 if row.key.within(None) == share("E") else np.inf)
+            for row in self.rows
+        ]
+        return [np.array(each) for each in zip(*ends, strict=True) if any(map(math.isfinite, each))]
+
     def place(self, key: Key) -> int | None:
         """The row of the group's own parameter, or else of the shared one."""
         place = self._places.get(key)
@@ -214,14 +225,12 @@ class ParameterTable:
         origin, basis = np.zeros(size), np.eye(size)[:, free]
         for place, equation in solved.items():
             origin[place], basis[place] = -equation[-1], -equation[free]
-        kept = []
-        for inequality in self.inequalities:
-            if np.abs(inequality.form @ basis).max(initial=0) > _ZERO:
-                kept.append(inequality)
-            elif inequality.form @ origin < inequality.value - 1e-9:
-                raise _contradiction(inequality)
-        forms = np.reshape([r.form for r in kept], (len(kept), size))
-        region = Region(forms @ basis, np.array([r.value for r in kept]) - forms @ origin)
+        forms = np.array([r.form for r in self.inequalities]).reshape(-1, size)
+        normals, floors = forms @ basis, [r.value for r in self.inequalities] - forms @ origin
+        moves = np.abs(normals).max(axis=1, initial=0) > _ZERO
+        if (broken := ~moves & (floors > 1e-9)).any():
+            raise _contradiction(self.inequalities[broken.argmax()])
+        region, kept = Region(normals[moves], floors[moves]), compress(self.inequalities, moves)
         return free, Space(origin + 0.0, basis + 0.0, region, tuple(kept))
 
     def feasible(self, wanted: np.ndarray, units: np.ndarray) -> np.ndarray:

@@ -164,7 +164,9 @@ class Collapsed:
         keys = [dyads.relation.take(used), dyads.whole.take(used)]
         cell, example = number_rows([*keys, np.minimum(*person), np.maximum(*person)], len(used))
         dyads, y = dyads.take(used[example]), observed.y.take(used[example], axis=1)
-        return Collapsed(observed, Cells(dyads, y, np.bincount(cell, observed.known_weight)), used, cell)
+        return Collapsed(
+            observed, Cells(dyads, y, np.bincount(cell, observed.known_weight)), used, cell
+        )
 
     def refilled(self, frame: ModelFrame, ages: Iterable[Observations]) -> Iterator[Collapsed]:
         """The same dyads at other ages in these cells, until an age leaves one empty or needs

@@ -14,15 +14,29 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 NODES = 24
 _POINTS = chebpts1(NODES)
-# Values at the nodes, times this matrix, are the coefficients.
-_TO_COEFFICIENTS = np.linalg.inv(chebvander(_POINTS, NODES - 1)).T
+# Values at the nodes, times this matrix, are the last two Chebyshev coefficients.
+_TO_LAST = np.linalg.inv(chebvander(_POINTS, NODES - 1)).T[:, -2:].copy()
 # The largest size of the last two coefficients, beside that of the function.
 _TOLERANCE = 1e-10
+_ALLOWED = np.full(NODES, _TOLERANCE / NODES)
 # The polynomials are kept for up to so many rows, and made for so many at a time.
 _ROWS_AT_ONCE = 2**15
 
-# A group, some of its rows, and each Chebyshev polynomial at those.
-_Run = tuple[int, np.ndarray, np.ndarray]
+# At the rows, a polynomial is written in the products Tᵢ × T₆ⱼ, for i < 6 and j < 4. They span the
+# same polynomials as T₀ to T₂₃, and take 10 numbers for a row in place of 24.
+_LOW, _HIGH = 6, 4
+
+# A group, some of its rows, and at those each Tᵢ and each T₆ⱼ.
+_Run = tuple[int, np.ndarray, np.ndarray, np.ndarray]
+
+
+def _factors(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    low = chebvander(x, _LOW).T
+    return low[:-1], chebvander(low[-1], _HIGH - 1).T
+
+
+# Values at the nodes, times this matrix, are the coefficients of those products.
+_TO_COEFFICIENTS = np.linalg.inv(np.einsum("in,jn->jin", *_factors(_POINTS)).reshape(NODES, NODES))
 
 
 class Interpolation:
@@ -38,26 +52,27 @@ class Interpolation:
         middle, half = (low + high) / 2, (high - low) / 2
         self.nodes = (middle[:, None] + half[:, None] * _POINTS).ravel()
         self._scaled = (x - middle.repeat(sizes)) / np.where(half > 0, half, 1).repeat(sizes)
-        moments = np.zeros((len(sizes), NODES))
-        for i, rows, polynomials in self._kept or self._runs():
-            moments[i] += polynomials @ weight.take(rows)
-        self.weights = (moments @ _TO_COEFFICIENTS.T).ravel()
-        self._totals = moments[:, 0]
+        moments = np.zeros((len(sizes), _HIGH, _LOW))
+        for i, rows, low, high in self._kept or self._runs():
+            moments[i] += (high * weight.take(rows)) @ low.T
+        self.weights = (moments.reshape(-1, NODES) @ _TO_COEFFICIENTS.T).ravel()
+        self._totals = moments[:, 0, 0]
 
     def is_accurate(self, values: np.ndarray) -> bool:
         """Whether the sums of these functions can be trusted. The nodes are on the last axis."""
         by_group = values.reshape(-1, NODES)
         with np.errstate(all="ignore"):
-            errors = np.abs(by_group @ _TO_COEFFICIENTS[:, -2:]) @ np.ones(2)
-            margins = np.abs(by_group) @ np.full(NODES, _TOLERANCE / NODES) - errors
-            return bool((margins.reshape(-1, len(self._totals)) @ self._totals >= 0).all())
+            last = np.abs(by_group @ _TO_LAST)
+            margins = np.abs(by_group) @ _ALLOWED - last[:, 0] - last[:, 1]
+            return bool((margins.reshape(-1, len(self._totals)) @ self._totals).min() >= 0)
 
     def at_rows(self, values: np.ndarray) -> np.ndarray:
         """Each function at every row, from a row of its `values` at the nodes."""
         coefficients = values.reshape(len(values), -1, NODES) @ _TO_COEFFICIENTS
         found = np.empty((len(values), len(self._order)))
-        for i, rows, polynomials in self._kept or self._runs():
-            for own, part in zip(found, coefficients[:, i] @ polynomials, strict=True):
+        for i, rows, low, high in self._kept or self._runs():
+            parts = (coefficients[:, i].reshape(-1, _LOW) @ low).reshape(len(values), _HIGH, -1)
+            for own, part in zip(found, np.einsum("fjn,jn->fn", parts, high), strict=True):
                 own[rows] = part
         return found
 
@@ -68,8 +83,8 @@ class Interpolation:
     def _runs(self) -> Iterator[_Run]:
         for start in range(0, len(self._order), _ROWS_AT_ONCE):
             cut = slice(start, start + _ROWS_AT_ONCE)
-            rows, polynomials = self._order[cut], chebvander(self._scaled[cut], NODES - 1).T
+            rows, (low, high) = self._order[cut], _factors(self._scaled[cut])
             ends = np.clip(self._ends - start, 0, len(rows)).tolist()
             for i, (first, last) in enumerate(zip([0, *ends], ends, strict=False)):
                 if first < last:
-                    yield i, rows[first:last], polynomials[:, first:last]
+                    yield i, rows[first:last], low[:, first:last], high[:, first:last]

@@ -23,6 +23,8 @@ def as_text(blocks: Iterable[Block]) -> str:
 
 def _wrapped(text: str, first: str = "", later: str = "") -> list[str]:
     """What stands in backticks stays on one line, so that it can be copied."""
+    if 0 < len(text) <= _WIDTH - len(first):
+        return [first + printable(text)]
     glued = re.sub(r"`[^`]*`", lambda code: code[0].replace(" ", "\0"), printable(text))
     wrapper = textwrap.TextWrapper(_WIDTH, first, later, break_on_hyphens=False)
     wrapper.break_long_words = False

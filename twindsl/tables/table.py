@@ -1,8 +1,8 @@
 """A table as it was read, whatever its format."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import pandas as pd
 
@@ -32,12 +32,13 @@ class Common:
 class Table:
     """Columns, and what is needed to speak of them to the user.
 
-    frame: the columns that were asked for. Its integer index is the number by which the user
-        finds a row: the line of a text file, the row of a sheet, else the position from 1.
+    columns: those that were asked for.
+    index: that of every column. It is the number by which the user finds a row: the line of a text
+        file, the row of a sheet, else the position from 1.
     header: the names of all columns, read or not.
     name: what messages call the table.
     notes: what was detected or passed over.
-    labels: for a column with value labels, the label of each code. The frame holds the codes.
+    labels: for a column with value labels, the label of each code. The column holds the codes.
     options: what the user said, with the decimal mark filled in where it was detected.
     precisions: for a column that was stored in short floats, the binary digits that they kept.
     units: for a column of numbers whose format says so, what they count, such as `months`.
@@ -45,7 +46,8 @@ class Table:
     common: in a batch, what this trait's table shares with those of the others.
     """
 
-    frame: pd.DataFrame
+    columns: Mapping[str, pd.Series]
+    index: pd.Index
     header: tuple[str, ...]
     name: str
     notes: tuple[Notice, ...] = ()
@@ -55,3 +57,11 @@ class Table:
     units: Mapping[str, str] = field(default_factory=dict)
     from_1904: bool = False
     common: Common | None = None
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """It is made anew each time, with no copy of the cells."""
+        return pd.DataFrame(dict(self.columns), index=self.index, copy=False)
+
+    def with_frame(self, frame: pd.DataFrame) -> Self:
+        return replace(self, columns=dict(frame.items()), index=frame.index)

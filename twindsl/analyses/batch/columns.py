@@ -49,14 +49,14 @@ class Traits:
         given = Companion(None, self.diagnoses.common()) if self.diagnoses.tables else None
         table = self.stream.only([*self.common, *self.checked])
         options = replace(table.options, diagnoses=given)
-        return replace(table, options=options, common=Common(frozenset(table.frame.columns)))
+        return replace(table, options=options, common=Common(frozenset(table.columns)))
 
     def part(self, trait: str, following: Iterable[str]) -> Part:
         """`following` are the traits that will be asked for next."""
         own = self.own[trait]
         table = self.stream.holding(own, (self.own[name] for name in following))
         return Part(
-            {header: packed(table.frame[header]) for header in own},
+            {header: packed(table.columns[header]) for header in own},
             self.stream.notes_on(table, [header for header in own if header not in self.checked]),
             {header: table.precisions[header] for header in own if header in table.precisions},
             self.diagnoses.part(self.requests.get(trait, ())),
@@ -76,8 +76,8 @@ def fingerprint(
     digest = hashlib.sha256(repr((table.options, table.labels)).encode(errors="replace"))
     if table.units or table.from_1904:
         digest.update(ascii((table.units, table.from_1904)).encode())
-    digest.update(table.frame.index.to_numpy(dtype="int64").tobytes() + more)
-    for header, column in table.frame.items() if columns is None else columns:
+    digest.update(table.index.to_numpy(dtype="int64").tobytes() + more)
+    for header, column in table.columns.items() if columns is None else columns:
         levels = list(getattr(column.dtype, "categories", ()))
         digest.update(ascii((header, levels)).encode())
         digest.update(pd.util.hash_pandas_object(column, index=False).to_numpy().data)

@@ -10,7 +10,7 @@ import pandas as pd
 from twindsl.common.notices import Notice
 from twindsl.tables.options import Companion
 from twindsl.tables.table import Table
-from twindsl.tables.typed.columns import frame_of
+from twindsl.tables.typed.columns import as_series
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,15 @@ class Part:
         if options.diagnoses:
             kept = options.diagnoses.kept | self.diagnoses
             options = replace(options, diagnoses=Companion(None, kept))
-        own = {header: _unpacked(values) for header, values in self.columns.items()}
-        frame = frame_of(dict(shared.frame.items()) | own, shared.frame.index)
+        own = {h: as_series(_unpacked(values), shared.index) for h, values in self.columns.items()}
         notes, precisions = (*shared.notes, *self.notes), {**shared.precisions, **self.precisions}
-        return replace(shared, frame=frame, options=options, notes=notes, precisions=precisions)
+        return replace(
+            shared,
+            columns={**shared.columns, **own},
+            options=options,
+            notes=notes,
+            precisions=precisions,
+        )
 
 
 def packed(column: pd.Series) -> Any:

@@ -24,7 +24,7 @@ def read_rows(source: object, slots: Sequence[str]) -> dict[str, dict[str, str]]
             f"{error.remedy} The flags for reading are not for this table: plain CSV needs none."
         )
         raise DataError(f"in `each_row`, {error.problem}", remedy) from None
-    frame, headers = table.frame, {fold(header): header for header in table.frame.columns}
+    frame, headers = table.frame, {fold(header): header for header in table.columns}
     headers |= {header: header for header in frame.columns}
     used = {slot: own for slot in slots if (own := headers.get(slot, headers.get(fold(slot))))}
     if not used:

@@ -88,7 +88,7 @@ def batch_record(
         notices.append(warning("traits_untrustworthy", doubted=doubted, total=total))
     if warned := sum(any(each.is_warning for each in trait.notices) for trait in ordered):
         notices.append(warning("traits_with_warnings", warned=warned, total=total))
-    table = TableUsed(traits.stream.table.name, Count(len(traits.stream.table.frame)))
+    table = TableUsed(traits.stream.table.name, Count(len(traits.stream.table.index)))
     model, used, fitted = str(template), settings_used(settings), total - failed
     return BatchRecord(__version__, model, table, used, None, fitted, failed, 0, ordered, notices)
 

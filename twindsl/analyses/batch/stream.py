@@ -20,14 +20,14 @@ class ColumnStream:
     def __init__(self, source: OpenTable, wanted: Wanted) -> None:
         self._source = source
         self.table = self._block = source.read((lambda _: False) if source.by_column else wanted)
-        self.headers: list[str] = list(self.table.frame.columns)
+        self.headers: list[str] = list(self.table.columns)
         if source.by_column:
             self.headers = list(choose_columns(self.table.header, wanted, self.table.name))
-        self._width = max(1, _BLOCK_BYTES // (8 * max(len(self.table.frame), 1)))
+        self._width = max(1, _BLOCK_BYTES // (8 * max(len(self.table.index), 1)))
 
     def holding(self, headers: Sequence[str], following: Iterable[Sequence[str]] = ()) -> Table:
         """A table with these columns. If they must be read, so are some of those `following`."""
-        if not all(header in self._block.frame.columns for header in headers):
+        if not all(header in self._block.columns for header in headers):
             wanted = set(headers)
             for more in following:
                 if len(wanted) + len(more) > self._width:
@@ -43,7 +43,7 @@ class ColumnStream:
     def only(self, headers: Sequence[str]) -> Table:
         table = self.holding(headers)
         notes = (*self.table.notes, *self.notes_on(table, headers))
-        return replace(table, frame=table.frame[list(headers)], notes=notes)
+        return replace(table, columns={h: table.columns[h] for h in headers}, notes=notes)
 
     def notes_on(self, table: Table, headers: Sequence[str]) -> tuple[Notice, ...]:
         """Those that reading these columns added to the notes on the whole table."""
@@ -58,4 +58,4 @@ class ColumnStream:
             some, table = headers[start : start + self._width], self.table
             if self._source.by_column:
                 table = self._read(set(some))
-            yield from ((header, table.frame[header]) for header in some)
+            yield from ((header, table.columns[header]) for header in some)

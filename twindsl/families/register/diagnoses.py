@@ -174,7 +174,7 @@ def _read(
     }
     for name in (name for name, has_values in filled.items() if not has_values):
         raise DataError(f"`{name.text}` is empty", "Check the export.", name.span)
-    number, sizes = table.frame.index.to_numpy(dtype=np.uint32), np.bincount(code)
+    number, sizes = table.index.to_numpy(dtype=np.uint32), np.bincount(code)
     if blank := sum(int(size) for size, each in zip(sizes, codes, strict=True) if not each[1]):
         doubts.append(warning("diagnoses_without_code", rows=blank))
     told = [note("of_diagnoses", what=phrase(n.code, **n.facts)) for n in findings.notices]
@@ -195,9 +195,9 @@ def _distinct(
 ) -> tuple[np.ndarray, Twins]:
     """Each row's place among a column's distinct cells, and the first row with each of those."""
     (header,) = Twins(table, (), missing, findings).headers(name)
-    place = pd.factorize(table.frame[header], use_na_sentinel=False)[0].astype(np.int32)
+    place = pd.factorize(table.columns[header], use_na_sentinel=False)[0].astype(np.int32)
     first = np.flatnonzero(np.diff(np.maximum.accumulate(place), prepend=-1))
-    return place, Twins(replace(table, frame=table.frame.iloc[first]), (), missing, findings)
+    return place, Twins(table.with_frame(table.frame.iloc[first]), (), missing, findings)
 
 
 def _codes(

@@ -96,8 +96,7 @@ def _dead(line: FollowLine, twins: Twins) -> np.ndarray:
     if (yes := column.affirmed()) is None:
         raise DataError(
             f"`{column.name.text}` holds {listing(column.level_texts())}, not yes and no",
-            f"Say which value means dead: `dead = {column.name} == "
-            f"{column.labels[1][-1].written()}`.",
+            f"Say which value means dead: `dead = {column.name} == {column.levels[-1].written()}`.",
             column.name.span,
         )
     return np.where(column.missing, subset.UNKNOWN, np.where(yes, subset.HOLDS, subset.FAILS))

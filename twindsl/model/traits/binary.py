@@ -59,7 +59,7 @@ class Binary(Trait):
     def _recognised(column: Column) -> np.ndarray:
         if (cases := column.affirmed()) is not None:
             return cases
-        example = column.labels[1][-1].written()
+        example = column.levels[-1].written()
         raise DataError(
             f"`{column.name.text}` holds {listing(column.level_texts())}, and only 0/1, true/false "
             "and yes/no are recognised",

@@ -68,7 +68,8 @@ class Event(Censored):
         with twins.findings.collecting():
             values |= read_ages(self._ages, twins)
         status = twins.column(self._status)
-        if status.is_quantity() and status.has_more_values(_MOST_STATUSES):
+        may_be_ages = status.values.dtype.kind != "i" and status.is_quantity()
+        if may_be_ages and status.has_more_values(_MOST_STATUSES):
             remedy = "`event` takes the time first, then the status."
             status.refuse(status.numbers() % 1 > 0, "is no status", remedy)
         cases = status.require_codes(self._cause, "there are no cases")
@@ -110,7 +111,7 @@ class Event(Censored):
             remedy = "Say which status means alive and unaffected, with `censored = …`."
             if blanks := bool(status.missing.any()):
                 remedy += f" If a blank means that, fill in `{name}` with a code of its own."
-            if np.isnan(status.labels[1][0].number):
+            if np.isnan(status.levels[0].number):
                 problem = f"`{name}` holds words ({texts}), so none is the default 0 for censored"
                 raise DataError(problem, remedy, status.name.span)
             status.warn("no_twin_censored", levels=status.level_texts(), blanks=blanks)

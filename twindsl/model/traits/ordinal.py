@@ -45,7 +45,7 @@ class Ordinal(Trait):
         return Reading({"y": y}, categories=tuple(levels[i].text for i in order))
 
     def _order(self, column: Column) -> list[int]:
-        levels, name = column.labels[1], column.name
+        levels, name = column.levels, column.name
         if self._levels:
             codes = arguments.values(self._levels)
             for code in self._levels:

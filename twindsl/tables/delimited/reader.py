@@ -54,7 +54,14 @@ def read_text(source: Source, options: ReadOptions, wanted: Wanted) -> Table:
         notes.append(note("decimal_comma"))
     columns |= {column: typed(cells, decimal) for column, cells in texts.items()}
     frame = pd.DataFrame(columns, index=pd.Index(records.lines), copy=False)
-    return Table(frame, named(names), name, tuple(notes), options=replace(options, decimal=decimal))
+    return Table(
+        dict(frame.items()),
+        frame.index,
+        named(names),
+        name,
+        tuple(notes),
+        options=replace(options, decimal=decimal),
+    )
 
 
 def _evident_decimal(layout: Layout) -> str | None:

@@ -14,23 +14,20 @@ from twindsl.tables.short_floats import DOUBLE_BITS, from_rounded, precision
 _REFUSED = ("timedelta", "timedelta64", "complex", "period", "interval")
 
 
-def build_frame(columns: Mapping[str, pd.Series], rows: int, table: str) -> pd.DataFrame:
-    """A frame of plain columns, with rows numbered from 1."""
+def plain_columns(
+    columns: Mapping[str, pd.Series], rows: int, table: str
+) -> tuple[dict[str, pd.Series], pd.Index]:
+    """The columns and the index of a `Table`, with rows numbered from 1."""
     if not rows:
         raise no_rows(table)
+    index = pd.RangeIndex(1, rows + 1)
     plain = {name: plain_values(column, name, table) for name, column in columns.items()}
-    return frame_of(plain, pd.RangeIndex(1, rows + 1))
+    return {name: as_series(values, index) for name, values in plain.items()}, index
 
 
-def frame_of(columns: Mapping[str, Any], index: pd.Index) -> pd.DataFrame:
-    """With no copy. A frame would guess another type for an array of text, but not for a series."""
-    kept = {
-        name: pd.Series(values, index, dtype=object, copy=False)
-        if values.dtype == object
-        else values
-        for name, values in columns.items()
-    }
-    return pd.DataFrame(kept, index=index, copy=False)
+def as_series(values: Any, index: pd.Index) -> pd.Series:
+    """With no copy. Left to itself, pandas would guess another type for an array of text."""
+    return pd.Series(values, index, dtype=object if values.dtype == object else None, copy=False)
 
 
 def short_precisions(columns: Mapping[str, pd.Series]) -> dict[str, int]:

@@ -13,7 +13,7 @@ from twindsl.tables.messages import no_rows
 from twindsl.tables.options import ReadOptions, Wanted
 from twindsl.tables.table import Table
 from twindsl.tables.typed.arrow import declared_categories, from_arrow
-from twindsl.tables.typed.columns import build_frame, short_precisions
+from twindsl.tables.typed.columns import plain_columns, short_precisions
 
 _NAME = "the data frame"
 _Columns = tuple[Iterable[object], Callable[[int], pd.Series]]
@@ -38,9 +38,9 @@ def read_memory(data: Any, options: ReadOptions, wanted: Wanted) -> Table:
         raise DataError(problem, "Give the path of a file, or a pandas, Polars or Arrow table.")
     names = clean_names(headings)
     columns = {name: column(i) for name, i in choose_columns(names, wanted, _NAME).items()}
-    frame = build_frame(columns, len(data), _NAME)
+    plain = plain_columns(columns, len(data), _NAME)
     precisions = short_precisions(columns)
-    return Table(frame, named(names), _NAME, tuple(notes), options=options, precisions=precisions)
+    return Table(*plain, named(names), _NAME, tuple(notes), options=options, precisions=precisions)
 
 
 def _arrow_columns(data: Any, notes: list[Notice]) -> _Columns:

@@ -22,7 +22,7 @@ from twindsl.tables.short_floats import from_rounded
 from twindsl.tables.source import Source
 from twindsl.tables.table import Table
 from twindsl.tables.typed.arrow import declared_categories, from_arrow, in_plain_order
-from twindsl.tables.typed.columns import build_frame
+from twindsl.tables.typed.columns import plain_columns
 from twindsl.tables.typed.folder import Folder, partition_keys
 
 _KIND = "a Parquet file"
@@ -166,8 +166,8 @@ def _table(pieces: Sequence[_Piece], name: str, notes: list[Notice], options: Re
             column = in_plain_order(column)
             notes.append(note("categories_sorted", column=key))
         columns[key] = column
-    frame = build_frame(columns, sum(rows), name)
-    return Table(frame, first.header, name, tuple(notes), options=options, precisions=precisions)
+    plain = plain_columns(columns, sum(rows), name)
+    return Table(*plain, first.header, name, tuple(notes), options=options, precisions=precisions)
 
 
 def _check_columns(pieces: Sequence[_Piece]) -> None:

@@ -23,7 +23,7 @@ from twindsl.tables.messages import damage_reported
 from twindsl.tables.options import ReadOptions, Wanted
 from twindsl.tables.source import Source, choose_table
 from twindsl.tables.table import Table
-from twindsl.tables.typed.columns import build_frame
+from twindsl.tables.typed.columns import plain_columns
 
 _PLAIN = ("LGL", "INT", "REAL", "STR")
 _LATIN1, _UTF8 = 1 << 2, 1 << 3  # R's flags on a string.
@@ -62,8 +62,8 @@ def read_r(source: Source, options: ReadOptions, wanted: Wanted) -> Table:
                 labels[key] = found
             if units := _attributes(node).get("units"):
                 notes.append(note("column_unit", column=key, unit=_values(units, encoding)[0]))
-        frame = build_frame(columns, _row_count(root), name)
-    return Table(frame, named(names), name, tuple(notes), labels, options)
+        plain = plain_columns(columns, _row_count(root), name)
+    return Table(*plain, named(names), name, tuple(notes), labels, options)
 
 
 def _parse(source: Source, is_rda: bool) -> Any:

@@ -20,7 +20,7 @@ from twindsl.tables.options import ReadOptions, Wanted
 from twindsl.tables.short_floats import from_truncated
 from twindsl.tables.source import Source
 from twindsl.tables.table import Table
-from twindsl.tables.typed.columns import build_frame, short_precisions
+from twindsl.tables.typed.columns import plain_columns, short_precisions
 
 _KINDS = {
     "sav": "an SPSS file",
@@ -94,9 +94,9 @@ def read_statistical(source: Source, options: ReadOptions, wanted: Wanted) -> Ta
             notes.append(note("labels_absent", column=key))
         if found := _labels(found, is_text, ranges):
             labels[key] = found
-    frame = build_frame(columns, len(data), name)
+    plain = plain_columns(columns, len(data), name)
     precisions |= short_precisions(columns)
-    return Table(frame, named(names), name, tuple(notes), labels, options, precisions, units)
+    return Table(*plain, named(names), name, tuple(notes), labels, options, precisions, units)
 
 
 def _read(reader: Any, path: Path, encoding: str | None, name: str, **more: Any) -> Any:

@@ -58,7 +58,15 @@ def read_workbook(source: Source, options: ReadOptions, wanted: Wanted) -> Table
     }
     frame = pd.DataFrame(columns, index=cells.index)
     options = replace(options, decimal=decimal)
-    return Table(frame, named(names), name, tuple(notes), options=options, from_1904=from_1904)
+    return Table(
+        dict(frame.items()),
+        frame.index,
+        named(names),
+        name,
+        tuple(notes),
+        options=options,
+        from_1904=from_1904,
+    )
 
 
 @contextmanager
