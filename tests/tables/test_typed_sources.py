@@ -80,7 +80,8 @@ def test_named_index_gives_columns_and_the_frame_is_left_alone():
     table = read_table(data)
     assert table.header == ("id", "twin", "Age", "3")
     assert table.frame["twin"].to_dict() == {1: 1, 2: 2}
-    table.frame.loc[1, ["Age", "3"]] = [0.0, "c"]
+    table.columns["Age"].array[0], table.columns["3"].array[0] = 0.0, "c"
+    assert table.frame.loc[1, ["Age", "3"]].tolist() == [0.0, "c"]
     pd.testing.assert_frame_equal(data, before)
     assert read_table(table) is table
 

@@ -73,7 +73,7 @@ class Fitted:
     def frame(self) -> ModelFrame:
         return self.solution.objective.frame
 
-    @property
+    @cached_property
     def tallies(self) -> list[Tally]:
         return decisive(self.frame, fullest(self.by_age))
 

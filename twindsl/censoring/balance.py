@@ -104,8 +104,9 @@ class Balance:
         # The first rows are enough to show that most measurements have many values.
         samples = (values[:, :100], values) if variable.levels is None else ()
         if any(len(pd.unique(each.ravel())) > _MOST_VALUES for each in samples):
-            counts = (self._dyads.present * self._dyads.count).ravel()
-            cuts = quantiles(variable.values.ravel(), counts, np.array([0.2, 0.4, 0.6, 0.8]))
+            twins = self._dyads.present if len(values) == 2 else 1 + self._dyads.whole
+            counts = (twins * self._dyads.count).ravel()
+            cuts = quantiles(values.ravel(), counts, np.array([0.2, 0.4, 0.6, 0.8]))
             values = (values > cuts[:, None, None]).sum(axis=0, dtype=np.int8)
         return number_rows([values.ravel()], values.size)[0].reshape(values.shape)
 

@@ -56,7 +56,8 @@ def _steps_from_birth(follow_up: FollowUp, stratum: np.ndarray) -> _Steps:
     """
     dyads, ending = follow_up.dyads, follow_up.ending.ravel()
     order, strata, ages = sort_within(stratum.ravel(), follow_up.time.ravel(), ending == CENSORED)
-    weight, ending = (dyads.present * dyads.weight).take(order), ending.take(order)
+    weight = (dyads.present if dyads.count_once else dyads.present * dyads.weight).take(order)
+    ending = ending.take(order)
     passed, edges = running_total(weight), np.searchsorted(strata, np.arange(strata[-1] + 2))
     events = np.flatnonzero((ending != CENSORED) & (weight > 0))
     own, weight, bounds = strata.take(events), weight.take(events), passed[edges]

@@ -198,5 +198,5 @@ class Weights:
         """The same, from the scores times these weights. It writes over them."""
         if two_stage and self.correction is not None:
             for row in by_dyad:
-                row += self.correction(row * dyads.weight)
+                row += self.correction(row if dyads.count_once else row * dyads.weight)
         return Influence.of(dyads, by_dyad)

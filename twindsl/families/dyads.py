@@ -82,6 +82,11 @@ class Dyads:
     def are_weighted(self) -> bool:
         return bool((self.sampling != 1).any())
 
+    @property
+    def count_once(self) -> bool:
+        """Whether every `weight` is 1."""
+        return not (self.are_weighted or self.families.repeat)
+
     @cached_property
     def are_families(self) -> bool:
         """Whether dyad i is all of family i, so that nothing needs summing by family."""

@@ -249,7 +249,9 @@ def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Itera
         people = members * (1 + dyads.whole)
         share = people / (people @ dyads.weight)
         shares = np.bincount(pattern, share * dyads.weight)
-        examples = dyads.take(places[example])
+        # With all of them, each dyad is its own example.
+        is_each = np.array_equal(example, np.arange(len(dyads)))
+        examples = dyads if is_each else dyads.take(places[example])
         return _Cohort(dyads, pattern, share, examples, shares, nodes_for(frame, examples, shares))
 
     def block(

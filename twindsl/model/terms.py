@@ -159,10 +159,9 @@ class Collapsed:
     def of(frame: ModelFrame, observed: Observations) -> Collapsed:
         used = observed.weights.known
         dyads = observed.dyads
-        own = [each.take(used, axis=1).ravel() for each in (*frame.twin_values(dyads), observed.y)]
-        person = number_rows(own, 2 * len(used))[0].reshape(2, -1)
-        keys = [dyads.relation.take(used), dyads.whole.take(used)]
-        cell, example = number_rows([*keys, np.minimum(*person), np.maximum(*person)], len(used))
+        values = [each.take(used, axis=1) for each in (*frame.twin_values(dyads), observed.y)]
+        keys = [dyads.relation.take(used), dyads.whole.take(used), *_whoever_is_first(values)]
+        cell, example = number_rows(keys, len(used))
         dyads, y = dyads.take(used[example]), observed.y.take(used[example], axis=1)
         return Collapsed(
             observed, Cells(dyads, y, np.bincount(cell, observed.known_weight)), used, cell
@@ -201,6 +200,19 @@ class Collapsed:
         by_dyad = scores.take(cell, axis=1)
         by_dyad *= weights.values
         return weights.influence_of_weighted(dyads, by_dyad, two_stage)
+
+
+def _whoever_is_first(values: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Columns that are equal for dyads whose two people have the same values, in either order."""
+    shared: list[np.ndarray] = []
+    own: list[np.ndarray] = []
+    for each in values:
+        if np.array_equal(*each):
+            shared.append(each[0])
+        else:
+            own.append(each.ravel())
+    person = number_rows(own, values[0].size)[0].reshape(2, -1)
+    return [*shared, np.minimum(*person), np.maximum(*person)]
 
 
 @cache

@@ -11,6 +11,8 @@ def number_rows(columns: Iterable[np.ndarray], size: int) -> tuple[np.ndarray, n
     key, bound = np.zeros(size, dtype=np.int64), 1
     for column in columns:
         if column.dtype.kind == "f":
+            if _are_all_different(column):
+                return np.arange(size), np.arange(size)
             column = pd.factorize(column, use_na_sentinel=False)[0]
         levels = int(column.max(initial=0)) + 1
         if bound * levels >= 2**62:
@@ -31,11 +33,18 @@ def number_rows(columns: Iterable[np.ndarray], size: int) -> tuple[np.ndarray, n
     return number, example
 
 
+def _are_all_different(values: np.ndarray) -> bool:
+    """Sorting shows it in a third of the time that hashing takes. Codes fail on the first few."""
+    in_order = (np.sort(each) for each in (values[:100], values))
+    return all((each[1:] > each[:-1]).all() for each in in_order)
+
+
 def running_total(values: np.ndarray) -> np.ndarray:
     """The sum of those before each place, and last the sum of all."""
-    total = np.empty(len(values) + 1)
-    total[0] = 0.0
-    np.add.accumulate(values, out=total[1:])
+    # NumPy adds up integers five times as fast as floats.
+    total = np.empty(len(values) + 1, dtype=np.intp if values.dtype == bool else float)
+    total[0] = 0
+    values.cumsum(out=total[1:], dtype=total.dtype)
     return total
 
 
@@ -43,9 +52,8 @@ def quantiles(values: np.ndarray, counts: np.ndarray, shares: np.ndarray) -> np.
     """NumPy's default quantiles of `values`, with each repeated `counts` times. These need not
     be whole numbers: a rank belongs to the value that covers its middle.
     """
-    if (occurs := counts > 0).any() and (counts == occurs).all():
-        values = np.sort(values.compress(occurs))
-        ends = np.arange(1.0, len(values) + 1)
+    if counts.min() == counts.max():
+        values, ends = np.sort(values), counts[0] * np.arange(1, len(values) + 1)
     else:
         order = np.argsort(values)
         values, ends = values.take(order), np.cumsum(counts.take(order))
