@@ -6,6 +6,7 @@ concordance, so the estimates speak of all pairs who would be concordant by the 
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
@@ -37,11 +38,11 @@ class _Gaps:
     years: np.ndarray
     members: np.ndarray
 
-    @property
+    @cached_property
     def weight(self) -> np.ndarray:
         return (self.seen.dyads.weight * self.seen.weights.values)[self.members]
 
-    @property
+    @cached_property
     def count(self) -> np.ndarray:
         return self.seen.dyads.count[self.members]
 
@@ -52,6 +53,10 @@ class _Gaps:
     def quantiles(self, shares: np.ndarray) -> np.ndarray:
         scaled = self.weight * (self.count.sum() / self.weight.sum())
         return quantiles(self.years[self.members], scaled, np.clip(shares, 0, 1))
+
+    @cached_property
+    def mean_years(self) -> tuple[float, Influence]:
+        return self.mean(self.years)
 
     def mean(self, values: np.ndarray) -> tuple[float, Influence]:
         """The influence has the factor that turns n into n - 1 in the variance of a mean."""
@@ -93,7 +98,7 @@ def _row(relation: str, own: _Gaps, age: float, level: float, fewest: int) -> Ga
     row = Gaps(relation, Count(pairs), age=age)
     if pairs < max(fewest, 1):
         return row
-    mean, influence = own.mean(own.years)
+    mean, influence = own.mean_years
     lower, median, upper = shown_quantiles(own.quantiles, [0.25, 0.5, 0.75], pairs, fewest)
     observed = float(np.average(own.years[own.members], weights=own.count))
     row = Gaps(relation, Count(pairs), lower, median, upper, mean, age, observed_mean=observed)
@@ -110,7 +115,7 @@ def _row(relation: str, own: _Gaps, age: float, level: float, fewest: int) -> Ga
 
 def _test(identical: _Gaps, fraternal: _Gaps, level: float) -> GapTest | None:
     """Welch's test of equal means, with the effective numbers of pairs."""
-    (first, own), (second, other) = (each.mean(each.years) for each in (identical, fraternal))
+    (first, own), (second, other) = identical.mean_years, fraternal.mean_years
     error = Influence.stacked([own, other]).through(np.array([[1.0, -1.0]])).error()
     if not error > 0:
         return None

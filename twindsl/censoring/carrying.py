@@ -2,9 +2,10 @@
 
 import math
 from functools import cached_property
-from itertools import pairwise
+from itertools import islice
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from twindsl.censoring.risk_sets import RiskSets, ratio
 
@@ -44,15 +45,22 @@ class Carrying:
         total would grow as a weight does, so the total is summed anew at each change of scale.
         """
         sets = self._sets
-        leaving = _by_slot(sets.last, sets.size, self._mass, sets.first, self._hands_on)
+        by_end, ending = (
+            np.argsort(sets.last, kind="stable"),
+            np.bincount(sets.last, None, sets.size),
+        )
+        columns = (each.take(by_end).tolist() for each in (self._mass, sets.first, self._hands_on))
+        leaving = zip(*columns, strict=True)
         entering = np.bincount(sets.first, self._mass, sets.size).tolist()
         in_order = np.argsort(sets.first)
         entered = np.searchsorted(sets.first[in_order], np.arange(sets.size), "right")
         log_growth, totals, now, total = [0.0], [], 0.0, 0.0
         staying, counted, summed_at = in_order[:0], 0, 0.0
-        for slot, goes_on in enumerate(has_heirs.tolist()):
+        for slot, (goes_on, number) in enumerate(
+            zip(has_heirs.tolist(), ending.tolist(), strict=True)
+        ):
             total, handed = total + entering[slot], 0.0
-            for mass, first, hands_on in leaving[slot]:
+            for mass, first, hands_on in islice(leaving, number):
                 present = mass * math.exp(now - log_growth[first])
                 if hands_on:
                     handed += present
@@ -75,26 +83,32 @@ class Carrying:
         """The derivative of `sum(totals)` in the log of each spell's mass, where `totals` is the
         final weights times any values.
 
-        It is found from the last age back. `worth` is what the weight at risk at an age will add
-        to the sum. A spell gains a part of that for the weight which it hands on, and loses a part
-        for the weight which it inherits, since others would have inherited that.
+        A spell gains for the weight which it hands on, and loses for the weight which it inherits,
+        since others would have inherited that. Both are differences of the running sum S of
+        `_backward`.
         """
-        sets, (owner, factor, first, last), entering, steps = self._sets, *self._backward
-        net = np.bincount(sets.last, totals, sets.size) - np.bincount(sets.first, totals, sets.size)
-        sums, worth = [0.0] * (sets.size + 1), 0.0
-        for slot, change in zip(range(sets.size - 1, -1, -1), net[::-1].tolist(), strict=True):
-            sums[slot] = sums[slot + 1] + steps[slot] * worth
-            worth += change
-            for scale, a, b in entering[slot]:
-                worth -= scale * (sums[a] - sums[b])
-        after = np.array(sums)
+        from scipy.sparse.linalg import spsolve_triangular
+
+        sets, (owner, factor, first, last), equations = self._sets, *self._backward
+        sides = np.zeros(equations.shape[0])
+        sides[:-2:2] = np.bincount(sets.last, totals, sets.size)
+        sides[:-2:2] -= np.bincount(sets.first, totals, sets.size)
+        after = spsolve_triangular(equations, sides, lower=False, unit_diagonal=True)[1::2]
         return totals + np.bincount(owner, factor * (after[first] - after[last]), len(totals))
 
     @cached_property
-    def _backward(self) -> tuple[tuple[np.ndarray, ...], list[list[tuple]], list[float]]:
+    def _backward(self) -> tuple[tuple[np.ndarray, ...], csc_array]:
         """The stretches of slots over which each spell inherits on one scale, and the slot at which
-        it hands on: their spells, factors and ends. Then the same by the slot at which the spell
-        starts, and each slot's rescaled growth for a unit of weight at risk.
+        it hands on: their spells, factors and ends. Then a triangular system of equations.
+
+        W[s] is what the weight at risk at slot s will add to the sum, and g[s] the slot's rescaled
+        growth for a unit of that weight. From the last slot back,
+
+            S[s] = S[s + 1] + g[s] W[s + 1]
+            W[s] = W[s + 1] + (totals that end at s) - (those that start)
+                   - Σ factor (S[first] - S[last]), over the stretches of spells that start at s.
+
+        W[s] is the unknown number 2s, and S[s] is 2s + 1.
         """
         sets, log_growth = self._sets, self._log_growth
         scale = (log_growth[:-1] // _RESCALE).astype(np.intp)
@@ -110,14 +124,14 @@ class Carrying:
         handed = ratio((self._mass * self._final)[giver], steps[slot], steps[slot] > 0)
         owner, factor = np.append(heir, giver), np.append(-inherited, handed)
         first, last = np.append(begins, slot), np.append(ends, slot + 1)
-        entering = _by_slot(sets.first[owner], sets.size, factor, first, last)
-        for_a_unit = ratio(steps, self._totals, self._totals > 0).tolist()
-        return (owner, factor, first, last), entering, for_a_unit
-
-
-def _by_slot(slot: np.ndarray, size: int, *columns: np.ndarray) -> list[list[tuple]]:
-    """For each slot, its rows of the columns."""
-    order = np.argsort(slot, kind="stable")
-    rows = list(zip(*(column[order].tolist() for column in columns), strict=True))
-    ends = np.searchsorted(slot[order], np.arange(size + 1)).tolist()
-    return [rows[start:stop] for start, stop in pairwise(ends)]
+        for_a_unit, start = ratio(steps, self._totals, self._totals > 0), 2 * sets.first[owner]
+        size, each = 2 * sets.size + 2, np.arange(2 * sets.size + 2)
+        entries = [
+            (np.ones(size), each, each),
+            (np.full(size - 2, -1.0), each[:-2], each[2:]),
+            (-for_a_unit, each[1:-2:2], each[2::2]),
+            (factor, start, 2 * first + 1),
+            (-factor, start, 2 * last + 1),
+        ]
+        values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+        return (owner, factor, first, last), csc_array((values, (rows, columns)), (size, size))

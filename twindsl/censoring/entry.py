@@ -69,8 +69,7 @@ class ProductLimit:
         # A spell censored at t is still at risk of leaving at t, since events come first.
         until = np.where(leaves, stop, np.nextafter(stop, np.inf))
         sets = self._sets = RiskSets(stratum, np.minimum(start, until), until, leaves)
-        since_birth = RiskSets(stratum, np.zeros(len(stop)), until, leaves) if start.any() else sets
-        self._since_birth = since_birth
+        since_birth = self._since_birth = sets.since_birth()
         number, leaving = sets.at_risk(count), sets.ending(count)
         emptied = np.flatnonzero((number == leaving)[:-2] & (np.diff(sets.stratum) == 0))
         self.breaks = list(zip(sets.stratum[emptied].tolist(), sets.time[emptied], strict=True))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -61,6 +62,12 @@ class RiskSets:
         self.first, self.last = self._starts.take(stratum), place[: len(stop)]
         self.first[late] = place[len(stop) :]
         self.end, self._marked_at = self.last + marked, self.last.take(self.marked)
+
+    def since_birth(self) -> RiskSets:
+        """The same, had every spell started at 0. They must not lie in layers."""
+        found = copy(self)
+        found.first = self._starts.take(self._stratum)
+        return found
 
     def lay(self, layer: np.ndarray, lowest: int) -> int:
         """Give each spell of the strata from `lowest` on its own layer. The slots of those strata

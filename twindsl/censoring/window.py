@@ -11,6 +11,7 @@ from scipy.special import log_ndtr, ndtri
 from twindsl.censoring.protocol import CENSORED, FollowUp
 from twindsl.censoring.risk_sets import RiskSets, ratio
 from twindsl.families.relations import MZ
+from twindsl.numerics.grouping import sort_within
 
 _BANDS = 24
 _HIGHEST_CORRELATION = 0.95
@@ -78,14 +79,16 @@ def _uncensored(follow_up: FollowUp, ages: np.ndarray) -> np.ndarray:
     """
     stop = follow_up.time.min(axis=0)
     lost = ((follow_up.ending != CENSORED) & (follow_up.time == stop)).sum(axis=0) == 0
-    order = np.lexsort([lost, stop])
-    start, weight = follow_up.observed_from()[order], follow_up.dyads.weight[order]
-    stop, lost, rows = stop[order], lost[order], []
-    for age in ages:
-        seen = np.flatnonzero((start <= age) & (stop >= age))
-        at_risk = np.cumsum(weight[seen][::-1])[::-1]
-        chance = np.append(1, np.cumprod(1 - lost[seen] * weight[seen] / at_risk))
-        rows.append(chance[np.searchsorted(stop[seen], ages)])
+    order, _, stop = sort_within(np.zeros(len(stop), dtype=np.intp), stop, lost)
+    start, weight = follow_up.observed_from().take(order), follow_up.dyads.weight.take(order)
+    lost, before, rows = lost.take(order), np.searchsorted(stop, ages), []
+    for age, first in zip(ages, before, strict=True):
+        # Those before the `first` have left by that age.
+        seen = weight[first:] * (start[first:] <= age)
+        at_risk = seen[::-1].cumsum()[::-1]
+        censored = (lost[first:] & (seen > 0)).nonzero()[0]
+        chance = np.append(1, np.cumprod(1 - seen.take(censored) / at_risk.take(censored)))
+        rows.append(chance[np.searchsorted(censored, before - first)])
     return np.array(rows)
 
 

@@ -45,7 +45,7 @@ def one_sex_warnings(people: People, dyads: Dyads, predictors: Sequence[Name]) -
     column = sex_column(people.twins.unchecked())
     if column is None or column.spellings > _MOST_SPELLINGS:
         return
-    if (is_case := people.trait.features(people.reading, people.count).get("cases")) is None:
+    if (is_case := people.trait.cases(people.reading)) is None:
         return
     (place, levels), used = column.labels, dyads.person[dyads.counted]
     sex, count, size = place[used] + 1, people.count[used], len(levels) + 1

@@ -43,6 +43,9 @@ class Binary(Trait):
             y = np.where(column.missing, np.nan, self._cases(column))
         return Reading({"y": y}, decided=~np.isnan(y))
 
+    def cases(self, reading: Reading) -> np.ndarray:
+        return reading.values["y"]
+
     def features(self, reading: Reading, count: np.ndarray) -> dict[str, np.ndarray]:
         return {"cases": reading.values["y"]}
 

@@ -31,6 +31,9 @@ class Censored(Trait):
     margin = Liability()
     follow_up: FollowUpLine
 
+    def cases(self, reading: Reading) -> np.ndarray:
+        return reading.values["ending"] == CASE
+
     def features(self, reading: Reading, count: np.ndarray) -> dict[str, np.ndarray]:
         ending, time = reading.values["ending"], reading.values.get("time")
         found = {k: np.where(ending == UNKNOWN, np.nan, ending == v) for k, v in _ENDINGS.items()}

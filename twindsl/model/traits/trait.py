@@ -74,6 +74,10 @@ class Trait(ABC):
     def read(self, twins: Twins) -> Reading:
         """The twins' values. A trait that is not censored must end up with `y`."""
 
+    def cases(self, reading: Reading) -> np.ndarray | None:
+        """1 for a case and 0 for any other twin whose outcome is known. None if it has no cases."""
+        return None
+
     def features(self, reading: Reading, count: np.ndarray) -> dict[str, np.ndarray]:
         """What the twins left out are compared with the rest on. A feature is 1, 0, or NaN if it
         is unknown, and its name ends the sentence "they are more often …".
