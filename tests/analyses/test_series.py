@@ -87,3 +87,22 @@ def test_an_age_that_fails_in_step_is_fitted_alone(monkeypatch):
 
     monkeypatch.setattr(series, "solved", failing)
     assert_same_curve(twindsl.curve(*arguments), one_by_one(monkeypatch, *arguments))
+
+
+def test_no_unbounded_correlations_are_given_where_the_likelihood_only_levels_off():
+    """With no concordant MZ pair, it rises all the way to an MZ correlation of -1."""
+    data = twindsl.simulate(mz=80, dz=2000, A=0.0, risk=0.3, seed=191, C=0.0).data
+    text = EVENT + ACE + "group: g"
+    told = " ".join(twindsl.curve(text, data.assign(g=data["id"] % 2), [90, 95]).warnings)
+    assert "0 MZ" in told
+    assert "at the bound of 0" in told
+    assert "Unbounded" not in told
+
+
+def test_the_unbounded_correlations_of_ages_in_step_are_those_of_the_free_model():
+    data, ages = twindsl.simulate(mz=3000, dz=3000, A=0.1, C=0, D=0.5, seed=2).data, [85, 90, 95]
+    free = twindsl.curve(EVENT + "y ~~ y", data, ages).estimates
+    for entry in twindsl.curve(EVENT + ACE, data, ages).to_dict()["ages"]:
+        own = free[(free["age"] == entry["age"]) & (free["name"] == "correlation")]
+        said = "Unbounded, rMZ is {:.2f} and rDZ {:.2f}.".format(*own["est"])
+        assert said in " ".join(entry["warnings"])

@@ -12,6 +12,7 @@ from support import ACE, EVENT, codes, est, notice, row, study_of
 
 import twindsl
 from twindsl.censoring.carrying import Carrying
+from twindsl.censoring.window import _uncensored
 
 ENTRY = EVENT.replace("95", "95, entry = entry")
 YOUNG = {"born": (1880, 2010), "onset": 30, "spread": 4, "risk": 0.03, "A": 0.5, "C": 0}
@@ -166,3 +167,23 @@ def test_a_stratum_that_starts_late_is_named_with_its_age_and_warned_of_if_cases
         assert f"zyg = MZ, site = south, from {start}" in notice(by_site, "strata_start_late")
         for result in (found, by_site):
             assert ("cases_before_start" in codes(result)) == is_warned
+
+
+def test_the_chance_of_staying_uncensored_is_kaplan_meier_among_those_observed_at_each_age():
+    data = window(OLD, 30, 300).data.round({"time": 0, "entry": 0})
+    follow_up = study_of(ENTRY + ACE + "weight: w", data.assign(w=1 + data["id"] % 3)).follow_up
+    ages, weight = np.array([40.0, 55.0, 55.0, 62.5, 70.0]), follow_up.dyads.weight
+    start, stop = follow_up.observed_from(), follow_up.time.min(axis=0)
+    is_lost = ~((follow_up.ending != 0) & (follow_up.time == stop)).any(axis=0)
+
+    def chance(seen, age):
+        """At a tie, the events have left before the censoring."""
+        lost = [
+            seen & is_lost & (stop == t) for t in np.unique(stop[seen & is_lost & (stop < age)])
+        ]
+        later = [weight @ (seen & (stop > stop[each][0])) for each in lost]
+        return np.prod([n / (n + weight @ each) for each, n in zip(lost, later, strict=True)])
+
+    expected = [[chance((start <= s) & (stop >= s), age) for age in ages] for s in ages]
+    assert 0 < expected[0][1] < 0.9
+    assert _uncensored(follow_up, ages) == pytest.approx(np.array(expected), abs=1e-12)

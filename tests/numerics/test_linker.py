@@ -331,3 +331,11 @@ def test_the_mode_refuses_what_it_cannot_run(expression, name):
     x = pt.dvector()
     with pytest.raises(NotImplementedError, match=name):
         pytensor.function([x], expression(x), mode=numpy_mode(), accept_inplace=True)
+
+
+def test_a_kernel_without_its_hessian_gives_each_results_value_and_gradient():
+    kernel = Kernel(lambda x, _: [x[0] ** 3 * x[1], pt.exp(x[1])], 2, 0, 2)
+    x, y = np.array([2.0, -1.0]), np.array([0.5, 3.0])
+    expected = [x**3 * y, 3 * x**2 * y, x**3, np.exp(y), 0 * y, np.exp(y)]
+    assert kernel.without_hessian(x, y) == pytest.approx(np.array(expected))
+    assert len(kernel(x, y)) == 12

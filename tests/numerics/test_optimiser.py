@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from twindsl.numerics.grouping import number_rows, quantiles
-from twindsl.numerics.newton import Point, Region, maximise
+from twindsl.numerics.newton import Point, Points, Region, maximise
 from twindsl.numerics.quadratic import constrained_step
 
 seeds = st.integers(0, 10_000)
@@ -40,6 +40,23 @@ def test_a_step_that_is_pulled_hard_against_a_bound_ends_on_it(seed):
     assert abs(normal @ step) < 1e-12
 
 
+@given(seeds, st.integers(0, 4))
+def test_steps_taken_together_are_those_taken_alone(seed, bounds):
+    """Some curvatures are indefinite, and some steps end on no bound, on one or on several."""
+    rng = np.random.default_rng(seed)
+    roots, region = (
+        rng.normal(size=(8, 6, 3)),
+        Region(rng.normal(size=(bounds, 3)), -rng.random(bounds)),
+    )
+    curvatures = roots.mT @ roots - rng.choice([-1.0, 3.0], (8, 1, 1)) * np.eye(3)
+    points = Points(np.zeros((8, 3)), np.zeros(8), 3 * rng.normal(size=(8, 3)), curvatures)
+    alone = [
+        region.step(*each) for each in zip(points.thetas, points.gradients, curvatures, strict=True)
+    ]
+    # Both solve the same equations, whose condition number is under 1e6 where they are batched.
+    assert region.steps(points) == pytest.approx(np.array(alone), rel=1e-8, abs=1e-8)
+
+
 def test_contradictory_constraints_give_no_step():
     assert constrained_step(np.zeros(1), np.eye(1), np.array([[1.0], [-1.0]]), np.ones(2)) is None
 
@@ -69,3 +86,21 @@ def test_rows_share_a_number_exactly_when_equal(seed):
     rows = np.transpose(columns)
     assert (rows[example][number] == rows).all()
     assert len(example) == len(np.unique(rows, axis=0))
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "distinct"), [(0, 0.5, 300), (299, 298.0, 299), (299, -0.0, 299)]
+)
+def test_one_late_tie_among_measurements_is_found(place, value, distinct):
+    values = np.arange(300.0)
+    values[place] = value
+    number, example = number_rows([values], 300)
+    assert len(example) == distinct
+    assert (values[example][number] == values).all()
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_quantiles_with_one_count_for_all_are_those_of_the_repeated_values(count):
+    values, shares = np.random.default_rng(0).normal(size=7), np.linspace(0, 1, 9)
+    expected = np.quantile(values.repeat(count), shares)
+    assert quantiles(values, np.full(7, float(count)), shares) == pytest.approx(expected)

@@ -187,9 +187,9 @@ class _Concordances:
             [Key(kind, relation=name, level=level) for kind in CONCORDANCES] for name in whole
         ]
         # A pair's row in the table of outcomes. The first is for those who are left out.
-        self._rows = (
-            np.select(self._pairs, range(1, len(whole) + 1)) if whole else 0 * dyads.relation
-        )
+        self._rows = np.zeros(len(dyads), dtype=np.intp)
+        for row, pairs in enumerate(self._pairs, 1):
+            self._rows += row * pairs
 
     def at(self, seen: Observations, z: float | None) -> Iterator[Estimate]:
         cells = 3 * self._rows.take(seen.weights.known) + seen.known_cases

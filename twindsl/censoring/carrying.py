@@ -45,10 +45,8 @@ class Carrying:
         total would grow as a weight does, so the total is summed anew at each change of scale.
         """
         sets = self._sets
-        by_end, ending = (
-            np.argsort(sets.last, kind="stable"),
-            np.bincount(sets.last, None, sets.size),
-        )
+        by_end = np.argsort(sets.last, kind="stable")
+        ending = np.bincount(sets.last, minlength=sets.size).tolist()
         columns = (each.take(by_end).tolist() for each in (self._mass, sets.first, self._hands_on))
         leaving = zip(*columns, strict=True)
         entering = np.bincount(sets.first, self._mass, sets.size).tolist()
@@ -56,11 +54,9 @@ class Carrying:
         entered = np.searchsorted(sets.first[in_order], np.arange(sets.size), "right")
         log_growth, totals, now, total = [0.0], [], 0.0, 0.0
         staying, counted, summed_at = in_order[:0], 0, 0.0
-        for slot, (goes_on, number) in enumerate(
-            zip(has_heirs.tolist(), ending.tolist(), strict=True)
-        ):
+        for slot, goes_on in enumerate(has_heirs.tolist()):
             total, handed = total + entering[slot], 0.0
-            for mass, first, hands_on in islice(leaving, number):
+            for mass, first, hands_on in islice(leaving, ending[slot]):
                 present = mass * math.exp(now - log_growth[first])
                 if hands_on:
                     handed += present

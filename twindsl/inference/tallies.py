@@ -67,9 +67,8 @@ def tallies(frame: ModelFrame, observed: Observations) -> list[Tally]:
     both = (cases == 2).nonzero()[0]
     weight = observed.weights.values.take(known[both]) * dyads.sampling.take(known[both])
     found = []
-    for i, ((relation, level), (none, one, two)) in enumerate(
-        zip(kinds, table.tolist(), strict=True)
-    ):
+    for i, (relation, level) in enumerate(kinds):
+        none, one, two = table[i].tolist()
         effective = effective_number(count[both] * (kind[both] == i), weight)
         found.append(Tally(relation, level, pairs[i], none + one + two, two, one, effective))
     return found

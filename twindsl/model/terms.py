@@ -157,15 +157,13 @@ class Collapsed:
 
     @staticmethod
     def of(frame: ModelFrame, observed: Observations) -> Collapsed:
-        used = observed.weights.known
-        dyads = observed.dyads
+        dyads, used = observed.dyads, observed.weights.known
         values = [each.take(used, axis=1) for each in (*frame.twin_values(dyads), observed.y)]
         keys = [dyads.relation.take(used), dyads.whole.take(used), *_whoever_is_first(values)]
         cell, example = number_rows(keys, len(used))
         dyads, y = dyads.take(used[example]), observed.y.take(used[example], axis=1)
-        return Collapsed(
-            observed, Cells(dyads, y, np.bincount(cell, observed.known_weight)), used, cell
-        )
+        cells = Cells(dyads, y, np.bincount(cell, observed.known_weight))
+        return Collapsed(observed, cells, used, cell)
 
     def refilled(self, frame: ModelFrame, ages: Iterable[Observations]) -> Iterator[Collapsed]:
         """The same dyads at other ages in these cells, until an age leaves one empty or needs

@@ -18,7 +18,6 @@ _LONGEST_STEP = 10.0
 _CONVERGED = 1e-7
 # After a step this short, the function is not worth evaluating again.
 _NEGLIGIBLE = 1e-10
-_SETTLED = 1e-8
 _ON_BOUND = 1e-10
 _STEPS_TOGETHER = 10
 
@@ -150,20 +149,15 @@ def maximise(
     region: Region,
     least_gain: float | None = None,
     steps: int = MOST_ITERATIONS,
-    theta_only: bool = False,
 ) -> Ascent:
     """Climb from `start`, which must lie in `region`, until the steps vanish.
 
     Where the function has flat directions or cusps, the length of a step says nothing. Give
     `least_gain` then, to stop at the first step that promises less.
-
-    With `theta_only`, the information may be that of the last point but one. That spares the
-    evaluation after a step that, at Newton's quadratic rate, leaves next to no error.
     """
     point = start if isinstance(start, Point) else function(start)
     if not len(point.theta) or not point.finite:
         return Ascent(point, point.finite, 0)
-    before = 0.0
     for iteration in range(1, steps + 1):
         step = region.step(point.theta, point.gradient, point.information)
         if step is None:
@@ -173,14 +167,13 @@ def maximise(
             converged = length < _CONVERGED
         else:
             converged = point.gradient @ step < least_gain + point.rounding_error
-        is_settled = theta_only and length < before / 100 and length**3 < _SETTLED * before**2
-        if least_gain is None and (length < _NEGLIGIBLE or is_settled):
+        if least_gain is None and length < _NEGLIGIBLE:
             slope = point.gradient - point.information @ step
             value = point.value + float((point.gradient + slope) @ step) / 2
             last = replace(point, theta=point.theta + step, value=value, gradient=slope)
             return Ascent(last, True, iteration)
         following = _line_search(function, point, step)
-        point, before = following or point, min(length, 0.1)
+        point = following or point
         if converged or following is None:
             return Ascent(point, bool(converged), iteration)
     return Ascent(point, False, iteration)
