@@ -129,5 +129,6 @@ class Carrying:
             (factor, start, 2 * first + 1),
             (-factor, start, 2 * last + 1),
         ]
-        values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+        values, *places = map(np.concatenate, zip(*entries, strict=True))
+        rows, columns = np.array(places, dtype=np.intc)  # SciPy 1.16 solves with no wider type.
         return (owner, factor, first, last), csc_array((values, (rows, columns)), (size, size))
