@@ -277,3 +277,20 @@ def test_progress_goes_to_standard_error(capsys):
     assert not out
     assert "Counting" in err
     assert "3/3" in err
+
+
+def test_a_workers_watchdog_imports_nothing_in_its_own_thread():
+    """Loading a library there can deadlock with threadpoolctl, which lists the loaded ones."""
+    script = """
+import os, sys, threading, time
+from twindsl.common.interrupts import serve
+assert "psutil" not in sys.modules
+def heard(event, arguments):
+    if event == "import" and threading.current_thread() is not threading.main_thread():
+        print(arguments[0])
+sys.addaudithook(heard)
+serve(os.getppid())
+time.sleep(0.7)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, "")
