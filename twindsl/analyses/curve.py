@@ -126,10 +126,9 @@ def with_bands(
         critical = maxima.critical_value(covariance, settings.level)
         for age, each in by_age.items():
             lower, upper = wald(each.value, each.error, each.link, critical)
-            bands[model, age][key] = Band(
-                _outermost(min, max(lower, low), each.lower),
-                _outermost(max, min(upper, high), each.upper),
-            )
+            lower = np.fmin(max(lower, low), each.lower)
+            upper = np.fmax(min(upper, high), each.upper)
+            bands[model, age][key] = Band(finite(lower), finite(upper))
         values = np.array([each.value for each in by_age.values()])
         if key.kind is Kind.HERITABILITY and (test := maxima.constancy(values, covariance)):
             tests.append(ConstancyTest(model, key.place, list(by_age), *test))
@@ -139,13 +138,6 @@ def with_bands(
         rows = [amended(row, band=own.get(row.key, _NO_BAND)) for row in entry.estimates]
         banded.append(replace(entry, estimates=rows))
     return banded, tests
-
-
-def _outermost(
-    pick: Callable[[float, float], float], band: float, pointwise: float
-) -> float | None:
-    """A band takes in the pointwise interval. Where either end is NaN, the other counts."""
-    return finite(pointwise if math.isnan(band) else pick(band, pointwise))
 
 
 def _range(key: Key, spec: Spec) -> tuple[float, float]:

@@ -78,7 +78,7 @@ def _of_cotwins(table: Table) -> Table:
         for h in table.header
         if fold(_PREFIX + h) in given
     }
-    return table.with_frame(table.frame.assign(**own))
+    return replace(table, columns={**table.columns, **own})
 
 
 def _require_cotwin_column(name: Name, table: Table) -> None:

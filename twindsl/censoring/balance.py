@@ -74,7 +74,7 @@ class Balance:
     def check(self, variable: Variable) -> Imbalance | None:
         classes, entry = self._classes(variable), self._fit.follow_up.entry
         means, differs = self._class_means(classes, self._weights)
-        overall = self._weights @ self._dyads.weight / self._dyads.weight.sum()
+        overall = np.average(self._weights, weights=self._dyads.weight)
         is_off, missed = (differs & (np.abs(means / overall - 1) > _TOLERANCE)).any(), 0.0
         if entry is not None:
             on_entry, on_censoring = (self._class_means(classes, x)[1] for x in self._residuals)
@@ -122,7 +122,7 @@ class Balance:
         def sums(values: np.ndarray | float) -> np.ndarray:
             return np.bincount(classes.ravel(), (values * weight).ravel())
 
-        centre = x @ dyads.weight / dyads.weight.sum()
+        centre = np.average(x, weights=dyads.weight)
         size, gap = sums(1.0), sums(x - centre)
         own = sums(dyads.sampling * (x - centre) ** 2)
         number = sums(1 / dyads.sampling) if dyads.are_weighted else size

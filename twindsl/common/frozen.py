@@ -6,7 +6,7 @@ _T = TypeVar("_T")
 
 
 def amended(record: _T, **fields: object) -> _T:
-    """`dataclasses.replace` at a fifth of its cost. It is for a class that holds nothing but its
+    """`dataclasses.replace` at a fraction of its cost. It is for a class that holds nothing but its
     fields: one with no cached property and no `__post_init__`.
     """
     found = object.__new__(type(record))

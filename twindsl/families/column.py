@@ -20,6 +20,7 @@ from twindsl.language.syntax import Name, Text, number_text
 from twindsl.tables.cells import distinct_numbers, is_spaced_number, to_numbers
 from twindsl.tables.dates.forms import is_date
 from twindsl.tables.short_floats import from_rounded
+from twindsl.tables.typed.columns import as_series
 
 ALWAYS_MISSING = ("", "NA", ".", "NaN")
 _SENTINELS = (-9999, -999, -99, -98, -97, -88, -77, -9, 99, 888, 998, 999, 9999, 99999)
@@ -81,10 +82,6 @@ def _of_those_present(places: np.ndarray, values: np.ndarray) -> tuple[np.ndarra
     return np.append(np.cumsum(occurs[:-1]) - 1, -1).take(places), values[occurs[:-1]]
 
 
-def _as_series(values: np.ndarray) -> pd.Series:
-    return pd.Series(values, dtype=values.dtype, copy=False)
-
-
 def _kept(method: Callable[[Any], Any]) -> Any:
     """A property of a column that is worked out once, and kept in its `made`."""
 
@@ -136,7 +133,7 @@ class Column:
                 t in ALWAYS_MISSING or (bool(words) and fold(t) in words) for t in texts
             ]
         if coded := [code for code, label in self.value_labels.items() if fold(label) in words]:
-            missing |= _as_series(found).isin(coded).to_numpy()
+            missing |= as_series(found).isin(coded).to_numpy()
         return raw, found, numbers, missing
 
     @property
@@ -171,11 +168,11 @@ class Column:
         if len(distinct) > limits.LABELS:
             raise DataError(
                 f"`{self.name.text}` has {len(distinct):,} different values, such as "
-                f"{listing(_as_series(distinct[:3]))}, where a few codes or labels belong",
+                f"{listing(as_series(distinct[:3]))}, where a few codes or labels belong",
                 "Is it an id or a measurement? Check that this is the right column.",
                 self.name.span,
             )
-        cells = _as_series(distinct) if distinct.dtype.kind == "M" else distinct.tolist()
+        cells = as_series(distinct) if distinct.dtype.kind == "M" else distinct.tolist()
         levels = [self._level(v, x) for v, x in zip(cells, numbers, strict=True)]
         spellings: dict[str, list[int]] = {}
         for i in np.flatnonzero(~missing).tolist():
@@ -246,8 +243,8 @@ class Column:
             return True
         raw, distinct, numbers, missing = self._distinct
         if self.value_labels:
-            return not _as_series(distinct[~missing]).isin(list(self.value_labels)).all()
-        if _as_series(distinct[~missing]).astype(str).str.fullmatch(_LEADING_ZERO).any():
+            return not as_series(distinct[~missing]).isin(list(self.value_labels)).all()
+        if as_series(distinct[~missing]).astype(str).str.fullmatch(_LEADING_ZERO).any():
             return False
         numeric = ~np.isnan(numbers) & ~missing
         mostly = 2 * np.append(numeric, False)[raw].sum() > (~self.missing).sum()

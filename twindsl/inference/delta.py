@@ -76,7 +76,7 @@ def delta_method(
         jacobian = np.concatenate([each.jacobian for each in evaluations])
         rounding = _rounding(blocks, values, jacobian, solution.parameters)
         constant = np.isfinite(values) & ~(lengths > rounding)
-        for block, cut in zip(blocks, cuts, strict=True) if constant.any() else ():
+        for block, cut in zip(blocks, cuts, strict=True):
             if constant[cut].any():
                 constant[cut] &= _is_unmoved(solution, block, values[cut], rounding[cut])
     numbers = values.tolist(), np.sqrt(np.abs(variances)).tolist()

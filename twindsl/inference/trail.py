@@ -20,6 +20,7 @@ _BUDGET = 128 << 20
 _FEWEST_COLUMNS = 2**14
 # Up to so many rows, one product of all of them is quicker than a product for each estimate.
 _FEW_ROWS = 400
+# So many columns of all those rows are multiplied at a time, to stay in the processor's cache.
 _CACHED_COLUMNS = 1024
 
 

@@ -85,8 +85,7 @@ class Cells:
 
     def patterns(self, frame: ModelFrame) -> tuple[np.ndarray, np.ndarray]:
         """A number for each cell, equal where cells differ only in `y`, and a cell of each."""
-        keys = [self.dyads.relation, self.dyads.whole, *frame.twin_patterns(self.dyads)]
-        return number_rows(keys, len(self.dyads))
+        return _patterns(frame, self.dyads)
 
 
 @dataclass(frozen=True)
@@ -152,8 +151,11 @@ class Collapsed:
 
     observed: Observations
     cells: Cells
-    used: np.ndarray
     cell: np.ndarray
+
+    @property
+    def used(self) -> np.ndarray:
+        return self.observed.weights.known
 
     @staticmethod
     def of(frame: ModelFrame, observed: Observations) -> Collapsed:
@@ -163,15 +165,13 @@ class Collapsed:
         cell, example = number_rows(keys, len(used))
         dyads, y = dyads.take(used[example]), observed.y.take(used[example], axis=1)
         cells = Cells(dyads, y, np.bincount(cell, observed.known_weight))
-        return Collapsed(observed, cells, used, cell)
+        return Collapsed(observed, cells, cell)
 
     def refilled(self, frame: ModelFrame, ages: Iterable[Observations]) -> Iterator[Collapsed]:
         """The same dyads at other ages in these cells, until an age leaves one empty or needs
         another. The outcome must be yes or no.
         """
-        dyads, cells = self.observed.dyads, self.cells
-        keys = [dyads.relation, dyads.whole, *frame.twin_patterns(dyads)]
-        pattern, examples = number_rows(keys, len(dyads))
+        cells, (pattern, examples) = self.cells, _patterns(frame, self.observed.dyads)
 
         def states(observed: Observations) -> np.ndarray:
             first, second = observed.y.view(np.int8)
@@ -181,14 +181,14 @@ class Collapsed:
         cell_of = np.full(4 * len(examples), -1)
         cell_of[states(self.observed)] = self.cell
         for observed in ages:
-            used, cell = observed.weights.known, cell_of.take(states(observed))
+            cell = cell_of.take(states(observed))
             if cell.min(initial=0) < 0:
                 return
             weight = np.bincount(cell, observed.known_weight)
             if np.count_nonzero(weight) < len(cells.weight):
                 return
             own = Cells(cells.dyads.at_age(observed.age), cells.y, weight)
-            yield Collapsed(observed, own, used, cell)
+            yield Collapsed(observed, own, cell)
 
     def influence(self, scores: np.ndarray, two_stage: bool) -> Influence:
         """Each family's influence on the weighted total of the scores, given each cell's scores."""
@@ -198,6 +198,11 @@ class Collapsed:
         by_dyad = scores.take(cell, axis=1)
         by_dyad *= weights.values
         return weights.influence_of_weighted(dyads, by_dyad, two_stage)
+
+
+def _patterns(frame: ModelFrame, dyads: Dyads) -> tuple[np.ndarray, np.ndarray]:
+    """`number_rows` of all that the model reads of the dyads but their outcomes."""
+    return number_rows([dyads.relation, dyads.whole, *frame.twin_patterns(dyads)], len(dyads))
 
 
 def _whoever_is_first(values: Sequence[np.ndarray]) -> list[np.ndarray]:

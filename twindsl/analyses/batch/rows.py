@@ -25,7 +25,7 @@ def read_rows(source: object, slots: Sequence[str]) -> dict[str, dict[str, str]]
         )
         raise DataError(f"in `each_row`, {error.problem}", remedy) from None
     frame, headers = table.frame, {fold(header): header for header in table.columns}
-    headers |= {header: header for header in frame.columns}
+    headers |= {header: header for header in table.columns}
     used = {slot: own for slot in slots if (own := headers.get(slot, headers.get(fold(slot))))}
     if not used:
         raise TwinDSLError(

@@ -47,7 +47,7 @@ class Binary(Trait):
         return reading.values["y"]
 
     def features(self, reading: Reading, count: np.ndarray) -> dict[str, np.ndarray]:
-        return {"cases": reading.values["y"]}
+        return {"cases": self.cases(reading)}
 
     def _cases(self, column: Column) -> np.ndarray:
         if self._case is None:

@@ -53,14 +53,9 @@ def read_text(source: Source, options: ReadOptions, wanted: Wanted) -> Table:
     if options.decimal is None and decimal == ",":
         notes.append(note("decimal_comma"))
     columns |= {column: typed(cells, decimal) for column, cells in texts.items()}
-    frame = pd.DataFrame(columns, index=pd.Index(records.lines), copy=False)
+    options = replace(options, decimal=decimal)
     return Table(
-        dict(frame.items()),
-        frame.index,
-        named(names),
-        name,
-        tuple(notes),
-        options=replace(options, decimal=decimal),
+        columns, pd.Index(records.lines), named(names), name, tuple(notes), options=options
     )
 
 

@@ -25,7 +25,7 @@ def plain_columns(
     return {name: as_series(values, index) for name, values in plain.items()}, index
 
 
-def as_series(values: Any, index: pd.Index) -> pd.Series:
+def as_series(values: Any, index: pd.Index | None = None) -> pd.Series:
     """With no copy. Left to itself, pandas would guess another type for an array of text."""
     return pd.Series(values, index, dtype=object if values.dtype == object else None, copy=False)
 

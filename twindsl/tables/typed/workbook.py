@@ -56,16 +56,9 @@ def read_workbook(source: Source, options: ReadOptions, wanted: Wanted) -> Table
         key: _column(cells[key], texts[key], decimal if key in figures else None, key, name)
         for key in texts
     }
-    frame = pd.DataFrame(columns, index=cells.index)
-    options = replace(options, decimal=decimal)
+    header, options = named(names), replace(options, decimal=decimal)
     return Table(
-        dict(frame.items()),
-        frame.index,
-        named(names),
-        name,
-        tuple(notes),
-        options=options,
-        from_1904=from_1904,
+        columns, cells.index, header, name, tuple(notes), options=options, from_1904=from_1904
     )
 
 
