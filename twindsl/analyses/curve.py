@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -136,7 +135,7 @@ def with_bands(
     for entry in entries:
         own = bands[entry.model, entry.age]
         rows = [amended(row, band=own.get(row.key, _NO_BAND)) for row in entry.estimates]
-        banded.append(replace(entry, estimates=rows))
+        banded.append(amended(entry, estimates=rows))
     return banded, tests
 
 

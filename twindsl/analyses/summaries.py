@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -27,7 +26,7 @@ from twindsl.analyses.records.parts import (
 from twindsl.analyses.records.single import ParameterCovariance
 from twindsl.analyses.relatives import alone_among, families_used
 from twindsl.analyses.study import Ages, Study
-from twindsl.censoring.checks import effective_number
+from twindsl.common.frozen import amended
 from twindsl.common.keys import SECTIONS, parameter_keys
 from twindsl.common.notices import Notice, note
 from twindsl.common.settings import Settings
@@ -64,7 +63,7 @@ def parameter_covariance(found: Sequence[Estimate], covariance: np.ndarray) -> P
     if varying := [i for i, each in enumerate(own) if parts[i] is not None and each.error > 0]:
         stacked = np.array([parts[i] for i in varying])
         inner = np.cov(stacked) if is_resampled else stacked @ covariance @ stacked.T
-        values[np.ix_(varying, varying)] = inner
+        values[np.array(varying)[:, None], varying] = inner
     rows = [[finite(value) for value in row] for row in values.tolist()]
     return ParameterCovariance([each.key.full_name for each in own], rows)
 
@@ -74,7 +73,7 @@ def settings_used(chosen: Settings) -> SettingsUsed:
     used = SettingsUsed(chosen.errors, chosen.intervals, float(chosen.level), at)
     if chosen.intervals != "bootstrap":
         return used
-    return replace(used, replicates=int(chosen.replicates), seed=int(chosen.seed))
+    return amended(used, replicates=int(chosen.replicates), seed=int(chosen.seed))
 
 
 def study_header(study: Study, spec: Spec, ages: Ages = (None,)) -> Header:
@@ -96,9 +95,9 @@ def study_header(study: Study, spec: Spec, ages: Ages = (None,)) -> Header:
     pairs, singles = (Count(int(dyads.count @ kind)) for kind in (dyads.whole, alone))
     left_out = {reason: Count(rows) for reason, rows in account.left_out.items()}
     data = DataUsed(account.source, Count(account.rows), pairs, singles, left_out)
-    data = replace(data, diagnoses=diagnoses_used(account.linkage))
+    data = amended(data, diagnoses=diagnoses_used(account.linkage))
     if spec.relatives.beyond_twins or spec.relatives.family:
-        data = replace(
+        data = amended(
             data,
             families=families_used(dyads.families, dyads.relations, dyads.family, dyads.person),
         )
@@ -143,29 +142,28 @@ def fit_header(
     counts = [
         _pair_counts(frame, each) for each in tallied or (tallies(frame, o) for o in observed)
     ]
-    data = replace(header.data, by_zygosity=counts[-1])
+    data = amended(header.data, by_zygosity=counts[-1])
     if frame.ages or study.by_calendar:
         by_age = []
         for each, own in zip(observed, counts, strict=True):
             born = study.cohort(each.age).follow_up.born
             years = None if born is None else [float(born.min()), float(born.max())]
             by_age.append(Cohort(each.age or 0.0, years, own))
-        data = replace(data, by_age=by_age)
+        data = amended(data, by_age=by_age)
     if seen.dyads.share is not None:
         is_full = takes_whole_families(frame, seen.dyads)
-        header = replace(header, likelihood="full" if is_full else "pairwise")
-    header, checks = replace(header, data=data), study.cohort(seen.age).checks
+        header = amended(header, likelihood="full" if is_full else "pairwise")
+    header, checks = amended(header, data=data), study.cohort(seen.age).checks
     if not (checks and header.censoring and seen.age):
         return header
-    dyads, weights = seen.dyads, seen.weights.values
     summary = WeightSummary(
-        sum=Count(float(dyads.weight @ weights)),
-        expected_sum=Count(float(dyads.weight.sum())),
-        largest=float(weights.max()),
-        effective_pairs=Count(effective_number(dyads.count, weights * dyads.sampling)),
+        sum=Count(float(seen.known_weight.sum())),
+        expected_sum=Count(float(seen.dyads.weight.sum())),
+        largest=float(seen.weights.values.max()),
+        effective_pairs=Count(float(seen.known_weight.sum() ** 2 / seen.squared_weight)),
         aalen_johansen=checks.aalen_johansen(seen.age),
     )
-    return replace(header, censoring=replace(header.censoring, at_age=summary))
+    return amended(header, censoring=amended(header.censoring, at_age=summary))
 
 
 def _pair_counts(frame: ModelFrame, tallied: list[Tally]) -> list[PairCounts]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
 from twindsl.censoring.entry import first_strata
@@ -15,7 +14,7 @@ from twindsl.censoring.protocol import Weights
 from twindsl.censoring.risk_sets import RiskSets, ratio
 from twindsl.families.influence import Influence
 from twindsl.families.variable import Variable
-from twindsl.numerics.grouping import number_rows, quantiles, running_total
+from twindsl.numerics.grouping import count_distinct, number_rows, quantiles, running_total
 
 # docs/method.md lists these thresholds with the warnings.
 _TOLERANCE = 0.05
@@ -74,7 +73,7 @@ class Balance:
     def check(self, variable: Variable) -> Imbalance | None:
         classes, entry = self._classes(variable), self._fit.follow_up.entry
         means, differs = self._class_means(classes, self._weights)
-        overall = np.average(self._weights, weights=self._dyads.weight)
+        overall = self._mean(self._weights)
         is_off, missed = (differs & (np.abs(means / overall - 1) > _TOLERANCE)).any(), 0.0
         if entry is not None:
             on_entry, on_censoring = (self._class_means(classes, x)[1] for x in self._residuals)
@@ -103,12 +102,15 @@ class Balance:
         values = variable.values[: 1 if np.array_equal(*variable.values) else 2]
         # The first rows are enough to show that most measurements have many values.
         samples = (values[:, :100], values) if variable.levels is None else ()
-        if any(len(pd.unique(each.ravel())) > _MOST_VALUES for each in samples):
+        if any(count_distinct(each) > _MOST_VALUES for each in samples):
             twins = self._dyads.present if len(values) == 2 else 1 + self._dyads.whole
             counts = (twins * self._dyads.count).ravel()
             cuts = quantiles(values.ravel(), counts, np.array([0.2, 0.4, 0.6, 0.8]))
             values = (values > cuts[:, None, None]).sum(axis=0, dtype=np.int8)
         return number_rows([values.ravel()], values.size)[0].reshape(values.shape)
+
+    def _mean(self, x: np.ndarray) -> float:
+        return float(x @ self._dyads.weight / self._dyads.weight.sum())
 
     def _class_means(self, classes: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean of the pairs' `x` in each class, and whether it differs from the overall mean
@@ -122,7 +124,7 @@ class Balance:
         def sums(values: np.ndarray | float) -> np.ndarray:
             return np.bincount(classes.ravel(), (values * weight).ravel())
 
-        centre = np.average(x, weights=dyads.weight)
+        centre = self._mean(x)
         size, gap = sums(1.0), sums(x - centre)
         own = sums(dyads.sampling * (x - centre) ** 2)
         number = sums(1 / dyads.sampling) if dyads.are_weighted else size

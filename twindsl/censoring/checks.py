@@ -53,7 +53,7 @@ class WeightChecks:
     def _sizes(self) -> tuple[np.ndarray, np.ndarray]:
         """Each stratum's number of pairs, and their weight."""
         dyads = self._dyads
-        count = np.bincount(self._stratum, dyads.count)
+        count = dyads.count_by(self._stratum)
         return count, np.bincount(self._stratum, dyads.weight) if dyads.are_weighted else count
 
     def require_known_pairs(self, weights: Weights, age: float) -> None:
@@ -112,12 +112,11 @@ class WeightChecks:
         pairs, overall and in each stratum.
         """
         dyads = self._dyads
-        sizes, known = self._sizes[1], weights.known
-        carried = dyads.weight.take(known) * weights.values.take(known)
-        sums = np.bincount(self._stratum.take(known), carried, len(sizes))
-        gaps = np.abs(sums - sizes)
-        off = (gaps > _STRATUM_TOLERANCE * sizes) & (gaps > _SUM_TOLERANCE / 5 * sizes.sum())
-        if abs(sums.sum() - sizes.sum()) <= _SUM_TOLERANCE * sizes.sum() and not off.any():
+        sizes = self._sizes[1]
+        sums = np.bincount(self._stratum.take(weights.known), weights.carried(dyads), len(sizes))
+        gaps, allowed = np.abs(sums - sizes), _SUM_TOLERANCE * sizes.sum()
+        off = gaps > np.maximum(_STRATUM_TOLERANCE * sizes, allowed / 5)
+        if abs((sums - sizes).sum()) <= allowed and not off.any():
             return None
         worst = int(np.argmax(gaps))
         inside = self._stratum == worst
@@ -162,7 +161,7 @@ class WeightChecks:
 
     def _dominance(self, weights: Weights) -> Notice | None:
         """Warn if one weight stands out, or the effective sample size is small."""
-        count, values = self._dyads.count.take(weights.known), weights.values.take(weights.known)
+        count, values = self._dyads.count.take(weights.known), weights.of_known
         total, effective = count @ values, effective_number(count, values)
         largest = values.max()
         stands_out = largest > max(_LARGEST_SHARE * total, _LARGE_WEIGHT)

@@ -58,18 +58,20 @@ def _steps_from_birth(follow_up: FollowUp, stratum: np.ndarray) -> _Steps:
     order, strata, ages = sort_within(stratum.ravel(), follow_up.time.ravel(), ending == CENSORED)
     weight = (dyads.present if dyads.count_once else dyads.present * dyads.weight).take(order)
     ending = ending.take(order)
-    passed, edges = running_total(weight), np.searchsorted(strata, np.arange(strata[-1] + 2))
-    events = np.flatnonzero((ending != CENSORED) & (weight > 0))
+    passed, edges = running_total(weight), strata.searchsorted(np.arange(strata[-1] + 2))
+    events = ((ending != CENSORED) & weight.astype(bool, copy=False)).nonzero()[0]
     own, weight, bounds = strata.take(events), weight.take(events), passed[edges]
     hazard = weight / np.maximum(bounds[1:].take(own) - passed.take(events), weight)
     # Where the last at risk leaves, no later event is left to need the survival.
-    log_survival = running_total(np.log1p(-hazard * (hazard < 1)))
-    cases = np.flatnonzero(ending.take(events) == CASE)
-    cases = cases[np.argsort(ages.take(events[cases]))]
-    at_birth = log_survival[np.searchsorted(events, edges)]
+    log_survival = running_total(np.log(1 - hazard * (hazard < 1)))
+    cases = (ending.take(events) == CASE).nonzero()[0]
+    # Each stratum's are in order, and this kind of sort only merges them.
+    cases = cases[ages.take(events[cases]).argsort(kind="stable")]
+    at_birth = log_survival[events.searchsorted(edges)]
     steps = np.exp(log_survival[cases] - at_birth[own[cases]]) * hazard[cases]
     reach = np.where(ending[edges[1:] - 1] == CENSORED, ages[edges[1:] - 1], np.inf)
-    return _Steps(ages[events[cases]], own[cases], steps, np.diff(bounds) / passed[-1], reach)
+    shares = (bounds[1:] - bounds[:-1]) / passed[-1]
+    return _Steps(ages[events[cases]], own[cases], steps, shares, reach)
 
 
 class Incidence:

@@ -30,20 +30,21 @@ class KaplanMeier(Hazard):
         sets = self._sets = RiskSets(stratum, spells.start, spells.stop, spells.censored)
         unlaid, self._fewest = sets.size, fewest
         begin = sets.lay(spells.state - one_left, strata)
-        counts = totals = sets.at_risk(spells.count), sets.ending(spells.count)
-        if not np.array_equal(spells.count, spells.weight):
+        count = None if (spells.count == 1).all() else spells.count
+        counts = totals = sets.at_risk(count), sets.ending(count)
+        if not (spells.weight is spells.count or np.array_equal(spells.weight, spells.count)):
             totals = sets.at_risk(spells.weight), sets.ending(spells.weight)
         self._hazard, self._inverse = _increments(counts, totals)
-        steps = -np.log1p(-self._hazard)
+        steps = -np.log(1 - self._hazard)
         layers = np.arange(begin, sets.size).reshape(-1, unlaid - begin)
         at_risk = counts[0][begin:].reshape(layers.shape)
         thin = (at_risk < fewest) & (at_risk > 0) & (at_risk < at_risk.sum(axis=0))
         # The ages at which some layers borrow, and which those are.
-        ages = np.flatnonzero(thin.any(axis=0))
+        ages = thin.any(axis=0).nonzero()[0]
         self._thin, self._slots = thin[:, ages], layers[:, ages]
         pooled = ([each[self._slots].sum(axis=0) for each in both] for both in (counts, totals))
         self._pooled, self._pooled_inverse = _increments(*pooled)
-        steps[self._slots] = np.where(self._thin, -np.log1p(-self._pooled), steps[self._slots])
+        steps[self._slots] = np.where(self._thin, -np.log(1 - self._pooled), steps[self._slots])
         self._cumulative = running_total(steps)
         self._inverse[self._slots[self._thin]] = 0.0
 

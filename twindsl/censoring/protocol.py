@@ -186,6 +186,14 @@ class Weights:
         """The places of the pairs that have a weight."""
         return (self.values > 0).nonzero()[0]
 
+    @cached_property
+    def of_known(self) -> np.ndarray:
+        return self.values.take(self.known)
+
+    def carried(self, dyads: Dyads) -> np.ndarray:
+        """How many dyads of the population each of the `known` stands for."""
+        return self.of_known if dyads.count_once else self.of_known * dyads.weight.take(self.known)
+
     def influence(self, dyads: Dyads, scores: np.ndarray, two_stage: bool = True) -> Influence:
         """Each family's influence on the weighted total of each row of `scores`. With `two_stage`,
         it includes what a dyad does to that total through the censoring model.

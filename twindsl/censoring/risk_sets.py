@@ -19,11 +19,11 @@ class Cover:
     end: np.ndarray
     size: int
 
-    def at_risk(self, values: np.ndarray) -> np.ndarray:
-        """For each slot, the sum of `values` over the spells that cover it."""
+    def at_risk(self, values: np.ndarray | None) -> np.ndarray:
+        """For each slot, the sum of `values` over the spells that cover it. None counts them."""
         change = np.bincount(self.first, values, self.size)
         change -= np.bincount(self.end, values, self.size)
-        return change.cumsum(dtype=float)
+        return running_total(change)[1:].astype(float, copy=False)
 
     def rise(self, total: np.ndarray) -> np.ndarray:
         """For each spell, by how much a `running_total` over the slots rises along it."""
@@ -42,21 +42,21 @@ class RiskSets:
     def __init__(
         self, stratum: np.ndarray, start: np.ndarray, stop: np.ndarray, marked: np.ndarray
     ) -> None:
-        late = np.flatnonzero(start > 0)
+        late = (start > 0).nonzero()[0]
         marks = np.concatenate([marked, np.zeros(len(late), dtype=bool)])
         order, strata, times = sort_within(
-            np.concatenate([stratum, stratum[late]]), np.concatenate([stop, start[late]]), marks
+            np.concatenate([stratum, stratum.take(late)]),
+            np.concatenate([stop, start.take(late)]),
+            marks,
         )
-        at = np.flatnonzero(marks.take(order))
-        strata, times, is_last = strata.take(at), times.take(at), np.ones(len(at), dtype=bool)
-        is_last[:-1] = (times[1:] != times[:-1]) | (strata[1:] != strata[:-1])
-        self.time, self.stratum = times.compress(is_last), strata.compress(is_last)
-        passed = np.zeros(len(order) + 1, dtype=np.intp)
-        passed[1:][at.compress(is_last)] = 1
-        place = np.empty(len(order), dtype=np.intp)
-        place[order] = np.cumsum(passed[:-1])
-        self.size, self.marked = len(self.time) + 1, np.flatnonzero(marked)
-        self._starts = np.searchsorted(self.stratum, np.arange(int(stratum.max(initial=0)) + 1))
+        # Marks come last in a tie, so the end of a tie is marked if any of it is.
+        closes = marks.take(order)
+        closes[:-1] &= (times[1:] != times[:-1]) | (strata[1:] != strata[:-1])
+        at, place = closes.nonzero()[0], np.empty(len(order), dtype=np.intp)
+        self.time, self.stratum = times.take(at), strata.take(at)
+        place[order] = running_total(closes)[:-1]
+        self.size, self.marked = len(at) + 1, marked.nonzero()[0]
+        self._starts = self.stratum.searchsorted(np.arange(int(stratum.max(initial=0)) + 1))
         self._stratum, self._shifts = stratum, np.zeros((1, 1), dtype=np.intp)
         # A spell covers the slots from `first` up to `last`, and slot `last` too if it is marked.
         self.first, self.last = self._starts.take(stratum), place[: len(stop)]
@@ -73,7 +73,7 @@ class RiskSets:
         """Give each spell of the strata from `lowest` on its own layer. The slots of those strata
         then stand once for each layer, from the slot that is returned to the end.
         """
-        begin, layers = int(np.searchsorted(self.stratum, lowest)), int(layer.max(initial=0)) + 1
+        begin, layers = int(self.stratum.searchsorted(lowest)), int(layer.max(initial=0)) + 1
         width = self.size - begin
         self._shifts, self.size = width * np.arange(layers)[:, None], begin + layers * width
         self._stratum = self._stratum + len(self._starts) * layer
@@ -92,15 +92,14 @@ class RiskSets:
         np.maximum(np.minimum(self.last[chosen], ends, out=ends), first, out=ends)
         return Cover(first, ends, self.size)
 
-    def at_risk(self, values: np.ndarray, end: np.ndarray | None = None) -> np.ndarray:
-        """For each age, the sum of `values` over the spells that cover it."""
+    def at_risk(self, values: np.ndarray | None, end: np.ndarray | None = None) -> np.ndarray:
+        """As that of `Cover`."""
         return Cover(self.first, self.end if end is None else end, self.size).at_risk(values)
 
-    def ending(self, values: np.ndarray) -> np.ndarray:
-        """For each age, the sum of `values` over the spells marked there."""
-        return np.bincount(self._marked_at, values.take(self.marked), self.size).astype(
-            float, copy=False
-        )
+    def ending(self, values: np.ndarray | None) -> np.ndarray:
+        """For each age, the sum of `values` over the spells marked there. None counts them."""
+        own = None if values is None else values.take(self.marked)
+        return np.bincount(self._marked_at, own, self.size).astype(float, copy=False)
 
     def along(self, increments: np.ndarray, end: np.ndarray | None = None) -> np.ndarray:
         """For each spell, the sum of `increments` over the ages that it covers."""
@@ -116,8 +115,7 @@ class RiskSets:
     def residuals(self, jumps: np.ndarray, increments: np.ndarray) -> np.ndarray:
         """`at_mark(jumps) - along(increments)`, which is a martingale residual's form."""
         totals = np.empty(2 * self.size + 1)
-        totals[0] = 0.0
-        increments.cumsum(out=totals[1 : self.size + 1])
+        running_total(increments, out=totals[: self.size + 1])
         np.subtract(totals[1 : self.size + 1], jumps, out=totals[self.size + 1 :])
         found = totals.take(self.first)
         found -= totals.take(self._residual_ends)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -24,6 +25,11 @@ class Predictors:
     stratum_names: tuple[str, ...]
     covariates: csr_array | None = None
     covariate_names: tuple[str, ...] = ()
+
+    @cached_property
+    def strata_are_shared(self) -> bool:
+        """By co-twins."""
+        return np.array_equal(*self.stratum)
 
 
 def stratify(variables: Sequence[Variable], size: int) -> tuple[np.ndarray, tuple[str, ...]]:
@@ -49,7 +55,7 @@ def pair_strata(predictors: Predictors) -> tuple[np.ndarray, tuple[str, ...]]:
     """A pair's stratum is its twins' two strata, in either order."""
     first, second = predictors.stratum
     names = predictors.stratum_names
-    if np.array_equal(first, second):
+    if predictors.strata_are_shared:
         return first, names
     low, high = np.minimum(first, second), np.maximum(first, second)
     keys, number = np.unique(low * len(names) + high, return_inverse=True)
@@ -82,7 +88,7 @@ def twin_spells(follow_up: FollowUp, predictors: Predictors, singles_apart: bool
         share=np.ones(len(pair)),
         stratum=predictors.stratum.ravel()[place],
         state=np.where(~dyads.whole[pair] & singles_apart, 1, BOTH_AT_RISK),
-        covariates=_at(predictors.covariates, place),
+        covariates=None if predictors.covariates is None else predictors.covariates[place],
         count=dyads.count.take(pair),
         weight=dyads.weight.take(pair),
         stratum_names=predictors.stratum_names,
@@ -102,41 +108,44 @@ def state_spells(follow_up: FollowUp, predictors: Predictors) -> Spells:
     lost = ending == CENSORED
     # At a tie the event comes first, and leaves the censored twin alone at risk for an instant.
     second_first = (time[1] < time[0]) | ((time[1] == time[0]) & lost[0])
-    everyone, shift = np.arange(size), size * second_first
-    # The places, in the flattened arrays, of the twin who exits first and of the other.
-    early, late = everyone + shift, everyone + (size - shift)
-    first_stop, first_censored = np.minimum(*time), lost.take(early)
-    later = np.flatnonzero(~first_censored & (lost.take(late) | (time[0] != time[1])))
-    left, covariates, halved = late[later], predictors.covariates, everyone[:0]
+    first_stop = np.minimum(time[0], time[1])
+    first_censored = (second_first & lost[1]) | (~second_first & lost[0])
+    later = (~first_censored & (lost[0] | lost[1] | (time[0] != time[1]))).nonzero()[0]
+    # The places, in the flattened arrays, of the twin who has gone and of the one who is left.
+    shift = size * second_first.take(later)
+    gone, left = later + shift, later + (size - shift)
+    covariates, halved = predictors.covariates, later[:0]
     if covariates is not None:
         halved = np.flatnonzero(np.diff((covariates[:size] != covariates[size:]).indptr))
+        covariates = covariates[np.concatenate([np.arange(size), halved + size, left])]
 
-    share = np.ones(size + len(halved) + len(later))
-    share[halved] = share[size : size + len(halved)] = 0.5
+    pair = np.concatenate([np.arange(size), halved, later])
     censored = np.concatenate([first_censored, first_censored[halved], lost.take(left)])
-    events = censored.astype(float)
-    struck = lost[:, halved] & (time[:, halved] == first_stop[halved]) & first_censored[halved]
-    events[halved], events[size : size + len(halved)] = struck / np.maximum(struck.sum(axis=0), 1)
+    share, events = np.ones(len(pair)), censored.astype(float)
+    if len(halved):
+        seconds = slice(size, size + len(halved))
+        struck = lost[:, halved] & (time[:, halved] == first_stop[halved]) & first_censored[halved]
+        share[halved] = share[seconds] = 0.5
+        events[halved], events[seconds] = struck / np.maximum(struck.sum(axis=0), 1)
 
-    pair = np.concatenate([everyone, halved, later])
     first_state = np.where(dyads.whole, BOTH_AT_RISK, NO_CO_TWIN)
-    later_state = np.where(ending.take(early[later]) == CASE, CO_TWIN_CASE, CO_TWIN_DEAD)
+    later_state = np.where(ending.take(gone) == CASE, CO_TWIN_CASE, CO_TWIN_DEAD)
     stratum, names = pair_strata(predictors)
-    stratum = stratum.take(pair)
-    if not np.array_equal(*predictors.stratum):
+    stratum, count = stratum.take(pair), dyads.count.take(pair)
+    if not predictors.strata_are_shared:
         stratum, names = _by_twin_left(stratum, names, predictors, left)
     return Spells(
         pair=pair,
-        start=np.concatenate([np.zeros(size + len(halved)), first_stop[later]]),
+        start=np.concatenate([np.zeros(size + len(halved)), first_stop.take(later)]),
         stop=np.concatenate([first_stop, first_stop[halved], time.take(left)]),
         censored=censored,
         events=events,
         share=share,
         stratum=stratum,
         state=np.concatenate([first_state, first_state[halved], later_state]),
-        covariates=_at(covariates, np.concatenate([everyone, halved + size, left])),
-        count=dyads.count.take(pair),
-        weight=dyads.weight.take(pair),
+        covariates=covariates,
+        count=count,
+        weight=dyads.weight.take(pair) if dyads.are_weighted else count,
         stratum_names=names,
         state_names=STATES,
         covariate_names=predictors.covariate_names,
@@ -157,8 +166,3 @@ def _by_twin_left(
         names[s] + (f" ({predictors.stratum_names[m - 1]} left)" if m else "")
         for s, m in (divmod(int(key), width) for key in keys)
     )
-
-
-def _at(covariates: csr_array | None, places: np.ndarray) -> csr_array | None:
-    """The covariates of the twins at these places in a flattened array of shape (2, pairs)."""
-    return None if covariates is None else covariates[places]

@@ -33,11 +33,12 @@ def read_ages(wanted: Mapping[str, Age], twins: Twins) -> dict[str, np.ndarray]:
         else:
             column = twins.column(age.columns[0])
             years = ages[key] = column.measurements()
-            advice = column.advice_for_missing([np.fmin.reduce(years, initial=0)])
-            remedy = f"An age is 0 or more. If this means missing, {advice}."
-            if key == "entry":
-                remedy += " A twin born after the register opened enters at 0."
-            column.refuse(years < 0, "is negative", remedy)
+            if (negative := years < 0).any():
+                advice = column.advice_for_missing([years[negative].min()])
+                remedy = f"An age is 0 or more. If this means missing, {advice}."
+                if key == "entry":
+                    remedy += " A twin born after the register opened enters at 0."
+                column.refuse(negative, "is negative", remedy)
     births = [age.born for age in dated if isinstance(age.born, Name)]
     if births and since_1970:
         ages["born"] = calendar_year(days[births[0].text])

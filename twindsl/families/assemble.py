@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from twindsl.common.frozen import amended
 from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError
 from twindsl.families import doubles, pairing
@@ -77,7 +78,7 @@ def _entered_once(roster: Roster, dyads: Dyads, reasons: Reasons) -> tuple[Dyads
     entered = np.isin(np.arange(len(roster.usable)), dyads.person)
     dyads = dyads.take(doubles.single_copies(dyads, layout))
     families = Families(dyads.count, dyads.sampling)
-    dyads = replace(dyads, families=families, family=np.arange(len(dyads)))
+    dyads = amended(dyads, families=families, family=np.arange(len(dyads)))
     return dyads, [("second entry", entered), *reasons]
 
 
@@ -120,7 +121,7 @@ def _with_kinds(spec: Spec, dyads: Dyads, left_out: Mapping[str, int], one_kind:
     for relation, other in ((MZ, DZ), (DZ, MZ)):
         if not (dyads.related(relation) & dyads.whole).any():
             if one_kind:
-                return replace(dyads, relations=(other,), relation=np.zeros_like(dyads.relation))
+                return amended(dyads, relations=(other,), relation=np.zeros_like(dyads.relation))
             remedy = (
                 "A twin model compares MZ with DZ pairs. Check the zygosity codes."
                 f"{_told(left_out)} For one kind's correlation: `{spec.name} ~~ {spec.name}`."
@@ -146,6 +147,6 @@ def _finished(roster: Roster, dyads: Dyads, left_out: Mapping[str, int]) -> tupl
             findings.tell(note("opposite_sex_as_dz", pairs=dyads.count @ (opposite & dyads.whole)))
     account = Account(table.name, roster.rows, left_out, tuple(findings.notices))
     reading, own = people.reading, seats(spec.pair, people)
-    return dyads, replace(
+    return dyads, amended(
         account, linkage=reading.linkage, seats=own, categories=reading.categories
     )

@@ -17,6 +17,7 @@ from twindsl.families.findings import Findings
 from twindsl.language import arguments
 from twindsl.language.arguments import Code
 from twindsl.language.syntax import Name, Text, number_text
+from twindsl.numerics.grouping import occurring
 from twindsl.tables.cells import distinct_numbers, is_spaced_number, to_numbers
 from twindsl.tables.dates.forms import is_date
 from twindsl.tables.short_floats import from_rounded
@@ -75,11 +76,9 @@ def _factorized(values: pd.Series) -> tuple[np.ndarray, np.ndarray]:
 
 def _of_those_present(places: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The same without the `values` that no cell has. A place of -1 stays so."""
-    occurs = np.zeros(len(values) + 1, dtype=bool)
-    occurs[places] = True
-    if occurs[:-1].all():
+    if (occurs := occurring(places, len(values))).all():
         return places, values
-    return np.append(np.cumsum(occurs[:-1]) - 1, -1).take(places), values[occurs[:-1]]
+    return np.append(np.cumsum(occurs) - 1, -1).take(places), values[occurs]
 
 
 def _kept(method: Callable[[Any], Any]) -> Any:
@@ -175,7 +174,7 @@ class Column:
         cells = as_series(distinct) if distinct.dtype.kind == "M" else distinct.tolist()
         levels = [self._level(v, x) for v, x in zip(cells, numbers, strict=True)]
         spellings: dict[str, list[int]] = {}
-        for i in np.flatnonzero(~missing).tolist():
+        for i in (~missing).nonzero()[0].tolist():
             spellings.setdefault(fold(levels[i].text), []).append(i)
         frequency: np.ndarray = np.zeros(len(levels))
         if any(len(same) > 1 for same in spellings.values()):
@@ -209,8 +208,10 @@ class Column:
         numbers = np.append(np.where(missing, np.nan, numbers), np.nan)
         return numbers.take(raw), np.append(missing, True).take(raw)
 
-    @property
+    @_kept
     def missing(self) -> np.ndarray:
+        if self.values.dtype.kind == "i" and not self.missing_codes and not self.value_labels:
+            return np.zeros(len(self.values), dtype=bool)
         return self._numbers_and_missing[1]
 
     def numbers(self) -> np.ndarray:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import methodcaller
@@ -11,6 +10,7 @@ from operator import methodcaller
 import numpy as np
 import pandas as pd
 
+from twindsl.common.frozen import amended
 from twindsl.families.relations import TWINS, Relation
 from twindsl.families.variable import Variable
 from twindsl.language.syntax import Name
@@ -65,18 +65,26 @@ class Dyads:
 
     @cached_property
     def count(self) -> np.ndarray:
-        return self.families.count.take(self.family)
+        return self._of_family(self.families.count)
 
     @cached_property
     def sampling(self) -> np.ndarray:
         """The family's sampling weight, times the dyad's `share`."""
-        own = self.families.sampling.take(self.family)
+        own = self._of_family(self.families.sampling)
         return own if self.share is None else own * self.share
 
     @cached_property
     def weight(self) -> np.ndarray:
         """How many dyads of the population each stands for, before censoring."""
-        return self.count * self.sampling
+        return self.count * self.sampling if self.are_weighted else self.count
+
+    def _of_family(self, values: np.ndarray) -> np.ndarray:
+        return values if self.are_families else values.take(self.family)
+
+    def count_by(self, groups: np.ndarray, size: int = 0) -> np.ndarray:
+        """The sum of the counts in each of some numbered groups."""
+        found = np.bincount(groups, self.count if self.families.repeat else None, size)
+        return found.astype(float)
 
     @cached_property
     def are_weighted(self) -> bool:
@@ -90,7 +98,8 @@ class Dyads:
     @cached_property
     def are_families(self) -> bool:
         """Whether dyad i is all of family i, so that nothing needs summing by family."""
-        return np.array_equal(self.family, np.arange(len(self.families)))
+        size = len(self.families)
+        return len(self) == size and bool((self.family[1:] > self.family[:-1]).all())
 
     @cached_property
     def are_clustered(self) -> bool:
@@ -158,8 +167,8 @@ class Dyads:
     def at_age(self, age: float | None) -> Dyads:
         """It keeps what has been worked out of these dyads, as nothing of that hangs on the age."""
         _ = self.weight, self.are_families, self.are_weighted
-        found = copy(self)
-        object.__setattr__(found, "age", age)
+        found = object.__new__(Dyads)
+        vars(found).update(vars(self), age=age)
         return found
 
     def take(self, places: np.ndarray) -> Dyads:
@@ -172,7 +181,7 @@ class Dyads:
             pick(self.whole),
             pick(self.rows),
             {key: pick(values) for key, values in self.values.items()},
-            {n: replace(v, values=pick(v.values)) for n, v in self.covariates.items()},
+            {n: amended(v, values=pick(v.values)) for n, v in self.covariates.items()},
             self.age,
             None if self.origin is None else pick(self.origin),
             None if self.share is None else pick(self.share),

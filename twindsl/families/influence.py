@@ -59,10 +59,13 @@ class Influence:
 
     @cached_property
     def _covariance(self) -> np.ndarray:
+        return self.covariance_with(self)
+
+    def covariance_with(self, other: Influence) -> np.ndarray:
         counted = self._counted()
         # For so few rows, one dot product after another is quicker than a matrix product.
         few = len(counted) <= 5
-        return np.vecdot(counted[:, None], self.values) if few else counted @ self.values.T
+        return np.vecdot(counted[:, None], other.values) if few else counted @ other.values.T
 
     def variances(self) -> np.ndarray:
         return np.vecdot(self._counted(), self.values)

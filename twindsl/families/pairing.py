@@ -12,7 +12,7 @@ from twindsl.families.column import ALWAYS_MISSING, Column
 from twindsl.families.twins import Twins
 from twindsl.language.declarations import Long, Wide
 from twindsl.language.syntax import Name, joined, number_text
-from twindsl.numerics.grouping import number_rows
+from twindsl.numerics.grouping import number_rows, running_total
 from twindsl.tables.short_floats import DOUBLE_BITS
 from twindsl.tables.table import Table
 
@@ -62,7 +62,7 @@ def ids_of(layout: Long | Wide, twins: Twins) -> np.ndarray:
 
 def members(numbers: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """Two rows: the places of each pair's usable twins. A single twin stands in both."""
-    places = np.flatnonzero(usable)
+    places = usable.nonzero()[0]
     own = numbers if len(places) == len(numbers) else numbers.take(places)
     if len(own) and (own[1:] >= own[:-1]).all():
         starts = np.concatenate([[True], own[1:] != own[:-1], [True]]).nonzero()[0]
@@ -92,8 +92,7 @@ def id_numbers(column: Column) -> np.ndarray:
     if values.dtype.kind in "fiu":
         ids = values.to_numpy()
         if (ids[1:] >= ids[:-1]).all():
-            numbers = np.zeros(len(ids), dtype=np.intp)
-            np.cumsum(ids[1:] != ids[:-1], out=numbers[1:])
+            numbers = running_total(ids[1:] != ids[:-1])[: len(ids)]
         else:
             numbers = pd.factorize(values)[0]
         numbers[column.missing] = -1

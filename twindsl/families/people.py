@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
+from twindsl.common.frozen import amended
 from twindsl.common.notices import note, where
 from twindsl.errors import DataError
 from twindsl.families import pairing, subset
@@ -58,7 +59,7 @@ class People:
 
     def with_trait(self, twins: Twins, trait: TraitReader, reading: Reading) -> People:
         """The same people, who need not be paired again."""
-        found = replace(self, twins=twins, trait=trait, reading=reading)
+        found = amended(self, twins=twins, trait=trait, reading=reading)
         vars(found).update(cotwins=self.cotwins)
         return found
 
@@ -81,8 +82,8 @@ class People:
             whole=both[0] != both[1],
             rows=self.twins.rows.take(both),
             values={key: values.take(both) for key, values in self.reading.values.items()},
-            covariates={n: replace(v, values=v.values.take(both)) for n, v in covariates.items()},
-            origin=np.vstack([self.family.take(both[0]), both]),
+            covariates={n: amended(v, values=v.values.take(both)) for n, v in covariates.items()},
+            origin=np.concatenate([self.family.take(both[:1]), both]),
         )
 
 

@@ -246,7 +246,8 @@ def _variable(name: Name, twins: Twins) -> Variable:
 def _check_agreement(spec: Spec, people: People) -> None:
     """Zygosity, kinship, family, count and weight belong to the pair."""
     twins, relatives = people.twins, spec.relatives
-    zygosity = np.where(people.zygosity == OPPOSITE_SEX, FRATERNAL, people.zygosity)
+    zygosity = people.zygosity.copy()
+    zygosity[zygosity == OPPOSITE_SEX] = FRATERNAL
     values = dict.fromkeys(spec.zygosity_columns, zygosity)
     values |= {spec.count: people.count} if spec.count else {}
     values |= {spec.weight: people.sampling} if spec.weight else {}

@@ -10,6 +10,7 @@ import numpy as np
 from twindsl.common import limits
 from twindsl.errors import DataError, suggest
 from twindsl.language.syntax import Name, number_text
+from twindsl.numerics.grouping import occurring
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,7 @@ class Variable:
         if self.levels is None:
             used = np.unique(self.values)
         else:
-            occurs = np.zeros(len(self.levels), dtype=bool)
-            occurs[self.values.ravel()] = True
-            used = np.flatnonzero(occurs)
+            used = occurring(self.values.ravel(), len(self.levels)).nonzero()[0]
         if len(used) > most:
             raise DataError(
                 f"`{self.name.text}` has {len(used):,} different values, and at most {most} can be "

@@ -68,12 +68,13 @@ class Composed:
         averaged = [(k, each.cohort, i) for k, (each, i) in enumerate(inner) if each.cohort]
 
         def cohort() -> Influence:
-            parts = Influence.stacked([own()[i : i + 1] for _, own, i in averaged])
-            return parts.through(found.jacobian[:, [k for k, _, _ in averaged]])
+            parts = [means().through(slopes[i : i + 1]) for _, (slopes, means), i in averaged]
+            return Influence.stacked(parts)
 
         with np.errstate(invalid="ignore"):
             jacobian = found.jacobian @ [each.jacobian[i] for each, i in inner]
-        return Evaluation(found.values, jacobian, cohort if averaged else None)
+        slopes = found.jacobian[:, [k for k, _, _ in averaged]]
+        return Evaluation(found.values, jacobian, (slopes, cohort) if averaged else None)
 
     def expand(self, parameters: np.ndarray, i: int) -> Expansion:
         inner = (block.expand(parameters, place) for block, place in self.inputs)
@@ -99,6 +100,8 @@ def thinned(block: Block, most: int) -> Block:
 
 def defined_blocks(objective: Objective, risks: Sequence[Block]) -> Iterator[Block]:
     """One that uses a measure among the `risks` is given at each age of the model."""
+    if not objective.frame.spec.definitions:
+        return
     table = objective.table
     measures = {q.key: (block, i) for block in risks for i, q in enumerate(block.quantities)}
 

@@ -67,10 +67,10 @@ def delta_method(
         parts = [[(own, lambda: solution.influence)] for own in loadings]
         for cut, evaluation in zip(cuts, at_centre, strict=True):
             if evaluation.cohort:
-                cohort = cache(evaluation.cohort)
-                variances[cut] = _with_cohort(solution, variances[cut], loadings[cut], cohort())
-                for own, unit in zip(parts[cut], np.eye(cut.stop - cut.start), strict=True):
-                    own.append((unit, cohort))
+                slopes, means = evaluation.cohort[0], cache(evaluation.cohort[1])
+                variances[cut] += _of_cohort(solution, loadings[cut], slopes, means())
+                for own, row in zip(parts[cut], slopes, strict=True):
+                    own.append((row, means))
         lengths, movable = (np.sqrt(np.vecdot(x, x)) for x in (whole, whole @ solution.face))
         values = np.concatenate([each.values for each in evaluations])
         jacobian = np.concatenate([each.jacobian for each in evaluations])
@@ -84,12 +84,14 @@ def delta_method(
     return list(map(Linearised, *numbers, gradients, map(Combination, parts), *flags))
 
 
-def _with_cohort(
-    solution: Solution, variances: np.ndarray, loadings: np.ndarray, cohort: Influence
+def _of_cohort(
+    solution: Solution, loadings: np.ndarray, slopes: np.ndarray, means: Influence
 ) -> np.ndarray:
-    if solution.trusts_model:
-        return variances + cohort.variances()
-    return (solution.influence.through(loadings) + cohort).variances()
+    """The variance through the `means`, and twice its covariance with that through the estimate."""
+    found = slopes @ means.covariance()
+    if not solution.trusts_model:
+        found += 2 * loadings @ solution.influence.covariance_with(means)
+    return np.vecdot(found, slopes)
 
 
 def _rounding(

@@ -44,12 +44,13 @@ class Quantity:
 @dataclass(frozen=True)
 class Evaluation:
     """Values, and their Jacobian in the parameters. A quantity that is a mean over the cohort also
-    varies with the families sampled: `cohort()` gives their influence through that.
+    varies with the families sampled. `cohort` then has its slopes in some means, and a function
+    that gives the families' influence on those.
     """
 
     values: np.ndarray
     jacobian: np.ndarray
-    cohort: Callable[[], Influence] | None = None
+    cohort: tuple[np.ndarray, Callable[[], Influence]] | None = None
 
 
 Expansion = tuple[float, np.ndarray, np.ndarray]
@@ -108,7 +109,7 @@ class LinearBlock(ExpandsMany):
 
     def expand_each(self, draws: np.ndarray, places: np.ndarray) -> Expansions:
         forms = self.forms[places]
-        return (forms * draws).sum(axis=1), forms, np.zeros((*forms.shape, forms.shape[1]))
+        return np.vecdot(forms, draws), forms, np.zeros((*forms.shape, forms.shape[1]))
 
     def reads(self, i: int) -> np.ndarray:
         return self.forms[i] != 0

@@ -4,10 +4,11 @@ Most fits need no more. If any end is in doubt, `profile.py` searches for all of
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from twindsl.common.frozen import amended
 from twindsl.common.keys import Kind
 from twindsl.inference.ends import CONTRADICTED, REFUTED, End
 from twindsl.inference.quantities import Block, ExpandsMany, LinearBlock
@@ -65,29 +66,35 @@ def regular_ends(
     be `Alike`. Arrays here have the solutions along their first axis.
     """
     quantities, count, size = _Quantities(solutions[0], wanted), len(solutions), len(wanted)
-    summits = Points.of([replace(each.point, information=each.information) for each in solutions])
+    summits = Points.of([amended(each.point, information=each.information) for each in solutions])
     at = quantities.expanded(summits.thetas.repeat(size, axis=0), np.arange(count * size) % size)
     gradients = at.gradients.reshape(count, size, -1)
-    lengths = np.linalg.norm(gradients, axis=2)
+    lengths = np.sqrt(np.vecdot(gradients, gradients))
     if not (at.finite.all() and lengths.all()):
         return [regular_ends([each], wanted, z)[0] for each in solutions] if count > 1 else [None]
     directions = gradients / lengths[..., None]
     scales = np.array([s.each_inflation(own) for s, own in zip(solutions, directions, strict=True)])
     ways = directions @ np.array([each.bread for each in solutions])
-    spreads = (ways * directions).sum(axis=2)
+    spreads = np.vecdot(ways, directions)
     widths = lengths * spreads * np.minimum(z * np.sqrt(scales / spreads), 1 / np.abs(ways).max(2))
 
     # Linear quantities in one direction, such as A and H2, or E and rMZ, share their searches.
     which, sides = np.arange(size).repeat(2), np.array([-1.0, 1.0] * size)
     signed = directions[0, which] * (sides * quantities.are_linear[which])[:, None]
     leaders = ((signed @ signed.T > 1 - 1e-14) | np.eye(len(which), dtype=bool)).argmax(axis=1)
-    own = np.flatnonzero(leaders == np.arange(len(which)))
+    own = (leaders == np.arange(len(which))).nonzero()[0]
     # For each search of each solution: that solution, its quantity, and the factor that scales it.
     owner, leader = np.divmod(np.arange(count * len(own)), len(own))
     place = which[own[leader]]
     factors = sides[own[leader]] / widths[owner, place]
 
+    first, are_linear = _scaled(at[owner * size + place], factors), quantities.are_linear.all()
+
     def targets(thetas: np.ndarray, searches: np.ndarray) -> Points:
+        if are_linear:
+            was = first[searches]
+            values = was.values + np.vecdot(was.gradients, thetas - was.thetas)
+            return Points(thetas, values, was.gradients, was.informations)
         return _scaled(quantities.expanded(thetas, place[searches]), factors[searches])
 
     objectives, depths = Alike([each.objective for each in solutions]), scales * z**2 / 2
@@ -98,9 +105,9 @@ def regular_ends(
         depths[owner, place],
         _SHORT_STEP,
     )
-    found = contours.farthest(targets, _scaled(at[owner * size + place], factors))
+    found = contours.farthest(targets, first)
 
-    search, by_solution = np.searchsorted(own, leaders), (count, len(own))
+    search, by_solution = own.searchsorted(leaders), (count, len(own))
     is_clear = found.verified & ~_are_near_limit(solutions[0], found.thetas)
     thetas = np.where(is_clear[:, None], found.thetas, contours.summits.thetas)
     reaches = quantities.values(thetas)[which].reshape(-1, *by_solution).swapaxes(0, 1)
@@ -113,7 +120,7 @@ def regular_ends(
 
     results: list[RegularEnds | None] = []
     for i, is_sound in enumerate(are_sound.tolist()):
-        extremes = found[np.flatnonzero(owner == i)]
+        extremes = found[np.arange(i * len(own), (i + 1) * len(own))]
         ends = [
             End(*quantity, side, scale, width)
             for quantity, scale, width in zip(wanted, scales[i], widths[i], strict=True)
@@ -133,7 +140,7 @@ def _are_unrefuted(reaches: np.ndarray, reach: np.ndarray, is_inside: np.ndarray
     end, and `reaches` its quantity at every search's point. That point `is_inside` the end's
     contour, or is not.
     """
-    half_widths = reach.reshape(len(reach), -1, 2).mean(axis=2).repeat(2, axis=1)
+    half_widths = (reach[:, ::2] + reach[:, 1::2]).repeat(2, axis=1) / 2
     with np.errstate(invalid="ignore", divide="ignore"):
         passed = (reaches - reach[..., None]) / half_widths[..., None]
     return (passed <= np.where(is_inside, REFUTED, CONTRADICTED)).all(axis=(1, 2))
@@ -143,7 +150,7 @@ def _are_near_limit(solution: Solution, thetas: np.ndarray) -> np.ndarray:
     """Near a correlation of ±1, the likelihood can rise again along a narrow ridge."""
     limits = [each for each in solution.objective.space.inequalities if each.limit]
     draws = solution.natural(thetas)
-    forms = np.reshape([each.form for each in limits], (-1, draws.shape[1]))
+    forms = np.array([each.form for each in limits]).reshape(-1, draws.shape[1])
     least = [each.value + (_CLEAR if each.beyond else 1e-9) for each in limits]
     with np.errstate(invalid="ignore"):
         return (draws @ forms.T < least).any(axis=1)
@@ -164,7 +171,7 @@ class _Quantities:
         values, gradients = np.empty(len(draws)), np.empty_like(draws)
         hessians, owners = np.empty((*draws.shape, len(basis))), self._owners[which]
         for i, block in enumerate(self._blocks):
-            if isinstance(block, ExpandsMany) and len(rows := np.flatnonzero(owners == i)):
+            if isinstance(block, ExpandsMany) and len(rows := (owners == i).nonzero()[0]):
                 found = block.expand_each(draws[rows], self._places[which[rows]])
                 values[rows], gradients[rows], hessians[rows] = found
         with np.errstate(invalid="ignore"):

@@ -1,12 +1,13 @@
 """Risk, concordance and the measures built on them, averaged over the cohort's covariates."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 import pytensor.tensor as pt
 
+from twindsl.common.frozen import amended
 from twindsl.common.keys import CONCORDANCES, Key, Kind
 from twindsl.families.dyads import Dyads
 from twindsl.families.influence import Influence
@@ -78,10 +79,10 @@ class _Cohort:
 
     def related_as(self, relation: int) -> "_Cohort":
         def related(dyads: Dyads) -> Dyads:
-            return replace(dyads, relation=np.full(len(dyads), relation))
+            return amended(dyads, relation=np.full(len(dyads), relation))
 
-        nodes = self.nodes and replace(self.nodes, dyads=related(self.nodes.dyads))
-        return replace(self, examples=related(self.examples), nodes=nodes)
+        nodes = self.nodes and amended(self.nodes, dyads=related(self.nodes.dyads))
+        return amended(self, examples=related(self.examples), nodes=nodes)
 
 
 @dataclass(frozen=True)
@@ -135,16 +136,20 @@ class RiskBlock(ExpandsMany):
         measured = from_chances(means)[self._picked].transpose(2, 0, 1)
 
         def cohort(i: int) -> Influence:
-            over, own = self._cohort, [r.at_rows(x[:, i]) if r else x[:, i] for x, r in each]
-            chances = (np.hstack(own) - means[:, i, None]).take(over.pattern, axis=1)
-            return Influence.of(over.dyads, measured[i, :, 1:] @ (chances * over.share))
+            gaps = ((x[:, i] - means[:, i, None], rule) for x, rule in each)
+            over, own = self._cohort, [rule.at_rows(x) if rule else x for x, rule in gaps]
+            by_dyad = np.concatenate(own, axis=1).take(over.pattern, axis=1)
+            by_dyad *= over.share
+            return Influence.of(over.dyads, by_dyad)
 
         with np.errstate(invalid="ignore"):
             jacobians = measured[..., 1:] @ slopes
         varies = len(self._cohort.examples) > 1
         return [
-            Evaluation(measured[i, :, 0], jacobians[i], partial(cohort, i) if varies else None)
-            for i in range(count)
+            Evaluation(
+                own[:, 0], jacobians[i], (own[:, 1:], partial(cohort, i)) if varies else None
+            )
+            for i, own in enumerate(measured)
         ]
 
     def expand_each(self, draws: np.ndarray, places: np.ndarray) -> Expansions:
@@ -183,7 +188,7 @@ class RiskBlock(ExpandsMany):
         """Averaged over a sample of the patterns of covariates. It gives values, and no errors."""
         places, shares = representatives(self._cohort.pattern_share, most)
         examples = self._cohort.examples.take(places)
-        over = replace(self._cohort, examples=examples, pattern_share=shares, nodes=None)
+        over = amended(self._cohort, examples=examples, pattern_share=shares, nodes=None)
         return RiskBlock(self.quantities, self._frame, self._table, over, self._threshold)
 
     def _runs(
@@ -215,7 +220,8 @@ class RiskBlock(ExpandsMany):
         covariance = self._frame.covariance
         for start in range(0, len(examples), CHUNK):
             places = np.arange(start, min(start + CHUNK, len(examples)))
-            predictors = self._frame.predictors(self._table, examples.take(places))
+            some = examples if len(places) == len(examples) else examples.take(places)
+            predictors = self._frame.predictors(self._table, some)
             shared, data = covariance.inputs(predictors)
             means = list(predictors.means)
             if key := self._threshold:
@@ -229,7 +235,7 @@ def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Itera
     """Where co-twins share all covariates, both zygosities are averaged over the whole cohort,
     so that they can be compared. Otherwise each is averaged over its own pairs.
     """
-    spec, age, dyads = frame.spec, frame.age_of(dyads), replace(dyads, values={})
+    spec, age, dyads = frame.spec, frame.age_of(dyads), amended(dyads, values={})
     is_plain = not spec.covariates() and frame.grouping is None
     if is_plain:
         dyads = dyads.take(np.zeros(1, dtype=np.intp))
@@ -241,7 +247,11 @@ def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Itera
     common = people is dyads and not apart and not ((twins[0] != twins[1]) & ~across).any()
 
     def cohort(members: np.ndarray, dyads: Dyads = dyads, twins: np.ndarray = twins) -> _Cohort:
-        places = np.flatnonzero(members)
+        if is_plain and members.all():
+            return _Cohort(
+                dyads, np.zeros(1, dtype=np.intp), 1 / dyads.weight, dyads, np.ones(1), None
+            )
+        places = members.nonzero()[0]
         low, high = np.minimum(*twins).take(places), np.maximum(*twins).take(places)
         keys = [low] if np.array_equal(low, high) else [low, high]
         pattern = np.zeros(len(dyads), dtype=np.intp)
@@ -259,7 +269,7 @@ def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Itera
     ) -> RiskBlock:
         keys = [Key(kind, relation=relation, level=level, age=age) for kind in kinds]
         quantities = [
-            Quantity(replace(key, relation=None) if common else key, of_pairs=False)
+            Quantity(amended(key, relation=None) if common else key, of_pairs=False)
             if key.kind is Kind.RISK
             else Quantity(key)
             for key in keys

@@ -25,7 +25,7 @@ from twindsl.model.moderation import ModeratedShare
 from twindsl.model.objective import Objective, weighted_design
 from twindsl.model.parameters import COEFFICIENTS, Restriction
 from twindsl.numerics.newton import Point
-from twindsl.numerics.quadratic import eigen, null_space
+from twindsl.numerics.quadratic import eigen, null_space, positive_inverse
 
 # Information for each pair, in whitened coordinates, below which a direction counts as flat.
 FLAT = 1e-10
@@ -74,7 +74,7 @@ class Solution:
     def natural(self, theta: np.ndarray) -> np.ndarray:
         """The table's parameters, with those on a bound exactly there. `theta` may have rows."""
         space, (bounds, near) = self.objective.space, self._bounds
-        values = space.origin + theta @ space.basis.T
+        values = space.origin + theta.dot(space.basis.T)
         for bound in bounds:
             np.copyto(values, bound, where=np.abs(values - bound) < near)
         return values
@@ -170,7 +170,7 @@ class Solution:
     @cached_property
     def bread(self) -> np.ndarray:
         """J⁻¹."""
-        return np.linalg.inv(self.information)
+        return positive_inverse(self.information)
 
     @cached_property
     def block_influences(self) -> list[Influence]:
@@ -240,7 +240,7 @@ class Solution:
         least = np.inf
         for source in self.objective.sources:
             seen, used = source.observed, source.used
-            weights = np.minimum(seen.weights.values.take(used), 1) * seen.dyads.sampling.take(used)
+            weights = np.minimum(seen.weights.of_known, 1) * seen.dyads.sampling.take(used)
             least = min(least, float(weights.min()))
         # With H to compare with, chance alone never takes the ratio far below the least weight.
         return least / 2 if len(self._sandwiches) > 1 else max(least, self.surface.unit)
@@ -250,7 +250,7 @@ class Solution:
         """The model-based and the sandwich covariance from J, and from H unless it is singular."""
         found = [(self.bread, self.covariance)]
         if least_eigenvalue(self.outer) > FLAT * self.objective.total_weight:
-            inverse = np.linalg.inv(self.outer)
+            inverse = positive_inverse(self.outer)
             found.append((inverse, inverse @ self.meat @ inverse))
         return found
 

@@ -18,9 +18,8 @@ from twindsl.numerics.quadratic import null_space
 
 def solve(objective: Objective, errors: str = "two-stage", near: Point | None = None) -> Solution:
     """The estimate, or an `EstimationError` that says why there is none. `near` may be a start."""
-    blocks = [source.observed for source in objective.sources]
-    squares = sum(b.dyads.count @ (b.weights.values * b.dyads.sampling) ** 2 for b in blocks)
-    surface = Surface(objective, float(squares / objective.total_weight))
+    squares = sum(source.observed.squared_weight for source in objective.sources)
+    surface = Surface(objective, squares / objective.total_weight)
     found = climb_all(surface, near)
     for _ in range(2):
         if (wider := _widened(surface.objective, found.ascents[0].point)) is None:

@@ -60,16 +60,18 @@ def kinds_of_pair(
 def tallies(frame: ModelFrame, observed: Observations) -> list[Tally]:
     dyads, known, cases = observed.dyads, observed.weights.known, observed.known_cases
     kinds, kind = kinds_of_pair(frame, dyads)
-    count = dyads.count * dyads.whole
-    pairs = np.bincount(kind, count, len(kinds)).astype(int).tolist()
-    kind, count = kind.take(known), count.take(known)
-    table = np.bincount(3 * kind + cases, count, 3 * len(kinds)).reshape(-1, 3).astype(int)
+    # People alone are counted as one more kind, which is left out.
+    kind = kind if dyads.whole.all() else np.where(dyads.whole, kind, len(kinds))
+    pairs = dyads.count_by(kind, len(kinds)).astype(int).tolist()
+    kind, count = kind.take(known), dyads.count.take(known)
+    cells = np.bincount(3 * kind + cases, count if dyads.families.repeat else None, 3 * len(kinds))
+    table = cells[: 3 * len(kinds)].reshape(-1, 3).astype(int)
     both = (cases == 2).nonzero()[0]
-    weight = observed.weights.values.take(known[both]) * dyads.sampling.take(known[both])
-    found = []
+    weight = observed.weights.of_known.take(both) * dyads.sampling.take(known[both])
+    kind, count, found = kind[both], count[both], []
     for i, (relation, level) in enumerate(kinds):
         none, one, two = table[i].tolist()
-        effective = effective_number(count[both] * (kind[both] == i), weight)
+        effective = effective_number(count * (kind == i), weight)
         found.append(Tally(relation, level, pairs[i], none + one + two, two, one, effective))
     return found
 

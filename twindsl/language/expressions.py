@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from twindsl.errors import suggest
@@ -45,23 +46,20 @@ def evaluate(
     functions: Mapping[str, Callable[[Any], Any]],
 ) -> Any:
     """The value of an expression that has passed `check_arithmetic`."""
-
-    def value(part: Node) -> Any:
-        if isinstance(part, Name):
-            return variable(part)
-        if isinstance(part, Number):
-            return constant(part.value)
-        if isinstance(part, Negation):
-            return -value(part.operand)
-        if isinstance(part, Call):
-            return functions[part.function.text](value(part.arguments[0]))
-        assert isinstance(part, Chain)
-        result = value(part.operands[0])
-        for sign, operand in zip(part.operators, part.operands[1:], strict=True):
-            result = _OPERATORS[sign](result, value(operand))
-        return result
-
-    return value(node)
+    value = partial(evaluate, variable=variable, constant=constant, functions=functions)
+    if isinstance(node, Name):
+        return variable(node)
+    if isinstance(node, Number):
+        return constant(node.value)
+    if isinstance(node, Negation):
+        return -value(node.operand)
+    if isinstance(node, Call):
+        return functions[node.function.text](value(node.arguments[0]))
+    assert isinstance(node, Chain)
+    result = value(node.operands[0])
+    for sign, operand in zip(node.operators, node.operands[1:], strict=True):
+        result = _OPERATORS[sign](result, value(operand))
+    return result
 
 
 def substituted(node: Node, values: Mapping[Name, Node]) -> Node:

@@ -142,7 +142,8 @@ class Spec:
 
     def predictors(self) -> tuple[Name, ...]:
         """The covariates, and the column of the groups."""
-        return tuple(dict.fromkeys(filter(None, (*self.covariates(), self.group))))
+        own = self.covariates()
+        return own if self.group is None or self.group in own else (*own, self.group)
 
     @property
     def is_restricted(self) -> bool:

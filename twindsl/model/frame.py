@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from twindsl.common import limits
+from twindsl.common.frozen import amended
 from twindsl.common.keys import Key, Kind
 from twindsl.common.notices import where
 from twindsl.errors import DataError
@@ -24,7 +25,7 @@ from twindsl.model.cells import SEAT, Cell
 from twindsl.model.covariance import Covariance, Moderated, Plain, SexLimited, Unstandardised
 from twindsl.model.margins.margin import Margin
 from twindsl.model.parameters import ParameterTable
-from twindsl.numerics.grouping import number_rows, quantiles
+from twindsl.numerics.grouping import count_distinct, number_rows, quantiles
 
 _MODERATOR_POINTS = 9
 
@@ -167,7 +168,9 @@ class LinearPredictors:
         design = self.frame.mean
         keys = coefficient_keys(design, trait=self.frame.spec.name.text)
         keys = [key if key.term else key.by(self.frame.age_of(self.dyads)) for key in keys]
-        means = [self._linear(keys, design.matrix(self.dyads, twin), twin) for twin in (0, 1)]
+        means = [self._linear(keys, design.matrix(self.dyads, 0), 0)] * 2
+        if not all(np.array_equal(*each) for each in self.frame.twin_values(self.dyads)):
+            means[1] = self._linear(keys, design.matrix(self.dyads, 1), 1)
         if self.frame.means_apart:
             means = [mean + self._offsets(keys[0], twin) for twin, mean in enumerate(means)]
         return tuple(means)
@@ -260,34 +263,34 @@ def model_frame(
     points = {n: _points(dyads.covariates[n], dyads, n in categories) for n in moderators}
     revealed = any(_gives_relation(dyads.covariates[name], dyads) for name in spec.covariates())
     frame = ModelFrame(spec, margin, dyads.relations, mean, moderation, centres, points, revealed)
-    frame = replace(frame, are_twins=dyads.are_twins)
+    frame = amended(frame, are_twins=dyads.are_twins)
     if spec.components and len(dyads.relations) == 1 and not spec.relatives.beyond_twins:
         problem = f"components need MZ and DZ pairs, and these are all {dyads.relations[0].name}"
         raise DataError(
             problem, f"One kind alone gives a correlation: `{spec.name} ~~ {spec.name}`."
         )
     if len(ages) > 1:
-        frame = replace(frame, ages=tuple(filter(None, ages)))
+        frame = amended(frame, ages=tuple(filter(None, ages)))
     frame = _with_groups(frame, spec.group, dyads) if spec.group else frame
     if not spec.is_standardised:
         return frame
     # That all variances are 1 is no information, so each kind of pair gets one of its own.
     cells = [[cell for cell in own if frame.members(cell, dyads).any()] for own in frame.cells()]
-    return replace(frame, apart=tuple(cell for own in cells for cell in own[1:]))
+    return amended(frame, apart=tuple(cell for own in cells for cell in own[1:]))
 
 
 def _with_groups(frame: ModelFrame, name: Name, dyads: Dyads) -> ModelFrame:
     variable = dyads.covariates[name]
     grouping = variable.categorical(limits.GROUPS)
     across = _check_groups(frame.spec, name, grouping, dyads)
-    grouping, codes = replace(grouping, values=np.empty((2, 0))), tuple(np.unique(variable.values))
-    return replace(frame, grouping=grouping, stored_levels=codes, across=across)
+    grouping, codes = amended(grouping, values=np.empty((2, 0))), tuple(np.unique(variable.values))
+    return amended(frame, grouping=grouping, stored_levels=codes, across=across)
 
 
 def _gives_relation(variable: Variable, dyads: Dyads) -> bool:
     """Whether each value occurs in one relation only. Those of a measurement do so by chance."""
     # The first rows are enough to pass over most measurements.
-    if len(np.unique(variable.values[:, : 4 * limits.LEVELS])) > limits.LEVELS:
+    if count_distinct(variable.values[:, : 4 * limits.LEVELS]) > limits.LEVELS:
         return False
     value, distinct = number_rows([variable.values.ravel()], variable.values.size)
     if len(distinct) > min(limits.LEVELS, dyads.count.sum() / 4):

@@ -14,7 +14,7 @@ from twindsl.families.dyads import Dyads
 from twindsl.language.syntax import Name
 from twindsl.model.frame import ModelFrame
 from twindsl.model.terms import CHUNK
-from twindsl.numerics.grouping import number_rows
+from twindsl.numerics.grouping import count_distinct, number_rows
 from twindsl.numerics.interpolation import NODES, Interpolation
 
 # Fewer dyads than this cost no more than their nodes would.
@@ -55,7 +55,7 @@ def _measurement(frame: ModelFrame, dyads: Dyads) -> Name | None:
     if frame.moderation or not frame.margin.has_cases:
         return None
     first = {n: dyads.covariates[n].values[0, :FEWEST_DYADS] for n in frame.spec.covariates()}
-    measured = [name for name, values in first.items() if len(np.unique(values)) > 2 * NODES]
+    measured = [name for name, values in first.items() if count_distinct(values) > 2 * NODES]
     if len(measured) != 1 or measured[0] == frame.spec.group:
         return None
     is_shared = np.array_equal(*dyads.covariates[measured[0]].values)

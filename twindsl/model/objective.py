@@ -291,7 +291,7 @@ def _whitened(
 ) -> Space:
     """Coordinates that are 0 at the feasible start and make the weighted design orthonormal."""
     free, space = table.free
-    sizes, with_units = np.linalg.norm(design, axis=1), (*COEFFICIENTS, Kind.MODERATION)
+    sizes, with_units = np.sqrt(np.vecdot(design, design)), (*COEFFICIENTS, Kind.MODERATION)
     has_units = np.array([row.key.kind in with_units for row in table.rows])
     values = table.feasible(start, 1 / np.where(has_units & (sizes > 0), sizes, 1.0))
     try:

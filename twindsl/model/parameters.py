@@ -90,7 +90,7 @@ class Space:
     def moved(self, theta: np.ndarray, change: np.ndarray) -> Space:
         """The same parameters, as `theta + change @ new`."""
         normals = self.region.normals @ change
-        lengths = np.linalg.norm(normals, axis=1)
+        lengths = np.sqrt(np.vecdot(normals, normals))
         region = Region(normals / lengths[:, None], -self.region.slack(theta) / lengths)
         return Space(self.parameters(theta), self.basis @ change, region, self.inequalities)
 
@@ -109,7 +109,7 @@ class Space:
         """The same coordinates, with some of the inequalities lifted."""
         kept = [i for i, restriction in enumerate(self.inequalities) if restriction not in lifted]
         region = Region(self.region.normals[kept], self.region.floors[kept])
-        return replace(self, region=region, inequalities=tuple(self.inequalities[i] for i in kept))
+        return Space(self.origin, self.basis, region, tuple(self.inequalities[i] for i in kept))
 
     def directions(self, rows: Sequence[int]) -> np.ndarray:
         """The gradient in theta of each of these parameters that can move, at length 1."""
@@ -179,12 +179,15 @@ class ParameterTable:
 
     def unit(self, key: Key) -> np.ndarray:
         """The form of one parameter."""
-        return self.form({key: 1.0}, key.level)
+        form = np.zeros(len(self.rows))
+        if (place := self.place(key)) is not None:
+            form[place] = 1.0
+        return form
 
     def correlation(self, relation: Relation, level: str | None = None) -> np.ndarray:
         """The form of a relation's correlation. It is shared, so nobody may write to it."""
         if (relation, level) not in self._correlations:
-            factors = {share(component): kinship for component, kinship in relation.kinship.items()}
+            factors = {share(name): part for name, part in relation.kinship.items() if part}
             factors[Key(Kind.CORRELATION, relation=relation.name)] = 1.0
             self._correlations[relation, level] = self.form(factors, level)
         return self._correlations[relation, level]
@@ -239,12 +242,13 @@ class ParameterTable:
         `units` has the size of a large change in each parameter.
         """
         free, space = self.free
-        zero = np.zeros(len(free))
-        if not free:
-            return zero
+        is_met = np.abs(space.parameters(wanted[free]) - wanted).max(initial=0) <= _ZERO
+        if not free or (is_met and space.region.slack(wanted[free]).min(initial=0) >= 0):
+            return wanted[free]
         scaled = space.moved(wanted[free], np.diag(units[free]))
         given = np.array([1e4 if row.given.start is not None else 1.0 for row in self.rows])
         pull = scaled.basis.T * given / units**2
+        zero = np.zeros(len(free))
         move = scaled.region.step(zero, pull @ (wanted - scaled.origin), pull @ scaled.basis)
         if move is None or scaled.region.slack(move).min(initial=0) < -1e-9:
             written = [r for r in (*self.equalities, *self.inequalities) if r.span]

@@ -42,18 +42,18 @@ def sum_at(chunks: Sequence[Chunk], theta: np.ndarray) -> Point | None:
     value, magnitude, gradient, information = 0.0, 0.0, np.zeros(size), np.zeros((size, size))
     for chunk in chunks:
         span, slopes, offset, weight = chunk.span, chunk.slopes, chunk.offset, chunk.weight
-        own = theta if span is None else theta @ span
+        own = theta if span is None else theta.dot(span)
         flat = slopes.reshape(len(own), offset.size)
-        rows = chunk.kernel(*(offset + (own @ flat).reshape(offset.shape)), *chunk.data)
+        rows = chunk.kernel(*(offset + own.dot(flat).reshape(offset.shape)), *chunk.data)
         if chunk.rule and not chunk.rule.is_accurate(rows):
             return None
         with np.errstate(all="ignore"):
-            value += rows[0] @ weight
-            magnitude += np.abs(rows[0]) @ weight
+            value += rows[0].dot(weight)
+            magnitude += np.abs(rows[0]).dot(weight)
             rows *= weight
-            rise = flat @ rows[1 : 1 + len(offset)].ravel()
+            rise = flat.dot(rows[1 : 1 + len(offset)].ravel())
             bent = np.einsum("klm,plm->pkm", rows.take(hessian_places(len(offset)), 0), slopes)
-            bend = flat @ bent.reshape(flat.shape).T
+            bend = flat.dot(bent.reshape(flat.shape).T)
             gradient += rise if span is None else span @ rise
             information -= bend if span is None else span @ bend @ span.T
     return Point(theta, float(value), gradient, information, float(magnitude))

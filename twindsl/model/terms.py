@@ -44,8 +44,13 @@ class Observations:
     @cached_property
     def known_weight(self) -> np.ndarray:
         """The whole weight of each dyad among `weights.known`."""
-        known = self.weights.known
-        return self.dyads.weight.take(known) * self.weights.values.take(known)
+        return self.weights.carried(self.dyads)
+
+    @cached_property
+    def squared_weight(self) -> float:
+        """Σ w², with each dyad's censoring and sampling weight taken as often as it counts."""
+        single = self.dyads.sampling.take(self.weights.known) * self.weights.of_known
+        return float(self.known_weight @ single)
 
     @cached_property
     def known_cases(self) -> np.ndarray:
@@ -229,8 +234,9 @@ def distinct_predictors(predictors: Sequence[np.ndarray]) -> tuple[np.ndarray, t
     kept: list[np.ndarray] = []
     places = []
     for each in predictors:
-        place = next((i for i, other in enumerate(kept) if np.array_equal(each, other)), len(kept))
+        same = (i for i, other in enumerate(kept) if each is other or (each == other).all())
+        place = next(same, len(kept))
         if place == len(kept):
             kept.append(each)
         places.append(place)
-    return np.stack(kept, axis=1), tuple(places)
+    return np.concatenate([each[:, None] for each in kept], axis=1), tuple(places)

@@ -76,19 +76,18 @@ class Contours:
     def _climb(self, left: np.ndarray, quantities: Functions, at: Points, found: Extremes) -> None:
         """Take the searches that are `left` to their ends. `at` follows their quantities."""
         points, binding = found.points, self.region.binding(self.summits.thetas[left])
-        strides = np.full(len(left), _LONGEST_STEP)
+        strides, ended = np.full(len(left), _LONGEST_STEP), []
         for number in range(_MOST_STEPS):
             step = _Step(self, left, points[left], at[left], found.pulls[left], binding)
             found.pulls[left] = step.pulls
             last = step.is_last() if number else np.zeros(len(left), bool)
             if len(done := left[last]):
-                normals = self.region.normals * step.binding[last, :, None]
-                are_maxima = _are_maxima(step.curvatures[last], normals, at.gradients[done])
-                found.verified[done], found.steps[done] = are_maxima, number
+                ended.append((done, step.curvatures[last], step.binding[last]))
+                found.steps[done] = number
                 found.thetas[done] = points.thetas[done] + step.moves[last]
                 found.pulls[left[last & step.pinned]] = np.inf
             if not (going := step.solved & ~last).any():
-                return
+                break
             left, binding, moves = left[going], step.binding[going], step.moves[going]
             lengths = np.abs(moves).max(axis=1)
             strides = np.minimum(strides[going], lengths)
@@ -101,11 +100,15 @@ class Contours:
             if not taken.all():
                 trial, targets = (each[np.flatnonzero(taken)] for each in (trial, targets))
             points[left[taken]], at[left[taken]] = trial, targets
+        if ended:
+            done, curvatures, binding = map(np.concatenate, zip(*ended, strict=True))
+            normals = self.region.normals * binding[:, :, None]
+            found.verified[done] = _are_maxima(curvatures, normals, at.gradients[done])
 
 
 def _are_maxima(curvatures: np.ndarray, normals: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     """Whether f + λq bends down along the floor and the bounds, and so has no saddle there."""
-    slopes = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-100)
+    slopes = slopes / (np.sqrt(np.vecdot(slopes, slopes))[:, None] + 1e-100)
     held = np.concatenate([normals, slopes[:, None]], axis=1)
     return np.linalg.eigvalsh(curvatures + 1e4 * held.transpose(0, 2, 1) @ held)[:, 0] > 0
 
@@ -150,7 +153,7 @@ class _Step:
 
     def _solve(self) -> np.ndarray:
         """Set the moves for the bounds that are taken to bind, and return their multipliers."""
-        used = np.flatnonzero(self.binding.any(axis=0))
+        used = self.binding.any(axis=0).nonzero()[0]
         normals, binding = self._contours.region.normals[used], self.binding[:, used]
         slopes = self._targets.gradients
         (count, size), across = slopes.shape, normals * binding[:, :, None]
@@ -185,8 +188,8 @@ class _Step:
 
     def is_last(self) -> np.ndarray:
         moves, short = self.moves, self._contours.short
-        bends = np.einsum("ei,eij,ej->e", moves, self._informations, moves)
-        gains = np.einsum("ei,ei->e", moves, self._targets.gradients)
+        bends = np.vecdot(moves, np.vecdot(self._informations, moves[:, None]))
+        gains = np.vecdot(moves, self._targets.gradients)
         sizes = np.maximum(np.abs(gains), np.abs(moves).max(axis=1))
         is_short = (np.abs(bends) < 2 * short**2 * self._depths) & (sizes < short)
         return self.solved & self._landed & is_short

@@ -33,18 +33,42 @@ def number_rows(columns: Iterable[np.ndarray], size: int) -> tuple[np.ndarray, n
     return number, example
 
 
+def occurring(places: np.ndarray, size: int) -> np.ndarray:
+    """Which of so many places occur, apart from -1. A sample of the rows mostly shows all."""
+    occurs = np.zeros(size + 1, dtype=bool)
+    occurs[places[:: 1 + len(places) // 300]] = True
+    if not occurs[:-1].all():
+        occurs[places] = True
+    return occurs[:-1]
+
+
+def count_distinct(values: np.ndarray) -> int:
+    """Among numbers, of which none is NaN. Sorting takes a third of the time of hashing."""
+    in_order = np.sort(values, axis=None)
+    return int(np.count_nonzero(in_order[1:] > in_order[:-1])) + bool(values.size)
+
+
 def _are_all_different(values: np.ndarray) -> bool:
-    """Sorting shows it in a third of the time that hashing takes. Codes fail on the first few."""
-    in_order = (np.sort(each) for each in (values[:100], values))
-    return all((each[1:] > each[:-1]).all() for each in in_order)
+    """Codes fail on the first few."""
+    return all(count_distinct(each) == len(each) for each in (values[:100], values))
 
 
-def running_total(values: np.ndarray) -> np.ndarray:
+def running_total(values: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     """The sum of those before each place, and last the sum of all."""
-    # NumPy adds up integers five times as fast as floats.
-    total = np.empty(len(values) + 1, dtype=np.intp if values.dtype == bool else float)
+    are_whole = values.dtype.kind in "bi"
+    total = np.empty(len(values) + 1, dtype=np.intp if are_whole else float) if out is None else out
     total[0] = 0
-    values.cumsum(out=total[1:], dtype=total.dtype)
+    if are_whole:
+        values.astype(np.intp, copy=False).cumsum(out=total[1:])
+        return total
+    # Each addition of floats waits for the one before. Taken as complex numbers, the values at the
+    # even and at the odd places are added up side by side, in half the time.
+    even = len(values) - len(values) % 2
+    sums = np.ascontiguousarray(values[:even], float).view(complex).cumsum().view(float)
+    total[1:2] = values[:1]
+    np.add(sums[1:], sums[:-1], out=total[2 : even + 1])
+    if even < len(values):
+        total[-1] = total[-2] + values[-1]
     return total
 
 
@@ -91,9 +115,11 @@ def sort_within(
     value_bits = 62 - place_bits - group_bits
     low = values.min(initial=0)
     span = values.max(initial=0) - low
-    keys = groups.astype(np.int64) << value_bits
+    keys = np.left_shift(groups, value_bits, dtype=np.int64)
     if 1e-200 < span < np.inf:
-        keys += ((values - low) * (2.0 ** min(value_bits - 1, 50) / span)).astype(np.int64)
+        digits = np.subtract(values, low, dtype=float)
+        digits *= 2.0 ** min(value_bits - 1, 50) / span
+        keys += digits.astype(np.int64)
     keys <<= 1
     keys += last
     keys <<= place_bits
@@ -101,7 +127,7 @@ def sort_within(
     keys.sort()
     order, groups = keys & (2**place_bits - 1), keys >> (63 - group_bits)
     values = values.take(order)
-    falls = np.flatnonzero(values[1:] < values[:-1])
+    falls = (values[1:] < values[:-1]).nonzero()[0]
     if (groups[falls] == groups[falls + 1]).any():
         mended = np.lexsort((values, groups))
         order, values = order.take(mended), values.take(mended)

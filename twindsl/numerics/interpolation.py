@@ -31,8 +31,18 @@ _Run = tuple[int, np.ndarray, np.ndarray, np.ndarray]
 
 
 def _factors(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    low = chebvander(x, _LOW).T
-    return low[:-1], chebvander(low[-1], _HIGH - 1).T
+    low = _polynomials(x, _LOW + 1)
+    return low[:-1], _polynomials(low[-1], _HIGH)
+
+
+def _polynomials(x: np.ndarray, count: int) -> np.ndarray:
+    """Chebyshev's, in rows. It takes half the time of `chebvander`, which makes many copies."""
+    found, doubled = np.empty((count, len(x))), 2 * x
+    found[0], found[1] = 1.0, x
+    for i in range(2, count):
+        np.multiply(doubled, found[i - 1], out=found[i])
+        found[i] -= found[i - 2]
+    return found
 
 
 # Values at the nodes, times this matrix, are the coefficients of those products.
@@ -45,7 +55,8 @@ class Interpolation:
     """
 
     def __init__(self, group: np.ndarray, x: np.ndarray, weight: np.ndarray) -> None:
-        self._order = np.argsort(group, kind="stable")
+        # NumPy sorts short integers in one pass.
+        self._order = group.astype(np.min_scalar_type(group.max())).argsort(kind="stable")
         sizes, x = np.bincount(group), x.take(self._order)
         self._ends = np.cumsum(sizes)
         low, high = (each.reduceat(x, self._ends - sizes) for each in (np.minimum, np.maximum))
@@ -84,7 +95,7 @@ class Interpolation:
         for start in range(0, len(self._order), _ROWS_AT_ONCE):
             cut = slice(start, start + _ROWS_AT_ONCE)
             rows, (low, high) = self._order[cut], _factors(self._scaled[cut])
-            ends = np.clip(self._ends - start, 0, len(rows)).tolist()
+            ends = [min(max(end - start, 0), len(rows)) for end in self._ends.tolist()]
             for i, (first, last) in enumerate(zip([0, *ends], ends, strict=False)):
                 if first < last:
                     yield i, rows[first:last], low[:, first:last], high[:, first:last]

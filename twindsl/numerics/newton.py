@@ -16,8 +16,10 @@ _LONGEST_STEP = 10.0
 # A full step this short leaves an error near its square. Parameters must be scaled so that 1 is a
 # large change; the test then depends neither on the amount of data nor on the start.
 _CONVERGED = 1e-7
-# After a step this short, the function is not worth evaluating again.
-_NEGLIGIBLE = 1e-10
+# After a step this short, the function is not worth evaluating again. Its curvature, and so a
+# standard error, is then off by about this share.
+_NEGLIGIBLE = 1e-8
+_ROUGH = 1e-4
 _ON_BOUND = 1e-10
 _STEPS_TOGETHER = 10
 
@@ -98,7 +100,7 @@ class Region:
 
     def slack(self, theta: np.ndarray) -> np.ndarray:
         """How far inside each bound `theta` lies. It may have rows."""
-        return theta @ self.normals.T - self.floors
+        return theta.dot(self.normals.T) - self.floors
 
     def binding(self, theta: np.ndarray) -> np.ndarray:
         """Which of the bounds `theta` lies on."""
@@ -149,15 +151,18 @@ def maximise(
     region: Region,
     least_gain: float | None = None,
     steps: int = MOST_ITERATIONS,
+    rough: bool = False,
 ) -> Ascent:
     """Climb from `start`, which must lie in `region`, until the steps vanish.
 
     Where the function has flat directions or cusps, the length of a step says nothing. Give
-    `least_gain` then, to stop at the first step that promises less.
+    `least_gain` then, to stop at the first step that promises less. With `rough`, the curvature at
+    the end need only be right to a few digits.
     """
     point = start if isinstance(start, Point) else function(start)
     if not len(point.theta) or not point.finite:
         return Ascent(point, point.finite, 0)
+    negligible = _NEGLIGIBLE
     for iteration in range(1, steps + 1):
         step = region.step(point.theta, point.gradient, point.information)
         if step is None:
@@ -167,12 +172,15 @@ def maximise(
             converged = length < _CONVERGED
         else:
             converged = point.gradient @ step < least_gain + point.rounding_error
-        if least_gain is None and length < _NEGLIGIBLE:
+        if least_gain is None and length < negligible:
             slope = point.gradient - point.information @ step
             value = point.value + float((point.gradient + slope) @ step) / 2
-            last = replace(point, theta=point.theta + step, value=value, gradient=slope)
+            last = Point(point.theta + step, value, slope, point.information, point.magnitude)
             return Ascent(last, True, iteration)
-        following = _line_search(function, point, step)
+        if rough:
+            # Steps shrink this fast near a maximum, and not where the function only levels off.
+            negligible = max(_NEGLIGIBLE, min(_ROUGH, length / 100))
+        following = _line_search(function, point, step * min(1.0, _LONGEST_STEP / (length or 1)))
         point = following or point
         if converged or following is None:
             return Ascent(point, bool(converged), iteration)
@@ -196,7 +204,7 @@ def approach_each(functions: Functions, points: Points, region: Region) -> list[
         trial = functions(points.thetas[left] + steps, left)
         rose = trial.finite & (trial.values >= points.values[left] - 1e-11 * np.abs(trial.values))
         left = left[rose]
-        points[left] = trial[np.flatnonzero(rose)]
+        points[left] = trial[rose.nonzero()[0]]
     return [points.point(i) for i in range(len(points.values))]
 
 
@@ -223,7 +231,6 @@ def maximise_along(
 
 def _line_search(function: Function, point: Point, step: np.ndarray) -> Point | None:
     """Backtracking: halve `step` until it meets Armijo's condition, up to rounding error."""
-    step = step * min(1.0, _LONGEST_STEP / max(np.abs(step).max(), 1e-300))
     for _ in range(40):
         trial = function(point.theta + step)
         least = point.value + 1e-4 * float(point.gradient @ step) - point.rounding_error

@@ -26,6 +26,9 @@ def along_and_across(normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Orthonormal columns that span the directions at right angles to `normals`, and the rest."""
     if not normals.size:
         return np.eye(normals.shape[1]), np.empty((normals.shape[1], 0))
+    if len(normals) == 1 and normals.any():
+        vectors = eigen(normals.T @ normals)[1]
+        return vectors[:, :-1], vectors[:, -1:]
     _, sizes, vectors = np.linalg.svd(normals)
     rank = np.count_nonzero(sizes > 1e-8 * sizes[0])
     return vectors[rank:].T, vectors[:rank].T
@@ -54,6 +57,12 @@ def inverse_root(curvature: np.ndarray) -> np.ndarray:
     values, vectors = np.linalg.eigh(curvature)
     values = np.abs(values)
     return vectors / np.sqrt(np.maximum(values, 1e-15 * values.max() + 1e-100))
+
+
+def positive_inverse(matrix: np.ndarray) -> np.ndarray:
+    """The inverse of a positive definite matrix."""
+    root = inverse_root(matrix) if matrix.size else matrix
+    return root @ root.T
 
 
 def constrained_step(
@@ -92,21 +101,21 @@ def _step(
     gradient: np.ndarray, curvature: np.ndarray, normals: np.ndarray, needed: np.ndarray
 ) -> np.ndarray | None:
     root = inverse_root(curvature)
-    step = root @ (gradient @ root)
-    shortfall = needed - normals @ step
+    step = root.dot(gradient.dot(root))
+    shortfall = needed - normals.dot(step)
     if not len(needed) or shortfall.max() <= _FEASIBLE:
         return step
     # In whitened terms this is the shortest move that makes up the shortfall.
-    rows = normals @ root
-    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    rows = normals.dot(root)
+    lengths = np.sqrt(np.vecdot(rows, rows))
     if not np.isfinite(lengths + shortfall).all():
         return None
     worst = (shortfall / lengths).argmax()
-    moved = step + root @ rows[worst] * (shortfall[worst] / lengths[worst] ** 2)
+    moved = step + root.dot(rows[worst]) * (shortfall[worst] / lengths[worst] ** 2)
     # A long free step leaves rounding error in the binding rows; take it out unwhitened.
     normal = normals[worst]
-    moved += normal * ((needed[worst] - normal @ moved) / (normal @ normal))
-    if (needed - normals @ moved).max() <= _FEASIBLE:
+    moved += normal * ((needed[worst] - normal.dot(moved)) / normal.dot(normal))
+    if (needed - normals.dot(moved)).max() <= _FEASIBLE:
         return moved
     binding = _binding(rows / lengths[:, None], shortfall / lengths)
     if binding is None:

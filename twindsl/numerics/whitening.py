@@ -1,6 +1,7 @@
 """Coordinates in which a design is orthonormal, so that steps and tolerances have one scale."""
 
 import numpy as np
+from scipy.linalg.lapack import dgeqrf, dtrtri
 
 _DEPENDENT = 1e-9
 
@@ -25,14 +26,14 @@ def whitening(design: np.ndarray, sizes: np.ndarray | None = None) -> np.ndarray
     if not count:
         return np.empty((0, 0))
     factor = np.zeros((count, count))
-    found = np.linalg.qr(design.T, mode="r")
-    factor[: len(found)] = found
-    sizes = np.linalg.norm(factor, axis=0) if sizes is None else sizes
-    dependent = np.flatnonzero(np.abs(np.diag(factor)) <= _DEPENDENT * sizes)
+    for i, row in enumerate(dgeqrf(design.T)[0][:count]):
+        factor[i, i:] = row[i:]
+    sizes = np.sqrt(np.vecdot(factor.T, factor.T)) if sizes is None else sizes
+    dependent = (np.abs(factor.diagonal()) <= _DEPENDENT * sizes).nonzero()[0]
     if len(dependent):
         i = dependent[0]
         combination = np.zeros(count)
         combination[i] = -1.0
         combination[:i] = np.linalg.solve(factor[:i, :i], factor[:i, i])
         raise Dependence(combination, np.where(sizes > 0, sizes, 1.0))
-    return np.linalg.inv(factor * np.sign(np.diag(factor))[:, None])
+    return dtrtri(factor * np.sign(factor.diagonal())[:, None])[0]

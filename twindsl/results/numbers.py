@@ -64,8 +64,8 @@ def interval(row: EstimateRow, band: bool = False) -> str:
         return "undefined" if row.status == "undefined" else ABSENT
     # An end as far out as this is known only roughly.
     far, places = 1e6 * max(abs(row.est or 0), 1), decimals(row)
-    texts = (f"{end:.0e}" if end and abs(end) > far else fixed(end, places) for end in ends)
-    return f"[{', '.join(texts)}]"
+    low, high = [f"{end:.0e}" if end and abs(end) > far else fixed(end, places) for end in ends]
+    return f"[{low}, {high}]"
 
 
 def error(row: EstimateRow) -> str:

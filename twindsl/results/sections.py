@@ -283,8 +283,10 @@ def _figure(value: float | None) -> str:
 
 def labelled(rows: Sequence[EstimateRow]) -> list[tuple[list[str], EstimateRow]]:
     """Each row with its name and group, the groups of one name together and the name shown once."""
-    first = {row.key.name: i for i, row in reversed(list(enumerate(rows)))}
-    together = sorted(rows, key=lambda row: first[row.key.name])
+    by_name: dict[str, list[EstimateRow]] = defaultdict(list)
+    for row in rows:
+        by_name[row.key.name].append(row)
+    together = [row for own in by_name.values() for row in own]
     titles = [numbers.title(row.key, row.label) for row in together]
     return [
         ([title if i == 0 or title != titles[i - 1] else "", row.key.place or ""], row)

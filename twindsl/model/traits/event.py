@@ -81,8 +81,8 @@ class Event(Censored):
             status.note("competing_events", levels=[level.text for level in competing])
         if suspect := [level.text for level in competing if level.looks_unknown()]:
             status.warn("missing_code_in_status", levels=suspect)
-        endings = np.array([COMPETING, CENSORED, CASE, CASE], dtype=np.int8)
-        values["ending"] = endings.take(2 * cases.view(np.int8) + lost)
+        # `CENSORED` is 0, and a case that also has such a code stays a case.
+        values["ending"] = CASE * cases.view(np.int8) + COMPETING * (~(cases | lost)).view(np.int8)
         values["ending"][status.missing] = UNKNOWN
         return Reading(values, self._remedies())
 

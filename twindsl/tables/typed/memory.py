@@ -64,7 +64,7 @@ def _pandas_columns(data: pd.DataFrame) -> _Columns:
             "the data frame has more than one level of column names",
             "Give each column one name, such as `age_1` for `('age', 1)`.",
         )
-    headings = data.columns.tolist()
+    headings = data.columns.to_numpy(dtype=object).tolist()
     levels = [i for i, name in enumerate(data.index.names) if name not in (None, *headings)]
 
     def column(position: int) -> pd.Series:
