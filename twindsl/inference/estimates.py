@@ -1,7 +1,6 @@
 """Each reported quantity with its error and its interval."""
 
 import math
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -66,8 +65,8 @@ def estimate_each(
     level: float,
     sparse: Sequence[Collection[str]],
 ) -> list[list[Estimate]]:
-    """`estimate` for each of several solutions, whose objectives must be `Alike`. Those that need
-    the same profile intervals search for them in step.
+    """`estimate` for each of several solutions, whose objectives must be `Alike`. They search
+    for their profile intervals in step.
     """
     if not blocks:
         return [[] for _ in solutions]
@@ -84,21 +83,16 @@ def estimate_each(
         list(_with_errors(solution, blocks, evaluations, z, method == "wald"))
         for solution, *evaluations in zip(solutions, *by_block, strict=True)
     ]
-    needing: dict[tuple[int, ...], list[int]] = defaultdict(list)
-    for i, (solution, own) in enumerate(zip(solutions, estimates, strict=True)):
-        wanted = tuple(j for j, each in enumerate(own) if _needs_profile(solution, each, sparse[i]))
-        if method == "profile" and wanted:
-            needing[wanted].append(i)
-    for wanted, members in needing.items():
-        found = profile_intervals(
-            [solutions[i] for i in members], [places[j] for j in wanted], level
-        )
-        for i, intervals in zip(members, found, strict=True):
-            for j, ends in zip(wanted, intervals, strict=True):
+    needed = [
+        [j for j, each in enumerate(own) if _needs_profile(solution, each, few)]
+        for solution, own, few in zip(solutions, estimates, sparse, strict=True)
+    ]
+    if method == "profile" and any(needed):
+        found = profile_intervals(solutions, [[places[j] for j in own] for own in needed], level)
+        for own, chosen, intervals in zip(estimates, needed, found, strict=True):
+            for j, ends in zip(chosen, intervals, strict=True):
                 lower, upper = ends[0].value, ends[1].value
-                estimates[i][j] = amended(
-                    estimates[i][j], lower=lower, upper=upper, method="profile", ends=ends
-                )
+                own[j] = amended(own[j], lower=lower, upper=upper, method="profile", ends=ends)
     return [[_possible(each) for each in own] for own in estimates]
 
 

@@ -36,18 +36,19 @@ _MOST_COEFFICIENTS = 10
 
 
 def profile_intervals(
-    solutions: Sequence[Solution], wanted: Wanted, level: float
+    solutions: Sequence[Solution], wanted: Sequence[Wanted], level: float
 ) -> list[list[tuple[End, End]]]:
-    """For each solution, the lower and the upper end for each quantity, given by its block and its
-    place there. If the solutions are several, their objectives must be `Alike`.
+    """For each solution, the lower and the upper end for each quantity that is `wanted` of it,
+    given by its block and its place there. Several solutions must have `Alike` objectives.
     """
-    regular = [each for each in wanted if is_regular(solutions[0], *each)]
+    is_quick = {each: is_regular(solutions[0], *each) for each in set().union(*wanted)}
+    regular = [[each for each in own if is_quick[each]] for own in wanted]
     quick: Sequence[RegularEnds | None] = [None] * len(solutions)
-    if regular:
+    if any(regular):
         quick = regular_ends(solutions, regular, critical_root(level, 0))
     return [
-        Profile(solution, level).intervals(wanted, regular, own)
-        for solution, own in zip(solutions, quick, strict=True)
+        Profile(solution, level).intervals(wanted[i], regular[i], quick[i])
+        for i, solution in enumerate(solutions)
     ]
 
 

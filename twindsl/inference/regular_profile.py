@@ -5,6 +5,7 @@ Most fits need no more. If any end is in doubt, `profile.py` searches for all of
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -29,21 +30,20 @@ Wanted = Sequence[tuple[Block, int]]
 
 @dataclass(frozen=True)
 class RegularEnds:
-    """`ends` has the lower and the upper end of each quantity in turn, and `search` the place of
-    each among the `extremes`. They are `sound`, and only then filled in, if every one is verified,
-    lies clear of the numerical limits, and is not passed by the point at which another lies.
+    """`ends` has the lower and the upper end of each quantity in turn, and `extremes` the search
+    for each. They are `sound`, and only then filled in, if every one is verified, lies clear of
+    the numerical limits, and is not passed by the point at which another lies.
     """
 
     ends: list[End]
-    search: np.ndarray
     extremes: Extremes
     sound: bool = False
 
-    def extreme(self, place: int) -> Extreme | None:
-        found, i = self.extremes, self.search[place]
+    def extreme(self, i: int) -> Extreme | None:
+        found = self.extremes
         if not found.verified[i]:
             return None
-        pull = found.pulls[i] / self.ends[place].width
+        pull = found.pulls[i] / self.ends[i].width
         return Extreme(found.points.point(i), found.thetas[i], True, pull, int(found.steps[i]))
 
 
@@ -60,18 +60,25 @@ def is_regular(solution: Solution, block: Block, place: int) -> bool:
 
 
 def regular_ends(
-    solutions: Sequence[Solution], wanted: Wanted, z: float
+    solutions: Sequence[Solution], wanted: Sequence[Wanted], z: float
 ) -> list[RegularEnds | None]:
-    """For each solution; None if some quantity has no slope at its estimate. Their objectives must
-    be `Alike`. Arrays here have the solutions along their first axis.
+    """For each solution, of what is `wanted` of it; None if some quantity has no slope at its
+    estimate. Their objectives must be `Alike`. Arrays here have the solutions along their first
+    axis, and then all the quantities that are wanted of any.
     """
-    quantities, count, size = _Quantities(solutions[0], wanted), len(solutions), len(wanted)
+    places = {each: i for i, each in enumerate(dict.fromkeys(chain(*wanted)))}
+    quantities, count, size = _Quantities(solutions[0], list(places)), len(solutions), len(places)
+    own_ends = [[2 * places[each] + side for each in own for side in (0, 1)] for own in wanted]
+    is_wanted = np.zeros((count, 2 * size), dtype=bool)
+    for row, columns in zip(is_wanted, own_ends, strict=True):
+        row[columns] = True
     summits = Points.of([amended(each.point, information=each.information) for each in solutions])
     at = quantities.expanded(summits.thetas.repeat(size, axis=0), np.arange(count * size) % size)
     gradients = at.gradients.reshape(count, size, -1)
     lengths = np.sqrt(np.vecdot(gradients, gradients))
     if not (at.finite.all() and lengths.all()):
-        return [regular_ends([each], wanted, z)[0] for each in solutions] if count > 1 else [None]
+        apart = zip(solutions, wanted, strict=True)
+        return [regular_ends([s], [own], z)[0] if own and count > 1 else None for s, own in apart]
     directions = gradients / lengths[..., None]
     scales = np.array([s.each_inflation(own) for s, own in zip(solutions, directions, strict=True)])
     ways = directions @ np.array([each.bread for each in solutions])
@@ -105,7 +112,7 @@ def regular_ends(
         depths[owner, place],
         _SHORT_STEP,
     )
-    found = contours.farthest(targets, first)
+    found = contours.farthest(targets, first, is_wanted.take(own, axis=1).ravel().nonzero()[0])
 
     search, by_solution = own.searchsorted(leaders), (count, len(own))
     is_clear = found.verified & ~_are_near_limit(solutions[0], found.thetas)
@@ -115,35 +122,34 @@ def regular_ends(
     reach = reaches[:, np.arange(len(which)), search]
     falls = contours.summits.values - found.points.values
     drops = np.where(np.isinf(found.pulls), falls, contours.depths).reshape(by_solution)
-    are_sound = is_clear.reshape(by_solution).all(axis=1)
-    are_sound &= _are_unrefuted(reaches, reach, drops[:, None] <= depths[:, which, None])
+    is_good = is_clear.reshape(by_solution).take(search, axis=1)
+    is_good &= _are_unrefuted(reaches, reach, drops[:, None] <= depths[:, which, None])
 
     results: list[RegularEnds | None] = []
-    for i, is_sound in enumerate(are_sound.tolist()):
-        extremes = found[np.arange(i * len(own), (i + 1) * len(own))]
+    for i, is_sound in enumerate((is_good | ~is_wanted).all(axis=1).tolist()):
+        extremes = found[search.take(own_ends[i]) + i * len(own)]
         ends = [
-            End(*quantity, side, scale, width)
-            for quantity, scale, width in zip(wanted, scales[i], widths[i], strict=True)
+            End(*quantity, side, scales[i, places[quantity]], widths[i, places[quantity]])
+            for quantity in wanted[i]
             for side in (-1.0, 1.0)
         ]
         if is_sound:
-            for end, value, theta in zip(
-                ends, reach[i].tolist(), extremes.thetas[search], strict=True
-            ):
+            reached = reach[i].take(own_ends[i]).tolist()
+            for end, value, theta in zip(ends, reached, extremes.thetas, strict=True):
                 end.reach, end.theta, end.verified = value, theta, True
-        results.append(RegularEnds(ends, search, extremes, is_sound))
+        results.append(RegularEnds(ends, extremes, is_sound))
     return results
 
 
 def _are_unrefuted(reaches: np.ndarray, reach: np.ndarray, is_inside: np.ndarray) -> np.ndarray:
-    """For each solution, whether no search has passed an end that is not its own. `reach` has each
-    end, and `reaches` its quantity at every search's point. That point `is_inside` the end's
-    contour, or is not.
+    """For each solution's ends, whether no other search has passed them. `reach` has each end,
+    and `reaches` its quantity at every search's point. That point `is_inside` the end's contour,
+    or is not.
     """
     half_widths = (reach[:, ::2] + reach[:, 1::2]).repeat(2, axis=1) / 2
     with np.errstate(invalid="ignore", divide="ignore"):
         passed = (reaches - reach[..., None]) / half_widths[..., None]
-    return (passed <= np.where(is_inside, REFUTED, CONTRADICTED)).all(axis=(1, 2))
+    return (passed <= np.where(is_inside, REFUTED, CONTRADICTED)).all(axis=2)
 
 
 def _are_near_limit(solution: Solution, thetas: np.ndarray) -> np.ndarray:

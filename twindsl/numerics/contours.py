@@ -58,19 +58,22 @@ class Contours:
         """In these, the curvature at each summit is near 1."""
         return np.einsum("eii->e", self.summits.informations) / self.summits.thetas.shape[1]
 
-    def farthest(self, quantities: Functions, first: Points) -> Extremes:
+    def farthest(
+        self, quantities: Functions, first: Points, chosen: np.ndarray | None = None
+    ) -> Extremes:
         """`quantities` are divided by about how much they vary in the contour. `first` has all of
-        them at the summits.
+        them at the summits. If some searches are `chosen`, the others stay there unverified.
         """
         count = len(self.depths)
+        chosen = np.arange(count) if chosen is None else chosen
         points = self.summits[np.arange(count)]
         found = Extremes(
             points, points.thetas.copy(), np.zeros(count, bool), np.zeros(count), np.zeros(count)
         )
         step = 1 + _MOST_NUMBERS // sum(self.region.normals.shape) ** 2
         with np.errstate(all="ignore"):
-            for start in range(0, count, step):
-                self._climb(np.arange(count)[start : start + step], quantities, first, found)
+            for start in range(0, len(chosen), step):
+                self._climb(chosen[start : start + step], quantities, first, found)
         return found
 
     def _climb(self, left: np.ndarray, quantities: Functions, at: Points, found: Extremes) -> None:
