@@ -113,7 +113,8 @@ class WeightChecks:
         """
         dyads = self._dyads
         sizes = self._sizes[1]
-        sums = np.bincount(self._stratum.take(weights.known), weights.carried(dyads), len(sizes))
+        own = self._stratum.take(weights.known)
+        sums = np.bincount(own, weights.standing_for(dyads), len(sizes))
         gaps, allowed = np.abs(sums - sizes), _SUM_TOLERANCE * sizes.sum()
         off = gaps > np.maximum(_STRATUM_TOLERANCE * sizes, allowed / 5)
         if abs((sums - sizes).sum()) <= allowed and not off.any():

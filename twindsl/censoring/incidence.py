@@ -56,9 +56,12 @@ def _steps_from_birth(follow_up: FollowUp, stratum: np.ndarray) -> _Steps:
     """
     dyads, ending = follow_up.dyads, follow_up.ending.ravel()
     order, strata, ages = sort_within(stratum.ravel(), follow_up.time.ravel(), ending == CENSORED)
-    weight = (dyads.present if dyads.count_once else dyads.present * dyads.weight).take(order)
-    ending = ending.take(order)
-    passed, edges = running_total(weight), strata.searchsorted(np.arange(strata[-1] + 2))
+    ending, edges = ending.take(order), strata.searchsorted(np.arange(strata[-1] + 2))
+    if dyads.count_once and dyads.whole.all():
+        weight, passed = np.ones(len(order), dtype=bool), np.arange(len(order) + 1)
+    else:
+        weight = (dyads.present * dyads.weight).take(order)
+        passed = running_total(weight)
     events = ((ending != CENSORED) & weight.astype(bool, copy=False)).nonzero()[0]
     own, weight, bounds = strata.take(events), weight.take(events), passed[edges]
     hazard = weight / np.maximum(bounds[1:].take(own) - passed.take(events), weight)

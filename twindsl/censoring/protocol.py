@@ -190,7 +190,7 @@ class Weights:
     def of_known(self) -> np.ndarray:
         return self.values.take(self.known)
 
-    def carried(self, dyads: Dyads) -> np.ndarray:
+    def standing_for(self, dyads: Dyads) -> np.ndarray:
         """How many dyads of the population each of the `known` stands for."""
         return self.of_known if dyads.count_once else self.of_known * dyads.weight.take(self.known)
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -219,7 +219,7 @@ class Column:
         numbers, missing = self._numbers_and_missing
         self._warn_of_rounded_codes(numbers)
         self._note_spaced_numbers()
-        bad = ~(np.abs(numbers) < _LARGEST) & ~missing
+        bad = ~(((numbers < _LARGEST) & (numbers > -_LARGEST)) | missing)
         if bad.any():
             self.refuse(bad, "is not a number", self._number_remedy(int(bad.argmax())))
             return np.where(bad, np.nan, numbers)
@@ -266,7 +266,8 @@ class Column:
     def matches(self, codes: Sequence[float | str]) -> np.ndarray:
         if self._stored_as_numbers and not any(isinstance(code, str) for code in codes):
             numbers = self._numbers_and_missing[0]
-            return (numbers == np.array(codes, dtype=float)[:, None]).any(axis=0)
+            none = np.zeros(len(numbers), dtype=bool)
+            return reduce(np.logical_or, (numbers == float(code) for code in codes), none)
         is_code = [any(map(level.is_code, codes)) for level in self.levels]
         return self.by_level(np.array([*is_code, False]))
 

@@ -36,6 +36,9 @@ def pair_numbers(
         refuse_inexact(name, twins)
     numbers = ids_of(layout, twins)
     of_twins = np.where(sibling, -1, numbers) if sibling.any() else numbers
+    # Most files are sorted by id, and then no counting is needed.
+    if (of_twins[2:] > of_twins[:-2]).all() and (of_twins[1:] >= of_twins[:-1]).all():
+        return numbers
     sizes = np.bincount(of_twins + 1)[1:]
     if sizes.max(initial=0) <= 2:
         return numbers

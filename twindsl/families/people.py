@@ -74,8 +74,12 @@ class People:
             known = np.flatnonzero(self.cluster >= 0)
             heads = np.zeros(self.cluster.max() + 1, dtype=np.intp)
             heads[self.cluster[known]], heads[family] = known, both[0]
+        # Where neither is declared, they are one array of ones.
+        count = sampling = self.count.take(heads)
+        if self.sampling is not self.count:
+            sampling = np.fmax(self.sampling.take(heads), 0)
         return Dyads(
-            families=Families(self.count.take(heads), np.fmax(self.sampling.take(heads), 0)),
+            families=Families(count, sampling),
             relations=TWINS,
             family=family,
             relation=np.array([TWINS.index(DZ), TWINS.index(MZ)]).take(identical),
@@ -112,7 +116,8 @@ def _without_trait(
     spec: Spec, trait: TraitReader, vacant: np.ndarray, whole: Callable[[], Table], twins: Twins
 ) -> People:
     size, relatives = len(twins.places), spec.relatives
-    family = cluster = np.full(size, -1)
+    nobody: np.ndarray = np.full(size, -1, dtype=np.int8)
+    family = cluster = nobody
     zygosity = np.full(size, MISSING if spec.zygosity else FRATERNAL, dtype=np.int8)
     sibling = np.zeros(size, dtype=bool)
     with twins.findings.collecting():

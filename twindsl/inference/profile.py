@@ -17,7 +17,6 @@ from twindsl.inference.quantities import Block, LinearBlock, Quantity
 from twindsl.inference.regular_profile import RegularEnds, Wanted, is_regular, regular_ends
 from twindsl.inference.singularities import OFF_CUSP, Basins, basins, off_cusps, rooted_shares
 from twindsl.inference.solution import Solution
-from twindsl.model.moderation import ModeratedShare
 from twindsl.model.parameters import COEFFICIENTS
 from twindsl.numerics.contour import Contour, Extreme, KnownExtreme
 from twindsl.numerics.newton import Point
@@ -106,9 +105,8 @@ class Profile:
             if end.is_share:
                 # Widths are now final, so a share and its complement are judged alike.
                 end.open = self._is_open(end)
-        for moderated, point in self._absent:
-            for end in ends:
-                self._stretch(end, moderated, point)
+        for end in ends if self._absent else ():
+            self._stretch(end)
         return found
 
     def _search_anew(self, end: End) -> None:
@@ -305,14 +303,15 @@ class Profile:
                 self._search_anew(end)
                 self._search_ways_out(end)
 
-    def _stretch(self, end: End, moderated: ModeratedShare, point: Point) -> None:
-        """Take in a fit without a moderated component, at which any slope of it will do."""
-        if end.block.reads(end.place)[moderated.slopes].any():
+    def _stretch(self, end: End) -> None:
+        """Take in each fit without a moderated component, at which any slope of it will do."""
+        reads = end.block.reads(end.place)
+        if any(reads[moderated.slopes].any() for moderated, _ in self._absent):
             end.verified = end.open = True
-        elif self._solution.trusts_model:
             return
-        elif (reach := self._reach_at(end, point.theta)) > end.reach:
-            end.reach, end.theta, end.stretched, end.open = reach, point.theta, True, False
+        for _, point in () if self._solution.trusts_model else self._absent:
+            if (reach := self._reach_at(end, point.theta)) > end.reach:
+                end.reach, end.theta, end.stretched, end.open = reach, point.theta, True, False
 
     def _beyond(self, end: End) -> list[int]:
         """The points within the ratio's limit that refute the end, the farthest first. If it is not

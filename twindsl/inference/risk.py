@@ -248,9 +248,8 @@ def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Itera
 
     def cohort(members: np.ndarray, dyads: Dyads = dyads, twins: np.ndarray = twins) -> _Cohort:
         if is_plain and members.all():
-            return _Cohort(
-                dyads, np.zeros(1, dtype=np.intp), 1 / dyads.weight, dyads, np.ones(1), None
-            )
+            only = np.zeros(1, dtype=np.intp)
+            return _Cohort(dyads, only, 1 / dyads.weight, dyads, np.ones(1), None)
         places = members.nonzero()[0]
         low, high = np.minimum(*twins).take(places), np.maximum(*twins).take(places)
         keys = [low] if np.array_equal(low, high) else [low, high]

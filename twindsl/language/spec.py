@@ -118,7 +118,7 @@ class Spec:
         names += [name for each in self.constraints for name in each.variances]
         return [*([self.variance.node] if self.variance else []), *variances_among(names)]
 
-    @property
+    @cached_property
     def in_units(self) -> bool:
         """Whether the components are fitted in the trait's own units, as a constraint may need."""
         return any(each.needs_units for each in self.constraints)
@@ -163,6 +163,10 @@ class Spec:
             )
 
     def __str__(self) -> str:
+        return self._text
+
+    @cached_property
+    def _text(self) -> str:
         head = [str(s) for s in self.statements if s.operator == ":"]
         body = [str(s) for s in self.statements if s.operator != ":"]
         return "\n".join([*head, "", *body] if body else head)

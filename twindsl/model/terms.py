@@ -44,7 +44,7 @@ class Observations:
     @cached_property
     def known_weight(self) -> np.ndarray:
         """The whole weight of each dyad among `weights.known`."""
-        return self.weights.carried(self.dyads)
+        return self.weights.standing_for(self.dyads)
 
     @cached_property
     def squared_weight(self) -> float:

@@ -81,12 +81,12 @@ def _integral(
     growth = np.exp(nodes * end)
     square = growth * growth
     density = together / square
-    density += apart * square
-    density += together + apart
-    np.exp(density, out=density)
+    density += apart
     square += 1
-    growth /= square
+    density *= square
+    np.exp(density, out=density)
     density *= growth
+    density /= square
     return (weights @ density) * (end / np.pi)
 
 

@@ -80,14 +80,15 @@ class Contours:
         """Take the searches that are `left` to their ends. `at` follows their quantities."""
         points, binding = found.points, self.region.binding(self.summits.thetas[left])
         strides, ended = np.full(len(left), _LONGEST_STEP), []
+        here, targets = points[left], at[left]
         for number in range(_MOST_STEPS):
-            step = _Step(self, left, points[left], at[left], found.pulls[left], binding)
+            step = _Step(self, left, here, targets, found.pulls[left], binding)
             found.pulls[left] = step.pulls
             last = step.is_last() if number else np.zeros(len(left), bool)
             if len(done := left[last]):
                 ended.append((done, step.curvatures[last], step.binding[last]))
                 found.steps[done] = number
-                found.thetas[done] = points.thetas[done] + step.moves[last]
+                found.thetas[done] = (here.thetas + step.moves)[last]
                 found.pulls[left[last & step.pinned]] = np.inf
             if not (going := step.solved & ~last).any():
                 break
@@ -95,14 +96,15 @@ class Contours:
             lengths = np.abs(moves).max(axis=1)
             strides = np.minimum(strides[going], lengths)
             moves *= np.where(lengths > 0, strides / lengths, 0)[:, None]
-            trial = self.functions(points.thetas[left] + moves, left)
-            targets = quantities(trial.thetas, left)
-            fall = (self.summits.values[left] - trial.values) / self.depths[left]
-            taken = trial.finite & targets.finite & (fall < 1 + _LEEWAY)
+            here = self.functions(here.thetas[going] + moves, left)
+            targets = quantities(here.thetas, left)
+            fall = (self.summits.values[left] - here.values) / self.depths[left]
+            taken = here.finite & targets.finite & (fall < 1 + _LEEWAY)
             strides = np.where(taken, _LONGEST_STEP, strides / 3)
             if not taken.all():
-                trial, targets = (each[np.flatnonzero(taken)] for each in (trial, targets))
-            points[left[taken]], at[left[taken]] = trial, targets
+                back = (~taken).nonzero()[0]
+                here[back], targets[back] = points[left[back]], at[left[back]]
+            points[left], at[left] = here, targets
         if ended:
             done, curvatures, binding = map(np.concatenate, zip(*ended, strict=True))
             normals = self.region.normals * binding[:, :, None]

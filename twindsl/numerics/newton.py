@@ -19,7 +19,6 @@ _CONVERGED = 1e-7
 # After a step this short, the function is not worth evaluating again. Its curvature, and so a
 # standard error, is then off by about this share.
 _NEGLIGIBLE = 1e-8
-_ROUGH = 1e-4
 _ON_BOUND = 1e-10
 _STEPS_TOGETHER = 10
 
@@ -151,18 +150,15 @@ def maximise(
     region: Region,
     least_gain: float | None = None,
     steps: int = MOST_ITERATIONS,
-    rough: bool = False,
 ) -> Ascent:
     """Climb from `start`, which must lie in `region`, until the steps vanish.
 
     Where the function has flat directions or cusps, the length of a step says nothing. Give
-    `least_gain` then, to stop at the first step that promises less. With `rough`, the curvature at
-    the end need only be right to a few digits.
+    `least_gain` then, to stop at the first step that promises less.
     """
     point = start if isinstance(start, Point) else function(start)
     if not len(point.theta) or not point.finite:
         return Ascent(point, point.finite, 0)
-    negligible = _NEGLIGIBLE
     for iteration in range(1, steps + 1):
         step = region.step(point.theta, point.gradient, point.information)
         if step is None:
@@ -172,14 +168,11 @@ def maximise(
             converged = length < _CONVERGED
         else:
             converged = point.gradient @ step < least_gain + point.rounding_error
-        if least_gain is None and length < negligible:
+        if least_gain is None and length < _NEGLIGIBLE:
             slope = point.gradient - point.information @ step
             value = point.value + float((point.gradient + slope) @ step) / 2
             last = Point(point.theta + step, value, slope, point.information, point.magnitude)
             return Ascent(last, True, iteration)
-        if rough:
-            # Steps shrink this fast near a maximum, and not where the function only levels off.
-            negligible = max(_NEGLIGIBLE, min(_ROUGH, length / 100))
         following = _line_search(function, point, step * min(1.0, _LONGEST_STEP / (length or 1)))
         point = following or point
         if converged or following is None:

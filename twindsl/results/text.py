@@ -23,6 +23,7 @@ def as_text(blocks: Iterable[Block]) -> str:
 def _wrapped(text: str, mark: str) -> list[str]:
     """What stands in backticks stays on one line, so that it can be copied."""
     glued = re.sub(r"`[^`]*`", lambda code: code[0].replace(" ", "\0"), printable(text))
+    # As many words as fit, or else one that is too long.
     lines = re.findall(rf"[^ ].{{0,{_WIDTH - len(mark) - 1}}}(?<! )(?= |$)|[^ ]+", glued)
     indent = " " * len(mark)
     return [(indent if i else mark) + line.replace("\0", " ") for i, line in enumerate(lines)]

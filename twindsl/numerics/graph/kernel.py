@@ -87,8 +87,12 @@ class _RowProgram(Program):
 
     Its shapes are not the true ones, so only elementwise operations are linked: these treat each
     row alone whatever the shape, in PyTensor's own code too. Terms of 0 and factors of 1, of which
-    derivatives are full, are left out.
+    derivatives are full, are left out, and minus signs are carried along to the next sum.
     """
+
+    def __init__(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> None:
+        self._negated: dict[int, int] = {}
+        super().__init__(inputs, outputs)
 
     def _link(self, node: Any, operands: list[int]) -> list[int]:
         if type(node.op) is Elemwise and node.outputs[0].ndim == 0:
@@ -110,4 +114,31 @@ class _RowProgram(Program):
             if values[0] == _NEUTRAL[function]:
                 return arguments[1]
             arguments = tuple(sorted(arguments))
+        if function is np.negative:
+            return self._negative(arguments[0])
+        if function in _NEUTRAL and not self._negated.keys().isdisjoint(arguments):
+            return self._of_signed(function, *arguments)
         return super()._elementwise(function, *arguments)
+
+    def _negative(self, slot: int) -> int:
+        if slot in self._negated:
+            return self._negated[slot]
+        found = super()._elementwise(np.negative, slot)
+        if self._slots[found] is None:
+            self._negated[found] = slot
+        return found
+
+    def _of_signed(self, function: Function, first: int, second: int) -> int:
+        """Arithmetic on two slots, from what they are the negatives of."""
+        is_minus, is_other_minus = first in self._negated, second in self._negated
+        first, second = self._negated.get(first, first), self._negated.get(second, second)
+        if function in (np.multiply, np.divide):
+            is_minus ^= is_other_minus
+        elif is_minus == (is_other_minus ^ (function is np.subtract)):
+            function = np.add
+        elif is_minus:
+            return self._elementwise(np.subtract, second, first)
+        else:
+            function = np.subtract
+        found = self._elementwise(function, first, second)
+        return self._negative(found) if is_minus else found
