@@ -47,9 +47,6 @@ class Influence:
     def __add__(self, other: Influence) -> Influence:
         return Influence(self.values + other.values, self.families)
 
-    def __getitem__(self, rows: slice) -> Influence:
-        return Influence(self.values[rows], self.families)
-
     def through(self, jacobian: np.ndarray) -> Influence:
         """The delta method: the influence on functions of the estimates, given their slopes."""
         return Influence(jacobian @ self.values, self.families)

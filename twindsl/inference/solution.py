@@ -304,9 +304,8 @@ class Solution:
         return total
 
 
-def least_eigenvalue(matrix: np.ndarray, absolute: bool = False) -> float:
-    values = eigen(matrix)[0]
-    return float((np.abs(values) if absolute else values).min(initial=np.inf))
+def least_eigenvalue(matrix: np.ndarray) -> float:
+    return float(eigen(matrix)[0][0]) if matrix.size else np.inf
 
 
 def flat_error(solution: Solution, information: np.ndarray, face: np.ndarray) -> EstimationError:

@@ -13,7 +13,7 @@ from twindsl.inference.solution import FLAT, Solution, flat_error, least_eigenva
 from twindsl.model.moderation import LOG_LARGEST_FACTOR
 from twindsl.model.objective import Objective
 from twindsl.numerics.newton import Ascent, Point
-from twindsl.numerics.quadratic import null_space
+from twindsl.numerics.quadratic import eigen, null_space
 
 
 def solve(objective: Objective, errors: str = "two-stage", near: Point | None = None) -> Solution:
@@ -88,9 +88,10 @@ def _accepted(solution: Solution, ascent: Ascent) -> Solution:
     face, information = solution.face, solution.point.information
     if solution.singularities:
         face, information = np.eye(len(information)), solution.information
-    if least_eigenvalue(face.T @ information @ face, absolute=True) < FLAT * objective.total_weight:
+    curvatures = eigen(face.T @ information @ face)[0]
+    if (np.abs(curvatures) < FLAT * objective.total_weight).any():
         raise flat_error(solution, information, face)
-    if not ascent.converged or least_eigenvalue(face.T @ information @ face) < 0:
+    if not ascent.converged or (curvatures < 0).any():
         raise EstimationError(
             f"the fit did not converge in {ascent.iterations} steps",
             "The data may be too few for this model. Try fewer parameters, or other "

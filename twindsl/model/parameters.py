@@ -144,6 +144,17 @@ class ParameterTable:
     def __len__(self) -> int:
         return len(self.rows)
 
+    def with_restrictions(
+        self,
+        equalities: Sequence[Restriction],
+        inequalities: Sequence[Restriction],
+        names: Mapping[str, np.ndarray],
+    ) -> ParameterTable:
+        """The same rows, with what has been worked out of them alone."""
+        found = ParameterTable(self.rows, tuple(equalities), tuple(inequalities), names)
+        vars(found).update(_places=self._places, _correlations=self._correlations)
+        return found
+
     @cached_property
     def _places(self) -> dict[Key, int]:
         return {row.key: i for i, row in enumerate(self.rows)}

@@ -77,7 +77,7 @@ def tabulate(frame: ModelFrame, by_age: Mapping[_Age, Mapping[_Level, Scale]]) -
             restriction = _restriction(constraint, names, len(table))
             restriction = own_units.of_any_sum(restriction, table) if spec.in_units else restriction
         (equalities if constraint.is_equality else inequalities).append(restriction)
-    return ParameterTable(table.rows, tuple(equalities), tuple(inequalities), names)
+    return table.with_restrictions(equalities, inequalities, names)
 
 
 def _row(key: Key, term: Term, given: Modifiers, start: float) -> Parameter:
