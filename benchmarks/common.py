@@ -11,6 +11,7 @@ import os
 import platform
 import subprocess
 import sys
+import sysconfig
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
@@ -80,8 +81,10 @@ def machine(*packages: str) -> str:
         if line.startswith("model name"):
             processor = line.partition(":")[2].strip()
     names = ("pytensor", "numpy", "scipy", "pandas", *packages)
+    is_optimised = "--enable-optimizations" in (sysconfig.get_config_var("CONFIG_ARGS") or "")
+    python = f"{platform.python_version()} ({'' if is_optimised else 'not '}built with PGO)"
     return (
         f"{processor}, {os.cpu_count()} cores, {psutil.virtual_memory().total / 1e9:.0f} GB, "
-        f"{platform.system()}. Python {platform.python_version()}, twindsl {__version__}, "
+        f"{platform.system()}. Python {python}, twindsl {__version__}, "
         f"{', '.join(f'{name} {version(name)}' for name in names)}."
     )

@@ -1,6 +1,7 @@
 """The quick copy of a frozen record is what `dataclasses.replace` gives."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import pytest
 
@@ -19,3 +20,16 @@ def test_it_changes_the_copy_alone():
 def test_a_misspelt_field_is_an_error():
     with pytest.raises(TypeError, match="bands"):
         amended(ROW, bands=None)
+
+
+def test_what_was_cached_is_worked_out_anew():
+    @dataclass(frozen=True)
+    class Square:
+        side: float
+
+        @cached_property
+        def area(self):
+            return self.side**2
+
+    square = Square(2)
+    assert (square.area, amended(square, side=3).area) == (4, 9)

@@ -170,6 +170,19 @@ def test_a_moderators_ends_are_where_fixing_it_costs_the_limit(others, limit):
     assert not others or row(fit, "C~m")["lower"] is None
 
 
+@pytest.mark.slow
+def test_the_fit_without_one_doubtful_share_sets_no_limit_to_the_slope_of_another(monkeypatch):
+    """Only rounding can put that fit beyond the other's limit, so here it is made to."""
+    reach_at = profile.Profile._reach_at
+
+    def a_hair_further(self, end, theta):
+        return reach_at(self, end, theta) + 1e-9 * any(theta is p.theta for _, p in self._absent)
+
+    monkeypatch.setattr(profile.Profile, "_reach_at", a_hair_further)
+    fit = twindsl.fit(*random_model(39))
+    assert np.isnan([ends(fit, "A~m"), ends(fit, "C~m")]).all()
+
+
 @pytest.mark.parametrize("level", [0.5, 0.95, 0.999])
 @pytest.mark.parametrize("slopes", [0, 1, 4])
 def test_the_limit_beside_an_absent_share_is_that_of_the_mixture(level, slopes):
@@ -246,3 +259,16 @@ def test_a_ridge_of_a_model_that_is_not_identified_is_no_endless_slope(seed):
     text = made.model.replace("A + C", "A") + "y ~ m; A ~ m; E ~ m"
     with pytest.raises(twindsl.EstimationError, match="not identified"):
         twindsl.fit(text, made.data.assign(m=made.data["id"] % 2))
+
+
+@pytest.mark.parametrize(
+    ("components", "counts"),
+    [("D", [0, 55, 5, 1808, 13212, 4980]), ("C", [139, 108, 153, 0, 14, 1])],
+)
+def test_a_common_trait_with_no_concordant_pair_has_no_unbounded_correlations(components, counts):
+    """Near a risk of a half, the likelihood is steep almost up to a correlation of -1."""
+    cells = {"zyg": ["MZ"] * 3 + ["DZ"] * 3, "y1": [1, 1, 0] * 2, "y2": [1, 0, 0] * 2, "n": counts}
+    text = 'pair: wide("1", "2")\nzygosity: zyg\ncount: n\noutcome: y = binary(y)\n'
+    told = " ".join(twindsl.fit(f"{text}y =~ A + {components} + E", pd.DataFrame(cells)).warnings)
+    assert "at the bound of 0" in told
+    assert "Unbounded" not in told

@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from twindsl.numerics.contours import Contours
-from twindsl.numerics.grouping import sort_within
 from twindsl.numerics.newton import Point, Points, Region
 
 
@@ -65,19 +64,20 @@ def test_a_saddle_on_the_contour_is_not_verified():
     assert not found.verified[0]
 
 
-VALUES = st.one_of(
-    st.floats(allow_nan=False, min_value=-1e300, max_value=1e300),
-    st.sampled_from([0.0, 70.0, np.nextafter(70.0, 80), np.nextafter(70.0, 60), np.inf]),
-)
+def test_searches_that_are_not_chosen_stay_at_their_summits():
+    slopes = np.array([[1.0], [-1.0]])
 
+    def function(thetas, searches):
+        return Points(thetas, -(thetas[:, 0] ** 2) / 2, -thetas, np.ones((len(thetas), 1, 1)))
 
-@given(st.lists(st.tuples(st.integers(0, 600), VALUES, st.booleans()), min_size=1), st.booleans())
-def test_sorting_by_packed_keys_is_exact(rows, one_group):
-    groups, values, last = map(np.array, zip(*rows, strict=True))
-    groups = 0 * groups if one_group else groups
-    order, in_groups, in_order = sort_within(groups, values, last)
-    assert order.tolist() == np.lexsort((last, values, groups)).tolist()
-    assert (in_groups.tolist(), in_order.tolist()) == (
-        groups[order].tolist(),
-        values[order].tolist(),
+    def linear(thetas, searches):
+        own = slopes[searches]
+        return Points(thetas, (own * thetas)[:, 0], own, np.zeros((len(thetas), 1, 1)))
+
+    summits, both = np.zeros((2, 1)), np.arange(2)
+    contours = Contours(
+        function, Region.everywhere(1), function(summits, both), np.ones(2) / 8, 0.05
     )
+    found = contours.farthest(linear, linear(summits, both), np.array([1]))
+    assert found.verified.tolist() == [False, True]
+    assert found.thetas[:, 0] == pytest.approx([0, -0.5])

@@ -339,3 +339,13 @@ def test_a_kernel_without_its_hessian_gives_each_results_value_and_gradient():
     expected = [x**3 * y, 3 * x**2 * y, x**3, np.exp(y), 0 * y, np.exp(y)]
     assert kernel.without_hessian(x, y) == pytest.approx(np.array(expected))
     assert len(kernel(x, y)) == 12
+
+
+@pytest.mark.parametrize("join", [operator.add, operator.sub, operator.mul, operator.truediv])
+@pytest.mark.parametrize("minus", list(itertools.product([False, True], repeat=3)))
+def test_a_kernel_carries_minus_signs_along(join, minus):
+    def expression(x, y):
+        found = join(-x if minus[0] else x, -y if minus[1] else y)
+        return -found if minus[2] else found
+
+    check_kernel(expression, np.array([[0.3, -1.7], [2.0, 0.9]]), 1)

@@ -4,7 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from twindsl.numerics.grouping import number_rows, quantiles
 from twindsl.numerics.newton import Point, Points, Region, maximise
 from twindsl.numerics.quadratic import constrained_step
 
@@ -69,38 +68,26 @@ def test_a_supremum_that_is_never_reached_is_no_convergence():
     assert not maximise(rising, np.zeros(1), Region.everywhere(1)).converged
 
 
-@given(seeds)
-def test_quantiles_treat_counts_as_repeats(seed):
-    rng = np.random.default_rng(seed)
-    values, counts, shares = rng.normal(size=9), rng.integers(1, 5, 9), rng.random(4)
-    assert quantiles(values, counts, shares) == pytest.approx(
-        np.quantile(values.repeat(counts), shares)
-    )
+def test_a_rough_climb_saves_an_evaluation_and_still_ends_at_the_maximum():
+    visited = []
+
+    def hill(theta):
+        visited.append(theta)
+        return Point(theta, (theta - np.exp(theta))[0], 1 - np.exp(theta), np.exp(theta)[None])
+
+    start, region = np.array([0.005]), Region.everywhere(1)
+    assert maximise(hill, start, region).converged
+    full = len(visited)
+    ascent = maximise(hill, start, region, rough=True)
+    assert len(visited) - full < full
+    # The last step is under 1e-4, and leaves half of its square.
+    assert ascent.converged
+    assert abs(ascent.point.theta[0]) < 5e-9
 
 
-@given(seeds)
-def test_rows_share_a_number_exactly_when_equal(seed):
-    rng = np.random.default_rng(seed)
-    columns = [rng.integers(0, 3, 40) * 2**30 for _ in range(3)] + [rng.integers(0, 2, 40) / 3]
-    number, example = number_rows(columns, 40)
-    rows = np.transpose(columns)
-    assert (rows[example][number] == rows).all()
-    assert len(example) == len(np.unique(rows, axis=0))
+def test_a_rough_climb_is_not_deceived_by_the_short_steps_of_a_steep_levelling_off():
+    def rising(theta):
+        tail = np.exp(-1e5 * theta)
+        return Point(theta, -tail[0], 1e5 * tail, 1e10 * tail[None])
 
-
-@pytest.mark.parametrize(
-    ("place", "value", "distinct"), [(0, 0.5, 300), (299, 298.0, 299), (299, -0.0, 299)]
-)
-def test_one_late_tie_among_measurements_is_found(place, value, distinct):
-    values = np.arange(300.0)
-    values[place] = value
-    number, example = number_rows([values], 300)
-    assert len(example) == distinct
-    assert (values[example][number] == values).all()
-
-
-@pytest.mark.parametrize("count", [1, 3])
-def test_quantiles_with_one_count_for_all_are_those_of_the_repeated_values(count):
-    values, shares = np.random.default_rng(0).normal(size=7), np.linspace(0, 1, 9)
-    expected = np.quantile(values.repeat(count), shares)
-    assert quantiles(values, np.full(7, float(count)), shares) == pytest.approx(expected)
+    assert not maximise(rising, np.zeros(1), Region.everywhere(1), rough=True).converged

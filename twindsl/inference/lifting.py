@@ -46,7 +46,7 @@ def lifted_fit(solution: Solution, bounds: Bounds, near: Point | None) -> tuple[
     space, surface = solution.objective.space, solution.surface
     region = space.without(list(bounds.values())).region
     start = near or (solution.point if surface.regular else solution.point.theta)
-    ascent = maximise(surface, start, region, surface.least_gain)
+    ascent = maximise(surface, start, region, surface.least_gain, rough=True)
     reached = space.region.binding(ascent.point.theta).nonzero()[0]
     at_limit = any(space.inequalities[i].limit for i in reached)
     # Towards a correlation of -1 the likelihood levels off, and the climb stops short.

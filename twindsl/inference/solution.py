@@ -291,8 +291,9 @@ class Solution:
 
         def trace(curvature: np.ndarray, basis: np.ndarray) -> float:
             values, vectors = eigen(basis.T @ curvature @ basis)
-            axes, kept = basis @ vectors, np.abs(values) > 1e-15 * np.abs(values).max(initial=0)
-            return float((axes * (self.meat @ axes)).sum(axis=0)[kept] @ (1 / values[kept]))
+            axes, sizes = (basis @ vectors).T, np.abs(values)
+            kept = sizes > 1e-15 * sizes.max(initial=0)
+            return float(np.vecdot(axes @ self.meat, axes)[kept] @ (1 / values[kept]))
 
         if self.trusts_model:
             return float(len(self.point.theta))

@@ -19,6 +19,8 @@ _CONVERGED = 1e-7
 # After a step this short, the function is not worth evaluating again. Its curvature, and so a
 # standard error, is then off by about this share.
 _NEGLIGIBLE = 1e-8
+# The same where a few digits will do, if the function has proved nearly quadratic.
+_ROUGH = 1e-4
 _ON_BOUND = 1e-10
 _STEPS_TOGETHER = 10
 
@@ -150,15 +152,18 @@ def maximise(
     region: Region,
     least_gain: float | None = None,
     steps: int = MOST_ITERATIONS,
+    rough: bool = False,
 ) -> Ascent:
     """Climb from `start`, which must lie in `region`, until the steps vanish.
 
     Where the function has flat directions or cusps, the length of a step says nothing. Give
-    `least_gain` then, to stop at the first step that promises less.
+    `least_gain` then, to stop at the first step that promises less. With `rough`, the information
+    at the end need only be right to a few digits.
     """
     point = start if isinstance(start, Point) else function(start)
     if not len(point.theta) or not point.finite:
         return Ascent(point, point.finite, 0)
+    before = None
     for iteration in range(1, steps + 1):
         step = region.step(point.theta, point.gradient, point.information)
         if step is None:
@@ -168,16 +173,25 @@ def maximise(
             converged = length < _CONVERGED
         else:
             converged = point.gradient @ step < least_gain + point.rounding_error
-        if least_gain is None and length < _NEGLIGIBLE:
+        is_near = rough and length < _ROUGH and before is not None and _bend_alike(before, point)
+        if least_gain is None and (length < _NEGLIGIBLE or is_near):
             slope = point.gradient - point.information @ step
             value = point.value + float((point.gradient + slope) @ step) / 2
             last = Point(point.theta + step, value, slope, point.information, point.magnitude)
             return Ascent(last, True, iteration)
         following = _line_search(function, point, step * min(1.0, _LONGEST_STEP / (length or 1)))
-        point = following or point
+        before, point = point, following or point
         if converged or following is None:
             return Ascent(point, bool(converged), iteration)
     return Ascent(point, False, iteration)
+
+
+def _bend_alike(first: Point, second: Point) -> bool:
+    """Whether their curvatures agree within a tenth in every direction. Where a function only
+    levels off, its steps can be short too, but each takes over half of its curvature away.
+    """
+    change, allowed = second.information - first.information, first.information / 10
+    return all(map(quadratic.is_positive_definite, (allowed - change, allowed + change)))
 
 
 def approach_each(functions: Functions, points: Points, region: Region) -> list[Point]:
