@@ -17,7 +17,7 @@ _LONGEST_STEP = 10.0
 # large change; the test then depends neither on the amount of data nor on the start.
 _CONVERGED = 1e-7
 # After a step this short, the function is not worth evaluating again. Its curvature, and so a
-# standard error, is then off by about this share.
+# standard error, is then off by about this share, or by some millionths near a correlation of 1.
 _NEGLIGIBLE = 1e-8
 # The same where a few digits will do, if the function has proved nearly quadratic.
 _ROUGH = 1e-4
