@@ -158,7 +158,7 @@ class _Step:
 
     def _solve(self) -> np.ndarray:
         """Set the moves for the bounds that are taken to bind, and return their multipliers."""
-        used = self.binding.any(axis=0).nonzero()[0]
+        used = np.logical_or.reduce(self.binding).nonzero()[0]
         normals, binding = self._contours.region.normals[used], self.binding[:, used]
         slopes = self._targets.gradients
         (count, size), across = slopes.shape, normals * binding[:, :, None]
