@@ -26,6 +26,7 @@ from twindsl.analyses.records.parts import (
 from twindsl.analyses.records.single import ParameterCovariance
 from twindsl.analyses.relatives import alone_among, families_used
 from twindsl.analyses.study import Ages, Study
+from twindsl.censoring.checks import effective_number
 from twindsl.common.frozen import amended
 from twindsl.common.keys import SECTIONS, parameter_keys
 from twindsl.common.notices import Notice, note
@@ -156,11 +157,12 @@ def fit_header(
     header, checks = amended(header, data=data), study.cohort(seen.age).checks
     if not (checks and header.censoring and seen.age):
         return header
+    count = seen.dyads.count.take(seen.weights.known)
     summary = WeightSummary(
         sum=Count(float(seen.known_weight.sum())),
         expected_sum=Count(float(seen.dyads.weight.sum())),
         largest=float(seen.weights.values.max()),
-        effective_pairs=Count(float(seen.known_weight.sum() ** 2 / seen.squared_weight)),
+        effective_pairs=Count(effective_number(count, seen.known_single)),
         aalen_johansen=checks.aalen_johansen(seen.age),
     )
     return amended(header, censoring=amended(header.censoring, at_age=summary))

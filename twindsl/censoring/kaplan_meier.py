@@ -32,7 +32,7 @@ class KaplanMeier(Hazard):
         begin = sets.lay(spells.state - one_left, strata)
         count = None if (spells.count == 1).all() else spells.count
         counts = totals = sets.at_risk(count), sets.ending(count)
-        if not (spells.weight is spells.count or np.array_equal(spells.weight, spells.count)):
+        if not np.array_equal(spells.count, spells.weight):
             totals = sets.at_risk(spells.weight), sets.ending(spells.weight)
         self._hazard, self._inverse = _increments(counts, totals)
         steps = -np.log(1 - self._hazard)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import methodcaller
@@ -167,8 +168,8 @@ class Dyads:
     def at_age(self, age: float | None) -> Dyads:
         """It keeps what has been worked out of these dyads, as nothing of that hangs on the age."""
         _ = self.weight, self.are_families, self.are_weighted
-        found = object.__new__(Dyads)
-        vars(found).update(vars(self), age=age)
+        found = copy(self)
+        object.__setattr__(found, "age", age)
         return found
 
     def take(self, places: np.ndarray) -> Dyads:

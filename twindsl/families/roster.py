@@ -61,7 +61,7 @@ class Roster:
         """Each row that gave none of the people `used`, under the first reason that applies."""
         places, table = self.people.twins.places, self.everyone.table
         size = rows = len(table.index)
-        row = self.everyone.places[:size]
+        row = np.arange(size)
         if isinstance(table, MadePairs):
             row = pd.factorize(table.index)[0]
             rows = int(row.max()) + 1

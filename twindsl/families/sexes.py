@@ -42,7 +42,7 @@ def sex_column(twins: Twins, named: Name | None = None) -> Column | None:
 
 def one_sex_warnings(people: People, dyads: Dyads, predictors: Sequence[Name]) -> Iterator[Notice]:
     """If the model allows for sex, only a sex with no case at all is told of."""
-    column = sex_column(people.twins.unchecked()) if people.twins.has(SEX) else None
+    column = sex_column(people.twins.unchecked())
     if column is None or column.spellings > _MOST_SPELLINGS:
         return
     if (is_case := people.trait.cases(people.reading)) is None:

@@ -40,8 +40,7 @@ def profile_intervals(
     """For each solution, the lower and the upper end for each quantity that is `wanted` of it,
     given by its block and its place there. Several solutions must have `Alike` objectives.
     """
-    is_quick = {each: is_regular(solutions[0], *each) for each in set().union(*wanted)}
-    regular = [[each for each in own if is_quick[each]] for own in wanted]
+    regular = [[each for each in own if is_regular(solutions[0], *each)] for own in wanted]
     quick: Sequence[RegularEnds | None] = [None] * len(solutions)
     if any(regular):
         quick = regular_ends(solutions, regular, critical_root(level, 0))

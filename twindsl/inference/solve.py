@@ -18,8 +18,9 @@ from twindsl.numerics.quadratic import eigen, null_space
 
 def solve(objective: Objective, errors: str = "two-stage", near: Point | None = None) -> Solution:
     """The estimate, or an `EstimationError` that says why there is none. `near` may be a start."""
-    squares = sum(source.observed.squared_weight for source in objective.sources)
-    surface = Surface(objective, squares / objective.total_weight)
+    blocks = [source.observed for source in objective.sources]
+    squares = sum(block.known_weight @ block.known_single for block in blocks)
+    surface = Surface(objective, float(squares / objective.total_weight))
     found = climb_all(surface, near)
     for _ in range(2):
         if (wider := _widened(surface.objective, found.ascents[0].point)) is None:

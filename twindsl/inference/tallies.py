@@ -67,8 +67,7 @@ def tallies(frame: ModelFrame, observed: Observations) -> list[Tally]:
     cells = np.bincount(3 * kind + cases, count if dyads.families.repeat else None, 3 * len(kinds))
     table = cells[: 3 * len(kinds)].reshape(-1, 3).astype(int)
     both = (cases == 2).nonzero()[0]
-    weight = observed.weights.of_known.take(both) * dyads.sampling.take(known[both])
-    kind, count, found = kind[both], count[both], []
+    kind, count, weight, found = kind[both], count[both], observed.known_single[both], []
     for i, (relation, level) in enumerate(kinds):
         none, one, two = table[i].tolist()
         effective = effective_number(count * (kind == i), weight)

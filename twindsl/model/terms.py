@@ -47,10 +47,9 @@ class Observations:
         return self.weights.standing_for(self.dyads)
 
     @cached_property
-    def squared_weight(self) -> float:
-        """Σ w², with each dyad's censoring and sampling weight taken as often as it counts."""
-        single = self.dyads.sampling.take(self.weights.known) * self.weights.of_known
-        return float(self.known_weight @ single)
+    def known_single(self) -> np.ndarray:
+        """The same for one of the identical dyads that a count stands for."""
+        return self.dyads.sampling.take(self.weights.known) * self.weights.of_known
 
     @cached_property
     def known_cases(self) -> np.ndarray:
