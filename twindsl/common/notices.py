@@ -1,4 +1,4 @@
-"""What an analysis has to tell, as a code and facts. `results/wording.toml` has the sentences.
+"""What an analysis has to tell, as a code and facts. `results/sentences` has the sentences.
 
 The type of a fact decides whether it may leave the analyst's machine. A report that hides small
 counts hides every number that is not `Public`, and no report or saved result holds `RowNumbers`.

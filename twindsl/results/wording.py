@@ -1,4 +1,7 @@
-"""Notices as sentences, from the templates in `wording.toml`.
+"""Notices as sentences, from the templates in the folder `sentences`.
+
+Codes are in the JSON, so a released one keeps its meaning. A warning opens with its title and a
+colon.
 
 A template is for `str.format`, with these further formats. A fact that is None prints as nothing.
 
@@ -76,7 +79,8 @@ def series(items: Sequence[str], word: str = "and") -> str:
 
 @cache
 def templates() -> dict[str, str]:
-    return tomllib.loads(resources.files(__package__).joinpath("wording.toml").read_text("utf-8"))
+    files = resources.files(__package__).joinpath("sentences").iterdir()
+    return tomllib.loads("".join(file.read_text("utf-8") for file in files))
 
 
 def _filled(template: str, what: Phrase) -> str:
