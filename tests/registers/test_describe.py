@@ -103,7 +103,7 @@ def test_every_table_is_exported_in_every_format_and_after_saving(tmp_path, caps
         result.export(tmp_path / "t.csv", name)
         numbers = frame.select_dtypes("number")
         assert np.allclose(pd.read_csv(tmp_path / "t.csv")[list(numbers)], numbers, equal_nan=True)
-        assert result.to_latex(name).count(r"\\") == result.to_markdown(name).count("\n| ") > 1
+        assert result.to_latex(name).count(r"\\") == result.to_markdown(name).count(" |\n") - 1 > 1
     assert r"\<b\>a\_b \& c" in result.to_markdown("cohort")
     assert r"\textless{}b\textgreater{}a\_b \& c" in result.to_latex("cohort")
     result.export(tmp_path / "all.xlsx")

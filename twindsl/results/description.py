@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from twindsl.analyses.records.parts import CohortRisk, CohortRow, Count, Header, Spread, StatusRow
 from twindsl.analyses.records.single import DescribeRecord, Gaps, GapTest
 from twindsl.results import ages, numbers, sections
-from twindsl.results.document import Block, Heading, Paragraph, Table
+from twindsl.results.document import Block, Code, Heading, Paragraph, Table
 from twindsl.results.export import Exhibit, Line
 from twindsl.results.privacy import explanation
 from twindsl.results.wording import worded
@@ -15,7 +15,8 @@ _OF_TWINS, _OF_RELATIVES = ("zygosity", "co-twins'"), ("kind", "relatives'")
 
 def describe_page(record: DescribeRecord) -> list[Block]:
     header, level = record.header, record.settings.level
-    blocks: list[Block] = [Heading(f"{header.outcome.name}: the data without a genetic model")]
+    title = Heading(f"{header.outcome.name}: the data without a genetic model")
+    blocks: list[Block] = [title, Code(header.model), Heading("Data")]
     blocks += [*sections.data(header), *explanation(record.hide_below)]
     blocks += cohort(record.endings.cohort, header)
     if status := pair_status(record.endings.status):

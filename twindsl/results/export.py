@@ -124,8 +124,8 @@ class Sheet:
         return next(iter(self.exhibits.values()))
 
     @property
-    def remarks(self) -> list[str]:
-        return [*self.first.footnotes, *(f"Warning. {each}" for each in self.warnings)]
+    def cautions(self) -> list[str]:
+        return [f"Warning. {each}" for each in self.warnings]
 
 
 def as_frame(rows: Sequence[Mapping[str, Cell]]) -> pd.DataFrame:
@@ -174,19 +174,20 @@ def as_workbook(sheet: Sheet) -> bytes:
 
 
 def as_markdown(sheet: Sheet) -> str:
-    table, remarks = sheet.first.table, sheet.remarks
+    table = sheet.first.table
     rule = [":--" if i < table.labels else "--:" for i in range(len(table.header))]
     header = list(map(_markdown, table.header))
     rows = [
         [*map(_markdown, cells[: table.labels]), *cells[table.labels :]] for cells in table.rows
     ]
     lines = [f"| {' | '.join(cells)} |" for cells in (header, rule, *rows)]
-    return "\n\n".join(["\n".join(lines), *map(_markdown, remarks)]) + "\n"
+    above, below = map(_markdown, sheet.cautions), map(_markdown, sheet.first.footnotes)
+    return "\n\n".join([*above, "\n".join(lines), *below]) + "\n"
 
 
 def as_latex(sheet: Sheet) -> str:
     """It needs no package. The warnings are comments, for the author to deal with."""
-    table, remarks = sheet.first.table, sheet.remarks
+    table, remarks = sheet.first.table, [*sheet.cautions, *sheet.first.footnotes]
     columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
     rows = []
     for cells in (table.header, *table.rows):

@@ -21,6 +21,7 @@ from twindsl.common.keys import Kind
 from twindsl.common.writing import suffix_of
 from twindsl.results import ages, bayes, description, export, html, pages, plots
 from twindsl.results.comparison import compare_page, models_table
+from twindsl.results.document import Block
 from twindsl.results.export import Exhibit, Line
 from twindsl.results.json_form import as_json
 from twindsl.results.lookup import Value, look_up
@@ -219,6 +220,9 @@ class Report(OneModel[ReportRecord]):
         else:
             self._write(path, html.as_file(report.report_page(self._shown, True, self._draws)))
 
+    def _blocks(self) -> list[Block]:
+        return self._page(self._shown)
+
     def _repr_html_(self) -> str:
         return html.as_fragment(report.report_page(self._shown, True, self._draws))
 
@@ -227,5 +231,5 @@ class Report(OneModel[ReportRecord]):
 
 
 def summary_text(result: Report) -> str:
-    """The finding and the warnings with which a report opens."""
+    """The warnings and the finding with which a report opens."""
     return as_text(report.opening(result._shown))

@@ -62,7 +62,6 @@ def demo_page(record: FitRecord) -> list[Block]:
             "For your own data: `twindsl new ace > my.twin`, edit it, then "
             "`twindsl fit my.twin DATA`."
         ),
-        *sections.closing([each for each in record.notices if each.is_warning]),
     ]
 
 

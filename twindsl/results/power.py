@@ -53,10 +53,11 @@ def _power_page(record: PowerRecord) -> list[Block]:
         "likelihood ratio test. Where its truth is 0, the power is the rate of false findings.",
     ]
     return [
-        *_needed(record),
         Heading(f"{record.replicates:,} simulated registers"),
-        Paragraph(f"{design}."),
         Code(record.model),
+        *_needed(record),
+        Heading("Design"),
+        Paragraph(f"{design}."),
         *(tests if powers else []),
         Heading(f"Expected width of the {percent(record.settings.level)} intervals"),
         Table(["", "", "truth", "mean estimate", "width", "MC error"], widths, 2),

@@ -74,10 +74,10 @@ class Result(Generic[_Record]):
 
     def summary(self) -> Page:
         """The page that printing the result shows, as text."""
-        return Page(self._page(self._shown))
+        return Page(self._blocks())
 
     def to_markdown(self, table: str | None = None) -> str:
-        """The `estimates` or another of the `tables`, rounded, with the warnings below it."""
+        """The `estimates` or another of the `tables`, rounded, with the warnings above it."""
         return export.as_markdown(self._sheet(table))
 
     def to_latex(self, table: str | None = None) -> str:
@@ -166,10 +166,10 @@ class Result(Generic[_Record]):
         return plots.draw(kind, replace(subject, names=chosen, traits=self._traits))
 
     def __repr__(self) -> str:
-        return as_text(self._page(self._shown))
+        return as_text(self._blocks())
 
     def _repr_html_(self) -> str:
-        return html.as_fragment(self._page(self._shown))
+        return html.as_fragment(self._blocks())
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and other.to_dict() == self.to_dict()
@@ -177,6 +177,9 @@ class Result(Generic[_Record]):
     @property
     def _shown(self) -> _Record:
         return levels.for_readers(self._record)
+
+    def _blocks(self) -> list[Block]:
+        return sections.warned(self._page(self._shown), self._cautions(None))
 
     def _lines(self) -> list[Line]:
         return []

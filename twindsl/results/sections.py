@@ -96,9 +96,14 @@ def listed(title: str, items: Sequence[str], warning: bool = False) -> list[Bloc
 
 
 def closing(notices: Sequence[Notice], *more: str) -> list[Block]:
-    """The notes, with `more`, and then the warnings."""
-    notes = listed("Notes", [*sentences(notices, warnings=False), *more])
-    return notes + listed("Warnings", sentences(notices, warnings=True), True)
+    """The notes, with `more`."""
+    return listed("Notes", [*sentences(notices, warnings=False), *more])
+
+
+def warned(page: Sequence[Block], warnings: Sequence[str]) -> list[Block]:
+    """The page with the warnings above all its numbers, after the title and any model text."""
+    top = 2 if isinstance(page[1], Code) else 1
+    return [*page[:top], *listed("Warnings", warnings, warning=True), *page[top:]]
 
 
 def interval_method(settings: SettingsUsed, more: str = "") -> str:

@@ -35,15 +35,13 @@ def batch_page(record: BatchRecord) -> list[Block]:
     tables: list[Block] = [Paragraph("`--summary FILE` writes a row for each trait.")]
     if len(record.traits) <= _MOST_TRAITS:
         tables = [*_summary(record, kinds), *_diagnoses(record)]
-    return [*_opening(record), *tables, *_leading_rows(record), *_closing(record, kinds)]
+    return [*_opening(record, kinds), *tables, *_leading_rows(record), *_closing(record, kinds)]
 
 
 def report_page(record: BatchRecord) -> list[Block]:
     kinds = warning_kinds(record.traits)
-    overview = [f"{k.mark}: {k.title} ({counted(len(k.traits), 'trait')})." for k in kinds]
     return [
-        *_opening(record),
-        *sections.listed("Warnings in brief", overview, warning=True),
+        *_opening(record, kinds),
         *_summary(record, kinds),
         *_forests(record),
         *_gaps(record),
@@ -55,7 +53,8 @@ def report_page(record: BatchRecord) -> list[Block]:
     ]
 
 
-def _opening(record: BatchRecord) -> list[Block]:
+def _opening(record: BatchRecord, kinds: Sequence[WarningKind]) -> list[Block]:
+    """Each kind of the traits' warnings has one line here, and its details after the tables."""
     traits, data = record.traits, record.data
     text = f"Fitted {record.fitted:,} of them to {numbers.count(data.rows, 'row')}"
     text += f" of {data.source}."
@@ -63,11 +62,14 @@ def _opening(record: BatchRecord) -> list[Block]:
         text += f" An earlier run had finished {record.resumed:,}."
     if record.out:
         text += f" Every estimate is in {record.out}."
+    brief = [f"{k.mark}: {k.title} ({counted(len(k.traits), 'trait')})." for k in kinds]
     return [
         Heading(f"A batch of {counted(len(traits), 'trait')}"),
         Code(record.model),
         Paragraph(text),
         *explanation(record.hide_below),
+        *sections.listed("Warnings", sentences(record.notices, warnings=True), warning=True),
+        *sections.listed("Warnings in brief", brief, warning=True),
     ]
 
 
@@ -106,7 +108,6 @@ def _closing(record: BatchRecord, kinds: Sequence[WarningKind]) -> list[Block]:
     blocks = [
         *sections.listed("Untrustworthy, and not tested", ["; ".join(doubted)] if doubted else []),
         *sections.listed("Notes", note_kinds(record.traits)),
-        *sections.listed("Warnings", sentences(record.notices, warnings=True), warning=True),
     ]
     for kind in kinds:
         title = f"{kind.mark}: {kind.title} ({counted(len(kind.traits), 'trait')})"

@@ -9,6 +9,7 @@ from twindsl.results.batch.kinds import warning_kinds
 from twindsl.results.batch.lines import trait_lines
 from twindsl.results.batch.page import batch_page, report_page
 from twindsl.results.batch.summary import Summary, diagnoses_exhibit, gaps_exhibit
+from twindsl.results.document import Block
 from twindsl.results.export import Exhibit, Line
 from twindsl.results.privacy import without_individuals
 from twindsl.results.report.page import SUFFIXES
@@ -43,6 +44,9 @@ class Batch(Result[BatchRecord]):
     def _sources(self) -> list[str | None]:
         own = (trait.data.sources for trait in self._record.traits if trait.data)
         return [self._record.data.source, *{source for sources in own for source in sources}]
+
+    def _blocks(self) -> list[Block]:
+        return self._page(self._shown)
 
     def _lines(self) -> list[Line]:
         return [line for trait in self._record.traits for line in trait_lines(trait)]

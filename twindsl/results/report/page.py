@@ -81,9 +81,10 @@ def subject_of(record: ReportRecord, kind: str, draws: Any = None) -> Subject:
 def opening(record: ReportRecord) -> list[Block]:
     kind = "Family" if sections.has_relatives(record.header) else "Twin"
     title = f"{kind} analysis of {sections.subject(record.header.outcome)}"
-    warnings = sections.listed("Warnings", sentences(record.notices, warnings=True), True)
     found = joint_finding(record) if record.header.traits else finding(record)
-    return [sections.heading(record.header, title), *map(Paragraph, found), *warnings]
+    warnings = sentences(record.notices, warnings=True)
+    page = [sections.heading(record.header, title), *([Heading("Finding")] if warnings else [])]
+    return sections.warned([*page, *map(Paragraph, found)], warnings)
 
 
 def report_page(record: ReportRecord, pictures: bool = False, draws: Any = None) -> list[Block]:
@@ -176,7 +177,7 @@ class _Parts:
                 "the kind of relative." if sections.has_relatives(record.header) else "zygosity."
             )
         table = sections.side_by_side(columns)
-        return [heading, Paragraph(text), table, *_remarks(record.beside.notices)]
+        return [heading, Paragraph(text), *_remarks(record.beside.notices), table]
 
     def assumptions(self) -> list[Block]:
         heading = Heading("Assumptions")
@@ -184,7 +185,7 @@ class _Parts:
             skipped = self._skipped("assumptions")
             return skipped and [heading, *skipped]
         tests = assumptions.tests(found, self._record.header, self._record.settings)
-        return [heading, *_minor(tests), *_remarks(found.notices)]
+        return [heading, *_remarks(found.notices), *_minor(tests)]
 
     def comparison(self) -> list[Block]:
         heading = Heading("Comparison of models")
@@ -193,9 +194,9 @@ class _Parts:
         return [
             heading,
             Paragraph(comparison.CRITERION),
+            *_remarks(found.notices),
             *_minor(comparison.ranking(found, self._record.header, self._record.settings)),
             *self._pictures("forest"),
-            *_remarks(found.notices),
         ]
 
     def bayes(self) -> list[Block]:
