@@ -46,6 +46,7 @@ class Restriction:
 class JointTable:
     """The entries are a 1, the locations, the locations in the user's units, and the algebra's.
 
+    direct: for each group and trait, where its own coefficients stand among the parameters.
     quantities: every reported number that is a ratio of entries.
     said: the modifiers of each quantity that the text can name.
     """
@@ -53,7 +54,8 @@ class JointTable:
     def __init__(self, spec: JointSpec, moments: Moments) -> None:
         spec.require_resemblance()
         self.spec, self.moments, panel = spec, moments, moments.panel
-        self.locations = n = moments.location_size
+        self.direct, self.locations = moments.locations, moments.location_size
+        n = self.locations
         self.layout = layout = Layout(spec.structure, panel.relations, panel.levels, 1 + 2 * n)
         self.size = n + len(layout.places)
         self.roots = Roots(self.size, [block + n for block in layout.blocks])
