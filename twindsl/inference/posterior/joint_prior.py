@@ -30,9 +30,9 @@ class JointPrior:
         self._sd, self._beta = np.full(table.size, PATH_SD), np.zeros(table.size)
         self._is_variance = np.zeros(table.size, dtype=bool)
         self._is_variance[n:] = layout.algebra.is_symmetric & (rows == columns)
-        self._thresholds = [at.thresholds for own in table.moments.locations for at in own]
+        self._thresholds = [at.thresholds for own in table.direct for at in own]
         panel = table.moments.panel
-        for own in table.moments.locations:
+        for own in table.direct:
             for trait, at in zip(panel.traits, own, strict=True):
                 self._sd[at.places] = _MEASURED_SD if trait.is_continuous else _LIABILITY_SD
         for block in table.roots.blocks:
