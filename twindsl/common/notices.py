@@ -1,7 +1,8 @@
 """What an analysis has to tell, as a code and facts. `results/sentences` has the sentences.
 
 The type of a fact decides whether it may leave the analyst's machine. A report that hides small
-counts hides every number that is not `Public`, and no report or saved result holds `RowNumbers`.
+counts hides every number that is not `Public`, and no file that is written holds `RowNumbers` or
+`Own` text.
 """
 
 from __future__ import annotations
@@ -46,6 +47,10 @@ class Notice(Phrase):
 
 class Public(float):
     """A number in a notice that gives no count and no person's value away."""
+
+
+class Own(str):
+    """Text from a cell that is one person's, or a few people's."""
 
 
 @dataclass(frozen=True)
