@@ -25,9 +25,12 @@ count:    n
 
 
 def fit_both() -> list:
-    """Free correlations and ADE, with the paper's Wald intervals."""
+    """Free correlations and ADE, with the paper's Wald intervals. The default errors would be
+    a little wider in DZ pairs, of which only 14 are concordant.
+    """
     statements = ("cancer ~~ cancer", "cancer =~ A + D + E")
-    return [twindsl.fit(DECLARATIONS + each, COUNTS, intervals="wald") for each in statements]
+    as_printed = {"intervals": "wald", "errors": "model"}
+    return [twindsl.fit(DECLARATIONS + each, COUNTS, **as_printed) for each in statements]
 
 
 if __name__ == "__main__":

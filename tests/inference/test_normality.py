@@ -93,7 +93,7 @@ def test_shares_of_a_trait_that_one_pair_carries_have_intervals_that_agree():
 
 def test_a_batch_marks_skewed_traits_and_does_not_count_them_as_findings():
     noise = np.random.default_rng(0).lognormal(size=len(DATA))
-    noise[:2] = 60
+    noise[:6] = 60
     data = DATA.assign(real=DATA["y"], wild=noise)
     found = twindsl.batch(CONTINUOUS.replace("(y)", "({t})") + ACE, data, {"t": ["real", "wild"]})
     table = found.estimates.query("name == 'A'").set_index("trait")

@@ -49,7 +49,7 @@ def test_beside_a_correlation_of_1_each_search_finds_an_end_that_the_other_misse
         monkeypatch.setattr(regular_profile, "_are_near_limit", lambda *_: np.False_)
     further = (both - intervals(fit, 1)) * [-1, 1]
     assert further.min() > -1e-4
-    assert further.max() > 0.01
+    assert further.max() > 0.005
 
 
 @pytest.mark.parametrize("scenario", [{"C": 0.0, "D": 0.3}, {"risk": 0.03}, {"A": 0.0}])

@@ -18,9 +18,9 @@ from twindsl.analyses.summaries import (
     estimate_rows,
     fit_header,
     model_notes,
-    parameter_covariance,
     settings_used,
 )
+from twindsl.analyses.vcov import parameter_covariance
 from twindsl.analyses.weighting import across_ages, covariate_warnings, study_notices
 from twindsl.common.keys import RISK
 from twindsl.common.notices import Notice, Public, note, warning
@@ -211,7 +211,7 @@ class Fitted:
         notices = [*self.data_notices(), *diagnostics.singularity_notes(self.solution)]
         notices += self.model_warnings()
         record = FitRecord(True, header, rows, used, notices, self.criteria)
-        vcov = parameter_covariance(self.estimates, self.solution.covariance)
+        vcov = parameter_covariance(self.estimates, self.solution.covariance, self.solution.bread)
         return replace(record, same_resemblance=self.same_resemblance, vcov=vcov)
 
 

@@ -33,7 +33,7 @@ def wald(value: float, error: float, link: str, z: float) -> tuple[float, float]
 
 class Linearised(NamedTuple):
     """One quantity, with its `gradient` in theta. It `is_constant` if the model fixes it, and
-    `is_held` if the bounds that the estimate lies on do.
+    `is_held` if the bounds that the estimate lies on do. `fewness` is that of `Adjusted`.
     """
 
     value: float
@@ -42,6 +42,7 @@ class Linearised(NamedTuple):
     influence: Combination
     is_constant: bool
     is_held: bool
+    fewness: float
 
 
 def delta_method(
@@ -50,7 +51,7 @@ def delta_method(
     """Each block's quantities in turn, from its evaluation at the estimate.
 
     A quantity with the gradient g has the variance g' V g. A mean over the cohort also has the
-    sampling variance of the covariates.
+    sampling variance of the covariates. The rule for small samples adds to the first.
     """
     at_centre = evaluations
     if solution.singularities.cusps:
@@ -64,7 +65,9 @@ def delta_method(
         gradients = whole @ solution.projection
         loadings = gradients @ solution.bread
         variances = np.vecdot(gradients @ solution.covariance, gradients)
-        parts = [[(own, lambda: solution.influence)] for own in loadings]
+        added, fewness = solution.adjusted(gradients)
+        parts = [[(own, lambda: solution.influence)] for own in widened(loadings, variances, added)]
+        variances += added
         for cut, evaluation in zip(cuts, at_centre, strict=True):
             if evaluation.cohort:
                 slopes, means = evaluation.cohort[0], cache(evaluation.cohort[1])
@@ -80,8 +83,14 @@ def delta_method(
             if constant[cut].any():
                 constant[cut] &= _is_unmoved(solution, block, values[cut], rounding[cut])
     numbers = values.tolist(), np.sqrt(np.abs(variances)).tolist()
-    flags = constant.tolist(), (movable < 1e-9 * lengths).tolist()
+    flags = constant.tolist(), (movable < 1e-9 * lengths).tolist(), fewness.tolist()
     return list(map(Linearised, *numbers, gradients, map(Combination, parts), *flags))
+
+
+def widened(loadings: np.ndarray, variances: np.ndarray, added: np.ndarray) -> np.ndarray:
+    """The loadings of influences whose variances are larger by what is `added`."""
+    gain = np.divide(added, variances, out=np.zeros(len(added)), where=variances > 0)
+    return loadings * np.sqrt(1 + gain)[:, None]
 
 
 def _of_cohort(

@@ -23,7 +23,8 @@ class Estimate:
 
     `influence` is each family's influence on the estimate, and `ends` are the searches behind a
     profile interval. `slopes` is its gradient in the solution's coordinates, and `replicates` are
-    its values under the bootstrap.
+    its values under the bootstrap. It `rests_on_few` families if the rule for small samples holds
+    for it in full.
     """
 
     quantity: Quantity
@@ -37,6 +38,7 @@ class Estimate:
     ends: tuple[End, ...] = ()
     slopes: np.ndarray | None = None
     replicates: np.ndarray | None = None
+    rests_on_few: bool = False
 
     @property
     def key(self) -> Key:
@@ -157,6 +159,5 @@ def _with_errors(
                 continue
             link = "identity" if as_mets and kind is Kind.RELATIVE_RECURRENCE else quantity.link
             ends = wald(value, error, link, z)
-            yield Estimate(
-                quantity, value, error, *ends, "wald", status, own.influence, slopes=own.gradient
-            )
+            rest = own.influence, (), own.gradient, None, own.fewness == 1
+            yield Estimate(quantity, value, error, *ends, "wald", status, *rest)

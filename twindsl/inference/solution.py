@@ -12,6 +12,7 @@ from twindsl.common.keys import RG, Kind
 from twindsl.errors import EstimationError, listing
 from twindsl.families.influence import Influence
 from twindsl.inference.information import expected_information, is_at_least_half
+from twindsl.inference.model_based import of_one_trait
 from twindsl.inference.search import Climbs, Surface
 from twindsl.inference.singularities import (
     Singularities,
@@ -26,6 +27,7 @@ from twindsl.model.objective import Objective, weighted_design
 from twindsl.model.parameters import COEFFICIENTS, Restriction
 from twindsl.numerics.newton import Point
 from twindsl.numerics.quadratic import eigen, null_space, positive_inverse
+from twindsl.numerics.small_samples import Adjusted, ModelBased
 
 # Information for each pair, in whitened coordinates, below which a direction counts as flat.
 FLAT = 1e-10
@@ -207,12 +209,23 @@ class Solution:
         """The sandwich J⁻¹ K J⁻¹."""
         return self.bread @ self.meat @ self.bread
 
+    def adjusted(self, gradients: np.ndarray) -> Adjusted:
+        """What the rule for small samples does to the quantities with these gradients in theta."""
+        if self.trusts_model:
+            return Adjusted(*np.zeros((2, len(gradients))))
+        return self.influence.adjusted(gradients @ self.projection @ self.bread, self._model_based)
+
+    @cached_property
+    def _model_based(self) -> ModelBased:
+        return of_one_trait(self.objective, self.information, self.influence)
+
     def inflation(self, tested: np.ndarray) -> np.ndarray:
         """The Rao-Scott factors λ, by which the likelihood ratio overstates the evidence on the
         rows of `tested`: the eigenvalues of J⁻¹K on that block.
 
         In small samples K misses rare kinds of pair, and the λ come out too small. So they are also
-        computed with H in place of J, and the set with the larger sum is used.
+        computed with H in place of J, and the set with the larger sum is used. The set from J is
+        raised by what the rule for small samples adds, on average over the tested directions.
 
         No λ is below half of the smallest weight, with censoring weights above 1 counted as 1.
         Without sampling weights or delayed entry, that floor is 1/2. If H is singular and cannot be
@@ -226,6 +239,8 @@ class Solution:
         for inverse, sandwich in self._sandwiches:
             naive, robust = tested @ inverse @ tested.T, tested @ sandwich @ tested.T
             found.append(np.linalg.eigvals(np.linalg.solve(naive, robust)).real)
+        whitened = np.linalg.solve(np.linalg.cholesky(tested @ self.bread @ tested.T), tested)
+        found[0] = found[0] + self.adjusted(whitened).added.mean()
         return np.maximum(max(found, key=np.sum), self._least_inflation)
 
     def each_inflation(self, tested: np.ndarray) -> np.ndarray:
@@ -233,6 +248,7 @@ class Solution:
         if self.trusts_model:
             return np.ones(len(tested))
         naive, robust = np.einsum("ei,skij,ej->kse", tested, np.array(self._sandwiches), tested)
+        robust[0] += self.adjusted(tested).added
         return np.maximum((robust / naive).max(axis=0), self._least_inflation)
 
     @cached_property

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from twindsl.common.keys import Key, Kind
 from twindsl.families.influence import Combination
-from twindsl.inference.delta import wald
+from twindsl.inference.delta import wald, widened
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.joint.derived import Derived
 from twindsl.inference.joint.identification import unit_rows
@@ -57,7 +57,10 @@ def wald_estimates(
     )
     is_still &= np.isfinite(jacobian).all(axis=1)
     with np.errstate(invalid="ignore"):
-        errors = np.sqrt(np.einsum("ri,ri->r", jacobian @ solution.covariance, jacobian))
+        variances = np.einsum("ri,ri->r", jacobian @ solution.covariance, jacobian)
+        added, fewness = solution.adjusted(jacobian)
+        errors = np.sqrt(variances + added)
+        loadings = widened(jacobian @ solution.response, variances, added)
     found = []
     for i, key in enumerate(keys):
         said = table.said.get(key)
@@ -85,11 +88,13 @@ def wald_estimates(
         elif bound is not None:
             found.append(Estimate(quantity, bound, math.nan, status="at bound"))
         else:
-            ends = wald(value, float(errors[i]), quantity.link, z)
+            # That of E is never near 0, and its estimate is skewed as any variance's is.
+            is_positive = key.kind is Kind.COMPONENT_VARIANCE and key.component == "E" and value > 0
+            ends = wald(value, float(errors[i]), "log" if is_positive else quantity.link, z)
             lower, upper = (min(max(end, low), high) for end in ends)
-            influence = Combination([(jacobian[i] @ solution.response, lambda: solution.scores)])
+            influence = Combination([(loadings[i], lambda: solution.scores)])
             own = Estimate(quantity, value, float(errors[i]), lower, upper, "wald", "", influence)
-            found.append(replace(own, slopes=jacobian[i]))
+            found.append(replace(own, slopes=jacobian[i], rests_on_few=bool(fewness[i] == 1)))
     return found
 
 

@@ -1,7 +1,7 @@
 """Profile intervals for the shares and correlations of several traits.
 
 An end lies where 2 (l_max - l_profile) / scale reaches the chi-square quantile. The scale is the
-quantity's sandwich variance over its naive one, or that of the way to the end if it is larger.
+quantity's variance over its naive one, or that of the way to the end if it is larger.
 Pulling the quantity towards a value by a penalty gives a point of the profile and its slope there,
 and Newton's method on the root of the deviance chooses the next value.
 """
@@ -59,7 +59,8 @@ def _profile_end(
     if abs(estimate - limit) < ZERO:
         return limit
     naive = float(gradient @ solution.inverse_information @ gradient)
-    scale = float(gradient @ solution.covariance @ gradient) / naive
+    added = solution.adjusted(gradient[None]).added[0]
+    scale = float(gradient @ solution.covariance @ gradient + added) / naive
     scale = least = max(scale, solution.least_scale(key))
     error = min(math.sqrt(scale * naive), 0.3)
     if not error > 0:

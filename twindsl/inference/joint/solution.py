@@ -15,9 +15,11 @@ from twindsl.common.keys import Key
 from twindsl.families.influence import Influence
 from twindsl.inference.joint.identification import unit_rows
 from twindsl.inference.joint.surface import Summit, Surface
+from twindsl.inference.model_based import of_several_traits
 from twindsl.model.joint.table import JointTable
 from twindsl.numerics.newton import Point
 from twindsl.numerics.quadratic import is_positive_definite
+from twindsl.numerics.small_samples import Adjusted, ModelBased
 
 # A share below this is 0, and a correlation this near to its limit is on it.
 ZERO = 1e-6
@@ -167,6 +169,21 @@ class JointSolution:
         if self.errors == "model":
             return self.inverse_information
         return self.response @ self.score_covariance @ self.response.T
+
+    def adjusted(self, gradients: np.ndarray) -> Adjusted:
+        """What the rule for small samples does to the quantities with these gradients."""
+        return self.adjusted_along(gradients @ self.response)
+
+    def adjusted_along(self, loadings: np.ndarray) -> Adjusted:
+        """The same for these sums of the scores in the moments."""
+        if self.errors == "model":
+            return Adjusted(*np.zeros((2, len(loadings))))
+        return self.scores.adjusted(loadings, self._model_based)
+
+    @cached_property
+    def _model_based(self) -> ModelBased:
+        seen = self.surface.seen
+        return of_several_traits(self.table.moments, seen, self.moment_information, self.scores)
 
     def effective_parameters(self) -> float:
         """tr(J⁻¹K). Without J it is the count of parameters, in the units of the likelihood."""

@@ -1,0 +1,119 @@
+"""Coverage where few families carry an estimate, and what the rule for that costs large samples."""
+
+import argparse
+import itertools
+
+import calibration_tools as tools
+import numpy as np
+import pandas as pd
+
+import twindsl
+
+HEAD = "pair: id; zygosity: zyg; "
+BOTH = "outcome: x = continuous(x); outcome: y = continuous(y);"
+# The covariances of two traits: A is 0.5 and 0.4, C is 0.2, rA 0.5, rC 0.3 and rE 0.2.
+SHARES = {"A": (0.5, 0.4), "C": (0.2, 0.2), "E": (0.3, 0.4)}
+CORRELATIONS = {"A": 0.5, "C": 0.3, "E": 0.2}
+
+
+def twins(pairs: int, seed: int, shares: dict[str, tuple[float, float]] = SHARES) -> pd.DataFrame:
+    """Two standard normal traits `x` and `y`, in as many MZ as DZ pairs."""
+    rng, is_mz = np.random.default_rng(seed), np.arange(pairs) % 2 == 0
+    values = np.zeros((pairs, 2, 2))
+    for letter, own in shares.items():
+        r = CORRELATIONS[letter]
+        root = np.linalg.cholesky(np.array([[1, r], [r, 1]]) * np.sqrt(np.outer(own, own)))
+        alike = np.where(is_mz, *{"A": (1, 0.5), "C": (1, 1), "E": (0, 0)}[letter])[:, None, None]
+        shared, apart = rng.normal(size=(pairs, 1, 2)), rng.normal(size=(pairs, 2, 2))
+        values += (np.sqrt(alike) * shared + np.sqrt(1 - alike) * apart) @ root.T
+    columns = {"id": np.arange(pairs).repeat(2), "zyg": np.where(is_mz, "MZ", "DZ").repeat(2)}
+    return pd.DataFrame(columns | {"x": values[..., 0].ravel(), "y": values[..., 1].ravel()})
+
+
+LEVEL_MODELS = {
+    "one trait": "outcome: y = continuous(y); y =~ A + C + E; y ~ kind",
+    "whole pairs": "outcome: y = continuous(y); y =~ A + C + E; y ~ kind",
+    "weights of 1 to 3": "weight: w; outcome: y = continuous(y); y =~ A + C + E; y ~ kind",
+    "twice the sd": "outcome: y = continuous(y); y =~ A + C + E; y ~ kind",
+    "two traits": f"{BOTH} x + y =~ A + E; y ~ kind",
+}
+
+
+def one_level(cell: tuple[str, int], seed: int) -> list[float]:
+    """Whether the level's interval holds 0, and its width, with both kinds of error."""
+    (design, people), data, rng = cell, twins(300, seed), np.random.default_rng([seed, 1])
+    rare = np.arange(people) if design == "whole pairs" else rng.choice(600, people, replace=False)
+    data["kind"] = np.where(data.index.isin(rare), "rare", "common")
+    data["w"] = rng.uniform(1, 3, 300).repeat(2)
+    data.loc[rare, "y"] *= 2 if design == "twice the sd" else 1
+    fit = twindsl.fit(HEAD + LEVEL_MODELS[design], data, intervals="wald").to_dict()
+    (row,) = (each for each in fit["estimates"] if "kind[rare]" in each["name"])
+    return [row["lower"] <= 0 <= row["upper"], row["upper"] - row["lower"]]
+
+
+def levels(given: argparse.Namespace) -> None:
+    sizes = (1, 2, 3, 5, 10)
+    tools.print_header("design", *(f"{size} people" for size in sizes))
+    for design in LEVEL_MODELS:
+        found = [tools.kept(tools.repeat(one_level, (design, n), 1000, given)) for n in sizes]
+        cells = (
+            f"{tools.percent(each[:, 0].mean())} ({np.median(each[:, 1]):.1f})" for each in found
+        )
+        tools.print_row(design, *cells)
+
+
+def truth_of(shares: dict[str, tuple[float, float]]) -> dict[tuple, float]:
+    """By the name, the trait and the group of a row."""
+    truth: dict[tuple, float] = {}
+    for i, trait in enumerate("xy"):
+        truth |= {(f"{trait}~1", trait, None): 0, ("variance", trait, None): 1}
+        for name in (*shares, *(f"V{c}" for c in shares)):
+            truth[name, trait, None] = shares[name[-1]][i]
+        for kind, kinship in (("MZ", 1), ("DZ", 0.5)):
+            home = shares.get("C", (0, 0))[i]
+            truth["correlation", trait, kind] = kinship * shares["A"][i] + home
+    parts = {c: CORRELATIONS[c] * np.sqrt(np.prod(own)) for c, own in shares.items()}
+    truth |= {(f"r{c}", "x", None): CORRELATIONS[c] for c in shares}
+    truth |= {(f"rP_{c}", "x", None): part for c, part in parts.items()}
+    return truth | {("rP", "x", None): sum(parts.values())}
+
+
+def one_of_two(cell: tuple[str, int], seed: int) -> dict[tuple, tuple[bool, float]]:
+    """Whether each printed interval holds the truth, and its width."""
+    structure, pairs = cell
+    shares = SHARES if "C" in structure else {"A": (0.7, 0.6), "E": (0.3, 0.4)}
+    text = f"{BOTH} x + y =~ {structure}"
+    truth, found = truth_of(shares), {}
+    for row in twindsl.fit(HEAD + text, twins(pairs, seed, shares)).to_dict()["estimates"]:
+        key, lower, upper = (row["name"], row["trait"], row["group"]), row["lower"], row["upper"]
+        is_across = row["name"] == "correlation" and row.get("other")
+        if key in truth and not is_across and None not in (lower, upper):
+            found[key] = lower <= truth[key] <= upper, upper - lower
+    return found
+
+
+def traits(given: argparse.Namespace) -> None:
+    shown = [("A", "x", None), ("E", "x", None), ("rA", "x", None), ("rP", "x", None)]
+    names = [key[0] for key in shown]
+    tools.print_header("model", "pairs", "refused", *names, "lowest", "of", "highest")
+    for cell in itertools.product(("A + E", "A + C + E"), (20, 50)):
+        runs = tools.repeat(one_of_two, cell, 500, given)
+        fitted = [run for run in runs if run]
+        keys = dict.fromkeys(key for run in fitted for key in run)
+        means = {key: np.mean([run[key] for run in fitted if key in run], axis=0) for key in keys}
+        lowest = min(means, key=lambda key: means[key][0])
+        tools.print_row(
+            *cell,
+            len(runs) - len(fitted),
+            *(f"{tools.percent(means[key][0])} ({means[key][1]:.2f})" for key in shown),
+            tools.percent(means[lowest][0]),
+            " ".join(filter(None, lowest)),
+            tools.percent(max(each[0] for each in means.values())),
+        )
+
+
+PARTS = {"levels": levels, "traits": traits}
+
+if __name__ == "__main__":
+    chosen = tools.arguments(__doc__, PARTS)
+    PARTS[chosen.part](chosen)
