@@ -147,10 +147,11 @@ class JointFitted:
         z, correlation = np.zeros(seen.y.shape), np.zeros(len(dyads))
         x = np.stack([frame.mean.matrix(dyads, twin) for twin in (0, 1)], axis=-2)
         for g, level in enumerate(frame.levels):
-            slopes = [values[key] for key in self.solution.table.moments.locations[g][i].keys]
+            at = self.solution.table.moments.locations[g][i]
+            slopes = at.unit * at.basis @ self.solution.in_moments.theta[at.slopes]
             sd = math.sqrt(values[Key(Kind.VARIANCE, trait=name, level=level)])
             own = frame.groups(dyads)[0] == g
-            z += (seen.y - np.tensordot(slopes, x, 1)) / sd * (dyads.present & own)
+            z += (seen.y - at.centre - np.tensordot(slopes, x, 1)) / sd * (dyads.present & own)
             for relation in dyads.relations:
                 key = Key(Kind.CORRELATION, trait=name, relation=relation.name, level=level)
                 correlation[own & dyads.related(relation)] = values[key]

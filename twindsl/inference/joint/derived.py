@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from twindsl.common.keys import Key, Kind
 from twindsl.language import expressions
+from twindsl.language.joint.scales import paths_in_own_units
 from twindsl.language.meaning import Definition
 from twindsl.model.joint.kernels import CoupleLikelihood, Shape
 from twindsl.model.joint.moments import Moments
@@ -136,7 +137,9 @@ def _defined(table: JointTable, definition: Definition) -> Derived:
         )
         return np.array([found])
 
-    inputs = Ratios([table.named(name) for name in names])
+    measured = [trait.name for trait in table.moments.panel.traits if trait.is_continuous]
+    raw = paths_in_own_units(table.spec, definition, measured)
+    inputs = Ratios([(table.in_own_units if x in raw else table.named)(x) for x in names])
     return Derived([Key(Kind.DEFINED, defined=definition.name)], inputs, _differenced(function))
 
 

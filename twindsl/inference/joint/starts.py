@@ -30,7 +30,7 @@ def likely_start(table: JointTable) -> np.ndarray:
     alike = np.eye(len(names))
     alike[: len(structure.traits), : len(structure.traits)] = _correlations(table.moments.panel)
     start = np.zeros(table.size)
-    for at in (each for own in table.moments.locations for each in own):
+    for at in (each for own in table.direct for each in own):
         start[at.places] = at.start
     for place, (g, matrix, i, j) in enumerate(layout.places, n):
         if structure.free:

@@ -11,6 +11,7 @@ from twindsl.language.meaning import COMPONENTS, OF_TWINS, Constraint, Definitio
 from twindsl.language.priors import is_prior
 from twindsl.language.spec import Spec, resolve
 from twindsl.language.syntax import Name, Node, Statement, is_call, joined, split
+from twindsl.language.terms import Term, read_terms
 
 CENSORING = Name("censoring")
 
@@ -19,6 +20,9 @@ CENSORING = Name("censoring")
 class JointSpec:
     """Each of `traits` is a model of one outcome with its covariates, the declarations and the
     censoring line. How they resemble each other is in `structure`.
+
+    A trait's covariates include those that paths bring it from other traits. `direct` has only the
+    terms that the text gives each.
     """
 
     statements: tuple[Statement, ...]
@@ -26,6 +30,7 @@ class JointSpec:
     structure: Structure
     definitions: tuple[Definition, ...]
     constraints: tuple[Constraint, ...]
+    direct: tuple[tuple[Term, ...], ...]
 
     @property
     def names(self) -> list[str]:
@@ -95,10 +100,12 @@ def resolve_joint(statements: Iterable[Statement], source: str = "model") -> Joi
     structure, covariates = read_structure(body, names, letters)
     for term in (term for (c, _), term in structure.own.items() if c == "T"):
         meaning.require_twins_among_others(term.effect, alone.relatives)
-    traits = tuple(
-        resolve([*shared, outcome, *_regression(name, covariates)], source)
-        for name, outcome in zip(names, outcomes, strict=True)
-    )
+    traits, direct = [], []
+    for name, outcome in zip(names, outcomes, strict=True):
+        carried = _carried(structure, name.text, covariates)
+        regression = _regression(name, [*covariates.get(name.text, []), *carried])
+        traits.append(resolve([*shared, outcome, *regression], source))
+        direct.append(traits[-1].regression[: -len(carried) or None])
     terms = [*structure.terms, *(term for trait in traits for term in trait.regression)]
     for modifiers in (each for term in terms for each in term.modifiers):
         if modifiers.prior:
@@ -109,7 +116,7 @@ def resolve_joint(statements: Iterable[Statement], source: str = "model") -> Joi
     definitions, constraints = meaning.read_expressions(
         terms, "", statements, grouped=True, has_measures=False
     )
-    return JointSpec(statements, traits, structure, definitions, constraints)
+    return JointSpec(statements, tuple(traits), structure, definitions, constraints, tuple(direct))
 
 
 def _no_prior(node: Node) -> ModelError:
@@ -120,12 +127,20 @@ def _no_prior(node: Node) -> ModelError:
 def with_statements(spec: JointSpec, resemblance: Sequence[Statement]) -> JointSpec:
     """The same outcomes and covariates under other statements of resemblance. Definitions and
     constraints are left out, unless they speak of coefficients alone.
+
+    A trait keeps the covariates that paths brought it. Its coefficients become total effects, so
+    they lose the labels and values that were those of direct ones.
     """
-    regressions = [s for trait in spec.traits for s in trait.statements if s.left == trait.name]
-    regressions = [s for s in regressions if s.operator == "~"]
+    regressions: list[Statement] = []
+    known: set[Name | None] = set()
+    for trait in spec.traits:
+        own = [s.right for s in trait.statements if (s.left, s.operator) == (trait.name, "~")]
+        if spec.structure.upstream(trait.name.text):
+            own = [term.effect for node in own for term in read_terms(node)]
+        else:
+            known |= {each.label for term in trait.regression for each in term.modifiers}
+        regressions += _regression(trait.name, own)
     head = [s for s in spec.statements if s.operator == ":" or _is_shared(s)]
-    terms = [term for trait in spec.traits for term in trait.regression]
-    known = {each.label for term in terms for each in term.modifiers}
     kept = []
     for statement in (s for s in spec.statements if s.operator not in (":", "=~", "~~", "~")):
         defines = statement.operator == ":="
@@ -151,7 +166,20 @@ def _is_shared(statement: Statement) -> bool:
     return statement.operator == "~" and statement.left == CENSORING
 
 
-def _regression(name: Name, covariates: Mapping[str, list[Node]]) -> list[Statement]:
-    if not (terms := [part for node in covariates.get(name.text, []) for part in split(node, "+")]):
+def _carried(structure: Structure, name: str, covariates: Mapping[str, list[Node]]) -> list[Node]:
+    """The covariates that a trait gets only along the paths that lead to it."""
+
+    def effects(*traits: str) -> dict[frozenset[Node], Node]:
+        terms = (
+            t for each in traits for node in covariates.get(each, []) for t in read_terms(node)
+        )
+        return {frozenset(term.factors): term.effect for term in terms if term.factors}
+
+    own = effects(name)
+    return [node for key, node in effects(*structure.upstream(name)).items() if key not in own]
+
+
+def _regression(name: Name, nodes: Sequence[Node]) -> list[Statement]:
+    if not (terms := [part for node in nodes for part in split(node, "+")]):
         return []
     return [Statement(name, "~", replace(joined(terms, "+"), span=terms[0].span))]

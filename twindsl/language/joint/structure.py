@@ -80,6 +80,11 @@ class Structure:
             found |= steps
         return found
 
+    def upstream(self, variable: str) -> list[str]:
+        """The traits whose means reach it. A path between components carries no mean."""
+        sources = self.sources(WHOLE, variable)
+        return [trait for trait in self.traits if trait in sources]
+
     def correlated(self, component: str) -> list[tuple[str, str]]:
         """The variables whose own components may correlate. They do unless the text says otherwise,
         one is an indicator of a factor, or paths lead from one to the other.

@@ -22,15 +22,19 @@ _STEP = 1e-30
 
 class Algebra:
     """From the parameters at `places` to all `entries`: in each group the matrices of parameters,
-    each U_m, and each row of `mixtures` applied to the S_m.
+    each U_m, each row of `mixtures` applied to the S_m, and two matrices for the means of the
+    first variables, which are the `traits`. With T the traits' part of (I - B)⁻¹, the one at
+    `carried` is T - I, and that at `undone` is T⁻¹ - I.
     """
 
     def __init__(
-        self, groups: int, size: int, mixtures: np.ndarray, places: Sequence[Place]
+        self, groups: int, size: int, traits: int, mixtures: np.ndarray, places: Sequence[Place]
     ) -> None:
         self.sources = mixtures.shape[1]
         self.mixtures, self.places = mixtures, np.array(places, dtype=np.intp).reshape(-1, 4)
-        self.shape = (groups, 3 * self.sources + 1 + len(mixtures), size, size)
+        self.carried, self.undone = self.mixed(len(mixtures)), self.mixed(len(mixtures) + 1)
+        self.shape = (groups, self.undone + 1, size, size)
+        self._traits = np.outer(*[np.arange(size) < traits] * 2)
         self.index = np.arange(np.prod(self.shape)).reshape(self.shape)
         self.is_symmetric = self.places[:, 1] < self.sources
         self.is_linear = bool(self.is_symmetric.all())
@@ -47,7 +51,9 @@ class Algebra:
         given, _, whole, own = self._forward(parameters)
         totals = whole @ own @ whole.swapaxes(-1, -2)
         mixed = np.einsum("km,...mij->...kij", self.mixtures, totals)
-        return np.concatenate([given, own, mixed], axis=-3).reshape(*parameters.shape[:-1], -1)
+        of_means = [each - np.eye(self.shape[-1]) for each in self._of_means(whole)]
+        found = np.concatenate([given, own, mixed, *of_means], axis=-3)
+        return found.reshape(*parameters.shape[:-1], -1)
 
     def slopes(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The entries, and a row for each with its gradient."""
@@ -63,7 +69,10 @@ class Algebra:
             return np.zeros((size, size))
         given, within, whole, own = self._forward(parameters + 1j * _STEP * np.eye(size))
         weights = weights.reshape(self.shape)
-        weights = (weights + weights.swapaxes(-1, -2)) / 2
+        undoing = self._of_means(whole)[1].swapaxes(-1, -2)
+        of_carried, of_undone = np.split(weights[:, self.carried :], 2, axis=1)
+        of_whole = (of_carried - undoing @ of_undone @ undoing) * self._traits
+        weights = (weights + weights.swapaxes(-1, -2))[:, : self.carried] / 2
         of_totals = np.einsum("km,gkij->gmij", self.mixtures, weights[:, self.mixed(0) :])
         of_own = weights[:, self.before_paths(0) : self.mixed(0)]
         whole_t, within_t = whole.swapaxes(-1, -2), within.swapaxes(-1, -2)
@@ -73,7 +82,7 @@ class Algebra:
             [
                 of_given * (2 - np.eye(self.shape[-1])),
                 2 * of_given @ given[:, :, :m] @ within_t,
-                2 * (carried @ own).sum(axis=2, keepdims=True) @ whole_t,
+                (2 * (carried @ own).sum(axis=2, keepdims=True) + whole_t @ of_whole) @ whole_t,
             ],
             axis=2,
         )
@@ -83,6 +92,11 @@ class Algebra:
         """By how much each round of a loop of paths multiplies an effect. It is 0 with no loop."""
         paths = self._forward(parameters)[0][:, self.sources :]
         return float(np.abs(np.linalg.eigvals(paths)).max())
+
+    def _of_means(self, whole: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """T and its inverse, each with the identity in the places of the factors."""
+        among_traits = np.where(self._traits, whole, np.eye(self.shape[-1]))
+        return among_traits, np.linalg.inv(among_traits)
 
     def _forward(self, parameters: np.ndarray) -> tuple[np.ndarray, ...]:
         """The matrices of parameters, each (I - B_m)⁻¹, (I - B)⁻¹, and each U_m."""

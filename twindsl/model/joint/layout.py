@@ -1,6 +1,6 @@
 """Where each parameter of a structure stands in the algebra, and what can be read from it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations, combinations_with_replacement
 
 import numpy as np
@@ -50,7 +50,8 @@ class Layout:
             for c in self.components:
                 self._add_component(g, c)
             self._add_paths(g)
-        self.algebra = Algebra(len(levels), len(structure.variables), self._mixtures(), self.places)
+        sizes = len(levels), len(structure.variables), len(structure.traits)
+        self.algebra = Algebra(*sizes, self._mixtures(), self.places)
         self.zeros = [Ratio(self._entry(*place)) for place in self._zeros]
 
     def covariance(self, g: int, relation: int, i: int, j: int) -> Ratio:
@@ -59,6 +60,14 @@ class Layout:
 
     def correlation(self, g: int, relation: int, i: int, j: int) -> Ratio:
         return self._standardised(g, self.algebra.mixed(relation), i, j, self.algebra.mixed(WITHIN))
+
+    def effect(self, g: int, matrix: int, to: int, origin: int, measured: Collection[int]) -> Ratio:
+        """An entry of a matrix of effects of one variable on another. The `measured` ones keep
+        their scale, and a liability or a factor is taken to have a variance of 1.
+        """
+        source, target = (self.covariance(g, WITHIN, i, i).x for i in (origin, to))
+        up, down = 0.5 * (origin not in measured), -0.5 * (to not in measured)
+        return Ratio(self._entry(g, matrix, to, origin), source, up, target, down)
 
     def quantities(self) -> dict[Key, Ratio]:
         """All that the structure gives, except what it makes 0 by leaving out a component."""

@@ -99,7 +99,8 @@ def _locate(panel: Panel, trait: Measured, level: int, first: int) -> Location:
     except Dependence as dependence:
         names = listing([keys[i].name for i in dependence.columns])
         problem = f"the data cannot tell {names} apart{where}"
-        raise DataError(problem, "Remove a covariate that the others determine.") from None
+        remedy = "Remove a covariate that the others determine. If one came along a path, write it "
+        raise DataError(problem, remedy + "alike for both traits.") from None
     cuts = {key: value for key, value in scale.starts.items() if key.kind is Kind.THRESHOLD}
     if len(cuts) + 1 < trait.y[trait.known].max() and not trait.is_continuous:
         problem = f"the highest level of `{trait.name}` is empty{where}"

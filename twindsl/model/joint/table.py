@@ -1,7 +1,7 @@
 """The parameter table of several traits: from parameters to moments and to all that is reported.
 
-The parameters are the locations and then those of the algebra. Whatever the text fixes, ties or
-bounds is a restriction on the quantity that it names, so labels mean what the output shows.
+The parameters are the direct effects and then those of the algebra. Whatever the text fixes, ties
+or bounds is a restriction on the quantity that it names, so labels mean what the output shows.
 """
 
 import math
@@ -17,6 +17,7 @@ from twindsl.language.joint.spec import JointSpec
 from twindsl.language.syntax import Name
 from twindsl.language.terms import Modifiers
 from twindsl.model.joint.layout import Layout
+from twindsl.model.joint.means import Means, direct_locations, own_columns
 from twindsl.model.joint.moments import WITHIN, Moments
 from twindsl.model.joint.ratios import Ratio, Ratios
 from twindsl.numerics.roots import Roots
@@ -44,7 +45,7 @@ class Restriction:
 
 
 class JointTable:
-    """The entries are a 1, the locations, the locations in the user's units, and the algebra's.
+    """The entries are those of the `means`, and then the algebra's.
 
     direct: for each group and trait, where its own coefficients stand among the parameters.
     quantities: every reported number that is a ratio of entries.
@@ -54,21 +55,23 @@ class JointTable:
     def __init__(self, spec: JointSpec, moments: Moments) -> None:
         spec.require_resemblance()
         self.spec, self.moments, panel = spec, moments, moments.panel
-        self.direct, self.locations = moments.locations, moments.location_size
-        n = self.locations
-        self.layout = layout = Layout(spec.structure, panel.relations, panel.levels, 1 + 2 * n)
+        self.direct = direct_locations(spec, moments)
+        self.locations = n = sum(len(at.keys) for own in self.direct for at in own)
+        offset = 1 + moments.location_size + n
+        self.layout = layout = Layout(spec.structure, panel.relations, panel.levels, offset)
+        self.means = Means(spec, moments, self.direct, layout)
         self.size = n + len(layout.places)
         self.roots = Roots(self.size, [block + n for block in layout.blocks])
         self.quantities, self.said = layout.quantities(), dict(layout.said)
-        self._origin, self._slopes = np.eye(1, 1 + 2 * n)[0], np.eye(1 + 2 * n, self.size, -1)
-        self._slopes[1 + n :] = 0
         for g in range(len(panel.levels)):
             for i in range(len(panel.traits)):
                 self._add_location(g, i)
 
     def entries(self, parameters: np.ndarray) -> np.ndarray:
         own = self.layout.algebra.entries(parameters[self.locations :])
-        return np.concatenate([self._origin + self._slopes @ parameters, own])
+        entries = np.concatenate([np.ones(self.layout.offset), own])
+        entries[: self.layout.offset] = self.means.matrix(entries) @ self._given(parameters)
+        return entries
 
     def slopes(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The entries, and a row for each with its gradient."""
@@ -80,12 +83,19 @@ class JointTable:
     def curvature(self, parameters: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The Hessian of `weights @ entries`."""
         n, found = self.locations, np.zeros((self.size, self.size))
-        found[n:, n:] = self.layout.algebra.curvature(parameters[n:], weights[1 + 2 * n :])
+        if not self.means.is_linear:
+            at, effects = self.slopes(parameters), self.means.effects
+            crossed = self.means.crossed(weights)
+            found[:n] = crossed[1:] @ effects.jacobian(*at)
+            bend, further = effects.curvature(*at, self._given(parameters) @ crossed)
+            found, weights = found + found.T + bend, weights + further
+        of_algebra = weights[self.layout.offset :]
+        found[n:, n:] += self.layout.algebra.curvature(parameters[n:], of_algebra)
         return found
 
     @cached_property
     def moment_ratios(self) -> list[Ratio]:
-        found = {place: Ratio(1 + place) for place in range(self.locations)}
+        found = {place: Ratio(1 + place) for place in range(self.moments.location_size)}
         for g, relation, i, j in np.ndindex(self.moments.index.shape):
             is_plain = self.moments.panel.is_full or (relation == WITHIN and i == j)
             read = self.layout.covariance if is_plain else self.layout.correlation
@@ -117,6 +127,17 @@ class JointTable:
             problem = f"`{label}` labels a correlation or path of a component that is fixed at 0"
             raise label.error(problem, "Remove the one or the other.")
         return self.quantities[self.labelled[label][0]]
+
+    def in_own_units(self, label: Name) -> Ratio:
+        """A path or a loading, with each continuous trait in the units that it was measured in."""
+        self.named(label)
+        key, names = self.labelled[label][0], self.spec.structure.variables
+        g, ends = self.layout.levels.index(key.level), (key.trait, key.other)
+        to, origin = map(names.index, ends if key.kind is Kind.PATH else ends[::-1])
+        each = enumerate(zip(self.moments.panel.traits, self.direct[g], strict=True))
+        units = {i: at.unit for i, (trait, at) in each if trait.is_continuous}
+        ratio = self.layout.effect(g, 2 * self.layout.algebra.sources, to, origin, units)
+        return ratio._replace(factor=units.get(to, 1.0) / units.get(origin, 1.0))
 
     @cached_property
     def restrictions(self) -> list[Restriction]:
@@ -185,16 +206,17 @@ class JointTable:
             yield Restriction(((ratio, 1.0),), low, high, key)
 
     def _add_location(self, g: int, i: int) -> None:
-        panel, at = self.moments.panel, self.moments.locations[g][i]
-        trait, first = panel.traits[i], 1 + self.locations
-        self._slopes[np.ix_(first + at.slopes, at.slopes)] = at.unit * at.basis
-        self._slopes[first + at.thresholds, at.thresholds] = 1
-        self._origin[first + at.slopes[0]] = at.centre
+        panel, at = self.moments.panel, self.direct[g][i]
+        trait, terms = panel.traits[i], self.spec.traits[i].regression
         for key, place in zip(at.keys, at.places, strict=True):
-            self.quantities[key] = Ratio(first + place)
-        for key, term in zip(at.keys, trait.design.terms, strict=False):
+            self.quantities[key] = Ratio(self.means.first_direct + place)
+        # Models that share a panel may differ in what they say of its covariates.
+        written = {term.effect: term for term in terms}
+        columns = own_columns(trait.design, self.spec.direct[i])
+        owners = [written[trait.design.terms[column].effect] for column in columns]
+        for key, term in zip(at.keys, owners, strict=False):
             said = self.said[key] = term.spread(len(panel.levels), "one for each group")[g]
-            if trait.design.terms.count(term) > 1 and (said.label or said.fixed):
+            if owners.count(term) > 1 and (said.label or said.fixed):
                 problem = (
                     f"`{term.effect}` has several coefficients, which one modifier cannot name"
                 )
@@ -203,10 +225,19 @@ class JointTable:
             variance = self.layout.covariance(g, WITHIN, i, i)._replace(factor=at.unit**2)
             self.quantities[Key(Kind.VARIANCE, trait=trait.name, level=panel.levels[g])] = variance
 
+    def _given(self, parameters: np.ndarray) -> np.ndarray:
+        return np.append(1.0, parameters[: self.locations])
+
     def _differentiated(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        own, own_slopes = self.layout.algebra.slopes(parameters[self.locations :])
-        slopes = np.vstack([self._slopes, np.pad(own_slopes, ((0, 0), (self.locations, 0)))])
-        return np.concatenate([self._origin + self._slopes @ parameters, own]), slopes
+        n, offset, means = self.locations, self.layout.offset, self.means
+        own, own_slopes = self.layout.algebra.slopes(parameters[n:])
+        entries, given = np.concatenate([np.ones(offset), own]), self._given(parameters)
+        slopes, matrix = np.zeros((len(entries), self.size)), means.matrix(entries)
+        slopes[offset:, n:] = own_slopes
+        if not means.is_linear:
+            slopes[:offset] = means.by_effect(given) @ means.effects.jacobian(entries, slopes)
+        entries[:offset], slopes[:offset, :n] = matrix @ given, matrix[:, 1:]
+        return entries, slopes
 
     @cached_property
     def _linear(self) -> tuple[np.ndarray, np.ndarray]:
