@@ -25,15 +25,19 @@ from twindsl.model.objective import Objective
 from twindsl.model.parameters import GENETIC, RESEMBLANCE
 
 
-def catalogue(objective: Objective, at: Mapping[str, object]) -> list[Block]:
-    """Risks are averaged over the dyads of each age, with the covariates in `at` set."""
+def catalogue(
+    objective: Objective, at: Mapping[str, object], estimate: np.ndarray | None = None
+) -> list[Block]:
+    """Risks are averaged over the dyads of each age, with the covariates in `at` set. A moderated
+    path keeps to the sign that it has at the parameters `estimate`.
+    """
     dyads = objective.sources[0].observed.dyads
     frame, has_cases = objective.frame, objective.frame.margin.has_cases
     if at and not has_cases:
         raise TwinDSLError(
             "`at` gives risks at chosen values, and this outcome has none", "Remove it."
         )
-    blocks = [*_of_parameters(objective), *scales.paths_at_zero(objective)]
+    blocks = [*_of_parameters(objective, estimate), *scales.paths_at_zero(objective, estimate)]
     if frame.has_units:
         blocks += [scales.variance_block(objective, None, level) for level in frame.levels]
     blocks += correlations_across(objective)
@@ -43,7 +47,7 @@ def catalogue(objective: Objective, at: Mapping[str, object]) -> list[Block]:
         cohort = cohort.with_covariates(chosen_values(frame, dyads, at))
         risks += risk_blocks(frame, objective.table, cohort)
     blocks += [
-        *defined_blocks(objective, risks),
+        *defined_blocks(objective, risks, estimate),
         *risks,
         *_along_moderators(objective, dyads, _Shares),
     ]
@@ -53,9 +57,9 @@ def catalogue(objective: Objective, at: Mapping[str, object]) -> list[Block]:
     return [*blocks, *proportion_blocks(objective, risks)]
 
 
-def _of_parameters(objective: Objective) -> list[Block]:
+def _of_parameters(objective: Objective, estimate: np.ndarray | None) -> list[Block]:
     """In one block if all are linear in the parameters."""
-    blocks = [scales.of_form(objective, quantity, form) for quantity, form in _linear(objective)]
+    blocks = [scales.of_form(objective, *each, estimate) for each in _linear(objective)]
     linear = [block for block in blocks if isinstance(block, LinearBlock)]
     if len(linear) < len(blocks):
         return blocks

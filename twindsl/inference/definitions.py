@@ -31,6 +31,7 @@ from twindsl.model.parameters import COEFFICIENTS
 from twindsl.numerics.graph.ops import log_normal_cdf
 
 _FUNCTIONS = {
+    "I": lambda x: x,
     "exp": pt.exp,
     "log": pt.log,
     "sqrt": pt.sqrt,
@@ -98,7 +99,9 @@ def thinned(block: Block, most: int) -> Block:
     return block.thinned(most) if isinstance(block, RiskBlock) else block
 
 
-def defined_blocks(objective: Objective, risks: Sequence[Block]) -> Iterator[Block]:
+def defined_blocks(
+    objective: Objective, risks: Sequence[Block], estimate: np.ndarray | None
+) -> Iterator[Block]:
     """One that uses a measure among the `risks` is given at each age of the model."""
     if not objective.frame.spec.definitions:
         return
@@ -112,7 +115,7 @@ def defined_blocks(objective: Objective, risks: Sequence[Block]) -> Iterator[Blo
         if isinstance(name, Measure):
             return measures[_key_of(name, [key for key in measures if key.age == age])]
         paired = not isinstance(name, Variance) and of_pairs(table.names[name.text][None])
-        return named_block(objective, name, Quantity(Key(Kind.DEFINED), True, paired)), 0
+        return named_block(objective, name, Quantity(Key(Kind.DEFINED), True, paired), estimate), 0
 
     for definition in objective.frame.spec.definitions:
         names, function = definition.inputs, _Defined(definition)

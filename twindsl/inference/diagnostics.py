@@ -107,11 +107,18 @@ def singularity_notes(solution: Solution) -> Iterator[Notice]:
 
 
 def other_maximum_warnings(solution: Solution, level: float) -> Iterator[Notice]:
-    """Another local maximum matters if it is nearly as high and has other shares. A moderated
-    share that may be absent always causes such maxima, and has a warning of its own.
+    if (gain := rival_gain(solution, level)) is not None:
+        yield warning("several_maxima", difference=gain)
+
+
+def rival_gain(solution: Solution, level: float) -> float | None:
+    """The log likelihood of another local maximum that matters, less the estimate's.
+
+    It matters if it is nearly as high and has other shares. A moderated share that may be absent
+    always causes such maxima, and has a warning of its own.
     """
     if solution.surface.regular:
-        return
+        return None
     is_explained = any(solution.possibly_absent(level))
     objective, unit = solution.objective, solution.surface.unit
     shares = objective.table.select(Kind.SHARE)
@@ -120,8 +127,8 @@ def other_maximum_warnings(solution: Solution, level: float) -> Iterator[Notice]
         change = objective.space.basis[shares] @ (ascent.point.theta - solution.point.theta)
         differs = ascent.converged and np.abs(change).max(initial=0) > _OTHER_SHARE
         if gain > 0.01 * unit or (differs and gain > -2 * unit and not is_explained):
-            yield warning("several_maxima", difference=gain)
-            return
+            return gain
+    return None
 
 
 def interval_warnings(estimates: Sequence[Estimate]) -> Iterator[Notice]:

@@ -9,7 +9,7 @@ from typing import Any
 from twindsl.errors import suggest
 from twindsl.language.syntax import Call, Chain, Name, Negation, Node, Number, Text
 
-DEFINITION_FUNCTIONS = ("exp", "log", "sqrt", "pnorm", "qnorm")
+DEFINITION_FUNCTIONS = ("exp", "log", "sqrt", "pnorm", "qnorm", "I")
 DATA_FUNCTIONS = ("exp", "log", "sqrt", "abs")
 
 # The factor of each name, with the constant under None.

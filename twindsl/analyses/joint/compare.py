@@ -142,10 +142,13 @@ def _of_siblings(name: str, free: JointFitted, notices: list[Notice]) -> Iterato
 
 
 def _genetic_tests(fits: Mapping[str, JointFitted], notices: list[Notice]) -> Iterator[ModelTest]:
-    """In the first model that leaves some rA free. A test that fails adds to `notices`."""
+    """Against 0 and the nearer of -1 and 1, in the first model that leaves some rA free. A test
+    that fails adds to `notices`.
+    """
     for name, fitted in fits.items():
         keys = [key for key in free_correlations(fitted) if key.component == "A"]
-        for key, value in itertools.product(keys, (0, 1)):
+        for key, is_perfect in itertools.product(keys, (False, True)):
+            value = is_perfect * (-1 if fitted.solution.values[key] < 0 else 1)
             claim = f"{key.title} = {value}"
             if test := correlation_test(fitted.solution, key, value):
                 yield ModelTest(

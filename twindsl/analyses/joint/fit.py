@@ -30,7 +30,7 @@ from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.joint.derived import derived, in_own_units
-from twindsl.inference.joint.diagnostics import solution_notices
+from twindsl.inference.joint.diagnostics import path_notes, solution_notices
 from twindsl.inference.joint.estimates import profiles, to_profile, wald_estimates
 from twindsl.inference.joint.solution import JointSolution
 from twindsl.inference.joint.solve import solve
@@ -94,7 +94,8 @@ class JointFitted:
     def data_notices(self) -> list[Notice]:
         """All that is to be told, except of this model's own solution."""
         risks = [self._of_risk(i) for i in range(len(self.spec.traits))]
-        return [*self._of_data, *by_trait(self.study.names, risks), *self.trait_warnings]
+        of_traits = [*by_trait(self.study.names, risks), *self.trait_warnings]
+        return [*self._of_data, *path_notes(self.solution.table), *of_traits]
 
     def model_notices(self) -> list[Notice]:
         return list(solution_notices(self.solution, self.estimates))

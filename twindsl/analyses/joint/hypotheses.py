@@ -1,4 +1,4 @@
-"""Tests within a model of several traits: that a correlation is 0, or that it is 1."""
+"""Tests within a model of several traits: that a correlation is 0."""
 
 from collections.abc import Iterator
 

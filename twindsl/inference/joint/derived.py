@@ -20,7 +20,14 @@ from twindsl.numerics.grouping import number_rows
 
 Slopes = tuple[np.ndarray, np.ndarray]
 _STEP = 1e-6
-_FUNCTIONS = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt, "pnorm": ndtr, "qnorm": ndtri}
+_FUNCTIONS = {
+    "I": np.positive,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "pnorm": ndtr,
+    "qnorm": ndtri,
+}
 
 
 @dataclass(frozen=True)
@@ -137,8 +144,7 @@ def _defined(table: JointTable, definition: Definition) -> Derived:
         )
         return np.array([found])
 
-    measured = [trait.name for trait in table.moments.panel.traits if trait.is_continuous]
-    raw = paths_in_own_units(table.spec, definition, measured)
+    raw = paths_in_own_units(table.spec, definition, table.moments.panel.measured)
     inputs = Ratios([(table.in_own_units if x in raw else table.named)(x) for x in names])
     return Derived([Key(Kind.DEFINED, defined=definition.name)], inputs, _differenced(function))
 

@@ -8,10 +8,22 @@ from twindsl.common.notices import Notice, note, warning
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.joint.estimates import is_unknowable
 from twindsl.inference.joint.solution import JointSolution
-from twindsl.model.joint.table import COMPONENT_CORRELATIONS, SHARES
+from twindsl.language.joint.scales import paths_in_own_units
+from twindsl.model.joint.table import COMPONENT_CORRELATIONS, SHARES, JointTable
 
 # Another maximum is worth a word if a share or a path differs by this much there.
 _OTHER_VALUE = 0.05
+
+
+def path_notes(table: JointTable) -> Iterator[Notice]:
+    """How to read coefficients and definitions where paths join the traits."""
+    spec = table.spec
+    if downstream := [name for name in spec.names if spec.structure.upstream(name)]:
+        yield note("direct_effects", traits=downstream)
+    for definition in spec.definitions:
+        if labels := paths_in_own_units(spec, definition, table.moments.panel.measured):
+            paths = [label.text for label in labels]
+            yield note("paths_in_own_units", definition=definition.name, paths=paths)
 
 
 def solution_notices(solution: JointSolution, estimates: Sequence[Estimate]) -> Iterator[Notice]:

@@ -1,6 +1,6 @@
 """What a model with several outcomes means, as far as that can be told without data."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from twindsl.common import limits
@@ -11,7 +11,7 @@ from twindsl.language.meaning import COMPONENTS, OF_TWINS, Constraint, Definitio
 from twindsl.language.priors import is_prior
 from twindsl.language.spec import Spec, resolve
 from twindsl.language.syntax import Name, Node, Statement, is_call, joined, split
-from twindsl.language.terms import Term, read_terms
+from twindsl.language.terms import Term, columns_of, read_terms
 
 CENSORING = Name("censoring")
 
@@ -49,6 +49,16 @@ class JointSpec:
         limited = any((m.fixed, m.lower, m.upper) != (None, None, None) for m in modifiers)
         tied = len(set(labels)) < len(labels) or (bool(labels) and self.group is not None)
         return limited or tied or bool(self.constraints)
+
+    def without_carried(self, trait: Spec, constant: Collection[Name]) -> Spec:
+        """A model of one of the traits, less what paths bring it of the columns that are `constant`
+        among its twins. So `prostate ~ bmi` can stand beside `bmi ~ sex`.
+        """
+        own = self.direct[self.names.index(trait.name.text)]
+        kept = (
+            t for t in trait.regression if t in own or set(columns_of([t])).isdisjoint(constant)
+        )
+        return replace(trait, regression=tuple(kept))
 
     def require_resemblance(self) -> None:
         require_resemblance(self.structure, self.traits[0].name)

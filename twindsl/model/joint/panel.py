@@ -72,6 +72,11 @@ class Panel:
     exclusive: Sequence[tuple[int, int]] = ()
     couples: Sequence[Couples] = ()
 
+    @property
+    def measured(self) -> list[str]:
+        """The names of the continuous traits."""
+        return [trait.name for trait in self.traits if trait.is_continuous]
+
     @cached_property
     def count(self) -> np.ndarray:
         return self.families.count[self.family]

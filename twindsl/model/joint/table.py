@@ -106,12 +106,11 @@ class JointTable:
     def units(self) -> list[Restriction]:
         """A liability and a factor have no scale. Nothing reported depends on the one set here."""
         panel, variables = self.moments.panel, self.spec.structure.variables
-        measured = [trait.name for trait in panel.traits if trait.is_continuous]
         return [
             Restriction.holding(self.layout.covariance(g, WITHIN, i, i), 1.0)
             for g in range(len(panel.levels))
             for i, variable in enumerate(variables)
-            if variable not in measured
+            if variable not in panel.measured
         ]
 
     @cached_property
