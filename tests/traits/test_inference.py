@@ -88,7 +88,7 @@ def test_a_trait_without_genes_has_no_genetic_correlation_to_find():
     assert (estimates(fit, "lower")["rA y1 y2"], estimates(fit, "upper")["rA y1 y2"]) == (-1, 1)
     assert "correlation_not_determined" in notice_codes(fit)
     tests = claims(twindsl.compare(text, made.data, "ACE", intervals="wald"))
-    assert min(tests[f"rA(y1, y2) = {value}"]["p"] for value in (0, 1)) > 0.05
+    assert min(tests[f"rA(y1, y2) = {value}"]["p"] for value in (0, -1)) > 0.05
 
 
 def test_a_perfect_correlation_among_three_takes_two_degrees_of_freedom():
