@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from twindsl.analyses.traps import trap_warnings
+from twindsl.analyses.traps import refuse_traps
 from twindsl.censoring.fit import HAZARD_MODELS
 from twindsl.censoring.kaplan_meier import KaplanMeier
 from twindsl.censoring.schemes import SCHEMES
@@ -44,22 +44,22 @@ def make_plan(spec: Spec) -> Plan:
             "published moments serve only a continuous trait, as it stands in the table",
             "Write `continuous(column)`. For a binary trait, give its pairs with `count:`.",
         )
-    traps = tuple(trap_warnings(spec))
+    refuse_traps(spec)
     if trait.follow_up is None:
         if spec.censoring is not None and spec.censoring != NONE:
             raise spec.censoring.error(
                 f"a `{spec.outcome.function}` outcome is not censored",
                 "Remove this line, or declare the outcome with `event(time, status, cause = …)`.",
             )
-        return Plan(spec, trait, None, traps)
+        return Plan(spec, trait)
     default = default_censoring(spec)
     models = {name: model.takes_covariates for name, model in HAZARD_MODELS.items()}
     line = read_censoring(spec.censoring or default, models, list(SCHEMES))
     if line is None:
-        return Plan(spec, trait, None, traps)
+        return Plan(spec, trait)
     _check_weights(line, trait.follow_up, default)
     notices = [] if spec.censoring else [note("default_censoring", model=str(default))]
-    return Plan(with_censoring(spec, line.spelt_out()), trait, line, (*notices, *traps))
+    return Plan(with_censoring(spec, line.spelt_out()), trait, line, tuple(notices))
 
 
 def require_raw_data(spec: Spec, what: str) -> None:

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from twindsl.analyses import relatives
+from twindsl.analyses.circular import require_outcomes_apart
 from twindsl.analyses.plan import Plan
 from twindsl.censoring.checks import WeightChecks, not_above
 from twindsl.censoring.fit import CensoringFit, fit_censoring
@@ -218,6 +219,7 @@ def load_study(
 ) -> Study:
     """`also` names covariates to read beyond the plan's own."""
     roster = load_roster(plan, source, options, also)
+    require_outcomes_apart([plan.trait], [roster])
     return as_study(plan, *assemble([roster], one_kind=not plan.spec.components)[0])
 
 

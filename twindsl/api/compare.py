@@ -43,8 +43,9 @@ def compare(
         The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow. Fitted
         results need none, and two may be given as `compare(first, second)`.
     components
-        For one model, the components to try in it; by default `"ACE,ADE,AE"`. For three traits or
-        more, `"ACE common"` and `"ACE independent"` name the pathway models, which are tried too.
+        For one model, the components to try in it; by default those written and `"ACE,ADE,AE"`.
+        For three traits or more, `"ACE common"` and `"ACE independent"` name the pathway models,
+        which are tried too.
     **options
         Of estimation (`intervals`, `level`, `at`, …), parallel work and reading a file.
 
@@ -80,10 +81,8 @@ def compare(
         return Comparison(several.compare(joint, source, components, chosen))
     plans = {name: each._plan for name, each in models.items()}
     first, specs = next(iter(plans.values())), {name: plan.spec for name, plan in plans.items()}
-    if len(plans) == 1 and components is None and first.spec.relatives.beyond_twins:
-        specs = compared(first.spec, "ACE,ADE,AE")
-    elif len(plans) == 1:
-        specs = variants(first.spec, "ACE,ADE,AE" if components is None else components)
+    if len(plans) == 1:
+        specs = _candidates(first.spec, components)
     study, settings = common_inputs(plans, source, chosen)
     from twindsl.analyses.compare import compare_record
 
@@ -138,6 +137,16 @@ def assumptions(
     from twindsl.analyses.assumptions import assumptions_record
 
     return Assumptions(assumptions_record(study, spec, specs, settings))
+
+
+def _candidates(spec: Spec, components: Components | None) -> dict[str, Spec]:
+    """Groups and moderators are tested in the first, which is the model as written unless
+    `components` leave that out. Of twins, free correlations are only the yardstick.
+    """
+    if components is None and (spec.components or spec.relatives.beyond_twins):
+        return compared(spec, "ACE,ADE,AE")
+    found = variants(spec, "ACE,ADE,AE" if components is None else components)
+    return dict(sorted(found.items(), key=lambda each: each[0] != spec.structure))
 
 
 def compared(spec: Spec, components: Components) -> dict[str, Spec]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from twindsl.analyses.plan import Plan, default_censoring, make_plan
-from twindsl.analyses.traps import squared_shares
+from twindsl.analyses.traps import refuse_joint_traps
 from twindsl.censoring.schemes import SCHEMES
 from twindsl.common.notices import Notice
 from twindsl.common.settings import Settings
@@ -48,8 +48,8 @@ def make_joint_plan(spec: JointSpec) -> JointPlan:
     )
     for each in plans:
         _require_sound(each)
-    traps = tuple(squared_shares(spec.structure.own.values(), spec.definitions))
-    plan = JointPlan(spec, tuple(replace(each, notices=each.notices + traps) for each in plans))
+    refuse_joint_traps(spec, [p.spec.name.text for p in plans if not p.trait.margin.has_cases])
+    plan = JointPlan(spec, plans)
     line = plan.censoring
     return replace(plan, spec=with_censoring(spec, line.spelt_out())) if line else plan
 

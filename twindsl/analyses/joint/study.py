@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from twindsl.analyses.circular import require_outcomes_apart
 from twindsl.analyses.joint.couples import Column, CoupleSet, couple_sets
 from twindsl.analyses.joint.overlap import exclusive_traits, require_distinct
 from twindsl.analyses.joint.plan import JointPlan
@@ -95,8 +96,10 @@ class JointStudy:
     def frames(self) -> list[ModelFrame]:
         found = []
         for plan, study, age in zip(self.plan.traits, self.studies, self.ages, strict=True):
+            constant = [name for name, x in study.dyads.covariates.items() if not np.ptp(x.values)]
+            spec = self.plan.spec.without_carried(with_structure(plan.spec, "free"), constant)
             with about(study.trait.name):
-                found.append(study.frame(with_structure(plan.spec, "free"), [age]))
+                found.append(study.frame(spec, [age]))
             if plan.spec.group and found[-1].crossed:
                 raise plan.spec.group.error(
                     "relatives are in different groups, which a model of several traits cannot fit",
@@ -211,6 +214,7 @@ def load_joint_study(
     for each in plan.traits:
         with about(each.spec.name):
             rosters.append(load_roster(each, table, options, also))
+    require_outcomes_apart([each.trait for each in plan.traits], rosters)
     found = assemble(rosters, not plan.spec.structure.own, lambda roster: about(roster.spec.name))
     if len({dyads.relations for dyads, _ in found}) > 1:
         problem = "some traits are of MZ or DZ pairs alone, and others are not"

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from twindsl.analyses import summaries
+from twindsl.analyses.joint.missing import missing_notices
 from twindsl.analyses.joint.study import JointStudy
 from twindsl.analyses.records.parts import (
     Count,
@@ -97,8 +98,7 @@ def data_notices(study: JointStudy) -> list[Notice]:
     found += [note("exclusive_causes", first=names[s], second=names[t]) for s, t in panel.exclusive]
     if study.plan.has_events:
         found.append(note("shared_survival"))
-    if any((trait.present != panel.traits[0].present).any() for trait in panel.traits):
-        found.append(note("pairwise_missing"))
+    found += missing_notices(panel)
     cells = [phrase("double_cell", both=n, kind=kind) for _, kind, n in study.sparse_cells]
     found += [warning("few_with_both", cells=cells)] if cells else []
     for both in study.couples:
