@@ -96,8 +96,13 @@ def test_double_entry_is_caught_and_can_be_undone(clean):
     assert fit.to_dict()["data"]["left_out"]["second entry"] == clean.to_dict()["data"]["pairs"]
     with pytest.raises(twindsl.TwinDSLError, match="double-entered"):
         twindsl.fit(MODEL, pd.concat([DATA, DATA]))
-    renumbered = twindsl.fit(MODEL, pd.concat([DATA, DATA.assign(id=-DATA["id"])]))
-    assert renumbered.warnings[0].startswith("Possible double entry")
+    renumbered = pd.concat([DATA, DATA.assign(id=-DATA["id"])])
+    with pytest.raises(twindsl.TwinDSLError, match=r"double-entered(.|\n)*`family: none`"):
+        twindsl.fit(MODEL, renumbered)
+    assert_same(twindsl.fit(MODEL + "subset: id > 0", renumbered), clean)
+    meant = twindsl.fit(MODEL + "family: none", renumbered, intervals="wald")
+    assert meant.warnings[0].startswith("Possible double entry")
+    assert meant.nobs == 2 * clean.nobs
 
 
 def test_double_entry_of_a_binary_trait_is_caught_too():
@@ -156,25 +161,29 @@ def test_a_status_may_be_words(clean):
     data.loc[(data["status"] == "alive") & (data["id"] % 2 == 0), "status"] = "emigrated"
     text = MODEL.replace("cause = 2", 'cause = "cancer", censored = c("alive", "emigrated")')
     assert_same(twindsl.fit(text, data), clean)
-    assert (
+    with pytest.raises(twindsl.TwinDSLError, match="Did you mean `emigrated`"):
         twindsl.fit(text.replace("emigrated", "emigratd"), data)
-        .warnings[0]
-        .startswith("Possible misspelling")
-    )
+    # A code that is absent may be close to another that is named, or by design, if it has digits.
+    assert_same(twindsl.fit(text.replace('"alive"', '"alive", "immigrated"'), data), clean)
+    coded = data.replace({"status": {"dead": "C18.1"}})
+    doubted = twindsl.Model(text.replace('"cancer"', 'c("cancer", "C18.2")')).check(coded)
+    assert doubted.warnings[0].startswith("Possible misspelling")
     with pytest.raises(twindsl.TwinDSLError, match="none is the default 0"):
         twindsl.fit(MODEL.replace("cause = 2", 'cause = "cancer"'), data)
 
 
-def test_codes_for_missing_draw_a_warning_and_can_be_declared(clean):
+def test_codes_for_missing_are_refused_and_can_be_declared(clean):
     data = DATA.fillna({"x": -99})
-    assert "add `missing: c(-99)`" in twindsl.fit(EVENT + ACE + "y ~ x", data).warnings[0]
+    with pytest.raises(twindsl.TwinDSLError, match=r"add `missing: c\(-99\)`"):
+        twindsl.fit(MODEL, data)
     assert_same(twindsl.fit(MODEL + "missing: -99", data), clean)
     assert_same(
         twindsl.fit(MODEL + 'missing: "n/a"', DATA.astype({"x": object}).fillna({"x": "n/a"})),
         clean,
     )
     old = DATA.assign(time=DATA["time"].mask(DATA.index == 5, 999))
-    assert "`time` is 999 in 1 row (row 6)" in twindsl.fit(EVENT + ACE, old).warnings[0]
+    with pytest.raises(twindsl.TwinDSLError, match=r"`time` has .* 1 row \(row 6: `999`\)"):
+        twindsl.fit(EVENT + ACE, old)
 
 
 def test_subset_is_the_same_as_filtering_first():

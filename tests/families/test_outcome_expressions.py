@@ -69,16 +69,14 @@ def test_an_expression_is_fitted_as_its_column(outcome, column, more):
 
 
 @pytest.mark.parametrize("sign", "&|")
-def test_a_condition_is_missing_only_where_the_missing_value_would_decide(sign):
-    """pandas's nullable booleans have the same three-valued logic."""
-    heavy = DATA["bmi"].astype("Float64") > 26
-    smokes = DATA["smokes"].map({"yes": True, "no": False}).astype("boolean")
-    truth = (heavy & smokes if sign == "&" else heavy | smokes).astype("Float64")
-    assert 0 < truth.isna().sum() < (heavy.isna() | smokes.isna()).sum()
+def test_a_condition_is_missing_where_a_value_is_missing_by_chance(sign):
+    heavy, smokes = DATA["bmi"] > 26, DATA["smokes"] == "yes"
+    lacks = DATA["bmi"].isna() | DATA["smokes"].isna()
+    truth = (1.0 * (heavy & smokes if sign == "&" else heavy | smokes)).mask(lacks)
     fit = twindsl.fit(model(f'binary(bmi > 26 {sign} smokes == "yes")'), DATA)
     assert_same(fit, twindsl.fit(model("binary(made)"), DATA.assign(made=truth)))
     left_out = fit.to_dict()["data"]["left_out"]
-    assert left_out["missing bmi"] + left_out["missing smokes"] == truth.isna().sum()
+    assert left_out["missing bmi"] + left_out["missing smokes"] == lacks.sum()
 
 
 def test_a_covariate_is_needed_even_where_the_condition_does_without_it():
@@ -186,8 +184,13 @@ def test_a_condition_may_guard_its_own_arithmetic():
     ],
 )
 def test_a_code_for_missing_is_not_hidden_by_the_expression(outcome, column, code):
-    warnings = twindsl.Model(model(outcome)).check(DATA.fillna({column: code})).warnings
-    assert warnings[0].startswith("Possible code for missing")
+    data = DATA.fillna({column: code})
+    with pytest.raises(twindsl.TwinDSLError, match="likely code for missing") as caught:
+        twindsl.fit(model(outcome), data)
+    missing, valid = re.findall("`(.*?)`", caught.value.remedy)
+    followed, clean = pairs_of(model(outcome, missing), data), pairs_of(model(outcome), DATA)
+    np.testing.assert_array_equal(followed.values["y"], clean.values["y"])
+    assert pairs_of(model(outcome, valid), data).whole.all()
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The warning that the rows left out are not like the rest."""
+"""The warning, or the refusal, if the rows left out are not like the rest."""
 
 import json
 import re
@@ -9,17 +9,24 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import chi2_contingency
-from support import ACE, BINARY, CONTINUOUS, EVENT, est
+from support import (
+    ACE,
+    BINARY,
+    CONTINUOUS,
+    EVENT,
+    assert_same_estimates,
+    codes,
+    est,
+    notice,
+    study_of,
+)
 from wide_files import widened
 
 import twindsl
-from twindsl.analyses.plan import make_plan
-from twindsl.analyses.study import load_study
 from twindsl.families import losses, roster
 from twindsl.families.contrast import UNLINKED, Contrast
-from twindsl.language.source import read_spec
+from twindsl.families.findings import DataProblems
 from twindsl.results.wording import worded
-from twindsl.tables.options import ReadOptions
 
 NAME = "Rows left out are not like the rest:"
 REGISTER = twindsl.simulate(mz=600, dz=600, risk=0.3).data
@@ -30,8 +37,13 @@ MEASURE = twindsl.simulate(mz=500, dz=500, outcome="continuous", A=0.6, C=0.2).d
 
 
 def warnings_of(text, data):
-    study = load_study(make_plan(read_spec(text)), data, ReadOptions())
-    return [text for text in map(worded, study.account.notices) if text.startswith(NAME)]
+    """With the refusals, which come first."""
+    try:
+        notices, refusals = study_of(text, data).account.notices, []
+    except DataProblems as problems:
+        notices, refusals = problems.notices, [f"{e.problem}. {e.remedy}" for e in problems.errors]
+    assert all("would bias" in each for each in refusals)
+    return [*refusals, *(text for text in map(worded, notices) if text.startswith(NAME))]
 
 
 def blanked(data, column, chance, seed=0):
@@ -46,14 +58,57 @@ def without_rows(warnings):
 NO_EXIT = blanked(REGISTER, "time", REGISTER["status"] == 0)
 
 
-def test_a_blank_exit_age_for_the_living_draws_a_warning_with_its_remedy():
-    fit, whole = twindsl.fit(EVENT + ACE, NO_EXIT), twindsl.fit(EVENT + ACE, REGISTER)
-    (warning,) = (each for each in fit.warnings if each.startswith(NAME))
-    assert f"`time` is missing in {(REGISTER['status'] == 0).sum():,} rows (row" in warning
-    assert "more often censored: 100.0%, against 0.0%" in warning
-    assert "Fill in `time`: it is the age at the end of follow-up" in warning
-    assert est(fit, "risk") > 1.1 * est(whole, "risk")
-    assert not any(each.startswith(NAME) for each in whole.warnings)
+QUICK = {"intervals": "wald"}
+CLOSED = twindsl.simulate(mz=600, dz=600, risk=0.3, born=(1900, 1960), emigration=0.002, by=80).data
+IS_ALIVE = (CLOSED["status"] == 0) & (CLOSED["time"] >= CLOSED["until"] - 1e-6)
+BY_80 = EVENT.replace("95", "80") + ACE
+UNTIL = BY_80.replace("80", "80, until = until")
+
+
+def test_blank_exits_of_the_living_are_refused_until_the_closing_is_known():
+    data = blanked(CLOSED, "time", IS_ALIVE)
+    with pytest.raises(twindsl.TwinDSLError, match="more often censored") as caught:
+        twindsl.fit(BY_80, data)
+    assert f"`time` is missing in {IS_ALIVE.sum():,} rows (row" in caught.value.problem
+    assert "`until =`" in caught.value.remedy
+    assert "known(" not in caught.value.remedy
+    fit = twindsl.fit(UNTIL, data, **QUICK)
+    assert_same_estimates(twindsl.fit(UNTIL, CLOSED, **QUICK), fit, 1e-6)
+    assert f"in {IS_ALIVE.sum():,} rows" in notice(fit, "exit_at_closing")
+
+
+def test_exits_that_are_blank_by_chance_are_not_taken_for_the_closing():
+    for chance in (0.05, 0.7):
+        account = study_of(UNTIL, blanked(CLOSED, "time", chance)).account
+        assert "exit_at_closing" not in [each.code for each in account.notices]
+
+
+@pytest.mark.parametrize("columns", [["status"], ["status", "time"]])
+@pytest.mark.parametrize("who", [IS_ALIVE, CLOSED["status"] == 0])
+def test_a_blank_status_of_the_living_is_refused_with_a_remedy(columns, who):
+    """In the first case the emigrants keep their code for censored."""
+    data = CLOSED.assign(**{column: CLOSED[column].mask(who) for column in columns})
+    if "time" in columns:
+        data["time"] = data["time"].fillna(CLOSED["time"].mask(IS_ALIVE))
+    with pytest.raises(twindsl.TwinDSLError) as caught:
+        twindsl.fit(UNTIL, data)
+    (remedy,) = re.findall(r"`(censored = c\(.*?)`", caught.value.remedy)
+    followed = twindsl.fit(UNTIL.replace("by =", f"{remedy}, by ="), data, **QUICK)
+    assert_same_estimates(twindsl.fit(UNTIL, CLOSED, **QUICK), followed, 1e-6)
+
+
+def test_a_gross_loss_of_cases_is_refused_unless_the_subset_asks_for_it():
+    data = blanked(TRAIT, "x", 0.05 + 0.35 * TRAIT["y"])
+    text = BINARY + ACE + "y ~ x\n"
+    with pytest.raises(twindsl.TwinDSLError, match="take `x` out of the model") as caught:
+        twindsl.fit(text, data)
+    (line,) = re.findall("`(subset: .*?)`", caught.value.remedy)
+    meant = twindsl.fit(text + line, data, **QUICK)
+    assert_same_estimates(twindsl.fit(text, data.dropna(), **QUICK), meant, 1e-9)
+    assert meant.to_dict()["data"]["left_out"] == {"outside the subset": data["x"].isna().sum()}
+    assert est(twindsl.fit(BINARY + ACE, data, **QUICK), "risk") == pytest.approx(0.2, abs=0.02)
+    milder = twindsl.Model(text).check(blanked(TRAIT, "x", 0.05 + 0.1 * TRAIT["y"]))
+    assert codes(milder) == ["rows_left_out_differ"]
 
 
 def test_it_is_found_in_dates_in_wide_files_and_behind_a_subset():
@@ -64,13 +119,6 @@ def test_it_is_found_in_dates_in_wide_files_and_behind_a_subset():
     long = without_rows(warnings_of(EVENT, NO_EXIT))
     assert without_rows(warnings_of(EVENT.replace("id", "wide()"), widened(NO_EXIT))) == long
     assert without_rows(warnings_of(EVENT + "subset: time > 0", NO_EXIT)) == long
-
-
-def test_a_blank_status_for_the_living_is_explained():
-    blank = REGISTER["status"] == 0
-    for data in (REGISTER, NO_EXIT):
-        warnings = twindsl.Model(EVENT + ACE).check(blanked(data, "status", blank)).warnings
-        assert "If a blank means that, fill in `status`" in warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -198,7 +246,8 @@ def test_complete_data_are_not_compared(monkeypatch):
 
 
 def test_a_report_that_hides_counts_keeps_the_warning_and_none_of_its_numbers():
-    report = twindsl.report(EVENT + ACE, NO_EXIT, ages=[80, 90], components="AE", hide_below=5)
+    data = blanked(REGISTER.assign(x=REGISTER["id"] % 7), "x", 0.12 * (REGISTER["status"] == 0))
+    report = twindsl.report(f"{EVENT}{ACE}y ~ x", data, ages=[80], components="AE", hide_below=5)
     copies = re.findall(f'{NAME}[^"]*', json.dumps(report.to_dict()))
     assert copies
     for warning in copies:

@@ -76,7 +76,15 @@ def test_with_no_means_none_is_printed_or_tested(women):
     assert (list(found.tests["df"]), found.to_dict()["parameters"]) == ([2, 1, 3], 6)
     tests = twindsl.compare(NO_MEANS + ACE, table).tests
     assert list(tests.query("code == 'saturated'")["df"]) == [3, 3, 4]
-    assert codes(twindsl.fit(NO_MEANS + ACE, matrices(women, True))) == ["matrix_of_correlations"]
+
+
+def test_correlations_are_not_taken_for_covariances(women):
+    table = matrices(women, True)
+    with pytest.raises(twindsl.TwinDSLError, match="standard deviations with `sd =`"):
+        twindsl.fit(NO_MEANS + ACE, table)
+    model = NO_MEANS.replace("pairs)", "pairs, sd = sd)") + ACE
+    assert codes(twindsl.fit(model, table)) == []
+    assert codes(twindsl.fit(model, table.assign(sd=1))) == ["matrix_of_correlations"]
 
 
 def test_correlations_give_falconers_estimates_and_the_textbook_errors():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from support import codes, est, notice, run_command, study_of
+from support import codes, est, notice, run_command
 from two_tables import (
     ACE,
     COLON,
@@ -192,8 +192,28 @@ ONE = (2, "C18", "1980-01-01")
 
 @pytest.mark.parametrize(("first", "is_warned"), [(2, True), (1, False)])
 def test_a_case_that_is_lost_to_a_date_after_death_is_warned_of(first, is_warned):
-    _, account = endings(*few((first, *ONE[1:]), (1, "C18", "2000-06-16")))
+    _, account = endings(*few((first, *ONE[1:]), (1, "C18", "2001-06-16")))
     assert ("diagnoses_after_death" in [each.code for each in account.notices]) == is_warned
+
+
+def test_a_diagnosis_in_the_year_after_death_counts_on_that_day():
+    used, account = endings(*few((1, "C18", "2001-06-15"), (3, "C18", "1990-01-02")))
+    assert (used[1], used[3][0]) == (("case", days("2000-06-15")), "censored")
+    assert "diagnoses_at_death" in [each.code for each in account.notices]
+
+
+@pytest.mark.parametrize("date", [pd.NaT, pd.Timestamp("1850-01-01")])
+def test_cases_lost_for_their_dates_are_refused_if_they_would_move_the_risk(date):
+    people, found, _ = tables()
+    cases = found["pid"][found["icd"].str.match("C18|153")].unique()
+
+    def misdated(some):
+        return found.assign(date=found["date"].mask(found["pid"].isin(cases[:some]), date))
+
+    assert "diagnoses_misdated" in codes(twindsl.Model(MODEL).check(people, diagnoses=misdated(2)))
+    with pytest.raises(twindsl.TwinDSLError, match="no date or one before birth"):
+        endings(people, misdated(15))
+    assert endings(people, misdated(15)[lambda x: x["date"] > "1860"])[0]
 
 
 def test_a_pair_enters_when_its_later_twin_does():
@@ -203,13 +223,40 @@ def test_a_pair_enters_when_its_later_twin_does():
     assert account.left_out == {"exit before entry": 1, "co-twin left out": 1}
 
 
-def test_an_exit_whose_kind_is_unknown_is_left_out_and_no_death_is_warned_of():
+def test_an_exit_whose_kind_is_unknown_is_left_out():
     people, found = few(ONE, vital=[None, None, "dead", *["alive"] * 5])
     assert endings(people, found)[1].left_out == {"missing vital": 1, "co-twin left out": 1}
     people, found = few(ONE, gone=[1, 0, 0, 0, 1, 0, 0, 0])
     assert endings(people, found, MODEL.replace('vital == "dead"', "gone"))[0][1][0] == "dead"
-    _, account = endings(people, found, MODEL.replace(', dead = vital == "dead"', ""))
+
+
+def test_exits_of_which_none_is_a_death_are_refused_unless_the_model_says_so():
+    people, found, _ = tables(150)
+    people["gone"] = 0
+    for dead in ("", ", dead = gone"):
+        with pytest.raises(twindsl.TwinDSLError, match=r"nobody dies(.|\n)*`dead = none`"):
+            endings(people, found, MODEL.replace(', dead = vital == "dead"', dead))
+    used, account = endings(people, found, MODEL.replace('vital == "dead"', "none"))
+    assert {ending for ending, _ in used.values()} == {"case", "censored"}
+    assert "nobody_dies" not in [each.code for each in account.notices]
+    # Among a few young people it can be so, and with no exit there is none to mistake.
+    _, account = endings(*few(ONE, gone=0), MODEL.replace('vital == "dead"', "gone"))
     assert "nobody_dies" in [each.code for each in account.notices]
+    assert endings(*few(ONE, exit="2011-01-01"), MODEL.replace(', dead = vital == "dead"', ""))[0]
+
+
+def test_a_few_impossible_ages_are_left_out_and_many_are_refused():
+    people, found, _ = tables(150)
+
+    def born_in_1800(pairs):
+        early = people["pair"].isin(people["pair"].unique()[:pairs])
+        return people.assign(born=people["born"].mask(early, pd.Timestamp("1800-01-01")))
+
+    assert endings(born_in_1800(2), found)[1].left_out["age above 125"] >= 2
+    with pytest.raises(twindsl.TwinDSLError, match="is above 125 years"):
+        endings(born_in_1800(20), found)
+    emptied = born_in_1800(20).replace({"born": {pd.Timestamp("1800-01-01"): pd.NaT}})
+    assert endings(emptied, found)[1].left_out["missing born"] == 40
 
 
 def test_deaths_may_have_a_column_of_dates_and_the_living_need_no_status():
@@ -295,21 +342,6 @@ def test_no_output_replaces_the_diagnoses(tmp_path, monkeypatch, capsys):
     result.save("fit.json")
     assert str(tmp_path) not in (tmp_path / "fit.json").read_text()
     assert est(twindsl.load("fit.json"), "A") == est(result, "A")
-
-
-def test_a_disease_of_one_sex_is_warned_of_unless_it_is_analysed_so():
-    people, found, _ = tables()
-    columns = by_hand(people, found, ("C61", "177"))
-
-    def told(more="", data=columns):
-        notices = study_of(LAYOUT + event() + ACE + more, data).account.notices
-        return [each.facts["level"] for each in notices if each.code == "cases_of_one_sex"]
-
-    assert told() == ["female"]
-    assert told('subset: sex == "male"') == told(data=by_hand(people, found)) == []
-    assert told(data=pd.concat([columns, columns["sex"]], axis=1)) == []
-    columns.loc[columns["sex"].eq("female").idxmax(), "status"] = 2
-    assert (told(), told("y ~ sex")) == (["female"], [])
 
 
 @pytest.mark.parametrize("dtype", ["object", "category", "string", "string[pyarrow]"])

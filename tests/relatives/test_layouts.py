@@ -61,7 +61,7 @@ OF_TWINS = {
     "drop": LONG + "multiples: drop\n",
     "family": LONG + "family: id\n",
     "household": LONG + "household: mother\n",
-    "kinship": "pair: id\nkinship: R\n",
+    "kinship": "pair: id\nkinship: R\nfamily: none\n",
     "pedigree": PEDIGREE.format(""),
     "pedigree with twins": PEDIGREE.format(", twin = twin"),
     "wide": WIDE,
@@ -148,7 +148,8 @@ def test_a_subset_may_take_one_identical_triplet():
 def test_a_copy_of_each_pair_in_its_family_adds_nothing(head):
     data, body = families("event"), OUTCOMES["event"] + "y =~ A + C + E"
     twice = pd.concat([data.assign(famid=data["id"], id=data["id"] + n) for n in (0, 10**5)])
-    once, both = twindsl.fit(head + body, data), twindsl.fit(f"{head}family: famid\n{body}", twice)
+    once = twindsl.fit(f"{head}family: none\n{body}", data)
+    both = twindsl.fit(f"{head}family: famid\n{body}", twice)
     # A state with few pairs is pooled by their number, which the copies double.
     np.testing.assert_allclose(numbers(once)[:, :2], numbers(both)[:, :2], rtol=0.02)
 
@@ -167,15 +168,20 @@ def test_a_list_of_kin_pairs_recovers_their_shares():
     r, (first, second) = 0.5 * genes + 0.2 * (genes > 0.2), rng.normal(size=(2, len(genes)))
     data = pd.DataFrame({"R": genes, "y1": first, "y2": r * first + np.sqrt(1 - r * r) * second})
     data = data.assign(home1=1, home2=np.where(genes > 0.2, 1, 2))
-    text = "pair: wide(); kinship: R; outcome: y = continuous(y); y =~ A + C + E\n"
+    text = "pair: wide(); kinship: R; family: none; outcome: y = continuous(y); y =~ A + C + E\n"
     result = twindsl.fit(text + "household: home", data)
     for name, truth in (("A", 0.5), ("C", 0.2)):
         assert abs(est(result, name) - truth) < 3 * row(result, name)["se"] < 0.1
     assert "distant_kin_share_home" not in codes(result)
-    once = twindsl.fit(text, data)
-    assert "distant_kin_share_home" in codes(once)
+    with pytest.raises(twindsl.TwinDSLError, match=r"`household: R >= 0.25`.*`household: R >= 0`"):
+        twindsl.fit(text, data)
+    assert "distant_kin_share_home" in codes(twindsl.Model(text.replace("C + ", "")).check(data))
+    everybody = twindsl.fit(text + "household: R >= 0", data)
+    assert_same(everybody, twindsl.fit(text + "household: home", data.assign(home2=1)))
+    text += "household: R >= 0.25"
+    assert_same(result, twindsl.fit(text, data))
     twice = pd.concat([data, data.rename(columns={"y1": "y2", "y2": "y1"})], ignore_index=True)
-    assert_same(once, twindsl.fit(text.replace("wide()", "wide(double = true)"), twice))
+    assert_same(result, twindsl.fit(text.replace("wide()", "wide(double = true)"), twice))
 
 
 @pytest.mark.parametrize("zygosity", ["zyg", 'zyg(MZ = "MZ")'])

@@ -126,13 +126,14 @@ def test_ids_too_large_for_a_short_number_of_sas_are_refused(tmp_path):
     ("code", "dtype", "stored"),
     [(99999999, np.float32, "100000000"), (99.9, np.float64, "99.9000015258789")],
 )
-def test_code_that_four_bytes_changed_for_good_is_warned_of(twins, code, dtype, stored):
+def test_code_that_four_bytes_changed_for_good_is_refused(twins, code, dtype, stored):
     data = twins.assign(y=twins["y"].replace(99.9, code).astype(np.float32).astype(dtype))
 
     def said(codes):
         return twindsl.Model(f"{CONTINUOUS}{ACE}missing: {codes}").check(data).to_dict()
 
-    assert f"`missing: c({code}, {stored})`" in " ".join(said(code)["warnings"])
+    with pytest.raises(twindsl.TwinDSLError, match=rf"`missing: c\({code}, {stored}\)`"):
+        said(code)
+    assert not said(f"{code}; valid: {stored}")["data"]["left_out"]
     followed = said(f"c({code}, {stored})")
-    assert "four bytes" not in " ".join(followed["warnings"])
     assert followed["data"]["left_out"]["missing y"] == 20

@@ -32,7 +32,7 @@ class NewTwins:
 
 def read_new_twins(frame: ModelFrame, fitted: Dyads, table: Table) -> NewTwins:
     findings, size = Findings(), len(table.index)
-    own = Twins(table, (), frame.spec.missing, findings)
+    own = Twins(table, (), frame.spec.missing, findings, valid_codes=frame.spec.valid)
     other = replace(own, table=_of_cotwins(table), _columns={})
     outcome = _cotwin_outcome(frame, own)
     is_known = ~np.isnan(outcome)

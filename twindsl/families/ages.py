@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from twindsl.common.notices import RowNumbers, note, warning, where
+from twindsl.common.notices import RowNumbers, note, where
 from twindsl.errors import DataError
 from twindsl.families.derived import calendar_year, read_days
+from twindsl.families.findings import are_slips
 from twindsl.families.twins import Twins
 from twindsl.language.declarations import Age
 from twindsl.language.syntax import Name, Node, Number
@@ -71,10 +72,26 @@ def _from_dates(key: str, age: Age, years: np.ndarray, twins: Twins) -> np.ndarr
     else:
         complaint, remedy = f"is after {age.end}", f"Leave them out with `subset:`. {order}"
     twins.column(age.columns[-1]).refuse(years < 0, complaint, remedy)
-    if key != "until" and (old := years > OLDEST).any():
-        rows, written = where(twins.rows[old]), str(age.node)
-        twins.findings.tell(warning("age_too_high", age=written, oldest=OLDEST, rows=rows))
+    if key == "time":
+        check_oldest(years, age.node, twins)
     return years
+
+
+def check_oldest(years: np.ndarray, age: Node, twins: Twins) -> None:
+    """Of ages at exit that come from dates. The trait leaves out the few that are impossible."""
+    if not (old := years > OLDEST).any():
+        return
+    rows = where(np.unique(twins.rows[old]))
+    if are_slips(old.sum(), len(old)):
+        twins.findings.tell(note("age_too_high", age=str(age), oldest=OLDEST, rows=rows))
+    else:
+        remedy = (
+            "Mend the dates. Empty those that stand for unknown or for no exit yet, and give "
+            "anyone who was lost to follow-up the date of that."
+        )
+        twins.findings.fail(
+            DataError(f"`{age}` is above {OLDEST} years in {rows}", remedy, age.span)
+        )
 
 
 def check_until(until: np.ndarray, time: np.ndarray, rows: np.ndarray, age: Age) -> None:

@@ -12,11 +12,12 @@ from twindsl.errors import DataError
 from twindsl.families import doubles, pairing
 from twindsl.families.dyads import Dyads, Families
 from twindsl.families.kin.weave import related, weave, with_relative
+from twindsl.families.one_sex import of_affected_sex
+from twindsl.families.probands import check_unselected
 from twindsl.families.reading import Linkage, Reasons
 from twindsl.families.relations import DZ, MZ
 from twindsl.families.roster import Roster
 from twindsl.families.seats import seats
-from twindsl.families.sexes import one_sex_warnings
 from twindsl.families.zygosity import OPPOSITE_SEX
 from twindsl.language.declarations import Long, Wide
 from twindsl.language.spec import Spec
@@ -45,6 +46,7 @@ def assemble(
     """Each trait of a table, in the same families. With `one_kind`, twins of one zygosity are
     enough. Each trait's errors are raised inside `about`.
     """
+    rosters = of_affected_sex(rosters)
     beyond_twins = rosters[0].spec.relatives.beyond_twins
     paired, found = _relatives(rosters) if beyond_twins else None, []
     for i, roster in enumerate(rosters):
@@ -61,7 +63,7 @@ def _twin_pairs(roster: Roster) -> tuple[Dyads, Reasons]:
     people, usable = roster.people, roster.usable
     are_all = usable.all() and not (people.sibling | people.multiple).any()
     both = people.cotwins if are_all else pairing.members(people.family, usable)
-    reasons = list(roster.unusable)
+    reasons = roster.reasons
     if not people.trait.singles:
         both = both.compress(both[0] != both[1], axis=1)
         if not are_all:
@@ -93,7 +95,7 @@ def _relatives(rosters: Sequence[Roster]) -> list[tuple[Dyads, Reasons]]:
         for each, own in zip(rosters, usable, strict=True)
     ]
     if not links.relations:
-        lost = _told(rosters[0].left_out(np.flatnonzero(usable[0]), rosters[0].unusable))
+        lost = _told(rosters[0].left_out(np.flatnonzero(usable[0]), rosters[0].reasons))
         raise DataError("the data hold no two relatives", f"Check the ids that link them.{lost}")
     web = weave(spec, people, links, np.logical_or.reduce(used))
     for each in rosters[1:]:
@@ -101,7 +103,7 @@ def _relatives(rosters: Sequence[Roster]) -> list[tuple[Dyads, Reasons]]:
     return [
         (
             web.dyads(each.people, own, each.variables),
-            [*each.unusable, ("no relative", each.usable)],
+            [*each.reasons, ("no relative", each.usable)],
         )
         for each, own in zip(rosters, used, strict=True)
     ]
@@ -136,11 +138,15 @@ def _finished(roster: Roster, dyads: Dyads, left_out: Mapping[str, int]) -> tupl
     findings = people.twins.findings
     may_be_double = isinstance(spec.pair, Long) or spec.pair.double is None
     if spec.count is None and may_be_double and dyads.share is None:
-        doubles.check_single_entry(dyads, spec.pair, findings)
+        doubles.check_single_entry(dyads, spec, findings)
     with findings.collecting():
         dyads = people.trait.finish(dyads, findings)
+    with findings.collecting():
+        roster.check_losses()
+    if (is_case := people.trait.cases(people.reading)) is not None:
+        with findings.collecting():
+            check_unselected(spec, dyads, is_case, findings)
     findings.raise_errors()
-    findings.tell(*roster.loss_warnings(), *one_sex_warnings(people, dyads, spec.predictors()))
     if spec.group is None and (is_opposite := people.zygosity == OPPOSITE_SEX).any():
         opposite = is_opposite.take(dyads.person).any(axis=0) & dyads.related(DZ)
         if opposite.any():

@@ -13,7 +13,8 @@ import pandas as pd
 from twindsl.common import limits
 from twindsl.common.notices import RowNumbers, note, warning, where
 from twindsl.errors import DataError, closest, listing, suggest
-from twindsl.families.findings import Findings
+from twindsl.families.findings import BEYOND_CHANCE, Findings
+from twindsl.families.sentinels import SENTINELS, stray_sentinels
 from twindsl.language import arguments
 from twindsl.language.arguments import Code
 from twindsl.language.syntax import Name, Text, number_text
@@ -24,8 +25,9 @@ from twindsl.tables.short_floats import from_rounded
 from twindsl.tables.typed.columns import as_series
 
 ALWAYS_MISSING = ("", "NA", ".", "NaN")
-_SENTINELS = (-9999, -999, -99, -98, -97, -88, -77, -9, 99, 888, 998, 999, 9999, 99999)
 _UNKNOWN_WORDS = ("unknown", "missing", "n/a", "#n/a", "na", "null", "none", "?", "-")
+# These are as often an answer, as in a column of treatments or of test results.
+_OR_AN_ANSWER = ("none", "-")
 _YES, _NO = ("true", "yes", "t", "y"), ("false", "no", "f", "n")
 _LEADING_ZERO = r"\s*0\d+\s*"
 _GROUPED = re.compile(r"[-+−]?\d{1,3}([\s.,'’]\d{3})+([.,]\d+)?")
@@ -52,7 +54,7 @@ class Level:
         return number_text(self.number) if is_plain else str(Text(self.text))
 
     def looks_unknown(self) -> bool:
-        return self.number < 0 or self.number in _SENTINELS or fold(self.text) in _UNKNOWN_WORDS
+        return self.number < 0 or self.number in SENTINELS or fold(self.text) in _UNKNOWN_WORDS
 
 
 def fold(text: str) -> str:
@@ -81,6 +83,12 @@ def _of_those_present(places: np.ndarray, values: np.ndarray) -> tuple[np.ndarra
     return np.append(np.cumsum(occurs) - 1, -1).take(places), values[occurs]
 
 
+def _advice(word: str, declared: Sequence[float | str], codes: Sequence[float | str]) -> str:
+    """How to declare more codes, given that a model has only one such line."""
+    written = [str(Text(c)) if isinstance(c, str) else number_text(c) for c in (*declared, *codes)]
+    return f"{'change the line to' if declared else 'add'} `{word}: c({', '.join(written)})`"
+
+
 def _kept(method: Callable[[Any], Any]) -> Any:
     """A property of a column that is worked out once, and kept in its `made`."""
 
@@ -104,6 +112,7 @@ class Column:
     missing_codes: tuple[float | str, ...]
     decimal: str
     findings: Findings
+    valid_codes: tuple[float | str, ...] = ()
     made: dict[str, Any] = field(default_factory=dict, init=False)
 
     def sharing(self, made: dict[str, Any]) -> "Column":
@@ -217,7 +226,7 @@ class Column:
     def numbers(self) -> np.ndarray:
         """The values, NaN where missing. Anything that is no finite number is a problem."""
         numbers, missing = self._numbers_and_missing
-        self._warn_of_rounded_codes(numbers)
+        self._refuse_rounded_codes(numbers)
         self._note_spaced_numbers()
         bad = ~(((numbers < _LARGEST) & (numbers > -_LARGEST)) | missing)
         if bad.any():
@@ -225,12 +234,19 @@ class Column:
             return np.where(bad, np.nan, numbers)
         return numbers
 
-    def measurements(self) -> np.ndarray:
-        """`numbers`, with a warning of values that look like codes for missing."""
+    def measurements(self, meant: Sequence[float | str] = ()) -> np.ndarray:
+        """`numbers`, with a check of those that look like codes for missing and are not `meant`."""
         numbers = self.numbers()
         low, high = np.fmin.reduce(numbers, initial=0), np.fmax.reduce(numbers, initial=0)
-        if low in _SENTINELS or high in _SENTINELS:
-            self._warn_of_sentinels(numbers)
+        if low not in SENTINELS and high not in SENTINELS:
+            return numbers
+        chances = stray_sentinels(numbers)
+        codes = [code for code in chances if code not in (*self.valid_codes, *meant)]
+        if any(chances[code] < BEYOND_CHANCE for code in codes):
+            self._refuse_codes(codes, "has a likely code for missing, far from its other values,")
+        elif codes:
+            rows, advice = self._where(self.matches(codes)), self.advice_for_missing(codes)
+            self.warn("missing_code_in_numbers", values=codes, rows=rows, advice=advice)
         return numbers
 
     def is_quantity(self) -> bool:
@@ -292,8 +308,13 @@ class Column:
                 problem = f"`{self.name.text}` is never {code.node}, so {consequence}"
                 remedy = suggest(str(code.value), self.level_texts(), "values")
                 raise DataError(problem, remedy, code.node.span)
-            close = closest(code.value, self.level_texts()) if isinstance(code.value, str) else None
-            if close and self.levels_outside(arguments.values(codes)):
+            others = [level.text for level in self.levels_outside(arguments.values(codes))]
+            close = closest(code.value, others) if isinstance(code.value, str) else None
+            # Codes with digits are close to each other by design.
+            if close and not any(map(str.isdigit, close)):
+                remedy = f"Did you mean `{close}`? If not, remove it."
+                raise DataError(f"`{self.name.text}` is never {code.node}", remedy, code.node.span)
+            if close:
                 self.warn("code_misspelt", code=str(code.node), close=close)
             else:
                 self.note("code_absent", code=str(code.node))
@@ -312,11 +333,18 @@ class Column:
         return [level.text for level in self.levels]
 
     def advice_for_missing(self, codes: Sequence[float | str]) -> str:
-        """How to declare more codes as missing, given that a model has only one such line."""
-        every = [*self.missing_codes, *codes]
-        written = [str(Text(c)) if isinstance(c, str) else number_text(c) for c in every]
-        action = "change the line to" if self.missing_codes else "add"
-        return f"{action} `missing: c({', '.join(written)})`"
+        return _advice("missing", self.missing_codes, codes)
+
+    def check_meant(self, levels: Sequence[Level], taken_as: str) -> list[str]:
+        """Refuse those of the levels that are likely codes for missing, and would be `taken_as`
+        something else. Return those that only may be.
+        """
+        suspect = [x for x in levels if x.looks_unknown()]
+        suspect = [x for x in suspect if not any(map(x.is_code, self.valid_codes))]
+        if likely := [x for x in suspect if fold(x.text) not in _OR_AN_ANSWER]:
+            codes = [x.number if x.text == number_text(x.number) else x.text for x in likely]
+            self._refuse_codes(codes, f"has a likely code for missing, which would be {taken_as},")
+        return [x.text for x in suspect if x not in likely]
 
     def refuse(self, rows: np.ndarray, complaint: str, remedy: str) -> None:
         """Report the rows of the mask, if there are any, with their first few values."""
@@ -369,28 +397,22 @@ class Column:
         if example := next(filter(is_spaced_number, read), None):
             self.note("spaced_thousands", example=fold(example))
 
-    def _warn_of_rounded_codes(self, numbers: np.ndarray) -> None:
+    def _refuse_rounded_codes(self, numbers: np.ndarray) -> None:
         """A code that has too many digits for four bytes, or that was once stored in four."""
         for code in self._missing_numbers:
             with np.errstate(over="ignore"):
                 short = np.array([code], dtype=np.float32)
-            for value in sorted({float(short[0]), float(from_rounded(short)[0])} - {code}):
-                if (rows := numbers == value).any():
-                    facts = {"rows": self._where(rows), "advice": self.advice_for_missing([value])}
-                    self.warn("missing_code_rounded", value=value, code=code, **facts)
+            rounded = {float(short[0]), float(from_rounded(short)[0])} - {code, *self.valid_codes}
+            if found := [value for value in sorted(rounded) if (numbers == value).any()]:
+                what = f"has what the code {number_text(code)} becomes in a float of four bytes"
+                self._refuse_codes(found, what)
 
-    def _warn_of_sentinels(self, numbers: np.ndarray) -> None:
-        suspect = np.isin(numbers, _SENTINELS)
-        others = numbers[~suspect & ~np.isnan(numbers)]
-        if not len(others):
-            return
-        low, high = others.min(), others.max()
-        margin = (high - low) / 2
-        suspect &= (numbers < (0 if low >= 0 else low - margin)) | (numbers > high + margin)
-        if suspect.any():
-            found = np.unique(numbers[suspect]).tolist()
-            rows, advice = self._where(suspect), self.advice_for_missing(found)
-            self.warn("missing_code_in_numbers", values=found, rows=rows, advice=advice)
+    def _refuse_codes(self, codes: Sequence[float | str], complaint: str) -> None:
+        remedy = (
+            f"If it means missing, {self.advice_for_missing(codes)}. If it is a true value, "
+            f"{_advice('valid', self.valid_codes, codes)}."
+        )
+        self.refuse(self.matches(codes), complaint, remedy)
 
     def _where(self, rows: np.ndarray, values: Sequence[str] | None = None) -> RowNumbers:
         return where(self.values.index.to_numpy()[rows], values)

@@ -137,6 +137,9 @@ def learn_design(terms: Sequence[Term], dyads: Dyads) -> Design:
 def _learn_factor(covariate: Covariate, dyads: Dyads) -> Factor:
     node, inner, form = covariate.node, covariate.expression, covariate.form
     first = dyads.covariates[covariate.columns[0]]
+    if first.is_held and form in ("column", "factor"):
+        # As a category of one level, it gets no coefficient beside an intercept.
+        return Factor(first.name.text, first.categorical().levels or (), codes=first.values[0, :1])
     if form == "factor" or (form == "column" and first.levels is not None):
         return _categorical(first, covariate.reference)
     for name in inner.names():

@@ -9,31 +9,36 @@ from scipy.special import gammaln
 from twindsl.common.notices import warning, where
 from twindsl.errors import DataError
 from twindsl.families.dyads import Dyads
-from twindsl.families.findings import Findings
-from twindsl.language.declarations import Long, Wide
+from twindsl.families.findings import BEYOND_CHANCE, DOUBTFUL, Findings
+from twindsl.language.declarations import Wide
+from twindsl.language.spec import Spec
 from twindsl.numerics.grouping import number_rows
 
-# How rarely an ordinary file may look double-entered before it is refused, or draws a warning.
-_REFUSED, _DOUBTED = 1e-6, 1e-3
 
-
-def check_single_entry(dyads: Dyads, layout: Long | Wide, findings: Findings) -> None:
+def check_single_entry(dyads: Dyads, spec: Spec, findings: Findings) -> None:
+    """In a long file, any `family:` says how the pairs are related, and so ends the refusal."""
+    layout = spec.pair
     log_chance = _log_chance(dyads, mirrored=isinstance(layout, Wide))
-    if log_chance > np.log(_DOUBTED):
+    if log_chance > np.log(DOUBTFUL):
         return
-    line = None
     if isinstance(layout, Wide):
         inside = "".join(f'"{suffix}", ' for suffix in layout.suffixes)
-        line = f"pair: wide({inside}double = true)"
-        if log_chance < np.log(_REFUSED):
-            raise DataError(
-                "the file is double-entered: every pair stands twice, which makes the standard "
-                "errors too small by √2",
-                f"Write `{line}` to use each pair once, or `double = false` if these really are "
-                "different pairs.",
-                layout.node.span,
-            )
-    findings.tell(warning("possible_double_entry", line=line))
+        keep, deny = f"Write `pair: wide({inside}double = true)`", "`double = false`"
+        is_declared, span = False, layout.node.span
+    else:
+        keep, deny = "Write a `subset:`", "`family: none`"
+        is_declared = bool(spec.relatives.family or spec.relatives.unrelated)
+        span = layout.columns[0].span
+    other = "" if is_declared else f", or {deny} if these really are different pairs"
+    remedy = f"{keep} to use each pair once{other}."
+    if log_chance < np.log(BEYOND_CHANCE) and not is_declared:
+        raise DataError(
+            "the file is double-entered: every pair stands twice, which makes the standard errors "
+            "too small by √2",
+            remedy,
+            span,
+        )
+    findings.tell(warning("possible_double_entry", remedy=remedy))
 
 
 def single_copies(dyads: Dyads, layout: Wide) -> np.ndarray:

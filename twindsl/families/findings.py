@@ -6,6 +6,16 @@ from dataclasses import dataclass, field
 from twindsl.common.notices import Notice
 from twindsl.errors import DataError, TwinDSLError, counted
 
+# How rarely sound data may look as they do before they draw a warning, and before they are refused.
+DOUBTFUL, BEYOND_CHANCE = 1e-3, 1e-6
+
+
+def are_slips(wrong: float, people: float) -> bool:
+    """Whether so few of the people have an impossible value that they can just be left out: one
+    pair, or 2%. More than that point to a fault in the coding, which the others may share.
+    """
+    return wrong <= max(2, 0.02 * people)
+
 
 class DataProblems(DataError):
     """All that was found at once. It prints as the first of `errors`."""

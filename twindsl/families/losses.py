@@ -1,33 +1,39 @@
-"""The warning that the twins left out for a missing value are not like the rest.
+"""Whether the twins left out for a missing value are like the rest. If they are not, that is an
+error where it is sure to bias the results, and otherwise a warning.
 
 The twins who lack a column are compared with those who have it, one column after another. To
 compare them with the twins finally used would blame one column's harm on the next.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtri
 
-from twindsl.common.notices import Notice, Phrase, note, phrase, warning, where
+from twindsl.common.notices import Notice, note, warning, where
+from twindsl.errors import DataError, listing
 from twindsl.families import subset
 from twindsl.families.contrast import NO_COTWIN, UNLINKED, Contrast
+from twindsl.families.findings import BEYOND_CHANCE, Findings
 from twindsl.families.people import People, read_people
-from twindsl.families.reading import TraitReader
+from twindsl.families.reading import CENSORED, TraitReader
 from twindsl.families.twins import Twins
 from twindsl.families.zygosity import IDENTICAL, MISSING, OTHER
 from twindsl.language.declarations import Long, Wide
 from twindsl.language.spec import Spec
-from twindsl.language.syntax import Name
+from twindsl.language.syntax import Call, Name, Node, joined
 
 # The chance of a false alarm, which is shared out among all the comparisons of a fit.
 _LEVEL = 0.005
 # By how much a loss may change the odds of a feature. A co-twin's outcome shows only a part of
 # the change in the twin's own, and the model is conditional on zygosity.
 _OWN_TOLERANCE, _COTWIN_TOLERANCE, _ZYGOSITY_TOLERANCE = 0.05, 0.02, 0.25
-_OR_REPORT = phrase("fill_in_or_report")
+# The same for an error, where the column is not the outcome's. The model's covariates may explain
+# a part of such a loss, and it then does no harm.
+_GROSS = 0.25
+_OR_REPORT = "Fill in the values that can be found, and report the loss of the others."
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,7 @@ class Loss:
     columns: tuple[Name, ...]
     lost: np.ndarray
     kept: np.ndarray
-    remedy: Phrase
+    remedy: str
 
 
 @dataclass(frozen=True)
@@ -68,14 +74,63 @@ class Losses:
             for loss in losses
         ]
 
-    def warnings(self, critical: float) -> list[Notice]:
-        warnings: list[Notice] = []
+    def check(self, doubtful: float, sure: float, findings: Findings) -> None:
+        """`doubtful` and `sure` are the values of χ² above which it warns, and refuses."""
+        is_told = False
         for loss, comparisons in self.comparisons:
-            found = [each for each in comparisons if self._stands_out(each, critical)]
-            if found and not (loss is self.together and warnings):
-                clearest = max(found, key=lambda each: (each.of_outcome, each.contrast.statistic))
-                warnings.append(_warning(loss, clearest, self.people.twins.rows))
-        return warnings
+            found = [each for each in comparisons if self._stands_out(each, doubtful)]
+            if not found or (loss is self.together and is_told):
+                continue
+            is_told = True
+            found.sort(key=lambda each: (each.of_outcome, each.contrast.statistic), reverse=True)
+            if biasing := next((each for each in found if self._biases(loss, each, sure)), None):
+                findings.fail(self._error(loss, biasing))
+            else:
+                findings.tell(_warning(loss, found[0], self.people.twins.rows))
+
+    def _biases(self, loss: Loss, comparison: _Comparison, critical: float) -> bool:
+        """A loss that goes with the co-twin's outcome alone does no harm to a likelihood that keeps
+        the co-twin, and has no weights for censoring.
+        """
+        is_own = self._is_own(loss)
+        keeps_cotwins = self.people.trait.singles and CENSORED not in self._features
+        if not comparison.of_outcome or (comparison.of_cotwins and (keeps_cotwins or not is_own)):
+            return False
+        tolerance = comparison.tolerance if is_own else _GROSS
+        return self._stands_out(replace(comparison, tolerance=tolerance), critical)
+
+    def _is_own(self, loss: Loss) -> bool:
+        """Whether the columns that are missing are the outcome's."""
+        return set(loss.columns) <= set(self.people.trait.columns)
+
+    def _error(self, loss: Loss, comparison: _Comparison) -> DataError:
+        lost, kept = comparison.contrast.shares
+        problem = (
+            f"{'one of ' if len(loss.columns) > 1 else ''}{listing(n.text for n in loss.columns)} "
+            f"is missing in {where(np.unique(self.people.twins.rows[loss.lost]))}, and "
+            f"{'their co-twins' if comparison.of_cotwins else 'those twins'} are "
+            f"{'more' if lost > kept else 'less'} often {comparison.what} than the rest, so "
+            "leaving them out would bias the estimates"
+        )
+        remedy = loss.remedy
+        if (condition := self._without(loss, comparison)) is not None:
+            given = self.spec.subset
+            line = f"subset: {joined([given.node, condition], '&') if given else condition}"
+            remedy += f" For results that hold only for those who have a value, write `{line}`."
+        return DataError(problem, remedy, loss.columns[0].span)
+
+    def _without(self, loss: Loss, comparison: _Comparison) -> Node | None:
+        """A condition that leaves out just the twins lost. There is none worth naming if they are
+        all censored, since nobody means to study only those whom something has struck.
+        """
+        if comparison.what == CENSORED and comparison.contrast.shares[0] == 1:
+            return None
+        lacks = np.any([self.people.twins.column(name).missing for name in loss.columns], axis=0)
+        known: Sequence[Node] = loss.columns
+        if (lacks & loss.kept).any():
+            expression = self.people.trait.expression
+            known = [expression] if expression and self._is_own(loss) else []
+        return joined([Call(Name("known"), (each,)) for each in known], "&") if known else None
 
     def _stands_out(self, comparison: _Comparison, critical: float) -> bool:
         contrast, tolerance = comparison.contrast, comparison.tolerance
@@ -97,6 +152,10 @@ class Losses:
             if np.average(np.isnan(feature[loss.lost]), weights=count[loss.lost]) > 0.5:
                 of_cotwin = np.where(cotwin >= 0, feature[np.maximum(cotwin, 0)], np.nan)
                 yield _Comparison(True, what, contrast(of_cotwin), _COTWIN_TOLERANCE)
+        for name, settled in self.people.reading.settled_without.items():
+            if loss.columns == (name,):
+                what = f"decided without `{name.text}`"
+                yield _Comparison(False, what, contrast(settled), _OWN_TOLERANCE)
         kinds = self.people.zygosity
         dizygotic = contrast(np.where(kinds == MISSING, np.nan, kinds != IDENTICAL))
         yield _Comparison(False, "DZ", dizygotic, _ZYGOSITY_TOLERANCE, of_outcome=False)
@@ -122,11 +181,12 @@ class Losses:
         return cotwin
 
 
-def loss_warnings(found: Sequence[Losses]) -> list[Notice]:
-    """A Bonferroni correction keeps the chance of any false alarm within `_LEVEL`."""
+def check_losses(found: Sequence[Losses], findings: Findings) -> None:
+    """A Bonferroni correction keeps the chance of any false alarm within its level."""
     tests = sum(len(comparisons) for losses in found for _, comparisons in losses.comparisons)
-    critical = chdtri(1, _LEVEL / max(tests, 1))
-    return [each for losses in found for each in losses.warnings(critical)]
+    doubtful, sure = (chdtri(1, level / max(tests, 1)) for level in (_LEVEL, BEYOND_CHANCE))
+    for losses in found:
+        losses.check(doubtful, sure, findings)
 
 
 def _warning(loss: Loss, comparison: _Comparison, rows: np.ndarray) -> Notice:
@@ -146,11 +206,15 @@ def _warning(loss: Loss, comparison: _Comparison, rows: np.ndarray) -> Notice:
     )
 
 
-def model_losses(spec: Spec, people: People, lacking: Mapping[Name, np.ndarray]) -> Losses:
-    """Each twin counts under the first column that it lacks. `lacking` has the model's columns."""
+def model_losses(
+    spec: Spec, people: People, lacking: Mapping[Name, np.ndarray], among: np.ndarray
+) -> Losses:
+    """Each of the twins `among` counts under the first column that it lacks. `lacking` has the
+    model's columns.
+    """
     ids = spec.pair.columns if isinstance(spec.pair, Long) else ()
     has_id, has_zygosity = people.family >= 0, people.zygosity != MISSING
-    counted = (people.count != 0) & ~people.vacant
+    counted = (people.count != 0) & among
     wanted = counted & (people.zygosity != OTHER)
     # A missing zygosity may be one that the model excludes, so those twins are compared too.
     paired = counted & has_id
@@ -194,7 +258,7 @@ def subset_losses(spec: Spec, trait: TraitReader, everyone: Twins) -> list[Losse
     for name, mask in at_stake.items():
         compared, missing = remaining & mask[read], twins.column(name).missing
         if (lost := compared & missing).any():
-            usual = phrase("fill_in_or_leave_subset", column=name.text)
+            usual = f"Fill in the values that can be found, or take `{name.text}` out of `subset:`."
             remedy = people.reading.remedies.get(name, usual)
             each.append(Loss((name,), lost, compared & ~missing, remedy))
             remaining = remaining & ~lost
@@ -203,9 +267,9 @@ def subset_losses(spec: Spec, trait: TraitReader, everyone: Twins) -> list[Losse
     return [Losses(spec, people, each)]
 
 
-def _remedy(name: Name, spec: Spec, people: People) -> Phrase:
+def _remedy(name: Name, spec: Spec, people: People) -> str:
     if name in people.reading.remedies:
         return people.reading.remedies[name]
     if name in spec.covariates() and name not in people.trait.columns:
-        return phrase("fill_in_or_drop_covariate", column=name.text)
+        return f"Fill in the values that can be found, or take `{name.text}` out of the model."
     return _OR_REPORT

@@ -11,11 +11,13 @@ from twindsl.errors import DataError, TwinDSLError, counted
 from twindsl.families.column import ALWAYS_MISSING, Column
 from twindsl.families.twins import Twins
 from twindsl.language.declarations import Long, Wide
+from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name, joined, number_text
 from twindsl.numerics.grouping import number_rows, running_total
 from twindsl.tables.short_floats import DOUBLE_BITS
 from twindsl.tables.table import Table
 
+_FAMILY_WORDS = ("fam", "ped", "house", "home", "id")
 _SIBLING_WORDS = r"^(?:full.?)?(?:sibs?|siblings?|brother|sister)\d*$"
 
 
@@ -105,6 +107,32 @@ def id_numbers(column: Column) -> np.ndarray:
     codes = [number_text(c) if isinstance(c, float) else c for c in column.missing_codes]
     merged = pd.factorize(texts.mask(texts.isin([*ALWAYS_MISSING, *codes])))[0]
     return np.append(merged, -1)[numbers]
+
+
+def unstated_families(
+    spec: Spec, twins: Twins, numbers: np.ndarray, whole: Callable[[], Table]
+) -> DataError:
+    """For a list of kin pairs with no `family:`. It names a column that looks like one of families:
+    the same within each pair, and with many values that each stand in a few pairs.
+    """
+    line = "name the column of the families in `family:`"
+    with suppress(TwinDSLError):
+        frame, pairs = whole().frame.iloc[:, :100], len(np.unique(numbers))
+        for header, cells in frame.iloc[twins.places % len(frame)].items():
+            codes, values = pd.factorize(cells, use_na_sentinel=False)
+            is_shared = len(number_rows([numbers + 1, codes], len(codes))[1]) == pairs
+            is_named = any(word in str(header).casefold() for word in _FAMILY_WORDS)
+            if is_named and is_shared and pairs / 20 < len(values) < pairs:
+                line = f"add `family: {Name(str(header))}`"
+                break
+    if isinstance(spec.pair, Wide) and spec.pair.double:
+        line += ", and keep one copy of each pair with `subset:` in place of `double = true`"
+    return DataError(
+        "a list of kin pairs needs `family:`, since the errors are too small if pairs of one "
+        "family are taken as independent",
+        f"If a family can have several pairs, {line}. If none has, add `family: none`.",
+        spec.relatives.kinship.span if spec.relatives.kinship else None,
+    )
 
 
 def _crowded(

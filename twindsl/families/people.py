@@ -144,6 +144,9 @@ def _without_trait(
         column = twins.column(relatives.kinship)
         remedy = "It is 1 for identical twins, 0.5 for full and 0.25 for half siblings."
         column.refuse(np.abs(column.numbers() - 0.5) > 0.5, "is no share of genes", remedy)
+        # Each row of a table of counts or of moments is many pairs, which no column can link.
+        if not (relatives.family or relatives.unrelated or spec.count):
+            twins.findings.fail(pairing.unstated_families(spec, twins, family, whole))
     if relatives.family:
         pairing.refuse_inexact(relatives.family, twins)
         cluster = pairing.id_numbers(twins.column(relatives.family))

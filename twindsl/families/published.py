@@ -65,7 +65,15 @@ def as_pairs(spec: Spec, names: Sequence[Name], measured: Sequence[Name], table:
     if summary.rows:
         headers = [header for name in measured for header in _both_headers(pairs, name)]
         found = list(_matrices(rows, summary, headers, kept, size))
-        is_standard = not summary.sd and all((np.diag(m.covariance) == 1).all() for m in found)
+        is_standard = all((np.diag(m.covariance) == 1).all() for m in found)
+        if is_standard and not summary.sd:
+            raise DataError(
+                "the matrices hold correlations, and taken as covariances they would give false "
+                "variances, standard errors and tests",
+                "Name a column of the standard deviations with `sd =`. For one trait, "
+                "`pair: correlation(n = …)` needs none.",
+                spec.pair.node.span,
+            )
         findings.tell(
             warning("matrix_of_correlations") if is_standard else note("from_covariances")
         )

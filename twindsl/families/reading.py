@@ -6,14 +6,15 @@ from typing import Protocol
 
 import numpy as np
 
-from twindsl.common.notices import Phrase
 from twindsl.families.dyads import Dyads
 from twindsl.families.findings import Findings
 from twindsl.families.twins import Twins
-from twindsl.language.syntax import Name
+from twindsl.language.syntax import Name, Node
 
 # Why people are left out, each reason with its mask.
 Reasons = list[tuple[str, np.ndarray]]
+# The feature, among those of a trait with a follow-up, of being alive and unaffected at its end.
+CENSORED = "censored"
 
 
 @dataclass(frozen=True)
@@ -35,14 +36,16 @@ class Reading:
 
     A twin who lacks one of the trait's columns is left out, unless it is `decided`: the other
     columns settle its value. `remedies` say how to fill in a column whose blank has a usual
-    meaning. `categories` names the levels of an ordinal trait, from the lowest.
+    meaning. `categories` names the levels of an ordinal trait, from the lowest. For some columns,
+    `settled_without` is 1 for a twin whom the others would decide, 0 if not, and NaN if unknown.
     """
 
     values: Mapping[str, np.ndarray]
-    remedies: Mapping[Name, Phrase] = field(default_factory=dict)
+    remedies: Mapping[Name, str] = field(default_factory=dict)
     decided: np.ndarray | None = None
     linkage: Linkage | None = None
     categories: tuple[str, ...] = ()
+    settled_without: Mapping[Name, np.ndarray] = field(default_factory=dict)
 
 
 class TraitReader(Protocol):
@@ -50,6 +53,7 @@ class TraitReader(Protocol):
 
     columns: tuple[Name, ...]
     singles: bool
+    expression: Node | None
 
     def read(self, twins: Twins) -> Reading: ...
 

@@ -1,24 +1,24 @@
 """The people of a table, checked, with the reason for each who cannot be used."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial, reduce
 
 import numpy as np
 import pandas as pd
 
 from twindsl.common import limits
-from twindsl.common.notices import Notice, note, where
+from twindsl.common.notices import note, where
 from twindsl.errors import DataError
 from twindsl.families import pairing, subset
 from twindsl.families.cotwins import derived_in_pairs
 from twindsl.families.findings import Findings
 from twindsl.families.kin.links import stars
-from twindsl.families.losses import loss_warnings, model_losses, subset_losses
+from twindsl.families.losses import check_losses, model_losses, subset_losses
 from twindsl.families.people import People, own_columns, read_people
 from twindsl.families.published import MadePairs, as_pairs
 from twindsl.families.reading import Reasons, TraitReader
-from twindsl.families.sexes import with_sex
+from twindsl.families.sexes import identical_of_two_sexes, with_sex
 from twindsl.families.sharing import once
 from twindsl.families.twins import Twins, find_suffixes, further_members, wanted_headers
 from twindsl.families.variable import Variable
@@ -36,7 +36,8 @@ from twindsl.tables.table import Table
 @dataclass(frozen=True)
 class Roster:
     """`filtered` has the places, among `everyone`, of those outside the subset. `unusable` has
-    masks of the `people`, who are inside it, and `lacking` those who lack each column.
+    masks of the `people`, who are inside it, and `lacking` those who lack each column. The
+    `excluded` are inside it too, and count as if they were not.
     """
 
     spec: Spec
@@ -46,10 +47,15 @@ class Roster:
     lacking: Mapping[Name, np.ndarray]
     filtered: Reasons
     unusable: Reasons
+    excluded: Reasons = field(default_factory=list)
+
+    @property
+    def reasons(self) -> Reasons:
+        return [*self.excluded, *self.unusable]
 
     @cached_property
     def usable(self) -> np.ndarray:
-        return ~reduce(np.logical_or, (mask for _, mask in self.unusable), self.people.vacant)
+        return ~reduce(np.logical_or, (mask for _, mask in self.reasons), self.people.vacant)
 
     @property
     def rows(self) -> int:
@@ -81,13 +87,14 @@ class Roster:
             left_out["another variable"] = others
         return left_out
 
-    def loss_warnings(self) -> list[Notice]:
+    def check_losses(self) -> None:
         if self.spec.summary:
-            return []
+            return
         losses = subset_losses(self.spec, self.people.trait, self.everyone)
         if not self.usable.all():
-            losses.append(model_losses(self.spec, self.people, self.lacking))
-        return loss_warnings(losses)
+            out = reduce(np.logical_or, (mask for _, mask in self.excluded), self.people.vacant)
+            losses.append(model_losses(self.spec, self.people, self.lacking, ~out))
+        check_losses(losses, self.everyone.findings)
 
 
 def columns_needed(spec: Spec, trait: TraitReader, covariates: Sequence[Name]) -> list[Name]:
@@ -141,6 +148,7 @@ def read_roster(
         *([("triplets or more", people.multiple)] if relatives.multiples == "drop" else []),
         ("missing zygosity", people.zygosity == MISSING),
         ("other zygosity", people.zygosity == OTHER),
+        ("identical twins of two sexes", identical_of_two_sexes(spec, people)),
         *((f"missing {name.text}", mask) for name, mask in lacking.items()),
         *trait.ineligible(people.reading, people.family),
         ("count of 0", people.count == 0),
@@ -154,7 +162,7 @@ def _twins(
     suffixes = find_suffixes(spec.pair, trait.columns, table, findings)
     of_family = (*spec.zygosity_columns, spec.count, spec.weight, spec.relatives.family)
     shared, derive = tuple(filter(None, of_family)), partial(derived_in_pairs, spec)
-    twins = Twins(table, suffixes, spec.missing, findings, None, shared, derive)
+    twins = Twins(table, suffixes, spec.missing, findings, None, shared, derive, spec.valid)
     for name in names:
         with findings.collecting():
             twins.headers(name)

@@ -1,27 +1,27 @@
-"""The column of sex, and the warning that both sexes are analysed for a disease of one."""
+"""The column of sex, and the identical twins who differ in it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from twindsl.common.notices import Notice, warning
+from twindsl.common.notices import note, where
 from twindsl.errors import DataError
 from twindsl.families.column import Column
-from twindsl.families.dyads import Dyads
+from twindsl.families.findings import are_slips
 from twindsl.families.people import People
 from twindsl.families.twins import Twins, wanted_headers
+from twindsl.families.zygosity import IDENTICAL
 from twindsl.language.declarations import Long, Wide
+from twindsl.language.derived import Derived
+from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
 from twindsl.tables.options import IF_UNIQUE
 
 # It is read for the checks alone, if the table has it.
 SEX = Name("sex")
 _MOST_SPELLINGS = 20
-# A sex is all but spared if it has at most this part of the cases that its number would give it.
-_SPARED = 0.05
-_FEWEST_EXPECTED = 5
 
 
 def with_sex(wanted: Callable[[str], object], layout: Long | Wide) -> Callable[[str], object]:
@@ -40,23 +40,38 @@ def sex_column(twins: Twins, named: Name | None = None) -> Column | None:
     return None
 
 
-def one_sex_warnings(people: People, dyads: Dyads, predictors: Sequence[Name]) -> Iterator[Notice]:
-    """If the model allows for sex, only a sex with no case at all is told of."""
-    column = sex_column(people.twins.unchecked())
-    if column is None or column.spellings > _MOST_SPELLINGS:
-        return
-    if (is_case := people.trait.cases(people.reading)) is None:
-        return
-    (place, levels), used = column.labels, dyads.person[dyads.counted]
-    sex, count, size = place[used] + 1, people.count[used], len(levels) + 1
-    number, cases = (np.bincount(sex, x, size)[1:] for x in (count, count * is_case[used]))
-    expected = cases.sum() * number / max(number.sum(), 1)
-    is_modelled = any(each.text.casefold() == SEX.text for each in predictors)
-    is_spared = (expected >= _FEWEST_EXPECTED) & (
-        cases <= (0 if is_modelled else _SPARED * expected)
-    )
-    if is_spared.any():
-        spared, kept = int(is_spared.argmax()), levels[int(cases.argmax())].written()
-        yield warning(
-            "cases_of_one_sex", level=levels[spared].text, some=bool(cases[spared]), kept=kept
-        )
+def sex_of(spec: Spec, twins: Twins) -> Column | None:
+    """What the model calls sex, in `sex(zygosity)` or in a pedigree, or else the column `sex`."""
+    coded = (x for x in spec.predictors() if isinstance(x, Derived) and x.form == "sex")
+    pedigree = spec.relatives.pedigree
+    column = sex_column(twins.unchecked(), next(coded, pedigree.sex if pedigree else None))
+    return column if column and column.spellings <= _MOST_SPELLINGS else None
+
+
+def identical_of_two_sexes(spec: Spec, people: People) -> np.ndarray:
+    """Either their sex or their zygosity is wrong. Many of them are an error. A pedigree has a
+    check of its own.
+    """
+    twins, kinship = people.twins, spec.relatives.kinship
+    column = None if spec.relatives.pedigree else sex_of(spec, twins)
+    sexes = [i for i, x in enumerate(column.levels if column else ()) if not x.looks_unknown()]
+    if column is None or len(sexes) < 2:
+        return np.zeros(len(people.family), dtype=bool)
+    place, family = column.labels[0], people.family + 1
+    is_identical = twins.column(kinship).numbers() == 1 if kinship else people.zygosity == IDENTICAL
+    is_identical &= ~(people.sibling | people.vacant) & (family > 0) & (people.count > 0)
+    # Any third value is a code for unknown, or another spelling.
+    sexes.sort(key=lambda i: -np.count_nonzero(place == i))
+    one, other = (np.bincount(family, is_identical & (place == i)) > 0 for i in sexes[:2])
+    is_mixed = is_identical & (one & other).take(family)
+    if is_mixed.any():
+        rows = where(np.unique(twins.rows[is_mixed]))
+        if not are_slips(people.count[is_mixed].sum(), people.count[is_identical].sum()):
+            raise DataError(
+                f"identical twins differ in `{column.name.text}` in {rows}",
+                "Check which codes mean MZ, that the ids pair the right twins, and that any code "
+                "for an unknown sex is in `missing:`.",
+                (kinship or spec.zygosity_columns[0]).span,
+            )
+        twins.findings.tell(note("identical_twins_differ_in_sex", rows=rows))
+    return is_mixed

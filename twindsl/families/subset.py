@@ -11,7 +11,7 @@ from twindsl.errors import DataError, suggest
 from twindsl.families.derived import NUMPY_FUNCTIONS
 from twindsl.families.twins import Twins
 from twindsl.language import arguments
-from twindsl.language.conditions import CodeTest, Comparison, Condition
+from twindsl.language.conditions import CodeTest, Condition, Known, Test
 from twindsl.language.expressions import evaluate
 from twindsl.language.syntax import Name, Node
 
@@ -21,7 +21,7 @@ _COMPARE = {
 }  # fmt: skip
 FAILS, UNKNOWN, HOLDS = 0, 1, 2
 # The truth of one test for each twin, given the test and the columns that it reads.
-_Judge = Callable[[CodeTest | Comparison, tuple[Name, ...]], np.ndarray]
+_Judge = Callable[[Test, tuple[Name, ...]], np.ndarray]
 
 
 def truth(condition: Condition, twins: Twins, without: Name | None = None) -> np.ndarray:
@@ -30,8 +30,12 @@ def truth(condition: Condition, twins: Twins, without: Name | None = None) -> np
     The column `without` is taken as missing for every twin.
     """
 
-    def judge(test: CodeTest | Comparison, columns: tuple[Name, ...]) -> np.ndarray:
-        return np.full(len(twins.places), UNKNOWN) if without in columns else compare(test, twins)
+    def judge(test: Test, columns: tuple[Name, ...]) -> np.ndarray:
+        if without not in columns:
+            return compare(test, twins)
+        if isinstance(test, Known) and isinstance(test.of, Condition):
+            return np.where(truth(test.of, twins, without) == UNKNOWN, FAILS, HOLDS)
+        return np.full(len(twins.places), FAILS if isinstance(test, Known) else UNKNOWN)
 
     return combine(condition, judge)
 
@@ -45,8 +49,12 @@ def combine(condition: Condition, judge: _Judge) -> np.ndarray:
     return reduce(np.maximum if condition.either else np.minimum, parts)
 
 
-def compare(test: CodeTest | Comparison, twins: Twins, any_code: bool = False) -> np.ndarray:
+def compare(test: Test, twins: Twins, any_code: bool = False) -> np.ndarray:
     """A label that never occurs is an error, unless `any_code` will do."""
+    if isinstance(test, Known):
+        of = test.of
+        lacks = twins.column(of).missing if isinstance(of, Name) else truth(of, twins) == UNKNOWN
+        return np.where(lacks, FAILS, HOLDS)
     if isinstance(test, CodeTest):
         column = twins.column(test.column)
         found = column.matches(arguments.values(test.codes)) if any_code else _has_code(test, twins)

@@ -34,7 +34,7 @@ class Twins:
     If a row is a pair, its columns have `suffixes`, and all first twins come before all second
     twins, and those before any siblings. `kept` holds the places of the twins selected, or is None
     for all. Siblings need no column of their own for the names in `of_family`. `derive` works
-    out a column from others.
+    out a column from others. `valid_codes` are true values, however like codes for missing.
     """
 
     table: Table
@@ -44,6 +44,7 @@ class Twins:
     kept: np.ndarray | None = None
     of_family: tuple[Name, ...] = ()
     derive: Callable[[Derived, Twins], pd.Series] = derived_values
+    valid_codes: tuple[float | str, ...] = ()
     _columns: dict[Name, Column] = field(default_factory=dict)
 
     @cached_property
@@ -77,12 +78,14 @@ class Twins:
     @cached_property
     def _identity(self) -> tuple[object, ...]:
         selection = None if self.kept is None else hashlib.sha256(self.kept.data).digest()
-        return self.suffixes, self.missing_codes, selection
+        return self.suffixes, self.missing_codes, self.valid_codes, selection
 
     def column(self, name: Name) -> Column:
         if name not in self._columns and isinstance(name, Derived):
             derived = self.derive(name, self)
-            self._columns[name] = Column(name, derived, {}, (), ".", self.findings)
+            self._columns[name] = Column(
+                name, derived, {}, (), ".", self.findings, self.valid_codes
+            )
         if name not in self._columns:
             headers = self.headers(name)
             is_common = self.table.common and self.table.common.headers.issuperset(headers)
@@ -93,7 +96,8 @@ class Twins:
                 made["values"] = values if self.kept is None else values.iloc[self.kept]
             labels = {k: v for h in headers for k, v in self.table.labels.get(h, {}).items()}
             how = labels, self.missing_codes, self.table.options.decimal or "."
-            self._columns[name] = Column(name, made["values"], *how, self.findings).sharing(made)
+            column = Column(name, made["values"], *how, self.findings, self.valid_codes)
+            self._columns[name] = column.sharing(made)
         return self._columns[name]
 
     def headers(self, name: Name) -> list[str]:

@@ -15,11 +15,14 @@ from twindsl.numerics.grouping import occurring
 
 @dataclass(frozen=True)
 class Variable:
-    """A covariate of both twins. With `levels`, its values are places among them."""
+    """A covariate of both twins. With `levels`, its values are places among them. It `is_held`
+    if everybody with another value was left out without the model's asking.
+    """
 
     name: Name
     values: np.ndarray
     levels: tuple[str, ...] | None = None
+    is_held: bool = False
 
     def categorical(self, most: int = limits.LEVELS) -> Variable:
         """The variable with a level for each value that occurs."""

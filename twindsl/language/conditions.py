@@ -8,7 +8,7 @@ from twindsl.language import arguments
 from twindsl.language.arguments import Code
 from twindsl.language.derived import as_days, derive, looks_like_date, read_date
 from twindsl.language.expressions import DATA_FUNCTIONS, check_arithmetic
-from twindsl.language.syntax import Chain, Name, Node, Text
+from twindsl.language.syntax import Call, Chain, Name, Node, Text, is_call
 
 _ORDERS = ("<", "<=", ">", ">=")
 COMPARISONS = ("==", "!=", *_ORDERS, "%in%")
@@ -33,23 +33,38 @@ class Comparison:
 
 
 @dataclass(frozen=True)
+class Known:
+    """Whether a column has a value, or a condition is decided. It is itself always decided."""
+
+    of: Name | Condition
+
+
+Test = CodeTest | Comparison | Known
+
+
+@dataclass(frozen=True)
 class Condition:
     """Holds if all of `parts` do, or with `either`, if one does. It reads `columns`.
 
     The parts are conditions joined by `&` or `|`, or else a single test.
     """
 
-    parts: tuple[Condition | CodeTest | Comparison, ...]
+    parts: tuple[Condition | Test, ...]
     either: bool
     columns: tuple[Name, ...]
     node: Node
 
 
 def is_condition(node: Node) -> bool:
-    return isinstance(node, Chain) and node.operators[0] in (*COMPARISONS, "&", "|")
+    joins = isinstance(node, Chain) and node.operators[0] in (*COMPARISONS, "&", "|")
+    return joins or is_call(node, "known")
 
 
 def read_condition(node: Node) -> Condition:
+    if isinstance(node, Call) and is_call(node, "known"):
+        given = arguments.bind(node, "known(bmi)", ["x"])["x"]
+        of = read_condition(given) if is_condition(given) else arguments.column(derive(given))
+        return Condition((Known(of),), False, (of,) if isinstance(of, Name) else of.columns, node)
     if not (isinstance(node, Chain) and is_condition(node)):
         raise node.error("a comparison belongs here", 'Write it as in `sex == "male" & age >= 20`.')
     operator = node.operators[0]

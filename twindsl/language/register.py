@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from twindsl.language import arguments
+from twindsl.language.censoring import NONE
 from twindsl.language.conditions import Condition, is_condition, read_condition
 from twindsl.language.declarations import read_day
 from twindsl.language.syntax import Call, Name, Node, Text, split
@@ -18,7 +19,8 @@ _READING = ("sheet", "separator", "header_row", "encoding", "dates")
 @dataclass(frozen=True)
 class FollowLine:
     """`opens` and `closes` are columns, or for a quoted date a number of days. `dead` is a
-    condition, a column of yes and no, or one of dates.
+    condition, a column of yes and no, or one of dates. With `no_deaths`, the text says that no exit
+    is a death.
     """
 
     born: Name
@@ -26,6 +28,7 @@ class FollowLine:
     dead: Condition | Name | None
     opens: Node | None
     closes: Node | None
+    no_deaths: bool = False
 
     @property
     def dates(self) -> tuple[Node, ...]:
@@ -82,13 +85,13 @@ def _read_follow(node: Node) -> FollowLine:
     if born == exit_date:
         raise node.error("birth and exit need a column each", f"Write `follow: {FOLLOW}`.")
     dead: Condition | Name | None = None
-    if given := bound.get("dead"):
+    if (given := bound.get("dead")) and given != NONE:
         dead = read_condition(given) if is_condition(given) else arguments.column(given)
     opens, closes = (read_day(bound[key]) if key in bound else None for key in ("opens", "closes"))
     first, last = (arguments.as_number(date) if date else None for date in (opens, closes))
     if first is not None and last is not None and first >= last:
         raise bound["closes"].error("the register closes before it opens", "Check the two dates.")
-    return FollowLine(born, exit_date, dead, opens, closes)
+    return FollowLine(born, exit_date, dead, opens, closes, given == NONE)
 
 
 def _read_diagnoses(node: Node, repeats: bool) -> DiagnosesLine:

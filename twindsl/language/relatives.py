@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from twindsl.language import arguments
-from twindsl.language.conditions import Condition, read_condition
+from twindsl.language.censoring import NONE
+from twindsl.language.conditions import Condition, is_condition, read_condition
 from twindsl.language.declarations import Long, Wide
 from twindsl.language.syntax import Call, Name, Node, split
 
@@ -51,6 +52,8 @@ class Relatives:
 
     beyond_twins: whether the text allows for any relation other than MZ and DZ twins who grew up
         together, in families of two.
+    unrelated: whether the text says, with `family: none`, that no two pairs are of one family.
+    at_home: in place of a column in `household:`, what holds for those of a pair id who share C.
     """
 
     siblings: Condition | None = None
@@ -60,11 +63,13 @@ class Relatives:
     household: Name | None = None
     pedigree: Pedigree | None = None
     beyond_twins: bool = False
+    unrelated: bool = False
+    at_home: Condition | None = None
 
     @property
     def columns(self) -> tuple[Name, ...]:
         own = (name for name in (self.kinship, self.family, self.household) if name)
-        parts = (part.columns for part in (self.siblings, self.pedigree) if part)
+        parts = (part.columns for part in (self.siblings, self.pedigree, self.at_home) if part)
         return (*own, *(name for columns in parts for name in columns))
 
     @property
@@ -75,6 +80,8 @@ class Relatives:
 
 def read_relatives(values: Mapping[str, Node], layout: Long | Wide | None) -> Relatives:
     """`values` has the right side of each declaration. A pedigree has no `layout`."""
+    if unrelated := values.get("family") == NONE:
+        values = {word: node for word, node in values.items() if word != "family"}
     for word in (word for word in _EXCLUDES if word in values):
         for other in (other for other in _EXCLUDES[word] if other in values):
             raise values[other].error(f"`{other}:` cannot stand beside `{word}:`", "Keep one.")
@@ -84,9 +91,12 @@ def read_relatives(values: Mapping[str, Node], layout: Long | Wide | None) -> Re
     is_wider = isinstance(layout, Wide) and len(layout.suffixes) > 2
     if isinstance(layout, Wide):
         _check_wide(layout, values)
+    at_home = None
+    if "household" in values and "pedigree" not in values and is_condition(values["household"]):
+        at_home = read_condition(values["household"])
     columns = {
         word: arguments.column(values[word])
-        for word in ("kinship", "family", "household")
+        for word in ("kinship", "family", *(() if at_home else ("household",)))
         if word in values
     }
     linked = any(word in values for word in ("siblings", "kinship", "pedigree", "household"))
@@ -95,6 +105,8 @@ def read_relatives(values: Mapping[str, Node], layout: Long | Wide | None) -> Re
         multiples=multiples,
         pedigree=_read_pedigree(values["pedigree"]) if "pedigree" in values else None,
         beyond_twins=linked or is_wider or multiples == "all",
+        unrelated=unrelated,
+        at_home=at_home,
         **columns,
     )
 

@@ -24,8 +24,9 @@ from twindsl.language.variances import read_variance_line, variances_among
 
 _DECLARATIONS = (
     "pair", "zygosity", "outcome", "subset", "count", "weight", "missing", "group", *DECLARATIONS,
-    *register.DECLARATIONS, "prior", "variance", "moderation",
+    *register.DECLARATIONS, "prior", "variance", "moderation", "valid",
 )  # fmt: skip
+_OF_CODES = ("missing", "valid")
 _IN_PLACE_OF = {"pair": {"pedigree"}, "zygosity": {"pedigree", "kinship"}, "outcome": set()}
 _REQUIRED = {
     "pair": "pair: id",
@@ -40,6 +41,8 @@ class Spec:
     """A model. The outcome and the censoring model stay calls until `make_plan`, which knows
     the types that exist, reads them before any data. In a pedigree, `pair` has the person's id.
     With `paths`, moderators act on the components' paths, and not on their log variances.
+    `valid` has the values that look like codes for missing and are not. With `within_pairs`, the
+    analysis only compares co-twins, so the pairs may have been chosen by their outcome.
     """
 
     statements: tuple[Statement, ...]
@@ -64,6 +67,8 @@ class Spec:
     priors: tuple[tuple[Name, Prior], ...] = ()
     variance: Term | None = None
     paths: bool = False
+    valid: tuple[float | str, ...] = ()
+    within_pairs: bool = False
 
     @cached_property
     def shares(self) -> tuple[str, ...]:
@@ -186,7 +191,9 @@ def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
         values["group"] = derive(values["group"])
     columns = {w: arguments.column(values[w]) for w in ("count", "weight", "group") if w in values}
     subset = read_condition(values["subset"]) if "subset" in values else None
-    missing = arguments.read_codes(values["missing"]) if "missing" in values else ()
+    missing, valid = (arguments.read_codes(values[w]) if w in values else () for w in _OF_CODES)
+    for both in (code for code in valid if code.value in arguments.values(missing)):
+        raise both.node.error("this code is also in `missing:`", "Keep it in one of the lines.")
     components = read_terms(sides["=~", name.text]) if ("=~", name.text) in sides else ()
     grouped = "group" in columns
     pair = declarations.read_pair(values["pair"]) if "pair" in values else None
@@ -213,6 +220,7 @@ def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
         weight=columns.get("weight"),
         group=columns.get("group"),
         missing=arguments.values(missing),
+        valid=arguments.values(valid),
         components=components,
         correlations=meaning.check_correlations(sides.get(("~~", name.text)), name, components),
         regression=tuple(sorted(regression, key=lambda term: term.effect != INTERCEPT)),
@@ -262,9 +270,9 @@ def _in_one_line(word: str, first: Node, second: Node) -> str:
     """Messages suggest a `subset:` or a `missing:` whether or not the model has one."""
     if word == "subset":
         return f"Join the conditions: `subset: {joined([first, second], '&')}`."
-    if word == "missing":
+    if word in _OF_CODES:
         codes = Call(Name("c"), (*arguments.elements(first), *arguments.elements(second)))
-        return f"Join the codes: `missing: {codes}`."
+        return f"Join the codes: `{word}: {codes}`."
     return "Keep one."
 
 

@@ -172,7 +172,7 @@ def _filled_statement(statement: Statement, values: Mapping[str, str]) -> Statem
         head = [term(n) if "+" in node.operators else _modifier(n, values) for n in first]
         return Chain((*head, term(last)), node.operators, span=_as_written(node.span))
 
-    numeric = operator in (":=", *COMPARISONS) or statement.left == Name("missing")
+    numeric = operator in (":=", *COMPARISONS) or str(statement.left) in ("missing", "valid")
     target = _name(statement.target, values) if statement.target else None
     left = _filled(statement.left, values)
     right = term(right) if operator in ("=~", "~~", "~") else _filled(right, values, numeric)

@@ -37,7 +37,7 @@ _OF_RELATIVES = {
 }
 # The notices that would speak of twins where they mean anybody.
 _OF_ANYBODY = (
-    "rows_left_out_differ", "subset_losses_unchecked", "no_twin_censored", "ranknorm",
+    "rows_left_out_differ", "subset_losses_unchecked", "ranknorm",
     "naive_analysis", "thin_states_pooled", "baselines_pooled", "covariate_fixes_censoring",
     "risk_far_from_aalen_johansen", "few_concordant_pairs", "one_observation", "shared_survival",
     "pairwise_missing", "exclusive_causes",

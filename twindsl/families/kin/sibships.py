@@ -4,7 +4,8 @@ import numpy as np
 
 from twindsl.common import limits
 from twindsl.common.notices import note, warning, where
-from twindsl.families import pairing
+from twindsl.errors import DataError
+from twindsl.families import pairing, subset
 from twindsl.families.kin import naming
 from twindsl.families.kin.links import (
     Links,
@@ -14,7 +15,6 @@ from twindsl.families.kin.links import (
     usual_place,
 )
 from twindsl.families.people import People
-from twindsl.families.sexes import sex_column
 from twindsl.families.twins import Twins
 from twindsl.families.zygosity import IDENTICAL
 from twindsl.language.declarations import Long
@@ -38,12 +38,14 @@ def sibship_links(spec: Spec, people: People, usable: np.ndarray) -> Links:
     shared = np.ones(both.shape[1], dtype=bool)
     if relatives.household:
         shared = _share_a_home(twins, relatives.household, both)
+    if relatives.at_home:
+        shared = (subset.truth(relatives.at_home, twins) == subset.HOLDS)[both].all(axis=0)
+        twins.findings.raise_errors()
     if relatives.kinship:
         return _listed(spec, relatives.kinship, twins, both, shared)
     is_identical = (people.zygosity == IDENTICAL) & ~people.sibling
     name = np.where(is_identical[both].all(axis=0), naming.IDENTICAL, naming.FRATERNAL)
     name[people.sibling[both].any(axis=0)] = naming.SIBLING
-    _warn_of_sexes(twins, both[:, name == naming.IDENTICAL])
     additive = np.where(name == naming.IDENTICAL, 1.0, 0.5)
     relations, relation = naming.kinds(name, (additive, shared, additive**2), "", None)
     places = [usual_place(relations, *names) for names in (("sibling", "DZ"), ("MZ",), ("DZ",))]
@@ -59,15 +61,28 @@ def _listed(spec: Spec, name: Name, twins: Twins, both: np.ndarray, shared: np.n
     dominant = np.where(additive >= 0.5, additive**2, 0.0)
     remedy = f"Round `{name}`, to {limits.RELATIONS} values or fewer."
     relations, relation = naming.kinds(code, (additive, shared, dominant), remedy, name.span)
-    tell, is_stated = twins.findings.tell, spec.relatives.household is not None
-    tell(note("kinship_of_pairs", homes=not is_stated, independent=not spec.relatives.family))
+    is_stated = bool(spec.relatives.household or spec.relatives.at_home)
+    twins.findings.tell(note("kinship_of_pairs", homes=not is_stated))
     if not is_stated and ((additive > 0) & (additive < _HALF_SIBLINGS)).any():
-        tell(warning("distant_kin_share_home"))
+        _doubt_homes(spec, name, twins)
     alone = np.zeros(len(genes), dtype=np.intp)
     if relations:
         shares = np.array([each.additive for each in relations])
         alone = np.abs(np.nan_to_num(genes)[:, None] - shares).argmin(axis=1)
     return Links(both, relations, relation, np.zeros_like(shared), alone)
+
+
+def _doubt_homes(spec: Spec, kinship: Name, twins: Twins) -> None:
+    """A model that is written without C needs no homes, though `compare` may add it."""
+    remedy = (
+        f"Say who does: `household: {kinship} >= {_HALF_SIBLINGS}` for half siblings and closer "
+        f"kin, `household: {kinship} >= 0` for all pairs, or a column of homes."
+    )
+    if spec.structure and "C" not in spec.shares:
+        twins.findings.tell(warning("distant_kin_share_home", remedy=remedy))
+    else:
+        problem = "some pairs are less related than half siblings, and may not share C as twins do"
+        twins.findings.fail(DataError(problem, remedy, kinship.span))
 
 
 def _share_a_home(twins: Twins, name: Name, both: np.ndarray) -> np.ndarray:
@@ -76,12 +91,3 @@ def _share_a_home(twins: Twins, name: Name, both: np.ndarray) -> np.ndarray:
         rows = where(np.unique(twins.rows[blank]))
         twins.findings.tell(note("no_household", column=name.text, rows=rows))
     return (home[both[0]] == home[both[1]]) & (home[both[0]] >= 0)
-
-
-def _warn_of_sexes(twins: Twins, identical: np.ndarray) -> None:
-    sex = sex_column(twins)
-    if sex is not None and sex.values.nunique() <= limits.LEVELS:
-        first, second = sex.labels[0][identical]
-        if (differ := (first != second) & (first >= 0) & (second >= 0)).any():
-            rows = where(np.unique(twins.rows[identical[:, differ]]))
-            twins.findings.tell(warning("identical_twins_differ_in_sex", rows=rows))

@@ -5,16 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twindsl.common.notices import note, warning, where
+from twindsl.common.notices import note, warning
 from twindsl.errors import DataError, listing
 from twindsl.families import subset
-from twindsl.families.ages import DAYS_IN_YEAR, OLDEST, require_known_origin
+from twindsl.families.ages import DAYS_IN_YEAR, check_oldest, require_known_origin
 from twindsl.families.derived import read_days
 from twindsl.families.twins import Twins
 from twindsl.language.conditions import Condition
 from twindsl.language.register import FollowLine
-from twindsl.language.syntax import Name, Node, Number
+from twindsl.language.syntax import Call, Name, Node, Number
 from twindsl.tables.dates.forms import is_date
+
+# So many exits of people above this age must hold a death.
+_MANY_EXITS, _OLD = 20, 60
 
 
 @dataclass(frozen=True)
@@ -73,12 +76,29 @@ def read_follow_up(
     known &= (dead != subset.UNKNOWN) | (end == (np.nan if closes is None else closes))
     died = (dead == subset.HOLDS) & (left == end)
     found = Followed(born, opens, closes, end, died, known, since_1970)
-    if (old := found.age(end) > OLDEST).any():
-        facts = {"oldest": OLDEST, "rows": where(twins.rows[old])}
-        twins.findings.tell(warning("age_too_high", age=f"age({line.born}, {line.exit})", **facts))
-    if not died.any():
-        twins.findings.tell(warning("nobody_dies", is_declared=line.dead is not None))
+    check_oldest(
+        found.age(end), Call(Name("age"), (line.born, line.exit), span=line.exit.span), twins
+    )
+    if not (died.any() or line.no_deaths):
+        is_exit = ~is_blank if closes is None else left < closes
+        _doubt_deaths(line, found.age(end)[is_exit], twins)
     return found, [day(name) for name in also]
+
+
+def _doubt_deaths(line: FollowLine, exits: np.ndarray, twins: Twins) -> None:
+    """None of the `exits` before the closing, which are ages, counts as a death."""
+    if not len(exits):
+        return
+    if line.dead and np.count_nonzero(exits > _OLD) < _MANY_EXITS:
+        twins.findings.tell(warning("nobody_dies"))
+        return
+    why = "`dead` holds for no exit" if line.dead else "`follow:` does not say who is dead"
+    problem = f"nobody dies: {why}, and deaths that count as censoring make the risk too high"
+    remedy = (
+        'Say which exits are deaths, as in `dead = vital == "dead"`, or name the dates of death '
+        "with `dead =`. If none is, write `dead = none`."
+    )
+    twins.findings.fail(DataError(problem, remedy, line.exit.span))
 
 
 def _holds_dates(name: Name, twins: Twins) -> bool:

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from twindsl.common.notices import warning, where
+from twindsl.common.notices import note, warning, where
 from twindsl.errors import DataError, listing
-from twindsl.families.ages import require_known_origin
+from twindsl.families.ages import DAYS_IN_YEAR, require_known_origin
 from twindsl.families.reading import Linkage
 from twindsl.families.register.diagnoses import NO_DATE, Diagnoses, diagnoses_of
 from twindsl.families.register.follow import Followed
@@ -21,6 +21,9 @@ from twindsl.language.register import DiagnosesLine
 # If more of the table than this has no person, the link between the two is in doubt.
 _MANY_UNLINKED = 0.05
 _MOST_TRIED = 20_000
+# Cases that are lost for want of a date are an error if they are more than two, and lower the risk
+# by more than this many of its standard errors.
+_LARGEST_BIAS = 0.5
 
 
 def first_in_column(
@@ -102,13 +105,19 @@ def _first(
     person: np.ndarray, day: np.ndarray, rows: np.ndarray, followed: Followed, twins: Twins
 ) -> tuple[np.ndarray, Linkage]:
     """The day of each person's first diagnosis from birth to exit, both included, or NaN. One
-    before entry is among those: it shows that the person was not at risk.
+    before entry is among those: it shows that the person was not at risk. One in the year after
+    death is from an autopsy or a death certificate, and has the day of death.
     """
+    end = followed.end[person]
+    post_mortem = followed.died[person] & (day > end) & (day <= end + DAYS_IN_YEAR)
+    if post_mortem.any():
+        day = np.where(post_mortem, end, day)
+        twins.findings.tell(note("diagnoses_at_death", rows=where(np.sort(rows[post_mortem]))))
     reasons = {
         "person lacks a value": ~followed.known[person],
         "no date": np.isnan(day),
         "before birth": day < followed.born[person],
-        "after exit": day > followed.end[person],
+        "after exit": day > end,
     }
     counts, is_left = {}, np.ones(len(day), dtype=bool)
     for why, mask in reasons.items():
@@ -119,6 +128,14 @@ def _first(
                 twins.findings.tell(warning("diagnoses_misdated", **facts))
     first = np.full(len(followed.born), np.nan)
     np.fmin.at(first, person[is_left], day[is_left])
+    is_misdated = (reasons["no date"] | reasons["before birth"]) & followed.known[person]
+    lost = is_misdated & np.isnan(first[person])
+    if len(np.unique(person[lost])) > max(2, _LARGEST_BIAS * np.isfinite(first).sum() ** 0.5):
+        problem = (
+            f"the diagnoses in {where(np.sort(rows[lost]))} have no date or one before birth, and "
+            "their people have no other, so the risk would be too low"
+        )
+        twins.findings.fail(DataError(problem, "Mend the dates, or remove any that are errors."))
     if (late := reasons["after exit"] & followed.died[person] & np.isnan(first[person])).any():
         twins.findings.tell(warning("diagnoses_after_death", rows=where(np.sort(rows[late]))))
     person, day = person[is_left], day[is_left]

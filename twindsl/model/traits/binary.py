@@ -6,13 +6,14 @@ from functools import partial
 
 import numpy as np
 
+from twindsl.common.notices import note, where
 from twindsl.errors import DataError, listing
 from twindsl.families import subset
 from twindsl.families.column import Column
 from twindsl.families.reading import Reading
 from twindsl.families.twins import Twins
 from twindsl.language import arguments
-from twindsl.language.conditions import CodeTest, Comparison, Condition, read_condition
+from twindsl.language.conditions import CodeTest, Comparison, Condition, Test, read_condition
 from twindsl.language.syntax import Call, Chain, Name, Node
 from twindsl.model.margins.liability import Liability
 from twindsl.model.traits.formula import Undefined, undefined_steps
@@ -37,10 +38,9 @@ class Binary(Trait):
 
     def read(self, twins: Twins) -> Reading:
         if self._condition:
-            y = _cases_of(self._condition, twins)
-        else:
-            column = twins.column(self.columns[0])
-            y = np.where(column.missing, np.nan, self._cases(column))
+            return _reading_of(self._condition, twins)
+        column = twins.column(self.columns[0])
+        y = np.where(column.missing, np.nan, self._cases(column))
         return Reading({"y": y}, decided=~np.isnan(y))
 
     def cases(self, reading: Reading) -> np.ndarray:
@@ -53,9 +53,20 @@ class Binary(Trait):
         if self._case is None:
             return self._recognised(column)
         cases = column.require_codes(self._case, "there are no cases")
-        others = [level.text for level in column.levels_outside(arguments.values(self._case))]
+        others = column.levels_outside(arguments.values(self._case))
         if len(others) > 1:
-            column.warn("more_than_two_values", levels=others)
+            column.check_meant(others, "unaffected")
+        doubted = [level for level in others if not any(map(level.is_code, column.valid_codes))]
+        if len(doubted) > 1:
+            codes = ", ".join(str(code.node) for code in self._case)
+            raise DataError(
+                f"`{column.name.text}` has more than two values, and "
+                f"{listing(level.text for level in doubted)} would all count as unaffected",
+                "If one of them means unknown, leave it out, as in "
+                f"`subset: {column.name} != {doubted[-1].written()}`. If all mean unaffected, "
+                f"write `binary({column.name} %in% c({codes}))`.",
+                column.name.span,
+            )
         return cases
 
     @staticmethod
@@ -72,6 +83,34 @@ class Binary(Trait):
         )
 
 
+def _reading_of(condition: Condition, twins: Twins) -> Reading:
+    """Of the twins who lack a column, the rest of the condition decides some and not others. To
+    keep just those would favour one answer: under `|` they are all cases. So none of them is kept,
+    if that leaves the share whom the rest decides nearer to what it is among all twins. It does not
+    where the blank follows from the rest, as a non-smoker has no number of cigarettes.
+    """
+    y = _cases_of(condition, twins)
+    is_open, settled_without = np.isnan(y), {}
+    lacking = {name: twins.column(name).missing for name in condition.columns}
+    blanks = np.sum(list(lacking.values()), axis=0)
+    for name, missing in lacking.items():
+        among = blanks == missing  # They have all the other columns.
+        if not ((missing & is_open & among).any() and (missing & ~is_open).any()):
+            continue
+        settled = subset.truth(condition, twins, without=name) != subset.UNKNOWN
+        settled_without[name] = np.where(among, settled, np.nan)
+        if not (settled & among & ~missing).any():
+            continue
+        complete, decided = (
+            abs(settled[among & kept].mean() - settled[among].mean())
+            for kept in (~missing, ~missing | settled)
+        )
+        if complete < decided:
+            y[missing], rows = np.nan, where(np.unique(twins.rows[missing & settled]))
+            twins.findings.tell(note("decided_left_out", column=name.text, rows=rows))
+    return Reading({"y": y}, decided=~np.isnan(y), settled_without=settled_without)
+
+
 def _cases_of(condition: Condition, twins: Twins) -> np.ndarray:
     """1 where the condition holds, 0 where it fails, and NaN where a missing value leaves it open.
 
@@ -79,10 +118,11 @@ def _cases_of(condition: Condition, twins: Twins) -> np.ndarray:
     """
     undefined: list[Undefined] = []
 
-    def judge(test: CodeTest | Comparison, columns: tuple[Name, ...]) -> np.ndarray:
+    def judge(test: Test, columns: tuple[Name, ...]) -> np.ndarray:
         truth = subset.compare(test, twins)
         if isinstance(test, CodeTest):
-            _warn_of_unknown_codes(test, twins.column(test.column))
+            _check_codes(test, twins.column(test.column))
+        if not isinstance(test, Comparison):
             return truth
         numbers = [twins.column(name).measurements() for name in columns]
         complete = np.logical_and.reduce(np.isfinite(numbers))
@@ -100,11 +140,11 @@ def _cases_of(condition: Condition, twins: Twins) -> np.ndarray:
     return np.where(unknown, np.nan, truth == subset.HOLDS)
 
 
-def _warn_of_unknown_codes(test: CodeTest, column: Column) -> None:
+def _check_codes(test: CodeTest, column: Column) -> None:
     """A code such as -9 or `unknown` would pass for a known outcome."""
+    named = arguments.values(test.codes)
     if column.values.dtype.kind in "fiu" and not column.value_labels:
-        column.measurements()
+        column.measurements(meant=named)
         return
-    others = column.levels_outside(arguments.values(test.codes))
-    if suspect := [level.text for level in others if level.looks_unknown()]:
+    if suspect := column.check_meant(column.levels_outside(named), "a known value"):
         column.warn("missing_code_in_condition", levels=suspect)

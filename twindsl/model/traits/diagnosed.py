@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from twindsl.censoring.protocol import CASE, CENSORED, COMPETING
-from twindsl.common.notices import phrase
 from twindsl.families.derived import calendar_year
 from twindsl.families.reading import Reading, Reasons
 from twindsl.families.register.follow import read_follow_up
@@ -85,7 +84,9 @@ class Diagnosed(Censored):
             values["until"] = followed.age(followed.closes)
         if followed.since_1970:
             values["born"] = calendar_year(followed.born)
-        remedies = {n: phrase("fill_in_vital", column=n.text) for n in self._follow.dead_columns}
+        remedies = {
+            n: f"Fill in `{n.text}`, for the living too." for n in self._follow.dead_columns
+        }
         return Reading(values, remedies, known, linkage)
 
     def ineligible(self, reading: Reading, family: np.ndarray) -> Reasons:
@@ -94,6 +95,7 @@ class Diagnosed(Censored):
         np.fmax.at(entry, family + 1, reading.values.get("entry", 0))
         is_early = time < entry[family + 1]
         return [
+            *super().ineligible(reading, family),
             ("born after the register closed", time < 0),
             ("diagnosed before entry", is_early & (reading.values["ending"] == CASE)),
             ("exit before entry", is_early),

@@ -6,23 +6,26 @@ import numpy as np
 
 from twindsl.censoring.protocol import CASE, CENSORED, COMPETING
 from twindsl.common import limits
-from twindsl.common.notices import Phrase, phrase
+from twindsl.common.notices import note, where
 from twindsl.errors import DataError, listing
-from twindsl.families.ages import check_entry, check_until, read_ages
+from twindsl.families import reading
+from twindsl.families.ages import OLDEST, check_entry, check_until, read_ages
 from twindsl.families.column import Column
 from twindsl.families.dyads import Dyads
 from twindsl.families.findings import Findings
-from twindsl.families.reading import Reading
+from twindsl.families.reading import Reading, Reasons
 from twindsl.families.twins import Twins
 from twindsl.language import arguments
+from twindsl.language.censoring import NONE
 from twindsl.language.declarations import read_age
-from twindsl.language.syntax import Name, Node, Number, number_text
+from twindsl.language.syntax import Name, Node, Number
 from twindsl.model.margins.liability import Liability
 from twindsl.model.traits.trait import FollowUpLine, Trait, extremes
 
 _MOST_STATUSES = 50
 UNKNOWN = -1
-_ENDINGS = {"censored": CENSORED, "cases": CASE, "struck by a competing event": COMPETING}
+_BLANK = Name("NA")
+_ENDINGS = {reading.CENSORED: CENSORED, "cases": CASE, "struck by a competing event": COMPETING}
 
 
 class Censored(Trait):
@@ -39,6 +42,11 @@ class Censored(Trait):
         found = {k: np.where(ending == UNKNOWN, np.nan, ending == v) for k, v in _ENDINGS.items()}
         return found if time is None else found | extremes(time, count)
 
+    def ineligible(self, reading: Reading, family: np.ndarray) -> Reasons:
+        if self.follow_up.time.born is None:
+            return []
+        return [(f"age above {OLDEST}", reading.values["time"] > OLDEST)]
+
 
 class Event(Censored):
     """A twin is a case if the cause struck at or before the age `by`. Other causes compete."""
@@ -52,7 +60,10 @@ class Event(Censored):
             problem = "`event` needs `cause`: the status of a case"
             raise self.call.error(problem, f"Write `{self.usage}`.")
         status = self._status = arguments.column(given["status"])
-        self._censored = arguments.read_codes(given.get("censored", Number(0.0)))
+        censored = given.get("censored", Number(0.0))
+        codes = () if censored == NONE else arguments.elements(censored)
+        self._blank_is_censored = _BLANK in codes
+        self._censored = tuple(arguments.read_code(each) for each in codes if each != _BLANK)
         self._cause = arguments.read_codes(given["cause"])
         self._lost = arguments.values(self._censored)
         if set(self._lost) & set(arguments.values(self._cause)):
@@ -76,15 +87,18 @@ class Event(Censored):
             remedy = "`event` takes the time first, then the status."
             status.refuse(status.numbers() % 1 > 0, "is no status", remedy)
         cases = status.require_codes(self._cause, "there are no cases")
-        lost = self._censored_twins(status, cases)
+        lost = self._censored_twins(status, cases, twins)
         if competing := status.levels_outside((*self._lost, *arguments.values(self._cause))):
             status.note("competing_events", levels=[level.text for level in competing])
-        if suspect := [level.text for level in competing if level.looks_unknown()]:
+        if suspect := status.check_meant(competing, "a competing event"):
             status.warn("missing_code_in_status", levels=suspect)
         # `CENSORED` is 0, and a case that also has such a code stays a case.
         values["ending"] = CASE * cases.view(np.int8) + COMPETING * (~(cases | lost)).view(np.int8)
-        values["ending"][status.missing] = UNKNOWN
-        return Reading(values, self._remedies())
+        values["ending"][status.missing & ~lost] = UNKNOWN
+        decided = None
+        if self._close_blank_exits(values, twins) or self._blank_is_censored:
+            decided = np.isfinite(list(values.values())).all(axis=0) & (values["ending"] != UNKNOWN)
+        return Reading(values, self._remedies(), decided)
 
     def finish(self, dyads: Dyads, findings: Findings) -> Dyads:
         if entry := self.follow_up.entry:
@@ -93,32 +107,64 @@ class Event(Censored):
             check_until(dyads.values["until"], dyads.values["time"], dyads.rows, until)
         return dyads
 
-    def _remedies(self) -> dict[Name, Phrase]:
+    def _close_blank_exits(self, values: dict[str, np.ndarray], twins: Twins) -> bool:
+        """Put `until` in `values` for the censored twins who have no exit, if that is how this file
+        shows the living: most of the censored have none, and next to none has one at the closing.
+        """
+        if "until" not in values or not (columns := self.follow_up.time.end.names()):
+            return False
+        time, until, lost = values["time"], values["until"], values["ending"] == CENSORED
+        blank = lost & twins.column(columns[0]).missing & (until <= OLDEST)
+        if blank.sum() <= max(lost.sum() / 2, 10 * (lost & (time > until - 1)).sum()):
+            return False
+        values["time"], rows = np.where(blank, until, time), where(np.unique(twins.rows[blank]))
+        twins.findings.tell(note("exit_at_closing", column=columns[0].text, rows=rows))
+        return True
+
+    def _remedies(self) -> dict[Name, str]:
         """Registers often leave these columns blank for a twin to whom nothing has happened."""
-        time, status, entry = self.follow_up.time, self._status, self.follow_up.entry
-        code = self._lost[0] if isinstance(self._lost[0], str) else number_text(self._lost[0])
-        remedies = {status: phrase("fill_in_status", column=status.text, code=code)}
+        time, entry = self.follow_up.time, self.follow_up.entry
+        remedies = {self._status: f"Fill in `{self._status.text}`. {self._if_blank()}"}
         for name in time.end.names():
-            remedies[name] = phrase("fill_in_exit", column=name.text, dates=bool(time.born))
+            remedies[name] = (
+                f"Fill in `{name.text}`: it is the {'date of' if time.born else 'age at'} the end "
+                "of follow-up for anyone who is alive and unaffected."
+            )
+            if self.follow_up.until is None:
+                remedies[name] += " If that is when the register closes, give that with `until =`."
         if entry:
+            start = "the date of birth" if entry.born else "`0`"
             for name in set(entry.end.names()) - set(remedies):
-                remedies[name] = phrase("fill_in_entry", column=name.text, dates=bool(entry.born))
+                remedies[name] = f"Fill in `{name.text}`: it is {start} for follow-up from birth."
         return remedies
 
-    def _censored_twins(self, status: Column, cases: np.ndarray) -> np.ndarray:
+    def _if_blank(self) -> str:
+        codes = ", ".join([*(str(code.node) for code in self._censored), str(_BLANK)])
+        return f"If a blank means alive and unaffected, write `censored = c({codes})`."
+
+    def _censored_twins(self, status: Column, cases: np.ndarray, twins: Twins) -> np.ndarray:
+        """If the code for censored is nowhere in the table, the living have another, and would pass
+        for dead or be left out.
+        """
+        if self._blank_is_censored:
+            return status.matches(self._lost) | status.missing
         if any(isinstance(code, str) for code in self._lost):
             return status.require_codes(self._censored, "no twin is censored")
         lost = status.matches(self._lost)
-        if not lost.any() and not (cases | status.missing).all():
-            name, texts = status.name.text, listing(status.level_texts())
-            remedy = "Say which status means alive and unaffected, with `censored = …`."
-            if blanks := bool(status.missing.any()):
-                remedy += f" If a blank means that, fill in `{name}` with a code of its own."
-            if np.isnan(status.levels[0].number):
-                problem = f"`{name}` holds words ({texts}), so none is the default 0 for censored"
-                raise DataError(problem, remedy, status.name.span)
-            status.warn("no_twin_censored", levels=status.level_texts(), blanks=blanks)
-        return lost
+        if lost.any() or cases.all() or not self._lost:
+            return lost
+        if twins.unselected().unchecked().column(self._status).matches(self._lost).any():
+            return lost
+        name, texts = status.name.text, listing(status.level_texts())
+        problem = f"no twin counts as censored: `{name}` holds only {texts}"
+        if np.isnan(status.levels[0].number):
+            problem = f"`{name}` holds words ({texts}), so none is the default 0 for censored"
+        ways = [
+            "Say which status means alive and unaffected, with `censored = …`.",
+            *([self._if_blank()] if status.missing.any() else []),
+            "If everybody was followed to the disease or to death, write `censored = none`.",
+        ]
+        raise DataError(problem, " ".join(ways), status.name.span)
 
 
 def read_by(node: Node) -> tuple[float, ...]:
