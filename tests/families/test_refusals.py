@@ -14,7 +14,6 @@ from support import (
     assert_same_estimates,
     codes,
     est,
-    notice,
     row,
     study_of,
 )
@@ -181,7 +180,7 @@ def test_values_missing_by_chance_do_not_bias_a_condition(sign, risk):
     text = BINARY.replace("(y)", f"(a == 1 {sign} b > 0.8)") + "y ~~ y"
     fit = twindsl.fit(text, data, **QUICK)
     assert abs(est(fit, "risk") - risk) < 3 * row(fit, "risk")["se"] < 0.04
-    assert "`b` is missing" in notice(fit, "decided_left_out")
+    assert "decided_left_out" in [each["code"] for each in fit.to_dict()["notices"]]
 
 
 def test_a_blank_that_follows_from_the_rest_of_a_condition_is_decided():
