@@ -11,6 +11,7 @@ from twindsl.inference import trail
 from twindsl.inference.bands import Maxima
 
 MADE = twindsl.simulate(mz=2000, dz=2000, risk=0.25, covariate=True)
+EXTINCT = EVENT.replace("by", "censored = none, by")
 ENDS = ("est", "se", "lower", "upper")
 
 
@@ -93,7 +94,9 @@ def test_heritability_that_falls_with_age_is_detected():
     )
     onset = np.where(early["status"] == 2, 50, np.where(late["status"] == 2, 80, 100))
     data = early.assign(time=onset, status=np.where(onset < 100, 2, 1))
-    (test,) = twindsl.curve(EVENT + "y =~ A + E", data, [60, 90]).to_dict()["constant_heritability"]
+    (test,) = twindsl.curve(EXTINCT + "y =~ A + E", data, [60, 90]).to_dict()[
+        "constant_heritability"
+    ]
     assert test["p"] < 1e-6
 
 
@@ -126,7 +129,7 @@ def test_describe_agrees_with_the_saturated_fit_and_counts_the_pairs():
 def test_without_censoring_the_risk_is_the_share_of_cases():
     data = twindsl.simulate(mz=500, dz=500, risk=0.3, censoring="none").data
     share = ((data["status"] == 2) & (data["time"] <= 80)).groupby(data["id"]).mean()
-    (entry,) = twindsl.describe(EVENT, data, [80]).to_dict()["ages"]
+    (entry,) = twindsl.describe(EXTINCT, data, [80]).to_dict()["ages"]
     assert (est(entry, "risk"), row(entry, "risk")["se"]) == pytest.approx(
         (share.mean(), share.std(ddof=0) / 1000**0.5)
     )

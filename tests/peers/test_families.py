@@ -83,14 +83,17 @@ def test_the_kinship_of_minnbreast_is_that_of_kinship2():
     assert np.bincount(place, first * second % 1009).tolist() == peer["check"]
 
 
-def test_minnbreast_runs_as_it_is_and_its_recurrence_risks_fall_with_kinship():
+def test_the_recurrence_risks_of_minnbreast_fall_with_kinship():
     text = """
         pedigree: parents(id, fatherid, motherid)
         subset:   proband == 0 & sex == "F"
         outcome:  breast = event(endage, cancer, cause = 1, by = 70)
         breast =~ A + E
     """
-    result = twindsl.fit(text, shared_path("minnbreast"))
+    # No case lacks an age, and a sixth of the others do.
+    with pytest.raises(twindsl.TwinDSLError, match=r"more often censored(.|\n)*known\(endage\)"):
+        twindsl.fit(text, shared_path("minnbreast"))
+    result = twindsl.fit(text.replace('"F"', '"F" & known(endage)'), shared_path("minnbreast"))
     data = result.to_dict()["data"]
     assert data["families"]["people"] + sum(data["left_out"].values()) == 28_081
     kinds = ("sibling", "aunt or uncle", "cousin", "R = 0.0625")

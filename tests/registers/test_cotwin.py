@@ -193,3 +193,11 @@ def test_within_takes_two_levels_and_no_other_relatives():
     for more, refusal in (("smoking)", "two levels"), ("x)\nmultiples: all", "no other relatives")):
         with pytest.raises(twindsl.TwinDSLError, match=refusal):
             twindsl.fit(f"{model}y ~ within({more}", DATA)
+
+
+def test_pairs_that_were_chosen_as_discordant_give_only_the_comparisons_within_pairs():
+    chosen = DATA[DATA.groupby("id")["case"].transform("nunique") == 2]
+    whole, result = (twindsl.cotwin(BINARY, data, "x") for data in (DATA, chosen))
+    assert list(result.estimates["group"]) == ["DZ", "MZ"]
+    assert numbers(result) == pytest.approx(numbers(whole)[1:])
+    assert notice(result, "only_within_pairs") in " ".join(str(result).split())

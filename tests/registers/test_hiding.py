@@ -126,6 +126,7 @@ def test_cotwin():
         for i, (z, x, n) in enumerate(kinds)
         for case in (0, 1)
     ]
+    rows += [(9, "DZ", 500, 0, x) for x in (0, 1)]
     data = pd.DataFrame(rows, columns=["id", "zyg", "n", "y", "x"])
     model = "pair: id; zygosity: zyg; count: n; outcome: y = binary(y)"
     exact, result = (twindsl.cotwin(model, data, "x", hide_below=n) for n in (None, 5))
@@ -135,7 +136,7 @@ def test_cotwin():
     assert row(result, "odds_ratio", "DZ") == row(exact, "odds_ratio", "DZ")
     assert "MZ" not in set(result.tests["second"])
     assert [text.get_text() for text in result.plot().axes[0].texts][-1] == "hidden"
-    few = twindsl.cotwin(model, data.assign(n=[9, 9, 2, 2, 9, 9, 2, 2]), "x", hide_below=5)
+    few = twindsl.cotwin(model, data[:8].assign(n=[9, 9, 2, 2, 9, 9, 2, 2]), "x", hide_below=5)
     assert few.estimates["est"].isna().all()
 
 

@@ -204,7 +204,7 @@ def test_kinds_whose_younger_members_never_reach_the_age_are_left_out():
         status=data["status"].mask(is_young & (data["time"] > 70), 0),
         time=data["time"].mask(is_young & (data["time"] > 70), 70),
     )
-    result = twindsl.fit(made.model, data, intervals="wald")
+    result = twindsl.fit(made.model.replace(", censored = none", ""), data, intervals="wald")
     assert "`cousin`" in notice(result, "kinds_out_of_reach")
     assert "no_positivity" not in codes(result)
     assert abs(est(result, "risk") - made.truth["risk", None]) < 3 * row(result, "risk")["se"]
@@ -217,6 +217,7 @@ def test_several_ages_with_calendar_weights():
     until = rng.uniform(60, 110, 8001)[data["id"]] + rng.uniform(-9, 9, len(data))
     status, time = data["status"] * (data["time"] <= until), np.minimum(data["time"], until)
     text = made.model.replace("by = 85", "by = c(75, 85), until = until")
+    text = text.replace(", censored = none", "")
     text = text.replace("km(zyg", 'km(zyg, weights = "calendar"')
     found = twindsl.fit(text, data.assign(until=until, status=status, time=time)).estimates
     for each in found.itertuples():
@@ -234,7 +235,7 @@ def test_a_kind_is_not_left_to_the_one_pair_that_was_last_followed():
         time=data["time"].mask(is_young, end), status=data["status"].mask(is_young, 0)
     )
     data.loc[is_young & (data["time"] == data["time"][is_young].max()), "status"] = 1
-    result = twindsl.fit(made.model, data)
+    result = twindsl.fit(made.model.replace(", censored = none", ""), data)
     assert "`sibling`" in notice(result, "kinds_out_of_reach")
 
 

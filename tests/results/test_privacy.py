@@ -80,7 +80,8 @@ def test_curves_keep_to_ages_with_no_small_step(hidden, register):
 
 def test_row_numbers_and_folders_reach_neither_report_nor_saved_file(tmp_path):
     data = twindsl.simulate(mz=200, dz=200, outcome="continuous").data
-    data.loc[123, "y"] = -999
+    data["y"] = (data["y"] ** 2 * 6).round().clip(upper=60)
+    data.loc[123, "y"] = 99
     folder = tmp_path / "secret"
     folder.mkdir()
     data.to_csv(folder / "data.csv", index=False)

@@ -113,18 +113,20 @@ class Losses:
             "leaving them out would bias the estimates"
         )
         remedy = loss.remedy
-        if (condition := self._without(loss, comparison)) is not None:
+        if (condition := self._without(loss)) is not None:
             given = self.spec.subset
             line = f"subset: {joined([given.node, condition], '&') if given else condition}"
             remedy += f" For results that hold only for those who have a value, write `{line}`."
         return DataError(problem, remedy, loss.columns[0].span)
 
-    def _without(self, loss: Loss, comparison: _Comparison) -> Node | None:
+    def _without(self, loss: Loss) -> Node | None:
         """A condition that leaves out just the twins lost. There is none worth naming if they are
-        all censored, since nobody means to study only those whom something has struck.
+        most of the censored, since nobody means to study only those whom something has struck.
         """
-        if comparison.what == CENSORED and comparison.contrast.shares[0] == 1:
-            return None
+        if CENSORED in self._features:
+            censored = self._count * (self._features[CENSORED] == 1)
+            if censored @ loss.lost > censored @ loss.kept:
+                return None
         lacks = np.any([self.people.twins.column(name).missing for name in loss.columns], axis=0)
         known: Sequence[Node] = loss.columns
         if (lacks & loss.kept).any():

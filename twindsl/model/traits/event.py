@@ -98,7 +98,7 @@ class Event(Censored):
         decided = None
         if self._close_blank_exits(values, twins) or self._blank_is_censored:
             decided = np.isfinite(list(values.values())).all(axis=0) & (values["ending"] != UNKNOWN)
-        return Reading(values, self._remedies(), decided)
+        return Reading(values, self._remedies(status, twins), decided)
 
     def finish(self, dyads: Dyads, findings: Findings) -> Dyads:
         if entry := self.follow_up.entry:
@@ -121,7 +121,7 @@ class Event(Censored):
         twins.findings.tell(note("exit_at_closing", column=columns[0].text, rows=rows))
         return True
 
-    def _remedies(self) -> dict[Name, str]:
+    def _remedies(self, status: Column, twins: Twins) -> dict[Name, str]:
         """Registers often leave these columns blank for a twin to whom nothing has happened."""
         time, entry = self.follow_up.time, self.follow_up.entry
         remedies = {self._status: f"Fill in `{self._status.text}`. {self._if_blank()}"}
@@ -132,6 +132,8 @@ class Event(Censored):
             )
             if self.follow_up.until is None:
                 remedies[name] += " If that is when the register closes, give that with `until =`."
+            if (status.missing & twins.column(name).missing).any():
+                remedies[name] += f" `{status.name.text}` has blanks too. {self._if_blank()}"
         if entry:
             start = "the date of birth" if entry.born else "`0`"
             for name in set(entry.end.names()) - set(remedies):
@@ -150,6 +152,13 @@ class Event(Censored):
             return status.matches(self._lost) | status.missing
         if any(isinstance(code, str) for code in self._lost):
             return status.require_codes(self._censored, "no twin is censored")
+        if not self._lost and status.matches([0.0]).any():
+            raise DataError(
+                f"the model says that nobody is censored, and `{status.name.text}` holds 0, which "
+                "is the usual code for that",
+                "Remove `censored = none`. If 0 means death, give that another code.",
+                status.name.span,
+            )
         lost = status.matches(self._lost)
         if lost.any() or cases.all() or not self._lost:
             return lost
