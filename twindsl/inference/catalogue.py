@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytensor.tensor as pt
 
+from twindsl.common.coarse import round_range
 from twindsl.common.keys import HERITABILITY, Key, Kind, share
 from twindsl.common.notices import Notice, warning
 from twindsl.errors import TwinDSLError, suggest
@@ -183,6 +184,7 @@ def extrapolation_warnings(
         if value is not None and variable.levels is None:
             low, high = variable.values.min(), variable.values.max()
             if not low <= variable.stored(value, as_level=False) <= high:
+                low, high = round_range(variable.values)
                 yield warning(
                     "outside_the_data", column=name.text, value=str(value), low=low, high=high
                 )
