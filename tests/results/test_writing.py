@@ -3,8 +3,10 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
+from two_tables import ACE, MODEL, QUICK, SCAN, tables
 
 import twindsl
 
@@ -59,6 +61,77 @@ def test_nor_through_a_link_a_redirection_or_python(cli, inputs):
         )
     with pytest.raises(twindsl.TwinDSLError, match="would overwrite"):
         twindsl.fit(model, data).export(data)
+
+
+def test_no_result_overwrites_any_of_its_inputs_from_another_folder(tmp_path, monkeypatch):
+    people, found, sites = tables(300)
+    monkeypatch.chdir(tmp_path)
+    names = {"people.csv": people, "found.csv": found, "sites.csv": sites[:1]}
+    for name, table in names.items():
+        table.to_csv(name, index=False)
+    Path("scan.md").write_text((SCAN + ACE).replace("by = 80", "by = {age}"))
+    Path("one.md").write_text(MODEL)
+    Path("ages.csv").write_text("80\n")
+    options = {"diagnoses": "found.csv", **QUICK}
+    each = {"each": {"age": "@ages.csv"}, "each_row": "sites.csv"}
+    scan = twindsl.batch("scan.md", "people.csv", **each, **options)
+    fit = twindsl.Model("one.md").fit("people.csv", **options)
+    fit.save("fit.json")
+    of_fit = ["one.md", "people.csv", "found.csv"]
+    inputs = [
+        (scan, [*names, "scan.md", "ages.csv"]),
+        (fit, of_fit),
+        (twindsl.compare([fit], components="AE"), of_fit),
+        (twindsl.load("fit.json"), ["fit.json"]),
+    ]
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(twindsl.TwinDSLError, match="would overwrite"):
+        twindsl.batch("scan.md", "people.csv", out="ages.csv", **each, **options)
+    os.mkdir("elsewhere")
+    monkeypatch.chdir("elsewhere")
+    for result, own in inputs:
+        for name in own:
+            os.symlink(tmp_path / name, "link.csv")
+            with pytest.raises(twindsl.TwinDSLError, match="would overwrite"):
+                result.export("link.csv")
+            os.remove("link.csv")
+        result.export("other.csv")
+    assert all(path.read_bytes() == content for path, content in before.items())
+
+
+def test_nothing_is_written_into_a_folder_of_data(cli, inputs, register):
+    os.mkdir("parts")
+    register.to_parquet("parts/0.parquet")
+    done = cli("describe", inputs[0], "parts", "--out", "parts/t.csv")
+    assert (done.status, "outside that folder" in done.err) == (2, True)
+    assert os.listdir("parts") == ["0.parquet"]
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize("command", ["new ace", "simulate --mz 500"])
+def test_a_full_standard_output_gives_one_line(command):
+    """A short output fails only when it is flushed, and a long one while it is printed."""
+    with open("/dev/full", "w") as full:
+        arguments = [sys.executable, "-m", "twindsl", *command.split()]
+        done = subprocess.run(arguments, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2
+    assert done.stderr == "cannot write the output: no space left on device\n"
+
+
+def test_tables_that_belong_together_are_replaced_together(cli, tmp_path, monkeypatch):
+    paths = [tmp_path / "people.csv", tmp_path / "found.csv"]
+    for path in paths:
+        path.write_text("earlier")
+    monkeypatch.setattr(os, "fsync", Mock(side_effect=[None, OSError(errno.ENOSPC, "No space")]))
+    done = cli("simulate", "--mz", 50, "--dz", 50, "--out", paths[0], "--diagnoses", paths[1])
+    assert (done.status, len(done.err.splitlines())) == (2, 1)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"] * 2
+
+
+def test_a_workbook_that_finds_no_room_for_its_parts_is_one_error(fit, tmp_path, monkeypatch):
+    monkeypatch.setattr("openpyxl.Workbook.save", failing(OSError(errno.ENOSPC, "No space")))
+    with pytest.raises(twindsl.TwinDSLError, match="no space"):
+        fit.export(tmp_path / "t.xlsx")
 
 
 @pytest.mark.parametrize(

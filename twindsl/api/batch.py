@@ -17,7 +17,6 @@ from twindsl.api.options import (
     with_options,
 )
 from twindsl.common.version import __version__
-from twindsl.common.writing import check_outputs
 from twindsl.errors import TwinDSLError
 from twindsl.language.joint.spec import JointSpec
 from twindsl.language.source import model_text
@@ -85,12 +84,10 @@ def batch(
 
         rows = read_rows(each_row, template.slots)
     choices = read_each(each, template.slots, next(iter(rows.values()), ()))
-    if out is not None:
-        if not isinstance(out, str | os.PathLike) or Path(out).suffix.casefold() != ".csv":
-            remedy = "End its name in `.csv`. `--summary` and `export` write other formats."
-            raise TwinDSLError(f"`out` is `{out}`, which is no CSV file", remedy)
-        files = [each_row, options.get("diagnoses"), *(one.file for one in choices.values())]
-        check_outputs([out], [model, data, *files])
+    is_csv = isinstance(out, str | os.PathLike) and Path(out).suffix.casefold() == ".csv"
+    if out is not None and not is_csv:
+        remedy = "End its name in `.csv`. `--summary` and `export` write other formats."
+        raise TwinDSLError(f"`out` is `{out}`, which is no CSV file", remedy)
     from twindsl.analyses.batch.columns import read_traits
     from twindsl.analyses.batch.run import LOST, batch_record, fit_traits
     from twindsl.analyses.plan import require_raw_data

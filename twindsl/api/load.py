@@ -14,6 +14,7 @@ from twindsl.analyses.records.single import (
     FitRecord,
     PosteriorRecord,
 )
+from twindsl.common.writing import existing_files
 from twindsl.errors import TwinDSLError
 from twindsl.results import (
     Assumptions,
@@ -84,4 +85,5 @@ def load(path: str | os.PathLike[str] | arviz.InferenceData | xarray.DataTree) -
         result.to_markdown()
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
         raise damaged(name) from None
+    result._files = existing_files([path, *result._sources])
     return result

@@ -19,6 +19,7 @@ from twindsl.api.options import (
     with_options,
 )
 from twindsl.common.settings import Settings
+from twindsl.common.writing import existing_files
 from twindsl.errors import TwinDSLError
 from twindsl.language.joint.spec import JointSpec
 from twindsl.language.source import model_text, spec_of
@@ -60,6 +61,9 @@ class Model:
     def __init__(self, model: ModelSource | Model) -> None:
         self._planned: Plan | JointPlan
         self._planned = model._planned if isinstance(model, Model) else _planned(*model_text(model))
+        self._files: list[str] = existing_files(
+            model._files if isinstance(model, Model) else [model]
+        )
 
     def __repr__(self) -> str:
         return str(self._planned.spec)

@@ -9,6 +9,7 @@ from numbers import Real
 from typing import Any, Literal, Protocol, TypedDict, TypeVar, get_type_hints
 
 from twindsl.analyses.simulation.scenario import Scenario
+from twindsl.api.guard import guarding_inputs
 from twindsl.common import limits
 from twindsl.common.parallel import Workers
 from twindsl.common.settings import ERRORS, Settings, one_of, whole_number
@@ -109,7 +110,9 @@ def with_keywords(*groups: type) -> Callable[[_Function], _Function]:
     return decorate
 
 
-with_options = with_keywords(FitOptions, Options)
+def with_options(function: _Function) -> _Function:
+    """For an analysis of data."""
+    return guarding_inputs(with_keywords(FitOptions, Options)(function))
 
 
 def read_options(

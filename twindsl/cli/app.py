@@ -1,6 +1,7 @@
 """The commands put together, and the one place where errors become exit statuses."""
 
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -11,6 +12,7 @@ from twindsl.cli import analyse, create, sample
 from twindsl.cli.output import json_text
 from twindsl.common.memory import tune_memory
 from twindsl.common.version import __version__
+from twindsl.common.writing import is_full_disk
 from twindsl.errors import EstimationError, TwinDSLError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -57,6 +59,32 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     tune_memory()
+    try:
+        try:
+            _run(arguments)
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()
+    except OSError as error:
+        if not is_full_disk(error) and not isinstance(error, BrokenPipeError):
+            raise
+        _drop_unwritten_output()
+        if isinstance(error, BrokenPipeError):
+            sys.exit(1)
+        what = error.filename or "the output"
+        print(f"cannot write {what}: {str(error.strerror).lower()}", file=sys.stderr)
+        sys.exit(TwinDSLError.exit_status)
+
+
+def _drop_unwritten_output() -> None:
+    """Or Python would try again as it ends, and complain at length."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _run(arguments: list[str]) -> None:
     try:
         app(arguments, prog_name="twindsl")
     except TwinDSLError as error:

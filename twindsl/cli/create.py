@@ -1,6 +1,7 @@
 """The commands that need no data: they print a ready model, or simulate."""
 
 import sys
+from operator import methodcaller
 from typing import Annotated, Any
 
 import typer
@@ -12,7 +13,7 @@ from twindsl.cli import flags
 from twindsl.cli.flags import Flags, Json, assignments, with_flags
 from twindsl.cli.output import json_text, print_result
 from twindsl.common import shipped
-from twindsl.common.writing import check_outputs, write_whole
+from twindsl.common.writing import check_outputs, write_together
 from twindsl.errors import TwinDSLError, suggest
 from twindsl.results import numbers
 from twindsl.results.document import Block, Code, Heading, Table
@@ -146,14 +147,11 @@ def simulate(
     check_outputs([out, diagnoses, sites])
     design = _scenario_arguments(options)
     made = twindsl.simulate(seed=options["seed"], diagnoses=diagnoses is not None, **design)
-    for path, further in ((diagnoses, made.diagnoses), (sites, made.sites)):
-        if path and further is not None:
-            write_whole(path, further.to_csv(index=False, lineterminator="\n"))
-    table = made.data.to_csv(index=False, lineterminator="\n")
-    if out is None:
-        sys.stdout.write(table)
-    else:
-        write_whole(out, table)
+    as_csv = methodcaller("to_csv", index=False, lineterminator="\n")
+    tables = ((out, made.data), (diagnoses, made.diagnoses), (sites, made.sites))
+    write_together({path: as_csv(table) for path, table in tables if path and table is not None})
+    if not out:
+        sys.stdout.write(as_csv(made.data))
     truth = [_true_value(key, value) for key, value in made.truth.items()]
     if as_json:
         print(json_text({"out": out, "rows": len(made.data), "model": made.model, "truth": truth}))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
 
 from twindsl.analyses.records.parts import Header, SettingsUsed
 from twindsl.common.notices import Notice
-from twindsl.common.writing import check_outputs, suffix_of, write_whole
+from twindsl.common.writing import check_outputs, suffix_of, write_whole, writing
 from twindsl.errors import TwinDSLError, suggest
 from twindsl.results import export, html, levels, plots, saved, sections
 from twindsl.results.document import Block
@@ -47,6 +47,8 @@ class Result(Generic[_Record]):
     _kind: ClassVar[str]
     _page: ClassVar[staticmethod[[Any], list[Block]]]
     _plots: ClassVar[tuple[str, ...]] = ("forest",)
+    # The files that it was made from, which no output may replace.
+    _files: Sequence[str] = ()
 
     def __init__(self, record: _Record, stored: JSON | None = None, draws: Any = None) -> None:
         self._record, self._stored, self._draws = record, stored, draws
@@ -95,7 +97,9 @@ class Result(Generic[_Record]):
         table
             One of the names in `tables`. By default it is `estimates`, and a workbook has them all.
         """
-        self._write(path, export.FORMATS[suffix_of(path, export.FORMATS)](self._sheet(table)))
+        render = export.FORMATS[suffix_of(path, export.FORMATS)]
+        with writing(path):  # A workbook is put together in temporary files.
+            self._write(path, render(self._sheet(table)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result for `twindsl.load`. The file holds no row of the data.
@@ -195,7 +199,7 @@ class Result(Generic[_Record]):
 
     @property
     def _sources(self) -> list[str | None]:
-        """The data's files, which no output may replace."""
+        """The data's files, as the record names them."""
         header: Header | None = getattr(self._record, "header", None)
         used = [header.data, *(each.data for each in header.traits or ())] if header else []
         return [source for each in used for source in each.sources]
@@ -233,5 +237,5 @@ class Result(Generic[_Record]):
         return Sheet(chosen, [*hiding, *self._cautions(table)])
 
     def _write(self, path: str | os.PathLike[str], content: str | bytes) -> None:
-        check_outputs([path], self._sources)
+        check_outputs([path], self._files)
         write_whole(path, content)

@@ -67,7 +67,7 @@ class Store:
 
 
 def resume_path(out: str | os.PathLike[str]) -> Path:
-    return Path(f"{os.path.realpath(out)}.resume")
+    return Path(f"{os.path.realpath(os.path.expanduser(out))}.resume")
 
 
 @contextmanager
@@ -80,7 +80,7 @@ def open_store(
     """`identity` has each thing that must be the same for a run to resume, apart from the
     fingerprint of the `data`. That takes long, so a new run makes it while its workers start.
     """
-    path, state = Path(out), resume_path(out)
+    path, state = Path(os.path.expanduser(out)), resume_path(out)
     is_new = not state.exists()
     identity = identity if is_new else {**identity, _DATA: data()}
     fingerprints = {name: _digest(part) for name, part in identity.items()}
@@ -202,6 +202,6 @@ def _damaged(path: Path) -> TwinDSLError:
 
 def _unwritable(path: Path, reason: str | None) -> TwinDSLError:
     return TwinDSLError(
-        f"cannot write {path}: {reason}",
-        "Check the folder and the free space, then run the same command to resume.",
+        f"cannot write {path}: {reason}; check the folder and the free space, then run the same "
+        "command to resume"
     )

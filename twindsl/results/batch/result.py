@@ -40,11 +40,6 @@ class Batch(Result[BatchRecord]):
         else:
             self._write(path, html.as_file(report_page(without_individuals(self._record))))
 
-    @property
-    def _sources(self) -> list[str | None]:
-        own = (trait.data.sources for trait in self._record.traits if trait.data)
-        return [self._record.data.source, *{source for sources in own for source in sources}]
-
     def _blocks(self) -> list[Block]:
         return self._page(self._shown)
 
