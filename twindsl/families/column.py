@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from twindsl.common import limits
-from twindsl.common.notices import RowNumbers, note, warning, where
+from twindsl.common.coarse import FEWEST
+from twindsl.common.notices import Own, RowNumbers, note, warning, where
 from twindsl.errors import DataError, closest, listing, suggest
 from twindsl.families.findings import BEYOND_CHANCE, Findings
 from twindsl.families.sentinels import SENTINELS, stray_sentinels
@@ -185,9 +186,9 @@ class Column:
         spellings: dict[str, list[int]] = {}
         for i in (~missing).nonzero()[0].tolist():
             spellings.setdefault(fold(levels[i].text), []).append(i)
-        frequency: np.ndarray = np.zeros(len(levels))
-        if any(len(same) > 1 for same in spellings.values()):
-            frequency = np.bincount(raw + 1, minlength=len(levels) + 1)[1:]
+        frequency = np.bincount(raw + 1, minlength=len(levels) + 1)[1:]
+        for i in np.flatnonzero(frequency < FEWEST):
+            levels[i] = Level(Own(levels[i].text), levels[i].number)
         merged = [
             (levels[min(same, key=lambda i: (-frequency[i], levels[i].text))], same)
             for same in spellings.values()
@@ -395,7 +396,7 @@ class Column:
         _, distinct, numbers, _ = self._distinct
         read = (str(value).strip() for value in distinct[~np.isnan(numbers)])
         if example := next(filter(is_spaced_number, read), None):
-            self.note("spaced_thousands", example=fold(example))
+            self.note("spaced_thousands", example=Own(fold(example)))
 
     def _refuse_rounded_codes(self, numbers: np.ndarray) -> None:
         """A code that has too many digits for four bytes, or that was once stored in four."""
