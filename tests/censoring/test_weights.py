@@ -76,7 +76,7 @@ twin = st.tuples(st.integers(0, 5), st.integers(0, 2))
     st.lists(st.tuples(twin, twin).map(lambda both: (*both[0], *both[1])), min_size=5, max_size=30)
 )
 def test_state_weights_follow_their_definition(pairs):
-    pairs = [(1, 2, 5, 1), *pairs]
+    pairs = [(1, 2, 5, 1), (5, 0, 5, 0), *pairs]
     assert weights(pairs, "state", 4) == pytest.approx(state_weights_by_definition(pairs, 4))
 
 
