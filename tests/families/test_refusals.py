@@ -104,6 +104,8 @@ def test_one_99_is_refused_on_a_short_scale_and_doubted_in_a_long_tail():
     assert offered(CONTINUOUS + ACE, data.assign(y=short), "likely code") == [
         "missing: c(99)", "valid: c(99)",
     ]  # fmt: skip
+    short[1:3] = 97, 98
+    assert "missing: c(97, 98, 99)" in offered(CONTINUOUS + ACE, data.assign(y=short), "likely")
     model = twindsl.Model(CONTINUOUS + ACE)
     assert "missing_code_in_numbers" in codes(model.check(data.assign(y=long)))
 

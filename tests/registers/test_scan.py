@@ -84,6 +84,7 @@ def test_no_warning_is_hidden_and_a_failure_keeps_its_counts():
     page = " ".join(str(result).split())
     assert "Codes that match nothing (12 traits)" in page
     assert all(f"site {i}: `X{i:02}`" in page for i in range(12))
+    assert "; ".join(site for site, _, _ in sites) + ": `y` is a disease of those with `sex" in page
     assert page.count("Check their spelling") == 1
     assert not re.search(r"[Aa]nd \d+ more", page)
     summary = result.tables["summary"].set_index("trait")

@@ -42,11 +42,12 @@ def check_unselected(spec: Spec, dyads: Dyads, is_case: np.ndarray, findings: Fi
     elif log_chance > np.log(BEYOND_CHANCE):
         findings.tell(warning("possible_probands", unit=unit))
     else:
+        can_count = not (spec.relatives.pedigree or spec.relatives.family)
+        counted = ", for which a row with `count:` can stand," if can_count else ""
         raise DataError(
             f"{'nearly ' if free else ''}every {unit} has a case of `{spec.name}`, so the sample "
             "was chosen by the outcome, and its risk and resemblance are not the population's",
-            f"Add each {unit} without a case: all of them, which a row with `count:` can stand "
-            "for, or a sample of them with `weight:`.",
+            f"Add those without a case: all of them{counted} or a sample with `weight:`.",
             spec.outcome.span,
         )
 

@@ -2,7 +2,10 @@
 
 import numpy as np
 
-SENTINELS = (-9999, -999, -99, -98, -97, -88, -77, -9, 99, 888, 998, 999, 9999, 99999)
+SENTINELS = (
+    -9999, -999, -99, -98, -97, -88, -77, -9,
+    77, 88, 97, 98, 99, 777, 888, 997, 998, 999, 8888, 9997, 9998, 9999, 99999,
+)  # fmt: skip
 # How many of the most extreme values show how heavy a tail is.
 _TAIL = 10
 # With so many values and none below 0, a negative one is no value of the same kind.
