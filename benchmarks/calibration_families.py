@@ -57,7 +57,8 @@ class Cell:
         return twindsl.simulate(**vars(replace(self.scenario, mz=1, dz=1)))
 
     def model(self) -> str:
-        text = self.example().model
+        # A register without censoring gets its own from `change`.
+        text = self.example().model.replace(", censored = none", "")
         for old, new in self.edits:
             text = text.replace(old, new)
         return text

@@ -65,7 +65,8 @@ class Cell:
         return [replace(trait, by=age) for trait, age in each]
 
     def model(self) -> str:
-        text = joint_model(self.traits)
+        # A register without censoring gets its own from `change`.
+        text = joint_model(self.traits).replace(", censored = none", "")
         for old, new in self.edits:
             text = text.replace(old, new)
         return text
