@@ -265,18 +265,31 @@ def test_both_kinds_of_moderation_print_and_plot_variances(women):
 
 
 @pytest.mark.parametrize(
-    ("text", "expected"),
+    ("text", "problem"),
     [
-        ("y =~ a*A + e*E; h2 := a^2/(a^2 + e^2)", ["share_squared"]),
-        ("y =~ a*A + E; square := a*a; h2 := square/2", ["share_squared"]),
-        ("y =~ A + E; h := A^2", ["share_squared"]),
-        ("outcome: z = continuous(z); y =~ a*A + E; z =~ A + E; h := a^2", ["share_squared"]),
-        ("y =~ a*A + e*E; y ~ b*x; h2 := a/(a + e); path := a^0.5; s := b^2 + a*e + a/a*2", []),
-        ("y ~~ v*y", ["correlations_tied"]),
-        ("y ~~ c(r, r)*y", []),
-        ("y ~~ y; variance: v", []),
+        ("y =~ a*A + e*E; h2 := a^2/(a^2 + e^2)", "squares `a`"),
+        ("y =~ a*A + E; square := a*a; h2 := square/2", "squares `a`"),
+        ("y =~ A + E; h := I(A) + A^2", "squares `A`"),
+        ("outcome: z = continuous(z); y =~ a*A + E; z =~ A + E; h := a^2", "squares `a`"),
+        ("y ~~ v*y", "all co-twin correlations equal"),
+        ("outcome: z = continuous(z); y ~~ y; z ~~ v*z", "all co-twin correlations equal"),
     ],
 )
-def test_lines_that_lavaan_reads_otherwise_are_warned_of(women, text, expected):
-    model = twindsl.Model(WIDE + text)
-    assert codes(model.check()) == codes(model.fit(women, intervals="wald")) == expected
+def test_lines_that_lavaan_reads_otherwise_are_refused(text, problem):
+    with pytest.raises(twindsl.TwinDSLError, match=problem):
+        twindsl.Model(WIDE + text)
+
+
+@pytest.mark.parametrize("more", ["", "outcome: z = continuous(z); z =~ A + E"])
+def test_a_share_may_be_squared_on_purpose(women, more):
+    text = "y =~ a*A + e*E; y ~ b*x; h2 := a/(a + e); q := I(a^2); half := q/2; s := b^2 + a/a*2"
+    fit = twindsl.fit(f"{WIDE}{text}; {more}", women, intervals="wald")
+    share = fit["h2"]
+    assert abs(share - 0.7) < 3 * share.se
+    assert (fit["half"], fit["half"].se) == pytest.approx((share**2 / 2, share * share.se), 1e-4)
+
+
+def test_correlations_may_be_tied_and_the_variance_labelled(women):
+    fit = twindsl.fit(WIDE + "y ~~ c(r, r)*y; variance: v; sd := sqrt(v)", women, intervals="wald")
+    assert fit["correlation", "MZ"] == pytest.approx(fit["correlation", "DZ"])
+    assert fit["sd"] == pytest.approx(women[["y1", "y2"]].to_numpy().std(), rel=1e-5)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import codes, shared
+from support import shared
 
 import twindsl
 
@@ -111,9 +111,6 @@ def test_the_ladder_of_sex_differences(data, model, name):
     assert list(rungs["statistic"][1:]) == pytest.approx(-2 * np.diff(theirs), abs=WITHIN)
 
 
-def test_lavaans_heritability_is_our_share_and_its_formula_is_warned_of(data):
-    model = YOUNG_WOMEN + "y =~ a*A + e*E; h2 := a^2/(a^2 + e^2)"
-    fit = twindsl.fit(model, data, errors="model")
+def test_lavaans_heritability_is_our_share(data):
+    fit = twindsl.fit(YOUNG_WOMEN + "y =~ A + E", data, errors="model")
     assert (fit["A"], fit["A"].se) == pytest.approx(tuple(OPENMX["lavaan"].values()), abs=1e-5)
-    assert fit["h2"] == pytest.approx(0.93, abs=0.005)
-    assert "share_squared" in codes(fit)

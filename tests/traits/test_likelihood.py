@@ -71,18 +71,19 @@ STRUCTURES = [
     "f =~ y1 + y2 + y3; f + y1 + y2 + y3 =~ A + E",
     "y1 + y2 + y3 =~ A + E; y2 ~ y1; A(y3) ~ A(y2)",
     "y1 ~~ y1; y2 ~~ y2; y3 ~~ y3",
+    "y1 + y2 + y3 =~ A + E; y1 ~ x; y3 ~ y1 + z; y2 ~ y3 + x; y1 ~ y2",
+    "f =~ y2 + y3; f + y1 + y2 + y3 =~ A + E; f ~ y1; y1 ~ x",
 ]
 
 
-@settings(max_examples=12)
-@given(
-    st.sampled_from(STRUCTURES),
-    st.sampled_from([("continuous",) * 3, ("event", "ordinal", "continuous")]),
-    st.integers(0, 1000),
-)
+@pytest.mark.parametrize("structure", STRUCTURES)
+@pytest.mark.parametrize("types", [("continuous",) * 3, ("event", "ordinal", "continuous")])
+@settings(max_examples=2)
+@given(st.integers(0, 1000))
 def test_gradient_and_hessian_match_central_differences(structure, types, seed):
     text = model_of(*types, structure=structure)
-    study = joint_study(text, simulated(*types, pairs=300).data)
+    data = simulated(*types, pairs=300).data
+    study = joint_study(text, data.assign(x=data.id % 2, z=data.index % 3))
     table, rng = JointTable(study.plan.spec, study.likelihood.moments), np.random.default_rng(seed)
     surface, at = Surface(table, study.likelihood, []), scattered(table, likely_start(table), rng)
     at, step = (at + 4 * likely_start(table)) / 5, 1e-6 * rng.normal(size=table.size)

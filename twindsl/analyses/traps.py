@@ -1,37 +1,13 @@
-"""Warnings of lines that run, but mean something else in lavaan."""
+"""Lines that would run, but mean something else in lavaan."""
 
 from collections.abc import Collection, Iterable, Iterator
 
-from twindsl.common.notices import Notice, warning
 from twindsl.language.joint.scales import require_one_scale
 from twindsl.language.joint.spec import JointSpec
 from twindsl.language.meaning import Definition
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Chain, Name, Node, Number, is_call
 from twindsl.language.terms import Term
-
-
-def trap_warnings(spec: Spec) -> Iterator[Notice]:
-    yield from squared_shares(spec.components, spec.definitions)
-    term, zygosity = spec.correlations, spec.zygosity
-    is_one_kind = zygosity is not None and len(zygosity.codes) == 1
-    if term and len(term.modifiers) == 1 and term.modifiers[0].label and not is_one_kind:
-        label = str(term.modifiers[0].label)
-        yield warning("correlations_tied", trait=str(spec.name), label=label)
-
-
-def squared_shares(
-    components: Iterable[Term], definitions: Iterable[Definition]
-) -> Iterator[Notice]:
-    """Only the first definition that squares a share, as later ones may be built on it."""
-    shares = {
-        name for term in components for name in (term.effect, *(m.label for m in term.modifiers))
-    }
-    for definition in definitions:
-        squared = (name for part in definition.expression.walk() for name in _squared(part))
-        if names := [name.text for name in dict.fromkeys(squared) if name in shares]:
-            yield warning("share_squared", definition=definition.name, names=names)
-            return
 
 
 def refuse_traps(spec: Spec) -> None:

@@ -30,7 +30,7 @@ from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.joint.derived import derived, in_own_units
-from twindsl.inference.joint.diagnostics import path_notes, solution_notices
+from twindsl.inference.joint.diagnostics import path_notes, solution_notices, where_no_rival
 from twindsl.inference.joint.estimates import profiles, to_profile, wald_estimates
 from twindsl.inference.joint.solution import JointSolution
 from twindsl.inference.joint.solve import solve
@@ -62,6 +62,7 @@ class JointFitted:
         found = wald_estimates(self.solution, blocks, self.settings.level)
         if self.settings.intervals == "profile":
             found = self._with_profiles(found)
+        found = where_no_rival(self.solution, blocks, found)
         empty = list(self._empty_cells())
         return [_without_error(each, empty) for each in found]
 

@@ -2,12 +2,17 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from twindsl.common.keys import Kind
 from twindsl.common.notices import Notice, note, warning
 from twindsl.inference.estimates import Estimate
-from twindsl.inference.joint.estimates import is_unknowable
-from twindsl.inference.joint.solution import JointSolution
+from twindsl.inference.joint.derived import Derived
+from twindsl.inference.joint.estimates import evaluate, is_unknowable
+from twindsl.inference.joint.solution import ZERO, JointSolution
+from twindsl.inference.joint.solve import turned_towards
+from twindsl.inference.joint.surface import Summit
+from twindsl.inference.withholding import without_error
 from twindsl.language.joint.scales import paths_in_own_units
 from twindsl.model.joint.table import COMPONENT_CORRELATIONS, SHARES, JointTable
 
@@ -44,15 +49,31 @@ def solution_notices(solution: JointSolution, estimates: Sequence[Estimate]) -> 
         yield warning("no_errors")
     elif lacking := [e.key.title for e in estimates if _lacks_an_end(e)]:
         yield warning("interval_unverified", names=lacking)
-    yield from _other_maxima(solution)
+    if summit := rival(solution):
+        yield warning("several_maxima", difference=summit.log_likelihood - solution.log_likelihood)
 
 
 def _lacks_an_end(found: Estimate) -> bool:
     return found.method == "profile" and (math.isnan(found.lower) or math.isnan(found.upper))
 
 
-def _other_maxima(solution: JointSolution) -> Iterator[Notice]:
-    """One that is nearly as high and tells another story, or a higher point that is no maximum."""
+def where_no_rival(
+    solution: JointSolution, blocks: Sequence[Derived], found: list[Estimate]
+) -> list[Estimate]:
+    """Errors and intervals describe one maximum. They are withheld where another lies outside."""
+    if not (summit := rival(solution)):
+        return found
+    there = turned_towards(solution.table, summit.parameters[None], solution.parameters)[0]
+    return [
+        without_error(replace(each, method=""))
+        if each.status != "fixed" and (value < each.lower - ZERO or value > each.upper + ZERO)
+        else each
+        for each, value in zip(found, evaluate(solution.table, blocks, there)[1], strict=True)
+    ]
+
+
+def rival(solution: JointSolution) -> Summit | None:
+    """A maximum that is nearly as high and tells another story, or a higher point that is none."""
     unit = solution.effective_parameters() / max(solution.informed.shape[1], 1)
     keys = [key for key in solution.values if key.kind in (*SHARES, Kind.PATH)]
     for summit in solution.others:
@@ -64,5 +85,5 @@ def _other_maxima(solution: JointSolution) -> Iterator[Notice]:
         differs = any(abs(abs(values[k]) - abs(solution.values[k])) > _OTHER_VALUE for k in keys)
         is_rival = summit.converged and differs and -2 * unit < gain < -1e-4 * unit
         if is_rival or (gain > 0.01 * unit and summit.is_feasible):
-            yield warning("several_maxima", difference=gain)
-            return
+            return summit
+    return None
