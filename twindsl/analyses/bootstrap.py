@@ -15,14 +15,17 @@ from twindsl.inference.solve import solve
 from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import build_objective
 
+# A model and its estimated parameters, to whose signs a replicate's moderated paths keep.
+_Model = tuple[ModelFrame, np.ndarray]
+
 
 def bootstrap(
-    study: Study, frame: ModelFrame, ages: Ages, found: list[Estimate], settings: Settings
+    study: Study, model: _Model, ages: Ages, found: list[Estimate], settings: Settings
 ) -> tuple[list[Estimate], list[Notice]]:
     """The estimates with the replicates' standard deviations and percentiles, and any warning."""
     # In the order of their content, the pairs give the same draws however the file was sorted.
     dyads = study.dyads.take(np.lexsort(study.dyads.content_keys()))
-    shared = replace(study, dyads=dyads), frame, ages, replace(settings, workers=Workers())
+    shared = replace(study, dyads=dyads), model, ages, replace(settings, workers=Workers())
     results = settings.workers.map(_replicate, shared, range(settings.replicates), "Bootstrap")
     draws = np.array([r for r in results if r is not None and len(r) == len(found)])
     failed = settings.replicates - len(draws)
@@ -49,14 +52,14 @@ def bootstrap(
     return estimates, warnings
 
 
-def _replicate(shared: tuple[Study, ModelFrame, Ages, Settings], number: int) -> np.ndarray | None:
-    study, frame, ages, settings = shared
+def _replicate(shared: tuple[Study, _Model, Ages, Settings], number: int) -> np.ndarray | None:
+    study, (frame, estimate), ages, settings = shared
     drawn = study.dyads.resampled(np.random.default_rng([settings.seed, number]))
     study = replace(study, dyads=drawn)
     try:
         objective = build_objective(frame, [study.weigh(age) for age in ages])
         parameters = solve(objective).parameters[:, None]
-        blocks = catalogue(objective, settings.at)
+        blocks = catalogue(objective, settings.at, estimate)
     except TwinDSLError:
         return None
     return np.concatenate([block.values(parameters)[:, 0] for block in blocks])

@@ -21,11 +21,11 @@ from twindsl.analyses.summaries import (
     settings_used,
 )
 from twindsl.analyses.vcov import parameter_covariance
-from twindsl.analyses.weighting import across_ages, covariate_warnings, study_notices
+from twindsl.analyses.weighting import across_ages, study_notices
 from twindsl.common.keys import RISK
 from twindsl.common.notices import Notice, Public, note, warning
 from twindsl.common.settings import Settings
-from twindsl.errors import EstimationError, TwinDSLError, listing
+from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.inference import diagnostics
 from twindsl.inference.across_ages import same_resemblance
 from twindsl.inference.catalogue import catalogue, extrapolation_warnings
@@ -44,6 +44,7 @@ from twindsl.inference.tallies import (
     tallies,
     with_kinds,
 )
+from twindsl.inference.withholding import where_one_hill
 from twindsl.language.spec import Spec
 from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import Hypothesis, Objective, build_objective
@@ -79,7 +80,8 @@ class Fitted:
 
     @cached_property
     def blocks(self) -> list[Block]:
-        return self.known_blocks or catalogue(self.solution.objective, self.settings.at)
+        objective, parameters = self.solution.objective, self.solution.parameters
+        return self.known_blocks or catalogue(objective, self.settings.at, parameters)
 
     @cached_property
     def sparse_warnings(self) -> list[Notice]:
@@ -105,6 +107,7 @@ class Fitted:
         return self._trusted(found)
 
     def _trusted(self, found: list[Estimate]) -> list[Estimate]:
+        found = where_one_hill(self.solution, found, self.settings.level)
         return [_without_error(each) for each in found] if self._has_empty_cell else found
 
     @cached_property
@@ -114,7 +117,8 @@ class Fitted:
         if self.settings.intervals != "bootstrap":
             return found, []
         ages = [each.age for each in self.observed]
-        found, warnings = bootstrap(self.study, self.frame, ages, found, self.settings)
+        fitted = self.frame, self.solution.parameters
+        found, warnings = bootstrap(self.study, fitted, ages, found, self.settings)
         return self._trusted(found), warnings
 
     @property
@@ -255,11 +259,7 @@ def solved(
         lacking = [f"no concordant {tally} pair" for tally in cells if tally.both == 0]
         lacking += [f"no discordant {tally} pair" for tally in cells if tally.one == 0]
         cause = f". There is {' and '.join(lacking)}" if lacking else ""
-        remedy = error.remedy
-        if names := [each.facts["column"] for each in covariate_warnings(study, observed[-1])]:
-            cause += f". Follow-up differs by {listing(names)}, and the weights do not allow for it"
-            remedy = "`twindsl check` on this model and these data says which model is sound."
-        raise EstimationError(error.problem + cause, remedy, error.span) from None
+        raise EstimationError(error.problem + cause, error.remedy, error.span) from None
     return Fitted(study, observed, settings, found, solution)
 
 

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 from twindsl.analyses.plan import Plan, make_plan
 from twindsl.errors import ModelError, TwinDSLError
+from twindsl.language.censoring import NONE
 from twindsl.language.derived import OF_PAIRS, Derived, stored_columns
 from twindsl.language.parser import parse
+from twindsl.language.rewriting import with_censoring
 from twindsl.language.spec import Spec, resolve
 from twindsl.language.syntax import Call, Name, Node, Statement, joined
 from twindsl.language.terms import Modifiers, Term, columns_of, read_covariates
@@ -35,7 +37,7 @@ def cotwin_plan(plan: Plan, exposure: object) -> Plan:
         )
     regression = Statement(spec.name, "~", joined([t.effect for t in (*covariates, term)], "+"))
     plain = resolve([*(s for s in spec.statements if s.operator == ":"), regression])
-    return replace(make_plan(plain), spec=plain, censoring=None, notices=())
+    return replace(make_plan(with_censoring(plain, NONE)), spec=plain, notices=())
 
 
 def _is_plain(term: Term) -> bool:
