@@ -37,7 +37,8 @@ def cotwin_plan(plan: Plan, exposure: object) -> Plan:
         )
     regression = Statement(spec.name, "~", joined([t.effect for t in (*covariates, term)], "+"))
     plain = resolve([*(s for s in spec.statements if s.operator == ":"), regression])
-    return replace(make_plan(with_censoring(plain, NONE)), spec=plain, notices=())
+    plan = make_plan(replace(with_censoring(plain, NONE), within_pairs=True))
+    return replace(plan, spec=replace(plain, within_pairs=True), notices=())
 
 
 def _is_plain(term: Term) -> bool:

@@ -67,6 +67,8 @@ def cotwin_record(study: Study, spec: Spec, settings: Settings, fewest: int) -> 
             "or a binary trait, the case must be the more exposed in some pairs, and the less in "
             "others.",
         )
+    if any(each.code == "only_within_pairs" for each in study.account.notices):
+        del groups[0]
     header = study_header(study, spec)
     age = study.oldest_age if study.trait.follow_up and study.trait.follow_up.by else None
     return CotwinRecord(
