@@ -52,7 +52,9 @@ def test_a_cohort_that_has_died_out():
     data = twindsl.simulate(mz=400, dz=400, risk=0.3, censoring="none").data
     data["y"] = (data["status"] == 2) & (data["time"] <= 95)
     assert_same(BINARY + ACE, data, EVENT.replace("by", "censored = none, by") + ACE, data)
-    assert offered(EVENT.replace("by", "censored = none, by") + ACE, REGISTER, "holds 0")
+    for word in ("none", "NA"):
+        assert offered(EVENT.replace("by", f"censored = {word}, by") + ACE, REGISTER, "holds 0")
+    assert offered(EVENT.replace("by", "censored = NA, by") + ACE, data, "no twin counts")
     # The code is in use outside the subset, so it is the right one.
     both = pd.concat([data, REGISTER.assign(id=-REGISTER["id"])])
     assert_same(BINARY + ACE, data, f"{EVENT}{ACE}subset: id > 0", both)

@@ -14,12 +14,12 @@ from twindsl.common import limits
 from twindsl.common.coarse import FEWEST
 from twindsl.common.notices import Own, RowNumbers, note, warning, where
 from twindsl.errors import DataError, closest, listing, suggest
+from twindsl.families.distinct import factorized
 from twindsl.families.findings import BEYOND_CHANCE, Findings
 from twindsl.families.sentinels import SENTINELS, stray_sentinels
 from twindsl.language import arguments
 from twindsl.language.arguments import Code
 from twindsl.language.syntax import Name, Text, number_text
-from twindsl.numerics.grouping import occurring
 from twindsl.tables.cells import distinct_numbers, is_spaced_number, to_numbers
 from twindsl.tables.dates.forms import is_date
 from twindsl.tables.short_floats import from_rounded
@@ -34,7 +34,6 @@ _LEADING_ZERO = r"\s*0\d+\s*"
 _GROUPED = re.compile(r"[-+−]?\d{1,3}([\s.,'’]\d{3})+([.,]\d+)?")
 _LARGEST = 1e50
 _LONGEST_CODE = 100
-_FEW_CODES = 100
 
 
 @dataclass(frozen=True)
@@ -61,27 +60,6 @@ class Level:
 def fold(text: str) -> str:
     """Text with letter case and runs of spaces made not to matter."""
     return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
-
-
-def _factorized(values: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's place among the distinct values, or -1; and those values."""
-    if values.dtype == np.int64 and len(numbers := values.to_numpy()):
-        # Codes are a few small integers, which need no hashing.
-        low = int(numbers.min())
-        if (span := int(numbers.max()) - low) < _FEW_CODES:
-            return _of_those_present(numbers - low, np.arange(span + 1) + low)
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        codes = values.array.codes.astype(np.intp)
-        return _of_those_present(codes, np.asarray(values.dtype.categories))
-    raw, found = values.array.factorize()
-    return raw, np.asarray(found)
-
-
-def _of_those_present(places: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The same without the `values` that no cell has. A place of -1 stays so."""
-    if (occurs := occurring(places, len(values))).all():
-        return places, values
-    return np.append(np.cumsum(occurs) - 1, -1).take(places), values[occurs]
 
 
 def _advice(word: str, declared: Sequence[float | str], codes: Sequence[float | str]) -> str:
@@ -130,7 +108,7 @@ class Column:
         """Each twin's place among the distinct values, or -1; the distinct values; the number that
         each is, or NaN; and whether each means missing.
         """
-        raw, found = _factorized(self.values)
+        raw, found = factorized(self.values)
         numbers = distinct_numbers(found, self.decimal)
         missing = np.zeros(len(found), dtype=bool)
         if self.missing_codes:

@@ -144,25 +144,26 @@ class Event(Censored):
         codes = ", ".join([*(str(code.node) for code in self._censored), str(_BLANK)])
         return f"If a blank means alive and unaffected, write `censored = c({codes})`."
 
+    def _is_censored(self, status: Column) -> np.ndarray:
+        return status.matches(self._lost) | (status.missing & self._blank_is_censored)
+
     def _censored_twins(self, status: Column, cases: np.ndarray, twins: Twins) -> np.ndarray:
         """If the code for censored is nowhere in the table, the living have another, and would pass
         for dead or be left out.
         """
-        if self._blank_is_censored:
-            return status.matches(self._lost) | status.missing
-        if any(isinstance(code, str) for code in self._lost):
-            return status.require_codes(self._censored, "no twin is censored")
         if not self._lost and status.matches([0.0]).any():
             raise DataError(
-                f"the model says that nobody is censored, and `{status.name.text}` holds 0, which "
-                "is the usual code for that",
-                "Remove `censored = none`. If 0 means death, give that another code.",
+                f"`{status.name.text}` holds 0, which is the usual code for censored",
+                "Write `censored = 0`, or `c(0, NA)` for blanks too. If 0 means death, give that "
+                "another code.",
                 status.name.span,
             )
-        lost = status.matches(self._lost)
-        if lost.any() or cases.all() or not self._lost:
+        if any(isinstance(code, str) for code in self._lost):
+            status.require_codes(self._censored, "no twin is censored")
+        lost = self._is_censored(status)
+        if lost.any() or cases.all() or not (self._lost or self._blank_is_censored):
             return lost
-        if twins.unselected().unchecked().column(self._status).matches(self._lost).any():
+        if self._is_censored(twins.unselected().unchecked().column(self._status)).any():
             return lost
         name, texts = status.name.text, listing(status.level_texts())
         problem = f"no twin counts as censored: `{name}` holds only {texts}"
