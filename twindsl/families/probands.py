@@ -19,10 +19,13 @@ def check_unselected(spec: Spec, dyads: Dyads, is_case: np.ndarray, findings: Fi
     """Relatives are alike, so a population has at least as many families without a case as it
     would if its cases were dealt out at random. `is_case` has an entry for each person.
     """
-    family, size = dyads.family, len(dyads.families)
+    is_case, size = (is_case == 1).take(dyads.person), len(dyads.families)
+    is_free = dyads.whole & ~(is_case[0] | is_case[1])
+    if not dyads.are_clustered and dyads.count @ is_free > _SCARCE * dyads.count.sum():
+        return
     people, cases = (
-        np.bincount(family, each.sum(axis=0), size)
-        for each in (dyads.counted, dyads.counted & (is_case.take(dyads.person) == 1))
+        np.bincount(dyads.family, each.sum(axis=0), size)
+        for each in (dyads.counted, dyads.counted & is_case)
     )
     count = dyads.families.count * (people > 1)
     free, total, affected = count @ (cases == 0), count @ people, count @ cases

@@ -62,8 +62,10 @@ def identical_of_two_sexes(spec: Spec, people: People) -> np.ndarray:
     is_identical &= ~(people.sibling | people.vacant) & (family > 0) & (people.count > 0)
     # Any third value is a code for unknown, or another spelling.
     sexes.sort(key=lambda i: -np.count_nonzero(place == i))
-    one, other = (np.bincount(family, is_identical & (place == i)) > 0 for i in sexes[:2])
-    is_mixed = is_identical & (one & other).take(family)
+    has = np.zeros((2, family.max() + 1), dtype=bool)
+    for own, sex in zip(has, sexes, strict=False):
+        own[family.compress(is_identical & (place == sex))] = True
+    is_mixed = is_identical & (has[0] & has[1]).take(family)
     if is_mixed.any():
         rows = where(np.unique(twins.rows[is_mixed]))
         if not are_slips(people.count[is_mixed].sum(), people.count[is_identical].sum()):
