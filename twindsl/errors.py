@@ -98,5 +98,5 @@ def counted(number: float, noun: str) -> str:
 
 
 def _shorten(text: str) -> str:
-    text = "".join(char if char.isprintable() else "?" for char in text[:41])
+    text = "".join(char if char.isprintable() else "?" for char in text[:41]).replace("`", "'")
     return text if len(text) <= 40 else text[:39] + "…"

@@ -234,8 +234,8 @@ def test_risks_far_outside_the_data_draw_a_warning_and_no_interval_of_zero_width
     data = data.assign(age=20 + data["id"] * 7 % 60, cohort=1900 + data["id"] * 11 % 50)
     text = BINARY + "y =~ E; y ~ age + cohort"
     far, near = (twindsl.fit(text, data, at={"age": age}) for age in (500, 50))
-    span = f"{data['age'].min()} to {data['age'].max()}"
-    assert span in warned(far, "Outside the data")[0]
+    assert (data["age"].min(), data["age"].max()) == (22, 79)
+    assert "20 to 80" in warned(far, "Outside the data")[0]
     assert not warned(near, "Outside the data")
     free = [r for r in far.to_dict()["estimates"] if r["status"] != "fixed"]
     assert all(r["lower"] is None or r["lower"] != r["upper"] for r in free)

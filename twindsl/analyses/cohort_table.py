@@ -10,11 +10,12 @@ from twindsl.analyses.disclosure import shown_quantiles
 from twindsl.analyses.records.parts import CohortRow, Count, Spread
 from twindsl.analyses.study import Study
 from twindsl.censoring.protocol import CASE, COMPETING
+from twindsl.common.coarse import FEWEST, span_of_years
 from twindsl.families.dyads import Dyads
 from twindsl.language.syntax import Name
 from twindsl.numerics.grouping import quantiles
 
-_SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)
+_SHARES = (0.25, 0.5, 0.75)
 
 
 def cohort_rows(study: Study, by: Name | None, fewest: int) -> list[CohortRow]:
@@ -72,12 +73,14 @@ def _row(
         return Count(int(count @ values[name][members])) if name in values else None
 
     def spread(name: str) -> Spread | None:
-        if name not in values or twins < fewest:
+        if name not in values or twins < max(fewest, FEWEST):
             return None
-        own = partial(quantiles, values[name][members], count)
-        return Spread(*shown_quantiles(own, _SHARES, twins, fewest))
+        years = values[name][members]
+        middle = shown_quantiles(partial(quantiles, years, count), _SHARES, twins, fewest)
+        least, most = span_of_years(years, count) if fewest == 1 else (None, None)
+        return Spread(least, *middle, most)
 
-    has_years = "follow_up" in values and not 0 < twins < fewest
+    has_years = "follow_up" in values and not 0 < twins < max(fewest, FEWEST)
     return CohortRow(
         zygosity=None,
         level=None,

@@ -23,7 +23,7 @@ from twindsl.language.source import model_text
 from twindsl.language.template import read_template
 from twindsl.results import Batch
 from twindsl.results.json_form import as_json
-from twindsl.results.privacy import trait_to_share, without_small_counts
+from twindsl.results.privacy import batch_to_share, trait_to_share
 
 
 @with_options
@@ -98,12 +98,13 @@ def batch(
     example = traits.example
     require_raw_data(example.traits[0] if isinstance(example, JointSpec) else example, "a batch")
     smallest = smallest_shown(hide_below, traits.example)
+    text = str(template)
     with ExitStack() as stack:
         store = None
         if out is not None:
             identity = {
                 "another version of twindsl": __version__,
-                "another model": str(template),
+                "another model": text,
                 "other values of `each`": list(traits.values.items()),
                 "other options": as_json(settings_used(settings))
                 | ({"hide_below": smallest} if smallest else {}),
@@ -115,12 +116,11 @@ def batch(
         resumed, left = len(found), [name for name in traits.values if name not in found]
         fits = fit_traits(template, traits, left, settings, (smallest or 1) if rows else None)
         for arrived in stack.enter_context(closing(fits)):
-            new = {trait.trait: trait_to_share(trait, smallest) for trait in arrived}
+            new = {trait.trait: trait_to_share(trait, text, smallest) for trait in arrived}
             found |= new
             if store:
                 store.add(new.values(), again={t.trait for t in arrived if t.error is LOST})
-        record = batch_record(template, traits, found, settings)
+        record = batch_to_share(batch_record(template, traits, found, settings), smallest)
         if store:
             store.write(record.traits)
-    record = replace(record, data=without_small_counts(record.data, smallest), hide_below=smallest)
     return Batch(replace(record, resumed=resumed, out=None if out is None else os.fspath(out)))

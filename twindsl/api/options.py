@@ -147,6 +147,8 @@ def smallest_shown(hide_below: int | None, spec: Spec | JointSpec) -> int | None
     if hide_below is None:
         return None
     whole_number("hide_below", hide_below, 2, 1000)
+    if hide_below == 2:
+        raise TwinDSLError("`hide_below` of 2 hides nothing: `<2` can only be 1", "Give 3 or more.")
     if isinstance(spec, JointSpec):
         raise TwinDSLError(
             "a result of several traits cannot hide small counts: the estimates for two diseases "

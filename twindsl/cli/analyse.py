@@ -1,5 +1,6 @@
 """The commands that analyse data, or show a saved analysis."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,7 @@ import twindsl
 from twindsl.cli import flags
 from twindsl.cli.flags import DataPath, Json, ModelPath, assignments, with_flags
 from twindsl.cli.output import FILES, Files, files_of, json_text, print_result
+from twindsl.common.notices import Notice
 from twindsl.common.writing import check_outputs, suffix_of
 from twindsl.errors import EstimationError, TwinDSLError, counted
 from twindsl.results import Assumptions, Batch, Comparison, Cotwin, Curve, Description, Fit
@@ -26,6 +28,11 @@ _EACH_HELP = (
     "May be repeated for other names. first,second=a,b,c gives all pairs of a list."
 )
 _FITTING = (flags.INFERENCE, flags.READING, flags.WORKERS)
+
+
+def _is_withheld(notices: Sequence[Notice]) -> bool:
+    """That is what `--hide-below` was asked to do, and no failure."""
+    return any(each.code == "estimates_withheld" for each in notices)
 
 
 @with_flags(files_of(Fit), *_FITTING)
@@ -167,7 +174,7 @@ def report(
     result = twindsl.report(Path(model), data, out, **options)
     record = result.to_dict()
     print(json_text(record) if as_json else f"{summary_text(result)}\n\nThe report is in {out}.")
-    if not record["converged"]:
+    if not record["converged"] and not _is_withheld(result._record.notices):
         typer.echo(record["error"], err=True)
         raise typer.Exit(EstimationError.exit_status)
 
@@ -238,7 +245,7 @@ def batch(
             files.write(result)
     finally:
         print_result(result, as_json)
-    if not record.fitted:
+    if not record.fitted and not any(_is_withheld(trait.notices) for trait in record.traits):
         first = result.to_dict()["traits"][0]
         typer.echo(f"no trait could be fitted\n{first['trait']!r}: {first['error']}", err=True)
         raise typer.Exit(EstimationError.exit_status)

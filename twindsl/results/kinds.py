@@ -18,6 +18,7 @@ from twindsl.analyses.records.single import (
     ReportRecord,
 )
 from twindsl.common.keys import Kind
+from twindsl.common.notices import Notice
 from twindsl.common.writing import suffix_of
 from twindsl.results import ages, bayes, description, export, html, pages, plots
 from twindsl.results.comparison import compare_page, models_table
@@ -30,7 +31,6 @@ from twindsl.results.repeats import model_warnings
 from twindsl.results.report import page as report
 from twindsl.results.result import Result
 from twindsl.results.text import as_text
-from twindsl.results.wording import sentences
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -159,8 +159,9 @@ class Comparison(Result[CompareRecord]):
         own = next(each for each in self._record.models if each.name == (model or self.best))
         return Subject(self._record.header.outcome, self._level, own.name, own.estimates, lines)
 
-    def _cautions(self, table: str | None) -> list[str]:
-        return [*self.warnings, *sentences(model_warnings(self._record), warnings=True)]
+    @property
+    def _notices(self) -> list[Notice]:
+        return [*self._record.notices, *model_warnings(self._record)]
 
 
 class Curve(Result[CurveRecord]):

@@ -1,41 +1,57 @@
-"""What a record loses before it leaves the analyst's machine. Types decide, never names."""
+"""What a record loses before it leaves the analyst's machine. Types decide what goes."""
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import is_dataclass, replace
 from typing import Any, TypeVar
 
 from twindsl.analyses.records.many import BatchRecord, TableUsed, TraitRecord
 from twindsl.analyses.records.parts import (
+    BirthTrend,
+    CensoringCoefficient,
+    CensoringCurve,
+    CensoringUsed,
     Count,
     DataUsed,
     DiagnosisTable,
     EstimateRow,
-    PairCounts,
+    Header,
     WeightSummary,
+    ZeroTest,
 )
-from twindsl.analyses.records.single import ReportRecord
-from twindsl.common.keys import CONCORDANCES, RISK, Key, Kind
-from twindsl.common.notices import Phrase, Public, RowNumbers, quoted
+from twindsl.analyses.records.single import DataHash, Gaps, GapTest, ReportRecord
+from twindsl.common.notices import Own, Phrase, Public, RowNumbers, quoted
+from twindsl.results import numbers
 from twindsl.results.document import Paragraph
-from twindsl.results.wording import HIDDEN
+from twindsl.results.quotations import Vocabulary, without_figures, without_listed_rows
+from twindsl.results.small_counts import TABLES, Hiding
+from twindsl.results.wording import HIDDEN, worded
 
 _T = TypeVar("_T")
-# An error's words have no types to go by, so they lose whatever looks like a row or a number.
-_ROWS = re.compile(r" \(row \d+(?:`[^`]*`|[^)`])*\)")
-_NUMBER = re.compile(r"(?<![\w.])\d+(?:,\d{3})*(?:\.\d+)?%?")
-_QUOTED = re.compile(r"`[^`]*`")
+# The decimal places that are printed of the figures of a part, where those are always the same.
+_PLACES = {Gaps: 1, GapTest: 1, CensoringCurve: 2}
+# Fields whose numbers were chosen, not estimated.
+_CHOSEN = ("age", "ages", "level", "edges")
 
 
-def without_individuals(record: _T) -> _T:
-    """A copy with no row numbers, and the data's file name without its folder."""
+def without_individuals(record: _T, written: Iterable[str] | None = None) -> _T:
+    """A copy with no row numbers, no cells of the data and no names of folders. What the user has
+    `written` may be quoted: by default the record's model.
+    """
+    vocabulary = Vocabulary.of(written_in(record) if written is None else written)
+
+    def own_text(fact: object) -> object:
+        return worded(HIDDEN) if isinstance(fact, Own) and not vocabulary.knows(fact) else fact
 
     def change(value: object) -> object:
         if isinstance(value, RowNumbers):
             return RowNumbers(value.count, ())
         if isinstance(value, Phrase) and value.text:
-            return replace(value, text=_ROWS.sub("", value.text))
+            clean = vocabulary.without_cells if value.code == "error" else without_listed_rows
+            return replace(value, text=clean(value.text))
+        if isinstance(value, Phrase):
+            return replace(value, facts=changed(value.facts, own_text))
         if isinstance(value, BatchRecord) and value.out:
             return replace(value, out=re.split(r"[/\\]", value.out)[-1])
         if isinstance(value, DataUsed | DiagnosisTable | TableUsed) and value.source:
@@ -45,8 +61,12 @@ def without_individuals(record: _T) -> _T:
     return changed(record, change)
 
 
-def rounding_step(smallest: int) -> int:
-    return 2 * smallest
+def written_in(record: object) -> list[str]:
+    """The model text of a record, and the values and levels that its tables name anyway."""
+    if isinstance(record, BatchRecord):
+        return [record.model, *(text for trait in record.traits for text in trait.values.values())]
+    header: Header | None = getattr(record, "header", None)
+    return [header.model, *(header.outcome.levels or ())] if header else []
 
 
 def explanation(smallest: int | None) -> list[Paragraph]:
@@ -54,69 +74,102 @@ def explanation(smallest: int | None) -> list[Paragraph]:
     if not smallest:
         return []
     text = (
-        f"Counts from 1 to {smallest - 1} are shown as <{smallest}, and all others are rounded to "
-        f"a multiple of {rounding_step(smallest)}, so they may not add up. Numbers in warnings are "
-        "hidden, and so are the estimates and ages that would give a small count away. The "
-        "estimates use the exact counts."
+        f"Counts from 1 to {smallest - 1} are shown as <{smallest}, and so is 0 in the tables of "
+        f"a result that has one. All others are rounded to a multiple of {Hiding(smallest).step}, "
+        "and those beside a hidden count are first moved by a few, so they may not add up. "
+        "Estimates that rest on a small count, or on a small difference between two ages, are "
+        "withheld. The others use the exact counts, and are rounded as printed. Numbers in "
+        "warnings are hidden."
     )
     return [Paragraph(text)]
 
 
 def without_small_counts(record: _T, smallest: int | None) -> _T:
-    """A copy with no row numbers, and with counts from 1 to below `smallest` hidden.
-
-    All other counts are rounded, so that subtraction does not give the hidden ones back. The
-    numbers in notices go too.
-    """
-    if not smallest:
-        return record
-    step = rounding_step(smallest)
-
-    def change(value: object) -> object:
-        if isinstance(value, Count):
-            rounded = Count(step * math.floor(value.value / step + 0.5))
-            return Count(smallest, is_hidden=True) if 0 < value.value < smallest else rounded
-        if isinstance(value, Phrase):
-            text = value.text and _without_figures(value.text)
-            return replace(value, facts={k: _hidden(v) for k, v in value.facts.items()}, text=text)
-        return value
-
-    return changed(without_individuals(record), change)
+    """A copy without individuals, with counts below `smallest` hidden and all else rounded."""
+    return _hiding(without_individuals(record), Hiding(smallest)) if smallest else record
 
 
 def report_to_share(record: ReportRecord, smallest: int) -> ReportRecord:
-    """A curve has only ages at which no count is small, so it stays whole."""
-    thinned = without_telling_estimates(replace(record, curve=None), record.header.data, smallest)
-    return without_small_counts(replace(thinned, curve=record.curve), smallest)
+    """The hash of a small table of counts could be found by trying them all."""
 
-
-def trait_to_share(trait: TraitRecord, smallest: int | None) -> TraitRecord:
-    if smallest and trait.data:
-        trait = without_telling_estimates(trait, trait.data, smallest)
-    return without_small_counts(trait, smallest)
-
-
-def without_telling_estimates(record: _T, data: DataUsed, smallest: int) -> _T:
-    """A copy without a fit's estimates that are a small count of its `data` over a known one."""
-    cells = data.by_zygosity or ()
-    # Risks at two ages give away the cases between them, so a model's other ages go.
-    shown = (None, data.by_age[-1].age if data.by_age else None)
-
-    def leave_out(value: object) -> object:
-        if isinstance(value, WeightSummary) and _reveals(RISK, cells, smallest):
+    def change(value: object) -> object:
+        if isinstance(value, DataHash):
+            return replace(value, sha256=worded(HIDDEN))
+        if isinstance(value, WeightSummary) and not record.converged:
             return replace(value, aalen_johansen=None)
-        if isinstance(value, list | tuple) and all(isinstance(row, EstimateRow) for row in value):
-            kept = (row for row in value if row.key.age in shown)
-            return [row for row in kept if not _reveals(row.key, cells, smallest)]
         return value
 
-    return changed(record, leave_out)
+    if not record.converged and record.endings:
+        # What holds for all groups together would give away the small count of one.
+        pooled = record.endings if not record.terms.group else replace(record.endings, status=())
+        record = replace(record, observed=None, endings=pooled)
+    thinned = _at_oldest_age(replace(record, curve=None), record.header.data)
+    return without_small_counts(changed(replace(thinned, curve=record.curve), change), smallest)
 
 
-def _without_figures(text: str) -> str:
-    """What is quoted with a digit in it may be somebody's id or date."""
-    text = _QUOTED.sub(lambda found: "`[hidden]`" if re.search(r"\d", found[0]) else found[0], text)
-    return _NUMBER.sub("[hidden]", text)
+def trait_to_share(trait: TraitRecord, template: str, smallest: int | None) -> TraitRecord:
+    """All of a batch is shared, so each trait loses its individuals as it comes in."""
+    written = [template, *trait.values.values()]
+    error, notices = without_individuals((trait.error, trait.notices), written)
+    trait = replace(trait, error=error, notices=notices)
+    if not smallest:
+        return trait
+    return _hiding(_at_oldest_age(trait, trait.data) if trait.data else trait, Hiding(smallest))
+
+
+def batch_to_share(record: BatchRecord, smallest: int | None) -> BatchRecord:
+    """What was added once all its traits had come in."""
+    if not smallest:
+        return record
+    traits = changed(record.traits, lambda x: _rounded(x) if isinstance(x, ZeroTest) else x)
+    data = without_small_counts(record.data, smallest)
+    return replace(record, traits=traits, data=data, hide_below=smallest)
+
+
+def _at_oldest_age(record: _T, data: DataUsed) -> _T:
+    """Risks at two ages give away the cases between them, so a model's other ages go."""
+    shown = (None, data.by_age[-1].age if data.by_age else None)
+
+    def change(value: object) -> object:
+        if isinstance(value, list | tuple) and all(isinstance(row, EstimateRow) for row in value):
+            return [row for row in value if row.key.age in shown]
+        return value
+
+    return changed(record, change)
+
+
+def _hiding(record: _T, hiding: Hiding) -> _T:
+    """Where a table has a small count, its zeros are hidden too: a small total would otherwise
+    tell how little is in each of its parts.
+    """
+    counts: list[object] = []
+    changed(record, lambda x: changed(x, _noting(counts)) if isinstance(x, TABLES) else x)
+    has_small = any(map(hiding.is_small, counts))
+
+    def without_zeros(value: object) -> object:
+        return Count(hiding.smallest, is_hidden=True) if value == Count(0) else value
+
+    def change(value: object) -> object:
+        if isinstance(value, Count):
+            return hiding.shown(value)
+        if isinstance(value, Phrase):
+            text = value.text and without_figures(value.text)
+            return replace(value, facts={k: _hidden(v) for k, v in value.facts.items()}, text=text)
+        if has_small and isinstance(value, TABLES):
+            return changed(value, without_zeros)
+        if has_small and isinstance(value, CensoringUsed):
+            return replace(value, birth_trend=None)
+        return value
+
+    return changed(changed(changed(record, hiding.blurred), change), _rounded)
+
+
+def _noting(seen: list[object]) -> Callable[[object], object]:
+    def change(value: object) -> object:
+        seen.append(value)
+        return value
+
+    return change
 
 
 def _hidden(fact: object) -> object:
@@ -128,20 +181,22 @@ def _hidden(fact: object) -> object:
     return fact if isinstance(fact, str | bool | Public | Phrase | None) else HIDDEN
 
 
-def _reveals(key: Key, cells: Sequence[PairCounts], smallest: int) -> bool:
-    if key.kind is Kind.PROPORTION:
-        return True  # The counts of the levels are not at hand.
-    own = [
-        (cell.cases.both.value, cell.cases.one.value, cell.cases.neither.value)
-        for cell in cells
-        if cell.cases and key.relation in (None, cell.zygosity) and key.level in (None, cell.level)
-    ]
-    if key.kind in CONCORDANCES or key.of_cases:
-        return any(0 < count < smallest for cell in own for count in cell)
-    cases = sum(2 * both + one for both, one, _ in own)
-    others = sum(2 * neither + one for _, one, neither in own)
-    is_small = 0 < cases < smallest or 0 < others < smallest
-    return is_small and key.kind in (Kind.RISK, Kind.INTERCEPT)
+def _rounded(part: Any) -> object:
+    """With the digits that are printed. A p-value keeps three, which is enough to adjust it."""
+    if not is_dataclass(part) or isinstance(part, type | Phrase):
+        return part
+    places = numbers.decimals(part) if isinstance(part, EstimateRow) else _PLACES.get(type(part))
+    digits = 4 if isinstance(part, CensoringCoefficient | BirthTrend) else 3
+
+    def figure(name: str, value: Any) -> object:
+        if isinstance(value, list | tuple) and all(isinstance(x, float) for x in value):
+            return [figure(name, each) for each in value]
+        if name in _CHOSEN or not isinstance(value, float) or not 0 < abs(value) < math.inf:
+            return value
+        own = max(2, digits - 1 - math.floor(math.log10(abs(value))))
+        return round(value, own if places is None else places) + 0.0
+
+    return replace(part, **{name: figure(name, value) for name, value in vars(part).items()})
 
 
 def changed(value: Any, change: Callable[[object], object]) -> Any:

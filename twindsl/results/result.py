@@ -17,7 +17,7 @@ from twindsl.results.export import Exhibit, Line, Sheet
 from twindsl.results.json_form import JSON, as_json, public
 from twindsl.results.lookup import Page
 from twindsl.results.plots import Subject
-from twindsl.results.privacy import explanation, without_individuals
+from twindsl.results.privacy import explanation, without_individuals, written_in
 from twindsl.results.text import as_text
 from twindsl.results.wording import sentences
 
@@ -183,7 +183,7 @@ class Result(Generic[_Record]):
         return levels.for_readers(self._record)
 
     def _blocks(self) -> list[Block]:
-        return sections.warned(self._page(self._shown), self._cautions(None))
+        return sections.warned(self._page(self._shown), sentences(self._notices, warnings=True))
 
     def _lines(self) -> list[Line]:
         return []
@@ -220,9 +220,15 @@ class Result(Generic[_Record]):
         """The tables beside that of the estimates."""
         return {}
 
+    @property
+    def _notices(self) -> Sequence[Notice]:
+        """All that bear on its numbers."""
+        return self._record.notices
+
     def _cautions(self, table: str | None) -> list[str]:
-        """The warnings that go with a table."""
-        return self.warnings
+        """The warnings that go with a table, which others will see."""
+        shared = without_individuals(self._notices, written_in(self._record))
+        return sentences(shared, warnings=True)
 
     def _sheet(self, table: str | None = None) -> Sheet:
         lines, by_level = self._table(), levels.is_by_level(self._record)

@@ -340,8 +340,8 @@ class CohortRow:
 
     zygosity: str | None
     level: str | None
-    twins: Count
-    pairs: Count
+    twins: Count | None
+    pairs: Count | None
     person_years: Count | None
     follow_up: Spread | None
     born: Spread | None

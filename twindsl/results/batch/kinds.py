@@ -8,9 +8,12 @@ from itertools import count, product
 from string import ascii_lowercase
 
 from twindsl.analyses.records.many import TraitRecord
+from twindsl.common.notices import Notice
 from twindsl.errors import counted
-from twindsl.results.wording import sentences, worded
+from twindsl.results.wording import worded
 
+# Notes that say whom a trait's numbers are of, and so are marked beside them as warnings are.
+_MARKED = ("other_sex_left_out",)
 _SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
 
 
@@ -37,14 +40,18 @@ class WarningKind:
         return " ".join(filter(None, [f"{self.title}.", self.common, *self.details]))
 
 
+def _is_marked(notice: Notice) -> bool:
+    return notice.is_warning or notice.code in _MARKED
+
+
 def warning_kinds(traits: Sequence[TraitRecord]) -> list[WarningKind]:
     """Failures come first. No warning of any trait is left out."""
     found: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for name, error in ((trait.trait, trait.error) for trait in traits if trait.error):
         found["Not fitted"][name] = _SENTENCE_END.split(worded(error))
     for trait in traits:
-        for text in sentences(trait.notices, warnings=True):
-            title, _, body = text.partition(": ")
+        for each in filter(_is_marked, trait.notices):
+            title, _, body = worded(each).partition(": ")
             found[title][trait.trait] += _SENTENCE_END.split(body)
     marks = ("".join(mark) for size in count(1) for mark in product(ascii_lowercase, repeat=size))
     kinds = []
@@ -61,7 +68,7 @@ def note_kinds(traits: Sequence[TraitRecord]) -> list[str]:
     """A note whose words differ between traits is shown by its commonest form."""
     found: dict[str, Counter[str]] = defaultdict(Counter)
     for trait in traits:
-        for each in (each for each in trait.notices if not each.is_warning):
+        for each in (each for each in trait.notices if not _is_marked(each)):
             found[each.code][worded(each)] += 1
     everyone, notes = sum(bool(trait.notices) or trait.converged for trait in traits), []
     for texts in found.values():

@@ -57,4 +57,4 @@ class Batch(Result[BatchRecord]):
         """The long table has each trait's warnings in its rows."""
         if table in (None, "estimates"):
             return self.warnings
-        return [*self.warnings, *map(str, warning_kinds(without_individuals(self._record.traits)))]
+        return [*self.warnings, *map(str, warning_kinds(self._record.traits))]

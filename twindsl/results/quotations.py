@@ -1,0 +1,69 @@
+"""An error's words, made fit for a result that others will see.
+
+They have no types to go by. So what they quote stays only if all its words are known to come from
+the model or from the product, and whatever looks like a row, a date or somebody's age goes.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+
+from twindsl.results.wording import HIDDEN, templates, worded
+
+_WORD = re.compile(r"\w+(?:\.\d+)?")
+_LISTED_ROWS = re.compile(r" \(row \d+(?:`[^`]*`|[^)`])*\)")
+_FOLDER = re.compile(r"(?<!\S)[^\s`]*[/\\](?=[^\s/\\]+\.[A-Za-z])")
+# Text in double quotes comes first, since it may hold a backtick.
+_QUOTES = (re.compile(r'"(?:\\.|[^"\\])*"'), re.compile(r"`[^`]*`|(?<!\w)'[^'\n]*'(?!\w)"))
+_COMMAND = re.compile(r"`(?:--[a-z-]+(?: [A-Za-z,.]{1,6})?|twindsl [a-z]+)`")
+_ROWS = re.compile(r"\b(rows?|lines?) \d+(?:,\d{3})*(?:(?:, | and )\d+)*")
+# A date, or a number with decimals and four digits or more.
+_PRECISE = re.compile(r"\b\d{4}-\d\d-\d\d\b|(?<![\d.,])(?=[1-9][\d.]{4})\d+\.\d+")
+_NUMBER = re.compile(r"(?<![\w.])\d+(?:,\d{3})*(?:\.\d+)?%?")
+_BLANK = worded(HIDDEN)
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """The words that the user wrote."""
+
+    words: frozenset[str]
+
+    @staticmethod
+    def of(texts: Iterable[str]) -> "Vocabulary":
+        return Vocabulary(_words(" ".join(texts)))
+
+    def knows(self, text: str) -> bool:
+        return _words(text) - self.words <= _own_words()
+
+    def without_cells(self, text: str) -> str:
+        def quoted(found: re.Match[str]) -> str:
+            is_known = self.knows(found[0]) or _COMMAND.fullmatch(found[0])
+            return found[0] if is_known else f"{found[0][0]}{_BLANK}{found[0][0]}"
+
+        text = _FOLDER.sub("", without_listed_rows(text))
+        for pattern in _QUOTES:
+            text = pattern.sub(quoted, text)
+        text = _ROWS.sub(rf"\1 {_BLANK}", text)
+        return _PRECISE.sub(lambda found: found[0] if self.knows(found[0]) else _BLANK, text)
+
+
+def without_listed_rows(text: str) -> str:
+    """Without what `RowNumbers` prints in brackets."""
+    return _LISTED_ROWS.sub("", text)
+
+
+def without_figures(text: str) -> str:
+    return _NUMBER.sub(_BLANK, text)
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(_WORD.findall(text.casefold()))
+
+
+@cache
+def _own_words() -> frozenset[str]:
+    """Those of the notices, and the single letters and digits that name components and codes."""
+    words = _words(" ".join([*templates().values(), _BLANK, *"0123456789acdet"]))
+    return frozenset(word for word in words if len(word) == 1 or not word[0].isdigit())

@@ -1,0 +1,151 @@
+"""Counts as they are shown while those below `smallest` are hidden.
+
+Rounding the others is not enough. A total and its parts, each near the edge of its ten, leave one
+value for the hidden part. So before they are rounded, the counts beside a hidden one are made what
+they would be for any value of it, and the totals stay true. `analyses/disclosure.py` withholds the
+estimates that would tell the difference.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from twindsl.analyses.records.cotwin import GroupCounts
+from twindsl.analyses.records.many import CaseCounts, PairsWithCases
+from twindsl.analyses.records.parts import (
+    Cases,
+    CohortRow,
+    Count,
+    DataUsed,
+    DiagnosesUsed,
+    PairCounts,
+    StatusRow,
+)
+from twindsl.analyses.records.single import Gaps
+
+# The parts of a record that count people and pairs by their outcomes.
+TABLES = PairCounts | StatusRow | CohortRow | CaseCounts | GroupCounts | Gaps
+# Two twins' outcomes, in order.
+_Cell = tuple[str, str]
+
+
+@dataclass(frozen=True)
+class Hiding:
+    smallest: int
+
+    @property
+    def step(self) -> int:
+        return 2 * self.smallest
+
+    def is_small(self, count: object) -> bool:
+        return isinstance(count, Count) and 0 < count.value < self.smallest
+
+    def shown(self, count: Count) -> Count:
+        if count.is_hidden or self.is_small(count):
+            return Count(self.smallest, is_hidden=True)
+        return Count(self.step * math.floor(count.value / self.step + 0.5))
+
+    def blurred(self, part: Any) -> object:
+        """A part of a record, in which the other counts say nothing of the small ones."""
+        match part:
+            case Cases():
+                return Cases(*self._three_cells(part.both, part.one, part.neither))
+            case PairsWithCases(_, pairs, Count() as both, Count() as one):
+                neither = Count(pairs.value - both.value - one.value)
+                both, one, _ = self._three_cells(both, one, neither)
+                return replace(part, concordant=both, discordant=one)
+            case GroupCounts(case_more_exposed=Count() as more, case_less_exposed=Count() as less):
+                more, less = (
+                    self._moved(x, self._sum([y])) for x, y in ((more, less), (less, more))
+                )
+                return replace(part, case_more_exposed=more, case_less_exposed=less)
+            case DataUsed():
+                lost = self._sum([*part.left_out.values(), part.single_twins])
+                return replace(part, rows=self._moved(part.rows, -lost))
+            case DiagnosesUsed():
+                lost = self._sum(part.not_used.values())
+                return replace(part, matching=self._moved(part.matching, -lost))
+            case [StatusRow(), *_]:
+                return self._status(part)
+            case [CohortRow(), *_]:
+                return self._cohort(part)
+            case [CaseCounts() as whole, *groups] if groups:
+                return [self._over_groups(whole, groups), *groups]
+        return part
+
+    def _sum(self, counts: Iterable[Count]) -> float:
+        """Of the small ones."""
+        return sum(each.value for each in counts if self.is_small(each))
+
+    def _moved(self, count: Count, shift: float) -> Count:
+        """Only a large count moves, and it stays large."""
+        is_large = count.value >= self.smallest and not count.is_hidden
+        return Count(max(count.value + shift, self.smallest)) if is_large else count
+
+    def _three_cells(self, *counts: Count) -> Iterable[Count]:
+        cells = (("case", "case"), ("case", "other"), ("other", "other"))
+        return self._pairs(dict(zip(cells, counts, strict=True))).values()
+
+    def _status(self, rows: Sequence[StatusRow]) -> list[StatusRow]:
+        cells = [_cell(row.first, row.second) for row in rows]
+        columns = {
+            kind: self._pairs(
+                {cell: row.pairs[kind] for cell, row in zip(cells, rows, strict=True)}
+            )
+            for kind in rows[0].pairs
+        }
+        return [
+            replace(row, pairs={kind: own[cell] for kind, own in columns.items()})
+            for cell, row in zip(cells, rows, strict=True)
+        ]
+
+    def _pairs(self, cells: Mapping[_Cell, Count]) -> dict[_Cell, Count]:
+        """The table that the same twins would give if they were so paired that each small cell had
+        half of `smallest`. Where no large cells allow that, it joins the largest.
+        """
+        large = {cell: n.value for cell, n in cells.items() if n.value >= self.smallest}
+        shifts: dict[_Cell, float] = dict.fromkeys(cells, 0)
+        alike = sorted((a for a, b in large if a == b), key=lambda a: -large[a, a])
+        for (a, b), count in cells.items():
+            if not (large and self.is_small(count)):
+                continue
+            # A pair (a, b) and a pair (c, c) can be made (a, c) and (b, c). Or two of (a, b) can be
+            # made (a, a) and (b, b).
+            swaps: list[Mapping[_Cell, float]] = [
+                {**Counter([_cell(a, c), _cell(b, c)]), (c, c): -1}
+                for c in alike
+                if c not in (a, b)
+            ]
+            swaps.append({(a, a): 0.5, (b, b): 0.5})
+            if swap := next((each for each in swaps if each.keys() <= large.keys()), None):
+                for cell, times in swap.items():
+                    shifts[cell] += times * (count.value - self.smallest // 2)
+            else:
+                shifts[max(large, key=large.__getitem__)] += count.value
+        return {cell: self._moved(count, shifts[cell]) for cell, count in cells.items()}
+
+    def _cohort(self, rows: Sequence[CohortRow]) -> list[CohortRow]:
+        """Where a level has a small count, the level with the largest goes without its own."""
+        found, levels = list(rows), [row for row in rows if row.level is not None]
+        for name in vars(rows[0]):
+            if any(self.is_small(getattr(row, name)) for row in levels):
+                counted = (row for row in levels if getattr(row, name))
+                largest = max(counted, key=lambda row: getattr(row, name).value)
+                if not self.is_small(getattr(largest, name)):
+                    blank: dict[str, Any] = {name: None}
+                    found = [replace(x, **blank) if x.level == largest.level else x for x in found]
+        return found
+
+    def _over_groups(self, whole: CaseCounts, groups: Sequence[CaseCounts]) -> CaseCounts:
+        """It has no pairs by their cases if a group has few."""
+        kinds = (kind for group in groups for kind in group.by_zygosity)
+        if not any(self.is_small(n) for kind in kinds for n in (kind.concordant, kind.discordant)):
+            return whole
+        bare = [replace(kind, concordant=None, discordant=None) for kind in whole.by_zygosity]
+        return replace(whole, by_zygosity=bare)
+
+
+def _cell(first: str, second: str) -> _Cell:
+    return min(first, second), max(first, second)
