@@ -43,7 +43,9 @@ def numbers(fit, *columns):
 def test_calendar_weights_are_state_weights_among_those_old_enough(feature):
     more, lines = FEATURES[feature]
     ours = twindsl.fit(f"{head(80, more)}{CALENDAR}{lines}", DATA, intervals="wald")
-    plain = twindsl.fit(head(80, more) + lines, DATA.query("until >= 80"), intervals="wald")
+    plain = twindsl.fit(
+        f"{head(80, more)}censoring ~ km(zyg)\n{lines}", DATA.query("until >= 80"), intervals="wald"
+    )
     assert numbers(ours) == pytest.approx(numbers(plain), abs=1e-7, nan_ok=True)
 
 
@@ -204,7 +206,6 @@ def test_a_report_tells_of_the_ages_and_the_cohorts_and_can_hide_the_cases_betwe
     ("text", "problem"),
     [
         (EVENT + CALENDAR, "need the age of each pair when the register closes"),
-        (head(85).replace("by = 85, ", "") + CALENDAR, "calendar weights need `by`"),
         (head(85) + CALENDAR.replace("km", "cox"), "calendar weights need Kaplan-Meier"),
         (head(130) + CALENDAR, "no pair is old enough to have reached age 130"),
         (head("c(70, 80, 70)"), "this age stands twice"),
@@ -212,7 +213,10 @@ def test_a_report_tells_of_the_ages_and_the_cohorts_and_can_hide_the_cases_betwe
         (head("c(70, 80)") + "y ~ b*1", "each age has its own intercept"),
         (head(85).replace("= until", "= m"), "is negative"),
         (head(85).replace("= until", "= w"), "exit is after the register closes"),
-        (head("c(35, 80)") + "group: cut(born, c(1901))", "at age 35, in the group `<1901`"),
+        (
+            head("c(35, 80)") + f"{CALENDAR}group: cut(born, c(1901))",
+            "at age 35, in the group `<1901`",
+        ),
     ],
 )
 def test_what_cannot_be_done_is_refused(text, problem):

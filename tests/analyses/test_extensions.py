@@ -40,7 +40,7 @@ def test_the_truth_is_recovered(name):
     [
         (ENTRY + ACE, EVENT + ACE, DATA.assign(entry=0)),
         (EVENT + ACE + "group: one", EVENT + ACE, DATA),
-        (EVENT + ACE + "A ~ 0*x", EVENT + ACE, DATA),
+        (EVENT + ACE + "A ~ 0*x; censoring ~ cox(x)", EVENT + ACE + "censoring ~ cox(x)", DATA),
         (ORDINAL + ACE + "y ~ x", BINARY + ACE + "y ~ x", DATA),
         (EVENT + ACE + "weight: w", EVENT + ACE, DATA),
         (EVENT.replace("95", "95, singles = true") + ACE, EVENT + ACE, DATA),

@@ -1,11 +1,9 @@
 """The checks of the weights within covariates, and along the years of birth."""
 
-import re
-
 import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
-from support import ACE, EVENT, codes, notice, row
+from support import ACE, EVENT, codes, row
 
 import twindsl
 
@@ -21,36 +19,6 @@ def checked(text, data):
     return twindsl.Model(text).check(data)
 
 
-def advised(text, start):
-    return re.search(f"`({start}[^`]*)`", text)[1]
-
-
-@pytest.mark.parametrize(
-    ("lines", "name"),
-    [
-        ("y ~ born + noise", "born"),
-        ("A ~ born", "born"),
-        ("y ~ born; censoring ~ cox(born)", "born"),
-        ("y ~ cut(born, c(1920, 1945))", "cut(born, c(1920, 1945))"),
-        ("group: cut(born, c(1940))", "cut(born, c(1940))"),
-    ],
-)
-def test_a_covariate_that_fixes_censoring_is_named(lines, name):
-    text = notice(checked(PLAIN + ACE + lines, STEADY), "covariate_fixes_censoring")
-    assert text.startswith(f"`{name}` fixes the age of censoring")
-    assert "until = age(born" in text
-
-
-def test_the_model_that_is_advised_finds_no_trend_where_there_is_none():
-    text = f"{UNTIL}{ACE}y ~ born\n"
-    wrong = twindsl.fit(text, STEADY)
-    sound = twindsl.fit(text + advised(notice(wrong, "covariate_fixes_censoring"), "cens"), STEADY)
-    scores = [row(fit, "y~born")["est"] / row(fit, "y~born")["se"] for fit in (wrong, sound)]
-    assert scores[0] > 4
-    assert abs(scores[1]) < 3
-    assert set(codes(sound)) <= {"share_at_zero"}
-
-
 def test_heritability_that_is_constant_stays_so_under_calendar_weights():
     data = twindsl.simulate(**OLD, trend=0.1, mz=40_000, dz=40_000).data
     head = UNTIL.replace("85", "c(65, 75, 85)")
@@ -62,41 +30,14 @@ def test_heritability_that_is_constant_stays_so_under_calendar_weights():
     assert codes(fit) == []
 
 
-def test_a_covariate_that_has_nothing_to_do_with_follow_up_draws_no_word():
+def test_a_covariate_that_has_nothing_to_do_with_follow_up_stays_out_of_the_weights():
     found = checked(f"{PLAIN}{ACE}y ~ noise", STEADY).to_dict()
-    assert not any("noise" in each["text"] for each in found["notices"])
+    assert found["model"].endswith('censoring ~ km(zyg, weights = "state")')
 
 
-def test_a_covariate_of_censoring_is_sent_to_a_model_that_mends_it():
-    data = twindsl.simulate(mz=4000, dz=4000, covariate=True, risk=0.2).data
-    text = notice(checked(f"{EVENT}{ACE}y ~ x", data), "weights_differ_by_covariate")
-    assert codes(checked(f"{EVENT}{ACE}y ~ x; censoring ~ {advised(text, 'cox')}(x)", data)) == []
-
-
-def test_a_comparison_checks_the_covariates_of_every_model():
-    models = {"plain": PLAIN + ACE, "trend": f"{PLAIN}{ACE}y ~ born"}
-    assert "covariate_fixes_censoring" in codes(twindsl.compare(models, STEADY, intervals="wald"))
-
-
-def test_a_covariate_that_fixes_entry_is_sent_to_the_cohorts_that_entered_early():
-    young = {"onset": 30, "spread": 4, "risk": 0.1, "by": 45, "emigration": 0.003}
-    data = twindsl.simulate(**OLD | young, opens=1950).data
-    head = EVENT.replace("95", "45, entry = entry, until = until")
-    text = f'{head}{ACE}y ~ born; censoring ~ km(zyg, weights = "calendar")\n'
-    wrong = twindsl.fit(text, data, intervals="wald")
-    sound = twindsl.fit(text + advised(notice(wrong, "covariate_fixes_entry"), "subset"), data)
-    assert row(wrong, "y~born")["lower"] > 0
-    assert abs(row(sound, "y~born")["est"]) < 3 * row(sound, "y~born")["se"]
-    assert not [code for code in codes(sound) if "covariate" in code]
-
-
-def test_a_trend_is_found_and_its_harm_is_told():
+def test_a_trend_is_found_only_where_there_is_one():
     assert "risk_differs_by_birth" not in codes(checked(UNTIL + ACE, STEADY))
-    fit = twindsl.fit(UNTIL + ACE, RISING)
-    told = int(re.search(r"about (\d+)% too low", notice(fit, "risk_differs_by_birth"))[1])
-    everyone = twindsl.simulate(**OLD, trend=0.1, closes=2200, mz=1, dz=1).truth["risk", None]
-    # The figure rests on proportional hazards, and has an error of about 3 points.
-    assert told == pytest.approx(100 * (1 - row(fit, "risk")["est"] / everyone), abs=8)
+    assert "risk_differs_by_birth" in codes(checked(UNTIL + ACE, RISING))
     assert "birth_trend" not in twindsl.fit(PLAIN + ACE, RISING).to_dict()["censoring"]
 
 

@@ -25,34 +25,21 @@ def test_a_sound_register_draws_no_warning(censoring):
     assert names(EVENT + ACE + censoring, DATA) == []
 
 
-def test_classic_weights_fail_by_name_in_a_young_cohort():
+def test_unsound_weights_are_used_only_on_request_and_then_named():
     young, text = cut_at(DATA, 72), EVENT.replace("95", "70") + ACE
-    assert {
-        "Weights do not sum to the number of pairs (no positivity)",
-        "Risk far from Aalen-Johansen",
-    } <= set(names(text + CLASSIC, young))
-    assert names(text, young) == []
-
-
-def test_a_stratum_that_stops_early_is_named_with_the_age_it_can_speak_of():
-    data = cut_at(DATA, np.where(DATA["zyg"] == "MZ", 80, 200))
-    warning = twindsl.fit(EVENT + ACE, data).warnings[0]
-    assert "no positivity" in warning
-    assert "zyg = MZ are followed together past age 80," in warning
-
-
-def test_dominant_weights_and_few_concordant_pairs_are_named():
-    ends = np.where(DATA["id"] % 100 == 0, 200, 65)
-    assert {"A few weights dominate", "Few concordant pairs"} <= set(
-        names(EVENT + ACE, cut_at(DATA, ends))
+    with pytest.raises(twindsl.TwinDSLError, match="add up to 4%"):
+        twindsl.fit(text + CLASSIC, young)
+    assert {"Unsound weights, as `check = false` allows", "Risk far from Aalen-Johansen"} <= set(
+        names(text + CLASSIC.replace(")", ", check = false)"), young)
     )
+    assert names(text, young) == []
 
 
 def test_the_naive_analysis_is_labelled_and_the_defaults_are_told():
     assert names(EVENT + ACE + "censoring ~ none", DATA) == ["Naive analysis, biased by censoring"]
     notes = " ".join(twindsl.fit(EVENT.replace(", by = 95", "") + ACE, DATA).to_dict()["notes"])
     assert "The censoring model is the default, `km(zyg)`" in notes
-    assert f"to age {DATA['time'].max():.6g}" in notes
+    assert "With no `by`, the age is 130" in notes
 
 
 @pytest.mark.parametrize(
@@ -60,7 +47,7 @@ def test_the_naive_analysis_is_labelled_and_the_defaults_are_told():
     [
         ("cox(lost)", "Cox model of censoring did not converge", 3),
         ("weibull(lost)", "Weibull model of censoring did not converge", 3),
-        ("km(lost)", "stratum `lost = 1` is empty", 2),
+        ("km(lost)", "too few pairs with `lost = 1` are followed", 2),
         ("cox(zyg + strata(zyg))", "cannot be told from the strata", 2),
         ("km(time)", "at most 500 can be levels", 2),
     ],
@@ -77,5 +64,6 @@ def test_censoring_models_that_cannot_serve_are_refused(censoring, complaint, st
 
 @pytest.mark.parametrize("model", ["cox", "weibull"])
 def test_covariates_of_a_censoring_that_never_happens_are_refused(model):
+    text = EVENT.replace("by", "censored = none, by") + ACE
     with pytest.raises(twindsl.EstimationError, match="no twin, or every twin"):
-        twindsl.fit(f"{EVENT}{ACE}censoring ~ {model}(zyg)", DATA.replace({"status": {0: 1}}))
+        twindsl.fit(f"{text}censoring ~ {model}(zyg)", DATA.replace({"status": {0: 1}}))

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from support import ACE, EVENT, codes, est, notice, row, study_of
+from support import ACE, EVENT, est, notice, row, study_of
 
 import twindsl
 from twindsl.censoring.carrying import Carrying
@@ -98,7 +98,6 @@ def test_the_risk_is_recovered_in_a_window(disease, years):
     assert abs(risk["est"] - made.truth["risk", None]) < 3 * risk["se"] < 0.12 * risk["est"]
     assert weights["sum"] == pytest.approx(weights["expected_sum"])
     assert weights["aalen_johansen"] == pytest.approx(risk["est"], rel=0.05)
-    assert "fixed_window" not in codes(fit)
 
 
 def test_the_left_truncated_aalen_johansen_risk_follows_its_definition():
@@ -147,26 +146,24 @@ def test_the_errors_of_fit_describe_and_the_bootstrap_agree():
 
 
 @pytest.mark.parametrize(
-    ("disease", "years", "is_warned"),
-    [(YOUNG, 15, True), (OLD, 15, True), (OLD, 50, False), (OLD | {"A": 0}, 15, False)],
+    ("disease", "years", "is_short"),
+    [(YOUNG, 15, True), (OLD, 15, True), (OLD, 100, False), (OLD | {"A": 0}, 15, False)],
 )
-def test_the_window_is_warned_of_only_where_it_does_harm(disease, years, is_warned):
+def test_the_window_is_allowed_for_only_where_it_does_harm(disease, years, is_short):
     made = window(disease, years, 40_000)
-    assert ("fixed_window" in codes(twindsl.Model(made.model).check(made.data))) == is_warned
+    told = [
+        each["code"] for each in twindsl.Model(made.model).check(made.data).to_dict()["notices"]
+    ]
+    assert ("window_allowed_for" in told) == is_short
 
 
-def test_a_stratum_that_starts_late_is_named_with_its_age_and_warned_of_if_cases_come_earlier():
+def test_a_stratum_that_starts_late_but_before_the_cases_is_named_with_its_age():
     data = window(OLD, 130, 3000).data
-    model = twindsl.Model(f"{ENTRY}{ACE}censoring ~ km(site)")
-    for start, is_warned in ((5, False), (65, True)):
-        late = data.assign(site=np.where(data["id"] % 2, "north", "south"))
-        late.loc[late["site"] == "south", "entry"] = start
-        late = late[late.groupby("id")["time"].transform("min") > late["entry"]]
-        found, by_site = model.check(late), twindsl.describe(ENTRY, late, [85], by="site")
-        assert notice(found, "strata_start_late").endswith(f": site = south, from {start}.")
-        assert f"zyg = MZ, site = south, from {start}" in notice(by_site, "strata_start_late")
-        for result in (found, by_site):
-            assert ("cases_before_start" in codes(result)) == is_warned
+    data["site"] = np.where(data["id"] % 2, "north", "south")
+    data.loc[data["site"] == "south", "entry"] = 5
+    data = data[data.groupby("id")["time"].transform("min") > data["entry"]]
+    found = twindsl.Model(f"{ENTRY}{ACE}censoring ~ km(site)").check(data)
+    assert notice(found, "strata_start_late").endswith("`site = south`, from 5.")
 
 
 def test_the_chance_of_staying_uncensored_is_kaplan_meier_among_those_observed_at_each_age():
@@ -186,4 +183,6 @@ def test_the_chance_of_staying_uncensored_is_kaplan_meier_among_those_observed_a
 
     expected = [[chance((start <= s) & (stop >= s), age) for age in ages] for s in ages]
     assert 0 < expected[0][1] < 0.9
-    assert _uncensored(follow_up, ages) == pytest.approx(np.array(expected), abs=1e-12)
+    assert _uncensored(follow_up, np.arange(len(stop)), ages) == pytest.approx(
+        np.array(expected), abs=1e-12
+    )

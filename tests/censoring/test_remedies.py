@@ -1,7 +1,5 @@
 """A censoring model that fails says where, and what it advises can be done."""
 
-import re
-
 import numpy as np
 import pytest
 from support import ACE, EVENT
@@ -51,7 +49,7 @@ def test_a_weibull_model_names_the_stratum_that_has_no_shape(terms, state):
     assert "site = b" not in error.problem
     assert error.exit_status == 3
     assert "Write `cox` in place of `weibull`" in error.remedy
-    fit(f"cox({terms})", ONE_AGE)
+    assert "Cox" in str(fit(f"cox({terms}, check = false)", ONE_AGE))
 
 
 def test_a_weibull_model_names_the_stratum_with_censoring_at_birth():
@@ -67,25 +65,6 @@ def test_the_covariate_with_no_finite_hazard_ratio_is_named(model):
     error = refusal(f"{model}(x + site + strata(zyg))", data)
     assert error.problem.endswith("the hazard ratio of `site[b]` has no finite estimate")
     fit(f"{model}(x + strata(zyg))", data)
-
-
-@pytest.mark.parametrize("weights", ["state", "classic"])
-def test_an_empty_stratum_is_mended_in_each_way_that_is_offered(weights):
-    data = cut_at(
-        DATA.assign(status=DATA["status"] * ~FIRST_SITE), np.where(FIRST_SITE, 79.96, 200)
-    )
-    remedy = refusal(f'km(site, weights = "{weights}")', data).remedy
-    assert "lower `by` to 79.9 or less" in remedy
-    assert ('use `weights = "state"`' in remedy) == (weights == "classic")
-    fit("km(site)", data, by=79.9)
-    fit(f'km(weights = "{weights}")', data)
-    fit(f'km(site, weights = "{weights}")', data, extra='subset: site == "b"')
-
-
-def test_the_age_that_a_warning_names_ends_that_warning():
-    data = cut_at(DATA, np.where(DATA["zyg"] == "MZ", 79.96, 200))
-    (age,) = re.findall(r"past age ([\d.]+),", fit("km(zyg)", data).warnings[0])
-    assert "positivity" not in " ".join(fit("km(zyg)", data, by=age).warnings)
 
 
 @pytest.mark.parametrize("censoring", ["km(zyg)", "weibull(x + strata(zyg))", "cox(x)"])

@@ -142,7 +142,9 @@ def test_influence_under_delayed_entry_is_the_derivative_too(strata, tied):
 def test_state_weights_recover_the_truth_when_each_twin_is_censored_alone():
     made = twindsl.simulate(mz=40_000, dz=40_000, censoring="separate", log_shape=2)
     state = twindsl.fit(made.model, made.data)
-    classic = twindsl.fit(made.model.replace("km(zyg", 'km(zyg, weights = "classic"'), made.data)
+    classic = twindsl.fit(
+        made.model.replace("km(zyg", 'km(zyg, weights = "classic", check = false'), made.data
+    )
     for key in [("risk", None), ("concordance", "MZ"), ("A", None)]:
         assert abs(est(state, *key) - made.truth[key]) < 3 * row(state, *key)["se"]
     assert est(classic, "risk") - made.truth["risk", None] > 10 * row(classic, "risk")["se"]

@@ -93,7 +93,8 @@ def test_a_new_censoring_model_works_with_state_weights_and_recovers_the_truth()
     made = twindsl.simulate(risk=0.3, log_shape=0, censoring="separate")
     model = f"{EVENT}{ACE}censoring ~ exponential(zyg)"
     # Two twins at risk are censored twice as fast as one, which one rate for all states misses.
-    assert any("do not sum" in text for text in twindsl.fit(model, made.data).warnings)
+    with pytest.raises(twindsl.TwinDSLError, match="the weights of the pairs add up to"):
+        twindsl.fit(model, made.data)
     made = twindsl.simulate(risk=0.3, log_shape=0)
     fit = twindsl.fit(model, made.data)
     for name in ("A", "C", "risk"):

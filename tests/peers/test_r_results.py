@@ -55,7 +55,7 @@ def test_weibull_and_cox_match_survival(ages):
         data["time"] = np.ceil(data["time"])
 
     def coefficients(model):
-        text = f'{EVENT}{ACE}censoring ~ {model}, weights = "classic")'
+        text = f'{EVENT}{ACE}censoring ~ {model}, weights = "classic", check = false)'
         return twindsl.Model(text).check(data).to_dict()["censoring"]["coefficients"]
 
     # Both sides solve the same equations, R to about nine digits of the likelihood.

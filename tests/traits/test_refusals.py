@@ -122,19 +122,23 @@ def test_calendar_weights_are_those_of_the_pairs_that_are_old_enough():
     data = made.data.assign(until=np.where(made.data.id % 3, 125, 70))
     data["status1"] *= data.time1 <= data.until
     data["time1"] = np.minimum(data.time1, data.until)
-    text = made.model.replace("by = 80", "by = 80, until = until")
+    text = made.model.replace("censored = none, by = 80", "by = 80, until = until")
     fit = twindsl.fit(text.replace("km(zyg", 'km(zyg, weights = "calendar"'), data)
     assert fit.to_dict()["data"]["left_out"] == {"not old enough": 2000}
     old = twindsl.fit(made.model, data[data.until > 80])
     assert estimates(fit) == pytest.approx(estimates(old))
 
 
-def test_censoring_that_goes_with_the_other_trait_is_warned_of():
+def test_censoring_that_goes_with_the_other_trait_is_allowed_for():
     made = simulated("event", "continuous", pairs=3000)
     data, rng = made.data.copy(), np.random.default_rng(0)
     end = rng.exponential(np.where(data.y2 > 0, 80, 1e6))
     data["status1"] *= data.time1 < end
     data["time1"] = np.minimum(data.time1, end)
-    for table, is_warned in ((made.data, False), (data, True)):
-        fit = twindsl.fit(made.model, table, intervals="wald")
-        assert ("follow_up_differs_by_trait" in notice_codes(fit)) == is_warned
+    model = made.model.replace(", censored = none", "")
+    with pytest.raises(twindsl.TwinDSLError, match="follow-up differs by `y2`") as caught:
+        twindsl.fit(model, data)
+    assert "the default" in caught.value.remedy
+    ours = twindsl.fit(model.partition("censoring ~")[0], data, intervals="wald")["rP(y1, y2)"]
+    whole = twindsl.fit(made.model, made.data, intervals="wald")["rP(y1, y2)"]
+    assert abs(ours["est"] - whole["est"]) < 2 * ours["se"]

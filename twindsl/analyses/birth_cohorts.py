@@ -5,12 +5,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
-from twindsl.analyses.model_free import incidence, wald_estimate
+from twindsl.analyses.model_free import wald_estimate
 from twindsl.analyses.records.parts import AtAge, CohortRisk
+from twindsl.analyses.soundness import round_ages
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import estimate_rows
+from twindsl.common.coarse import span_of_years
 from twindsl.common.keys import RISK
+from twindsl.common.notices import Notice, Public, note, phrase
 from twindsl.errors import EstimationError
 
 _MOST_COHORTS = 6
@@ -18,38 +22,68 @@ _FEWEST_FOLLOWED = 10
 
 
 def risk_by_cohort(study: Study, ages: Sequence[float], z: float) -> list[CohortRisk] | None:
-    """None unless `until` is known. Cohorts span a round number of years, and the oldest is first.
-    Without dates of birth, they go by the age at the register's closing.
+    """None unless `until` is known."""
+    if study.follow_up.until is None:
+        return None
+    found = (
+        CohortRisk(name, start, list(_risks(cohort, [age for age in ages if age > start], z)))
+        for name, start, cohort in _cohorts(study)
+    )
+    return [each for each in found if each.ages]
+
+
+def _cohorts(study: Study) -> Iterator[tuple[str, float, Study]]:
+    """Each with its name and its first age. They span a round number of years, and the oldest is
+    first. Without dates of birth, they go by the age at the register's closing.
     """
     until, born = study.follow_up.until, study.follow_up.born
-    if until is None:
-        return None
+    assert until is not None
     years = np.floor(until) if born is None else born
+    first, last = years.min(), years.max()
     widths = (size * 10**power for power in range(20) for size in (1, 2, 5, 10 / 4))
-    width = min(w for w in widths if w % 1 == 0 and np.ptp(years // w) < _MOST_COHORTS)
-    found = []
-    for place in np.unique(years // width)[:: -1 if born is None else 1]:
-        members = np.flatnonzero(years // width == place)
-        span = f"{years[members].min():.0f} to {years[members].max():.0f}"
+    width = min(w for w in widths if w % 1 == 0 and last // w - first // w < _MOST_COHORTS)
+    places = np.floor(years / width)
+    for place in np.unique(places)[:: -1 if born is None else 1]:
+        members = np.flatnonzero(places == place)
+        first, last = span_of_years(years[members], study.dyads.count[members])
+        span = f"{first:.0f} to {last:.0f}"
         name = f"aged {span} at closing" if born is None else f"born {span}"
         cohort = replace(study, dyads=study.dyads.take(members), censoring_line=None)
-        entry = cohort.follow_up.entry
-        start = 0.0 if entry is None else float(math.floor(entry.min()))
-        if risks := list(_risks(cohort, [age for age in ages if age > start], z)):
-            found.append(CohortRisk(name, start, risks))
-    return found
+        start = float(math.floor(cohort.follow_up.start_of(np.arange(len(members)))))
+        yield name, start, cohort
+
+
+def cohort_notes(study: Study, level: float) -> list[Notice]:
+    """Each cohort's risk at the last round age that it has reached. Without dates of birth it is
+    given only if the cohorts differ.
+    """
+    if not study.censoring_line or study.by_calendar or study.follow_up.until is None:
+        return []
+    trend = study.trend(study.oldest_age)
+    if study.follow_up.born is None and not (trend and trend.matters):
+        return []
+    ages = sorted({study.oldest_age, *round_ages(study, study.oldest_age)}, reverse=True)
+    told, z = [], float(ndtri(0.5 + level / 2))
+    for name, start, cohort in _cohorts(study.people()):
+        last = next(_risks(cohort, [age for age in ages if age > start], z), None)
+        if last and last.age and (row := last.estimates[0]).lower is not None:
+            facts = {"risk": row.est, "lower": row.lower, "upper": row.upper}
+            entry, age = Public(start) if start else None, Public(last.age)
+            told.append(phrase("cohort_risk", cohort=name, entry=entry, age=age, **facts))
+    return [note("cohort_risks", cohorts=told)] if len(told) > 1 else []
 
 
 def _risks(cohort: Study, ages: Sequence[float], z: float) -> Iterator[AtAge]:
     """At the ages to which enough twins are followed."""
     dyads, time = cohort.dyads, cohort.follow_up.time
-    estimator = incidence(cohort, np.zeros(time.shape, dtype=np.intp))
+    estimator = cohort.incidence(np.zeros(time.shape, dtype=np.intp))
+    fewest = max(_FEWEST_FOLLOWED, math.sqrt(dyads.count.sum()))
     for age in ages:
-        if ((time >= age) & dyads.present).sum(axis=0) @ dyads.count < _FEWEST_FOLLOWED:
-            return
+        if ((time >= age) & dyads.present).sum(axis=0) @ dyads.count < fewest:
+            continue
         try:
             risk, error = estimator.stratum_risk(age, 0)
         except EstimationError:
-            return  # Its pairs are too few to link the younger ages to this one.
+            continue  # Its pairs are too few to link the younger ages to this one.
         if math.isfinite(risk):
             yield AtAge(age, estimate_rows([wald_estimate(RISK, risk, error, z)]))

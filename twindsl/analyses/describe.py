@@ -17,14 +17,17 @@ from twindsl.analyses.model_free import model_free_estimates, whole_pairs
 from twindsl.analyses.plan import require_raw_data
 from twindsl.analyses.records.parts import Count, Endings, StatusRow
 from twindsl.analyses.records.single import DescribeRecord
+from twindsl.analyses.soundness import late_levels
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import settings_used, study_header
-from twindsl.analyses.weighting import late_levels, study_notices
+from twindsl.analyses.weighting import study_notices
 from twindsl.censoring.protocol import CASE, CENSORED, COMPETING
+from twindsl.common.notices import note
 from twindsl.common.settings import Settings
 from twindsl.families.dyads import Dyads
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
+from twindsl.numerics.rounding import round_step
 
 _ENDINGS = {"case": CASE, "competing": COMPETING, "censored": CENSORED}
 
@@ -49,9 +52,12 @@ def describe_record(
             study.people(), ages if ages and ages[1:] else default_ages(study), z
         )
     notices = study_notices(study, [seen], grid) if seen else list(study.account.notices)
-    if by and seen:
-        finer = {each.code: each for each in late_levels(study, seen, by)}
-        notices = [each for each in notices if each.code not in finer] + list(finer.values())
+    if by and is_late and (late := late_levels(study, by)):
+        notices.append(note("late_levels", column=by.text, levels=late))
+        entries = [
+            replace(each, estimates=[row for row in each.estimates if row.key.level not in late])
+            for each in entries
+        ]
     gaps, test, told = (
         weighted_gaps(study, settings.level, fewest) if is_censored else ([], None, [])
     )
@@ -70,21 +76,17 @@ def describe_record(
 
 
 def default_ages(study: Study) -> list[float]:
-    """Round ages from the early cases up to `by`, or up to the late cases; or a model's own."""
-    follow_up, own = study.follow_up, study.trait.follow_up.by if study.trait.follow_up else ()
-    if len(own) > 1:
-        return list(own)
-    by = own[0] if own else None
+    """Round ages from the early cases up to the study's own age; or a model's several ages."""
+    if len(study.by) > 1:
+        return list(study.by)
+    follow_up, high = study.follow_up, study.oldest_age
     cases = follow_up.time[follow_up.ending == CASE]
-    low, high = np.quantile(cases if len(cases) else follow_up.time, [0.05, 0.99])
-    high = by or high
+    low = float(np.quantile(cases if len(cases) else follow_up.time, 0.05))
     if high <= low:
-        return [float(high)]
-    power = 10 ** math.floor(math.log10((high - low) / 8))
-    step = next(power * size for size in (1, 2, 5, 10) if (high - low) / (power * size) <= 9)
+        return [high]
+    step = round_step(high - low, 9)
     grid = np.arange(math.floor(low / step) + 1, math.floor(high / step) + 1) * step
-    ages = {round(float(age), 10) for age in grid}
-    return sorted(ages | {high} if by else ages)
+    return sorted({round(float(age), 10) for age in grid} | {high})
 
 
 def _status_table(study: Study) -> list[StatusRow]:

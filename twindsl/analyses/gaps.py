@@ -17,7 +17,8 @@ from twindsl.analyses.records.parts import Count, finite
 from twindsl.analyses.records.single import Gaps, GapTest
 from twindsl.analyses.study import Study
 from twindsl.censoring.checks import effective_number
-from twindsl.common.notices import Notice, Public, warning
+from twindsl.common.coarse import FEWEST, span_of_years
+from twindsl.common.notices import Notice, Public, note
 from twindsl.errors import TwinDSLError
 from twindsl.families.influence import Influence
 from twindsl.families.relations import DZ, MZ
@@ -70,9 +71,9 @@ def weighted_gaps(
     study: Study, level: float, fewest: int
 ) -> tuple[list[Gaps], GapTest | None, list[Notice]]:
     """By the outcome's own age. Nothing is said of fewer than `fewest` pairs."""
-    age = min(study.oldest_age, float(study.follow_up.time.max()))
+    age = study.oldest_age
     try:
-        seen, time = study.weigh(age), study.cohort(age).follow_up.time
+        seen, time = study.observe(age), study.cohort(age).follow_up.time
     except TwinDSLError:
         return [], None, []
     years, both = np.abs(time[0] - time[1]), seen.y.all(axis=0) & (seen.weights.values > 0)
@@ -82,12 +83,15 @@ def weighted_gaps(
         if seen.dyads.are_twins or (pairs & both).any()
     }
     rows = [_row(relation, own, age, level, fewest) for relation, own in kinds.items()]
+    if window := _short_window(study.cohort(age), rows):
+        counts = [Gaps(row.zygosity, row.pairs, age=age) for row in rows]
+        return counts, None, [note("gaps_withheld", window=Public(window))]
     twins = [kinds[each.name] for each in (MZ, DZ) if each.name in kinds]
     is_testable = len(twins) == 2 and all(
         own.count.sum() >= max(fewest, 1) and own.effective >= _FEWEST for own in twins
     )
     test = _test(twins[0], twins[1], level) if is_testable else None
-    return rows, test, _window_warnings(study.cohort(age), rows)
+    return rows, test, []
 
 
 def _row(relation: str, own: _Gaps, age: float, level: float, fewest: int) -> Gaps:
@@ -96,16 +100,16 @@ def _row(relation: str, own: _Gaps, age: float, level: float, fewest: int) -> Ga
     """
     pairs = int(own.count.sum())
     row = Gaps(relation, Count(pairs), age=age)
-    if pairs < max(fewest, 1):
+    if pairs < max(fewest, FEWEST):
         return row
     mean, influence = own.mean_years
     lower, median, upper = shown_quantiles(own.quantiles, [0.25, 0.5, 0.75], pairs, fewest)
     observed = float(np.average(own.years[own.members], weights=own.count))
     row = Gaps(relation, Count(pairs), lower, median, upper, mean, age, observed_mean=observed)
-    if own.effective < _FEWEST or not (error := influence.error()) > 0:
+    if own.effective < _FEWEST or not (error := _error(influence)) > 0:
         return row
     t = float(stdtrit(own.effective - 1, 0.5 + level / 2))
-    below = own.mean(1.0 * (own.years <= own.quantiles(np.array(0.5))))[1].error()
+    below = _error(own.mean(1.0 * (own.years <= own.quantiles(np.array(0.5))))[1])
     limits = [0.5 - t * below, 0.5 + t * below]
     ends = shown_quantiles(own.quantiles, limits, pairs, fewest) if below > 0 else [None, None]
     low, high = (mean * math.exp(sign * t * error / mean) for sign in (-1, 1))
@@ -113,13 +117,18 @@ def _row(relation: str, own: _Gaps, age: float, level: float, fewest: int) -> Ga
     return replace(row, median_lower=ends[0], median_upper=ends[1])
 
 
+def _error(influence: Influence) -> float:
+    """With no allowance for few pairs, which Student's intervals make here."""
+    return math.sqrt(influence.variances()[0])
+
+
 def _test(identical: _Gaps, fraternal: _Gaps, level: float) -> GapTest | None:
     """Welch's test of equal means, with the effective numbers of pairs."""
     (first, own), (second, other) = identical.mean_years, fraternal.mean_years
-    error = Influence.stacked([own, other]).through(np.array([[1.0, -1.0]])).error()
+    error = _error(Influence.stacked([own, other]).through(np.array([[1.0, -1.0]])))
     if not error > 0:
         return None
-    variances = np.square([own.error(), other.error()])
+    variances = np.square([_error(own), _error(other)])
     sizes = np.array([identical.effective, fraternal.effective])
     df = variances.sum() ** 2 / (variances**2 / (sizes - 1)).sum()
     difference, width = first - second, float(stdtrit(df, 0.5 + level / 2)) * error
@@ -127,12 +136,13 @@ def _test(identical: _Gaps, fraternal: _Gaps, level: float) -> GapTest | None:
     return GapTest(difference, error, difference - width, difference + width, p or 0.0)
 
 
-def _window_warnings(study: Study, rows: list[Gaps]) -> list[Notice]:
-    """No pair that enters late shows a gap longer than its follow-up, whatever its weight."""
+def _short_window(study: Study, rows: list[Gaps]) -> float | None:
+    """Its length, if it is too short for these gaps. No pair that enters late shows a gap longer
+    than its follow-up, whatever its weight.
+    """
     follow_up = study.follow_up
     if follow_up.entry is None:
-        return []
-    window = float((follow_up.time.max(axis=0) - follow_up.entry).max())
+        return None
+    window = span_of_years(follow_up.time.max(axis=0) - follow_up.entry, study.dyads.count)[1]
     longest = max((row.mean or 0 for row in rows), default=0)
-    is_short = window < _GAPS_IN_A_WINDOW * longest
-    return [warning("gaps_cut_short", window=Public(round(window)))] if is_short else []
+    return window if window < _GAPS_IN_A_WINDOW * longest else None

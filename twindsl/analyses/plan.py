@@ -1,6 +1,8 @@
 """A model with its outcome type and censoring model understood, and its defaults filled in."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 
 from twindsl.analyses.traps import refuse_traps
 from twindsl.censoring.fit import HAZARD_MODELS
@@ -18,18 +20,46 @@ from twindsl.model.traits.trait import FollowUpLine, Trait
 
 
 @dataclass(frozen=True)
+class Request:
+    """What the text says of a censored outcome's weights. `analyses/defaults.py` settles the rest.
+
+    line: the censoring model as written, or else `default`. It is None in a naive analysis.
+    by: the ages, if any are written.
+    factors: the columns that the outcome's model takes as levels, even if they hold numbers.
+    dates: the columns that say when the register opens and closes, if they have few values.
+    """
+
+    line: CensoringLine | None
+    default: CensoringLine
+    is_written: bool
+    by: tuple[float, ...]
+    group: Name | None
+    factors: tuple[Name, ...]
+    dates: tuple[Name, ...]
+
+    def unwritten(self) -> Request:
+        return replace(self, line=self.default, is_written=False)
+
+
+@dataclass(frozen=True)
 class Plan:
-    """`censoring` is None for a trait that is not censored, and in a naive analysis."""
+    """`request` is None for a trait that is not censored."""
 
     spec: Spec
     trait: Trait
-    censoring: CensoringLine | None = None
+    request: Request | None = None
     notices: tuple[Notice, ...] = ()
+
+    @property
+    def censoring(self) -> CensoringLine | None:
+        """Before the data are seen. A naive analysis has none."""
+        return self.request.line if self.request else None
 
     @property
     def covariates(self) -> tuple[Name, ...]:
         """Of the trait and of censoring."""
-        of_censoring = self.censoring.columns if self.censoring else ()
+        lines = filter(None, (self.request.line, self.request.default)) if self.request else ()
+        of_censoring = (name for line in lines for name in line.columns)
         return tuple(dict.fromkeys([*self.spec.predictors(), *of_censoring]))
 
 
@@ -52,14 +82,34 @@ def make_plan(spec: Spec) -> Plan:
                 "Remove this line, or declare the outcome with `event(time, status, cause = …)`.",
             )
         return Plan(spec, trait)
-    default = default_censoring(spec)
+    request = _request(spec, trait.follow_up)
+    line, is_open = request.line, bool(spec.predictors() or request.dates)
+    if line and not is_open:
+        spec = with_censoring(spec, line.spelt_out())
+    model = None if is_open else str(request.default.call)
+    notices = [] if request.is_written else [note("default_censoring", model=model)]
+    return Plan(spec, trait, request, tuple(notices))
+
+
+def _request(spec: Spec, follow_up: FollowUpLine) -> Request:
     models = {name: model.takes_covariates for name, model in HAZARD_MODELS.items()}
-    line = read_censoring(spec.censoring or default, models, list(SCHEMES))
-    if line is None:
-        return Plan(spec, trait)
-    _check_weights(line, trait.follow_up, default)
-    notices = [] if spec.censoring else [note("default_censoring", model=str(default))]
-    return Plan(with_censoring(spec, line.spelt_out()), trait, line, tuple(notices))
+    default = read_censoring(default_censoring(spec), models, list(SCHEMES))
+    assert default
+    line = read_censoring(spec.censoring, models, list(SCHEMES)) if spec.censoring else default
+    if line:
+        _check_weights(line, follow_up, default.call)
+    covariates = (x for term in (*spec.regression, *spec.moderators) for x in term.covariates)
+    factors = [x.columns[0] for x in covariates if x.form == "factor"]
+    ends = (age.end for age in (follow_up.entry, follow_up.until) if age and age.born)
+    return Request(
+        line=line,
+        default=default,
+        is_written=spec.censoring is not None,
+        by=follow_up.by,
+        group=spec.group,
+        factors=(*factors, *filter(None, [spec.group])),
+        dates=tuple(end for end in ends if isinstance(end, Name)),
+    )
 
 
 def require_raw_data(spec: Spec, what: str) -> None:
@@ -72,9 +122,10 @@ def require_raw_data(spec: Spec, what: str) -> None:
 
 def weighted_plan(plan: Plan) -> Plan:
     """The plan itself, or in place of a naive one that with the default censoring model."""
-    if plan.censoring or not plan.trait.follow_up:
+    if plan.censoring or plan.request is None:
         return plan
-    return make_plan(with_censoring(plan.spec, default_censoring(plan.spec)))
+    spec = with_censoring(plan.spec, plan.request.default.spelt_out())
+    return replace(plan, spec=spec, request=plan.request.unwritten())
 
 
 def default_censoring(spec: Spec) -> Call:

@@ -15,11 +15,12 @@ from twindsl.analyses.assumptions import assumption_tests
 from twindsl.analyses.bayes.sampling import Sampling
 from twindsl.analyses.compare import compare_record
 from twindsl.analyses.curve import curve_record
+from twindsl.analyses.defaults import settled
 from twindsl.analyses.describe import default_ages, describe_record
 from twindsl.analyses.disclosure import has_small
 from twindsl.analyses.fit import fit_study
 from twindsl.analyses.model_free import model_free_curve
-from twindsl.analyses.plan import Plan, weighted_plan
+from twindsl.analyses.plan import Plan
 from twindsl.analyses.records.single import (
     Curves,
     DataHash,
@@ -29,7 +30,6 @@ from twindsl.analyses.records.single import (
     Remarks,
     ReportRecord,
 )
-from twindsl.analyses.relatives import by_kind
 from twindsl.analyses.saturated import fit_saturated, has_saturated
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import estimate_rows, fit_header, settings_used
@@ -64,16 +64,15 @@ def report_record(
     skipped: dict[str, Phrase] = {}
     record = ReportRecord(
         **vars(replace(_fit(study, frame, settings), vcov=None)),
-        terms=model_terms(plan),
+        terms=model_terms(plan, study),
         skipped=skipped,
         hide_below=hide_below,
         versions=versions(),
         hash=data_hash([study], source),
     )
     weighted = study
-    if study.is_naive:
-        line = by_kind(weighted_plan(plan).censoring, spec, study.dyads)
-        weighted = replace(study, censoring_line=line)
+    if study.is_naive and study.request:
+        weighted = settled(replace(study, request=study.request.unwritten()))
     # A bootstrap of every model and age would take far longer than that of the fit.
     quick = replace(settings, intervals="wald" if settings.intervals == "wald" else "profile")
     if is_censored and record.converged:
@@ -164,7 +163,7 @@ def _fit(study: Study, frame: ModelFrame, settings: Settings) -> FitRecord:
         return FitRecord(False, header, [], settings_used(settings), notices, error=problem)
 
 
-def model_terms(plan: Plan) -> ModelTerms:
+def model_terms(plan: Plan, study: Study) -> ModelTerms:
     def names(terms: Sequence[Term]) -> list[str]:
         return [name.text for name in columns_of(terms)]
 
@@ -172,7 +171,7 @@ def model_terms(plan: Plan) -> ModelTerms:
     return ModelTerms(
         expression=str(expression) if expression else None,
         covariates=names(spec.regression),
-        censoring=names(plan.censoring.terms) if plan.censoring else [],
+        censoring=names(study.censoring_line.terms) if study.censoring_line else [],
         group=spec.group.text if spec.group else None,
         moderated={component.text: names(terms) for component, terms in spec.moderation},
         restricted=spec.is_restricted,

@@ -2,36 +2,50 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
-from twindsl.analyses import relatives
+from twindsl.analyses import relatives, soundness
 from twindsl.analyses.circular import require_outcomes_apart
-from twindsl.analyses.plan import Plan
-from twindsl.censoring.checks import WeightChecks, not_above
+from twindsl.analyses.defaults import settled
+from twindsl.analyses.plan import Plan, Request
+from twindsl.analyses.remedies import refusal
+from twindsl.censoring.balance import Balance
+from twindsl.censoring.checks import Fault, WeightChecks
+from twindsl.censoring.entry import Unseen
 from twindsl.censoring.fit import CensoringFit, fit_censoring
-from twindsl.censoring.protocol import CENSORED, FollowUp, Weights
+from twindsl.censoring.incidence import CarriedIncidence, Incidence
+from twindsl.censoring.protocol import FollowUp, Weights
 from twindsl.censoring.schemes import SCHEMES
 from twindsl.censoring.spells import stratify
 from twindsl.censoring.trend import Trend, birth_trend
-from twindsl.errors import DataError, ModelError, Span
+from twindsl.censoring.window import Window, short_window
+from twindsl.errors import DataError
 from twindsl.families.assemble import Account, assemble
 from twindsl.families.dyads import Dyads
 from twindsl.families.kin.weave import KIND
 from twindsl.families.roster import Roster, read_roster
+from twindsl.families.variable import Variable
 from twindsl.language.censoring import CensoringLine
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
 from twindsl.model.frame import ModelFrame, model_frame
 from twindsl.model.terms import Observations
 from twindsl.model.traits.trait import Trait
+from twindsl.numerics.rounding import round_up
 from twindsl.tables.options import ReadOptions
 
 # Ages to fit at. A trait that is not censored has the one age None.
 Ages = Sequence[float | None]
+_T = TypeVar("_T")
+# A column of dates with more values than this is of the people, and not of their registers.
+_REGISTERS = 30
 
 
 @dataclass(frozen=True)
@@ -39,6 +53,9 @@ class Study:
     """It holds no model of the trait, so any number of models can be fitted to it. `predictors`
     are the covariates and groups of those models, within which the weights are checked.
     `unreached` names the kinds of relative that a `cohort` has left out.
+
+    A censored trait's `request` leads to its `censoring_line` and to its ages `by`. Past the
+    `horizon`, if there is one, too few are left for censoring to matter.
     """
 
     trait: Trait
@@ -47,6 +64,9 @@ class Study:
     account: Account
     predictors: tuple[Name, ...] = ()
     unreached: tuple[str, ...] | None = None
+    request: Request | None = None
+    by: tuple[float, ...] = ()
+    horizon: float | None = None
 
     @property
     def is_naive(self) -> bool:
@@ -70,21 +90,30 @@ class Study:
 
     @property
     def ages(self) -> Ages:
-        """The trait's own: those of `by`, or else the end of follow-up."""
-        line = self.trait.follow_up
-        if line is None:
-            return [None]
-        if self.by_calendar and not line.by:
-            raise ModelError(
-                "calendar weights need `by`, which says how old a pair must be to count",
-                "Write `by = 85` in the outcome, or `by = c(60, 70, 80)` for several ages.",
-                self.trait.call.span,
-            )
-        return line.by or [self.oldest_age]
+        return self.by or [None]
 
     @property
     def oldest_age(self) -> float:
-        return self._by[-1] if self._by else self.follow_up.last_exit
+        return self.by[-1]
+
+    def at_ages(self, by: tuple[float, ...]) -> Study:
+        """It keeps what has been worked out, as none of that hangs on `by` without a horizon."""
+        found = copy(self)
+        object.__setattr__(found, "by", by)
+        return found
+
+    def among(self, kept: np.ndarray) -> Study:
+        return replace(self, dyads=self.dyads.take(np.flatnonzero(kept)))
+
+    def variable(self, name: Name) -> Variable:
+        """A covariate, with levels if the model takes it so."""
+        found = self.dyads.covariates[name]
+        is_factor = self.request is not None and name in self.request.factors
+        return found.categorical() if is_factor and not found.levels else found
+
+    def with_covariate(self, name: Name, values: np.ndarray) -> Study:
+        covariates = {**self.dyads.covariates, name: Variable(name, values)}
+        return replace(self, dyads=replace(self.dyads, covariates=covariates))
 
     def cohort(self, age: float | None) -> Study:
         """The pairs that speak of an age: all, or under calendar weights those old enough. Of
@@ -92,31 +121,29 @@ class Study:
         """
         if age is None or self.censoring_line is None or self.unreached is not None:
             return self
-        if age not in self._cohorts:
-            # A curve passes through many ages, and needs each only once.
-            for passed in set(self._cohorts).difference(self._by):
-                del self._cohorts[passed]
-            found = self.old_enough(age)._within_reach(age)
-            self._cohorts[age] = None if found is self else found
-        return self._cohorts[age] or self
+        # The study itself is kept as None, so that it holds no circle of references.
+        found = self._at(age, "cohort", lambda: self._unless_self(age))
+        return found or self
+
+    def _unless_self(self, age: float) -> Study | None:
+        found = self.old_enough(age)._within_reach(age)
+        return None if found is self else found
 
     def old_enough(self, age: float) -> Study:
         until = self.follow_up.until if self.by_calendar else None
         if until is None or until.min() >= age:
             return self
-        if until.max() < age:
-            raise DataError(
-                f"no pair is old enough to have reached age {age:g} when the register closes",
-                f"Choose an age below {not_above(until.max()):g}.",
-                self._span(age),
-            )
-        return replace(self, dyads=self.dyads.take(np.flatnonzero(until >= age)))
+        if fault := self._too_young(age):
+            raise DataError(fault.problem)
+        return self.among(until >= age)
 
     def _within_reach(self, age: float) -> Study:
         dyads = self.dyads
-        if dyads.are_twins or self.censoring is None:
+        if dyads.are_twins or self.checks is None:
             return self
-        lost = relatives.out_of_reach(dyads, self.censoring.weights(age))
+        weights = self._weights(age)
+        thin = self.checks.unreached(weights, self.weighed_to(age)) & dyads.whole
+        lost = relatives.out_of_reach(dyads, replace(weights, values=weights.values * ~thin))
         if not lost.any():
             return self
         names = tuple(each.name for each, gone in zip(dyads.relations, lost, strict=True) if gone)
@@ -135,19 +162,33 @@ class Study:
         """Of the risk by that age along the years of birth, if those are known."""
         if self.censoring_line is None or self.follow_up.until is None:
             return None
-        if age not in self._trends:
+
+        def test() -> Trend | None:
             people = self.people()
-            self._trends[age] = birth_trend(people.follow_up, people.strata()[0], age)
-        return self._trends[age]
+            return birth_trend(people.follow_up, people.strata()[0], age)
+
+        return self._at(age, "trend", test)
 
     def strata(self) -> tuple[np.ndarray, tuple[str, ...]]:
         """Each twin's stratum of censoring, and the strata's names."""
         names = self.censoring_line.strata if self.censoring_line else ()
         return stratify([self.dyads.covariates[name] for name in names], len(self.dyads))
 
+    def incidence(self, stratum: np.ndarray) -> Incidence | CarriedIncidence:
+        """The model-free risk in each twin's `stratum`, given what the censoring model holds."""
+        fit, checks = self.censoring, self.checks
+        if self.follow_up.entry is not None:
+            return CarriedIncidence(self.follow_up, stratum, fit.predictors if fit else None)
+        plain = self.request.default.columns if self.request else ()
+        is_plain = fit is None or set(fit.line.columns) <= set(plain)
+        return Incidence(
+            self.follow_up, stratum, None if is_plain or not checks else checks.classes
+        )
+
     def frame(self, spec: Spec, ages: Ages | None = None) -> ModelFrame:
         """Learnt from the pairs that speak of the youngest age, since those include all others."""
         ages = ages or self.ages
+        self.require_old_enough(ages[0])
         frame = model_frame(spec, self.trait.margin, self.cohort(ages[0]).dyads, ages)
         return replace(frame, categories=self.account.categories)
 
@@ -159,58 +200,120 @@ class Study:
         age = age or self.ages[-1]
         if age is None:
             return self.weigh(None)
-        cohort = self.cohort(age)
-        follow_up, span = cohort.follow_up, self._span(age)
-        last, first = follow_up.last_exit, follow_up.first_case
-        if age > last and (follow_up.ending == CENSORED).any():
-            raise DataError(
-                f"the data cannot reach age {age:g}: no twin is followed past {last:.6g}",
-                "Choose a lower age, or leave out `by` for the whole follow-up.",
-                span,
-            )
-        if age < first < np.inf:
-            problem = f"there are no cases by age {age:g}: the first is at {first:.6g}"
-            raise DataError(problem, "Choose a higher age.", span)
-        observed = self.weigh(age)
-        if cohort.checks:
-            cohort.checks.require_known_pairs(observed.weights, age)
-        return observed
+        if self.censoring_line and self.censoring_line.is_checked and (fault := self.fault(age)):
+            raise refusal(self, fault, age)
+        if age < self.cohort(age).follow_up.first_case < np.inf:
+            line, first = self.trait.follow_up, self.cohort(age).follow_up.first_case
+            remedy = f"There are by age {round_up(first, soundness.age_step(self)):g}."
+            raise DataError(f"there are no cases by age {age:g}", remedy, line and line.by_span)
+        return self.weigh(age)
 
     def weigh(self, age: float | None) -> Observations:
-        """`observe` without its checks. Those of the trait's own last age are kept."""
-        return (
-            self._own_observations
-            if age is not None and self._by[-1:] == (age,)
-            else self._weigh(age)
-        )
-
-    @cached_property
-    def _own_observations(self) -> Observations:
-        return self._weigh(self._by[-1])
-
-    def _weigh(self, age: float | None) -> Observations:
-        cohort = self.cohort(age)
+        """`observe` without its checks."""
         if age is None:
-            return Observations(
-                self.dyads, self.dyads.values["y"], Weights(np.ones(len(self.dyads)))
-            )
-        fit = cohort.censoring
-        weights = fit.weights(age) if fit else Weights(np.ones(len(cohort.dyads)))
-        return Observations(cohort.dyads.at_age(age), cohort.follow_up.case_by(age), weights)
+            ones = Weights(np.ones(len(self.dyads)))
+            return Observations(self.dyads, self.dyads.values["y"], ones)
 
-    @property
-    def _by(self) -> tuple[float, ...]:
-        return self.trait.follow_up.by if self.trait.follow_up else ()
+        def observed() -> Observations:
+            cohort = self.cohort(age)
+            cases = cohort.follow_up.case_by(age)
+            return Observations(cohort.dyads.at_age(age), cases, cohort._weights(age))
 
-    def _span(self, age: float) -> Span | None:
-        return self.trait.follow_up.by_span if self.trait.follow_up and age in self._by else None
+        return self._at(age, "observed", observed)
+
+    def _weights(self, age: float) -> Weights:
+        if self.censoring is None:
+            return Weights(np.ones(len(self.dyads)))
+        return self.censoring.weights(self.weighed_to(age))
+
+    def weighed_to(self, age: float) -> float:
+        """The age up to which censoring is made up for."""
+        return min(age, self.horizon or age) if self.by and age <= self.by[-1] else age
+
+    def fault(self, age: float) -> Fault | None:
+        """Why the weights at an age would give wrong numbers, if they would."""
+        if self.censoring_line is None:
+            return None
+        return self._at(age, "fault", lambda: self._fault(age))
+
+    def _fault(self, age: float) -> Fault | None:
+        if found := self._too_young(age):
+            return found
+        found = soundness.covariate_fault(self, age)
+        if found and (found.fixes_censoring or found.fixes_entry):
+            return found
+        return self.reach_fault(age) or soundness.start_fault(self, age) or found
+
+    def reach_fault(self, age: float) -> Fault | None:
+        """That some stratum is not followed to the age."""
+
+        def found() -> Fault | None:
+            checks = self.cohort(age).checks
+            return checks.fault(self.weigh(age).weights, self.weighed_to(age)) if checks else None
+
+        return self._too_young(age) or self._at(age, "reach", found)
+
+    def require_old_enough(self, age: float | None) -> None:
+        if age and (fault := self._too_young(age)):
+            raise refusal(self, fault, age)
+
+    def _too_young(self, age: float) -> Fault | None:
+        until = self.follow_up.until if self.by_calendar else None
+        if until is None or until.max() >= age:
+            return None
+        problem = f"no pair is old enough to have reached age {age:g} when the register closes"
+        return Fault(problem, is_past_reach=True)
 
     @cached_property
-    def _cohorts(self) -> dict[float, Study | None]:
-        return {}
+    def reach(self) -> float | None:
+        return soundness.reach(self)
+
+    def unseen(self, age: float) -> Unseen:
+        """Under delayed entry, from all pairs, whether they are old enough or not."""
+        return self._at(age, "unseen", lambda: Unseen(self.follow_up, age))
+
+    def balance(self, age: float) -> Balance:
+        def made() -> Balance:
+            cohort = self.cohort(age)
+            assert cohort.censoring
+            unseen = None if cohort.follow_up.entry is None else self.unseen(age)
+            return Balance(cohort.censoring, self.weighed_to(age), unseen)
+
+        return self._at(age, "balance", made)
+
+    def window(self, age: float | None) -> Window | None:
+        """What a short window of follow-up may do to the weights, if that can matter."""
+        cohort = self.cohort(age)
+        if age is None or cohort.checks is None or cohort.follow_up.entry is None:
+            return None
+        checks, follow_up = cohort.checks, cohort.follow_up
+
+        def made() -> Window | None:
+            weights, to = self.weigh(age).weights, self.weighed_to(age)
+            return short_window(follow_up, checks.stratum, weights, to, *checks.incidence)
+
+        return self._at(age, "window", made)
+
+    def past_window(self, observed: Sequence[Observations]) -> list[Observations]:
+        """The same with the weights that make up for a short window, or none if it is not short."""
+        windows = [self.window(each.age) for each in observed]
+        both = zip(observed, windows, strict=True)
+        return [replace(o, weights=w.weights) if w else o for o, w in both] if any(windows) else []
+
+    def _at(self, age: float, what: str, make: Callable[[], _T]) -> _T:
+        """What is worked out at an age is kept for the study's own ages, and for the last other
+        one: a curve passes through many, and needs each only once.
+        """
+        if age not in self._kept:
+            for passed in set(self._kept).difference(self.by) if age not in self.by else ():
+                del self._kept[passed]
+        own = self._kept.setdefault(age, {})
+        if what not in own:
+            own[what] = make()
+        return own[what]
 
     @cached_property
-    def _trends(self) -> dict[float, Trend | None]:
+    def _kept(self) -> dict[float, dict[str, Any]]:
         return {}
 
 
@@ -224,12 +327,35 @@ def load_study(
 
 
 def load_roster(plan: Plan, source: object, options: ReadOptions, also: Sequence[Name]) -> Roster:
-    covariates = list(dict.fromkeys([*plan.covariates, *also]))
-    return read_roster(plan.spec, plan.trait, covariates, source, options)
+    wanted = list(dict.fromkeys([*plan.covariates, *also]))
+    dates = [
+        n for n in (plan.request.dates if plan.request else ()) if n not in plan.spec.predictors()
+    ]
+    covariates = [name for name in wanted if name not in dates]
+    roster = read_roster(plan.spec, plan.trait, covariates, source, options)
+    of_registers = {
+        name: each
+        for name in dates
+        if len((each := _as_levels(roster, name)).levels or ()) <= _REGISTERS or name in wanted
+    }
+    return replace(roster, variables={**roster.variables, **of_registers}) if dates else roster
+
+
+def _as_levels(roster: Roster, name: Name) -> Variable:
+    """A column of dates."""
+    codes, dates = pd.factorize(roster.people.twins.column(name).values)
+    levels = tuple(map(str, dates.date if isinstance(dates, pd.DatetimeIndex) else dates))
+    return Variable(name, np.maximum(codes, 0), levels)
 
 
 def as_study(plan: Plan, dyads: Dyads, account: Account) -> Study:
     relatives.require_sound(plan.spec, plan.trait, plan.censoring, dyads)
-    notices = (*account.notices, *plan.notices, *relatives.family_warnings(dyads))
-    line = relatives.by_kind(plan.censoring, plan.spec, dyads)
-    return Study(plan.trait, line, dyads, replace(account, notices=notices), plan.spec.predictors())
+    notices = (*account.notices, *relatives.family_warnings(dyads))
+    if request := plan.request:
+        line, default = (
+            relatives.by_kind(each, plan.spec, dyads) for each in (request.line, request.default)
+        )
+        dates = tuple(name for name in request.dates if name in dyads.covariates)
+        request = replace(request, line=line, default=default or request.default, dates=dates)
+    account, predictors = replace(account, notices=notices), plan.spec.predictors()
+    return settled(Study(plan.trait, None, dyads, account, predictors, request=request))

@@ -27,6 +27,7 @@ from twindsl.analyses.records.single import ParameterCovariance
 from twindsl.analyses.relatives import alone_among, families_used
 from twindsl.analyses.study import Ages, Study
 from twindsl.censoring.checks import effective_number
+from twindsl.common.coarse import span_of_years
 from twindsl.common.frozen import amended
 from twindsl.common.keys import SECTIONS, parameter_keys
 from twindsl.common.notices import Notice, note
@@ -36,6 +37,8 @@ from twindsl.families.findings import Findings
 from twindsl.families.reading import Linkage
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.tallies import Tally, tallies
+from twindsl.language.censoring import NONE
+from twindsl.language.rewriting import with_censoring
 from twindsl.language.spec import Spec
 from twindsl.model.frame import ModelFrame
 from twindsl.model.terms import Observations
@@ -113,7 +116,16 @@ def study_header(study: Study, spec: Spec, ages: Ages = (None,)) -> Header:
         censoring = CensoringUsed(
             fit.hazard.title, fit.line.weights, strata, coefficients, birth_trend=trend
         )
-    return Header(__version__, str(spec), spec.structure, outcome, data, censoring)
+    return Header(
+        __version__, str(with_censoring_of(study, spec)), spec.structure, outcome, data, censoring
+    )
+
+
+def with_censoring_of(study: Study, spec: Spec) -> Spec:
+    """With the censoring model that the data settled."""
+    line = study.censoring_line
+    is_settled = line is None or spec.censoring in (NONE, line.spelt_out())
+    return spec if line is None or is_settled else with_censoring(spec, line.spelt_out())
 
 
 def diagnoses_used(found: Linkage | None) -> DiagnosesUsed | None:
@@ -148,7 +160,7 @@ def fit_header(
         by_age = []
         for each, own in zip(observed, counts, strict=True):
             born = study.cohort(each.age).follow_up.born
-            years = None if born is None else [float(born.min()), float(born.max())]
+            years = None if born is None else list(span_of_years(born, each.dyads.count))
             by_age.append(Cohort(each.age or 0.0, years, own))
         data = amended(data, by_age=by_age)
     if seen.dyads.share is not None:

@@ -2,117 +2,149 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
-from twindsl.censoring.entry import first_strata
+from twindsl.censoring.checks import Fault
+from twindsl.censoring.entry import Unseen, first_strata
 from twindsl.censoring.fit import CensoringFit
-from twindsl.censoring.protocol import Weights
+from twindsl.censoring.protocol import CENSORED, Weights
 from twindsl.censoring.risk_sets import RiskSets, ratio
 from twindsl.families.influence import Influence
 from twindsl.families.variable import Variable
-from twindsl.numerics.grouping import count_distinct, number_rows, quantiles, running_total
+from twindsl.numerics.grouping import count_distinct, number_rows, quantiles
 
-# docs/method.md lists these thresholds with the warnings.
-_TOLERANCE = 0.05
-_ALPHA = 0.005
-_MOST_VALUES = 10
-_EARLY_SHARE = 0.02
-
-
-@dataclass(frozen=True)
-class Imbalance:
-    """The weights' lowest and highest mean among a covariate's classes.
-
-    missed: under delayed entry, how much the classes differ in the share of onsets, or of deaths,
-        that come before their entry, if that is a fault; otherwise 0.
-    fixes_censoring: whether, at some of its values, no twin is followed as long as others are.
-    """
-
-    low: float
-    high: float
-    missed: float
-    fixes_censoring: bool
+# docs/method.md gives these thresholds with their reasons.
+_ALPHA_TO_ADJUST, _ALPHA_TO_REFUSE = 0.01, 0.001
+_MOST_VALUES, _FEWEST_IN_A_CLASS = 10, 10
+_MANY, _IN_STEP = 0.1, 0.5
 
 
-@dataclass(frozen=True)
-class _Ages:
-    """A distribution: `ages` in rising order, and the `mass` of each."""
-
-    ages: np.ndarray
-    mass: np.ndarray
-
-    def share_before(self, ages: np.ndarray) -> np.ndarray:
-        totals = running_total(self.mass)
-        return totals[np.searchsorted(self.ages, ages)] / (totals[-1] or 1)
-
-    def age_at(self, share: float) -> float:
-        place = np.searchsorted(np.cumsum(self.mass), share * self.mass.sum())
-        return float(np.append(self.ages, np.inf)[place])
+def has_few_values(variable: Variable) -> bool:
+    """Whether each of its values can be a class."""
+    # The first rows are enough to show that most measurements have many values.
+    samples = (variable.values[:, :100], variable.values) if variable.levels is None else ()
+    return all(count_distinct(each) <= _MOST_VALUES for each in samples)
 
 
 class Balance:
-    """The check of one set of weights. If the censoring model is right, they average 1 within each
-    level of a covariate, or each fifth of a measurement.
+    """How covariates go with follow-up up to an age, within the strata of a censoring model.
 
-    Under delayed entry they need not, since who is there to enter depends on the covariate. The
-    means then count only if it also bears on censoring, by a log-rank test. If it bears on entry,
-    what counts is how much its classes miss before they enter.
+    A covariate is taken in its levels, or in fifths. If the censoring model is right, the weights
+    average 1 in each such class. Under delayed entry they need not, since who is there to enter
+    depends on the covariate; what counts there is how much each class misses before it enters.
+    `unseen` has the ages at which that happens.
     """
 
-    def __init__(
-        self, fit: CensoringFit, weights: Weights, age: float, onsets: np.ndarray, steps: np.ndarray
-    ) -> None:
-        self._fit, self._weights, self._age = fit, weights.values, age
-        self._onsets = _Ages(onsets[onsets <= age], steps[onsets <= age])
-        self._dyads = fit.follow_up.dyads
+    def __init__(self, fit: CensoringFit, age: float, unseen: Unseen | None) -> None:
+        self._fit, self._age, self._unseen = fit, age, unseen
+        self._follow_up, self._dyads = fit.follow_up, fit.follow_up.dyads
 
-    def check(self, variable: Variable) -> Imbalance | None:
-        classes, entry = self._classes(variable), self._fit.follow_up.entry
-        means, differs = self._class_means(classes, self._weights)
-        overall = self._mean(self._weights)
-        is_off, missed = (differs & (np.abs(means / overall - 1) > _TOLERANCE)).any(), 0.0
-        if entry is not None:
-            on_entry, on_censoring = (self._class_means(classes, x)[1] for x in self._residuals)
-            is_off &= on_censoring.any()
-            if on_entry.any():
-                shares = (ages.share_before(entry) for ages in (self._onsets, self._exits))
-                spread = max(np.ptp(self._class_means(classes, x)[0]) for x in shares)
-                missed = float(spread) if spread > _TOLERANCE else 0.0
-        if not (is_off or missed):
+    def bears_on_follow_up(self, variable: Variable) -> bool:
+        """Whether its classes differ in censoring or in entry, by log-rank tests."""
+        classes = self._classes(variable)
+        residuals = [self._of_censoring, *([self._of_entry] if self._unseen else [])]
+        return any(self._class_means(classes, x, _ALPHA_TO_ADJUST)[1].any() for x in residuals)
+
+    def fault(self, variable: Variable, weights: Weights | None) -> Fault | None:
+        """No `weights` are given if the covariate's classes are strata, which balances them."""
+        classes, name = self._classes(variable), variable.name
+        if self.fixes_entry(variable):
+            problem = (
+                f"`{name}` fixes the age of entry: at some of its values no pair is seen until "
+                "others have fallen ill or died, so its effect cannot be told from that"
+            )
+            return Fault(problem, column=name, fixes_entry=True)
+        if self.fixes_censoring(variable):
+            problem = (
+                f"`{name}` fixes the age of censoring: at some of its values no twin is followed "
+                f"to age {self._age:g}, so weights would give it a false effect"
+            )
+            return Fault(problem, column=name, fixes_censoring=True)
+        if weights is None or not self._is_unbalanced(classes, weights.values):
             return None
-        return Imbalance(means.min(), means.max(), missed, self._fixes_censoring(variable))
+        problem = (
+            f"follow-up differs by `{name}`, and `{self._fit.line.call}` does not allow for it"
+        )
+        return Fault(problem, column=name)
 
-    def early_age(self) -> float:
-        """The age before nearly all onsets, and before nearly any pair has lost a twin."""
-        return min(self._onsets.age_at(_EARLY_SHARE), self._exits.age_at(_EARLY_SHARE))
+    def fixes_entry(self, variable: Variable) -> bool:
+        """Whether its classes start so far apart that they miss different shares of the onsets, or
+        of the deaths. A level may start late, as its risk is then said to be from that age.
+        """
+        if self._unseen is None or variable.levels:
+            return False
+        classes = self._classes(variable)
+        if not self._class_means(classes, self._of_entry)[1].any():
+            return False
+        members = (np.flatnonzero((classes == i).any(axis=0)) for i in range(classes.max() + 1))
+        starts = np.array([self._follow_up.start_of(own) for own in members])
+        return any(np.ptp(x) > self._tolerance for x in self._unseen.shares(starts))
+
+    def fixes_censoring(self, variable: Variable) -> bool:
+        """Whether more twins than chance would give have values at which none is followed long.
+        Unless they are many, a measurement must also go in step with the age of censoring, as a
+        year of birth does: one that merely raises the hazard of censoring has such extremes too.
+        """
+        follow_up, present = self._follow_up, self._dyads.present
+        if not self._class_means(self._classes(variable), self._of_censoring)[1].any():
+            return False
+        x, time = variable.values[present], follow_up.time[present]
+        count = (present * self._dyads.count)[present]
+        is_long = time >= min(self._age, quantiles(time, count, np.array([0.95]))[0])
+        low, high = x[is_long].min(), x[is_long].max()
+        outside = ~np.isin(x, x[is_long]) if variable.levels else (x < low) | (x > high)
+        share = count @ outside / count.sum()
+        if share <= max(0.01, 20 / (count @ is_long)):
+            return False
+        if variable.levels or share > _MANY:
+            return True
+        lost = follow_up.ending[present] == CENSORED
+        both = (x[lost], time[lost]) if follow_up.until is None else None
+        with np.errstate(invalid="ignore", divide="ignore"):
+            r = np.corrcoef(both or (variable.values[0], follow_up.until))[0, 1]
+        return bool(abs(r) > _IN_STEP)
+
+    def _is_unbalanced(self, classes: np.ndarray, weights: np.ndarray) -> bool:
+        means, differs = self._class_means(classes, weights)
+        is_off = (differs & (np.abs(means / self._mean(weights) - 1) > self._tolerance)).any()
+        if self._unseen is None or self._follow_up.entry is None:
+            return bool(is_off)
+        if is_off and self._class_means(classes, self._of_censoring)[1].any():
+            return True
+        shares = self._unseen.shares(self._follow_up.entry)
+        spread = max(np.ptp(self._class_means(classes, x)[0]) for x in shares)
+        return spread > self._tolerance and self._class_means(classes, self._of_entry)[1].any()
 
     @cached_property
-    def _exits(self) -> _Ages:
-        """Those at which pairs lose their first twin, to the disease or to death."""
-        exits = np.minimum(self._fit.follow_up.time.min(axis=0), self._age)
-        order = np.argsort(exits)
-        return _Ages(exits[order], (self._dyads.weight * self._weights)[order])
+    def _tolerance(self) -> float:
+        return self._follow_up.tolerance(self._age)
 
     def _classes(self, variable: Variable) -> np.ndarray:
         """A row for each twin, or one for both if they never differ."""
-        values = variable.values[: 1 if np.array_equal(*variable.values) else 2]
-        # The first rows are enough to show that most measurements have many values.
-        samples = (values[:, :100], values) if variable.levels is None else ()
-        if any(count_distinct(each) > _MOST_VALUES for each in samples):
-            twins = self._dyads.present if len(values) == 2 else 1 + self._dyads.whole
-            counts = (twins * self._dyads.count).ravel()
-            cuts = quantiles(values.ravel(), counts, np.array([0.2, 0.4, 0.6, 0.8]))
-            values = (values > cuts[:, None, None]).sum(axis=0, dtype=np.int8)
-        return number_rows([values.ravel()], values.size)[0].reshape(values.shape)
+        if variable.name not in self._known_classes:
+            values = variable.values[: 1 if np.array_equal(*variable.values) else 2]
+            if not has_few_values(variable):
+                twins = self._dyads.present if len(values) == 2 else 1 + self._dyads.whole
+                counts = (twins * self._dyads.count).ravel()
+                cuts = quantiles(values.ravel(), counts, np.array([0.2, 0.4, 0.6, 0.8]))
+                values = (values > cuts[:, None, None]).sum(axis=0, dtype=np.int8)
+            numbers = number_rows([values.ravel()], values.size)[0]
+            self._known_classes[variable.name] = numbers.reshape(values.shape)
+        return self._known_classes[variable.name]
+
+    @cached_property
+    def _known_classes(self) -> dict[object, np.ndarray]:
+        return {}
 
     def _mean(self, x: np.ndarray) -> float:
         return float(x @ self._dyads.weight / self._dyads.weight.sum())
 
-    def _class_means(self, classes: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _class_means(
+        self, classes: np.ndarray, x: np.ndarray, alpha: float = _ALPHA_TO_REFUSE
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The mean of the pairs' `x` in each class, and whether it differs from the overall mean
         by more than chance. A class that lacks the rare large values has too small a variance of
         its own, so its part of the overall variance is the least that it is given.
@@ -133,32 +165,29 @@ class Balance:
             part = (parts * (classes == i)).sum(axis=0)
             by_family = Influence.of(dyads, part * (x - centre - gap[i] / size[i]))
             variance[i] = max(variance[i], by_family.variances()[0])
-        return centre + gap / size, np.abs(gap) > -ndtri(_ALPHA / 2 / len(size)) * np.sqrt(variance)
+        differs = np.abs(gap) > -ndtri(alpha / 2 / len(size)) * np.sqrt(variance) + 1e-9 * size
+        return centre + gap / size, differs & (number >= _FEWEST_IN_A_CLASS)
 
     @cached_property
-    def _residuals(self) -> list[np.ndarray]:
-        """Each pair's log-rank residual for its entry, with age running backwards, and for its
-        censoring in the first state.
-        """
-        follow_up, spells, weight = self._fit.follow_up, self._fit.spells, self._dyads.weight
-        size, start = len(weight), follow_up.observed_from()
-        stratum, stop = first_strata(spells, size), np.maximum(spells.stop[:size], start)
-        lost, top = spells.censored[:size] & (stop < self._age), stop.max()
-        found = []
-        for first, last, ends in ((top - stop, top - start, start > 0), (start, stop, lost)):
-            sets = RiskSets(stratum, first, last, ends)
-            ending = sets.ending(weight)
-            found.append(ends - sets.along(ratio(ending, sets.at_risk(weight), ending > 0)))
-        return found
+    def _of_censoring(self) -> np.ndarray:
+        """Each pair's log-rank residual for its censoring in the first state."""
+        start, stop = self._first_spells
+        lost = self._fit.spells.censored[: len(stop)] & (stop < self._age)
+        return self._residuals(start, stop, lost)
 
-    def _fixes_censoring(self, variable: Variable) -> bool:
-        """Whether more twins than chance would give have values at which none is followed long."""
-        present = self._dyads.present
-        x, time = variable.values[present], self._fit.follow_up.time[present]
-        count = (present * self._dyads.count)[present]
-        is_long = time >= min(self._age, quantiles(time, count, np.array([0.95]))[0])
-        if variable.levels is None:
-            outside = (x < x[is_long].min()) | (x > x[is_long].max())
-        else:
-            outside = ~np.isin(x, x[is_long])
-        return bool(count @ outside / count.sum() > max(0.01, 20 / (count @ is_long)))
+    @cached_property
+    def _of_entry(self) -> np.ndarray:
+        """The same for its entry, with age running backwards."""
+        start, stop = self._first_spells
+        return self._residuals(stop.max() - stop, stop.max() - start, start > 0)
+
+    @cached_property
+    def _first_spells(self) -> tuple[np.ndarray, np.ndarray]:
+        start = self._follow_up.observed_from()
+        return start, np.maximum(self._fit.spells.stop[: len(start)], start)
+
+    def _residuals(self, start: np.ndarray, stop: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        weight = self._dyads.weight
+        sets = RiskSets(first_strata(self._fit.spells, len(weight)), start, stop, ends)
+        ending = sets.ending(weight)
+        return ends - sets.along(ratio(ending, sets.at_risk(weight), ending > 0))

@@ -1,6 +1,7 @@
-"""Whether the weights can be trusted."""
+"""Whether the weights can stand for every stratum at an age."""
 
-from decimal import ROUND_DOWN, Context
+import math
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,22 +11,16 @@ from twindsl.censoring.incidence import incidence_steps
 from twindsl.censoring.protocol import CENSORED, Weights
 from twindsl.censoring.schemes import SCHEMES
 from twindsl.censoring.spells import pair_strata
-from twindsl.censoring.window import concordance_shortfall
-from twindsl.common.notices import Notice, Public, phrase, warning
-from twindsl.errors import DataError, counted
+from twindsl.common.notices import Notice, Public, warning
+from twindsl.language.syntax import Name
 from twindsl.numerics.grouping import number_rows, quantiles
 
-# docs/method.md lists these thresholds with the warnings.
-_SUM_TOLERANCE = 0.05
-_STRATUM_TOLERANCE = 0.10
+# docs/method.md gives these thresholds with their reasons.
+_SUM_TOLERANCE, _STRATUM_TOLERANCE, _SUM_ERRORS = 0.05, 0.10, 3.5
+_SMALL_SHARE, _SMALL_STRATUM = 0.01, 50
+_LAST_PAIRS, _LARGE_WEIGHT, _MOST_UNREACHED = 10, 10, 0.2
 _RISK_TOLERANCE = 0.10
-_SHARED_WITHIN = 0.01
-_DIFFERING_SHARE = 0.05
-_LARGEST_SHARE = 0.01
-_LARGE_WEIGHT = 10
-_LEAST_EFFICIENCY = 1 / 3
-_FEWEST_FOLLOWED = 10
-_SHORTFALL = 0.04
+_SHARED_WITHIN, _DIFFERING_SHARE = 0.01, 0.05
 
 
 def effective_number(count: np.ndarray, weight: np.ndarray) -> float:
@@ -34,53 +29,103 @@ def effective_number(count: np.ndarray, weight: np.ndarray) -> float:
     return float((count @ weight) ** 2 / squares) if squares else 0.0
 
 
-def not_above(age: float) -> Public:
-    """Three digits, rounded down, so that the age shown can serve as `by`."""
-    return Public(Context(3, ROUND_DOWN).create_decimal(str(age)))
+@dataclass(frozen=True)
+class Fault:
+    """Why weights would give wrong numbers. The `problem` holds no count and nobody's own age.
+
+    pairs: a mask of the stratum that is at fault, if one is.
+    column: the covariate that is at fault, if one is. It may fix the age of censoring or of entry.
+    is_past_reach: whether follow-up ends too early, so that a lower age would mend it.
+    """
+
+    problem: str
+    pairs: np.ndarray | None = None
+    column: Name | None = None
+    fixes_censoring: bool = False
+    fixes_entry: bool = False
+    is_past_reach: bool = False
 
 
 class WeightChecks:
-    """The errors and warnings about one censoring model's weights, at any age."""
+    """The checks of one censoring model's weights, at any age. `stratum` has each pair's."""
 
     def __init__(self, fit: CensoringFit) -> None:
         self._fit, self._follow_up, self._dyads = fit, fit.follow_up, fit.follow_up.dyads
-        self._stratum, self._names = pair_strata(fit.predictors)
-        scheme = SCHEMES[fit.line.weights]
-        self._shared = scheme.needs_shared_censoring
-        self._ignores_age = scheme.same_at_every_age
+        self.stratum, self._names = pair_strata(fit.predictors)
+        self._scheme = SCHEMES[fit.line.weights]
 
     @cached_property
-    def _sizes(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each stratum's number of pairs, and their weight."""
-        dyads = self._dyads
-        count = dyads.count_by(self._stratum)
-        return count, np.bincount(self._stratum, dyads.weight) if dyads.are_weighted else count
-
-    def require_known_pairs(self, weights: Weights, age: float) -> None:
-        sizes = self._sizes[0]
-        known = np.bincount(self._stratum.take(weights.known), minlength=len(sizes))
-        # Rare kinds of relative make many small strata, whose loss biases nothing.
-        least = 0 if self._dyads.are_twins else _LARGEST_SHARE * sizes.sum()
-        if (lacking := (known == 0) & (sizes > least)).any():
-            empty = lacking.argmax()
-            reach = self._follow_up.time.min(axis=0)[self._stratum == empty].max()
-            first = 'use `weights = "state"` and ' if self._ignores_age else ""
-            remedy = f"To keep it, {first}lower `by` to {not_above(min(reach, age)):g} or less."
-            if self._names[empty]:
-                remedy += " Or merge it with another, or leave it out with `subset:`."
-            if self._names[empty] and not SCHEMES[self._fit.line.weights].old_enough_only:
-                remedy += ' If it is too young, give `until` and use `weights = "calendar"`.'
-            raise DataError(
-                f"the censoring stratum `{self._names[empty] or 'all twins'}` is empty of pairs "
-                f"with both outcomes known at age {age:.4g}, so nothing can stand for its "
-                f"{counted(sizes[empty], 'pair')}",
-                remedy,
-                self._fit.line.call.span,
+    def members(self) -> dict[str, np.ndarray]:
+        """The places of the pairs of each stratum that is large enough to matter, by the words for
+        those pairs. Rare kinds of relative, and rare crossings of co-twins' strata, make many small
+        ones whose loss biases nothing.
+        """
+        sizes = self._dyads.count_by(self.stratum)
+        least = _SMALL_SHARE * sizes.sum()
+        least = min(least, _SMALL_STRATUM) if self._dyads.are_twins else least
+        return {
+            f"pairs with `{self._names[i]}`" if self._names[i] else "pairs": np.flatnonzero(
+                self.stratum == i
             )
+            for i in np.flatnonzero(sizes >= least)
+        }
 
-    def warnings(self, weights: Weights, age: float) -> list[Notice]:
-        found = [self._positivity(weights, age), self._differing_times, self._dominance(weights)]
-        return [each for each in (*found, self._short_window(age)) if each]
+    def fault(self, weights: Weights, age: float) -> Fault | None:
+        """Weights need positivity: every pair must have a fair chance of being followed to the age.
+        They then sum to about the number of pairs, in each stratum and overall.
+        """
+        dyads, values = self._dyads, weights.values
+        for who, own in self.members.items():
+            if self._runs_out(own, values.take(own), age):
+                problem = f"too few {who} are followed to age {age:g} to stand for the others"
+                return Fault(problem, self.stratum == self.stratum[own[0]], is_past_reach=True)
+        if self._follow_up.entry is not None:
+            return None  # Carried weights add up by their construction.
+        parts = [(who, own, _STRATUM_TOLERANCE) for who, own in self.members.items()]
+        for who, own, tolerance in [*parts, ("pairs", slice(None), _SUM_TOLERANCE)]:
+            weight, w = dyads.weight[own], values[own]
+            size, gap = weight.sum(), weight @ (w - 1)
+            error = math.sqrt((weight * dyads.sampling[own]) @ (w - 1) ** 2)
+            if abs(gap) > max(tolerance * size, _SUM_ERRORS * error):
+                problem = (
+                    f"the weights of the {who} add up to {1 + gap / size:.0%} of their number at "
+                    f"age {age:g}, so the censoring model does not hold"
+                )
+                return Fault(problem, is_past_reach=True)
+        return None
+
+    def unreached(self, weights: Weights, age: float) -> np.ndarray:
+        """A mask of the pairs in strata, however small, that are not followed well to the age."""
+        found = np.zeros(len(self.stratum), dtype=bool)
+        for place in np.unique(self.stratum):
+            own = np.flatnonzero(self.stratum == place)
+            found[own] = self._runs_out(own, weights.values.take(own), age)
+        return found
+
+    def _runs_out(self, own: np.ndarray, w: np.ndarray, age: float) -> bool:
+        """Whether the end of a stratum's follow-up rests on too few of its n pairs. It does if each
+        of the last stands for over √n, which is the sampling error of a count, or if so many are
+        still at risk when follow-up ends before the age.
+        """
+        known = np.flatnonzero(w)
+        if not len(known):
+            return True
+        count, weight = self._dyads.count.take(own), self._dyads.weight.take(own)
+        size, last = count.sum(), self._last_exits.take(own.take(known))
+        most, place = max(math.sqrt(size), _LARGE_WEIGHT), max(len(last) - _LAST_PAIRS, 0)
+        longest = known[last >= min(np.partition(last, place)[place], age)]
+        mass = count[longest] * w[longest]
+        typical = mass @ w[longest] / mass.sum()
+        if self._scheme.same_at_every_age:
+            return False  # Such weights do not go by the age, so only their sum can tell.
+        if last.max() >= age:
+            return typical > most
+        lost = size * (1 - weight @ w / weight.sum())
+        return max(typical, lost) > min(most, max(_MOST_UNREACHED * size, 2))
+
+    @cached_property
+    def _last_exits(self) -> np.ndarray:
+        return np.maximum(*self._follow_up.time)
 
     def aalen_johansen(self, age: float) -> float:
         ages, steps = self.incidence
@@ -90,92 +135,38 @@ class WeightChecks:
         reference = self.aalen_johansen(age)
         if abs(risk - reference) <= max(_RISK_TOLERANCE * reference, error):
             return []
-        facts = {"age": Public(age), "risk": risk, "reference": reference, "shared": self._shared}
+        facts = {"age": Public(age), "risk": risk, "reference": reference}
         return [warning("risk_far_from_aalen_johansen", **facts)]
 
     @cached_property
     def incidence(self) -> tuple[np.ndarray, np.ndarray]:
-        """`incidence_steps` in the censoring model's strata, and in fifths of its hazard ratio if
-        it has one.
-        """
-        fit = self._fit
-        stratum = fit.predictors.stratum
-        slopes = fit.hazard.log_hazard_ratios()
-        if fit.predictors.covariates is not None and len(slopes):
-            ratios = fit.predictors.covariates @ slopes
-            fifth = np.searchsorted(np.quantile(ratios, [0.2, 0.4, 0.6, 0.8]), ratios)
-            stratum = number_rows([stratum.ravel(), fifth], fifth.size)[0].reshape(2, -1)
-        return incidence_steps(self._follow_up, stratum)
-
-    def _positivity(self, weights: Weights, age: float) -> Notice | None:
-        """If every pair has some chance of being known, the weights sum to about the number of
-        pairs, overall and in each stratum.
-        """
-        dyads = self._dyads
-        sizes = self._sizes[1]
-        own = self._stratum.take(weights.known)
-        sums = np.bincount(own, weights.standing_for(dyads), len(sizes))
-        gaps, allowed = np.abs(sums - sizes), _SUM_TOLERANCE * sizes.sum()
-        off = gaps > np.maximum(_STRATUM_TOLERANCE * sizes, allowed / 5)
-        if abs((sums - sizes).sum()) <= allowed and not off.any():
-            return None
-        worst = int(np.argmax(gaps))
-        inside = self._stratum == worst
-        number = dyads.count[inside].sum()
-        share = np.array([max(0.0, 1 - _FEWEST_FOLLOWED / number)])
-        reach = quantiles(self._follow_up.time.min(axis=0)[inside], dyads.count[inside], share)[0]
-        stratum = self._names[worst]
-        advice = phrase("suspect_censoring_model", stratum=stratum, age=Public(age))
-        if reach < age:
-            advice = phrase(
-                "follow_up_runs_out",
-                fewest=_FEWEST_FOLLOWED,
-                stratum=stratum,
-                age=not_above(reach),
-                ignores_age=self._ignores_age,
-            )
-        return warning(
-            "no_positivity",
-            total=sums.sum(),
-            pairs=sizes.sum(),
-            stratum=stratum,
-            stratum_total=sums[worst],
-            stratum_pairs=sizes[worst],
-            advice=advice,
-            shared=self._shared,
-        )
+        """`incidence_steps` in the `classes`."""
+        return incidence_steps(self._follow_up, self.classes)
 
     @cached_property
-    def _differing_times(self) -> Notice | None:
-        """Warn if co-twins are censored at different ages, and the scheme assumes otherwise."""
-        if not self._shared:
-            return None
+    def classes(self) -> np.ndarray:
+        """Each twin's stratum, crossed with fifths of the hazard ratio if the model has one."""
+        fit = self._fit
+        stratum, slopes = fit.predictors.stratum, fit.hazard.log_hazard_ratios()
+        if fit.predictors.covariates is None or not len(slopes):
+            return stratum
+        ratios = fit.predictors.covariates @ slopes
+        fifth = np.searchsorted(np.quantile(ratios, [0.2, 0.4, 0.6, 0.8]), ratios)
+        return number_rows([stratum.ravel(), fifth], fifth.size)[0].reshape(2, -1)
+
+    @cached_property
+    def warnings(self) -> list[Notice]:
+        """The paper's weights, which are asked for by name, assume that co-twins are censored at
+        one age. This tells if they are not.
+        """
+        if not self._scheme.needs_shared_censoring:
+            return []
         time, lost = self._follow_up.time, self._follow_up.ending == CENSORED
         count = self._dyads.count * (self._dyads.whole & lost.any(axis=0))
         outlived = np.where(lost, time[::-1] - time, 0).max(axis=0)
         differ = (outlived > _SHARED_WITHIN * time.mean()) & (count > 0)
         if count @ differ <= _DIFFERING_SHARE * count.sum():
-            return None
+            return []
         median = quantiles(outlived[differ], count[differ], np.array([0.5]))[0]
         share, kind = count @ differ / count.sum(), self._fit.line.weights.capitalize()
-        return warning("censoring_times_differ", share=share, median=median, weights=kind)
-
-    def _dominance(self, weights: Weights) -> Notice | None:
-        """Warn if one weight stands out, or the effective sample size is small."""
-        count, values = self._dyads.count.take(weights.known), weights.of_known
-        total, effective = count @ values, effective_number(count, values)
-        largest = values.max()
-        stands_out = largest > max(_LARGEST_SHARE * total, _LARGE_WEIGHT)
-        if not stands_out and effective >= _LEAST_EFFICIENCY * count.sum():
-            return None
-        facts = {"largest": largest, "pairs": count.sum(), "effective": effective}
-        return warning("weights_dominate", **facts, ignores_age=self._ignores_age)
-
-    def _short_window(self, age: float) -> Notice | None:
-        follow_up = self._follow_up
-        if follow_up.entry is None:
-            return None
-        shortfall = concordance_shortfall(follow_up, age, *self.incidence)
-        if abs(shortfall) <= _SHORTFALL:
-            return None
-        return warning("fixed_window", bias=abs(shortfall), low=bool(shortfall > 0))
+        return [warning("censoring_times_differ", share=share, median=median, weights=kind)]

@@ -3,11 +3,12 @@
 import numpy as np
 
 from twindsl.censoring.carrying import Carrying
-from twindsl.censoring.protocol import FollowUp, Spells, Weights
+from twindsl.censoring.protocol import CASE, CENSORED, FollowUp, Spells, Weights
 from twindsl.censoring.risk_sets import RiskSets, ratio
 from twindsl.censoring.spells import STATES
 from twindsl.common.notices import note
 from twindsl.errors import EstimationError
+from twindsl.numerics.grouping import running_total
 
 
 def entry_weights(follow_up: FollowUp, spells: Spells, age: float) -> Weights:
@@ -91,12 +92,42 @@ class ProductLimit:
         return through_survival + through_risk_set + through_size[self._stratum]
 
 
+class Unseen:
+    """What a pair that enters late has had no chance to show. The product-limit estimate of all
+    pairs together gives the ages, up to `age`, at which pairs lose their first twin.
+    """
+
+    def __init__(self, follow_up: FollowUp, age: float) -> None:
+        dyads, stop = follow_up.dyads, np.minimum(follow_up.time.min(axis=0), age)
+        ends = np.where(follow_up.time == stop, follow_up.ending, CENSORED)
+        stratum, leaves = np.zeros(len(stop), dtype=np.intp), ends.any(axis=0)
+        start = follow_up.observed_from()
+        mass = ProductLimit(stratum, start, stop, leaves, dyads.count, dyads.weight).mass
+        order = np.flatnonzero(leaves)[np.argsort(stop[leaves])]
+        mass = (mass * dyads.weight)[order] / dyads.weight.sum()
+        onsets = running_total(mass * (ends == CASE).any(axis=0)[order])
+        self._ages, self._onsets = stop[order], onsets / (onsets[-1] or 1)
+        self._people = running_total(mass) / 2
+
+    def shares(self, entry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """That of the onsets which come before each age of entry, and that of the people who have
+        died or fallen ill by then.
+        """
+        places = np.searchsorted(self._ages, entry)
+        return self._onsets[places], self._people[places]
+
+    def age_at(self, share: float) -> float:
+        """The age at which either of those passes `share`."""
+        place = np.searchsorted(np.maximum(self._onsets, self._people)[1:], share)
+        return float(self._ages[min(place, len(self._ages) - 1)])
+
+
 def _check_overlap(first: ProductLimit, spells: Spells) -> None:
     for place, age in first.breaks:
         stratum, state = divmod(place, len(STATES))
         singles = " Or remove `singles`, if single twins are few." if state else ""
         raise EstimationError(
-            f"at age {age:.4g}, the last pair under observation with "
+            f"at about age {age:.2g}, the last pair under observation with "
             f"{spells.name(stratum, state)} left before later pairs had entered",
             "The data cannot link the ages before and after. Use fewer strata, or keep to later "
             f"entries with `subset:` on a column that holds the age at entry.{singles}",

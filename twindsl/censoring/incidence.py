@@ -79,25 +79,33 @@ def _steps_from_birth(follow_up: FollowUp, stratum: np.ndarray) -> _Steps:
 
 class Incidence:
     """Aalen-Johansen within each stratum. It equals the mean of the cases' Kaplan-Meier weights,
-    from which it takes its error.
+    from which it takes its error. If twins are censored in `classes` of their own, it is made in
+    each of those, and averaged by their size.
     """
 
-    def __init__(self, follow_up: FollowUp, stratum: np.ndarray) -> None:
-        self._follow_up, self._stratum = follow_up, stratum
-        self._steps = _steps_from_birth(follow_up, stratum)
+    def __init__(
+        self, follow_up: FollowUp, stratum: np.ndarray, classes: np.ndarray | None = None
+    ) -> None:
+        self._follow_up, self._stratum, self._cells = follow_up, stratum, stratum
+        self._of_cell = np.arange(stratum.max() + 1)
+        if classes is not None:
+            cells, example = number_rows([classes.ravel(), stratum.ravel()], stratum.size)
+            self._cells, self._of_cell = cells.reshape(2, -1), stratum.ravel()[example]
+        self._steps = _steps_from_birth(follow_up, self._cells)
 
     def stratum_risk(self, age: float, stratum: int, error: bool = True) -> tuple[float, float]:
         """One stratum's risk and, if asked, its standard error; NaN past its follow-up."""
         found = self._steps
-        if age > found.reach[stratum] or not found.shares[stratum]:
+        shares = found.shares * (self._of_cell == stratum)
+        if not shares.any() or shares @ (age > found.reach) > _MOST_LOST * shares.sum():
             return np.nan, np.nan
         so_far = found.ages.searchsorted(age, "right")
-        risk = float(found.steps[:so_far] @ (found.stratum[:so_far] == stratum))
+        risk = float(found.steps[:so_far] @ shares.take(found.stratum[:so_far]) / shares.sum())
         return risk, self._error(risk, age, stratum) if error else np.nan
 
     def _error(self, risk: float, age: float, stratum: int) -> float:
         dyads, (spells, exposure) = self._follow_up.dyads, self._censoring
-        members = spells.stratum == stratum
+        members = self._stratum[dyads.present] == stratum
         is_case = self._follow_up.case_by(age)[dyads.present] & members
         values = np.exp(exposure.values, out=np.zeros(len(members)), where=is_case)
         influence = values - risk * members + exposure.influence(spells.weight * values)
@@ -105,7 +113,7 @@ class Incidence:
 
     @cached_property
     def _censoring(self) -> tuple[Spells, Exposure]:
-        spells = twin_spells(self._follow_up, Predictors(self._stratum, ()), singles_apart=False)
+        spells = twin_spells(self._follow_up, Predictors(self._cells, ()), singles_apart=False)
         return spells, KaplanMeier(spells).exposure(np.inf)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,8 +15,10 @@ from scipy.sparse import csr_array
 from twindsl.common.notices import Notice
 from twindsl.families.dyads import Dyads
 from twindsl.families.influence import Influence
+from twindsl.numerics.grouping import quantiles
 
 CENSORED, CASE, COMPETING = 0, 1, 2
+_MOST_BIAS = 0.05
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,25 @@ class FollowUp:
 
     def case_by(self, age: float) -> np.ndarray:
         return (self.ending == CASE) & (self.time <= age)
+
+    def cases(self, age: float, pairs: np.ndarray | slice = slice(None)) -> float:
+        """The number by that age, in some pairs."""
+        found = (self.case_by(age) & self.dyads.counted)[:, pairs]
+        return float(found.sum(axis=0) @ self.dyads.count[pairs])
+
+    def tolerance(self, age: float, pairs: np.ndarray | slice = slice(None)) -> float:
+        """The share by which their risk may be off at no cost: half of its relative error."""
+        return min(0.5 / math.sqrt(max(self.cases(age, pairs), 1)), _MOST_BIAS)
+
+    def start_of(self, pairs: np.ndarray) -> float:
+        """The age from which n pairs are seen: that by which √n/4 have entered, since a stray early
+        entrant cannot speak for the rest.
+        """
+        if self.entry is None:
+            return 0.0
+        count = self.dyads.count[pairs]
+        share = np.array([0.25 / math.sqrt(count.sum())])
+        return float(quantiles(self.entry[pairs], count, share)[0])
 
     def twin_known_at(self, age: float) -> np.ndarray:
         return (self.ending != CENSORED) | (self.time >= age)

@@ -11,6 +11,7 @@ from twindsl.families.influence import Influence
 
 _FEWEST_CASES = 10
 _STEPS = 25
+_ALPHA, _LEAST_BIAS = 0.01, 0.03
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,10 @@ class Trend:
     @property
     def p(self) -> float:
         return float(2 * ndtr(-abs(self.slope) / self.error))
+
+    @property
+    def matters(self) -> bool:
+        return self.p < _ALPHA and abs(self.bias) > _LEAST_BIAS
 
 
 def birth_trend(follow_up: FollowUp, stratum: np.ndarray, age: float) -> Trend | None:

@@ -1,38 +1,80 @@
-"""How much a short window of follow-up lowers the concordance.
+"""How much a short window of follow-up may lower the concordance, and weights that undo it.
 
 A censored pair with one case hands its weight to pairs whose first case came later. If early onset
-means a higher liability, their co-twins fall ill less often. That cannot be seen in the data, so it
-is worked out for a liability model in which onset comes in the order of liability.
+means a higher liability, their co-twins fall ill less often, and if it does not there is no bias.
+The data can hardly tell which, so the bias is worked out for a liability model in which onset comes
+in the order of liability, and intervals reach over both answers.
 """
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
-from twindsl.censoring.protocol import CENSORED, FollowUp
+from twindsl.censoring.protocol import CASE, CENSORED, FollowUp, Weights
 from twindsl.censoring.risk_sets import RiskSets, ratio
-from twindsl.families.relations import MZ
 from twindsl.numerics.grouping import sort_within
 
 _BANDS = 24
 _HIGHEST_CORRELATION = 0.95
+# A bias of under this many standard errors costs an interval nothing.
+_NEGLIGIBLE = 0.1
 
 
-def concordance_shortfall(
-    follow_up: FollowUp, age: float, onsets: np.ndarray, steps: np.ndarray
-) -> float:
-    """The share by which the MZ concordance is expected to be too low. `onsets` are the cases'
-    ages in rising order, and `steps` what each adds to the risk.
+@dataclass(frozen=True)
+class Window:
+    """`weights` are right if onset follows liability. `shortfall` is the share by which the
+    concordance of all pairs is otherwise too low.
     """
-    risks = np.cumsum(steps[onsets <= age])
+
+    weights: Weights
+    shortfall: float
+
+
+def short_window(
+    follow_up: FollowUp,
+    stratum: np.ndarray,
+    weights: Weights,
+    age: float,
+    onsets: np.ndarray,
+    steps: np.ndarray,
+) -> Window | None:
+    """In each stratum and kind of pair, weight moves to the concordant pairs from the others whose
+    first event was a diagnosis. `onsets` are the cases' ages in rising order, and `steps` what each
+    adds to the risk.
+    """
+    dyads, risks = follow_up.dyads, np.cumsum(steps[onsets <= age])
     if not len(risks) or risks[-1] >= 1:
-        return 0.0
+        return None
     # Onsets fall into bands of equal risk. Each has an age, and a liability counted downwards.
     edges = np.linspace(0, risks[-1], _BANDS + 1)
     middles = (edges[:-1] + edges[1:]) / 2
-    rho = _correlation(follow_up, age)
-    well = np.exp(_log_well(ndtri(middles)[:, None], ndtri(edges), rho))
-    uncensored = _uncensored(follow_up, onsets[np.searchsorted(risks, middles)])
-    return 1 - _second_cases(well, uncensored) / _second_cases(well, np.ones_like(uncensored))
+    ages, cases = onsets[np.searchsorted(risks, middles)], follow_up.case_by(age)
+    stop = follow_up.time.min(axis=0)
+    began_ill = (cases & (follow_up.time == stop)).any(axis=0) & dyads.whole
+    both, mass = cases.all(axis=0) & dyads.whole, dyads.weight * weights.values
+    hazard, values = _cumulative_hazard(follow_up, age), weights.values.copy()
+    for relation in np.unique(dyads.relation[both]):
+        related = (dyads.relation == relation) & dyads.whole
+        rho = _correlation(follow_up, np.flatnonzero(related & began_ill), age, *hazard)
+        well = np.exp(_log_well(ndtri(middles)[:, None], ndtri(edges), rho))
+        complete = _second_cases(well, np.ones((_BANDS, _BANDS)))
+        for place in np.unique(stratum[related & both]):
+            own = np.flatnonzero(related & (stratum == place))
+            gain = complete / _second_cases(well, _uncensored(follow_up, own, ages)) - 1
+            takers, givers = own[both[own]], own[began_ill[own] & ~both[own]]
+            held, spare = mass[takers].sum(), mass[givers].sum()
+            if held and spare:
+                moved = min(gain * held, spare / 2)
+                values[takers] *= 1 + moved / held
+                values[givers] *= 1 - moved / spare
+    if not (seen := mass @ both):
+        return None
+    shortfall = float(1 - seen / ((dyads.weight * values) @ both))
+    error = np.sqrt((mass * mass / dyads.count) @ both) / seen
+    if abs(shortfall) < _NEGLIGIBLE * error:
+        return None
+    return Window(replace(weights, values=values), shortfall)
 
 
 def _log_well(first: np.ndarray, reached: np.ndarray, rho: float) -> np.ndarray:
@@ -42,24 +84,28 @@ def _log_well(first: np.ndarray, reached: np.ndarray, rho: float) -> np.ndarray:
     return log_ndtr((rho * first - reached) / np.sqrt(1 - rho * rho))
 
 
-def _correlation(follow_up: FollowUp, age: float) -> float:
-    """The MZ correlation at which the co-twins of cases would have as many diagnoses as they do,
-    over the ages for which they are followed. That needs no weights, which a short window makes
-    unsteady. Half a diagnosis is added, since such a window may show none.
-    """
-    dyads, present, cases = follow_up.dyads, follow_up.dyads.present, follow_up.case_by(age)
+def _cumulative_hazard(follow_up: FollowUp, age: float) -> tuple[np.ndarray, np.ndarray]:
+    """The ages of onset, and Nelson and Aalen's estimate at each."""
+    dyads, present = follow_up.dyads, follow_up.dyads.present
     start, weight = (np.tile(x, (2, 1))[present] for x in (follow_up.observed_from(), dyads.weight))
-    time = np.minimum(follow_up.time, age)
-    stop, strata = time[present], np.zeros(len(start), dtype=np.intp)
-    sets = RiskSets(strata, np.minimum(start, stop), stop, cases[present])
+    stop, strata = np.minimum(follow_up.time, age)[present], np.zeros(len(start), dtype=np.intp)
+    sets = RiskSets(strata, np.minimum(start, stop), stop, follow_up.case_by(age)[present])
     ending = sets.ending(weight)
-    hazard = np.cumsum(ratio(ending, sets.at_risk(weight), ending > 0))[:-1]
-    is_first = (cases & (time == time.min(axis=0))).any(axis=0)
-    pairs = np.flatnonzero(is_first & dyads.related(MZ) & dyads.whole)
-    ends = hazard[np.searchsorted(sets.time, np.sort(time[:, pairs], axis=0), "right") - 1]
+    return sets.time, np.cumsum(ratio(ending, sets.at_risk(weight), ending > 0))[:-1]
+
+
+def _correlation(
+    follow_up: FollowUp, pairs: np.ndarray, age: float, onsets: np.ndarray, hazard: np.ndarray
+) -> float:
+    """That at which the co-twins of the first cases in these `pairs` would have as many diagnoses
+    as they do, over the ages for which they are followed. It needs no weights, which a short window
+    makes unsteady. Half a diagnosis is added, since such a window may show few.
+    """
+    dyads, time = follow_up.dyads, follow_up.time[:, pairs]
+    ends = hazard[np.searchsorted(onsets, np.sort(np.minimum(time, age), axis=0), "right") - 1]
     first, last = ndtri(-np.expm1(-np.minimum(ends, 30)))
-    weight = dyads.weight[pairs]
-    seen = weight @ cases[:, pairs].all(axis=0) + dyads.sampling.min() / 2
+    weight, cases = dyads.weight[pairs], (follow_up.ending[:, pairs] == CASE) & (time <= age)
+    seen = weight @ cases.all(axis=0) + dyads.sampling.min() / 2
 
     def excess(rho: float) -> float:
         return weight @ (_log_well(first, first, rho) - _log_well(first, last, rho)) - seen
@@ -73,14 +119,15 @@ def _correlation(follow_up: FollowUp, age: float) -> float:
     return float(brentq(excess, 0, _HIGHEST_CORRELATION, xtol=1e-3))
 
 
-def _uncensored(follow_up: FollowUp, ages: np.ndarray) -> np.ndarray:
-    """Row s has the Kaplan-Meier chance of being uncensored at each of `ages`, for the pairs that
-    are under observation at the age s.
+def _uncensored(follow_up: FollowUp, pairs: np.ndarray, ages: np.ndarray) -> np.ndarray:
+    """Row s has the Kaplan-Meier chance of being uncensored at each of `ages`, for those of the
+    `pairs` that are under observation at the age s.
     """
-    stop = follow_up.time.min(axis=0)
-    lost = ((follow_up.ending != CENSORED) & (follow_up.time == stop)).sum(axis=0) == 0
+    time, ending = follow_up.time[:, pairs], follow_up.ending[:, pairs]
+    stop = time.min(axis=0)
+    lost = ((ending != CENSORED) & (time == stop)).sum(axis=0) == 0
     order, _, stop = sort_within(np.zeros(len(stop), dtype=np.intp), stop, lost)
-    start, weight = follow_up.observed_from().take(order), follow_up.dyads.weight.take(order)
+    start, weight = (x[pairs[order]] for x in (follow_up.observed_from(), follow_up.dyads.weight))
     lost, before, rows = lost.take(order), np.searchsorted(stop, ages), []
     for age, first in zip(ages, before, strict=True):
         # Those before the `first` have left by that age.

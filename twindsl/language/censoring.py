@@ -1,5 +1,7 @@
 """The `censoring ~` line."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -13,20 +15,36 @@ NONE = Name("none")
 
 @dataclass(frozen=True)
 class CensoringLine:
-    """`model` names the hazard model, `weights` the kind of weight. `terms` are the covariates."""
+    """`model` names the hazard model, `weights` the kind of weight. `terms` are the covariates.
+    Unless the line `names_weights`, their kind is left to the data. Unless it `is_checked`, weights
+    that are not sound are used all the same.
+    """
 
     model: str
     weights: str
     strata: tuple[Name, ...]
     terms: tuple[Term, ...]
     call: Call
+    names_weights: bool = False
+    is_checked: bool = True
 
     @property
     def columns(self) -> tuple[Name, ...]:
         return (*self.strata, *columns_of(self.terms))
 
     def spelt_out(self) -> Call:
-        return replace(self.call, keywords=((Name("weights"), Text(self.weights)),))
+        others = (each for each in self.call.keywords if each[0].text.casefold() != "weights")
+        return replace(self.call, keywords=((Name("weights"), Text(self.weights)), *others))
+
+    def extended(self, strata: Sequence[Name], covariates: Sequence[Node] = ()) -> CensoringLine:
+        """A Kaplan-Meier line with more strata, or with `covariates` that of Cox's model."""
+        parts = [*(part for each in self.call.arguments for part in split(each, "+")), *strata]
+        if covariates:
+            parts = [*covariates, *([Call(Name("strata"), (joined(parts, "+"),))] if parts else [])]
+        model = "cox" if covariates else self.model
+        call = replace(self.call, function=Name(model), arguments=(joined(parts, "+"),))
+        terms = read_covariates(joined(covariates, "+")) if covariates else ()
+        return replace(self, model=model, strata=(*self.strata, *strata), terms=terms, call=call)
 
 
 def read_censoring(
@@ -42,7 +60,7 @@ def read_censoring(
     if not isinstance(node, Call) or name == "none":
         raise node.error("this is not a whole censoring model", "Write `km(zyg)`, or `none` alone.")
     usage = f'{name}(zyg + country, weights = "state")'
-    bound = arguments.bind(node, usage, ["terms"] if node.arguments else [], ["weights"])
+    bound = arguments.bind(node, usage, ["terms"] if node.arguments else [], ["weights", "check"])
     weights = arguments.choice(bound.get("weights", Text("state")), kinds_of_weight, "weights")
     strata: list[Node] = []
     covariates: list[Node] = []
@@ -63,4 +81,6 @@ def read_censoring(
     for term in terms:
         if term.node != term.effect:
             raise term.node.error("a censoring model takes no modifiers", "Write `a + b + a:b`.")
-    return CensoringLine(name, weights, tuple(dict.fromkeys(columns)), terms, node)
+    is_checked = arguments.flag(bound["check"]) if "check" in bound else True
+    parts = name, weights, tuple(dict.fromkeys(columns)), terms, node
+    return CensoringLine(*parts, names_weights="weights" in bound, is_checked=is_checked)

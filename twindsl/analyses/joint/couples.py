@@ -13,10 +13,9 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from twindsl.analyses.defaults import settled
 from twindsl.analyses.study import Study
-from twindsl.analyses.weighting import covariate_warnings
 from twindsl.censoring.protocol import CENSORED, COMPETING, Weights
-from twindsl.common.notices import Notice, warning
 from twindsl.errors import TwinDSLError
 from twindsl.families.dyads import Dyads
 from twindsl.families.variable import Variable
@@ -49,11 +48,8 @@ class Column:
 
 @dataclass(frozen=True)
 class CoupleSet:
-    """`warnings` are those of their censoring weights."""
-
     couples: Couples
     observed: Observations
-    warnings: Sequence[Notice]
 
 
 def couple_sets(columns: Sequence[Column], panel: Panel) -> Iterator[CoupleSet]:
@@ -81,64 +77,81 @@ def _couple_set(
     places = panel.family[family], panel.relation[family]
     share = None if panel.share is None else panel.share[family]
     dyads = Dyads(panel.families, panel.relations, *places, whole, rows, {}, {}, share=share)
-    study, weights = _followed(members, dyads), Weights(np.ones(len(family)))
-    if study and study.censoring and study.checks and (age := study.dyads.age):
-        weights = study.censoring.weights(age)
+    study, weights = (
+        _followed(members, dyads, _residual(columns, panel, (s, t), twin, family)),
+        None,
+    )
+    if study:
         try:
-            study.checks.require_known_pairs(weights, age)
+            weights = study.observe().weights
         except TwinDSLError as error:
             names = " with ".join(dict.fromkeys(f"`{panel.traits[i].name}`" for i in (s, t)))
             raise type(error)(f"for {names}, {error.problem}", error.remedy, error.span) from None
-        dyads = replace(dyads, age=age)
-    couples, seen = (
-        Couples(s, t, within, dyads, twin, weights, family),
-        Observations(dyads, y, weights),
-    )
+        dyads = replace(dyads, age=study.oldest_age)
     # The censoring model is not kept: all of them together would take most of a fit's memory.
-    warnings = list(_warnings(study, couples, seen, columns)) if study and s != t else []
-    yield CoupleSet(couples, seen, warnings)
+    weights = weights or Weights(np.ones(len(family)))
+    couples = Couples(s, t, within, dyads, twin, weights, family)
+    yield CoupleSet(couples, Observations(dyads, y, weights))
 
 
-def _warnings(
-    study: Study, couples: Couples, seen: Observations, columns: Sequence[Column]
-) -> Iterator[Notice]:
-    """Of the weights of two traits together. `study` is that of their follow-up."""
-    if study.checks is None or seen.age is None:
-        return
-    ends = columns[couples.first].study, columns[couples.second].study
-    names = [each.trait.name.text for each in ends]
-    if study.dyads.whole.any():
-        about = " with ".join(names) + (" in one twin" if couples.within else " across twins")
-        for each in study.checks.warnings(seen.weights, seen.age):
-            yield replace(each, model=about)
-    elif couples.within:
-        side = int(ends[0].censoring_line is not None)
-        name, values = Name(names[side]), np.tile(seen.y[side].astype(float), (2, 1))
-        covariates = {name: Variable(name, values), **study.dyads.covariates}
-        dyads = replace(study.dyads, covariates=covariates)
-        if covariate_warnings(replace(study, dyads=dyads, predictors=(name,)), seen):
-            yield warning("follow_up_differs_by_trait", trait=name.text, disease=names[1 - side])
+def _residual(
+    columns: Sequence[Column],
+    panel: Panel,
+    traits: tuple[int, int],
+    twin: np.ndarray,
+    pairs: np.ndarray,
+) -> list[Variable]:
+    """Beside a disease, what its covariates leave of a trait that is not censored. If follow-up
+    goes with that, weights that ignored it would bias the two traits' correlation.
+    """
+    is_censored = [columns[i].study.censoring_line is not None for i in traits]
+    if is_censored[0] == is_censored[1]:
+        return []
+    side = is_censored.index(False)
+    trait = panel.traits[traits[side]]
+    y, x = trait.y[twin[side], pairs], trait.covariates[:, twin[side], pairs].T
+    if x.shape[1] > 1:
+        y = y - x @ np.linalg.lstsq(x, y)[0]
+    return [Variable(Name(trait.name), np.tile(y, (2, 1)))]
 
 
-def _followed(members: Sequence[tuple[Column, np.ndarray]], dyads: Dyads) -> Study | None:
-    """Beside a trait that is not censored, a disease is followed as in a twin without a co-twin."""
+def _followed(
+    members: Sequence[tuple[Column, np.ndarray]], dyads: Dyads, others: Sequence[Variable]
+) -> Study | None:
+    """Beside a trait that is not censored, a disease is followed as in a twin without a co-twin.
+    The censoring model allows for the covariates of both diseases, and for the `others`.
+    """
     censored = [member for member in members if member[0].study.censoring_line]
     if not censored:
         return None
-    study, both = censored[0][0].study, (censored[0], censored[-1])
-    line, age = study.censoring_line, max(column.observed.age or 0.0 for column, _ in both)
+    both = (censored[0], censored[-1])
+    studies = [column.study for column, _ in both]
+    age = max(column.observed.age or 0.0 for column, _ in both)
     time, ending = np.array([_exits(*member, age) for member in both]).swapaxes(0, 1)
-    covariates = {}
-    for name in line.columns if line else ():
-        values = [c.study.dyads.covariates[name].values.ravel()[places] for c, places in both]
-        covariates[name] = replace(study.dyads.covariates[name], values=np.array(values))
-    if line and both[0][0] is not both[1][0]:
-        names = tuple(column.study.trait.name.text for column, _ in both)
+    covariates = {each.name: each for each in others}
+    for name in {name: None for study in studies for name in study.dyads.covariates}:
+        # A covariate of only one of the diseases is that twin's, and stands for both.
+        own = [(c.study.dyads.covariates.get(name), places) for c, places in both]
+        known = [(variable, places) for variable, places in own if variable]
+        values = [variable.values.ravel()[places] for variable, places in (known[0], known[-1])]
+        covariates[name] = replace(known[0][0], values=np.array(values))
+    if are_two := both[0][0] is not both[1][0]:
+        names = tuple(study.trait.name.text for study in studies)
         covariates[_DISEASE] = Variable(_DISEASE, np.indices(time.shape)[0], names)
-        line = replace(line, strata=(*line.strata, _DISEASE))
     whole, follow_up = dyads.whole & (len(censored) == 2), {"time": time, "ending": ending}
     dyads = replace(dyads, whole=whole, values=follow_up, covariates=covariates, age=age)
-    return Study(study.trait, line, dyads, study.account)
+    study = replace(studies[0], dyads=dyads, by=(age,), unreached=())
+    if not (are_two or others) or study.request is None:
+        return replace(study, predictors=(), request=None)
+    request = replace(study.request, by=(age,))
+    if are_two and request.line:
+        line, default = (
+            replace(each, strata=(*each.strata, _DISEASE))
+            for each in (request.line, request.default)
+        )
+        request = replace(request, line=line, default=default)
+    predictors = [*studies[0].predictors, *studies[1].predictors, *(each.name for each in others)]
+    return settled(replace(study, request=request, predictors=tuple(dict.fromkeys(predictors))))
 
 
 def _exits(column: Column, places: np.ndarray, oldest: float) -> tuple[np.ndarray, np.ndarray]:

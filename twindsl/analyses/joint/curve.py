@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from scipy.special import ndtri
+
 from twindsl.analyses.curve import raise_if_all_failed, with_bands
 from twindsl.analyses.joint.fit import fit_joint
 from twindsl.analyses.joint.model_free import model_free_rows
@@ -28,6 +30,7 @@ def joint_curve_record(
     require_joint_settings(settings)
     quiet = replace(settings, workers=replace(settings.workers, progress=False))
     entries, free, failures = [], [], []
+    z = float(ndtri(0.5 + settings.level / 2))
     ranges: dict[tuple[str, Key], tuple[float, float]] = {}
     trail = Trail(len(ages) * len(specs), settings.seed)
     with progress_bar("Ages", len(ages) * len(specs), settings.workers.progress) as advance:
@@ -52,7 +55,7 @@ def joint_curve_record(
                 advance()
             is_fitted = any(entry.converged for entry in entries[-len(specs) :])
             if is_fitted and study.plan.censoring and not study.plan.spec.group:
-                free.append(AtAge(age, model_free_rows(at, None, by_age=True)))
+                free.append(AtAge(age, model_free_rows(at, z, by_age=True)))
     raise_if_all_failed(failures, entries)
     entries, tests = with_bands(entries, trail, lambda *own: ranges[own], settings)
     notes = [each for each in of_data if not each.is_warning]

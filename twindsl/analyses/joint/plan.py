@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from twindsl.analyses.plan import Plan, default_censoring, make_plan
+from twindsl.analyses.plan import Plan, make_plan, weighted_plan
 from twindsl.analyses.traps import refuse_joint_traps
 from twindsl.censoring.schemes import SCHEMES
 from twindsl.common.notices import Notice
@@ -51,14 +51,18 @@ def make_joint_plan(spec: JointSpec) -> JointPlan:
     refuse_joint_traps(spec, [p.spec.name.text for p in plans if not p.trait.margin.has_cases])
     plan = JointPlan(spec, plans)
     line = plan.censoring
-    return replace(plan, spec=with_censoring(spec, line.spelt_out())) if line else plan
+    if line and all(each.spec.censoring == line.spelt_out() for each in plans if each.censoring):
+        return replace(plan, spec=with_censoring(spec, line.spelt_out()))
+    return plan
 
 
 def weighted_joint_plan(plan: JointPlan) -> JointPlan:
     """The plan itself, or in place of a naive one that with the default censoring model."""
     if plan.censoring or not plan.has_events:
         return plan
-    return make_joint_plan(with_censoring(plan.spec, default_censoring(plan.spec.traits[0])))
+    weighted = replace(plan, traits=tuple(map(weighted_plan, plan.traits)))
+    line = weighted.censoring
+    return replace(weighted, spec=with_censoring(plan.spec, line.spelt_out())) if line else plan
 
 
 def require_joint_settings(settings: Settings) -> None:

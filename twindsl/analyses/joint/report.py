@@ -23,7 +23,7 @@ def joint_report_record(
     ages: Sequence[float],
     settings: Settings,
 ) -> ReportRecord:
-    spec, each = study.plan.spec, [model_terms(plan) for plan in study.plan.traits]
+    spec, each = study.plan.spec, list(map(model_terms, study.plan.traits, study.loaded))
     terms = replace(
         each[0],
         expression=None,

@@ -36,6 +36,7 @@ def select(loaded: Sequence[Study], ages: Sequence[float | None], is_full: bool)
         if age is None:
             continue
         with about(study.trait.name):
+            study.require_old_enough(age)
             cohort = study.cohort(age)
         old = study.old_enough(age) if cohort.unreached else cohort
         if study.by_calendar:

@@ -136,18 +136,16 @@ class JointStudy:
         first = self.studies[0].dyads
         of_pair, relation, level = np.zeros((3, size), dtype=np.intp)
         person, share, traits = np.full((2, size), -1), np.ones(size), []
-        count, sampling = np.zeros((2, size))
         for column, frame in zip(self.columns, self.frames, strict=True):
             dyads, family = column.study.dyads, np.flatnonzero(column.present.any(axis=0))
             own = column.place.max(axis=0)[family] % len(dyads)
-            of_pair[family] = dyads.family[own] if self._shares_families else family
+            of_pair[family] = (dyads.family if self._shares_families else pair_numbers(dyads))[own]
             share[family] = 1 if dyads.share is None else dyads.share[own]
             person = np.where(column.present, column.lined(dyads.person), person)
-            count[family], sampling[family] = dyads.count[own], dyads.sampling[own]
             relation[family], level[family] = dyads.relation[own], frame.groups(dyads)[0, own]
             traits.append(_measured(column, frame))
         return Panel(
-            families=first.families if self._shares_families else Families(count, sampling),
+            families=first.families if self._shares_families else self._pairs,
             family=of_pair,
             person=np.where(person < 0, person[::-1], person),
             share=None if first.share is None else share,
@@ -159,6 +157,15 @@ class JointStudy:
             traits=traits,
             exclusive=exclusive_traits(self.columns),
         )
+
+    @property
+    def _pairs(self) -> Families:
+        """Every pair of the table, so that they are the same families at every age."""
+        numbers = [pair_numbers(study.dyads) for study in self.loaded]
+        count, sampling = np.zeros((2, 1 + max(own.max() for own in numbers)))
+        for study, own in zip(self.loaded, numbers, strict=True):
+            count[own], sampling[own] = study.dyads.count, study.dyads.sampling
+        return Families(count, sampling)
 
     @property
     def _shares_families(self) -> bool:

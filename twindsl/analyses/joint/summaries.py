@@ -24,7 +24,7 @@ from twindsl.common.notices import Notice, note, phrase, warning
 from twindsl.common.version import __version__
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.tallies import concordance_warnings
-from twindsl.language.joint.spec import JointSpec
+from twindsl.language.joint.spec import JointSpec, with_censoring
 
 
 def joint_rows(found: Iterable[Estimate]) -> list[EstimateRow]:
@@ -64,7 +64,9 @@ def joint_header(study: JointStudy, spec: JointSpec) -> Header:
         for h in own
     ]
     likelihood = "full" if study.is_full else "pairwise"
-    name = spec.structure.name
+    name, lines = spec.structure.name, [one.censoring_line for one in study.studies]
+    if len(settled := {line.spelt_out() for line in lines if line}) == 1:
+        spec = with_censoring(spec, *settled)
     return Header(__version__, str(spec), name, outcome, data, censoring, traits, likelihood)
 
 
@@ -101,9 +103,6 @@ def data_notices(study: JointStudy) -> list[Notice]:
     found += missing_notices(panel)
     cells = [phrase("double_cell", both=n, kind=kind) for _, kind, n in study.sparse_cells]
     found += [warning("few_with_both", cells=cells)] if cells else []
-    for both in study.couples:
-        told = {notice.code for i in (both.couples.first, both.couples.second) for notice in own[i]}
-        found += [notice for notice in both.warnings if notice.code not in told]
     return of_relatives(study.studies[0].dyads, found)
 
 

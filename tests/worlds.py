@@ -1,0 +1,209 @@
+"""Simulated registers of four countries in three worlds, and their true values.
+
+A twin with the liability L has a rank u, and falls ill if u < 1, at the age
+`middle + spread × logit(u)`, unless death comes first. The worlds differ in what u is:
+
+    ordered     Φ(-L) / lifetime risk: the higher the liability, the earlier
+    unordered   drawn anew among those with u < 1: liability says who, and not when
+    frailty     an exponential draw over 0.3 × lifetime risk × exp(1.9 L)
+
+Nothing here uses twindsl.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+from scipy.special import logit, ndtr, ndtri
+from scipy.stats import multivariate_normal
+
+WORLDS = ("ordered", "unordered", "frailty")
+COUNTRIES = ("Denmark", "Finland", "Norway", "Sweden")
+# Each country's first and last year of birth, and the years in which its register opens and closes.
+REGISTERS = np.array(
+    [
+        (1880, 1980, 1943, 2009),
+        (1880, 1958, 1974, 2010),
+        (1915, 1980, 1964, 2008),
+        (1886, 1980, 1961, 2009),
+    ]
+)
+SEXES = ("female", "male")
+_STEP, _BAND, _BINS, _COHORTS = 0.25, 8, 640, 7
+
+
+@dataclass(frozen=True)
+class World:
+    """`trend` adds to L, and `longer_life` to the mean age at death, for each ten years of later
+    birth. Women live four years longer than men. Without `late`, everybody is seen from birth.
+    """
+
+    name: str = "ordered"
+    lifetime: float = 0.15
+    middle: float = 70
+    spread: float = 8
+    A: float = 0.6
+    trend: float = 0
+    longer_life: float = 1.5
+    emigration: float = 0.002
+    late: bool = True
+
+    def pairs(self, size, rng):
+        """Whole lives, of pairs that may or may not enter their register."""
+        country, zygosity, sex = (rng.integers(n, size=size) for n in (4, 2, 2))
+        first, last, opens, closes = REGISTERS[country].T
+        birth = rng.uniform(first, last)
+        decades, entry = (birth - 1930) / 10, np.maximum(opens - birth, 0) * self.late
+
+        def correlated(r):
+            own, shared = rng.standard_normal((2, size)), rng.standard_normal(size)
+            return np.sqrt(r) * shared + np.sqrt(1 - r) * own
+
+        liability = correlated(self.A / (1 + zygosity)) + self.trend * decades
+        rank = ndtr(-liability) / self.lifetime
+        if self.name == "unordered":
+            rank = np.where(rank < 1, rng.random((2, size)), 1)
+        elif self.name == "frailty":
+            rank = rng.exponential(size=(2, size)) / (0.3 * self.lifetime * np.exp(1.9 * liability))
+        onset = np.maximum(self.middle + self.spread * logit(np.minimum(rank, 1)), 0.01)
+        mean_life = 82 - 4 * sex + self.longer_life * decades
+        death = np.maximum(mean_life + 12 * correlated(0.25), 0.01)
+        leaves = entry + rng.exponential(1 / self.emigration, (2, size))
+        return {
+            **{"country": country, "zygosity": zygosity, "sex": sex, "born": np.floor(birth)},
+            **{"entry": entry, "until": closes - birth, "is_case": onset < death},
+            **{"event": np.minimum(onset, death), "lost": np.minimum(closes - birth, leaves)},
+        }
+
+    def register(self, pairs, seed):
+        """So many pairs, of which both twins were alive and unaffected when it opened."""
+        made = self.pairs(
+            int(pairs * (1.6 if self.middle < 40 else 1.35)) + 100, np.random.default_rng(seed)
+        )
+        kept = np.flatnonzero(made["event"].min(axis=0) > made["entry"])[:pairs]
+        own = {
+            key: np.broadcast_to(x, (2, x.shape[-1]))[:, kept].T.ravel() for key, x in made.items()
+        }
+        labels = {
+            "zyg": ("zygosity", ("MZ", "DZ")),
+            "country": ("country", COUNTRIES),
+            "sex": ("sex", SEXES),
+        }
+        return pd.DataFrame(
+            {
+                "id": np.repeat(np.arange(len(kept)), 2),
+                **{n: pd.Categorical.from_codes(own[key], x) for n, (key, x) in labels.items()},
+                **{key: own[key] for key in ("born", "entry", "until")},
+                "time": np.minimum(own["event"], own["lost"]),
+                "status": (own["event"] <= own["lost"]) * (1 + own["is_case"]),
+            }
+        )
+
+
+class Rates:
+    """The rates that a register sees at each age, from a very large one with an oracle.
+
+    The oracle knows the history of every pair that is of an age while the register is open, even if
+    it lost a twin before the opening. So no window hides anything from it, and the rate of a second
+    event can depend on the age at the first. A pair that lives at these rates has the true values.
+
+    Counts have the axes country, sex, cohort and zygosity, and ages in quarters of a year.
+    """
+
+    def __init__(self, world, pairs, seed=10**9):
+        shape, rng = (4, 2, _COHORTS, 2), np.random.default_rng(seed)
+        self.entered = np.zeros(shape)
+        # At risk; then the first event: a case, a death, or in one step two cases, one of each, or
+        # two deaths.
+        self.first = np.zeros((*shape, 6, _BINS))
+        # By the kind and the band of age of the first event: at risk, a case, a death.
+        self.second = np.zeros((*shape, 2, _BINS // _BAND, 3, _BINS), dtype=np.float32)
+        for start in range(0, pairs, 1_000_000):
+            self._add(world.pairs(min(1_000_000, pairs - start), rng))
+
+    def _add(self, made):
+        cell = made["country"], made["sex"], (made["until"] // 20).astype(int), made["zygosity"]
+        cell = np.ravel_multi_index(cell, self.entered.shape)
+        order = np.argsort(made["event"], axis=0)
+        event, is_case, lost = (
+            np.take_along_axis(made[k], order, 0) for k in ("event", "is_case", "lost")
+        )
+        self.entered.ravel()[:] += np.bincount(cell, event[0] > made["entry"], self.entered.size)
+        step, start = (
+            np.minimum(event // _STEP, _BINS - 2).astype(int),
+            np.ceil(made["entry"] / _STEP),
+        )
+        last = np.minimum(lost // _STEP, _BINS - 1).astype(int) - 1
+        together = step[0] == step[1]
+        kind = np.where(together, 5 - is_case.sum(axis=0), 2 - is_case[0])
+        self._count(self.first, cell, start, last.min(axis=0), step[0], kind)
+        group = (2 * cell + ~is_case[0]) * (_BINS // _BAND) + step[0] // _BAND
+        self._count(
+            self.second, group, np.maximum(start, step[0] + 1), last[1], step[1], 2 - is_case[1]
+        )
+
+    @staticmethod
+    def _count(table, group, start, last, step, kind):
+        """Of the steps from `start` to `last` in which each is seen throughout."""
+        table = table.reshape(-1, *table.shape[-2:])
+        start, stop = start.astype(int), np.minimum(last, step)
+        seen = start <= stop
+        change = np.zeros((len(table), _BINS))
+        np.add.at(change, (group[seen], start[seen]), 1)
+        np.add.at(change, (group[seen], stop[seen] + 1), -1)
+        table[:, 0] += change.cumsum(axis=1)
+        seen &= step <= last
+        np.add.at(table, (group[seen], kind[seen], step[seen]), 1)
+
+    def chances(self, age, where=(), start=0):
+        """The risk and the concordance by an age, in MZ and in DZ pairs. `where` indexes the
+        counts' first three axes.
+        """
+        steps, found = round(age / _STEP), []
+        first, second = (
+            x[where].reshape(-1, *x.shape[3:]).sum(axis=0, dtype=float)
+            for x in (self.first, self.second)
+        )
+        for one, two in zip(first[..., :steps], second[..., :steps], strict=True):
+            rates = one[1:] / np.maximum(one[0], 1) * (np.arange(steps) >= start / _STEP)
+            mass = rates * np.append(1, np.cumprod(1 - rates.sum(axis=0))[:-1])
+            rates = two[:, :, 1:] / np.maximum(two[:, :, :1], 1)
+            later = np.zeros((2, _BINS // _BAND, steps + 1))
+            for i in reversed(range(steps)):
+                later[..., i] = (
+                    rates[..., 0, i] + (1 - rates[..., i].sum(axis=2)) * later[..., i + 1]
+                )
+            follows = (mass[:2] * later[:, np.arange(steps) // _BAND, np.arange(steps) + 1]).sum(
+                axis=1
+            )
+            case, _, both, mixed, _ = mass.sum(axis=1)
+            found.append(((case + mixed + 2 * both + follows.sum()) / 2, both + follows[0]))
+        return np.array(found)
+
+
+def ace_values(chances):
+    """What an ACE model of infinitely many pairs with these chances gives, by name and kind."""
+
+    def concordance(h, r):
+        return multivariate_normal.cdf([h, h], cov=[[1, r], [r, 1]])
+
+    def loss(x):
+        total, risk = 0, ndtr(x[2])
+        for (own, both), r in zip(chances, (x[0] + x[1], x[0] / 2 + x[1]), strict=True):
+            p = concordance(x[2], min(r, 0.99))
+            cells = np.log([p, risk - p, 1 - 2 * risk + p])
+            total -= cells @ [both, 2 * (own - both), 1 - 2 * own + both]
+        return total / chances[0, 1]
+
+    start, bounds = [0.5, 0.05, ndtri(chances[0, 0])], [(0, 0.9), (0, 0.5), (-5, 0)]
+    a, c, h = minimize(loss, start, jac="3-point", bounds=bounds, tol=1e-13).x
+    risk = ndtr(h)
+    found = {"A": a, "C": c, "E": 1 - a - c, "H2": a, "risk": risk, "y~1": h}
+    found = {(name, None): value for name, value in found.items()}
+    for kind, r in (("MZ", a + c), ("DZ", a / 2 + c)):
+        p = concordance(h, r)
+        found["correlation", kind], found["concordance", kind] = r, p
+        found["casewise", kind], found["relative_recurrence", kind] = p / risk, p / risk**2
+        found["log_odds_ratio", kind] = np.log(p * (1 - 2 * risk + p) / (risk - p) ** 2)
+    return found

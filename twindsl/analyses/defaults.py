@@ -1,0 +1,215 @@
+"""The defaults of a censored outcome that depend on the data: its censoring model and its age.
+
+Weights are valid only given whatever the outcome's model holds. So the censoring model has, beside
+zygosity:
+
+1. As strata, the group, each covariate with levels, and the register's dates of opening and
+   closing. One that would make a stratum thin is passed on to the next step.
+2. Each other covariate that bears on follow-up, by a log-rank test. It is a stratum if it has few
+   values, and otherwise a term of Cox's model; or, where that cannot serve, strata in classes.
+3. Calendar weights, if a covariate fixes the age of censoring and the closing is known.
+
+The first model whose weights are sound is taken. If that with all strata is not, those are dropped
+that need not be there: the dates, and then the levels that do not bear on follow-up.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from twindsl.analyses import soundness
+from twindsl.censoring.balance import has_few_values
+from twindsl.censoring.spells import Predictors, pair_strata, stratify
+from twindsl.errors import TwinDSLError
+from twindsl.families.variable import Variable
+from twindsl.language.derived import Derived, derive
+from twindsl.language.syntax import Call, Name, Number
+from twindsl.numerics.rounding import round_down, round_step, round_up
+
+if TYPE_CHECKING:
+    from twindsl.analyses.study import Study
+
+_THIN_STRATUM = 100
+_CLASSES = (5, 2)
+
+
+def settled(study: Study) -> Study:
+    """The study with the censoring model and the ages that its `request` leads to. If no model is
+    sound, it has the first that was tried, and `observe` says what is wrong with that.
+    """
+    request = study.request
+    if request is None:
+        return study
+    study = replace(study, censoring_line=request.line, by=request.by, horizon=None)
+    if request.line is None:
+        whole = round_up(study.follow_up.last_exit, soundness.age_step(study))
+        return replace(study, by=request.by or (whole,))
+    first = None
+    for candidate in _candidates(study):
+        if soundness.is_sound(candidate):
+            return candidate
+        strata = candidate.censoring_line.strata if candidate.censoring_line else ()
+        if first is None and (request.is_written or set(request.dates).isdisjoint(strata)):
+            first = candidate
+        with suppress(TwinDSLError):
+            if first and (fault := first.fault(first.oldest_age)) and fault.fixes_entry:
+                break  # No censoring model can mend that.
+    return first or _with_ages(study)
+
+
+def with_common_censoring(studies: Mapping[str, Study]) -> dict[str, Study]:
+    """Models of the same pairs are compared under one set of weights, which allow for the
+    covariates of all.
+    """
+    first, *others = studies.values()
+    is_alike = all(np.array_equal(first.dyads.rows, each.dyads.rows) for each in others)
+    if not (is_alike and first.censoring_line) or all(
+        each.predictors == first.predictors for each in others
+    ):
+        return dict(studies)
+    covariates = {n: each.variable(n) for each in studies.values() for n in each.predictors}
+    return {
+        name: settled(_with_variables(replace(each, predictors=tuple(covariates)), covariates))
+        for name, each in studies.items()
+    }
+
+
+def _candidates(study: Study) -> Iterator[Study]:
+    """Each with its ages, from the most wanted."""
+    assert study.request
+    if study.request.is_written:
+        yield _for_calendar(_with_ages(study))
+        return
+    levels = [name for name in study.predictors if study.variable(name).levels]
+    tried = set()
+    for strata in _choices_of_strata(study, levels):
+        if tuple(strata) in tried:
+            continue
+        tried.add(tuple(strata))
+        stratified = _for_calendar(_with_ages(_with_terms(study, strata)))
+        if not (others := _bearing(stratified, stratified.predictors)):
+            yield stratified
+            continue
+        few = [name for name in others if has_few_values(study.variable(name))]
+        measured = [name for name in others if name not in few]
+        takes_cox = study.trait.follow_up and not study.trait.follow_up.entry
+        if takes_cox and not stratified.by_calendar:
+            yield _with_ages(_with_terms(stratified, few, measured))
+            if few:
+                yield _with_ages(_with_terms(stratified, [], others))
+        for number in _CLASSES if measured else _CLASSES[:1]:
+            classes = [_in_classes(study.variable(name), number) for name in measured]
+            crossed = _with_variables(stratified, {each.name: each for each in classes})
+            yield _with_ages(_with_terms(crossed, [*few, *(each.name for each in classes)]))
+
+
+def _choices_of_strata(study: Study, levels: Sequence[Name]) -> Iterator[list[Name]]:
+    assert study.request
+    yield _not_thin(study, [*levels, *study.request.dates])
+    yield (strata := _not_thin(study, levels))
+    yield _bearing(_with_ages(study), strata) if strata else []
+
+
+def _not_thin(study: Study, names: Sequence[Name]) -> list[Name]:
+    """As many of these as can be crossed, in their order. One that adds no stratum is left out."""
+    if not names:
+        return []
+    assert study.censoring_line
+    dyads, own, kept = study.dyads, study.censoring_line.strata, list[Name]()
+
+    def sizes(more: Sequence[Name]) -> np.ndarray:
+        strata = stratify([dyads.covariates[name] for name in (*own, *more)], len(dyads))
+        found = dyads.count_by(pair_strata(Predictors(*strata))[0])
+        return found[found > 0]
+
+    before = sizes([])
+    for name in names:
+        with suppress(TwinDSLError):  # There would be too many strata.
+            after = sizes([*kept, name])
+            if len(after) > len(before) and after.min() >= _THIN_STRATUM:
+                kept, before = [*kept, name], after
+    return kept
+
+
+def _bearing(study: Study, names: Sequence[Name]) -> list[Name]:
+    """Those that are no strata yet, and bear on follow-up up to the study's age."""
+    assert study.censoring_line
+    age, names = study.by[-1], [name for name in names if name not in study.censoring_line.strata]
+    with suppress(TwinDSLError):
+        cohort = study.cohort(age)
+        return [n for n in names if study.balance(age).bears_on_follow_up(cohort.variable(n))]
+    return []
+
+
+def _for_calendar(study: Study) -> Study:
+    """With calendar weights, if a covariate needs them and the text leaves the choice open. A group
+    that is too young would then vanish, so it is left to be refused.
+    """
+    request, line = study.request, study.censoring_line
+    assert request
+    assert line
+    is_open = line.model == "km" and line.is_checked and not line.names_weights
+    if not is_open or study.follow_up.until is None:
+        return study
+    with suppress(TwinDSLError):
+        for name in (each for each in study.predictors if each != request.group):
+            unstratified = study if name not in line.strata else _without(study, name)
+            if unstratified.balance(study.by[-1]).fixes_censoring(study.variable(name)):
+                calendar = replace(line, weights="calendar")
+                calendar = replace(calendar, call=calendar.spelt_out())
+                return _with_ages(replace(study, censoring_line=calendar))
+    return study
+
+
+def _without(study: Study, stratum: Name) -> Study:
+    line = study.censoring_line
+    assert line
+    strata = tuple(name for name in line.strata if name != stratum)
+    return replace(study, censoring_line=replace(line, strata=strata))
+
+
+def _with_ages(study: Study) -> Study:
+    """Those of `by`, or else the highest round age that every stratum reaches. Under calendar
+    weights that would leave a handful of pairs, so there it is the age that keeps most cases.
+    """
+    assert study.request
+    if study.by != study.request.by or study.horizon:
+        study = replace(study, by=study.request.by, horizon=None)
+    if study.by:
+        return soundness.with_tail(study)
+    follow_up, ages = study.follow_up, list(soundness.round_ages(study, np.inf))
+    if study.by_calendar and follow_up.until is not None:
+        count, until = study.dyads.count, follow_up.until
+        ages.sort(key=lambda age: -(follow_up.case_by(age).sum(axis=0) * (until >= age)) @ count)
+    whole = round_up(follow_up.last_exit, soundness.age_step(study))
+    return study.at_ages((next((age for age in ages if soundness.reaches(study, age)), whole),))
+
+
+def _with_terms(study: Study, strata: Sequence[Name], covariates: Sequence[Name] = ()) -> Study:
+    if not (strata or covariates):
+        return study
+    assert study.censoring_line
+    factors = [n for n in covariates if study.variable(n) is not study.dyads.covariates[n]]
+    terms = [Call(Name("factor"), (n,)) if n in factors else n for n in covariates]
+    return replace(study, censoring_line=study.censoring_line.extended(strata, terms))
+
+
+def _with_variables(study: Study, variables: Mapping[Name, Variable]) -> Study:
+    dyads = study.dyads
+    return replace(study, dyads=replace(dyads, covariates={**variables, **dyads.covariates}))
+
+
+def _in_classes(variable: Variable, number: int) -> Variable:
+    """As `cut` makes them, at round breaks near the quantiles."""
+    values = variable.values
+    cuts = np.quantile(values, np.arange(1, number) / number)
+    step = round_step(float(np.ptp(np.quantile(values, [0.05, 0.95])) or np.ptp(values)), 50)
+    breaks = sorted({round_down(cut + step / 2, step) for cut in cuts})
+    name = derive(Call(Name("cut"), (variable.name, Call(Name("c"), tuple(map(Number, breaks))))))
+    assert isinstance(name, Derived)
+    return Variable(name, np.searchsorted(breaks, values, "right"), tuple(name.classes))
