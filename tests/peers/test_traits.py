@@ -81,6 +81,11 @@ def test_the_maximum_and_every_estimate_are_those_of_openmx(name):
     assert ours["log_likelihood"] == pytest.approx(theirs["log_likelihood"], abs=0.01)
     assert (ours["likelihood"], ours["parameters"]) == ("full", theirs["parameters"])
     rows = by_key(ours)
+    if name == "causation":
+        # OpenMx's model has the mean of `sat`, and ours its direct intercept.
+        own = {key: row["est"] for key, row in rows.items()}
+        slope = own["sat~gff"] * (own["variance sat"] / own["variance gff"]) ** 0.5
+        rows["sat~1"] = {"est": own["sat~1"] + slope * own["gff~1"]}
     for key, row in theirs["estimates"].items():
         # All of a trait that nothing leads to is specific to it, so that is not printed twice.
         ours = rows.get(key) or rows[key.replace("_specific", "")]

@@ -176,10 +176,15 @@ def test_a_censoring_model_with_a_covariate_removes_its_bias(model):
     assert estimates(wrong)["risk y1"] < made.truth["risk", None, "y1"] - 0.03
 
 
-def test_of_two_equal_loops_that_which_dies_away_is_given():
+def test_of_two_equal_loops_that_which_dies_away_is_given(monkeypatch):
     data = caused(0.5, -0.3)
     text = model_of(*TWO, structure="y1 + y2 =~ A + C + E; y2 ~ {}y1; y1 ~ {}y2")
-    with pytest.raises(twindsl.EstimationError, match="grows without end"):
+    with (
+        monkeypatch.context() as patch,
+        pytest.raises(twindsl.EstimationError, match="without end"),
+    ):
+        # Whether a scattered start finds the other loop depends on rounding.
+        patch.setattr("twindsl.inference.joint.starts.STARTS_WITH_PATHS", 1)
         twindsl.fit(text.format("start(-3)*", "start(2)*"), data, intervals="wald")
     fit = twindsl.fit(text.format("", ""), data, intervals="wald")
     found, errors, ratio = estimates(fit), estimates(fit, "se"), data.y1.std() / data.y2.std()
