@@ -27,16 +27,16 @@ def test_the_first_table_is_what_pandas_counts():
             "twins": len(own),
             "pairs": own.duplicated("pair").sum(),
             "person_years": years.sum(),
-            "follow_up_median": years.median(),
-            "follow_up_upper_quartile": years.quantile(0.75),
-            "born_least": born.min(),
-            "born_most": born.max(),
-            "entry_median": own["entry"].median(),
+            "follow_up_median": round(years.median(), 1),
+            "follow_up_upper_quartile": round(years.quantile(0.75), 1),
+            "entry_median": round(own["entry"].median(), 1),
             "cases": (own["status"] == 2).sum(),
             "cases_by_age": ((own["status"] == 2) & (own["time"] <= 80)).sum(),
             "competing": (own["status"] == 1).sum(),
         }
         assert {name: row[name] for name in expected} == pytest.approx(expected)
+        assert 0 <= born.min() - row["born_least"] < 5
+        assert 0 <= row["born_most"] - born.max() < 5
 
 
 def test_people_of_families_and_counted_pairs_stand_once_each():
@@ -64,7 +64,7 @@ def test_without_censoring_the_gaps_have_the_textbook_interval_and_test():
         own = gaps[row["zygosity"]]
         found = [row[name] for name in ("pairs", "median", "lower_quartile", "mean", "mean_se")]
         assert found == pytest.approx(
-            [len(own), own.median(), own.quantile(0.25), own.mean(), own.sem()]
+            [len(own), *own.quantile([0.5, 0.25]).round(1), own.mean(), own.sem()]
         )
         assert row["median_lower"] < row["median"] < row["median_upper"]
     welch = stats.ttest_ind(gaps["MZ"], gaps["DZ"], equal_var=False)

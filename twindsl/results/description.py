@@ -21,6 +21,15 @@ def describe_page(record: DescribeRecord) -> list[Block]:
     blocks += cohort(record.endings.cohort, header)
     if status := pair_status(record.endings.status):
         blocks += [Heading(f"Pairs by {'level' if header.outcome.by_level else 'status'}"), *status]
+    if record.hide_below and not any(entry.estimates for entry in record.ages):
+        withheld = Paragraph("All are withheld, since they would give a small count away.")
+        return [
+            *blocks,
+            Heading("Estimates"),
+            withheld,
+            *_gaps(record),
+            *sections.closing(record.notices),
+        ]
     if ageless := [row for entry in record.ages if not entry.age for row in entry.estimates]:
         blocks += [Heading("Estimates"), sections.estimates_table(ageless, level)]
     if not (dated := [entry for entry in record.ages if entry.age]):

@@ -14,8 +14,8 @@ from twindsl.results.wording import HIDDEN, templates, worded
 _WORD = re.compile(r"\w+(?:\.\d+)?")
 _LISTED_ROWS = re.compile(r" \(row \d+(?:`[^`]*`|[^)`])*\)")
 _FOLDER = re.compile(r"(?<!\S)[^\s`]*[/\\](?=[^\s/\\]+\.[A-Za-z])")
-# Text in double quotes comes first, since it may hold a backtick.
-_QUOTES = (re.compile(r'"(?:\\.|[^"\\])*"'), re.compile(r"`[^`]*`|(?<!\w)'[^'\n]*'(?!\w)"))
+# Text in quotation marks comes first, since it may hold a backtick.
+_QUOTES = (re.compile(r""""[^"]*"|“.*?”|‘.*?’|(?<!\w)'.*?'(?!\w)"""), re.compile(r"`[^`]*`"))
 _COMMAND = re.compile(r"`(?:--[a-z-]+(?: [A-Za-z,.]{1,6})?|twindsl [a-z]+)`")
 _ROWS = re.compile(r"\b(rows?|lines?) \d+(?:,\d{3})*(?:(?:, | and )\d+)*")
 # A date, or a number with decimals and four digits or more.
@@ -40,7 +40,7 @@ class Vocabulary:
     def without_cells(self, text: str) -> str:
         def quoted(found: re.Match[str]) -> str:
             is_known = self.knows(found[0]) or _COMMAND.fullmatch(found[0])
-            return found[0] if is_known else f"{found[0][0]}{_BLANK}{found[0][0]}"
+            return found[0] if is_known else f"{found[0][0]}{_BLANK}{found[0][-1]}"
 
         text = _FOLDER.sub("", without_listed_rows(text))
         for pattern in _QUOTES:

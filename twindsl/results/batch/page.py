@@ -113,6 +113,8 @@ def _closing(record: BatchRecord, kinds: Sequence[WarningKind]) -> list[Block]:
         title = f"{kind.mark}: {kind.title} ({counted(len(kind.traits), 'trait')})"
         blocks += [Heading(title, minor=True), Items(kind.details, warning=True)]
         blocks += [Paragraph(kind.common)] if kind.common else []
+    if kinds:
+        blocks.append(Paragraph("A batch names no row or cell. `fit` of one trait does."))
     return blocks
 
 
