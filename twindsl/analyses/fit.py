@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from twindsl.analyses.birth_cohorts import cohort_notes
 from twindsl.analyses.bootstrap import bootstrap
 from twindsl.analyses.plain import require_plain_likelihood
 from twindsl.analyses.records.parts import Criteria, Header
@@ -22,11 +23,11 @@ from twindsl.analyses.summaries import (
 )
 from twindsl.analyses.vcov import parameter_covariance
 from twindsl.analyses.weighting import across_ages, study_notices
-from twindsl.common.keys import RISK
+from twindsl.common.keys import RISK, Key
 from twindsl.common.notices import Notice, Public, note, warning
 from twindsl.common.settings import Settings
 from twindsl.errors import EstimationError, TwinDSLError
-from twindsl.inference import diagnostics
+from twindsl.inference import bias, diagnostics
 from twindsl.inference.across_ages import same_resemblance
 from twindsl.inference.catalogue import catalogue, extrapolation_warnings
 from twindsl.inference.estimates import Estimate, estimate
@@ -104,7 +105,20 @@ class Fitted:
     def estimate(self, blocks: Sequence[Block]) -> list[Estimate]:
         """Of any quantities, with no bootstrap."""
         found = estimate(self.solution, blocks, self.method, self.settings.level, self.sparse)
-        return self._trusted(found)
+        return self._past_window(self._trusted(found), blocks)
+
+    def window_shifts(self, blocks: Sequence[Block]) -> dict[Key, float]:
+        """How far a short window of follow-up may have moved each quantity."""
+        other = self._without_window_bias
+        return bias.shifts(blocks, self.solution, other) if other else {}
+
+    @cached_property
+    def _without_window_bias(self) -> Solution | None:
+        observed = self.study.past_window(self.observed)
+        return bias.refitted(self.solution, observed) if observed else None
+
+    def _past_window(self, found: list[Estimate], blocks: Sequence[Block]) -> list[Estimate]:
+        return bias.reaching(found, moves) if (moves := self.window_shifts(blocks)) else found
 
     def _trusted(self, found: list[Estimate]) -> list[Estimate]:
         found = where_one_hill(self.solution, found, self.settings.level)
@@ -113,13 +127,14 @@ class Fitted:
     @cached_property
     def _estimated(self) -> tuple[list[Estimate], list[Notice]]:
         known = self.known_estimates
-        found = self._trusted(known) if known else self.estimate(self.blocks)
+        found = self._past_window(self._trusted(known), self.blocks) if known else None
+        found = found or self.estimate(self.blocks)
         if self.settings.intervals != "bootstrap":
             return found, []
         ages = [each.age for each in self.observed]
         fitted = self.frame, self.solution.parameters
         found, warnings = bootstrap(self.study, fitted, ages, found, self.settings)
-        return self._trusted(found), warnings
+        return self._past_window(self._trusted(found), self.blocks), warnings
 
     @property
     def estimates(self) -> list[Estimate]:
@@ -271,6 +286,7 @@ def fit_record(study: Study, spec: Spec, settings: Settings, naive: bool = False
             "`naive` needs an `event` outcome and a censoring model.",
         )
     record = fit_study(study, spec, settings).record()
+    record = replace(record, notices=[*record.notices, *cohort_notes(study, settings.level)])
     if not naive:
         return record
     ignoring = fit_study(replace(study, censoring_line=None), spec, settings)

@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from twindsl.analyses.records.parts import AtAge
+from twindsl.analyses.soundness import start_fault
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import estimate_rows
-from twindsl.censoring.incidence import CarriedIncidence, Incidence
 from twindsl.common.keys import CONCORDANCES, RISK, Key, Kind
 from twindsl.common.notices import quoted
 from twindsl.errors import TwinDSLError
 from twindsl.families.dyads import Dyads
+from twindsl.inference.bias import reaching
 from twindsl.inference.delta import wald
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.quantities import Quantity
@@ -65,7 +66,8 @@ class ModelFree:
             if self._parts is None or self._parts.study is not cohort:
                 everyone = study.old_enough(age) if age and cohort.unreached else cohort
                 self._parts = _Parts(cohort, everyone.people(), self.by, self.split)
-            found += self._parts.incidences(age, self.z)
+            if age is None or not start_fault(study, age):
+                found += self._parts.incidences(study.weighed_to(age) if age else age, self.z)
             self.seen = seen or study.observe(age)
         except TwinDSLError as error:
             if self._parts is None and not study.by_calendar:
@@ -73,6 +75,8 @@ class ModelFree:
             problem = quoted(error.problem)
         else:
             found += self._parts.means(self.seen, self.z)
+            if self.z and (past := study.past_window([self.seen])):
+                found = reaching(found, self._parts.shifts(self.seen, past[0]))
         return AtAge(age, estimate_rows(found), error=problem)
 
 
@@ -97,16 +101,31 @@ class _Parts:
         self._incidences = []
         if is_censored:
             # Whoever has many relatives counts once, except in the risk of each kind of pair.
-            everyone = incidence(people, np.zeros((2, len(people.dyads)), dtype=np.intp))
+            everyone = people.incidence(np.zeros((2, len(people.dyads)), dtype=np.intp))
             if by and dyads.share is not None:
                 study = study.people()
                 groups = study.dyads.covariates[by].categorical().values
-            self._incidences = [everyone, incidence(study, groups)]
+            self._incidences = [everyone, study.incidence(groups)]
 
     def incidences(self, age: float | None, z: float | None) -> Iterator[Estimate]:
         for (keys, _), own in zip(self._strata, self._incidences, strict=False):
             for i, key in enumerate(keys):
                 yield wald_estimate(key, *own.stratum_risk(age or 0, i, z is not None), z)
+
+    def shifts(self, seen: Observations, other: Observations) -> dict[Key, float]:
+        """How far each risk and concordance moves under other weights."""
+
+        def values(each: Observations) -> dict[Key, float]:
+            found = [row for own in self._concordances for row in own.at(each, None)]
+            for keys, stratum in self._strata:
+                risks = (
+                    _mean_share(each, each.y > 0, k, stratum == i, None) for i, k in enumerate(keys)
+                )
+                found += risks
+            return {row.key: row.value for row in found}
+
+        before = values(seen)
+        return {key: value - before[key] for key, value in values(other).items()}
 
     def means(self, seen: Observations, z: float | None) -> Iterator[Estimate]:
         if not self.study.trait.margin.has_cases:
@@ -125,14 +144,6 @@ class _Parts:
 def model_free_curve(study: Study, spec: Spec, ages: Sequence[float]) -> list[AtAge]:
     """A naive study has none."""
     return [] if study.is_naive else list(map(ModelFree.beside(study, spec).at, ages))
-
-
-def incidence(study: Study, stratum: np.ndarray) -> Incidence | CarriedIncidence:
-    """Of a censored trait, in each twin's `stratum`."""
-    if study.follow_up.entry is None:
-        return Incidence(study.follow_up, stratum)
-    predictors = study.censoring.predictors if study.censoring else None
-    return CarriedIncidence(study.follow_up, stratum, predictors)
 
 
 def whole_pairs(dyads: Dyads) -> dict[str, np.ndarray]:

@@ -60,7 +60,9 @@ def cotwin_record(study: Study, spec: Spec, settings: Settings, fewest: int) -> 
     groups = [_in_cohort(data, fewest)]
     for relation in (each for each in (DZ, MZ) if each in dyads.relations):
         groups.append(_within(data, relation.name, dyads.related(relation), fewest))
-    if not any(group.known.any() for group in groups[1:]):
+    # The cohort holds the pairs.
+    groups[0] = replace(groups[0], hidden=any(group.hidden for group in groups))
+    if not any(group.known.any() or group.hidden for group in groups[1:]):
         raise EstimationError(
             f"`{term.effect}` has no estimate within pairs",
             "It must differ between co-twins in another way than the covariates do. For a disease "
@@ -171,10 +173,10 @@ def _notices(data: Exposed, spec: Spec, groups: list[_Group]) -> Iterator[Notice
         yield warning("cotwins_differ_in_sex")
     if not data.design.factors[spec.regression[-1].covariates[0]].categorical:
         yield note("exposure_per_unit", exposure=str(spec.regression[-1].effect))
-    for group in groups:
+    for group in (group for group in groups if not group.hidden):
         where = {"kind": group.name, "is_cohort": group.name == COHORT}
         names = [column_name(data.design.columns[i]) for i in group.found.dropped]
-        if names and not group.hidden:
+        if names:
             yield note("covariates_idle", covariates=names, **where)
         if lost := [
             each.exposure for each, x in zip(group.counts, group.known, strict=True) if not x
