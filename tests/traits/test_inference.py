@@ -179,13 +179,11 @@ def test_a_censoring_model_with_a_covariate_removes_its_bias(model):
 def test_of_two_equal_loops_that_which_dies_away_is_given(monkeypatch):
     data = caused(0.5, -0.3)
     text = model_of(*TWO, structure="y1 + y2 =~ A + C + E; y2 ~ {}y1; y1 ~ {}y2")
-    with (
-        monkeypatch.context() as patch,
-        pytest.raises(twindsl.EstimationError, match="without end"),
-    ):
-        # Whether a scattered start finds the other loop depends on rounding.
-        patch.setattr("twindsl.inference.joint.starts.STARTS_WITH_PATHS", 1)
+    # Whether a scattered start finds the other loop depends on rounding.
+    monkeypatch.setattr("twindsl.inference.joint.starts.STARTS_WITH_PATHS", 1)
+    with pytest.raises(twindsl.EstimationError, match="grows without end"):
         twindsl.fit(text.format("start(-3)*", "start(2)*"), data, intervals="wald")
+    monkeypatch.undo()
     fit = twindsl.fit(text.format("", ""), data, intervals="wald")
     found, errors, ratio = estimates(fit), estimates(fit, "se"), data.y1.std() / data.y2.std()
     assert abs(found["y2~y1"] - 0.5 * ratio) < 3 * errors["y2~y1"]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from twindsl.analyses.fit import Fitted
 from twindsl.analyses.records.single import ModelTest, TestedModel
 from twindsl.common.keys import Key, Kind, share
+from twindsl.errors import EstimationError
 from twindsl.families.relations import DZ, MZ, SIBLING, Relation
 from twindsl.inference.nesting import RatioTest, ratio_test
 from twindsl.language.rewriting import with_margins, without_moderation
@@ -68,16 +69,21 @@ def fixed(value: float, kind: Kind, component: str | None = None) -> Hypothesis:
 
 @dataclass(frozen=True)
 class PlannedTest:
-    """Of the model `reduced`, under any `restrictions`, within `full`. Either may await its fit."""
+    """Of the model `reduced`, under any `restrictions`, within `full`. Either may await its fit.
+    An `obstacle` says why it cannot be made.
+    """
 
     claim: str
     full_name: str
     full: Fitted | Spec | ModelFrame
     reduced: Spec
     restrictions: Hypothesis | None = None
+    obstacle: str | None = None
 
     def run(self, like: Fitted) -> ModelTest | None:
         """On the observations and with the settings of another fit."""
+        if self.obstacle:
+            raise EstimationError(self.obstacle)
         full = self.full if isinstance(self.full, Fitted) else like.refit(self.full)
         reduced = like.refit(self.reduced, self.restrictions)
         name = self.claim if self.restrictions else "equal margins"
@@ -128,7 +134,12 @@ def own_tests(name: str, fitted: Fitted) -> Iterator[PlannedTest]:
         claims["equal correlations"] = alike(frame, *({key: 1.0} for key in keys))
     if fitted.solution.objective.table.select(Kind.GENETIC_CORRELATION):
         claims[SAME_GENES] = fixed(1.0, Kind.GENETIC_CORRELATION)
-    for c in frame.moderation:
-        claims[f"no moderation of {c}"] = fixed(0.0, Kind.MODERATION, c)
     for claim, restrictions in claims.items():
         yield PlannedTest(claim, name, fitted, frame.spec, restrictions)
+    doubtful = [
+        each.component for each, _ in fitted.solution.possibly_absent(fitted.settings.level)
+    ]
+    for c in frame.moderation:
+        flat = fixed(0.0, Kind.MODERATION, c)
+        obstacle = f"{c} may be absent, and p would then be too small" if c in doubtful else None
+        yield PlannedTest(f"no moderation of {c}", name, fitted, frame.spec, flat, obstacle)
