@@ -5,8 +5,8 @@ import openpyxl
 import pandas as pd
 import pytest
 from scipy import stats
-from support import codes, run_command
-from two_tables import ACE, COLON, LATE, LAYOUT, OPENS, TABLE, by_hand, tables
+from support import run_command
+from two_tables import ACE, COLON, FOLLOW, LATE, LAYOUT, OPENS, TABLE, by_hand, tables
 
 import twindsl
 
@@ -87,16 +87,20 @@ def test_the_weighted_gap_is_that_before_censoring_and_the_observed_is_not():
         assert row["median_lower"] < own.median() < row["median_upper"]
 
 
-@pytest.mark.parametrize(("opens", "is_warned"), [(None, False), (1985, True)])
-def test_a_window_that_cuts_the_gaps_short_is_warned_of(opens, is_warned):
+@pytest.mark.parametrize(("opens", "is_cut"), [(None, False), (1985, True)])
+def test_gaps_that_a_window_cuts_short_are_withheld(opens, is_cut):
     made = twindsl.simulate(mz=2000, dz=2000, risk=0.3, born=(1900, 2000), opens=opens, by=80)
-    assert ("gaps_cut_short" in codes(twindsl.describe(made.model, made.data))) == is_warned
+    record = twindsl.describe(made.model, made.data).to_dict()
+    assert ("gaps_withheld" in [each["code"] for each in record["notices"]]) == is_cut
+    assert [row["mean"] is None for row in record["gaps"]] == [is_cut] * 2
 
 
 def test_every_table_is_exported_in_every_format_and_after_saving(tmp_path, capsys):
     people, found, _ = tables()
     people["site"] = np.where(people["pair"] % 2, "=1+1", "<b>a_b & c</b>")
-    result = twindsl.describe(MODEL, people, [60, 80], "site", diagnoses=found)
+    result = twindsl.describe(
+        MODEL.replace(LATE, FOLLOW), people, [60, 80], "site", diagnoses=found
+    )
     names = ["estimates", "cohort", "status", "birth_cohorts", "gaps", "gap_test"]
     assert list(result.tables) == names
     for name, frame in result.tables.items():

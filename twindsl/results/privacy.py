@@ -21,7 +21,7 @@ from twindsl.analyses.records.parts import (
     ZeroTest,
 )
 from twindsl.analyses.records.single import DataHash, Gaps, GapTest, ReportRecord
-from twindsl.common.notices import Own, Phrase, Public, RowNumbers, quoted
+from twindsl.common.notices import Own, Phrase, Public, RowNumbers, phrase, quoted
 from twindsl.results import numbers
 from twindsl.results.document import Paragraph
 from twindsl.results.quotations import Vocabulary, without_figures, without_listed_rows
@@ -91,6 +91,7 @@ def without_small_counts(record: _T, smallest: int | None) -> _T:
 
 def report_to_share(record: ReportRecord, smallest: int) -> ReportRecord:
     """The hash of a small table of counts could be found by trying them all."""
+    hiding = Hiding(smallest)
 
     def change(value: object) -> object:
         if isinstance(value, DataHash):
@@ -103,6 +104,11 @@ def report_to_share(record: ReportRecord, smallest: int) -> ReportRecord:
         # What holds for all groups together would give away the small count of one.
         pooled = record.endings if not record.terms.group else replace(record.endings, status=())
         record = replace(record, observed=None, endings=pooled)
+    status = record.endings.status if record.endings else ()
+    if record.beside and any(hiding.is_small(n) for row in status for n in row.pairs.values()):
+        # The two analyses differ by the pairs with a censored twin.
+        skipped = {**record.skipped, "naive": phrase("would_tell")}
+        record = replace(record, naive=None, ipcw=None, beside=None, skipped=skipped)
     thinned = _at_oldest_age(replace(record, curve=None), record.header.data)
     return without_small_counts(changed(replace(thinned, curve=record.curve), change), smallest)
 

@@ -127,8 +127,11 @@ class Hiding:
         return {cell: self._moved(count, shifts[cell]) for cell, count in cells.items()}
 
     def _cohort(self, rows: Sequence[CohortRow]) -> list[CohortRow]:
-        """Where a level has a small count, the level with the largest goes without its own."""
-        found, levels = list(rows), [row for row in rows if row.level is not None]
+        """Where a level has a small count, the level with the largest goes without its own. Pairs
+        so few that all three cells may be small go without their twins, a finer count of them.
+        """
+        levels, few = [row for row in rows if row.level], range(self.smallest, 6 * self.smallest)
+        found = [replace(x, twins=None) if x.twins and x.twins.value in few else x for x in rows]
         for name in vars(rows[0]):
             if any(self.is_small(getattr(row, name)) for row in levels):
                 counted = (row for row in levels if getattr(row, name))

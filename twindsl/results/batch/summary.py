@@ -152,9 +152,7 @@ def gaps_exhibit(record: BatchRecord) -> Exhibit:
         "for censoring. The test is of equal means in MZ and DZ pairs."
     ]
     if cut:
-        notes.append(
-            f"They may be too short for {'; '.join(cut)}: no pair is followed long enough."
-        )
+        notes.append(f"None are given for {'; '.join(cut)}: no pair is followed long enough.")
     return Exhibit(rows, Table(["", *header[:3], header[4], "p"], printed, 2), notes)
 
 
