@@ -76,9 +76,10 @@ def _row(
         if name not in values or twins < max(fewest, FEWEST):
             return None
         years = values[name][members]
-        middle = shown_quantiles(partial(quantiles, years, count), _SHARES, twins, fewest)
+        own = partial(quantiles, years, count)
+        lower, median, upper = shown_quantiles(own, _SHARES, twins, fewest)
         least, most = span_of_years(years, count) if fewest == 1 else (None, None)
-        return Spread(least, *middle, most)
+        return Spread(least, lower, median, upper, most)
 
     has_years = "follow_up" in values and not 0 < twins < max(fewest, FEWEST)
     return CohortRow(

@@ -202,7 +202,9 @@ def _values(dyads: Dyads, covariate: Node) -> np.ndarray:
 
 def _classes(study: Study, dyads: Dyads, split: _Split) -> tuple[np.ndarray, int]:
     """Each twin's class, and how many there are. The numbers hold in any part of the study."""
-    whole, part, size = np.zeros((2, len(study.dyads))), np.zeros((2, len(dyads)), np.intp), 1
+    whole: np.ndarray = np.zeros((2, len(study.dyads)), np.intp)
+    part: np.ndarray = np.zeros((2, len(dyads)), np.intp)
+    size = 1
     for covariate in split:
         values, place = np.unique(_values(study.dyads, covariate), return_inverse=True)
         used, whole = np.unique(len(values) * whole + place.reshape(2, -1), return_inverse=True)
