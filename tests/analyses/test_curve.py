@@ -16,7 +16,8 @@ ENDS = ("est", "se", "lower", "upper")
 
 
 @pytest.mark.parametrize(
-    "censoring", ["km(zyg)", 'weibull(x, weights = "horizon")', 'cox(x, weights = "classic")']
+    "censoring",
+    ["km(cut(x, c(-1, 0, 1)))", 'weibull(x, weights = "horizon")', 'cox(x, weights = "classic")'],
 )
 def test_each_age_equals_the_single_fit(censoring):
     text = f"{EVENT}{ACE}y ~ x\ncensoring ~ {censoring}"
@@ -28,11 +29,11 @@ def test_each_age_equals_the_single_fit(censoring):
 
 
 def test_an_age_that_cannot_be_fitted_is_marked_and_the_others_stand():
-    found = twindsl.curve(MADE.model, MADE.data, [20, 90, 200], components=["ACE", "AE"])
+    found = twindsl.curve(MADE.model, MADE.data, [20, 25, 90], components=["ACE", "AE"])
     marks = [(e["age"], e["model"], e["converged"]) for e in found.to_dict()["ages"]]
-    assert marks == [(age, model, age == 90) for age in (20, 90, 200) for model in ("ACE", "AE")]
+    assert marks == [(age, model, age == 90) for age in (20, 25, 90) for model in ("ACE", "AE")]
     assert set(found.estimates["age"]) == {90}
-    assert found.warnings[0].startswith("Not fitted (ACE, age 20, 200)")
+    assert found.warnings[0].startswith("Not fitted (ACE, age 20, 25)")
 
 
 def test_bands_hold_the_pointwise_intervals_and_lie_within_bonferronis():

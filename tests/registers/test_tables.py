@@ -27,7 +27,11 @@ from twindsl.families.register import diagnoses as reader
 
 @pytest.mark.parametrize(
     "rest",
-    [ACE, f'{ACE}y ~ year(born)\ncensoring ~ km(zyg, weights = "calendar")', "y ~~ y\ngroup: sex"],
+    [
+        ACE,
+        f'{ACE}y ~ year(born)\ncensoring ~ km(zyg, weights = "calendar", check = false)',
+        "y ~~ y\ngroup: sex",
+    ],
 )
 @pytest.mark.parametrize("late", [False, True])
 def test_two_tables_give_the_fit_of_columns_built_by_hand(late, rest):
