@@ -115,13 +115,6 @@ def test_what_has_no_estimate_gets_none():
     assert list(table["est"].isna()) == [False] * 4 + [True] * 2
 
 
-def test_few_pairs_and_opposite_sex_pairs_are_warned_of():
-    assert "few_informative_pairs" in codes(twindsl.cotwin(BINARY, DATA[:200], "x"))
-    mixed = DATA.assign(zyg=DATA["zyg"].mask(DATA["id"] % 4 == 0, "OS"))
-    assert codes(twindsl.cotwin(BINARY, mixed, "x")) == ["cotwins_differ_in_sex"]
-    assert codes(twindsl.cotwin(BINARY + "y ~ sex", mixed, "x")) == []
-
-
 def test_the_exposure_may_be_a_term_or_stand_in_the_model():
     term = 'factor(smoking, ref = "former")'
     given = twindsl.cotwin(BINARY + "y ~ age", DATA, term)

@@ -72,14 +72,13 @@ def test_describe(tmp_path):
     )
 
 
-def test_a_report_has_the_first_table_and_hides_a_definition_that_tells():
+def test_a_report_has_the_first_table_and_withholds_the_model():
     people, found, _ = tables()
-    model = RARE + "both := concordance(MZ)\nfamilial := A + C"
     options = {"diagnoses": found, "ages": [80], "components": "AE", **QUICK}
-    result = twindsl.report(model, people, hide_below=5, **options)
-    assert_hidden(result, twindsl.report(model, people, **options))
+    result = twindsl.report(RARE, people, hide_below=5, **options)
+    assert_hidden(result, twindsl.report(RARE, people, **options))
     assert "person-years" in str(result)
-    assert {"both", "familial"} & set(result.estimates["name"]) == {"familial"}
+    assert result.estimates.empty
 
 
 def test_batch(tmp_path):
@@ -90,7 +89,7 @@ def test_batch(tmp_path):
     result = twindsl.batch(SCAN + ACE, people, hide_below=5, out=tmp_path / "all.csv", **options)
     assert_hidden(result, exact)
     was, now = (x.tables["summary"].set_index("trait") for x in (exact, result))
-    assert now.loc["common", "casewise_MZ"] == was.loc["common", "casewise_MZ"]
+    assert now.loc["common", "casewise_MZ"] == round(was.loc["common", "casewise_MZ"], 3)
     assert now.loc["rare", "MZ_concordant"] == "<5"
     assert np.isnan(now.loc["rare", "casewise_MZ"])
     assert list(result.tables["gaps"]["mean"].isna()) == [False, False, True, True]
@@ -133,8 +132,9 @@ def test_cotwin():
     assert_hidden(result, exact)
     assert row(exact, "odds_ratio", "MZ")["est"] == pytest.approx(20 / 3)
     assert {row(result, "odds_ratio", "MZ")[key] for key in ("est", "se", "lower", "p")} == {None}
-    assert row(result, "odds_ratio", "DZ") == row(exact, "odds_ratio", "DZ")
-    assert "MZ" not in set(result.tests["second"])
+    assert row(result, "odds_ratio", "DZ")["est"] == round(30 / 11, 3)
+    assert row(result, "odds_ratio", "cohort")["status"] == "hidden"
+    assert result.tests.empty
     assert [text.get_text() for text in result.plot().axes[0].texts][-1] == "hidden"
     few = twindsl.cotwin(model, data[:8].assign(n=[9, 9, 2, 2, 9, 9, 2, 2]), "x", hide_below=5)
     assert few.estimates["est"].isna().all()

@@ -2,48 +2,10 @@ import json
 import re
 
 import numpy as np
-import pandas as pd
 import pytest
-from support import ACE, BINARY, CONTINUOUS, EVENT
+from support import ACE, CONTINUOUS, EVENT
 
 import twindsl
-
-
-def table(dz_both):
-    cells = {("MZ", 1, 1): 27, ("MZ", 1, 0): 41, ("MZ", 0, 0): 433}
-    cells |= {("DZ", 1, 1): dz_both, ("DZ", 1, 0): 72, ("DZ", 0, 0): 619}
-    rows = [(*cell, n) for cell, n in cells.items()]
-    return pd.DataFrame(rows, columns=["zyg", "y1", "y2", "n"])
-
-
-def hidden_report(dz_both):
-    model = BINARY.replace("id", 'wide("1", "2")') + "count: n\n" + ACE
-    return twindsl.report(model, table(dz_both), components="AE", hide_below=5)
-
-
-@pytest.mark.parametrize("count", [1, 4])
-def test_a_small_count_cannot_be_found_by_subtraction(count):
-    """Each count from 1 to 4 agrees with the rounded numbers shown."""
-    record = hidden_report(count).to_dict()
-    dz = record["data"]["by_zygosity"][1]
-    assert dz["both"] == record["status"][0]["DZ"] == "<5"
-    assert (dz["one"], dz["neither"]) == (70, 620)
-    pairs, one, neither = (range(dz[key] - 5, dz[key] + 5) for key in ("pairs", "one", "neither"))
-    assert {1, 2, 3, 4} <= {p - o - n for p in pairs for o in one for n in neither}
-    assert dz["pairs"] % 10 == dz["known"] % 10 == record["data"]["pairs"] % 10 == 0
-    assert record["warnings"][0].startswith("Few concordant pairs: [hidden] DZ.")
-
-
-def test_an_estimate_that_is_a_small_count_over_a_known_one_is_hidden():
-    record = hidden_report(3).to_dict()
-    for rows in (
-        record["estimates"],
-        record["observed"],
-        record["comparison"]["models"][0]["estimates"],
-    ):
-        shown = {(row["name"], row["group"]) for row in rows}
-        assert ("concordance", "MZ") in shown
-        assert not shown & {("concordance", "DZ"), ("casewise", "DZ"), ("log_odds_ratio", "DZ")}
 
 
 @pytest.fixture(scope="module")

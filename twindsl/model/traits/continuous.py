@@ -10,7 +10,8 @@ from twindsl.families.dyads import Dyads
 from twindsl.families.findings import Findings
 from twindsl.families.reading import Reading
 from twindsl.families.twins import Twins
-from twindsl.language.syntax import Name, Node, is_call, number_text
+from twindsl.language import arguments
+from twindsl.language.syntax import Call, Name, Node, is_call, number_text
 from twindsl.model.margins.normal import Normal
 from twindsl.model.traits.formula import (
     RANKNORM,
@@ -21,15 +22,27 @@ from twindsl.model.traits.formula import (
 )
 from twindsl.model.traits.trait import Trait, extremes
 
+# With a larger share of twins at its lowest or highest value, no transform makes a trait normal.
+HEAVY_FLOOR = 0.25
+
 
 class Continuous(Trait):
+    """`unranked` is its `formula` without an outer `ranknorm`. With `as_measured`, it may have a
+    heavy floor or ceiling.
+    """
+
     usage = "continuous(bmi)"
+    keywords = ("singles", "as_measured")
     margin = Normal()
 
     def understand(self, given: Mapping[str, Node]) -> tuple[Name, ...]:
-        self._formula = given["column"]
-        self.expression = None if isinstance(self._formula, Name) else self._formula
-        return formula_columns(self._formula)
+        self.formula = given["column"]
+        self.expression = None if isinstance(self.formula, Name) else self.formula
+        self.as_measured = "as_measured" in given and arguments.flag(given["as_measured"])
+        columns, self.unranked = formula_columns(self.formula), self.formula
+        if isinstance(self.formula, Call) and is_call(self.formula, RANKNORM):
+            self.unranked = self.formula.arguments[0]
+        return columns
 
     def read(self, twins: Twins) -> Reading:
         """The columns go into the dyads as they are, since ranks are among the twins analysed."""
@@ -40,12 +53,12 @@ class Continuous(Trait):
         y = np.full(len(count), np.nan)
         if known.any():
             columns = {name: column[known] for name, column in reading.values.items()}
-            y[known] = compute(self._formula, columns, count[known], np.ones(known.sum()))
-        return extremes(y, count, str(self._formula))
+            y[known] = compute(self.formula, columns, count[known], np.ones(known.sum()))
+        return extremes(y, count, str(self.formula))
 
     def finish(self, dyads: Dyads, findings: Findings) -> Dyads:
-        y = formula_values(self._formula, dyads)
-        if has_ranks(self._formula):
+        y = formula_values(self.formula, dyads)
+        if has_ranks(self.formula):
             findings.tell(
                 note("ranknorm", weighted=bool(np.ptp(dyads.families.sampling[dyads.family]) > 0))
             )
@@ -54,17 +67,22 @@ class Continuous(Trait):
             example = "…"
             if not others and _has_two_values(column):
                 example = f"{self.columns[0]} > {number_text(column.min())}"
-            findings.tell(warning("only_two_values", trait=str(self._formula), example=example))
-        return replace(dyads, values={"y": y})
+            findings.tell(warning("only_two_values", trait=str(self.formula), example=example))
+        if self.unranked is self.formula:
+            return replace(dyads, values={"y": y})
+        return replace(dyads, values={"y": y, "unranked": formula_values(self.unranked, dyads)})
+
+    def unranked_values(self, dyads: Dyads) -> np.ndarray:
+        return dyads.values.get("unranked", dyads.values["y"])
 
     def transform_advice(self, dyads: Dyads, skewness: float) -> Phrase:
-        """No transform can spread out a value that most twins share."""
-        present, trait = dyads.present, str(self._formula)
+        """No transform can spread out a value that many twins share."""
+        present, trait = dyads.present, str(self.formula)
         y, counts = dyads.values["y"][present], (present * dyads.count)[present]
-        if is_call(self._formula, RANKNORM):
+        if is_call(self.formula, RANKNORM):
             return phrase("fit_levels")
         for sign, value in ((">", y.min()), ("<", y.max())):
-            if counts[y == value].sum() > counts.sum() / 2:
+            if counts[y == value].sum() > HEAVY_FLOOR * counts.sum():
                 return phrase("fit_condition", condition=f"{trait} {sign} {float(value)!r}")
         if skewness > 0 and y.min() > 0:
             return phrase("fit_logarithm", trait=trait)
