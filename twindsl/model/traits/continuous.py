@@ -70,7 +70,8 @@ class Continuous(Trait):
             findings.tell(warning("only_two_values", trait=str(self.formula), example=example))
         if self.unranked is self.formula:
             return replace(dyads, values={"y": y})
-        return replace(dyads, values={"y": y, "unranked": formula_values(self.unranked, dyads)})
+        unranked = formula_values(self.unranked, dyads, largest=np.inf)
+        return replace(dyads, values={"y": y, "unranked": unranked})
 
     def unranked_values(self, dyads: Dyads) -> np.ndarray:
         return dyads.values.get("unranked", dyads.values["y"])

@@ -40,7 +40,7 @@ def formula_columns(expression: Node) -> tuple[Name, ...]:
     return tuple(dict.fromkeys(expression.names()))
 
 
-def formula_values(expression: Node, dyads: Dyads) -> np.ndarray:
+def formula_values(expression: Node, dyads: Dyads, largest: float = _LARGEST) -> np.ndarray:
     """Both twins' values of the expression, from its columns in `dyads.values`."""
     if isinstance(expression, Name):
         return dyads.values[expression.text]
@@ -52,7 +52,7 @@ def formula_values(expression: Node, dyads: Dyads) -> np.ndarray:
     if step := next(undefined_steps(expression, value_of, dyads.present.ravel()), None):
         raise step.error(dyads.rows.ravel(), may_rank=True)
     y = value_of(expression).reshape(2, -1)
-    if (huge := np.abs(y) >= _LARGEST).any():
+    if (huge := np.abs(y) >= largest).any():
         problem = f"`{expression}` is too large to fit in {where(np.unique(dyads.rows[huge]))}"
         raise DataError(problem, f"Write `{RANKNORM}({expression})` in its place.", expression.span)
     return y
