@@ -112,7 +112,84 @@ def traits(given: argparse.Namespace) -> None:
         )
 
 
-PARTS = {"levels": levels, "traits": traits}
+DESIGNS: dict[str, dict] = {
+    "continuous, 20 pairs": {"outcome": "continuous", "mz": 10, "dz": 10},
+    "continuous, 50 pairs": {"outcome": "continuous", "mz": 25, "dz": 25},
+    "binary, 2 concordant DZ": {"outcome": "binary", "mz": 250, "dz": 250, "risk": 0.04},
+    "binary, 6 concordant DZ": {"outcome": "binary", "mz": 1000, "dz": 1000, "risk": 0.033},
+    "censored, 600 pairs": {"mz": 300, "dz": 300},
+    "censored, 2,000 pairs": {"mz": 1000, "dz": 1000},
+    "continuous, 10 pedigrees": {"outcome": "continuous", "mz": 5, "dz": 5, "generations": 3},
+    "binary, 30 sibships": {"outcome": "binary", "mz": 15, "dz": 15, "siblings": 4, "risk": 0.4},
+    "skewness 1.8, 200 pairs": {"outcome": "continuous", "mz": 100, "dz": 100, "log_sd": 0.5},
+    "skewness 6.2, 200 pairs": {"outcome": "continuous", "mz": 100, "dz": 100, "log_sd": 1},
+    "skewness 6.2, 2,000 pairs": {"outcome": "continuous", "mz": 1000, "dz": 1000, "log_sd": 1},
+}  # fmt: skip
+
+
+def one_design(design: dict, seed: int) -> dict[tuple, bool]:
+    """Whether each interval that `fit` or `describe` prints holds the truth. With `log_sd` the
+    trait is lognormal, and its correlations and shares are those of its values as they are.
+    """
+    made = twindsl.simulate(**{k: v for k, v in design.items() if k != "log_sd"}, seed=seed)
+    data, truth = made.data, made.truth
+    if sd := design.get("log_sd"):
+        data = data.assign(y=np.exp(sd * data["y"]))
+        mz, dz = (np.expm1(sd**2 * truth["correlation", k]) / np.expm1(sd**2) for k in ("MZ", "DZ"))
+        truth = {("A", None): 2 * (mz - dz), ("C", None): 2 * dz - mz, ("E", None): 1 - mz}
+        truth |= {("correlation", "MZ"): mz, ("correlation", "DZ"): dz}
+    rows = {"fit": twindsl.fit(made.model, data).to_dict()["estimates"]}
+    if not {"generations", "siblings"} & set(design):
+        rows["describe"] = twindsl.describe(made.model, data).to_dict()["ages"][-1]["estimates"]
+    return {
+        (command, *key): row["lower"] <= truth[key] <= row["upper"]
+        for command, own in rows.items()
+        for row in own
+        if (key := (row["name"], row["group"])) in truth
+        and None not in (row["lower"], row["upper"])
+    }
+
+
+def designs(given: argparse.Namespace) -> None:
+    tools.print_header("design", "refused", "A", "fit: lowest", "of", "describe: lowest", "of")
+    for title, design in DESIGNS.items():
+        runs = tools.repeat(one_design, design, 1000, given)
+        fitted, cells = [run for run in runs if run], []
+        keys = dict.fromkeys(key for run in fitted for key in run)
+        means = {key: np.mean([run[key] for run in fitted if key in run]) for key in keys}
+        for command in ("fit", "describe"):
+            own = [key for key in keys if key[0] == command]
+            key = min(own, key=means.__getitem__, default=None)
+            cells += (
+                [tools.percent(means[key]), " ".join(filter(None, key[1:]))] if key else ["", ""]
+            )
+        of_a = tools.percent(means.get(("fit", "A", None), np.nan))
+        tools.print_row(title, len(runs) - len(fitted), of_a, *cells)
+
+
+def one_comparison(cell: tuple[float, int, int], seed: int) -> dict[str, float]:
+    """The p-values of a lognormal trait with no A, in two groups that do not differ."""
+    sd, mz, dz = cell
+    made = twindsl.simulate(outcome="continuous", mz=mz, dz=dz, A=0, C=0.5, seed=seed)
+    data = made.data.assign(y=np.exp(sd * made.data["y"]), half=made.data["id"] % 2)
+    tests = twindsl.compare(made.model, data, "ACE,CE", intervals="wald").to_dict()["tests"]
+    grouped = made.model.replace("A + C + E", "C + E") + "group: half"
+    of_groups = twindsl.compare(grouped, data, "CE", intervals="wald").to_dict()["tests"]
+    tests += [each for each in of_groups if each["hypothesis"].startswith(("equal c", "equal v"))]
+    return {each["hypothesis"]: each["p"] for each in tests}
+
+
+def skew(given: argparse.Namespace) -> None:
+    tools.print_header("sd of the log", "MZ", "DZ", "test", "printed", "rejects")
+    for cell in ((0.5, 150, 150), (0.5, 100, 900), (1, 150, 150), (1, 100, 900)):
+        runs = [run for run in tools.repeat(one_comparison, cell, 1000, given) if run is not None]
+        for claim in dict.fromkeys(claim for run in runs for claim in run):
+            p = np.array([run[claim] for run in runs if claim in run])
+            shares = len(p) / len(runs), np.mean(p < 0.05)
+            tools.print_row(*cell, claim, *map(tools.percent, shares))
+
+
+PARTS = {"levels": levels, "traits": traits, "designs": designs, "skew": skew}
 
 if __name__ == "__main__":
     chosen = tools.arguments(__doc__, PARTS)

@@ -34,6 +34,7 @@ def test_each_trait_is_its_own_fit(scan, model, register):
 
 def test_every_row_keeps_the_warnings_of_its_trait(model, register):
     few = register[register.id % 8 == 0]
+    few = few.assign(t3=few["t3"].mask((few["zyg"] == "DZ") & few["id"].duplicated(), 0))
     result = twindsl.batch(model, few, {"trait": ["t3"]})
     expected = twindsl.fit(model.format(trait="t3"), few).warnings
     assert set(result.estimates.warnings) == {" | ".join(expected)}

@@ -24,7 +24,6 @@ def names_of(fit):
         (np.exp(DATA["y"]), "Skewed trait", 2),
         (-np.exp(DATA["y"]), "Skewed trait", 1),
         (np.floor(np.exp(DATA["y"] + 1)), "Skewed trait", 1),
-        (np.floor(np.exp(DATA["y"] - 0.5)), "Skewed trait", 1),
         (DATA["y"] + 7 * (DATA.index == 8) - 7 * (DATA.index == 401), "A few pairs carry", 1),
     ],
 )

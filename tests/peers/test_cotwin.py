@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import twindsl
+from twindsl.families.influence import Influence
+from twindsl.numerics.small_samples import Adjusted
 
 HERE = Path(__file__).parent
 RESULTS = json.loads((HERE / "cotwin.json").read_text())["results"]
@@ -19,7 +21,10 @@ OUTCOMES = {
 
 @pytest.mark.parametrize("outcome", OUTCOMES)
 @pytest.mark.parametrize("design", RESULTS)
-def test_estimates_and_errors_are_those_of_r(design, outcome):
+def test_estimates_and_errors_are_those_of_r(design, outcome, monkeypatch):
+    """R has no rule for small samples, which would widen the weighted ratios within pairs."""
+    if design.endswith(" weighted"):
+        monkeypatch.setattr(Influence, "adjusted", lambda *_: Adjusted(np.zeros(1), np.zeros(1)))
     exposure, weights = design.split()
     model = f"pair: id; zygosity: zyg; outcome: y = {OUTCOMES[outcome]}; y ~ age + sex"
     model += "; weight: w" if weights == "weighted" else ""

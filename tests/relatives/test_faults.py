@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import codes, notice
+from support import notice
 
 import twindsl
 
@@ -142,9 +142,10 @@ def test_what_cannot_be_fitted_is_refused(text, words):
     assert words in refusal(text, data.assign(x=0.0, w=2 + (data["role"] == "sib")))
 
 
-def test_few_families_draw_a_warning(clans):
-    assert "few_families" not in codes(twindsl.fit(PEDIGREE + BODY, clans))
-    assert "few_families" in codes(twindsl.fit(PEDIGREE + BODY, clans[clans["famid"] % 4 == 0]))
+def test_few_families_draw_a_note(clans):
+    few = clans[clans["famid"] % 4 == 0]
+    assert "Few families: " not in str(twindsl.fit(PEDIGREE + BODY, clans))
+    assert "Few families: " in str(twindsl.fit(PEDIGREE + BODY, few))
 
 
 def test_t_stays_a_name_like_any_other_among_twins():

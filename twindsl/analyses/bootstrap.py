@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from twindsl.analyses.study import Ages, Study
-from twindsl.common.notices import Notice, warning
+from twindsl.common.notices import Notice, note
 from twindsl.common.parallel import Workers
 from twindsl.common.settings import Settings
 from twindsl.errors import EstimationError, TwinDSLError
@@ -15,6 +15,8 @@ from twindsl.inference.solve import solve
 from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import build_objective
 
+# The share of the replicates that may fail.
+_MOST_LOST = 0.05
 # A model and its estimated parameters, to whose signs a replicate's moderated paths keep.
 _Model = tuple[ModelFrame, np.ndarray]
 
@@ -22,34 +24,37 @@ _Model = tuple[ModelFrame, np.ndarray]
 def bootstrap(
     study: Study, model: _Model, ages: Ages, found: list[Estimate], settings: Settings
 ) -> tuple[list[Estimate], list[Notice]]:
-    """The estimates with the replicates' standard deviations and percentiles, and any warning."""
+    """The estimates with the replicates' standard deviations and percentiles, and any notes. Those
+    for which percentiles do not hold stay as they were `found`.
+    """
     # In the order of their content, the pairs give the same draws however the file was sorted.
     dyads = study.dyads.take(np.lexsort(study.dyads.content_keys()))
     shared = replace(study, dyads=dyads), model, ages, replace(settings, workers=Workers())
     results = settings.workers.map(_replicate, shared, range(settings.replicates), "Bootstrap")
     draws = np.array([r for r in results if r is not None and len(r) == len(found)])
     failed = settings.replicates - len(draws)
-    if failed > settings.replicates / 2:
+    if failed > _MOST_LOST * settings.replicates:
         raise EstimationError(
-            f"{failed:,} of {settings.replicates:,} bootstrap replicates could not be fitted",
-            "The data are too few for a bootstrap. Use the default intervals.",
+            f"{failed:,} of {settings.replicates:,} bootstrap replicates could not be fitted, and "
+            "the others alone would give too narrow intervals",
+            "Some kind of pair or level is too rare for a bootstrap. Use the default intervals.",
         )
     tail = (1 - settings.level) / 2
     with np.errstate(invalid="ignore"):
         errors = draws.std(axis=0, ddof=1)
         lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
-    estimates = [
-        each
-        if each.status in ("fixed", "undefined")
-        else replace(each, error=e, lower=a, upper=b, method="bootstrap", replicates=own)
-        for each, e, a, b, own in zip(found, errors, lower, upper, draws.T, strict=True)
-    ]
-    warnings = []
-    if failed:
-        warnings.append(warning("bootstrap_losses", failed=failed, total=settings.replicates))
-    if any(each.status == "at bound" for each in found):
-        warnings.append(warning("bootstrap_at_bound"))
-    return estimates, warnings
+    is_bounded, estimates, kept = any(each.status == "at bound" for each in found), [], []
+    for each, error, low, high, own in zip(found, errors, lower, upper, draws.T, strict=True):
+        if each.status in ("fixed", "undefined"):
+            estimates.append(each)
+        elif each.rests_on_few or (is_bounded and each.quantity.profiled):
+            estimates.append(each)
+            kept.append(each.key.full_name)
+        else:
+            drawn = replace(each, error=error, lower=low, upper=high, method="bootstrap")
+            estimates.append(replace(drawn, replicates=own, ends=()))
+    notes = [note("bootstrap_losses", failed=failed, total=settings.replicates)] if failed else []
+    return estimates, notes + ([note("not_bootstrapped", names=kept)] if kept else [])
 
 
 def _replicate(shared: tuple[Study, _Model, Ages, Settings], number: int) -> np.ndarray | None:

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from twindsl.analyses.birth_cohorts import cohort_notes
 from twindsl.analyses.bootstrap import bootstrap
+from twindsl.analyses.floors import floor_notes, require_spread
 from twindsl.analyses.plain import require_plain_likelihood
 from twindsl.analyses.records.parts import Criteria, Header
 from twindsl.analyses.records.single import AgeTest, FitRecord
 from twindsl.analyses.relatives import of_relatives, require_families
+from twindsl.analyses.scarcity import few_carry_notes, rare_level_notes, where_concordant
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import (
     estimate_rows,
@@ -100,12 +100,14 @@ class Fitted:
     @property
     def method(self) -> str:
         """That of the intervals, before any bootstrap."""
-        return "profile" if self.settings.intervals == "profile" else "wald"
+        return "wald" if self.settings.intervals == "wald" else "profile"
 
     def estimate(self, blocks: Sequence[Block]) -> list[Estimate]:
         """Of any quantities, with no bootstrap."""
-        found = estimate(self.solution, blocks, self.method, self.settings.level, self.sparse)
-        return self._past_window(self._trusted(found), blocks)
+        return self._past_window(self._trusted(self._plain(blocks)), blocks)
+
+    def _plain(self, blocks: Sequence[Block]) -> list[Estimate]:
+        return estimate(self.solution, blocks, self.method, self.settings.level, self.sparse)
 
     def window_shifts(self, blocks: Sequence[Block]) -> dict[Key, float]:
         """How far a short window of follow-up may have moved each quantity."""
@@ -122,19 +124,19 @@ class Fitted:
 
     def _trusted(self, found: list[Estimate]) -> list[Estimate]:
         found = where_one_hill(self.solution, found, self.settings.level)
-        return [_without_error(each) for each in found] if self._has_empty_cell else found
+        return (
+            where_concordant(self.solution, found, self.tallies) if self._has_empty_cell else found
+        )
 
     @cached_property
     def _estimated(self) -> tuple[list[Estimate], list[Notice]]:
-        known = self.known_estimates
-        found = self._past_window(self._trusted(known), self.blocks) if known else None
-        found = found or self.estimate(self.blocks)
-        if self.settings.intervals != "bootstrap":
-            return found, []
-        ages = [each.age for each in self.observed]
-        fitted = self.frame, self.solution.parameters
-        found, warnings = bootstrap(self.study, fitted, ages, found, self.settings)
-        return self._past_window(self._trusted(found), self.blocks), warnings
+        found = self.known_estimates or self._plain(self.blocks)
+        notices: list[Notice] = []
+        if self.settings.intervals == "bootstrap":
+            ages = [each.age for each in self.observed]
+            fitted = self.frame, self.solution.parameters
+            found, notices = bootstrap(self.study, fitted, ages, found, self.settings)
+        return self._past_window(self._trusted(found), self.blocks), notices
 
     @property
     def estimates(self) -> list[Estimate]:
@@ -176,6 +178,8 @@ class Fitted:
         return [
             *of_relatives(self.study.dyads, [*self._risk_warnings(), *self.sparse_warnings]),
             *self.trait_warnings,
+            *floor_notes(self.study.trait, self.frame, self.study.dyads),
+            *rare_level_notes(self.frame, self.study.dyads),
             *self._age_notices(),
             *extrapolation_warnings(self.frame, self.observed[0].dyads, self.settings.at),
         ]
@@ -228,7 +232,7 @@ class Fitted:
         header = self.header  # Its checks take much memory, so they come before the estimates do.
         rows, used = estimate_rows(self.estimates), settings_used(self.settings)
         notices = [*self.data_notices(), *diagnostics.singularity_notes(self.solution)]
-        notices += self.model_warnings()
+        notices += [*self.model_warnings(), *few_carry_notes(self.estimates)]
         record = FitRecord(True, header, rows, used, notices, self.criteria)
         vcov = parameter_covariance(self.estimates, self.solution.covariance, self.solution.bread)
         return replace(record, same_resemblance=self.same_resemblance, vcov=vcov)
@@ -248,6 +252,7 @@ def fit_study(
     found = [tallies(frame, each) for each in observed]
     frame = with_kinds(frame, fullest(found))
     require_families(observed[0].dyads)
+    require_spread(study.trait, frame, observed[0].dyads)
     objective = build_objective(frame, observed)
     objective = objective.under(hypothesis) if hypothesis else objective
     if settings.errors == "model":
@@ -291,11 +296,3 @@ def fit_record(study: Study, spec: Spec, settings: Settings, naive: bool = False
         return record
     ignoring = fit_study(replace(study, censoring_line=None), spec, settings)
     return replace(record, naive=estimate_rows(ignoring.estimates))
-
-
-def _without_error(found: Estimate) -> Estimate:
-    """The sandwich and the bootstrap know only the cells that occur, and so are far too sure."""
-    if not found.quantity.of_pairs or found.status == "fixed":
-        return found
-    lower, upper = (np.nan, np.nan) if found.method != "profile" else (found.lower, found.upper)
-    return replace(found, error=np.nan, lower=lower, upper=upper, influence=None)

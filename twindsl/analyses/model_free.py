@@ -24,6 +24,7 @@ from twindsl.inference.risk import from_chances
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
 from twindsl.model.terms import Observations
+from twindsl.numerics.small_samples import ModelBased
 
 # What a pair with no case, one or two adds to the risk, and to the concordance.
 _CHANCES = np.array([[0, 0.5, 1], [0, 0, 1]])
@@ -175,6 +176,32 @@ def weighted_means(
         return means, seen.weights.influence(seen.dyads, scores).covariance()
 
 
+def means_of(seen: Observations, values: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """The weighted mean of each row of `values`, where a pair counts `size` times."""
+    weight = seen.dyads.weight * seen.weights.values * size
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return values @ weight / weight.sum()
+
+
+def mean_errors(
+    seen: Observations,
+    values: np.ndarray,
+    size: np.ndarray,
+    slopes: np.ndarray,
+    if_normal: np.ndarray | None = None,
+) -> list[float]:
+    """Of some functions of those means, each with a row of `slopes`. `if_normal` is the covariance
+    of one pair's `values` in a normal trait, which the rule for small samples keeps above.
+    """
+    dyads, total = seen.dyads, (seen.dyads.weight * seen.weights.values) @ size
+    with np.errstate(invalid="ignore", divide="ignore"):
+        scores = (values - means_of(seen, values, size)[:, None]) * size / total
+        influence, model = seen.weights.influence(dyads, scores), None
+        if if_normal is not None:
+            model = ModelBased(if_normal / total, influence.weighted_by(dyads.families.sampling))
+        return influence.errors(slopes, model).tolist()
+
+
 def _mean_share(
     seen: Observations, counts: np.ndarray, key: Key, members: np.ndarray, z: float | None
 ) -> Estimate:
@@ -184,8 +211,8 @@ def _mean_share(
         members = (members & dyads.counted) / dyads.share
     size = members.sum(axis=0)
     share = (members * counts).sum(axis=0) / np.maximum(size, 1)
-    mean, variance = weighted_means(seen, share[None], size, z is not None)
-    return wald_estimate(key, mean[0], math.sqrt(variance[0, 0]), z)
+    error = math.nan if z is None else mean_errors(seen, share[None], size, np.eye(1))[0]
+    return wald_estimate(key, means_of(seen, share[None], size)[0], error, z)
 
 
 class _Concordances:
@@ -211,9 +238,7 @@ class _Concordances:
             errors, slopes = [math.nan] * len(keys), measures[:, 1:, i]
             if z is not None:
                 values = _CHANCES.take((seen.y > 0).sum(axis=0), axis=1)
-                covariance = weighted_means(seen, values, pairs)[1]
-                with np.errstate(invalid="ignore"):
-                    errors = np.sqrt(np.abs(np.vecdot(slopes @ covariance, slopes))).tolist()
+                errors = mean_errors(seen, values, pairs, slopes)
             for key, value, error in zip(keys, measures[:, 0, i].tolist(), errors, strict=True):
                 yield wald_estimate(key, value, error, z)
 
@@ -221,15 +246,16 @@ class _Concordances:
 def _moments(seen: Observations, z: float | None) -> Iterator[Estimate]:
     """Mean, variance and double-entry correlation of a continuous trait, in whole pairs."""
     for relation, pairs in whole_pairs(seen.dyads).items():
-        centred = seen.y - weighted_means(seen, seen.y.mean(axis=0)[None], pairs, errors=False)[0]
-        values = [seen.y.mean(axis=0), np.square(centred).mean(axis=0), centred.prod(axis=0)]
-        (centre, variance, product), covariance = weighted_means(seen, np.array(values), pairs)
+        centred = seen.y - means_of(seen, seen.y.mean(axis=0)[None], pairs)
+        squares = np.square(centred).mean(axis=0)
+        values = np.array([seen.y.mean(axis=0), squares, centred.prod(axis=0)])
+        centre, variance, product = means_of(seen, values, pairs)
         with np.errstate(invalid="ignore", divide="ignore"):
             r = product / variance
-            slopes = np.array([0, -r, 1]) / variance
-        for kind, value, spread in (
-            (Kind.MEAN, centre, covariance[0, 0]),
-            (Kind.VARIANCE, variance, covariance[1, 1]),
-            (Kind.CORRELATION, r, slopes @ covariance @ slopes),
-        ):
-            yield wald_estimate(Key(kind, relation=relation), value, math.sqrt(abs(spread)), z)
+            slopes = np.array([[1, 0, 0], [0, 1, 0], np.array([0, -r, 1]) / variance])
+        own, across = variance**2 + product**2, 2 * variance * product
+        if_normal = np.array([[(variance + product) / 2, 0, 0], [0, own, across], [0, across, own]])
+        errors = mean_errors(seen, values, pairs, slopes, if_normal)
+        kinds = Kind.MEAN, Kind.VARIANCE, Kind.CORRELATION
+        for kind, value, error in zip(kinds, (centre, variance, r), errors, strict=True):
+            yield wald_estimate(Key(kind, relation=relation), value, error, z)

@@ -25,7 +25,7 @@ from twindsl.analyses.simulation.truth import model_for, true_values
 from twindsl.analyses.study import load_study
 from twindsl.analyses.summaries import estimate_rows, settings_used
 from twindsl.common.keys import Key
-from twindsl.common.notices import Notice, quoted, warning
+from twindsl.common.notices import Notice, note, quoted, warning
 from twindsl.common.parallel import Workers
 from twindsl.common.settings import Settings
 from twindsl.common.version import __version__
@@ -159,4 +159,4 @@ def _warnings(runs: Sequence[Run], rows: Sequence[PowerRow]) -> Iterator[Notice]
     if lacking := total - failed - min(row.runs for row in rows):
         yield warning("runs_without_estimate", runs=lacking)
     if sparse := sum(run.sparse for run in runs):
-        yield warning("runs_with_few_concordant", runs=sparse, total=total)
+        yield note("runs_with_few_concordant", runs=sparse, total=total)

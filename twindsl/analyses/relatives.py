@@ -9,7 +9,7 @@ from twindsl.analyses.records.parts import Count, FamiliesUsed, Kinship
 from twindsl.censoring.checks import effective_number
 from twindsl.censoring.protocol import Weights
 from twindsl.censoring.schemes import SCHEMES
-from twindsl.common.notices import Notice, Public, warning
+from twindsl.common.notices import Notice, Public, note
 from twindsl.errors import EstimationError
 from twindsl.families.dyads import Dyads, Families
 from twindsl.families.kin.weave import KIND
@@ -108,7 +108,7 @@ def of_relatives(dyads: Dyads, notices: Iterable[Notice]) -> list[Notice]:
 def family_warnings(dyads: Dyads) -> list[Notice]:
     if not dyads.are_clustered or (effective := _effective_families(dyads)) >= _FEW_FAMILIES:
         return []
-    return [warning("few_families", effective=effective, fewest=Public(_FEW_FAMILIES))]
+    return [note("few_families", effective=effective, fewest=Public(_FEW_FAMILIES))]
 
 
 def require_families(dyads: Dyads) -> None:

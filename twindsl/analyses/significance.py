@@ -52,6 +52,10 @@ def _set_to_zero(found: Estimate, fitted: Fitted) -> tuple[Parameter, ...]:
 
 
 def _ratio_p(fitted: Fitted, rows: Sequence[Parameter]) -> float | None:
+    # The slope of a share that may be absent is fitted to noise, and its p would be too small.
+    doubtful = fitted.solution.possibly_absent(fitted.settings.level)
+    if any(each.component == rows[0].key.component for each, _ in doubtful):
+        return None
     forms = [fitted.solution.objective.table.unit(row.key) for row in rows]
     if not (np.array(forms) @ fitted.solution.parameters).any():
         return 1.0

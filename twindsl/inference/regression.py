@@ -42,7 +42,8 @@ class Sample:
 @dataclass(frozen=True)
 class Regression:
     """`bread` is the inverse of the information. A coefficient that is not `finite` has no
-    estimate, as when every case is exposed. `df` are the degrees of freedom of its error.
+    estimate, as when every case is exposed. `df` are the degrees of freedom of its error, and
+    `dispersion` times `bread` is the model's own covariance.
     """
 
     beta: np.ndarray
@@ -50,6 +51,7 @@ class Regression:
     influence: Influence
     finite: np.ndarray
     df: np.ndarray
+    dispersion: float = 1.0
 
 
 def independent_rows(x: np.ndarray) -> np.ndarray:
@@ -72,6 +74,7 @@ def linear(sample: Sample, x: np.ndarray, y: np.ndarray, leverage: bool = False)
     bread = np.linalg.inv((x * sample.weight) @ x.T)
     beta = bread @ (x @ (sample.weight * y))
     residual, df = y - beta @ x, np.full(len(x), np.inf)
+    dispersion = float(np.average(residual**2, weights=sample.weight))
     if leverage:
         pull, count = (
             sample.dyads.sampling[sample.pair] * (bread @ x),
@@ -80,7 +83,7 @@ def linear(sample: Sample, x: np.ndarray, y: np.ndarray, leverage: bool = False)
         residual /= np.sqrt(np.maximum(1 - (x * pull).sum(axis=0), 1e-9))
         df = np.maximum((pull**2 @ count) ** 2 / (pull**4 @ count) - 1, 1)
     influence = sample.influence(x * residual).through(bread)
-    return Regression(beta, bread, influence, np.ones(len(x), dtype=bool), df)
+    return Regression(beta, bread, influence, np.ones(len(x), dtype=bool), df, dispersion)
 
 
 def logistic(sample: Sample, x: np.ndarray, y: np.ndarray) -> Regression:

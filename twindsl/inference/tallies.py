@@ -117,10 +117,14 @@ def decisive(frame: ModelFrame, found: Sequence[Tally], components: str = "") ->
 
 
 def concordance_warnings(found: list[Tally]) -> list[Notice]:
+    """A warning if a kind has no concordant pair, which leaves estimates without errors, and else
+    a note.
+    """
     few = [tally for tally in found if tally.sparse]
     cells = []
     for tally in few:
         worth = tally.effective_both if tally.effective_both < tally.both - 0.05 else None
         cells.append(phrase("concordant_cell", both=tally.both, kind=str(tally), worth=worth))
     is_empty = any(tally.both == 0 for tally in few)
-    return [warning("few_concordant_pairs", cells=cells, empty=is_empty)] if few else []
+    found_few = warning("few_concordant_pairs", cells=cells, empty=is_empty)
+    return [replace(found_few, is_warning=is_empty)] if few else []

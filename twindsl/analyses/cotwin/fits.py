@@ -16,6 +16,7 @@ from twindsl.families.design import Design
 from twindsl.families.influence import Influence
 from twindsl.inference import regression
 from twindsl.inference.regression import Regression, Sample
+from twindsl.numerics.small_samples import ModelBased
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,9 @@ class Exposed:
     def _association(
         self, found: Regression | None, kept: np.ndarray, scale: np.ndarray, is_robust: bool
     ) -> Association:
-        """With `is_robust` its covariance is the sandwich, and else the inverse information."""
+        """With `is_robust` its covariance is the sandwich, and else the inverse information. A
+        sandwich with no degrees of freedom of its own comes under the rule for small samples.
+        """
         size, families = len(self.exposure), self.study.dyads.families
         if found is None:
             nothing = Influence(np.zeros((size, len(families))), families)
@@ -131,7 +134,14 @@ class Exposed:
         # From the scaled coefficients that were fitted to those of the exposure.
         pick = np.diag(1 / scale)[np.ix_(self.exposure, np.flatnonzero(kept))]
         influence = found.influence.through(pick)
-        covariance = influence.covariance() if is_robust else pick @ found.bread @ pick.T
+        covariance = pick @ found.bread @ pick.T
+        if is_robust and np.isinf(found.df).all():
+            weighted = influence.weighted_by(families.sampling)
+            model = ModelBased(covariance * found.dispersion, weighted, kept.sum())
+            added = influence.adjusted(np.eye(size), model).added
+            covariance = influence.covariance() + np.diag(added)
+        elif is_robust:
+            covariance = influence.covariance()
         finite = kept.copy()
         finite[kept] = found.finite
         beta = np.where(finite[self.exposure], pick @ found.beta, np.nan)

@@ -1,5 +1,6 @@
 """A model as `cotwin` takes it: its data, its outcome and its covariates, with the exposure."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from twindsl.analyses.plan import Plan, make_plan
@@ -15,9 +16,9 @@ from twindsl.language.terms import Modifiers, Term, columns_of, read_covariates
 _EXAMPLE = 'Give a column, or one term such as `factor(smoking, ref = "never")` or `scale(bmi)`.'
 
 
-def cotwin_plan(plan: Plan, exposure: object) -> Plan:
+def cotwin_plan(plan: Plan, exposure: object, also: Sequence[Name] = ()) -> Plan:
     """The exposure is the last term of the regression. Components and the censoring model have no
-    part in it, so no twin is left out for want of their columns.
+    part in it, so no twin is left out for want of their columns. `also` has further covariates.
     """
     spec = plan.spec
     _require_sound(plan)
@@ -35,7 +36,8 @@ def cotwin_plan(plan: Plan, exposure: object) -> Plan:
         raise other.effect.error(
             f"`{other.effect}` holds the exposure", "Remove it: `cotwin` gives one association."
         )
-    regression = Statement(spec.name, "~", joined([t.effect for t in (*covariates, term)], "+"))
+    effects = [*(each.effect for each in covariates), *also, term.effect]
+    regression = Statement(spec.name, "~", joined(effects, "+"))
     plain = resolve([*(s for s in spec.statements if s.operator == ":"), regression])
     plan = make_plan(replace(with_censoring(plain, NONE), within_pairs=True))
     return replace(plan, spec=replace(plain, within_pairs=True), notices=())

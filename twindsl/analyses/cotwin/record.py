@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import chdtrc, stdtr, stdtrit
 
 from twindsl.analyses.cotwin.fits import Association, Exposed
+from twindsl.analyses.cotwin.sexes import coded_as_opposite
 from twindsl.analyses.disclosure import has_small
 from twindsl.analyses.records.cotwin import CotwinRecord, DifferenceTest, GroupCounts
 from twindsl.analyses.records.parts import Count, EstimateRow, ZeroTest
@@ -20,12 +21,11 @@ from twindsl.errors import DataError, EstimationError
 from twindsl.families.design import learn_design
 from twindsl.families.influence import Influence
 from twindsl.families.relations import DZ, MZ
-from twindsl.families.sexes import SEX
 from twindsl.language.spec import Spec
 from twindsl.numerics.grouping import number_rows
 
 COHORT = "cohort"
-# With fewer informative pairs, a Wald interval cannot be trusted.
+# With fewer informative pairs, the Wald test of a ratio rejects too seldom.
 _FEW_INFORMATIVE = 20
 _LARGEST_LOG = 300
 
@@ -57,9 +57,11 @@ def cotwin_record(study: Study, spec: Spec, settings: Settings, fewest: int) -> 
     if data.kind is not Kind.DIFFERENCE and np.ptp(1.0 * data.y[dyads.present]) == 0:
         problem = f"{'every' if data.y.any() else 'no'} twin is a case"
         raise EstimationError(problem, "Check the outcome, and its age.", spec.outcome.span)
-    groups = [_in_cohort(data, fewest)]
+    groups, are_compared = [_in_cohort(data, fewest)], dyads.whole
+    if any(each.code == "opposite_sex_left_out" for each in study.account.notices):
+        are_compared = ~coded_as_opposite(study)
     for relation in (each for each in (DZ, MZ) if each in dyads.relations):
-        groups.append(_within(data, relation.name, dyads.related(relation), fewest))
+        groups.append(_within(data, relation.name, dyads.related(relation) & are_compared, fewest))
     # The cohort holds the pairs.
     groups[0] = replace(groups[0], hidden=any(group.hidden for group in groups))
     if not any(group.known.any() or group.hidden for group in groups[1:]):
@@ -159,7 +161,8 @@ def _tests(groups: Mapping[str, _Group]) -> Iterator[DifferenceTest]:
         first, second = (groups[name] for name in names)
         pick = np.eye(len(first.counts))[known := first.known & second.known]
         both = Influence.stacked([first.found.influence, second.found.influence])
-        covariance = both.through(np.hstack([pick, -pick])).covariance()
+        contrast = np.hstack([pick, -pick])
+        covariance = both.through(contrast).covariance() + np.diag(both.adjusted(contrast).added)
         gap = (first.found.beta - second.found.beta)[known]
         own = np.diag(first.found.covariance)[known]
         if known.any() and np.linalg.eigvalsh(covariance / np.sqrt(np.outer(own, own)))[0] > 1e-9:
@@ -168,9 +171,6 @@ def _tests(groups: Mapping[str, _Group]) -> Iterator[DifferenceTest]:
 
 
 def _notices(data: Exposed, spec: Spec, groups: list[_Group]) -> Iterator[Notice]:
-    has_sex = any(name.text.casefold() == SEX.text for name in spec.covariates())
-    if not has_sex and any(n.code == "opposite_sex_as_dz" for n in data.study.account.notices):
-        yield warning("cotwins_differ_in_sex")
     if not data.design.factors[spec.regression[-1].covariates[0]].categorical:
         yield note("exposure_per_unit", exposure=str(spec.regression[-1].effect))
     for group in (group for group in groups if not group.hidden):
@@ -185,4 +185,4 @@ def _notices(data: Exposed, spec: Spec, groups: list[_Group]) -> Iterator[Notice
         sizes = (each.informative for each, x in zip(group.counts, group.known, strict=True) if x)
         if (least := min((n.value for n in sizes if n), default=math.inf)) < _FEW_INFORMATIVE:
             facts = {"pairs": least, "fewest": Public(_FEW_INFORMATIVE)}
-            yield warning("few_informative_pairs", kind=group.name, **facts)
+            yield note("few_informative_pairs", kind=group.name, **facts)
