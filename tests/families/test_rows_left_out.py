@@ -72,6 +72,8 @@ def test_blank_exits_of_the_living_are_refused_until_the_closing_is_known():
     assert f"`time` is missing in {IS_ALIVE.sum():,} rows (row" in caught.value.problem
     assert "`until =`" in caught.value.remedy
     assert "known(" not in caught.value.remedy
+    (partly,) = warnings_of(BY_80, blanked(CLOSED, "time", 0.3 * IS_ALIVE))
+    assert "until" not in partly
     fit = twindsl.fit(UNTIL, data, **QUICK)
     assert_same_estimates(twindsl.fit(UNTIL, CLOSED, **QUICK), fit, 1e-6)
     assert f"in {IS_ALIVE.sum():,} rows" in notice(fit, "exit_at_closing")

@@ -98,7 +98,7 @@ class Event(Censored):
         decided = None
         if self._close_blank_exits(values, twins) or self._blank_is_censored:
             decided = np.isfinite(list(values.values())).all(axis=0) & (values["ending"] != UNKNOWN)
-        return Reading(values, self._remedies(status, twins), decided)
+        return Reading(values, self._remedies(status, lost, twins), decided)
 
     def finish(self, dyads: Dyads, findings: Findings) -> Dyads:
         if entry := self.follow_up.entry:
@@ -121,7 +121,7 @@ class Event(Censored):
         twins.findings.tell(note("exit_at_closing", column=columns[0].text, rows=rows))
         return True
 
-    def _remedies(self, status: Column, twins: Twins) -> dict[Name, str]:
+    def _remedies(self, status: Column, lost: np.ndarray, twins: Twins) -> dict[Name, str]:
         """Registers often leave these columns blank for a twin to whom nothing has happened."""
         time, entry = self.follow_up.time, self.follow_up.entry
         remedies = {self._status: f"Fill in `{self._status.text}`. {self._if_blank()}"}
@@ -130,9 +130,12 @@ class Event(Censored):
                 f"Fill in `{name.text}`: it is the {'date of' if time.born else 'age at'} the end "
                 "of follow-up for anyone who is alive and unaffected."
             )
-            if self.follow_up.until is None:
+            blank, may_live = twins.column(name).missing, lost | status.missing
+            if not blank.any():
+                continue
+            if self.follow_up.until is None and (blank & may_live).sum() > may_live.sum() / 2:
                 remedies[name] += " If that is when the register closes, give that with `until =`."
-            if (status.missing & twins.column(name).missing).any():
+            if (status.missing & blank).any():
                 remedies[name] += f" `{status.name.text}` has blanks too. {self._if_blank()}"
         if entry:
             start = "the date of birth" if entry.born else "`0`"
