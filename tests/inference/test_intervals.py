@@ -119,9 +119,9 @@ def test_no_concordant_dz_pair_gives_a_warning_or_a_refusal():
     assert fit.warnings[0].startswith("Few concordant pairs: 0 DZ")
     assert row(fit, "C")["se"] is None
     assert row(fit, "C")["upper"] > 0.1
-    for method in ("wald", "bootstrap"):
-        other = twindsl.fit(TABLE + ACE, data, intervals=method, replicates=20)
-        assert row(other, "C")["upper"] is None
+    assert row(twindsl.fit(TABLE + ACE, data, intervals="wald"), "C")["upper"] is None
+    drawn = twindsl.fit(TABLE + ACE, data, intervals="bootstrap", replicates=20)
+    assert row(drawn, "C") == row(fit, "C")
     with pytest.raises(twindsl.EstimationError, match="no concordant DZ pair"):
         twindsl.fit(TABLE + "y ~~ y", data)
     with pytest.raises(twindsl.EstimationError, match="no discordant MZ pair"):

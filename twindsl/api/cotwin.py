@@ -67,12 +67,10 @@ def cotwin(
     if settings.errors == "model":
         raise TwinDSLError("`cotwin` has only sandwich errors", "Leave out `errors`.")
     smallest = smallest_shown(hide_below, written.spec)
-    from twindsl.analyses.cotwin.plan import cotwin_plan
     from twindsl.analyses.cotwin.record import cotwin_record
+    from twindsl.analyses.cotwin.sexes import load_cotwins
     from twindsl.analyses.plan import require_raw_data
-    from twindsl.analyses.study import load_study
 
     require_raw_data(written.spec, "co-twin control")
-    plan = cotwin_plan(written, exposure)
-    record = cotwin_record(load_study(plan, data, reading), plan.spec, settings, smallest or 1)
+    record = cotwin_record(*load_cotwins(written, exposure, data, reading), settings, smallest or 1)
     return Cotwin(without_small_counts(record, smallest))
