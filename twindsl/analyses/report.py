@@ -17,7 +17,7 @@ from twindsl.analyses.compare import compare_record
 from twindsl.analyses.curve import curve_record
 from twindsl.analyses.defaults import settled
 from twindsl.analyses.describe import default_ages, describe_record
-from twindsl.analyses.disclosure import has_small
+from twindsl.analyses.disclosure import safe_ages, withholding
 from twindsl.analyses.fit import fit_study
 from twindsl.analyses.model_free import model_free_curve
 from twindsl.analyses.plan import Plan
@@ -34,11 +34,10 @@ from twindsl.analyses.saturated import fit_saturated, has_saturated
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import estimate_rows, fit_header, settings_used
 from twindsl.analyses.weighting import study_notices
-from twindsl.common.notices import Phrase, quoted, warning
+from twindsl.common.notices import Notice, Phrase, quoted, warning
 from twindsl.common.settings import Settings
 from twindsl.common.version import __version__
 from twindsl.errors import EstimationError, TwinDSLError
-from twindsl.inference.tallies import tallies
 from twindsl.language.rewriting import with_absent_at_zero
 from twindsl.language.spec import Spec
 from twindsl.language.terms import Term, columns_of
@@ -62,8 +61,9 @@ def report_record(
     """
     spec, frame, is_censored = plan.spec, study.frame(plan.spec), bool(study.trait.follow_up)
     skipped: dict[str, Phrase] = {}
+    withheld = withholding(study, spec, hide_below)
     record = ReportRecord(
-        **vars(replace(_fit(study, frame, settings), vcov=None)),
+        **vars(replace(_fit(study, frame, settings, withheld), vcov=None)),
         terms=model_terms(plan, study),
         skipped=skipped,
         hide_below=hide_below,
@@ -89,6 +89,9 @@ def report_record(
         plain = describe_record(weighted, spec, at, None, settings, hide_below or 1)
         observed = None if is_censored else plain.ages[0].estimates
         record = replace(record, endings=plain.endings, observed=observed)
+    if withheld:
+        skipped |= dict.fromkeys(["comparison", *(["curve"] if is_censored else [])], withheld[0])
+        return record
     if has_saturated(study, spec):
         with section(skipped, "assumptions"):
             top = fit_saturated(study, [spec], quick, study.observations())
@@ -101,7 +104,7 @@ def report_record(
     if is_censored:
         with section(skipped, "curve"):
             grid = ages or default_ages(study)
-            grid = _ages_apart(study, frame, grid, hide_below) if hide_below else grid
+            grid = safe_ages(study, spec, grid, hide_below) if hide_below else grid
             own = curve_record(study, {spec.structure: spec}, grid, quick)
             free = own.model_free or model_free_curve(weighted, spec, grid)
             curves = Curves(own.models, own.ages, free, own.constant_heritability, own.notices)
@@ -151,16 +154,23 @@ def versions() -> dict[str, str]:
     return own | {name: metadata.version(name) for name in _LIBRARIES}
 
 
-def _fit(study: Study, frame: ModelFrame, settings: Settings) -> FitRecord:
+def _fit(
+    study: Study, frame: ModelFrame, settings: Settings, withheld: tuple[Phrase, Notice] | None
+) -> FitRecord:
     observed = study.observations()
+
+    def unfitted(problem: Phrase, failure: Notice) -> FitRecord:
+        header = fit_header(study, frame, observed)
+        notices = [failure, *study_notices(study, observed)]
+        return FitRecord(False, header, [], settings_used(settings), notices, error=problem)
+
+    if withheld:
+        return unfitted(*withheld)
     try:
         return fit_study(study, frame, settings, observed).record()
     except EstimationError as error:
-        header = fit_header(study, frame, observed)
-        problem = quoted(error.problem)
-        failure = warning("not_fitted", problem=problem, remedy=quoted(error.remedy))
-        notices = [failure, *study_notices(study, observed)]
-        return FitRecord(False, header, [], settings_used(settings), notices, error=problem)
+        problem, remedy = quoted(error.problem), quoted(error.remedy)
+        return unfitted(problem, warning("not_fitted", problem=problem, remedy=remedy))
 
 
 def model_terms(plan: Plan, study: Study) -> ModelTerms:
@@ -177,27 +187,6 @@ def model_terms(plan: Plan, study: Study) -> ModelTerms:
         restricted=spec.is_restricted,
         paths=spec.paths or None,
     )
-
-
-def _ages_apart(study: Study, frame: ModelFrame, ages: Sequence[float], least: int) -> list[float]:
-    """The ages with no small count of pairs, nor a small step from another age that is shown."""
-
-    def cells(age: float | None) -> np.ndarray:
-        found = tallies(frame, study.observe(age))
-        return np.array([[t.both, 2 * t.both + t.one, t.one, t.neither] for t in found])
-
-    shown, kept = [cells(None)], []
-    for age in sorted(ages, reverse=True):
-        try:
-            counts = cells(age)
-        except TwinDSLError:
-            continue
-        if not any(has_small(x, least) for x in (counts, (np.array(shown) - counts)[..., :2])):
-            shown.append(counts)
-            kept.append(age)
-    if len(kept) < min(2, len(ages)):
-        raise TwinDSLError("a curve would give small counts away")
-    return kept[::-1]
 
 
 def data_hash(studies: Sequence[Study], source: object) -> DataHash:

@@ -9,6 +9,7 @@ from typing import Any
 from twindsl.analyses.batch.columns import Traits
 from twindsl.analyses.batch.counts import case_counts
 from twindsl.analyses.batch.part import Part
+from twindsl.analyses.disclosure import withholding
 from twindsl.analyses.fit import Fitted, fit_study
 from twindsl.analyses.gaps import weighted_gaps
 from twindsl.analyses.joint import hypotheses
@@ -43,6 +44,7 @@ class _Shared:
     table: Table
     settings: Settings
     fewest: int | None
+    hide_below: int | None
 
 
 @dataclass(frozen=True)
@@ -61,11 +63,16 @@ class _Tasks(Sequence[_Task]):
 
 
 def fit_traits(
-    template: Template, traits: Traits, names: list[str], settings: Settings, fewest: int | None
+    template: Template,
+    traits: Traits,
+    names: list[str],
+    settings: Settings,
+    fewest: int | None,
+    hide_below: int | None = None,
 ) -> Generator[list[TraitRecord], None, None]:
     """The traits of these names, as they come in."""
     alone = replace(settings, workers=Workers(1, None, False))
-    shared = _Shared(template, traits.shared(), alone, fewest)
+    shared = _Shared(template, traits.shared(), alone, fewest, hide_below)
 
     def lost(place: int) -> TraitRecord:
         name = names[place]
@@ -108,6 +115,8 @@ def _fit_trait(shared: _Shared, task: _Task) -> TraitRecord:
             if shared.fewest and study.censoring_line:
                 gaps = weighted_gaps(study, settings.level, shared.fewest)
                 found = replace(found, gaps=TraitGaps(*gaps))
+            if withheld := withholding(study, plan.spec, shared.hide_below):
+                return replace(found, error=withheld[0], notices=[*found.notices, withheld[1]])
             fitted = fit_study(study, plan.spec, settings)
             tests = zero_tests(fitted)
         record, trusted = fitted.record(), not fitted.trait_warnings

@@ -30,6 +30,8 @@ _OF_RELATIVES = {
 
 def finding(record: ReportRecord) -> list[str]:
     """One paragraph for each thing that a reader should take away."""
+    if record.error and record.error.code == "rests_on_small_count":
+        return [f"No estimate is shown: {worded(record.error)}."]
     if record.error:
         return [f"The model gave no estimate that can be trusted: {worded(record.error)}."]
     found = [NAIVE] if record.header.outcome.naive else []
