@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
-import numpy as np
-
 from twindsl.analyses.records.parts import (
     BirthTrend,
     Cases,
@@ -23,13 +21,12 @@ from twindsl.analyses.records.parts import (
     WeightSummary,
     finite,
 )
-from twindsl.analyses.records.single import ParameterCovariance
 from twindsl.analyses.relatives import alone_among, families_used
 from twindsl.analyses.study import Ages, Study
 from twindsl.censoring.checks import effective_number
 from twindsl.common.coarse import span_of_years
 from twindsl.common.frozen import amended
-from twindsl.common.keys import SECTIONS, parameter_keys
+from twindsl.common.keys import SECTIONS
 from twindsl.common.notices import Notice, note
 from twindsl.common.settings import Settings
 from twindsl.common.version import __version__
@@ -54,22 +51,6 @@ def estimate_row(found: Estimate) -> EstimateRow:
 def estimate_rows(found: Iterable[Estimate]) -> list[EstimateRow]:
     """In the order of the output."""
     return sorted(map(estimate_row, found), key=lambda row: SECTIONS.index(row.key.section))
-
-
-def parameter_covariance(found: Sequence[Estimate], covariance: np.ndarray) -> ParameterCovariance:
-    """`covariance` is that of the solution's coordinates."""
-    by_key = {each.key: each for each in found}
-    own = [by_key[key] for key in parameter_keys(list(by_key))]
-    zero_or_unknown = 0.0 * np.array([each.error for each in own])
-    values = np.outer(zero_or_unknown, zero_or_unknown)
-    is_resampled = any(each.replicates is not None for each in own)
-    parts = [each.replicates if is_resampled else each.slopes for each in own]
-    if varying := [i for i, each in enumerate(own) if parts[i] is not None and each.error > 0]:
-        stacked = np.array([parts[i] for i in varying])
-        inner = np.cov(stacked) if is_resampled else stacked @ covariance @ stacked.T
-        values[np.array(varying)[:, None], varying] = inner
-    rows = [[finite(value) for value in row] for row in values.tolist()]
-    return ParameterCovariance([each.key.full_name for each in own], rows)
 
 
 def settings_used(chosen: Settings) -> SettingsUsed:

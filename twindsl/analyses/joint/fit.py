@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from twindsl.analyses.floors import floor_notes, require_spread
 from twindsl.analyses.joint.plan import require_joint_settings
+from twindsl.analyses.joint.sparsity import where_doubled
 from twindsl.analyses.joint.study import JointStudy
 from twindsl.analyses.joint.summaries import (
     by_trait,
@@ -22,7 +23,9 @@ from twindsl.analyses.joint.summaries import (
 from twindsl.analyses.plain import require_plain_likelihood
 from twindsl.analyses.records.parts import Criteria, Header
 from twindsl.analyses.records.single import FitRecord
-from twindsl.analyses.summaries import parameter_covariance, settings_used
+from twindsl.analyses.scarcity import few_carry_notes, rare_level_notes
+from twindsl.analyses.summaries import settings_used
+from twindsl.analyses.vcov import parameter_covariance
 from twindsl.common.keys import Key, Kind
 from twindsl.common.notices import Notice
 from twindsl.common.progress import progress_bar
@@ -62,9 +65,7 @@ class JointFitted:
         found = wald_estimates(self.solution, blocks, self.settings.level)
         if self.settings.intervals == "profile":
             found = self._with_profiles(found)
-        found = where_no_rival(self.solution, blocks, found)
-        empty = list(self._empty_cells())
-        return [_without_error(each, empty) for each in found]
+        return where_doubled(self.study, where_no_rival(self.solution, blocks, found))
 
     @cached_property
     def criteria(self) -> Criteria:
@@ -96,6 +97,11 @@ class JointFitted:
         """All that is to be told, except of this model's own solution."""
         risks = [self._of_risk(i) for i in range(len(self.spec.traits))]
         of_traits = [*by_trait(self.study.names, risks), *self.trait_warnings]
+        of_values = [
+            [*floor_notes(one.trait, frame, one.dyads), *rare_level_notes(frame, one.dyads)]
+            for one, frame in zip(self.study.studies, self.study.frames, strict=True)
+        ]
+        of_traits += by_trait(self.study.names, of_values)
         return [*self._of_data, *path_notes(self.solution.table), *of_traits]
 
     def model_notices(self) -> list[Notice]:
@@ -104,7 +110,9 @@ class JointFitted:
     def record(self) -> FitRecord:
         header, rows, used = self.header, joint_rows(self.estimates), settings_used(self.settings)
         notices = [*self.data_notices(), *self.model_notices()]
-        vcov = parameter_covariance(self.estimates, self.solution.covariance)
+        notices += few_carry_notes(self.estimates)
+        matrices = self.solution.covariance, self.solution.inverse_information
+        vcov = parameter_covariance(self.estimates, *matrices)
         return FitRecord(True, header, rows, used, notices, self.criteria, vcov=vcov)
 
     def _with_profiles(self, found: list[Estimate]) -> list[Estimate]:
@@ -121,16 +129,6 @@ class JointFitted:
                     bar = progress_bar(_PROFILING, total - done, self.settings.workers.progress)
                     advance = stack.enter_context(bar)
         return found
-
-    def _empty_cells(self) -> Iterator[set[str]]:
-        """The traits, or pairs of them, for which some kind of pair never has two cases."""
-        study = self.study
-        if study.is_continuous:
-            return
-        yield from (names for names, _, both in study.sparse_cells if both == 0)
-        for name, own in zip(study.names, study.tallies, strict=True):
-            if any(tally.both == 0 for tally in own):
-                yield {name}
 
     def _of_risk(self, i: int) -> list[Notice]:
         """That it is far from the model-free one."""
@@ -170,6 +168,8 @@ def fit_joint(
         raise TwinDSLError(problem, "Give the traits components, as in `x + y =~ A + C + E`.")
     if settings.errors == "model":
         require_plain_likelihood(spec.traits[0], study.observed[:1], study.is_full)
+    for one, frame in zip(study.studies, study.frames, strict=True):
+        require_spread(one.trait, frame, one.dyads)
     table = JointTable(spec, study.likelihood.moments)
     solution = solve(table, study.likelihood, settings.errors)
     solution = replace(solution, least_scales=_least_scales(study))
@@ -207,13 +207,3 @@ def joint_fit_record(
         return record
     ignoring = fit_joint(study.naive(), study.plan.spec, settings, cholesky)
     return replace(record, naive=joint_rows(ignoring.estimates))
-
-
-def _without_error(found: Estimate, empty: Sequence[set[str]]) -> Estimate:
-    """The sandwich knows only the cells that occur, and so is far too sure of an empty one."""
-    key = found.key
-    is_touched = any(names <= {key.trait, key.other} for names in empty)
-    if not is_touched or key.section in ("risk", "coefficient") or found.status == "fixed":
-        return found
-    lower, upper = (found.lower, found.upper) if found.method == "profile" else (math.nan,) * 2
-    return replace(found, error=math.nan, lower=lower, upper=upper, influence=None)

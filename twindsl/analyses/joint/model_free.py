@@ -1,6 +1,5 @@
 """How two traits go together in co-twins, as weighted means with no genetic model."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -10,7 +9,7 @@ from scipy.special import ndtri
 from twindsl.analyses.describe import default_ages
 from twindsl.analyses.joint.study import JointStudy
 from twindsl.analyses.joint.summaries import data_notices, joint_header, joint_rows, with_traits
-from twindsl.analyses.model_free import model_free_estimates, wald_estimate, weighted_means
+from twindsl.analyses.model_free import mean_errors, means_of, model_free_estimates, wald_estimate
 from twindsl.analyses.records.parts import AtAge, Endings, EstimateRow
 from twindsl.analyses.records.single import DescribeRecord
 from twindsl.analyses.summaries import settings_used
@@ -87,7 +86,8 @@ def _concordances(
     seen: Observations, key: Key, members: np.ndarray, z: float | None
 ) -> Iterator[Estimate]:
     cases = seen.y > 0
-    means, covariance = weighted_means(seen, np.array([cases.all(axis=0), *cases], float), members)
+    values = np.array([cases.all(axis=0), *cases], float)
+    means = means_of(seen, values, members)
     casewise = replace(key, kind=Kind.CASEWISE)
     # Each measure is the chance of both, over none, one or both of the two risks.
     for own, powers in (
@@ -99,15 +99,17 @@ def _concordances(
         with np.errstate(all="ignore"):
             value = float(np.prod(means**powers))
             slopes = value * np.array(powers) / means
-        yield wald_estimate(own, value, math.sqrt(abs(slopes @ covariance @ slopes)), z)
+        yield wald_estimate(own, value, mean_errors(seen, values, members, slopes[None])[0], z)
 
 
 def _correlation(
     seen: Observations, key: Key, members: np.ndarray, z: float | None
 ) -> Iterator[Estimate]:
-    x, y = seen.y - weighted_means(seen, seen.y, members, errors=False)[0][:, None]
-    means, covariance = weighted_means(seen, np.array([x * y, x * x, y * y]), members)
+    x, y = seen.y - means_of(seen, seen.y, members)[:, None]
+    values = np.array([x * y, x * x, y * y])
+    means = means_of(seen, values, members)
     with np.errstate(all="ignore"):
         scale = 1 / np.sqrt(means[1] * means[2])
         slopes = scale * np.array([1, *(-means[0] / means[1:] / 2)])
-    yield wald_estimate(key, means[0] * scale, math.sqrt(abs(slopes @ covariance @ slopes)), z)
+    error = mean_errors(seen, values, members, slopes[None])[0]
+    yield wald_estimate(key, means[0] * scale, error, z)

@@ -102,7 +102,8 @@ def data_notices(study: JointStudy) -> list[Notice]:
         found.append(note("shared_survival"))
     found += missing_notices(panel)
     cells = [phrase("double_cell", both=n, kind=kind) for _, kind, n in study.sparse_cells]
-    found += [warning("few_with_both", cells=cells)] if cells else []
+    is_empty = any(n == 0 for _, _, n in study.sparse_cells)
+    found += [replace(warning("few_with_both", cells=cells), is_warning=is_empty)] if cells else []
     return of_relatives(study.studies[0].dyads, found)
 
 

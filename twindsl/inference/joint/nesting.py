@@ -36,6 +36,7 @@ def ratio_test(full: JointSolution, reduced: JointSolution, bounds: int = 0) -> 
     kept = whitened.T @ full.moment_information @ reduced.of_moments @ free
     tested = whitened @ np.linalg.svd(kept)[0][:, -df:]
     inflation = eigh(tested.T @ full.score_covariance @ tested, eigvals_only=True)
+    inflation += full.adjusted_along(tested.T).added.mean()
     along = full.scale_towards(reduced.in_moments.theta) if df == 1 else 0.0
     inflation = np.maximum(inflation, max(along, full.least_scale()))
     scale = float(inflation.mean())
