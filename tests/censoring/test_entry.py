@@ -50,6 +50,7 @@ twin = st.tuples(st.integers(1, 4), st.integers(0, 2))
 @given(st.lists(st.tuples(st.integers(0, 3), twin, twin), min_size=4, max_size=30))
 def test_carried_weights_follow_their_definition_and_lose_no_mass(drawn):
     pairs = [(0, (9, 1), (9, 2)), *((e, (e + a, s), (e + b, u)) for e, (a, s), (b, u) in drawn)]
+    pairs.append((0, (9, 0), (9, 0)))
     assume(any(pair[0] for pair in pairs))
     rows = [(i, "MZ" if i else "DZ", p[0], *one) for i, p in enumerate(pairs) for one in p[1:]]
     data = pd.DataFrame(rows, columns=["id", "zyg", "entry", "time", "status"])
