@@ -1,4 +1,4 @@
-"""Posteriors that are averaged over models, and their predictive checks."""
+"""Posteriors at a share of 0, beside a sparse cell and averaged over models, and their checks."""
 
 import argparse
 import itertools
@@ -7,17 +7,25 @@ import warnings
 import calibration_tools as tools
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy.special import ndtr
 
 import twindsl
-from twindsl.analyses.bayes.average import Average
-from twindsl.analyses.bayes.candidates import common_keys, several_candidates
+from twindsl.analyses.bayes.average import Average, Drawn
+from twindsl.analyses.bayes.candidates import (
+    Candidate,
+    common_keys,
+    one_candidate,
+    several_candidates,
+)
 from twindsl.analyses.bayes.checks import predictive_of, replicates
-from twindsl.analyses.bayes.rows import draws_row
-from twindsl.common.keys import Key, Kind
+from twindsl.analyses.bayes.estimates import averaged_rows, own_rows
 from twindsl.common.parallel import Workers
-from twindsl.inference.posterior.run import Nuts
-from twindsl.inference.quantities import Quantity
+from twindsl.errors import EstimationError
+from twindsl.inference.posterior.evidence import importance_sample
+from twindsl.inference.posterior.run import Chains, Nuts
+from twindsl.inference.posterior.shares import NEGLIGIBLE, SMALL, log_peak
+from twindsl.inference.posterior.target import Target
 from twindsl.language.rewriting import with_absent_at_zero
 
 MODELS = ("ACE", "ADE", "AE")
@@ -28,37 +36,100 @@ KEYS = [
 NAMES = [" ".join(filter(None, key)) for key in KEYS]
 
 
-def averaged(text: str, data: object, names: tuple, calibration: str, seed: int) -> Average:
+def weighed(candidate: Candidate, seed: int) -> Drawn:
+    """The posterior of `twindsl.sample`, drawn by importance sampling from at least 2,000 effective
+    points. In three dimensions that is many times quicker than NUTS, which `samplers` compares.
+    """
+    prior = Target.prior(candidate.objective, candidate.stated)
+    target, rng = prior.given(candidate.likelihood), np.random.default_rng(seed)
+    centre = target.coordinates.near(target.coordinates.centre)
+    if not (found := importance_sample(target.log_density, centre, 2000, rng)):
+        raise EstimationError("the weights are too uneven", "Use NUTS.")
+    return Drawn(candidate, prior, target, Chains(found[0][None], xr.Dataset(), {}), seed)
+
+
+def alone(text: str, data: object, seed: int) -> dict:
+    loaded = twindsl.Model(text)._load(data, {"intervals": "wald"})
+    return ends_of(own_rows(weighed(one_candidate(*loaded, "sandwich"), seed), 0.95))
+
+
+def averaged(
+    text: str, data: object, names: tuple, calibration: str, seed: int, nuts: bool = True
+) -> Average:
     """The stages of `twindsl.sample` that give the draws, with one short chain for each model."""
     study, spec, settings = twindsl.Model(text)._load(data, {"intervals": "wald"})
     specs = {name: with_absent_at_zero(spec, name) for name in names}
     chances = [1 / len(names)] * len(names)
     candidates, _ = several_candidates(study, specs, chances, settings, calibration)
+    keys = common_keys(candidates)[0]
+    if not nuts:
+        return Average([weighed(each, seed) for each in candidates], keys, seed)
     run = Nuts(1, 400, 80, seed, 0.8, "nutpie", Workers(1, progress=False))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return Average.of(candidates, common_keys(candidates)[0], run)
+        return Average.of(candidates, keys, run)
 
 
-def interval(key: Key, draws: np.ndarray) -> tuple[float, float]:
-    bounds = (0, np.inf) if key.kind in (Kind.SHARE, Kind.HERITABILITY) else (-np.inf, np.inf)
-    row = draws_row(Quantity(key), draws, 0.95, bounds, False)
-    return row.lower, row.upper
+def ends_of(rows: list) -> dict:
+    return {(row.key.name, row.key.group): (row.lower, row.upper) for row in rows}
 
 
-def covers(keys: list, values: np.ndarray, truth: dict) -> list[float]:
+def covers(found: dict, truth: dict) -> list[float]:
     """A share that no model has counts as covered if it is 0."""
-    found = {(k.name, k.group): interval(k, own) for k, own in zip(keys, values, strict=True)}
     ends = [found.get(key, (0, 0)) for key in KEYS]
     return [low <= truth.get(key, 0) <= high for key, (low, high) in zip(KEYS, ends, strict=True)]
 
 
+AT_ZERO = [{"A": 2 / 3 - c, "C": c} for c in (0, 0.03, 0.06, 0.1, 0.15, 0.2, 1 / 3)]
+AT_ZERO += [{"A": 0, "C": 2 / 3}]
+
+
+def one_at_zero(design: dict, seed: int) -> list[float]:
+    made = twindsl.simulate(**design, seed=seed)
+    return covers(alone(made.model, made.data, seed), made.truth)
+
+
+def zero(given: argparse.Namespace) -> None:
+    tools.print_header("true A", "true C", "runs", *NAMES)
+    for design in AT_ZERO[: 1 if given.quick else None]:
+        runs = tools.kept(tools.repeat(one_at_zero, design, 600, given))
+        truth = (f"{design[name]:.2f}" for name in "AC")
+        tools.print_row(*truth, len(runs), *map(tools.percent, runs.mean(axis=0)))
+
+
+def one_of_samplers(design: dict, seed: int) -> list[float]:
+    made = twindsl.simulate(**design, seed=seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        trace = twindsl.sample(made.model, made.data, seed=seed, jobs=1, progress=False)
+    by_nuts = tools.numbers(twindsl.load(trace).to_dict()["estimates"], KEYS[:2])[:, 2:]
+    found = alone(made.model, made.data, seed)
+    return [*(by_nuts - [found[key] for key in KEYS[:2]]).ravel(), trace.posterior.attrs["ess"]]
+
+
+def samplers(given: argparse.Namespace) -> None:
+    """The ends from `twindsl.sample` with its defaults, less those by importance sampling."""
+    cells = AT_ZERO[:1] if given.quick else [AT_ZERO[i] for i in (0, 3, 5, 7)]
+    runs = np.vstack([tools.kept(tools.repeat(one_of_samplers, each, 4, given)) for each in cells])
+    tools.print_header("runs", "A, lower", "A, upper", "C, lower", "C, upper", "least ESS")
+    gaps = (f"{each.mean():z.4f} ({np.abs(each).max():.3f})" for each in runs.T[:-1])
+    tools.print_row(len(runs), *gaps, f"{runs[:, -1].min():.0f}")
+
+
+def shares_from_the_prior(model: str, rng: np.random.Generator) -> np.ndarray:
+    """By rejection. E is kept above 0.0001, as in the prior."""
+    highest = (len(model) - 1) * np.log(SMALL / NEGLIGIBLE)
+    while True:
+        shares = rng.dirichlet(np.ones(len(model)), 100_000)
+        chance = np.exp(log_peak(shares[:, :-1]).sum(axis=1) - highest) * (shares[:, -1] > 1e-4)
+        if len(kept := shares[rng.random(len(shares)) < chance]):
+            return kept[0]
+
+
 def from_the_prior(seed: int) -> tuple[int, dict]:
-    """E is kept above 0.0001, as in the prior."""
     rng = np.random.default_rng([7, seed])
     model = int(rng.integers(len(MODELS)))
-    while (shares := rng.dirichlet([0.5] * len(MODELS[model])))[-1] < 1e-4:
-        pass
+    shares = shares_from_the_prior(MODELS[model], rng)
     own = dict.fromkeys("ACD", 0.0) | dict(zip(MODELS[model][:-1], shares.tolist(), strict=False))
     return model, own | {"risk": float(ndtr(rng.normal(-1.2, 0.2)))}
 
@@ -68,8 +139,9 @@ def one_from_the_prior(calibration: str, seed: int) -> list[float]:
     made = twindsl.simulate(**design, seed=seed)
     # The default prior of the intercept reaches risks at which there would be no cases at all.
     text = made.model + 'y ~ prior("normal(-1.2, 0.2)")*1'
-    found = averaged(text, made.data, MODELS, calibration, seed)
-    return [model, *found.probabilities, *covers(found.keys, found.posterior.values, made.truth)]
+    found = averaged(text, made.data, MODELS, calibration, seed, nuts=False)
+    covered = covers(ends_of(averaged_rows(found, 0.95)), made.truth)
+    return [model, *found.probabilities, *covered]
 
 
 def prior(given: argparse.Namespace) -> None:
@@ -106,7 +178,7 @@ def other_design(name: str, seed: int) -> tuple[int, dict, str]:
     if name == "Moderation":
         design["moderation"] = {"A": rng.normal(0, 0.3)}
         return model, design, 'A ~ prior("normal(0, 0.3)")*m'
-    other = dict(zip(MODELS[model], rng.dirichlet([0.5] * len(MODELS[model])), strict=True))
+    other = dict(zip(MODELS[model], shares_from_the_prior(MODELS[model], rng), strict=True))
     design |= {c: [own[c], float(other.get(c, 0))] for c in "ACD"}
     design |= {"os": 200, "rg": rng.uniform(0, 1)}
     return model, design, "prior: rg = uniform(0, 1)"
@@ -117,9 +189,8 @@ def one_other(name: str, seed: int) -> tuple[dict, float, float]:
     made = twindsl.simulate(**design, seed=seed)
     text = made.model.replace("A ~ m\n", "") + stated
     found, covered = averaged(text, made.data, MODELS, "sandwich", seed), {}
-    for key, draws in zip(found.keys, found.posterior.values, strict=True):
-        if (truth := made.truth.get((key.name, key.group))) is not None:
-            low, high = interval(key, draws)
+    for key, (low, high) in ends_of(averaged_rows(found, 0.95)).items():
+        if (truth := made.truth.get(key)) is not None:
             covered[key] = low <= truth <= high
     return covered, found.probabilities.max(), found.probabilities.argmax() == model
 
@@ -139,24 +210,16 @@ def others(given: argparse.Namespace) -> None:
 
 def one_fixed(shared: float, seed: int) -> list[float]:
     made = twindsl.simulate(A=2 / 3 - shared, C=shared, seed=seed)
-    found = averaged(made.model, made.data, MODELS, "sandwich", seed)
-    alone = found.drawn[0]
-    return [
-        found.probabilities[0],
-        *covers(found.keys, found.posterior.values, made.truth),
-        *covers(alone.candidate.keys, alone.values, made.truth),
-    ]
+    found = averaged(made.model, made.data, MODELS, "sandwich", seed, nuts=False)
+    return [found.probabilities[0], *covers(ends_of(averaged_rows(found, 0.95)), made.truth)]
 
 
 def fixed(given: argparse.Namespace) -> None:
-    tools.print_header("true C", "mean P(ACE)", "posterior", *NAMES)
-    for shared in (0, 0.1, 1 / 3)[: 1 if given.quick else None]:
-        means = tools.kept(tools.repeat(one_fixed, shared, 300, given)).mean(axis=0)
-        together, alone = np.split(means[1:], 2)
-        tools.print_row(
-            f"{shared:.2f}", f"{means[0]:.2f}", "averaged", *map(tools.percent, together)
-        )
-        tools.print_row("", "", "ACE alone", *map(tools.percent, alone))
+    tools.print_header("true C", "runs", "mean P(ACE)", *NAMES)
+    for shared in (0, 0.1, 0.2)[: 1 if given.quick else None]:
+        runs = tools.kept(tools.repeat(one_fixed, shared, 300, given))
+        chance, *covered = runs.mean(axis=0)
+        tools.print_row(f"{shared:.2f}", len(runs), f"{chance:.2f}", *map(tools.percent, covered))
 
 
 _SMALL, _FEW = {"mz": 300, "dz": 300}, {"mz": 1000, "dz": 1000}
@@ -199,5 +262,6 @@ def checks(given: argparse.Namespace) -> None:
 
 if __name__ == "__main__":
     PARTS = {"prior": prior, "others": others, "fixed": fixed, "checks": checks}
+    PARTS |= {"zero": zero, "samplers": samplers}
     GIVEN = tools.arguments(__doc__, PARTS)
     PARTS[GIVEN.part](GIVEN)

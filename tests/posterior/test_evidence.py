@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.special import logsumexp, ndtr, ndtri, owens_t
+from scipy.linalg import eigh
+from scipy.special import expit, logsumexp, ndtr, ndtri, owens_t
 from support import study_of
 
 import twindsl
@@ -23,18 +24,27 @@ def nodes(low, high, size):
     return low + (high - low) * (x + 1) / 2, weights * (high - low) / 2
 
 
+def peak(share):
+    return (share + 0.05) / (share + 0.0001)
+
+
+def halves(size):
+    """Nodes from 0 to 1 that crowd towards both ends, where the prior has its peaks."""
+    logit, weights = nodes(-14, 14, size)
+    return expit(logit), weights * expit(logit) * expit(-logit)
+
+
 def correlations(model, size=48):
-    """rMZ and rDZ at nodes, with weights of sum 1. Dirichlet(½, …) shares are the squares of a
-    point that is uniform on a sphere.
-    """
+    """rMZ and rDZ at nodes, with the prior's weights, of sum 1."""
+    root, weights = nodes(0, (1 - LEAST_E) ** (1 / 3), 2 * size)
+    mz, weights = root**3, weights * root**2
     if len(model) == 2:
-        angle, weights = nodes(np.arcsin(LEAST_E**0.5), np.pi / 2, 4 * size)
-        mz = np.cos(angle) ** 2
+        weights = weights * peak(mz)
         return mz, mz * (0.5 if model == "AE" else 1), weights / weights.sum()
-    (root_e, first), (angle, second) = nodes(LEAST_E**0.5, 1, 2 * size), nodes(0, np.pi / 2, size)
-    mz, part = (x.ravel() for x in np.meshgrid(1 - root_e**2, np.cos(angle) ** 2, indexing="ij"))
+    part, second = halves(96)
+    mz, part = (x.ravel() for x in np.meshgrid(mz, part, indexing="ij"))
     other = 1 if model == "ACE" else 0.25
-    weights = np.outer(first, second).ravel()
+    weights = np.outer(weights, second).ravel() * mz * peak(mz * part) * peak(mz * (1 - part))
     return mz, mz * (part / 2 + other * (1 - part)), weights / weights.sum()
 
 
@@ -58,6 +68,10 @@ def liability_evidence(text, data, model, calibration):
         solution = fit_study(*free).solution
         basis = solution.objective.space.basis
         naive, robust = (basis @ x @ basis.T for x in (solution.bread, solution.covariance))
+        # The rule for small samples adds to the variance along each axis of J⁻¹K.
+        _, axes = eigh(solution.meat, solution.information)
+        added = solution.adjusted(axes.T @ solution.information).added
+        robust += (basis @ axes * added) @ (basis @ axes).T
         scale = np.linalg.eigvals(np.linalg.solve(naive, robust)).real.max()
         precision = np.linalg.inv(robust) - np.linalg.inv(naive) / scale
         gaps = np.stack(np.broadcast_arrays(mz, dz, mean), axis=-1) - solution.parameters
@@ -68,7 +82,7 @@ def liability_evidence(text, data, model, calibration):
 def normal_evidence(data, model):
     y = data["y"].to_numpy().reshape(-1, 2)
     is_mz, centre, sd = (data["zyg"].to_numpy()[::2] == "MZ"), y.mean(), y.std()
-    *rhos, weights = (x[:, None, None] for x in correlations(model, 24))
+    *rhos, weights = (x[:, None, None] for x in correlations(model, 32))
     (mean, first), (level, second) = nodes(-0.35, 0.35, 24), nodes(-0.6, 0.6, 24)
     mean, first = mean[:, None], first[:, None]
     log = stats.norm.logpdf(mean, 0, 3) + stats.norm.logpdf(level, 0, 3) - y.size * np.log(sd)

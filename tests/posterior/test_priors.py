@@ -62,6 +62,16 @@ def assert_alike(found, expected):
         assert (mean, sd) == pytest.approx((draws.mean(), draws.std()), abs=draws.std() / 10), name
 
 
+def peak(share):
+    """The default density of a share that may be absent."""
+    return (share + 0.05) / (share + 0.0001)
+
+
+def drawn_by(weights, *draws):
+    chosen = np.random.default_rng(2).choice(len(weights), MANY, p=weights / weights.sum())
+    return [each[chosen] for each in draws]
+
+
 def kept(inside, draws):
     return {name: values[inside] for name, values in draws.items()}
 
@@ -90,12 +100,14 @@ def test_the_prior_of_a_share_that_the_others_determine_multiplies_theirs():
 def test_a_single_prior_is_its_shares_marginal_and_the_others_divide_the_rest():
     rng = np.random.default_rng(1)
     c = rng.beta(2, 5, MANY)
-    expected = {"C": c, "A": (1 - c) * rng.beta(0.5, 0.5, MANY)}
+    (part,) = drawn_by(peak(part := rng.uniform(0, 1, MANY)), part)
+    expected = {"C": c, "A": (1 - c) * part}
     assert_alike(weighed_prior(BINARY + 'y =~ A + prior("beta(2, 5)")*C + E'), expected)
 
 
-def test_the_default_is_dirichlet_and_bounds_and_constraints_cut_it():
-    a, c, e = np.random.default_rng(1).dirichlet([0.5] * 3, MANY).T
+def test_the_default_is_uniform_with_peaks_and_bounds_and_constraints_cut_it():
+    a, c, e = np.random.default_rng(1).dirichlet([1] * 3, MANY).T
+    a, c, e = drawn_by(peak(a) * peak(c), a, c, e)
     assert_alike(weighed_prior(BINARY + ACE), kept(e > LEAST_E, {"A": a, "C": c, "E": e}))
     expected = kept((c < 0.2) & (a > c) & (e > LEAST_E), {"A": a, "C": c, "E": e})
     assert_alike(weighed_prior(BINARY + "y =~ A + upper(0.2)*C + E; A > C"), expected)
@@ -148,8 +160,8 @@ def log_densities(text, points, data=DATA):
 @pytest.mark.parametrize(
     ("terms", "density_of_a"),
     [
-        ("a*A + C + E", lambda a: a**-0.5),
-        ("c(a1, a2)*A + C + E; a2 == a1", lambda a: a**-0.5),
+        ("a*A + C + E", peak),
+        ("c(a1, a2)*A + C + E; a2 == a1", peak),
         ('a*prior("beta(3, 1)")*A + C + E', lambda a: a**2),
         ('c(a1, a2)*prior("beta(3, 1)", "beta(3,1.0)")*A + C + E; a1 == a2', lambda a: a**2),
         ('a*prior("beta(3, 1)", "beta(1, 2)")*A + C + E', lambda a: a**2 * (1 - a)),
@@ -162,12 +174,12 @@ def test_tied_shares_are_one_parameter(terms, density_of_a):
     for group, part in enumerate((first, second)):
         c, e = (1 - a) * part, (1 - a) * (1 - part)
         points[f"C ({group})"], points[f"E ({group})"] = c, e
-        expected -= np.log(c * e) / 2
+        expected += np.log(peak(part) / (1 - a))
     found = log_densities(f"{BINARY}group: g; y =~ {terms}", points)
     assert found == pytest.approx(expected - expected[0])
 
 
-def test_shares_between_others_bring_no_factor_that_would_make_the_prior_improper():
+def test_shares_between_others_bring_no_peak():
     text = (
         "group: five; y =~ c(a, b, c, d, e)*A + E; b - a == c - b; c - b == d - c; d - c == e - d"
     )
@@ -175,7 +187,7 @@ def test_shares_between_others_bring_no_factor_that_would_make_the_prior_imprope
     shares = dict(enumerate(np.linspace(first, last, 5)))
     points = {f"A ({i})": a for i, a in shares.items()}
     points |= {f"E ({i})": 1 - a for i, a in shares.items()}
-    expected = stats.arcsine.logpdf(first) + stats.arcsine.logpdf(last)
+    expected = np.log(peak(first) * peak(last))
     found = log_densities(BINARY + text, pd.DataFrame(points))
     assert found == pytest.approx(expected - expected[0])
 
@@ -191,7 +203,8 @@ def test_groups_that_share_c_keep_their_priors_on_a():
         return density(np.select([kinds == share for share in "ACE"], [a, c, 1 - a - c]))
 
     # Where all twenty A are equal, C and E divide the rest as they would in one group.
-    assert at(0.6, 0.39) - at(0.6, 0.2) == pytest.approx(np.log(0.2 * 0.2 / (0.39 * 0.01)) / 2)
+    assert at(0.6, 0.01) - at(0.6, 0.2) == pytest.approx(np.log(peak(0.01 / 0.4) / peak(0.5)))
+    assert at(0.5, 0.25) - at(0.6, 0.2) == pytest.approx(np.log(0.4 / 0.5) - 20 * 2**2 / 2)
 
 
 def test_the_order_of_the_groups_does_not_matter():
@@ -239,10 +252,13 @@ def test_where_importance_sampling_fails_nuts_gives_the_same_prior(monkeypatch):
     text = BINARY + "y =~ A + C + E"
     monkeypatch.setattr(target, "importance_sample", lambda *arguments: None)
     found = prior_of(text)[0].draws
-    # The sphere's octant has the area π/2, each share is a square, and 1% has too small an E.
-    exact = np.log(2 * np.pi * 0.99 * 3 * np.sqrt(2 * np.pi))
+    grid = np.geomspace(1e-9, 1 - LEAST_E, 2000)
+    rest = np.maximum(1 - LEAST_E - grid, 0)
+    of_a = peak(grid) * (rest + 0.0499 * np.log1p(rest / 0.0001))
+    area = np.trapezoid(of_a, grid)
+    exact, mean = np.log(area * 3 * np.sqrt(2 * np.pi)), np.trapezoid(grid * of_a, grid) / area
     assert found.integral.log == pytest.approx(exact, abs=4 * found.integral.error)
-    assert found.parameters[:, :3].mean(axis=0) == pytest.approx([1 / 3] * 3, abs=0.03)
+    assert found.parameters[:, :2].mean(axis=0) == pytest.approx([mean] * 2, abs=0.03)
 
 
 def test_pymcs_forward_draws_come_from_the_whole_prior():

@@ -77,10 +77,10 @@ def test_a_wide_prior_on_a_lumpy_quantity_is_only_near_the_stated_one():
 
 def test_a_wide_prior_on_rdz_is_a_product_with_the_default_of_the_shares():
     prior, _ = target_of(BINARY + ACE + "prior: rDZ = beta(4, 6)", DATA)
-    # Given rDZ, C and E move as one, and so divide one factor.
-    a, c, _ = np.random.default_rng(1).dirichlet([0.5, 0.75, 0.75], 400_000).T
-    exact = np.average(a / 2 + c, weights=stats.beta(4, 6).pdf(a / 2 + c))
-    # It is 0.41 and not 0.40. The draws give a mean to 0.003.
+    a, c, _ = np.random.default_rng(1).dirichlet([1, 1, 1], 400_000).T
+    peaks = (a + 0.05) / (a + 0.0001) * (c + 0.05) / (c + 0.0001)
+    exact = np.average(a / 2 + c, weights=stats.beta(4, 6).pdf(a / 2 + c) * peaks)
+    # It is 0.39 and not 0.40. The draws give a mean to 0.003.
     assert prior.stated[0].values(prior.draws.parameters).mean() == pytest.approx(exact, abs=0.008)
 
 

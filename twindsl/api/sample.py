@@ -15,7 +15,6 @@ from twindsl.api.candidates import Models, common_inputs, named_models
 from twindsl.api.model import Model
 from twindsl.api.options import Data, Options, with_options
 from twindsl.api.several import Components
-from twindsl.common.writing import check_outputs
 from twindsl.errors import TwinDSLError, listing, suggest
 from twindsl.language.rewriting import structure_name, with_absent_at_zero
 from twindsl.results import Posterior, draws_file
@@ -63,7 +62,8 @@ def sample(
     data
         The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow.
     draws, tune
-        The draws that each chain keeps, and the tuning steps before them.
+        The draws that each chain keeps, and the tuning steps before them. If chains of the default
+        length do not converge, longer ones are run.
     chains
         The number of chains.
     calibration : {"sandwich", "none"}
@@ -118,11 +118,10 @@ def sample(
     )
     given = with_pymcs_names(options, random_seed, cores, progressbar)
     draws_file.check(draws_out, by_family)
-    check_outputs([draws_out], [data, options.get("diagnoses")])
     trace, summary = draw(model, data, given, sampling, components, model_priors)
     of_file = [] if draws_out is None else draws_file.write(draws_out, trace, by_family)
     for text in (*summary.warnings, *of_file):
-        warnings.warn(text, stacklevel=2)
+        warnings.warn(text, stacklevel=3)
     return trace
 
 

@@ -108,7 +108,9 @@ def exhibits(record: PosteriorRecord) -> dict[str, Exhibit]:
     return {name: each for name, each in found.items() if each.rows}
 
 
-def probability(p: float) -> str:
+def probability(p: float | None) -> str:
+    if p is None:
+        return numbers.ABSENT
     return "<0.001" if p < 0.0005 else ">0.999" if p > 0.9995 else f"{p:.3f}"
 
 

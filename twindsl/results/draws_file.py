@@ -9,7 +9,7 @@ from typing import Any
 from twindsl.analyses.records.single import PosteriorRecord
 from twindsl.common.extras import require
 from twindsl.common.notices import warning
-from twindsl.common.writing import suffix_of, write_whole
+from twindsl.common.writing import suffix_of, write_whole, writing
 from twindsl.errors import TwinDSLError
 from twindsl.results import saved
 from twindsl.results.json_form import JSON, as_json
@@ -54,7 +54,7 @@ def write(path: str | os.PathLike[str], trace: Any, by_family: bool) -> list[str
         f"/{name}": {key: {"fletcher32": True} for key in each if each[key].dtype.kind == "f"}
         for name, each in kept.items()
     }
-    with tempfile.TemporaryDirectory() as folder:
+    with writing(path), tempfile.TemporaryDirectory() as folder:
         tree.to_netcdf(draft := Path(folder, "draws.nc"), engine="h5netcdf", encoding=checked)
         write_whole(path, draft.read_bytes())
     is_missing = by_family and "log_likelihood" not in groups

@@ -137,9 +137,7 @@ def _require_priors(spec: Spec, settings: Settings) -> None:
 
 
 def _calibration(fitted: Fitted, kind: str) -> Calibration:
-    solution = fitted.solution
-    is_singular = bool(solution.singularities) or any(solution.possibly_absent(0.95))
-    found = Calibration.sandwich(solution, rough=is_singular or bool(fitted.sparse_warnings))
+    found = Calibration.sandwich(fitted.solution)
     return found.undone() if kind == "none" else found
 
 

@@ -9,16 +9,17 @@ import numpy as np
 import xarray as xr
 
 from twindsl.analyses.bayes import checks, groups
-from twindsl.analyses.bayes.average import Average, Drawn
+from twindsl.analyses.bayes.average import Average
 from twindsl.analyses.bayes.candidates import (
     Candidate,
     common_keys,
     one_candidate,
     several_candidates,
 )
+from twindsl.analyses.bayes.convergence import Sampled, converged_or_withheld
 from twindsl.analyses.bayes.effects import prior_effects, reshaped_priors
+from twindsl.analyses.bayes.estimates import averaged_rows, not_ruled_out, own_rows, rows_of
 from twindsl.analyses.bayes.rows import (
-    draws_row,
     in_order,
     nuts_run,
     of_prior,
@@ -26,13 +27,11 @@ from twindsl.analyses.bayes.rows import (
     with_mixing,
 )
 from twindsl.analyses.bayes.sampling import CALIBRATIONS, Sampling
-from twindsl.analyses.fit import Fitted
 from twindsl.analyses.records.bayes import ModelEvidence
 from twindsl.analyses.records.parts import EstimateRow, finite
 from twindsl.analyses.records.single import PosteriorRecord
 from twindsl.analyses.study import Study
 from twindsl.analyses.summaries import settings_used
-from twindsl.common.keys import Key, share
 from twindsl.common.notices import Notice, Phrase, Public, note, phrase, quoted, warning
 from twindsl.common.settings import Settings, one_of
 from twindsl.errors import EstimationError
@@ -41,10 +40,9 @@ from twindsl.inference.posterior.likelihood import is_true_likelihood
 from twindsl.inference.posterior.predictive import Predictive
 from twindsl.inference.posterior.run import VARIABLES
 from twindsl.inference.posterior.target import Target
-from twindsl.inference.quantities import Quantity
 from twindsl.language.spec import Spec
 
-# A Bayes factor with a larger error in its log is warned of.
+# A Bayes factor with a larger error in its log is told of.
 _LARGEST_ERROR = 0.1
 # Users give names such as VA to the variables that they add, and PyMC allows a name only once.
 _NOT_IN_PYMC = ("variance", "level")
@@ -62,18 +60,20 @@ def pymc_model(study: Study, spec: Spec, settings: Settings, calibration: str) -
     return model.pymc_model(target, prior, blocks, predictive)
 
 
-def sample_posterior(
-    study: Study, spec: Spec, settings: Settings, sampling: Sampling
-) -> tuple[Any, PosteriorRecord]:
+def sample_posterior(study: Study, spec: Spec, settings: Settings, sampling: Sampling) -> Sampled:
     """Of one model."""
     kind = None if sampling.prior_only else sampling.calibration
-    own = one_candidate(study, spec, replace(settings, intervals="profile"), kind)
-    average = Average.of([own], own.keys, nuts_run(sampling, settings))
-    found = _Findings(average, settings, sampling)
-    if kind:
-        variables = average.best.chains.variables
-        found.groups["posterior"][VARIABLES] = ((*container.DRAWS, "_coordinate"), variables)
-    return found.finished(_near_bound(own.fitted))
+    own = one_candidate(study, spec, replace(settings, intervals="wald"), kind)
+
+    def run(sampling: Sampling) -> Sampled:
+        average = Average.of([own], own.keys, nuts_run(sampling, settings))
+        found = _Findings(average, settings, sampling)
+        if kind:
+            variables = average.best.chains.variables
+            found.groups["posterior"][VARIABLES] = ((*container.DRAWS, "_coordinate"), variables)
+        return found.finished([])
+
+    return converged_or_withheld(run, sampling)
 
 
 def sample_models(
@@ -82,7 +82,7 @@ def sample_models(
     chances: Sequence[float],
     settings: Settings,
     sampling: Sampling,
-) -> tuple[Any, PosteriorRecord]:
+) -> Sampled:
     """Averaged over several models, which have these prior probabilities."""
     kind = None if sampling.prior_only else sampling.calibration
     quick = replace(settings, intervals="wald")
@@ -90,16 +90,24 @@ def sample_models(
     keys, others = common_keys(candidates)
     if others:
         notices.append(note("not_averaged", names=list(dict.fromkeys(key.name for key in others))))
-    found = _Findings(
-        Average.of(candidates, keys, nuts_run(sampling, settings)), settings, sampling
-    )
-    models = found.models()
-    if unsure := [each.name for each in models if (each.log_bayes_factor_se or 0) > _LARGEST_ERROR]:
-        notices.append(warning("unsure_bayes_factors", names=unsure, error=Public(_LARGEST_ERROR)))
-    record, found.groups["models"] = found.record, groups.of_models(models)
-    header = replace(record.header, structure="averaged") if len(models) > 1 else record.header
-    found.record = replace(record, header=header, models=models)
-    return found.finished(notices)
+
+    def run(sampling: Sampling) -> Sampled:
+        average = Average.of(candidates, keys, nuts_run(sampling, settings))
+        found, told = _Findings(average, settings, sampling), list(notices)
+        models, record = found.models(), found.record
+        if unsure := [m.name for m in models if (m.log_bayes_factor_se or 0) > _LARGEST_ERROR]:
+            told.append(note("unsure_bayes_factors", names=unsure, error=Public(_LARGEST_ERROR)))
+        if len(models) > 1:
+            record = replace(record, header=replace(record.header, structure="averaged"))
+            if record.converged and (kept := not_ruled_out(average, settings.level)):
+                told.append(note("intervals_over_models", names=[d.candidate.name for d in kept]))
+        found.record, found.groups["models"] = (
+            replace(record, models=models),
+            groups.of_models(models),
+        )
+        return found.finished(told)
+
+    return converged_or_withheld(run, sampling)
 
 
 class _Findings:
@@ -107,11 +115,14 @@ class _Findings:
 
     def __init__(self, average: Average, settings: Settings, sampling: Sampling) -> None:
         self.average, self.settings, self.sampling = average, settings, sampling
-        self.own_rows = [self._own_rows(each) for each in average.drawn]
+        self.own_rows = [
+            self._finished_rows(own_rows(each, settings.level), each.values)
+            for each in average.drawn
+        ]
         values, first = average.posterior.values, average.drawn[0]
         self.rows = self.own_rows[0]
         if list(average.keys) != first.candidate.keys or len(average.drawn) > 1:
-            self.rows = with_mixing(self._rows(average.keys, values, self._candidates), values)
+            self.rows = self._finished_rows(averaged_rows(average, settings.level), values)
         divergences = [each.chains.divergences for each in average.drawn]
         every = [row for own in self.own_rows for row in own]
         run, faults = sampler_run(every, divergences, sampling, average.seed, _priors(average))
@@ -161,7 +172,7 @@ class _Findings:
             )
         return found
 
-    def finished(self, more: Sequence[Notice]) -> tuple[Any, PosteriorRecord]:
+    def finished(self, more: Sequence[Notice]) -> Sampled:
         average, sampling, record = self.average, self.sampling, self.record
         notices, objectives = [*record.notices, *more], [c.objective for c in self._candidates]
         if sampling.prior_only:
@@ -194,7 +205,7 @@ class _Findings:
             notices.append(warning("no_prior_draws", problem=quoted(error.problem)))
         if prior:
             rows = map(
-                of_prior, self._rows(average.keys, prior.values, self._candidates), prior.values
+                of_prior, rows_of(average.keys, prior.values, self._candidates, level), prior.values
             )
             record = replace(record, prior_estimates=in_order(list(rows)))
             self.groups["prior"] = container.of_quantities(average.keys, prior.values)
@@ -217,24 +228,9 @@ class _Findings:
                 notices.append(warning("predictive_misfit", what=what, kind=kind))
         self.record = replace(record, notices=notices)
 
-    def _own_rows(self, drawn: Drawn) -> list[EstimateRow]:
-        candidate = drawn.candidate
-        return with_mixing(self._rows(candidate.keys, drawn.values, [candidate]), drawn.values)
-
-    def _rows(
-        self, keys: Sequence[Key], values: np.ndarray, candidates: Sequence[Candidate]
-    ) -> list[EstimateRow]:
-        """A quantity is fixed if every model fixes it, or leaves it out, at the same value."""
-        rows = []
-        for key, draws in zip(keys, values, strict=True):
-            places = [(each, each.meaning_of(key)) for each in candidates]
-            own = [each.fitted.estimates[i] for each, i in places if isinstance(i, int)]
-            is_fixed = all(each.status == "fixed" for each in own) and np.ptp(draws) < 1e-12
-            lows, highs = zip(*(_bounds(each, key) for each in candidates), strict=True)
-            quantity = Quantity(key, label=own[0].quantity.label)
-            row = draws_row(quantity, draws, self.settings.level, (min(lows), max(highs)), is_fixed)
-            rows.append(of_prior(row, draws) if self.sampling.prior_only else row)
-        return rows
+    def _finished_rows(self, rows: list[EstimateRow], values: np.ndarray) -> list[EstimateRow]:
+        rows = list(map(of_prior, rows, values)) if self.sampling.prior_only else rows
+        return with_mixing(rows, values)
 
 
 def _priors(average: Average) -> list[Phrase]:
@@ -246,19 +242,3 @@ def _priors(average: Average) -> list[Phrase]:
         if told not in found:
             found.append(told)
     return found
-
-
-def _bounds(candidate: Candidate, key: Key) -> tuple[float, float]:
-    if key.section == "variance":
-        return -math.inf, math.inf
-    if rows := candidate.objective.table.behind(replace(key, along=None)):
-        return sum(row.lower for row in rows), sum(row.upper for row in rows)
-    return (0.0, 0.0) if key.component else (-math.inf, math.inf)
-
-
-def _near_bound(fitted: Fitted) -> list[Notice]:
-    keys = [share(component) for component in "ACDT"]
-    shares = [e for e in fitted.estimates if e.key.within(None) in keys and e.status != "fixed"]
-    near = list(dict.fromkeys(e.key.name for e in shares if e.lower == 0))
-    intervals = [phrase("interval", key=e.key, lower=e.lower, upper=e.upper) for e in shares[:6]]
-    return [warning("posterior_near_bound", shares=near, intervals=intervals)] if near else []

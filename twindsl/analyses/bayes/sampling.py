@@ -1,6 +1,6 @@
 """What the user asks of the sampler. It loads no numerical library."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from numbers import Real
 
@@ -42,6 +42,13 @@ class Sampling:
             raise TwinDSLError(
                 f"`target_accept` is {self.target_accept}", "Give a share below 1, such as 0.95."
             )
+
+    def longer(self) -> "Sampling | None":
+        """For a second try, in smaller steps. None if the user has chosen the run's length."""
+        if (self.draws, self.tune) != (Sampling.draws, Sampling.tune):
+            return None
+        careful = max(self.target_accept, 0.98)
+        return replace(self, draws=4 * self.draws, tune=2 * self.tune, target_accept=careful)
 
     @property
     def sampler(self) -> str:

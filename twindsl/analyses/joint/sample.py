@@ -1,10 +1,12 @@
 """The weighted posterior of several traits."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from twindsl.analyses.bayes.convergence import Sampled, converged_or_withheld
 from twindsl.analyses.bayes.groups import with_diagnostics
 from twindsl.analyses.bayes.rows import (
     draws_row,
@@ -23,7 +25,7 @@ from twindsl.analyses.plan import require_raw_data
 from twindsl.analyses.records.parts import EstimateRow
 from twindsl.analyses.records.single import PosteriorRecord
 from twindsl.analyses.summaries import settings_used
-from twindsl.common.notices import warning
+from twindsl.common.notices import note, warning
 from twindsl.common.settings import Settings, one_of
 from twindsl.inference.joint.derived import derived, in_own_units
 from twindsl.inference.joint.estimates import evaluate, is_unknowable
@@ -42,13 +44,14 @@ def joint_pymc_model(study: JointStudy, settings: Settings, calibration: str) ->
     return _target(fitted, calibration).model(derived(fitted.solution.table))
 
 
-def sample_joint(
-    study: JointStudy, settings: Settings, sampling: Sampling
-) -> tuple[Any, PosteriorRecord]:
-    """ArviZ's container, and the record of its summary."""
+def sample_joint(study: JointStudy, settings: Settings, sampling: Sampling) -> Sampled:
     fitted = fit_joint(study, study.plan.spec, replace(settings, intervals="wald"))
-    table, keys = fitted.solution.table, [each.key for each in fitted.estimates]
     target = _target(fitted, None if sampling.prior_only else sampling.calibration)
+    return converged_or_withheld(partial(_sampled, fitted, target), sampling)
+
+
+def _sampled(fitted: JointFitted, target: JointTarget, sampling: Sampling) -> Sampled:
+    settings, keys = fitted.settings, [each.key for each in fitted.estimates]
     chains = target.sample(nuts_run(sampling, settings))
     values = prior = _values(fitted, target.parameters(chains.variables))
     if not sampling.prior_only:
@@ -58,10 +61,13 @@ def sample_joint(
     about = sampling, settings.seed, target.prior.describe()
     run, faults = sampler_run(rows, [chains.divergences], *about)
     notices = fitted.data_notices()
-    shares = [e for e in fitted.estimates if e.key in table.said and e.key.kind in SHARES]
-    if near := [e.key.title for e in shares if e.status != "fixed" and not e.lower > 0]:
-        notices.append(warning("posterior_of_small_shares", shares=near))
-    if sampling.calibration == "none":
+    said = fitted.solution.table.said
+    shares = [row for row in rows if row.key in said and row.key.kind in SHARES and row.interval]
+    near = [row.key.title for row in shares if row.lower == 0]
+    if near and not (faults or sampling.prior_only):
+        notices.append(note("posterior_of_small_shares", shares=near))
+    is_weighted = (fitted.study.panel.families.sampling != 1).any()
+    if sampling.calibration == "none" and (is_weighted or not fitted.study.is_full):
         notices.append(warning("raw_posterior"))
     if sampling.prior_only:
         notices = [each for each in notices if not each.is_warning]
@@ -110,5 +116,5 @@ def _target(fitted: JointFitted, kind: str | None) -> JointTarget:
     if kind == "none":
         calibration = MomentCalibration.tempered(solution, 1.0)
     elif kind:
-        calibration = MomentCalibration.sandwich(solution, rough=fitted.is_sparse)
+        calibration = MomentCalibration.sandwich(solution)
     return JointTarget(solution, prior, calibration)

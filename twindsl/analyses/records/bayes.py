@@ -11,13 +11,13 @@ from twindsl.common.notices import Phrase
 @dataclass(frozen=True)
 class ModelEvidence:
     """One of several models, with its own `estimates`. The Bayes factor is against the model that
-    the data favour most. Each `se` is a Monte Carlo error.
+    the data favour most. Each `se` is a Monte Carlo error. Chains that failed give no numbers.
     """
 
     name: str
     model: str
     prior_probability: float
-    probability: float
+    probability: float | None
     probability_se: float | None
     log_marginal_likelihood: float | None
     log_marginal_likelihood_se: float | None

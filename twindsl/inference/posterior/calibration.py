@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,27 @@ from scipy.linalg import eigh
 from twindsl.inference.embedding import embedded
 from twindsl.inference.information import expected_information
 from twindsl.inference.solution import Solution
+
+
+def narrowing(
+    information: np.ndarray, meat: np.ndarray, added: Callable[[np.ndarray], np.ndarray]
+) -> tuple[float, np.ndarray]:
+    """The divisor of a log likelihood and the precision of a quadratic term, which together give a
+    posterior the spread of the sandwich J⁻¹KJ⁻¹. It serves one trait and several.
+
+    Along each axis of J⁻¹K, the sandwich variance is some multiple of J⁻¹. The divisor is the
+    largest multiple, which keeps the likelihood's skew and its tails, and makes it right along that
+    axis and too flat along the others. The quadratic term restores those. It can only narrow, so
+    the posterior stays proper; and unlike a stretch of the parameters it never asks for the
+    likelihood at a correlation past 1.
+
+    `added` gives what the rule for small samples adds to the variances of sums of the scores, from
+    a row of loadings for each. So an axis that rests on a few families is widened, and no other.
+    """
+    multiples, axes = eigh(meat, information)
+    multiples += added(axes.T)
+    scale, pulls = float(multiples.max()), information @ axes
+    return scale, (pulls * (1 / multiples - 1 / scale)) @ pulls.T
 
 
 @dataclass(frozen=True)
@@ -38,23 +60,20 @@ class Calibration:
         return Calibration(scale, theta, np.zeros_like(theta), np.zeros_like(curvature), curvature)
 
     @staticmethod
-    def sandwich(solution: Solution, rough: bool) -> Calibration:
-        """Give the posterior the sandwich's spread V, about the optimum with no bounds.
+    def sandwich(solution: Solution) -> Calibration:
+        """Give the posterior the sandwich's spread, about the optimum with no bounds.
 
-        The likelihood is divided by the largest eigenvalue of J⁻¹K, which keeps its skew and its
-        tails, and makes it right in that direction and too flat in the others. A quadratic term
-        restores the rest. It can only narrow, so the posterior stays proper; and unlike a stretch
-        of θ it never asks for the likelihood at a correlation past 1. If `rough`, the division
-        stands alone: that is for too few concordant pairs to trust K in each direction, and for a
-        likelihood that is far from quadratic.
+        Where a parameter has no meaning or nearly none, the likelihood is far from quadratic, and
+        is only divided.
         """
         information = solution.information
-        if rough:
+        if solution.singularities or any(solution.possibly_absent(0.95)):
             inflation = solution.inflation(np.eye(len(information)))
             return Calibration.tempered(solution, inflation.max())
-        scale = float(eigh(solution.meat, information, eigvals_only=True).max())
-        curvature = np.linalg.inv(solution.covariance)
-        precision = curvature - information / scale
+        scale, precision = narrowing(
+            information, solution.meat, lambda rows: solution.adjusted(rows @ information).added
+        )
+        curvature = information / scale + precision
         slope = precision @ solution.bread @ solution.point.gradient
         return Calibration(scale, solution.point.theta, slope, precision, curvature)
 

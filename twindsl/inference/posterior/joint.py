@@ -10,11 +10,11 @@ from functools import cached_property
 
 import numpy as np
 import pymc as pm
-from scipy.linalg import eigh
 
 from twindsl.inference.joint.derived import Derived
 from twindsl.inference.joint.estimates import evaluate
 from twindsl.inference.joint.solution import JointSolution
+from twindsl.inference.posterior.calibration import narrowing
 from twindsl.inference.posterior.container import variable_name
 from twindsl.inference.posterior.joint_prior import JointPrior
 from twindsl.inference.posterior.nuts import run_nuts
@@ -44,18 +44,24 @@ class MomentCalibration:
         return MomentCalibration(scale, np.zeros(size), np.zeros((size, size)))
 
     @staticmethod
-    def sandwich(solution: JointSolution, rough: bool) -> "MomentCalibration":
-        """If `rough`, the likelihood is only divided by the largest eigenvalue of J⁻¹K."""
-        information, meat = solution.moment_information, solution.score_covariance
-        if rough or not (is_positive_definite(information) and is_positive_definite(meat)):
-            axes = solution.of_moments @ solution.informed
-            inflation = np.linalg.solve(axes.T @ information @ axes, axes.T @ meat @ axes)
-            return MomentCalibration.tempered(solution, np.abs(np.linalg.eigvals(inflation)).max())
-        scale = float(eigh(meat, information, eigvals_only=True).max())
-        point, seen = solution.in_moments, solution.surface.seen
-        centre = point.theta[seen] + np.linalg.solve(information, point.gradient[seen])
-        precision = information @ np.linalg.solve(meat, information) - information / scale
-        return MomentCalibration(scale, centre, precision)
+    def sandwich(solution: JointSolution) -> "MomentCalibration":
+        """The quadratic term sees only those changes of the moments that the model can make. The
+        sandwich of all the moments would be noisy, and lead to other estimates than those of `fit`.
+
+        If the likelihood does not curve down along all of them, it is only divided.
+        """
+        moves, seen = solution.of_moments @ solution.informed, solution.surface.seen
+        pulls = solution.moment_information @ moves
+        information, meat = moves.T @ pulls, moves.T @ solution.score_covariance @ moves
+        if not is_positive_definite(information):
+            multiples = np.linalg.eigvals(np.linalg.solve(information, meat))
+            return MomentCalibration.tempered(solution, np.abs(multiples).max())
+        scale, precision = narrowing(
+            information, meat, lambda rows: solution.adjusted_along(rows @ moves.T).added
+        )
+        point, onto = solution.in_moments, np.linalg.solve(information, pulls.T)
+        step = np.linalg.solve(information, point.gradient[seen] @ moves)
+        return MomentCalibration(scale, point.theta[seen] + moves @ step, onto.T @ precision @ onto)
 
 
 class JointTarget:

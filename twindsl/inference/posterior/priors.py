@@ -15,6 +15,7 @@ from twindsl.common.notices import Phrase, phrase
 from twindsl.errors import ModelError
 from twindsl.inference.posterior import densities
 from twindsl.inference.posterior.ranges import has_room
+from twindsl.inference.posterior.shares import log_peak, peak_slope
 from twindsl.inference.posterior.stated import Stated
 from twindsl.language.priors import Prior
 from twindsl.model.covariance import Tensor
@@ -67,8 +68,10 @@ class Priors:
         shares = objective.table.select(Kind.SHARE)
         self._unbounded = any((self._rows[i].given.lower or 0) < 0 for i in shares)
         self._plain_shares = self._left_free(shares, self._stated_rows)
-        self._dirichlet = [] if self._unbounded else self._sides(shares)
-        self._powers, self._places = self._powers_of_sides(), np.array(self._dirichlet, dtype=int)
+        sides = [] if self._unbounded else self._sides(shares)
+        # E is never absent, and so has no peak.
+        self._places = np.array([i for i in sides if self._rows[i].key.component != "E"], dtype=int)
+        self._totals, self._powers = self._totals_of_peaks()
 
         # The linear predictors are normal about their usual values, given what has another prior.
         given = [*self._stated_rows, *self._resemblance]
@@ -91,9 +94,11 @@ class Priors:
 
     def log_of_shares(self, parameters: Tensor, xp: ModuleType = np) -> Tensor:
         """The default factor of the shares. Without it they would be uniform."""
-        if not self._dirichlet:
+        if not self.has_default_shares:
             return 0 * parameters[..., 0]
-        return xp.dot(xp.log(parameters[..., self._dirichlet]), self._powers)
+        totals = xp.dot(parameters, self._totals.T)
+        peaks = log_peak(parameters[..., self._places] / totals, xp)
+        return xp.sum(peaks, axis=-1) + xp.dot(xp.log(totals), self._powers)
 
     def log_of_coefficients(self, parameters: Tensor, xp: ModuleType = np) -> Tensor:
         """The default factor of the coefficients: a standard normal in `weak_size` dimensions."""
@@ -107,14 +112,17 @@ class Priors:
 
     @property
     def has_default_shares(self) -> bool:
-        return bool(self._dirichlet)
+        return bool(self._places.size)
 
     def slope(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
         """`log_density` of one vector, with its gradient."""
-        whitened, shares = self._weak @ (parameters - self._usual), parameters[self._places]
-        value = self._powers @ np.log(shares) - whitened @ whitened / 2
-        gradient = -whitened @ self._weak
-        gradient[self._places] += self._powers / shares
+        whitened, totals = self._weak @ (parameters - self._usual), self._totals @ parameters
+        parts = parameters[self._places] / totals
+        value = log_peak(parts).sum() + self._powers @ np.log(totals) - whitened @ whitened / 2
+        rise = peak_slope(parts)
+        gradient = (self._powers - rise * parts) / totals @ self._totals
+        gradient -= whitened @ self._weak
+        gradient[self._places] += rise / totals
         for i, prior in self._stated:
             form = self._forms[i, :-1]
             own, slope = densities.slope(prior, parameters @ form + self._forms[i, -1])
@@ -192,11 +200,11 @@ class Priors:
         return [i for i in rows if np.abs(moves[i]).max(initial=0) > _NEGLIGIBLE]
 
     def _sides(self, shares: list[int]) -> list[int]:
-        """The shares that bring a factor 1/√share: one for each side of the region on which a
-        share with no prior is 0.
+        """The shares that bring a factor: one for each side of the region on which a share with no
+        prior is 0.
 
         A share that is a positive combination of others, as a tied one is, reaches 0 only when
-        they do. A factor for it too could make the density's integral infinite.
+        they do. A factor for it too would heap the prior on that corner.
         """
         sides = list(shares)
         for i in self._plain_shares:
@@ -206,15 +214,23 @@ class Priors:
                 sides.remove(i)
         return [i for i in sides if i in self._plain_shares]
 
-    def _powers_of_sides(self) -> np.ndarray:
-        """-1/2 for each side, divided among those that move as one once the stated are known.
+    def _totals_of_peaks(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each share with a peak: the total that it is a part of, as slopes in the parameters,
+        and a power of that total.
 
-        With a prior on each group's A and one C for all, every group's E moves with that C. A
-        whole factor for each would draw the groups' A together.
+        The total is what its group has left once the stated shares are known, and those that more
+        groups have in common. A share that groups have in common takes the mean of their totals.
+        The power makes the prior's integral over that remainder the same whatever its size. So a
+        prior on one share is its marginal prior, and many groups do not press a common share down.
         """
-        moves = self._slopes[self._dirichlet] @ null_space(self._slopes[self._stated_rows])
-        moves /= np.linalg.norm(moves, axis=1, keepdims=True)
-        return -0.5 / np.count_nonzero(moves @ moves.T > 1 - _NEGLIGIBLE, axis=1)
+        keys, plain = [row.key for row in self._rows], self._plain_shares
+        ties = {i: [j for j in plain if self._tied(i, j)] for i in plain}
+        parts = np.zeros((len(keys), len(keys)))
+        for i in plain:
+            own = [j for j in plain if keys[j].level == keys[i].level]
+            parts[i, own] = [len(ties[j]) <= len(ties[i]) for j in own]
+        totals = np.reshape([parts[ties[i]].mean(axis=0) for i in self._places], (-1, len(keys)))
+        return totals, (1 - totals.sum(axis=1)) / (totals @ [key.component != "E" for key in keys])
 
     def _supported(self, normals: np.ndarray, floors: np.ndarray) -> Region:
         """The model's region, cut down to where every prior has density."""

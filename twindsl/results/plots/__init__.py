@@ -30,6 +30,7 @@ OF_POSTERIOR = {
     **dict.fromkeys(("prior", "trace", "joint"), "draws"),
     **dict.fromkeys(("predictive", "prior_predictive", "models"), "checks"),
 }
+_OF_FAILED_CHAINS = ("prior", "trace", "joint", "predictive", "prior_predictive")
 NAMED = ("forest", "prior", "trace", "joint")
 KINDS = {
     "risk": "ages",
@@ -101,8 +102,12 @@ class Subject:
     def with_posterior(self, kind: str, record: PosteriorRecord, draws: Any) -> Subject:
         """An average has no one diagram, so that is of the most probable model."""
         found, models = replace(self, posterior=record, draws=draws), record.models or ()
+        is_withheld = all(row.est is None for row in record.estimates if row.interval)
+        if is_withheld and kind not in _OF_FAILED_CHAINS:
+            problem = f"the chains did not converge, so there is no `{kind}` plot"
+            raise TwinDSLError(problem, "The plot `trace` shows what went wrong.")
         if len(models) > 1 and kind == "diagram":
-            best = max(models, key=lambda each: each.probability)
+            best = max(models, key=lambda each: each.probability or 0)
             caveats = [*self.caveats, f"the most probable model, {best.probability:.2f}"]
             return replace(found, model=best.name, estimates=best.estimates, caveats=caveats)
         if len(models) > 1 and kind == "forest":

@@ -26,7 +26,7 @@ def models(subject: Subject) -> Figure:
         raise style.nothing("probability of a model", "Sample with `--components ACE,ADE,AE`.")
     title = subject.titled("Probability of each model", subject.trait_by_age)
     figure, (panel,) = style.panels(title, [None], 0.9 + 0.4 * len(found))
-    y, after = np.arange(len(found)), [each.probability for each in found]
+    y, after = np.arange(len(found)), [each.probability or 0 for each in found]
     panel.barh(y, after, 0.6, color=style.LOOKS[0].colour, label="posterior")
     before = [each.prior_probability for each in found]
     panel.plot(before, y, "|", color=style.LOOKS[1].colour, markersize=22, mew=2, label="prior")
