@@ -114,7 +114,8 @@ def batch(
             )
         found = dict(store.finished) if store else {}
         resumed, left = len(found), [name for name in traits.values if name not in found]
-        fits = fit_traits(template, traits, left, settings, (smallest or 1) if rows else None)
+        fewest = (smallest or 1) if rows else None
+        fits = fit_traits(template, traits, left, settings, fewest, smallest)
         for arrived in stack.enter_context(closing(fits)):
             new = {trait.trait: trait_to_share(trait, text, smallest) for trait in arrived}
             found |= new
