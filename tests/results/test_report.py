@@ -93,7 +93,7 @@ def test_a_model_that_cannot_be_fitted_exits_with_3_and_shows_the_data(cli, tmp_
 
 
 def test_the_command_writes_the_page_with_the_hash_of_the_file(cli, inputs):
-    done = cli("report", *inputs, "--ages", "75,95", "--hide-below", 5, "--json")
+    done = cli("report", *inputs, "--ages", "75,95", "--json")
     page = Path("report.html").read_text("utf-8")
     assert done.json["hash"]["sha256"] == hashlib.sha256(Path(inputs[1]).read_bytes()).hexdigest()
     assert done.json["hash"]["sha256"] in page
@@ -105,7 +105,7 @@ def test_the_command_writes_the_page_with_the_hash_of_the_file(cli, inputs):
     ("arguments", "message"),
     [
         ({"out": "report.pdf"}, "End it in `.html`"),
-        ({"hide_below": 1}, "from 2 to"),
+        ({"hide_below": 1}, "from 3 to"),
         ({"components": "AX"}, "not a component model"),
         ({"age": 90}, "no option `age`"),
     ],

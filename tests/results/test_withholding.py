@@ -29,6 +29,7 @@ def report(model, data):
     return twindsl.report(model, data, components="AE", **QUICK)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("line", "rare"), [("y ~ area", (0, 1, 40)), ("group: area", (3, 30, 90))])
 def test_a_rare_level_withholds_the_model_and_merging_it_mends_that(line, rare):
     data = areas(a=(12, 60, 400), b=(9, 50, 300), c=rare)
@@ -49,7 +50,7 @@ def test_a_withheld_model_is_no_failure_and_fit_gives_it(cli, tmp_path):
     done = cli("report", model, data, "--hide-below", 5, "--out", tmp_path / "r.html")
     assert (done.status, "`fit` gives the estimates" in done.out) == (0, True)
     assert cli("fit", model, data, "--json").json["converged"]
-    assert "hides nothing" in cli("describe", model, data, "--hide-below", 2).err
+    assert "from 3 to" in cli("describe", model, data, "--hide-below", 2).err
 
 
 def test_a_small_cell_of_an_ordinal_table_withholds_its_correlations():
@@ -86,7 +87,7 @@ def test_every_figure_is_rounded_in_json_and_in_tables(register):
     for result in results:
         assert result.estimates["se"].count() > 10
         assert too_precise(result.to_dict()) == []
-        assert too_precise(result.estimates.fillna(0).to_dict("list")) == []
+        assert too_precise(result.estimates.select_dtypes(float).fillna(0).to_dict("list")) == []
 
 
 def test_errors_of_risks_keep_to_ages_between_which_no_few_pairs_become_concordant(register):

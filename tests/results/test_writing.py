@@ -108,7 +108,9 @@ def test_nothing_is_written_into_a_folder_of_data(cli, inputs, register):
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
-@pytest.mark.parametrize("command", ["new ace", "simulate --mz 500"])
+@pytest.mark.parametrize(
+    "command", ["new ace", pytest.param("simulate --mz 500", marks=pytest.mark.slow)]
+)
 def test_a_full_standard_output_gives_one_line(command):
     """A short output fails only when it is flushed, and a long one while it is printed."""
     with open("/dev/full", "w") as full:

@@ -146,9 +146,7 @@ def smallest_shown(hide_below: int | None, spec: Spec | JointSpec) -> int | None
     """`hide_below`, once it is checked that this model's counts can be hidden."""
     if hide_below is None:
         return None
-    whole_number("hide_below", hide_below, 2, 1000)
-    if hide_below == 2:
-        raise TwinDSLError("`hide_below` of 2 hides nothing: `<2` can only be 1", "Give 3 or more.")
+    whole_number("hide_below", hide_below, 3, 1000)  # Below 2 there is only 1.
     if isinstance(spec, JointSpec):
         raise TwinDSLError(
             "a result of several traits cannot hide small counts: the estimates for two diseases "
