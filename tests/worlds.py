@@ -15,8 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
-from scipy.special import logit, ndtr, ndtri
-from scipy.stats import multivariate_normal
+from scipy.special import logit, ndtr, ndtri, owens_t
 
 WORLDS = ("ordered", "unordered", "frailty")
 COUNTRIES = ("Denmark", "Finland", "Norway", "Sweden")
@@ -30,7 +29,8 @@ REGISTERS = np.array(
     ]
 )
 SEXES = ("female", "male")
-_STEP, _BAND, _BINS, _COHORTS = 0.25, 8, 640, 7
+_FIRST_YEAR = 1880
+_STEP, _BAND, _BINS, _COHORTS = 0.25, 8, 640, 5
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,18 @@ class World:
             **{"event": np.minimum(onset, death), "lost": np.minimum(closes - birth, leaves)},
         }
 
+    def dated_register(self, pairs, seed):
+        """The same with dates in place of ages."""
+        data = self.register(pairs, seed)
+        opens, closes = (
+            (REGISTERS[data["country"].cat.codes, i] - 1970).astype("M8[Y]").astype("M8[D]")
+            for i in (2, 3)
+        )
+        born = closes - np.ceil(data.pop("until").to_numpy() * 365.25).astype("m8[D]")
+        left = born + np.ceil(data.pop("time").to_numpy() * 365.25).astype("m8[D]")
+        left = np.maximum(left, opens + 1)
+        return data.drop(columns="entry").assign(born=born, exit=left, opens=opens, closes=closes)
+
     def register(self, pairs, seed):
         """So many pairs, of which both twins were alive and unaffected when it opened."""
         made = self.pairs(
@@ -108,7 +120,8 @@ class Rates:
     it lost a twin before the opening. So no window hides anything from it, and the rate of a second
     event can depend on the age at the first. A pair that lives at these rates has the true values.
 
-    Counts have the axes country, sex, cohort and zygosity, and ages in quarters of a year.
+    Counts have the axes country, sex, twenty years of birth and zygosity, and ages in quarters of a
+    year.
     """
 
     def __init__(self, world, pairs, seed=10**9):
@@ -123,7 +136,8 @@ class Rates:
             self._add(world.pairs(min(1_000_000, pairs - start), rng))
 
     def _add(self, made):
-        cell = made["country"], made["sex"], (made["until"] // 20).astype(int), made["zygosity"]
+        cohort = ((made["born"] - _FIRST_YEAR) // 20).astype(int)
+        cell = made["country"], made["sex"], cohort, made["zygosity"]
         cell = np.ravel_multi_index(cell, self.entered.shape)
         order = np.argsort(made["event"], axis=0)
         event, is_case, lost = (
@@ -182,28 +196,50 @@ class Rates:
         return np.array(found)
 
 
-def ace_values(chances):
-    """What an ACE model of infinitely many pairs with these chances gives, by name and kind."""
+def ace_values(chances, born=None, sizes=None):
+    """What an ACE model of infinitely many pairs gives, by name and kind of pair. `chances` are as
+    those of `Rates`. With a slope for the years `born`, each year has its own, and so many pairs.
+    """
+    own, both = np.reshape(chances, (-1, 2, 2)).T
+    sizes = np.ones(1) if born is None else sizes / sizes.sum()
+    decades = np.zeros(1) if born is None else (born - sizes @ born) / 10
 
-    def concordance(h, r):
-        return multivariate_normal.cdf([h, h], cov=[[1, r], [r, 1]])
+    def implied(x):
+        h, r = x[2] + x[3] * decades, np.minimum([[x[0] + x[1]], [x[0] / 2 + x[1]]], 0.99)
+        return ndtr(h), ndtr(h) - 2 * owens_t(h, np.sqrt((1 - r) / (1 + r))), r[:, 0]
 
     def loss(x):
-        total, risk = 0, ndtr(x[2])
-        for (own, both), r in zip(chances, (x[0] + x[1], x[0] / 2 + x[1]), strict=True):
-            p = concordance(x[2], min(r, 0.99))
-            cells = np.log([p, risk - p, 1 - 2 * risk + p])
-            total -= cells @ [both, 2 * (own - both), 1 - 2 * own + both]
-        return total / chances[0, 1]
+        risk, p, _ = implied(x)
+        cells = both * np.log(p) + 2 * (own - both) * np.log(risk - p)
+        cells += (1 - 2 * own + both) * np.log(1 - 2 * risk + p)
+        return -cells.sum(axis=0) @ sizes / both.mean()
 
-    start, bounds = [0.5, 0.05, ndtri(chances[0, 0])], [(0, 0.9), (0, 0.5), (-5, 0)]
-    a, c, h = minimize(loss, start, jac="3-point", bounds=bounds, tol=1e-13).x
-    risk = ndtr(h)
+    start, bounds = [0.5, 0.05, ndtri(own.mean()), 0], [(0, 0.9), (0, 0.5), (-5, 0), (-0.3, 0.3)]
+    a, c, h, slope = best = minimize(loss, start, jac="3-point", bounds=bounds, tol=1e-13).x
+    risks, concordances, correlations = implied(best)
+    risk = risks @ sizes
     found = {"A": a, "C": c, "E": 1 - a - c, "H2": a, "risk": risk, "y~1": h}
+    if born is not None:
+        found |= {"y~born": slope / 10, "y~1": h - slope * (sizes @ born) / 10}
     found = {(name, None): value for name, value in found.items()}
-    for kind, r in (("MZ", a + c), ("DZ", a / 2 + c)):
-        p = concordance(h, r)
+    for kind, p, r in zip(("MZ", "DZ"), concordances @ sizes, correlations, strict=True):
         found["correlation", kind], found["concordance", kind] = r, p
         found["casewise", kind], found["relative_recurrence", kind] = p / risk, p / risk**2
         found["log_odds_ratio", kind] = np.log(p * (1 - 2 * risk + p) / (risk - p) ** 2)
     return found
+
+
+def cohort_values(world, age, pairs):
+    """`ace_values` with the year of birth, from the whole lives of those who are old enough."""
+    rng, counts = np.random.default_rng(10**9), np.zeros((3, 2 * 110))
+    for _ in range(0, pairs, 500_000):
+        made = world.pairs(min(pairs, 500_000), rng)
+        cases, is_old = made["is_case"] & (made["event"] <= age), made["until"] >= age
+        cell = (2 * (made["born"] - _FIRST_YEAR) + made["zygosity"]).astype(int)
+        for row, x in zip(counts, (1, cases.mean(axis=0), cases.all(axis=0)), strict=True):
+            row += np.bincount(cell, x * is_old, len(row))
+    counts = counts.T.reshape(-1, 2, 3)
+    years = np.flatnonzero(counts[..., 0].min(axis=1))
+    counts = counts[years]
+    chances = counts[..., 1:] / counts[..., :1]
+    return ace_values(chances, years + _FIRST_YEAR, counts[..., 0].sum(axis=1))

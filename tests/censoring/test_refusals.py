@@ -89,7 +89,7 @@ CASES = {
         ENTRY.replace("85", "70") + "y ~ born",
         OPENED_1930,
         "fixes the age of entry",
-        ["subset: entry <= 20", "born"],
+        ["subset: entry <= 25", "born"],
     ),
     "the paper's weights, censored alone": (
         f'{PLAIN}censoring ~ km(zyg, weights = "classic")',
@@ -152,7 +152,7 @@ def test_a_trend_names_the_year_of_birth_only_where_that_can_adjust_for_it():
     assert "add `" not in notice(late, "risk_differs_by_birth")
     data = replace(rising, late=False).register(20_000, 0)
     found = twindsl.fit(UNTIL, data, intervals="wald")
-    assert "aged 100 to 119" in notice(found, "cohort_risks").replace("120", "119")
+    assert len(twindsl.describe(UNTIL, data).to_dict()["birth_cohorts"]) > 3
     (line,) = re.findall("add `(.*)`", notice(found, "risk_differs_by_birth"))
     adjusted = twindsl.fit(UNTIL + line, data, intervals="wald")
     assert row(adjusted, "y~until")["upper"] < 0

@@ -125,7 +125,7 @@ def test_calendar_weights_are_those_of_the_pairs_that_are_old_enough():
     text = made.model.replace("censored = none, by = 80", "by = 80, until = until")
     fit = twindsl.fit(text.replace("km(zyg", 'km(zyg, weights = "calendar"'), data)
     assert fit.to_dict()["data"]["left_out"] == {"not old enough": 2000}
-    old = twindsl.fit(made.model, data[data.until > 80])
+    old = twindsl.fit(text, data[data.until > 80])
     assert estimates(fit) == pytest.approx(estimates(old))
 
 
@@ -141,4 +141,4 @@ def test_censoring_that_goes_with_the_other_trait_is_allowed_for():
     assert "the default" in caught.value.remedy
     ours = twindsl.fit(model.partition("censoring ~")[0], data, intervals="wald")["rP(y1, y2)"]
     whole = twindsl.fit(made.model, made.data, intervals="wald")["rP(y1, y2)"]
-    assert abs(ours["est"] - whole["est"]) < 2 * ours["se"]
+    assert abs(ours.est - whole.est) < 2 * ours.se

@@ -54,13 +54,10 @@ def _cohorts(study: Study) -> Iterator[tuple[str, float, Study]]:
 
 
 def cohort_notes(study: Study, level: float) -> list[Notice]:
-    """Each cohort's risk at the last round age that it has reached. Without dates of birth it is
-    given only if the cohorts differ.
-    """
-    if not study.censoring_line or study.by_calendar or study.follow_up.until is None:
+    """Each cohort's risk at the last round age that it has reached, if dates of birth are known."""
+    if not study.censoring_line or study.by_calendar:
         return []
-    trend = study.trend(study.oldest_age)
-    if study.follow_up.born is None and not (trend and trend.matters):
+    if study.follow_up.born is None or study.follow_up.until is None:
         return []
     ages = sorted({study.oldest_age, *round_ages(study, study.oldest_age)}, reverse=True)
     told, z = [], float(ndtri(0.5 + level / 2))

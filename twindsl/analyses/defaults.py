@@ -35,12 +35,12 @@ if TYPE_CHECKING:
     from twindsl.analyses.study import Study
 
 _THIN_STRATUM = 100
-_CLASSES = (5, 2)
+_CLASSES = (20, 10, 5, 2)
 
 
 def settled(study: Study) -> Study:
     """The study with the censoring model and the ages that its `request` leads to. If no model is
-    sound, it has the first that was tried, and `observe` says what is wrong with that.
+    sound, it has the simplest that was tried, and `observe` says what is wrong with that.
     """
     request = study.request
     if request is None:
@@ -49,17 +49,15 @@ def settled(study: Study) -> Study:
     if request.line is None:
         whole = round_up(study.follow_up.last_exit, soundness.age_step(study))
         return replace(study, by=request.by or (whole,))
-    first = None
+    failed = []
     for candidate in _candidates(study):
         if soundness.is_sound(candidate):
             return candidate
-        strata = candidate.censoring_line.strata if candidate.censoring_line else ()
-        if first is None and (request.is_written or set(request.dates).isdisjoint(strata)):
-            first = candidate
+        failed.append(candidate)
         with suppress(TwinDSLError):
-            if first and (fault := first.fault(first.oldest_age)) and fault.fixes_entry:
+            if (fault := candidate.fault(candidate.oldest_age)) and fault.fixes_entry:
                 break  # No censoring model can mend that.
-    return first or _with_ages(study)
+    return min(failed, key=lambda each: len(str(each.censoring_line and each.censoring_line.call)))
 
 
 def with_common_censoring(studies: Mapping[str, Study]) -> dict[str, Study]:
@@ -102,10 +100,12 @@ def _candidates(study: Study) -> Iterator[Study]:
             yield _with_ages(_with_terms(stratified, few, measured))
             if few:
                 yield _with_ages(_with_terms(stratified, [], others))
-        for number in _CLASSES if measured else _CLASSES[:1]:
+        for number in _CLASSES if measured else _CLASSES[-1:]:
             classes = [_in_classes(study.variable(name), number) for name in measured]
             crossed = _with_variables(stratified, {each.name: each for each in classes})
-            yield _with_ages(_with_terms(crossed, [*few, *(each.name for each in classes)]))
+            names = [each.name for each in classes]
+            if number == _CLASSES[-1] or _not_thin(crossed, names) == names:
+                yield _with_ages(_with_terms(crossed, [*few, *names]))
 
 
 def _choices_of_strata(study: Study, levels: Sequence[Name]) -> Iterator[list[Name]]:
@@ -208,7 +208,7 @@ def _in_classes(variable: Variable, number: int) -> Variable:
     """As `cut` makes them, at round breaks near the quantiles."""
     values = variable.values
     cuts = np.quantile(values, np.arange(1, number) / number)
-    step = round_step(float(np.ptp(np.quantile(values, [0.05, 0.95])) or np.ptp(values)), 50)
+    step = round_step(float(np.ptp(np.quantile(values, [0.05, 0.95])) or np.ptp(values)), 100)
     breaks = sorted({round_down(cut + step / 2, step) for cut in cuts})
     name = derive(Call(Name("cut"), (variable.name, Call(Name("c"), tuple(map(Number, breaks))))))
     assert isinstance(name, Derived)

@@ -83,7 +83,9 @@ def _default_model(study: Study) -> Iterator[str]:
 
 def _lower_age(study: Study, fault: Fault) -> Iterator[str]:
     assert study.request
-    if fault.fixes_entry or (fault.column and not fault.fixes_censoring):
+    if fault.fixes_entry or (
+        fault.column and study.request.is_written and not fault.fixes_censoring
+    ):
         return
     for age in soundness.round_ages(study, study.by[-1] - soundness.age_step(study) / 100):
         if not _has_cases(study, study, age):
@@ -99,8 +101,9 @@ def _fewer_levels(study: Study, fault: Fault, age: float) -> Iterator[str]:
     """Leave out the level that the stratum at fault has, and any others that then are at fault."""
     assert study.request
     assert study.censoring_line
-    own = (*study.request.default.strata, *study.request.dates)
-    for name in (each for each in study.censoring_line.strata if each not in own):
+    written = study.request.line.strata if study.request.line else ()
+    named = {*study.predictors, *written} - set(study.request.default.strata)
+    for name in (each for each in study.censoring_line.strata if each in named):
         trial, found, conditions = study, fault, list[str]()
         while found.pairs is not None and len(conditions) < _MOST_LEVELS_LEFT_OUT:
             variable = trial.dyads.covariates[name]

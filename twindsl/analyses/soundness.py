@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from twindsl.analyses.study import Study
 
 # docs/method.md gives these thresholds with their reasons.
-_ROUND_AGES = 24
+_ROUND_AGES, _FINE_AGES = 30, 150
 _LATE_START = 0.01
 _MOST_LEFT, _MOST_MISSED = 0.1, 0.02
 
@@ -27,6 +27,11 @@ _MOST_LEFT, _MOST_MISSED = 0.1, 0.02
 def age_step(study: Study) -> float:
     """That between round ages: five years, for a human life."""
     return round_step(study.follow_up.last_exit or 1.0, _ROUND_AGES)
+
+
+def fine_step(study: Study) -> float:
+    """A year, for a human life."""
+    return round_step(study.follow_up.last_exit or 1.0, _FINE_AGES)
 
 
 def round_ages(study: Study, highest: float, step: float | None = None) -> Iterator[float]:
@@ -68,7 +73,7 @@ def with_tail(study: Study) -> Study:
     age, step = study.by[-1], age_step(study)
     if study.by_calendar or reaches(study, age) or not (low := reach(study, age)):
         return study
-    horizon = reach(study, min(age, low + step), step / 5) or low
+    horizon = reach(study, min(age, low + step), fine_step(study)) or low
     follow_up, seen = study.cohort(horizon).follow_up, study.weigh(horizon)
     mass = seen.dyads.present * (seen.dyads.weight * seen.weights.values)
     order = np.argsort(-follow_up.time, axis=None)
@@ -125,12 +130,13 @@ def covariate_fault(study: Study, age: float) -> Fault | None:
     """Weights are valid only given the covariates and the groups of the outcome's model."""
     cohort = study.cohort(age)
     strata = study.censoring_line.strata if study.censoring_line else ()
-    in_classes = {name.source for name in strata if isinstance(name, Derived) and name.breaks}
+    classes = {name.source: name for name in strata if isinstance(name, Derived) and name.breaks}
     for name in study.predictors:
         variable = cohort.variable(name)
         if name in strata and variable.levels:
             continue
-        weights = None if name in strata or name in in_classes else study.weigh(age).weights
-        if found := study.balance(age).fault(variable, weights):
+        stratum = cohort.dyads.covariates[classes[name]] if name in classes else None
+        weights = None if name in strata else study.weigh(age).weights
+        if found := study.balance(age).fault(variable, weights, stratum):
             return found
     return None

@@ -82,7 +82,7 @@ def _at_age(study: Study, seen: Observations) -> Iterator[Notice]:
     yield from cohort.checks.warnings
     if follow_up.entry is None:
         return
-    step = soundness.age_step(study) / 5
+    step = soundness.fine_step(study)
     start = follow_up.start_of(np.arange(len(dyads)))
     yield note("delayed_entry", age=Public(round_down(start, step)))
     if late := [

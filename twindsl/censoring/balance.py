@@ -48,9 +48,17 @@ class Balance:
         residuals = [self._of_censoring, *([self._of_entry] if self._unseen else [])]
         return any(self._class_means(classes, x, _ALPHA_TO_ADJUST)[1].any() for x in residuals)
 
-    def fault(self, variable: Variable, weights: Weights | None) -> Fault | None:
-        """No `weights` are given if the covariate's classes are strata, which balances them."""
+    def fault(
+        self, variable: Variable, weights: Weights | None, stratum: Variable | None = None
+    ) -> Fault | None:
+        """No `weights` are given if each of the covariate's values is a stratum, which balances
+        them. If it is cut into the classes of a `stratum`, what they leave of it is checked.
+        """
         classes, name = self._classes(variable), variable.name
+        if stratum is not None:
+            places, x = stratum.values.ravel(), variable.values
+            means = np.bincount(places, x.ravel()) / np.maximum(np.bincount(places), 1)
+            classes = self._classes(Variable(stratum.name, x - means[stratum.values]))
         if self.fixes_entry(variable):
             problem = (
                 f"`{name}` fixes the age of entry: at some of its values no pair is seen until "
