@@ -27,7 +27,7 @@ TEENS = {"onset": 16, "spread": 3, "risk": 0.05, "A": 0.75, "C": 0.0}
 OLD_BIRTHS, TEEN_BIRTHS = {**OLD, "born": (1900, 1980)}, {**TEENS, "born": (1975, 2010)}
 OLD_AGES, TEEN_AGES = [60, 65, 70, 75, 80, 85], [9, 12, 15, 18, 21, 25, 30]
 EMIGRATION = 0.003
-CHECKED = ("born", "own", "level", "linked")
+CHECKED = ("own", "level", "linked")
 
 
 def window(disease: Design, years: int, pairs: int = 100_000) -> Design:
@@ -57,10 +57,10 @@ def quantities(truth: dict) -> list[tuple]:
     return [key for key in truth if key[0] != "D"]
 
 
-def one_fit(cell: tuple, seed: int) -> tuple[np.ndarray, set[str], float | None]:
+def one_fit(cell: tuple, seed: int) -> tuple[np.ndarray, float | None]:
     design, model, keys = cell
     result = twindsl.fit(model, register(design, seed)).to_dict()
-    return rows_of(result, keys), codes(result), result.get("same_resemblance", {}).get("p")
+    return rows_of(result, keys), result.get("same_resemblance", {}).get("p")
 
 
 class Runs:
@@ -101,37 +101,24 @@ class Runs:
         words = [name.replace("_", " "), group, *(f"by {each}" for each in age)]
         return f"{tools.percent(self.covered.min())} ({' '.join(filter(None, words))})"
 
-    def warned(self, code: str) -> str:
-        return tools.percent(np.mean([code in each[1] for each in self.results]))
-
 
 def windows(given: argparse.Namespace) -> None:
     designs = {
         f"onset {disease['onset']}, {years} years": window(disease, years)
-        for disease in (YOUNG, OLD)
-        for years in (15, 35, 50)
+        for disease, years in ((YOUNG, 15), (OLD, 8), (OLD, 15), (OLD, 35))
     }
-    designs["onset 30, 8 years"] = window(YOUNG, 8)
-    designs["onset 70, 8 years"] = window(OLD, 8)
-    designs["onset 30, 15 years, A = 0"] = window({**YOUNG, "A": 0.0}, 15)
-    designs["onset 70, 15 years, A = 0"] = window({**OLD, "A": 0.0}, 15)
-    free = {f"{name}, free correlations": own for name, own in designs.items() if own["A"] == 0}
-    designs |= free
-    single = window({**OLD, "singles": 0.2, "emigration": EMIGRATION}, 35)
-    designs["onset 70, 35 years, single twins, emigration"] = single
     late = {"entry": 1.0, "window": 15, "by": 90, "mz": 15_000, "dz": 15_000}
     designs["the paper's, entry from 40 to 80, 15 years"] = late
     tools.print_header(
         "design", "risk: bias, %", "coverage", "MZ casewise: bias, %", "coverage", "A: coverage",
-        "lowest coverage", "window warning, %", "trend warning, %", "refused",
+        "lowest coverage", "refused",
     )  # fmt: skip
     for name, design in designs.items():
-        runs = Runs(design, given, free=name in free)
+        runs = Runs(design, given)
         risk, casewise = ("risk",), ("casewise", "MZ")
         tools.print_row(
             name, runs.bias(*risk), runs.coverage(*risk), runs.bias(*casewise),
-            runs.coverage(*casewise), "" if name in free else runs.coverage("A"), runs.lowest(),
-            runs.warned("fixed_window"), runs.warned("risk_differs_by_birth"), runs.refused,
+            runs.coverage(*casewise), runs.coverage("A"), runs.lowest(), runs.refused,
         )  # fmt: skip
 
 
@@ -174,7 +161,7 @@ def model_free(given: argparse.Namespace) -> None:
 
 
 def age_test(runs: Runs) -> str:
-    made = [p for _, _, p in runs.results if p is not None]
+    made = [p for _, p in runs.results if p is not None]
     return tools.percent(np.mean(np.array(made) < 0.05)) if made else ""
 
 
@@ -212,7 +199,7 @@ def precision(given: argparse.Namespace) -> None:
 
 
 def one_check(cell: tuple, seed: int) -> list[bool]:
-    """Whether each covariate is named by a warning, and whether a trend is found and warned of."""
+    """Whether each covariate enters the censoring model, and whether a trend is found and warned of."""
     design, model = cell
     data, rng = register(design, seed), np.random.default_rng([1, seed])
     pair = pd.factorize(data["id"])[0]
@@ -225,9 +212,9 @@ def one_check(cell: tuple, seed: int) -> list[bool]:
     data["linked"] = ((fate["status"] == 2) - fate["time"] / 20).to_numpy() + rng.normal(
         size=len(data)
     )
-    line = "y ~ born + own + factor(level) + linked\n"
-    result = twindsl.Model(model + line).check(data).to_dict()
-    named = [any(f"`{c}`" in text for text in result["warnings"]) for c in CHECKED]
+    line = "y ~ own + factor(level) + linked\n"
+    result = twindsl.Model(model.partition("censoring ~")[0] + line).check(data).to_dict()
+    named = [column in result["model"].partition("censoring ~")[2] for column in CHECKED]
     p = result["censoring"].get("birth_trend", {}).get("p", 1)
     return [*named, p < 0.05, "risk_differs_by_birth" in codes(result)]
 

@@ -136,11 +136,10 @@ def one_gap(design: dict, seed: int) -> np.ndarray:
     record = twindsl.describe(made.model, made.data, ages=[80]).to_dict()
     names = ("mean", "mean_lower", "mean_upper", "median", "median_lower", "median_upper")
     rows = {row["zygosity"]: row for row in record["gaps"]}
-    is_warned = any(each["code"] == "gaps_cut_short" for each in record["notices"])
     test = record.get("gap_test") or {"p": np.nan}
     return np.array(
         [
-            [*map(rows[kind].get, (*names, "observed_mean")), test["p"], is_warned]
+            [*map(rows[kind].get, (*names, "observed_mean")), test["p"]]
             for kind in ("MZ", "DZ")
         ],
         dtype=float,
@@ -150,7 +149,7 @@ def one_gap(design: dict, seed: int) -> np.ndarray:
 def gaps(given: argparse.Namespace) -> None:
     tools.print_header(
         "design", "", "true mean", "as seen", "weighted", "covers", "true median", "weighted",
-        "covers", "test rejects", "warned",
+        "covers", "test rejects",
     )  # fmt: skip
     for name, design in list(GAP_DESIGNS.items())[: 1 if given.quick else None]:
         truth = true_gaps(design, 20_000 if given.quick else 4_000_000)

@@ -49,7 +49,8 @@ def pooling(given: argparse.Namespace) -> None:
 def fit_each(cell: tuple[dict, list[str]], seed: int) -> list[np.ndarray]:
     scenario, models = cell
     data = twindsl.simulate(**scenario, seed=seed).data
-    fits = (twindsl.fit(f"{HEAD}censoring ~ {model}", data, intervals="wald") for model in models)
+    lines = (f"censoring ~ {model.removesuffix(')')}, check = false)" for model in models)
+    fits = (twindsl.fit(HEAD + line, data, intervals="wald") for line in lines)
     return [tools.numbers(fit.to_dict()["estimates"], KEYS) for fit in fits]
 
 
@@ -77,7 +78,7 @@ def bootstrap(given: argparse.Namespace) -> None:
     tools.print_header("model", "weights", *(" ".join(filter(None, key)) for key in KEYS))
     for model in ("km(zyg", "weibull(x + strata(zyg)", "cox(x + strata(zyg)"):
         for kind in ("classic", "horizon", "state"):
-            text = f'{HEAD}censoring ~ {model}, weights = "{kind}")'
+            text = f'{HEAD}censoring ~ {model}, weights = "{kind}", check = false)'
             fits = (
                 twindsl.fit(text, data),
                 twindsl.fit(text, data, errors="known"),

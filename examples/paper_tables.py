@@ -44,6 +44,8 @@ def one_run(shared: tuple[int, dict], seed: int) -> dict[str, np.ndarray]:
     data = twindsl.simulate(**scenario, seed=seed).data
     found = {}
     for method, (censoring, errors, by) in METHODS[table].items():
+        # The tables show each method's bias, so none may be refused for it.
+        censoring = censoring.replace(")", ", check = false)").replace("(, ", "(")
         model = f"""
             pair: id; zygosity: zyg
             outcome: y = event(time, status, cause = 2{f", by = {by}" if by else ""})

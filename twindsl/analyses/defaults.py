@@ -46,7 +46,7 @@ def settled(study: Study) -> Study:
     if request is None:
         return study
     study = replace(study, censoring_line=request.line, by=request.by, horizon=None)
-    if request.line is None:
+    if request.line is None or not request.line.is_checked:
         whole = round_up(study.follow_up.last_exit, soundness.age_step(study))
         return replace(study, by=request.by or (whole,))
     failed = []
@@ -153,8 +153,7 @@ def _for_calendar(study: Study) -> Study:
     request, line = study.request, study.censoring_line
     assert request
     assert line
-    is_open = line.model == "km" and line.is_checked and not line.names_weights
-    if not is_open or study.follow_up.until is None:
+    if line.names_weights or line.model != "km" or study.follow_up.until is None:
         return study
     with suppress(TwinDSLError):
         for name in (each for each in study.predictors if each != request.group):

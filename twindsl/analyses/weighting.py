@@ -61,7 +61,7 @@ def _choices(study: Study, ages: Ages) -> Iterator[Notice]:
     if not request.by and list(ages) == list(study.by):
         age = Public(study.oldest_age)
         of_weights = note("default_age", age=age, calendar=study.by_calendar)
-        yield of_weights if line else note("whole_follow_up", age=age)
+        yield of_weights if line and line.is_checked else note("whole_follow_up", age=age)
     if line and study.horizon and any(age and age > study.horizon for age in ages):
         yield note("few_left", age=Public(study.horizon))
 
