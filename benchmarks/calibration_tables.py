@@ -114,9 +114,6 @@ GAP_DESIGNS = {
     "With siblings": {"siblings": 2},
     "A closing date": _REGISTER,
     "And emigration, 1% a year": _REGISTER | {"emigration": 0.01},
-    "Open for 70 years": _REGISTER | {"opens": 1945},
-    "Open for 40 years": _REGISTER | {"born": (1880, 2010), "opens": 1975},
-    "Open for 20 years": _REGISTER | {"born": (1880, 2010), "opens": 1995},
 }
 
 
@@ -138,10 +135,7 @@ def one_gap(design: dict, seed: int) -> np.ndarray:
     rows = {row["zygosity"]: row for row in record["gaps"]}
     test = record.get("gap_test") or {"p": np.nan}
     return np.array(
-        [
-            [*map(rows[kind].get, (*names, "observed_mean")), test["p"]]
-            for kind in ("MZ", "DZ")
-        ],
+        [[*map(rows[kind].get, (*names, "observed_mean")), test["p"]] for kind in ("MZ", "DZ")],
         dtype=float,
     )
 
@@ -160,10 +154,8 @@ def gaps(given: argparse.Namespace) -> None:
                 covers = ((lower <= value) & (value <= upper))[np.isfinite(lower)].mean()
                 cells += [f"{value:.2f}", tools.mean_with_error(est, 2), tools.percent(covers)]
             cells.insert(1, f"{own[:, 6].mean():.2f}")
-            shares = np.mean(own[np.isfinite(own[:, 7]), 7] < 0.05), own[:, 8].mean()
-            tools.print_row(
-                "" if i else name, kind, *cells, *("" if i else tools.percent(x) for x in shares)
-            )
+            rejects = tools.percent(np.mean(own[np.isfinite(own[:, 7]), 7] < 0.05))
+            tools.print_row("" if i else name, kind, *cells, "" if i else rejects)
 
 
 DEFINED = "gap := casewise(MZ) - casewise(DZ)\nratio := concordance(MZ)/concordance(DZ)\n"
