@@ -199,7 +199,7 @@ def precision(given: argparse.Namespace) -> None:
 
 
 def one_check(cell: tuple, seed: int) -> list[bool]:
-    """Whether each covariate enters the censoring model, and whether a trend is found and warned of."""
+    """Whether each covariate enters the censoring model, and whether a trend shows."""
     design, model = cell
     data, rng = register(design, seed), np.random.default_rng([1, seed])
     pair = pd.factorize(data["id"])[0]
