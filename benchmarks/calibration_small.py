@@ -2,12 +2,16 @@
 
 import argparse
 import itertools
+import re
+from unittest import mock
 
 import calibration_tools as tools
 import numpy as np
 import pandas as pd
 
 import twindsl
+from twindsl.families.influence import Influence
+from twindsl.numerics.small_samples import Adjusted
 
 HEAD = "pair: id; zygosity: zyg; "
 BOTH = "outcome: x = continuous(x); outcome: y = continuous(y);"
@@ -55,7 +59,7 @@ def levels(given: argparse.Namespace) -> None:
     sizes = (1, 2, 3, 5, 10)
     tools.print_header("design", *(f"{size} people" for size in sizes))
     for design in LEVEL_MODELS:
-        found = [tools.kept(tools.repeat(one_level, (design, n), 1000, given)) for n in sizes]
+        found = [tools.kept(tools.repeat(one_level, (design, n), 500, given)) for n in sizes]
         cells = (
             f"{tools.percent(each[:, 0].mean())} ({np.median(each[:, 1]):.1f})" for each in found
         )
@@ -78,12 +82,15 @@ def truth_of(shares: dict[str, tuple[float, float]]) -> dict[tuple, float]:
     return truth | {("rP", "x", None): sum(parts.values())}
 
 
-def one_of_two(cell: tuple[str, int], seed: int) -> dict[tuple, tuple[bool, float]]:
+def one_of_two(cell: tuple[str, int, str], seed: int) -> dict[tuple, tuple[bool, float]]:
     """Whether each printed interval holds the truth, and its width."""
-    structure, pairs = cell
+    structure, pairs, outcome = cell
     shares = SHARES if "C" in structure else {"A": (0.7, 0.6), "E": (0.3, 0.4)}
     text = f"{BOTH} x + y =~ {structure}"
     truth, found = truth_of(shares), {}
+    if outcome == "binary":
+        text = re.sub(r"continuous\((.)\)", r"binary(\1 > 1.64)", text)
+        truth = {key: value for key, value in truth.items() if "~" not in key[0]}
     for row in twindsl.fit(HEAD + text, twins(pairs, seed, shares)).to_dict()["estimates"]:
         key, lower, upper = (row["name"], row["trait"], row["group"]), row["lower"], row["upper"]
         is_across = row["name"] == "correlation" and row.get("other")
@@ -95,9 +102,10 @@ def one_of_two(cell: tuple[str, int], seed: int) -> dict[tuple, tuple[bool, floa
 def traits(given: argparse.Namespace) -> None:
     shown = [("A", "x", None), ("E", "x", None), ("rA", "x", None), ("rP", "x", None)]
     names = [key[0] for key in shown]
-    tools.print_header("model", "pairs", "refused", *names, "lowest", "of", "highest")
-    for cell in itertools.product(("A + E", "A + C + E"), (20, 50)):
-        runs = tools.repeat(one_of_two, cell, 500, given)
+    tools.print_header("model", "pairs", "traits", "refused", *names, "lowest", "of", "highest")
+    cells = itertools.product(("A + E", "A + C + E"), (20, 50), ["continuous"])
+    for cell in (*cells, ("A + E", 600, "binary")):
+        runs = tools.repeat(one_of_two, cell, 400, given)
         fitted = [run for run in runs if run]
         keys = dict.fromkeys(key for run in fitted for key in run)
         means = {key: np.mean([run[key] for run in fitted if key in run], axis=0) for key in keys}
@@ -105,7 +113,11 @@ def traits(given: argparse.Namespace) -> None:
         tools.print_row(
             *cell,
             len(runs) - len(fitted),
-            *(f"{tools.percent(means[key][0])} ({means[key][1]:.2f})" for key in shown),
+            *(
+                f"{tools.percent(means[key][0])} ({means[key][1]:.2f})"
+                for key in shown
+                if key in means
+            ),
             tools.percent(means[lowest][0]),
             " ".join(filter(None, lowest)),
             tools.percent(max(each[0] for each in means.values())),
@@ -153,7 +165,7 @@ def one_design(design: dict, seed: int) -> dict[tuple, bool]:
 def designs(given: argparse.Namespace) -> None:
     tools.print_header("design", "refused", "A", "fit: lowest", "of", "describe: lowest", "of")
     for title, design in DESIGNS.items():
-        runs = tools.repeat(one_design, design, 1000, given)
+        runs = tools.repeat(one_design, design, 300, given)
         fitted, cells = [run for run in runs if run], []
         keys = dict.fromkeys(key for run in fitted for key in run)
         means = {key: np.mean([run[key] for run in fitted if key in run]) for key in keys}
@@ -182,14 +194,47 @@ def one_comparison(cell: tuple[float, int, int], seed: int) -> dict[str, float]:
 def skew(given: argparse.Namespace) -> None:
     tools.print_header("sd of the log", "MZ", "DZ", "test", "printed", "rejects")
     for cell in ((0.5, 150, 150), (0.5, 100, 900), (1, 150, 150), (1, 100, 900)):
-        runs = [run for run in tools.repeat(one_comparison, cell, 1000, given) if run is not None]
+        runs = [run for run in tools.repeat(one_comparison, cell, 300, given) if run is not None]
         for claim in dict.fromkeys(claim for run in runs for claim in run):
             p = np.array([run[claim] for run in runs if claim in run])
             shares = len(p) / len(runs), np.mean(p < 0.05)
             tools.print_row(*cell, claim, *map(tools.percent, shares))
 
 
-PARTS = {"levels": levels, "traits": traits, "designs": designs, "skew": skew}
+def widths(made: twindsl.api.simulate.Simulation) -> np.ndarray:
+    table = twindsl.fit(made.model, made.data).estimates
+    return (table["upper"] - table["lower"]).to_numpy(float)
+
+
+def one_large(design: dict, seed: int) -> float:
+    """The most that the rule widens any interval."""
+
+    def nothing(_: Influence, loadings: np.ndarray, *__: object) -> Adjusted:
+        return Adjusted(*np.zeros((2, len(loadings))))
+
+    made = twindsl.simulate(**design, seed=seed)
+    with mock.patch.object(Influence, "adjusted", nothing):
+        plain = widths(made)
+    return float(np.nanmax(widths(made)[plain > 0] / plain[plain > 0])) - 1
+
+
+def large(given: argparse.Namespace) -> None:
+    tools.print_header("design", "pairs", "mean widening, %", "largest")
+    for title, pairs, design in (
+        ("continuous", 2000, {"outcome": "continuous"}),
+        ("two continuous traits", 2000, {"traits": ["continuous"] * 2}),
+        ("binary", 20_000, {"outcome": "binary"}),
+        ("censored", 20_000, {}),
+        ("censored", 100_000, {}),
+        ("censored, a risk of 0.02", 100_000, {"risk": 0.02}),
+        ("censored, a tenth sampled", 100_000, {"sampled": 0.1}),
+    ):
+        cell = design | {"mz": pairs // 2, "dz": pairs // 2}
+        found = tools.kept(tools.repeat(one_large, cell, 20, given))
+        tools.print_row(title, f"{pairs:,}", *map(tools.percent, (found.mean(), found.max())))
+
+
+PARTS = {"levels": levels, "traits": traits, "designs": designs, "skew": skew, "large": large}
 
 if __name__ == "__main__":
     chosen = tools.arguments(__doc__, PARTS)

@@ -161,21 +161,6 @@ def wald_estimate(key: Key, value: float, error: float, z: float | None) -> Esti
     return Estimate(quantity, value, error, *wald(value, error, quantity.link, z or 0), "wald")
 
 
-def weighted_means(
-    seen: Observations, values: np.ndarray, size: np.ndarray, errors: bool = True
-) -> tuple[np.ndarray, np.ndarray]:
-    """The weighted mean of each row of `values`, where a pair counts `size` times, and the
-    covariance of those means.
-    """
-    weight = seen.dyads.weight * seen.weights.values * size
-    with np.errstate(invalid="ignore", divide="ignore"):
-        means = values @ weight / weight.sum()
-        if not errors:
-            return means, np.full((len(means), len(means)), np.nan)
-        scores = (values - means[:, None]) * size / weight.sum()
-        return means, seen.weights.influence(seen.dyads, scores).covariance()
-
-
 def means_of(seen: Observations, values: np.ndarray, size: np.ndarray) -> np.ndarray:
     """The weighted mean of each row of `values`, where a pair counts `size` times."""
     weight = seen.dyads.weight * seen.weights.values * size
