@@ -84,7 +84,9 @@ def one_run(cell: tuple[dict, str | None], seed: int) -> list[float]:
     made = twindsl.simulate(**design, seed=seed)
     if shape:
         made.data["y"] = SHAPES[shape](made.data["y"] - made.data["y"].mean())
-    found = twindsl.assumptions(*in_wide_form(made), components="ACE").to_dict()
+    text, data = in_wide_form(made)
+    text = text.replace("continuous(y)", "continuous(y, as_measured = true)")
+    found = twindsl.assumptions(text, data, components="ACE").to_dict()
     p = {t["hypothesis"].replace("thresholds", "means"): t["p"] for t in found["tests"]}
     fit = found["models"][-1]["p"] if shape in (None, "normal") else None
     warned = any(each["code"] == "assumption_rejected" for each in found["notices"])
@@ -118,9 +120,7 @@ def one_ladder(cell: tuple[dict, str], seed: int) -> list[float]:
 def ladder(given: argparse.Namespace) -> None:
     tools.print_header("model", "trait", "refused", "rg = 1", "equal shares", "equal variances")
     cells = [({"A": 0.6, "C": 0}, "normal"), ({"A": 0.4, "C": 0.3}, "normal")]
-    for design, shape in [*cells, ({"A": 0.4, "C": 0.3}, "lognormal, skewness 1.8")][
-        : 1 if given.quick else None
-    ]:
+    for design, shape in cells[: 1 if given.quick else None]:
         results = tools.repeat(one_ladder, (design, shape), 500, given)
         p = tools.kept(results)
         tools.print_row("ACE" if design["C"] else "AE", shape, len(results) - len(p), *rates(p))

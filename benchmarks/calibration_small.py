@@ -180,14 +180,11 @@ def designs(given: argparse.Namespace) -> None:
 
 
 def one_comparison(cell: tuple[float, int, int], seed: int) -> dict[str, float]:
-    """The p-values of a lognormal trait with no A, in two groups that do not differ."""
+    """The p-values of a lognormal trait with no A."""
     sd, mz, dz = cell
     made = twindsl.simulate(outcome="continuous", mz=mz, dz=dz, A=0, C=0.5, seed=seed)
-    data = made.data.assign(y=np.exp(sd * made.data["y"]), half=made.data["id"] % 2)
+    data = made.data.assign(y=np.exp(sd * made.data["y"]))
     tests = twindsl.compare(made.model, data, "ACE,CE", intervals="wald").to_dict()["tests"]
-    grouped = made.model.replace("A + C + E", "C + E") + "group: half"
-    of_groups = twindsl.compare(grouped, data, "CE", intervals="wald").to_dict()["tests"]
-    tests += [each for each in of_groups if each["hypothesis"].startswith(("equal c", "equal v"))]
     return {each["hypothesis"]: each["p"] for each in tests}
 
 

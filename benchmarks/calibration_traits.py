@@ -24,9 +24,7 @@ def draw(kind: str, rng: np.random.Generator, size: tuple[int, int]) -> np.ndarr
 
 
 def scans(given: argparse.Namespace) -> None:
-    tools.print_header(
-        "traits", "pairs", "not fitted", "marked", "would pass Holm's correction", "pass unmarked"
-    )
+    tools.print_header("traits", "pairs", "not fitted", "marked", "pass Holm's correction")
     kinds = ("lognormal", "counts with many zeros", "Student's t on 3 df", "normal")
     for seed, (kind, pairs) in enumerate(itertools.product(kinds, (40, 300))):
         rng, count = np.random.default_rng(seed), given.runs or (3 if given.quick else 1000)
@@ -42,7 +40,6 @@ def scans(given: argparse.Namespace) -> None:
             pairs,
             count - len(fitted),
             sum(not trait["trustworthy"] for trait in fitted),
-            sum(any((r["p"] or 1) * count < 0.05 for r in rows) for rows in shares),
             sum(any((r["p_holm"] or 1) < 0.05 for r in rows) for rows in shares),
         )
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import skew
-from support import ACE, CONTINUOUS, est, row, warned
+from support import ACE, CONTINUOUS, est, notice, row, warned
 
 import twindsl
 
@@ -22,6 +22,7 @@ def names_of(fit):
     ("y", "name", "remedies"),
     [
         (np.exp(DATA["y"]), "Skewed trait", 2),
+        (100 + np.exp(DATA["y"]), "Skewed trait", 1),
         (-np.exp(DATA["y"]), "Skewed trait", 1),
         (np.floor(np.exp(DATA["y"] + 1)), "Skewed trait", 1),
         (DATA["y"] + 7 * (DATA.index == 8) - 7 * (DATA.index == 401), "A few pairs carry", 1),
@@ -35,6 +36,27 @@ def test_each_remedy_that_is_offered_runs_and_cures(y, name, remedies):
     assert len(offered) == remedies
     for outcome in offered:
         assert not names_of(twindsl.fit(CONTINUOUS.replace("continuous(y)", outcome) + ACE, data))
+
+
+@pytest.mark.parametrize(
+    ("analysis", "lines", "mz", "claim"),
+    [
+        (twindsl.compare, "group: half\n", 150, "equal components"),
+        (twindsl.compare, "", 50, "equal margins for MZ and DZ"),
+        (twindsl.compare, "", 50, "AE fits as well as the saturated model"),
+        (twindsl.assumptions, "", 50, "equal variances across zygosity"),
+    ],
+)
+def test_tests_that_skew_spoils_are_withheld_until_it_is_mended(analysis, lines, mz, claim):
+    data = twindsl.simulate(mz=mz, dz=300, A=0.5, C=0, outcome="continuous").data
+    data = data.assign(y=np.exp(data["y"]), half=data["id"] % 2)
+    text = CONTINUOUS + "y =~ A + E\n" + lines
+    found = analysis(text, data, components="AE")
+    assert claim not in set(found.tests["hypothesis"])
+    remedy = re.search(r"`(continuous.*?)`", notice(found, "withheld_for_skew"))[1]
+    mended = analysis(text.replace("continuous(y)", remedy), data, components="AE")
+    assert claim in set(mended.tests["hypothesis"])
+    assert not names_of(mended)
 
 
 def test_the_skewness_is_scipys_and_counts_stand_for_pairs():
@@ -68,6 +90,8 @@ def test_unequal_variances_are_warned_of_and_fail_the_test_of_equal_margins():
     assert test["statistic"] * test["scale"] == pytest.approx(2 * (saturated - free))
     assert (test["df"], test["p"] < 1e-4) == (2, True)
     assert len(warned(found, "Variances differ")) == 1
+    (described,) = twindsl.describe(CONTINUOUS, data).to_dict()["ages"]
+    assert est(described, "variance", "DZ") == pytest.approx(variances["DZ"])
 
 
 def test_equal_margins_tests_every_threshold():
@@ -92,11 +116,11 @@ def test_shares_of_a_trait_that_one_pair_carries_have_intervals_that_agree():
 
 def test_a_batch_marks_skewed_traits_and_does_not_count_them_as_findings():
     noise = np.random.default_rng(0).lognormal(size=len(DATA))
-    noise[:6] = 60
+    noise[:2] = 60
     data = DATA.assign(real=DATA["y"], wild=noise)
     found = twindsl.batch(CONTINUOUS.replace("(y)", "({t})") + ACE, data, {"t": ["real", "wild"]})
     table = found.estimates.query("name == 'A'").set_index("trait")
-    assert 2 * found.estimates.query("trait == 'wild'")["p"].min() < 0.05
+    assert found.estimates.query("trait == 'wild'")["p"].isna().all()
     assert table["status"]["wild"] == "untrustworthy"
     assert pd.isna(table.loc["wild", ["p_bh", "p_holm"]]).all()
     assert table["p_holm"]["real"] == pytest.approx(2 * table["p"]["real"])

@@ -38,7 +38,7 @@ def assumptions_record(
             notices.append(note("no_test", claim=name, problem=quoted(error.problem)))
         else:
             models.append(table_row(name, other, test := top.test_of(name, other)))
-            untested += [] if test else [name]
+            untested += [] if test or top.withheld else [name]
     notices += [note("not_within_saturated", models=untested)] if untested else []
     blocks = cell_blocks(fitted.solution.objective, [cell for own in top.cells for cell in own])
     rows = estimate_rows(estimate(fitted.solution, blocks, "wald", settings.level))
@@ -62,7 +62,7 @@ def assumption_tests(top: Saturated, level: float) -> AssumptionTests:
         claim, whole = step.claim, top.test_of_steps(count)
         tests.append(ModelTest(models[-1].name, claim, claim, **vars(step.test), code="assumption"))
         models.append(table_row(claim, step.fitted, whole))
-    notices = [*top.notices, *_rejections(top, tests, 1 - level)]
+    notices = [*top.notices, *top.withheld, *_rejections(top, tests, 1 - level)]
     if top.fitted.frame.spec.covariates():
         notices.append(note("slopes_shared"))
     if len(tests) > 1 and whole:

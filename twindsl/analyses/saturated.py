@@ -7,6 +7,7 @@ from itertools import groupby, pairwise, product
 
 import numpy as np
 
+from twindsl.analyses import skew
 from twindsl.analyses.fit import Fitted, fit_study
 from twindsl.analyses.hypotheses import together
 from twindsl.analyses.records.single import ModelTest
@@ -52,10 +53,17 @@ class Saturated:
     notices: Sequence[Notice]
 
     @cached_property
+    def withheld(self) -> list[Notice]:
+        """That variances are not compared across zygosity, and so no model with this one."""
+        return skew.of_zygosities(self.fitted)
+
+    @cached_property
     def steps(self) -> list[Step]:
         """Each is tested given those before it."""
         above, held, found = self.fitted, [], []
         for claim, restrictions, is_pooled in self._claims():
+            if is_pooled and self.withheld:
+                break
             held.append(restrictions)
             below, own = above.restricted(together(*held)), None
             if takes_scores(above.solution):
@@ -75,6 +83,8 @@ class Saturated:
         """None unless that model is nested in this one. A share that ends on its bound counts as
         fixed there, except in plain maximum likelihood, which counts parameters as OpenMx does.
         """
+        if self.withheld:
+            return None
         solution, claim = self.fitted.solution, f"{name} fits as well as the saturated model"
         if takes_scores(solution):
             last = self.steps[-1].fitted.solution if self.steps else solution

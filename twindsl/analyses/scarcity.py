@@ -14,12 +14,14 @@ from twindsl.inference.withholding import without_error
 from twindsl.model.frame import ModelFrame
 
 _RARE = 10
+_MOST_NAMED = 6
 
 
 def few_carry_notes(estimates: Sequence[Estimate]) -> list[Notice]:
     """That the rule for small samples has widened some errors."""
     names = dict.fromkeys(e.key.full_name for e in estimates if e.rests_on_few and e.error > 0)
-    return [note("few_families_carry", names=list(names))] if names else []
+    named = list(names) if len(names) <= _MOST_NAMED else None
+    return [note("few_families_carry", names=named)] if names else []
 
 
 def rare_level_notes(frame: ModelFrame, dyads: Dyads) -> Iterator[Notice]:
