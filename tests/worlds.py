@@ -83,9 +83,10 @@ class World:
             (REGISTERS[data["country"].cat.codes, i] - 1970).astype("M8[Y]").astype("M8[D]")
             for i in (2, 3)
         )
-        born = closes - np.ceil(data.pop("until").to_numpy() * 365.25).astype("m8[D]")
+        born = closes - np.floor(data.pop("until").to_numpy() * 365.25).astype("m8[D]")
+        born = born.clip(np.datetime64("1880-01-01"), np.datetime64("1979-12-31"))
         left = born + np.ceil(data.pop("time").to_numpy() * 365.25).astype("m8[D]")
-        left = np.maximum(left, opens + 1)
+        left = left.clip(opens + 1, closes)
         return data.drop(columns="entry").assign(born=born, exit=left, opens=opens, closes=closes)
 
     def register(self, pairs, seed):

@@ -29,7 +29,7 @@ from twindsl.errors import TwinDSLError
 from twindsl.families.variable import Variable
 from twindsl.language.derived import Derived, derive
 from twindsl.language.syntax import Call, Name, Number
-from twindsl.numerics.rounding import round_down, round_step, round_up
+from twindsl.numerics.rounding import round_down, round_step
 
 if TYPE_CHECKING:
     from twindsl.analyses.study import Study
@@ -47,16 +47,12 @@ def settled(study: Study) -> Study:
         return study
     study = replace(study, censoring_line=request.line, by=request.by, horizon=None)
     if request.line is None or not request.line.is_checked:
-        whole = round_up(study.follow_up.last_exit, soundness.age_step(study))
-        return replace(study, by=request.by or (whole,))
+        return replace(study, by=request.by or (soundness.whole_follow_up(study),))
     failed = []
     for candidate in _candidates(study):
         if soundness.is_sound(candidate):
             return candidate
         failed.append(candidate)
-        with suppress(TwinDSLError):
-            if (fault := candidate.fault(candidate.oldest_age)) and fault.fixes_entry:
-                break  # No censoring model can mend that.
     return min(failed, key=lambda each: len(str(each.censoring_line and each.censoring_line.call)))
 
 
@@ -89,7 +85,11 @@ def _candidates(study: Study) -> Iterator[Study]:
         if tuple(strata) in tried:
             continue
         tried.add(tuple(strata))
-        stratified = _for_calendar(_with_ages(_with_terms(study, strata)))
+        stratified = _with_terms(study, strata)
+        if hopeless := _with_entry_fault(stratified):
+            yield hopeless
+            return
+        stratified = _for_calendar(_with_ages(stratified))
         if not (others := _bearing(stratified, stratified.predictors)):
             yield stratified
             continue
@@ -106,6 +106,14 @@ def _candidates(study: Study) -> Iterator[Study]:
             names = [each.name for each in classes]
             if number == _CLASSES[-1] or _not_thin(crossed, names) == names:
                 yield _with_ages(_with_terms(crossed, [*few, *names]))
+
+
+def _with_entry_fault(study: Study) -> Study | None:
+    """If a covariate fixes the age of entry, no weights need be tried."""
+    by = study.by or (soundness.whole_follow_up(study),)
+    with suppress(TwinDSLError):
+        return study.at_ages(by) if soundness.entry_fault(study, by[-1]) else None
+    return None
 
 
 def _choices_of_strata(study: Study, levels: Sequence[Name]) -> Iterator[list[Name]]:
@@ -181,12 +189,16 @@ def _with_ages(study: Study) -> Study:
         study = replace(study, by=study.request.by, horizon=None)
     if study.by:
         return soundness.with_tail(study)
-    follow_up, ages = study.follow_up, list(soundness.round_ages(study, np.inf))
-    if study.by_calendar and follow_up.until is not None:
-        count, until = study.dyads.count, follow_up.until
-        ages.sort(key=lambda age: -(follow_up.case_by(age).sum(axis=0) * (until >= age)) @ count)
-    whole = round_up(follow_up.last_exit, soundness.age_step(study))
-    return study.at_ages((next((age for age in ages if soundness.reaches(study, age)), whole),))
+    follow_up = study.follow_up
+    if not study.by_calendar or follow_up.until is None:
+        return study.at_ages((soundness.reach(study) or soundness.whole_follow_up(study),))
+    count, until = study.dyads.count, follow_up.until
+    ages = sorted(
+        soundness.round_ages(study, np.inf),
+        key=lambda age: -(follow_up.case_by(age).sum(axis=0) * (until >= age)) @ count,
+    )
+    reached = (age for age in ages if soundness.reaches(study, age))
+    return study.at_ages((next(reached, soundness.whole_follow_up(study)),))
 
 
 def _with_terms(study: Study, strata: Sequence[Name], covariates: Sequence[Name] = ()) -> Study:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -34,6 +35,11 @@ def fine_step(study: Study) -> float:
     return round_step(study.follow_up.last_exit or 1.0, _FINE_AGES)
 
 
+def whole_follow_up(study: Study) -> float:
+    """The first round age after the last exit."""
+    return round_up(study.follow_up.last_exit, age_step(study))
+
+
 def round_ages(study: Study, highest: float, step: float | None = None) -> Iterator[float]:
     """Downwards from `highest`, for as long as there is a case by them."""
     step = step or age_step(study)
@@ -45,7 +51,16 @@ def round_ages(study: Study, highest: float, step: float | None = None) -> Itera
 
 def reach(study: Study, highest: float = np.inf, step: float | None = None) -> float | None:
     """The highest round age to which every stratum is followed well enough."""
-    return next((age for age in round_ages(study, highest, step) if reaches(study, age)), None)
+    for age in round_ages(study, highest, step):
+        if age > highest:
+            continue
+        with suppress(TwinDSLError):
+            if (fault := study.reach_fault(age)) is None:
+                return age
+            if fault.pairs is not None and not study.by_calendar:
+                # Past its last exit, a stratum is as short at one age as at the next.
+                highest = min(age, study.cohort(age).follow_up.time[:, fault.pairs].max())
+    return None
 
 
 def reaches(study: Study, age: float) -> bool:
@@ -124,6 +139,14 @@ def late_levels(study: Study, column: Name) -> list[str]:
         if start > first and study.unseen(age).shares(start)[0] > follow_up.tolerance(age, own):
             found.append(level)
     return found
+
+
+def entry_fault(study: Study, age: float) -> Fault | None:
+    """A covariate that fixes the age of entry, which no censoring model can mend."""
+    if study.follow_up.entry is None:
+        return None
+    variables = map(study.cohort(age).variable, study.predictors)
+    return next(filter(None, (study.balance(age).entry_fault(each) for each in variables)), None)
 
 
 def covariate_fault(study: Study, age: float) -> Fault | None:

@@ -237,10 +237,10 @@ class Study:
         return self._at(age, "fault", lambda: self._fault(age))
 
     def _fault(self, age: float) -> Fault | None:
-        if found := self._too_young(age):
+        if found := self._too_young(age) or soundness.entry_fault(self, age):
             return found
         found = soundness.covariate_fault(self, age)
-        if found and (found.fixes_censoring or found.fixes_entry):
+        if found and found.fixes_censoring:
             return found
         return self.reach_fault(age) or soundness.start_fault(self, age) or found
 

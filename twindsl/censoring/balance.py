@@ -59,12 +59,6 @@ class Balance:
             places, x = stratum.values.ravel(), variable.values
             means = np.bincount(places, x.ravel()) / np.maximum(np.bincount(places), 1)
             classes = self._classes(Variable(stratum.name, x - means[stratum.values]))
-        if self.fixes_entry(variable):
-            problem = (
-                f"`{name}` fixes the age of entry: at some of its values no pair is seen until "
-                "others have fallen ill or died, so its effect cannot be told from that"
-            )
-            return Fault(problem, column=name, fixes_entry=True)
         if self.fixes_censoring(variable):
             problem = (
                 f"`{name}` fixes the age of censoring: at some of its values no twin is followed "
@@ -78,18 +72,24 @@ class Balance:
         )
         return Fault(problem, column=name)
 
-    def fixes_entry(self, variable: Variable) -> bool:
+    def entry_fault(self, variable: Variable) -> Fault | None:
         """Whether its classes start so far apart that they miss different shares of the onsets, or
         of the deaths. A level may start late, as its risk is then said to be from that age.
         """
         if self._unseen is None or variable.levels:
-            return False
+            return None
         classes = self._classes(variable)
         if not self._class_means(classes, self._of_entry)[1].any():
-            return False
+            return None
         members = (np.flatnonzero((classes == i).any(axis=0)) for i in range(classes.max() + 1))
         starts = np.array([self._follow_up.start_of(own) for own in members])
-        return any(np.ptp(x) > self._tolerance for x in self._unseen.shares(starts))
+        if all(np.ptp(x) <= self._tolerance for x in self._unseen.shares(starts)):
+            return None
+        problem = (
+            f"`{variable.name}` fixes the age of entry: at some of its values no pair is seen "
+            "until others have fallen ill or died, so its effect cannot be told from that"
+        )
+        return Fault(problem, column=variable.name, fixes_entry=True)
 
     def fixes_censoring(self, variable: Variable) -> bool:
         """Whether more twins than chance would give have values at which none is followed long.
