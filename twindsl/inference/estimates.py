@@ -159,5 +159,5 @@ def _with_errors(
                 continue
             link = "identity" if as_mets and kind is Kind.RELATIVE_RECURRENCE else quantity.link
             ends = wald(value, error, link, z)
-            rest = own.influence, (), own.gradient, None, own.fewness == 1
-            yield Estimate(quantity, value, error, *ends, "wald", status, *rest)
+            plain = Estimate(quantity, value, error, *ends, "wald", status, own.influence)
+            yield amended(plain, slopes=own.gradient, rests_on_few=own.fewness == 1)
