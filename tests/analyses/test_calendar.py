@@ -110,6 +110,9 @@ def test_resemblance_that_fades_with_age_is_noticed():
     fit = twindsl.fit(f"{head('c(50, 85)')}{ACE}{CALENDAR}", data)
     assert fit.to_dict()["same_resemblance"]["df"] == 2
     assert "resemblance_differs_by_age" in codes(fit)
+    curve = twindsl.curve(f"{head(85)}y ~~ y\n{CALENDAR}", data, ages=[50, 85]).estimates
+    young, old = curve.query("name == 'correlation' & group == 'MZ'")["est"][:2]
+    assert young > old + 0.2
     assert twindsl.fit(MADE.model, MADE.data).to_dict()["same_resemblance"]["p"] > 0.01
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from twindsl.analyses import skew
 from twindsl.analyses.fit import Fitted, fit_study
 from twindsl.analyses.hypotheses import nested_test, own_tests, yardstick_tests
 from twindsl.analyses.ladder import ladder
@@ -132,6 +133,8 @@ def compare_record(study: Study, specs: Mapping[str, Spec], settings: Settings) 
     steps = ladder(lead_name, lead)
     tests += steps.tests
     notes += [each for each in steps.notices if each not in notes]
+    notes += skew.of_groups(lead)
+    notes += skew.of_zygosities(fits.get(measure, lead)) if study.dyads.are_twins else []
     top = None
     if has_saturated(study, free) and not free.moderation:
         try:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
+from twindsl.analyses import skew
 from twindsl.analyses.fit import Fitted
 from twindsl.analyses.records.single import ModelTest, TestedModel
 from twindsl.common.keys import Key, Kind, share
@@ -97,7 +98,8 @@ def yardstick_tests(name: str, free: Fitted) -> Iterator[PlannedTest]:
     siblings, the first gives way to that they are as alike as DZ twins.
     """
     frame, spec = free.frame, free.frame.spec
-    if frame.are_twins and frame.relations == (MZ, DZ) and spec.zygosity and not spec.summary:
+    has_margins = spec.zygosity and not spec.summary and not skew.of_zygosities(free)
+    if frame.are_twins and frame.relations == (MZ, DZ) and has_margins:
         apart = free.study.frame(with_margins(spec, by_zygosity=True))
         apart, shared = replace(apart, apart=(Cell(MZ.name),)), with_margins(spec, False)
         yield PlannedTest("equal margins for MZ and DZ", "margins by zygosity", apart, shared)
@@ -125,10 +127,11 @@ def yardstick_tests(name: str, free: Fitted) -> Iterator[PlannedTest]:
 def own_tests(name: str, fitted: Fitted) -> Iterator[PlannedTest]:
     """Those that groups, opposite-sex pairs and moderators call for."""
     frame, claims = fitted.frame, {}
-    if frame.grouping and frame.spec.components and not frame.spec.in_units:
+    has_groups = frame.grouping and not skew.of_groups(fitted)
+    if has_groups and frame.spec.components and not frame.spec.in_units:
         claims["equal heritability"] = alike(frame, GENETIC)
         claims[EQUAL_SHARES] = equal_shares(frame)
-    elif frame.grouping and not frame.spec.components:
+    elif has_groups and not frame.spec.components:
         shared = (r for r in frame.relations if all(frame.reports(r, g) for g in frame.levels))
         keys = (Key(Kind.CORRELATION, relation=relation.name) for relation in shared)
         claims["equal correlations"] = alike(frame, *({key: 1.0} for key in keys))

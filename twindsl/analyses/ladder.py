@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from twindsl.analyses import skew
 from twindsl.analyses.fit import Fitted
 from twindsl.analyses.hypotheses import (
     EQUAL_SHARES,
@@ -50,6 +51,8 @@ def ladder(name: str, top: Fitted) -> Ladder:
     """From the model as written, which may have taken some steps. Means differ throughout."""
     frame, found = top.frame, Ladder()
     if not (frame.grouping and frame.spec.components) or frame.moderation or frame.spec.in_units:
+        return found
+    if skew.of_groups(top):
         return found
     above, test, held, taken = top, None, [], ""
     for allowed, claim, restrictions in _steps(frame):

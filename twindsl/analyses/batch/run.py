@@ -127,11 +127,13 @@ def _fit_trait(shared: _Shared, task: _Task) -> TraitRecord:
     rows, notices = [], list(record.notices)
     for row in record.estimates:
         test = ZeroTest()
-        if row.key in tests:
+        if trusted and row.key in tests:
             test = replace(tests[row.key], family=_family(row.key, fitted, shared.template))
         status = "untrustworthy" if not trusted and row.status in (None, "at bound") else row.status
         rows.append(replace(row, zero_test=test, status=status))
-    if failed := dict.fromkeys(key.name for key, test in tests.items() if test.p is None):
+    if failed := dict.fromkeys(
+        key.name for key, test in tests.items() if trusted and test.p is None
+    ):
         notices.append(warning("no_p_value", names=list(failed)))
     data = replace(record.header.data, source=None)
     found = replace(found, converged=True, trustworthy=trusted, data=data)

@@ -24,6 +24,8 @@ from twindsl.model.traits.trait import Trait, extremes
 
 # With a larger share of twins at its lowest or highest value, no transform makes a trait normal.
 HEAVY_FLOOR = 0.25
+# The logarithm is advised only if it leaves less skewness than this.
+_SYMMETRIC = 0.7
 
 
 class Continuous(Trait):
@@ -85,9 +87,15 @@ class Continuous(Trait):
         for sign, value in ((">", y.min()), ("<", y.max())):
             if counts[y == value].sum() > HEAVY_FLOOR * counts.sum():
                 return phrase("fit_condition", condition=f"{trait} {sign} {float(value)!r}")
-        if skewness > 0 and y.min() > 0:
+        if skewness > 0 and y.min() > 0 and abs(_skewness(np.log(y), counts)) < _SYMMETRIC:
             return phrase("fit_logarithm", trait=trait)
         return phrase("fit_normal_scores", trait=trait)
+
+
+def _skewness(y: np.ndarray, counts: np.ndarray) -> float:
+    centred = y - np.average(y, weights=counts)
+    second, third = (np.average(centred**power, weights=counts) for power in (2, 3))
+    return float(third / second**1.5)
 
 
 def _has_two_values(y: np.ndarray) -> bool:
