@@ -1,4 +1,4 @@
-"""Posteriors at a share of 0, beside a sparse cell and averaged over models, and their checks."""
+"""Posteriors at a share of 0 and averaged over models, and their predictive checks."""
 
 import argparse
 import itertools
@@ -97,6 +97,19 @@ def zero(given: argparse.Namespace) -> None:
         tools.print_row(*truth, len(runs), *map(tools.percent, runs.mean(axis=0)))
 
 
+def one_of_dominance(share: float, seed: int) -> list[float]:
+    made = twindsl.simulate(A=2 / 3 - share, C=0, D=share, seed=seed)
+    text = str(with_absent_at_zero(twindsl.Model(made.model)._plan.spec, "ADE"))
+    return covers(alone(text, made.data, seed), made.truth)
+
+
+def dominance(given: argparse.Namespace) -> None:
+    tools.print_header("true D", "runs", *NAMES)
+    for share in (0, 1 / 3)[: 1 if given.quick else None]:
+        runs = tools.kept(tools.repeat(one_of_dominance, share, 300, given))
+        tools.print_row(f"{share:.2f}", len(runs), *map(tools.percent, runs.mean(axis=0)))
+
+
 def one_of_samplers(design: dict, seed: int) -> list[float]:
     made = twindsl.simulate(**design, seed=seed)
     with warnings.catch_warnings():
@@ -110,7 +123,7 @@ def one_of_samplers(design: dict, seed: int) -> list[float]:
 def samplers(given: argparse.Namespace) -> None:
     """The ends from `twindsl.sample` with its defaults, less those by importance sampling."""
     cells = AT_ZERO[:1] if given.quick else [AT_ZERO[i] for i in (0, 3, 5, 7)]
-    runs = np.vstack([tools.kept(tools.repeat(one_of_samplers, each, 4, given)) for each in cells])
+    runs = np.vstack([tools.kept(tools.repeat(one_of_samplers, each, 3, given)) for each in cells])
     tools.print_header("runs", "A, lower", "A, upper", "C, lower", "C, upper", "least ESS")
     gaps = (f"{each.mean():z.4f} ({np.abs(each).max():.3f})" for each in runs.T[:-1])
     tools.print_row(len(runs), *gaps, f"{runs[:, -1].min():.0f}")
@@ -146,7 +159,7 @@ def one_from_the_prior(calibration: str, seed: int) -> list[float]:
 
 def prior(given: argparse.Namespace) -> None:
     results = {
-        name: tools.repeat(one_from_the_prior, kind, 400, given)
+        name: tools.repeat(one_from_the_prior, kind, 200, given)
         for name, kind in (("calibrated", "sandwich"), ("raw", "none"))
     }
     runs = {name: tools.kept(own) for name, own in results.items()}
@@ -216,8 +229,8 @@ def one_fixed(shared: float, seed: int) -> list[float]:
 
 def fixed(given: argparse.Namespace) -> None:
     tools.print_header("true C", "runs", "mean P(ACE)", *NAMES)
-    for shared in (0, 0.1, 0.2)[: 1 if given.quick else None]:
-        runs = tools.kept(tools.repeat(one_fixed, shared, 300, given))
+    for shared in (0, 0.1)[: 1 if given.quick else None]:
+        runs = tools.kept(tools.repeat(one_fixed, shared, 200, given))
         chance, *covered = runs.mean(axis=0)
         tools.print_row(f"{shared:.2f}", len(runs), f"{chance:.2f}", *map(tools.percent, covered))
 
@@ -262,6 +275,6 @@ def checks(given: argparse.Namespace) -> None:
 
 if __name__ == "__main__":
     PARTS = {"prior": prior, "others": others, "fixed": fixed, "checks": checks}
-    PARTS |= {"zero": zero, "samplers": samplers}
+    PARTS |= {"zero": zero, "dominance": dominance, "samplers": samplers}
     GIVEN = tools.arguments(__doc__, PARTS)
     PARTS[GIVEN.part](GIVEN)
