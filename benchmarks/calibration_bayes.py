@@ -24,7 +24,7 @@ from twindsl.common.parallel import Workers
 from twindsl.errors import EstimationError
 from twindsl.inference.posterior.evidence import importance_sample
 from twindsl.inference.posterior.run import Chains, Nuts
-from twindsl.inference.posterior.shares import NEGLIGIBLE, SMALL, log_peak
+from twindsl.inference.posterior.shares import log_peak, peak_widths
 from twindsl.inference.posterior.target import Target
 from twindsl.language.rewriting import with_absent_at_zero
 
@@ -131,10 +131,11 @@ def samplers(given: argparse.Namespace) -> None:
 
 def shares_from_the_prior(model: str, rng: np.random.Generator) -> np.ndarray:
     """By rejection. E is kept above 0.0001, as in the prior."""
-    highest = (len(model) - 1) * np.log(SMALL / NEGLIGIBLE)
+    widths = peak_widths(model[:-1])
     while True:
         shares = rng.dirichlet(np.ones(len(model)), 100_000)
-        chance = np.exp(log_peak(shares[:, :-1]).sum(axis=1) - highest) * (shares[:, -1] > 1e-4)
+        logs = log_peak(shares[:, :-1], widths) - log_peak(0, widths)
+        chance = np.exp(logs.sum(axis=1)) * (shares[:, -1] > 1e-4)
         if len(kept := shares[rng.random(len(shares)) < chance]):
             return kept[0]
 

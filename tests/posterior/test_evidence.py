@@ -24,8 +24,8 @@ def nodes(low, high, size):
     return low + (high - low) * (x + 1) / 2, weights * (high - low) / 2
 
 
-def peak(share):
-    return (share + 0.05) / (share + 0.0001)
+def peak(share, width=0.05):
+    return (share + width) / (share + 0.0001)
 
 
 def halves(size):
@@ -43,8 +43,9 @@ def correlations(model, size=48):
         return mz, mz * (0.5 if model == "AE" else 1), weights / weights.sum()
     part, second = halves(96)
     mz, part = (x.ravel() for x in np.meshgrid(mz, part, indexing="ij"))
-    other = 1 if model == "ACE" else 0.25
-    weights = np.outer(weights, second).ravel() * mz * peak(mz * part) * peak(mz * (1 - part))
+    other, width = (1, 0.05) if model == "ACE" else (0.25, 0.15)
+    weights = np.outer(weights, second).ravel() * mz * peak(mz * part)
+    weights *= peak(mz * (1 - part), width)
     return mz, mz * (part / 2 + other * (1 - part)), weights / weights.sum()
 
 

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from twindsl.common.notices import Phrase, phrase
 from twindsl.errors import ModelError
-from twindsl.inference.posterior.shares import log_peak, peak_slope
+from twindsl.inference.posterior.shares import log_peak, peak_slope, peak_widths
 from twindsl.model.joint.table import JointTable
 from twindsl.numerics.graph.smooth import Slopes
 
@@ -88,10 +88,12 @@ class JointPrior:
         measured = [i for i, trait in enumerate(panel.traits) if trait.is_continuous]
         self._has_scale = np.isin(rows[self._is_variance[n:]], measured)
         places, fellows = np.flatnonzero(self._is_variance), self._together.sum(axis=0)
-        is_e = np.array(list(layout.components))[sources[self._is_variance[n:]]] == "E"
+        letters = np.array(list(layout.components))[sources[self._is_variance[n:]]]
+        is_e = letters == "E"
         has_peak = ~is_e & (self._has_scale | (fellows > 1))
         # Each has the mean 1 but for its peak, so their number stands for their sum.
         self._peaked, self._usual_totals = places[has_peak], fellows[has_peak]
+        self._widths = peak_widths(letters[has_peak])
         others, bases = np.nonzero(self._together * np.outer(~is_e, is_e))
         self._ratios = _Ratios(places[others], places[bases])
 
@@ -110,15 +112,16 @@ class JointPrior:
         each -= 2 * self._beta * np.logaddexp(x, -x)
         gradient = variance * (1 - exponential) - normal * x - 2 * self._beta * np.tanh(x)
         shares = exponential[self._peaked] / self._usual_totals
-        gradient[self._peaked] += shares * peak_slope(shares)
-        return self._ratios.density(u, each.sum() + log_peak(shares).sum(), gradient)
+        gradient[self._peaked] += shares * peak_slope(shares, self._widths)
+        return self._ratios.density(u, each.sum() + log_peak(shares, self._widths).sum(), gradient)
 
     def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
         shape, beta = (*size, self.table.size), np.where(self._beta > 0, self._beta, 1)
         partial = np.arctanh(2 * rng.beta(beta, beta, shape) - 1)
         others = np.where(self._is_variance, np.log(rng.exponential(size=shape)), partial)
-        for i, total in zip(self._peaked, self._usual_totals, strict=True):
-            below = np.cumsum(np.exp(_LOGS - np.exp(_LOGS) + log_peak(np.exp(_LOGS) / total)))
+        for i, total, width in zip(self._peaked, self._usual_totals, self._widths, strict=True):
+            peak = log_peak(np.exp(_LOGS) / total, width)
+            below = np.cumsum(np.exp(_LOGS - np.exp(_LOGS) + peak))
             others[..., i] = np.interp(rng.random(size), below / below[-1], _LOGS)
         logs = np.where(self._is_normal, rng.normal(0, self._sd, shape), others)
         return self._ratios.coordinates(logs)

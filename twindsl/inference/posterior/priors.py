@@ -15,7 +15,7 @@ from twindsl.common.notices import Phrase, phrase
 from twindsl.errors import ModelError
 from twindsl.inference.posterior import densities
 from twindsl.inference.posterior.ranges import has_room
-from twindsl.inference.posterior.shares import log_peak, peak_slope
+from twindsl.inference.posterior.shares import log_peak, peak_slope, peak_widths
 from twindsl.inference.posterior.stated import Stated
 from twindsl.language.priors import Prior
 from twindsl.model.covariance import Tensor
@@ -71,6 +71,7 @@ class Priors:
         sides = [] if self._unbounded else self._sides(shares)
         # E is never absent, and so has no peak.
         self._places = np.array([i for i in sides if self._rows[i].key.component != "E"], dtype=int)
+        self._widths = peak_widths(self._rows[i].key.component for i in self._places)
         self._totals, self._powers = self._totals_of_peaks()
 
         # The linear predictors are normal about their usual values, given what has another prior.
@@ -97,7 +98,7 @@ class Priors:
         if not self.has_default_shares:
             return 0 * parameters[..., 0]
         totals = xp.dot(parameters, self._totals.T)
-        peaks = log_peak(parameters[..., self._places] / totals, xp)
+        peaks = log_peak(parameters[..., self._places] / totals, self._widths, xp)
         return xp.sum(peaks, axis=-1) + xp.dot(xp.log(totals), self._powers)
 
     def log_of_coefficients(self, parameters: Tensor, xp: ModuleType = np) -> Tensor:
@@ -118,8 +119,8 @@ class Priors:
         """`log_density` of one vector, with its gradient."""
         whitened, totals = self._weak @ (parameters - self._usual), self._totals @ parameters
         parts = parameters[self._places] / totals
-        value = log_peak(parts).sum() + self._powers @ np.log(totals) - whitened @ whitened / 2
-        rise = peak_slope(parts)
+        value = log_peak(parts, self._widths).sum() + self._powers @ np.log(totals)
+        value, rise = value - whitened @ whitened / 2, peak_slope(parts, self._widths)
         gradient = (self._powers - rise * parts) / totals @ self._totals
         gradient -= whitened @ self._weak
         gradient[self._places] += rise / totals

@@ -1,25 +1,31 @@
 """The shape of the default prior of a share that may be absent, for one trait and for several.
 
-It is level, but for a peak at 0 with about a third as much weight. Without the peak, a share that
-is truly 0 would take from the others, and their intervals would miss. More weight there, or a
-density that falls all the way as Dirichlet's does, would take too much from a share that is small.
+It is level, but for a peak at 0. Without the peak, a share that is truly 0 would take from the
+others, and their intervals would miss. More weight there, or a density that falls all the way as
+Dirichlet's does, would take too much from a share that is small.
 """
 
+from collections.abc import Iterable
 from types import ModuleType
 
 import numpy as np
 
 from twindsl.model.covariance import Tensor
 
-# The density is like 1/share between these two, and level beyond them.
-NEGLIGIBLE, SMALL = 1e-4, 0.05
+# The density is like 1/share from here to the peak's width, and level on either side.
+_NEGLIGIBLE = 1e-4
 
 
-def log_peak(share: Tensor, xp: ModuleType = np) -> Tensor:
+def peak_widths(components: Iterable[str | None]) -> np.ndarray:
+    """That of D is wider, since twins tell it from A much less well than they do C."""
+    return np.array([0.15 if each == "D" else 0.05 for each in components])
+
+
+def log_peak(share: Tensor, width: Tensor, xp: ModuleType = np) -> Tensor:
     """The log of the density, up to a constant. `xp` is NumPy or PyTensor's `tensor`."""
-    return xp.log((share + SMALL) / (share + NEGLIGIBLE))
+    return xp.log((share + width) / (share + _NEGLIGIBLE))
 
 
-def peak_slope(share: np.ndarray) -> np.ndarray:
+def peak_slope(share: np.ndarray, width: np.ndarray) -> np.ndarray:
     """The derivative of `log_peak`."""
-    return 1 / (share + SMALL) - 1 / (share + NEGLIGIBLE)
+    return 1 / (share + width) - 1 / (share + _NEGLIGIBLE)
