@@ -38,6 +38,7 @@ _ERRORS = {
     "known": "treat the censoring weights as known",
     "two-stage": "allow for the estimation of the weights",
 }
+_OF_WEIGHTS = ("kinds_out_of_reach", "default_age", "few_left")
 _WEIGHTS = {
     "state": "Pairs in which both outcomes were known at that age were weighted by the inverse "
     "probability of the pair remaining uncensored, with a censoring hazard for each state of the "
@@ -102,13 +103,18 @@ def censoring(record: ReportRecord) -> Iterator[str]:
     if not found:
         return
     yield sections.of_whom(record.header, f"{_WEIGHTS[found.weights]}.")
-    yield from (worded(each) for each in record.notices if each.code == "kinds_out_of_reach")
+    yield from (worded(each) for each in record.notices if each.code in _OF_WEIGHTS)
     yield censoring_model(record, found)
     if outcome.delayed_entry:
         yield "The weights allow for delayed entry: a pair was at risk from its later twin's entry."
         yield (
             "A pair's weight came from the product-limit estimate at its first event, and if the "
             "co-twin was then censored, it passed to the pairs still at risk in the same state."
+        )
+    if any(each.code == "window_allowed_for" for each in record.notices):
+        yield (
+            "Intervals were extended by the bias that the short window of follow-up would cause if "
+            "onset came in the order of liability."
         )
 
 
