@@ -92,7 +92,7 @@ def one_posterior(cell: tuple[dict, str], seed: int) -> np.ndarray:
 
 def posterior(given: argparse.Namespace) -> None:
     tools.print_header("true C", "posterior", *NAMES)
-    cells = [(1 / 3, "sandwich"), (1 / 3, "none"), (0, "sandwich")]
+    cells = [(1 / 3, "sandwich"), (1 / 3, "none")]
     for shared, calibration in cells[: 1 if given.quick else None]:
         cell = scenario(shared, 20000, 0.5)
         runs = tools.kept(tools.repeat(one_posterior, (cell, calibration), 200, given))
