@@ -34,11 +34,6 @@ CELLS = [
         {"outcome": "continuous", "mz": 200, "dz": 600},
         "lognormal, skewness 6.2",
     ),
-    (
-        "skewness 6.2, a tenth MZ",
-        {"outcome": "continuous", "mz": 100, "dz": 900},
-        "lognormal, skewness 6.2",
-    ),
     ("skewness 1.8, five groups", {"outcome": "continuous", **SEXES}, "lognormal, skewness 1.8"),
     (
         "normal, sampling weights",

@@ -57,7 +57,7 @@ def one_level(cell: tuple[str, int], seed: int) -> list[float]:
 
 def levels(given: argparse.Namespace) -> None:
     sizes = (1, 2, 3, 5, 10)
-    tools.print_header("design", *(f"{size} people" for size in sizes))
+    tools.print_header("design", *("1 person" if size == 1 else str(size) for size in sizes))
     for design in LEVEL_MODELS:
         found = [tools.kept(tools.repeat(one_level, (design, n), 500, given)) for n in sizes]
         cells = (
@@ -128,7 +128,7 @@ DESIGNS: dict[str, dict] = {
     "continuous, 20 pairs": {"outcome": "continuous", "mz": 10, "dz": 10},
     "continuous, 50 pairs": {"outcome": "continuous", "mz": 25, "dz": 25},
     "binary, 2 concordant DZ": {"outcome": "binary", "mz": 250, "dz": 250, "risk": 0.04},
-    "binary, 6 concordant DZ": {"outcome": "binary", "mz": 1000, "dz": 1000, "risk": 0.033},
+    "binary, 7 concordant DZ": {"outcome": "binary", "mz": 1000, "dz": 1000, "risk": 0.033},
     "censored, 600 pairs": {"mz": 300, "dz": 300},
     "censored, 2,000 pairs": {"mz": 1000, "dz": 1000},
     "continuous, 10 pedigrees": {"outcome": "continuous", "mz": 5, "dz": 5, "generations": 3},
