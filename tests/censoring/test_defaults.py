@@ -170,6 +170,18 @@ def test_intervals_reach_over_the_bias_of_a_short_window():
         assert found["est"] - found["lower"] == pytest.approx(1.96 * found["se"], rel=0.1)
 
 
+def test_groups_are_not_told_apart_by_the_bias_of_a_short_window():
+    design = {"born": (1920, 2000), "onset": 70, "spread": 8, "risk": 0.4, "A": 0.6, "C": 0}
+    short = twindsl.simulate(**design, opens=2005, by=85, mz=100_000, dz=5000).data
+    whole = twindsl.simulate(**design, by=85, mz=40_000, dz=5000).data
+    data = pd.concat([short.assign(site="a"), whole.assign(site="b", entry=0, id=-whole["id"])])
+    text = f"{EVENT.replace('95', '85, entry = entry')}{AE}group: site"
+    first, second = (row(fit(text, data), "A", site) for site in "ab")
+    assert second["est"] - first["est"] > 2 * np.hypot(first["se"], second["se"])
+    tests = twindsl.compare(text, data, components="AE", intervals="wald").to_dict()["tests"]
+    assert min(each["p"] for each in tests if "equal herit" in each["hypothesis"]) > 0.05
+
+
 def test_a_curve_of_two_diseases_under_calendar_weights_has_describes_intervals():
     data = twindsl.simulate(traits=2, mz=400, dz=400, risk=0.4, censoring="none").data
     until = np.random.default_rng(0).uniform(60, 110, 800).repeat(2)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from twindsl.analyses.floors import require_spread
 from twindsl.analyses.records.parts import finite
 from twindsl.analyses.records.single import CheckRecord, ParameterRow
 from twindsl.analyses.study import Study
@@ -32,6 +33,7 @@ def check_record(study: Study, spec: Spec) -> CheckRecord:
     frame, observed = study.frame(spec), study.observations()
     counts = fullest([tallies(frame, each) for each in observed])
     frame = with_kinds(frame, counts)
+    require_spread(study.trait, frame, observed[0].dyads)
     table, counts = build_objective(frame, observed).table, decisive(frame, counts)
     free, space = table.free
     rows = [

@@ -111,13 +111,14 @@ class Fitted:
 
     def window_shifts(self, blocks: Sequence[Block]) -> dict[Key, float]:
         """How far a short window of follow-up may have moved each quantity."""
-        other = self._without_window_bias
+        other = self.without_window_bias
         return bias.shifts(blocks, self.solution, other) if other else {}
 
     @cached_property
-    def _without_window_bias(self) -> Solution | None:
+    def without_window_bias(self) -> Solution | None:
+        """The solution if onset follows liability. None unless the window is short."""
         observed = self.study.past_window(self.observed)
-        return bias.refitted(self.solution, observed) if observed else None
+        return bias.refitted(self.solution, observed, self.settings.errors) if observed else None
 
     def _past_window(self, found: list[Estimate], blocks: Sequence[Block]) -> list[Estimate]:
         return bias.reaching(found, moves) if (moves := self.window_shifts(blocks)) else found

@@ -30,6 +30,10 @@ def nested_test(
     test = ratio_test(full.solution, reduced.solution)
     if test is None:
         return None
+    # A hypothesis is rejected only if it is whether or not a short window has biased the fits.
+    others = full.without_window_bias, reduced.without_window_bias
+    if others[0] and others[1] and (other := ratio_test(others[0], others[1])) and other.p > test.p:
+        test = other
     before, after = full.frame.spec.shares, reduced.frame.spec.shares
     dropped = [c for c in before if c not in after]
     claim, code = f"{reduced_name} fits as well", "nested"

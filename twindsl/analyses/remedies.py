@@ -60,8 +60,8 @@ def _works(study: Study, trial: Study) -> Study | None:
     """The trial, settled, if it is sound and keeps enough of the study's cases and both kinds of
     twin.
     """
-    kinds = [np.unique(each.dyads.relation) for each in (study, trial)]
-    if not len(trial.dyads) or (study.dyads.are_twins and not np.array_equal(*kinds)):
+    before, after = (len(np.unique(each.dyads.relation)) for each in (study, trial))
+    if not len(trial.dyads) or (study.dyads.are_twins and after < before):
         return None
     trial = settled(trial)
     if not soundness.is_sound(trial):

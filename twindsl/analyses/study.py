@@ -204,8 +204,9 @@ class Study:
             raise refusal(self, fault, age)
         if age < self.cohort(age).follow_up.first_case < np.inf:
             line, first = self.trait.follow_up, self.cohort(age).follow_up.first_case
-            remedy = f"There are by age {round_up(first, soundness.age_step(self)):g}."
-            raise DataError(f"there are no cases by age {age:g}", remedy, line and line.by_span)
+            remedy = f"Choose an age of {round_up(first, soundness.age_step(self)):g} or more."
+            span = line.by_span if line else None
+            raise DataError(f"there are no cases by age {age:g}", remedy, span)
         return self.weigh(age)
 
     def weigh(self, age: float | None) -> Observations:

@@ -110,9 +110,10 @@ class Balance:
         if variable.levels or share > _MANY:
             return True
         lost = follow_up.ending[present] == CENSORED
-        both = (x[lost], time[lost]) if follow_up.until is None else None
+        until = follow_up.until
+        both = (x[lost], time[lost]) if until is None else (variable.values[0], until)
         with np.errstate(invalid="ignore", divide="ignore"):
-            r = np.corrcoef(both or (variable.values[0], follow_up.until))[0, 1]
+            r = np.corrcoef(both)[0, 1]
         return bool(abs(r) > _IN_STEP)
 
     def _is_unbalanced(self, classes: np.ndarray, weights: np.ndarray) -> bool:
@@ -124,7 +125,8 @@ class Balance:
             return True
         shares = self._unseen.shares(self._follow_up.entry)
         spread = max(np.ptp(self._class_means(classes, x)[0]) for x in shares)
-        return spread > self._tolerance and self._class_means(classes, self._of_entry)[1].any()
+        on_entry = self._class_means(classes, self._of_entry)[1]
+        return bool(spread > self._tolerance and on_entry.any())
 
     @cached_property
     def _tolerance(self) -> float:

@@ -82,7 +82,7 @@ class WeightChecks:
         if self._follow_up.entry is not None:
             return None  # Carried weights add up by their construction.
         parts = [(who, own, _STRATUM_TOLERANCE) for who, own in self.members.items()]
-        for who, own, tolerance in [*parts, ("pairs", slice(None), _SUM_TOLERANCE)]:
+        for who, own, tolerance in [*parts, ("pairs", np.arange(len(dyads)), _SUM_TOLERANCE)]:
             weight, w = dyads.weight[own], values[own]
             size, gap = weight.sum(), weight @ (w - 1)
             error = math.sqrt((weight * dyads.sampling[own]) @ (w - 1) ** 2)

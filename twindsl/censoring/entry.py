@@ -100,7 +100,7 @@ class Unseen:
     def __init__(self, follow_up: FollowUp, age: float) -> None:
         dyads, stop = follow_up.dyads, np.minimum(follow_up.time.min(axis=0), age)
         ends = np.where(follow_up.time == stop, follow_up.ending, CENSORED)
-        stratum, leaves = np.zeros(len(stop), dtype=np.intp), ends.any(axis=0)
+        stratum, leaves = np.zeros(len(stop), dtype=np.intp), ends.max(axis=0) != CENSORED
         start = follow_up.observed_from()
         mass = ProductLimit(stratum, start, stop, leaves, dyads.count, dyads.weight).mass
         order = np.flatnonzero(leaves)[np.argsort(stop[leaves])]

@@ -16,17 +16,17 @@ from twindsl.model.terms import Observations
 _BOUNDED = (Kind.SHARE, Kind.HERITABILITY, Kind.CORRELATION)
 
 
-def refitted(solution: Solution, observed: Sequence[Observations]) -> Solution:
+def refitted(solution: Solution, observed: Sequence[Observations], errors: str) -> Solution:
     """The same model, with the same restrictions, under other weights."""
     own = solution.objective
     other = build_objective(own.frame, observed)
     added = own.table.equalities[len(other.table.equalities) :]
-    return solve(other.under(lambda _: list(added)) if added else other)
+    return solve(other.under(lambda _: list(added)) if added else other, errors)
 
 
 def shifts(blocks: Sequence[Block], solution: Solution, other: Solution) -> dict[Key, float]:
     """How far each quantity moves from one solution to the other."""
-    found = {}
+    found: dict[Key, float] = {}
     for block in blocks:
         first, second = (block.values(each.parameters[:, None])[:, 0] for each in (solution, other))
         found |= {q.key: float(x) for q, x in zip(block.quantities, second - first, strict=True)}

@@ -43,7 +43,7 @@ class CensoringLine:
             parts = [*covariates, *([Call(Name("strata"), (joined(parts, "+"),))] if parts else [])]
         model = "cox" if covariates else self.model
         call = replace(self.call, function=Name(model), arguments=(joined(parts, "+"),))
-        terms = read_covariates(joined(covariates, "+")) if covariates else ()
+        terms = read_covariates(joined([*covariates], "+")) if covariates else ()
         return replace(self, model=model, strata=(*self.strata, *strata), terms=terms, call=call)
 
 

@@ -38,7 +38,7 @@ _OF_RELATIVES = {
 # The notices that would speak of twins where they mean anybody.
 _OF_ANYBODY = (
     "rows_left_out_differ", "subset_losses_unchecked", "ranknorm",
-    "naive_analysis", "thin_states_pooled", "baselines_pooled", "covariate_fixes_censoring",
+    "naive_analysis", "thin_states_pooled", "baselines_pooled",
     "risk_far_from_aalen_johansen", "few_concordant_pairs", "one_observation", "shared_survival",
     "pairwise_missing", "exclusive_causes",
 )  # fmt: skip

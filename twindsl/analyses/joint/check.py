@@ -1,5 +1,6 @@
 """The resolved model of several traits and the checks of the data, with no fit."""
 
+from twindsl.analyses.floors import require_spread
 from twindsl.analyses.joint.study import JointStudy
 from twindsl.analyses.joint.summaries import data_notices, joint_header
 from twindsl.analyses.records.parts import finite
@@ -10,6 +11,8 @@ from twindsl.model.joint.table import JointTable
 
 def joint_check_record(study: JointStudy) -> CheckRecord:
     spec = study.plan.spec
+    for one, frame in zip(study.studies, study.frames, strict=True):
+        require_spread(one.trait, frame, one.dyads)
     table = JointTable(spec, study.likelihood.moments)
     require_identified(table, study.likelihood)
     rows = []
