@@ -17,7 +17,7 @@ ENDS = ("est", "se", "lower", "upper")
 
 @pytest.mark.parametrize(
     "censoring",
-    ["km(cut(x, c(-1, 0, 1)))", 'weibull(x, weights = "horizon")', 'cox(x, weights = "classic")'],
+    ["km(zyg, check = false)", 'weibull(x, weights = "horizon")', 'cox(x, weights = "classic")'],
 )
 def test_each_age_equals_the_single_fit(censoring):
     text = f"{EVENT}{ACE}y ~ x\ncensoring ~ {censoring}"

@@ -103,4 +103,5 @@ def test_the_twins_are_paired_once_for_each_subset(model, register, monkeypatch)
 def test_a_fault_in_what_the_traits_share_is_that_of_each(model, register):
     data = register.assign(zyg=register["zyg"].mask(register["id"] == 3, "XY"))
     traits = twindsl.batch(model, data, {"trait": "t1,t2,t3"}).to_dict()["traits"]
-    assert all("`XY` is no known zygosity" in trait["error"] for trait in traits)
+    assert all("is no known zygosity" in trait["error"] for trait in traits)
+    assert "XY" not in str(traits)

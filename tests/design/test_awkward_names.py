@@ -40,11 +40,14 @@ def test_a_risk_that_rests_on_four_cases_is_hidden_whatever_its_group_is_called(
     options = {"components": "AE", "intervals": "wald"}
     assert est(twindsl.report(model, two_groups(label), **options), "risk", label) < 0.01
     record = twindsl.report(model, two_groups(label), hide_below=5, **options).to_dict()
-    for table in (record, *record["comparison"]["models"]):
-        for name in ("risk", "y~1"):
-            groups = {row["group"] for row in table["estimates"] if row["name"] == name}
-            assert label not in groups
-            assert "usual" in groups or not table["converged"]
+    assert record["estimates"] == []
+    assert "comparison" not in record
+    assert "estimates_withheld" in [each["code"] for each in record["notices"]]
+    free = twindsl.describe(model, two_groups(label), by="g", hide_below=5).estimates
+    assert label not in set(free.dropna(subset="est").query("name == 'risk'")["group"]) - {
+        "MZ",
+        "DZ",
+    }
 
 
 @pytest.mark.parametrize("name", ["rgrade", "rg"])

@@ -244,7 +244,11 @@ def changed(row, **values):
             ["collinear", "`y~twice` follows from `y~x`"],
         ),
         (MODEL, changed(9, time=-3), ["`time` is negative in 1 row (row 10: `-3`)"]),
-        (MODEL.replace("95", "150"), DATA, ["cannot reach age 150"]),
+        (
+            MODEL,
+            DATA.assign(status=DATA["status"] * (DATA["time"] < 80), time=DATA["time"].clip(0, 80)),
+            ["are followed to age 95", "by = 80"],
+        ),
         (MODEL, changed(9, x="high"), ["`x` is not a number in 1 row (row 10: `high`)"]),
         (MODEL, changed(9, time=np.inf), ["`time` is not a number"]),
         (MODEL, changed(9, x=1e200), ["`x` is not a number"]),

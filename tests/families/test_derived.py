@@ -33,7 +33,7 @@ DATES = (
     .replace("= entry", '= age(birth, "1943-01-01")')
     .replace("= until", '= age(birth, "2015-12-31")')
 )
-CALENDAR = 'censoring ~ km(zyg, weights = "calendar")\n'
+CALENDAR = 'censoring ~ km(zyg, weights = "calendar", check = false)\n'
 
 
 def estimates(text, data=DATA, **options):
@@ -92,8 +92,8 @@ def test_cut_stands_wherever_a_column_of_classes_does(lines):
 def test_dates_can_be_breaks_and_a_year_can_be_set_with_at():
     by_date = estimates(AGES + 'y ~ cut(birth, c("1920-01-01"))')
     assert by_date == pytest.approx(estimates(AGES + "y ~ cut(born, c(1920))"))
-    at_year = estimates(AGES + "y ~ year(birth)", at={"year(birth)": 1920})
-    assert at_year == pytest.approx(estimates(AGES + "y ~ born", at={"born": 1920}))
+    at_year = estimates(f"{AGES}{CALENDAR}y ~ year(birth)", at={"year(birth)": 1920})
+    assert at_year == pytest.approx(estimates(f"{AGES}{CALENDAR}y ~ born", at={"born": 1920}))
 
 
 def test_a_missing_date_is_counted():

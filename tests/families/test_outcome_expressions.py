@@ -23,7 +23,7 @@ DATA = twindsl.simulate(mz=150, dz=150, outcome="continuous").data
 DATA["height"] = RNG.normal(1.75, 0.08, len(DATA)).round(2)
 DATA["bmi"] = np.exp(3.25 + 0.15 * DATA["y"]).round(1)
 DATA["weight"] = (DATA["bmi"] * DATA["height"] ** 2).round()
-DATA["count"] = RNG.poisson(np.exp(DATA["y"])).astype(float)
+DATA["count"] = RNG.poisson(4 * np.exp(DATA["y"])).astype(float)
 DATA["smokes"] = RNG.choice(["yes", "no"], len(DATA))
 DATA = DATA.drop(columns="y")
 for name in ("height", "bmi", "count", "smokes"):

@@ -101,7 +101,7 @@ def _candidates(study: Study) -> Iterator[Study]:
             if few:
                 yield _with_ages(_with_terms(stratified, [], others))
         for number in _CLASSES if measured else _CLASSES[-1:]:
-            classes = [_in_classes(study.variable(name), number) for name in measured]
+            classes = [_in_classes(stratified, name, number) for name in measured]
             crossed = _with_variables(stratified, {each.name: each for each in classes})
             names = [each.name for each in classes]
             if number == _CLASSES[-1] or _not_thin(crossed, names) == names:
@@ -215,12 +215,13 @@ def _with_variables(study: Study, variables: Mapping[Name, Variable]) -> Study:
     return replace(study, dyads=replace(dyads, covariates={**variables, **dyads.covariates}))
 
 
-def _in_classes(variable: Variable, number: int) -> Variable:
-    """As `cut` makes them, at round breaks near the quantiles."""
-    values = variable.values
-    cuts = np.quantile(values, np.arange(1, number) / number)
-    step = round_step(float(np.ptp(np.quantile(values, [0.05, 0.95])) or np.ptp(values)), 100)
+def _in_classes(study: Study, column: Name, number: int) -> Variable:
+    """As `cut` makes them, at round breaks near the quantiles of the pairs that are used."""
+    used = study.cohort(study.oldest_age).variable(column).values
+    cuts = np.quantile(used, np.arange(1, number) / number)
+    step = round_step(float(np.ptp(np.quantile(used, [0.05, 0.95])) or np.ptp(used)), 100)
     breaks = sorted({round_down(cut + step / 2, step) for cut in cuts})
-    name = derive(Call(Name("cut"), (variable.name, Call(Name("c"), tuple(map(Number, breaks))))))
+    name = derive(Call(Name("cut"), (column, Call(Name("c"), tuple(map(Number, breaks))))))
     assert isinstance(name, Derived)
-    return Variable(name, np.searchsorted(breaks, values, "right"), tuple(name.classes))
+    places = np.searchsorted(breaks, study.variable(column).values, "right")
+    return Variable(name, places, tuple(name.classes))

@@ -51,6 +51,10 @@ def round_ages(study: Study, highest: float, step: float | None = None) -> Itera
 
 def reach(study: Study, highest: float = np.inf, step: float | None = None) -> float | None:
     """The highest round age to which every stratum is followed well enough."""
+    try:
+        _ = study.by_calendar or study.censoring
+    except TwinDSLError:
+        return None  # The censoring model cannot be fitted, whatever the age.
     for age in round_ages(study, highest, step):
         if age > highest:
             continue
