@@ -1,7 +1,7 @@
 """The commands and the Python names that users were promised, and a record of what they give.
 
 `python tests/released.py` adds to `tests/promises` whatever is not recorded there yet. It never
-changes a record: a number may change only if it was wrong, and is then edited with its reason.
+changes a record: a number may change only if it was wrong, and CHANGELOG.md then says so.
 """
 
 import contextlib

@@ -2,7 +2,6 @@
 new rows after the released ones.
 """
 
-import hashlib
 import json
 import math
 from pathlib import Path
@@ -18,13 +17,6 @@ NAMES = sorted(path.name.removesuffix(".json.gz") for path in released.FOLDER.gl
 VARYING = ("version", "versions")
 # A search for an interval's end stops within 2e-4 of it, at a place that rounding can move.
 TOLERANCE = 5e-4
-# What was released wrong, and what it is now. The singular gave away that a hidden count was 1.
-CORRECTED = {"[hidden] censoring age,": "[hidden] censoring ages,"}
-# Reworded, as the page of an ordinal trait speaks of risk only if asked.
-CORRECTED |= {". Risk is that of passing the lowest.": "."}
-# Their numbers were wrong, so only their keys are kept. Under delayed entry, the weights lost the
-# mass of pairs that were censored with one twin left.
-CORRECTED_MODELS = ("entry",)
 
 
 def differences(old, new, place="", values=True):
@@ -34,8 +26,7 @@ def differences(old, new, place="", values=True):
             if key not in new:
                 yield f"{place}.{key} is gone"
             elif key not in VARYING and (key, value) != ("default", None):
-                counts = values and not (key == "gaps" and are_unweighted(value))
-                yield from differences(value, new[key], f"{place}.{key}", counts)
+                yield from differences(value, new[key], f"{place}.{key}", values)
     elif isinstance(old, list) and isinstance(new, list) and len(old) <= len(new):
         for i, (before, after) in enumerate(zip(old, new, strict=False)):
             yield from differences(before, after, f"{place}[{i}]", values)
@@ -43,16 +34,9 @@ def differences(old, new, place="", values=True):
         yield f"{place} was {old!r}, and is {new!r}"
 
 
-def are_unweighted(gaps):
-    """The times between co-twins' diagnoses were released as observed, and so too short."""
-    return any("age" not in row for row in gaps)
-
-
 def is_same(old, new):
     if isinstance(old, float) and isinstance(new, float):
         return math.isclose(old, new, rel_tol=TOLERANCE, abs_tol=TOLERANCE / 100)
-    for wrong, right in CORRECTED.items():
-        old = old.replace(wrong, right) if isinstance(old, str) else old
     return type(old) is type(new) and old == new
 
 
@@ -77,14 +61,10 @@ def test_every_command_gives_the_released_json(name, tmp_path, monkeypatch):
     if record["model"]:
         released.write_inputs(name, record["model"])
     for command, old in record["answers"].items():
-        if "hash" in (old["json"] or {}):
-            # The last digits of simulated ages depend on the processor, and so does their hash.
-            old["json"]["hash"]["sha256"] = hashlib.sha256(Path("d.csv").read_bytes()).hexdigest()
         # Draws differ between versions of PyMC, so only their keys are compared.
         has_draws = command.startswith("sample")
         if not has_draws or name in ("priors", "moderation"):
-            values = not has_draws and name not in CORRECTED_MODELS
-            assert not list(differences(old, released.answer(command), command, values))
+            assert not list(differences(old, released.answer(command), command, not has_draws))
 
 
 @pytest.mark.parametrize("name", sorted(set(NAMES) - {"no-model"}))
