@@ -105,7 +105,7 @@ class Runs:
 def windows(given: argparse.Namespace) -> None:
     designs = {
         f"onset {disease['onset']}, {years} years": window(disease, years)
-        for disease, years in ((YOUNG, 15), (OLD, 8), (OLD, 15), (OLD, 35))
+        for disease, years in ((YOUNG, 15), (OLD, 15), (OLD, 35))
     }
     late = {"entry": 1.0, "window": 15, "by": 90, "mz": 15_000, "dz": 15_000}
     designs["the paper's, entry from 40 to 80, 15 years"] = late

@@ -5,7 +5,7 @@ import numpy as np
 import twindsl
 
 DEFINITIONS = [
-    "sqrt({g})", "{g}^2", "log({g} + 0.01)", "qnorm({g})", "{g} / ({g} + {e})", "{g} * {e}",
+    "sqrt({g})", "I({g}^2)", "log({g} + 0.01)", "qnorm({g})", "{g} / ({g} + {e})", "{g} * {e}",
     "({g} - 0.3)^2", "exp(2 * {g}) - {e}", "1 - {e}", "{g} / {e}",
 ]  # fmt: skip
 

@@ -159,13 +159,13 @@ def test_an_end_that_is_infinite_is_left_out_and_named():
 @pytest.mark.parametrize(("others", "limit"), [("", 3.8415), ("A ~ m; C ~ m; ", 5.1384)])
 def test_a_moderators_ends_are_where_fixing_it_costs_the_limit(others, limit):
     data = twindsl.simulate(**PAIRS, A=0.3, C=0.2).data
-    data["m"] = (data["id"] % 10 == 0) * 1.0
+    data["m"] = (data["id"] % 3 == 0) * 1.0
     text = f"{CONTINUOUS}{ACE}{others}E ~ "
     fit = twindsl.fit(text + "m", data)
     assert bool(warned(fit, "Moderator of a share that may be absent")) == bool(others)
     for end in ends(fit, "E~m"):
         cost = fit.to_dict()["log_likelihood"] - log_likelihood(f"{text}{end}*m", data)
-        # The scale is at least 1, and with 80 pairs at m = 1 it may be a quarter more.
+        # The scale is at least 1, and with 270 pairs at m = 1 it may be a quarter more.
         assert 0.99 < 2 * cost / limit < 1.25
     assert not others or row(fit, "C~m")["lower"] is None
 

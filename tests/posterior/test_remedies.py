@@ -90,7 +90,7 @@ def test_probabilities_that_hang_on_the_default_prior_do_not_on_a_stated_one():
 @pytest.mark.slow
 def test_credible_intervals_reach_over_the_bias_of_a_short_window():
     made = twindsl.simulate(mz=40_000, dz=40_000, opens=2000, **YOUNG)
-    trace = twindsl.sample(made.model.replace("C + ", ""), made.data, **ENOUGH)
+    trace = twindsl.sample(made.model.replace("C + ", ""), made.data, chains=2)
     result, ends = twindsl.load(trace), np.quantile(trace.posterior["A"], [0.025, 0.975])
     assert notice(result, "window_allowed_for")
     assert row(result, "A")["lower"] == pytest.approx(ends[0])

@@ -50,6 +50,9 @@ class Coordinates:
         normals, floors = region.normals[~far], region.floors[~far]
         involved = normals.any(axis=0)
         self._bounded, self._open = np.flatnonzero(involved), np.flatnonzero(~involved)[::-1]
+        # The best known come first, which leaves the others least dependent on them.
+        own = np.linalg.norm(solve_triangular(root, np.eye(len(root))), axis=1)[self._bounded]
+        self._bounded = self._bounded[np.argsort(own.round(6), kind="stable")]
         self._heavy = np.isin(self._open, heavy)
         self._is_heavy = bool(self._heavy.any())
         self._ranges = nested_ranges(Region(normals[:, self._bounded], floors))
