@@ -84,12 +84,17 @@ CASES = {
         "`born` fixes the age of censoring",
         ['censoring ~ km(zyg, weights = "calendar")', "born"],
     ),
-    "year of birth, late opening": (f"{ENTRY}y ~ born", LATE, "fixes the age of entry", ["born"]),
+    "year of birth, late opening": (
+        f"{ENTRY}y ~ born",
+        LATE.query("country == 'Finland'"),
+        "fixes the age of entry",
+        ["born"],
+    ),
     "year of birth, early opening": (
         ENTRY.replace("85", "70") + "y ~ born",
         OPENED_1930,
         "fixes the age of entry",
-        ["subset: entry <= 25", "born"],
+        ["subset: entry <= 35", "born"],
     ),
     "the paper's weights, censored alone": (
         f'{PLAIN}censoring ~ km(zyg, weights = "classic")',

@@ -12,6 +12,7 @@ import numpy as np
 from twindsl.analyses import soundness
 from twindsl.analyses.defaults import settled
 from twindsl.censoring.checks import Fault
+from twindsl.censoring.protocol import MOST_BIAS
 from twindsl.errors import DataError, TwinDSLError
 from twindsl.language.syntax import Name, Text
 from twindsl.numerics.rounding import round_down
@@ -126,16 +127,18 @@ def _early_entrants(study: Study, fault: Fault, age: float) -> Iterator[str]:
     follow_up, line = study.follow_up, study.trait.follow_up
     if not (fault.fixes_entry and line and line.entry) or follow_up.entry is None:
         return
-    early = study.unseen(age).age_at(follow_up.tolerance(age) / 2)
-    early = round_down(early, soundness.age_step(study))
-    kept, condition = follow_up.entry <= early, f"{line.entry.end} <= {early:g}"
-    if line.entry.born:
-        if follow_up.born is None or kept.all():
+    step = soundness.age_step(study)
+    latest = round_down(study.unseen(age).age_at(MOST_BIAS), step)
+    for early in np.arange(latest, -step / 2, -step).round(12):
+        kept, condition = follow_up.entry <= early, f"{line.entry.end} <= {abs(early):g}"
+        if line.entry.born:
+            if follow_up.born is None or kept.all():
+                continue
+            last = follow_up.born[~kept].max()
+            kept, condition = follow_up.born > last, f"year({line.entry.born}) > {last:.0f}"
+        if _works(study, study.among(kept)):
+            yield f"keep to the pairs that entered before the onsets, with `subset: {condition}`"
             return
-        last = follow_up.born[~kept].max()
-        kept, condition = follow_up.born > last, f"year({line.entry.born}) > {last:.0f}"
-    if _works(study, study.among(kept)):
-        yield f"keep to the pairs that entered before the onsets, with `subset: {condition}`"
 
 
 def _without_covariate(study: Study, fault: Fault) -> Iterator[str]:

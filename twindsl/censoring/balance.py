@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from twindsl.censoring.checks import Fault
 from twindsl.censoring.entry import Unseen, first_strata
 from twindsl.censoring.fit import CensoringFit
-from twindsl.censoring.protocol import CENSORED, Weights
+from twindsl.censoring.protocol import CENSORED, MOST_BIAS, Weights
 from twindsl.censoring.risk_sets import RiskSets, ratio
 from twindsl.families.influence import Influence
 from twindsl.families.variable import Variable
@@ -83,7 +83,7 @@ class Balance:
             return None
         members = (np.flatnonzero((classes == i).any(axis=0)) for i in range(classes.max() + 1))
         starts = np.array([self._follow_up.start_of(own) for own in members])
-        if all(np.ptp(x) <= self._tolerance for x in self._unseen.shares(starts)):
+        if all(np.ptp(x) <= self._most_missed for x in self._unseen.shares(starts)):
             return None
         problem = (
             f"`{variable.name}` fixes the age of entry: at some of its values no pair is seen "
@@ -126,11 +126,16 @@ class Balance:
         shares = self._unseen.shares(self._follow_up.entry)
         spread = max(np.ptp(self._class_means(classes, x)[0]) for x in shares)
         on_entry = self._class_means(classes, self._of_entry)[1]
-        return bool(spread > self._tolerance and on_entry.any())
+        return bool(spread > self._most_missed and on_entry.any())
 
     @cached_property
     def _tolerance(self) -> float:
         return self._follow_up.tolerance(self._age)
+
+    @property
+    def _most_missed(self) -> float:
+        """A slope over a covariate's range has about three times the error of the risk."""
+        return min(3 * self._tolerance, MOST_BIAS)
 
     def _classes(self, variable: Variable) -> np.ndarray:
         """A row for each twin, or one for both if they never differ."""

@@ -18,7 +18,7 @@ from twindsl.families.influence import Influence
 from twindsl.numerics.grouping import quantiles
 
 CENSORED, CASE, COMPETING = 0, 1, 2
-_MOST_BIAS = 0.05
+MOST_BIAS = 0.05
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class FollowUp:
 
     def tolerance(self, age: float, pairs: np.ndarray | slice = slice(None)) -> float:
         """The share by which their risk may be off at no cost: half of its relative error."""
-        return min(0.5 / math.sqrt(max(self.cases(age, pairs), 1)), _MOST_BIAS)
+        return min(0.5 / math.sqrt(max(self.cases(age, pairs), 1)), MOST_BIAS)
 
     def start_of(self, pairs: np.ndarray) -> float:
         """The age from which n pairs are seen: that by which √n/4 have entered, since a stray early

@@ -111,7 +111,9 @@ def event_call(scenario: Scenario, suffix: str = "") -> str:
     """`suffix` ends the names of the time and status columns."""
     ages = [f"{age:g}" for age in scenario.ages or filter(None, [scenario.by])]
     parts = [f"time{suffix}", f"status{suffix}", "cause = 2"]
-    parts += ["censored = none"] if scenario.censoring == "none" else []
+    register = scenario.calendar() if scenario.born else None
+    has_died_out = register and not register.emigration and register.closes - register.last > 150
+    parts += ["censored = none"] if scenario.censoring == "none" or has_died_out else []
     if ages:
         parts.append(f"by = c({', '.join(ages)})" if len(ages) > 1 else f"by = {ages[0]}")
     parts += ["entry = entry"] if scenario.entry or scenario.opens else []
