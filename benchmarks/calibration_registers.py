@@ -66,13 +66,15 @@ def one_fit(cell: tuple, seed: int) -> tuple[np.ndarray, float | None]:
 class Runs:
     """One design, fitted many times."""
 
-    def __init__(self, design: Design, given: argparse.Namespace, free: bool = False) -> None:
+    def __init__(
+        self, design: Design, given: argparse.Namespace, free: bool = False, runs: int = 500
+    ) -> None:
         made = known(design)
         model = made.model.replace("y =~ A + C + E", "y ~~ y") if free else made.model
         shares = ("A", "C", "E", "H2") if free else ()
         self.keys = [key for key in quantities(made.truth) if key[0] not in shares]
         self.truth = np.array([made.truth[key] for key in self.keys])
-        results = tools.repeat(one_fit, (design, model, self.keys), 500, given)
+        results = tools.repeat(one_fit, (design, model, self.keys), runs, given)
         self.results = [each for each in results if each]
         self.refused = len(results) - len(self.results)
         self.rows = np.array([each[0] for each in self.results])
@@ -114,7 +116,7 @@ def windows(given: argparse.Namespace) -> None:
         "lowest coverage", "refused",
     )  # fmt: skip
     for name, design in designs.items():
-        runs = Runs(design, given)
+        runs = Runs(design, given, runs=200)
         risk, casewise = ("risk",), ("casewise", "MZ")
         tools.print_row(
             name, runs.bias(*risk), runs.coverage(*risk), runs.bias(*casewise),
@@ -235,7 +237,7 @@ def covariates(given: argparse.Namespace) -> None:
     for name, design in designs.items():
         design = {**design, "emigration": EMIGRATION}
         model = known({**design, "trend": None}).model
-        results = tools.repeat(one_check, (design, model), 500, given)
+        results = tools.repeat(one_check, (design, model), 200, given)
         found = tools.kept(results)
         tools.print_row(name, *map(tools.percent, found.mean(axis=0)), len(results) - len(found))
 
