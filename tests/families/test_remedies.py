@@ -70,7 +70,9 @@ def test_the_case_among_labelled_numbers(tmp_path):
 
 def test_a_trait_with_two_values():
     data = DATA.assign(y=DATA["y"] * 2.5 + 1)
-    outcome = shown(checked(CONTINUOUS, data)["warnings"][0], "binary")
+    with pytest.raises(twindsl.TwinDSLError) as caught:
+        checked(CONTINUOUS, data)
+    outcome = shown(caught.value.remedy, "binary")
     found = checked(CONTINUOUS.replace("continuous(y)", outcome), data)
     assert found["data"] == checked(BINARY)["data"]
 
