@@ -53,7 +53,9 @@ class Design:
 
 DESIGNS = {
     "steady": Design(World()),
-    "trend": Design(World(trend=0.1), dates=True),
+    "trend": Design(
+        World(trend=0.1), dates=True, models=("pooled", "by country", "by sex", "no `by`")
+    ),
     "young": Design(World(lifetime=0.06, middle=16, spread=4), age=30),
     "birth": Design(World(trend=0.1, late=False), models=("year of birth",)),
 }

@@ -115,11 +115,12 @@ class World:
 
 
 class Rates:
-    """The rates that a register sees at each age, from a very large one with an oracle.
+    """The rates that a register sees at each age, from a very large one. A pair that lives at these
+    rates has the true values. The rate of a second event depends on the age at the first.
 
-    The oracle knows the history of every pair that is of an age while the register is open, even if
-    it lost a twin before the opening. So no window hides anything from it, and the rate of a second
-    event can depend on the age at the first. A pair that lives at these rates has the true values.
+    Events further apart than the register's window have a rate too. It comes from the pairs that
+    lost a twin before the opening, which only an oracle knows of. Under a trend in the disease those
+    have other rates than the register saw, and serve only where it saw too few.
 
     Counts have the axes country, sex, twenty years of birth and zygosity, and ages in quarters of a
     year.
@@ -133,8 +134,12 @@ class Rates:
         self.first = np.zeros((*shape, 6, _BINS))
         # By the kind and the band of age of the first event: at risk, a case, a death.
         self.second = np.zeros((*shape, 2, _BINS // _BAND, 3, _BINS), dtype=np.float32)
+        self._seen = np.zeros_like(self.second)
         for start in range(0, pairs, 1_000_000):
             self._add(world.pairs(min(1_000_000, pairs - start), rng))
+        if world.trend:
+            at_risk = self._seen[..., :1, :].sum(axis=(1, 2), keepdims=True)
+            self.second = np.where(at_risk >= 5, self._seen, self.second)
 
     def _add(self, made):
         cohort = ((made["born"] - _FIRST_YEAR) // 20).astype(int)
@@ -154,9 +159,9 @@ class Rates:
         kind = np.where(together, 5 - is_case.sum(axis=0), 2 - is_case[0])
         self._count(self.first, cell, start, last.min(axis=0), step[0], kind)
         group = (2 * cell + ~is_case[0]) * (_BINS // _BAND) + step[0] // _BAND
-        self._count(
-            self.second, group, np.maximum(start, step[0] + 1), last[1], step[1], 2 - is_case[1]
-        )
+        spells = group, np.maximum(start, step[0] + 1), last[1], step[1], 2 - is_case[1]
+        self._count(self.second, *spells)
+        self._count(self._seen, *(each[event[0] > made["entry"]] for each in spells))
 
     @staticmethod
     def _count(table, group, start, last, step, kind):
