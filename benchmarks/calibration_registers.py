@@ -1,6 +1,4 @@
-"""Simulated registers that open and close on a date: delayed entry, calendar weights, and the
-checks that choose between them.
-"""
+"""Simulated registers that open and close on a date: delayed entry and calendar weights."""
 
 import argparse
 import time
@@ -27,7 +25,6 @@ TEENS = {"onset": 16, "spread": 3, "risk": 0.05, "A": 0.75, "C": 0.0}
 OLD_BIRTHS, TEEN_BIRTHS = {**OLD, "born": (1900, 1980)}, {**TEENS, "born": (1975, 2010)}
 OLD_AGES, TEEN_AGES = [60, 65, 70, 75, 80, 85], [9, 12, 15, 18, 21, 25, 30]
 EMIGRATION = 0.003
-CHECKED = ("own", "level", "linked")
 
 
 def window(disease: Design, years: int, pairs: int = 100_000) -> Design:
@@ -47,10 +44,6 @@ def known(design: Design) -> Simulation:
 def rows_of(result: dict, keys: list[tuple]) -> np.ndarray:
     found = {(r["name"], r["group"], *filter(None, [r.get("age")])): r for r in result["estimates"]}
     return np.array([[found[k][c] for c in ("est", "se", "lower", "upper")] for k in keys], float)
-
-
-def codes(result: dict) -> set[str]:
-    return {notice["code"] for notice in result["notices"]}
 
 
 def quantities(truth: dict) -> list[tuple]:
@@ -200,48 +193,6 @@ def precision(given: argparse.Namespace) -> None:
             tools.print_row(f"onset {disease['onset']}, {name}", *shown, runs.refused)
 
 
-def one_check(cell: tuple, seed: int) -> list[bool]:
-    """Whether each covariate enters the censoring model, and whether a trend shows."""
-    design, model = cell
-    data, rng = register(design, seed), np.random.default_rng([1, seed])
-    pair = pd.factorize(data["id"])[0]
-    # The same twins, had the register been open from their birth to their death.
-    whole = register({**design, "opens": None, "closes": 2200, "emigration": 0}, seed)
-    twins = 2 * (data["id"] - 1) + data.groupby("id").cumcount()
-    fate = whole.iloc[twins]
-    data["own"], data["level"] = rng.normal(size=len(data)), rng.integers(8, size=len(data))[pair]
-    # It goes with the disease and with death, and so with who is alive to enter.
-    data["linked"] = ((fate["status"] == 2) - fate["time"] / 20).to_numpy() + rng.normal(
-        size=len(data)
-    )
-    line = "y ~ own + factor(level) + linked\n"
-    result = twindsl.Model(model.partition("censoring ~")[0] + line).check(data).to_dict()
-    named = [column in result["model"].partition("censoring ~")[2] for column in CHECKED]
-    p = result["censoring"].get("birth_trend", {}).get("p", 1)
-    return [*named, p < 0.05, "risk_differs_by_birth" in codes(result)]
-
-
-def covariates(given: argparse.Namespace) -> None:
-    designs = {
-        "onset 70": {**OLD_BIRTHS, "by": 85},
-        "onset 70, trend 0.1": {**OLD_BIRTHS, "by": 85, "trend": 0.1},
-        "onset 70, trend 0.03": {**OLD_BIRTHS, "by": 85, "trend": 0.03},
-        "onset 16": {**TEEN_BIRTHS, "by": 30},
-        "onset 16, trend 0.3": {**TEEN_BIRTHS, "by": 30, "trend": 0.3},
-        "onset 70, 2,000 pairs": {**OLD_BIRTHS, "by": 85, "mz": 1000, "dz": 1000},
-        "onset 30, window of 35 years": window(YOUNG, 35, 20_000),
-        "onset 70, window of 35 years": window(OLD, 35, 20_000),
-    }
-    names = [f"`{name}`" for name in CHECKED]
-    tools.print_header("design", *names, "trend test rejects", "trend warning", "refused")
-    for name, design in designs.items():
-        design = {**design, "emigration": EMIGRATION}
-        model = known({**design, "trend": None}).model
-        results = tools.repeat(one_check, (design, model), 200, given)
-        found = tools.kept(results)
-        tools.print_row(name, *map(tools.percent, found.mean(axis=0)), len(results) - len(found))
-
-
 def speed(given: argparse.Namespace) -> None:
     """The least of six warm fits."""
     pairs = 5000 if given.quick else 75_000
@@ -264,6 +215,6 @@ def speed(given: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {f.__name__: f for f in (windows, model_free, calendar, precision, covariates, speed)}
+    PARTS = {f.__name__: f for f in (windows, model_free, calendar, precision, speed)}
     GIVEN = tools.arguments(__doc__, PARTS)
     PARTS[GIVEN.part](GIVEN)

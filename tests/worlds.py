@@ -119,8 +119,8 @@ class Rates:
     rates has the true values. The rate of a second event depends on the age at the first.
 
     Events further apart than the register's window have a rate too. It comes from the pairs that
-    lost a twin before the opening, which only an oracle knows of. Under a trend in the disease those
-    have other rates than the register saw, and serve only where it saw too few.
+    lost a twin before the opening, which only an oracle knows of. Under a trend in the disease
+    those have other rates than the register saw, and serve only where it saw too few.
 
     Counts have the axes country, sex, twenty years of birth and zygosity, and ages in quarters of a
     year.
