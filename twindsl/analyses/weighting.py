@@ -70,14 +70,14 @@ def _at_age(study: Study, seen: Observations) -> Iterator[Notice]:
     yield from seen.weights.notes
     if (age := seen.age) is None:
         return
-    cohort, dyads = study.cohort(age), seen.dyads
+    cohort, dyads, line = study.cohort(age), seen.dyads, study.censoring_line
     follow_up = cohort.follow_up
     yield from reach_notes(study, age)
     if cohort.checks is None:
         early = (follow_up.ending == CENSORED) & (follow_up.time < age) & dyads.counted
         yield warning("naive_analysis", twins=early.sum(axis=0) @ dyads.count, age=Public(age))
         return
-    if fault := study.fault(age):
+    if not (line and line.is_checked) and (fault := study.fault(age)):
         yield warning("unsound_weights", problem=quoted(fault.problem))
     yield from cohort.checks.warnings
     if follow_up.entry is None:

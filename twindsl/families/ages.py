@@ -82,7 +82,7 @@ def check_oldest(years: np.ndarray, age: Node, twins: Twins) -> None:
     if not (old := years > OLDEST).any():
         return
     rows = where(np.unique(twins.rows[old]))
-    if are_slips(old.sum(), len(old)):
+    if are_slips(int(old.sum()), len(old)):
         twins.findings.tell(note("age_too_high", age=str(age), oldest=OLDEST, rows=rows))
     else:
         remedy = (
