@@ -17,7 +17,7 @@ import numpy as np
 import twindsl
 from twindsl.common.keys import Key
 
-sys.path.append(str(Path(__file__).parent.parent / "tests"))
+sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
 from worlds import COUNTRIES, SEXES, WORLDS, Rates, World, ace_values, cohort_values
 
 PAIRS, ORACLE_PAIRS, RUNS = 100_000, 10_000_000, 500
@@ -53,9 +53,7 @@ class Design:
 
 DESIGNS = {
     "steady": Design(World()),
-    "trend": Design(
-        World(trend=0.1), dates=True, models=("pooled", "by country", "by sex", "no `by`")
-    ),
+    "trend": Design(World(trend=0.1), dates=True),
     "young": Design(World(lifetime=0.06, middle=16, spread=4), age=30),
     "birth": Design(World(trend=0.1, late=False), models=("year of birth",)),
 }
