@@ -22,12 +22,12 @@ def span_of_years(years: np.ndarray, counts: np.ndarray | float = 1) -> tuple[fl
     return float(lower_end(years)), float(-lower_end(-years))
 
 
-def round_step(values: np.ndarray) -> float:
+def decimal_step(values: np.ndarray) -> float:
     """The power of ten that divides their range into 10 to 100 parts."""
     return 10.0 ** math.floor(math.log10(np.ptp(values) or 1) - 1)
 
 
 def round_range(values: np.ndarray) -> tuple[float, float]:
     """Round numbers that enclose values in any unit."""
-    step = _ROUND_YEARS * round_step(values)
+    step = _ROUND_YEARS * decimal_step(values)
     return step * math.floor(values.min() / step), step * math.ceil(values.max() / step)

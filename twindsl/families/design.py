@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from twindsl.common import limits
-from twindsl.common.coarse import round_step
+from twindsl.common.coarse import decimal_step
 from twindsl.common.keys import DesignColumn
 from twindsl.common.notices import Notice, note, where
 from twindsl.errors import DataError, listing, suggest
@@ -193,7 +193,7 @@ def _spline(covariate: Covariate, x: np.ndarray, counts: np.ndarray) -> Factor:
     if (np.diff(knots) <= 0).any():
         problem = f"`{inner}` has too few different values for {df} degrees of freedom"
         raise DataError(problem, "Lower `df`.", node.span)
-    step = round_step(x)
+    step = decimal_step(x)
     inner_knots = (step * np.round(knots[1:-1] / step)).tolist()
     told = note("spline_knots", covariate=str(node), knots=inner_knots)
     return Factor(f"spline({inner})", tuple(map(str, range(1, df + 1))), told, knots=knots)
