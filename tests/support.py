@@ -26,14 +26,6 @@ def shared_path(name):
     return path
 
 
-def fault(name):
-    """The model and the data of one of the hard inputs that lie beside the shared data."""
-    folder = SHARED_DATA.parent / "faults"
-    if not folder.is_dir():
-        pytest.skip("../shared/faults is missing")
-    return folder / f"{name}.twin", folder / f"{name}.csv"
-
-
 def warned(result, name):
     """The warnings that open with this name."""
     return [warning for warning in result.warnings if warning.startswith(name)]

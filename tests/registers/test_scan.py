@@ -5,7 +5,7 @@ import re
 import pandas as pd
 import pytest
 from support import run_command
-from two_tables import ACE, LAYOUT, MODEL, QUICK, SCAN, by_hand, event, tables
+from two_tables import ACE, COLON, LAYOUT, MODEL, QUICK, SCAN, by_hand, event, tables
 
 import twindsl
 from twindsl.analyses.batch.rows import read_rows
@@ -157,3 +157,16 @@ def test_rows_and_lists_combine_and_codes_keep_their_zeros(tmp_path):
     record = twindsl.batch(SCAN + ACE, people, {"sex": "female,male"}, **options).to_dict()
     names = ["153.0, female", "153.0, male", "162.10, female", "162.10, male"]
     assert [trait["trait"] for trait in record["traits"]] == names
+
+
+def test_a_list_of_sites_may_have_decimal_commas(tmp_path):
+    (tmp_path / "sites.csv").write_text("Sites, 2024\nsite;codes;age\ncolon;153,0-153,9,C18;79,5\n")
+    people, found, _ = tables()
+    model = MODEL.replace(COLON, 'outcome: y = diagnosed("{codes}", by = {age})\n')
+    rows = (
+        tmp_path / "sites.csv",
+        pd.DataFrame({"site": ["colon"], "codes": "153, C18", "age": 79.5}),
+    )
+    ours, clean = (twindsl.batch(model, people, each_row=x, diagnoses=found, **QUICK) for x in rows)
+    assert ours.to_dict()["fitted"] == 1
+    pd.testing.assert_frame_equal(ours.tables["summary"], clean.tables["summary"])

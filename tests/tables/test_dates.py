@@ -19,7 +19,8 @@ DAY = (datetime.date(1950, 1, 31) - EPOCH).days
 
 def convert(order=None, **columns):
     series = {name: pd.Series(x, index=range(2, 2 + len(x))) for name, x in columns.items()}
-    return to_dates(series, order)
+    dates, notes = to_dates(series, order)
+    return {name: each.day for name, each in dates.items()}, notes
 
 
 @pytest.mark.parametrize(
@@ -45,6 +46,52 @@ def convert(order=None, **columns):
 )
 def test_forms_of_one_date(cell, order):
     np.testing.assert_array_equal(convert(order, born=[cell, None])[0]["born"], [DAY, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("cells", "middle"),
+    [
+        (["19900000", 19900000, "1990-00-00", "00.00.1990", 199000, "19900015"], "1990-07-02"),
+        (
+            ["19900600", "199006", 199006, "1990-06", "1990-06-00", "00/06/1990", "6/1990"],
+            "1990-06-15",
+        ),
+        (["20000200", "02/00/2000"], "2000-02-15"),
+    ],
+)
+def test_a_date_without_its_day_is_the_middle_of_its_period(cells, middle):
+    for cell in cells:
+        (dates,) = to_dates({"date": pd.Series([cell])}, None)[0].values()
+        period = pd.Period(middle, "Y" if middle.endswith("07-02") else "M")
+        found = [np.datetime64(int(x[0]), "D") for x in (dates.first, dates.day, dates.last)]
+        assert list(map(str, found)) == [
+            str(period.asfreq("D", "start")),
+            middle,
+            str(period.asfreq("D")),
+        ]
+
+
+def test_the_last_day_of_9999_is_a_blank():
+    days, notes = convert(exit=["1950-01-31", "9999-12-31 23:59:59"])
+    np.testing.assert_array_equal(days["exit"], [DAY, np.nan])
+    assert "9999" in worded(notes[0])
+
+
+@pytest.mark.parametrize(
+    "zone", ["Europe/Copenhagen", "Europe/Helsinki", "Europe/London", "America/Chicago", "UTC"]
+)
+def test_local_midnights_that_were_saved_in_utc_keep_their_dates(zone):
+    dates = pd.date_range("1891-01-20", periods=130, freq="353D")
+    times = dates.tz_localize(zone, ambiguous=False, nonexistent="shift_forward").tz_convert("UTC")
+    for cells in (times, times.strftime("%Y-%m-%dT%H:%M:%SZ")):
+        days = np.floor(convert(born=list(cells))[0]["born"])
+        assert days.tolist() == [(each.date() - EPOCH).days for each in dates]
+
+
+@pytest.mark.parametrize("times", [["23:59:59"], ["12:00"], ["08:00", "22:00"]])
+def test_other_times_of_day_move_no_date(times):
+    cells = [f"1950-01-{31 - i} {times[i % len(times)]}" for i in range(9)]
+    assert np.floor(convert(born=cells)[0]["born"]).tolist() == [DAY - i for i in range(9)]
 
 
 def test_time_of_day_is_a_share_of_the_day():
@@ -79,7 +126,10 @@ def test_day_numbers_in_all_columns_give_differences():
         ({"born": [18294], "exit": ["2000-01-01"]}, "bare numbers.*\n.*--dates excel"),
         ({"born": [500131], "exit": [991231]}, "too large"),
         ({"born": [31011950]}, "--dates dmy"),
-        ({"exit": ["9999-12-31"]}, "outside the years"),
+        ({"exit": ["2999-12-31"]}, "outside the years"),
+        ({"exit": ["00000000"]}, "do not exist"),
+        ({"exit": ["19901300"]}, "do not exist"),
+        ({"born": [190106, 450312]}, "too large"),
         ({"exit": ["alive"]}, "not dates: `alive`"),
         ({"born": ["1950-02-01", "01/25/1950"]}, "swapped"),
     ],

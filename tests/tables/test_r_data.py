@@ -10,6 +10,7 @@ from support import ACE, BINARY, said
 
 import twindsl
 from twindsl.errors import DataError
+from twindsl.tables.dates.days import to_dates
 from twindsl.tables.read import read_table
 
 NA_REAL, NA_INTEGER = bytes.fromhex("7ff00000000007a2"), -(2**31)
@@ -150,3 +151,15 @@ def test_unknown_type_is_damage(save):
 def test_file_with_no_data_frame_says_what_it_holds(save, objects, message):
     with pytest.raises(DataError, match=message):
         read_table(save(**objects))
+
+
+@pytest.mark.parametrize("zone", [None, "", "Europe/Copenhagen"])
+def test_local_times_keep_their_dates(save, zone):
+    dates = pd.to_datetime(["1926-03-14", "1981-07-01", "2006-05-20", "2010-12-31"])
+    seconds = [each.timestamp() for each in dates.tz_localize("Europe/Copenhagen")]
+    attributes = {"class": strings("POSIXct", "POSIXt")} | (
+        {} if zone is None else {"tzone": strings(zone)}
+    )
+    column = words(14 | WITH_ATTRIBUTES) + reals(*seconds)[4:] + pairs(attributes)
+    (found,) = to_dates(read_table(save(frame(4, born=column))).columns, None)[0].values()
+    assert found.day.tolist() == (dates - pd.Timestamp("1970-01-01")).days.tolist()

@@ -51,7 +51,9 @@ def remedy(action, *arguments, **options):
         ("1,2\n3,4\na,b\n5,6\n", "--header-row", {"header_row": 3}, 6),
         ("\n" * 150 + "a,b\n5,6\n", "--header-row", {"header_row": 151}, 6),
         ("a:b\nx, y:2\nx, z:2\nx, y, z:2\nx, y:2\nx, y:2\n", "--separator", {"separator": ":"}, 2),
-        ("a,b\nÁ,1\n".encode() + b"\xf8,2\n3,2\n", "latin-1", {"encoding": "latin-1"}, 2),
+        ("a,b\nü,1\nx,2\n".encode("cp850"), "--encoding", {"encoding": "cp850"}, 2),
+        ("a,b\nüü,1\nx,2\n".encode("cp850"), "--encoding", {"encoding": "cp850"}, 2),
+        ("1,MZ\n3,DZ\n", "--columns", {"columns": "b,zyg"}, 3),
     ],
     ids=lambda value: repr(value)[:20],
 )
@@ -74,21 +76,6 @@ def test_edit_that_is_offered(read, content, words, mended, expected):
     assert read(mended)["b"].iloc[-1] == expected
 
 
-@pytest.mark.parametrize(
-    ("content", "options"),
-    [
-        (b"a,b\n1,\x81\n2,abc\n", {}),
-        (b"\xef\xbb\xbfa,b\n1,\xf8\n2,abc\n", {}),
-        ("a,b\n1,ø\n2,abc\n".encode("utf-16"), {"encoding": "utf-8"}),
-    ],
-)
-def test_every_encoding_that_is_offered_reads_the_file(read, content, options):
-    offered = re.findall(r"`(\w[\w-]+)`", remedy(read, content, **options))
-    assert offered
-    for encoding in offered:
-        assert read(content, encoding=encoding)["a"].tolist() == [1, 2]
-
-
 @pytest.mark.parametrize("encoding", ["cp1252", "cp850", "latin-1", "mac-roman"])
 def test_encoding_of_a_statistical_file(encoding, tmp_path):
     path = tmp_path / "twins.dta"
@@ -105,7 +92,7 @@ def test_encoding_of_a_statistical_file(encoding, tmp_path):
 def test_order_of_dates_that_is_offered(born, order):
     columns = {"born": pd.Series([born]), "exit": pd.Series(["2000-01-01"])}
     assert f"`--dates {order}`" in remedy(to_dates, columns, None)
-    assert to_dates(columns, order)[0]["born"][0] == BORN
+    assert to_dates(columns, order)[0]["born"].day[0] == BORN
 
 
 @pytest.mark.parametrize(

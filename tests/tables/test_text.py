@@ -125,9 +125,9 @@ def test_one_late_cell_decides_the_type(read, last, first):
         (b"a,b\n1,x\0y\n" + b"1,2\n" * 30, "line 2 .* zero bytes", "again"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "old Excel", ".xlsx"),
         ("<html><table></table></html>", "HTML", "CSV"),
-        ("a,b\n1,ø\n".encode() + "2,ø\n3,x\n".encode("cp1252"), "mixes encodings", "--encoding"),
-        ("a,b\n1,2\n".encode("utf-16")[:-1], "cut short", "again"),
-        (b"a,b\n1,\x81\n2,abc\n", "line 2 .* not `Windows-1252`", "--encoding"),
+        ("a,b\n1,ø\n".encode() + "2,ø\n3,x\n".encode("cp1252"), "mixes encodings", "UTF-8"),
+        ("a,b\n1,2\n".encode("utf-16")[:-1], "damaged", "cut short"),
+        (b"a,b\n1,\x81\n2,abc\n", "not in UTF-8, UTF-16 or Windows-1252", "--encoding"),
     ],
     ids=lambda value: repr(value[:20]),
 )
@@ -219,7 +219,8 @@ def test_labels_never_shift_their_neighbours(read, labels, separator):
     stream = io.StringIO()
     rows = [[i, f"<{label}>", i + 0.5] for i, label in enumerate(labels)]
     csv.writer(stream, delimiter=separator).writerows([["id", "label", "x"], *rows])
-    frame = read(stream.getvalue().replace("\t", separator if separator == "\t" else "a")).frame
+    text = stream.getvalue().replace("\t", separator if separator == "\t" else "a")
+    frame = read(text, wanted={"id", "x"}.__contains__).frame
     assert frame[["id", "x"]].to_numpy().tolist() == [[row[0], row[2]] for row in rows]
 
 

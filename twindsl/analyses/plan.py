@@ -11,7 +11,7 @@ from twindsl.censoring.schemes import SCHEMES
 from twindsl.common.notices import Notice, note
 from twindsl.errors import TwinDSLError
 from twindsl.language.censoring import NONE, CensoringLine, read_censoring
-from twindsl.language.derived import stored_columns
+from twindsl.language.derived import is_constant, stored_columns
 from twindsl.language.rewriting import with_censoring
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Call, Name
@@ -130,7 +130,8 @@ def weighted_plan(plan: Plan) -> Plan:
 
 def default_censoring(spec: Spec) -> Call:
     kinship = spec.relatives.kinship
-    return Call(Name("km"), (kinship,) if kinship else spec.zygosity_columns)
+    kinds = (kinship,) if kinship else spec.zygosity_columns
+    return Call(Name("km"), tuple(name for name in kinds if not is_constant(name)))
 
 
 def _check_weights(line: CensoringLine, follow_up: FollowUpLine, default: Call) -> None:

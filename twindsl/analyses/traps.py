@@ -25,8 +25,12 @@ def refuse_joint_traps(spec: JointSpec, measured: Collection[str]) -> None:
 
 def _refuse_one_label(spec: Spec, term: Term | None) -> None:
     """In lavaan, `y ~~ v*y` labels the variance."""
-    is_one_kind = spec.zygosity is not None and len(spec.zygosity.codes) == 1
-    if term and len(term.modifiers) == 1 and (label := term.modifiers[0].label) and not is_one_kind:
+    if (
+        term
+        and len(term.modifiers) == 1
+        and (label := term.modifiers[0].label)
+        and not spec.is_one_kind
+    ):
         raise label.error(
             f"`{label}` would make all co-twin correlations equal, and is no label of the variance "
             "as in lavaan",

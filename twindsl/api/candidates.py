@@ -67,11 +67,11 @@ def common_inputs(
     from twindsl.analyses.compare import common_study, study_of_fits
     from twindsl.analyses.defaults import with_common_censoring
     from twindsl.analyses.study import load_study
-    from twindsl.tables.read import read_table
+    from twindsl.families.roster import read_whole
 
     if isinstance(data, Kept):
         return study_of_fits(with_common_censoring(data.studies), first), settings
-    table = read_table(data, reading) if len(plans) > 1 else data
+    table = read_whole(first, data, reading) if len(plans) > 1 else data
     zygosity = first.zygosity_columns
     studies = {name: load_study(plan, table, reading, zygosity) for name, plan in plans.items()}
     return common_study(with_common_censoring(studies)), settings

@@ -56,14 +56,17 @@ class Inputs:
         import pandas as pd
 
         from twindsl.analyses.predict import predictions
-        from twindsl.tables.read import read_table
+        from twindsl.families.roster import read_whole
+        from twindsl.tables.options import ReadOptions
 
         if intervals is not None:
             one_of("intervals", intervals, ["profile", "wald"])
         settings = replace(self.settings, intervals=intervals or self.settings.intervals)
         settings = settings if level is None else replace(settings, level=level)
         new = _as_frame(new) if isinstance(new, Mapping) else new
-        found, notices = predictions(replace(self._fitted, settings=settings), read_table(new))
+        fitted = replace(self._fitted, settings=settings)
+        table = read_whole(self.model._plan.spec, new, ReadOptions())
+        found, notices = predictions(fitted, table)
         for notice in notices:
             warnings.warn(worded(notice), stacklevel=3)
         return found.set_axis(new.index[found.index]) if isinstance(new, pd.DataFrame) else found

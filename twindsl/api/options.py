@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from inspect import Parameter, getdoc, signature
 from numbers import Real
@@ -71,6 +71,8 @@ class Options(FitOptions, total=False):
         Those of a text file. Each is detected unless it is given.
     header_row : int
         The row with the column names, counted from 1.
+    columns : str or list of str
+        The names of the columns of a file that has no header, in their order.
     sheet : str
         The sheet of a workbook, or the table of an rda file.
     dates : {"dmy", "mdy", "excel"}
@@ -85,6 +87,7 @@ class Options(FitOptions, total=False):
     decimal: str | None
     encoding: str | None
     header_row: int | None
+    columns: str | Sequence[str] | None
     sheet: str | None
     dates: str | None
     diagnoses: Data | None

@@ -66,9 +66,10 @@ def compare(
     specs = compared(first.spec, components) if len(plans) == 1 else None
     settings, reading = read_options(options, first.traits[0].spec)
     from twindsl.analyses.joint.compare import joint_compare_record, require_comparable
-    from twindsl.tables.read import read_table
+    from twindsl.families.roster import read_whole
 
-    table = data if specs or isinstance(data, Kept) else read_table(data, reading)
+    is_read = specs or isinstance(data, Kept)
+    table = data if is_read else read_whole(first.traits[0].spec, data, reading)
     options = {**options, "diagnoses": reading.diagnoses}
     studies: dict[str, JointStudy] = {}
     candidates: dict[str, tuple[JointSpec, JointStudy]] = {}

@@ -24,6 +24,7 @@ READING: Flags = {
     "decimal": (str, None, "The decimal mark: . or ,"),
     "encoding": (str, None, "Such as utf-8 or cp1252."),
     "header_row": (int, None, "The row with the column names, counted from 1."),
+    "columns": (str, None, "The names of the columns of a file with no header, as in id,zyg,y."),
     "sheet": (str, None, "The sheet of a workbook, or the table of an rda file."),
     "dates": (str, None, "The order of dates: dmy, mdy or excel."),
 }

@@ -11,6 +11,7 @@ from twindsl.families.findings import are_slips
 from twindsl.families.twins import Twins
 from twindsl.language.declarations import Age
 from twindsl.language.syntax import Name, Node, Number
+from twindsl.tables.dates.days import Dates
 
 DAYS_IN_YEAR = 365.25
 OLDEST = 125
@@ -23,13 +24,15 @@ def read_ages(wanted: Mapping[str, Age], twins: Twins) -> dict[str, np.ndarray]:
     for age in (age for age in dated if len(age.columns) == 1):
         require_known_origin(since_1970, age.columns[0], "a quoted date", age.node)
 
-    def day(date: Node) -> np.ndarray | float:
-        return date.value if isinstance(date, Number) else days[date.names()[0].text]
+    def on(date: Node) -> Dates:
+        if isinstance(date, Number):
+            return Dates.exactly(np.full(len(twins.places), date.value))
+        return days[date.names()[0].text]
 
     ages = {}
     for key, age in wanted.items():
         if age.born:
-            years = np.subtract(day(age.end), day(age.born)) / DAYS_IN_YEAR
+            years = (on(age.end).not_before(on(age.born)).day - on(age.born).day) / DAYS_IN_YEAR
             ages[key] = _from_dates(key, age, years, twins)
         else:
             column = twins.column(age.columns[0])
@@ -42,7 +45,7 @@ def read_ages(wanted: Mapping[str, Age], twins: Twins) -> dict[str, np.ndarray]:
                 column.refuse(negative, "is negative", remedy)
     births = [age.born for age in dated if isinstance(age.born, Name)]
     if births and since_1970:
-        ages["born"] = calendar_year(days[births[0].text])
+        ages["born"] = calendar_year(days[births[0].text].day)
     return ages
 
 

@@ -122,7 +122,7 @@ def _with_kinds(spec: Spec, dyads: Dyads, left_out: Mapping[str, int], one_kind:
         return dyads
     for relation, other in ((MZ, DZ), (DZ, MZ)):
         if not (dyads.related(relation) & dyads.whole).any():
-            if one_kind:
+            if one_kind or spec.is_one_kind:
                 return amended(dyads, relations=(other,), relation=np.zeros_like(dyads.relation))
             remedy = (
                 "A twin model compares MZ with DZ pairs. Check the zygosity codes."

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from twindsl.common.notices import note
+from twindsl.common.notices import note, where
 from twindsl.errors import DataError, listing
+from twindsl.families.findings import Findings
 from twindsl.language.derived import Derived
 from twindsl.language.expressions import DATA_FUNCTIONS, evaluate
-from twindsl.language.syntax import Name
+from twindsl.language.syntax import Name, Number, Text
 from twindsl.tables.dates.counts import PERIODS, period_middles
-from twindsl.tables.dates.days import to_dates
+from twindsl.tables.dates.days import Dates, to_dates
 
 if TYPE_CHECKING:
     from twindsl.families.twins import Twins
@@ -24,8 +25,10 @@ NUMPY_FUNCTIONS = {name: getattr(np, name) for name in DATA_FUNCTIONS}
 
 def derived_values(name: Derived, twins: Twins) -> pd.Series:
     """Missing where a column behind it is."""
+    if isinstance(name.source, Text | Number):
+        return pd.Series(name.source.value, twins.rows)
     if name.form != "cut":
-        (days,) = read_days(name.source.names(), twins)[0].values()
+        (days,) = (each.day for each in read_days(name.source.names(), twins)[0].values())
         return pd.Series(calendar_year(days) if name.form == "year" else np.floor(days), twins.rows)
     columns = {each: twins.column(each) for each in name.source.names()}
     with np.errstate(all="ignore"):
@@ -41,14 +44,32 @@ def derived_values(name: Derived, twins: Twins) -> pd.Series:
     return pd.Series(classes.remove_unused_categories(), twins.rows)
 
 
-def read_days(names: Iterable[Name], twins: Twins) -> tuple[dict[str, np.ndarray], bool]:
-    """The days of columns of dates, all read in one order, and whether they count from 1970. Bare
-    day numbers count from an unknown day.
+def read_days(names: Iterable[Name], twins: Twins) -> tuple[dict[str, Dates], bool]:
+    """`read_dates`, with a note that counts those which are not whole."""
+    names = sorted(set(names), key=str)
+    dates, since_1970 = read_dates(names, twins)
+    for name in names:
+        if not twins.table.units.get(twins.headers(name)[0]):
+            note_periods(name, twins.rows[dates[name.text].length > 1], twins.findings)
+    return dates, since_1970
+
+
+def read_dates(names: Sequence[Name], twins: Twins) -> tuple[dict[str, Dates], bool]:
+    """Columns of dates, all read in one order, and whether their days count from 1970. Bare day
+    numbers count from an unknown day.
     """
-    cells = {name.text: _date_cells(name, twins) for name in sorted(set(names), key=str)}
-    days, notes = to_dates(cells, twins.table.options.dates, twins.table.from_1904)
+    cells = {name.text: _date_cells(name, twins) for name in names}
+    dates, notes = to_dates(cells, twins.table.options.dates, twins.table.from_1904)
     twins.findings.tell(*notes)
-    return days, all(each.code != "bare_day_numbers" for each in notes)
+    for name in names:
+        if unit := twins.table.units.get(twins.headers(name)[0]):
+            dates[name.text].length[:] = PERIODS[unit]
+    return dates, all(each.code != "bare_day_numbers" for each in notes)
+
+
+def note_periods(name: Name, rows: np.ndarray, findings: Findings) -> None:
+    if len(rows):
+        findings.tell(note("partial_dates", column=name.text, rows=where(rows)))
 
 
 def calendar_year(days: np.ndarray) -> np.ndarray:

@@ -7,18 +7,29 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
+import pandas as pd
 
 from twindsl.common.frozen import amended
-from twindsl.common.notices import note, where
+from twindsl.common.notices import note, warning, where
 from twindsl.errors import DataError
 from twindsl.families import pairing, subset
 from twindsl.families.dyads import Dyads, Families
+from twindsl.families.findings import are_slips
 from twindsl.families.reading import Reading, TraitReader
 from twindsl.families.relations import DZ, MZ, TWINS
 from twindsl.families.sharing import once
 from twindsl.families.twins import Twins
 from twindsl.families.variable import Variable
-from twindsl.families.zygosity import FRATERNAL, IDENTICAL, MISSING, OTHER, read_zygosity
+from twindsl.families.zygosity import (
+    FRATERNAL,
+    IDENTICAL,
+    MISSING,
+    OPPOSITE_SEX,
+    OTHER,
+    is_reared_apart,
+    known_codes,
+    read_zygosity,
+)
 from twindsl.language.declarations import Long, Wide, Zygosity
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
@@ -129,6 +140,7 @@ def _without_trait(
     with twins.findings.collecting():
         if spec.zygosity:
             zygosity = _zygosity(spec.zygosity, twins, family, sibling | vacant)
+            _doubt_homes(spec, twins.select(~(sibling | vacant) & (zygosity != OTHER)))
     count = weight = np.ones(size)
     if spec.count:
         column = twins.column(spec.count)
@@ -149,14 +161,38 @@ def _without_trait(
             twins.findings.fail(pairing.unstated_families(spec, twins, family, whole))
     if relatives.family:
         pairing.refuse_inexact(relatives.family, twins)
-        cluster = pairing.id_numbers(twins.column(relatives.family))
+        cluster = pairing.id_numbers(column := twins.column(relatives.family))
+        is_alone = pairing.stands_for_none(column, cluster)
+        if is_alone.any():
+            own = np.where(is_alone, cluster.max() + 2 + family, cluster)
+            cluster = np.where(own < 0, -1, pd.factorize(own)[0])
     multiple = np.zeros(size, dtype=bool)
     # Otherwise, `pair_numbers` has refused any.
     if relatives.multiples or len(twins.suffixes) > 2:
         is_twin = ~sibling & ~vacant & (family >= 0)
         multiple = is_twin & (np.bincount(family + 1, is_twin) > 2).take(family + 1)
+    if relatives.multiples and spec.zygosity:
+        multiple |= _of_broken_triplets(family, zygosity, is_twin, multiple, twins)
     of_each = count, weight, sibling, vacant, cluster, multiple
     return People(twins, family, zygosity, trait, Reading({}), *of_each)
+
+
+def _of_broken_triplets(
+    family: np.ndarray, zygosity: np.ndarray, is_twin: np.ndarray, whole: np.ndarray, twins: Twins
+) -> np.ndarray:
+    """Two twins of whom one is MZ and one DZ are triplets who lack the other MZ. But if there are
+    more of them than of `whole` sets, the ids are more likely wrong, and none is taken so.
+    """
+    mz, dz = (
+        np.bincount(family + 1, is_twin & ~whole & own).take(family + 1) > 0
+        for own in (zygosity == IDENTICAL, np.isin(zygosity, (FRATERNAL, OPPOSITE_SEX)))
+    )
+    found = mz & dz & is_twin
+    if found.sum() / 2 > whole.sum() / 3 and not are_slips(found.sum(), is_twin.sum()):
+        return np.zeros_like(found)
+    if found.any():
+        twins.findings.tell(note("triplet_absent", rows=where(np.unique(twins.rows[found]))))
+    return found
 
 
 def _siblings(spec: Spec, twins: Twins) -> np.ndarray:
@@ -180,6 +216,20 @@ def _vacant(trait: TraitReader, twins: Twins) -> np.ndarray:
     own = (name for name in trait.columns if len(set(twins.headers(name))) > 1)
     blank = np.all([twins.column(name).missing for name in own], axis=0)
     return blank & (twins.places >= 2 * len(twins.table.index))
+
+
+def _doubt_homes(spec: Spec, twins: Twins) -> None:
+    """Codes such as MZA are of twins who were reared apart."""
+    if spec.relatives.household or spec.relatives.at_home:
+        return
+    (name,) = spec.zygosity_columns
+    levels = twins.column(name).levels
+    if apart := [level.written() for level in levels if is_reared_apart(level)]:
+        remedy = f"Add `household: {' & '.join(f'{name} != {each}' for each in apart)}`."
+        if "C" in spec.shares:
+            problem = f"in `{name}({known_codes(levels)})`, those reared apart do not share C"
+            raise DataError(problem, remedy, name.span)
+        twins.findings.tell(warning("reared_apart", remedy=remedy))
 
 
 def _zygosity(

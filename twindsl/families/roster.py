@@ -1,7 +1,7 @@
 """The people of a table, checked, with the reason for each who cannot be used."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, reduce
 
 import numpy as np
@@ -18,7 +18,8 @@ from twindsl.families.losses import check_losses, model_losses, subset_losses
 from twindsl.families.people import People, own_columns, read_people
 from twindsl.families.published import MadePairs, as_pairs
 from twindsl.families.reading import Reasons, TraitReader
-from twindsl.families.sexes import identical_of_two_sexes, with_sex
+from twindsl.families.sex_column import with_sex
+from twindsl.families.sexes import identical_of_two_sexes
 from twindsl.families.sharing import once
 from twindsl.families.twins import Twins, find_suffixes, further_members, wanted_headers
 from twindsl.families.variable import Variable
@@ -118,6 +119,12 @@ def read_columns(
     return as_pairs(spec, names, measured, table)
 
 
+def read_whole(spec: Spec, source: object, options: ReadOptions) -> Table:
+    """Every column, under the header that has the model's names."""
+    names = [*own_columns(spec), *spec.outcome.names(), *spec.predictors()]
+    return read_table(source, replace(options, used=wanted_headers(spec.pair, names)))
+
+
 def require_wanted(spec: Spec, options: ReadOptions) -> None:
     if options.diagnoses and not spec.register.diagnoses:
         remedy = f"Add a line such as `diagnoses: {DIAGNOSES}`, or leave out the table."
@@ -134,7 +141,7 @@ def read_roster(
     _note_members(everyone, trait.columns, covariates)
     twins, filtered = _filter(spec, everyone)
     reread = table if isinstance(source, str) and source == "-" else source
-    people = read_people(spec, trait, twins, lambda: read_table(reread, options))
+    people = read_people(spec, trait, twins, lambda: read_whole(spec, reread, options))
     variables: dict[Name, Variable] = {}
     for name in covariates:
         with findings.collecting():
@@ -278,7 +285,8 @@ def _check_agreement(spec: Spec, people: People) -> None:
         problem, remedy = f"relatives differ in `{spec.weight.text}`", "It belongs to the family."
         _refuse_unequal(twins, spec.weight, first[differ], second[differ], problem, remedy)
     if spec.zygosity and relatives.multiples == "all":
-        is_identical = people.multiple & (zygosity == IDENTICAL)
+        is_whole = np.bincount(people.family + 1, people.multiple)[people.family + 1] > 2
+        is_identical = is_whole & people.multiple & (zygosity == IDENTICAL)
         is_open = people.multiple & (zygosity == MISSING)
         others = np.bincount(people.family + 1, is_identical | is_open)[people.family + 1] - 1
         remedy = "Of triplets, those who are identical have MZ, and any other has DZ."

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from twindsl.common.notices import note, phrase
+from twindsl.common.notices import note, phrase, where
 from twindsl.errors import DataError, listing
 from twindsl.families.column import Column, Level
+from twindsl.families.findings import are_slips
+from twindsl.families.sex_column import MOST_SPELLINGS, SEX, sex_column, sexes_in
 from twindsl.families.twins import Twins
 from twindsl.families.zygosity import sexes_of
 from twindsl.language.declarations import Long, Wide
@@ -35,8 +37,36 @@ def sex_values(layout: Long | Wide, name: Derived, twins: Twins) -> pd.Series:
     if (table[:-1, 0] < 0).any():
         twins.findings.tell(note("sex_unordered"))
     member = np.minimum(twins.places // len(twins.table.index), 2)
-    found = pd.Categorical.from_codes(table[place, member], list(_LEVELS.values()))
+    found = pd.Categorical.from_codes(
+        _checked(table[place, member], name, twins), list(_LEVELS.values())
+    )
     return pd.Series(found.remove_unused_categories(), twins.rows)
+
+
+def _checked(coded: np.ndarray, name: Derived, twins: Twins) -> np.ndarray:
+    """The places among the levels, with -1 for the few whom a column of sex contradicts."""
+    column = sex_column(twins)
+    if column is None or column.spellings > MOST_SPELLINGS:
+        return coded
+    presumed = np.where(coded < 0, -1, 1 - coded)
+    if (stated := sexes_in(column, presumed)) is None:
+        return coded
+    is_known = (stated >= 0) & (presumed >= 0)
+    if not (differs := is_known & (stated != presumed)).any():
+        return coded
+    rows = where(np.unique(twins.rows[differs]))
+    if not are_slips(differs.sum(), is_known.sum()):
+        place, levels = twins.column(name.source.names()[0]).labels
+        codes = listing(levels[i].text for i in np.unique(place[differs]))
+        raise DataError(
+            f"the sexes that {codes} give differ from those in "
+            f"{listing(dict.fromkeys(twins.headers(SEX)))} in {rows}",
+            f"Write `sex` in place of `{name}`, to use the file's own. Or give the codes their "
+            f'meanings, as in `sex({name.source}, MF = "DZOS")`.',
+            name.span,
+        )
+    twins.findings.tell(note("sex_contradicted", column=str(name.source), rows=rows))
+    return np.where(differs, -1, coded)
 
 
 def _meaning(name: Derived, level: Level) -> str | None:

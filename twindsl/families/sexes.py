@@ -1,8 +1,4 @@
-"""The column of sex, and the identical twins who differ in it."""
-
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import replace
+"""What a model calls sex, and the identical twins who differ in it."""
 
 import numpy as np
 
@@ -11,33 +7,11 @@ from twindsl.errors import DataError
 from twindsl.families.column import Column
 from twindsl.families.findings import are_slips
 from twindsl.families.people import People
-from twindsl.families.twins import Twins, wanted_headers
+from twindsl.families.sex_column import MOST_SPELLINGS, sex_column
+from twindsl.families.twins import Twins
 from twindsl.families.zygosity import IDENTICAL
-from twindsl.language.declarations import Long, Wide
 from twindsl.language.derived import Derived
 from twindsl.language.spec import Spec
-from twindsl.language.syntax import Name
-from twindsl.tables.options import IF_UNIQUE
-
-# It is read for the checks alone, if the table has it.
-SEX = Name("sex")
-_MOST_SPELLINGS = 20
-
-
-def with_sex(wanted: Callable[[str], object], layout: Long | Wide) -> Callable[[str], object]:
-    is_sex = wanted_headers(layout, [SEX])
-    return lambda header: wanted(header) or (is_sex(header) and IF_UNIQUE)
-
-
-def sex_column(twins: Twins, named: Name | None = None) -> Column | None:
-    """By default any column that is called `sex`. It serves only for checks."""
-    if named:
-        return twins.column(named)
-    with suppress(DataError):
-        if twins.has(SEX) and set(twins.unchecked().headers(SEX)) <= set(twins.table.columns):
-            column = twins.unchecked().column(SEX)
-            return replace(column, findings=twins.findings).sharing(column.made)
-    return None
 
 
 def sex_of(spec: Spec, twins: Twins) -> Column | None:
@@ -45,7 +19,7 @@ def sex_of(spec: Spec, twins: Twins) -> Column | None:
     coded = (x for x in spec.predictors() if isinstance(x, Derived) and x.form == "sex")
     pedigree = spec.relatives.pedigree
     column = sex_column(twins.unchecked(), next(coded, pedigree.sex if pedigree else None))
-    return column if column and column.spellings <= _MOST_SPELLINGS else None
+    return column if column and column.spellings <= MOST_SPELLINGS else None
 
 
 def identical_of_two_sexes(spec: Spec, people: People) -> np.ndarray:

@@ -18,7 +18,7 @@ from twindsl.families.column import Column, fold
 from twindsl.families.derived import derived_values
 from twindsl.families.findings import Findings
 from twindsl.language.declarations import Long, Wide
-from twindsl.language.derived import Derived, stored_columns
+from twindsl.language.derived import Derived, is_constant, stored_columns
 from twindsl.language.syntax import Name
 from twindsl.tables.table import Table
 
@@ -102,6 +102,8 @@ class Twins:
 
     def headers(self, name: Name) -> list[str]:
         """The header that `name` means for each twin of a row."""
+        if is_constant(name):
+            return [name.text] * max(1, len(self.suffixes))
         if isinstance(name, Derived):
             behind = zip(*map(self.headers, name.source.names()), strict=True)
             return [f"{name} of {listing(headers)}" for headers in behind]

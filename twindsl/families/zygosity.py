@@ -16,9 +16,10 @@ _DI = "(dz|dizygotic|dizygous|dizygote|fraternal|nonidentical)"
 _SAME = "(ff?|mm?|females?|males?|ss|samesex)?"
 _OPPOSITE = "(os?|fm|mf|oppositesex|unlikesex)"
 _SEXES = {"FF": "ff?|females?", "MM": "mm?|males?", "FM": "fm", "MF": "mf"}
+_APART, _TOGETHER = "a|(reared|raised)?apart", "t|(reared|raised)?together"
 _WORDS = (
-    (IDENTICAL, re.compile(f"{_MONO}{_SAME}|{_SAME}{_MONO}")),
-    (FRATERNAL, re.compile(f"{_DI}{_SAME}|{_SAME}{_DI}")),
+    (IDENTICAL, re.compile(f"{_MONO}({_SAME}|{_APART}|{_TOGETHER})|{_SAME}{_MONO}")),
+    (FRATERNAL, re.compile(f"{_DI}({_SAME}|{_APART}|{_TOGETHER})|{_SAME}{_DI}")),
     (OPPOSITE_SEX, re.compile(f"d?z?os(fm|mf)?|oppositesex|{_DI}{_OPPOSITE}|{_OPPOSITE}{_DI}")),
 )
 
@@ -40,6 +41,10 @@ def zygosity_of(declared: Zygosity | None, level: Level) -> int:
     """By the model's codes, or else by the word."""
     coded = _coded(level, declared) if declared else OTHER
     return _worded(level.text) if coded == OTHER else coded
+
+
+def is_reared_apart(level: Level) -> bool:
+    return bool(re.fullmatch(f"({_MONO}|{_DI})({_APART})", _letters(level.text)))
 
 
 def _coded(level: Level, declared: Zygosity) -> int:
@@ -76,7 +81,7 @@ def _unknown_labels(column: Column, unknown: list[Level]) -> DataError:
             f"`zygosity: {name}(MZ = {mz}, DZ = {dz})`."
         )
     else:
-        remedy = f"Name the ones to use, as in `zygosity: {name}({_known_codes(levels)})`."
+        remedy = f"Name the ones to use, as in `zygosity: {name}({known_codes(levels)})`."
     remedy += " Pairs with other labels are then left out and counted."
     strange = listing(level.text for level in unknown)
     problem = f"{strange} is no known zygosity; the labels are {texts}"
@@ -87,7 +92,7 @@ def _unknown_labels(column: Column, unknown: list[Level]) -> DataError:
     return DataError(problem, remedy, name.span)
 
 
-def _known_codes(levels: tuple[Level, ...]) -> str:
+def known_codes(levels: tuple[Level, ...]) -> str:
     """The labels that are understood, as the arguments of `zygosity:`."""
     parts = []
     for kind, name in enumerate(NAMES):

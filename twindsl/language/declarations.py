@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from twindsl.language import arguments
 from twindsl.language.arguments import Code
-from twindsl.language.derived import looks_like_date, read_date
+from twindsl.language.derived import constant, looks_like_date, read_date
 from twindsl.language.syntax import Call, Name, Node, Text, is_call, split
 
 
@@ -132,6 +132,8 @@ def _read_summary(node: Call) -> Wide:
 
 def read_zygosity(node: Node, one_kind: bool = False) -> Zygosity:
     """With `one_kind`, the codes of one zygosity are enough."""
+    if isinstance(node, Text) and node.value.upper() in ("MZ", "DZ", "OS"):
+        return Zygosity(constant(node))
     if not isinstance(node, Call):
         return Zygosity(arguments.column(node))
     usage = f"{node.function}(MZ = 1, DZ = c(2, 3))"

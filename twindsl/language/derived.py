@@ -27,7 +27,7 @@ class Derived(Name):
 
     form: the `year` of a column of dates, its `days` since 1970, or the class of a number in `cut`;
         or the value of the `cotwin`, the pair's mean (`between`), or the distance from that
-        (`within`); or the `sex` that a code of zygosity holds.
+        (`within`); or the `sex` that a code of zygosity holds; or a `constant`.
     breaks: where each class but the first begins.
     codes: for some of `SEXES`, the codes that mean them.
     """
@@ -74,6 +74,15 @@ def derive(node: Node) -> Node:
     if isinstance(node, Chain):
         return replace(node, operands=tuple(map(derive, node.operands)))
     return replace(node, operand=derive(node.operand)) if isinstance(node, Negation) else node
+
+
+def constant(node: Text | Number) -> Derived:
+    """A column that has this value in every row."""
+    return Derived(str(node), "constant", node, span=node.span)
+
+
+def is_constant(name: Name) -> bool:
+    return isinstance(name, Derived) and name.form == "constant"
 
 
 def as_days(node: Node) -> Derived:

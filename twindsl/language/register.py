@@ -5,15 +5,16 @@ from dataclasses import dataclass
 
 from twindsl.language import arguments
 from twindsl.language.censoring import NONE
+from twindsl.language.codes import bare, form_of_system
 from twindsl.language.conditions import Condition, is_condition, read_condition
 from twindsl.language.declarations import read_day
-from twindsl.language.syntax import Call, Name, Node, Text, split
+from twindsl.language.syntax import Call, Name, Node, Number, Text, split
 
 DECLARATIONS = ("follow", "diagnoses")
 FOLLOW = 'dates(born, exit, dead = vital == "dead", closes = "2010-12-31")'
 DIAGNOSES = "table(person = pid, code = icd, date = date)"
 _LINKS = ("person", "code", "date")
-_READING = ("sheet", "separator", "header_row", "encoding", "dates")
+_READING = ("sheet", "separator", "header_row", "columns", "encoding", "dates")
 
 
 @dataclass(frozen=True)
@@ -46,14 +47,15 @@ class DiagnosesLine:
     """The columns of the table of diagnoses. `id` has those of the table of people that `person`
     is matched with, and `reading` the options for its file.
 
+    system: a column, or the `bare` name of the system that all codes are of.
     repeats: whether a person may have several rows among the people, as in a list of kin pairs.
     """
 
     person: tuple[Name, ...]
     id: tuple[Name, ...]
-    code: Name
+    codes: tuple[Name, ...]
     date: Name
-    system: Name | None
+    system: Name | str | None
     reading: tuple[tuple[str, str | int], ...]
     repeats: bool
 
@@ -105,16 +107,27 @@ def _read_diagnoses(node: Node, repeats: bool) -> DiagnosesLine:
         raise bound["id"].error(
             "`id` and `person` have different numbers of columns", "Match them."
         )
-    code, date = arguments.column(bound["code"]), arguments.column(bound["date"])
-    if code == date or {code, date} & set(person):
+    codes = tuple(dict.fromkeys(map(arguments.column, arguments.elements(bound["code"]))))
+    date = arguments.column(bound["date"])
+    if not codes or date in codes or {*codes, date} & set(person):
         problem = "the person, the code and the date need a column each"
         raise node.error(problem, f"Write `diagnoses: {DIAGNOSES}`.")
-    system = arguments.column(bound["system"]) if "system" in bound else None
+    system = _system(bound["system"]) if "system" in bound else None
     reading = tuple((key, _option(key, bound[key])) for key in _READING if key in bound)
-    return DiagnosesLine(person, own, code, date, system, reading, repeats)
+    return DiagnosesLine(person, own, codes, date, system, reading, repeats)
+
+
+def _system(node: Node) -> Name | str:
+    if not isinstance(node, Text | Number):
+        return arguments.column(node)
+    if form_of_system(label := bare(node.value if isinstance(node, Text) else str(node))) is None:
+        remedy = 'Write a column without quotes, or one system as in `system = "ICD-10"`.'
+        raise node.error(f"{node} is no known system of codes", remedy)
+    return label
 
 
 def _option(key: str, node: Node) -> str | int:
     if key == "header_row" and (row := arguments.number(node)) == int(row):
         return int(row)
-    return node.value if isinstance(node, Text) else str(node)
+    parts = arguments.elements(node) if key == "columns" else (node,)
+    return ",".join(each.value if isinstance(each, Text) else str(each) for each in parts)

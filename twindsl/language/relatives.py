@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from twindsl.language import arguments
 from twindsl.language.censoring import NONE
 from twindsl.language.conditions import Condition, is_condition, read_condition
-from twindsl.language.declarations import Long, Wide
-from twindsl.language.syntax import Call, Name, Node, split
+from twindsl.language.declarations import Long, Wide, Zygosity, read_zygosity
+from twindsl.language.derived import constant
+from twindsl.language.syntax import Call, Name, Node, Number, split
 
 DECLARATIONS = ("siblings", "multiples", "kinship", "family", "pedigree", "household")
 _USAGE = "parents(id, father, mother, mz = mzid)"
@@ -22,8 +23,8 @@ _EXCLUDES = {
 
 @dataclass(frozen=True)
 class Pedigree:
-    """`within` are the columns in which ids restart. People with one `mz` are identical, and those
-    with one `twin` were born together.
+    """`within` are the columns in which ids restart. `mz` says who is identical and `twin` who
+    was born together, each with any codes of zygosity that the text gives.
 
     degree: the most distant that counts as related.
     founders: whether a parent without a row is taken to be one.
@@ -34,15 +35,16 @@ class Pedigree:
     id: Name
     father: Name
     mother: Name
-    mz: Name | None = None
-    twin: Name | None = None
+    mz: Zygosity | None = None
+    twin: Zygosity | None = None
     sex: Name | None = None
     degree: int | None = None
     founders: bool = False
 
     @property
     def columns(self) -> tuple[Name, ...]:
-        given = (self.id, self.father, self.mother, self.mz, self.twin, self.sex)
+        of_twins = (each.column for each in (self.mz, self.twin) if each)
+        given = (self.id, self.father, self.mother, *of_twins, self.sex)
         return (*self.within, *(name for name in given if name))
 
 
@@ -94,6 +96,11 @@ def read_relatives(values: Mapping[str, Node], layout: Long | Wide | None) -> Re
     at_home = None
     if "household" in values and "pedigree" not in values and is_condition(values["household"]):
         at_home = read_condition(values["household"])
+    if isinstance(share := values.get("kinship"), Number):
+        if not 0 < share.value <= 1:
+            remedy = "It is 1 for identical twins, 0.5 for full and 0.25 for half siblings."
+            raise share.error("a share of genes is above 0, and at most 1", remedy)
+        values = {**values, "kinship": constant(share)}
     columns = {
         word: arguments.column(values[word])
         for word in ("kinship", "family", *(() if at_home else ("household",)))
@@ -144,7 +151,13 @@ def _read_pedigree(node: Node) -> Pedigree:
             remedy = "1 is for parents and siblings, 2 for half siblings and 3 for cousins."
             raise given.error(f"the degree is a whole number from 1 to {_HIGHEST_DEGREE}", remedy)
         degree = int(number)
+    mz, twin = (
+        read_zygosity(bound.pop(key), one_kind=True) if key in bound else None
+        for key in ("mz", "twin")
+    )
     columns = {key: arguments.column(value) for key, value in bound.items()}
     if len({own, columns["father"], columns["mother"]}) < 3:
         raise node.error("the person, father and mother need a column each", f"Write `{_USAGE}`.")
-    return Pedigree(node, tuple(within), own, degree=degree, founders=founders, **columns)
+    return Pedigree(
+        node, tuple(within), own, mz=mz, twin=twin, degree=degree, founders=founders, **columns
+    )

@@ -1,10 +1,10 @@
 """Model text from a string or a file."""
 
-import codecs
 import os
 from pathlib import Path
 
 from twindsl.common import limits
+from twindsl.common.text import as_text
 from twindsl.errors import ModelError
 from twindsl.language.joint.spec import JointSpec, resolve_any
 from twindsl.language.parser import parse
@@ -34,12 +34,8 @@ def model_text(model: str | os.PathLike[str]) -> tuple[str, str]:
         problem = f"cannot read the model file {path}: {getattr(error, 'strerror', error)}"
         remedy = "Check the path. `twindsl new ace` prints a model to start from."
         raise ModelError(problem, remedy) from None
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace"), path.name
-    try:
-        text = content.decode("utf-8")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+    found = as_text(content)
+    text = "\0" if found is None else str(found)
     if "\0" in text or (path.suffix.casefold() in (".csv", ".tsv") and "outcome:" not in text):
         raise ModelError(f"{path} is not model text", "Give the model first and the data second.")
     return text, path.name

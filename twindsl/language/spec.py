@@ -8,7 +8,7 @@ from twindsl.errors import ModelError, suggest
 from twindsl.language import arguments, combinations, declarations, meaning, register
 from twindsl.language.conditions import Condition, read_condition
 from twindsl.language.declarations import Long, Summary, Wide, Zygosity
-from twindsl.language.derived import derive
+from twindsl.language.derived import derive, is_constant
 from twindsl.language.meaning import COMPONENTS, Constraint, Definition
 from twindsl.language.priors import ESTIMATES, Prior, is_prior, read_prior_lines
 from twindsl.language.relatives import DECLARATIONS, Relatives, read_relatives
@@ -85,6 +85,12 @@ class Spec:
     def zygosity_columns(self) -> tuple[Name, ...]:
         """One, or none where a pedigree or `kinship:` takes its place."""
         return (self.zygosity.column,) if self.zygosity else ()
+
+    @property
+    def is_one_kind(self) -> bool:
+        """Whether the text says that all pairs have one zygosity."""
+        own = self.zygosity
+        return own is not None and (len(own.codes) == 1 or is_constant(own.column))
 
     @property
     def summary(self) -> Summary | None:

@@ -35,6 +35,7 @@ _BRACED = re.compile(r"\{([^\W\d]\w*)\}")
 _SLOT = re.compile(f"{_OPEN}(\\w+?){_CLOSE}")
 _BRACES = str.maketrans(_OPEN + _CLOSE, "{}")
 _NUMBER = re.compile(r"([-+]?)((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)")
+_DECIMAL_COMMA = re.compile(r"[-+]?(?![1-9][0-9]{0,2},[0-9]{3}$)[0-9]+,[0-9]+")
 _COLUMN_KEYWORDS = (
     "time", "status", "entry", "column", "born", "exit", "mz", "twin", "sex",
     "dead", "opens", "closes", "person", "id", "code", "date", "system",
@@ -221,8 +222,9 @@ def _name(name: Name, values: Mapping[str, str]) -> Name:
 
 
 def _value(text: str, span: Span | None) -> Node:
-    found = _NUMBER.fullmatch(text)
-    if found is None or not math.isfinite(float(text)):
+    """A comma marks decimals, unless it could mark thousands."""
+    found = _NUMBER.fullmatch(text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text)
+    if found is None or not math.isfinite(float(found[0])):
         return Text(text, span=span)
     number = Number(float(found[2]), found[2], span=span)
     return Negation(number, span=span) if found[1] == "-" else number

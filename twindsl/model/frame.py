@@ -264,7 +264,8 @@ def model_frame(
     revealed = any(_gives_relation(dyads.covariates[name], dyads) for name in spec.covariates())
     frame = ModelFrame(spec, margin, dyads.relations, mean, moderation, centres, points, revealed)
     frame = amended(frame, are_twins=dyads.are_twins)
-    if spec.components and len(dyads.relations) == 1 and not spec.relatives.beyond_twins:
+    is_meant = spec.relatives.beyond_twins or spec.is_one_kind
+    if spec.components and len(dyads.relations) == 1 and not is_meant:
         problem = f"components need MZ and DZ pairs, and these are all {dyads.relations[0].name}"
         raise DataError(
             problem, f"One kind alone gives a correlation: `{spec.name} ~~ {spec.name}`."

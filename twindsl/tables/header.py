@@ -1,8 +1,11 @@
-"""Finding the row of column names, and choosing columns from it."""
+"""Finding the row of column names, and choosing columns from it.
+
+The header is the row that holds the most of the names which the model uses.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
-from statistics import median_low
+from typing import NamedTuple
 
 from twindsl.errors import DataError, listing
 from twindsl.tables.cells import GROUP_SPACES, MISSING
@@ -10,7 +13,22 @@ from twindsl.tables.messages import places
 from twindsl.tables.options import IF_UNIQUE, Wanted
 
 SAMPLE_ROWS = 100
+Rows = Sequence[Sequence[str]]
 _FIGURE = re.compile(rf"[-+−]?[.,]?\d[\d.,/:{GROUP_SPACES}eE+-]*")
+_ROWS_COMPARED = 9
+
+
+class Merit(NamedTuple):
+    """What speaks for a row as the header, the weightiest first. The last two settle ties, and
+    find the names to show if the model has none of them right.
+
+    names: how many of the model's names it holds.
+    fits: whether it has several cells, and as many as the rows below it.
+    """
+
+    names: int
+    fits: bool
+    words: int
 
 
 def clean_names(cells: Iterable[object]) -> list[str]:
@@ -46,48 +64,62 @@ def extent(row: Sequence[str]) -> int:
     return next((i for i in range(len(row), 0, -1) if row[i - 1]), 0)
 
 
-def find_header(
-    rows: Sequence[Sequence[str]], wanted: Wanted, table: str, spaced: bool = False
-) -> int:
-    """The position of the header among the first `rows` of a table, whose cells are stripped.
+def fits(names: Sequence[str], rows: Rows) -> bool:
+    """Whether most of the first rows have a cell for each name, and at most R's row number more."""
+    rows, needed = [row for row in rows if any(row)][:_ROWS_COMPARED], extent(names)
+    return 2 * sum(len(row) >= needed and extent(row) <= len(names) + 1 for row in rows) > len(rows)
 
-    The later rows show what data look like. Of the rows above the first such row, the header
-    is the one that is as wide as the data and has the most wanted names, then the most words.
-    In `spaced` text every word of a title is a cell, so a row wider than the data is no header.
-    """
-    filled = [i for i, row in enumerate(rows) if any(row)]
-    if not filled:
+
+def find_header(rows: Rows, used: Wanted) -> tuple[Merit, int]:
+    """The first of the best rows. `used` says which names the model has."""
+    words = [{cell for cell in set(row) if _kind(cell) == "word"} for row in rows]
+    known = {word for word in set().union(*words) if used and used(word) not in (False, IF_UNIQUE)}
+    most = max((len(own & known) for own in words), default=0)
+    merits = (
+        (Merit(most, extent(rows[i]) > 1 and fits(rows[i], rows[i + 1 :]), len(own)), i)
+        for i, own in enumerate(words)
+        if any(rows[i]) and len(own & known) == most
+    )
+    return max(merits, key=lambda each: each[0], default=(Merit(0, False, 0), 0))
+
+
+def check_header(rows: Rows, top: int, merit: Merit, table: str) -> None:
+    """Only titles may be passed over, and no row of data may be taken for the header."""
+    if not any(map(any, rows)):
         raise DataError(
             f"{table} has nothing in its first {len(rows)} rows",
             "If the column names stand further down, give their row with `--header-row`.",
         )
-    later = [rows[i] for i in filled[len(filled) // 2 :]][-9:]
-    usual_extent = median_low(map(extent, later))
-    usual_words = median_low(map(_words, later))
-    widest = max(map(len, later if spaced else rows))
+    for i in range(top + (not merit.names)):
+        if is_data(rows[i], rows[max(i, top) + 1 :]):
+            raise DataError(
+                f"{table} starts with values, not column names: {listing(named(rows[i]), 4)}",
+                "If it has no names, give them in order, as in `--columns id,zyg,y`. Otherwise say "
+                "which row holds them with `--header-row`.",
+            )
 
-    def is_data(row: Sequence[str]) -> bool:
-        wide = extent(row) >= usual_extent
-        return wide and any(map(_FIGURE.fullmatch, row)) and _words(row) <= usual_words
 
-    def merit(i: int) -> tuple[bool, int, int, bool]:
-        row = rows[i]
-        fits = max(2, usual_extent - 1) <= extent(row) <= widest
-        hits = sum(bool(wanted(cell)) for cell in row if _is_word(cell)) if wanted else 0
-        return fits, hits, _words(row), i + 1 in filled
-
-    first_data = next((i for i in filled if is_data(rows[i])), len(rows))
-    if first_data == filled[0]:
+def check_no_header(rows: Rows, table: str) -> None:
+    """With `--columns`, a header or a title would pass for somebody's row."""
+    first, *others = [row for row in rows if any(row)] or [[]]
+    if others and not has_figure(first) and all(map(has_figure, others)):
         raise DataError(
-            f"{table} starts with values, not column names: {listing(named(rows[first_data]), 4)}",
-            "Add a row of column names, or say which row holds them with `--header-row`.",
+            f"{table} starts with words, not values: {listing(named(first), 4)}",
+            "Leave out `--columns`, or say in which row the words end with `--header-row`.",
         )
-    return max((i for i in filled if i < first_data), key=merit)
 
 
-def _is_word(cell: str) -> bool:
-    return cell not in MISSING and not _FIGURE.fullmatch(cell)
+def has_figure(row: Sequence[str]) -> bool:
+    return any(map(_FIGURE.fullmatch, row))
 
 
-def _words(row: Sequence[str]) -> int:
-    return sum(map(_is_word, row))
+def is_data(row: Sequence[str], below: Rows) -> bool:
+    """Whether it has figures, and some later row has its figures and words in the same places."""
+    if not has_figure(row):
+        return False
+    kinds = list(map(_kind, row))
+    return any(len(other) == len(row) and list(map(_kind, other)) == kinds for other in below)
+
+
+def _kind(cell: str) -> str:
+    return "blank" if cell in MISSING else "figure" if _FIGURE.fullmatch(cell) else "word"

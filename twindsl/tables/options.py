@@ -1,6 +1,6 @@
 """What a user can say about a file, in place of what would be detected."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
@@ -34,8 +34,11 @@ class ReadOptions:
     decimal: `.` or `,`.
     encoding: a name that Python knows, such as `cp1252`.
     header_row: the line or spreadsheet row that holds the column names, counted from 1.
+    columns: the names of the columns, in a list or with commas between. They take the place of the
+        `header_row`, and without that the table has no header.
     sheet: the sheet of a workbook, or the data frame in an rda file.
     dates: how dates in text are ordered: `dmy`, `mdy`, or `excel` for spreadsheet day numbers.
+    used: the names by which the header is found, if they are not those of the columns to be read.
     verbatim: the columns whose text stays text, though it looks like numbers.
     diagnoses: the table of them, if there is one.
     """
@@ -44,10 +47,17 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     header_row: int | None = None
+    columns: str | Sequence[str] | None = None
     sheet: str | None = None
     dates: str | None = None
+    used: Wanted = field(default=None, repr=False, compare=False)
     verbatim: Wanted = field(default=None, repr=False, compare=False)
     diagnoses: Companion | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def column_names(self) -> list[str]:
+        given = self.columns.split(",") if isinstance(self.columns, str) else self.columns
+        return [str(name).strip() for name in given] if isinstance(given, Iterable) else []
 
     def is_verbatim(self, name: str) -> bool:
         return self.verbatim is not None and bool(self.verbatim(name))
@@ -63,6 +73,8 @@ class ReadOptions:
         row = self.header_row
         if row is not None and (isinstance(row, bool) or not isinstance(row, Integral) or row < 1):
             raise _refusal("header-row", row, "Give the number of a row, counted from 1.")
+        if self.columns is not None and not any(self.column_names):
+            raise _refusal("columns", self.columns, "Give the names in order, as in `id,zyg,y`.")
         if self.dates not in (None, "dmy", "mdy", "excel"):
             raise _refusal("dates", self.dates, "Give `dmy`, `mdy` or `excel`.")
 

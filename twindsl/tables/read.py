@@ -65,6 +65,7 @@ def open_table(source: Any, options: ReadOptions) -> OpenTable:
         return OpenTable(lambda _: source, by_column=False)
     options.check()
     if not isinstance(source, str | os.PathLike):
+        _refuse_names(options, "the data frame")
         return OpenTable(partial(read_memory, source, options), by_column=True)
     opened = open_folder(source) if is_folder(source) else open_source(source)
     if opened.format in _NOT_READ:
@@ -72,6 +73,13 @@ def open_table(source: Any, options: ReadOptions) -> OpenTable:
         raise DataError(f"{opened.name} is {kind}", remedy)
     if options.sheet is not None and opened.format not in ("xlsx", "r"):
         raise DataError(f"{opened.name} has no sheets to choose from", "Leave out `--sheet`.")
+    if opened.format not in ("text", "xlsx"):
+        _refuse_names(options, opened.name)
     if opened.format in ("parquet", "folder"):
         return OpenTable(Parquet(opened, options).read, by_column=True)
     return OpenTable(partial(_READERS[opened.format], opened, options), by_column=False)
+
+
+def _refuse_names(options: ReadOptions, name: str) -> None:
+    if options.columns is not None:
+        raise DataError(f"{name} has names for its columns", "Leave out `--columns`.")

@@ -18,7 +18,7 @@ from twindsl.errors import DataError, TwinDSLError, listing
 from twindsl.families.column import fold
 from twindsl.families.findings import Findings
 from twindsl.families.roster import require_wanted
-from twindsl.families.sexes import SEX, with_sex
+from twindsl.families.sex_column import SEX, with_sex
 from twindsl.families.twins import Twins, wanted_headers
 from twindsl.language.declarations import Wide
 from twindsl.language.joint.spec import JointSpec
@@ -99,6 +99,8 @@ def read_traits(
         wanted_headers(layout, [name for other, name in known if other == layout])
         for layout in dict.fromkeys(layout for layout, _ in known)
     ]
+    named = tuple(tests)
+    options = replace(options, used=lambda header: any(test(header) for test in named))
     tests += [_matcher(need, patterns, lone=True).fullmatch for need in open_needs]
     wanted = with_sex(lambda header: any(test(header) for test in tests), plans[0].spec.pair)
     stream = ColumnStream(open_table(data, options), wanted)

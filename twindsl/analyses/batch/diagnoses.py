@@ -39,8 +39,9 @@ class SharedDiagnoses:
     def fingerprint(self) -> bytes:
         digest = hashlib.sha256()
         for table in self.tables.values():
+            rows = table.rows
             digest.update(ascii((as_text(table.ids).tolist(), table.codes)).encode())
-            for column in (table.starts, table.rows.person, table.rows.day):
+            for column in (table.order, table.starts, rows.person, rows.day, rows.length):
                 digest.update(column.data)
         return digest.digest() if self.tables else b""
 

@@ -17,8 +17,10 @@ def read_rows(source: object, slots: Sequence[str]) -> dict[str, dict[str, str]]
 
     That name is the first cell, or where those repeat, the first cell and the values.
     """
+    folded = set(map(fold, slots))
+    options = ReadOptions(used=lambda header: fold(header) in folded, verbatim=lambda _: True)
     try:
-        table = read_table(source, ReadOptions(verbatim=lambda _: True))
+        table = read_table(source, options)
     except DataError as error:
         remedy = (
             f"{error.remedy} The flags for reading are not for this table: plain CSV needs none."

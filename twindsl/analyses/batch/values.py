@@ -1,6 +1,5 @@
 """What `each` asks for: values written out, listed in a file, or matched among the columns."""
 
-import codecs
 import math
 import os
 import re
@@ -11,6 +10,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from twindsl.common.text import as_text
 from twindsl.errors import TwinDSLError, listing, suggest
 
 MOST_FITS = 1_000_000
@@ -124,12 +124,12 @@ def _choice(name: str, given: Any) -> Choice:
 
 
 def _lines(file: Path) -> tuple[str, ...]:
-    remedy = "Give a text file in UTF-8 with one value a line."
+    remedy = "Give a text file with one value a line."
     try:
-        content = file.expanduser().read_bytes()
-        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = content.decode("utf-16" if wide else "utf-8-sig")
+        text = as_text(file.expanduser().read_bytes())
     except (OSError, ValueError, RuntimeError) as error:
-        reason = getattr(error, "strerror", "it is not UTF-8 text")
+        reason = getattr(error, "strerror", error)
         raise TwinDSLError(f"cannot read the values in {file}: {reason}", remedy) from None
-    return tuple(line.strip() for line in text.splitlines() if line.strip())
+    if text is None or "\0" in str(text):
+        raise TwinDSLError(f"cannot read the values in {file}: it is not text", remedy)
+    return tuple(line.strip() for line in str(text).splitlines() if line.strip())

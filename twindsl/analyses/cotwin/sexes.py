@@ -11,7 +11,8 @@ from twindsl.common.notices import Notice, note
 from twindsl.families.assemble import assemble
 from twindsl.families.dyads import Dyads
 from twindsl.families.seats import OPPOSITE
-from twindsl.families.sexes import SEX, sex_of
+from twindsl.families.sex_column import SEX
+from twindsl.families.sexes import sex_of
 from twindsl.families.variable import Variable
 from twindsl.language.spec import Spec
 from twindsl.tables.options import ReadOptions

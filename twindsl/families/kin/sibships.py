@@ -86,7 +86,12 @@ def _doubt_homes(spec: Spec, kinship: Name, twins: Twins) -> None:
 
 
 def _share_a_home(twins: Twins, name: Name, both: np.ndarray) -> np.ndarray:
-    home = pairing.id_numbers(twins.column(name))
+    home, is_none = pairing.id_numbers(column := twins.column(name)), pairing.names_nobody(column)
+    if 2 * np.count_nonzero(is_none & (home >= 0)) > len(home):
+        problem = f"`{name.text}` is 0 or its like for most people, and that means no household"
+        remedy = f"Number the homes from 1, or say who shares one, as in `household: {name} == 0`."
+        raise DataError(problem, remedy, name.span)
+    home[is_none] = -1
     if len(blank := both[home[both] < 0]):
         rows = where(np.unique(twins.rows[blank]))
         twins.findings.tell(note("no_household", column=name.text, rows=rows))

@@ -1,7 +1,7 @@
 """Each person's follow-up, from the dates of `follow:`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from twindsl.families.twins import Twins
 from twindsl.language.conditions import Condition
 from twindsl.language.register import FollowLine
 from twindsl.language.syntax import Call, Name, Node, Number
+from twindsl.tables.dates.days import Dates
 from twindsl.tables.dates.forms import is_date
 
 # So many exits of people above this age must hold a death.
@@ -26,6 +27,7 @@ class Followed:
     and `died` whether a death was at that end. A person who is not `known` lacks something.
 
     since_1970: whether the days count from that year. Bare day numbers count from an unknown one.
+    lengths: those of the dates of birth and of the end, as in `Dates`.
     """
 
     born: np.ndarray
@@ -35,6 +37,19 @@ class Followed:
     died: np.ndarray
     known: np.ndarray
     since_1970: bool
+    lengths: tuple[np.ndarray, np.ndarray]
+
+    def within_life(self, dates: Dates, person: np.ndarray) -> np.ndarray:
+        """The days of these people's diagnoses. Where only the month or the year of a date is
+        known, that does not put a diagnosis before birth or after exit.
+        """
+        born, end = (
+            Dates(*x).take(person) for x in zip((self.born, self.end), self.lengths, strict=True)
+        )
+        moved = dates.not_after(end).day
+        if self.closes is not None:  # The closing is no end of life.
+            moved = np.where(end.day == self.closes[person], dates.day, moved)
+        return np.where(dates.day < born.day, dates.not_before(born).day, moved)
 
     def age(self, day: np.ndarray) -> np.ndarray:
         return (day - self.born) / DAYS_IN_YEAR
@@ -42,25 +57,32 @@ class Followed:
 
 def read_follow_up(
     line: FollowLine, twins: Twins, also: Sequence[Name]
-) -> tuple[Followed, list[np.ndarray]]:
+) -> tuple[Followed, list[Dates]]:
     """With the days of the columns `also`, which are read in one order with the others."""
     columns = [*(name for date in line.dates for name in date.names()), *also]
     death = line.dead if isinstance(line.dead, Name) and _holds_dates(line.dead, twins) else None
     days, since_1970 = read_days([*columns, death] if death else columns, twins)
 
-    def day(date: Node) -> np.ndarray:
+    def on(date: Node) -> Dates:
         if isinstance(date, Number):
             require_known_origin(since_1970, line.born, "a quoted date", date)
-            return np.full(len(twins.places), date.value)
-        return np.floor(days[date.names()[0].text])
+            return Dates.exactly(np.full(len(twins.places), date.value))
+        return replace(own := days[date.names()[0].text], day=np.floor(own.day))
 
-    born, left = day(line.born), day(line.exit)
-    opens, closes = (day(date) if date else None for date in (line.opens, line.closes))
-    for name in filter(None, (line.exit, death)):
-        twins.column(name).refuse(day(name) < born, f"is before `{line.born.text}`", "Mend them.")
+    birth = on(line.born)
+    opens, closes = (on(date).day if date else None for date in (line.opens, line.closes))
+    exits = {name: on(name).not_before(birth) for name in (line.exit, death) if name}
+    for name, dates in exits.items():
+        twins.column(name).refuse(
+            dates.day < birth.day, f"is before `{line.born.text}`", "Mend them."
+        )
+    left, length = exits[line.exit].day, exits[line.exit].length
     if death:
-        left = np.fmin(left, day(death))
-    dead = np.where(day(death) == left, subset.HOLDS, subset.FAILS) if death else _dead(line, twins)
+        # An exit and a death whose periods overlap are one event.
+        last = exits[death].not_after(exits[line.exit])
+        left = np.fmin(left, last.day)
+        length = np.where(last.day == left, last.length, length)
+    dead = np.where(last.day == left, subset.HOLDS, subset.FAILS) if death else _dead(line, twins)
     column, is_blank = twins.column(line.exit), np.isnan(left)
     remedy = "Fill in the dates of death, or leave these people out with `subset:`."
     column.refuse(is_blank & (dead == subset.HOLDS), "is blank for one who is dead", remedy)
@@ -72,17 +94,17 @@ def read_follow_up(
         end = np.where(left <= closes, left, closes)
         if late := np.count_nonzero(left > closes):
             twins.findings.tell(note("exit_after_closing", column=line.exit.text, twins=late))
-    known = ~np.isnan(born + end + (0 if opens is None else opens))
+    known = ~np.isnan(birth.day + end + (0 if opens is None else opens))
     known &= (dead != subset.UNKNOWN) | (end == (np.nan if closes is None else closes))
     died = (dead == subset.HOLDS) & (left == end)
-    found = Followed(born, opens, closes, end, died, known, since_1970)
+    found = Followed(birth.day, opens, closes, end, died, known, since_1970, (birth.length, length))
     check_oldest(
         found.age(end), Call(Name("age"), (line.born, line.exit), span=line.exit.span), twins
     )
     if not (died.any() or line.no_deaths):
         is_exit = ~is_blank if closes is None else left < closes
         _doubt_deaths(line, found.age(end)[is_exit], twins)
-    return found, [day(name) for name in also]
+    return found, [on(name) for name in also]
 
 
 def _doubt_deaths(line: FollowLine, exits: np.ndarray, twins: Twins) -> None:

@@ -17,6 +17,7 @@ from twindsl.families.sharing import once
 from twindsl.families.twins import Twins
 from twindsl.language.codes import CodeList
 from twindsl.language.register import DiagnosesLine
+from twindsl.tables.dates.days import Dates
 
 # If more of the table than this has no person, the link between the two is in doubt.
 _MANY_UNLINKED = 0.05
@@ -26,12 +27,10 @@ _MOST_TRIED = 20_000
 _LARGEST_BIAS = 0.5
 
 
-def first_in_column(
-    days: np.ndarray, followed: Followed, twins: Twins
-) -> tuple[np.ndarray, Linkage]:
+def first_in_column(dates: Dates, followed: Followed, twins: Twins) -> tuple[np.ndarray, Linkage]:
     """From a column of dates, in which a blank means never."""
-    person = np.flatnonzero(~np.isnan(days))
-    return _first(person, days[person], twins.rows[person], followed, twins)
+    person = np.flatnonzero(~np.isnan(dates.day))
+    return _first(person, dates.take(person), twins.rows[person], followed, twins)
 
 
 def first_in_table(
@@ -44,8 +43,8 @@ def first_in_table(
     rows = matches.rows
     owner = np.append(linked, -1)[rows.person]
     person = place_of[owner]
-    inside, days = person >= 0, np.where(rows.day == NO_DATE, np.nan, rows.day)
-    first, found = _first(person[inside], days[inside], rows.number[inside], followed, twins)
+    inside, dates = person >= 0, Dates(np.where(rows.day == NO_DATE, np.nan, rows.day), rows.length)
+    first, found = _first(person[inside], dates.take(inside), rows.number[inside], followed, twins)
     outside = {"no person": owner < 0, "outside the subset": (owner >= 0) & ~inside}
     unused = {why: int(mask.sum()) for why, mask in outside.items() if mask.any()}
     found = replace(found, source=table.name, rows=table.size, unlinked=unlinked)
@@ -102,13 +101,13 @@ def _check_link(table: Diagnoses, ids: pd.Index, linked: np.ndarray, line: Diagn
 
 
 def _first(
-    person: np.ndarray, day: np.ndarray, rows: np.ndarray, followed: Followed, twins: Twins
+    person: np.ndarray, dates: Dates, rows: np.ndarray, followed: Followed, twins: Twins
 ) -> tuple[np.ndarray, Linkage]:
     """The day of each person's first diagnosis from birth to exit, both included, or NaN. One
     before entry is among those: it shows that the person was not at risk. One in the year after
     death is from an autopsy or a death certificate, and has the day of death.
     """
-    end = followed.end[person]
+    day, end = followed.within_life(dates, person), followed.end[person]
     post_mortem = followed.died[person] & (day > end) & (day <= end + DAYS_IN_YEAR)
     if post_mortem.any():
         day = np.where(post_mortem, end, day)

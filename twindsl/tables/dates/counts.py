@@ -11,9 +11,10 @@ from twindsl.tables.dates.forms import FIRST_YEAR, LAST_YEAR
 _MILLISECONDS = {"milliseconds": 1, "seconds": 1000, "days": 86_400_000}
 _MONTHS = {"months": 1, "quarters": 3, "half-years": 6, "years": 12}
 _WEEKS_IN_YEAR = 52  # Stata's last week takes the days that are left.
-_CALENDAR = np.array(["0001-01-01", "9999-12-31"], dtype="datetime64[ms]").astype(np.int64)
+_CALENDAR = np.array(["0001-01-01", "10000-01-01"], dtype="datetime64[ms]").astype(np.int64)
 
-PERIODS = ("weeks", *_MONTHS)
+# Each with its greatest length in days.
+PERIODS = {"weeks": 9, "months": 31, "quarters": 92, "half-years": 184, "years": 366}
 
 
 @dataclass(frozen=True)
@@ -110,8 +111,9 @@ def _month_start(months: np.ndarray) -> np.ndarray:
 
 
 def _dates(milliseconds: np.ndarray) -> np.ndarray:
-    """From 1970. What no calendar holds goes to its ends, where an age refuses it."""
-    return np.rint(np.clip(milliseconds, *_CALENDAR)).astype("datetime64[ms]")
+    """From 1970. What no calendar holds goes to the year 1, where an age refuses it."""
+    is_outside = (milliseconds < _CALENDAR[0]) | (milliseconds >= _CALENDAR[1])
+    return np.rint(np.where(is_outside, _CALENDAR[0], milliseconds)).astype("datetime64[ms]")
 
 
 def _clock(milliseconds: float) -> str:

@@ -1,5 +1,7 @@
 """Turning the date columns of a model into day numbers, without guessing."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -17,19 +19,60 @@ _SPREADSHEET_ORIGIN = day_number(1899, 12, 30)
 _ORIGIN_1904 = day_number(1904, 1, 1)
 _LARGEST_DAY_NUMBER = _END_DAY - _SPREADSHEET_ORIGIN
 _OLDEST_AGE = 150
+# Databases end an open period on this day.
+_NEVER = day_number(9999, 12, 31)
+# A time zone and its summer times: how many offsets, how far apart, and how far east, in hours.
+_OFFSETS, _SPREAD, _NEAREST, _FARTHEST = 6, 3, 0.25, 11
 _ISO = "Write dates in full, as in `1950-01-31`"
 _ORDER = "Say `--dates dmy` if the day comes first, or `--dates mdy` if the month does."
 _FIRST = {"dmy": "day", "mdy": "month"}
 
 
 @dataclass(frozen=True)
+class Dates:
+    """Each `day`, NaN where missing, is the middle of a period of `length` days: 1 for a whole
+    date, and more where only the month or the year is known.
+    """
+
+    day: np.ndarray
+    length: np.ndarray
+
+    @classmethod
+    def exactly(cls, day: np.ndarray) -> Dates:
+        return cls(day, np.ones(len(day), dtype=np.int16))
+
+    @property
+    def first(self) -> np.ndarray:
+        return self.day - (self.length - 1) // 2
+
+    @property
+    def last(self) -> np.ndarray:
+        return self.day + self.length // 2
+
+    def take(self, places: np.ndarray) -> Dates:
+        return Dates(self.day[places], self.length[places])
+
+    def not_before(self, other: Dates) -> Dates:
+        """Moved up to the `other`, where the two periods allow that this is not the earlier."""
+        is_moved = (self.day < other.day) & (self.last >= other.first)
+        return Dates(np.where(is_moved, other.day, self.day), self.length)
+
+    def not_after(self, other: Dates) -> Dates:
+        is_moved = (self.day > other.day) & (self.first <= other.last)
+        return Dates(np.where(is_moved, other.day, self.day), self.length)
+
+
+@dataclass(frozen=True)
 class _Column:
-    """For each cell its `Form`, and its days since 1970 if read as `dmy` and as `mdy`."""
+    """For each cell its `Form`, its days since 1970 if read as `dmy` and as `mdy`, and its length
+    as in `Dates`.
+    """
 
     name: str
     cells: pd.Series
     forms: np.ndarray
     days: dict[str, np.ndarray]
+    length: np.ndarray
 
     def show(self, rows: np.ndarray) -> str:
         return examples(self.name, self.cells[rows])
@@ -41,8 +84,8 @@ class _Column:
 
 def to_dates(
     columns: Mapping[str, pd.Series], order: str | None, from_1904: bool = False
-) -> tuple[dict[str, np.ndarray], tuple[Notice, ...]]:
-    """Days since 1970 for each column, NaN where missing, and notes on what was detected.
+) -> tuple[dict[str, Dates], tuple[Notice, ...]]:
+    """Days since 1970 for each column, and notes on what was detected.
 
     `order` is `dmy`, `mdy`, `excel` or None. If every column holds day numbers and `order` is
     not `excel`, they are returned as they are, and only their differences have a meaning.
@@ -68,13 +111,31 @@ def to_dates(
             f"some dates do not exist if the {_FIRST[chosen]} comes first",
             f"Correct them, or change the order. {_ORDER}",
         )
+        if (is_open := np.floor(days) == _NEVER).any():
+            days[is_open] = np.nan
+            notes += (note("open_ended_dates", column=column.name),)
+        if _are_local_midnights(days):
+            days = np.ceil(days)
+            notes += (note("local_midnights", column=column.name),)
         column.refuse(
             (days < _FIRST_DAY) | (days >= _END_DAY),
             f"some dates lie outside the years {FIRST_YEAR} to {LAST_YEAR}",
             "Correct them. Where one stands for no date, give the real date or an empty cell.",
         )
-        result[column.name] = days
+        result[column.name] = Dates(days, column.length)
     return result, notes
+
+
+def _are_local_midnights(days: np.ndarray) -> bool:
+    """Whether these are dates from east of Greenwich that were saved in UTC, as R saves its local
+    times. They then all fall at a few times of the evening before.
+    """
+    early = np.ceil(days) - days
+    if not (early > 0).any() or len(pd.unique(days[early > 0])) < 3:
+        return False
+    hours = pd.unique(np.round(24 * early[~np.isnan(early)], 3))
+    is_one_zone = len(hours) <= _OFFSETS and np.ptp(hours) <= _SPREAD
+    return bool(is_one_zone and _NEAREST <= hours.max() <= _FARTHEST)
 
 
 def _read(name: str, cells: pd.Series, order: str | None) -> _Column:
@@ -83,7 +144,7 @@ def _read(name: str, cells: pd.Series, order: str | None) -> _Column:
         times = local.to_numpy(dtype="datetime64[ms]")
         days = (times - np.datetime64(0, "ms")) / np.timedelta64(1, "D")
         forms = np.where(np.isnan(days), Form.MISSING, Form.DATE)
-        return _Column(name, cells, forms, {"dmy": days, "mdy": days})
+        return _Column(name, cells, forms, {"dmy": days, "mdy": days}, Dates.exactly(days).length)
     codes, found = pd.factorize(cells)
     distinct = [*found.tolist(), ""]  # The code -1, for NA, picks the last.
     readings = np.array([read_date(value) for value in distinct])
@@ -92,8 +153,8 @@ def _read(name: str, cells: pd.Series, order: str | None) -> _Column:
         as_ymd = readings[digits & (readings[:, 0] == Form.DATE), 1]
         if not ((as_ymd >= _FIRST_DAY) & (as_ymd < _END_DAY)).any():
             readings = np.array([read_date(value, packed=True) for value in distinct])
-    forms, dmy, mdy = readings[codes].T
-    return _Column(name, cells, forms, {"dmy": dmy, "mdy": mdy})
+    forms, dmy, mdy, length = readings[codes].T
+    return _Column(name, cells, forms, {"dmy": dmy, "mdy": mdy}, length.astype(np.int16))
 
 
 def _check_cells(column: _Column, order: str | None) -> None:
@@ -144,7 +205,7 @@ def _if_packed(column: _Column, rows: np.ndarray, order: str | None) -> str:
     return f" Or they are digits that end in the year, as in `31011950`. {_ORDER}"
 
 
-def _without_origin(read: list[_Column]) -> tuple[dict[str, np.ndarray], tuple[Notice, ...]]:
+def _without_origin(read: list[_Column]) -> tuple[dict[str, Dates], tuple[Notice, ...]]:
     if len(read) < 2 or any(np.isin(c.forms, (Form.DATE, Form.EITHER)).any() for c in read):
         for column in read:
             column.refuse(
@@ -154,7 +215,7 @@ def _without_origin(read: list[_Column]) -> tuple[dict[str, np.ndarray], tuple[N
                 f"Say `--dates excel` if they come from a spreadsheet. Otherwise: {_ISO.lower()}.",
             )
     told = note("bare_day_numbers", columns=[column.name for column in read])
-    return {column.name: column.days["dmy"] for column in read}, (told,)
+    return {column.name: Dates.exactly(column.days["dmy"]) for column in read}, (told,)
 
 
 def _detect_order(read: list[_Column], has_numbers: bool) -> tuple[str, tuple[Notice, ...]]:

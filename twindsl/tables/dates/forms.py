@@ -1,6 +1,8 @@
 """The ways in which one date is written, and what each leaves open."""
 
+import calendar
 import datetime
+import math
 import re
 from enum import IntEnum
 from functools import lru_cache
@@ -42,6 +44,8 @@ _PATTERNS = [
     for pattern in (
         rf"(?P<year>\d{{4}})[-/.](?P<month>\d\d?)[-/.]{_DAY}",
         r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
+        r"(?P<year>(?:1[89]|2[01])\d\d)(?:-|(?=\d\d$))(?P<month>0\d|1[0-2])",
+        r"(?P<month>\d\d?)[-/](?P<year>\d{4})",
         rf"(?P<first>\d\d?)(?:[-/. ]|\. )(?P<next>\d\d?)(?:[-/. ]|\. ){_YEAR}",
         rf"{_DAY}(?:st|nd|rd|th)?[-/. ]*{_WORD}[-/., ]*{_YEAR}",
         rf"{_WORD}[-/. ]*{_DAY}(?:st|nd|rd|th)?[-/., ]+{_YEAR}",
@@ -62,11 +66,15 @@ class Form(IntEnum):
 
 
 class Reading(NamedTuple):
-    """Days since 1970 under each order, NaN where it gives no date. A number stands as it is."""
+    """Days since 1970 under each order, NaN where it gives no date. A number stands as it is.
+
+    A date with a day or a month of 00, or with none, is the middle of a period of `length` days.
+    """
 
     form: Form
     dmy: float = _NAN
     mdy: float = _NAN
+    length: int = 1
 
 
 def read_date(value: object, packed: bool = False) -> Reading:
@@ -96,11 +104,27 @@ def _read_text(text: str, packed: bool) -> Reading:
     year, time = int(parts["year"]), _time(parts)
     if "first" in parts:
         first, second = int(parts["first"]), int(parts["next"])
+        if not first * second:  # The day is lost before the month is.
+            middle, length = _period(year, first + second)
+            return Reading(
+                Form.EITHER, _NAN if first else middle, _NAN if second else middle, length
+            )
         dmy, mdy = day_number(year, second, first), day_number(year, first, second)
         return Reading(Form.EITHER, dmy + time, mdy + time)
     month = _MONTHS[parts["word"]] if "word" in parts else int(parts["month"])
-    days = day_number(year, month, int(parts["day"])) + time
+    if not month * (day := int(parts.get("day", 0))):
+        middle, length = _period(year, month)
+        return Reading(Form.DATE, middle, middle, length)
+    days = day_number(year, month, day) + time
     return Reading(Form.DATE, days, days)
+
+
+def _period(year: int, month: int) -> tuple[float, int]:
+    """The middle day and the length of a month, or with the month 0 of the year."""
+    if math.isnan(first := day_number(year, month or 1, 1)):
+        return _NAN, 1
+    length = calendar.monthrange(year, month)[1] if month else 365 + calendar.isleap(year)
+    return first + (length - 1) // 2, length
 
 
 def is_date(value: object) -> bool:

@@ -10,8 +10,9 @@ import pandas as pd
 from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError, counted
 from twindsl.tables.cells import proven_marks, settle_decimal, tidy, typed
-from twindsl.tables.delimited.encoding import to_utf8
+from twindsl.tables.delimited import plink
 from twindsl.tables.delimited.layout import Layout, find_layout
+from twindsl.tables.delimited.lines import as_lines
 from twindsl.tables.delimited.parse import parse_columns
 from twindsl.tables.delimited.records import Records, scan
 from twindsl.tables.header import choose_columns, extent, named
@@ -26,8 +27,9 @@ _ROW_NAMES = note("row_names")
 def read_text(source: Source, options: ReadOptions, wanted: Wanted) -> Table:
     """Read separated text, detecting what `options` leave open."""
     name = source.name
-    data, notes = to_utf8(source.read(), options.encoding, name)
-    layout = find_layout(data, options, wanted, name)
+    data, notes = as_lines(source.read(), options.encoding, name)
+    stated = plink.with_names(options, data[:1000].decode(errors="ignore").split("\n")[0], name)
+    layout = find_layout(data, stated, options.used or wanted, name)
     notes += layout.notes
     data = data[layout.start :]
     if data and not data.endswith(b"\n"):
@@ -45,7 +47,7 @@ def read_text(source: Source, options: ReadOptions, wanted: Wanted) -> Table:
         parsed = parse_columns(records, chosen.values(), decimal, verbatim.values())
     columns = {column: parsed[position] for column, position in chosen.items()}
     numbers = {column: cells for column, cells in columns.items() if cells.dtype.kind in "if"}
-    if not numbers:  # A second header would have turned every column into text.
+    if layout.header and not numbers:  # A second header would have turned every column into text.
         _refuse_second_header(layout, records, name)
     texts = {column: tidy(cells) for column, cells in columns.items() if column not in numbers}
     columns |= {column: texts.pop(column) for column in verbatim}
@@ -53,10 +55,9 @@ def read_text(source: Source, options: ReadOptions, wanted: Wanted) -> Table:
     if options.decimal is None and decimal == ",":
         notes.append(note("decimal_comma"))
     columns |= {column: typed(cells, decimal) for column, cells in texts.items()}
-    options = replace(options, decimal=decimal)
-    return Table(
-        columns, pd.Index(records.lines), named(names), name, tuple(notes), options=options
-    )
+    blanked, told = plink.without_missing_codes(columns, names, name)
+    index, options = pd.Index(records.lines), replace(options, decimal=decimal)
+    return Table(columns | blanked, index, named(names), name, (*notes, *told), options=options)
 
 
 def _evident_decimal(layout: Layout) -> str | None:
@@ -90,7 +91,7 @@ def _align(layout: Layout, records: Records, name: str) -> tuple[list[str], list
     filled = np.fromiter(chain.from_iterable(ends), dtype=bool)
     complete, overflow = filled[::2], filled[1::2]
     if (widths == count + 1).all() and count == len(layout.names):
-        if overflow.any() and _has_row_names(layout, records):
+        if overflow.any() and layout.header and _has_row_names(layout, records):
             return ["", *names], [_ROW_NAMES]
     elif (widths == len(layout.names)).all():
         return layout.names, _unnamed_notes(layout.names if overflow.any() else names)

@@ -47,6 +47,16 @@ def declared_categories(schema: Any) -> Collection[str]:
     }
 
 
+def range_indexes(schema: Any) -> dict[str, range]:
+    """pandas stores a named index of evenly spaced numbers by its ends, and not as a column."""
+    indexes = (schema.pandas_metadata or {}).get("index_columns", [])
+    return {
+        str(each["name"]): range(each["start"], each["stop"], each["step"])
+        for each in indexes
+        if isinstance(each, dict) and each["name"] not in (None, *schema.names)
+    }
+
+
 def _from_dictionary(
     column: Any, field: Any, declared: bool, kept: bool
 ) -> tuple[pd.Series, list[Notice]]:

@@ -12,7 +12,7 @@ from twindsl.tables.header import choose_columns, clean_names, named
 from twindsl.tables.messages import no_rows
 from twindsl.tables.options import ReadOptions, Wanted
 from twindsl.tables.table import Table
-from twindsl.tables.typed.arrow import declared_categories, from_arrow
+from twindsl.tables.typed.arrow import declared_categories, from_arrow, range_indexes
 from twindsl.tables.typed.columns import plain_columns, short_precisions
 
 _NAME = "the data frame"
@@ -48,6 +48,9 @@ def _arrow_columns(data: Any, notes: list[Notice]) -> _Columns:
     if not len(data):
         raise no_rows(_NAME)
     categories = declared_categories(data.schema)
+    for name, numbers in range_indexes(data.schema).items():
+        # A slice of a table keeps the ends of the whole.
+        data = data.append_column(name, [numbers]) if len(numbers) == len(data) else data
 
     def column(position: int) -> pd.Series:
         field = data.schema.field(position)

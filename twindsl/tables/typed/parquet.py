@@ -21,11 +21,18 @@ from twindsl.tables.options import ReadOptions, Wanted
 from twindsl.tables.short_floats import from_rounded
 from twindsl.tables.source import Source
 from twindsl.tables.table import Table
-from twindsl.tables.typed.arrow import declared_categories, from_arrow, in_plain_order
+from twindsl.tables.typed.arrow import (
+    declared_categories,
+    from_arrow,
+    in_plain_order,
+    range_indexes,
+)
 from twindsl.tables.typed.columns import plain_columns
 from twindsl.tables.typed.folder import Folder, partition_keys
 
 _KIND = "a Parquet file"
+# Spark's INT96 times would be read in nanoseconds, in which 9999-12-31 wraps round to 1816.
+_TIMES = {"coerce_int96_timestamp_unit": "ms"}
 _SHORT_PRECISIONS = {"halffloat": 11, "float": 24}  # The binary digits of Arrow's short floats.
 
 
@@ -80,9 +87,11 @@ class _File:
         self._source, self._stamp, self._stays_open = source, source.stamp(), stays_open
         self._file: Any = None
         with damage_reported(source.name, _KIND), source.open() as stream:
-            file = self._library.ParquetFile(stream)
+            file = self._library.ParquetFile(stream, **_TIMES)
             metadata, self._schema = file.metadata, file.schema_arrow
-            self._metadata, self._stored = metadata, self._schema.names
+            ranges = range_indexes(self._schema).items()
+            self._ranges = {name: own for name, own in ranges if len(own) == metadata.num_rows}
+            self._metadata, self._stored = metadata, [*self._schema.names, *self._ranges]
             self._categories = set(clean_names(declared_categories(self._schema)))
             # pandas stores an index that has no name under this one.
             stored = ("" if each.startswith("__index_level_") else each for each in self._stored)
@@ -101,12 +110,15 @@ class _File:
         with damage_reported(name, _KIND):
             file = self._file or self._opened()
             self._file = file if self._stays_open else None
-            data = file.read(columns=list(chosen.values()), use_threads=False)
+            stored = [column for column in chosen.values() if column not in self._ranges]
+            data = file.read(columns=stored, use_threads=False)
+            for column, numbers in self._ranges.items():
+                data = data.append_column(column, [numbers])
             return _Piece(
                 name,
                 self._metadata.num_rows,
                 self._header,
-                fields={key: self._schema.field(column) for key, column in chosen.items()},
+                fields={key: data.schema.field(column) for key, column in chosen.items()},
                 columns={key: data.column(column) for key, column in chosen.items()},
                 keys={k: self._in_path[k] for k in choose_columns(self._added, wanted, name)},
                 categories=self._categories,
@@ -123,7 +135,7 @@ class _File:
             if source.data is None
             else pyarrow.BufferReader(source.data)
         )
-        return self._library.ParquetFile(content, metadata=self._metadata)
+        return self._library.ParquetFile(content, metadata=self._metadata, **_TIMES)
 
     def _kept_dictionaries(self, chosen: Collection[str]) -> set[str]:
         """Arrow's own writer stores a dictionary as it is, if at all. Others build their own."""

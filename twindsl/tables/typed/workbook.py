@@ -1,8 +1,9 @@
 """Reading one sheet of an xlsx workbook."""
 
+import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -15,12 +16,24 @@ from twindsl.common.extras import require
 from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError, listing
 from twindsl.tables.cells import settle_decimal, tidy, typed
-from twindsl.tables.header import SAMPLE_ROWS, choose_columns, clean_names, find_header, named
+from twindsl.tables.header import (
+    SAMPLE_ROWS,
+    check_header,
+    check_no_header,
+    choose_columns,
+    clean_names,
+    extent,
+    find_header,
+    named,
+)
 from twindsl.tables.messages import damage_reported, no_names, no_rows, passed_over, places
 from twindsl.tables.options import ReadOptions, Wanted
 from twindsl.tables.source import Source, choose_table
 from twindsl.tables.table import Table
 from twindsl.tables.typed.columns import plain_values
+
+# A format that shows 17.4 as the code 017.4.
+_WITH_ZEROS = re.compile(r"00+(?:\.(0+))?")
 
 
 def read_workbook(source: Source, options: ReadOptions, wanted: Wanted) -> Table:
@@ -78,8 +91,8 @@ def _opened(source: Source, results: bool) -> Iterator[Any]:
             yield book
 
 
-def _rows(sheet: Any, formulas: set[tuple[int, int]]) -> Iterator[list[Any]]:
-    """The values of each row, from the first.
+def _rows(sheet: Any, formulas: set[tuple[int, int]]) -> Iterator[Sequence[Any]]:
+    """The cells of each row, from the first.
 
     The (row, position) of a cell that shows a formula is added to `formulas`, and removed again
     when a second reading shows its saved result.
@@ -91,30 +104,38 @@ def _rows(sheet: Any, formulas: set[tuple[int, int]]) -> Iterator[list[Any]]:
                 formulas.add((number, position))
             elif formulas and (cell.value is not None or cell.data_type == "str"):
                 formulas.discard((number, position))
-        yield [cell.value for cell in row]
+        yield row
 
 
 def _extract(
-    rows: Iterator[list[Any]], options: ReadOptions, wanted: Wanted, name: str
+    rows: Iterator[Sequence[Any]], options: ReadOptions, wanted: Wanted, name: str
 ) -> tuple[list[str], pd.DataFrame, list[Notice]]:
     """The column names, the wanted cells below them by row number, and notes."""
     head = list(islice(rows, min(options.header_row or SAMPLE_ROWS, 2**31)))
-    if options.header_row is None:
-        top = find_header([clean_names(row) for row in head], wanted, name)
-    elif len(head) < options.header_row or not _is_filled(head[-1]):
+    width = max(map(len, head))
+    texts = [clean_names(cell.value for cell in row) + [""] * (width - len(row)) for row in head]
+    top = (options.header_row or 0) - 1
+    if options.header_row and (len(head) < options.header_row or not _is_filled(head[-1])):
         raise no_names(name, options.header_row)
-    else:
-        top = options.header_row - 1
-    names = clean_names(head[top])
+    if options.columns:
+        check_no_header(texts[top + 1 :], name)
+        if (needed := max(map(extent, texts))) != len(options.column_names):
+            problem = f"{name} has {needed} columns, and `--columns` another number of names"
+            raise DataError(problem, "Name them all, in order.")
+    elif not options.header_row:
+        merit, top = find_header(texts, options.used or wanted)
+        check_header(texts, top, merit, name)
+    names = options.column_names or texts[top]
     chosen = choose_columns(names, wanted, name)
+    readers = [(i, _as_shown if options.is_verbatim(key) else _value) for key, i in chosen.items()]
     numbers, kept = [], []
     for number, row in enumerate(chain(head[top + 1 :], rows), top + 2):
         if _is_filled(row):
             numbers.append(number)
-            kept.append([row[i] if i < len(row) else None for i in chosen.values()])
+            kept.append([read(row[i]) if i < len(row) else None for i, read in readers])
     if not numbers:
         raise no_rows(name)
-    notes = passed_over(top, "row", " above the column names")
+    notes = passed_over(max(top, 0), "row", " above the column names")
     notes += passed_over(numbers[-1] - top - 1 - len(numbers), "empty row")
     return names, pd.DataFrame(kept, index=numbers, columns=list(chosen), dtype=object), notes
 
@@ -136,5 +157,17 @@ def _column(
     return typed(whole, decimal) if decimal else whole
 
 
-def _is_filled(row: list[Any]) -> bool:
-    return any(value is not None and str(value).strip() for value in row)
+def _value(cell: Any) -> Any:
+    return cell.value
+
+
+def _as_shown(cell: Any) -> Any:
+    """A code that is stored as a number, with the zeros that its format gives it."""
+    zeros = type(cell.value) in (int, float) and _WITH_ZEROS.fullmatch(cell.number_format)
+    if not zeros or round(cell.value, decimals := len(zeros[1] or "")) != cell.value:
+        return cell.value
+    return f"{cell.value:0{len(zeros[0])}.{decimals}f}"
+
+
+def _is_filled(row: Sequence[Any]) -> bool:
+    return any(cell.value is not None and str(cell.value).strip() for cell in row)
