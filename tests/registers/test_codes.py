@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import said
 from two_tables import ACE, FOLLOW, LAYOUT, TABLE
 
 import twindsl
@@ -215,6 +216,12 @@ def test_the_same_diagnoses_give_the_same_cases_in_every_convention(seed, tmp_pa
             tmp_path / "d.csv", sep=",;\t"[seed % 3], index=False
         )
         assert cases(listed, tmp_path / "d.csv", 60, table)[0] == expected
+
+
+def test_cells_of_no_known_form_are_counted():
+    found = pd.DataFrame({"pid": range(4), "icd": ["C18", "see notes", "KFNA20", "KFNA20 I21"]})
+    notices = cases('"C18"', found.assign(date="1990-01-01"), 8)[1].notices
+    assert any("ICD-O stands in 2 rows" in each for each in said(notices))
 
 
 def test_a_row_counts_once_however_many_of_its_codes_match():

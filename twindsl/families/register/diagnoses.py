@@ -214,10 +214,7 @@ def _read(
     }
     for name in (name for name, has_values in filled.items() if not has_values):
         raise DataError(f"`{name.text}` is empty", "Check the export.", name.span)
-    is_blank = np.ones(len(day), dtype=bool)
-    is_blank[row] = False
-    if is_blank.any():
-        findings.tell(warning("diagnoses_without_code", rows=int(is_blank.sum())))
+    _count_uncoded(len(day), row, code, codes, findings)
     told = [
         each if each.is_warning else note("of_diagnoses", what=phrase(each.code, **each.facts))
         for each in findings.notices
@@ -229,3 +226,16 @@ def _read(
     return Diagnoses(
         table.name, len(day), ids, per_person, codes, by_code, starts, rows, tuple(told)
     )
+
+
+def _count_uncoded(
+    size: int, row: np.ndarray, code: np.ndarray, codes: Sequence[TableCode], findings: Findings
+) -> None:
+    """The rows with no code, and in a table of known systems those with none of any."""
+    is_known = np.array([any(x.form is not Form.OTHER for x in each.readings) for each in codes])
+    has_code, has_known = np.zeros((2, size), dtype=bool)
+    has_code[row] = has_known[row[is_known[code]]] = True
+    if blank := size - int(has_code.sum()):
+        findings.tell(warning("diagnoses_without_code", rows=blank))
+    if has_known.any() and (strange := int((has_code & ~has_known).sum())):
+        findings.tell(note("codes_of_no_known_form", rows=strange))
