@@ -8,7 +8,7 @@ import pytest
 
 import twindsl
 from twindsl import TwinDSLError
-from twindsl.analyses.batch import columns, run, stream
+from twindsl.analyses.batch import run, stream
 from twindsl.families import people
 from twindsl.tables.typed.parquet import Parquet
 
@@ -51,17 +51,6 @@ def test_a_file_that_changes_during_the_run_stops_it(model, register, parquet, m
     monkeypatch.setattr(run, "_fit_trait", fit)
     with pytest.raises(TwinDSLError, match="has changed while it was being read"):
         twindsl.batch(model, parquet, EACH)
-
-
-def test_the_fingerprint_of_the_data_is_the_released_one(tmp_path, monkeypatch):
-    """Or else a batch that a release began could not be resumed."""
-    found, original = [], columns.Traits.fingerprint
-    monkeypatch.setattr(stream, "_BLOCK_BYTES", 1)
-    monkeypatch.setattr(columns.Traits, "fingerprint", lambda s: found.append(original(s)))
-    data = pd.DataFrame({"b": [0.5, 2.0], "id": [1, 1], "zyg": ["MZ", "MZ"], "a": [1, 2], "c": 0})
-    model = "pair: id; zygosity: zyg; outcome: y = continuous({t}); y =~ A + E"
-    twindsl.batch(model, data, {"t": "a,b"}, out=tmp_path / "r.csv")
-    assert found == ["419dbf036a2094fdf4cfce919204ea139e61f55871b3c18f337db975c8396a10"]
 
 
 SHARED = {

@@ -37,8 +37,8 @@ STRING_METHODS = {
 # These read the user's own text: cells, headers, lists of values and a module's name.
 READERS = {
     "families/column.py", "families/twins.py", "families/zygosity.py", "analyses/batch/columns.py",
-    "analyses/batch/values.py", "common/extras.py", "families/register/diagnoses.py",
-    "analyses/batch/needs.py",
+    "analyses/batch/values.py", "common/extras.py", "families/register/coding.py",
+    "analyses/batch/needs.py", "families/nobody.py",
 }  # fmt: skip
 MADE_TEXT = {"name", "group", "problem", "remedy", "hypothesis", "claim", "structure"}
 

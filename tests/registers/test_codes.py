@@ -256,7 +256,7 @@ def test_codes_in_statas_value_labels(tmp_path):
         ('"C1[89]"', "neither a code nor a range"),
         ("C18-C20", "a code belongs here"),
         ('""', "no code here"),
-        ('"I21/E11"', "joins two codes"),
+        ('"I21/E11"', "no behaviour of ICD-O"),
         ('"7:170"', "the table has none"),
         ('"C18", except = "C1"', "once those of `except` are taken out"),
     ],

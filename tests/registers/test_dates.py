@@ -64,6 +64,18 @@ def test_an_event_in_the_year_of_birth_has_no_negative_age():
     assert twindsl.Model(text)._load(data, {})[0].dyads.values["time"].min() == 0
 
 
+@pytest.mark.parametrize("never", ["9999-12-31", "31DEC9999", "31.12.9999 23:59:59"])
+def test_the_last_day_of_9999_is_a_blank(never):
+    people, found, _ = tables()
+    people.loc[5, "born"] = None
+    written = people.assign(
+        **{x: people[x].dt.strftime("%Y-%m-%d").fillna(never) for x in ("born", "exit")}
+    )
+    ours, clean = (twindsl.fit(MODEL, x, diagnoses=found, **QUICK) for x in (written, people))
+    assert_same(ours, clean)
+    assert ours.to_dict()["data"]["left_out"]["missing born"] == 1
+
+
 def as_int96(people, path):
     table = pyarrow.Table.from_pandas(
         people.astype({"exit": "datetime64[us]"}).fillna({"exit": pd.Timestamp("9999-12-31")})

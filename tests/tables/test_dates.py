@@ -71,12 +71,6 @@ def test_a_date_without_its_day_is_the_middle_of_its_period(cells, middle):
         ]
 
 
-def test_the_last_day_of_9999_is_a_blank():
-    days, notes = convert(exit=["1950-01-31", "9999-12-31 23:59:59"])
-    np.testing.assert_array_equal(days["exit"], [DAY, np.nan])
-    assert "9999" in worded(notes[0])
-
-
 @pytest.mark.parametrize(
     "zone", ["Europe/Copenhagen", "Europe/Helsinki", "Europe/London", "America/Chicago", "UTC"]
 )

@@ -24,7 +24,7 @@ def read(tmp_path):
     def read(content, **options):
         path = tmp_path / "twins.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_table(path, ReadOptions(**options)).frame
+        return read_table(path, ReadOptions(used={"a", "b"}.__contains__, **options)).frame
 
     return read
 

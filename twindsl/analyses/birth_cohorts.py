@@ -46,7 +46,7 @@ def _cohorts(study: Study) -> Iterator[tuple[str, float, Study]]:
     for place in np.unique(places)[:: -1 if born is None else 1]:
         members = np.flatnonzero(places == place)
         first, last = span_of_years(years[members], study.dyads.count[members])
-        span = f"{first:.0f} to {last:.0f}"
+        span = f"{max(first, place * width):.0f} to {min(last, (place + 1) * width - 1):.0f}"
         name = f"aged {span} at closing" if born is None else f"born {span}"
         cohort = replace(study, dyads=study.dyads.take(members), censoring_line=None)
         start = float(math.floor(cohort.follow_up.start_of(np.arange(len(members)))))

@@ -21,7 +21,7 @@ from twindsl.language import arguments
 from twindsl.language.arguments import Code
 from twindsl.language.syntax import Name, Text, number_text
 from twindsl.tables.cells import distinct_numbers, is_spaced_number, to_numbers
-from twindsl.tables.dates.forms import is_date
+from twindsl.tables.dates.forms import is_date, is_open_end
 from twindsl.tables.short_floats import from_rounded
 from twindsl.tables.typed.columns import as_series
 
@@ -117,7 +117,8 @@ class Column:
         if (textual := np.isnan(numbers)).any():
             texts = (str(value).strip() for value in found[textual])
             missing[textual] = [
-                t in ALWAYS_MISSING or (bool(words) and fold(t) in words) for t in texts
+                t in ALWAYS_MISSING or is_open_end(t) or (bool(words) and fold(t) in words)
+                for t in texts
             ]
         if coded := [code for code, label in self.value_labels.items() if fold(label) in words]:
             missing |= as_series(found).isin(coded).to_numpy()
@@ -191,7 +192,8 @@ class Column:
                 numbers = np.where(missing, np.nan, numbers)
             return numbers, missing
         if self.values.dtype.kind == "M":
-            return np.full(len(self.values), np.nan), self.values.isna().to_numpy()
+            is_open = self.values.to_numpy("datetime64[D]") == np.datetime64("9999-12-31")
+            return np.full(len(self.values), np.nan), self.values.isna().to_numpy() | is_open
         raw, _, numbers, missing = self._distinct
         numbers = np.append(np.where(missing, np.nan, numbers), np.nan)
         return numbers.take(raw), np.append(missing, True).take(raw)

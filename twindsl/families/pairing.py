@@ -9,6 +9,7 @@ import pandas as pd
 from twindsl.common import limits
 from twindsl.errors import DataError, TwinDSLError, counted
 from twindsl.families.column import ALWAYS_MISSING, Column
+from twindsl.families.nobody import stands_for_none
 from twindsl.families.twins import Twins
 from twindsl.language.declarations import Long, Wide
 from twindsl.language.spec import Spec
@@ -18,7 +19,6 @@ from twindsl.tables.short_floats import DOUBLE_BITS
 from twindsl.tables.table import Table
 
 _FAMILY_WORDS = ("fam", "ped", "house", "home", "id")
-_NOBODY = r"0+(?:\.0*)?|[-−][\d.]*|x|no|none|false"
 _SIBLING_WORDS = r"^(?:full.?)?(?:sibs?|siblings?|brother|sister)\d*$"
 
 
@@ -110,25 +110,6 @@ def id_numbers(column: Column) -> np.ndarray:
     codes = [number_text(c) if isinstance(c, float) else c for c in column.missing_codes]
     merged = pd.factorize(texts.mask(texts.isin([*ALWAYS_MISSING, *codes])))[0]
     return np.append(merged, -1)[numbers]
-
-
-def names_nobody(column: Column) -> np.ndarray:
-    """Whether each cell of a column of ids is blank, 0, negative, or a word such as MERLIN's x."""
-    if column.values.dtype.kind in "fiu":
-        return column.missing | (column.values.to_numpy(dtype=float) <= 0)
-    place, distinct = pd.factorize(column.values)
-    texts = pd.Series(np.asarray(distinct), dtype=object).astype(str).str.strip()
-    return np.append(texts.str.fullmatch(_NOBODY, case=False), True)[place] | column.missing
-
-
-def stands_for_none(column: Column, numbers: np.ndarray) -> np.ndarray:
-    """Of the ids of pairs or families, which often count from 0. So a cell that `names_nobody` is
-    still an id, unless it joins over twice as many people as any other does.
-    """
-    sizes = np.append(0, np.bincount(numbers + 1)[1:])[numbers + 1]
-    if sizes.max() <= 2 or (is_code := names_nobody(column)).all():
-        return np.zeros(len(numbers), dtype=bool)
-    return is_code & (sizes > 2 * sizes[~is_code].max())
 
 
 def unstated_families(

@@ -15,6 +15,7 @@ from twindsl.errors import DataError
 from twindsl.families import pairing, subset
 from twindsl.families.dyads import Dyads, Families
 from twindsl.families.findings import are_slips
+from twindsl.families.nobody import stands_for_none
 from twindsl.families.reading import Reading, TraitReader
 from twindsl.families.relations import DZ, MZ, TWINS
 from twindsl.families.sharing import once
@@ -162,7 +163,7 @@ def _without_trait(
     if relatives.family:
         pairing.refuse_inexact(relatives.family, twins)
         cluster = pairing.id_numbers(column := twins.column(relatives.family))
-        is_alone = pairing.stands_for_none(column, cluster)
+        is_alone = stands_for_none(column, cluster)
         if is_alone.any():
             own = np.where(is_alone, cluster.max() + 2 + family, cluster)
             cluster = np.where(own < 0, -1, pd.factorize(own)[0])
@@ -219,14 +220,16 @@ def _vacant(trait: TraitReader, twins: Twins) -> np.ndarray:
 
 
 def _doubt_homes(spec: Spec, twins: Twins) -> None:
-    """Codes such as MZA are of twins who were reared apart."""
-    if spec.relatives.household or spec.relatives.at_home:
+    """Codes such as MZA are of twins who were reared apart. A model that is written without C
+    needs no homes, though `compare` may add it.
+    """
+    if spec.relatives.household or spec.relatives.at_home or spec.within_pairs:
         return
     (name,) = spec.zygosity_columns
     levels = twins.column(name).levels
     if apart := [level.written() for level in levels if is_reared_apart(level)]:
         remedy = f"Add `household: {' & '.join(f'{name} != {each}' for each in apart)}`."
-        if "C" in spec.shares:
+        if "C" in spec.shares or not spec.structure:
             problem = f"in `{name}({known_codes(levels)})`, those reared apart do not share C"
             raise DataError(problem, remedy, name.span)
         twins.findings.tell(warning("reared_apart", remedy=remedy))

@@ -1,6 +1,6 @@
 """Codes of diagnosis as registers write them, and lists of them such as `c("C18-C20", "153")`.
 
-`read_codes` turns a cell, or an end of a range in the model, into codes of known forms. Matching
+`read_code` gives the forms of a code, whether it stands in a cell or in the model's list. Matching
 compares those, and never the text as it was written. docs/diagnoses.md lists the conventions.
 """
 
@@ -59,7 +59,7 @@ _FORMS = [
     for form, pattern in (
         (Form.ICD_10, rf"(?![EVY]\d{{3}}\.|E9[1-9]\w){_ICD_10}"),
         (Form.DANISH, rf"D(?=[A-Z]\d\d){_ICD_10}"),
-        (Form.OLDER, r"(?P<category>\d{3})(?P<rest>\.[0-9A-Z.]*|\d{0,3}[A-Z]?)"),
+        (Form.OLDER, r"(?P<category>\d{3})(?P<rest>\.[0-9A-Z.]*|[0-9A-Z]{0,3})"),
         (Form.OLDER, r"(?P<category>\d\d?)(?P<rest>\.\d+)"),
         (Form.OLDER, r"(?P<category>E[89]\d\d|E\d{3}(?=\.)|E9[1-9])(?P<rest>\.?\d{0,2}[A-Z]?)"),
         (Form.OLDER, r"(?P<category>V\d\d|Y\d{3}(?=\.))(?P<rest>\.?\d{0,2}[A-Z]?)"),
@@ -82,11 +82,12 @@ def read_codes(cell: str) -> list[Code]:
     if re.fullmatch(r"[-−]\d+", text):  # A code for missing.
         return []
     tokens = [token for token in _TOKEN.findall(text) if len(token) > 2]
-    return [_read(each) for each in tokens or [text.replace(",", ".")] if bare(each)]
+    return [read_code(each) for each in tokens or [text.replace(",", ".")] if bare(each)]
 
 
 @lru_cache(maxsize=2**16)
-def _read(token: str) -> Code:
+def read_code(token: str) -> Code:
+    """Of one code in capitals, with a dot for any decimal comma."""
     token = token.replace(" ", "")
     if re.fullmatch(r"\d\d?", token):  # It may be a category that has lost its zeros.
         return Reading(Form.OTHER, token), Reading(Form.OLDER, token.zfill(3))
@@ -186,9 +187,9 @@ def _entry(written: str, node: Node) -> Entry:
     first, last = parts["low"], parts["high"] or parts["low"]
     if first[0].isalpha() and last[0].isdigit():
         last = re.sub(r"\d.*", "", first) + last  # As in `C18-20`.
-    if len(read_codes(first)) > 1:
-        problem = f"{listing([written])} joins two codes"
-        raise node.error(problem, "List each by itself. Either then matches a cell that has both.")
+    if any("/" in end and not read_code(end)[0].behaviour for end in (first, last)):
+        problem = f"in {listing([written])}, the slash comes before no behaviour of ICD-O"
+        raise node.error(problem, "List each code by itself, or write one as in `8140/3`.")
     widths = {len(re.split("[./]", end)[0]) for end in (first, last)}
     ranges = tuple(_ranges(first, last))
     if len(widths) > 1 or first[0].isalpha() != last[0].isalpha() or not ranges:
@@ -205,7 +206,7 @@ def _entry(written: str, node: Node) -> Entry:
 
 def _ranges(first: str, last: str) -> Iterator[CodeRange]:
     """A behaviour at one end holds for the whole range. Two give those from one to the other."""
-    (lows,), (highs,) = read_codes(first), read_codes(last)[:1]
+    lows, highs = read_code(first), read_code(last)
     if lows[0].form is Form.OTHER or highs[0].form is Form.OTHER:
         low, high = bare(first), bare(last)
         yield CodeRange(None, low, high)

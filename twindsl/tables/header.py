@@ -73,7 +73,9 @@ def fits(names: Sequence[str], rows: Rows) -> bool:
 def find_header(rows: Rows, used: Wanted) -> tuple[Merit, int]:
     """The first of the best rows. `used` says which names the model has."""
     words = [{cell for cell in set(row) if _kind(cell) == "word"} for row in rows]
-    known = {word for word in set().union(*words) if used and used(word) not in (False, IF_UNIQUE)}
+    known = {
+        word for word in set().union(*words) if used and used(word) not in (None, False, IF_UNIQUE)
+    }
     most = max((len(own & known) for own in words), default=0)
     merits = (
         (Merit(most, extent(rows[i]) > 1 and fits(rows[i], rows[i + 1 :]), len(own)), i)

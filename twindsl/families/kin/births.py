@@ -11,7 +11,7 @@ from twindsl.errors import DataError, listing
 from twindsl.families.column import Column
 from twindsl.families.kin.ids import numbered, rows_of
 from twindsl.families.kin.links import connected, stars
-from twindsl.families.pairing import names_nobody
+from twindsl.families.nobody import names_nobody
 from twindsl.families.twins import Twins
 from twindsl.families.zygosity import FRATERNAL, IDENTICAL, MISSING, OTHER, zygosity_of
 from twindsl.language.declarations import Zygosity

@@ -13,7 +13,7 @@ from twindsl.families.column import Column
 from twindsl.families.kin.births import read_births
 from twindsl.families.kin.ids import numbered, rows_of
 from twindsl.families.kin.links import stars
-from twindsl.families.pairing import names_nobody
+from twindsl.families.nobody import names_nobody
 from twindsl.families.sex_column import sex_column, sexes_in
 from twindsl.families.twins import Twins
 from twindsl.language.relatives import Pedigree

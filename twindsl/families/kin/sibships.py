@@ -14,6 +14,7 @@ from twindsl.families.kin.links import (
     require_small,
     usual_place,
 )
+from twindsl.families.nobody import names_nobody
 from twindsl.families.people import People
 from twindsl.families.twins import Twins
 from twindsl.families.zygosity import IDENTICAL
@@ -86,7 +87,7 @@ def _doubt_homes(spec: Spec, kinship: Name, twins: Twins) -> None:
 
 
 def _share_a_home(twins: Twins, name: Name, both: np.ndarray) -> np.ndarray:
-    home, is_none = pairing.id_numbers(column := twins.column(name)), pairing.names_nobody(column)
+    home, is_none = pairing.id_numbers(column := twins.column(name)), names_nobody(column)
     if 2 * np.count_nonzero(is_none & (home >= 0)) > len(home):
         problem = f"`{name.text}` is 0 or its like for most people, and that means no household"
         remedy = f"Number the homes from 1, or say who shares one, as in `household: {name} == 0`."

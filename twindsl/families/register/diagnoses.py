@@ -1,9 +1,11 @@
-"""The table of diagnoses, read once and kept as whole numbers in the order of its codes."""
+"""The table of diagnoses, read once and kept as whole numbers, with an index by its codes."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,7 @@ from twindsl.families.findings import Findings
 from twindsl.families.register.coding import TableCode, distinct_cells, read_coding
 from twindsl.families.register.ids import person_ids
 from twindsl.families.twins import Twins, wanted_headers
-from twindsl.language.codes import CodeList, Entry, Form, form_of_system
+from twindsl.language.codes import CodeList, CodeRange, Entry, Form, Reading, form_of_system
 from twindsl.language.declarations import Long
 from twindsl.language.register import DiagnosesLine
 from twindsl.language.syntax import Name
@@ -99,36 +101,42 @@ class Diagnoses:
 
     def _held(self, entry: Entry, wanted: CodeList) -> set[int]:
         """The places of the codes that an entry holds, if those are of one meaning."""
-        held = {
-            i
-            for i, code in enumerate(self.codes)
-            if _is_for(entry, code) and any(x.holds(y) for x in entry.ranges for y in code.readings)
-        }
+        held = self._found(entry, CodeRange.holds)
         if error := _ambiguity(entry, [self.codes[i] for i in sorted(held)]):
             raise DataError(*error, wanted.node.span)
         return held
 
     def _too_short(self, wanted: CodeList, included: set[int], excluded: set[int]) -> list[int]:
-        return [
+        of_list, of_except = (
+            set().union(*(self._found(each, CodeRange.might_hold) for each in entries))
+            for entries in (wanted.included, wanted.excluded)
+        )
+        return sorted(((of_list - included) | (of_except & included)) - excluded)
+
+    def _found(self, entry: Entry, test: Callable[[CodeRange, Reading], bool]) -> set[int]:
+        """The places of the codes of the entry's system that have a reading which passes."""
+        return {
             i
-            for i, code in enumerate(self.codes)
-            if i not in excluded
-            if any(
-                _is_for(entry, code) and each.might_hold(reading)
-                for entry in (wanted.excluded if i in included else wanted.included)
-                for each in entry.ranges
-                for reading in code.readings
-            )
-        ]
+            for each in entry.ranges
+            for initial, readings in self._by_initial.items()
+            if each.low[:1] <= initial <= each.high[:1]
+            for i, reading in readings
+            if test(each, reading) and entry.system in (None, self.codes[i].system)
+        }
+
+    @cached_property
+    def _by_initial(self) -> dict[str, list[tuple[int, Reading]]]:
+        """So that a scan of many diseases need not try each on every code."""
+        found = defaultdict(list)
+        for i, code in enumerate(self.codes):
+            for reading in code.readings:
+                found[reading.text[0]].append((i, reading))
+        return found
 
     def _places(self, codes: Iterable[int]) -> np.ndarray:
         """A row counts once, however many of its codes match."""
         parts = [self.order[self.starts[i] : self.starts[i + 1]] for i in codes]
         return np.unique(np.concatenate(parts))
-
-
-def _is_for(entry: Entry, code: TableCode) -> bool:
-    return entry.system in (None, code.system)
 
 
 def _ambiguity(entry: Entry, held: Sequence[TableCode]) -> tuple[str, str] | None:

@@ -19,8 +19,6 @@ _SPREADSHEET_ORIGIN = day_number(1899, 12, 30)
 _ORIGIN_1904 = day_number(1904, 1, 1)
 _LARGEST_DAY_NUMBER = _END_DAY - _SPREADSHEET_ORIGIN
 _OLDEST_AGE = 150
-# Databases end an open period on this day.
-_NEVER = day_number(9999, 12, 31)
 # A time zone and its summer times: how many offsets, how far apart, and how far east, in hours.
 _OFFSETS, _SPREAD, _NEAREST, _FARTHEST = 6, 3, 0.25, 11
 _ISO = "Write dates in full, as in `1950-01-31`"
@@ -111,9 +109,6 @@ def to_dates(
             f"some dates do not exist if the {_FIRST[chosen]} comes first",
             f"Correct them, or change the order. {_ORDER}",
         )
-        if (is_open := np.floor(days) == _NEVER).any():
-            days[is_open] = np.nan
-            notes += (note("open_ended_dates", column=column.name),)
         if _are_local_midnights(days):
             days = np.ceil(days)
             notes += (note("local_midnights", column=column.name),)

@@ -131,6 +131,12 @@ def is_date(value: object) -> bool:
     return read_date(value).form in (Form.DATE, Form.EITHER)
 
 
+def is_open_end(text: str) -> bool:
+    """Whether it is the last day of 9999, with which databases end a period that has no end."""
+    days = read_date(text)[1:3] if "9999" in text else ()
+    return any(day >= day_number(9999, 12, 31) for day in days) and is_date(text)
+
+
 def day_number(year: int, month: int, day: int) -> float:
     """Days since 1970, or NaN for a date that the calendar does not have."""
     try:
