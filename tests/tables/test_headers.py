@@ -108,7 +108,7 @@ def test_given_names_hide_no_row_and_shift_no_column(suffix, tmp_path):
     with pytest.raises(DataError, match="--header-row"):
         read([["x", "y"], [1, 2]])
     assert read([["x", "y"], [1, 2]], header_row=1).to_dict() == {"a": {2: 1}, "b": {2: 2}}
-    with pytest.raises(DataError, match=r"3 c(ells|olumns)"):
+    with pytest.raises(DataError, match="has 3 columns"):
         read([[1, 2, 0.5], [3, 4, 0.5]])
 
 

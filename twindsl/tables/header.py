@@ -101,14 +101,17 @@ def check_header(rows: Rows, top: int, merit: Merit, table: str) -> None:
             )
 
 
-def check_no_header(rows: Rows, table: str) -> None:
-    """With `--columns`, a header or a title would pass for somebody's row."""
+def check_given_names(names: Sequence[str], rows: Rows, table: str) -> None:
+    """With `--columns`, no column may shift, and no header or title may pass for somebody's row."""
     first, *others = [row for row in rows if any(row)] or [[]]
     if others and not has_figure(first) and all(map(has_figure, others)):
         raise DataError(
             f"{table} starts with words, not values: {listing(named(first), 4)}",
             "Leave out `--columns`, or say in which row the words end with `--header-row`.",
         )
+    if first and not extent(first) <= len(names) <= len(first):
+        problem = f"{table} has {extent(first)} columns, and `--columns` names {len(names)}"
+        raise DataError(problem, "Name them all, in order.")
 
 
 def has_figure(row: Sequence[str]) -> bool:

@@ -113,6 +113,13 @@ def _by_ids(given: Zygosity, declared: Pedigree, twins: Twins, parents: np.ndarr
     is_mutual = (named >= 0) & (named != people) & (named[named] == people)
     sets = np.where(is_none, -1, sets)
     if is_mutual.sum() > (_shared(sets) >= 0).sum():
+        if declared.twin is None:
+            raise DataError(
+                f"`{column.name.text}` holds each co-twin's id, which does not say who is identical",
+                f"Write `twin = {column.name}, mz = zygosity`, with a column of MZ and DZ. If all "
+                f"are identical, write `twin = {column.name}, mz = {column.name}`.",
+                column.name.span,
+            )
         names_one = (named >= 0) & (is_mutual | ~is_none)
         sets = _shared(connected(len(people), np.array([people, named])[:, names_one]))
     elif given is declared.mz and declared.within and declared.twin in (None, given):

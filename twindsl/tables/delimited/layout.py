@@ -58,7 +58,7 @@ def find_layout(data: bytes, options: ReadOptions, used: Wanted, name: str) -> L
     if given:
         sign = max(signs, key=lambda s: (header.fits(given, readings[s][0]), s in text))
         rows, ends = readings[sign]
-        header.check_no_header(rows, name)
+        header.check_given_names(given, rows, name)
         names, first, last = given, 0, 0
     else:
         found = {
@@ -69,7 +69,7 @@ def find_layout(data: bytes, options: ReadOptions, used: Wanted, name: str) -> L
         (rows, ends), (merit, top) = readings[sign], found[sign]
         if options.header_row and not (rows and any(rows[0])):
             raise no_names(name, options.header_row)
-        if not merit.names and _MARKUP.match(data):
+        if not (merit.names and merit.fits) and _MARKUP.match(data):
             raise DataError(f"{name} holds HTML, XML or JSON, not a table", "Save the data as CSV.")
         if not options.header_row:
             header.check_header(rows, top, merit, name)

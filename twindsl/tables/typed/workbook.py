@@ -18,11 +18,10 @@ from twindsl.errors import DataError, listing
 from twindsl.tables.cells import settle_decimal, tidy, typed
 from twindsl.tables.header import (
     SAMPLE_ROWS,
+    check_given_names,
     check_header,
-    check_no_header,
     choose_columns,
     clean_names,
-    extent,
     find_header,
     named,
 )
@@ -118,10 +117,7 @@ def _extract(
     if options.header_row and (len(head) < options.header_row or not _is_filled(head[-1])):
         raise no_names(name, options.header_row)
     if options.columns:
-        check_no_header(texts[top + 1 :], name)
-        if (needed := max(map(extent, texts))) != len(options.column_names):
-            problem = f"{name} has {needed} columns, and `--columns` another number of names"
-            raise DataError(problem, "Name them all, in order.")
+        check_given_names(options.column_names, texts[top + 1 :], name)
     elif not options.header_row:
         merit, top = find_header(texts, options.used or wanted)
         check_header(texts, top, merit, name)
