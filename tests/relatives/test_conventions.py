@@ -95,7 +95,7 @@ def test_a_flag_of_0_makes_nobody_identical_where_parents_have_no_rows(flag):
     ("arguments", "column", "words", "remedy"),
     [
         ("mz = a", lambda d: 0, "joins no two people as identical twins", None),
-        ("mz = a", lambda d: d["other"], "does not say who is identical", None),
+        ("mz = a", lambda d: d["other"], "do not say who is identical", None),
         ("twin = a", lambda d: 100 + d.index, "joins no two people as twins", None),
         ("mz = a", lambda d: d["kind"].replace("MZ", "DZ"), "joins no two people", None),
         ("twin = a", lambda d: (d["dad"] == 0) * 7, "is the mate of a co-twin", None),

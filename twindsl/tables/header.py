@@ -109,8 +109,9 @@ def check_given_names(names: Sequence[str], rows: Rows, table: str) -> None:
             f"{table} starts with words, not values: {listing(named(first), 4)}",
             "Leave out `--columns`, or say in which row the words end with `--header-row`.",
         )
-    if first and not extent(first) <= len(names) <= len(first):
-        problem = f"{table} has {extent(first)} columns, and `--columns` names {len(names)}"
+    width = max(map(len, rows), default=0)
+    if width and not extent(first) <= len(names) <= width:
+        problem = f"{table} has {width} columns, and `--columns` names {len(names)}"
         raise DataError(problem, "Name them all, in order.")
 
 

@@ -115,7 +115,7 @@ def _by_ids(given: Zygosity, declared: Pedigree, twins: Twins, parents: np.ndarr
     if is_mutual.sum() > (_shared(sets) >= 0).sum():
         if declared.twin is None:
             raise DataError(
-                f"`{column.name.text}` holds each co-twin's id, which does not say who is identical",
+                f"`{column.name.text}` holds co-twins' ids, which do not say who is identical",
                 f"Write `twin = {column.name}, mz = zygosity`, with a column of MZ and DZ. If all "
                 f"are identical, write `twin = {column.name}, mz = {column.name}`.",
                 column.name.span,
