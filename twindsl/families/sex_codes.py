@@ -55,7 +55,7 @@ def _checked(coded: np.ndarray, name: Derived, twins: Twins) -> np.ndarray:
     if not (differs := is_known & (stated != presumed)).any():
         return coded
     rows = where(np.unique(twins.rows[differs]))
-    if not are_slips(differs.sum(), is_known.sum()):
+    if not are_slips(int(differs.sum()), int(is_known.sum())):
         place, levels = twins.column(name.source.names()[0]).labels
         codes = listing(levels[i].text for i in np.unique(place[differs]))
         raise DataError(
