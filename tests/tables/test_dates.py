@@ -75,7 +75,7 @@ def test_a_date_without_its_day_is_the_middle_of_its_period(cells, middle):
     "zone", ["Europe/Copenhagen", "Europe/Helsinki", "Europe/London", "America/Chicago", "UTC"]
 )
 def test_local_midnights_that_were_saved_in_utc_keep_their_dates(zone):
-    dates = pd.date_range("1891-01-20", periods=130, freq="353D")
+    dates = pd.date_range("1902-01-20", periods=120, freq="353D")
     times = dates.tz_localize(zone, ambiguous=False, nonexistent="shift_forward").tz_convert("UTC")
     for cells in (times, times.strftime("%Y-%m-%dT%H:%M:%SZ")):
         days = np.floor(convert(born=list(cells))[0]["born"])

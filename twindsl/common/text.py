@@ -18,4 +18,6 @@ def as_text(content: bytes) -> CharsetMatch | None:
     does not resemble. So no reading is too messy, and valid UTF-8 letters are taken as proof.
     """
     readings = from_bytes(content, cp_isolation=list(ENCODINGS), threshold=math.inf)
-    return max(readings, key=lambda x: x.encoding == "utf_8" and x.multi_byte_usage, default=None)
+    return max(
+        readings, key=lambda x: x.encoding == "utf_8" and not content.isascii(), default=None
+    )
