@@ -96,6 +96,7 @@ def test_a_flag_of_0_makes_nobody_identical_where_parents_have_no_rows(flag):
     [
         ("mz = a", lambda d: 0, "joins no two people as identical twins", None),
         ("mz = a", lambda d: d["other"], "do not say who is identical", None),
+        ("twin = other, mz = a", lambda d: d["kind"].map({"MZ": 1, "DZ": 2}), "codes of", None),
         ("twin = a", lambda d: 100 + d.index, "joins no two people as twins", None),
         ("mz = a", lambda d: d["kind"].replace("MZ", "DZ"), "joins no two people", None),
         ("twin = a", lambda d: (d["dad"] == 0) * 7, "is the mate of a co-twin", None),

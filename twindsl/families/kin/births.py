@@ -122,7 +122,7 @@ def _by_ids(given: Zygosity, declared: Pedigree, twins: Twins, parents: np.ndarr
             )
         names_one = (named >= 0) & (is_mutual | ~is_none)
         sets = _shared(connected(len(people), np.array([people, named])[:, names_one]))
-    elif given is declared.mz and declared.within and declared.twin in (None, given):
+    elif given is declared.mz and declared.within:
         _refuse_codes(column, sets, declared, twins)
     one, other = stars(sets)
     differ = np.isin(sets, sets[one[(parents[:, one] != parents[:, other]).any(axis=0)]])
