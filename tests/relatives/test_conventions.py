@@ -213,6 +213,9 @@ def test_twins_who_were_reared_apart_share_no_c():
     coded = data.assign(zyg=data["zyg"] + np.where(is_apart, "A", "T"))
     text = f"pair: id; zygosity: zyg{BODY}"
     assert "reared_apart" in codes(twindsl.fit(text, coded))
+    with pytest.raises(DataError, match="which of these pairs share a home") as error:
+        twindsl.compare(text, coded)
+    assert "ACE" in str(twindsl.compare(text + error.value.remedy.split("`")[1], coded))
     text = text.replace("A +", "A + C +")
     with pytest.raises(DataError, match=r'MZ = c\("MZA", "MZT"\)') as error:
         twindsl.fit(text, coded)

@@ -176,6 +176,8 @@ def test_a_list_of_kin_pairs_recovers_their_shares():
     with pytest.raises(twindsl.TwinDSLError, match=r"`household: R >= 0.25`.*`household: R >= 0`"):
         twindsl.fit(text, data)
     assert "distant_kin_share_home" in codes(twindsl.Model(text.replace("C + ", "")).check(data))
+    with pytest.raises(twindsl.TwinDSLError, match="which of these pairs share a home"):
+        twindsl.compare(text.replace("C + ", ""), data)
     everybody = twindsl.fit(text + "household: R >= 0", data)
     assert_same(everybody, twindsl.fit(text + "household: home", data.assign(home2=1)))
     text += "household: R >= 0.25"

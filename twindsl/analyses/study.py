@@ -46,6 +46,8 @@ Ages = Sequence[float | None]
 _T = TypeVar("_T")
 # A column of dates with more values than this is of the people, and not of their registers.
 _REGISTERS = 30
+# The warnings of pairs that were read for a model without C, and cannot serve for one with it.
+_WITHOUT_HOMES = ("reared_apart", "distant_kin_share_home")
 
 
 @dataclass(frozen=True)
@@ -189,6 +191,10 @@ class Study:
         """Learnt from the pairs that speak of the youngest age, since those include all others."""
         ages = ages or self.ages
         self.require_old_enough(ages[0])
+        apart = [each for each in self.account.notices if each.code in _WITHOUT_HOMES]
+        if apart and "C" in spec.shares:
+            problem = "a model with C needs to know which of these pairs share a home"
+            raise DataError(problem, str(apart[0].facts["remedy"]))
         frame = model_frame(spec, self.trait.margin, self.cohort(ages[0]).dyads, ages)
         return replace(frame, categories=self.account.categories)
 

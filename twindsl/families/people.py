@@ -221,7 +221,7 @@ def _vacant(trait: TraitReader, twins: Twins) -> np.ndarray:
 
 def _doubt_homes(spec: Spec, twins: Twins) -> None:
     """Codes such as MZA are of twins who were reared apart. A model that is written without C
-    needs no homes, though `compare` may add it.
+    needs no homes. `Study.frame` refuses to add C later.
     """
     if spec.relatives.household or spec.relatives.at_home or spec.within_pairs:
         return

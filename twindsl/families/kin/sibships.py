@@ -74,7 +74,7 @@ def _listed(spec: Spec, name: Name, twins: Twins, both: np.ndarray, shared: np.n
 
 
 def _doubt_homes(spec: Spec, kinship: Name, twins: Twins) -> None:
-    """A model that is written without C needs no homes, though `compare` may add it."""
+    """A model that is written without C needs no homes. `Study.frame` refuses to add C later."""
     remedy = (
         f"Say who does: `household: {kinship} >= {_HALF_SIBLINGS}` for half siblings and closer "
         f"kin, `household: {kinship} >= 0` for all pairs, or a column of homes."
