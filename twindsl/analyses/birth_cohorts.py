@@ -49,7 +49,7 @@ def _cohorts(study: Study) -> Iterator[tuple[str, float, Study]]:
         span = f"{max(first, place * width):.0f} to {min(last, (place + 1) * width - 1):.0f}"
         name = f"aged {span} at closing" if born is None else f"born {span}"
         cohort = replace(study, dyads=study.dyads.take(members), censoring_line=None)
-        start = float(math.floor(cohort.follow_up.start_of(np.arange(len(members)))))
+        start = float(math.floor(cohort.follow_up.start_of()))
         yield name, start, cohort
 
 

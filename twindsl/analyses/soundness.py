@@ -111,7 +111,7 @@ def late_strata(study: Study, age: float) -> Iterator[tuple[str, np.ndarray, flo
     cohort, everyone = study.cohort(age), study.follow_up
     if cohort.follow_up.entry is None or cohort.checks is None:
         return
-    first = everyone.start_of(np.arange(len(study.dyads)))
+    first = everyone.start_of()
     for who, own in cohort.checks.members.items():
         if (start := cohort.follow_up.start_of(own)) > first + _LATE_START * age:
             yield who, own, start
@@ -136,7 +136,7 @@ def late_levels(study: Study, column: Name) -> list[str]:
     """Those of a column that would have that fault as strata."""
     variable, age = study.dyads.covariates[column].categorical(), study.oldest_age
     follow_up, found = study.follow_up, []
-    first = follow_up.start_of(np.arange(len(study.dyads))) + _LATE_START * age
+    first = follow_up.start_of() + _LATE_START * age
     for i, level in enumerate(variable.levels or ()):
         own = np.flatnonzero((variable.values == i).any(axis=0))
         start = np.array(follow_up.start_of(own))

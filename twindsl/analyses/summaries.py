@@ -105,8 +105,9 @@ def study_header(study: Study, spec: Spec, ages: Ages = (None,)) -> Header:
 def with_censoring_of(study: Study, spec: Spec) -> Spec:
     """With the censoring model that the data settled."""
     line = study.censoring_line
-    is_settled = line is None or spec.censoring in (NONE, line.spelt_out())
-    return spec if line is None or is_settled else with_censoring(spec, line.spelt_out())
+    if line is None or spec.censoring in (NONE, line.spelt_out()):
+        return spec
+    return with_censoring(spec, line.spelt_out())
 
 
 def diagnoses_used(found: Linkage | None) -> DiagnosesUsed | None:

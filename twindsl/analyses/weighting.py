@@ -83,8 +83,7 @@ def _at_age(study: Study, seen: Observations) -> Iterator[Notice]:
     if follow_up.entry is None:
         return
     step = soundness.fine_step(study)
-    start = follow_up.start_of(np.arange(len(dyads)))
-    yield note("delayed_entry", age=Public(round_down(start, step)))
+    yield note("delayed_entry", age=Public(round_down(follow_up.start_of(), step)))
     if late := [
         phrase("stratum_start", stratum=who, age=Public(round_down(start, step)))
         for who, _, start in soundness.late_strata(study, age)

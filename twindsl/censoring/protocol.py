@@ -77,7 +77,7 @@ class FollowUp:
         """The share by which their risk may be off at no cost: half of its relative error."""
         return min(0.5 / math.sqrt(max(self.cases(age, pairs), 1)), MOST_BIAS)
 
-    def start_of(self, pairs: np.ndarray) -> float:
+    def start_of(self, pairs: np.ndarray | slice = slice(None)) -> float:
         """The age from which n pairs are seen: that by which √n/4 have entered, since a stray early
         entrant cannot speak for the rest.
         """
