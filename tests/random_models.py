@@ -9,11 +9,13 @@ DEFINITIONS = [
     "({g} - 0.3)^2", "exp(2 * {g}) - {e}", "1 - {e}", "{g} / {e}",
 ]  # fmt: skip
 
-IN_UNITS = 1000
+IN_UNITS, SEVERAL_TRAITS = 1000, 2000
 
 
 def random_model(seed):
     """Model text and a table. From `IN_UNITS` on, it has moderated paths or a fixed component."""
+    if seed >= SEVERAL_TRAITS:
+        return _several_traits(seed)
     rng = np.random.default_rng(seed)
 
     def pick(*choices):
@@ -80,4 +82,42 @@ def random_model(seed):
         lines.append(
             pick(f"VE{one} == 0.6", f"VE{one} > 0.7", f"VE{one} == 1.2*V{first}{other} + 0.1")
         )
+    return "\n".join(lines), data
+
+
+def _several_traits(seed):
+    rng = np.random.default_rng(seed)
+
+    def pick(*choices):
+        return choices[rng.integers(len(choices))]
+
+    design = pick("correlated", "correlated", "correlated", "free", "path", "factor", "simplex")
+    size = 3 if design in ("factor", "simplex") else pick(2, 2, 3)
+    types = [pick("continuous", "continuous", "binary", "ordinal", "event") for _ in range(size)]
+    types = pick(types, ["continuous"] * size)
+    pairs = pick(150, 600) * (1 if set(types) == {"continuous"} else 3)
+    made = twindsl.simulate(
+        traits=types, mz=pairs, dz=pairs, risk=pick(0.2, 0.4), seed=seed,
+        A=[pick(0.2, 0.5) for _ in types], C=[pick(0.0, 0.2) for _ in types],
+        rA=pick(0.0, 0.5, 0.9) if design in ("correlated", "free") else 0.6, rC=0.3, rE=0.4,
+    )  # fmt: skip
+    data, lines = made.data, [x for x in made.model.splitlines() if "=~" not in x]
+    names, components = [f"y{i + 1}" for i in range(size)], pick("A + C + E", "A + E", "A + E")
+    together = " + ".join(names)
+    lines += {
+        "correlated": [f"{together} =~ {components}"],
+        "free": [f"{name} ~~ {name}" for name in names],
+        "path": [f"{together} =~ A + E", "y2 ~ b*y1", "d := b^2"],
+        "factor": [f"f =~ {together}", f"f =~ {components}", f"{together} =~ A + E"],
+        "simplex": [f"{together} =~ A + E", "A(y2) ~ A(y1); A(y3) ~ A(y2); E(y2) ~ E(y1)"],
+    }[design]
+    if design == "correlated":
+        lines += pick([], [], ["A(y1) ~~ r*A(y2)", "d := r^2"], ["E(y1) ~~ 0*E(y2)"],
+                      ["A(y1) ~~ r*A(y2); E(y1) ~~ r*E(y2)"], ["A(y1) ~~ 0.5*A(y2)"])  # fmt: skip
+    if rng.random() < 0.25:
+        data["x"] = data["id"] % 3
+        lines.append("y1 ~ x")
+    elif rng.random() < 0.15:
+        data["half"] = data["id"] % 2
+        lines.append("group: half")
     return "\n".join(lines), data
