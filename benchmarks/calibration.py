@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 import twindsl
-from twindsl.analyses.bayes.sample import sample_posterior
-from twindsl.analyses.bayes.sampling import Sampling
-from twindsl.analyses.fit import fit_study
+from twindsl.commands.fit import fit_study
+from twindsl.commands.sample.sample import sample_posterior
+from twindsl.commands.sample.sampling import Sampling
 from twindsl.inference.nesting import ratio_test
 from twindsl.language.rewriting import with_structure
 from twindsl.results.json_form import as_json

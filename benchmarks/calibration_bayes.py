@@ -11,21 +11,21 @@ import xarray as xr
 from scipy.special import ndtr
 
 import twindsl
-from twindsl.analyses.bayes.average import Average, Drawn
-from twindsl.analyses.bayes.candidates import (
+from twindsl.bayes.evidence import importance_sample
+from twindsl.bayes.run import Chains, Nuts
+from twindsl.bayes.shares import log_peak, peak_widths
+from twindsl.bayes.target import Target
+from twindsl.commands.sample.average import Average, Drawn
+from twindsl.commands.sample.candidates import (
     Candidate,
     common_keys,
     one_candidate,
     several_candidates,
 )
-from twindsl.analyses.bayes.checks import predictive_of, replicates
-from twindsl.analyses.bayes.estimates import averaged_rows, own_rows
+from twindsl.commands.sample.checks import predictive_of, replicates
+from twindsl.commands.sample.estimates import averaged_rows, own_rows
 from twindsl.common.parallel import Workers
 from twindsl.errors import EstimationError
-from twindsl.inference.posterior.evidence import importance_sample
-from twindsl.inference.posterior.run import Chains, Nuts
-from twindsl.inference.posterior.shares import log_peak, peak_widths
-from twindsl.inference.posterior.target import Target
 from twindsl.language.rewriting import with_absent_at_zero
 
 MODELS = ("ACE", "ADE", "AE")

@@ -25,16 +25,16 @@ from calibration_joint import (
 )
 
 import twindsl
-from twindsl.analyses.fit import fit_study
-from twindsl.analyses.hypotheses import AS_SIBLINGS, yardstick_tests
-from twindsl.analyses.simulation.register import simulate_register
-from twindsl.analyses.simulation.scenario import Scenario
-from twindsl.analyses.summaries import estimate_rows
 from twindsl.api.simulate import Simulation
+from twindsl.commands.fit import fit_study
+from twindsl.commands.hypotheses import AS_SIBLINGS, yardstick_tests
+from twindsl.descriptive.summaries import estimate_rows
 from twindsl.families.dyads import Families
 from twindsl.families.kin import weave
 from twindsl.language.rewriting import yardstick
 from twindsl.results.json_form import as_json
+from twindsl.simulation.register import simulate_register
+from twindsl.simulation.scenario import Scenario
 
 SIBLINGS = Scenario(mz=4000, dz=4000, A=0.4, C=0.25, risk=0.1, siblings=4)
 GENERATIONS = replace(SIBLINGS, mz=800, dz=800, siblings=2, generations=3)

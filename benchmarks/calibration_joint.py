@@ -22,17 +22,17 @@ from scipy.optimize import brentq
 from scipy.special import ndtri
 
 import twindsl
-from twindsl.analyses.joint.fit import JointFitted, fit_joint
-from twindsl.analyses.joint.summaries import joint_rows
-from twindsl.analyses.simulation.register import simulate_register
-from twindsl.analyses.simulation.scenario import Scenario
-from twindsl.analyses.simulation.traits import joint_model, joint_truth
 from twindsl.api import several
+from twindsl.commands.joint.fit import JointFitted, fit_joint
+from twindsl.commands.joint.summaries import joint_rows
 from twindsl.common.keys import Key, Kind
 from twindsl.common.parallel import Workers
 from twindsl.inference.joint.nesting import correlation_test
 from twindsl.numerics.bivariate import log_bivariate_cdf
 from twindsl.results.json_form import as_json
+from twindsl.simulation.register import simulate_register
+from twindsl.simulation.scenario import Scenario
+from twindsl.simulation.traits import joint_model, joint_truth
 
 # The traits differ, so that an estimate under the wrong name cannot pass.
 BASE = Scenario(

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 import twindsl
-from twindsl.analyses.plan import make_plan
-from twindsl.analyses.study import load_study
 from twindsl.families.findings import DataProblems
 from twindsl.language.source import read_spec
+from twindsl.study.plan import make_plan
+from twindsl.study.trait import load_study
 from twindsl.tables.options import ReadOptions
 
 HEAD = "pair: id; zygosity: zyg; outcome: y = "

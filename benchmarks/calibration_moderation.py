@@ -8,8 +8,8 @@ import pandas as pd
 from calibration_habits import MODERATED, WIDE, draw_pairs, truth_of
 
 import twindsl
-from twindsl.analyses.fit import fit_study
-from twindsl.analyses.hypotheses import fixed
+from twindsl.commands.fit import fit_study
+from twindsl.commands.hypotheses import fixed
 from twindsl.common.keys import Kind
 from twindsl.inference.nesting import ratio_test
 

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 import twindsl
-from twindsl.analyses.plan import make_plan
-from twindsl.analyses.simulation.register import simulate_register
-from twindsl.analyses.simulation.scenario import Scenario
-from twindsl.analyses.study import load_study
 from twindsl.api.simulate import Simulation
 from twindsl.language.source import read_spec
+from twindsl.simulation.register import simulate_register
+from twindsl.simulation.scenario import Scenario
+from twindsl.study.plan import make_plan
+from twindsl.study.trait import load_study
 from twindsl.tables.options import ReadOptions
 
 Design = dict[str, Any]

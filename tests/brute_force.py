@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 from scipy.stats import chi2
 
 import twindsl
-from twindsl.analyses.fit import fit_study
+from twindsl.commands.fit import fit_study
 from twindsl.common.keys import Kind
 from twindsl.model.parameters import COEFFICIENTS
 from twindsl.results.wording import sentences

@@ -7,7 +7,7 @@ from scipy.stats import norm
 from support import ACE, EVENT
 
 import twindsl
-from twindsl.analyses import series
+from twindsl.commands import series
 from twindsl.errors import EstimationError
 
 # Few pairs and early ages: cells fill one by one, shares lie at 0, and the first ages fail.

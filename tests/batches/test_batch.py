@@ -9,7 +9,7 @@ from support import ACE, BINARY
 
 import twindsl
 from twindsl import TwinDSLError
-from twindsl.analyses.batch import run
+from twindsl.commands.batch import run
 from twindsl.common.parallel import Workers
 
 NUMBERS = ["est", "se", "lower", "upper"]

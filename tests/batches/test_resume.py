@@ -9,7 +9,7 @@ import pytest
 
 import twindsl
 from twindsl import TwinDSLError
-from twindsl.analyses.batch import columns, run
+from twindsl.commands.batch import columns, run
 
 EACH = {"trait": "t0,never,t1,t2,t3"}
 
@@ -66,7 +66,7 @@ def test_a_live_run_locks_others_out_and_a_killed_one_resumes(model, register, o
     register.to_pickle(out.with_suffix(".pickle"))
     script = (
         "import time, pandas, twindsl\n"
-        "from twindsl.analyses.batch import run\n"
+        "from twindsl.commands.batch import run\n"
         "def fit(shared, task, original=run._fit_trait):\n"
         "    if task[0] == 't2': print('halfway', flush=True); time.sleep(60)\n"
         "    return original(shared, task)\n"
@@ -120,7 +120,7 @@ def test_a_trait_that_kills_its_workers_is_a_failed_row_until_the_next_run(
     model, register, out, whole, monkeypatch
 ):
     def fit(shared, task):
-        from twindsl.analyses.batch.run import _fit_trait
+        from twindsl.commands.batch.run import _fit_trait
 
         return os._exit(1) if task[0] == "t1" else _fit_trait(shared, task)
 

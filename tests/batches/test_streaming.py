@@ -8,7 +8,7 @@ import pytest
 
 import twindsl
 from twindsl import TwinDSLError
-from twindsl.analyses.batch import run, stream
+from twindsl.commands.batch import run, stream
 from twindsl.families import people
 from twindsl.tables.typed.parquet import Parquet
 

@@ -13,9 +13,10 @@ from support import ROOT
 
 import twindsl
 from twindsl import results
-from twindsl.analyses.records.cotwin import CotwinRecord
-from twindsl.analyses.records.many import BatchRecord, PowerRecord
-from twindsl.analyses.records.single import (
+from twindsl.api.simulate import Design, Simulation
+from twindsl.records.cotwin import CotwinRecord
+from twindsl.records.many import BatchRecord, PowerRecord
+from twindsl.records.single import (
     AssumptionsRecord,
     CheckRecord,
     CompareRecord,
@@ -23,22 +24,22 @@ from twindsl.analyses.records.single import (
     DescribeRecord,
     ReportRecord,
 )
-from twindsl.analyses.simulation.scenario import Scenario
-from twindsl.api.simulate import Design, Simulation
 from twindsl.results.wording import templates
+from twindsl.simulation.scenario import Scenario
 
 PACKAGE = ROOT / "twindsl"
 SOURCES = {p.relative_to(PACKAGE).as_posix(): p.read_text("utf-8") for p in PACKAGE.rglob("*.py")}
-STAGES = ("families", "censoring", "model", "inference", "analyses", "common", "numerics")
+STAGES = ("families", "censoring", "model", "inference", "bayes", "study", "descriptive",
+          "simulation", "commands", "records", "common", "numerics")  # fmt: skip
 STRING_METHODS = {
     "startswith", "endswith", "split", "rsplit", "partition", "rpartition", "removeprefix",
     "removesuffix", "splitlines", "find", "rfind", "match", "fullmatch", "search", "sub", "findall",
 }  # fmt: skip
 # These read the user's own text: cells, headers, lists of values and a module's name.
 READERS = {
-    "families/column.py", "families/twins.py", "families/zygosity.py", "analyses/batch/columns.py",
-    "analyses/batch/values.py", "common/extras.py", "families/register/coding.py",
-    "analyses/batch/needs.py", "families/nobody.py",
+    "families/column.py", "families/twins.py", "families/zygosity.py", "commands/batch/columns.py",
+    "commands/batch/values.py", "common/extras.py", "families/register/coding.py",
+    "commands/batch/needs.py", "families/nobody.py",
 }  # fmt: skip
 MADE_TEXT = {"name", "group", "problem", "remedy", "hypothesis", "claim", "structure"}
 

@@ -12,10 +12,10 @@ from support import ACE
 from wide_files import widened
 
 import twindsl
-from twindsl.analyses.plan import make_plan
-from twindsl.analyses.study import load_study
 from twindsl.language.source import read_spec
 from twindsl.model.traits.formula import normal_scores
+from twindsl.study.plan import make_plan
+from twindsl.study.trait import load_study
 from twindsl.tables.options import ReadOptions
 
 RNG = np.random.default_rng(5)

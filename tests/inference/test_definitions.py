@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 from support import ACE, BINARY, CONTINUOUS, EVENT, est, row, study_of
 
 import twindsl
-from twindsl.analyses.fit import fit_study
+from twindsl.commands.fit import fit_study
 from twindsl.common.settings import Settings
 
 GAP = "gap := casewise(MZ) - casewise(DZ)\n"

@@ -6,7 +6,7 @@ from random_models import random_model
 from support import ACE, BINARY, CONTINUOUS, EVENT
 
 import twindsl
-from twindsl.analyses.fit import fit_study
+from twindsl.commands.fit import fit_study
 from twindsl.common.keys import share
 from twindsl.inference import profile, regular_profile
 from twindsl.inference.nesting import ratio_test, zero_test

@@ -9,7 +9,7 @@ from scipy.special import log_ndtr
 from support import ACE, BINARY, EVENT
 
 import twindsl
-from twindsl.analyses.fit import fit_study
+from twindsl.commands.fit import fit_study
 from twindsl.model import nodes
 from twindsl.model.sums import sum_at
 from twindsl.numerics import interpolation

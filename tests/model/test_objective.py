@@ -6,7 +6,7 @@ from scipy.stats import multivariate_normal
 from support import ACE, BINARY, CONTINUOUS, est, row
 
 import twindsl
-from twindsl.analyses.fit import fit_study
+from twindsl.commands.fit import fit_study
 from twindsl.numerics.graph.kernel import Kernel
 from twindsl.numerics.graph.linker import numpy_mode
 from twindsl.numerics.graph.ops import log_bivariate_normal_cdf

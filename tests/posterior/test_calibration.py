@@ -7,13 +7,13 @@ from scipy import stats
 from support import ACE, BINARY, CONTINUOUS, row
 
 import twindsl
-from twindsl.analyses.bayes.candidates import one_candidate
-from twindsl.analyses.joint import sample as joint
-from twindsl.analyses.joint.fit import fit_joint
 from twindsl.api import several
-from twindsl.inference.posterior.evidence import importance_sample
-from twindsl.inference.posterior.joint_prior import JointPrior
-from twindsl.inference.posterior.target import Target
+from twindsl.bayes.evidence import importance_sample
+from twindsl.bayes.joint_prior import JointPrior
+from twindsl.bayes.target import Target
+from twindsl.commands.joint import sample as joint
+from twindsl.commands.joint.fit import fit_joint
+from twindsl.commands.sample.candidates import one_candidate
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 WALD = {"intervals": "wald"}

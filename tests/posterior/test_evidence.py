@@ -8,8 +8,8 @@ from scipy.special import expit, logsumexp, ndtr, ndtri, owens_t
 from support import study_of
 
 import twindsl
-from twindsl.analyses.fit import fit_study
-from twindsl.inference.posterior.evidence import bridge_sample, importance_sample
+from twindsl.bayes.evidence import bridge_sample, importance_sample
+from twindsl.commands.fit import fit_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 MODELS = ("ACE", "ADE", "AE", "CE")

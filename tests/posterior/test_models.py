@@ -5,8 +5,8 @@ import pytest
 from support import ACE, BINARY, CONTINUOUS, codes, notice, row
 
 import twindsl
-from twindsl.analyses.bayes.candidates import several_candidates
 from twindsl.api.sample import read_chances
+from twindsl.commands.sample.candidates import several_candidates
 from twindsl.language.rewriting import with_absent_at_zero
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

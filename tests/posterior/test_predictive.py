@@ -5,8 +5,8 @@ import pytest
 from support import ACE, BINARY, codes, row
 
 import twindsl
-from twindsl.analyses.fit import fit_study
-from twindsl.inference.posterior.predictive import Predictive
+from twindsl.bayes.predictive import Predictive
+from twindsl.commands.fit import fit_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -13,9 +13,9 @@ from scipy import stats
 from support import ACE, BINARY, CONTINUOUS
 
 import twindsl
-from twindsl.analyses.bayes.candidates import one_candidate
-from twindsl.inference.posterior import target
-from twindsl.inference.posterior.model import pymc_model
+from twindsl.bayes import target
+from twindsl.bayes.model import pymc_model
+from twindsl.commands.sample.candidates import one_candidate
 from twindsl.numerics.graph.linker import numpy_mode
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

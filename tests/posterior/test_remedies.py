@@ -8,7 +8,7 @@ import xarray as xr
 from support import ACE, CONTINUOUS, codes, notice, row
 
 import twindsl
-from twindsl.analyses.bayes.sampling import Sampling
+from twindsl.commands.sample.sampling import Sampling
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 TRAIT = twindsl.simulate(mz=300, dz=300, outcome="continuous", A=0.6, C=0).data

@@ -3,10 +3,10 @@ import pytest
 from support import ACE, BINARY, row
 
 import twindsl
-from twindsl.analyses.bayes.candidates import one_candidate
-from twindsl.inference.posterior.model import pymc_model
-from twindsl.inference.posterior.ranges import nested_ranges
-from twindsl.inference.posterior.target import Target
+from twindsl.bayes.model import pymc_model
+from twindsl.bayes.ranges import nested_ranges
+from twindsl.bayes.target import Target
+from twindsl.commands.sample.candidates import one_candidate
 from twindsl.numerics.graph.linker import numpy_mode
 from twindsl.numerics.newton import Region
 

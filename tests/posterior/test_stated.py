@@ -10,10 +10,10 @@ from scipy import stats
 from support import ACE, BINARY, CONTINUOUS, EVENT, codes, notice, row
 
 import twindsl
-from twindsl.analyses.bayes.candidates import one_candidate
-from twindsl.inference.posterior import densities
-from twindsl.inference.posterior.conflict import conflict
-from twindsl.inference.posterior.target import Target
+from twindsl.bayes import densities
+from twindsl.bayes.conflict import conflict
+from twindsl.bayes.target import Target
+from twindsl.commands.sample.candidates import one_candidate
 from twindsl.language.priors import read_prior
 from twindsl.language.syntax import Text
 

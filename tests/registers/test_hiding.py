@@ -11,7 +11,7 @@ from support import row
 from two_tables import ACE, LATE, LAYOUT, QUICK, SCAN, TABLE, by_hand, tables
 
 import twindsl
-from twindsl.analyses.records.parts import Count
+from twindsl.records.parts import Count
 
 RARE = f'{LAYOUT}{LATE}{TABLE}outcome: y = diagnosed("C33", by = 80)\n{ACE}'
 

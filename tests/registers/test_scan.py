@@ -8,7 +8,7 @@ from support import run_command
 from two_tables import ACE, COLON, LAYOUT, MODEL, QUICK, SCAN, by_hand, event, tables
 
 import twindsl
-from twindsl.analyses.batch.rows import read_rows
+from twindsl.commands.batch.rows import read_rows
 from twindsl.families.register import diagnoses as reader
 from twindsl.language.template import read_template
 

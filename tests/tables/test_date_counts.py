@@ -9,7 +9,7 @@ import pyreadstat
 import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
-from twindsl.analyses.batch.columns import fingerprint
+from twindsl.commands.batch.columns import fingerprint
 from twindsl.errors import DataError
 from twindsl.families.ages import read_ages
 from twindsl.families.findings import Findings

@@ -7,7 +7,7 @@ from scipy.stats import norm, qmc
 from several import HEAD, estimates, model_of, simulated
 
 import twindsl
-from twindsl.analyses.joint import fit as joint_fit
+from twindsl.commands.joint import fit as joint_fit
 from twindsl.numerics.graph.linker import numpy_mode
 
 MIXED = ("event", "binary", "continuous")

@@ -7,8 +7,8 @@ from scipy.stats import chi2
 from several import HEAD, estimates, joint_study, model_of, notice_codes, simulated
 
 import twindsl
-from twindsl.analyses.simulation.register import simulate_register
-from twindsl.analyses.simulation.scenario import Scenario
+from twindsl.simulation.register import simulate_register
+from twindsl.simulation.scenario import Scenario
 
 TWO, THREE = ("continuous",) * 2, ("continuous",) * 3
 

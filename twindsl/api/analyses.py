@@ -76,13 +76,13 @@ def curve(
         own = {joint.spec.structure.name: joint.spec}
         own = own if components is None else several.variants(joint.spec, components)
         loaded, settings = several.load(joint, data, options)
-        from twindsl.analyses.joint.curve import joint_curve_record
+        from twindsl.commands.joint.curve import joint_curve_record
 
         return Curve(gathered(joint_curve_record(loaded, own, grid, settings)))
     spec = model._plan.spec
     specs = {spec.structure: spec} if components is None else variants(spec, components)
     study, _, settings = model._load(data, options)
-    from twindsl.analyses.curve import curve_record
+    from twindsl.commands.curve import curve_record
 
     return Curve(gathered(curve_record(study, specs, grid, settings)))
 
@@ -135,17 +135,17 @@ def describe(
     if joint := model._joint:
         if by:
             raise TwinDSLError("`by` is for one trait at a time", "Use `subset:` for each level.")
-        from twindsl.analyses.joint.model_free import joint_describe_record
-        from twindsl.analyses.joint.plan import weighted_joint_plan
-        from twindsl.analyses.plan import require_raw_data
+        from twindsl.commands.joint.model_free import joint_describe_record
+        from twindsl.study.joint_plan import weighted_joint_plan
+        from twindsl.study.plan import require_raw_data
 
         require_raw_data(joint.spec.traits[0], "a description")
         loaded, settings = several.load(weighted_joint_plan(joint), data, options)
         return Description(joint_describe_record(loaded, grid, settings))
     settings, reading = read_options(options)
-    from twindsl.analyses.describe import describe_record
-    from twindsl.analyses.plan import weighted_plan
-    from twindsl.analyses.study import load_study
+    from twindsl.commands.describe import describe_record
+    from twindsl.study.plan import weighted_plan
+    from twindsl.study.trait import load_study
 
     plan, column = weighted_plan(model._plan), Name(str(by)) if by else None
     study = load_study(plan, data, reading, [column] if column else [])
@@ -218,14 +218,14 @@ def report(
         plan = parsed._plan
         specs = compared(plan.spec, "ACE,ADE,AE,CE" if components is None else components)
         settings, reading = read_options(options, plan.spec)
-        from twindsl.analyses.report import report_record, with_posterior
-        from twindsl.analyses.study import load_study
+        from twindsl.commands.report import report_record, with_posterior
+        from twindsl.study.trait import load_study
 
         study = load_study(plan, data, reading, plan.spec.zygosity_columns)
         record = report_record(study, plan, data, specs, grid, smallest, settings)
         if bayes:
             trace, record = with_posterior(record, study, plan.spec, specs, settings)
-    from twindsl.analyses.report import file_hash
+    from twindsl.commands.report import file_hash
 
     record = replace(record, diagnoses_hash=file_hash(options.get("diagnoses"), "diagnosis"))
     record = without_individuals(without_repeats(record))

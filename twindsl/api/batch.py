@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
-from twindsl.analyses.batch.values import read_each
 from twindsl.api.options import (
     Data,
     ModelSource,
@@ -16,9 +15,10 @@ from twindsl.api.options import (
     smallest_shown,
     with_options,
 )
+from twindsl.commands.batch.values import read_each
 from twindsl.common.version import __version__
 from twindsl.errors import TwinDSLError
-from twindsl.language.joint.spec import JointSpec
+from twindsl.language.joint.spec import Spec
 from twindsl.language.source import model_text
 from twindsl.language.template import read_template
 from twindsl.results import Batch
@@ -80,7 +80,7 @@ def batch(
     settings, reading = read_options(options)
     rows = {}
     if each_row is not None:
-        from twindsl.analyses.batch.rows import read_rows
+        from twindsl.commands.batch.rows import read_rows
 
         rows = read_rows(each_row, template.slots)
     choices = read_each(each, template.slots, next(iter(rows.values()), ()))
@@ -88,15 +88,15 @@ def batch(
     if out is not None and not is_csv:
         remedy = "End its name in `.csv`. `--summary` and `export` write other formats."
         raise TwinDSLError(f"`out` is `{out}`, which is no CSV file", remedy)
-    from twindsl.analyses.batch.columns import read_traits
-    from twindsl.analyses.batch.run import LOST, batch_record, fit_traits
-    from twindsl.analyses.plan import require_raw_data
-    from twindsl.analyses.summaries import settings_used
+    from twindsl.commands.batch.columns import read_traits
+    from twindsl.commands.batch.run import LOST, batch_record, fit_traits
+    from twindsl.descriptive.summaries import settings_used
     from twindsl.results.store import open_store
+    from twindsl.study.plan import require_raw_data
 
     traits = read_traits(template, choices, rows, data, reading)
     example = traits.example
-    require_raw_data(example.traits[0] if isinstance(example, JointSpec) else example, "a batch")
+    require_raw_data(example.traits[0] if isinstance(example, Spec) else example, "a batch")
     smallest = smallest_shown(hide_below, traits.example)
     text = str(template)
     with ExitStack() as stack:

@@ -16,8 +16,8 @@ from twindsl.language.source import model_text
 from twindsl.results import Fit
 
 if TYPE_CHECKING:
-    from twindsl.analyses.plan import Plan
-    from twindsl.analyses.study import Study
+    from twindsl.study.plan import TraitPlan
+    from twindsl.study.trait import TraitStudy
 
 Models = ModelSource | Model | Sequence[ModelSource | Model] | Mapping[str, ModelSource | Model]
 Fits = Fit | Sequence[Fit] | Mapping[str, Fit]
@@ -57,17 +57,17 @@ def named_models(given: Models, components: Components | None) -> dict[str, Mode
 
 
 def common_inputs(
-    plans: Mapping[str, Plan], data: Data | Kept, options: Mapping[str, object]
-) -> tuple[Study, Settings]:
+    plans: Mapping[str, TraitPlan], data: Data | Kept, options: Mapping[str, object]
+) -> tuple[TraitStudy, Settings]:
     """One study with zygosity and every model's covariates. The table is read once, or
     else the studies are those of earlier fits.
     """
     first = next(iter(plans.values())).spec
     settings, reading = read_options(options, first)
-    from twindsl.analyses.compare import common_study, study_of_fits
-    from twindsl.analyses.defaults import with_common_censoring
-    from twindsl.analyses.study import load_study
+    from twindsl.commands.compare import common_study, study_of_fits
     from twindsl.families.roster import read_whole
+    from twindsl.study.defaults import with_common_censoring
+    from twindsl.study.trait import load_study
 
     if isinstance(data, Kept):
         return study_of_fits(with_common_censoring(data.studies), first), settings

@@ -18,7 +18,7 @@ from twindsl.api.options import (
 from twindsl.api.several import Components
 from twindsl.errors import TwinDSLError
 from twindsl.language.rewriting import structure_name, with_structure
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
 from twindsl.results import Assumptions, Comparison, Fit
 
 
@@ -84,7 +84,7 @@ def compare(
     if len(plans) == 1:
         specs = _candidates(first.spec, components)
     study, settings = common_inputs(plans, source, chosen)
-    from twindsl.analyses.compare import compare_record
+    from twindsl.commands.compare import compare_record
 
     return Comparison(compare_record(study, specs, settings))
 
@@ -134,12 +134,12 @@ def assumptions(
         raise TwinDSLError(problem, "Remove that option.")
     usual = "ACE,ADE,AE" if len(study.dyads.relations) > 1 else "free"
     specs = compared(spec, usual if components is None else components)
-    from twindsl.analyses.assumptions import assumptions_record
+    from twindsl.commands.assumptions import assumptions_record
 
     return Assumptions(assumptions_record(study, spec, specs, settings))
 
 
-def _candidates(spec: Spec, components: Components | None) -> dict[str, Spec]:
+def _candidates(spec: TraitSpec, components: Components | None) -> dict[str, TraitSpec]:
     """Groups and moderators are tested in the first, which is the model as written unless
     `components` leave that out. Of twins, free correlations are only the yardstick.
     """
@@ -149,7 +149,7 @@ def _candidates(spec: Spec, components: Components | None) -> dict[str, Spec]:
     return dict(sorted(found.items(), key=lambda each: each[0] != spec.structure))
 
 
-def compared(spec: Spec, components: Components) -> dict[str, Spec]:
+def compared(spec: TraitSpec, components: Components) -> dict[str, TraitSpec]:
     """The model as written comes first. With a fixed share it is not the model of its letters."""
     others = variants(spec, components)
     if not spec.structure:
@@ -159,7 +159,7 @@ def compared(spec: Spec, components: Components) -> dict[str, Spec]:
     return {name: spec} | {key: other for key, other in others.items() if key != name}
 
 
-def variants(spec: Spec, components: Components) -> dict[str, Spec]:
+def variants(spec: TraitSpec, components: Components) -> dict[str, TraitSpec]:
     """The model under each of the named sets of components."""
     names = map(structure_name, several.named(components))
     return {name: with_structure(spec, name) for name in names}

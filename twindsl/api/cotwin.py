@@ -67,9 +67,9 @@ def cotwin(
     if settings.errors == "model":
         raise TwinDSLError("`cotwin` has only sandwich errors", "Leave out `errors`.")
     smallest = smallest_shown(hide_below, written.spec)
-    from twindsl.analyses.cotwin.record import cotwin_record
-    from twindsl.analyses.cotwin.sexes import load_cotwins
-    from twindsl.analyses.plan import require_raw_data
+    from twindsl.commands.cotwin.record import cotwin_record
+    from twindsl.commands.cotwin.sexes import load_cotwins
+    from twindsl.study.plan import require_raw_data
 
     require_raw_data(written.spec, "co-twin control")
     record = cotwin_record(*load_cotwins(written, exposure, data, reading), settings, smallest or 1)

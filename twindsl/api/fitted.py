@@ -8,20 +8,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from twindsl.analyses.records.single import FitRecord
 from twindsl.common.parallel import Workers
 from twindsl.common.settings import Settings, one_of
 from twindsl.errors import DataError, TwinDSLError
+from twindsl.records.single import FitRecord
 from twindsl.results import Fit
 from twindsl.results.wording import worded
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from twindsl.analyses.fit import Fitted
-    from twindsl.analyses.joint.study import JointStudy
-    from twindsl.analyses.study import Study
     from twindsl.api.model import Model
+    from twindsl.commands.fit import Fitted
+    from twindsl.study.study import Study
+    from twindsl.study.trait import TraitStudy
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Inputs:
     """The pairs alone are kept, since weights and solutions take far more memory than time."""
 
     model: Model
-    study: Study | JointStudy
+    study: TraitStudy | Study
     settings: Settings
 
     @staticmethod
@@ -45,17 +45,17 @@ class Inputs:
 
     @cached_property
     def _fitted(self) -> Fitted:
-        from twindsl.analyses.fit import fit_study
-        from twindsl.analyses.study import Study
+        from twindsl.commands.fit import fit_study
+        from twindsl.study.trait import TraitStudy
 
-        if not isinstance(self.study, Study):
+        if not isinstance(self.study, TraitStudy):
             raise TwinDSLError("`predict` takes one trait at a time", "Fit that trait alone.")
         return fit_study(self.study, self.model._plan.spec, self.settings)
 
     def predict(self, new: Any, level: float | None, intervals: str | None) -> pd.DataFrame:
         import pandas as pd
 
-        from twindsl.analyses.predict import predictions
+        from twindsl.commands.predict import predictions
         from twindsl.families.roster import read_whole
         from twindsl.tables.options import ReadOptions
 

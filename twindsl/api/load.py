@@ -5,8 +5,10 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING
 
-from twindsl.analyses.records.cotwin import CotwinRecord
-from twindsl.analyses.records.single import (
+from twindsl.common.writing import existing_files
+from twindsl.errors import TwinDSLError
+from twindsl.records.cotwin import CotwinRecord
+from twindsl.records.single import (
     AssumptionsRecord,
     CompareRecord,
     CurveRecord,
@@ -14,8 +16,6 @@ from twindsl.analyses.records.single import (
     FitRecord,
     PosteriorRecord,
 )
-from twindsl.common.writing import existing_files
-from twindsl.errors import TwinDSLError
 from twindsl.results import (
     Assumptions,
     Comparison,

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import TYPE_CHECKING, Unpack, cast
 
-from twindsl.analyses.records.single import CheckRecord
 from twindsl.api import several
 from twindsl.api.fitted import Inputs
 from twindsl.api.options import (
@@ -21,17 +20,18 @@ from twindsl.api.options import (
 from twindsl.common.settings import Settings
 from twindsl.common.writing import existing_files
 from twindsl.errors import TwinDSLError
-from twindsl.language.joint.spec import JointSpec
+from twindsl.language.joint.spec import Spec
 from twindsl.language.source import model_text, spec_of
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
+from twindsl.records.single import CheckRecord
 from twindsl.results import Check, Fit
 
 if TYPE_CHECKING:
     import pymc
 
-    from twindsl.analyses.joint.plan import JointPlan
-    from twindsl.analyses.plan import Plan
-    from twindsl.analyses.study import Study
+    from twindsl.study.joint_plan import Plan
+    from twindsl.study.plan import TraitPlan
+    from twindsl.study.trait import TraitStudy
 
 
 class Model:
@@ -59,7 +59,7 @@ class Model:
     """
 
     def __init__(self, model: ModelSource | Model) -> None:
-        self._planned: Plan | JointPlan
+        self._planned: TraitPlan | Plan
         self._planned = model._planned if isinstance(model, Model) else _planned(*model_text(model))
         self._files: list[str] = existing_files(
             model._files if isinstance(model, Model) else [model]
@@ -69,20 +69,20 @@ class Model:
         return str(self._planned.spec)
 
     @property
-    def _joint(self) -> JointPlan | None:
+    def _joint(self) -> Plan | None:
         """The plan of a model of several traits."""
-        is_joint = isinstance(self._planned.spec, JointSpec)
-        return cast("JointPlan", self._planned) if is_joint else None
+        is_joint = isinstance(self._planned.spec, Spec)
+        return cast("Plan", self._planned) if is_joint else None
 
     @property
-    def _plan(self) -> Plan:
+    def _plan(self) -> TraitPlan:
         """The plan of a model of one trait."""
         if joint := self._joint:
             second = joint.spec.traits[1].name
             raise second.error(
                 "this analysis takes one trait at a time", "Keep one `outcome:` line."
             )
-        return cast("Plan", self._planned)
+        return cast("TraitPlan", self._planned)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and str(self) == str(other)
@@ -90,9 +90,11 @@ class Model:
     def __hash__(self) -> int:
         return hash(str(self))
 
-    def _load(self, data: Data, options: Mapping[str, object]) -> tuple[Study, Spec, Settings]:
+    def _load(
+        self, data: Data, options: Mapping[str, object]
+    ) -> tuple[TraitStudy, TraitSpec, Settings]:
         settings, reading = read_options(options, self._plan.spec)
-        from twindsl.analyses.study import load_study
+        from twindsl.study.trait import load_study
 
         return load_study(self._plan, data, reading), self._plan.spec, settings
 
@@ -142,7 +144,7 @@ class Model:
         """
         if joint := self._joint:
             study, settings = several.load(joint, data, options)
-            from twindsl.analyses.joint.fit import joint_fit_record
+            from twindsl.commands.joint.fit import joint_fit_record
 
             record = joint_fit_record(study, settings, naive, cholesky)
             return Inputs.with_record(self, study, settings, record)
@@ -151,7 +153,7 @@ class Model:
                 "one trait has no Cholesky paths", "They need a second `outcome:` line."
             )
         loaded = self._load(data, options)
-        from twindsl.analyses.fit import fit_record
+        from twindsl.commands.fit import fit_record
 
         return Inputs.with_record(self, loaded[0], loaded[2], fit_record(*loaded, naive))
 
@@ -185,11 +187,11 @@ class Model:
             self._planned.spec.require_resemblance()
             return Check(CheckRecord(True, str(self), self._planned.notices))
         if joint := self._joint:
-            from twindsl.analyses.joint.check import joint_check_record
+            from twindsl.commands.joint.check import joint_check_record
 
             return Check(joint_check_record(several.load(joint, data, options)[0]))
         study, spec, _ = self._load(data, options)
-        from twindsl.analyses.check import check_record
+        from twindsl.commands.check import check_record
 
         return Check(check_record(study, spec))
 
@@ -223,23 +225,23 @@ class Model:
         """
         if joint := self._joint:
             study, settings = several.load(joint, data, options)
-            from twindsl.analyses.joint.sample import joint_pymc_model
+            from twindsl.commands.joint.sample import joint_pymc_model
 
             return joint_pymc_model(study, settings, calibration)
         loaded = self._load(data, options)
-        from twindsl.analyses.bayes.sample import pymc_model
+        from twindsl.commands.sample.sample import pymc_model
 
         return pymc_model(*loaded, calibration)
 
 
 @lru_cache(maxsize=32)
-def _planned(text: str, source: str) -> Plan | JointPlan:
+def _planned(text: str, source: str) -> TraitPlan | Plan:
     spec = spec_of(text, source)
-    if isinstance(spec, JointSpec):
-        from twindsl.analyses.joint.plan import make_joint_plan
+    if isinstance(spec, Spec):
+        from twindsl.study.joint_plan import make_joint_plan
 
         return make_joint_plan(spec)
-    from twindsl.analyses.plan import make_plan
+    from twindsl.study.plan import make_plan
 
     return make_plan(spec)
 

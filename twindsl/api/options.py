@@ -8,14 +8,14 @@ from inspect import Parameter, getdoc, signature
 from numbers import Real
 from typing import Any, Literal, Protocol, TypedDict, TypeVar, get_type_hints
 
-from twindsl.analyses.simulation.scenario import Scenario
 from twindsl.api.guard import guarding_inputs
 from twindsl.common import limits
 from twindsl.common.parallel import Workers
 from twindsl.common.settings import ERRORS, Settings, one_of, whole_number
 from twindsl.errors import TwinDSLError, suggest
-from twindsl.language.joint.spec import JointSpec
-from twindsl.language.spec import Spec
+from twindsl.language.joint.spec import Spec
+from twindsl.language.spec import TraitSpec
+from twindsl.simulation.scenario import Scenario
 from twindsl.tables.options import Companion, ReadOptions
 
 
@@ -119,7 +119,7 @@ def with_options(function: _Function) -> _Function:
 
 
 def read_options(
-    options: Mapping[str, object], spec: Spec | None = None
+    options: Mapping[str, object], spec: TraitSpec | None = None
 ) -> tuple[Settings, ReadOptions]:
     """If `spec` reads published moments, the errors can only be the model's."""
     known = list(Options.__annotations__)
@@ -145,12 +145,12 @@ def read_options(
     return Settings(**of(Settings), workers=Workers(**of(Workers))), reading
 
 
-def smallest_shown(hide_below: int | None, spec: Spec | JointSpec) -> int | None:
+def smallest_shown(hide_below: int | None, spec: TraitSpec | Spec) -> int | None:
     """`hide_below`, once it is checked that this model's counts can be hidden."""
     if hide_below is None:
         return None
     whole_number("hide_below", hide_below, 3, 1000)  # Below 2 there is only 1.
-    if isinstance(spec, JointSpec):
+    if isinstance(spec, Spec):
         raise TwinDSLError(
             "a result of several traits cannot hide small counts: the estimates for two diseases "
             "together could give them away",

@@ -9,12 +9,12 @@ from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Unpack
 
-from twindsl.analyses.bayes.sampling import Sampling
 from twindsl.api import several
 from twindsl.api.candidates import Models, common_inputs, named_models
 from twindsl.api.model import Model
 from twindsl.api.options import Data, Options, with_options
 from twindsl.api.several import Components
+from twindsl.commands.sample.sampling import Sampling
 from twindsl.errors import TwinDSLError, listing, suggest
 from twindsl.language.rewriting import structure_name, with_absent_at_zero
 from twindsl.results import Posterior, draws_file
@@ -172,17 +172,17 @@ def draw(
             specs = {name: with_absent_at_zero(first._plan.spec, name) for name in names}
         chances = read_chances(model_priors, list(specs))
         study, settings = common_inputs(plans, data, options)
-        from twindsl.analyses.bayes.sample import sample_models
+        from twindsl.commands.sample.sample import sample_models
 
         trace, record = sample_models(study, specs, chances, settings, sampling)
     elif joint := first._joint:
         loaded = several.load(joint, data, options)
-        from twindsl.analyses.joint.sample import sample_joint
+        from twindsl.commands.joint.sample import sample_joint
 
         trace, record = sample_joint(*loaded, sampling)
     else:
         own = Model(first)._load(data, options)
-        from twindsl.analyses.bayes.sample import sample_posterior
+        from twindsl.commands.sample.sample import sample_posterior
 
         trace, record = sample_posterior(*own, sampling)
     draws_file.attach(trace, record)

@@ -9,22 +9,20 @@ from twindsl.api.fitted import Kept
 from twindsl.api.options import Data, read_options
 from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError
-from twindsl.language.joint.spec import JointSpec
+from twindsl.language.joint.spec import Spec
 from twindsl.language.joint.variants import PATHWAYS, variant
 
 if TYPE_CHECKING:
-    from twindsl.analyses.joint.plan import JointPlan
-    from twindsl.analyses.joint.study import JointStudy
-    from twindsl.analyses.records.single import CompareRecord, ReportRecord
+    from twindsl.records.single import CompareRecord, ReportRecord
+    from twindsl.study.joint_plan import Plan
+    from twindsl.study.study import Study
 
 Components = str | Iterable[str]
 
 
-def load(
-    plan: JointPlan, data: object, options: Mapping[str, object]
-) -> tuple[JointStudy, Settings]:
+def load(plan: Plan, data: object, options: Mapping[str, object]) -> tuple[Study, Settings]:
     settings, reading = read_options(options, plan.traits[0].spec)
-    from twindsl.analyses.joint.study import load_joint_study
+    from twindsl.study.study import load_joint_study
 
     return load_joint_study(plan, data, reading), settings
 
@@ -36,12 +34,12 @@ def named(components: Components) -> list[str]:
     return given
 
 
-def variants(spec: JointSpec, components: Components) -> dict[str, JointSpec]:
+def variants(spec: Spec, components: Components) -> dict[str, Spec]:
     found = (variant(spec, name) for name in named(components))
     return {each.structure.name: each for each in found}
 
 
-def compared(spec: JointSpec, components: Components | None) -> dict[str, JointSpec]:
+def compared(spec: Spec, components: Components | None) -> dict[str, Spec]:
     """The model as written comes first. Three traits or more are tried under the pathways too."""
     usual = ["ACE", "ADE", "AE", *(PATHWAYS if len(spec.traits) > 2 else ())]
     others = variants(spec, usual if components is None else components)
@@ -56,7 +54,7 @@ def compared(spec: JointSpec, components: Components | None) -> dict[str, JointS
 
 
 def compare(
-    plans: Mapping[str, JointPlan],
+    plans: Mapping[str, Plan],
     data: Data | Kept,
     components: Components | None,
     options: Mapping[str, object],
@@ -65,14 +63,14 @@ def compare(
     first = next(iter(plans.values()))
     specs = compared(first.spec, components) if len(plans) == 1 else None
     settings, reading = read_options(options, first.traits[0].spec)
-    from twindsl.analyses.joint.compare import joint_compare_record, require_comparable
+    from twindsl.commands.joint.compare import joint_compare_record, require_comparable
     from twindsl.families.roster import read_whole
 
     is_read = specs or isinstance(data, Kept)
     table = data if is_read else read_whole(first.traits[0].spec, data, reading)
     options = {**options, "diagnoses": reading.diagnoses}
-    studies: dict[str, JointStudy] = {}
-    candidates: dict[str, tuple[JointSpec, JointStudy]] = {}
+    studies: dict[str, Study] = {}
+    candidates: dict[str, tuple[Spec, Study]] = {}
     for name, plan in plans.items():
         margins = "\n".join(sorted(str(s) for trait in plan.spec.traits for s in trait.statements))
         margins += repr(plan.spec.names)
@@ -88,7 +86,7 @@ def compare(
 
 
 def report(
-    plan: JointPlan,
+    plan: Plan,
     data: Data,
     components: Components | None,
     ages: list[float],
@@ -96,6 +94,6 @@ def report(
 ) -> ReportRecord:
     specs = compared(plan.spec, components)
     study, settings = load(plan, data, options)
-    from twindsl.analyses.joint.report import joint_report_record
+    from twindsl.commands.joint.report import joint_report_record
 
     return joint_report_record(study, data, specs, ages, settings)

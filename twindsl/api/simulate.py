@@ -7,12 +7,12 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
-from twindsl.analyses.simulation.scenario import MOST_TRAITS, Scenario, Shares
 from twindsl.api.options import FitOptions, read_options, with_keywords
 from twindsl.common.settings import Settings, one_of, whole_number
 from twindsl.errors import TwinDSLError, suggest
 from twindsl.language.rewriting import structure_name
 from twindsl.results import Demo, Power
+from twindsl.simulation.scenario import MOST_TRAITS, Scenario, Shares
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -186,10 +186,10 @@ def simulate(*, seed: int = 1, diagnoses: bool = False, **scenario: Unpack[Desig
     whole_number("seed", seed, 0, 2**63)
     import numpy as np
 
-    from twindsl.analyses.simulation import tables
-    from twindsl.analyses.simulation.register import simulate_register
-    from twindsl.analyses.simulation.traits import joint_model, joint_truth
-    from twindsl.analyses.simulation.truth import model_for, true_values
+    from twindsl.simulation import tables
+    from twindsl.simulation.register import simulate_register
+    from twindsl.simulation.traits import joint_model, joint_truth
+    from twindsl.simulation.truth import model_for, true_values
 
     chosen = read_scenario(tables.with_calendar(dict(scenario)) if diagnoses else scenario)
     rng = np.random.default_rng(seed)
@@ -209,7 +209,7 @@ def simulate(*, seed: int = 1, diagnoses: bool = False, **scenario: Unpack[Desig
 def demo(seed: int) -> Demo:
     """What `twindsl demo` shows."""
     settings = Settings(seed=seed)
-    from twindsl.analyses.demo import demo_record
+    from twindsl.commands.demo import demo_record
 
     return Demo(demo_record(settings))
 
@@ -272,13 +272,13 @@ def power(
     if power is not None:
         if not isinstance(power, Real):
             raise TwinDSLError(f"`power` is {power}", "Give a share, such as 0.8.")
-        from twindsl.analyses.sample_size import sample_size_record
+        from twindsl.commands.sample_size import sample_size_record
 
         return Power(
             sample_size_record(scenario, structure, settings, float(power), str(of or "A"))
         )
     if of is not None:
         raise TwinDSLError("`of` says which estimate a wanted power is for", "Add `power` too.")
-    from twindsl.analyses.power import power_record
+    from twindsl.commands.power import power_record
 
     return Power(power_record(scenario, structure, settings))

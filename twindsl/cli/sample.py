@@ -10,11 +10,11 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from twindsl.analyses.bayes.sampling import Sampling
 from twindsl.api.sample import draw, with_pymcs_names
 from twindsl.cli import flags
 from twindsl.cli.flags import DataPath, Json, with_flags
 from twindsl.cli.output import Files, files_of
+from twindsl.commands.sample.sampling import Sampling
 from twindsl.common.settings import Settings
 from twindsl.common.writing import check_outputs
 from twindsl.errors import EstimationError, TwinDSLError

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from twindsl.common.frozen import amended
 from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError
 from twindsl.families import doubles, pairing
@@ -20,7 +19,7 @@ from twindsl.families.roster import Roster
 from twindsl.families.seats import seats
 from twindsl.families.zygosity import OPPOSITE_SEX
 from twindsl.language.declarations import Long, Wide
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,7 @@ def _entered_once(roster: Roster, dyads: Dyads, reasons: Reasons) -> tuple[Dyads
     entered = np.isin(np.arange(len(roster.usable)), dyads.person)
     dyads = dyads.take(doubles.single_copies(dyads, layout))
     families = Families(dyads.count, dyads.sampling)
-    dyads = amended(dyads, families=families, family=np.arange(len(dyads)))
+    dyads = replace(dyads, families=families, family=np.arange(len(dyads)))
     return dyads, [("second entry", entered), *reasons]
 
 
@@ -113,7 +112,9 @@ def _told(left_out: Mapping[str, int]) -> str:
     return "".join(f" Rows left out for {why}: {n:,}." for why, n in left_out.items())
 
 
-def _with_kinds(spec: Spec, dyads: Dyads, left_out: Mapping[str, int], one_kind: bool) -> Dyads:
+def _with_kinds(
+    spec: TraitSpec, dyads: Dyads, left_out: Mapping[str, int], one_kind: bool
+) -> Dyads:
     """Twins alone must be of both zygosities, or else keep to the one that they have."""
     if not dyads.whole.any():
         problem = "the data hold no whole pair"
@@ -123,7 +124,7 @@ def _with_kinds(spec: Spec, dyads: Dyads, left_out: Mapping[str, int], one_kind:
     for relation, other in ((MZ, DZ), (DZ, MZ)):
         if not (dyads.related(relation) & dyads.whole).any():
             if one_kind or spec.is_one_kind:
-                return amended(dyads, relations=(other,), relation=np.zeros_like(dyads.relation))
+                return replace(dyads, relations=(other,), relation=np.zeros_like(dyads.relation))
             remedy = (
                 "A twin model compares MZ with DZ pairs. Check the zygosity codes."
                 f"{_told(left_out)} For one kind's correlation: `{spec.name} ~~ {spec.name}`."
@@ -153,6 +154,6 @@ def _finished(roster: Roster, dyads: Dyads, left_out: Mapping[str, int]) -> tupl
             findings.tell(note("opposite_sex_as_dz", pairs=dyads.count @ (opposite & dyads.whole)))
     account = Account(table.name, roster.rows, left_out, tuple(findings.notices))
     reading, own = people.reading, seats(spec.pair, people)
-    return dyads, amended(
+    return dyads, replace(
         account, linkage=reading.linkage, seats=own, categories=reading.categories
     )

@@ -10,11 +10,11 @@ from twindsl.families.derived import derived_values
 from twindsl.families.sex_codes import sex_values
 from twindsl.families.twins import Twins
 from twindsl.language.derived import OF_PAIRS, Derived
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name
 
 
-def derived_in_pairs(spec: Spec, name: Derived, twins: Twins) -> pd.Series:
+def derived_in_pairs(spec: TraitSpec, name: Derived, twins: Twins) -> pd.Series:
     """Any derived column. One of these three is missing without a co-twin who has the value, and
     a co-twin outside the subset counts.
     """
@@ -39,7 +39,7 @@ def derived_in_pairs(spec: Spec, name: Derived, twins: Twins) -> pd.Series:
     return pd.Series(forms[name.form], twins.rows)
 
 
-def _cotwins(spec: Spec, twins: Twins) -> np.ndarray:
+def _cotwins(spec: TraitSpec, twins: Twins) -> np.ndarray:
     """The place of everybody's co-twin, or -1. An id may stand on more than two rows outside the
     subset, so the pairs inside it have the last word.
     """

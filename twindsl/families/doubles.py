@@ -11,11 +11,11 @@ from twindsl.errors import DataError
 from twindsl.families.dyads import Dyads
 from twindsl.families.findings import BEYOND_CHANCE, DOUBTFUL, Findings
 from twindsl.language.declarations import Wide
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
 from twindsl.numerics.grouping import number_rows
 
 
-def check_single_entry(dyads: Dyads, spec: Spec, findings: Findings) -> None:
+def check_single_entry(dyads: Dyads, spec: TraitSpec, findings: Findings) -> None:
     """In a long file, any `family:` says how the pairs are related, and so ends the refusal."""
     layout = spec.pair
     log_chance = _log_chance(dyads, mirrored=isinstance(layout, Wide))

@@ -11,7 +11,6 @@ from operator import methodcaller
 import numpy as np
 import pandas as pd
 
-from twindsl.common.frozen import amended
 from twindsl.families.relations import TWINS, Relation
 from twindsl.families.variable import Variable
 from twindsl.language.syntax import Name
@@ -182,7 +181,7 @@ class Dyads:
             pick(self.whole),
             pick(self.rows),
             {key: pick(values) for key, values in self.values.items()},
-            {n: amended(v, values=pick(v.values)) for n, v in self.covariates.items()},
+            {n: replace(v, values=pick(v.values)) for n, v in self.covariates.items()},
             self.age,
             None if self.origin is None else pick(self.origin),
             None if self.share is None else pick(self.share),

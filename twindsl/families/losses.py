@@ -22,7 +22,7 @@ from twindsl.families.reading import CENSORED, TraitReader
 from twindsl.families.twins import Twins
 from twindsl.families.zygosity import IDENTICAL, MISSING, OTHER
 from twindsl.language.declarations import Long, Wide
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Call, Name, Node, joined
 
 # The chance of a false alarm, which is shared out among all the comparisons of a fit.
@@ -61,7 +61,7 @@ class _Comparison:
 class Losses:
     """The losses from some people. `together` is looked at only if none of `each` stands out."""
 
-    spec: Spec
+    spec: TraitSpec
     people: People
     each: Sequence[Loss]
     together: Loss | None = None
@@ -209,7 +209,7 @@ def _warning(loss: Loss, comparison: _Comparison, rows: np.ndarray) -> Notice:
 
 
 def model_losses(
-    spec: Spec, people: People, lacking: Mapping[Name, np.ndarray], among: np.ndarray
+    spec: TraitSpec, people: People, lacking: Mapping[Name, np.ndarray], among: np.ndarray
 ) -> Losses:
     """Each of the twins `among` counts under the first column that it lacks. `lacking` has the
     model's columns.
@@ -236,7 +236,7 @@ def model_losses(
     return Losses(spec, people, each, together if len(columns) > 1 else None)
 
 
-def subset_losses(spec: Spec, trait: TraitReader, everyone: Twins) -> list[Losses]:
+def subset_losses(spec: TraitSpec, trait: TraitReader, everyone: Twins) -> list[Losses]:
     """The twins whose place in the subset is unknown for want of a value. Often none are.
 
     They might have met the condition or not, so they are compared with all twins whose place
@@ -269,7 +269,7 @@ def subset_losses(spec: Spec, trait: TraitReader, everyone: Twins) -> list[Losse
     return [Losses(spec, people, each)]
 
 
-def _remedy(name: Name, spec: Spec, people: People) -> str:
+def _remedy(name: Name, spec: TraitSpec, people: People) -> str:
     if name in people.reading.remedies:
         return people.reading.remedies[name]
     if name in spec.covariates() and name not in people.trait.columns:

@@ -12,7 +12,7 @@ from twindsl.families.column import ALWAYS_MISSING, Column
 from twindsl.families.nobody import stands_for_none
 from twindsl.families.twins import Twins
 from twindsl.language.declarations import Long, Wide
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name, joined, number_text
 from twindsl.numerics.grouping import number_rows, running_total
 from twindsl.tables.short_floats import DOUBLE_BITS
@@ -113,7 +113,7 @@ def id_numbers(column: Column) -> np.ndarray:
 
 
 def unstated_families(
-    spec: Spec, twins: Twins, numbers: np.ndarray, whole: Callable[[], Table]
+    spec: TraitSpec, twins: Twins, numbers: np.ndarray, whole: Callable[[], Table]
 ) -> DataError:
     """For a list of kin pairs with no `family:`. It names a column that looks like one of families:
     the same within each pair, and with many values that each stand in a few pairs.

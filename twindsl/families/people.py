@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from twindsl.common.frozen import amended
 from twindsl.common.notices import note, warning, where
 from twindsl.errors import DataError
 from twindsl.families import pairing, subset
@@ -32,7 +31,7 @@ from twindsl.families.zygosity import (
     read_zygosity,
 )
 from twindsl.language.declarations import Long, Wide, Zygosity
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name
 from twindsl.tables.table import Table
 
@@ -71,7 +70,7 @@ class People:
 
     def with_trait(self, twins: Twins, trait: TraitReader, reading: Reading) -> People:
         """The same people, who need not be paired again."""
-        found = amended(self, twins=twins, trait=trait, reading=reading)
+        found = replace(self, twins=twins, trait=trait, reading=reading)
         vars(found).update(cotwins=self.cotwins)
         return found
 
@@ -98,12 +97,14 @@ class People:
             whole=both[0] != both[1],
             rows=self.twins.rows.take(both),
             values={key: values.take(both) for key, values in self.reading.values.items()},
-            covariates={n: amended(v, values=v.values.take(both)) for n, v in covariates.items()},
+            covariates={n: replace(v, values=v.values.take(both)) for n, v in covariates.items()},
             origin=np.concatenate([self.family.take(both[:1]), both]),
         )
 
 
-def read_people(spec: Spec, trait: TraitReader, twins: Twins, whole: Callable[[], Table]) -> People:
+def read_people(
+    spec: TraitSpec, trait: TraitReader, twins: Twins, whole: Callable[[], Table]
+) -> People:
     """What cannot be read is missing for every twin, and its problem is in `twins.findings`.
 
     `whole` reads the table with all its columns.
@@ -117,7 +118,7 @@ def read_people(spec: Spec, trait: TraitReader, twins: Twins, whole: Callable[[]
     return people.with_trait(twins, trait, reading)
 
 
-def own_columns(spec: Spec) -> list[Name]:
+def own_columns(spec: TraitSpec) -> list[Name]:
     """Those that say who the people are, whatever the trait."""
     ids = spec.pair.columns if isinstance(spec.pair, Long) else ()
     declared = (name for name in (spec.count, spec.weight) if name)
@@ -125,7 +126,11 @@ def own_columns(spec: Spec) -> list[Name]:
 
 
 def _without_trait(
-    spec: Spec, trait: TraitReader, vacant: np.ndarray, whole: Callable[[], Table], twins: Twins
+    spec: TraitSpec,
+    trait: TraitReader,
+    vacant: np.ndarray,
+    whole: Callable[[], Table],
+    twins: Twins,
 ) -> People:
     size, relatives = len(twins.places), spec.relatives
     nobody: np.ndarray = np.full(size, -1, dtype=np.int8)
@@ -196,7 +201,7 @@ def _of_broken_triplets(
     return found
 
 
-def _siblings(spec: Spec, twins: Twins) -> np.ndarray:
+def _siblings(spec: TraitSpec, twins: Twins) -> np.ndarray:
     if isinstance(spec.pair, Wide):
         return twins.places // len(twins.table.index) >= len(twins.suffixes) - spec.pair.siblings
     if (condition := spec.relatives.siblings) is None:
@@ -219,9 +224,9 @@ def _vacant(trait: TraitReader, twins: Twins) -> np.ndarray:
     return blank & (twins.places >= 2 * len(twins.table.index))
 
 
-def _doubt_homes(spec: Spec, twins: Twins) -> None:
+def _doubt_homes(spec: TraitSpec, twins: Twins) -> None:
     """Codes such as MZA are of twins who were reared apart. A model that is written without C
-    needs no homes. `Study.frame` refuses to add C later.
+    needs no homes. Adding C later is refused.
     """
     if spec.relatives.household or spec.relatives.at_home or spec.within_pairs:
         return

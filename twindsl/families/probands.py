@@ -7,7 +7,7 @@ from twindsl.common.notices import note, warning
 from twindsl.errors import DataError
 from twindsl.families.dyads import Dyads
 from twindsl.families.findings import BEYOND_CHANCE, DOUBTFUL, Findings
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
 
 # Families without a case are scarce if they are under this part of those that chance would give.
 _SCARCE = 0.1
@@ -15,7 +15,9 @@ _SCARCE = 0.1
 _SLACK = 10
 
 
-def check_unselected(spec: Spec, dyads: Dyads, is_case: np.ndarray, findings: Findings) -> None:
+def check_unselected(
+    spec: TraitSpec, dyads: Dyads, is_case: np.ndarray, findings: Findings
+) -> None:
     """Relatives are alike, so a population has at least as many families without a case as it
     would if its cases were dealt out at random. `is_case` has an entry for each person.
     """

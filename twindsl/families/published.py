@@ -18,7 +18,7 @@ from twindsl.families.findings import Findings
 from twindsl.families.twins import Twins
 from twindsl.language.declarations import Summary, Wide
 from twindsl.language.derived import stored_columns
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name
 from twindsl.numerics.grouping import number_rows
 from twindsl.tables.table import Table
@@ -45,7 +45,9 @@ class _Moments:
     covariance: np.ndarray
 
 
-def as_pairs(spec: Spec, names: Sequence[Name], measured: Sequence[Name], table: Table) -> Table:
+def as_pairs(
+    spec: TraitSpec, names: Sequence[Name], measured: Sequence[Name], table: Table
+) -> Table:
     """`names` are all the columns of the model, and `measured` are its traits."""
     if not (isinstance(spec.pair, Wide) and spec.pair.summary) or isinstance(table, MadePairs):
         return table

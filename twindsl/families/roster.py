@@ -26,7 +26,7 @@ from twindsl.families.variable import Variable
 from twindsl.families.zygosity import FRATERNAL, IDENTICAL, MISSING, OPPOSITE_SEX, OTHER
 from twindsl.language.declarations import Long
 from twindsl.language.register import DIAGNOSES
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name
 from twindsl.tables.dates.forms import is_date
 from twindsl.tables.options import ReadOptions
@@ -41,7 +41,7 @@ class Roster:
     `excluded` are inside it too, and count as if they were not.
     """
 
-    spec: Spec
+    spec: TraitSpec
     everyone: Twins
     people: People
     variables: Mapping[Name, Variable]
@@ -98,13 +98,13 @@ class Roster:
         check_losses(losses, self.everyone.findings)
 
 
-def columns_needed(spec: Spec, trait: TraitReader, covariates: Sequence[Name]) -> list[Name]:
+def columns_needed(spec: TraitSpec, trait: TraitReader, covariates: Sequence[Name]) -> list[Name]:
     filtered = spec.subset.columns if spec.subset else ()
     return list(dict.fromkeys([*own_columns(spec), *trait.columns, *filtered, *covariates]))
 
 
 def read_columns(
-    spec: Spec,
+    spec: TraitSpec,
     names: Sequence[Name],
     measured: Sequence[Name],
     source: object,
@@ -119,20 +119,24 @@ def read_columns(
     return as_pairs(spec, names, measured, table)
 
 
-def read_whole(spec: Spec, source: object, options: ReadOptions) -> Table:
+def read_whole(spec: TraitSpec, source: object, options: ReadOptions) -> Table:
     """Every column, under the header that has the model's names."""
     names = [*own_columns(spec), *spec.outcome.names(), *spec.predictors()]
     return read_table(source, replace(options, used=wanted_headers(spec.pair, names)))
 
 
-def require_wanted(spec: Spec, options: ReadOptions) -> None:
+def require_wanted(spec: TraitSpec, options: ReadOptions) -> None:
     if options.diagnoses and not spec.register.diagnoses:
         remedy = f"Add a line such as `diagnoses: {DIAGNOSES}`, or leave out the table."
         raise DataError("a table of diagnoses is given, and the model reads none", remedy)
 
 
 def read_roster(
-    spec: Spec, trait: TraitReader, covariates: Sequence[Name], source: object, options: ReadOptions
+    spec: TraitSpec,
+    trait: TraitReader,
+    covariates: Sequence[Name],
+    source: object,
+    options: ReadOptions,
 ) -> Roster:
     names = columns_needed(spec, trait, covariates)
     table = read_columns(spec, names, trait.columns, source, options)
@@ -164,7 +168,7 @@ def read_roster(
 
 
 def _twins(
-    spec: Spec, trait: TraitReader, table: Table, names: Sequence[Name], findings: Findings
+    spec: TraitSpec, trait: TraitReader, table: Table, names: Sequence[Name], findings: Findings
 ) -> Twins:
     suffixes = find_suffixes(spec.pair, trait.columns, table, findings)
     of_family = (*spec.zygosity_columns, spec.count, spec.weight, spec.relatives.family)
@@ -208,7 +212,7 @@ def _note_members(twins: Twins, outcome: Sequence[Name], covariates: Sequence[Na
         twins.findings.tell(note("columns_for_all_members", columns=shared))
 
 
-def _filter(spec: Spec, twins: Twins) -> tuple[Twins, Reasons]:
+def _filter(spec: TraitSpec, twins: Twins) -> tuple[Twins, Reasons]:
     if spec.subset is None:
         return twins, []
     truth = once(
@@ -232,11 +236,11 @@ def _lacking(people: People, others: Sequence[Name | None]) -> dict[Name, np.nda
     return lacking | {name: twins.column(name).missing for name in others if name}
 
 
-def _is_zygosity(spec: Spec, twins: Twins, name: Name) -> bool:
+def _is_zygosity(spec: TraitSpec, twins: Twins, name: Name) -> bool:
     return any(twins.headers(name) == twins.headers(own) for own in spec.zygosity_columns)
 
 
-def _covariate(spec: Spec, people: People, name: Name) -> Variable:
+def _covariate(spec: TraitSpec, people: People, name: Name) -> Variable:
     twins = people.twins
     if _is_zygosity(spec, twins, name):
         return Variable(name, (people.zygosity == IDENTICAL).astype(np.intp), ("DZ", "MZ"))
@@ -258,7 +262,7 @@ def _variable(name: Name, twins: Twins) -> Variable:
     return Variable(name, column.labels[0], tuple(column.level_texts()))
 
 
-def _check_agreement(spec: Spec, people: People) -> None:
+def _check_agreement(spec: TraitSpec, people: People) -> None:
     """Zygosity, kinship, family, count and weight belong to the pair."""
     twins, relatives = people.twins, spec.relatives
     zygosity = people.zygosity.copy()
@@ -294,7 +298,7 @@ def _check_agreement(spec: Spec, people: People) -> None:
         twins.column(spec.zygosity.column).refuse(is_identical & (others == 0), complaint, remedy)
 
 
-def _lost_a_triplet(spec: Spec, people: People) -> np.ndarray:
+def _lost_a_triplet(spec: TraitSpec, people: People) -> np.ndarray:
     """Whether the subset has left out somebody of each person's pair id."""
     twins, numbers = people.twins, people.family + 1
     everyone = pairing.ids_of(spec.pair, twins.unselected()) + 1

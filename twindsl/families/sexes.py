@@ -11,10 +11,10 @@ from twindsl.families.sex_column import MOST_SPELLINGS, sex_column
 from twindsl.families.twins import Twins
 from twindsl.families.zygosity import IDENTICAL
 from twindsl.language.derived import Derived
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
 
 
-def sex_of(spec: Spec, twins: Twins) -> Column | None:
+def sex_of(spec: TraitSpec, twins: Twins) -> Column | None:
     """What the model calls sex, in `sex(zygosity)` or in a pedigree, or else the column `sex`."""
     coded = (x for x in spec.predictors() if isinstance(x, Derived) and x.form == "sex")
     pedigree = spec.relatives.pedigree
@@ -22,7 +22,7 @@ def sex_of(spec: Spec, twins: Twins) -> Column | None:
     return column if column and column.spellings <= MOST_SPELLINGS else None
 
 
-def identical_of_two_sexes(spec: Spec, people: People) -> np.ndarray:
+def identical_of_two_sexes(spec: TraitSpec, people: People) -> np.ndarray:
     """Either their sex or their zygosity is wrong. Many of them are an error. A pedigree has a
     check of its own.
     """

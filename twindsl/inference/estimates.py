@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from twindsl.common.frozen import amended
 from twindsl.common.keys import Key, Kind
 from twindsl.families.influence import Combination
 from twindsl.inference.delta import delta_method, wald
@@ -94,7 +93,7 @@ def estimate_each(
         for own, chosen, intervals in zip(estimates, needed, found, strict=True):
             for j, ends in zip(chosen, intervals, strict=True):
                 lower, upper = ends[0].value, ends[1].value
-                own[j] = amended(own[j], lower=lower, upper=upper, method="profile", ends=ends)
+                own[j] = replace(own[j], lower=lower, upper=upper, method="profile", ends=ends)
     return [[_possible(each) for each in own] for own in estimates]
 
 
@@ -160,4 +159,4 @@ def _with_errors(
             link = "identity" if as_mets and kind is Kind.RELATIVE_RECURRENCE else quantity.link
             ends = wald(value, error, link, z)
             plain = Estimate(quantity, value, error, *ends, "wald", status, own.influence)
-            yield amended(plain, slopes=own.gradient, rests_on_few=own.fewness == 1)
+            yield replace(plain, slopes=own.gradient, rests_on_few=own.fewness == 1)

@@ -4,12 +4,11 @@ Most fits need no more. If any end is in doubt, `profile.py` searches for all of
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
 
-from twindsl.common.frozen import amended
 from twindsl.common.keys import Kind
 from twindsl.inference.ends import CONTRADICTED, REFUTED, End
 from twindsl.inference.quantities import Block, ExpandsMany, LinearBlock
@@ -72,7 +71,7 @@ def regular_ends(
     is_wanted = np.zeros((count, 2 * size), dtype=bool)
     for row, columns in zip(is_wanted, own_ends, strict=True):
         row[columns] = True
-    summits = Points.of([amended(each.point, information=each.information) for each in solutions])
+    summits = Points.of([replace(each.point, information=each.information) for each in solutions])
     at = quantities.expanded(summits.thetas.repeat(size, axis=0), np.arange(count * size) % size)
     gradients = at.gradients.reshape(count, size, -1)
     lengths = np.sqrt(np.vecdot(gradients, gradients))

@@ -1,13 +1,12 @@
 """Risk, concordance and the measures built on them, averaged over the cohort's covariates."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 import pytensor.tensor as pt
 
-from twindsl.common.frozen import amended
 from twindsl.common.keys import CONCORDANCES, Key, Kind
 from twindsl.families.dyads import Dyads
 from twindsl.families.influence import Influence
@@ -79,10 +78,10 @@ class _Cohort:
 
     def related_as(self, relation: int) -> "_Cohort":
         def related(dyads: Dyads) -> Dyads:
-            return amended(dyads, relation=np.full(len(dyads), relation))
+            return replace(dyads, relation=np.full(len(dyads), relation))
 
-        nodes = self.nodes and amended(self.nodes, dyads=related(self.nodes.dyads))
-        return amended(self, examples=related(self.examples), nodes=nodes)
+        nodes = self.nodes and replace(self.nodes, dyads=related(self.nodes.dyads))
+        return replace(self, examples=related(self.examples), nodes=nodes)
 
 
 @dataclass(frozen=True)
@@ -188,7 +187,7 @@ class RiskBlock(ExpandsMany):
         """Averaged over a sample of the patterns of covariates. It gives values, and no errors."""
         places, shares = representatives(self._cohort.pattern_share, most)
         examples = self._cohort.examples.take(places)
-        over = amended(self._cohort, examples=examples, pattern_share=shares, nodes=None)
+        over = replace(self._cohort, examples=examples, pattern_share=shares, nodes=None)
         return RiskBlock(self.quantities, self._frame, self._table, over, self._threshold)
 
     def _runs(
@@ -235,7 +234,7 @@ def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Itera
     """Where co-twins share all covariates, both zygosities are averaged over the whole cohort,
     so that they can be compared. Otherwise each is averaged over its own pairs.
     """
-    spec, age, dyads = frame.spec, frame.age_of(dyads), amended(dyads, values={})
+    spec, age, dyads = frame.spec, frame.age_of(dyads), replace(dyads, values={})
     is_plain = not spec.covariates() and frame.grouping is None
     if is_plain:
         dyads = dyads.take(np.zeros(1, dtype=np.intp))
@@ -268,7 +267,7 @@ def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Itera
     ) -> RiskBlock:
         keys = [Key(kind, relation=relation, level=level, age=age) for kind in kinds]
         quantities = [
-            Quantity(amended(key, relation=None) if common else key, of_pairs=False)
+            Quantity(replace(key, relation=None) if common else key, of_pairs=False)
             if key.kind is Kind.RISK
             else Quantity(key)
             for key in keys

@@ -10,12 +10,12 @@ from twindsl.language.syntax import Statement
 from twindsl.language.terms import INTERCEPT, Modifiers, Term
 
 if TYPE_CHECKING:
-    from twindsl.language.spec import Spec
+    from twindsl.language.spec import TraitSpec
 
 _OF_RAW_DATA = ("count", "weight", "siblings", "multiples", "family")
 
 
-def with_summary(spec: Spec, summary: Summary, declared: dict[str, Statement]) -> Spec:
+def with_summary(spec: TraitSpec, summary: Summary, declared: dict[str, Statement]) -> TraitSpec:
     """Its numbers of pairs are counts, and with no means the intercept is 0."""
     lines = [declared[word].left for word in _OF_RAW_DATA if word in declared]
     terms = [t for t in (*spec.regression, *spec.moderators) if t.factors or not summary.mean]
@@ -26,7 +26,7 @@ def with_summary(spec: Spec, summary: Summary, declared: dict[str, Statement]) -
     return replace(spec, count=summary.n, regression=spec.regression if summary.mean else at_zero)
 
 
-def check_moderation(spec: Spec) -> None:
+def check_moderation(spec: TraitSpec) -> None:
     """What is not linear in the parameters of a moderated model."""
     for held in (each for each in spec.constraints if each.needs_units and spec.moderation):
         problem = "with moderation, a component cannot be constrained in its own units"

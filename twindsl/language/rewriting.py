@@ -10,13 +10,13 @@ from twindsl.language.expressions import substituted
 from twindsl.language.meaning import COMPONENTS, built_in_names
 from twindsl.language.measures import parameters_in, with_measures
 from twindsl.language.priors import is_prior
-from twindsl.language.spec import Spec, resolve
+from twindsl.language.spec import TraitSpec, resolve
 from twindsl.language.syntax import Call, Name, Negation, Node, Number, Statement, joined
 from twindsl.language.terms import Term, columns_of
 from twindsl.language.variances import Variance, variances_among
 
 
-def with_censoring(spec: Spec, censoring: Node) -> Spec:
+def with_censoring(spec: TraitSpec, censoring: Node) -> TraitSpec:
     statement = Statement(Name("censoring"), "~", censoring)
     statements = [statement if _is(s, "~", statement.left) else s for s in spec.statements]
     return resolve(statements if spec.censoring else [*statements, statement])
@@ -33,7 +33,7 @@ def structure_name(text: str) -> str:
     return "".join(c for c in COMPONENTS if c in letters)
 
 
-def with_structure(spec: Spec, structure: str) -> Spec:
+def with_structure(spec: TraitSpec, structure: str) -> TraitSpec:
     """The model with these components, or `free` correlations.
 
     A component keeps its labels, bounds and ties, but not a fixed value. Whatever speaks of a
@@ -50,7 +50,7 @@ def with_structure(spec: Spec, structure: str) -> Spec:
     return _with_resemblance(spec, statement, structure, terms, structure)
 
 
-def with_absent_at_zero(spec: Spec, structure: str) -> Spec:
+def with_absent_at_zero(spec: TraitSpec, structure: str) -> TraitSpec:
     """As `with_structure`, but a definition stays, with 0 for each component that is left out."""
     absent = [c for c in spec.shares if c not in structure and structure != "free"]
     terms = [term for term in spec.components if str(term.effect) in absent]
@@ -70,7 +70,7 @@ def with_absent_at_zero(spec: Spec, structure: str) -> Spec:
     return with_structure(replace(spec, statements=statements), structure)
 
 
-def holding_all(specs: Sequence[Spec]) -> Iterator[Spec]:
+def holding_all(specs: Sequence[TraitSpec]) -> Iterator[TraitSpec]:
     """Models in which all of these may be nested: each has all their covariates, and their group.
     The first has free correlations, and the second all their components and moderators.
     """
@@ -89,7 +89,7 @@ def holding_all(specs: Sequence[Spec]) -> Iterator[Spec]:
             yield resolve([*kept, Statement(name, "=~", joined(letters, "+"))])
 
 
-def saturated(specs: Sequence[Spec]) -> Spec:
+def saturated(specs: Sequence[TraitSpec]) -> TraitSpec:
     """Free correlations, with the groups and the covariates of all these models, and with nothing
     assumed of the intercept or the variance. Zygosity is no covariate, as each kind of twin will
     have an intercept of its own.
@@ -102,13 +102,13 @@ def saturated(specs: Sequence[Spec]) -> Spec:
     return resolve([*kept, Statement(name, "~~", name)])
 
 
-def _about_the_data(spec: Spec) -> list[Statement]:
+def _about_the_data(spec: TraitSpec) -> list[Statement]:
     """The censoring model, and the declarations that restrict no parameter."""
     kept = [s for s in spec.statements if s.operator == ":" or _is(s, "~", Name("censoring"))]
     return [s for s in kept if not is_prior(s) and not _is(s, ":", Name("variance"))]
 
 
-def _apart_from_zygosity(spec: Spec) -> list[Term]:
+def _apart_from_zygosity(spec: TraitSpec) -> list[Term]:
     """The terms of the mean that do not use it."""
     headers = {name.text.casefold() for name in spec.zygosity_columns}
     aliases = {name for name in spec.covariates() if name.text.casefold() in headers}
@@ -122,7 +122,7 @@ def _all_of(sides: Sequence[Sequence[Term]]) -> Node:
     return joined(nodes, "+")
 
 
-def yardstick(spec: Spec) -> Spec:
+def yardstick(spec: TraitSpec) -> TraitSpec:
     """The reference model for tests of fit, with nothing assumed of the two correlations.
 
     Moderators belong to components, so a moderated model keeps three of those. The shares without
@@ -142,22 +142,22 @@ def yardstick(spec: Spec) -> Spec:
     return _with_resemblance(spec, statement, structure, [], "free")
 
 
-def without_moderation(spec: Spec, components: str) -> Spec:
+def without_moderation(spec: TraitSpec, components: str) -> TraitSpec:
     """A model of components, with no moderator of these."""
     dropped = [name for name, _ in spec.moderation if name.text in components]
     kept, moderators = _without_moderators(spec, dropped)
     return _resolved(kept, spec, spec.structure, [*spec.components, *spec.regression, *moderators])
 
 
-def _without_moderators(spec: Spec, dropped: list[Name]) -> tuple[list[Statement], list[Term]]:
+def _without_moderators(spec: TraitSpec, dropped: list[Name]) -> tuple[list[Statement], list[Term]]:
     """The statements and the moderators that are left once these components have none."""
     kept = [s for s in spec.statements if not (s.operator == "~" and s.left in dropped)]
     return kept, [term for name, terms in spec.moderation if name not in dropped for term in terms]
 
 
 def _with_resemblance(
-    spec: Spec, statement: Statement, structure: str, terms: Iterable[Term], names_of: str
-) -> Spec:
+    spec: TraitSpec, statement: Statement, structure: str, terms: Iterable[Term], names_of: str
+) -> TraitSpec:
     """Definitions and constraints stay if they use only the names of the structure `names_of`."""
     absent = [name for name, _ in spec.moderation if name.text not in structure]
     others, moderators = _without_moderators(spec, absent)
@@ -166,7 +166,7 @@ def _with_resemblance(
     return _resolved(kept, spec, names_of, [*terms, *spec.regression, *moderators])
 
 
-def with_margins(spec: Spec, by_zygosity: bool) -> Spec:
+def with_margins(spec: TraitSpec, by_zygosity: bool) -> TraitSpec:
     """The model with every coefficient shared by MZ and DZ twins, or with none shared."""
     (zygosity,), shared = spec.zygosity_columns, _apart_from_zygosity(spec)
     nodes = [term.node for term in shared]
@@ -183,8 +183,8 @@ def _is(statement: Statement, operator: str, left: Node) -> bool:
 
 
 def _resolved(
-    statements: Iterable[Statement], spec: Spec, structure: str, terms: Iterable[Term]
-) -> Spec:
+    statements: Iterable[Statement], spec: TraitSpec, structure: str, terms: Iterable[Term]
+) -> TraitSpec:
     """The model of these statements, less the definitions, constraints and priors that use a name
     which neither the structure nor the labels of the terms give.
     """

@@ -6,16 +6,16 @@ from pathlib import Path
 from twindsl.common import limits
 from twindsl.common.text import as_text
 from twindsl.errors import ModelError
-from twindsl.language.joint.spec import JointSpec, resolve_any
+from twindsl.language.joint.spec import Spec, resolve_any
 from twindsl.language.parser import parse
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
 
 
-def read_spec(model: str | os.PathLike[str]) -> Spec | JointSpec:
+def read_spec(model: str | os.PathLike[str]) -> TraitSpec | Spec:
     return spec_of(*model_text(model))
 
 
-def spec_of(text: str, source: str) -> Spec | JointSpec:
+def spec_of(text: str, source: str) -> TraitSpec | Spec:
     return resolve_any(parse(text, source), source)
 
 

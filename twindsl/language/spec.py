@@ -37,7 +37,7 @@ _Sides = dict[tuple[str, str], Node]
 
 
 @dataclass(frozen=True)
-class Spec:
+class TraitSpec:
     """A model. The outcome and the censoring model stay calls until `make_plan`, which knows
     the types that exist, reads them before any data. In a pedigree, `pair` has the person's id.
     With `paths`, moderators act on the components' paths, and not on their log variances.
@@ -183,7 +183,7 @@ class Spec:
         return "\n".join([*head, "", *body] if body else head)
 
 
-def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
+def resolve(statements: Iterable[Statement], source: str = "model") -> TraitSpec:
     """The meaning of the statements, or an error that points at the faulty token."""
     statements = tuple(statements)
     declared = _declarations(statements, source)
@@ -213,7 +213,7 @@ def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
         zygosity = declarations.read_zygosity(values["zygosity"], one_kind)
     meaning.check_components(components, statements, grouped, relatives)
     repeats = bool(relatives.kinship or relatives.family or getattr(pair, "double", False))
-    spec = Spec(
+    spec = TraitSpec(
         statements=statements,
         pair=pair,
         zygosity=zygosity,

@@ -13,10 +13,10 @@ from functools import lru_cache
 from twindsl.errors import ModelError, Span, listing
 from twindsl.language import arguments, syntax
 from twindsl.language.conditions import COMPARISONS
-from twindsl.language.joint.spec import JointSpec, resolve_any
+from twindsl.language.joint.spec import Spec, resolve_any
 from twindsl.language.parser import parse
 from twindsl.language.priors import is_prior
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import (
     Call,
     Chain,
@@ -66,7 +66,7 @@ class Template:
         text = span.text[span.start : span.stop] if span else ""
         return text if _BRACED.search(text) else None
 
-    def fill(self, values: Mapping[str, str]) -> Spec | JointSpec:
+    def fill(self, values: Mapping[str, str]) -> TraitSpec | Spec:
         blank = {f"{_OPEN}{slot}{_CLOSE}" for slot, value in values.items() if not value}
         kept = [(s, _without(s.right, blank)) for s in self.statements]
         statements = [replace(s, right=right) for s, right in kept if right is not None]

@@ -1,1 +1,1 @@
-"""A `Spec` and weighted dyads to the parameter table and the weighted pseudo-likelihood."""
+"""A `TraitSpec` and weighted dyads to the parameter table and the weighted pseudo-likelihood."""

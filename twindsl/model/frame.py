@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from twindsl.common import limits
-from twindsl.common.frozen import amended
 from twindsl.common.keys import Key, Kind
 from twindsl.common.notices import where
 from twindsl.errors import DataError
@@ -18,7 +17,7 @@ from twindsl.families.dyads import Dyads
 from twindsl.families.relations import MZ, Relation, across_groups
 from twindsl.families.seats import OPPOSITE
 from twindsl.families.variable import Variable
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name, number_text
 from twindsl.language.terms import columns_of
 from twindsl.model.cells import SEAT, Cell
@@ -48,7 +47,7 @@ class ModelFrame:
     ages: those of a model over several ages, each with its own intercept; else none.
     """
 
-    spec: Spec
+    spec: TraitSpec
     margin: Margin
     relations: tuple[Relation, ...]
     mean: Design
@@ -249,7 +248,7 @@ def coefficient_keys(
 
 
 def model_frame(
-    spec: Spec, margin: Margin, dyads: Dyads, ages: Sequence[float | None] = ()
+    spec: TraitSpec, margin: Margin, dyads: Dyads, ages: Sequence[float | None] = ()
 ) -> ModelFrame:
     spec.require_resemblance()
     moderation = {name.text: learn_design(terms, dyads) for name, terms in spec.moderation}
@@ -263,7 +262,7 @@ def model_frame(
     points = {n: _points(dyads.covariates[n], dyads, n in categories) for n in moderators}
     revealed = any(_gives_relation(dyads.covariates[name], dyads) for name in spec.covariates())
     frame = ModelFrame(spec, margin, dyads.relations, mean, moderation, centres, points, revealed)
-    frame = amended(frame, are_twins=dyads.are_twins)
+    frame = replace(frame, are_twins=dyads.are_twins)
     is_meant = spec.relatives.beyond_twins or spec.is_one_kind
     if spec.components and len(dyads.relations) == 1 and not is_meant:
         problem = f"components need MZ and DZ pairs, and these are all {dyads.relations[0].name}"
@@ -271,21 +270,21 @@ def model_frame(
             problem, f"One kind alone gives a correlation: `{spec.name} ~~ {spec.name}`."
         )
     if len(ages) > 1:
-        frame = amended(frame, ages=tuple(filter(None, ages)))
+        frame = replace(frame, ages=tuple(filter(None, ages)))
     frame = _with_groups(frame, spec.group, dyads) if spec.group else frame
     if not spec.is_standardised:
         return frame
     # That all variances are 1 is no information, so each kind of pair gets one of its own.
     cells = [[cell for cell in own if frame.members(cell, dyads).any()] for own in frame.cells()]
-    return amended(frame, apart=tuple(cell for own in cells for cell in own[1:]))
+    return replace(frame, apart=tuple(cell for own in cells for cell in own[1:]))
 
 
 def _with_groups(frame: ModelFrame, name: Name, dyads: Dyads) -> ModelFrame:
     variable = dyads.covariates[name]
     grouping = variable.categorical(limits.GROUPS)
     across = _check_groups(frame.spec, name, grouping, dyads)
-    grouping, codes = amended(grouping, values=np.empty((2, 0))), tuple(np.unique(variable.values))
-    return amended(frame, grouping=grouping, stored_levels=codes, across=across)
+    grouping, codes = replace(grouping, values=np.empty((2, 0))), tuple(np.unique(variable.values))
+    return replace(frame, grouping=grouping, stored_levels=codes, across=across)
 
 
 def _gives_relation(variable: Variable, dyads: Dyads) -> bool:
@@ -313,7 +312,9 @@ def _points(variable: Variable, dyads: Dyads, as_levels: bool) -> list[tuple[str
     return [(number_text(value), value) for value in values]
 
 
-def _check_groups(spec: Spec, name: Name, grouping: Variable, dyads: Dyads) -> tuple[Relation, ...]:
+def _check_groups(
+    spec: TraitSpec, name: Name, grouping: Variable, dyads: Dyads
+) -> tuple[Relation, ...]:
     """The relations that span two groups. MZ pairs may not, nor any if there are more groups."""
     levels, (first, second) = grouping.levels or (), grouping.values
     across = first != second

@@ -14,7 +14,7 @@ import numpy as np
 from twindsl.common.keys import Kind, share
 from twindsl.errors import ModelError, suggest
 from twindsl.language.meaning import Constraint
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name, Statement
 from twindsl.language.variances import Variance
 from twindsl.model.margins.normal import LOG_VARIANCE
@@ -38,7 +38,7 @@ def part_of(table: ParameterTable, component: str | None, level: str | None) -> 
     return table.unit(share(component).within(level)) if component else table.total(level)
 
 
-def variance_line(spec: Spec, levels: _Levels, meaning: str) -> Iterator[Constraint]:
+def variance_line(spec: TraitSpec, levels: _Levels, meaning: str) -> Iterator[Constraint]:
     """The fixed values and ties of `variance:`. `meaning` describes a value for each group."""
     if (term := spec.variance) is None:
         return

@@ -14,7 +14,7 @@ from twindsl.families.design import Design
 from twindsl.families.relations import MZ, TWINS, Relation
 from twindsl.language.meaning import COMPONENTS, OF_TWINS, Constraint
 from twindsl.language.measures import parameters_in
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
 from twindsl.language.terms import Modifiers, Term
 from twindsl.language.variances import Variance
 from twindsl.model import own_units
@@ -98,7 +98,7 @@ def _each_group(levels: Sequence[_Level]) -> str:
     return f"one for each group, in the order {', '.join(map(str, levels))}"
 
 
-def _components(spec: Spec, levels: Sequence[_Level]) -> Iterator[Parameter]:
+def _components(spec: TraitSpec, levels: Sequence[_Level]) -> Iterator[Parameter]:
     terms = sorted(spec.components, key=lambda term: COMPONENTS.index(str(term.effect)))
     for i, level in enumerate(levels):
         for term in terms:

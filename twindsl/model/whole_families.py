@@ -7,7 +7,7 @@ import numpy as np
 from twindsl.families.dyads import Dyads
 from twindsl.families.influence import Influence
 from twindsl.families.kin.shapes import UNRELATED, largest_family, shapes
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
 from twindsl.model.frame import ModelFrame
 from twindsl.model.margins.margin import Scale
 from twindsl.model.margins.normal import LOG_VARIANCE
@@ -24,7 +24,7 @@ from twindsl.model.parameters import ParameterTable
 from twindsl.numerics.newton import Point
 
 
-def suits_full_likelihood(spec: Spec, person: np.ndarray, traits: int = 1) -> bool:
+def suits_full_likelihood(spec: TraitSpec, person: np.ndarray, traits: int = 1) -> bool:
     """Of continuous traits in these pairs. Under a `degree`, some covariances are not known."""
     pedigree, largest = spec.relatives.pedigree, largest_family(person)
     is_small = largest <= MOST_PEOPLE and largest * traits <= MOST_OBSERVATIONS

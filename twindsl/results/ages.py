@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from twindsl.analyses.records.parts import AtAge, EstimateRow
-from twindsl.analyses.records.single import CurveRecord, Curves
 from twindsl.common.keys import Key, Kind
+from twindsl.records.parts import AtAge, EstimateRow
+from twindsl.records.single import CurveRecord, Curves
 from twindsl.results import numbers, sections, traits
 from twindsl.results.document import Block, Heading
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from twindsl.analyses.records.parts import Header, SettingsUsed
-from twindsl.analyses.records.single import AssumptionsRecord, AssumptionTests
+from twindsl.records.parts import Header, SettingsUsed
+from twindsl.records.single import AssumptionsRecord, AssumptionTests
 from twindsl.results import export, sections
 from twindsl.results.comparison import has_score_tests, models_table, test_cells, tests_heading
 from twindsl.results.document import Block, Heading, Paragraph, Table

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Sequence
 
-from twindsl.analyses.records.bayes import (
+from twindsl.common.keys import COMPONENT_KINDS, HERITABILITY, Key, Kind, share
+from twindsl.records.bayes import (
     ModelEvidence,
     PredictedSummary,
     PredictiveCheck,
     PriorEffect,
 )
-from twindsl.analyses.records.parts import EstimateRow
-from twindsl.analyses.records.single import PosteriorRecord, SamplerRun
-from twindsl.common.keys import COMPONENT_KINDS, HERITABILITY, Key, Kind, share
+from twindsl.records.parts import EstimateRow
+from twindsl.records.single import PosteriorRecord, SamplerRun
 from twindsl.results import numbers, pages, sections, traits
 from twindsl.results.document import Block, Heading, Paragraph, Table
 from twindsl.results.export import Exhibit, Line

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from twindsl.analyses.records.parts import Header, SettingsUsed
-from twindsl.analyses.records.single import CompareRecord, ModelTest, Ranking, TestedModel
 from twindsl.common.keys import COMPONENT_KINDS, Kind
+from twindsl.records.parts import Header, SettingsUsed
+from twindsl.records.single import CompareRecord, ModelTest, Ranking, TestedModel
 from twindsl.results import numbers, sections, traits
 from twindsl.results.document import Block, Heading, Paragraph, Table
 from twindsl.results.repeats import model_warnings

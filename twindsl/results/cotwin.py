@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from twindsl.analyses.records.cotwin import CotwinRecord
-from twindsl.analyses.records.parts import Count, EstimateRow
 from twindsl.common.keys import Kind
+from twindsl.records.cotwin import CotwinRecord
+from twindsl.records.parts import Count, EstimateRow
 from twindsl.results import export, numbers, sections
 from twindsl.results.document import Block, Heading, Table
 from twindsl.results.export import Exhibit, Line

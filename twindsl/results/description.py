@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from twindsl.analyses.records.parts import CohortRisk, CohortRow, Count, Header, Spread, StatusRow
-from twindsl.analyses.records.single import DescribeRecord, Gaps, GapTest
+from twindsl.records.parts import CohortRisk, CohortRow, Count, Header, Spread, StatusRow
+from twindsl.records.single import DescribeRecord, Gaps, GapTest
 from twindsl.results import ages, numbers, sections
 from twindsl.results.document import Block, Code, Heading, Paragraph, Table
 from twindsl.results.export import Exhibit, Line

@@ -6,11 +6,11 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from twindsl.analyses.records.single import PosteriorRecord
 from twindsl.common.extras import require
 from twindsl.common.notices import warning
 from twindsl.common.writing import suffix_of, write_whole, writing
 from twindsl.errors import TwinDSLError
+from twindsl.records.single import PosteriorRecord
 from twindsl.results import saved
 from twindsl.results.json_form import JSON, as_json
 from twindsl.results.privacy import without_individuals

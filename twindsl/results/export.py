@@ -11,8 +11,8 @@ from functools import partial
 from itertools import takewhile
 from typing import TYPE_CHECKING
 
-from twindsl.analyses.records.parts import EstimateRow
 from twindsl.common.extras import require
+from twindsl.records.parts import EstimateRow
 from twindsl.results import numbers
 from twindsl.results.document import Table
 from twindsl.results.json_form import as_json

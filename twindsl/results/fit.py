@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, Protocol
 
-from twindsl.analyses.records.single import FitRecord
 from twindsl.common.keys import parameter_keys
 from twindsl.errors import TwinDSLError
+from twindsl.records.single import FitRecord
 from twindsl.results import pages
 from twindsl.results.kinds import OneModel
 

@@ -11,9 +11,9 @@ from functools import cache
 from types import NoneType, UnionType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
-from twindsl.analyses.records.parts import Count, EstimateRow
 from twindsl.common.keys import Key, Kind
 from twindsl.common.notices import Notice, Phrase, quoted
+from twindsl.records.parts import Count, EstimateRow
 from twindsl.results.wording import sentences, worded
 
 JSON = dict[str, Any]

@@ -8,7 +8,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, TypeVar
 
-from twindsl.analyses.records.single import (
+from twindsl.common.keys import Kind
+from twindsl.common.notices import Notice
+from twindsl.common.writing import suffix_of
+from twindsl.records.single import (
     CheckRecord,
     CompareRecord,
     CurveRecord,
@@ -17,9 +20,6 @@ from twindsl.analyses.records.single import (
     PosteriorRecord,
     ReportRecord,
 )
-from twindsl.common.keys import Kind
-from twindsl.common.notices import Notice
-from twindsl.common.writing import suffix_of
 from twindsl.results import ages, bayes, description, export, html, pages, plots
 from twindsl.results.comparison import compare_page, models_table
 from twindsl.results.document import Block

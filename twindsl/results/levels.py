@@ -6,9 +6,9 @@ Programs get the whole record.
 from dataclasses import replace
 from typing import TypeVar
 
-from twindsl.analyses.records.parts import CohortRow, Endings, EstimateRow, Header, PairCounts
 from twindsl.common.keys import CONCORDANCES, Kind
 from twindsl.common.notices import Notice
+from twindsl.records.parts import CohortRow, Endings, EstimateRow, Header, PairCounts
 from twindsl.results.privacy import changed
 
 _T = TypeVar("_T")

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from twindsl.analyses.records.parts import EstimateRow
 from twindsl.errors import TwinDSLError, listing, suggest
+from twindsl.records.parts import EstimateRow
 from twindsl.results import html, numbers
 from twindsl.results.document import Block
 from twindsl.results.text import as_text

@@ -2,9 +2,9 @@
 
 import math
 
-from twindsl.analyses.records.parts import Count, EstimateRow
 from twindsl.common.keys import Key, Kind
 from twindsl.errors import counted
+from twindsl.records.parts import Count, EstimateRow
 
 ABSENT = "-"
 _MOST_PLACES = 9

@@ -1,9 +1,9 @@
 """The pages of one model."""
 
-from twindsl.analyses.records.parts import Header
-from twindsl.analyses.records.single import CheckRecord, FitRecord
 from twindsl.common.keys import Kind
 from twindsl.errors import counted
+from twindsl.records.parts import Header
+from twindsl.records.single import CheckRecord, FitRecord
 from twindsl.results import ages, numbers, sections, traits
 from twindsl.results.document import Block, Code, Heading, Paragraph, Table
 from twindsl.results.wording import series

@@ -1,7 +1,7 @@
 """What `power` returns."""
 
-from twindsl.analyses.records.many import PowerRecord, PowerRow
-from twindsl.analyses.records.parts import EstimateRow
+from twindsl.records.many import PowerRecord, PowerRow
+from twindsl.records.parts import EstimateRow
 from twindsl.results import sections
 from twindsl.results.document import Block, Code, Heading, Paragraph, Table
 from twindsl.results.export import Line

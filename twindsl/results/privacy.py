@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import is_dataclass, replace
 from typing import Any, TypeVar
 
-from twindsl.analyses.records.many import BatchRecord, TableUsed, TraitRecord
-from twindsl.analyses.records.parts import (
+from twindsl.common.notices import Own, Phrase, Public, RowNumbers, phrase, quoted
+from twindsl.records.many import BatchRecord, TableUsed, TraitRecord
+from twindsl.records.parts import (
     BirthTrend,
     CensoringCoefficient,
     CensoringCurve,
@@ -20,8 +21,7 @@ from twindsl.analyses.records.parts import (
     WeightSummary,
     ZeroTest,
 )
-from twindsl.analyses.records.single import DataHash, Gaps, GapTest, ReportRecord
-from twindsl.common.notices import Own, Phrase, Public, RowNumbers, phrase, quoted
+from twindsl.records.single import DataHash, Gaps, GapTest, ReportRecord
 from twindsl.results import numbers
 from twindsl.results.document import Paragraph
 from twindsl.results.quotations import Vocabulary, without_figures, without_listed_rows

@@ -6,8 +6,8 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import TypeVar
 
-from twindsl.analyses.records.single import Curves, Ranking, Remarks, ReportRecord
 from twindsl.common.notices import Notice, warning
+from twindsl.records.single import Curves, Ranking, Remarks, ReportRecord
 from twindsl.results.wording import title, worded
 
 _Curves = TypeVar("_Curves", bound=Curves)

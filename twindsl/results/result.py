@@ -7,10 +7,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
 
-from twindsl.analyses.records.parts import Header, SettingsUsed
 from twindsl.common.notices import Notice
 from twindsl.common.writing import check_outputs, suffix_of, write_whole, writing
 from twindsl.errors import TwinDSLError, suggest
+from twindsl.records.parts import Header, SettingsUsed
 from twindsl.results import export, html, levels, plots, saved, sections
 from twindsl.results.document import Block
 from twindsl.results.export import Exhibit, Line, Sheet

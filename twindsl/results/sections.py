@@ -5,7 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from twindsl.analyses.records.parts import (
+from twindsl.common.keys import Key, Kind
+from twindsl.common.notices import Notice
+from twindsl.records.parts import (
     Cohort,
     Count,
     DataUsed,
@@ -16,9 +18,7 @@ from twindsl.analyses.records.parts import (
     PairCounts,
     SettingsUsed,
 )
-from twindsl.analyses.records.single import TrueValue
-from twindsl.common.keys import Key, Kind
-from twindsl.common.notices import Notice
+from twindsl.records.single import TrueValue
 from twindsl.results import numbers
 from twindsl.results.document import Block, Code, Heading, Items, Paragraph, Table
 from twindsl.results.wording import for_relatives, sentences, series

@@ -2,8 +2,8 @@
 
 Rounding the others is not enough. A total and its parts, each near the edge of its ten, leave one
 value for the hidden part. So before they are rounded, the counts beside a hidden one are made what
-they would be for any value of it, and the totals stay true. `analyses/disclosure.py` withholds the
-estimates that would tell the difference.
+they would be for any value of it, and the totals stay true. `descriptive/disclosure.py` withholds
+the estimates that would tell the difference.
 """
 
 import math
@@ -12,9 +12,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from twindsl.analyses.records.cotwin import GroupCounts
-from twindsl.analyses.records.many import CaseCounts, PairsWithCases
-from twindsl.analyses.records.parts import (
+from twindsl.records.cotwin import GroupCounts
+from twindsl.records.many import CaseCounts, PairsWithCases
+from twindsl.records.parts import (
     Cases,
     CohortRow,
     Count,
@@ -23,7 +23,7 @@ from twindsl.analyses.records.parts import (
     PairCounts,
     StatusRow,
 )
-from twindsl.analyses.records.single import Gaps
+from twindsl.records.single import Gaps
 
 # The parts of a record that count people and pairs by their outcomes.
 TABLES = PairCounts | StatusRow | CohortRow | CaseCounts | GroupCounts | Gaps

@@ -18,9 +18,9 @@ from functools import lru_cache
 from itertools import compress
 from pathlib import Path
 
-from twindsl.analyses.records.many import TraitRecord
 from twindsl.common.writing import write_whole
 from twindsl.errors import TwinDSLError
+from twindsl.records.many import TraitRecord
 from twindsl.results.batch.lines import COLUMNS, trait_lines
 from twindsl.results.export import spreadsheet_safe
 from twindsl.results.json_form import as_json, from_json

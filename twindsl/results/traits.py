@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from twindsl.analyses.records.parts import EstimateRow, Header
 from twindsl.common.keys import CONCORDANCES, PATH_KINDS, Key, Kind
+from twindsl.records.parts import EstimateRow, Header
 from twindsl.results import numbers, sections
 from twindsl.results.document import Block, Heading, Paragraph
 

@@ -19,14 +19,14 @@ from twindsl.families.people import People
 from twindsl.families.twins import Twins
 from twindsl.families.zygosity import IDENTICAL
 from twindsl.language.declarations import Long
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name
 
 # The most distant relatives who are commonly brought up together.
 _HALF_SIBLINGS = 0.25
 
 
-def sibship_links(spec: Spec, people: People, usable: np.ndarray) -> Links:
+def sibship_links(spec: TraitSpec, people: People, usable: np.ndarray) -> Links:
     """Everybody with one pair id is related, and without `household:` shares C."""
     twins, relatives = people.twins, spec.relatives
     span = spec.pair.columns[0].span if isinstance(spec.pair, Long) else None
@@ -54,7 +54,9 @@ def sibship_links(spec: Spec, people: People, usable: np.ndarray) -> Links:
     return Links(both, relations, relation, np.zeros_like(shared), alone)
 
 
-def _listed(spec: Spec, name: Name, twins: Twins, both: np.ndarray, shared: np.ndarray) -> Links:
+def _listed(
+    spec: TraitSpec, name: Name, twins: Twins, both: np.ndarray, shared: np.ndarray
+) -> Links:
     """Those who share half of their genes are taken for full siblings."""
     genes = twins.column(name).numbers()
     additive = genes[both[0]]
@@ -73,8 +75,8 @@ def _listed(spec: Spec, name: Name, twins: Twins, both: np.ndarray, shared: np.n
     return Links(both, relations, relation, np.zeros_like(shared), alone)
 
 
-def _doubt_homes(spec: Spec, kinship: Name, twins: Twins) -> None:
-    """A model that is written without C needs no homes. `Study.frame` refuses to add C later."""
+def _doubt_homes(spec: TraitSpec, kinship: Name, twins: Twins) -> None:
+    """A model that is written without C needs no homes. Adding C later is refused."""
     remedy = (
         f"Say who does: `household: {kinship} >= {_HALF_SIBLINGS}` for half siblings and closer "
         f"kin, `household: {kinship} >= 0` for all pairs, or a column of homes."

@@ -13,7 +13,7 @@ from twindsl.families.kin.pedigree import pedigree_links
 from twindsl.families.kin.sibships import sibship_links
 from twindsl.families.people import People
 from twindsl.families.variable import Variable
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name
 
 # The covariate with each dyad's relation, and across generations with who is the elder.
@@ -63,7 +63,7 @@ class Web:
         )
 
 
-def related(spec: Spec, people: People, usable: np.ndarray) -> Links:
+def related(spec: TraitSpec, people: People, usable: np.ndarray) -> Links:
     if pedigree := spec.relatives.pedigree:
         return pedigree_links(pedigree, spec.relatives.household, people.twins, usable)
     return sibship_links(spec, people, usable)
@@ -75,7 +75,7 @@ def with_relative(links: Links, usable: np.ndarray) -> np.ndarray:
     return np.bincount(both.ravel(), minlength=len(usable)) > 0
 
 
-def weave(spec: Spec, people: People, links: Links, used: np.ndarray) -> Web:
+def weave(spec: TraitSpec, people: People, links: Links, used: np.ndarray) -> Web:
     """Of the people who are `used`."""
     kept = np.flatnonzero(used[links.both].all(axis=0))
     relatives = np.bincount(links.both[:, kept].ravel(), minlength=len(used))
@@ -100,7 +100,7 @@ def weave(spec: Spec, people: People, links: Links, used: np.ndarray) -> Web:
     return Web(links, families, family[order], None if share is None else share[order])
 
 
-def _require_constant(spec: Spec, people: People, both: np.ndarray, head: np.ndarray) -> None:
+def _require_constant(spec: TraitSpec, people: People, both: np.ndarray, head: np.ndarray) -> None:
     for name, values in ((spec.count, people.count), (spec.weight, people.sampling)):
         if name and (differ := values[both] != values[head]).any():
             rows = where(np.unique(people.twins.rows[both[differ]]))

@@ -6,16 +6,14 @@ standardised. A product of one with the other, as in the indirect effect `a*b`, 
 
 from collections.abc import Collection, Iterable, Iterator
 
-from twindsl.language.joint.spec import JointSpec
+from twindsl.language.joint.spec import Spec
 from twindsl.language.joint.structure import WHOLE
 from twindsl.language.meaning import Definition
 from twindsl.language.syntax import Name
 from twindsl.language.terms import Term
 
 
-def paths_in_own_units(
-    spec: JointSpec, definition: Definition, measured: Collection[str]
-) -> list[Name]:
+def paths_in_own_units(spec: Spec, definition: Definition, measured: Collection[str]) -> list[Name]:
     """The labels of the paths that a definition takes in the units of the `measured` traits, as it
     joins them with coefficients. Between liabilities and factors the two scales are one.
     """
@@ -26,7 +24,7 @@ def paths_in_own_units(
     return [name for name in definition.inputs if name in own]
 
 
-def require_one_scale(spec: JointSpec, measured: Collection[str]) -> None:
+def require_one_scale(spec: Spec, measured: Collection[str]) -> None:
     """Refuse what no choice of units can mend."""
     structure, raw = spec.structure, _coefficients(spec, measured)
     whole = [term for (c, _, _), term in structure.paths.items() if c == WHOLE]
@@ -63,7 +61,7 @@ def _mixtures(
     return ((a, b) for a in names if a in raw for b in names if b in standardised)
 
 
-def _coefficients(spec: JointSpec, traits: Collection[str]) -> list[Name]:
+def _coefficients(spec: Spec, traits: Collection[str]) -> list[Name]:
     return _labels(t for each in spec.traits if each.name.text in traits for t in each.regression)
 
 

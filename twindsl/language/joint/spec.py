@@ -9,7 +9,7 @@ from twindsl.language import meaning, register
 from twindsl.language.joint.structure import Structure, read_structure, require_resemblance
 from twindsl.language.meaning import COMPONENTS, OF_TWINS, Constraint, Definition
 from twindsl.language.priors import is_prior
-from twindsl.language.spec import Spec, resolve
+from twindsl.language.spec import TraitSpec, resolve
 from twindsl.language.syntax import Name, Node, Statement, is_call, joined, split
 from twindsl.language.terms import Term, columns_of, read_terms
 
@@ -17,7 +17,7 @@ CENSORING = Name("censoring")
 
 
 @dataclass(frozen=True)
-class JointSpec:
+class Spec:
     """Each of `traits` is a model of one outcome with its covariates, the declarations and the
     censoring line. How they resemble each other is in `structure`.
 
@@ -26,7 +26,7 @@ class JointSpec:
     """
 
     statements: tuple[Statement, ...]
-    traits: tuple[Spec, ...]
+    traits: tuple[TraitSpec, ...]
     structure: Structure
     definitions: tuple[Definition, ...]
     constraints: tuple[Constraint, ...]
@@ -50,7 +50,7 @@ class JointSpec:
         tied = len(set(labels)) < len(labels) or (bool(labels) and self.group is not None)
         return limited or tied or bool(self.constraints)
 
-    def without_carried(self, trait: Spec, constant: Collection[Name]) -> Spec:
+    def without_carried(self, trait: TraitSpec, constant: Collection[Name]) -> TraitSpec:
         """A model of one of the traits, less what paths bring it of the columns that are `constant`
         among its twins. So `prostate ~ bmi` can stand beside `bmi ~ sex`.
         """
@@ -73,7 +73,7 @@ def is_outcome(statement: Statement) -> bool:
     return statement.operator == ":" and statement.left == Name("outcome")
 
 
-def resolve_any(statements: Iterable[Statement], source: str = "model") -> Spec | JointSpec:
+def resolve_any(statements: Iterable[Statement], source: str = "model") -> TraitSpec | Spec:
     statements = tuple(statements)
     several = sum(map(is_outcome, statements)) > 1
     spec = resolve_joint(statements, source) if several else resolve(statements, source)
@@ -87,7 +87,7 @@ def resolve_any(statements: Iterable[Statement], source: str = "model") -> Spec 
     return spec
 
 
-def resolve_joint(statements: Iterable[Statement], source: str = "model") -> JointSpec:
+def resolve_joint(statements: Iterable[Statement], source: str = "model") -> Spec:
     statements = tuple(statements)
     outcomes = [s for s in statements if is_outcome(s)]
     if len(outcomes) > limits.TRAITS:
@@ -126,7 +126,7 @@ def resolve_joint(statements: Iterable[Statement], source: str = "model") -> Joi
     definitions, constraints = meaning.read_expressions(
         terms, "", statements, grouped=True, has_measures=False
     )
-    return JointSpec(statements, tuple(traits), structure, definitions, constraints, tuple(direct))
+    return Spec(statements, tuple(traits), structure, definitions, constraints, tuple(direct))
 
 
 def _no_prior(node: Node) -> ModelError:
@@ -134,7 +134,7 @@ def _no_prior(node: Node) -> ModelError:
     return node.error(problem, "Remove it: `sample` states those it uses.")
 
 
-def with_statements(spec: JointSpec, resemblance: Sequence[Statement]) -> JointSpec:
+def with_statements(spec: Spec, resemblance: Sequence[Statement]) -> Spec:
     """The same outcomes and covariates under other statements of resemblance. Definitions and
     constraints are left out, unless they speak of coefficients alone.
 
@@ -162,7 +162,7 @@ def with_statements(spec: JointSpec, resemblance: Sequence[Statement]) -> JointS
     return resolve_joint([*head, *resemblance, *regressions, *kept])
 
 
-def with_censoring(spec: JointSpec, censoring: Node) -> JointSpec:
+def with_censoring(spec: Spec, censoring: Node) -> Spec:
     line = Statement(CENSORING, "~", censoring)
     old = next((s for s in spec.statements if s.operator == "~" and s.left == CENSORING), None)
     statements = [line if s is old else s for s in spec.statements]

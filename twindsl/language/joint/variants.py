@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 
 from twindsl.errors import ModelError
-from twindsl.language.joint.spec import JointSpec, with_statements
+from twindsl.language.joint.spec import Spec, with_statements
 from twindsl.language.rewriting import structure_name
 from twindsl.language.syntax import Name, Statement, joined
 
 PATHWAYS = ("common", "independent")
 
 
-def variant(spec: JointSpec, name: str) -> JointSpec:
+def variant(spec: Spec, name: str) -> Spec:
     """The model under `free`, components such as `AE`, or those and a pathway, as in `AE common`.
     A pathway alone has A, C and E.
     """

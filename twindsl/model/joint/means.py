@@ -12,7 +12,7 @@ import numpy as np
 
 from twindsl.errors import DataError
 from twindsl.families.design import Design
-from twindsl.language.joint.spec import JointSpec
+from twindsl.language.joint.spec import Spec
 from twindsl.language.terms import Term
 from twindsl.model.joint.layout import Layout
 from twindsl.model.joint.moments import Location, Moments
@@ -26,7 +26,7 @@ _Block = tuple[np.ndarray, np.ndarray, np.ndarray]
 _LOST = 0.01
 
 
-def direct_locations(spec: JointSpec, moments: Moments) -> list[list[Location]]:
+def direct_locations(spec: Spec, moments: Moments) -> list[list[Location]]:
     """As `moments.locations`, but of each trait's own covariates, and among the parameters."""
     found: list[list[Location]] = []
     size = 0
@@ -71,7 +71,7 @@ class Means:
     """
 
     def __init__(
-        self, spec: JointSpec, moments: Moments, direct: list[list[Location]], layout: Layout
+        self, spec: Spec, moments: Moments, direct: list[list[Location]], layout: Layout
     ) -> None:
         self._spec, self._moments, self._direct, self._layout = spec, moments, direct, layout
         self.first_direct = 1 + moments.location_size

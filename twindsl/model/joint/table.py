@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from twindsl.common.keys import Key, Kind
-from twindsl.language.joint.spec import JointSpec
+from twindsl.language.joint.spec import Spec
 from twindsl.language.syntax import Name
 from twindsl.language.terms import Modifiers
 from twindsl.model.joint.layout import Layout
@@ -52,7 +52,7 @@ class JointTable:
     said: the modifiers of each quantity that the text can name.
     """
 
-    def __init__(self, spec: JointSpec, moments: Moments) -> None:
+    def __init__(self, spec: Spec, moments: Moments) -> None:
         spec.require_resemblance()
         self.spec, self.moments, panel = spec, moments, moments.panel
         self.direct = direct_locations(spec, moments)

@@ -1,7 +1,7 @@
 """The outcome types by their names in the language."""
 
 from twindsl.language import arguments
-from twindsl.language.spec import Spec
+from twindsl.language.spec import TraitSpec
 from twindsl.model.traits.binary import Binary
 from twindsl.model.traits.continuous import Continuous
 from twindsl.model.traits.diagnosed import Diagnosed
@@ -18,6 +18,6 @@ OUTCOME_TYPES: dict[str, type[Trait]] = {
 }
 
 
-def read_trait(spec: Spec) -> Trait:
+def read_trait(spec: TraitSpec) -> Trait:
     chosen = arguments.choice(spec.outcome.function, list(OUTCOME_TYPES), "outcome types")
     return OUTCOME_TYPES[chosen](spec.name, spec.outcome, spec.register)

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import count, product
 from string import ascii_lowercase
 
-from twindsl.analyses.records.many import TraitRecord
 from twindsl.common.notices import Notice
 from twindsl.errors import counted
+from twindsl.records.many import TraitRecord
 from twindsl.results.wording import worded
 
 # Notes that say whom a trait's numbers are of, and so are marked beside them as warnings are.

@@ -1,7 +1,7 @@
 """The long table of a batch, with a row for each trait and estimate."""
 
-from twindsl.analyses.records.many import TraitRecord
-from twindsl.analyses.records.parts import ZeroTest
+from twindsl.records.many import TraitRecord
+from twindsl.records.parts import ZeroTest
 from twindsl.results.export import Line
 from twindsl.results.json_form import plain
 from twindsl.results.wording import sentences, worded

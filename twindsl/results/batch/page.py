@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from twindsl.analyses.records.many import BatchRecord
-from twindsl.analyses.records.parts import ZeroTest
 from twindsl.common.keys import Kind, share
 from twindsl.errors import counted
+from twindsl.records.many import BatchRecord
+from twindsl.records.parts import ZeroTest
 from twindsl.results import numbers, plots, sections
 from twindsl.results.batch.kinds import WarningKind, note_kinds, warning_kinds
 from twindsl.results.batch.lines import trait_lines

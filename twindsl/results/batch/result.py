@@ -2,8 +2,8 @@
 
 import os
 
-from twindsl.analyses.records.many import BatchRecord
 from twindsl.common.writing import suffix_of
+from twindsl.records.many import BatchRecord
 from twindsl.results import export, html
 from twindsl.results.batch.kinds import warning_kinds
 from twindsl.results.batch.lines import trait_lines

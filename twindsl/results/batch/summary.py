@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from twindsl.analyses.records.many import BatchRecord, CaseCounts, TraitRecord
-from twindsl.analyses.records.parts import Count, EstimateRow
 from twindsl.common.keys import Kind
+from twindsl.records.many import BatchRecord, CaseCounts, TraitRecord
+from twindsl.records.parts import Count, EstimateRow
 from twindsl.results import numbers
 from twindsl.results.batch.kinds import WarningKind
 from twindsl.results.description import gaps_table

@@ -8,16 +8,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from twindsl.analyses.records.parts import (
+from twindsl.common.extras import require
+from twindsl.errors import TwinDSLError, suggest
+from twindsl.records.parts import (
     AtAge,
     CohortRisk,
     EstimateRow,
     FollowUpSummary,
     Outcome,
 )
-from twindsl.analyses.records.single import CurveRecord, Curves, FitRecord, PosteriorRecord
-from twindsl.common.extras import require
-from twindsl.errors import TwinDSLError, suggest
+from twindsl.records.single import CurveRecord, Curves, FitRecord, PosteriorRecord
 from twindsl.results import sections
 from twindsl.results.export import Line
 

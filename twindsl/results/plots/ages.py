@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from twindsl.analyses.records.parts import AtAge, EstimateRow
 from twindsl.common.keys import RISK, Key, Kind
+from twindsl.records.parts import AtAge, EstimateRow
 from twindsl.results import numbers, sections
 from twindsl.results.plots import Subject, style
 

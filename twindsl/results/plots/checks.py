@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from twindsl.analyses.records.bayes import PredictiveCheck
+from twindsl.records.bayes import PredictiveCheck
 from twindsl.results import numbers
 from twindsl.results.bayes import probability, summary_name
 from twindsl.results.plots import Subject, style

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch, Rectangle
 
-from twindsl.analyses.records.parts import EstimateRow
 from twindsl.common.keys import RG, Kind
+from twindsl.records.parts import EstimateRow
 from twindsl.results import numbers, sections
 from twindsl.results.plots import Subject, style
 from twindsl.results.plots.forest import forest

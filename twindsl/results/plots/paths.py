@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Ellipse, FancyArrowPatch, Rectangle
 
-from twindsl.analyses.records.parts import EstimateRow
 from twindsl.common.keys import Kind
+from twindsl.records.parts import EstimateRow
 from twindsl.results import numbers, sections
 from twindsl.results.plots import Subject, style
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from twindsl.analyses.records.parts import EstimateRow
 from twindsl.common.keys import Kind
+from twindsl.records.parts import EstimateRow
 from twindsl.results import numbers, sections
 from twindsl.results.plots import Subject, style
 from twindsl.results.plots.ages import Series

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from twindsl.analyses.records.parts import EstimateRow
 from twindsl.common.keys import Key
 from twindsl.errors import TwinDSLError
+from twindsl.records.parts import EstimateRow
 from twindsl.results import numbers
 
 WIDTH = 5.5

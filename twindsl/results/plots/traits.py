@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from twindsl.analyses.records.parts import EstimateRow
 from twindsl.common.keys import Key, Kind
+from twindsl.records.parts import EstimateRow
 from twindsl.results import numbers, sections
 from twindsl.results.plots import Subject, style
 from twindsl.results.plots.ages import Series

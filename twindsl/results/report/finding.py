@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from twindsl.analyses.records.parts import EstimateRow
-from twindsl.analyses.records.single import ReportRecord
 from twindsl.common.keys import HERITABILITY, RG, RISK, Key, Kind, share
+from twindsl.records.parts import EstimateRow
+from twindsl.records.single import ReportRecord
 from twindsl.results import numbers, sections
 from twindsl.results.wording import series, worded
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from twindsl.analyses.records.parts import CensoringUsed, DataUsed, Header
-from twindsl.analyses.records.single import ReportRecord
 from twindsl.common.keys import COMPONENT_KINDS
+from twindsl.records.parts import CensoringUsed, DataUsed, Header
+from twindsl.records.single import ReportRecord
 from twindsl.results import numbers, sections
 from twindsl.results.comparison import has_score_tests
 from twindsl.results.wording import series, worded

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from twindsl.analyses.records.single import ReportRecord
 from twindsl.common.keys import Kind
 from twindsl.common.notices import Notice, quoted
 from twindsl.errors import TwinDSLError
+from twindsl.records.single import ReportRecord
 from twindsl.results import (
     ages,
     assumptions,

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from twindsl.analyses.records.single import ReportRecord
 from twindsl.common.keys import Key, Kind
+from twindsl.records.single import ReportRecord
 from twindsl.results import numbers, sections
 from twindsl.results.report import finding, methods
 from twindsl.results.wording import series

@@ -1,0 +1,275 @@
+"""The prior: one product of densities, on the region that the bounds allow.
+
+Every factor is a function of the table's parameters, and none is normalised over what another
+leaves. So the prior depends neither on their order nor on which of them the equalities leave free.
+"""
+
+from collections.abc import Sequence
+from types import ModuleType
+
+import numpy as np
+from scipy.optimize import nnls
+
+from twindsl.bayes import densities
+from twindsl.bayes.ranges import has_room
+from twindsl.bayes.shares import log_peak, peak_slope, peak_widths
+from twindsl.bayes.stated import Stated
+from twindsl.common.keys import Kind
+from twindsl.common.notices import Phrase, phrase
+from twindsl.errors import ModelError
+from twindsl.language.priors import Prior
+from twindsl.model.covariance import Tensor
+from twindsl.model.objective import Objective, weighted_design
+from twindsl.model.parameters import RESEMBLANCE
+from twindsl.numerics.newton import Region
+from twindsl.numerics.quadratic import null_space
+
+WEAK_SD = 3.0
+# It is compared only with numbers that have no units.
+_NEGLIGIBLE = 1e-9
+# The standard deviation of a share or a correlation of which nothing is known.
+_RESEMBLANCE_SD = 0.3
+
+
+class Priors:
+    """The table's parameters are `origin + basis @ x`, for x in `region`.
+
+    x holds enough of the parameters to determine the rest, each divided by its unit: the change in
+    it that moves the pairs' linear predictors by about 1. So x has no units, whatever the data's
+    are. The priors that the text has `stated` must be of linear functions of the parameters.
+    """
+
+    def __init__(self, objective: Objective, stated: Sequence[Stated]) -> None:
+        _, space = objective.table.free
+        self._rows = objective.table.rows
+        self._resemblance = objective.table.select(*RESEMBLANCE)
+        design = _design_root(objective, self._resemblance)
+        lengths = np.linalg.norm(design, axis=0)
+        self._units = 1 / np.where(lengths > 0, lengths, 1.0)
+        # Each stated quantity has a place after the parameters, in `_units` and all that follows.
+        self._written = dict(enumerate(stated, len(self._rows)))
+        forms = np.reshape([each.form for each in stated], (len(stated), len(self._rows) + 1))
+        self._forms = np.vstack([np.eye(len(self._rows), len(self._rows) + 1), forms])
+        self._units = np.abs(self._forms[:, :-1] * self._units).max(axis=1)
+        self._units[self._units == 0] = 1.0
+        self._chosen = self._choose(space.basis)
+        to_free = np.linalg.inv(space.basis[self._chosen])
+        shift, change = -to_free @ space.origin[self._chosen], to_free * self._units[self._chosen]
+        self.origin, self.basis = space.parameters(shift), space.basis @ change
+        # Each parameter in its own unit, as slopes in x and a constant.
+        self._natural = self._forms[:, :-1] @ np.column_stack([self.basis, self.origin])
+        self._natural[:, -1] += self._forms[:, -1]
+        self._affine = self._natural / self._units[:, None]
+        self._slopes = self._affine[:, :-1]
+
+        self._stated = self._distinct_priors()
+        self._stated_rows = [i for i, _ in self._stated]
+        self.region = self._supported(space.region.normals @ change, -space.region.slack(shift))
+        shares = objective.table.select(Kind.SHARE)
+        self._unbounded = any((self._rows[i].given.lower or 0) < 0 for i in shares)
+        self._plain_shares = self._left_free(shares, self._stated_rows)
+        sides = [] if self._unbounded else self._sides(shares)
+        # E is never absent, and so has no peak.
+        self._places = np.array([i for i in sides if self._rows[i].key.component != "E"], dtype=int)
+        self._widths = peak_widths(self._rows[i].key.component for i in self._places)
+        self._totals, self._powers = self._totals_of_peaks()
+
+        # The linear predictors are normal about their usual values, given what has another prior.
+        given = [*self._stated_rows, *self._resemblance]
+        self._weak_rows = self._left_free(list(range(len(self._rows))), given)
+        directions = np.linalg.qr(design @ self.basis @ null_space(self._slopes[given])).Q
+        self._weak = directions.T @ design / WEAK_SD
+        self._usual = _usual_values(objective)
+
+    def log_density(self, parameters: Tensor, xp: ModuleType = np) -> Tensor:
+        """Up to a constant, at the table's parameters, which must lie in the region.
+
+        They are a vector, or have one in each row. `xp` is NumPy or PyTensor's `tensor`.
+        """
+        total = self.log_of_shares(parameters, xp) + self.log_of_coefficients(parameters, xp)
+        for i, prior in self._stated:
+            value = xp.dot(parameters, self._forms[i, :-1]) + self._forms[i, -1]
+            total = total + densities.log_density(prior, value, xp)
+        # A share that is rounded onto its bound would have an infinite density, and trap a chain.
+        return xp.where(total < np.inf, total, -np.inf)
+
+    def log_of_shares(self, parameters: Tensor, xp: ModuleType = np) -> Tensor:
+        """The default factor of the shares. Without it they would be uniform."""
+        if not self.has_default_shares:
+            return 0 * parameters[..., 0]
+        totals = xp.dot(parameters, self._totals.T)
+        peaks = log_peak(parameters[..., self._places] / totals, self._widths, xp)
+        return xp.sum(peaks, axis=-1) + xp.dot(xp.log(totals), self._powers)
+
+    def log_of_coefficients(self, parameters: Tensor, xp: ModuleType = np) -> Tensor:
+        """The default factor of the coefficients: a standard normal in `weak_size` dimensions."""
+        if not self.weak_size:
+            return 0 * parameters[..., 0]
+        return -xp.sum(xp.square(xp.dot(parameters - self._usual, self._weak.T)), axis=-1) / 2
+
+    @property
+    def weak_size(self) -> int:
+        return len(self._weak)
+
+    @property
+    def has_default_shares(self) -> bool:
+        return bool(self._places.size)
+
+    def slope(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
+        """`log_density` of one vector, with its gradient."""
+        whitened, totals = self._weak @ (parameters - self._usual), self._totals @ parameters
+        parts = parameters[self._places] / totals
+        value = log_peak(parts, self._widths).sum() + self._powers @ np.log(totals)
+        value, rise = value - whitened @ whitened / 2, peak_slope(parts, self._widths)
+        gradient = (self._powers - rise * parts) / totals @ self._totals
+        gradient -= whitened @ self._weak
+        gradient[self._places] += rise / totals
+        for i, prior in self._stated:
+            form = self._forms[i, :-1]
+            own, slope = densities.slope(prior, parameters @ form + self._forms[i, -1])
+            value, gradient = value + own, gradient + slope * form
+        return value, gradient
+
+    def rough(self) -> tuple[np.ndarray, np.ndarray]:
+        """Rows and targets such that the prior is a little like exp(-|rows @ x - targets|²/2)."""
+        rows = [self._weak @ self.basis]
+        targets = [self._weak @ (self._usual - self.origin)]
+        bulks = [(i, *prior.bulk) for i, prior in self._stated]
+        bulks += [(i, _RESEMBLANCE_SD, _RESEMBLANCE_SD) for i in self._resemblance]
+        for i, centre, spread in bulks:
+            # Weights that lie further apart than this would be lost in each other's rounding.
+            spread = np.clip(spread, 1e-12 * self._units[i], 1e12 * self._units[i])
+            rows.append(self._natural[[i], :-1] / spread)
+            targets.append((centre - self._natural[[i], -1]) / spread)
+        return np.vstack(rows), np.concatenate(targets)
+
+    @property
+    def heavy_tailed(self) -> list[int]:
+        """The elements of x that have a prior with heavy tails."""
+        rows = [i for i, prior in self._stated if prior.has_heavy_tails]
+        return [k for k, i in enumerate(self._chosen) if any(self._tied(i, j) for j in rows)]
+
+    def place(self, parameters: np.ndarray) -> np.ndarray:
+        """The x of these parameters."""
+        return parameters[..., self._chosen] / self._units[self._chosen]
+
+    def describe(self) -> list[Phrase]:
+        """The defaults."""
+        found = []
+        if self._plain_shares:
+            found.append(phrase("prior_of_shares", unbounded=self._unbounded))
+        correlations = [i for i in self._resemblance if self._rows[i].key.kind is not Kind.SHARE]
+        if uniform := self._left_free(correlations, self._stated_rows):
+            found.append(phrase("prior_uniform", names=self._names(uniform)))
+        if self._weak_rows:
+            found.append(phrase("prior_weak", names=self._names(self._weak_rows), sd=WEAK_SD))
+        return found
+
+    def _choose(self, basis: np.ndarray) -> list[int]:
+        """The rows of x. NUTS mixes best if what is known most closely comes first: the tightest
+        priors, and then E before C, since the data fix it better.
+        """
+
+        def spread(i: int) -> float:
+            own = (s for j, s in self._written.items() if (self._forms[j] == self._forms[i]).all())
+            return min((each.prior.bulk[1] / self._units[i] for each in own), default=np.inf)
+
+        chosen: list[int] = []
+        for i in sorted(range(len(basis)), key=lambda i: (spread(i), -i)):
+            if np.linalg.matrix_rank(basis[[*chosen, i]], tol=_NEGLIGIBLE) > len(chosen):
+                chosen.append(i)
+        return chosen
+
+    def _names(self, rows: list[int]) -> str:
+        return ", ".join(str(self._rows[i]) for i in rows)
+
+    def _distinct_priors(self) -> list[tuple[int, Prior]]:
+        """Tied rows are one parameter, so a prior that they repeat counts once."""
+        found: list[tuple[int, Prior]] = []
+        for i, prior in ((i, each.prior) for i, each in self._written.items()):
+            if not any(prior.same_as(other) and self._tied(i, j) for j, other in found):
+                found.append((i, prior))
+        return found
+
+    def _tied(self, i: int, j: int) -> bool:
+        gap = self._affine[i] - self._affine[j] * self._units[j] / self._units[i]
+        return bool(np.abs(gap).max() < _NEGLIGIBLE)
+
+    def _left_free(self, rows: list[int], given: list[int]) -> list[int]:
+        """Those of `rows` that can still vary once the values of `given` are known."""
+        moves = self._slopes @ null_space(self._slopes[given])
+        return [i for i in rows if np.abs(moves[i]).max(initial=0) > _NEGLIGIBLE]
+
+    def _sides(self, shares: list[int]) -> list[int]:
+        """The shares that bring a factor: one for each side of the region on which a share with no
+        prior is 0.
+
+        A share that is a positive combination of others, as a tied one is, reaches 0 only when
+        they do. A factor for it too would heap the prior on that corner.
+        """
+        sides = list(shares)
+        for i in self._plain_shares:
+            others = self._affine[[j for j in sides if j != i]]
+            _, distance = nnls(others.T, self._affine[i])
+            if distance < _NEGLIGIBLE:
+                sides.remove(i)
+        return [i for i in sides if i in self._plain_shares]
+
+    def _totals_of_peaks(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each share with a peak: the total that it is a part of, as slopes in the parameters,
+        and a power of that total.
+
+        The total is what its group has left once the stated shares are known, and those that more
+        groups have in common. A share that groups have in common takes the mean of their totals.
+        The power makes the prior's integral over that remainder the same whatever its size. So a
+        prior on one share is its marginal prior, and many groups do not press a common share down.
+        """
+        keys, plain = [row.key for row in self._rows], self._plain_shares
+        ties = {i: [j for j in plain if self._tied(i, j)] for i in plain}
+        parts = np.zeros((len(keys), len(keys)))
+        for i in plain:
+            own = [j for j in plain if keys[j].level == keys[i].level]
+            parts[i, own] = [len(ties[j]) <= len(ties[i]) for j in own]
+        totals = np.reshape([parts[ties[i]].mean(axis=0) for i in self._places], (-1, len(keys)))
+        return totals, (1 - totals.sum(axis=1)) / (totals @ [key.component != "E" for key in keys])
+
+    def _supported(self, normals: np.ndarray, floors: np.ndarray) -> Region:
+        """The model's region, cut down to where every prior has density."""
+        if not has_room(_region(normals, floors)):
+            raise ModelError(
+                "the bounds and constraints leave some parameter only one value",
+                "Fix it, as in `0.3*A` or `A == 0.3`, in place of its bounds.",
+            )
+        for i, prior in self._stated:
+            for sign, end in zip((1, -1), prior.support, strict=True):
+                if np.isfinite(end):
+                    normals = np.vstack([normals, sign * self._natural[i, :-1]])
+                    floors = np.append(floors, sign * (end - self._natural[i, -1]))
+            if not has_room(_region(normals, floors)):
+                raise prior.node.error(
+                    f"this prior allows no value that {self._written[i].title} can take",
+                    "Widen it, the other priors, or the bounds.",
+                )
+        return _region(normals, floors)
+
+
+def _design_root(objective: Objective, left_out: list[int]) -> np.ndarray:
+    """R such that |R δ| is the root mean square by which a change δ moves the pairs' linear
+    predictors.
+    """
+    weighted = weighted_design(objective.terms)
+    weighted[left_out] = 0
+    return np.asarray(np.linalg.qr(weighted.T, mode="r"))
+
+
+def _usual_values(objective: Objective) -> np.ndarray:
+    """No effect of any covariate, and the trait's overall level, variance and thresholds."""
+    table, scale = objective.table, objective.scale
+    usual = np.array([scale.starts.get(row.key.within(None), 0.0) for row in table.rows])
+    usual[table.select(Kind.INTERCEPT)] = scale.intercept
+    return usual
+
+
+def _region(normals: np.ndarray, floors: np.ndarray) -> Region:
+    lengths = np.linalg.norm(normals, axis=1)
+    return Region(normals / lengths[:, None], floors / lengths)

@@ -1,0 +1,79 @@
+"""The tests that all kinds of twin have the same means, variances and thresholds."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from twindsl.commands.hypotheses import table_row
+from twindsl.commands.saturated import SATURATED, Saturated, fit_saturated, has_saturated
+from twindsl.common.notices import Notice, note, quoted, warning
+from twindsl.common.settings import Settings
+from twindsl.descriptive.summaries import estimate_rows, model_notes, settings_used
+from twindsl.errors import DataError, TwinDSLError
+from twindsl.inference.estimates import estimate
+from twindsl.inference.margins import cell_blocks
+from twindsl.language.rewriting import without_moderation
+from twindsl.language.spec import TraitSpec
+from twindsl.records.single import AssumptionsRecord, AssumptionTests, ModelTest
+from twindsl.study.trait import TraitStudy
+from twindsl.study.weighting import study_notices
+
+
+def assumptions_record(
+    study: TraitStudy, spec: TraitSpec, specs: Mapping[str, TraitSpec], settings: Settings
+) -> AssumptionsRecord:
+    """`specs` are the genetic models to set against the saturated model of `spec`."""
+    if not has_saturated(study, spec):
+        problem = "the saturated model needs twins alone, with their means or variances"
+        raise DataError(problem, "`compare` tests each model against free correlations.")
+    top = fit_saturated(study, [spec], settings, study.observations())
+    found, fitted = assumption_tests(top, settings.level), top.fitted
+    models, notices = list(found.models), list(found.notices)
+    if spec.moderation:
+        notices.append(note("moderators_left_out"))
+    untested: list[str] = []
+    for name, own in specs.items():
+        try:
+            other = fitted.refit(without_moderation(own, own.structure) if own.moderation else own)
+        except TwinDSLError as error:
+            notices.append(note("no_test", claim=name, problem=quoted(error.problem)))
+        else:
+            models.append(table_row(name, other, test := top.test_of(name, other)))
+            untested += [] if test or top.withheld else [name]
+    notices += [note("not_within_saturated", models=untested)] if untested else []
+    blocks = cell_blocks(fitted.solution.objective, [cell for own in top.cells for cell in own])
+    rows = estimate_rows(estimate(fitted.solution, blocks, "wald", settings.level))
+    told = [*study_notices(study, fitted.observed), *model_notes(study, fitted.frame, {})]
+    told = [
+        each for each in told if each.code not in ("risk_at_covariates", "levels_at_covariates")
+    ]
+    told += [*fitted.sparse_warnings, *fitted.trait_warnings, *notices]
+    header = replace(fitted.header, model=str(spec), structure=SATURATED)
+    used = replace(settings_used(settings), intervals="wald")
+    return AssumptionsRecord(found.tests, models, told, header, rows, fitted.criteria, used)
+
+
+def assumption_tests(top: Saturated, level: float) -> AssumptionTests:
+    """Each step given those before it, and then all at once."""
+    if not top.steps:
+        problem = "there is nothing to compare: the twins are of one kind, and in no order"
+        raise DataError(problem, "Give both zygosities, or a file with a row for each pair.")
+    tests, models = [], [table_row(SATURATED, top.fitted)]
+    for count, step in enumerate(top.steps, 1):
+        claim, whole = step.claim, top.test_of_steps(count)
+        tests.append(ModelTest(models[-1].name, claim, claim, **vars(step.test), code="assumption"))
+        models.append(table_row(claim, step.fitted, whole))
+    notices = [*top.notices, *top.withheld, *_rejections(top, tests, 1 - level)]
+    if top.fitted.frame.spec.covariates():
+        notices.append(note("slopes_shared"))
+    if len(tests) > 1 and whole:
+        tests.append(ModelTest(SATURATED, claim, "all of these", **vars(whole), code="assumptions"))
+    return AssumptionTests(tests, models, notices)
+
+
+def _rejections(top: Saturated, tests: Sequence[ModelTest], alpha: float) -> Iterator[Notice]:
+    """With Bonferroni's correction, or one in five sound studies would be warned."""
+    if claims := [test.hypothesis for test in tests if test.p < alpha / len(tests)]:
+        is_mixed = any(
+            each.code == "opposite_sex_as_dz" for each in top.fitted.study.account.notices
+        )
+        yield warning("assumption_rejected", claims=claims, several=len(claims) > 1, mixed=is_mixed)

@@ -1,0 +1,170 @@
+"""Fitting each trait, and putting the results together."""
+
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any
+
+from twindsl.commands.batch.columns import Traits
+from twindsl.commands.batch.counts import case_counts
+from twindsl.commands.batch.part import Part
+from twindsl.commands.fit import Fitted, fit_study
+from twindsl.commands.joint import hypotheses
+from twindsl.commands.joint.fit import JointFitted, fit_joint
+from twindsl.commands.significance import adjusted, zero_tests
+from twindsl.common.keys import Key, column_name
+from twindsl.common.notices import phrase, quoted, warning
+from twindsl.common.parallel import Workers
+from twindsl.common.settings import Settings
+from twindsl.common.version import __version__
+from twindsl.descriptive.disclosure import withholding
+from twindsl.descriptive.gaps import weighted_gaps
+from twindsl.descriptive.summaries import diagnoses_used, settings_used
+from twindsl.errors import TwinDSLError
+from twindsl.language.syntax import Name
+from twindsl.language.template import Template
+from twindsl.records.many import BatchRecord, TableUsed, TraitGaps, TraitRecord
+from twindsl.records.parts import Count, ZeroTest
+from twindsl.study.joint_plan import Plan, plan_any
+from twindsl.study.study import load_joint_study
+from twindsl.study.trait import TraitStudy, load_study
+from twindsl.tables.table import Table
+
+# The error of a trait that keeps killing its worker.
+LOST = phrase("worker_killed")
+_Task = tuple[str, Mapping[str, str], Part]
+
+
+@dataclass(frozen=True)
+class _Shared:
+    """With `fewest`, diseases get their gaps, of at least so many pairs."""
+
+    template: Template
+    table: Table
+    settings: Settings
+    fewest: int | None
+    hide_below: int | None
+
+
+@dataclass(frozen=True)
+class _Tasks(Sequence[_Task]):
+    """Reads a trait's columns only when its turn comes."""
+
+    traits: Traits
+    names: list[str]
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __getitem__(self, place: Any) -> Any:
+        name, following = self.names[place], islice(self.names, place, None)
+        return name, self.traits.values[name], self.traits.part(name, following)
+
+
+def fit_traits(
+    template: Template,
+    traits: Traits,
+    names: list[str],
+    settings: Settings,
+    fewest: int | None,
+    hide_below: int | None = None,
+) -> Generator[list[TraitRecord], None, None]:
+    """The traits of these names, as they come in."""
+    alone = replace(settings, workers=Workers(1, None, False))
+    shared = _Shared(template, traits.shared(), alone, fewest, hide_below)
+
+    def lost(place: int) -> TraitRecord:
+        name = names[place]
+        return TraitRecord(name, traits.values[name], False, False, error=LOST)
+
+    tasks = _Tasks(traits, names)
+    with closing(settings.workers.arrivals(_fit_trait, shared, tasks, "Batch", lost)) as arrivals:
+        yield from (list(records.values()) for records in arrivals)
+
+
+def batch_record(
+    template: Template, traits: Traits, found: Mapping[str, TraitRecord], settings: Settings
+) -> BatchRecord:
+    """As if nothing had been resumed or written."""
+    ordered = adjusted([found[name] for name in traits.values])
+    total, failed, notices = len(ordered), sum(not trait.converged for trait in ordered), []
+    if failed:
+        notices.append(warning("traits_not_fitted", failed=failed, total=total))
+    if doubted := sum(trait.converged and not trait.trustworthy for trait in ordered):
+        notices.append(warning("traits_untrustworthy", doubted=doubted, total=total))
+    if warned := sum(any(each.is_warning for each in trait.notices) for trait in ordered):
+        notices.append(warning("traits_with_warnings", warned=warned, total=total))
+    table = TableUsed(traits.stream.table.name, Count(len(traits.stream.table.index)))
+    model, used, fitted = str(template), settings_used(settings), total - failed
+    return BatchRecord(__version__, model, table, used, None, fitted, failed, 0, ordered, notices)
+
+
+def _fit_trait(shared: _Shared, task: _Task) -> TraitRecord:
+    name, values, part = task
+    found, table = TraitRecord(name, values, False, False), part.joined(shared.table)
+    try:
+        plan, settings = plan_any(shared.template.fill(values)), shared.settings
+        fitted: Fitted | JointFitted
+        if isinstance(plan, Plan):
+            fitted = fit_joint(load_joint_study(plan, table, table.options), plan.spec, settings)
+            tests = hypotheses.zero_tests(fitted)
+        else:
+            study = load_study(plan, table, table.options)
+            found = _counted(found, study, plan.spec.group)
+            if shared.fewest and study.censoring_line:
+                gaps = weighted_gaps(study, settings.level, shared.fewest)
+                found = replace(found, gaps=TraitGaps(*gaps))
+            if withheld := withholding(study, plan.spec, shared.hide_below):
+                return replace(found, error=withheld[0], notices=[*found.notices, withheld[1]])
+            fitted = fit_study(study, plan.spec, settings)
+            tests = zero_tests(fitted)
+        record, trusted = fitted.record(), not fitted.trait_warnings
+    except MemoryError:
+        raise  # It is no fault of the trait, which a later run should try again.
+    except Exception as error:
+        return replace(found, error=quoted(reason(error)))
+    rows, notices = [], list(record.notices)
+    for row in record.estimates:
+        test = ZeroTest()
+        if trusted and row.key in tests:
+            test = replace(tests[row.key], family=_family(row.key, fitted, shared.template))
+        status = "untrustworthy" if not trusted and row.status in (None, "at bound") else row.status
+        rows.append(replace(row, zero_test=test, status=status))
+    if failed := dict.fromkeys(
+        key.name for key, test in tests.items() if trusted and test.p is None
+    ):
+        notices.append(warning("no_p_value", names=list(failed)))
+    data = replace(record.header.data, source=None)
+    found = replace(found, converged=True, trustworthy=trusted, data=data)
+    return replace(found, estimates=rows, notices=notices)
+
+
+def _counted(trait: TraitRecord, study: TraitStudy, group: Name | None) -> TraitRecord:
+    """With what can be said before a fit, which may fail. The data's warnings may tell why."""
+    account = study.account
+    return replace(
+        trait,
+        counts=case_counts(study, group),
+        diagnoses=diagnoses_used(account.linkage),
+        notices=[each for each in account.notices if each.is_warning],
+    )
+
+
+def _family(key: Key, fitted: Fitted | JointFitted, template: Template) -> str:
+    """An id that is the same for one estimate in every trait. A batch stores it to resume."""
+    if isinstance(fitted, JointFitted):
+        places = [fitted.spec.structure.variables.index(v) for v in (key.trait, key.other)]
+        return f"{key.name} {places} {key.group}"
+    if key.term is None:
+        return f"{key.name} {key.group}"
+    written = template.written(fitted.solution.objective.table.behind(key)[0].span)
+    return f"{key.component or ''}~{written or column_name(key.term)} {key.group}"
+
+
+def reason(error: Exception) -> str:
+    """Why a fit failed, on one line."""
+    if not isinstance(error, TwinDSLError):
+        return f"a fault in twindsl, which should be reported: {type(error).__name__}: {error}"
+    found = getattr(error, "errors", None) or [error]
+    return " ".join(f"{each.problem}. {each.remedy}".strip() for each in found)

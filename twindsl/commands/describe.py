@@ -1,0 +1,116 @@
+"""What the data say without a genetic model."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from twindsl.censoring.protocol import CASE, CENSORED, COMPETING
+from twindsl.common.notices import note
+from twindsl.common.settings import Settings
+from twindsl.descriptive.birth_cohorts import risk_by_cohort
+from twindsl.descriptive.cohort_table import cohort_rows
+from twindsl.descriptive.disclosure import safe_estimates
+from twindsl.descriptive.follow_up import follow_up_summary
+from twindsl.descriptive.gaps import weighted_gaps
+from twindsl.descriptive.model_free import model_free_estimates, whole_pairs
+from twindsl.descriptive.summaries import settings_used, study_header
+from twindsl.families.dyads import Dyads
+from twindsl.language.spec import TraitSpec
+from twindsl.language.syntax import Name
+from twindsl.numerics.rounding import round_step
+from twindsl.records.parts import Count, Endings, StatusRow
+from twindsl.records.single import DescribeRecord
+from twindsl.study.plan import require_raw_data
+from twindsl.study.soundness import late_levels
+from twindsl.study.trait import TraitStudy
+from twindsl.study.weighting import study_notices
+
+_ENDINGS = {"case": CASE, "competing": COMPETING, "censored": CENSORED}
+
+
+def describe_record(
+    study: TraitStudy,
+    spec: TraitSpec,
+    ages: Sequence[float] | None,
+    by: Name | None,
+    settings: Settings,
+    fewest: int = 1,
+) -> DescribeRecord:
+    """`by` is a column to split the risk by, and nothing is said of under `fewest` people."""
+    require_raw_data(spec, "a description")
+    study = replace(study, predictors=())
+    is_censored, z = study.trait.follow_up is not None, float(ndtri(0.5 + settings.level / 2))
+    grid: Sequence[float | None] = (ages or default_ages(study)) if is_censored else [None]
+    entries, seen = model_free_estimates(study, grid, by, z)
+    is_late, cohorts = is_censored and study.follow_up.entry is not None, None
+    if is_censored and fewest == 1:
+        cohorts = risk_by_cohort(
+            study.people(), ages if ages and ages[1:] else default_ages(study), z
+        )
+    notices = study_notices(study, [seen], grid) if seen else list(study.account.notices)
+    if by and is_late and (late := late_levels(study, by)):
+        notices.append(note("late_levels", column=by.text, levels=late))
+        entries = [
+            replace(each, estimates=[row for row in each.estimates if row.key.level not in late])
+            for each in entries
+        ]
+    gaps, test, told = (
+        weighted_gaps(study, settings.level, fewest) if is_censored else ([], None, [])
+    )
+    summary, people = follow_up_summary(study, seen, fewest), cohort_rows(study, by, fewest)
+    return DescribeRecord(
+        header=study_header(study, spec),
+        endings=Endings(_status_table(study), summary, cohorts, people, _level_table(study)),
+        ages=safe_estimates(entries, study, by, fewest) if fewest > 1 else entries,
+        gaps=gaps,
+        risk_method="weighted mean" if is_late or not is_censored else "Aalen-Johansen",
+        settings=replace(settings_used(settings), intervals="wald"),
+        notices=[*notices, *told],
+        gap_test=test,
+        hide_below=fewest if fewest > 1 else None,
+    )
+
+
+def default_ages(study: TraitStudy) -> list[float]:
+    """Round ages from the early cases up to the study's own age; or a model's several ages."""
+    if len(study.by) > 1:
+        return list(study.by)
+    follow_up, high = study.follow_up, study.oldest_age
+    cases = follow_up.time[follow_up.ending == CASE]
+    low = float(np.quantile(cases if len(cases) else follow_up.time, 0.05))
+    if high <= low:
+        return [high]
+    step = round_step(high - low, 9)
+    grid = np.arange(math.floor(low / step) + 1, math.floor(high / step) + 1) * step
+    return sorted({round(float(age), 10) for age in grid} | {high})
+
+
+def _status_table(study: TraitStudy) -> list[StatusRow]:
+    """Whole pairs by their twins' status at the end of follow-up."""
+    dyads = study.dyads
+    if study.trait.follow_up:
+        status, names = study.follow_up.ending, _ENDINGS
+    elif study.trait.margin.has_cases:
+        status, names = (dyads.values["y"] > 0).astype(np.int8), {"case": 1, "unaffected": 0}
+    else:
+        return []
+    return _pairs_by(dyads, status, names)
+
+
+def _level_table(study: TraitStudy) -> list[StatusRow] | None:
+    names = {name: place for place, name in enumerate(study.account.categories)}
+    return _pairs_by(study.dyads, study.dyads.values["y"], names) if names else None
+
+
+def _pairs_by(dyads: Dyads, status: np.ndarray, names: Mapping[str, int]) -> list[StatusRow]:
+    rows = []
+    for first, second in itertools.combinations_with_replacement(names, 2):
+        wanted = np.array([[names[first]], [names[second]]])
+        found = (status == wanted).all(axis=0) | (status == wanted[::-1]).all(axis=0)
+        counts = {k: Count(int(dyads.count @ (found & v))) for k, v in whole_pairs(dyads).items()}
+        rows.append(StatusRow(first, second, counts))
+    return rows

@@ -1,0 +1,174 @@
+"""The saturated model: a margin for each kind of twin, and a correlation for each kind of pair."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby, pairwise, product
+
+import numpy as np
+
+from twindsl.commands import skew
+from twindsl.commands.fit import Fitted, fit_study
+from twindsl.commands.hypotheses import together
+from twindsl.common.keys import Key, Kind
+from twindsl.common.notices import Notice, note
+from twindsl.common.settings import Settings
+from twindsl.errors import EstimationError
+from twindsl.families.seats import OPPOSITE
+from twindsl.families.variable import Variable
+from twindsl.inference.margins import cell_form, margin_keys
+from twindsl.inference.nesting import RatioTest, ratio_test
+from twindsl.inference.scores import Score, score, score_test, takes_scores
+from twindsl.language.rewriting import saturated
+from twindsl.language.spec import TraitSpec
+from twindsl.model.cells import SEAT, Cell
+from twindsl.model.frame import ModelFrame
+from twindsl.model.objective import Hypothesis
+from twindsl.model.parameters import hypothesis
+from twindsl.model.terms import Observations
+from twindsl.records.single import ModelTest
+from twindsl.study.trait import TraitStudy
+
+SATURATED = "saturated"
+
+
+@dataclass(frozen=True)
+class Step:
+    """The model under one more claim of equal margins. `score` is that of the claim alone."""
+
+    claim: str
+    fitted: Fitted
+    test: RatioTest
+    score: Score | None
+
+
+@dataclass(frozen=True)
+class Saturated:
+    """`cells` has each group's kinds of twin. The first has the group's own parameters, and the
+    others have offsets from those.
+    """
+
+    fitted: Fitted
+    cells: Sequence[Sequence[Cell]]
+    notices: Sequence[Notice]
+
+    @cached_property
+    def withheld(self) -> list[Notice]:
+        """That variances are not compared across zygosity, and so no model with this one."""
+        return skew.of_zygosities(self.fitted)
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        """Each is tested given those before it."""
+        above, held, found = self.fitted, [], []
+        for claim, restrictions, is_pooled in self._claims():
+            if is_pooled and self.withheld:
+                break
+            held.append(restrictions)
+            below, own = above.restricted(together(*held)), None
+            if takes_scores(above.solution):
+                own = score(above.solution, below.solution, is_pooled)
+            if test := score_test([own]) if own else ratio_test(above.solution, below.solution):
+                found.append(Step(claim, below, test, own))
+            above = below
+        return found
+
+    def test_of_steps(self, count: int) -> RatioTest | None:
+        """Of the first so many at once."""
+        if scores := [step.score for step in self.steps[:count] if step.score]:
+            return score_test(scores)
+        return ratio_test(self.fitted.solution, self.steps[count - 1].fitted.solution)
+
+    def test_of(self, name: str, fitted: Fitted) -> ModelTest | None:
+        """None unless that model is nested in this one. A share that ends on its bound counts as
+        fixed there, except in plain maximum likelihood, which counts parameters as OpenMx does.
+        """
+        if self.withheld:
+            return None
+        solution, claim = self.fitted.solution, f"{name} fits as well as the saturated model"
+        if takes_scores(solution):
+            last = self.steps[-1].fitted.solution if self.steps else solution
+            own = score(last, fitted.solution, holds_bounds=True)
+            earlier = [step.score for step in self.steps if step.score]
+            test = score_test([*earlier, own]) if own else None
+        else:
+            test = ratio_test(solution, fitted.solution, holds_bounds=not solution.trusts_model)
+        return ModelTest(SATURATED, name, claim, **vars(test), code=SATURATED) if test else None
+
+    def _claims(self) -> Iterator[tuple[str, Hypothesis, bool]]:
+        """With its restrictions, and whether it sets the variances of different pairs equal."""
+        keys = margin_keys(self.fitted.solution.objective)
+        parts = {"thresholds": keys}
+        if not self.fitted.frame.margin.has_cases:
+            means = [key for key in keys if key.kind is Kind.INTERCEPT]
+            parts = {"means": means, "variances": [key for key in keys if key not in means]}
+        kinds = [[list(own) for _, own in groupby(g, lambda c: c.relation)] for g in self.cells]
+        compared = {
+            "twin order": [both for group in kinds for kind in group for both in pairwise(kind)],
+            "zygosity": [both for group in kinds for both in pairwise(kind[0] for kind in group)],
+        }
+        for (across, cells), (what, own) in product(compared.items(), parts.items()):
+            is_pooled = (what, across) == ("variances", "zygosity")
+            yield f"equal {what} across {across}", _equal(own, cells), is_pooled
+
+
+def _equal(keys: Sequence[Key], cells: Sequence[tuple[Cell, Cell]]) -> Hypothesis:
+    return lambda table: [
+        hypothesis(cell_form(table, key, first) - cell_form(table, key, second))
+        for key in keys
+        for first, second in cells
+    ]
+
+
+def has_saturated(study: TraitStudy, spec: TraitSpec) -> bool:
+    """Twins alone do. Published correlations have no margins."""
+    return study.dyads.are_twins and not spec.is_standardised
+
+
+def fit_saturated(
+    study: TraitStudy,
+    specs: Sequence[TraitSpec],
+    settings: Settings,
+    observed: Sequence[Observations],
+) -> Saturated:
+    """With the groups and the covariates of all these models."""
+    spec, seats, notices = saturated(specs), study.account.seats, []
+    frame = study.frame(spec, [each.age for each in observed])
+    assert seats is not None
+    if not (seats % OPPOSITE).any():
+        notices.append(note("no_order"))
+    elif not spec.summary and _is_sorted(frame, observed[-1]):
+        seats = seats - seats % OPPOSITE
+        notices.append(note("order_follows_outcome"))
+    seated = [_with_seats(each, seats) for each in observed]
+    cells = frame.cells((1, 2) if (seats % OPPOSITE).any() else (None,))
+    for each in seated if frame.margin.has_cases else ():
+        _require_all_outcomes(frame, each, [cell for own in cells for cell in own])
+    apart = tuple(cell for own in cells for cell in own[1:])
+    frame = replace(frame, apart=apart, means_apart=bool(apart) and spec.has_means)
+    return Saturated(fit_study(study, frame, settings, seated), cells, notices)
+
+
+def _is_sorted(frame: ModelFrame, seen: Observations) -> bool:
+    """As a table of counts is, in which all discordant pairs have the case first."""
+    first, second = frame.groups(seen.dyads)
+    signs = np.sign(seen.y[0] - 1.0 * seen.y[1])[(seen.weights.values > 0) & (first == second)]
+    return not ((signs > 0).any() and (signs < 0).any())
+
+
+def _with_seats(seen: Observations, seats: np.ndarray) -> Observations:
+    dyads = seen.dyads
+    covariates = {**dyads.covariates, SEAT: Variable(SEAT, seats[dyads.person].astype(np.intp))}
+    return replace(seen, dyads=replace(dyads, covariates=covariates))
+
+
+def _require_all_outcomes(frame: ModelFrame, seen: Observations, cells: Sequence[Cell]) -> None:
+    known = seen.dyads.present & (seen.weights.values > 0)
+    size = len(np.unique(seen.y[known]))
+    for cell in cells:
+        if len(np.unique(seen.y[known & frame.members(cell, seen.dyads)])) < size:
+            lacking = "a level of the trait is empty" if size > 2 else "all or none are cases"
+            raise EstimationError(
+                f"the saturated model has no estimate, since {lacking} in `{cell}`",
+                "Merge levels or groups, or use a later age.",
+            )

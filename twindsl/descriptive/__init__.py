@@ -1,0 +1,1 @@
+"""What the data say with no genetic model."""

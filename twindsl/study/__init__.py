@@ -1,0 +1,1 @@
+"""The people of a table as a model reads them: their relations, outcomes and censoring."""

@@ -1,0 +1,167 @@
+"""A model with its outcome type and censoring model understood, and its defaults filled in."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from twindsl.censoring.fit import HAZARD_MODELS
+from twindsl.censoring.kaplan_meier import KaplanMeier
+from twindsl.censoring.schemes import SCHEMES
+from twindsl.common.notices import Notice, note
+from twindsl.errors import TwinDSLError
+from twindsl.language.censoring import NONE, CensoringLine, read_censoring
+from twindsl.language.derived import is_constant, stored_columns
+from twindsl.language.rewriting import with_censoring
+from twindsl.language.spec import TraitSpec
+from twindsl.language.syntax import Call, Name
+from twindsl.model.traits.registry import read_trait
+from twindsl.model.traits.trait import FollowUpLine, Trait
+from twindsl.study.traps import refuse_traps
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the text says of a censored outcome's weights. `study/defaults.py` settles the rest.
+
+    line: the censoring model as written, or else `default`. It is None in a naive analysis.
+    by: the ages, if any are written.
+    factors: the columns that the outcome's model takes as levels, even if they hold numbers.
+    dates: the columns that say when the register opens and closes, if they have few values.
+    """
+
+    line: CensoringLine | None
+    default: CensoringLine
+    is_written: bool
+    by: tuple[float, ...]
+    group: Name | None
+    factors: tuple[Name, ...]
+    dates: tuple[Name, ...]
+
+    def unwritten(self) -> Request:
+        return replace(self, line=self.default, is_written=False)
+
+
+@dataclass(frozen=True)
+class TraitPlan:
+    """`request` is None for a trait that is not censored."""
+
+    spec: TraitSpec
+    trait: Trait
+    request: Request | None = None
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def censoring(self) -> CensoringLine | None:
+        """Before the data are seen. A naive analysis has none."""
+        return self.request.line if self.request else None
+
+    @property
+    def covariates(self) -> tuple[Name, ...]:
+        """Of the trait and of censoring."""
+        lines = filter(None, (self.request.line, self.request.default)) if self.request else ()
+        of_censoring = (name for line in lines for name in line.columns)
+        return tuple(dict.fromkeys([*self.spec.predictors(), *of_censoring]))
+
+
+def make_plan(spec: TraitSpec) -> TraitPlan:
+    trait = read_trait(spec)
+    _check_covariates(spec, trait)
+    for node in spec.variances if trait.margin.has_cases else ():
+        problem = f"a `{spec.outcome.function}` outcome has no variance in units of its own"
+        raise node.error(problem, "Its liability has the variance 1, so use the shares.")
+    if spec.summary and (trait.margin.has_cases or trait.expression):
+        raise trait.call.error(
+            "published moments serve only a continuous trait, as it stands in the table",
+            "Write `continuous(column)`. For a binary trait, give its pairs with `count:`.",
+        )
+    refuse_traps(spec)
+    if trait.follow_up is None:
+        if spec.censoring is not None and spec.censoring != NONE:
+            raise spec.censoring.error(
+                f"a `{spec.outcome.function}` outcome is not censored",
+                "Remove this line, or declare the outcome with `event(time, status, cause = …)`.",
+            )
+        return TraitPlan(spec, trait)
+    request = _request(spec, trait.follow_up)
+    line, is_open = request.line, bool(spec.predictors() or request.dates)
+    if line and not is_open:
+        spec = with_censoring(spec, line.spelt_out())
+    model = None if is_open else str(request.default.call)
+    notices = [] if request.is_written else [note("default_censoring", model=model)]
+    return TraitPlan(spec, trait, request, tuple(notices))
+
+
+def _request(spec: TraitSpec, follow_up: FollowUpLine) -> Request:
+    models = {name: model.takes_covariates for name, model in HAZARD_MODELS.items()}
+    default = read_censoring(default_censoring(spec), models, list(SCHEMES))
+    assert default
+    line = read_censoring(spec.censoring, models, list(SCHEMES)) if spec.censoring else default
+    if line:
+        _check_weights(line, follow_up, default.call)
+    covariates = (x for term in (*spec.regression, *spec.moderators) for x in term.covariates)
+    factors = [x.columns[0] for x in covariates if x.form == "factor"]
+    ends = (age.end for age in (follow_up.entry, follow_up.until) if age and age.born)
+    return Request(
+        line=line,
+        default=default,
+        is_written=spec.censoring is not None,
+        by=follow_up.by,
+        group=spec.group,
+        factors=(*factors, *filter(None, [spec.group])),
+        dates=tuple(end for end in ends if isinstance(end, Name)),
+    )
+
+
+def require_raw_data(spec: TraitSpec, what: str) -> None:
+    if spec.summary:
+        raise TwinDSLError(
+            f"{what} needs the twins' own values, and these data are published moments",
+            "`fit`, `compare` and `assumptions` take those.",
+        )
+
+
+def weighted_plan(plan: TraitPlan) -> TraitPlan:
+    """The plan itself, or in place of a naive one that with the default censoring model."""
+    if plan.censoring or plan.request is None:
+        return plan
+    spec = with_censoring(plan.spec, plan.request.default.spelt_out())
+    return replace(plan, spec=spec, request=plan.request.unwritten())
+
+
+def default_censoring(spec: TraitSpec) -> Call:
+    kinship = spec.relatives.kinship
+    kinds = (kinship,) if kinship else spec.zygosity_columns
+    return Call(Name("km"), tuple(name for name in kinds if not is_constant(name)))
+
+
+def _check_weights(line: CensoringLine, follow_up: FollowUpLine, default: Call) -> None:
+    is_plain, scheme = HAZARD_MODELS[line.model] is KaplanMeier, SCHEMES[line.weights]
+    if scheme.old_enough_only and follow_up.until is None:
+        raise line.call.error(
+            "calendar weights need the age of each pair when the register closes",
+            'Add it to `event(…)`, as `until = age(born, "2015-12-31")` or as a column of ages; or '
+            'to `follow:`, as `closes = "2015-12-31"`.',
+        )
+    if scheme.old_enough_only and not is_plain:
+        kinds = "".join(f"{name}, " for name in default.arguments)
+        raise line.call.error(
+            "calendar weights need Kaplan-Meier",
+            f'Write `censoring ~ km({kinds}weights = "calendar")`. A measurement '
+            "that bears on emigration can be a stratum, as in `cut(x, c(10, 20))`.",
+        )
+    if follow_up.entry and (not is_plain or scheme.needs_shared_censoring):
+        raise line.call.error(
+            "delayed entry needs Kaplan-Meier state weights", f"Write `censoring ~ {default}`."
+        )
+
+
+def _check_covariates(spec: TraitSpec, trait: Trait) -> None:
+    """Some of an expression's columns may be covariates, but all of them would give it away."""
+    columns, covariates = trait.columns, stored_columns(spec.covariates())
+    if trait.follow_up:
+        columns = trait.follow_up.telling
+    elif not set(columns) <= set(covariates):
+        return
+    for name in covariates:
+        if name in columns:
+            raise name.error(f"`{name}` is part of the outcome", "It cannot also be a covariate.")
