@@ -56,33 +56,33 @@ class ModeratedShare:
         return math.expm1(stop * LOG_LARGEST_FACTOR / 2) / _STEEPEST_PATH if self.paths else stop
 
 
-def moderated_shares(blocks: list[LinearPredictors], space: Space) -> tuple[ModeratedShare, ...]:
+def moderated_shares(trait: TraitModel, space: Space) -> tuple[ModeratedShare, ...]:
     """A start or a bound that lies far out moves the limit with it."""
-    found, table, paths = [], blocks[0].table, blocks[0].frame.spec.paths
-    for component in blocks[0].frame.moderation:
+    found, table, paths, blocks = [], trait.table, trait.frame.spec.paths, _predictors(trait)
+    for component in trait.frame.moderation:
         log_factors = np.hstack([b.moderator(component, twin) for b in blocks for twin in (0, 1)])
         text, limits = f"the moderation of {component} at its limit", []
-        for form in log_factors[:, _outermost(space.basis.T @ log_factors)].T:
+        for form in trait.form(log_factors[:, _outermost(space.basis[trait.places].T @ log_factors)].T):
             largest, beyond = (_STEEPEST_PATH,) * 2 if paths else (LOG_LARGEST_FACTOR, 1.0)
             largest += max(form @ space.origin, 0.0)
             limits.append(Restriction(-form, -largest, text, limit=True, beyond=beyond))
-        shares = table.select(Kind.SHARE, component=component)
-        slopes = table.select(Kind.MODERATION, component=component)
+        shares = trait.places[table.select(Kind.SHARE, component=component)].tolist()
+        slopes = trait.places[table.select(Kind.MODERATION, component=component)].tolist()
         found.append(ModeratedShare(component, shares, slopes, tuple(limits), paths))
     return tuple(found)
 
 
-def sign_bounds(blocks: list[LinearPredictors], space: Space) -> list[Restriction]:
+def sign_bounds(trait: TraitModel, space: Space) -> list[Restriction]:
     """Paths that are taken to be positive for all twins, as the data cannot tell their signs.
 
     That is so if a path has a parameter for each value of its moderators, as with sex, and no pair
     joins two of those values. Each value's sign could then be turned with no change in the fit.
     """
-    frame, found = blocks[0].frame, []
+    frame, found, blocks = trait.frame, [], _predictors(trait)
     for component in frame.moderation if frame.spec.paths else ():
         first, second = (np.hstack([b.moderator(component, i) for b in blocks]) for i in (0, 1))
         whole = np.concatenate([b.dyads.whole for b in blocks])
-        is_free = space.basis.any(axis=1, keepdims=True)
+        is_free = space.basis[trait.places].any(axis=1, keepdims=True)
         first, second = first * is_free, np.where(whole, second, first) * is_free
         if component != "E" and not np.array_equal(first, second):
             continue
@@ -91,9 +91,13 @@ def sign_bounds(blocks: list[LinearPredictors], space: Space) -> list[Restrictio
         _, kinds = number_rows(design, design.shape[1])
         if len(kinds) <= len(design) and np.linalg.matrix_rank(design[:, kinds]) == len(kinds):
             text = f"the floor of 0 under every twin's path from {component}"
-            forms = (form for form in slopes[:, kinds].T if form.any())
+            forms = (form for form in trait.form(slopes[:, kinds].T) if form.any())
             found += [Restriction(form, _LEAST_PATH - 1, text) for form in forms]
     return found
+
+
+def _predictors(trait: TraitModel) -> list[LinearPredictors]:
+    return [trait.predictors(source.cells.dyads) for source in trait.sources]
 
 
 def _outermost(points: np.ndarray) -> list[int]:

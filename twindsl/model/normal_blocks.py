@@ -44,7 +44,7 @@ def total(
 ) -> Point:
     """The log likelihood of all blocks."""
     size = len(moments)
-    value, gradient, information = 0.0, np.zeros(size), np.zeros((size, size))
+    value, gradient, information = 0.0, np.zeros(size), np.zeros((size, size) if kind else (0, 0))
     try:
         for block in blocks:
             own = block(moments, kind)
@@ -107,19 +107,19 @@ class NormalBlock:
         value -= np.vdot(precision, squares) / 2
 
         spread = precision @ squares @ precision
-        pull = products[:, size:] @ precision
+        standardised = products[:, size:] @ precision
         gradient = (spread - n * precision).sum(axis=0).ravel() / 2 @ self.of_entries
-        gradient += pull[:, np.arange(len(owner)), owner].sum(axis=0) @ self.of_slopes
+        gradient += standardised[:, np.arange(len(owner)), owner].sum(axis=0) @ self.of_slopes
 
         if kind is None:
             return Point(moments[self.places], float(value), gradient, np.empty((0, 0)))
         if kind == "expected":
-            spread, pull = n * precision, 0 * pull
+            spread, standardised = n * precision, 0 * standardised
         flat = (len(n), size * size)
         entries = precision.reshape(flat).T @ (spread - n * precision / 2).reshape(flat)
         entries = entries.reshape((size,) * 4).transpose(0, 2, 1, 3).reshape(flat[1], flat[1])
         slopes = (precision[:, owner][:, :, owner] * self.sums[:, size:, size:]).sum(axis=0)
-        mixed = precision[:, owner].transpose(1, 2, 0) @ pull.transpose(1, 0, 2)
+        mixed = precision[:, owner].transpose(1, 2, 0) @ standardised.transpose(1, 0, 2)
         mixed = self.of_slopes.T @ mixed.reshape(len(owner), -1) @ self.of_entries
         information = self.of_entries.T @ entries @ self.of_entries + mixed + mixed.T
         information += self.of_slopes.T @ slopes @ self.of_slopes
@@ -131,9 +131,9 @@ class NormalBlock:
         for precision, whole in zip(self._precision(moments)[0], self.parts, strict=True):
             for part in np.array_split(whole, 1 + len(whole) * size * size // 1_000_000):
                 values = self.values[:, part]
-                pull = precision @ residual @ values
-                entries = (pull[:, None] * pull - precision[..., None]).reshape(size * size, -1) / 2
-                slopes = values[size:] * pull[self.owner]
+                standardised = precision @ residual @ values
+                entries = (standardised[:, None] * standardised - precision[..., None]).reshape(size * size, -1) / 2
+                slopes = values[size:] * standardised[self.owner]
                 yield self.members[part], self.of_entries.T @ entries + self.of_slopes.T @ slopes
 
     def values_by_family(self, moments: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The parameter table: a row for each parameter, and the linear restrictions between them."""
+"""The parameter table: a row for each parameter, and the restrictions between them."""
 
 from __future__ import annotations
 
@@ -18,9 +18,11 @@ from twindsl.language.terms import Modifiers
 from twindsl.numerics.newton import Region
 
 _ZERO = 1e-12
+_E = Kind.SHARE, "E"
 # The parameters of the mean, and those of the correlation in a pair.
 COEFFICIENTS = (Kind.INTERCEPT, Kind.SLOPE)
 RESEMBLANCE = (Kind.SHARE, Kind.CORRELATION, Kind.GENETIC_CORRELATION)
+OF_MARGINS = (*COEFFICIENTS, Kind.THRESHOLD, Kind.LOG_VARIANCE)
 GENETIC = {share("A"): 1.0, share("D"): 1.0}
 
 
@@ -52,108 +54,45 @@ class Parameter:
         return f"{self.name} ({place})" if place else self.name
 
 
-@dataclass(frozen=True, eq=False)
-class Restriction:
-    """`form @ parameters` equals `value`, or is at least that.
-
-    A `limit` is no bound of the model, and only keeps the likelihood defined: an estimate that
-    reaches one is not reported. The model itself goes on for at least `beyond` past it.
-    """
-
-    form: np.ndarray
-    value: float
-    text: str
-    span: Span | None = None
-    limit: bool = False
-    beyond: float = 0.0
 
 
-def hypothesis(form: np.ndarray, value: float = 0.0) -> Restriction:
-    """An equality that a test adds to those of the model text."""
-    return Restriction(form, value, "the hypothesis")
 
 
-@dataclass(frozen=True)
-class Space:
-    """The parameters `origin + basis @ theta`, for theta in `region`. Each row of the region comes
-    from the restriction at the same place in `inequalities`.
-    """
-
-    origin: np.ndarray
-    basis: np.ndarray
-    region: Region
-    inequalities: tuple[Restriction, ...]
-
-    def parameters(self, theta: np.ndarray) -> np.ndarray:
-        return self.origin + self.basis @ theta
-
-    def moved(self, theta: np.ndarray, change: np.ndarray) -> Space:
-        """The same parameters, as `theta + change @ new`."""
-        normals = self.region.normals @ change
-        lengths = np.sqrt(np.vecdot(normals, normals))
-        region = Region(normals / lengths[:, None], -self.region.slack(theta) / lengths)
-        return Space(self.parameters(theta), self.basis @ change, region, self.inequalities)
-
-    def restricted(self, more: Sequence[Restriction]) -> Space:
-        """The same coordinates, under more inequalities."""
-        forms = np.reshape([r.form for r in more], (len(more), len(self.origin)))
-        floors = np.array([r.value for r in more]) - forms @ self.origin
-        lengths = np.linalg.norm(forms @ self.basis, axis=1)
-        region = Region(
-            np.vstack([self.region.normals, forms @ self.basis / lengths[:, None]]),
-            np.append(self.region.floors, floors / lengths),
-        )
-        return replace(self, region=region, inequalities=(*self.inequalities, *more))
-
-    def without(self, lifted: Sequence[Restriction]) -> Space:
-        """The same coordinates, with some of the inequalities lifted."""
-        kept = [i for i, restriction in enumerate(self.inequalities) if restriction not in lifted]
-        region = Region(self.region.normals[kept], self.region.floors[kept])
-        return Space(self.origin, self.basis, region, tuple(self.inequalities[i] for i in kept))
-
-    def directions(self, rows: Sequence[int]) -> np.ndarray:
-        """The gradient in theta of each of these parameters that can move, at length 1."""
-        gradients = self.basis[list(rows)]
-        lengths = np.linalg.norm(gradients, axis=1)
-        return gradients[lengths > 0] / lengths[lengths > 0, None]
-
-    def with_values(self, theta: np.ndarray, values: Mapping[int, float]) -> np.ndarray:
-        """The theta nearest to `theta` at which some parameters have these values, as far as the
-        restrictions let them.
-        """
-        movable = [row for row in values if self.basis[row].any()]
-        if not movable:
-            return theta
-        change = np.array([values[row] for row in movable]) - self.parameters(theta)[movable]
-        change /= np.linalg.norm(self.basis[movable], axis=1)
-        moved = self.region.nearest(theta + np.linalg.lstsq(self.directions(movable), change)[0])
-        return theta if moved is None else moved
 
 
 @dataclass(frozen=True)
 class ParameterTable:
     """A linear form is an array with a factor for each row. `names` holds the form of each name
-    that the model text may use in an expression.
+    that the model text may use in an expression. `semidefinite` and `algebra` are as in `Space`.
     """
 
     rows: tuple[Parameter, ...]
     equalities: tuple[Restriction, ...] = ()
     inequalities: tuple[Restriction, ...] = ()
     names: Mapping[str, np.ndarray] = field(default_factory=dict)
+    semidefinite: tuple[np.ndarray, ...] = ()
+    algebra: Algebra | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def with_restrictions(
-        self,
-        equalities: Sequence[Restriction],
-        inequalities: Sequence[Restriction],
-        names: Mapping[str, np.ndarray],
+    def restricted(
+        self, equalities: Sequence[Restriction], inequalities: Sequence[Restriction] = ()
     ) -> ParameterTable:
-        """The same rows, with what has been worked out of them alone."""
-        found = ParameterTable(self.rows, tuple(equalities), tuple(inequalities), names)
-        vars(found).update(_places=self._places, _correlations=self._correlations)
-        return found
+        return replace(
+            self,
+            equalities=(*self.equalities, *equalities),
+            inequalities=(*self.inequalities, *inequalities),
+        )
+
+    @cached_property
+    def derived(self) -> list[int]:
+        """The rows that follow from the others along paths."""
+        return self.algebra.derived.tolist() if self.algebra else []
+
+    def is_curved(self, restriction: Restriction) -> bool:
+        return bool(restriction.function or (self.algebra and restriction.form[self.derived].any()))
+
 
     @cached_property
     def _places(self) -> dict[Key, int]:
@@ -163,7 +102,7 @@ class ParameterTable:
     def ends(self) -> list[np.ndarray]:
         """The lower ends of the parameters' ranges, and the upper ones. A share E ends at 1 too."""
         ends = [
-            (row.lower, row.upper, 1.0 if row.key.within(None) == share("E") else np.inf)
+            (row.lower, row.upper, 1.0 if (row.key.kind, row.key.component) == _E else np.inf)
             for row in self.rows
         ]
         return [np.array(each) for each in zip(*ends, strict=True) if any(map(math.isfinite, each))]
@@ -213,63 +152,103 @@ class ParameterTable:
 
     def behind(self, key: Key) -> list[Parameter]:
         """The parameter that an estimate is, or those whose sum the heritability is; else none."""
-        form = self.form(GENETIC, key.level) if key.kind is Kind.HERITABILITY else self.unit(key)
+        genetic = {replace(each, trait=key.trait): 1.0 for each in GENETIC}
+        form = self.form(genetic, key.level) if key.kind is Kind.HERITABILITY else self.unit(key)
         return [self.rows[i] for i in np.flatnonzero(form)]
 
     @cached_property
     def free(self) -> tuple[list[int], Space]:
-        """The rows that the equalities leave free, and the space with their values as theta."""
-        size = len(self.rows)
-        solved: dict[int, np.ndarray] = {}
-        for equality in self.equalities:
-            equation = np.append(equality.form, -equality.value)
-            for place, known in solved.items():
-                equation = equation - equation[place] * known
-            present = np.flatnonzero(np.abs(equation[:-1]) > _ZERO).tolist()
-            if not present:
-                if abs(equation[-1]) > 1e-9:
-                    raise _contradiction(equality)
-                continue
-            # Those with priors stay free where possible, as does E, which the data fix best.
-            pivot = min(present, key=lambda i: (self.rows[i].given.prior is not None, i))
-            equation = equation / equation[pivot]
-            solved = {place: known - known[pivot] * equation for place, known in solved.items()}
-            solved[pivot] = equation
+        """The rows that the linear equalities leave free, and the space with their values as theta."""
+        size, solved = len(self.rows), {i: np.eye(1, len(self) + 1, i)[0] for i in self.derived}
+        for equality in (each for each in self.equalities if not self.is_curved(each)):
+            solved = self._eliminated(solved, equality)
+        matrices, redundant = [], {each.redundant for each in self.equalities}
+        for places in self.semidefinite:
+            # A variance of 0 takes its covariances with it.
+            is_zero = [i in solved and np.count_nonzero(solved[i]) == 1 for i in places.diagonal()]
+            for i in places[is_zero].ravel():
+                solved = self._eliminated(solved, hypothesis(np.eye(1, size, i)[0]))
+            kept = ~np.array(is_zero) & [i not in redundant for i in places.diagonal()]
+            matrices += [places[kept][:, kept]] if kept.any() else []
+
         free = [i for i in range(size) if i not in solved]
         origin, basis = np.zeros(size), np.eye(size)[:, free]
         for place, equation in solved.items():
             origin[place], basis[place] = -equation[-1], -equation[free]
-        forms = np.array([r.form for r in self.inequalities]).reshape(-1, size)
-        normals, floors = forms @ basis, [r.value for r in self.inequalities] - forms @ origin
+
+        linear = [each for each in self.inequalities if not self.is_curved(each)]
+        forms = np.array([r.form for r in linear]).reshape(-1, size)
+        normals, floors = forms @ basis, [r.value for r in linear] - forms @ origin
         moves = np.abs(normals).max(axis=1, initial=0) > _ZERO
         if (broken := ~moves & (floors > 1e-9)).any():
-            raise _contradiction(self.inequalities[broken.argmax()])
-        region, kept = Region(normals[moves], floors[moves]), compress(self.inequalities, moves)
-        return free, Space(origin + 0.0, basis + 0.0, region, tuple(kept))
+            raise contradiction(linear[broken.argmax()])
+        region, kept = Region(normals[moves], floors[moves]), compress(linear, moves)
+        equal, unequal = (tuple(filter(self.is_curved, x)) for x in (self.equalities, self.inequalities))
+        more = equal, unequal, tuple(matrices), self.algebra
+        return free, Space(origin + 0.0, basis + 0.0, region, tuple(kept), *more)
+
+    def _eliminated(
+        self, solved: dict[int, np.ndarray], equality: Restriction
+    ) -> dict[int, np.ndarray]:
+        """Gauss-Jordan: `solved` has an equation for each row that is no longer free."""
+        equation = np.append(equality.form, -equality.value)
+        for place in [place for place in solved if equation[place]]:
+            equation = equation - equation[place] * solved[place]
+        present = np.flatnonzero(np.abs(equation[:-1]) > _ZERO).tolist()
+        if not present:
+            if abs(equation[-1]) > 1e-9:
+                raise contradiction(equality)
+            return solved
+        # Those with priors stay free where possible, as does E, which the data fix best.
+        pivot = min(present, key=lambda i: (self.rows[i].given.prior is not None, i))
+        equation = equation / equation[pivot]
+        return {i: x - x[pivot] * equation for i, x in solved.items()} | {pivot: equation}
 
     def feasible(self, wanted: np.ndarray, units: np.ndarray) -> np.ndarray:
-        """The free parameters' values that come closest to `wanted` within all restrictions.
+        """The free parameters' values that come closest to `wanted` within the linear restrictions.
 
         `units` has the size of a large change in each parameter.
         """
         free, space = self.free
-        is_met = np.abs(space.parameters(wanted[free]) - wanted).max(initial=0) <= _ZERO
-        if not free or (is_met and space.region.slack(wanted[free]).min(initial=0) >= 0):
+        gap = np.delete(space.origin + space.basis @ wanted[free] - wanted, self.derived)
+        is_met = np.abs(gap).max(initial=0) <= _ZERO
+        if not free or (is_met and space.linear.slack(wanted[free]).min(initial=0) >= 0):
             return wanted[free]
         scaled = space.moved(wanted[free], np.diag(units[free]))
         given = np.array([1e4 if row.given.start is not None else 1.0 for row in self.rows])
-        pull = scaled.basis.T * given / units**2
+        weighted = scaled.basis.T * given / units**2
         zero = np.zeros(len(free))
-        move = scaled.region.step(zero, pull @ (wanted - scaled.origin), pull @ scaled.basis)
-        if move is None or scaled.region.slack(move).min(initial=0) < -1e-9:
+        move = scaled.linear.step(zero, weighted @ (wanted - scaled.origin), weighted @ scaled.basis)
+        if move is None or scaled.linear.slack(move).min(initial=0) < -1e-9:
             written = [r for r in (*self.equalities, *self.inequalities) if r.span]
             problem = "no values meet all the bounds, fixed values and constraints together"
             remedy = "The shares must sum to 1, and E must stay above 0. Loosen one of them."
             raise ModelError(problem, remedy, written[-1].span if written else None)
-        return scaled.parameters(move)[free]
+        return (scaled.origin + scaled.basis @ move)[free]
 
 
-def _contradiction(restriction: Restriction) -> ModelError:
+def contradiction(restriction: Restriction) -> ModelError:
     problem = f"{restriction.text} cannot hold together with the other fixed values and constraints"
     remedy = "The shares must sum to 1, and E must stay above 0. Remove one of them."
     return ModelError(problem, remedy, restriction.span)
+
+
+def row_of(key: Key, span: Span | None, given: Modifiers, start: float) -> Parameter:
+    lowest = 0.0 if key.kind is Kind.SHARE and key.component != "E" else -np.inf
+    return Parameter(
+        key,
+        next(value for value in (given.fixed, given.start, start) if value is not None),
+        lowest if given.lower is None else given.lower,
+        np.inf if given.upper is None else given.upper,
+        given,
+        span,
+    )
+
+
+def usual_share(component: str, components: int) -> float:
+    return 0.5 if component == "E" else 0.5 / (components - 1)
+
+
+def usual_correlation(relation: Relation) -> float:
+    """0.5 for MZ and 0.3 for DZ twins, and possible in any family."""
+    return round(0.4 * relation.additive + 0.1 * relation.shared, 9)

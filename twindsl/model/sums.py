@@ -1,89 +1,83 @@
-"""Sums of terms with their derivatives in theta, at one point or at many."""
-
-from __future__ import annotations
-
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-
-import numpy as np
-
-from twindsl.model.parameters import Space
-from twindsl.model.terms import Terms
-from twindsl.numerics.graph.kernel import Kernel, hessian_places
-from twindsl.numerics.interpolation import Interpolation
-from twindsl.numerics.newton import Point, Points
+"""Sums of terms, with their derivatives in some linear coordinates of the parameters."""
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """A few cells, as `Terms.chunks` gives them, in the coordinates of `Terms.span`. With a `rule`,
-    they are its nodes.
+    """A few cells of a block of terms. Their linear predictors are `offset` plus `slopes` times the
+    coordinates at `columns`.
     """
 
-    kernel: Kernel
-    span: np.ndarray | None
+    columns: np.ndarray
     slopes: np.ndarray
     offset: np.ndarray
     data: np.ndarray
     weight: np.ndarray
-    rule: Interpolation | None
+
+    def predictors(self, at: np.ndarray) -> np.ndarray:
+        flat = self.slopes.reshape(len(self.columns), self.offset.size)
+        return self.offset + at.take(self.columns).dot(flat).reshape(self.offset.shape)
 
 
-def chunks_of(terms: Terms, space: Space, rule: Interpolation | None = None) -> Iterator[Chunk]:
-    span = terms.span(space)
-    space = space if span is None else replace(space, basis=space.basis @ span)
-    for slopes, offset, data, weight in terms.chunks(space):
-        yield Chunk(terms.kernel, span, slopes, offset, data, weight, rule)
+def chunks_of(terms: Terms, origin: np.ndarray, basis: np.ndarray) -> Iterator[Chunk]:
+    """Where the parameters are `origin + basis @ coordinates`."""
+    columns = np.flatnonzero(basis[terms.places].any(axis=0))
+    own = basis[terms.places][:, columns].T
+    for start in range(0, terms.design.shape[2], CHUNK):
+        cut = slice(start, start + CHUNK)
+        size, *shape = terms.design[..., cut].shape
+        flat = terms.design[..., cut].reshape(size, -1)
+        slopes = (own @ flat).reshape(len(columns), *shape)
+        offset = (origin[terms.places] @ flat).reshape(shape)
+        yield Chunk(columns, slopes, offset, terms.data[:, cut], terms.cells.weight[cut])
 
 
-def sum_at(chunks: Sequence[Chunk], theta: np.ndarray) -> Point | None:
-    """None if some chunk's nodes cannot stand for its cells there."""
-    size = len(theta)
-    value, magnitude, gradient, information = 0.0, 0.0, np.zeros(size), np.zeros((size, size))
-    for chunk in chunks:
-        span, slopes, offset, weight = chunk.span, chunk.slopes, chunk.offset, chunk.weight
-        own = theta if span is None else theta.dot(span)
-        flat = slopes.reshape(len(own), offset.size)
-        rows = chunk.kernel(*(offset + own.dot(flat).reshape(offset.shape)), *chunk.data)
-        if chunk.rule and not chunk.rule.is_accurate(rows):
-            return None
-        with np.errstate(all="ignore"):
-            value += rows[0].dot(weight)
-            magnitude += np.abs(rows[0]).dot(weight)
-            rows *= weight
-            rise = flat.dot(rows[1 : 1 + len(offset)].ravel())
-            bent = np.einsum("klm,plm->pkm", rows.take(hessian_places(len(offset)), 0), slopes)
-            bend = flat.dot(bent.reshape(flat.shape).T)
-            gradient += rise if span is None else span @ rise
-            information -= bend if span is None else span @ bend @ span.T
-    return Point(theta, float(value), gradient, information, float(magnitude))
+def by_cell(
+    terms: Terms, origin: np.ndarray, basis: np.ndarray, at: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each cell's log likelihood, the coordinates that move it, and its scores in those."""
+    values, scores = [], []
+    for chunk in chunks_of(terms, origin, basis):
+        rows = terms.kernel(1)(*chunk.predictors(at), *chunk.data)
+        values.append(rows[0])
+        scores.append(np.einsum("km,pkm->pm", rows[1:], chunk.slopes))
+    return np.concatenate(values), chunk.columns, np.concatenate(scores, axis=1)
 
 
-def sums_at(
-    chunks: Sequence[Chunk], thetas: np.ndarray, weights: Sequence[np.ndarray]
-) -> Points | None:
-    """`sum_at` each row of `thetas`, with one run of each kernel. For each chunk, `weights` has a
-    row for each theta, which takes the place of the chunk's own.
+class Total:
+    """The sum of some blocks of terms. A kernel's call costs as much as hundreds of rows, so small
+    blocks with one kernel share a call.
     """
-    count, size = thetas.shape
-    found = Points(thetas, np.zeros(count), np.zeros_like(thetas), np.zeros((count, size, size)))
-    for chunk, weight in zip(chunks, weights, strict=True):
-        slopes = chunk.slopes if chunk.span is None else np.tensordot(chunk.span, chunk.slopes, 1)
-        flat, (width, cells) = slopes.reshape(size, -1), chunk.offset.shape
-        inputs = np.empty((width + len(chunk.data), count, cells))
-        inputs[:width] = ((thetas @ flat).reshape(count, width, cells) + chunk.offset).swapaxes(
-            0, 1
-        )
-        inputs[width:] = chunk.data[:, None]
-        rows = chunk.kernel(*inputs.reshape(len(inputs), -1)).reshape(-1, count, cells)
-        if chunk.rule and not chunk.rule.is_accurate(rows):
-            return None
+
+    def __init__(self, blocks: Sequence[Terms], origin: np.ndarray, basis: np.ndarray) -> None:
+        batches: list[tuple[Terms, list[Chunk]]] = []
+        last: dict[PairLikelihood, list[Chunk]] = {}
+        for terms in blocks:
+            for chunk in chunks_of(terms, origin, basis):
+                batch = last.get(terms.likelihood)
+                if batch is None or sum(len(each.weight) for each in batch) >= CHUNK:
+                    batch = last[terms.likelihood] = []
+                    batches.append((terms, batch))
+                batch.append(chunk)
+        self._batches = [
+            (terms, chunks, np.hstack([each.data for each in chunks])) for terms, chunks in batches
+        ]
+
+    def __call__(self, at: np.ndarray, order: int = 2) -> Point:
+        """With an `order` of 1, the information is left at 0."""
+        value, magnitude = 0.0, 0.0
+        gradient, information = np.zeros(len(at)), np.zeros((len(at), len(at)))
         with np.errstate(all="ignore"):
-            rows *= weight
-            found.values[:] += rows[0].sum(axis=1)
-            found.gradients[:] += rows[1 : 1 + width].swapaxes(0, 1).reshape(count, -1) @ flat.T
-            bent = np.einsum("klem,plm->epkm", rows[hessian_places(width)], slopes)
-            found.informations[:] -= (bent.reshape(count * size, -1) @ flat.T).reshape(
-                count, size, -1
-            )
-    return found
+            for terms, chunks, data in self._batches:
+                predictors = np.concatenate([chunk.predictors(at) for chunk in chunks], axis=1)
+                found, width, start = terms.kernel(order)(*predictors, *data), len(predictors), 0
+                for chunk in chunks:
+                    columns, end = chunk.columns, start + len(chunk.weight)
+                    rows, start = found[:, start:end] * chunk.weight, end
+                    flat = chunk.slopes.reshape(len(columns), chunk.offset.size)
+                    value += rows[0].sum()
+                    magnitude += np.abs(rows[0]).sum()
+                    gradient[columns] += flat.dot(rows[1 : 1 + width].ravel())
+                    if order == 2:
+                        bent = np.einsum("klm,plm->pkm", rows[hessian_places(width)], chunk.slopes)
+                        information[columns[:, None], columns] -= flat @ bent.reshape(flat.shape).T
+        return Point(at, float(value), gradient, information, float(magnitude))

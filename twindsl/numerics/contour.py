@@ -3,7 +3,7 @@
     maximise q(θ)  subject to  f(θ) ≥ top − depth  and θ in the region
 
 With f a log likelihood, this is the end of a profile-likelihood interval for q. `top − depth` is
-called the floor, and the `pull` is the Lagrange multiplier λ in f + λq.
+called the floor, and `multiplier` is the Lagrange multiplier λ in f + λq.
 
 This is sequential quadratic programming with exact Hessians. Each step maximises the quadratic
 model of f + λq inside the region, with λ chosen so that the model of f lands on the floor. A
@@ -24,8 +24,8 @@ from twindsl.numerics.quadratic import constrained_step, is_positive_definite, m
 
 _MOST_ITERATIONS = 80
 _LONGEST_STEP = 2.0
-# The strongest pull, in depths for each width. It leaves at most its inverse of a width ungained.
-_STRONGEST_PULL = 1e5
+# The strongest multiplier, in depths for each width. It leaves at most its inverse of a width ungained.
+_LARGEST_MULTIPLIER = 1e5
 # In widths: a search that ends this far below a point that it has seen is made again.
 _LOST = 0.01
 
@@ -35,14 +35,14 @@ class Extreme:
     """Where a search ended. `point` is the last that was evaluated, a negligible step from `theta`.
 
     If it is `verified`, the quantity can rise no further from there without crossing the floor or
-    a bound. Otherwise `point` is the best that was seen above the floor. `pull` is the fall of the
+    a bound. Otherwise `point` is the best that was seen above the floor. `multiplier` is the fall of the
     function for each unit of the quantity, and infinite if the floor is not what stopped it.
     """
 
     point: Point
     theta: np.ndarray
     verified: bool
-    pull: float = 0.0
+    multiplier: float = 0.0
     steps: int = 0
 
 
@@ -87,7 +87,7 @@ class Contour:
             again = _Search(self, in_widths, leeway, stiff=True)
             other = again.run(search.best or start, None)
             found = other if other.verified and again.reached > search.reached else found
-        return replace(found, pull=found.pull / width, steps=len(search.filter))
+        return replace(found, multiplier=found.multiplier / width, steps=len(search.filter))
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ class _Search:
     ) -> None:
         self.contour, self.quantity, self.leeway, self.stiff = contour, quantity, leeway, stiff
         self.best: Point | None = None
-        self.pull = 2 * contour.depth
+        self.multiplier = 2 * contour.depth
         self.highest = self.reached = -math.inf
         self.filter: list[tuple[float, float]] = []
 
@@ -129,18 +129,24 @@ class _Search:
             trailing = known.value - target.value if known else -math.inf
             if known and trailing > -0.002 and known.explored(point.theta):
                 break
-            step = self._step(point, target) if target.finite else None
-            if step is None:
+            if not target.finite:
+                break
+            region = self.contour.region.at(
+                point.theta, point.gradient + self.multiplier * target.gradient
+            )
+            bent = region.bent(point)
+            if (step := self._step(region, bent, region.bent(target))) is None:
                 break
             hopeless = trailing > 0.1 + 10 * abs(target.gradient @ step)
             if hopeless and abs(shortfall) < 0.3:
                 break
-            pull = self.pull if shortfall > -0.05 else math.inf
+            multiplier = self.multiplier if shortfall > -0.05 else math.inf
             self.reached = target.value + float(target.gradient @ step)
-            if self._is_last(point, target, step):
-                return Extreme(point, point.theta + step, True, pull)
+            if self._is_last(region, bent, target, step):
+                last = self.contour.region.restored(point.theta + step)
+                return Extreme(point, point.theta if last is None else last, True, multiplier)
             if shortfall < 1e-4 and abs(target.gradient @ step) < 1e-5:
-                return Extreme(point, point.theta, True, pull)
+                return Extreme(point, point.theta, True, multiplier)
             self.filter.append((max(shortfall, 0.0), target.value))
             following = self._line_search(point, target, step)
             if following is None:
@@ -149,13 +155,13 @@ class _Search:
         best = self.best or start
         return Extreme(best, best.theta, verified=False)
 
-    def _is_last(self, point: Point, target: Point, step: np.ndarray) -> bool:
+    def _is_last(self, region: Region, point: Point, target: Point, step: np.ndarray) -> bool:
         contour, short = self.contour, self.contour.short
         bend = step @ point.information @ step
         landing = contour.shortfall(point) - (point.gradient @ step - bend / 2) / contour.depth
         # Off a cusp, the first steps are short but grow.
-        slack = contour.region.slack(point.theta)
-        leaving = contour.region.normals @ step > np.maximum(slack, 0) / 2 + 1e-12
+        slack = region.slack(point.theta)
+        leaving = region.normals @ step > np.maximum(slack, 0) / 2 + 1e-12
         return bool(
             landing < 1e-4
             and abs(bend) < 2 * short**2 * contour.depth
@@ -170,7 +176,11 @@ class _Search:
         step = step * _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
         now = self.contour.shortfall(point)
         for _ in range(12):
-            trial = self.contour.function(point.theta + step)
+            theta = self.contour.region.restored(point.theta + step)
+            if theta is None:
+                step = step / 2.5
+                continue
+            trial = self.contour.function(theta)
             shortfall = max(self.contour.shortfall(trial), 0.0)
             if trial.finite and shortfall <= max(self.leeway, now):
                 moved = self.quantity(trial.theta)
@@ -179,57 +189,57 @@ class _Search:
                 gained = moved.value - 0.01 * shortfall
                 unbeaten = all(shortfall < 0.9 * s or gained > v for s, v in self.filter)
                 # A step along the floor may give up a little of the quantity for height.
-                traded = trial.value - point.value > self.pull * (target.value - moved.value)
+                traded = trial.value - point.value > self.multiplier * (target.value - moved.value)
                 if moved.finite and (unbeaten or (traded and shortfall <= max(now, 0.01))):
                     return trial, moved
             step = step / 2.5
         return None
 
-    def _step(self, point: Point, target: Point) -> np.ndarray | None:
-        """The step whose pull puts the model on the floor, or else the strongest or weakest.
+    def _step(self, region: Region, point: Point, target: Point) -> np.ndarray | None:
+        """The step whose multiplier puts the model on the floor, or else the strongest or weakest.
 
-        While the same bounds bind, the model's shortfall is linear in the square of the pull.
+        While the same bounds bind, the model's shortfall is linear in the square of the multiplier.
         """
-        contour, region = self.contour, self.contour.region
+        contour = self.contour
         needed, parts = -region.slack(point.theta), cache(partial(region.parts, point.theta))
         now = contour.shortfall(point)
 
-        def attempt(pull: float) -> tuple[np.ndarray | None, float]:
-            curvature = point.information + pull * target.information
+        def attempt(multiplier: float) -> tuple[np.ndarray | None, float]:
+            curvature = point.information + multiplier * target.information
             if self.stiff or not is_positive_definite(curvature):
                 # The profile need not be concave. This term vanishes from the step at the end.
-                stiffness = 4 * min(pull, 2 * contour.depth)
-                curvature = curvature + stiffness * np.outer(target.gradient, target.gradient)
+                penalty = 4 * min(multiplier, 2 * contour.depth)
+                curvature = curvature + penalty * np.outer(target.gradient, target.gradient)
                 if not is_positive_definite(curvature):
                     curvature = mirrored(curvature, parts())
-            gradient = point.gradient + pull * target.gradient
+            gradient = point.gradient + multiplier * target.gradient
             step = constrained_step(gradient, curvature, region.normals, needed)
             if step is None:
                 return None, 0.0
             bend = max(step @ point.information @ step, 0.0)
             return step, now - (point.gradient @ step - bend / 2) / contour.depth
 
-        weakest, strongest = contour.depth / _STRONGEST_PULL, contour.depth * _STRONGEST_PULL
+        weakest, strongest = contour.depth / _LARGEST_MULTIPLIER, contour.depth * _LARGEST_MULTIPLIER
         low, high = 0.0, math.inf
         earlier: tuple[float, float] | None = None
         for _ in range(40):
-            pull = self.pull
-            step, miss = attempt(pull)
-            low, high = (pull, high) if miss < 0 else (low, pull)
+            multiplier = self.multiplier
+            step, miss = attempt(multiplier)
+            low, high = (multiplier, high) if miss < 0 else (low, multiplier)
             at_an_end = low >= strongest or high <= weakest or high < low * (1 + 1e-6)
             if abs(miss) < 1e-6 + 1e-3 * abs(now) or at_an_end:
                 break
             if earlier is None:
-                square = pull**2 / max(1 + miss, 0.1)
-            elif (slope := (miss - earlier[1]) / (pull**2 - earlier[0] ** 2)) > 0:
-                square = pull**2 - miss / slope
+                square = multiplier**2 / max(1 + miss, 0.1)
+            elif (slope := (miss - earlier[1]) / (multiplier**2 - earlier[0] ** 2)) > 0:
+                square = multiplier**2 - miss / slope
             else:
                 square = -1.0
             following = math.sqrt(max(square, 0.0))
             if not low < following < high or (low > 0 and 30 * low < high < math.inf):
                 following = _halfway(low, high)
-            earlier, self.pull = (pull, miss), min(max(following, weakest), strongest)
-        # A strong pull on a badly scaled function leaves rounding error that can cross a bound.
+            earlier, self.multiplier = (multiplier, miss), min(max(following, weakest), strongest)
+        # A strong multiplier on a badly scaled function leaves rounding error that can cross a bound.
         inside = None if step is None else region.nearest(point.theta + step)
         return None if inside is None else inside - point.theta
 

@@ -15,21 +15,13 @@ def is_positive_definite(matrix: np.ndarray) -> bool:
     return not dpotrf(matrix)[1]
 
 
-def eigen(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`np.linalg.eigh`, at a fraction of its cost for a small matrix."""
-    if matrix.size and not (found := dsyev(matrix))[2]:
-        return found[0], found[1]
-    return np.linalg.eigh(matrix)
 
 
 def along_and_across(normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Orthonormal columns that span the directions at right angles to `normals`, and the rest."""
     if not normals.size:
         return np.eye(normals.shape[1]), np.empty((normals.shape[1], 0))
-    if len(normals) == 1 and normals.any():
-        vectors = eigen(normals.T @ normals)[1]
-        return vectors[:, :-1], vectors[:, -1:]
-    _, sizes, vectors = np.linalg.svd(normals)
+    _, sizes, vectors = np.linalg.svd(normals, full_matrices=len(normals) < normals.shape[1])
     rank = np.count_nonzero(sizes > 1e-8 * sizes[0])
     return vectors[rank:].T, vectors[:rank].T
 
@@ -78,23 +70,6 @@ def constrained_step(
     return step if step is not None and np.isfinite(step).all() else None
 
 
-def plain_steps(
-    gradients: np.ndarray, curvatures: np.ndarray, normals: np.ndarray, needed: np.ndarray
-) -> np.ndarray:
-    """Many a `constrained_step` at once, with a row for each. It is NaN unless the curvature is
-    safely positive definite, and at most one constraint binds.
-    """
-    values, vectors = np.linalg.eigh(curvatures)
-    values[values[:, 0] <= 1e-6 * values[:, -1]] = np.nan
-    inverses = (vectors / values[:, None]) @ vectors.mT
-    steps = np.vecdot(inverses, gradients[:, None])
-    if len(normals):
-        ways = normals @ inverses
-        shortfall, spreads = np.maximum(needed - steps @ normals.T, 0), np.vecdot(ways, normals)
-        worst = np.arange(len(steps)), (shortfall**2 / spreads).argmax(axis=1)
-        steps += ways[worst] * (shortfall / spreads)[worst][:, None]
-        steps[(needed - steps @ normals.T).max(axis=1) > _FEASIBLE] = np.nan
-    return steps
 
 
 def _step(

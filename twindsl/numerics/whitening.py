@@ -36,4 +36,6 @@ def whitening(design: np.ndarray, sizes: np.ndarray | None = None) -> np.ndarray
         combination[i] = -1.0
         combination[:i] = np.linalg.solve(factor[:i, :i], factor[:i, i])
         raise Dependence(combination, np.where(sizes > 0, sizes, 1.0))
+    # Rows that share no column stay apart, with exact zeros between them.
+    factor[np.abs(factor) < 1e-14 * sizes] = 0.0
     return dtrtri(factor * np.sign(factor.diagonal())[:, None])[0]

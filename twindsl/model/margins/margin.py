@@ -16,7 +16,6 @@ from twindsl.model.covariance import Inputs, Tensor, Tensors
 if TYPE_CHECKING:
     from twindsl.model.frame import LinearPredictors
 
-Summary = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -45,6 +44,17 @@ class Moments:
     correlation: np.ndarray
 
 
+class Side(NamedTuple):
+    """One of the two observations in each of some pairs. `twin` is its row in their dyads, and
+    `above` says by how much its `position` exceeds the other's.
+    """
+
+    twin: int
+    y: np.ndarray
+    present: np.ndarray
+    above: np.ndarray
+
+
 class Margin(ABC):
     """`kind` tells the output how to speak of it. With `has_cases`, a person whose `y` is above 0
     is a case, and risk and concordance are reported.
@@ -58,25 +68,14 @@ class Margin(ABC):
         """From the twins of one group that count. It refuses values that cannot be fitted."""
 
     @abstractmethod
-    def inputs(self, predictors: LinearPredictors, y: np.ndarray, scale: Scale) -> Inputs:
-        """The linear predictors and the data that `log_likelihood` takes."""
+    def position(self, y: np.ndarray, scale: Scale) -> np.ndarray:
+        """Roughly where each value lies on a standard normal."""
+
+    @abstractmethod
+    def inputs(self, predictors: LinearPredictors, side: Side, scale: Scale) -> Inputs:
+        """The linear predictors and the data that `observation` takes."""
 
     @staticmethod
     @abstractmethod
-    def log_likelihood(predictors: Tensors, data: Tensors, rho: Tensor, sds: Tensors) -> Tensor:
-        """Of one dyad. `sds` scale the two standard deviations, and are 1 unless moderated."""
-
-    def support(self, scale: Scale, moments: Moments) -> tuple[np.ndarray, np.ndarray | None]:
-        """Values of `y` to take expectations over, with the shape (values, people, dyads), and a
-        weight for each value. Without weights, each counts by its likelihood.
-
-        By default `y` numbers levels from 0, and each level past the second has a threshold.
-        """
-        both = np.array(list(itertools.product(range(2 + len(scale.starts)), repeat=2)))
-        return np.broadcast_to(both[..., None], (len(both), *moments.means.shape)), None
-
-    def summary(self, pattern: np.ndarray, y: np.ndarray, weight: np.ndarray) -> Summary | None:
-        """Sufficient statistics, if the margin has any: the pattern, `y` and weight of fewer dyads
-        with the same likelihood. Dyads of one `pattern` differ in nothing but `y`.
-        """
-        return None
+    def observation(predictors: Tensors, data: Tensors, sd: Tensor) -> Observation:
+        """Of one person. `sd` scales the standard deviation, and is 1 unless moderated."""

@@ -1,1 +1,0 @@
-"""The model of several traits: one algebra of covariances, and two likelihoods."""

@@ -1,0 +1,74 @@
+"""The outcomes and weights that a likelihood is made of."""
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Some dyads with each person's outcome `y` and each dyad's censoring weight, which is 0 if an
+    outcome is unknown. Where a pair has more than two observations, its terms have a `term_weight`
+    below 1, so that each observation counts once in all.
+    """
+
+    dyads: Dyads
+    y: np.ndarray
+    weights: Weights
+    term_weight: np.ndarray | None = None
+
+    @property
+    def age(self) -> float | None:
+        return self.dyads.age
+
+    @cached_property
+    def known_weight(self) -> np.ndarray:
+        """The whole weight of each dyad among `weights.known`."""
+        return self.weights.standing_for(self.dyads)
+
+    @cached_property
+    def known_single(self) -> np.ndarray:
+        """The same for one of the identical dyads that a count stands for."""
+        return self.dyads.sampling.take(self.weights.known) * self.weights.of_known
+
+    @property
+    def known_term_weight(self) -> np.ndarray | float:
+        return 1.0 if self.term_weight is None else self.term_weight.take(self.weights.known)
+
+    @cached_property
+    def known_cases(self) -> np.ndarray:
+        """How many of the two in each of those are cases."""
+        cases = (self.y > 0).view(np.int8)
+        return (cases[0] + cases[1]).take(self.weights.known)
+
+
+@dataclass(frozen=True)
+class CrossTrait:
+    """All the observations of two `traits` `within` a person, or else in two relatives.
+
+    `places` has a row for each trait, which leads to the person in that trait's flattened dyads.
+    """
+
+    traits: tuple[int, int]
+    within: bool
+    places: np.ndarray
+    observed: Observations
+
+
+@dataclass(frozen=True)
+class Sample:
+    """What is observed at one age.
+
+    traits: each trait in the two people of its dyads.
+    pairs: all dyads that have any trait, with no values.
+    cross: the terms between traits. A full likelihood needs none.
+    exclusive: every two traits that are causes of one ending, so that nobody has both.
+    """
+
+    traits: tuple[Observations, ...]
+    pairs: Dyads
+    cross: tuple[CrossTrait, ...] = ()
+    exclusive: tuple[tuple[int, int], ...] = ()
+
+    def by_person(self, trait: int, values: np.ndarray, absent: float = np.nan) -> np.ndarray:
+        """From the two rows of a trait's dyads, a value for each person's number."""
+        found = np.full(int(self.pairs.person.max()) + 1, absent)
+        dyads = self.traits[trait].dyads
+        found[dyads.person[dyads.present]] = values[dyads.present]
+        return found

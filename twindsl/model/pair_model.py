@@ -1,0 +1,118 @@
+"""The joint distribution of two observations: of one trait in two relatives, or of two traits."""
+
+# Beside an interval, measurements this close (in standard deviations) enter through their mean and
+# variance. The error is of the third order, and below a millionth of an estimate's range.
+_BIN = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class PairModel:
+    """Of two traits, `correlations` has the linear form of theirs for each group and relation."""
+
+    traits: tuple[TraitModel, TraitModel]
+    correlations: np.ndarray | None = None
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """The model's parameters that it reads."""
+        first, second = self.traits
+        if self.correlations is None:
+            return first.places
+        between = np.flatnonzero(self.correlations.any(axis=(0, 1)))
+        return np.concatenate([first.places, second.places, between])
+
+    @property
+    def covariance(self) -> Covariance:
+        return self.traits[0].frame.covariance if self.correlations is None else Plain()
+
+    def predictors(self, cells: Cells) -> tuple[LinearPredictors, LinearPredictors]:
+        first = self.traits[0].predictors(cells.dyads)
+        return first, first if cells.other is None else self.traits[1].predictors(cells.other)
+
+    def padded(self, side: int, own: np.ndarray) -> np.ndarray:
+        """A linear predictor of one of the traits, with a row for each of the `places`."""
+        if self.correlations is None:
+            return own
+        found, first = np.zeros((len(self.places), own.shape[1])), side * len(self.traits[0].places)
+        found[first : first + len(own)] = own
+        return found
+
+    def covariance_inputs(self, first: LinearPredictors) -> Inputs:
+        if self.correlations is None:
+            return self.covariance.inputs(first)
+        return [self.correlations[..., self.places][first.groups[0], first.dyads.relation].T], []
+
+    def terms(self, cells: Cells) -> Terms:
+        predictors, linear, data, sizes = self.predictors(cells), [], [], []
+        present = cells.dyads.present | (cells.other is not None)
+        positions = [
+            t.frame.margin.position(y, t.scale) for t, y in zip(self.traits, cells.y, strict=True)
+        ]
+        for i, trait in enumerate(self.traits):
+            side = Side(i, cells.y[i], present[i], positions[i] - positions[1 - i])
+            own, own_data = trait.frame.margin.inputs(predictors[i], side, trait.scale)
+            linear += [self.padded(i, each) for each in own]
+            data += own_data
+            sizes.append((len(own), len(own_data)))
+        shared, shared_data = self.covariance_inputs(predictors[0])
+        design, inputs = distinct_predictors([*linear, *shared])
+        margins = tuple(trait.frame.margin.observation for trait in self.traits)
+        likelihood = PairLikelihood(margins, tuple(sizes), self.covariance, inputs)
+        used = design.any(axis=(1, 2))
+        design = design if used.all() else design[used]
+        return Terms(likelihood, self.places[used], design, np.array([*data, *shared_data]), cells)
+
+    def patterns(self, cells: Cells, *more: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A number for each cell, equal where cells differ only in `y`, and a cell of each."""
+        each = zip(self.traits, cells.sides, strict=True)
+        own = [trait.frame.twin_patterns(dyads)[i] for i, (trait, dyads) in enumerate(each)]
+        whole = cells.dyads.whole | (cells.other is not None)
+        return number_rows([cells.dyads.relation, whole, *own, *more], len(cells.weight))
+
+    def sufficient(self, cells: Cells) -> Cells:
+        """Fewer cells with the same total, where a trait is measured."""
+        levels = [i for i, trait in enumerate(self.traits) if trait.frame.margin.has_cases]
+        if len(levels) == 2:
+            return cells
+        more = []
+        for i in levels:
+            more = [cells.y[i], np.floor(cells.y[1 - i] / (_BIN * self.traits[1 - i].scale.unit))]
+        weighted = np.flatnonzero(cells.weight)
+        if len(weighted) < len(cells.weight):
+            cells = cells.take(weighted, cells.y[:, weighted], cells.weight[weighted])
+        pattern, example = self.patterns(cells, *more)
+        if (found := with_same_moments(pattern, cells.y, cells.weight)) is None:
+            return cells
+        places, y = example[found[0]], found[1]
+        y[levels] = cells.y[levels][:, places]
+        return cells.take(places, y, found[2])
+
+    def moments(self, parameters: np.ndarray, cells: Cells) -> Moments:
+        """The model's `parameters` may have a row for each of some draws."""
+        first = self.traits[0].moments(parameters, cells.dyads)
+        if cells.other is None:
+            return first
+        second = self.traits[1].moments(parameters, cells.other)
+        (form,), _ = self.covariance_inputs(self.traits[0].predictors(cells.dyads))
+        means, sds = [first.means[0], second.means[1]], [first.sds[0], second.sds[1]]
+        return Moments(np.array(means), np.array(sds), parameters[..., self.places] @ form)
+
+    def support(self, moments: Moments) -> tuple[np.ndarray, np.ndarray]:
+        """Values of `y` with the shape (values, 2, cells), and a factor for each. An expectation is
+        the mean over them, with their likelihoods times those factors as weights. A measurement has
+        Gauss-Hermite nodes, and three are exact for a product of two normal scores.
+        """
+        measured = [not trait.frame.margin.has_cases for trait in self.traits]
+        nodes, weights = np.polynomial.hermite_e.hermegauss(3 if all(measured) else 7)
+        axes = [
+            list(zip(nodes, weights * np.exp(nodes**2 / 2), strict=True))
+            if is_measured
+            else [(level, 1.0) for level in range(2 + len(trait.scale.starts))]
+            for trait, is_measured in zip(self.traits, measured, strict=True)
+        ]
+        grid, rho = np.array(list(product(*axes))), moments.correlation
+        y = grid[:, :, :1] + np.zeros_like(rho)
+        if all(measured):
+            y[:, 1] = rho * y[:, 0] + np.sqrt(1 - rho * rho) * y[:, 1]
+        y[:, measured] = moments.means[measured] + moments.sds[measured] * y[:, measured]
+        return y, grid[:, :, 1].prod(axis=1)

@@ -1,0 +1,112 @@
+"""From the parameters to every mean and covariance: the traits' models, and what joins them."""
+
+from __future__ import annotations
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """A model laid over its `samples`, of which each age has one."""
+
+    spec: Spec
+    samples: tuple[Sample, ...]
+    traits: tuple[TraitModel, ...]
+    between: Between
+    table: ParameterTable
+
+    @staticmethod
+    def of(spec: Spec, frames: Sequence[ModelFrame], samples: Sequence[Sample]) -> Structure:
+        parts, first = [], 0
+        for i, frame in enumerate(frames):
+            tag, name = spec.names[i] if frames[1:] else None, spec.names[i]
+            sources = tuple(Collapsed.of(frame, sample.traits[i]) for sample in samples)
+            scale, by_age = scales_of(frame, [source.cells for source in sources])
+            table = trait_table(frame, by_age, is_total=bool(spec.diagram.upstream(name)))
+            parts.append((frame, table, scale, sources, tag, first + np.arange(len(table))))
+            first += len(table)
+        between = Between(spec.diagram, frames, _rough_correlations(samples[-1]))
+        traits = tuple(TraitModel(*each, first + len(between.rows)) for each in parts)
+        return Structure(spec, tuple(samples), traits, between, tabulate(spec, traits, between))
+
+    @property
+    def levels(self) -> tuple[str | None, ...]:
+        return self.traits[0].frame.levels
+
+    @property
+    def relations(self) -> tuple[Relation, ...]:
+        return self.traits[0].frame.relations
+
+    @property
+    def frames(self) -> list[ModelFrame]:
+        return [trait.frame for trait in self.traits]
+
+    def correlation(
+        self, s: int, t: int, relation: Relation | None, level: str | None = None
+    ) -> np.ndarray:
+        """The linear form of two traits' correlation in a relation, or with None within a person."""
+        if s == t and relation:
+            return self.traits[s].form(self.traits[s].table.correlation(relation, level))
+        v, w = (self.traits[i].name for i in sorted((s, t)))
+        return self.correlation_of(v, w, relation, level)
+
+    def correlation_of(
+        self, v: str, w: str, relation: Relation | None, level: str | None
+    ) -> np.ndarray:
+        """The same for two different traits or factors, in the order of declaration."""
+        kinship = relation.kinship if relation else dict.fromkeys(COMPONENTS, 1.0)
+        factors = {Key(Kind.PART, c, v, other=w): part for c, part in kinship.items()}
+        kind = Kind.CORRELATION if relation else Kind.PHENOTYPIC_CORRELATION
+        factors[Key(kind, trait=v, other=w, relation=relation.name if relation else None)] = 1.0
+        return self.table.form(factors, level)
+
+    def pair(self, s: int, t: int, within: bool = False) -> PairModel:
+        """Of two traits `within` a person or in two relatives, or of one trait in those."""
+        if s == t:
+            return PairModel((self.traits[s], self.traits[s]))
+        forms = [
+            [self.correlation(s, t, None if within else each, level) for each in self.relations]
+            for level in self.levels
+        ]
+        return PairModel((self.traits[s], self.traits[t]), np.array(forms))
+
+    @cached_property
+    def moment_forms(self) -> tuple[np.ndarray, np.ndarray]:
+        """Linear forms of all that the likelihood depends on, and then of the correlations that
+        nobody can show, since one trait rules out the other.
+        """
+        sample, table = self.samples[-1], self.table
+        pairs, size = sample.pairs, len(self.traits)
+        groups = [
+            sample.by_person(i, trait.frame.groups(sample.traits[i].dyads), -1)
+            for i, trait in enumerate(self.traits)
+        ]
+        own = [i for i in range(len(table)) if table.rows[i].key.kind in OF_MARGINS]
+        seen, hidden = [*np.eye(len(table))[own]], []
+        for (g, level), (s, t) in product(
+            enumerate(self.levels), combinations_with_replacement(range(size), 2)
+        ):
+            first, second = groups[s] == g, groups[t] == g
+            if s < t and (first & second).any():
+                found = hidden if (s, t) in sample.exclusive else seen
+                found.append(self.correlation(s, t, None, level))
+            both = (first[pairs.person] & second[pairs.person[::-1]]).any(axis=0) & pairs.whole
+            for r in np.unique(pairs.relation[both]):
+                seen.append(self.correlation(s, t, self.relations[r], level))
+        return np.array(seen), np.reshape(hidden, (-1, len(table)))
+
+
+def _rough_correlations(sample: Sample) -> np.ndarray:
+    """Within a person, drawn towards 0 until they are well inside their bounds."""
+    found = np.eye(len(sample.traits))
+
+    @cache
+    def known(i: int) -> np.ndarray:
+        seen = sample.traits[i]
+        return sample.by_person(i, np.where(seen.weights.values > 0, seen.y, np.nan))
+
+    for s, t in combinations(range(len(found)), 2):
+        both = np.isfinite(known(s) + known(t))
+        x, y = known(s)[both], known(t)[both]
+        if len(x) > 2 and x.std() > 0 and y.std() > 0 and (s, t) not in sample.exclusive:
+            found[s, t] = found[t, s] = np.corrcoef(x, y)[0, 1]
+    extra = max(0.0, 0.1 - np.linalg.eigvalsh(found)[0])
+    return (found + extra * np.eye(len(found))) / (1 + extra)
