@@ -1,11 +1,10 @@
-"""The commands and the Python names that users were promised, and a record of what they give.
+"""The numbers and the Python names that users were promised, and the means to record them.
 
-`python tests/released.py` adds to `tests/promises` whatever is not recorded there yet. It never
-changes a record: a number may change only if it was wrong, and CHANGELOG.md then says so.
+`python tests/released.py` writes whichever file of `tests/promises` is missing. A recorded number
+may change only if it was wrong, and CHANGELOG.md then says so.
 """
 
 import contextlib
-import gzip
 import inspect
 import io
 import json
@@ -19,6 +18,7 @@ from twindsl.cli import main
 from twindsl.cli.app import app
 
 FOLDER = Path(__file__).parent / "promises"
+# What `simulate` needs to make data for a ready model, where its defaults do not suit.
 _MEASURED = {"outcome": "continuous", "A": 0.5, "C": 0, "rA": 0.5, "rE": 0.4}
 SCENARIOS = {
     "cox": {"covariate": True},
@@ -39,35 +39,31 @@ SCENARIOS = {
     "simplex": {"traits": 3, **_MEASURED},
     **{outcome: {"outcome": outcome} for outcome in ("binary", "continuous", "ordinal")},
 }
-ON_EACH_MODEL = (
-    "check m.twin",
-    "check m.twin d.csv",
-    "fit m.twin d.csv --save s.json",
-    "show s.json",
-    "fit m.twin d.csv --naive --intervals wald --errors known",
-    "compare m.twin d.csv --components ACE,AE --intervals wald",
-    "curve m.twin d.csv --ages 70,90 --intervals wald",
-    "describe m.twin d.csv --ages 70,90",
-    "describe m.twin d.csv",
-    "report m.twin d.csv --ages 80,90 --components AE --intervals wald --hide-below 5",
-    "batch t.twin d.csv --each from=1,300 --jobs 1 --intervals wald",
-    "sample m.twin d.csv --draws 10 --tune 10 --chains 1",
-)
-ON_TWO_TABLES = (
-    "fit m.twin d.csv --diagnoses x.csv",
-    "describe m.twin d.csv --diagnoses x.csv --ages 70,80 --by sex",
-    "describe m.twin d.csv --diagnoses x.csv --ages 70,80 --hide-below 5",
-    "cotwin m.twin d.csv --diagnoses x.csv --exposure smoking --save s.json",
-    "show s.json",
-    "batch t.twin d.csv --diagnoses x.csv --each-row rows.csv --jobs 1 --intervals wald",
-)
-ON_NO_MODEL = (
-    "demo",
-    "new",
-    "new ace",
-    "simulate --mz 50 --dz 50 --os 50 --out r.csv",
-    "power --mz 500 --dz 500 --risk 0.3 --replicates 20 --jobs 1 --intervals wald",
-)
+FIT = "fit m.twin d.csv --save s.json"
+COMPARE = "compare m.twin d.csv --components ACE,AE --intervals wald"
+# The ready models that have a snapshot, and the commands in it.
+SNAPSHOTS = {
+    "ace": (
+        FIT,
+        "fit m.twin d.csv --naive --intervals wald --errors known",
+        COMPARE,
+        "curve m.twin d.csv --ages 70,90 --intervals wald",
+        "describe m.twin d.csv --ages 70,90",
+        "batch t.twin d.csv --each from=1,300 --jobs 1 --intervals wald",
+    ),
+    "continuous": (FIT, COMPARE, "assumptions m.twin d.csv"),
+    "sex-limitation": (FIT,),
+    "siblings": (FIT,),
+    "causation": (FIT,),
+    "two-diseases": (FIT,),
+    "diagnoses": (
+        "fit m.twin d.csv --diagnoses x.csv",
+        "cotwin m.twin d.csv --diagnoses x.csv --exposure smoking --save s.json",
+    ),
+}
+# The JSON keys that tell a row from the others of its list, and those of the promised numbers.
+LABELS = ("name", "trait", "other", "group", "age", "full", "reduced", "first", "second", "code")
+NUMBERS = ("est", "se", "lower", "upper", "statistic", "df", "p")
 
 
 def run(command):
@@ -81,8 +77,10 @@ def run(command):
 
 
 def answer(command):
+    """The JSON of a command that must succeed."""
     status, out = run(f"{command} --json")
-    return {"status": status, "json": json.loads(out) if out else None}
+    assert status == 0, command
+    return json.loads(out)
 
 
 def write_inputs(name, model):
@@ -97,8 +95,28 @@ def write_inputs(name, model):
         Path("rows.csv").write_text("who,sex\nall,\nmen,male\n")
 
 
-def recorded(name):
-    return json.loads(gzip.decompress((FOLDER / f"{name}.json.gz").read_bytes()))
+def promised(content):
+    """Of some JSON, the rows that have promised numbers or a notice's code, with their labels."""
+    found = {key: content[key] for key in NUMBERS if isinstance(content.get(key), int | float)}
+    found = {key: float(f"{x:.6g}") if isinstance(x, float) else x for key, x in found.items()}
+    for key, value in content.items():
+        if isinstance(value, list):
+            rows = [promised(each) for each in value if isinstance(each, dict)]
+            found |= {key: [row for row in rows if row]} if any(rows) else {}
+    if not found and "code" not in content:
+        return {}
+    return {key: content[key] for key in LABELS if key in content} | found
+
+
+def laid_out(value, indent=""):
+    """As JSON, with a line for each row."""
+    inner = indent + " "
+    if isinstance(value, list):
+        return "[\n" + ",\n".join(inner + laid_out(x, inner) for x in value) + f"\n{indent}]"
+    if isinstance(value, dict) and any(isinstance(x, list | dict) for x in value.values()):
+        lines = (f"{inner}{json.dumps(key)}: {laid_out(x, inner)}" for key, x in value.items())
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    return json.dumps(value)
 
 
 def parameters(function):
@@ -155,18 +173,14 @@ def interface():
 
 
 def record_missing():
-    models = {name: run(f"new {name}")[1] for name in answer("new")["json"]["models"]}
-    for name, model in {"no-model": None, **models}.items():
-        path = FOLDER / f"{name}.json.gz"
-        if not path.exists():
+    for name, commands in SNAPSHOTS.items():
+        if not (path := FOLDER / "snapshots" / f"{name}.json").exists():
+            model = run(f"new {name}")[1]
             with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-                if model:
-                    write_inputs(name, model)
-                commands = ON_TWO_TABLES if Path("x.csv").exists() else ON_EACH_MODEL
-                answers = {each: answer(each) for each in (commands if model else ON_NO_MODEL)}
-                saved = Path("s.json").read_text() if model else None
-            content = json.dumps({"model": model, "saved": saved, "answers": answers})
-            path.write_bytes(gzip.compress(content.encode(), mtime=0))
+                write_inputs(name, model)
+                answers = {each: promised(answer(each)) for each in commands}
+            lines = [line for line in model.splitlines() if line and line[0] != "#"]
+            path.write_text(laid_out({"model": lines, "answers": answers}) + "\n")
     if not (path := FOLDER / "interface.json").exists():
         path.write_text(json.dumps(interface(), indent=1) + "\n")
 

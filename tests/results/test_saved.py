@@ -24,7 +24,7 @@ def without_key(entry):
     return {name: value for name, value in entry.items() if name != "key"}
 
 
-# tests/promises holds a saved result of `cotwin`.
+# tests/promises/saved holds a result of `cotwin`.
 @pytest.mark.parametrize("kind", sorted(set(saved.KINDS) - {"cotwin"}))
 def test_format_1_prints_exports_and_plots(kind, tmp_path):
     path = FORMAT_1 / f"{kind}.json"
