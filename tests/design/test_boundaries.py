@@ -4,11 +4,11 @@ import ast
 import doctest
 import inspect
 import runpy
-import string
 import typing
 from dataclasses import fields, is_dataclass
 
 import pytest
+from jinja2.meta import find_undeclared_variables
 from support import ROOT
 
 import twindsl
@@ -24,7 +24,7 @@ from twindsl.records.single import (
     DescribeRecord,
     ReportRecord,
 )
-from twindsl.results.wording import templates
+from twindsl.results.wording import environment, templates
 from twindsl.simulation.scenario import Scenario
 
 PACKAGE = ROOT / "twindsl"
@@ -114,10 +114,7 @@ def test_so_is_every_one_in_the_other_results_that_hide_small_counts():
 
 
 def facts_of(template):
-    for _, name, spec, _ in string.Formatter().parse(template):
-        if name:
-            yield name.partition(".")[0]
-            yield from facts_of(spec)
+    return find_undeclared_variables(environment().parse(template)) - {"relatives"}
 
 
 def test_every_notice_has_a_sentence_with_just_its_facts():
@@ -130,7 +127,7 @@ def test_every_notice_has_a_sentence_with_just_its_facts():
                 # A column's own `note` and `warn` add its name.
                 given = {each.arg for each in call.keywords}
                 given |= {"column"} if isinstance(call.func, ast.Attribute) else set()
-                needed = set(facts_of(templates()[code]))
+                needed = facts_of(templates()[code])
                 # Facts that come as `**facts` cannot be read here.
                 assert given - {None} <= needed, f"{path}: {code}"
                 assert given == needed or None in given, f"{path}: {code}"

@@ -13,7 +13,6 @@ def test_a_plain_fit_loads_no_slow_library_that_it_does_not_use(tmp_path):
         "matplotlib",
         "pymc",
         "arviz",
-        "jinja2",
     }
     script = (
         "import sys, twindsl, twindsl.cli\n"

@@ -34,8 +34,8 @@ class Phrase:
 @dataclass(frozen=True)
 class Notice(Phrase):
     """A note or a warning. In a result of several fits, `model` and `ages` say which it is of.
-    `varies` says that its facts differ between those ages, and are those of the last. With
-    `of_relatives`, what its sentence says of twins is said of any relatives.
+    `varies` says that its facts differ between those ages, and are those of the last.
+    `of_relatives` says that the pairs are not all twins: it is `relatives` in the template.
     """
 
     is_warning: bool = False

@@ -209,12 +209,10 @@ def _predictive(record: PosteriorRecord) -> list[Block]:
         return []
     outcome, parts = record.header.outcome, []
     if outcome.margin != "normal":
-        whose = "pairs" if outcome.margin == "binary" else "twins"
+        whose = "pairs" if outcome.margin == "binary" else sections.nouns(record.header).people
         weighted = "weighted " if record.header.censoring or outcome.sampling_weights else ""
         age = f", by age {outcome.age:.4g}" if outcome.age else ""
-        parts.append(
-            sections.of_whom(record.header, f"The cells are {weighted}shares of the {whose}{age}.")
-        )
+        parts.append(f"The cells are {weighted}shares of the {whose}{age}.")
     parts.append("Correlations make no allowance for covariates.")
     if check.p is not None:
         parts.append(

@@ -88,7 +88,7 @@ def cohort(rows: Sequence[CohortRow] | None, header: Header, minor: bool = False
 
 
 def _cohort_table(rows: Sequence[CohortRow], header: Header) -> Table:
-    people = "people" if sections.has_relatives(header) else "twins"
+    people = sections.nouns(header).people
     age = next((row.age for row in rows if row.age), 0)
     columns = {
         people: [_count(row.twins) for row in rows],

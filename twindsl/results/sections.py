@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from twindsl.common.keys import Key, Kind
 from twindsl.common.notices import Notice
@@ -21,17 +21,18 @@ from twindsl.records.parts import (
 from twindsl.records.single import TrueValue
 from twindsl.results import numbers
 from twindsl.results.document import Block, Code, Heading, Items, Paragraph, Table
-from twindsl.results.wording import for_relatives, sentences, series
+from twindsl.results.wording import sentences, series
 
 _INTERVALS = {
-    "profile": "Intervals of components, correlations and defined quantities invert the scaled "
-    "likelihood ratio{more}; the others are Wald intervals on a scale that keeps them in range.",
+    "profile": "Intervals of components, correlations and defined quantities invert the "
+    "{scaled}likelihood ratio{more}; the others are Wald intervals on a scale that keeps them in "
+    "range.",
     "wald": "Intervals are Wald intervals, and those of components may pass their bounds.",
-    "bootstrap": "Errors and percentile intervals come from a bootstrap of the pairs.",
+    "bootstrap": "Errors and percentile intervals come from a bootstrap of the {units}.",
 }
 _OF_SEVERAL_TRAITS = {
-    "profile": "Intervals of shares and of correlations between traits invert the scaled "
-    "likelihood ratio; the others are Wald intervals.",
+    "profile": "Intervals of shares and of correlations between traits invert the "
+    "{scaled}likelihood ratio; the others are Wald intervals.",
     "wald": "Intervals are Wald intervals, cut off at the bounds. Near one they are unreliable.",
 }
 # Those whose Wald interval gives way to a profile where it cannot be trusted.
@@ -106,23 +107,22 @@ def warned(page: Sequence[Block], warnings: Sequence[str]) -> list[Block]:
     return [*page[:top], *listed("Warnings", warnings, warning=True), *page[top:]]
 
 
-def interval_method(settings: SettingsUsed, more: str = "") -> str:
-    return _INTERVALS[settings.intervals].format(more=more)
+def interval_method(settings: SettingsUsed) -> str:
+    return _INTERVALS[settings.intervals].format(more="", scaled="scaled ", units="pairs")
 
 
 def method(header: Header, settings: SettingsUsed, rows: Sequence[EstimateRow] = ()) -> str:
     inverted = {row.key.kind for row in rows if row.interval == "profile"}
     more = " and ".join(words for kind, words in _SOMETIMES_PROFILED.items() if kind in inverted)
-    text = interval_method(settings, more and f", as here do those of {more}")
-    if header.traits:
-        text = _OF_SEVERAL_TRAITS[settings.intervals]
-    if header.data.families:
-        text = text.replace("of the pairs", "of the families")
+    text = (_OF_SEVERAL_TRAITS if header.traits else _INTERVALS)[settings.intervals].format(
+        more=more and f", as here do those of {more}",
+        scaled="" if settings.errors == "model" else "scaled ",
+        units="families" if header.data.families else "pairs",
+    )
     clustered = ", summed by family" if header.data.families else ""
     if settings.intervals == "bootstrap":
         return f"{text[:-1]} ({settings.replicates:,} replicates, seed {settings.seed})."
     if settings.errors == "model":
-        text = text.replace("scaled likelihood", "likelihood")
         return f"Errors are those of plain maximum likelihood, and need the model to hold. {text}"
     if not header.censoring:
         return f"Errors are sandwich errors{clustered}. {text}"
@@ -174,9 +174,22 @@ def has_relatives(header: Header) -> bool:
     return bool(found and any(each.name not in ("MZ", "DZ") for each in found.relations))
 
 
-def of_whom(header: Header, text: str) -> str:
-    """Words of our own about twins, reworded if the pairs are of other relatives too."""
-    return for_relatives(text) if has_relatives(header) else text
+@dataclass(frozen=True)
+class Nouns:
+    """What a sentence calls one person, several people, the other member of a pair, and the two
+    members together.
+    """
+
+    person: str
+    people: str
+    partner: str
+    members: str
+
+
+def nouns(header: Header) -> Nouns:
+    if has_relatives(header):
+        return Nouns("person", "people", "relative", "relatives")
+    return Nouns("twin", "twins", "co-twin", "twins")
 
 
 def kinships(header: Header) -> list[Block]:

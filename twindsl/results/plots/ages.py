@@ -59,7 +59,7 @@ def risk(subject: Subject) -> Figure:
 
 def casewise(subject: Subject) -> Figure:
     figure, panels, series = _by_age(
-        subject, Kind.CASEWISE, "Casewise concordance", "Risk if co-twin is a case"
+        subject, Kind.CASEWISE, "Casewise concordance", "Risk if {partner} is a case"
     )
     main = series[0] if series[0].rows else series[1]
     for level, panel in panels.items():
@@ -92,8 +92,7 @@ def _by_age(
     looks = style.relation_looks(key for key in main.rows if key.kind is kind)
     if len({key.relation for key in main.rows if key.kind is kind}) > len(looks):
         source += f", the {len(looks)} closest kinds"
-    if not set(looks) <= {"MZ", "DZ", "OS"}:
-        axis = axis.replace("co-twin", "relative")
+    axis = axis.format(partner="co-twin" if set(looks) <= {"MZ", "DZ", "OS"} else "relative")
     at = ", ".join(f"{key} = {value}" for key, value in subject.at.items())
     figure, axes = style.panels(
         subject.titled(f"{title} of {subject.trait}", source, at and f"at {at}"),

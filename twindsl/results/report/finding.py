@@ -81,8 +81,8 @@ def _risk(record: ReportRecord, own: _Rows) -> Iterator[str]:
         yield f"The risk of {subject} is estimated at {in_percent(own[RISK])}."
     given = _by_relation(own, Kind.CASEWISE, in_percent)
     if given:
-        whose = sections.of_whom(record.header, "For a twin whose co-twin is affected")
-        yield f"{whose}, the risk is {series(given)}."
+        who = sections.nouns(record.header)
+        yield f"For a {who.person} whose {who.partner} is affected, the risk is {series(given)}."
 
 
 def _resemblance(record: ReportRecord, own: _Rows) -> Iterator[str]:
@@ -95,7 +95,7 @@ def _resemblance(record: ReportRecord, own: _Rows) -> Iterator[str]:
         listed = series([f"{in_percent(own[key])} to {sources[key]}" for key in shown])
         yield f"Of the variance in {what}, the {record.header.structure} model ascribes {listed}."
     elif each := _by_relation(own, Kind.CORRELATION, numbers.with_interval):
-        whose = sections.of_whom(record.header, "Co-twins'")
+        whose = "Relatives'" if sections.has_relatives(record.header) else "Co-twins'"
         yield f"{whose} correlation in {what} is {series(each)}."
     if row := own.get(RG):
         yield f"The genetic correlation between the sexes is {numbers.with_interval(row)}."

@@ -42,13 +42,14 @@ _OF_WEIGHTS = ("kinds_out_of_reach", "default_age", "few_left")
 _WEIGHTS = {
     "state": "Pairs in which both outcomes were known at that age were weighted by the inverse "
     "probability of the pair remaining uncensored, with a censoring hazard for each state of the "
-    "pair (both twins at risk, or one left after the co-twin's event or competing event)",
+    "pair (both {who.members} at risk, or one left after the {who.partner}'s event or competing "
+    "event)",
     "horizon": "Pairs in which both outcomes were known at that age were weighted by the inverse "
-    "of the smaller of the twins' probabilities of remaining uncensored, which assumes that "
-    "co-twins are censored at the same time",
-    "classic": "Pairs in which neither twin was ever censored were weighted by the inverse of the "
-    "smaller of the twins' probabilities of remaining uncensored, which assumes that co-twins are "
-    "censored at the same time",
+    "of the smaller of the {who.members}' probabilities of remaining uncensored, which assumes "
+    "that {who.partner}s are censored at the same time",
+    "classic": "Pairs in which neither {who.person} was ever censored were weighted by the inverse "
+    "of the smaller of the {who.members}' probabilities of remaining uncensored, which assumes "
+    "that {who.partner}s are censored at the same time",
 }
 _WEIGHTS["calendar"] = (
     "We kept to the pairs who, dead or alive, were old enough to have reached that age when the "
@@ -88,10 +89,9 @@ def _sample(record: ReportRecord) -> Iterator[str]:
         yield "Pairs were weighted by their known sampling weights."
     if outcome.age:
         age = "a given age" if outcome.ages else f"age {outcome.age:.4g}"
-        yield sections.of_whom(
-            record.header,
-            f"A twin was a case if the event occurred by {age}; any other event that ended "
-            "follow-up was a competing risk.",
+        yield (
+            f"A {sections.nouns(record.header).person} was a case if the event occurred by {age}; "
+            "any other event that ended follow-up was a competing risk."
         )
 
 
@@ -102,7 +102,7 @@ def censoring(record: ReportRecord) -> Iterator[str]:
         yield f"Censored twins were counted as unaffected{late}, which biases the estimates."
     if not found:
         return
-    yield sections.of_whom(record.header, f"{_WEIGHTS[found.weights]}.")
+    yield _WEIGHTS[found.weights].format(who=sections.nouns(record.header)) + "."
     yield from (worded(each) for each in record.notices if each.code in _OF_WEIGHTS)
     yield censoring_model(record, found)
     if outcome.delayed_entry:

@@ -35,15 +35,16 @@ _CAPTIONS = {
     "variances": "The components along the moderator, in the trait's own units.",
     "heatmap": "The correlations between the traits, and between their components.",
     "forest": "The estimates of each model.",
-    "risk": "Risk and concordance by age. Concordance is the chance that both twins are affected. "
-    "It would be F² if co-twins were independent, and F if they were always alike.",
-    "casewise": "Casewise concordance by age. It is the risk of a twin whose co-twin is affected.",
+    "risk": "Risk and concordance by age. Concordance is the chance that both {who.members} are "
+    "affected. It would be F² if {who.partner}s were independent, and F if they were always alike.",
+    "casewise": "Casewise concordance by age. It is the risk of a {who.person} whose "
+    "{who.partner} is affected.",
     "recurrence": "Relative recurrence risk by age. It is casewise concordance over risk.",
     "components": "Resemblance by age. The model is fitted anew at each age.",
     "cohorts": "Risk by age in each birth cohort, without a model. If the lines part, risk has "
     "changed over time.",
-    "censoring": "The chance of being uncensored, by age. Where it nears 0, few twins must stand "
-    "for many.",
+    "censoring": "The chance of being uncensored, by age. Where it nears 0, few {who.people} must "
+    "stand for many.",
     "weights": "The censoring weights. A long tail to the right means that a few pairs carry the "
     "estimates.",
     "models": "The probability of each model, before and after the data.",
@@ -266,7 +267,7 @@ class _Parts:
             except TwinDSLError as error:
                 blocks.append(Paragraph(f"Not shown: {error.problem}."))
             else:
-                caption = sections.of_whom(self._record.header, _CAPTIONS[kind])
+                caption = _CAPTIONS[kind].format(who=sections.nouns(self._record.header))
                 blocks.append(Picture(plots.render(figure, ".svg"), caption))
         return blocks
 

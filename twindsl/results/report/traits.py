@@ -47,10 +47,9 @@ def _sample(record: ReportRecord) -> Iterator[str]:
     if header.outcome.sampling_weights:
         yield "Pairs were weighted by their known sampling weights."
     if any(outcome.age for outcome in outcomes):
-        yield sections.of_whom(
-            header,
-            "A twin was a case of a disease if it occurred by its age; any other event that ended "
-            "its follow-up was a competing risk.",
+        yield (
+            f"A {sections.nouns(header).person} was a case of a disease if it occurred by its age; "
+            "any other event that ended its follow-up was a competing risk."
         )
 
 
