@@ -4,9 +4,7 @@ Its own chains are threads, which would only wait for each other to leave our de
 each chain is a run of its own, and processes share them out.
 """
 
-import ctypes
 import pickle
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
@@ -34,7 +32,6 @@ _STATISTICS = {
     "max_energy_error": "max_energy_error",
 }  # fmt: skip
 _Chain = Callable[[int], Chains | None]
-_THREAD = threading.local()
 
 
 def with_nutpie(density: Density, starts: np.ndarray, run: Nuts) -> Chains:
@@ -44,7 +41,7 @@ def with_nutpie(density: Density, starts: np.ndarray, run: Nuts) -> Chains:
         if run.cores == 1:
             found = _gathered(((i, _one_chain(density, starts, run, i)) for i in numbers), run)
         else:
-            chain = partial(_one_chain, partial(_in_kept_thread, density), starts, run)
+            chain = partial(_one_chain, density, starts, run)
             with quietly(), interruptible_chains() as context:
                 found = _gathered(_started(context, chain, numbers, run.cores), run)
     statistics = xr.concat([each.statistics for each in found], "chain")
@@ -61,16 +58,6 @@ def _gathered(results: Iterator[tuple[int, Chains | None]], run: Nuts) -> list[C
             found[i] = own
             advance()
     return [found[i] for i in range(run.chains)]
-
-
-def _in_kept_thread(density: Density, variables: np.ndarray) -> tuple[float, np.ndarray]:
-    """Python builds a state for nutpie's thread at each call and then destroys it, which takes a
-    fifth of a chain's time. A claim that is never released keeps the state until the process ends,
-    so this is for our own workers and not for the user's process.
-    """
-    if not hasattr(_THREAD, "claim"):
-        _THREAD.claim = ctypes.pythonapi.PyGILState_Ensure()
-    return density(variables)
 
 
 def _one_chain(density: Density, starts: np.ndarray, run: Nuts, number: int) -> Chains | None:

@@ -1,9 +1,5 @@
 """The command that samples a posterior."""
 
-import atexit
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,18 +15,6 @@ from twindsl.common.settings import Settings
 from twindsl.common.writing import check_outputs
 from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.results import Posterior, draws_file
-
-
-@contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """ArviZ and PyMC load so many objects that searching them for garbage takes a while."""
-    usual = gc.get_threshold()
-    gc.set_threshold(200_000, *usual[1:])
-    atexit.register(gc.freeze)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
 
 
 @with_flags(files_of(Posterior), flags.SEED, flags.LEVEL, flags.AT, flags.READING, flags.JOBS)
@@ -80,8 +64,7 @@ def sample(
     if random_seed is not None and options["seed"] == Settings.seed:
         del options["seed"]
     given = with_pymcs_names(options, random_seed, cores, None)
-    with _seldom_collecting():
-        trace, result = draw([*map(Path, model)], data, given, sampling, components, model_priors)
+    trace, result = draw([*map(Path, model)], data, given, sampling, components, model_priors)
     try:
         for text in [] if draws_out is None else draws_file.write(draws_out, trace, by_family):
             typer.echo(text, err=True)

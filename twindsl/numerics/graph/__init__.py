@@ -1,5 +1,12 @@
 """The PyTensor pieces that every likelihood is built from, and their evaluation."""
 
-from twindsl.numerics.graph.loading import load_pytensor
+import logging
 
-load_pytensor()
+# On import, PyTensor 2 warns that it will be slow without g++. Our graphs never use a compiler.
+_logger = logging.getLogger("pytensor.configdefaults")
+_level = _logger.level
+_logger.setLevel(logging.ERROR)
+try:
+    import pytensor  # noqa: F401
+finally:
+    _logger.setLevel(_level)
