@@ -14,6 +14,7 @@ import pandas as pd
 from twindsl.common.notices import Notice, note
 from twindsl.tables.cells import to_numbers
 
+# Polars keeps the order of categories in field metadata, under keys that it does not document.
 _POLARS_ENUM = (b"_PL_ENUM_VALUES2", b"_PL_ENUM_VALUES")
 # Polars 1.10 and older mark an Enum without listing its values.
 _POLARS_UNLISTED_ENUM = (b"POLARS.CATEGORICAL_TYPE", b"ENUM")
