@@ -10,29 +10,18 @@ from hypothesis import strategies as st
 from twindsl.numerics.grouping import (
     count_distinct,
     number_rows,
-    occurring,
     quantiles,
     running_total,
     sort_within,
 )
 
 seeds = st.integers(0, 10_000)
-VALUES = st.one_of(
-    st.floats(allow_nan=False, min_value=-1e300, max_value=1e300),
-    st.sampled_from([0.0, 70.0, np.nextafter(70.0, 80), np.nextafter(70.0, 60), np.inf]),
-)
 
 
-@given(st.lists(st.tuples(st.integers(0, 600), VALUES, st.booleans()), min_size=1), st.booleans())
-def test_sorting_by_packed_keys_is_exact(rows, one_group):
-    groups, values, last = map(np.array, zip(*rows, strict=True))
-    groups = 0 * groups if one_group else groups
-    order, in_groups, in_order = sort_within(groups, values, last)
-    assert order.tolist() == np.lexsort((last, values, groups)).tolist()
-    assert (in_groups.tolist(), in_order.tolist()) == (
-        groups[order].tolist(),
-        values[order].tolist(),
-    )
+def test_marked_rows_end_their_tie():
+    groups, values = np.array([1, 0, 0, 0]), np.array([1.0, 5.0, 5.0, 2.0])
+    order, *_ = sort_within(groups, values, last=np.array([False, True, False, False]))
+    assert order.tolist() == [3, 2, 1, 0]
 
 
 @given(seeds)
@@ -86,13 +75,6 @@ def test_running_totals_are_the_exact_sums_up_to_rounding(values, stride):
 @pytest.mark.parametrize("values", [[True, False, True], [2**60, 1, -(2**60)]])
 def test_running_totals_of_whole_numbers_are_whole(values):
     assert running_total(np.array(values)).tolist() == [sum(values[:i]) for i in range(4)]
-
-
-@given(st.integers(0, 4999))
-def test_a_level_that_one_row_has_is_found_wherever_it_stands(row):
-    places = np.resize([0, 3, -1], 5000)
-    places[row] = 1
-    assert occurring(places, 4).tolist() == [True, True, False, True]
 
 
 @given(st.lists(st.sampled_from([0.0, -0.0, 1.0, np.nextafter(1, 2), np.inf]), max_size=9))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -113,17 +112,10 @@ class RiskSets:
         return result
 
     def residuals(self, jumps: np.ndarray, increments: np.ndarray) -> np.ndarray:
-        """`at_mark(jumps) - along(increments)`, which is a martingale residual's form."""
-        totals = np.empty(2 * self.size + 1)
-        running_total(increments, out=totals[: self.size + 1])
-        np.subtract(totals[1 : self.size + 1], jumps, out=totals[self.size + 1 :])
-        found = totals.take(self.first)
-        found -= totals.take(self._residual_ends)
-        return found
-
-    @cached_property
-    def _residual_ends(self) -> np.ndarray:
-        return self.end + self.size * (self.end - self.last)
+        """For each spell, the jump at its mark less the sum of `increments` over the ages that it
+        covers: the form of a martingale residual.
+        """
+        return self.at_mark(jumps) - self.along(increments)
 
 
 def ratio(numerator: np.ndarray | float, denominator: np.ndarray, where: np.ndarray) -> np.ndarray:

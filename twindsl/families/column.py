@@ -14,7 +14,6 @@ from twindsl.common import limits
 from twindsl.common.coarse import FEWEST
 from twindsl.common.notices import Own, RowNumbers, note, warning, where
 from twindsl.errors import DataError, closest, listing, suggest
-from twindsl.families.distinct import factorized
 from twindsl.families.findings import BEYOND_CHANCE, Findings
 from twindsl.families.sentinels import SENTINELS, stray_sentinels
 from twindsl.language import arguments
@@ -108,7 +107,9 @@ class Column:
         """Each twin's place among the distinct values, or -1; the distinct values; the number that
         each is, or NaN; and whether each means missing.
         """
-        raw, found = factorized(self.values)
+        # Sorting a categorical column keeps the order of its categories.
+        raw, cells = pd.factorize(self.values.array, sort=self._is_categorical)
+        found = np.asarray(cells)
         numbers = distinct_numbers(found, self.decimal)
         missing = np.zeros(len(found), dtype=bool)
         if self.missing_codes:

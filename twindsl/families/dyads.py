@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import methodcaller
@@ -165,11 +164,7 @@ class Dyads:
         )
 
     def at_age(self, age: float | None) -> Dyads:
-        """It keeps what has been worked out of these dyads, as nothing of that hangs on the age."""
-        _ = self.weight, self.are_families, self.are_weighted
-        found = copy(self)
-        object.__setattr__(found, "age", age)
-        return found
+        return replace(self, age=age)
 
     def take(self, places: np.ndarray) -> Dyads:
         pick = methodcaller("take", places, axis=-1)

@@ -1,6 +1,7 @@
 """What reading the people has to tell: its notices, and every problem rather than the first."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from twindsl.common.notices import Notice
@@ -38,17 +39,13 @@ class Findings:
         if all(error.problem != known.problem for known in self.errors):
             self.errors.append(error)
 
-    def collecting(self) -> "Findings":
-        """In a `with` statement: keep an error of the block for later, and go on."""
-        return self
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> bool:
-        if isinstance(error, TwinDSLError):
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Keep an error of the block for later, and go on."""
+        try:
+            yield
+        except TwinDSLError as error:
             self.fail(error)
-        return isinstance(error, TwinDSLError)
 
     def raise_errors(self) -> None:
         if not self.errors:

@@ -10,7 +10,6 @@ import numpy as np
 from twindsl.common import limits
 from twindsl.errors import DataError, suggest
 from twindsl.language.syntax import Name, number_text
-from twindsl.numerics.grouping import occurring
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Variable:
         if self.levels is None:
             used = np.unique(self.values)
         else:
-            used = occurring(self.values.ravel(), len(self.levels)).nonzero()[0]
+            used = np.unique(self.values[self.values >= 0]).astype(np.intp)
         if len(used) > most:
             raise DataError(
                 f"`{self.name.text}` has {len(used):,} different values, and at most {most} can be "
