@@ -1,8 +1,6 @@
-"""The test against 0 of each estimate for which that means something, and its adjustment."""
+"""The test against 0 of each estimate for which that means something."""
 
-from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -13,8 +11,7 @@ from twindsl.errors import TwinDSLError
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.nesting import ratio_test, zero_test
 from twindsl.model.parameters import Parameter, hypothesis
-from twindsl.records.many import TraitRecord
-from twindsl.records.parts import EstimateRow, ZeroTest
+from twindsl.records.parts import ZeroTest
 
 _TESTED = (Kind.SHARE, Kind.HERITABILITY, Kind.CORRELATION, Kind.SLOPE, Kind.MODERATION)
 
@@ -69,36 +66,3 @@ def _ratio_p(fitted: Fitted, rows: Sequence[Parameter]) -> float | None:
             return None
         test = ratio_test(fitted.solution, reduced.solution)
     return test.p if test and np.isfinite(test.p) else None
-
-
-def adjusted(traits: Sequence[TraitRecord]) -> list[TraitRecord]:
-    """With `p_bh` and `p_holm` in place of each test's family. A trait that lacks a family's test,
-    or is not trustworthy, gets neither, and counts in it with p = 1.
-    """
-    families: dict[str | None, list[tuple[float, int, Key]]] = defaultdict(list)
-    for i, trait in enumerate(traits):
-        for row in trait.estimates if trait.trustworthy else ():
-            if row.zero_test and row.zero_test.p is not None:
-                families[row.zero_test.family].append((row.zero_test.p, i, row.key))
-    found: dict[tuple[int, Key], tuple[float, float]] = {}
-    for tests in families.values():
-        tests.sort(key=lambda test: test[0])
-        by_trait = Counter(i for _, i, _ in tests)
-        size = len(tests) + (len(traits) - len(by_trait)) * max(by_trait.values())
-        p, rank = np.array([test[0] for test in tests]), np.arange(1, len(tests) + 1)
-        false_discovery = np.minimum.accumulate((p * size / rank)[::-1])[::-1]
-        holm = np.maximum.accumulate(p * (size + 1 - rank))
-        for (_, i, key), first, second in zip(tests, false_discovery, holm, strict=True):
-            found[i, key] = min(float(first), 1.0), min(float(second), 1.0)
-
-    untested = ZeroTest()
-
-    def finished(i: int, row: EstimateRow) -> EstimateRow:
-        if row.zero_test == untested:
-            return row
-        test, (p_bh, p_holm) = row.zero_test or ZeroTest(), found.get((i, row.key), (None, None))
-        return replace(row, zero_test=ZeroTest(test.p, p_bh, p_holm, test.test))
-
-    return [
-        replace(t, estimates=[finished(i, r) for r in t.estimates]) for i, t in enumerate(traits)
-    ]

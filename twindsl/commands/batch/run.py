@@ -8,11 +8,12 @@ from typing import Any
 
 from twindsl.commands.batch.columns import Traits
 from twindsl.commands.batch.counts import case_counts
+from twindsl.commands.batch.multiple_testing import adjusted
 from twindsl.commands.batch.part import Part
 from twindsl.commands.fit import Fitted, fit_study
 from twindsl.commands.joint import hypotheses
 from twindsl.commands.joint.fit import JointFitted, fit_joint
-from twindsl.commands.significance import adjusted, zero_tests
+from twindsl.commands.significance import zero_tests
 from twindsl.common.keys import Key, column_name
 from twindsl.common.notices import phrase, quoted, warning
 from twindsl.common.parallel import Workers
