@@ -1,29 +1,43 @@
 """Columns of dates, and the columns that are worked out from others."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from twindsl.common.notices import note, where
 from twindsl.errors import DataError, listing
+from twindsl.families.column import Column
 from twindsl.families.findings import Findings
 from twindsl.language.derived import Derived
 from twindsl.language.expressions import DATA_FUNCTIONS, evaluate
 from twindsl.language.syntax import Name, Number, Text
 from twindsl.tables.dates.counts import PERIODS, period_middles
 from twindsl.tables.dates.days import Dates, to_dates
-
-if TYPE_CHECKING:
-    from twindsl.families.twins import Twins
+from twindsl.tables.table import Table
 
 NUMPY_FUNCTIONS = {name: getattr(np, name) for name in DATA_FUNCTIONS}
 
 
-def derived_values(name: Derived, twins: Twins) -> pd.Series:
+class ColumnSource(Protocol):
+    """What is needed here of `Twins`, which comes to this module for its derived columns."""
+
+    @property
+    def table(self) -> Table: ...
+
+    @property
+    def findings(self) -> Findings: ...
+
+    @property
+    def rows(self) -> np.ndarray: ...
+
+    def column(self, name: Name) -> Column: ...
+
+    def headers(self, name: Name) -> list[str]: ...
+
+
+def derived_values(name: Derived, twins: ColumnSource) -> pd.Series:
     """Missing where a column behind it is."""
     if isinstance(name.source, Text | Number):
         return pd.Series(name.source.value, twins.rows)
@@ -44,7 +58,7 @@ def derived_values(name: Derived, twins: Twins) -> pd.Series:
     return pd.Series(classes.remove_unused_categories(), twins.rows)
 
 
-def read_days(names: Iterable[Name], twins: Twins) -> tuple[dict[str, Dates], bool]:
+def read_days(names: Iterable[Name], twins: ColumnSource) -> tuple[dict[str, Dates], bool]:
     """`read_dates`, with a note that counts those which are not whole."""
     names = sorted(set(names), key=str)
     dates, since_1970 = read_dates(names, twins)
@@ -54,7 +68,7 @@ def read_days(names: Iterable[Name], twins: Twins) -> tuple[dict[str, Dates], bo
     return dates, since_1970
 
 
-def read_dates(names: Sequence[Name], twins: Twins) -> tuple[dict[str, Dates], bool]:
+def read_dates(names: Sequence[Name], twins: ColumnSource) -> tuple[dict[str, Dates], bool]:
     """Columns of dates, all read in one order, and whether their days count from 1970. Bare day
     numbers count from an unknown day.
     """
@@ -77,7 +91,7 @@ def calendar_year(days: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(days), np.nan, 1970.0 + dates.astype("datetime64[Y]").astype(np.int64))
 
 
-def _date_cells(name: Name, twins: Twins) -> pd.Series:
+def _date_cells(name: Name, twins: ColumnSource) -> pd.Series:
     """The column with its missing values masked, and with dates in place of counts of periods."""
     column = twins.column(name)
     unit, *others = {twins.table.units.get(header) for header in twins.headers(name)}

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from twindsl.common.json_fields import Absent, Inline
 from twindsl.common.notices import Notice
-from twindsl.records.parts import Absent, Count, EstimateRow, Header, Inline, SettingsUsed
+from twindsl.records.parts import Count, EstimateRow, Header, SettingsUsed
 
 
 @dataclass(frozen=True)

@@ -3,15 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from twindsl.common.json_fields import Absent, Inline
 from twindsl.common.keys import Key
 from twindsl.common.notices import Notice, Phrase
 from twindsl.records.parts import (
-    Absent,
     Count,
     DataUsed,
     DiagnosesUsed,
     EstimateRow,
-    Inline,
     SettingsUsed,
     Traits,
 )

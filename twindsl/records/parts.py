@@ -3,16 +3,10 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, TypeAlias, TypeVar
 
+from twindsl.common.json_fields import Absent, Inline
 from twindsl.common.keys import Key
 from twindsl.common.notices import Notice, Phrase
-
-_T = TypeVar("_T")
-# A part whose keys stand among its owner's in the JSON.
-Inline: TypeAlias = Annotated[_T, "inline"]
-# A field that the JSON leaves out while it is None.
-Absent: TypeAlias = Annotated[_T | None, "absent"]
 
 
 def finite(value: float | None) -> float | None:

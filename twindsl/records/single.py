@@ -3,18 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from twindsl.common.json_fields import Absent, Inline
 from twindsl.common.keys import Key
 from twindsl.common.notices import Notice, Phrase
 from twindsl.records.bayes import ModelEvidence, PredictiveCheck, PriorEffect
 from twindsl.records.parts import (
-    Absent,
     AtAge,
     Count,
     Criteria,
     Endings,
     EstimateRow,
     Header,
-    Inline,
     SettingsUsed,
 )
 

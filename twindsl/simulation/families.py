@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from twindsl.families.relations import DZ, MZ, SIBLING, Relation
-from twindsl.simulation.register import (
+from twindsl.simulation.outcomes import (
     SURVIVAL,
     censoring_age,
     correlated_normals,

@@ -13,21 +13,23 @@ from scipy.special import ndtri
 
 from twindsl.families.relations import DZ, MZ, OS
 from twindsl.simulation.calendar import calendar_follow_up
+from twindsl.simulation.families import simulate_families
+from twindsl.simulation.outcomes import (
+    SURVIVAL,
+    censoring_age,
+    correlated_normals,
+    death_age,
+    onset_age,
+    trait_values,
+)
 from twindsl.simulation.scenario import COVARIATE_VARIANCE, Scenario
 
-# How far above the first threshold the later ones of an ordinal trait lie.
-THRESHOLDS = (0.0, 0.5, 1.0)
 _ENTRY_AGES = (40.0, 80.0)
-_SCALE = np.exp(4.5)
-# With several traits, the mean of the years that a case lives at least.
-SURVIVAL = 5.0
 
 
 def simulate_register(scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
     """One row a twin. `mz`, `dz` and `os` count the pairs born, of each group for the first two."""
     if scenario.has_relatives:
-        from twindsl.simulation.families import simulate_families
-
         return simulate_families(scenario, rng)
     if scenario.traits:
         return _several_traits(scenario, rng)
@@ -113,30 +115,6 @@ def _several_traits(scenario: Scenario, rng: np.random.Generator) -> pd.DataFram
     return _table(columns | weight, {"zyg": ["MZ", "DZ"]}, kept)
 
 
-def correlated_normals(
-    traits: int, size: int, between: float, rng: np.random.Generator
-) -> np.ndarray:
-    """A row of standard normal values for each trait, of which any two correlate by `between`."""
-    draws = rng.standard_normal((traits, size))
-    # The symmetric root of a matrix of equal correlations, which may be singular.
-    mean, common = draws.mean(axis=0), max(1 + (traits - 1) * between, 0)
-    return np.sqrt(common) * mean + np.sqrt(1 - between) * (draws - mean)
-
-
-def death_age(trait: Scenario, shared: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Of those who are no case. `shared` is the part of their liability to the trait that is C."""
-    spread = np.sqrt(1 - trait.groups[None]["C"])
-    return np.maximum(85 + 10 * (spread * rng.standard_normal(shared.shape) - shared), 0.01)
-
-
-def trait_values(scenario: Scenario, liability: np.ndarray) -> np.ndarray:
-    """Those of a trait that is no event."""
-    excess = liability + ndtri(scenario.lifetime_risk)
-    ordinal = np.searchsorted(THRESHOLDS, excess)
-    values = {"binary": (excess > 0) * 1, "ordinal": ordinal, "continuous": liability}
-    return values[scenario.outcome]
-
-
 def _sample(
     scenario: Scenario, present: np.ndarray, case: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
@@ -196,32 +174,3 @@ def _follow_up(
     if scenario.window:
         end = np.where(columns["entry"] > 0, columns["entry"] + scenario.window, end)
     return {"time": np.minimum(age, end), "status": np.where(age <= end, 1 + case, 0), **columns}
-
-
-def onset_age(excess: np.ndarray) -> np.ndarray:
-    """Infinite for those who are no case."""
-    case = excess > 0
-    return np.where(case, (10 - np.log(np.where(case, excess, 1))) / 0.15, np.inf)
-
-
-def censoring_age(
-    scenario: Scenario,
-    shared: np.ndarray,
-    own: np.ndarray,
-    x: np.ndarray | float = 0.0,
-    later: np.ndarray | None = None,
-) -> np.ndarray:
-    """From unit exponentials for each pair and each twin. Mixed censoring gives half of the hazard
-    to each of the two. Whoever is born years `later` than the twins meets the shared one younger.
-    """
-
-    def age(hazard: np.ndarray) -> np.ndarray:
-        share = 2 if scenario.censoring == "mixed" else 1
-        return _SCALE * (share * hazard * np.exp(x)) ** np.exp(-scenario.log_shape)
-
-    if scenario.censoring == "none":
-        return np.full(len(shared), np.inf)
-    if scenario.censoring == "separate":
-        return age(own)
-    together = age(shared) if later is None else np.maximum(age(shared) - later, 0.01)
-    return np.minimum(together, age(own)) if scenario.censoring == "mixed" else together

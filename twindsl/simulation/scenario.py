@@ -9,9 +9,9 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from twindsl.common import limits
+from twindsl.common.json_fields import Absent
 from twindsl.common.settings import one_of, whole_number
 from twindsl.errors import TwinDSLError
-from twindsl.records.parts import Absent
 
 if TYPE_CHECKING:
     import numpy as np

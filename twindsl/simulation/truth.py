@@ -11,7 +11,7 @@ from twindsl.inference.risk import from_chances
 from twindsl.numerics.bivariate import log_bivariate_cdf
 from twindsl.simulation.calendar import calendar_truth
 from twindsl.simulation.families import layout_lines, relations_of
-from twindsl.simulation.register import THRESHOLDS
+from twindsl.simulation.outcomes import THRESHOLDS
 from twindsl.simulation.scenario import Scenario
 
 

@@ -13,12 +13,9 @@ The first model whose weights are sound is taken. If that with all strata is not
 that need not be there: the dates, and then the levels that do not bear on follow-up.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -30,15 +27,13 @@ from twindsl.language.derived import Derived, derive
 from twindsl.language.syntax import Call, Name, Number
 from twindsl.numerics.rounding import round_down, round_step
 from twindsl.study import soundness
-
-if TYPE_CHECKING:
-    from twindsl.study.trait import TraitStudy
+from twindsl.study.unchecked import AnyStudy, UncheckedStudy
 
 _THIN_STRATUM = 100
 _CLASSES = (20, 10, 5, 2)
 
 
-def settled(study: TraitStudy) -> TraitStudy:
+def settled(study: AnyStudy) -> AnyStudy:
     """The study with the censoring model and the ages that its `request` leads to. If no model is
     sound, it has the simplest that was tried, and `observe` says what is wrong with that.
     """
@@ -56,7 +51,7 @@ def settled(study: TraitStudy) -> TraitStudy:
     return min(failed, key=lambda each: len(str(each.censoring_line and each.censoring_line.call)))
 
 
-def with_common_censoring(studies: Mapping[str, TraitStudy]) -> dict[str, TraitStudy]:
+def with_common_censoring(studies: Mapping[str, AnyStudy]) -> dict[str, AnyStudy]:
     """Models of the same pairs are compared under one set of weights, which allow for the
     covariates of all.
     """
@@ -73,7 +68,7 @@ def with_common_censoring(studies: Mapping[str, TraitStudy]) -> dict[str, TraitS
     }
 
 
-def _candidates(study: TraitStudy) -> Iterator[TraitStudy]:
+def _candidates(study: AnyStudy) -> Iterator[AnyStudy]:
     """Each with its ages, from the most wanted."""
     assert study.request
     if study.request.is_written:
@@ -108,7 +103,7 @@ def _candidates(study: TraitStudy) -> Iterator[TraitStudy]:
                 yield _with_ages(_with_terms(crossed, [*few, *names]))
 
 
-def _with_entry_fault(study: TraitStudy) -> TraitStudy | None:
+def _with_entry_fault(study: AnyStudy) -> AnyStudy | None:
     """If a covariate fixes the age of entry, no weights need be tried."""
     by = study.by or (soundness.whole_follow_up(study),)
     with suppress(TwinDSLError):
@@ -116,14 +111,14 @@ def _with_entry_fault(study: TraitStudy) -> TraitStudy | None:
     return None
 
 
-def _choices_of_strata(study: TraitStudy, levels: Sequence[Name]) -> Iterator[list[Name]]:
+def _choices_of_strata(study: UncheckedStudy, levels: Sequence[Name]) -> Iterator[list[Name]]:
     assert study.request
     yield _not_thin(study, [*levels, *study.request.dates])
     yield (strata := _not_thin(study, levels))
     yield _bearing(_with_ages(study), strata) if strata else []
 
 
-def _not_thin(study: TraitStudy, names: Sequence[Name]) -> list[Name]:
+def _not_thin(study: UncheckedStudy, names: Sequence[Name]) -> list[Name]:
     """As many of these as can be crossed, in their order. One that adds no stratum is left out."""
     if not names:
         return []
@@ -144,7 +139,7 @@ def _not_thin(study: TraitStudy, names: Sequence[Name]) -> list[Name]:
     return kept
 
 
-def _bearing(study: TraitStudy, names: Sequence[Name]) -> list[Name]:
+def _bearing(study: UncheckedStudy, names: Sequence[Name]) -> list[Name]:
     """Those that are no strata yet, and bear on follow-up up to the study's age."""
     assert study.censoring_line
     age, names = study.by[-1], [name for name in names if name not in study.censoring_line.strata]
@@ -154,7 +149,7 @@ def _bearing(study: TraitStudy, names: Sequence[Name]) -> list[Name]:
     return []
 
 
-def _for_calendar(study: TraitStudy) -> TraitStudy:
+def _for_calendar(study: AnyStudy) -> AnyStudy:
     """With calendar weights, if a covariate needs them and the text leaves the choice open. A group
     that is too young would then vanish, so it is left to be refused.
     """
@@ -173,14 +168,14 @@ def _for_calendar(study: TraitStudy) -> TraitStudy:
     return study
 
 
-def _without(study: TraitStudy, stratum: Name) -> TraitStudy:
+def _without(study: AnyStudy, stratum: Name) -> AnyStudy:
     line = study.censoring_line
     assert line
     strata = tuple(name for name in line.strata if name != stratum)
     return replace(study, censoring_line=replace(line, strata=strata))
 
 
-def _with_ages(study: TraitStudy) -> TraitStudy:
+def _with_ages(study: AnyStudy) -> AnyStudy:
     """Those of `by`, or else the highest round age that every stratum reaches. Under calendar
     weights that would leave a handful of pairs, so there it is the age that keeps most cases.
     """
@@ -202,8 +197,8 @@ def _with_ages(study: TraitStudy) -> TraitStudy:
 
 
 def _with_terms(
-    study: TraitStudy, strata: Sequence[Name], covariates: Sequence[Name] = ()
-) -> TraitStudy:
+    study: AnyStudy, strata: Sequence[Name], covariates: Sequence[Name] = ()
+) -> AnyStudy:
     if not (strata or covariates):
         return study
     assert study.censoring_line
@@ -212,12 +207,12 @@ def _with_terms(
     return replace(study, censoring_line=study.censoring_line.extended(strata, terms))
 
 
-def _with_variables(study: TraitStudy, variables: Mapping[Name, Variable]) -> TraitStudy:
+def _with_variables(study: AnyStudy, variables: Mapping[Name, Variable]) -> AnyStudy:
     dyads = study.dyads
     return replace(study, dyads=replace(dyads, covariates={**variables, **dyads.covariates}))
 
 
-def _in_classes(study: TraitStudy, column: Name, number: int) -> Variable:
+def _in_classes(study: UncheckedStudy, column: Name, number: int) -> Variable:
     """As `cut` makes them, at round breaks near the quantiles of the pairs that are used."""
     used = study.cohort(study.oldest_age).variable(column).values
     cuts = np.quantile(used, np.arange(1, number) / number)

@@ -1,11 +1,8 @@
 """What to do about unsound weights. Each remedy is tried on the data before it is named."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,17 +13,17 @@ from twindsl.language.syntax import Name, Text
 from twindsl.numerics.rounding import round_down
 from twindsl.study import soundness
 from twindsl.study.defaults import settled
-
-if TYPE_CHECKING:
-    from twindsl.study.trait import TraitStudy
+from twindsl.study.unchecked import UncheckedStudy
 
 # A remedy must keep so many of the cases, and such a share of them.
 _FEWEST_CASES, _LEAST_SHARE = 10, 0.05
 _MOST_LEVELS_LEFT_OUT = 5
 
 
-def refusal(study: TraitStudy, fault: Fault, age: float) -> DataError:
-    """At an age that is not the model's own, as in a curve, only another age is looked for."""
+def refusal(study: UncheckedStudy, fault: Fault, age: float) -> DataError:
+    """The error for a fault, with the remedies that work on these data. At an age that is not the
+    model's own, as in a curve, the only remedy tried is a lower age.
+    """
     if study.request and age in study.by:
         remedies = [
             *_default_model(study),
@@ -36,7 +33,7 @@ def refusal(study: TraitStudy, fault: Fault, age: float) -> DataError:
             *_without_covariate(study, fault),
         ]
     else:
-        reach = study.reach if fault.is_past_reach else None
+        reach = soundness.reach(study) if fault.is_past_reach else None
         remedies = [f"keep to ages up to {reach:g}"] if reach and reach < age else []
     text = ". Or ".join(remedies) or "no lower age and no other censoring model is sound either"
     follow_up, line = study.trait.follow_up, study.censoring_line
@@ -46,7 +43,7 @@ def refusal(study: TraitStudy, fault: Fault, age: float) -> DataError:
     )
 
 
-def birth_covariate(study: TraitStudy) -> str | None:
+def birth_covariate(study: UncheckedStudy) -> str | None:
     """The term for the year of birth, if the model would be sound with it."""
     line, until = study.trait.follow_up, study.follow_up.until
     if not (line and line.until and study.request) or until is None:
@@ -57,7 +54,7 @@ def birth_covariate(study: TraitStudy) -> str | None:
     return name.text if _works(study, trial.with_covariate(name, np.tile(until, (2, 1)))) else None
 
 
-def _works(study: TraitStudy, trial: TraitStudy) -> TraitStudy | None:
+def _works(study: UncheckedStudy, trial: UncheckedStudy) -> UncheckedStudy | None:
     """The trial, settled, if it is sound and keeps enough of the study's cases and both kinds of
     twin.
     """
@@ -70,19 +67,19 @@ def _works(study: TraitStudy, trial: TraitStudy) -> TraitStudy | None:
     return trial if _has_cases(study, trial.cohort(trial.by[-1]), trial.by[-1]) else None
 
 
-def _has_cases(study: TraitStudy, part: TraitStudy, age: float) -> bool:
+def _has_cases(study: UncheckedStudy, part: UncheckedStudy, age: float) -> bool:
     kept, all_of_them = part.follow_up.cases(age), study.follow_up.cases(study.by[-1])
     return kept >= max(min(_FEWEST_CASES, all_of_them / 2), _LEAST_SHARE * all_of_them)
 
 
-def _default_model(study: TraitStudy) -> Iterator[str]:
+def _default_model(study: UncheckedStudy) -> Iterator[str]:
     assert study.request
     trial = replace(study, request=study.request.unwritten())
     if study.request.is_written and (found := _works(study, trial)) and found.censoring_line:
         yield f"write `censoring ~ {found.censoring_line.call}`, which is the default here"
 
 
-def _lower_age(study: TraitStudy, fault: Fault) -> Iterator[str]:
+def _lower_age(study: UncheckedStudy, fault: Fault) -> Iterator[str]:
     assert study.request
     if fault.fixes_entry or (
         fault.column and study.request.is_written and not fault.fixes_censoring
@@ -98,7 +95,7 @@ def _lower_age(study: TraitStudy, fault: Fault) -> Iterator[str]:
             return
 
 
-def _fewer_levels(study: TraitStudy, fault: Fault, age: float) -> Iterator[str]:
+def _fewer_levels(study: UncheckedStudy, fault: Fault, age: float) -> Iterator[str]:
     """Leave out the level that the stratum at fault has, and any others that then are at fault."""
     assert study.request
     assert study.censoring_line
@@ -120,10 +117,10 @@ def _fewer_levels(study: TraitStudy, fault: Fault, age: float) -> Iterator[str]:
                 return
             found = Fault(fault.problem)
             with suppress(TwinDSLError):
-                found = trial.fault(age) or found
+                found = soundness.fault(trial, age) or found
 
 
-def _early_entrants(study: TraitStudy, fault: Fault, age: float) -> Iterator[str]:
+def _early_entrants(study: UncheckedStudy, fault: Fault, age: float) -> Iterator[str]:
     follow_up, line = study.follow_up, study.trait.follow_up
     if not (fault.fixes_entry and line and line.entry) or follow_up.entry is None:
         return
@@ -141,7 +138,7 @@ def _early_entrants(study: TraitStudy, fault: Fault, age: float) -> Iterator[str
             return
 
 
-def _without_covariate(study: TraitStudy, fault: Fault) -> Iterator[str]:
+def _without_covariate(study: UncheckedStudy, fault: Fault) -> Iterator[str]:
     others = tuple(name for name in study.predictors if name != fault.column)
     if fault.column is None or not _works(study, replace(study, predictors=others)):
         return

@@ -1,11 +1,12 @@
-"""Whether a study's weights are sound at an age, and the highest age at which they are."""
+"""Whether a study's censoring weights are valid at an age, and the highest age at which they are.
 
-from __future__ import annotations
+They are "sound" if every stratum is followed to that age (positivity), none enters too late, and
+the censoring model allows for the outcome's covariates. A `Fault` says which of these fails.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,9 +16,7 @@ from twindsl.errors import TwinDSLError
 from twindsl.language.derived import Derived
 from twindsl.language.syntax import Name
 from twindsl.numerics.rounding import round_down, round_step, round_up
-
-if TYPE_CHECKING:
-    from twindsl.study.trait import TraitStudy
+from twindsl.study.unchecked import AnyStudy, UncheckedStudy
 
 # docs/method.md gives these thresholds with their reasons.
 _ROUND_AGES, _FINE_AGES = 30, 150
@@ -25,22 +24,22 @@ _LATE_START = 0.01
 _MOST_LEFT, _MOST_MISSED = 0.1, 0.02
 
 
-def age_step(study: TraitStudy) -> float:
-    """That between round ages: five years, for a human life."""
+def age_step(study: UncheckedStudy) -> float:
+    """The step between round ages: five years, for a human life."""
     return round_step(study.follow_up.last_exit or 1.0, _ROUND_AGES)
 
 
-def fine_step(study: TraitStudy) -> float:
-    """A year, for a human life."""
+def fine_step(study: UncheckedStudy) -> float:
+    """A finer step: a year, for a human life."""
     return round_step(study.follow_up.last_exit or 1.0, _FINE_AGES)
 
 
-def whole_follow_up(study: TraitStudy) -> float:
+def whole_follow_up(study: UncheckedStudy) -> float:
     """The first round age after the last exit."""
     return round_up(study.follow_up.last_exit, age_step(study))
 
 
-def round_ages(study: TraitStudy, highest: float, step: float | None = None) -> Iterator[float]:
+def round_ages(study: UncheckedStudy, highest: float, step: float | None = None) -> Iterator[float]:
     """Downwards from `highest`, for as long as there is a case by them."""
     step = step or age_step(study)
     age = round_down(min(highest, round_up(study.follow_up.last_exit, step)), step)
@@ -49,7 +48,9 @@ def round_ages(study: TraitStudy, highest: float, step: float | None = None) -> 
         age = round_down(age - step, step)
 
 
-def reach(study: TraitStudy, highest: float = np.inf, step: float | None = None) -> float | None:
+def reach(
+    study: UncheckedStudy, highest: float = np.inf, step: float | None = None
+) -> float | None:
     """The highest round age to which every stratum is followed well enough."""
     try:
         _ = study.by_calendar or study.censoring
@@ -59,30 +60,46 @@ def reach(study: TraitStudy, highest: float = np.inf, step: float | None = None)
         if age > highest:
             continue
         with suppress(TwinDSLError):
-            if (fault := study.reach_fault(age)) is None:
+            if (found := study.reach_fault(age)) is None:
                 return age
-            if fault.pairs is not None and not study.by_calendar:
+            if found.pairs is not None and not study.by_calendar:
                 # Past its last exit, a stratum is as short at one age as at the next.
-                highest = min(age, study.cohort(age).follow_up.time[:, fault.pairs].max())
+                highest = min(age, study.cohort(age).follow_up.time[:, found.pairs].max())
     return None
 
 
-def reaches(study: TraitStudy, age: float) -> bool:
+def reaches(study: UncheckedStudy, age: float) -> bool:
     try:
         return study.reach_fault(age) is None
     except TwinDSLError:
         return False
 
 
-def is_sound(study: TraitStudy) -> bool:
-    """At all of its own ages."""
+def fault(study: UncheckedStudy, age: float) -> Fault | None:
+    """Why the weights at an age would give wrong numbers, if they would."""
+    if study.censoring_line is None:
+        return None
+
+    def first_fault() -> Fault | None:
+        if found := study.too_young_fault(age) or entry_fault(study, age):
+            return found
+        found = covariate_fault(study, age)
+        if found and found.fixes_censoring:
+            return found
+        return study.reach_fault(age) or start_fault(study, age) or found
+
+    return study.cached(age, "fault", first_fault)
+
+
+def is_sound(study: UncheckedStudy) -> bool:
+    """Whether the weights pass every check at all of the study's own ages."""
     try:
-        return not any(study.fault(age) for age in reversed(study.by))
+        return not any(fault(study, age) for age in reversed(study.by))
     except TwinDSLError:
         return False
 
 
-def with_tail(study: TraitStudy) -> TraitStudy:
+def with_tail(study: AnyStudy) -> AnyStudy:
     """A study whose age lies past its reach, but only among the last few survivors. Its weights
     then stop at the `horizon`, and whoever is censored later counts as unaffected.
 
@@ -104,7 +121,7 @@ def with_tail(study: TraitStudy) -> TraitStudy:
     return replace(study, horizon=horizon)
 
 
-def late_strata(study: TraitStudy, age: float) -> Iterator[tuple[str, np.ndarray, float]]:
+def late_strata(study: UncheckedStudy, age: float) -> Iterator[tuple[str, np.ndarray, float]]:
     """The words for the pairs, their places and the first age of each stratum that starts well
     after the whole study does, whether that is old enough or not.
     """
@@ -117,7 +134,7 @@ def late_strata(study: TraitStudy, age: float) -> Iterator[tuple[str, np.ndarray
             yield who, own, start
 
 
-def start_fault(study: TraitStudy, age: float) -> Fault | None:
+def start_fault(study: UncheckedStudy, age: float) -> Fault | None:
     """A stratum cannot speak of cases that came before any of its pairs was seen."""
     follow_up = study.cohort(age).follow_up
     for who, own, start in late_strata(study, age):
@@ -132,7 +149,7 @@ def start_fault(study: TraitStudy, age: float) -> Fault | None:
     return None
 
 
-def late_levels(study: TraitStudy, column: Name) -> list[str]:
+def late_levels(study: UncheckedStudy, column: Name) -> list[str]:
     """Those of a column that would have that fault as strata."""
     variable, age = study.dyads.covariates[column].categorical(), study.oldest_age
     follow_up, found = study.follow_up, []
@@ -145,7 +162,7 @@ def late_levels(study: TraitStudy, column: Name) -> list[str]:
     return found
 
 
-def entry_fault(study: TraitStudy, age: float) -> Fault | None:
+def entry_fault(study: UncheckedStudy, age: float) -> Fault | None:
     """A covariate that fixes the age of entry, which no censoring model can mend."""
     if study.follow_up.entry is None:
         return None
@@ -153,7 +170,7 @@ def entry_fault(study: TraitStudy, age: float) -> Fault | None:
     return next(filter(None, (study.balance(age).entry_fault(each) for each in variables)), None)
 
 
-def covariate_fault(study: TraitStudy, age: float) -> Fault | None:
+def covariate_fault(study: UncheckedStudy, age: float) -> Fault | None:
     """Weights are valid only given the covariates and the groups of the outcome's model."""
     cohort = study.cohort(age)
     strata = study.censoring_line.strata if study.censoring_line else ()

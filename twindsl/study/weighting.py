@@ -1,4 +1,4 @@
-"""What there is to tell of a study's weights: which they are, and whom they speak of."""
+"""The notes and warnings on a study's weights: which they are, and whom they represent."""
 
 from __future__ import annotations
 
