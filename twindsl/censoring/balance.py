@@ -24,9 +24,7 @@ _MANY, _IN_STEP = 0.1, 0.5
 
 def has_few_values(variable: Variable) -> bool:
     """Whether each of its values can be a class."""
-    # The first rows are enough to show that most measurements have many values.
-    samples = (variable.values[:, :100], variable.values) if variable.levels is None else ()
-    return all(count_distinct(each) <= _MOST_VALUES for each in samples)
+    return variable.levels is not None or count_distinct(variable.values) <= _MOST_VALUES
 
 
 class Balance:
@@ -174,7 +172,7 @@ class Balance:
         centre = self._mean(x)
         size, gap = sums(1.0), sums(x - centre)
         own = sums(dyads.sampling * (x - centre) ** 2)
-        number = sums(1 / dyads.sampling) if dyads.are_weighted else size
+        number = sums(1 / dyads.sampling)
         variance = np.maximum(own - gap**2 / number, own.sum() * size / size.sum())
         for i in range(len(size)) if dyads.are_clustered else ():
             part = (parts * (classes == i)).sum(axis=0)

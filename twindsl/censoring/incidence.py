@@ -1,6 +1,5 @@
 """A twin's risk without a model, with errors that allow for co-twins' dependence."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +9,7 @@ from twindsl.censoring.kaplan_meier import KaplanMeier
 from twindsl.censoring.protocol import CASE, CENSORED, Exposure, FollowUp, Spells, Weights
 from twindsl.censoring.spells import Predictors, state_spells, twin_spells
 from twindsl.families.influence import Influence
-from twindsl.numerics.grouping import number_rows, running_total, sort_within
+from twindsl.numerics.grouping import number_rows
 
 # Past the age at which this share of the weight has no pair to carry it, there is no estimate.
 _MOST_LOST = 0.05
@@ -20,61 +19,32 @@ def incidence_steps(follow_up: FollowUp, stratum: np.ndarray) -> tuple[np.ndarra
     """The cases' ages in rising order, and what each adds to the strata's Aalen-Johansen risks
     averaged by their size. Under delayed entry, a twin is at risk from its pair's entry.
     """
-    if follow_up.entry is None:
-        found = _steps_from_birth(follow_up, stratum)
-        return found.ages, found.steps * found.shares.take(found.stratum)
+    ages, jumps, _ = _jumps(follow_up, stratum)
+    return ages, jumps
+
+
+def _jumps(follow_up: FollowUp, stratum: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`incidence_steps`, and each case's stratum."""
     present = follow_up.dyads.present
     start, count, weight = (
         np.broadcast_to(x, present.shape)[present]
         for x in (follow_up.observed_from(), follow_up.dyads.count, follow_up.dyads.weight)
     )
-    time, ending = follow_up.time[present], follow_up.ending[present]
-    mass = ProductLimit(stratum[present], start, time, ending != CENSORED, count, weight).mass
+    time, ending, stratum = follow_up.time[present], follow_up.ending[present], stratum[present]
+    mass = ProductLimit(stratum, start, time, ending != CENSORED, count, weight).mass
     cases = np.flatnonzero(ending == CASE)
     cases = cases[np.argsort(time[cases])]
-    return time[cases], weight[cases] * mass[cases] / weight.sum()
+    return time[cases], weight[cases] * mass[cases] / weight.sum(), stratum[cases]
 
 
-@dataclass(frozen=True)
-class _Steps:
-    """Of each case, in the order of their `ages`: its `stratum`, and what it adds to that one's
-    risk. Of each stratum: its share of the twins, and the age up to which its risk can be
-    estimated. That `reach` is its last age at exit if a twin is censored there. Otherwise it is
-    infinite, since every outcome is then known.
+def _last_estimable_ages(follow_up: FollowUp, stratum: np.ndarray) -> np.ndarray:
+    """For each stratum, the age up to which its risk can be estimated: its last age at exit if a
+    twin is censored there. Otherwise it is infinite, since every outcome is then known.
     """
-
-    ages: np.ndarray
-    stratum: np.ndarray
-    steps: np.ndarray
-    shares: np.ndarray
-    reach: np.ndarray
-
-
-def _steps_from_birth(follow_up: FollowUp, stratum: np.ndarray) -> _Steps:
-    """With everyone at risk from birth, the risk set is those who are still to come in the order
-    of exit, and tied events may be taken one by one.
-    """
-    dyads, ending = follow_up.dyads, follow_up.ending.ravel()
-    order, strata, ages = sort_within(stratum.ravel(), follow_up.time.ravel(), ending == CENSORED)
-    ending, edges = ending.take(order), strata.searchsorted(np.arange(strata[-1] + 2))
-    if dyads.count_once and dyads.whole.all():
-        weight, passed = np.ones(len(order), dtype=bool), np.arange(len(order) + 1)
-    else:
-        weight = (dyads.present * dyads.weight).take(order)
-        passed = running_total(weight)
-    events = ((ending != CENSORED) & weight.astype(bool, copy=False)).nonzero()[0]
-    own, weight, bounds = strata.take(events), weight.take(events), passed[edges]
-    hazard = weight / np.maximum(bounds[1:].take(own) - passed.take(events), weight)
-    # Where the last at risk leaves, no later event is left to need the survival.
-    log_survival = running_total(np.log(1 - hazard * (hazard < 1)))
-    cases = (ending.take(events) == CASE).nonzero()[0]
-    # Each stratum's are in order, and this kind of sort only merges them.
-    cases = cases[ages.take(events[cases]).argsort(kind="stable")]
-    at_birth = log_survival[events.searchsorted(edges)]
-    steps = np.exp(log_survival[cases] - at_birth[own[cases]]) * hazard[cases]
-    reach = np.where(ending[edges[1:] - 1] == CENSORED, ages[edges[1:] - 1], np.inf)
-    shares = (bounds[1:] - bounds[:-1]) / passed[-1]
-    return _Steps(ages[events[cases]], own[cases], steps, shares, reach)
+    last = np.zeros(stratum.max() + 1)
+    np.maximum.at(last, stratum.ravel(), follow_up.time.ravel())
+    censored_last = stratum[(follow_up.time == last[stratum]) & (follow_up.ending == CENSORED)]
+    return np.where(np.isin(np.arange(len(last)), censored_last), last, np.inf)
 
 
 class Incidence:
@@ -91,16 +61,19 @@ class Incidence:
         if classes is not None:
             cells, example = number_rows([classes.ravel(), stratum.ravel()], stratum.size)
             self._cells, self._of_cell = cells.reshape(2, -1), stratum.ravel()[example]
-        self._steps = _steps_from_birth(follow_up, self._cells)
+        self._ages, self._jumps, self._cell_of_case = _jumps(follow_up, self._cells)
+        self._last_ages = _last_estimable_ages(follow_up, self._cells)
+        weight = follow_up.dyads.present * follow_up.dyads.weight
+        self._proportions = np.bincount(self._cells.ravel(), weight.ravel()) / weight.sum()
 
     def stratum_risk(self, age: float, stratum: int, error: bool = True) -> tuple[float, float]:
         """One stratum's risk and, if asked, its standard error; NaN past its follow-up."""
-        found = self._steps
-        shares = found.shares * (self._of_cell == stratum)
-        if not shares.any() or shares @ (age > found.reach) > _MOST_LOST * shares.sum():
+        is_own = self._of_cell == stratum
+        proportions = self._proportions * is_own
+        total = proportions.sum()
+        if not total or proportions @ (age > self._last_ages) > _MOST_LOST * total:
             return np.nan, np.nan
-        so_far = found.ages.searchsorted(age, "right")
-        risk = float(found.steps[:so_far] @ shares.take(found.stratum[:so_far]) / shares.sum())
+        risk = float(self._jumps @ (is_own[self._cell_of_case] & (self._ages <= age)) / total)
         return risk, self._error(risk, age, stratum) if error else np.nan
 
     def _error(self, risk: float, age: float, stratum: int) -> float:

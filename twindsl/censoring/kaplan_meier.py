@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from twindsl.censoring.protocol import Exposure, Hazard, Spells
-from twindsl.censoring.risk_sets import RiskSets
+from twindsl.censoring.risk_sets import RiskSets, ratio
 from twindsl.censoring.spells import BOTH_AT_RISK
 from twindsl.common.notices import note
 from twindsl.numerics.grouping import running_total
@@ -30,10 +30,8 @@ class KaplanMeier(Hazard):
         sets = self._sets = RiskSets(stratum, spells.start, spells.stop, spells.censored)
         unlaid, self._fewest = sets.size, fewest
         begin = sets.lay(spells.state - one_left, strata)
-        count = None if (spells.count == 1).all() else spells.count
-        counts = totals = sets.at_risk(count), sets.ending(count)
-        if not np.array_equal(spells.count, spells.weight):
-            totals = sets.at_risk(spells.weight), sets.ending(spells.weight)
+        counts = sets.at_risk(spells.count), sets.ending(spells.count)
+        totals = sets.at_risk(spells.weight), sets.ending(spells.weight)
         self._hazard, self._inverse = _increments(counts, totals)
         steps = -np.log(1 - self._hazard)
         layers = np.arange(begin, sets.size).reshape(-1, unlaid - begin)
@@ -76,6 +74,4 @@ def _increments(
     """d/R and 1/(R - d), from R and d. Both are 0 where all at risk leave, as no one passes."""
     at_risk, leaving = totals
     passable = counts[0] > counts[1]
-    # A masked division is slow. One by infinity gives the same 0.
-    blocked = np.where(passable, 0.0, np.inf)
-    return leaving / (at_risk + blocked), 1 / (at_risk - leaving + blocked)
+    return ratio(leaving, at_risk, passable), ratio(1.0, at_risk - leaving, passable)

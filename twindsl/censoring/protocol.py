@@ -214,7 +214,7 @@ class Weights:
 
     def standing_for(self, dyads: Dyads) -> np.ndarray:
         """How many dyads of the population each of the `known` stands for."""
-        return self.of_known if dyads.count_once else self.of_known * dyads.weight.take(self.known)
+        return self.of_known * dyads.weight.take(self.known)
 
     def influence(self, dyads: Dyads, scores: np.ndarray, two_stage: bool = True) -> Influence:
         """Each family's influence on the weighted total of each row of `scores`. With `two_stage`,
@@ -228,5 +228,5 @@ class Weights:
         """The same, from the scores times these weights. It writes over them."""
         if two_stage and self.correction is not None:
             for row in by_dyad:
-                row += self.correction(row if dyads.count_once else row * dyads.weight)
+                row += self.correction(row * dyads.weight)
         return Influence.of(dyads, by_dyad)

@@ -18,8 +18,8 @@ class Cover:
     end: np.ndarray
     size: int
 
-    def at_risk(self, values: np.ndarray | None) -> np.ndarray:
-        """For each slot, the sum of `values` over the spells that cover it. None counts them."""
+    def at_risk(self, values: np.ndarray) -> np.ndarray:
+        """For each slot, the sum of `values` over the spells that cover it."""
         change = np.bincount(self.first, values, self.size)
         change -= np.bincount(self.end, values, self.size)
         return running_total(change)[1:].astype(float, copy=False)
@@ -91,13 +91,13 @@ class RiskSets:
         np.maximum(np.minimum(self.last[chosen], ends, out=ends), first, out=ends)
         return Cover(first, ends, self.size)
 
-    def at_risk(self, values: np.ndarray | None, end: np.ndarray | None = None) -> np.ndarray:
+    def at_risk(self, values: np.ndarray, end: np.ndarray | None = None) -> np.ndarray:
         """As that of `Cover`."""
         return Cover(self.first, self.end if end is None else end, self.size).at_risk(values)
 
-    def ending(self, values: np.ndarray | None) -> np.ndarray:
-        """For each age, the sum of `values` over the spells marked there. None counts them."""
-        own = None if values is None else values.take(self.marked)
+    def ending(self, values: np.ndarray) -> np.ndarray:
+        """For each age, the sum of `values` over the spells marked there."""
+        own = values.take(self.marked)
         return np.bincount(self._marked_at, own, self.size).astype(float, copy=False)
 
     def along(self, increments: np.ndarray, end: np.ndarray | None = None) -> np.ndarray:

@@ -145,7 +145,7 @@ def state_spells(follow_up: FollowUp, predictors: Predictors) -> Spells:
         state=np.concatenate([first_state, first_state[halved], later_state]),
         covariates=covariates,
         count=count,
-        weight=dyads.weight.take(pair) if dyads.are_weighted else count,
+        weight=dyads.weight.take(pair),
         stratum_names=names,
         state_names=STATES,
         covariate_names=predictors.covariate_names,

@@ -60,14 +60,12 @@ def assemble(
 
 def _twin_pairs(roster: Roster) -> tuple[Dyads, Reasons]:
     people, usable = roster.people, roster.usable
-    are_all = usable.all() and not (people.sibling | people.multiple).any()
-    both = people.cotwins if are_all else pairing.members(people.family, usable)
+    both = pairing.members(people.family, usable)
     reasons = roster.reasons
     if not people.trait.singles:
         both = both.compress(both[0] != both[1], axis=1)
-        if not are_all:
-            paired = (np.bincount(people.family + 1) == 2).take(people.family + 1)
-            reasons.append(("co-twin left out", usable & paired))
+        paired = (np.bincount(people.family + 1) == 2).take(people.family + 1)
+        reasons.append(("co-twin left out", usable & paired))
         reasons.append(("no co-twin", usable))
     return people.dyads(both, roster.variables), reasons
 

@@ -201,8 +201,6 @@ class Column:
 
     @_kept
     def missing(self) -> np.ndarray:
-        if self.values.dtype.kind == "i" and not self.missing_codes and not self.value_labels:
-            return np.zeros(len(self.values), dtype=bool)
         return self._numbers_and_missing[1]
 
     def numbers(self) -> np.ndarray:

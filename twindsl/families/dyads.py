@@ -64,35 +64,22 @@ class Dyads:
 
     @cached_property
     def count(self) -> np.ndarray:
-        return self._of_family(self.families.count)
+        return self.families.count[self.family]
 
     @cached_property
     def sampling(self) -> np.ndarray:
         """The family's sampling weight, times the dyad's `share`."""
-        own = self._of_family(self.families.sampling)
+        own = self.families.sampling[self.family]
         return own if self.share is None else own * self.share
 
     @cached_property
     def weight(self) -> np.ndarray:
         """How many dyads of the population each stands for, before censoring."""
-        return self.count * self.sampling if self.are_weighted else self.count
-
-    def _of_family(self, values: np.ndarray) -> np.ndarray:
-        return values if self.are_families else values.take(self.family)
+        return self.count * self.sampling
 
     def count_by(self, groups: np.ndarray, size: int = 0) -> np.ndarray:
         """The sum of the counts in each of some numbered groups."""
-        found = np.bincount(groups, self.count if self.families.repeat else None, size)
-        return found.astype(float)
-
-    @cached_property
-    def are_weighted(self) -> bool:
-        return bool((self.sampling != 1).any())
-
-    @property
-    def count_once(self) -> bool:
-        """Whether every `weight` is 1."""
-        return not (self.are_weighted or self.families.repeat)
+        return np.bincount(groups, self.count, size)
 
     @cached_property
     def are_families(self) -> bool:
@@ -103,7 +90,7 @@ class Dyads:
     @cached_property
     def are_clustered(self) -> bool:
         """Whether some family has several."""
-        return not self.are_families and bool(np.bincount(self.family).max(initial=0) > 1)
+        return bool(np.bincount(self.family).max(initial=0) > 1)
 
     @property
     def present(self) -> np.ndarray:

@@ -32,11 +32,8 @@ class Influence:
     @staticmethod
     def of(dyads: Dyads, by_dyad: np.ndarray) -> Influence:
         """From one or more rows with the influence of each dyad at a sampling weight of 1."""
-        rows, families = np.atleast_2d(by_dyad), dyads.families
-        rows = rows * dyads.sampling if dyads.are_weighted else rows.astype(float, copy=False)
-        return Influence(
-            rows if dyads.are_families else _sums(rows, dyads.family, families), families
-        )
+        rows = np.atleast_2d(by_dyad) * dyads.sampling
+        return Influence(_sums(rows, dyads.family, dyads.families), dyads.families)
 
     @staticmethod
     def by_family(scores: np.ndarray, family: np.ndarray, families: Families) -> Influence:
@@ -45,8 +42,6 @@ class Influence:
 
     @staticmethod
     def stacked(parts: Sequence[Influence]) -> Influence:
-        if len(parts) == 1:
-            return parts[0]
         return Influence(np.vstack([part.values for part in parts]), parts[0].families)
 
     def __add__(self, other: Influence) -> Influence:
@@ -64,13 +59,13 @@ class Influence:
         return self.covariance_with(self)
 
     def covariance_with(self, other: Influence) -> np.ndarray:
-        return _products(self._counted(), other.values)
+        return self._counted() @ other.values.T
 
     def variances(self) -> np.ndarray:
         return np.vecdot(self._counted(), self.values)
 
     def _counted(self) -> np.ndarray:
-        return self.values * self.families.count if self.families.repeat else self.values
+        return self.values * self.families.count
 
     def error(self) -> float:
         """The standard error of the first estimate, under the rule for small samples."""
@@ -108,7 +103,7 @@ class Influence:
             return None
         inverse = np.divide(self.families.count, weight, out=np.zeros(len(weight)), where=known)
         mean = self.families.count @ weight / (self.families.count @ known)
-        return Weighted(_products(self.values * inverse, self.values), float(mean))
+        return Weighted((self.values * inverse) @ self.values.T, float(mean))
 
     @cached_property
     def _size(self) -> float:
@@ -135,11 +130,6 @@ class Influence:
 
 def _quadratic(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return np.vecdot(rows @ matrix, rows)
-
-
-def _products(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
-    # For so few rows, one dot product after another is quicker than a matrix product.
-    return np.vecdot(rows[:, None], others) if len(rows) <= 5 else rows @ others.T
 
 
 def _sums(rows: np.ndarray, family: np.ndarray, families: Families) -> np.ndarray:

@@ -22,6 +22,6 @@ def stands_for_none(column: Column, numbers: np.ndarray) -> np.ndarray:
     still an id, unless it joins over twice as many people as any other does.
     """
     sizes = np.append(0, np.bincount(numbers + 1)[1:])[numbers + 1]
-    if sizes.max() <= 2 or (is_code := names_nobody(column)).all():
+    if sizes.max(initial=0) <= 2 or (is_code := names_nobody(column)).all():
         return np.zeros(len(numbers), dtype=bool)
     return is_code & (sizes > 2 * sizes[~is_code].max())

@@ -14,7 +14,7 @@ from twindsl.families.twins import Twins
 from twindsl.language.declarations import Long, Wide
 from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name, joined, number_text
-from twindsl.numerics.grouping import number_rows, running_total
+from twindsl.numerics.grouping import number_rows
 from twindsl.tables.short_floats import DOUBLE_BITS
 from twindsl.tables.table import Table
 
@@ -38,10 +38,7 @@ def pair_numbers(
     for name in layout.columns:
         refuse_inexact(name, twins)
     numbers = ids_of(layout, twins)
-    of_twins = np.where(sibling, -1, numbers) if sibling.any() else numbers
-    # Most files are sorted by id, and then no counting is needed.
-    if (of_twins[2:] > of_twins[:-2]).all() and (of_twins[1:] >= of_twins[:-1]).all():
-        return numbers
+    of_twins = np.where(sibling, -1, numbers)
     is_alone = stands_for_none(twins.column(layout.columns[-1]), numbers)
     numbers[is_alone] = of_twins[is_alone] = -1
     sizes = np.bincount(of_twins + 1)[1:]
@@ -69,16 +66,12 @@ def ids_of(layout: Long | Wide, twins: Twins) -> np.ndarray:
 
 
 def members(numbers: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    """Two rows: the places of each pair's usable twins. A single twin stands in both."""
-    places = usable.nonzero()[0]
-    own = numbers if len(places) == len(numbers) else numbers.take(places)
-    if len(own) and (own[1:] >= own[:-1]).all():
-        starts = np.concatenate([[True], own[1:] != own[:-1], [True]]).nonzero()[0]
-        both = np.array([starts[:-1], starts[1:] - 1])
-        return both if own is numbers else places.take(both)
+    """Two rows: the indices of each pair's usable twins. A single twin stands in both."""
+    places = np.flatnonzero(usable)
     both = np.full((2, numbers.max(initial=-1) + 1), -1)
-    both[0][own[::-1]], both[1][own] = places[::-1], places
-    return both if (occurs := both[0] >= 0).all() else both.compress(occurs, axis=1)
+    # Where an index repeats, the last assignment holds.
+    both[0, numbers[places[::-1]]], both[1, numbers[places]] = places[::-1], places
+    return both[:, both[0] >= 0]
 
 
 def refuse_inexact(name: Name, twins: Twins) -> None:
@@ -98,13 +91,7 @@ def id_numbers(column: Column) -> np.ndarray:
     """Ids are compared as they stand: `007` is not `7`, and `a1` is not `A1`."""
     values = column.values
     if values.dtype.kind in "fiu":
-        ids = values.to_numpy()
-        if (ids[1:] >= ids[:-1]).all():
-            numbers = running_total(ids[1:] != ids[:-1])[: len(ids)]
-        else:
-            numbers = pd.factorize(values)[0]
-        numbers[column.missing] = -1
-        return numbers
+        return np.where(column.missing, -1, pd.factorize(values)[0])
     numbers, distinct = pd.factorize(values)
     texts = pd.Series(np.asarray(distinct), dtype=object).astype(str).str.strip()
     codes = [number_text(c) if isinstance(c, float) else c for c in column.missing_codes]

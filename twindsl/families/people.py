@@ -68,12 +68,6 @@ class People:
         is_twin = ~(self.sibling | self.vacant | self.multiple)
         return pairing.members(self.family, is_twin & (self.family >= 0))
 
-    def with_trait(self, twins: Twins, trait: TraitReader, reading: Reading) -> People:
-        """The same people, who need not be paired again."""
-        found = replace(self, twins=twins, trait=trait, reading=reading)
-        vars(found).update(cotwins=self.cotwins)
-        return found
-
     def dyads(self, both: np.ndarray, covariates: Mapping[Name, Variable]) -> Dyads:
         """The twin pairs whose two people have the places `both`. Each is a family of its own,
         unless `family:` joins some.
@@ -85,12 +79,8 @@ class People:
             known = np.flatnonzero(self.cluster >= 0)
             heads = np.zeros(self.cluster.max() + 1, dtype=np.intp)
             heads[self.cluster[known]], heads[family] = known, both[0]
-        # Where neither is declared, they are one array of ones.
-        count = sampling = self.count.take(heads)
-        if self.sampling is not self.count:
-            sampling = np.fmax(self.sampling.take(heads), 0)
         return Dyads(
-            families=Families(count, sampling),
+            families=Families(self.count[heads], np.fmax(self.sampling[heads], 0)),
             relations=TWINS,
             family=family,
             relation=np.array([TWINS.index(DZ), TWINS.index(MZ)]).take(identical),
@@ -115,7 +105,7 @@ def read_people(
     people = read(twins) if vacant.any() else once(twins, key, own_columns(spec), read)
     with twins.findings.collecting():
         reading = trait.read(twins)
-    return people.with_trait(twins, trait, reading)
+    return replace(people, twins=twins, trait=trait, reading=reading)
 
 
 def own_columns(spec: TraitSpec) -> list[Name]:

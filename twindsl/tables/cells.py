@@ -75,8 +75,6 @@ def tidy(column: pd.Series) -> pd.Series:
 
 def typed(column: pd.Series, decimal: str) -> pd.Series:
     """A tidy column of text as numbers, if every cell is one and no two ids would merge."""
-    if not all(_is_plain(cell, decimal) for cell in distinct_cells(column.iloc[:5])):
-        return column
     codes, found = pd.factorize(column)
     distinct = found.tolist()
     if not all(_is_plain(cell, decimal) for cell in distinct):
