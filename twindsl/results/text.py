@@ -1,6 +1,7 @@
 """A page for the terminal."""
 
 import re
+import textwrap
 from collections.abc import Iterable
 
 from twindsl.results.document import Block, Code, Heading, Items, Paragraph, Picture, Table
@@ -23,10 +24,15 @@ def as_text(blocks: Iterable[Block]) -> str:
 def _wrapped(text: str, mark: str) -> list[str]:
     """What stands in backticks stays on one line, so that it can be copied."""
     glued = re.sub(r"`[^`]*`", lambda code: code[0].replace(" ", "\0"), printable(text))
-    # As many words as fit, or else one that is too long.
-    lines = re.findall(rf"[^ ].{{0,{_WIDTH - len(mark) - 1}}}(?<! )(?= |$)|[^ ]+", glued)
-    indent = " " * len(mark)
-    return [(indent if i else mark) + line.replace("\0", " ") for i, line in enumerate(lines)]
+    lines = textwrap.wrap(
+        glued,
+        _WIDTH,
+        initial_indent=mark,
+        subsequent_indent=" " * len(mark),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    return [line.replace("\0", " ") for line in lines]
 
 
 def _lines(block: Heading | Paragraph | Code | Items | Table) -> list[str]:
