@@ -13,19 +13,18 @@ from twindsl.censoring.partial_likelihood import PartialLikelihood
 from twindsl.censoring.risk_sets import RiskSets
 from twindsl.families.dyads import Dyads
 from twindsl.families.influence import Influence
-from twindsl.numerics.newton import Point
+from twindsl.numerics.newton import Point, Region, maximise
 
-_MOST_STEPS = 100
 # What a last Newton step may promise, in the log likelihood of pairs of weight 1. A coefficient on
 # its way to infinity then has a variance of about its inverse, and the others have settled.
 _CONVERGED = 1e-9
-_ENDLESS = 1e5
+_DIVERGING_VARIANCE = 1e5
 _DEPENDENT = 1e-7
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Rows of a regression, each with the place of its `pair` among the dyads."""
+    """Rows of a regression, each with the index of its `pair` among the dyads."""
 
     dyads: Dyads
     pair: np.ndarray
@@ -76,12 +75,11 @@ def linear(sample: Sample, x: np.ndarray, y: np.ndarray, leverage: bool = False)
     residual, df = y - beta @ x, np.full(len(x), np.inf)
     dispersion = float(np.average(residual**2, weights=sample.weight))
     if leverage:
-        pull, count = (
-            sample.dyads.sampling[sample.pair] * (bread @ x),
-            sample.dyads.count[sample.pair],
-        )
-        residual /= np.sqrt(np.maximum(1 - (x * pull).sum(axis=0), 1e-9))
-        df = np.maximum((pull**2 @ count) ** 2 / (pull**4 @ count) - 1, 1)
+        # Each coefficient is a weighted sum of the outcomes, with these weights.
+        loadings = sample.dyads.sampling[sample.pair] * (bread @ x)
+        count = sample.dyads.count[sample.pair]
+        residual /= np.sqrt(np.maximum(1 - (x * loadings).sum(axis=0), 1e-9))
+        df = np.maximum((loadings**2 @ count) ** 2 / (loadings**4 @ count) - 1, 1)
     influence = sample.influence(x * residual).through(bread)
     return Regression(beta, bread, influence, np.ones(len(x), dtype=bool), df, dispersion)
 
@@ -123,31 +121,20 @@ def _maximum(
     scores: Callable[[np.ndarray], np.ndarray],
 ) -> Regression:
     """Newton's method, which stops by the gain in the likelihood and not by the length of a step.
-    A covariate with no finite coefficient, such as a rare level, then spoils no other.
+    A covariate whose coefficient diverges, such as a rare level, then spoils no other.
     """
     unit = float(sample.dyads.sampling[sample.pair].mean())
     with np.errstate(all="ignore"):
-        point, converged = function(np.zeros(size)), False
-        for _ in range(_MOST_STEPS):
-            step = _inverse(point.information) @ point.gradient
-            converged = point.gradient @ step < _CONVERGED * unit
-            trials = (function(point.theta + step / 2**half) for half in range(30))
-            lowest = point.value - point.rounding_error
-            if (
-                better := next((p for p in trials if p.finite and p.value >= lowest), None)
-            ) is None:
-                break
-            point = better
-            if converged:
-                break
+        found = maximise(function, np.zeros(size), Region.everywhere(size), _CONVERGED * unit)
+        point = found.point
         bread = _inverse(point.information)
         influence = sample.influence(scores(point.theta)).through(bread)
-    finite = (np.diag(bread) * unit < _ENDLESS) & converged
+    finite = (np.diag(bread) * unit < _DIVERGING_VARIANCE) & found.converged
     return Regression(point.theta, bread, influence, finite, np.full(size, np.inf))
 
 
 def _inverse(information: np.ndarray) -> np.ndarray:
-    """It is scaled to a unit diagonal first, since that of an endless coefficient nears 0."""
+    """It is scaled to a unit diagonal first, since that of a diverging coefficient nears 0."""
     scale = np.sqrt(np.maximum(np.diag(information), 1e-100))
     values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
     return (vectors / np.maximum(values, 1e-14)) @ vectors.T / np.outer(scale, scale)
