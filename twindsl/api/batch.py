@@ -106,8 +106,7 @@ def batch(
                 "another version of twindsl": __version__,
                 "another model": text,
                 "other values of `each`": list(traits.values.items()),
-                "other options": as_json(settings_used(settings))
-                | ({"hide_below": smallest} if smallest else {}),
+                "other options": as_json(settings_used(settings)) | {"hide_below": smallest},
             }
             store = stack.enter_context(
                 open_store(out, identity, traits.fingerprint, traits.values)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import os
 from contextlib import suppress
 from dataclasses import replace
@@ -81,13 +80,6 @@ class OneModel(Result[_Fit]):
             lines = [Line.of(row, model=name) for name, rows in columns for row in rows]
         by_age = ages.split_by_age(record.estimates)
         return replace(Subject.of_fit(record, lines), ages=by_age, at=record.settings.at)
-
-
-def __getattr__(name: str) -> type:
-    """Pickles of earlier releases look for `Fit` here."""
-    if name != "Fit":
-        raise AttributeError(name)
-    return importlib.import_module("twindsl.results.fit").Fit
 
 
 class Demo(OneModel[FitRecord]):

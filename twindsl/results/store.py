@@ -15,7 +15,6 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import compress
 from pathlib import Path
 
 from twindsl.common.writing import write_whole
@@ -24,7 +23,6 @@ from twindsl.records.many import TraitRecord
 from twindsl.results.batch.lines import COLUMNS, trait_lines
 from twindsl.results.export import spreadsheet_safe
 from twindsl.results.json_form import as_json, from_json
-from twindsl.results.upgrade import upgraded
 
 _APPLICATION = int.from_bytes(b"twin")
 _HEADER = (",".join(COLUMNS) + "\n").encode()
@@ -131,14 +129,15 @@ def _resume(
         database.executemany("INSERT INTO identity VALUES (?, ?)", identity.items())
     try:
         stored = [json.loads(text) for (text,) in database.execute("SELECT * FROM traits")]
-        records = [from_json(TraitRecord, upgraded(each)) for each in stored]
+        records = [from_json(TraitRecord, each) for each in stored]
+        retried = [each["again"] for each in stored]
     except (KeyError, TypeError, ValueError):
         raise _damaged(path) from None
     if not _is_view(content, records):
         raise _foreign(path)
-    # A trait that was stored without the checks of its distribution is fitted again.
-    are_final = ("trustworthy" in each and not each.get("again") for each in stored)
-    finished = {record.trait: record for record in compress(records, are_final)}
+    finished = {
+        record.trait: record for record, again in zip(records, retried, strict=True) if not again
+    }
     return {trait: finished[trait] for trait in traits if trait in finished}
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from twindsl.results.json_form import JSON
 
 # The keys below these are the user's words.
-_USERS_KEYS = ("at", "values", "left_out")
+_USERS_KEYS = ("at", "left_out")
 _MARGINS = {"continuous": "normal", "ordinal": "ordinal"}
 
 
@@ -23,8 +23,6 @@ def upgraded(value: Any, trait: str = "") -> Any:
     trait = value["outcome"]["name"] if "outcome" in value else trait
     found = {k: each if k in _USERS_KEYS else upgraded(each, trait) for k, each in value.items()}
     added: JSON = {"model_free": []} if "constant_heritability" in value else {}
-    if "trait" in value and "values" in value:
-        added["trustworthy"] = False
     if "estimates" in value or "warnings" in value:
         added["notices"] = [
             {"code": "uncoded", "level": level, "text": text}
