@@ -11,7 +11,7 @@ from two_tables import COLON, LATE, LAYOUT, QUICK, SCAN, TABLE, tables
 
 import twindsl
 from twindsl.common.coarse import span_of_years
-from twindsl.results.quotations import Vocabulary
+from twindsl.results.redaction import Vocabulary
 
 
 def written(result, folder, *names):

@@ -1,6 +1,8 @@
-"""The edge: records as sentences, pages, JSON, tables and plots. Nothing here computes an estimate.
+"""The classes that the public functions return.
 
-These are the classes that the public functions return.
+A command returns a record, which is plain data. This package presents records: as sentences
+(`wording`), pages (`document`, rendered by `text` and `html`), JSON (`json_form`), tables
+(`export`), plots and saved files. Nothing here computes an estimate.
 """
 
 from twindsl.results.assumptions import Assumptions

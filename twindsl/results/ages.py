@@ -27,7 +27,7 @@ def split_by_age(rows: Sequence[EstimateRow]) -> list[AtAge]:
 
 def by_age(entries: Sequence[AtAge]) -> list[Block]:
     """Small tables with a row for each age, those of one measure's groups side by side."""
-    lookups = [sections.keyed(entry.estimates) for entry in entries]
+    lookups = [sections.by_key(entry.estimates) for entry in entries]
     tables: dict[str, dict[Key, None]] = {"overall": {}}
     for key in (key for lookup in lookups for key in lookup):
         is_detail = key.trait and key.kind in _DETAILS
@@ -45,7 +45,7 @@ def by_age(entries: Sequence[AtAge]) -> list[Block]:
             [f"{entry.age:g}", *(numbers.with_interval(lookup.get(key)) for key in keys)]
             for entry, lookup in zip(entries, lookups, strict=True)
         ]
-        blocks += sections.in_parts(header, rows, 3)
+        blocks += sections.split_table(header, rows, 3)
     return blocks
 
 
@@ -57,7 +57,7 @@ def _by_kind(
         [_column(key), *(numbers.with_interval(lookup.get(key)) for lookup in lookups)]
         for key in keys
     ]
-    return sections.in_parts(["by age", *(f"{entry.age:g}" for entry in entries)], rows, 2)
+    return sections.split_table(["by age", *(f"{entry.age:g}" for entry in entries)], rows, 2)
 
 
 def _column(key: Key) -> str:
@@ -69,7 +69,7 @@ def _column(key: Key) -> str:
     return numbers.named(key).replace("_", " ")
 
 
-def constancy(record: Curves) -> list[Block]:
+def constant_heritability_test(record: Curves) -> list[Block]:
     lines = []
     for test in record.constant_heritability:
         p = numbers.p_equals(test.p)
@@ -94,6 +94,6 @@ def curve_page(record: CurveRecord) -> list[Block]:
     method = sections.method(record.header, record.settings)
     return (
         blocks
-        + constancy(record)
+        + constant_heritability_test(record)
         + sections.closing(record.notices, method, bands, *traits.likelihood(header))
     )

@@ -9,7 +9,7 @@ from twindsl.records.single import AssumptionsRecord, AssumptionTests
 from twindsl.results import export, sections
 from twindsl.results.comparison import has_score_tests, models_table, test_cells, tests_heading
 from twindsl.results.document import Block, Heading, Paragraph, Table
-from twindsl.results.export import Exhibit, Line
+from twindsl.results.export import OutputTable, TableLine
 from twindsl.results.result import Result
 
 if TYPE_CHECKING:
@@ -35,7 +35,9 @@ def _page(record: AssumptionsRecord) -> list[Block]:
     if record.settings.errors == "model":
         how = "Errors and tests are those of plain maximum likelihood, and need the model to hold"
     return [
-        *sections.opening(header, f"{sections.subject(header.outcome)}: the model's assumptions"),
+        *sections.opening(
+            header, f"{sections.outcome_title(header.outcome)}: the model's assumptions"
+        ),
         Heading("The saturated model"),
         sections.estimates_table(record.estimates, level),
         *tests(record, header, record.settings),
@@ -61,12 +63,12 @@ class Assumptions(Result[AssumptionsRecord]):
         """A row for each model, with its test against the saturated one."""
         return export.as_frame([vars(model) for model in self._record.models])
 
-    def _lines(self) -> list[Line]:
-        return [Line.of(row) for row in self._record.estimates]
+    def _lines(self) -> list[TableLine]:
+        return [TableLine.of(row) for row in self._record.estimates]
 
-    def _exhibits(self) -> dict[str, Exhibit]:
+    def _output_tables(self) -> dict[str, OutputTable]:
         record = self._record
         return {
-            "tests": Exhibit.of(record.tests, _tests_table(record)),
-            "models": Exhibit.of(record.models, models_table(record.models)),
+            "tests": OutputTable.of(record.tests, _tests_table(record)),
+            "models": OutputTable.of(record.models, models_table(record.models)),
         }

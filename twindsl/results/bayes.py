@@ -14,7 +14,7 @@ from twindsl.records.parts import EstimateRow
 from twindsl.records.single import PosteriorRecord, SamplerRun
 from twindsl.results import numbers, pages, sections, traits
 from twindsl.results.document import Block, Heading, Paragraph, Table
-from twindsl.results.export import Exhibit, Line
+from twindsl.results.export import OutputTable, TableLine
 from twindsl.results.json_form import as_json
 from twindsl.results.wording import series, worded
 
@@ -41,7 +41,9 @@ def sample_page(record: PosteriorRecord) -> list[Block]:
     model = (
         f"averaged over {series(names)}" if len(names) > 1 else sections.structure(header.structure)
     )
-    title = f"{sections.subject(header.outcome)}: {model}, {'prior' if run.prior_only else kind}"
+    title = (
+        f"{sections.outcome_title(header.outcome)}: {model}, {'prior' if run.prior_only else kind}"
+    )
     return [
         *sections.opening(header, title),
         *findings(record),
@@ -50,6 +52,7 @@ def sample_page(record: PosteriorRecord) -> list[Block]:
 
 
 def how(record: PosteriorRecord) -> str:
+    """The note that says what a posterior's estimates, errors and intervals are."""
     if run_of(record).prior_only:
         return f"{_HOW} A quantity with very heavy tails has no error."
     if len(record.models or ()) > 1:
@@ -81,30 +84,31 @@ def findings(record: PosteriorRecord) -> list[Block]:
     ]
 
 
-def exhibits(record: PosteriorRecord) -> dict[str, Exhibit]:
+def output_tables(record: PosteriorRecord) -> dict[str, OutputTable]:
+    """The posterior's tables other than that of the estimates."""
     models, effects, level = record.models or (), record.prior_effects or (), record.settings.level
     evidence = [
         {k: x for k, x in as_json(each).items() if k not in ("model", "priors", "estimates")}
         for each in models
     ]
-    by_model = [Line.of(row, model=each.name) for each in models for row in each.estimates]
+    by_model = [TableLine.of(row, model=each.name) for each in models for row in each.estimates]
     shifts = [
         {"alternative": worded(each.alternative)}
         | {k: x for k, x in as_json(shift).items() if k != "key"}
         for each in effects
         for shift in each.shifts
     ]
-    prior = [Line.of(row) for row in record.prior_estimates or ()]
+    prior = [TableLine.of(row) for row in record.prior_estimates or ()]
     found = {
-        "models": Exhibit(evidence, _models_table(models)),
-        "by_model": Exhibit.of_estimates(by_model, level),
-        "prior": Exhibit.of_estimates(prior, level),
-        "prior_effects": Exhibit(shifts),
-        "conflicts": Exhibit.of([c for each in effects for c in each.conflicts]),
+        "models": OutputTable(evidence, _models_table(models)),
+        "by_model": OutputTable.of_estimates(by_model, level),
+        "prior": OutputTable.of_estimates(prior, level),
+        "prior_effects": OutputTable(shifts),
+        "conflicts": OutputTable.of([c for each in effects for c in each.conflicts]),
     }
     for name in ("prior_predictive", "posterior_predictive"):
         if check := getattr(record, name):
-            found[name] = Exhibit.of(check.summaries, _summaries_table(check, level))
+            found[name] = OutputTable.of(check.summaries, _summaries_table(check, level))
     return {name: each for name, each in found.items() if each.rows}
 
 
@@ -130,7 +134,7 @@ def _models(record: PosteriorRecord) -> list[Block]:
     # H2, C and E mean the same in every model, where A and D do not.
     rows, columns = [], (HERITABILITY, share("C"), share("E"))
     for each in models if len(models) > 1 else ():
-        own = sections.keyed(each.estimates)
+        own = sections.by_key(each.estimates)
         for level in dict.fromkeys(key.level for key in own if key.kind is Kind.HERITABILITY):
             cells = (numbers.with_interval(own.get(key.within(level))) for key in columns)
             rows.append([numbers.joined(each.name, level), *cells])
@@ -164,7 +168,7 @@ def _effects(record: PosteriorRecord) -> list[Block]:
     if not (effects := record.prior_effects):
         return []
     shifts = [{shift.key: shift for shift in each.shifts} for each in effects]
-    before, models = sections.keyed(record.prior_estimates or ()), record.models or ()
+    before, models = sections.by_key(record.prior_estimates or ()), record.models or ()
 
     def is_shown(row: EstimateRow) -> bool:
         moves = [abs(own[row.key].shift_sd or 0) for own in shifts if row.key in own]
@@ -191,7 +195,7 @@ def _effects(record: PosteriorRecord) -> list[Block]:
     )
     return [
         Heading("How much hangs on the prior"),
-        *sections.in_parts(header, rows, 4),
+        *sections.split_table(header, rows, 4),
         Paragraph(" ".join([text, *_conflicts(effects)])),
     ]
 

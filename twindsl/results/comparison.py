@@ -48,7 +48,7 @@ def tests_heading(settings: SettingsUsed) -> str:
 
 
 def has_score_tests(header: Header, settings: SettingsUsed) -> bool:
-    """Whether those are what tests its margins."""
+    """Whether equal means and variances are tested by robust score tests, not likelihood ratios."""
     return header.outcome.margin == "normal" and settings.errors != "model"
 
 
@@ -80,6 +80,7 @@ def _against_saturated(record: Ranking) -> list[Block]:
 
 
 def _ladder(record: Ranking) -> list[Block]:
+    """The sequence of nested models that make the groups more and more alike."""
     if not record.ladder:
         return []
     name = next(model.name for model in record.models if model.converged)
@@ -92,12 +93,13 @@ def _ladder(record: Ranking) -> list[Block]:
 
 
 def ranking(record: Ranking, header: Header, settings: SettingsUsed) -> list[Block]:
+    """The models in order of their information criterion, their estimates, and the tests."""
     fitted, rows = sorted((m for m in record.models if m.converged), key=lambda m: m.delta or 0), []
     for model, found in ((model, model.criteria) for model in fitted if model.criteria):
         name = f"{model.name} (yardstick)" if model.yardstick else model.name
         figures = (found.log_likelihood, found.criterion, model.delta, found.aic)
         rows.append([name, str(found.parameters), *(numbers.fixed(x, 1) for x in figures)])
-    lookups = [sections.keyed(model.estimates) for model in fitted]
+    lookups = [sections.by_key(model.estimates) for model in fitted]
     keys = [k for lookup in lookups for k in lookup if k.kind in _SHOWN and not k.along]
     # Of several traits, the correlations across twins would fill pages.
     keys = [k for k in dict.fromkeys(keys) if not (k.trait and k.relation)]
@@ -114,7 +116,7 @@ def ranking(record: Ranking, header: Header, settings: SettingsUsed) -> list[Blo
         Table(["", "parameters", "log likelihood", "criterion", "behind best", "AIC"], rows),
         Paragraph(worded(record.verdict)),
         Heading("Estimates of each model"),
-        *sections.in_parts(names, shown, 3, drop_empty=any(key.trait for key in keys)),
+        *sections.split_table(names, shown, 3, drop_empty=any(key.trait for key in keys)),
     ]
     shown_here = [test for test in record.tests if test.code not in ("saturated", "ladder")]
     if tests := [_test_row(test) for test in shown_here]:
@@ -131,7 +133,7 @@ def ranking(record: Ranking, header: Header, settings: SettingsUsed) -> list[Blo
 def compare_page(record: CompareRecord) -> list[Block]:
     header, notices = record.header, [*record.notices, *model_warnings(record)]
     return [
-        *sections.opening(header, f"{sections.subject(header.outcome)}: models compared"),
+        *sections.opening(header, f"{sections.outcome_title(header.outcome)}: models compared"),
         *ranking(record, header, record.settings),
         *sections.closing(
             notices, CRITERION, sections.method(header, record.settings), *traits.likelihood(header)

@@ -10,10 +10,10 @@ from twindsl.records.cotwin import CotwinRecord
 from twindsl.records.parts import Count, EstimateRow
 from twindsl.results import export, numbers, sections
 from twindsl.results.document import Block, Heading, Table
-from twindsl.results.export import Exhibit, Line
+from twindsl.results.export import OutputTable, TableLine
 from twindsl.results.json_form import plain
-from twindsl.results.plots import Subject
-from twindsl.results.privacy import explanation
+from twindsl.results.plots.data import PlotData
+from twindsl.results.privacy import suppression_note
 from twindsl.results.result import Result
 from twindsl.results.wording import series
 
@@ -42,7 +42,7 @@ _NOT_COLLAPSIBLE = (
 def _page(record: CotwinRecord) -> list[Block]:
     header, kind = record.header, record.estimates[0].key.kind
     adjusted = f", adjusted for {series(record.covariates)}" if record.covariates else ""
-    title = f"Co-twin control of {record.exposure} and {sections.subject(header.outcome)}"
+    title = f"Co-twin control of {record.exposure} and {sections.outcome_title(header.outcome)}"
     counts, tests = _counts(record), _tests(record)
     errors = f"Errors are sandwich errors by {'family' if header.data.families else 'pair'}"
     is_robust = kind is Kind.DIFFERENCE or header.outcome.sampling_weights or header.data.families
@@ -52,7 +52,7 @@ def _page(record: CotwinRecord) -> list[Block]:
     tested: list[Block] = [Heading("Tests of a difference"), tests] if tests.rows else []
     return [
         *sections.opening(header, title),
-        *explanation(record.hide_below),
+        *suppression_note(record.hide_below),
         counts,
         Heading(f"{numbers.title(record.estimates[0].key).capitalize()}s{adjusted}"),
         _estimates(record),
@@ -121,23 +121,23 @@ class Cotwin(Result[CotwinRecord]):
         """A row for each Wald test that the association is the same in two groups."""
         return export.as_frame([vars(test) for test in self._record.tests])
 
-    def _lines(self) -> list[Line]:
+    def _lines(self) -> list[TableLine]:
         lines = []
         for row, counts in zip(self._record.estimates, self._record.counts, strict=True):
-            line = Line.of(replace(row, label=None), exposure=row.label)
+            line = TableLine.of(replace(row, label=None), exposure=row.label)
             more = {"p": _p(row), "informative": plain(counts.informative)}
             lines.append(replace(line, cells={**line.cells, **more}))
         return lines
 
-    def _exhibits(self) -> dict[str, Exhibit]:
+    def _output_tables(self) -> dict[str, OutputTable]:
         record = self._record
         found = {
-            "counts": Exhibit.of(record.counts, _counts(record)),
-            "tests": Exhibit.of(record.tests, _tests(record)),
+            "counts": OutputTable.of(record.counts, _counts(record)),
+            "tests": OutputTable.of(record.tests, _tests(record)),
         }
         return {name: each for name, each in found.items() if each.rows}
 
-    def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
+    def _plot_data(self, kind: str, model: str | None, lines: list[TableLine]) -> PlotData:
         names = list(dict.fromkeys(line.cells["exposure"] for line in lines))
         ordered = sorted(lines, key=lambda line: names.index(line.cells["exposure"]))
-        return Subject(self._record.header.outcome, self._level, lines=ordered)
+        return PlotData(self._record.header.outcome, self._level, lines=ordered)

@@ -6,8 +6,8 @@ from twindsl.records.parts import CohortRisk, CohortRow, Count, Header, Spread, 
 from twindsl.records.single import DescribeRecord, Gaps, GapTest
 from twindsl.results import ages, numbers, sections
 from twindsl.results.document import Block, Code, Heading, Paragraph, Table
-from twindsl.results.export import Exhibit, Line
-from twindsl.results.privacy import explanation
+from twindsl.results.export import OutputTable, TableLine
+from twindsl.results.privacy import suppression_note
 from twindsl.results.wording import worded
 
 _OF_TWINS, _OF_RELATIVES = ("zygosity", "co-twins'"), ("kind", "relatives'")
@@ -17,7 +17,7 @@ def describe_page(record: DescribeRecord) -> list[Block]:
     header, level = record.header, record.settings.level
     title = Heading(f"{header.outcome.name}: the data without a genetic model")
     blocks: list[Block] = [title, Code(header.model), Heading("Data")]
-    blocks += [*sections.data(header), *explanation(record.hide_below)]
+    blocks += [*sections.data(header), *suppression_note(record.hide_below)]
     blocks += cohort(record.endings.cohort, header)
     if status := pair_status(record.endings.status):
         blocks += [Heading(f"Pairs by {'level' if header.outcome.by_level else 'status'}"), *status]
@@ -51,30 +51,32 @@ def describe_page(record: DescribeRecord) -> list[Block]:
     ]
 
 
-def exhibits(record: DescribeRecord) -> dict[str, Exhibit]:
-    """Those that it has, beside the estimates."""
+def output_tables(record: DescribeRecord) -> dict[str, OutputTable]:
+    """The description's tables other than that of the estimates. Empty ones are left out."""
     header, endings, level = record.header, record.endings, record.settings.level
     risks = [
-        Line.of(each.estimates[0], cohort=cohort.cohort, entry=cohort.entry, age=each.age).cells
+        TableLine.of(
+            each.estimates[0], cohort=cohort.cohort, entry=cohort.entry, age=each.age
+        ).cells
         for cohort in endings.birth_cohorts or ()
         for each in cohort.ages
     ]
     pairs = [
-        {"trait": trait.outcome.name} | Exhibit.cells(kind)
+        {"trait": trait.outcome.name} | OutputTable.cells(kind)
         for trait in header.traits or ()
         for kind in trait.data.by_zygosity or ()
     ]
     people, families, censoring = endings.cohort or (), header.data.families, header.censoring
     found = {
-        "cohort": Exhibit.of(people, _cohort_table(people, header), *_key(people)),
-        "status": Exhibit.of(endings.status, _status_table(endings.status)),
-        "levels": Exhibit.of(endings.levels, _status_table(endings.levels or ())),
-        "pairs": Exhibit(pairs),
-        "kinship": Exhibit.of(families.relations if families else None),
-        "birth_cohorts": Exhibit(risks, _risks_table(endings.birth_cohorts or ())),
-        "gaps": Exhibit.of(record.gaps, gaps_table(record.gaps, level), *_gap_remarks(record)),
-        "gap_test": Exhibit.of([record.gap_test] if record.gap_test else None),
-        "censoring": Exhibit.of(censoring.coefficients if censoring else None),
+        "cohort": OutputTable.of(people, _cohort_table(people, header), *_key(people)),
+        "status": OutputTable.of(endings.status, _status_table(endings.status)),
+        "levels": OutputTable.of(endings.levels, _status_table(endings.levels or ())),
+        "pairs": OutputTable(pairs),
+        "kinship": OutputTable.of(families.relations if families else None),
+        "birth_cohorts": OutputTable(risks, _risks_table(endings.birth_cohorts or ())),
+        "gaps": OutputTable.of(record.gaps, gaps_table(record.gaps, level), *_gap_remarks(record)),
+        "gap_test": OutputTable.of([record.gap_test] if record.gap_test else None),
+        "censoring": OutputTable.of(censoring.coefficients if censoring else None),
     }
     return {name: each for name, each in found.items() if each.rows}
 
@@ -83,7 +85,7 @@ def cohort(rows: Sequence[CohortRow] | None, header: Header, minor: bool = False
     if not rows:
         return []
     table = _cohort_table(rows, header)
-    parts = sections.in_parts(table.header, table.rows, 4 if len(table.header) > 7 else 6)
+    parts = sections.split_table(table.header, table.rows, 4 if len(table.header) > 7 else 6)
     return [Heading("The cohort", minor), *parts, *map(Paragraph, _key(rows))]
 
 
@@ -143,7 +145,7 @@ def pair_status(status: Sequence[StatusRow]) -> list[Block]:
     if status and not set(status[0].pairs) <= {"MZ", "DZ"}:
         header = ["", *(f"{row.first} + {row.second}" for row in status)]
         kinds = [[k, *(numbers.count(row.pairs[k]) for row in status)] for k in status[0].pairs]
-        return sections.in_parts(header, kinds, 2 if len(status) > 3 else 3)
+        return sections.split_table(header, kinds, 2 if len(status) > 3 else 3)
     return [_status_table(status)] if status else []
 
 
@@ -158,7 +160,10 @@ def birth_cohorts(cohorts: Sequence[CohortRisk] | None) -> list[Block]:
     if not cohorts:
         return []
     table = _risks_table(cohorts)
-    return [Heading("Risk in each birth cohort"), *sections.in_parts(table.header, table.rows, 3)]
+    return [
+        Heading("Risk in each birth cohort"),
+        *sections.split_table(table.header, table.rows, 3),
+    ]
 
 
 def cohort_title(cohort: CohortRisk) -> str:

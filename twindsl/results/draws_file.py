@@ -21,6 +21,7 @@ _SIGNATURE = b"\x89HDF"
 
 
 def attach(trace: Any, record: PosteriorRecord) -> None:
+    """Store the posterior's summary among the attributes of its draws."""
     content = as_json(without_individuals(record))
     trace.attrs[_SUMMARY] = saved.as_saved("sample", content, indent=None)
 
@@ -33,7 +34,7 @@ def groups_of(trace: Any) -> dict[str, Any]:
 
 
 def check(path: object, by_family: bool) -> None:
-    """Before any work is done."""
+    """Refuse a wrong path or a missing library before sampling starts."""
     if path is not None:
         suffix_of(path, [".nc"])
         require("h5netcdf", "all", "saving draws")
@@ -42,7 +43,9 @@ def check(path: object, by_family: bool) -> None:
 
 
 def write(path: str | os.PathLike[str], trace: Any, by_family: bool) -> list[str]:
-    """It returns what the user should be warned of."""
+    """Write the draws, and return any warnings. The pointwise log likelihood has a value for each
+    family, so it is kept only with `by_family`.
+    """
     import xarray as xr
 
     groups = groups_of(trace)
@@ -83,6 +86,7 @@ def read(path: str | os.PathLike[str]) -> Any:
 
 
 def summary_of(trace: Any, name: str) -> JSON:
+    """The summary that `attach` stored."""
     if not isinstance(text := getattr(trace, "attrs", {}).get(_SUMMARY), str):
         raise TwinDSLError(
             f"{name} is not from `twindsl.sample`",

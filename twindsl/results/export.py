@@ -38,21 +38,23 @@ _LATEX = {
 
 
 @dataclass(frozen=True)
-class Line:
-    """A row of a result's table. `estimate` is what its cells hold, and bears on their rounding."""
+class TableLine:
+    """One row of the table of estimates. `cells` has its values by column, unrounded. `estimate` is
+    the estimate that they come from, which decides how they are rounded for print.
+    """
 
     cells: Mapping[str, Cell]
     estimate: EstimateRow | None = None
 
     @staticmethod
-    def of(row: EstimateRow, **labels: Cell) -> Line:
+    def of(row: EstimateRow, **labels: Cell) -> TableLine:
         values = (row.key.name, row.key.group, row.est, row.se, row.lower, row.upper)
         cells = labels | (vars(row.traits) if row.traits else {})
         cells |= dict(zip(COLUMNS, values, strict=True))
-        return Line(cells | vars(row.band) if row.band else cells, row)
+        return TableLine(cells | vars(row.band) if row.band else cells, row)
 
 
-def with_ages(lines: list[Line]) -> list[Line]:
+def with_ages(lines: list[TableLine]) -> list[TableLine]:
     """The lines with the column `age` after `group`, if they are of a model over several ages."""
     if not any(line.estimate and line.estimate.key.age for line in lines):
         return lines
@@ -61,14 +63,16 @@ def with_ages(lines: list[Line]) -> list[Line]:
         cells = [(name, cell) for name, cell in line.cells.items() if name != "age"]
         place = list(dict(cells)).index("group") + 1
         cells.insert(place, ("age", line.estimate.key.age if line.estimate else None))
-        found.append(Line(dict(cells), line.estimate))
+        found.append(TableLine(dict(cells), line.estimate))
     return found
 
 
 @dataclass(frozen=True)
-class Exhibit:
-    """A table in two forms: its `rows` for programs, and as it is `printed` for readers, by default
-    with the same columns. The `footnotes` belong under the second.
+class OutputTable:
+    """A table that a result can export, in two forms.
+
+    `rows` are unrounded, for CSV, workbooks and data frames. `printed` is rounded and labelled, for
+    Markdown and LaTeX, with the `footnotes` under it. By default it has the same columns.
     """
 
     rows: Sequence[Mapping[str, Cell]]
@@ -76,17 +80,19 @@ class Exhibit:
     footnotes: Sequence[str] = ()
 
     @staticmethod
-    def of(records: Sequence[object] | None, printed: Table | None = None, *notes: str) -> Exhibit:
-        """A field that no record fills gets no column."""
-        rows = [Exhibit.cells(each) for each in records or ()]
+    def of(
+        records: Sequence[object] | None, printed: Table | None = None, *notes: str
+    ) -> OutputTable:
+        """A row for each record, and a column for each field that some record fills."""
+        rows = [OutputTable.cells(each) for each in records or ()]
         filled = {name for row in rows for name, cell in row.items() if cell is not None}
-        return Exhibit(
+        return OutputTable(
             [{k: x for k, x in row.items() if k in filled} for row in rows], printed, notes
         )
 
     @staticmethod
     def cells(record: object) -> dict[str, Cell]:
-        """The keys of its JSON, with those of a part named as in `born_median`."""
+        """A record as one flat row. A nested field is named as in `born_median`."""
         cells: dict[str, Cell] = {}
         for name, value in as_json(record).items():
             is_part = isinstance(value, dict)
@@ -94,8 +100,8 @@ class Exhibit:
         return cells
 
     @staticmethod
-    def of_estimates(lines: Sequence[Line], level: float) -> Exhibit:
-        return Exhibit([line.cells for line in lines], _rounded(lines, level))
+    def of_estimates(lines: Sequence[TableLine], level: float) -> OutputTable:
+        return OutputTable([line.cells for line in lines], _rounded(lines, level))
 
     @property
     def columns(self) -> list[str]:
@@ -103,32 +109,34 @@ class Exhibit:
 
     @property
     def table(self) -> Table:
+        """The form for print."""
         if self.printed:
             return self.printed
-        rows = [[_cell(Line(row), name) for name in self.columns] for row in self.rows]
+        rows = [[_cell(TableLine(row), name) for name in self.columns] for row in self.rows]
         is_word = (any(isinstance(row.get(n), str) for row in self.rows) for n in self.columns)
         return Table(self.columns, rows, len(list(takewhile(bool, is_word))))
 
 
 @dataclass(frozen=True)
-class Sheet:
-    """Some tables by name, of which all but a workbook show the first. The `warnings` must travel
-    with the numbers.
+class TableSet:
+    """What one export holds: tables by name, and the warnings that must go with their numbers. A
+    workbook gets all the tables, and any other format the first.
     """
 
-    exhibits: Mapping[str, Exhibit]
+    output_tables: Mapping[str, OutputTable]
     warnings: Sequence[str]
 
     @property
-    def first(self) -> Exhibit:
-        return next(iter(self.exhibits.values()))
+    def first(self) -> OutputTable:
+        return next(iter(self.output_tables.values()))
 
     @property
-    def cautions(self) -> list[str]:
+    def warning_lines(self) -> list[str]:
         return [f"Warning. {each}" for each in self.warnings]
 
 
 def as_frame(rows: Sequence[Mapping[str, Cell]]) -> pd.DataFrame:
+    """The rows as a data frame, in which a missing estimate or limit is NaN."""
     import pandas as pd
 
     frame = pd.DataFrame(rows, columns=None if rows else COLUMNS)
@@ -144,19 +152,21 @@ def spreadsheet_safe(text: str) -> str:
     return f"'{text}" if risky else text
 
 
-def as_csv(sheet: Sheet) -> str:
+def as_csv(tables: TableSet) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
-    for cells in _cells(sheet.first):
+    for cells in _cells(tables.first):
         writer.writerow(spreadsheet_safe(c) if isinstance(c, str) else c for c in cells)
     return text.getvalue()
 
 
-def as_workbook(sheet: Sheet) -> bytes:
+def as_workbook(tables: TableSet) -> bytes:
     book = require("openpyxl", "files", "writing a workbook").Workbook()
     book.remove(book.active)
-    pages = {name.replace("_", " ").capitalize(): _cells(x) for name, x in sheet.exhibits.items()}
-    for title, rows in (pages | {"Warnings": [[each] for each in sheet.warnings]}).items():
+    pages = {
+        name.replace("_", " ").capitalize(): _cells(x) for name, x in tables.output_tables.items()
+    }
+    for title, rows in (pages | {"Warnings": [[each] for each in tables.warnings]}).items():
         if not rows:
             continue
         page = book.create_sheet(title)
@@ -173,21 +183,21 @@ def as_workbook(sheet: Sheet) -> bytes:
     return content.getvalue()
 
 
-def as_markdown(sheet: Sheet) -> str:
-    table = sheet.first.table
+def as_markdown(tables: TableSet) -> str:
+    table = tables.first.table
     rule = [":--" if i < table.labels else "--:" for i in range(len(table.header))]
     header = list(map(_markdown, table.header))
     rows = [
         [*map(_markdown, cells[: table.labels]), *cells[table.labels :]] for cells in table.rows
     ]
     lines = [f"| {' | '.join(cells)} |" for cells in (header, rule, *rows)]
-    above, below = map(_markdown, sheet.cautions), map(_markdown, sheet.first.footnotes)
+    above, below = map(_markdown, tables.warning_lines), map(_markdown, tables.first.footnotes)
     return "\n\n".join([*above, "\n".join(lines), *below]) + "\n"
 
 
-def as_latex(sheet: Sheet) -> str:
+def as_latex(tables: TableSet) -> str:
     """It needs no package. The warnings are comments, for the author to deal with."""
-    table, remarks = sheet.first.table, [*sheet.cautions, *sheet.first.footnotes]
+    table, remarks = tables.first.table, [*tables.warning_lines, *tables.first.footnotes]
     columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
     rows = []
     for cells in (table.header, *table.rows):
@@ -199,7 +209,7 @@ def as_latex(sheet: Sheet) -> str:
     return "\n".join([*comments, *lines, r"\end{tabular}", ""])
 
 
-FORMATS: dict[str, Callable[[Sheet], str | bytes]] = {
+FORMATS: dict[str, Callable[[TableSet], str | bytes]] = {
     ".csv": as_csv,
     ".xlsx": as_workbook,
     ".md": as_markdown,
@@ -207,9 +217,9 @@ FORMATS: dict[str, Callable[[Sheet], str | bytes]] = {
 }
 
 
-def _cells(exhibit: Exhibit) -> list[Sequence[Cell]]:
-    columns = exhibit.columns
-    return [columns, *([row.get(name) for name in columns] for row in exhibit.rows)]
+def _cells(output_table: OutputTable) -> list[Sequence[Cell]]:
+    columns = output_table.columns
+    return [columns, *([row.get(name) for name in columns] for row in output_table.rows)]
 
 
 def _markdown(text: str) -> str:
@@ -220,7 +230,7 @@ def _latex(text: str) -> str:
     return "".join(_LATEX.get(char, char) for char in numbers.printable(text))
 
 
-def _rounded(lines: Sequence[Line], confidence: float) -> Table:
+def _rounded(lines: Sequence[TableLine], confidence: float) -> Table:
     """Labels first, then each estimate as the terminal shows it, then any other numbers."""
     columns = lines[0].cells if lines else ()
     filled = [key for key in columns if any(line.cells[key] is not None for line in lines)]
@@ -249,7 +259,7 @@ def _estimate(row: EstimateRow) -> str:
     return f"{numbers.point(row)} ({row.status})" if is_marked else numbers.point(row)
 
 
-def _cell(line: Line, key: str) -> str:
+def _cell(line: TableLine, key: str) -> str:
     value = line.cells.get(key)
     if key == "name" and line.estimate:
         return numbers.title(line.estimate.key, line.estimate.label)

@@ -21,6 +21,7 @@ _T = TypeVar("_T")
 
 
 def as_json(record: Any) -> JSON:
+    """A record as a JSON object, with a key for each field."""
     found: JSON = {}
     for name, _, marks in _fields(record.__class__):
         value = getattr(record, name)
@@ -39,7 +40,9 @@ def as_json(record: Any) -> JSON:
 
 
 def public(content: Any) -> Any:
-    """A copy without the keys' own fields. Only files keep those, so that rows stay flat."""
+    """The JSON as users get it: without the nested `key` of each estimate, which only saved files
+    need.
+    """
     if isinstance(content, list):
         return [public(each) for each in content]
     if not isinstance(content, dict):
@@ -48,7 +51,7 @@ def public(content: Any) -> Any:
 
 
 def plain(value: Any) -> Any:
-    """As JSON holds it."""
+    """Any value of a record as JSON."""
     if value is None or type(value) in (float, str, int, bool):
         return value
     if isinstance(value, Count):
@@ -68,8 +71,8 @@ def plain(value: Any) -> Any:
 
 
 def from_json(kind: Callable[..., _T], content: JSON) -> _T:
-    """Unknown keys are passed over. Content of the wrong shape raises a `TypeError`, a `KeyError`
-    or a `ValueError`.
+    """The record of this `kind` that `as_json` wrote. Unknown keys are ignored. Content of the
+    wrong shape raises a `TypeError`, a `KeyError` or a `ValueError`.
     """
     values = {}
     for name, hint, marks in _fields(kind):

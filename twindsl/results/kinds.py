@@ -1,4 +1,4 @@
-"""The result of each analysis of one table."""
+"""The results of `demo`, `sample`, `check`, `compare`, `curve`, `describe` and `report`."""
 
 from __future__ import annotations
 
@@ -22,10 +22,10 @@ from twindsl.records.single import (
 from twindsl.results import ages, bayes, description, export, html, pages, plots
 from twindsl.results.comparison import compare_page, models_table
 from twindsl.results.document import Block
-from twindsl.results.export import Exhibit, Line
+from twindsl.results.export import OutputTable, TableLine
 from twindsl.results.json_form import as_json
 from twindsl.results.lookup import Value, look_up
-from twindsl.results.plots import Subject
+from twindsl.results.plots.data import PlotData
 from twindsl.results.repeats import model_warnings
 from twindsl.results.report import page as report
 from twindsl.results.result import Result
@@ -39,6 +39,8 @@ _Fit = TypeVar("_Fit", bound=FitRecord)
 
 
 class OneModel(Result[_Fit]):
+    """A result that holds the estimates of a single model, which can be looked up by name."""
+
     _plots: ClassVar[tuple[str, ...]] = (
         "diagram",
         "forest",
@@ -62,8 +64,8 @@ class OneModel(Result[_Fit]):
             return self[name] is not None
         return False
 
-    def _lines(self) -> list[Line]:
-        return [Line.of(row) for row in self._record.estimates]
+    def _lines(self) -> list[TableLine]:
+        return [TableLine.of(row) for row in self._record.estimates]
 
     def _usual_plot(self) -> str:
         keys = [row.key for row in self._record.estimates]
@@ -73,13 +75,13 @@ class OneModel(Result[_Fit]):
             return "moderation"
         return "forest" if any(key.kind is Kind.SHARE and key.level for key in keys) else "diagram"
 
-    def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
+    def _plot_data(self, kind: str, model: str | None, lines: list[TableLine]) -> PlotData:
         record = self._record
         if record.naive:
             columns = (("IPCW", record.estimates), ("naive (biased)", record.naive))
-            lines = [Line.of(row, model=name) for name, rows in columns for row in rows]
+            lines = [TableLine.of(row, model=name) for name, rows in columns for row in rows]
         by_age = ages.split_by_age(record.estimates)
-        return replace(Subject.of_fit(record, lines), ages=by_age, at=record.settings.at)
+        return replace(PlotData.of_fit(record, lines), ages=by_age, at=record.settings.at)
 
 
 class Demo(OneModel[FitRecord]):
@@ -101,11 +103,11 @@ class Posterior(OneModel[PosteriorRecord]):
     def _usual_plot(self) -> str:
         return "models" if len(self._record.models or ()) > 1 else super()._usual_plot()
 
-    def _exhibits(self) -> dict[str, Exhibit]:
-        return bayes.exhibits(self._record)
+    def _output_tables(self) -> dict[str, OutputTable]:
+        return bayes.output_tables(self._record)
 
-    def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
-        found = super()._subject(kind, model, lines)
+    def _plot_data(self, kind: str, model: str | None, lines: list[TableLine]) -> PlotData:
+        found = super()._plot_data(kind, model, lines)
         return found.with_posterior(kind, self._record, self._draws)
 
 
@@ -140,16 +142,16 @@ class Comparison(Result[CompareRecord]):
         """A row for each scaled likelihood ratio test, of the model `reduced` within `full`."""
         return export.as_frame([vars(test) for test in self._record.tests])
 
-    def _exhibits(self) -> dict[str, Exhibit]:
+    def _output_tables(self) -> dict[str, OutputTable]:
         rungs = self._record.ladder
-        return {"ladder": Exhibit.of(rungs, models_table(rungs))} if rungs else {}
+        return {"ladder": OutputTable.of(rungs, models_table(rungs))} if rungs else {}
 
-    def _lines(self) -> list[Line]:
-        return [Line.of(row, model=m.name) for m in self._record.models for row in m.estimates]
+    def _lines(self) -> list[TableLine]:
+        return [TableLine.of(row, model=m.name) for m in self._record.models for row in m.estimates]
 
-    def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
+    def _plot_data(self, kind: str, model: str | None, lines: list[TableLine]) -> PlotData:
         own = next(each for each in self._record.models if each.name == (model or self.best))
-        return Subject(self._record.header.outcome, self._level, own.name, own.estimates, lines)
+        return PlotData(self._record.header.outcome, self._level, own.name, own.estimates, lines)
 
     @property
     def _notices(self) -> list[Notice]:
@@ -163,12 +165,12 @@ class Curve(Result[CurveRecord]):
     _page = staticmethod(ages.curve_page)
     _plots = (*_BY_AGE, "components")
 
-    def _lines(self) -> list[Line]:
+    def _lines(self) -> list[TableLine]:
         entries = self._record.ages
-        return [Line.of(row, model=e.model, age=e.age) for e in entries for row in e.estimates]
+        return [TableLine.of(row, model=e.model, age=e.age) for e in entries for row in e.estimates]
 
-    def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
-        return Subject.of_curves(self._record, self._record, str(lines[0].cells["model"]))
+    def _plot_data(self, kind: str, model: str | None, lines: list[TableLine]) -> PlotData:
+        return PlotData.of_curves(self._record, self._record, str(lines[0].cells["model"]))
 
 
 class Description(Result[DescribeRecord]):
@@ -178,17 +180,19 @@ class Description(Result[DescribeRecord]):
     _page = staticmethod(description.describe_page)
     _plots = (*_BY_AGE, "censoring", "weights", "cohorts")
 
-    def _lines(self) -> list[Line]:
-        return [Line.of(row, age=each.age) for each in self._record.ages for row in each.estimates]
+    def _lines(self) -> list[TableLine]:
+        return [
+            TableLine.of(row, age=each.age) for each in self._record.ages for row in each.estimates
+        ]
 
-    def _exhibits(self) -> dict[str, Exhibit]:
-        return description.exhibits(self._record)
+    def _output_tables(self) -> dict[str, OutputTable]:
+        return description.output_tables(self._record)
 
-    def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
+    def _plot_data(self, kind: str, model: str | None, lines: list[TableLine]) -> PlotData:
         record = self._record
-        subject = Subject(record.header.outcome, self._level, model_free=record.ages)
+        data = PlotData(record.header.outcome, self._level, model_free=record.ages)
         endings = record.endings
-        return replace(subject, follow_up=endings.follow_up, cohorts=endings.birth_cohorts or ())
+        return replace(data, follow_up=endings.follow_up, cohorts=endings.birth_cohorts or ())
 
 
 class Report(OneModel[ReportRecord]):
@@ -219,8 +223,8 @@ class Report(OneModel[ReportRecord]):
     def _repr_html_(self) -> str:
         return html.as_fragment(report.report_page(self._shown, True, self._draws))
 
-    def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
-        return report.subject_of(self._record, kind, self._draws)
+    def _plot_data(self, kind: str, model: str | None, lines: list[TableLine]) -> PlotData:
+        return report.plot_data(self._record, kind, self._draws)
 
 
 def summary_text(result: Report) -> str:

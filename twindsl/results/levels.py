@@ -9,12 +9,13 @@ from typing import TypeVar
 from twindsl.common.keys import CONCORDANCES, Kind
 from twindsl.common.notices import Notice
 from twindsl.records.parts import CohortRow, Endings, EstimateRow, Header, PairCounts
-from twindsl.results.privacy import changed
+from twindsl.results.privacy import transformed
 
 _T = TypeVar("_T")
 
 
 def is_by_level(record: object) -> bool:
+    """Whether the record is of an ordinal trait that is reported by its levels alone."""
     header: Header | None = getattr(record, "header", None)
     return bool(header and header.outcome.by_level)
 
@@ -26,6 +27,8 @@ def is_of_cases(part: object) -> bool:
 
 
 def for_readers(record: _T) -> _T:
+    """The record to print: for an ordinal trait, without counts of cases, risks or concordances."""
+
     def change(value: object) -> object:
         if isinstance(value, PairCounts | CohortRow):
             return replace(value, cases=None)
@@ -39,4 +42,4 @@ def for_readers(record: _T) -> _T:
             )
         return value
 
-    return changed(record, change) if is_by_level(record) else record
+    return transformed(record, change) if is_by_level(record) else record

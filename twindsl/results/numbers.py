@@ -28,6 +28,7 @@ _TITLES = {
 
 
 def title(key: Key, label: str | None = None) -> str:
+    """An estimate's name in words, with the user's label if it has one."""
     words = _COMPONENTS[key.name] if key.kind is Kind.SHARE else _TITLES.get(key.kind, key.name)
     if key.section == "variance":
         words = f"{words}, variance from {key.component}" if key.component else f"{words}, in all"
@@ -35,7 +36,9 @@ def title(key: Key, label: str | None = None) -> str:
 
 
 def decimals(row: EstimateRow) -> int:
-    """Three; more for a small chance or a precise coefficient, and fewer for a large number."""
+    """The decimal places for an estimate: three, but more for a small probability or a precise
+    coefficient, and fewer for a large number.
+    """
     size, key = abs(row.est or 0), row.key
     if key.kind in (Kind.RISK, Kind.CONCORDANCE, Kind.PROPORTION) and size:
         return min(8, max(3, 2 - math.floor(math.log10(size))))
@@ -47,7 +50,7 @@ def decimals(row: EstimateRow) -> int:
 
 
 def fixed(value: float | None, places: int) -> str:
-    """With more than nine places, the same digits are given with an exponent."""
+    """A number with so many decimal places. With more than nine, it gets an exponent instead."""
     if value is None:
         return ABSENT
     if places <= _MOST_PLACES:
@@ -113,4 +116,5 @@ def joined(*parts: str | None) -> str:
 
 
 def named(key: Key) -> str:
+    """An estimate's name, followed by its traits, group and age."""
     return f"{key.name} {key.place}" if key.place else key.name

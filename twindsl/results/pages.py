@@ -28,7 +28,7 @@ def estimates(record: FitRecord, heading: str, always_headed: bool = False) -> l
 
 
 def _title(header: Header) -> str:
-    return f"{sections.subject(header.outcome)}: {sections.structure(header.structure)}"
+    return f"{sections.outcome_title(header.outcome)}: {sections.structure(header.structure)}"
 
 
 def fit_page(record: FitRecord) -> list[Block]:
@@ -47,7 +47,7 @@ def fit_page(record: FitRecord) -> list[Block]:
 
 
 def demo_page(record: FitRecord) -> list[Block]:
-    subject = sections.subject(record.header.outcome)
+    subject = sections.outcome_title(record.header.outcome)
     columns = {"naive": record.naive or (), "IPCW": record.estimates}
     return [
         *sections.opening(record.header, f"The paper's register, simulated: {subject}"),
@@ -75,7 +75,9 @@ def check_page(record: CheckRecord) -> list[Block]:
         ends = ((">=", row.lower), ("<=", row.upper))
         bounds = " ".join(f"{sign} {end:g}" for sign, end in ends if end is not None)
         rows.append([row.name, row.group or "", state, row.label or "", bounds, row.prior or ""])
-    title = f"{sections.subject(record.header.outcome)}: the model and the data are ready to fit"
+    title = (
+        f"{sections.outcome_title(record.header.outcome)}: the model and the data are ready to fit"
+    )
     return [
         *sections.opening(record.header, title),
         Heading("Parameters"),

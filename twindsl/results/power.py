@@ -4,7 +4,7 @@ from twindsl.records.many import PowerRecord, PowerRow
 from twindsl.records.parts import EstimateRow
 from twindsl.results import sections
 from twindsl.results.document import Block, Code, Heading, Paragraph, Table
-from twindsl.results.export import Line
+from twindsl.results.export import TableLine
 from twindsl.results.json_form import as_json, public
 from twindsl.results.numbers import fixed, percent, title
 from twindsl.results.result import Result
@@ -79,10 +79,12 @@ class Power(Result[PowerRecord]):
         scenario = self._record.scenario
         return {"mz": scenario.mz, "dz": scenario.dz, "os": scenario.os}
 
-    def _lines(self) -> list[Line]:
+    def _lines(self) -> list[TableLine]:
         rows = self._record.estimates
         means = [EstimateRow(row.key, row.est, row.se, row.lower, row.upper) for row in rows]
-        return [Line(public(as_json(row)), mean) for row, mean in zip(rows, means, strict=True)]
+        return [
+            TableLine(public(as_json(row)), mean) for row, mean in zip(rows, means, strict=True)
+        ]
 
 
 def _labels(row: PowerRow) -> list[str]:

@@ -1,4 +1,9 @@
-"""What a record loses before it leaves the analyst's machine. Types decide what goes."""
+"""Disclosure control: what is removed from a record before it is written to a file.
+
+The type of a value decides. `RowNumbers` and `Own` text identify people, and always go. With
+`--hide-below`, every `Count` is suppressed or rounded, and so is every number in a notice that is
+not `Public`.
+"""
 
 import math
 import re
@@ -24,8 +29,8 @@ from twindsl.records.parts import (
 from twindsl.records.single import DataHash, Gaps, GapTest, ReportRecord
 from twindsl.results import numbers
 from twindsl.results.document import Paragraph
-from twindsl.results.quotations import Vocabulary, without_figures, without_listed_rows
-from twindsl.results.small_counts import TABLES, Hiding
+from twindsl.results.redaction import Vocabulary, without_figures, without_listed_rows
+from twindsl.results.small_counts import TABLES, CellSuppression
 from twindsl.results.wording import HIDDEN, worded
 
 _T = TypeVar("_T")
@@ -51,14 +56,14 @@ def without_individuals(record: _T, written: Iterable[str] | None = None) -> _T:
             clean = vocabulary.without_cells if value.code == "error" else without_listed_rows
             return replace(value, text=clean(value.text))
         if isinstance(value, Phrase):
-            return replace(value, facts=changed(value.facts, own_text))
+            return replace(value, facts=transformed(value.facts, own_text))
         if isinstance(value, BatchRecord) and value.out:
             return replace(value, out=re.split(r"[/\\]", value.out)[-1])
         if isinstance(value, DataUsed | DiagnosisTable | TableUsed) and value.source:
             return replace(value, source=re.split(r"[/\\]", value.source)[-1])
         return value
 
-    return changed(record, change)
+    return transformed(record, change)
 
 
 def written_in(record: object) -> list[str]:
@@ -69,13 +74,14 @@ def written_in(record: object) -> list[str]:
     return [header.model, *(header.outcome.levels or ())] if header else []
 
 
-def explanation(smallest: int | None) -> list[Paragraph]:
-    """For a page that hides small counts."""
+def suppression_note(smallest: int | None) -> list[Paragraph]:
+    """The paragraph that tells a reader how counts below `smallest` were hidden."""
     if not smallest:
         return []
+    step = CellSuppression(smallest).step
     text = (
         f"Counts from 1 to {smallest - 1} are shown as <{smallest}, and so is 0 in the tables of "
-        f"a result that has one. All others are rounded to a multiple of {Hiding(smallest).step}, "
+        f"a result that has one. All others are rounded to a multiple of {step}, "
         "and those beside a hidden count are first moved by a few, so they may not add up. "
         "Estimates that rest on a small count, or on a small difference between two ages, are "
         "withheld. The others use the exact counts, and are rounded as printed. Numbers in "
@@ -86,12 +92,16 @@ def explanation(smallest: int | None) -> list[Paragraph]:
 
 def without_small_counts(record: _T, smallest: int | None) -> _T:
     """A copy without individuals, with counts below `smallest` hidden and all else rounded."""
-    return _hiding(without_individuals(record), Hiding(smallest)) if smallest else record
+    return (
+        _suppressed(without_individuals(record), CellSuppression(smallest)) if smallest else record
+    )
 
 
 def report_to_share(record: ReportRecord, smallest: int) -> ReportRecord:
-    """The hash of a small table of counts could be found by trying them all."""
-    hiding = Hiding(smallest)
+    """The report with small counts suppressed, and without the parts from which they could be
+    worked out. One of those is the data's hash: a small table could be found by trying all.
+    """
+    suppression = CellSuppression(smallest)
 
     def change(value: object) -> object:
         if isinstance(value, DataHash):
@@ -105,29 +115,31 @@ def report_to_share(record: ReportRecord, smallest: int) -> ReportRecord:
         pooled = record.endings if not record.terms.group else replace(record.endings, status=())
         record = replace(record, observed=None, endings=pooled)
     status = record.endings.status if record.endings else ()
-    if record.beside and any(hiding.is_small(n) for row in status for n in row.pairs.values()):
+    if record.beside and any(suppression.is_small(n) for row in status for n in row.pairs.values()):
         # The two analyses differ by the pairs with a censored twin.
         skipped = {**record.skipped, "naive": phrase("would_tell")}
         record = replace(record, naive=None, ipcw=None, beside=None, skipped=skipped)
     thinned = _at_oldest_age(replace(record, curve=None), record.header.data)
-    return without_small_counts(changed(replace(thinned, curve=record.curve), change), smallest)
+    return without_small_counts(transformed(replace(thinned, curve=record.curve), change), smallest)
 
 
 def trait_to_share(trait: TraitRecord, template: str, smallest: int | None) -> TraitRecord:
-    """All of a batch is shared, so each trait loses its individuals as it comes in."""
+    """One trait of a batch without individuals, and without counts below any `smallest`."""
     written = [template, *trait.values.values()]
     error, notices = without_individuals((trait.error, trait.notices), written)
     trait = replace(trait, error=error, notices=notices)
     if not smallest:
         return trait
-    return _hiding(_at_oldest_age(trait, trait.data) if trait.data else trait, Hiding(smallest))
+    return _suppressed(
+        _at_oldest_age(trait, trait.data) if trait.data else trait, CellSuppression(smallest)
+    )
 
 
 def batch_to_share(record: BatchRecord, smallest: int | None) -> BatchRecord:
-    """What was added once all its traits had come in."""
+    """Disclosure control of what a batch adds to its traits: adjusted p-values and totals."""
     if not smallest:
         return record
-    traits = changed(record.traits, lambda x: _rounded(x) if isinstance(x, ZeroTest) else x)
+    traits = transformed(record.traits, lambda x: _rounded(x) if isinstance(x, ZeroTest) else x)
     data = without_small_counts(record.data, smallest)
     return replace(record, traits=traits, data=data, hide_below=smallest)
 
@@ -141,36 +153,38 @@ def _at_oldest_age(record: _T, data: DataUsed) -> _T:
             return [row for row in value if row.key.age in shown]
         return value
 
-    return changed(record, change)
+    return transformed(record, change)
 
 
-def _hiding(record: _T, hiding: Hiding) -> _T:
-    """Where a table has a small count, its zeros are hidden too: a small total would otherwise
-    tell how little is in each of its parts.
+def _suppressed(record: _T, suppression: CellSuppression) -> _T:
+    """The record with its counts suppressed or rounded. If any table has a small count, zeros are
+    hidden too: a small total would otherwise tell how little is in each of its parts.
     """
     counts: list[object] = []
-    changed(record, lambda x: changed(x, _noting(counts)) if isinstance(x, TABLES) else x)
-    has_small = any(map(hiding.is_small, counts))
+    transformed(
+        record, lambda x: transformed(x, _collecting(counts)) if isinstance(x, TABLES) else x
+    )
+    has_small = any(map(suppression.is_small, counts))
 
     def without_zeros(value: object) -> object:
-        return Count(hiding.smallest, is_hidden=True) if value == Count(0) else value
+        return Count(suppression.smallest, is_hidden=True) if value == Count(0) else value
 
     def change(value: object) -> object:
         if isinstance(value, Count):
-            return hiding.shown(value)
+            return suppression.shown(value)
         if isinstance(value, Phrase):
             text = value.text and without_figures(value.text)
             return replace(value, facts={k: _hidden(v) for k, v in value.facts.items()}, text=text)
         if has_small and isinstance(value, TABLES):
-            return changed(value, without_zeros)
+            return transformed(value, without_zeros)
         if has_small and isinstance(value, CensoringUsed):
             return replace(value, birth_trend=None)
         return value
 
-    return changed(changed(changed(record, hiding.blurred), change), _rounded)
+    return transformed(transformed(transformed(record, suppression.perturbed), change), _rounded)
 
 
-def _noting(seen: list[object]) -> Callable[[object], object]:
+def _collecting(seen: list[object]) -> Callable[[object], object]:
     def change(value: object) -> object:
         seen.append(value)
         return value
@@ -205,13 +219,13 @@ def _rounded(part: Any) -> object:
     return replace(part, **{name: figure(name, value) for name, value in vars(part).items()})
 
 
-def changed(value: Any, change: Callable[[object], object]) -> Any:
-    """A copy, with `change` made to every part of it, from the outside in."""
+def transformed(value: Any, change: Callable[[object], object]) -> Any:
+    """A copy of a nested record, with `change` applied to every part, from the outside in."""
     value = change(value)
     if isinstance(value, Mapping):
-        return {key: changed(each, change) for key, each in value.items()}
+        return {key: transformed(each, change) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return type(value)(changed(each, change) for each in value)
+        return type(value)(transformed(each, change) for each in value)
     if is_dataclass(value) and not isinstance(value, type):
-        return replace(value, **changed(vars(value), change))
+        return replace(value, **transformed(vars(value), change))
     return value

@@ -1,4 +1,4 @@
-"""Saying each thing once, where a result holds many fits."""
+"""Removing repeated notes and warnings from a result that holds many fits."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
@@ -14,14 +14,16 @@ _Curves = TypeVar("_Curves", bound=Curves)
 
 
 def gathered(curves: _Curves) -> _Curves:
-    """A warning of every age moves to the whole. Each other gets one line there, with its ages."""
+    """The curves with each warning given once. One that is the same at every age becomes a warning
+    of the whole result. Any other is listed there with the ages at which it arose.
+    """
     first, *later = (entry for entry in curves.ages if entry.converged)
     always = [
         text
         for text in map(worded, first.notices)
         if all(text in map(worded, entry.notices) for entry in later)
     ]
-    entries = [replace(entry, notices=_unsaid(entry.notices, always)) for entry in curves.ages]
+    entries = [replace(entry, notices=_excluding(entry.notices, always)) for entry in curves.ages]
     by_title: dict[tuple[str, str | None], dict[float, Notice]] = defaultdict(dict)
     for entry in entries:
         failed = [warning("not_fitted", problem=entry.error, remedy=None)] if entry.error else []
@@ -37,11 +39,11 @@ def gathered(curves: _Curves) -> _Curves:
 
 
 def model_warnings(ranking: Ranking, apart_from: Collection[str] = ()) -> list[Notice]:
-    """Those of each model of a comparison, under its name."""
+    """The warnings of each compared model, under its name, except the sentences `apart_from`."""
     return [
         replace(notice, model=model.name)
         for model in ranking.models
-        for notice in _unsaid(model.notices, apart_from)
+        for notice in _excluding(model.notices, apart_from)
     ]
 
 
@@ -49,16 +51,16 @@ def without_repeats(report: ReportRecord) -> ReportRecord:
     """Each section keeps only what the report as a whole does not say."""
     said = {worded(each) for each in report.notices}
     if report.beside:
-        own = [replace(each, model="IPCW") for each in _unsaid(report.beside.notices, said)]
+        own = [replace(each, model="IPCW") for each in _excluding(report.beside.notices, said)]
         report = replace(report, beside=Remarks(own))
     if ranking := report.comparison:
-        own = _unsaid(ranking.notices, said) + model_warnings(ranking, said)
+        own = _excluding(ranking.notices, said) + model_warnings(ranking, said)
         report = replace(report, comparison=replace(ranking, notices=own))
     if report.curve:
         curves = gathered(report.curve)
-        report = replace(report, curve=replace(curves, notices=_unsaid(curves.notices, said)))
+        report = replace(report, curve=replace(curves, notices=_excluding(curves.notices, said)))
     return report
 
 
-def _unsaid(notices: Iterable[Notice], said: Collection[str]) -> list[Notice]:
+def _excluding(notices: Iterable[Notice], said: Collection[str]) -> list[Notice]:
     return [each for each in notices if not said or worded(each) not in said]

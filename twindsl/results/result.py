@@ -13,11 +13,11 @@ from twindsl.errors import TwinDSLError, suggest
 from twindsl.records.parts import Header, SettingsUsed
 from twindsl.results import export, html, levels, plots, saved, sections
 from twindsl.results.document import Block
-from twindsl.results.export import Exhibit, Line, Sheet
+from twindsl.results.export import OutputTable, TableLine, TableSet
 from twindsl.results.json_form import JSON, as_json, public
 from twindsl.results.lookup import Page
-from twindsl.results.plots import Subject
-from twindsl.results.privacy import explanation, without_individuals, written_in
+from twindsl.results.plots.data import PlotData
+from twindsl.results.privacy import suppression_note, without_individuals, written_in
 from twindsl.results.text import as_text
 from twindsl.results.wording import sentences
 
@@ -26,12 +26,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class _Told(Protocol):
+class _HasNotices(Protocol):
     @property
     def notices(self) -> Sequence[Notice]: ...
 
 
-_Record = TypeVar("_Record", bound=_Told)
+_Record = TypeVar("_Record", bound=_HasNotices)
 
 
 class Result(Generic[_Record]):
@@ -72,7 +72,9 @@ class Result(Generic[_Record]):
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table that can be exported, by name and unrounded. The first is `estimates`."""
-        return {name: export.as_frame(x.rows) for name, x in self._sheet().exhibits.items()}
+        return {
+            name: export.as_frame(x.rows) for name, x in self._table_set().output_tables.items()
+        }
 
     def summary(self) -> Page:
         """The page that printing the result shows, as text."""
@@ -80,11 +82,11 @@ class Result(Generic[_Record]):
 
     def to_markdown(self, table: str | None = None) -> str:
         """The `estimates` or another of the `tables`, rounded, with the warnings above it."""
-        return export.as_markdown(self._sheet(table))
+        return export.as_markdown(self._table_set(table))
 
     def to_latex(self, table: str | None = None) -> str:
         """The same as a `tabular`, with the warnings as comments."""
-        return export.as_latex(self._sheet(table))
+        return export.as_latex(self._table_set(table))
 
     def export(self, path: str | os.PathLike[str], table: str | None = None) -> None:
         """Write a table.
@@ -99,7 +101,7 @@ class Result(Generic[_Record]):
         """
         render = export.FORMATS[suffix_of(path, export.FORMATS)]
         with writing(path):  # A workbook is put together in temporary files.
-            self._write(path, render(self._sheet(table)))
+            self._write(path, render(self._table_set(table)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result for `twindsl.load`. The file holds no row of the data.
@@ -151,7 +153,7 @@ class Result(Generic[_Record]):
             Save it with `savefig`.
         """
         kind = self._usual_plot() if kind is None else kind
-        plots.check_kind(kind, plots.suited(self._plots, kind, bool(self._traits)))
+        plots.check_kind(kind, plots.available(self._plots, kind, bool(self._traits)))
         if isinstance(names, str) or not isinstance(names, Iterable | None):
             names = [name.strip() for name in str(names).split(",")]
         chosen, lines = [] if names is None else [str(name) for name in names], self._table()
@@ -166,8 +168,8 @@ class Result(Generic[_Record]):
                 remedy = suggest(str(model), models, "models to choose from")
                 raise TwinDSLError(f"there are no estimates of a model `{model}`", remedy)
             lines = [line for line in lines if line.cells["model"] == model]
-        subject = self._subject(kind, model, lines)
-        return plots.draw(kind, replace(subject, names=chosen, traits=self._traits))
+        data = self._plot_data(kind, model, lines)
+        return plots.draw(kind, replace(data, names=chosen, traits=self._traits))
 
     def __repr__(self) -> str:
         return as_text(self._blocks())
@@ -180,20 +182,26 @@ class Result(Generic[_Record]):
 
     @property
     def _shown(self) -> _Record:
+        """The record as it is printed: for an ordinal trait, without the measures of cases."""
         return levels.for_readers(self._record)
 
     def _blocks(self) -> list[Block]:
-        return sections.warned(self._page(self._shown), sentences(self._notices, warnings=True))
+        """The printed page, with the warnings above the numbers."""
+        return sections.with_warnings(
+            self._page(self._shown), sentences(self._notices, warnings=True)
+        )
 
-    def _lines(self) -> list[Line]:
+    def _lines(self) -> list[TableLine]:
+        """The rows of the table of estimates."""
         return []
 
-    def _table(self) -> list[Line]:
-        """The table of the estimates."""
+    def _table(self) -> list[TableLine]:
+        """Those rows, with a column `age` if the model has several ages."""
         return export.with_ages(self._lines())
 
     @property
     def _level(self) -> float:
+        """The confidence level, or 0 for a result without intervals."""
         settings: SettingsUsed | None = getattr(self._record, "settings", None)
         return settings.level if settings else 0.0
 
@@ -206,41 +214,43 @@ class Result(Generic[_Record]):
 
     @property
     def _traits(self) -> list[str]:
-        """Their names, if there are several."""
+        """The names of the traits, or an empty list for a model of one."""
         header: Header | None = getattr(self._record, "header", None)
         return sections.trait_names(header) if header else []
 
     def _usual_plot(self) -> str:
         return self._plots[0]
 
-    def _subject(self, kind: str, model: str | None, lines: list[Line]) -> Subject:
-        return Subject(None, self._level, lines=lines)
+    def _plot_data(self, kind: str, model: str | None, lines: list[TableLine]) -> PlotData:
+        """What a plot of this `kind` is drawn from."""
+        return PlotData(None, self._level, lines=lines)
 
-    def _exhibits(self) -> dict[str, Exhibit]:
+    def _output_tables(self) -> dict[str, OutputTable]:
         """The tables beside that of the estimates."""
         return {}
 
     @property
     def _notices(self) -> Sequence[Notice]:
-        """All that bear on its numbers."""
+        """The result's notes and warnings, with those of any models inside it."""
         return self._record.notices
 
-    def _cautions(self, table: str | None) -> list[str]:
-        """The warnings that go with a table, which others will see."""
+    def _table_warnings(self, table: str | None) -> list[str]:
+        """The warnings to export with a table, without row numbers or cells of the data."""
         shared = without_individuals(self._notices, written_in(self._record))
         return sentences(shared, warnings=True)
 
-    def _sheet(self, table: str | None = None) -> Sheet:
+    def _table_set(self, table: str | None = None) -> TableSet:
+        """The named table, or else all of them, ready for export."""
         lines, by_level = self._table(), levels.is_by_level(self._record)
         shown = [line for line in lines if not (by_level and levels.is_of_cases(line.estimate))]
-        own = replace(Exhibit.of_estimates(shown, self._level), rows=[x.cells for x in lines])
-        found = {"estimates": own, **self._exhibits()}
+        own = replace(OutputTable.of_estimates(shown, self._level), rows=[x.cells for x in lines])
+        found = {"estimates": own, **self._output_tables()}
         if table is not None and table not in found:
             remedy = suggest(str(table), list(found), "tables")
             raise TwinDSLError(f"this result has no table `{table}`", remedy)
-        hiding = [each.text for each in explanation(getattr(self._record, "hide_below", None))]
+        hiding = [each.text for each in suppression_note(getattr(self._record, "hide_below", None))]
         chosen = found if table is None else {table: found[table]}
-        return Sheet(chosen, [*hiding, *self._cautions(table)])
+        return TableSet(chosen, [*hiding, *self._table_warnings(table)])
 
     def _write(self, path: str | os.PathLike[str], content: str | bytes) -> None:
         check_outputs([path], self._files)

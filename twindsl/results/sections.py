@@ -43,12 +43,12 @@ _SOMETIMES_PROFILED = {
 }
 
 
-def keyed(rows: Iterable[EstimateRow]) -> dict[Key, EstimateRow]:
+def by_key(rows: Iterable[EstimateRow]) -> dict[Key, EstimateRow]:
     return {row.key: row for row in rows}
 
 
-def subject(outcome: Outcome) -> str:
-    """`cancer by age 95`, or `cancer by ages 60, 70 and 80`."""
+def outcome_title(outcome: Outcome) -> str:
+    """The outcome in words: `cancer by age 95`, or `cancer by ages 60, 70 and 80`."""
     if outcome.ages:
         return f"{outcome.name} by ages {series([f'{age:.4g}' for age in outcome.ages])}"
     return outcome.name + (f" by age {outcome.age:.4g}" if outcome.age else "")
@@ -63,12 +63,13 @@ def heading(header: Header, title: str) -> Heading:
 
 
 def opening(header: Header, title: str) -> list[Block]:
+    """The top of a page: its title, the model text, the data used and the censoring model."""
     top: list[Block] = [heading(header, title), Code(header.model), Heading("Data")]
     return top + data(header) + censoring(header)
 
 
 def trait_names(header: Header) -> list[str]:
-    """None unless there are several."""
+    """The names of the traits, or an empty list for a model of one."""
     return [trait.outcome.name for trait in header.traits or ()]
 
 
@@ -80,10 +81,12 @@ def _each_trait(header: Header) -> list[Header]:
     ]
 
 
-def in_parts(
+def split_table(
     header: Sequence[str], rows: Sequence[Sequence[str]], width: int, drop_empty: bool = False
 ) -> list[Block]:
-    """A wide table as several, each with the first column."""
+    """A table that is too wide for the page as several of `width` columns, each with the row
+    labels.
+    """
     parts: list[Block] = []
     for i in range(1, len(header), width):
         own = [[row[0], *row[i : i + width]] for row in rows]
@@ -93,15 +96,16 @@ def in_parts(
 
 
 def listed(title: str, items: Sequence[str], warning: bool = False) -> list[Block]:
+    """A list under a heading, or nothing if it is empty."""
     return [Heading(title), Items(items, warning)] if items else []
 
 
 def closing(notices: Sequence[Notice], *more: str) -> list[Block]:
-    """The notes, with `more`."""
+    """The notes that end a page: those among the `notices`, and then `more`."""
     return listed("Notes", [*sentences(notices, warnings=False), *more])
 
 
-def warned(page: Sequence[Block], warnings: Sequence[str]) -> list[Block]:
+def with_warnings(page: Sequence[Block], warnings: Sequence[str]) -> list[Block]:
     """The page with the warnings above all its numbers, after the title and any model text."""
     top = 2 if isinstance(page[1], Code) else 1
     return [*page[:top], *listed("Warnings", warnings, warning=True), *page[top:]]
@@ -112,6 +116,7 @@ def interval_method(settings: SettingsUsed) -> str:
 
 
 def method(header: Header, settings: SettingsUsed, rows: Sequence[EstimateRow] = ()) -> str:
+    """A note on how the standard errors and confidence intervals were computed."""
     inverted = {row.key.kind for row in rows if row.interval == "profile"}
     more = " and ".join(words for kind, words in _SOMETIMES_PROFILED.items() if kind in inverted)
     text = (_OF_SEVERAL_TRAITS if header.traits else _INTERVALS)[settings.intervals].format(
@@ -132,6 +137,7 @@ def method(header: Header, settings: SettingsUsed, rows: Sequence[EstimateRow] =
 
 
 def data(header: Header) -> list[Block]:
+    """How many rows and pairs were used, and why any were left out."""
     found = header.data
     text = f"{numbers.count(found.rows, 'row')} of {found.source} gave {in_families(found)}"
     used = Paragraph(text + _used(found, bool(found.families)))
@@ -139,7 +145,7 @@ def data(header: Header) -> list[Block]:
 
 
 def diagnoses(header: Header) -> list[Block]:
-    """What became of them, for each trait that is read from some."""
+    """How many diagnoses matched each trait, and why any were not used."""
     tables: dict[DiagnosisTable, str] = {}
     texts = []
     for own in _each_trait(header) or [header]:
@@ -169,7 +175,7 @@ def in_families(found: DataUsed) -> str:
 
 
 def has_relatives(header: Header) -> bool:
-    """Whether some pairs are no twins, or are not known to be."""
+    """Whether the data hold pairs other than MZ and DZ twins."""
     found = header.data.families
     return bool(found and any(each.name not in ("MZ", "DZ") for each in found.relations))
 
@@ -187,13 +193,14 @@ class Nouns:
 
 
 def nouns(header: Header) -> Nouns:
+    """The words for twins, or for people in general if the data hold other relatives."""
     if has_relatives(header):
         return Nouns("person", "people", "relative", "relatives")
     return Nouns("twin", "twins", "co-twin", "twins")
 
 
 def kinships(header: Header) -> list[Block]:
-    """What each kind of relative shares of the model's components."""
+    """A table of each component's correlation in each kind of relative."""
     if not (found := header.data.families) or not has_relatives(header):
         return []
     letters = [c for c in "ACDT" if c in header.structure.partition(" ")[0]] or ["A", "C"]
@@ -212,10 +219,10 @@ def _used(found: DataUsed, of_families: bool) -> str:
 
 
 def _pairs_of_traits(header: Header) -> list[Block]:
-    """Then what became of the rows, for each trait that does not use them all alike."""
+    """The counts of pairs for each trait, and the rows left out where traits differ in those."""
     lines, differing = [], []
     for own in _each_trait(header):
-        name = subject(own.outcome)
+        name = outcome_title(own.outcome)
         for i, kind in enumerate(own.data.by_zygosity or ()):
             labels = ["" if i else name, numbers.joined(kind.zygosity, kind.level)]
             lines.append((labels, _counts(kind, bool(header.censoring))))
@@ -230,7 +237,7 @@ def _pairs_of_traits(header: Header) -> list[Block]:
 
 
 def pair_counts(header: Header) -> list[Block]:
-    """Where each age has its own pairs, they stand under the age and their years of birth."""
+    """The pairs by zygosity and number of cases. If each age has its own pairs, by age too."""
     if header.traits:
         return [*_pairs_of_traits(header), *kinships(header)]
     rows = []
@@ -253,6 +260,7 @@ def _counts(kind: PairCounts, is_censored: bool) -> dict[str, Count]:
 
 
 def censoring(header: Header) -> list[Block]:
+    """The censoring model, its coefficients and a summary of the inverse probability weights."""
     found = header.censoring
     if not found:
         return []
@@ -323,9 +331,11 @@ def estimates_table(rows: Sequence[EstimateRow], level: float) -> Table:
 def side_by_side(
     columns: Mapping[str, Sequence[EstimateRow]], truth: Sequence[TrueValue] = ()
 ) -> Table:
-    """The rows of the last column, apart from coefficients where a truth is shown."""
+    """The estimates of several analyses, one in each column. The last one decides the rows. With a
+    simulation's `truth`, only quantities that have a true value are shown.
+    """
     known, cells = {each.key: each.value for each in truth}, []
-    lookups = [keyed(rows) for rows in columns.values()]
+    lookups = [by_key(rows) for rows in columns.values()]
     for labels, row in labelled([r for key, r in lookups[-1].items() if not truth or key in known]):
         labels += [numbers.fixed(known[row.key], numbers.decimals(row))] if truth else []
         cells.append(labels + [numbers.with_interval(lookup.get(row.key)) for lookup in lookups])
@@ -333,6 +343,7 @@ def side_by_side(
 
 
 def along_moderators(rows: Sequence[EstimateRow]) -> list[Block]:
+    """Tables of the variance proportions and variances at chosen values of a moderator."""
     blocks: list[Block] = []
     for section, title in (("moderation", "Shares"), ("variance", "Variances")):
         places: dict[str, dict[str, str]] = defaultdict(dict)
@@ -340,5 +351,5 @@ def along_moderators(rows: Sequence[EstimateRow]) -> list[Block]:
             places[row.key.group or ""][row.key.name] = numbers.with_interval(row)
         if cells := [[place, *own.values()] for place, own in places.items()]:
             blocks.append(Heading(f"{title} along the moderator"))
-            blocks += in_parts(["", *next(iter(places.values()))], cells, 3)
+            blocks += split_table(["", *next(iter(places.values()))], cells, 3)
     return blocks

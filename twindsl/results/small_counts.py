@@ -32,7 +32,11 @@ _Cell = tuple[str, str]
 
 
 @dataclass(frozen=True)
-class Hiding:
+class CellSuppression:
+    """The rule for showing counts: those from 1 to `smallest` - 1 are suppressed, and all others
+    are rounded to a multiple of `step`.
+    """
+
     smallest: int
 
     @property
@@ -47,8 +51,10 @@ class Hiding:
             return Count(self.smallest, is_hidden=True)
         return Count(self.step * math.floor(count.value / self.step + 0.5))
 
-    def blurred(self, part: Any) -> object:
-        """A part of a record, in which the other counts say nothing of the small ones."""
+    def perturbed(self, part: Any) -> object:
+        """A part of a record, with its large counts shifted so that the small ones cannot be found
+        from them by subtraction.
+        """
         match part:
             case Cases():
                 return Cases(*self._three_cells(part.both, part.one, part.neither))
@@ -76,7 +82,7 @@ class Hiding:
         return part
 
     def _sum(self, counts: Iterable[Count]) -> float:
-        """Of the small ones."""
+        """The sum of those counts that are small."""
         return sum(each.value for each in counts if self.is_small(each))
 
     def _moved(self, count: Count, shift: float) -> Count:
@@ -142,7 +148,7 @@ class Hiding:
         return found
 
     def _over_groups(self, whole: CaseCounts, groups: Sequence[CaseCounts]) -> CaseCounts:
-        """It has no pairs by their cases if a group has few."""
+        """The total over the groups, without concordant and discordant pairs if a group has few."""
         kinds = (kind for group in groups for kind in group.by_zygosity)
         if not any(self.is_small(n) for kind in kinds for n in (kind.concordant, kind.discordant)):
             return whole

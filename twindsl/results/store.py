@@ -32,8 +32,8 @@ _START_ANEW = "Choose another `--out`, or delete that file to start anew."
 
 @dataclass
 class Store:
-    """`finished` holds the traits of earlier runs. `data` gives the fingerprint of the data, for as
-    long as that is not saved.
+    """An open batch on disk. `finished` holds the traits of earlier runs. `data` computes the
+    fingerprint of the data, and is None once that has been saved.
     """
 
     path: Path

@@ -21,7 +21,7 @@ _OF_FAMILIES = {
 
 
 def likelihood(header: Header) -> list[str]:
-    """A note, for several traits or families of more than two."""
+    """A note on whether the likelihood is full or pairwise, for several traits or families."""
     if header.data.families and header.likelihood:
         weights = " with its own weight for censoring" if header.censoring else ""
         return [_OF_FAMILIES[header.likelihood].format(weights=weights)]
@@ -78,7 +78,7 @@ def _grid(
     two: str = "{}, {}",
     column: Callable[[Key], str] = lambda key: key.name,
 ) -> list[Block]:
-    """`two` labels a row of two traits."""
+    """A table with a row for each trait or pair of traits. `two` formats a pair's label."""
     lines: dict[str, dict[str, str]] = {}
     for row in sorted(
         rows, key=lambda row: row.key.other is not None and row.key.kind is not Kind.CHOLESKY
@@ -91,7 +91,7 @@ def _grid(
     names = list(dict.fromkeys(column(row.key) for row in rows))
     cells = [[label, *(own.get(name, "") for name in names)] for label, own in lines.items()]
     header = ["", *(f"{name} " for name in names)]
-    return [Heading(title), *sections.in_parts(header, cells, _COLUMNS)] if rows else []
+    return [Heading(title), *sections.split_table(header, cells, _COLUMNS)] if rows else []
 
 
 def _list(title: str, rows: Sequence[EstimateRow], level: float) -> list[Block]:

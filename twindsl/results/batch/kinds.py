@@ -19,8 +19,8 @@ _SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
 
 @dataclass(frozen=True)
 class WarningKind:
-    """`traits` has what is said of each beyond the sentences that are `common` to them all. The
-    `mark` is its letter in a table.
+    """One kind of warning, over all the traits that have it. `mark` is its footnote letter,
+    `common` the sentences that all those traits share, and `traits` the rest for each.
     """
 
     mark: str

@@ -2,7 +2,7 @@
 
 from twindsl.records.many import TraitRecord
 from twindsl.records.parts import ZeroTest
-from twindsl.results.export import Line
+from twindsl.results.export import TableLine
 from twindsl.results.json_form import plain
 from twindsl.results.wording import sentences, worded
 
@@ -12,7 +12,7 @@ COLUMNS = (
 )  # fmt: skip
 
 
-def trait_lines(trait: TraitRecord) -> list[Line]:
+def trait_lines(trait: TraitRecord) -> list[TableLine]:
     """Each row has its trait's warnings, so that no filter can part an estimate from them."""
     shared = dict.fromkeys(COLUMNS) | {
         "trait": trait.trait,
@@ -22,9 +22,9 @@ def trait_lines(trait: TraitRecord) -> list[Line]:
     }
     lines = []
     for row in trait.estimates:
-        own, test = Line.of(row, status=row.status), row.zero_test or ZeroTest()
+        own, test = TableLine.of(row, status=row.status), row.zero_test or ZeroTest()
         cells = {**shared, **own.cells, **vars(test), "trait": trait.trait}
         if row.traits:
             cells["group"] = row.key.place
-        lines.append(Line({name: cells[name] for name in COLUMNS}, row))
-    return lines or [Line(shared | {"status": "failed"})]
+        lines.append(TableLine({name: cells[name] for name in COLUMNS}, row))
+    return lines or [TableLine(shared | {"status": "failed"})]

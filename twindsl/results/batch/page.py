@@ -9,12 +9,12 @@ from twindsl.records.parts import ZeroTest
 from twindsl.results import numbers, plots, sections
 from twindsl.results.batch.kinds import WarningKind, note_kinds, warning_kinds
 from twindsl.results.batch.lines import trait_lines
-from twindsl.results.batch.summary import Summary, diagnoses_exhibit, gaps_exhibit
+from twindsl.results.batch.summary import Summary, diagnoses_output_table, gaps_output_table
 from twindsl.results.document import Block, Code, Heading, Items, Paragraph, Picture, Table
 from twindsl.results.export import with_ages
 from twindsl.results.numbers import ABSENT, p_value, percent, with_interval
-from twindsl.results.plots import Subject
-from twindsl.results.privacy import explanation
+from twindsl.results.plots.data import PlotData
+from twindsl.results.privacy import suppression_note
 from twindsl.results.wording import sentences
 
 _MOST_ROWS = 30
@@ -67,7 +67,7 @@ def _opening(record: BatchRecord, kinds: Sequence[WarningKind]) -> list[Block]:
         Heading(f"A batch of {counted(len(traits), 'trait')}"),
         Code(record.model),
         Paragraph(text),
-        *explanation(record.hide_below),
+        *suppression_note(record.hide_below),
         *sections.listed("Warnings", sentences(record.notices, warnings=True), warning=True),
         *sections.listed("Warnings in brief", brief, warning=True),
     ]
@@ -80,7 +80,7 @@ def _summary(record: BatchRecord, kinds: Sequence[WarningKind]) -> list[Block]:
     blocks: list[Block] = [Heading("Each trait")]
     if names := summary.count_names:
         counts = summary.table(names, [], marked=False)
-        blocks += sections.in_parts(counts.header, counts.rows, 7)
+        blocks += sections.split_table(counts.header, counts.rows, 7)
     names = summary.estimate_names
     blocks += [summary.table([], names[i : i + 3]) for i in range(0, len(names), 3)]
     marks = " The letters point to the warnings." if kinds and names else ""
@@ -88,18 +88,18 @@ def _summary(record: BatchRecord, kinds: Sequence[WarningKind]) -> list[Block]:
 
 
 def _gaps(record: BatchRecord) -> list[Block]:
-    if not (found := gaps_exhibit(record)).rows:
+    if not (found := gaps_output_table(record)).rows:
         return []
     return [Heading("Years between diagnoses"), found.table, *map(Paragraph, found.footnotes)]
 
 
 def _diagnoses(record: BatchRecord) -> list[Block]:
-    found = diagnoses_exhibit(record)
+    found = diagnoses_output_table(record)
     if not found.rows:
         return []
     tables = (trait.diagnoses.table for trait in record.traits if trait.diagnoses)
     texts = [sections.diagnosis_table(table) for table in dict.fromkeys(tables) if table]
-    parts = sections.in_parts(found.table.header, found.table.rows, 5)
+    parts = sections.split_table(found.table.header, found.table.rows, 5)
     return [Heading("Diagnoses"), Paragraph(" ".join([*texts, *found.footnotes])), *parts]
 
 
@@ -129,7 +129,7 @@ def _forests(record: BatchRecord) -> list[Block]:
             some = record.traits[i : i + _TRAITS_IN_A_PLOT]
             lines = with_ages([line for trait in some for line in trait_lines(trait)])
             if any(x.cells["name"] == name and x.cells["est"] is not None for x in lines):
-                subject = Subject(None, record.settings.level, lines=lines, names=[name])
+                subject = PlotData(None, record.settings.level, lines=lines, names=[name])
                 blocks.append(Picture(plots.render(plots.draw("forest", subject), ".svg"), caption))
     return [Heading("Forest plots"), *blocks] if blocks else []
 

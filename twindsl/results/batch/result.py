@@ -8,9 +8,9 @@ from twindsl.results import export, html
 from twindsl.results.batch.kinds import warning_kinds
 from twindsl.results.batch.lines import trait_lines
 from twindsl.results.batch.page import batch_page, report_page
-from twindsl.results.batch.summary import Summary, diagnoses_exhibit, gaps_exhibit
+from twindsl.results.batch.summary import Summary, diagnoses_output_table, gaps_output_table
 from twindsl.results.document import Block
-from twindsl.results.export import Exhibit, Line
+from twindsl.results.export import OutputTable, TableLine
 from twindsl.results.privacy import without_individuals
 from twindsl.results.report.page import SUFFIXES
 from twindsl.results.result import Result
@@ -43,17 +43,17 @@ class Batch(Result[BatchRecord]):
     def _blocks(self) -> list[Block]:
         return self._page(self._shown)
 
-    def _lines(self) -> list[Line]:
+    def _lines(self) -> list[TableLine]:
         return [line for trait in self._record.traits for line in trait_lines(trait)]
 
-    def _exhibits(self) -> dict[str, Exhibit]:
+    def _output_tables(self) -> dict[str, OutputTable]:
         kinds = warning_kinds(self._record.traits)
-        summary = Summary.of(self._record, kinds).exhibit(kinds)
-        found = {"summary": summary, "gaps": gaps_exhibit(self._record)}
-        found["diagnoses"] = diagnoses_exhibit(self._record)
+        summary = Summary.of(self._record, kinds).output_table(kinds)
+        found = {"summary": summary, "gaps": gaps_output_table(self._record)}
+        found["diagnoses"] = diagnoses_output_table(self._record)
         return {name: each for name, each in found.items() if each.rows}
 
-    def _cautions(self, table: str | None) -> list[str]:
+    def _table_warnings(self, table: str | None) -> list[str]:
         """The long table has each trait's warnings in its rows."""
         if table in (None, "estimates"):
             return self.warnings

@@ -10,7 +10,7 @@ from twindsl.results import numbers
 from twindsl.results.batch.kinds import WarningKind
 from twindsl.results.description import gaps_table
 from twindsl.results.document import Table
-from twindsl.results.export import Cell, Exhibit
+from twindsl.results.export import Cell, OutputTable
 from twindsl.results.json_form import plain
 
 # The closest kinds of pair that have columns: for twins, MZ and DZ.
@@ -33,8 +33,8 @@ class _Row:
 
 @dataclass(frozen=True)
 class Summary:
-    """As journals print it: the counts, then risk, concordance and the components. `marks` has the
-    letters of each trait's kinds of warning.
+    """A table with a row for each trait, as journals print it: the counts, then risk, concordance
+    and the variance components. `marks` has the footnote letters of each trait's warnings.
     """
 
     rows: Sequence[_Row]
@@ -85,7 +85,7 @@ class Summary:
             "twin whose co-twin is a case."
         )
 
-    def exhibit(self, kinds: Sequence[WarningKind]) -> Exhibit:
+    def output_table(self, kinds: Sequence[WarningKind]) -> OutputTable:
         counts, estimates, rows = self.count_names, self.estimate_names, []
         for row in self.rows:
             cells: dict[str, Cell] = {"trait": row.trait.trait, "group": row.level, "age": row.age}
@@ -98,7 +98,7 @@ class Summary:
             rows.append(cells | {"warnings": " | ".join(titles) or None})
         notes = [f"{kind.mark}: {kind.title}." for kind in kinds]
         printed = self.table(counts, estimates)
-        return Exhibit(rows, printed, [self.key, *notes])
+        return OutputTable(rows, printed, [self.key, *notes])
 
 
 def _rows(trait: TraitRecord) -> Iterator[_Row]:
@@ -137,12 +137,12 @@ def _estimates(trait: TraitRecord, counts: CaseCounts | None) -> dict[str, Estim
     }
 
 
-def gaps_exhibit(record: BatchRecord) -> Exhibit:
+def gaps_output_table(record: BatchRecord) -> OutputTable:
     """The years between co-twins' diagnoses of each disease, with the test of MZ against DZ."""
     rows, printed, cut = [], [], []
     for trait, own in ((trait.trait, trait.gaps) for trait in record.traits if trait.gaps):
         p, cells = own.test.p if own.test else None, gaps_table(own.by_zygosity, 0).rows
-        rows += [{"trait": trait, **Exhibit.cells(each), "p": p} for each in own.by_zygosity]
+        rows += [{"trait": trait, **OutputTable.cells(each), "p": p} for each in own.by_zygosity]
         shown = numbers.ABSENT if p is None else numbers.p_value(p)
         printed += [[trait, *row[:3], row[4], "" if i else shown] for i, row in enumerate(cells)]
         cut += [trait] if own.notices else []
@@ -153,10 +153,10 @@ def gaps_exhibit(record: BatchRecord) -> Exhibit:
     ]
     if cut:
         notes.append(f"None are given for {'; '.join(cut)}: no pair is followed long enough.")
-    return Exhibit(rows, Table(["", *header[:3], header[4], "p"], printed, 2), notes)
+    return OutputTable(rows, Table(["", *header[:3], header[4], "p"], printed, 2), notes)
 
 
-def diagnoses_exhibit(record: BatchRecord) -> Exhibit:
+def diagnoses_output_table(record: BatchRecord) -> OutputTable:
     """What became of the diagnoses that match each trait."""
     counts = {
         trait.trait: {"matching": found.matching, "first": found.first, **found.not_used}
@@ -168,4 +168,4 @@ def diagnoses_exhibit(record: BatchRecord) -> Exhibit:
     rows = [{"trait": t, **dict(zip(names, map(plain, x), strict=True))} for t, x in filled.items()]
     printed = [[trait, *map(numbers.count, own)] for trait, own in filled.items()]
     key = "Of the diagnoses that match, a person's first makes a case, and the others are not used."
-    return Exhibit(rows, Table(["", *names], printed), [key])
+    return OutputTable(rows, Table(["", *names], printed), [key])

@@ -6,25 +6,28 @@ from matplotlib.figure import Figure
 from twindsl.records.bayes import PredictiveCheck
 from twindsl.results import numbers
 from twindsl.results.bayes import probability, summary_name
-from twindsl.results.plots import Subject, style
+from twindsl.results.plots import style
+from twindsl.results.plots.data import PlotData
 
 
-def predictive(subject: Subject) -> Figure:
-    record = subject.posterior
+def predictive(data: PlotData) -> Figure:
+    record = data.posterior
     if record and record.sampling and record.sampling.prior_only:
-        return prior_predictive(subject)
-    return _check(subject, record.posterior_predictive if record else None, "Posterior")
+        return prior_predictive(data)
+    return _check(data, record.posterior_predictive if record else None, "Posterior")
 
 
-def prior_predictive(subject: Subject) -> Figure:
-    record = subject.posterior
-    return _check(subject, record.prior_predictive if record else None, "Prior")
+def prior_predictive(data: PlotData) -> Figure:
+    record = data.posterior
+    return _check(data, record.prior_predictive if record else None, "Prior")
 
 
-def models(subject: Subject) -> Figure:
-    if not (found := subject.posterior.models if subject.posterior else None):
-        raise style.nothing("probability of a model", "Sample with `--components ACE,ADE,AE`.")
-    title = subject.titled("Probability of each model", subject.trait_by_age)
+def models(data: PlotData) -> Figure:
+    if not (found := data.posterior.models if data.posterior else None):
+        raise style.nothing_to_plot(
+            "probability of a model", "Sample with `--components ACE,ADE,AE`."
+        )
+    title = data.titled("Probability of each model", data.trait_by_age)
     figure, (panel,) = style.panels(title, [None], 0.9 + 0.4 * len(found))
     y, after = np.arange(len(found)), [each.probability or 0 for each in found]
     panel.barh(y, after, 0.6, color=style.LOOKS[0].colour, label="posterior")
@@ -38,14 +41,16 @@ def models(subject: Subject) -> Figure:
     return figure
 
 
-def _check(subject: Subject, check: PredictiveCheck | None, kind: str) -> Figure:
+def _check(data: PlotData, check: PredictiveCheck | None, kind: str) -> Figure:
     if not check:
-        raise style.nothing("predictive check", "It needs one trait, and 30 pairs of some kind.")
+        raise style.nothing_to_plot(
+            "predictive check", "It needs one trait, and 30 pairs of some kind."
+        )
     names = list(dict.fromkeys(map(summary_name, check.summaries)))
     test = None if check.p is None else numbers.p_equals(check.p)
-    title = subject.titled(f"{kind} predictive check", subject.trait_by_age, test)
+    title = data.titled(f"{kind} predictive check", data.trait_by_age, test)
     figure, axes = style.panels(title, names, 1 + 0.3 * len(check.summaries) / len(names))
-    look, interval = style.LOOKS[0], f"predicted, {numbers.percent(subject.level)} interval"
+    look, interval = style.LOOKS[0], f"predicted, {numbers.percent(data.level)} interval"
     for panel, name in zip(axes, names, strict=True):
         rows = [row for row in check.summaries if summary_name(row) == name]
         ends = [[row.observed, row.predicted, row.lower, row.upper] for row in rows]

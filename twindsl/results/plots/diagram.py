@@ -11,7 +11,8 @@ from matplotlib.patches import Circle, FancyArrowPatch, Rectangle
 from twindsl.common.keys import RG, Kind
 from twindsl.records.parts import EstimateRow
 from twindsl.results import numbers, sections
-from twindsl.results.plots import Subject, style
+from twindsl.results.plots import style
+from twindsl.results.plots.data import PlotData
 from twindsl.results.plots.forest import forest
 
 _SHARED = {"A": "MZ 1, DZ ½", "C": "1", "D": "MZ 1, DZ ¼"}
@@ -31,10 +32,10 @@ _PLATE = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
 _Point = tuple[float, float]
 
 
-def diagram(subject: Subject) -> Figure:
+def diagram(data: PlotData) -> Figure:
     shares: dict[str | None, dict[str, EstimateRow]] = {}
     correlations: dict[str | None, list[str]] = {}
-    for row in subject.estimates:
+    for row in data.estimates:
         key = row.key
         if key.kind is Kind.SHARE and not key.along:
             shares.setdefault(key.level, {})[key.name] = row
@@ -43,13 +44,13 @@ def diagram(subject: Subject) -> Figure:
             correlations.setdefault(key.level, []).append(text)
     levels = list(shares or correlations)
     if not levels:
-        raise style.nothing("fitted model", "See the warnings.")
+        raise style.nothing_to_plot("fitted model", "See the warnings.")
     if not shares and max(map(len, correlations.values())) > _MOST_LINES:
-        return forest(replace(subject, names=[Kind.CORRELATION.value]))
-    title = subject.titled(subject.trait_by_age, sections.structure(subject.model))
+        return forest(replace(data, names=[Kind.CORRELATION.value]))
+    title = data.titled(data.trait_by_age, sections.structure(data.model))
     figure, axes = style.panels(title, levels, 3.0 if shares else 1.6, gridspec_kw={"wspace": 0.1})
-    what = "Liability" if subject.outcome and subject.outcome.margin != "normal" else "Trait"
-    are_twins = {row.key.relation for row in subject.estimates} <= {None, "MZ", "DZ", "OS"}
+    what = "Liability" if data.outcome and data.outcome.margin != "normal" else "Trait"
+    are_twins = {row.key.relation for row in data.estimates} <= {None, "MZ", "DZ", "OS"}
     who, arcs = ("twin", _SHARED) if are_twins else ("relative", _OF_RELATIVES)
     for panel, level in zip(axes, levels, strict=True):
         top = 4.7 + 0.7 * max(len(shares[level]) - 4, 0) if shares else 2.2
@@ -62,7 +63,7 @@ def diagram(subject: Subject) -> Figure:
             _factors(panel, shares[level], arcs)
         else:
             _arc(panel, _CENTRES[1], _BOX_TOP, 1.2, "\n".join(correlations[level]))
-    figure.supxlabel(style.label(_key(subject.estimates, bool(shares)), 75), fontsize=9)
+    figure.supxlabel(style.label(_key(data.estimates, bool(shares)), 75), fontsize=9)
     return figure
 
 

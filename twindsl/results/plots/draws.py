@@ -12,7 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from twindsl.common.keys import Kind
 from twindsl.errors import TwinDSLError, suggest
 from twindsl.results.draws_file import groups_of
-from twindsl.results.plots import Subject, arviz_calls, style
+from twindsl.results.plots import arviz_calls, style
+from twindsl.results.plots.data import PlotData
 
 _MOST_PANELS = 12
 _USUAL = (
@@ -22,14 +23,14 @@ _USUAL = (
 _Draws = dict[str, np.ndarray]
 
 
-def prior(subject: Subject) -> Figure:
+def prior(data: PlotData) -> Figure:
     """A prior that is far wider than the posterior is shown only about it."""
-    names = _names(subject)
-    after, before = _draws(subject, "posterior", names), _draws(subject, "prior", names)
+    names = _names(data)
+    after, before = _draws(data, "posterior", names), _draws(data, "prior", names)
     looks = {"prior": (before, style.LOOKS[1]), "posterior": (after, style.LOOKS[0])}
-    if subject.posterior and subject.posterior.sampling and subject.posterior.sampling.prior_only:
+    if data.posterior and data.posterior.sampling and data.posterior.sampling.prior_only:
         del looks["posterior"]
-    title = subject.titled(" and ".join(looks).capitalize(), subject.trait_by_age)
+    title = data.titled(" and ".join(looks).capitalize(), data.trait_by_age)
     figure, axes = style.panels(title, list(after), 2.2)
     for panel, name in zip(axes, after, strict=True):
         ends, atoms = _ends(before.get(name, after[name]), after[name]), []
@@ -49,12 +50,10 @@ def prior(subject: Subject) -> Figure:
     return figure
 
 
-def trace(subject: Subject) -> Figure:
-    draws = _draws(subject, "posterior", _names(subject))
+def trace(data: PlotData) -> Figure:
+    draws = _draws(data, "posterior", _names(data))
     figure = style.Plot(figsize=(7.5, 0.9 + 1.3 * len(draws)), layout="constrained")
-    figure.suptitle(
-        style.label(subject.titled("Each chain", subject.trait_by_age), 80), fontsize=11
-    )
+    figure.suptitle(style.label(data.titled("Each chain", data.trait_by_age), 80), fontsize=11)
     axes = figure.subplots(len(draws), 2, squeeze=False, width_ratios=[1, 2])
     for (spread, path), (name, own) in zip(axes, draws.items(), strict=True):
         colours = itertools.cycle(look.colour for look in style.LOOKS)
@@ -69,11 +68,11 @@ def trace(subject: Subject) -> Figure:
     return figure
 
 
-def joint(subject: Subject) -> Figure:
+def joint(data: PlotData) -> Figure:
     """By default A against C, or against whatever stands in its place."""
-    draws = _draws(subject, "posterior", subject.names or ["A", "C", "D", "E", "correlation"])
+    draws = _draws(data, "posterior", data.names or ["A", "C", "D", "E", "correlation"])
     titles = list(draws)
-    if not subject.names and titles:
+    if not data.names and titles:
         place = titles[0].partition(" ")[2]
         titles = [each for each in titles if each.partition(" ")[2] == place][:2]
         titles = titles if len(titles) == 2 else list(draws)[:2]
@@ -81,9 +80,7 @@ def joint(subject: Subject) -> Figure:
         problem = f"a `joint` plot is of two quantities that vary, and here are {len(titles)}"
         raise TwinDSLError(problem, "Choose two with `names`, as in A,C.")
     y, x = titles
-    figure, (panel,) = style.panels(
-        subject.titled(f"{y} against {x}", subject.trait_by_age), [None], 4
-    )
+    figure, (panel,) = style.panels(data.titled(f"{y} against {x}", data.trait_by_age), [None], 4)
     arviz_calls.scatter(panel, draws[x], draws[y], style.LOOKS[0].colour)
     panel.set_xlabel(style.label(x, 60), fontsize=10)
     panel.set_ylabel(style.label(y, 40), fontsize=10)
@@ -91,38 +88,38 @@ def joint(subject: Subject) -> Figure:
     return figure
 
 
-def _names(subject: Subject) -> Sequence[str]:
-    keys = [row.key for row in subject.estimates if not row.key.along]
+def _names(data: PlotData) -> Sequence[str]:
+    keys = [row.key for row in data.estimates if not row.key.along]
     usual = [key.name for kind in _USUAL for key in keys if key.kind is kind]
     if "D" not in usual:
         usual = [name for name in usual if name != "H2"]
-    stated = (subject.posterior.prior_effects if subject.posterior else None) or ()
+    stated = (data.posterior.prior_effects if data.posterior else None) or ()
     usual += [each.stated for each in stated if each.stated]
-    return subject.names or list(dict.fromkeys(usual))
+    return data.names or list(dict.fromkeys(usual))
 
 
-def _draws(subject: Subject, group: str, names: Sequence[str]) -> _Draws:
+def _draws(data: PlotData, group: str, names: Sequence[str]) -> _Draws:
     """Of each quantity with one of these names that varies and has values, by its title."""
-    if subject.draws is None:
-        raise style.nothing(
+    if data.draws is None:
+        raise style.nothing_to_plot(
             "draw", "A saved summary has none. Save them with `--draws-out FILE.nc`."
         )
-    if (data := groups_of(subject.draws).get(group)) is None:
-        raise style.nothing(f"draw from the {group}", "The warnings say why.")
+    if (dataset := groups_of(data.draws).get(group)) is None:
+        raise style.nothing_to_plot(f"draw from the {group}", "The warnings say why.")
     found: _Draws = {}
     for name in names:
-        if name not in data and subject.names:
-            remedy = suggest(name, [each for each in data if each[0] != "_"], "quantities")
+        if name not in dataset and data.names:
+            remedy = suggest(name, [each for each in dataset if each[0] != "_"], "quantities")
             raise TwinDSLError(f"there are no draws of `{name}`", remedy)
-        if name in data and (own := data[name]).ndim == 2:
+        if name in dataset and (own := dataset[name]).ndim == 2:
             found[name] = own.values
-        elif name in data:
+        elif name in dataset:
             places = own[own.dims[2]].values
             found |= {f"{name} ({place})": own.values[..., i] for i, place in enumerate(places)}
     kept = {name: own for name, own in found.items() if np.isfinite(own).all() and np.ptp(own) > 0}
     if not kept and group == "posterior":
-        raise style.nothing("quantity that varies", "Choose others with `names`.")
-    return kept if subject.names else dict(itertools.islice(kept.items(), _MOST_PANELS))
+        raise style.nothing_to_plot("quantity that varies", "Choose others with `names`.")
+    return kept if data.names else dict(itertools.islice(kept.items(), _MOST_PANELS))
 
 
 def _ends(before: np.ndarray, after: np.ndarray) -> tuple[float, float]:

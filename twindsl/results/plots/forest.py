@@ -8,35 +8,38 @@ from matplotlib.figure import Figure
 from twindsl.common.keys import Kind
 from twindsl.errors import TwinDSLError, suggest
 from twindsl.results import numbers
-from twindsl.results.export import Line
-from twindsl.results.plots import Subject, style
+from twindsl.results.export import TableLine
+from twindsl.results.plots import style
+from twindsl.results.plots.data import PlotData
 
 _RATIOS = (Kind.HAZARD_RATIO, Kind.ODDS_RATIO)
 
 
-def forest(subject: Subject) -> Figure:
-    lines = [line for line in subject.lines if not (line.estimate and line.estimate.key.along)]
+def forest(data: PlotData) -> Figure:
+    lines = [line for line in data.lines if not (line.estimate and line.estimate.key.along)]
     if all(line.cells["est"] is None for line in lines):
-        raise style.nothing("estimate with an interval", "Plot the result of a fit.")
+        raise style.nothing_to_plot("estimate with an interval", "Plot the result of a fit.")
     found = (line.estimate for line in lines if line.estimate)
     known = {row.key.name: row.key for row in found if row.est is not None}
     # H2, C and E mean the same in every model, where A and D do not.
     wanted = ["H2"] if "trait" in lines[0].cells else ["H2", "C", "E"]
     wanted += ["rA", *_RATIOS, Kind.DIFFERENCE]
     usual = [name for name in wanted if name in known]
-    names = list(dict.fromkeys(subject.names)) or usual or [n for n in known if n == "correlation"]
+    names = list(dict.fromkeys(data.names)) or usual or [n for n in known if n == "correlation"]
     for name in names:
         if name not in known:
             remedy = suggest(name, list(known), "estimates")
             raise TwinDSLError(f"there is no estimate `{name}`", remedy)
     if not names:
-        raise style.nothing("component or correlation", "Choose other estimates with `names`.")
+        raise style.nothing_to_plot(
+            "component or correlation", "Choose other estimates with `names`."
+        )
     # A trait that could not be fitted keeps its line.
     panels = [[line for line in lines if line.cells["name"] in (name, None)] for name in names]
     heights = [0.27 * len(each) + 0.25 for each in panels]
     what = "Mean estimates with mean" if "runs" in lines[0].cells else "Estimates with"
     figure, axes = style.panels(
-        subject.titled(f"{what} {numbers.percent(subject.level)} intervals", subject.trait_by_age),
+        data.titled(f"{what} {numbers.percent(data.level)} intervals", data.trait_by_age),
         [numbers.title(known[name]) for name in names],
         sum(heights) / len(names) + 0.4,
         height_ratios=heights,
@@ -46,7 +49,7 @@ def forest(subject: Subject) -> Figure:
     return figure
 
 
-def _panel(panel: Axes, kind: Kind, lines: Sequence[Line]) -> None:
+def _panel(panel: Axes, kind: Kind, lines: Sequence[TableLine]) -> None:
     rows, is_share = [line.estimate for line in lines], kind in (Kind.SHARE, Kind.HERITABILITY)
     y = range(len(rows))
     look, width = style.LOOKS[0], 48 if any(row and row.key.trait for row in rows) else 24
@@ -75,7 +78,7 @@ def _panel(panel: Axes, kind: Kind, lines: Sequence[Line]) -> None:
         panel.text(1.02, i, text, transform=place, va="center", fontsize=9)
 
 
-def _label(line: Line) -> str:
+def _label(line: TableLine) -> str:
     parts = (line.cells.get(key) for key in ("trait", "other", "model", "exposure", "group"))
     age = line.estimate and line.estimate.key.age
     return ", ".join(str(part) for part in (*parts, age and f"by {age:g}") if part is not None)

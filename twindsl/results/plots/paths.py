@@ -9,7 +9,8 @@ from matplotlib.patches import Circle, Ellipse, FancyArrowPatch, Rectangle
 from twindsl.common.keys import Kind
 from twindsl.records.parts import EstimateRow
 from twindsl.results import numbers, sections
-from twindsl.results.plots import Subject, style
+from twindsl.results.plots import style
+from twindsl.results.plots.data import PlotData
 
 _Point = tuple[float, float]
 _SPACING, _STEP, _RADIUS = 3.4, 1.05, 0.32
@@ -21,18 +22,18 @@ _COLOURS = {c: look.colour for c, look in zip("ACDET", style.LOOKS, strict=False
 _INK = style.BLACK.colour
 
 
-def diagram(subject: Subject) -> Figure:
-    if not any(row.key.kind is Kind.SHARE for row in subject.estimates):
-        raise style.nothing("component", "The `heatmap` shows free correlations.")
-    levels = list(dict.fromkeys(r.key.level for r in subject.estimates if r.key.kind is Kind.SHARE))
+def diagram(data: PlotData) -> Figure:
+    if not any(row.key.kind is Kind.SHARE for row in data.estimates):
+        raise style.nothing_to_plot("component", "The `heatmap` shows free correlations.")
+    levels = list(dict.fromkeys(r.key.level for r in data.estimates if r.key.kind is Kind.SHARE))
     figure = style.Plot(layout="constrained")
-    title = subject.titled("One twin's traits", sections.structure(subject.model))
+    title = data.titled("One twin's traits", sections.structure(data.model))
     figure.suptitle(style.label(title, 60), fontsize=11)
-    width, height = _SPACING * len(subject.traits), 0.0
+    width, height = _SPACING * len(data.traits), 0.0
     for i, level in enumerate(levels, 1):
         panel = figure.add_subplot(len(levels), 1, i)
-        rows = [row for row in subject.estimates if row.key.level == level]
-        drawing = _Drawing(panel, subject.traits, rows)
+        rows = [row for row in data.estimates if row.key.level == level]
+        drawing = _Drawing(panel, data.traits, rows)
         panel.set(xlim=(-_SPACING / 2, width - _SPACING / 2), aspect="equal")
         panel.set_ylim(drawing.low - 0.3, drawing.high + 0.3)
         panel.set_title(style.label(level or ""))

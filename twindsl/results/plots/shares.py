@@ -8,22 +8,23 @@ from matplotlib.figure import Figure
 from twindsl.common.keys import Kind
 from twindsl.records.parts import EstimateRow
 from twindsl.results import numbers, sections
-from twindsl.results.plots import Subject, style
+from twindsl.results.plots import style
 from twindsl.results.plots.ages import Series
+from twindsl.results.plots.data import PlotData
 
 _LOOKS = dict(zip("ACEDT", style.LOOKS, strict=False))
 
 
-def components(subject: Subject) -> Figure:
+def components(data: PlotData) -> Figure:
     """A model with free correlations has no components, and shows those."""
-    series = Series.of(subject.ages)
+    series = Series.of(data.ages)
     free = not series.levels(Kind.SHARE)
     kind = Kind.CORRELATION if free else Kind.SHARE
     levels = series.levels(kind)
-    title = f"{'Correlations' if free else 'Components'} of {subject.trait} by age"
-    title = subject.titled(title, sections.structure(subject.model))
+    title = f"{'Correlations' if free else 'Components'} of {data.trait} by age"
+    title = data.titled(title, sections.structure(data.model))
     figure, axes = style.panels(title, levels, sharey=True)
-    has_bars, looks = False, style.relation_looks(series.rows)
+    has_bars, looks = False, style.relation_styles(series.rows)
     for key, rows in ((key, rows) for key, rows in series.rows.items() if key.kind is kind):
         if not (look := looks.get(key.relation) if key.relation else _LOOKS[key.name]):
             continue
@@ -39,36 +40,36 @@ def components(subject: Subject) -> Figure:
     for panel in axes:
         panel.set(xlabel="Age", ylabel="Correlation" if free else "Share of variance")
     _from_0_to_1(axes)
-    level = numbers.percent(subject.level)
+    level = numbers.percent(data.level)
     bars = "\nBars: pointwise intervals, where concordant pairs are few." if has_bars else ""
     style.legend(figure, f"Shading: simultaneous {level} bands.{bars}", 2)
     return figure
 
 
-def moderation(subject: Subject) -> Figure:
-    figure, axes = _along(subject, "moderation", "Share of variance")
+def moderation(data: PlotData) -> Figure:
+    figure, axes = _along(data, "moderation", "Share of variance")
     _from_0_to_1(axes)
     return figure
 
 
-def variances(subject: Subject) -> Figure:
-    if subject.outcome and subject.outcome.margin != "normal":
-        raise style.nothing("variance", "A liability has only shares: choose `moderation`.")
-    figure, axes = _along(subject, "variance", "Variance")
+def variances(data: PlotData) -> Figure:
+    if data.outcome and data.outcome.margin != "normal":
+        raise style.nothing_to_plot("variance", "A liability has only shares: choose `moderation`.")
+    figure, axes = _along(data, "variance", "Variance")
     axes[0].set_ylim(bottom=min(axes[0].get_ylim()[0], 0))
     return figure
 
 
-def _along(subject: Subject, section: str, measure: str) -> tuple[Figure, list[Axes]]:
+def _along(data: PlotData, section: str, measure: str) -> tuple[Figure, list[Axes]]:
     found: dict[tuple[str, str], dict[str, dict[str, EstimateRow]]] = {}
-    for row in subject.estimates:
+    for row in data.estimates:
         if row.key.along and row.key.section == section:
             (moderator, value), *others = row.key.along
             place = replace(row.key, along=tuple(others)).group or ""
             found.setdefault((moderator, place), {}).setdefault(row.key.name, {})[value] = row
     if not found:
-        raise style.nothing("moderator", "Add a line such as `A ~ cohort` to the model.")
-    title = subject.titled(f"Components of {subject.trait_by_age} along the moderator")
+        raise style.nothing_to_plot("moderator", "Add a line such as `A ~ cohort` to the model.")
+    title = data.titled(f"Components of {data.trait_by_age} along the moderator")
     figure, axes = style.panels(title, [others for _, others in found], sharey=True)
     for panel, ((moderator, _), shares) in zip(axes, found.items(), strict=True):
         panel.set(xlabel=style.label(moderator, 50), ylabel=measure)
@@ -82,11 +83,11 @@ def _along(subject: Subject, section: str, measure: str) -> tuple[Figure, list[A
                 _at_levels(panel, texts, rows, 0.12 * (i - (len(shares) - 1) / 2))
             else:
                 style.line(panel, x, style.values(rows), _look(rows[0]), numbers.title(rows[0].key))
-    style.legend(figure, f"With pointwise {numbers.percent(subject.level)} intervals.", 2)
+    style.legend(figure, f"With pointwise {numbers.percent(data.level)} intervals.", 2)
     return figure, axes
 
 
-def _look(row: EstimateRow) -> style.Look:
+def _look(row: EstimateRow) -> style.LineStyle:
     return _LOOKS[row.key.component] if row.key.component else style.BLACK
 
 

@@ -33,7 +33,7 @@ STYLE: dict[Any, Any] = {
 
 
 @dataclass(frozen=True)
-class Look:
+class LineStyle:
     colour: str
     line: Any
     marker: str
@@ -41,18 +41,18 @@ class Look:
 
 # Okabe and Ito's colours, which readers with any kind of colour blindness can tell apart.
 LOOKS = (
-    Look("#0072B2", "-", "o"),
-    Look("#D55E00", "--", "s"),
-    Look("#009E73", "-.", "^"),
-    Look("#CC79A7", (0, (5, 1, 1, 1, 1, 1)), "D"),
-    Look("#E69F00", (0, (7, 2)), "v"),
-    Look("#56B4E9", ":", "P"),
+    LineStyle("#0072B2", "-", "o"),
+    LineStyle("#D55E00", "--", "s"),
+    LineStyle("#009E73", "-.", "^"),
+    LineStyle("#CC79A7", (0, (5, 1, 1, 1, 1, 1)), "D"),
+    LineStyle("#E69F00", (0, (7, 2)), "v"),
+    LineStyle("#56B4E9", ":", "P"),
 )
-BLACK = Look("#222222", "-", "D")
+BLACK = LineStyle("#222222", "-", "D")
 _ZYGOSITIES = dict(zip(("MZ", "DZ", "OS"), LOOKS, strict=False))
 
 
-def relation_looks(keys: Iterable[Key]) -> dict[str, Look]:
+def relation_styles(keys: Iterable[Key]) -> dict[str, LineStyle]:
     """For the relations of these keys. Past the sixth, the most distant are not drawn."""
     names = list(dict.fromkeys(key.relation for key in keys if key.relation))
     if set(names) <= set(_ZYGOSITIES):
@@ -111,7 +111,9 @@ def values(rows: Sequence[EstimateRow | None], band: bool = False) -> np.ndarray
     return found
 
 
-def line(panel: Axes, x: Sequence[float], estimates: np.ndarray, look: Look, name: str) -> None:
+def line(
+    panel: Axes, x: Sequence[float], estimates: np.ndarray, look: LineStyle, name: str
+) -> None:
     """`values` joined by a line, and shaded between their ends."""
     y, low, high = estimates
     panel.plot(x, y, color=look.colour, linestyle=look.line, label=name)
@@ -139,5 +141,5 @@ def logarithmic(panel: Axes, which: str) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def nothing(what: str, remedy: str) -> TwinDSLError:
+def nothing_to_plot(what: str, remedy: str) -> TwinDSLError:
     return TwinDSLError(f"there is no {what} to plot", remedy)

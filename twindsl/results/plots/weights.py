@@ -5,18 +5,19 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from twindsl.results.plots import Subject, style
+from twindsl.results.plots import style
+from twindsl.results.plots.data import PlotData
 
 _MOST_PANELS = 4
 _NEEDS = "It needs an `event` outcome, and enough pairs followed up."
 _AXES: dict[str, Any] = {"xlabel": "Age", "ylabel": "Probability", "ylim": (0, 1.02)}
 
 
-def censoring(subject: Subject) -> Figure:
-    if not (subject.follow_up and subject.follow_up.curves):
-        raise style.nothing("censoring curve", _NEEDS)
+def censoring(data: PlotData) -> Figure:
+    if not (data.follow_up and data.follow_up.curves):
+        raise style.nothing_to_plot("censoring curve", _NEEDS)
     # MZ comes first, to have the colour that it has in the other plots.
-    curves = sorted(subject.follow_up.curves, key=lambda curve: "= MZ" not in (curve.stratum or ""))
+    curves = sorted(data.follow_up.curves, key=lambda curve: "= MZ" not in (curve.stratum or ""))
     size = len(style.LOOKS)
     batches = [curves[i : i + size] for i in range(0, len(curves), size)]
     title = "Twins' chance of being uncensored (Kaplan-Meier)"
@@ -39,9 +40,9 @@ def censoring(subject: Subject) -> Figure:
     return figure
 
 
-def weights(subject: Subject) -> Figure:
-    if not (subject.follow_up and (found := subject.follow_up.weights)):
-        raise style.nothing("distribution of weights", _NEEDS)
+def weights(data: PlotData) -> Figure:
+    if not (data.follow_up and (found := data.follow_up.weights)):
+        raise style.nothing_to_plot("distribution of weights", _NEEDS)
     title = f"Censoring weights of the pairs with known outcomes at age {found.age:.4g}"
     figure, (panel,) = style.panels(title, [None])
     edges, counts = found.edges, [count.value for count in found.counts]

@@ -15,7 +15,7 @@ NAIVE = (
     "This is the naive analysis, which counts censored twins as unaffected. Its numbers are "
     "biased, and serve only for comparison."
 )
-_OF_WHOM = ("birth_cohorts", "whose_risk")
+_POPULATION_NOTES = ("birth_cohorts", "whose_risk")
 _SOURCES = {
     HERITABILITY: "genetic differences (the heritability)",
     share("C"): "the environment that co-twins share",
@@ -67,7 +67,7 @@ def _misfit(record: ReportRecord) -> Iterator[str]:
 
 
 def _risk(record: ReportRecord, own: _Rows) -> Iterator[str]:
-    subject = sections.subject(replace(record.header.outcome, ages=None))
+    subject = sections.outcome_title(replace(record.header.outcome, ages=None))
     shares = [
         f"{in_percent(row)} in `{key.category}`"
         for key, row in own.items()
@@ -111,7 +111,7 @@ def _conditions(record: ReportRecord) -> Iterator[str]:
         yield "The shares change along a moderator; these are at its mean."
     if record.header.outcome.delayed_entry and record.header.censoring:
         yield "The estimates are for pairs alive and unaffected at the earliest age of entry."
-    yield from (worded(each) for each in record.notices if each.code in _OF_WHOM)
+    yield from (worded(each) for each in record.notices if each.code in _POPULATION_NOTES)
 
 
 def _by_relation(own: _Rows, kind: Kind, shown: Callable[[EstimateRow], str]) -> list[str]:

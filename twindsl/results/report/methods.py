@@ -63,7 +63,7 @@ def methods(record: ReportRecord) -> str:
     return " ".join([*sentences, f"The analysis used twindsl {record.header.version}."])
 
 
-def who(data: DataUsed) -> str:
+def sample_size(data: DataUsed) -> str:
     singles = data.single_twins
     if data.families:
         return sections.in_families(data) + numbers.count(data.pairs, "related pair")
@@ -78,7 +78,7 @@ def assumptions(header: Header) -> str:
 def _sample(record: ReportRecord) -> Iterator[str]:
     data, outcome = record.header.data, record.header.outcome
     about = "about " if record.hide_below and not data.pairs.is_hidden else ""
-    yield f"We analysed {outcome.name} in {about}{who(data)}."
+    yield f"We analysed {outcome.name} in {about}{sample_size(data)}."
     if record.terms.expression:
         yield f"The trait was {record.terms.expression}."
         yield from (worded(each) for each in record.notices if each.code == "ranknorm")

@@ -20,9 +20,9 @@ from twindsl.results import (
     sections,
 )
 from twindsl.results.document import Block, Code, Heading, Items, Paragraph, Picture, Table
-from twindsl.results.export import Line
-from twindsl.results.plots import Subject
-from twindsl.results.privacy import explanation
+from twindsl.results.export import TableLine
+from twindsl.results.plots.data import PlotData
+from twindsl.results.privacy import suppression_note
 from twindsl.results.report.finding import finding
 from twindsl.results.report.methods import methods
 from twindsl.results.report.traits import joint_finding, joint_methods
@@ -60,32 +60,32 @@ _POSTERIOR = (
 _BAYES = f"{_POSTERIOR} The models' probabilities come from bridge sampling."
 
 
-def subject_of(record: ReportRecord, kind: str, draws: Any = None) -> Subject:
+def plot_data(record: ReportRecord, kind: str, draws: Any = None) -> PlotData:
     """The part of a report's record that a plot is drawn from."""
     if kind in plots.OF_POSTERIOR:
         if not record.bayes:
             raise TwinDSLError("this report has no posterior to plot", "Make it with `bayes`.")
-        return Subject.of_fit(record.bayes, []).with_posterior(kind, record.bayes, draws)
+        return PlotData.of_fit(record.bayes, []).with_posterior(kind, record.bayes, draws)
     if plots.KINDS[kind] == "ages" or kind == "components":
         if not record.curve:
             reason = worded(record.skipped.get("curve", quoted("the outcome has no ages")))
             raise TwinDSLError(f"there are no curves to plot: {reason}", "Choose another plot.")
-        return Subject.of_curves(record, record.curve, record.curve.models[0])
+        return PlotData.of_curves(record, record.curve, record.curve.models[0])
     models = record.comparison.models if record.comparison else ()
-    lines = [Line.of(row, model=model.name) for model in models for row in model.estimates]
-    subject = Subject.of_fit(record, lines or [Line.of(row) for row in record.estimates])
+    lines = [TableLine.of(row, model=model.name) for model in models for row in model.estimates]
+    data = PlotData.of_fit(record, lines or [TableLine.of(row) for row in record.estimates])
     if not (endings := record.endings):
-        return subject
-    return replace(subject, follow_up=endings.follow_up, cohorts=endings.birth_cohorts or ())
+        return data
+    return replace(data, follow_up=endings.follow_up, cohorts=endings.birth_cohorts or ())
 
 
 def opening(record: ReportRecord) -> list[Block]:
     kind = "Family" if sections.has_relatives(record.header) else "Twin"
-    title = f"{kind} analysis of {sections.subject(record.header.outcome)}"
+    title = f"{kind} analysis of {sections.outcome_title(record.header.outcome)}"
     found = joint_finding(record) if record.header.traits else finding(record)
     warnings = sentences(record.notices, warnings=True)
     page = [sections.heading(record.header, title), *([Heading("Finding")] if warnings else [])]
-    return sections.warned([*page, *map(Paragraph, found)], warnings)
+    return sections.with_warnings([*page, *map(Paragraph, found)], warnings)
 
 
 def report_page(record: ReportRecord, pictures: bool = False, draws: Any = None) -> list[Block]:
@@ -128,7 +128,7 @@ class _Parts:
         if found.single_twins.value:
             alone = "People with no relative" if found.families else "Single twins analysed"
             flow.append((alone, found.single_twins))
-        blocks: list[Block] = [Heading("Data"), *explanation(record.hide_below)]
+        blocks: list[Block] = [Heading("Data"), *suppression_note(record.hide_below)]
         blocks.append(Table(["", "number"], [[text, numbers.count(n)] for text, n in flow]))
         blocks += sections.diagnoses(record.header)
         people = record.endings.cohort if record.endings else None
@@ -230,7 +230,7 @@ class _Parts:
             *_remarks(found.notices),
             *self._pictures("risk", "casewise", "recurrence", "components"),
             *ages.by_age(shown),
-            *_minor(ages.constancy(found)),
+            *_minor(ages.constant_heritability_test(found)),
         ]
 
     def cohorts(self) -> list[Block]:
@@ -262,7 +262,7 @@ class _Parts:
         for kind in kinds if self._drawn else ():
             try:
                 figure = plots.draw(
-                    kind, replace(subject_of(self._record, kind, self._draws), traits=self._traits)
+                    kind, replace(plot_data(self._record, kind, self._draws), traits=self._traits)
                 )
             except TwinDSLError as error:
                 blocks.append(Paragraph(f"Not shown: {error.problem}."))

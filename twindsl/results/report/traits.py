@@ -8,7 +8,7 @@ from twindsl.results import numbers, sections
 from twindsl.results.report import finding, methods
 from twindsl.results.wording import series
 
-_MOST_TOLD = 6
+_MOST_LISTED = 6
 _TYPES = {"event": "a disease", "diagnosed": "a disease", "binary": "binary", "ordinal": "ordinal"}
 
 
@@ -23,8 +23,8 @@ def joint_finding(record: ReportRecord) -> list[str]:
         found += [f"The {words} is estimated at {series(told)}."] if told else []
     for words, name in (("genetic correlation", "rA"), ("correlation within a person", "rP")):
         own = sorted((r for r in rows if r.key.name == name), key=lambda r: -abs(r.est or 0))
-        told = [f"{numbers.with_interval(row)} for {_both(row.key)}" for row in own[:_MOST_TOLD]]
-        more = f" These are the largest of {len(own)}." if len(own) > _MOST_TOLD else ""
+        told = [f"{numbers.with_interval(row)} for {_both(row.key)}" for row in own[:_MOST_LISTED]]
+        more = f" These are the largest of {len(own)}." if len(own) > _MOST_LISTED else ""
         found += [f"The {words} is {series(told)}.{more}"] if told else []
     return [*found, finding.closing(record)]
 
@@ -42,8 +42,8 @@ def joint_methods(record: ReportRecord) -> str:
 def _sample(record: ReportRecord) -> Iterator[str]:
     header, data = record.header, record.header.data
     outcomes = [trait.outcome for trait in header.traits or ()]
-    names = [f"{sections.subject(o)} ({_TYPES.get(o.type, o.type)})" for o in outcomes]
-    yield f"We analysed {series(names)} in {methods.who(data)}."
+    names = [f"{sections.outcome_title(o)} ({_TYPES.get(o.type, o.type)})" for o in outcomes]
+    yield f"We analysed {series(names)} in {methods.sample_size(data)}."
     if header.outcome.sampling_weights:
         yield "Pairs were weighted by their known sampling weights."
     if any(outcome.age for outcome in outcomes):

@@ -1,7 +1,8 @@
-"""An error's words, made fit for a result that others will see.
+"""Removing personal data from error messages that are kept in a result.
 
-They have no types to go by. So what they quote stays only if all its words are known to come from
-the model or from the product, and whatever looks like a row, a date or somebody's age goes.
+Unlike a notice, an error is plain text, so types cannot tell what is personal. A quotation in it
+stays only if all its words come from the model text or from our own sentences. Whatever looks like
+a row number, a date or an exact age is blanked.
 """
 
 import re
@@ -26,7 +27,7 @@ _BLANK = worded(HIDDEN)
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """The words that the user wrote."""
+    """The words that the user wrote in the model, which are safe to repeat."""
 
     words: frozenset[str]
 
@@ -35,9 +36,12 @@ class Vocabulary:
         return Vocabulary(_words(" ".join(texts)))
 
     def knows(self, text: str) -> bool:
+        """Whether every word of the text is the user's or ours."""
         return _words(text) - self.words <= _own_words()
 
     def without_cells(self, text: str) -> str:
+        """The message without folders, row numbers, or anything that may be a cell of the data."""
+
         def quoted(found: re.Match[str]) -> str:
             is_known = self.knows(found[0]) or _COMMAND.fullmatch(found[0])
             return found[0] if is_known else f"{found[0][0]}{_BLANK}{found[0][-1]}"
