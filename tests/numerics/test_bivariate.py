@@ -60,12 +60,3 @@ def test_two_quadrants_add_up_to_the_margin(h, k, rho):
 @given(st.floats(-0.9999, 0.9999))
 def test_sheppards_closed_form(rho):
     assert np.exp(ours(0, 0, rho)) == pytest.approx(0.25 + np.arcsin(rho) / (2 * np.pi), rel=1e-9)
-
-
-@pytest.mark.parametrize("values", [[0.3], [0.6, -0.6, 0.0, 0.93], [0.5, 0.99, -0.99, np.nan]])
-def test_many_rows_of_a_few_correlations_give_what_each_gives_alone(values):
-    rng = np.random.default_rng(1)
-    (h, k), rho = 2 * rng.standard_normal((2, 1000)), rng.choice(values, 1000)
-    apart = [log_bivariate_cdf(*(x[i : i + 100] for x in (h, k, rho))) for i in range(0, 1000, 100)]
-    # The central formula is trusted down to 1e-6, where an error of 1e-15 is 1e-9 in the log.
-    np.testing.assert_allclose(log_bivariate_cdf(h, k, rho), np.concatenate(apart), atol=1e-9)

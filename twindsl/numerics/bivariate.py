@@ -19,7 +19,6 @@ _TAIL_RULE = _unit_rule(64)
 _SMALLEST_CENTRAL = 1e-6
 # The tail formula integrates until its integrand has fallen by this many e-folds.
 _DECAY = 40.0
-_MANY_ROWS, _FEW_KINDS = 800, 6
 
 
 def log_bivariate_cdf(h: np.ndarray, k: np.ndarray, rho: np.ndarray) -> np.ndarray:
@@ -47,35 +46,6 @@ def _central(
 ) -> np.ndarray:
     """Plackett's identity, Φ(h)Φ(k) + ∫ φ2(h, k; r) dr from 0 to rho, integrated in atanh r."""
     together, apart = np.square(h + k) / -8, np.square(h - k) / -8
-    found = ndtr(h) * ndtr(k)
-    if (kinds := _few_kinds(rho)) is None:
-        return found + _integral(together, apart, rho, rule)
-    # Rows of one correlation share the nodes, which leaves one exponential for each row and node.
-    for rows in kinds:
-        end = np.arctanh(rho[rows[0]])
-        growth = np.exp(rule[0][:, 0] * end)
-        factors = np.array([1 + growth**-2, 1 + growth**2]).T
-        density = factors @ np.array([together.take(rows), apart.take(rows)])
-        weights = rule[1] * growth / (1 + growth**2) * (end / np.pi)
-        found[rows] += weights @ np.exp(density, out=density)
-    return found
-
-
-def _few_kinds(rho: np.ndarray) -> list[np.ndarray] | None:
-    """The rows of each value, if the rows are many and the values few."""
-    if len(rho) < _MANY_ROWS or len(set(rho[:: len(rho) // 32].tolist())) > _FEW_KINDS:
-        return None
-    left, kinds = np.ones(len(rho), dtype=bool), list[np.ndarray]()
-    while left.any() and len(kinds) < _FEW_KINDS:
-        is_same = rho == rho[left.argmax()]
-        kinds.append(np.flatnonzero(is_same))
-        left &= ~is_same
-    return None if left.any() else kinds
-
-
-def _integral(
-    together: np.ndarray, apart: np.ndarray, rho: np.ndarray, rule: tuple[np.ndarray, np.ndarray]
-) -> np.ndarray:
     nodes, weights = rule
     end = np.arctanh(rho)
     growth = np.exp(nodes * end)
@@ -87,7 +57,7 @@ def _integral(
     np.exp(density, out=density)
     density *= growth
     density /= square
-    return (weights @ density) * (end / np.pi)
+    return ndtr(h) * ndtr(k) + (weights @ density) * (end / np.pi)
 
 
 def _tail(h: np.ndarray, k: np.ndarray, rho: np.ndarray) -> np.ndarray:
