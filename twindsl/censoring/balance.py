@@ -1,4 +1,4 @@
-"""Whether the weights hold at every value of a covariate of the outcome."""
+"""Covariate balance: whether the weights are valid at every value of an outcome's covariate."""
 
 from __future__ import annotations
 

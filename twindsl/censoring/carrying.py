@@ -1,4 +1,4 @@
-"""Handing the weight of censored spells on to those still at risk."""
+"""Efron's redistribution to the right: a censored spell passes its weight to those at risk."""
 
 import math
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""Whether the weights can stand for every stratum at an age."""
+"""Checks of positivity: whether the weighted pairs can represent every stratum at an age."""
 
 import math
 from dataclasses import dataclass
@@ -56,7 +56,7 @@ class WeightChecks:
 
     @cached_property
     def members(self) -> dict[str, np.ndarray]:
-        """The places of the pairs of each stratum that is large enough to matter, by the words for
+        """The indices of the pairs of each stratum that is large enough to matter, by the words for
         those pairs. Rare kinds of relative, and rare crossings of co-twins' strata, make many small
         ones whose loss biases nothing.
         """

@@ -36,10 +36,10 @@ class Cox(ProportionalHazards):
 
         def influence(multipliers: np.ndarray) -> np.ndarray:
             carried = cover.at_risk(multipliers * self._risk)
-            spent = own.spent(carried[own.age] * self._jumps / self._total)
+            cumulated = own.cumulated(carried[own.age] * self._jumps / self._total)
             baseline = spells.events * sets.at_mark(carried * per_event)
-            baseline -= spells.share * self._risk * spent
-            slope = self.x @ (multipliers * values - own.risk_weight * self._risk * spent)
+            baseline -= spells.share * self._risk * cumulated
+            slope = self.x @ (multipliers * values - own.risk_weight * self._risk * cumulated)
             return baseline + self.through_parameters(slope)
 
         return Exposure(values, influence, self.notes)

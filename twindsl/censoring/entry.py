@@ -93,7 +93,7 @@ class ProductLimit:
 
 
 class Unseen:
-    """What a pair that enters late has had no chance to show. The product-limit estimate of all
+    """The onsets and deaths that left truncation hides. The product-limit estimate of all
     pairs together gives the ages, up to `age`, at which pairs lose their first twin.
     """
 

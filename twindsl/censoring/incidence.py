@@ -1,4 +1,4 @@
-"""A twin's risk without a model, with errors that allow for co-twins' dependence."""
+"""Nonparametric (Aalen-Johansen) cumulative incidence, with errors clustered by family."""
 
 from functools import cached_property
 

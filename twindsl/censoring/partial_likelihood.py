@@ -43,11 +43,11 @@ class PartialLikelihood:
         risk = self.risk_weight * np.exp(linear)
         total = self.at_steps(risk)
         jumps = self.step_weight / total
-        expected, information = risk * self.spent(jumps), np.empty((len(x), len(x)))
+        expected, information = risk * self.cumulated(jumps), np.empty((len(x), len(x)))
         # A covariate at a time, so that no array has one value for each covariate and each age.
         for i, row in enumerate(x):
             mean = self.at_steps(risk * row) / total
-            information[i] = x @ (expected * row - risk * self.spent(jumps * mean))
+            information[i] = x @ (expected * row - risk * self.cumulated(jumps * mean))
         return Point(
             beta,
             float(self._event_weight @ linear - self.step_weight @ np.log(total)),
@@ -61,12 +61,12 @@ class PartialLikelihood:
         risk = ratios * self.risk_weight
         total = self.at_steps(risk)
         jumps = self.step_weight / total
-        spent = self.spent(jumps)
+        cumulated = self.cumulated(jumps)
 
         def residuals(x: np.ndarray) -> np.ndarray:
             mean = self.at_steps(risk * x) / total
             centre = ratio(self.by_age(self.step_weight * mean), self.events, self._ties > 0)
-            expected = x * spent - self.spent(jumps * mean)
+            expected = x * cumulated - self.cumulated(jumps * mean)
             return self._events * (x - self._sets.at_mark(centre)) - self._share * ratios * expected
 
         return residuals
@@ -79,7 +79,7 @@ class PartialLikelihood:
         sets = self._sets
         return sets.at_risk(values)[self.age] - self._gone * sets.ending(values)[self.age]
 
-    def spent(self, steps: np.ndarray) -> np.ndarray:
+    def cumulated(self, steps: np.ndarray) -> np.ndarray:
         """For each spell, the sum of `steps` as far as it is at risk at each."""
         sets = self._sets
         return -sets.residuals(self.by_age(steps * self._gone), self.by_age(steps))

@@ -1,4 +1,4 @@
-"""What the schemes and the hazard models know of each other."""
+"""The types that the weighting schemes and the models of the censoring hazard share."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ class FollowUp:
 
     @cached_property
     def first_case(self) -> float:
-        """Its age, or infinity."""
+        """The earliest age at onset, or infinity if there is no case."""
         return float(self.time.compress((self.ending == CASE).ravel()).min(initial=np.inf))
 
     def observed_from(self) -> np.ndarray:
@@ -69,17 +69,17 @@ class FollowUp:
         return (self.ending == CASE) & (self.time <= age)
 
     def cases(self, age: float, pairs: np.ndarray | slice = slice(None)) -> float:
-        """The number by that age, in some pairs."""
+        """The number of cases by that age, in some pairs."""
         found = (self.case_by(age) & self.dyads.counted)[:, pairs]
         return float(found.sum(axis=0) @ self.dyads.count[pairs])
 
     def tolerance(self, age: float, pairs: np.ndarray | slice = slice(None)) -> float:
-        """The share by which their risk may be off at no cost: half of its relative error."""
+        """The relative bias in their risk that is negligible: half of its relative error."""
         return min(0.5 / math.sqrt(max(self.cases(age, pairs), 1)), MOST_BIAS)
 
     def start_of(self, pairs: np.ndarray | slice = slice(None)) -> float:
         """The age from which n pairs are seen: that by which √n/4 have entered, since a stray early
-        entrant cannot speak for the rest.
+        entrant cannot represent the rest.
         """
         if self.entry is None:
             return 0.0
@@ -104,8 +104,8 @@ class Spells:
     is `censored` there. A pair whose twins differ in covariates is at risk as two spells with a
     `share` of a half each, and its one censoring is divided between them as `events`.
 
-    `pair` is each spell's place among the dyads, whose `count` and `weight` it repeats. `stratum`
-    and `state` are places among their names. The first spells are one of each pair, in order.
+    `pair` is each spell's index among the dyads, whose `count` and `weight` it repeats. `stratum`
+    and `state` are indices among their names. The first spells are one of each pair, in order.
     `covariates` has a row for each spell, if the model has any.
     """
 
@@ -193,7 +193,8 @@ class Hazard(ABC):
 
 @dataclass(frozen=True)
 class Weights:
-    """One over the chance that each pair's outcomes would be known, or 0 if they are not.
+    """Inverse probability of censoring weights: one over the chance that each pair's outcomes
+    would be known, or 0 if they are not.
 
     For a total `sum(weight * values * u)` over pairs, `correction(weight * values * u)` is what one
     more of each pair adds to it by changing the estimated weights. None if they are known.
@@ -205,7 +206,7 @@ class Weights:
 
     @cached_property
     def known(self) -> np.ndarray:
-        """The places of the pairs that have a weight."""
+        """The indices of the pairs that have a weight."""
         return (self.values > 0).nonzero()[0]
 
     @cached_property

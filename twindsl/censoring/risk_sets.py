@@ -1,4 +1,9 @@
-"""Sums over risk sets and over spells, by one sort and cumulative sums: O(n log n)."""
+"""Sums over risk sets and over spells, by one sort and cumulative sums: O(n log n).
+
+A spell is an interval of age at risk, as in counting-process data. It is "marked" if it ends in
+the event that is being modelled. A "slot" is one distinct event age in one stratum, and so
+stands for one risk set.
+"""
 
 from __future__ import annotations
 

@@ -51,23 +51,23 @@ def short_window(
     middles = (edges[:-1] + edges[1:]) / 2
     ages, cases = onsets[np.searchsorted(risks, middles)], follow_up.case_by(age)
     stop = follow_up.time.min(axis=0)
-    began_ill = (cases & (follow_up.time == stop)).any(axis=0) & dyads.whole
+    first_is_case = (cases & (follow_up.time == stop)).any(axis=0) & dyads.whole
     both, mass = cases.all(axis=0) & dyads.whole, dyads.weight * weights.values
     hazard, values = _cumulative_hazard(follow_up, age), weights.values.copy()
     for relation in np.unique(dyads.relation[both]):
         related = (dyads.relation == relation) & dyads.whole
-        rho = _correlation(follow_up, np.flatnonzero(related & began_ill), age, *hazard)
-        well = np.exp(_log_well(ndtri(middles)[:, None], ndtri(edges), rho))
-        complete = _second_cases(well, np.ones((_BANDS, _BANDS)))
+        rho = _correlation(follow_up, np.flatnonzero(related & first_is_case), age, *hazard)
+        unaffected = np.exp(_log_unaffected(ndtri(middles)[:, None], ndtri(edges), rho))
+        complete = _second_cases(unaffected, np.ones((_BANDS, _BANDS)))
         for place in np.unique(stratum[related & both]):
             own = np.flatnonzero(related & (stratum == place))
-            gain = complete / _second_cases(well, _uncensored(follow_up, own, ages)) - 1
-            takers, givers = own[both[own]], own[began_ill[own] & ~both[own]]
-            held, spare = mass[takers].sum(), mass[givers].sum()
+            gain = complete / _second_cases(unaffected, _uncensored(follow_up, own, ages)) - 1
+            concordant, discordant = own[both[own]], own[first_is_case[own] & ~both[own]]
+            held, spare = mass[concordant].sum(), mass[discordant].sum()
             if held and spare:
                 moved = min(gain * held, spare / 2)
-                values[takers] *= 1 + moved / held
-                values[givers] *= 1 - moved / spare
+                values[concordant] *= 1 + moved / held
+                values[discordant] *= 1 - moved / spare
     if not (seen := mass @ both):
         return None
     shortfall = float(1 - seen / ((dyads.weight * values) @ both))
@@ -77,7 +77,7 @@ def short_window(
     return Window(replace(weights, values=values), shortfall)
 
 
-def _log_well(first: np.ndarray, reached: np.ndarray, rho: float) -> np.ndarray:
+def _log_unaffected(first: np.ndarray, reached: np.ndarray, rho: float) -> np.ndarray:
     """The log chance that a twin is unaffected when onsets have `reached` some liability, if its
     co-twin's liability is `first`.
     """
@@ -108,7 +108,9 @@ def _correlation(
     seen = weight @ cases.all(axis=0) + dyads.sampling.min() / 2
 
     def excess(rho: float) -> float:
-        return weight @ (_log_well(first, first, rho) - _log_well(first, last, rho)) - seen
+        return (
+            weight @ (_log_unaffected(first, first, rho) - _log_unaffected(first, last, rho)) - seen
+        )
 
     if excess(0.0) >= 0:
         return 0.0
@@ -139,17 +141,17 @@ def _uncensored(follow_up: FollowUp, pairs: np.ndarray, ages: np.ndarray) -> np.
     return np.array(rows)
 
 
-def _second_cases(well: np.ndarray, uncensored: np.ndarray) -> float:
+def _second_cases(unaffected: np.ndarray, uncensored: np.ndarray) -> float:
     """The weight of co-twins who fall ill in a later band than the first case, or after it in the
     same band, if each band starts with a weight of 1 and the censored hand theirs on.
     """
     carried, total = np.zeros(_BANDS), 0.0
-    hazards = 1 - well[:, 1:] / well[:, :-1]
+    hazards = 1 - unaffected[:, 1:] / unaffected[:, :-1]
     for band in range(_BANDS):
         before = uncensored[:, max(band - 1, 0)]
         staying = carried * uncensored[:, band] / np.where(before > 0, before, np.inf)
         carried = staying * carried.sum() / staying.sum() if staying.any() else staying
-        total += carried @ hazards[:, band] + well[band, band] * hazards[band, band] / 2
+        total += carried @ hazards[:, band] + unaffected[band, band] * hazards[band, band] / 2
         carried *= 1 - hazards[:, band]
-        carried[band] = well[band, band + 1]
+        carried[band] = unaffected[band, band + 1]
     return total

@@ -7,7 +7,7 @@ import numpy as np
 from twindsl.common.notices import RowNumbers, note, where
 from twindsl.errors import DataError
 from twindsl.families.derived import calendar_year, read_days
-from twindsl.families.findings import are_slips
+from twindsl.families.findings import are_isolated_errors
 from twindsl.families.twins import Twins
 from twindsl.language.declarations import Age
 from twindsl.language.syntax import Name, Node, Number
@@ -85,7 +85,7 @@ def check_oldest(years: np.ndarray, age: Node, twins: Twins) -> None:
     if not (old := years > OLDEST).any():
         return
     rows = where(np.unique(twins.rows[old]))
-    if are_slips(int(old.sum()), len(old)):
+    if are_isolated_errors(int(old.sum()), len(old)):
         twins.findings.tell(note("age_too_high", age=str(age), oldest=OLDEST, rows=rows))
     else:
         remedy = (

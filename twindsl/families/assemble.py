@@ -10,7 +10,7 @@ from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError
 from twindsl.families import doubles, pairing
 from twindsl.families.dyads import Dyads, Families
-from twindsl.families.kin.weave import related, weave, with_relative
+from twindsl.families.kin.weave import in_families, related, with_relative
 from twindsl.families.one_sex import of_affected_sex
 from twindsl.families.probands import check_unselected
 from twindsl.families.reading import Linkage, Reasons
@@ -24,8 +24,8 @@ from twindsl.language.spec import TraitSpec
 
 @dataclass(frozen=True)
 class Account:
-    """What became of the table's rows, and what there is to tell of them. `seats` has an entry
-    for each person, and `categories` has the levels of an ordinal trait.
+    """What became of the table's rows, and what there is to tell of them. `seats` has each
+    person's twin order, and `categories` has the levels of an ordinal trait.
     """
 
     source: str
@@ -94,12 +94,12 @@ def _relatives(rosters: Sequence[Roster]) -> list[tuple[Dyads, Reasons]]:
     if not links.relations:
         lost = _told(rosters[0].left_out(np.flatnonzero(usable[0]), rosters[0].reasons))
         raise DataError("the data hold no two relatives", f"Check the ids that link them.{lost}")
-    web = weave(spec, people, links, np.logical_or.reduce(used))
+    pairs = in_families(spec, people, links, np.logical_or.reduce(used))
     for each in rosters[1:]:
         each.everyone.findings.tell(*told[before:])
     return [
         (
-            web.dyads(each.people, own, each.variables),
+            pairs.dyads(each.people, own, each.variables),
             [*each.reasons, ("no relative", each.usable)],
         )
         for each, own in zip(rosters, used, strict=True)

@@ -67,8 +67,8 @@ def _advice(word: str, declared: Sequence[float | str], codes: Sequence[float | 
     return f"{'change the line to' if declared else 'add'} `{word}: c({', '.join(written)})`"
 
 
-def _kept(method: Callable[[Any], Any]) -> Any:
-    """A property of a column that is worked out once, and kept in its `made`."""
+def _shared_property(method: Callable[[Any], Any]) -> Any:
+    """Like `cached_property`, but cached in `made`, which the traits of a batch can share."""
 
     def get(column: Any) -> Any:
         if method.__name__ not in column.made:
@@ -102,9 +102,9 @@ class Column:
     def _stored_as_numbers(self) -> bool:
         return pd.api.types.is_numeric_dtype(self.values.dtype)
 
-    @_kept
+    @_shared_property
     def _distinct(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Each twin's place among the distinct values, or -1; the distinct values; the number that
+        """Each twin's index among the distinct values, or -1; the distinct values; the number that
         each is, or NaN; and whether each means missing.
         """
         # Sorting a categorical column keeps the order of its categories.
@@ -134,7 +134,7 @@ class Column:
 
     @cached_property
     def labels(self) -> tuple[np.ndarray, tuple[Level, ...]]:
-        """Each twin's place among the levels, or -1 if missing, and the levels."""
+        """Each twin's index among the levels, or -1 if missing, and the levels."""
         place, levels = self._levels
         return place.take(self._distinct[0]), levels
 
@@ -148,7 +148,7 @@ class Column:
 
     @cached_property
     def _levels(self) -> tuple[np.ndarray, tuple[Level, ...]]:
-        """Each distinct cell's place among the levels, with -1 added at the end; and the levels.
+        """Each distinct cell's index among the levels, with -1 added at the end; and the levels.
 
         Spellings that differ only in letter case or spaces are one level. Levels keep the order of
         a categorical column; otherwise numbers come in order of size, and words by the alphabet.
@@ -183,7 +183,7 @@ class Column:
                 self.note("spellings_merged", others=sorted(others), level=level.text)
         return place, tuple(level for level, _ in merged)
 
-    @_kept
+    @_shared_property
     def _numbers_and_missing(self) -> tuple[np.ndarray, np.ndarray]:
         if self._stored_as_numbers and not self.value_labels:
             numbers = self.values.to_numpy(dtype=float)
@@ -199,7 +199,7 @@ class Column:
         numbers = np.append(np.where(missing, np.nan, numbers), np.nan)
         return numbers.take(raw), np.append(missing, True).take(raw)
 
-    @_kept
+    @_shared_property
     def missing(self) -> np.ndarray:
         return self._numbers_and_missing[1]
 

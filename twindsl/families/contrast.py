@@ -16,7 +16,7 @@ class Contrast:
     """The share of a feature among the twins who are `lost`, against that among those `kept`.
 
     Each array has an entry for every twin. `feature` is 1 or 0 for the twins of the two groups,
-    and `cotwin` is the place of the co-twin.
+    and `cotwin` is the index of the co-twin.
     """
 
     feature: np.ndarray

@@ -40,7 +40,7 @@ def derived_in_pairs(spec: TraitSpec, name: Derived, twins: Twins) -> pd.Series:
 
 
 def _cotwins(spec: TraitSpec, twins: Twins) -> np.ndarray:
-    """The place of everybody's co-twin, or -1. An id may stand on more than two rows outside the
+    """The index of everybody's co-twin, or -1. An id may stand on more than two rows outside the
     subset, so the pairs inside it have the last word.
     """
     everyone = pairing.ids_of(spec.pair, twins.unselected())
@@ -54,7 +54,7 @@ def _cotwins(spec: TraitSpec, twins: Twins) -> np.ndarray:
 
 
 def _values(name: Derived, twins: Twins) -> tuple[np.ndarray, list[str]]:
-    """Numbers, or the places among some levels."""
+    """Numbers, or the indices among some levels."""
     source = name.source
     if not isinstance(source, Name) or twins.column(source).is_quantity():
         columns = {each: twins.column(each).measurements() for each in source.names()}

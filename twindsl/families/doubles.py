@@ -42,7 +42,7 @@ def check_single_entry(dyads: Dyads, spec: TraitSpec, findings: Findings) -> Non
 
 
 def single_copies(dyads: Dyads, layout: Wide) -> np.ndarray:
-    """The places of every second pair among those of equal content."""
+    """The indices of every second pair among those of equal content."""
     number, _ = number_rows(dyads.content_keys(), len(dyads))
     sizes = np.bincount(number)
     lone = (sizes[number] % 2 == 1) & dyads.whole

@@ -1,4 +1,4 @@
-"""Two related people at a time, which is what a likelihood and its weights are built on."""
+"""Pairs of relatives (dyads): the units of the pairwise likelihood and of censoring weights."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ class Families:
 class Dyads:
     """Arrays with the dyads along their last axis, and the two people along the first.
 
-    family, relation: places among `families` and `relations`. A twin pair is a family of one dyad.
+    family, relation: indices among `families` and `relations`. A twin pair is a family of one dyad.
     whole: false for a person alone, whose values stand in both places.
     rows: the user's row numbers.
     values: what the trait has read. One that is not censored has `y`.

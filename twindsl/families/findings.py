@@ -1,4 +1,4 @@
-"""What reading the people has to tell: its notices, and every problem rather than the first."""
+"""The notes, warnings and errors that are collected while the data are checked."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,7 +11,7 @@ from twindsl.errors import DataError, TwinDSLError, counted
 DOUBTFUL, BEYOND_CHANCE = 1e-3, 1e-6
 
 
-def are_slips(wrong: float, people: float) -> bool:
+def are_isolated_errors(wrong: float, people: float) -> bool:
     """Whether so few of the people have an impossible value that they can just be left out: one
     pair, or 2%. More than that point to a fault in the coding, which the others may share.
     """

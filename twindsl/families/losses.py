@@ -1,4 +1,4 @@
-"""Whether the twins left out for a missing value are like the rest. If they are not, that is an
+"""Checks of selective missingness. If the twins left out are unlike the rest, that is an
 error where it is sure to bias the results, and otherwise a warning.
 
 The twins who lack a column are compared with those who have it, one column after another. To
@@ -240,7 +240,7 @@ def subset_losses(spec: TraitSpec, trait: TraitReader, everyone: Twins) -> list[
     """The twins whose place in the subset is unknown for want of a value. Often none are.
 
     They might have met the condition or not, so they are compared with all twins whose place
-    hangs on the same column. Some of those are outside the subset, where no value is an error.
+    depends on the same column. Some of those are outside the subset, where no value is an error.
     """
     if spec.subset is None:
         return []

@@ -13,7 +13,7 @@ from twindsl.common.notices import note, warning, where
 from twindsl.errors import DataError
 from twindsl.families import pairing, subset
 from twindsl.families.dyads import Dyads, Families
-from twindsl.families.findings import are_slips
+from twindsl.families.findings import are_isolated_errors
 from twindsl.families.nobody import stands_for_none
 from twindsl.families.reading import Reading, TraitReader
 from twindsl.families.relations import DZ, MZ, TWINS
@@ -64,7 +64,7 @@ class People:
 
     @cached_property
     def cotwins(self) -> np.ndarray:
-        """Two rows: the places of the pairs of twins. A twin alone stands in both."""
+        """Two rows: the indices of the pairs of twins. A twin alone stands in both."""
         is_twin = ~(self.sibling | self.vacant | self.multiple)
         return pairing.members(self.family, is_twin & (self.family >= 0))
 
@@ -184,7 +184,7 @@ def _of_broken_triplets(
         for own in (zygosity == IDENTICAL, np.isin(zygosity, (FRATERNAL, OPPOSITE_SEX)))
     )
     found = mz & dz & is_twin
-    if found.sum() / 2 > whole.sum() / 3 and not are_slips(found.sum(), is_twin.sum()):
+    if found.sum() / 2 > whole.sum() / 3 and not are_isolated_errors(found.sum(), is_twin.sum()):
         return np.zeros_like(found)
     if found.any():
         twins.findings.tell(note("triplet_absent", rows=where(np.unique(twins.rows[found]))))

@@ -1,4 +1,4 @@
-"""Samples that were found through cases, and so lack the families in which nobody is one."""
+"""A check for ascertainment: samples found through cases lack the families without a case."""
 
 import numpy as np
 from scipy.special import gammaln

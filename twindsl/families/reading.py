@@ -1,4 +1,4 @@
-"""What this stage asks of a trait, and what it gets."""
+"""The interface through which an outcome type reads its columns, and what that returns."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

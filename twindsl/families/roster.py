@@ -13,7 +13,7 @@ from twindsl.errors import DataError
 from twindsl.families import pairing, subset
 from twindsl.families.cotwins import derived_in_pairs
 from twindsl.families.findings import Findings
-from twindsl.families.kin.links import stars
+from twindsl.families.kin.links import spanning_pairs
 from twindsl.families.losses import check_losses, model_losses, subset_losses
 from twindsl.families.people import People, own_columns, read_people
 from twindsl.families.published import MadePairs, as_pairs
@@ -284,7 +284,7 @@ def _check_agreement(spec: TraitSpec, people: People) -> None:
             twins, name, first[differ], second[differ], f"co-twins differ in {what}", remedy
         )
     if spec.weight and relatives.family:
-        first, second = stars(np.where(people.sampling > 0, people.cluster, -1))
+        first, second = spanning_pairs(np.where(people.sampling > 0, people.cluster, -1))
         differ = people.sampling[first] != people.sampling[second]
         problem, remedy = f"relatives differ in `{spec.weight.text}`", "It belongs to the family."
         _refuse_unequal(twins, spec.weight, first[differ], second[differ], problem, remedy)
@@ -308,7 +308,7 @@ def _lost_a_triplet(spec: TraitSpec, people: People) -> np.ndarray:
 def _refuse_unequal(
     twins: Twins, name: Name, first: np.ndarray, second: np.ndarray, problem: str, remedy: str
 ) -> None:
-    """`first` and `second` are the places of people whose cells should agree."""
+    """`first` and `second` are the indices of people whose cells should agree."""
     if len(first):
         cells, rows = twins.column(name).values, twins.rows
         shown = [

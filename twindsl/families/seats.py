@@ -1,4 +1,4 @@
-"""Where each twin stands in the pair, as far as the file says."""
+"""Twin order: whether each person is twin 1 or twin 2, as far as the file says."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from twindsl.families.people import People
 from twindsl.families.zygosity import OPPOSITE_SEX
 from twindsl.language.declarations import Long, Wide
 
-# A seat is 1 or 2 in a file that has an order, and else 0. This is added for an opposite-sex twin.
+# The order is 1 or 2 in a file that has one, and else 0. This is added for an opposite-sex twin.
 OPPOSITE = 4
 
 

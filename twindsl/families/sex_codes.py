@@ -6,7 +6,7 @@ import pandas as pd
 from twindsl.common.notices import note, phrase, where
 from twindsl.errors import DataError, listing
 from twindsl.families.column import Column, Level
-from twindsl.families.findings import are_slips
+from twindsl.families.findings import are_isolated_errors
 from twindsl.families.sex_column import MOST_SPELLINGS, SEX, sex_column, sexes_in
 from twindsl.families.twins import Twins
 from twindsl.families.zygosity import sexes_of
@@ -23,7 +23,7 @@ def sex_values(layout: Long | Wide, name: Derived, twins: Twins) -> pd.Series:
     place, levels = column.labels
     meanings = [_meaning(name, level) for level in levels]
     _require_known(name, column, meanings, is_ordered)
-    # For each code, the places among the levels of the first twin, the second, and any other.
+    # For each code, the indices among the levels of the first twin, the second, and any other.
     table = np.full((len(levels) + 1, 3), -1)
     for row, sexes in zip(table, meanings, strict=False):
         if sexes in SEXES and (is_ordered or sexes[0] == sexes[1]):
@@ -44,7 +44,7 @@ def sex_values(layout: Long | Wide, name: Derived, twins: Twins) -> pd.Series:
 
 
 def _checked(coded: np.ndarray, name: Derived, twins: Twins) -> np.ndarray:
-    """The places among the levels, with -1 for the few whom a column of sex contradicts."""
+    """The indices among the levels, with -1 for the few whom a column of sex contradicts."""
     column = sex_column(twins)
     if column is None or column.spellings > MOST_SPELLINGS:
         return coded
@@ -55,7 +55,7 @@ def _checked(coded: np.ndarray, name: Derived, twins: Twins) -> np.ndarray:
     if not (differs := is_known & (stated != presumed)).any():
         return coded
     rows = where(np.unique(twins.rows[differs]))
-    if not are_slips(int(differs.sum()), int(is_known.sum())):
+    if not are_isolated_errors(int(differs.sum()), int(is_known.sum())):
         place, levels = twins.column(name.source.names()[0]).labels
         codes = listing(levels[i].text for i in np.unique(place[differs]))
         raise DataError(

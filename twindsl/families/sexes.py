@@ -5,7 +5,7 @@ import numpy as np
 from twindsl.common.notices import note, where
 from twindsl.errors import DataError
 from twindsl.families.column import Column
-from twindsl.families.findings import are_slips
+from twindsl.families.findings import are_isolated_errors
 from twindsl.families.people import People
 from twindsl.families.sex_column import MOST_SPELLINGS, sex_column
 from twindsl.families.twins import Twins
@@ -42,7 +42,7 @@ def identical_of_two_sexes(spec: TraitSpec, people: People) -> np.ndarray:
     is_mixed = is_identical & (has[0] & has[1]).take(family)
     if is_mixed.any():
         rows = where(np.unique(twins.rows[is_mixed]))
-        if not are_slips(people.count[is_mixed].sum(), people.count[is_identical].sum()):
+        if not are_isolated_errors(people.count[is_mixed].sum(), people.count[is_identical].sum()):
             raise DataError(
                 f"identical twins differ in `{column.name.text}` in {rows}",
                 "Check which codes mean MZ, that the ids pair the right twins, and that any code "

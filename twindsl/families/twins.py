@@ -32,7 +32,7 @@ class Twins:
     """The table's columns with a value for each twin.
 
     If a row is a pair, its columns have `suffixes`, and all first twins come before all second
-    twins, and those before any siblings. `kept` holds the places of the twins selected, or is None
+    twins, and those before any siblings. `kept` holds the indices of the twins selected, or is None
     for all. Siblings need no column of their own for the names in `of_family`. `derive` works
     out a column from others. `valid_codes` are true values, however like codes for missing.
     """

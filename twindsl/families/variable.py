@@ -14,7 +14,7 @@ from twindsl.language.syntax import Name, number_text
 
 @dataclass(frozen=True)
 class Variable:
-    """A covariate of both twins. With `levels`, its values are places among them. It `is_held`
+    """A covariate of both twins. With `levels`, its values are indices among them. It `is_held`
     if everybody with another value was left out without the model's asking.
     """
 

@@ -137,7 +137,7 @@ class PairCounts:
 
 @dataclass(frozen=True)
 class Cohort:
-    """The pairs that speak of an age, and their first and last year of birth where it is known."""
+    """The pairs used at an age, and their first and last year of birth where it is known."""
 
     age: float
     born: Sequence[float] | None

@@ -61,7 +61,7 @@ def _onset(register: Calendar, rank: np.ndarray) -> np.ndarray:
 
 
 def calendar_truth(scenario: Scenario) -> dict[Key, float]:
-    """Risks and concordances are those of the cohorts that the model speaks of, with no censoring.
+    """Risks and concordances are those of the cohorts that the model describes, with no censoring.
 
     Deaths hide some cases, so the correlations and the slope that a probit model estimates are not
     quite those simulated. They are found by maximising its expected likelihood.

@@ -49,7 +49,7 @@ def relations_of(scenario: Scenario) -> tuple[Relation, ...]:
 class _Tree:
     """People in the order of their generations, each of which ends at one of `ends`.
 
-    born: years after the family's twins. genome: the place of the first identical twin.
+    born: years after the family's twins. genome: the index of the first identical twin.
     """
 
     columns: dict[str, np.ndarray] = field(default_factory=dict)
@@ -59,7 +59,7 @@ class _Tree:
         return self.columns[name]
 
     def add(self, family: np.ndarray, **given: np.ndarray | float) -> np.ndarray:
-        """The places of the new people."""
+        """The indices of the new people."""
         places = self.ends[-1] + np.arange(len(family))
         given = {"father": -1, "mother": -1, "genome": places, "is_twin": False, **given}
         for name, value in {"family": family, **given}.items():

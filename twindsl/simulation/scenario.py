@@ -68,7 +68,7 @@ class Calendar:
         return self.trend * self.decade(born)
 
     def births(self, age: float) -> tuple[float, float]:
-        """The first and the last birth that the model speaks of at an age."""
+        """The first and the last birth that the model describes at an age."""
         entered = self.first if self.latest_entry is None else (self.opens or 0) - self.latest_entry
         old_enough = self.closes - age if self.by_calendar else self.last
         return max(self.first, entered), min(self.last, old_enough)

@@ -135,7 +135,7 @@ def late_strata(study: UncheckedStudy, age: float) -> Iterator[tuple[str, np.nda
 
 
 def start_fault(study: UncheckedStudy, age: float) -> Fault | None:
-    """A stratum cannot speak of cases that came before any of its pairs was seen."""
+    """A stratum that enters late, and so misses the cases that came before any of it was seen."""
     follow_up = study.cohort(age).follow_up
     for who, own, start in late_strata(study, age):
         missed = study.unseen(age).shares(np.array(start))[0]

@@ -15,7 +15,8 @@ from twindsl.numerics.rounding import round_down
 from twindsl.study import soundness
 from twindsl.study.relatives import of_relatives
 from twindsl.study.remedies import birth_covariate
-from twindsl.study.trait import Ages, TraitStudy
+from twindsl.study.trait import TraitStudy
+from twindsl.study.unchecked import Ages
 
 _MOST_AGES_TOLD = 8
 _EARLIEST_YEAR = 1000

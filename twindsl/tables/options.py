@@ -18,7 +18,7 @@ _SEPARATOR_REMEDY = 'Give `tab`, `space`, or one sign in quotes, as in `--separa
 
 @dataclass(frozen=True)
 class Companion:
-    """A second table that goes with the data. What is made of it is `kept`, so that any number of
+    """The table of diagnoses that goes with the data. `kept` caches it, so that any number of
     models and traits read it once.
     """
 

@@ -30,7 +30,7 @@ class Common:
 
 @dataclass(frozen=True)
 class Table:
-    """Columns, and what is needed to speak of them to the user.
+    """Columns, and what is needed to name them in messages.
 
     columns: those that were asked for.
     index: that of every column. It is the number by which the user finds a row: the line of a text

@@ -10,7 +10,7 @@ from twindsl.common import limits
 from twindsl.errors import DataError, listing
 from twindsl.families.column import Column
 from twindsl.families.kin.ids import numbered, rows_of
-from twindsl.families.kin.links import connected, stars
+from twindsl.families.kin.links import connected, spanning_pairs
 from twindsl.families.nobody import names_nobody
 from twindsl.families.twins import Twins
 from twindsl.families.zygosity import FRATERNAL, IDENTICAL, MISSING, OTHER, zygosity_of
@@ -29,7 +29,7 @@ def read_births(
     declared: Pedigree, twins: Twins, parents: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each row, a number that identical twins share and one that all co-twins share, or -1.
-    `parents` has the places of each row's father and mother.
+    `parents` has the indices of each row's father and mother.
     """
     size = len(twins.rows)
     identical, birth = np.full(size, -1), np.full(size, -1)
@@ -50,8 +50,8 @@ def read_births(
                 "are no such twins, take it out of `parents(…)`.",
                 column.name.span,
             )
-        identical = _shared(connected(size, stars(identical), stars(same)))
-        birth = _shared(connected(size, stars(birth), stars(sets)))
+        identical = _shared(connected(size, spanning_pairs(identical), spanning_pairs(same)))
+        birth = _shared(connected(size, spanning_pairs(birth), spanning_pairs(sets)))
     return identical, birth
 
 
@@ -124,7 +124,7 @@ def _by_ids(given: Zygosity, declared: Pedigree, twins: Twins, parents: np.ndarr
         sets = _shared(connected(len(people), np.array([people, named])[:, names_one]))
     elif given is declared.mz and declared.within:
         _refuse_codes(column, sets, declared, twins)
-    one, other = stars(sets)
+    one, other = spanning_pairs(sets)
     differ = np.isin(sets, sets[one[(parents[:, one] != parents[:, other]).any(axis=0)]])
     is_crowded = (np.bincount(sets + 1)[sets + 1] > limits.BIRTH) & (sets >= 0)
     remedy = (

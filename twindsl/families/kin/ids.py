@@ -33,7 +33,7 @@ def numbered(names: Sequence[Name], within: Sequence[Name], twins: Twins) -> np.
 
 
 def rows_of(own: np.ndarray, given: np.ndarray) -> np.ndarray:
-    """The place among the people's `own` numbers of each that is `given`, or -1."""
+    """The index among the people's `own` numbers of each that is `given`, or -1."""
     place = np.full(max(own.max(), given.max()) + 2, -1)
     place[own] = np.arange(len(own))
     place[-1] = -1

@@ -19,7 +19,7 @@ _MOST_ANCESTORS = 5 * limits.RELATED_PAIRS
 
 
 class Genealogy:
-    """`parents` has a row of fathers and one of mothers, as places or -1. Nobody may be their own
+    """`parents` has a row of fathers and one of mothers, as indices or -1. Nobody may be their own
     ancestor. Identical twins are one person here.
     """
 

@@ -12,7 +12,7 @@ from twindsl.common.notices import note, where
 from twindsl.families.column import Column
 from twindsl.families.kin.births import read_births
 from twindsl.families.kin.ids import numbered, rows_of
-from twindsl.families.kin.links import stars
+from twindsl.families.kin.links import spanning_pairs
 from twindsl.families.nobody import names_nobody
 from twindsl.families.sex_column import sex_column, sexes_in
 from twindsl.families.twins import Twins
@@ -24,8 +24,8 @@ from twindsl.language.syntax import Name
 class Lineage:
     """Each array has an entry for each row of the table, and then for each parent who has none.
 
-    parents: two rows, with the places of the father and the mother, or -1.
-    genome: the place of the first of a person's identical twins, or else their own.
+    parents: two rows, with the indices of the father and the mother, or -1.
+    genome: the index of the first of a person's identical twins, or else their own.
     birth, home: a number that co-twins share, and those who share C; or -1.
     """
 
@@ -45,14 +45,14 @@ def read_lineage(declared: Pedigree, household: Name | None, twins: Twins) -> Li
     twins.findings.raise_errors()
     identical, birth = read_births(declared, twins, parents[:, :rows])
     if sex:
-        one, other = stars(np.where(sexes >= 0, identical, -1))
+        one, other = spanning_pairs(np.where(sexes >= 0, identical, -1))
         differ = np.isin(identical, identical[one[sexes[one] != sexes[other]]])
         sex.refuse(differ, "differs between identical twins", "Mend it, or their zygosity.")
     _refuse_twins_as_mates(birth, parents, twins.column(declared.id))
     twins.findings.raise_errors()
     parents = _with_parents_of_twins(parents, birth)
     size = parents.shape[1]
-    genome, (twin, first) = np.arange(size), stars(identical)
+    genome, (twin, first) = np.arange(size), spanning_pairs(identical)
     genome[twin] = first
     home = parents[1, :rows] if household is None else _homes(twins, household, declared.within)
     birth, home = (np.pad(x, (0, size - rows), constant_values=-1) for x in (birth, home))

@@ -14,8 +14,8 @@ from twindsl.families.relations import Relation
 
 @dataclass(frozen=True)
 class Links:
-    """both: two rows, with the places of each pair's people. Across generations the elder is first.
-    relation, across: each pair's place among `relations`, and whether its generations differ.
+    """both: two rows, with the indices of each pair's people. Across generations, elder first.
+    relation, across: each pair's index among `relations`, and whether its generations differ.
     alone: for each person, the relation to stand under if no relative is left.
     """
 
@@ -27,7 +27,7 @@ class Links:
 
 
 def pairs_within(group: np.ndarray) -> np.ndarray:
-    """Two rows: the places of every two people of one group. Those of the group -1 have none."""
+    """Two rows: the indices of every two people of one group. Those of the group -1 have none."""
     order = np.argsort(group, kind="stable")[np.count_nonzero(group < 0) :]
     later = np.searchsorted(group[order], group[order], side="right") - np.arange(len(order)) - 1
     first = np.repeat(np.arange(len(order)), later)
@@ -35,7 +35,7 @@ def pairs_within(group: np.ndarray) -> np.ndarray:
     return order[np.array([first, first + step + 1])]
 
 
-def stars(group: np.ndarray) -> np.ndarray:
+def spanning_pairs(group: np.ndarray) -> np.ndarray:
     """Two rows of places: the fewest pairs that connect each group."""
     places = np.flatnonzero(group >= 0)
     centre = np.empty(int(group.max(initial=-1)) + 1, dtype=np.intp)

@@ -23,7 +23,7 @@ IDENTICAL, FRATERNAL, SIBLING, UNNAMED = 0, 1, 2, len(NAMES)
 def kinds(
     name: np.ndarray, kinships: Sequence[np.ndarray], remedy: str, span: Span | None
 ) -> tuple[tuple[Relation, ...], np.ndarray]:
-    """The relations, closest first, and each pair's place among them. `name` is a place among
+    """The relations, closest first, and each pair's index among them. `name` is an index among
     `NAMES`, and `kinships` are those in A, C and D.
     """
     kinships = [np.round(each.astype(float), 12) for each in kinships]

@@ -14,7 +14,7 @@ from twindsl.families.kin.links import (
     pairs_within,
     require_few_pairs,
     require_small,
-    stars,
+    spanning_pairs,
     usual_place,
 )
 from twindsl.families.twins import Twins
@@ -93,8 +93,10 @@ def _require_small_pedigree(
     if declared.degree:
         couple = parents[0, genome] * parents.shape[1] + parents[1, genome]
         couple = np.unique(couple, return_inverse=True)[1]
-        descent = genome[stars(np.where((parents[:, genome] >= 0).all(axis=0), couple, -1))]
-    family = connected(parents.shape[1], descent, genome[stars(home)])[genome]
+        descent = genome[
+            spanning_pairs(np.where((parents[:, genome] >= 0).all(axis=0), couple, -1))
+        ]
+    family = connected(parents.shape[1], descent, genome[spanning_pairs(home)])[genome]
     require_small(family, rows, remedy, declared.node.span)
 
 
@@ -124,7 +126,7 @@ def _candidates(
 def _names(
     lineage: Lineage, elder: np.ndarray, younger: np.ndarray, additive: np.ndarray
 ) -> np.ndarray:
-    """Each pair's place among `naming.NAMES`: the first that fits."""
+    """Each pair's index among `naming.NAMES`: the first that fits."""
     father, mother = np.pad(lineage.parents, ((0, 0), (0, 1)), constant_values=-1)
 
     def same(values: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""From related pairs to `Dyads`: their families, their shares, and their kinds as a stratum."""
+"""From related pairs to `Dyads`: their families, term weights and kinds of relative."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 from twindsl.common.notices import where
 from twindsl.errors import DataError
 from twindsl.families.dyads import Dyads, Families
-from twindsl.families.kin.links import Links, connected, stars
+from twindsl.families.kin.links import Links, connected, spanning_pairs
 from twindsl.families.kin.pedigree import pedigree_links
 from twindsl.families.kin.sibships import sibship_links
 from twindsl.families.people import People
@@ -24,10 +24,11 @@ SHARE_POWER = 0.5
 
 
 @dataclass(frozen=True)
-class Web:
+class RelatedPairs:
     """All related pairs, and each person without a relative as a pair of one, by family.
 
-    `family` and `share` are each pair's, and the other arrays are as in `Links`.
+    `family` is each pair's index among `families`, and `share` its weight in the pairwise
+    (composite) likelihood.
     """
 
     links: Links
@@ -75,8 +76,8 @@ def with_relative(links: Links, usable: np.ndarray) -> np.ndarray:
     return np.bincount(both.ravel(), minlength=len(usable)) > 0
 
 
-def weave(spec: TraitSpec, people: People, links: Links, used: np.ndarray) -> Web:
-    """Of the people who are `used`."""
+def in_families(spec: TraitSpec, people: People, links: Links, used: np.ndarray) -> RelatedPairs:
+    """The pairs of the people who are `used`, grouped into families of connected people."""
     kept = np.flatnonzero(used[links.both].all(axis=0))
     relatives = np.bincount(links.both[:, kept].ravel(), minlength=len(used))
     alone = np.flatnonzero(used & (relatives == 0))
@@ -86,7 +87,7 @@ def weave(spec: TraitSpec, people: People, links: Links, used: np.ndarray) -> We
     relation = np.minimum(np.searchsorted(present, relation), len(present) - 1)
     relations = tuple(links.relations[i] for i in present)
     across = np.pad(links.across[kept], (0, len(alone)))
-    declared = stars(np.where(used, people.cluster, -1))
+    declared = spanning_pairs(np.where(used, people.cluster, -1))
     _, first, family = np.unique(
         connected(len(used), both, declared)[both[0]], return_index=True, return_inverse=True
     )
@@ -97,7 +98,7 @@ def weave(spec: TraitSpec, people: People, links: Links, used: np.ndarray) -> We
         share = np.maximum(relatives[both].mean(axis=0), 1) ** -SHARE_POWER
     order = np.argsort(family, kind="stable")
     links = Links(both[:, order], relations, relation[order], across[order], links.alone)
-    return Web(links, families, family[order], None if share is None else share[order])
+    return RelatedPairs(links, families, family[order], None if share is None else share[order])
 
 
 def _require_constant(spec: TraitSpec, people: People, both: np.ndarray, head: np.ndarray) -> None:

@@ -40,7 +40,7 @@ class TableCode:
 def distinct_cells(
     table: Table, name: Name, missing: tuple[float | str, ...], findings: Findings
 ) -> tuple[np.ndarray, Twins]:
-    """Each row's place among a column's distinct cells, and the first row with each of those."""
+    """Each row's index among a column's distinct cells, and the first row with each of those."""
     (header,) = Twins(table, (), missing, findings).headers(name)
     place = pd.factorize(table.columns[header], use_na_sentinel=False)[0].astype(np.int32)
     first = np.searchsorted(
@@ -52,7 +52,7 @@ def distinct_cells(
 def read_coding(
     table: Table, line: DiagnosesLine, findings: Findings
 ) -> tuple[np.ndarray, np.ndarray, list[TableCode]]:
-    """For each code of each row, the place of the row and that of the code among the distinct
+    """For each code of each row, the index of the row and that of the code among the distinct
     ones; and those. The codes of `missing:` are for measurements: here, 999 is a disease.
     """
     known: dict[Code, int] = {}
@@ -69,7 +69,7 @@ def read_coding(
 def _one_column(
     table: Table, name: Name, known: dict[Code, int], findings: Findings
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`known` has the place of each code, and gains the new ones."""
+    """`known` has the index of each code, and gains the new ones."""
     cell, cells = distinct_cells(table, name, (), findings)
     texts = _texts(column := cells.column(name))
     if _may_have_lost_zeros(column, texts):

@@ -31,7 +31,7 @@ _SAME_IN_ICD_7 = {str(n) for n in (*range(140, 143), *range(150, 155), *range(15
 
 @dataclass(frozen=True)
 class Rows:
-    """Some diagnoses: the place of each one's person among the ids or -1, its day since 1970 or
+    """Some diagnoses: the index of each one's person among the ids or -1, its day since 1970 or
     `NO_DATE`, the `length` of that date as in `Dates`, and the number by which the user finds it.
     """
 
@@ -54,7 +54,7 @@ class Matches:
 
 @dataclass(frozen=True)
 class Diagnoses:
-    """The places in `rows` of those that have one of the `codes` are in `order`, between two of
+    """The indices in `rows` of those that have one of the `codes` are in `order`, between two of
     the `starts`. `per_person` is the number of rows of each of the `ids`, and `size` that of all.
     """
 
@@ -100,7 +100,7 @@ class Diagnoses:
         return Matches(self.rows.take(self._places(included - excluded)), tuple(notices))
 
     def _held(self, entry: Entry, wanted: CodeList) -> set[int]:
-        """The places of the codes that an entry holds, if those are of one meaning."""
+        """The indices of the codes that an entry holds, if those are of one meaning."""
         held = self._found(entry, CodeRange.holds)
         if error := _ambiguity(entry, [self.codes[i] for i in sorted(held)]):
             raise DataError(*error, wanted.node.span)
@@ -114,7 +114,7 @@ class Diagnoses:
         return sorted(((of_list - included) | (of_except & included)) - excluded)
 
     def _found(self, entry: Entry, test: Callable[[CodeRange, Reading], bool]) -> set[int]:
-        """The places of the codes of the entry's system that have a reading which passes."""
+        """The indices of the codes of the entry's system that have a reading which passes."""
         return {
             i
             for each in entry.ranges

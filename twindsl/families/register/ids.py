@@ -12,7 +12,7 @@ from twindsl.numerics.grouping import number_rows
 
 
 def person_ids(names: Sequence[Name], twins: Twins) -> tuple[np.ndarray, pd.Index]:
-    """Each row's place among the distinct ids, or -1 without one, and those ids: whole numbers if
+    """Each row's index among the distinct ids, or -1 without one, and those ids: whole numbers if
     they were stored so, and otherwise text.
     """
     numbers = []
@@ -30,7 +30,7 @@ def person_ids(names: Sequence[Name], twins: Twins) -> tuple[np.ndarray, pd.Inde
 
 
 def places_among(ids: pd.Index, others: pd.Index) -> np.ndarray:
-    """The place of each of `ids` among `others`, or -1."""
+    """The index of each of `ids` among `others`, or -1."""
     if ids.dtype != others.dtype:
         ids, others = as_text(ids), as_text(others)
     return others.get_indexer(ids)
