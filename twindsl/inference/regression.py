@@ -124,8 +124,12 @@ def _maximum(
     A covariate whose coefficient diverges, such as a rare level, then spoils no other.
     """
     unit = float(sample.dyads.sampling[sample.pair].mean())
+    region, tolerance = Region.everywhere(size), _CONVERGED * unit
     with np.errstate(all="ignore"):
-        found = maximise(function, np.zeros(size), Region.everywhere(size), _CONVERGED * unit)
+        # `maximise` adds the likelihood's rounding error to the tolerance. In a large sample that
+        # would stop a diverging coefficient while it still looks finite, so go on without it.
+        near = maximise(function, np.zeros(size), region, tolerance).point
+        found = maximise(function, near, region, tolerance - near.rounding_error)
         point = found.point
         bread = _inverse(point.information)
         influence = sample.influence(scores(point.theta)).through(bread)
