@@ -1,10 +1,14 @@
-"""Sums over risk sets and over spells, by one sort and cumulative sums: O(n log n)."""
+"""Sums over risk sets and over spells, by one sort and cumulative sums: O(n log n).
+
+A spell is an interval of age at risk, as in counting-process data. It is "marked" if it ends in
+the event that is being modelled. A "slot" is one distinct event age in one stratum, and so
+stands for one risk set.
+"""
 
 from __future__ import annotations
 
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -19,8 +23,8 @@ class Cover:
     end: np.ndarray
     size: int
 
-    def at_risk(self, values: np.ndarray | None) -> np.ndarray:
-        """For each slot, the sum of `values` over the spells that cover it. None counts them."""
+    def at_risk(self, values: np.ndarray) -> np.ndarray:
+        """For each slot, the sum of `values` over the spells that cover it."""
         change = np.bincount(self.first, values, self.size)
         change -= np.bincount(self.end, values, self.size)
         return running_total(change)[1:].astype(float, copy=False)
@@ -92,13 +96,13 @@ class RiskSets:
         np.maximum(np.minimum(self.last[chosen], ends, out=ends), first, out=ends)
         return Cover(first, ends, self.size)
 
-    def at_risk(self, values: np.ndarray | None, end: np.ndarray | None = None) -> np.ndarray:
+    def at_risk(self, values: np.ndarray, end: np.ndarray | None = None) -> np.ndarray:
         """As that of `Cover`."""
         return Cover(self.first, self.end if end is None else end, self.size).at_risk(values)
 
-    def ending(self, values: np.ndarray | None) -> np.ndarray:
-        """For each age, the sum of `values` over the spells marked there. None counts them."""
-        own = None if values is None else values.take(self.marked)
+    def ending(self, values: np.ndarray) -> np.ndarray:
+        """For each age, the sum of `values` over the spells marked there."""
+        own = values.take(self.marked)
         return np.bincount(self._marked_at, own, self.size).astype(float, copy=False)
 
     def along(self, increments: np.ndarray, end: np.ndarray | None = None) -> np.ndarray:
@@ -113,17 +117,10 @@ class RiskSets:
         return result
 
     def residuals(self, jumps: np.ndarray, increments: np.ndarray) -> np.ndarray:
-        """`at_mark(jumps) - along(increments)`, which is a martingale residual's form."""
-        totals = np.empty(2 * self.size + 1)
-        running_total(increments, out=totals[: self.size + 1])
-        np.subtract(totals[1 : self.size + 1], jumps, out=totals[self.size + 1 :])
-        found = totals.take(self.first)
-        found -= totals.take(self._residual_ends)
-        return found
-
-    @cached_property
-    def _residual_ends(self) -> np.ndarray:
-        return self.end + self.size * (self.end - self.last)
+        """For each spell, the jump at its mark less the sum of `increments` over the ages that it
+        covers: the form of a martingale residual.
+        """
+        return self.at_mark(jumps) - self.along(increments)
 
 
 def ratio(numerator: np.ndarray | float, denominator: np.ndarray, where: np.ndarray) -> np.ndarray:

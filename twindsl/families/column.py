@@ -14,7 +14,6 @@ from twindsl.common import limits
 from twindsl.common.coarse import FEWEST
 from twindsl.common.notices import Own, RowNumbers, note, warning, where
 from twindsl.errors import DataError, closest, listing, suggest
-from twindsl.families.distinct import factorized
 from twindsl.families.findings import BEYOND_CHANCE, Findings
 from twindsl.families.sentinels import SENTINELS, stray_sentinels
 from twindsl.language import arguments
@@ -68,8 +67,8 @@ def _advice(word: str, declared: Sequence[float | str], codes: Sequence[float | 
     return f"{'change the line to' if declared else 'add'} `{word}: c({', '.join(written)})`"
 
 
-def _kept(method: Callable[[Any], Any]) -> Any:
-    """A property of a column that is worked out once, and kept in its `made`."""
+def _shared_property(method: Callable[[Any], Any]) -> Any:
+    """Like `cached_property`, but cached in `made`, which the traits of a batch can share."""
 
     def get(column: Any) -> Any:
         if method.__name__ not in column.made:
@@ -103,12 +102,14 @@ class Column:
     def _stored_as_numbers(self) -> bool:
         return pd.api.types.is_numeric_dtype(self.values.dtype)
 
-    @_kept
+    @_shared_property
     def _distinct(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Each twin's place among the distinct values, or -1; the distinct values; the number that
+        """Each twin's index among the distinct values, or -1; the distinct values; the number that
         each is, or NaN; and whether each means missing.
         """
-        raw, found = factorized(self.values)
+        # Sorting a categorical column keeps the order of its categories.
+        raw, cells = pd.factorize(self.values.array, sort=self._is_categorical)
+        found = np.asarray(cells)
         numbers = distinct_numbers(found, self.decimal)
         missing = np.zeros(len(found), dtype=bool)
         if self.missing_codes:
@@ -133,7 +134,7 @@ class Column:
 
     @cached_property
     def labels(self) -> tuple[np.ndarray, tuple[Level, ...]]:
-        """Each twin's place among the levels, or -1 if missing, and the levels."""
+        """Each twin's index among the levels, or -1 if missing, and the levels."""
         place, levels = self._levels
         return place.take(self._distinct[0]), levels
 
@@ -147,7 +148,7 @@ class Column:
 
     @cached_property
     def _levels(self) -> tuple[np.ndarray, tuple[Level, ...]]:
-        """Each distinct cell's place among the levels, with -1 added at the end; and the levels.
+        """Each distinct cell's index among the levels, with -1 added at the end; and the levels.
 
         Spellings that differ only in letter case or spaces are one level. Levels keep the order of
         a categorical column; otherwise numbers come in order of size, and words by the alphabet.
@@ -182,7 +183,7 @@ class Column:
                 self.note("spellings_merged", others=sorted(others), level=level.text)
         return place, tuple(level for level, _ in merged)
 
-    @_kept
+    @_shared_property
     def _numbers_and_missing(self) -> tuple[np.ndarray, np.ndarray]:
         if self._stored_as_numbers and not self.value_labels:
             numbers = self.values.to_numpy(dtype=float)
@@ -198,10 +199,8 @@ class Column:
         numbers = np.append(np.where(missing, np.nan, numbers), np.nan)
         return numbers.take(raw), np.append(missing, True).take(raw)
 
-    @_kept
+    @_shared_property
     def missing(self) -> np.ndarray:
-        if self.values.dtype.kind == "i" and not self.missing_codes and not self.value_labels:
-            return np.zeros(len(self.values), dtype=bool)
         return self._numbers_and_missing[1]
 
     def numbers(self) -> np.ndarray:

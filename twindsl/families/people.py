@@ -13,7 +13,7 @@ from twindsl.common.notices import note, warning, where
 from twindsl.errors import DataError
 from twindsl.families import pairing, subset
 from twindsl.families.dyads import Dyads, Families
-from twindsl.families.findings import are_slips
+from twindsl.families.findings import are_isolated_errors
 from twindsl.families.nobody import stands_for_none
 from twindsl.families.reading import Reading, TraitReader
 from twindsl.families.relations import DZ, MZ, TWINS
@@ -64,15 +64,9 @@ class People:
 
     @cached_property
     def cotwins(self) -> np.ndarray:
-        """Two rows: the places of the pairs of twins. A twin alone stands in both."""
+        """Two rows: the indices of the pairs of twins. A twin alone stands in both."""
         is_twin = ~(self.sibling | self.vacant | self.multiple)
         return pairing.members(self.family, is_twin & (self.family >= 0))
-
-    def with_trait(self, twins: Twins, trait: TraitReader, reading: Reading) -> People:
-        """The same people, who need not be paired again."""
-        found = replace(self, twins=twins, trait=trait, reading=reading)
-        vars(found).update(cotwins=self.cotwins)
-        return found
 
     def dyads(self, both: np.ndarray, covariates: Mapping[Name, Variable]) -> Dyads:
         """The twin pairs whose two people have the places `both`. Each is a family of its own,
@@ -85,12 +79,8 @@ class People:
             known = np.flatnonzero(self.cluster >= 0)
             heads = np.zeros(self.cluster.max() + 1, dtype=np.intp)
             heads[self.cluster[known]], heads[family] = known, both[0]
-        # Where neither is declared, they are one array of ones.
-        count = sampling = self.count.take(heads)
-        if self.sampling is not self.count:
-            sampling = np.fmax(self.sampling.take(heads), 0)
         return Dyads(
-            families=Families(count, sampling),
+            families=Families(self.count[heads], np.fmax(self.sampling[heads], 0)),
             relations=TWINS,
             family=family,
             relation=np.array([TWINS.index(DZ), TWINS.index(MZ)]).take(identical),
@@ -115,7 +105,7 @@ def read_people(
     people = read(twins) if vacant.any() else once(twins, key, own_columns(spec), read)
     with twins.findings.collecting():
         reading = trait.read(twins)
-    return people.with_trait(twins, trait, reading)
+    return replace(people, twins=twins, trait=trait, reading=reading)
 
 
 def own_columns(spec: TraitSpec) -> list[Name]:
@@ -194,7 +184,7 @@ def _of_broken_triplets(
         for own in (zygosity == IDENTICAL, np.isin(zygosity, (FRATERNAL, OPPOSITE_SEX)))
     )
     found = mz & dz & is_twin
-    if found.sum() / 2 > whole.sum() / 3 and not are_slips(found.sum(), is_twin.sum()):
+    if found.sum() / 2 > whole.sum() / 3 and not are_isolated_errors(found.sum(), is_twin.sum()):
         return np.zeros_like(found)
     if found.any():
         twins.findings.tell(note("triplet_absent", rows=where(np.unique(twins.rows[found]))))

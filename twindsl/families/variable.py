@@ -10,12 +10,11 @@ import numpy as np
 from twindsl.common import limits
 from twindsl.errors import DataError, suggest
 from twindsl.language.syntax import Name, number_text
-from twindsl.numerics.grouping import occurring
 
 
 @dataclass(frozen=True)
 class Variable:
-    """A covariate of both twins. With `levels`, its values are places among them. It `is_held`
+    """A covariate of both twins. With `levels`, its values are indices among them. It `is_held`
     if everybody with another value was left out without the model's asking.
     """
 
@@ -29,7 +28,7 @@ class Variable:
         if self.levels is None:
             used = np.unique(self.values)
         else:
-            used = occurring(self.values.ravel(), len(self.levels)).nonzero()[0]
+            used = np.unique(self.values[self.values >= 0]).astype(np.intp)
         if len(used) > most:
             raise DataError(
                 f"`{self.name.text}` has {len(used):,} different values, and at most {most} can be "

@@ -3,16 +3,10 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, TypeAlias, TypeVar
 
+from twindsl.common.json_fields import Absent, Inline
 from twindsl.common.keys import Key
 from twindsl.common.notices import Notice, Phrase
-
-_T = TypeVar("_T")
-# A part whose keys stand among its owner's in the JSON.
-Inline: TypeAlias = Annotated[_T, "inline"]
-# A field that the JSON leaves out while it is None.
-Absent: TypeAlias = Annotated[_T | None, "absent"]
 
 
 def finite(value: float | None) -> float | None:
@@ -143,7 +137,7 @@ class PairCounts:
 
 @dataclass(frozen=True)
 class Cohort:
-    """The pairs that speak of an age, and their first and last year of birth where it is known."""
+    """The pairs used at an age, and their first and last year of birth where it is known."""
 
     age: float
     born: Sequence[float] | None

@@ -15,7 +15,7 @@ NAIVE = (
     "This is the naive analysis, which counts censored twins as unaffected. Its numbers are "
     "biased, and serve only for comparison."
 )
-_OF_WHOM = ("birth_cohorts", "whose_risk")
+_POPULATION_NOTES = ("birth_cohorts", "whose_risk")
 _SOURCES = {
     HERITABILITY: "genetic differences (the heritability)",
     share("C"): "the environment that co-twins share",
@@ -67,7 +67,7 @@ def _misfit(record: ReportRecord) -> Iterator[str]:
 
 
 def _risk(record: ReportRecord, own: _Rows) -> Iterator[str]:
-    subject = sections.subject(replace(record.header.outcome, ages=None))
+    subject = sections.outcome_title(replace(record.header.outcome, ages=None))
     shares = [
         f"{in_percent(row)} in `{key.category}`"
         for key, row in own.items()
@@ -81,8 +81,8 @@ def _risk(record: ReportRecord, own: _Rows) -> Iterator[str]:
         yield f"The risk of {subject} is estimated at {in_percent(own[RISK])}."
     given = _by_relation(own, Kind.CASEWISE, in_percent)
     if given:
-        whose = sections.of_whom(record.header, "For a twin whose co-twin is affected")
-        yield f"{whose}, the risk is {series(given)}."
+        who = sections.nouns(record.header)
+        yield f"For a {who.person} whose {who.partner} is affected, the risk is {series(given)}."
 
 
 def _resemblance(record: ReportRecord, own: _Rows) -> Iterator[str]:
@@ -95,7 +95,7 @@ def _resemblance(record: ReportRecord, own: _Rows) -> Iterator[str]:
         listed = series([f"{in_percent(own[key])} to {sources[key]}" for key in shown])
         yield f"Of the variance in {what}, the {record.header.structure} model ascribes {listed}."
     elif each := _by_relation(own, Kind.CORRELATION, numbers.with_interval):
-        whose = sections.of_whom(record.header, "Co-twins'")
+        whose = "Relatives'" if sections.has_relatives(record.header) else "Co-twins'"
         yield f"{whose} correlation in {what} is {series(each)}."
     if row := own.get(RG):
         yield f"The genetic correlation between the sexes is {numbers.with_interval(row)}."
@@ -111,7 +111,7 @@ def _conditions(record: ReportRecord) -> Iterator[str]:
         yield "The shares change along a moderator; these are at its mean."
     if record.header.outcome.delayed_entry and record.header.censoring:
         yield "The estimates are for pairs alive and unaffected at the earliest age of entry."
-    yield from (worded(each) for each in record.notices if each.code in _OF_WHOM)
+    yield from (worded(each) for each in record.notices if each.code in _POPULATION_NOTES)
 
 
 def _by_relation(own: _Rows, kind: Kind, shown: Callable[[EstimateRow], str]) -> list[str]:
