@@ -6,7 +6,7 @@ never taken apart again, so no column, level or trait can be mistaken for a word
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cache
@@ -79,6 +79,13 @@ _PARAMETERS = (
     Kind.SHARE, Kind.GENETIC_CORRELATION, Kind.INTERCEPT, Kind.SLOPE, Kind.MODERATION,
     Kind.THRESHOLD, Kind.VARIANCE, Kind.COMPONENT_CORRELATION, Kind.LOADING, Kind.PATH,
 )  # fmt: skip
+# Those of two traits that are the same with the traits exchanged.
+_SYMMETRIC = (
+    *BETWEEN_TRAITS, Kind.SPECIFIC_CORRELATION, Kind.CORRELATION, Kind.CONCORDANCE,
+    Kind.RELATIVE_RECURRENCE, Kind.LOG_ODDS_RATIO,
+)  # fmt: skip
+# Short names of the correlation in a kind of pair.
+TWIN_CORRELATIONS = {"rMZ": "MZ", "rDZ": "DZ", "rOS": "OS"}
 _NAMES = {
     Kind.COMPONENT_CORRELATION: "r{component}",
     Kind.COMPONENT_VARIANCE: "V{component}",
@@ -132,6 +139,12 @@ class Key:
 
     def by(self, age: float | None) -> Key:
         return self if age == self.age else replace(self, age=age)
+
+    def exchanged(self) -> Key:
+        """With its two traits in the other order, if that is the same quantity."""
+        if self.other is None or self.kind not in _SYMMETRIC:
+            return self
+        return replace(self, trait=self.other, other=self.trait)
 
     @property
     def name(self) -> str:
@@ -203,6 +216,31 @@ class Key:
 HERITABILITY = Key(Kind.HERITABILITY)
 RG = Key(Kind.GENETIC_CORRELATION)
 RISK = Key(Kind.RISK)
+
+
+def matching(keys: Iterable[Key], name: str, of: Sequence[str]) -> list[Key]:
+    """The keys that `name(*of)` means, as in `casewise(x, MZ, "male")`: one for each age.
+
+    The words are a key's traits, its kind of pair, its group and whatever else it has in `group`.
+    Letter case matters only in the traits, and their order only where it changes the quantity.
+    """
+    keys = list(keys)
+    found = [key for key in keys if _is_called(key, name, of)]
+    return found or [key for key in keys if _is_called(key.exchanged(), name, of)]
+
+
+def _is_called(key: Key, name: str, of: Sequence[str]) -> bool:
+    if key.kind is Kind.CORRELATION and TWIN_CORRELATIONS.get(name, "") == key.relation:
+        key = replace(key, relation=None)
+    elif key.name != name:
+        return False
+    traits = [trait for trait in (key.trait, key.other) if trait] if key.traits else []
+    if list(of[: len(traits)]) != traits:
+        return False
+    rest = replace(key, relation=None, level=None).group
+    in_order = ", ".join(filter(None, (key.relation, key.level, rest)))
+    given = ", ".join(of[len(traits) :]).casefold()
+    return given in (in_order.casefold(), (key.group or "").casefold())
 
 
 def parameter_keys(keys: Sequence[Key]) -> list[Key]:

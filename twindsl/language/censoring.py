@@ -10,6 +10,7 @@ from twindsl.language.derived import derive
 from twindsl.language.syntax import Call, Name, Node, Text, is_call, joined, split
 from twindsl.language.terms import INTERCEPT, Term, columns_of, read_covariates
 
+CENSORING = Name("censoring")
 NONE = Name("none")
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from twindsl.errors import suggest
+from twindsl.errors import closest, suggest
 from twindsl.language.syntax import Call, Chain, Name, Negation, Node, Number, Text
 
 DEFINITION_FUNCTIONS = ("exp", "log", "sqrt", "pnorm", "qnorm", "I")
@@ -24,14 +24,18 @@ _OPERATORS = {
 }
 
 
-def check_arithmetic(node: Node, functions: Collection[str]) -> None:
-    """Refuse anything but numbers, names, `+ - * / ^` and the given functions."""
+def check_arithmetic(node: Node, functions: Collection[str], also: Collection[str] = ()) -> None:
+    """Refuse anything but numbers, names, `+ - * / ^` and the given functions. An unknown function
+    may `also` be a misspelling of these.
+    """
     for part in node.walk():
         is_other_operator = isinstance(part, Chain) and part.operators[0] not in _OPERATORS
         if isinstance(part, Call):
             name = part.function.text
             if name not in functions:
-                remedy = suggest(name, list(functions), "functions")
+                remedy = suggest(
+                    name, [*functions, *(also if closest(name, [*also]) else ())], "functions"
+                )
                 raise part.function.error(f"there is no function `{name}` here", remedy)
             if len(part.arguments) != 1 or part.keywords:
                 raise part.error(f"`{name}` takes one value", f"Write `{name}(x)`.")

@@ -151,11 +151,9 @@ class _Builder(Transformer_NonRecursive):
         return replace(span, stop=end.stop if end.line == span.line else len(span.text))
 
     def declaration(self, items: list[Any]) -> Statement:
-        """An outcome has a `target` before its `=`, and other declarations have none."""
+        """An outcome and a prior have a `target` before their `=`."""
         word, *target, value = items
         return Statement(self.name([word]), ":", value, *target, span=self.span(word, value))
-
-    outcome = declaration
 
     def relation(self, items: list[Any]) -> Statement:
         left, operator, right = items

@@ -4,27 +4,31 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from twindsl.errors import suggest
-from twindsl.language.syntax import Name, Node, Statement, Text
+from twindsl.language.syntax import Node, Text
 
 # The arguments of each family, in the order of Stan and blavaan.
 FAMILIES = {
     "normal": ("mean", "sd"),
+    "halfnormal": ("sd",),
     "student_t": ("df", "location", "scale"),
     "cauchy": ("location", "scale"),
     "beta": ("alpha", "beta"),
     "gamma": ("shape", "rate"),
+    "inv_gamma": ("shape", "scale"),
     "exponential": ("rate",),
     "lognormal": ("mean", "sd"),
     "uniform": ("lower", "upper"),
+    "dirichlet": ("alpha",),  # One for each component.
+    "lkj": ("eta",),
 }
+# The priors of several quantities at once, each with a line that states it.
+JOINT_FAMILIES = {"dirichlet": "prior: shares = dirichlet(2, 1, 2)", "lkj": "prior: rA = lkj(2)"}
+_POSITIVE = ("halfnormal", "gamma", "inv_gamma", "exponential", "lognormal")
 _ANY_SIGN = ("mean", "location", "lower", "upper")
 _LARGEST_LOG = 200.0
-# What a `prior:` line may name in any model that reports it.
-ESTIMATES = ("risk", "variance", "rOS")
 _FORM = re.compile(r"\s*(\w+)\s*\(([^()]*)\)\s*")
 
 
@@ -38,24 +42,29 @@ class Prior:
     def support(self) -> tuple[float, float]:
         if self.family == "uniform":
             return self.arguments[0], self.arguments[1]
-        if self.family == "beta":
+        if self.family in ("beta", "dirichlet"):
             return 0.0, 1.0
-        positive = self.family in ("gamma", "exponential", "lognormal")
-        return (0.0 if positive else -math.inf), math.inf
+        if self.family == "lkj":
+            return -1.0, 1.0
+        return (0.0 if self.family in _POSITIVE else -math.inf), math.inf
 
     @property
     def has_heavy_tails(self) -> bool:
-        return self.family in ("student_t", "cauchy", "lognormal")
+        return self.family in ("student_t", "cauchy", "lognormal", "inv_gamma")
 
     @property
     def bulk(self) -> tuple[float, float]:
-        """Roughly where the density lies: a centre and a spread."""
+        """Roughly where the density of a single quantity lies: a centre and a spread."""
         match self.family, self.arguments:
             case "beta", (alpha, beta):
                 mean = alpha / (alpha + beta)
                 return mean, math.sqrt(mean * (1 - mean) / (alpha + beta + 1))
             case "gamma", (shape, rate):
                 return shape / rate, math.sqrt(shape) / rate
+            case "halfnormal", (sd,):
+                return sd * math.sqrt(2 / math.pi), sd * math.sqrt(1 - 2 / math.pi)
+            case "inv_gamma", (shape, scale):  # Its mean and variance need not exist.
+                return scale / shape, scale / shape / math.sqrt(shape)
             case "exponential", (rate,):
                 return 1 / rate, 1 / rate
             case "lognormal", (mean, sd):
@@ -73,7 +82,8 @@ class Prior:
         return f"{self.family}({', '.join(f'{value:g}' for value in self.arguments)})"
 
 
-def read_prior(node: Node) -> Prior:
+def read_prior(node: Node, on_line: bool = False) -> Prior:
+    """Only `on_line`, after `prior:`, may it be one of the `JOINT_FAMILIES`."""
     form = _FORM.fullmatch(node.value if isinstance(node, Text) else str(node))
     if form is None:
         remedy = 'Write it as in `prior("beta(2, 2)")*A` or `prior: H2 = beta(2, 2)`.'
@@ -81,7 +91,12 @@ def read_prior(node: Node) -> Prior:
     family = form[1].casefold()
     if family not in FAMILIES:
         raise node.error(f"there is no prior `{form[1]}`", suggest(family, [*FAMILIES], "priors"))
+    if family in JOINT_FAMILIES and not on_line:
+        problem = f"`{family}` is a prior of several quantities at once"
+        raise node.error(problem, f"Give it a line of its own, as in `{JOINT_FAMILIES[family]}`.")
     names = FAMILIES[family]
+    if family == "dirichlet":
+        names *= form[2].count(",") + 1
     usage = f"Write `{family}({', '.join(names)})` with numbers."
     try:
         values = tuple(float(part) for part in form[2].split(","))
@@ -95,26 +110,3 @@ def read_prior(node: Node) -> Prior:
     if family == "uniform" and values[0] >= values[1]:
         raise node.error("the prior's lower end is not below its upper end", usage)
     return Prior(family, values, node)
-
-
-def is_prior(statement: Statement) -> bool:
-    return statement.operator == ":" and statement.left == Name("prior")
-
-
-def read_prior_lines(
-    statements: Iterable[Statement], known: Sequence[str]
-) -> tuple[tuple[Name, Prior], ...]:
-    """Each `prior:` line's name, which must be one of those `known`, and its prior."""
-    found: dict[Name, Prior] = {}
-    for statement in filter(is_prior, statements):
-        if (name := statement.target) is None:
-            problem = "`prior:` needs the name of what the prior is for"
-            raise statement.right.error(problem, "Write it as in `prior: H2 = beta(6, 4)`.")
-        if name.text not in known:
-            remedy = suggest(name.text, known, "names that take a prior")
-            remedy += " Give anything else a label, or define it with `:=`."
-            raise name.error(f"`{name}` is not in this model", remedy)
-        if name in found:
-            raise name.error(f"`{name}` has two `prior:` lines", "Keep one.")
-        found[name] = read_prior(statement.right)
-    return tuple(found.items())

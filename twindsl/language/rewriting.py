@@ -1,118 +1,205 @@
-"""Variants of a model: other components, other margins, another censoring model."""
+"""Variants of a model: other components, free correlations, another censoring model."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 from twindsl.errors import ModelError
-from twindsl.language.conditions import COMPARISONS
-from twindsl.language.expressions import substituted
-from twindsl.language.meaning import COMPONENTS, built_in_names
-from twindsl.language.measures import parameters_in, with_measures
-from twindsl.language.priors import is_prior
-from twindsl.language.spec import TraitSpec, resolve
-from twindsl.language.syntax import Call, Name, Negation, Node, Number, Statement, joined
+from twindsl.language.censoring import CENSORING
+from twindsl.language.components import COMPONENTS
+from twindsl.language.spec import Spec, is_censoring, resolve
+from twindsl.language.survival import resolve_surviving, zeroed
+from twindsl.language.syntax import Call, Name, Negation, Node, Statement, joined
 from twindsl.language.terms import Term, columns_of
-from twindsl.language.variances import Variance, variances_among
+from twindsl.language.trait import TraitSpec
+
+PATHWAYS = ("common", "independent")
+_OF_RESEMBLANCE = ("=~", "~~")
 
 
-def with_censoring(spec: TraitSpec, censoring: Node) -> TraitSpec:
-    statement = Statement(Name("censoring"), "~", censoring)
-    statements = [statement if _is(s, "~", statement.left) else s for s in spec.statements]
-    return resolve(statements if spec.censoring else [*statements, statement])
+def with_censoring(spec: Spec, censoring: Node) -> Spec:
+    """With this right side of `censoring ~`."""
+    line = Statement(CENSORING, "~", censoring)
+    statements = [line if is_censoring(s) else s for s in spec.statements]
+    return resolve(statements if line in statements else [*statements, line])
 
 
-def structure_name(text: str) -> str:
-    """`ace` as `ACE`; `free` stays."""
-    letters = str(text).strip().upper()
-    if letters == "FREE":
-        return "free"
-    if "E" not in letters or sorted(letters) != sorted(set(letters) & set(COMPONENTS)):
-        problem = f"`{text}` is not a component model"
-        raise ModelError(problem, "Choose from ACE, ADE, AE, CE, DE, E and free.")
-    return "".join(c for c in COMPONENTS if c in letters)
+def variant_name(text: str) -> str:
+    """As `Spec.structure` spells it: `ace` as `ACE`, and `ae common` as `AE common pathway`."""
+    components, pathway = _read_name(text)
+    return f"{components} {pathway} pathway" if pathway else components
 
 
-def with_structure(spec: TraitSpec, structure: str) -> TraitSpec:
-    """The model with these components, or `free` correlations.
+def variant(spec: Spec, name: str) -> Spec:
+    """The same outcomes and covariates with `free` correlations, with components such as `AE`, or
+    with those and a pathway, as in `AE common`. A pathway alone has A, C and E.
 
-    A component keeps its labels, bounds and ties, but not a fixed value. Whatever speaks of a
-    name that the new model lacks is left out.
+    A single trait's components keep their labels, bounds and priors, unless they are fixed. Any
+    definition, constraint or prior that uses a name which the new model lacks is left out.
     """
-    if structure == "free":
-        terms: list[Term] = []
-        statement = Statement(spec.name, "~~", spec.name)
-    else:
-        free = [t for t in spec.components if all(each.fixed is None for each in t.modifiers)]
-        written = {str(term.effect): term for term in free}
-        terms = [written.get(c, Term(Name(c), node=Name(c))) for c in structure]
-        statement = Statement(spec.name, "=~", joined([term.node for term in terms], "+"))
-    return _with_resemblance(spec, statement, structure, terms, structure)
+    components, pathway = _read_name(name)
+    traits = spec.names
+    if components == "free":
+        return _with_resemblance(spec, _free(traits))
+    if len(traits) == 1:
+        if pathway:
+            raise ModelError("a pathway needs several traits", f"Write `{components}`.")
+        free = (t for t in spec.traits[0].components if all(m.fixed is None for m in t.modifiers))
+        written = {str(term.effect): term.node for term in free}
+        nodes = [written.get(c, Name(c)) for c in components]
+        return _with_resemblance(spec, [Statement(Name(traits[0]), "=~", joined(nodes, "+"))])
+    lines = [_line(traits, "=~", components)]
+    for letters in {None: [], "common": [components], "independent": components}[pathway]:
+        factor = "factor" if pathway == "common" else f"factor_{letters}"
+        while factor in traits:
+            factor += "_"
+        lines += [_line([factor], "=~", traits), _line([factor], "=~", letters)]
+    return _with_resemblance(spec, lines)
 
 
-def with_absent_at_zero(spec: TraitSpec, structure: str) -> TraitSpec:
-    """As `with_structure`, but a definition stays, with 0 for each component that is left out."""
-    absent = [c for c in spec.shares if c not in structure and structure != "free"]
-    terms = [term for term in spec.components if str(term.effect) in absent]
-    terms += [term for name, own in spec.moderation if name.text in absent for term in own]
-    labels = [each.label for term in terms for each in term.modifiers if each.label]
-    kept = [each.label for term in spec.terms if term not in terms for each in term.modifiers]
-    zeros = {name: Number(0.0) for name in (*map(Name, absent), *labels) if name not in kept}
-
-    def zeroed(node: Node) -> Node:
-        node = with_measures(node, spec.own_names)
-        gone = (name for name in variances_among(node.names()) if name.component in absent)
-        return substituted(node, zeros | dict.fromkeys(gone, Number(0.0)))
-
+def with_absent_at_zero(spec: Spec, name: str) -> Spec:
+    """As `variant`, but a definition stays, with 0 for each component that is left out."""
+    components, _ = _read_name(name)
+    absent = [c for c in spec.shares if c not in components and components != "free"]
     statements = tuple(
-        replace(s, right=zeroed(s.right)) if s.operator == ":=" else s for s in spec.statements
+        replace(s, right=zeroed(s.right, spec, absent)) if s.operator == ":=" else s
+        for s in spec.statements
     )
-    return with_structure(replace(spec, statements=statements), structure)
+    return variant(replace(spec, statements=statements), name)
 
 
-def holding_all(specs: Sequence[TraitSpec]) -> Iterator[TraitSpec]:
+def holding_all(specs: Sequence[Spec]) -> Iterator[Spec]:
     """Models in which all of these may be nested: each has all their covariates, and their group.
     The first has free correlations, and the second all their components and moderators.
     """
-    grouped = max(specs, key=lambda spec: spec.group is not None)
-    name, kept = grouped.name, _about_the_data(grouped)
-    kept.append(Statement(name, "~", _all_of([spec.regression for spec in specs])))
-    moderated = dict.fromkeys(c for spec in specs for c, _ in spec.moderation)
-    if not moderated:
-        yield resolve([*kept, Statement(name, "~~", name)])
-    letters: list[Node] = [Name(c) for c in COMPONENTS if any(c in spec.shares for spec in specs)]
-    for c in moderated:
-        terms = [dict(spec.moderation).get(c, ()) for spec in specs]
-        kept.append(Statement(c, "~", _all_of(terms)))
+    first = max(specs, key=lambda spec: spec.group is not None)
+    kept = _about_the_data(first)
+    for name, alike in _by_trait(first, specs):
+        kept.append(Statement(name, "~", _all_of([_total_effects(*each) for each in alike])))
+    moderation = [dict(trait.moderation) for spec in specs for trait in spec.traits]
+    if not any(moderation):
+        yield resolve([*kept, *_free(first.names)])
+    for c in dict.fromkeys(c for each in moderation for c in each):
+        kept.append(Statement(c, "~", _all_of([each.get(c, ()) for each in moderation])))
+    letters = [c for c in COMPONENTS if any(c in spec.shares for spec in specs)]
     with suppress(ModelError):
         if letters:
-            yield resolve([*kept, Statement(name, "=~", joined(letters, "+"))])
+            yield resolve([*kept, _line(first.names, "=~", letters)])
 
 
-def saturated(specs: Sequence[TraitSpec]) -> TraitSpec:
+def saturated(specs: Sequence[Spec]) -> Spec:
     """Free correlations, with the groups and the covariates of all these models, and with nothing
-    assumed of the intercept or the variance. Zygosity is no covariate, as each kind of twin will
+    assumed of the intercepts or the variances. Zygosity is no covariate, as each kind of twin will
     have an intercept of its own.
     """
     first = max(specs, key=lambda spec: spec.group is not None)
-    name, kept = first.name, _about_the_data(first)
-    sides = [[term for term in _apart_from_zygosity(spec) if term.factors] for spec in specs]
-    if any(sides):
-        kept.append(Statement(name, "~", _all_of(sides)))
-    return resolve([*kept, Statement(name, "~~", name)])
+    kept = _about_the_data(first)
+    for name, alike in _by_trait(first, specs):
+        if any(sides := [_slopes_apart_from_zygosity(*each) for each in alike]):
+            kept.append(Statement(name, "~", _all_of(sides)))
+    return resolve([*kept, *_free(first.names)])
 
 
-def _about_the_data(spec: TraitSpec) -> list[Statement]:
+def yardstick(spec: Spec) -> Spec:
+    """The reference model for tests of fit, with nothing assumed of the correlations.
+
+    Moderators belong to components, so a moderated model keeps three of those. The shares without
+    a moderator may then be negative, which frees the correlations.
+    """
+    moderated = {name.text for trait in spec.traits for name, _ in trait.moderation}
+    if not moderated:
+        return variant(spec, "free")
+    if {"C", "D"} <= moderated:
+        return spec
+    has_d = "D" in moderated or ("C" not in spec.shares and "D" in spec.shares)
+    unbounded = Call(Name("lower"), (Negation(Name("Inf")),))
+    nodes = [
+        Name(c) if c in {*moderated, "E"} else joined([unbounded, Name(c)], "*")
+        for c in ("ADE" if has_d else "ACE")
+    ]
+    line = Statement(spec.traits[0].name, "=~", joined(nodes, "+"))
+    return _with_resemblance(spec, [line], keep_components=False)
+
+
+def without_moderation(spec: Spec, components: str) -> Spec:
+    """With no moderator of these components."""
+    return resolve_surviving(_without_moderators(spec, tuple(components)), spec)
+
+
+def _read_name(text: str) -> tuple[str, str | None]:
+    """The components in their order, or `free`; and the pathway."""
+    words = [word for word in str(text).lower().split() if word != "pathway"]
+    pathway = words.pop() if words and words[-1] in PATHWAYS else None
+    letters = " ".join(words).upper() or ("ACE" if pathway else "")
+    if letters == "FREE":
+        if pathway:
+            raise ModelError("a pathway needs components", f"Write `ACE {pathway}`.")
+        return "free", None
+    if "E" not in letters or sorted(letters) != sorted(set(letters) & set(COMPONENTS)):
+        raise ModelError(
+            f"`{text}` is not a component model",
+            "Choose from ACE, ADE, AE, CE, DE, E and free. For a pathway, write `ACE common` or "
+            "`ACE independent`.",
+        )
+    return "".join(c for c in COMPONENTS if c in letters), pathway
+
+
+def _with_resemblance(spec: Spec, lines: Sequence[Statement], keep_components: bool = True) -> Spec:
+    """With these lines in place of its components, correlations, factors and paths. Unless it is to
+    `keep_components`, nothing that speaks of one is kept.
+    """
+    present = {name.text for s in lines if s.operator == "=~" for name in s.right.names()}
+    others = _without_moderators(spec, set(COMPONENTS) - present)
+    head = [s for s in others if s.operator == ":"]
+    body = [s for s in others if s.operator not in (":", *_OF_RESEMBLANCE)]
+    if len(spec.traits) > 1:  # There, `~` also writes paths.
+        head += filter(is_censoring, body)
+        body = [*_regressions(spec), *(s for s in body if s.operator != "~")]
+    return resolve_surviving([*head, *lines, *body], spec, keep_components)
+
+
+def _without_moderators(spec: Spec, components: Collection[str]) -> list[Statement]:
+    dropped = [c for trait in spec.traits for c, _ in trait.moderation if c.text in components]
+    return [s for s in spec.statements if not (s.operator == "~" and s.left in dropped)]
+
+
+def _regressions(spec: Spec) -> Iterator[Statement]:
+    """The line of each trait that has covariates, for a model without paths."""
+    for trait in spec.traits:
+        intercept, *slopes = _total_effects(spec, trait)
+        if written := [*([intercept] if intercept.node.span else []), *slopes]:
+            yield Statement(trait.name, "~", joined([term.node for term in written], "+"))
+
+
+def _total_effects(spec: Spec, trait: TraitSpec) -> list[Term]:
+    """A trait's regression once the paths are gone. It keeps the covariates that they brought it.
+    Its coefficients become total effects, so they lose the labels and values of the direct ones.
+    """
+    if not spec.diagram.upstream(trait.name.text):
+        return list(trait.regression)
+    return [Term(t.effect, node=t.effect, covariates=t.covariates) for t in trait.regression]
+
+
+def _slopes_apart_from_zygosity(spec: Spec, trait: TraitSpec) -> list[Term]:
+    headers = {name.text.casefold() for name in trait.zygosity_columns}
+    aliases = {name for name in trait.covariates() if name.text.casefold() in headers}
+    terms = _total_effects(spec, trait)
+    return [term for term in terms if term.factors and aliases.isdisjoint(columns_of([term]))]
+
+
+def _by_trait(
+    first: Spec, specs: Sequence[Spec]
+) -> Iterator[tuple[Name, list[tuple[Spec, TraitSpec]]]]:
+    """Each trait of the first model, with that of the same name or else place in every model."""
+    for i, name in enumerate(first.names):
+        places = (spec.names.index(name) if name in spec.names else i for spec in specs)
+        yield Name(name), [(spec, spec.traits[j]) for spec, j in zip(specs, places, strict=True)]
+
+
+def _about_the_data(spec: Spec) -> list[Statement]:
     """The censoring model, and the declarations that restrict no parameter."""
-    kept = [s for s in spec.statements if s.operator == ":" or _is(s, "~", Name("censoring"))]
-    return [s for s in kept if not is_prior(s) and not _is(s, ":", Name("variance"))]
-
-
-def _apart_from_zygosity(spec: TraitSpec) -> list[Term]:
-    """The terms of the mean that do not use it."""
-    headers = {name.text.casefold() for name in spec.zygosity_columns}
-    aliases = {name for name in spec.covariates() if name.text.casefold() in headers}
-    return [term for term in spec.regression if aliases.isdisjoint(columns_of([term]))]
+    kept = [s for s in spec.statements if s.operator == ":" or is_censoring(s)]
+    return [s for s in kept if not (s.declares("prior") or s.declares("variance"))]
 
 
 def _all_of(sides: Sequence[Sequence[Term]]) -> Node:
@@ -122,97 +209,9 @@ def _all_of(sides: Sequence[Sequence[Term]]) -> Node:
     return joined(nodes, "+")
 
 
-def yardstick(spec: TraitSpec) -> TraitSpec:
-    """The reference model for tests of fit, with nothing assumed of the two correlations.
-
-    Moderators belong to components, so a moderated model keeps three of those. The shares without
-    a moderator may then be negative, which frees the correlations.
-    """
-    moderated = {name.text for name, _ in spec.moderation}
-    if not moderated:
-        return with_structure(spec, "free")
-    if {"C", "D"} <= moderated:
-        return spec
-    has_d = "D" in moderated or ("C" not in spec.shares and "D" in spec.shares)
-    structure = "ADE" if has_d else "ACE"
-    unbounded = Call(Name("lower"), (Negation(Name("Inf")),))
-    bounded = {*moderated, "E"}
-    nodes = [Name(c) if c in bounded else joined([unbounded, Name(c)], "*") for c in structure]
-    statement = Statement(spec.name, "=~", joined(nodes, "+"))
-    return _with_resemblance(spec, statement, structure, [], "free")
+def _free(traits: Iterable[str]) -> list[Statement]:
+    return [_line([trait], "~~", [trait]) for trait in traits]
 
 
-def without_moderation(spec: TraitSpec, components: str) -> TraitSpec:
-    """A model of components, with no moderator of these."""
-    dropped = [name for name, _ in spec.moderation if name.text in components]
-    kept, moderators = _without_moderators(spec, dropped)
-    return _resolved(kept, spec, spec.structure, [*spec.components, *spec.regression, *moderators])
-
-
-def _without_moderators(spec: TraitSpec, dropped: list[Name]) -> tuple[list[Statement], list[Term]]:
-    """The statements and the moderators that are left once these components have none."""
-    kept = [s for s in spec.statements if not (s.operator == "~" and s.left in dropped)]
-    return kept, [term for name, terms in spec.moderation if name not in dropped for term in terms]
-
-
-def _with_resemblance(
-    spec: TraitSpec, statement: Statement, structure: str, terms: Iterable[Term], names_of: str
-) -> TraitSpec:
-    """Definitions and constraints stay if they use only the names of the structure `names_of`."""
-    absent = [name for name, _ in spec.moderation if name.text not in structure]
-    others, moderators = _without_moderators(spec, absent)
-    head = [s for s in others if s.operator == ":"]
-    kept = [*head, statement, *(s for s in others if s.operator not in (":", "=~", "~~"))]
-    return _resolved(kept, spec, names_of, [*terms, *spec.regression, *moderators])
-
-
-def with_margins(spec: TraitSpec, by_zygosity: bool) -> TraitSpec:
-    """The model with every coefficient shared by MZ and DZ twins, or with none shared."""
-    (zygosity,), shared = spec.zygosity_columns, _apart_from_zygosity(spec)
-    nodes = [term.node for term in shared]
-    if by_zygosity:
-        nodes += [joined([zygosity, *term.factors], ":") for term in shared]
-    kept = [s for s in spec.statements if not _is(s, "~", spec.name)]
-    kept.append(Statement(spec.name, "~", joined(nodes, "+")))
-    terms = [term for term in spec.terms if term not in spec.regression or term in shared]
-    return _resolved(kept, spec, spec.structure, terms)
-
-
-def _is(statement: Statement, operator: str, left: Node) -> bool:
-    return statement.operator == operator and statement.left == left
-
-
-def _resolved(
-    statements: Iterable[Statement], spec: TraitSpec, structure: str, terms: Iterable[Term]
-) -> TraitSpec:
-    """The model of these statements, less the definitions, constraints and priors that use a name
-    which neither the structure nor the labels of the terms give.
-    """
-    known = set(built_in_names(structure, bool(spec.group)))
-    terms = [*terms, *([spec.variance] if spec.variance else [])]
-    known |= {each.label.text for term in terms for each in term.modifiers if each.label}
-
-    def is_known(node: Node) -> bool:
-        return all(
-            (name.component or "") in structure
-            if isinstance(name, Variance)
-            else name.text in known
-            for name in parameters_in(node, spec.own_names)
-        )
-
-    kept = []
-    for statement in statements:
-        if statement.operator == ":=":
-            if not is_known(statement.right):
-                continue
-            known |= {name.text for name in statement.left.names()}
-        elif statement.operator in COMPARISONS and not (
-            is_known(statement.left) and is_known(statement.right)
-        ):
-            continue
-        kept.append(statement)
-    plain = resolve(s for s in kept if not is_prior(s))
-    if not spec.priors:
-        return plain
-    allowed = [Name(text) for text in plain.prior_names]
-    return resolve(s for s in kept if not is_prior(s) or s.target in allowed)
+def _line(left: Iterable[str], operator: str, right: Iterable[str]) -> Statement:
+    return Statement(joined([*map(Name, left)], "+"), operator, joined([*map(Name, right)], "+"))

@@ -6,17 +6,16 @@ from pathlib import Path
 from twindsl.common import limits
 from twindsl.common.text import as_text
 from twindsl.errors import ModelError
-from twindsl.language.joint.spec import Spec, resolve_any
 from twindsl.language.parser import parse
-from twindsl.language.spec import TraitSpec
+from twindsl.language.spec import Spec, resolve
 
 
-def read_spec(model: str | os.PathLike[str]) -> TraitSpec | Spec:
+def read_spec(model: str | os.PathLike[str]) -> Spec:
     return spec_of(*model_text(model))
 
 
-def spec_of(text: str, source: str) -> TraitSpec | Spec:
-    return resolve_any(parse(text, source), source)
+def spec_of(text: str, source: str) -> Spec:
+    return resolve(parse(text, source), source)
 
 
 def model_text(model: str | os.PathLike[str]) -> tuple[str, str]:

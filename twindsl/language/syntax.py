@@ -112,12 +112,17 @@ class Call(Node):
 
 @dataclass(frozen=True)
 class Statement(Node):
-    """`left operator right`. A declaration's operator is `:`; an outcome also has a `target`."""
+    """`left operator right`. A declaration's operator is `:`. In `outcome:` and `prior:`, the
+    `target` is what stands before `=`.
+    """
 
     left: Node
     operator: str
     right: Node
-    target: Name | None = None
+    target: Name | Call | None = None
+
+    def declares(self, word: str) -> bool:
+        return self.operator == ":" and self.left == Name(word)
 
     def __str__(self) -> str:
         if self.operator == ":":

@@ -13,10 +13,8 @@ from functools import lru_cache
 from twindsl.errors import ModelError, Span, listing
 from twindsl.language import arguments, syntax
 from twindsl.language.conditions import COMPARISONS
-from twindsl.language.joint.spec import Spec, resolve_any
 from twindsl.language.parser import parse
-from twindsl.language.priors import is_prior
-from twindsl.language.spec import TraitSpec
+from twindsl.language.spec import Spec, resolve
 from twindsl.language.syntax import (
     Call,
     Chain,
@@ -66,7 +64,7 @@ class Template:
         text = span.text[span.start : span.stop] if span else ""
         return text if _BRACED.search(text) else None
 
-    def fill(self, values: Mapping[str, str]) -> TraitSpec | Spec:
+    def fill(self, values: Mapping[str, str]) -> Spec:
         blank = {f"{_OPEN}{slot}{_CLOSE}" for slot, value in values.items() if not value}
         kept = [(s, _without(s.right, blank)) for s in self.statements]
         statements = [replace(s, right=right) for s, right in kept if right is not None]
@@ -77,7 +75,7 @@ class Template:
                 problem = f"`{after.target}` already means something else in this model"
                 remedy = "Give the outcome a name with no braces, such as `y`."
                 raise after.target.error(problem, remedy)
-        return resolve_any(filled, self.source)
+        return resolve(filled, self.source)
 
 
 def read_template(text: str, source: str) -> Template:
@@ -86,7 +84,7 @@ def read_template(text: str, source: str) -> Template:
     except ModelError as error:
         problem, remedy = error.problem.translate(_BRACES), error.remedy.translate(_BRACES)
         raise ModelError(problem, remedy, _as_written(error.span)) from None
-    targets = [statement.target for statement in statements if not is_prior(statement)]
+    targets = [statement.target for statement in statements if not statement.declares("prior")]
     if slots := [node for s in statements for node in _structural(s, targets) if _has_slot(node)]:
         raise ModelError(
             "a name in braces here would change the kind of model",
@@ -139,7 +137,7 @@ def _without(node: Node, blank: Collection[str]) -> Node | None:
     return replace(node, arguments=tuple(filter(None, parts[:size])), keywords=keywords)
 
 
-def _structural(statement: Statement, targets: list[Name | None]) -> Iterator[Node]:
+def _structural(statement: Statement, targets: list[Name | Call | None]) -> Iterator[Node]:
     """The nodes that say what kind of model it is."""
     left, right = statement.left, statement.right
     yield from (part for part in syntax.split(left, "+") if part not in targets)
@@ -174,7 +172,8 @@ def _filled_statement(statement: Statement, values: Mapping[str, str]) -> Statem
         return Chain((*head, term(last)), node.operators, span=_as_written(node.span))
 
     numeric = operator in (":=", *COMPARISONS) or str(statement.left) in ("missing", "valid")
-    target = _name(statement.target, values) if statement.target else None
+    target = _filled(statement.target, values) if statement.target else None
+    assert target is None or isinstance(target, Name | Call)
     left = _filled(statement.left, values)
     right = term(right) if operator in ("=~", "~~", "~") else _filled(right, values, numeric)
     return Statement(left, operator, right, target, span=_as_written(statement.span))

@@ -100,6 +100,11 @@ def _with_covariates(term: Term) -> Term:
     return replace(term, covariates=tuple(_covariate(derive(x)) for x in term.factors))
 
 
+def labels_of(terms: Iterable[Term]) -> list[Name]:
+    """Each as often as it stands."""
+    return [each.label for term in terms for each in term.modifiers if each.label]
+
+
 def columns_of(terms: Iterable[Term]) -> tuple[Name, ...]:
     """The columns of the data that these terms read."""
     return tuple(dict.fromkeys(n for term in terms for x in term.covariates for n in x.columns))

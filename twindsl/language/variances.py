@@ -46,10 +46,7 @@ def labelled_variances(term: Term | None) -> dict[Name, Node]:
     return found
 
 
-def check_variance(name: Variance, structure: str, grouped: bool) -> None:
-    if name.component and name.component not in structure:
-        problem = f"`{name}` is not in this model"
-        raise name.error(problem, f"It needs {name.component} among the components after `=~`.")
+def require_group(name: Variance, grouped: bool) -> None:
     if grouped and name.group is None:
         remedy = f'Name the group, as in `{name}("female")`.'
         raise name.error(f"each group has its own `{name}`", remedy)

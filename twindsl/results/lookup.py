@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from twindsl.common.keys import matching
 from twindsl.errors import TwinDSLError, listing, suggest
 from twindsl.records.parts import EstimateRow
 from twindsl.results import html, numbers
@@ -64,15 +65,21 @@ class UnknownEstimate(TwinDSLError, KeyError):
 
 
 def look_up(rows: Sequence[EstimateRow], wanted: object) -> Value:
-    """By a name, or by a name with its group, its age and its traits, as far as it has those."""
+    """By a full name such as `rA(x, y)`, or by a name with its traits, kind of pair, group and age,
+    as far as it has those. The group may also come first, as it does in a table of estimates.
+    """
     name, *given = wanted if isinstance(wanted, tuple) and wanted else (wanted,)
-    given = [part for part in given if part is not None]
-    for row in rows:
-        if (not given and row.key.full_name == name) or (row.key.name, _parts(row)) == (
-            name,
-            given,
-        ):
-            return Value(row)
+    words = [part for part in given if isinstance(part, str)]
+    ages = [part for part in given if part is not None and not isinstance(part, str)]
+    keys = [row.key for row in rows]
+    found = [key for key in keys if ages == ([] if key.age is None else [key.age])]
+    if isinstance(name, str):
+        found = matching(found, name, words) or matching(found, name, [*words[1:], *words[:1]])
+        if not (found or words or ages):
+            found = [key for key in keys if key.full_name == name]
+            found = found or [key for key in keys if key.exchanged().full_name == name]
+        if found:
+            return Value(rows[keys.index(found[0])])
     if own := [(name, *_parts(row)) for row in rows if row.key.name == name]:
         choices = listing((repr(each)[1:-1].rstrip(",") for each in own), 20)
         raise UnknownEstimate(f"{wanted!r} is not one estimate", f"Write one of {choices}.")

@@ -2,24 +2,20 @@
 
 from collections.abc import Collection, Iterable, Iterator
 
-from twindsl.language.joint.scales import require_one_scale
-from twindsl.language.joint.spec import Spec
 from twindsl.language.meaning import Definition
-from twindsl.language.spec import TraitSpec
+from twindsl.language.measures import Printed
+from twindsl.language.scales import require_one_scale
+from twindsl.language.spec import Spec
 from twindsl.language.syntax import Chain, Name, Node, Number, is_call
 from twindsl.language.terms import Term
+from twindsl.language.trait import TraitSpec
 
 
-def refuse_traps(spec: TraitSpec) -> None:
-    _refuse_squares(spec.components, spec.definitions)
-    _refuse_one_label(spec, spec.correlations)
-
-
-def refuse_joint_traps(spec: Spec, measured: Collection[str]) -> None:
+def refuse_traps(spec: Spec, measured: Collection[str]) -> None:
     """`measured` names the continuous traits."""
-    _refuse_squares(spec.structure.own.values(), spec.definitions)
+    _refuse_squares(spec.diagram.own.values(), spec.definitions)
     for trait in spec.traits:
-        _refuse_one_label(trait, spec.structure.free.get(trait.name.text))
+        _refuse_one_label(trait, trait.correlations)
     require_one_scale(spec, measured)
 
 
@@ -44,8 +40,12 @@ def _refuse_squares(components: Iterable[Term], definitions: Iterable[Definition
     shares = {
         name for term in components for name in (term.effect, *(m.label for m in term.modifiers))
     }
+
+    def is_share(name: Name) -> bool:
+        return (Name(name.name) if isinstance(name, Printed) else name) in shares
+
     for definition in definitions:
-        for name in (name for name in _squares(definition.expression) if name in shares):
+        for name in filter(is_share, _squares(definition.expression)):
             raise name.error(
                 f"`{definition.name}` squares `{name}`, which is a share of the variance already, "
                 "and no path as in lavaan or OpenMx",

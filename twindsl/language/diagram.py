@@ -1,4 +1,4 @@
-"""How several traits resemble each other: their components, correlations, factors and paths."""
+"""A model's path diagram: its traits and factors, their components, and the arrows between them."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -7,8 +7,9 @@ from functools import cached_property
 from itertools import combinations
 from typing import Any
 
+from twindsl.common.keys import Key, Kind
 from twindsl.errors import suggest
-from twindsl.language.meaning import COMPONENTS, OF_TWINS
+from twindsl.language.components import COMPONENTS, OF_TWINS
 from twindsl.language.syntax import Call, Name, Node, Statement, split
 from twindsl.language.terms import Term, read_terms
 
@@ -17,7 +18,7 @@ WHOLE = ""
 
 
 @dataclass(frozen=True)
-class Structure:
+class PathDiagram:
     """A variable is a trait or a factor. Each mapping leads from a place to what the text says.
 
     own: (component, variable), for the components that a variable has of its own.
@@ -69,6 +70,35 @@ class Structure:
         parts = (self.own, self.stated, self.paths)
         return tuple({(c, *(number[v] for v in rest)) for c, *rest in part} for part in parts)
 
+    @cached_property
+    def path_names(self) -> dict[str, tuple[str, str, str]]:
+        """The place in `paths` of each printed name, such as `y~x`, `A(y)~A(x)` or `f=~x`."""
+        found = {}
+        for c, to, origin in self.paths:
+            key = Key(Kind.PATH, c or None, to, other=origin)
+            if c == WHOLE and (to, origin) in self.loadings:
+                key = Key(Kind.LOADING, trait=origin, other=to)
+            found[key.name] = c, to, origin
+        return found
+
+    def own_components(self, variable: str) -> str:
+        """The letters of those that the text gives it, in the order A, C, D, T, E."""
+        return "".join(c for c in COMPONENTS if (c, variable) in self.own)
+
+    def total_shares(self, trait: str) -> tuple[Term, ...]:
+        """A term for each component of the trait's whole variance. Where a path adds to one, the
+        text's modifiers are of the trait's own part alone, and so the term has none.
+        """
+        own = [c for c, variable in self.own if variable == trait]
+        found = []
+        for c in dict.fromkeys([*own, *self.components]):
+            sources = self.sources(c, trait)
+            if c in own and not sources:
+                found.append(self.own[c, trait])
+            elif c in own or any((c, source) in self.own for source in sources):
+                found.append(Term(Name(c), node=Name(c)))
+        return tuple(found)
+
     def sources(self, component: str, variable: str) -> set[str]:
         """The variables from which paths lead to this component of a variable, in any steps."""
         found: set[str] = set()
@@ -99,12 +129,12 @@ class Structure:
         return found
 
 
-def read_structure(
+def read_diagram(
     statements: Sequence[Statement], names: Sequence[Name], letters: str
-) -> tuple[Structure, Mapping[str, list[Node]]]:
-    """Also each trait's covariates, which are the terms after `~` that are no paths."""
+) -> tuple[PathDiagram, Mapping[str, list[Node]]]:
+    """That of several traits, with their covariates: the terms after `~` that are no paths."""
     traits = tuple(name.text for name in names)
-    found = Structure(traits, _factors(statements, traits, letters), letters=letters)
+    found = PathDiagram(traits, _factors(statements, traits, letters), letters=letters)
     covariates: dict[str, list[Node]] = defaultdict(list)
     for operator in ("=~", "~", "~~"):
         for statement in (s for s in statements if s.operator == operator):
@@ -118,16 +148,6 @@ def read_structure(
                         covariates[_variable(found, left)].append(term.node)
     _check_whole(found, names, statements)
     return found, covariates
-
-
-def require_resemblance(structure: Structure, name: Name) -> None:
-    if not (structure.own or structure.free):
-        together = " + ".join(str(Name(trait)) for trait in structure.traits)
-        raise name.error(
-            "the model does not say how co-twins resemble each other",
-            f"Add `{together} =~ A + C + E` for variance components, or `{name} ~~ {name}` and so "
-            "on for free correlations.",
-        )
 
 
 def _is_component(node: Node, letters: str) -> bool:
@@ -149,29 +169,29 @@ def _factors(
     return tuple(found)
 
 
-def _variable(structure: Structure, node: Node) -> str:
-    if isinstance(node, Name) and node.text in structure.variables:
+def _variable(diagram: PathDiagram, node: Node) -> str:
+    if isinstance(node, Name) and node.text in diagram.variables:
         return node.text
-    remedy = suggest(str(node), structure.variables, "outcomes and factors")
+    remedy = suggest(str(node), diagram.variables, "outcomes and factors")
     if node == Name("T"):
         remedy = f"The component T needs the twins' siblings. {remedy}"
-    elif set(str(node).upper()) <= set(structure.letters):
+    elif set(str(node).upper()) <= set(diagram.letters):
         remedy = f"The components are written `A + C + E`. {remedy}"
     raise node.error(f"`{node}` is not an outcome or a factor", remedy)
 
 
-def _place(structure: Structure, node: Node) -> tuple[str, str]:
+def _place(diagram: PathDiagram, node: Node) -> tuple[str, str]:
     """`A(x)` as a component and a variable, or `x` as the whole variable."""
     if not isinstance(node, Call):
-        return WHOLE, _variable(structure, node)
+        return WHOLE, _variable(diagram, node)
     if (
-        not _is_component(node.function, structure.letters)
+        not _is_component(node.function, diagram.letters)
         or len(node.arguments) != 1
         or node.keywords
     ):
         raise node.error(f"`{node}` is not a component of a trait", "Write it as in `A(x)`.")
-    place = node.function.text, _variable(structure, node.arguments[0])
-    if place not in structure.own:
+    place = node.function.text, _variable(diagram, node.arguments[0])
+    if place not in diagram.own:
         remedy = f"Add `{node.function}` to the line `{node.arguments[0]} =~`, or remove this."
         raise node.error(f"`{node.arguments[0]}` has no `{node.function}` of its own", remedy)
     return place
@@ -183,53 +203,53 @@ def _add(table: dict[Any, Term], place: object, term: Term) -> None:
     table[place] = term
 
 
-def _measure(structure: Structure, left: Node, term: Term) -> None:
-    variable = _variable(structure, left)
-    if _is_component(term.effect, structure.letters):
+def _measure(diagram: PathDiagram, left: Node, term: Term) -> None:
+    variable = _variable(diagram, left)
+    if _is_component(term.effect, diagram.letters):
         for each in term.modifiers:
             lowest = 0.0 if each.lower is None else each.lower
             if any(v is not None and not lowest <= v <= 1 for v in (each.fixed, each.start)):
                 remedy = "Shares lie between 0 and 1, unless `lower()*` allows less."
                 raise term.node.error("this is not a share of the variance", remedy)
-        _add(structure.own, (str(term.effect), variable), term)
+        _add(diagram.own, (str(term.effect), variable), term)
         return
-    indicator = _variable(structure, term.effect)
-    if variable in structure.traits or indicator == variable:
+    indicator = _variable(diagram, term.effect)
+    if variable in diagram.traits or indicator == variable:
         remedy = f"Give the factor a name of its own. A path is written `{term.effect} ~ {left}`."
         raise term.effect.error(f"`{term.effect}` cannot be an indicator of `{left}`", remedy)
     if any(each.fixed == 1 for each in term.modifiers):
         remedy = "Remove `1*`: a factor has a variance of 1, and loadings are standardised."
         raise term.node.error("no loading needs to set the factor's scale", remedy)
-    _add(structure.paths, (WHOLE, indicator, variable), term)
-    structure.loadings.add((indicator, variable))
+    _add(diagram.paths, (WHOLE, indicator, variable), term)
+    diagram.loadings.add((indicator, variable))
 
 
-def _path(structure: Structure, left: Node, term: Term) -> bool:
+def _path(diagram: PathDiagram, left: Node, term: Term) -> bool:
     """Adds the term if it is a path. If not, it is a covariate of a trait."""
     effect = term.effect
-    of_component = isinstance(effect, Call) and _is_component(effect.function, structure.letters)
-    is_path = of_component or (isinstance(effect, Name) and effect.text in structure.variables)
-    if not is_path and (_is_component(left, structure.letters) or isinstance(left, Call)):
+    of_component = isinstance(effect, Call) and _is_component(effect.function, diagram.letters)
+    is_path = of_component or (isinstance(effect, Name) and effect.text in diagram.variables)
+    if not is_path and (_is_component(left, diagram.letters) or isinstance(left, Call)):
         raise left.error(
             "components cannot be moderated in a model of several traits",
             "Use `group:`, or fit one trait at a time. A path is written `A(y) ~ A(x)`.",
         )
-    component, to = _place(structure, left)
+    component, to = _place(diagram, left)
     if not is_path:
-        if to in structure.factors:
+        if to in diagram.factors:
             raise effect.error("a factor takes no covariates", "Give them to its indicators.")
         return False
-    other, origin = _place(structure, effect)
+    other, origin = _place(diagram, effect)
     if other != component or origin == to:
         remedy = "A path joins two traits, as in `y ~ x`, or like components, as in `A(y) ~ A(x)`."
         raise effect.error(f"no path can lead from `{effect}` to `{left}`", remedy)
-    _add(structure.paths, (component, to, origin), term)
+    _add(diagram.paths, (component, to, origin), term)
     return True
 
 
-def _correlate(structure: Structure, left: Node, term: Term) -> None:
-    (component, first), (other, second) = _place(structure, left), _place(structure, term.effect)
-    if component == WHOLE and (structure.own or structure.paths):
+def _correlate(diagram: PathDiagram, left: Node, term: Term) -> None:
+    (component, first), (other, second) = _place(diagram, left), _place(diagram, term.effect)
+    if component == WHOLE and (diagram.own or diagram.paths):
         problem = "`~~` between traits is for a model without components, factors or paths"
         remedy = "Say which components correlate, as in `E(x) ~~ E(y)`, or remove the other lines."
         raise left.error(problem, remedy)
@@ -240,13 +260,15 @@ def _correlate(structure: Structure, left: Node, term: Term) -> None:
         if any(value is not None and abs(value) > 1 for value in (each.fixed, each.start)):
             raise term.node.error("this is no correlation", "Give a value between -1 and 1.")
     if first == second:
-        _add(structure.free, first, term)
+        _add(diagram.free, first, term)
     else:
-        first, second = sorted((first, second), key=structure.variables.index)
-        _add(structure.stated, (component, first, second), term)
+        first, second = sorted((first, second), key=diagram.variables.index)
+        _add(diagram.stated, (component, first, second), term)
 
 
-def _check_whole(found: Structure, names: Sequence[Name], statements: Sequence[Statement]) -> None:
+def _check_whole(
+    found: PathDiagram, names: Sequence[Name], statements: Sequence[Statement]
+) -> None:
     for name in names if found.terms else ():
         if found.own or found.paths:
             if ("E", name.text) not in found.own:

@@ -1,1 +1,0 @@
-"""Model text with several outcomes."""
