@@ -13,7 +13,17 @@ from lark.visitors import Transformer_NonRecursive
 
 from twindsl.common import limits, shipped
 from twindsl.errors import ModelError, Span
-from twindsl.language.syntax import Call, Chain, Name, Negation, Node, Number, Statement, Text
+from twindsl.language.syntax import (
+    Call,
+    Chain,
+    Name,
+    Negation,
+    Node,
+    Number,
+    Placeholder,
+    Statement,
+    Text,
+)
 
 _STATEMENT_OPERATORS = ("=~", "~~", "~", ":=")
 _CONTINUES = {"+", ",", *_STATEMENT_OPERATORS}
@@ -22,8 +32,8 @@ _STATEMENT_FORMS = (
 )
 
 
-def parse(text: str, source: str = "model") -> tuple[Statement, ...]:
-    """The statements of `text`. Messages call the text `source`."""
+def parse(text: str, source: str = "model", is_template: bool = False) -> tuple[Statement, ...]:
+    """The statements of `text`, which messages call `source`. Only a template has placeholders."""
     if len(text) > limits.MODEL_CHARACTERS:
         raise ModelError(
             f"{source}: the model has more than {limits.MODEL_CHARACTERS:,} characters",
@@ -36,12 +46,15 @@ def parse(text: str, source: str = "model") -> tuple[Statement, ...]:
     fed: list[Token] = []
     try:
         for token in _join_lines(parser.lexer_thread.lex(parser.parser_state), builder):
+            if token.type == "PLACEHOLDER" and not is_template:
+                at = builder.span(token)
+                raise _stray_character("{", at.line, at.start + token.index("{"), builder)
             fed.append(token)
             parser.feed_token(token)
         fed.append(Token("$END", ""))
         tree = parser.feed_eof()
     except UnexpectedCharacters as error:
-        raise _stray_character(error, builder) from None
+        raise _stray_character(error.char, error.line, error.column - 1, builder) from None
     except UnexpectedToken as error:
         raise _misplaced_token(fed, error.expected, builder) from None
     try:
@@ -89,14 +102,13 @@ def _join_lines(tokens: Iterable[Token], builder: _Builder) -> Iterator[Token]:
         yield line_end
 
 
-def _stray_character(error: UnexpectedCharacters, builder: _Builder) -> ModelError:
-    at = error.column - 1
-    span = Span(builder.source, error.line, at, at + 1, builder.lines[error.line - 1])
-    if error.char in "\"'`“”„‘’‚":
+def _stray_character(char: str, line: int, at: int, builder: _Builder) -> ModelError:
+    span = Span(builder.source, line, at, at + 1, builder.lines[line - 1])
+    if char in "\"'`“”„‘’‚":
         return ModelError("this quote is never closed", "Close it on the same line.", span)
-    shown = f"`{error.char}`" if error.char.isprintable() else f"U+{ord(error.char):04X}"
+    shown = f"`{char}`" if char.isprintable() else f"U+{ord(char):04X}"
     remedy = "If it is part of a column's name, put the name in backticks."
-    if error.char == "{":
+    if char == "{":
         remedy = "Only `twindsl batch --each` fills in a name in braces."
     return ModelError(f"the character {shown} has no meaning here", remedy, span)
 
@@ -124,7 +136,7 @@ def _misplaced_token(fed: list[Token], expected: set[str], builder: _Builder) ->
         remedy = "A name or a number belongs here."
     elif token == "=":
         remedy = "Write `=~` for components, `:=` to define a quantity and `==` to compare."
-    elif token.type in ("NAME", "QUOTED_NAME", "NUMBER", "STRING"):
+    elif token.type in ("NAME", "QUOTED_NAME", "PLACEHOLDER", "NUMBER", "STRING"):
         remedy = "Is a `+`, `*`, `:` or `,` missing before it? A name with spaces needs backticks."
     else:
         remedy = _STATEMENT_FORMS
@@ -172,7 +184,8 @@ class _Builder(Transformer_NonRecursive):
         return items[0]
 
     def name(self, items: list[Token]) -> Name:
-        return Name(items[0].strip("`"), span=self.span(items[0]))
+        kind = Placeholder if items[0].type == "PLACEHOLDER" else Name
+        return kind(items[0].strip("`"), span=self.span(items[0]))
 
     def number(self, items: list[Token]) -> Number:
         number = Number(float(items[0]), str(items[0]), span=self.span(items[0]))

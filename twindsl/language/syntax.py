@@ -46,6 +46,14 @@ class Name(Node):
 
 
 @dataclass(frozen=True)
+class Placeholder(Name):
+    """A name with braces and no backticks, such as `age_{trait}`, in the template of a batch."""
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
 class Number(Node):
     """`written` keeps the digits as typed, for codes too long for a float."""
 

@@ -8,7 +8,6 @@ import math
 import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 from twindsl.errors import ModelError, Span, listing
 from twindsl.language import arguments, syntax
@@ -22,37 +21,37 @@ from twindsl.language.syntax import (
     Negation,
     Node,
     Number,
+    Placeholder,
     Statement,
     Text,
     is_call,
 )
 
-# While the text is parsed, two rare letters stand for the braces, and so keep every span's width.
-_OPEN, _CLOSE = "\u1438\u1433"
-_BRACED = re.compile(r"\{([^\W\d]\w*)\}")
-_SLOT = re.compile(f"{_OPEN}(\\w+?){_CLOSE}")
-_BRACES = str.maketrans(_OPEN + _CLOSE, "{}")
+_SLOT = re.compile(r"\{([^\W\d]\w*)\}")
 _NUMBER = re.compile(r"([-+]?)((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)")
 _DECIMAL_COMMA = re.compile(r"[-+]?(?![1-9][0-9]{0,2},[0-9]{3}$)[0-9]+,[0-9]+")
 _COLUMN_KEYWORDS = (
     "time", "status", "entry", "column", "born", "exit", "mz", "twin", "sex",
     "dead", "opens", "closes", "person", "id", "code", "date", "system",
 )  # fmt: skip
+_OF_VALUES = ("missing", "valid", "prior")
 _VALUE_FUNCTIONS = ("c", "start", "lower", "upper")
 
 
 @dataclass(frozen=True)
 class Template:
+    """The statements of a batch, to be filled in once for each trait."""
+
     statements: tuple[Statement, ...]
     source: str
 
     def __str__(self) -> str:
-        return "\n".join(map(str, self.statements)).translate(_BRACES)
+        return "\n".join(map(str, self.statements))
 
     @property
     def slots(self) -> list[str]:
         """The names in braces, apart from those in comments."""
-        return list(dict.fromkeys(_SLOT.findall("\n".join(map(str, self.statements)))))
+        return list(dict.fromkeys(_SLOT.findall(str(self))))
 
     @property
     def fixed_names(self) -> set[Name]:
@@ -62,14 +61,15 @@ class Template:
     def written(self, span: Span | None) -> str | None:
         """The text at a place of the model, if it holds braces and so differs between fits."""
         text = span.text[span.start : span.stop] if span else ""
-        return text if _BRACED.search(text) else None
+        return text if _SLOT.search(text) else None
 
     def fill(self, values: Mapping[str, str]) -> Spec:
-        blank = {f"{_OPEN}{slot}{_CLOSE}" for slot, value in values.items() if not value}
+        """The model with a value for each of the `slots`."""
+        blank = {"{" + slot + "}" for slot, value in values.items() if not value}
         kept = [(s, _without(s.right, blank)) for s in self.statements]
         statements = [replace(s, right=right) for s, right in kept if right is not None]
         filled = [_filled_statement(statement, values) for statement in statements]
-        lefts = {s.left for s in statements if s.operator == "~"}
+        lefts = {s.left for s in statements if s.operator == "~" and not _has_slot(s.left)}
         for before, after in zip(statements, filled, strict=True):
             if after.target and before.target != after.target and after.target in lefts:
                 problem = f"`{after.target}` already means something else in this model"
@@ -79,18 +79,16 @@ class Template:
 
 
 def read_template(text: str, source: str) -> Template:
-    try:
-        statements = parse(_BRACED.sub(f"{_OPEN}\\1{_CLOSE}", text), source)
-    except ModelError as error:
-        problem, remedy = error.problem.translate(_BRACES), error.remedy.translate(_BRACES)
-        raise ModelError(problem, remedy, _as_written(error.span)) from None
-    targets = [statement.target for statement in statements if not statement.declares("prior")]
-    if slots := [node for s in statements for node in _structural(s, targets) if _has_slot(node)]:
+    statements = parse(text, source, is_template=True)
+    outcomes = [
+        s.target.text for s in statements if s.declares("outcome") and isinstance(s.target, Name)
+    ]
+    if slots := [node for s in statements for node in _structural(s, outcomes) if _has_slot(node)]:
         raise ModelError(
             "a name in braces here would change the kind of model",
             "Braces stand for a column, a code, a number or the outcome's name. To try other "
             "components, use `twindsl compare`.",
-            _as_written(slots[0].span),
+            slots[0].span,
         )
     if any(statement.left == Name("diagnoses") for statement in statements):
         statements = tuple(replace(s, right=_with_quoted_codes(s.right)) for s in statements)
@@ -108,8 +106,8 @@ def _with_quoted_codes(node: Node) -> Node:
 
 
 def _is_bare_slot(name: Name) -> bool:
-    in_backticks = name.span is None or name.span.text[name.span.start] == "`"
-    return not in_backticks and _SLOT.fullmatch(name.text) is not None
+    """Whether it is nothing but one pair of braces, and so may stand for a number or a code."""
+    return isinstance(name, Placeholder) and _SLOT.fullmatch(name.text) is not None
 
 
 def _without(node: Node, blank: Collection[str]) -> Node | None:
@@ -131,16 +129,18 @@ def _without(node: Node, blank: Collection[str]) -> Node | None:
     size = len(node.arguments)
     if None in parts[:size] and not is_call(node, "c"):
         problem = f"a value that `{node.function}` needs is blank"
-        raise ModelError(problem, "Fill it in.", _as_written(node.span))
+        raise ModelError(problem, "Fill it in.", node.span)
     named = zip(node.keywords, parts[size:], strict=True)
     keywords = tuple((key, part) for (key, _), part in named if part is not None)
     return replace(node, arguments=tuple(filter(None, parts[:size])), keywords=keywords)
 
 
-def _structural(statement: Statement, targets: list[Name | Call | None]) -> Iterator[Node]:
+def _structural(statement: Statement, outcomes: Collection[str]) -> Iterator[Node]:
     """The nodes that say what kind of model it is."""
     left, right = statement.left, statement.right
-    yield from (part for part in syntax.split(left, "+") if part not in targets)
+    for part in syntax.split(left, "+"):
+        if not (isinstance(part, Name) and part.text in outcomes):
+            yield part
     if statement.operator == "=~":
         yield from (syntax.split(term, "*")[-1] for term in syntax.split(right, "+"))
     if left == Name("censoring") and isinstance(right, Name):
@@ -155,11 +155,6 @@ def _has_slot(node: Node) -> bool:
     return _SLOT.search(str(node)) is not None
 
 
-@lru_cache(maxsize=1024)
-def _as_written(span: Span | None) -> Span | None:
-    return replace(span, text=span.text.translate(_BRACES)) if span else None
-
-
 def _filled_statement(statement: Statement, values: Mapping[str, str]) -> Statement:
     operator, right = statement.operator, statement.right
 
@@ -169,14 +164,14 @@ def _filled_statement(statement: Statement, values: Mapping[str, str]) -> Statem
             return _filled(node, values)
         *first, last = node.operands
         head = [term(n) if "+" in node.operators else _modifier(n, values) for n in first]
-        return Chain((*head, term(last)), node.operators, span=_as_written(node.span))
+        return Chain((*head, term(last)), node.operators, span=node.span)
 
-    numeric = operator in (":=", *COMPARISONS) or str(statement.left) in ("missing", "valid")
+    numeric = operator in (":=", *COMPARISONS) or any(map(statement.declares, _OF_VALUES))
     target = _filled(statement.target, values) if statement.target else None
     assert target is None or isinstance(target, Name | Call)
     left = _filled(statement.left, values)
     right = term(right) if operator in ("=~", "~~", "~") else _filled(right, values, numeric)
-    return Statement(left, operator, right, target, span=_as_written(statement.span))
+    return Statement(left, operator, right, target, span=statement.span)
 
 
 def _modifier(node: Node, values: Mapping[str, str]) -> Node:
@@ -191,7 +186,7 @@ def _modifier(node: Node, values: Mapping[str, str]) -> Node:
 
 def _filled(node: Node, values: Mapping[str, str], as_value: bool = False) -> Node:
     """The place of bare braces, not their value, decides between a column and a number or code."""
-    span = _as_written(node.span)
+    span = node.span
     if isinstance(node, Name):
         name = _name(node, values)
         return _value(name.text, span) if as_value and _is_bare_slot(node) else name
@@ -213,11 +208,11 @@ def _filled(node: Node, values: Mapping[str, str], as_value: bool = False) -> No
             for key, value in node.keywords
         )
         return Call(_name(node.function, values), given, keywords, span=span)
-    return replace(node, span=span)
+    return node
 
 
 def _name(name: Name, values: Mapping[str, str]) -> Name:
-    return Name(_SLOT.sub(lambda found: values[found[1]], name.text), span=_as_written(name.span))
+    return Name(_SLOT.sub(lambda found: values[found[1]], name.text), span=name.span)
 
 
 def _value(text: str, span: Span | None) -> Node:
