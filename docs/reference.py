@@ -1,4 +1,6 @@
-"""Writes docs/api.md from the docstrings: `python docs/reference.py`. A test keeps it current."""
+"""Writes docs/api.md from the docstrings, and the table of declarations in docs/language.md from
+the one that checks a model: `python docs/reference.py`. Tests keep both current.
+"""
 
 import inspect
 import re
@@ -9,8 +11,10 @@ import twindsl
 from twindsl import results
 from twindsl.api.options import FitOptions, Options
 from twindsl.api.simulate import Design, Simulation
+from twindsl.language.keywords import DECLARATIONS
 
 PAGE = Path(__file__).parent / "api.md"
+LANGUAGE = PAGE.with_name("language.md")
 OPENING = """# Python reference
 
 `python docs/reference.py` makes this page from the docstrings, which `help()` shows too. The
@@ -98,5 +102,24 @@ def page() -> str:
     return "\n\n".join(blocks) + "\n"
 
 
+def _declarations() -> Iterator[str]:
+    """A row for each form of each declaration, with the arguments that its text leaves out."""
+    for word, declaration in DECLARATIONS.items():
+        for form in declaration.forms:
+            shown = form.example + form.meaning
+            others = ", ".join(f"`{name}`" for name in form.optional if f"{name} =" not in shown)
+            meaning = form.meaning.replace("|", "\\|") + (
+                f" Also takes {others}." if others else ""
+            )
+            yield f"| `{word}: {form.example}` | {meaning} |\n"
+
+
+def language_page() -> str:
+    heading = "| Declaration | Means |\n| --- | --- |\n"
+    before, after = LANGUAGE.read_text(encoding="utf-8").split(heading)
+    return before + heading + "".join(_declarations()) + after[after.index("\n\n") + 1 :]
+
+
 if __name__ == "__main__":
     PAGE.write_text(page(), encoding="utf-8")
+    LANGUAGE.write_text(language_page(), encoding="utf-8")

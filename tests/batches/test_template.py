@@ -50,8 +50,8 @@ def test_an_outcome_may_be_named_after_its_trait():
 def test_no_value_changes_the_structure(value):
     spec = fill(HEAD + 'outcome: y = binary({v})\nsubset: c == "{v}"\n' + ACE, v=value)
     assert len(spec.statements) == 5
-    assert spec.outcome.arguments == (Name(value),)
-    assert spec.subset.node.operands == (Name("c"), Text(value))
+    assert spec.traits[0].outcome.arguments == (Name(value),)
+    assert spec.traits[0].subset.node.operands == (Name("c"), Text(value))
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from twindsl.language.syntax import Call, Chain, Name, Negation, Number, Stateme
 
 WORDS = (
     "y A C D E x a censoring km cox none strata c I spline start lower prior Inf NA H2 rMZ "
+    "prior: shares dirichlet lkj rA risk VA `y~x` {a} "
     "subset: missing: group: count: =~ ~~ ~ := == != < %in% + - * / ^ : , = ( ) ; & | ! # "
     '0 1 0.5 1e400 "beta(2,2)" "'
 )

@@ -12,7 +12,7 @@ OF_TWINS = "ACDE"
 
 
 def require_twins_among_others(node: Node, relatives: Relatives) -> None:
-    """Of T, which `node` is."""
+    """T, the environment that only twins share, needs other siblings. `node` is the T."""
     if not relatives.beyond_twins:
         raise node.error(
             "T cannot be told from C in twins alone",
@@ -29,6 +29,7 @@ def require_twins_among_others(node: Node, relatives: Relatives) -> None:
 def check_components(
     terms: Sequence[Term], statements: Sequence[Statement], grouped: bool, relatives: Relatives
 ) -> None:
+    """Refuse terms after `=~` that are no shares of a variance, or that twins cannot identify."""
     if not terms:
         return
     for term in terms:
@@ -76,6 +77,7 @@ def check_components(
 
 
 def check_correlations(node: Node | None, name: Name, components: Sequence[Term]) -> Term | None:
+    """The term after `~~`, if there is such a line."""
     if node is None:
         return None
     if components:

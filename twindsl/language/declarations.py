@@ -1,10 +1,11 @@
-"""The declarations that say how the data are laid out."""
+"""The layout of the data: the right sides of `pair:` and `zygosity:`, and ages."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from twindsl.language import arguments
 from twindsl.language.arguments import Code
 from twindsl.language.derived import constant, looks_like_date, read_date
+from twindsl.language.keywords import CORRELATION, COVARIANCE, WIDE, ZYGOSITY_CODES
 from twindsl.language.syntax import Call, Name, Node, Text, is_call, split
 
 
@@ -100,8 +101,8 @@ def read_pair(node: Node) -> Long | Wide:
         return Long(tuple(arguments.column(part) for part in split(node, "+")))
     if arguments.choice(node.function, ["wide", "covariance", "correlation"], "layouts") != "wide":
         return _read_summary(node)
-    twins = ["first", "second", *map(str, range(2, len(node.arguments)))] if node.arguments else []
-    bound = arguments.bind(node, 'wide("_T1", "_T2")', twins, ["double", "siblings"])
+    twins = (*WIDE.required, *map(str, range(2, len(node.arguments)))) if node.arguments else ()
+    bound = replace(WIDE, required=twins).bind(node)
     siblings = arguments.elements(bound["siblings"]) if "siblings" in bound else ()
     double = arguments.flag(bound["double"]) if "double" in bound else None
     if siblings and not twins:
@@ -111,33 +112,32 @@ def read_pair(node: Node) -> Long | Wide:
     suffixes = tuple(value.value if isinstance(value, Text) else str(value) for value in given)
     if len({suffix.casefold() for suffix in suffixes}) < len(suffixes):
         two = "the two" if len(suffixes) == 2 else "two"
-        raise node.error(f"{two} suffixes are the same", 'Write `wide("_T1", "_T2")`.')
+        raise node.error(f"{two} suffixes are the same", f"Write `{WIDE.example}`.")
     return Wide(suffixes, node, double, len(siblings))
 
 
 def _read_summary(node: Call) -> Wide:
     suffixes: tuple[str, ...] = ("_T1", "_T2")
     if is_call(node, "correlation"):
-        bound = arguments.bind(node, "correlation(n = pairs)", ["n"])
+        bound = CORRELATION.bind(node)
     else:
-        usage = 'covariance("1", "2", rows = variable, n = pairs)'
-        bound = arguments.bind(node, usage, ["first", "second", "rows", "n"], ["mean", "sd"])
+        bound = COVARIANCE.bind(node)
         given = (bound.pop("first"), bound.pop("second"))
         suffixes = tuple(each.value if isinstance(each, Text) else str(each) for each in given)
         if suffixes[0].casefold() == suffixes[1].casefold():
-            raise node.error("the two suffixes are the same", f"Write `{usage}`.")
+            raise node.error("the two suffixes are the same", f"Write `{COVARIANCE.example}`.")
     summary = Summary(**{key: arguments.column(value) for key, value in bound.items()})
     return Wide(suffixes, node, double=False, summary=summary)
 
 
 def read_zygosity(node: Node, one_kind: bool = False) -> Zygosity:
     """With `one_kind`, the codes of one zygosity are enough."""
-    if isinstance(node, Text) and node.value.upper() in ("MZ", "DZ", "OS"):
+    if isinstance(node, Text) and node.value.upper() in ZYGOSITY_CODES.optional:
         return Zygosity(constant(node))
     if not isinstance(node, Call):
         return Zygosity(arguments.column(node))
     usage = f"{node.function}(MZ = 1, DZ = c(2, 3))"
-    bound = arguments.bind(node, usage, [], ["MZ", "DZ", "OS"])
+    bound = replace(ZYGOSITY_CODES, example=usage).bind(node)
     if ("MZ" not in bound or len(bound) < 2) and not (one_kind and bound):
         raise node.error("the codes of both MZ and DZ are needed", f"Write `{usage}`.")
     codes = {name: arguments.read_codes(value) for name, value in bound.items()}

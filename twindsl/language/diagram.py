@@ -19,7 +19,7 @@ WHOLE = ""
 
 @dataclass(frozen=True)
 class PathDiagram:
-    """A variable is a trait or a factor. Each mapping leads from a place to what the text says.
+    """A variable is a trait or a factor. Each mapping leads from a parameter to its term.
 
     own: (component, variable), for the components that a variable has of its own.
     stated: (component, variable, later variable), for the correlations that the text speaks of.
@@ -65,7 +65,7 @@ class PathDiagram:
 
     @property
     def shape(self) -> tuple[set[tuple[int | str, ...]], ...]:
-        """Its places, whatever the factors are called and the terms say."""
+        """Equal for two diagrams with the same arrows, whatever their names and modifiers."""
         number = {name: i for i, name in enumerate(self.variables)}
         parts = (self.own, self.stated, self.paths)
         return tuple({(c, *(number[v] for v in rest)) for c, *rest in part} for part in parts)

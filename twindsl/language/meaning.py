@@ -45,7 +45,7 @@ class Definition:
 
 @dataclass(frozen=True)
 class Constraint:
-    """`sum(factor * name)` equals `value`, or is at least that."""
+    """A linear constraint: `sum(factor * name)` equals `value`, or else is at least that."""
 
     factors: tuple[tuple[Name, float], ...]
     value: float
@@ -54,7 +54,7 @@ class Constraint:
 
     @property
     def variances(self) -> list[Variance]:
-        """All of its names, or none."""
+        """Its names of the class `Variance`. A constraint that has one has no other kind."""
         return variances_among([name for name, _ in self.factors])
 
     @property

@@ -34,6 +34,8 @@ _FORM = re.compile(r"\s*(\w+)\s*\(([^()]*)\)\s*")
 
 @dataclass(frozen=True)
 class Prior:
+    """A distribution, with its arguments in the order of `FAMILIES`."""
+
     family: str
     arguments: tuple[float, ...]
     node: Node
@@ -75,7 +77,7 @@ class Prior:
         return self.arguments[-2], self.arguments[-1]
 
     def same_as(self, other: Prior) -> bool:
-        """However the two are spelt."""
+        """Whether they are one distribution, however the text spells them."""
         return (self.family, self.arguments) == (other.family, other.arguments)
 
     def __str__(self) -> str:

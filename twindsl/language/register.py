@@ -3,18 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from twindsl.language import arguments
+from twindsl.language import arguments, keywords
 from twindsl.language.censoring import NONE
 from twindsl.language.codes import bare, form_of_system
 from twindsl.language.conditions import Condition, is_condition, read_condition
 from twindsl.language.declarations import read_day
 from twindsl.language.syntax import Call, Name, Node, Number, Text, split
 
-DECLARATIONS = ("follow", "diagnoses")
-FOLLOW = 'dates(born, exit, dead = vital == "dead", closes = "2010-12-31")'
-DIAGNOSES = "table(person = pid, code = icd, date = date)"
-_LINKS = ("person", "code", "date")
-_READING = ("sheet", "separator", "header_row", "columns", "encoding", "dates")
+# Correct right sides, for messages.
+FOLLOW, DIAGNOSES = keywords.FOLLOW.example, keywords.DIAGNOSES.example
 
 
 @dataclass(frozen=True)
@@ -82,7 +79,7 @@ def _call(node: Node, word: str, function: str, usage: str) -> Call:
 
 def _read_follow(node: Node) -> FollowLine:
     call = _call(node, "follow", "dates", FOLLOW)
-    bound = arguments.bind(call, FOLLOW, ["born", "exit"], ["dead", "opens", "closes"])
+    bound = keywords.FOLLOW.bind(call)
     born, exit_date = arguments.column(bound["born"]), arguments.column(bound["exit"])
     if born == exit_date:
         raise node.error("birth and exit need a column each", f"Write `follow: {FOLLOW}`.")
@@ -98,7 +95,7 @@ def _read_follow(node: Node) -> FollowLine:
 
 def _read_diagnoses(node: Node, repeats: bool) -> DiagnosesLine:
     call = _call(node, "diagnoses", "table", DIAGNOSES)
-    bound = arguments.bind(call, DIAGNOSES, _LINKS, ["id", "system", *_READING])
+    bound = keywords.DIAGNOSES.bind(call)
     person, own = (
         tuple(map(arguments.column, split(each, "+")))
         for each in (bound["person"], bound.get("id", bound["person"]))
@@ -113,7 +110,9 @@ def _read_diagnoses(node: Node, repeats: bool) -> DiagnosesLine:
         problem = "the person, the code and the date need a column each"
         raise node.error(problem, f"Write `diagnoses: {DIAGNOSES}`.")
     system = _system(bound["system"]) if "system" in bound else None
-    reading = tuple((key, _option(key, bound[key])) for key in _READING if key in bound)
+    reading = tuple(
+        (key, _option(key, bound[key])) for key in keywords.FILE_OPTIONS if key in bound
+    )
     return DiagnosesLine(person, own, codes, date, system, reading, repeats)
 
 

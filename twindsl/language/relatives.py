@@ -8,17 +8,10 @@ from twindsl.language.censoring import NONE
 from twindsl.language.conditions import Condition, is_condition, read_condition
 from twindsl.language.declarations import Long, Wide, Zygosity, read_zygosity
 from twindsl.language.derived import constant
+from twindsl.language.keywords import PARENTS
 from twindsl.language.syntax import Call, Name, Node, Number, split
 
-DECLARATIONS = ("siblings", "multiples", "kinship", "family", "pedigree", "household")
-_USAGE = "parents(id, father, mother, mz = mzid)"
 _HIGHEST_DEGREE = 12
-# A declaration, and those that cannot stand beside it.
-_EXCLUDES = {
-    "pedigree": ("pair", "zygosity", "kinship", "siblings", "multiples", "count"),
-    "kinship": ("zygosity", "siblings", "multiples"),
-    "family": ("count",),
-}
 
 
 @dataclass(frozen=True)
@@ -84,9 +77,6 @@ def read_relatives(values: Mapping[str, Node], layout: Long | Wide | None) -> Re
     """`values` has the right side of each declaration. A pedigree has no `layout`."""
     if unrelated := values.get("family") == NONE:
         values = {word: node for word, node in values.items() if word != "family"}
-    for word in (word for word in _EXCLUDES if word in values):
-        for other in (other for other in _EXCLUDES[word] if other in values):
-            raise values[other].error(f"`{other}:` cannot stand beside `{word}:`", "Keep one.")
     multiples = None
     if "multiples" in values:
         multiples = arguments.choice(values["multiples"], ["all", "drop"], "choices")
@@ -139,10 +129,9 @@ def _check_wide(layout: Wide, values: Mapping[str, Node]) -> None:
 
 def _read_pedigree(node: Node) -> Pedigree:
     if not isinstance(node, Call):
-        raise node.error("a pedigree names three columns", f"Write `pedigree: {_USAGE}`.")
+        raise node.error("a pedigree names three columns", f"Write `pedigree: {PARENTS.example}`.")
     arguments.choice(node.function, ["parents"], "forms of a pedigree")
-    optional = ["mz", "twin", "sex", "degree", "founders"]
-    bound = arguments.bind(node, _USAGE, ["id", "father", "mother"], optional)
+    bound = PARENTS.bind(node)
     *within, own = map(arguments.column, split(bound.pop("id"), "+"))
     founders = arguments.flag(bound.pop("founders")) if "founders" in bound else False
     degree = None
@@ -157,7 +146,8 @@ def _read_pedigree(node: Node) -> Pedigree:
     )
     columns = {key: arguments.column(value) for key, value in bound.items()}
     if len({own, columns["father"], columns["mother"]}) < 3:
-        raise node.error("the person, father and mother need a column each", f"Write `{_USAGE}`.")
+        problem = "the person, father and mother need a column each"
+        raise node.error(problem, f"Write `{PARENTS.example}`.")
     return Pedigree(
         node, tuple(within), own, mz=mz, twin=twin, degree=degree, founders=founders, **columns
     )

@@ -166,10 +166,8 @@ def _read_several(
     traits: Sequence[TraitSpec], statements: Sequence[Statement], declared: Mapping[str, Statement]
 ) -> tuple[PathDiagram, list[TraitSpec], list[int]]:
     """The diagram, the traits with their terms, and how many covariates paths carry to each."""
-    if line := declared.get("variance"):
-        raise line.left.error("`variance:` is for a model of one trait", "Remove this line.")
     if line := declared.get("moderation"):
-        single.is_of_paths(line.right)
+        single.is_of_paths(line.right)  # Checked, though nothing is moderated.
     first, names = traits[0], [trait.name for trait in traits]
     letters = COMPONENTS if first.relatives.beyond_twins else OF_TWINS
     for i, name in enumerate(names):

@@ -9,11 +9,10 @@ from twindsl.language.components import COMPONENTS
 from twindsl.language.conditions import Condition, read_condition
 from twindsl.language.declarations import Long, Summary, Wide, Zygosity
 from twindsl.language.derived import derive, is_constant
+from twindsl.language.keywords import DECLARATIONS
 from twindsl.language.relatives import Relatives, read_relatives
 from twindsl.language.syntax import Call, Name, Node, Statement, joined, split
 from twindsl.language.terms import INTERCEPT, Modifiers, Term, columns_of, read_covariates
-
-_OF_RAW_DATA = ("count", "weight", "siblings", "multiples", "family")
 
 
 @dataclass(frozen=True)
@@ -205,7 +204,7 @@ def for_published_moments(trait: TraitSpec, declared: Mapping[str, Statement]) -
     """
     if (summary := trait.summary) is None:
         return trait
-    lines = [declared[word].left for word in _OF_RAW_DATA if word in declared]
+    lines = [line.left for word, line in declared.items() if DECLARATIONS[word].needs_raw_data]
     terms = [t for t in (*trait.regression, *trait.moderators) if t.factors or not summary.mean]
     for node in (*lines, *(term.node for term in terms if term.node.span)):
         problem = f"`{node}` needs the twins' own values, and these data are published moments"

@@ -12,7 +12,11 @@ VARIANCES = {"variance": None, **{f"V{component}": component for component in "A
 
 @dataclass(frozen=True)
 class Variance(Name):
-    """Its name is the text as written. `group` is a level, or its place among the levels."""
+    """`VA`, `variance("male")` and their like in a model of one trait. Its `text` is as written.
+
+    component: None for the whole variance.
+    group: a level, or its place among the levels.
+    """
 
     component: str | None
     group: str | int | None = None
