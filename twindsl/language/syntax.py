@@ -46,6 +46,14 @@ class Name(Node):
 
 
 @dataclass(frozen=True)
+class Placeholder(Name):
+    """A name with braces and no backticks, such as `age_{trait}`, in the template of a batch."""
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
 class Number(Node):
     """`written` keeps the digits as typed, for codes too long for a float."""
 
@@ -112,12 +120,17 @@ class Call(Node):
 
 @dataclass(frozen=True)
 class Statement(Node):
-    """`left operator right`. A declaration's operator is `:`; an outcome also has a `target`."""
+    """`left operator right`. A declaration's operator is `:`. In `outcome:` and `prior:`, the
+    `target` is what stands before `=`.
+    """
 
     left: Node
     operator: str
     right: Node
-    target: Name | None = None
+    target: Name | Call | None = None
+
+    def declares(self, word: str) -> bool:
+        return self.operator == ":" and self.left == Name(word)
 
     def __str__(self) -> str:
         if self.operator == ":":

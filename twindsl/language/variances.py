@@ -12,7 +12,11 @@ VARIANCES = {"variance": None, **{f"V{component}": component for component in "A
 
 @dataclass(frozen=True)
 class Variance(Name):
-    """Its name is the text as written. `group` is a level, or its place among the levels."""
+    """`VA`, `variance("male")` and their like in a model of one trait. Its `text` is as written.
+
+    component: None for the whole variance.
+    group: a level, or its place among the levels.
+    """
 
     component: str | None
     group: str | int | None = None
@@ -46,10 +50,7 @@ def labelled_variances(term: Term | None) -> dict[Name, Node]:
     return found
 
 
-def check_variance(name: Variance, structure: str, grouped: bool) -> None:
-    if name.component and name.component not in structure:
-        problem = f"`{name}` is not in this model"
-        raise name.error(problem, f"It needs {name.component} among the components after `=~`.")
+def require_group(name: Variance, grouped: bool) -> None:
     if grouped and name.group is None:
         remedy = f'Name the group, as in `{name}("female")`.'
         raise name.error(f"each group has its own `{name}`", remedy)
