@@ -6,22 +6,22 @@ import os
 from dataclasses import replace
 from typing import Unpack
 
-from twindsl.api import several
-from twindsl.api.compare import compared, variants
 from twindsl.api.model import Model
 from twindsl.api.options import (
     Ages,
+    Components,
     Data,
     ModelSource,
     Options,
     read_ages,
+    read_components,
     read_options,
     smallest_shown,
     with_options,
 )
-from twindsl.api.several import Components
 from twindsl.common.writing import check_outputs, suffix_of
 from twindsl.errors import TwinDSLError
+from twindsl.language.rewriting import beside_variants, variants
 from twindsl.language.syntax import Name
 from twindsl.results import Curve, Description, Report
 from twindsl.results.plots import require_matplotlib
@@ -72,15 +72,8 @@ def curve(
     """
     model = Model(model)
     grid = model._ages(read_ages(ages), "a curve")
-    if joint := model._joint:
-        own = {joint.spec.structure.name: joint.spec}
-        own = own if components is None else several.variants(joint.spec, components)
-        loaded, settings = several.load(joint, data, options)
-        from twindsl.commands.joint.curve import joint_curve_record
-
-        return Curve(gathered(joint_curve_record(loaded, own, grid, settings)))
-    spec = model._plan.spec
-    specs = {spec.structure: spec} if components is None else variants(spec, components)
+    spec, names = model._plan.spec, read_components(components)
+    specs = {spec.structure: spec} if names is None else variants(spec, names)
     study, _, settings = model._load(data, options)
     from twindsl.commands.curve import curve_record
 
@@ -131,23 +124,12 @@ def describe(
     >>> table = twindsl.describe("ace.twin", "register.csv", ages=[70, 80, 90]).estimates
     """
     model = Model(model)
-    grid, smallest = model._ages(ages), smallest_shown(hide_below, model._planned.spec)
-    if joint := model._joint:
-        if by:
-            raise TwinDSLError("`by` is for one trait at a time", "Use `subset:` for each level.")
-        from twindsl.commands.joint.model_free import joint_describe_record
-        from twindsl.study.joint_plan import weighted_joint_plan
-        from twindsl.study.plan import require_raw_data
-
-        require_raw_data(joint.spec.traits[0], "a description")
-        loaded, settings = several.load(weighted_joint_plan(joint), data, options)
-        return Description(joint_describe_record(loaded, grid, settings))
+    grid, smallest = model._ages(ages), smallest_shown(hide_below, model._plan.spec)
     settings, reading = read_options(options)
     from twindsl.commands.describe import describe_record
-    from twindsl.study.plan import weighted_plan
-    from twindsl.study.trait import load_study
+    from twindsl.study.load import load_study
 
-    plan, column = weighted_plan(model._plan), Name(str(by)) if by else None
+    plan, column = model._plan.weighted(), Name(str(by)) if by else None
     study = load_study(plan, data, reading, [column] if column else [])
     record = describe_record(study, plan.spec, grid, column, settings, smallest or 1)
     return Description(without_small_counts(record, smallest))
@@ -202,31 +184,23 @@ def report(
     >>> page = twindsl.report("ace.twin", "register.csv", "report.html", hide_below=5)
     """
     parsed = Model(model)
-    parsed._planned.spec.require_resemblance()
-    grid, smallest = parsed._ages(ages), smallest_shown(hide_below, parsed._planned.spec)
-    if bayes and (smallest or parsed._joint):
-        what = "cannot hide small counts" if smallest else "is for one trait"
-        raise TwinDSLError(f"the Bayesian section {what}", "Leave it out, and use `sample` for it.")
+    parsed._plan.spec.require_resemblance()
+    grid, smallest = parsed._ages(ages), smallest_shown(hide_below, parsed._plan.spec)
+    if bayes and smallest:
+        problem = "the Bayesian section cannot hide small counts"
+        raise TwinDSLError(problem, "Leave it out, and use `sample` for it.")
     if out is not None:
         suffix_of(out, SUFFIXES)
         check_outputs([out], [model, data, options.get("diagnoses")])
     require_matplotlib()
-    trace = None
-    if joint := parsed._joint:
-        record = several.report(joint, data, components, grid, options)
-    else:
-        plan = parsed._plan
-        specs = compared(plan.spec, "ACE,ADE,AE,CE" if components is None else components)
-        settings, reading = read_options(options, plan.spec)
-        from twindsl.commands.report import report_record, with_posterior
-        from twindsl.study.trait import load_study
+    plan, trace = parsed._plan, None
+    specs = beside_variants(plan.spec, read_components(components), "ACE,ADE,AE,CE")
+    study, _, settings = parsed._load(data, options)
+    from twindsl.commands.report import file_hash, report_record, with_posterior
 
-        study = load_study(plan, data, reading, plan.spec.zygosity_columns)
-        record = report_record(study, plan, data, specs, grid, smallest, settings)
-        if bayes:
-            trace, record = with_posterior(record, study, plan.spec, specs, settings)
-    from twindsl.commands.report import file_hash
-
+    record = report_record(study, plan, data, specs, grid, smallest, settings)
+    if bayes:
+        trace, record = with_posterior(record, study, plan.spec, specs, settings)
     record = replace(record, diagnoses_hash=file_hash(options.get("diagnoses"), "diagnosis"))
     record = without_individuals(without_repeats(record))
     result = Report(report_to_share(record, smallest) if smallest else record, draws=trace)

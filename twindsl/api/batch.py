@@ -18,7 +18,6 @@ from twindsl.api.options import (
 from twindsl.commands.batch.values import read_each
 from twindsl.common.version import __version__
 from twindsl.errors import TwinDSLError
-from twindsl.language.joint.spec import Spec
 from twindsl.language.source import model_text
 from twindsl.language.template import read_template
 from twindsl.results import Batch
@@ -95,8 +94,7 @@ def batch(
     from twindsl.study.plan import require_raw_data
 
     traits = read_traits(template, choices, rows, data, reading)
-    example = traits.example
-    require_raw_data(example.traits[0] if isinstance(example, Spec) else example, "a batch")
+    require_raw_data(traits.example, "a batch")
     smallest = smallest_shown(hide_below, traits.example)
     text = str(template)
     with ExitStack() as stack:

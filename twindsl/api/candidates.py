@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 from twindsl.api.fitted import Inputs, Kept, inputs_of
 from twindsl.api.model import Model
-from twindsl.api.options import Data, ModelSource, read_options
-from twindsl.api.several import Components
+from twindsl.api.options import Components, Data, ModelSource, read_options
 from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError
 from twindsl.language.source import model_text
 from twindsl.results import Fit
 
 if TYPE_CHECKING:
-    from twindsl.study.plan import TraitPlan
-    from twindsl.study.trait import TraitStudy
+    from twindsl.study.plan import Plan
+    from twindsl.study.study import Study
 
 Models = ModelSource | Model | Sequence[ModelSource | Model] | Mapping[str, ModelSource | Model]
 Fits = Fit | Sequence[Fit] | Mapping[str, Fit]
@@ -44,7 +43,7 @@ def named_models(given: Models, components: Components | None) -> dict[str, Mode
         for each in listed:
             model = Model(each)
             source = "model" if isinstance(each, Model) else model_text(each)[1]
-            own = model._joint.spec.structure.name if model._joint else model._plan.spec.structure
+            own = model._plan.spec.structure
             name = own if source == "model" else Path(source).stem
             models[name if name not in models else f"{name} ({len(models) + 1})"] = model
     if not models:
@@ -57,21 +56,20 @@ def named_models(given: Models, components: Components | None) -> dict[str, Mode
 
 
 def common_inputs(
-    plans: Mapping[str, TraitPlan], data: Data | Kept, options: Mapping[str, object]
-) -> tuple[TraitStudy, Settings]:
-    """One study with zygosity and every model's covariates. The table is read once, or
-    else the studies are those of earlier fits.
+    plans: Mapping[str, Plan], data: Data | Kept, options: Mapping[str, object]
+) -> tuple[Study, Settings]:
+    """One study with every model's covariates. The table is read once, or else the studies are
+    those of earlier fits.
     """
     first = next(iter(plans.values())).spec
     settings, reading = read_options(options, first)
-    from twindsl.commands.compare import common_study, study_of_fits
     from twindsl.families.roster import read_whole
-    from twindsl.study.defaults import with_common_censoring
-    from twindsl.study.trait import load_study
+    from twindsl.study.common import common_study
+    from twindsl.study.load import load_study
 
     if isinstance(data, Kept):
-        return study_of_fits(with_common_censoring(data.studies), first), settings
-    table = read_whole(first, data, reading) if len(plans) > 1 else data
-    zygosity = first.zygosity_columns
-    studies = {name: load_study(plan, table, reading, zygosity) for name, plan in plans.items()}
-    return common_study(with_common_censoring(studies)), settings
+        return common_study(data.studies), settings
+    table = read_whole(first.traits[0], data, reading) if len(plans) > 1 else data
+    return common_study(
+        {k: load_study(plan, table, reading) for k, plan in plans.items()}
+    ), settings

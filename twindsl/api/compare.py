@@ -5,20 +5,19 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, Unpack, cast
 
-from twindsl.api import several
 from twindsl.api.candidates import Fits, Models, common_inputs, named_models, without_fits
 from twindsl.api.fitted import Kept, common_settings
 from twindsl.api.model import Model
 from twindsl.api.options import (
+    Components,
     Data,
     ModelSource,
     Options,
+    read_components,
     with_options,
 )
-from twindsl.api.several import Components
 from twindsl.errors import TwinDSLError
-from twindsl.language.rewriting import structure_name, with_structure
-from twindsl.language.spec import TraitSpec
+from twindsl.language.rewriting import beside_variants, compared
 from twindsl.results import Assumptions, Comparison, Fit
 
 
@@ -74,15 +73,10 @@ def compare(
     if inputs:
         source = Kept({name: each.study for name, each in zip(models, inputs, strict=True)})
         chosen = common_settings(inputs, options)
-    if joint := {name: each._joint for name, each in models.items() if each._joint}:
-        if len(joint) < len(models):
-            problem = "a model of one trait cannot be compared with a model of several"
-            raise TwinDSLError(problem, "Give all models the same `outcome:` lines.")
-        return Comparison(several.compare(joint, source, components, chosen))
     plans = {name: each._plan for name, each in models.items()}
-    first, specs = next(iter(plans.values())), {name: plan.spec for name, plan in plans.items()}
+    specs = {name: plan.spec for name, plan in plans.items()}
     if len(plans) == 1:
-        specs = _candidates(first.spec, components)
+        specs = compared(next(iter(specs.values())), read_components(components))
     study, settings = common_inputs(plans, source, chosen)
     from twindsl.commands.compare import compare_record
 
@@ -132,34 +126,8 @@ def assumptions(
     if settings.intervals == "bootstrap" or settings.at:
         problem = "`assumptions` has no bootstrap, and no risks to give `at` chosen values"
         raise TwinDSLError(problem, "Remove that option.")
-    usual = "ACE,ADE,AE" if len(study.dyads.relations) > 1 else "free"
-    specs = compared(spec, usual if components is None else components)
+    usual = "ACE,ADE,AE" if len(study.loaded[0].dyads.relations) > 1 else "free"
+    specs = beside_variants(spec, read_components(components), usual)
     from twindsl.commands.assumptions import assumptions_record
 
     return Assumptions(assumptions_record(study, spec, specs, settings))
-
-
-def _candidates(spec: TraitSpec, components: Components | None) -> dict[str, TraitSpec]:
-    """Groups and moderators are tested in the first, which is the model as written unless
-    `components` leave that out. Of twins, free correlations are only the yardstick.
-    """
-    if components is None and (spec.components or spec.relatives.beyond_twins):
-        return compared(spec, "ACE,ADE,AE")
-    found = variants(spec, "ACE,ADE,AE" if components is None else components)
-    return dict(sorted(found.items(), key=lambda each: each[0] != spec.structure))
-
-
-def compared(spec: TraitSpec, components: Components) -> dict[str, TraitSpec]:
-    """The model as written comes first. With a fixed share it is not the model of its letters."""
-    others = variants(spec, components)
-    if not spec.structure:
-        return others
-    plain = variants(spec, [spec.structure])[spec.structure].terms == spec.terms
-    name = spec.structure if plain else f"{spec.structure} as written"
-    return {name: spec} | {key: other for key, other in others.items() if key != name}
-
-
-def variants(spec: TraitSpec, components: Components) -> dict[str, TraitSpec]:
-    """The model under each of the named sets of components."""
-    names = map(structure_name, several.named(components))
-    return {name: with_structure(spec, name) for name in names}

@@ -18,39 +18,28 @@ from twindsl.results.wording import worded
 if TYPE_CHECKING:
     import pandas as pd
 
-    from twindsl.api.model import Model
     from twindsl.commands.fit import Fitted
     from twindsl.study.study import Study
-    from twindsl.study.trait import TraitStudy
 
 
 @dataclass(frozen=True)
 class Inputs:
     """The pairs alone are kept, since weights and solutions take far more memory than time."""
 
-    model: Model
-    study: TraitStudy | Study
+    study: Study
     settings: Settings
 
     @staticmethod
-    def with_record(model: Model, study: Any, settings: Settings, record: FitRecord) -> Fit:
-        bare = (
-            replace(study, loaded=tuple(map(replace, study.loaded)))
-            if model._joint
-            else replace(study)
-        )
+    def with_record(study: Study, settings: Settings, record: FitRecord) -> Fit:
         result = Fit(record)
-        result._inputs = Inputs(model, bare, replace(settings, workers=Workers()))
+        result._inputs = Inputs(study.bare(), replace(settings, workers=Workers()))
         return result
 
     @cached_property
     def _fitted(self) -> Fitted:
         from twindsl.commands.fit import fit_study
-        from twindsl.study.trait import TraitStudy
 
-        if not isinstance(self.study, TraitStudy):
-            raise TwinDSLError("`predict` takes one trait at a time", "Fit that trait alone.")
-        return fit_study(self.study, self.model._plan.spec, self.settings)
+        return fit_study(self.study, self.study.spec, self.settings)
 
     def predict(self, new: Any, level: float | None, intervals: str | None) -> pd.DataFrame:
         import pandas as pd
@@ -65,7 +54,7 @@ class Inputs:
         settings = settings if level is None else replace(settings, level=level)
         new = _as_frame(new) if isinstance(new, Mapping) else new
         fitted = replace(self._fitted, settings=settings)
-        table = read_whole(self.model._plan.spec, new, ReadOptions())
+        table = read_whole(self.study.spec.traits[0], new, ReadOptions())
         found, notices = predictions(fitted, table)
         for notice in notices:
             warnings.warn(worded(notice), stacklevel=3)

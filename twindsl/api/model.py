@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING, Unpack, cast
+from typing import TYPE_CHECKING, Unpack
 
-from twindsl.api import several
 from twindsl.api.fitted import Inputs
 from twindsl.api.options import (
     Ages,
@@ -19,19 +18,16 @@ from twindsl.api.options import (
 )
 from twindsl.common.settings import Settings
 from twindsl.common.writing import existing_files
-from twindsl.errors import TwinDSLError
-from twindsl.language.joint.spec import Spec
 from twindsl.language.source import model_text, spec_of
-from twindsl.language.spec import TraitSpec
+from twindsl.language.spec import Spec
 from twindsl.records.single import CheckRecord
 from twindsl.results import Check, Fit
 
 if TYPE_CHECKING:
     import pymc
 
-    from twindsl.study.joint_plan import Plan
-    from twindsl.study.plan import TraitPlan
-    from twindsl.study.trait import TraitStudy
+    from twindsl.study.plan import Plan
+    from twindsl.study.study import Study
 
 
 class Model:
@@ -59,30 +55,13 @@ class Model:
     """
 
     def __init__(self, model: ModelSource | Model) -> None:
-        self._planned: TraitPlan | Plan
-        self._planned = model._planned if isinstance(model, Model) else _planned(*model_text(model))
+        self._plan: Plan = model._plan if isinstance(model, Model) else _planned(*model_text(model))
         self._files: list[str] = existing_files(
             model._files if isinstance(model, Model) else [model]
         )
 
     def __repr__(self) -> str:
-        return str(self._planned.spec)
-
-    @property
-    def _joint(self) -> Plan | None:
-        """The plan of a model of several traits."""
-        is_joint = isinstance(self._planned.spec, Spec)
-        return cast("Plan", self._planned) if is_joint else None
-
-    @property
-    def _plan(self) -> TraitPlan:
-        """The plan of a model of one trait."""
-        if joint := self._joint:
-            second = joint.spec.traits[1].name
-            raise second.error(
-                "this analysis takes one trait at a time", "Keep one `outcome:` line."
-            )
-        return cast("TraitPlan", self._planned)
+        return str(self._plan.spec)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and str(self) == str(other)
@@ -90,17 +69,15 @@ class Model:
     def __hash__(self) -> int:
         return hash(str(self))
 
-    def _load(
-        self, data: Data, options: Mapping[str, object]
-    ) -> tuple[TraitStudy, TraitSpec, Settings]:
+    def _load(self, data: Data, options: Mapping[str, object]) -> tuple[Study, Spec, Settings]:
         settings, reading = read_options(options, self._plan.spec)
-        from twindsl.study.trait import load_study
+        from twindsl.study.load import load_study
 
         return load_study(self._plan, data, reading), self._plan.spec, settings
 
     def _ages(self, ages: Ages | None, what: str = "a list of ages") -> list[float]:
         """None gives an empty list."""
-        traits = [plan.trait for plan in (self._joint.traits if self._joint else [self._plan])]
+        traits = [plan.trait for plan in self._plan.traits]
         trait = next((each for each in traits if each.follow_up), traits[0])
         if ages is not None and trait.follow_up is None:
             raise trait.call.error(
@@ -142,20 +119,10 @@ class Model:
         --------
         >>> result = twindsl.Model("ace.twin").fit("register.csv", level=0.9)
         """
-        if joint := self._joint:
-            study, settings = several.load(joint, data, options)
-            from twindsl.commands.joint.fit import joint_fit_record
-
-            record = joint_fit_record(study, settings, naive, cholesky)
-            return Inputs.with_record(self, study, settings, record)
-        if cholesky:
-            raise TwinDSLError(
-                "one trait has no Cholesky paths", "They need a second `outcome:` line."
-            )
         loaded = self._load(data, options)
         from twindsl.commands.fit import fit_record
 
-        return Inputs.with_record(self, loaded[0], loaded[2], fit_record(*loaded, naive))
+        return Inputs.with_record(loaded[0], loaded[2], fit_record(*loaded, naive, cholesky))
 
     @with_options
     def check(self, data: Data | None = None, **options: Unpack[Options]) -> Check:
@@ -184,12 +151,8 @@ class Model:
         >>> warnings = twindsl.Model("ace.twin").check("register.csv").warnings
         """
         if data is None:
-            self._planned.spec.require_resemblance()
-            return Check(CheckRecord(True, str(self), self._planned.notices))
-        if joint := self._joint:
-            from twindsl.commands.joint.check import joint_check_record
-
-            return Check(joint_check_record(several.load(joint, data, options)[0]))
+            self._plan.spec.require_resemblance()
+            return Check(CheckRecord(True, str(self), self._plan.notices))
         study, spec, _ = self._load(data, options)
         from twindsl.commands.check import check_record
 
@@ -223,11 +186,6 @@ class Model:
         >>> with twindsl.Model("ace.twin").pymc("register.csv") as model:
         ...     earlier = pm.Normal("earlier study", mu=model["A"], sigma=0.07, observed=0.42)
         """
-        if joint := self._joint:
-            study, settings = several.load(joint, data, options)
-            from twindsl.commands.joint.sample import joint_pymc_model
-
-            return joint_pymc_model(study, settings, calibration)
         loaded = self._load(data, options)
         from twindsl.commands.sample.sample import pymc_model
 
@@ -235,12 +193,8 @@ class Model:
 
 
 @lru_cache(maxsize=32)
-def _planned(text: str, source: str) -> TraitPlan | Plan:
+def _planned(text: str, source: str) -> Plan:
     spec = spec_of(text, source)
-    if isinstance(spec, Spec):
-        from twindsl.study.joint_plan import make_joint_plan
-
-        return make_joint_plan(spec)
     from twindsl.study.plan import make_plan
 
     return make_plan(spec)

@@ -13,8 +13,7 @@ from twindsl.common import limits
 from twindsl.common.parallel import Workers
 from twindsl.common.settings import ERRORS, Settings, one_of, whole_number
 from twindsl.errors import TwinDSLError, suggest
-from twindsl.language.joint.spec import Spec
-from twindsl.language.spec import TraitSpec
+from twindsl.language.spec import Spec
 from twindsl.simulation.scenario import Scenario
 from twindsl.tables.options import Companion, ReadOptions
 
@@ -28,6 +27,7 @@ class DataFrame(Protocol):
 
 ModelSource = str | os.PathLike[str]
 Data = str | os.PathLike[str] | DataFrame
+Components = str | Iterable[str]
 Ages = str | float | Iterable[float]
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
@@ -119,7 +119,7 @@ def with_options(function: _Function) -> _Function:
 
 
 def read_options(
-    options: Mapping[str, object], spec: TraitSpec | None = None
+    options: Mapping[str, object], spec: Spec | None = None
 ) -> tuple[Settings, ReadOptions]:
     """If `spec` reads published moments, the errors can only be the model's."""
     known = list(Options.__annotations__)
@@ -127,7 +127,7 @@ def read_options(
         if name not in known:
             raise TwinDSLError(f"there is no option `{name}`", suggest(name, known, "options"))
 
-    if spec and spec.summary:
+    if spec and spec.traits[0].summary:
         if options.get("intervals") == "bootstrap":
             problem = "published moments have no pairs to resample"
             raise TwinDSLError(problem, "Use the default intervals.")
@@ -145,18 +145,18 @@ def read_options(
     return Settings(**of(Settings), workers=Workers(**of(Workers))), reading
 
 
-def smallest_shown(hide_below: int | None, spec: TraitSpec | Spec) -> int | None:
+def smallest_shown(hide_below: int | None, spec: Spec) -> int | None:
     """`hide_below`, once it is checked that this model's counts can be hidden."""
     if hide_below is None:
         return None
     whole_number("hide_below", hide_below, 3, 1000)  # Below 2 there is only 1.
-    if isinstance(spec, Spec):
+    if spec.traits[1:]:
         raise TwinDSLError(
             "a result of several traits cannot hide small counts: the estimates for two diseases "
             "together could give them away",
             "Take one trait at a time with `hide_below`.",
         )
-    if spec.relatives.beyond_twins:
+    if spec.traits[0].relatives.beyond_twins:
         raise TwinDSLError(
             "a result of families cannot hide small counts: one person stands in the pairs of "
             "several kinds, whose counts could give each other away",
@@ -184,3 +184,12 @@ def read_ages(ages: Ages) -> list[float]:
     if not found or not all(0 < age < math.inf for age in found):
         raise TwinDSLError(f"`{str(ages)[:40]}` is not a list of ages", remedy)
     return [int(age) if age == int(age) else age for age in sorted(set(found))]
+
+
+def read_components(components: Components | None) -> list[str] | None:
+    if components is None:
+        return None
+    given = components.split(",") if isinstance(components, str) else list(components)
+    if not given:
+        raise TwinDSLError("no component model is named", "Give some, as in ACE, ADE, AE.")
+    return given

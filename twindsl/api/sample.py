@@ -9,14 +9,12 @@ from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Unpack
 
-from twindsl.api import several
 from twindsl.api.candidates import Models, common_inputs, named_models
 from twindsl.api.model import Model
-from twindsl.api.options import Data, Options, with_options
-from twindsl.api.several import Components
+from twindsl.api.options import Components, Data, Options, read_components, with_options
 from twindsl.commands.sample.sampling import Sampling
 from twindsl.errors import TwinDSLError, listing, suggest
-from twindsl.language.rewriting import structure_name, with_absent_at_zero
+from twindsl.language.rewriting import variant_name, with_absent_at_zero
 from twindsl.results import Posterior, draws_file
 
 if TYPE_CHECKING:
@@ -159,27 +157,18 @@ def draw(
             "there are prior probabilities, but only one model",
             "Add `components`, as in ACE,ADE,AE, or give several models.",
         )
-    if is_compared and any(each._joint for each in models.values()):
-        raise TwinDSLError(
-            "models of several traits cannot be given probabilities",
-            "Sample one model at a time, and rank them with `compare`.",
-        )
     if is_compared:
         plans = {name: each._plan for name, each in models.items()}
         specs = {name: plan.spec for name, plan in plans.items()}
-        if components is not None:
-            names = map(structure_name, several.named(components))
-            specs = {name: with_absent_at_zero(first._plan.spec, name) for name in names}
+        if names := read_components(components):
+            specs = {
+                variant_name(name): with_absent_at_zero(first._plan.spec, name) for name in names
+            }
         chances = read_chances(model_priors, list(specs))
         study, settings = common_inputs(plans, data, options)
         from twindsl.commands.sample.sample import sample_models
 
         trace, record = sample_models(study, specs, chances, settings, sampling)
-    elif joint := first._joint:
-        loaded = several.load(joint, data, options)
-        from twindsl.commands.joint.sample import sample_joint
-
-        trace, record = sample_joint(*loaded, sampling)
     else:
         own = Model(first)._load(data, options)
         from twindsl.commands.sample.sample import sample_posterior

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 from twindsl.api.options import FitOptions, read_options, with_keywords
 from twindsl.common.settings import Settings, one_of, whole_number
 from twindsl.errors import TwinDSLError, suggest
-from twindsl.language.rewriting import structure_name
+from twindsl.language.rewriting import variant_name
 from twindsl.results import Demo, Power
 from twindsl.simulation.scenario import MOST_TRAITS, Scenario, Shares
 
@@ -266,7 +266,7 @@ def power(
     one_of("intervals", options.get("intervals") or "profile", ["profile", "wald"])
     settings, _ = read_options({**options, "replicates": replicates})
     scenario = read_scenario({name: value for name, value in design.items() if name not in options})
-    structure = None if components is None else structure_name(components)
+    structure = None if components is None else variant_name(components)
     if structure == "free":
         raise TwinDSLError("`power` needs a component model", "Choose one such as ACE, ADE or AE.")
     if power is not None:

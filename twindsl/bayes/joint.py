@@ -16,14 +16,11 @@ from twindsl.bayes.container import variable_name
 from twindsl.bayes.joint_prior import JointPrior
 from twindsl.bayes.nuts import run_nuts
 from twindsl.bayes.run import VARIABLES, Chains, Nuts
-from twindsl.inference.joint.derived import Derived
-from twindsl.inference.joint.estimates import evaluate
-from twindsl.inference.joint.solution import JointSolution
-from twindsl.model.joint.ratios import Ratios
+from twindsl.language.derived import Derived
+from twindsl.language.expressions import evaluate
 from twindsl.numerics.graph.smooth import Slopes, Smooth
 from twindsl.numerics.newton import Point
 from twindsl.numerics.quadratic import is_positive_definite
-from twindsl.numerics.trust import climb
 
 _STEP = 1e-5
 # No direction is taken to be much wider than the prior.

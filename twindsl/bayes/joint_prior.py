@@ -12,7 +12,6 @@ from scipy.special import expit
 from twindsl.bayes.shares import log_peak, peak_slope, peak_widths
 from twindsl.common.notices import Phrase, phrase
 from twindsl.errors import ModelError
-from twindsl.model.joint.table import JointTable
 from twindsl.numerics.graph.smooth import Slopes
 
 PATH_SD = 2.0

@@ -19,7 +19,7 @@ from twindsl.common.notices import Phrase, phrase
 from twindsl.errors import ModelError
 from twindsl.language.priors import Prior
 from twindsl.model.covariance import Tensor
-from twindsl.model.objective import Objective, weighted_design
+from twindsl.model.objective import Objective
 from twindsl.model.parameters import RESEMBLANCE
 from twindsl.numerics.newton import Region
 from twindsl.numerics.quadratic import null_space

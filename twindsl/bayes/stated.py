@@ -8,7 +8,6 @@ import numpy as np
 from twindsl.bayes.densities import check_size
 from twindsl.common.keys import Key, Kind
 from twindsl.errors import ModelError
-from twindsl.inference.catalogue import catalogue
 from twindsl.inference.definitions import thinned
 from twindsl.inference.quantities import Block, LinearBlock, Quantity
 from twindsl.inference.risk import RiskBlock

@@ -7,42 +7,46 @@ from twindsl.commands.hypotheses import table_row
 from twindsl.commands.saturated import SATURATED, Saturated, fit_saturated, has_saturated
 from twindsl.common.notices import Notice, note, quoted, warning
 from twindsl.common.settings import Settings
-from twindsl.descriptive.summaries import estimate_rows, model_notes, settings_used
+from twindsl.descriptive.notices import data_notices, model_notes
+from twindsl.descriptive.summaries import estimate_rows, settings_used
 from twindsl.errors import DataError, TwinDSLError
+from twindsl.inference.between import between_blocks
 from twindsl.inference.estimates import estimate
 from twindsl.inference.margins import cell_blocks
+from twindsl.language.components import COMPONENTS
 from twindsl.language.rewriting import without_moderation
-from twindsl.language.spec import TraitSpec
+from twindsl.language.spec import Spec
 from twindsl.records.single import AssumptionsRecord, AssumptionTests, ModelTest
-from twindsl.study.trait import TraitStudy
-from twindsl.study.weighting import study_notices
+from twindsl.study.study import Study
 
 
 def assumptions_record(
-    study: TraitStudy, spec: TraitSpec, specs: Mapping[str, TraitSpec], settings: Settings
+    study: Study, spec: Spec, specs: Mapping[str, Spec], settings: Settings
 ) -> AssumptionsRecord:
     """`specs` are the genetic models to set against the saturated model of `spec`."""
-    if not has_saturated(study, spec):
+    if not has_saturated(study):
         problem = "the saturated model needs twins alone, with their means or variances"
         raise DataError(problem, "`compare` tests each model against free correlations.")
-    top = fit_saturated(study, [spec], settings, study.observations())
+    top = fit_saturated(study, [spec], settings)
     found, fitted = assumption_tests(top, settings.level), top.fitted
     models, notices = list(found.models), list(found.notices)
-    if spec.moderation:
+    if any(trait.moderation for trait in spec.traits):
         notices.append(note("moderators_left_out"))
     untested: list[str] = []
     for name, own in specs.items():
         try:
-            other = fitted.refit(without_moderation(own, own.structure) if own.moderation else own)
+            other = fitted.refit(without_moderation(own, COMPONENTS))
         except TwinDSLError as error:
             notices.append(note("no_test", claim=name, problem=quoted(error.problem)))
         else:
             models.append(table_row(name, other, test := top.test_of(name, other)))
             untested += [] if test or top.withheld else [name]
     notices += [note("not_within_saturated", models=untested)] if untested else []
-    blocks = cell_blocks(fitted.solution.objective, [cell for own in top.cells for cell in own])
+    cells = [cell for own in top.cells for cell in own]
+    blocks = [block for trait in fitted.structure.traits for block in cell_blocks(trait, cells)]
+    blocks += between_blocks(fitted.structure)
     rows = estimate_rows(estimate(fitted.solution, blocks, "wald", settings.level))
-    told = [*study_notices(study, fitted.observed), *model_notes(study, fitted.frame, {})]
+    told = [*data_notices(study), *model_notes(study, fitted.structure.frames, {})]
     told = [
         each for each in told if each.code not in ("risk_at_covariates", "levels_at_covariates")
     ]
@@ -63,7 +67,7 @@ def assumption_tests(top: Saturated, level: float) -> AssumptionTests:
         tests.append(ModelTest(models[-1].name, claim, claim, **vars(step.test), code="assumption"))
         models.append(table_row(claim, step.fitted, whole))
     notices = [*top.notices, *top.withheld, *_rejections(top, tests, 1 - level)]
-    if top.fitted.frame.spec.covariates():
+    if any(trait.covariates() for trait in top.fitted.spec.traits):
         notices.append(note("slopes_shared"))
     if len(tests) > 1 and whole:
         tests.append(ModelTest(SATURATED, claim, "all of these", **vars(whole), code="assumptions"))
@@ -74,6 +78,6 @@ def _rejections(top: Saturated, tests: Sequence[ModelTest], alpha: float) -> Ite
     """With Bonferroni's correction, or one in five sound studies would be warned."""
     if claims := [test.hypothesis for test in tests if test.p < alpha / len(tests)]:
         is_mixed = any(
-            each.code == "opposite_sex_as_dz" for each in top.fitted.study.account.notices
+            each.code == "opposite_sex_as_dz" for each in top.fitted.study.loaded[0].account.notices
         )
         yield warning("assumption_rejected", claims=claims, several=len(claims) > 1, mixed=is_mixed)

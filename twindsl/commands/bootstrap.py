@@ -1,6 +1,8 @@
 """The bootstrap of families, with the censoring model fitted anew each time."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,28 +10,35 @@ from twindsl.common.notices import Notice, note
 from twindsl.common.parallel import Workers
 from twindsl.common.settings import Settings
 from twindsl.errors import EstimationError, TwinDSLError
-from twindsl.inference.catalogue import catalogue
+from twindsl.inference.catalogue import Catalogue
 from twindsl.inference.estimates import Estimate
+from twindsl.inference.paths import turned_towards
 from twindsl.inference.solve import solve
+from twindsl.inference.statements import build_objective
+from twindsl.language.spec import Spec
 from twindsl.model.frame import ModelFrame
-from twindsl.model.objective import build_objective
-from twindsl.study.trait import Ages, TraitStudy
+from twindsl.study.study import Study
 
 # The share of the replicates that may fail.
 _MOST_LOST = 0.05
-# A model and its estimated parameters, to whose signs a replicate's moderated paths keep.
-_Model = tuple[ModelFrame, np.ndarray]
+
+
+class Resampled(NamedTuple):
+    """A model, and its `estimate`, to whose signs a replicate's factors and moderated paths keep."""
+
+    spec: Spec
+    frames: Sequence[ModelFrame]
+    estimate: np.ndarray
+    cholesky: bool
 
 
 def bootstrap(
-    study: TraitStudy, model: _Model, ages: Ages, found: list[Estimate], settings: Settings
+    study: Study, model: Resampled, found: list[Estimate], settings: Settings
 ) -> tuple[list[Estimate], list[Notice]]:
     """The estimates with the replicates' standard deviations and percentiles, and any notes. Those
     for which percentiles do not hold stay as they were `found`.
     """
-    # In the order of their content, the pairs give the same draws however the file was sorted.
-    dyads = study.dyads.take(np.lexsort(study.dyads.content_keys()))
-    shared = replace(study, dyads=dyads), model, ages, replace(settings, workers=Workers())
+    shared = study.bare(), model, replace(settings, workers=Workers())
     results = settings.workers.map(_replicate, shared, range(settings.replicates), "Bootstrap")
     draws = np.array([r for r in results if r is not None and len(r) == len(found)])
     failed = settings.replicates - len(draws)
@@ -47,7 +56,11 @@ def bootstrap(
     for each, error, low, high, own in zip(found, errors, lower, upper, draws.T, strict=True):
         if each.status in ("fixed", "undefined"):
             estimates.append(each)
-        elif each.rests_on_few or (is_bounded and each.quantity.profiled):
+        elif (
+            each.rests_on_few
+            or not np.isfinite(own).all()
+            or (is_bounded and each.quantity.profiled)
+        ):
             estimates.append(each)
             kept.append(each.key.full_name)
         else:
@@ -57,14 +70,16 @@ def bootstrap(
     return estimates, notes + ([note("not_bootstrapped", names=kept)] if kept else [])
 
 
-def _replicate(shared: tuple[TraitStudy, _Model, Ages, Settings], number: int) -> np.ndarray | None:
-    study, (frame, estimate), ages, settings = shared
-    drawn = study.dyads.resampled(np.random.default_rng([settings.seed, number]))
-    study = replace(study, dyads=drawn)
+def _replicate(shared: tuple[Study, Resampled, Settings], number: int) -> np.ndarray | None:
+    study, model, settings = shared
     try:
-        objective = build_objective(frame, [study.weigh(age) for age in ages])
-        parameters = solve(objective).parameters[:, None]
-        blocks = catalogue(objective, settings.at, estimate)
+        drawn = study.resampled(np.random.default_rng([settings.seed, number]))
+        solution = solve(build_objective(model.spec, model.frames, drawn.samples))
+        structure = solution.objective.structure
+        if len(solution.parameters) != len(model.estimate):
+            return None
+        parameters = turned_towards(structure, solution.parameters[None], model.estimate).T
+        blocks = Catalogue(structure, settings.at, model.estimate).blocks(model.cholesky)
     except TwinDSLError:
         return None
     return np.concatenate([block.values(parameters)[:, 0] for block in blocks])

@@ -4,17 +4,20 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from twindsl.common.keys import Kind
-from twindsl.descriptive.summaries import fit_header, model_notes
-from twindsl.inference.tallies import concordance_warnings, decisive, fullest, tallies, with_kinds
-from twindsl.language.spec import TraitSpec
-from twindsl.model.objective import build_objective
-from twindsl.model.parameters import ParameterTable
+from twindsl.commands.fit import prepared
+from twindsl.common.keys import COMPONENT_CORRELATIONS, Kind
+from twindsl.descriptive.headers import fit_header
+from twindsl.descriptive.notices import by_trait, data_notices, model_notes, sparse_cell_warnings
+from twindsl.inference.catalogue import Catalogue
+from twindsl.inference.tallies import concordance_warnings, decisive, fullest
+from twindsl.language.spec import Spec
+from twindsl.model.between import reported
+from twindsl.model.parameters import Parameter, ParameterTable
+from twindsl.model.structure import Structure
 from twindsl.records.parts import finite
 from twindsl.records.single import CheckRecord, ParameterRow
-from twindsl.study.floors import require_spread
-from twindsl.study.trait import TraitStudy
-from twindsl.study.weighting import study_notices
+from twindsl.study.sparsity import sparse_cells
+from twindsl.study.study import Study
 
 
 def _in_units(table: ParameterTable, rows: list[ParameterRow]) -> Iterator[ParameterRow]:
@@ -29,28 +32,51 @@ def _in_units(table: ParameterTable, rows: list[ParameterRow]) -> Iterator[Param
             yield row
 
 
-def check_record(study: TraitStudy, spec: TraitSpec) -> CheckRecord:
-    frame, observed = study.frame(spec), study.observations()
-    counts = fullest([tallies(frame, each) for each in observed])
-    frame = with_kinds(frame, counts)
-    require_spread(study.trait, frame, observed[0].dyads)
-    table, counts = build_objective(frame, observed).table, decisive(frame, counts)
-    free, space = table.free
-    rows = [
-        ParameterRow(
-            name=row.name,
-            group=replace(row.key, relation=None).place,
-            free=i in free,
-            fixed=None if space.basis[i].any() else float(space.origin[i]),
-            label=row.given.label.text if row.given.label else None,
-            lower=finite(row.lower),
-            upper=finite(row.upper),
-            prior=str(row.given.prior) if row.given.prior else None,
-        )
-        for i, row in enumerate(table.rows)
+def _row(row: Parameter, is_free: bool, fixed: float | None) -> ParameterRow:
+    return ParameterRow(
+        name=row.name,
+        group=(row.key if row.key.other else replace(row.key, relation=None)).place,
+        free=is_free,
+        fixed=fixed,
+        label=row.given.label.text if row.given.label else None,
+        lower=finite(row.lower),
+        upper=finite(row.upper),
+        prior=str(row.given.prior) if row.given.prior else None,
+    )
+
+
+def _parameters(structure: Structure) -> Iterator[ParameterRow]:
+    """Each as the text speaks of it: a covariance as a correlation, and a total effect as direct."""
+    table, (free, space), labels = structure.table, structure.table.free, set()
+    direct = {each.said.key: each for each in Catalogue(structure).direct}
+    for i, row in enumerate(table.rows):
+        own = direct.get(row.key)
+        said = own.said if own else structure.between.said.get(reported(row.key))
+        if i in table.derived or (own and own.is_carried):
+            continue
+        if said is None and reported(row.key) == row.key:
+            yield _row(row, i in free, None if space.basis[i].any() else float(space.origin[i]))
+        elif said is not None:
+            if (
+                said.key.kind in COMPONENT_CORRELATIONS
+                and said.key.component not in structure.between.lifted
+            ):
+                said = replace(said, lower=max(said.lower, -1.0), upper=min(said.upper, 1.0))
+            is_free = said.given.fixed is None and said.given.label not in labels
+            yield _row(said, is_free, said.given.fixed)
+        labels |= {(said or row).given.label} - {None}
+
+
+def check_record(study: Study, spec: Spec) -> CheckRecord:
+    objective, by_age = prepared(study, spec)
+    frames, rows = objective.structure.frames, list(_parameters(objective.structure))
+    if frames[0].spec.in_units:
+        rows = list(_in_units(objective.table, rows))
+    sparse = [
+        concordance_warnings(decisive(frame, fullest(own))) if frame.margin.has_cases else []
+        for frame, own in zip(frames, by_age, strict=True)
     ]
-    if spec.in_units:
-        rows = list(_in_units(table, rows))
-    notices = [*study_notices(study, observed), *model_notes(study, frame, {})]
-    notices += concordance_warnings(counts) if frame.margin.has_cases else []
-    return CheckRecord(True, str(spec), notices, fit_header(study, frame, observed), rows)
+    cells = [c for panel in study.panels[-1:] for c in sparse_cells(panel, "".join(spec.shares))]
+    notices = [*data_notices(study), *model_notes(study, frames, {})]
+    notices += [*by_trait(study.names, sparse), *sparse_cell_warnings(cells)]
+    return CheckRecord(True, str(spec), notices, fit_header(study, spec, frames, by_age), rows)

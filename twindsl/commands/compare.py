@@ -4,111 +4,51 @@ import itertools
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from twindsl.commands import skew
 from twindsl.commands.fit import Fitted, fit_study
-from twindsl.commands.hypotheses import nested_test, own_tests, yardstick_tests
+from twindsl.commands.hypotheses import genetic_tests, nested_test, own_tests, yardstick_tests
 from twindsl.commands.ladder import ladder
 from twindsl.commands.saturated import fit_saturated, has_saturated
 from twindsl.common.notices import Phrase, note, phrase, quoted, warning
 from twindsl.common.settings import Settings
-from twindsl.descriptive.summaries import estimate_rows, model_notes, settings_used
+from twindsl.descriptive.notices import data_notices
+from twindsl.descriptive.summaries import estimate_rows, settings_used
 from twindsl.errors import EstimationError, ModelError, TwinDSLError
-from twindsl.families.relations import DZ, MZ
-from twindsl.families.variable import Variable
 from twindsl.language.rewriting import yardstick
-from twindsl.language.spec import TraitSpec
-from twindsl.model.terms import Observations
+from twindsl.language.spec import Spec
 from twindsl.records.parts import Criteria
 from twindsl.records.single import CompareRecord, ModelTest, RankedModel
-from twindsl.study.trait import TraitStudy
-from twindsl.study.weighting import study_notices
+from twindsl.study.study import Study
 
 YARDSTICK = "free"
 # A criterion this far behind the best, in units of an ordinary AIC, rules a model out.
 _RULED_OUT = 6.0
 
 
-def common_study(studies: Mapping[str, TraitStudy]) -> TraitStudy:
-    """One study with every model's covariates, or an error if the models cannot be compared."""
-    (first_name, first), *others = studies.items()
-    seen, predictors = first.observations(), first.predictors
-    covariates, notices = dict(first.dyads.covariates), list(first.account.notices)
-    for name, other in others:
-        fault = _difference(first, seen, other)
-        if fault:
-            raise ModelError(
-                f"`{first_name}` and `{name}` cannot be compared: {fault}",
-                "Likelihoods are comparable only on the same pairs, outcomes and weights. Give the "
-                "models the same declarations and `censoring ~` line, and keep to rows with no "
-                "missing covariate.",
-            )
-        covariates |= other.dyads.covariates
-        predictors += other.predictors
-        notices += [
-            each for each in other.account.notices if each.is_warning and each not in notices
-        ]
-    dyads = replace(first.dyads, covariates=covariates)
-    account = replace(first.account, notices=tuple(notices))
-    return replace(first, dyads=dyads, account=account, predictors=tuple(dict.fromkeys(predictors)))
-
-
-def study_of_fits(studies: Mapping[str, TraitStudy], spec: TraitSpec) -> TraitStudy:
-    """`common_study` of those that were read apart. It gains zygosity as a covariate, which the
-    test of equal margins needs.
-    """
-    study = common_study(studies)
-    dyads = study.dyads
-    for name, own in studies.items():
-        for column, variable in own.dyads.covariates.items():
-            if not np.array_equal(variable.values, dyads.covariates[column].values):
-                problem = f"`{name}` was fitted to other values of `{column}` than another model"
-                raise ModelError(problem, "Fit them to the same data.")
-    values = np.tile(dyads.related(MZ).astype(np.intp), (2, 1))
-    added = {name: Variable(name, values, (DZ.name, MZ.name)) for name in spec.zygosity_columns}
-    return replace(study, dyads=replace(dyads, covariates={**added, **dyads.covariates}))
-
-
-def _difference(first: TraitStudy, seen: list[Observations], other: TraitStudy) -> str | None:
-    a, b = first.dyads, other.dyads
-    if not (np.array_equal(a.rows, b.rows) and np.array_equal(a.relation, b.relation)):
-        return f"they use different pairs ({len(a):,} and {len(b):,})"
-    observed = other.observations()
-    if type(first.trait) is not type(other.trait) or len(seen) != len(observed):
-        return "their outcomes differ"
-    for own, theirs in zip(seen, observed, strict=True):
-        if not np.array_equal(own.dyads.rows, theirs.dyads.rows):
-            return "different pairs are old enough for them"
-        if not np.array_equal(own.y, theirs.y):
-            return "their outcomes differ"
-        weights = own.dyads.weight * own.weights.values
-        if not np.allclose(weights, theirs.dyads.weight * theirs.weights.values, rtol=1e-9):
-            return "their weights differ"
-    return None
-
-
-def compare_record(
-    study: TraitStudy, specs: Mapping[str, TraitSpec], settings: Settings
-) -> CompareRecord:
-    observed = study.observations()
-    free = yardstick(max(specs.values(), key=lambda spec: len(spec.moderation)))
-    measure = next((name for name, spec in specs.items() if spec.terms == free.terms), None)
+def compare_record(study: Study, specs: Mapping[str, Spec], settings: Settings) -> CompareRecord:
+    _ = study.samples  # A fault of the data is not that of one model.
+    free = yardstick(max(specs.values(), key=lambda spec: len(spec.traits[0].moderation)))
+    is_moderated = bool(free.traits[0].moderation)
+    measure = next(
+        (name for name, spec in specs.items() if spec.terms == free.terms and not spec.constraints),
+        None,
+    )
     everything = dict(specs)
-    if measure is None or free.moderation:
-        other = "free, moderated" if free.moderation else "free correlations"
+    if measure is None or is_moderated:
+        other = "free, moderated" if is_moderated else "free correlations"
         measure = YARDSTICK if YARDSTICK not in specs else other
         everything[measure] = free
-    notes = [note("moderated_yardstick", name=measure)] if free.moderation else []
+    notes = [note("moderated_yardstick", name=measure)] if is_moderated else []
 
     fits: dict[str, Fitted] = {}
     failures: dict[str, TwinDSLError] = {}
     for name, spec in everything.items():
         try:
-            fits[name] = fit_study(study, spec, settings, observed)
+            fits[name] = fit_study(study, spec, settings)
         except (EstimationError, ModelError) as error:
-            # Which components other relatives can tell apart is for the data to say.
-            if isinstance(error, ModelError) and not spec.relatives.beyond_twins:
+            # Which components other relatives or traits can tell apart is for the data to say.
+            is_plain = study.only and not spec.traits[0].relatives.beyond_twins
+            if isinstance(error, ModelError) and is_plain:
                 raise
             failures[name] = error
     candidates = {name: fitted for name, fitted in fits.items() if name in specs}
@@ -120,7 +60,7 @@ def compare_record(
     found = (
         nested_test(a, fits[a], b, fits[b], by_shares=a in specs)
         for a, b in itertools.permutations(fits, 2)
-        if b in specs or not free.moderation
+        if b in specs or not is_moderated
     )
     between = [test for test in found if test]
     tests = list(between)
@@ -132,15 +72,20 @@ def compare_record(
         except TwinDSLError as error:
             notes.append(note("no_test", claim=planned.claim, problem=quoted(error.problem)))
 
+    tests += genetic_tests(candidates, notes)
+    if any(fits[test.full].solution.objective.table.semidefinite for test in between):
+        notes.append(note("tests_between_structures"))
     steps = ladder(lead_name, lead)
     tests += steps.tests
     notes += [each for each in steps.notices if each not in notes]
     notes += skew.of_groups(lead)
-    notes += skew.of_zygosities(fits.get(measure, lead)) if study.dyads.are_twins else []
+    notes += (
+        skew.of_zygosities(fits.get(measure, lead)) if lead.structure.frames[0].are_twins else []
+    )
     top = None
-    if has_saturated(study, free) and not free.moderation:
+    if has_saturated(study) and not is_moderated:
         try:
-            top = fit_saturated(study, list(specs.values()), settings, observed)
+            top = fit_saturated(study, list(specs.values()), settings)
             tests += filter(None, (top.test_of(name, own) for name, own in candidates.items()))
         except TwinDSLError as error:
             claim = "the models against the saturated one"
@@ -154,7 +99,7 @@ def compare_record(
             problem = quoted(failures[name].problem)
             models.append(RankedModel(name, False, name == measure, [], error=problem))
             notes.append(warning("model_not_fitted", name=name, problem=problem))
-    notices = [*study_notices(study, observed), *model_notes(study, lead.frame, settings.at)]
+    notices = [*data_notices(study), *lead.model_notes()]
     notices += [*fits[best].data_warnings(), *notes]
     criteria = {name: fitted.criteria for name, fitted in candidates.items()}
     found_best, used = verdict(best, criteria, between, 1 - settings.level), settings_used(settings)
@@ -167,7 +112,7 @@ def compare_record(
 def _ranked(name: str, fitted: Fitted, best: Fitted, is_yardstick: bool) -> RankedModel:
     sparse = [] if fitted.sparse_warnings == best.sparse_warnings else fitted.sparse_warnings
     rows, warnings = estimate_rows(fitted.estimates), [*sparse, *fitted.model_warnings()]
-    model, delta = str(fitted.frame.spec), fitted.criteria.criterion - best.criteria.criterion
+    model, delta = str(fitted.spec), fitted.criteria.criterion - best.criteria.criterion
     return RankedModel(name, True, is_yardstick, rows, warnings, model, fitted.criteria, delta)
 
 

@@ -1,38 +1,36 @@
 """Every measure over a grid of ages."""
 
-import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from twindsl.commands.fit import Fitted
-from twindsl.commands.series import ages_at_once, fit_ages
+from twindsl.commands.fit import fit_study
 from twindsl.common.keys import RG, Key, Kind
 from twindsl.common.notices import quoted
 from twindsl.common.progress import progress_bar
 from twindsl.common.settings import Settings
-from twindsl.descriptive.model_free import ModelFree
-from twindsl.descriptive.summaries import estimate_rows, model_notes, settings_used, study_header
+from twindsl.descriptive.between import StudyFree
+from twindsl.descriptive.headers import study_header
+from twindsl.descriptive.notices import data_notices
+from twindsl.descriptive.summaries import estimate_rows, settings_used
 from twindsl.errors import TwinDSLError
 from twindsl.inference.bands import Maxima
 from twindsl.inference.delta import wald
+from twindsl.inference.quantities import Quantity
 from twindsl.inference.trail import Trail
-from twindsl.language.spec import TraitSpec
-from twindsl.model.frame import ModelFrame
-from twindsl.model.terms import Observations
+from twindsl.language.spec import Spec
 from twindsl.records.parts import AtAge, Band, finite
 from twindsl.records.single import ConstancyTest, CurveRecord
-from twindsl.study.trait import TraitStudy
-from twindsl.study.weighting import study_notices
+from twindsl.study.study import Study
 
 _Bands = dict[tuple[str | None, float | None], dict[Key, Band]]
 _NO_BAND = Band()
 
 
 def curve_record(
-    study: TraitStudy, specs: Mapping[str, TraitSpec], ages: Sequence[float], settings: Settings
+    study: Study, specs: Mapping[str, Spec], ages: Sequence[float], settings: Settings
 ) -> CurveRecord:
     """The censoring model is fitted once. An age that cannot be fitted is marked. Each age has
     its own warnings, and the record itself only the notes.
@@ -40,29 +38,31 @@ def curve_record(
     if settings.errors == "model":
         problem = "a curve's bands join the fits at several ages, which needs sandwich errors"
         raise TwinDSLError(problem, "Leave out `--errors model`.")
-    frames = {name: study.frame(spec, [min(ages)]) for name, spec in specs.items()}
-    first = next(iter(frames.values()))
-    header = study_header(study, first.spec)
+    first, quiet = next(iter(specs.values())), replace(settings.workers, progress=False)
+    for spec in specs.values() if study.only else ():
+        study.at(min(ages)).frames(spec)  # A fault of the model is not that of one age.
     entries: list[AtAge] = []
-    trail, free = Trail(len(ages) * len(specs), settings.seed), []
-    plain = ModelFree.beside(study, first.spec)
-    failures, notes = [], []
+    trail, free, plain = (
+        Trail(len(ages) * len(specs), settings.seed),
+        [],
+        StudyFree.beside(study, first),
+    )
+    failures: list[TwinDSLError] = []
+    ranges: dict[tuple[str, Key], tuple[float, float]] = {}
     with progress_bar("Ages", len(ages) * len(specs), settings.workers.progress) as advance:
-        for age, seen, fits in _fits(study, list(frames.values()), ages, settings):
-            observed, of_weights = [seen] if isinstance(seen, Observations) else [], None
-            for name, fitted in zip(frames, fits, strict=True):
+        for age in ages:
+            at, of_weights = study.at(age), None
+            for name, spec in specs.items():
                 try:
-                    if isinstance(fitted, TwinDSLError):
-                        raise fitted
-                    of_weights = of_weights or study_notices(study, observed, ages)
-                    told = of_weights + fitted.data_warnings()
-                    told += fitted.model_warnings()
+                    fitted = fit_study(at, spec, replace(settings, workers=quiet))
+                    of_weights = of_weights or data_notices(at, ages)
+                    told = of_weights + fitted.data_warnings() + fitted.model_warnings()
                 except TwinDSLError as error:
                     failures.append(error)
                     entries.append(AtAge(age, [], name, False, quoted(error.problem)))
                 else:
-                    notes = [each for each in told if not each.is_warning]
-                    own = [each for each in told if each.is_warning]
+                    last, own = at, [each for each in told if each.is_warning]
+                    notes = [each for each in told if not each.is_warning] + fitted.model_notes()
                     rows = estimate_rows(fitted.estimates)
                     entries.append(AtAge(age, rows, name, converged=True, notices=own))
                     is_sparse = bool(fitted.sparse_warnings)
@@ -70,37 +70,14 @@ def curve_record(
                         e for e in fitted.estimates if not (is_sparse and e.quantity.of_pairs)
                     )
                     trail.add(name, age, steady)
+                    ranges |= {(name, e.key): _range(e.quantity, spec) for e in fitted.estimates}
                 advance()
-            if not study.is_naive:
-                free.append(plain.at(age, *observed))
+            if study.is_weighted:
+                free.append(plain.at(age, at))
     raise_if_all_failed(failures, entries)
-    entries, tests = with_bands(
-        entries, trail, lambda name, key: _range(key, specs[name]), settings
-    )
-    notes += model_notes(study, first, settings.at)
+    entries, tests = with_bands(entries, trail, lambda *own: ranges[own], settings)
+    header = study_header(last, first)
     return CurveRecord(list(specs), entries, free, tests, notes, header, settings_used(settings))
-
-
-def _fits(
-    study: TraitStudy, frames: Sequence[ModelFrame], ages: Sequence[float], settings: Settings
-) -> Iterator[tuple[float, Observations | TwinDSLError, Iterable[Fitted | TwinDSLError]]]:
-    """Each age, with what is observed at it and each model's fit. Those are made as they are taken,
-    a few ages ahead.
-    """
-    step = ages_at_once(study)
-    for start in range(0, len(ages), step):
-        some = ages[start : start + step]
-        observed = [_observed(study, age) for age in some]
-        fits = [fit_ages(study, frame, settings, observed) for frame in frames]
-        for age, seen in zip(some, observed, strict=True):
-            yield age, seen, map(next, fits)
-
-
-def _observed(study: TraitStudy, age: float) -> Observations | TwinDSLError:
-    try:
-        return study.observe(age)
-    except TwinDSLError as error:
-        return error
 
 
 def raise_if_all_failed(failures: Sequence[TwinDSLError], entries: Sequence[AtAge]) -> None:
@@ -139,9 +116,11 @@ def with_bands(
     return banded, tests
 
 
-def _range(key: Key, spec: TraitSpec) -> tuple[float, float]:
-    unbounded = any((each.lower or 0) < 0 for term in spec.components for each in term.modifiers)
+def _range(quantity: Quantity, spec: Spec) -> tuple[float, float]:
+    key, terms = quantity.key, spec.diagram.own.values()
+    unbounded = any((each.lower or 0) < 0 for term in terms for each in term.modifiers)
     if key == RG:
         return -1.0, 1.0
-    is_share = key.section == "component" or (key.kind is Kind.CORRELATION and spec.components)
-    return (0.0, 1.0) if is_share and not unbounded else (-math.inf, math.inf)
+    is_share = key.kind in (Kind.SHARE, Kind.HERITABILITY, Kind.SPECIFIC)
+    is_share |= key.kind is Kind.CORRELATION and bool(spec.shares) and not key.other
+    return (0.0, 1.0) if is_share and not unbounded else quantity.range

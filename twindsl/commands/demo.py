@@ -14,8 +14,8 @@ from twindsl.records.single import FitRecord, TrueValue
 from twindsl.simulation.register import simulate_register
 from twindsl.simulation.scenario import Scenario
 from twindsl.simulation.truth import true_values
+from twindsl.study.load import load_study
 from twindsl.study.plan import make_plan
-from twindsl.study.trait import load_study
 from twindsl.tables.options import ReadOptions
 
 # The first row of the paper's Table 1.
@@ -26,7 +26,9 @@ def demo_record(settings: Settings) -> FitRecord:
     register = simulate_register(_SCENARIO, np.random.default_rng(settings.seed))
     plan = make_plan(resolve(parse(*model_text(ready_models()["ace"]))))
     study = load_study(plan, register, ReadOptions())
-    study = replace(study, account=replace(study.account, source="a simulated register"))
+    (one,) = study.loaded
+    one = replace(one, account=replace(one.account, source="a simulated register"))
+    study = replace(study, loaded=(one,))
     record = fit_record(study, plan.spec, settings, naive=True)
     truth = [TrueValue(key, value) for key, value in true_values(_SCENARIO).items()]
     return replace(record, truth=truth, censored_share=float((register["status"] == 0).mean()))

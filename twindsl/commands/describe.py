@@ -11,72 +11,105 @@ from scipy.special import ndtri
 from twindsl.censoring.protocol import CASE, CENSORED, COMPETING
 from twindsl.common.notices import note
 from twindsl.common.settings import Settings
+from twindsl.descriptive.between import StudyFree
 from twindsl.descriptive.birth_cohorts import risk_by_cohort
 from twindsl.descriptive.cohort_table import cohort_rows
 from twindsl.descriptive.disclosure import safe_estimates
 from twindsl.descriptive.follow_up import follow_up_summary
 from twindsl.descriptive.gaps import weighted_gaps
-from twindsl.descriptive.model_free import model_free_estimates, whole_pairs
-from twindsl.descriptive.summaries import settings_used, study_header
+from twindsl.descriptive.headers import study_header
+from twindsl.descriptive.model_free import whole_pairs
+from twindsl.descriptive.notices import data_notices
+from twindsl.descriptive.summaries import settings_used
 from twindsl.families.dyads import Dyads
-from twindsl.language.spec import TraitSpec
+from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
+from twindsl.model.observations import Observations
 from twindsl.numerics.rounding import round_step
 from twindsl.records.parts import Count, Endings, StatusRow
 from twindsl.records.single import DescribeRecord
 from twindsl.study.plan import require_raw_data
 from twindsl.study.soundness import late_levels
+from twindsl.study.study import Study
 from twindsl.study.trait import TraitStudy
-from twindsl.study.weighting import study_notices
 
 _ENDINGS = {"case": CASE, "competing": COMPETING, "censored": CENSORED}
 
 
 def describe_record(
-    study: TraitStudy,
-    spec: TraitSpec,
+    study: Study,
+    spec: Spec,
     ages: Sequence[float] | None,
     by: Name | None,
     settings: Settings,
     fewest: int = 1,
 ) -> DescribeRecord:
-    """`by` is a column to split the risk by, and nothing is said of under `fewest` people."""
+    """`by` is a column to split the risk by, and nothing is said of under `fewest` people. What does
+    not depend on age comes first, with the age None.
+    """
     require_raw_data(spec, "a description")
-    study = replace(study, predictors=())
-    is_censored, z = study.trait.follow_up is not None, float(ndtri(0.5 + settings.level / 2))
-    grid: Sequence[float | None] = (ages or default_ages(study)) if is_censored else [None]
-    entries, seen = model_free_estimates(study, grid, by, z)
-    is_late, cohorts = is_censored and study.follow_up.entry is not None, None
+    study = replace(study, loaded=tuple(replace(one, predictors=()) for one in study.loaded))
+    z = float(ndtri(0.5 + settings.level / 2))
+    free, grid = StudyFree(study, by, z), (ages or default_ages(study)) if study.is_censored else []
+    entries = [free.at(age) for age in grid]
+    if not all(one.trait.follow_up for one in study.loaded):
+        entries.insert(0, free.at(None, free.last))
+    last, notices = free.last or study, study.loaded[0].account.notices
+    is_late = any(one.trait.follow_up and one.follow_up.entry is not None for one in study.loaded)
+    record = DescribeRecord(
+        header=study_header(last, spec),
+        endings=Endings([], None),
+        ages=entries,
+        gaps=[],
+        risk_method="weighted mean" if is_late or not study.is_censored else "Aalen-Johansen",
+        settings=replace(settings_used(settings), intervals="wald"),
+        notices=data_notices(last, grid or [None]) if free.last else list(notices),
+        hide_below=fewest if fewest > 1 else None,
+    )
+    seen = last.observed[0][-1] if free.last else None
+    return _with_cohort(record, study.only, seen, ages, by, fewest) if study.only else record
+
+
+def _with_cohort(
+    record: DescribeRecord,
+    study: TraitStudy,
+    seen: Observations | None,
+    ages: Sequence[float] | None,
+    by: Name | None,
+    fewest: int,
+) -> DescribeRecord:
+    """With the tables of one outcome: how follow-up ended, and the time between diagnoses."""
+    level, entries, notices = record.settings.level, record.ages, list(record.notices)
+    is_censored, cohorts = study.trait.follow_up is not None, None
     if is_censored and fewest == 1:
-        cohorts = risk_by_cohort(
-            study.people(), ages if ages and ages[1:] else default_ages(study), z
-        )
-    notices = study_notices(study, [seen], grid) if seen else list(study.account.notices)
+        grid = ages if ages and ages[1:] else _round_ages(study)
+        cohorts = risk_by_cohort(study.people(), grid, float(ndtri(0.5 + level / 2)))
+    is_late = is_censored and study.follow_up.entry is not None
     if by and is_late and (late := late_levels(study, by)):
         notices.append(note("late_levels", column=by.text, levels=late))
         entries = [
             replace(each, estimates=[row for row in each.estimates if row.key.level not in late])
             for each in entries
         ]
-    gaps, test, told = (
-        weighted_gaps(study, settings.level, fewest) if is_censored else ([], None, [])
-    )
+    gaps, test, told = weighted_gaps(study, level, fewest) if is_censored else ([], None, [])
     summary, people = follow_up_summary(study, seen, fewest), cohort_rows(study, by, fewest)
-    return DescribeRecord(
-        header=study_header(study, spec),
+    return replace(
+        record,
         endings=Endings(_status_table(study), summary, cohorts, people, _level_table(study)),
         ages=safe_estimates(entries, study, by, fewest) if fewest > 1 else entries,
         gaps=gaps,
-        risk_method="weighted mean" if is_late or not is_censored else "Aalen-Johansen",
-        settings=replace(settings_used(settings), intervals="wald"),
         notices=[*notices, *told],
         gap_test=test,
-        hide_below=fewest if fewest > 1 else None,
     )
 
 
-def default_ages(study: TraitStudy) -> list[float]:
-    """Round ages from the early cases up to the study's own age; or a model's several ages."""
+def default_ages(study: Study) -> list[float]:
+    """Those of the disease that starts latest."""
+    return max((_round_ages(one) for one in study.loaded if one.trait.follow_up), key=min)
+
+
+def _round_ages(study: TraitStudy) -> list[float]:
+    """From the early cases up to the study's own age; or a model's several ages."""
     if len(study.by) > 1:
         return list(study.by)
     follow_up, high = study.follow_up, study.oldest_age

@@ -1,20 +1,26 @@
 """The tests of a comparison: between its models, and those that a model itself calls for."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement, product
+
+import numpy as np
 
 from twindsl.commands import skew
 from twindsl.commands.fit import Fitted
-from twindsl.common.keys import Key, Kind, share
-from twindsl.errors import EstimationError
+from twindsl.common.keys import Key, Kind
+from twindsl.common.notices import Notice, note, quoted
+from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.families.relations import DZ, MZ, SIBLING, Relation
+from twindsl.inference.estimates import Estimate, lacks_share
 from twindsl.inference.nesting import RatioTest, ratio_test
-from twindsl.language.rewriting import with_margins, without_moderation
-from twindsl.language.spec import TraitSpec
-from twindsl.model.cells import Cell
-from twindsl.model.frame import ModelFrame
+from twindsl.inference.statements import correlation_at
+from twindsl.language.rewriting import without_moderation
+from twindsl.language.spec import Spec
 from twindsl.model.objective import Hypothesis
-from twindsl.model.parameters import GENETIC, hypothesis
+from twindsl.model.parameters import GENETIC, OF_MARGINS
+from twindsl.model.space import hypothesis
+from twindsl.model.structure import Structure
 from twindsl.records.single import ModelTest, TestedModel
 
 AS_SIBLINGS = "DZ twins as alike as siblings"
@@ -34,10 +40,16 @@ def nested_test(
     others = full.without_window_bias, reduced.without_window_bias
     if others[0] and others[1] and (other := ratio_test(others[0], others[1])) and other.p > test.p:
         test = other
-    before, after = full.frame.spec.shares, reduced.frame.spec.shares
+    before, after = full.spec.shares, reduced.spec.shares
     dropped = [c for c in before if c not in after]
     claim, code = f"{reduced_name} fits as well", "nested"
-    if by_shares and len(dropped) * len(full.frame.levels) == test.df:
+    lost = [
+        i
+        for i in full.structure.table.free[0]
+        if full.structure.table.rows[i].key.component in dropped
+    ]
+    sizes = len(dropped) * len(full.structure.levels), len(lost)
+    if by_shares and test.df == sizes[bool(full.structure.between.rows)]:
         claim, code = f"{' = '.join(dropped)} = 0", "shares_at_zero"
     return ModelTest(full_name, reduced_name, claim, **vars(test), code=code)
 
@@ -49,40 +61,59 @@ def table_row(name: str, fitted: Fitted, test: ModelTest | RatioTest | None = No
 
 
 def together(*parts: Hypothesis) -> Hypothesis:
-    return lambda table: [restriction for part in parts for restriction in part(table)]
+    return lambda structure: [each for part in parts for each in part(structure)]
 
 
-def alike(frame: ModelFrame, *sums: Mapping[Key, float]) -> Hypothesis:
-    """That each of these sums of parameters is the same in all groups."""
-    first, *others = frame.levels
-    return lambda table: [
-        hypothesis(table.form(s, level) - table.form(s, first)) for s in sums for level in others
+def _same_in_groups(forms: Callable[[Structure, str | None], Iterable[np.ndarray]]) -> Hypothesis:
+    return lambda structure: [
+        hypothesis(own - first)
+        for level in structure.levels[1:]
+        for own, first in zip(
+            forms(structure, level), forms(structure, structure.levels[0]), strict=True
+        )
     ]
 
 
-def equal_shares(frame: ModelFrame) -> Hypothesis:
-    return alike(frame, *({share(c): 1.0} for c in frame.spec.shares))
+def alike(*sums: Mapping[Key, float]) -> Hypothesis:
+    """That in every trait, each of these sums of parameters is the same in all groups."""
+    return _same_in_groups(
+        lambda structure, level: (
+            trait.form(trait.table.form(each, level)) for trait in structure.traits for each in sums
+        )
+    )
+
+
+def _resemblance(structure: Structure, level: str | None) -> Iterator[np.ndarray]:
+    """One group's parameters that say how relatives and traits go together, if all have them."""
+    table, first = structure.table, structure.levels[0]
+    for i, key in enumerate(row.key for row in table.rows):
+        is_own = key.level == first and key.kind not in (*OF_MARGINS, Kind.MODERATION)
+        is_common = all(table.place(key.within(each)) is not None for each in structure.levels)
+        if is_own and is_common and i not in table.derived:
+            yield table.unit(key.within(level))
+
+
+EQUAL_RESEMBLANCE = _same_in_groups(_resemblance)
 
 
 def fixed(value: float, kind: Kind, component: str | None = None) -> Hypothesis:
     """That all parameters of a kind have this value."""
-    return lambda table: [
-        hypothesis(table.unit(table.rows[i].key), value)
-        for i in table.select(kind, component=component)
+    return lambda structure: [
+        hypothesis(structure.table.unit(structure.table.rows[i].key), value)
+        for i in structure.table.select(kind, component=component)
     ]
 
 
 @dataclass(frozen=True)
 class PlannedTest:
-    """Of the model `reduced`, under any `restrictions`, within `full`. Either may await its fit.
+    """Of some `restrictions` of the model `full`, which may await its fit.
     An `obstacle` says why it cannot be made.
     """
 
     claim: str
     full_name: str
-    full: Fitted | TraitSpec | ModelFrame
-    reduced: TraitSpec
-    restrictions: Hypothesis | None = None
+    full: Fitted | Spec
+    restrictions: Hypothesis
     obstacle: str | None = None
 
     def run(self, like: Fitted) -> ModelTest | None:
@@ -90,63 +121,97 @@ class PlannedTest:
         if self.obstacle:
             raise EstimationError(self.obstacle)
         full = self.full if isinstance(self.full, Fitted) else like.refit(self.full)
-        reduced = like.refit(self.reduced, self.restrictions)
-        name = self.claim if self.restrictions else "equal margins"
-        code = "restriction" if self.restrictions else "equal_margins"
-        test = nested_test(self.full_name, full, name, reduced)
-        return replace(test, hypothesis=self.claim, code=code) if test else None
+        test = nested_test(self.full_name, full, self.claim, full.restricted(self.restrictions))
+        return replace(test, hypothesis=self.claim, code="restriction") if test else None
 
 
 def yardstick_tests(name: str, free: Fitted) -> Iterator[PlannedTest]:
-    """The paper's two: that MZ and DZ twins have one margin, and that they are equally alike. With
-    siblings, the first gives way to that they are as alike as DZ twins.
-    """
-    frame, spec = free.frame, free.frame.spec
-    has_margins = spec.zygosity and not spec.summary and not skew.of_zygosities(free)
-    if frame.are_twins and frame.relations == (MZ, DZ) and has_margins:
-        apart = free.study.frame(with_margins(spec, by_zygosity=True))
-        apart, shared = replace(apart, apart=(Cell(MZ.name),)), with_margins(spec, False)
-        yield PlannedTest("equal margins for MZ and DZ", "margins by zygosity", apart, shared)
+    """That MZ and DZ twins are equally alike, and that siblings are as alike as DZ twins."""
+    frames, relations = free.structure.frames, free.structure.relations
 
     def equal(*both: Relation) -> Hypothesis | None:
-        levels = [g for g in frame.levels if all(frame.reports(each, g) for each in both)]
-        if not (levels and set(both) <= set(frame.relations)):
+        levels = [g for g in frames[0].levels if all(f.reports(r, g) for f in frames for r in both)]
+        if not (levels and set(both) <= set(relations)):
             return None
-        first, second = both
-        return lambda table: [
-            hypothesis(table.correlation(first, g) - table.correlation(second, g)) for g in levels
+        return lambda structure: [
+            hypothesis(np.subtract(*(structure.correlation(s, t, each, g) for each in both)))
+            for g in levels
+            for s, t in combinations_with_replacement(range(len(frames)), 2)
         ]
 
-    twins = equal(*frame.relations) if frame.are_twins and frame.relations[1:] else equal(MZ, DZ)
+    twins = equal(*relations) if frames[0].are_twins and relations[1:] else equal(MZ, DZ)
     # If genes do not matter, nor do their moderators.
-    if twins and any(component in "AD" for component in frame.moderation):
-        plain = without_moderation(spec, "AD")
-        yield PlannedTest("rMZ = rDZ", f"{name}, genes not moderated", plain, plain, twins)
+    if twins and any(component in "AD" for frame in frames for component in frame.moderation):
+        plain = without_moderation(free.spec, "AD")
+        yield PlannedTest("rMZ = rDZ", f"{name}, genes not moderated", plain, twins)
     elif twins:
-        yield PlannedTest("rMZ = rDZ", name, free, spec, twins)
+        yield PlannedTest("rMZ = rDZ", name, free, twins)
     if siblings := equal(DZ, SIBLING):
-        yield PlannedTest(AS_SIBLINGS, name, free, spec, siblings)
+        yield PlannedTest(AS_SIBLINGS, name, free, siblings)
 
 
 def own_tests(name: str, fitted: Fitted) -> Iterator[PlannedTest]:
     """Those that groups, opposite-sex pairs and moderators call for."""
-    frame, claims = fitted.frame, {}
-    has_groups = frame.grouping and not skew.of_groups(fitted)
-    if has_groups and frame.spec.components and not frame.spec.in_units:
-        claims["equal heritability"] = alike(frame, GENETIC)
-        claims[EQUAL_SHARES] = equal_shares(frame)
-    elif has_groups and not frame.spec.components:
-        shared = (r for r in frame.relations if all(frame.reports(r, g) for g in frame.levels))
-        keys = (Key(Kind.CORRELATION, relation=relation.name) for relation in shared)
-        claims["equal correlations"] = alike(frame, *({key: 1.0} for key in keys))
-    if fitted.solution.objective.table.select(Kind.GENETIC_CORRELATION):
+    spec, claims = fitted.spec, {}
+    has_groups = spec.group and not skew.of_groups(fitted)
+    if has_groups and spec.shares and not spec.traits[0].in_units:
+        claims = {"equal heritability": alike(GENETIC), EQUAL_SHARES: EQUAL_RESEMBLANCE}
+    elif has_groups and not spec.shares:
+        claims = {"equal correlations": EQUAL_RESEMBLANCE}
+    if fitted.structure.table.select(Kind.GENETIC_CORRELATION):
         claims[SAME_GENES] = fixed(1.0, Kind.GENETIC_CORRELATION)
     for claim, restrictions in claims.items():
-        yield PlannedTest(claim, name, fitted, frame.spec, restrictions)
-    doubtful = [
-        each.component for each, _ in fitted.solution.possibly_absent(fitted.settings.level)
-    ]
-    for c in frame.moderation:
-        flat = fixed(0.0, Kind.MODERATION, c)
+        yield PlannedTest(claim, name, fitted, restrictions)
+
+    absent = fitted.solution.possibly_absent(fitted.settings.level)
+    doubtful = [each.component for each, _ in absent]
+    for c in (each.component for each in fitted.solution.objective.moderated):
         obstacle = f"{c} may be absent, and p would then be too small" if c in doubtful else None
-        yield PlannedTest(f"no moderation of {c}", name, fitted, frame.spec, flat, obstacle)
+        yield PlannedTest(
+            f"no moderation of {c}", name, fitted, fixed(0.0, Kind.MODERATION, c), obstacle
+        )
+
+
+def free_correlations(fitted: Fitted) -> Iterator[Estimate]:
+    """Those between traits that the text could name, and has neither fixed nor bounded."""
+    between = fitted.structure.between
+    said = {**between.said, **{row.key: row for row in between.rows}}
+    for found in fitted.estimates:
+        row, kinds = said.get(found.key), (Kind.COMPONENT_CORRELATION, Kind.PHENOTYPIC_CORRELATION)
+        if row and row.key.kind in kinds and found.status != "fixed":
+            is_free = (row.given.fixed, row.given.lower, row.given.upper) == (None, None, None)
+            if is_free and (
+                found.status != "undefined" or lacks_share(fitted.solution, found.quantity)
+            ):
+                yield found
+
+
+def correlation_test(fitted: Fitted, found: Estimate, value: float) -> RatioTest | None:
+    """That one of the `free_correlations` is 0 or ±1."""
+    key = found.key
+    if lacks_share(fitted.solution, found.quantity):
+        return RatioTest(0.0, 1.0, 1, int(value != 0), 1.0)
+    if key.kind is Kind.PHENOTYPIC_CORRELATION:
+        reduced = fitted.restricted(lambda own: [hypothesis(own.table.unit(key), value)])
+    else:
+        reduced = fitted.restricted(lambda own: correlation_at(own, key, value))
+    return ratio_test(fitted.solution, reduced.solution)
+
+
+def genetic_tests(fits: Mapping[str, Fitted], notices: list[Notice]) -> Iterator[ModelTest]:
+    """Against 0 and the nearer of -1 and 1, in the first model that leaves some rA free. A test
+    that fails adds to `notices`.
+    """
+    for name, fitted in fits.items():
+        own = [each for each in free_correlations(fitted) if each.key.component == "A"]
+        for found, is_perfect in product(own, (False, True)):
+            value = is_perfect * (-1 if found.value < 0 else 1)
+            claim = f"{found.key.title} = {value}"
+            try:
+                if test := correlation_test(fitted, found, value):
+                    reduced = f"{name} with {claim}"
+                    yield ModelTest(name, reduced, claim, **vars(test), code="restriction")
+            except TwinDSLError as error:
+                notices.append(note("no_test", claim=claim, problem=quoted(error.problem)))
+        if own:
+            return

@@ -1,15 +1,15 @@
 """The ladder of differences between groups, as between the sexes: in genes, in shares, in scale."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from twindsl.commands import skew
 from twindsl.commands.fit import Fitted
 from twindsl.commands.hypotheses import (
+    EQUAL_RESEMBLANCE,
     EQUAL_SHARES,
     SAME_GENES,
     alike,
-    equal_shares,
     fixed,
     table_row,
     together,
@@ -39,23 +39,23 @@ class Ladder:
     notices: list[Notice] = field(default_factory=list)
 
 
-def _steps(frame: ModelFrame) -> Iterator[tuple[str, str, Hypothesis]]:
+def _steps(frames: Sequence[ModelFrame]) -> Iterator[tuple[str, str, Hypothesis]]:
     """What a model may allow, and the claim and the restrictions that take that away."""
     yield "different genes", SAME_GENES, fixed(1.0, Kind.GENETIC_CORRELATION)
-    yield "different shares", EQUAL_SHARES, equal_shares(frame)
-    if frame.has_units:
-        yield "different scale only", _EQUAL_VARIANCES, alike(frame, {LOG_VARIANCE: 1.0})
+    yield "different shares", EQUAL_SHARES, EQUAL_RESEMBLANCE
+    if any(frame.has_units for frame in frames):
+        yield "different scale only", _EQUAL_VARIANCES, alike({LOG_VARIANCE: 1.0})
 
 
 def ladder(name: str, top: Fitted) -> Ladder:
     """From the model as written, which may have taken some steps. Means differ throughout."""
-    frame, found = top.frame, Ladder()
+    frame, found = top.structure.frames[0], Ladder()
     if not (frame.grouping and frame.spec.components) or frame.moderation or frame.spec.in_units:
         return found
     if skew.of_groups(top):
         return found
     above, test, held, taken = top, None, [], ""
-    for allowed, claim, restrictions in _steps(frame):
+    for allowed, claim, restrictions in _steps(top.structure.frames):
         held.append(restrictions)
         try:
             below = above.restricted(together(*held))

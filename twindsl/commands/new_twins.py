@@ -1,12 +1,15 @@
 """A table of twins to predict for, in the coding of the data that a model was fitted to."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from twindsl.common.notices import where
 from twindsl.errors import DataError, closest, listing
+from twindsl.families import subset
 from twindsl.families.column import Column, fold
+from twindsl.families.cotwins import of_both
 from twindsl.families.dyads import Dyads
 from twindsl.families.findings import Findings
 from twindsl.families.relations import DZ, MZ
@@ -20,6 +23,7 @@ from twindsl.tables.table import Table
 
 COTWIN = "cotwin"
 _PREFIX = f"{COTWIN}_"
+_GIVE_VALUES = "Give every twin a value, or leave those rows out."
 
 
 @dataclass(frozen=True)
@@ -30,11 +34,27 @@ class NewTwins:
     cotwin: np.ndarray
 
 
-def read_new_twins(frame: ModelFrame, fitted: Dyads, table: Table) -> NewTwins:
+def given_traits(names: Sequence[str], table: Table) -> dict[int, str]:
+    """The traits whose outcome in the co-twin the table has, each with its column. That is
+    `cotwin_` and the trait's name, or for the only trait `cotwin`.
+    """
+    found = {i: _PREFIX + name for i, name in enumerate(names) if _has(table, _PREFIX + name)}
+    if _has(table, COTWIN) and names[1:]:
+        problem = f"`{COTWIN}` does not say which of the co-twin's traits it is"
+        raise DataError(problem, f"Call the column as in `{_PREFIX}{names[0]}`.")
+    if not (found or _has(table, COTWIN)) and (close := closest(COTWIN, table.header)):
+        problem = f"there is a column `{close}`, but none called `{COTWIN}`"
+        raise DataError(problem, f"The co-twin's outcome goes in `{COTWIN}`.")
+    return {0: COTWIN} if _has(table, COTWIN) else found
+
+
+def read_new_twins(
+    frame: ModelFrame, fitted: Dyads, table: Table, outcome: np.ndarray, outcomes: Iterable[str]
+) -> NewTwins:
+    """`outcome` is the co-twin's, and `outcomes` are all the columns that hold such."""
     findings, size = Findings(), len(table.index)
     own = Twins(table, (), frame.spec.missing, findings, valid_codes=frame.spec.valid)
-    other = replace(own, table=_of_cotwins(table), _columns={})
-    outcome = _cotwin_outcome(frame, own)
+    other = replace(own, table=_of_cotwins(table, outcomes), _columns={})
     is_known = ~np.isnan(outcome)
     aliases = [
         n for n in frame.spec.predictors() if n.text.casefold() in _zygosity_headers(frame)[:1]
@@ -46,11 +66,13 @@ def read_new_twins(frame: ModelFrame, fitted: Dyads, table: Table) -> NewTwins:
         if name in aliases:
             values = np.tile([each == MZ for each in fitted.relations], (2, 1))[:, relation] * 1
         else:
-            first = second = _coded(frame, variable, own)
+            first = second = _coded(frame, variable, own, other)
             if is_known.any():
                 _require_cotwin_column(name, table)
                 second = first.copy()
-                second[is_known] = _coded(frame, variable, other.select(is_known))
+                second[is_known] = _coded(
+                    frame, variable, other.select(is_known), own.select(is_known)
+                )
             values = np.array([first, second])
         covariates[name] = replace(variable, values=values)
     findings.raise_errors()
@@ -65,10 +87,12 @@ def _has(table: Table, text: str) -> bool:
     return fold(text) in map(fold, table.header)
 
 
-def _of_cotwins(table: Table) -> Table:
+def _of_cotwins(table: Table, outcomes: Iterable[str]) -> Table:
     """With each column `cotwin_x` in the place of `x`."""
     given = {fold(header): header for header in table.header}
-    for folded, header in given.items():
+    for folded, header in (
+        each for each in given.items() if each[0] not in set(map(fold, outcomes))
+    ):
         if folded[: len(_PREFIX)] == _PREFIX and folded[len(_PREFIX) :] not in given:
             raise DataError(
                 f"`{header}` is the co-twin's value of no column", "Mend its name, or remove it."
@@ -85,42 +109,72 @@ def _require_cotwin_column(name: Name, table: Table) -> None:
     if (
         isinstance(name, Derived)
         and name.form in ("within", "cotwin")
+        and _has(table, name.text)
         and not _has(table, _PREFIX + name.text)
     ):
         problem = f"`{name}` differs between co-twins, and there is no column `{_PREFIX}{name}`"
         raise DataError(problem, "Add it, with the co-twin's value.")
 
 
-def _coded(frame: ModelFrame, variable: Variable, twins: Twins) -> np.ndarray:
+def _coded(
+    frame: ModelFrame, variable: Variable, twins: Twins, cotwins: Twins, as_level: bool = False
+) -> np.ndarray:
     name = wanted = variable.name
+    if isinstance(name, Derived) and name.form in OF_PAIRS and not _has(twins.table, name.text):
+        return _of_both(frame, variable, name, twins, cotwins)
     if isinstance(name, Derived) and name.form == "sex" and not _has(twins.table, name.text):
         wanted = Name("sex")
     elif isinstance(name, Derived) and (name.form in OF_PAIRS or _has(twins.table, name.text)):
         wanted = Name(name.text)
     column = twins.column(wanted)
-    column.refuse(column.missing, "is missing", "Give every twin a value, or leave those rows out.")
-    categories = frame.mean.categories.union(*(d.categories for d in frame.moderation.values()))
-    if name not in categories and name != frame.spec.group:
+    column.refuse(column.missing, "is missing", _GIVE_VALUES)
+    if not as_level and name not in frame.factors and name != frame.spec.group:
         return column.numbers()
     place, levels = column.labels
     return np.array([*(variable.stored(level.text, as_level=True) for level in levels), 0])[place]
 
 
-def _cotwin_outcome(frame: ModelFrame, twins: Twins) -> np.ndarray:
+def _of_both(
+    frame: ModelFrame, variable: Variable, name: Derived, twins: Twins, cotwins: Twins
+) -> np.ndarray:
+    """`cotwin(x)`, `between(x)` or `within(x)`, from the columns `x` and `cotwin_x`."""
+    source = name.source
+    for column in (each for each in source.names() if not _has(twins.table, _PREFIX + each.text)):
+        problem = (
+            f"`{name}` needs the co-twin's `{column}`, and there is no column `{_PREFIX}{column}`"
+        )
+        raise DataError(problem, f"Add it, or a column `{name}`.")
+    if name in frame.factors and isinstance(source, Name):
+        return _coded(frame, replace(variable, name=source), cotwins, twins, as_level=True)
+
+    def values(side: Twins) -> np.ndarray:
+        columns = {each: side.column(each) for each in source.names()}
+        for column in columns.values():
+            column.refuse(column.missing, "is missing", _GIVE_VALUES)
+        return subset.compute(source, {each: column.numbers() for each, column in columns.items()})
+
+    other = values(cotwins)
+    return other if name.form == "cotwin" else of_both(name.form, values(twins), other)
+
+
+def cotwin_outcome(frame: ModelFrame, table: Table, header: str | None) -> np.ndarray:
     """As the likelihood has it, and NaN where it is not known."""
-    header = twins.table.header
-    if not _has(twins.table, COTWIN):
-        for close in filter(None, [closest(COTWIN, header)]):
-            problem = f"there is a column `{close}`, but none called `{COTWIN}`"
-            raise DataError(problem, f"The co-twin's outcome goes in `{COTWIN}`.")
-        return np.full(len(twins.rows), np.nan)
-    column = twins.column(Name(COTWIN))
+    if header is None:
+        return np.full(len(table.index), np.nan)
+    findings = Findings()
+    twins = Twins(table, (), frame.spec.missing, findings, valid_codes=frame.spec.valid)
+    found = _outcome(frame, twins.column(Name(header)))
+    findings.raise_errors()
+    return found
+
+
+def _outcome(frame: ModelFrame, column: Column) -> np.ndarray:
     if not frame.margin.has_cases:
         return column.numbers()
     if frame.categories:
         return _level(column, frame.categories)
     if (is_case := column.affirmed()) is None:
-        problem = f"`{COTWIN}` holds {listing(column.level_texts())}"
+        problem = f"`{column.name}` holds {listing(column.level_texts())}"
         raise DataError(problem, "Write true for a case, false for none, and a blank if unknown.")
     return np.where(column.missing, np.nan, is_case)
 

@@ -1,13 +1,10 @@
 """Where the errors of plain maximum likelihood hold."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError
-from twindsl.language.spec import TraitSpec
-from twindsl.model.terms import Observations
+from twindsl.model.objective import Objective
 
 
 def require_sandwich(settings: Settings) -> None:
@@ -17,15 +14,17 @@ def require_sandwich(settings: Settings) -> None:
         raise TwinDSLError(problem, "In place of `--errors model`, write `--calibration none`.")
 
 
-def require_plain_likelihood(
-    spec: TraitSpec, observed: Sequence[Observations], is_full: bool
-) -> None:
-    """It must be the density of the data. `is_full` says that nobody stands in two of its terms."""
-    first = observed[0]
+def require_plain_likelihood(objective: Objective) -> None:
+    """It must be the density of the data, in which nobody stands in two terms."""
+    (sample, *later), spec = objective.structure.samples, objective.structure.spec.traits[0]
+    first, is_full = (
+        sample.traits[0],
+        objective.whole or not (sample.cross or sample.pairs.share is not None),
+    )
     faults = {
-        "has censoring weights": np.any(first.weights.values != 1),
+        "has censoring weights": any(np.any(each.weights.values != 1) for each in sample.traits),
         "has sampling weights": np.any(first.dyads.families.sampling[first.dyads.family] != 1),
-        "counts each pair at several ages": len(observed) > 1,
+        "counts each pair at several ages": later,
         "is pairwise": not is_full,
         "leaves out how the pairs of one `family:` go together": spec.relatives.family,
     }

@@ -9,9 +9,6 @@ import numpy as np
 from scipy.stats import binomtest
 
 from twindsl.commands.fit import fit_study
-from twindsl.commands.joint import hypotheses
-from twindsl.commands.joint.fit import fit_joint
-from twindsl.commands.joint.summaries import joint_rows
 from twindsl.commands.significance import zero_tests
 from twindsl.common.keys import Key
 from twindsl.common.notices import Notice, note, quoted, warning
@@ -27,10 +24,8 @@ from twindsl.simulation.register import simulate_register
 from twindsl.simulation.scenario import Scenario
 from twindsl.simulation.traits import joint_model, joint_truth
 from twindsl.simulation.truth import model_for, true_values
-from twindsl.study.joint_plan import Plan, plan_any
-from twindsl.study.plan import TraitPlan
-from twindsl.study.study import load_joint_study
-from twindsl.study.trait import load_study
+from twindsl.study.load import load_study
+from twindsl.study.plan import Plan, make_plan
 from twindsl.tables.options import ReadOptions
 
 
@@ -72,9 +67,9 @@ def power_record(scenario: Scenario, components: str | None, settings: Settings)
     )
 
 
-def _plan(scenario: Scenario, components: str | None) -> TraitPlan | Plan:
+def _plan(scenario: Scenario, components: str | None) -> Plan:
     traits = scenario.each_trait()
-    return plan_any(
+    return make_plan(
         read_spec(joint_model(traits, components) if traits else model_for(scenario, components))
     )
 
@@ -99,18 +94,13 @@ def truth_of(scenario: Scenario, keys: Iterable[Key]) -> dict[Key, float]:
     return {key: known[name] for key, name in named.items() if name in known}
 
 
-def _run(design: tuple[Scenario, TraitPlan | Plan, Settings], number: int) -> Run:
+def _run(design: tuple[Scenario, Plan, Settings], number: int) -> Run:
     scenario, plan, settings = design
     data = simulate_register(scenario, np.random.default_rng([settings.seed, number]))
     try:
-        if isinstance(plan, Plan):
-            joint = fit_joint(load_joint_study(plan, data, ReadOptions()), plan.spec, settings)
-            rows, tests = joint_rows(joint.estimates), hypotheses.zero_tests(joint)
-            is_sparse = joint.is_sparse
-        else:
-            fitted = fit_study(load_study(plan, data, ReadOptions()), plan.spec, settings)
-            rows, tests = estimate_rows(fitted.estimates), zero_tests(fitted)
-            is_sparse = bool(fitted.sparse_warnings)
+        fitted = fit_study(load_study(plan, data, ReadOptions()), plan.spec, settings)
+        rows, tests = estimate_rows(fitted.estimates), zero_tests(fitted)
+        is_sparse = bool(fitted.sparse_warnings)
     except TwinDSLError as error:
         return Run({}, {}, problem=error.problem)
     return Run({row.key: row for row in rows}, {key: t.p for key, t in tests.items()}, is_sparse)

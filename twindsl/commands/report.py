@@ -3,7 +3,7 @@
 import hashlib
 import os
 import platform
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import metadata
@@ -21,14 +21,15 @@ from twindsl.commands.saturated import fit_saturated, has_saturated
 from twindsl.common.notices import Notice, Phrase, quoted, warning
 from twindsl.common.settings import Settings
 from twindsl.common.version import __version__
+from twindsl.descriptive.between import StudyFree
 from twindsl.descriptive.disclosure import safe_ages, withholding
-from twindsl.descriptive.model_free import model_free_curve
-from twindsl.descriptive.summaries import estimate_rows, fit_header, settings_used
+from twindsl.descriptive.headers import fit_header
+from twindsl.descriptive.notices import data_notices
+from twindsl.descriptive.summaries import estimate_rows, settings_used
 from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.language.rewriting import with_absent_at_zero
-from twindsl.language.spec import TraitSpec
+from twindsl.language.spec import Spec
 from twindsl.language.terms import Term, columns_of
-from twindsl.model.frame import ModelFrame
 from twindsl.records.single import (
     Curves,
     DataHash,
@@ -38,63 +39,60 @@ from twindsl.records.single import (
     Remarks,
     ReportRecord,
 )
-from twindsl.study.defaults import settled
-from twindsl.study.plan import TraitPlan
+from twindsl.study.plan import Plan
+from twindsl.study.study import Study
 from twindsl.study.trait import TraitStudy
-from twindsl.study.weighting import study_notices
 from twindsl.tables.typed.folder import is_folder, open_folder
 
 _LIBRARIES = ("pytensor", "numpy", "scipy", "pandas", "matplotlib")
 
 
 def report_record(
-    study: TraitStudy,
-    plan: TraitPlan,
+    study: Study,
+    plan: Plan,
     source: object,
-    specs: Mapping[str, TraitSpec],
+    specs: Mapping[str, Spec],
     ages: Sequence[float] | None,
     hide_below: int | None,
     settings: Settings,
 ) -> ReportRecord:
-    """The study must hold zygosity among its covariates. Counts are exact here: `hide_below` only
+    """Counts are exact here: `hide_below` only
     keeps to ages and bins that can be shown once they are hidden.
     """
-    spec, frame, is_censored = plan.spec, study.frame(plan.spec), bool(study.trait.follow_up)
+    spec, is_censored = plan.spec, study.is_censored
     skipped: dict[str, Phrase] = {}
-    withheld = withholding(study, spec, hide_below)
+    withheld = withholding(study.loaded[0], spec.traits[0], hide_below)
     record = ReportRecord(
-        **vars(replace(_fit(study, frame, settings, withheld), vcov=None)),
+        **vars(replace(_fit(study, spec, settings, withheld), vcov=None)),
         terms=model_terms(plan, study),
         skipped=skipped,
         hide_below=hide_below,
         versions=versions(),
-        hash=data_hash([study], source),
+        hash=data_hash(study.loaded, source),
     )
-    weighted = study
-    if study.is_naive and study.request:
-        weighted = settled(replace(study, request=study.request.unwritten()))
+    weighted = study.weighted()
     # A bootstrap of every model and age would take far longer than that of the fit.
     quick = replace(settings, intervals="wald" if settings.intervals == "wald" else "profile")
     if is_censored and record.converged:
         with section(skipped, "naive"):
-            if study.is_naive:
+            if not study.is_weighted:
                 ipcw = fit_study(weighted, spec, settings).record()
                 warnings = [each for each in ipcw.notices if each.is_warning]
                 record = replace(record, ipcw=ipcw.estimates, beside=Remarks(warnings))
             else:
-                naive = fit_study(replace(study, censoring_line=None), spec, settings)
+                naive = fit_study(study.naive(), spec, settings)
                 record = replace(record, naive=estimate_rows(naive.estimates), beside=Remarks([]))
     with section(skipped, "description"):
-        at = [record.header.outcome.age] if record.header.outcome.age else None
+        at = [max(one.oldest_age for one in study.loaded if one.by)] if is_censored else None
         plain = describe_record(weighted, spec, at, None, settings, hide_below or 1)
         observed = None if is_censored else plain.ages[0].estimates
         record = replace(record, endings=plain.endings, observed=observed)
     if withheld:
         skipped |= dict.fromkeys(["comparison", *(["curve"] if is_censored else [])], withheld[0])
         return record
-    if has_saturated(study, spec):
+    if has_saturated(study):
         with section(skipped, "assumptions"):
-            top = fit_saturated(study, [spec], quick, study.observations())
+            top = fit_saturated(study, [spec], quick)
             record = replace(record, assumptions=assumption_tests(top, settings.level))
     with section(skipped, "comparison"):
         found = compare_record(study, specs, quick)
@@ -104,9 +102,11 @@ def report_record(
     if is_censored:
         with section(skipped, "curve"):
             grid = ages or default_ages(study)
-            grid = safe_ages(study, spec, grid, hide_below) if hide_below else grid
+            grid = (
+                safe_ages(study.loaded[0], spec.traits[0], grid, hide_below) if hide_below else grid
+            )
             own = curve_record(study, {spec.structure: spec}, grid, quick)
-            free = own.model_free or model_free_curve(weighted, spec, grid)
+            free = own.model_free or list(map(StudyFree.beside(weighted, spec).at, grid))
             curves = Curves(own.models, own.ages, free, own.constant_heritability, own.notices)
             record = replace(record, curve=curves)
     return record
@@ -114,9 +114,9 @@ def report_record(
 
 def with_posterior(
     record: ReportRecord,
-    study: TraitStudy,
-    written: TraitSpec,
-    specs: Mapping[str, TraitSpec],
+    study: Study,
+    written: Spec,
+    specs: Mapping[str, Spec],
     settings: Settings,
 ) -> tuple[Any, ReportRecord]:
     """The draws, if there are any, and the record with their summary.
@@ -132,11 +132,11 @@ def with_posterior(
     specs = {
         name: spec if spec is written else with_absent_at_zero(written, name)
         for name, spec in specs.items()
-        if spec.components and name not in failed
+        if spec.shares and name not in failed
     }
     skipped, trace, found = dict(record.skipped), None, None
     with section(skipped, "bayes"):
-        if written.components and specs:
+        if written.shares and specs:
             chances = [1 / len(specs)] * len(specs)
             trace, found = sample_models(study, specs, chances, settings, Sampling())
         else:
@@ -159,37 +159,38 @@ def versions() -> dict[str, str]:
 
 
 def _fit(
-    study: TraitStudy, frame: ModelFrame, settings: Settings, withheld: tuple[Phrase, Notice] | None
+    study: Study, spec: Spec, settings: Settings, withheld: tuple[Phrase, Notice] | None
 ) -> FitRecord:
-    observed = study.observations()
+    frames, _ = study.frames(spec), study.samples
 
     def unfitted(problem: Phrase, failure: Notice) -> FitRecord:
-        header = fit_header(study, frame, observed)
-        notices = [failure, *study_notices(study, observed)]
+        header = fit_header(study, spec, frames)
+        notices = [failure, *data_notices(study)]
         return FitRecord(False, header, [], settings_used(settings), notices, error=problem)
 
     if withheld:
         return unfitted(*withheld)
     try:
-        return fit_study(study, frame, settings, observed).record()
+        return fit_study(study, spec, settings).record()
     except EstimationError as error:
         problem, remedy = quoted(error.problem), quoted(error.remedy)
         return unfitted(problem, warning("not_fitted", problem=problem, remedy=remedy))
 
 
-def model_terms(plan: TraitPlan, study: TraitStudy) -> ModelTerms:
-    def names(terms: Sequence[Term]) -> list[str]:
-        return [name.text for name in columns_of(terms)]
+def model_terms(plan: Plan, study: Study) -> ModelTerms:
+    def names(terms: Iterable[Term]) -> list[str]:
+        return [name.text for name in columns_of(list(terms))]
 
-    spec, expression = plan.spec, plan.trait.expression
+    spec, expression = plan.spec, study.only and study.only.trait.expression
+    lines = [one.censoring_line for one in study.loaded if one.censoring_line]
     return ModelTerms(
         expression=str(expression) if expression else None,
-        covariates=names(spec.regression),
-        censoring=names(study.censoring_line.terms) if study.censoring_line else [],
+        covariates=names(term for trait in spec.traits for term in trait.regression),
+        censoring=names(term for line in lines for term in line.terms),
         group=spec.group.text if spec.group else None,
-        moderated={component.text: names(terms) for component, terms in spec.moderation},
+        moderated={c.text: names(terms) for trait in spec.traits for c, terms in trait.moderation},
         restricted=spec.is_restricted,
-        paths=spec.paths or None,
+        paths=spec.traits[0].paths or None,
     )
 
 

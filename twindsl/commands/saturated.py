@@ -1,5 +1,6 @@
 """The saturated model: a margin for each kind of twin, and a correlation for each kind of pair."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,14 +21,15 @@ from twindsl.inference.margins import cell_form, margin_keys
 from twindsl.inference.nesting import RatioTest, ratio_test
 from twindsl.inference.scores import Score, score, score_test, takes_scores
 from twindsl.language.rewriting import saturated
-from twindsl.language.spec import TraitSpec
+from twindsl.language.spec import Spec
 from twindsl.model.cells import SEAT, Cell
 from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import Hypothesis
-from twindsl.model.parameters import hypothesis
-from twindsl.model.terms import Observations
+from twindsl.model.observations import Observations
+from twindsl.model.space import hypothesis
+from twindsl.model.trait_model import TraitModel
 from twindsl.records.single import ModelTest
-from twindsl.study.trait import TraitStudy
+from twindsl.study.study import Study
 
 SATURATED = "saturated"
 
@@ -97,11 +99,11 @@ class Saturated:
 
     def _claims(self) -> Iterator[tuple[str, Hypothesis, bool]]:
         """With its restrictions, and whether it sets the variances of different pairs equal."""
-        keys = margin_keys(self.fitted.solution.objective)
-        parts = {"thresholds": keys}
-        if not self.fitted.frame.margin.has_cases:
-            means = [key for key in keys if key.kind is Kind.INTERCEPT]
-            parts = {"means": means, "variances": [key for key in keys if key not in means]}
+        parts: dict[str, list[tuple[TraitModel, Key]]] = defaultdict(list)
+        for trait in self.fitted.structure.traits:
+            for key in margin_keys(trait):
+                what = "means" if key.kind is Kind.INTERCEPT else "variances"
+                parts["thresholds" if trait.frame.margin.has_cases else what].append((trait, key))
         kinds = [[list(own) for _, own in groupby(g, lambda c: c.relation)] for g in self.cells]
         compared = {
             "twin order": [both for group in kinds for kind in group for both in pairwise(kind)],
@@ -112,41 +114,45 @@ class Saturated:
             yield f"equal {what} across {across}", _equal(own, cells), is_pooled
 
 
-def _equal(keys: Sequence[Key], cells: Sequence[tuple[Cell, Cell]]) -> Hypothesis:
-    return lambda table: [
-        hypothesis(cell_form(table, key, first) - cell_form(table, key, second))
-        for key in keys
+def _equal(
+    keys: Sequence[tuple[TraitModel, Key]], cells: Sequence[tuple[Cell, Cell]]
+) -> Hypothesis:
+    return lambda _: [
+        hypothesis(t.form(cell_form(t.table, key, first) - cell_form(t.table, key, second)))
+        for t, key in keys
         for first, second in cells
     ]
 
 
-def has_saturated(study: TraitStudy, spec: TraitSpec) -> bool:
+def has_saturated(study: Study) -> bool:
     """Twins alone do. Published correlations have no margins."""
-    return study.dyads.are_twins and not spec.is_standardised
+    return study.loaded[0].dyads.are_twins and not study.spec.traits[0].is_standardised
 
 
-def fit_saturated(
-    study: TraitStudy,
-    specs: Sequence[TraitSpec],
-    settings: Settings,
-    observed: Sequence[Observations],
-) -> Saturated:
+def fit_saturated(study: Study, specs: Sequence[Spec], settings: Settings) -> Saturated:
     """With the groups and the covariates of all these models."""
-    spec, seats, notices = saturated(specs), study.account.seats, []
-    frame = study.frame(spec, [each.age for each in observed])
+    spec, seats, notices = saturated(specs), study.loaded[0].account.seats, []
+    frames, declared = study.frames(spec), spec.traits[0]
     assert seats is not None
     if not (seats % OPPOSITE).any():
         notices.append(note("no_order"))
-    elif not spec.summary and _is_sorted(frame, observed[-1]):
+    elif not declared.summary and any(map(_is_sorted, frames, study.samples[-1].traits)):
         seats = seats - seats % OPPOSITE
         notices.append(note("order_follows_outcome"))
-    seated = [_with_seats(each, seats) for each in observed]
-    cells = frame.cells((1, 2) if (seats % OPPOSITE).any() else (None,))
-    for each in seated if frame.margin.has_cases else ():
-        _require_all_outcomes(frame, each, [cell for own in cells for cell in own])
+    samples = [
+        replace(sample, traits=tuple(_with_seats(seen, seats) for seen in sample.traits))
+        for sample in study.samples
+    ]
+    cells = frames[0].cells((1, 2) if (seats % OPPOSITE).any() else (None,))
+    for sample in samples:
+        for frame, seen in zip(frames, sample.traits, strict=True):
+            if frame.margin.has_cases:
+                _require_all_outcomes(frame, seen, [cell for own in cells for cell in own])
     apart = tuple(cell for own in cells for cell in own[1:])
-    frame = replace(frame, apart=apart, means_apart=bool(apart) and spec.has_means)
-    return Saturated(fit_study(study, frame, settings, seated), cells, notices)
+    frames = [
+        replace(f, apart=apart, means_apart=bool(apart) and declared.has_means) for f in frames
+    ]
+    return Saturated(fit_study(study, spec, settings, None, frames, samples), cells, notices)
 
 
 def _is_sorted(frame: ModelFrame, seen: Observations) -> bool:

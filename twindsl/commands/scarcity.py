@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from twindsl.common.keys import Key
 from twindsl.common.notices import Notice, Public, note
 from twindsl.families.dyads import Dyads
 from twindsl.inference.estimates import Estimate
@@ -12,6 +13,7 @@ from twindsl.inference.solution import Solution
 from twindsl.inference.tallies import Tally
 from twindsl.inference.withholding import without_error
 from twindsl.model.frame import ModelFrame
+from twindsl.study.sparsity import SparseCell
 
 _RARE = 10
 _MOST_NAMED = 6
@@ -37,11 +39,11 @@ def rare_level_notes(frame: ModelFrame, dyads: Dyads) -> Iterator[Notice]:
 
 
 def where_concordant(
-    solution: Solution, found: Sequence[Estimate], tallies: Sequence[Tally]
+    solution: Solution, found: Sequence[Estimate], tallies: Sequence[Tally], tag: str | None
 ) -> list[Estimate]:
     """The sandwich and the bootstrap know only the cells that occur. So in a group in which some
     kind of pair is never concordant, no measure of resemblance keeps its error. Nor does one across
-    groups that depends on that group.
+    groups that depends on that group. `tag` is that of the trait.
     """
     empty, table = {each.level for each in tallies if each.both == 0}, solution.objective.table
     if not empty:
@@ -50,6 +52,8 @@ def where_concordant(
     of_empty = moving_only(solution.objective, rows)
 
     def is_touched(each: Estimate) -> bool:
+        if tag and each.key.traits and tag not in (each.key.trait, each.key.other):
+            return False
         if each.key.level is not None or None in empty or each.slopes is None:
             return each.key.level in {*empty, None}
         return bool(np.linalg.norm(each.slopes @ of_empty) > 1e-8 * np.linalg.norm(each.slopes))
@@ -58,3 +62,15 @@ def where_concordant(
         without_error(e) if e.quantity.of_pairs and e.status != "fixed" and is_touched(e) else e
         for e in found
     ]
+
+
+def where_doubled(found: Sequence[Estimate], cells: Sequence[SparseCell]) -> list[Estimate]:
+    """The same for what is said of two diseases, where nobody of some kind has both."""
+    empty = [cell for cell in cells if cell.both == 0]
+
+    def is_touched(key: Key) -> bool:
+        return any(
+            c.names == {key.trait, key.other} and key.level in (c.level, None) for c in empty
+        )
+
+    return [without_error(e) if e.status != "fixed" and is_touched(e.key) else e for e in found]

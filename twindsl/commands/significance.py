@@ -6,11 +6,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from twindsl.commands.fit import Fitted
+from twindsl.commands.hypotheses import correlation_test, free_correlations
 from twindsl.common.keys import RG, Key, Kind
 from twindsl.errors import TwinDSLError
 from twindsl.inference.estimates import Estimate
-from twindsl.inference.nesting import ratio_test, zero_test
-from twindsl.model.parameters import Parameter, hypothesis
+from twindsl.inference.nesting import ratio_test
+from twindsl.model.parameters import Parameter
+from twindsl.model.space import hypothesis
 from twindsl.records.parts import ZeroTest
 
 _TESTED = (Kind.SHARE, Kind.HERITABILITY, Kind.CORRELATION, Kind.SLOPE, Kind.MODERATION)
@@ -30,6 +32,12 @@ def zero_tests(fitted: Fitted) -> dict[Key, ZeroTest]:
         else:
             p = float(2 * ndtr(-abs(found.value) / found.error)) if found.error > 0 else None
             tests[found.key] = ZeroTest(p, test="wald")
+    for found in free_correlations(fitted):
+        try:
+            test = correlation_test(fitted, found, 0.0)
+        except TwinDSLError:
+            test = None
+        tests[found.key] = ZeroTest(test.p if test else None, test="likelihood ratio")
     return tests
 
 
@@ -37,10 +45,16 @@ def _set_to_zero(found: Estimate, fitted: Fitted) -> tuple[Parameter, ...]:
     """The parameters that the null hypothesis puts at 0; none if there is no such hypothesis."""
     key, table = found.key, fitted.solution.objective.table
     # Without its component, a moderator or `rg` is not identified, and the ratio has no known law.
-    needed = ["E", *fitted.frame.moderation, *([] if table.place(RG) is None else ["A"])]
+    needed = [
+        "E",
+        *(each.component for each in fitted.solution.objective.moderated),
+        *([] if table.place(RG) is None else ["A"]),
+    ]
     if key.kind not in _TESTED or found.status in ("fixed", "undefined"):
         return ()
     rows = table.behind(key)
+    if key.other or any(table.place(row.key) in table.derived for row in rows):
+        return ()
     for row in rows:
         is_needed = row.key.kind is Kind.SHARE and row.key.component in needed
         if is_needed or row.given.fixed or not row.lower <= 0 <= row.upper:
@@ -56,13 +70,9 @@ def _ratio_p(fitted: Fitted, rows: Sequence[Parameter]) -> float | None:
     forms = [fitted.solution.objective.table.unit(row.key) for row in rows]
     if not (np.array(forms) @ fitted.solution.parameters).any():
         return 1.0
-    test, table = None, fitted.solution.objective.table
-    if fitted.solution.surface.regular:
-        test = zero_test(fitted.solution, [table.rows.index(row) for row in rows])
-    if test is None:
-        try:
-            reduced = fitted.restricted(lambda _: [hypothesis(form) for form in forms])
-        except TwinDSLError:
-            return None
-        test = ratio_test(fitted.solution, reduced.solution)
+    try:
+        reduced = fitted.restricted(lambda _: [hypothesis(form) for form in forms])
+    except TwinDSLError:
+        return None
+    test = ratio_test(fitted.solution, reduced.solution)
     return test.p if test and np.isfinite(test.p) else None

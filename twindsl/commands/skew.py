@@ -13,7 +13,7 @@ _BALANCED = 0.2
 
 def of_groups(fitted: Fitted) -> list[Notice]:
     """A note if groups cannot be compared in their shares, correlations or variances."""
-    if not fitted.frame.grouping or not (advice := _advice(fitted)):
+    if not fitted.spec.group or not (advice := _advice(fitted)):
         return []
     return [note("withheld_for_skew", tests=phrase("tests_of_groups"), advice=advice)]
 
@@ -22,7 +22,7 @@ def of_zygosities(fitted: Fitted) -> list[Notice]:
     """A note if the zygosities cannot be compared in their variances."""
     if not (advice := _advice(fitted)):
         return []
-    dyads = fitted.observed[0].dyads
+    dyads = fitted.structure.samples[0].pairs
     sizes = dyads.count_by(dyads.relation)
     if sizes[sizes > 0].min() >= _BALANCED * sizes.sum():
         return []

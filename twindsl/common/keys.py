@@ -20,7 +20,8 @@ class Kind(StrEnum):
     of its path. `COMPONENT_VARIANCE` is a component in the trait's own units.
 
     `SPECIFIC` and `SPECIFIC_CORRELATION` are of a component before any path or loading adds to it.
-    `PART` is a component's part in the phenotypic correlation.
+    `PART` is a component's part in the phenotypic correlation. An `AUXILIARY` parameter is one
+    that no result shows.
     """
 
     SHARE = "share"
@@ -53,6 +54,7 @@ class Kind(StrEnum):
     HAZARD_RATIO = "hazard_ratio"
     ODDS_RATIO = "odds_ratio"
     DIFFERENCE = "difference"
+    AUXILIARY = "auxiliary"
 
     __hash__ = str.__hash__  # Enum's own is slow, and keys are looked up all the time.
 
@@ -60,6 +62,7 @@ class Kind(StrEnum):
 # The measures of a yes-or-no trait that describe a pair.
 CONCORDANCES = (Kind.CONCORDANCE, Kind.CASEWISE, Kind.RELATIVE_RECURRENCE, Kind.LOG_ODDS_RATIO)
 COMPONENT_KINDS = (Kind.SHARE, Kind.HERITABILITY, Kind.GENETIC_CORRELATION)
+COMPONENT_CORRELATIONS = (Kind.COMPONENT_CORRELATION, Kind.SPECIFIC_CORRELATION)
 BETWEEN_TRAITS = (Kind.COMPONENT_CORRELATION, Kind.PHENOTYPIC_CORRELATION, Kind.PART)
 PATH_KINDS = (Kind.LOADING, Kind.PATH, Kind.SPECIFIC, Kind.SPECIFIC_CORRELATION, Kind.CHOLESKY)
 SECTIONS = (

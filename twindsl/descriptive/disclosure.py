@@ -18,9 +18,9 @@ from twindsl.common.notices import Notice, Phrase, Public, phrase, warning
 from twindsl.errors import TwinDSLError
 from twindsl.families.dyads import Dyads
 from twindsl.families.subset import compute
-from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name, Node
 from twindsl.language.terms import Term
+from twindsl.language.trait import TraitSpec
 from twindsl.records.parts import AtAge, EstimateRow
 from twindsl.study.trait import TraitStudy
 

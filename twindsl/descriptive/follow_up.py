@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from twindsl.censoring.protocol import CENSORED
-from twindsl.model.terms import Observations
+from twindsl.model.observations import Observations
 from twindsl.numerics.grouping import running_total
 from twindsl.records.parts import CensoringCurve, Count, FollowUpSummary, WeightHistogram
 from twindsl.study.trait import TraitStudy

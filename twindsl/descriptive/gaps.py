@@ -19,7 +19,7 @@ from twindsl.descriptive.model_free import whole_pairs
 from twindsl.errors import TwinDSLError
 from twindsl.families.influence import Influence
 from twindsl.families.relations import DZ, MZ
-from twindsl.model.terms import Observations
+from twindsl.model.observations import Observations
 from twindsl.numerics.grouping import quantiles
 from twindsl.records.parts import Count, finite
 from twindsl.records.single import Gaps, GapTest

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,9 +18,8 @@ from twindsl.inference.delta import wald
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.quantities import Quantity
 from twindsl.inference.risk import from_chances
-from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name
-from twindsl.model.terms import Observations
+from twindsl.model.observations import Observations
 from twindsl.numerics.small_samples import ModelBased
 from twindsl.records.parts import AtAge
 from twindsl.study.soundness import start_fault
@@ -28,17 +27,6 @@ from twindsl.study.trait import TraitStudy
 
 # What a pair with no case, one or two adds to the risk, and to the concordance.
 _CHANCES = np.array([[0, 0.5, 1], [0, 0, 1]])
-
-
-def model_free_estimates(
-    study: TraitStudy,
-    ages: Sequence[float | None],
-    by: Name | None,
-    z: float | None,
-) -> tuple[list[AtAge], Observations | None]:
-    """The estimates at each age, and what was observed at the last that the data reach."""
-    free = ModelFree(study, by, z)
-    return [free.at(age) for age in ages], free.seen
 
 
 @dataclass
@@ -51,16 +39,9 @@ class ModelFree:
     by: Name | None
     z: float | None
     split: bool = False
-    seen: Observations | None = None
     _parts: _Parts | None = None
 
-    @staticmethod
-    def beside(study: TraitStudy, spec: TraitSpec) -> ModelFree:
-        """The points to set beside a model's curve, in its groups."""
-        return ModelFree(study, spec.group, None, split=bool(spec.group))
-
-    def at(self, age: float | None, seen: Observations | None = None) -> AtAge:
-        """`seen` is what the study gives at that age, if it is at hand."""
+    def at(self, age: float | None) -> AtAge:
         study, found, problem = self.study, list[Estimate](), None
         try:
             cohort = study.cohort(age)
@@ -69,15 +50,15 @@ class ModelFree:
                 self._parts = _Parts(cohort, everyone.people(), self.by, self.split)
             if age is None or not start_fault(study, age):
                 found += self._parts.incidences(study.weighed_to(age) if age else age, self.z)
-            self.seen = seen or study.observe(age)
+            seen = study.observe(age)
         except TwinDSLError as error:
             if self._parts is None and not study.by_calendar:
                 raise  # The fault is in `by`, not in this age.
             problem = quoted(error.problem)
         else:
-            found += self._parts.means(self.seen, self.z)
-            if self.z and (past := study.past_window([self.seen])):
-                found = reaching(found, self._parts.shifts(self.seen, past[0]))
+            found += self._parts.means(seen, self.z)
+            if self.z and (past := study.past_window([seen])):
+                found = reaching(found, self._parts.shifts(seen, past[0]))
         return AtAge(age, estimate_rows(found), error=problem)
 
 
@@ -140,11 +121,6 @@ class _Parts:
                     yield _mean_share(seen, seen.y == j, own, stratum == i, z)
         for each in self._concordances:
             yield from each.at(seen, z)
-
-
-def model_free_curve(study: TraitStudy, spec: TraitSpec, ages: Sequence[float]) -> list[AtAge]:
-    """A naive study has none."""
-    return [] if study.is_naive else list(map(ModelFree.beside(study, spec).at, ages))
 
 
 def whole_pairs(dyads: Dyads) -> dict[str, np.ndarray]:

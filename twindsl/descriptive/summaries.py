@@ -1,24 +1,22 @@
 """From the stages' own values to the parts of a record."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from twindsl.censoring.checks import effective_number
 from twindsl.common.coarse import span_of_years
 from twindsl.common.keys import SECTIONS
-from twindsl.common.notices import Notice, note
 from twindsl.common.settings import Settings
 from twindsl.common.version import __version__
-from twindsl.families.findings import Findings
 from twindsl.families.reading import Linkage
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.tallies import Tally, tallies
 from twindsl.language.censoring import NONE
 from twindsl.language.rewriting import with_censoring
-from twindsl.language.spec import TraitSpec
+from twindsl.language.spec import Spec
 from twindsl.model.frame import ModelFrame
-from twindsl.model.terms import Observations
+from twindsl.model.observations import Observations
 from twindsl.model.whole_families import takes_whole_families
 from twindsl.records.parts import (
     BirthTrend,
@@ -35,11 +33,13 @@ from twindsl.records.parts import (
     Outcome,
     PairCounts,
     SettingsUsed,
+    Traits,
     WeightSummary,
     finite,
 )
 from twindsl.study.relatives import alone_among, families_used
-from twindsl.study.trait import Ages, TraitStudy
+from twindsl.study.trait import TraitStudy
+from twindsl.study.unchecked import Ages
 
 
 def estimate_row(found: Estimate) -> EstimateRow:
@@ -50,7 +50,15 @@ def estimate_row(found: Estimate) -> EstimateRow:
 
 def estimate_rows(found: Iterable[Estimate]) -> list[EstimateRow]:
     """In the order of the output."""
-    return sorted(map(estimate_row, found), key=lambda row: SECTIONS.index(row.key.section))
+    rows = list(map(estimate_row, found))
+    return sorted(with_traits(rows), key=lambda row: SECTIONS.index(row.key.section))
+
+
+def with_traits(rows: Sequence[EstimateRow]) -> list[EstimateRow]:
+    """If any is of one trait among several, all say whose they are."""
+    if not any(row.key.traits for row in rows):
+        return list(rows)
+    return [replace(row, traits=Traits(row.key.trait, row.key.other)) for row in rows]
 
 
 def settings_used(chosen: Settings) -> SettingsUsed:
@@ -61,8 +69,9 @@ def settings_used(chosen: Settings) -> SettingsUsed:
     return replace(used, replicates=int(chosen.replicates), seed=int(chosen.seed))
 
 
-def study_header(study: TraitStudy, spec: TraitSpec, ages: Ages = (None,)) -> Header:
+def trait_header(study: TraitStudy, spec: Spec, ages: Ages = (None,)) -> Header:
     """`ages` are those of one fit."""
+    declared = spec.traits[0]
     dyads, account, trait, age = study.dyads, study.account, study.trait, ages[-1]
     outcome = Outcome(
         name=trait.name.text,
@@ -71,7 +80,7 @@ def study_header(study: TraitStudy, spec: TraitSpec, ages: Ages = (None,)) -> He
         age=age,
         naive=study.is_naive,
         delayed_entry=trait.follow_up is not None and study.follow_up.entry is not None,
-        sampling_weights=spec.weight is not None,
+        sampling_weights=declared.weight is not None,
         ages=list(filter(None, ages)) if len(ages) > 1 else None,
         levels=account.categories or None,
         by_level=None if trait.speaks_of_risk else True,
@@ -81,7 +90,7 @@ def study_header(study: TraitStudy, spec: TraitSpec, ages: Ages = (None,)) -> He
     left_out = {reason: Count(rows) for reason, rows in account.left_out.items()}
     data = DataUsed(account.source, Count(account.rows), pairs, singles, left_out)
     data = replace(data, diagnoses=diagnoses_used(account.linkage))
-    if spec.relatives.beyond_twins or spec.relatives.family:
+    if declared.relatives.beyond_twins or declared.relatives.family:
         data = replace(
             data,
             families=families_used(dyads.families, dyads.relations, dyads.family, dyads.person),
@@ -102,10 +111,10 @@ def study_header(study: TraitStudy, spec: TraitSpec, ages: Ages = (None,)) -> He
     )
 
 
-def with_censoring_of(study: TraitStudy, spec: TraitSpec) -> TraitSpec:
+def with_censoring_of(study: TraitStudy, spec: Spec) -> Spec:
     """With the censoring model that the data settled."""
     line = study.censoring_line
-    if line is None or spec.censoring in (NONE, line.spelt_out()):
+    if line is None or spec.traits[0].censoring in (NONE, line.spelt_out()):
         return spec
     return with_censoring(spec, line.spelt_out())
 
@@ -126,14 +135,18 @@ def _birth_trend(study: TraitStudy, age: float) -> BirthTrend | None:
     return BirthTrend(age, math.exp(trend.slope), trend.error, trend.p) if trend else None
 
 
-def fit_header(
+def counted_header(
     study: TraitStudy,
+    spec: Spec,
     frame: ModelFrame,
     observed: Sequence[Observations],
     tallied: Sequence[list[Tally]] = (),
 ) -> Header:
-    """`study_header`, with the pairs' outcomes at each age and the weights at the oldest."""
-    header, seen = study_header(study, frame.spec, [each.age for each in observed]), observed[-1]
+    """`trait_header`, with the pairs' outcomes at each age and the weights at the oldest."""
+    header, seen = (
+        trait_header(study, spec, list(dict.fromkeys(each.age for each in observed))),
+        observed[-1],
+    )
     counts = [
         _pair_counts(frame, each) for each in tallied or (tallies(frame, o) for o in observed)
     ]
@@ -146,7 +159,7 @@ def fit_header(
             by_age.append(Cohort(each.age or 0.0, years, own))
         data = replace(data, by_age=by_age)
     if seen.dyads.share is not None:
-        is_full = takes_whole_families(frame, seen.dyads)
+        is_full = takes_whole_families([frame], seen.dyads)
         header = replace(header, likelihood="full" if is_full else "pairwise")
     header, checks = replace(header, data=data), study.cohort(seen.age).checks
     if not (checks and header.censoring and seen.age):
@@ -168,28 +181,3 @@ def _pair_counts(frame: ModelFrame, tallied: list[Tally]) -> list[PairCounts]:
         cases = Cases(*map(Count, (t.both, t.one, t.neither))) if frame.margin.has_cases else None
         counts.append(PairCounts(t.relation, t.level, Count(t.pairs), Count(t.known), cases))
     return counts
-
-
-def model_notes(study: TraitStudy, frame: ModelFrame, at: Mapping[str, object]) -> list[Notice]:
-    """How to read the model's estimates."""
-    spec, found, line = frame.spec, Findings(), study.censoring_line
-    of_censoring = [study.censoring.design] if line and line.terms and study.censoring else []
-    for design in (frame.mean, *frame.moderation.values(), *of_censoring):
-        found.tell(*design.notes)
-    if spec.covariates():
-        found.tell(note("shares_of_residual_variance"))
-    if spec.covariates() and frame.margin.has_cases:
-        given = [f"{key} = {value}" for key, value in at.items()]
-        averaged = len(at) < len(spec.covariates())
-        found.tell(note("risk_at_covariates", at=given, averaged=averaged))
-        if frame.categories:
-            found.tell(note("levels_at_covariates", at=given, averaged=averaged))
-    if frame.grouping is not None:
-        found.tell(note("order_of_groups", levels=frame.levels))
-    if frame.crossed:
-        found.tell(note("opposite_sex_pairs", genetic="A" in spec.shares))
-    if idle := sorted({name for _, name in frame.idle}):
-        found.tell(note("kinds_without_correlation", kinds=idle))
-    if frame.moderation:
-        found.tell(note("paths_moderated") if spec.paths else note("shares_at_mean"))
-    return found.notices

@@ -19,7 +19,7 @@ from twindsl.families.roster import Roster
 from twindsl.families.seats import seats
 from twindsl.families.zygosity import OPPOSITE_SEX
 from twindsl.language.declarations import Long, Wide
-from twindsl.language.spec import TraitSpec
+from twindsl.language.trait import TraitSpec
 
 
 @dataclass(frozen=True)
@@ -47,11 +47,9 @@ def assemble(
     """
     rosters = of_affected_sex(rosters)
     beyond_twins = rosters[0].spec.relatives.beyond_twins
-    paired, found = _relatives(rosters) if beyond_twins else None, []
-    for i, roster in enumerate(rosters):
+    paired, found = _relatives(rosters) if beyond_twins else list(map(_twin_pairs, rosters)), []
+    for roster, (dyads, reasons) in zip(rosters, _entered_once(rosters[0], paired), strict=True):
         with about(roster):
-            dyads, reasons = paired[i] if paired else _twin_pairs(roster)
-            dyads, reasons = _entered_once(roster, dyads, reasons)
             left_out = roster.left_out(dyads.person.ravel(), reasons)
             dyads = _with_kinds(roster.spec, dyads, left_out, one_kind)
             found.append(_finished(roster, dyads, left_out))
@@ -70,15 +68,19 @@ def _twin_pairs(roster: Roster) -> tuple[Dyads, Reasons]:
     return people.dyads(both, roster.variables), reasons
 
 
-def _entered_once(roster: Roster, dyads: Dyads, reasons: Reasons) -> tuple[Dyads, Reasons]:
-    layout = roster.spec.pair
+def _entered_once(
+    roster: Roster, paired: list[tuple[Dyads, Reasons]]
+) -> list[tuple[Dyads, Reasons]]:
+    layout, found = roster.spec.pair, []
     if not (isinstance(layout, Wide) and layout.double):
-        return dyads, reasons
-    entered = np.isin(np.arange(len(roster.usable)), dyads.person)
-    dyads = dyads.take(doubles.single_copies(dyads, layout))
-    families = Families(dyads.count, dyads.sampling)
-    dyads = replace(dyads, families=families, family=np.arange(len(dyads)))
-    return dyads, [("second entry", entered), *reasons]
+        return paired
+    copies = doubles.single_copies([dyads for dyads, _ in paired], layout)
+    for (dyads, reasons), kept in zip(paired, copies, strict=True):
+        entered, dyads = np.isin(np.arange(len(roster.usable)), dyads.person), dyads.take(kept)
+        families = Families(dyads.count, dyads.sampling)
+        dyads = replace(dyads, families=families, family=np.arange(len(dyads)))
+        found.append((dyads, [("second entry", entered), *reasons]))
+    return found
 
 
 def _relatives(rosters: Sequence[Roster]) -> list[tuple[Dyads, Reasons]]:

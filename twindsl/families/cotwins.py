@@ -10,8 +10,8 @@ from twindsl.families.derived import derived_values
 from twindsl.families.sex_codes import sex_values
 from twindsl.families.twins import Twins
 from twindsl.language.derived import OF_PAIRS, Derived
-from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name
+from twindsl.language.trait import TraitSpec
 
 
 def derived_in_pairs(spec: TraitSpec, name: Derived, twins: Twins) -> pd.Series:
@@ -35,8 +35,11 @@ def derived_in_pairs(spec: TraitSpec, name: Derived, twins: Twins) -> pd.Series:
     if name.form == "cotwin" and levels:
         places = np.nan_to_num(other, nan=-1).astype(int)
         return pd.Series(pd.Categorical.from_codes(places, levels), twins.rows)
-    forms = {"cotwin": other, "between": (own + other) / 2, "within": (own - other) / 2}
-    return pd.Series(forms[name.form], twins.rows)
+    return pd.Series(of_both(name.form, own, other), twins.rows)
+
+
+def of_both(form: str, own: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return {"cotwin": other, "between": (own + other) / 2, "within": (own - other) / 2}[form]
 
 
 def _cotwins(spec: TraitSpec, twins: Twins) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Double-entered files, in which each pair stands twice and the errors are too small by √2."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from pandas.util import hash_array
@@ -11,7 +11,7 @@ from twindsl.errors import DataError
 from twindsl.families.dyads import Dyads
 from twindsl.families.findings import BEYOND_CHANCE, DOUBTFUL, Findings
 from twindsl.language.declarations import Wide
-from twindsl.language.spec import TraitSpec
+from twindsl.language.trait import TraitSpec
 from twindsl.numerics.grouping import number_rows
 
 
@@ -41,21 +41,36 @@ def check_single_entry(dyads: Dyads, spec: TraitSpec, findings: Findings) -> Non
     findings.tell(warning("possible_double_entry", remedy=remedy))
 
 
-def single_copies(dyads: Dyads, layout: Wide) -> np.ndarray:
-    """The indices of every second pair among those of equal content."""
-    number, _ = number_rows(dyads.content_keys(), len(dyads))
+def single_copies(traits: Sequence[Dyads], layout: Wide) -> list[np.ndarray]:
+    """For each trait, the indices of every second pair among those that are equal in all traits."""
+    origin = np.hstack([dyads.origin for dyads in traits if dyads.origin is not None])
+    numbers, pair = np.unique(origin[0], return_inverse=True)
+    size, columns = int(origin[1:].max(initial=0)) + 1, []
+    for dyads in traits:
+        for values in (np.ones((2, len(dyads))), *dyads.contents()):
+            columns.append(np.zeros(size))
+            columns[-1][dyads.person] = values
+    first, second = np.full(len(numbers), size), np.zeros(len(numbers), dtype=np.intp)
+    np.minimum.at(first, pair, origin[1:].min(axis=0))
+    np.maximum.at(second, pair, origin[1:].max(axis=0))
+    content = np.sort(number_rows(columns, size)[0][np.array([first, second])], axis=0)
+    of_pair = np.zeros((4, len(numbers)))
+    of_pair[:, pair] = np.hstack([[d.relation, d.count, d.sampling, d.rows[0]] for d in traits])
+    number, _ = number_rows([*content, first != second, *of_pair[:3]], len(numbers))
     sizes = np.bincount(number)
-    lone = (sizes[number] % 2 == 1) & dyads.whole
-    if lone.any():
+    if (lone := (sizes[number] % 2 == 1) & (first != second)).any():
         raise DataError(
             "the file is declared double-entered, but there is no copy of "
-            f"{where(dyads.rows[0][lone])}",
+            f"{where(of_pair[3, lone].astype(int))}",
             "Keep one copy of each pair with `subset:` in place of `double = true`.",
             layout.node.span,
         )
     order = np.argsort(number, kind="stable")
-    rank = np.arange(len(dyads)) - (np.cumsum(sizes) - sizes)[number[order]]
-    return np.sort(order[rank % 2 == 0])
+    rank = np.arange(len(numbers)) - (np.cumsum(sizes) - sizes)[number[order]]
+    is_kept = np.isin(pair, order[rank % 2 == 0])
+    return [
+        np.flatnonzero(own) for own in np.split(is_kept, np.cumsum([len(d) for d in traits])[:-1])
+    ]
 
 
 def _log_chance(dyads: Dyads, mirrored: bool) -> float:

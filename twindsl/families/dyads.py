@@ -8,7 +8,6 @@ from functools import cached_property
 from operator import methodcaller
 
 import numpy as np
-import pandas as pd
 
 from twindsl.families.relations import TWINS, Relation
 from twindsl.families.variable import Variable
@@ -168,14 +167,6 @@ class Dyads:
             None if self.origin is None else pick(self.origin),
             None if self.share is None else pick(self.share),
         )
-
-    def resampled(self, rng: np.random.Generator) -> Dyads:
-        """A bootstrap sample of whole families, drawn in the order of their first dyads."""
-        order = pd.unique(self.family)
-        sizes, count = self.families.count[order], np.zeros(len(self.families))
-        count[order] = rng.multinomial(int(sizes.sum()), sizes / sizes.sum())
-        drawn = replace(self, families=replace(self.families, count=count))
-        return drawn.take(np.flatnonzero(drawn.count))
 
     def with_covariates(self, values: Mapping[Name, float]) -> Dyads:
         changed = {

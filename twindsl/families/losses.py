@@ -22,8 +22,8 @@ from twindsl.families.reading import CENSORED, TraitReader
 from twindsl.families.twins import Twins
 from twindsl.families.zygosity import IDENTICAL, MISSING, OTHER
 from twindsl.language.declarations import Long, Wide
-from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Call, Name, Node, joined
+from twindsl.language.trait import TraitSpec
 
 # The chance of a false alarm, which is shared out among all the comparisons of a fit.
 _LEVEL = 0.005

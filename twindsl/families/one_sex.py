@@ -85,7 +85,7 @@ def _kept_to(affected: _Affected, roster: Roster) -> Roster:
     """Sex is then one value, which as a covariate or a group has nothing to add."""
     spec, column, place = roster.spec, affected.column, affected.column.labels[0]
     is_modelled = bool(_names_of(column, spec.predictors()))
-    is_named = spec.is_restricted or spec.own_names or spec.priors or spec.moderation
+    is_named = spec.is_spoken_of or spec.moderation
     if is_modelled and (is_named or any(len(term.modifiers) > 1 for term in spec.terms)):
         raise DataError(
             f"`{affected.trait}` is a disease of one sex, and the model compares the sexes",

@@ -12,8 +12,8 @@ from twindsl.families.column import ALWAYS_MISSING, Column
 from twindsl.families.nobody import stands_for_none
 from twindsl.families.twins import Twins
 from twindsl.language.declarations import Long, Wide
-from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name, joined, number_text
+from twindsl.language.trait import TraitSpec
 from twindsl.numerics.grouping import number_rows
 from twindsl.tables.short_floats import DOUBLE_BITS
 from twindsl.tables.table import Table

@@ -31,8 +31,8 @@ from twindsl.families.zygosity import (
     read_zygosity,
 )
 from twindsl.language.declarations import Long, Wide, Zygosity
-from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name
+from twindsl.language.trait import TraitSpec
 from twindsl.tables.table import Table
 
 

@@ -7,7 +7,7 @@ from twindsl.common.notices import note, warning
 from twindsl.errors import DataError
 from twindsl.families.dyads import Dyads
 from twindsl.families.findings import BEYOND_CHANCE, DOUBTFUL, Findings
-from twindsl.language.spec import TraitSpec
+from twindsl.language.trait import TraitSpec
 
 # Families without a case are scarce if they are under this part of those that chance would give.
 _SCARCE = 0.1

@@ -18,8 +18,8 @@ from twindsl.families.findings import Findings
 from twindsl.families.twins import Twins
 from twindsl.language.declarations import Summary, Wide
 from twindsl.language.derived import stored_columns
-from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name
+from twindsl.language.trait import TraitSpec
 from twindsl.numerics.grouping import number_rows
 from twindsl.tables.table import Table
 

@@ -26,8 +26,8 @@ from twindsl.families.variable import Variable
 from twindsl.families.zygosity import FRATERNAL, IDENTICAL, MISSING, OPPOSITE_SEX, OTHER
 from twindsl.language.declarations import Long
 from twindsl.language.register import DIAGNOSES
-from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name
+from twindsl.language.trait import TraitSpec
 from twindsl.tables.dates.forms import is_date
 from twindsl.tables.options import ReadOptions
 from twindsl.tables.read import read_table

@@ -11,7 +11,7 @@ from twindsl.families.sex_column import MOST_SPELLINGS, sex_column
 from twindsl.families.twins import Twins
 from twindsl.families.zygosity import IDENTICAL
 from twindsl.language.derived import Derived
-from twindsl.language.spec import TraitSpec
+from twindsl.language.trait import TraitSpec
 
 
 def sex_of(spec: TraitSpec, twins: Twins) -> Column | None:

@@ -10,16 +10,16 @@ from twindsl.inference.estimates import Estimate
 from twindsl.inference.quantities import Block, Quantity
 from twindsl.inference.solution import Solution
 from twindsl.inference.solve import solve
-from twindsl.model.objective import build_objective
-from twindsl.model.terms import Observations
+from twindsl.inference.statements import build_objective
+from twindsl.model.observations import Sample
 
 _BOUNDED = (Kind.SHARE, Kind.HERITABILITY, Kind.CORRELATION)
 
 
-def refitted(solution: Solution, observed: Sequence[Observations], errors: str) -> Solution:
+def refitted(solution: Solution, samples: Sequence[Sample], errors: str) -> Solution:
     """The same model, with the same restrictions, under other weights."""
     own = solution.objective
-    other = build_objective(own.frame, observed)
+    other = build_objective(own.structure.spec, own.structure.frames, samples)
     added = own.table.equalities[len(other.table.equalities) :]
     return solve(other.under(lambda _: list(added)) if added else other, errors)
 

@@ -3,64 +3,141 @@
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
 
 from twindsl.common.coarse import round_range
-from twindsl.common.keys import HERITABILITY, Key, Kind, share
+from twindsl.common.keys import HERITABILITY, Key, Kind, matching, share
 from twindsl.common.notices import Notice, warning
-from twindsl.errors import TwinDSLError, suggest
+from twindsl.errors import TwinDSLError, listing, suggest
 from twindsl.families.dyads import Dyads
 from twindsl.families.relations import Relation
 from twindsl.inference import scales
+from twindsl.inference.between import between_blocks, cholesky_blocks, ratio_block
 from twindsl.inference.definitions import defined_blocks
+from twindsl.inference.direct import Direct, direct_effects
 from twindsl.inference.levels import proportion_blocks
-from twindsl.inference.quantities import Block, GraphBlock, LinearBlock, Quantity
-from twindsl.inference.risk import risk_blocks
+from twindsl.inference.quantities import Block, GraphBlock, LinearBlock, Place, Quantity, placed
+from twindsl.inference.risk import MEASURES, cross_risk_blocks, risk_blocks
+from twindsl.language.measures import Printed
 from twindsl.language.syntax import Name
+from twindsl.language.terms import Modifiers
+from twindsl.language.variances import Variance
 from twindsl.model.covariance import Covariance, Moderated, Tensor
 from twindsl.model.frame import LinearPredictors, ModelFrame
 from twindsl.model.margins.normal import LOG_VARIANCE
-from twindsl.model.objective import Objective
-from twindsl.model.parameters import GENETIC, RESEMBLANCE
+from twindsl.model.own_units import level_of
+from twindsl.model.parameters import COEFFICIENTS, GENETIC, RESEMBLANCE, Parameter
+from twindsl.model.structure import Structure
+from twindsl.model.trait_model import TraitModel
 
 
-def catalogue(
-    objective: Objective, at: Mapping[str, object], estimate: np.ndarray | None = None
-) -> list[Block]:
+class Catalogue:
     """Risks are averaged over the dyads of each age, with the covariates in `at` set. A moderated
     path keeps to the sign that it has at the parameters `estimate`.
     """
-    dyads = objective.sources[0].observed.dyads
-    frame, has_cases = objective.frame, objective.frame.margin.has_cases
-    if at and not has_cases:
-        raise TwinDSLError(
-            "`at` gives risks at chosen values, and this outcome has none", "Remove it."
+
+    def __init__(
+        self,
+        structure: Structure,
+        at: Mapping[str, object] | None = None,
+        estimate: np.ndarray | None = None,
+    ) -> None:
+        self.structure, self._at, self._estimate = structure, at or {}, estimate
+
+    def blocks(self, cholesky: bool = False) -> list[Block]:
+        defined = defined_blocks(self.structure, self.named)
+        return [*self._undefined, *(cholesky_blocks(self.structure) if cholesky else ()), *defined]
+
+    @cached_property
+    def direct(self) -> list[Direct]:
+        return list(direct_effects(self.structure))
+
+    @cached_property
+    def said(self) -> list[tuple[Parameter, Place]]:
+        """The quantities that take modifiers in the text, and are no parameters."""
+        structure = self.structure
+        found: list[tuple[Parameter, Place]] = [
+            (row, (ratio_block(structure, key), 0))
+            for key, row in structure.between.said.items()
+            if row.given != Modifiers()
+        ]
+        return found + [(each.said, (each.block, 0)) for each in self.direct if not each.is_carried]
+
+    def named(self, name: Name) -> dict[float | None, Place]:
+        """What a name in the text means, at each age or else at None."""
+        table, first = self.structure.table, self.structure.traits[0]
+        if isinstance(name, Printed):
+            return self._printed(name)
+        if isinstance(name, Variance):
+            level = level_of(name, first.frame.levels)
+            return {None: (scales.variance_block(first, name.component, level), 0)}
+        if (form := table.names.get(name.text)) is not None:
+            paired = any(table.rows[i].key.kind not in COEFFICIENTS for i in np.flatnonzero(form))
+            quantity = Quantity(Key(Kind.DEFINED, defined=name.text), True, paired)
+            return {None: (scales.of_form(first, quantity, form, self._estimate), 0)}
+        for place in (place for row, place in self.said if row.given.label == name):
+            return {None: place}
+        problem = f"`{name}` labels a correlation or path of a component that is fixed at 0"
+        raise name.error(problem, "Remove the one or the other.")
+
+    def _printed(self, name: Printed) -> dict[float | None, Place]:
+        blocks, first = (
+            [*self._undefined, *cholesky_blocks(self.structure)],
+            self.structure.traits[0],
         )
-    blocks = [*_of_parameters(objective, estimate), *scales.paths_at_zero(objective, estimate)]
-    if frame.has_units:
-        blocks += [scales.variance_block(objective, None, level) for level in frame.levels]
-    blocks += correlations_across(objective)
-    cohorts = {each.observed.age: each.observed.dyads for each in objective.sources}
-    risks: list[Block] = []
-    for cohort in cohorts.values() if has_cases else ():
-        cohort = cohort.with_covariates(chosen_values(frame, dyads, at))
-        risks += risk_blocks(frame, objective.table, cohort)
-    blocks += [
-        *defined_blocks(objective, risks, estimate),
-        *risks,
-        *_along_moderators(objective, dyads, _Shares),
+        places = {q.key: (block, i) for block in blocks for i, q in enumerate(block.quantities)}
+        found = matching(places, name.name, name.of)
+        if not found and first.tag is None and name.of[:1] == (first.name,):
+            found = matching(places, name.name, name.of[1:])
+        if found:
+            return {key.age: places[key] for key in found}
+        if known := dict.fromkeys(key.title for key in places if key.name == name.name):
+            raise name.error(f"`{name}` is not in this model", f"It has {listing(known, 20)}.")
+        if name.name in MEASURES:
+            problem = f"this outcome has no `{name.name}`"
+            raise name.error(problem, "Risk and concordance are of a disease or a binary trait.")
+        remedy = suggest(name.name, list(dict.fromkeys(key.name for key in places)), "estimates")
+        raise name.error(f"`{name}` is not in this model", remedy)
+
+    @cached_property
+    def _undefined(self) -> list[Block]:
+        """All but what the text defines."""
+        structure, found = self.structure, []
+        chosen = chosen_values(structure.traits, self._at)
+        for trait, values in zip(structure.traits, chosen, strict=True):
+            found += self._of_trait(trait, values)
+        found += [*between_blocks(structure), *cross_risk_blocks(structure, chosen)]
+        return found + [each.block for each in self.direct if not each.is_carried]
+
+    def _of_trait(self, trait: TraitModel, chosen: Mapping[Name, float]) -> list[Block]:
+        frame, spec = trait.frame, self.structure.spec
+        estimate = None if self._estimate is None else self._estimate[trait.places]
+        own = _of_parameters(trait, estimate, bool(spec.diagram.upstream(trait.name)))
+        own += [*scales.paths_at_zero(trait, estimate), *correlations_across(trait)]
+        own += _along_moderators(trait, _Shares)
+        if frame.has_units:
+            own += [scales.variance_block(trait, None, level) for level in frame.levels]
+            own += scales.component_variances(trait, spec.own_names)
+            own += _along_moderators(trait, _Variances)
+        cohorts = {each.observed.age: each.observed.dyads for each in trait.sources}
+        risks: list[Block] = []
+        for cohort in cohorts.values() if frame.margin.has_cases else ():
+            risks += risk_blocks(trait, cohort.with_covariates(chosen))
+        return [*(placed(block, trait) for block in own), *risks, *proportion_blocks(trait, risks)]
+
+
+def _of_parameters(
+    trait: TraitModel, estimate: np.ndarray | None, is_total: bool
+) -> list[LinearBlock | GraphBlock]:
+    """In one block if all are linear in the parameters. Total effects are not reported."""
+    blocks = [
+        scales.of_form(trait, *each, estimate)
+        for each in _linear(trait)
+        if not (is_total and each[0].key.kind in COEFFICIENTS)
     ]
-    blocks += scales.component_variances(objective)
-    if frame.has_units:
-        blocks += _along_moderators(objective, dyads, _Variances)
-    return [*blocks, *proportion_blocks(objective, risks)]
-
-
-def _of_parameters(objective: Objective, estimate: np.ndarray | None) -> list[Block]:
-    """In one block if all are linear in the parameters."""
-    blocks = [scales.of_form(objective, *each, estimate) for each in _linear(objective)]
     linear = [block for block in blocks if isinstance(block, LinearBlock)]
     if len(linear) < len(blocks):
         return blocks
@@ -68,8 +145,8 @@ def _of_parameters(objective: Objective, estimate: np.ndarray | None) -> list[Bl
     return [LinearBlock(quantities, np.concatenate([block.forms for block in linear]))]
 
 
-def _linear(objective: Objective) -> Iterator[tuple[Quantity, np.ndarray]]:
-    table, frame = objective.table, objective.frame
+def _linear(trait: TraitModel) -> Iterator[tuple[Quantity, np.ndarray]]:
+    table, frame = trait.table, trait.frame
     for row in table.rows:
         key, label = row.key, row.given.label.text if row.given.label else None
         if key.kind in (Kind.CORRELATION, Kind.LOG_VARIANCE):
@@ -100,9 +177,9 @@ class _Correlation:
         return [self.covariance.expression(predictors, data)[0]]
 
 
-def correlations_across(objective: Objective) -> Iterator[Block]:
+def correlations_across(trait: TraitModel) -> Iterator[GraphBlock]:
     """Those that the components give the pairs who span two groups."""
-    table, frame, dyads = objective.table, objective.frame, objective.sources[0].observed.dyads
+    table, frame, dyads = trait.table, trait.frame, trait.dyads
     for kind, relation in frame.opposite if frame.spec.components else ():
         first, second = frame.groups(dyads)
         example = dyads.take(np.argmax((first != second) & dyads.related(relation), keepdims=True))
@@ -142,9 +219,9 @@ class _Variances(_Shares):
         return [*super().inputs(predictors), predictors.parameter(LOG_VARIANCE, 0)]
 
 
-def _along_moderators(objective: Objective, dyads: Dyads, kind: type[_Shares]) -> Iterator[Block]:
+def _along_moderators(trait: TraitModel, kind: type[_Shares]) -> Iterator[GraphBlock]:
     """The components along each moderator, with the others at their middle point."""
-    frame, covariance = objective.frame, objective.frame.covariance
+    frame, covariance, dyads = trait.frame, trait.frame.covariance, trait.dyads
     if not isinstance(covariance, Moderated):
         return
     groups, grid, wanted = frame.groups(dyads)[0], frame.moderator_points, kind(covariance)
@@ -153,8 +230,8 @@ def _along_moderators(objective: Objective, dyads: Dyads, kind: type[_Shares]) -
         example = dyads.take(np.argmax(groups == i, keepdims=True))
         for point in grid[name]:
             values = {name: point} | {other: middle[other] for other in grid if other != name}
-            placed = example.with_covariates({key: value for key, (_, value) in values.items()})
-            predictors = wanted.inputs(frame.predictors(objective.table, placed))
+            moved = example.with_covariates({key: value for key, (_, value) in values.items()})
+            predictors = wanted.inputs(frame.predictors(trait.table, moved))
             along = tuple((key.text, text) for key, (text, _) in values.items())
             quantities = [
                 replace(each, key=replace(each.key, level=level, along=along))
@@ -163,17 +240,26 @@ def _along_moderators(objective: Objective, dyads: Dyads, kind: type[_Shares]) -
             yield GraphBlock(quantities, wanted, np.array(predictors)[..., 0])
 
 
-def chosen_values(frame: ModelFrame, dyads: Dyads, at: Mapping[str, object]) -> dict[Name, float]:
-    """The covariates that the user names, each with the value that stands for the one given."""
-    names = {name.text: name for name in frame.spec.covariates()}
-    as_levels = frame.mean.categories.union(*(d.categories for d in frame.moderation.values()))
-    values = {}
-    for key, given in at.items():
-        if key not in names:
-            remedy = suggest(str(key), list(names), "covariates")
-            raise TwinDSLError(f"`at` names `{key}`, which is no covariate of the model", remedy)
-        values[names[key]] = dyads.covariates[names[key]].stored(given, names[key] in as_levels)
-    return values
+def chosen_values(
+    traits: Sequence[TraitModel], at: Mapping[str, object]
+) -> list[dict[Name, float]]:
+    """For each trait, the covariates that the user names, with the values that stand for theirs."""
+    with_risk = [trait for trait in traits if trait.frame.margin.has_cases]
+    if at and not with_risk:
+        problem = "`at` gives risks at chosen values, and this outcome has none"
+        raise TwinDSLError(problem, "Remove it.")
+    known = [name.text for trait in with_risk for name in trait.frame.spec.covariates()]
+    for key in (key for key in at if key not in known):
+        remedy = suggest(str(key), list(dict.fromkeys(known)), "covariates")
+        raise TwinDSLError(f"`at` names `{key}`, which is no covariate of the model", remedy)
+    return [
+        {
+            name: trait.dyads.covariates[name].stored(at[name.text], name in trait.frame.factors)
+            for name in trait.frame.spec.covariates()
+            if name.text in at and trait in with_risk
+        }
+        for trait in traits
+    ]
 
 
 def extrapolation_warnings(

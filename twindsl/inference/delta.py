@@ -33,7 +33,8 @@ def wald(value: float, error: float, link: str, z: float) -> tuple[float, float]
 
 class Linearised(NamedTuple):
     """One quantity, with its `gradient` in theta. It `is_constant` if the model fixes it, and
-    `is_held` if the bounds that the estimate lies on do. `fewness` is that of `Adjusted`.
+    `is_held` if the bounds that the estimate lies on do. It `is_flat` if the data say nothing of it.
+    `fewness` is that of `Adjusted`.
     """
 
     value: float
@@ -42,6 +43,7 @@ class Linearised(NamedTuple):
     influence: Combination
     is_constant: bool
     is_held: bool
+    is_flat: bool
     fewness: float
 
 
@@ -53,14 +55,14 @@ def delta_method(
     A quantity with the gradient g has the variance g' V g. A mean over the cohort also has the
     sampling variance of the covariates. The rule for small samples adds to the first.
     """
-    at_centre = evaluations
+    at_centre, space = evaluations, solution.objective.space
     if solution.singularities.cusps:
         at_centre = [block.evaluate(solution.natural(solution.centre)) for block in blocks]
     ends = accumulate((len(block.quantities) for block in blocks), initial=0)
     cuts = [slice(*both) for both in pairwise(ends)]
     with np.errstate(invalid="ignore"):
-        whole = (
-            np.concatenate([each.jacobian for each in at_centre]) @ solution.objective.space.basis
+        whole = np.concatenate([each.jacobian for each in at_centre]) @ space.jacobian(
+            solution.centre
         )
         gradients = whole @ solution.projection
         loadings = gradients @ solution.bread
@@ -74,16 +76,25 @@ def delta_method(
                 variances[cut] += _of_cohort(solution, loadings[cut], slopes, means())
                 for own, row in zip(parts[cut], slopes, strict=True):
                     own.append((row, means))
-        lengths, movable = (np.sqrt(np.vecdot(x, x)) for x in (whole, whole @ solution.face))
+        parts_of = whole, whole @ solution.tangent, whole @ solution.face, whole @ solution.flat
+        sizes, lengths, movable, flat = (np.sqrt(np.vecdot(x, x)) for x in parts_of)
+        # A curved restriction is met only to so many digits.
+        digits = 1e-9 if space.is_linear else 1e-5
         values = np.concatenate([each.values for each in evaluations])
         jacobian = np.concatenate([each.jacobian for each in evaluations])
         rounding = _rounding(blocks, values, jacobian, solution.parameters)
+        rounding += 0.0 if space.is_linear else 1e-7 * np.nan_to_num(sizes)
         constant = np.isfinite(values) & ~(lengths > rounding)
         for block, cut in zip(blocks, cuts, strict=True):
             if constant[cut].any():
                 constant[cut] &= _is_unmoved(solution, block, values[cut], rounding[cut])
     numbers = values.tolist(), np.sqrt(np.abs(variances)).tolist()
-    flags = constant.tolist(), (movable < 1e-9 * lengths).tolist(), fewness.tolist()
+    flags = (
+        constant.tolist(),
+        (movable < digits * lengths).tolist(),
+        (flat > 1e-4 * lengths).tolist(),
+        fewness.tolist(),
+    )
     return list(map(Linearised, *numbers, gradients, map(Combination, parts), *flags))
 
 
@@ -118,5 +129,8 @@ def _is_unmoved(
     """A slope of 0 may be chance, as for C^2 at C = 0, so two other points are tried."""
     space, theta = solution.objective.space, solution.point.theta
     nudge = 1e-2 / np.arange(1, len(theta) + 1)
-    others = [block.evaluate(space.parameters(each)).values for each in (theta + nudge, nudge)]
-    return (np.abs(np.array(others) - values) <= rounding).all(axis=0)
+    points = [theta + nudge, nudge]
+    if space.curved_equalities:
+        points = [each for each in map(space.region.nearest, points) if each is not None]
+    others = [block.evaluate(space.parameters(each)).values for each in points]
+    return (np.abs(np.reshape(others, (-1, len(values))) - values) <= rounding).all(axis=0)

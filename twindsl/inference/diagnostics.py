@@ -2,50 +2,101 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
-from twindsl.common.keys import RG, Kind
+from twindsl.common.keys import COMPONENT_CORRELATIONS, RG, Kind
 from twindsl.common.notices import Notice, Phrase, Public, note, phrase, warning
-from twindsl.inference.estimates import Estimate
+from twindsl.inference.estimates import Estimate, lacks_share
 from twindsl.inference.lifting import Bounds, liftable, lifted_fit, shares_at_zero
+from twindsl.inference.paths import is_stable
 from twindsl.inference.solution import Solution
 from twindsl.model.own_units import standardised
-from twindsl.model.parameters import Parameter
-from twindsl.numerics.newton import Point
+from twindsl.model.parameters import COEFFICIENTS, Parameter
+from twindsl.model.trait_model import TraitModel
 
 # Another maximum is worth a word if a share differs by this much there.
 _OTHER_SHARE = 0.05
 
 
-def bound_warnings(solution: Solution, near: Point | None = None) -> Iterator[Notice]:
-    """Of shares at 0, with the likely cause; of negative correlations; and of other bounds.
-    `near` is as for `lifted_fit`.
-    """
-    frame, at_zero = solution.objective.frame, shares_at_zero(solution)
-    if frame.are_twins and len(frame.relations) == 2:
-        yield from _of_twins(solution, at_zero, near)
-    else:
-        yield from _of_relatives(solution, at_zero)
+def bound_warnings(solution: Solution, estimates: Sequence[Estimate]) -> Iterator[Notice]:
+    """Of shares at 0, with the likely cause; of negative correlations; and of other bounds."""
+    objective, at_zero = solution.objective, shares_at_zero(solution)
+    bounds = liftable(solution, at_zero)
+    lifted = cache(partial(lifted_fit, solution, bounds))
+    for trait in objective.traits:
+        own = [row for row in at_zero if row.key.trait == trait.tag]
+        if trait.frame.are_twins and len(trait.frame.relations) == 2:
+            found = _of_twins(trait, own, bounds, *lifted())
+        else:
+            found = _of_relatives(trait, own)
+        yield from (replace(each, model=trait.tag) for each in found)
+    told = [each for each in estimates if each.status == "at bound" and _is_between(solution, each)]
+    if told:
+        yield warning("estimates_at_bounds", names=[f"{e.key.title} = {e.value:g}" for e in told])
+    between = objective.traits[-1].places[-1] + 1
     others = []
     for bound in solution.bounds_reached:
         idle = set(np.flatnonzero(bound.form)) <= set(solution.singularities.meaningless)
-        if not (bound.limit or idle or bound in at_zero.values()):
+        if not (
+            bound.limit
+            or idle
+            or (told and not bound.form[:between].any())
+            or bound in at_zero.values()
+        ):
             others.append(bound.text)
     yield from (warning("at_bound", bound=text) for text in dict.fromkeys(others))
 
 
-def _of_relatives(solution: Solution, at_zero: Bounds) -> Iterator[Notice]:
-    for level in solution.objective.frame.levels:
+def _is_between(solution: Solution, found: Estimate) -> bool:
+    """Whether the text could speak of it, and it is no parameter of one trait."""
+    between, kind = solution.objective.structure.between, found.key.kind
+    is_row = any(row.key == found.key for row in between.rows) and found.key not in between.derived
+    is_direct = kind in COEFFICIENTS and between.diagram.upstream(str(found.key.trait))
+    return bool(is_row or is_direct or found.key in between.said)
+
+
+def undefined_notices(solution: Solution, estimates: Sequence[Estimate]) -> Iterator[Notice]:
+    """Of correlations and paths that have no value, or may have any."""
+    structure = solution.objective.structure
+    own = [each for each in estimates if _is_between(solution, each)]
+    undefined = [each for each in own if each.status == "undefined"]
+    absent = [e for e in undefined if lacks_share(solution, e.quantity)]
+    if absent:
+        yield note("no_share_no_correlation", names=[each.key.title for each in absent])
+    exclusive = [
+        {structure.spec.names[i] for i in both} for both in structure.samples[-1].exclusive
+    ]
+    others = [
+        e.key
+        for e in undefined
+        if all(e is not other for other in absent) and {e.key.trait, e.key.other} not in exclusive
+    ]
+    if others:
+        yield warning("not_determined", names=[key.title for key in others])
+    correlations = [each for each in estimates if each.key.kind in COMPONENT_CORRELATIONS]
+    if wide := [e.key.title for e in correlations if (e.lower, e.upper) == (-1, 1)]:
+        yield warning("correlation_not_determined", names=wide)
+
+
+def _of_relatives(trait: TraitModel, at_zero: Sequence[Parameter]) -> Iterator[Notice]:
+    for level in trait.frame.levels:
         if names := [row.name for row in at_zero if row.key.level == level]:
             cause, advice = phrase("cause_in_relatives"), phrase("compare_without", shares=names)
             yield warning("share_at_zero", shares=names, level=level, cause=cause, advice=advice)
 
 
-def _of_twins(solution: Solution, at_zero: Bounds, near: Point | None) -> Iterator[Notice]:
-    table, frame = solution.objective.table, solution.objective.frame
-    bounds = liftable(solution, at_zero)
-    lifted, has_maximum = lifted_fit(solution, bounds, near)
+def _of_twins(
+    trait: TraitModel,
+    at_zero: Sequence[Parameter],
+    bounds: Bounds,
+    lifted: np.ndarray,
+    has_maximum: bool,
+) -> Iterator[Notice]:
+    """`lifted` are the parameters without the `bounds`."""
+    table, frame, lifted = trait.table, trait.frame, lifted[trait.places]
     lifted = standardised(table, frame.levels, lifted) if frame.spec.in_units else lifted
     for level in frame.levels:
         r_mz, r_dz = (Public(table.correlation(twins, level) @ lifted) for twins in frame.relations)
@@ -121,10 +172,12 @@ def rival_gain(solution: Solution, level: float) -> float | None:
         return None
     is_explained = any(solution.possibly_absent(level))
     objective, unit = solution.objective, solution.surface.unit
-    shares = objective.table.select(Kind.SHARE)
-    for ascent in solution.climbs.ascents:
+    shares = objective.table.select(Kind.SHARE, Kind.SPECIFIC, Kind.PATH)
+    for ascent in solution.multistart.ascents:
         gain = ascent.point.value - solution.point.value
-        change = objective.space.basis[shares] @ (ascent.point.theta - solution.point.theta)
+        change = (solution.natural(ascent.point.theta) - solution.parameters)[shares]
+        if not is_stable(objective.space, ascent.point.theta):
+            continue
         differs = ascent.converged and np.abs(change).max(initial=0) > _OTHER_SHARE
         if gain > 0.01 * unit or (differs and gain > -2 * unit and not is_explained):
             return gain
@@ -141,7 +194,9 @@ def interval_warnings(estimates: Sequence[Estimate]) -> Iterator[Notice]:
         for end, value in zip(found.ends, (found.lower, found.upper), strict=False):
             if not math.isfinite(value):
                 is_open = end.verified and (end.open or math.isinf(end.reach))
-                (unbounded if is_open else unverified)[found.key.name] = None
+                (unbounded if is_open else unverified)[
+                    found.key.title if found.key.traits else found.key.name
+                ] = None
     if unbounded:
         yield warning("interval_open", names=list(unbounded))
     if unverified:

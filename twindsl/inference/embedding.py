@@ -1,17 +1,24 @@
 """A model as a part of a larger one."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from twindsl.common.keys import RG, Kind
 from twindsl.inference.catalogue import correlations_across
+from twindsl.inference.paths import is_feasible, path_starts
+from twindsl.inference.quantities import placed
 from twindsl.inference.solution import Solution
 from twindsl.model.objective import Objective
 from twindsl.model.own_units import standardised, unstandardised
-from twindsl.model.parameters import ParameterTable
+from twindsl.model.structure import Structure
+from twindsl.numerics.newton import Point, maximise
 
 _SMALL_STEP = 1e-6
+# In a correlation: a gap that counts as none, when one structure is fitted to another's moments.
+_REACHED = 1e-5
 
 
 def embedded(
@@ -19,9 +26,9 @@ def embedded(
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """The reduced estimate, and the directions of the reduced model, in the full model's theta.
 
-    Parameters are matched by key. The match counts only if it gives the reduced likelihood, at
-    the estimate and away from it, and meets the full model's restrictions. Only if it may be
-    `curved` can it join sex limitation with the saturated model, or own units with shares.
+    Parameters are matched by key, or else paths by the moments that they give. The match counts
+    only if it gives the reduced likelihood, at the estimate and away from it, and meets the full
+    model's restrictions. Unless it may be `curved`, it must be linear.
     """
     big, small = full.objective, reduced.objective
     # Without its component, a moderator or genetic correlation has no meaning under the null.
@@ -31,66 +38,105 @@ def embedded(
     carry, is_linear = _carrier(big, small)
     if not (is_linear or curved):
         return None
-    estimate, size = reduced.point.theta, len(reduced.point.theta)
-    # Halfway to the start is inside the reduced model's bounds, and so is a step towards them.
-    checked, middle, pull = [estimate], estimate / 2, 0.05 / np.arange(1, size + 1)
-    differ = big.terms is not small.terms
-    if (
-        differ
-        and size
-        and (inward := small.space.region.step(middle, pull, np.eye(size))) is not None
-    ):
-        checked.append(middle + inward)
-    centre, step = (estimate, 1.0) if is_linear else (reduced.centre, _SMALL_STEP)
-    points = [*checked, centre, *(centre + step * np.eye(size))]
-    wanted = np.transpose([carry(small.space.parameters(theta)) for theta in points])
-    # Each parameter is measured by its change over a step of 1 in theta, since units differ.
-    free, units = big.table.free[0], np.linalg.norm(big.space.basis, axis=1, keepdims=True)
-    moved = (wanted - big.space.origin[:, None])[free] / units[free]
-    thetas = np.linalg.solve(big.space.basis[free] / units[free], moved)
-    reached = big.space.origin[:, None] + big.space.basis @ thetas
+    checked = [reduced.point.theta, *([] if big.parts is small.parts else _inside(reduced))]
+    centre, step = (reduced.point.theta, 1.0) if is_linear else (reduced.centre, _SMALL_STEP)
+    points = [*checked, centre, *(centre + step * reduced.identified.T)]
+    wanted = np.array([carry(each) for each in small.space.parameters(np.array(points))])
+
+    thetas = big.space.theta_of(wanted)
+    reached, units = big.space.parameters(thetas), np.linalg.norm(big.space.basis, axis=1)
+    units[big.table.derived] = 1.0
     if (np.abs(reached - wanted) > 1e-7 * (units + np.abs(wanted)) + 1e-14 * (units == 0)).any():
+        if not (curved and big.space.algebra):
+            return None
+        return _by_moments(full, wanted[: len(checked)], (wanted[len(checked) :]), step)
+    # Where a share is 0, a restriction of its correlations says nothing.
+    if big.parts is not small.parts and not is_feasible(big.space, thetas[len(checked) - 1]):
         return None
-    if big.space.region.slack(thetas[:, 0]).min(initial=0) < -1e-7:
+    if big.space.linear.slack(thetas[0]).min(initial=0) < -1e-7:
         return None
-    for theta, parameters in zip(checked, wanted.T, strict=False) if differ else ():
+    for theta, parameters in zip(checked, reached, strict=False) if checked[1:] else ():
         gap = big.value(parameters) - small.value(small.space.parameters(theta))
         if not abs(gap) <= 1e-9 * reduced.point.magnitude:
             return None
-    around = thetas[:, len(checked) :]
-    return thetas[:, 0], (around[:, 1:] - around[:, :1]) / step
+    around = thetas[len(checked) :].T
+    return thetas[0], (around[:, 1:] - around[:, :1]) / step
+
+
+def _inside(reduced: Solution) -> list[np.ndarray]:
+    """A point of no special kind. The estimate will not do: ADE with D at 0 is an ACE model."""
+    objective, estimate = reduced.objective, reduced.point.theta
+    region, size = objective.space.region, len(estimate)
+    # Halfway to the start is inside the bounds, and so is a step towards them.
+    slope, linear = 0.05 / np.arange(1, size + 1), objective.space.linear
+    inward = linear.step(estimate / 2, slope, np.eye(size)) if size else np.zeros(0)
+    found = None if inward is None else region.nearest(estimate / 2 + inward)
+    return [estimate if found is None else found]
+
+
+def _by_moments(
+    full: Solution, checked: np.ndarray, around: np.ndarray, step: float
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """From the reduced model's parameters, as far as the full one has their keys."""
+    big, forms = full.objective, full.objective.structure.moment_forms[0]
+    space = big.space
+    forms = forms / np.maximum(np.linalg.norm(forms @ space.extension[1], axis=1), 1e-12)[:, None]
+
+    def closeness(theta: np.ndarray) -> Point:
+        gap = forms @ (checked[-1] - space.parameters(theta))
+        point = Point(theta, -(gap @ gap) / 2, gap @ forms, forms.T @ forms)
+        found = space.from_parameters(theta, point)
+        return replace(found, information=found.information + 1e-9 * np.eye(len(theta)))
+
+    starts = chain([full.point.theta], path_starts(big))
+    climbs = (maximise(closeness, start, space.region, 1e-14, 60) for start in starts)
+    if not any(each.point.value > -(_REACHED**2) for each in climbs):
+        return None
+    moves = forms @ (around[1:] - around[0]).T / step
+    slopes = forms @ space.jacobian(full.centre) @ full.identified
+    return full.point.theta, full.identified @ np.linalg.lstsq(slopes, moves)[0]
 
 
 def _carrier(big: Objective, small: Objective) -> tuple[Callable[[np.ndarray], np.ndarray], bool]:
-    """The map from the small model's parameters to the big one's, and whether it is linear."""
-    matrix, offset = _by_key(big, small.table)
-    blocks = correlations_across(small) if big.frame.apart else ()
+    """The map from the small model's parameters to the big one's, and whether the small model is
+    linear in the big one.
+    """
+    matrix, offset = _by_key(big.structure, small.structure)
+    blocks = [
+        placed(block, own)
+        for own, other in zip(small.traits, big.traits, strict=True)
+        for block in (correlations_across(own) if other.frame.apart else ())
+    ]
     across = [(big.table.place(block.quantities[0].key), block) for block in blocks]
-    from_units, to_units = small.frame.spec.in_units, big.frame.spec.in_units
+    from_units, to_units = (each.traits[0].frame.spec.in_units for each in (small, big))
 
     def carry(parameters: np.ndarray) -> np.ndarray:
-        own = (
-            standardised(small.table, small.frame.levels, parameters) if from_units else parameters
-        )
+        own = parameters
+        if from_units:
+            own = standardised(small.table, small.structure.levels, parameters)
         found = matrix @ own + offset
         for place, block in across:
             found[place] = block.values(parameters[:, None])[0, 0]
-        return unstandardised(big.table, big.frame.levels, found) if to_units else found
+        return unstandardised(big.table, big.structure.levels, found) if to_units else found
 
-    return carry, not (across or from_units or to_units)
+    is_curved = any(each.space.algebra or each.space.curved_equalities for each in (big, small))
+    return carry, not (across or from_units or to_units or is_curved)
 
 
-def _by_key(big: Objective, small: ParameterTable) -> tuple[np.ndarray, np.ndarray]:
+def _by_key(big: Structure, small: Structure) -> tuple[np.ndarray, np.ndarray]:
     """The big model's parameters are `matrix @ those of the small one + offset`. A parameter that
     the small model lacks is 0, except that `rg` is then 1.
     """
-    matrix, offset = np.zeros((len(big.table), len(small))), np.zeros(len(big.table))
-    relations = {relation.name: relation for relation in big.frame.relations}
+    matrix, offset = np.zeros((len(big.table), len(small.table))), np.zeros(len(big.table))
+    relations = {relation.name: relation for relation in big.relations}
+    places = {trait.tag: i for i, trait in enumerate(big.traits)}
     for i, key in enumerate(row.key for row in big.table.rows):
-        if key.kind is Kind.CORRELATION and key.relation in relations:
-            matrix[i] = small.correlation(relations[key.relation], key.level)
-        elif key == RG and small.place(RG) is None:
+        relation = relations.get(key.relation or "")
+        if (key.kind is Kind.CORRELATION and relation) or key.kind is Kind.PHENOTYPIC_CORRELATION:
+            traits = places[key.trait], places[key.other or key.trait]
+            matrix[i] = small.correlation(*traits, relation, key.level)
+        elif key == RG and small.table.place(RG) is None:
             offset[i] = 1.0
         else:
-            matrix[i] = small.unit(key)
+            matrix[i] = small.table.unit(key)
     return matrix, offset

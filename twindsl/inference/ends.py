@@ -59,14 +59,15 @@ class End:
 
     @property
     def is_share(self) -> bool:
-        return self.quantity.key.kind in (*COMPONENT_KINDS, Kind.CORRELATION)
+        return self.quantity.key.kind in (*COMPONENT_KINDS, Kind.SPECIFIC, Kind.CORRELATION)
 
 
 class Visited:
     """The points at which the likelihood is known. The first is the estimate, and the next are
     those that the search for the maximum passed.
 
-    `drops` has how far each point's log likelihood lies below the estimate's.
+    `drops` has how far each point's log likelihood lies below the estimate's, and `parameters`
+    has the table's at each.
     """
 
     def __init__(self, solution: Solution) -> None:
@@ -74,11 +75,11 @@ class Visited:
         self.points: list[Point] = []
         self.basins: list[Basins] = []
         self.drops = np.empty(0)
-        self._parameters: list[np.ndarray] = []
+        self.parameters: list[np.ndarray] = []
         self._values: dict[Block, np.ndarray] = {}
-        surface, climbs = solution.surface, solution.climbs
-        self.add(solution.point if surface.regular else surface(solution.point.theta))
-        for point in (*(ascent.point for ascent in climbs.ascents[1:]), *climbs.landmarks):
+        surface, found = solution.surface, solution.multistart
+        self.add(surface(solution.point.theta) if surface.is_damped else solution.point)
+        for point in (*(ascent.point for ascent in found.ascents[1:]), *found.high_points):
             apart = min(np.abs(point.theta - p.theta).max(initial=0) for p in self.points)
             if point.finite and apart > 1e-3:
                 self.add(point)
@@ -91,14 +92,14 @@ class Visited:
         self.points.append(point)
         self.basins.append(basins(self._solution.objective, point.theta))
         self.drops = np.append(self.drops, self._solution.point.value - point.value)
-        self._parameters.append(self._solution.natural(point.theta))
+        self.parameters.append(self._solution.natural(point.theta))
         return len(self.points) - 1
 
     def values(self, block: Block) -> np.ndarray:
         """A block's quantities at every point: shape (quantities, points)."""
         if (known := self._values.get(block)) is None:
             known = np.empty((len(block.quantities), 0))
-        if new := self._parameters[known.shape[1] :]:
+        if new := self.parameters[known.shape[1] :]:
             known = self._values[block] = np.hstack([known, block.values(np.transpose(new))])
         return known
 

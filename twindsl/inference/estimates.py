@@ -11,8 +11,8 @@ from twindsl.common.keys import Key, Kind
 from twindsl.families.influence import Combination
 from twindsl.inference.delta import delta_method, wald
 from twindsl.inference.ends import End
-from twindsl.inference.profile import profile_intervals
-from twindsl.inference.quantities import Block, Evaluation, ExpandsMany, Quantity
+from twindsl.inference.profile import Profile
+from twindsl.inference.quantities import NO_SHARE, Block, Evaluation, Quantity
 from twindsl.inference.solution import Solution
 
 
@@ -49,68 +49,56 @@ def estimate(
     blocks: Sequence[Block],
     method: str,
     level: float,
-    sparse: Collection[str] = (),
+    sparse: Collection[tuple[str | None, str]] = (),
+    progress: bool | None = False,
 ) -> list[Estimate]:
     """Every quantity of `blocks`, with its error and its interval.
 
-    `method` is `profile` or `wald`. In the relations of `sparse`, concordant pairs are too few for
+    `method` is `profile` or `wald`. For the traits and relations of `sparse`,
+    concordant pairs are too few for
     a Wald interval to be trusted, so under `profile` all their measures get profile intervals.
     """
-    return estimate_each([solution], blocks, method, level, [sparse])[0]
-
-
-def estimate_each(
-    solutions: Sequence[Solution],
-    blocks: Sequence[Block],
-    method: str,
-    level: float,
-    sparse: Sequence[Collection[str]],
-) -> list[list[Estimate]]:
-    """`estimate` for each of several solutions, whose objectives must be `Alike`. They search
-    for their profile intervals in step.
-    """
     if not blocks:
-        return [[] for _ in solutions]
+        return []
     z = float(ndtri(0.5 + level / 2))
     places = [(block, i) for block in blocks for i in range(len(block.quantities))]
-    draws = solutions[0].natural(np.array([each.point.theta for each in solutions]))
-    by_block = [
-        block.evaluate_each(draws)
-        if isinstance(block, ExpandsMany)
-        else [block.evaluate(each) for each in draws]
-        for block in blocks
-    ]
-    estimates = [
-        list(_with_errors(solution, blocks, evaluations, z, method == "wald"))
-        for solution, *evaluations in zip(solutions, *by_block, strict=True)
-    ]
-    needed = [
-        [j for j, each in enumerate(own) if _needs_profile(solution, each, few)]
-        for solution, own, few in zip(solutions, estimates, sparse, strict=True)
-    ]
-    if method == "profile" and any(needed):
-        found = profile_intervals(solutions, [[places[j] for j in own] for own in needed], level)
-        for own, chosen, intervals in zip(estimates, needed, found, strict=True):
-            for j, ends in zip(chosen, intervals, strict=True):
-                lower, upper = ends[0].value, ends[1].value
-                own[j] = replace(own[j], lower=lower, upper=upper, method="profile", ends=ends)
-    return [[_possible(each) for each in own] for own in estimates]
+    evaluations = [block.evaluate(solution.parameters) for block in blocks]
+    found = list(_with_errors(solution, blocks, evaluations, z, method == "wald"))
+    needed = [j for j, each in enumerate(found) if _needs_profile(solution, each, sparse)]
+    if method == "profile" and needed:
+        intervals = Profile(solution, level, progress).intervals([places[j] for j in needed])
+        for j, ends in zip(needed, intervals, strict=True):
+            lower, upper = ends[0].value, ends[1].value
+            found[j] = replace(found[j], lower=lower, upper=upper, method="profile", ends=ends)
+    return [_possible(each) for each in found]
 
 
-def _needs_profile(solution: Solution, found: Estimate, sparse: Collection[str]) -> bool:
-    if found.status == "fixed":
+def lacks_share(solution: Solution, quantity: Quantity) -> bool:
+    """Whether it is a correlation or a path of a component that is absent from one of the two."""
+    return any(solution.parameters[row] <= NO_SHARE for row in quantity.rests_on)
+
+
+def _needs_profile(
+    solution: Solution, found: Estimate, sparse: Collection[tuple[str | None, str]]
+) -> bool:
+    is_unknown = found.status == "undefined" and not found.method
+    if found.status == "fixed" or is_unknown or found.key.kind is Kind.CHOLESKY:
         return False
     quantity, has_wald = found.quantity, found.lower < found.upper
     return quantity.profiled or not has_wald or _is_doubtful(solution, quantity, sparse)
 
 
-def _is_doubtful(solution: Solution, quantity: Quantity, sparse: Collection[str]) -> bool:
+def _is_doubtful(
+    solution: Solution, quantity: Quantity, sparse: Collection[tuple[str | None, str]]
+) -> bool:
     """Whether its Wald interval can be far too narrow. Under moderation that happens with no
     singularity too, when a small share has a steep slope.
     """
     if any(solution.objective.space.basis[m.slopes].any() for m in solution.objective.moderated):
         return quantity.of_pairs or quantity.key.kind is Kind.VARIANCE
-    return quantity.of_pairs and (quantity.key.relation in sparse or bool(solution.singularities))
+    key, is_singular = quantity.key, bool(solution.singularities) and not quantity.key.other
+    is_sparse = not key.other and (key.trait, key.relation) in sparse
+    return quantity.of_pairs and (is_sparse or is_singular)
 
 
 def _possible(found: Estimate) -> Estimate:
@@ -140,7 +128,15 @@ def _with_errors(
     for (block, i), own in zip(places, found, strict=True):
         quantity, value, error = block.quantities[i], own.value, own.error
         kind = quantity.key.kind
-        if own.is_constant:
+        low, high = quantity.range
+        value = next((end for end in (low, high) if abs(value - end) < 1e-5), value)
+        if quantity.fixed is not None:
+            yield Estimate(
+                quantity, quantity.fixed, 0.0, quantity.fixed, quantity.fixed, "", "fixed"
+            )
+        elif lacks_share(solution, quantity) or (own.is_flat and not own.is_constant):
+            yield Estimate(quantity, math.nan, math.nan, status="undefined")
+        elif own.is_constant:
             yield Estimate(quantity, value, 0.0, value, value, status="fixed")
         elif undefined and block.reads(i)[undefined].any():
             value = value + 0.0 if quantity.stays_known else math.nan
@@ -149,7 +145,11 @@ def _with_errors(
         else:
             # Beside a cusp the gradient is taken just off the bound, where a scale still moves it.
             is_zero = kind is Kind.COMPONENT_VARIANCE and value == 0
-            status = "at bound" if is_zero or (quantity.profiled and own.is_held) else ""
+            status = (
+                "at bound"
+                if is_zero or value in (low, high) or (quantity.profiled and own.is_held)
+                else ""
+            )
             is_unsteady = (
                 unsteady and kind is not Kind.CORRELATION and block.reads(i)[unsteady].any()
             )
@@ -157,6 +157,6 @@ def _with_errors(
                 yield Estimate(quantity, value, math.nan, method="wald", status=status)
                 continue
             link = "identity" if as_mets and kind is Kind.RELATIVE_RECURRENCE else quantity.link
-            ends = wald(value, error, link, z)
-            plain = Estimate(quantity, value, error, *ends, "wald", status, own.influence)
+            lower, upper = np.clip(wald(value, error, link, z), low, high).tolist()
+            plain = Estimate(quantity, value, error, lower, upper, "wald", status, own.influence)
             yield replace(plain, slopes=own.gradient, rests_on_few=own.fewness == 1)

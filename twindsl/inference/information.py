@@ -1,36 +1,42 @@
 """The expected information, which stands in where the observed one cannot be trusted."""
 
+import math
+
 import numpy as np
 
 from twindsl.model.objective import Objective
-from twindsl.model.terms import CHUNK, Cells
+from twindsl.model.sums import by_cell
+from twindsl.model.terms import CHUNK
 from twindsl.numerics.quadratic import is_positive_definite
 
 
 def expected_information(objective: Objective, theta: np.ndarray) -> np.ndarray:
     """Σ w E[U U'], with the outcomes drawn from the model at theta."""
-    total, parameters = np.zeros((len(theta), len(theta))), objective.space.parameters(theta)
+    space, parameters = objective.space, objective.space.parameters(theta)
     if objective.whole:
-        basis = objective.space.basis
-        return basis.T @ objective.whole(parameters, "expected").information @ basis
-    step = max(1, 8 * CHUNK // (3 + len(objective.scale.starts)) ** 2)
-    for cells in (terms.cells for terms in objective.terms):
-        pattern, example = cells.patterns(objective.frame)
+        jacobian = space.jacobian(theta)
+        return jacobian.T @ objective.whole(parameters, "expected").information @ jacobian
+    at = space.extended(theta)
+    total = np.zeros((len(at), len(at)))
+    for part in objective.parts:
+        cells, model = part.source.cells, part.model
+        pattern, example = model.patterns(cells)
         weight = np.bincount(pattern, cells.weight)
+        step = max(1, 8 * CHUNK // math.prod(3 + len(t.scale.starts) for t in model.traits))
         for start in range(0, len(example), step):
-            dyads = cells.dyads.take(example[start : start + step])
-            moments = objective.moments(parameters, dyads)
-            y, chances = objective.frame.margin.support(objective.scale, moments)
-            repeated = dyads.take(np.tile(np.arange(len(dyads)), len(y)))
-            terms = objective.with_cells(Cells(repeated, np.hstack(list(y)), repeated.weight))
-            rows = terms.by_cell(objective.space, theta)
+            places, own = example[start : start + step], weight[start : start + step]
+            y, factors = model.support(model.moments(parameters, cells.take(places, cells.y, own)))
+            repeated = cells.take(np.tile(places, len(y)), np.hstack(list(y)), np.tile(own, len(y)))
+            values, columns, scores = by_cell(model.terms(repeated), *space.extension, at)
             # An outcome too rare for its likelihood to be computed adds nothing.
-            lost = ~np.isfinite(rows).all(axis=0)
-            rows[0, lost], rows[1:, lost] = -np.inf, 0.0
-            chances = np.exp(rows[0]).reshape(len(y), -1) if chances is None else chances[:, None]
-            expected = chances / chances.sum(axis=0) * weight[start : start + step]
-            total += (rows[1:] * expected.ravel()) @ rows[1:].T
-    return total
+            lost = ~np.isfinite(values + scores.sum(axis=0))
+            values[lost], scores[:, lost] = -np.inf, 0.0
+            values = values.reshape(len(y), -1)
+            chances = np.exp(values - values.max(axis=0)) * factors[:, None]
+            expected = (chances / chances.sum(axis=0) * own).ravel()
+            total[columns[:, None], columns] += (scores * expected) @ scores.T
+    slopes = space.extended_slopes(theta)
+    return slopes.T @ total @ slopes
 
 
 def is_at_least_half(information: np.ndarray, other: np.ndarray) -> bool:

@@ -7,19 +7,19 @@ import numpy as np
 import pytensor.tensor as pt
 
 from twindsl.common.keys import Key, Kind
-from twindsl.inference.quantities import Block, GraphBlock, LinearBlock, Quantity
+from twindsl.inference.quantities import Block, GraphBlock, LinearBlock, Quantity, placed
 from twindsl.inference.scales import exponential
 from twindsl.model.cells import Cell
 from twindsl.model.covariance import Tensor
-from twindsl.model.objective import Objective
 from twindsl.model.parameters import ParameterTable
+from twindsl.model.trait_model import TraitModel
 from twindsl.numerics.graph.ops import log_normal_cdf
 
 
-def margin_keys(objective: Objective) -> list[Key]:
+def margin_keys(trait: TraitModel) -> list[Key]:
     """The intercepts, and the thresholds or the log variance, with no group and no cell."""
-    table, kinds = objective.table, [Kind.THRESHOLD, Kind.LOG_VARIANCE]
-    kinds += [Kind.INTERCEPT] if objective.frame.spec.has_means else []
+    table, kinds = trait.table, [Kind.THRESHOLD, Kind.LOG_VARIANCE]
+    kinds += [Kind.INTERCEPT] if trait.frame.spec.has_means else []
     keys = (table.rows[i].key for i in table.select(*kinds))
     return list(dict.fromkeys(key.within(None) for key in keys if not key.relation))
 
@@ -32,11 +32,11 @@ def _risk(predictors: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
     return [pt.exp(log_normal_cdf(predictors[0]))]
 
 
-def cell_blocks(objective: Objective, cells: Sequence[Cell]) -> list[Block]:
+def cell_blocks(trait: TraitModel, cells: Sequence[Cell]) -> list[Block]:
     """With no covariates, an intercept is given as the mean or the risk that it stands for."""
-    table, frame = objective.table, objective.frame
-    blocks: list[Block] = []
-    for key, cell in ((key, cell) for key in margin_keys(objective) for cell in cells):
+    table, frame = trait.table, trait.frame
+    blocks: list[LinearBlock | GraphBlock] = []
+    for key, cell in ((key, cell) for key in margin_keys(trait) for cell in cells):
         own, form = cell.offset(key), cell_form(table, key, cell)[None]
         is_plain = key.kind is Kind.INTERCEPT and not frame.spec.covariates()
         if key.kind is Kind.LOG_VARIANCE:
@@ -52,4 +52,5 @@ def cell_blocks(objective: Objective, cells: Sequence[Cell]) -> list[Block]:
             blocks.append(LinearBlock([Quantity(named)], form))
     rows = table.select(Kind.CORRELATION, Kind.SLOPE)
     others = [Quantity(table.rows[i].key) for i in rows]
-    return [*blocks, LinearBlock(others, np.eye(len(table))[rows])]
+    blocks.append(LinearBlock(others, np.eye(len(table))[rows]))
+    return [placed(block, trait) for block in blocks]

@@ -7,39 +7,25 @@ import numpy as np
 from twindsl.families.dyads import Dyads
 from twindsl.families.influence import Influence
 from twindsl.inference.singularities import moving_only
-from twindsl.model.joint.moments import Moments
 from twindsl.model.objective import Objective
 from twindsl.model.parameters import COEFFICIENTS
 from twindsl.numerics.small_samples import ModelBased
 
 
-def of_one_trait(objective: Objective, information: np.ndarray, scores: Influence) -> ModelBased:
+def model_based(objective: Objective, information: np.ndarray, scores: Influence) -> ModelBased:
     """`information` and `scores` are in theta."""
-    observed = [source.observed for source in objective.sources]
-    dyads, rows = observed[0].dyads, objective.table.select(*COEFFICIENTS)
-    if dyads.share is not None and not objective.whole:
-        times = _times_counted(dyads.share, dyads.person, dyads.weight)
-        information = _pairwise_covariance(information, moving_only(objective, rows), *times)
+    observed = [part.source.observed for part in objective.parts]
+    pairs, rows = objective.structure.samples[0].pairs, objective.table.select(*COEFFICIENTS)
     weight = _family_weights([(each.dyads, each.weights.values) for each in observed])
-    free = np.count_nonzero(objective.space.basis[rows].any(axis=1))
-    return ModelBased(information, scores.weighted_by(weight), float(free))
-
-
-def of_several_traits(
-    moments: Moments, seen: np.ndarray, information: np.ndarray, scores: Influence
-) -> ModelBased:
-    """`information` and `scores` are in the moments at the places `seen`."""
-    panel, weight = moments.panel, moments.panel.families.sampling
-    if not panel.is_full:
-        share = np.ones(len(panel.family)) if panel.share is None else panel.share
-        terms = np.maximum(panel.observations - 1, 1)
-        of_pair = float(np.average(share / terms, weights=panel.weight))
-        of_person = _times_counted(share, panel.person, panel.weight)[1]
-        means = np.eye(len(seen))[:, seen < moments.location_size]
+    if not objective.whole and (pairs.share is not None or observed[0].term_weight is not None):
+        share = np.ones(len(pairs)) if pairs.share is None else pairs.share
+        of_pair, of_person = _times_counted(share, pairs.person, pairs.weight)
+        if (first := observed[0]).term_weight is not None:
+            of_pair *= np.average(first.term_weight, weights=first.dyads.weight * first.dyads.whole)
+        means = moving_only(objective, rows)
         information = _pairwise_covariance(information, means, of_pair, of_person)
-        weight = _family_weights([(each.dyads, each.weights.values) for each in panel.couples])
-    coefficients = moments.location_size / len(panel.traits)
-    return ModelBased(information, scores.weighted_by(weight), coefficients)
+    free = np.count_nonzero(objective.space.basis[rows].any(axis=1)) / len(objective.traits)
+    return ModelBased(information, scores.weighted_by(weight), float(free))
 
 
 def _pairwise_covariance(

@@ -8,8 +8,8 @@ from scipy.special import chdtrc
 
 from twindsl.inference.embedding import embedded
 from twindsl.inference.solution import Solution
-from twindsl.numerics.newton import maximise_along
-from twindsl.numerics.quadratic import along_and_across, constrained_step
+from twindsl.numerics.curved import Semidefinite
+from twindsl.numerics.quadratic import constrained_step, null_space
 
 _MIXTURE_DRAWS = 4000
 
@@ -34,9 +34,12 @@ def tested_directions(
     if (inside := embedded(full, reduced, curved=True)) is None:
         return None
     theta, tangent = inside
-    tangent = tangent @ reduced.face if holds_bounds else tangent
-    tested = np.linalg.svd(tangent)[0][:, tangent.shape[1] :].T
-    return theta, tested
+    if holds_bounds:
+        tangent = tangent @ null_space(null_space(reduced.face.T).T @ reduced.identified)
+    # What is flat at one of the estimates still counts as a parameter.
+    count = full.free_parameters - tangent.shape[1] - reduced.flat.shape[1]
+    axes = full.identified @ np.linalg.svd(full.identified.T @ tangent)[0]
+    return theta, axes[:, max(axes.shape[1] - max(count, 0), 0) :].T
 
 
 def ratio_test(full: Solution, reduced: Solution, holds_bounds: bool = False) -> RatioTest | None:
@@ -51,41 +54,23 @@ def ratio_test(full: Solution, reduced: Solution, holds_bounds: bool = False) ->
     return _scaled_ratio(full, reduced.point.value, *found)
 
 
-def zero_test(full: Solution, rows: list[int]) -> RatioTest | None:
-    """`ratio_test` of some parameters at 0, for a likelihood with one hill. The reduced model is
-    then a face of the full one's space, and needs no fit of its own. None if no maximum is found.
-    """
-    space, theta = full.objective.space, full.point.theta
-    directions, lengths = space.directions(rows), np.linalg.norm(space.basis[rows], axis=1)
-    free, tested = along_and_across(directions)
-    if not tested.size or space.origin[rows][lengths == 0].any():
-        return None
-    # The start is the quadratic model's best point with these parameters at 0.
-    change = -full.parameters[rows][lengths > 0] / lengths[lengths > 0]
-    normals = np.concatenate([space.region.normals, directions, -directions])
-    needed = np.concatenate([-space.region.slack(theta), change - 1e-13, -change - 1e-13])
-    step = constrained_step(full.point.gradient, full.information, normals, needed)
-    if step is None:
-        return None
-    ascent = maximise_along(
-        full.surface, theta + step, free, space.region, 1e-9 * full.surface.unit
-    )
-    reached = np.flatnonzero(space.region.binding(ascent.point.theta))
-    if not ascent.converged or any(space.inequalities[i].limit for i in reached):
-        return None
-    return _scaled_ratio(full, ascent.point.value, ascent.point.theta, tested.T)
-
-
 def _scaled_ratio(full: Solution, value: float, theta: np.ndarray, tested: np.ndarray) -> RatioTest:
     """`value` is the reduced model's maximum, which is at `theta`."""
-    region = full.objective.space.region
-    are_bounds = np.array([not r.limit for r in full.objective.space.inequalities], dtype=bool)
-    are_tested = np.abs(region.normals @ tested.T @ tested - region.normals).max(axis=1) < 1e-7
-    bounds = _independent(region.normals[are_bounds & are_tested & (region.slack(theta) < 1e-8)])
+    space, onto = full.objective.space, full.identified @ full.identified.T
+    are_bounds = np.array([not r.limit for r in space.inequalities], dtype=bool)
+    normals = [*space.linear.normals[are_bounds & (space.linear.slack(theta) < 1e-8)]]
+    for places in space.semidefinite:
+        matrix = Semidefinite(space.origin[places], space.basis[places])
+        values, vectors = matrix.eigen(theta)
+        if np.count_nonzero(values < 1e-7) == 1:
+            normals.append(matrix.rotated(vectors[:, :1])[0, 0])
+    moved = np.reshape(normals, (-1, len(theta))) @ onto
+    left = np.linalg.norm(moved - moved @ tested.T @ tested, axis=1)
+    bounds = _independent(moved[left < 1e-5 * np.linalg.norm(moved, axis=1)])
     inflation = full.inflation(tested)
     scale = float(inflation.mean())
     statistic = max(2 * (full.point.value - value), 0.0) / scale
-    if statistic < (1e-8 if full.surface.regular else 1e-4):
+    if statistic < (1e-4 if full.surface.is_damped else 1e-8):
         return RatioTest(0.0, scale, len(tested), len(bounds), 1.0)
     # Satterthwaite's allowance for unequal eigenvalues; it is 1 for a single restriction.
     spread = float(np.mean(inflation**2)) / scale**2
@@ -119,6 +104,6 @@ def _independent(rows: np.ndarray) -> np.ndarray:
         return rows
     kept: list[int] = []
     for i in range(len(rows)):
-        if np.linalg.matrix_rank(rows[[*kept, i]], tol=1e-7) > len(kept):
+        if np.linalg.matrix_rank(rows[[*kept, i]], rtol=1e-5) > len(kept):
             kept.append(i)
     return rows[kept]

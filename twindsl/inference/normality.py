@@ -14,9 +14,7 @@ from twindsl.common.notices import Notice, warning, where
 from twindsl.families.dyads import Dyads
 from twindsl.families.influence import Influence
 from twindsl.families.relations import DZ, MZ
-from twindsl.inference.solution import Solution
-from twindsl.model.frame import ModelFrame
-from twindsl.model.terms import Observations
+from twindsl.model.trait_model import TraitModel
 from twindsl.model.traits.trait import Trait
 
 _CHANCE = 0.003
@@ -39,20 +37,13 @@ class _Residuals:
         return float((values * twins).sum(axis=0) @ weight / (twins.sum(axis=0) @ weight))
 
 
-def normality_warnings(solution: Solution, trait: Trait, observed: Observations) -> list[Notice]:
-    frame, dyads = solution.objective.frame, observed.dyads
+def normality_warnings(model: TraitModel, parameters: np.ndarray, trait: Trait) -> list[Notice]:
+    frame, observed, dyads = model.frame, model.sources[0].observed, model.dyads
     if frame.margin.kind != "normal":
         return []
-    moments = solution.objective.moments(solution.parameters, dyads)
+    moments = model.moments(parameters, dyads)
     z = (observed.y - moments.means) / moments.sds * dyads.present
-    return residual_warnings(trait, frame, dyads, z, moments.correlation)
-
-
-def residual_warnings(
-    trait: Trait, frame: ModelFrame, dyads: Dyads, z: np.ndarray, correlation: np.ndarray
-) -> list[Notice]:
-    """From each twin's standardised residual, and the model's correlation in each pair."""
-    residuals, name, found = _Residuals(dyads, z, correlation), trait.name.text, []
+    residuals, name, found = _Residuals(dyads, z, moments.correlation), trait.name.text, []
     if (skewness := _skewness(residuals)) is not None:
         advice = trait.transform_advice(dyads, skewness)
         found.append(warning("skewed_trait", trait=name, skewness=skewness, advice=advice))

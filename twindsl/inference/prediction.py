@@ -7,13 +7,16 @@ import numpy as np
 import pytensor.tensor as pt
 
 from twindsl.common.keys import Key, Kind
-from twindsl.families.dyads import Dyads
 from twindsl.families.relations import across_groups
-from twindsl.inference.quantities import Evaluation, Expansion, Quantity
-from twindsl.model.covariance import Tensor, Tensors
-from twindsl.model.objective import Objective
-from twindsl.model.terms import Cells, Terms, compiled
+from twindsl.inference.quantities import Evaluation, Quantity
+from twindsl.model.collapsed import Cells, people_at
+from twindsl.model.covariance import Tensor
+from twindsl.model.margins.pair import Measurement, Observation
+from twindsl.model.pair_model import PairModel
+from twindsl.model.space import Expansion
+from twindsl.model.terms import Terms
 from twindsl.numerics.graph.kernel import hessian_places
+from twindsl.numerics.graph.ops import LOG_2PI, log_normal_cdf
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,74 +28,76 @@ class PredictionBlock:
     quantities: Sequence[Quantity]
     parts: Sequence[Terms]
     is_chance: bool
+    size: int
 
     def evaluate(self, parameters: np.ndarray) -> Evaluation:
-        value, slopes = 0.0, 0.0
+        value, slopes = np.zeros(len(self.quantities)), np.zeros((len(self.quantities), self.size))
         for part in self.parts:
-            rows = (
-                part.kernel(*np.tensordot(parameters, part.design, 1), *part.data)
-                * part.cells.weight
-            )
+            rows = part.at(parameters, 1) * part.cells.weight
             value += rows[0]
-            slopes += np.einsum("km,pkm->mp", rows[1 : 1 + part.design.shape[1]], part.design)
+            slopes[:, part.places] += np.einsum("km,pkm->mp", rows[1:], part.design)
         if self.is_chance:
             return Evaluation(np.exp(value), np.exp(value)[:, None] * slopes)
-        return Evaluation(np.asarray(value), np.asarray(slopes))
+        return Evaluation(value, slopes)
 
     def expand(self, parameters: np.ndarray, i: int) -> Expansion:
-        size = len(parameters)
-        value, gradient, hessian = 0.0, np.zeros(size), np.zeros((size, size))
+        value, gradient, hessian = 0.0, np.zeros(self.size), np.zeros((self.size, self.size))
         for part in self.parts:
-            design, count = part.design[..., i], part.design.shape[1]
-            row = part.kernel(*(parameters @ design)[:, None], *part.data[:, i, None])[:, 0]
+            design, count, own = part.design[..., i], part.design.shape[1], part.places
+            row = part.kernel(2)(*(parameters[own] @ design)[:, None], *part.data[:, i, None])[:, 0]
             row = row * part.cells.weight[i]
-            value, gradient = value + row[0], gradient + design @ row[1 : 1 + count]
-            hessian = hessian + design @ row[hessian_places(count)] @ design.T
+            value += row[0]
+            gradient[own] += design @ row[1 : 1 + count]
+            hessian[own[:, None], own] += design @ row[hessian_places(count)] @ design.T
         if not self.is_chance:
             return value, gradient, hessian
         chance = np.exp(value)
         return chance, chance * gradient, chance * (hessian + np.outer(gradient, gradient))
 
     def reads(self, i: int) -> np.ndarray:
-        return np.zeros(len(self.parts[0].design), dtype=bool)
+        return np.zeros(self.size, dtype=bool)
 
     def values(self, draws: np.ndarray) -> np.ndarray:
-        total = np.zeros((draws.shape[1], len(self.quantities)))
-        for part in self.parts:
-            kernel = compiled(part.likelihood, part.design.shape[1], len(part.data), 0)
-            predictors = np.einsum("pd,pkm->kdm", draws, part.design).reshape(-1, total.size)
-            found = kernel(*predictors, *np.tile(part.data, len(total)))
-            total += found.reshape(total.shape) * part.cells.weight
-        return np.exp(total.T) if self.is_chance else total.T
+        total = sum(
+            np.vstack(list(part.values(draws.T))) * part.cells.weight for part in self.parts
+        )
+        return np.transpose(np.exp(total) if self.is_chance else total)
 
 
-def _conditional_mean(predictors: Tensors, data: Tensors, rho: Tensor, sds: Tensors) -> Tensor:
-    """E(y₁ | y₂) = μ₁ + ρ σ₁ (y₂ - μ₂)/σ₂, from the inputs of the normal margin."""
-    _, other, is_known, unit = data
-    ratio = pt.exp((predictors[2] - predictors[3]) / 2) * sds[0] / sds[1]
-    return unit * (predictors[0] + is_known * rho * ratio * (other - predictors[1]))
+def _conditional_mean(first: Measurement, second: Observation, rho: Tensor) -> Tensor:
+    """E(y₁ | y₂) = μ₁ + ρ σ₁ E(z₂), where the first observation is 0, so that μ₁ = -σ₁ z₁."""
+    if isinstance(second, Measurement):
+        expected = second.present * second.z
+    else:
+        chance = sum(sign * pt.exp(log_normal_cdf(h)) for sign, h in second.ends)
+        density = sum(sign * pt.exp(-(h * h + LOG_2PI) / 2) for sign, h in second.ends)
+        expected = -second.sign * density / chance
+    return pt.exp(first.log_sd) * (rho * expected - first.z)
 
 
-def prediction_block(objective: Objective, dyads: Dyads, y: np.ndarray) -> PredictionBlock:
-    """Of the first twin of each dyad, given the second's `y` where the dyad is whole.
+def prediction_block(model: PairModel, cells: Cells) -> PredictionBlock:
+    """Of the first observation in each cell, given the second where the dyad is whole.
 
-    A continuous trait gets its mean. Any other gets the chance of the first twin's `y`, which is
-    the pair's likelihood over the co-twin's own.
+    A continuous trait gets its mean, and its `y` must be 0. Any other gets the chance of its `y`,
+    which is the pair's likelihood over the co-twin's own.
     """
-    has_cases, first, second = objective.frame.margin.has_cases, *objective.frame.groups(dyads)
-    quantities = []
+    (trait, other), dyads, quantities = model.traits, cells.dyads, []
+    has_cases, groups = trait.frame.margin.has_cases, trait.frame.groups(dyads)
     for place, is_across, is_whole in zip(
-        dyads.relation, first != second, dyads.whole, strict=True
+        dyads.relation, np.not_equal(*groups), dyads.whole, strict=True
     ):
         relation = across_groups(dyads.relations[place]) if is_across else dyads.relations[place]
         kind = (Kind.CASEWISE if is_whole else Kind.RISK) if has_cases else Kind.MEAN
-        key = Key(kind, relation=relation.name if is_whole else None)
+        key = Key(kind, trait=trait.tag, relation=relation.name if is_whole else None)
         quantities.append(Quantity(key, of_pairs=bool(is_whole)))
-    pair = objective.with_cells(Cells(dyads, y, np.ones(len(dyads))))
+    pair = model.terms(cells)
     if not has_cases:
-        mean = replace(pair, likelihood=replace(pair.likelihood, margin=_conditional_mean))
-        return PredictionBlock(quantities, [mean], is_chance=False)
-    covariates = {n: replace(v, values=v.values[[1, 1]]) for n, v in dyads.covariates.items()}
-    alone = replace(dyads, whole=np.zeros_like(dyads.whole), covariates=covariates)
-    cotwin = objective.with_cells(Cells(alone, y[[1, 1]], -1.0 * dyads.whole))
-    return PredictionBlock(quantities, [pair, cotwin], is_chance=True)
+        mean = replace(pair, likelihood=replace(pair.likelihood, combine=_conditional_mean))
+        return PredictionBlock(quantities, [mean], False, trait.size)
+    cotwins = people_at(cells.sides[1], len(dyads) + np.arange(len(dyads)))
+    alone = Cells(
+        replace(cotwins, whole=np.zeros_like(dyads.whole)), cells.y[[1, 1]], -1.0 * dyads.whole
+    )
+    return PredictionBlock(
+        quantities, [pair, PairModel((other, other)).terms(alone)], True, trait.size
+    )

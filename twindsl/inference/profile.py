@@ -10,11 +10,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, partial
 
 import numpy as np
+from scipy.special import chdtrc, ndtr
 
 from twindsl.common.keys import RG, Kind
+from twindsl.common.progress import when_slow
 from twindsl.inference.ends import CONTRADICTED, REFUTED, End, Visited, critical_root
-from twindsl.inference.quantities import Block, LinearBlock, Quantity
-from twindsl.inference.regular_profile import RegularEnds, Wanted, is_regular, regular_ends
+from twindsl.inference.quantities import NO_SHARE, Block, LinearBlock, Place, Quantity
 from twindsl.inference.singularities import OFF_CUSP, Basins, basins, off_cusps, rooted_shares
 from twindsl.inference.solution import Solution
 from twindsl.model.parameters import COEFFICIENTS
@@ -32,22 +33,9 @@ _MOST_ROUNDS = 6
 # A search that needs more steps than this has met a strongly curved quantity.
 _FEW_STEPS = 5
 _MOST_COEFFICIENTS = 10
-
-
-def profile_intervals(
-    solutions: Sequence[Solution], wanted: Sequence[Wanted], level: float
-) -> list[list[tuple[End, End]]]:
-    """For each solution, the lower and the upper end for each quantity that is `wanted` of it,
-    given by its block and its place there. Several solutions must have `Alike` objectives.
-    """
-    regular = [[each for each in own if is_regular(solutions[0], *each)] for own in wanted]
-    quick: Sequence[RegularEnds | None] = [None] * len(solutions)
-    if any(regular):
-        quick = regular_ends(solutions, regular, critical_root(level, 0))
-    return [
-        Profile(solution, level).intervals(wanted[i], regular[i], quick[i])
-        for i, solution in enumerate(solutions)
-    ]
+# A quadratic profile that passes a limit this many times over surely passes it.
+_FAR = 2.0
+_PROFILING = "Profile intervals (`--intervals wald` is quicker)"
 
 
 class Profile:
@@ -57,7 +45,8 @@ class Profile:
     Starts are given as places among the visited points.
     """
 
-    def __init__(self, solution: Solution, level: float) -> None:
+    def __init__(self, solution: Solution, level: float, progress: bool | None = False) -> None:
+        self._progress = progress
         self._solution, self._space = solution, solution.objective.space
         self._absent = list(solution.possibly_absent(level))
         slopes = [self._space.directions(moderated.slopes) for moderated, _ in self._absent]
@@ -66,27 +55,19 @@ class Profile:
         self._has_basins = bool(basins(solution.objective, solution.point.theta))
         self._finders: dict[int, End] = {}
         self._dead_ends: list[int] = []
+        self._by_direction: dict[bytes, Extreme] = {}
         self._coefficient_ends: dict[int, range] = {}
 
     @cached_property
     def _visited(self) -> Visited:
         return Visited(self._solution)
 
-    def intervals(
-        self, wanted: Wanted, regular: Wanted, quick: RegularEnds | None
-    ) -> list[tuple[End, End]]:
-        """`quick` has what was found of the `regular` ones among those `wanted`."""
-        if quick and quick.sound and len(regular) == len(wanted):
-            return list(zip(quick.ends[::2], quick.ends[1::2], strict=True))
+    def intervals(self, wanted: Sequence[Place]) -> list[tuple[End, End]]:
+        """The lower and the upper end of each."""
         found = [self._ends(block, place) for block, place in wanted]
         ends = [end for both in found for end in both]
-        own = [end for end in ends if (end.block, end.place) in regular]
-        if quick and quick.sound:
-            self._take_all(own, quick)
-        for end in [end for end in ends if not end.verified]:
+        for end in when_slow(ends, _PROFILING, self._progress):
             self._search_anew(end)
-        if quick and not quick.sound:
-            self._take_all(own, quick)
         for end in ends:
             self._search_ways_out(end)
         for _ in range(_MOST_ROUNDS):
@@ -104,23 +85,58 @@ class Profile:
             if end.is_share:
                 # Widths are now final, so a share and its complement are judged alike.
                 end.open = self._is_open(end)
+        for end in (end for end in ends if end.quantity.others and end.verified):
+            self._allow_for_perfect(end)
         for end in ends if self._absent else ():
             self._stretch(end)
         return found
 
     def _search_anew(self, end: End) -> None:
+        if self._may_lack_share(end):
+            end.reach, end.verified = end.side * end.quantity.range[end.side > 0], True
+            return
+        if known := self._by_direction.get(self._direction(end)):
+            self._take(end, known)
+            return
         self._search(end, self._first_starts(end))
         for start in self._turning_points(end):
             self._search(end, [start])
 
+    def _direction(self, end: End) -> bytes:
+        """On one hill, linear quantities in one direction share their ends, as do E and rMZ."""
+        if not (self._solution.surface.regular and isinstance(end.block, LinearBlock)):
+            return b""
+        gradient = end.side * end.block.forms[end.place] @ self._space.basis
+        unit = gradient / (np.linalg.norm(gradient) or 1)
+        return (np.append(unit, end.scale).round(9) + 0.0).tobytes()
+
+    def _may_lack_share(self, end: End) -> bool:
+        """A correlation of components may be anything if a share under it may be 0."""
+        if not end.quantity.rests_on or math.isinf(end.quantity.range[1]):
+            return False
+        shares = np.array(self._visited.parameters)[:, list(end.quantity.rests_on)]
+        is_allowed = self._ratios(end) < 1 + 1e-3
+        is_allowed[[i for i, finder in self._finders.items() if finder.is_share]] = True
+        return bool((is_allowed & (shares < NO_SHARE).any(axis=1)).any())
+
+    def _allow_for_perfect(self, end: End) -> None:
+        """Among three traits or more, a correlation of ±1 also fixes others, so its test has more
+        than one degree of freedom. The end is ±1 unless that test rejects it.
+        """
+        from scipy.optimize import brentq
+
+        degrees, estimate = end.quantity.others + np.arange(2), self._reaches(end)[0]
+        limit = brentq(lambda x: chdtrc(degrees, x * x).mean() - ndtr(-self._z), 0, 100) / self._z
+        is_in_range = end.side * end.quantity.range[end.side > 0] == 1 and end.reach < 1 - 1e-6
+        if is_in_range and 1 - estimate < _FAR * limit * (end.reach - estimate):
+            wider = End(end.block, end.place, end.side, end.scale * limit**2, end.width * limit)
+            self._search(wider, self._first_starts(wider))
+            if wider.reach > 1 - 1e-4:
+                end.reach, end.theta, end.stretched = 1.0, wider.theta, True
+
     def _search_ways_out(self, end: End) -> None:
         for start in self._ways_out(end):
             self._search(end, [start])
-
-    def _take_all(self, ends: list[End], quick: RegularEnds) -> None:
-        for i, end in enumerate(ends):
-            if extreme := quick.extreme(i):
-                self._take(end, extreme)
 
     def _turning_points(self, end: End) -> Iterator[int]:
         """The ends of coefficients, as further starts. A product, or a measure far outside the
@@ -149,7 +165,7 @@ class Profile:
 
     def _is_averaged(self, end: End) -> bool:
         """Whether it is a measure over covariates, in a model with no other cause of curvature."""
-        has_covariates = bool(self._solution.objective.frame.spec.covariates())
+        has_covariates = any(t.frame.spec.covariates() for t in self._solution.objective.traits)
         return end.quantity.key.section == "measure" and has_covariates and not self._has_basins
 
     def _is_computable(self, end: End) -> bool:
@@ -161,6 +177,7 @@ class Profile:
     def _ends(self, block: Block, place: int) -> tuple[End, End]:
         solution = self._solution
         gradient = self._expansion(block, place, 1.0, solution.centre).gradient
+        gradient = solution.identified @ (gradient @ solution.identified)
         scale, width = solution.surface.unit, 0.0
         if 0 < (length := float(np.linalg.norm(gradient))) < math.inf:
             direction = gradient / length
@@ -200,7 +217,7 @@ class Profile:
         rg, visited = self._solution.objective.table.place(RG), self._visited
         key, opposite = (
             end.quantity.key,
-            [kind.name for kind, _ in self._solution.objective.frame.opposite],
+            [kind.name for kind, _ in self._solution.objective.traits[0].frame.opposite],
         )
         is_across = key.relation in opposite or key.kind is Kind.DEFINED
         if is_across and rg is not None and self._space.basis[rg].any():
@@ -241,6 +258,8 @@ class Profile:
             end.steps = max(end.steps, found.steps)
             if found.verified or contour.shortfall(found.point) <= 1e-3:
                 self._take(end, found)
+            if found.verified and (direction := self._direction(end)):
+                self._by_direction[direction] = found
             if found.verified and self._is_final(end, found, self._finders.get(start)):
                 return
             explored.add(basins(objective, found.theta))
@@ -260,10 +279,12 @@ class Profile:
         """Whether other starts can do no better: the quantity is at the end of its range, or the
         search stayed at the end of `finder`, with which the quantity rises at every known point.
         """
+        if end.reach == end.side * end.quantity.range[end.side > 0]:
+            return True
         if end.quantity.link == "logit" and end.reach > max(end.side, 0) - 1e-4:
             return True
-        if math.isinf(found.pull):
-            return isinstance(end.block, LinearBlock)
+        if math.isinf(found.multiplier):
+            return isinstance(end.block, LinearBlock) and not self._space.algebra
         if finder is None or finder is end or finder.theta is None or not finder.at_floor:
             return False
         in_order = self._reaches(end)[np.argsort(self._reaches(finder))]
@@ -295,7 +316,7 @@ class Profile:
         for end in (end for end in both if end.verified and end.quantity.of_pairs):
             passing = self._reaches(end) > end.reach + CONTRADICTED * self._width(end)
             finders = (self._finders.get(int(i)) for i in np.flatnonzero(passing))
-            scale = max([scale, *(f.scale for f in finders if f and f.quantity.of_pairs)])
+            scale = max([scale, *(f.scale for f in finders if f and _is_kindred(f, end))])
         if scale > _NEAR * both[0].scale:
             for end in both:
                 end.scale, end.verified, end.starts_tried = scale * (1 + 1e-3), False, set()
@@ -328,8 +349,10 @@ class Profile:
         end.gain, left = self._gain_past_limits(end, found), max(end.side, 0) - end.reach
         if end.is_share and 0 < left < min(10 * end.gain, _SHORT_OF_BOUND):
             end.reach, end.gain = end.reach + left, 0.0
+        if abs(end.reach - (edge := end.side * end.quantity.range[end.side > 0])) < 1e-4:
+            end.reach = edge
         end.open = self._is_open(end)
-        end.at_floor = math.isfinite(found.pull) and not end.open
+        end.at_floor = math.isfinite(found.multiplier) and not end.open
 
     def _is_open(self, end: End) -> bool:
         return end.gain > max(_LEANING * self._width(end), _UNPRINTED if end.is_share else 0.0)
@@ -338,13 +361,13 @@ class Profile:
         """How much further the end would go without the numerical limits that it lies on, to first
         order: their Lagrange multipliers times the distances that the model goes on past them.
         """
-        region = self._space.region
+        region = self._space.linear
         binding = np.flatnonzero(region.binding(found.theta))
         reached = [self._space.inequalities[i] for i in binding]
-        if not found.pull or not any(restriction.beyond for restriction in reached):
+        if not found.multiplier or not any(restriction.beyond for restriction in reached):
             return 0.0
         held = self._expansion(end.block, end.place, end.side, found.point.theta)
-        force = held.gradient + found.point.gradient / found.pull
+        force = held.gradient + found.point.gradient / found.multiplier
         multipliers = np.linalg.lstsq(region.normals[binding].T, -force)[0]
         lengths = [r.beyond / np.linalg.norm(r.form @ self._space.basis) for r in reached]
         return float(multipliers @ lengths)
@@ -372,7 +395,7 @@ class Profile:
 
     def _expansion(self, block: Block, place: int, side: float, theta: np.ndarray) -> Point:
         """The side times the quantity, with its derivatives in theta."""
-        basis, region = self._space.basis, self._space.region
+        region = self._space.linear
         value, gradient, hessian = block.expand(self._solution.natural(theta), place)
         if not np.isfinite(hessian).all() or not gradient.any():
             # Such as a root or a square at a bound: take the direction from just inside.
@@ -380,8 +403,14 @@ class Profile:
             gradient = block.expand(self._space.parameters(inside), place)[1]
             hessian = np.zeros_like(hessian)
         with np.errstate(invalid="ignore"):
-            curvature = -side * basis.T @ hessian @ basis
-            return Point(theta, side * float(value), side * gradient @ basis, curvature)
+            point = Point(theta, side * float(value), side * gradient, -side * hessian)
+            return self._space.from_parameters(theta, point)
+
+
+def _is_kindred(finder: End, end: End) -> bool:
+    """Whether both measure resemblance in the same traits."""
+    first, second = finder.quantity.key, end.quantity.key
+    return finder.quantity.of_pairs and (first.trait, first.other) == (second.trait, second.other)
 
 
 def _half_spread(values: np.ndarray) -> float:

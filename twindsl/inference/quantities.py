@@ -1,18 +1,23 @@
 """What is reported, as functions of the parameters."""
 
-from abc import ABC, abstractmethod
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from twindsl.common.keys import Key, Kind
 from twindsl.families.influence import Influence
 from twindsl.model.covariance import Tensor
+from twindsl.model.parameters import Parameter
+from twindsl.model.space import Expansion
 from twindsl.model.terms import compiled
+from twindsl.model.trait_model import TraitModel
 from twindsl.numerics.graph.kernel import hessian_places
 
+# A share below this is absent, and what rests on it has no meaning.
+NO_SHARE = 1e-6
 _LINKS = {
     **dict.fromkeys((Kind.RISK, Kind.CONCORDANCE, Kind.CASEWISE, Kind.PROPORTION), "logit"),
     **dict.fromkeys((Kind.RELATIVE_RECURRENCE, Kind.VARIANCE), "log"),
@@ -25,6 +30,11 @@ class Quantity:
     """Something that is reported. `profiled` says that its default interval inverts the likelihood
     ratio, and `of_pairs` that it measures co-twins' resemblance. `label` is the user's. One that
     `stays_known` has a value where a parameter that it reads has none.
+
+    fixed: the value that the text gives it.
+    range: the values that it can take, where it is no parameter with bounds of its own.
+    rests_on: the rows of the shares without which it has no meaning.
+    others: for a correlation of components, how many others a value of ±1 would fix.
     """
 
     key: Key
@@ -32,6 +42,10 @@ class Quantity:
     of_pairs: bool = True
     label: str | None = None
     stays_known: bool = False
+    fixed: float | None = None
+    range: tuple[float, float] = (-math.inf, math.inf)
+    rests_on: tuple[int, ...] = ()
+    others: int = 0
 
     @property
     def link(self) -> str:
@@ -39,6 +53,17 @@ class Quantity:
         if self.key.along:
             return "logit" if self.key.kind is Kind.SHARE else "log"
         return _LINKS.get(self.key.kind, "identity")
+
+
+def stated(quantity: Quantity, row: Parameter | None) -> Quantity:
+    """With what the text says of it. One with a bound gets a profile interval."""
+    if row is None:
+        return quantity
+    low, high = max(quantity.range[0], row.lower), min(quantity.range[1], row.upper)
+    label = row.given.label.text if row.given.label else None
+    profiled = quantity.profiled or row.lower > -math.inf or row.upper < math.inf
+    own = replace(quantity, profiled=profiled, label=label, fixed=row.given.fixed)
+    return replace(own, range=(low, high)) if math.isfinite(quantity.range[0]) else own
 
 
 @dataclass(frozen=True)
@@ -51,11 +76,6 @@ class Evaluation:
     values: np.ndarray
     jacobian: np.ndarray
     cohort: tuple[np.ndarray, Callable[[], Influence]] | None = None
-
-
-Expansion = tuple[float, np.ndarray, np.ndarray]
-# The same with a row for each of several.
-Expansions = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class Block(Protocol):
@@ -78,27 +98,12 @@ class Block(Protocol):
         """Shape (quantities, draws), from parameters of shape (parameters, draws)."""
 
 
-class ExpandsMany(ABC):
-    """A block that expands at many points for the price of one."""
-
-    @abstractmethod
-    def expand_each(self, draws: np.ndarray, places: np.ndarray) -> Expansions:
-        """The quantity at each of the `places`, at the parameters in that row of `draws`."""
-
-    @abstractmethod
-    def evaluate(self, parameters: np.ndarray) -> Evaluation: ...
-
-    def evaluate_each(self, draws: np.ndarray) -> list[Evaluation]:
-        """At each row of `draws`."""
-        return [self.evaluate(each) for each in draws]
-
-    def expand(self, parameters: np.ndarray, i: int) -> Expansion:
-        value, gradient, hessian = self.expand_each(parameters[None], np.array([i]))
-        return value[0], gradient[0], hessian[0]
+# A quantity, as its block and its place there.
+Place = tuple[Block, int]
 
 
 @dataclass(frozen=True, eq=False)
-class LinearBlock(ExpandsMany):
+class LinearBlock:
     """The quantities `forms @ parameters`."""
 
     quantities: Sequence[Quantity]
@@ -107,9 +112,8 @@ class LinearBlock(ExpandsMany):
     def evaluate(self, parameters: np.ndarray) -> Evaluation:
         return Evaluation(self.forms @ parameters, self.forms)
 
-    def expand_each(self, draws: np.ndarray, places: np.ndarray) -> Expansions:
-        forms = self.forms[places]
-        return np.vecdot(forms, draws), forms, np.zeros((*forms.shape, forms.shape[1]))
+    def expand(self, parameters: np.ndarray, i: int) -> Expansion:
+        return self.forms[i] @ parameters, self.forms[i], np.zeros((len(parameters),) * 2)
 
     def reads(self, i: int) -> np.ndarray:
         return self.forms[i] != 0
@@ -119,7 +123,7 @@ class LinearBlock(ExpandsMany):
 
 
 @dataclass(frozen=True, eq=False)
-class GraphBlock(ExpandsMany):
+class GraphBlock:
     """The results of `expression` at the linear predictors `forms @ parameters`, and at `data`."""
 
     quantities: Sequence[Quantity]
@@ -132,11 +136,11 @@ class GraphBlock(ExpandsMany):
         with np.errstate(invalid="ignore"):
             return Evaluation(rows[:, 0], rows[:, 1:] @ self.forms)
 
-    def expand_each(self, draws: np.ndarray, places: np.ndarray) -> Expansions:
-        rows, size = self._run(draws.T, 2)[places, :, np.arange(len(places))], len(self.forms)
+    def expand(self, parameters: np.ndarray, i: int) -> Expansion:
+        row, size = self._run(parameters[:, None], 2)[i, :, 0], len(self.forms)
         with np.errstate(invalid="ignore"):
-            hessians = self.forms.T @ rows[:, hessian_places(size)] @ self.forms
-            return rows[:, 0], rows[:, 1 : 1 + size] @ self.forms, hessians
+            hessian = self.forms.T @ row[hessian_places(size)] @ self.forms
+            return row[0], row[1 : 1 + size] @ self.forms, hessian
 
     def reads(self, i: int) -> np.ndarray:
         is_written = self.quantities[i].key.kind in (Kind.DEFINED, Kind.MODERATION)
@@ -149,3 +153,54 @@ class GraphBlock(ExpandsMany):
         kernel = compiled(self.expression, len(self.forms), len(self.data), order)
         rows = kernel(*(self.forms @ draws), *(np.full(draws.shape[1], x) for x in self.data))
         return rows.reshape(len(self.quantities), -1, rows.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Composed:
+    """A `Block` of one function, `outer`, of other quantities, by the chain rule."""
+
+    outer: Block
+    inputs: Sequence[Place]
+
+    @property
+    def quantities(self) -> Sequence[Quantity]:
+        return self.outer.quantities
+
+    def evaluate(self, parameters: np.ndarray) -> Evaluation:
+        inner = [(block.evaluate(parameters), i) for block, i in self.inputs]
+        found = self.outer.evaluate(np.array([each.values[i] for each, i in inner]))
+        averaged = [(k, each.cohort, i) for k, (each, i) in enumerate(inner) if each.cohort]
+
+        def cohort() -> Influence:
+            parts = [means().through(slopes[i : i + 1]) for _, (slopes, means), i in averaged]
+            return Influence.stacked(parts)
+
+        with np.errstate(invalid="ignore"):
+            jacobian = found.jacobian @ [each.jacobian[i] for each, i in inner]
+        slopes = found.jacobian[:, [k for k, _, _ in averaged]]
+        return Evaluation(found.values, jacobian, (slopes, cohort) if averaged else None)
+
+    def expand(self, parameters: np.ndarray, i: int) -> Expansion:
+        inner = (block.expand(parameters, place) for block, place in self.inputs)
+        values, slopes, bends = map(np.array, zip(*inner, strict=True))
+        value, gradient, hessian = self.outer.expand(values, i)
+        with np.errstate(invalid="ignore"):
+            curvature = slopes.T @ hessian @ slopes + np.tensordot(gradient, bends, 1)
+            return value, gradient @ slopes, curvature
+
+    def reads(self, i: int) -> np.ndarray:
+        return np.logical_or.reduce([block.reads(place) for block, place in self.inputs])
+
+    def values(self, draws: np.ndarray) -> np.ndarray:
+        return self.outer.values(np.array([block.values(draws)[i] for block, i in self.inputs]))
+
+
+FormBlock = TypeVar("FormBlock", bound=LinearBlock | GraphBlock)
+
+
+def placed(block: FormBlock, trait: TraitModel) -> FormBlock:
+    """A block of one trait's own parameters, as one of the whole model's."""
+    if trait.tag is None:
+        return block
+    quantities = [replace(each, key=trait.key(each.key)) for each in block.quantities]
+    return replace(block, quantities=quantities, forms=trait.form(block.forms))

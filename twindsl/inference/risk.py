@@ -1,8 +1,10 @@
 """Risk, concordance and the measures built on them, averaged over the cohort's covariates."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -10,18 +12,21 @@ import pytensor.tensor as pt
 from twindsl.common.keys import CONCORDANCES, Key, Kind
 from twindsl.families.dyads import Dyads
 from twindsl.families.influence import Influence
-from twindsl.inference.quantities import Evaluation, ExpandsMany, Expansions, Quantity
+from twindsl.inference.quantities import Evaluation, Quantity
+from twindsl.language.syntax import Name
+from twindsl.model.collapsed import Cells, people_at
 from twindsl.model.covariance import Covariance, Tensor
-from twindsl.model.frame import ModelFrame
-from twindsl.model.nodes import Nodes, nodes_for
-from twindsl.model.parameters import ParameterTable
+from twindsl.model.pair_model import PairModel
+from twindsl.model.space import Expansion
+from twindsl.model.structure import Structure
 from twindsl.model.terms import CHUNK, compiled, distinct_predictors
+from twindsl.model.trait_model import TraitModel
 from twindsl.numerics.graph.kernel import hessian_places
 from twindsl.numerics.graph.ops import log_bivariate_normal_cdf, log_normal_cdf
 from twindsl.numerics.grouping import number_rows, representatives
-from twindsl.numerics.interpolation import Interpolation
 
 MEASURES = (Kind.RISK, *CONCORDANCES)
+_NO_Y = np.empty((2, 0))
 
 
 def measures(chances: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
@@ -41,23 +46,33 @@ def from_chances(chances: np.ndarray) -> np.ndarray:
     return compiled(measures, 2, 0, 1)(*chances).reshape(len(MEASURES), 3, -1)
 
 
+def cross_measures(chances: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
+    """Of two diseases in two relatives: the chance of both, the risk of each given the other, and
+    its ratio to the risk.
+    """
+    first, second, both = chances
+    return [both, both / second, both / first, both / (first * second)]
+
+
 @dataclass(frozen=True)
 class _Chances:
-    """One pair's mean risk (Φ(h) + Φ(k))/2 and its concordance Φ₂(h, k, ρ), where h and k are the
-    twins' standardised mean liabilities. The second is most of the work, so it is left at 0
-    where only the risk is wanted.
+    """One pair's risks Φ(h) and Φ(k), and its concordance Φ₂(h, k, ρ), where h and k are the
+    standardised mean liabilities. Two risks of one trait are given as their mean. The concordance
+    is most of the work, so it is left at 0 where only the risk is wanted.
     """
 
     covariance: Covariance
     places: tuple[int, ...]
+    risks: int
     risk_only: bool
 
     def __call__(self, predictors: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
         predictors = [predictors[place] for place in self.places]
         rho, sds = self.covariance.expression(predictors[2:], data)
         h, k = predictors[0] / sds[0], predictors[1] / sds[1]
-        risk = 0.5 * (pt.exp(log_normal_cdf(h)) + pt.exp(log_normal_cdf(k)))
-        return [risk, 0 * risk if self.risk_only else pt.exp(log_bivariate_normal_cdf(h, k, rho))]
+        risks = [pt.exp(log_normal_cdf(h)), pt.exp(log_normal_cdf(k))]
+        both = 0 * h if self.risk_only else pt.exp(log_bivariate_normal_cdf(h, k, rho))
+        return [*risks, both] if self.risks == 2 else [0.5 * (risks[0] + risks[1]), both]
 
 
 @dataclass(frozen=True)
@@ -65,27 +80,20 @@ class _Cohort:
     """The dyads that are averaged over. Those with the same covariates have one pattern.
 
     pattern, share: each dyad's pattern, and its part in the mean at a weight of 1.
-    examples, pattern_share: a dyad of each pattern, and the pattern's part in the mean.
-    nodes: fewer dyads that can stand for the examples, if there are any.
+    examples: a pair of each pattern, whose weight is the pattern's part in the mean.
     """
 
     dyads: Dyads
     pattern: np.ndarray
     share: np.ndarray
-    examples: Dyads
-    pattern_share: np.ndarray
-    nodes: Nodes | None
+    examples: Cells
 
     def related_as(self, relation: int) -> "_Cohort":
-        def related(dyads: Dyads) -> Dyads:
-            return replace(dyads, relation=np.full(len(dyads), relation))
-
-        nodes = self.nodes and replace(self.nodes, dyads=related(self.nodes.dyads))
-        return replace(self, examples=related(self.examples), nodes=nodes)
+        own = replace(self.examples.dyads, relation=np.full(len(self.examples.weight), relation))
+        return replace(self, examples=replace(self.examples, dyads=own))
 
 
-@dataclass(frozen=True)
-class _Piece:
+class _Piece(NamedTuple):
     """Some of a cohort's patterns, with their `share` of the mean."""
 
     chances: _Chances
@@ -100,140 +108,127 @@ class _Piece:
         kernel = compiled(self.chances, width, len(self.data), order)
         data = (np.tile(each, count) for each in self.data)
         rows = kernel(*predictors.swapaxes(0, 1).reshape(width, -1), *data)
-        return rows.reshape(2, -1, count, patterns)
+        return rows.reshape(1 + self.chances.risks, -1, count, patterns)
 
 
-class RiskBlock(ExpandsMany):
-    """A `Block` of measures, each a function of the cohort's mean risk and mean concordance.
+@dataclass(frozen=True, eq=False)
+class RiskBlock:
+    """A `Block` of measures, each a function of the cohort's mean risks and mean concordance.
 
+    They are those at `picked` among the `measures` of one trait, or the `cross_measures` of two.
     A case is a twin above the `threshold`, by default the first.
     """
 
-    def __init__(
-        self,
-        quantities: list[Quantity],
-        frame: ModelFrame,
-        table: ParameterTable,
-        cohort: _Cohort,
-        threshold: Key | None = None,
-    ) -> None:
-        self._threshold = threshold
-        self.quantities, self._frame, self._table, self._cohort = quantities, frame, table, cohort
-        self._picked = [MEASURES.index(quantity.key.kind) for quantity in quantities]
+    quantities: Sequence[Quantity]
+    picked: list[int]
+    model: PairModel
+    cohort: _Cohort
+    threshold: Key | None = None
 
     def evaluate(self, parameters: np.ndarray) -> Evaluation:
-        return self.evaluate_each(parameters[None])[0]
+        places, each = self.model.places, []
+        means, slopes = np.zeros(self._count), np.zeros((self._count, len(parameters)))
+        for piece in self._pieces():
+            rows = piece.run(parameters[None, places], 1)[:, :, 0]
+            each.append(rows[:, 0].copy())
+            means += rows[:, 0] @ piece.share
+            slopes[:, places] += np.tensordot(
+                rows[:, 1:] * piece.share, piece.design, ((1, 2), (1, 2))
+            )
+        measured = self._measured(means[:, None], 1)[..., 0]
 
-    def evaluate_each(self, draws: np.ndarray) -> list[Evaluation]:
-        count, size = draws.shape
-        means, slopes, each = np.zeros((2, count)), np.zeros((count, 2, size)), []
-        for rows, design, share, rule in self._runs(draws, 1):
-            each.append((rows[:, 0].copy(), rule))
-            means += rows[:, 0] @ share
-            weighted = (rows[:, 1:] * share).transpose(2, 0, 1, 3).reshape(count, 2, -1)
-            slopes += weighted @ design.reshape(size, -1).T
-        measured = from_chances(means)[self._picked].transpose(2, 0, 1)
-
-        def cohort(i: int) -> Influence:
-            gaps = ((x[:, i] - means[:, i, None], rule) for x, rule in each)
-            over, own = self._cohort, [rule.at_rows(x) if rule else x for x, rule in gaps]
-            by_dyad = np.concatenate(own, axis=1).take(over.pattern, axis=1)
-            by_dyad *= over.share
-            return Influence.of(over.dyads, by_dyad)
+        def cohort() -> Influence:
+            by_dyad = (np.hstack(each) - means[:, None]).take(self.cohort.pattern, axis=1)
+            by_dyad *= self.cohort.share
+            return Influence.of(self.cohort.dyads, by_dyad)
 
         with np.errstate(invalid="ignore"):
-            jacobians = measured[..., 1:] @ slopes
-        varies = len(self._cohort.examples) > 1
-        return [
-            Evaluation(
-                own[:, 0], jacobians[i], (own[:, 1:], partial(cohort, i)) if varies else None
-            )
-            for i, own in enumerate(measured)
-        ]
+            jacobian = measured[:, 1:] @ slopes
+        varies = len(self.cohort.examples.weight) > 1
+        return Evaluation(measured[:, 0], jacobian, (measured[:, 1:], cohort) if varies else None)
 
-    def expand_each(self, draws: np.ndarray, places: np.ndarray) -> Expansions:
-        count, size = draws.shape
-        means, slopes = np.zeros((2, count)), np.zeros((count, 2, size))
-        bends = np.zeros((count, 2, size, size))
+    def expand(self, parameters: np.ndarray, i: int) -> Expansion:
+        places, count = self.model.places, self._count
+        means, slopes = np.zeros(count), np.zeros((count, len(places)))
+        bends = np.zeros((count, len(places), len(places)))
+        gradient, hessian = np.zeros(len(parameters)), np.zeros((len(parameters),) * 2)
         with np.errstate(all="ignore"):
-            for rows, design, share, _ in self._runs(draws, 2):
-                flat, width, rows = design.reshape(size, -1), design.shape[1], rows * share
-                means += rows[:, 0].sum(axis=2)
-                slopes += np.einsum("ckem,pkm->ecp", rows[:, 1 : 1 + width], design)
-                bent = np.einsum("cklem,plm->ecpkm", rows[:, hessian_places(width)], design)
-                bends += bent.reshape(count, 2, size, -1) @ flat.T
-            rows = compiled(measures, 2, 0, 2)(*means).reshape(len(MEASURES), -1, count)
-            rows = rows[np.take(self._picked, places), :, np.arange(count)]
-            hessians = slopes.swapaxes(1, 2) @ rows[:, hessian_places(2)] @ slopes
-            hessians += np.einsum("ec,ecpq->epq", rows[:, 1:3], bends)
-            return rows[:, 0], np.einsum("ec,ecp->ep", rows[:, 1:3], slopes), hessians
+            for piece in self._pieces():
+                design, width = piece.design, piece.design.shape[1]
+                rows = piece.run(parameters[None, places], 2)[:, :, 0] * piece.share
+                means += rows[:, 0].sum(axis=1)
+                slopes += np.tensordot(rows[:, 1 : 1 + width], design, ((1, 2), (1, 2)))
+                bent = np.einsum("cklm,plm->cpkm", rows[:, hessian_places(width)], design)
+                bends += np.tensordot(bent, design, ((2, 3), (1, 2)))
+            row = self._measured(means[:, None], 2)[i, :, 0]
+            gradient[places] = row[1 : 1 + count] @ slopes
+            own = slopes.T @ row[hessian_places(count)] @ slopes
+            hessian[places[:, None], places] = own + np.tensordot(row[1 : 1 + count], bends, 1)
+        return row[0], gradient, hessian
 
     def reads(self, i: int) -> np.ndarray:
-        return np.zeros(len(self._table), dtype=bool)
+        return np.zeros(self.model.traits[0].size, dtype=bool)
 
     def values(self, draws: np.ndarray) -> np.ndarray:
-        means = np.zeros((2, draws.shape[1]))
-        for piece in self._kept or self._pieces(self._cohort.examples, self._cohort.pattern_share):
+        means, own = np.zeros((self._count, draws.shape[1])), draws[self.model.places].T
+        for piece in self._pieces():
             step = max(1, CHUNK // len(piece.share))
-            for start in range(0, draws.shape[1], step):
-                some = draws[:, start : start + step].T
-                means[:, start : start + step] += piece.run(some, 0)[:, 0] @ piece.share
-        return from_chances(means)[self._picked, 0]
+            for start in range(0, len(own), step):
+                some = piece.run(own[start : start + step], 0)
+                means[:, start : start + step] += some[:, 0] @ piece.share
+        return self._measured(means, 1)[:, 0]
 
     def only(self, i: int, threshold: Key | None = None) -> "RiskBlock":
-        return RiskBlock([self.quantities[i]], self._frame, self._table, self._cohort, threshold)
+        own = replace(self, quantities=[self.quantities[i]], picked=[self.picked[i]])
+        return replace(own, threshold=threshold)
 
     def thinned(self, most: int) -> "RiskBlock":
         """Averaged over a sample of the patterns of covariates. It gives values, and no errors."""
-        places, shares = representatives(self._cohort.pattern_share, most)
-        examples = self._cohort.examples.take(places)
-        over = replace(self._cohort, examples=examples, pattern_share=shares, nodes=None)
-        return RiskBlock(self.quantities, self._frame, self._table, over, self._threshold)
+        examples = self.cohort.examples
+        places, shares = representatives(examples.weight, most)
+        return replace(
+            self, cohort=replace(self.cohort, examples=examples.take(places, _NO_Y, shares))
+        )
 
-    def _runs(
-        self, draws: np.ndarray, order: int
-    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, Interpolation | None]]:
-        """Each piece's `run`, design and shares. If the nodes will do, they are the only piece,
-        and come with their rule.
-        """
-        cohort = self._cohort
-        if cohort.nodes and cohort.nodes.rule.is_accurate(rows := self._nodes.run(draws, order)):
-            yield rows, self._nodes.design, self._nodes.share, cohort.nodes.rule
-            return
-        for piece in self._kept or self._pieces(cohort.examples, cohort.pattern_share):
-            yield piece.run(draws, order), piece.design, piece.share, None
+    @property
+    def _count(self) -> int:
+        """How many chances are averaged."""
+        return 2 if self.model.correlations is None else 3
 
-    @cached_property
-    def _nodes(self) -> _Piece:
-        assert self._cohort.nodes
-        (piece,) = self._pieces(self._cohort.nodes.dyads, self._cohort.nodes.rule.weights)
-        return piece
+    def _measured(self, means: np.ndarray, order: int) -> np.ndarray:
+        expression, size = (measures, len(MEASURES)) if self._count == 2 else (cross_measures, 4)
+        rows = compiled(expression, self._count, 0, order)(*means)
+        return rows.reshape(size, -1, means.shape[1])[self.picked]
+
+    def _pieces(self) -> Iterable[_Piece]:
+        """They are kept, unless they would take much memory."""
+        return self._kept if len(self.cohort.examples.weight) <= 16 * CHUNK else self._made()
 
     @cached_property
     def _kept(self) -> list[_Piece]:
-        """The pieces of the examples, unless they would take much memory."""
-        examples, shares = self._cohort.examples, self._cohort.pattern_share
-        return list(self._pieces(examples, shares)) if len(examples) <= 16 * CHUNK else []
+        return list(self._made())
 
-    def _pieces(self, examples: Dyads, shares: np.ndarray) -> Iterator[_Piece]:
-        covariance = self._frame.covariance
-        for start in range(0, len(examples), CHUNK):
-            places = np.arange(start, min(start + CHUNK, len(examples)))
-            some = examples if len(places) == len(examples) else examples.take(places)
-            predictors = self._frame.predictors(self._table, some)
-            shared, data = covariance.inputs(predictors)
-            means = list(predictors.means)
-            if key := self._threshold:
-                means = [mean - predictors.of_margin(key, twin) for twin, mean in enumerate(means)]
+    def _made(self) -> Iterator[_Piece]:
+        examples, model = self.cohort.examples, self.model
+        for start in range(0, len(examples.weight), CHUNK):
+            places = np.arange(start, min(start + CHUNK, len(examples.weight)))
+            some = examples.take(places, _NO_Y, examples.weight[places])
+            predictors, means = model.predictors(some), []
+            for twin, own in enumerate(predictors):
+                cut = own.of_margin(self.threshold, twin) if self.threshold else 0.0
+                means.append(model.padded(twin, own.means[twin] - cut))
+            shared, data = model.covariance_inputs(predictors[0])
             design, inputs = distinct_predictors([*means, *shared])
-            chances = _Chances(covariance, inputs, risk_only=self._picked == [0])
-            yield _Piece(chances, design, data, shares[places])
+            risk_only = self._count == 2 and self.picked == [0]
+            chances = _Chances(model.covariance, inputs, self._count - 1, risk_only)
+            yield _Piece(chances, design, data, some.weight)
 
 
-def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Iterator[RiskBlock]:
+def risk_blocks(trait: TraitModel, dyads: Dyads) -> Iterator[RiskBlock]:
     """Where co-twins share all covariates, both zygosities are averaged over the whole cohort,
     so that they can be compared. Otherwise each is averaged over its own pairs.
     """
+    frame, model = trait.frame, PairModel((trait, trait))
     spec, age, dyads = frame.spec, frame.age_of(dyads), replace(dyads, values={})
     is_plain = not spec.covariates() and frame.grouping is None
     if is_plain:
@@ -248,7 +243,7 @@ def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Itera
     def cohort(members: np.ndarray, dyads: Dyads = dyads, twins: np.ndarray = twins) -> _Cohort:
         if is_plain and members.all():
             only = np.zeros(1, dtype=np.intp)
-            return _Cohort(dyads, only, 1 / dyads.weight, dyads, np.ones(1), None)
+            return _Cohort(dyads, only, 1 / dyads.weight, Cells(dyads, _NO_Y, np.ones(1)))
         places = members.nonzero()[0]
         low, high = np.minimum(*twins).take(places), np.maximum(*twins).take(places)
         keys = [low] if np.array_equal(low, high) else [low, high]
@@ -260,19 +255,21 @@ def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Itera
         # With all of them, each dyad is its own example.
         is_each = np.array_equal(example, np.arange(len(dyads)))
         examples = dyads if is_each else dyads.take(places[example])
-        return _Cohort(dyads, pattern, share, examples, shares, nodes_for(frame, examples, shares))
+        return _Cohort(dyads, pattern, share, Cells(examples, _NO_Y, shares))
 
     def block(
         kinds: Sequence[Kind], over: _Cohort, level: str | None = None, relation: str | None = None
     ) -> RiskBlock:
-        keys = [Key(kind, relation=relation, level=level, age=age) for kind in kinds]
+        keys = [
+            Key(kind, trait=trait.tag, relation=relation, level=level, age=age) for kind in kinds
+        ]
         quantities = [
             Quantity(replace(key, relation=None) if common else key, of_pairs=False)
             if key.kind is Kind.RISK
             else Quantity(key)
             for key in keys
         ]
-        return RiskBlock(quantities, frame, table, over)
+        return RiskBlock(quantities, [MEASURES.index(kind) for kind in kinds], model, over)
 
     patterns = twins if people is dyads else frame.twin_patterns(people)
     if frame.grouping is not None:
@@ -296,3 +293,49 @@ def risk_blocks(frame: ModelFrame, table: ParameterTable, dyads: Dyads) -> Itera
     for kind, relation in frame.opposite:
         if (pairs := across & dyads.related(relation)).any() or frame.are_twins:
             yield block([Kind.CONCORDANCE], cohort(pairs), None, kind.name)
+
+
+def cross_risk_blocks(
+    structure: Structure, chosen: Sequence[Mapping[Name, float]]
+) -> Iterator[RiskBlock]:
+    """Of every two diseases, over the pairs of each kind, with each trait's `chosen` covariates."""
+    for sample in structure.samples:
+        for cross in sample.cross:
+            traits = [structure.traits[i] for i in cross.traits]
+            if cross.within or any(trait.frame.margin.kind != "binary" for trait in traits):
+                continue
+            sides = [
+                people_at(sample.traits[i].dyads, own).with_covariates(chosen[i])
+                for i, own in zip(cross.traits, cross.places, strict=True)
+            ]
+            ages = [trait.frame.age_of(own) for trait, own in zip(traits, sides, strict=True)]
+            if not any(ages) and sample is not structure.samples[0]:
+                continue
+            age, model = max(filter(None, ages), default=None), structure.pair(*cross.traits)
+            dyads, groups = cross.observed.dyads, traits[0].frame.groups(sides[0])[0]
+            patterns = [t.frame.twin_patterns(own)[0] for t, own in zip(traits, sides, strict=True)]
+            for (g, level), relation in product(enumerate(structure.levels), structure.relations):
+                members = (groups == g) & dyads.related(relation)
+                if not len(places := np.flatnonzero(members)):
+                    continue
+                pattern, share = (
+                    np.zeros(len(dyads), dtype=np.intp),
+                    members / (members @ dyads.weight),
+                )
+                pattern[places], example = number_rows([x[places] for x in patterns], len(places))
+                first, second = (own.take(places[example]) for own in sides)
+                examples = Cells(first, _NO_Y, np.bincount(pattern, share * dyads.weight), second)
+                key = Key(Kind.CONCORDANCE, relation=relation.name, level=level, age=age)
+                quantities = [
+                    Quantity(each) for each in cross_keys(key, traits[0].name, traits[1].name)
+                ]
+                yield RiskBlock(
+                    quantities, [0, 1, 2, 3], model, _Cohort(dyads, pattern, share, examples)
+                )
+
+
+def cross_keys(key: Key, first: str, second: str) -> list[Key]:
+    """Those of the `cross_measures`, in the relation, the group and the age of `key`."""
+    kinds = Kind.CONCORDANCE, Kind.CASEWISE, Kind.CASEWISE, Kind.RELATIVE_RECURRENCE
+    orders = (first, second), (first, second), (second, first), (first, second)
+    return [replace(key, kind=k, trait=v, other=w) for k, (v, w) in zip(kinds, orders, strict=True)]

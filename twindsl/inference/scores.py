@@ -15,6 +15,7 @@ from twindsl.families.influence import Influence
 from twindsl.inference.information import expected_information
 from twindsl.inference.nesting import RatioTest, tested_directions
 from twindsl.inference.solution import Solution
+from twindsl.model.trait_model import TraitModel
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,9 @@ class Score:
 
 
 def takes_scores(solution: Solution) -> bool:
-    return not (solution.trusts_model or solution.objective.frame.margin.has_cases)
+    return not (
+        solution.trusts_model or any(t.frame.margin.has_cases for t in solution.objective.traits)
+    )
 
 
 def score(
@@ -40,31 +43,32 @@ def score(
     (theta, tested), objective = found, full.objective
     at = replace(full, point=objective(theta))
     step = np.linalg.solve(expected_information(objective, at.centre), tested.T).T
-    gap = step @ at.block_gradients[0] + tested @ (at.centre - theta)
+    gap = step @ at.scores[0].total + tested @ (at.centre - theta)
     influence = at.influence.through(step)
     if pooled:
-        scores = step @ objective.scores(at.centre)[0][0] * _to_pooled_kurtosis(at)
-        influence = objective.sources[0].influence(scores, two_stage=False)
+        factors = np.mean([_to_pooled_kurtosis(at, trait) for trait in objective.traits], axis=0)
+        influence = Influence(influence.values * factors, influence.families)
     variances, axes = np.linalg.eigh(influence.covariance())
     kept = variances > 1e-12 * variances.max(initial=0)
     whitening = (axes[:, kept] / np.sqrt(variances[kept])).T
     return Score(whitening @ gap, influence.through(whitening))
 
 
-def _to_pooled_kurtosis(at: Solution) -> np.ndarray:
-    """For each cell, the spread of all squared residuals over that of its own zygosity's."""
-    objective, cells = at.objective, at.objective.terms[0].cells
-    moments, present = objective.moments(at.parameters, cells.dyads), cells.dyads.present
-    spread = (((cells.y - moments.means) / moments.sds) ** 2 - 1) ** 2
-    weight, ratios = present * cells.weight, np.ones(present.shape)
-    for group in objective.frame.cells():
-        kinds = [objective.frame.members(cell, cells.dyads) for cell in group]
+def _to_pooled_kurtosis(at: Solution, trait: TraitModel) -> np.ndarray:
+    """For each family, the spread of all squared residuals over that of its own zygosity's."""
+    dyads, y = trait.dyads, trait.sources[0].observed.y
+    moments, present = trait.moments(at.parameters, dyads), dyads.present
+    spread = (((y - moments.means) / moments.sds) ** 2 - 1) ** 2
+    weight, ratios = present * dyads.weight, np.ones(present.shape)
+    for group in trait.frame.cells():
+        kinds = [trait.frame.members(cell, dyads) for cell in group]
         overall = np.average(spread, weights=weight * np.any(kinds, axis=0))
         for members in kinds:
-            ratios[members] = overall / (
-                np.average(spread, weights=weight * members) or overall or 1
-            )
-    return np.sqrt(np.average(ratios, axis=0, weights=present))
+            own = np.average(spread, weights=weight * members)
+            ratios[members] = overall / (own or overall or 1)
+    by_dyad, size = np.average(ratios, axis=0, weights=present) - 1, len(dyads.families)
+    count = np.maximum(np.bincount(dyads.family, minlength=size), 1)
+    return np.sqrt(1 + np.bincount(dyads.family, by_dyad, size) / count)
 
 
 def score_test(parts: Sequence[Score]) -> RatioTest | None:

@@ -1,6 +1,7 @@
 """The search for the highest maximum.
 
-A plain model has one. Sex limitation and moderation can have several: with a share at 0 or off it,
+A plain model has one. Factors and paths can have several, and so can sex limitation and moderation:
+with a share at 0 or off it,
 and with a moderator's slope mild or steep. Those places are visited one by one.
 """
 
@@ -9,14 +10,16 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from twindsl.common.keys import RG, Kind
-from twindsl.inference.singularities import limits_reached, off_cusps, rooted_shares
-from twindsl.model.covariance import Plain
+from twindsl.inference.paths import is_stable, oriented, path_starts
+from twindsl.inference.singularities import is_smooth, limits_reached, off_cusps, rooted_shares
 from twindsl.model.moderation import ModeratedShare
 from twindsl.model.objective import Objective
+from twindsl.model.parameters import contradiction
 from twindsl.numerics.newton import MOST_ITERATIONS, Ascent, Point, maximise, maximise_along
 from twindsl.numerics.quadratic import null_space
 
@@ -34,7 +37,7 @@ _SMALL = 0.04
 @dataclass(frozen=True)
 class Surface:
     """The log likelihood as a function to maximise. `unit` is Σ w² / Σ w, about the factor by which
-    the weights stretch its differences. It is `regular` without sex limitation or moderation.
+    the weights stretch its differences. It is `regular` if it has one maximum and no singularity.
     """
 
     objective: Objective
@@ -42,21 +45,33 @@ class Surface:
 
     @cached_property
     def regular(self) -> bool:
-        return isinstance(self.objective.frame.resemblance, Plain)
+        return is_smooth(self.objective) and not self.objective.space.algebra
+
+    @cached_property
+    def is_damped(self) -> bool:
+        """Whether some direction may have no curvature."""
+        is_plain = self.objective.space.is_linear and not self.objective.structure.between.rows
+        return not (self.regular and is_plain)
 
     @property
     def least_gain(self) -> float | None:
-        return None if self.regular else 1e-7 * self.unit
+        return 1e-7 * self.unit if self.is_damped else None
 
     def __call__(self, theta: np.ndarray) -> Point:
         """The objective, with a trace of curvature where it may have none, to keep steps finite."""
         point = self.objective(theta)
-        if self.regular:
+        if not self.is_damped:
             return point
         return replace(point, information=point.information + self._damping)
 
     def climb(self, start: np.ndarray | Point, steps: int = MOST_ITERATIONS) -> Ascent:
-        return maximise(self, start, self.objective.space.region, self.least_gain, steps)
+        found = maximise(self, start, self.objective.space.region, self.least_gain, steps)
+        if (
+            found.point.finite
+            and (theta := oriented(self.objective, found.point.theta)) is not found.point.theta
+        ):
+            return replace(found, point=self(theta))
+        return found
 
     def settle(self, start: np.ndarray, held: list[int], least_gain: float = 0.02) -> Point:
         """The best point with some of the parameters as they are at `start`."""
@@ -69,39 +84,41 @@ class Surface:
     def _damping(self) -> np.ndarray:
         rows = [slope for moderated in self.objective.moderated for slope in moderated.slopes]
         rg = self.objective.table.place(RG)
+        rows += range(self.objective.traits[-1].places[-1] + 1, len(self.objective.table))
         directions = self.objective.space.directions(rows if rg is None else [rg])
         return 1e-5 * self.unit * directions.T @ directions
 
 
 @dataclass(frozen=True)
-class Climbs:
-    """`ascents` has the end of every local maximisation, the highest first, and `landmarks` other
+class Multistart:
+    """`ascents` has the end of every local maximisation, the highest first, and `high_points` other
     points that are nearly as high.
 
     `without` has the best point with each moderated component absent, unless that is far lower.
     """
 
     ascents: list[Ascent]
-    landmarks: list[Point] = field(default_factory=list)
+    high_points: list[Point] = field(default_factory=list)
     without: dict[str, Point] = field(default_factory=dict)
 
 
-def climb_all(surface: Surface, near: Point | None = None) -> Climbs:
+def climb_all(surface: Surface) -> Multistart:
     """Maximise from several starts. Then profile the likelihood along each slope and at other
     shares, climb again from each peak of those walks, and repeat while that finds a higher maximum.
 
-    A regular surface needs one climb. It starts from `near`, if that is given.
+    A regular surface needs one climb.
     """
     if surface.regular:
-        return Climbs([surface.climb(near or np.zeros(surface.objective.space.basis.shape[1]))])
-    ascents = _in_order(surface, [surface.climb(s, _SCOUTING) for s in _starts(surface)])
-    landmarks: list[Point] = []
+        return Multistart([surface.climb(_own_start(surface.objective))])
+    steps = MOST_ITERATIONS if surface.objective.space.algebra else _SCOUTING
+    ascents = _in_order(surface, [surface.climb(start, steps) for start in _starts(surface)])
+    high_points: list[Point] = []
     for _ in range(4):
         best = ascents[0].point
         if not best.finite or not len(best.theta):
             break
         for walk in (*_walks_of_slopes(surface, best), *_walks_of_shares(surface, best)):
-            landmarks += walk
+            high_points += walk
             for point in _peaks(walk, best, surface.unit):
                 start = off_cusps(surface.objective, point.theta)
                 ascents.append(surface.climb(start, _SCOUTING))
@@ -118,7 +135,7 @@ def climb_all(surface: Surface, near: Point | None = None) -> Climbs:
         ascents[0] = surface.climb(ascents[0].point.theta)
     if ascents[0].point.finite:
         ascents[0] = _to_end_of_ridge(surface, ascents[0])
-    return Climbs(ascents, landmarks, dict(_without_components(surface, landmarks)))
+    return Multistart(ascents, high_points, dict(_without_components(surface, high_points)))
 
 
 def _to_end_of_ridge(surface: Surface, best: Ascent) -> Ascent:
@@ -171,24 +188,39 @@ def _in_order(surface: Surface, ascents: list[Ascent]) -> list[Ascent]:
     limits = np.array([restriction.limit for restriction in space.inequalities], dtype=bool)
     top = max((a.point.value for a in ascents if a.point.finite), default=0.0)
 
-    def rank(ascent: Ascent) -> tuple[float, bool, int]:
+    def rank(ascent: Ascent) -> tuple[float, bool, bool, int]:
         point = ascent.point
         behind = top - point.value if point.finite else math.inf
         equal = behind < (1e-4 if not ascent.converged else _EQUAL) * surface.unit
-        on_limits = int(np.count_nonzero(space.region.binding(point.theta) & limits))
-        return 0.0 if equal else behind, not ascent.converged, -on_limits
+        on_limits = int(np.count_nonzero(space.linear.binding(point.theta) & limits))
+        is_unstable = point.finite and not is_stable(space, point.theta)
+        return 0.0 if equal else behind, is_unstable, not ascent.converged, -on_limits
 
     return sorted(ascents, key=rank)
 
 
+def _own_start(objective: Objective) -> np.ndarray:
+    space = objective.space
+    own = np.zeros(space.basis.shape[1])
+    for start in chain([space.region.nearest(own)], path_starts(objective)):
+        if start is not None:
+            return own if space.is_linear else start
+    raise contradiction(
+        (*space.curved_inequalities, *space.curved_equalities)[-1]
+        if space.curved_inequalities or space.curved_equalities
+        else objective.table.equalities[-1]
+    )
+
+
 def _starts(surface: Surface) -> Iterator[np.ndarray]:
-    """The model's own start, and each component in turn the largest."""
+    """The model's own start. Then others for its paths, or each component in turn the largest."""
     objective, table = surface.objective, surface.objective.table
-    own = np.zeros(objective.space.basis.shape[1])
-    yield own
-    if not len(own):
+    yield (own := _own_start(objective))
+    if objective.space.algebra:
+        yield from path_starts(objective)
+    if objective.space.algebra or not len(own):
         return
-    for largest in (c for c in objective.frame.spec.shares if c != "E"):
+    for largest in (c for c in objective.structure.spec.shares if c != "E"):
         shares = dict.fromkeys("ACDT", 0.02) | {largest: 0.6}
         starts = {i: x for c, x in shares.items() for i in table.select(Kind.SHARE, component=c)}
         yield objective.space.with_values(own, dict(sorted(starts.items())))
@@ -278,9 +310,9 @@ def _other_shares(
                 yield from ((raised | {rg: sign}, [*both, rg]) for sign in (-1.0, 1.0))
             else:
                 yield raised, both
-    levels = objective.frame.levels
+    levels = objective.structure.levels
     by_sex = [[row for row in rooted if rows[row].key.level == level] for level in levels]
-    if min(map(len, by_sex)) > 1:
+    if objective.traits[0].frame.crossed and min(map(len, by_sex)) > 1:
         for kept in itertools.product(*by_sex):
             totals = {row: parameters[own].sum() for row, own in zip(kept, by_sex, strict=True)}
             yield dict.fromkeys(rooted, 0.0) | totals, [row for row in rooted if row not in kept]

@@ -2,7 +2,8 @@
 
 - A moderator of a share at 0, or `rg` where an A is 0, does not enter the likelihood.
 - A moderator's slope may have run to the limit of its range.
-- Opposite-sex pairs depend on the square root of a share, whose slope at 0 is infinite: a cusp.
+- Opposite-sex pairs, and a restricted correlation of components, depend on the square root of a
+  share, whose slope at 0 is infinite: a cusp.
 """
 
 from dataclasses import dataclass
@@ -13,7 +14,8 @@ from twindsl.common.keys import RG, Kind
 from twindsl.model.covariance import Plain, SexLimited
 from twindsl.model.moderation import ModeratedShare
 from twindsl.model.objective import Objective
-from twindsl.model.parameters import ParameterTable, Restriction
+from twindsl.model.parameters import ParameterTable
+from twindsl.model.space import Restriction
 from twindsl.numerics.quadratic import null_space
 
 # A share below this is taken to lie on its cusp.
@@ -45,9 +47,15 @@ class Singularities:
         return bool(self.meaningless or self.endless or self.cusps)
 
 
+def is_smooth(objective: Objective) -> bool:
+    """Whether the model can have none."""
+    is_plain = all(isinstance(trait.frame.resemblance, Plain) for trait in objective.traits)
+    return is_plain and not rooted_shares(objective)
+
+
 def find_singularities(objective: Objective, theta: np.ndarray) -> Singularities:
     table, space = objective.table, objective.space
-    if isinstance(objective.frame.resemblance, Plain):
+    if is_smooth(objective):
         return Singularities([], [], [], [])
     parameters = space.parameters(theta)
     idle, endless, vanishing = [], [], []
@@ -77,17 +85,25 @@ def limits_reached(moderated: ModeratedShare, parameters: np.ndarray) -> list[Re
 
 def rooted_shares(objective: Objective, component: str | None = None) -> list[int]:
     """The rows of the free shares whose square root enters the likelihood."""
-    if not isinstance(objective.frame.resemblance, SexLimited):
-        return []
-    table, basis = objective.table, objective.space.basis
-    shares = table.select(Kind.SHARE, component=component)
-    return [i for i in shares if table.rows[i].key.component != "E" and basis[i].any()]
+    space, rows = objective.space, objective.table.rows
+    found = [i for r in (*space.curved_equalities, *space.curved_inequalities) for i in r.rooted]
+    for trait in objective.traits:
+        if isinstance(trait.frame.resemblance, SexLimited):
+            found += trait.places[trait.table.select(Kind.SHARE)].tolist()
+    letters = component or "ACDT"
+    return [
+        i
+        for i in sorted(set(found))
+        if str(rows[i].key.component) in letters and space.basis[i].any()
+    ]
 
 
 def off_cusps(objective: Objective, theta: np.ndarray) -> np.ndarray:
     """`theta`, or a point just beside it at which the likelihood has finite slopes."""
+    if not (rooted := rooted_shares(objective)):
+        return theta
     parameters = objective.space.parameters(theta)
-    low = [row for row in rooted_shares(objective) if parameters[row] < OFF_CUSP]
+    low = [row for row in rooted if parameters[row] < OFF_CUSP]
     return objective.space.with_values(theta, dict.fromkeys(low, OFF_CUSP))
 
 

@@ -4,6 +4,7 @@ import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from itertools import compress
 
 import numpy as np
 from scipy.special import chdtr
@@ -11,26 +12,30 @@ from scipy.special import chdtr
 from twindsl.common.keys import RG, Kind
 from twindsl.errors import EstimationError, listing
 from twindsl.families.influence import Influence
+from twindsl.inference.identification import flat_directions
 from twindsl.inference.information import expected_information, is_at_least_half
-from twindsl.inference.model_based import of_one_trait
-from twindsl.inference.search import Climbs, Surface
+from twindsl.inference.model_based import model_based
+from twindsl.inference.search import Multistart, Surface
 from twindsl.inference.singularities import (
     Singularities,
     find_singularities,
+    is_smooth,
     limits_reached,
     moving_only,
     off_cusps,
     rooted_shares,
 )
 from twindsl.model.moderation import ModeratedShare
-from twindsl.model.objective import Objective, weighted_design
-from twindsl.model.parameters import COEFFICIENTS, Restriction
+from twindsl.model.objective import Objective, Scores
+from twindsl.model.parameters import COEFFICIENTS
+from twindsl.model.space import Restriction
 from twindsl.numerics.newton import Point
-from twindsl.numerics.quadratic import eigen, null_space, positive_inverse
+from twindsl.numerics.quadratic import null_space, positive_inverse
 from twindsl.numerics.small_samples import Adjusted, ModelBased
 
 # Information for each pair, in whitened coordinates, below which a direction counts as flat.
 FLAT = 1e-10
+_NO_VARIANCE = 1e-9
 _RUN_AWAY = 20.0
 
 
@@ -40,13 +45,13 @@ class Solution:
 
     Matrices are in the objective's theta. They take in every free parameter, those on a bound too,
     so that no error treats an estimate of 0 as known. `errors` is that of `Settings`: under
-    `model`, K is J. `climbs` has the other local maxima that the search found.
+    `model`, K is J. `multistart` has the other local maxima that the search found.
     """
 
     surface: Surface
     errors: str
     point: Point
-    climbs: Climbs
+    multistart: Multistart
 
     @property
     def objective(self) -> Objective:
@@ -62,12 +67,46 @@ class Solution:
         return self.errors == "model"
 
     @cached_property
-    def binding(self) -> np.ndarray:
-        return self.objective.space.region.slack(self.point.theta) < 1e-9
+    def bounds_reached(self) -> list[Restriction]:
+        """The linear ones."""
+        space = self.objective.space
+        return list(compress(space.inequalities, space.linear.slack(self.point.theta) < 1e-9))
 
     @cached_property
-    def bounds_reached(self) -> list[Restriction]:
-        return [self.objective.space.inequalities[i] for i in self.binding.nonzero()[0]]
+    def is_on_bound(self) -> bool:
+        return bool(self.bounds_reached) or self.face.shape[1] < self.tangent.shape[1]
+
+    @cached_property
+    def tangent(self) -> np.ndarray:
+        """Orthonormal columns that span the changes of theta which keep the curved equalities."""
+        return null_space(self.objective.space.region.equality_normals(self.centre), 1e-6)
+
+    @cached_property
+    def flat(self) -> np.ndarray:
+        """The same for those that keep all that the data show too."""
+        return flat_directions(self.objective, self.centre)
+
+    @cached_property
+    def constrained(self) -> np.ndarray:
+        """The same for the directions that are `flat`, or off the `tangent`."""
+        if self.tangent.shape[1] == len(self.tangent):
+            return self.flat
+        return np.hstack([null_space(self.tangent.T), self.flat])
+
+    @cached_property
+    def identified(self) -> np.ndarray:
+        """The same for all other directions."""
+        return null_space(self.constrained.T)
+
+    @cached_property
+    def face(self) -> np.ndarray:
+        """The same for the directions that stay on the bounds reached."""
+        region, theta = self.objective.space.region, self.point.theta
+        return null_space(np.vstack([region.active_normals(theta), region.equality_normals(theta)]))
+
+    @property
+    def free_parameters(self) -> int:
+        return self.tangent.shape[1]
 
     @cached_property
     def parameters(self) -> np.ndarray:
@@ -79,7 +118,10 @@ class Solution:
         values = space.origin + theta.dot(space.basis.T)
         for bound in bounds:
             np.copyto(values, bound, where=np.abs(values - bound) < near)
-        return values
+        for matrix in space.semidefinite:
+            is_kept = values[..., matrix.diagonal()] > _NO_VARIANCE
+            values[..., matrix] *= is_kept[..., None] & is_kept[..., None, :]
+        return space.completed(values + 0.0)
 
     @cached_property
     def _bounds(self) -> tuple[list[np.ndarray], np.ndarray]:
@@ -104,17 +146,19 @@ class Solution:
         the information and the variance of an ordinary parameter, apart from all others.
         """
         objective, endless = self.objective, self.singularities.endless
-        if self.surface.regular:
-            return np.empty((len(self.point.theta), 0))
+        if is_smooth(objective):
+            return self.constrained
         idle = moving_only(objective, find_singularities(objective, self.centre).meaningless)
         if not endless:
-            return idle
+            return null_space(null_space(np.hstack([idle, self.constrained]).T).T)
         reached = [r for m in objective.moderated for r in limits_reached(m, self.parameters)]
         limits = [restriction in reached for restriction in objective.space.inequalities]
         slopes = moving_only(objective, endless)
         values, vectors = np.linalg.eigh(slopes.T @ self._expected @ slopes)
         level = slopes @ vectors[:, values < 1e-2 * self.surface.unit]
-        spanning = np.vstack([idle.T, level.T, objective.space.region.normals[limits]])
+        spanning = np.vstack(
+            [idle.T, level.T, objective.space.linear.normals[limits], self.constrained.T]
+        )
         return null_space(null_space(spanning).T)
 
     @cached_property
@@ -134,18 +178,20 @@ class Solution:
         return expected_information(self.objective, self.centre)
 
     @cached_property
-    def _scores(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        return self.objective.scores(self.centre)
-
-    @cached_property
-    def block_outers(self) -> list[np.ndarray]:
-        """Σ w U U' for each block of terms."""
-        return [(u * weight) @ u.T for u, weight in self._scores]
+    def scores(self) -> list[Scores]:
+        """For each age."""
+        found = self.objective.scores(self.centre, self.two_stage)
+        if not self.held.size:
+            return found
+        onto = self.projection
+        return [
+            Scores(onto @ each.total, each.outer, each.influence.through(onto)) for each in found
+        ]
 
     @cached_property
     def outer(self) -> np.ndarray:
         """H = Σ w U U', which estimates J if the model holds, and is never indefinite."""
-        return self._completed(reduce(operator.add, self.block_outers))
+        return self._completed(reduce(operator.add, (each.outer for each in self.scores)))
 
     @cached_property
     def information(self) -> np.ndarray:
@@ -155,7 +201,8 @@ class Solution:
         Under sex limitation it always does on a bound. The score is not 0 there, and times the bend
         of a share's square root it can make J far too large, and the errors too small.
         """
-        found, on_bound = self._completed(self.point.information), self.binding.any()
+        bend = self.objective.space.region.equality_curvature(self.point)
+        found, on_bound = self._completed(self.point.information + bend), self.is_on_bound
         distorted = self.singularities.cusps or (on_bound and rooted_shares(self.objective))
         trusted = self.surface.regular and not on_bound
         if distorted or not (trusted or self._is_sound(found)):
@@ -175,27 +222,9 @@ class Solution:
         return positive_inverse(self.information)
 
     @cached_property
-    def block_influences(self) -> list[Influence]:
-        objective, found = self.objective, []
-        blocks = zip(self._scores, objective.terms, objective.sources, strict=True)
-        for (u, _), terms, source in blocks:
-            if objective.whole:
-                found.append(objective.whole.influence(self.projection @ u))
-            elif (span := terms.span(objective.space)) is None:
-                found.append(source.influence(self.projection @ u, self.two_stage))
-            else:
-                own = source.influence(span.T @ u, self.two_stage)
-                found.append(own.through(self.projection @ span))
-        return found
-
-    @cached_property
-    def block_gradients(self) -> list[np.ndarray]:
-        return [self.projection @ u @ weight for u, weight in self._scores]
-
-    @cached_property
     def influence(self) -> Influence:
         """ψ: each family's weighted scores, summed over all blocks of terms."""
-        return reduce(operator.add, self.block_influences)
+        return reduce(operator.add, (each.influence for each in self.scores))
 
     @cached_property
     def meat(self) -> np.ndarray:
@@ -217,7 +246,7 @@ class Solution:
 
     @cached_property
     def _model_based(self) -> ModelBased:
-        return of_one_trait(self.objective, self.information, self.influence)
+        return model_based(self.objective, self.information, self.influence)
 
     def inflation(self, tested: np.ndarray) -> np.ndarray:
         """The Rao-Scott factors λ, by which the likelihood ratio overstates the evidence on the
@@ -233,8 +262,9 @@ class Solution:
         """
         if self.trusts_model:
             return np.ones(len(tested))
+        tested = tested @ self.identified @ self.identified.T if self.constrained.size else tested
         if len(tested) == 1:
-            return self.each_inflation(tested)
+            return self._each_inflation(tested)
         found = []
         for inverse, sandwich in self._sandwiches:
             naive, robust = tested @ inverse @ tested.T, tested @ sandwich @ tested.T
@@ -243,21 +273,21 @@ class Solution:
         found[0] = found[0] + self.adjusted(whitened).added.mean()
         return np.maximum(max(found, key=np.sum), self._least_inflation)
 
-    def each_inflation(self, tested: np.ndarray) -> np.ndarray:
+    def _each_inflation(self, tested: np.ndarray) -> np.ndarray:
         """The `inflation` of each row alone."""
-        if self.trusts_model:
-            return np.ones(len(tested))
-        naive, robust = np.einsum("ei,skij,ej->kse", tested, np.array(self._sandwiches), tested)
+        both = [[np.vecdot(tested @ each, tested) for each in own] for own in self._sandwiches]
+        naive, robust = np.swapaxes(both, 0, 1)
         robust[0] += self.adjusted(tested).added
         return np.maximum((robust / naive).max(axis=0), self._least_inflation)
 
     @cached_property
     def _least_inflation(self) -> float:
         least = np.inf
-        for source in self.objective.sources:
-            seen, used = source.observed, source.used
+        for part in self.objective.parts:
+            seen, used = part.source.observed, part.source.used
             weights = np.minimum(seen.weights.of_known, 1) * seen.dyads.sampling.take(used)
-            least = min(least, float(weights.min()))
+            weights = weights * seen.known_term_weight
+            least = min(least, float(weights[weights > 0].min(initial=np.inf)))
         # With H to compare with, chance alone never takes the ratio far below the least weight.
         return least / 2 if len(self._sandwiches) > 1 else max(least, self.surface.unit)
 
@@ -290,39 +320,37 @@ class Solution:
         """
         space = self.objective.space
         for moderated in self.objective.moderated:
-            point, shares = self.climbs.without.get(moderated.component), moderated.shares
+            point, shares = self.multistart.without.get(moderated.component), moderated.shares
             if point is not None and len(tested := space.directions(shares)):
                 lost = np.linalg.matrix_rank(space.directions(shares + moderated.slopes))
                 ratio = 2 * (self.point.value - point.value) / self.inflation(tested[:1])[0]
                 if chdtr(lost, max(ratio, 0.0)) < level:
                     yield moderated, point
 
-    @cached_property
-    def face(self) -> np.ndarray:
-        """A basis of the directions that stay on the bounds reached."""
-        return null_space(self.objective.space.region.normals[self.binding])
-
     def effective_parameters(self) -> float:
         """tr(J⁻¹K). A parameter on a bound is charged too, as the smaller model fits as well."""
 
         def trace(curvature: np.ndarray, basis: np.ndarray) -> float:
-            values, vectors = eigen(basis.T @ curvature @ basis)
+            values, vectors = np.linalg.eigh(basis.T @ curvature @ basis)
             axes, sizes = (basis @ vectors).T, np.abs(values)
             kept = sizes > 1e-15 * sizes.max(initial=0)
             return float(np.vecdot(axes @ self.meat, axes)[kept] @ (1 / values[kept]))
 
         if self.trusts_model:
-            return float(len(self.point.theta))
+            return float(self.free_parameters)
         if self.singularities or not np.array_equal(self.information, self.point.information):
-            return float(np.sum(self.bread * self.meat))
+            return (
+                float(np.sum(self.bread * self.meat))
+                - self.constrained.shape[1] * self.surface.unit
+            )
         total = trace(self.point.information, self.face)
-        if self.binding.any():
+        if self.is_on_bound:
             total += trace(self.outer, np.eye(len(self.outer))) - trace(self.outer, self.face)
         return total
 
 
 def least_eigenvalue(matrix: np.ndarray) -> float:
-    return float(eigen(matrix)[0][0]) if matrix.size else np.inf
+    return float(np.linalg.eigvalsh(matrix)[0]) if matrix.size else np.inf
 
 
 def flat_error(solution: Solution, information: np.ndarray, face: np.ndarray) -> EstimationError:
@@ -331,7 +359,7 @@ def flat_error(solution: Solution, information: np.ndarray, face: np.ndarray) ->
     values, vectors = np.linalg.eigh(face.T @ information @ face)
     flattest = face @ vectors[:, np.argmin(np.abs(values))]
     change = objective.space.basis @ (theta if np.abs(theta).max() > _RUN_AWAY else flattest)
-    effect = np.abs(change) * np.linalg.norm(weighted_design(objective.terms), axis=1)
+    effect = np.abs(change) * np.linalg.norm(objective.design_root, axis=1)
     rows = [objective.table.rows[i] for i in np.flatnonzero(effect > 0.05 * effect.max())]
     slopes = [row for row in rows if row.key.kind is Kind.SLOPE]
     if slopes and all(row.key.kind in COEFFICIENTS for row in rows):

@@ -7,21 +7,22 @@ import numpy as np
 from twindsl.common.keys import Kind
 from twindsl.errors import EstimationError
 from twindsl.inference.information import expected_information
+from twindsl.inference.paths import is_stable
 from twindsl.inference.search import Surface, climb_all
 from twindsl.inference.singularities import OFF_CUSP, find_singularities, moving_only
 from twindsl.inference.solution import FLAT, Solution, flat_error, least_eigenvalue
 from twindsl.model.moderation import LOG_LARGEST_FACTOR
 from twindsl.model.objective import Objective
 from twindsl.numerics.newton import Ascent, Point
-from twindsl.numerics.quadratic import eigen, null_space
+from twindsl.numerics.quadratic import null_space
 
 
-def solve(objective: Objective, errors: str = "two-stage", near: Point | None = None) -> Solution:
-    """The estimate, or an `EstimationError` that says why there is none. `near` may be a start."""
-    blocks = [source.observed for source in objective.sources]
-    squares = sum(block.known_weight @ block.known_single for block in blocks)
+def solve(objective: Objective, errors: str = "two-stage") -> Solution:
+    """The estimate, or an `EstimationError` that says why there is none."""
+    blocks = [part.source.observed for part in objective.parts]
+    squares = sum(b.known_weight @ (b.known_single * b.known_term_weight**2) for b in blocks)
     surface = Surface(objective, float(squares / objective.total_weight))
-    found = climb_all(surface, near)
+    found = climb_all(surface)
     for _ in range(2):
         if (wider := _widened(surface.objective, found.ascents[0].point)) is None:
             break
@@ -33,7 +34,7 @@ def solve(objective: Objective, errors: str = "two-stage", near: Point | None = 
         # A lower maximum may stand in for one that fails only if it is nearly as high.
         if failures and point.value < found.ascents[0].point.value - 2 * surface.unit:
             break
-        if point.finite and not surface.regular:
+        if point.finite and surface.is_damped:
             point = surface.objective(_at_rest(surface.objective, point.theta))
         try:
             return _accepted(Solution(surface, errors, point, found), ascent)
@@ -76,6 +77,11 @@ def _accepted(solution: Solution, ascent: Ascent) -> Solution:
             "the data are impossible under the starting or fixed values",
             "Remove `start()`, or loosen the fixed values.",
         )
+    if not is_stable(objective.space, ascent.point.theta):
+        raise EstimationError(
+            "at the maximum, the paths form a loop in which an effect grows without end",
+            "Leave out one path of the loop, or give the paths other `start` values.",
+        )
     of_slopes = [limit for moderated in objective.moderated for limit in moderated.limits]
     for reached in solution.bounds_reached:
         if reached.limit and reached not in of_slopes:
@@ -87,9 +93,9 @@ def _accepted(solution: Solution, ascent: Ascent) -> Solution:
     if solution.singularities.endless:
         _require_identified(solution)
     face, information = solution.face, solution.point.information
-    if solution.singularities:
+    if solution.singularities or solution.constrained.size or not objective.space.is_linear:
         face, information = np.eye(len(information)), solution.information
-    curvatures = eigen(face.T @ information @ face)[0]
+    curvatures = np.linalg.eigvalsh(face.T @ information @ face)
     if (np.abs(curvatures) < FLAT * objective.total_weight).any():
         raise flat_error(solution, information, face)
     if not ascent.converged or (curvatures < 0).any():

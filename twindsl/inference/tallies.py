@@ -10,7 +10,7 @@ from twindsl.common.notices import Notice, phrase, warning
 from twindsl.families.dyads import Dyads
 from twindsl.families.relations import across_groups
 from twindsl.model.frame import ModelFrame
-from twindsl.model.terms import Observations
+from twindsl.model.observations import Observations
 
 FEW_CONCORDANT = 10
 

@@ -215,3 +215,43 @@ def _free(traits: Iterable[str]) -> list[Statement]:
 
 def _line(left: Iterable[str], operator: str, right: Iterable[str]) -> Statement:
     return Statement(joined([*map(Name, left)], "+"), operator, joined([*map(Name, right)], "+"))
+
+
+def variants(spec: Spec, names: Iterable[str]) -> dict[str, Spec]:
+    found = (variant(spec, name) for name in names)
+    return {each.structure: each for each in found}
+
+
+def beside_variants(
+    spec: Spec, names: Iterable[str] | None, usual: str = "ACE,ADE,AE"
+) -> dict[str, Spec]:
+    """The model as written, and then the named variants, or else the `usual` ones and for three
+    traits or more the pathways. With a fixed share it is not the model of its letters.
+    """
+    pathways = PATHWAYS if len(spec.traits) > 2 and usual != "free" else ()
+    others, name = (
+        variants(spec, [*usual.split(","), *pathways] if names is None else names),
+        spec.structure,
+    )
+    if not name:
+        return others
+    with suppress(ModelError):
+        plain = variant(spec, name)
+        if plain.diagram.shape != spec.diagram.shape or (
+            spec.is_restricted and plain.terms != spec.terms
+        ):
+            name = f"{name} as written"
+    return {name: spec} | {key: other for key, other in others.items() if key != name}
+
+
+def compared(spec: Spec, names: Iterable[str] | None) -> dict[str, Spec]:
+    """The candidates of a comparison. Groups and moderators are tested in the first, which is the
+    model as written, unless that is of one trait and the `names` leave it out. For one trait in
+    twins, free correlations are only the yardstick.
+    """
+    if spec.traits[1:] or (
+        names is None and (spec.shares or spec.traits[0].relatives.beyond_twins)
+    ):
+        return beside_variants(spec, names)
+    found = variants(spec, ["ACE", "ADE", "AE"] if names is None else names)
+    return dict(sorted(found.items(), key=lambda each: each[0] != spec.structure))

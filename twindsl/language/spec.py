@@ -132,7 +132,9 @@ def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
     first = replace(first, variances=variances, in_units=any(c.needs_units for c in constraints))
     own = spec.own_names - {label.text for label in labels_of(line)}
     priors, joint_priors = read_prior_lines(spec.statements, spec.diagram, own, grouped)
-    return replace(spec, traits=(first, *others), priors=priors, joint_priors=joint_priors)
+    is_spoken_of = bool(spec.is_restricted or spec.own_names or priors or joint_priors)
+    traits = tuple(replace(each, is_spoken_of=is_spoken_of) for each in (first, *others))
+    return replace(spec, traits=traits, priors=priors, joint_priors=joint_priors)
 
 
 def resolve_terms(statements: tuple[Statement, ...], source: str = "model") -> Spec:

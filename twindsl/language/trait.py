@@ -53,6 +53,8 @@ class TraitSpec:
     paths: bool = False
     valid: tuple[float | str, ...] = ()
     within_pairs: bool = False
+    # Whether the text names, restricts or gives a prior to anything in the model.
+    is_spoken_of: bool = False
     variances: tuple[Node, ...] = ()
     in_units: bool = False
 

@@ -9,7 +9,11 @@ Two people's covariance is Σ kinship_m × S_m. Every variable has the variance 
 S_m holds its shares and B is standardised.
 """
 
+from collections.abc import Mapping
 from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
 
 # The step of complex-step differentiation, which has no rounding error however small it is.
 _STEP = 1e-30
@@ -84,7 +88,7 @@ class Algebra:
         paths = self._forward(parameters[self.inputs])[0][:, self._m :]
         return float(np.abs(np.linalg.eigvals(paths)).max())
 
-    def _index(self, entries: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _index(self, entries: np.ndarray) -> Any:
         """Their places in an array with all the matrices of each group along one axis."""
         groups, matrices, components, rows, columns = entries.T
         first = np.array([0, 1, 2, 2, 3, 4]) * self._m + [0, 0, 0, 1, 1, 1]

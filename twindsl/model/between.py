@@ -4,6 +4,22 @@ They are standardised. A component's covariance between two variables is then it
 phenotypic correlation, so that without paths every correlation is linear in the parameters.
 """
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations, combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from twindsl.common.keys import Key, Kind
+from twindsl.families.kin.links import connected
+from twindsl.language.diagram import WHOLE, PathDiagram
+from twindsl.language.terms import Modifiers, Term
+from twindsl.model.algebra import Entry, Matrix
+from twindsl.model.frame import ModelFrame
+from twindsl.model.parameters import Parameter, row_of, usual_correlation, usual_share
+
 _UNSAID = Modifiers()
 
 
@@ -187,3 +203,11 @@ def before_paths(component: str, variable: str, level: str | None) -> Key:
 def to_direct(to: str, origin: str, level: str | None) -> Key:
     """What one trait's total effects add to another's, standardised, to leave its direct ones."""
     return Key(Kind.AUXILIARY, trait=to, defined="direct", other=origin, level=level)
+
+
+def reported(key: Key) -> Key:
+    """The estimate by which a user knows a parameter."""
+    kinds = {"path": Kind.PATH, "covariance": Kind.SPECIFIC_CORRELATION}
+    if key.kind is Kind.AUXILIARY and key.defined in kinds:
+        return replace(key, kind=kinds[key.defined], defined=None)
+    return replace(key, kind=Kind.COMPONENT_CORRELATION) if key.kind is Kind.PART else key

@@ -2,6 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from twindsl.families.dyads import Dyads
+from twindsl.families.influence import Influence
+from twindsl.model.frame import ModelFrame
+from twindsl.model.observations import CrossTrait, Observations, Sample
+from twindsl.numerics.grouping import number_rows
+
 
 @dataclass(frozen=True)
 class Cells:

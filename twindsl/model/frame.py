@@ -17,9 +17,9 @@ from twindsl.families.dyads import Dyads
 from twindsl.families.relations import MZ, Relation, across_groups
 from twindsl.families.seats import OPPOSITE
 from twindsl.families.variable import Variable
-from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name, number_text
 from twindsl.language.terms import columns_of
+from twindsl.language.trait import TraitSpec
 from twindsl.model.cells import SEAT, Cell
 from twindsl.model.covariance import Covariance, Moderated, Plain, SexLimited, Unstandardised
 from twindsl.model.margins.margin import Margin
@@ -125,6 +125,13 @@ class ModelFrame:
             + [Cell(kind.name, level) for kind, _ in self.opposite]
             for level in self.levels
         ]
+
+    @property
+    def factors(self) -> set[Name]:
+        """The covariates that are taken as levels."""
+        return {
+            name for design in (self.mean, *self.moderation.values()) for name in design.categories
+        }
 
     @property
     def has_units(self) -> bool:

@@ -14,7 +14,8 @@ import numpy as np
 
 from twindsl.common.keys import Kind, share
 from twindsl.model.frame import LinearPredictors
-from twindsl.model.parameters import Restriction, Space
+from twindsl.model.space import Restriction, Space
+from twindsl.model.trait_model import TraitModel
 from twindsl.numerics.grouping import number_rows
 
 LOG_LARGEST_FACTOR = math.log(10_000)
@@ -62,7 +63,9 @@ def moderated_shares(trait: TraitModel, space: Space) -> tuple[ModeratedShare, .
     for component in trait.frame.moderation:
         log_factors = np.hstack([b.moderator(component, twin) for b in blocks for twin in (0, 1)])
         text, limits = f"the moderation of {component} at its limit", []
-        for form in trait.form(log_factors[:, _outermost(space.basis[trait.places].T @ log_factors)].T):
+        for form in trait.form(
+            log_factors[:, _outermost(space.basis[trait.places].T @ log_factors)].T
+        ):
             largest, beyond = (_STEEPEST_PATH,) * 2 if paths else (LOG_LARGEST_FACTOR, 1.0)
             largest += max(form @ space.origin, 0.0)
             limits.append(Restriction(-form, -largest, text, limit=True, beyond=beyond))

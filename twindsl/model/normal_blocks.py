@@ -132,7 +132,9 @@ class NormalBlock:
             for part in np.array_split(whole, 1 + len(whole) * size * size // 1_000_000):
                 values = self.values[:, part]
                 standardised = precision @ residual @ values
-                entries = (standardised[:, None] * standardised - precision[..., None]).reshape(size * size, -1) / 2
+                entries = (standardised[:, None] * standardised - precision[..., None]).reshape(
+                    size * size, -1
+                ) / 2
                 slopes = values[size:] * standardised[self.owner]
                 yield self.members[part], self.of_entries.T @ entries + self.of_slopes.T @ slopes
 

@@ -2,6 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from twindsl.common.keys import Kind
+from twindsl.errors import DataError, ModelError, listing
+from twindsl.families.influence import Influence
+from twindsl.model.collapsed import Collapsed
+from twindsl.model.frame import ModelFrame
+from twindsl.model.moderation import ModeratedShare, moderated_shares, sign_bounds
+from twindsl.model.pair_model import PairModel
+from twindsl.model.parameters import COEFFICIENTS, RESEMBLANCE, ParameterTable
+from twindsl.model.space import Restriction, Space
+from twindsl.model.structure import Structure
+from twindsl.model.sums import Total, by_cell
+from twindsl.model.terms import Terms
+from twindsl.model.trait_model import TraitModel
+from twindsl.model.whole_families import WholeFamilies, takes_whole_families
+from twindsl.numerics.newton import Point
+from twindsl.numerics.whitening import Dependence, whitening
+
 # Equalities that a test adds to those of the model text.
 Hypothesis = Callable[[Structure], Sequence[Restriction]]
 
@@ -70,7 +95,9 @@ class Objective:
     def scores(self, theta: np.ndarray, two_stage: bool) -> list[Scores]:
         """For each age. With `two_stage`, an influence includes that through the censoring model."""
         if self.whole:
-            by_family = self.space.jacobian(theta).T @ self.whole.scores(self.space.parameters(theta))
+            by_family = self.space.jacobian(theta).T @ self.whole.scores(
+                self.space.parameters(theta)
+            )
             weighted = by_family * self.whole.weight
             total, outer = weighted.sum(axis=1), weighted @ by_family.T
             return [Scores(total, outer, self.whole.influence(by_family))]
@@ -150,11 +177,14 @@ def _space(
     if any(table.is_curved(each) for each in table.equalities):
         # They may identify what the design cannot. `require_identified` then decides.
         root = np.hstack([root, 1e-2 * np.eye(len(root))[:, table.select(*RESEMBLANCE)]])
-    space, moderated = _whitened(structure.frames[0], table, root, start), []
+    space, moderated = _whitened(structure.frames[0], table, root, start), list[ModeratedShare]()
     for trait in (trait for trait in structure.traits if trait.frame.moderation):
         own = moderated_shares(trait, space)
         limits = [limit for each in own for limit in each.limits]
-        space, moderated = space.restricted([*limits, *sign_bounds(trait, space)]), [*moderated, *own]
+        space, moderated = (
+            space.restricted([*limits, *sign_bounds(trait, space)]),
+            [*moderated, *own],
+        )
     return space, tuple(moderated)
 
 

@@ -1,5 +1,13 @@
 """The outcomes and weights that a likelihood is made of."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from twindsl.censoring.protocol import Weights
+from twindsl.families.dyads import Dyads
+
 
 @dataclass(frozen=True)
 class Observations:

@@ -14,11 +14,12 @@ import numpy as np
 from twindsl.common.keys import Kind, share
 from twindsl.errors import ModelError, suggest
 from twindsl.language.meaning import Constraint
-from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name, Statement
+from twindsl.language.trait import TraitSpec
 from twindsl.language.variances import Variance
 from twindsl.model.margins.normal import LOG_VARIANCE
-from twindsl.model.parameters import ParameterTable, Restriction
+from twindsl.model.parameters import ParameterTable
+from twindsl.model.space import Restriction
 
 _Levels = Sequence[str | None]
 

@@ -1,5 +1,20 @@
 """The joint distribution of two observations: of one trait in two relatives, or of two traits."""
 
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from twindsl.model.collapsed import Cells
+from twindsl.model.covariance import Covariance, Inputs, Plain
+from twindsl.model.frame import LinearPredictors
+from twindsl.model.margins.margin import Moments, Side
+from twindsl.model.margins.normal import with_same_moments
+from twindsl.model.terms import PairLikelihood, Terms, distinct_predictors
+from twindsl.model.trait_model import TraitModel
+from twindsl.numerics.grouping import number_rows
+
 # Beside an interval, measurements this close (in standard deviations) enter through their mean and
 # variance. The error is of the third order, and below a millionth of an estimate's range.
 _BIN = 0.05

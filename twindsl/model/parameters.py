@@ -13,8 +13,10 @@ import numpy as np
 from twindsl.common.keys import Key, Kind, share
 from twindsl.errors import ModelError, Span
 from twindsl.families.relations import Relation
-from twindsl.language.meaning import COMPONENTS
+from twindsl.language.components import COMPONENTS
 from twindsl.language.terms import Modifiers
+from twindsl.model.algebra import Algebra
+from twindsl.model.space import Restriction, Space, hypothesis
 from twindsl.numerics.newton import Region
 
 _ZERO = 1e-12
@@ -54,12 +56,6 @@ class Parameter:
         return f"{self.name} ({place})" if place else self.name
 
 
-
-
-
-
-
-
 @dataclass(frozen=True)
 class ParameterTable:
     """A linear form is an array with a factor for each row. `names` holds the form of each name
@@ -92,7 +88,6 @@ class ParameterTable:
 
     def is_curved(self, restriction: Restriction) -> bool:
         return bool(restriction.function or (self.algebra and restriction.form[self.derived].any()))
-
 
     @cached_property
     def _places(self) -> dict[Key, int]:
@@ -183,7 +178,9 @@ class ParameterTable:
         if (broken := ~moves & (floors > 1e-9)).any():
             raise contradiction(linear[broken.argmax()])
         region, kept = Region(normals[moves], floors[moves]), compress(linear, moves)
-        equal, unequal = (tuple(filter(self.is_curved, x)) for x in (self.equalities, self.inequalities))
+        equal, unequal = (
+            tuple(filter(self.is_curved, x)) for x in (self.equalities, self.inequalities)
+        )
         more = equal, unequal, tuple(matrices), self.algebra
         return free, Space(origin + 0.0, basis + 0.0, region, tuple(kept), *more)
 
@@ -218,7 +215,9 @@ class ParameterTable:
         given = np.array([1e4 if row.given.start is not None else 1.0 for row in self.rows])
         weighted = scaled.basis.T * given / units**2
         zero = np.zeros(len(free))
-        move = scaled.linear.step(zero, weighted @ (wanted - scaled.origin), weighted @ scaled.basis)
+        move = scaled.linear.step(
+            zero, weighted @ (wanted - scaled.origin), weighted @ scaled.basis
+        )
         if move is None or scaled.linear.slack(move).min(initial=0) < -1e-9:
             written = [r for r in (*self.equalities, *self.inequalities) if r.span]
             problem = "no values meet all the bounds, fixed values and constraints together"

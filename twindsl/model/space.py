@@ -2,6 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from twindsl.errors import Span
+from twindsl.model.algebra import Algebra
+from twindsl.numerics.curved import CurvedRegion, Semidefinite
+from twindsl.numerics.newton import Point, Region
+from twindsl.numerics.quadratic import null_space
+
 # A function of the parameters with its gradient and its Hessian.
 Expansion = tuple[float, np.ndarray, np.ndarray]
 
@@ -13,7 +25,7 @@ class Restriction:
     A `limit` is no bound of the model, and only keeps the likelihood defined: an estimate that
     reaches one is not reported. The model itself goes on for at least `beyond` past it.
     `redundant` is a variance that need not stay in its semidefinite matrix, since this makes its
-    covariances copies of another's.
+    covariances copies of another's. `rooted` are the shares whose square roots the function takes.
     """
 
     form: np.ndarray
@@ -24,6 +36,7 @@ class Restriction:
     beyond: float = 0.0
     function: Callable[[np.ndarray], Expansion] | None = None
     redundant: int | None = None
+    rooted: tuple[int, ...] = ()
 
 
 def hypothesis(form: np.ndarray, value: float = 0.0) -> Restriction:

@@ -2,6 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import combinations, combinations_with_replacement, product
+
+import numpy as np
+
+from twindsl.common.keys import Key, Kind
+from twindsl.families.relations import Relation
+from twindsl.language.components import COMPONENTS
+from twindsl.language.spec import Spec
+from twindsl.model.between import Between
+from twindsl.model.collapsed import Collapsed
+from twindsl.model.frame import ModelFrame
+from twindsl.model.observations import Sample
+from twindsl.model.pair_model import PairModel
+from twindsl.model.parameters import OF_MARGINS, ParameterTable
+from twindsl.model.tabulate import tabulate
+from twindsl.model.trait_model import TraitModel, scales_of
+from twindsl.model.trait_table import trait_table
+
 
 @dataclass(frozen=True, eq=False)
 class Structure:
@@ -38,6 +59,11 @@ class Structure:
     @property
     def frames(self) -> list[ModelFrame]:
         return [trait.frame for trait in self.traits]
+
+    @property
+    def measured(self) -> list[str]:
+        """The names of the continuous traits."""
+        return [trait.name for trait in self.traits if not trait.frame.margin.has_cases]
 
     def correlation(
         self, s: int, t: int, relation: Relation | None, level: str | None = None
@@ -80,7 +106,7 @@ class Structure:
             for i, trait in enumerate(self.traits)
         ]
         own = [i for i in range(len(table)) if table.rows[i].key.kind in OF_MARGINS]
-        seen, hidden = [*np.eye(len(table))[own]], []
+        seen, hidden = [*np.eye(len(table))[own]], list[np.ndarray]()
         for (g, level), (s, t) in product(
             enumerate(self.levels), combinations_with_replacement(range(size), 2)
         ):

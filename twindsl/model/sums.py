@@ -1,5 +1,14 @@
 """Sums of terms, with their derivatives in some linear coordinates of the parameters."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from twindsl.model.terms import CHUNK, PairLikelihood, Terms
+from twindsl.numerics.graph.kernel import hessian_places
+from twindsl.numerics.newton import Point
+
 
 @dataclass(frozen=True)
 class Chunk:

@@ -1,6 +1,25 @@
 """The model's parameter table, with every linear restriction that the text states."""
 
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from twindsl.common.keys import RG, Key, Kind, share
+from twindsl.families.relations import TWINS
+from twindsl.language.components import COMPONENTS, OF_TWINS
+from twindsl.language.meaning import Constraint
+from twindsl.language.spec import Spec
+from twindsl.language.syntax import Name
 from twindsl.model import own_units
+from twindsl.model.algebra import Algebra, Entry
+from twindsl.model.between import Between
+from twindsl.model.parameters import GENETIC, ParameterTable
+from twindsl.model.space import Restriction
+from twindsl.model.trait_model import TraitModel
+from twindsl.model.trait_table import each_group_of, inside_one
 
 
 def tabulate(spec: Spec, traits: Sequence[TraitModel], between: Between) -> ParameterTable:

@@ -4,6 +4,17 @@ The log likelihood of two observations is a function of a few linear predictors.
 those come from the graph, and are carried through the linear map to the parameters.
 """
 
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from twindsl.model.collapsed import Cells
+from twindsl.model.covariance import Covariance, Tensor, Tensors
+from twindsl.model.margins.pair import Observation, log_likelihood
+from twindsl.numerics.graph.kernel import Kernel
+
 # Rows are evaluated this many at a time, so that the graph's temporaries stay in the cache.
 CHUNK = 4096
 

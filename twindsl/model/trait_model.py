@@ -1,5 +1,21 @@
 """One trait's part of a model."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from twindsl.common.keys import Key
+from twindsl.errors import DataError, TwinDSLError
+from twindsl.families.dyads import Dyads
+from twindsl.model.collapsed import Cells, Collapsed
+from twindsl.model.covariance import Covariance, Tensor, Tensors
+from twindsl.model.frame import LinearPredictors, ModelFrame
+from twindsl.model.margins.margin import Moments, Scale
+from twindsl.model.margins.normal import LOG_VARIANCE
+from twindsl.model.parameters import ParameterTable
+from twindsl.model.terms import compiled
+
 
 @dataclass(frozen=True, eq=False)
 class TraitModel:
@@ -108,5 +124,3 @@ def _scales_at_age(frame: ModelFrame, cells: Cells) -> dict[str | None, Scale]:
     except DataError as error:
         problem = f"at age {cells.dyads.age:g}, {error.problem}"
         raise DataError(problem, "Leave that age out of `by`.", error.span) from None
-
-

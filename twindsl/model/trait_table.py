@@ -1,7 +1,6 @@
 """One trait's rows of the parameter table."""
 
 import itertools
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -11,16 +10,20 @@ from twindsl.common import limits
 from twindsl.common.keys import RG, Key, Kind, share
 from twindsl.errors import DataError, ModelError
 from twindsl.families.design import Design
-from twindsl.families.relations import MZ, TWINS, Relation
-from twindsl.language.meaning import COMPONENTS, OF_TWINS, Constraint
-from twindsl.language.measures import parameters_in
-from twindsl.language.spec import TraitSpec
-from twindsl.language.terms import Modifiers, Term
-from twindsl.language.variances import Variance
+from twindsl.families.relations import MZ
+from twindsl.language.components import COMPONENTS
+from twindsl.language.trait import TraitSpec
 from twindsl.model import own_units
 from twindsl.model.frame import ModelFrame, coefficient_keys
 from twindsl.model.margins.margin import Scale
-from twindsl.model.parameters import GENETIC, Parameter, ParameterTable, Restriction
+from twindsl.model.parameters import (
+    Parameter,
+    ParameterTable,
+    row_of,
+    usual_correlation,
+    usual_share,
+)
+from twindsl.model.space import Restriction
 
 LARGEST_CORRELATION = 0.9999
 _Level = str | None
@@ -103,8 +106,6 @@ def _correlations(frame: ModelFrame) -> Iterator[Parameter]:
         yield Parameter(Key(Kind.CORRELATION, relation=kind.name), usual_correlation(kind))
 
 
-
-
 def _intercepts(
     row: Parameter, frame: ModelFrame, by_age: Mapping[_Age, Mapping[_Level, Scale]]
 ) -> Iterator[Parameter]:
@@ -137,13 +138,10 @@ def coefficient_rows(
                 yield from (row_of(key.within(level), term.node.span, given, 0.0) for key in own)
         else:
             each = term.spread(len(own), f"one for each of {', '.join(key.name for key in own)}")
-            yield from (row_of(key, term.node.span, given, 0.0) for key, given in zip(own, each, strict=True))
-
-
-
-
-
-
+            yield from (
+                row_of(key, term.node.span, given, 0.0)
+                for key, given in zip(own, each, strict=True)
+            )
 
 
 def _limits(

@@ -1,5 +1,32 @@
 """The full normal likelihood of continuous traits, in families with more than two observations."""
 
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from twindsl.families.dyads import Dyads
+from twindsl.families.influence import Influence
+from twindsl.families.kin.shapes import SELF, UNRELATED, Shape, largest_family, shapes
+from twindsl.language.trait import TraitSpec
+from twindsl.model.frame import ModelFrame
+from twindsl.model.margins.normal import LOG_VARIANCE
+from twindsl.model.normal_blocks import (
+    MOST_OBSERVATIONS,
+    MOST_PEOPLE,
+    Information,
+    NormalBlock,
+    Observed,
+    all_scores,
+    total,
+)
+from twindsl.model.structure import Structure
+from twindsl.model.trait_model import TraitModel
+from twindsl.numerics.grouping import number_rows
+from twindsl.numerics.newton import Point
+
 # Two observations: their group, their relation's place counted from 1 or `SELF`, and for each its
 # trait and the place of its cell, counted from 1 if it has a margin of its own.
 _Covariance = tuple[int, int, tuple[int, int], tuple[int, int]]
@@ -16,7 +43,9 @@ def takes_whole_families(frames: Sequence[ModelFrame], pairs: Dyads) -> bool:
     """With two observations in a family, the pairwise likelihood is the full one."""
     is_plain = all(frame.margin.kind == "normal" and not frame.crossed for frame in frames)
     has_more = pairs.share is not None or len(frames) > 1
-    return is_plain and has_more and suits_full_likelihood(frames[0].spec, pairs.person, len(frames))
+    return (
+        is_plain and has_more and suits_full_likelihood(frames[0].spec, pairs.person, len(frames))
+    )
 
 
 class WholeFamilies:

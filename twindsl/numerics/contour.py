@@ -219,7 +219,10 @@ class _Search:
             bend = max(step @ point.information @ step, 0.0)
             return step, now - (point.gradient @ step - bend / 2) / contour.depth
 
-        weakest, strongest = contour.depth / _LARGEST_MULTIPLIER, contour.depth * _LARGEST_MULTIPLIER
+        weakest, strongest = (
+            contour.depth / _LARGEST_MULTIPLIER,
+            contour.depth * _LARGEST_MULTIPLIER,
+        )
         low, high = 0.0, math.inf
         earlier: tuple[float, float] | None = None
         for _ in range(40):

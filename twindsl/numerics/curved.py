@@ -7,6 +7,16 @@ as in Overton (1992, doi 10.1137/0802007), so that an estimate lands on the boun
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from twindsl.numerics.newton import Point, Region
+from twindsl.numerics.quadratic import null_space
+
 _MET = 1e-11
 # An eigenvalue or a slack below this is 0.
 _ACTIVE = 1e-9

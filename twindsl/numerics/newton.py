@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -41,8 +42,6 @@ class Point:
     @cached_property
     def finite(self) -> bool:
         return math.isfinite(self.value + self.gradient.sum() + self.information.sum())
-
-
 
 
 Function = Callable[[np.ndarray], Point]
@@ -109,7 +108,6 @@ class Region:
             information = quadratic.mirrored(information, self.parts(theta))
         return quadratic.constrained_step(gradient, information, self.normals, -self.slack(theta))
 
-
     def nearest(self, theta: np.ndarray) -> np.ndarray | None:
         """The projection of `theta` onto the region; None if the region is empty."""
         if self.slack(theta).min(initial=0) > -1e-12:
@@ -166,10 +164,6 @@ def maximise(
     return Ascent(point, False, iteration)
 
 
-
-
-
-
 def maximise_along(
     function: Function, start: np.ndarray, directions: np.ndarray, region: Region, least_gain: float
 ) -> Ascent:
@@ -189,7 +183,9 @@ def maximise_along(
     )
 
 
-def _line_search(function: Function, region: Region, point: Point, step: np.ndarray) -> Point | None:
+def _line_search(
+    function: Function, region: Region, point: Point, step: np.ndarray
+) -> Point | None:
     """Backtracking: halve `step` until it meets Armijo's condition, up to rounding error."""
     for _ in range(40):
         if (theta := region.restored(point.theta + step)) is not None:

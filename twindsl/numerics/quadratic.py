@@ -1,28 +1,28 @@
 """The Newton step under linear inequalities."""
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dsyev, dtrtri
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 _FEASIBLE = 1e-12
 
 
-def null_space(rows: np.ndarray) -> np.ndarray:
+def null_space(rows: np.ndarray, negligible: float = 1e-8) -> np.ndarray:
     """Orthonormal columns that span the directions at right angles to all `rows`."""
-    return along_and_across(rows)[0]
+    return along_and_across(rows, negligible)[0]
 
 
 def is_positive_definite(matrix: np.ndarray) -> bool:
     return not dpotrf(matrix)[1]
 
 
-
-
-def along_and_across(normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def along_and_across(
+    normals: np.ndarray, negligible: float = 1e-8
+) -> tuple[np.ndarray, np.ndarray]:
     """Orthonormal columns that span the directions at right angles to `normals`, and the rest."""
     if not normals.size:
         return np.eye(normals.shape[1]), np.empty((normals.shape[1], 0))
     _, sizes, vectors = np.linalg.svd(normals, full_matrices=len(normals) < normals.shape[1])
-    rank = np.count_nonzero(sizes > 1e-8 * sizes[0])
+    rank = np.count_nonzero(sizes > negligible * sizes[0])
     return vectors[rank:].T, vectors[:rank].T
 
 
@@ -68,8 +68,6 @@ def constrained_step(
     with np.errstate(all="ignore"):
         step = _step(gradient, curvature, normals, needed)
     return step if step is not None and np.isfinite(step).all() else None
-
-
 
 
 def _step(

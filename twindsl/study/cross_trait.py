@@ -1,4 +1,4 @@
-"""The terms of the pairwise likelihood: two observations of a family, and their weight.
+"""Two observations of different traits in a family, and their censoring weight.
 
 Two observations are followed like two twins with one disease, so the censoring model is fitted to
 each set of them as it is to pairs.
@@ -6,10 +6,8 @@ each set of them as it is to pairs.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import combinations_with_replacement
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,8 +16,8 @@ from twindsl.errors import TwinDSLError
 from twindsl.families.dyads import Dyads
 from twindsl.families.variable import Variable
 from twindsl.language.syntax import Name
-from twindsl.model.joint.panel import Couples, Panel
-from twindsl.model.terms import Observations
+from twindsl.model.observations import CrossTrait, Observations
+from twindsl.study.columns import Measured, TraitColumn
 from twindsl.study.defaults import settled
 from twindsl.study.trait import TraitStudy
 
@@ -27,96 +25,56 @@ from twindsl.study.trait import TraitStudy
 _DISEASE = Name("outcome ")
 
 
-@dataclass(frozen=True)
-class Column:
-    """One trait. `place` has the two twins and the panel's pairs along its axes, and leads to
-    each twin in a flattened array of the study's dyads, or is -1.
-    """
-
-    study: TraitStudy
-    observed: Observations
-    place: np.ndarray
-
-    @cached_property
-    def present(self) -> np.ndarray:
-        return self.place >= 0
-
-    def lined(self, values: np.ndarray) -> np.ndarray:
-        """From the study's dyads to the panel's pairs. An absent twin has 0."""
-        return values.reshape(*values.shape[:-2], -1)[..., self.place] * self.present
-
-
-@dataclass(frozen=True)
-class CoupleSet:
-    couples: Couples
-    observed: Observations
-
-
-def couple_sets(columns: Sequence[Column], panel: Panel) -> Iterator[CoupleSet]:
-    for s, t in combinations_with_replacement(range(len(columns)), 2):
-        yield from _couple_set(columns, panel, s, t, within=False)
-        if s < t and (s, t) not in panel.exclusive:
-            yield from _couple_set(columns, panel, s, t, within=True)
-
-
-def _couple_set(
-    columns: Sequence[Column], panel: Panel, s: int, t: int, within: bool
-) -> Iterator[CoupleSet]:
-    """None if no family has both."""
-    both = columns[s].present & columns[t].present[:: 1 if within else -1]
-    first, family = np.nonzero(both[:1] if s == t else both)
-    if not len(family):
-        return
+def cross_trait(
+    both: tuple[int, int],
+    within: bool,
+    columns: Sequence[TraitColumn],
+    traits: Sequence[Measured],
+    pairs: Dyads,
+    term_weight: np.ndarray,
+    is_checked: bool,
+) -> CrossTrait | None:
+    """Of the traits at two places, `within` a person or across a pair. None if nobody has them."""
+    own = [columns[i] for i in both]
+    first, pair = np.nonzero(own[0].present & own[1].present[:: 1 if within else -1])
+    if not len(pair):
+        return None
     twin = np.array([first, first if within else 1 - first])
-    members = [
-        (columns[i], columns[i].place[whose, family]) for i, whose in zip((s, t), twin, strict=True)
-    ]
+    members = [(column, column.place[i, pair]) for column, i in zip(own, twin, strict=True)]
     y = np.array([column.observed.y.ravel()[places] for column, places in members])
     rows = np.array([column.study.dyads.rows.ravel()[places] for column, places in members])
-    whole = np.ones(len(family), dtype=bool)
-    places = panel.family[family], panel.relation[family]
-    share = None if panel.share is None else panel.share[family]
-    dyads = Dyads(panel.families, panel.relations, *places, whole, rows, {}, {}, share=share)
-    study, weights = (
-        _followed(members, dyads, _residual(columns, panel, (s, t), twin, family)),
-        None,
-    )
-    if study:
+    dyads = replace(pairs.take(pair), whole=np.ones(len(pair), dtype=bool), rows=rows, origin=None)
+    weights = Weights(np.ones(len(pair)))
+    # The censoring model is not kept: all of them together would take most of a fit's memory.
+    if study := _followed(members, dyads, _residual(own, [traits[i] for i in both], twin, pair)):
         try:
-            weights = study.observe().weights
+            weights = (study.observe if is_checked else study.weigh)(study.oldest_age).weights
         except TwinDSLError as error:
-            names = " with ".join(dict.fromkeys(f"`{panel.traits[i].name}`" for i in (s, t)))
+            names = " with ".join(f"`{traits[i].name}`" for i in both)
             raise type(error)(f"for {names}, {error.problem}", error.remedy, error.span) from None
         dyads = replace(dyads, age=study.oldest_age)
-    # The censoring model is not kept: all of them together would take most of a fit's memory.
-    weights = weights or Weights(np.ones(len(family)))
-    couples = Couples(s, t, within, dyads, twin, weights, family)
-    yield CoupleSet(couples, Observations(dyads, y, weights))
+    observed = Observations(dyads, y, weights, term_weight[pair])
+    return CrossTrait(both, within, np.array([places for _, places in members]), observed)
 
 
 def _residual(
-    columns: Sequence[Column],
-    panel: Panel,
-    traits: tuple[int, int],
-    twin: np.ndarray,
-    pairs: np.ndarray,
+    columns: Sequence[TraitColumn], traits: Sequence[Measured], twin: np.ndarray, pair: np.ndarray
 ) -> list[Variable]:
     """Beside a disease, what its covariates leave of a trait that is not censored. If follow-up
     goes with that, weights that ignored it would bias the two traits' correlation.
     """
-    is_censored = [columns[i].study.censoring_line is not None for i in traits]
+    is_censored = [column.study.censoring_line is not None for column in columns]
     if is_censored[0] == is_censored[1]:
         return []
     side = is_censored.index(False)
-    trait = panel.traits[traits[side]]
-    y, x = trait.y[twin[side], pairs], trait.covariates[:, twin[side], pairs].T
+    y, x = traits[side].y[twin[side], pair], traits[side].covariates[:, twin[side], pair].T
     if x.shape[1] > 1:
         y = y - x @ np.linalg.lstsq(x, y)[0]
-    return [Variable(Name(trait.name), np.tile(y, (2, 1)))]
+    return [Variable(Name(traits[side].name), np.tile(y, (2, 1)))]
 
 
 def _followed(
-    members: Sequence[tuple[Column, np.ndarray]], dyads: Dyads, others: Sequence[Variable]
+    members: Sequence[tuple[TraitColumn, np.ndarray]], dyads: Dyads, others: Sequence[Variable]
 ) -> TraitStudy | None:
     """Beside a trait that is not censored, a disease is followed as in a twin without a co-twin.
     The censoring model allows for the covariates of both diseases, and for the `others`.
@@ -141,7 +99,7 @@ def _followed(
     whole, follow_up = dyads.whole & (len(censored) == 2), {"time": time, "ending": ending}
     dyads = replace(dyads, whole=whole, values=follow_up, covariates=covariates, age=age)
     study = replace(studies[0], dyads=dyads, by=(age,), unreached=())
-    if not (are_two or others) or study.request is None:
+    if study.request is None:
         return replace(study, predictors=(), request=None)
     request = replace(study.request, by=(age,))
     if are_two and request.line:
@@ -154,7 +112,7 @@ def _followed(
     return settled(replace(study, request=request, predictors=tuple(dict.fromkeys(predictors))))
 
 
-def _exits(column: Column, places: np.ndarray, oldest: float) -> tuple[np.ndarray, np.ndarray]:
+def _exits(column: TraitColumn, places: np.ndarray, oldest: float) -> tuple[np.ndarray, np.ndarray]:
     """A disease that is taken at a younger age than the other is known from that age on."""
     follow_up, age = column.study.follow_up, column.observed.age or oldest
     time, ending = follow_up.time.ravel()[places], follow_up.ending.ravel()[places]

@@ -8,7 +8,8 @@ from scipy.special import ndtri
 
 from twindsl.common.notices import Notice, note, warning
 from twindsl.families.influence import Influence
-from twindsl.model.joint.panel import Measured, Panel
+from twindsl.study.columns import Measured
+from twindsl.study.panel import Panel
 
 # The chance of any false alarm in one model.
 _LEVEL = 0.001
@@ -20,16 +21,16 @@ _FEWEST = 20
 
 def missing_notices(panel: Panel) -> Iterator[Notice]:
     """A censored trait is not looked at, as who is known to have it depends on follow-up."""
-    couples = [
+    both_ways = [
         (lacking, seen)
         for lacking, seen in permutations(panel.traits, 2)
         if (seen.present & ~lacking.present).any()
     ]
-    if not couples:
+    if not both_ways:
         return
     yield note("pairwise_missing")
-    critical = -ndtri(_LEVEL / 2 / len(couples))
-    for lacking, seen in couples:
+    critical = -ndtri(_LEVEL / 2 / len(both_ways))
+    for lacking, seen in both_ways:
         if (seen.known == seen.present).all() and (way := _way(panel, lacking, seen, critical)):
             yield warning(
                 "missing_depends_on_trait", trait=lacking.name, other=seen.name, higher=way > 0
@@ -44,7 +45,7 @@ def _way(panel: Panel, lacking: Measured, seen: Measured, critical: float) -> in
     used = seen.present
     pair, weight = np.nonzero(used)[1], panel.counted[used]
     is_lost = ~lacking.present[used]
-    if min(panel.count[pair] @ is_lost, panel.count[pair] @ ~is_lost) < _FEWEST:
+    if min(panel.pairs.count[pair] @ is_lost, panel.pairs.count[pair] @ ~is_lost) < _FEWEST:
         return 0
     x = np.vstack([seen.covariates[:, used], np.eye(len(panel.levels))[:, panel.level[pair]]])
     both, root = np.array([seen.y[used], is_lost]), np.sqrt(weight)
@@ -52,10 +53,15 @@ def _way(panel: Panel, lacking: Measured, seen: Measured, critical: float) -> in
     score, sd = weight @ (y * lost), np.sqrt(np.average(y**2, weights=weight))
     if abs(score) <= _TOLERANCE * sd * (weight @ ~is_lost):
         return 0
-    share = weight / (panel.families.count * panel.families.sampling)[panel.family[pair]]
-    sandwich = Influence.by_family((share * y * lost)[None], panel.family[pair], panel.families)
+    share = (
+        weight
+        / (panel.pairs.families.count * panel.pairs.families.sampling)[panel.pairs.family[pair]]
+    )
+    sandwich = Influence.by_family(
+        (share * y * lost)[None], panel.pairs.family[pair], panel.pairs.families
+    )
     # The sandwich is too sure if a rare disease has no case among those lost.
-    plain = sd**2 * (weight**2 / panel.count[pair]) @ lost**2
+    plain = sd**2 * (weight**2 / panel.pairs.count[pair]) @ lost**2
     return (
         int(np.sign(score)) if score**2 > critical**2 * max(sandwich.variances()[0], plain) else 0
     )

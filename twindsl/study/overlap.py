@@ -7,14 +7,13 @@ import numpy as np
 
 from twindsl.censoring.protocol import CASE
 from twindsl.errors import DataError, listing
-from twindsl.model.joint.panel import Measured
-from twindsl.study.cross_trait import Column
+from twindsl.study.columns import Measured, TraitColumn
 
 # The least variance of a combination of standardised traits. Rounding alone leaves less.
 _COLLINEAR = 1e-5
 
 
-def exclusive_traits(columns: Sequence[Column]) -> list[tuple[int, int]]:
+def exclusive_traits(columns: Sequence[TraitColumn]) -> list[tuple[int, int]]:
     """The diseases of which the first ends the follow-up for both, as causes of one status do."""
     events = {i: column for i, column in enumerate(columns) if column.study.trait.follow_up}
     times = {i: column.lined(column.study.follow_up.time) for i, column in events.items()}

@@ -1,101 +1,94 @@
-"""Several traits of the same pairs of relatives, side by side."""
+"""Several traits of the same pairs of relatives at one age, side by side."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations, product
 
 import numpy as np
 
-from twindsl.censoring.protocol import Weights
-from twindsl.families.design import Design
-from twindsl.families.dyads import Dyads, Families
-from twindsl.families.relations import Relation
-from twindsl.model.margins.margin import Margin
-
-
-@dataclass(frozen=True)
-class Measured:
-    """One trait, in arrays with the two twins and then the pairs along their last axes.
-
-    known: whether `y` is the outcome. A censored twin is `present` but not known.
-    covariates: the rows of the `design` of its mean.
-    """
-
-    name: str
-    margin: Margin
-    present: np.ndarray
-    known: np.ndarray
-    y: np.ndarray
-    design: Design
-    covariates: np.ndarray
-
-    @property
-    def is_continuous(self) -> bool:
-        return not self.margin.has_cases
-
-
-@dataclass(frozen=True)
-class Couples:
-    """All the couples of observations of two traits, `within` a person or across twins.
-    `twin` says whose the `first` and the `second` trait are in each, in the panel's `pair`.
-    """
-
-    first: int
-    second: int
-    within: bool
-    dyads: Dyads
-    twin: np.ndarray
-    weights: Weights
-    pair: np.ndarray
+from twindsl.families.dyads import Dyads
+from twindsl.model.frame import ModelFrame
+from twindsl.model.observations import CrossTrait, Observations, Sample
+from twindsl.model.whole_families import takes_whole_families
+from twindsl.study.columns import Measured, TraitColumn, all_pairs, lined_up
+from twindsl.study.cross_trait import cross_trait
+from twindsl.study.overlap import exclusive_traits
+from twindsl.study.trait import TraitStudy
 
 
 @dataclass(frozen=True)
 class Panel:
-    """`family`, `relation` and `level` are each pair's places among `families`, `relations` and
-    `levels`. `person` and `share` are as in `Dyads`.
-
-    is_full: whether the likelihood is the full normal one.
-    couples: the terms of the pairwise likelihood.
-    exclusive: the places of two traits that are causes of one ending, so that nobody has both.
+    """`level` is each of the `pairs`' place among the groups of the `frames`. With `is_checked`,
+    weights that would give wrong numbers are refused.
     """
 
-    families: Families
-    family: np.ndarray
-    person: np.ndarray
-    share: np.ndarray | None
-    is_full: bool
-    relations: tuple[Relation, ...]
-    relation: np.ndarray
-    levels: tuple[str | None, ...]
-    level: np.ndarray
+    columns: Sequence[TraitColumn]
+    frames: Sequence[ModelFrame]
     traits: Sequence[Measured]
-    exclusive: Sequence[tuple[int, int]] = ()
-    couples: Sequence[Couples] = ()
+    pairs: Dyads
+    level: np.ndarray
+    is_checked: bool
+
+    @staticmethod
+    def of(
+        studies: Sequence[TraitStudy],
+        observed: Sequence[Observations],
+        frames: Sequence[ModelFrame],
+        is_checked: bool,
+    ) -> Panel:
+        columns = lined_up(studies, observed)
+        level, traits = np.zeros(columns[0].place.shape[1], dtype=np.intp), []
+        for column, frame in zip(columns, frames, strict=True):
+            level[column.pair] = frame.groups(column.study.dyads)[0]
+            traits.append(column.measured(frame))
+        return Panel(columns, frames, traits, all_pairs(columns), level, is_checked)
 
     @property
-    def measured(self) -> list[str]:
-        """The names of the continuous traits."""
-        return [trait.name for trait in self.traits if trait.is_continuous]
+    def levels(self) -> tuple[str | None, ...]:
+        return self.frames[0].levels
 
     @cached_property
-    def count(self) -> np.ndarray:
-        return self.families.count[self.family]
+    def is_full(self) -> bool:
+        """Whether the likelihood is the full normal one."""
+        return takes_whole_families(self.frames, self.pairs)
 
     @cached_property
-    def weight(self) -> np.ndarray:
-        own = self.count * self.families.sampling[self.family]
-        return own if self.share is None else own * self.share
+    def exclusive(self) -> list[tuple[int, int]]:
+        return exclusive_traits(self.columns)
 
     @cached_property
     def counted(self) -> np.ndarray:
         """The weight of each twin of each pair, such that everybody counts once in all."""
-        if self.share is None:
-            return np.tile(self.weight, (2, 1))
-        is_whole = self.person[0] != self.person[1]
-        times = np.bincount(np.append(self.person[0], self.person[1, is_whole]))
-        return self.weight / self.share / times[self.person]
+        pairs = self.pairs
+        if pairs.share is None:
+            return np.tile(pairs.weight, (2, 1))
+        return pairs.weight / pairs.share / np.bincount(pairs.person[pairs.present])[pairs.person]
 
     @cached_property
-    def observations(self) -> np.ndarray:
-        """How many each pair has, censored or not."""
-        return np.sum([trait.present.sum(axis=0) for trait in self.traits], axis=0)
+    def _others(self) -> np.ndarray:
+        """With how many others each observation of a pair stands in a term, censored or not."""
+        return np.sum([trait.present.sum(axis=0) for trait in self.traits], axis=0) - 1
+
+    @cached_property
+    def cross(self) -> list[CrossTrait]:
+        """Every two observations of different traits, within a person and across a pair."""
+        found, weight = [], 1 / np.maximum(self._others, 1)
+        for both, within in product(combinations(range(len(self.traits)), 2), (False, True)):
+            if not (within and both in self.exclusive):
+                about = self.columns, self.traits, self.pairs, weight, self.is_checked
+                found.append(cross_trait(both, within, *about))
+        return [each for each in found if each]
+
+    def sample(self) -> Sample:
+        """In a pairwise likelihood, an observation that has no other stands in a term alone."""
+        observed, exclusive = [column.observed for column in self.columns], tuple(self.exclusive)
+        if self.is_full:
+            return Sample(tuple(observed), self.pairs)
+        for i, column in enumerate(self.columns):
+            others = self._others[column.pair]
+            weight = np.where(column.observed.dyads.whole, 1 / np.maximum(others, 1), others == 0)
+            observed[i] = replace(column.observed, term_weight=weight)
+        return Sample(tuple(observed), self.pairs, tuple(self.cross), exclusive)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from twindsl.censoring.fit import HAZARD_MODELS
@@ -12,8 +13,9 @@ from twindsl.errors import TwinDSLError
 from twindsl.language.censoring import NONE, CensoringLine, read_censoring
 from twindsl.language.derived import is_constant, stored_columns
 from twindsl.language.rewriting import with_censoring
-from twindsl.language.spec import TraitSpec
+from twindsl.language.spec import Spec
 from twindsl.language.syntax import Call, Name
+from twindsl.language.trait import TraitSpec
 from twindsl.model.traits.registry import read_trait
 from twindsl.model.traits.trait import FollowUpLine, Trait
 from twindsl.study.traps import refuse_traps
@@ -56,6 +58,11 @@ class TraitPlan:
         return self.request.line if self.request else None
 
     @property
+    def is_open(self) -> bool:
+        """Whether the data may add to the censoring model."""
+        return bool(self.spec.predictors() or (self.request and self.request.dates))
+
+    @property
     def covariates(self) -> tuple[Name, ...]:
         """Of the trait and of censoring."""
         lines = filter(None, (self.request.line, self.request.default)) if self.request else ()
@@ -63,8 +70,70 @@ class TraitPlan:
         return tuple(dict.fromkeys([*self.spec.predictors(), *of_censoring]))
 
 
-def make_plan(spec: TraitSpec) -> TraitPlan:
-    trait = read_trait(spec)
+@dataclass(frozen=True)
+class Plan:
+    """`traits` has the plan of each outcome. Those that are censored share one censoring line."""
+
+    spec: Spec
+    traits: tuple[TraitPlan, ...]
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        return max((plan.notices for plan in self.traits), key=len)
+
+    def weighted(self) -> Plan:
+        """Itself, or in place of a naive one that with the default censoring model."""
+        requests = [plan.request for plan in self.traits if plan.request]
+        if not requests or requests[0].line:
+            return self
+        traits = (replace(p, request=p.request and p.request.unwritten()) for p in self.traits)
+        return Plan(with_censoring(self.spec, requests[0].default.spelt_out()), tuple(traits))
+
+
+def make_plan(spec: Spec) -> Plan:
+    traits = [read_trait(each) for each in spec.traits]
+    # Where no trait is censored, the first one's plan says what is wrong with a censoring line.
+    is_censored = any(trait.follow_up for trait in traits)
+    plans = tuple(
+        _trait_plan(replace(own, censoring=None) if is_censored and not t.follow_up else own, t)
+        for own, t in zip(spec.traits, traits, strict=True)
+    )
+    refuse_traps(spec, [trait.name.text for trait in traits if not trait.margin.has_cases])
+    for plan in plans if plans[1:] else ():
+        _require_joinable(plan)
+    _require_matching_ages(traits)
+    weighted = [plan for plan in plans if plan.censoring]
+    if weighted and weighted[0].censoring and not any(plan.is_open for plan in weighted):
+        spec = with_censoring(spec, weighted[0].censoring.spelt_out())
+    return Plan(spec, plans)
+
+
+def _require_joinable(plan: TraitPlan) -> None:
+    """What holds for a trait alone, but not beside others."""
+    follow_up, line = plan.trait.follow_up, plan.censoring
+    if plan.spec.is_standardised:
+        problem = "several traits need a matrix, with their correlations within and across twins"
+        raise plan.spec.name.error(problem, "Give it with `pair: covariance(…)`.")
+    if follow_up and follow_up.entry:
+        raise follow_up.entry.node.error(
+            "a model of several traits cannot allow for delayed entry: a pair enters only if it is "
+            "free of every disease, and the weights of two diseases at a time do not undo that",
+            "Keep to the cohorts that entered before the ages of onset with `subset:`, and remove "
+            "`entry` or `opens`. Or fit one trait at a time.",
+        )
+    if line and SCHEMES[line.weights].needs_shared_censoring:
+        problem = f"{line.weights} weights need one age of censoring, which several traits may lack"
+        raise line.call.error(problem, "Remove `weights`, for state weights.")
+
+
+def _require_matching_ages(traits: Sequence[Trait]) -> None:
+    lines = [trait.follow_up for trait in traits if trait.follow_up and trait.follow_up.by[1:]]
+    for line in (line for line in lines if len(line.by) != len(lines[0].by)):
+        problem = "the diseases are taken together at each age, and have different numbers of them"
+        raise TwinDSLError(problem, "Give each `by` as many ages, or just one.", line.by_span)
+
+
+def _trait_plan(spec: TraitSpec, trait: Trait) -> TraitPlan:
     _check_covariates(spec, trait)
     for node in spec.variances if trait.margin.has_cases else ():
         problem = f"a `{spec.outcome.function}` outcome has no variance in units of its own"
@@ -74,7 +143,6 @@ def make_plan(spec: TraitSpec) -> TraitPlan:
             "published moments serve only a continuous trait, as it stands in the table",
             "Write `continuous(column)`. For a binary trait, give its pairs with `count:`.",
         )
-    refuse_traps(spec)
     if trait.follow_up is None:
         if spec.censoring is not None and spec.censoring != NONE:
             raise spec.censoring.error(
@@ -83,10 +151,7 @@ def make_plan(spec: TraitSpec) -> TraitPlan:
             )
         return TraitPlan(spec, trait)
     request = _request(spec, trait.follow_up)
-    line, is_open = request.line, bool(spec.predictors() or request.dates)
-    if line and not is_open:
-        spec = with_censoring(spec, line.spelt_out())
-    model = None if is_open else str(request.default.call)
+    model = None if TraitPlan(spec, trait, request).is_open else str(request.default.call)
     notices = [] if request.is_written else [note("default_censoring", model=model)]
     return TraitPlan(spec, trait, request, tuple(notices))
 
@@ -112,20 +177,12 @@ def _request(spec: TraitSpec, follow_up: FollowUpLine) -> Request:
     )
 
 
-def require_raw_data(spec: TraitSpec, what: str) -> None:
-    if spec.summary:
+def require_raw_data(spec: Spec, what: str) -> None:
+    if spec.traits[0].summary:
         raise TwinDSLError(
             f"{what} needs the twins' own values, and these data are published moments",
             "`fit`, `compare` and `assumptions` take those.",
         )
-
-
-def weighted_plan(plan: TraitPlan) -> TraitPlan:
-    """The plan itself, or in place of a naive one that with the default censoring model."""
-    if plan.censoring or plan.request is None:
-        return plan
-    spec = with_censoring(plan.spec, plan.request.default.spelt_out())
-    return replace(plan, spec=spec, request=plan.request.unwritten())
 
 
 def default_censoring(spec: TraitSpec) -> Call:

@@ -14,7 +14,7 @@ from twindsl.families.dyads import Dyads, Families
 from twindsl.families.kin.weave import KIND
 from twindsl.families.relations import TWINS, Relation
 from twindsl.language.censoring import CensoringLine
-from twindsl.language.spec import TraitSpec
+from twindsl.language.trait import TraitSpec
 from twindsl.model.traits.trait import Trait
 from twindsl.records.parts import Count, FamiliesUsed, Kinship
 

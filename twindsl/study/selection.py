@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from twindsl.common.notices import Notice, note, where
+from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError, TwinDSLError
 from twindsl.families.dyads import Dyads
 from twindsl.language.syntax import Name
@@ -25,14 +25,13 @@ class Selection:
     unused: dict[str, int] = field(default_factory=dict)
 
 
-def select(loaded: Sequence[TraitStudy], ages: Sequence[float | None], is_full: bool) -> Selection:
+def select(loaded: Sequence[TraitStudy], ages: Sequence[float | None]) -> Selection:
     numbers = [pair_numbers(study.dyads) for study in loaded]
     size, found = 1 + max(int(own.max()) for own in numbers), Selection()
-    count, row, observations = np.zeros((3, size), dtype=np.intp)
+    count = np.zeros(size, dtype=np.intp)
     is_old, is_young, is_lost = np.zeros((3, size), dtype=bool)
     for study, own, age in zip(loaded, numbers, ages, strict=True):
-        count[own], row[own] = study.dyads.count, study.dyads.rows[0]
-        observations[own] += 1 + study.dyads.whole
+        count[own] = study.dyads.count
         if age is None:
             continue
         with about(study.trait.name):
@@ -46,7 +45,7 @@ def select(loaded: Sequence[TraitStudy], ages: Sequence[float | None], is_full: 
             is_lost[np.setdiff1d(pair_numbers(old.dyads), pair_numbers(cohort.dyads))] = True
             name = study.trait.name.text
             found.notices += [replace(each, model=name) for each in reach_notes(study, age)]
-    kept = observations > 0
+    kept = count > 0
 
     def rows(chosen: np.ndarray) -> np.ndarray:
         each = zip(loaded, numbers, strict=True)
@@ -62,10 +61,6 @@ def select(loaded: Sequence[TraitStudy], ages: Sequence[float | None], is_full: 
         found.notices.append(note("old_enough_for_all", pairs=count @ young))
         leave_out(young, "not old enough")
     leave_out(kept & is_lost, "no relative followed to the age")
-    if not is_full and (alone := kept & (observations == 1)).any():
-        leave_out(alone, "one trait and no co-twin")
-        if len(lost := np.setdiff1d(row[alone], rows(kept))):
-            found.notices.append(note("one_observation", rows=where(lost)))
     for study, own in zip(loaded, numbers, strict=True):
         if not (kept[own] & study.dyads.whole).any():
             how = "is followed to the age of" if is_lost.any() else "is old enough for"

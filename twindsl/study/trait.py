@@ -2,34 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from twindsl.censoring.checks import Fault
 from twindsl.errors import DataError
-from twindsl.families.assemble import Account, assemble
-from twindsl.families.dyads import Dyads
-from twindsl.families.roster import Roster, read_roster
-from twindsl.families.variable import Variable
-from twindsl.language.spec import TraitSpec
-from twindsl.language.syntax import Name
+from twindsl.language.trait import TraitSpec
 from twindsl.model.frame import ModelFrame, model_frame
-from twindsl.model.terms import Observations
+from twindsl.model.observations import Observations
 from twindsl.numerics.rounding import round_up
-from twindsl.study import relatives, soundness
-from twindsl.study.circular import require_outcomes_apart
-from twindsl.study.defaults import settled
-from twindsl.study.plan import TraitPlan
+from twindsl.study import soundness
 from twindsl.study.remedies import refusal
 from twindsl.study.unchecked import Ages, UncheckedStudy
-from twindsl.tables.options import ReadOptions
 
-# A column of dates with more values than this is of the people, and not of their registers.
-_REGISTERS = 30
 # The warnings of pairs that were read for a model without C, and cannot serve for one with it.
 _WITHOUT_HOMES = ("reared_apart", "distant_kin_share_home")
 
@@ -80,49 +67,3 @@ class TraitStudy(UncheckedStudy):
     def reach(self) -> float | None:
         """The highest round age to which every stratum is followed well enough."""
         return soundness.reach(self)
-
-
-def load_study(
-    plan: TraitPlan, source: object, options: ReadOptions, also: Sequence[Name] = ()
-) -> TraitStudy:
-    """`also` names covariates to read beyond the plan's own."""
-    roster = load_roster(plan, source, options, also)
-    require_outcomes_apart([plan.trait], [roster])
-    return as_study(plan, *assemble([roster], one_kind=not plan.spec.components)[0])
-
-
-def load_roster(
-    plan: TraitPlan, source: object, options: ReadOptions, also: Sequence[Name]
-) -> Roster:
-    wanted = list(dict.fromkeys([*plan.covariates, *also]))
-    dates = [
-        n for n in (plan.request.dates if plan.request else ()) if n not in plan.spec.predictors()
-    ]
-    covariates = [name for name in wanted if name not in dates]
-    roster = read_roster(plan.spec, plan.trait, covariates, source, options)
-    of_registers = {
-        name: each
-        for name in dates
-        if len((each := _as_levels(roster, name)).levels or ()) <= _REGISTERS or name in wanted
-    }
-    return replace(roster, variables={**roster.variables, **of_registers}) if dates else roster
-
-
-def _as_levels(roster: Roster, name: Name) -> Variable:
-    """A column of dates."""
-    codes, dates = pd.factorize(roster.people.twins.column(name).values)
-    levels = tuple(map(str, dates.date if isinstance(dates, pd.DatetimeIndex) else dates))
-    return Variable(name, np.maximum(codes, 0), levels)
-
-
-def as_study(plan: TraitPlan, dyads: Dyads, account: Account) -> TraitStudy:
-    relatives.require_sound(plan.spec, plan.trait, plan.censoring, dyads)
-    notices = (*account.notices, *relatives.family_warnings(dyads))
-    if request := plan.request:
-        line, default = (
-            relatives.by_kind(each, plan.spec, dyads) for each in (request.line, request.default)
-        )
-        dates = tuple(name for name in request.dates if name in dyads.covariates)
-        request = replace(request, line=line, default=default or request.default, dates=dates)
-    account, predictors = replace(account, notices=notices), plan.spec.predictors()
-    return settled(TraitStudy(plan.trait, None, dyads, account, predictors, request=request))

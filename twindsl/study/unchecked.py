@@ -27,7 +27,7 @@ from twindsl.families.kin.weave import KIND
 from twindsl.families.variable import Variable
 from twindsl.language.censoring import CensoringLine
 from twindsl.language.syntax import Name
-from twindsl.model.terms import Observations
+from twindsl.model.observations import Observations
 from twindsl.model.traits.trait import Trait
 from twindsl.study import relatives
 from twindsl.study.plan import Request

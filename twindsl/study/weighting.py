@@ -10,7 +10,7 @@ import numpy as np
 from twindsl.censoring.protocol import CENSORED
 from twindsl.common.coarse import round_range, span_of_years
 from twindsl.common.notices import Notice, Phrase, Public, note, phrase, quoted, warning
-from twindsl.model.terms import Observations
+from twindsl.model.observations import Observations
 from twindsl.numerics.rounding import round_down
 from twindsl.study import soundness
 from twindsl.study.relatives import of_relatives

@@ -21,8 +21,7 @@ from twindsl.families.roster import require_wanted
 from twindsl.families.sex_column import SEX, with_sex
 from twindsl.families.twins import Twins, wanted_headers
 from twindsl.language.declarations import Wide
-from twindsl.language.joint.spec import Spec
-from twindsl.language.spec import TraitSpec
+from twindsl.language.spec import Spec
 from twindsl.language.template import Template
 from twindsl.tables.options import Companion, ReadOptions
 from twindsl.tables.read import open_table
@@ -43,7 +42,7 @@ class Traits:
     checked: list[str]
     diagnoses: SharedDiagnoses
     requests: Mapping[str, list[Request]]
-    example: TraitSpec | Spec
+    example: Spec
 
     def shared(self) -> Table:
         given = Companion(None, self.diagnoses.common()) if self.diagnoses.tables else None

@@ -11,8 +11,7 @@ from twindsl.language.declarations import Long, Wide
 from twindsl.language.derived import stored_columns
 from twindsl.language.syntax import Name
 from twindsl.language.template import Template
-from twindsl.study.joint_plan import Plan, plan_any
-from twindsl.study.plan import TraitPlan
+from twindsl.study.plan import TraitPlan, make_plan
 
 # Stands round the name of a value that a pattern has yet to find.
 UNKNOWN = "\ue000"
@@ -54,12 +53,12 @@ def _each_needs(template: Template, traits: Rows) -> _Needs:
     plans: dict[object, TraitPlan] = {}
     for trait, values in traits.items():
         try:
-            plan = plan_any(template.fill(values))
+            plan = make_plan(template.fill(values))
             plan.spec.require_resemblance()
         except TwinDSLError as error:
             errors.append(error)
             continue
-        own = plan.traits if isinstance(plan, Plan) else [plan]
+        own = plan.traits
         names = (name for p in own for name in columns_needed(p.spec, p.trait, p.covariates))
         needs[trait] = [(own[0].spec.pair, name) for name in stored_columns(names)]
         requests[trait] = requests_of(own)

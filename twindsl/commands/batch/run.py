@@ -11,8 +11,6 @@ from twindsl.commands.batch.counts import case_counts
 from twindsl.commands.batch.multiple_testing import adjusted
 from twindsl.commands.batch.part import Part
 from twindsl.commands.fit import Fitted, fit_study
-from twindsl.commands.joint import hypotheses
-from twindsl.commands.joint.fit import JointFitted, fit_joint
 from twindsl.commands.significance import zero_tests
 from twindsl.common.keys import Key, column_name
 from twindsl.common.notices import phrase, quoted, warning
@@ -27,9 +25,9 @@ from twindsl.language.syntax import Name
 from twindsl.language.template import Template
 from twindsl.records.many import BatchRecord, TableUsed, TraitGaps, TraitRecord
 from twindsl.records.parts import Count, ZeroTest
-from twindsl.study.joint_plan import Plan, plan_any
-from twindsl.study.study import load_joint_study
-from twindsl.study.trait import TraitStudy, load_study
+from twindsl.study.load import load_study
+from twindsl.study.plan import make_plan
+from twindsl.study.trait import TraitStudy
 from twindsl.tables.table import Table
 
 # The error of a trait that keeps killing its worker.
@@ -105,21 +103,17 @@ def _fit_trait(shared: _Shared, task: _Task) -> TraitRecord:
     name, values, part = task
     found, table = TraitRecord(name, values, False, False), part.joined(shared.table)
     try:
-        plan, settings = plan_any(shared.template.fill(values)), shared.settings
-        fitted: Fitted | JointFitted
-        if isinstance(plan, Plan):
-            fitted = fit_joint(load_joint_study(plan, table, table.options), plan.spec, settings)
-            tests = hypotheses.zero_tests(fitted)
-        else:
-            study = load_study(plan, table, table.options)
-            found = _counted(found, study, plan.spec.group)
-            if shared.fewest and study.censoring_line:
-                gaps = weighted_gaps(study, settings.level, shared.fewest)
+        plan, settings = make_plan(shared.template.fill(values)), shared.settings
+        study = load_study(plan, table, table.options)
+        if one := study.only:
+            found = _counted(found, one, plan.spec.group)
+            if shared.fewest and one.censoring_line:
+                gaps = weighted_gaps(one, settings.level, shared.fewest)
                 found = replace(found, gaps=TraitGaps(*gaps))
-            if withheld := withholding(study, plan.spec, shared.hide_below):
+            if withheld := withholding(one, plan.spec.traits[0], shared.hide_below):
                 return replace(found, error=withheld[0], notices=[*found.notices, withheld[1]])
-            fitted = fit_study(study, plan.spec, settings)
-            tests = zero_tests(fitted)
+        fitted = fit_study(study, plan.spec, settings)
+        tests = zero_tests(fitted)
         record, trusted = fitted.record(), not fitted.trait_warnings
     except MemoryError:
         raise  # It is no fault of the trait, which a later run should try again.
@@ -152,15 +146,15 @@ def _counted(trait: TraitRecord, study: TraitStudy, group: Name | None) -> Trait
     )
 
 
-def _family(key: Key, fitted: Fitted | JointFitted, template: Template) -> str:
+def _family(key: Key, fitted: Fitted, template: Template) -> str:
     """An id that is the same for one estimate in every trait. A batch stores it to resume."""
-    if isinstance(fitted, JointFitted):
-        places = [fitted.spec.structure.variables.index(v) for v in (key.trait, key.other)]
-        return f"{key.name} {places} {key.group}"
-    if key.term is None:
-        return f"{key.name} {key.group}"
-    written = template.written(fitted.solution.objective.table.behind(key)[0].span)
-    return f"{key.component or ''}~{written or column_name(key.term)} {key.group}"
+    variables = fitted.spec.diagram.variables
+    places = [variables.index(v) for v in (key.trait, key.other) if v and variables[1:]]
+    name = key.name
+    if key.term is not None:
+        written = template.written(fitted.structure.table.behind(key)[0].span)
+        name = f"{key.component or ''}~{written or column_name(key.term)}"
+    return f"{name} {places} {key.group}" if places else f"{name} {key.group}"
 
 
 def reason(error: Exception) -> str:

@@ -8,20 +8,23 @@ from twindsl.language.censoring import NONE
 from twindsl.language.derived import OF_PAIRS, Derived, stored_columns
 from twindsl.language.parser import parse
 from twindsl.language.rewriting import with_censoring
-from twindsl.language.spec import TraitSpec, resolve
+from twindsl.language.spec import resolve
 from twindsl.language.syntax import Call, Name, Node, Statement, joined
 from twindsl.language.terms import Modifiers, Term, columns_of, read_covariates
-from twindsl.study.plan import TraitPlan, make_plan
+from twindsl.language.trait import TraitSpec
+from twindsl.study.plan import Plan, TraitPlan, make_plan
 
 _EXAMPLE = 'Give a column, or one term such as `factor(smoking, ref = "never")` or `scale(bmi)`.'
 
 
-def cotwin_plan(plan: TraitPlan, exposure: object, also: Sequence[Name] = ()) -> TraitPlan:
+def cotwin_plan(plan: Plan, exposure: object, also: Sequence[Name] = ()) -> Plan:
     """The exposure is the last term of the regression. Components and the censoring model have no
     part in it, so no twin is left out for want of their columns. `also` has further covariates.
     """
-    spec = plan.spec
-    _require_sound(plan)
+    spec, *others = plan.spec.traits
+    for second in others:
+        raise second.name.error("`cotwin` takes one trait at a time", "Keep one `outcome:` line.")
+    _require_sound(plan.traits[0])
     term = _read_exposure(exposure)
     own = set(stored_columns(columns_of([term])))
     covariates = [each for each in spec.regression if each.factors]
@@ -38,9 +41,12 @@ def cotwin_plan(plan: TraitPlan, exposure: object, also: Sequence[Name] = ()) ->
         )
     effects = [*(each.effect for each in covariates), *also, term.effect]
     regression = Statement(spec.name, "~", joined(effects, "+"))
-    plain = resolve([*(s for s in spec.statements if s.operator == ":"), regression])
-    plan = make_plan(replace(with_censoring(plain, NONE), within_pairs=True))
-    return replace(plan, spec=replace(plain, within_pairs=True), notices=())
+    plain = resolve([*(s for s in plan.spec.statements if s.operator == ":"), regression])
+    naive = with_censoring(plain, NONE)
+    (only,) = make_plan(
+        replace(naive, traits=(replace(naive.traits[0], within_pairs=True),))
+    ).traits
+    return Plan(plain, (replace(only, notices=()),))
 
 
 def _is_plain(term: Term) -> bool:

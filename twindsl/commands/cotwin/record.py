@@ -13,12 +13,13 @@ from twindsl.common.keys import Key, Kind, column_name
 from twindsl.common.notices import Notice, Public, note, warning
 from twindsl.common.settings import Settings
 from twindsl.descriptive.disclosure import has_small
-from twindsl.descriptive.summaries import settings_used, study_header
+from twindsl.descriptive.summaries import settings_used, trait_header
 from twindsl.errors import DataError, EstimationError
 from twindsl.families.design import learn_design
 from twindsl.families.influence import Influence
 from twindsl.families.relations import DZ, MZ
-from twindsl.language.spec import TraitSpec
+from twindsl.language.spec import Spec
+from twindsl.language.trait import TraitSpec
 from twindsl.numerics.grouping import number_rows
 from twindsl.records.cotwin import CotwinRecord, DifferenceTest, GroupCounts
 from twindsl.records.parts import Count, EstimateRow, ZeroTest
@@ -48,10 +49,9 @@ class _Group:
         return np.isfinite(self.found.beta) & (np.diag(self.found.covariance) > 0) & (pairs > 1)
 
 
-def cotwin_record(
-    study: TraitStudy, spec: TraitSpec, settings: Settings, fewest: int
-) -> CotwinRecord:
+def cotwin_record(study: TraitStudy, model: Spec, settings: Settings, fewest: int) -> CotwinRecord:
     """The exposure is the regression's last term. No estimate rests on a count below `fewest`."""
+    (spec,) = model.traits
     dyads, term = study.dyads, spec.regression[-1]
     design = learn_design(spec.regression, dyads)
     exposure = np.flatnonzero([each == term for each in design.terms])
@@ -75,7 +75,7 @@ def cotwin_record(
         )
     if any(each.code == "only_within_pairs" for each in study.account.notices):
         del groups[0]
-    header = study_header(study, spec)
+    header = trait_header(study, model)
     age = study.oldest_age if study.trait.follow_up and study.trait.follow_up.by else None
     return CotwinRecord(
         converged=True,

@@ -12,24 +12,25 @@ from twindsl.families.seats import OPPOSITE
 from twindsl.families.sex_column import SEX
 from twindsl.families.sexes import sex_of
 from twindsl.families.variable import Variable
-from twindsl.language.spec import TraitSpec
-from twindsl.study.plan import TraitPlan
-from twindsl.study.trait import TraitStudy, as_study, load_roster
+from twindsl.language.spec import Spec
+from twindsl.study.load import as_study, load_roster
+from twindsl.study.plan import Plan
+from twindsl.study.trait import TraitStudy
 from twindsl.tables.options import ReadOptions
 
 _UNKNOWN = "unknown"
 
 
 def load_cotwins(
-    written: TraitPlan, exposure: object, source: object, options: ReadOptions
-) -> tuple[TraitStudy, TraitSpec]:
+    written: Plan, exposure: object, source: object, options: ReadOptions
+) -> tuple[TraitStudy, Spec]:
     """The study and its regression. If co-twins differ in sex and no covariate says so, sex becomes
     one. Where only a code of zygosity tells of such pairs, they are left out of the DZ estimate.
     """
     plan = cotwin_plan(written, exposure)
-    roster = load_roster(plan, source, options, ())
-    study = as_study(plan, *assemble([roster], one_kind=True)[0])
-    dyads, column = study.dyads, sex_of(plan.spec, roster.people.twins)
+    roster = load_roster(plan.traits[0], source, options, ())
+    study = as_study(plan.traits[0], *assemble([roster], one_kind=True)[0])
+    dyads, column = study.dyads, sex_of(plan.spec.traits[0], roster.people.twins)
     is_mixed = coded_as_opposite(study)
     if column is not None:
         sex = column.labels[0].take(dyads.person)

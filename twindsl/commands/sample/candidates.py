@@ -17,7 +17,7 @@ from twindsl.common.settings import Settings
 from twindsl.errors import EstimationError, ModelError, TwinDSLError
 from twindsl.inference.definitions import thinned
 from twindsl.language.rewriting import holding_all
-from twindsl.language.spec import TraitSpec
+from twindsl.language.trait import TraitSpec
 from twindsl.model.objective import Objective
 from twindsl.study.plan import require_raw_data
 from twindsl.study.trait import TraitStudy

@@ -36,7 +36,7 @@ from twindsl.common.notices import Notice, Phrase, Public, note, phrase, quoted,
 from twindsl.common.settings import Settings, one_of
 from twindsl.descriptive.summaries import settings_used
 from twindsl.errors import EstimationError
-from twindsl.language.spec import TraitSpec
+from twindsl.language.trait import TraitSpec
 from twindsl.records.bayes import ModelEvidence
 from twindsl.records.parts import EstimateRow, finite
 from twindsl.records.single import PosteriorRecord

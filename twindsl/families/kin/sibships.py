@@ -19,8 +19,8 @@ from twindsl.families.people import People
 from twindsl.families.twins import Twins
 from twindsl.families.zygosity import IDENTICAL
 from twindsl.language.declarations import Long
-from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name
+from twindsl.language.trait import TraitSpec
 
 # The most distant relatives who are commonly brought up together.
 _HALF_SIBLINGS = 0.25

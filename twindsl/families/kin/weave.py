@@ -13,8 +13,8 @@ from twindsl.families.kin.pedigree import pedigree_links
 from twindsl.families.kin.sibships import sibship_links
 from twindsl.families.people import People
 from twindsl.families.variable import Variable
-from twindsl.language.spec import TraitSpec
 from twindsl.language.syntax import Name
+from twindsl.language.trait import TraitSpec
 
 # The covariate with each dyad's relation, and across generations with who is the elder.
 KIND = Name("kind of relative")

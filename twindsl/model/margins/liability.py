@@ -1,13 +1,16 @@
 """The liability threshold model: for binary and censored traits, and for ordered levels."""
 
+from typing import ClassVar, Literal
+
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from twindsl.common.keys import Key, Kind
 from twindsl.errors import DataError
 from twindsl.model.covariance import Inputs, Tensor, Tensors
 from twindsl.model.frame import LinearPredictors
-from twindsl.model.margins.margin import Margin, Scale
+from twindsl.model.margins.margin import Margin, Scale, Side
+from twindsl.model.margins.pair import Interval
 
 
 class Liability(Margin):
@@ -67,4 +70,3 @@ class Thresholds(Liability):
         cuts = ndtri(np.cumsum(shares)[:-1])
         keys = (Key(Kind.THRESHOLD, trait=name, number=j + 1) for j in range(1, len(cuts)))
         return Scale(-float(cuts[0]), starts=dict(zip(keys, cuts[1:] - cuts[0], strict=True)))
-

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from twindsl.common.keys import Key
 from twindsl.model.covariance import Inputs, Tensor, Tensors
+from twindsl.model.margins.pair import Observation
 
 if TYPE_CHECKING:
     from twindsl.model.frame import LinearPredictors
-
 
 
 @dataclass(frozen=True)

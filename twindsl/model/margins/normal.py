@@ -8,7 +8,8 @@ from twindsl.common.keys import Key, Kind
 from twindsl.errors import DataError
 from twindsl.model.covariance import Inputs, Tensor, Tensors
 from twindsl.model.frame import LinearPredictors
-from twindsl.model.margins.margin import Margin, Moments, Scale, Summary
+from twindsl.model.margins.margin import Margin, Scale, Side
+from twindsl.model.margins.pair import Measurement
 
 LOG_VARIANCE = Key(Kind.LOG_VARIANCE)
 # The variance of the variance, its square, must be a floating-point number too.

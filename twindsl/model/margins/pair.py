@@ -11,6 +11,13 @@ An interval with two ends is the difference of two such. One that lies above its
 turned over, and the sign of ρ with it.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from twindsl.model.covariance import Tensor
+
 
 class Measurement(NamedTuple):
     """`present` is 0 for an absent co-twin, and else 1."""

@@ -1,7 +1,7 @@
 """The outcome types by their names in the language."""
 
 from twindsl.language import arguments
-from twindsl.language.spec import TraitSpec
+from twindsl.language.trait import TraitSpec
 from twindsl.model.traits.binary import Binary
 from twindsl.model.traits.continuous import Continuous
 from twindsl.model.traits.diagnosed import Diagnosed

@@ -1,1 +1,0 @@
-"""The analyses of a model with several outcomes."""

@@ -1,0 +1,83 @@
+"""What there is to tell of a study's data, and of how to read a model's estimates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from twindsl.common.notices import Notice, note, phrase, warning
+from twindsl.families.findings import Findings
+from twindsl.model.frame import ModelFrame
+from twindsl.study.missing import missing_notices
+from twindsl.study.relatives import of_relatives
+from twindsl.study.sparsity import SparseCell
+from twindsl.study.study import Study
+from twindsl.study.trait import TraitStudy
+from twindsl.study.unchecked import Ages
+from twindsl.study.weighting import study_notices
+
+
+def data_notices(study: Study, grid: Ages = ()) -> list[Notice]:
+    """Of the rows, the weights and the traits together. `grid` has the ages of a curve."""
+    each = zip(study.traits, study.observed, strict=True)
+    own = [
+        study_notices(one, list({each.age: each for each in seen}.values()), grid if one.by else ())
+        for one, seen in each
+    ]
+    found = [*by_trait(study.names, own), *study.selection.notices]
+    for panel in (panel for panel in study.panels[-1:] if not panel.is_full):
+        names = study.names
+        found += [
+            note("exclusive_causes", first=names[s], second=names[t]) for s, t in panel.exclusive
+        ]
+        found += [note("shared_survival")] if study.is_censored else []
+        found += missing_notices(panel)
+    return of_relatives(study.traits[0].dyads, found) if study.panels else found
+
+
+def sparse_cell_warnings(cells: Sequence[SparseCell]) -> list[Notice]:
+    """A warning if nobody of some kind has both diseases, and else a note."""
+    told = [phrase("double_cell", both=cell.both, kind=cell.text) for cell in cells]
+    is_empty = any(cell.both == 0 for cell in cells)
+    return [replace(warning("few_with_both", cells=told), is_warning=is_empty)] if cells else []
+
+
+def model_notes(
+    study: Study, frames: Sequence[ModelFrame], at: Mapping[str, object]
+) -> list[Notice]:
+    each = zip(study.traits, frames, strict=True)
+    return by_trait(study.names, [_trait_notes(one, frame, at) for one, frame in each])
+
+
+def _trait_notes(study: TraitStudy, frame: ModelFrame, at: Mapping[str, object]) -> list[Notice]:
+    """How to read the model's estimates."""
+    spec, found, line = frame.spec, Findings(), study.censoring_line
+    of_censoring = [study.censoring.design] if line and line.terms and study.censoring else []
+    for design in (frame.mean, *frame.moderation.values(), *of_censoring):
+        found.tell(*design.notes)
+    at = {name.text: at[name.text] for name in spec.covariates() if name.text in at}
+    if spec.covariates():
+        found.tell(note("shares_of_residual_variance"))
+    if spec.covariates() and frame.margin.has_cases:
+        given = [f"{key} = {value}" for key, value in at.items()]
+        averaged = len(at) < len(spec.covariates())
+        found.tell(note("risk_at_covariates", at=given, averaged=averaged))
+        if frame.categories:
+            found.tell(note("levels_at_covariates", at=given, averaged=averaged))
+    if frame.grouping is not None:
+        found.tell(note("order_of_groups", levels=frame.levels))
+    if frame.crossed:
+        found.tell(note("opposite_sex_pairs", genetic="A" in spec.shares))
+    if idle := sorted({name for _, name in frame.idle}):
+        found.tell(note("kinds_without_correlation", kinds=idle))
+    if frame.moderation:
+        found.tell(note("paths_moderated") if spec.paths else note("shares_at_mean"))
+    return found.notices
+
+
+def by_trait(names: Sequence[str], notices: Sequence[Sequence[Notice]]) -> list[Notice]:
+    """Each notice once. One that does not hold for all traits names those for which it does."""
+    found: list[Notice] = []
+    for each in (each for own in notices for each in own):
+        holders = [name for name, own in zip(names, notices, strict=True) if each in own]
+        told = each if len(holders) == len(names) else replace(each, model=", ".join(holders))
+        found += [] if told in found else [told]
+    return found
