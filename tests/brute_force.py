@@ -39,20 +39,25 @@ def check_intervals(text, data, seed, **options):
     brute, verdict = _BruteForce(fitted.solution, np.random.default_rng(seed)), Verdict()
     printed = []
     for found in fitted.estimates:
-        name = f"{found.key.name} {found.key.group}"
+        name = found.key.title
         if found.status != "fixed" and found.lower == found.upper:
             verdict.faults.append(f"{name} has no width")
         if found.value < found.lower or found.value > found.upper:
             verdict.faults.append(f"{name} lies outside its interval")
         for end, value in zip(found.ends, (found.lower, found.upper), strict=False):
             verdict.ends += 1
-            if np.isfinite(value):
+            if np.isfinite(value) and end.theta is None:
+                # A correlation may be anything where a share under it may be 0.
+                rows = list(found.quantity.rests_on)
+                if not any(brute.may_be_zero(each, rows, end) for each in fitted.estimates):
+                    verdict.faults.append(f"{name} has the whole range for no reason")
+            elif np.isfinite(value):
                 width = np.nanmax([found.upper - found.lower, abs(value - found.value), 0])
                 printed.append((f"{name} {end.side:+.0f}", end, value, TOLERANCE * width))
             else:
                 verdict.open += end.verified
                 verdict.unverified += not end.verified
-                if f"`{found.key.name}`" not in said:
+                if f"`{found.key.name}`" not in said and f"`{name}`" not in said:
                     verdict.faults.append(f"{name} lacks an end in silence")
     # Quantities that are functions of each other end at one point, and one of them will do.
     distinct = {end.theta.round(4).tobytes(): (end, v, m) for _, end, v, m in printed[::-1]}
@@ -80,7 +85,7 @@ class _BruteForce:
 
     def hold(self, end, target):
         """Climb the likelihood with the quantity at `target` or beyond it."""
-        start, region = self._scattered(), self.space.region
+        start, region = self._scattered(), self.space.linear
         first = self.objective(start)
         if not first.finite:
             return
@@ -95,8 +100,8 @@ class _BruteForce:
             if not point.finite:
                 return 1e6, np.zeros(len(x))
             drop = self.solution.point.value - point.value
-            if drop < 10 * end.scale and region.slack(point.theta).min(initial=0) > -1e-11:
-                self.seen.append((drop, point.theta))
+            if drop < 10 * end.scale:
+                self._keep(point)
             if next(calls) > 50:
                 raise StopIteration
             return drop / end.scale, -point.gradient @ change / end.scale
@@ -107,7 +112,12 @@ class _BruteForce:
         @cache
         def quantity_at(x):
             found = end.block.evaluate(self.solution.natural(start + change @ x))
-            slope = end.side * found.jacobian[end.place] @ self.space.basis @ change
+            slope = (
+                end.side
+                * found.jacobian[end.place]
+                @ self.space.jacobian(start + change @ x)
+                @ change
+            )
             parts = (end.side * (found.values[end.place] - target), slope)
             return [np.nan_to_num(part, nan=-1e3, posinf=1e3, neginf=-1e3) for part in parts]
 
@@ -119,23 +129,70 @@ class _BruteForce:
                 "jac": lambda x: region.normals @ change,
             },
         ]
+        if self.space.semidefinite or self.space.curved_inequalities:
+            constraints.append({"type": "ineq", "fun": lambda x: self._slack(start + change @ x)})
+        if self.space.curved_equalities:
+            constraints.append({"type": "eq", "fun": lambda x: self._gaps(start + change @ x)})
         with warnings.catch_warnings(), np.errstate(all="ignore"), suppress(StopIteration):
             warnings.simplefilter("ignore")
             options = {"maxiter": 30, "ftol": 1e-4}
             minimize(loss, 0 * start, jac=True, constraints=constraints, options=options)
+
+    def _values(self, restrictions, theta):
+        at = self.space.parameters(theta)
+        return [
+            r.form @ at - r.value + (r.function(at)[0] if r.function else 0) for r in restrictions
+        ]
+
+    def _gaps(self, theta):
+        return np.nan_to_num(self._values(self.space.curved_equalities, theta), nan=1e3)
+
+    def _slack(self, theta):
+        at = self.space.parameters(theta)
+        least = [np.linalg.eigvalsh(at[places])[0] for places in self.space.semidefinite]
+        return np.array([*least, *self._values(self.space.curved_inequalities, theta)])
+
+    def is_feasible(self, theta, tolerance):
+        slack = np.append(self.space.linear.slack(theta), self._slack(theta)).min(initial=0)
+        return slack > -tolerance and np.abs(self._gaps(theta)).max(initial=0) < 1e3 * tolerance
+
+    def _keep(self, point):
+        """SLSQP meets a curved constraint only in the end, so its points are moved onto those."""
+        theta = point.theta
+        if not (self.space.is_linear or self.is_feasible(theta, 1e-11)):
+            theta = self.space.region.nearest(theta)
+            point = None if theta is None else self.objective(theta)
+        if (
+            point
+            and point.finite
+            and self.is_feasible(theta, 1e-11 if self.space.is_linear else 1e-9)
+        ):
+            self.seen.append((self.solution.point.value - point.value, theta))
+
+    def may_be_zero(self, found, rows, end):
+        """Whether some end of an estimate has one of these shares at 0, within its limit."""
+        return any(
+            self.solution.natural(own.theta)[rows].min() < 1e-6
+            and self.solution.point.value - self.objective(own.theta).value
+            < (1 + TOLERANCE) * max(self._limit(own), self._limit(end))
+            for own in found.ends
+            if own.theta is not None
+        )
 
     def _scattered(self):
         """The estimate or a point already seen, with some shares at 0 and some slopes steep."""
         theta = self.seen[self.rng.integers(len(self.seen)) if self.rng.random() < 0.5 else 0][1]
         rows, wanted = self.objective.table.rows, {}
         for i, row in enumerate(rows):
-            if row.name in tuple("ACD") and self.rng.random() < 0.4:
+            if row.key.kind is Kind.SHARE and row.name in "ACD" and self.rng.random() < 0.4:
                 wanted[i] = self.rng.choice([0.002, 0.05, 0.3])
             elif row.key.kind in COEFFICIENTS and self.rng.random() < 0.5:
                 error = np.sqrt(
                     self.space.basis[i] @ self.solution.covariance @ self.space.basis[i]
                 )
                 wanted[i] = self.solution.parameters[i] + self.rng.normal(0, error)
+            elif row.key.other and self.rng.random() < 0.3:
+                wanted[i] = self.solution.parameters[i] + self.rng.normal(0, 0.1)
             elif row.name == "rg":
                 wanted[i] = self.rng.uniform(-1, 1)
             elif (
@@ -144,7 +201,9 @@ class _BruteForce:
                 and self.rng.random() < 0.5
             ):
                 # A path is as steep as a log variance only with a far larger slope.
-                spread = self.rng.choice([1, 5, 30]) if self.objective.frame.spec.paths else 2
+                spread = (
+                    self.rng.choice([1, 5, 30]) if self.objective.traits[0].frame.spec.paths else 2
+                )
                 wanted[i] = self.rng.normal(0, spread) * np.linalg.norm(self.space.basis[i])
         return self.space.with_values(theta, wanted)
 
@@ -155,11 +214,14 @@ class _BruteForce:
         parameters = self.solution.natural(end.theta)
         drop = self.solution.point.value - self.objective.value(parameters)
         reached = end.block.values(parameters[:, None])[end.place, 0]
-        binding = np.flatnonzero(self.space.region.binding(end.theta))
+        binding = np.flatnonzero(self.space.linear.binding(end.theta))
         # A share that only a limit keeps from 0 or 1 is printed there.
         is_on_limit = any(self.space.inequalities[i].limit for i in binding)
         limit = self._limit(end)
-        if end.stretched:
+        if end.stretched and end.quantity.others:
+            # A correlation of ±1 fixes others too, and its test has their degrees of freedom.
+            limit = end.scale * chi2.ppf(0.95, end.quantity.others + 1) / 2
+        elif end.stretched:
             # It takes in a fit without a moderated share, whose slopes add degrees of freedom.
             absent = [m for m in self.objective.moderated if not parameters[m.shares].any()]
             if not absent:
@@ -168,8 +230,9 @@ class _BruteForce:
             limit = self.solution.inflation(np.eye(len(end.theta))).max() * chi2.ppf(0.95, lost) / 2
         return (
             drop < (1 + TOLERANCE) * limit
-            and abs(reached - value) <= margin + 2e-3 * is_on_limit * (value in (0, 1)) + 1e-9
-            and self.space.region.slack(end.theta).min(initial=0) > -1e-8
+            and abs(reached - value)
+            <= margin + 1e-4 * (abs(value) == 1) + 2e-3 * is_on_limit * (value in (0, 1)) + 1e-9
+            and self.is_feasible(end.theta, 1e-8)
         )
 
     def farthest(self, end):

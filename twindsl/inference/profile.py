@@ -29,6 +29,8 @@ _UNPRINTED = 3e-4
 _SHORT_OF_BOUND = 2e-3
 # A point whose ratio is at most this many times the limit will do as a start.
 _NEAR = 1.2
+# A scale that is this many times another is worth a new search.
+_RESCALED = 1.02
 _MOST_ROUNDS = 6
 # A search that needs more steps than this has met a strongly curved quantity.
 _FEW_STEPS = 5
@@ -310,8 +312,15 @@ class Profile:
     def _reconcile(self, both: tuple[End, End]) -> None:
         """Where the model fits badly, the scales of two measures of resemblance can differ so much
         that one's end has the other far outside its interval. Both then take the larger scale, in
-        whose wider contour any start may lead further.
+        whose wider contour any start may lead further. A quantity of two traits takes the scale of
+        the way to each end, if that is larger.
         """
+        if both[0].quantity.key.other and not self._solution.trusts_model:
+            for end in (end for end in both if end.verified and end.theta is not None):
+                assert end.theta is not None
+                if (scale := self._solution.inflation_towards(end.theta)) > _RESCALED * end.scale:
+                    self._rescale(end, scale)
+            return
         scale = 0.0
         for end in (end for end in both if end.verified and end.quantity.of_pairs):
             passing = self._reaches(end) > end.reach + CONTRADICTED * self._width(end)
@@ -319,9 +328,12 @@ class Profile:
             scale = max([scale, *(f.scale for f in finders if f and _is_kindred(f, end))])
         if scale > _NEAR * both[0].scale:
             for end in both:
-                end.scale, end.verified, end.starts_tried = scale * (1 + 1e-3), False, set()
-                self._search_anew(end)
-                self._search_ways_out(end)
+                self._rescale(end, scale * (1 + 1e-3))
+
+    def _rescale(self, end: End, scale: float) -> None:
+        end.scale, end.verified, end.starts_tried = scale, False, set()
+        self._search_anew(end)
+        self._search_ways_out(end)
 
     def _stretch(self, end: End) -> None:
         """Take in each fit without a moderated component, at which any slope of it will do."""

@@ -25,12 +25,15 @@ from twindsl.inference.singularities import (
     off_cusps,
     rooted_shares,
 )
+from twindsl.inference.tallies import FEW_CONCORDANT
+from twindsl.model.covariance import Plain
 from twindsl.model.moderation import ModeratedShare
 from twindsl.model.objective import Objective, Scores
 from twindsl.model.parameters import COEFFICIENTS
 from twindsl.model.space import Restriction
+from twindsl.model.trait_model import TraitModel
 from twindsl.numerics.newton import Point
-from twindsl.numerics.quadratic import null_space, positive_inverse
+from twindsl.numerics.quadratic import is_positive_definite, null_space, positive_inverse
 from twindsl.numerics.small_samples import Adjusted, ModelBased
 
 # Information for each pair, in whitened coordinates, below which a direction counts as flat.
@@ -204,7 +207,10 @@ class Solution:
         bend = self.objective.space.region.equality_curvature(self.point)
         found, on_bound = self._completed(self.point.information + bend), self.is_on_bound
         distorted = self.singularities.cusps or (on_bound and rooted_shares(self.objective))
-        trusted = self.surface.regular and not on_bound
+        is_plain = all(isinstance(t.frame.resemblance, Plain) for t in self.objective.traits)
+        trusted = (
+            is_plain and not on_bound and (self.surface.regular or is_positive_definite(found))
+        )
         if distorted or not (trusted or self._is_sound(found)):
             found = self._completed(self._expected)
         if least_eigenvalue(found) <= FLAT * self.objective.total_weight:
@@ -271,14 +277,51 @@ class Solution:
             found.append(np.linalg.eigvals(np.linalg.solve(naive, robust)).real)
         whitened = np.linalg.solve(np.linalg.cholesky(tested @ self.bread @ tested.T), tested)
         found[0] = found[0] + self.adjusted(whitened).added.mean()
-        return np.maximum(max(found, key=np.sum), self._least_inflation)
+        return np.maximum(max(found, key=np.sum), self._floor(tested))
 
     def _each_inflation(self, tested: np.ndarray) -> np.ndarray:
         """The `inflation` of each row alone."""
         both = [[np.vecdot(tested @ each, tested) for each in own] for own in self._sandwiches]
         naive, robust = np.swapaxes(both, 0, 1)
         robust[0] += self.adjusted(tested).added
-        return np.maximum((robust / naive).max(axis=0), self._least_inflation)
+        return np.maximum((robust / naive).max(axis=0), self._floor(tested))
+
+    def inflation_towards(self, theta: np.ndarray) -> float:
+        """K over J along the way to a point. Where the way to an interval's end runs along a bound,
+        that differs from the quantity's own `inflation`.
+        """
+        way = self.projection @ (theta - self.point.theta)
+        naive = float(way @ self.information @ way)
+        return float(way @ self.meat @ way) / naive if naive > 1e-8 else 0.0
+
+    def _floor(self, tested: np.ndarray) -> float:
+        """A correlation between traits may be a difference of terms that rise and fall together, so
+        that its λ is truly small. It has a floor only where few pairs have two cases.
+        """
+        objective = self.objective
+        between = objective.space.basis[objective.traits[-1].places[-1] + 1 :].any(axis=0)
+        if objective.whole or not np.abs(tested[:, between]).sum() > 1e-6 * np.abs(tested).sum():
+            return self._least_inflation
+        moved = np.abs(tested).max(axis=0) > 1e-6 * np.abs(tested).max()
+        for trait in self._with_few_doubles:
+            if objective.space.algebra or objective.space.basis[trait.places][:, moved].any():
+                return self.surface.unit
+        return self._least_inflation / 20
+
+    @cached_property
+    def _with_few_doubles(self) -> set[TraitModel]:
+        found: set[TraitModel] = set()
+        for part in self.objective.parts:
+            seen, traits = part.source.observed, part.model.traits
+            dyads = seen.dyads.take(part.source.used)
+            doubles = dyads.count * dyads.whole * (seen.known_cases == 2)
+            kinds = np.bincount(dyads.relation, doubles)[np.unique(dyads.relation[dyads.whole])]
+            # A rare kind of relative does not count beside two others.
+            is_few = np.sort(kinds)[-2:].min(initial=np.inf) < FEW_CONCORDANT
+            found |= (
+                set(traits) if is_few and all(t.frame.margin.has_cases for t in traits) else set()
+            )
+        return found
 
     @cached_property
     def _least_inflation(self) -> float:

@@ -20,6 +20,8 @@ from twindsl.numerics.newton import Point
 
 # Larger families take the pairwise likelihood: the work grows with the fourth power of their size.
 MOST_PEOPLE, MOST_OBSERVATIONS = 12, 48
+# A conditional standard deviation this far below another is rounding error.
+_SINGULAR = 1e-5
 # Which information a point comes with. A sampler needs none.
 Information = Literal["observed", "expected"] | None
 
@@ -151,6 +153,8 @@ class NormalBlock:
         """Λ and log|Σ| of each pattern."""
         padded = np.where(self.together, np.append(moments, 0)[self.index], np.eye(len(self.index)))
         roots = np.diagonal(np.linalg.cholesky(padded), axis1=1, axis2=2)
+        if not roots.min() > _SINGULAR * roots.max():
+            raise np.linalg.LinAlgError
         return np.linalg.inv(padded) * self.together, 2 * np.log(roots).sum(axis=1)
 
     def _residual(self, moments: np.ndarray) -> np.ndarray:
