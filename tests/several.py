@@ -3,7 +3,7 @@
 from functools import cache
 
 import twindsl
-from twindsl.api import several
+from twindsl.commands.fit import prepared
 
 HEAD = "pair: id\nzygosity: zyg\n"
 
@@ -40,5 +40,6 @@ def notice_codes(result):
     return {notice["code"] for notice in result.to_dict()["notices"]}
 
 
-def joint_study(text, data):
-    return several.load(twindsl.Model(text)._joint, data, {})[0]
+def objective_of(text, data):
+    study, spec, _ = twindsl.Model(text)._load(data, {})
+    return prepared(study, spec)[0]

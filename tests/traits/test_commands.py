@@ -7,7 +7,7 @@ from scipy.stats import norm, qmc
 from several import HEAD, estimates, model_of, simulated
 
 import twindsl
-from twindsl.commands.joint import fit as joint_fit
+from twindsl.common import progress
 from twindsl.numerics.graph.linker import numpy_mode
 
 MIXED = ("event", "binary", "continuous")
@@ -103,7 +103,7 @@ def test_slow_profiles_say_how_to_avoid_them(cli, tmp_path, monkeypatch):
     made = simulated("continuous", "continuous")
     (tmp_path / "m.twin").write_text(made.model)
     made.data.to_csv(tmp_path / "d.csv", index=False)
-    monkeypatch.setattr(joint_fit, "_PATIENCE", 0.0)
+    monkeypatch.setattr(progress, "_PATIENCE", 0.0)
     done = cli("fit", tmp_path / "m.twin", tmp_path / "d.csv", "--progress")
     assert done.status == 0
     assert "--intervals wald" in done.err

@@ -1,10 +1,12 @@
 """Intervals, tests and structures of several traits."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import chi2
-from several import HEAD, estimates, joint_study, model_of, notice_codes, simulated
+from several import HEAD, estimates, model_of, notice_codes, objective_of, simulated
 
 import twindsl
 from twindsl.simulation.register import simulate_register
@@ -43,14 +45,17 @@ def test_the_influence_of_a_pair_is_the_derivative_of_the_score():
     """It includes what the pair does to the censoring weights of every term."""
     data = simulated("event", "event", pairs=400, censoring="separate").data
     text = model_of("event", "event") + "\nweight: w"
-    likelihood = joint_study(text, data.assign(w=1.0)).likelihood
-    at = np.where(np.arange(likelihood.moments.size) < 2, -0.5, 0.3)
-    influence = likelihood.influence(at, True).values
+    objective = objective_of(text, data.assign(w=1.0))
+    theta = np.zeros(objective.space.basis.shape[1])
+    influence = objective.scores(theta, two_stage=True)[0].influence.values
+
+    def moved(family, step):
+        """In the coordinates of the objective above."""
+        other = objective_of(text, data.assign(w=1 + step * (data.id == family + 1)))
+        return replace(other, space=objective.space)(theta)
+
     for family in (3, 77, 500):
-        ahead, behind = (
-            joint_study(text, data.assign(w=1 + step * (data.id == family + 1))).likelihood(at)
-            for step in (1e-4, -1e-4)
-        )
+        ahead, behind = moved(family, 1e-4), moved(family, -1e-4)
         slope = (ahead.gradient - behind.gradient) / 2e-4
         assert influence[:, family] == pytest.approx(slope, abs=1e-6)
 
@@ -180,7 +185,7 @@ def test_of_two_equal_loops_that_which_dies_away_is_given(monkeypatch):
     data = caused(0.5, -0.3)
     text = model_of(*TWO, structure="y1 + y2 =~ A + C + E; y2 ~ {}y1; y1 ~ {}y2")
     # Whether a scattered start finds the other loop depends on rounding.
-    monkeypatch.setattr("twindsl.inference.joint.starts.STARTS_WITH_PATHS", 1)
+    monkeypatch.setattr("twindsl.inference.paths.STARTS", 1)
     with pytest.raises(twindsl.EstimationError, match="grows without end"):
         twindsl.fit(text.format("start(-3)*", "start(2)*"), data, intervals="wald")
     monkeypatch.undo()

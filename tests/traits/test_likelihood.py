@@ -8,12 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import multivariate_normal, norm
-from several import HEAD, estimates, joint_study, model_of, simulated
+from several import HEAD, estimates, model_of, objective_of, simulated
 
 import twindsl
-from twindsl.inference.joint.starts import likely_start, scattered
-from twindsl.inference.joint.surface import Surface
-from twindsl.model.joint.table import JointTable
+from twindsl.inference.paths import scattered
 
 
 def correlations(found, zygosity):
@@ -83,11 +81,11 @@ STRUCTURES = [
 def test_gradient_and_hessian_match_central_differences(structure, types, seed):
     text = model_of(*types, structure=structure)
     data = simulated(*types, pairs=300).data
-    study = joint_study(text, data.assign(x=data.id % 2, z=data.index % 3))
-    table, rng = JointTable(study.plan.spec, study.likelihood.moments), np.random.default_rng(seed)
-    surface, at = Surface(table, study.likelihood, []), scattered(table, likely_start(table), rng)
-    at, step = (at + 4 * likely_start(table)) / 5, 1e-6 * rng.normal(size=table.size)
-    point, ahead, behind = (surface.point(at + k * step) for k in (0, 1, -1))
+    objective = objective_of(text, data.assign(x=data.id % 2, z=data.index % 3))
+    rng = np.random.default_rng(seed)
+    at = scattered(objective, rng) / 5
+    step = 1e-6 * rng.normal(size=len(at))
+    point, ahead, behind = (objective(at + k * step) for k in (0, 1, -1))
     # The step leaves an error of the order 1e-12, and rounding one of 1e-7.
     assert ahead.value - behind.value == pytest.approx(2 * point.gradient @ step, rel=1e-5)
     change = -2 * point.information @ step
@@ -140,8 +138,8 @@ def test_unrelated_traits_have_the_fits_of_each_alone():
     alone = twindsl.fit(f"{HEAD}outcome: y1 = continuous(y1); y1 =~ A + C + E; y1 ~ x", data)
     for column in ("est", "se", "lower", "upper"):
         ours, theirs = estimates(joint, column), estimates(alone, column)
-        # Alone, an interval takes the larger of two estimates of its scale.
-        tolerance = 1e-6 if column in ("est", "se") else 0.003
+        # A search for an end stops within about 1e-4 of it.
+        tolerance = 1e-6 if column in ("est", "se") else 2e-4
         assert [ours["A y1"], ours["y1~x"]] == pytest.approx(
             [theirs["A"], theirs["y1~x"]], abs=tolerance
         )

@@ -6,13 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import norm
-from several import HEAD, estimates, joint_study, notice_codes
+from several import HEAD, estimates, notice_codes
 from support import notice
 
 import twindsl
-from twindsl.inference.joint.starts import likely_start
-from twindsl.model.joint.ratios import Ratios
-from twindsl.model.joint.table import JointTable
 
 MEASURED = HEAD + "outcome: x = continuous(x); outcome: y = continuous(y)\n"
 MEDIATION = "x ~ a*male + age; y ~ b*x + c*male; ind := a*b; total := ind + c\n"
@@ -168,17 +165,3 @@ def test_groups_need_a_label_for_each_path_in_its_own_units():
     second = data[data.g == 1]
     indirect = regression(second, "x", "male")[1] * regression(second, "y", "x", "male")[1]
     assert estimates(fit)["ind"] == pytest.approx(indirect, rel=1e-5)
-
-
-def test_the_moments_do_not_depend_on_the_scale_of_a_liability():
-    """`sample` does not hold its variance at 1."""
-    text = f"{HEAD}outcome: x = binary(high_x); outcome: y = binary(high_y); x + y =~ E\n"
-    study = joint_study(text + "x ~ male; y ~ x + age", cohort(200))
-    table = JointTable(study.plan.spec, study.likelihood.moments)
-    start, reported = likely_start(table) + 0.1, Ratios(table.moment_ratios[:5])
-    # The variances of x and y, and the path, with x twice and y three times as wide.
-    wider = start * [*np.ones(table.locations), 4, 9, 3 / 2]
-    assert reported.values(table.entries(wider)) == pytest.approx(
-        reported.values(table.entries(start))
-    )
-    assert table.values(wider) == pytest.approx(table.values(start))

@@ -25,7 +25,6 @@ ACE = "y1 + y2 =~ A + C + E; "
         (ACE + "f =~ y1 + y2", "has no components"),
         (ACE + "f =~ 1*y1 + y2; f =~ A", "scale"),
         (ACE + "f =~ y1 + y2; f =~ A; f ~ id", "no covariates"),
-        ('y1 + y2 =~ prior("beta(2, 2)")*A + E', "no prior"),
         (ACE + "outcome: y1 = continuous(y2)", "already names"),
     ],
 )
@@ -39,7 +38,7 @@ def test_a_statement_without_meaning_is_pointed_at(structure, words):
 @pytest.mark.parametrize(
     ("structure", "named"),
     [
-        ("y1 + y2 =~ A + C + D + E", r"D\(y1\)"),
+        ("y1 + y2 =~ A + C + D + E", r"D \(y1\)"),
         ("f =~ y1 + y2; f + y1 + y2 =~ A + E", "f=~y1"),
         ("y1 + y2 =~ A + E; y2 ~ y1; A(y1) ~~ A(y2); E(y1) ~~ E(y2)", "y2~y1"),
     ],
@@ -53,11 +52,7 @@ def test_a_model_that_is_not_identified_names_its_parameters(structure, named):
     ("old", "new", "options", "words"),
     [
         ("by = 95", "by = 95, entry = time1", {}, "delayed entry"),
-        ("by = 95", "by = c(80, 95)", {}, "one age"),
         ("km(zyg)", 'km(zyg, weights = "classic")', {}, "classic weights"),
-        ("pair: id", "pair: wide(double = true)", {}, "entered twice"),
-        ("", "", {"intervals": "bootstrap"}, "no bootstrap"),
-        ("", "", {"at": {"id": 1}}, "one trait"),
     ],
 )
 def test_a_combination_that_is_not_sound_is_refused(old, new, options, words):
@@ -72,8 +67,6 @@ def test_other_commands_refuse_what_they_cannot_do():
     mixed = made.data.assign(sex=np.where(place % 2, "f", "m"))
     for words, call in {
         "small counts": lambda: twindsl.report(made.model, made.data, hide_below=5),
-        "one trait": lambda: twindsl.describe(made.model, made.data, by="zyg"),
-        "fixed values": lambda: twindsl.sample(made.model + "A(y1) ~~ 0.5*A(y2)", made.data),
         "opposite-sex": lambda: twindsl.fit(made.model + "group: sex", mixed),
     }.items():
         with pytest.raises(twindsl.TwinDSLError, match=words):
@@ -107,14 +100,14 @@ def test_two_causes_of_one_status_have_no_correlation_within_a_person():
     assert -1 < estimates(fit, "lower")["rA y1 y2"] < found["rA y1 y2"] < 0
 
 
-def test_rows_without_a_term_are_counted():
+def test_a_twin_with_one_observation_is_used_and_one_with_none_is_counted():
     made = simulated("binary", "continuous")
     data = made.data.copy()
     data.loc[[0, 1, 3], "y1"] = data.loc[[0, 1, 2, 3, 4], "y2"] = np.nan
     fit = twindsl.fit(made.model, data, intervals="wald")
-    assert {"one_observation", "pairwise_missing"} <= notice_codes(fit)
+    assert "pairwise_missing" in notice_codes(fit)
     used = fit.to_dict()["data"]
-    assert (used["pairs"], used["single_twins"], sum(used["left_out"].values())) == (2998, 0, 4)
+    assert (used["pairs"], used["single_twins"], sum(used["left_out"].values())) == (2998, 1, 3)
 
 
 def test_calendar_weights_are_those_of_the_pairs_that_are_old_enough():

@@ -95,7 +95,8 @@ class Profile:
 
     def _search_anew(self, end: End) -> None:
         if self._may_lack_share(end):
-            end.reach, end.verified = end.side * end.quantity.range[end.side > 0], True
+            end.reach, end.theta = end.side * end.quantity.range[end.side > 0], None
+            end.verified = True
             return
         if known := self._by_direction.get(self._direction(end)):
             self._take(end, known)

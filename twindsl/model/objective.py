@@ -233,4 +233,7 @@ def _whitened(
         problem = f"the covariates are collinear: {last} follows from {others}"
         if len(rows) == 1:
             problem = f"{last} cannot be estimated: no pair with known outcomes bears on it"
-        raise DataError(problem, "Remove a covariate, or merge levels.", span) from None
+        remedy = "Remove a covariate, or merge levels."
+        if table.algebra:
+            remedy += " If one came along a path, write it alike for both traits."
+        raise DataError(problem, remedy, span) from None

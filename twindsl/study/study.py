@@ -9,8 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from twindsl.language.rewriting import variant
 from twindsl.language.spec import Spec
+from twindsl.language.terms import Term
+from twindsl.language.trait import TraitSpec
 from twindsl.model.frame import ModelFrame
 from twindsl.model.observations import Observations, Sample
 from twindsl.study.defaults import settled
@@ -94,11 +95,17 @@ class Study:
     def frames(self, spec: Spec) -> list[ModelFrame]:
         """Of a model with these traits."""
         spec.require_resemblance()
+        return self._frames(spec, spec.traits)
+
+    def _frames(self, spec: Spec, traits: Sequence[TraitSpec]) -> list[ModelFrame]:
         found = []
-        for own, one, ages in zip(spec.traits, self.traits, self.ages, strict=True):
-            if spec.diagram.upstream(own.name.text):
+        for own, one, ages in zip(traits, self.traits, self.ages, strict=True):
+            # A variant without the paths keeps the covariates that they brought.
+            for each in (
+                each for each in (spec, self.spec) if each.diagram.upstream(own.name.text)
+            ):
                 constant = [n for n, x in one.dyads.covariates.items() if not np.ptp(x.values)]
-                own = spec.without_carried(own, constant)
+                own = each.without_carried(own, constant)
             with self.about(one):
                 found.append(one.frame(own, list(dict.fromkeys(ages))))
         for frame in found[1:] if spec.group else ():
@@ -119,7 +126,8 @@ class Study:
         """The traits side by side at each age. One trait has none."""
         if self.only:
             return []
-        frames = self.frames(variant(self.spec, "free"))
+        free = [replace(t, components=(), correlations=Term(t.name)) for t in self.spec.traits]
+        frames = self._frames(self.spec, free)
         return [
             Panel.of(self.traits, each, frames, self.is_checked)
             for each in zip(*self.observed, strict=True)
