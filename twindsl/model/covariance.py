@@ -7,14 +7,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from twindsl.common.keys import RG, share
-
-if TYPE_CHECKING:
-    from twindsl.model.frame import LinearPredictors
+from twindsl.model.predictors import Predictors
 
 Tensor = Any
 Tensors = Sequence[Tensor]
@@ -25,7 +23,7 @@ _SMOOTHING = 1e-8
 
 
 class Covariance(Protocol):
-    def inputs(self, predictors: LinearPredictors) -> Inputs: ...
+    def inputs(self, predictors: Predictors) -> Inputs: ...
 
     def expression(self, predictors: Tensors, data: Tensors) -> tuple[Tensor, Tensors]: ...
 
@@ -35,9 +33,9 @@ class Plain:
     """ρ = A + C + D for MZ and A/2 + C + D/4 for DZ pairs, and so by kinship for any relation;
     or a parameter of its own."""
 
-    def inputs(self, predictors: LinearPredictors) -> Inputs:
+    def inputs(self, predictors: Predictors) -> Inputs:
         found = predictors.correlation
-        if predictors.frame.crossed:
+        if predictors.may_cross:
             found = np.where(predictors.crossed, predictors.correlation_across, found)
         return [found], []
 
@@ -51,7 +49,7 @@ class SexLimited:
 
     components: tuple[str, ...]
 
-    def inputs(self, predictors: LinearPredictors) -> Inputs:
+    def inputs(self, predictors: Predictors) -> Inputs:
         crossed, components = predictors.crossed, self.components
         shares = [predictors.parameter(share(c), twin) for c in components for twin in (0, 1)]
         across = [each * crossed for each in (predictors.parameter(RG, 0), *shares)]
@@ -74,7 +72,7 @@ class Unstandardised:
 
     inner: Covariance
 
-    def inputs(self, predictors: LinearPredictors) -> Inputs:
+    def inputs(self, predictors: Predictors) -> Inputs:
         own, data = self.inner.inputs(predictors)
         return [*own, predictors.total(0), predictors.total(1)], data
 
@@ -97,7 +95,7 @@ class Moderated:
     moderated: tuple[str, ...]
     paths: bool = False
 
-    def inputs(self, predictors: LinearPredictors) -> Inputs:
+    def inputs(self, predictors: Predictors) -> Inputs:
         shares = [predictors.parameter(share(c), 0) for c in self.components]
         logs = [predictors.moderator(c, twin) for c in self.moderated for twin in (0, 1)]
         return [*shares, *logs], predictors.kinship([c for c in self.components if c != "E"])

@@ -195,6 +195,11 @@ class LinearPredictors:
         return np.array(forms).T.take(self.dyads.relation, axis=1)
 
     @property
+    def may_cross(self) -> bool:
+        """Whether the model has dyads that span two groups."""
+        return self.frame.crossed
+
+    @property
     def crossed(self) -> np.ndarray:
         return self.groups[0] != self.groups[1]
 

@@ -8,9 +8,9 @@ from scipy.special import ndtr, ndtri
 from twindsl.common.keys import Key, Kind
 from twindsl.errors import DataError
 from twindsl.model.covariance import Inputs, Tensor, Tensors
-from twindsl.model.frame import LinearPredictors
 from twindsl.model.margins.margin import Margin, Scale, Side
 from twindsl.model.margins.pair import Interval
+from twindsl.model.predictors import Predictors
 
 
 class Liability(Margin):
@@ -31,7 +31,7 @@ class Liability(Margin):
         below = ndtr(np.array([-np.inf, 0.0, *scale.starts.values(), np.inf]) - scale.intercept)
         return ndtri((below[:-1] + below[1:]) / 2)[y.astype(np.intp)]
 
-    def inputs(self, predictors: LinearPredictors, side: Side, scale: Scale) -> Inputs:
+    def inputs(self, predictors: Predictors, side: Side, scale: Scale) -> Inputs:
         """A twin's interval is (far, near) once its axis is turned. That of the higher twin is
         turned, so that the corner of the two near ends holds most of the rectangle.
         """

@@ -5,16 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from twindsl.common.keys import Key
 from twindsl.model.covariance import Inputs, Tensor, Tensors
 from twindsl.model.margins.pair import Observation
-
-if TYPE_CHECKING:
-    from twindsl.model.frame import LinearPredictors
+from twindsl.model.predictors import Predictors
 
 
 @dataclass(frozen=True)
@@ -71,7 +69,7 @@ class Margin(ABC):
         """Roughly where each value lies on a standard normal."""
 
     @abstractmethod
-    def inputs(self, predictors: LinearPredictors, side: Side, scale: Scale) -> Inputs:
+    def inputs(self, predictors: Predictors, side: Side, scale: Scale) -> Inputs:
         """The linear predictors and the data that `observation` takes."""
 
     @staticmethod

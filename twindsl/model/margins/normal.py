@@ -7,9 +7,9 @@ import numpy as np
 from twindsl.common.keys import Key, Kind
 from twindsl.errors import DataError
 from twindsl.model.covariance import Inputs, Tensor, Tensors
-from twindsl.model.frame import LinearPredictors
 from twindsl.model.margins.margin import Margin, Scale, Side
 from twindsl.model.margins.pair import Measurement
+from twindsl.model.predictors import Predictors
 
 LOG_VARIANCE = Key(Kind.LOG_VARIANCE)
 # The variance of the variance, its square, must be a floating-point number too.
@@ -36,7 +36,7 @@ class Normal(Margin):
     def position(self, y: np.ndarray, scale: Scale) -> np.ndarray:
         return (y - scale.intercept) / scale.unit
 
-    def inputs(self, predictors: LinearPredictors, side: Side, scale: Scale) -> Inputs:
+    def inputs(self, predictors: Predictors, side: Side, scale: Scale) -> Inputs:
         mean, unit = predictors.means[side.twin], scale.unit
         data = [side.y / unit, side.present.astype(float), np.full(len(side.y), unit)]
         return [mean / unit, predictors.of_margin(LOG_VARIANCE, side.twin)], data
