@@ -13,7 +13,7 @@ from twindsl.commands.fit import fit_study
 from twindsl.commands.sample.sample import sample_posterior
 from twindsl.commands.sample.sampling import Sampling
 from twindsl.inference.nesting import ratio_test
-from twindsl.language.rewriting import with_structure
+from twindsl.language.rewriting import variant
 from twindsl.results.json_form import as_json
 
 KEYS = [("A", None), ("C", None), ("risk", None), ("concordance", "MZ"), ("concordance", "DZ")]
@@ -40,7 +40,7 @@ def one_fit(cell: dict, seed: int) -> np.ndarray:
     made = twindsl.simulate(**cell, seed=seed)
     study, spec, settings = twindsl.Model(made.model)._load(made.data, {})
     full = fit_study(study, spec, settings)
-    reduced = fit_study(study, with_structure(spec, "AE"), settings, full.observed)
+    reduced = fit_study(study, variant(spec, "AE"), settings)
     test = ratio_test(full.solution, reduced.solution)
     face_value = chdtrc(1, test.statistic * test.scale) / 2
     picks = [

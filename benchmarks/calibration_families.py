@@ -138,10 +138,13 @@ def rivals(text: str, data: pd.DataFrame) -> dict:
     study, spec, settings = twindsl.Model(text)._load(data, {})
     free = fit_study(study, yardstick(spec), settings)
     test = next(each for each in yardstick_tests("free", free) if each.claim == AS_SIBLINGS)
-    size = len(study.dyads)
+    (one,) = study.loaded
+    size = len(one.dyads)
     apart = Families(np.ones(size), np.ones(size))
-    pairs = replace(study.dyads, families=apart, family=np.arange(size), share=None)
-    ignoring = fit_study(replace(study, dyads=pairs), spec, settings).estimates
+    pairs = replace(one.dyads, families=apart, family=np.arange(size), share=None)
+    ignoring = fit_study(
+        replace(study, loaded=(replace(one, dyads=pairs),)), spec, settings
+    ).estimates
     found = {"ignoring": rows_of(list(map(as_json, estimate_rows(ignoring))))}
     if "role" in data:
         twins = twindsl.fit(text, data[data["role"] == "twin"])

@@ -22,12 +22,11 @@ from scipy.optimize import brentq
 from scipy.special import ndtri
 
 import twindsl
-from twindsl.api import several
-from twindsl.commands.joint.fit import JointFitted, fit_joint
-from twindsl.commands.joint.summaries import joint_rows
+from twindsl.commands.fit import Fitted, fit_study
+from twindsl.commands.hypotheses import correlation_test
 from twindsl.common.keys import Key, Kind
 from twindsl.common.parallel import Workers
-from twindsl.inference.joint.nesting import correlation_test
+from twindsl.descriptive.summaries import estimate_rows
 from twindsl.numerics.bivariate import log_bivariate_cdf
 from twindsl.results.json_form import as_json
 from twindsl.simulation.register import simulate_register
@@ -172,16 +171,16 @@ def one_run(name: str, seed: int) -> dict:
     start = time.process_time()
     # These are the steps of `fit` and of the tests in `compare`, with the data read once.
     try:
-        study, settings = several.load(twindsl.Model(cell.model())._joint, data, {})
-        fitted = fit_joint(study, study.plan.spec, settings)
+        study, spec, settings = twindsl.Model(cell.model())._load(data, {})
+        fitted = fit_study(study, spec, settings)
         fit = as_json(fitted.record())
     except twindsl.TwinDSLError as error:
         return {"seed": seed, "problem": error.problem}
     run = {"seed": seed, "rows": rows_of(fit["estimates"]), "p": p_values(fitted)}
     run["warnings"] = sorted({n["code"] for n in fit["notices"] if n["level"] == "warning"})
     try:
-        naive = fit_joint(study.naive(), study.plan.spec, replace(settings, intervals="wald"))
-        run["naive"] = rows_of([as_json(row) for row in joint_rows(naive.estimates)])
+        naive = fit_study(study.naive(), spec, replace(settings, intervals="wald"))
+        run["naive"] = rows_of([as_json(row) for row in estimate_rows(naive.estimates)])
     except twindsl.TwinDSLError:
         run["naive"] = []
     return run | {"seconds": time.process_time() - start}
@@ -198,9 +197,10 @@ def rows_of(estimates: list[dict]) -> list[list]:
     ]
 
 
-def p_values(fitted: JointFitted) -> dict[str, float | None]:
+def p_values(fitted: Fitted) -> dict[str, float | None]:
     key = Key(Kind.COMPONENT_CORRELATION, "A", "y1", other="y2")
-    tests = (correlation_test(fitted.solution, key, value) for value in (0, 1))
+    found = next(each for each in fitted.estimates if each.key == key)
+    tests = (correlation_test(fitted, found, value) for value in (0, 1))
     return {name: test and test.p for name, test in zip(HYPOTHESES, tests, strict=True)}
 
 

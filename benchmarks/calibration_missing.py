@@ -10,8 +10,8 @@ import pandas as pd
 import twindsl
 from twindsl.families.findings import DataProblems
 from twindsl.language.source import read_spec
+from twindsl.study.load import load_study
 from twindsl.study.plan import make_plan
-from twindsl.study.trait import load_study
 from twindsl.tables.options import ReadOptions
 
 HEAD = "pair: id; zygosity: zyg; outcome: y = "
@@ -87,7 +87,7 @@ def verdict(text: str, data: pd.DataFrame, doubt: str, action: str = "") -> tupl
         if REFUSALS[doubt] not in error.problem:
             raise
         return True, True
-    codes = [notice.code for notice in study.account.notices]
+    codes = [notice.code for notice in study.loaded[0].account.notices]
     return doubt in codes or action in codes, action in codes
 
 

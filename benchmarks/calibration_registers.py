@@ -2,7 +2,6 @@
 
 import argparse
 import time
-from dataclasses import replace
 from typing import Any
 
 import calibration_tools as tools
@@ -14,8 +13,8 @@ from twindsl.api.simulate import Simulation
 from twindsl.language.source import read_spec
 from twindsl.simulation.register import simulate_register
 from twindsl.simulation.scenario import Scenario
+from twindsl.study.load import load_study
 from twindsl.study.plan import make_plan
-from twindsl.study.trait import load_study
 from twindsl.tables.options import ReadOptions
 
 Design = dict[str, Any]
@@ -127,8 +126,9 @@ def described(cell: tuple, seed: int) -> np.ndarray:
 def resampled(cell: tuple, seed: int) -> list[list[float]]:
     """The same risks in a bootstrap sample of the pairs, with the weights fitted anew."""
     study, ages = cell
-    dyads, found = study.dyads.resampled(np.random.default_rng(seed)), []
-    for seen in map(replace(study, dyads=dyads).weigh, ages):
+    (drawn,) = study.resampled(np.random.default_rng(seed)).loaded
+    dyads, found = drawn.dyads, []
+    for seen in map(drawn.weigh, ages):
         cases = seen.weights.values * seen.y.mean(axis=0)
         kinds = (1, *(dyads.related(relation) for relation in dyads.relations))
         found.append([np.average(cases, weights=dyads.weight * kind) for kind in kinds])

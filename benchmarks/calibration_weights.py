@@ -29,7 +29,7 @@ def pooled_concordance(cell: tuple[int, int, str], seed: int) -> list[float]:
     data = data.assign(
         status=data["status"] * (data["time"] <= end), time=np.minimum(data["time"], end)
     )
-    study, *_ = twindsl.Model(HEAD)._load(data, {})
+    (study,) = twindsl.Model(HEAD)._load(data, {})[0].loaded
     fit, both = study.censoring, study.follow_up.case_by(95).all(axis=0)
     fits = (replace(fit, hazard=KaplanMeier(fit.spells, fewest)) for fewest in THRESHOLDS)
     return [*(np.mean(both * f.weights(95).values) - truth for f in fits), truth]

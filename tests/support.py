@@ -42,8 +42,10 @@ def notice(result, code):
     return text
 
 
-def study_of(text, data):
-    return twindsl.Model(text)._load(data, {})[0]
+def study_of(text, data, **options):
+    """Of a model's only trait."""
+    (study,) = twindsl.Model(text)._load(data, options)[0].loaded
+    return study
 
 
 def shared(name):

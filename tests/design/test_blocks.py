@@ -12,49 +12,49 @@ from twindsl.censoring.protocol import Weights
 from twindsl.common.keys import RISK, Key, Kind, share
 from twindsl.families.dyads import Dyads, Families
 from twindsl.families.relations import DZ, MZ, Relation
-from twindsl.inference.catalogue import catalogue
+from twindsl.inference.catalogue import Catalogue
 from twindsl.inference.estimates import estimate
 from twindsl.inference.solve import solve
+from twindsl.inference.statements import build_objective
 from twindsl.inference.tallies import tallies
 from twindsl.language.source import read_spec
 from twindsl.model.frame import model_frame
 from twindsl.model.margins.normal import Normal
-from twindsl.model.objective import build_objective
-from twindsl.model.terms import Observations
+from twindsl.model.observations import Observations, Sample
 
 HALF_SIBLINGS = Relation("half siblings", additive=0.25, shared=1.0, dominant=0.0)
 
 
-def fitted(frame, blocks, method="wald"):
-    solution = solve(build_objective(frame, blocks))
-    found = estimate(solution, catalogue(solution.objective, {}), method, 0.95)
+def fitted(spec, frame, blocks, method="wald"):
+    objective = build_objective(spec, [frame], [Sample((seen,), seen.dyads) for seen in blocks])
+    found = estimate(solve(objective), Catalogue(objective.structure).blocks(), method, 0.95)
     return {each.key: (each.value, each.error, each.lower, each.upper) for each in found}
 
 
 def censored():
     made = twindsl.simulate(mz=800, dz=800, risk=0.3, covariate=True)
     study, spec, _ = twindsl.Model(made.model + "y ~ x")._load(made.data, {})
-    return study, study.frame(spec)
+    return study.only, spec, study.frames(spec)[0]
 
 
 def test_terms_in_two_blocks_give_the_estimates_and_two_stage_errors_of_one():
-    study, frame = censored()
+    study, spec, frame = censored()
     whole = study.observe()
     even = np.arange(len(study.dyads)) % 2 == 0
     halves = [
         replace(whole, weights=replace(whole.weights, values=whole.weights.values * half))
         for half in (even, ~even)
     ]
-    one, two = (fitted(frame, blocks) for blocks in ([whole], halves))
+    one, two = (fitted(spec, frame, blocks) for blocks in ([whole], halves))
     for key, numbers in one.items():
         assert two[key] == pytest.approx(numbers, rel=1e-6)
 
 
 def test_a_block_that_stands_twice_adds_no_precision():
     """Its families are the same. Independent copies would narrow everything by √2."""
-    study, frame = censored()
-    once = fitted(frame, [study.observe()], "profile")
-    twice = fitted(frame, [study.observe()] * 2, "profile")
+    study, spec, frame = censored()
+    once = fitted(spec, frame, [study.observe()], "profile")
+    twice = fitted(spec, frame, [study.observe()] * 2, "profile")
     for key in (share("A"), share("E"), RISK):
         assert twice[key][:2] == pytest.approx(once[key][:2], rel=1e-6)
         # The search for an end stops within a few ten-thousandths of it.
@@ -83,9 +83,10 @@ def twins_with_a_half_sibling(size, rng):
 
 def test_a_third_relative_gives_the_pairwise_estimate_with_errors_by_family():
     dyads = twins_with_a_half_sibling(600, np.random.default_rng(1))
-    frame = model_frame(read_spec(CONTINUOUS + "y =~ A + C + E"), Normal(), dyads)
+    spec = read_spec(CONTINUOUS + "y =~ A + C + E")
+    frame = model_frame(spec.traits[0], Normal(), dyads)
     observed = Observations(dyads, dyads.values["y"], Weights(np.ones(len(dyads))))
-    found = fitted(frame, [observed])
+    found = fitted(spec, frame, [observed])
 
     def by_family(x):
         additive, shared, mean, variance = x
@@ -113,8 +114,11 @@ def test_a_third_relative_gives_the_pairwise_estimate_with_errors_by_family():
 
 
 def test_the_bootstrap_draws_whole_families():
-    drawn = twins_with_a_half_sibling(50, np.random.default_rng(1)).resampled(
-        np.random.default_rng(2)
-    )
+    study = twindsl.Model(CONTINUOUS + "y =~ A + E")._load(
+        twindsl.simulate(mz=30, dz=30, outcome="continuous").data, {}
+    )[0]
+    dyads = twins_with_a_half_sibling(50, np.random.default_rng(1))
+    study = replace(study, loaded=(replace(study.only, dyads=dyads),))
+    drawn = study.resampled(np.random.default_rng(2)).only.dyads
     assert set(np.bincount(drawn.family)) == {0, 3}
     assert drawn.count.sum() == 150

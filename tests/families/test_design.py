@@ -33,8 +33,8 @@ KNOTS = [float(knot) for knot in np.quantile(DATA["x"], [0.25, 0.5, 0.75])]
 def test_the_same_columns_are_spanned(ours, theirs):
     formulaic = pytest.importorskip("formulaic")
     study, spec, _ = twindsl.Model(f"{CONTINUOUS}{ACE}y ~ {ours}")._load(DATA, {})
-    design = learn_design(spec.regression, study.dyads)
-    matrix = design.matrix(study.dyads, 0).T
+    design = learn_design(spec.traits[0].regression, study.only.dyads)
+    matrix = design.matrix(study.only.dyads, 0).T
     expected = formulaic.model_matrix(theirs, DATA).to_numpy(float)[::2]
     assert matrix.shape == expected.shape
     assert np.linalg.matrix_rank(np.hstack([matrix, expected]), tol=1e-8) == matrix.shape[1]

@@ -14,8 +14,8 @@ from wide_files import widened
 import twindsl
 from twindsl.language.source import read_spec
 from twindsl.model.traits.formula import normal_scores
+from twindsl.study.load import load_study
 from twindsl.study.plan import make_plan
-from twindsl.study.trait import load_study
 from twindsl.tables.options import ReadOptions
 
 RNG = np.random.default_rng(5)
@@ -35,7 +35,7 @@ def model(outcome, more="", pair="id"):
 
 
 def pairs_of(text, data):
-    return load_study(make_plan(read_spec(text)), data, ReadOptions()).dyads
+    return load_study(make_plan(read_spec(text)), data, ReadOptions()).only.dyads
 
 
 def blom(values):
@@ -249,6 +249,7 @@ def test_a_batch_fills_in_expressions(template, each, outcomes):
 @pytest.mark.parametrize("expression", ["ranknorm(bmi)", "2*ranknorm(bmi)"])
 def test_a_continuous_outcome_says_what_it_is_made_of(expression):
     assert (
-        str(make_plan(read_spec(model(f"continuous({expression})"))).trait.expression) == expression
+        str(make_plan(read_spec(model(f"continuous({expression})"))).traits[0].trait.expression)
+        == expression
     )
-    assert make_plan(read_spec(model("continuous(bmi)"))).trait.expression is None
+    assert make_plan(read_spec(model("continuous(bmi)"))).traits[0].trait.expression is None

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import ndtr, ndtri
-from support import ACE, BINARY, CONTINUOUS, EVENT, est, row, study_of
+from support import ACE, BINARY, CONTINUOUS, EVENT, est, row
 
 import twindsl
 from twindsl.commands.fit import fit_study
-from twindsl.common.settings import Settings
 
 GAP = "gap := casewise(MZ) - casewise(DZ)\n"
 
@@ -48,7 +47,7 @@ def test_a_measure_written_in_two_ways_has_one_estimate_and_interval():
 def test_the_derivatives_match_central_differences():
     made = twindsl.simulate(mz=500, dz=500, risk=0.3, covariate=True)
     model = f"{EVENT}{ACE}y ~ b*x\nd := log(casewise(MZ)/casewise(DZ))*A + b*risk^2"
-    fitted = fit_study(study_of(model, made.data), twindsl.Model(model)._plan.spec, Settings())
+    fitted = fit_study(*twindsl.Model(model)._load(made.data, {}))
     (block,) = (each for each in fitted.blocks if each.quantities[0].key.defined)
     at = fitted.solution.parameters + 0.02
     steps = 1e-5 * np.eye(len(at))

@@ -43,10 +43,8 @@ def test_gradient_and_hessian_match_central_differences(name):
     hessian = differences(lambda t: objective(t).gradient, theta, 1e-5)
     assert point.gradient == pytest.approx(gradient, abs=1e-6 * np.abs(gradient).max())
     assert -point.information == pytest.approx(hessian, abs=1e-6 * np.abs(hessian).max())
-    (terms,) = objective.terms
-    assert terms.by_cell(objective.space, theta)[1:] @ terms.cells.weight == pytest.approx(
-        point.gradient
-    )
+    (scores,) = objective.scores(theta, two_stage=False)
+    assert scores.total == pytest.approx(point.gradient)
 
 
 @pytest.mark.parametrize(
@@ -71,7 +69,8 @@ def test_real_likelihoods_are_linked_as_pytensor_links_them(name):
     solution = solved(made.model, made.data)
     objective, theta = solution.objective, pt.dvector()
     parameters = objective.space.origin + objective.space.basis @ theta
-    (terms,) = objective.terms
+    (terms,) = (part.terms for part in objective.parts)
+    parameters = parameters[terms.places]
     predictors = [terms.design[:, k].T @ parameters for k in range(terms.design.shape[1])]
     total = (terms.likelihood(predictors, list(terms.data))[0] * terms.cells.weight).sum()
     at = solution.point.theta / 2
@@ -99,7 +98,7 @@ def test_continuous_likelihood_is_the_bivariate_normal():
 
 def test_without_covariates_there_are_six_cells():
     made = twindsl.simulate(mz=2000, dz=2000)
-    assert len(solved(made.model, made.data).objective.terms[0].cells.weight) == 6
+    assert len(solved(made.model, made.data).objective.parts[0].terms.cells.weight) == 6
 
 
 @pytest.mark.parametrize("times", [1, 1000, 10**9])

@@ -1,10 +1,9 @@
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from twindsl.numerics.newton import Point, Points, Region, maximise
+from twindsl.numerics.newton import Point, Region, maximise
 from twindsl.numerics.quadratic import constrained_step
 
 seeds = st.integers(0, 10_000)
@@ -37,23 +36,6 @@ def test_a_step_that_is_pulled_hard_against_a_bound_ends_on_it(seed):
     root, normal = rng.normal(size=(6, 4)), rng.normal(size=4)
     step = constrained_step(rng.normal(size=4) - 1e9 * normal, root.T @ root, normal[None], [0.0])
     assert abs(normal @ step) < 1e-12
-
-
-@given(seeds, st.integers(0, 4))
-def test_steps_taken_together_are_those_taken_alone(seed, bounds):
-    """Some curvatures are indefinite, and some steps end on no bound, on one or on several."""
-    rng = np.random.default_rng(seed)
-    roots, region = (
-        rng.normal(size=(8, 6, 3)),
-        Region(rng.normal(size=(bounds, 3)), -rng.random(bounds)),
-    )
-    curvatures = roots.mT @ roots - rng.choice([-1.0, 3.0], (8, 1, 1)) * np.eye(3)
-    points = Points(np.zeros((8, 3)), np.zeros(8), 3 * rng.normal(size=(8, 3)), curvatures)
-    alone = [
-        region.step(*each) for each in zip(points.thetas, points.gradients, curvatures, strict=True)
-    ]
-    # Both solve the same equations, whose condition number is under 1e6 where they are batched.
-    assert region.steps(points) == pytest.approx(np.array(alone), rel=1e-8, abs=1e-8)
 
 
 def test_contradictory_constraints_give_no_step():

@@ -21,7 +21,7 @@ def cases(listed, diagnoses, size, table=TABLE):
     people = people.assign(pair=people["pid"] // 2, vital="dead")
     people["zyg"] = people["pair"].mod(2).map({0: "MZ", 1: "DZ"})
     model = twindsl.Model(f"{LAYOUT}{FOLLOW}{table}outcome: y = diagnosed({listed})\n{ACE}")
-    study = model._load(people, {"diagnoses": diagnoses})[0]
+    study = model._load(people, {"diagnoses": diagnoses})[0].only
     return sorted(study.dyads.rows[study.follow_up.case_by(99)] - 1), study.account
 
 
@@ -242,7 +242,7 @@ def test_codes_in_statas_value_labels(tmp_path):
     )
     found.to_stata(tmp_path / "d.dta", write_index=False)
     model = twindsl.Model(f'{LAYOUT}{FOLLOW}{TABLE}outcome: y = diagnosed("C18")\n{ACE}')
-    study = model._load(people, {"diagnoses": tmp_path / "d.dta"})[0]
+    study = model._load(people, {"diagnoses": tmp_path / "d.dta"})[0].only
     assert study.dyads.rows[study.follow_up.case_by(99)].tolist() == [3]
 
 

@@ -18,7 +18,9 @@ def follow(born, exit_date, vital, diagnosed):
     people = people.assign(pair=people["pid"] // 2, zyg=["MZ", "MZ", "DZ", "DZ"] * 2)
     people.loc[0, ["born", "exit", "vital"]] = born, exit_date, vital
     found = pd.DataFrame({"pid": [0, 2, 4], "icd": "C18", "date": [diagnosed, *["19900000"] * 2]})
-    study = twindsl.Model(MODEL.replace(", by = 80", ""))._load(people, {"diagnoses": found})[0]
+    study = (
+        twindsl.Model(MODEL.replace(", by = 80", ""))._load(people, {"diagnoses": found})[0].only
+    )
     is_first = study.dyads.rows == 1
     (time,), (is_case,) = (
         study.dyads.values["time"][is_first],
@@ -61,7 +63,7 @@ def test_an_event_in_the_year_of_birth_has_no_negative_age():
     )
     data = data.assign(born="19401101", exit=["20000000", "20000101", "19400000", "20000101"])
     text = "pair: id; zygosity: zyg; outcome: y = event(age(born, exit), status, cause = 2)"
-    assert twindsl.Model(text)._load(data, {})[0].dyads.values["time"].min() == 0
+    assert twindsl.Model(text)._load(data, {})[0].only.dyads.values["time"].min() == 0
 
 
 @pytest.mark.parametrize("never", ["9999-12-31", "31DEC9999", "31.12.9999 23:59:59"])

@@ -136,7 +136,7 @@ def few(*diagnoses, **changes):
 
 def endings(people, found, model=MODEL):
     """The status and the days of follow-up of each person who is used, and the account."""
-    study = twindsl.Model(model)._load(people, {"diagnoses": found})[0]
+    study = twindsl.Model(model)._load(people, {"diagnoses": found})[0].only
     rows, values = study.dyads.rows.ravel(), study.dyads.values
     status, days = values["ending"].ravel(), (values["time"] * 365.25).round().ravel()
     names = ("censored", "case", "dead")

@@ -29,7 +29,7 @@ def pedigree(seed, families=40):
 
 def related(text, data, **options):
     """Each related pair's rows, with the name of its relation."""
-    dyads = twindsl.Model(text + BODY)._load(data, options)[0].dyads
+    dyads = twindsl.Model(text + BODY)._load(data, options)[0].only.dyads
     names = [dyads.relations[i].name for i in dyads.relation]
     return dict(zip(map(frozenset, dyads.rows.T.tolist()), names, strict=True))
 

@@ -9,7 +9,7 @@ from scipy.stats import multivariate_normal, norm
 from support import codes, est, notice, row, study_of
 
 import twindsl
-from twindsl.model.objective import build_objective
+from twindsl.inference.statements import build_objective
 
 SIBLINGS = 'pair: id; zygosity: zyg; siblings: role == "sib"\n'
 
@@ -89,7 +89,7 @@ def test_the_derivatives_of_whole_families_match_central_differences(resemblance
     study, spec, _ = twindsl.Model(text.replace("twinid", "twinid, founders = true"))._load(
         data, {}
     )
-    objective = build_objective(study.frame(spec), study.observations())
+    objective = build_objective(spec, study.frames(spec), study.samples)
     theta = np.full(objective.space.basis.shape[1], 0.01)
     point, steps = objective(theta), 1e-5 * np.eye(len(theta))
     up, down = ([objective(theta + sign * h) for h in steps] for sign in (1, -1))
@@ -98,8 +98,8 @@ def test_the_derivatives_of_whole_families_match_central_differences(resemblance
     np.testing.assert_allclose([(a.value - b.value) / 2e-5 for a, b in both], point.gradient, 1e-5)
     bend = [(b.gradient - a.gradient) / 2e-5 for a, b in both]
     np.testing.assert_allclose(bend, point.information, rtol=1e-5, atol=1e-4)
-    ((scores, weight),) = objective.scores(theta)
-    np.testing.assert_allclose(scores @ weight, point.gradient, atol=1e-8)
+    (scores,) = objective.scores(theta, two_stage=False)
+    np.testing.assert_allclose(scores.total, point.gradient, atol=1e-8)
 
 
 @pytest.mark.parametrize("model", ["km(zyg)", "cox(x)", "weibull(x)"])
