@@ -17,6 +17,7 @@ print("1. The pairs by status, and the risk and concordance without a model.\n")
 print(twindsl.describe(MODEL, register, ages=[75, 85, 95]))
 
 print("\n2. Equal margins, equal correlations, and the choice among the polygenic models.\n")
+print(twindsl.assumptions(MODEL, register))
 print(twindsl.compare(MODEL, register, components=["ACE", "ADE", "AE"]))
 
 print("\n3. The measures of the free-correlation model, with the naive ones beside them.\n")

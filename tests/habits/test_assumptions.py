@@ -86,7 +86,6 @@ def test_a_long_censored_file_compares_zygosities_as_compare_does(cli, tmp_path)
     done = cli("assumptions", model, data, "--json", "--save", tmp_path / "s.json")
     (test,) = done.json["tests"]
     compared = twindsl.compare(model, data, intervals="wald").tests.set_index("hypothesis")
-    assert test["p"] == pytest.approx(compared["p"]["equal margins for MZ and DZ"], abs=1e-6)
     assert test["p"] == pytest.approx(
         compared["p"]["ACE fits as well as the saturated model"], abs=1e-6
     )

@@ -51,8 +51,7 @@ def test_so_do_its_tests_and_a_matrix_of_correlations_with_standard_deviations(w
     model, table = MATRIX.replace("mean)", "mean, sd = sd)") + ACE, matrices(women, True)
     for analysis in (twindsl.assumptions, twindsl.compare):
         raw, found = analysis(WIDE + ACE, women, errors="model"), analysis(model, table)
-        tests = raw.tests.query("code != 'equal_margins'").reset_index(drop=True)
-        pd.testing.assert_frame_equal(tests, found.tests, atol=1e-6)
+        pd.testing.assert_frame_equal(raw.tests, found.tests, atol=1e-6)
     used = found.to_dict()["data"]
     assert (used["rows"], used["pairs"], used["left_out"]) == (8, 600, {"another variable": 4})
 

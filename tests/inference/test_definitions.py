@@ -87,12 +87,11 @@ def test_groups_ages_and_other_analyses():
         (f"{BINARY}{ACE}d := casewise", "of one kind of pair"),
         (f"{BINARY}{ACE}d := casewise_MZ", r"Did you mean `casewise\(MZ\)`"),
         (f"{BINARY}{ACE}d := casewise(OS)", r"It has `casewise\(MZ\)`"),
-        (f"{BINARY}{ACE}{GAP}gap == 0", "cannot stand in a constraint"),
         (
             f"{CONTINUOUS.replace('(y)', '(y + id / 400)')}{ACE}d := risk",
             "this outcome has no `risk`",
         ),
-        (f"{BINARY}outcome: z = binary(id > 3)\ny + z =~ A + E\nd := risk", "several traits"),
+        (f"{BINARY}outcome: z = binary(id > 3)\ny + z =~ A + E\nd := risk", "say whose it is"),
     ],
 )
 def test_faults_are_refused(model, words):

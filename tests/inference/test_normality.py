@@ -42,7 +42,6 @@ def test_each_remedy_that_is_offered_runs_and_cures(y, name, remedies):
     ("analysis", "lines", "mz", "claim"),
     [
         (twindsl.compare, "group: half\n", 150, "equal components"),
-        (twindsl.compare, "", 50, "equal margins for MZ and DZ"),
         (twindsl.compare, "", 50, "AE fits as well as the saturated model"),
         (twindsl.assumptions, "", 50, "equal variances across zygosity"),
     ],
@@ -79,15 +78,14 @@ def test_unequal_variances_are_warned_of_and_fail_the_test_of_equal_margins():
     assert f"is {variances['DZ'] / variances['MZ']:.2f} times" in warning
 
     found = twindsl.compare(CONTINUOUS + ACE, data)
-    (test,) = (t for t in found.to_dict()["tests"] if t["hypothesis"].startswith("equal margins"))
+    test = found.tests.set_index("hypothesis").loc["ACE fits as well as the saturated model"]
     # With margins and correlations of their own, the zygosities have a closed form.
     saturated = 0.0
     for _, twins in data.groupby("zyg"):
         y = twins["y"].to_numpy().reshape(-1, 2)
         spreads = np.var(y.sum(axis=1)) / 2 * np.mean(np.diff(y) ** 2) / 2
         saturated -= len(y) * (np.log(2 * np.pi) + 1 + np.log(spreads) / 2)
-    free = found.models.set_index("name")["log_likelihood"]["free"]
-    assert test["statistic"] * test["scale"] == pytest.approx(2 * (saturated - free))
+    assert found.to_dict()["saturated"]["log_likelihood"] == pytest.approx(saturated)
     assert (test["df"], test["p"] < 1e-4) == (2, True)
     assert len(warned(found, "Variances differ")) == 1
     (described,) = twindsl.describe(CONTINUOUS, data).to_dict()["ages"]
@@ -99,8 +97,8 @@ def test_equal_margins_tests_every_threshold():
     moved = (data["zyg"] == "MZ") & (data["y"] == 3) & (data["id"] % 2 == 0)
     text = CONTINUOUS.replace("continuous", "ordinal")
     for table, rejected in ((data, False), (data.assign(y=data["y"] - moved), True)):
-        tests = twindsl.compare(text, table, "AE", intervals="wald").tests.set_index("hypothesis")
-        test = tests.loc["equal margins for MZ and DZ"]
+        tests = twindsl.assumptions(text, table).tests.set_index("hypothesis")
+        test = tests.loc["equal thresholds across zygosity"]
         assert (test["df"], test["p"] < 0.001) == (3, rejected)
 
 

@@ -129,8 +129,8 @@ class RankedModel:
 @dataclass(frozen=True)
 class ModelTest:
     """`code` says what is tested: `shares_at_zero` or any other `nested` model among those
-    ranked, `equal_margins`, a `restriction` of one model, a step of the `ladder`, a model against
-    the `saturated` one, or an `assumption`. `RatioTest` describes the numbers.
+    ranked, a `restriction` of one model, a step of the `ladder`, a model against the `saturated`
+    one, or an `assumption`. Saved results may have `equal_margins`. `RatioTest` describes the numbers.
     """
 
     full: str
