@@ -14,7 +14,6 @@ import twindsl
 from twindsl.bayes.evidence import importance_sample
 from twindsl.bayes.run import Chains, Nuts
 from twindsl.bayes.shares import log_peak, peak_widths
-from twindsl.bayes.target import Target
 from twindsl.commands.sample.average import Average, Drawn
 from twindsl.commands.sample.candidates import (
     Candidate,
@@ -40,7 +39,7 @@ def weighed(candidate: Candidate, seed: int) -> Drawn:
     """The posterior of `twindsl.sample`, drawn by importance sampling from at least 2,000 effective
     points. In three dimensions that is many times quicker than NUTS, which `samplers` compares.
     """
-    prior = Target.prior(candidate.objective, candidate.stated)
+    prior = candidate.prior()
     target, rng = prior.given(candidate.likelihood), np.random.default_rng(seed)
     centre = target.coordinates.near(target.coordinates.centre)
     if not (found := importance_sample(target.log_density, centre, 2000, rng)):

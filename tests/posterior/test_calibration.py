@@ -7,12 +7,7 @@ from scipy import stats
 from support import ACE, BINARY, CONTINUOUS, row
 
 import twindsl
-from twindsl.api import several
 from twindsl.bayes.evidence import importance_sample
-from twindsl.bayes.joint_prior import JointPrior
-from twindsl.bayes.target import Target
-from twindsl.commands.joint import sample as joint
-from twindsl.commands.joint.fit import fit_joint
 from twindsl.commands.sample.candidates import one_candidate
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -23,15 +18,10 @@ HEAD = "pair: id; zygosity: zyg\n"
 def drawn(text, data):
     """The parameters of the calibrated posterior, from 2,000 effective draws or more."""
     own = one_candidate(*twindsl.Model(text)._load(data, WALD), "sandwich")
-    target = Target.prior(own.objective, own.stated).given(own.likelihood)
+    target = own.prior().given(own.likelihood)
     centre = target.coordinates.near(target.coordinates.centre)
     variables, _ = importance_sample(target.log_density, centre, 2000, np.random.default_rng(1))
     return pd.DataFrame(target.parameters(variables), columns=map(str, own.objective.table.rows))
-
-
-def joint_fit(text, data):
-    study, settings = several.load(twindsl.Model(text)._joint, data, WALD)
-    return fit_joint(study, study.plan.spec, settings)
 
 
 def test_a_sparse_group_leaves_another_the_spread_of_its_own_fit():
@@ -67,13 +57,14 @@ def test_one_rare_item_leaves_every_loading_the_spread_of_the_fit():
     data = pd.DataFrame(items.astype(int), columns=list("vwxyz"))
     data = data.assign(id=data.index // 2, zyg=np.repeat(["MZ", "DZ"], pairs))
     text = HEAD + "".join(f"outcome: {item} = binary({item})\n" for item in "vwxyz")
-    fitted = joint_fit(text + "f =~ v + w + x + y + z; f =~ A + E; v + w + x + y + z =~ E", data)
-    assert fitted.is_sparse
+    text += "f =~ v + w + x + y + z; f =~ A + E; v + w + x + y + z =~ E"
+    own = one_candidate(*twindsl.Model(text)._load(data, WALD), "sandwich")
+    fitted, target = own.fitted, own.prior().given(own.likelihood)
+    assert fitted.sparse_warnings
     # The sampler's variables are standard normal under the posterior's own curvature. A tenth of
     # that spread keeps the loadings linear in them.
-    target = joint._target(fitted, "sandwich")
-    variables = 0.1 * rng.normal(size=(1, 400, fitted.solution.table.size))
-    spreads = 10 * joint._values(fitted, target.parameters(variables)).std(axis=(1, 2))
+    variables = 0.1 * rng.normal(size=(400, len(target.coordinates)))
+    spreads = 10 * own.values(target.parameters(variables), False).std(axis=1)
     loadings = [i for i, each in enumerate(fitted.estimates) if "=~" in each.key.name]
     assert len(loadings) == 5
     # 400 draws give a standard deviation to 4%.
@@ -92,7 +83,7 @@ def test_under_the_default_prior_the_intervals_of_a_and_c_cover(shared):
     mz, part = np.meshgrid(np.linspace(0.5, 0.83, 45), (edges[1:] + edges[:-1]) / 2)
     a, c, area = (mz * (1 - part)).ravel(), (mz * part).ravel(), (mz.T * np.diff(edges)).T.ravel()
     points = np.column_stack([a, c, 1 - a - c, 0 * a])
-    prior = area * np.exp(Target.prior(own.objective, []).priors.log_density(points))
+    prior = area * np.exp(own.prior().priors.log_density(points))
     noise = stats.norm.ppf(stats.qmc.Sobol(2, seed=1).random(512))
     gaps = (a + c - 2 / 3) / 0.03, (a / 2 + c - 1 / 3 - shared / 2) / 0.04
     posterior = prior * np.exp(-((gaps[0] - noise[:, :1]) ** 2 + (gaps[1] - noise[:, 1:]) ** 2) / 2)
@@ -105,24 +96,3 @@ def test_under_the_default_prior_the_intervals_of_a_and_c_cover(shared):
             sd = np.sqrt(posterior @ share**2 - (posterior @ share) ** 2)
             covered = (posterior * (share < sd[:, None] / 20)).sum(axis=1) > 0.025
         assert covered.mean() > 0.91
-
-
-def test_the_prior_of_several_traits_has_the_peak_in_its_draws_and_in_its_density():
-    data = twindsl.simulate(outcome="continuous", mz=100, dz=100).data
-    data["x"] = np.random.default_rng(1).normal(size=len(data))
-    text = HEAD + "outcome: x = continuous(x); outcome: y = continuous(y); x + y =~ A + C + E"
-    table = joint_fit(text, data).solution.table
-    prior = JointPrior(table)
-    u = prior.draw(np.random.default_rng(1), (2000,))
-    of_c = prior.parameters(u)[:, table.roots.blocks[1][0, 0]]
-    grid = np.geomspace(1e-9, 10, 4000)
-    density = np.exp(-3 * grid) * (grid + 0.05) / (grid + 0.0001)
-    exact = np.trapezoid(density * (grid < 0.01), grid) / np.trapezoid(density, grid)
-    assert np.mean(of_c < 0.01) == pytest.approx(exact, abs=0.035)
-    # Under its own density a score has the mean 0, and the covariance -1 with its coordinate.
-    scores = np.array([prior.log_density(each)[1][0] for each in u])
-    for terms in (scores, scores * (u - u.mean(axis=0)) + 1):
-        assert (np.abs(terms.mean(axis=0)) < 4 * stats.sem(terms)).all()
-    steps = 1e-6 * np.eye(table.size)
-    change = [prior.log_density(u[0] + s)[0][0] - prior.log_density(u[0] - s)[0][0] for s in steps]
-    assert scores[0] == pytest.approx(np.divide(change, 2e-6), abs=1e-5)

@@ -13,7 +13,7 @@ from twindsl.commands.fit import fit_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 MODELS = ("ACE", "ADE", "AE", "CE")
-SHORT = {"draws": 500, "tune": 100, "chains": 1, "components": MODELS}
+SHORT = {"draws": 700, "tune": 100, "chains": 1, "components": MODELS}
 # The target is 0.05. The errors that are reported are about 0.015 at this size.
 TOLERANCE = 0.05
 LEAST_E = 1e-4

@@ -79,7 +79,7 @@ def test_models_have_the_same_calibrated_likelihood_where_they_predict_the_same(
     for each in candidates:
         parameters = [point.get(row.name, 0.0) for row in each.objective.table.rows]
         found.append(each.likelihood.values(np.array([parameters]))[0])
-        assert each.likelihood.scale > 1.5
+        assert each.likelihood.calibration.scale > 1.5
     assert found == pytest.approx([found[0]] * 4, abs=1e-6)
 
 
@@ -87,8 +87,8 @@ def test_models_that_none_holds_share_one_divisor():
     made = twindsl.simulate(mz=300, dz=300, os=300, outcome="continuous")
     candidates, notices = candidates_of([made.model, made.model.replace("+ C", "+ D")], made.data)
     assert [each.code for each in notices] == ["calibrated_by_division"]
-    assert len({each.likelihood.scale for each in candidates}) == 1
-    assert not any(each.likelihood.precision.any() for each in candidates)
+    assert len({each.likelihood.calibration.scale for each in candidates}) == 1
+    assert not any(each.likelihood.calibration.precision.any() for each in candidates)
 
 
 def test_a_covariate_has_the_bayes_factor_of_savage_and_dickey():
@@ -153,7 +153,6 @@ def test_prior_probabilities_that_are_none_are_refused(given):
         (ACE, {"model_priors": [1]}, "only one model"),
         ([ACE, ACE], {"components": "AE"}, "one or the other"),
         ([ACE, ACE + "subset: g == 1"], {}, "different pairs"),
-        ("outcome: x = continuous(x); y + x =~ A + E", {"components": "AE"}, "several traits"),
         (ACE + "prior: H2 = beta(2, 2)", {"components": "CE,E"}, "fixed by the rest"),
         ([ACE + "group: g", ACE + "group: x"], {}, "cannot be averaged"),
         (ACE, {"seed": 2, "random_seed": 3}, "one option"),

@@ -5,15 +5,15 @@ import pytest
 from support import ACE, BINARY, codes, row
 
 import twindsl
-from twindsl.bayes.predictive import Predictive
 from twindsl.commands.fit import fit_study
+from twindsl.commands.sample.checks import predictive_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def predictive_of(text, data):
     fitted = fit_study(*twindsl.Model(text)._load(data, {"intervals": "wald"}))
-    found, solution = Predictive.of(fitted.solution, fitted.frame), fitted.solution
+    found, solution = predictive_for(fitted, fitted), fitted.solution
     expected = found.expected(solution.objective, solution.parameters[None]).repeat(4000, axis=0)
     return found, found.replicate(expected, np.random.default_rng(1))
 
@@ -26,16 +26,14 @@ def test_a_table_without_weights_is_replicated_as_a_multinomial():
     made = twindsl.simulate(mz=2000, dz=2000, outcome="binary", risk=0.3)
     found, replicates = predictive_of(made.model, made.data)
     shares = np.bincount(pairs_of(made.data, "MZ").sum(axis=1))[::-1] / 2000
-    assert found.observed[0, :3] == pytest.approx(shares)
+    assert found.observed[:3] == pytest.approx(shares)
     # 4,000 replicates give a standard deviation to 1%, and the model's table differs a little.
-    assert replicates[:, 0, :3].std(axis=0) == pytest.approx(
+    assert replicates[:, :3].std(axis=0) == pytest.approx(
         np.sqrt(shares * (1 - shares) / 2000), rel=0.05
     )
     alone = twindsl.fit(BINARY + "y ~~ y", made.data[made.data["zyg"] == "MZ"])
-    assert found.observed[0, 3] == pytest.approx(row(alone, "correlation", "MZ")["est"], abs=1e-4)
-    assert replicates[:, 0, 3].std() == pytest.approx(
-        row(alone, "correlation", "MZ")["se"], rel=0.07
-    )
+    assert found.observed[3] == pytest.approx(row(alone, "correlation", "MZ")["est"], abs=1e-4)
+    assert replicates[:, 3].std() == pytest.approx(row(alone, "correlation", "MZ")["se"], rel=0.07)
 
 
 def test_a_weighted_table_has_the_error_that_describe_gives():
@@ -45,8 +43,8 @@ def test_a_weighted_table_has_the_error_that_describe_gives():
         twindsl.describe(made.model, made.data, ages=[95]).to_dict()["ages"][0], "concordance", "DZ"
     )
     # The two normalise the weights differently.
-    assert found.observed[1, 0] == pytest.approx(plain["est"], rel=0.01)
-    assert replicates[:, 1, 0].std() == pytest.approx(plain["se"], rel=0.05)
+    assert found.observed[4] == pytest.approx(plain["est"], rel=0.01)
+    assert replicates[:, 4].std() == pytest.approx(plain["se"], rel=0.05)
     assert plain["se"] > 1.2 * np.sqrt(plain["est"] * (1 - plain["est"]) / 10_000)
 
 
@@ -56,10 +54,10 @@ def test_a_continuous_trait_has_its_moments_in_any_units():
     found, replicates = predictive_of(made.model, data)
     y = pairs_of(data, "DZ")
     r = np.corrcoef(y.ravel(), y[:, ::-1].ravel())[0, 1]
-    assert found.observed[1] == pytest.approx([y.mean(), y.var(), r])
+    assert found.observed[3:] == pytest.approx([y.mean(), y.var(), r])
     errors = np.array([y.std() * np.sqrt((1 + r) / 2), y.var() * np.hypot(1, r), 1 - r * r])
     # The sandwich uses fourth moments, which 3,000 pairs give to 3%.
-    assert replicates[:, 1].std(axis=0) == pytest.approx(errors / np.sqrt(3000), rel=0.08)
+    assert replicates[:, 3:].std(axis=0) == pytest.approx(errors / np.sqrt(3000), rel=0.08)
 
 
 @pytest.mark.parametrize(

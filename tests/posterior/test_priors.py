@@ -30,7 +30,7 @@ MANY = 400_000
 
 def prior_of(text, data=DATA):
     own = one_candidate(*twindsl.Model(text)._load(data, {"intervals": "wald"}), None)
-    return target.Target.prior(own.objective, own.stated), own.objective
+    return own.prior(), own.objective
 
 
 def evaluator(model, outputs):

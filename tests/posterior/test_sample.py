@@ -5,7 +5,6 @@ from support import ACE, BINARY, row
 import twindsl
 from twindsl.bayes.model import pymc_model
 from twindsl.bayes.ranges import nested_ranges
-from twindsl.bayes.target import Target
 from twindsl.commands.sample.candidates import one_candidate
 from twindsl.numerics.graph.linker import numpy_mode
 from twindsl.numerics.newton import Region
@@ -90,7 +89,7 @@ def test_every_kind_of_model_is_sampled_around_its_estimate(scenario, change, ex
 def test_the_graph_the_sampler_and_the_integrals_have_one_density(design, extra):
     made = twindsl.simulate(mz=300, dz=300, risk=0.4, **design)
     own = one_candidate(*twindsl.Model(made.model + extra)._load(made.data, {}), "sandwich")
-    prior = Target.prior(own.objective, own.stated)
+    prior = own.prior()
     for target in (prior, prior.given(own.likelihood)):
         model = pymc_model(target, prior, [], None)
         graph = model.compile_fn([model.logp(), model.dlogp()], mode=numpy_mode())

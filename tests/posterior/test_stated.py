@@ -12,7 +12,6 @@ from support import ACE, BINARY, CONTINUOUS, EVENT, codes, notice, row
 import twindsl
 from twindsl.bayes import densities
 from twindsl.bayes.conflict import conflict
-from twindsl.bayes.target import Target
 from twindsl.commands.sample.candidates import one_candidate
 from twindsl.language.priors import read_prior
 from twindsl.language.syntax import Text
@@ -24,13 +23,13 @@ TRAIT = twindsl.simulate(mz=400, dz=400, outcome="continuous", A=0.6, C=0).data
 ADE = "y =~ A + D + E\n"
 FAMILIES = [
     "normal(1, 2)", "student_t(3, 1, 2)", "cauchy(1, 2)", "beta(2, 0.7)", "gamma(3, 2)",
-    "exponential(2)", "lognormal(-1, 0.5)", "uniform(-1, 2)",
+    "exponential(2)", "lognormal(-1, 0.5)", "uniform(-1, 2)", "halfnormal(2)", "inv_gamma(3, 2)",
 ]  # fmt: skip
 
 
 def target_of(text, data):
     own = one_candidate(*twindsl.Model(text)._load(data, {"intervals": "wald"}), "sandwich")
-    return Target.prior(own.objective, own.stated), own.likelihood
+    return own.prior(), own.likelihood
 
 
 @pytest.mark.parametrize(
@@ -139,7 +138,10 @@ def test_a_prior_on_h2_in_ace_is_one_on_a():
         (BINARY + ADE + "prior: rDZ = uniform(0.6, 1)", "allows no value"),
         (BINARY + "y =~ C + E; prior: H2 = beta(2, 2)", "fixed by the rest"),
         (BINARY + "y =~ A + E; ratio := rMZ/rDZ; prior: ratio = gamma(2, 1)", "fixed by the rest"),
-        (BINARY + "outcome: x = continuous(x); y + x =~ A + E; prior: H2 = beta(2, 2)", "several"),
+        (
+            BINARY + "outcome: x = continuous(x); y + x =~ A + E; prior: H2 = beta(2, 2)",
+            "more than one",
+        ),
     ],
 )
 def test_a_line_that_cannot_hold_is_pointed_at(text, words):

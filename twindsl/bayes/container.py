@@ -59,23 +59,21 @@ def of_quantities(keys: Sequence[Key], values: np.ndarray) -> xr.Dataset:
 
 
 def of_summaries(predictive: Predictive, values: np.ndarray) -> xr.Dataset:
-    """From the statistics of each kind of pair, which may come after axes of chains and draws.
+    """From its `statistics`, which may come after axes of chains and draws.
 
     Each variable has one further axis, as ArviZ's plots ask. None has the name of an estimate,
     which PyMC would take it for.
     """
-    coordinates: dict[str, Any] = _numbered(values.shape[:-2])
-    axes, variables = tuple(coordinates), {}
-    coordinates["kind"] = kinds = [", ".join(filter(None, kind)) for kind in predictive.kinds]
-    names, cells = zip(*predictive.summary.statistics, strict=True)
-    for name in dict.fromkeys(names):
-        places = [i for i, each in enumerate(names) if each == name]
-        own = values[..., places].reshape(*values.shape[:-2], -1)
-        if len(places) == 1:
-            variables[f"sample_{name}"] = ((*axes, "kind"), own)
-        else:
-            coordinates["cell"] = [f"{kind}, {cells[i]}" for kind in kinds for i in places]
-            variables[f"share_of_{name}"] = ((*axes, "cell"), own)
+    coordinates: dict[str, Any] = _numbered(values.shape[:-1])
+    axes, variables, statistics = tuple(coordinates), {}, predictive.statistics
+    for name in dict.fromkeys(each.name for each in statistics):
+        own = {i: each for i, each in enumerate(statistics) if each.name == name}
+        labels = [", ".join(filter(None, (each.place, each.cell))) for each in own.values()]
+        is_share = any(each.cell for each in own.values())
+        axis, variable = ("cell", f"share_of_{name}") if is_share else ("kind", f"sample_{name}")
+        # Among several traits, not every statistic is of the same kinds.
+        axis = axis if coordinates.get(axis, labels) == labels else f"{name}_{axis}"
+        coordinates[axis], variables[variable] = labels, ((*axes, axis), values[..., list(own)])
     return xr.Dataset(variables, coordinates)
 
 
@@ -85,7 +83,7 @@ def of_families(
     """The log likelihood of each family, at the `parameters` of the `model` of each chain and draw.
     A family that the data count several times stands as often. `row` is its first in the table.
     """
-    dyads = objectives[0].sources[0].observed.dyads
+    dyads = objectives[0].structure.samples[0].pairs
     present, first = np.unique(dyads.family, return_index=True)
     counts = dyads.families.count[present].astype(int)
 
@@ -98,7 +96,7 @@ def of_families(
         return found if (counts == 1).all() else found.repeat(counts, axis=-1)
 
     lazy = indexing.LazilyIndexedArray(_OnDemand(compute, (*model.shape, int(counts.sum()))))
-    name = variable_name(objectives[0].frame.spec.name.text)
+    name = variable_name(", ".join(objectives[0].structure.spec.names))
     name = f"{name} (outcome)" if name in (*DRAWS, "family", "row") else name
     coordinates = _numbered(model.shape) | {"family": np.arange(counts.sum())}
     found = xr.Dataset({name: ((*DRAWS, "family"), indexing.MemoryCachedArray(lazy))}, coordinates)

@@ -6,14 +6,13 @@ They bear on how fast it mixes, and not on the distribution, since the Jacobian 
 import cmath
 from collections.abc import Sequence
 from contextlib import suppress
-from types import ModuleType, SimpleNamespace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from twindsl.bayes.ranges import nested_ranges
-from twindsl.model.covariance import Tensor
 from twindsl.numerics.newton import Region
 
 _SMALLEST = np.finfo(float).tiny
@@ -75,28 +74,22 @@ class Coordinates:
     def __len__(self) -> int:
         return len(self.centre)
 
-    def point(self, variables: Tensor, xp: ModuleType = np) -> tuple[Tensor, Tensor]:
-        """x, and the log of its Jacobian, which is -∞ beyond a wall.
-
-        `variables` is a vector or has one in each row. `xp` is NumPy or PyTensor's `tensor`.
-        """
+    def point(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each row of `variables`, x and the log of its Jacobian, which is -∞ beyond a wall."""
         count = len(self._bounded)
-        whitened, x, log_jacobian = variables[..., count:], self._shift, self._log_scale
+        whitened, x = variables[:, count:], self._shift
+        log_jacobian = np.full(len(variables), self._log_scale)
         if count:
-            stretched = self._middles + self._scales * variables[..., :count]
-            *values, log_slopes = self._squeezed(stretched.T, xp)
-            x = x + xp.dot(xp.stack(values).T, self._slopes)
-            log_jacobian = log_jacobian + log_slopes
+            stretched = self._middles + self._scales * variables[:, :count]
+            *values, log_slopes = self._squeezed(stretched.T, np)
+            x, log_jacobian = x + np.transpose(values) @ self._slopes, log_jacobian + log_slopes
         if self._is_heavy:
             heavy = whitened * self._heavy
-            log_jacobian = log_jacobian + xp.sum(xp.log(xp.cosh(heavy)), axis=-1)
-            whitened = xp.where(self._heavy, xp.sinh(heavy), whitened)
-        if len(self._open):
-            x = x + xp.dot(whitened, self._along)
-        if len(self._walls.floors):
-            inside = xp.all(xp.dot(x, self._walls.normals.T) > self._walls.floors, axis=-1)
-            log_jacobian = xp.where(inside, log_jacobian, -np.inf)
-        return x, log_jacobian
+            log_jacobian += np.log(np.cosh(heavy)).sum(axis=1)
+            whitened = np.where(self._heavy, np.sinh(heavy), whitened)
+        x = x + whitened @ self._along
+        inside = np.all(x @ self._walls.normals.T > self._walls.floors, axis=1)
+        return x, np.where(inside, log_jacobian, -np.inf)
 
     def slopes(self, variables: np.ndarray) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
         """`point` of one vector, and the derivatives of both with a row for each variable."""
@@ -127,9 +120,9 @@ class Coordinates:
                 return np.array([self._squeezed(each, _NUMBERS) for each in points.tolist()])
         return np.transpose(self._squeezed(points.T, np))
 
-    def _squeezed(self, stretched: Tensor, xp: Any) -> list[Tensor]:
+    def _squeezed(self, stretched: Any, xp: Any) -> list[Any]:
         """The bounded elements, and last the log of their Jacobian."""
-        values: list[Tensor] = []
+        values: list[Any] = []
         total = 0 * stretched[0]
         for i, allowed in enumerate(self._ranges):
             low, high = allowed.ends(values, xp.maximum, xp.minimum)
@@ -192,7 +185,7 @@ def _stretch(value: float, low: End, high: End) -> tuple[float, float]:
     return stretched, slope
 
 
-def _squeeze(stretched: Tensor, low: Tensor, high: Tensor, xp: Any) -> tuple[Tensor, Tensor]:
+def _squeeze(stretched: Any, low: Any, high: Any, xp: Any) -> tuple[Any, Any]:
     """The inverse of `_stretch`, and the log of its slope."""
     if low is None and high is None:
         return stretched, 0.0

@@ -1,6 +1,9 @@
-"""The densities of the families that a prior can name."""
+"""The densities of the families that a prior can name.
 
-from types import ModuleType
+Here a `dirichlet` is that of one share, with its own weight and the sum of the others'. An `lkj` is
+that of one correlation, with the shape and the size of the matrix.
+"""
+
 from typing import Any
 
 import numpy as np
@@ -8,28 +11,33 @@ from scipy import stats
 
 from twindsl.bayes.coordinates import COMPLEX_STEP
 from twindsl.language.priors import Prior
-from twindsl.model.covariance import Tensor
 
 _LARGEST = 1e50
 
 
-def log_density(prior: Prior, x: Tensor, xp: ModuleType = np) -> Tensor:
-    """Up to a constant, inside the support. `xp` is NumPy or PyTensor's `tensor`."""
+def log_density(prior: Prior, x: Any) -> Any:
+    """Up to a constant, inside the support. x may be an array, and complex."""
     match prior.family, tuple(map(np.float64, prior.arguments)):
         case "normal", (mean, sd):
-            return -xp.square((x - mean) / sd) / 2
+            return -np.square((x - mean) / sd) / 2
+        case "halfnormal", (sd,):
+            return -np.square(x / sd) / 2
+        case "inv_gamma", (shape, scale):
+            return -(shape + 1) * np.log(x / scale) - scale / x
+        case "dirichlet", (alpha, _):
+            return (alpha - 1) * np.log(x)
         case "student_t", (df, location, scale):
-            return -(df + 1) / 2 * xp.log1p(xp.square((x - location) / scale) / df)
+            return -(df + 1) / 2 * np.log1p(np.square((x - location) / scale) / df)
         case "cauchy", (location, scale):
-            return -xp.log1p(xp.square((x - location) / scale))
+            return -np.log1p(np.square((x - location) / scale))
         case "beta", (alpha, beta):
-            return (alpha - 1) * xp.log(x) + (beta - 1) * xp.log1p(-x)
+            return (alpha - 1) * np.log(x) + (beta - 1) * np.log1p(-x)
         case "gamma", (shape, rate):
-            return (shape - 1) * xp.log(x * rate) - x * rate
+            return (shape - 1) * np.log(x * rate) - x * rate
         case "exponential", (rate,):
             return -x * rate
         case "lognormal", (mean, sd):
-            return -xp.square((xp.log(x) - mean) / sd) / 2 - xp.log(x)
+            return -np.square((np.log(x) - mean) / sd) / 2 - np.log(x)
     return 0 * x
 
 
@@ -51,6 +59,12 @@ def distribution(prior: Prior) -> Any:
             return stats.expon(scale=1 / rate)
         case "lognormal", (_, sd):
             return stats.lognorm(sd, scale=prior.bulk[0])
+        case "halfnormal", (sd,):
+            return stats.halfnorm(scale=sd)
+        case "inv_gamma", (shape, scale):
+            return stats.invgamma(shape, scale=scale)
+        case "lkj", (eta, size):
+            return stats.beta(*[eta - 1 + size / 2] * 2, loc=-1, scale=2)
         case "uniform", (lower, upper):
             return stats.uniform(lower, upper - lower)
     families = {"normal": stats.norm, "student_t": stats.t, "cauchy": stats.cauchy}

@@ -2,75 +2,52 @@
 NUTS, and at many points, for integrals.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy.sparse import csr_array
 
 from twindsl.bayes.calibration import Calibration
 from twindsl.model.objective import Objective
-from twindsl.model.terms import CHUNK, Terms, compiled
+from twindsl.model.sums import Total
 
 
 class Likelihood:
-    """l/scale + constant + slope'δ - δ' precision δ/2, where δ = parameters[free] - centre."""
+    """An objective under a `Calibration`, which gives the formula."""
 
     def __init__(self, objective: Objective, calibration: Calibration) -> None:
-        self.objective, self.scale = objective, calibration.scale
-        self.free, self.constant = np.array(objective.table.free[0]), calibration.constant
-        to_theta = np.linalg.inv(objective.space.basis[self.free])
-        self.estimate = objective.space.parameters(calibration.centre)
-        self.centre, self.slope_at_centre = self.estimate[self.free], calibration.slope @ to_theta
-        self.precision = to_theta.T @ calibration.precision @ to_theta
-        values, vectors = np.linalg.eigh(calibration.curvature)
-        # The density is roughly exp(-|root @ δ|²/2).
-        self.root = (vectors * np.sqrt(np.abs(values))).T @ to_theta
-        self._chunks = [] if objective.whole else list(self._chunked())
+        self.objective, self.calibration = objective, calibration
+        self._terms = [] if objective.whole else [part.sufficient for part in objective.parts]
+        size = len(objective.table)
+        self._total = Total(self._terms, np.zeros(size), np.eye(size))
 
     def slope(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = 0.0, np.zeros(len(parameters))
-        if self.objective.whole:
-            found = self.objective.whole(parameters, None)
-            value, gradient = found.value / self.scale, found.gradient / self.scale
-        for kernel, design, data, weight in self._chunks:
-            rows = kernel(*(parameters @ design).reshape(-1, len(weight)), *data) * weight
-            value += rows[0].sum()
-            gradient += design @ rows[1:].ravel()
-        moved = parameters[self.free] - self.centre
-        pull = self.precision @ moved
-        gradient[self.free] += self.slope_at_centre - pull
-        return value + self.constant + moved @ (self.slope_at_centre - pull / 2), gradient
+        """At one vector, with its gradient."""
+        whole, own = self.objective.whole, self.calibration
+        found = whole(parameters, None) if whole else self._total(parameters, 1)
+        moved = own.forms @ parameters - own.centre
+        pull = own.precision @ moved
+        value = found.value / own.scale + moved @ (own.slope - pull / 2)
+        return value, found.gradient / own.scale + (own.slope - pull) @ own.forms
 
     def values(self, parameters: np.ndarray) -> np.ndarray:
         """At each row of `parameters`."""
+        total, own = np.zeros(len(parameters)), self.calibration
         if whole := self.objective.whole:
-            total = np.array([whole(each, None).value for each in parameters])
-        else:
-            total = np.zeros(len(parameters))
-            for terms in self.objective.sufficient_terms:
-                parts = (each @ terms.cells.weight for each in _by_cell(terms, parameters))
-                total += np.concatenate(list(parts))
-        moved = parameters[:, self.free] - self.centre
-        quadratic = np.sum(moved * (self.slope_at_centre - moved @ self.precision / 2), axis=1)
-        return total / self.scale + self.constant + quadratic
-
-    def _chunked(self) -> Iterator[tuple]:
-        for terms in self.objective.sufficient_terms:
-            kernel = compiled(terms.likelihood, terms.design.shape[1], len(terms.data), 1)
-            for start in range(0, terms.design.shape[2], CHUNK):
-                cut = slice(start, start + CHUNK)
-                design = terms.design[..., cut].reshape(len(terms.design), -1)
-                yield kernel, design, list(terms.data[:, cut]), terms.cells.weight[cut] / self.scale
+            total += [whole(each, None).value for each in parameters]
+        for terms in self._terms:
+            total += np.concatenate(
+                [each @ terms.cells.weight for each in terms.values(parameters)]
+            )
+        moved = parameters @ own.forms.T - own.centre
+        return total / own.scale + np.vecdot(moved, own.slope - moved @ own.precision / 2)
 
 
 def is_true_likelihood(objective: Objective) -> bool:
     """Whether it is the density of the data: it has no weights, and counts nobody twice."""
-    observed = objective.sources[0].observed
-    if len(objective.sources) > 1 or not (objective.whole or observed.dyads.share is None):
+    sample, *later = objective.structure.samples
+    if later or not (objective.whole or (not sample.cross and sample.pairs.share is None)):
         return False
-    return bool(
-        np.all(observed.weights.values == 1) & np.all(observed.dyads.families.sampling == 1)
-    )
+    is_unweighted = all(np.all(each.weights.values == 1) for each in sample.traits)
+    return is_unweighted and bool(np.all(sample.pairs.families.sampling == 1))
 
 
 def values_by_family(objective: Objective, parameters: np.ndarray) -> np.ndarray:
@@ -79,23 +56,8 @@ def values_by_family(objective: Objective, parameters: np.ndarray) -> np.ndarray
     """
     if objective.whole:
         return np.array([objective.whole.values_by_family(each) for each in parameters])
-    (terms,), (source,) = objective.terms, objective.sources
-    dyads = source.observed.dyads
-    shape = len(dyads.families), len(source.cells.weight)
-    members = csr_array((np.ones(len(dyads)), (dyads.family, source.cell)), shape)
-    found, start = np.empty((len(parameters), shape[0])), 0
-    for part in _by_cell(terms, parameters):
-        found[start : start + len(part)] = (members @ part.T).T
-        start += len(part)
-    return found
-
-
-def _by_cell(terms: Terms, parameters: np.ndarray) -> Iterator[np.ndarray]:
-    """For a few rows of `parameters` at a time, the log likelihood of each cell."""
-    _, predictors, cells = terms.design.shape
-    kernel = compiled(terms.likelihood, predictors, len(terms.data), 0)
-    step = min(max(1, CHUNK // cells), 256)
-    for start in range(0, len(parameters), step):
-        some = parameters[start : start + step]
-        values = np.tensordot(some, terms.design, 1).transpose(1, 0, 2).reshape(predictors, -1)
-        yield kernel(*values, *np.tile(terms.data, len(some))).reshape(len(some), cells)
+    (part,) = objective.parts
+    dyads = part.source.observed.dyads
+    shape = len(dyads.families), len(part.source.cells.weight)
+    members = csr_array((np.ones(len(dyads)), (dyads.family, part.source.cell)), shape)
+    return np.vstack([(members @ each.T).T for each in part.terms.values(parameters)])

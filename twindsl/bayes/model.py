@@ -1,21 +1,18 @@
-"""The `pm.Model`: the prior, the likelihood's own expression, and its calibration, as one graph."""
+"""The `pm.Model`: the density that `sample` draws from, and a variable for each estimate."""
 
-import operator
 from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from twindsl.bayes.container import DRAWS, of_quantities, variable_name
-from twindsl.bayes.likelihood import Likelihood
 from twindsl.bayes.predictive import Predictive
 from twindsl.bayes.run import VARIABLES
 from twindsl.bayes.target import Target
+from twindsl.common.keys import Key
 from twindsl.inference.quantities import Block, GraphBlock, LinearBlock
 from twindsl.model.covariance import Tensor
-from twindsl.model.terms import Terms
 from twindsl.numerics.graph.smooth import Density, Slopes, Smooth
 
 
@@ -27,49 +24,46 @@ def pymc_model(
     The whole prior is the density of one variable. The likelihood is that of another, which holds
     the summaries of the data. So PyMC can tell the two apart, and draw from each.
     """
-    coordinates, priors = target.coordinates, target.priors
-
-    def parameters_at(variables: Tensor) -> tuple[Tensor, Tensor]:
-        x, log_jacobian = coordinates.point(variables, pt)
-        return priors.origin + pt.dot(priors.basis, x), log_jacobian
-
-    def log_prior(variables: Tensor, zeros: Tensor) -> Tensor:
-        parameters, log_jacobian = parameters_at(variables)
-        melded = (_scalar(each.slope, parameters) for each in target.melded)
-        return sum(melded, priors.log_density(parameters, pt) + log_jacobian)
+    coordinates, priors, table = target.coordinates, target.priors, target.objective.table
 
     def from_prior(zeros: np.ndarray, rng: np.random.Generator, size: tuple | None) -> np.ndarray:
-        places = priors.place(rng.choice(prior.draws.parameters, size))
+        places = priors.place(rng.choice(prior.draws.primitives, size))
         return np.apply_along_axis(coordinates.variables, -1, places)
 
     with pm.Model() as model:
         variables = pm.CustomDist(
             VARIABLES,
             np.zeros(len(coordinates)),
-            logp=log_prior,
+            logp=lambda value, zeros: _scalar(target.prior_slope, value),
             random=from_prior,
             support_point=lambda variable, size, zeros: zeros,
             signature="(n)->(n)",
         )
-        parameters = pm.Deterministic("_parameters", parameters_at(variables)[0])
-        rows = {variable_name(str(row)): i for i, row in enumerate(target.objective.table.rows)}
-        for name, i in rows.items():
-            pm.Deterministic(name, parameters[i])
-        taken = {*rows, *_add_quantities(model, blocks, parameters, set(rows))}
+        parameters = Smooth(target.parameter_slopes, len(table))(variables)
+        parameters = pm.Deterministic("_parameters", parameters)
+        keys = [quantity.key for block in blocks for quantity in block.quantities]
+        values = [value for block in blocks for value in _graph_of(block, parameters)]
+        by_key, changed = dict(zip(keys, values, strict=True)), target.support.primitives.changed
+        named = {key.title: value for key, value in by_key.items() if key.traits}
+        for i, row in enumerate(table.rows):
+            if not row.key.traits and (row.key in by_key or not changed[i]):
+                named[str(row)] = by_key.get(row.key, parameters[i])
+        for name, value in named.items():
+            pm.Deterministic(variable_name(name), value)
+        taken = {*map(variable_name, named)}
+        taken |= {*_add_quantities(model, keys, values, taken)}
         if target.likelihood and predictive:
-            value = _log_likelihood(target.likelihood, parameters)
+            value = _scalar(target.likelihood.slope, parameters)
             _add_summaries(model, target, predictive, parameters, value, taken)
         elif target.likelihood:
-            pm.Potential("pseudo-likelihood", _log_likelihood(target.likelihood, parameters))
+            pm.Potential("pseudo-likelihood", _scalar(target.likelihood.slope, parameters))
     return model
 
 
 def _add_quantities(
-    model: pm.Model, blocks: Sequence[Block], parameters: Tensor, taken: set[str]
+    model: pm.Model, keys: Sequence[Key], values: Sequence[Tensor], taken: set[str]
 ) -> list[str]:
     """Each has the name and the dimension that it has in the draws of `sample`."""
-    keys = [quantity.key for block in blocks for quantity in block.quantities]
-    values = [value for block in blocks for value in _graph_of(block, parameters)]
     places = of_quantities(keys, np.arange(len(keys)).reshape(-1, 1, 1))
     places = places.isel(dict.fromkeys(DRAWS, 0), drop=True)
     for name, place in places.items():
@@ -81,7 +75,7 @@ def _add_quantities(
 
 
 def _graph_of(block: Block, parameters: Tensor) -> list[Tensor]:
-    """Its own expression where it has one, so that a backend with no Python can run it."""
+    """Its own expression where it has one."""
     if isinstance(block, LinearBlock):
         return [pt.dot(form, parameters) for form in block.forms]
     if isinstance(block, GraphBlock):
@@ -113,13 +107,8 @@ def _add_summaries(
         return found.reshape(*shape, -1)
 
     name, axis = (f"_{word}" if word in taken else word for word in ("summaries", "statistic"))
-    labels = [
-        f"{cell or statistic} ({', '.join(filter(None, kind))})"
-        for kind in predictive.kinds
-        for statistic, cell in predictive.summary.statistics
-    ]
-    model.add_coord(axis, labels)
-    seen = predictive.observed.ravel()
+    model.add_coord(axis, [f"{s.cell or s.name} ({s.place})" for s in predictive.statistics])
+    seen = predictive.observed
     pm.CustomDist(
         name,
         parameters,
@@ -133,39 +122,5 @@ def _add_summaries(
     )
 
 
-def _log_likelihood(likelihood: Likelihood, parameters: Tensor) -> Tensor:
-    objective = likelihood.objective
-    if objective.whole:
-        return _scalar(likelihood.slope, parameters)
-    arrays = {
-        "centre": likelihood.centre,
-        "slope": likelihood.slope_at_centre,
-        "precision": likelihood.precision,
-    }
-    data = {name: pm.Data(f"_{name}", array) for name, array in arrays.items()}
-    terms = enumerate(objective.sufficient_terms)
-    blocks = (_block(each, parameters, likelihood.scale, i) for i, each in terms)
-    moved = parameters[likelihood.free] - data["centre"]
-    quadratic = moved * (data["slope"] - pt.dot(data["precision"], moved) / 2)
-    return reduce(operator.add, blocks, pt.sum(quadratic))
-
-
 def _scalar(slope: Density, parameters: Tensor) -> Tensor:
     return Smooth.of_density(slope)(parameters)[0]
-
-
-def _block(terms: Terms, parameters: Tensor, scale: float, number: int) -> Tensor:
-    """The weighted sum of one block of terms, over `scale`. Its arrays become data of the open
-    model.
-    """
-    arrays = {
-        "design": terms.design.reshape(len(terms.design), -1).T.copy(),
-        "cells": terms.data,
-        "weights": terms.cells.weight / scale,
-    }
-    design, cells, weights = (pm.Data(f"_{k}{number or ''}", array) for k, array in arrays.items())
-    size = terms.design.shape[1]
-    stacked = pt.dot(design, parameters).reshape((size, -1))
-    data = [cells[j] for j in range(len(terms.data))]
-    (log_likelihood,) = terms.likelihood([stacked[k] for k in range(size)], data)
-    return pt.sum(weights * log_likelihood)

@@ -6,20 +6,26 @@ expectation under one draw of the parameters, plus normal noise with its sandwic
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 
-from twindsl.bayes.summaries import summary_of
+from twindsl.bayes.summaries import BetweenTraits, summary_of
+from twindsl.families.influence import Influence
 from twindsl.inference.solution import Solution
 from twindsl.inference.tallies import kinds_of_pair
+from twindsl.model.collapsed import Cells, people_at
 from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import Objective
+from twindsl.model.observations import CrossTrait
 from twindsl.model.terms import CHUNK
 from twindsl.numerics.grouping import number_rows, representatives
 
+WITHIN = "within a person"
 FEWEST_PAIRS = 30
 # The sandwich cannot tell the variance of a cell with fewer pairs than this.
 _SMALL_CELL = 5
@@ -37,42 +43,49 @@ class Discrepancy:
     p: float
 
 
-class Predictive:
-    """The summaries of each of the `kinds` of pair that has enough with known outcomes, at the
-    oldest age. `frame` says what the kinds are, and `solution` what the covariates explain.
+class Checked(NamedTuple):
+    """A statistic of one kind of pair. `traits` is None in a model of one trait."""
 
-    Arrays have the shape (draws, kinds, summaries).
+    name: str
+    cell: str | None
+    relation: str
+    level: str | None
+    traits: str | None
+
+    @property
+    def place(self) -> str:
+        return ", ".join(filter(None, (self.traits, self.relation, self.level)))
+
+
+class Predictive:
+    """The summaries of each trait, and of every two, at the oldest age. Arrays have a row for each
+    draw, and a column for each summary.
     """
 
     @staticmethod
-    def of(solution: Solution, frame: ModelFrame) -> Predictive | None:
-        """None if no kind has enough."""
-        observed = solution.objective.sources[-1].observed
-        names, kind = kinds_of_pair(frame, observed.dyads)
-        known = observed.dyads.count * observed.dyads.whole * (observed.weights.values > 0)
-        kept = np.flatnonzero(np.bincount(kind, known, len(names)) >= FEWEST_PAIRS)
-        return Predictive(solution, frame, kept) if len(kept) else None
+    def of(
+        solution: Solution, frames: Sequence[ModelFrame], cross: Sequence[CrossTrait] = ()
+    ) -> Predictive | None:
+        """`frames` say what the kinds of pair are, and `solution` what the covariates explain.
+        `cross` has the observations of two traits. None if no kind has enough known outcomes.
+        """
+        parts = [_Part(solution, frames, each) for each in (*range(len(frames)), *cross)]
+        parts = [part for part in parts if part.kinds]
+        return Predictive(parts) if parts else None
 
-    def __init__(self, solution: Solution, frame: ModelFrame, kept: np.ndarray) -> None:
-        self._solution, self._observed = solution, solution.objective.sources[-1].observed
-        self.summary, dyads = summary_of(solution.objective), self._observed.dyads
-        names, kind = kinds_of_pair(frame, dyads)
-        self.kinds = [names[i] for i in kept]
-        weights = self._observed.weights.values * dyads.whole * dyads.sampling
-        self._used = np.flatnonzero((weights > 0) & np.isin(kind, kept))
-        self._kind, self._dyads = np.searchsorted(kept, kind[self._used]), dyads.take(self._used)
-        weights = weights[self._used]
-        self._totals = np.bincount(self._kind, weights * self._dyads.count)
-        # Each pair's part in the means of its kind, and the part of a typical one.
-        self._parts = weights * self._dyads.count / self._totals[self._kind]
-        self._units = np.bincount(self._kind, self._parts * weights) / self._totals
-        self._features = self.summary.features(self._observed.y[:, self._used].astype(float))
-        self._means = self._by_kind(self._features)[None]
+    def __init__(self, parts: Sequence[_Part]) -> None:
+        self._parts = parts
+        self.statistics = [
+            Checked(*statistic, *kind, part.traits)
+            for part in parts
+            for kind in part.kinds
+            for statistic in part.summary.statistics
+        ]
 
     @property
     def observed(self) -> np.ndarray:
-        """The statistics of the data, with the shape (kinds, statistics)."""
-        return self._shown(self._steadied(self._means))[0]
+        """The `statistics` of the data."""
+        return self._shown(self._seen)[0]
 
     def expected(
         self, objective: Objective, parameters: np.ndarray, most: int | None = None
@@ -80,6 +93,116 @@ class Predictive:
         """For each row of `parameters`, on the steadied scale, given the pairs' own covariates or
         the `most` patterns of them in each kind.
         """
+        return np.hstack([part.expected(objective, parameters, most) for part in self._parts])
+
+    def replicate(self, expected: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The statistics of new data, one set for each draw."""
+        values, vectors = np.linalg.eigh(self._covariance)
+        noise = rng.standard_normal((len(expected), len(values))) * np.sqrt(np.abs(values))
+        return self._shown(expected + noise @ vectors.T)
+
+    def discrepancy(self, expected: np.ndarray) -> Discrepancy | None:
+        """Of the data from the posterior's mean expectation; None if the model can fit anything.
+
+        A plain predictive p-value is far too seldom small, because the posterior has been drawn
+        towards the data. With V the covariance of the summaries and S that of their expectations,
+        what is left has the covariance V - S. The directions in which that is over V/2 are tested.
+        """
+        tested = np.concatenate([part.tested for part in self._parts])
+        values, vectors = np.linalg.eigh(self._covariance[np.ix_(tested, tested)])
+        varying = values > 1e-9 * values.max()
+        gaps = (self._seen - expected)[:, tested] @ (vectors[:, varying] / np.sqrt(values[varying]))
+        if not np.isfinite(gaps).all():
+            return None
+        fitted, axes = np.linalg.eigh(np.atleast_2d(np.cov(gaps.T)))
+        if not (left := fitted < 0.5).any():
+            return None
+        statistic = float(np.square(gaps.mean(axis=0) @ axes[:, left]) @ (1 / (1 - fitted[left])))
+        return Discrepancy(statistic, int(left.sum()), float(chdtrc(left.sum(), statistic)))
+
+    @cached_property
+    def _seen(self) -> np.ndarray:
+        return np.hstack([part.seen.reshape(1, -1) for part in self._parts])
+
+    @cached_property
+    def _covariance(self) -> np.ndarray:
+        """The sandwich of the steadied summaries."""
+        found = Influence.stacked([part.influence() for part in self._parts]).covariance()
+        least = np.concatenate([part.least_variances for part in self._parts])
+        for i in np.flatnonzero(least):
+            variance = max(found[i, i], least[i])
+            found[i], found[:, i] = 0.0, 0.0
+            found[i, i] = variance
+        return found
+
+    def _shown(self, steadied: np.ndarray) -> np.ndarray:
+        each = np.split(steadied, np.cumsum([part.seen.size for part in self._parts])[:-1], axis=1)
+        return np.hstack([part.shown(own) for part, own in zip(self._parts, each, strict=True)])
+
+
+class _Part:
+    """The summaries of the trait at one place, or of two traits, in each of the `kinds` of pair
+    that has enough with known outcomes.
+    """
+
+    def __init__(
+        self, solution: Solution, frames: Sequence[ModelFrame], source: int | CrossTrait
+    ) -> None:
+        structure, self._solution, other = solution.objective.structure, solution, None
+        sample = structure.samples[-1]
+        if isinstance(source, int):
+            self._observed, self._pair = sample.traits[source], (source, source, False)
+            first, self.summary = self._observed.dyads, summary_of(structure.traits[source])
+        else:
+            self._observed, self._pair = source.observed, (*source.traits, source.within)
+            sides = zip(source.traits, source.places, strict=True)
+            first, other = (people_at(sample.traits[i].dyads, own) for i, own in sides)
+            self.summary = BetweenTraits([structure.traits[i] for i in source.traits])
+        tags = dict.fromkeys(structure.traits[i].tag for i in self._pair[:2])
+        self.traits, frame = ", ".join(filter(None, tags)) or None, frames[self._pair[0]]
+        names, kind = kinds_of_pair(frame, first)
+        if self._pair[2]:
+            names, kind = [(WITHIN, level) for level in frame.levels], frame.groups(first)[0]
+        dyads, y = self._observed.dyads, self._observed.y
+        weights = self._observed.weights.values * dyads.whole * dyads.sampling
+        counts = np.bincount(kind, dyads.count * (weights > 0), len(names))
+        kept = np.flatnonzero(counts >= FEWEST_PAIRS)
+        self.kinds = [names[i] for i in kept]
+        self._used = used = np.flatnonzero((weights > 0) & np.isin(kind, kept))
+        self._kind, self._count = np.searchsorted(kept, kind[used]), dyads.count[used]
+        self._cells = Cells(first, y, weights, other).take(used, y[:, used], weights[used])
+        self._totals = np.bincount(self._kind, weights[used] * self._count)
+        # Each pair's part in the means of its kind, and the part of a typical one.
+        self._parts = weights[used] * self._count / self._totals[self._kind]
+        self._units = np.bincount(self._kind, self._parts * weights[used]) / self._totals
+        self._features = self.summary.features(y[:, used].astype(float))
+        self._means = self._by_kind(self._features)[None]
+
+    @cached_property
+    def seen(self) -> np.ndarray:
+        """The steadied summaries of the data, with a row for each kind."""
+        return self._steadied(self._means)[0]
+
+    @property
+    def tested(self) -> np.ndarray:
+        """All but the largest share of each kind, which follows from the others."""
+        found = np.ones(self.seen.shape, dtype=bool)
+        if shares := self.summary.shares:
+            found[np.arange(len(found)), self._means[0, :, :shares].argmax(axis=1)] = False
+        return found.ravel()
+
+    @property
+    def least_variances(self) -> np.ndarray:
+        """For a cell with few pairs, that which the usual weight would give it. Else 0."""
+        found = np.zeros(self.seen.shape)
+        for j in range(self.summary.shares):
+            counts = np.bincount(self._kind, self._count * (self._features[j] > 0))
+            found[:, j] = np.where(counts < _SMALL_CELL, self._units / 4, 0.0)
+        return found.ravel()
+
+    def expected(
+        self, objective: Objective, parameters: np.ndarray, most: int | None
+    ) -> np.ndarray:
         pattern, example = self._patterns(objective)
         parts = np.zeros((len(example), len(self.kinds)))
         parts[np.arange(len(example)), self._kind[example]] = np.bincount(pattern, self._parts)
@@ -95,79 +218,51 @@ class Predictive:
             for start in range(0, len(drawn), step)
         ]
         steadied = self._steadied(np.concatenate(means, axis=1).transpose(1, 2, 0))
-        return steadied.repeat(thin, axis=0)[: len(parameters)]
+        return steadied.reshape(len(drawn), -1).repeat(thin, axis=0)[: len(parameters)]
 
-    def replicate(self, expected: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """The statistics of new data, one set for each draw."""
-        values, vectors = np.linalg.eigh(self._covariance)
-        noise = rng.standard_normal((len(expected), len(values))) * np.sqrt(np.abs(values))
-        return self._shown(expected + (noise @ vectors.T).reshape(expected.shape))
-
-    def discrepancy(self, expected: np.ndarray) -> Discrepancy | None:
-        """Of the data from the posterior's mean expectation; None if the model can fit anything.
-
-        A plain predictive p-value is far too seldom small, because the posterior has been drawn
-        towards the data. With V the covariance of the summaries and S that of their expectations,
-        what is left has the covariance V - S. The directions in which that is over V/2 are tested.
-        """
-        tested = np.ones(expected.shape[1:], dtype=bool)
-        if shares := self.summary.shares:
-            # The largest share follows from the others.
-            tested[np.arange(len(tested)), self._means[0, :, :shares].argmax(axis=1)] = False
-        covariance = self._covariance[np.ix_(tested.ravel(), tested.ravel())]
-        values, vectors = np.linalg.eigh(covariance)
-        varying = values > 1e-9 * values.max()
-        gaps = (self._steadied(self._means) - expected)[:, tested]
-        gaps = gaps @ (vectors[:, varying] / np.sqrt(values[varying]))
-        if not np.isfinite(gaps).all():
-            return None
-        fitted, axes = np.linalg.eigh(np.atleast_2d(np.cov(gaps.T)))
-        if not (left := fitted < 0.5).any():
-            return None
-        statistic = float(np.square(gaps.mean(axis=0) @ axes[:, left]) @ (1 / (1 - fitted[left])))
-        return Discrepancy(statistic, int(left.sum()), float(chdtrc(left.sum(), statistic)))
-
-    @cached_property
-    def _covariance(self) -> np.ndarray:
-        """The sandwich of the steadied summaries, from each pair's residuals."""
-        solution, observed, size = self._solution, self._observed, len(self._features)
+    def influence(self) -> Influence:
+        """Each family's on the steadied summaries, from each pair's residuals."""
+        solution, observed = self._solution, self._observed
         pattern, example = self._patterns(solution.objective)
         fitted = self._by_pattern(solution.objective, solution.parameters[None], example)[:, 0]
         residuals = self._features - fitted[:, pattern]
         residuals = (residuals - self._by_kind(residuals)[self._kind].T) / self._totals[self._kind]
-        steps = _STEP * np.eye(size)[:, None]
-        slopes = (self._steadied(self._means + steps) - self._steadied(self._means)) / _STEP
-        by_dyad = np.zeros((len(self.kinds), size, len(observed.dyads)))
+        steps = _STEP * np.eye(len(self._features))[:, None]
+        slopes = (self._steadied(self._means + steps) - self.seen) / _STEP
+        by_dyad = np.zeros((*self.seen.shape, len(observed.dyads)))
         by_dyad[self._kind, :, self._used] = np.einsum(
             "fm,fms->ms", residuals, slopes[:, self._kind]
         )
         rows = by_dyad.reshape(-1, len(observed.dyads))
-        found = observed.weights.influence(observed.dyads, rows, solution.two_stage).covariance()
-        for j in range(self.summary.shares):
-            counts = np.bincount(self._kind, self._dyads.count * (self._features[j] > 0))
-            for kind in np.flatnonzero(counts < _SMALL_CELL):
-                i = kind * size + j
-                variance = max(found[i, i], self._units[kind] / 4)
-                found[i], found[:, i] = 0.0, 0.0
-                found[i, i] = variance
-        return found
+        return observed.weights.influence(observed.dyads, rows, solution.two_stage)
+
+    def shown(self, steadied: np.ndarray) -> np.ndarray:
+        by_kind = steadied.reshape(-1, *self.seen.shape)
+        with np.errstate(all="ignore"):
+            each = [self.summary.shown(by_kind[:, k].T, u) for k, u in enumerate(self._units)]
+        return np.vstack(each).T
 
     def _patterns(self, objective: Objective) -> tuple[np.ndarray, np.ndarray]:
-        twins = objective.frame.twin_patterns(self._dyads)
+        model = objective.structure.pair(*self._pair)
+        if self._cells.other is not None:
+            return model.patterns(self._cells, self._kind)
+        twins = model.traits[0].frame.twin_patterns(self._cells.dyads)
         return number_rows([self._kind, twins.min(axis=0), twins.max(axis=0)], len(self._kind))
 
     def _by_pattern(
         self, objective: Objective, parameters: np.ndarray, example: np.ndarray
     ) -> np.ndarray:
         """The expected features, with the shape (features, draws, patterns)."""
-        dyads = self._dyads.take(example)
+        model, cuts = objective.structure.pair(*self._pair), []
+        cells = self._cells.take(example, self._cells.y[:, example], self._parts[example])
         with np.errstate(all="ignore"):
-            moments = objective.moments(parameters, dyads)
-            cuts = [np.zeros_like(moments.means)]
-            if keys := [key for key in objective.scale.starts if key.number]:
-                margin = objective.frame.predictors(objective.table, dyads).of_margin
-                cuts += [np.array([parameters @ margin(key, t) for t in (0, 1)]) for key in keys]
-            return self.summary.expected(moments, np.array(cuts))
+            moments = model.moments(parameters, cells)
+            for i, predictors in enumerate(model.predictors(cells)):
+                trait = model.traits[i]
+                forms = [predictors.of_margin(key, i) for key in trait.scale.starts if key.number]
+                above = (parameters[:, trait.places] @ form for form in forms)
+                cuts.append(np.array([np.zeros_like(moments.means[i]), *above]))
+            return self.summary.expected(moments, cuts)
 
     def _by_kind(self, values: np.ndarray) -> np.ndarray:
         return np.transpose([np.bincount(self._kind, row * self._parts) for row in values])
@@ -175,9 +270,4 @@ class Predictive:
     def _steadied(self, means: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             each = [self.summary.steadied(means[:, k].T, u) for k, u in enumerate(self._units)]
-        return np.transpose(each, (2, 0, 1))
-
-    def _shown(self, steadied: np.ndarray) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            each = [self.summary.shown(steadied[:, k].T, u) for k, u in enumerate(self._units)]
         return np.transpose(each, (2, 0, 1))

@@ -1,11 +1,10 @@
 """The prior: one product of densities, on the region that the bounds allow.
 
-Every factor is a function of the table's parameters, and none is normalised over what another
+Every factor is a function of the `Primitives`, and none is normalised over what another
 leaves. So the prior depends neither on their order nor on which of them the equalities leave free.
 """
 
 from collections.abc import Sequence
-from types import ModuleType
 
 import numpy as np
 from scipy.optimize import nnls
@@ -14,13 +13,11 @@ from twindsl.bayes import densities
 from twindsl.bayes.ranges import has_room
 from twindsl.bayes.shares import log_peak, peak_slope, peak_widths
 from twindsl.bayes.stated import Stated
-from twindsl.common.keys import Kind
+from twindsl.bayes.support import Support
+from twindsl.common.keys import COMPONENT_CORRELATIONS, Kind
 from twindsl.common.notices import Phrase, phrase
 from twindsl.errors import ModelError
 from twindsl.language.priors import Prior
-from twindsl.model.covariance import Tensor
-from twindsl.model.objective import Objective
-from twindsl.model.parameters import RESEMBLANCE
 from twindsl.numerics.newton import Region
 from twindsl.numerics.quadratic import null_space
 
@@ -29,21 +26,20 @@ WEAK_SD = 3.0
 _NEGLIGIBLE = 1e-9
 # The standard deviation of a share or a correlation of which nothing is known.
 _RESEMBLANCE_SD = 0.3
+_JOINT, _PATHS = COMPONENT_CORRELATIONS, (Kind.LOADING, Kind.PATH)
 
 
 class Priors:
-    """The table's parameters are `origin + basis @ x`, for x in `region`.
+    """The primitives are `origin + basis @ x`, for x in `region`.
 
-    x holds enough of the parameters to determine the rest, each divided by its unit: the change in
+    x holds enough of them to determine the rest, each divided by its unit: the change in
     it that moves the pairs' linear predictors by about 1. So x has no units, whatever the data's
-    are. The priors that the text has `stated` must be of linear functions of the parameters.
+    are. The priors that the text has `stated` must be of linear functions of them.
     """
 
-    def __init__(self, objective: Objective, stated: Sequence[Stated]) -> None:
-        _, space = objective.table.free
-        self._rows = objective.table.rows
-        self._resemblance = objective.table.select(*RESEMBLANCE)
-        design = _design_root(objective, self._resemblance)
+    def __init__(self, support: Support, stated: Sequence[Stated]) -> None:
+        (_, space), design = support.table.free, support.design
+        self._rows, self._resemblance = support.table.rows, support.resemblance
         lengths = np.linalg.norm(design, axis=0)
         self._units = 1 / np.where(lengths > 0, lengths, 1.0)
         # Each stated quantity has a place after the parameters, in `_units` and all that follows.
@@ -65,10 +61,13 @@ class Priors:
         self._stated = self._distinct_priors()
         self._stated_rows = [i for i, _ in self._stated]
         self.region = self._supported(space.region.normals @ change, -space.region.slack(shift))
-        shares = objective.table.select(Kind.SHARE)
-        self._unbounded = any((self._rows[i].given.lower or 0) < 0 for i in shares)
+        shares = support.table.select(Kind.SHARE)
         self._plain_shares = self._left_free(shares, self._stated_rows)
-        sides = [] if self._unbounded else self._sides(shares)
+        # The variables that may have a negative share.
+        self._unbounded = {
+            row.key.trait for row in (self._rows[i] for i in shares) if (row.given.lower or 0) < 0
+        }
+        sides = [i for i in self._sides(shares) if self._rows[i].key.trait not in self._unbounded]
         # E is never absent, and so has no peak.
         self._places = np.array([i for i in sides if self._rows[i].key.component != "E"], dtype=int)
         self._widths = peak_widths(self._rows[i].key.component for i in self._places)
@@ -79,33 +78,26 @@ class Priors:
         self._weak_rows = self._left_free(list(range(len(self._rows))), given)
         directions = np.linalg.qr(design @ self.basis @ null_space(self._slopes[given])).Q
         self._weak = directions.T @ design / WEAK_SD
-        self._usual = _usual_values(objective)
+        self._usual = support.usual
 
-    def log_density(self, parameters: Tensor, xp: ModuleType = np) -> Tensor:
-        """Up to a constant, at the table's parameters, which must lie in the region.
-
-        They are a vector, or have one in each row. `xp` is NumPy or PyTensor's `tensor`.
-        """
-        total = self.log_of_shares(parameters, xp) + self.log_of_coefficients(parameters, xp)
+    def log_density(self, primitives: np.ndarray) -> np.ndarray:
+        """Up to a constant, at a vector or at each row. They must lie in the region."""
+        total = self.log_of_shares(primitives) + self.log_of_coefficients(primitives)
         for i, prior in self._stated:
-            value = xp.dot(parameters, self._forms[i, :-1]) + self._forms[i, -1]
-            total = total + densities.log_density(prior, value, xp)
+            value = primitives @ self._forms[i, :-1] + self._forms[i, -1]
+            total = total + densities.log_density(prior, value)
         # A share that is rounded onto its bound would have an infinite density, and trap a chain.
-        return xp.where(total < np.inf, total, -np.inf)
+        return np.where(total < np.inf, total, -np.inf)
 
-    def log_of_shares(self, parameters: Tensor, xp: ModuleType = np) -> Tensor:
+    def log_of_shares(self, primitives: np.ndarray) -> np.ndarray:
         """The default factor of the shares. Without it they would be uniform."""
-        if not self.has_default_shares:
-            return 0 * parameters[..., 0]
-        totals = xp.dot(parameters, self._totals.T)
-        peaks = log_peak(parameters[..., self._places] / totals, self._widths, xp)
-        return xp.sum(peaks, axis=-1) + xp.dot(xp.log(totals), self._powers)
+        totals = primitives @ self._totals.T
+        peaks = log_peak(primitives[..., self._places] / totals, self._widths)
+        return peaks.sum(axis=-1) + np.log(totals) @ self._powers
 
-    def log_of_coefficients(self, parameters: Tensor, xp: ModuleType = np) -> Tensor:
+    def log_of_coefficients(self, primitives: np.ndarray) -> np.ndarray:
         """The default factor of the coefficients: a standard normal in `weak_size` dimensions."""
-        if not self.weak_size:
-            return 0 * parameters[..., 0]
-        return -xp.sum(xp.square(xp.dot(parameters - self._usual, self._weak.T)), axis=-1) / 2
+        return -np.square((primitives - self._usual) @ self._weak.T).sum(axis=-1) / 2
 
     @property
     def weak_size(self) -> int:
@@ -115,10 +107,10 @@ class Priors:
     def has_default_shares(self) -> bool:
         return bool(self._places.size)
 
-    def slope(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
+    def slope(self, primitives: np.ndarray) -> tuple[float, np.ndarray]:
         """`log_density` of one vector, with its gradient."""
-        whitened, totals = self._weak @ (parameters - self._usual), self._totals @ parameters
-        parts = parameters[self._places] / totals
+        whitened, totals = self._weak @ (primitives - self._usual), self._totals @ primitives
+        parts = primitives[self._places] / totals
         value = log_peak(parts, self._widths).sum() + self._powers @ np.log(totals)
         value, rise = value - whitened @ whitened / 2, peak_slope(parts, self._widths)
         gradient = (self._powers - rise * parts) / totals @ self._totals
@@ -126,7 +118,7 @@ class Priors:
         gradient[self._places] += rise / totals
         for i, prior in self._stated:
             form = self._forms[i, :-1]
-            own, slope = densities.slope(prior, parameters @ form + self._forms[i, -1])
+            own, slope = densities.slope(prior, primitives @ form + self._forms[i, -1])
             value, gradient = value + own, gradient + slope * form
         return value, gradient
 
@@ -149,18 +141,23 @@ class Priors:
         rows = [i for i, prior in self._stated if prior.has_heavy_tails]
         return [k for k, i in enumerate(self._chosen) if any(self._tied(i, j) for j in rows)]
 
-    def place(self, parameters: np.ndarray) -> np.ndarray:
-        """The x of these parameters."""
-        return parameters[..., self._chosen] / self._units[self._chosen]
+    def place(self, primitives: np.ndarray) -> np.ndarray:
+        """The x of these primitives."""
+        return primitives[..., self._chosen] / self._units[self._chosen]
 
-    def describe(self) -> list[Phrase]:
-        """The defaults."""
+    def describe(self, described: Sequence[int | None] = ()) -> list[Phrase]:
+        """The defaults, but for those of the rows that are `described` already."""
         found = []
         if self._plain_shares:
-            found.append(phrase("prior_of_shares", unbounded=self._unbounded))
-        correlations = [i for i in self._resemblance if self._rows[i].key.kind is not Kind.SHARE]
-        if uniform := self._left_free(correlations, self._stated_rows):
+            found.append(phrase("prior_of_shares", unbounded=bool(self._unbounded)))
+        free = self._left_free(self._resemblance, self._stated_rows)
+        kinds = {i: self._rows[i].key.kind for i in free if i not in described}
+        if uniform := [i for i in kinds if kinds[i] not in (Kind.SHARE, *_JOINT, *_PATHS)]:
             found.append(phrase("prior_uniform", names=self._names(uniform)))
+        if letters := [self._rows[i].key.component for i in kinds if kinds[i] in _JOINT]:
+            found.append(phrase("prior_of_correlations", letters=list(dict.fromkeys(letters))))
+        if any(kind in _PATHS for kind in kinds.values()):
+            found.append(phrase("prior_of_standardised_paths"))
         if self._weak_rows:
             found.append(phrase("prior_weak", names=self._names(self._weak_rows), sd=WEAK_SD))
         return found
@@ -225,10 +222,11 @@ class Priors:
         prior on one share is its marginal prior, and many groups do not press a common share down.
         """
         keys, plain = [row.key for row in self._rows], self._plain_shares
+        owners = [(key.trait, key.level) for key in keys]
         ties = {i: [j for j in plain if self._tied(i, j)] for i in plain}
         parts = np.zeros((len(keys), len(keys)))
         for i in plain:
-            own = [j for j in plain if keys[j].level == keys[i].level]
+            own = [j for j in plain if owners[j] == owners[i]]
             parts[i, own] = [len(ties[j]) <= len(ties[i]) for j in own]
         totals = np.reshape([parts[ties[i]].mean(axis=0) for i in self._places], (-1, len(keys)))
         return totals, (1 - totals.sum(axis=1)) / (totals @ [key.component != "E" for key in keys])
@@ -251,23 +249,6 @@ class Priors:
                     "Widen it, the other priors, or the bounds.",
                 )
         return _region(normals, floors)
-
-
-def _design_root(objective: Objective, left_out: list[int]) -> np.ndarray:
-    """R such that |R δ| is the root mean square by which a change δ moves the pairs' linear
-    predictors.
-    """
-    weighted = weighted_design(objective.terms)
-    weighted[left_out] = 0
-    return np.asarray(np.linalg.qr(weighted.T, mode="r"))
-
-
-def _usual_values(objective: Objective) -> np.ndarray:
-    """No effect of any covariate, and the trait's overall level, variance and thresholds."""
-    table, scale = objective.table, objective.scale
-    usual = np.array([scale.starts.get(row.key.within(None), 0.0) for row in table.rows])
-    usual[table.select(Kind.INTERCEPT)] = scale.intercept
-    return usual
 
 
 def _region(normals: np.ndarray, floors: np.ndarray) -> Region:

@@ -7,6 +7,7 @@ maps their means to a scale on which the noise hardly depends on the parameters.
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -14,7 +15,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from twindsl.model.margins.margin import Moments
-from twindsl.model.objective import Objective
+from twindsl.model.trait_model import TraitModel
 from twindsl.numerics.bivariate import log_bivariate_cdf
 
 # The name of a statistic, and which of several it is.
@@ -35,8 +36,8 @@ class Summary(Protocol):
 
     def features(self, y: np.ndarray) -> np.ndarray: ...
 
-    def expected(self, moments: Moments, cuts: np.ndarray) -> np.ndarray:
-        """`cuts` has each threshold of each twin's liability."""
+    def expected(self, moments: Moments, cuts: Sequence[np.ndarray]) -> np.ndarray:
+        """`cuts` has, for each of the two observations, the thresholds of its liability."""
 
     def steadied(self, means: np.ndarray, unit: float) -> np.ndarray:
         """`unit` is the share that one pair typically makes up."""
@@ -45,9 +46,9 @@ class Summary(Protocol):
         """The `statistics`."""
 
 
-def summary_of(objective: Objective) -> Summary:
-    scale = objective.scale
-    if objective.frame.margin.kind == "normal":
+def summary_of(trait: TraitModel) -> Summary:
+    scale = trait.scale
+    if trait.frame.margin.kind == "normal":
         return _Measured(scale.intercept, scale.unit)
     return _Ordered(2 + len(scale.starts)) if scale.starts else _YesOrNo()
 
@@ -65,7 +66,7 @@ class _YesOrNo:
     def features(self, y: np.ndarray) -> np.ndarray:
         return np.equal.outer([2, 1, 0], np.count_nonzero(y, axis=0)).astype(float)
 
-    def expected(self, moments: Moments, cuts: np.ndarray) -> np.ndarray:
+    def expected(self, moments: Moments, cuts: Sequence[np.ndarray]) -> np.ndarray:
         h, k = moments.means / moments.sds
         both, cases = _both(h, k, moments.correlation), ndtr(h) + ndtr(k)
         return np.array([both, cases - 2 * both, 1 - cases + both])
@@ -98,8 +99,8 @@ class _Ordered:
     def features(self, y: np.ndarray) -> np.ndarray:
         return np.vstack([np.equal.outer(np.arange(self.shares), y).mean(axis=1), y[0] * y[1]])
 
-    def expected(self, moments: Moments, cuts: np.ndarray) -> np.ndarray:
-        ends = (moments.means - cuts) / moments.sds
+    def expected(self, moments: Moments, cuts: Sequence[np.ndarray]) -> np.ndarray:
+        ends = (moments.means - np.stack(cuts, axis=1)) / moments.sds
         above, pairs = ndtr(ends).mean(axis=1), itertools.product(ends[:, 0], ends[:, 1])
         product = sum(_both(h, k, moments.correlation) for h, k in pairs)
         return np.array([*-np.diff(above, axis=0, prepend=1, append=0), product])
@@ -129,7 +130,7 @@ class _Measured:
         z = (y - self.centre) / self.sd
         return np.array([z.mean(axis=0), np.square(z).mean(axis=0), z[0] * z[1]])
 
-    def expected(self, moments: Moments, cuts: np.ndarray) -> np.ndarray:
+    def expected(self, moments: Moments, cuts: Sequence[np.ndarray]) -> np.ndarray:
         sds, found = moments.sds / self.sd, self.features(moments.means)
         found[1] += np.square(sds).mean(axis=0)
         found[2] += moments.correlation * sds[0] * sds[1]
@@ -144,6 +145,53 @@ class _Measured:
         return np.array(
             [self.centre + self.sd * mean, self.sd**2 * np.exp(log_variance), np.tanh(z)]
         )
+
+
+class BetweenTraits:
+    """Pearson's correlation of two traits' values, with levels as their numbers."""
+
+    shares = 0
+
+    def __init__(self, traits: Sequence[TraitModel]) -> None:
+        self._has_levels = [trait.frame.margin.has_cases for trait in traits]
+        scales = [(trait.scale.intercept, trait.scale.unit) for trait in traits]
+        self._centres, self._sds = np.where(self._has_levels, [[0], [1]], np.transpose(scales))
+
+    @property
+    def statistics(self) -> list[Statistic]:
+        return [("correlation", None)]
+
+    def features(self, y: np.ndarray) -> np.ndarray:
+        z = (y - self._centres[:, None]) / self._sds[:, None]
+        return np.array([*z, *z**2, z[0] * z[1]])
+
+    def expected(self, moments: Moments, cuts: Sequence[np.ndarray]) -> np.ndarray:
+        """A value's covariance with its own standard normal variable is its `slope`. By Stein's
+        lemma, that gives its covariance with a measurement too.
+        """
+        ends, means, squares, slopes = [], [], [], []
+        for i, (mean, sd) in enumerate(zip(moments.means, moments.sds, strict=True)):
+            ends.append(own := (mean - cuts[i]) / sd)
+            if self._has_levels[i]:
+                means.append(ndtr(own).sum(axis=0))
+                squares.append(np.tensordot(2 * np.arange(len(own)) + 1, ndtr(own), 1))
+                slopes.append(np.exp(-own * own / 2).sum(axis=0) / np.sqrt(2 * np.pi))
+            else:
+                means.append((mean - self._centres[i]) / self._sds[i])
+                slopes.append(sd / self._sds[i])
+                squares.append(means[i] ** 2 + slopes[i] ** 2)
+        product = means[0] * means[1] + moments.correlation * slopes[0] * slopes[1]
+        if all(self._has_levels):
+            product = sum(_both(h, k, moments.correlation) for h, k in itertools.product(*ends))
+        return np.array([*means, *squares, product])
+
+    def steadied(self, means: np.ndarray, unit: float) -> np.ndarray:
+        variances = np.maximum(means[2:4] - means[:2] ** 2, 1e-100)
+        correlation = (means[4] - means[0] * means[1]) / np.sqrt(variances.prod(axis=0))
+        return np.arctanh(np.clip(correlation, -_LARGEST, _LARGEST))[None]
+
+    def shown(self, steadied: np.ndarray, unit: float) -> np.ndarray:
+        return np.tanh(steadied)
 
 
 def _both(h: np.ndarray, k: np.ndarray, correlation: np.ndarray) -> np.ndarray:

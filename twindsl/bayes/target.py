@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,8 +15,10 @@ from twindsl.bayes.likelihood import Likelihood
 from twindsl.bayes.melding import Melded, straight_walls
 from twindsl.bayes.nuts import run_nuts
 from twindsl.bayes.priors import Priors
+from twindsl.bayes.reshaping import OnSurface, Rotated, Variables
 from twindsl.bayes.run import Chains, Nuts, cannot_start
 from twindsl.bayes.stated import Stated
+from twindsl.bayes.support import Support
 from twindsl.common.notices import Phrase, phrase
 from twindsl.common.parallel import Workers
 from twindsl.errors import EstimationError
@@ -30,29 +32,39 @@ _TRIES = 50
 
 @dataclass(frozen=True)
 class PriorDraws:
-    """A row of `parameters` for each draw, in random order, and the integral of the density."""
+    """A row for each draw, in random order, and the integral of the density."""
 
+    primitives: np.ndarray
     parameters: np.ndarray
     integral: Integral
 
 
 @dataclass(frozen=True)
 class Target:
-    """With no likelihood, it is the prior alone. Densities are of the x of `priors`."""
+    """With no likelihood, it is the prior alone.
+
+    The sampler's variables give the x of `priors`, of which all densities are. That gives the
+    primitives, and those give the table's parameters.
+    """
 
     objective: Objective
     stated: tuple[Stated, ...]
+    support: Support
     priors: Priors
     melded: tuple[Melded, ...] = ()
     likelihood: Likelihood | None = None
 
     @staticmethod
-    def prior(objective: Objective, stated: Sequence[Stated]) -> Target:
-        linear = [each for each in stated if each.form is not None]
-        plain = Target(objective, tuple(stated), Priors(objective, linear))
-        curved = [each.thinned() for each in stated if each.form is None]
-        if walls := [own for s in curved if (own := straight_walls(s, plain.draws.parameters))]:
-            plain = replace(plain, priors=Priors(objective, linear + walls))
+    def prior(objective: Objective, stated: Sequence[Stated], estimate: np.ndarray) -> Target:
+        """The fitted parameters `estimate` only give each factor its sign."""
+        support = Support(objective, stated, estimate)
+        linear = [each for each in support.stated if each.form is not None]
+        plain = Target(objective, tuple(stated), support, Priors(support, linear))
+        curved = [each.thinned() for each in support.stated if each.form is None]
+        walls = [own for s in curved if (own := straight_walls(s, plain.draws.parameters))]
+        changed = np.append(support.primitives.changed, False)
+        if walls := [s for s in walls if s.form is not None and not s.form[changed].any()]:
+            plain = replace(plain, priors=Priors(support, linear + walls))
         melded = tuple(Melded(each, plain.draws.parameters) for each in curved)
         return replace(plain, melded=melded) if melded else plain
 
@@ -60,61 +72,111 @@ class Target:
         """The posterior of a prior. In it, a stated risk is that of the whole cohort."""
         if likelihood is None:
             return self
-        curved = (each for each in self.stated if each.form is None)
+        curved = (each for each in self.support.stated if each.form is None)
         melded = tuple(each.of(own) for each, own in zip(self.melded, curved, strict=True))
         return replace(self, melded=melded, likelihood=likelihood)
 
     def describe(self) -> list[Phrase]:
-        own = [phrase("prior_stated", name=s.title, prior=str(s.prior)) for s in self.stated]
+        own = {(s.name if s.joint else s.title, str(s.joint or s.prior)): s for s in self.stated}
+        found = [phrase("prior_stated", name=name, prior=prior) for name, prior in own]
+        found += self.priors.describe([each.row for each in self.stated])
         given = [each.stated.title for each in self.melded]
-        return (
-            own + self.priors.describe() + ([phrase("prior_given", names=given)] if given else [])
-        )
+        return found + ([phrase("prior_given", names=given)] if given else [])
 
     @cached_property
-    def coordinates(self) -> Coordinates:
-        priors, likelihood = self.priors, self.likelihood
+    def coordinates(self) -> Variables:
+        """They are shaped by a normal approximation of the density in x."""
+        priors, primitives = self.priors, self.support.primitives
+        calibration = self.likelihood.calibration if self.likelihood else None
+        near = calibration.estimate if calibration else self.objective.space.origin
+        # About there, the parameters are roughly origin + basis @ x.
+        at = primitives.near(near)
+        parameters, _, basis, _ = primitives.slopes(at, priors.basis)
+        origin = parameters - basis @ priors.place(at)
         rows, targets = priors.rough()
-        near = likelihood.estimate if likelihood else self.objective.space.origin
-        for row, target in (each.rough(near) for each in self.melded):
-            rows = np.vstack([rows, row @ priors.basis])
-            targets = np.append(targets, target - row @ priors.origin)
-        if likelihood is None:
-            return Coordinates(priors.region, rows, targets, priors.heavy_tailed)
-        root = likelihood.root @ priors.basis[likelihood.free]
-        targets = np.append(targets, root @ priors.place(likelihood.estimate))
-        return Coordinates(priors.region, np.vstack([rows, root]), targets)
+        for row, target in (each.rough(parameters) for each in self.melded):
+            rows, targets = (
+                np.vstack([rows, row @ basis]),
+                np.append(targets, target - row @ origin),
+            )
+        if calibration:
+            rows = np.vstack([rows, calibration.root @ basis])
+            targets = np.append(targets, calibration.root @ (near - origin))
+        heavy = [] if calibration else priors.heavy_tailed
+        found: Variables = Coordinates(priors.region, rows, targets, heavy)
+        if self.support.equalities:
+            found = OnSurface(found, self._gaps)
+        if calibration and not primitives.are_parameters:
+            start = found.near(priors.place(at))
+            found = Rotated(found, partial(self._slope, found), start)
+        return found
+
+    def primitives(self, variables: np.ndarray) -> np.ndarray:
+        """Along the last axis."""
+        with np.errstate(all="ignore"):
+            x, _ = self.coordinates.point(variables.reshape(-1, variables.shape[-1]))
+        return (self.priors.origin + x @ self.priors.basis.T).reshape(*variables.shape[:-1], -1)
 
     def parameters(self, variables: np.ndarray) -> np.ndarray:
         """The table's, along the last axis."""
-        flat = variables.reshape(-1, variables.shape[-1])
         with np.errstate(all="ignore"):
-            x, _ = self.coordinates.point(flat)
-        return (self.priors.origin + x @ self.priors.basis.T).reshape(*variables.shape[:-1], -1)
+            return self.support.primitives.parameters(self.primitives(variables))[0]
 
     def log_density(self, variables: np.ndarray) -> np.ndarray:
         """At each row."""
         with np.errstate(all="ignore"):
             x, total = self.coordinates.point(variables)
-            parameters = self.priors.origin + x @ self.priors.basis.T
-            total = total + self.priors.log_density(parameters)
-            inside = np.isfinite(total)
-            for each in self.melded:
+            primitives = self.priors.origin + x @ self.priors.basis.T
+            parameters, of_correlations = self.support.primitives.parameters(primitives)
+            total = total + of_correlations + self.priors.log_density(primitives)
+            inside = np.isfinite(total + parameters.sum(axis=1)) & self.support.is_inside(
+                parameters
+            )
+            for each in self.melded if inside.any() else ():
                 total[inside] += each.log_density(parameters[inside])
             if self.likelihood and inside.any():
                 total[inside] += self.likelihood.values(parameters[inside])
-        return np.where(np.isfinite(total), total, -np.inf)
+        return np.where(inside & np.isfinite(total), total, -np.inf)
 
     def slope(self, variables: np.ndarray) -> tuple[float, np.ndarray]:
         """`log_density` of one vector, with its gradient."""
-        x, value, moves, rise = self.coordinates.slopes(variables)
-        parameters, gradient = self.priors.origin + self.priors.basis @ x, 0.0
-        for factor in self._factors:
-            own, slope = factor.slope(parameters)
-            value, gradient = value + own, gradient + slope
-            if not abs(value) < np.inf:
-                return -np.inf, rise
-        return value, rise + moves @ (gradient @ self.priors.basis)
+        return self._slope(self.coordinates, variables)
+
+    def prior_slope(self, variables: np.ndarray) -> tuple[float, np.ndarray]:
+        """The same without the likelihood."""
+        return self._slope(self.coordinates, variables, with_data=False)
+
+    def parameter_slopes(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`parameters` of one vector, with their Jacobian."""
+        x, _, moves, _ = self.coordinates.slopes(variables)
+        primitives = self.priors.origin + self.priors.basis @ x
+        parameters, _, jacobian, _ = self.support.primitives.slopes(primitives, self.priors.basis)
+        return parameters, jacobian @ moves.T
+
+    def _slope(
+        self, coordinates: Variables, variables: np.ndarray, with_data: bool = True
+    ) -> tuple[float, np.ndarray]:
+        x, value, moves, rise = coordinates.slopes(variables)
+        support, basis = self.support, self.priors.basis
+        primitives = self.priors.origin + basis @ x
+        parameters, of_correlations, jacobian, gradient = support.primitives.slopes(
+            primitives, basis
+        )
+        own, slope = self.priors.slope(primitives)
+        value, gradient = value + own + float(of_correlations), gradient + slope @ basis
+        if support.inequalities and not support.is_inside(parameters[None])[0]:
+            return -np.inf, rise
+        factors: list[Melded | Likelihood] = [*self.melded]
+        for factor in [*factors, self.likelihood] if self.likelihood and with_data else factors:
+            if abs(value) < np.inf:
+                own, slope = factor.slope(parameters)
+                value, gradient = value + own, gradient + slope @ jacobian
+        return (value, rise + moves @ gradient) if abs(value) < np.inf else (-np.inf, rise)
+
+    def _gaps(self, x: np.ndarray) -> np.ndarray:
+        primitives = self.priors.origin + x @ self.priors.basis.T
+        parameters, _ = self.support.primitives.parameters(primitives)
+        return np.transpose([each.gaps(parameters) for each in self.support.equalities])
 
     def sample(self, run: Nuts) -> Chains:
         """Chains start twice as far apart as the posterior is wide, so that R-hat can tell.
@@ -125,7 +187,8 @@ class Target:
         coordinates, rng = self.coordinates, np.random.default_rng(run.seed)
         centres = [coordinates.near(coordinates.centre)]
         if self.likelihood and self._has_heavy_tails:
-            centres.insert(0, coordinates.near(self.priors.place(self.likelihood.estimate)))
+            estimate = self.support.primitives.near(self.likelihood.calibration.estimate)
+            centres.insert(0, coordinates.near(self.priors.place(estimate)))
         starts = [self._start(centres[i % len(centres)], rng) for i in range(run.chains)]
         return run_nuts(self.slope, np.array(starts), run)
 
@@ -146,7 +209,7 @@ class Target:
 
         centre = plain.coordinates.near(plain.coordinates.centre)
         if found := importance_sample(plain.log_density, centre, _STOCK, rng, log_factor):
-            return PriorDraws(plain.parameters(found[0]), found[1])
+            return PriorDraws(plain.primitives(found[0]), plain.parameters(found[0]), found[1])
         chains = self.sample(_PRIOR_RUN)
         r_hat, size = mixing.diagnose(np.moveaxis(chains.variables, -1, 0))
         if not (r_hat.max() <= mixing.LARGEST_R_HAT and size.min() >= mixing.SMALLEST_ESS):
@@ -154,21 +217,17 @@ class Target:
                 "the draws from the prior did not converge",
                 "Use `--prior-only`, which takes `draws` and `tune`, or less extreme priors.",
             )
-        parameters = np.concatenate(self.parameters(chains.variables))
-        return PriorDraws(rng.permutation(parameters), self.integral(chains, 1))
-
-    @cached_property
-    def _factors(self) -> list[Priors | Melded | Likelihood]:
-        return [self.priors, *self.melded, *([self.likelihood] if self.likelihood else [])]
+        drawn = rng.permutation(np.concatenate(chains.variables))
+        return PriorDraws(self.primitives(drawn), self.parameters(drawn), self.integral(chains, 1))
 
     @property
     def _has_heavy_tails(self) -> bool:
         return any(each.prior.has_heavy_tails for each in self.stated)
 
     def _start(self, centre: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """A prior on a curved quantity may rule out part of the region."""
-        for _ in range(_TRIES):
-            start = centre + rng.normal(0, 2, len(centre))
+        """A wall may rule out much of the region, so later tries keep nearer to the centre."""
+        for spread in np.geomspace(2, 0.05, 4).repeat(_TRIES):
+            start = centre + rng.normal(0, spread, len(centre))
             if np.isfinite(self.log_density(start[None])[0]):
                 return start
         raise cannot_start()

@@ -63,6 +63,17 @@ def embedded(
     return thetas[0], (around[:, 1:] - around[:, :1]) / step
 
 
+def linear_embedding(full: Solution, reduced: Solution) -> tuple[np.ndarray, np.ndarray] | None:
+    """If the full model's parameters are `matrix @ those of the reduced one + offset`, these two."""
+    big, small = full.objective, reduced.objective
+    if big.space.algebra or embedded(full, reduced, curved=True) is None:
+        return None
+    matrix, offset = _by_key(big.structure, small.structure)
+    point = small.space.parameters(_inside(reduced)[0])
+    is_linear = np.allclose(_carrier(big, small)[0](point), matrix @ point + offset, 1e-12, 0)
+    return (matrix, offset) if is_linear else None
+
+
 def _inside(reduced: Solution) -> list[np.ndarray]:
     """A point of no special kind. The estimate will not do: ADE with D at 0 is an ACE model."""
     objective, estimate = reduced.objective, reduced.point.theta

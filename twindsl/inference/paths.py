@@ -38,7 +38,7 @@ def path_starts(objective: Objective) -> Iterator[np.ndarray]:
 
 def is_stable(space: Space, theta: np.ndarray) -> bool:
     """A loop of paths fits as well with each path inverted. Only one of the two dies away."""
-    return space.algebra is None or space.algebra.feedback(space.parameters(theta)) < 1
+    return space.algebra is None or bool(space.algebra.feedback(space.parameters(theta)) < 1)
 
 
 def mirror_signs(structure: Structure) -> Iterator[tuple[list[int], np.ndarray]]:

@@ -23,7 +23,7 @@ def _scaled(predictors: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor
     return [predictors[1] * pt.exp(predictors[0])]
 
 
-def _ratio(predictors: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
+def ratio(predictors: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
     return [predictors[0] / predictors[1]]
 
 
@@ -69,7 +69,7 @@ def of_form(
     table, spec = trait.table, trait.frame.spec
     keys = [table.rows[i].key for i in np.flatnonzero(form)] if spec.in_units or spec.paths else []
     if spec.in_units and keys and keys[0].kind is Kind.SHARE:
-        return GraphBlock([quantity], _ratio, np.array([form, table.total(keys[0].level)]))
+        return GraphBlock([quantity], ratio, np.array([form, table.total(keys[0].level)]))
     if spec.paths and keys and keys[0].kind is Kind.MODERATION:
         return _path_block(trait, quantity, keys[0], form, 0.0, estimate)
     return LinearBlock([quantity], form[None])

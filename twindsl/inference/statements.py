@@ -130,4 +130,5 @@ def _restriction(
     factors, places = zip(*curved, strict=True)
     total = Composed(LinearBlock([Quantity(Key(Kind.DEFINED))], np.array([factors])), places)
     rooted = tuple(row for block, i in places for row in block.quantities[i].rests_on)
-    return Restriction(form, value, text, span, function=partial(total.expand, i=0), rooted=rooted)
+    expand = partial(total.expand, i=0)
+    return Restriction(form, value, text, span, function=expand, rooted=rooted, values=total.values)

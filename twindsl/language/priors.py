@@ -58,7 +58,7 @@ class Prior:
     def bulk(self) -> tuple[float, float]:
         """Roughly where the density of a single quantity lies: a centre and a spread."""
         match self.family, self.arguments:
-            case "beta", (alpha, beta):
+            case "beta" | "dirichlet", (alpha, beta):
                 mean = alpha / (alpha + beta)
                 return mean, math.sqrt(mean * (1 - mean) / (alpha + beta + 1))
             case "gamma", (shape, rate):

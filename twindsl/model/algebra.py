@@ -83,10 +83,10 @@ class Algebra:
         ]
         return np.concatenate(gradient, axis=2)[:, *self._given].imag / _STEP
 
-    def feedback(self, parameters: np.ndarray) -> float:
+    def feedback(self, parameters: np.ndarray) -> np.ndarray:
         """By how much each round of a loop of paths multiplies an effect. It is 0 with no loop."""
-        paths = self._forward(parameters[self.inputs])[0][:, self._m :]
-        return float(np.abs(np.linalg.eigvals(paths)).max())
+        paths = self._forward(parameters[..., self.inputs])[0][..., self._m :, :, :]
+        return np.abs(np.linalg.eigvals(paths)).max(axis=(-1, -2, -3))
 
     def _index(self, entries: np.ndarray) -> Any:
         """Their places in an array with all the matrices of each group along one axis."""

@@ -37,6 +37,13 @@ class Restriction:
     function: Callable[[np.ndarray], Expansion] | None = None
     redundant: int | None = None
     rooted: tuple[int, ...] = ()
+    values: Callable[[np.ndarray], np.ndarray] | None = None
+
+    def gaps(self, draws: np.ndarray) -> np.ndarray:
+        """By how much each row of parameters exceeds `value`. For this, a `function` comes with
+        `values`, which gives it in one row for columns of parameters.
+        """
+        return draws @ self.form - self.value + (self.values(draws.T)[0] if self.values else 0.0)
 
 
 def hypothesis(form: np.ndarray, value: float = 0.0) -> Restriction:

@@ -67,7 +67,9 @@ class PriorEffect:
 
 @dataclass(frozen=True)
 class PredictedSummary:
-    """`p` is twice the smaller share of the replicates on either side of what was `observed`."""
+    """`p` is twice the smaller share of the replicates on either side of what was `observed`.
+    `traits` names the one or two that it is of, in a model of several.
+    """
 
     statistic: str
     cell: str | None
@@ -78,6 +80,7 @@ class PredictedSummary:
     lower: float | None
     upper: float | None
     p: float | None
+    traits: str | None = None
 
 
 @dataclass(frozen=True)

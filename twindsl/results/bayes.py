@@ -122,6 +122,10 @@ def summary_name(row: PredictedSummary) -> str:
     return row.cell or row.statistic
 
 
+def summary_kind(row: PredictedSummary) -> str:
+    return ", ".join(filter(None, (row.traits, row.zygosity, row.level)))
+
+
 def _models(record: PosteriorRecord) -> list[Block]:
     if not (models := record.models) or run_of(record).prior_only:
         return []
@@ -230,7 +234,7 @@ def _predictive(record: PosteriorRecord) -> list[Block]:
 def _summaries_table(check: PredictiveCheck, level: float) -> Table:
     rows, last = [], None
     for row in check.summaries:
-        kind = numbers.joined(row.zygosity, row.level)
+        kind = summary_kind(row)
         like = Kind.CONCORDANCE if row.cell else Kind(row.statistic)
         predicted = EstimateRow(Key(like), row.predicted, None, row.lower, row.upper)
         observed = numbers.fixed(row.observed, numbers.decimals(predicted))

@@ -30,8 +30,12 @@ class Drawn:
     seed: int
 
     @cached_property
+    def primitives(self) -> np.ndarray:
+        return self.target.primitives(self.chains.variables)
+
+    @cached_property
     def parameters(self) -> np.ndarray:
-        return self.target.parameters(self.chains.variables)
+        return self.target.support.primitives.parameters(self.primitives)[0]
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -76,7 +80,7 @@ class Average:
     @staticmethod
     def of(candidates: Sequence[Candidate], keys: Sequence[Key], run: Nuts) -> Average:
         """Every prior is built before any chain runs, so that a fault in one is told at once."""
-        priors = [Target.prior(each.objective, each.stated) for each in candidates]
+        priors = [each.prior() for each in candidates]
         drawn = []
         for i, (candidate, prior) in enumerate(zip(candidates, priors, strict=True)):
             target, seed = prior.given(candidate.likelihood), run.seed + (i << 32)

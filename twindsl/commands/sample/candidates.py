@@ -9,6 +9,7 @@ import numpy as np
 from twindsl.bayes.calibration import Calibration
 from twindsl.bayes.likelihood import Likelihood
 from twindsl.bayes.stated import PATTERNS_FOR_A_PRIOR, Stated, stated_priors
+from twindsl.bayes.target import Target
 from twindsl.commands.fit import Fitted, fit_study
 from twindsl.commands.plain import require_sandwich
 from twindsl.common.keys import Key, Kind
@@ -16,11 +17,13 @@ from twindsl.common.notices import Notice, Public, note
 from twindsl.common.settings import Settings
 from twindsl.errors import EstimationError, ModelError, TwinDSLError
 from twindsl.inference.definitions import thinned
+from twindsl.inference.identification import flat_directions
+from twindsl.inference.paths import scattered
 from twindsl.language.rewriting import holding_all
-from twindsl.language.trait import TraitSpec
+from twindsl.language.spec import Spec
 from twindsl.model.objective import Objective
 from twindsl.study.plan import require_raw_data
-from twindsl.study.trait import TraitStudy
+from twindsl.study.study import Study
 
 _SHARES = (Kind.SHARE, Kind.HERITABILITY)
 
@@ -39,6 +42,9 @@ class Candidate:
     def objective(self) -> Objective:
         return self.fitted.solution.objective
 
+    def prior(self) -> Target:
+        return Target.prior(self.objective, self.stated, self.fitted.solution.parameters)
+
     @cached_property
     def keys(self) -> list[Key]:
         return [quantity.key for block in self.fitted.blocks for quantity in block.quantities]
@@ -49,7 +55,23 @@ class Candidate:
         blocks = (thinned(b, PATTERNS_FOR_A_PRIOR) if of_prior else b for b in self.fitted.blocks)
         with np.errstate(all="ignore"):
             found = np.concatenate([block.values(flat) for block in blocks])
+        found[self._unknowable] = np.nan
         return found.reshape(len(found), *parameters.shape[:-1])
+
+    @cached_property
+    def _unknowable(self) -> np.ndarray:
+        """Where one trait rules out another, no data bear on their correlation within a person.
+        These are the `keys` that change with it, of which the draws would be the prior's alone.
+        """
+        objective = self.objective
+        if not objective.structure.samples[-1].exclusive:
+            return np.zeros(len(self.keys), dtype=bool)
+        theta = scattered(objective, np.random.default_rng(1))
+        theta = self.fitted.solution.centre if theta is None else theta
+        moves = objective.space.jacobian(theta) @ flat_directions(objective, theta)
+        found = [block.evaluate(objective.space.parameters(theta)) for block in self.fitted.blocks]
+        slopes = np.vstack([each.jacobian for each in found])
+        return np.abs(slopes @ moves).max(axis=1, initial=0) > 1e-6
 
     def meaning_of(self, key: Key) -> int | float | None:
         """What another model's quantity is in this one: a place among its `keys`, or 0.0 for a
@@ -59,27 +81,26 @@ class Candidate:
         stand_ins = [key, key.within(None), plain, plain.within(None)]
         if key.kind is Kind.RISK:
             stand_ins.append(replace(key, relation=None))
-        if self.fitted.frame.grouping and key.level is None:
+        if self.fitted.spec.group and key.level is None:
             stand_ins = [key, plain]
         for each in stand_ins:
             if each in self.keys:
                 return self.keys.index(each)
         if any(replace(own, level=None) == key.within(None) for own in self.keys):
             return None
-        is_component = key.kind in (Kind.SHARE, Kind.COMPONENT_VARIANCE)
-        is_left_out = is_component and key.component not in self.fitted.frame.spec.shares
-        is_left_out = is_left_out and bool(self.fitted.frame.spec.components)
+        spec = self.fitted.spec
+        has_traits = all(each in (None, *spec.diagram.variables) for each in (key.trait, key.other))
+        is_component = key.kind in (Kind.SHARE, Kind.COMPONENT_VARIANCE, Kind.PART)
+        is_left_out = is_component and has_traits and bool(spec.shares)
         return 0.0 if is_left_out or key.kind in (Kind.SLOPE, Kind.MODERATION) else None
 
 
-def one_candidate(
-    study: TraitStudy, spec: TraitSpec, settings: Settings, kind: str | None
-) -> Candidate:
+def one_candidate(study: Study, spec: Spec, settings: Settings, kind: str | None) -> Candidate:
     """`kind` is that of the calibration, or None for the prior alone."""
     _require_priors(spec, settings)
     fitted = fit_study(study, spec, settings)
     objective = fitted.solution.objective
-    stated = stated_priors(objective)
+    stated = stated_priors(objective, fitted.solution.parameters)
     for each in (each for each in stated if each.is_fixed(objective)):
         raise each.fixed_error()
     likelihood = Likelihood(objective, _calibration(fitted, kind)) if kind else None
@@ -87,8 +108,8 @@ def one_candidate(
 
 
 def several_candidates(
-    study: TraitStudy,
-    specs: Mapping[str, TraitSpec],
+    study: Study,
+    specs: Mapping[str, Spec],
     chances: Sequence[float],
     settings: Settings,
     kind: str | None,
@@ -98,11 +119,11 @@ def several_candidates(
     for other in columns[1:]:
         problem = f"groups of `{columns[0]}` and of `{other}` cannot be averaged"
         raise other.error(problem, "Give the models one `group:` column, or none.")
-    observed, fits = study.observations(), []
+    fits = []
     for name, spec in specs.items():
         _require_priors(spec, settings)
         try:
-            fits.append(fit_study(study, spec, settings, observed))
+            fits.append(fit_study(study, spec, settings))
         except EstimationError as error:
             problem = f"`{name}` cannot be fitted: {error.problem}"
             raise EstimationError(problem, f"Leave that model out. {error.remedy}") from None
@@ -112,7 +133,7 @@ def several_candidates(
             "some of these models take whole families and others pairs, so they cannot be compared",
             "Give them all the same `group:` line.",
         )
-    written = [stated_priors(each) for each in objectives]
+    written = [stated_priors(each.solution.objective, each.solution.parameters) for each in fits]
     stated = [
         [s for s in own if not s.is_fixed(o)] for own, o in zip(written, objectives, strict=True)
     ]
@@ -127,15 +148,9 @@ def several_candidates(
     return [Candidate(*each) for each in parts], notices
 
 
-def _require_priors(spec: TraitSpec, settings: Settings) -> None:
+def _require_priors(spec: Spec, settings: Settings) -> None:
     require_raw_data(spec, "a posterior")
     require_sandwich(settings)
-    if spec.paths:
-        problem = "moderated paths have no prior, since their signs are arbitrary"
-        raise ModelError(problem, "Remove `moderation: paths`, or use `fit`.")
-    for each in (each for each in spec.constraints if each.needs_units):
-        problem = "the priors are on shares, in which this constraint is not linear"
-        raise each.statement.error(problem, "Constrain the shares and `variance`, or use `fit`.")
 
 
 def _calibration(fitted: Fitted, kind: str) -> Calibration:
@@ -147,7 +162,7 @@ def _shared(fits: Sequence[Fitted], kind: str) -> tuple[list[Calibration], list[
     """That of a model which holds them all. If there is none, one divisor serves them all."""
     if kind == "none":
         return [_calibration(each, kind) for each in fits], []
-    for spec in holding_all([each.frame.spec for each in fits]):
+    for spec in holding_all([each.spec for each in fits]):
         try:
             full = fits[0].refit(spec)
         except TwinDSLError:
@@ -156,7 +171,7 @@ def _shared(fits: Sequence[Fitted], kind: str) -> tuple[list[Calibration], list[
         found = [c for each in fits if (c := own.within(full.solution, each.solution))]
         if len(found) == len(fits):
             return found, [
-                note("calibrated_on", letters=spec.structure if spec.components else None)
+                note("calibrated_on", letters="".join(spec.shares) if spec.shares else None)
             ]
     scale = max(_calibration(each, kind).scale for each in fits)
     tempered = [Calibration.tempered(each.solution, scale) for each in fits]
@@ -174,9 +189,9 @@ def common_keys(candidates: Sequence[Candidate]) -> tuple[list[Key], list[Key]]:
             if key not in keys:
                 keys.insert(place, key)
             place = keys.index(key) + 1
-    shares = sorted(
-        (key for key in keys if key.kind in _SHARES and not key.along), key=_share_order
-    )
+    shares = [key for key in keys if key.kind in _SHARES and not key.along]
+    traits = [key.trait for key in shares]
+    shares.sort(key=lambda key: (traits.index(key.trait), _share_order(key)))
     keys = [*shares, *(key for key in keys if key not in shares)]
     known = [key for key in keys if all(c.meaning_of(key) is not None for c in candidates)]
     return known, [key for key in keys if key not in known]

@@ -7,6 +7,7 @@ import numpy as np
 
 from twindsl.bayes.predictive import Discrepancy, Predictive
 from twindsl.bayes.stated import PATTERNS_FOR_A_PRIOR
+from twindsl.commands.fit import Fitted
 from twindsl.commands.sample.average import Average, Mixture
 from twindsl.records.bayes import PredictedSummary, PredictiveCheck
 from twindsl.records.parts import finite
@@ -28,9 +29,18 @@ class Replicates:
 
 def predictive_of(average: Average) -> Predictive | None:
     """The kinds of pair are those of the model with the most groups."""
-    frames = (each.candidate.fitted.frame for each in average.drawn)
-    frame = max(frames, key=lambda each: len(each.levels))
-    return Predictive.of(average.best.candidate.fitted.solution, frame)
+    fits = (each.candidate.fitted for each in average.drawn)
+    return predictive_for(average.best.candidate.fitted, max(fits, key=_groups))
+
+
+def predictive_for(fitted: Fitted, grouped: Fitted) -> Predictive | None:
+    """With the kinds of pair of the model that is `grouped`."""
+    cross = [each for panel in fitted.study.panels[-1:] for each in panel.cross]
+    return Predictive.of(fitted.solution, grouped.structure.frames, cross)
+
+
+def _groups(fitted: Fitted) -> int:
+    return len(fitted.structure.levels)
 
 
 def replicates(
@@ -59,7 +69,6 @@ def _summaries(predictive: Predictive, values: np.ndarray, level: float) -> list
     tails = np.minimum((values <= observed).mean(axis=0), (values >= observed).mean(axis=0))
     numbers = np.array([observed, *ends, np.minimum(2 * tails + 0 * ends[0], 1)])
     return [
-        PredictedSummary(*statistic, *kind, *map(finite, numbers[:, i, j]))
-        for i, kind in enumerate(predictive.kinds)
-        for j, statistic in enumerate(predictive.summary.statistics)
+        PredictedSummary(*each[:4], *map(finite, own), each.traits)
+        for each, own in zip(predictive.statistics, numbers.T, strict=True)
     ]

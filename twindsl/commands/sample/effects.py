@@ -22,7 +22,7 @@ _NARROW_SD = 1.0
 _LARGE_CHANGE = 0.25
 # So is this largest gap between a prior's distribution function and the stated one, in a note.
 _RESHAPED = 0.1
-# The log of another prior's density over this one's, at rows of parameters.
+# The log of another prior's density over this one's, at rows of primitives.
 _LogRatio = Callable[[Priors, np.ndarray], np.ndarray]
 
 
@@ -86,9 +86,8 @@ def _without(
     for each in (each for each in given[best].stated if each.name == name):
         if np.isfinite(draws := each.values(parameters)).all():
             without = float(np.median(draws))
-            conflicts.append(
-                Conflict(each.title, str(each.prior), without, *conflict(each.prior, draws))
-            )
+            written = str(each.joint or each.prior)
+            conflicts.append(Conflict(each.title, written, without, *conflict(each.prior, draws)))
     shifts = _shifts(rows, np.median(values, axis=(1, 2)))
     alternative = phrase("without_prior", name=name)
     return PriorEffect(alternative, name, other.probabilities.tolist(), shifts, conflicts)
@@ -100,7 +99,7 @@ def _other_defaults(average: Average, rows: Sequence[EstimateRow]) -> Iterator[P
     """
     priors = [each.prior.priors for each in average.drawn]
     if any(each.has_default_shares for each in priors):
-        stocks = [each.prior.draws.parameters for each in average.drawn]
+        stocks = [each.prior.draws.primitives for each in average.drawn]
         before = [np.exp(-p.log_of_shares(own)) for p, own in zip(priors, stocks, strict=True)]
         if all(map(_are_even, before)):
             logs = [np.log(each.mean()) for each in before]
@@ -111,12 +110,12 @@ def _other_defaults(average: Average, rows: Sequence[EstimateRow]) -> Iterator[P
         yield from _reweighted(average, rows, narrow, _to_narrow, logs)
 
 
-def _to_uniform(priors: Priors, parameters: np.ndarray) -> np.ndarray:
-    return -priors.log_of_shares(parameters)
+def _to_uniform(priors: Priors, primitives: np.ndarray) -> np.ndarray:
+    return -priors.log_of_shares(primitives)
 
 
-def _to_narrow(priors: Priors, parameters: np.ndarray) -> np.ndarray:
-    return priors.log_of_coefficients(parameters) * ((WEAK_SD / _NARROW_SD) ** 2 - 1)
+def _to_narrow(priors: Priors, primitives: np.ndarray) -> np.ndarray:
+    return priors.log_of_coefficients(primitives) * ((WEAK_SD / _NARROW_SD) ** 2 - 1)
 
 
 def _reweighted(
@@ -128,7 +127,7 @@ def _reweighted(
 ) -> Iterator[PriorEffect]:
     """`log_constants` are those of the mean of the ratio over each model's prior."""
     ratios = [
-        np.exp(log_ratio(each.prior.priors, each.parameters) - constant)
+        np.exp(log_ratio(each.prior.priors, each.primitives) - constant)
         for each, constant in zip(average.drawn, log_constants, strict=True)
     ]
     weights = average.posterior.pick(ratios).ravel()

@@ -75,6 +75,11 @@ def not_ruled_out(average: Average, level: float) -> list[Drawn]:
 def _bounds(candidate: Candidate, key: Key) -> Bounds:
     if key.section == "variance":
         return -math.inf, math.inf
+    if key.other:
+        own = [each.quantity for each in candidate.fitted.estimates if each.key == key]
+        rows = candidate.objective.table.behind(key)
+        low, high = own[0].range if own else (0.0, 0.0)
+        return (max(low, rows[0].lower), min(high, rows[0].upper)) if rows else (low, high)
     if rows := candidate.objective.table.behind(replace(key, along=None)):
         return sum(row.lower for row in rows), sum(row.upper for row in rows)
     return (0.0, 0.0) if key.component else (-math.inf, math.inf)

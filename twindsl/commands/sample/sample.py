@@ -10,9 +10,7 @@ import xarray as xr
 
 from twindsl.bayes import container, model
 from twindsl.bayes.likelihood import is_true_likelihood
-from twindsl.bayes.predictive import Predictive
 from twindsl.bayes.run import VARIABLES
-from twindsl.bayes.target import Target
 from twindsl.commands.sample import checks, groups
 from twindsl.commands.sample.average import Average
 from twindsl.commands.sample.candidates import (
@@ -32,15 +30,16 @@ from twindsl.commands.sample.rows import (
     with_mixing,
 )
 from twindsl.commands.sample.sampling import CALIBRATIONS, Sampling
+from twindsl.common.keys import COMPONENT_CORRELATIONS, Kind
 from twindsl.common.notices import Notice, Phrase, Public, note, phrase, quoted, warning
 from twindsl.common.settings import Settings, one_of
 from twindsl.descriptive.summaries import settings_used
 from twindsl.errors import EstimationError
-from twindsl.language.trait import TraitSpec
+from twindsl.language.spec import Spec
 from twindsl.records.bayes import ModelEvidence
 from twindsl.records.parts import EstimateRow, finite
 from twindsl.records.single import PosteriorRecord
-from twindsl.study.trait import TraitStudy
+from twindsl.study.study import Study
 
 # A Bayes factor with a larger error in its log is told of.
 _LARGEST_ERROR = 0.1
@@ -48,21 +47,19 @@ _LARGEST_ERROR = 0.1
 _NOT_IN_PYMC = ("variance", "level")
 
 
-def pymc_model(study: TraitStudy, spec: TraitSpec, settings: Settings, calibration: str) -> Any:
+def pymc_model(study: Study, spec: Spec, settings: Settings, calibration: str) -> Any:
     one_of("calibration", calibration, CALIBRATIONS)
     own = one_candidate(study, spec, settings, calibration)
-    prior, fitted = Target.prior(own.objective, own.stated), own.fitted
+    prior, fitted = own.prior(), own.fitted
     target = prior.given(own.likelihood)
-    predictive = Predictive.of(fitted.solution, fitted.frame)
+    predictive = checks.predictive_for(fitted, fitted)
     blocks = [
         block for block in fitted.blocks if block.quantities[0].key.section not in _NOT_IN_PYMC
     ]
     return model.pymc_model(target, prior, blocks, predictive)
 
 
-def sample_posterior(
-    study: TraitStudy, spec: TraitSpec, settings: Settings, sampling: Sampling
-) -> Sampled:
+def sample_posterior(study: Study, spec: Spec, settings: Settings, sampling: Sampling) -> Sampled:
     """Of one model."""
     kind = None if sampling.prior_only else sampling.calibration
     own = one_candidate(study, spec, replace(settings, intervals="wald"), kind)
@@ -79,8 +76,8 @@ def sample_posterior(
 
 
 def sample_models(
-    study: TraitStudy,
-    specs: Mapping[str, TraitSpec],
+    study: Study,
+    specs: Mapping[str, Spec],
     chances: Sequence[float],
     settings: Settings,
     sampling: Sampling,
@@ -158,7 +155,7 @@ class _Findings:
             found.append(
                 ModelEvidence(
                     name=drawn.candidate.name,
-                    model=str(drawn.candidate.fitted.frame.spec),
+                    model=str(drawn.candidate.fitted.spec),
                     prior_probability=drawn.candidate.chance,
                     probability=float(average.probabilities[i]),
                     probability_se=finite(average.probability_errors[i]),
@@ -184,6 +181,8 @@ class _Findings:
             self.groups["log_likelihood"] = container.of_families(objectives, *draws)
         elif sampling.calibration == "none":
             notices.append(warning("raw_posterior"))
+        if record.converged and not sampling.prior_only and (shares := self._small_shares()):
+            notices.append(note("posterior_of_small_shares", shares=shares))
         if record.converged and record.prior_estimates and not sampling.prior_only:
             run = nuts_run(sampling, self.settings)
             effects, told = prior_effects(average, self.rows, run, sampling.prior_effects)
@@ -195,6 +194,17 @@ class _Findings:
     @property
     def _candidates(self) -> list[Candidate]:
         return [each.candidate for each in self.average.drawn]
+
+    def _small_shares(self) -> list[str]:
+        """Those that may be 0, and on which a printed correlation rests."""
+        keys = [row.key for row in self.rows if row.key.kind in COMPONENT_CORRELATIONS]
+        resting = {(key.component, v, key.level) for key in keys for v in (key.trait, key.other)}
+        return [
+            row.key.title
+            for row in self.rows
+            if row.key.kind in (Kind.SHARE, Kind.SPECIFIC) and row.interval and row.lower == 0
+            if (row.key.component, row.key.trait, row.key.level) in resting
+        ]
 
     def _add_prior_and_checks(self) -> None:
         average, level, record = self.average, self.settings.level, self.record
@@ -225,7 +235,7 @@ class _Findings:
             record, self.tests = replace(record, posterior_predictive=after.check), after.tests
             if after.check.flagged:
                 worst = min(after.check.summaries, key=lambda row: 1 if row.p is None else row.p)
-                kind = ", ".join(filter(None, (worst.zygosity, worst.level)))
+                kind = ", ".join(filter(None, (worst.traits, worst.zygosity, worst.level)))
                 what = worst.cell or worst.statistic
                 notices.append(warning("predictive_misfit", what=what, kind=kind))
         self.record = replace(record, notices=notices)

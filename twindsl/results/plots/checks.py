@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from twindsl.records.bayes import PredictiveCheck
 from twindsl.results import numbers
-from twindsl.results.bayes import probability, summary_name
+from twindsl.results.bayes import probability, summary_kind, summary_name
 from twindsl.results.plots import style
 from twindsl.results.plots.data import PlotData
 
@@ -43,9 +43,7 @@ def models(data: PlotData) -> Figure:
 
 def _check(data: PlotData, check: PredictiveCheck | None, kind: str) -> Figure:
     if not check:
-        raise style.nothing_to_plot(
-            "predictive check", "It needs one trait, and 30 pairs of some kind."
-        )
+        raise style.nothing_to_plot("predictive check", "It needs 30 pairs of some kind.")
     names = list(dict.fromkeys(map(summary_name, check.summaries)))
     test = None if check.p is None else numbers.p_equals(check.p)
     title = data.titled(f"{kind} predictive check", data.trait_by_age, test)
@@ -58,7 +56,7 @@ def _check(data: PlotData, check: PredictiveCheck | None, kind: str) -> Figure:
         panel.hlines(y, lower, upper, look.colour, linewidth=6, alpha=0.35, label=interval)
         panel.plot(predicted, y, "|", color=look.colour, markersize=10)
         panel.plot(observed, y, "D", color=style.BLACK.colour, label="observed")
-        kinds = [style.label(numbers.joined(row.zygosity, row.level)) for row in rows]
+        kinds = [style.label(summary_kind(row)) for row in rows]
         panel.set_yticks(y, kinds, parse_math=False)
         panel.set_ylim(len(rows) - 0.4, -0.6)
         panel.locator_params(axis="x", nbins=5)

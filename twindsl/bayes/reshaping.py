@@ -1,0 +1,170 @@
+"""Changes of the sampler's variables: onto the surface of curved equalities, and a rotation."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import qr
+from scipy.optimize import minimize
+
+from twindsl.errors import ModelError
+from twindsl.numerics.graph.smooth import Density
+
+_STEP, _WIDE_STEP = 1e-5, 1e-4
+_MOST_STEPS, _MET = 40, 1e-7
+# No direction is taken to be much wider than the prior.
+_LEAST_CURVATURE = 0.3
+
+
+class Variables(Protocol):
+    """A map from unbounded variables to a point x. `Coordinates` describes each method."""
+
+    @property
+    def centre(self) -> np.ndarray: ...
+
+    def __len__(self) -> int: ...
+
+    def point(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
+
+    def slopes(self, variables: np.ndarray) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]: ...
+
+    def variables(self, x: np.ndarray) -> np.ndarray: ...
+
+    def near(self, x: np.ndarray) -> np.ndarray: ...
+
+
+class OnSurface:
+    """The points of `inner` at which `gaps` of x, which takes rows, is 0.
+
+    One inner variable for each equality is solved for by Newton's method. The density is divided by
+    |det ∂gaps/∂those|, which makes it the conditional density given the equalities, whichever are
+    chosen. Where there is no solution, it is 0.
+    """
+
+    def __init__(self, inner: Variables, gaps: Callable[[np.ndarray], np.ndarray]) -> None:
+        self._inner, self._of_x, self.centre = inner, gaps, inner.centre
+        self._start, self._kept = inner.near(inner.centre), np.s_[:]
+        points = self._start + np.random.default_rng(1).normal(0, 1, (40, len(inner)))
+        with np.errstate(all="ignore"):
+            slopes = self._differences(points, np.arange(len(inner)))[1]
+        slopes = slopes[np.isfinite(slopes).all(axis=(1, 2))]
+        if not len(slopes):
+            raise _unsolved()
+        slopes /= np.maximum(np.abs(slopes).mean(axis=0).max(axis=1, keepdims=True), 1e-300)
+        _, factor, order = qr(slopes[0].T, pivoting=True)
+        self._kept = np.sort(order[: np.count_nonzero(np.abs(factor.diagonal()) > 1e-6)])
+        # A gap that rises with a variable wherever it was tried has at most one root along it.
+        slopes = slopes[:, self._kept]
+        is_steady = np.abs(np.sign(slopes).sum(axis=0)) == len(slopes)
+        steady = np.where(is_steady, np.abs(slopes).min(axis=0) * np.sign(slopes[0]), 0.0)
+        _, factor, order = qr(steady, pivoting=True)
+        if np.abs(factor.diagonal()).min() < 1e-7:
+            raise _unsolved()
+        self._solved, self._free = order[: len(steady)], np.sort(order[len(steady) :])
+        if not len(self._free):
+            raise ModelError("every parameter is fixed, so there is nothing to sample", "Free one.")
+
+    def __len__(self) -> int:
+        return len(self._free)
+
+    def point(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        inner, log_determinant = self._solve(variables)
+        x, log_jacobian = self._inner.point(inner)
+        return x, log_jacobian - log_determinant
+
+    def slopes(self, variables: np.ndarray) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
+        (inner,), (log_determinant,) = self._solve(variables[None])
+        x, log_jacobian, moves, rise = self._inner.slopes(inner)
+        tangent = np.eye(len(inner))[self._free]
+        if not np.isfinite(log_determinant):
+            return x, -np.inf, tangent @ moves, tangent @ rise
+        (slopes,) = self._differences(inner[None], np.arange(len(inner)))[1]
+        tangent[:, self._solved] = -np.linalg.solve(
+            slopes[:, self._solved], slopes[:, self._free]
+        ).T
+        beside = inner + _WIDE_STEP * np.vstack([0 * inner, tangent])
+        logs = np.linalg.slogdet(self._differences(beside, self._solved)[1])[1]
+        rise = tangent @ rise - (logs[1:] - logs[0]) / _WIDE_STEP
+        return x, log_jacobian - log_determinant, tangent @ moves, rise
+
+    def variables(self, x: np.ndarray) -> np.ndarray:
+        return self._inner.variables(x)[self._free]
+
+    def near(self, x: np.ndarray) -> np.ndarray:
+        return self._inner.near(x)[self._free]
+
+    def _differences(self, points: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The gaps at each point, and their slopes with the shape (points, gaps, along)."""
+        steps = _STEP * np.eye(points.shape[1])[along]
+        around = points[:, None] + np.vstack([0 * steps[:1], steps, -steps])
+        x, _ = self._inner.point(around.reshape(-1, points.shape[1]))
+        found = self._of_x(x)[:, self._kept].reshape(*around.shape[:2], -1)
+        up, down = np.split(found[:, 1:], 2, axis=1)
+        return found[:, 0], (up - down).swapaxes(1, 2) / (2 * _STEP)
+
+    def _solve(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each row, the inner variables and the log determinant, which is ∞ with no root."""
+        points = np.tile(self._start, (len(variables), 1))
+        points[:, self._free] = variables
+        found, left = np.full(len(points), np.inf), np.arange(len(points))
+        limit, last = np.ones(len(points)), np.zeros((len(points), len(self._solved)))
+        for _ in range(_MOST_STEPS):
+            gaps, slopes = self._differences(points[left], self._solved)
+            logs = np.linalg.slogdet(slopes)[1]
+            is_sound = np.isfinite(logs + gaps.sum(axis=1))
+            left, logs = left[is_sound], logs[is_sound]
+            step = np.linalg.solve(slopes[is_sound], -gaps[is_sound, :, None])[..., 0]
+            # The longest step allowed grows while steps keep their direction, and else shrinks.
+            limit[left] *= np.where(np.vecdot(step, last[left]) < 0, 0.4, 2.0)
+            size, last[left] = np.abs(step).max(axis=1), step
+            points[left[:, None], self._solved] += step / np.maximum(size / limit[left], 1)[:, None]
+            found[left[size < _MET]] = logs[size < _MET]
+            if not len(left := left[size >= _MET]):
+                break
+        return points, found
+
+
+def _unsolved() -> ModelError:
+    return ModelError(
+        "the sampler cannot keep to this model's equalities, which may have several solutions",
+        "Write them in shares, correlations or coefficients, state a tight prior in place of one, "
+        "or use `fit`.",
+    )
+
+
+class Rotated:
+    """The variables of `inner`, turned so that `density` of them is nearly round about its mode."""
+
+    def __init__(self, inner: Variables, density: Density, start: np.ndarray) -> None:
+        def loss(variables: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = density(variables)
+            return (-value, -gradient) if np.isfinite(value + gradient.sum()) else (1e30, 0 * start)
+
+        self._inner, self.centre = inner, inner.centre
+        with np.errstate(all="ignore"):
+            self._mode = minimize(loss, start, jac=True, options={"maxiter": 200, "gtol": 0.01}).x
+            steps = 0.01 * np.eye(len(start))
+            change = np.array([loss(self._mode + s)[1] - loss(self._mode - s)[1] for s in steps])
+        values, vectors = np.linalg.eigh((change + change.T) / 0.04)
+        self._axes = (vectors / np.sqrt(np.maximum(values, _LEAST_CURVATURE))) @ vectors.T
+        self._log_scale = np.linalg.slogdet(self._axes)[1]
+
+    def __len__(self) -> int:
+        return len(self._mode)
+
+    def point(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        x, log_jacobian = self._inner.point(self._mode + variables @ self._axes)
+        return x, log_jacobian + self._log_scale
+
+    def slopes(self, variables: np.ndarray) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
+        x, log_jacobian, moves, rise = self._inner.slopes(self._mode + variables @ self._axes)
+        return x, log_jacobian + self._log_scale, self._axes @ moves, self._axes @ rise
+
+    def variables(self, x: np.ndarray) -> np.ndarray:
+        return np.linalg.solve(self._axes, self._inner.variables(x) - self._mode)
+
+    def near(self, x: np.ndarray) -> np.ndarray:
+        """The mode stands for the `centre`."""
+        if x is self.centre:
+            return np.zeros(len(self))
+        return np.linalg.solve(self._axes, self._inner.near(x) - self._mode)
