@@ -143,12 +143,12 @@ class _Search:
             multiplier = self.multiplier if shortfall > -0.05 else math.inf
             self.reached = target.value + float(target.gradient @ step)
             if self._is_last(region, bent, target, step):
-                last = self.contour.region.restored(point.theta + step)
+                last = region.restored(point.theta + step)
                 return Extreme(point, point.theta if last is None else last, True, multiplier)
             if shortfall < 1e-4 and abs(target.gradient @ step) < 1e-5:
                 return Extreme(point, point.theta, True, multiplier)
             self.filter.append((max(shortfall, 0.0), target.value))
-            following = self._line_search(point, target, step)
+            following = self._line_search(region, point, target, step)
             if following is None:
                 break
             point, target = following
@@ -171,12 +171,12 @@ class _Search:
         )
 
     def _line_search(
-        self, point: Point, target: Point, step: np.ndarray
+        self, region: Region, point: Point, target: Point, step: np.ndarray
     ) -> tuple[Point, Point] | None:
         step = step * _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
         now = self.contour.shortfall(point)
         for _ in range(12):
-            theta = self.contour.region.restored(point.theta + step)
+            theta = region.restored(point.theta + step)
             if theta is None:
                 step = step / 2.5
                 continue

@@ -85,13 +85,14 @@ class CurvedRegion(Region):
 
     def nearest(self, theta: np.ndarray) -> np.ndarray | None:
         inside = Region(self.normals, self.floors).nearest(theta)
-        return None if inside is None else self.restored(inside)
+        return None if inside is None else self._restored(inside, [0] * len(self.matrices))
 
-    def restored(self, theta: np.ndarray) -> np.ndarray | None:
-        """A constraint that is once reached or crossed is held from then on."""
+    def _restored(self, theta: np.ndarray, nullities: list[int]) -> np.ndarray | None:
+        """A constraint that is once reached or crossed is held from then on. So are at least so
+        many eigenvalues of each matrix.
+        """
         held = np.zeros(np.count_nonzero(~self.implied) + len(self._are_equalities), dtype=bool)
         held[len(held) - len(self._are_equalities) :] = self._are_equalities
-        nullities = [0] * len(self.matrices)
         for _ in range(_MOST_PROJECTIONS):
             values, normals = self._scalars(theta)
             if not np.isfinite(values.sum() + normals.sum()):
@@ -145,13 +146,21 @@ class CurvedRegion(Region):
                 first += len(each.values)
             return found
 
+        def project(moved: np.ndarray) -> np.ndarray | None:
+            """An eigenvalue that the step took to 0 to first order stays there. Else the turn of
+            its eigenvector would keep it just above, where all further steps are short.
+            """
+            linear = (each.values + each.normals @ (moved - theta) for each in spectra)
+            return self._restored(moved, [int(np.count_nonzero(x < _ACTIVE)) for x in linear])
+
         along = null_space(_unit(equalities))
         projection = along @ along.T
         bounds, slack = normals[~is_equality], np.maximum(slack[~is_equality], 0)
         lengths = np.linalg.norm(bounds @ projection, axis=1)
         kept = lengths > 1e-6 * np.linalg.norm(bounds, axis=1)
         bounds = bounds[kept] @ projection / lengths[kept, None]
-        return _Tangent(bounds, bounds @ theta - slack[kept] / lengths[kept], projection, curvature)
+        floors = bounds @ theta - slack[kept] / lengths[kept]
+        return _Tangent(bounds, floors, projection, curvature, project)
 
     def along(self, start: np.ndarray, directions: np.ndarray) -> Region:
         linear = Region(self.normals[~self.implied], self.floors[~self.implied])
@@ -236,6 +245,10 @@ class _Tangent(Region):
 
     projection: np.ndarray
     curvature: Callable[[np.ndarray], np.ndarray]
+    project: Callable[[np.ndarray], np.ndarray | None]
+
+    def restored(self, theta: np.ndarray) -> np.ndarray | None:
+        return self.project(theta)
 
     def bent(self, point: Point) -> Point:
         onto = self.projection

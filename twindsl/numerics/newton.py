@@ -157,7 +157,7 @@ def maximise(
             last = Point(point.theta + step, value, slope, point.information, point.magnitude)
             return Ascent(last, True, iteration)
         step = step * min(1.0, region.longest_step / (length or 1))
-        following = _line_search(function, region, point, step)
+        following = _line_search(function, local, point, step)
         point = following or point
         if converged or following is None:
             return Ascent(point, bool(converged), iteration)
