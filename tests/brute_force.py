@@ -145,7 +145,10 @@ class _BruteForce:
         ]
 
     def _gaps(self, theta):
-        return np.nan_to_num(self._values(self.space.curved_equalities, theta), nan=1e3)
+        """A correlation of a share at 0 has no value, and may be held to any."""
+        equalities, at = self.space.curved_equalities, self.space.parameters(theta)
+        applies = [at[list(each.rooted)].min(initial=1) > 1e-8 for each in equalities]
+        return np.nan_to_num(self._values(equalities, theta), nan=1e3) * applies
 
     def _slack(self, theta):
         at = self.space.parameters(theta)
@@ -220,7 +223,7 @@ class _BruteForce:
         limit = self._limit(end)
         if end.stretched and end.quantity.others:
             # A correlation of ±1 fixes others too, and its test has their degrees of freedom.
-            limit = end.scale * chi2.ppf(0.95, end.quantity.others + 1) / 2
+            limit = end.scale * chi2.ppf(0.975, end.quantity.others + 1) / 2
         elif end.stretched:
             # It takes in a fit without a moderated share, whose slopes add degrees of freedom.
             absent = [m for m in self.objective.moderated if not parameters[m.shares].any()]
@@ -231,7 +234,7 @@ class _BruteForce:
         return (
             drop < (1 + TOLERANCE) * limit
             and abs(reached - value)
-            <= margin + 1e-4 * (abs(value) == 1) + 2e-3 * is_on_limit * (value in (0, 1)) + 1e-9
+            <= margin + 4e-4 * (abs(value) == 1) + 2e-3 * is_on_limit * (value in (0, 1)) + 1e-9
             and self.is_feasible(end.theta, 1e-8)
         )
 

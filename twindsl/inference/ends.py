@@ -58,6 +58,11 @@ class End:
         return self.block.quantities[self.place]
 
     @property
+    def edge(self) -> float:
+        """The most that `reach` can be."""
+        return self.side * self.quantity.range[self.side > 0]
+
+    @property
     def is_share(self) -> bool:
         return self.quantity.key.kind in (*COMPONENT_KINDS, Kind.SPECIFIC, Kind.CORRELATION)
 

@@ -31,12 +31,14 @@ _SHORT_OF_BOUND = 2e-3
 _NEAR = 1.2
 # A scale that is this many times another is worth a new search.
 _RESCALED = 1.02
+# A correlation this near to the end of its range is printed as on it.
+_AT_EDGE = 4e-4
 _MOST_ROUNDS = 6
 # A search that needs more steps than this has met a strongly curved quantity.
 _FEW_STEPS = 5
 _MOST_COEFFICIENTS = 10
 # A quadratic profile that passes a limit this many times over surely passes it.
-_FAR = 2.0
+_FAR = 1.5
 _PROFILING = "Profile intervals (`--intervals wald` is quicker)"
 
 
@@ -95,7 +97,7 @@ class Profile:
 
     def _search_anew(self, end: End) -> None:
         if self._may_lack_share(end):
-            end.reach, end.theta = end.side * end.quantity.range[end.side > 0], None
+            end.reach, end.theta = end.edge, None
             end.verified = True
             return
         if known := self._by_direction.get(self._direction(end)):
@@ -130,11 +132,11 @@ class Profile:
 
         degrees, estimate = end.quantity.others + np.arange(2), self._reaches(end)[0]
         limit = brentq(lambda x: chdtrc(degrees, x * x).mean() - ndtr(-self._z), 0, 100) / self._z
-        is_in_range = end.side * end.quantity.range[end.side > 0] == 1 and end.reach < 1 - 1e-6
+        is_in_range = end.edge == 1 and end.reach < 1 - 1e-6
         if is_in_range and 1 - estimate < _FAR * limit * (end.reach - estimate):
             wider = End(end.block, end.place, end.side, end.scale * limit**2, end.width * limit)
             self._search(wider, self._first_starts(wider))
-            if wider.reach > 1 - 1e-4:
+            if wider.reach == 1:
                 end.reach, end.theta, end.stretched = 1.0, wider.theta, True
 
     def _search_ways_out(self, end: End) -> None:
@@ -245,7 +247,9 @@ class Profile:
         objective, surface = solution.objective, solution.surface
         short = 0.02 if surface.regular else 3e-3
         top, region = solution.point.value, self._space.region
-        contour = Contour(surface, region, top, end.scale * self._z**2 / 2, short)
+        contour = Contour(
+            surface, region, top, end.scale * self._z**2 / 2, short, end.edge - _AT_EDGE
+        )
         quantity = partial(self._expansion, end.block, end.place, end.side)
         explored: set[Basins] = set()
         for start in starts:
@@ -282,7 +286,7 @@ class Profile:
         """Whether other starts can do no better: the quantity is at the end of its range, or the
         search stayed at the end of `finder`, with which the quantity rises at every known point.
         """
-        if end.reach == end.side * end.quantity.range[end.side > 0]:
+        if end.reach == end.edge:
             return True
         if end.quantity.link == "logit" and end.reach > max(end.side, 0) - 1e-4:
             return True
@@ -362,8 +366,8 @@ class Profile:
         end.gain, left = self._gain_past_limits(end, found), max(end.side, 0) - end.reach
         if end.is_share and 0 < left < min(10 * end.gain, _SHORT_OF_BOUND):
             end.reach, end.gain = end.reach + left, 0.0
-        if abs(end.reach - (edge := end.side * end.quantity.range[end.side > 0])) < 1e-4:
-            end.reach = edge
+        if end.reach >= end.edge - _AT_EDGE:
+            end.reach = end.edge
         end.open = self._is_open(end)
         end.at_floor = math.isfinite(found.multiplier) and not end.open
 

@@ -51,6 +51,7 @@ class Contour:
     """The points of `region` at which `function` is within `depth` of `top`.
 
     A last step of under `short` times the contour's radius is trusted to the quadratic model.
+    A search ends as soon as the quantity is `enough`.
     """
 
     function: Function
@@ -58,6 +59,7 @@ class Contour:
     top: float
     depth: float
     short: float
+    enough: float = math.inf
 
     def shortfall(self, point: Point) -> float:
         """How far the point lies below the floor, in depths. It is negative above it."""
@@ -77,14 +79,16 @@ class Contour:
             known = replace(known, value=known.value / width)
         found = Extreme(start, start.theta, verified=False)
         for leeway in (3.0, 0.1):
-            search = _Search(self, in_widths, leeway)
+            search = _Search(replace(self, enough=self.enough / width), in_widths, leeway)
             found = search.run(found.point, known)
             if found.verified or (known and search.highest < known.value):
                 break
         if found.verified and search.reached < search.highest - _LOST:
             # It left a better point behind. Near the vertex of a square, the curvatures of function
             # and quantity cancel, and one step can cross to the lower of its two extremes.
-            again = _Search(self, in_widths, leeway, stiff=True)
+            again = _Search(
+                replace(self, enough=self.enough / width), in_widths, leeway, stiff=True
+            )
             other = again.run(search.best or start, None)
             found = other if other.verified and again.reached > search.reached else found
         return replace(found, multiplier=found.multiplier / width, steps=len(search.filter))
@@ -121,7 +125,7 @@ class _Search:
         point, target = start, self.quantity(start.theta)
         for _ in range(_MOST_ITERATIONS):
             shortfall = self.contour.shortfall(point)
-            if shortfall <= 0 and target.value == math.inf:
+            if shortfall <= 1e-3 and target.value >= self.contour.enough:
                 self.reached = math.inf
                 return Extreme(point, point.theta, verified=True)
             if shortfall <= 1e-3 and target.value > self.highest:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -22,6 +22,7 @@ _MET = 1e-11
 _ACTIVE = 1e-9
 _MOST_PROJECTIONS = 40
 _DEPENDENT = 1e-7
+_triangle = cache(np.triu_indices)
 
 
 class Curves(Protocol):
@@ -227,7 +228,7 @@ class _Spectrum:
     def __init__(self, values: np.ndarray, slopes: np.ndarray) -> None:
         self.values, self.normals = values, slopes.diagonal().T
         n = self._nullity = int(np.count_nonzero(values < _ACTIVE))
-        self.couplings = slopes[np.triu_indices(n, 1)]
+        self.couplings = slopes[_triangle(n, 1)]
         self._turning = slopes[:n, n:] * np.sqrt(2 / values[n:, None])
 
     def curvature(self, multipliers: np.ndarray) -> np.ndarray:
@@ -279,7 +280,7 @@ class _Along:
 
 
 def _upper(matrix: np.ndarray) -> np.ndarray:
-    return matrix[np.triu_indices(len(matrix))]
+    return matrix[_triangle(len(matrix), 0)]
 
 
 def _unit(rows: np.ndarray) -> np.ndarray:
