@@ -139,7 +139,7 @@ def test_a_task_carries_only_its_own_columns(model, register, monkeypatch):
 
 def test_an_unforeseen_error_fails_its_trait_alone(model, register, monkeypatch):
     def tests(fitted, original=run.zero_tests):
-        return 1 / 0 if "t1" in str(fitted.frame.spec) else original(fitted)
+        return 1 / 0 if "t1" in str(fitted.spec) else original(fitted)
 
     monkeypatch.setattr(run, "zero_tests", tests)
     first, second = twindsl.batch(model, register, {"trait": "t1,t2"}).to_dict()["traits"]

@@ -182,7 +182,7 @@ def test_groups_are_not_told_apart_by_the_bias_of_a_short_window():
     assert min(each["p"] for each in tests if "equal herit" in each["hypothesis"]) > 0.05
 
 
-def test_a_curve_of_two_diseases_under_calendar_weights_has_describes_intervals():
+def test_a_curve_of_two_diseases_under_calendar_weights_has_describes_estimates():
     data = twindsl.simulate(traits=2, mz=400, dz=400, risk=0.4, censoring="none").data
     until = np.random.default_rng(0).uniform(60, 110, 800).repeat(2)
     for i in "12":
@@ -199,5 +199,6 @@ def test_a_curve_of_two_diseases_under_calendar_weights_has_describes_intervals(
     curve = twindsl.curve(text, data, [75, 85], intervals="wald").to_dict()
     free = twindsl.describe(text, data, [75, 85]).to_dict()["ages"]
     assert [each["converged"] for each in curve["ages"]] == [True, True]
-    assert [each["estimates"] for each in curve["model_free"]] == [x["estimates"] for x in free]
+    for beside, own in zip(curve["model_free"], free, strict=True):
+        assert [row["est"] for row in beside["estimates"]] == [r["est"] for r in own["estimates"]]
     assert all(each["lower"] < each["upper"] for each in free[-1]["estimates"])

@@ -78,7 +78,7 @@ def test_unequal_variances_are_warned_of_and_fail_the_test_of_equal_margins():
     assert f"is {variances['DZ'] / variances['MZ']:.2f} times" in warning
 
     found = twindsl.compare(CONTINUOUS + ACE, data)
-    test = found.tests.set_index("hypothesis").loc["ACE fits as well as the saturated model"]
+    test = twindsl.assumptions(CONTINUOUS + ACE, data).tests.iloc[-1]
     # With margins and correlations of their own, the zygosities have a closed form.
     saturated = 0.0
     for _, twins in data.groupby("zyg"):

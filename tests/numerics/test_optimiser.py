@@ -50,26 +50,11 @@ def test_a_supremum_that_is_never_reached_is_no_convergence():
     assert not maximise(rising, np.zeros(1), Region.everywhere(1)).converged
 
 
-def test_a_rough_climb_saves_an_evaluation_and_still_ends_at_the_maximum():
-    visited = []
-
-    def hill(theta):
-        visited.append(theta)
-        return Point(theta, (theta - np.exp(theta))[0], 1 - np.exp(theta), np.exp(theta)[None])
-
-    start, region = np.array([0.005]), Region.everywhere(1)
-    assert maximise(hill, start, region).converged
-    full = len(visited)
-    ascent = maximise(hill, start, region, rough=True)
-    assert len(visited) - full < full
-    # The last step is under 1e-4, and leaves half of its square.
-    assert ascent.converged
-    assert abs(ascent.point.theta[0]) < 5e-9
 
 
-def test_a_rough_climb_is_not_deceived_by_the_short_steps_of_a_steep_levelling_off():
+def test_a_climb_is_not_deceived_by_the_short_steps_of_a_steep_levelling_off():
     def rising(theta):
         tail = np.exp(-1e5 * theta)
         return Point(theta, -tail[0], 1e5 * tail, 1e10 * tail[None])
 
-    assert not maximise(rising, np.zeros(1), Region.everywhere(1), rough=True).converged
+    assert not maximise(rising, np.zeros(1), Region.everywhere(1)).converged

@@ -30,11 +30,6 @@ _INTERVALS = {
     "wald": "Intervals are Wald intervals, and those of components may pass their bounds.",
     "bootstrap": "Errors and percentile intervals come from a bootstrap of the {units}.",
 }
-_OF_SEVERAL_TRAITS = {
-    "profile": "Intervals of shares and of correlations between traits invert the "
-    "{scaled}likelihood ratio; the others are Wald intervals.",
-    "wald": "Intervals are Wald intervals, cut off at the bounds. Near one they are unreliable.",
-}
 # Those whose Wald interval gives way to a profile where it cannot be trusted.
 _SOMETIMES_PROFILED = {
     Kind.RISK: "a risk",
@@ -119,7 +114,7 @@ def method(header: Header, settings: SettingsUsed, rows: Sequence[EstimateRow] =
     """A note on how the standard errors and confidence intervals were computed."""
     inverted = {row.key.kind for row in rows if row.interval == "profile"}
     more = " and ".join(words for kind, words in _SOMETIMES_PROFILED.items() if kind in inverted)
-    text = (_OF_SEVERAL_TRAITS if header.traits else _INTERVALS)[settings.intervals].format(
+    text = _INTERVALS[settings.intervals].format(
         more=more and f", as here do those of {more}",
         scaled="" if settings.errors == "model" else "scaled ",
         units="families" if header.data.families else "pairs",
