@@ -133,12 +133,6 @@ class Primitives:
         """Whether the map changes nothing and rules nothing out, as for most single traits."""
         return not (self.changed.any() or self.uniform)
 
-    @property
-    def has_walls(self) -> bool:
-        """Whether some primitives within their own bounds give no valid model."""
-        is_plain = any(np.tril(~each.partial, -1)[:, 1:].any() for each in self.matrices)
-        return is_plain or bool(self.uniform) or not self._is_acyclic[self._is_path].all()
-
     def parameters(self, primitives: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """With the log density of the correlations, which is not finite where the model is not
         valid. The primitives may be complex.

@@ -14,6 +14,9 @@ _STEP, _WIDE_STEP = 1e-5, 1e-4
 _MOST_STEPS, _MET = 40, 1e-7
 # No direction is taken to be much wider than the prior.
 _LEAST_CURVATURE = 0.3
+_FAR = 6
+_NOWHERE = 1e30
+_Gaps = Callable[[np.ndarray], np.ndarray]
 
 
 class Variables(Protocol):
@@ -34,19 +37,32 @@ class Variables(Protocol):
 
 
 class OnSurface:
-    """The points of `inner` at which `gaps` of x, which takes rows, is 0.
+    """The points of `inner` at which the `equalities` are 0 and the `inequalities` above 0. Each
+    gives a column for each restriction, from rows of x.
 
-    One inner variable for each equality is solved for by Newton's method. The density is divided by
-    |det ∂gaps/∂those|, which makes it the conditional density given the equalities, whichever are
-    chosen. Where there is no solution, it is 0.
+    An inequality becomes an equality with a slack, whose log is a further variable. For each
+    equality, one inner variable is solved for by Newton's method. The density is divided by
+    |det ∂equalities/∂those|, which makes it the conditional density, whichever are chosen. Where
+    there is no solution, it is 0.
     """
 
-    def __init__(self, inner: Variables, gaps: Callable[[np.ndarray], np.ndarray]) -> None:
-        self._inner, self._of_x, self.centre = inner, gaps, inner.centre
-        self._start, self._kept = inner.near(inner.centre), np.s_[:]
-        points = self._start + np.random.default_rng(1).normal(0, 1, (40, len(inner)))
+    def __init__(self, inner: Variables, equalities: _Gaps, inequalities: _Gaps | None) -> None:
+        self._inner, self._equalities, self.centre = inner, equalities, inner.centre
+        self._size, start = len(inner), inner.near(inner.centre)
+        points = start + np.random.default_rng(1).normal(0, 1, (40, self._size))
+        self._inequalities = inequalities or (lambda x: x[:, :0])
+        self._kept: slice | np.ndarray = slice(None)
         with np.errstate(all="ignore"):
-            slopes = self._differences(points, np.arange(len(inner)))[1]
+            # An inequality that lies far from all these points is left to stand as a wall.
+            slacks = self._inequalities(inner.point(points)[0])
+            units = np.nanstd(slacks, axis=0)
+            self._near = np.flatnonzero(np.nanmean(slacks, axis=0) < _FAR * units)
+            self._units = units[self._near]
+            self._start = np.append(start, np.zeros(len(self._near)))
+            points = np.pad(points, ((0, 0), (0, len(self._near))))
+            slopes = self._differences(points, np.arange(self._size))[1]
+        if not slopes.shape[1]:
+            raise _unsolved()
         slopes = slopes[np.isfinite(slopes).all(axis=(1, 2))]
         if not len(slopes):
             raise _unsolved()
@@ -60,7 +76,8 @@ class OnSurface:
         _, factor, order = qr(steady, pivoting=True)
         if np.abs(factor.diagonal()).min() < 1e-7:
             raise _unsolved()
-        self._solved, self._free = order[: len(steady)], np.sort(order[len(steady) :])
+        self._solved = order[: len(steady)]
+        self._free = np.delete(np.arange(len(self._start)), self._solved)
         if not len(self._free):
             raise ModelError("every parameter is fixed, so there is nothing to sample", "Free one.")
 
@@ -69,12 +86,15 @@ class OnSurface:
 
     def point(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         inner, log_determinant = self._solve(variables)
-        x, log_jacobian = self._inner.point(inner)
-        return x, log_jacobian - log_determinant
+        x, log_jacobian = self._inner.point(inner[:, : self._size])
+        return x, log_jacobian + inner[:, self._size :].sum(axis=1) - log_determinant
 
     def slopes(self, variables: np.ndarray) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
         (inner,), (log_determinant,) = self._solve(variables[None])
-        x, log_jacobian, moves, rise = self._inner.slopes(inner)
+        x, log_jacobian, moves, rise = self._inner.slopes(inner[: self._size])
+        log_jacobian += inner[self._size :].sum()
+        moves = np.pad(moves, ((0, len(self._near)), (0, 0)))
+        rise = np.append(rise, np.ones(len(self._near)))
         tangent = np.eye(len(inner))[self._free]
         if not np.isfinite(log_determinant):
             return x, -np.inf, tangent @ moves, tangent @ rise
@@ -88,17 +108,26 @@ class OnSurface:
         return x, log_jacobian - log_determinant, tangent @ moves, rise
 
     def variables(self, x: np.ndarray) -> np.ndarray:
-        return self._inner.variables(x)[self._free]
+        return self._with_slacks(self._inner.variables(x), x, 1e-300)
 
     def near(self, x: np.ndarray) -> np.ndarray:
-        return self._inner.near(x)[self._free]
+        return self._with_slacks(self._inner.near(x), x, 0.5)
+
+    def _with_slacks(self, inner: np.ndarray, x: np.ndarray, least: float) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.append(inner, np.log(np.fmax(self._slacks(x[None]), least)))[self._free]
+
+    def _slacks(self, x: np.ndarray) -> np.ndarray:
+        return self._inequalities(x)[:, self._near] / self._units
 
     def _differences(self, points: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The gaps at each point, and their slopes with the shape (points, gaps, along)."""
         steps = _STEP * np.eye(points.shape[1])[along]
         around = points[:, None] + np.vstack([0 * steps[:1], steps, -steps])
-        x, _ = self._inner.point(around.reshape(-1, points.shape[1]))
-        found = self._of_x(x)[:, self._kept].reshape(*around.shape[:2], -1)
+        flat = around.reshape(-1, points.shape[1])
+        x, _ = self._inner.point(flat[:, : self._size])
+        found = np.hstack([self._equalities(x), self._slacks(x) - np.exp(flat[:, self._size :])])
+        found = found[:, self._kept].reshape(*around.shape[:2], found[:, self._kept].shape[1])
         up, down = np.split(found[:, 1:], 2, axis=1)
         return found[:, 0], (up - down).swapaxes(1, 2) / (2 * _STEP)
 
@@ -138,13 +167,17 @@ class Rotated:
     def __init__(self, inner: Variables, density: Density, start: np.ndarray) -> None:
         def loss(variables: np.ndarray) -> tuple[float, np.ndarray]:
             value, gradient = density(variables)
-            return (-value, -gradient) if np.isfinite(value + gradient.sum()) else (1e30, 0 * start)
+            return (-value, -gradient) if np.isfinite(value + gradient.sum()) else (_NOWHERE, 0 * start)
 
         self._inner, self.centre = inner, inner.centre
         with np.errstate(all="ignore"):
             self._mode = minimize(loss, start, jac=True, options={"maxiter": 200, "gtol": 0.01}).x
             steps = 0.01 * np.eye(len(start))
-            change = np.array([loss(self._mode + s)[1] - loss(self._mode - s)[1] for s in steps])
+            around = [(loss(self._mode + s), loss(self._mode - s)) for s in steps]
+        change = np.array([up[1] - down[1] for up, down in around])
+        if any(_NOWHERE in (up[0], down[0]) for up, down in around):
+            # The mode lies at a wall, where the curvature says nothing of the spread.
+            self._mode, change = start, 2 * steps
         values, vectors = np.linalg.eigh((change + change.T) / 0.04)
         self._axes = (vectors / np.sqrt(np.maximum(values, _LEAST_CURVATURE))) @ vectors.T
         self._log_scale = np.linalg.slogdet(self._axes)[1]

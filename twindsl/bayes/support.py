@@ -65,11 +65,6 @@ class Support:
         matrices = self._matrices(np.any(forms, axis=0), stated)
         self.primitives = Primitives(objective, list(matrices))
 
-    @property
-    def has_walls(self) -> bool:
-        """Whether the density falls to 0 at an edge that the sampler's variables can cross."""
-        return bool(self.inequalities) or self.primitives.has_walls
-
     def is_inside(self, parameters: np.ndarray) -> np.ndarray:
         """Whether each row meets the `inequalities`."""
         return np.all([each.gaps(parameters) > 0 for each in self.inequalities], axis=0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -21,8 +22,9 @@ from twindsl.bayes.stated import Stated
 from twindsl.bayes.support import Support
 from twindsl.common.notices import Phrase, phrase
 from twindsl.common.parallel import Workers
-from twindsl.errors import EstimationError
+from twindsl.errors import EstimationError, ModelError
 from twindsl.model.objective import Objective
+from twindsl.model.space import Restriction
 
 _STOCK = 4000
 # The prior is part of the model, so its draws do not follow the user's seed.
@@ -104,9 +106,14 @@ class Target:
             targets = np.append(targets, calibration.root @ (near - origin))
         heavy = [] if calibration else priors.heavy_tailed
         found: Variables = Coordinates(priors.region, rows, targets, heavy)
-        if self.support.equalities:
-            found = OnSurface(found, self._gaps)
-        if calibration and not primitives.are_parameters:
+        plain, support = found, self.support
+        equalities = partial(self._gaps, support.equalities)
+        if calibration and support.inequalities:
+            with suppress(ModelError):
+                found = OnSurface(plain, equalities, partial(self._gaps, support.inequalities))
+        if support.equalities and found is plain:
+            found = OnSurface(plain, equalities, None)
+        if calibration and not (primitives.are_parameters and found is plain):
             start = found.near(priors.place(at))
             found = Rotated(found, partial(self._slope, found), start)
         return found
@@ -173,10 +180,12 @@ class Target:
                 value, gradient = value + own, gradient + slope @ jacobian
         return (value, rise + moves @ gradient) if abs(value) < np.inf else (-np.inf, rise)
 
-    def _gaps(self, x: np.ndarray) -> np.ndarray:
+    def _gaps(self, restrictions: Sequence[Restriction], x: np.ndarray) -> np.ndarray:
+        if not restrictions:
+            return x[:, :0]
         primitives = self.priors.origin + x @ self.priors.basis.T
         parameters, _ = self.support.primitives.parameters(primitives)
-        return np.transpose([each.gaps(parameters) for each in self.support.equalities])
+        return np.transpose([each.gaps(parameters) for each in restrictions])
 
     def sample(self, run: Nuts) -> Chains:
         """Chains start twice as far apart as the posterior is wide, so that R-hat can tell.
