@@ -1,12 +1,14 @@
-"""Posteriors at a share of 0 and averaged over models, and their predictive checks."""
+"""Posteriors at a share of 0, averaged over models and of two traits, and their predictive checks."""
 
 import argparse
 import itertools
 import warnings
+from functools import partial
 
 import calibration_tools as tools
 import numpy as np
 import pandas as pd
+import two_traits
 import xarray as xr
 from scipy.special import ndtr
 
@@ -23,6 +25,7 @@ from twindsl.commands.sample.candidates import (
 )
 from twindsl.commands.sample.checks import predictive_of, replicates
 from twindsl.commands.sample.estimates import averaged_rows, own_rows
+from twindsl.common.keys import Kind
 from twindsl.common.parallel import Workers
 from twindsl.errors import EstimationError
 from twindsl.language.rewriting import with_absent_at_zero
@@ -273,8 +276,62 @@ def checks(given: argparse.Namespace) -> None:
         tools.print_row(name, cell[0], len(runs), *map(tools.percent, runs.mean(axis=0)))
 
 
+def one_of_two_traits(cell: tuple[str, str], seed: int) -> dict[str, bool]:
+    """Whether each interval covers a truth that is drawn from the prior, by one short chain."""
+    (first, letters), rng = cell, np.random.default_rng([9, seed])
+    shares, correlations = two_traits.draw_resemblance(letters, rng)
+    sds = np.exp(rng.normal(0, 3, 2) / 2)
+    means, text = rng.normal(0, 3 * sds), two_traits.model_text(first, letters)
+    if first != "continuous":
+        # The default prior of the intercept reaches risks at which there would be no cases at all.
+        means[0], sds[0] = rng.normal(-0.8, 0.2), 1
+        text += 'x ~ prior("normal(-0.8, 0.2)")*1'
+    pairs = 200 if first == "continuous" else 500
+    data = two_traits.make_data(first, letters, (shares, correlations), (means, sds), pairs, rng)
+    own = one_candidate(*twindsl.Model(text)._load(data, {"intervals": "wald"}), "sandwich")
+    truth = []
+    for key in (row.key for row in own.objective.table.rows):
+        t, c = "xy".index(key.trait), letters.find(key.component or "")
+        part = correlations[c] * np.sqrt(shares[:, c].prod())
+        values = {Kind.SHARE: shares[t, c], Kind.INTERCEPT: means[t], Kind.PART: part}
+        truth.append((values | {Kind.LOG_VARIANCE: 2 * np.log(sds[t])})[key.kind])
+    run = Nuts(1, 300, 50, seed, 0.7, "nutpie", Workers(1, progress=False))
+    rows = own_rows(Average.of([own], own.keys, run).drawn[0], 0.95)
+    return {
+        row.key.title: row.lower is not None and row.lower <= value <= row.upper
+        for row, (value,) in zip(rows, own.values(np.array([truth]), False), strict=True)
+    }
+
+
+def coverage_of_two(first: str, given: argparse.Namespace) -> None:
+    runs = [each for each in tools.repeat(one_of_two_traits, (first, "AE"), 200, given) if each]
+    tools.print_header("quantity", "runs", "covered")
+    for name, share in pd.DataFrame(runs).astype(float).mean().items():
+        tools.print_row(name, len(runs), tools.percent(share))
+
+
+def evidence(given: argparse.Namespace) -> None:
+    """The log marginal likelihoods of two traits, beside an integral that is written apart."""
+    tools.print_header("first trait", "model", "twindsl", "independent", "difference")
+    resemblance = np.array([[0.5, 0.15, 0.35], [0.4, 0.25, 0.35]]), np.array([0.5, 0.3, 0.2])
+    margins, models = (np.array([-0.5, 10]), np.array([1, 2])), ("AE", "ACE")
+    for first in ("continuous", "binary")[: 1 if given.quick else None]:
+        rng, size = np.random.default_rng(1), 100 if given.quick else 1000
+        data = two_traits.make_data(first, "ACE", resemblance, margins, 100, rng)
+        study, spec, settings = twindsl.Model(two_traits.model_text(first, "ACE"))._load(data, {})
+        specs = {name: with_absent_at_zero(spec, name) for name in models}
+        candidates, _ = several_candidates(study, specs, [0.5, 0.5], settings, "none")
+        run = Nuts(2, size, 150, 1, 0.8, "nutpie", Workers(1, progress=False))
+        for name, drawn in zip(models, Average.of(candidates, [], run).drawn, strict=True):
+            found, (exact, error) = drawn.evidence, two_traits.log_evidence(first, name, data, 100 * size)
+            both = f"{found.log:.3f} ± {found.error:.3f}", f"{exact:.3f} ± {error:.3f}"
+            tools.print_row(first, name, *both, f"{found.log - exact:.3f}")
+
+
 if __name__ == "__main__":
     PARTS = {"prior": prior, "others": others, "fixed": fixed, "checks": checks}
     PARTS |= {"zero": zero, "dominance": dominance, "samplers": samplers}
+    PARTS |= {"evidence": evidence, "measurements": partial(coverage_of_two, "continuous")}
+    PARTS |= {"disease": partial(coverage_of_two, "event")}
     GIVEN = tools.arguments(__doc__, PARTS)
     PARTS[GIVEN.part](GIVEN)

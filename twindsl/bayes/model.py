@@ -27,7 +27,7 @@ def pymc_model(
     coordinates, priors, table = target.coordinates, target.priors, target.objective.table
 
     def from_prior(zeros: np.ndarray, rng: np.random.Generator, size: tuple | None) -> np.ndarray:
-        places = priors.place(rng.choice(prior.draws.primitives, size))
+        places = priors.place(target.mapping.from_plain(rng.choice(prior.draws.primitives, size)))
         return np.apply_along_axis(coordinates.variables, -1, places)
 
     with pm.Model() as model:
@@ -43,7 +43,7 @@ def pymc_model(
         parameters = pm.Deterministic("_parameters", parameters)
         keys = [quantity.key for block in blocks for quantity in block.quantities]
         values = [value for block in blocks for value in _graph_of(block, parameters)]
-        by_key, changed = dict(zip(keys, values, strict=True)), target.support.primitives.changed
+        by_key, changed = dict(zip(keys, values, strict=True)), target.mapping.changed
         named = {key.title: value for key, value in by_key.items() if key.traits}
         for i, row in enumerate(table.rows):
             if not row.key.traits and (row.key in by_key or not changed[i]):

@@ -12,9 +12,13 @@ others are chosen so that the model's own restrictions hold whatever their value
   variable. It lies between -1 and 1.
 """
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +33,25 @@ from twindsl.model.objective import Objective
 _MARGIN = 0.02
 
 
+class Guide(NamedTuple):
+    """What the data say of a covariance, given the parameters that are known before it: roughly,
+    it is normal about `slopes @ parameters + constant`.
+    """
+
+    slopes: np.ndarray
+    constant: float
+    sd: float
+
+    def placed(self, known: np.ndarray, middle: Any, width: Any) -> tuple[Any, Any]:
+        """A centre and a spread for Fisher's z of its place in the range `middle ± width`. They
+        change smoothly into those of a uniform as that range becomes narrower than `sd`.
+        """
+        mean, knee = (known @ self.slopes + self.constant - middle) / width, 1.2 * self.sd / width
+        below, above = (1 + mean) / knee, (1 - mean) / knee
+        spread = (1 / np.sqrt(1 + below * below) + 1 / np.sqrt(1 + above * above)) / 2.4
+        return (np.arcsinh(below) - np.arcsinh(above)) / 2, spread
+
+
 @dataclass(frozen=True, eq=False)
 class CorrelationMatrix:
     """`rows` has the places of one component's variances and covariances. `partial` marks those
@@ -39,23 +62,40 @@ class CorrelationMatrix:
     partial: np.ndarray
     eta: float = 1.0
 
-    def fill(self, values: np.ndarray) -> np.ndarray:
-        """It writes the correlations over their primitives, and gives the log of the primitives'
-        LKJ density. That is NaN if the matrix is not positive definite.
+    @property
+    def partial_rows(self) -> list[int]:
+        return self.rows[np.tril(self.partial, -1)].tolist()
+
+    def fill(
+        self, given: np.ndarray, found: np.ndarray, guides: Mapping[int, Guide], back: bool = False
+    ) -> np.ndarray:
+        """It writes into `found` the covariances whose primitives are partial correlations, and
+        gives the log of the primitives' LKJ density: NaN if the matrix is not positive definite.
+
+        A primitive that has a guide is measured from the guide's centre, in units of its spread.
+        With `back`, those `given` are plain ones, and are changed into such.
         """
-        total = np.zeros(values.shape[:-1], values.dtype)
-        factor: list[list[np.ndarray]] = []
-        for i, rows in enumerate(self.rows):
-            own: list[np.ndarray] = []
-            left = np.ones_like(total)
+        total: Any = 0.0
+        factor: list[list[Any]] = [[1.0]]
+        for i, rows in enumerate(self.rows[1:], 1):
+            own: list[Any] = []
+            left: Any = 1.0
             for j, row in enumerate(rows[:i]):
                 middle = sum(a * b for a, b in zip(own, factor[j], strict=False))
-                width = np.sqrt(left) * factor[j][j]
+                width, partial = np.sqrt(left) * factor[j][j], given[..., row].copy()
+                unit = np.sqrt(found[..., rows[i]] * found[..., self.rows[j, j]])
+                if row in guides:
+                    centre, spread = guides[row].placed(found, middle * unit, width * unit)
+                    if back:
+                        given[..., row] = np.tanh((np.arctanh(partial) - centre) / (2 * spread))
+                    else:
+                        plain = np.tanh(centre + 2 * spread * np.arctanh(partial))
+                        total = total + np.log(2 * spread * (1 - plain**2) / (1 - partial**2))
+                        partial = plain
                 if self.partial[i, j]:
-                    partial, total = values[..., row].copy(), total + np.log(width)
-                    values[..., row] = middle + width * partial
+                    found[..., row], total = (middle + width * partial) * unit, total + np.log(width)
                 else:
-                    partial = (values[..., row] - middle) / width
+                    partial = (partial - middle) / width
                 own.append(partial * np.sqrt(left))
                 left = np.where(abs(partial.real) < 1, left * (1 - partial * partial), np.nan)
             factor.append([*own, np.sqrt(left)])
@@ -80,12 +120,14 @@ class Primitives:
     shares: the rows of the own shares of each variable in each group, if they are rescaled.
     covariances: a column for each, with its row and those of its two variances.
     paths: the rows of the loadings and paths.
+    guides: for a posterior, the `Guide` of each partial correlation.
     uniform: the rows between traits that are their own primitives, such as free correlations.
     """
 
     def __init__(self, objective: Objective, matrices: Sequence[CorrelationMatrix] = ()) -> None:
         structure, table = objective.structure, objective.table
         self.matrices, self._algebra, self._size = matrices, table.algebra, len(table)
+        self.guides: dict[int, Guide] = {}
         between, diagram = structure.between, structure.spec.diagram
         variables = list(product(structure.levels, diagram.variables))
         entries = {int(table.unit(key).argmax()): entry for key, entry in between.inputs.items()}
@@ -137,12 +179,9 @@ class Primitives:
         """With the log density of the correlations, which is not finite where the model is not
         valid. The primitives may be complex.
         """
-        found, total = primitives.copy(), np.zeros(primitives.shape[:-1], primitives.dtype)
+        found, total = self._with_covariances(primitives), np.zeros(primitives.shape[:-1])
         for matrix in self.matrices:
-            total = total + matrix.fill(found)
-        row, first, second = self.covariances
-        if len(row):
-            found[..., row] *= np.sqrt(found[..., first] * found[..., second])
+            total = total + matrix.fill(primitives, found, self.guides)
         for (place, unit), shares in zip(self.in_units, self.shares, strict=False):
             found[..., shares] *= np.exp(found[..., [place]] - unit)
             found[..., place] = unit
@@ -153,6 +192,40 @@ class Primitives:
             least = np.linalg.eigvalsh(matrices).min(axis=(-1, -2))
             total = np.where(least > -1, total, np.nan)
         return found, total
+
+    def guided(self, estimate: np.ndarray, root: np.ndarray) -> tuple[Primitives, np.ndarray]:
+        """For a likelihood like exp(-|root @ (parameters - estimate)|²/2): the same map with
+        `guides`, and the root of what is left for the other parameters.
+
+        The data fix sums of covariances. In correlations, those lie along a bent ridge, which
+        widens into a funnel where a share nears 0. The guides straighten it. They change how fast
+        NUTS mixes, and not what it samples. The smallest component comes first, since its bounds
+        matter most.
+        """
+        matrices = sorted(self.matrices, key=lambda each: estimate[each.rows.diagonal()].min())
+        rows = [row for matrix in matrices for row in matrix.partial_rows][::-1]
+        if self._algebra or not rows:
+            return self, root
+        found, order = copy(self), [*rows, *np.delete(np.arange(len(estimate)), rows)]
+        system = np.vstack([root, np.eye(len(estimate))[rows]])[:, order]
+        factor = np.asarray(np.linalg.qr(system, mode="r"))[:, np.argsort(order)]
+        found.matrices, found.guides = matrices, {}
+        for row, own in zip(rows, factor, strict=False):
+            slopes = np.eye(len(estimate))[row] - own / own[row]
+            found.guides[row] = Guide(slopes, own @ estimate / own[row], 1 / abs(own[row]))
+        return found, factor[len(rows) :]
+
+    def from_plain(self, primitives: np.ndarray) -> np.ndarray:
+        """From primitives that are not measured from the `guides`."""
+        given, found = primitives.copy(), self._with_covariances(primitives)
+        for matrix in self.matrices:
+            matrix.fill(given, found, self.guides, back=True)
+        return given
+
+    def _with_covariances(self, primitives: np.ndarray) -> np.ndarray:
+        found, (row, first, second) = primitives.copy(), self.covariances
+        found[..., row] *= np.sqrt(found[..., first] * found[..., second])
+        return found
 
     def slopes(self, primitives: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, ...]:
         """`parameters` of one vector, and the derivatives of both along each column of `basis`."""
@@ -169,6 +242,7 @@ class Primitives:
         found[row] /= np.sqrt(found[first] * found[second])
         for matrix in self.matrices:
             matrix.unfill(found)
+        found[list(self.guides)] = 0.0
         if self._algebra:
             residual = np.sqrt(np.maximum(self._own @ parameters, _MARGIN))
             origin = np.where(self._is_acyclic, 1.0, residual[self._from])

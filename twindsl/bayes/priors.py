@@ -4,7 +4,7 @@ Every factor is a function of the `Primitives`, and none is normalised over what
 leaves. So the prior depends neither on their order nor on which of them the equalities leave free.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from scipy.optimize import nnls
@@ -122,12 +122,16 @@ class Priors:
             value, gradient = value + own, gradient + slope * form
         return value, gradient
 
-    def rough(self) -> tuple[np.ndarray, np.ndarray]:
-        """Rows and targets such that the prior is a little like exp(-|rows @ x - targets|²/2)."""
+    def rough(self, guided: Collection[int] = ()) -> tuple[np.ndarray, np.ndarray]:
+        """Rows and targets such that the prior is a little like exp(-|rows @ x - targets|²/2).
+
+        The `guided` correlations are measured so as to lie about 0, with a spread of a half.
+        """
         rows = [self._weak @ self.basis]
         targets = [self._weak @ (self._usual - self.origin)]
         bulks = [(i, *prior.bulk) for i, prior in self._stated]
-        bulks += [(i, _RESEMBLANCE_SD, _RESEMBLANCE_SD) for i in self._resemblance]
+        bulks += [(i, _RESEMBLANCE_SD, _RESEMBLANCE_SD) for i in self._resemblance if i not in guided]
+        bulks += [(i, 0.0, 0.5) for i in guided]
         for i, centre, spread in bulks:
             # Weights that lie further apart than this would be lost in each other's rounding.
             spread = np.clip(spread, 1e-12 * self._units[i], 1e12 * self._units[i])

@@ -15,6 +15,7 @@ from twindsl.bayes.evidence import Integral, bridge_sample, importance_sample
 from twindsl.bayes.likelihood import Likelihood
 from twindsl.bayes.melding import Melded, straight_walls
 from twindsl.bayes.nuts import run_nuts
+from twindsl.bayes.primitives import Primitives
 from twindsl.bayes.priors import Priors
 from twindsl.bayes.reshaping import OnSurface, Rotated, Variables
 from twindsl.bayes.run import Chains, Nuts, cannot_start
@@ -85,25 +86,35 @@ class Target:
         given = [each.stated.title for each in self.melded]
         return found + ([phrase("prior_given", names=given)] if given else [])
 
+    @property
+    def mapping(self) -> Primitives:
+        """From the primitives to the parameters."""
+        return self._guided[0]
+
+    @cached_property
+    def _guided(self) -> tuple[Primitives, np.ndarray]:
+        if self.likelihood is None:
+            return self.support.primitives, np.zeros((0, len(self.objective.table)))
+        calibration = self.likelihood.calibration
+        return self.support.primitives.guided(calibration.estimate, calibration.root)
+
     @cached_property
     def coordinates(self) -> Variables:
         """They are shaped by a normal approximation of the density in x."""
-        priors, primitives = self.priors, self.support.primitives
+        priors, (primitives, root) = self.priors, self._guided
         calibration = self.likelihood.calibration if self.likelihood else None
         near = calibration.estimate if calibration else self.objective.space.origin
         # About there, the parameters are roughly origin + basis @ x.
         at = primitives.near(near)
         parameters, _, basis, _ = primitives.slopes(at, priors.basis)
         origin = parameters - basis @ priors.place(at)
-        rows, targets = priors.rough()
+        rows, targets = priors.rough(primitives.guides)
         for row, target in (each.rough(parameters) for each in self.melded):
             rows, targets = (
                 np.vstack([rows, row @ basis]),
                 np.append(targets, target - row @ origin),
             )
-        if calibration:
-            rows = np.vstack([rows, calibration.root @ basis])
-            targets = np.append(targets, calibration.root @ (near - origin))
+        rows, targets = np.vstack([rows, root @ basis]), np.append(targets, root @ (near - origin))
         heavy = [] if calibration else priors.heavy_tailed
         found: Variables = Coordinates(priors.region, rows, targets, heavy)
         plain, support = found, self.support
@@ -113,7 +124,8 @@ class Target:
                 found = OnSurface(plain, equalities, partial(self._gaps, support.inequalities))
         if support.equalities and found is plain:
             found = OnSurface(plain, equalities, None)
-        if calibration and not (primitives.are_parameters and found is plain):
+        is_round = found is plain and (primitives.are_parameters or primitives.guides)
+        if calibration and not is_round:
             start = found.near(priors.place(at))
             found = Rotated(found, partial(self._slope, found), start)
         return found
@@ -127,14 +139,14 @@ class Target:
     def parameters(self, variables: np.ndarray) -> np.ndarray:
         """The table's, along the last axis."""
         with np.errstate(all="ignore"):
-            return self.support.primitives.parameters(self.primitives(variables))[0]
+            return self.mapping.parameters(self.primitives(variables))[0]
 
     def log_density(self, variables: np.ndarray) -> np.ndarray:
         """At each row."""
         with np.errstate(all="ignore"):
             x, total = self.coordinates.point(variables)
             primitives = self.priors.origin + x @ self.priors.basis.T
-            parameters, of_correlations = self.support.primitives.parameters(primitives)
+            parameters, of_correlations = self.mapping.parameters(primitives)
             total = total + of_correlations + self.priors.log_density(primitives)
             inside = np.isfinite(total + parameters.sum(axis=1)) & self.support.is_inside(
                 parameters
@@ -157,7 +169,7 @@ class Target:
         """`parameters` of one vector, with their Jacobian."""
         x, _, moves, _ = self.coordinates.slopes(variables)
         primitives = self.priors.origin + self.priors.basis @ x
-        parameters, _, jacobian, _ = self.support.primitives.slopes(primitives, self.priors.basis)
+        parameters, _, jacobian, _ = self.mapping.slopes(primitives, self.priors.basis)
         return parameters, jacobian @ moves.T
 
     def _slope(
@@ -166,7 +178,7 @@ class Target:
         x, value, moves, rise = coordinates.slopes(variables)
         support, basis = self.support, self.priors.basis
         primitives = self.priors.origin + basis @ x
-        parameters, of_correlations, jacobian, gradient = support.primitives.slopes(
+        parameters, of_correlations, jacobian, gradient = self.mapping.slopes(
             primitives, basis
         )
         own, slope = self.priors.slope(primitives)
@@ -184,7 +196,7 @@ class Target:
         if not restrictions:
             return x[:, :0]
         primitives = self.priors.origin + x @ self.priors.basis.T
-        parameters, _ = self.support.primitives.parameters(primitives)
+        parameters, _ = self.mapping.parameters(primitives)
         return np.transpose([each.gaps(parameters) for each in restrictions])
 
     def sample(self, run: Nuts) -> Chains:
@@ -196,7 +208,7 @@ class Target:
         coordinates, rng = self.coordinates, np.random.default_rng(run.seed)
         centres = [coordinates.near(coordinates.centre)]
         if self.likelihood and self._has_heavy_tails:
-            estimate = self.support.primitives.near(self.likelihood.calibration.estimate)
+            estimate = self.mapping.near(self.likelihood.calibration.estimate)
             centres.insert(0, coordinates.near(self.priors.place(estimate)))
         starts = [self._start(centres[i % len(centres)], rng) for i in range(run.chains)]
         return run_nuts(self.slope, np.array(starts), run)

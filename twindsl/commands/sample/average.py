@@ -35,7 +35,7 @@ class Drawn:
 
     @cached_property
     def parameters(self) -> np.ndarray:
-        return self.target.support.primitives.parameters(self.primitives)[0]
+        return self.target.mapping.parameters(self.primitives)[0]
 
     @cached_property
     def values(self) -> np.ndarray:
