@@ -16,7 +16,6 @@ from twindsl.model.parameters import Parameter, ParameterTable
 from twindsl.model.structure import Structure
 from twindsl.records.parts import finite
 from twindsl.records.single import CheckRecord, ParameterRow
-from twindsl.study.sparsity import sparse_cells
 from twindsl.study.study import Study
 
 
@@ -76,7 +75,7 @@ def check_record(study: Study, spec: Spec) -> CheckRecord:
         concordance_warnings(decisive(frame, fullest(own))) if frame.margin.has_cases else []
         for frame, own in zip(frames, by_age, strict=True)
     ]
-    cells = [c for panel in study.panels[-1:] for c in sparse_cells(panel, "".join(spec.shares))]
+    cells = study.sparse_cells(spec.shares)
     notices = [*data_notices(study), *model_notes(study, frames, {})]
     notices += [*by_trait(study.names, sparse), *sparse_cell_warnings(cells)]
     return CheckRecord(True, str(spec), notices, fit_header(study, spec, frames, by_age), rows)

@@ -46,9 +46,9 @@ def compare_record(study: Study, specs: Mapping[str, Spec], settings: Settings) 
         try:
             fits[name] = fit_study(study, spec, settings)
         except (EstimationError, ModelError) as error:
-            # Which components other relatives or traits can tell apart is for the data to say.
-            is_plain = study.only and not spec.traits[0].relatives.beyond_twins
-            if isinstance(error, ModelError) and is_plain:
+            # What other relatives or the paths can tell apart is for the data to say.
+            is_open = spec.diagram.paths or spec.traits[0].relatives.beyond_twins
+            if isinstance(error, ModelError) and not is_open:
                 raise
             failures[name] = error
     candidates = {name: fitted for name, fitted in fits.items() if name in specs}

@@ -39,7 +39,7 @@ def curve_record(
         problem = "a curve's bands join the fits at several ages, which needs sandwich errors"
         raise TwinDSLError(problem, "Leave out `--errors model`.")
     first, quiet = next(iter(specs.values())), replace(settings.workers, progress=False)
-    for spec in specs.values() if study.only else ():
+    for spec in specs.values():
         study.at(min(ages)).frames(spec)  # A fault of the model is not that of one age.
     entries: list[AtAge] = []
     trail, free, plain = (

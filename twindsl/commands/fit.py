@@ -55,7 +55,7 @@ from twindsl.records.parts import Criteria, Header
 from twindsl.records.single import AgeTest, FitRecord
 from twindsl.study.floors import floor_notes, require_spread
 from twindsl.study.relatives import of_relatives, require_families
-from twindsl.study.sparsity import SparseCell, sparse_cells
+from twindsl.study.sparsity import SparseCell
 from twindsl.study.study import Study
 from twindsl.study.trait import TraitStudy
 from twindsl.study.weighting import across_ages
@@ -95,8 +95,7 @@ class Fitted:
 
     @cached_property
     def _sparse_cells(self) -> list[SparseCell]:
-        letters = "".join(self.spec.shares)
-        return [cell for panel in self.study.panels[-1:] for cell in sparse_cells(panel, letters)]
+        return self.study.sparse_cells(self.spec.shares)
 
     @cached_property
     def sparse_warnings(self) -> list[Notice]:

@@ -69,5 +69,7 @@ def sort_within(
 
     Returns the order, and the groups and the values in that order.
     """
-    order = np.lexsort((last, values, groups))
+    distinct, rank = np.unique(values, return_inverse=True)
+    shape = int(groups.max(initial=0)) + 1, len(distinct) or 1, 2
+    order = np.argsort(np.ravel_multi_index((groups, rank, last), shape))
     return order, groups[order], values[order]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,6 +18,7 @@ from twindsl.study.defaults import settled
 from twindsl.study.overlap import require_distinct
 from twindsl.study.panel import Panel
 from twindsl.study.selection import Selection, about, select
+from twindsl.study.sparsity import SparseCell, sparse_cells
 from twindsl.study.trait import TraitStudy
 from twindsl.study.unchecked import Ages
 
@@ -139,6 +140,10 @@ class Study:
             return [Sample((seen,), seen.dyads) for seen in self.observed[0]]
         require_distinct(self.panels[-1].traits, self.panels[-1].exclusive)
         return [panel.sample() for panel in self.panels]
+
+    def sparse_cells(self, components: Iterable[str]) -> list[SparseCell]:
+        """Where few have both of two diseases, among the relatives that tell the components apart."""
+        return [cell for own in self.panels[-1:] for cell in sparse_cells(own, "".join(components))]
 
     def past_window(self, samples: Sequence[Sample]) -> list[Sample]:
         """The same with the weights that make up for a short window, or none if it is not short.
