@@ -130,7 +130,8 @@ class RankedModel:
 class ModelTest:
     """`code` says what is tested: `shares_at_zero` or any other `nested` model among those
     ranked, a `restriction` of one model, a step of the `ladder`, a model against the `saturated`
-    one, or an `assumption`. Saved results may have `equal_margins`. `RatioTest` describes the numbers.
+    one, or an `assumption`. Saved results may have `equal_margins`. `RatioTest` describes the
+    numbers.
     """
 
     full: str

@@ -49,7 +49,8 @@ def tests_heading(settings: SettingsUsed) -> str:
 
 def has_score_tests(header: Header, settings: SettingsUsed) -> bool:
     """Whether equal means and variances are tested by robust score tests, not likelihood ratios."""
-    return header.outcome.margin == "normal" and settings.errors != "model"
+    outcomes = [trait.outcome for trait in header.traits or ()] or [header.outcome]
+    return all(each.margin == "normal" for each in outcomes) and settings.errors != "model"
 
 
 def test_cells(test: ModelTest | TestedModel) -> list[str]:

@@ -85,7 +85,8 @@ class Fit(OneModel[FitRecord]):
             A table, a file, or a mapping of columns, with a row for each twin. It has the model's
             covariates and groups. A column `cotwin` says whether the co-twin is a case, with a
             blank for unknown, and then needs the zygosity. The co-twin has the same covariates,
-            except for those given as in `cotwin_sex`.
+            except for those given as in `cotwin_sex`. Of several traits, the co-twin's are in
+            columns such as `cotwin_asthma`.
         level
             The confidence level; by default that of the fit.
         intervals : {"profile", "wald"}
@@ -96,12 +97,13 @@ class Fit(OneModel[FitRecord]):
         pandas.DataFrame
             `est`, `se`, `lower` and `upper`, with the index of `new`. For a continuous trait they
             are of the mean, and `cotwin` is the co-twin's value. An ordinal trait has a row for
-            each `level`, and a model over several ages one for each age in `by`.
+            each `level`, and a model over several ages one for each age in `by`. With
+            several traits, each `trait` has rows, `given` each of the co-twin's traits in turn.
 
         Raises
         ------
         TwinDSLError
-            If `new` lacks a value, or the fit is of several traits or was loaded from a file.
+            If `new` lacks a value, or the fit was loaded from a file.
 
         Examples
         --------

@@ -10,12 +10,14 @@ from twindsl.results.wording import series
 
 
 def estimates(record: FitRecord, heading: str, always_headed: bool = False) -> list[Block]:
-    if record.header.traits:
-        warned = [] if record.converged and not always_headed else [Heading(heading)]
-        return [*warned, *traits.estimates(record.estimates, record.settings.level)]
     rows = [row for row in record.estimates if not row.key.along]
     rows = [row for row in rows if not row.key.age or row.key.kind is Kind.INTERCEPT]
-    blocks: list[Block] = [Heading(heading), sections.estimates_table(rows, record.settings.level)]
+    blocks: list[Block] = [Heading(heading)]
+    if record.header.traits:
+        blocks = [] if record.converged and not always_headed else blocks
+        blocks += traits.estimates(rows, record.settings.level)
+    else:
+        blocks.append(sections.estimates_table(rows, record.settings.level))
     if any(row.status == "at bound" for row in rows):
         blocks.append(Paragraph("* On a bound: rely on the interval, not on the error."))
     if entries := ages.split_by_age(record.estimates):

@@ -119,6 +119,9 @@ def method(header: Header, settings: SettingsUsed, rows: Sequence[EstimateRow] =
         scaled="" if settings.errors == "model" else "scaled ",
         units="families" if header.data.families else "pairs",
     )
+    across = {row.interval for row in rows if row.key.kind is Kind.CORRELATION and row.key.other}
+    if settings.intervals == "profile" and "wald" in across:
+        text += f" So are those of one trait's correlation with a {nouns(header).partner}'s other."
     clustered = ", summed by family" if header.data.families else ""
     if settings.intervals == "bootstrap":
         return f"{text[:-1]} ({settings.replicates:,} replicates, seed {settings.seed})."
@@ -217,10 +220,12 @@ def _pairs_of_traits(header: Header) -> list[Block]:
     """The counts of pairs for each trait, and the rows left out where traits differ in those."""
     lines, differing = [], []
     for own in _each_trait(header):
-        name = outcome_title(own.outcome)
-        for i, kind in enumerate(own.data.by_zygosity or ()):
-            labels = ["" if i else name, numbers.joined(kind.zygosity, kind.level)]
-            lines.append((labels, _counts(kind, bool(header.censoring))))
+        whole = Cohort(own.outcome.age or 0, None, own.data.by_zygosity or ())
+        for cohort in own.data.by_age or [whole]:
+            name = outcome_title(replace(own.outcome, age=cohort.age, ages=None))
+            for i, kind in enumerate(cohort.by_zygosity):
+                labels = ["" if i else name, numbers.joined(kind.zygosity, kind.level)]
+                lines.append((labels, _counts(kind, bool(header.censoring))))
         used, of_all = (_used(x.data, bool(header.data.families)) for x in (own, header))
         if used != of_all:
             differing.append(f"{own.outcome.name}: {used}")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from twindsl.common.keys import CONCORDANCES, PATH_KINDS, Key, Kind
 from twindsl.records.parts import EstimateRow, Header
 from twindsl.results import numbers, sections
-from twindsl.results.document import Block, Heading, Paragraph
+from twindsl.results.document import Block, Heading
 
 _COLUMNS = 3
 _LIKELIHOODS = {
@@ -50,6 +50,7 @@ def estimates(rows: Sequence[EstimateRow], level: float) -> list[Block]:
         *_grid("Cholesky paths, standardised", of(Kind.CHOLESKY), "{} from {}"),
         *_grid(f"Correlations across {across}", of(Kind.CORRELATION), column=_relation),
         *_grid("Risk", of(Kind.RISK)),
+        *_list("Proportions at each level", of(Kind.PROPORTION), level),
         *_grid(
             f"Risk if the {other} is a case",
             of(Kind.CASEWISE),
@@ -62,10 +63,7 @@ def estimates(rows: Sequence[EstimateRow], level: float) -> list[Block]:
     others = [
         r for r in rows if r.key.section in ("coefficient", "defined") and r.key.kind not in shown
     ]
-    blocks += _list("Other estimates", others, level)
-    if any(row.status == "at bound" for row in rows):
-        blocks.append(Paragraph("* On a bound: rely on the interval, not on the error."))
-    return blocks
+    return blocks + _list("Other estimates", others, level)
 
 
 def _relation(key: Key) -> str:

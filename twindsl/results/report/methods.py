@@ -194,11 +194,10 @@ def inference(record: ReportRecord) -> Iterator[str]:
         )
         yield f"Equality of the twins' margins was tested within a saturated model, by {how}."
     if record.comparison:
-        bound = "a genetic correlation of 1" if record.header.traits else "a hypothesis on a bound"
         whose = "Takeuchi's" if scaled else "Akaike's"
         yield (
             f"Models were ranked by {whose} information criterion and tested by {scaled}"
-            f"likelihood ratios, against a mixture of chi-squares for {bound}."
+            "likelihood ratios, against a mixture of chi-squares for a hypothesis on a bound."
         )
 
 

@@ -19,18 +19,20 @@ def joint_finding(record: ReportRecord) -> list[str]:
         ("risk", [r for r in rows if r.key.kind is Kind.RISK]),
         ("heritability", [r for r in rows if r.key.kind is Kind.HERITABILITY]),
     ):
-        told = [f"{finding.in_percent(row)} for {row.key.place}" for row in own]
+        told = [f"{finding.in_percent(row)} for {_whose(row.key)}" for row in own]
         found += [f"The {words} is estimated at {series(told)}."] if told else []
     for words, name in (("genetic correlation", "rA"), ("correlation within a person", "rP")):
         own = sorted((r for r in rows if r.key.name == name), key=lambda r: -abs(r.est or 0))
-        told = [f"{numbers.with_interval(row)} for {_both(row.key)}" for row in own[:_MOST_LISTED]]
+        told = [f"{numbers.with_interval(row)} for {_whose(row.key)}" for row in own[:_MOST_LISTED]]
         more = f" These are the largest of {len(own)}." if len(own) > _MOST_LISTED else ""
         found += [f"The {words} is {series(told)}.{more}"] if told else []
     return [*found, finding.closing(record)]
 
 
-def _both(key: Key) -> str:
-    return f"{key.trait} and {key.other}" + (f" in the group {key.level}" if key.level else "")
+def _whose(key: Key) -> str:
+    traits = " and ".join(filter(None, (key.trait, key.other)))
+    age = f" by age {key.age:.4g}" if key.age else ""
+    return traits + age + (f" in the group {key.level}" if key.level else "")
 
 
 def joint_methods(record: ReportRecord) -> str:
