@@ -42,9 +42,12 @@ def given_traits(names: Sequence[str], table: Table) -> dict[int, str]:
     if _has(table, COTWIN) and names[1:]:
         problem = f"`{COTWIN}` does not say which of the co-twin's traits it is"
         raise DataError(problem, f"Call the column as in `{_PREFIX}{names[0]}`.")
-    if not (found or _has(table, COTWIN)) and (close := closest(COTWIN, table.header)):
-        problem = f"there is a column `{close}`, but none called `{COTWIN}`"
-        raise DataError(problem, f"The co-twin's outcome goes in `{COTWIN}`.")
+    of_covariates = {fold(_PREFIX + header) for header in table.header}
+    others = [header for header in table.header if fold(header) not in of_covariates]
+    if not (found or _has(table, COTWIN)) and (close := closest(COTWIN, others)):
+        wanted = " or ".join(f"`{_PREFIX}{name}`" for name in names) if names[1:] else f"`{COTWIN}`"
+        problem = f"there is a column `{close}`, but none called {wanted}"
+        raise DataError(problem, f"The co-twin's outcome goes in {wanted}.")
     return {0: COTWIN} if _has(table, COTWIN) else found
 
 

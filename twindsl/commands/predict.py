@@ -69,8 +69,9 @@ def _predicted(
     same, example = number_rows([*keys, dyads.whole, np.nan_to_num(new.cotwin)], len(dyads))
     levels = list(enumerate(frame.categories[: len(trait.scale.starts) + 2]))
     plain = [(int(frame.margin.has_cases), None)]
-    for (i, age), (value, level) in product(enumerate(frame.ages or [None]), levels or plain):
-        other_age = given.frame.ages[i if age else -1] if given.frame.ages else None
+    ages = frame.ages or given.frame.ages or [None]
+    for (i, by), (value, level) in product(enumerate(ages), levels or plain):
+        age, other_age = (each.ages[i] if each.ages else None for each in (frame, given.frame))
         found = np.empty((len(example), len(_NUMBERS)))
         # A twin whose co-twin's outcome is unknown needs no second trait.
         is_cross = dyads.whole[example] & (trait is not given)
@@ -83,7 +84,7 @@ def _predicted(
             cells = Cells(replace(dyads.take(rows), age=age), y, np.ones(len(rows)), second)
             model = fitted.structure.pair(both[0], both[int(crossed)])
             found[is_cross == crossed] = list(_estimates(fitted, model, cells))
-        labels = {k: x for k, x in {**names, "by": age, "level": level}.items() if x is not None}
+        labels = {k: x for k, x in {**names, "by": by, "level": level}.items() if x is not None}
         yield pd.DataFrame(labels | dict(zip(_NUMBERS, found[same].T, strict=True)))
 
 
