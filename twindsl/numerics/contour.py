@@ -51,6 +51,7 @@ class Contour:
     """The points of `region` at which `function` is within `depth` of `top`.
 
     A last step of under `short` times the contour's radius is trusted to the quadratic model.
+    A search ends as soon as the quantity is `enough`.
     """
 
     function: Function
@@ -58,6 +59,7 @@ class Contour:
     top: float
     depth: float
     short: float
+    enough: float = math.inf
 
     def shortfall(self, point: Point) -> float:
         """How far the point lies below the floor, in depths. It is negative above it."""
@@ -77,14 +79,16 @@ class Contour:
             known = replace(known, value=known.value / width)
         found = Extreme(start, start.theta, verified=False)
         for leeway in (3.0, 0.1):
-            search = _Search(self, in_widths, leeway)
+            search = _Search(replace(self, enough=self.enough / width), in_widths, leeway)
             found = search.run(found.point, known)
             if found.verified or (known and search.highest < known.value):
                 break
         if found.verified and search.reached < search.highest - _LOST:
             # It left a better point behind. Near the vertex of a square, the curvatures of function
             # and quantity cancel, and one step can cross to the lower of its two extremes.
-            again = _Search(self, in_widths, leeway, stiff=True)
+            again = _Search(
+                replace(self, enough=self.enough / width), in_widths, leeway, stiff=True
+            )
             other = again.run(search.best or start, None)
             found = other if other.verified and again.reached > search.reached else found
         return replace(found, multiplier=found.multiplier / width, steps=len(search.filter))
@@ -121,7 +125,7 @@ class _Search:
         point, target = start, self.quantity(start.theta)
         for _ in range(_MOST_ITERATIONS):
             shortfall = self.contour.shortfall(point)
-            if shortfall <= 0 and target.value == math.inf:
+            if shortfall <= 1e-3 and target.value >= self.contour.enough:
                 self.reached = math.inf
                 return Extreme(point, point.theta, verified=True)
             if shortfall <= 1e-3 and target.value > self.highest:
@@ -143,12 +147,12 @@ class _Search:
             multiplier = self.multiplier if shortfall > -0.05 else math.inf
             self.reached = target.value + float(target.gradient @ step)
             if self._is_last(region, bent, target, step):
-                last = self.contour.region.restored(point.theta + step)
+                last = region.restored(point.theta + step)
                 return Extreme(point, point.theta if last is None else last, True, multiplier)
             if shortfall < 1e-4 and abs(target.gradient @ step) < 1e-5:
                 return Extreme(point, point.theta, True, multiplier)
             self.filter.append((max(shortfall, 0.0), target.value))
-            following = self._line_search(point, target, step)
+            following = self._line_search(region, point, target, step)
             if following is None:
                 break
             point, target = following
@@ -171,12 +175,12 @@ class _Search:
         )
 
     def _line_search(
-        self, point: Point, target: Point, step: np.ndarray
+        self, region: Region, point: Point, target: Point, step: np.ndarray
     ) -> tuple[Point, Point] | None:
         step = step * _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
         now = self.contour.shortfall(point)
         for _ in range(12):
-            theta = self.contour.region.restored(point.theta + step)
+            theta = region.restored(point.theta + step)
             if theta is None:
                 step = step / 2.5
                 continue
