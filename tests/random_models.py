@@ -13,7 +13,9 @@ IN_UNITS, SEVERAL_TRAITS = 1000, 2000
 
 
 def random_model(seed):
-    """Model text and a table. From `IN_UNITS` on, it has moderated paths or a fixed component."""
+    """Model text and a table. From `IN_UNITS` on, it has moderated paths or a fixed component.
+    From `SEVERAL_TRAITS` on, it has two or three traits.
+    """
     if seed >= SEVERAL_TRAITS:
         return _several_traits(seed)
     rng = np.random.default_rng(seed)

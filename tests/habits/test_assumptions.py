@@ -105,9 +105,6 @@ def test_the_report_has_the_tests_and_each_models_fit(women):
 
 
 def test_what_has_no_saturated_model_is_refused_and_compare_goes_on():
-    made = twindsl.simulate(mz=200, dz=200, outcome="continuous", siblings=2)
-    with pytest.raises(twindsl.TwinDSLError, match="twins alone"):
-        twindsl.assumptions(made.model, made.data)
     data = twindsl.simulate(mz=200, dz=200, outcome="binary", risk=0.3).data
     data = data.assign(y=data["y"] * (data["zyg"] == "DZ"))
     with pytest.raises(twindsl.EstimationError, match="all or none are cases in `MZ`"):
@@ -155,3 +152,13 @@ def test_in_a_large_normal_sample_the_models_errors_are_the_sandwichs(design):
     assert list(plain.estimates["se"]) == pytest.approx(list(robust.estimates["se"]), rel=0.1)
     assert list(plain.estimates["se"]) != pytest.approx(list(robust.estimates["se"]), rel=1e-3)
     assert plain.to_dict()["criterion"] == plain.aic
+
+
+def test_siblings_who_differ_from_twins_fail_that_assumption_alone():
+    made = twindsl.simulate(mz=300, dz=300, outcome="continuous", siblings=2, seed=1)
+    is_twin = made.data["role"] == "twin"
+    alike = twindsl.assumptions(made.model, made.data, "ACE").tests.set_index("hypothesis")["p"]
+    assert alike.min() > 0.01
+    shifted = made.data.assign(y=made.data["y"] + 0.4 * ~is_twin)
+    found = twindsl.assumptions(made.model, shifted, "ACE").tests.set_index("hypothesis")["p"]
+    assert set(found.index[found < 0.01]) == {"equal means across twins and others", "all of these"}

@@ -32,6 +32,9 @@ def log_likelihood(text, data):
 @pytest.mark.slow
 @settings(max_examples=1)
 @given(st.integers(0, 999))
+@example(2029)  # Several traits.
+@example(2038)
+@example(2046)
 @example(9)  # Sex limitation under delayed entry.
 @example(13)  # A moderated share of 0.
 @example(121)  # Ordinal groups, with a definition that is infinite at a bound.

@@ -33,7 +33,7 @@ def test_a_moderator_of_nothing_is_dropped_and_then_its_share(seed, form, code):
     ("seed", "dominance", "with_c", "code"),
     [
         (1, 0, f"{ALL} =~ C", "estimates_at_bounds"),
-        (1, 0, f"{ALL} =~ C; C(y2) ~ C(y1); C(y3) ~ C(y2)", "several_maxima"),
+        (5, 0, f"{ALL} =~ C; C(y2) ~ C(y1); C(y3) ~ C(y2)", "several_maxima"),
         (2, 0.2, f"f =~ {ALL}; f =~ C; {CORRELATED}", "not_determined"),
     ],
 )

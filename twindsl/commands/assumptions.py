@@ -25,7 +25,7 @@ def assumptions_record(
 ) -> AssumptionsRecord:
     """`specs` are the genetic models to set against the saturated model of `spec`."""
     if not has_saturated(study):
-        problem = "the saturated model needs twins alone, with their means or variances"
+        problem = "the saturated model needs twins, with their means or variances"
         raise DataError(problem, "`compare` tests each model against free correlations.")
     top = fit_saturated(study, [spec], settings)
     found, fitted = assumption_tests(top, settings.level), top.fitted

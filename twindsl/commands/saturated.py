@@ -15,6 +15,7 @@ from twindsl.common.keys import Key, Kind
 from twindsl.common.notices import Notice, note
 from twindsl.common.settings import Settings
 from twindsl.errors import EstimationError
+from twindsl.families.relations import DZ, MZ, TWINS
 from twindsl.families.seats import OPPOSITE
 from twindsl.families.variable import Variable
 from twindsl.inference.margins import cell_form, margin_keys
@@ -22,7 +23,8 @@ from twindsl.inference.nesting import RatioTest, ratio_test
 from twindsl.inference.scores import Score, score, score_test, takes_scores
 from twindsl.language.rewriting import saturated
 from twindsl.language.spec import Spec
-from twindsl.model.cells import SEAT, Cell
+from twindsl.language.syntax import Name
+from twindsl.model.cells import NO_TWIN, SEAT, TWINSHIP, Cell
 from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import Hypothesis
 from twindsl.model.observations import Observations
@@ -105,12 +107,15 @@ class Saturated:
                 what = "means" if key.kind is Kind.INTERCEPT else "variances"
                 parts["thresholds" if trait.frame.margin.has_cases else what].append((trait, key))
         kinds = [[list(own) for _, own in groupby(g, lambda c: c.relation)] for g in self.cells]
+        firsts = [both for group in kinds for both in pairwise(kind[0] for kind in group)]
         compared = {
             "twin order": [both for group in kinds for kind in group for both in pairwise(kind)],
-            "zygosity": [both for group in kinds for both in pairwise(kind[0] for kind in group)],
+            "zygosity": [both for both in firsts if both[1].relation != NO_TWIN],
+            "twins and others": [both for both in firsts if both[1].relation == NO_TWIN],
         }
+        are_twins = self.fitted.structure.frames[0].are_twins
         for (across, cells), (what, own) in product(compared.items(), parts.items()):
-            is_pooled = (what, across) == ("variances", "zygosity")
+            is_pooled = are_twins and (what, across) == ("variances", "zygosity")
             yield f"equal {what} across {across}", _equal(own, cells), is_pooled
 
 
@@ -125,25 +130,22 @@ def _equal(
 
 
 def has_saturated(study: Study) -> bool:
-    """Twins alone do. Published correlations have no margins."""
-    return study.loaded[0].dyads.are_twins and not study.spec.traits[0].is_standardised
+    """It needs some twins. Published correlations have no margins."""
+    dyads = study.loaded[0].dyads
+    has_twins = dyads.are_twins or any(each in TWINS for each in dyads.relations)
+    return has_twins and not study.spec.traits[0].is_standardised
 
 
 def fit_saturated(study: Study, specs: Sequence[Spec], settings: Settings) -> Saturated:
     """With the groups and the covariates of all these models."""
-    spec, seats, notices = saturated(specs), study.loaded[0].account.seats, []
+    spec = saturated(specs)
     frames, declared = study.frames(spec), spec.traits[0]
-    assert seats is not None
-    if not (seats % OPPOSITE).any():
-        notices.append(note("no_order"))
-    elif not declared.summary and any(map(_is_sorted, frames, study.samples[-1].traits)):
-        seats = seats - seats % OPPOSITE
-        notices.append(note("order_follows_outcome"))
+    kinds = _by_order if frames[0].are_twins else _by_twinship
+    name, values, cells, notices = kinds(study, frames)
     samples = [
-        replace(sample, traits=tuple(_with_seats(seen, seats) for seen in sample.traits))
+        replace(sample, traits=tuple(_marked(seen, name, values) for seen in sample.traits))
         for sample in study.samples
     ]
-    cells = frames[0].cells((1, 2) if (seats % OPPOSITE).any() else (None,))
     for sample in samples:
         for frame, seen in zip(frames, sample.traits, strict=True):
             if frame.margin.has_cases:
@@ -155,6 +157,37 @@ def fit_saturated(study: Study, specs: Sequence[Spec], settings: Settings) -> Sa
     return Saturated(fit_study(study, spec, settings, None, frames, samples), cells, notices)
 
 
+# A covariate that tells the cells apart, its value for each person, each group's cells, and notes.
+_Kinds = tuple[Name, np.ndarray, list[list[Cell]], list[Notice]]
+
+
+def _by_order(study: Study, frames: Sequence[ModelFrame]) -> _Kinds:
+    seats, notices = study.loaded[0].account.seats, []
+    assert seats is not None
+    if not (seats % OPPOSITE).any():
+        notices.append(note("no_order"))
+    elif not frames[0].spec.summary and any(map(_is_sorted, frames, study.samples[-1].traits)):
+        seats = seats - seats % OPPOSITE
+        notices.append(note("order_follows_outcome"))
+    return SEAT, seats, frames[0].cells((1, 2) if (seats % OPPOSITE).any() else (None,)), notices
+
+
+def _by_twinship(study: Study, frames: Sequence[ModelFrame]) -> _Kinds:
+    """A triplet with an identical co-twin is an MZ twin."""
+    sample = study.samples[0]
+    pairs, kinds = sample.pairs, np.zeros(sample.pairs.person.max() + 1, dtype=np.intp)
+    for relation in (each for each in (DZ, MZ) if each in pairs.relations):
+        twins = pairs.person[:, pairs.related(relation) & pairs.whole]
+        kinds[twins] = 1 + pairs.relations.index(relation)
+    marked = _marked(sample.traits[0], TWINSHIP, kinds).dyads
+    names = [*(each.name for each in TWINS if each in pairs.relations), NO_TWIN]
+    cells = [
+        [c for name in names if frames[0].members(c := Cell(name, level), marked).any()]
+        for level in frames[0].levels
+    ]
+    return TWINSHIP, kinds, cells, []
+
+
 def _is_sorted(frame: ModelFrame, seen: Observations) -> bool:
     """As a table of counts is, in which all discordant pairs have the case first."""
     first, second = frame.groups(seen.dyads)
@@ -162,9 +195,9 @@ def _is_sorted(frame: ModelFrame, seen: Observations) -> bool:
     return not ((signs > 0).any() and (signs < 0).any())
 
 
-def _with_seats(seen: Observations, seats: np.ndarray) -> Observations:
+def _marked(seen: Observations, name: Name, values: np.ndarray) -> Observations:
     dyads = seen.dyads
-    covariates = {**dyads.covariates, SEAT: Variable(SEAT, seats[dyads.person].astype(np.intp))}
+    covariates = {**dyads.covariates, name: Variable(name, values[dyads.person].astype(np.intp))}
     return replace(seen, dyads=replace(dyads, covariates=covariates))
 
 

@@ -75,8 +75,10 @@ class Catalogue:
             level = level_of(name, first.frame.levels)
             return {None: (scales.variance_block(first, name.component, level), 0)}
         if (form := table.names.get(name.text)) is not None:
-            paired = any(table.rows[i].key.kind not in COEFFICIENTS for i in np.flatnonzero(form))
-            quantity = Quantity(Key(Kind.DEFINED, defined=name.text), True, paired)
+            keys = [table.rows[i].key for i in np.flatnonzero(form)] or [Key(Kind.INTERCEPT)]
+            paired = any(key.kind not in COEFFICIENTS for key in keys)
+            own = Key(Kind.DEFINED, None, first.tag and keys[0].trait, defined=name.text)
+            quantity = Quantity(replace(own, other=keys[0].other), True, paired)
             return {None: (scales.of_form(first, quantity, form, self._estimate), 0)}
         for place in (place for row, place in self.said if row.given.label == name):
             return {None: place}

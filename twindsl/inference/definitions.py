@@ -1,7 +1,7 @@
 """The quantities that a model defines with `:=`, from parameters, risks and concordances."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -75,6 +75,9 @@ def defined_blocks(
             rests_on = tuple(row for each in quantities for row in each.rests_on)
             # A function of risks alone takes a Wald interval, as a risk does.
             quantity = Quantity(key, paired or not of_cases, paired, rests_on=rests_on)
+            owners = {each.key.trait for each in quantities}
+            is_composite = len(owners - {None}) > 1 or any(q.joins_traits for q in quantities)
+            quantity = replace(quantity, is_composite=is_composite)
             forms = [block.forms[j] for block, j in inputs if isinstance(block, LinearBlock)]
             if len(forms) == len(inputs):
                 shape = -1, len(structure.table)

@@ -172,7 +172,7 @@ def rival_gain(solution: Solution, level: float) -> float | None:
         return None
     is_explained = any(solution.possibly_absent(level))
     objective, unit = solution.objective, solution.surface.unit
-    shares = objective.table.select(Kind.SHARE, Kind.SPECIFIC, Kind.PATH)
+    shares = objective.table.select(Kind.SHARE, Kind.SPECIFIC, Kind.PART, Kind.PATH)
     for ascent in solution.multistart.ascents:
         gain = ascent.point.value - solution.point.value
         change = (solution.natural(ascent.point.theta) - solution.parameters)[shares]

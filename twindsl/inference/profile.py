@@ -98,7 +98,7 @@ class Profile:
     def _search_anew(self, end: End) -> None:
         if self._may_lack_share(end):
             end.reach, end.theta = end.edge, None
-            end.verified = True
+            end.verified, end.open = True, math.isinf(end.edge)
             return
         if known := self._by_direction.get(self._direction(end)):
             self._take(end, known)
@@ -117,7 +117,7 @@ class Profile:
 
     def _may_lack_share(self, end: End) -> bool:
         """A correlation of components may be anything if a share under it may be 0."""
-        if not end.quantity.rests_on or math.isinf(end.quantity.range[1]):
+        if not end.quantity.rests_on:
             return False
         shares = np.array(self._visited.parameters)[:, list(end.quantity.rests_on)]
         is_allowed = self._ratios(end) < 1 + 1e-3
@@ -320,7 +320,7 @@ class Profile:
         whose wider contour any start may lead further. A quantity of two traits takes the scale of
         the way to each end, if that is larger.
         """
-        if both[0].quantity.key.other and not self._solution.trusts_model:
+        if both[0].quantity.joins_traits and not self._solution.trusts_model:
             for end in (end for end in both if end.verified and end.theta is not None):
                 assert end.theta is not None
                 if (scale := self._solution.inflation_towards(end.theta)) > _RESCALED * end.scale:
@@ -427,7 +427,8 @@ class Profile:
 def _is_kindred(finder: End, end: End) -> bool:
     """Whether both measure resemblance in the same traits."""
     first, second = finder.quantity.key, end.quantity.key
-    return finder.quantity.of_pairs and (first.trait, first.other) == (second.trait, second.other)
+    is_alike = Kind.DEFINED in (first.kind, second.kind) or first.trait == second.trait
+    return finder.quantity.of_pairs and is_alike and not finder.quantity.joins_traits
 
 
 def _half_spread(values: np.ndarray) -> float:

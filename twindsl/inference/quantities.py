@@ -35,6 +35,7 @@ class Quantity:
     range: the values that it can take, where it is no parameter with bounds of its own.
     rests_on: the rows of the shares without which it has no meaning.
     others: for a correlation of components, how many others a value of ±1 would fix.
+    is_composite: whether it is defined from the estimates of several traits.
     """
 
     key: Key
@@ -46,6 +47,11 @@ class Quantity:
     range: tuple[float, float] = (-math.inf, math.inf)
     rests_on: tuple[int, ...] = ()
     others: int = 0
+    is_composite: bool = False
+
+    @property
+    def joins_traits(self) -> bool:
+        return bool(self.key.other) or self.is_composite
 
     @property
     def link(self) -> str:

@@ -7,12 +7,15 @@ from twindsl.language.syntax import Name
 
 # A covariate of the saturated model alone. No column of the data can have its name.
 SEAT = Name("`seat`")
+# In its place among relatives: the place of the person's relation to a co-twin, counted from 1.
+TWINSHIP = Name("`twinship`")
+NO_TWIN = "no twin"
 
 
 @dataclass(frozen=True)
 class Cell:
     """The twins of a relation. Only those of one group if it has a `level`, and only the first or
-    the second if it has a `twin`.
+    the second if it has a `twin`. Among relatives, all who are no twins make one more.
     """
 
     relation: str

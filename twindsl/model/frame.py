@@ -20,7 +20,7 @@ from twindsl.families.variable import Variable
 from twindsl.language.syntax import Name, number_text
 from twindsl.language.terms import columns_of
 from twindsl.language.trait import TraitSpec
-from twindsl.model.cells import SEAT, Cell
+from twindsl.model.cells import NO_TWIN, SEAT, TWINSHIP, Cell
 from twindsl.model.covariance import Covariance, Moderated, Plain, SexLimited, Unstandardised
 from twindsl.model.margins.margin import Margin
 from twindsl.model.parameters import ParameterTable
@@ -108,7 +108,7 @@ class ModelFrame:
 
     def twin_values(self, dyads: Dyads) -> list[np.ndarray]:
         """All that the model reads of a twin but its outcome: the group and the covariates."""
-        names = [*self.spec.predictors(), *({SEAT} & set(dyads.covariates))]
+        names = [*self.spec.predictors(), *({SEAT, TWINSHIP} & set(dyads.covariates))]
         return [dyads.covariates[name].values for name in names]
 
     def twin_patterns(self, dyads: Dyads) -> np.ndarray:
@@ -141,6 +141,10 @@ class ModelFrame:
     def members(self, cell: Cell, dyads: Dyads) -> np.ndarray:
         """Which twins are in it. A single twin is of an opposite-sex pair if its code says so."""
         groups = self.groups(dyads)
+        if TWINSHIP in dyads.covariates:
+            kinds = [NO_TWIN, *(each.name for each in dyads.relations)]
+            is_kind = dyads.covariates[TWINSHIP].values == kinds.index(cell.relation)
+            return is_kind & (groups == self.levels.index(cell.level))
         seat = dyads.covariates[SEAT].values if SEAT in dyads.covariates else 0 * groups
         is_across = (groups[0] != groups[1]) | ((seat >= OPPOSITE) & ~dyads.whole & self.crossed)
         within, across = (

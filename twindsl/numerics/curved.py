@@ -94,10 +94,15 @@ class CurvedRegion(Region):
         """
         held = np.zeros(np.count_nonzero(~self.implied) + len(self._are_equalities), dtype=bool)
         held[len(held) - len(self._are_equalities) :] = self._are_equalities
+        move = np.zeros_like(theta)
         for _ in range(_MOST_PROJECTIONS):
             values, normals = self._scalars(theta)
             if not np.isfinite(values.sum() + normals.sum()):
-                return None
+                if not move.any():
+                    return None
+                move /= 2  # Back towards where the curves were defined.
+                theta = theta - move
+                continue
             held |= values < _ACTIVE
             gaps, rows = [values[held]], [normals[held]]
             for i, matrix in enumerate(self.matrices):
@@ -111,7 +116,8 @@ class CurvedRegion(Region):
             if np.abs(gap / lengths).max(initial=0) < _MET:
                 return theta
             move = np.linalg.lstsq(normals / lengths[:, None], -gap / lengths, _DEPENDENT)[0]
-            theta = theta + move / max(1.0, 2 * np.abs(move).max())
+            move /= max(1.0, 2 * np.abs(move).max())
+            theta = theta + move
         return None
 
     def at(self, theta: np.ndarray, gradient: np.ndarray) -> Region:
