@@ -323,7 +323,10 @@ def evidence(given: argparse.Namespace) -> None:
         candidates, _ = several_candidates(study, specs, [0.5, 0.5], settings, "none")
         run = Nuts(2, size, 150, 1, 0.8, "nutpie", Workers(1, progress=False))
         for name, drawn in zip(models, Average.of(candidates, [], run).drawn, strict=True):
-            found, (exact, error) = drawn.evidence, two_traits.log_evidence(first, name, data, 100 * size)
+            found, (exact, error) = (
+                drawn.evidence,
+                two_traits.log_evidence(first, name, data, 100 * size),
+            )
             both = f"{found.log:.3f} ± {found.error:.3f}", f"{exact:.3f} ± {error:.3f}"
             tools.print_row(first, name, *both, f"{found.log - exact:.3f}")
 

@@ -93,7 +93,10 @@ class CorrelationMatrix:
                         total = total + np.log(2 * spread * (1 - plain**2) / (1 - partial**2))
                         partial = plain
                 if self.partial[i, j]:
-                    found[..., row], total = (middle + width * partial) * unit, total + np.log(width)
+                    found[..., row], total = (
+                        (middle + width * partial) * unit,
+                        total + np.log(width),
+                    )
                 else:
                     partial = (partial - middle) / width
                 own.append(partial * np.sqrt(left))
@@ -111,7 +114,9 @@ class CorrelationMatrix:
         factor = np.linalg.cholesky(matrix)
         left = np.sqrt(np.cumsum(factor[:, ::-1] ** 2, axis=1)[:, ::-1])
         below = np.tril_indices(len(matrix), -1)
-        values[self.rows[below]] = np.where(self.partial, factor / left, matrix)[below]
+        values[self.rows[below]] = np.where(
+            self.partial[below], factor[below] / left[below], matrix[below]
+        )
 
 
 class Primitives:

@@ -130,7 +130,9 @@ class Priors:
         rows = [self._weak @ self.basis]
         targets = [self._weak @ (self._usual - self.origin)]
         bulks = [(i, *prior.bulk) for i, prior in self._stated]
-        bulks += [(i, _RESEMBLANCE_SD, _RESEMBLANCE_SD) for i in self._resemblance if i not in guided]
+        bulks += [
+            (i, _RESEMBLANCE_SD, _RESEMBLANCE_SD) for i in self._resemblance if i not in guided
+        ]
         bulks += [(i, 0.0, 0.5) for i in guided]
         for i, centre, spread in bulks:
             # Weights that lie further apart than this would be lost in each other's rounding.

@@ -167,7 +167,11 @@ class Rotated:
     def __init__(self, inner: Variables, density: Density, start: np.ndarray) -> None:
         def loss(variables: np.ndarray) -> tuple[float, np.ndarray]:
             value, gradient = density(variables)
-            return (-value, -gradient) if np.isfinite(value + gradient.sum()) else (_NOWHERE, 0 * start)
+            return (
+                (-value, -gradient)
+                if np.isfinite(value + gradient.sum())
+                else (_NOWHERE, 0 * start)
+            )
 
         self._inner, self.centre = inner, inner.centre
         with np.errstate(all="ignore"):

@@ -178,9 +178,7 @@ class Target:
         x, value, moves, rise = coordinates.slopes(variables)
         support, basis = self.support, self.priors.basis
         primitives = self.priors.origin + basis @ x
-        parameters, of_correlations, jacobian, gradient = self.mapping.slopes(
-            primitives, basis
-        )
+        parameters, of_correlations, jacobian, gradient = self.mapping.slopes(primitives, basis)
         own, slope = self.priors.slope(primitives)
         value, gradient = value + own + float(of_correlations), gradient + slope @ basis
         if support.inequalities and not support.is_inside(parameters[None])[0]:
