@@ -196,10 +196,10 @@ def compare_shares(families: int) -> None:
         size = families // (4 if cell.scenario.generations else 1)
         scenario = replace(cell.scenario, mz=size, dz=size, siblings=4)
         data = simulate_register(scenario, np.random.default_rng(0))
-        for weave.SHARE_POWER in (0, 0.5, 1):
+        for weave.TERM_WEIGHT_POWER in (0, 0.5, 1):
             errors = twindsl.fit(cell.model(), data, intervals="wald").estimates.set_index("name")
             found = (f"{errors.loc[key, 'se']:.5f}" for key in ("A", "C", "risk"))
-            tools.print_row(name, weave.SHARE_POWER, *found)
+            tools.print_row(name, weave.TERM_WEIGHT_POWER, *found)
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ from scipy.stats import norm
 from support import ACE, BINARY, EVENT, est, row
 
 import twindsl
-from twindsl.inference import trail
+from twindsl.inference import influence_by_age
 from twindsl.inference.bands import Maxima
 
 MADE = twindsl.simulate(mz=2000, dz=2000, risk=0.25, covariate=True)
@@ -56,10 +56,10 @@ def test_bands_do_not_hang_on_how_the_influences_are_kept(lines, monkeypatch):
     data = twindsl.simulate(risk=0.25, covariate=True).data
     curve = partial(twindsl.curve, EVENT + ACE + lines, data, "75:95:5", intervals="wald")
     exact = curve()
-    monkeypatch.setattr(trail, "_FEW_ROWS", 0)
+    monkeypatch.setattr(influence_by_age, "_FEW_ROWS", 0)
     np.testing.assert_allclose(bands(curve()), bands(exact), rtol=1e-5)
-    monkeypatch.setattr(trail, "_BUDGET", 0)
-    monkeypatch.setattr(trail, "_FEWEST_COLUMNS", 2**13)
+    monkeypatch.setattr(influence_by_age, "_BUDGET", 0)
+    monkeypatch.setattr(influence_by_age, "_FEWEST_COLUMNS", 2**13)
     sketched = curve()
     # A variance is off by at most 1.6% as a standard deviation, and a z by half of that.
     assert 0 < np.abs(np.diff(bands(sketched)) / np.diff(bands(exact)) - 1).max() < 0.01
@@ -68,8 +68,8 @@ def test_bands_do_not_hang_on_how_the_influences_are_kept(lines, monkeypatch):
 
 
 def test_an_age_adds_little_to_the_memory_of_a_curve(monkeypatch):
-    monkeypatch.setattr(trail, "_BUDGET", 0)
-    monkeypatch.setattr(trail, "_FEWEST_COLUMNS", 1000)
+    monkeypatch.setattr(influence_by_age, "_BUDGET", 0)
+    monkeypatch.setattr(influence_by_age, "_FEWEST_COLUMNS", 1000)
     data, peaks = twindsl.simulate(mz=15_000, dz=15_000).data, []
     # Eight ages of so many pairs are fitted at once.
     for ages in ("80:95:5", "80:95:1", "60:95:1"):

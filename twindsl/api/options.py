@@ -15,7 +15,7 @@ from twindsl.common.settings import ERRORS, Settings, one_of, whole_number
 from twindsl.errors import TwinDSLError, suggest
 from twindsl.language.spec import Spec
 from twindsl.simulation.scenario import Scenario
-from twindsl.tables.options import Companion, ReadOptions
+from twindsl.tables.options import DiagnosisTable, ReadOptions
 
 
 class DataFrame(Protocol):
@@ -139,7 +139,7 @@ def read_options(
 
     reading = ReadOptions(**of(ReadOptions))
     if (diagnoses := options.get("diagnoses")) is not None:
-        kept = diagnoses if isinstance(diagnoses, Companion) else Companion(diagnoses)
+        kept = diagnoses if isinstance(diagnoses, DiagnosisTable) else DiagnosisTable(diagnoses)
         reading = replace(reading, diagnoses=kept)
     reading.check()
     return Settings(**of(Settings), workers=Workers(**of(Workers))), reading

@@ -44,7 +44,7 @@ class Likelihood:
 def is_true_likelihood(objective: Objective) -> bool:
     """Whether it is the density of the data: it has no weights, and counts nobody twice."""
     sample, *later = objective.structure.samples
-    if later or not (objective.whole or (not sample.cross and sample.pairs.share is None)):
+    if later or not (objective.whole or (not sample.cross and sample.pairs.term_weight is None)):
         return False
     is_unweighted = all(np.all(each.weights.values == 1) for each in sample.traits)
     return is_unweighted and bool(np.all(sample.pairs.families.sampling == 1))

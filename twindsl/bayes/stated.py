@@ -203,7 +203,7 @@ def _dirichlet(structure: Structure, name: Printed, prior: Prior) -> Iterator[St
 def _lkj(structure: Structure, name: Printed, prior: Prior) -> Iterator[Stated]:
     """Of the correlations between the variables' own components."""
     between, component = structure.between, PRINTED[name.name].component
-    if component in between.lifted:
+    if component in between.unconstrained:
         problem = f"`{name}` need not be correlations, since a share of {component} may be negative"
         raise name.error(problem, "Remove this prior, or the negative `lower()`.")
     levels = _levels(structure, name, name.of)

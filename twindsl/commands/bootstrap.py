@@ -24,7 +24,7 @@ _MOST_LOST = 0.05
 
 
 class Resampled(NamedTuple):
-    """A model, and its `estimate`, to whose signs a replicate's factors and moderated paths keep."""
+    """A model, and its `estimate`, whose signs a replicate's factors and moderated paths keep."""
 
     spec: Spec
     frames: Sequence[ModelFrame]

@@ -45,7 +45,7 @@ def _row(row: Parameter, is_free: bool, fixed: float | None) -> ParameterRow:
 
 
 def _parameters(structure: Structure) -> Iterator[ParameterRow]:
-    """Each as the text speaks of it: a covariance as a correlation, and a total effect as direct."""
+    """Each as the text has it: a covariance as a correlation, and a total effect as direct."""
     table, (free, space), labels = structure.table, structure.table.free, set()
     direct = {each.said.key: each for each in Catalogue(structure).direct}
     for i, row in enumerate(table.rows):
@@ -58,7 +58,7 @@ def _parameters(structure: Structure) -> Iterator[ParameterRow]:
         elif said is not None:
             if (
                 said.key.kind in COMPONENT_CORRELATIONS
-                and said.key.component not in structure.between.lifted
+                and said.key.component not in structure.between.unconstrained
             ):
                 said = replace(said, lower=max(said.lower, -1.0), upper=min(said.upper, 1.0))
             is_free = said.given.fixed is None and said.given.label not in labels

@@ -18,8 +18,8 @@ from twindsl.descriptive.summaries import estimate_rows, settings_used
 from twindsl.errors import TwinDSLError
 from twindsl.inference.bands import Maxima
 from twindsl.inference.delta import wald
+from twindsl.inference.influence_by_age import InfluenceByAge
 from twindsl.inference.quantities import Quantity
-from twindsl.inference.trail import Trail
 from twindsl.language.spec import Spec
 from twindsl.records.parts import AtAge, Band, finite
 from twindsl.records.single import ConstancyTest, CurveRecord
@@ -42,8 +42,8 @@ def curve_record(
     for spec in specs.values():
         study.at(min(ages)).frames(spec)  # A fault of the model is not that of one age.
     entries: list[AtAge] = []
-    trail, free, plain = (
-        Trail(len(ages) * len(specs), settings.seed),
+    influences, free, plain = (
+        InfluenceByAge(len(ages) * len(specs), settings.seed),
         [],
         StudyFree.beside(study, first),
     )
@@ -69,13 +69,13 @@ def curve_record(
                     steady = (
                         e for e in fitted.estimates if not (is_sparse and e.quantity.of_pairs)
                     )
-                    trail.add(name, age, steady)
+                    influences.add(name, age, steady)
                     ranges |= {(name, e.key): _range(e.quantity, spec) for e in fitted.estimates}
                 advance()
             if study.is_weighted:
                 free.append(plain.at(age, at))
     raise_if_all_failed(failures, entries)
-    entries, tests = with_bands(entries, trail, lambda *own: ranges[own], settings)
+    entries, tests = with_bands(entries, influences, lambda *own: ranges[own], settings)
     header = study_header(last, first)
     return CurveRecord(list(specs), entries, free, tests, notes, header, settings_used(settings))
 
@@ -89,16 +89,18 @@ def raise_if_all_failed(failures: Sequence[TwinDSLError], entries: Sequence[AtAg
 
 def with_bands(
     entries: Sequence[AtAge],
-    trail: Trail,
+    influences: InfluenceByAge,
     limits: Callable[[str, Key], tuple[float, float]],
     settings: Settings,
 ) -> tuple[list[AtAge], list[ConstancyTest]]:
     """The entries with their simultaneous bands, and the tests that H2 is constant."""
-    maxima = Maxima(max(map(len, trail.marks.values()), default=0), settings.seed)
+    maxima = Maxima(max(map(len, influences.estimates.values()), default=0), settings.seed)
     bands: _Bands = defaultdict(dict)
     tests = []
-    for (model, key), covariance in zip(trail.marks, trail.covariances(), strict=True):
-        by_age, (low, high) = trail.marks[model, key], limits(model, key)
+    for (model, key), covariance in zip(
+        influences.estimates, influences.covariances(), strict=True
+    ):
+        by_age, (low, high) = influences.estimates[model, key], limits(model, key)
         critical = maxima.critical_value(covariance, settings.level)
         for age, each in by_age.items():
             lower, upper = wald(each.value, each.error, each.link, critical)

@@ -44,8 +44,8 @@ def describe_record(
     settings: Settings,
     fewest: int = 1,
 ) -> DescribeRecord:
-    """`by` is a column to split the risk by, and nothing is said of under `fewest` people. What does
-    not depend on age comes first, with the age None.
+    """`by` is a column to split the risk by, and nothing is said of under `fewest` people. What
+    does not depend on age comes first, with the age None.
     """
     require_raw_data(spec, "a description")
     study = replace(study, loaded=tuple(replace(one, predictors=()) for one in study.loaded))

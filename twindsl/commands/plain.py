@@ -19,7 +19,7 @@ def require_plain_likelihood(objective: Objective) -> None:
     (sample, *later), spec = objective.structure.samples, objective.structure.spec.traits[0]
     first, is_full = (
         sample.traits[0],
-        objective.whole or not (sample.cross or sample.pairs.share is not None),
+        objective.whole or not (sample.cross or sample.pairs.term_weight is not None),
     )
     faults = {
         "has censoring weights": any(np.any(each.weights.values != 1) for each in sample.traits),

@@ -16,7 +16,7 @@ from twindsl.common.notices import Notice, note
 from twindsl.common.settings import Settings
 from twindsl.errors import EstimationError
 from twindsl.families.relations import DZ, MZ, TWINS
-from twindsl.families.seats import OPPOSITE
+from twindsl.families.twin_order import OPPOSITE
 from twindsl.families.variable import Variable
 from twindsl.inference.margins import cell_form, margin_keys
 from twindsl.inference.nesting import RatioTest, ratio_test
@@ -24,7 +24,7 @@ from twindsl.inference.scores import Score, score, score_test, takes_scores
 from twindsl.language.rewriting import saturated
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
-from twindsl.model.cells import NO_TWIN, SEAT, TWINSHIP, Cell
+from twindsl.model.cells import NO_TWIN, TWIN_ORDER, TWINSHIP, Cell
 from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import Hypothesis
 from twindsl.model.observations import Observations
@@ -162,14 +162,19 @@ _Kinds = tuple[Name, np.ndarray, list[list[Cell]], list[Notice]]
 
 
 def _by_order(study: Study, frames: Sequence[ModelFrame]) -> _Kinds:
-    seats, notices = study.loaded[0].account.seats, []
-    assert seats is not None
-    if not (seats % OPPOSITE).any():
+    twin_order, notices = study.loaded[0].account.twin_order, []
+    assert twin_order is not None
+    if not (twin_order % OPPOSITE).any():
         notices.append(note("no_order"))
     elif not frames[0].spec.summary and any(map(_is_sorted, frames, study.samples[-1].traits)):
-        seats = seats - seats % OPPOSITE
+        twin_order = twin_order - twin_order % OPPOSITE
         notices.append(note("order_follows_outcome"))
-    return SEAT, seats, frames[0].cells((1, 2) if (seats % OPPOSITE).any() else (None,)), notices
+    return (
+        TWIN_ORDER,
+        twin_order,
+        frames[0].cells((1, 2) if (twin_order % OPPOSITE).any() else (None,)),
+        notices,
+    )
 
 
 def _by_twinship(study: Study, frames: Sequence[ModelFrame]) -> _Kinds:

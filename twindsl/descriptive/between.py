@@ -37,7 +37,7 @@ class StudyFree:
         return StudyFree(study, spec.group, None, split=bool(spec.group))
 
     def at(self, age: float | None, study: Study | None = None) -> AtAge:
-        """What involves a disease at an age, or at None all else. `study` may be that at the age."""
+        """What involves a disease at an age, or at None all else. `study` is that at the age."""
         study, rows, problem = study or self._study.at(age), [], None
         try:
             for free, one in zip(self._own, study.traits, strict=True):

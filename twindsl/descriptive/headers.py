@@ -48,7 +48,7 @@ def _joined(study: Study, spec: Spec, own: Sequence[Header]) -> Header:
         sampling_weights=own[0].outcome.sampling_weights,
     )
     dyads = panel.pairs
-    alone = ~dyads.whole if dyads.share is None else alone_among(dyads.person)
+    alone = ~dyads.whole if dyads.term_weight is None else alone_among(dyads.person)
     pairs, singles = (Count(int(dyads.count @ kind)) for kind in (dyads.whole, alone))
     data = DataUsed(account.source, Count(account.rows), pairs, singles, _left_out(study))
     if own[0].data.families:

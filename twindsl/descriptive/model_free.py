@@ -84,7 +84,7 @@ class _Parts:
         if is_censored:
             # Whoever has many relatives counts once, except in the risk of each kind of pair.
             everyone = people.incidence(np.zeros((2, len(people.dyads)), dtype=np.intp))
-            if by and dyads.share is not None:
+            if by and dyads.term_weight is not None:
                 study = study.people()
                 groups = study.dyads.covariates[by].categorical().values
             self._incidences = [everyone, study.incidence(groups)]
@@ -168,8 +168,8 @@ def _mean_share(
 ) -> Estimate:
     """The share of the `members` for whom `counts` holds."""
     dyads, members = seen.dyads, members & seen.dyads.present
-    if dyads.share is not None and not key.relation:
-        members = (members & dyads.counted) / dyads.share
+    if dyads.term_weight is not None and not key.relation:
+        members = (members & dyads.counted) / dyads.term_weight
     size = members.sum(axis=0)
     share = (members * counts).sum(axis=0) / np.maximum(size, 1)
     error = math.nan if z is None else mean_errors(seen, share[None], size, np.eye(1))[0]

@@ -85,7 +85,7 @@ def trait_header(study: TraitStudy, spec: Spec, ages: Ages = (None,)) -> Header:
         levels=account.categories or None,
         by_level=None if trait.speaks_of_risk else True,
     )
-    alone = ~dyads.whole if dyads.share is None else alone_among(dyads.person)
+    alone = ~dyads.whole if dyads.term_weight is None else alone_among(dyads.person)
     pairs, singles = (Count(int(dyads.count @ kind)) for kind in (dyads.whole, alone))
     left_out = {reason: Count(rows) for reason, rows in account.left_out.items()}
     data = DataUsed(account.source, Count(account.rows), pairs, singles, left_out)
@@ -158,7 +158,7 @@ def counted_header(
             years = None if born is None else list(span_of_years(born, each.dyads.count))
             by_age.append(Cohort(each.age or 0.0, years, own))
         data = replace(data, by_age=by_age)
-    if seen.dyads.share is not None:
+    if seen.dyads.term_weight is not None:
         is_full = takes_whole_families([frame], seen.dyads)
         header = replace(header, likelihood="full" if is_full else "pairwise")
     header, checks = replace(header, data=data), study.cohort(seen.age).checks

@@ -16,7 +16,7 @@ from twindsl.families.probands import check_unselected
 from twindsl.families.reading import Linkage, Reasons
 from twindsl.families.relations import DZ, MZ
 from twindsl.families.roster import Roster
-from twindsl.families.seats import seats
+from twindsl.families.twin_order import twin_order
 from twindsl.families.zygosity import OPPOSITE_SEX
 from twindsl.language.declarations import Long, Wide
 from twindsl.language.trait import TraitSpec
@@ -24,7 +24,7 @@ from twindsl.language.trait import TraitSpec
 
 @dataclass(frozen=True)
 class Account:
-    """What became of the table's rows, and what there is to tell of them. `seats` has each
+    """What became of the table's rows, and what there is to tell of them. `twin_order` has each
     person's twin order, and `categories` has the levels of an ordinal trait.
     """
 
@@ -33,7 +33,7 @@ class Account:
     left_out: Mapping[str, int]
     notices: tuple[Notice, ...]
     linkage: Linkage | None = None
-    seats: np.ndarray | None = field(default=None, compare=False)
+    twin_order: np.ndarray | None = field(default=None, compare=False)
     categories: tuple[str, ...] = ()
 
 
@@ -138,7 +138,7 @@ def _finished(roster: Roster, dyads: Dyads, left_out: Mapping[str, int]) -> tupl
     spec, people, table = roster.spec, roster.people, roster.everyone.table
     findings = people.twins.findings
     may_be_double = isinstance(spec.pair, Long) or spec.pair.double is None
-    if spec.count is None and may_be_double and dyads.share is None:
+    if spec.count is None and may_be_double and dyads.term_weight is None:
         doubles.check_single_entry(dyads, spec, findings)
     with findings.collecting():
         dyads = people.trait.finish(dyads, findings)
@@ -153,7 +153,7 @@ def _finished(roster: Roster, dyads: Dyads, left_out: Mapping[str, int]) -> tupl
         if opposite.any():
             findings.tell(note("opposite_sex_as_dz", pairs=dyads.count @ (opposite & dyads.whole)))
     account = Account(table.name, roster.rows, left_out, tuple(findings.notices))
-    reading, own = people.reading, seats(spec.pair, people)
+    reading, own = people.reading, twin_order(spec.pair, people)
     return dyads, replace(
-        account, linkage=reading.linkage, seats=own, categories=reading.categories
+        account, linkage=reading.linkage, twin_order=own, categories=reading.categories
     )

@@ -43,7 +43,7 @@ class Dyads:
     age: that at which a censored trait is taken in them, once one is chosen.
     origin: three rows of numbers, for the pair and its two people, which are the same whatever
         trait is read from a table.
-    share: each dyad's weight in the pairwise likelihood, or None if nobody stands in two dyads.
+    term_weight: each dyad's weight in the pairwise likelihood, or None if nobody is in two dyads.
     """
 
     families: Families
@@ -56,7 +56,7 @@ class Dyads:
     covariates: Mapping[Name, Variable]
     age: float | None = None
     origin: np.ndarray | None = None
-    share: np.ndarray | None = None
+    term_weight: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.whole)
@@ -67,9 +67,9 @@ class Dyads:
 
     @cached_property
     def sampling(self) -> np.ndarray:
-        """The family's sampling weight, times the dyad's `share`."""
+        """The family's sampling weight, times the dyad's `term_weight`."""
         own = self.families.sampling[self.family]
-        return own if self.share is None else own * self.share
+        return own if self.term_weight is None else own * self.term_weight
 
     @cached_property
     def weight(self) -> np.ndarray:
@@ -101,7 +101,7 @@ class Dyads:
         """Whether all are related as MZ or DZ twins are, and none has a further relative."""
         kinds = [(each.additive, each.shared, each.dominant) for each in self.relations]
         of_twins = {(each.additive, each.shared, each.dominant) for each in TWINS}
-        return self.share is None and len(of_twins.intersection(kinds)) == len(kinds)
+        return self.term_weight is None and len(of_twins.intersection(kinds)) == len(kinds)
 
     @property
     def person(self) -> np.ndarray:
@@ -113,7 +113,7 @@ class Dyads:
     @cached_property
     def counted(self) -> np.ndarray:
         """`present`, but true only once for each person."""
-        if self.share is None or self.origin is None:
+        if self.term_weight is None or self.origin is None:
             return self.present
         places = np.flatnonzero(self.present)
         place_of = np.full(int(self.person.max(initial=-1)) + 1, -1)
@@ -124,7 +124,7 @@ class Dyads:
 
     def people(self) -> Dyads:
         """The same people with nobody twice, for what is said of people and not of pairs."""
-        if self.share is None:
+        if self.term_weight is None:
             return self
         side, place = np.nonzero(self.counted)
 
@@ -165,7 +165,7 @@ class Dyads:
             {n: replace(v, values=pick(v.values)) for n, v in self.covariates.items()},
             self.age,
             None if self.origin is None else pick(self.origin),
-            None if self.share is None else pick(self.share),
+            None if self.term_weight is None else pick(self.term_weight),
         )
 
     def with_covariates(self, values: Mapping[Name, float]) -> Dyads:

@@ -121,7 +121,7 @@ def ratio_block(structure: Structure, key: Key) -> GraphBlock:
         parts = [entry(c, v, w, level), entry(c, v, v, level), entry(c, w, w, level)]
     forms = np.array([table.unit(each) for each in parts])
     quantity = Quantity(key, key.kind is not Kind.PATH, rests_on=tuple(forms[1:].argmax(axis=1)))
-    if key.kind is not Kind.PATH and c not in between.lifted:
+    if key.kind is not Kind.PATH and c not in between.unconstrained:
         row = table.place(parts[0])
         sizes = [len(matrix) for matrix in table.semidefinite if row in matrix]
         quantity = replace(quantity, range=(-1.0, 1.0), others=max(sizes, default=2) - 2)
@@ -134,7 +134,7 @@ def cholesky_blocks(structure: Structure) -> Iterator[Block]:
     between = structure.between
     for level, c in product(structure.levels, structure.spec.diagram.components):
         names = [v for v in structure.spec.names if between.has(c, v)]
-        if c not in between.lifted and names and between.rows:
+        if c not in between.unconstrained and names and between.rows:
             pairs = [
                 (names[i], names[j]) for i, j in zip(*np.tril_indices(len(names)), strict=True)
             ]

@@ -33,8 +33,8 @@ def wald(value: float, error: float, link: str, z: float) -> tuple[float, float]
 
 class Linearised(NamedTuple):
     """One quantity, with its `gradient` in theta. It `is_constant` if the model fixes it, and
-    `is_held` if the bounds that the estimate lies on do. It `is_flat` if the data say nothing of it.
-    `fewness` is that of `Adjusted`.
+    `is_held` if the bounds that the estimate lies on do. It `is_flat` if the data say nothing of
+    it. `fewness` is that of `Adjusted`.
     """
 
     value: float

@@ -10,9 +10,14 @@ import numpy as np
 from twindsl.common.keys import COMPONENT_CORRELATIONS, RG, Kind
 from twindsl.common.notices import Notice, Phrase, Public, note, phrase, warning
 from twindsl.inference.estimates import Estimate, lacks_share
-from twindsl.inference.lifting import Bounds, liftable, lifted_fit, shares_at_zero
 from twindsl.inference.paths import is_stable
 from twindsl.inference.solution import Solution
+from twindsl.inference.unconstrained import (
+    Bounds,
+    removable_bounds,
+    shares_at_zero,
+    unconstrained_fit,
+)
 from twindsl.model.own_units import standardised
 from twindsl.model.parameters import COEFFICIENTS, Parameter
 from twindsl.model.trait_model import TraitModel
@@ -24,12 +29,12 @@ _OTHER_SHARE = 0.05
 def bound_warnings(solution: Solution, estimates: Sequence[Estimate]) -> Iterator[Notice]:
     """Of shares at 0, with the likely cause; of negative correlations; and of other bounds."""
     objective, at_zero = solution.objective, shares_at_zero(solution)
-    bounds = liftable(solution, at_zero)
-    lifted = cache(partial(lifted_fit, solution, bounds))
+    bounds = removable_bounds(solution, at_zero)
+    unconstrained = cache(partial(unconstrained_fit, solution, bounds))
     for trait in objective.traits:
         own = [row for row in at_zero if row.key.trait == trait.tag]
         if trait.frame.are_twins and len(trait.frame.relations) == 2:
-            found = _of_twins(trait, own, bounds, *lifted())
+            found = _of_twins(trait, own, bounds, *unconstrained())
         else:
             found = _of_relatives(trait, own)
         yield from (replace(each, model=trait.tag) for each in found)
@@ -92,14 +97,18 @@ def _of_twins(
     trait: TraitModel,
     at_zero: Sequence[Parameter],
     bounds: Bounds,
-    lifted: np.ndarray,
+    unconstrained: np.ndarray,
     has_maximum: bool,
 ) -> Iterator[Notice]:
-    """`lifted` are the parameters without the `bounds`."""
-    table, frame, lifted = trait.table, trait.frame, lifted[trait.places]
-    lifted = standardised(table, frame.levels, lifted) if frame.spec.in_units else lifted
+    """`unconstrained` are the parameters without the `bounds`."""
+    table, frame, unconstrained = trait.table, trait.frame, unconstrained[trait.places]
+    unconstrained = (
+        standardised(table, frame.levels, unconstrained) if frame.spec.in_units else unconstrained
+    )
     for level in frame.levels:
-        r_mz, r_dz = (Public(table.correlation(twins, level) @ lifted) for twins in frame.relations)
+        r_mz, r_dz = (
+            Public(table.correlation(twins, level) @ unconstrained) for twins in frame.relations
+        )
         if rows := [row for row in at_zero if row.key.level == level]:
             names = [row.name for row in rows]
             cause, advice = _cause("D" in frame.spec.shares, rows, r_mz, r_dz)
@@ -141,11 +150,13 @@ def singularity_warnings(solution: Solution, level: float) -> Iterator[Notice]:
             yield warning("moderated_share_absent", share=name, slopes=idle)
         elif name in doubtful:
             yield warning("moderated_share_doubtful", share=name, widened=not solution.trusts_model)
-        endless = [str(rows[i]) for i in moderated.slopes if i in singular.endless]
-        if endless and moderated.paths:
-            yield warning("path_through_zero", share=name, slopes=endless)
-        elif endless:
-            yield warning("no_finite_slope", share=name, slopes=endless, doubtful=name in doubtful)
+        diverging = [str(rows[i]) for i in moderated.slopes if i in singular.diverging]
+        if diverging and moderated.paths:
+            yield warning("path_through_zero", share=name, slopes=diverging)
+        elif diverging:
+            yield warning(
+                "no_finite_slope", share=name, slopes=diverging, doubtful=name in doubtful
+            )
     rg = solution.objective.table.place(RG)
     if rg in singular.meaningless:
         yield warning("rg_without_meaning")
@@ -193,7 +204,7 @@ def interval_warnings(estimates: Sequence[Estimate]) -> Iterator[Notice]:
     for found in estimates:
         for end, value in zip(found.ends, (found.lower, found.upper), strict=False):
             if not math.isfinite(value):
-                is_open = end.verified and (end.open or math.isinf(end.reach))
+                is_open = end.verified and (end.open or math.isinf(end.extreme))
                 (unbounded if is_open else unverified)[
                     found.key.title if found.key.traits else found.key.name
                 ] = None

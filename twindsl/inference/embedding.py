@@ -64,7 +64,7 @@ def embedded(
 
 
 def linear_embedding(full: Solution, reduced: Solution) -> tuple[np.ndarray, np.ndarray] | None:
-    """If the full model's parameters are `matrix @ those of the reduced one + offset`, these two."""
+    """The matrix and the offset that take the reduced model's parameters to the full one's."""
     big, small = full.objective, reduced.objective
     if big.space.algebra or embedded(full, reduced, curved=True) is None:
         return None

@@ -26,7 +26,7 @@ class End:
 
     scale: the Rao-Scott factor by which the likelihood ratio is divided.
     width: a first guess at half the interval's width.
-    theta, reach: the farthest point found, and `side` times the quantity there.
+    theta, extreme: the farthest point found, and `side` times the quantity there.
     verified: the search converged there, and no known point refutes it.
     open: a numerical limit that is no bound of the model stopped the search, and without it the
         quantity would go much further, by about `gain`.
@@ -39,7 +39,7 @@ class End:
     side: float
     scale: float
     width: float
-    reach: float = -math.inf
+    extreme: float = -math.inf
     theta: np.ndarray | None = None
     verified: bool = False
     open: bool = False
@@ -51,7 +51,7 @@ class End:
 
     @property
     def value(self) -> float:
-        return self.side * self.reach if self.verified and not self.open else math.nan
+        return self.side * self.extreme if self.verified and not self.open else math.nan
 
     @property
     def quantity(self) -> Quantity:
@@ -59,7 +59,7 @@ class End:
 
     @property
     def edge(self) -> float:
-        """The most that `reach` can be."""
+        """The most that `extreme` can be."""
         return self.side * self.quantity.range[self.side > 0]
 
     @property

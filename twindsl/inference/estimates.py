@@ -123,7 +123,7 @@ def _with_errors(
     relative recurrence risk symmetric, as the paper and mets do.
     """
     singular, found = solution.singularities, delta_method(solution, blocks, evaluations)
-    unsteady, undefined = solution.without_error, singular.meaningless + singular.endless
+    unsteady, undefined = solution.without_error, singular.meaningless + singular.diverging
     places = ((block, i) for block in blocks for i in range(len(block.quantities)))
     for (block, i), own in zip(places, found, strict=True):
         quantity, value, error = block.quantities[i], own.value, own.error

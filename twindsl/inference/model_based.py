@@ -17,9 +17,11 @@ def model_based(objective: Objective, information: np.ndarray, scores: Influence
     observed = [part.source.observed for part in objective.parts]
     pairs, rows = objective.structure.samples[0].pairs, objective.table.select(*COEFFICIENTS)
     weight = _family_weights([(each.dyads, each.weights.values) for each in observed])
-    if not objective.whole and (pairs.share is not None or observed[0].term_weight is not None):
-        share = np.ones(len(pairs)) if pairs.share is None else pairs.share
-        of_pair, of_person = _times_counted(share, pairs.person, pairs.weight)
+    if not objective.whole and (
+        pairs.term_weight is not None or observed[0].term_weight is not None
+    ):
+        term_weight = np.ones(len(pairs)) if pairs.term_weight is None else pairs.term_weight
+        of_pair, of_person = _times_counted(term_weight, pairs.person, pairs.weight)
         if (first := observed[0]).term_weight is not None:
             of_pair *= np.average(first.term_weight, weights=first.dyads.weight * first.dyads.whole)
         means = moving_only(objective, rows)
@@ -56,14 +58,14 @@ def _family_weights(terms: Sequence[tuple[Dyads, np.ndarray]]) -> np.ndarray:
 
 
 def _times_counted(
-    share: np.ndarray, person: np.ndarray, weight: np.ndarray
+    term_weight: np.ndarray, person: np.ndarray, weight: np.ndarray
 ) -> tuple[float, float]:
     """How many times a pair counts on average, and a person. The two rows of `person` are the
-    people of each pair, and `weight` includes its `share`.
+    people of each pair, and `weight` includes its `term_weight`.
     """
     is_whole = person[0] != person[1]
     times = np.bincount(
-        np.append(person[0], person[1, is_whole]), np.append(share, share[is_whole])
+        np.append(person[0], person[1, is_whole]), np.append(term_weight, term_weight[is_whole])
     )
     total = weight.sum()
-    return float(weight @ share / total), float(weight @ times[person].mean(axis=0) / total)
+    return float(weight @ term_weight / total), float(weight @ times[person].mean(axis=0) / total)

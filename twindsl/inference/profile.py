@@ -97,7 +97,7 @@ class Profile:
 
     def _search_anew(self, end: End) -> None:
         if self._may_lack_share(end):
-            end.reach, end.theta = end.edge, None
+            end.extreme, end.theta = end.edge, None
             end.verified, end.open = True, math.isinf(end.edge)
             return
         if known := self._by_direction.get(self._direction(end)):
@@ -130,14 +130,14 @@ class Profile:
         """
         from scipy.optimize import brentq
 
-        degrees, estimate = end.quantity.others + np.arange(2), self._reaches(end)[0]
+        degrees, estimate = end.quantity.others + np.arange(2), self._signed_values(end)[0]
         limit = brentq(lambda x: chdtrc(degrees, x * x).mean() - ndtr(-self._z), 0, 100) / self._z
-        is_in_range = end.edge == 1 and end.reach < 1 - 1e-6
-        if is_in_range and 1 - estimate < _FAR * limit * (end.reach - estimate):
+        is_in_range = end.edge == 1 and end.extreme < 1 - 1e-6
+        if is_in_range and 1 - estimate < _FAR * limit * (end.extreme - estimate):
             wider = End(end.block, end.place, end.side, end.scale * limit**2, end.width * limit)
             self._search(wider, self._first_starts(wider))
-            if wider.reach == 1:
-                end.reach, end.theta, end.stretched = 1.0, wider.theta, True
+            if wider.extreme == 1:
+                end.extreme, end.theta, end.stretched = 1.0, wider.theta, True
 
     def _search_ways_out(self, end: End) -> None:
         for start in self._ways_out(end):
@@ -175,7 +175,7 @@ class Profile:
 
     def _is_computable(self, end: End) -> bool:
         """Not if rounding has lost a measure at some point within the limit."""
-        lost = np.isnan(self._reaches(end)) & (self._ratios(end) < _NEAR)
+        lost = np.isnan(self._signed_values(end)) & (self._ratios(end) < _NEAR)
         key = end.quantity.key
         return not (key.section == "measure" or key.of_cases) or not lost.any()
 
@@ -203,9 +203,9 @@ class Profile:
 
     def _first_starts(self, end: End) -> list[int]:
         """The farthest point known; and if there can be several local ends, others too."""
-        reaches = self._reaches(end)
-        near = np.flatnonzero((self._ratios(end) < _NEAR) & (reaches > -math.inf)).tolist()
-        near.sort(key=lambda i: -reaches[i])
+        values = self._signed_values(end)
+        near = np.flatnonzero((self._ratios(end) < _NEAR) & (values > -math.inf)).tolist()
+        near.sort(key=lambda i: -values[i])
         if self._has_basins:
             return near
         if 0 in near[1:] and not isinstance(end.block, LinearBlock):
@@ -227,10 +227,10 @@ class Profile:
         is_across = key.relation in opposite or key.kind is Kind.DEFINED
         if is_across and rg is not None and self._space.basis[rg].any():
             yield visited.add(self._solution.surface(self._space.with_values(end.theta, {rg: 0})))
-        reaches = self._reaches(end)
-        near = (self._ratios(end) < _NEAR) & (reaches > end.reach - self._width(end))
+        values = self._signed_values(end)
+        near = (self._ratios(end) < _NEAR) & (values > end.extreme - self._width(end))
         untried = set(np.flatnonzero(near).tolist()) - end.starts_tried
-        for start in sorted(untried, key=lambda i: -reaches[i]):
+        for start in sorted(untried, key=lambda i: -values[i]):
             if not self._has_vanishing_share(visited.points[start].theta):
                 yield start
                 return
@@ -260,7 +260,9 @@ class Profile:
             if (moved := off_cusps(objective, point.theta)) is not point.theta:
                 point = surface(moved)
             if explored and end.verified and self._has_basins:
-                known = KnownExtreme(end.reach, lambda theta: basins(objective, theta) in explored)
+                known = KnownExtreme(
+                    end.extreme, lambda theta: basins(objective, theta) in explored
+                )
             found = contour.farthest(quantity, point, self._width(end), known)
             end.steps = max(end.steps, found.steps)
             if found.verified or contour.shortfall(found.point) <= 1e-3:
@@ -280,31 +282,33 @@ class Profile:
         own = self._visited.basins[start]
         if not own or not own <= frozenset().union(*explored):
             return True
-        return own not in explored and self._reaches(end)[start] > end.reach - self._width(end)
+        return own not in explored and self._signed_values(end)[start] > end.extreme - self._width(
+            end
+        )
 
     def _is_final(self, end: End, found: Extreme, finder: End | None) -> bool:
         """Whether other starts can do no better: the quantity is at the end of its range, or the
         search stayed at the end of `finder`, with which the quantity rises at every known point.
         """
-        if end.reach == end.edge:
+        if end.extreme == end.edge:
             return True
-        if end.quantity.link == "logit" and end.reach > max(end.side, 0) - 1e-4:
+        if end.quantity.link == "logit" and end.extreme > max(end.side, 0) - 1e-4:
             return True
         if math.isinf(found.multiplier):
             return isinstance(end.block, LinearBlock) and not self._space.algebra
         if finder is None or finder is end or finder.theta is None or not finder.at_floor:
             return False
-        in_order = self._reaches(end)[np.argsort(self._reaches(finder))]
+        in_order = self._signed_values(end)[np.argsort(self._signed_values(finder))]
         rises_with_it = not (in_order[1:] < in_order[:-1] - 1e-6 * self._width(end)).any()
         return rises_with_it and bool(np.abs(found.theta - finder.theta).max() < 1e-4)
 
     def _take(self, end: End, found: Extreme) -> None:
         """Keep what a climb found if it is farther, with a little favour to a verified end."""
-        reach = self._reach_at(end, found.theta)
+        reach = self._signed_value_at(end, found.theta)
         doubt = (int(end.verified) - int(found.verified)) * REFUTED * self._width(end)
-        is_farther = reach > end.reach + doubt
+        is_farther = reach > end.extreme + doubt
         if is_farther:
-            end.reach, end.theta, end.verified = reach, found.theta, found.verified
+            end.extreme, end.theta, end.verified = reach, found.theta, found.verified
             if found.verified:
                 self._allow_for_limits(end, found)
         if is_farther or found.verified:
@@ -328,7 +332,7 @@ class Profile:
             return
         scale = 0.0
         for end in (end for end in both if end.verified and end.quantity.of_pairs):
-            passing = self._reaches(end) > end.reach + CONTRADICTED * self._width(end)
+            passing = self._signed_values(end) > end.extreme + CONTRADICTED * self._width(end)
             finders = (self._finders.get(int(i)) for i in np.flatnonzero(passing))
             scale = max([scale, *(f.scale for f in finders if f and _is_kindred(f, end))])
         if scale > _NEAR * both[0].scale:
@@ -347,27 +351,27 @@ class Profile:
             end.verified = end.open = True
             return
         for _, point in () if self._solution.trusts_model else self._absent:
-            if (reach := self._reach_at(end, point.theta)) > end.reach:
-                end.reach, end.theta, end.stretched, end.open = reach, point.theta, True, False
+            if (value := self._signed_value_at(end, point.theta)) > end.extreme:
+                end.extreme, end.theta, end.stretched, end.open = value, point.theta, True, False
 
     def _beyond(self, end: End) -> list[int]:
         """The points within the ratio's limit that refute the end, the farthest first. If it is not
         verified, that is all of them.
         """
-        reaches = self._reaches(end)
-        least = end.reach + REFUTED * self._width(end) if end.verified else -math.inf
-        places = np.flatnonzero((self._ratios(end) <= 1) & (reaches > least)).tolist()
-        return sorted(places, key=lambda i: -reaches[i])
+        values = self._signed_values(end)
+        least = end.extreme + REFUTED * self._width(end) if end.verified else -math.inf
+        places = np.flatnonzero((self._ratios(end) <= 1) & (values > least)).tolist()
+        return sorted(places, key=lambda i: -values[i])
 
     def _allow_for_limits(self, end: End, found: Extreme) -> None:
         """A share that a limit keeps just short of 0 or 1 is put there. Any other end that would go
         much further without the limit is open.
         """
-        end.gain, left = self._gain_past_limits(end, found), max(end.side, 0) - end.reach
+        end.gain, left = self._gain_past_limits(end, found), max(end.side, 0) - end.extreme
         if end.is_share and 0 < left < min(10 * end.gain, _SHORT_OF_BOUND):
-            end.reach, end.gain = end.reach + left, 0.0
-        if end.reach >= end.edge - _AT_EDGE:
-            end.reach = end.edge
+            end.extreme, end.gain = end.extreme + left, 0.0
+        if end.extreme >= end.edge - _AT_EDGE:
+            end.extreme = end.edge
         end.open = self._is_open(end)
         end.at_floor = math.isfinite(found.multiplier) and not end.open
 
@@ -393,20 +397,20 @@ class Profile:
         """About half the interval's width, in the quantity's own units. Points at which a search
         failed do not count, as they may lie beside a pole.
         """
-        reaches = self._reaches(end)
+        values = self._signed_values(end)
         usable = self._ratios(end) < _NEAR
         usable[self._dead_ends] = False
-        return max(_half_spread(reaches[usable]), end.width) or 1.0
+        return max(_half_spread(values[usable]), end.width) or 1.0
 
     def _ratios(self, end: End) -> np.ndarray:
         """Each known point's scaled ratio, over its limit."""
         return 2 * self._visited.drops / (end.scale * self._z**2)
 
-    def _reaches(self, end: End) -> np.ndarray:
+    def _signed_values(self, end: End) -> np.ndarray:
         """The side times the quantity, at each known point."""
         return end.side * self._visited.values(end.block)[end.place]
 
-    def _reach_at(self, end: End, theta: np.ndarray) -> float:
+    def _signed_value_at(self, end: End, theta: np.ndarray) -> float:
         parameters = self._solution.natural(theta)
         return end.side * float(end.block.values(parameters[:, None])[end.place, 0])
 

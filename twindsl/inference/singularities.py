@@ -33,18 +33,18 @@ class Singularities:
     """Rows of the parameter table.
 
     meaningless: the parameters that do not enter the likelihood here, and so are not identified.
-    endless: the slopes with no finite estimate.
+    diverging: the slopes with no finite estimate.
     vanishing: the shares that those slopes moderate.
     cusps: the shares at or near 0 whose square root enters the likelihood.
     """
 
     meaningless: list[int]
-    endless: list[int]
+    diverging: list[int]
     vanishing: list[int]
     cusps: list[int]
 
     def __bool__(self) -> bool:
-        return bool(self.meaningless or self.endless or self.cusps)
+        return bool(self.meaningless or self.diverging or self.cusps)
 
 
 def is_smooth(objective: Objective) -> bool:
@@ -58,13 +58,13 @@ def find_singularities(objective: Objective, theta: np.ndarray) -> Singularities
     if is_smooth(objective):
         return Singularities([], [], [], [])
     parameters = space.parameters(theta)
-    idle, endless, vanishing = [], [], []
+    idle, diverging, vanishing = [], [], []
     for moderated in objective.moderated:
         largest = np.abs(parameters) * np.exp(moderated.largest_log_factor(parameters))
         absent = [i for i in moderated.slopes if largest[_owners(table, i)].max() < _ABSENT]
         idle += absent
         if absent != moderated.slopes and limits_reached(moderated, parameters):
-            endless += [slope for slope in moderated.slopes if slope not in absent]
+            diverging += [slope for slope in moderated.slopes if slope not in absent]
             vanishing += moderated.shares
     additive = table.select(Kind.SHARE, component="A")
     if (rg := table.place(RG)) is not None and parameters[additive].min() < 0.99 * OFF_CUSP:
@@ -73,7 +73,7 @@ def find_singularities(objective: Objective, theta: np.ndarray) -> Singularities
     moves = space.basis @ moving_only(objective, idle)
     return Singularities(
         [row for row in idle if np.abs(moves[row]).sum() > 1e-8 * np.abs(space.basis[row]).sum()],
-        [row for row in endless if space.basis[row].any()],
+        [row for row in diverging if space.basis[row].any()],
         vanishing,
         [row for row in rooted_shares(objective) if parameters[row] < OFF_CUSP],
     )

@@ -148,15 +148,15 @@ class Solution:
         Errors treat them as fixed. So that the matrices keep their inverses, these directions get
         the information and the variance of an ordinary parameter, apart from all others.
         """
-        objective, endless = self.objective, self.singularities.endless
+        objective, diverging = self.objective, self.singularities.diverging
         if is_smooth(objective):
             return self.constrained
         idle = moving_only(objective, find_singularities(objective, self.centre).meaningless)
-        if not endless:
+        if not diverging:
             return null_space(null_space(np.hstack([idle, self.constrained]).T).T)
         reached = [r for m in objective.moderated for r in limits_reached(m, self.parameters)]
         limits = [restriction in reached for restriction in objective.space.inequalities]
-        slopes = moving_only(objective, endless)
+        slopes = moving_only(objective, diverging)
         values, vectors = np.linalg.eigh(slopes.T @ self._expected @ slopes)
         level = slopes @ vectors[:, values < 1e-2 * self.surface.unit]
         spanning = np.vstack(

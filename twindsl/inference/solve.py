@@ -90,7 +90,7 @@ def _accepted(solution: Solution, ascent: Ascent) -> Solution:
                 "This happens when no pair of a kind is discordant, or none is concordant. "
                 "Check that co-twins' rows are not copies; or use more pairs, or a later age.",
             )
-    if solution.singularities.endless:
+    if solution.singularities.diverging:
         _require_identified(solution)
     face, information = solution.face, solution.point.information
     if solution.singularities or solution.constrained.size or not objective.space.is_linear:

@@ -30,7 +30,7 @@ class Between:
     said: what the text says of each quantity that is no parameter, such as a genetic correlation.
     semidefinite: the keys of each matrix that must be positive semidefinite.
     inputs, derived: the keys that the `Algebra` reads, and those that it gives.
-    lifted: the components that may be negative.
+    unconstrained: the components that may be negative.
     """
 
     def __init__(
@@ -44,7 +44,7 @@ class Between:
         self.semidefinite: list[list[list[Key]]] = []
         self.inputs: dict[Key, Entry] = {}
         self.derived: dict[Key, Entry] = {}
-        self.lifted = {
+        self.unconstrained = {
             c
             for (c, _), term in diagram.own.items()
             if any((each.lower or 0) < 0 for each in term.modifiers)
@@ -137,7 +137,7 @@ class Between:
             members = np.flatnonzero(part == number)
             for a, b in combinations(members, 2):
                 self._add_covariance(g, c, having[a], having[b], linked[a, b])
-            if len(members) > 1 and c not in self.lifted:
+            if len(members) > 1 and c not in self.unconstrained:
                 names = [having[a] for a in members]
                 self.semidefinite.append([[self.own(c, v, w, level) for w in names] for v in names])
 

@@ -6,7 +6,7 @@ from twindsl.common.keys import Key, Kind
 from twindsl.language.syntax import Name
 
 # A covariate of the saturated model alone. No column of the data can have its name.
-SEAT = Name("`seat`")
+TWIN_ORDER = Name("`twin_order`")
 # In its place among relatives: the place of the person's relation to a co-twin, counted from 1.
 TWINSHIP = Name("`twinship`")
 NO_TWIN = "no twin"

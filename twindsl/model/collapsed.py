@@ -92,7 +92,7 @@ class Collapsed:
 
 
 def people_at(dyads: Dyads, places: np.ndarray) -> Dyads:
-    """The people at these places of the flattened dyads, each with their covariates in both rows."""
+    """The people at these places of the flattened dyads, with their covariates in both rows."""
     covariates = {
         name: replace(each, values=np.tile(each.values.ravel().take(places), (2, 1)))
         for name, each in dyads.covariates.items()

@@ -15,12 +15,12 @@ from twindsl.errors import DataError
 from twindsl.families.design import Design, learn_design
 from twindsl.families.dyads import Dyads
 from twindsl.families.relations import MZ, Relation, across_groups
-from twindsl.families.seats import OPPOSITE
+from twindsl.families.twin_order import OPPOSITE
 from twindsl.families.variable import Variable
 from twindsl.language.syntax import Name, number_text
 from twindsl.language.terms import columns_of
 from twindsl.language.trait import TraitSpec
-from twindsl.model.cells import NO_TWIN, SEAT, TWINSHIP, Cell
+from twindsl.model.cells import NO_TWIN, TWIN_ORDER, TWINSHIP, Cell
 from twindsl.model.covariance import Covariance, Moderated, Plain, SexLimited, Unstandardised
 from twindsl.model.margins.margin import Margin
 from twindsl.model.parameters import ParameterTable
@@ -108,7 +108,7 @@ class ModelFrame:
 
     def twin_values(self, dyads: Dyads) -> list[np.ndarray]:
         """All that the model reads of a twin but its outcome: the group and the covariates."""
-        names = [*self.spec.predictors(), *({SEAT, TWINSHIP} & set(dyads.covariates))]
+        names = [*self.spec.predictors(), *({TWIN_ORDER, TWINSHIP} & set(dyads.covariates))]
         return [dyads.covariates[name].values for name in names]
 
     def twin_patterns(self, dyads: Dyads) -> np.ndarray:
@@ -145,8 +145,12 @@ class ModelFrame:
             kinds = [NO_TWIN, *(each.name for each in dyads.relations)]
             is_kind = dyads.covariates[TWINSHIP].values == kinds.index(cell.relation)
             return is_kind & (groups == self.levels.index(cell.level))
-        seat = dyads.covariates[SEAT].values if SEAT in dyads.covariates else 0 * groups
-        is_across = (groups[0] != groups[1]) | ((seat >= OPPOSITE) & ~dyads.whole & self.crossed)
+        twin_order = (
+            dyads.covariates[TWIN_ORDER].values if TWIN_ORDER in dyads.covariates else 0 * groups
+        )
+        is_across = (groups[0] != groups[1]) | (
+            (twin_order >= OPPOSITE) & ~dyads.whole & self.crossed
+        )
         within, across = (
             np.array([named(each).name == cell.relation for each in dyads.relations])[
                 dyads.relation
@@ -156,7 +160,7 @@ class ModelFrame:
         found = np.where(is_across, across, within)
         if cell.level is not None:
             found &= groups == self.levels.index(cell.level)
-        return found & (seat % OPPOSITE == cell.twin) if cell.twin else found
+        return found & (twin_order % OPPOSITE == cell.twin) if cell.twin else found
 
     def predictors(self, table: ParameterTable, dyads: Dyads) -> LinearPredictors:
         return LinearPredictors(self, table, dyads, self.groups(dyads))

@@ -93,7 +93,7 @@ class Objective:
         return sum(float(p.terms.at(parameters)[0] @ p.terms.cells.weight) for p in self.parts)
 
     def scores(self, theta: np.ndarray, two_stage: bool) -> list[Scores]:
-        """For each age. With `two_stage`, an influence includes that through the censoring model."""
+        """For each age. With `two_stage`, the influence allows for the fitted censoring."""
         if self.whole:
             by_family = self.space.jacobian(theta).T @ self.whole.scores(
                 self.space.parameters(theta)

@@ -153,7 +153,7 @@ class ParameterTable:
 
     @cached_property
     def free(self) -> tuple[list[int], Space]:
-        """The rows that the linear equalities leave free, and the space with their values as theta."""
+        """The rows that linear equalities leave free, and the space with their values as theta."""
         size, solved = len(self.rows), {i: np.eye(1, len(self) + 1, i)[0] for i in self.derived}
         for equality in (each for each in self.equalities if not self.is_curved(each)):
             solved = self._eliminated(solved, equality)

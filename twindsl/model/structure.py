@@ -68,7 +68,7 @@ class Structure:
     def correlation(
         self, s: int, t: int, relation: Relation | None, level: str | None = None
     ) -> np.ndarray:
-        """The linear form of two traits' correlation in a relation, or with None within a person."""
+        """The linear form of two traits' correlation in a relation, or at None within a person."""
         if s == t and relation:
             return self.traits[s].form(self.traits[s].table.correlation(relation, level))
         v, w = (self.traits[i].name for i in sorted((s, t)))

@@ -21,7 +21,7 @@ CHUNK = 4096
 
 @dataclass(frozen=True)
 class PairLikelihood:
-    """`combine` of two observations and their correlation, which by default is their log likelihood.
+    """`combine` of two observations and their correlation: by default, their log likelihood.
 
     The linear predictors and the data are those of each of the two `margins`, whose numbers are in
     `sizes`, and then the covariance's. Linear predictors that are equal in every row, such as the
@@ -45,8 +45,8 @@ class PairLikelihood:
 
 @dataclass(frozen=True)
 class Terms:
-    """Σ weight × log L over `cells`. `design` has the shape (parameters, predictors, cells), for the
-    parameters at `places` among the model's.
+    """Σ weight × log L over `cells`. `design` has the shape (parameters, predictors, cells), for
+    the parameters at `places` among the model's.
     """
 
     likelihood: PairLikelihood

@@ -56,7 +56,7 @@ class TraitModel:
         return self.frame.predictors(self.table, dyads)
 
     def moments(self, parameters: np.ndarray, dyads: Dyads) -> Moments:
-        """The model's `parameters` may have a row for each of some draws, as then has each moment."""
+        """`parameters` may have a row for each of some draws, as then has each moment."""
         own, predictors = parameters[..., self.places], self.predictors(dyads)
         shared, data = self.frame.covariance.inputs(predictors)
         kernel = compiled(_CorrelationAndScales(self.frame.covariance), len(shared), len(data), 0)

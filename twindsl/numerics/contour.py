@@ -24,7 +24,7 @@ from twindsl.numerics.quadratic import constrained_step, is_positive_definite, m
 
 _MOST_ITERATIONS = 80
 _LONGEST_STEP = 2.0
-# The strongest multiplier, in depths for each width. It leaves at most its inverse of a width ungained.
+# The strongest multiplier, in depths for each width. An end falls short by its inverse at most.
 _LARGEST_MULTIPLIER = 1e5
 # In widths: a search that ends this far below a point that it has seen is made again.
 _LOST = 0.01
@@ -35,8 +35,8 @@ class Extreme:
     """Where a search ended. `point` is the last that was evaluated, a negligible step from `theta`.
 
     If it is `verified`, the quantity can rise no further from there without crossing the floor or
-    a bound. Otherwise `point` is the best that was seen above the floor. `multiplier` is the fall of the
-    function for each unit of the quantity, and infinite if the floor is not what stopped it.
+    a bound. Otherwise `point` is the best that was seen above the floor. `multiplier` is the fall
+    of the function for each unit of the quantity, and infinite if the floor is not what stopped it.
     """
 
     point: Point
@@ -87,7 +87,7 @@ class Contour:
             # It left a better point behind. Near the vertex of a square, the curvatures of function
             # and quantity cancel, and one step can cross to the lower of its two extremes.
             again = _Search(
-                replace(self, enough=self.enough / width), in_widths, leeway, stiff=True
+                replace(self, enough=self.enough / width), in_widths, leeway, damped=True
             )
             other = again.run(search.best or start, None)
             found = other if other.verified and again.reached > search.reached else found
@@ -108,14 +108,15 @@ class _Search:
     """One run of the method, with the quantity divided by its width.
 
     `point` is always the function at some theta, and `target` the quantity there. `leeway` is the
-    largest shortfall that is allowed on the way, and a `stiff` search damps every step. It keeps
-    its `best` point above the floor, the quantity there as `highest`, and at its end as `reached`.
+    largest shortfall that is allowed on the way, and a `damped` search shortens every step. It
+    keeps its `best` point above the floor, the quantity there as `highest`, and at its end as
+    `reached`.
     """
 
     def __init__(
-        self, contour: Contour, quantity: Function, leeway: float, stiff: bool = False
+        self, contour: Contour, quantity: Function, leeway: float, damped: bool = False
     ) -> None:
-        self.contour, self.quantity, self.leeway, self.stiff = contour, quantity, leeway, stiff
+        self.contour, self.quantity, self.leeway, self.damped = contour, quantity, leeway, damped
         self.best: Point | None = None
         self.multiplier = 2 * contour.depth
         self.highest = self.reached = -math.inf
@@ -210,7 +211,7 @@ class _Search:
 
         def attempt(multiplier: float) -> tuple[np.ndarray | None, float]:
             curvature = point.information + multiplier * target.information
-            if self.stiff or not is_positive_definite(curvature):
+            if self.damped or not is_positive_definite(curvature):
                 # The profile need not be concave. This term vanishes from the step at the end.
                 penalty = 4 * min(multiplier, 2 * contour.depth)
                 curvature = curvature + penalty * np.outer(target.gradient, target.gradient)
@@ -246,7 +247,7 @@ class _Search:
             if not low < following < high or (low > 0 and 30 * low < high < math.inf):
                 following = _halfway(low, high)
             earlier, self.multiplier = (multiplier, miss), min(max(following, weakest), strongest)
-        # A strong multiplier on a badly scaled function leaves rounding error that can cross a bound.
+        # With a strong multiplier on a badly scaled function, rounding error can cross a bound.
         inside = None if step is None else region.nearest(point.theta + step)
         return None if inside is None else inside - point.theta
 

@@ -85,15 +85,18 @@ def all_pairs(columns: Sequence[TraitColumn]) -> Dyads:
     """With no values and no covariates."""
     size, first = columns[0].place.shape[1], columns[0].study.dyads
     family, relation = np.zeros((2, size), dtype=np.intp)
-    (person, rows), share = np.full((2, 2, size), -1), np.ones(size)
+    (person, rows), term_weight = np.full((2, 2, size), -1), np.ones(size)
     for column in columns:
         dyads, own = column.study.dyads, column.pair
         family[own], relation[own] = dyads.family, dyads.relation
-        share[own] = 1 if dyads.share is None else dyads.share
+        term_weight[own] = 1 if dyads.term_weight is None else dyads.term_weight
         person = np.where(column.present, column.lined(dyads.person), person)
         rows = np.where(column.present, column.lined(dyads.rows), rows)
     whole = (person >= 0).all(axis=0)
     person, rows = (np.where(person < 0, each[::-1], each) for each in (person, rows))
-    origin, shared = np.vstack([np.arange(size), person]), None if first.share is None else share
+    origin, term_weights = (
+        np.vstack([np.arange(size), person]),
+        None if first.term_weight is None else term_weight,
+    )
     kinds = first.families, first.relations, family, relation
-    return Dyads(*kinds, whole, rows, {}, {}, origin=origin, share=shared)
+    return Dyads(*kinds, whole, rows, {}, {}, origin=origin, term_weight=term_weights)

@@ -63,9 +63,13 @@ class Panel:
     def counted(self) -> np.ndarray:
         """The weight of each twin of each pair, such that everybody counts once in all."""
         pairs = self.pairs
-        if pairs.share is None:
+        if pairs.term_weight is None:
             return np.tile(pairs.weight, (2, 1))
-        return pairs.weight / pairs.share / np.bincount(pairs.person[pairs.present])[pairs.person]
+        return (
+            pairs.weight
+            / pairs.term_weight
+            / np.bincount(pairs.person[pairs.present])[pairs.person]
+        )
 
     @cached_property
     def _others(self) -> np.ndarray:

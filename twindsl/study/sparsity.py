@@ -41,7 +41,7 @@ def _double_cases(cross: CrossTrait, panel: Panel) -> Iterator[Tally]:
     """Only those with two cases are counted. Within a person, the relation is empty."""
     seen, first = cross.observed, panel.columns[cross.traits[0]]
     cases = np.flatnonzero((seen.y[0] > 0) & (seen.y[1] > 0) & (seen.weights.values > 0))
-    if cross.within and panel.pairs.share is not None:
+    if cross.within and panel.pairs.term_weight is not None:
         person = first.study.dyads.person.ravel()[cross.places[0, cases]]
         cases = cases[np.unique(person, return_index=True)[1]]
     dyads, weights = seen.dyads.take(cases), seen.weights.values[cases]

@@ -142,7 +142,7 @@ class Study:
         return [panel.sample() for panel in self.panels]
 
     def sparse_cells(self, components: Iterable[str]) -> list[SparseCell]:
-        """Where few have both of two diseases, among the relatives that tell the components apart."""
+        """Where few have both of two diseases, among the relatives that tell components apart."""
         return [cell for own in self.panels[-1:] for cell in sparse_cells(own, "".join(components))]
 
     def past_window(self, samples: Sequence[Sample]) -> list[Sample]:

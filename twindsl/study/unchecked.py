@@ -147,7 +147,7 @@ class UncheckedStudy:
 
     def people(self) -> Self:
         """The same study with each person once, and so with no kinds of relative as strata."""
-        if self.dyads.share is None:
+        if self.dyads.term_weight is None:
             return self
         line = self.censoring_line
         line = line and replace(line, strata=tuple(name for name in line.strata if name != KIND))

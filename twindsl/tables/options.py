@@ -17,7 +17,7 @@ _SEPARATOR_REMEDY = 'Give `tab`, `space`, or one sign in quotes, as in `--separa
 
 
 @dataclass(frozen=True)
-class Companion:
+class DiagnosisTable:
     """The table of diagnoses that goes with the data. `kept` caches it, so that any number of
     models and traits read it once.
     """
@@ -52,7 +52,7 @@ class ReadOptions:
     dates: str | None = None
     used: Wanted = field(default=None, repr=False, compare=False)
     verbatim: Wanted = field(default=None, repr=False, compare=False)
-    diagnoses: Companion | None = field(default=None, repr=False, compare=False)
+    diagnoses: DiagnosisTable | None = field(default=None, repr=False, compare=False)
 
     @property
     def column_names(self) -> list[str]:

@@ -23,7 +23,7 @@ from twindsl.families.twins import Twins, wanted_headers
 from twindsl.language.declarations import Wide
 from twindsl.language.spec import Spec
 from twindsl.language.template import Template
-from twindsl.tables.options import Companion, ReadOptions
+from twindsl.tables.options import DiagnosisTable, ReadOptions
 from twindsl.tables.read import open_table
 from twindsl.tables.table import Common, Table
 
@@ -45,7 +45,7 @@ class Traits:
     example: Spec
 
     def shared(self) -> Table:
-        given = Companion(None, self.diagnoses.common()) if self.diagnoses.tables else None
+        given = DiagnosisTable(None, self.diagnoses.common()) if self.diagnoses.tables else None
         table = self.stream.only([*self.common, *self.checked])
         options = replace(table.options, diagnoses=given)
         return replace(table, options=options, common=Common(frozenset(table.columns)))

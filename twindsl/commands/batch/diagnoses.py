@@ -23,7 +23,7 @@ class SharedDiagnoses:
     tables: dict[DiagnosesLine, Diagnoses]
 
     def common(self) -> dict[object, object]:
-        """What every worker needs, as a `Companion` keeps it."""
+        """What every worker needs, as a `DiagnosisTable` keeps it."""
         return {line: table.without_rows() for line, table in self.tables.items()}
 
     def part(self, requests: Iterable[Request]) -> dict[object, object]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from twindsl.common.notices import Notice
-from twindsl.tables.options import Companion
+from twindsl.tables.options import DiagnosisTable
 from twindsl.tables.table import Table
 from twindsl.tables.typed.columns import as_series
 
@@ -26,7 +26,7 @@ class Part:
         options = shared.options
         if options.diagnoses:
             kept = options.diagnoses.kept | self.diagnoses
-            options = replace(options, diagnoses=Companion(None, kept))
+            options = replace(options, diagnoses=DiagnosisTable(None, kept))
         own = {h: as_series(_unpacked(values), shared.index) for h, values in self.columns.items()}
         notes, precisions = (*shared.notes, *self.notes), {**shared.precisions, **self.precisions}
         return replace(

@@ -8,9 +8,9 @@ from twindsl.commands.cotwin.plan import cotwin_plan
 from twindsl.common.notices import Notice, note
 from twindsl.families.assemble import assemble
 from twindsl.families.dyads import Dyads
-from twindsl.families.seats import OPPOSITE
 from twindsl.families.sex_column import SEX
 from twindsl.families.sexes import sex_of
+from twindsl.families.twin_order import OPPOSITE
 from twindsl.families.variable import Variable
 from twindsl.language.spec import Spec
 from twindsl.study.load import as_study, load_roster
@@ -49,9 +49,9 @@ def load_cotwins(
 
 def coded_as_opposite(study: TraitStudy) -> np.ndarray:
     """The pairs whose code of zygosity says that they are of two sexes."""
-    seats, dyads = study.account.seats, study.dyads
-    assert seats is not None
-    return (seats.take(dyads.person) >= OPPOSITE).any(axis=0) & dyads.whole
+    twin_order, dyads = study.account.twin_order, study.dyads
+    assert twin_order is not None
+    return (twin_order.take(dyads.person) >= OPPOSITE).any(axis=0) & dyads.whole
 
 
 def _is_adjusted(dyads: Dyads, is_mixed: np.ndarray) -> bool:

@@ -20,21 +20,21 @@ from twindsl.language.trait import TraitSpec
 KIND = Name("kind of relative")
 # A pair counts as its members' mean number of relatives to minus this power. At 0 large families
 # dominate the risk, and at 1 they say too little of resemblance. See docs/simulations.md.
-SHARE_POWER = 0.5
+TERM_WEIGHT_POWER = 0.5
 
 
 @dataclass(frozen=True)
 class RelatedPairs:
     """All related pairs, and each person without a relative as a pair of one, by family.
 
-    `family` is each pair's index among `families`, and `share` its weight in the pairwise
+    `family` is each pair's index among `families`, and `term_weight` its weight in the pairwise
     (composite) likelihood.
     """
 
     links: Links
     families: Families
     family: np.ndarray
-    share: np.ndarray | None
+    term_weight: np.ndarray | None
 
     def dyads(
         self, people: People, usable: np.ndarray, covariates: Mapping[Name, Variable]
@@ -60,7 +60,7 @@ class RelatedPairs:
             covariates={n: replace(v, values=v.values[both]) for n, v in covariates.items()}
             | {KIND: kind},
             origin=np.vstack([kept, both]),
-            share=None if self.share is None else self.share[kept],
+            term_weight=None if self.term_weight is None else self.term_weight[kept],
         )
 
 
@@ -93,12 +93,14 @@ def in_families(spec: TraitSpec, people: People, links: Links, used: np.ndarray)
     )
     _require_constant(spec, people, both, both[0, first][family])
     families = Families(people.count[both[0, first]], people.sampling[both[0, first]])
-    share = None
+    term_weight = None
     if relatives.max(initial=0) > 1:
-        share = np.maximum(relatives[both].mean(axis=0), 1) ** -SHARE_POWER
+        term_weight = np.maximum(relatives[both].mean(axis=0), 1) ** -TERM_WEIGHT_POWER
     order = np.argsort(family, kind="stable")
     links = Links(both[:, order], relations, relation[order], across[order], links.alone)
-    return RelatedPairs(links, families, family[order], None if share is None else share[order])
+    return RelatedPairs(
+        links, families, family[order], None if term_weight is None else term_weight[order]
+    )
 
 
 def _require_constant(spec: TraitSpec, people: People, both: np.ndarray, head: np.ndarray) -> None:

@@ -21,7 +21,7 @@ from twindsl.language.codes import CodeList, CodeRange, Entry, Form, Reading, fo
 from twindsl.language.declarations import Long
 from twindsl.language.register import DiagnosesLine
 from twindsl.language.syntax import Name
-from twindsl.tables.options import Companion, ReadOptions
+from twindsl.tables.options import DiagnosisTable, ReadOptions
 from twindsl.tables.read import read_table
 
 NO_DATE = np.iinfo(np.int32).min
@@ -194,7 +194,7 @@ def table_of(
 
 
 def _read(
-    line: DiagnosesLine, given: Companion, order: str | None, missing: tuple[float | str, ...]
+    line: DiagnosesLine, given: DiagnosisTable, order: str | None, missing: tuple[float | str, ...]
 ) -> Diagnoses:
     coded = [name for name in (line.system, *line.codes) if isinstance(name, Name)]
     wanted, verbatim = (

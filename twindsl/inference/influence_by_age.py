@@ -24,8 +24,8 @@ _FEW_ROWS = 400
 _CACHED_COLUMNS = 1024
 
 
-class Mark(NamedTuple):
-    """One estimate at one age. Its influence is `loadings` times the rows of the trail's `fit`."""
+class AgeEstimate(NamedTuple):
+    """One estimate at one age. Its influence is `loadings` times the rows kept of its `fit`."""
 
     value: float
     error: float
@@ -36,11 +36,11 @@ class Mark(NamedTuple):
     loadings: np.ndarray
 
 
-class Trail:
-    """`marks` has each model's and key's estimate at each age. `fits` is how many may come."""
+class InfluenceByAge:
+    """`estimates` has each model's and key's estimate at each age. `fits` is how many may come."""
 
     def __init__(self, fits: int, seed: int) -> None:
-        self.marks: dict[tuple[str, Key], dict[float, Mark]] = {}
+        self.estimates: dict[tuple[str, Key], dict[float, AgeEstimate]] = {}
         self._fits, self._seed = fits, seed
         self._rows: list[np.ndarray] = []
         self._sketch: tuple[np.ndarray, np.ndarray] | None = None
@@ -64,8 +64,10 @@ class Trail:
         errors = np.sqrt(np.abs(np.vecdot(loadings @ whole.covariance(), loadings))).tolist()
         for (each, _), error, row in zip(made, errors, loadings, strict=True):
             link = each.quantity.link
-            mark = Mark(each.value, error, each.lower, each.upper, link, len(self._rows), row)
-            self.marks.setdefault((model, each.key), {})[age] = mark
+            at_age = AgeEstimate(
+                each.value, error, each.lower, each.upper, link, len(self._rows), row
+            )
+            self.estimates.setdefault((model, each.key), {})[age] = at_age
         self._rows.append(self._kept(whole))
 
     def _kept(self, influence: Influence) -> np.ndarray:
@@ -82,10 +84,10 @@ class Trail:
         return np.array([np.bincount(column, row * signs) for row in rows])
 
     def covariances(self) -> Iterator[np.ndarray]:
-        """Across the ages, for each of the `marks` in turn."""
+        """Across the ages, for each of the `estimates` in turn."""
         fits = _narrowed(self._rows) if 0 < sum(map(len, self._rows)) <= _FEW_ROWS else self._rows
-        for by_age in self.marks.values():
-            rows = np.array([mark.loadings @ fits[mark.fit] for mark in by_age.values()])
+        for by_age in self.estimates.values():
+            rows = np.array([at_age.loadings @ fits[at_age.fit] for at_age in by_age.values()])
             yield rows @ rows.T
 
 

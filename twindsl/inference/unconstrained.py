@@ -24,9 +24,9 @@ def shares_at_zero(solution: Solution) -> Bounds:
     return found
 
 
-def liftable(solution: Solution, at_zero: Bounds) -> Bounds:
+def removable_bounds(solution: Solution, at_zero: Bounds) -> Bounds:
     """The root of a negative share does not exist, and a moderated one can make a variance
-    negative. The bounds of the others can be lifted.
+    negative. The bounds of the others can be removed.
     """
     frames = {trait.tag: trait.frame for trait in solution.objective.traits}
     return {
@@ -38,8 +38,8 @@ def liftable(solution: Solution, at_zero: Bounds) -> Bounds:
     }
 
 
-def lifted_fit(solution: Solution, bounds: Bounds) -> tuple[np.ndarray, bool]:
-    """The parameters with these bounds lifted, and whether that model could be fitted."""
+def unconstrained_fit(solution: Solution, bounds: Bounds) -> tuple[np.ndarray, bool]:
+    """The parameters with these bounds removed, and whether that model could be fitted."""
     if not bounds:
         return solution.parameters, False
     space, surface = solution.objective.space, solution.surface

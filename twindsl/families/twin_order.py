@@ -10,7 +10,7 @@ from twindsl.language.declarations import Long, Wide
 OPPOSITE = 4
 
 
-def seats(layout: Long | Wide, people: People) -> np.ndarray:
+def twin_order(layout: Long | Wide, people: People) -> np.ndarray:
     """The rows of a long file come in any order, and so do the twins of a double-entered one."""
     found = np.int8(OPPOSITE) * (people.zygosity == OPPOSITE_SEX)
     if isinstance(layout, Wide) and not layout.double:
