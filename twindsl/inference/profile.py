@@ -304,11 +304,11 @@ class Profile:
 
     def _take(self, end: End, found: Extreme) -> None:
         """Keep what a climb found if it is farther, with a little favour to a verified end."""
-        reach = self._signed_value_at(end, found.theta)
+        value = self._signed_value_at(end, found.theta)
         doubt = (int(end.verified) - int(found.verified)) * REFUTED * self._width(end)
-        is_farther = reach > end.extreme + doubt
+        is_farther = value > end.extreme + doubt
         if is_farther:
-            end.extreme, end.theta, end.verified = reach, found.theta, found.verified
+            end.extreme, end.theta, end.verified = value, found.theta, found.verified
             if found.verified:
                 self._allow_for_limits(end, found)
         if is_farther or found.verified:
