@@ -1,4 +1,4 @@
-"""Posteriors at a share of 0, averaged over models and of two traits, and their predictive checks."""
+"""Posteriors at a share of 0, averaged over models and of two traits, and their checks."""
 
 import argparse
 import itertools

@@ -148,9 +148,8 @@ def test_what_has_no_meaning_is_refused(pairs, text, message):
 
 
 @pytest.mark.parametrize("line", ["moderation: paths; A ~ x", "VE == 1"])
-def test_what_has_no_prior_is_not_sampled(women, line):
-    with pytest.raises(twindsl.TwinDSLError, match="prior"):
-        twindsl.Model(WIDE + ACE + line).pymc(women)
+def test_moderated_paths_and_own_units_have_a_posterior(women, line):
+    assert "A" in twindsl.Model(WIDE + ACE + line).pymc(women).named_vars
 
 
 def test_each_of_several_traits_has_its_components(women):

@@ -68,6 +68,7 @@ def test_a_continuous_trait_has_its_moments_in_any_units():
         {"outcome": "binary", "os": 4000, "rg": 0.3, "risk": 0.1},
         {"outcome": "continuous", "siblings": 2, "singles": 0.0},
         {"entry": 0.5, "sampled": 0.5, "risk": 0.2},
+        {"traits": ["event", "ordinal", "continuous"], "risk": 0.3, "rA": 0.6, "rE": -0.3},
     ],
     ids=str,
 )

@@ -176,9 +176,9 @@ class Model:
         Returns
         -------
         pymc.Model
-            Each parameter and each estimate is a variable of its own name, as in `model["H2"]`,
-            except for `VA` and its like, and the proportions of an ordinal trait's levels.
-            For one trait, the observed variable `summaries` has those of the predictive checks.
+            Each parameter and each estimate is a variable of its own name, as in `model["H2"]`
+            or `model["rA(x, y)"]`, except for `VA` and its like, and the proportions of an ordinal
+            trait's levels. The observed variable `summaries` has those of the predictive checks.
 
         Examples
         --------

@@ -10,7 +10,7 @@ from twindsl.bayes.container import DRAWS, of_quantities, variable_name
 from twindsl.bayes.predictive import Predictive
 from twindsl.bayes.run import VARIABLES
 from twindsl.bayes.target import Target
-from twindsl.common.keys import Key
+from twindsl.common.keys import Key, Kind
 from twindsl.inference.quantities import Block, GraphBlock, LinearBlock
 from twindsl.model.covariance import Tensor
 from twindsl.numerics.graph.smooth import Density, Slopes, Smooth
@@ -46,7 +46,8 @@ def pymc_model(
         by_key, changed = dict(zip(keys, values, strict=True)), target.mapping.changed
         named = {key.title: value for key, value in by_key.items() if key.traits}
         for i, row in enumerate(table.rows):
-            if not row.key.traits and (row.key in by_key or not changed[i]):
+            is_plain = row.key.kind in (Kind.LOG_VARIANCE, Kind.CORRELATION) and not changed[i]
+            if not row.key.traits and (row.key in by_key or is_plain):
                 named[str(row)] = by_key.get(row.key, parameters[i])
         for name, value in named.items():
             pm.Deterministic(variable_name(name), value)

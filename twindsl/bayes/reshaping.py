@@ -67,14 +67,15 @@ class OnSurface:
         if not len(slopes):
             raise _unsolved()
         slopes /= np.maximum(np.abs(slopes).mean(axis=0).max(axis=1, keepdims=True), 1e-300)
-        _, factor, order = qr(slopes[0].T, pivoting=True)
-        self._kept = np.sort(order[: np.count_nonzero(np.abs(factor.diagonal()) > 1e-6)])
+        # An equality that follows from earlier ones is left out.
+        ranks = [np.linalg.matrix_rank(slopes[0, : i + 1], 1e-6) for i in range(len(slopes[0]))]
+        self._kept = np.flatnonzero(np.diff(ranks, prepend=0))
         # A gap that rises with a variable wherever it was tried has at most one root along it.
         slopes = slopes[:, self._kept]
         is_steady = np.abs(np.sign(slopes).sum(axis=0)) == len(slopes)
         steady = np.where(is_steady, np.abs(slopes).min(axis=0) * np.sign(slopes[0]), 0.0)
         _, factor, order = qr(steady, pivoting=True)
-        if np.abs(factor.diagonal()).min() < 1e-7:
+        if not len(steady) or np.abs(factor.diagonal()).min() < 1e-7:
             raise _unsolved()
         self._solved = order[: len(steady)]
         self._free = np.delete(np.arange(len(self._start)), self._solved)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from twindsl.common.keys import COMPONENT_KINDS, HERITABILITY, Key, Kind, share
 from twindsl.records.bayes import (
@@ -18,7 +19,10 @@ from twindsl.results.export import OutputTable, TableLine
 from twindsl.results.json_form import as_json
 from twindsl.results.wording import series, worded
 
-_MAIN_KINDS = (*COMPONENT_KINDS, Kind.CORRELATION, Kind.RISK, Kind.VARIANCE, Kind.DEFINED)
+_MAIN_KINDS = (
+    *COMPONENT_KINDS, Kind.COMPONENT_CORRELATION, Kind.CORRELATION, Kind.RISK, Kind.VARIANCE,
+    Kind.DEFINED,
+)  # fmt: skip
 # Any other estimate is shown if a prior moves it by this many posterior standard deviations.
 _NOTABLE = 0.25
 _SAMPLERS = {"nutpie": "NUTS in nutpie: ", "pymc": "NUTS in PyMC: "}
@@ -139,9 +143,10 @@ def _models(record: PosteriorRecord) -> list[Block]:
     rows, columns = [], (HERITABILITY, share("C"), share("E"))
     for each in models if len(models) > 1 else ():
         own = sections.by_key(each.estimates)
-        for level in dict.fromkeys(key.level for key in own if key.kind is Kind.HERITABILITY):
-            cells = (numbers.with_interval(own.get(key.within(level))) for key in columns)
-            rows.append([numbers.joined(each.name, level), *cells])
+        for key in (key for key in own if key.kind is Kind.HERITABILITY):
+            alike = (replace(column, trait=key.trait, level=key.level) for column in columns)
+            cells = (numbers.with_interval(own.get(other)) for other in alike)
+            rows.append([", ".join(filter(None, (each.name, key.place))), *cells])
     return blocks + ([Table(["within", *(key.name for key in columns)], rows)] if rows else [])
 
 
@@ -216,7 +221,11 @@ def _predictive(record: PosteriorRecord) -> list[Block]:
     if not check:
         return []
     outcome, parts = record.header.outcome, []
-    if outcome.margin != "normal":
+    if any(row.traits for row in check.summaries):
+        if any(row.cell for row in check.summaries):
+            parts.append("The cells are shares of the pairs or people, with any weights.")
+        parts.append("Two traits have Pearson's correlation, with levels as their numbers.")
+    elif outcome.margin != "normal":
         whose = "pairs" if outcome.margin == "binary" else sections.nouns(record.header).people
         weighted = "weighted " if record.header.censoring or outcome.sampling_weights else ""
         age = f", by age {outcome.age:.4g}" if outcome.age else ""

@@ -22,6 +22,7 @@ from twindsl.inference.paths import scattered
 from twindsl.language.rewriting import holding_all
 from twindsl.language.spec import Spec
 from twindsl.model.objective import Objective
+from twindsl.model.parameters import COEFFICIENTS
 from twindsl.study.plan import require_raw_data
 from twindsl.study.study import Study
 
@@ -88,10 +89,11 @@ class Candidate:
                 return self.keys.index(each)
         if any(replace(own, level=None) == key.within(None) for own in self.keys):
             return None
-        spec = self.fitted.spec
-        has_traits = all(each in (None, *spec.diagram.variables) for each in (key.trait, key.other))
+        spec, has = self.fitted.spec, self.fitted.structure.between.has
+        owners = [key.trait or spec.names[0], *filter(None, [key.other])]
         is_component = key.kind in (Kind.SHARE, Kind.COMPONENT_VARIANCE, Kind.PART)
-        is_left_out = is_component and has_traits and bool(spec.shares)
+        is_known = is_component and spec.shares and set(owners) <= set(spec.diagram.variables)
+        is_left_out = is_known and not all(has(str(key.component), each) for each in owners)
         return 0.0 if is_left_out or key.kind in (Kind.SLOPE, Kind.MODERATION) else None
 
 
@@ -194,6 +196,13 @@ def common_keys(candidates: Sequence[Candidate]) -> tuple[list[Key], list[Key]]:
     shares.sort(key=lambda key: (traits.index(key.trait), _share_order(key)))
     keys = [*shares, *(key for key in keys if key not in shares)]
     known = [key for key in keys if all(c.meaning_of(key) is not None for c in candidates)]
+    # A direct effect means something else with other paths into its trait.
+    known = [
+        key
+        for key in known
+        if key.kind not in COEFFICIENTS
+        or len({tuple(c.fitted.spec.diagram.upstream(str(key.trait))) for c in candidates}) == 1
+    ]
     return known, [key for key in keys if key not in known]
 
 

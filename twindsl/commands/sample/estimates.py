@@ -23,11 +23,20 @@ def rows_of(
     for key, draws in zip(keys, values, strict=True):
         places = [(each, each.meaning_of(key)) for each in candidates]
         own = [each.fitted.estimates[i] for each, i in places if isinstance(i, int)]
-        is_fixed = all(each.status == "fixed" for each in own) and np.ptp(draws) < 1e-12
+        is_fixed = all(each.status == "fixed" for each in own) and _is_constant(draws, candidates)
         lows, highs = zip(*(_bounds(each, key) for each in candidates), strict=True)
         quantity = Quantity(key, label=own[0].quantity.label)
         rows.append(draws_row(quantity, draws, level, (min(lows), max(highs)), is_fixed))
     return rows
+
+
+def _is_constant(draws: np.ndarray, candidates: Sequence[Candidate]) -> bool:
+    """A curved equality holds only to rounding, and a fixed correlation is rounded towards 0 in the
+    few draws in which a share under it all but vanishes.
+    """
+    tail = 0.0 if candidates[1:] else 0.01
+    low, high = np.quantile(draws, [tail, 1 - tail])
+    return bool(high - low <= 1e-4 * abs(high) + 1e-9)
 
 
 def own_rows(drawn: Drawn, level: float) -> list[EstimateRow]:
