@@ -325,7 +325,9 @@ def evidence(given: argparse.Namespace) -> None:
         for name, drawn in zip(models, Average.of(candidates, [], run).drawn, strict=True):
             found, (exact, error) = (
                 drawn.evidence,
-                two_traits.log_evidence(first, name, data, 100 * size),
+                two_traits.log_evidence(
+                    first, name, data, (100 if first == "binary" else 400) * size
+                ),
             )
             both = f"{found.log:.3f} ± {found.error:.3f}", f"{exact:.3f} ± {error:.3f}"
             tools.print_row(first, name, *both, f"{found.log - exact:.3f}")

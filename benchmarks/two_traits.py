@@ -96,8 +96,8 @@ def _pairwise(pairs: np.ndarray, mean: np.ndarray, sd: np.ndarray, r: np.ndarray
 
 def log_evidence(first: str, letters: str, data: pd.DataFrame, points: int) -> tuple[float, float]:
     """The log marginal likelihood under the default prior, with no calibration, and its Monte Carlo
-    error. It is by importance sampling from a t distribution, adapted while the likelihood's power
-    rises to 1.
+    error. It is by importance sampling from a mixture of t distributions, which is adapted while
+    the likelihood's power rises to 1.
     """
     size, rng, is_binary = len(letters), np.random.default_rng(1), first == "binary"
     usual, unit = data[["x", "y"]].mean().to_numpy(), data[["x", "y"]].std(ddof=0).to_numpy()
@@ -128,15 +128,27 @@ def log_evidence(first: str, letters: str, data: pd.DataFrame, points: int) -> t
         return prior, np.nan_to_num(total, nan=-np.inf)
 
     count = 3 * size + 2 - is_binary
-    centre, shape = np.zeros(count), np.diag([3.0] * (3 * size - 2) + [0.1] * (4 - is_binary))
+    shape = np.diag([3.0] * (3 * size - 2) + [0.1] * (4 - is_binary))
+    centres = rng.multivariate_normal(np.zeros(count), shape / 4, 1 if size == 2 else 12)
+    parts = [stats.multivariate_t(centre, shape, 6) for centre in centres]
+
+    def batch() -> tuple[np.ndarray, ...]:
+        """Points, each part's log density there, and the logs of prior/proposal and likelihood."""
+        u = np.vstack([part.rvs(points // 20 // len(parts), rng) for part in parts])
+        own, (prior, likelihood) = np.array([part.logpdf(u) for part in parts]), logs(u)
+        return u, own, prior - logsumexp(own, axis=0, b=1 / len(parts)), likelihood
+
     with np.errstate(all="ignore"):
-        for power in (0.03, 0.1, 0.2, 0.4, 0.7, 1, 1, 1):
-            u = (proposal := stats.multivariate_t(centre, shape, 5)).rvs(points // 20, rng)
-            prior, likelihood = logs(u)
-            weights = softmax(prior + power * likelihood - proposal.logpdf(u))
-            centre, shape = weights @ u, 0.7 * np.cov(u.T, aweights=weights) + 0.2 * shape
-        proposal = stats.multivariate_t(centre, shape, 5)
-        batches = (proposal.rvs(points // 20, rng) for _ in range(20))
-        ratios = np.concatenate([sum(logs(u)) - proposal.logpdf(u) for u in batches])
+        for power in (0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1, 1, 1, 1, 1, 1):
+            u, own, prior, likelihood = batch()
+            weights = softmax(prior + power * likelihood)
+            weights = np.minimum(weights, np.sort(weights)[-30]) * softmax(own, axis=0)
+            parts = [
+                stats.multivariate_t(
+                    w @ u / w.sum(), 0.6 * np.cov(u.T, aweights=w, ddof=0) + 0.3 * part.shape, 6
+                )
+                for part, w in zip(parts, weights, strict=True)
+            ]
+        ratios = np.concatenate([sum(batch()[2:]) for _ in range(20)])
     error = np.sqrt(np.square(softmax(ratios)).sum() - 1 / len(ratios))
     return float(logsumexp(ratios, b=1 / len(ratios))), float(error)

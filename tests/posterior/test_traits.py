@@ -12,12 +12,15 @@ from scipy import stats
 from several import HEAD, estimates, notice_codes, simulated
 
 import twindsl
+from twindsl.bayes.coordinates import Coordinates
+from twindsl.bayes.reshaping import OnSurface
 from twindsl.commands import report
 from twindsl.commands.sample.candidates import common_keys, one_candidate, several_candidates
 from twindsl.commands.sample.estimates import rows_of
 from twindsl.commands.sample.sampling import Sampling
 from twindsl.language.rewriting import with_absent_at_zero
 from twindsl.numerics.graph.linker import numpy_mode
+from twindsl.numerics.newton import Region
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 WALD = {"intervals": "wald"}
@@ -136,22 +139,31 @@ def test_given_a_curved_equality_the_prior_is_the_conditional_one():
     ("text", "name", "stated"),
     [
         (AE + "prior: rA(y, x) = normal(0.3, 0.1)", "rA(x, y)", stats.norm(0.3, 0.1)),
+        (THREE + "x + y + z =~ A + E; prior: rA(y, z) = beta(6, 3)", "rA(y, z)", stats.beta(6, 3)),
         (AE + "prior: rP(x, y) = beta(5, 5)", "rP(x, y)", stats.beta(5, 5)),
         (AE + "prior: VA(y) = inv_gamma(3, 1)", "VA(y)", stats.invgamma(3)),
         (AE + 'y ~ prior("halfnormal(0.2)")*x', "y~x", stats.halfnorm(0, 0.2)),
         (AE + "group: g; prior: E(x) = beta(3, 5)", "E(x, 1)", stats.beta(3, 5)),
         (THREE + COMMON, "f=~z", None),
     ],
-    ids=["rA", "rP", "VA", "path", "groups", "the default of a loading"],
+    ids=["rA", "one of three rA", "rP", "VA", "path", "groups", "the default of a loading"],
 )
 def test_a_printed_name_has_the_prior_that_is_stated(text, name, stated):
     draws = prior_of(text)[name]
     assert_drawn_from(draws if stated else np.abs(draws), (stated or stats.uniform()).cdf)
 
 
+def test_a_matrix_that_groups_share_takes_its_prior_once():
+    ties = "A(x) ~~ c(p, p)*A(y); A(x) ~~ c(q, q)*A(z); A(y) ~~ c(r, r)*A(z); prior: rA = lkj(2)"
+    found = prior_of(f"{THREE}group: g; x + y + z =~ A + E; {ties}")
+    assert found["rA(y, z, 0)"] == pytest.approx(found["rA(y, z, 1)"], abs=1e-3)
+    assert_drawn_from(found["rA(y, z, 1)"], stats.beta(2.5, 2.5, -1, 2).cdf)
+
+
 def test_an_equality_with_several_solutions_is_refused():
+    plane = Coordinates(Region(np.zeros((0, 2)), np.zeros(0)), np.eye(2), np.zeros(2))
     with pytest.raises(twindsl.TwinDSLError, match="several solutions"):
-        _ = candidate(TWO + "x + y =~ 0.5*A + E; y ~ x; A_cholesky(y, y) == 0.65").prior().draws
+        OnSurface(plane, lambda x: np.square(x).sum(axis=1, keepdims=True) - 1, None)
 
 
 def test_structures_share_one_calibrated_likelihood_and_average_what_means_the_same():

@@ -56,15 +56,18 @@ class Guide(NamedTuple):
 class CorrelationMatrix:
     """`rows` has the places of one component's variances and covariances. `partial` marks those
     whose primitive is a partial correlation. `eta` is the shape of its LKJ prior.
+    Where ties make several matrices one, each `is_shared`, and all but the first have no `eta`.
     """
 
     rows: np.ndarray
     partial: np.ndarray
-    eta: float = 1.0
+    eta: float | None
+    is_shared: bool
 
     @property
-    def partial_rows(self) -> list[int]:
-        return self.rows[np.tril(self.partial, -1)].tolist()
+    def free_rows(self) -> list[int]:
+        """Those of the covariances whose primitives nothing else depends on."""
+        return [] if self.is_shared else self.rows[np.tril(self.partial, -1)].tolist()
 
     def fill(
         self, given: np.ndarray, found: np.ndarray, guides: Mapping[int, Guide], back: bool = False
@@ -102,8 +105,8 @@ class CorrelationMatrix:
                 own.append(partial * np.sqrt(left))
                 left = np.where(abs(partial.real) < 1, left * (1 - partial * partial), np.nan)
             factor.append([*own, np.sqrt(left)])
-            total = total + (self.eta - 1) * np.log(left)
-        return total
+            total = total + (0 if self.eta is None else self.eta - 1) * np.log(left)
+        return 0 * total if self.eta is None else total
 
     def unfill(self, values: np.ndarray) -> None:
         """The reverse for one vector, whose correlations are first drawn a little towards 0."""
@@ -208,7 +211,7 @@ class Primitives:
         matter most.
         """
         matrices = sorted(self.matrices, key=lambda each: estimate[each.rows.diagonal()].min())
-        rows = [row for matrix in matrices for row in matrix.partial_rows][::-1]
+        rows = [row for matrix in matrices for row in matrix.free_rows][::-1]
         if self._algebra or not rows:
             return self, root
         found, order = copy(self), [*rows, *np.delete(np.arange(len(estimate)), rows)]

@@ -54,14 +54,10 @@ class Support:
         equalities, self.equalities = self._sorted(fixed)
         inequalities, walls = self._sorted(bounds)
         self.inequalities = [each for each in walls if not each.limit]
-        self.stated = [
-            replace(each, form=self.form_of(each.values, each.form))
-            for each in stated
-            if each.prior.family != "lkj"
-        ]
-        forms = [each.form for each in (*equalities, *inequalities)]
-        forms += [each.form[:-1] for each in self.stated if each.form is not None]
+        self.stated = [self._of_primitives(each) for each in stated if each.prior.family != "lkj"]
         self.table = ParameterTable(rows, *self._natural(rows)).restricted(equalities, inequalities)
+        forms = [np.zeros(len(rows)), *(each.form for each in inequalities)]
+        forms += [each.form[:-1] for each in self.stated if each.form is not None]
         matrices = self._matrices(np.any(forms, axis=0), stated)
         self.primitives = Primitives(objective, list(matrices))
 
@@ -89,6 +85,16 @@ class Support:
         found = np.zeros(len(changed) + 1)
         found[[*columns, -1]] = fitted.round(6)
         return found + 0.0
+
+    def _of_primitives(self, stated: Stated) -> Stated:
+        """In a matrix of three or more, a correlation is taken as a curved quantity. It can then
+        stay a function of partial correlations, and has just the prior that is stated.
+        """
+        form = self.form_of(stated.values, stated.form)
+        large = (rows for rows in self._objective.table.semidefinite if len(rows) > 2)
+        if form is not None and any(np.tril(form[rows], -1).any() for rows in large):
+            form = None
+        return replace(stated, form=form)
 
     def _probe_points(self, rows: Sequence[Parameter]) -> tuple[np.ndarray, np.ndarray, list[int]]:
         """Primitives of no special kind, their parameters, and the columns that vary freely among
@@ -163,20 +169,26 @@ class Support:
     def _matrices(
         self, is_spoken_of: np.ndarray, stated: Sequence[Stated]
     ) -> Iterator[CorrelationMatrix]:
-        """A correlation that a restriction or a prior speaks of is its own primitive. The variables
-        that have most of those come first, since correlations with the first are always possible.
+        """A correlation is its own primitive if it is fixed or tied, or `is_spoken_of` by a bound
+        or a prior. The variables that have most of those come first, since correlations with the
+        first are always possible. Matrices that are tied as wholes need none.
         """
         shapes = [(s.row, s.prior.arguments[0]) for s in stated if s.prior.family == "lkj"]
-        space, seen = self.table.free[1], set()
-        for rows in self._objective.table.free[1].semidefinite:
-            is_plain = is_spoken_of[rows] & ~np.eye(len(rows), dtype=bool)
-            order = np.argsort(-is_plain.sum(axis=0), kind="stable")
-            eta = next((eta for row, eta in shapes if row in rows), 1.0)
-            # A matrix that groups have in common takes its prior once.
-            values = eta, (space.basis[rows[np.tril_indices(len(rows), -1)]] + 0.0).tobytes()
-            rows, is_plain = rows[np.ix_(order, order)], is_plain[np.ix_(order, order)]
-            yield CorrelationMatrix(rows, ~is_plain, 1.0 if values in seen else eta)
-            seen.add(values)
+        space, matrices = self.table.free[1], self._objective.table.free[1].semidefinite
+        affine = np.column_stack([space.basis, space.origin]).round(9)
+        lower = [affine[rows[np.tril_indices(len(rows), -1)]] for rows in matrices]
+        for i, rows in enumerate(matrices):
+            alike = [j for j, other in enumerate(lower) if np.array_equal(other, lower[i])]
+            is_plain = is_spoken_of[np.array([matrices[j] for j in alike])].any(axis=0)
+            # An element is free if it is one coordinate, which moves only it and its like.
+            is_alone = (affine != 0).sum(axis=0) == len(alike)
+            is_alone[-1] = False
+            is_free = (affine[rows] == 1) @ is_alone & ((affine[rows] != 0).sum(axis=-1) == 1)
+            is_plain = (is_plain | ~is_free) & ~np.eye(len(rows), dtype=bool)
+            order = np.ix_(*[np.argsort(-is_plain.sum(axis=0), kind="stable")] * 2)
+            etas = {eta for row, eta in shapes for j in alike if row in matrices[j]}
+            eta = 1 + sum(each - 1 for each in etas) if i == alike[0] else None
+            yield CorrelationMatrix(rows[order], ~is_plain[order], eta, len(alike) > 1)
 
 
 def _own_shares(rows: Sequence[Parameter]) -> list[list[int]]:

@@ -41,7 +41,7 @@ _OF_SEVERAL = {
     **dict.fromkeys(("heatmap", "risk", "casewise", "recurrence", "components"), "traits"),
     "diagram": "paths",
     "forest": "forest",
-    **dict.fromkeys(("prior", "trace", "joint"), "draws"),
+    **OF_POSTERIOR,
 }
 _UNDATED = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
