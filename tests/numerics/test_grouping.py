@@ -12,16 +12,9 @@ from twindsl.numerics.grouping import (
     number_rows,
     quantiles,
     running_total,
-    sort_within,
 )
 
 seeds = st.integers(0, 10_000)
-
-
-def test_marked_rows_end_their_tie():
-    groups, values = np.array([1, 0, 0, 0]), np.array([1.0, 5.0, 5.0, 2.0])
-    order, *_ = sort_within(groups, values, last=np.array([False, True, False, False]))
-    assert order.tolist() == [3, 2, 1, 0]
 
 
 @given(seeds)

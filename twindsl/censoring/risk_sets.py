@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twindsl.numerics.grouping import running_total, sort_within
+from twindsl.numerics.grouping import running_total
 
 
 @dataclass(frozen=True)
@@ -47,18 +47,20 @@ class RiskSets:
         self, stratum: np.ndarray, start: np.ndarray, stop: np.ndarray, marked: np.ndarray
     ) -> None:
         late = (start > 0).nonzero()[0]
-        marks = np.concatenate([marked, np.zeros(len(late), dtype=bool)])
-        order, strata, times = sort_within(
-            np.concatenate([stratum, stratum.take(late)]),
-            np.concatenate([stop, start.take(late)]),
-            marks,
-        )
-        # Marks come last in a tie, so the end of a tie is marked if any of it is.
-        closes = marks.take(order)
-        closes[:-1] &= (times[1:] != times[:-1]) | (strata[1:] != strata[:-1])
-        at, place = closes.nonzero()[0], np.empty(len(order), dtype=np.intp)
+        strata = np.concatenate([stratum, stratum.take(late)])
+        times = np.concatenate([stop, start.take(late)])
+        order = times.argsort()
+        narrow = strata.astype(np.min_scalar_type(strata.max(initial=0)))  # For a radix sort.
+        order = order.take(narrow.take(order).argsort(kind="stable"))
+        strata, times = strata.take(order), times.take(order)
+        opens = np.ones(len(order), dtype=bool)
+        opens[1:] = (times[1:] != times[:-1]) | (strata[1:] != strata[:-1])
+        # Each distinct age in a stratum is a tie, and has a slot if some spell is marked there.
+        tie, has_slot = np.empty_like(order), np.zeros(np.count_nonzero(opens), dtype=bool)
+        tie[order] = opens.cumsum() - 1
+        has_slot[tie[: len(stop)][marked]] = True
+        at, place = opens.nonzero()[0][has_slot], running_total(has_slot).take(tie)
         self.time, self.stratum = times.take(at), strata.take(at)
-        place[order] = running_total(closes)[:-1]
         self.size, self.marked = len(at) + 1, marked.nonzero()[0]
         self._starts = self.stratum.searchsorted(np.arange(int(stratum.max(initial=0)) + 1))
         self._stratum, self._shifts = stratum, np.zeros((1, 1), dtype=np.intp)

@@ -13,7 +13,6 @@ from scipy.special import log_ndtr, ndtri
 
 from twindsl.censoring.protocol import CASE, CENSORED, FollowUp, Weights
 from twindsl.censoring.risk_sets import RiskSets, ratio
-from twindsl.numerics.grouping import sort_within
 
 _BANDS = 24
 _HIGHEST_CORRELATION = 0.95
@@ -128,7 +127,7 @@ def _uncensored(follow_up: FollowUp, pairs: np.ndarray, ages: np.ndarray) -> np.
     time, ending = follow_up.time[:, pairs], follow_up.ending[:, pairs]
     stop = time.min(axis=0)
     lost = ((ending != CENSORED) & (time == stop)).sum(axis=0) == 0
-    order, _, stop = sort_within(np.zeros(len(stop), dtype=np.intp), stop, lost)
+    stop = stop[order := np.lexsort((lost, stop))]
     start, weight = (x[pairs[order]] for x in (follow_up.observed_from(), follow_up.dyads.weight))
     lost, before, rows = lost.take(order), np.searchsorted(stop, ages), []
     for age, first in zip(ages, before, strict=True):

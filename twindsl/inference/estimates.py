@@ -54,9 +54,9 @@ def estimate(
 ) -> list[Estimate]:
     """Every quantity of `blocks`, with its error and its interval.
 
-    `method` is `profile` or `wald`. For the traits and relations of `sparse`,
-    concordant pairs are too few for
-    a Wald interval to be trusted, so under `profile` all their measures get profile intervals.
+    `method` is `profile` or `wald`. For the traits and relations of `sparse`, concordant pairs
+    are too few for a Wald interval to be trusted, so under `profile` all their measures get
+    profile intervals.
     """
     if not blocks:
         return []

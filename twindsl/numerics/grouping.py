@@ -1,4 +1,4 @@
-"""Numbering equal rows, sorting within groups, and quantiles of weighted values."""
+"""Numbering equal rows, running totals, and quantiles of weighted values."""
 
 from collections.abc import Iterable
 
@@ -60,16 +60,3 @@ def representatives(weights: np.ndarray, most: int) -> tuple[np.ndarray, np.ndar
     chosen = np.searchsorted(total, (np.arange(most) + 0.5) / most * total[-1])
     places, counts = np.unique(chosen, return_counts=True)
     return places, counts * total[-1] / most
-
-
-def sort_within(
-    groups: np.ndarray, values: np.ndarray, last: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Sort by group and then by value, with those marked `last` at the end of each tie.
-
-    Returns the order, and the groups and the values in that order.
-    """
-    distinct, rank = np.unique(values, return_inverse=True)
-    shape = int(groups.max(initial=0)) + 1, len(distinct) or 1, 2
-    order = np.argsort(np.ravel_multi_index((groups, rank, last), shape))
-    return order, groups[order], values[order]
