@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from twindsl.censoring.protocol import CASE, CENSORED, COMPETING
-from twindsl.common.notices import note
+from twindsl.common.notices import Notice, note
 from twindsl.common.settings import Settings
 from twindsl.descriptive.between import StudyFree
 from twindsl.descriptive.birth_cohorts import risk_by_cohort
@@ -19,15 +19,16 @@ from twindsl.descriptive.follow_up import follow_up_summary
 from twindsl.descriptive.gaps import weighted_gaps
 from twindsl.descriptive.headers import study_header
 from twindsl.descriptive.model_free import whole_pairs
-from twindsl.descriptive.notices import data_notices
+from twindsl.descriptive.notices import by_trait, data_notices
 from twindsl.descriptive.summaries import settings_used
 from twindsl.families.dyads import Dyads
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
 from twindsl.model.observations import Observations
 from twindsl.numerics.rounding import round_step
+from twindsl.records.outcomes import with_outcomes
 from twindsl.records.parts import Count, Endings, StatusRow
-from twindsl.records.single import DescribeRecord
+from twindsl.records.single import DescribeRecord, OutcomeDescribed
 from twindsl.study.plan import require_raw_data
 from twindsl.study.soundness import late_levels
 from twindsl.study.study import Study
@@ -66,41 +67,51 @@ def describe_record(
         notices=data_notices(last, grid or [None]) if free.last else list(notices),
         hide_below=fewest if fewest > 1 else None,
     )
-    seen = last.observed[0][-1] if free.last else None
-    return _with_cohort(record, study.only, seen, ages, by, fewest) if study.only else record
+    parts, told = [], []
+    for i, (tag, one) in enumerate(zip(study.tags, study.loaded, strict=True)):
+        seen = last.observed[i][-1] if free.last else None
+        with study.about(one):
+            part, own = _described(tag, one, seen, ages, by, fewest, settings.level)
+        parts.append(part)
+        told.append(own)
+        record = _without_unsafe(record, one, by, fewest)
+    record = replace(record, notices=[*record.notices, *by_trait(study.names, told)])
+    return with_outcomes(record, parts)
 
 
-def _with_cohort(
-    record: DescribeRecord,
+def _described(
+    tag: str | None,
     study: TraitStudy,
     seen: Observations | None,
     ages: Sequence[float] | None,
     by: Name | None,
     fewest: int,
-) -> DescribeRecord:
-    """With the tables of one outcome: how follow-up ended, and the time between diagnoses."""
-    level, entries, notices = record.settings.level, record.ages, list(record.notices)
+    level: float,
+) -> tuple[OutcomeDescribed, Sequence[Notice]]:
     is_censored, cohorts = study.trait.follow_up is not None, None
     if is_censored and fewest == 1:
         grid = ages if ages and ages[1:] else _round_ages(study)
         cohorts = risk_by_cohort(study.people(), grid, float(ndtri(0.5 + level / 2)))
-    is_late = is_censored and study.follow_up.entry is not None
+    gaps, test, told = weighted_gaps(study, level, fewest) if is_censored else ([], None, [])
+    summary, people = follow_up_summary(study, seen, fewest), cohort_rows(study, by, fewest)
+    endings = Endings(_status_table(study), summary, cohorts, people, _level_table(study))
+    return OutcomeDescribed(tag, endings, gaps, test), told
+
+
+def _without_unsafe(
+    record: DescribeRecord, study: TraitStudy, by: Name | None, fewest: int
+) -> DescribeRecord:
+    """Without the estimates of levels that enter too late, or that rest on a small count."""
+    entries, notices = record.ages, list(record.notices)
+    is_late = study.trait.follow_up and study.follow_up.entry is not None
     if by and is_late and (late := late_levels(study, by)):
         notices.append(note("late_levels", column=by.text, levels=late))
         entries = [
             replace(each, estimates=[row for row in each.estimates if row.key.level not in late])
             for each in entries
         ]
-    gaps, test, told = weighted_gaps(study, level, fewest) if is_censored else ([], None, [])
-    summary, people = follow_up_summary(study, seen, fewest), cohort_rows(study, by, fewest)
-    return replace(
-        record,
-        endings=Endings(_status_table(study), summary, cohorts, people, _level_table(study)),
-        ages=safe_estimates(entries, study, by, fewest) if fewest > 1 else entries,
-        gaps=gaps,
-        notices=[*notices, *told],
-        gap_test=test,
-    )
+    entries = safe_estimates(entries, study, by, fewest) if fewest > 1 else entries
+    return replace(record, ages=entries, notices=notices)
 
 
 def default_ages(study: Study) -> list[float]:

@@ -86,7 +86,7 @@ def report_record(
         at = [max(one.oldest_age for one in study.loaded if one.by)] if is_censored else None
         plain = describe_record(weighted, spec, at, None, settings, hide_below or 1)
         observed = None if is_censored else plain.ages[0].estimates
-        record = replace(record, endings=plain.endings, observed=observed)
+        record = replace(record, endings=plain.endings, observed=observed, outcomes=plain.outcomes)
     if withheld:
         skipped |= dict.fromkeys(["comparison", *(["curve"] if is_censored else [])], withheld[0])
         return record
@@ -181,10 +181,15 @@ def model_terms(plan: Plan, study: Study) -> ModelTerms:
     def names(terms: Iterable[Term]) -> list[str]:
         return [name.text for name in columns_of(list(terms))]
 
-    spec, expression = plan.spec, study.only and study.only.trait.expression
+    spec, written = plan.spec, zip(study.tags, (one.trait for one in study.loaded), strict=True)
+    expressions = [
+        f"{tag} = {own.expression}" if tag else str(own.expression)
+        for tag, own in written
+        if own.expression
+    ]
     lines = [one.censoring_line for one in study.loaded if one.censoring_line]
     return ModelTerms(
-        expression=str(expression) if expression else None,
+        expression="; ".join(expressions) or None,
         covariates=names(term for trait in spec.traits for term in trait.regression),
         censoring=names(term for line in lines for term in line.terms),
         group=spec.group.text if spec.group else None,

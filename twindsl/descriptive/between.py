@@ -40,9 +40,9 @@ class StudyFree:
         """What involves a disease at an age, or at None all else. `study` is that at the age."""
         study, rows, problem = study or self._study.at(age), [], None
         try:
-            for free, one in zip(self._own, study.traits, strict=True):
+            for free, one, tag in zip(self._own, study.traits, study.tags, strict=True):
                 if (one.trait.follow_up is None) == (age is None):
-                    free.study, tag = one, None if study.only else one.trait.name.text
+                    free.study = one
                     found = free.at(age)
                     rows += [replace(row, key=tagged(row.key, tag)) for row in found.estimates]
                     problem = problem or found.error

@@ -47,6 +47,16 @@ class TraitGaps:
 
 
 @dataclass(frozen=True)
+class OutcomeSeen:
+    """What can be said of an outcome before a fit."""
+
+    label: str | None
+    counts: Absent[Sequence[CaseCounts]] = None
+    diagnoses: Absent[DiagnosesUsed] = None
+    gaps: Absent[TraitGaps] = None
+
+
+@dataclass(frozen=True)
 class TraitRecord:
     """`values` are those put in place of the names in braces. A trait whose data could be read has
     its `counts` and `diagnoses`, even if it could not be fitted. Only `each_row` gives `gaps`.
@@ -63,6 +73,13 @@ class TraitRecord:
     counts: Absent[Sequence[CaseCounts]] = None
     diagnoses: Absent[DiagnosesUsed] = None
     gaps: Absent[TraitGaps] = None
+    outcomes: Absent[Sequence[OutcomeSeen]] = None
+
+    @property
+    def each_outcome(self) -> dict[str, OutcomeSeen]:
+        """By the title of its row in a table."""
+        alone = {self.trait: OutcomeSeen(None, self.counts, self.diagnoses, self.gaps)}
+        return {f"{self.trait}: {own.label}": own for own in self.outcomes or ()} or alone
 
 
 @dataclass(frozen=True)

@@ -253,6 +253,16 @@ class GapTest:
 
 
 @dataclass(frozen=True)
+class OutcomeDescribed:
+    """How one outcome's follow-up ended, and the time between relatives' diagnoses."""
+
+    label: str | None
+    endings: Inline[Endings]
+    gaps: Sequence[Gaps]
+    gap_test: Absent[GapTest] = None
+
+
+@dataclass(frozen=True)
 class DescribeRecord:
     header: Inline[Header]
     endings: Inline[Endings]
@@ -263,6 +273,11 @@ class DescribeRecord:
     notices: Sequence[Notice]
     gap_test: Absent[GapTest] = None
     hide_below: Absent[int] = None
+    outcomes: Absent[Sequence[OutcomeDescribed]] = None
+
+    @property
+    def each_outcome(self) -> Sequence[OutcomeDescribed]:
+        return self.outcomes or [OutcomeDescribed(None, self.endings, self.gaps, self.gap_test)]
 
 
 @dataclass(frozen=True)
@@ -309,3 +324,4 @@ class ReportRecord(FitRecord):
     comparison: Absent[Ranking] = None
     curve: Absent[Curves] = None
     bayes: Absent[PosteriorRecord] = None
+    outcomes: Absent[Sequence[OutcomeDescribed]] = None

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from twindsl.records.parts import CohortRisk, CohortRow, Count, Header, Spread, StatusRow
-from twindsl.records.single import DescribeRecord, Gaps, GapTest
+from twindsl.records.parts import CohortRisk, CohortRow, Count, Header, Outcome, Spread, StatusRow
+from twindsl.records.single import DescribeRecord, Gaps, GapTest, OutcomeDescribed
 from twindsl.results import ages, numbers, sections
 from twindsl.results.document import Block, Code, Heading, Paragraph, Table
 from twindsl.results.export import OutputTable, TableLine
@@ -18,9 +18,11 @@ def describe_page(record: DescribeRecord) -> list[Block]:
     title = Heading(f"{header.outcome.name}: the data without a genetic model")
     blocks: list[Block] = [title, Code(header.model), Heading("Data")]
     blocks += [*sections.data(header), *suppression_note(record.hide_below)]
-    blocks += cohort(record.endings.cohort, header)
-    if status := pair_status(record.endings.status):
-        blocks += [Heading(f"Pairs by {'level' if header.outcome.by_level else 'status'}"), *status]
+    for own in record.each_outcome:
+        blocks += cohort(own.endings.cohort, header, outcome=own.label)
+        if status := pair_status(own.endings.status):
+            by = "level" if _outcome(header, own.label).by_level else "status"
+            blocks += [Heading(_of(own.label, f"Pairs by {by}")), *status]
     if record.hide_below and not any(entry.estimates for entry in record.ages):
         withheld = Paragraph("All are withheld, since they would give a small count away.")
         return [
@@ -44,16 +46,51 @@ def describe_page(record: DescribeRecord) -> list[Block]:
         *blocks,
         Heading(f"Estimates with {numbers.percent(level)} intervals"),
         *ages.by_age(dated),
-        *birth_cohorts(record.endings.birth_cohorts),
+        *(
+            b
+            for own in record.each_outcome
+            for b in birth_cohorts(own.endings.birth_cohorts, own.label)
+        ),
         *_gaps(record),
         *sections.censoring(header),
         *sections.closing(record.notices, *more),
     ]
 
 
+def _of(outcome: str | None, title: str) -> str:
+    return f"{title}: {outcome}" if outcome else title
+
+
+def _outcome(header: Header, name: str | None) -> Outcome:
+    return next((t.outcome for t in header.traits or () if t.outcome.name == name), header.outcome)
+
+
 def output_tables(record: DescribeRecord) -> dict[str, OutputTable]:
     """The description's tables other than that of the estimates. Empty ones are left out."""
-    header, endings, level = record.header, record.endings, record.settings.level
+    header = record.header
+    pairs = [
+        {"trait": trait.outcome.name} | OutputTable.cells(kind)
+        for trait in header.traits or ()
+        for kind in trait.data.by_zygosity or ()
+    ]
+    each = {own.label: _outcome_tables(own, record) for own in record.each_outcome}
+    found = each.get(None) or {
+        name: OutputTable(
+            [{"trait": t, **row} for t, own in each.items() for row in own[name].rows]
+        )
+        for name in next(iter(each.values()))
+    }
+    families, censoring = header.data.families, header.censoring
+    found |= {
+        "pairs": OutputTable(pairs),
+        "kinship": OutputTable.of(families.relations if families else None),
+        "censoring": OutputTable.of(censoring.coefficients if censoring else None),
+    }
+    return {name: table for name, table in found.items() if table.rows}
+
+
+def _outcome_tables(own: OutcomeDescribed, record: DescribeRecord) -> dict[str, OutputTable]:
+    endings, people, level = own.endings, own.endings.cohort or (), record.settings.level
     risks = [
         TableLine.of(
             each.estimates[0], cohort=cohort.cohort, entry=cohort.entry, age=each.age
@@ -61,32 +98,27 @@ def output_tables(record: DescribeRecord) -> dict[str, OutputTable]:
         for cohort in endings.birth_cohorts or ()
         for each in cohort.ages
     ]
-    pairs = [
-        {"trait": trait.outcome.name} | OutputTable.cells(kind)
-        for trait in header.traits or ()
-        for kind in trait.data.by_zygosity or ()
-    ]
-    people, families, censoring = endings.cohort or (), header.data.families, header.censoring
-    found = {
-        "cohort": OutputTable.of(people, _cohort_table(people, header), *_key(people)),
+    return {
+        "cohort": OutputTable.of(people, _cohort_table(people, record.header), *_key(people)),
         "status": OutputTable.of(endings.status, _status_table(endings.status)),
         "levels": OutputTable.of(endings.levels, _status_table(endings.levels or ())),
-        "pairs": OutputTable(pairs),
-        "kinship": OutputTable.of(families.relations if families else None),
         "birth_cohorts": OutputTable(risks, _risks_table(endings.birth_cohorts or ())),
-        "gaps": OutputTable.of(record.gaps, gaps_table(record.gaps, level), *_gap_remarks(record)),
-        "gap_test": OutputTable.of([record.gap_test] if record.gap_test else None),
-        "censoring": OutputTable.of(censoring.coefficients if censoring else None),
+        "gaps": OutputTable.of(own.gaps, gaps_table(own.gaps, level), *_gap_remarks(own)),
+        "gap_test": OutputTable.of([own.gap_test] if own.gap_test else None),
     }
-    return {name: each for name, each in found.items() if each.rows}
 
 
-def cohort(rows: Sequence[CohortRow] | None, header: Header, minor: bool = False) -> list[Block]:
+def cohort(
+    rows: Sequence[CohortRow] | None,
+    header: Header,
+    minor: bool = False,
+    outcome: str | None = None,
+) -> list[Block]:
     if not rows:
         return []
     table = _cohort_table(rows, header)
     parts = sections.split_table(table.header, table.rows, 4 if len(table.header) > 7 else 6)
-    return [Heading("The cohort", minor), *parts, *map(Paragraph, _key(rows))]
+    return [Heading(_of(outcome, "The cohort"), minor), *parts, *map(Paragraph, _key(rows))]
 
 
 def _cohort_table(rows: Sequence[CohortRow], header: Header) -> Table:
@@ -156,12 +188,12 @@ def _risks_table(cohorts: Sequence[CohortRisk]) -> Table:
     return Table(["age", *map(cohort_title, cohorts)], rows)
 
 
-def birth_cohorts(cohorts: Sequence[CohortRisk] | None) -> list[Block]:
+def birth_cohorts(cohorts: Sequence[CohortRisk] | None, outcome: str | None = None) -> list[Block]:
     if not cohorts:
         return []
     table = _risks_table(cohorts)
     return [
-        Heading("Risk in each birth cohort"),
+        Heading(_of(outcome, "Risk in each birth cohort")),
         *sections.split_table(table.header, table.rows, 3),
     ]
 
@@ -171,13 +203,13 @@ def cohort_title(cohort: CohortRisk) -> str:
 
 
 def _gaps(record: DescribeRecord) -> list[Block]:
-    if not record.gaps:
-        return []
-    title = "Years between co-twins' diagnoses"
+    title, blocks = "Years between co-twins' diagnoses", list[Block]()
     if sections.has_relatives(record.header):
         title = "Gap between relatives' ages at diagnosis, in years"
-    table = gaps_table(record.gaps, record.settings.level)
-    return [Heading(title), table, Paragraph(" ".join(_gap_remarks(record)))]
+    for own in (own for own in record.each_outcome if own.gaps):
+        table = gaps_table(own.gaps, record.settings.level)
+        blocks += [Heading(_of(own.label, title)), table, Paragraph(" ".join(_gap_remarks(own)))]
+    return blocks
 
 
 def gaps_table(gaps: Sequence[Gaps], level: float) -> Table:
@@ -201,7 +233,7 @@ def gaps_table(gaps: Sequence[Gaps], level: float) -> Table:
     return Table(header, rows)
 
 
-def _gap_remarks(record: DescribeRecord) -> list[str]:
+def _gap_remarks(record: OutcomeDescribed) -> list[str]:
     if not record.gaps or (age := record.gaps[0].age) is None:
         return ["These times are those observed; censoring hides the longest."]
     about = f"These are of the pairs with two cases by age {age:.4g}, weighted for censoring."

@@ -47,6 +47,11 @@ class Study:
         return None if self.loaded[1:] else self.loaded[0]
 
     @property
+    def tags(self) -> list[str | None]:
+        """What each trait's results are labelled with. One that is alone needs no label."""
+        return [None] if self.only else [*self.names]
+
+    @property
     def is_censored(self) -> bool:
         return any(one.trait.follow_up for one in self.loaded)
 

@@ -1,7 +1,7 @@
 """Fitting each trait, and putting the results together."""
 
 from collections.abc import Generator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
@@ -19,15 +19,17 @@ from twindsl.common.settings import Settings
 from twindsl.common.version import __version__
 from twindsl.descriptive.disclosure import withholding
 from twindsl.descriptive.gaps import weighted_gaps
+from twindsl.descriptive.notices import by_trait
 from twindsl.descriptive.summaries import diagnoses_used, settings_used
 from twindsl.errors import TwinDSLError
 from twindsl.language.syntax import Name
 from twindsl.language.template import Template
-from twindsl.records.many import BatchRecord, TableUsed, TraitGaps, TraitRecord
+from twindsl.records.many import BatchRecord, OutcomeSeen, TableUsed, TraitGaps, TraitRecord
+from twindsl.records.outcomes import with_outcomes
 from twindsl.records.parts import Count, ZeroTest
 from twindsl.study.load import load_study
 from twindsl.study.plan import make_plan
-from twindsl.study.trait import TraitStudy
+from twindsl.study.study import Study
 from twindsl.tables.table import Table
 
 # The error of a trait that keeps killing its worker.
@@ -105,12 +107,9 @@ def _fit_trait(shared: _Shared, task: _Task) -> TraitRecord:
     try:
         plan, settings = make_plan(shared.template.fill(values)), shared.settings
         study = load_study(plan, table, table.options)
-        if one := study.only:
-            found = _counted(found, one, plan.spec.group)
-            if shared.fewest and one.censoring_line:
-                gaps = weighted_gaps(one, settings.level, shared.fewest)
-                found = replace(found, gaps=TraitGaps(*gaps))
-            if withheld := withholding(one, plan.spec.traits[0], shared.hide_below):
+        found = _counted(found, study, plan.spec.group, settings.level, shared.fewest)
+        for one, own in zip(study.loaded, plan.spec.traits, strict=True):
+            if withheld := withholding(one, own, shared.hide_below):
                 return replace(found, error=withheld[0], notices=[*found.notices, withheld[1]])
         fitted = fit_study(study, plan.spec, settings)
         tests = zero_tests(fitted)
@@ -135,15 +134,20 @@ def _fit_trait(shared: _Shared, task: _Task) -> TraitRecord:
     return replace(found, estimates=rows, notices=notices)
 
 
-def _counted(trait: TraitRecord, study: TraitStudy, group: Name | None) -> TraitRecord:
+def _counted(
+    trait: TraitRecord, study: Study, group: Name | None, level: float, fewest: int | None
+) -> TraitRecord:
     """With what can be said before a fit, which may fail. The data's warnings may tell why."""
-    account = study.account
-    return replace(
-        trait,
-        counts=case_counts(study, group),
-        diagnoses=diagnoses_used(account.linkage),
-        notices=[each for each in account.notices if each.is_warning],
-    )
+    parts, warnings = [], []
+    for tag, one in zip(study.tags, study.loaded, strict=True):
+        gaps = None
+        if fewest and one.censoring_line:
+            with suppress(TwinDSLError):  # The fit meets the same fault, and tells of it.
+                gaps = TraitGaps(*weighted_gaps(one, level, fewest))
+        linked = diagnoses_used(one.account.linkage)
+        parts.append(OutcomeSeen(tag, case_counts(one, group), linked, gaps))
+        warnings.append([each for each in one.account.notices if each.is_warning])
+    return with_outcomes(replace(trait, notices=by_trait(study.names, warnings)), parts)
 
 
 def _family(key: Key, fitted: Fitted, template: Template) -> str:

@@ -9,7 +9,12 @@ from twindsl.records.parts import ZeroTest
 from twindsl.results import numbers, plots, sections
 from twindsl.results.batch.kinds import WarningKind, note_kinds, warning_kinds
 from twindsl.results.batch.lines import trait_lines
-from twindsl.results.batch.summary import Summary, diagnoses_output_table, gaps_output_table
+from twindsl.results.batch.summary import (
+    Summary,
+    diagnoses_output_table,
+    gaps_output_table,
+    outcomes_seen,
+)
 from twindsl.results.document import Block, Code, Heading, Items, Paragraph, Picture, Table
 from twindsl.results.export import with_ages
 from twindsl.results.numbers import ABSENT, p_value, percent, with_interval
@@ -97,7 +102,7 @@ def _diagnoses(record: BatchRecord) -> list[Block]:
     found = diagnoses_output_table(record)
     if not found.rows:
         return []
-    tables = (trait.diagnoses.table for trait in record.traits if trait.diagnoses)
+    tables = (seen.diagnoses.table for _, seen in outcomes_seen(record) if seen.diagnoses)
     texts = [sections.diagnosis_table(table) for table in dict.fromkeys(tables) if table]
     parts = sections.split_table(found.table.header, found.table.rows, 5)
     return [Heading("Diagnoses"), Paragraph(" ".join([*texts, *found.footnotes])), *parts]
@@ -139,7 +144,7 @@ def _methods(record: BatchRecord) -> str:
     text = "The model above was fitted to each trait by maximum likelihood."
     if "naive_analysis" in codes:
         text += " Censored twins were counted as unaffected, which biases the estimates."
-    elif any(own.age for trait in record.traits for own in trait.counts or ()):
+    elif any(own.age for _, seen in outcomes_seen(record) for own in seen.counts or ()):
         text += (
             " Pairs whose outcomes were both known were weighted by the inverse probability of "
             "remaining uncensored (Holst, Scheike and Hjelmborg 2016, doi "

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from twindsl.common.keys import Kind
-from twindsl.records.many import BatchRecord, CaseCounts, TraitRecord
+from twindsl.records.many import BatchRecord, CaseCounts, OutcomeSeen, TraitRecord
 from twindsl.records.parts import Count, EstimateRow
 from twindsl.results import numbers
 from twindsl.results.batch.kinds import WarningKind
@@ -137,10 +137,14 @@ def _estimates(trait: TraitRecord, counts: CaseCounts | None) -> dict[str, Estim
     }
 
 
+def outcomes_seen(record: BatchRecord) -> list[tuple[str, OutcomeSeen]]:
+    return [each for trait in record.traits for each in trait.each_outcome.items()]
+
+
 def gaps_output_table(record: BatchRecord) -> OutputTable:
     """The years between co-twins' diagnoses of each disease, with the test of MZ against DZ."""
     rows, printed, cut = [], [], []
-    for trait, own in ((trait.trait, trait.gaps) for trait in record.traits if trait.gaps):
+    for trait, own in ((title, seen.gaps) for title, seen in outcomes_seen(record) if seen.gaps):
         p, cells = own.test.p if own.test else None, gaps_table(own.by_zygosity, 0).rows
         rows += [{"trait": trait, **OutputTable.cells(each), "p": p} for each in own.by_zygosity]
         shown = numbers.ABSENT if p is None else numbers.p_value(p)
@@ -159,9 +163,9 @@ def gaps_output_table(record: BatchRecord) -> OutputTable:
 def diagnoses_output_table(record: BatchRecord) -> OutputTable:
     """What became of the diagnoses that match each trait."""
     counts = {
-        trait.trait: {"matching": found.matching, "first": found.first, **found.not_used}
-        for trait in record.traits
-        if (found := trait.diagnoses)
+        title: {"matching": found.matching, "first": found.first, **found.not_used}
+        for title, seen in outcomes_seen(record)
+        if (found := seen.diagnoses)
     }
     names = list(dict.fromkeys(name for own in counts.values() for name in own))
     filled = {trait: [own.get(n, Count(0)) for n in names] for trait, own in counts.items()}

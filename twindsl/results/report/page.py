@@ -133,6 +133,8 @@ class _Parts:
         blocks += sections.diagnoses(record.header)
         people = record.endings.cohort if record.endings else None
         blocks += description.cohort(people, record.header, minor=True)
+        for own in record.outcomes or ():
+            blocks += description.cohort(own.endings.cohort, record.header, True, own.label)
         age, pairs = record.header.outcome.age, sections.pair_counts(record.header)
         if not age:
             return [*blocks, Heading("Pairs in the analysis", True), *pairs]

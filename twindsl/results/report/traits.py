@@ -46,6 +46,8 @@ def _sample(record: ReportRecord) -> Iterator[str]:
     outcomes = [trait.outcome for trait in header.traits or ()]
     names = [f"{sections.outcome_title(o)} ({_TYPES.get(o.type, o.type)})" for o in outcomes]
     yield f"We analysed {series(names)} in {methods.sample_size(data)}."
+    if record.terms.expression:
+        yield f"We defined {record.terms.expression}."
     if header.outcome.sampling_weights:
         yield "Pairs were weighted by their known sampling weights."
     if any(outcome.age for outcome in outcomes):
