@@ -227,7 +227,8 @@ def _pairs_of_traits(header: Header) -> list[Block]:
                 labels = ["" if i else name, numbers.joined(kind.zygosity, kind.level)]
                 lines.append((labels, _counts(kind, bool(header.censoring))))
         used, of_all = (_used(x.data, bool(header.data.families)) for x in (own, header))
-        if used != of_all:
+        sizes = [(x.data.pairs, x.data.single_twins) for x in (own, header)]
+        if used != of_all and (own.data.left_out or sizes[0] != sizes[1]):
             differing.append(f"{own.outcome.name}: {used}")
     names = list(dict.fromkeys(name for _, counts in lines for name in counts))
     rows = [
