@@ -141,7 +141,7 @@ def rivals(text: str, data: pd.DataFrame) -> dict:
     (one,) = study.loaded
     size = len(one.dyads)
     apart = Families(np.ones(size), np.ones(size))
-    pairs = replace(one.dyads, families=apart, family=np.arange(size), share=None)
+    pairs = replace(one.dyads, families=apart, family=np.arange(size), term_weight=None)
     ignoring = fit_study(
         replace(study, loaded=(replace(one, dyads=pairs),)), spec, settings
     ).estimates
