@@ -267,3 +267,23 @@ def test_a_report_names_each_risk_by_its_age():
     assert "for y1 by age 75 and" in page
     assert "equal means across zygosity" in page
     assert_same_estimates(over_ages("event", "continuous"), found, 1e-9, ["A", "rA"])
+
+
+
+
+def test_each_trait_has_the_tables_of_its_own_description(tmp_path):
+    data = register("event", "binary")
+    twindsl.describe(model("event", "binary"), data).save(tmp_path / "both.json")
+    both, alone = twindsl.load(tmp_path / "both.json"), twindsl.describe(model("event"), data)
+    first = both.to_dict()["outcomes"][0]
+    for key in ("status", "cohort", "gaps", "gap_test"):
+        assert first[key] == alone.to_dict()[key]
+    assert "The cohort: y2" in str(both)
+
+
+def test_a_batch_counts_the_cases_of_each_outcome():
+    data = register("binary", "binary")
+    text = model("binary", "binary").replace("binary(y2)", "binary({y})")
+    (trait,) = twindsl.batch(text, data, each={"y": ["y2"]}, **WALD).to_dict()["traits"]
+    cases = {own["label"]: own["counts"][0]["cases"] for own in trait["outcomes"]}
+    assert cases == {"y1": data["y1"].sum(), "y2": data["y2"].sum()}
