@@ -129,7 +129,7 @@ def log_evidence(first: str, letters: str, data: pd.DataFrame, points: int) -> t
 
     count = 3 * size + 2 - is_binary
     shape = np.diag([3.0] * (3 * size - 2) + [0.1] * (4 - is_binary))
-    centres = rng.multivariate_normal(np.zeros(count), shape / 4, 1 if size == 2 else 12)
+    centres = rng.multivariate_normal(np.zeros(count), shape / 4, 10)
     parts = [stats.multivariate_t(centre, shape, 6) for centre in centres]
 
     def batch() -> tuple[np.ndarray, ...]:

@@ -244,4 +244,4 @@ def test_a_report_has_the_average_over_its_models(monkeypatch):
     monkeypatch.setattr(report, "Sampling", lambda: Sampling(draws=50, tune=30, chains=1))
     found = twindsl.report(AE, DATA, bayes=True, components="AE,CE", **WALD)
     assert [each["name"] for each in found.to_dict()["bayes"]["models"]] == ["AE", "CE"]
-    assert "predictive check" in found.to_html()
+    assert "predictive check" in found._repr_html_()

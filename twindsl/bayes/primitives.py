@@ -176,7 +176,7 @@ class Primitives:
         self.uniform = [i for i, row in enumerate(table.rows) if row.key.other and i not in others]
         self._pairs = _pair_matrices(objective) if self.uniform else None
         changed = [*others, *(i for rows in self.shares for i in rows), *dict(self.in_units)]
-        self.changed = np.isin(np.arange(len(table)), changed)
+        self.changed = np.isin(np.arange(len(table)), np.array(changed))
 
     @property
     def are_parameters(self) -> bool:

@@ -96,9 +96,9 @@ def stated_priors(objective: Objective, estimate: np.ndarray) -> list[Stated]:
     ]
     for row, place in (*of_rows, *catalogue.said):
         if row.given.prior:
-            name = replace(row.key, level=None).title if row.key.traits else row.name
+            text = replace(row.key, level=None).title if row.key.traits else row.name
             title = row.key.title if row.key.traits else str(row)
-            found.append(_stated(structure, name, title, row.given.prior, place))
+            found.append(_stated(structure, text, title, row.given.prior, place))
     for name, prior in structure.spec.priors:
         for level, place in _places(catalogue, name):
             title = f"{name.text} ({level})" if level else name.text

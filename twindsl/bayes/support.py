@@ -55,7 +55,7 @@ class Support:
         inequalities, walls = self._sorted(bounds)
         self.inequalities = [each for each in walls if not each.limit]
         self.stated = [self._of_primitives(each) for each in stated if each.prior.family != "lkj"]
-        self.table = ParameterTable(rows, *self._natural(rows)).restricted(equalities, inequalities)
+        self.table = self._natural(rows).restricted(equalities, inequalities)
         forms = [np.zeros(len(rows)), *(each.form for each in inequalities)]
         forms += [each.form[:-1] for each in self.stated if each.form is not None]
         matrices = self._matrices(np.any(forms, axis=0), stated)
@@ -128,13 +128,11 @@ class Support:
         """Those that are linear in the primitives, in those terms, and the others."""
         primitives, linear, curved = self.primitives, [], []
         # Each of these sets of parameters is its primitives times one positive number.
-        alike = [
-            *primitives.shares,
-            *([i] for i in (*primitives.covariances[0], *primitives.paths)),
-        ]
+        alike = [set(shares) for shares in primitives.shares]
+        alike += [{i} for i in (*primitives.covariances[0], *primitives.paths)]
         for each in given:
             rows = set(np.flatnonzero(each.form))
-            if not (each.function or each.value) and any(rows <= set(own) for own in alike):
+            if not (each.function or each.value) and any(rows <= own for own in alike):
                 linear.append(each)
                 continue
             form = None if each.function else np.append(each.form, -each.value)
@@ -144,8 +142,8 @@ class Support:
                 linear.append(Restriction(form[:-1], -form[-1], each.text, each.span))
         return linear, curved
 
-    def _natural(self, rows: Sequence[Parameter]) -> tuple[tuple[Restriction, ...], ...]:
-        """The equalities and the inequalities that the primitives have by their nature."""
+    def _natural(self, rows: tuple[Parameter, ...]) -> ParameterTable:
+        """With the restrictions that the primitives have by their nature."""
         primitives, (_, space) = self.primitives, self._objective.table.free
         unit, traits = np.eye(len(rows)), self._objective.structure.spec.names
         absent = [i for i in primitives.covariances[0] if not space.basis[i].any()]
@@ -156,7 +154,7 @@ class Support:
             for i in (*primitives.covariances[0], *primitives.paths)
             for sign in (1, -1)
         ]
-        for shares in (each for each in primitives.shares if len(each)):
+        for shares in (each.tolist() for each in primitives.shares if len(each)):
             equalities.append(Restriction(unit[shares].sum(axis=0), 1.0, "a sum of 1"))
             bounds += [
                 Restriction(unit[i], 1 - LARGEST_CORRELATION, f"{rows[i]} above 0")
@@ -164,7 +162,7 @@ class Support:
                 if rows[i].key.component == "E" and rows[i].key.trait in traits
                 if rows[i].given.fixed is None
             ]
-        return tuple(equalities), tuple(bounds)
+        return ParameterTable(rows, tuple(equalities), tuple(bounds))
 
     def _matrices(
         self, is_spoken_of: np.ndarray, stated: Sequence[Stated]

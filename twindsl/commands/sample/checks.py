@@ -1,7 +1,7 @@
 """The predictive checks of an average of models."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -69,6 +69,6 @@ def _summaries(predictive: Predictive, values: np.ndarray, level: float) -> list
     tails = np.minimum((values <= observed).mean(axis=0), (values >= observed).mean(axis=0))
     numbers = np.array([observed, *ends, np.minimum(2 * tails + 0 * ends[0], 1)])
     return [
-        PredictedSummary(*each[:4], *map(finite, own), each.traits)
+        replace(PredictedSummary(*each[:4], *map(finite, own)), traits=each.traits)
         for each, own in zip(predictive.statistics, numbers.T, strict=True)
     ]
