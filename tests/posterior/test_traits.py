@@ -1,6 +1,6 @@
 """The posterior of several traits, and of models whose restrictions are not linear."""
 
-import importlib.util
+import importlib
 from functools import cache
 from pathlib import Path
 
@@ -31,6 +31,12 @@ ONE = HEAD + "outcome: x = continuous(x)\n"
 TWO = ONE + "outcome: y = continuous(y)\n"
 THREE = TWO + "outcome: z = continuous(z)\n"
 AE, COMMON = TWO + "x + y =~ A + E\n", "f =~ x + y + z; f =~ A + E; x + y + z =~ A + E\n"
+
+
+@pytest.fixture
+def benchmark_module(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    return importlib.import_module
 
 
 @cache
@@ -184,17 +190,23 @@ def test_structures_share_one_calibrated_likelihood_and_average_what_means_the_s
 
 
 @pytest.mark.parametrize("first", ["continuous", pytest.param("binary", marks=pytest.mark.slow)])
-def test_the_marginal_likelihood_is_an_independent_integral(first):
-    path = Path(__file__).parents[2] / "benchmarks" / "two_traits.py"
-    spec = importlib.util.spec_from_file_location("two_traits", path)
-    spec.loader.exec_module(apart := importlib.util.module_from_spec(spec))
+def test_the_marginal_likelihood_is_an_independent_integral(first, benchmark_module):
+    apart = benchmark_module("two_traits")
     truth = (np.array([[0.6, 0.4], [0.5, 0.5]]), np.array([0.5, 0.2])), (np.zeros(2), np.ones(2))
     data = apart.make_data(first, "AE", *truth, 60, np.random.default_rng(1))
     options = {"draws": 400, "tune": 60, "chains": 1, "calibration": "none", "components": "AE"}
     found = twindsl.sample(apart.model_text(first, "AE"), data, **options)["models"]
-    # Each has a Monte Carlo error of about 0.02.
+    # The Monte Carlo errors are about 0.04 and 0.01.
     exact, _ = apart.log_evidence(first, "AE", data, 20_000)
     assert float(found["log_marginal_likelihood"][0]) == pytest.approx(exact, abs=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("first", "runs"), [("continuous", 5), ("event", 3)])
+def test_intervals_cover_truths_from_the_prior(first, runs, benchmark_module):
+    """So few runs catch only a gross fault. The benchmark has 200."""
+    covered = benchmark_module("calibration_bayes").one_of_two_traits
+    assert np.mean([[*covered((first, "AE"), seed).values()] for seed in range(runs)]) > 0.8
 
 
 def test_the_draws_have_checks_and_a_log_likelihood_and_are_saved_whole(tmp_path):

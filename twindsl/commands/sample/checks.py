@@ -1,7 +1,7 @@
 """The predictive checks of an average of models."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -69,6 +69,9 @@ def _summaries(predictive: Predictive, values: np.ndarray, level: float) -> list
     tails = np.minimum((values <= observed).mean(axis=0), (values >= observed).mean(axis=0))
     numbers = np.array([observed, *ends, np.minimum(2 * tails + 0 * ends[0], 1)])
     return [
-        replace(PredictedSummary(*each[:4], *map(finite, own)), traits=each.traits)
-        for each, own in zip(predictive.statistics, numbers.T, strict=True)
+        PredictedSummary(name, cell, relation, group, seen, middle, low, high, p, traits)
+        for (name, cell, relation, group, traits), own in zip(
+            predictive.statistics, numbers.T, strict=True
+        )
+        for seen, middle, low, high, p in [map(finite, own)]
     ]
