@@ -35,6 +35,7 @@ def test_an_interval_ends_where_the_test_of_a_fixed_value_rejects(types):
 
     # The scale is that under which a short step, of a tenth of an error, has its Wald statistic.
     scale = (drop(est - error / 10) + drop(est + error / 10)) / 0.1**2
+    scale = max(scale, 1) if types == TWO else scale  # With no weights, H gives the scale 1.
     ratios = [2 * drop(end) / scale for end in ends]
     # Under the pairwise likelihood, the way to an end may have a larger scale than a short step.
     most = 1.03 if types == TWO else 1.3
