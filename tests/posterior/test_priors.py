@@ -142,7 +142,7 @@ def test_a_bound_too_far_to_measure_from_still_holds():
     text = CONTINUOUS + 'y =~ 0.5*A + E; y ~ prior("normal(0.3, 0.1)")*lower(-1e20)*x'
     prior, _ = prior_of(text, TRAIT)
     model = pymc_model(prior, prior, [], None)
-    evaluate = evaluator(model, [model["y~x"], model.logp()])
+    evaluate = evaluator(model, [model["_parameters"][3], model.logp()])
     assert evaluate(np.zeros(3))[0] == pytest.approx(0.3)
     slopes, densities = np.transpose([evaluate(np.full(3, far)) for far in (-1e25, 1e25)])
     assert np.isfinite(densities).tolist() == (slopes > -1e20).tolist()
