@@ -85,6 +85,8 @@ class Profile:
             if settled:
                 break
         for end in ends:
+            if end.extreme != end.edge and self._may_lack_share(end):
+                self._search_anew(end)  # A share has reached 0 under a larger scale.
             end.verified = end.verified and not self._beyond(end) and self._is_computable(end)
             if end.is_share:
                 # Widths are now final, so a share and its complement are judged alike.
@@ -321,14 +323,17 @@ class Profile:
     def _reconcile(self, both: tuple[End, End]) -> None:
         """Where the model fits badly, the scales of two measures of resemblance can differ so much
         that one's end has the other far outside its interval. Both then take the larger scale, in
-        whose wider contour any start may lead further. A quantity of two traits takes the scale of
-        the way to each end, if that is larger.
+        whose wider contour any start may lead further. A quantity of two traits, or one whose end
+        rests on others, takes the scale of the way to that end if it is larger.
         """
-        if both[0].quantity.joins_traits and not self._solution.trusts_model:
-            for end in (end for end in both if end.verified and end.theta is not None):
-                assert end.theta is not None
-                if (scale := self._solution.inflation_towards(end.theta)) > _RESCALED * end.scale:
-                    self._rescale(end, scale)
+        solution, joins_traits = self._solution, both[0].quantity.joins_traits
+        for end in () if solution.trusts_model else both:
+            theta = end.theta if end.verified else None
+            if theta is None or not (joins_traits or solution.ties_traits(theta)):
+                continue
+            if (scale := solution.inflation_towards(theta)) > _RESCALED * end.scale:
+                self._rescale(end, scale)
+        if joins_traits and not solution.trusts_model:
             return
         scale = 0.0
         for end in (end for end in both if end.verified and end.quantity.of_pairs):

@@ -286,6 +286,17 @@ class Solution:
         robust[0] += self.adjusted(tested).added
         return np.maximum((robust / naive).max(axis=0), self._floor(tested))
 
+    def ties_traits(self, theta: np.ndarray) -> bool:
+        """Whether one trait's shares cannot move without the terms of others: where there are
+        paths, or a component's covariances are singular among the traits that have it.
+        """
+        for matrix in self.objective.space.semidefinite:
+            covariances = self.natural(theta)[matrix]
+            has = covariances.diagonal() > _NO_VARIANCE
+            if least_eigenvalue(covariances[has][:, has]) < 1e-7:
+                return True
+        return self.objective.space.algebra is not None
+
     def inflation_towards(self, theta: np.ndarray) -> float:
         """K over J along the way to a point. Where the way to an interval's end runs along a bound,
         that differs from the quantity's own `inflation`.
