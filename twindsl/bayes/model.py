@@ -10,7 +10,7 @@ from twindsl.bayes.container import DRAWS, of_quantities, variable_name
 from twindsl.bayes.predictive import Predictive
 from twindsl.bayes.run import VARIABLES
 from twindsl.bayes.target import Target
-from twindsl.common.keys import Key
+from twindsl.common.keys import Key, Kind
 from twindsl.inference.quantities import Block, GraphBlock, LinearBlock
 from twindsl.model.covariance import Tensor
 from twindsl.numerics.graph.smooth import Density, Slopes, Smooth
@@ -27,7 +27,7 @@ def pymc_model(
     coordinates, priors, table = target.coordinates, target.priors, target.objective.table
 
     def from_prior(zeros: np.ndarray, rng: np.random.Generator, size: tuple | None) -> np.ndarray:
-        places = priors.place(rng.choice(prior.draws.primitives, size))
+        places = priors.place(target.mapping.from_plain(rng.choice(prior.draws.primitives, size)))
         return np.apply_along_axis(coordinates.variables, -1, places)
 
     with pm.Model() as model:
@@ -43,10 +43,11 @@ def pymc_model(
         parameters = pm.Deterministic("_parameters", parameters)
         keys = [quantity.key for block in blocks for quantity in block.quantities]
         values = [value for block in blocks for value in _graph_of(block, parameters)]
-        by_key, changed = dict(zip(keys, values, strict=True)), target.support.primitives.changed
+        by_key, changed = dict(zip(keys, values, strict=True)), target.mapping.changed
         named = {key.title: value for key, value in by_key.items() if key.traits}
         for i, row in enumerate(table.rows):
-            if not row.key.traits and (row.key in by_key or not changed[i]):
+            is_plain = row.key.kind in (Kind.LOG_VARIANCE, Kind.CORRELATION) and not changed[i]
+            if not row.key.traits and (row.key in by_key or is_plain):
                 named[str(row)] = by_key.get(row.key, parameters[i])
         for name, value in named.items():
             pm.Deterministic(variable_name(name), value)
