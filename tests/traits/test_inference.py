@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from random_models import random_model
 from scipy.stats import chi2
 from several import HEAD, estimates, model_of, notice_codes, objective_of, simulated
 
@@ -212,3 +213,11 @@ def test_lifted_bounds_reach_the_free_correlations():
     )
     assert lifted == pytest.approx(free, abs=1e-6)
     assert bounded < free - 1
+
+
+def test_an_interval_reaches_a_perfect_correlation_where_the_profile_levels_off():
+    text, data = random_model(2024)
+    fit = twindsl.fit(text, data)
+    held = log_likelihood(f"{text}\nA(y2) ~~ -1*A(y3)", data)
+    assert chi2.sf(2 * (fit.to_dict()["log_likelihood"] - held), [1, 2]).mean() > 0.025
+    assert estimates(fit, "lower")["rA y2 y3"] == -1

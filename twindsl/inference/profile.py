@@ -135,7 +135,10 @@ class Profile:
         degrees, estimate = end.quantity.others + np.arange(2), self._signed_values(end)[0]
         limit = brentq(lambda x: chdtrc(degrees, x * x).mean() - ndtr(-self._z), 0, 100) / self._z
         is_in_range = end.edge == 1 and end.extreme < 1 - 1e-6
-        if is_in_range and 1 - estimate < _FAR * limit * (end.extreme - estimate):
+        # Towards a share of 0 the profile levels off, and a quadratic one says nothing.
+        shares = np.array(self._visited.parameters)[:, list(end.quantity.rests_on)]
+        is_level = (shares[self._ratios(end) < _NEAR] < shares[0] / 2).any()
+        if is_in_range and (is_level or 1 - estimate < _FAR * limit * (end.extreme - estimate)):
             wider = End(end.block, end.place, end.side, end.scale * limit**2, end.width * limit)
             self._search(wider, self._first_starts(wider))
             if wider.extreme == 1:
