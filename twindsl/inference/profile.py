@@ -85,6 +85,8 @@ class Profile:
             if settled:
                 break
         for end in ends:
+            if end.extreme != end.edge and self._may_lack_share(end):
+                self._search_anew(end)  # A share has reached 0 under a larger scale.
             end.verified = end.verified and not self._beyond(end) and self._is_computable(end)
             if end.is_share:
                 # Widths are now final, so a share and its complement are judged alike.
@@ -133,7 +135,10 @@ class Profile:
         degrees, estimate = end.quantity.others + np.arange(2), self._signed_values(end)[0]
         limit = brentq(lambda x: chdtrc(degrees, x * x).mean() - ndtr(-self._z), 0, 100) / self._z
         is_in_range = end.edge == 1 and end.extreme < 1 - 1e-6
-        if is_in_range and 1 - estimate < _FAR * limit * (end.extreme - estimate):
+        # Towards a share of 0 the profile levels off, and a quadratic one says nothing.
+        shares = np.array(self._visited.parameters)[:, list(end.quantity.rests_on)]
+        is_level = (shares[self._ratios(end) < _NEAR] < shares[0] / 2).any()
+        if is_in_range and (is_level or 1 - estimate < _FAR * limit * (end.extreme - estimate)):
             wider = End(end.block, end.place, end.side, end.scale * limit**2, end.width * limit)
             self._search(wider, self._first_starts(wider))
             if wider.extreme == 1:
@@ -321,14 +326,17 @@ class Profile:
     def _reconcile(self, both: tuple[End, End]) -> None:
         """Where the model fits badly, the scales of two measures of resemblance can differ so much
         that one's end has the other far outside its interval. Both then take the larger scale, in
-        whose wider contour any start may lead further. A quantity of two traits takes the scale of
-        the way to each end, if that is larger.
+        whose wider contour any start may lead further. A quantity of two traits, or one whose end
+        rests on others, takes the scale of the way to that end if it is larger.
         """
-        if both[0].quantity.joins_traits and not self._solution.trusts_model:
-            for end in (end for end in both if end.verified and end.theta is not None):
-                assert end.theta is not None
-                if (scale := self._solution.inflation_towards(end.theta)) > _RESCALED * end.scale:
-                    self._rescale(end, scale)
+        solution, joins_traits = self._solution, both[0].quantity.joins_traits
+        for end in () if solution.trusts_model else both:
+            theta = end.theta if end.verified else None
+            if theta is None or not (joins_traits or solution.ties_traits(theta)):
+                continue
+            if (scale := solution.inflation_towards(theta)) > _RESCALED * end.scale:
+                self._rescale(end, scale)
+        if joins_traits and not solution.trusts_model:
             return
         scale = 0.0
         for end in (end for end in both if end.verified and end.quantity.of_pairs):
