@@ -210,7 +210,7 @@ def test_intervals_cover_truths_from_the_prior(first, runs, benchmark_module):
 
 
 def test_the_draws_have_checks_and_a_log_likelihood_and_are_saved_whole(tmp_path):
-    options = {"draws": 400, "tune": 60, "chains": 1, "draws_out": tmp_path / "draws.nc"}
+    options = {"draws": 800, "tune": 100, "chains": 1, "draws_out": tmp_path / "draws.nc"}
     trace = twindsl.sample(AE + "A(x) ~~ 0*A(y)", DATA, **options)
     result = twindsl.load(trace)
     assert "predictive_misfit" in notice_codes(result)
@@ -218,7 +218,7 @@ def test_the_draws_have_checks_and_a_log_likelihood_and_are_saved_whole(tmp_path
     seen = trace["observed_data"]["sample_correlation"]
     within = seen.sel({seen.dims[0]: "x, y, within a person"})
     assert float(within) == pytest.approx(DATA["x"].corr(DATA["y"]))
-    assert trace["log_likelihood"]["x, y"].shape == (1, 400, 800)
+    assert trace["log_likelihood"]["x, y"].shape == (1, 800, 800)
     # Seven parameters are free.
     loo = az.loo(trace)
     assert (loo.p if az.__version__ >= "1" else loo.p_loo) == pytest.approx(7, abs=1.5)
