@@ -211,7 +211,8 @@ def test_intervals_cover_truths_from_the_prior(first, runs, benchmark_module):
 
 def test_the_draws_have_checks_and_a_log_likelihood_and_are_saved_whole(tmp_path):
     options = {"draws": 800, "tune": 100, "chains": 1, "draws_out": tmp_path / "draws.nc"}
-    trace = twindsl.sample(AE + "A(x) ~~ 0*A(y)", DATA, **options)
+    text = AE + "A(x) ~~ 0*A(y)"
+    trace = twindsl.sample(text, DATA, calibration="none", **options)
     result = twindsl.load(trace)
     assert "predictive_misfit" in notice_codes(result)
     assert "x, y, within a person" in str(result)
@@ -219,9 +220,12 @@ def test_the_draws_have_checks_and_a_log_likelihood_and_are_saved_whole(tmp_path
     within = seen.sel({seen.dims[0]: "x, y, within a person"})
     assert float(within) == pytest.approx(DATA["x"].corr(DATA["y"]))
     assert trace["log_likelihood"]["x, y"].shape == (1, 800, 800)
-    # Seven parameters are free.
+    # The model is wrong, so LOO's penalty is tr(J⁻¹K), and not the number of parameters.
     loo = az.loo(trace)
-    assert (loo.p if az.__version__ >= "1" else loo.p_loo) == pytest.approx(7, abs=1.5)
+    penalty = loo.p if az.__version__ >= "1" else loo.p_loo
+    assert penalty == pytest.approx(
+        candidate(text).fitted.solution.effective_parameters(), rel=0.15
+    )
     assert str(twindsl.load(tmp_path / "draws.nc")) == str(result)
     for kind in ("predictive", "prior", "joint"):
         result.plot(kind)
