@@ -269,8 +269,6 @@ def test_a_report_names_each_risk_by_its_age():
     assert_same_estimates(over_ages("event", "continuous"), found, 1e-9, ["A", "rA"])
 
 
-
-
 def test_each_trait_has_the_tables_of_its_own_description(tmp_path):
     data = register("event", "binary")
     twindsl.describe(model("event", "binary"), data).save(tmp_path / "both.json")
