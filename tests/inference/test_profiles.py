@@ -32,9 +32,6 @@ def log_likelihood(text, data):
 @pytest.mark.slow
 @settings(max_examples=1)
 @given(st.integers(0, 999))
-@example(2029)  # Several traits.
-@example(2038)
-@example(2046)
 @example(9)  # Sex limitation under delayed entry.
 @example(13)  # A moderated share of 0.
 @example(121)  # Ordinal groups, with a definition that is infinite at a bound.
@@ -49,6 +46,14 @@ def test_intervals_of_random_models_match_brute_force(seed):
     verdict = check_intervals(*random_model(seed), seed)
     assert verdict.faults == []
     assert verdict.ends >= 10 * (verdict.unverified + 1) - 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [2004, 2035, 2046, 2072])
+def test_intervals_of_several_traits_match_brute_force(seed):
+    verdict = check_intervals(*random_model(seed), seed)
+    assert (verdict.faults, verdict.unverified) == ([], 0)
+    assert verdict.ends >= 20
 
 
 @pytest.mark.parametrize(("factor", "fault"), [(0.9, "stops short"), (1.1, "nothing gives")])
@@ -176,12 +181,12 @@ def test_a_moderators_ends_are_where_fixing_it_costs_the_limit(others, limit):
 @pytest.mark.slow
 def test_the_fit_without_one_doubtful_share_sets_no_limit_to_the_slope_of_another(monkeypatch):
     """Only rounding can put that fit beyond the other's limit, so here it is made to."""
-    reach_at = profile.Profile._reach_at
+    value_at = profile.Profile._signed_value_at
 
     def a_hair_further(self, end, theta):
-        return reach_at(self, end, theta) + 1e-9 * any(theta is p.theta for _, p in self._absent)
+        return value_at(self, end, theta) + 1e-9 * any(theta is p.theta for _, p in self._absent)
 
-    monkeypatch.setattr(profile.Profile, "_reach_at", a_hair_further)
+    monkeypatch.setattr(profile.Profile, "_signed_value_at", a_hair_further)
     fit = twindsl.fit(*random_model(39))
     assert np.isnan([ends(fit, "A~m"), ends(fit, "C~m")]).all()
 
