@@ -108,7 +108,8 @@ class Column:
         each is, or NaN; and whether each means missing.
         """
         # Sorting a categorical column keeps the order of its categories.
-        raw, cells = pd.factorize(self.values.array, sort=self._is_categorical)
+        array = self.values.array
+        raw, cells = pd.factorize(array, sort=True) if self._is_categorical else array.factorize()
         found = np.asarray(cells)
         numbers = distinct_numbers(found, self.decimal)
         missing = np.zeros(len(found), dtype=bool)
