@@ -117,11 +117,15 @@ class Profile:
         unit = gradient / (np.linalg.norm(gradient) or 1)
         return (np.append(unit, end.scale).round(9) + 0.0).tobytes()
 
+    def _shares_under(self, end: End) -> np.ndarray:
+        """Those that a correlation of components rests on, with a row for each known point."""
+        return np.array(self._visited.parameters)[:, list(end.quantity.rests_on)]
+
     def _may_lack_share(self, end: End) -> bool:
         """A correlation of components may be anything if a share under it may be 0."""
         if not end.quantity.rests_on:
             return False
-        shares = np.array(self._visited.parameters)[:, list(end.quantity.rests_on)]
+        shares = self._shares_under(end)
         is_allowed = self._ratios(end) < 1 + 1e-3
         is_allowed[[i for i, finder in self._finders.items() if finder.is_share]] = True
         return bool((is_allowed & (shares < NO_SHARE).any(axis=1)).any())
@@ -136,7 +140,7 @@ class Profile:
         limit = brentq(lambda x: chdtrc(degrees, x * x).mean() - ndtr(-self._z), 0, 100) / self._z
         is_in_range = end.edge == 1 and end.extreme < 1 - 1e-6
         # Towards a share of 0 the profile levels off, and a quadratic one says nothing.
-        shares = np.array(self._visited.parameters)[:, list(end.quantity.rests_on)]
+        shares = self._shares_under(end)
         is_level = (shares[self._ratios(end) < _NEAR] < shares[0] / 2).any()
         if is_in_range and (is_level or 1 - estimate < _FAR * limit * (end.extreme - estimate)):
             wider = End(end.block, end.place, end.side, end.scale * limit**2, end.width * limit)

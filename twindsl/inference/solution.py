@@ -290,12 +290,15 @@ class Solution:
         """Whether one trait's shares cannot move without the terms of others: where there are
         paths, or a component's covariances are singular among the traits that have it.
         """
-        for matrix in self.objective.space.semidefinite:
-            covariances = self.natural(theta)[matrix]
+        space = self.objective.space
+        if space.algebra or not space.semidefinite:
+            return space.algebra is not None
+        parameters = self.natural(theta)
+        for covariances in (parameters[matrix] for matrix in space.semidefinite):
             has = covariances.diagonal() > _NO_VARIANCE
             if least_eigenvalue(covariances[has][:, has]) < 1e-7:
                 return True
-        return self.objective.space.algebra is not None
+        return False
 
     def inflation_towards(self, theta: np.ndarray) -> float:
         """K over J along the way to a point. Where the way to an interval's end runs along a bound,
