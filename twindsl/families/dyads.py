@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from operator import methodcaller
 
 import numpy as np
@@ -44,6 +44,8 @@ class Dyads:
     origin: three rows of numbers, for the pair and its two people, which are the same whatever
         trait is read from a table.
     term_weight: each dyad's weight in the pairwise likelihood, or None if nobody is in two dyads.
+    outside: among several traits, the pairs that do not enter for this one, since one of the two
+        is not at risk at the later entry. Their people still stand in terms with other traits.
     """
 
     families: Families
@@ -57,6 +59,7 @@ class Dyads:
     age: float | None = None
     origin: np.ndarray | None = None
     term_weight: np.ndarray | None = None
+    outside: Dyads | None = None
 
     def __len__(self) -> int:
         return len(self.whole)
@@ -102,6 +105,13 @@ class Dyads:
         kinds = [(each.additive, each.shared, each.dominant) for each in self.relations]
         of_twins = {(each.additive, each.shared, each.dominant) for each in TWINS}
         return self.term_weight is None and len(of_twins.intersection(kinds)) == len(kinds)
+
+    @property
+    def number(self) -> np.ndarray:
+        """A number for the pair, which is the same for every trait of a table."""
+        if self.origin is None:
+            raise ValueError("dyads that were read from a table have an origin")
+        return self.origin[0]
 
     @property
     def person(self) -> np.ndarray:
@@ -166,7 +176,35 @@ class Dyads:
             self.age,
             None if self.origin is None else pick(self.origin),
             None if self.term_weight is None else pick(self.term_weight),
+            self.outside,
         )
+
+    def with_outside(self) -> Dyads:
+        """These, and after them those `outside`, with the covariates that both have."""
+        if (other := self.outside) is None:
+            return self
+        join = partial(np.concatenate, axis=-1)
+        return Dyads(
+            self.families,
+            self.relations,
+            join([self.family, other.family]),
+            join([self.relation, other.relation]),
+            join([self.whole, other.whole]),
+            join([self.rows, other.rows]),
+            {key: join([values, other.values[key]]) for key, values in self.values.items()},
+            {
+                name: replace(each, values=join([each.values, other.covariates[name].values]))
+                for name, each in self.covariates.items()
+                if name in other.covariates
+            },
+            self.age,
+            None if self.origin is None else join([self.origin, other.origin]),
+            None if self.term_weight is None else join([self.term_weight, other.term_weight]),
+        )
+
+    def changed(self, change: Callable[[Dyads], Dyads]) -> Dyads:
+        """With a change made to these, and to those `outside`."""
+        return replace(change(self), outside=None if self.outside is None else change(self.outside))
 
     def with_covariates(self, values: Mapping[Name, float]) -> Dyads:
         changed = {
