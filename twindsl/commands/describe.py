@@ -21,6 +21,7 @@ from twindsl.descriptive.headers import study_header
 from twindsl.descriptive.model_free import whole_pairs
 from twindsl.descriptive.notices import by_trait, data_notices
 from twindsl.descriptive.summaries import settings_used
+from twindsl.errors import TwinDSLError
 from twindsl.families.dyads import Dyads
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
@@ -92,7 +93,10 @@ def _described(
     if is_censored and fewest == 1:
         grid = ages if ages and ages[1:] else _round_ages(study)
         cohorts = risk_by_cohort(study.people(), grid, float(ndtri(0.5 + level / 2)))
-    gaps, test, told = weighted_gaps(study, level, fewest) if is_censored else ([], None, [])
+    try:
+        gaps, test, told = weighted_gaps(study, level, fewest) if is_censored else ([], None, [])
+    except TwinDSLError:  # The estimates at that age tell of it.
+        gaps, test, told = [], None, []
     summary, people = follow_up_summary(study, seen, fewest), cohort_rows(study, by, fewest)
     endings = Endings(_status_table(study), summary, cohorts, people, _level_table(study))
     return OutcomeDescribed(tag, endings, gaps, test), told

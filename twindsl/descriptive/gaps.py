@@ -16,7 +16,6 @@ from twindsl.common.coarse import FEWEST, span_of_years
 from twindsl.common.notices import Notice, Public, note
 from twindsl.descriptive.disclosure import shown_quantiles
 from twindsl.descriptive.model_free import whole_pairs
-from twindsl.errors import TwinDSLError
 from twindsl.families.influence import Influence
 from twindsl.families.relations import DZ, MZ
 from twindsl.model.observations import Observations
@@ -72,10 +71,7 @@ def weighted_gaps(
 ) -> tuple[list[Gaps], GapTest | None, list[Notice]]:
     """By the outcome's own age. Nothing is said of fewer than `fewest` pairs."""
     age = study.oldest_age
-    try:
-        seen, time = study.observe(age), study.cohort(age).follow_up.time
-    except TwinDSLError:
-        return [], None, []
+    seen, time = study.observe(age), study.cohort(age).follow_up.time
     years, both = np.abs(time[0] - time[1]), seen.y.all(axis=0) & (seen.weights.values > 0)
     kinds = {
         relation: _Gaps(seen, years, pairs & both)

@@ -26,6 +26,7 @@ from twindsl.records.parts import (
     Cohort,
     Count,
     DataUsed,
+    DefinitionUsed,
     DiagnosesUsed,
     DiagnosisTable,
     EstimateRow,
@@ -127,7 +128,17 @@ def diagnoses_used(found: Linkage | None) -> DiagnosesUsed | None:
         table = DiagnosisTable(found.source, Count(found.rows), Count(found.unlinked))
     matching = Count(found.first + sum(found.unused.values()))
     unused = {reason: Count(rows) for reason, rows in found.unused.items()}
-    return DiagnosesUsed(matching, Count(found.first), unused, table)
+    return DiagnosesUsed(matching, Count(found.first), unused, table, _definition_used(found))
+
+
+def _definition_used(found: Linkage) -> DefinitionUsed | None:
+    if (own := found.definition).is_plain:
+        return None
+    codes, unless = ([x.written for x in c.included] if c else [] for c in (own.codes, own.unless))
+    excepted = [each.written for each in own.codes.excluded] if own.codes else []
+    no_case = {reason: Count(people) for reason, people in found.no_case.items()}
+    stated = codes, excepted, own.times, own.youngest, unless
+    return DefinitionUsed(*stated, no_case, Count(found.later))
 
 
 def _birth_trend(study: TraitStudy, age: float) -> BirthTrend | None:

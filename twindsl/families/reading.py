@@ -9,6 +9,7 @@ import numpy as np
 from twindsl.families.dyads import Dyads
 from twindsl.families.findings import Findings
 from twindsl.families.twins import Twins
+from twindsl.language.case_definition import CaseDefinition
 from twindsl.language.syntax import Name, Node
 
 # Why people are left out, each reason with its mask.
@@ -19,12 +20,18 @@ CENSORED = "censored"
 
 @dataclass(frozen=True)
 class Linkage:
-    """What became of the diagnoses that match: the `first` of a person, or `unused` for a reason.
+    """What became of the diagnoses that match: `first` counts those that make a case by the
+    `definition`, and the others are `unused` for a reason. `no_case` counts the people whose
+    diagnoses do not meet it, and `later` the cases who meet it after their first.
+
     If they come from a table, that has so many `rows`, of which the `unlinked` have no person.
     """
 
     first: int
     unused: dict[str, int]
+    definition: CaseDefinition
+    no_case: dict[str, int]
+    later: int
     source: str | None = None
     rows: int = 0
     unlinked: int = 0

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum
 from functools import lru_cache
+from itertools import product
 
 from twindsl.errors import listing
 from twindsl.language import arguments
@@ -155,11 +156,26 @@ class Entry:
 
 @dataclass(frozen=True)
 class CodeList:
-    """The codes that one of the `included` entries holds, and none of the `excluded`."""
+    """The codes that one of the `included` entries holds, and none of the `excluded`. Unless it
+    `may_be_absent`, a list that matches nothing in a table is an error.
+    """
 
     included: tuple[Entry, ...]
     excluded: tuple[Entry, ...]
     node: Node
+    may_be_absent: bool = False
+
+    def overlaps(self, other: "CodeList") -> bool:
+        """Whether some code is in both."""
+        excluded = [each for entry in (*self.excluded, *other.excluded) for each in entry.ranges]
+        for one, two in product(self.included, other.included):
+            is_apart = one.system and two.system and one.system != two.system
+            for x, y in () if is_apart else product(one.ranges, two.ranges):
+                low, high = max(x.low, y.low), min(x.high + "~", y.high + "~")
+                is_left = not any(z.low <= low and high <= z.high + "~" for z in excluded)
+                if low <= high and is_left and len({x.form, y.form} - {None}) < 2:
+                    return True
+        return False
 
 
 def read_code_list(node: Node, excluded: Node | None) -> CodeList:

@@ -173,15 +173,32 @@ class DiagnosisTable:
 
 
 @dataclass(frozen=True)
+class DefinitionUsed:
+    """What makes a case, if not any first diagnosis does. `no_case` counts, by reason, the people
+    whose diagnoses do not meet it, and `later` the cases who meet it after their first.
+    """
+
+    codes: Sequence[str]
+    excepted: Sequence[str]
+    times: int
+    from_age: float
+    unless: Sequence[str]
+    no_case: Mapping[str, Count]
+    later: Count
+
+
+@dataclass(frozen=True)
 class DiagnosesUsed:
     """Of the diagnoses that are `matching`, those that are a person's `first`, and the others by
-    the reason that they are `not_used`. A column of dates has no `table`.
+    the reason that they are `not_used`. A column of dates has no `table`. With a `definition`,
+    `first` counts the diagnoses by which people first meet that.
     """
 
     matching: Count
     first: Count
     not_used: Mapping[str, Count]
     table: Absent[DiagnosisTable] = None
+    definition: Absent[DefinitionUsed] = None
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from twindsl.records.parts import (
     SettingsUsed,
 )
 from twindsl.records.single import TrueValue
-from twindsl.results import numbers
+from twindsl.results import case_definitions, numbers
 from twindsl.results.document import Block, Code, Heading, Items, Paragraph, Table
 from twindsl.results.wording import sentences, series
 
@@ -149,12 +149,7 @@ def diagnoses(header: Header) -> list[Block]:
     for own in _each_trait(header) or [header]:
         if found := own.data.diagnoses:
             tables |= {found.table: diagnosis_table(found.table)} if found.table else {}
-            reasons = "; ".join(f"{why} {numbers.count(n)}" for why, n in found.not_used.items())
-            texts.append(
-                f"Diagnoses of {own.outcome.name}: {numbers.count(found.matching)}, of which "
-                f"{numbers.count(found.first)} are a person's first."
-                + (f" Not used: {reasons}." if reasons else "")
-            )
+            texts.append(case_definitions.account(own.outcome.name, found))
     return [Paragraph(" ".join([*tables.values(), *texts]))] if texts else []
 
 

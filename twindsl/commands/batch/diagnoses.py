@@ -49,9 +49,10 @@ class SharedDiagnoses:
 def requests_of(plans: Iterable[TraitPlan]) -> list[Request]:
     traits = (plan.trait for plan in plans)
     return [
-        (trait.register.diagnoses, trait.codes)
+        (trait.register.diagnoses, codes)
         for trait in traits
-        if isinstance(trait, Diagnosed) and trait.codes and trait.register.diagnoses
+        if isinstance(trait, Diagnosed) and trait.register.diagnoses
+        for codes in trait.definition.code_lists
     ]
 
 

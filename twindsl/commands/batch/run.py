@@ -1,7 +1,7 @@
 """Fitting each trait, and putting the results together."""
 
 from collections.abc import Generator, Mapping, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
@@ -34,6 +34,7 @@ from twindsl.tables.table import Table
 
 # The error of a trait that keeps killing its worker.
 LOST = phrase("worker_killed")
+_NO_GAPS = "gaps_failed"
 _Task = tuple[str, Mapping[str, str], Part]
 
 
@@ -117,8 +118,10 @@ def _fit_trait(shared: _Shared, task: _Task) -> TraitRecord:
     except MemoryError:
         raise  # It is no fault of the trait, which a later run should try again.
     except Exception as error:
-        return replace(found, error=quoted(reason(error)))
-    rows, notices = [], list(record.notices)
+        why = quoted(reason(error))
+        others = [each for each in found.notices if each.facts.get("why") != why]
+        return replace(found, error=why, notices=others)
+    rows, notices = [], [*record.notices, *(x for x in found.notices if x.code == _NO_GAPS)]
     for row in record.estimates:
         test = ZeroTest()
         if trusted and row.key in tests:
@@ -140,25 +143,27 @@ def _counted(
     """With what can be said before a fit, which may fail. The data's warnings may tell why."""
     parts, warnings = [], []
     for tag, one in zip(study.tags, study.loaded, strict=True):
-        gaps = None
-        if fewest and one.censoring_line:
-            with suppress(TwinDSLError):  # The fit meets the same fault, and tells of it.
+        gaps, told = None, [each for each in one.account.notices if each.is_warning]
+        try:
+            if fewest and one.censoring_line:
                 gaps = TraitGaps(*weighted_gaps(one, level, fewest))
+        except TwinDSLError as error:
+            told.append(warning(_NO_GAPS, why=quoted(reason(error))))
         linked = diagnoses_used(one.account.linkage)
         parts.append(OutcomeSeen(tag, case_counts(one, group), linked, gaps))
-        warnings.append([each for each in one.account.notices if each.is_warning])
+        warnings.append(told)
     return with_outcomes(replace(trait, notices=by_trait(study.names, warnings)), parts)
 
 
 def _family(key: Key, fitted: Fitted, template: Template) -> str:
     """An id that is the same for one estimate in every trait. A batch stores it to resume."""
     variables = fitted.spec.diagram.variables
-    places = [variables.index(v) for v in (key.trait, key.other) if v and variables[1:]]
+    places = [variables.index(v) for v in (key.trait, key.other) if v]
     name = key.name
     if key.term is not None:
         written = template.written(fitted.structure.table.behind(key)[0].span)
         name = f"{key.component or ''}~{written or column_name(key.term)}"
-    return f"{name} {places} {key.group}" if places else f"{name} {key.group}"
+    return f"{name} {places} {key.group}"
 
 
 def reason(error: Exception) -> str:

@@ -79,7 +79,7 @@ class Diagnoses:
             set().union(*map(held.__getitem__, entries))
             for entries in (wanted.included, wanted.excluded)
         )
-        if not included - excluded:
+        if not (included - excluded or wanted.may_be_absent):
             shown = listing(str(self.codes[i]) for i in np.argsort(-np.diff(self.starts))[:6])
             raise DataError(
                 f"no code in {self.name} matches {wanted.node}"
@@ -136,7 +136,7 @@ class Diagnoses:
     def _places(self, codes: Iterable[int]) -> np.ndarray:
         """A row counts once, however many of its codes match."""
         parts = [self.order[self.starts[i] : self.starts[i + 1]] for i in codes]
-        return np.unique(np.concatenate(parts))
+        return np.unique(np.concatenate([self.order[:0], *parts]))
 
 
 def _ambiguity(entry: Entry, held: Sequence[TableCode]) -> tuple[str, str] | None:

@@ -51,8 +51,8 @@ class Followed:
             moved = np.where(end.day == self.closes[person], dates.day, moved)
         return np.where(dates.day < born.day, dates.not_before(born).day, moved)
 
-    def age(self, day: np.ndarray) -> np.ndarray:
-        return (day - self.born) / DAYS_IN_YEAR
+    def age(self, day: np.ndarray, person: np.ndarray | slice = np.s_[:]) -> np.ndarray:
+        return (day - self.born[person]) / DAYS_IN_YEAR
 
 
 def read_follow_up(

@@ -1,4 +1,4 @@
-"""Each person's first diagnosis during follow-up, with every other counted by its reason."""
+"""The diagnosis that makes each person a case, with every other counted by its reason."""
 
 from dataclasses import replace
 from functools import partial
@@ -10,12 +10,13 @@ from twindsl.common.notices import note, warning, where
 from twindsl.errors import DataError, listing
 from twindsl.families.ages import DAYS_IN_YEAR, require_known_origin
 from twindsl.families.reading import Linkage
+from twindsl.families.register.cases import onsets
 from twindsl.families.register.diagnoses import NO_DATE, Diagnoses, diagnoses_of
 from twindsl.families.register.follow import Followed
 from twindsl.families.register.ids import loosely, person_ids, places_among
 from twindsl.families.sharing import once
 from twindsl.families.twins import Twins
-from twindsl.language.codes import CodeList
+from twindsl.language.case_definition import CaseDefinition
 from twindsl.language.register import DiagnosesLine
 from twindsl.tables.dates.days import Dates
 
@@ -27,24 +28,37 @@ _MOST_TRIED = 20_000
 _LARGEST_BIAS = 0.5
 
 
-def first_in_column(dates: Dates, followed: Followed, twins: Twins) -> tuple[np.ndarray, Linkage]:
+def onset_in_column(
+    dates: Dates, definition: CaseDefinition, followed: Followed, twins: Twins
+) -> tuple[np.ndarray, Linkage]:
     """From a column of dates, in which a blank means never."""
     person = np.flatnonzero(~np.isnan(dates.day))
-    return _first(person, dates.take(person), twins.rows[person], followed, twins)
+    nobody = np.zeros(len(dates.day), dtype=bool)
+    rows = person, dates.take(person), twins.rows[person]
+    return _onset(*rows, definition, nobody, followed, twins)
 
 
-def first_in_table(
-    line: DiagnosesLine, codes: CodeList, followed: Followed, twins: Twins
+def onset_in_table(
+    line: DiagnosesLine, definition: CaseDefinition, followed: Followed, twins: Twins
 ) -> tuple[np.ndarray, Linkage]:
-    table, matches = diagnoses_of(line, codes, twins.table.options, twins.missing_codes)
+    """A code of `unless` rules a person out whatever its date, and needs none."""
+    (table, matches), *ruling = (
+        diagnoses_of(line, codes, twins.table.options, twins.missing_codes)
+        for codes in definition.code_lists
+    )
     require_known_origin(followed.since_1970, None, "the dates of the diagnoses", line.date)
     twins.findings.tell(*table.notices, *matches.notices)
     own, linked, place_of, unlinked = once(twins, line, line.id, partial(_link, line, table))
-    rows = matches.rows
-    owner = np.append(linked, -1)[rows.person]
+    rows, linked = matches.rows, np.append(linked, -1)
+    is_ruled_out = np.zeros(len(own) + 1, dtype=bool)
+    for _, each in ruling:
+        twins.findings.tell(*each.notices)
+        is_ruled_out[place_of[linked[each.rows.person]]] = True
+    owner = linked[rows.person]
     person = place_of[owner]
     inside, dates = person >= 0, Dates(np.where(rows.day == NO_DATE, np.nan, rows.day), rows.length)
-    first, found = _first(person[inside], dates.take(inside), rows.number[inside], followed, twins)
+    used = person[inside], dates.take(inside), rows.number[inside]
+    first, found = _onset(*used, definition, is_ruled_out[:-1], followed, twins)
     outside = {"no person": owner < 0, "outside the subset": (owner >= 0) & ~inside}
     unused = {why: int(mask.sum()) for why, mask in outside.items() if mask.any()}
     found = replace(found, source=table.name, rows=table.size, unlinked=unlinked)
@@ -100,12 +114,18 @@ def _check_link(table: Diagnoses, ids: pd.Index, linked: np.ndarray, line: Diagn
         )
 
 
-def _first(
-    person: np.ndarray, dates: Dates, rows: np.ndarray, followed: Followed, twins: Twins
+def _onset(
+    person: np.ndarray,
+    dates: Dates,
+    rows: np.ndarray,
+    definition: CaseDefinition,
+    is_ruled_out: np.ndarray,
+    followed: Followed,
+    twins: Twins,
 ) -> tuple[np.ndarray, Linkage]:
-    """The day of each person's first diagnosis from birth to exit, both included, or NaN. One
-    before entry is among those: it shows that the person was not at risk. One in the year after
-    death is from an autopsy or a death certificate, and has the day of death.
+    """The day on which each person becomes a case, or NaN. Diagnoses count from birth to exit,
+    both included. One in the year after death is from an autopsy or a death certificate, and has
+    the day of death.
     """
     day, end = followed.within_life(dates, person), followed.end[person]
     post_mortem = followed.died[person] & (day > end) & (day <= end + DAYS_IN_YEAR)
@@ -125,20 +145,25 @@ def _first(
             if why in ("no date", "before birth"):
                 facts = {"rows": where(np.sort(rows[mask])), "undated": why == "no date"}
                 twins.findings.tell(warning("diagnoses_misdated", **facts))
-    first = np.full(len(followed.born), np.nan)
-    np.fmin.at(first, person[is_left], day[is_left])
+    onset, found = onsets(definition, person[is_left], day[is_left], is_ruled_out, followed)
     is_misdated = (reasons["no date"] | reasons["before birth"]) & followed.known[person]
-    lost = is_misdated & np.isnan(first[person])
-    if len(np.unique(person[lost])) > max(2, _LARGEST_BIAS * np.isfinite(first).sum() ** 0.5):
+    is_open = np.isnan(onset[person]) & ~is_ruled_out[person]
+    is_enough = np.bincount(person, is_left | is_misdated)[person] >= definition.times
+    lost = is_misdated & is_open & is_enough
+    if len(np.unique(person[lost])) > max(2, _LARGEST_BIAS * np.isfinite(onset).sum() ** 0.5):
         problem = (
             f"the diagnoses in {where(np.sort(rows[lost]))} have no date or one before birth, and "
-            "their people have no other, so the risk would be too low"
+            f"their people have {'no other' if definition.is_plain else 'too few others'}, so the "
+            "risk would be too low"
         )
         twins.findings.fail(DataError(problem, "Mend the dates, or remove any that are errors."))
-    if (late := reasons["after exit"] & followed.died[person] & np.isnan(first[person])).any():
+    has_no_other = np.bincount(person, is_left)[person] == 0
+    if (late := reasons["after exit"] & followed.died[person] & is_open & has_no_other).any():
         twins.findings.tell(warning("diagnoses_after_death", rows=where(np.sort(rows[late]))))
-    person, day = person[is_left], day[is_left]
-    opens = followed.born if followed.opens is None else followed.opens
-    early, cases = int((day < opens[person]).sum()), int((first >= opens).sum())
-    later = {"before entry": early, "not the person's first": len(day) - early - cases}
-    return first, Linkage(cases, counts | {why: n for why, n in later.items() if n})
+    if found.no_case and np.isnan(onset).all():
+        problem = (
+            f"nobody with a diagnosis meets the definition of a case ({'; '.join(found.no_case)})"
+        )
+        remedy = "Loosen `times`, `from` or `unless`. `unless` must not hold the disease's codes."
+        twins.findings.fail(DataError(problem, remedy))
+    return onset, replace(found, unused=counts | found.unused)

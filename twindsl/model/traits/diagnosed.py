@@ -9,10 +9,11 @@ from twindsl.censoring.protocol import CASE, CENSORED, COMPETING
 from twindsl.families.derived import calendar_year
 from twindsl.families.reading import Reading, Reasons
 from twindsl.families.register.follow import read_follow_up
-from twindsl.families.register.linkage import first_in_column, first_in_table
+from twindsl.families.register.linkage import onset_in_column, onset_in_table
 from twindsl.families.sharing import once
 from twindsl.families.twins import Twins
-from twindsl.language.codes import CodeList, read_code_list
+from twindsl.language.case_definition import read_case_definition
+from twindsl.language.codes import CodeList
 from twindsl.language.declarations import Age
 from twindsl.language.register import DIAGNOSES, FOLLOW
 from twindsl.language.syntax import Name, Node
@@ -21,14 +22,13 @@ from twindsl.model.traits.trait import FollowUpLine
 
 
 class Diagnosed(Censored):
-    """A person is a case from the first diagnosis that matches. Death competes, and any other exit
-    and the register's closing censor. `codes` is None if the dates are in a column of the people.
+    """A person is a case from the day on which the diagnoses meet the `definition`. Death
+    competes, and any other exit and the register's closing censor.
     """
 
     usage = 'diagnosed("C18-C20", by = 85)'
     positional = ("codes",)
-    keywords = ("except", "by", "singles")
-    codes: CodeList | None = None
+    keywords = ("except", "times", "from", "unless", "by", "singles")
 
     def understand(self, given: Mapping[str, Node]) -> tuple[Name, ...]:
         if (follow := self.register.follow) is None:
@@ -36,14 +36,12 @@ class Diagnosed(Censored):
             raise self.call.error(problem, f"Add a line such as `follow: {FOLLOW}`.")
         self._follow, what = follow, given["codes"]
         self._dates = (what,) if isinstance(what, Name) else ()
-        if self._dates and "except" in given:
-            problem = "a column of dates has no codes to take out"
-            raise given["except"].error(problem, "Remove `except`, or put the codes in quotes.")
-        ids = () if self._dates else self._read_codes(what, given.get("except"))
+        by, span = (read_by(given["by"]), given["by"].span) if "by" in given else ((), None)
+        self.definition = read_case_definition(given, by)
+        ids = [name for codes in self.definition.code_lists for name in self._linking(codes)]
         entry, until = (
             Age(date, follow.born, date) if date else None for date in (follow.opens, follow.closes)
         )
-        by, span = (read_by(given["by"]), given["by"].span) if "by" in given else ((), None)
         telling = (follow.exit, *follow.dead_columns, *self._dates)
         time = Age(follow.exit, follow.born, self.call)
         self.follow_up = FollowUpLine(time, telling, entry, until, by, span, is_declared=True)
@@ -51,12 +49,13 @@ class Diagnosed(Censored):
         needed = [name for date in follow.dates[:-1] for name in date.names()]
         return tuple(dict.fromkeys([*ids, *needed, *follow.dead_columns, *telling]))
 
-    def _read_codes(self, node: Node, excluded: Node | None) -> tuple[Name, ...]:
-        self.codes = read_code_list(node, excluded)
+    def _linking(self, codes: CodeList) -> tuple[Name, ...]:
+        """The people's columns of ids, if the model has a table in which to find these codes."""
+        node = codes.node
         if (table := self.register.diagnoses) is None:
             problem = "codes need a table of diagnoses"
             raise node.error(problem, f"Add a line such as `diagnoses: {DIAGNOSES}`.")
-        for each in (*self.codes.included, *self.codes.excluded):
+        for each in (*codes.included, *codes.excluded):
             if each.system and not table.system:
                 problem = f"`{each.written}` names a system of codes, and the table has none"
                 raise node.error(problem, "Name its column in `table(…)`, with `system = …`.")
@@ -68,11 +67,11 @@ class Diagnosed(Censored):
         read = partial(read_follow_up, follow, also=self._dates)
         followed, days = once(twins, follow, [*names, *self._dates], read)
         known, line = followed.known, self.register.diagnoses
-        if self.codes and line:
-            first, linkage = first_in_table(line, self.codes, followed, twins)
+        if self.definition.codes and line:
+            first, linkage = onset_in_table(line, self.definition, followed, twins)
             known = known & ~np.any([twins.column(name).missing for name in line.id], axis=0)
         else:
-            first, linkage = first_in_column(days[0], followed, twins)
+            first, linkage = onset_in_column(days[0], self.definition, followed, twins)
         ending = np.where(np.isnan(first), np.where(followed.died, COMPETING, CENSORED), CASE)
         values = {
             "time": np.where(known, followed.age(np.fmin(first, followed.end)), np.nan),

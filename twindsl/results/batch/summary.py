@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from twindsl.common.keys import Kind
 from twindsl.records.many import BatchRecord, CaseCounts, OutcomeSeen, TraitRecord
-from twindsl.records.parts import Count, EstimateRow
+from twindsl.records.parts import Count, DefinitionUsed, EstimateRow
 from twindsl.results import numbers
 from twindsl.results.batch.kinds import WarningKind
 from twindsl.results.description import gaps_table
@@ -164,6 +164,7 @@ def diagnoses_output_table(record: BatchRecord) -> OutputTable:
     """What became of the diagnoses that match each trait."""
     counts = {
         title: {"matching": found.matching, "first": found.first, **found.not_used}
+        | {f"people: {why}": n for why, n in _affected(found.definition).items()}
         for title, seen in outcomes_seen(record)
         if (found := seen.diagnoses)
     }
@@ -172,4 +173,13 @@ def diagnoses_output_table(record: BatchRecord) -> OutputTable:
     rows = [{"trait": t, **dict(zip(names, map(plain, x), strict=True))} for t, x in filled.items()]
     printed = [[trait, *map(numbers.count, own)] for trait, own in filled.items()]
     key = "Of the diagnoses that match, a person's first makes a case, and the others are not used."
+    if any(seen.diagnoses and seen.diagnoses.definition for _, seen in outcomes_seen(record)):
+        key += (
+            " Under `times`, `from` or `unless`, it is the first that meets the definition, and "
+            "the columns of people count those who are no case, or are cases from a later day."
+        )
     return OutputTable(rows, Table(["", *names], printed), [key])
+
+
+def _affected(used: DefinitionUsed | None) -> dict[str, Count]:
+    return {**used.no_case, "later": used.later} if used else {}

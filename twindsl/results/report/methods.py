@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from twindsl.common.keys import COMPONENT_KINDS
 from twindsl.records.parts import CensoringUsed, DataUsed, Header
 from twindsl.records.single import ReportRecord
-from twindsl.results import numbers, sections
+from twindsl.results import case_definitions, numbers, sections
 from twindsl.results.comparison import has_score_tests
 from twindsl.results.wording import series, worded
 
@@ -82,7 +82,11 @@ def _sample(record: ReportRecord) -> Iterator[str]:
     if record.terms.expression:
         yield f"The trait was {record.terms.expression}."
         yield from (worded(each) for each in record.notices if each.code == "ranknorm")
-    if data.diagnoses:
+    if data.diagnoses and data.diagnoses.definition:
+        yield case_definitions.stated(outcome.name, data.diagnoses.definition)
+        if outcome.delayed_entry:
+            yield "Those who were cases before entry were left out."
+    elif data.diagnoses:
         late = " Those with one before entry were left out." if outcome.delayed_entry else ""
         yield f"The event was a person's first diagnosis, on or before the day of exit.{late}"
     if outcome.sampling_weights:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from twindsl.common.keys import Key, Kind
 from twindsl.records.single import ReportRecord
-from twindsl.results import numbers, sections
+from twindsl.results import case_definitions, numbers, sections
 from twindsl.results.report import finding, methods
 from twindsl.results.wording import series
 
@@ -48,6 +48,9 @@ def _sample(record: ReportRecord) -> Iterator[str]:
     yield f"We analysed {series(names)} in {methods.sample_size(data)}."
     if record.terms.expression:
         yield f"We defined {record.terms.expression}."
+    for trait in header.traits or ():
+        if trait.data.diagnoses and trait.data.diagnoses.definition:
+            yield case_definitions.stated(trait.outcome.name, trait.data.diagnoses.definition)
     if header.outcome.sampling_weights:
         yield "Pairs were weighted by their known sampling weights."
     if any(outcome.age for outcome in outcomes):
