@@ -10,6 +10,7 @@ from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError
 from twindsl.families import doubles, pairing
 from twindsl.families.dyads import Dyads, Families
+from twindsl.families.entry import at_entry
 from twindsl.families.kin.weave import in_families, related, with_relative
 from twindsl.families.one_sex import of_affected_sex
 from twindsl.families.probands import check_unselected
@@ -48,7 +49,8 @@ def assemble(
     rosters = of_affected_sex(rosters)
     beyond_twins = rosters[0].spec.relatives.beyond_twins
     paired, found = _relatives(rosters) if beyond_twins else list(map(_twin_pairs, rosters)), []
-    for roster, (dyads, reasons) in zip(rosters, _entered_once(rosters[0], paired), strict=True):
+    paired = at_entry(rosters, _entered_once(rosters[0], paired))
+    for roster, (dyads, reasons) in zip(rosters, paired, strict=True):
         with about(roster):
             left_out = roster.left_out(dyads.person.ravel(), reasons)
             dyads = _with_kinds(roster.spec, dyads, left_out, one_kind)

@@ -7,7 +7,7 @@ import numpy as np
 
 from twindsl.censoring.protocol import CASE, CENSORED, COMPETING
 from twindsl.families.derived import calendar_year
-from twindsl.families.reading import Reading, Reasons
+from twindsl.families.reading import Reading
 from twindsl.families.register.follow import read_follow_up
 from twindsl.families.register.linkage import onset_in_column, onset_in_table
 from twindsl.families.sharing import once
@@ -87,15 +87,3 @@ class Diagnosed(Censored):
             n: f"Fill in `{n.text}`, for the living too." for n in self._follow.dead_columns
         }
         return Reading(values, remedies, known, linkage)
-
-    def ineligible(self, reading: Reading, family: np.ndarray) -> Reasons:
-        """A pair enters when the later of its twins does, and both must be at risk then."""
-        time, entry = reading.values["time"], np.zeros(family.max() + 2)
-        np.fmax.at(entry, family + 1, reading.values.get("entry", 0))
-        is_early = time < entry[family + 1]
-        return [
-            *super().ineligible(reading, family),
-            ("born after the register closed", time < 0),
-            ("diagnosed before entry", is_early & (reading.values["ending"] == CASE)),
-            ("exit before entry", is_early),
-        ]
