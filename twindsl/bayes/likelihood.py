@@ -58,6 +58,7 @@ def values_by_family(objective: Objective, parameters: np.ndarray) -> np.ndarray
         return np.array([objective.whole.values_by_family(each) for each in parameters])
     (part,) = objective.parts
     dyads = part.source.observed.dyads
-    shape = len(dyads.families), len(part.source.cells.weight)
-    members = csr_array((np.ones(len(dyads)), (dyads.family, part.source.cell)), shape)
-    return np.vstack([(members @ each.T).T for each in part.terms.values(parameters)])
+    shape = len(dyads), len(dyads.families)
+    members = csr_array((np.ones(len(dyads)), (np.arange(len(dyads)), dyads.family)), shape)
+    by_cell = part.terms.values(parameters)
+    return np.vstack([part.source.by_dyad(each) @ members for each in by_cell])

@@ -20,6 +20,11 @@ def expected_information(objective: Objective, theta: np.ndarray) -> np.ndarray:
     total = np.zeros((len(at), len(at)))
     for part in objective.parts:
         cells, model = part.source.cells, part.model
+        if part.source.observed.factors:
+            # What could have been observed is not known, so the scores that were stand in.
+            _, columns, scores = by_cell(part.terms, *space.extension, at)
+            total[columns[:, None], columns] += part.source.outer(scores)
+            continue
         pattern, example = model.patterns(cells)
         weight = np.bincount(pattern, cells.weight)
         step = max(1, 8 * CHUNK // math.prod(3 + len(t.scale.starts) for t in model.traits))

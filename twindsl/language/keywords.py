@@ -137,6 +137,14 @@ DECLARATIONS = {
     "weight": Declaration(
         _line("w", "[Sampling weights](#sampling-weights)."), needs_raw_data=True
     ),
+    "proband": Declaration(
+        _line("found == 1", "Through whom the families were found; `cases` if every case is one."),
+        needs_raw_data=True,
+    ),
+    "liability": Declaration(
+        _line("onset", "Fits each disease by its [ages at onset](onset.md), net of death."),
+        needs_raw_data=True,
+    ),
     "group": Declaration(_line("country", "[Groups](#groups).")),
     "siblings": Declaration(
         _line('role == "sib"', "The twins' siblings, in [families](families.md#who-is-related)."),

@@ -31,6 +31,8 @@ class TraitSpec:
         chosen by their outcome.
     variances: each place where the text speaks of a `Variance`.
     in_units: whether the components are fitted in the trait's own units, as a constraint may need.
+    proband: the right side of `proband:`.
+    by_onset: whether the trait, if it is censored, is fitted by its ages at onset.
     """
 
     pair: Long | Wide
@@ -57,6 +59,8 @@ class TraitSpec:
     is_spoken_of: bool = False
     variances: tuple[Node, ...] = ()
     in_units: bool = False
+    proband: Node | None = None
+    by_onset: bool = False
 
     @cached_property
     def shares(self) -> tuple[str, ...]:
@@ -134,7 +138,7 @@ class TraitSpec:
         moderators = {str(term.effect) for term in self.moderators} - mean
         layout = (self.pair, self.zygosity, self.relatives, self.register, self.within_pairs)
         rows = (self.subset, self.count, self.weight, self.group, self.missing, self.valid)
-        outcome = (self.name, self.outcome, self.censoring)
+        outcome = (self.name, self.outcome, self.censoring, self.proband, self.by_onset)
         return repr((layout, rows, outcome, sorted(mean), sorted(moderators)))
 
 
@@ -164,6 +168,8 @@ def read_trait(outcome: Statement, declared: Mapping[str, Statement], one_kind: 
         zygosity = declarations.read_zygosity(
             values["zygosity"], one_kind or relatives.beyond_twins
         )
+    if "liability" in values:
+        arguments.choice(values["liability"], ["onset"], "kinds of liability")
     repeats = bool(relatives.kinship or relatives.family or getattr(pair, "double", False))
     return TraitSpec(
         pair=pair,
@@ -178,6 +184,8 @@ def read_trait(outcome: Statement, declared: Mapping[str, Statement], one_kind: 
         group=columns.get("group"),
         missing=arguments.values(missing),
         valid=arguments.values(valid),
+        proband=values.get("proband"),
+        by_onset="liability" in values,
     )
 
 

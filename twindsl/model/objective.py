@@ -108,9 +108,8 @@ class Objective:
             influence = np.zeros((len(at), len(families)))
             for part in parts:
                 _, columns, scores = by_cell(part.terms, *self.space.extension, at)
-                weighted = scores * part.terms.cells.weight
-                total[columns] += weighted.sum(axis=1)
-                outer[columns[:, None], columns] += weighted @ scores.T
+                total[columns] += scores @ part.terms.cells.weight
+                outer[columns[:, None], columns] += part.source.outer(scores)
                 influence[columns] += part.source.influence(scores, two_stage).values
             influence = inward @ influence if self.space.algebra else influence
             own = inward @ total, inward @ outer @ inward.T, Influence(influence, families)
@@ -123,7 +122,8 @@ class Objective:
 
     @cached_property
     def total_weight(self) -> float:
-        return float(sum(part.source.cells.weight.sum() for part in self.parts))
+        seen = (part.source.observed for part in self.parts)
+        return float(sum((each.known_weight * each.known_term_weight).sum() for each in seen))
 
     def under(self, hypothesis: Hypothesis, start: np.ndarray | None = None) -> Objective:
         """The same terms with more equalities. Theta is 0 as near to `start` as they allow."""
@@ -159,9 +159,9 @@ def _design_root(structure: Structure, parts: Sequence[Part]) -> np.ndarray:
     root = np.eye(len(structure.table))
     for trait in structure.traits:
         own = [part.terms for part in parts if part.model.traits == (trait, trait)]
-        total, scaled = sum(terms.cells.weight.sum() for terms in own), []
+        total, scaled = sum(abs(terms.cells.weight).sum() for terms in own), []
         for terms in own:
-            design = terms.design * np.sqrt(terms.cells.weight / total)
+            design = terms.design * np.sqrt(abs(terms.cells.weight) / total)
             factor = np.asarray(np.linalg.qr(design.reshape(len(design), -1).T, mode="r"))
             scaled.append(np.zeros((len(trait.places), len(trait.places))))
             scaled[-1][: len(factor), terms.places - trait.places[0]] = factor
@@ -196,7 +196,7 @@ def _start(structure: Structure) -> np.ndarray:
         slopes = np.where([row.key.kind is Kind.SLOPE for row in rows], start[trait.places], 0.0)
         if slopes.any():
             means = np.concatenate([slopes @ trait.predictors(c.dyads).means[0] for c in cells])
-            mean = np.average(means, weights=np.concatenate([each.weight for each in cells]))
+            mean = np.average(means, weights=np.hstack([abs(each.weight) for each in cells]))
             left = [row.key.kind is Kind.INTERCEPT and row.given.start is None for row in rows]
             start[trait.places[left]] -= mean
     return start

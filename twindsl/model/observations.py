@@ -10,16 +10,35 @@ from twindsl.families.dyads import Dyads
 
 
 @dataclass(frozen=True)
+class Factors:
+    """A dyad's likelihood as a product of chances, each raised to a `power`. With powers of 1 and
+    -1 it is a conditional chance: P(y) / P(what is given).
+
+    dyad: whose factor each is, as a place among the dyads.
+    y: the two outcomes whose chance it is.
+    whole: false where it is the chance of the first outcome alone. None if that is as in the dyad.
+    """
+
+    dyad: np.ndarray
+    y: np.ndarray
+    power: np.ndarray
+    whole: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
 class Observations:
     """Some dyads with each person's outcome `y` and each dyad's censoring weight, which is 0 if an
     outcome is unknown. Where a pair has more than two observations, its terms have a `term_weight`
     below 1, so that each observation counts once in all.
+
+    A dyad's term is the chance of its `y`, unless there are `factors`.
     """
 
     dyads: Dyads
     y: np.ndarray
     weights: Weights
     term_weight: np.ndarray | None = None
+    factors: Factors | None = None
 
     @property
     def age(self) -> float | None:

@@ -87,7 +87,7 @@ class PairModel:
     def sufficient(self, cells: Cells) -> Cells:
         """Fewer cells with the same total, where a trait is measured."""
         levels = [i for i, trait in enumerate(self.traits) if trait.frame.margin.has_cases]
-        if len(levels) == 2:
+        if len(levels) == 2 or (cells.weight < 0).any():
             return cells
         more = []
         for i in levels:

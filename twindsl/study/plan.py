@@ -110,17 +110,10 @@ def make_plan(spec: Spec) -> Plan:
 
 def _require_joinable(plan: TraitPlan) -> None:
     """What holds for a trait alone, but not beside others."""
-    follow_up, line = plan.trait.follow_up, plan.censoring
+    line = plan.censoring
     if plan.spec.is_standardised:
         problem = "several traits need a matrix, with their correlations within and across twins"
         raise plan.spec.name.error(problem, "Give it with `pair: covariance(…)`.")
-    if follow_up and follow_up.entry:
-        raise follow_up.entry.node.error(
-            "a model of several traits cannot allow for delayed entry: a pair enters only if it is "
-            "free of every disease, and the weights of two diseases at a time do not undo that",
-            "Keep to the cohorts that entered before the ages of onset with `subset:`, and remove "
-            "`entry` or `opens`. Or fit one trait at a time.",
-        )
     if line and SCHEMES[line.weights].needs_shared_censoring:
         problem = f"{line.weights} weights need one age of censoring, which several traits may lack"
         raise line.call.error(problem, "Remove `weights`, for state weights.")
@@ -206,10 +199,8 @@ def _check_weights(line: CensoringLine, follow_up: FollowUpLine, default: Call) 
             f'Write `censoring ~ km({kinds}weights = "calendar")`. A measurement '
             "that bears on emigration can be a stratum, as in `cut(x, c(10, 20))`.",
         )
-    if follow_up.entry and (not is_plain or scheme.needs_shared_censoring):
-        raise line.call.error(
-            "delayed entry needs Kaplan-Meier state weights", f"Write `censoring ~ {default}`."
-        )
+    if follow_up.entry and scheme.needs_shared_censoring:
+        raise line.call.error("delayed entry needs state weights", "Remove `weights`.")
 
 
 def _check_covariates(spec: TraitSpec, trait: Trait) -> None:
