@@ -12,7 +12,7 @@ from twindsl.common.keys import Kind
 from twindsl.inference.paths import is_feasible, mirror_signs
 from twindsl.model.between import reported
 from twindsl.model.objective import Objective
-from twindsl.model.parameters import OF_MARGINS, RESEMBLANCE, Parameter, ParameterTable
+from twindsl.model.parameters import OF_MARGINS, OF_ONSET, RESEMBLANCE, Parameter, ParameterTable
 from twindsl.model.space import Restriction
 from twindsl.model.trait_table import LARGEST_CORRELATION
 
@@ -204,6 +204,8 @@ def _usual_values(objective: Objective) -> np.ndarray:
         for place, key in zip(trait.places, (row.key for row in trait.table.rows), strict=True):
             if key.kind is Kind.INTERCEPT:
                 usual[place] = trait.scale.intercept
+            elif key.kind in OF_ONSET:
+                usual[place] = objective.table.rows[place].start
             elif key.kind in OF_MARGINS:
                 usual[place] = trait.scale.starts.get(key.within(None), 0.0)
     return usual

@@ -21,7 +21,7 @@ class Kind(StrEnum):
 
     `SPECIFIC` and `SPECIFIC_CORRELATION` are of a component before any path or loading adds to it.
     `PART` is a component's part in the phenotypic correlation. An `AUXILIARY` parameter is one
-    that no result shows.
+    that no result shows, and nor does any show an `ONSET_THRESHOLD`.
     """
 
     SHARE = "share"
@@ -32,6 +32,8 @@ class Kind(StrEnum):
     SLOPE = "slope"
     MODERATION = "moderation"
     THRESHOLD = "threshold"
+    ONSET_THRESHOLD = "onset threshold"
+    ONSET_ORDER = "onset_order"
     LOG_VARIANCE = "log variance"
     VARIANCE = "variance"
     COMPONENT_VARIANCE = "component variance"
@@ -81,6 +83,7 @@ _SECTION_OF = {
 _PARAMETERS = (
     Kind.SHARE, Kind.GENETIC_CORRELATION, Kind.INTERCEPT, Kind.SLOPE, Kind.MODERATION,
     Kind.THRESHOLD, Kind.VARIANCE, Kind.COMPONENT_CORRELATION, Kind.LOADING, Kind.PATH,
+    Kind.ONSET_ORDER,
 )  # fmt: skip
 # Those of two traits that are the same with the traits exchanged.
 _SYMMETRIC = (
@@ -155,6 +158,8 @@ class Key:
             return f"{self.component or self.trait}~{column_name(self.term or ())}"
         if self.kind is Kind.THRESHOLD:
             return f"{self.trait}|t{self.number}"
+        if self.kind is Kind.ONSET_THRESHOLD:
+            return f"onset threshold {self.number}"
         if self.kind is Kind.PATH:
             ends = (self.trait, self.other)
             return "~".join(
@@ -219,6 +224,7 @@ class Key:
 HERITABILITY = Key(Kind.HERITABILITY)
 RG = Key(Kind.GENETIC_CORRELATION)
 RISK = Key(Kind.RISK)
+ONSET_ORDER = Key(Kind.ONSET_ORDER)
 
 
 def matching(keys: Iterable[Key], name: str, of: Sequence[str]) -> list[Key]:

@@ -18,8 +18,9 @@ _OF_PAIRS = (Kind.CORRELATION, *CONCORDANCES)
 _OF_A_COMPONENT = (Kind.SHARE, Kind.COMPONENT_VARIANCE, Kind.SPECIFIC, *_OF_TWO_TRAITS[:-1])
 _OF_NO_COMPONENT = (
     Kind.HERITABILITY, Kind.GENETIC_CORRELATION, Kind.PHENOTYPIC_CORRELATION, Kind.VARIANCE,
-    Kind.PROPORTION, Kind.RISK, *_OF_PAIRS,
+    Kind.PROPORTION, Kind.RISK, Kind.ONSET_ORDER, *_OF_PAIRS,
 )  # fmt: skip
+_WITHOUT_BRACKETS = ("risk", "rOS", Kind.ONSET_ORDER)
 # The kind and the component of each name that is the same in every model. The names of
 # coefficients, thresholds, paths and loadings are made from the model's own.
 PRINTED = {
@@ -66,7 +67,7 @@ def with_printed(node: Node, diagram: PathDiagram, own: Collection[str]) -> Node
         if key and is_single and key.kind in CONCORDANCES and not node.children():
             remedy = f"Write `{name}(MZ)` or `{name}(DZ)`."
             raise node.error(f"`{name}` is of one kind of pair", remedy)
-        is_whole = isinstance(node, Call) or (is_single and name.text in ("risk", "rOS"))
+        is_whole = isinstance(node, Call) or (is_single and name.text in _WITHOUT_BRACKETS)
         if (key and is_whole) or _is_of_this_model(name.text, diagram):
             return read_printed(node)
     if isinstance(node, Call):

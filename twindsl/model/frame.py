@@ -23,6 +23,7 @@ from twindsl.language.trait import TraitSpec
 from twindsl.model.cells import NO_TWIN, TWIN_ORDER, TWINSHIP, Cell
 from twindsl.model.covariance import Covariance, Moderated, Plain, SexLimited, Unstandardised
 from twindsl.model.margins.margin import Margin
+from twindsl.model.margins.onset import threshold
 from twindsl.model.parameters import ParameterTable
 from twindsl.numerics.grouping import count_distinct, number_rows, quantiles
 
@@ -225,6 +226,15 @@ class LinearPredictors:
         """A threshold or a log variance."""
         found = self.parameter(key, twin)
         return found + self._offsets(key, twin) if self.frame.apart else found
+
+    def onset_threshold(self, number: np.ndarray, twin: int) -> np.ndarray:
+        """That of the twin's own group with each dyad's `number`, or 0 where there is none."""
+        frame, size = self.frame, int(number.max(initial=0)) + 1
+        keys = [
+            threshold(frame.spec.name.text, k).by(frame.age_of(self.dyads)) for k in range(size)
+        ]
+        forms = [self.table.unit(key.within(level)) for level in frame.levels for key in keys]
+        return np.array(forms).T.take(size * self.groups[twin] + number, axis=1)
 
     def total(self, twin: int) -> np.ndarray:
         """The sum of the shares of the twin's own group."""

@@ -1,6 +1,6 @@
 """The joint distribution of two observations: of one trait in two relatives, or of two traits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -11,6 +11,7 @@ from twindsl.model.covariance import Covariance, Inputs, Plain
 from twindsl.model.frame import LinearPredictors
 from twindsl.model.margins.margin import Moments, Side
 from twindsl.model.margins.normal import with_same_moments
+from twindsl.model.margins.onset import Onset, of_one_disease, of_two_traits
 from twindsl.model.terms import PairLikelihood, Terms, distinct_predictors
 from twindsl.model.trait_model import TraitModel
 from twindsl.numerics.grouping import number_rows
@@ -73,6 +74,9 @@ class PairModel:
         design, inputs = distinct_predictors([*linear, *shared])
         margins = tuple(trait.frame.margin.observation for trait in self.traits)
         likelihood = PairLikelihood(margins, tuple(sizes), self.covariance, inputs)
+        if any(isinstance(trait.frame.margin, Onset) for trait in self.traits):
+            combine = of_one_disease if self.correlations is None else of_two_traits
+            likelihood = replace(likelihood, combine=combine)
         used = design.any(axis=(1, 2))
         design = design if used.all() else design[used]
         return Terms(likelihood, self.places[used], design, np.array([*data, *shared_data]), cells)
@@ -87,7 +91,7 @@ class PairModel:
     def sufficient(self, cells: Cells) -> Cells:
         """Fewer cells with the same total, where a trait is measured."""
         levels = [i for i, trait in enumerate(self.traits) if trait.frame.margin.has_cases]
-        if len(levels) == 2 or (cells.weight < 0).any():
+        if len(levels) == 2:
             return cells
         more = []
         for i in levels:
@@ -95,7 +99,7 @@ class PairModel:
         weighted = np.flatnonzero(cells.weight)
         if len(weighted) < len(cells.weight):
             cells = cells.take(weighted, cells.y[:, weighted], cells.weight[weighted])
-        pattern, example = self.patterns(cells, *more)
+        pattern, example = self.patterns(cells, cells.weight < 0, *more)
         if (found := with_same_moments(pattern, cells.y, cells.weight)) is None:
             return cells
         places, y = example[found[0]], found[1]

@@ -24,7 +24,8 @@ _E = Kind.SHARE, "E"
 # The parameters of the mean, and those of the correlation in a pair.
 COEFFICIENTS = (Kind.INTERCEPT, Kind.SLOPE)
 RESEMBLANCE = (Kind.SHARE, Kind.CORRELATION, Kind.GENETIC_CORRELATION)
-OF_MARGINS = (*COEFFICIENTS, Kind.THRESHOLD, Kind.LOG_VARIANCE)
+OF_ONSET = (Kind.ONSET_THRESHOLD, Kind.ONSET_ORDER)
+OF_MARGINS = (*COEFFICIENTS, Kind.THRESHOLD, Kind.LOG_VARIANCE, *OF_ONSET)
 GENETIC = {share("A"): 1.0, share("D"): 1.0}
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from twindsl.model.collapsed import Cells
 from twindsl.model.covariance import Covariance, Tensor, Tensors
-from twindsl.model.margins.pair import Observation, log_likelihood
+from twindsl.model.margins.pair import log_likelihood
 from twindsl.numerics.graph.kernel import Kernel
 
 # Rows are evaluated this many at a time, so that the graph's temporaries stay in the cache.
@@ -28,7 +28,7 @@ class PairLikelihood:
     means of co-twins who share all covariates, are passed once: `places` says which input each is.
     """
 
-    margins: tuple[Callable[..., Observation], ...]
+    margins: tuple[Callable[..., tuple[Tensor, ...]], ...]
     sizes: tuple[tuple[int, int], ...]
     covariance: Covariance
     places: tuple[int, ...]

@@ -7,15 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from twindsl.common import limits
-from twindsl.common.keys import RG, Key, Kind, share
+from twindsl.common.keys import ONSET_ORDER, RG, Key, Kind, share
 from twindsl.errors import DataError, ModelError
 from twindsl.families.design import Design
 from twindsl.families.relations import MZ
 from twindsl.language.components import COMPONENTS
+from twindsl.language.terms import Modifiers
 from twindsl.language.trait import TraitSpec
 from twindsl.model import own_units
 from twindsl.model.frame import ModelFrame, coefficient_keys
 from twindsl.model.margins.margin import Scale
+from twindsl.model.margins.onset import Onset
 from twindsl.model.parameters import (
     Parameter,
     ParameterTable,
@@ -51,6 +53,7 @@ def trait_table(
         rows += coefficient_rows(keys, design, levels, each_group=spec.paths)
     for level, scale in scales.items():
         rows += [Parameter(key.within(level), start) for key, start in scale.starts.items()]
+    rows += _of_onset(frame, by_age)
     of_margin = [row.key for row in rows if row.key.kind is Kind.INTERCEPT and frame.means_apart]
     of_margin = [*dict.fromkeys(key.within(None) for key in of_margin), *scales[levels[0]].starts]
     rows += [Parameter(cell.offset(key), 0.0) for cell in frame.apart for key in of_margin]
@@ -120,6 +123,21 @@ def _intercepts(
         yield replace(row, key=row.key.by(age), start=start)
 
 
+def _of_onset(frame: ModelFrame, by_age: Mapping[_Age, Mapping[_Level, Scale]]) -> list[Parameter]:
+    """The thresholds of each age and group, and κ."""
+    if not isinstance(frame.margin, Onset):
+        return []
+    rows = [
+        Parameter(key.within(level).by(age), start)
+        for age, scales in by_age.items()
+        for level, scale in scales.items()
+        for key, start in scale.by_age.items()
+    ]
+    if frame.margin.is_ordered:
+        return [*rows, Parameter(ONSET_ORDER, 1.0, given=Modifiers(fixed=1.0))]
+    return [*rows, Parameter(ONSET_ORDER, 0.5, 0.0, 1.0)]
+
+
 def coefficient_rows(
     keys: list[Key], design: Design, levels: Sequence[_Level], each_group: bool = False
 ) -> Iterator[Parameter]:
@@ -164,6 +182,9 @@ def _limits(
             for cell in (cell for cell in frame.apart if cell.level in (None, level)):
                 own = gap | {cell.offset(each): sign for each, sign in gap.items()}
                 yield Restriction(table.form(own, level), 1e-6, f"{text} in {cell}", limit=True)
+    for key in (table.rows[i].key for i in table.select(Kind.ONSET_THRESHOLD)):
+        gap = table.unit(key) - table.unit(replace(key, number=(key.number or 0) + 1))
+        yield Restriction(gap, 1e-9, f"{key.name} at the next", limit=True)
     if frame.spec.components and MZ not in frame.relations:
         # Without identical twins, no correlation reaches 1 as E reaches 0.
         for level in scales:

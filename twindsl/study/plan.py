@@ -13,7 +13,7 @@ from twindsl.errors import TwinDSLError
 from twindsl.language.censoring import NONE, CensoringLine, read_censoring
 from twindsl.language.derived import is_constant, stored_columns
 from twindsl.language.rewriting import with_censoring
-from twindsl.language.spec import Spec
+from twindsl.language.spec import Spec, resolve
 from twindsl.language.syntax import Call, Name
 from twindsl.language.trait import TraitSpec
 from twindsl.model.traits.registry import read_trait
@@ -82,16 +82,22 @@ class Plan:
         return max((plan.notices for plan in self.traits), key=len)
 
     def weighted(self) -> Plan:
-        """Itself, or in place of a naive one that with the default censoring model."""
+        """Itself, or in place of a naive one that with the default censoring model. For
+        ages at onset, it keeps the declarations alone, as weights may not suit the covariates.
+        """
         requests = [plan.request for plan in self.traits if plan.request]
         if not requests or requests[0].line:
             return self
+        if self.spec.traits[0].by_onset:
+            lines = (s for s in self.spec.statements if s.operator == ":")
+            return make_plan(resolve(s for s in lines if not s.declares("liability")))
         traits = (replace(p, request=p.request and p.request.unwritten()) for p in self.traits)
         return Plan(with_censoring(self.spec, requests[0].default.spelt_out()), tuple(traits))
 
 
 def make_plan(spec: Spec) -> Plan:
     traits = [read_trait(each) for each in spec.traits]
+    _check_onset(spec, traits)
     # Where no trait is censored, the first one's plan says what is wrong with a censoring line.
     is_censored = any(trait.follow_up for trait in traits)
     plans = tuple(
@@ -106,6 +112,16 @@ def make_plan(spec: Spec) -> Plan:
     if weighted and weighted[0].censoring and not any(plan.is_open for plan in weighted):
         spec = with_censoring(spec, weighted[0].censoring.spelt_out())
     return Plan(spec, plans)
+
+
+def _check_onset(spec: Spec, traits: Sequence[Trait]) -> None:
+    for line in (each for each in spec.statements if each.declares("liability")):
+        if not any(trait.follow_up for trait in traits):
+            remedy = "Declare one with `event(…)` or `diagnosed(…)`, or remove this line."
+            raise line.left.error("no outcome has an age at onset", remedy)
+        if censoring := spec.traits[0].censoring:
+            problem = "`liability: onset` needs no censoring model"
+            raise censoring.error(problem, "Remove this line.")
 
 
 def _require_joinable(plan: TraitPlan) -> None:
@@ -145,6 +161,8 @@ def _trait_plan(spec: TraitSpec, trait: Trait) -> TraitPlan:
         return TraitPlan(spec, trait)
     request = _request(spec, trait.follow_up)
     model = None if TraitPlan(spec, trait, request).is_open else str(request.default.call)
+    if spec.by_onset:
+        return TraitPlan(spec, trait, replace(request, line=None, is_written=True))
     notices = [] if request.is_written else [note("default_censoring", model=model)]
     return TraitPlan(spec, trait, request, tuple(notices))
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from twindsl.common.keys import Key
 from twindsl.model.covariance import Inputs, Tensor, Tensors
-from twindsl.model.margins.pair import Observation
 from twindsl.model.predictors import Predictors
 
 
@@ -23,11 +22,13 @@ class Scale:
     unit: the trait's standard deviation, if it has units. Dividing by it keeps the optimiser's
         steps of one size, whatever those units are.
     starts: the parameters that the margin adds, thresholds or a log variance, with their starts.
+    by_age: the same for the thresholds of the ages at onset, which all kinds of twin share.
     """
 
     intercept: float
     unit: float = 1.0
     starts: Mapping[Key, float] = field(default_factory=dict)
+    by_age: Mapping[Key, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -74,5 +75,5 @@ class Margin(ABC):
 
     @staticmethod
     @abstractmethod
-    def observation(predictors: Tensors, data: Tensors, sd: Tensor) -> Observation:
+    def observation(predictors: Tensors, data: Tensors, sd: Tensor) -> tuple[Tensor, ...]:
         """Of one person. `sd` scales the standard deviation, and is 1 unless moderated."""
