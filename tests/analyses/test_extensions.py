@@ -131,9 +131,9 @@ def test_single_twins_sharpen_the_risk():
     [
         (ENTRY + ACE, DATA.assign(entry=30), "entry is after exit in"),
         (
-            ENTRY + ACE + "censoring ~ cox(x)",
+            ENTRY + ACE + 'censoring ~ km(weights = "classic")',
             DATA,
-            "delayed entry needs Kaplan-Meier state weights",
+            "delayed entry needs state weights",
         ),
         (
             EVENT + ACE + "group: g",

@@ -92,8 +92,8 @@ def test_a_second_subset_or_missing_is_joined_to_the_first(lines, start, rows):
 def test_a_censoring_line_names_the_models_own_columns():
     data = DATA.rename(columns={"zyg": "kind"})
     head = EVENT.replace(": zyg", ": kind").replace("by = 95", "by = 80, entry = start")
-    for line in ("censoring ~ cox(x)", "censoring: km(kind)"):
-        assert checked(head + shown(refusal(head + line, data).remedy, "censoring ~"), data)
+    remedy = refusal(head + "censoring: km(kind)", data).remedy
+    assert checked(head + shown(remedy, "censoring ~"), data)
 
 
 def test_i_is_offered_only_where_it_would_run():

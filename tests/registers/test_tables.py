@@ -224,7 +224,7 @@ def test_a_pair_enters_when_its_later_twin_does():
     start = ["1960-01-01", "2001-01-01", *["1960-01-01"] * 6]
     people, found = few((4, "C18", "1980-01-01"), start=start)
     _, account = endings(people, found, MODEL.replace("closes", "opens = start, closes"))
-    assert account.left_out == {"exit before entry": 1, "co-twin left out": 1}
+    assert account.left_out == {"no co-twin at risk at the same age": 2}
 
 
 def test_an_exit_whose_kind_is_unknown_is_left_out():

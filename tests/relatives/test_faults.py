@@ -128,7 +128,6 @@ EVENT = "outcome: y = event(time, status, cause = 2, by = 90{}); y =~ A + C + E\
         ("pedigree: parents(a, b, b)\n" + BODY, "a column each"),
         ('pair: wide("1", "2", "3"); zygosity: zyg\n' + BODY, "more than two twins"),
         ('pair: wide(); zygosity: zyg; siblings: role == "sib"\n' + BODY, "rows of a long file"),
-        (SIBLINGS + EVENT.format(", entry = x"), "delayed entry is for twins alone"),
         (SIBLINGS + EVENT.format("") + 'censoring ~ km(weights = "classic")', "one age of censor"),
         (SIBLINGS + EVENT.format("") + "A ~ x", "moderated in twins alone"),
         (SIBLINGS + EVENT.format("") + "weight: w", "differs from that of a relative"),

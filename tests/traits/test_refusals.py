@@ -51,7 +51,6 @@ def test_a_model_that_is_not_identified_names_its_parameters(structure, named):
 @pytest.mark.parametrize(
     ("old", "new", "options", "words"),
     [
-        ("by = 95", "by = 95, entry = time1", {}, "delayed entry"),
         ("km(zyg)", 'km(zyg, weights = "classic")', {}, "classic weights"),
     ],
 )

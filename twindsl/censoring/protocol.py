@@ -213,6 +213,16 @@ class Weights:
     def of_known(self) -> np.ndarray:
         return self.values.take(self.known)
 
+    def padded(self, size: int) -> Weights:
+        """For so many pairs, of which the further ones have no part in the weights."""
+        own, correction = len(self.values), self.correction
+        zeros = np.zeros(size - own)
+        return Weights(
+            np.append(self.values, zeros),
+            correction and (lambda multipliers: np.append(correction(multipliers[:own]), zeros)),
+            self.notes,
+        )
+
     def standing_for(self, dyads: Dyads) -> np.ndarray:
         """How many dyads of the population each of the `known` stands for."""
         return self.of_known * dyads.weight.take(self.known)

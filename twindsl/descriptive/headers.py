@@ -44,7 +44,7 @@ def _joined(study: Study, spec: Spec, own: Sequence[Header]) -> Header:
         margin="normal" if all(trait.is_continuous for trait in panel.traits) else "mixed",
         age=None,
         naive=any(header.outcome.naive for header in own),
-        delayed_entry=False,
+        delayed_entry=any(header.outcome.delayed_entry for header in own),
         sampling_weights=own[0].outcome.sampling_weights,
     )
     dyads = panel.pairs
@@ -72,7 +72,7 @@ def _left_out(study: Study) -> dict[str, Count]:
     pair stand before any that belongs to a trait.
     """
     accounts = [one.account for one in study.loaded]
-    rows_used = np.hstack([one.dyads.rows.ravel() for one in study.loaded])
+    rows_used = np.hstack([one.dyads.with_outside().rows.ravel() for one in study.loaded])
     lost = accounts[0].rows - len(pd.unique(rows_used))
     found: dict[str, int] = {}
     for (reason, rows), *others in zip(*(each.left_out.items() for each in accounts), strict=False):

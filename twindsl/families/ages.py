@@ -110,14 +110,15 @@ def check_until(until: np.ndarray, time: np.ndarray, rows: np.ndarray, age: Age)
 
 
 def check_entry(entry: np.ndarray, time: np.ndarray, rows: np.ndarray, node: Node) -> None:
-    """A pair enters when the later of its twins does, and both must be at risk then."""
-    entry = np.broadcast_to(entry.max(axis=0), time.shape)
+    """Of the censored. Whoever fell ill or died before entry is left out and counted, but a
+    follow-up that is cut short before it starts is more likely on another scale of time.
+    """
     late = entry > time
     if late.any():
         raise DataError(
             f"entry is after exit in {_rows(late, rows, entry=entry, exit=time)}",
-            "A pair is in the register only if both twins are alive and unaffected when it enters. "
-            "Mend these rows, or leave them out with `subset:`.",
+            "Both must be ages, and not years of follow-up. Mend these rows, or if they are of "
+            "people who were lost before the register opened, leave them out with `subset:`.",
             node.span,
         )
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from twindsl.common.notices import note
-from twindsl.families.dyads import Dyads
+from twindsl.families.dyads import Dyads, Families
 from twindsl.families.reading import Reasons
 from twindsl.families.roster import Roster
 
@@ -28,6 +28,23 @@ def at_risk_at_entry(dyads: Dyads) -> np.ndarray:
     return dyads.values["time"] >= dyads.values["entry"]
 
 
+def entered(dyads: Dyads) -> np.ndarray:
+    """Whether each pair enters. All do, unless those `outside` have been joined to them."""
+    if "entry" not in dyads.values:
+        return np.ones(len(dyads), dtype=bool)
+    return enter_together(dyads.values["time"], dyads.values["entry"])
+
+
+def first_entry(dyads: Dyads) -> np.ndarray:
+    """The age from which each of the two stands in some pair."""
+    later = np.tile(dyads.values["entry"].max(axis=0), (2, 1))
+    if dyads.term_weight is None:
+        return later
+    earliest = np.full(dyads.person.max() + 1, np.inf)
+    np.minimum.at(earliest, dyads.person, later)
+    return earliest[dyads.person]
+
+
 def at_entry(
     rosters: Sequence[Roster], paired: Sequence[tuple[Dyads, Reasons]]
 ) -> list[tuple[Dyads, Reasons]]:
@@ -39,17 +56,28 @@ def at_entry(
     if not any("entry" in dyads.values for dyads, _ in paired):
         return list(paired)
     of_use = np.concatenate([d.number[at_risk_at_entry(d).any(axis=0)] for d, _ in paired])
-    return [
+    found = [
         _entered(roster, dyads, reasons, of_use if rosters[1:] else None)
         for roster, (dyads, reasons) in zip(rosters, paired, strict=True)
     ]
+    relatives = rosters[0].spec.relatives
+    if rosters[1:] and not (relatives.beyond_twins or relatives.family):
+        return found  # Each trait has numbered its own pairs as families, so far.
+    used = np.unique(np.concatenate([dyads.with_outside().family for dyads, _ in found]))
+    before = found[0][0].families
+    families = Families(before.count[used], before.sampling[used])
+
+    def in_used(dyads: Dyads) -> Dyads:
+        return replace(dyads, families=families, family=np.searchsorted(used, dyads.family))
+
+    return [(dyads.changed(in_used), reasons) for dyads, reasons in found]
 
 
 def _entered(
     roster: Roster, dyads: Dyads, reasons: Reasons, of_use: np.ndarray | None
 ) -> tuple[Dyads, Reasons]:
-    values, people = dyads.values, roster.people
-    if "entry" not in values or (enters := enter_together(values["time"], values["entry"])).all():
+    people, enters = roster.people, entered(dyads)
+    if enters.all():
         return dyads, reasons
 
     def among(chosen: np.ndarray | bool) -> np.ndarray:

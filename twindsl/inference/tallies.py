@@ -8,6 +8,7 @@ import numpy as np
 from twindsl.censoring.checks import effective_number
 from twindsl.common.notices import Notice, phrase, warning
 from twindsl.families.dyads import Dyads
+from twindsl.families.entry import entered
 from twindsl.families.relations import across_groups
 from twindsl.model.frame import ModelFrame
 from twindsl.model.observations import Observations
@@ -62,7 +63,7 @@ def tallies(frame: ModelFrame, observed: Observations) -> list[Tally]:
     kinds, kind = kinds_of_pair(frame, dyads)
     # People alone are counted as one more kind, which is left out.
     kind = kind if dyads.whole.all() else np.where(dyads.whole, kind, len(kinds))
-    pairs = dyads.count_by(kind, len(kinds)).astype(int).tolist()
+    pairs = np.bincount(kind, dyads.count * entered(dyads), len(kinds)).astype(int).tolist()
     kind, count = kind.take(known), dyads.count.take(known)
     cells = np.bincount(3 * kind + cases, count if dyads.families.repeat else None, 3 * len(kinds))
     table = cells[: 3 * len(kinds)].reshape(-1, 3).astype(int)

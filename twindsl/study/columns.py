@@ -1,16 +1,16 @@
 """Each trait of a study, lined up in the pairs that have any."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from twindsl.families.dyads import Dyads
+from twindsl.families.entry import at_risk_at_entry
 from twindsl.model.frame import ModelFrame
 from twindsl.model.margins.margin import Margin
 from twindsl.model.observations import Observations
-from twindsl.study.selection import pair_numbers
 from twindsl.study.trait import TraitStudy
 
 
@@ -18,7 +18,8 @@ from twindsl.study.trait import TraitStudy
 class Measured:
     """One trait, in arrays with the two twins and then the pairs along their last axes.
 
-    known: whether `y` is the outcome. A censored twin is `present` but not known.
+    known: whether `y` is the outcome. A censored twin is `present` but not known, and so is one who
+        was not at risk at entry.
     covariates: the rows of the design of its mean.
     """
 
@@ -38,7 +39,7 @@ class Measured:
 class TraitColumn:
     """One trait. `place` has the two twins and the panel's pairs along its axes, and leads to
     each twin in a flattened array of the study's dyads, or is -1. `pair` has the place of each dyad
-    among those pairs.
+    among those pairs. The dyads include those that do not enter for this trait, with a weight of 0.
     """
 
     study: TraitStudy
@@ -55,7 +56,8 @@ class TraitColumn:
         return values.reshape(*values.shape[:-2], -1)[..., self.place] * self.present
 
     def measured(self, frame: ModelFrame) -> Measured:
-        study, seen, known = self.study, self.observed, self.present
+        study, seen = self.study, self.observed
+        known = self.lined(at_risk_at_entry(study.dyads))
         if study.censoring_line and seen.age:
             known = known & self.lined(study.follow_up.twin_known_at(seen.age))
         x = self.lined(np.stack([frame.mean.matrix(study.dyads, twin) for twin in (0, 1)], axis=1))
@@ -65,8 +67,9 @@ class TraitColumn:
 
 def lined_up(studies: Sequence[TraitStudy], observed: Sequence[Observations]) -> list[TraitColumn]:
     """The first twin of a pair is the one with the lower number, whichever traits the two have."""
-    numbers = np.unique(np.concatenate([pair_numbers(each.dyads) for each in studies]))
-    pairs = [np.searchsorted(numbers, pair_numbers(each.dyads)) for each in studies]
+    studies, observed = zip(*map(_with_outside, studies, observed), strict=True)
+    numbers = np.unique(np.concatenate([each.dyads.number for each in studies]))
+    pairs = [np.searchsorted(numbers, each.dyads.number) for each in studies]
     elder, found = np.full(len(numbers), np.iinfo(np.intp).max), []
     for pair, study in zip(pairs, studies, strict=True):
         elder[pair] = np.minimum(elder[pair], study.dyads.person.min(axis=0))
@@ -79,6 +82,14 @@ def lined_up(studies: Sequence[TraitStudy], observed: Sequence[Observations]) ->
             place[twin[side], pair] = side * len(pair) + np.arange(len(pair))
         found.append(TraitColumn(study, seen, place, pair))
     return found
+
+
+def _with_outside(study: TraitStudy, seen: Observations) -> tuple[TraitStudy, Observations]:
+    if study.dyads.outside is None or seen.age is None:
+        return study, seen
+    study = replace(study, dyads=study.dyads.with_outside())
+    dyads, cases = study.dyads.at_age(seen.age), study.follow_up.case_by(seen.age)
+    return study, Observations(dyads, cases, seen.weights.padded(len(dyads)))
 
 
 def all_pairs(columns: Sequence[TraitColumn]) -> Dyads:

@@ -47,6 +47,11 @@ def _merged(studies: Mapping[str, TraitStudy]) -> TraitStudy:
         predictors += other.predictors
         notices += [n for n in other.account.notices if n.is_warning and n not in notices]
     dyads = replace(first.dyads, covariates=covariates)
+    if outside := [one.dyads.outside for one in studies.values() if one.dyads.outside is not None]:
+        if not all(np.array_equal(each.rows, outside[0].rows) for each in outside):
+            raise ModelError("the models cannot be compared: they use different pairs", _REMEDY)
+        covariates = {name: x for each in outside for name, x in each.covariates.items()}
+        dyads = replace(dyads, outside=replace(outside[0], covariates=covariates))
     account = replace(first.account, notices=tuple(notices))
     return replace(first, dyads=dyads, account=account, predictors=tuple(dict.fromkeys(predictors)))
 

@@ -14,6 +14,7 @@ import numpy as np
 from twindsl.censoring.protocol import CENSORED, COMPETING, Weights
 from twindsl.errors import TwinDSLError
 from twindsl.families.dyads import Dyads
+from twindsl.families.entry import enter_together
 from twindsl.families.variable import Variable
 from twindsl.language.syntax import Name
 from twindsl.model.observations import CrossTrait, Observations
@@ -37,9 +38,11 @@ def cross_trait(
     """Of the traits at two places, `within` a person or across a pair. None if nobody has them."""
     own = [columns[i] for i in both]
     first, pair = np.nonzero(own[0].present & own[1].present[:: 1 if within else -1])
+    twin = np.array([first, first if within else 1 - first])
+    enters = _enter_together(own, twin, pair)
+    twin, pair = twin[:, enters], pair[enters]
     if not len(pair):
         return None
-    twin = np.array([first, first if within else 1 - first])
     members = [(column, column.place[i, pair]) for column, i in zip(own, twin, strict=True)]
     y = np.array([column.observed.y.ravel()[places] for column, places in members])
     rows = np.array([column.study.dyads.rows.ravel()[places] for column, places in members])
@@ -55,6 +58,21 @@ def cross_trait(
         dyads = replace(dyads, age=study.oldest_age)
     observed = Observations(dyads, y, weights, term_weight[pair])
     return CrossTrait(both, within, np.array([places for _, places in members]), observed)
+
+
+def _enter_together(
+    columns: Sequence[TraitColumn], twin: np.ndarray, pair: np.ndarray
+) -> np.ndarray | slice:
+    """A trait that is not censored is at risk at every age."""
+    values = [column.study.dyads.values for column in columns]
+    if not any("entry" in each for each in values):
+        return slice(None)
+    time, entry = np.full(twin.shape, np.inf), np.zeros(twin.shape)
+    for side, (column, own) in enumerate(zip(columns, values, strict=True)):
+        for key, found in (("time", time), ("entry", entry)):
+            if key in own:
+                found[side] = own[key].ravel()[column.place[twin[side], pair]]
+    return enter_together(time, entry)
 
 
 def _residual(
@@ -85,7 +103,7 @@ def _followed(
     both = (censored[0], censored[-1])
     studies = [column.study for column, _ in both]
     age = max(column.observed.age or 0.0 for column, _ in both)
-    time, ending = np.array([_exits(*member, age) for member in both]).swapaxes(0, 1)
+    follow_up = _follow_up(both, age)
     covariates = {each.name: each for each in others}
     for name in {name: None for study in studies for name in study.dyads.covariates}:
         # A covariate of only one of the diseases is that twin's, and stands for both.
@@ -95,8 +113,8 @@ def _followed(
         covariates[name] = replace(known[0][0], values=np.array(values))
     if are_two := both[0][0] is not both[1][0]:
         names = tuple(study.trait.name.text for study in studies)
-        covariates[_DISEASE] = Variable(_DISEASE, np.indices(time.shape)[0], names)
-    whole, follow_up = dyads.whole & (len(censored) == 2), {"time": time, "ending": ending}
+        covariates[_DISEASE] = Variable(_DISEASE, np.indices((2, len(dyads)))[0], names)
+    whole = dyads.whole & (len(censored) == 2)
     dyads = replace(dyads, whole=whole, values=follow_up, covariates=covariates, age=age)
     study = replace(studies[0], dyads=dyads, by=(age,), unreached=())
     if study.request is None:
@@ -110,6 +128,20 @@ def _followed(
         request = replace(request, line=line, default=default)
     predictors = [*studies[0].predictors, *studies[1].predictors, *(each.name for each in others)]
     return settled(replace(study, request=request, predictors=tuple(dict.fromkeys(predictors))))
+
+
+def _follow_up(both: Sequence[tuple[TraitColumn, np.ndarray]], age: float) -> dict[str, np.ndarray]:
+    """Under delayed entry both diseases are followed to the older of their ages, since pairs that
+    enter after the younger still tell of the other disease.
+    """
+    values = [(column.study.dyads.values, places) for column, places in both]
+    if all(column.study.follow_up.entry is None for column, _ in both):
+        time, ending = np.array([_exits(*member, age) for member in both]).swapaxes(0, 1)
+        return {"time": time, "ending": ending}
+    return {
+        key: np.array([own[key].ravel()[at] if key in own else 0.0 * at for own, at in values])
+        for key in ("time", "ending", "entry")
+    }
 
 
 def _exits(column: TraitColumn, places: np.ndarray, oldest: float) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,7 @@ from twindsl.study import relatives
 from twindsl.study.circular import require_outcomes_apart
 from twindsl.study.defaults import settled
 from twindsl.study.plan import Plan, TraitPlan
-from twindsl.study.selection import about, pair_numbers
+from twindsl.study.selection import about
 from twindsl.study.study import Study
 from twindsl.study.trait import TraitStudy
 from twindsl.tables.options import ReadOptions
@@ -59,13 +59,18 @@ def load_study(
 
 def _in_common_families(every: Sequence[Dyads]) -> list[Dyads]:
     """Each trait has numbered its own pairs as families."""
-    numbers = np.unique(np.concatenate([pair_numbers(dyads) for dyads in every]))
-    places = [np.searchsorted(numbers, pair_numbers(dyads)) for dyads in every]
+    whole = [dyads.with_outside() for dyads in every]
+    numbers = np.unique(np.concatenate([dyads.number for dyads in whole]))
     count, sampling = np.zeros((2, len(numbers)))
-    for dyads, own in zip(every, places, strict=True):
+    for dyads in whole:
+        own = np.searchsorted(numbers, dyads.number)
         count[own], sampling[own] = dyads.count, dyads.sampling
     families = Families(count, sampling)
-    return [replace(d, families=families, family=own) for d, own in zip(every, places, strict=True)]
+
+    def renumbered(dyads: Dyads) -> Dyads:
+        return replace(dyads, families=families, family=np.searchsorted(numbers, dyads.number))
+
+    return [dyads.changed(renumbered) for dyads in every]
 
 
 def load_roster(
@@ -93,7 +98,7 @@ def _as_levels(roster: Roster, name: Name) -> Variable:
 
 
 def as_study(plan: TraitPlan, dyads: Dyads, account: Account) -> TraitStudy:
-    relatives.require_sound(plan.spec, plan.trait, plan.censoring, dyads)
+    relatives.require_sound(plan.spec, plan.censoring, dyads)
     notices = (*account.notices, *relatives.family_warnings(dyads))
     if request := plan.request:
         line, default = (

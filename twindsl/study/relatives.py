@@ -15,7 +15,6 @@ from twindsl.families.kin.weave import KIND
 from twindsl.families.relations import TWINS, Relation
 from twindsl.language.censoring import CensoringLine
 from twindsl.language.trait import TraitSpec
-from twindsl.model.traits.trait import Trait
 from twindsl.records.parts import Count, FamiliesUsed, Kinship
 
 # docs/families.md gives these thresholds.
@@ -33,16 +32,10 @@ def by_kind(line: CensoringLine | None, spec: TraitSpec, dyads: Dyads) -> Censor
     return replace(line, strata=(KIND, *(name for name in line.strata if name not in replaced)))
 
 
-def require_sound(spec: TraitSpec, trait: Trait, line: CensoringLine | None, dyads: Dyads) -> None:
+def require_sound(spec: TraitSpec, line: CensoringLine | None, dyads: Dyads) -> None:
     """What holds for twins, but not for other relatives."""
     if dyads.are_twins:
         return
-    if trait.follow_up and trait.follow_up.entry:
-        raise trait.follow_up.entry.node.error(
-            "delayed entry is for twins alone, who enter together",
-            "Remove `entry` or `opens`, and with `subset:` keep to those who entered before the "
-            "onsets.",
-        )
     if line and SCHEMES[line.weights].needs_shared_censoring:
         problem = f"{line.weights} weights need one age of censoring, which relatives do not have"
         raise line.call.error(problem, "Remove `weights`, for state weights.")

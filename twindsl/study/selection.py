@@ -26,30 +26,32 @@ class Selection:
 
 
 def select(loaded: Sequence[TraitStudy], ages: Sequence[float | None]) -> Selection:
-    numbers = [pair_numbers(study.dyads) for study in loaded]
-    size, found = 1 + max(int(own.max()) for own in numbers), Selection()
+    every = [study.dyads.with_outside() for study in loaded]
+    size, found = 1 + max(int(dyads.number.max()) for dyads in every), Selection()
     count = np.zeros(size, dtype=np.intp)
     is_old, is_young, is_lost = np.zeros((3, size), dtype=bool)
-    for study, own, age in zip(loaded, numbers, ages, strict=True):
-        count[own] = study.dyads.count
+    for study, dyads, age in zip(loaded, every, ages, strict=True):
+        count[own := dyads.number] = dyads.count
         if age is None:
             continue
         with about(study.trait.name):
             study.require_old_enough(age)
             cohort = study.cohort(age)
-        old = study.old_enough(age) if cohort.unreached else cohort
         if study.by_calendar:
-            reached = np.isin(own, pair_numbers(old.dyads))
+            reached = dyads.values["until"].min(axis=0) >= age
             is_old[own[reached]], is_young[own[~reached]] = True, True
         if cohort.unreached:
-            is_lost[np.setdiff1d(pair_numbers(old.dyads), pair_numbers(cohort.dyads))] = True
+            is_unreached = np.array([each.name in cohort.unreached for each in dyads.relations])
+            is_lost[own[is_unreached[dyads.relation] & dyads.whole]] = True
             name = study.trait.name.text
             found.notices += [replace(each, model=name) for each in reach_notes(study, age)]
     kept = count > 0
 
     def rows(chosen: np.ndarray) -> np.ndarray:
-        each = zip(loaded, numbers, strict=True)
-        return np.hstack([study.dyads.rows[:, chosen[own]] for study, own in each])
+        return np.hstack([dyads.rows[:, chosen[dyads.number]] for dyads in every])
+
+    def selected(dyads: Dyads) -> Dyads:
+        return dyads.take(np.flatnonzero(kept[dyads.number]))
 
     def leave_out(chosen: np.ndarray, reason: str) -> None:
         kept[chosen] = False
@@ -61,22 +63,15 @@ def select(loaded: Sequence[TraitStudy], ages: Sequence[float | None]) -> Select
         found.notices.append(note("old_enough_for_all", pairs=count @ young))
         leave_out(young, "not old enough")
     leave_out(kept & is_lost, "no relative followed to the age")
-    for study, own in zip(loaded, numbers, strict=True):
-        if not (kept[own] & study.dyads.whole).any():
+    for study, dyads in zip(loaded, every, strict=True):
+        if not (kept[study.dyads.number] & study.dyads.whole).any():
             how = "is followed to the age of" if is_lost.any() else "is old enough for"
             problem = f"no pair with `{study.trait.name}` {how} every disease"
             raise DataError(problem, "Choose lower ages.")
-        if not kept[own].all():
-            study = replace(study, dyads=study.dyads.take(np.flatnonzero(kept[own])))
+        if not kept[dyads.number].all():
+            study = replace(study, dyads=study.dyads.changed(selected))
         found.studies += (replace(study, unreached=()),) if is_lost.any() else (study,)
     return found
-
-
-def pair_numbers(dyads: Dyads) -> np.ndarray:
-    """The same for every trait of a table."""
-    if dyads.origin is None:
-        raise ValueError("dyads that were read from a table have an origin")
-    return dyads.origin[0]
 
 
 @contextmanager

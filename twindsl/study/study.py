@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from twindsl.families.dyads import Dyads
 from twindsl.language.spec import Spec
 from twindsl.language.terms import Term
 from twindsl.language.trait import TraitSpec
@@ -151,11 +152,17 @@ class Study:
         return [cell for own in self.panels[-1:] for cell in sparse_cells(own, "".join(components))]
 
     def past_window(self, samples: Sequence[Sample]) -> list[Sample]:
-        """The same with the weights that make up for a short window, or none if it is not short.
-        Only a trait that is alone may enter late.
-        """
-        observed = self.traits[0].past_window([sample.traits[0] for sample in samples])
-        return [replace(s, traits=(seen,)) for s, seen in zip(samples, observed, strict=False)]
+        """The same with the weights that make up for a short window, or none if it is not short."""
+        own = [
+            one.past_window([sample.traits[i] for sample in samples])
+            for i, one in enumerate(self.traits)
+        ]
+        if not any(own):
+            return []
+        return [
+            replace(s, traits=tuple(o[k] if o else s.traits[i] for i, o in enumerate(own)))
+            for k, s in enumerate(samples)
+        ]
 
     def about(self, one: TraitStudy) -> AbstractContextManager[None]:
         return nullcontext() if self.only else about(one.trait.name)
@@ -165,17 +172,19 @@ class Study:
         families, order = self.loaded[0].dyads.families, self._families_by_content
         sizes, count = families.count[order], np.zeros(len(families))
         count[order] = rng.multinomial(int(sizes.sum()), sizes / sizes.sum())
-        drawn, loaded = replace(families, count=count), []
-        for one in self.loaded:
-            dyads = replace(one.dyads, families=drawn)
-            loaded.append(replace(one, dyads=dyads.take(np.flatnonzero(dyads.count))))
+        drawn = replace(families, count=count)
+
+        def of_drawn(dyads: Dyads) -> Dyads:
+            return replace(dyads, families=drawn).take(np.flatnonzero(count[dyads.family]))
+
+        loaded = (replace(one, dyads=one.dyads.changed(of_drawn)) for one in self.loaded)
         return replace(self, loaded=tuple(loaded), is_checked=False)
 
     @cached_property
     def _families_by_content(self) -> np.ndarray:
         """In this order they give the same draws however the file was sorted."""
         size, ranks = len(self.loaded[0].dyads.families), []
-        for dyads in (one.dyads for one in self.loaded):
+        for dyads in (one.dyads.with_outside() for one in self.loaded):
             keys = np.array(dyads.content_keys(), dtype=float)
             order, first = np.lexsort(keys), np.full(size, np.inf)
             rank = np.cumsum((keys[:, order] != np.roll(keys[:, order], 1, axis=1)).any(axis=0))

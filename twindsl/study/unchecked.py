@@ -248,8 +248,11 @@ class UncheckedStudy:
     def past_window(self, observed: Sequence[Observations]) -> list[Observations]:
         """The same with the weights that make up for a short window, or none if it is not short."""
         windows = [self.window(each.age) for each in observed]
-        both = zip(observed, windows, strict=True)
-        return [replace(o, weights=w.weights) if w else o for o, w in both] if any(windows) else []
+        return [
+            replace(seen, weights=window.weights.padded(len(seen.dyads))) if window else seen
+            for seen, window in zip(observed, windows, strict=True)
+            if any(windows)
+        ]
 
     def cached(self, age: float, what: str, make: Callable[[], _T]) -> _T:
         """`make()`, cached under the name `what` for the study's own ages and for the last other

@@ -45,7 +45,11 @@ class Censored(Trait):
     def ineligible(self, reading: Reading, family: np.ndarray) -> Reasons:
         if self.follow_up.time.born is None:
             return []
-        return [(f"age above {OLDEST}", reading.values["time"] > OLDEST)]
+        time = reading.values["time"]
+        return [
+            (f"age above {OLDEST}", time > OLDEST),
+            ("born after the register closed", time < 0),
+        ]
 
 
 class Event(Censored):
@@ -98,11 +102,12 @@ class Event(Censored):
         decided = None
         if self._close_blank_exits(values, twins) or self._blank_is_censored:
             decided = np.isfinite(list(values.values())).all(axis=0) & (values["ending"] != UNKNOWN)
+        if (entry := self.follow_up.entry) and "entry" in values:
+            lost_at = np.where(values["ending"] == CENSORED, values["time"], np.nan)
+            check_entry(values["entry"], lost_at, twins.rows, entry.node)
         return Reading(values, self._remedies(status, lost, twins), decided)
 
     def finish(self, dyads: Dyads, findings: Findings) -> Dyads:
-        if entry := self.follow_up.entry:
-            check_entry(dyads.values["entry"], dyads.values["time"], dyads.rows, entry.node)
         if until := self.follow_up.until:
             check_until(dyads.values["until"], dyads.values["time"], dyads.rows, until)
         return dyads
