@@ -90,7 +90,7 @@ class Panel:
         """In a pairwise likelihood, an observation that has no other stands in a term alone."""
         observed, exclusive = [column.observed for column in self.columns], tuple(self.exclusive)
         if self.is_full:
-            return Sample(tuple(observed), self.pairs)
+            return Sample(tuple(observed), self.pairs, exclusive=exclusive)
         for i, column in enumerate(self.columns):
             others = self._others[column.pair]
             weight = np.where(column.observed.dyads.whole, 1 / np.maximum(others, 1), others == 0)
