@@ -11,9 +11,13 @@ from twindsl.api.options import (
     smallest_shown,
     with_options,
 )
+from twindsl.common.settings import Settings
 from twindsl.errors import TwinDSLError
+from twindsl.records.cotwin import CotwinRecord
 from twindsl.results import Cotwin
 from twindsl.results.privacy import without_small_counts
+from twindsl.study.plan import Plan, require_raw_data
+from twindsl.tables.options import ReadOptions
 
 
 @with_options
@@ -25,17 +29,19 @@ def cotwin(
     hide_below: int | None = None,
     **options: Unpack[Options],
 ) -> Cotwin:
-    """Estimate an exposure's association in the cohort, within DZ pairs and within MZ pairs.
+    """Estimate an exposure's association in the cohort, and within each kind of relative.
 
     Parameters
     ----------
     model
         Model text, the path of a `.twin` file, or a `Model`. The terms after `y ~` are adjusted
-        for. It needs no components, and MZ pairs alone will do.
+        for. It needs no components, and one kind of relative will do. Each outcome, and each
+        level of `group:`, gets its own estimates.
     data
         The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow.
     exposure
-        A column, or one term such as `scale(bmi)`.
+        A column, or one term such as `scale(bmi)`. A column of dates, `after(age_at_injury)` or
+        `diagnosed("S06")` starts then: a person is unexposed before, and exposed after.
     hide_below
         As for `report`.
     **options
@@ -45,14 +51,14 @@ def cotwin(
     -------
     Cotwin
         Cause-specific hazard ratios for a disease, odds ratios for a binary trait and differences
-        for a continuous one, with the informative pairs and `tests` of a difference.
+        for a continuous one, with the informative pairs or sets and `tests` of a difference.
 
     Raises
     ------
     TwinDSLError
         If the model, the data or an option is at fault.
     EstimationError
-        If the exposure has no estimate within either kind of pair.
+        If the exposure has no estimate within any kind of relative.
 
     Examples
     --------
@@ -67,10 +73,21 @@ def cotwin(
     if settings.errors == "model":
         raise TwinDSLError("`cotwin` has only sandwich errors", "Leave out `errors`.")
     smallest = smallest_shown(hide_below, written.spec)
+    record = compared(written, data, exposure, settings, reading, smallest)
+    return Cotwin(without_small_counts(record, smallest))
+
+
+def compared(
+    written: Plan,
+    data: Data,
+    exposure: str,
+    settings: Settings,
+    reading: ReadOptions,
+    smallest: int | None,
+) -> CotwinRecord:
+    """Its counts are still exact."""
+    from twindsl.commands.cotwin.load import load_outcomes
     from twindsl.commands.cotwin.record import cotwin_record
-    from twindsl.commands.cotwin.sexes import load_cotwins
-    from twindsl.study.plan import require_raw_data
 
     require_raw_data(written.spec, "co-twin control")
-    record = cotwin_record(*load_cotwins(written, exposure, data, reading), settings, smallest or 1)
-    return Cotwin(without_small_counts(record, smallest))
+    return cotwin_record(load_outcomes(written, exposure, data, reading), settings, smallest or 1)

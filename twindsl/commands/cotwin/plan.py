@@ -3,50 +3,69 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from twindsl.commands.cotwin.dated import AFTER, is_dated
 from twindsl.errors import ModelError, TwinDSLError
 from twindsl.language.censoring import NONE
 from twindsl.language.derived import OF_PAIRS, Derived, stored_columns
+from twindsl.language.keywords import DECLARATIONS
 from twindsl.language.parser import parse
 from twindsl.language.rewriting import with_censoring
-from twindsl.language.spec import resolve
-from twindsl.language.syntax import Call, Name, Node, Statement, joined
+from twindsl.language.spec import Spec, resolve
+from twindsl.language.syntax import Call, Name, Node, Statement, is_call, joined
 from twindsl.language.terms import Modifiers, Term, columns_of, read_covariates
 from twindsl.language.trait import TraitSpec
 from twindsl.study.plan import Plan, TraitPlan, make_plan
 
-_EXAMPLE = 'Give a column, or one term such as `factor(smoking, ref = "never")` or `scale(bmi)`.'
+_EXAMPLE = (
+    'Give a column, or one term such as `factor(smoking, ref = "never")`, `scale(bmi)` or '
+    "`after(injury_date)`."
+)
+# The declarations that speak only of the twin model.
+_UNUSED = ("liability", "moderation", "prior", "scale", "variance")
 
 
-def cotwin_plan(plan: Plan, exposure: object, also: Sequence[Name] = ()) -> Plan:
-    """The exposure is the last term of the regression. Components and the censoring model have no
-    part in it, so no twin is left out for want of their columns. `also` has further covariates.
+def cotwin_plan(plan: Plan, outcome: int, exposure: Node, also: Sequence[Name] = ()) -> Plan:
+    """For one of its outcomes. The exposure is the last term of the regression, unless it is dated.
+    Components and the censoring model have no part in it, so nobody is left out for want of their
+    columns. `also` has further covariates.
     """
-    spec, *others = plan.spec.traits
-    for second in others:
-        raise second.name.error("`cotwin` takes one trait at a time", "Keep one `outcome:` line.")
-    _require_sound(plan.traits[0])
-    term = _read_exposure(exposure)
-    own = set(stored_columns(columns_of([term])))
-    covariates = [each for each in spec.regression if each.factors]
-    holding = [each for each in covariates if own <= set(stored_columns(columns_of([each])))]
-    is_column = isinstance(term.effect, Name)
+    spec = plan.spec.traits[outcome]
+    _require_sound(plan.spec, plan.traits[outcome])
+    covariates = [x for x in plan.spec.direct[outcome] if x.factors and x.effect != spec.group]
+    terms = [] if is_dated(exposure) else list(read_covariates(exposure))
+    if terms:
+        own = set(stored_columns(columns_of(terms)))
+    else:
+        own = set(exposure.names()[-1:]) if is_call(exposure, AFTER.text) else set()
+    if spec.group and own == {spec.group}:
+        raise spec.group.error("the exposure cannot also make the groups", "Remove this line.")
+    holding = [x for x in covariates if own and own <= set(stored_columns(columns_of([x])))]
     if len(holding) == 1 and (
-        holding[0].effect == term.effect or (is_column and _is_plain(holding[0]))
+        holding[0].effect == exposure or (isinstance(exposure, Name) and _is_plain(holding[0]))
     ):
-        term = holding.pop()
-        covariates.remove(term)
+        terms = [holding.pop()]
+        covariates.remove(terms[0])
     for other in holding:
         raise other.effect.error(
             f"`{other.effect}` holds the exposure", "Remove it: `cotwin` gives one association."
         )
-    effects = [*(each.effect for each in covariates), *also, term.effect]
-    regression = Statement(spec.name, "~", joined(effects, "+"))
-    plain = resolve([*(s for s in plan.spec.statements if s.operator == ":"), regression])
+    effects = [*(each.effect for each in covariates), *also, *(each.effect for each in terms)]
+    regression = [Statement(spec.name, "~", joined(effects, "+"))] if effects else []
+    plain = resolve([*(s for s in plan.spec.statements if _declares_data(s, spec)), *regression])
     naive = with_censoring(plain, NONE)
-    (only,) = make_plan(
-        replace(naive, traits=(replace(naive.traits[0], within_pairs=True),))
-    ).traits
+    alone = replace(naive.traits[0], within_pairs=True, register=spec.register)
+    (only,) = make_plan(replace(naive, traits=(alone,))).traits
     return Plan(plain, (replace(only, notices=()),))
+
+
+def _declares_data(line: Statement, spec: TraitSpec) -> bool:
+    """Whether it is a declaration that bears on this outcome."""
+    if line.operator != ":" or any(map(line.declares, _UNUSED)):
+        return False
+    if line.declares("outcome"):
+        return line.target == spec.name
+    needed = DECLARATIONS[str(line.left)].needs_outcome
+    return not needed or is_call(spec.outcome, needed)
 
 
 def _is_plain(term: Term) -> bool:
@@ -56,7 +75,7 @@ def _is_plain(term: Term) -> bool:
     return len(term.factors) == len(stored_columns(columns)) == 1 and not is_paired
 
 
-def _read_exposure(given: object) -> Term:
+def read_exposure(given: object) -> Node:
     """Text without a bracket or a backtick is a column's name, whatever else it holds."""
     if not isinstance(given, str) or not given.strip():
         raise TwinDSLError(f"`exposure` is `{given}`", _EXAMPLE)
@@ -70,24 +89,20 @@ def _read_exposure(given: object) -> Term:
             raise problem from None
         if others or not isinstance(node := statement.right, Call | Name):
             raise problem
-    return read_covariates(node)[0]
+    return node
 
 
-def _require_sound(plan: TraitPlan) -> None:
+def _require_sound(model: Spec, plan: TraitPlan) -> None:
     spec: TraitSpec = plan.spec
     if plan.trait.margin.kind == "ordinal":
         raise plan.trait.call.error(
             "`cotwin` takes a disease, a binary or a continuous trait",
             "Choose a threshold, as in `binary(pain >= 2)`.",
         )
-    if spec.relatives.beyond_twins:
-        raise ModelError(
-            "`cotwin` takes pairs of twins, with no other relatives", "Leave them out."
-        )
-    if spec.group:
-        raise spec.group.error(
-            "`cotwin` takes no groups", "Make this a covariate, or take one group with `subset:`."
-        )
+    for (_, to, source), term in model.diagram.paths.items():
+        if to == spec.name.text and source in model.names:
+            problem = f"`cotwin` cannot adjust `{to}` for the outcome `{source}`"
+            raise term.node.error(problem, "Remove this path, or make its column a covariate.")
     for term in spec.regression:
         if any(replace(each, label=None, prior=None) != Modifiers() for each in term.modifiers):
             raise term.node.error("`cotwin` takes no fixed or bounded coefficient", "Remove it.")

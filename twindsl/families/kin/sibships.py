@@ -66,7 +66,8 @@ def _listed(
     relations, relation = naming.kinds(code, (additive, shared, dominant), remedy, name.span)
     is_stated = bool(spec.relatives.household or spec.relatives.at_home)
     twins.findings.tell(note("kinship_of_pairs", homes=not is_stated))
-    if not is_stated and ((additive > 0) & (additive < _HALF_SIBLINGS)).any():
+    is_distant = (additive > 0) & (additive < _HALF_SIBLINGS)
+    if is_distant.any() and not (is_stated or spec.within_pairs):
         _doubt_homes(spec, name, twins)
     alone = np.zeros(len(genes), dtype=np.intp)
     if relations:
