@@ -1,5 +1,7 @@
 """`cotwin`."""
 
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Unpack
 
 from twindsl.api.model import Model
@@ -11,9 +13,11 @@ from twindsl.api.options import (
     smallest_shown,
     with_options,
 )
+from twindsl.common.notices import quoted
 from twindsl.common.settings import Settings
-from twindsl.errors import TwinDSLError
+from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.records.cotwin import CotwinRecord
+from twindsl.records.single import ReportRecord
 from twindsl.results import Cotwin
 from twindsl.results.privacy import without_small_counts
 from twindsl.study.plan import Plan, require_raw_data
@@ -73,11 +77,37 @@ def cotwin(
     if settings.errors == "model":
         raise TwinDSLError("`cotwin` has only sandwich errors", "Leave out `errors`.")
     smallest = smallest_shown(hide_below, written.spec)
-    record = compared(written, data, exposure, settings, reading, smallest)
+    record = _compared(written, data, exposure, settings, reading, smallest)
     return Cotwin(without_small_counts(record, smallest))
 
 
-def compared(
+def for_report(
+    written: Plan,
+    data: Data,
+    exposure: str | None,
+    options: Mapping[str, object],
+    smallest: int | None,
+) -> Callable[[ReportRecord], ReportRecord]:
+    """What adds this section to a report. It is worked out first, so that a fault in the exposure
+    shows before the long fits.
+    """
+    if exposure is None:
+        return lambda report: report
+    if isinstance(data, str) and data == "-":
+        problem = "a report with an exposure reads the data twice, and these are piped in"
+        raise TwinDSLError(problem, "Name a file.")
+    settings, reading = read_options(options)
+    try:
+        found = _compared(
+            written, data, exposure, Settings(level=settings.level), reading, smallest
+        )
+    except EstimationError as error:
+        reason = {"cotwin": quoted(error.problem)}
+        return lambda report: replace(report, skipped={**report.skipped, **reason})
+    return lambda report: replace(report, cotwin=found)
+
+
+def _compared(
     written: Plan,
     data: Data,
     exposure: str,
