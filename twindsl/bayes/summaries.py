@@ -7,13 +7,14 @@ maps their means to a scale on which the noise hardly depends on the parameters.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from twindsl.model.margins.limited import Limited
 from twindsl.model.margins.margin import Moments
 from twindsl.model.trait_model import TraitModel
 from twindsl.numerics.bivariate import log_bivariate_cdf
@@ -21,6 +22,8 @@ from twindsl.numerics.bivariate import log_bivariate_cdf
 # The name of a statistic, and which of several it is.
 Statistic = tuple[str, str | None]
 _LARGEST = 1 - 1e-9
+# So many terms of Mehler's series give a correlation of scores with a floor to within 0.001.
+_TERMS = 40
 
 
 class Summary(Protocol):
@@ -49,7 +52,7 @@ class Summary(Protocol):
 def summary_of(trait: TraitModel) -> Summary:
     scale = trait.scale
     if trait.frame.margin.kind == "normal":
-        return _Measured(scale.intercept, scale.unit)
+        return _Measured(scale.intercept, scale.unit, _limits(trait))
     return _Ordered(2 + len(scale.starts)) if scale.starts else _YesOrNo()
 
 
@@ -120,6 +123,7 @@ class _Measured:
 
     centre: float
     sd: float
+    limits: tuple[float, float] | None = None
     shares: int = 0
 
     @property
@@ -131,6 +135,11 @@ class _Measured:
         return np.array([z.mean(axis=0), np.square(z).mean(axis=0), z[0] * z[1]])
 
     def expected(self, moments: Moments, cuts: Sequence[np.ndarray]) -> np.ndarray:
+        if self.limits:
+            sides = zip((moments.means - self.centre) / self.sd, moments.sds / self.sd, strict=True)
+            one, other = (_clipped(mean, sd, *self.limits) for mean, sd in sides)
+            product = one.mean * other.mean + _covariance(one, other, moments.correlation)
+            return np.array([(one.mean + other.mean) / 2, (one.square + other.square) / 2, product])
         sds, found = moments.sds / self.sd, self.features(moments.means)
         found[1] += np.square(sds).mean(axis=0)
         found[2] += moments.correlation * sds[0] * sds[1]
@@ -154,6 +163,7 @@ class BetweenTraits:
 
     def __init__(self, traits: Sequence[TraitModel]) -> None:
         self._has_levels = [trait.frame.margin.has_cases for trait in traits]
+        self._limits = [_limits(trait) for trait in traits]
         scales = [(trait.scale.intercept, trait.scale.unit) for trait in traits]
         self._centres, self._sds = np.where(self._has_levels, [[0], [1]], np.transpose(scales))
 
@@ -166,24 +176,22 @@ class BetweenTraits:
         return np.array([*z, *z**2, z[0] * z[1]])
 
     def expected(self, moments: Moments, cuts: Sequence[np.ndarray]) -> np.ndarray:
-        """A value's covariance with its own standard normal variable is its `slope`. By Stein's
-        lemma, that gives its covariance with a measurement too.
-        """
-        ends, means, squares, slopes = [], [], [], []
+        ends, sides = [], []
         for i, (mean, sd) in enumerate(zip(moments.means, moments.sds, strict=True)):
-            ends.append(own := (mean - cuts[i]) / sd)
+            ends.append((mean - cuts[i]) / sd)
+            mean, sd = (mean - self._centres[i]) / self._sds[i], sd / self._sds[i]
             if self._has_levels[i]:
-                means.append(ndtr(own).sum(axis=0))
-                squares.append(np.tensordot(2 * np.arange(len(own)) + 1, ndtr(own), 1))
-                slopes.append(np.exp(-own * own / 2).sum(axis=0) / np.sqrt(2 * np.pi))
+                sides.append(_levels(ends[i]))
+            elif limits := self._limits[i]:
+                sides.append(_clipped(mean, sd, *limits))
             else:
-                means.append((mean - self._centres[i]) / self._sds[i])
-                slopes.append(sd / self._sds[i])
-                squares.append(means[i] ** 2 + slopes[i] ** 2)
-        product = means[0] * means[1] + moments.correlation * slopes[0] * slopes[1]
+                sides.append(_Value(mean, mean**2 + sd**2, iter([sd])))
+        one, other = sides
         if all(self._has_levels):
             product = sum(_both(h, k, moments.correlation) for h, k in itertools.product(*ends))
-        return np.array([*means, *squares, product])
+        else:
+            product = one.mean * other.mean + _covariance(one, other, moments.correlation)
+        return np.array([one.mean, other.mean, one.square, other.square, product])
 
     def steadied(self, means: np.ndarray, unit: float) -> np.ndarray:
         variances = np.maximum(means[2:4] - means[:2] ** 2, 1e-100)
@@ -192,6 +200,58 @@ class BetweenTraits:
 
     def shown(self, steadied: np.ndarray, unit: float) -> np.ndarray:
         return np.tanh(steadied)
+
+
+class _Value(NamedTuple):
+    """A function of a standard normal variable: its first two moments, and its coefficients on the
+    orthonormal Hermite polynomials from the first degree on.
+    """
+
+    mean: np.ndarray
+    square: np.ndarray
+    coefficients: Iterator[np.ndarray]
+
+
+def _covariance(one: _Value, other: _Value, correlation: np.ndarray) -> np.ndarray:
+    """Mehler's formula, Σ ρⁿ aₙ bₙ. A plain measurement has only the first coefficient."""
+    terms = zip(range(1, _TERMS), one.coefficients, other.coefficients, strict=False)
+    return sum((correlation**n * a * b for n, a, b in terms), np.zeros_like(correlation))
+
+
+def _levels(ends: np.ndarray) -> _Value:
+    """The number of the `ends` whose negative the variable passes."""
+    square = np.tensordot(2 * np.arange(len(ends)) + 1, ndtr(ends), 1)
+    steps = (each.sum(axis=0) / np.sqrt(n) for n, each in enumerate(_hermite(-ends), 1))
+    return _Value(ndtr(ends).sum(axis=0), square, steps)
+
+
+def _clipped(mean: np.ndarray, sd: np.ndarray, floor: float, ceiling: float) -> _Value:
+    """A normal variable that is held between two limits."""
+    a, b = ends = np.clip([(floor - mean) / sd, (ceiling - mean) / sd], -30, 30)
+    (at_a, at_b), below, above = next(_hermite(ends)), ndtr(a), ndtr(-b)
+    between = 1 - below - above
+    first = a * below + b * above + at_a - at_b
+    second = a * a * below + b * b * above + between + a * at_a - b * at_b
+    bends = (sd * (x - y) / np.sqrt(n * (n - 1)) for n, (x, y) in enumerate(_hermite(ends), 2))
+    square = mean * mean + 2 * mean * sd * first + sd * sd * second
+    return _Value(mean + sd * first, square, itertools.chain([sd * between], bends))
+
+
+def _hermite(x: np.ndarray) -> Iterator[np.ndarray]:
+    """φ(x) Heₙ(x) / √n!, from n = 0 on."""
+    last, own = np.zeros_like(x), np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
+    for n in itertools.count(1):
+        yield own
+        last, own = own, (x * own - np.sqrt(n - 1) * last) / np.sqrt(n)
+
+
+def _limits(trait: TraitModel) -> tuple[float, float] | None:
+    """A trait's floor and ceiling, as the features have its values."""
+    margin, scale = trait.frame.margin, trait.scale
+    if not isinstance(margin, Limited):
+        return None
+    floor, ceiling = ((x - scale.intercept) / scale.unit for x in (margin.floor, margin.ceiling))
+    return floor, ceiling
 
 
 def _both(h: np.ndarray, k: np.ndarray, correlation: np.ndarray) -> np.ndarray:

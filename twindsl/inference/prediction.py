@@ -11,7 +11,7 @@ from twindsl.families.relations import across_groups
 from twindsl.inference.quantities import Evaluation, Quantity
 from twindsl.model.collapsed import Cells, people_at
 from twindsl.model.covariance import Tensor
-from twindsl.model.margins.pair import Measurement, Observation
+from twindsl.model.margins.pair import Observation, as_score
 from twindsl.model.pair_model import PairModel
 from twindsl.model.space import Expansion
 from twindsl.model.terms import Terms
@@ -64,15 +64,13 @@ class PredictionBlock:
         return np.transpose(np.exp(total) if self.is_chance else total)
 
 
-def _conditional_mean(first: Measurement, second: Observation, rho: Tensor) -> Tensor:
+def _conditional_mean(first: Observation, second: Observation, rho: Tensor) -> Tensor:
     """E(y₁ | y₂) = μ₁ + ρ σ₁ E(z₂), where the first observation is 0, so that μ₁ = -σ₁ z₁."""
-    if isinstance(second, Measurement):
-        expected = second.present * second.z
-    else:
-        chance = sum(sign * pt.exp(log_normal_cdf(h)) for sign, h in second.ends)
-        density = sum(sign * pt.exp(-(h * h + LOG_2PI) / 2) for sign, h in second.ends)
-        expected = -second.sign * density / chance
-    return pt.exp(first.log_sd) * (rho * expected - first.z)
+    own, (point, interval) = as_score(first).point, as_score(second)
+    chance = sum(sign * pt.exp(log_normal_cdf(h)) for sign, h in interval.ends)
+    density = sum(sign * pt.exp(-(h * h + LOG_2PI) / 2) for sign, h in interval.ends)
+    expected = point.present * point.z - interval.sign * density / chance
+    return pt.exp(own.log_sd) * (rho * expected - own.z)
 
 
 def prediction_block(model: PairModel, cells: Cells) -> PredictionBlock:

@@ -8,7 +8,7 @@ from twindsl.common.keys import Key, Kind
 from twindsl.errors import DataError
 from twindsl.model.covariance import Inputs, Tensor, Tensors
 from twindsl.model.margins.margin import Margin, Scale, Side
-from twindsl.model.margins.pair import Measurement
+from twindsl.model.margins.pair import Measurement, Observation
 from twindsl.model.predictors import Predictors
 
 LOG_VARIANCE = Key(Kind.LOG_VARIANCE)
@@ -23,6 +23,7 @@ class Normal(Margin):
 
     kind = "normal"
     has_cases = False
+    is_normal = True
 
     def scale(self, name: str, y: np.ndarray, weight: np.ndarray) -> Scale:
         if y.min() == y.max():
@@ -42,12 +43,17 @@ class Normal(Margin):
         return [mean / unit, predictors.of_margin(LOG_VARIANCE, side.twin)], data
 
     @staticmethod
-    def observation(predictors: Tensors, data: Tensors, sd: Tensor) -> Measurement:
-        import pytensor.tensor as pt
+    def observation(predictors: Tensors, data: Tensors, sd: Tensor) -> Observation:
+        return standardised(predictors, data, sd)
 
-        (mean, log_variance), (y, present, unit) = predictors, data
-        log_sd = 0.5 * log_variance + pt.log(sd)
-        return Measurement((y - mean) * unit * pt.exp(-log_sd), log_sd, present)
+
+def standardised(predictors: Tensors, data: Tensors, sd: Tensor) -> Measurement:
+    """From the `inputs` of a `Normal` margin."""
+    import pytensor.tensor as pt
+
+    (mean, log_variance), (y, present, unit) = predictors, data
+    log_sd = 0.5 * log_variance + pt.log(sd)
+    return Measurement((y - mean) * unit * pt.exp(-log_sd), log_sd, present)
 
 
 def with_same_moments(

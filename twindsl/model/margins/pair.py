@@ -8,7 +8,8 @@ point, and h the end of an interval that lies below it,
     two intervals:            Φ₂(h₁, h₂; ρ)
 
 An interval with two ends is the difference of two such. One that lies above its end has its axis
-turned over, and the sign of ρ with it.
+turned over, and the sign of ρ with it. A score with a floor is a point in some rows and an interval
+in others, and has the density of the points times the chance of the intervals given those.
 """
 
 from collections.abc import Sequence
@@ -36,7 +37,25 @@ class Interval(NamedTuple):
     ends: Sequence[tuple[Tensor, Tensor]]
 
 
-Observation = Measurement | Interval
+class Score(NamedTuple):
+    """In each row one of the two is absent, and has a `present` or a `sign` of 0."""
+
+    point: Measurement
+    interval: Interval
+
+
+Observation = Measurement | Interval | Score
+
+
+def as_score(observation: Observation) -> Score:
+    import pytensor.tensor as pt
+
+    zero = pt.as_tensor(np.float64(0))
+    if isinstance(observation, Measurement):
+        return Score(observation, Interval(zero, [(1.0, zero)]))
+    if isinstance(observation, Interval):
+        return Score(Measurement(zero, zero, zero), observation)
+    return observation
 
 
 def log_likelihood(first: Observation, second: Observation, rho: Tensor) -> Tensor:
@@ -44,6 +63,8 @@ def log_likelihood(first: Observation, second: Observation, rho: Tensor) -> Tens
 
     from twindsl.numerics.graph.ops import LOG_2PI, log_bivariate_normal_cdf, log_normal_cdf
 
+    if isinstance(first, Score) or isinstance(second, Score):
+        return _of_scores(as_score(first), as_score(second), rho)
     if isinstance(first, Interval):
         if isinstance(second, Measurement):
             return log_likelihood(second, first, rho)
@@ -62,6 +83,23 @@ def log_likelihood(first: Observation, second: Observation, rho: Tensor) -> Tens
     residual = second.z - rho * first.z
     given = -0.5 * (residual * residual / left + pt.log(left) + LOG_2PI) - second.log_sd
     return density + second.present * given
+
+
+def _of_scores(first: Score, second: Score, rho: Tensor) -> Tensor:
+    import pytensor.tensor as pt
+
+    from twindsl.numerics.graph.ops import LOG_2PI
+
+    def given(interval: Interval, point: Measurement) -> Interval:
+        own = interval.sign * point.present * rho
+        shift, sd = own * point.z, pt.sqrt(1 - own * own)
+        return Interval(interval.sign, [(s, (h - shift) / sd) for s, h in interval.ends])
+
+    (one, a), (other, b) = first, second
+    alone = -0.5 * (one.z * one.z + LOG_2PI) - one.log_sd
+    points = log_likelihood(one, other, one.present * rho) - (1 - one.present) * alone
+    intervals = log_likelihood(given(a, other), given(b, one), rho)
+    return points + intervals + (1 - a.sign * a.sign) * np.log(2.0)
 
 
 def _log_sum(corners: list[tuple[Tensor, Tensor]]) -> Tensor:
