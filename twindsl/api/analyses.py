@@ -6,6 +6,7 @@ import os
 from dataclasses import replace
 from typing import Unpack
 
+from twindsl.api.cotwin import for_report
 from twindsl.api.model import Model
 from twindsl.api.options import (
     Ages,
@@ -145,6 +146,7 @@ def report(
     components: Components | None = None,
     hide_below: int | None = None,
     bayes: bool = False,
+    exposure: str | None = None,
     **options: Unpack[Options],
 ) -> Report:
     """Run the whole analysis, and put it on one page with its plots and a methods paragraph.
@@ -166,6 +168,8 @@ def report(
         hidden count away left out.
     bayes
         Whether to add the posterior, averaged over the same models, with its checks and plots.
+    exposure
+        As for `cotwin`, whose comparison of relatives then becomes a section.
     **options
         Of estimation (`intervals`, `level`, `at`, …), parallel work and reading a file.
 
@@ -195,10 +199,11 @@ def report(
     require_matplotlib()
     plan, trace = parsed._plan, None
     specs = beside_variants(plan.spec, read_components(components), "ACE,ADE,AE,CE")
+    with_cotwin = for_report(plan, data, exposure, options, smallest)
     study, _, settings = parsed._load(data, options)
     from twindsl.commands.report import file_hash, report_record, with_posterior
 
-    record = report_record(study, plan, data, specs, grid, smallest, settings)
+    record = with_cotwin(report_record(study, plan, data, specs, grid, smallest, settings))
     if bayes:
         trace, record = with_posterior(record, study, plan.spec, specs, settings)
     record = replace(record, diagnoses_hash=file_hash(options.get("diagnoses"), "diagnosis"))

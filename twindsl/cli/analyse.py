@@ -142,12 +142,14 @@ def describe(
 def cotwin(
     model: ModelPath,
     data: DataPath,
-    exposure: Annotated[str, Option(help="A column, or one term such as scale(bmi).")],
+    exposure: Annotated[
+        str, Option(help="A column of values or of start dates, or a term such as scale(bmi).")
+    ],
     hide_below: HideBelow = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
-    """An exposure's association in the cohort, within DZ pairs and within MZ pairs."""
+    """An exposure's association in the cohort, and within twins, siblings and cousins."""
     outputs = Files.taken(options, Cotwin, [model, data])
     result = twindsl.cotwin(Path(model), data, exposure, hide_below=hide_below, **options)
     outputs.deliver(result, as_json)
@@ -166,12 +168,15 @@ def report(
     bayes: Annotated[
         bool, Option("--bayes", help="Add the posterior, averaged over those models.")
     ] = False,
+    exposure: Annotated[
+        str | None, Option(help="Add the comparison of relatives on this, as cotwin makes it.")
+    ] = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
     """The whole analysis on one page. Exits with 3 if the model itself cannot be fitted."""
     options |= {"ages": ages, "components": components, "hide_below": hide_below, "bayes": bayes}
-    result = twindsl.report(Path(model), data, out, **options)
+    result = twindsl.report(Path(model), data, out, exposure=exposure, **options)
     record = result.to_dict()
     print(json_text(record) if as_json else f"{summary_text(result)}\n\nThe report is in {out}.")
     if not record["converged"] and not _is_withheld(result._record.notices):

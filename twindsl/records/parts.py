@@ -102,7 +102,8 @@ class SettingsUsed:
 class Outcome:
     """`type` is the word of the model text, and `margin` the kind of that type's margin. A model
     over several ages has them in `ages`, and the oldest in `age`. An ordinal trait has `levels`,
-    and its pages leave out risk and concordance if it is shown `by_level` alone.
+    and its pages leave out risk and concordance if it is shown `by_level` alone. `limits` has any
+    floor and ceiling of a continuous trait.
     """
 
     name: str
@@ -115,6 +116,7 @@ class Outcome:
     ages: Absent[Sequence[float]] = None
     levels: Absent[Sequence[str]] = None
     by_level: Absent[bool] = None
+    limits: Absent[Mapping[str, float]] = None
 
 
 @dataclass(frozen=True)

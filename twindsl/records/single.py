@@ -7,6 +7,7 @@ from twindsl.common.json_fields import Absent, Inline
 from twindsl.common.keys import Key
 from twindsl.common.notices import Notice, Phrase
 from twindsl.records.bayes import ModelEvidence, PredictiveCheck, PriorEffect
+from twindsl.records.cotwin import CotwinRecord
 from twindsl.records.parts import (
     AtAge,
     Count,
@@ -324,4 +325,5 @@ class ReportRecord(FitRecord):
     comparison: Absent[Ranking] = None
     curve: Absent[Curves] = None
     bayes: Absent[PosteriorRecord] = None
+    cotwin: Absent[CotwinRecord] = None
     outcomes: Absent[Sequence[OutcomeDescribed]] = None
