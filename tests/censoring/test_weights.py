@@ -128,12 +128,12 @@ def test_influence_is_the_derivative_of_the_estimator(kind, model, tied):
 
 
 @pytest.mark.parametrize("tied", [False, True])
-@pytest.mark.parametrize("strata", ["zyg", "side"])
-def test_influence_under_delayed_entry_is_the_derivative_too(strata, tied):
+@pytest.mark.parametrize("model", ["km(zyg)", "km(side)", "cox(own)"])
+def test_influence_under_delayed_entry_is_the_derivative_too(model, tied):
     data = register(tied, entry=0.5, log_shape=2, censoring="mixed", singles=0.2, sampled=0.7)
     head = EVENT.replace("95", "95, entry = entry, singles = true")
     psi, expected = influence_and_differences(
-        f"{head}{ACE}weight: w; censoring ~ km({strata})",
+        f"{head}{ACE}weight: w; censoring ~ {model}",
         data.assign(entry=np.floor(data["entry"])),
     )
     assert psi == pytest.approx(expected, abs=1e-6)

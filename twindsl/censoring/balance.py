@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from twindsl.censoring.checks import Fault
-from twindsl.censoring.entry import Unseen, first_strata
+from twindsl.censoring.entry import Unseen, cells, first_strata
 from twindsl.censoring.fit import CensoringFit
 from twindsl.censoring.protocol import CENSORED, MOST_BIAS, Weights
 from twindsl.censoring.risk_sets import RiskSets, ratio
@@ -115,6 +115,11 @@ class Balance:
         return bool(abs(r) > _IN_STEP)
 
     def _is_unbalanced(self, classes: np.ndarray, weights: np.ndarray) -> bool:
+        if (spells := self._fit.spells).classes is not None:
+            # These are weighted up to their shares before entry, which is no want of balance.
+            cell, weight = cells(spells, slice(len(weights))), self._dyads.weight
+            total = np.bincount(cell, weight * weights)[cell]
+            weights = weights * ratio(np.bincount(cell, weight)[cell], total, total > 0)
         means, differs = self._class_means(classes, weights)
         is_off = (differs & (np.abs(means / self._mean(weights) - 1) > self._tolerance)).any()
         if self._unseen is None or self._follow_up.entry is None:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from twindsl.censoring.entry import Unseen, unlinked
 from twindsl.censoring.fit import CensoringFit
 from twindsl.censoring.incidence import incidence_steps
 from twindsl.censoring.protocol import CENSORED, Weights
@@ -58,17 +59,20 @@ class WeightChecks:
     def members(self) -> dict[str, np.ndarray]:
         """The indices of the pairs of each stratum that is large enough to matter, by the words for
         those pairs. Rare kinds of relative, and rare crossings of co-twins' strata, make many small
-        ones whose loss biases nothing.
+        ones whose loss biases nothing. Classes of the hazard of censoring count as strata.
         """
         sizes = self._dyads.count_by(self.stratum)
         least = _SMALL_SHARE * sizes.sum()
         least = min(least, _SMALL_STRATUM) if self._dyads.are_twins else least
-        return {
-            f"pairs with `{self._names[i]}`" if self._names[i] else "pairs": np.flatnonzero(
-                self.stratum == i
-            )
-            for i in np.flatnonzero(sizes >= least)
-        }
+        found, classes = {}, self._fit.spells.classes
+        for i in np.flatnonzero(sizes >= least):
+            who = f"pairs with `{self._names[i]}`" if self._names[i] else "pairs"
+            own = found[who] = np.flatnonzero(self.stratum == i)
+            if classes is not None and (last := classes[own].max()):
+                for k in range(last + 1):
+                    name = f"{who} in class {k + 1} of {last + 1} of the hazard of censoring"
+                    found[name] = own[classes[own] == k]
+        return found
 
     def fault(self, weights: Weights, age: float) -> Fault | None:
         """Weights need positivity: every pair must have a fair chance of being followed to the age.
@@ -100,6 +104,17 @@ class WeightChecks:
         for place in np.unique(self.stratum):
             own = np.flatnonzero(self.stratum == place)
             found[own] = self._runs_out(own, weights.values.take(own), age)
+        return found
+
+    def unseen(self, age: float, onsets: Unseen) -> np.ndarray:
+        """Under delayed entry, a mask of the pairs in strata, however small, that start after many
+        of the `onsets`, or whose ages cannot be linked.
+        """
+        found = unlinked(self._follow_up, self._fit.spells, age)
+        for place in np.unique(self.stratum):
+            own = np.flatnonzero(self.stratum == place)
+            starts = np.array([self._follow_up.start_of(), self._follow_up.start_of(own)])
+            found[own] |= np.diff(onsets.shares(starts)[0]) > self._follow_up.tolerance(age, own)
         return found
 
     def _runs_out(self, own: np.ndarray, w: np.ndarray, age: float) -> bool:

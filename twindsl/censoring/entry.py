@@ -1,8 +1,11 @@
 """Carried weights: state weights under delayed entry (left truncation)."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from twindsl.censoring.carrying import Carrying
+from twindsl.censoring.classes import MOST_CLASSES
 from twindsl.censoring.protocol import CASE, CENSORED, FollowUp, Spells, Weights
 from twindsl.censoring.risk_sets import RiskSets, ratio
 from twindsl.censoring.spells import STATES
@@ -14,19 +17,15 @@ from twindsl.numerics.grouping import running_total
 def entry_weights(follow_up: FollowUp, spells: Spells, age: float) -> Weights:
     """A pair leaves its first state, or reaches `age` in it, with a mass from the product-limit
     estimate. In a later state, a censored pair hands its weight on to the pairs of its stratum that
-    are still in that state.
+    are still in that state. If the spells have classes, all this is done within those.
     """
     dyads = follow_up.dyads
-    size = len(dyads)
-    stop = np.minimum(spells.stop[:size], age)
-    leaves = ~spells.censored[:size] | (stop == age)
-    stratum, start = first_strata(spells, size), follow_up.observed_from()
-    first = ProductLimit(stratum, start, stop, leaves, dyads.count, dyads.weight)
+    size, first = len(dyads), first_state(follow_up, spells, age)
     _check_overlap(first, spells)
-    later = size + np.flatnonzero(spells.start[size:] < age)
+    later = size + np.flatnonzero((spells.start[size:] < age) & (spells.share[size:] == 1))
     pair, stop = spells.pair[later], spells.stop[later]
     carrying = Carrying(
-        len(STATES) * spells.stratum[later] + spells.state[later],
+        cells(spells, later),
         spells.start[later],
         np.minimum(stop, age),
         spells.censored[later] & (stop < age),
@@ -47,6 +46,23 @@ def entry_weights(follow_up: FollowUp, spells: Spells, age: float) -> Weights:
 def first_strata(spells: Spells, size: int) -> np.ndarray:
     """Each pair's stratum in its first state. Single twins have strata of their own."""
     return len(STATES) * spells.stratum[:size] + spells.state[:size]
+
+
+def cells(spells: Spells, chosen: np.ndarray | slice) -> np.ndarray:
+    """A number for the stratum, the state and the class of each of the `chosen` spells."""
+    found = len(STATES) * spells.stratum[chosen] + spells.state[chosen]
+    return found if spells.classes is None else MOST_CLASSES * found + spells.classes[chosen]
+
+
+def first_state(follow_up: FollowUp, spells: Spells, age: float) -> ProductLimit:
+    """How pairs leave it, if they are followed to that age."""
+    dyads, size = follow_up.dyads, len(follow_up.dyads)
+    stop = np.minimum(spells.stop[:size], age)
+    leaves = ~spells.censored[:size] | (stop == age)
+    seen = follow_up.observed_from(), stop, leaves, dyads.count, dyads.weight
+    if spells.classes is None:
+        return ProductLimit(first_strata(spells, size), *seen)
+    return _InClasses(first_strata(spells, size), cells(spells, slice(size)), *seen)
 
 
 class ProductLimit:
@@ -78,18 +94,67 @@ class ProductLimit:
         self._rate = ratio(gone, at_risk, number > leaving)
         self._per_survivor = ratio(1.0, at_risk - gone, number > leaving)
         self._per_pair = ratio(1.0, at_risk, leaving > 0)
-        self._stratum, self._total = stratum, np.bincount(stratum, weight)
+        self.cell, self._total = stratum, np.bincount(stratum, weight)
         survival = np.exp(since_birth.along(np.log1p(-self._rate), since_birth.last))
         self.mass = self._total[stratum] * survival * sets.at_mark(self._per_pair)
 
     def correction(self, multipliers: np.ndarray) -> np.ndarray:
         """The derivative of `multipliers @ log(mass)` in each spell's weight."""
-        sets, since_birth, total = self._sets, self._since_birth, self._total
-        jump = since_birth.at_risk(multipliers, since_birth.last) * self._per_survivor
-        through_survival = sets.along(jump * self._rate) - sets.at_mark(jump)
+        sets, total = self._sets, self._total
+        through_survival = self._through_survival(multipliers, sets.last)
         through_risk_set = -sets.along(sets.ending(multipliers) * self._per_pair)
-        through_size = ratio(np.bincount(self._stratum, multipliers), total, total > 0)
-        return through_survival + through_risk_set + through_size[self._stratum]
+        through_size = ratio(np.bincount(self.cell, multipliers), total, total > 0)
+        return through_survival + through_risk_set + through_size[self.cell]
+
+    def survival_to_entry(self) -> np.ndarray:
+        """S at the start of each spell."""
+        return np.exp(self._since_birth.along(np.log1p(-self._rate), self._sets.first))
+
+    def _through_survival(self, multipliers: np.ndarray, slots: np.ndarray) -> np.ndarray:
+        """The derivative of `multipliers @ log(S)`, with each spell's S taken before its slot."""
+        jump = self._since_birth.at_risk(multipliers, slots) * self._per_survivor
+        return self._sets.along(jump * self._rate) - self._sets.at_mark(jump)
+
+
+class _InClasses(ProductLimit):
+    """An estimate for each `cell` of a `stratum`. Fewer pairs of a class at high risk are left to
+    enter, so a class's share of its stratum is that before any were lost: each entrant counts as
+    one over S at its entry. Those who enter after half of the stratum has left are passed over,
+    since a few of them could outweigh the rest.
+    """
+
+    def __init__(
+        self,
+        stratum: np.ndarray,
+        cell: np.ndarray,
+        start: np.ndarray,
+        stop: np.ndarray,
+        leaves: np.ndarray,
+        count: np.ndarray,
+        weight: np.ndarray,
+    ) -> None:
+        super().__init__(cell, start, stop, leaves, count, weight)
+        pooled = ProductLimit(stratum, start, stop, leaves, count, weight).survival_to_entry()
+        self._stratum, self._weight = stratum, weight
+        self._stands_for = ((pooled >= 0.5) & (start <= stop)) / self.survival_to_entry()
+        (born, all_born), (seen, all_seen) = map(self._sums, (weight * self._stands_for, weight))
+        self.mass *= ratio(born, all_born, born > 0) * all_seen / seen
+
+    def _sums(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each spell, over its cell and over its stratum."""
+        of_cell, of_stratum = (np.bincount(x, values)[x] for x in (self.cell, self._stratum))
+        return of_cell, of_stratum
+
+    def correction(self, multipliers: np.ndarray) -> np.ndarray:
+        of_cell, of_stratum = self._sums(multipliers)
+
+        def through_share(values: np.ndarray) -> np.ndarray:
+            own, whole = self._sums(values)
+            return ratio(of_cell, own, own > 0) - ratio(of_stratum, whole, whole > 0)
+
+        gain = self._stands_for * through_share(self._weight * self._stands_for)
+        gain -= self._through_survival(self._weight * gain, self._sets.first)
+        return super().correction(multipliers) + gain - through_share(self._weight)
 
 
 class Unseen:
@@ -122,13 +187,21 @@ class Unseen:
         return float(self._ages[min(place, len(self._ages) - 1)])
 
 
+def unlinked(follow_up: FollowUp, spells: Spells, age: float) -> np.ndarray:
+    """A mask of the pairs in strata whose younger and older ages no pair links."""
+    first = first_state(follow_up, spells, age)
+    return np.isin(first.cell, [place for place, _ in first.breaks])
+
+
 def _check_overlap(first: ProductLimit, spells: Spells) -> None:
     for place, age in first.breaks:
-        stratum, state = divmod(place, len(STATES))
+        pair = int(np.argmax(first.cell == place))
+        stratum, state = spells.stratum[pair], spells.state[pair]
+        own = "" if spells.classes is None else " in one class of the hazard of censoring"
         singles = " Or remove `singles`, if single twins are few." if state else ""
         raise EstimationError(
             f"at about age {age:.2g}, the last pair under observation with "
-            f"{spells.name(stratum, state)} left before later pairs had entered",
+            f"{spells.name(stratum, state)}{own} left before later pairs had entered",
             "The data cannot link the ages before and after. Use fewer strata, or keep to later "
             f"entries with `subset:` on a column that holds the age at entry.{singles}",
         )

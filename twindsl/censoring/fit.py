@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from twindsl.censoring.classes import in_classes
 from twindsl.censoring.cox import Cox
 from twindsl.censoring.entry import entry_weights
 from twindsl.censoring.kaplan_meier import KaplanMeier
@@ -59,4 +60,6 @@ def fit_censoring(line: CensoringLine, follow_up: FollowUp) -> CensoringFit:
         hazard = HAZARD_MODELS[line.model](spells)
     except TwinDSLError as error:
         raise type(error)(error.problem, error.remedy, line.call.span) from None
+    if follow_up.entry is not None:
+        spells = in_classes(spells, hazard.log_hazard_ratios(), len(dyads))
     return CensoringFit(line, follow_up, design, predictors, spells, hazard)

@@ -4,7 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
+from twindsl.censoring.classes import in_classes
 from twindsl.censoring.entry import ProductLimit, entry_weights
+from twindsl.censoring.fit import CensoringFit
 from twindsl.censoring.kaplan_meier import KaplanMeier
 from twindsl.censoring.protocol import CASE, CENSORED, Exposure, FollowUp, Spells, Weights
 from twindsl.censoring.spells import Predictors, state_spells, twin_spells
@@ -21,6 +23,14 @@ def incidence_steps(follow_up: FollowUp, stratum: np.ndarray) -> tuple[np.ndarra
     """
     ages, jumps, _ = _jumps(follow_up, stratum)
     return ages, jumps
+
+
+def steps_by_row(follow_up: FollowUp) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The same if the two rows are of two diseases: each step is one of its own disease's risk,
+    and comes with its row.
+    """
+    ages, jumps, row = _jumps(follow_up, np.indices(follow_up.time.shape)[0])
+    return ages, 2 * jumps, row
 
 
 def _jumps(follow_up: FollowUp, stratum: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -94,19 +104,20 @@ class CarriedIncidence:
     """The risk within each stratum under delayed entry: the share of cases, by carried weights.
 
     Aalen-Johansen would be too low, since a twin enters only if its co-twin is unaffected. The
-    weights are fitted within the strata, crossed with those of `predictors`, so that each stratum
-    keeps its mass and its risk never falls with age.
+    weights are fitted within the strata, crossed with those of the censoring model's `fit`, so that
+    each stratum keeps its mass and its risk never falls with age.
     """
 
-    def __init__(
-        self, follow_up: FollowUp, stratum: np.ndarray, predictors: Predictors | None
-    ) -> None:
+    def __init__(self, follow_up: FollowUp, stratum: np.ndarray, fit: CensoringFit | None) -> None:
+        predictors = fit.predictors if fit else None
         own = predictors.stratum.ravel() if predictors else np.zeros(stratum.size, dtype=np.intp)
         crossed, example = number_rows([own, stratum.ravel()], stratum.size)
         names = tuple(predictors.stratum_names[i] if predictors else "" for i in own[example])
-        crossing = Predictors(crossed.reshape(2, -1), names)
+        crossing = Predictors(crossed.reshape(2, -1), names, predictors and predictors.covariates)
         self._follow_up, self._stratum = follow_up, stratum
         self._spells = state_spells(follow_up, crossing)
+        if fit:
+            self._spells = in_classes(self._spells, fit.hazard.log_hazard_ratios(), len(stratum[0]))
         self._last: tuple[float, Weights] | None = None
 
     def stratum_risk(self, age: float, stratum: int, error: bool = True) -> tuple[float, float]:

@@ -106,7 +106,8 @@ class Spells:
 
     `pair` is each spell's index among the dyads, whose `count` and `weight` it repeats. `stratum`
     and `state` are indices among their names. The first spells are one of each pair, in order.
-    `covariates` has a row for each spell, if the model has any.
+    `covariates` has a row for each spell, if the model has any. Under delayed entry, `classes` then
+    has each spell's class of the hazard ratio.
     """
 
     pair: np.ndarray
@@ -123,6 +124,7 @@ class Spells:
     stratum_names: tuple[str, ...]
     state_names: tuple[str, ...]
     covariate_names: tuple[str, ...]
+    classes: np.ndarray | None = None
 
     def influence(self, dyads: Dyads, by_spell: np.ndarray) -> Influence:
         return Influence.of(dyads, np.bincount(self.pair, by_spell, len(dyads)))

@@ -42,7 +42,7 @@ def stratify(variables: Sequence[Variable], size: int) -> tuple[np.ndarray, tupl
     if len(example) > limits.STRATA:
         raise DataError(
             f"these make {len(example):,} strata, and at most {limits.STRATA} are allowed",
-            "Use fewer. Unless entry is delayed, some of them can be covariates of `cox(…)`.",
+            "Use fewer. Some of them can be covariates of `cox(…)`.",
             variables[-1].name.span,
         )
     keys = [tuple(int(v.values.flat[i]) for v in coded) for i in example]
@@ -63,8 +63,7 @@ def pair_strata(predictors: Predictors) -> tuple[np.ndarray, tuple[str, ...]]:
         raise DataError(
             f"co-twins differ in their strata, which makes {len(keys):,} strata of pairs, and at "
             f"most {limits.STRATA} are allowed",
-            "Stratify by what co-twins share. Unless entry is delayed, the rest can be covariates "
-            "of `cox(…)`.",
+            "Stratify by what co-twins share. The rest can be covariates of `cox(…)`.",
         )
     both = (divmod(int(key), len(names)) for key in keys)
     return number, tuple(names[a] if a == b else f"{names[a]} with {names[b]}" for a, b in both)
@@ -128,6 +127,7 @@ def state_spells(follow_up: FollowUp, predictors: Predictors) -> Spells:
         share[halved] = share[seconds] = 0.5
         events[halved], events[seconds] = struck / np.maximum(struck.sum(axis=0), 1)
 
+    start = np.minimum(follow_up.observed_from(), first_stop)
     first_state = np.where(dyads.whole, BOTH_AT_RISK, NO_CO_TWIN)
     later_state = np.where(ending.take(gone) == CASE, CO_TWIN_CASE, CO_TWIN_DEAD)
     stratum, names = pair_strata(predictors)
@@ -136,7 +136,7 @@ def state_spells(follow_up: FollowUp, predictors: Predictors) -> Spells:
         stratum, names = _by_twin_left(stratum, names, predictors, left)
     return Spells(
         pair=pair,
-        start=np.concatenate([np.zeros(size + len(halved)), first_stop.take(later)]),
+        start=np.concatenate([start, start[halved], first_stop.take(later)]),
         stop=np.concatenate([first_stop, first_stop[halved], time.take(left)]),
         censored=censored,
         events=events,

@@ -1,6 +1,6 @@
 """Each trait's model-free estimates, and how two traits go together, as weighted means."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,14 +10,16 @@ from twindsl.common.notices import quoted
 from twindsl.descriptive.model_free import ModelFree, mean_errors, means_of, wald_estimate
 from twindsl.descriptive.summaries import estimate_rows, with_traits
 from twindsl.errors import TwinDSLError
+from twindsl.inference.bias import reaching
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.risk import cross_keys, cross_measures
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
-from twindsl.model.observations import Observations
+from twindsl.model.observations import CrossTrait, Observations
 from twindsl.model.terms import compiled
 from twindsl.model.trait_model import tagged
 from twindsl.records.parts import AtAge
+from twindsl.study.panel import Panel
 from twindsl.study.study import Study
 
 
@@ -46,8 +48,8 @@ class StudyFree:
                     found = free.at(age)
                     rows += [replace(row, key=tagged(row.key, tag)) for row in found.estimates]
                     problem = problem or found.error
-            if not (problem or self._split):
-                rows += estimate_rows(_between(study, self._z, age is not None))
+            for panel in () if problem or self._split else study.panels[-1:]:
+                rows += estimate_rows(_past_window(study, panel, self._z, age is not None))
         except TwinDSLError as error:
             if study.only:
                 raise
@@ -56,8 +58,18 @@ class StudyFree:
         return AtAge(age, with_traits(rows), error=problem)
 
 
-def _between(study: Study, z: float | None, by_age: bool) -> Iterator[Estimate]:
-    for cross in study.panels[-1].cross if study.panels else ():
+def _past_window(study: Study, panel: Panel, z: float | None, by_age: bool) -> list[Estimate]:
+    found = list(_between(study, panel.cross, z, by_age))
+    if not (z and any(panel.windows)):
+        return found
+    both = zip(found, _between(study, panel.past_window(), None, by_age), strict=True)
+    return reaching(found, {own.key: other.value - own.value for own, other in both})
+
+
+def _between(
+    study: Study, terms: Sequence[CrossTrait], z: float | None, by_age: bool
+) -> Iterator[Estimate]:
+    for cross in terms:
         seen, (first, second) = cross.observed, (study.loaded[i].trait for i in cross.traits)
         is_alike = first.margin.has_cases == second.margin.has_cases
         if bool(first.follow_up or second.follow_up) != by_age or not is_alike:

@@ -61,7 +61,7 @@ def cohort_notes(study: TraitStudy, level: float) -> list[Notice]:
         return []
     ages = sorted({study.oldest_age, *round_ages(study, study.oldest_age)}, reverse=True)
     told, z = [], float(ndtri(0.5 + level / 2))
-    for name, start, cohort in _cohorts(study.people()):
+    for name, start, cohort in _cohorts(study.for_risk()):
         last = next(_risks(cohort, [age for age in ages if age > start], z), None)
         if last and last.age and (row := last.estimates[0]).lower is not None:
             facts = {"risk": row.est, "lower": row.lower, "upper": row.upper}

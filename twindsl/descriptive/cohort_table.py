@@ -10,6 +10,7 @@ from twindsl.censoring.protocol import CASE, COMPETING
 from twindsl.common.coarse import FEWEST, span_of_years
 from twindsl.descriptive.disclosure import shown_quantiles
 from twindsl.families.dyads import Dyads
+from twindsl.families.entry import first_entry
 from twindsl.language.syntax import Name
 from twindsl.numerics.grouping import quantiles
 from twindsl.records.parts import CohortRow, Count, Spread
@@ -48,15 +49,16 @@ def _values(study: TraitStudy) -> dict[str, np.ndarray]:
     if line is None:
         return {"cases": dyads.values["y"] > 0} if study.trait.margin.has_cases else {}
     follow_up = study.follow_up
+    entry = 0 if follow_up.entry is None else first_entry(dyads)
     found = {
         "cases": follow_up.ending == CASE,
         "competing": follow_up.ending == COMPETING,
-        "follow_up": follow_up.time - (0 if follow_up.entry is None else follow_up.entry),
+        "follow_up": follow_up.time - entry,
     }
     if line.by:
         found["cases_by_age"] = follow_up.case_by(line.by[-1])
     if follow_up.entry is not None:
-        found["entry"] = np.tile(follow_up.entry, (2, 1))
+        found["entry"] = first_entry(dyads)
     if "born" in dyads.values:
         found["born"] = dyads.values["born"]
     return found

@@ -47,7 +47,10 @@ class ModelFree:
             cohort = study.cohort(age)
             if self._parts is None or self._parts.study is not cohort:
                 everyone = study.old_enough(age) if age and cohort.unreached else cohort
-                self._parts = _Parts(cohort, everyone.people(), self.by, self.split)
+                is_late = cohort.trait.follow_up and cohort.follow_up.entry is not None
+                self._parts = _Parts(
+                    cohort, cohort if is_late else everyone.people(), self.by, self.split
+                )
             if age is None or not start_fault(study, age):
                 found += self._parts.incidences(study.weighed_to(age) if age else age, self.z)
             seen = study.observe(age)
@@ -85,7 +88,7 @@ class _Parts:
             # Whoever has many relatives counts once, except in the risk of each kind of pair.
             everyone = people.incidence(np.zeros((2, len(people.dyads)), dtype=np.intp))
             if by and dyads.term_weight is not None:
-                study = study.people()
+                study = study.for_risk()
                 groups = study.dyads.covariates[by].categorical().values
             self._incidences = [everyone, study.incidence(groups)]
 

@@ -12,12 +12,14 @@ from dataclasses import replace
 import numpy as np
 
 from twindsl.censoring.protocol import CENSORED, COMPETING, Weights
+from twindsl.censoring.window import Window
 from twindsl.errors import TwinDSLError
 from twindsl.families.dyads import Dyads
 from twindsl.families.entry import enter_together
 from twindsl.families.variable import Variable
 from twindsl.language.syntax import Name
 from twindsl.model.observations import CrossTrait, Observations
+from twindsl.study import late_terms
 from twindsl.study.columns import Measured, TraitColumn
 from twindsl.study.defaults import settled
 from twindsl.study.trait import TraitStudy
@@ -34,8 +36,10 @@ def cross_trait(
     pairs: Dyads,
     term_weight: np.ndarray,
     is_checked: bool,
-) -> CrossTrait | None:
-    """Of the traits at two places, `within` a person or across a pair. None if nobody has them."""
+) -> tuple[CrossTrait, Window | None] | None:
+    """Of the traits at two places, `within` a person or across a pair, with what a short window
+    may do to their weights. None if nobody has them.
+    """
     own = [columns[i] for i in both]
     first, pair = np.nonzero(own[0].present & own[1].present[:: 1 if within else -1])
     twin = np.array([first, first if within else 1 - first])
@@ -47,17 +51,19 @@ def cross_trait(
     y = np.array([column.observed.y.ravel()[places] for column, places in members])
     rows = np.array([column.study.dyads.rows.ravel()[places] for column, places in members])
     dyads = replace(pairs.take(pair), whole=np.ones(len(pair), dtype=bool), rows=rows, origin=None)
-    weights = Weights(np.ones(len(pair)))
+    weights, window = Weights(np.ones(len(pair))), None
     # The censoring model is not kept: all of them together would take most of a fit's memory.
     if study := _followed(members, dyads, _residual(own, [traits[i] for i in both], twin, pair)):
         try:
             weights = (study.observe if is_checked else study.weigh)(study.oldest_age).weights
+            if is_checked and study.follow_up.entry is not None:
+                window = late_terms.checked(study, [column.study for column in own])
         except TwinDSLError as error:
             names = " with ".join(f"`{traits[i].name}`" for i in both)
             raise type(error)(f"for {names}, {error.problem}", error.remedy, error.span) from None
         dyads = replace(dyads, age=study.oldest_age)
     observed = Observations(dyads, y, weights, term_weight[pair])
-    return CrossTrait(both, within, np.array([places for _, places in members]), observed)
+    return CrossTrait(both, within, np.array([places for _, places in members]), observed), window
 
 
 def _enter_together(

@@ -9,6 +9,8 @@ from itertools import combinations, product
 
 import numpy as np
 
+from twindsl.censoring.window import Window
+from twindsl.common.notices import Notice, note
 from twindsl.families.dyads import Dyads
 from twindsl.model.frame import ModelFrame
 from twindsl.model.observations import CrossTrait, Observations, Sample
@@ -76,9 +78,34 @@ class Panel:
         """With how many others each observation of a pair stands in a term, censored or not."""
         return np.sum([trait.present.sum(axis=0) for trait in self.traits], axis=0) - 1
 
-    @cached_property
+    @property
     def cross(self) -> list[CrossTrait]:
         """Every two observations of different traits, within a person and across a pair."""
+        return [terms for terms, _ in self._crossed]
+
+    @property
+    def windows(self) -> list[Window | None]:
+        """What a short window of follow-up may do to each of those."""
+        return [window for _, window in self._crossed]
+
+    def window_notes(self) -> list[Notice]:
+        """Of the two diseases on which it bears most."""
+        short = [(window.shortfall, own.traits) for own, window in self._crossed if window]
+        if not short:
+            return []
+        shortfall, traits = max(short, key=lambda each: abs(each[0]))
+        told = note("window_allowed_for", bias=abs(shortfall), low=shortfall > 0)
+        return [replace(told, model=" with ".join(self.traits[i].name for i in traits))]
+
+    def past_window(self) -> list[CrossTrait]:
+        """`cross`, with the weights that make up for it."""
+        return [
+            replace(own, observed=replace(own.observed, weights=window.weights)) if window else own
+            for own, window in self._crossed
+        ]
+
+    @cached_property
+    def _crossed(self) -> list[tuple[CrossTrait, Window | None]]:
         found, weight = [], 1 / np.maximum(self._others, 1)
         for both, within in product(combinations(range(len(self.traits)), 2), (False, True)):
             if not (within and both in self.exclusive):

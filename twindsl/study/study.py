@@ -157,11 +157,16 @@ class Study:
             one.past_window([sample.traits[i] for sample in samples])
             for i, one in enumerate(self.traits)
         ]
-        if not any(own):
+        panels = self.panels if samples[0].cross else []
+        if not (any(own) or any(any(panel.windows) for panel in panels)):
             return []
         return [
-            replace(s, traits=tuple(o[k] if o else s.traits[i] for i, o in enumerate(own)))
-            for k, s in enumerate(samples)
+            replace(
+                sample,
+                traits=tuple(past[k] if past else sample.traits[i] for i, past in enumerate(own)),
+                cross=tuple(panels[k].past_window()) if panels else (),
+            )
+            for k, sample in enumerate(samples)
         ]
 
     def about(self, one: TraitStudy) -> AbstractContextManager[None]:

@@ -23,6 +23,7 @@ from twindsl.censoring.window import Window, short_window
 from twindsl.errors import DataError
 from twindsl.families.assemble import Account
 from twindsl.families.dyads import Dyads
+from twindsl.families.entry import first_entry
 from twindsl.families.kin.weave import KIND
 from twindsl.families.variable import Variable
 from twindsl.language.censoring import CensoringLine
@@ -136,14 +137,20 @@ class UncheckedStudy:
         dyads = self.dyads
         if dyads.are_twins or self.checks is None:
             return self
+        if self.follow_up.entry is not None:
+            seen = Weights(1.0 * ~self.checks.unseen(self.weighed_to(age), self.unseen(age)))
+            if (lost := relatives.out_of_reach(dyads, seen)).any():
+                return self._without_kinds(lost)._within_reach(age)
         weights = self._weights(age)
         thin = self.checks.unreached(weights, self.weighed_to(age)) & dyads.whole
         lost = relatives.out_of_reach(dyads, replace(weights, values=weights.values * ~thin))
-        if not lost.any():
-            return self
-        names = tuple(each.name for each, gone in zip(dyads.relations, lost, strict=True) if gone)
+        return self._without_kinds(lost) if lost.any() else self
+
+    def _without_kinds(self, lost: np.ndarray) -> Self:
+        dyads = self.dyads
+        names = (each.name for each, gone in zip(dyads.relations, lost, strict=True) if gone)
         kept = np.flatnonzero(~(lost[dyads.relation] & dyads.whole))
-        return replace(self, dyads=dyads.take(kept), unreached=names)
+        return replace(self, dyads=dyads.take(kept), unreached=(*(self.unreached or ()), *names))
 
     def people(self) -> Self:
         """The same study with each person once, and so with no kinds of relative as strata."""
@@ -151,7 +158,16 @@ class UncheckedStudy:
             return self
         line = self.censoring_line
         line = line and replace(line, strata=tuple(name for name in line.strata if name != KIND))
-        return replace(self, dyads=self.dyads.people(), censoring_line=line)
+        dyads = self.dyads
+        if self.follow_up.entry is not None:
+            dyads = replace(dyads, values={**dyads.values, "entry": first_entry(dyads)})
+        return replace(self, dyads=dyads.people(), censoring_line=line)
+
+    def for_risk(self) -> Self:
+        """`people`, except under delayed entry. A person then enters only with an unaffected
+        relative, which the weights of pairs make up for, and those of people do not.
+        """
+        return self.people() if self.follow_up.entry is None else self
 
     def trend(self, age: float) -> Trend | None:
         """Of the risk by that age along the years of birth, if those are known."""
@@ -173,7 +189,7 @@ class UncheckedStudy:
         """The model-free risk in each twin's `stratum`, given what the censoring model holds."""
         fit, checks = self.censoring, self.checks
         if self.follow_up.entry is not None:
-            return CarriedIncidence(self.follow_up, stratum, fit.predictors if fit else None)
+            return CarriedIncidence(self.follow_up, stratum, fit)
         plain = self.request.default.columns if self.request else ()
         is_plain = fit is None or set(fit.line.columns) <= set(plain)
         return Incidence(

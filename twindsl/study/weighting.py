@@ -85,6 +85,8 @@ def _at_age(study: TraitStudy, seen: Observations) -> Iterator[Notice]:
         return
     step = soundness.fine_step(study)
     yield note("delayed_entry", age=Public(round_down(follow_up.start_of(), step)))
+    if line and line.model != "km":
+        yield note("carried_in_classes")
     if late := [
         phrase("stratum_start", stratum=who, age=Public(round_down(start, step)))
         for who, _, start in soundness.late_strata(study, age)
