@@ -109,7 +109,7 @@ def test_so_is_every_one_in_the_other_results_that_hide_small_counts():
     assert found == {
         "BatchRecord.failed", "BatchRecord.fitted", "BatchRecord.hide_below", "BatchRecord.resumed",
         "CotwinRecord.hide_below", "DescribeRecord.hide_below", "DifferenceTest.df", "Key.number",
-        "SettingsUsed.replicates", "SettingsUsed.seed", "Key.twin",
+        "SettingsUsed.replicates", "SettingsUsed.seed", "Key.twin", "DefinitionUsed.times",
     }  # fmt: skip
 
 

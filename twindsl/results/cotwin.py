@@ -188,11 +188,16 @@ def _lines(record: CotwinRecord) -> list[TableLine]:
 
 
 def plot_data(record: CotwinRecord, lines: Sequence[TableLine] = ()) -> PlotData:
-    """The lines of one outcome and one column of the exposure stand together."""
-    lines = lines or _lines(record)
+    """The lines of one outcome and one column of the exposure stand together. If it has just one,
+    that goes in the title.
+    """
+    lines, outcome = lines or _lines(record), record.header.outcome
+    if len(columns := {line.cells["exposure"] for line in lines}) == 1:
+        outcome = replace(outcome, name=f"{columns.pop()} and {outcome.name}")
+        lines = [replace(line, cells={**line.cells, "exposure": None}) for line in lines]
     names = [(line.cells.get("trait"), line.cells["exposure"]) for line in lines]
     order = sorted(range(len(lines)), key=lambda i: names.index(names[i]))
-    return PlotData(record.header.outcome, record.settings.level, lines=[lines[i] for i in order])
+    return PlotData(outcome, record.settings.level, lines=[lines[i] for i in order])
 
 
 class Cotwin(Result[CotwinRecord]):

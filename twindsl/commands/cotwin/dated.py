@@ -1,6 +1,6 @@
 """An exposure that starts during life. A person is unexposed up to its start, and exposed after."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -86,7 +86,10 @@ def read_start(call: Call, plan: TraitPlan) -> Start:
     for word in (word for word, _ in call.keywords if word.text in ("unless", "by", "singles")):
         problem = f"an exposure takes no `{word}`: it holds from its start, whatever comes later"
         raise word.error(problem, "Remove it.")
-    return Start(call, follow_up, Diagnosed(Name("exposure"), call, plan.spec.register))
+    register = plan.spec.register
+    if register.follow:  # A diagnosis before entry makes a person exposed from then.
+        register = replace(register, follow=replace(register.follow, opens=None))
+    return Start(call, follow_up, Diagnosed(Name("exposure"), call, register))
 
 
 def is_column_of_dates(name: Name, spec: TraitSpec, table: Table) -> bool:

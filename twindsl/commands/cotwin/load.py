@@ -60,7 +60,8 @@ def load_outcomes(
 ) -> list[Loaded]:
     """The table is read once. A column of dates is an exposure that starts on them."""
     exposure, first = read_exposure(given), written.spec.traits[0]
-    names, measured = [], []
+    names: list[Name] = []
+    measured: list[Name] = []
     for i in range(len(written.traits)):
         (own,) = cotwin_plan(written, i, exposure).traits
         names += columns_needed(own.spec, own.trait, own.covariates)
@@ -90,6 +91,8 @@ def _load(
         start, linkage = read_start(exposure, own).read(twins)
         twins.findings.raise_errors()
         twins.findings.tell(note("exposure_dated", exposure=str(exposure)))
+    if any(line.declares("proband") for line in written.spec.statements):
+        twins.findings.tell(note("probands_only_within"))
     if entry is not None and own.spec.relatives.beyond_twins:
         roster = _entering_alone(roster, entry)
     study = as_study(own, *assemble([roster], one_kind=True)[0])

@@ -21,7 +21,7 @@ _EXAMPLE = (
     "`after(injury_date)`."
 )
 # The declarations that speak only of the twin model.
-_UNUSED = ("liability", "moderation", "prior", "scale", "variance")
+_UNUSED = ("liability", "moderation", "prior", "proband", "scale", "variance")
 
 
 def cotwin_plan(plan: Plan, outcome: int, exposure: Node, also: Sequence[Name] = ()) -> Plan:
@@ -99,6 +99,20 @@ def _require_sound(model: Spec, plan: TraitPlan) -> None:
             "`cotwin` takes a disease, a binary or a continuous trait",
             "Choose a threshold, as in `binary(pain >= 2)`.",
         )
+    for word in (word for word, _ in spec.outcome.keywords if word.text in ("floor", "ceiling")):
+        problem = f"`cotwin` compares the scores as they stand, and cannot allow for a {word}"
+        raise word.error(problem, "Remove it, or choose a threshold, as in `binary(score > 0)`.")
+    # Given how many cases a set has, it does not matter how it was found. Cox's model is not
+    # conditional on the later cases, so it needs every set that has one.
+    for line in (line for line in model.statements if line.declares("proband")):
+        is_binary = plan.trait.margin.has_cases and not plan.trait.follow_up
+        is_complete = plan.trait.follow_up and line.right == Name("cases")
+        if model.traits[1:] or not (is_binary or is_complete):
+            raise line.right.error(
+                "families that were found through probands would bias this comparison",
+                "`cotwin` takes them for one `binary` outcome, and for one disease with ages if "
+                "every case is a proband.",
+            )
     for (_, to, source), term in model.diagram.paths.items():
         if to == spec.name.text and source in model.names:
             problem = f"`cotwin` cannot adjust `{to}` for the outcome `{source}`"

@@ -28,6 +28,7 @@ from twindsl.records.parts import EstimateRow, ZeroTest
 # With fewer informative pairs, the Wald test of a ratio rejects too seldom.
 _FEW_INFORMATIVE = 20
 _LARGEST_LOG = 300
+_NO_COHORT = ("only_within_pairs", "probands_only_within")
 # These speak of components, of which there are none here.
 _UNSAID = ("kinship_of_pairs", "no_household")
 
@@ -43,7 +44,7 @@ def cotwin_record(every: Sequence[Loaded], settings: Settings, fewest: int) -> C
         kinds = [group for groups in levels for group in groups[1:]]
         if not any(group.known.any() or group.hidden for group in kinds):
             faults.append(_no_estimate(data, kinds))
-        if any(each.code == "only_within_pairs" for each in loaded.study.account.notices):
+        if any(each.code in _NO_COHORT for each in loaded.study.account.notices):
             levels = [groups[1:] for groups in levels]
         label = loaded.model.names[0] if every[1:] else None
         parts.append(_compared(data, label, levels, settings.level))

@@ -13,6 +13,7 @@ from twindsl.results import (
     assumptions,
     bayes,
     comparison,
+    cotwin,
     description,
     numbers,
     pages,
@@ -98,6 +99,7 @@ def report_page(record: ReportRecord, pictures: bool = False, draws: Any = None)
         *parts.assumptions(),
         *parts.comparison(),
         *parts.bayes(),
+        *parts.cotwin(),
         *parts.curves(),
         *parts.cohorts(),
         *parts.weights(),
@@ -215,6 +217,17 @@ class _Parts:
             *_minor(bayes.findings(found)),
             *self._pictures(*kinds, "prior", "joint", "predictive"),
         ]
+
+    def cotwin(self) -> list[Block]:
+        if not (found := self._record.cotwin):
+            skipped = self._skipped("cotwin")
+            return skipped and [Heading("Co-twin control"), *skipped]
+        blocks = [Heading(cotwin.title(found)), *_remarks(found.notices)]
+        blocks += _minor(cotwin.findings(found))
+        if self._drawn and any(x.est is not None for y in found.each_outcome for x in y.estimates):
+            figure = plots.render(plots.draw("forest", cotwin.plot_data(found)), ".svg")
+            blocks.append(Picture(figure, "The association in the cohort, and within relatives."))
+        return [*blocks, *map(Paragraph, cotwin.method(found))]
 
     def curves(self) -> list[Block]:
         heading = Heading("By age")
