@@ -29,9 +29,10 @@ from twindsl.common.parallel import Workers
 from twindsl.descriptive.summaries import estimate_rows
 from twindsl.numerics.bivariate import log_bivariate_cdf
 from twindsl.results.json_form import as_json
+from twindsl.simulation.model_text import model_for
 from twindsl.simulation.register import simulate_register
 from twindsl.simulation.scenario import Scenario
-from twindsl.simulation.traits import joint_model, joint_truth
+from twindsl.simulation.truth import labelled_values
 
 # The traits differ, so that an estimate under the wrong name cannot pass.
 BASE = Scenario(
@@ -65,7 +66,7 @@ class Cell:
 
     def model(self) -> str:
         # A register without censoring gets its own from `change`.
-        text = joint_model(self.traits).replace(", censored = none", "")
+        text = model_for(self.scenario, traits=self.traits).replace(", censored = none", "")
         for old, new in self.edits:
             text = text.replace(old, new)
         return text
@@ -244,7 +245,7 @@ def report(name: str, runs: list[dict]) -> list[object]:
     print(f"A coverage of 95 has the Monte Carlo error {math.sqrt(95 * 5 / len(fitted)):.1f}.")
     for code, count in Counter(code for run in fitted for code in run["warnings"]).items():
         print(f"The warning `{code}` came in {count}.")
-    truth = cell.truth(cell) if cell.truth else joint_truth(cell.traits, cell.scenario.correlations)
+    truth = cell.truth(cell) if cell.truth else labelled_values(cell.scenario, cell.traits)
     estimates, naive = gathered(fitted, "rows"), gathered(fitted, "naive")
     print()
     tools.print_header(

@@ -109,7 +109,7 @@ def test_one_trait_is_the_plain_register():
         ({"traits": 2, "A": [0.1, 0.9]}, r"A \+ C \+ D"),
         ({"traits": 2, "D": 0.1}, "both C and D"),
         ({"traits": 2, "entry": 0.5}, "with `entry`"),
-        ({"traits": 2, "born": [1900, 1950]}, "with `born`"),
+        ({"traits": ["event", "binary"], "born": [1900, 1950]}, "the outcome `binary`"),
         ({"traits": 2, "os": 10}, "with `os`"),
     ],
 )

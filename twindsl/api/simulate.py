@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
@@ -12,7 +12,8 @@ from twindsl.common.settings import Settings, one_of, whole_number
 from twindsl.errors import TwinDSLError, suggest
 from twindsl.language.rewriting import variant_name
 from twindsl.results import Demo, Power
-from twindsl.simulation.scenario import MOST_TRAITS, Scenario, Shares
+from twindsl.simulation.diseases import USUAL_CANCERS
+from twindsl.simulation.scenario import MOST_TRAITS, USUAL_BIRTHS, Scenario, Shares, TwoTables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +35,7 @@ class Simulation:
         Model text that estimates them.
     diagnoses, sites
         If they were asked for: one row a diagnosis, and one for each disease with its codes and
-        its sex. The `truth` holds for each of them, and the `model` is that of the first.
+        its sex. Without `diseases`, the `truth` holds for each, and the `model` is the first's.
     """
 
     data: pd.DataFrame
@@ -80,16 +81,18 @@ class Design(TypedDict, total=False):
         The chance of keeping a pair with no case, as in a case-cohort sample.
     born : pair of float
         The years between which pairs are born. The register then opens and closes on a date.
-    opens, closes : float
-        The years in which it does. By default it has always been open, and closes in 2015.
-    onset, spread : float
+    opens, closes : float or sequence of float
+        The years in which it does. By default it has always been open, and closes in 2015. Several
+        values make countries.
+    onset, spread : float or sequence of float
         The middle of the ages at onset, by default 70, and their logistic scale, an eighth of it.
+        Several values are those of each trait.
     trend : float
         What each decade of later birth adds to the liability.
     emigration : float
         The yearly rate at which a twin leaves the register.
     ages : sequence of float
-        Several ages in place of `by`. With these or a `trend`, the model has calendar weights.
+        Several ages in place of `by`.
     traits : int or sequence of str
         A number of traits of the type `outcome`, or their types, as in `["event", "continuous"]`.
     rA, rC, rD, rE : float
@@ -102,6 +105,26 @@ class Design(TypedDict, total=False):
         With 3, the data are a pedigree with the parents, partners and children of all of these.
     T : float
         The share of the environment that only co-twins share.
+    sibships : int
+        The number of families without twins, each of 2 to `siblings` + 2 children.
+    half : float
+        The chance that a parent has one more child, with another partner.
+    world : {"ordered", "unordered", "frailty"}
+        Whether a higher liability gives an earlier onset, says only who falls ill, or multiplies
+        the hazard.
+    period : pair of float
+        A year, and the factor on the incidence from then on.
+    liability : {"onset"}
+        Asks for that model, and for true values that are net of death.
+    diseases : sequence of str
+        Names such as `"breast"` and `"bipolar"`, in place of `traits`. Each brings its codes, its
+        sex and its ages at onset.
+    misdiagnosed : float
+        In a table of diagnoses, the chance of one false diagnosis of each disease.
+    exposure : bool
+        Whether a column `exposed` has the start of an exposure that shares C and has no effect.
+    found : float
+        The chance that a case is a proband. Only the families with one are kept.
     """
 
     mz: int
@@ -123,10 +146,10 @@ class Design(TypedDict, total=False):
     singles: float
     sampled: float
     born: Sequence[float] | None
-    opens: float | None
-    closes: float | None
-    onset: float | None
-    spread: float | None
+    opens: Shares | None
+    closes: Shares | None
+    onset: Shares | None
+    spread: Shares | None
     trend: float | None
     emigration: float | None
     ages: Sequence[float] | None
@@ -139,10 +162,19 @@ class Design(TypedDict, total=False):
     triplets: float | None
     generations: int | None
     T: float | None
+    sibships: int | None
+    half: float | None
+    world: Literal["ordered", "unordered", "frailty"] | None
+    period: Sequence[float] | None
+    liability: Literal["onset"] | None
+    diseases: Sequence[str] | None
+    misdiagnosed: float | None
+    exposure: bool | None
+    found: float | None
 
 
-def read_scenario(given: Mapping[str, Any]) -> Scenario:
-    known = [field.name for field in fields(Scenario)]
+def read_scenario(given: Mapping[str, Any], *, diagnoses: bool = False) -> Scenario:
+    known = list(Design.__annotations__)
     for name in given:
         if name not in known:
             raise TwinDSLError(f"there is no argument `{name}`", suggest(name, known, "arguments"))
@@ -151,7 +183,15 @@ def read_scenario(given: Mapping[str, Any]) -> Scenario:
         whole_number("traits", traits, 1, MOST_TRAITS)
         types = [given.get("outcome", Scenario.outcome)] * round(traits)
         traits = types if len(types) > 1 else None
-    return Scenario(**{**given, "moderation": given.get("moderation") or {}, "traits": traits})
+    filled = {**given, "moderation": given.get("moderation") or {}, "traits": traits}
+    if diagnoses:
+        if traits is not None:
+            problem = "a table of diagnoses cannot be simulated with `traits`"
+            raise TwinDSLError(problem, "Name its `diseases`, such as lung and breast.")
+        filled["diseases"] = given.get("diseases") or USUAL_CANCERS[:1]
+    if filled.get("diseases") is not None and given.get("born") is None:
+        filled["born"] = USUAL_BIRTHS
+    return (TwoTables if diagnoses else Scenario)(**filled)
 
 
 @with_keywords(Design)
@@ -165,7 +205,8 @@ def simulate(*, seed: int = 1, diagnoses: bool = False, **scenario: Unpack[Desig
     seed
         The same seed gives the same register.
     diagnoses
-        Whether to give a register's own tables: people with dates, and diagnoses of five diseases.
+        Whether to give a register's own tables: people with dates, and diagnoses of the `diseases`,
+        or else of five cancers.
     **scenario
         The numbers of pairs `mz` and `dz`, the shares `A`, `C` and `D`, the lifetime `risk`, the
         kind of `censoring`, and more.
@@ -186,24 +227,19 @@ def simulate(*, seed: int = 1, diagnoses: bool = False, **scenario: Unpack[Desig
     whole_number("seed", seed, 0, 2**63)
     import numpy as np
 
-    from twindsl.simulation import tables
+    from twindsl.simulation.model_text import model_for
     from twindsl.simulation.register import simulate_register
-    from twindsl.simulation.traits import joint_model, joint_truth
-    from twindsl.simulation.truth import model_for, true_values
+    from twindsl.simulation.tables import simulate_tables, site_table
+    from twindsl.simulation.truth import labelled_values
 
-    chosen = read_scenario(tables.with_calendar(dict(scenario)) if diagnoses else scenario)
-    rng = np.random.default_rng(seed)
-    if traits := chosen.each_trait():
-        data = simulate_register(chosen, rng)
-        return Simulation(data, joint_truth(traits, chosen.correlations), joint_model(traits))
-    truth = {
-        (key.name, key.group, key.age) if key.age else (key.name, key.group): value
-        for key, value in true_values(chosen).items()
-    }
-    if diagnoses:
-        people, found = tables.simulate_tables(chosen, rng)
-        return Simulation(people, truth, tables.tables_model(chosen), found, tables.site_table())
-    return Simulation(simulate_register(chosen, rng), truth, model_for(chosen))
+    chosen, rng = read_scenario(scenario, diagnoses=diagnoses), np.random.default_rng(seed)
+    truth, model = labelled_values(chosen), model_for(chosen)
+    if not diagnoses:
+        return Simulation(simulate_register(chosen, rng), truth, model)
+    named = scenario.get("diseases")
+    each = [chosen] if named else [replace(chosen, diseases=[name]) for name in USUAL_CANCERS]
+    people, found = simulate_tables(each, rng, mixed=bool(named))
+    return Simulation(people, truth, model, found, site_table(named or USUAL_CANCERS))
 
 
 def demo(seed: int) -> Demo:

@@ -18,6 +18,7 @@ from twindsl.errors import TwinDSLError, suggest
 from twindsl.results import numbers
 from twindsl.results.document import Block, Code, Heading, Table
 from twindsl.results.text import as_text
+from twindsl.simulation.diseases import DISEASES
 
 _SCENARIO: Flags = {
     "mz": (int, 10_000, "MZ pairs."),
@@ -47,10 +48,10 @@ _SCENARIO: Flags = {
         "The chance of keeping a pair with no case, as in a case-cohort sample.",
     ),
     "born": (str, None, "Years of birth, as 1900,1980: the register opens and closes on a date."),
-    "opens": (float, None, "The year in which it opens; by default before all births."),
-    "closes": (float, None, "The year in which it closes, by default 2015."),
-    "onset": (float, None, "The middle of the ages at onset, by default 70."),
-    "spread": (float, None, "Their logistic scale, by default an eighth of the onset."),
+    "opens": (str, None, "The year in which it opens. Several, as 1943,1974, make countries."),
+    "closes": (str, None, "The year in which it closes, by default 2015, or each country's."),
+    "onset": (str, None, "The middle of the ages at onset, by default 70, or each trait's."),
+    "spread": (str, None, "Their logistic scale, by default an eighth of the onset."),
     "trend": (float, None, "What each decade of later birth adds to the liability."),
     "emigration": (float, None, "The yearly rate at which a twin leaves the register."),
     "ages": (str, None, "Several ages in place of --by, as 60,70,80."),
@@ -68,7 +69,17 @@ _SCENARIO: Flags = {
     "triplets": (float, None, "The share of pairs with a third twin."),
     "generations": (int, None, "3 gives a pedigree, with parents, partners and children."),
     "T": (float, None, "The share of the environment that only co-twins share."),
+    "sibships": (int, None, "Families without twins, of 2 to --siblings + 2 children."),
+    "half": (float, None, "The chance that a parent has one more child, with another partner."),
+    "world": (str, None, "How onset follows liability: ordered, unordered or frailty."),
+    "period": (str, None, "A year and the factor on the incidence from then on, as 2005,1.5."),
+    "liability": (str, None, "onset gives that model, and true values that are net of death."),
+    "diseases": (str, None, f"In place of --traits, some of {', '.join(DISEASES)}."),
+    "misdiagnosed": (float, None, "With --diagnoses, the chance of one false diagnosis."),
+    "exposure": (bool, False, "Add the start of an exposure that shares C and has no effect."),
+    "found": (float, None, "The chance that a case is a proband. Other families are not kept."),
 }
+_ONE_OR_EACH = ("risk", "opens", "closes", "onset", "spread")
 _SIMULATED_FITS: Flags = {
     "replicates": (int, simulation.REPLICATES, "The number of simulated registers."),
     "intervals": (str, "profile", "profile or wald."),
@@ -81,11 +92,14 @@ def _scenario_arguments(options: dict[str, Any]) -> dict[str, Any]:
     given = {name: options[name] for name in _SCENARIO if options.get(name) is not None}
     slopes = assignments("--moderation", given.get("moderation", []), "A=0.4")
     given["moderation"] = {name: _number("--moderation", text) for name, text in slopes.items()}
-    for name in ("A", "C", "D", "risk", "born", "ages"):
+    for name in ("A", "C", "D", "born", "ages", "period", *_ONE_OR_EACH):
         if name in given:
             given[name] = [_number(f"--{name}", text) for text in given[name].split(",")]
-    if len(given["risk"]) == 1:
-        (given["risk"],) = given["risk"]
+            if name in _ONE_OR_EACH and len(given[name]) == 1:
+                (given[name],) = given[name]
+    given["exposure"] = given.get("exposure") or None
+    if "diseases" in given:
+        given["diseases"] = [text.strip() for text in given["diseases"].split(",")]
     if traits := given.get("traits"):
         types = [text.strip() for text in traits.split(",")]
         given["traits"] = int(traits) if traits.isdecimal() else types
@@ -100,8 +114,9 @@ def _number(flag: str, text: str) -> float:
 
 
 def _true_value(key: tuple[Any, ...], value: float) -> dict[str, Any]:
-    rest = ("trait", "other") if isinstance(key[-1], str) else ("age",)
-    return dict(zip(("name", "group", *rest), key, strict=False), value=value)
+    age = {"age": key[-1]} if isinstance(key[-1], int | float) else {}
+    names = zip(("name", "group", "trait", "other"), key[: len(key) - len(age)], strict=False)
+    return {**dict(names), **age, "value": value}
 
 
 def new(

@@ -20,10 +20,10 @@ from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.language.source import read_spec
 from twindsl.records.many import Failure, PowerRecord, PowerRow
 from twindsl.records.parts import EstimateRow, finite
+from twindsl.simulation.model_text import model_for
 from twindsl.simulation.register import simulate_register
 from twindsl.simulation.scenario import Scenario
-from twindsl.simulation.traits import joint_model, joint_truth
-from twindsl.simulation.truth import model_for, true_values
+from twindsl.simulation.truth import label, labelled_values
 from twindsl.study.load import load_study
 from twindsl.study.plan import Plan, make_plan
 from twindsl.tables.options import ReadOptions
@@ -68,10 +68,7 @@ def power_record(scenario: Scenario, components: str | None, settings: Settings)
 
 
 def _plan(scenario: Scenario, components: str | None) -> Plan:
-    traits = scenario.each_trait()
-    return make_plan(
-        read_spec(joint_model(traits, components) if traits else model_for(scenario, components))
-    )
+    return make_plan(read_spec(model_for(scenario, components)))
 
 
 def simulate_fits(
@@ -83,15 +80,12 @@ def simulate_fits(
         _plan(scenario, components),
         replace(settings, workers=Workers(progress=False)),
     )
-    return settings.workers.map(_run, design, numbers, f"{scenario.mz + scenario.dz:,} pairs")
+    return settings.workers.map(_run, design, numbers, f"{scenario.families:,} pairs")
 
 
 def truth_of(scenario: Scenario, keys: Iterable[Key]) -> dict[Key, float]:
-    if not (traits := scenario.each_trait()):
-        return true_values(scenario)
-    known = joint_truth(traits, scenario.correlations)
-    named = {k: (k.name, k.group, *filter(None, (k.trait, k.other))) for k in keys}
-    return {key: known[name] for key, name in named.items() if name in known}
+    known = labelled_values(scenario)
+    return {key: known[name] for key in keys if (name := label(key, scenario)) in known}
 
 
 def _run(design: tuple[Scenario, Plan, Settings], number: int) -> Run:

@@ -34,7 +34,7 @@ def sample_size_record(
     alpha, quick = 1 - settings.level, replace(settings, intervals="wald")
     if not alpha + 0.1 <= wanted <= 0.99:
         raise TwinDSLError(f"`power` is {wanted}", f"Give a share from {alpha + 0.1:.2g} to 0.99.")
-    fewest = _FEWEST_PAIRS * _pairs(scenario) / max(min(scenario.mz, scenario.dz), 1)
+    fewest = _FEWEST_PAIRS * _pairs(scenario) / min(filter(None, _counts(scenario)[:3]))
     size, start, is_pilot = max(_FIRST_PAIRS, fewest), settings.replicates, True
     for _ in range(_MOST_ROUNDS):
         numbers = range(start, start := start + (_PILOT_RUNS if is_pilot else settings.replicates))
@@ -56,14 +56,17 @@ def sample_size_record(
 
 
 def _pairs(scenario: Scenario) -> int:
-    return scenario.mz + scenario.dz + scenario.os
+    """A sibship counts as one."""
+    return sum(_counts(scenario))
+
+
+def _counts(scenario: Scenario) -> tuple[int, int, int, int]:
+    return scenario.mz, scenario.dz, scenario.sibships or 0, scenario.os
 
 
 def _resized(scenario: Scenario, size: float) -> Scenario:
-    mz, dz, os = (
-        math.ceil(n * size / _pairs(scenario)) for n in (scenario.mz, scenario.dz, scenario.os)
-    )
-    return replace(scenario, mz=mz, dz=dz, os=os)
+    mz, dz, sibships, os = (math.ceil(n * size / _pairs(scenario)) for n in _counts(scenario))
+    return replace(scenario, mz=mz, dz=dz, os=os, sibships=sibships or None)
 
 
 def _tested(scenario: Scenario, runs: Sequence[Run], of: str) -> Key | None:

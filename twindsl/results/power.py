@@ -8,17 +8,29 @@ from twindsl.results.export import TableLine
 from twindsl.results.json_form import as_json, public
 from twindsl.results.numbers import fixed, percent, title
 from twindsl.results.result import Result
+from twindsl.simulation.scenario import Scenario
 
 
 def _needed(record: PowerRecord) -> list[Block]:
     if not (found := record.needed):
         return []
+    unit = "families" if record.scenario.sibships else "pairs"
     text = (
-        f"About {found.pairs:,} pairs give a power of {percent(found.power)} to reject 0 for "
+        f"About {found.pairs:,} {unit} give a power of {percent(found.power)} to reject 0 for "
         f"{found.of}. The 95% Monte Carlo interval of that number is {found.lower:,} to "
         f"{found.upper:,}. What follows checks it on new registers of that size."
     )
     return [Heading("Pairs needed"), Paragraph(text)]
+
+
+def _register(scenario: Scenario) -> str:
+    register = scenario.calendar()
+    risks = ", ".join(f"{trait.lifetime_risk:g}" for trait in scenario.each_trait())
+    years = ", ".join(
+        f"{opens:g} to {closes:g}" if scenario.opens else f"up to {closes:g}"
+        for opens, closes in zip(register.opens, register.closes, strict=True)
+    )
+    return f"; lifetime risk {risks}; born {register.first:g} to {register.last:g}; seen {years}"
 
 
 def _power_page(record: PowerRecord) -> list[Block]:
@@ -28,10 +40,15 @@ def _power_page(record: PowerRecord) -> list[Block]:
         design += " in each group"
     if scenario.os:
         design += f", and {scenario.os:,} opposite-sex pairs"
+    design += f", and {scenario.sibships:,} sibships without twins" if scenario.sibships else ""
     design += f", {scenario.triplets:.0%} with a third twin" if scenario.triplets else ""
     design += f", with 0 to {scenario.siblings} siblings" if scenario.siblings else ""
     design += ", in three generations" if scenario.generations == 3 else ""
-    if scenario.traits:
+    design += f"; {scenario.half:.0%} of parents have a further child" if scenario.half else ""
+    design += f"; a case is a proband with the chance {scenario.found:g}" if scenario.found else ""
+    if scenario.born:
+        design += _register(scenario)
+    elif scenario.traits:
         design += f"; censoring: {scenario.censoring}" if "event" in scenario.traits else ""
     elif scenario.outcome == "event":
         design += f"; lifetime risk {scenario.risk:g}; censoring: {scenario.censoring}"
@@ -46,11 +63,12 @@ def _power_page(record: PowerRecord) -> list[Block]:
         Heading(f"Power to reject 0 at the {percent(record.alpha)} level"),
         Table(["", "", "truth", "power", "MC error", "95% MC interval"], powers, 2),
     ]
+    tested = "correlation has a two" if scenario.has_several_traits else "component has a one"
     notes = [
         "MC is Monte Carlo: the error that comes of simulating only so many registers. Four "
         "times the `replicates` halve it.",
-        f"A {'correlation has a two' if scenario.traits else 'component has a one'}-sided "
-        "likelihood ratio test. Where its truth is 0, the power is the rate of false findings.",
+        f"A {tested}-sided likelihood ratio test. Where its truth is 0, the power is the rate of "
+        "false findings.",
     ]
     return [
         Heading(f"{record.replicates:,} simulated registers"),
@@ -77,7 +95,8 @@ class Power(Result[PowerRecord]):
     def pairs(self) -> dict[str, int]:
         """The numbers `mz`, `dz` and `os` that were simulated: for a wanted power, those found."""
         scenario = self._record.scenario
-        return {"mz": scenario.mz, "dz": scenario.dz, "os": scenario.os}
+        sibships = {"sibships": scenario.sibships} if scenario.sibships else {}
+        return {"mz": scenario.mz, "dz": scenario.dz, "os": scenario.os, **sibships}
 
     def _lines(self) -> list[TableLine]:
         rows = self._record.estimates

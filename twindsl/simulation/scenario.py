@@ -6,12 +6,13 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from twindsl.common import limits
 from twindsl.common.json_fields import Absent
 from twindsl.common.settings import one_of, whole_number
 from twindsl.errors import TwinDSLError
+from twindsl.simulation.diseases import DISEASES
 
 if TYPE_CHECKING:
     import numpy as np
@@ -21,44 +22,42 @@ OUTCOMES = ["event", "binary", "ordinal", "continuous"]
 MOST_TRAITS = 9
 # In the paper's second design, this much of the variance of C comes from the covariate.
 COVARIATE_VARIANCE = 0.0625
+WORLDS = ["ordered", "unordered", "frailty"]
+USUAL_BIRTHS = (1900, 1980)
+# With several traits, each of these has one value for all, or one for each.
+_OF_EACH_TRAIT = ("A", "C", "D", "risk", "onset", "spread")
 _CALENDAR_RANGES = {
     "opens": (1000, 3000), "closes": (1000, 3000), "onset": (1, 100), "spread": (0.1, 30),
-    "trend": (-1, 1), "emigration": (0, 0.1),
+    "trend": (-1, 1), "emigration": (0, 0.1), "born": (1000, 3000), "ages": (1, 1000),
 }  # fmt: skip
+_CALENDAR_ONLY = (*_CALENDAR_RANGES, "world", "period", "liability", "exposure")
 
 
 @dataclass(frozen=True)
 class Calendar:
     """A register that opens and closes on a date, with its defaults filled in. Births are from the
     start of the year `first` to the start of `last`.
+
+    opens, closes: each country's year. One that has always been open has -inf.
+    changes: whether risk differs by the year of birth, or the model asks if it does.
+    analysis: that of the model: `state` or `calendar` weights, or the liability to `onset`.
     """
 
     first: float
     last: float
-    opens: float | None
-    closes: float
-    onset: float
-    spread: float
+    opens: tuple[float, ...]
+    closes: tuple[float, ...]
     trend: float
     emigration: float
     ages: tuple[float, ...]
-    by_calendar: bool
+    changes: bool
+    analysis: str
+    # Under calendar weights, the model keeps to pairs that entered before 1% of onsets.
+    latest_entry: int | None = None
 
     @property
     def middle(self) -> int:
         return round((self.first + self.last) / 2)
-
-    @property
-    def term(self) -> str:
-        """`decade` as a term of a model."""
-        return f"I((born - {self.middle})/10)"
-
-    @property
-    def latest_entry(self) -> int | None:
-        """Under calendar weights, the model keeps to pairs that entered before 1% of onsets."""
-        if self.opens is None or not self.by_calendar:
-            return None
-        return max(0, min(40, math.floor(self.onset - math.log(99) * self.spread)))
 
     def decade(self, born: np.ndarray) -> np.ndarray:
         return (born - self.middle) / 10
@@ -69,9 +68,15 @@ class Calendar:
 
     def births(self, age: float) -> tuple[float, float]:
         """The first and the last birth that the model describes at an age."""
-        entered = self.first if self.latest_entry is None else (self.opens or 0) - self.latest_entry
-        old_enough = self.closes - age if self.by_calendar else self.last
-        return max(self.first, entered), min(self.last, old_enough)
+        if self.analysis != "calendar":
+            return self.first, self.last
+        entered = self.opens[0] - (self.latest_entry or 0)
+        return max(self.first, entered), min(self.last, self.closes[0] - age)
+
+    def reaches(self, age: float) -> bool:
+        """Whether every country has people whom the model describes, and who are so old."""
+        first, last = self.births(age)
+        return first < min(last, min(self.closes) - age)
 
 
 @dataclass(frozen=True)
@@ -97,10 +102,10 @@ class Scenario:
     singles: float = 0.0
     sampled: float = 1.0
     born: Sequence[float] | None = None
-    opens: float | None = None
-    closes: float | None = None
-    onset: float | None = None
-    spread: float | None = None
+    opens: Shares | None = None
+    closes: Shares | None = None
+    onset: Shares | None = None
+    spread: Shares | None = None
     trend: float | None = None
     emigration: float | None = None
     ages: Sequence[float] | None = None
@@ -113,23 +118,188 @@ class Scenario:
     triplets: Absent[float] = None
     generations: Absent[int] = None
     T: Absent[float] = None
+    sibships: Absent[int] = None
+    half: Absent[float] = None
+    world: Absent[str] = None
+    period: Absent[Sequence[float]] = None
+    liability: Absent[str] = None
+    diseases: Absent[Sequence[str]] = None
+    misdiagnosed: Absent[float] = None
+    exposure: Absent[bool] = None
+    found: Absent[float] = None
+    diagnoses: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
+        self._check_names()
         self._check_relatives()
-        if self.traits is not None:
-            self._check_traits(self.traits)
-            return
+        if self.has_several_traits:
+            self._check_traits()
+        else:
+            self._check_trait()
+        if self.born is not None:
+            self._check_calendar()
+
+    @property
+    def families(self) -> int:
+        """Of one group."""
+        return self.mz + self.dz + (self.sibships or 0)
+
+    @property
+    def is_pedigree(self) -> bool:
+        """Whether the data name each person's parents."""
+        return bool(self.generations == 3 or self.sibships or self.half)
+
+    @property
+    def has_relatives(self) -> bool:
+        return bool(self.siblings or self.triplets or self.is_pedigree)
+
+    @property
+    def has_several_traits(self) -> bool:
+        return len(self.names) > 1
+
+    @property
+    def is_plain_register(self) -> bool:
+        """Whether it is of twins alone, with one unnamed trait, in one country."""
+        countries = max(len(_listed(self.opens)), len(_listed(self.closes)))
+        return not (self.has_relatives or self.traits or self.diseases or countries > 1)
+
+    @property
+    def birth_term(self) -> str:
+        """The decades from the middle year of birth, as a term of a model."""
+        return f"I(({'year(born)' if self.diagnoses else 'born'} - {self.calendar().middle})/10)"
+
+    @property
+    def names(self) -> list[str]:
+        """Those of the traits."""
+        numbered = [f"y{i + 1}" for i in range(len(self.traits or ()))]
+        return list(self.diseases or numbered or ["y"])
+
+    @property
+    def suffixes(self) -> list[str]:
+        """What ends the names of each trait's columns, as in `time1` and `status_lung`."""
+        return [f"_{name}" if self.diseases else name[1:] for name in self.names]
+
+    @property
+    def correlations(self) -> dict[str, float]:
+        """Between the like components of every two traits. Those of T are 0."""
+        return {c: float(getattr(self, f"r{c}", 0) or 0) for c in "ACDTE"}
+
+    @property
+    def lifetime_risk(self) -> float:
+        """That of a scenario with one trait, as are the next three."""
+        return _listed(self.risk)[0]
+
+    @property
+    def only_sex(self) -> str | None:
+        return DISEASES[self.diseases[0]].sex if self.diseases else None
+
+    @property
+    def fixed_components(self) -> str:
+        """Those that the kinds of relative cannot tell from the others."""
+        if self.generations == 3 or self.half:
+            return ""
+        has_c = any(shares["C"] for shares in self.groups.values())
+        return "D" * has_c if self.mz and self.families > self.mz else "CD"
+
+    @property
+    def onsets(self) -> tuple[float, float]:
+        """The middle and the logistic scale of the ages at onset."""
+        usual = DISEASES[self.diseases[0]].onset if self.diseases else 70.0
+        middle = _listed(self.onset or usual)[0]
+        return middle, _listed(self.spread or middle / 8)[0]
+
+    def each_trait(self) -> list[Scenario]:
+        """Each trait, as a scenario of its own."""
+        if not self.has_several_traits:
+            return [self]
+        traits = []
+        for i, name in enumerate(self.names):
+            own: dict[str, Any] = dict.fromkeys(("traits", "rA", "rC", "rD", "rE"))
+            for field_name in _OF_EACH_TRAIT:
+                values = _listed(getattr(self, field_name))
+                own[field_name] = values[i % len(values)]
+            own |= {"outcome": self.traits[i]} if self.traits else {"diseases": [name]}
+            traits.append(replace(self, **own))
+        return traits
+
+    def calendar(self) -> Calendar:
+        first, last = self.born or ()
+        opens, closes = _listed(self.opens or -math.inf), _listed(self.closes or 2015.0)
+        countries = max(len(opens), len(closes))
+        changes = self.trend is not None or self.period is not None
+        register = Calendar(
+            first,
+            last,
+            tuple(opens * (countries // len(opens))),
+            tuple(closes * (countries // len(closes))),
+            self.trend or 0.0,
+            self.emigration or 0.0,
+            tuple(sorted(self.ages or filter(None, [self.by]))),
+            changes,
+            "onset" if changes or self.liability else "state",
+        )
+        if self.is_plain_register and (changes or self.ages) and not self.liability:
+            middle, spread = self.onsets
+            early = max(0, min(40, math.floor(middle - math.log(99) * spread)))
+            entry = None if self.opens is None else early
+            weighted = replace(register, changes=True, analysis="calendar", latest_entry=entry)
+            return weighted if all(map(weighted.reaches, register.ages)) else register
+        return register
+
+    def _check_names(self) -> None:
+        if self.traits is not None and self.diseases is not None:
+            raise TwinDSLError("`traits` and `diseases` both say what to simulate", "Give one.")
+        for name, choices, fewest, example in (
+            (
+                "traits",
+                OUTCOMES,
+                2,
+                "a number, or a list of 2 to {} types such as event",
+            ),
+            ("diseases", list(DISEASES), 1, "a list of up to {} names, such as lung and breast"),
+        ):
+            if (given := getattr(self, name)) is None:
+                continue
+            if not isinstance(given, list | tuple) or not fewest <= len(given) <= MOST_TRAITS:
+                raise TwinDSLError(f"`{name}` is {given!r}", f"Give {example.format(MOST_TRAITS)}.")
+            for value in given:
+                one_of(name, value, choices)
+        if len(set(self.names)) < len(self.names):
+            raise TwinDSLError("`diseases` has a name twice", "Give each once.")
+
+    def _check_relatives(self) -> None:
+        for name, most in (("siblings", 20), ("sibships", 10_000_000)):
+            if getattr(self, name) is not None:
+                whole_number(name, getattr(self, name), 0, most)
+        if self.generations not in (None, 1, 3):
+            remedy = "Give 3 for the twins' parents and children too, or else 1."
+            raise TwinDSLError(f"`generations` is {self.generations}", remedy)
+        for name in (n for n in ("triplets", "T", "half") if getattr(self, n) is not None):
+            within(name, getattr(self, name), 0, 1)
+        if self.T and not (self.siblings or self.is_pedigree):
+            raise TwinDSLError("T cannot be told from C in twins alone", "Give `siblings` too.")
+        if not (self.mz or self.dz):
+            self._refuse("families without twins", "T", "triplets")
+        if self.has_relatives:
+            self._refuse("relatives", "groups", "covariate", "moderation", "entry", "singles")
+
+    def _check_trait(self) -> None:
         for name in (f"r{c}" for c in "ACDE" if getattr(self, f"r{c}") is not None):
             raise TwinDSLError(f"`{name}` is a correlation between traits", "Give `traits` too.")
         for name in ("mz", "dz", "os"):
-            whole_number(name, getattr(self, name), 0 if name == "os" else 1, 10_000_000)
+            fewest = 0 if name == "os" or self.sibships else 1
+            whole_number(name, getattr(self, name), fewest, 10_000_000)
         one_of("censoring", self.censoring, ["shared", "separate", "mixed", "none"])
         one_of("outcome", self.outcome, OUTCOMES)
         ranges = {
             "risk": (1e-6, 0.999), "log_shape": (-3, 4), "rg": (-1, 1),
             "entry": (0, 1), "singles": (0, 0.99), "sampled": (0.001, 1),
         }  # fmt: skip
-        ranges |= {name: (1, 1000) for name in ("by", "window") if getattr(self, name) is not None}
+        optional = {
+            "by": (1, 1000), "window": (1, 1000), "found": (0.001, 1), "misdiagnosed": (0, 0.5),
+            **{name: _CALENDAR_RANGES[name] for name in ("onset", "spread")},
+        }  # fmt: skip
+        ranges |= {name: ends for name, ends in optional.items() if getattr(self, name) is not None}
         for name, (low, high) in ranges.items():
             within(name, getattr(self, name), low, high)
         for component, slope in self.moderation.items():
@@ -150,150 +320,104 @@ class Scenario:
             raise TwinDSLError("only an `event` outcome has delayed entry", "Remove `entry`.")
         if self.window and not self.entry:
             raise TwinDSLError("a `window` of follow-up starts at entry", "Give `entry` too.")
-        for name in (*_CALENDAR_RANGES, "ages"):
+        if self.found is not None:
+            self._refuse("probands", "outcome", "sampled", "groups", "moderation", unless="binary")
+        if self.misdiagnosed and not self.diagnoses:
+            problem = "`misdiagnosed` belongs to a table of diagnoses"
+            raise TwinDSLError(problem, "Give `diagnoses` to `simulate` too.")
+        for name in _CALENDAR_ONLY:
             if self.born is None and getattr(self, name) is not None:
                 problem = f"`{name}` belongs to a register with years of birth"
                 raise TwinDSLError(problem, "Give `born` too: the first and the last year.")
-        if self.born is not None:
-            self._check_calendar()
 
-    @property
-    def has_relatives(self) -> bool:
-        return bool(self.siblings or self.triplets or self.generations == 3)
-
-    @property
-    def lifetime_risk(self) -> float:
-        """That of a scenario with one trait."""
-        assert not isinstance(self.risk, Sequence)
-        return self.risk
-
-    @property
-    def correlations(self) -> dict[str, float]:
-        """Between the like components of every two traits. Those of T are 0."""
-        return {c: float(getattr(self, f"r{c}", 0) or 0) for c in "ACDTE"}
-
-    def each_trait(self) -> list[Scenario]:
-        """Each of several traits, as a scenario of its own."""
-        alone: dict[str, Any] = dict.fromkeys(("traits", "rA", "rC", "rD", "rE"))
-        lists: dict[str, Any] = {
-            name: _listed(getattr(self, name)) for name in ("A", "C", "D", "risk")
-        }
-        return [
-            replace(self, outcome=outcome, **alone, **{n: v[i % len(v)] for n, v in lists.items()})
-            for i, outcome in enumerate(self.traits or ())
-        ]
-
-    def _check_relatives(self) -> None:
-        if self.siblings is not None:
-            whole_number("siblings", self.siblings, 0, 20)
-        if self.generations not in (None, 1, 3):
-            remedy = "Give 3 for the twins' parents and children too, or else 1."
-            raise TwinDSLError(f"`generations` is {self.generations}", remedy)
-        for name in (name for name in ("triplets", "T") if getattr(self, name) is not None):
-            within(name, getattr(self, name), 0, 1)
-        if self.T and not (self.siblings or self.generations == 3):
-            raise TwinDSLError("T cannot be told from C in twins alone", "Give `siblings` too.")
-        if not self.has_relatives:
-            return
-        others = {
-            "groups": not self.traits and len(self.groups) > 1,
-            "`sampled`": self.sampled != 1,
-        }
-        for name in ("covariate", "moderation", "entry", "singles", "born"):
-            others[f"`{name}`"] = getattr(self, name)
-        for name in (name for name, is_given in others.items() if is_given):
-            raise TwinDSLError(
-                f"relatives cannot be simulated with {name}", "Remove one of the two."
-            )
-
-    def _check_traits(self, traits: Sequence[str]) -> None:
-        if not isinstance(traits, list | tuple) or not 2 <= len(traits) <= MOST_TRAITS:
-            raise TwinDSLError(
-                f"`traits` is {traits!r}",
-                f"Give a number, or a list of 2 to {MOST_TRAITS} types such as event and binary.",
-            )
-        for outcome in traits:
-            one_of("traits", outcome, OUTCOMES)
-        if self.outcome != Scenario.outcome and set(traits) != {self.outcome}:
+    def _check_traits(self) -> None:
+        size = len(self.names)
+        if self.outcome != Scenario.outcome and set(self.traits or ()) != {self.outcome}:
             raise TwinDSLError("`outcome` and `traits` give different types", "Remove `outcome`.")
-        for name in ("covariate", "os", "moderation", "entry", "window", "born"):
-            if getattr(self, name):
-                problem = f"several `traits` cannot be simulated with `{name}`"
-                raise TwinDSLError(problem, "Remove one of the two.")
-        for name in ("A", "C", "D", "risk"):
-            if (size := len(_listed(getattr(self, name)))) not in (1, len(traits)):
-                remedy = f"Give one, or one for each of the {len(traits)} traits."
-                raise TwinDSLError(f"`{name}` has {size} values", remedy)
+        self._refuse("several traits", "covariate", "os", "moderation", "entry", "window", "found")
+        for name in _OF_EACH_TRAIT:
+            if (given := len(_listed(getattr(self, name)))) not in (1, size):
+                remedy = f"Give one, or one for each of the {size} traits."
+                raise TwinDSLError(f"`{name}` has {given} values", remedy)
         for trait in self.each_trait():
-            if trait.C and trait.D and self.generations != 3:
+            if trait.C and trait.D and "D" in trait.fixed_components:
                 raise TwinDSLError(
                     "a trait has both C and D, which twins cannot tell apart",
                     "With several `traits`, give each a C or a D of 0.",
                 )
-        lowest = -1 / (len(traits) - 1)
+            if (trait.C or trait.D) and "C" in trait.fixed_components:
+                raise TwinDSLError(
+                    "a trait has C or D, which one kind of relative cannot tell from A",
+                    "Give `half` too, or a C and a D of 0.",
+                )
+        lowest = -1 / (size - 1)
         for name in (f"r{c}" for c in "ACDE" if getattr(self, f"r{c}") is not None):
             within(name, value := getattr(self, name), -1, 1)
             if value < lowest:
                 raise TwinDSLError(
-                    f"`{name}` is {value:g}, and {len(traits)} traits cannot all correlate so: "
+                    f"`{name}` is {value:g}, and {size} traits cannot all correlate so: "
                     "the matrix is not positive semidefinite",
-                    f"Give at least -1/{len(traits) - 1}.",
+                    f"Give at least -1/{size - 1}.",
                 )
 
-    def calendar(self) -> Calendar:
-        first, last = self.born or ()
-        onset = self.onset or 70.0
-        return Calendar(
-            first,
-            last,
-            self.opens,
-            self.closes or 2015.0,
-            onset,
-            self.spread or onset / 8,
-            self.trend or 0.0,
-            self.emigration or 0.0,
-            tuple(sorted(self.ages or filter(None, [self.by]))),
-            by_calendar=self.trend is not None or self.ages is not None,
-        )
-
     def _check_calendar(self) -> None:
-        for name, sizes in (("born", [2]), ("ages", range(1, limits.AGES_IN_A_MODEL + 1))):
+        for name, sizes, example in (
+            ("born", [2], "1900 and 1980"),
+            ("period", [2], "2005 and 1.5: a year, and the factor on the incidence from then on"),
+            ("ages", range(1, limits.AGES_IN_A_MODEL + 1), "60, 70 and 80"),
+        ):
             given = getattr(self, name)
             if given is not None and (
                 not isinstance(given, list | tuple) or len(given) not in sizes
             ):
-                example = "1900 and 1980" if name == "born" else "60, 70 and 80"
                 raise TwinDSLError(f"`{name}` is {given}", f"Give a list such as {example}.")
-            for value in given or ():
-                within(name, value, *((1000, 3000) if name == "born" else (1, 1000)))
         for name, (low, high) in _CALENDAR_RANGES.items():
+            if (given := getattr(self, name)) is not None:
+                for value in [given] if name in ("trend", "emigration") else _listed(given):
+                    within(name, value, low, high)
+        if self.period is not None:
+            within("the year of `period`", self.period[0], 1000, 3000)
+            within("the factor of `period`", self.period[1], 0.1, 10)
+        for name, choices in (("world", WORLDS), ("liability", ["onset"])):
             if getattr(self, name) is not None:
-                within(name, getattr(self, name), low, high)
-        others = {
-            "an `outcome` that is no event": self.outcome != "event",
-            "groups": len(self.groups) > 1,
-            "`censoring`": self.censoring != Scenario.censoring,
-            "`log_shape`": self.log_shape != Scenario.log_shape,
-            **{f"`{n}`": getattr(self, n) for n in ("covariate", "moderation", "entry")},
-        }
-        for name in (name for name, is_given in others.items() if is_given):
-            raise TwinDSLError(f"`born` cannot be joined with {name}", "Remove one of the two.")
-        register = self.calendar()
-        opens = register.first if register.opens is None else register.opens
-        if not (register.first < register.last <= register.closes and opens < register.closes):
+                one_of(name, getattr(self, name), choices)
+        others = ("outcome", "groups", "censoring", "log_shape", "covariate", "moderation", "entry")
+        self._refuse("a register with years of birth", *others)
+        countries = {len(_listed(self.opens)), len(_listed(self.closes))} - {1}
+        if len(countries) > 1 or not countries <= set(range(2, 10)):
             raise TwinDSLError(
-                f"births from {register.first:g} to {register.last:g} do not fit this register",
-                f"Let them rise. They and `opens` come before the closing in {register.closes:g}.",
+                "`opens` and `closes` do not name the same countries",
+                "Give each one year, or one for each of up to 9 countries.",
             )
+        register = self.calendar()
+        for opens, closes in zip(register.opens, register.closes, strict=True):
+            if not (register.first < register.last <= closes and opens < closes):
+                raise TwinDSLError(
+                    f"births from {register.first:g} to {register.last:g} do not fit this register",
+                    f"Let them rise. They and `opens` come before the closing in {closes:g}.",
+                )
         if not register.ages or len(set(register.ages)) < len(register.ages):
             raise TwinDSLError("a register with `born` needs different ages", "Give `by`.")
-        first, last = register.births(age := register.ages[-1])
-        if first >= min(last, register.closes - age):
-            entered = "" if register.latest_entry is None else ", having entered before most onsets"
+        if not register.reaches(age := register.ages[-1]):
             raise TwinDSLError(
-                f"no pair has reached age {age:g} when the register closes{entered}",
-                "Lower `by` or `ages`, or let the births or the register begin earlier.",
+                f"no pair has reached age {age:g} when the register closes",
+                "Lower `by` or `ages`, or let the births begin earlier.",
             )
+
+    def _refuse(self, what: str, *names: str, unless: str | None = None) -> None:
+        """Raises an error if one of these arguments has neither its default nor `unless`."""
+        for name in names:
+            if name == "groups":
+                is_given = bool(self.os) or (not self.has_several_traits and len(self.groups) > 1)
+            else:
+                value = getattr(self, name)
+                is_given = bool(value) and value not in (getattr(Scenario, name, None), unless)
+            if is_given:
+                shown = name if name == "groups" else f"`{name}`"
+                shown = f"the outcome `{self.outcome}`" if name == "outcome" else shown
+                raise TwinDSLError(
+                    f"{what} cannot be simulated with {shown}", "Remove one of the two."
+                )
 
     @property
     def groups(self) -> dict[str | None, dict[str, float]]:
@@ -317,8 +441,14 @@ class Scenario:
         return groups
 
 
-def _listed(given: Shares) -> list[float]:
-    return list(given) if isinstance(given, Sequence) else [given]
+class TwoTables(Scenario):
+    """One whose register comes as a table of people and a table of diagnoses."""
+
+    diagnoses = True
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Sequence) and not isinstance(given, str) else [given]
 
 
 def within(name: str, value: object, low: float, high: float) -> None:
