@@ -1,4 +1,4 @@
-"""Simulated registers that open late, of siblings or of twins with two diseases, and their truth.
+"""Simulated registers that open late, of siblings or of twins, and their true values.
 
 The world is the ordered one of `worlds.py`, in which a short window matters most. Everybody has a
 row, also those who fell ill or died before the opening. Nothing here uses twindsl.
@@ -116,7 +116,46 @@ class Siblings(Register):
         a, c = 4 * (full - half), 2 * half - full
         found = {"A": a, "C": c, "E": 1 - a - c, "risk": FIRST.risk(self.by, net)}
         found = {(name, None): value for name, value in found.items()}
-        return found | {("correlation", "sibling"): full, ("correlation", "half sibling"): half}
+        return found | {
+            ("correlation", "sibling"): full,
+            ("correlation", "maternal half sibling"): half,
+        }
+
+
+@dataclass(frozen=True)
+class Dropouts(Register):
+    """Twins with a measurement `z` that correlates by 0.5 with the liability, and by 0.5 between
+    them. They drop out at 2% a year, times exp(0.8 z).
+    """
+
+    censoring: str = "cox(z + strata(zyg))"
+
+    def data(self, size, seed):
+        rng, pair = np.random.default_rng(seed), np.arange(size).repeat(2)
+
+        def correlated(r):
+            shared, own = rng.standard_normal(size)[pair], rng.standard_normal(2 * size)
+            return np.sqrt(r) * shared + np.sqrt(1 - r) * own
+
+        z, born = correlated(0.5), rng.uniform(*self.born, size)[pair]
+        liability = z / 2 + np.sqrt(0.75) * correlated(0.6 / (1 + pair % 2))
+        own = self.followed(rng, born, pair, {FIRST: liability})
+        lost = own["entry"] + rng.exponential(1 / (0.02 * np.exp(0.8 * z)))
+        own["x_status"] *= own["x_time"] <= lost
+        own["x_time"] = np.minimum(own["x_time"], lost)
+        zygosity = pd.Categorical.from_codes(pair % 2, ("MZ", "DZ"))
+        return pd.DataFrame({"id": pair, "zyg": zygosity, "z": z} | own)
+
+    def model(self):
+        return (
+            f"pair: id; zygosity: zyg\n{self.outcome(FIRST)}x ~~ x; censoring ~ {self.censoring}\n"
+        )
+
+    def truth(self, net=False):
+        found = {("risk", None): FIRST.risk(self.by, net)}
+        for kind, r in (("MZ", 0.575), ("DZ", 0.35)):
+            found["correlation", kind] = r if net else tetrachoric(FIRST, FIRST, r, self.by)
+        return found
 
 
 @dataclass(frozen=True)

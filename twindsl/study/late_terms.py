@@ -64,5 +64,5 @@ def _require_followed_on(
         raise DataError(
             f"those who get `{names[first]}` are not followed to the ages at which "
             f"`{names[1 - first]}` comes, so weights cannot tell how often they get both",
-            "Choose a lower `by`, or fit one disease at a time.",
+            "Fit one disease at a time.",
         )

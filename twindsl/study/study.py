@@ -144,8 +144,10 @@ class Study:
     def samples(self) -> list[Sample]:
         if self.only:
             return [Sample((seen,), seen.dyads) for seen in self.observed[0]]
+        # Diseases that are never seen together would look alike, so the weights are checked first.
+        samples = [panel.sample() for panel in self.panels]
         require_distinct(self.panels[-1].traits, self.panels[-1].exclusive)
-        return [panel.sample() for panel in self.panels]
+        return samples
 
     def sparse_cells(self, components: Iterable[str]) -> list[SparseCell]:
         """Where few have both of two diseases, among the relatives that tell components apart."""
