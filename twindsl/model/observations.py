@@ -31,7 +31,8 @@ class Observations:
     outcome is unknown. Where a pair has more than two observations, its terms have a `term_weight`
     below 1, so that each observation counts once in all.
 
-    A dyad's term is the chance of its `y`, unless there are `factors`.
+    A dyad's term is the chance of its `y`, unless there are `factors`. In the dyads that are
+    `apart`, those are of one person at a time.
     """
 
     dyads: Dyads
@@ -39,10 +40,16 @@ class Observations:
     weights: Weights
     term_weight: np.ndarray | None = None
     factors: Factors | None = None
+    apart: np.ndarray | None = None
 
     @property
     def age(self) -> float | None:
         return self.dyads.age
+
+    @property
+    def together(self) -> np.ndarray:
+        """Which dyads can tell of resemblance."""
+        return self.dyads.whole if self.apart is None else self.dyads.whole & ~self.apart
 
     @cached_property
     def known_weight(self) -> np.ndarray:

@@ -20,6 +20,7 @@ from twindsl.censoring.checks import Fault
 from twindsl.censoring.protocol import COMPETING, Weights
 from twindsl.common.notices import Notice, Public, note
 from twindsl.errors import DataError
+from twindsl.families.dyads import Dyads
 from twindsl.families.variable import Variable
 from twindsl.language.trait import TraitSpec
 from twindsl.model.frame import ModelFrame
@@ -32,7 +33,6 @@ from twindsl.study.trait import TraitStudy
 from twindsl.study.unchecked import Ages
 
 # docs/onset.md gives these limits with their reasons.
-_MOST_ONSETS_BEFORE_ENTRY = 0.5
 _FEWEST_AT_RISK, _USUAL_SHARE_AT_RISK = 10, 0.05
 _NEARLY_EVERYBODY = 0.9
 _CLASSES = 32
@@ -88,12 +88,12 @@ class OnsetStudy(TraitStudy):
         assert age
 
         def observed() -> Observations:
-            dyads, places = self.dyads, np.arange(2 * len(self.dyads)).reshape(2, -1)
+            dyads = self.dyads
             coarse = {name: self._in_classes(self.variable(name)) for name in self.predictors}
             coarse = {name: each for name, each in coarse.items() if each}
             dyads = replace(dyads, covariates={**dyads.covariates, **coarse}, age=age)
             plain = Observations(dyads, self.follow_up.case_by(age), Weights(np.ones(len(dyads))))
-            return with_onsets(plain, [(self, age, each) for each in places])
+            return with_onsets(plain, [(self, age, each) for each in _places(dyads)])
 
         return self.cached(age, "observed", observed)
 
@@ -114,8 +114,7 @@ class OnsetStudy(TraitStudy):
             yield note("default_onset_age", age=Public(age))
         if start := round_down(follow_up.start_of(), soundness.fine_step(self)):
             yield note("onset_from_age", age=Public(start))
-        late = ~self._is_early(age) & self.dyads.whole
-        if late.any():
+        if (late := self.dyads.whole & ~self.weigh(age).together & (self.entry <= age)).any():
             yield note("late_entrants", pairs=self.dyads.count @ late, age=Public(age))
 
     def outcomes(self, age: float, places: np.ndarray, entry: np.ndarray) -> list[Outcomes]:
@@ -130,11 +129,15 @@ class OnsetStudy(TraitStudy):
         entered = Outcomes(2 * (at_entry // 1).astype(np.int8), at_entry % 1)
         return [Outcomes(y, at_exit % 1 * ~is_case), entered]
 
-    def is_seen(self, age: float, places: np.ndarray, entry: np.ndarray) -> np.ndarray:
-        """Whether each is at risk at that age of entry, with most onsets still to come."""
-        is_early = self._is_early(age)[places % len(self.dyads)]
-        is_early = is_early & (entry <= self._last_entry(age)[self._group.ravel()[places]])
-        return is_early & (entry <= self.follow_up.time.ravel()[places])
+    def is_late(self, age: float, places: np.ndarray, entry: np.ndarray) -> np.ndarray:
+        """Whether each age of entry is too late for the person to tell of resemblance."""
+        group, found = self._group.ravel()[places], np.zeros(len(places), dtype=bool)
+        for i, table in enumerate(self._tables(age) if entry.any() else ()):
+            found |= (group == i) & (entry >= table.first_late_entry)
+        return found
+
+    def is_at_risk(self, age: float, places: np.ndarray, entry: np.ndarray) -> np.ndarray:
+        return entry <= np.minimum(self.follow_up.time.ravel()[places], age)
 
     @cached_property
     def entry(self) -> np.ndarray:
@@ -154,35 +157,14 @@ class OnsetStudy(TraitStudy):
     def _members(self) -> Iterator[np.ndarray]:
         return (self._group == i for i in range(self._group.max() + 1))
 
-    def _table(self, people: np.ndarray, age: float) -> LifeTable:
-        follow_up, own = self.follow_up, people & self.dyads.present
-        entry, weight = (
-            np.broadcast_to(x, own.shape)[own] for x in (self.entry, self.dyads.weight)
-        )
-        return LifeTable.of(entry, follow_up.time[own], follow_up.case_by(age)[own], weight)
-
-    @cached_property
-    def _of_everybody(self) -> list[LifeTable]:
-        return [self._table(own, np.inf) for own in self._members()]
-
-    def _last_entry(self, age: float) -> np.ndarray:
-        """For each group. What happened to later entrants before they entered is mostly a guess."""
-
-        def last(table: LifeTable) -> float:
-            most = _MOST_ONSETS_BEFORE_ENTRY * table.risk(np.nextafter(age, np.inf))
-            return float(table.ages[table.risk(table.ages) <= most].max(initial=0)) if most else age
-
-        return np.array([last(table) for table in self._of_everybody])
-
-    def _is_early(self, age: float) -> np.ndarray:
-        return (self.entry <= self._last_entry(age)[self._group]).all(axis=0)
+    def _table(self, members: np.ndarray, age: float) -> LifeTable:
+        follow_up, dyads, own = self.follow_up, self.dyads, members & self.dyads.present
+        columns = self.entry, follow_up.time, follow_up.case_by(age)
+        columns += dyads.count * dyads.counted, dyads.weight
+        return LifeTable.of(*(np.broadcast_to(each, own.shape)[own] for each in columns))
 
     def _tables(self, age: float) -> list[LifeTable]:
-        def made() -> list[LifeTable]:
-            is_early = self._is_early(age)
-            return [self._table(own & is_early, age) for own in self._members()]
-
-        return self.cached(age, "tables", made)
+        return self.cached(age, "tables", lambda: [self._table(x, age) for x in self._members()])
 
     def _highest(self, share: float) -> float | None:
         ages = soundness.round_ages(self, np.inf)
@@ -190,13 +172,11 @@ class OnsetStudy(TraitStudy):
 
     def _end_fault(self, age: float, share: float = 0.0) -> Fault | None:
         """That too few of some group are still at risk at the age."""
-        is_early, count = self._is_early(age) & self.dyads.counted, self.dyads.count
-        for i, own in enumerate(self._members()):
-            size = (own & is_early).sum(axis=0) @ count
-            left = (own & is_early & (self.follow_up.time >= age)).sum(axis=0) @ count
+        count, is_left = self.dyads.count, (self.entry <= age) & (self.follow_up.time >= age)
+        for i, own in enumerate(members & self.dyads.counted for members in self._members()):
+            size, left = (each.sum(axis=0) @ count for each in (own, own & is_left))
             if left < max(min(_FEWEST_AT_RISK, size / 4), math.sqrt(size), share * size):
-                early = "" if is_early.any(axis=0).all() else " who entered before most onsets"
-                problem = f"too few {self._who(i)}{early} are still at risk at age {age:g}"
+                problem = f"too few {self._who(i)} are still at risk at age {age:g}"
                 return Fault(problem, is_past_reach=True)
         return None
 
@@ -265,25 +245,38 @@ def with_onsets(
     if not timed:
         return observed
     entry = np.max([s.entry[places % len(s.dyads)] for s, _, places in timed.values()], axis=0)
-    is_seen = np.all([s.is_seen(age, places, entry) for s, age, places in timed.values()], axis=0)
-    used, each = np.flatnonzero(is_seen), []
-    for i, y in enumerate(observed.y[:, used]):
-        if i not in timed:
-            each.append([Outcomes(y, np.zeros(len(used)))] * 2)
-            continue
-        (study, age, places), present = timed[i], observed.dyads.present[i, used]
-        own = study.outcomes(age, places[used], entry[used])
-        each.append([Outcomes(y * present, share * present) for y, share in own])
-    dyad, outcomes, powers = [], [], []
-    for sign, both in zip((1, -1), zip(*each, strict=True), strict=True):
-        for steps in product((0, 1), repeat=2):
-            first, second = (
-                x.share if up else 1 - x.share for x, up in zip(both, steps, strict=True)
-            )
-            y = np.array([x.y + 2 * up for x, up in zip(both, steps, strict=True)])
-            kept = np.flatnonzero((first * second > 0) & (y.any(axis=0) | (len(timed) < 2)))
-            dyad.append(used[kept])
-            outcomes.append(y[:, kept])
-            powers.append(sign * (first * second)[kept])
-    factors = Factors(np.hstack(dyad), np.hstack(outcomes), np.hstack(powers))
-    return replace(observed, weights=Weights(1.0 * is_seen), factors=factors)
+    is_late = np.any([s.is_late(age, at, entry) for s, age, at in timed.values()], axis=0)
+    is_seen = np.all([s.is_at_risk(age, at, entry) for s, age, at in timed.values()], axis=0)
+    is_one_trait = sides[0][0] is sides[1][0]
+    is_seen &= is_one_trait | ~is_late
+    exits, entries = ([Outcomes(y, np.zeros(len(y))) for y in observed.y] for _ in range(2))
+    for i, (study, age, places) in timed.items():
+        present = observed.dyads.present[i]
+        own = study.outcomes(age, places, entry)
+        exits[i], entries[i] = (Outcomes(y * present, share * present) for y, share in own)
+    # Late entrants are followed one at a time, each given only that the other entered.
+    together, apart = is_seen & ~is_late, is_seen & is_late
+    parts = [
+        *_factors(*exits, 1.0 * together),
+        *_factors(exits[0], entries[1], 1.0 * apart),
+        *_factors(entries[0], exits[1], 1.0 * apart),
+        *_factors(*entries, -1.0 * together - 2.0 * apart),
+    ]
+    factors = Factors(*map(np.hstack, zip(*parts, strict=True)))
+    return replace(observed, weights=Weights(1.0 * is_seen), factors=factors, apart=apart)
+
+
+def _factors(
+    first: Outcomes, second: Outcomes, power: np.ndarray
+) -> Iterator[tuple[np.ndarray, ...]]:
+    """The dyads, outcomes and powers at the four corners between which two ages lie."""
+    used = np.flatnonzero(power)
+    y, share = (np.array([own[0][used], own[1][used]]) for own in zip(first, second, strict=True))
+    for up in np.array(list(product((0, 1), repeat=2)), dtype=np.int8)[..., None]:
+        own = power[used] * np.where(up, share, 1 - share).prod(axis=0)
+        kept = np.flatnonzero(own)
+        yield used[kept], y[:, kept] + 2 * up, own[kept]
+
+
+def _places(dyads: Dyads) -> np.ndarray:
+    return np.arange(2 * len(dyads)).reshape(2, -1)
