@@ -29,7 +29,7 @@ def data_notices(study: Study, grid: Ages = ()) -> list[Notice]:
             note("exclusive_causes", first=names[s], second=names[t]) for s, t in panel.exclusive
         ]
         found += [note("shared_survival")] if study.is_censored else []
-        found += missing_notices(panel)
+        found += [*missing_notices(panel), *panel.window_notes()]
     return of_relatives(study.traits[0].dyads, found) if study.panels else found
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from twindsl.model.margins.limited import Limited
 from twindsl.model.objective import Objective
 from twindsl.model.sums import by_cell
 from twindsl.model.terms import CHUNK
@@ -20,8 +21,9 @@ def expected_information(objective: Objective, theta: np.ndarray) -> np.ndarray:
     total = np.zeros((len(at), len(at)))
     for part in objective.parts:
         cells, model = part.source.cells, part.model
-        if part.source.observed.factors:
-            # What could have been observed is not known, so the scores that were stand in.
+        has_limits = any(isinstance(trait.frame.margin, Limited) for trait in model.traits)
+        if part.source.observed.factors or has_limits:
+            # What could have been observed has no short list, so the scores that were stand in.
             _, columns, scores = by_cell(part.terms, *space.extension, at)
             total[columns[:, None], columns] += part.source.outer(scores)
             continue

@@ -92,7 +92,7 @@ class Sample:
     traits: each trait in the two people of its dyads.
     pairs: all dyads that have any trait, with no values.
     cross: the terms between traits. A full likelihood needs none.
-    exclusive: every two traits that are causes of one ending, so that nobody has both.
+    exclusive: every two traits of which nobody can have both, such as diseases of different sexes.
     """
 
     traits: tuple[Observations, ...]

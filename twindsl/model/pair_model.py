@@ -90,20 +90,22 @@ class PairModel:
 
     def sufficient(self, cells: Cells) -> Cells:
         """Fewer cells with the same total, where a trait is measured."""
-        levels = [i for i, trait in enumerate(self.traits) if trait.frame.margin.has_cases]
-        if len(levels) == 2:
+        if all(trait.frame.margin.has_cases for trait in self.traits):
             return cells
-        more = []
-        for i in levels:
-            more = [cells.y[i], np.floor(cells.y[1 - i] / (_BIN * self.traits[1 - i].scale.unit))]
         weighted = np.flatnonzero(cells.weight)
         if len(weighted) < len(cells.weight):
             cells = cells.take(weighted, cells.y[:, weighted], cells.weight[weighted])
+        each = zip(self.traits, cells.y, strict=True)
+        is_interval = np.array([trait.frame.margin.is_interval(y) for trait, y in each])
+        bins = np.floor(cells.y / [[_BIN * trait.scale.unit] for trait in self.traits])
+        exact = np.where(is_interval, cells.y, 0)
+        binned = np.where(is_interval[::-1] & ~is_interval, bins, 0)
+        more = [*is_interval, *exact, *binned] if is_interval.any() else []
         pattern, example = self.patterns(cells, cells.weight < 0, *more)
         if (found := with_same_moments(pattern, cells.y, cells.weight)) is None:
             return cells
-        places, y = example[found[0]], found[1]
-        y[levels] = cells.y[levels][:, places]
+        places = example[found[0]]
+        y = np.where(is_interval[:, places], cells.y[:, places], found[1])
         return cells.take(places, y, found[2])
 
     def moments(self, parameters: np.ndarray, cells: Cells) -> Moments:

@@ -21,6 +21,7 @@ from twindsl.censoring.protocol import COMPETING, Weights
 from twindsl.common.notices import Notice, Public, note
 from twindsl.errors import DataError
 from twindsl.families.dyads import Dyads
+from twindsl.families.entry import entered
 from twindsl.families.variable import Variable
 from twindsl.language.trait import TraitSpec
 from twindsl.model.frame import ModelFrame
@@ -114,7 +115,9 @@ class OnsetStudy(TraitStudy):
             yield note("default_onset_age", age=Public(age))
         if start := round_down(follow_up.start_of(), soundness.fine_step(self)):
             yield note("onset_from_age", age=Public(start))
-        if (late := self.dyads.whole & ~self.weigh(age).together & (self.entry <= age)).any():
+        if (
+            late := self.dyads.whole & ~self.weigh(age).together & (self.entry <= age).all(axis=0)
+        ).any():
             yield note("late_entrants", pairs=self.dyads.count @ late, age=Public(age))
 
     def outcomes(self, age: float, places: np.ndarray, entry: np.ndarray) -> list[Outcomes]:
@@ -141,8 +144,12 @@ class OnsetStudy(TraitStudy):
 
     @cached_property
     def entry(self) -> np.ndarray:
-        """The first age at which each dyad is at risk."""
-        return self.follow_up.observed_from()
+        """The first age at which each person is at risk."""
+        follow_up = self.follow_up
+        if follow_up.entry is None:
+            return np.zeros(follow_up.time.shape)
+        own, is_after = self.dyads.values["entry"], follow_up.observed_from() > follow_up.entry
+        return np.where((own > 0) & is_after.any(), np.nextafter(own, np.inf), own)
 
     @cached_property
     def _grouping(self) -> Variable | None:
@@ -158,8 +165,12 @@ class OnsetStudy(TraitStudy):
         return (self._group == i for i in range(self._group.max() + 1))
 
     def _table(self, members: np.ndarray, age: float) -> LifeTable:
-        follow_up, dyads, own = self.follow_up, self.dyads, members & self.dyads.present
-        columns = self.entry, follow_up.time, follow_up.case_by(age)
+        follow_up, dyads, own = (
+            self.follow_up,
+            self.dyads,
+            members & self.dyads.present & entered(self.dyads),
+        )
+        columns = self.entry.max(axis=0), follow_up.time, follow_up.case_by(age)
         columns += dyads.count * dyads.counted, dyads.weight
         return LifeTable.of(*(np.broadcast_to(each, own.shape)[own] for each in columns))
 
@@ -244,7 +255,7 @@ def with_onsets(
     }
     if not timed:
         return observed
-    entry = np.max([s.entry[places % len(s.dyads)] for s, _, places in timed.values()], axis=0)
+    entry = np.max([s.entry.ravel()[places] for s, _, places in timed.values()], axis=0)
     is_late = np.any([s.is_late(age, at, entry) for s, age, at in timed.values()], axis=0)
     is_seen = np.all([s.is_at_risk(age, at, entry) for s, age, at in timed.values()], axis=0)
     is_one_trait = sides[0][0] is sides[1][0]

@@ -147,7 +147,7 @@ def _trait_plan(spec: TraitSpec, trait: Trait) -> TraitPlan:
     for node in spec.variances if trait.margin.has_cases else ():
         problem = f"a `{spec.outcome.function}` outcome has no variance in units of its own"
         raise node.error(problem, "Its liability has the variance 1, so use the shares.")
-    if spec.summary and (trait.margin.has_cases or trait.expression):
+    if spec.summary and (trait.margin.has_cases or trait.expression or trait.limits):
         raise trait.call.error(
             "published moments serve only a continuous trait, as it stands in the table",
             "Write `continuous(column)`. For a binary trait, give its pairs with `count:`.",

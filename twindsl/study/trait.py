@@ -35,8 +35,13 @@ class TraitStudy(UncheckedStudy):
         if apart and "C" in spec.shares:
             problem = "a model with C needs to know which of these pairs share a home"
             raise DataError(problem, str(apart[0].facts["remedy"]))
-        frame = model_frame(spec, self.trait.margin, self.cohort(ages[0]).dyads, ages)
+        margin = self.trait.margin_in(self.dyads)
+        frame = model_frame(spec, margin, self.cohort(ages[0]).dyads, ages)
         return replace(frame, categories=self.account.categories)
+
+    def for_weights(self) -> TraitStudy:
+        """The study to which a censoring model can be given."""
+        return self
 
     def observations(self) -> list[Observations]:
         return [self.observe(age) for age in self.ages]

@@ -55,11 +55,16 @@ class Side(NamedTuple):
 
 class Margin(ABC):
     """`kind` tells the output how to speak of it. With `has_cases`, a person whose `y` is above 0
-    is a case, and risk and concordance are reported.
+    is a case, and risk and concordance are reported. With `is_normal`, every value is a point.
     """
 
     kind: ClassVar[Literal["binary", "ordinal", "normal"]]
     has_cases: ClassVar[bool] = True
+    is_normal: ClassVar[bool] = False
+
+    def is_interval(self, y: np.ndarray) -> np.ndarray:
+        """Which values say only that the liability lies in an interval."""
+        return np.full(y.shape, not self.is_normal)
 
     @abstractmethod
     def scale(self, name: str, y: np.ndarray, weight: np.ndarray) -> Scale:

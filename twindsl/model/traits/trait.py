@@ -14,10 +14,12 @@ from twindsl.families.findings import Findings
 from twindsl.families.reading import Reading, Reasons
 from twindsl.families.twins import Twins
 from twindsl.language import arguments
+from twindsl.language.conditions import read_condition
 from twindsl.language.declarations import Age
 from twindsl.language.register import Register
 from twindsl.language.syntax import Call, Name, Node
 from twindsl.model.margins.margin import Margin
+from twindsl.model.traits.limits import Limit
 
 _AT_EXIT = ("young at exit", "old at exit")
 
@@ -46,9 +48,11 @@ class Trait(ABC):
     register: what the model says of a register's tables.
     columns: those that it reads.
     singles: whether twins without a co-twin are used.
+    subset: the condition of those who can have this trait, whatever others they have.
     follow_up: None unless the trait is censored.
     expression: the arithmetic or the condition that makes the trait, if it is no plain column.
     speaks_of_risk: whether its pages show risk and concordance, if it has any.
+    limits: its floor and its ceiling, if the text names them.
     """
 
     usage: ClassVar[str]
@@ -58,10 +62,12 @@ class Trait(ABC):
     follow_up: FollowUpLine | None = None
     expression: Node | None = None
     speaks_of_risk: bool = True
+    limits: tuple[Limit, ...] = ()
 
     def __init__(self, name: Name, call: Call, register: Register) -> None:
         self.name, self.call, self.register = name, call, register
-        given = arguments.bind(call, self.usage, self.positional, self.keywords)
+        given = arguments.bind(call, self.usage, self.positional, (*self.keywords, "subset"))
+        self.subset = read_condition(given["subset"]) if "subset" in given else None
         self.columns = self.understand(given)
         default = self.follow_up is None
         self.singles = arguments.flag(given["singles"]) if "singles" in given else default
@@ -91,6 +97,10 @@ class Trait(ABC):
     def finish(self, dyads: Dyads, findings: Findings) -> Dyads:
         """For values that depend on which twins are analysed, as ranks do."""
         return dyads
+
+    def margin_in(self, dyads: Dyads) -> Margin:
+        """The `margin`, with whatever it must learn from the finished dyads."""
+        return self.margin
 
     def transform_advice(self, dyads: Dyads, skewness: float) -> Phrase:
         """What to fit instead, if a trait with a normal margin is far from normal."""
