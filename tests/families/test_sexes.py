@@ -79,9 +79,23 @@ def test_all_traits_of_a_model_keep_to_that_sex():
     text = f"{BINARY}outcome: z = continuous(x)\ny + z =~ A + E\n"
     fit = twindsl.fit(text + "z ~ sex", PROSTATE, **QUICK)
     assert_same_estimates(twindsl.fit(text + MEN, PROSTATE, **QUICK), fit, 1e-6)
-    data = PROSTATE.assign(breast=BOTH["y"] * ~IS_MALE)
-    with pytest.raises(twindsl.TwinDSLError, match="diseases of different sexes"):
-        twindsl.fit(text.replace("continuous(x)", "binary(breast)"), data)
+
+
+@pytest.mark.parametrize("more", ["", MEN, MEN + "multiples: all"])
+def test_the_cases_lost_with_opposite_sex_pairs_are_those_that_singles_keeps(more):
+    men = PROSTATE[IS_MALE]
+    alone = men[men.groupby("id")["id"].transform("size") == 1]
+    cases = ((alone["status"] == 2) & (alone["time"] <= 95)).sum()
+    lost = notice(twindsl.Model(EVENT + ACE + more).check(PROSTATE), "lost_with_opposite_sex")
+    assert f"{len(alone)} twins of opposite-sex pairs, with {cases} cases by age 95" in lost
+    kept = study_of(EVENT.replace("95", "95, singles = true") + more, PROSTATE)
+    assert kept.follow_up.case_by(95)[0, ~kept.dyads.whole].sum() == cases > 0
+    assert "lost_with_opposite_sex" not in [each.code for each in kept.account.notices]
+
+
+def test_a_cotwin_who_is_absent_or_of_the_same_sex_is_no_such_loss():
+    assert "lost_with_opposite_sex" not in told(EVENT + MEN, PROSTATE[IS_MALE])
+    assert "lost_with_opposite_sex" not in told(EVENT + "subset: x > 0", BOTH[IS_MALE])
 
 
 def test_each_trait_of_a_scan_has_its_own_sex():

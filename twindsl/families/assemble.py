@@ -13,6 +13,7 @@ from twindsl.families.dyads import Dyads, Families
 from twindsl.families.entry import at_entry
 from twindsl.families.kin.weave import in_families, related, with_relative
 from twindsl.families.one_sex import of_affected_sex
+from twindsl.families.opposite_sex import note_split_pairs
 from twindsl.families.probands import check_unselected
 from twindsl.families.reading import Linkage, Reasons
 from twindsl.families.relations import DZ, MZ
@@ -26,7 +27,8 @@ from twindsl.language.trait import TraitSpec
 @dataclass(frozen=True)
 class Account:
     """What became of the table's rows, and what there is to tell of them. `twin_order` has each
-    person's twin order, and `categories` has the levels of an ordinal trait.
+    person's twin order, and `categories` has the levels of an ordinal trait. A trait `is_of_some`
+    if only some of the people can have it, such as those of one sex.
     """
 
     source: str
@@ -36,6 +38,7 @@ class Account:
     linkage: Linkage | None = None
     twin_order: np.ndarray | None = field(default=None, compare=False)
     categories: tuple[str, ...] = ()
+    is_of_some: bool = False
 
 
 def assemble(
@@ -48,7 +51,13 @@ def assemble(
     """
     rosters = of_affected_sex(rosters)
     beyond_twins = rosters[0].spec.relatives.beyond_twins
-    paired, found = _relatives(rosters) if beyond_twins else list(map(_twin_pairs, rosters)), []
+    of_any = np.logical_or.reduce([each.usable for each in rosters])
+    # A relative who cannot have a trait, and has another, is no relative who is missing.
+    partners = [each.usable | (each.is_excluded & of_any) for each in rosters]
+    pairs = _relatives(rosters, partners) if beyond_twins else map(_twin_pairs, rosters, partners)
+    paired, found = list(pairs), []
+    for roster, (dyads, _) in zip(rosters, paired, strict=True):
+        note_split_pairs(roster, dyads)
     paired = at_entry(rosters, _entered_once(rosters[0], paired))
     for roster, (dyads, reasons) in zip(rosters, paired, strict=True):
         with about(roster):
@@ -58,12 +67,14 @@ def assemble(
     return found
 
 
-def _twin_pairs(roster: Roster) -> tuple[Dyads, Reasons]:
+def _twin_pairs(roster: Roster, partners: np.ndarray) -> tuple[Dyads, Reasons]:
+    """Without `singles`, a twin is used only if the co-twin is among the `partners` too."""
     people, usable = roster.people, roster.usable
     both = pairing.members(people.family, usable)
     reasons = roster.reasons
     if not people.trait.singles:
-        both = both.compress(both[0] != both[1], axis=1)
+        has_both = np.bincount(people.family + 1, partners) > 1
+        both = both.compress(has_both.take(people.family.take(both[0]) + 1), axis=1)
         paired = (np.bincount(people.family + 1) == 2).take(people.family + 1)
         reasons.append(("co-twin left out", usable & paired))
         reasons.append(("no co-twin", usable))
@@ -85,15 +96,17 @@ def _entered_once(
     return found
 
 
-def _relatives(rosters: Sequence[Roster]) -> list[tuple[Dyads, Reasons]]:
+def _relatives(
+    rosters: Sequence[Roster], partners: Sequence[np.ndarray]
+) -> list[tuple[Dyads, Reasons]]:
     """A pair is made if each of its two has some trait."""
     spec, people, usable = rosters[0].spec, rosters[0].people, [each.usable for each in rosters]
     told = people.twins.findings.notices
     before = len(told)
     links = related(spec, people, np.logical_or.reduce(usable))
     used = [
-        own if each.people.trait.singles else with_relative(links, own)
-        for each, own in zip(rosters, usable, strict=True)
+        own if each.people.trait.singles else own & with_relative(links, others)
+        for each, own, others in zip(rosters, usable, partners, strict=True)
     ]
     if not links.relations:
         lost = _told(rosters[0].left_out(np.flatnonzero(usable[0]), rosters[0].reasons))
@@ -152,9 +165,10 @@ def _finished(roster: Roster, dyads: Dyads, left_out: Mapping[str, int]) -> tupl
     findings.raise_errors()
     if spec.group is None and (is_opposite := people.zygosity == OPPOSITE_SEX).any():
         opposite = is_opposite.take(dyads.person).any(axis=0) & dyads.related(DZ)
-        if opposite.any():
-            findings.tell(note("opposite_sex_as_dz", pairs=dyads.count @ (opposite & dyads.whole)))
+        if pairs := dyads.count @ (opposite & dyads.whole):
+            findings.tell(note("opposite_sex_as_dz", pairs=pairs))
     account = Account(table.name, roster.rows, left_out, tuple(findings.notices))
+    account = replace(account, is_of_some=bool(roster.excluded))
     reading, own = people.reading, twin_order(spec.pair, people)
     return dyads, replace(
         account, linkage=reading.linkage, twin_order=own, categories=reading.categories

@@ -35,21 +35,37 @@ class _Affected:
 
 
 def of_affected_sex(rosters: Sequence[Roster]) -> Sequence[Roster]:
-    """The rosters of a model's traits. If one of those is a disease of one sex, all keep to it."""
-    found = [each for each in map(_affected, rosters) if each]
-    if not found:
+    """The rosters of a model's traits. If one of those is a disease of one sex, all keep to it.
+    With diseases of both sexes, or if an outcome has its own `subset`, each keeps to its own.
+    """
+    found = [_affected(roster, is_alone=not rosters[1:]) for roster in rosters]
+    if not (first := next(filter(None, found), None)):
         return rosters
-    for other in (each for each in found if each.level != found[0].level):
+    has_subsets = any(roster.excluded for roster in rosters)
+    if has_subsets or any(each.level != first.level for each in found if each):
+        each = zip(found, rosters, strict=True)
+        return [_kept_to(own, roster, "own_sex_only") if own else roster for own, roster in each]
+    for roster in rosters:
+        _require_cases_among(first, roster)
+    return [_kept_to(first, roster, "other_sex_left_out") for roster in rosters]
+
+
+def _require_cases_among(affected: _Affected, roster: Roster) -> None:
+    """Another trait may be a disease of the other sex, which the data could not show for sure."""
+    if (is_case := roster.people.trait.cases(roster.people.reading)) is None:
+        return
+    column, is_case = affected.column, (is_case == 1) & roster.usable
+    cases = np.bincount(column.labels[0][is_case] + 1, roster.people.count[is_case], 2)[1:]
+    if cases[affected.level : affected.level + 1].sum() < _SPARED * cases.sum():
+        other = _Affected(roster.spec.name, column, int(cases.argmax()))
         raise DataError(
-            f"`{found[0].trait}` and `{other.trait}` are diseases of different sexes, so nobody "
-            "can have both",
-            "Fit each in a model of its own.",
+            f"`{affected.trait}` and `{other.trait}` seem to be diseases of different sexes",
+            f"Say so in the outcome `{other.trait}`: add `subset = {other.condition}`.",
             other.trait.span,
         )
-    return [_kept_to(found[0], roster) for roster in rosters]
 
 
-def _affected(roster: Roster) -> _Affected | None:
+def _affected(roster: Roster, is_alone: bool) -> _Affected | None:
     """If the model allows for sex, only a sex with no case at all is spared. If the cases are too
     few to be sure, there is a warning.
     """
@@ -77,28 +93,35 @@ def _affected(roster: Roster) -> _Affected | None:
         return found
     spared = int(is_spared.argmax())
     facts = {"column": column.name.text, "level": levels[spared].text, "some": bool(cases[spared])}
-    people.twins.findings.tell(warning("cases_of_one_sex", condition=found.condition, **facts))
+    code = "cases_of_one_sex" if is_alone else "outcome_of_one_sex"
+    people.twins.findings.tell(warning(code, condition=found.condition, **facts))
     return None
 
 
-def _kept_to(affected: _Affected, roster: Roster) -> Roster:
-    """Sex is then one value, which as a covariate or a group has nothing to add."""
+def _kept_to(affected: _Affected, roster: Roster, code: str) -> Roster:
+    """Sex is then one value, which as a covariate or a group has nothing to add. `code` is that of
+    the note.
+    """
     spec, column, place = roster.spec, affected.column, affected.column.labels[0]
     is_modelled = bool(_names_of(column, spec.predictors()))
     is_named = spec.is_spoken_of or spec.moderation
-    if is_modelled and (is_named or any(len(term.modifiers) > 1 for term in spec.terms)):
+    # Diseases of both sexes would each have a group of their own, and share no parameter.
+    is_split = code == "own_sex_only" and spec.group in _names_of(column, spec.predictors())
+    has_values = any(len(term.modifiers) > 1 for term in spec.terms)
+    if is_modelled and (is_named or is_split or has_values):
         raise DataError(
             f"`{affected.trait}` is a disease of one sex, and the model compares the sexes",
             f"Take `{column.name}` out of the model. The other sex is then left out.",
             affected.trait.span,
         )
     facts = {"trait": affected.trait.text, "condition": affected.condition}
-    roster.everyone.findings.tell(note("other_sex_left_out", modelled=is_modelled, **facts))
+    roster.everyone.findings.tell(note(code, modelled=is_modelled, **facts))
     held = {
         name: replace(roster.variables[name], is_held=True)
         for name in _names_of(column, list(roster.variables))
     }
     reasons = [
+        *roster.excluded,
         (f"missing {column.name.text}", place < 0),
         ("sex without the disease", place != affected.level),
     ]

@@ -10,6 +10,7 @@ from twindsl.families.dyads import Dyads
 from twindsl.families.findings import Findings
 from twindsl.families.twins import Twins
 from twindsl.language.case_definition import CaseDefinition
+from twindsl.language.conditions import Condition
 from twindsl.language.syntax import Name, Node
 
 # Why people are left out, each reason with its mask.
@@ -55,12 +56,21 @@ class Reading:
     settled_without: Mapping[Name, np.ndarray] = field(default_factory=dict)
 
 
+class _FollowUp(Protocol):
+    @property
+    def by(self) -> tuple[float, ...]: ...
+
+
 class TraitReader(Protocol):
     """`model.traits.trait.Trait` describes each member."""
 
     columns: tuple[Name, ...]
     singles: bool
     expression: Node | None
+    subset: Condition | None
+
+    @property
+    def follow_up(self) -> _FollowUp | None: ...
 
     def read(self, twins: Twins) -> Reading: ...
 

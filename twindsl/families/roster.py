@@ -24,6 +24,7 @@ from twindsl.families.sharing import once
 from twindsl.families.twins import Twins, find_suffixes, further_members, wanted_headers
 from twindsl.families.variable import Variable
 from twindsl.families.zygosity import FRATERNAL, IDENTICAL, MISSING, OPPOSITE_SEX, OTHER
+from twindsl.language.conditions import Condition
 from twindsl.language.declarations import Long
 from twindsl.language.register import DIAGNOSES
 from twindsl.language.syntax import Name
@@ -53,6 +54,10 @@ class Roster:
     @property
     def reasons(self) -> Reasons:
         return [*self.excluded, *self.unusable]
+
+    @cached_property
+    def is_excluded(self) -> np.ndarray:
+        return reduce(np.logical_or, (mask for _, mask in self.excluded), self.people.vacant)
 
     @cached_property
     def usable(self) -> np.ndarray:
@@ -93,13 +98,12 @@ class Roster:
             return
         losses = subset_losses(self.spec, self.people.trait, self.everyone)
         if not self.usable.all():
-            out = reduce(np.logical_or, (mask for _, mask in self.excluded), self.people.vacant)
-            losses.append(model_losses(self.spec, self.people, self.lacking, ~out))
+            losses.append(model_losses(self.spec, self.people, self.lacking, ~self.is_excluded))
         check_losses(losses, self.everyone.findings)
 
 
 def columns_needed(spec: TraitSpec, trait: TraitReader, covariates: Sequence[Name]) -> list[Name]:
-    filtered = spec.subset.columns if spec.subset else ()
+    filtered = [name for each in (spec.subset, trait.subset) if each for name in each.columns]
     return list(dict.fromkeys([*own_columns(spec), *trait.columns, *filtered, *covariates]))
 
 
@@ -151,6 +155,7 @@ def read_roster(
         with findings.collecting():
             variables[name] = _covariate(spec, people, name)
     _check_agreement(spec, people)
+    excluded = _outside(trait.subset, twins) if trait.subset else []
     findings.raise_errors()
     own = [name for name in covariates if not _is_zygosity(spec, twins, name)]
     lacking = _lacking(people, [*own, spec.count, spec.weight, relatives.kinship, relatives.family])
@@ -164,7 +169,7 @@ def read_roster(
         *trait.ineligible(people.reading, people.family),
         ("count of 0", people.count == 0),
     ]
-    return Roster(spec, everyone, people, variables, lacking, filtered, unusable)
+    return Roster(spec, everyone, people, variables, lacking, filtered, unusable, excluded)
 
 
 def _twins(
@@ -224,6 +229,17 @@ def _filter(spec: TraitSpec, twins: Twins) -> tuple[Twins, Reasons]:
     return twins.select(truth == subset.HOLDS), [
         ("outside the subset", np.flatnonzero(truth == subset.FAILS)),
         ("missing value in the subset's condition", np.flatnonzero(truth == subset.UNKNOWN)),
+    ]
+
+
+def _outside(condition: Condition, twins: Twins) -> Reasons:
+    """Those who cannot have a trait, by the `subset` of its outcome."""
+    truth = subset.truth(condition, twins)
+    if not (truth == subset.HOLDS).any():
+        raise DataError("no row meets this condition", "Loosen it.", condition.node.span)
+    return [
+        ("outside the outcome's subset", truth == subset.FAILS),
+        ("missing value in the subset's condition", truth == subset.UNKNOWN),
     ]
 
 

@@ -89,7 +89,7 @@ def _linear(structure: Structure, level: str | None) -> Iterator[tuple[Quantity,
         for c in (c for c in diagram.components if between.has(c, v) and between.has(c, w)):
             yield of_row(between.total(c, v, w, level), False)
     for (s, first), (t, second) in combinations(enumerate(structure.traits), 2):
-        for relation in structure.relations:
+        for relation in (x for x in structure.relations if structure.can_pair(s, t, x, level)):
             if first.frame.reports(relation, level) and second.frame.reports(relation, level):
                 key = Key(Kind.CORRELATION, trait=first.tag, other=second.tag, level=level)
                 quantity = Quantity(replace(key, relation=relation.name))

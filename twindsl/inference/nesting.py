@@ -35,9 +35,10 @@ def tested_directions(
         return None
     theta, tangent = inside
     if holds_bounds:
-        tangent = tangent @ null_space(null_space(reduced.face.T).T @ reduced.identified)
-    # What is flat at one of the estimates still counts as a parameter.
-    count = full.free_parameters - tangent.shape[1] - reduced.flat.shape[1]
+        # A bound that a flat direction can keep to restricts nothing that the data show.
+        tangent = tangent @ null_space(null_space(reduced.face.T @ reduced.identified, 1e-6).T)
+    # What is flat at one of the estimates still counts as a parameter, unless it always is.
+    count = full.free_parameters - tangent.shape[1] - (reduced.flat.shape[1] - reduced.unknowable)
     axes = full.identified @ np.linalg.svd(full.identified.T @ tangent)[0]
     return theta, axes[:, max(axes.shape[1] - max(count, 0), 0) :].T
 

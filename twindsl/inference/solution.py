@@ -15,6 +15,7 @@ from twindsl.families.influence import Influence
 from twindsl.inference.identification import flat_directions
 from twindsl.inference.information import expected_information, is_at_least_half
 from twindsl.inference.model_based import model_based
+from twindsl.inference.paths import scattered
 from twindsl.inference.search import Multistart, Surface
 from twindsl.inference.singularities import (
     Singularities,
@@ -107,9 +108,17 @@ class Solution:
         region, theta = self.objective.space.region, self.point.theta
         return null_space(np.vstack([region.active_normals(theta), region.equality_normals(theta)]))
 
+    @cached_property
+    def unknowable(self) -> int:
+        """How many directions are flat wherever the estimate lies, as nobody has two traits."""
+        if not self.objective.structure.samples[-1].exclusive:
+            return 0
+        theta = scattered(self.objective, np.random.default_rng(1))
+        return (self.flat if theta is None else flat_directions(self.objective, theta)).shape[1]
+
     @property
     def free_parameters(self) -> int:
-        return self.tangent.shape[1]
+        return self.tangent.shape[1] - self.unknowable
 
     @cached_property
     def parameters(self) -> np.ndarray:

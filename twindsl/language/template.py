@@ -32,7 +32,7 @@ _NUMBER = re.compile(r"([-+]?)((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
 _DECIMAL_COMMA = re.compile(r"[-+]?(?![1-9][0-9]{0,2},[0-9]{3}$)[0-9]+,[0-9]+")
 _COLUMN_KEYWORDS = (
     "time", "status", "entry", "column", "born", "exit", "mz", "twin", "sex",
-    "dead", "opens", "closes", "person", "id", "code", "date", "system",
+    "dead", "opens", "closes", "person", "id", "code", "date", "system", "subset",
 )  # fmt: skip
 _OF_VALUES = ("missing", "valid", "prior")
 _VALUE_FUNCTIONS = ("c", "start", "lower", "upper")

@@ -99,25 +99,42 @@ class Structure:
         """Linear forms of all that the likelihood depends on, and then of the correlations that
         nobody can show, since one trait rules out the other.
         """
-        sample, table = self.samples[-1], self.table
-        pairs, size = sample.pairs, len(self.traits)
+        table = self.table
+        own = [i for i in range(len(table)) if table.rows[i].key.kind in OF_MARGINS]
+        seen, hidden = [*np.eye(len(table))[own]], list[np.ndarray]()
+        for (s, t, level), shown in self._shown.items():
+            seen += [self.correlation(s, t, each, level) for each in shown]
+            if (s, t) in self.samples[-1].exclusive:
+                others = (each for each in (None, *self.relations) if each not in shown)
+                hidden += [self.correlation(s, t, each, level) for each in others]
+        return np.array(seen), np.reshape(hidden, (-1, len(table)))
+
+    def can_pair(self, s: int, t: int, relation: Relation, level: str | None) -> bool:
+        """Whether such relatives can have one trait each. No identical twins can, if the two are
+        diseases of different sexes.
+        """
+        return (s, t) not in self.samples[-1].exclusive or relation in self._shown[s, t, level]
+
+    @cached_property
+    def _shown(self) -> dict[tuple[int, int, str | None], list[Relation | None]]:
+        """For two traits and a group, the relations in which the data show their correlation. None
+        stands for within a person.
+        """
+        sample, size = self.samples[-1], len(self.traits)
+        pairs, found = sample.pairs, dict[tuple[int, int, str | None], list[Relation | None]]()
         groups = [
             sample.by_person(i, trait.frame.groups(sample.traits[i].dyads), -1)
             for i, trait in enumerate(self.traits)
         ]
-        own = [i for i in range(len(table)) if table.rows[i].key.kind in OF_MARGINS]
-        seen, hidden = [*np.eye(len(table))[own]], list[np.ndarray]()
         for (g, level), (s, t) in product(
             enumerate(self.levels), combinations_with_replacement(range(size), 2)
         ):
             first, second = groups[s] == g, groups[t] == g
-            if s < t and (first & second).any():
-                found = hidden if (s, t) in sample.exclusive else seen
-                found.append(self.correlation(s, t, None, level))
+            is_within = s < t and (s, t) not in sample.exclusive and (first & second).any()
             both = (first[pairs.person] & second[pairs.person[::-1]]).any(axis=0) & pairs.whole
-            for r in np.unique(pairs.relation[both]):
-                seen.append(self.correlation(s, t, self.relations[r], level))
-        return np.array(seen), np.reshape(hidden, (-1, len(table)))
+            across = [self.relations[r] for r in np.unique(pairs.relation[both])]
+            found[s, t, level] = [None, *across] if is_within else [*across]
+        return found
 
 
 def _rough_correlations(sample: Sample) -> np.ndarray:

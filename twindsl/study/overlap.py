@@ -6,7 +6,9 @@ from itertools import combinations
 import numpy as np
 
 from twindsl.censoring.protocol import CASE
+from twindsl.common.notices import Notice, note
 from twindsl.errors import DataError, listing
+from twindsl.model.traits.diagnosed import Diagnosed
 from twindsl.study.columns import Measured, TraitColumn
 
 # The least variance of a combination of standardised traits. Rounding alone leaves less.
@@ -14,24 +16,56 @@ _COLLINEAR = 1e-5
 
 
 def exclusive_traits(columns: Sequence[TraitColumn]) -> list[tuple[int, int]]:
-    """The diseases of which the first ends the follow-up for both, as causes of one status do."""
-    events = {i: column for i, column in enumerate(columns) if column.study.trait.follow_up}
-    times = {i: column.lined(column.study.follow_up.time) for i, column in events.items()}
-    cases = {i: column.lined(column.study.follow_up.ending == CASE) for i, column in events.items()}
-    found = []
-    for s, t in combinations(events, 2):
-        both = events[s].present & events[t].present
-        if both.any() and (times[s] == times[t])[both].all() and not (cases[s] & cases[t]).any():
-            found.append((s, t))
-    return found
+    """Every two of which no person shows the correlation."""
+    return list(exclusions(columns))
+
+
+def exclusions(columns: Sequence[TraitColumn]) -> dict[tuple[int, int], Notice]:
+    """The same, each with the note that says why."""
+    found = {(s, t): _exclusion(x, y) for (s, x), (t, y) in combinations(enumerate(columns), 2)}
+    return {both: why for both, why in found.items() if why}
+
+
+def _exclusion(one: TraitColumn, other: TraitColumn) -> Notice | None:
+    """They may be of different people, as the sexes' diseases are; one may rule the other out by
+    its definition; or the first to come may end the follow-up for both, as causes of one status do.
+    """
+    own, both = (one, other), one.present & other.present
+    x, y = (each.study.trait for each in own)
+    names = {"first": x.name.text, "second": y.name.text}
+    if not both.any():
+        if not all(each.study.account.is_of_some for each in own):
+            return None
+        pairs = one.study.dyads.count @ other.present[:, one.pair].any(axis=0)
+        return note("traits_of_different_people", pairs=pairs, **names)
+    if isinstance(x, Diagnosed) and isinstance(y, Diagnosed):
+        for first, second in ((x, y), (y, x)):
+            if first.definition.rules_out(second.definition):
+                return note("one_rules_out_other", first=first.name.text, second=second.name.text)
+    if not (x.follow_up and y.follow_up):
+        return None
+    times = [each.lined(each.study.follow_up.time) for each in own]
+    cases = [each.lined(each.study.follow_up.ending == CASE) for each in own]
+    if (times[0] == times[1])[both].all() and not (cases[0] & cases[1]).any():
+        return note("exclusive_causes", **names)
+    return None
 
 
 def require_distinct(traits: Sequence[Measured], exclusive: Sequence[tuple[int, int]]) -> None:
-    """A correlation of ±1 within a person has no likelihood to speak of."""
+    """A correlation of ±1 within a person has no likelihood to speak of. Traits that nobody has
+    both of need relatives with one each.
+    """
     for (s, first), (t, second) in combinations(enumerate(traits), 2):
         both = first.known & second.known
         if both.any() and (s, t) not in exclusive:
             _require_unordered(first, second, both)
+        if (s, t) in exclusive and not (first.present & second.present[::-1]).any():
+            raise DataError(
+                f"`{first.name}` and `{second.name}` are of different people, and no pair has one "
+                "of each, so nothing shows how they correlate",
+                "Diseases of different sexes need opposite-sex pairs. If `zygosity:` lists codes, "
+                "add theirs as `OS`. Otherwise fit each in a model of its own.",
+            )
     measured = [trait for trait in traits if trait.is_continuous]
     whole = np.all([trait.known for trait in measured], axis=0)
     if len(measured) > 1 and whole.sum() > 2 * len(measured):
@@ -64,7 +98,8 @@ def _require_unordered(first: Measured, second: Measured, both: np.ndarray) -> N
             raise DataError(
                 f"no twin has both {names}, so their correlation within a person cannot be had",
                 "If they are too rare, leave one out. If one rules out the other, declare them as "
-                "two causes of one status, with the same column of ages.",
+                "two causes of one status, with the same column of ages. If they are of different "
+                'sexes, add to each outcome a condition such as `subset = sex == "male"`.',
             )
         raise DataError(
             f"{names} put all twins in {'the same' if sign > 0 else 'opposite'} order, so their "

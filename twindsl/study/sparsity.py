@@ -49,7 +49,9 @@ def _double_cases(cross: CrossTrait, panel: Panel) -> Iterator[Tally]:
     kinds = {"": dyads.whole}
     if not cross.within:
         known = np.bincount(seen.dyads.relation, minlength=len(dyads.relations)) > 0
-        shown = compress(dyads.relations, known | seen.dyads.are_twins)
+        shown = compress(
+            dyads.relations, known | (seen.dyads.are_twins and cross.traits not in panel.exclusive)
+        )
         kinds = {each.name: dyads.related(each) for each in shown}
     for (g, group), (kind, mask) in product(enumerate(panel.levels), kinds.items()):
         own = mask & (level == g)

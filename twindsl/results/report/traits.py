@@ -6,9 +6,10 @@ from twindsl.common.keys import Key, Kind
 from twindsl.records.single import ReportRecord
 from twindsl.results import case_definitions, numbers, sections
 from twindsl.results.report import finding, methods
-from twindsl.results.wording import series
+from twindsl.results.wording import series, worded
 
 _MOST_LISTED = 6
+_OF_WHOM = ("traits_of_different_people", "one_rules_out_other", "exclusive_causes")
 _TYPES = {"event": "a disease", "diagnosed": "a disease", "binary": "binary", "ordinal": "ordinal"}
 
 
@@ -51,6 +52,7 @@ def _sample(record: ReportRecord) -> Iterator[str]:
     for trait in header.traits or ():
         if trait.data.diagnoses and trait.data.diagnoses.definition:
             yield case_definitions.stated(trait.outcome.name, trait.data.diagnoses.definition)
+    yield from (worded(each) for each in record.notices if each.code in _OF_WHOM)
     if header.outcome.sampling_weights:
         yield "Pairs were weighted by their known sampling weights."
     if any(outcome.age for outcome in outcomes):
