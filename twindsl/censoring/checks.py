@@ -53,7 +53,7 @@ class WeightChecks:
     def __init__(self, fit: CensoringFit) -> None:
         self._fit, self._follow_up, self._dyads = fit, fit.follow_up, fit.follow_up.dyads
         self.stratum, self._names = pair_strata(fit.predictors)
-        self._scheme = SCHEMES[fit.line.weights]
+        self._scheme, self._sizes = SCHEMES[fit.line.weights], self._dyads.count_by(self.stratum)
 
     @cached_property
     def members(self) -> dict[str, np.ndarray]:
@@ -61,7 +61,7 @@ class WeightChecks:
         those pairs. Rare kinds of relative, and rare crossings of co-twins' strata, make many small
         ones whose loss biases nothing. Classes of the hazard of censoring count as strata.
         """
-        sizes = self._dyads.count_by(self.stratum)
+        sizes = self._sizes
         least = _SMALL_SHARE * sizes.sum()
         least = min(least, _SMALL_STRATUM) if self._dyads.are_twins else least
         found, classes = {}, self._fit.spells.classes
@@ -120,14 +120,15 @@ class WeightChecks:
     def _runs_out(self, own: np.ndarray, w: np.ndarray, age: float) -> bool:
         """Whether the end of a stratum's follow-up rests on too few of its n pairs. It does if each
         of the last stands for over √n, which is the sampling error of a count, or if so many are
-        still at risk when follow-up ends before the age.
+        still at risk when follow-up ends before the age. For a class, n is its stratum's number.
         """
         known = np.flatnonzero(w)
         if not len(known):
             return True
         count, weight = self._dyads.count.take(own), self._dyads.weight.take(own)
         size, last = count.sum(), self._last_exits.take(own.take(known))
-        most, place = max(math.sqrt(size), _LARGE_WEIGHT), max(len(last) - _LAST_PAIRS, 0)
+        most = max(math.sqrt(self._sizes[self.stratum[own[0]]]), _LARGE_WEIGHT)
+        place = max(len(last) - _LAST_PAIRS, 0)
         longest = known[last >= min(np.partition(last, place)[place], age)]
         mass = count[longest] * w[longest]
         typical = mass @ w[longest] / mass.sum()
