@@ -64,6 +64,7 @@ def tallies(frame: ModelFrame, observed: Observations) -> list[Tally]:
     # People alone are counted as one more kind, which is left out.
     kind = kind if dyads.whole.all() else np.where(dyads.whole, kind, len(kinds))
     pairs = np.bincount(kind, dyads.count * entered(dyads), len(kinds)).astype(int).tolist()
+    kind = kind if observed.apart is None else np.where(observed.apart, len(kinds), kind)
     kind, count = kind.take(known), dyads.count.take(known)
     cells = np.bincount(3 * kind + cases, count if dyads.families.repeat else None, 3 * len(kinds))
     table = cells[: 3 * len(kinds)].reshape(-1, 3).astype(int)

@@ -88,6 +88,8 @@ def _with_outside(study: TraitStudy, seen: Observations) -> tuple[TraitStudy, Ob
     if study.dyads.outside is None or seen.age is None:
         return study, seen
     study = replace(study, dyads=study.dyads.with_outside())
+    if seen.factors:
+        return study, study.weigh(seen.age)
     dyads, cases = study.dyads.at_age(seen.age), study.follow_up.case_by(seen.age)
     return study, Observations(dyads, cases, seen.weights.padded(len(dyads)))
 

@@ -22,6 +22,7 @@ from twindsl.model.observations import CrossTrait, Observations
 from twindsl.study import late_terms
 from twindsl.study.columns import Measured, TraitColumn
 from twindsl.study.defaults import settled
+from twindsl.study.onset import with_onsets
 from twindsl.study.trait import TraitStudy
 
 # Two diseases may be followed for different times, so each is a stratum of censoring.
@@ -62,7 +63,8 @@ def cross_trait(
             names = " with ".join(f"`{traits[i].name}`" for i in both)
             raise type(error)(f"for {names}, {error.problem}", error.remedy, error.span) from None
         dyads = replace(dyads, age=study.oldest_age)
-    observed = Observations(dyads, y, weights, term_weight[pair])
+    sides = [(column.study, column.observed.age, places) for column, places in members]
+    observed = with_onsets(Observations(dyads, y, weights, term_weight[pair]), sides)
     return CrossTrait(both, within, np.array([places for _, places in members]), observed), window
 
 

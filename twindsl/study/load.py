@@ -16,6 +16,7 @@ from twindsl.language.syntax import Name
 from twindsl.study import relatives
 from twindsl.study.circular import require_outcomes_apart
 from twindsl.study.defaults import settled
+from twindsl.study.onset import OnsetStudy
 from twindsl.study.plan import Plan, TraitPlan
 from twindsl.study.selection import about
 from twindsl.study.study import Study
@@ -107,4 +108,5 @@ def as_study(plan: TraitPlan, dyads: Dyads, account: Account) -> TraitStudy:
         dates = tuple(name for name in request.dates if name in dyads.covariates)
         request = replace(request, line=line, default=default or request.default, dates=dates)
     account, predictors = replace(account, notices=notices), plan.spec.predictors()
-    return settled(TraitStudy(plan.trait, None, dyads, account, predictors, request=request))
+    study = TraitStudy(plan.trait, None, dyads, account, predictors, request=request)
+    return OnsetStudy.of(study) if request and plan.spec.by_onset else settled(study)

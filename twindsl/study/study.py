@@ -74,7 +74,7 @@ class Study:
             return self
         loaded = (
             settled(replace(one, request=one.request.unwritten())) if one.request else one
-            for one in self.loaded
+            for one in (each.for_weights() for each in self.loaded)
         )
         return replace(self, loaded=tuple(loaded))
 

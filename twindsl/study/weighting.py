@@ -13,6 +13,7 @@ from twindsl.common.notices import Notice, Phrase, Public, note, phrase, quoted,
 from twindsl.model.observations import Observations
 from twindsl.numerics.rounding import round_down
 from twindsl.study import soundness
+from twindsl.study.onset import OnsetStudy
 from twindsl.study.relatives import of_relatives
 from twindsl.study.remedies import birth_covariate
 from twindsl.study.trait import TraitStudy
@@ -27,6 +28,8 @@ def study_notices(
 ) -> list[Notice]:
     """Of the table and of the weights. `shown` are the ages of the whole result, if it has more."""
     ages = [each.age for each in observed]
+    if isinstance(study, OnsetStudy):
+        return of_relatives(study.dyads, [*study.account.notices, *study.notices(shown or ages)])
     by_age = {each.age: list(_at_age(study, each)) for each in observed}
     found = [*study.account.notices, *_choices(study, shown or ages), *across_ages(by_age)]
     found += [*_cohort_note(study, shown or ages), *_whose_risk(study, ages[-1])]
