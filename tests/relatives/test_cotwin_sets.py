@@ -120,3 +120,16 @@ def test_probands_leave_the_comparison_within_sibships():
     assert numbers(found.estimates) == pytest.approx(numbers(whole.estimates)[1:])
     with pytest.raises(twindsl.TwinDSLError, match="would bias"):
         twindsl.cotwin(f"{SIBLINGS}{EVENT}proband: case == 1", DATA, "dose")
+
+
+def test_the_report_has_the_comparison_as_a_section(monkeypatch):
+    """The report's other sections have tests of their own, and are slow."""
+    monkeypatch.setattr("twindsl.commands.report.has_saturated", lambda _: False)
+    model = "pair: id; zygosity: zyg; outcome: y = continuous(y); y =~ A + E"
+    report, failed = (
+        twindsl.report(model, TWINS, exposure=x, components="AE", intervals="wald")
+        for x in ("dose", "sex")
+    )
+    assert report.to_dict()["cotwin"] == twindsl.cotwin(model, TWINS, "dose").to_dict()
+    assert "within MZ" in str(report)
+    assert "Not shown: `sex` has no estimate within pairs" in str(failed)

@@ -99,7 +99,9 @@ def is_column_of_dates(name: Name, spec: TraitSpec, table: Table) -> bool:
 
 
 def _holds_dates(column: Column) -> bool:
-    return any(map(is_date, column.values[~column.missing].iloc[:1]))
+    """Going by most of its first values, since a large number may look like a date by chance."""
+    first = column.values[~column.missing].iloc[:100]
+    return 2 * sum(map(is_date, first)) > len(first)
 
 
 def _require_never(column: Column, ages: np.ndarray) -> None:

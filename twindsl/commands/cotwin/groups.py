@@ -1,9 +1,11 @@
 """The cohort and each kind of relative, fitted and counted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from twindsl.commands.cotwin.fits import Association, Comparisons, Exposed
 from twindsl.commands.cotwin.sets import NO_TIE, sets_of
@@ -19,6 +21,7 @@ class Group:
     """The cohort or one kind of relative, in one level of `group:`, as its `key` says.
 
     counts, families: for each of the exposure's columns, what its estimate rests on.
+    cases: how many each case stands for, by the person's number in the table.
     hidden: whether it would give a small count away.
     """
 
@@ -26,6 +29,7 @@ class Group:
     found: Association
     counts: list[GroupCounts]
     families: np.ndarray
+    cases: pd.Series
     hidden: bool
 
     @property
@@ -39,9 +43,11 @@ class Group:
         return np.isfinite(self.found.beta) & has_error
 
 
-def groups_of(data: Exposed, chosen: np.ndarray, level: str | None, fewest: int) -> list[Group]:
+def groups_of(
+    data: Exposed, chosen: np.ndarray, level: str | None, fewest: int, earlier: Sequence[Group]
+) -> list[Group]:
     """Among the `chosen` people: the cohort, and then the kinds from the most distant. No estimate
-    rests on a count below `fewest`.
+    rests on a count below `fewest`, or differs by so few cases from that of an `earlier` outcome.
     """
     dyads, key = data.loaded.study.dyads, Key(data.kind, level=level)
     pairs, kinds = chosen[data.both].all(axis=0) & dyads.whole, []
@@ -50,10 +56,25 @@ def groups_of(data: Exposed, chosen: np.ndarray, level: str | None, fewest: int)
         if len(own):
             kinds.append(_within(data, replace(key, relation=relation.name), own, fewest))
     cohort = _cohort(data, replace(key, relation=COHORT), chosen, pairs, fewest)
+    if fewest > 1:
+        cohort, *kinds = (_beside(earlier, each, fewest) for each in (cohort, *kinds))
     # A cohort of pairs is the sum of its kinds, and less the others would give a hidden one away.
     hidden = [each.hidden for each in kinds]
     tells = any(hidden) and (all(hidden) or dyads.term_weight is None)
     return [replace(cohort, hidden=cohort.hidden or tells), *kinds]
+
+
+def _beside(earlier: Sequence[Group], group: Group, fewest: int) -> Group:
+    """Two definitions of one disease may differ by a few people, whom the two estimates tell of."""
+    alike = (x for x in earlier if x.key.group == group.key.group and not x.hidden and len(x.cases))
+    gaps = [group.cases.sub(each.cases, fill_value=0).abs().sum() for each in alike]
+    return replace(group, hidden=group.hidden or has_small(np.array(gaps), fewest))
+
+
+def _cases(data: Exposed, person: np.ndarray) -> pd.Series:
+    dyads = data.loaded.study.dyads
+    own = person[(data.y[person] > 0) & (data.kind is not Kind.DIFFERENCE)]
+    return pd.Series(dyads.families.count[data.family[own]], data.of_people(dyads.person)[own])
 
 
 def _number(data: Exposed, person: np.ndarray) -> Count:
@@ -90,13 +111,15 @@ def _cohort(data: Exposed, key: Key, chosen: np.ndarray, pairs: np.ndarray, fewe
         cells = [_families(data, person[cell == each]) for each in np.unique(cell)]
         hidden = has_small(np.array(cells), fewest)
     found, families = data.in_cohort(data.spells(person)), np.array([_families(data, person)])
-    return Group(key, found, _counts(data, key, person, pairs), families, hidden)
+    counts = _counts(data, key, person, pairs)
+    return Group(key, found, counts, families, _cases(data, person), hidden)
 
 
 def _within(data: Exposed, key: Key, pairs: np.ndarray, fewest: int) -> Group:
     sets = sets_of(data.both[:, pairs], data.loaded.tie[pairs])
     rows, heads = data.comparisons(sets), sets.person[np.diff(sets.number, prepend=-1) > 0]
-    counts, cells = _counts(data, key, np.unique(sets.person), pairs), []
+    person = np.unique(sets.person)
+    counts, cells = _counts(data, key, person, pairs), []
     if data.loaded.model.traits[0].relatives.beyond_twins:
         counts = [replace(each, sets=_number(data, heads)) for each in counts]
     for i, x in enumerate(rows.x[data.exposure]):
@@ -108,8 +131,8 @@ def _within(data: Exposed, key: Key, pairs: np.ndarray, fewest: int) -> Group:
             counts[i] = replace(
                 counts[i], case_more_exposed=more_exposed, case_less_exposed=less_exposed
             )
-    families = np.array(cells)
-    return Group(key, data.within(rows), counts, families[:, 0], has_small(families, fewest))
+    families, cases = np.array(cells), _cases(data, person)
+    return Group(key, data.within(rows), counts, families[:, 0], cases, has_small(families, fewest))
 
 
 def _sets_with_more(data: Exposed, rows: Comparisons, x: np.ndarray, sets: int) -> np.ndarray:

@@ -38,9 +38,13 @@ def cotwin_record(every: Sequence[Loaded], settings: Settings, fewest: int) -> C
     does not stop the others.
     """
     parts, notices, faults = [], [], []
+    earlier: list[Group] = []
     for loaded in every:
         data = Exposed(loaded)
-        levels = [groups_of(data, chosen, level, fewest) for level, chosen in _levels(data)]
+        levels = [
+            groups_of(data, chosen, level, fewest, earlier) for level, chosen in _levels(data)
+        ]
+        earlier += [group for groups in levels for group in groups]
         kinds = [group for groups in levels for group in groups[1:]]
         if not any(group.known.any() or group.hidden for group in kinds):
             faults.append(_no_estimate(data, kinds))
@@ -82,8 +86,9 @@ def _no_estimate(data: Exposed, kinds: Sequence[Group]) -> EstimationError:
         problem = f"{'every' if data.y.any() else 'no'}body is a case"
         return EstimationError(problem, "Check the outcome, and its age.", spec.outcome.span)
     if data.start is not None and not data.x[-1].any():
-        problem = f"`{exposure}` starts before the end of nobody's time at risk"
-        return EstimationError(problem, "It needs dates, or ages in the outcome's own unit.")
+        problem = f"nobody is still at risk after the start of `{exposure}`"
+        remedy = "It must come before the outcome, as a date or an age in the outcome's own unit."
+        return EstimationError(problem, remedy)
     if not kinds:
         where = f" with the same `{spec.group}`" if spec.group else ""
         problem = f"there are no twins, siblings, half siblings or cousins{where} to compare"
