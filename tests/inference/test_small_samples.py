@@ -143,10 +143,11 @@ FLOORED = twins(6000).assign(y=lambda d: np.maximum(d["y"], 0), x=lambda d: np.m
 @pytest.mark.parametrize(
     ("formula", "y", "kind"),
     [
-        ("y", FLOORED["y"], "binary"),
-        ("ranknorm(y)", FLOORED["y"], "binary"),
-        ("log(y + 0.5)", FLOORED["y"], "binary"),
-        ("y", 30 - FLOORED["y"], "binary"),
+        ("y", FLOORED["y"], "continuous(y, floor = 0)"),
+        ("ranknorm(y)", FLOORED["y"], "continuous(ranknorm(y), floor = 0)"),
+        ("log(y + 0.5)", FLOORED["y"], "continuous(ranknorm(log(y + 0.5)), floor = -0.693"),
+        ("y", 30 - FLOORED["y"], "continuous(y, ceiling = 30)"),
+        ("y", np.expm1(FLOORED["y"]), "continuous(ranknorm(y), floor = 0)"),
         ("y", np.minimum(np.ceil(2 * FLOORED["y"]), 4), "ordinal"),
     ],
 )
@@ -161,7 +162,7 @@ def test_a_heavy_floor_is_refused_and_both_remedies_do_what_they_say(formula, y,
     kept = twindsl.fit(text.format(measured), data)
     assert est(kept, "A") < 0.56
     assert "as measured" in notice(kept, "as_measured")
-    if formula == "y" and kind == "binary":
+    if formula == "y" and kind != "ordinal":
         assert f"`{liability}`" in notice(kept, "skewed_trait")
 
 
@@ -173,7 +174,7 @@ def test_a_slight_floor_gets_a_note_and_ties_by_chance_in_few_pairs_nothing():
 
 
 def test_several_traits_refuse_a_floor_too():
-    with pytest.raises(twindsl.TwinDSLError, match=r"binary\(y > 0.0\)"):
+    with pytest.raises(twindsl.TwinDSLError, match=r"continuous\(y, floor = 0\)"):
         twindsl.fit(CONTINUOUS + TWO, FLOORED)
 
 
@@ -181,4 +182,4 @@ def test_a_threshold_that_the_data_cannot_bear_is_not_advised():
     data = twins(200).assign(y=lambda d: np.maximum(d["y"], 0) * (d.index % 2))
     with pytest.raises(twindsl.TwinDSLError, match="as_measured") as caught:
         twindsl.fit(CONTINUOUS + AE, data)
-    assert "binary" not in caught.value.remedy
+    assert "liability" not in caught.value.remedy

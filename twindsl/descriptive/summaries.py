@@ -85,6 +85,7 @@ def trait_header(study: TraitStudy, spec: Spec, ages: Ages = (None,)) -> Header:
         ages=list(filter(None, ages)) if len(ages) > 1 else None,
         levels=account.categories or None,
         by_level=None if trait.speaks_of_risk else True,
+        limits={each.name: each.value for each in trait.limits} or None,
     )
     alone = ~dyads.whole if dyads.term_weight is None else alone_among(dyads.person)
     pairs, singles = (Count(int(dyads.count @ kind)) for kind in (dyads.whole, alone))

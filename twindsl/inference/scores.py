@@ -27,9 +27,8 @@ class Score:
 
 
 def takes_scores(solution: Solution) -> bool:
-    return not (
-        solution.trusts_model or any(t.frame.margin.has_cases for t in solution.objective.traits)
-    )
+    traits = solution.objective.traits
+    return not solution.trusts_model and all(t.frame.margin.is_normal for t in traits)
 
 
 def score(

@@ -41,7 +41,7 @@ def suits_full_likelihood(spec: TraitSpec, person: np.ndarray, traits: int) -> b
 
 def takes_whole_families(frames: Sequence[ModelFrame], pairs: Dyads) -> bool:
     """With two observations in a family, the pairwise likelihood is the full one."""
-    is_plain = all(frame.margin.kind == "normal" and not frame.crossed for frame in frames)
+    is_plain = all(frame.margin.is_normal and not frame.crossed for frame in frames)
     has_more = pairs.term_weight is not None or len(frames) > 1
     return (
         is_plain and has_more and suits_full_likelihood(frames[0].spec, pairs.person, len(frames))

@@ -50,7 +50,8 @@ def tests_heading(settings: SettingsUsed) -> str:
 def has_score_tests(header: Header, settings: SettingsUsed) -> bool:
     """Whether equal means and variances are tested by robust score tests, not likelihood ratios."""
     outcomes = [trait.outcome for trait in header.traits or ()] or [header.outcome]
-    return all(each.margin == "normal" for each in outcomes) and settings.errors != "model"
+    are_normal = all(each.margin == "normal" and not each.limits for each in outcomes)
+    return are_normal and settings.errors != "model"
 
 
 def test_cells(test: ModelTest | TestedModel) -> list[str]:

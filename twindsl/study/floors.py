@@ -16,12 +16,11 @@ from twindsl.families.dyads import Dyads
 from twindsl.inference.tallies import kinds_of_pair
 from twindsl.language.syntax import Name
 from twindsl.model.frame import ModelFrame
-from twindsl.model.traits.continuous import HEAVY_FLOOR, Continuous
+from twindsl.model.traits.continuous import HEAVY_FLOOR, MOST_LEVELS, Continuous
 from twindsl.model.traits.trait import Trait
 
 # A smaller share lowers a correlation by under 0.01. One must pass it by so many standard errors.
 _SLIGHT, _BEYOND_CHANCE = 0.1, 3.3
-_MOST_LEVELS = 12
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,9 @@ def floor_notes(trait: Trait, frame: ModelFrame, dyads: Dyads) -> list[Notice]:
 
 
 def _pile(trait: Continuous, frame: ModelFrame, dyads: Dyads) -> _Pile | None:
-    """The larger of the two, if it is more than slight. Published moments have no values."""
+    """The larger of those that are not at a declared limit, if it is more than slight. Published
+    moments have no values.
+    """
     values = trait.unranked_values(dyads)
     low, high = float(values.min()), float(values.max())
     if frame.spec.summary or low == high:
@@ -75,9 +76,10 @@ def _pile(trait: Continuous, frame: ModelFrame, dyads: Dyads) -> _Pile | None:
     for end in (low, high):
         share = ((values == end) & counted).sum(axis=0) @ weight / (counted.sum(axis=0) @ weight)
         found.append(_Pile(values, end, end == low, float(share)))
-    pile = max(found, key=lambda each: each.share)
+    found = [p for p in found if not any(each.holds(np.array(p.end)) for each in trait.limits)]
+    pile = max(found, key=lambda each: each.share, default=None)
     error = math.sqrt(_SLIGHT * (1 - _SLIGHT) / dyads.families.count.sum())
-    return pile if pile.share > _SLIGHT + _BEYOND_CHANCE * error else None
+    return pile if pile and pile.share > _SLIGHT + _BEYOND_CHANCE * error else None
 
 
 def _thresholds(trait: Continuous, frame: ModelFrame, dyads: Dyads, pile: _Pile) -> Iterator[str]:
@@ -90,8 +92,10 @@ def _thresholds(trait: Continuous, frame: ModelFrame, dyads: Dyads, pile: _Pile)
     is_full = sizes[sizes > 0] == 3
     if not (is_full.all() if dyads.are_twins else is_full.sum() > 1):
         return
+    if outcome := trait.with_limits(dyads):
+        yield outcome
     levels, groups = np.unique(pile.values), frame.groups(dyads)
-    if isinstance(trait.unranked, Name) and 2 < len(levels) <= _MOST_LEVELS:
+    if isinstance(trait.unranked, Name) and 2 < len(levels) <= MOST_LEVELS:
         own = (np.unique(pile.values[groups == i]) for i in range(len(frame.levels)))
         if all(len(each) == len(levels) for each in own):
             yield f"ordinal({trait.unranked})"
