@@ -110,11 +110,13 @@ def censoring(record: ReportRecord) -> Iterator[str]:
     yield from (worded(each) for each in record.notices if each.code in _OF_WEIGHTS)
     yield censoring_model(record, found)
     if outcome.delayed_entry:
-        yield "The weights allow for delayed entry: a pair was at risk from its later twin's entry."
+        yield "The weights allow for delayed entry: a pair was at risk from its later age of entry."
         yield (
             "A pair's weight came from the product-limit estimate at its first event, and if the "
-            "co-twin was then censored, it passed to the pairs still at risk in the same state."
+            "other was then censored, it passed to the pairs still at risk in the same state."
         )
+        codes = ("pairs_not_entered", "carried_in_classes")
+        yield from (worded(each) for each in record.notices if each.code in codes)
     if any(each.code == "window_allowed_for" for each in record.notices):
         yield (
             "Intervals were extended by the bias that the short window of follow-up would cause if "
