@@ -44,10 +44,10 @@ def of_affected_sex(rosters: Sequence[Roster]) -> Sequence[Roster]:
     has_subsets = any(roster.excluded for roster in rosters)
     if has_subsets or any(each.level != first.level for each in found if each):
         each = zip(found, rosters, strict=True)
-        return [_kept_to(own, roster, "own_sex_only") if own else roster for own, roster in each]
+        return [_kept_to(own, roster, is_own=True) if own else roster for own, roster in each]
     for roster in rosters:
         _require_cases_among(first, roster)
-    return [_kept_to(first, roster, "other_sex_left_out") for roster in rosters]
+    return [_kept_to(first, roster, is_own=False) for roster in rosters]
 
 
 def _require_cases_among(affected: _Affected, roster: Roster) -> None:
@@ -93,20 +93,22 @@ def _affected(roster: Roster, is_alone: bool) -> _Affected | None:
         return found
     spared = int(is_spared.argmax())
     facts = {"column": column.name.text, "level": levels[spared].text, "some": bool(cases[spared])}
-    code = "cases_of_one_sex" if is_alone else "outcome_of_one_sex"
-    people.twins.findings.tell(warning(code, condition=found.condition, **facts))
+    facts["condition"] = found.condition
+    people.twins.findings.tell(
+        warning("cases_of_one_sex", **facts) if is_alone else warning("outcome_of_one_sex", **facts)
+    )
     return None
 
 
-def _kept_to(affected: _Affected, roster: Roster, code: str) -> Roster:
-    """Sex is then one value, which as a covariate or a group has nothing to add. `code` is that of
-    the note.
+def _kept_to(affected: _Affected, roster: Roster, is_own: bool) -> Roster:
+    """Sex is then one value, which as a covariate or a group has nothing to add. The sex `is_own` if
+    other traits of the model do not keep to it.
     """
     spec, column, place = roster.spec, affected.column, affected.column.labels[0]
     is_modelled = bool(_names_of(column, spec.predictors()))
     is_named = spec.is_spoken_of or spec.moderation
     # Diseases of both sexes would each have a group of their own, and share no parameter.
-    is_split = code == "own_sex_only" and spec.group in _names_of(column, spec.predictors())
+    is_split = is_own and spec.group in _names_of(column, spec.predictors())
     has_values = any(len(term.modifiers) > 1 for term in spec.terms)
     if is_modelled and (is_named or is_split or has_values):
         raise DataError(
@@ -114,8 +116,9 @@ def _kept_to(affected: _Affected, roster: Roster, code: str) -> Roster:
             f"Take `{column.name}` out of the model. The other sex is then left out.",
             affected.trait.span,
         )
-    facts = {"trait": affected.trait.text, "condition": affected.condition}
-    roster.everyone.findings.tell(note(code, modelled=is_modelled, **facts))
+    facts = {"trait": affected.trait.text, "condition": affected.condition, "modelled": is_modelled}
+    told = note("own_sex_only", **facts) if is_own else note("other_sex_left_out", **facts)
+    roster.everyone.findings.tell(told)
     held = {
         name: replace(roster.variables[name], is_held=True)
         for name in _names_of(column, list(roster.variables))
