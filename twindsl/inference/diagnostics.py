@@ -42,9 +42,11 @@ def bound_warnings(solution: Solution, estimates: Sequence[Estimate]) -> Iterato
     if told:
         yield warning("estimates_at_bounds", names=[f"{e.key.title} = {e.value:g}" for e in told])
     between = objective.traits[-1].places[-1] + 1
+    # Either end of κ is as natural as any value between.
+    ordinary = {*solution.singularities.meaningless, *objective.table.select(Kind.ONSET_ORDER)}
     others = []
     for bound in solution.bounds_reached:
-        idle = set(np.flatnonzero(bound.form)) <= set(solution.singularities.meaningless)
+        idle = set(np.flatnonzero(bound.form)) <= ordinary
         if not (
             bound.limit
             or idle

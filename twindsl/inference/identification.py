@@ -1,11 +1,13 @@
 """Whether the data could tell the parameters that join traits apart."""
 
-from itertools import compress
+from itertools import compress, product
 
 import numpy as np
 
+from twindsl.common.keys import Kind
 from twindsl.errors import ModelError, listing
 from twindsl.inference.paths import scattered
+from twindsl.inference.singularities import moving_only
 from twindsl.model.between import reported
 from twindsl.model.objective import Objective
 from twindsl.numerics.quadratic import null_space
@@ -16,14 +18,31 @@ def flat_directions(objective: Objective, theta: np.ndarray, excused: bool = Fal
     moments that the data show. If `excused`, they keep those that nobody can show too.
     """
     structure, space = objective.structure, objective.space
+    idle = _idle_orders(objective, theta)
     if not structure.between.rows:
-        return np.empty((len(theta), 0))
+        return moving_only(objective, idle)
     forms = np.vstack(structure.moment_forms[: 1 + excused])
+    forms = forms if excused else forms[~forms[:, idle].any(axis=1)]
     moved = forms @ space.jacobian(theta)
     lengths = np.linalg.norm(moved, axis=1, keepdims=True)
     kept = lengths[:, 0] > 1e-12
     rows = np.vstack([moved[kept] / lengths[kept], space.region.equality_normals(theta)])
     return null_space(rows, 1e-6)
+
+
+def _idle_orders(objective: Objective, theta: np.ndarray) -> list[int]:
+    """The rows of κ for each disease that correlates with nothing, so that no pair can show it."""
+    structure, found = objective.structure, []
+    for row in objective.table.select(Kind.ONSET_ORDER):
+        s = next(i for i, trait in enumerate(structure.traits) if row in trait.places)
+        others = product(range(len(structure.traits)), (*structure.relations, None))
+        forms = [
+            structure.correlation(s, t, relation, level)
+            for (t, relation), level in product(others, structure.levels)
+            if relation or t != s
+        ]
+        found += [] if (np.abs(forms @ objective.space.parameters(theta)) > 1e-8).any() else [row]
+    return found
 
 
 def require_identified(objective: Objective) -> None:

@@ -51,7 +51,7 @@ class Surface:
     def is_damped(self) -> bool:
         """Whether some direction may have no curvature."""
         is_plain = self.objective.space.is_linear and not self.objective.structure.between.rows
-        return not (self.regular and is_plain)
+        return not (self.regular and is_plain) or bool(self.objective.table.select(Kind.ONSET_ORDER))
 
     @property
     def least_gain(self) -> float | None:
@@ -85,7 +85,8 @@ class Surface:
         rows = [slope for moderated in self.objective.moderated for slope in moderated.slopes]
         rg = self.objective.table.place(RG)
         rows += range(self.objective.traits[-1].places[-1] + 1, len(self.objective.table))
-        directions = self.objective.space.directions(rows if rg is None else [rg])
+        orders = self.objective.table.select(Kind.ONSET_ORDER)
+        directions = self.objective.space.directions([*(rows if rg is None else [rg]), *orders])
         return 1e-5 * self.unit * directions.T @ directions
 
 
