@@ -101,8 +101,8 @@ def _affected(roster: Roster, is_alone: bool) -> _Affected | None:
 
 
 def _kept_to(affected: _Affected, roster: Roster, is_own: bool) -> Roster:
-    """Sex is then one value, which as a covariate or a group has nothing to add. The sex `is_own` if
-    other traits of the model do not keep to it.
+    """Sex is then one value, which as a covariate or a group has nothing to add. The sex `is_own`
+    if other traits of the model do not keep to it.
     """
     spec, column, place = roster.spec, affected.column, affected.column.labels[0]
     is_modelled = bool(_names_of(column, spec.predictors()))
