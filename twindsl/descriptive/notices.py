@@ -7,6 +7,7 @@ from twindsl.common.notices import Notice, note, phrase, warning
 from twindsl.families.findings import Findings
 from twindsl.model.frame import ModelFrame
 from twindsl.study.missing import missing_notices
+from twindsl.study.overlap import exclusions
 from twindsl.study.relatives import of_relatives
 from twindsl.study.sparsity import SparseCell
 from twindsl.study.study import Study
@@ -23,11 +24,8 @@ def data_notices(study: Study, grid: Ages = ()) -> list[Notice]:
         for one, seen in each
     ]
     found = [*by_trait(study.names, own), *study.selection.notices]
+    found += [why for panel in study.panels[-1:] for why in exclusions(panel.columns).values()]
     for panel in (panel for panel in study.panels[-1:] if not panel.is_full):
-        names = study.names
-        found += [
-            note("exclusive_causes", first=names[s], second=names[t]) for s, t in panel.exclusive
-        ]
         found += [note("shared_survival")] if study.is_censored else []
         found += [*missing_notices(panel), *panel.window_notes()]
     return of_relatives(study.traits[0].dyads, found) if study.panels else found

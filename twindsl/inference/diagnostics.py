@@ -76,6 +76,8 @@ def undefined_notices(solution: Solution, estimates: Sequence[Estimate]) -> Iter
     exclusive = [
         {structure.spec.names[i] for i in both} for both in structure.samples[-1].exclusive
     ]
+    for both in exclusive:
+        yield from _not_apart([e for e in undefined if {e.key.trait, e.key.other} == both], absent)
     others = [
         e.key
         for e in undefined
@@ -86,6 +88,15 @@ def undefined_notices(solution: Solution, estimates: Sequence[Estimate]) -> Iter
     correlations = [each for each in estimates if each.key.kind in COMPONENT_CORRELATIONS]
     if wide := [e.key.title for e in correlations if (e.lower, e.upper) == (-1, 1)]:
         yield warning("correlation_not_determined", names=wide)
+
+
+def _not_apart(undefined: Sequence[Estimate], absent: Sequence[Estimate]) -> Iterator[Notice]:
+    """Of two traits that only relatives link, as opposite-sex twins do with one correlation."""
+    own = [e for e in undefined if e.key.kind in COMPONENT_CORRELATIONS and e.key.component != "E"]
+    if any(all(each is not other for other in absent) for each in own):
+        key, names = own[-1].key, list(dict.fromkeys(each.key.name for each in own))
+        line = f"{key.component}({key.trait}) ~~ 0*{key.component}({key.other})"
+        yield note("components_not_apart", names=names, line=line)
 
 
 def _of_relatives(trait: TraitModel, at_zero: Sequence[Parameter]) -> Iterator[Notice]:
