@@ -45,5 +45,5 @@ def _ranked(ratios: np.ndarray, count: np.ndarray) -> np.ndarray:
     cuts = [0]
     for cut in 1 + np.flatnonzero(np.diff((below + sizes / 2) * number // total)):
         if min(below[cut] - below[cuts[-1]], total - below[cut]) >= _FEWEST_IN_A_CLASS:
-            cuts.append(cut)
+            cuts.append(int(cut))
     return np.searchsorted(cuts[1:], place, "right")
