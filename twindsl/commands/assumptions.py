@@ -26,6 +26,8 @@ def assumptions_record(
     """`specs` are the genetic models to set against the saturated model of `spec`."""
     if not has_saturated(study):
         problem = "the saturated model needs twins, with their means or variances"
+        if spec.traits[0].proband:
+            problem = "a sample of probands does not show each kind of twin's risk, to compare them"
         raise DataError(problem, "`compare` tests each model against free correlations.")
     top = fit_saturated(study, [spec], settings)
     found, fitted = assumption_tests(top, settings.level), top.fitted

@@ -26,6 +26,7 @@ def require_plain_likelihood(objective: Objective) -> None:
         "has sampling weights": np.any(first.dyads.families.sampling[first.dyads.family] != 1),
         "counts each pair at several ages": later,
         "is pairwise": not is_full,
+        "counts a pair of two probands twice": spec.proband and first.term_weight is not None,
         "leaves out how the pairs of one `family:` go together": spec.relatives.family,
     }
     for fault in (fault for fault, holds in faults.items() if holds):

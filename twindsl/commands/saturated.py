@@ -130,10 +130,11 @@ def _equal(
 
 
 def has_saturated(study: Study) -> bool:
-    """It needs some twins. Published correlations have no margins."""
+    """It needs some twins. Published correlations have no margins, and nor do probands."""
     dyads = study.loaded[0].dyads
     has_twins = dyads.are_twins or any(each in TWINS for each in dyads.relations)
-    return has_twins and not study.spec.traits[0].is_standardised
+    spec = study.spec.traits[0]
+    return has_twins and not (spec.is_standardised or spec.proband)
 
 
 def fit_saturated(study: Study, specs: Sequence[Spec], settings: Settings) -> Saturated:

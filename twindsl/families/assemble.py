@@ -14,7 +14,7 @@ from twindsl.families.entry import at_entry
 from twindsl.families.kin.weave import in_families, related, with_relative
 from twindsl.families.one_sex import of_affected_sex
 from twindsl.families.opposite_sex import note_split_pairs
-from twindsl.families.probands import check_unselected
+from twindsl.families.probands import check_unselected, with_probands
 from twindsl.families.reading import Linkage, Reasons
 from twindsl.families.relations import DZ, MZ
 from twindsl.families.roster import Roster
@@ -59,6 +59,7 @@ def assemble(
     for roster, (dyads, _) in zip(rosters, paired, strict=True):
         note_split_pairs(roster, dyads)
     paired = at_entry(rosters, _entered_once(rosters[0], paired))
+    paired = with_probands(rosters, paired)
     for roster, (dyads, reasons) in zip(rosters, paired, strict=True):
         with about(roster):
             left_out = roster.left_out(dyads.person.ravel(), reasons)

@@ -31,6 +31,7 @@ from twindsl.families.zygosity import (
     read_zygosity,
 )
 from twindsl.language.declarations import Long, Wide, Zygosity
+from twindsl.language.probands import proband_condition
 from twindsl.language.syntax import Name
 from twindsl.language.trait import TraitSpec
 from twindsl.tables.table import Table
@@ -112,7 +113,9 @@ def own_columns(spec: TraitSpec) -> list[Name]:
     """Those that say who the people are, whatever the trait."""
     ids = spec.pair.columns if isinstance(spec.pair, Long) else ()
     declared = (name for name in (spec.count, spec.weight) if name)
-    return [*ids, *spec.zygosity_columns, *declared, *spec.relatives.columns]
+    probands = proband_condition(spec.proband) if spec.proband else None
+    marks = probands.columns if probands else ()
+    return [*ids, *spec.zygosity_columns, *declared, *spec.relatives.columns, *marks]
 
 
 def _without_trait(

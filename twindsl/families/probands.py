@@ -1,18 +1,123 @@
-"""A check for ascertainment: samples found through cases lack the families without a case."""
+"""Samples that were found through cases: who the probands are, and a check that there are none."""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import gammaln
 
-from twindsl.common.notices import note, warning
+from twindsl.common.notices import note, warning, where
 from twindsl.errors import DataError
-from twindsl.families.dyads import Dyads
+from twindsl.families import subset
+from twindsl.families.dyads import Dyads, Families
 from twindsl.families.findings import BEYOND_CHANCE, DOUBTFUL, Findings
+from twindsl.families.reading import Reasons
+from twindsl.families.roster import Roster
+from twindsl.language import arguments
+from twindsl.language.probands import proband_condition
 from twindsl.language.trait import TraitSpec
 
+# Among the values of the dyads, whether each person is a proband.
+PROBAND = "proband"
 # Families without a case are scarce if they are under this part of those that chance would give.
 _SCARCE = 0.1
 # The bound on the chance is about this many times too high.
 _SLACK = 10
+
+
+def with_probands(
+    rosters: Sequence[Roster], paired: list[tuple[Dyads, Reasons]]
+) -> list[tuple[Dyads, Reasons]]:
+    """If the model names probands, only the pairs that have one, and with those marked."""
+    (roster, *others), (dyads, reasons) = rosters, paired[0]
+    if (written := roster.spec.proband) is None or roster.spec.within_pairs:
+        return paired
+    if others:
+        raise written.error(
+            "with probands, a relative's two traits would be taken given a third observation, and "
+            "the likelihood of several traits has them two at a time",
+            "Keep the one `outcome:` through which the families were found.",
+        )
+    named = _probands(roster)
+    is_proband = (named & _is_in_time(roster)).take(dyads.person)
+    dyads = replace(dyads, values={**dyads.values, PROBAND: is_proband})
+    is_kept = is_proband.any(axis=0) & dyads.whole
+    if not is_kept.any():
+        remedy = "Check this line, and that no `subset:` or missing value leaves the probands out."
+        raise DataError("no proband has a relative who can be used", remedy, written.span)
+    in_pairs, of_later = np.zeros((2, len(named)), dtype=bool)
+    in_pairs[dyads.person[:, dyads.whole]] = True
+    of_later[dyads.person[:, dyads.whole & named.take(dyads.person).any(axis=0)]] = True
+    dyads = _among(dyads, is_kept, roster.spec.relatives.beyond_twins)
+    found = (dyads.values[PROBAND] & dyads.counted).sum(axis=0) @ dyads.count
+    every, kin = proband_condition(written) is None, roster.spec.relatives.beyond_twins
+    roster.people.twins.findings.tell(note("probands", probands=found, every=every, kin=kin))
+    lost = [("proband's onset after the age", of_later), ("no proband as a relative", in_pairs)]
+    lost += [*reasons, ("no relative", roster.usable)]
+    return [(dyads, lost)]
+
+
+def _among(dyads: Dyads, is_kept: np.ndarray, beyond_twins: bool) -> Dyads:
+    """Without the families, and the kinds of relative, that are left with no pair."""
+    dyads = dyads.take(np.flatnonzero(is_kept))
+    used, family = np.unique(dyads.family, return_inverse=True)
+    families = Families(dyads.families.count[used], dyads.families.sampling[used])
+    if beyond_twins:
+        kinds, relation = np.unique(dyads.relation, return_inverse=True)
+        dyads = replace(
+            dyads, relations=tuple(dyads.relations[i] for i in kinds), relation=relation
+        )
+    return replace(dyads, families=families, family=family)
+
+
+def _probands(roster: Roster) -> np.ndarray:
+    """Whether each person is one."""
+    spec, people, usable = roster.spec, roster.people, roster.usable
+    assert spec.proband
+    if (cases := people.trait.cases(people.reading)) is None:
+        remedy = "Say who is a case with `binary(…)`, as in `binary(score > 20)`."
+        raise spec.outcome.error("a proband is a case, and this outcome has none", remedy)
+    if (condition := proband_condition(spec.proband)) is None:
+        return cases == 1
+    truth, rows = subset.truth(condition, people.twins), people.twins.rows
+    if (unknown := usable & (truth == subset.UNKNOWN)).any():
+        known = f"known({condition.node}) & ({condition.node})"
+        raise DataError(
+            f"a missing value leaves open who is a proband in {where(np.unique(rows[unknown]))}",
+            f"Fill it in. If a blank means no proband, write `proband: {known}`.",
+            spec.proband.span,
+        )
+    if (healthy := usable & (truth == subset.HOLDS) & (cases != 1)).any():
+        raise DataError(
+            f"a proband is no case of `{spec.name}` in {where(np.unique(rows[healthy]))}",
+            "Mark only the cases through whom a family was found, each in a cell of their own.",
+            spec.proband.span,
+        )
+    return truth == subset.HOLDS
+
+
+def _is_in_time(roster: Roster) -> np.ndarray:
+    """Whether each person, if a case, is one by the age that the model speaks of."""
+    spec, values = roster.spec, roster.people.reading.values
+    if "time" not in values:
+        return np.ones_like(roster.usable)
+    by = [node for word, node in spec.outcome.keywords if word.text == "by"]
+    if not spec.by_onset:
+        raise spec.outcome.error(
+            "censoring weights, and so any risk without a model, need a sample that was not chosen "
+            "by its outcome",
+            "With probands, use `fit` under `liability: onset`. That takes each relative given the "
+            "proband's age at onset.",
+        )
+    if "entry" in values and (values["entry"][roster.usable] > 0).any():
+        raise spec.outcome.error(
+            "with probands, each relative's history must be known from birth",
+            "Keep to those who were born after the register opened, with `subset:`.",
+        )
+    if not by or len(ages := arguments.elements(by[0])) > 1:
+        problem = "with probands, the population's risk is stated for one age"
+        raise spec.outcome.error(problem, "Name it in the outcome, as in `by = 70`.")
+    return values["time"] <= arguments.number(ages[0])
 
 
 def check_unselected(
@@ -21,6 +126,8 @@ def check_unselected(
     """Relatives are alike, so a population has at least as many families without a case as it
     would if its cases were dealt out at random. `is_case` has an entry for each person.
     """
+    if PROBAND in dyads.values:
+        return
     is_case, size = (is_case == 1).take(dyads.person), len(dyads.families)
     is_free = dyads.whole & ~(is_case[0] | is_case[1])
     if not dyads.are_clustered and dyads.count @ is_free > _SCARCE * dyads.count.sum():
@@ -52,7 +159,10 @@ def check_unselected(
         raise DataError(
             f"{'nearly ' if free else ''}every {unit} has a case of `{spec.name}`, so the sample "
             "was chosen by the outcome, and its risk and resemblance are not the population's",
-            f"Add those without a case: all of them{counted} or a sample with `weight:`.",
+            "Name the cases through whom they were found, as in `proband: found == 1`, or if each "
+            "was found in their own right `proband: cases`, and state the population's risk, as in "
+            f"`risk == 0.01`. Or add those without a case: all of them{counted} or a sample with "
+            "`weight:`.",
             spec.outcome.span,
         )
 

@@ -272,7 +272,8 @@ def risk_blocks(trait: TraitModel, dyads: Dyads) -> Iterator[RiskBlock]:
         return RiskBlock(quantities, [MEASURES.index(kind) for kind in kinds], model, over)
 
     patterns = twins if people is dyads else frame.twin_patterns(people)
-    if frame.grouping is not None:
+    # A sample of probands does not show how large the groups are in the population.
+    if frame.grouping is not None and not spec.proband:
         yield block([Kind.RISK], cohort(np.ones(len(people), dtype=bool), people, patterns))
     for i, level in enumerate(frame.levels):
         members = ~across & (groups[0] == i)

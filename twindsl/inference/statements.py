@@ -6,12 +6,14 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.special import ndtri
 
 from twindsl.common.keys import COMPONENT_CORRELATIONS, Key, Kind
 from twindsl.errors import Span
 from twindsl.inference.between import ratio_block
 from twindsl.inference.catalogue import Catalogue
 from twindsl.inference.identification import require_identified
+from twindsl.inference.outside_risk import require_no_covariates, require_stated_risk
 from twindsl.inference.quantities import Composed, LinearBlock, Place, Quantity
 from twindsl.language.meaning import Constraint
 from twindsl.language.spec import Spec
@@ -28,6 +30,7 @@ def build_objective(
     spec: Spec, frames: Sequence[ModelFrame], samples: Sequence[Sample]
 ) -> Objective:
     """All the samples must be of the same `Families`."""
+    require_no_covariates(spec)
     structure = Structure.of(spec, frames, samples)
     equalities: list[Restriction] = []
     inequalities: list[Restriction] = []
@@ -35,6 +38,7 @@ def build_objective(
         (equalities if is_equality else inequalities).append(restriction)
     if equalities or inequalities:
         structure = replace(structure, table=structure.table.restricted(equalities, inequalities))
+    require_stated_risk(structure)
     objective = objective_of(structure)
     require_identified(objective)
     return objective
@@ -110,9 +114,26 @@ def _constrained(
     if constraint.is_equality and len(keys) == 1 and keys[0] in catalogue.structure.between.said:
         value = constraint.value / sides[0][0]
         yield from ((each, True) for each in correlation_at(catalogue.structure, keys[0], value))
+    elif len(keys) == 1 and (own := _on_intercept(catalogue, keys[0], sides[0][0], constraint)):
+        yield own, constraint.is_equality
     elif sides:
         found_one = _restriction(sides, constraint.value, f"`{statement}`", statement.span)
         yield found_one, constraint.is_equality
+
+
+def _on_intercept(
+    catalogue: Catalogue, key: Key, factor: float, constraint: Constraint
+) -> Restriction | None:
+    """Without covariates a risk is Φ of an intercept, so a constraint on it alone is linear."""
+    risk, statement = constraint.value / factor, constraint.statement
+    trait = next((t for t in catalogue.structure.traits if t.tag == key.trait), None)
+    if key.kind is not Kind.RISK or trait is None or not 0 < risk < 1:
+        return None
+    if trait.frame.spec.covariates() or key.level not in trait.frame.levels:
+        return None
+    intercept = Key(Kind.INTERCEPT, trait=trait.name, level=key.level)
+    form, sign = trait.form(trait.table.unit(intercept)), math.copysign(1, factor)
+    return Restriction(sign * form, sign * float(ndtri(risk)), f"`{statement}`", statement.span)
 
 
 def _restriction(

@@ -4,9 +4,12 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from twindsl.common.keys import Kind
 from twindsl.errors import ModelError
 from twindsl.language.censoring import CENSORING
 from twindsl.language.components import COMPONENTS
+from twindsl.language.meaning import Constraint
+from twindsl.language.measures import Printed
 from twindsl.language.spec import Spec, is_censoring, resolve
 from twindsl.language.survival import resolve_surviving, zeroed
 from twindsl.language.syntax import Call, Name, Negation, Node, Statement, joined
@@ -197,9 +200,17 @@ def _by_trait(
 
 
 def _about_the_data(spec: Spec) -> list[Statement]:
-    """The censoring model, and the declarations that restrict no parameter."""
+    """The censoring model, the declarations that restrict no parameter, and the risks that a sample
+    of probands takes from outside.
+    """
     kept = [s for s in spec.statements if s.operator == ":" or is_censoring(s)]
+    if spec.traits[0].proband:
+        kept += (each.statement for each in spec.constraints if _is_of_risks(each))
     return [s for s in kept if not (s.declares("prior") or s.declares("variance"))]
+
+
+def _is_of_risks(constraint: Constraint) -> bool:
+    return all(isinstance(x, Printed) and x.name == Kind.RISK for x, _ in constraint.factors)
 
 
 def _all_of(sides: Sequence[Sequence[Term]]) -> Node:
