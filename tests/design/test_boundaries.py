@@ -99,7 +99,8 @@ def test_every_whole_number_in_a_report_is_a_count_or_known_to_count_no_one():
         "ReportRecord.hide_below", "SamplerRun.chains", "SamplerRun.divergences",
         "SamplerRun.draws", "SamplerRun.seed", "SamplerRun.tune", "SettingsUsed.replicates",
         "SettingsUsed.seed", "AgeTest.df", "PredictiveCheck.df", "Key.twin", "TestedModel.df",
-        "TestedModel.parameters", "DefinitionUsed.times",
+        "TestedModel.parameters", "DefinitionUsed.times", "DifferenceTest.df",
+        "CotwinRecord.hide_below", "PosteriorRecord.hide_below",
     }  # fmt: skip
 
 

@@ -188,5 +188,3 @@ def test_the_report_has_a_bayesian_section_on_request(tmp_path):
     assert [each["name"] for each in models] == ["ACE", "AE"]
     assert all(words in page for words in ("Bayesian analysis", "The prior beside the posterior"))
     assert "Not shown" not in page
-    with pytest.raises(twindsl.TwinDSLError, match="hide small counts"):
-        twindsl.report(TEXT, TRAIT, bayes=True, hide_below=5)

@@ -138,12 +138,3 @@ def test_cotwin():
     assert [text.get_text() for text in result.plot().axes[0].texts][-1] == "hidden"
     few = twindsl.cotwin(model, data[:8].assign(n=[9, 9, 2, 2, 9, 9, 2, 2]), "x", hide_below=5)
     assert few.estimates["est"].isna().all()
-
-
-@pytest.mark.parametrize("design", [{"siblings": 1}, {"traits": 2}])
-def test_families_and_several_traits_are_refused(design):
-    made = twindsl.simulate(mz=50, dz=50, **design)
-    with pytest.raises(twindsl.TwinDSLError, match="cannot hide small counts"):
-        twindsl.describe(made.model, made.data, hide_below=5)
-    with pytest.raises(twindsl.TwinDSLError, match="cannot hide small counts"):
-        twindsl.batch(made.model + "subset: id > {n}", made.data, {"n": [0]}, hide_below=5)

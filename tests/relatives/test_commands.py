@@ -40,8 +40,6 @@ def test_the_report_speaks_of_families(files):
     assert page.startswith("Family analysis")
     assert "with the family as the unit" in page
     assert "Not shown" not in page
-    with pytest.raises(twindsl.TwinDSLError, match="cannot hide small counts"):
-        twindsl.report(*files, hide_below=5)
 
 
 @pytest.mark.slow

@@ -48,7 +48,7 @@ def test_a_withheld_model_is_no_failure_and_fit_gives_it(cli, tmp_path):
     model.write_text(WIDE)
     areas(a=(3, 40, 500)).to_csv(data, index=False)
     done = cli("report", model, data, "--hide-below", 5, "--out", tmp_path / "r.html")
-    assert (done.status, "`fit` gives the estimates" in done.out) == (0, True)
+    assert (done.status, "Estimates withheld" in done.out) == (0, True)
     assert cli("fit", model, data, "--json").json["converged"]
     assert "from 3 to" in cli("describe", model, data, "--hide-below", 2).err
 

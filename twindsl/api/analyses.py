@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Unpack
 
 from twindsl.api.cotwin import for_report
+from twindsl.api.hiding import draws_to_share, hiding
 from twindsl.api.model import Model
 from twindsl.api.options import (
     Ages,
@@ -17,16 +18,14 @@ from twindsl.api.options import (
     read_ages,
     read_components,
     read_options,
-    smallest_shown,
     with_options,
 )
 from twindsl.common.writing import check_outputs, suffix_of
-from twindsl.errors import TwinDSLError
 from twindsl.language.rewriting import beside_variants, variants
 from twindsl.language.syntax import Name
 from twindsl.results import Curve, Description, Report
 from twindsl.results.plots import require_matplotlib
-from twindsl.results.privacy import report_to_share, without_individuals, without_small_counts
+from twindsl.results.privacy import without_individuals, without_small_counts
 from twindsl.results.repeats import gathered, without_repeats
 from twindsl.results.report.page import SUFFIXES
 
@@ -37,6 +36,8 @@ def curve(
     data: Data,
     ages: Ages,
     components: Components | None = None,
+    *,
+    hide_below: int | None = None,
     **options: Unpack[Options],
 ) -> Curve:
     """Fit an `event` outcome at each of several ages, in place of its `by`.
@@ -51,6 +52,8 @@ def curve(
         Numbers, or text: `"70,80,90"`, or `"60:100:2"` for from, to and step.
     components
         Models to fit in place of the one written, as in `"ACE,AE"`.
+    hide_below
+        As for `report`. Ages between which a few people fall ill are left out.
     **options
         Of estimation (`intervals`, `level`, `at`, …), parallel work and reading a file.
 
@@ -75,10 +78,12 @@ def curve(
     grid = model._ages(read_ages(ages), "a curve")
     spec, names = model._plan.spec, read_components(components)
     specs = {spec.structure: spec} if names is None else variants(spec, names)
-    study, _, settings = model._load(data, options)
-    from twindsl.commands.curve import curve_record
+    with hiding(hide_below, model) as smallest:
+        study, _, settings = model._load(data, options)
+        from twindsl.commands.withheld import shareable_curve
 
-    return Curve(gathered(curve_record(study, specs, grid, settings)))
+        record = shareable_curve(study, specs, grid, settings, smallest)
+    return Curve(without_small_counts(gathered(record) if record.ages else record, smallest))
 
 
 @with_options
@@ -125,14 +130,14 @@ def describe(
     >>> table = twindsl.describe("ace.twin", "register.csv", ages=[70, 80, 90]).estimates
     """
     model = Model(model)
-    grid, smallest = model._ages(ages), smallest_shown(hide_below, model._plan.spec)
-    settings, reading = read_options(options)
+    grid, (settings, reading) = model._ages(ages), read_options(options)
     from twindsl.commands.describe import describe_record
     from twindsl.study.load import load_study
 
     plan, column = model._plan.weighted(), Name(str(by)) if by else None
-    study = load_study(plan, data, reading, [column] if column else [])
-    record = describe_record(study, plan.spec, grid, column, settings, smallest or 1)
+    with hiding(hide_below, model, by) as smallest:
+        study = load_study(plan, data, reading, [column] if column else [])
+        record = describe_record(study, plan.spec, grid, column, settings, smallest or 1)
     return Description(without_small_counts(record, smallest))
 
 
@@ -189,26 +194,25 @@ def report(
     """
     parsed = Model(model)
     parsed._plan.spec.require_resemblance()
-    grid, smallest = parsed._ages(ages), smallest_shown(hide_below, parsed._plan.spec)
-    if bayes and smallest:
-        problem = "the Bayesian section cannot hide small counts"
-        raise TwinDSLError(problem, "Leave it out, and use `sample` for it.")
+    grid = parsed._ages(ages)
     if out is not None:
         suffix_of(out, SUFFIXES)
         check_outputs([out], [model, data, options.get("diagnoses")])
     require_matplotlib()
     plan, trace = parsed._plan, None
     specs = beside_variants(plan.spec, read_components(components), "ACE,ADE,AE,CE")
-    with_cotwin = for_report(plan, data, exposure, options, smallest)
-    study, _, settings = parsed._load(data, options)
-    from twindsl.commands.report import file_hash, report_record, with_posterior
+    with hiding(hide_below, parsed, exposure) as smallest:
+        with_cotwin = for_report(plan, data, exposure, options, smallest)
+        study, _, settings = parsed._load(data, options)
+        from twindsl.commands.report import file_hash, report_record, with_posterior
 
-    record = with_cotwin(report_record(study, plan, data, specs, grid, smallest, settings))
-    if bayes:
-        trace, record = with_posterior(record, study, plan.spec, specs, settings)
+        record = with_cotwin(report_record(study, plan, data, specs, grid, smallest, settings))
+        if bayes:
+            trace, record = with_posterior(record, study, plan.spec, specs, settings)
     record = replace(record, diagnoses_hash=file_hash(options.get("diagnoses"), "diagnosis"))
     record = without_individuals(without_repeats(record))
-    result = Report(report_to_share(record, smallest) if smallest else record, draws=trace)
+    shared = without_small_counts(record, smallest)
+    result = Report(shared, draws=draws_to_share(trace, record, shared) if smallest else trace)
     if out is not None:
         result.export(out)
     return result

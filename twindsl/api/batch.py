@@ -7,12 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
+from twindsl.api.hiding import hiding
 from twindsl.api.options import (
     Data,
     ModelSource,
     Options,
     read_options,
-    smallest_shown,
     with_options,
 )
 from twindsl.commands.batch.values import read_each
@@ -93,12 +93,10 @@ def batch(
     from twindsl.results.store import open_store
     from twindsl.study.plan import require_raw_data
 
-    traits = read_traits(template, choices, rows, data, reading)
-    require_raw_data(traits.example, "a batch")
-    smallest = smallest_shown(hide_below, traits.example)
     text = str(template)
-    with ExitStack() as stack:
-        store = None
+    with hiding(hide_below, text) as smallest, ExitStack() as stack:
+        traits, store = read_traits(template, choices, rows, data, reading), None
+        require_raw_data(traits.example, "a batch")
         if out is not None:
             identity = {
                 "another version of twindsl": __version__,

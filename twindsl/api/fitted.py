@@ -8,11 +8,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from twindsl.api.hiding import hiding
 from twindsl.common.parallel import Workers
 from twindsl.common.settings import Settings, one_of
 from twindsl.errors import DataError, TwinDSLError
 from twindsl.records.single import FitRecord
 from twindsl.results import Fit
+from twindsl.results.privacy import predictions_to_share, without_small_counts
 from twindsl.results.wording import worded
 
 if TYPE_CHECKING:
@@ -28,11 +30,14 @@ class Inputs:
 
     study: Study
     settings: Settings
+    hide_below: int | None = None
 
     @staticmethod
     def with_record(study: Study, settings: Settings, record: FitRecord) -> Fit:
         result = Fit(record)
-        result._inputs = Inputs(study.bare(), replace(settings, workers=Workers()))
+        result._inputs = Inputs(
+            study.bare(), replace(settings, workers=Workers()), record.hide_below
+        )
         return result
 
     @cached_property
@@ -44,7 +49,7 @@ class Inputs:
     def predict(self, new: Any, level: float | None, intervals: str | None) -> pd.DataFrame:
         import pandas as pd
 
-        from twindsl.commands.predict import predictions
+        from twindsl.commands.predict import predictions, require_made_up
         from twindsl.families.roster import read_whole
         from twindsl.tables.options import ReadOptions
 
@@ -55,8 +60,12 @@ class Inputs:
         new = _as_frame(new) if isinstance(new, Mapping) else new
         fitted = replace(self._fitted, settings=settings)
         table = read_whole(self.study.spec.traits[0], new, ReadOptions())
-        found, notices = predictions(fitted, table)
-        for notice in notices:
+        with hiding(self.hide_below, self.study.spec):
+            if self.hide_below:
+                require_made_up(self.study.spec, table)
+            found, notices = predictions(fitted, table)
+        found = predictions_to_share(found) if self.hide_below else found
+        for notice in without_small_counts(notices, self.hide_below):
             warnings.warn(worded(notice), stacklevel=3)
         return found.set_axis(new.index[found.index]) if isinstance(new, pd.DataFrame) else found
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING
 
+from twindsl.api.options import smallest_shown
 from twindsl.common.writing import existing_files
 from twindsl.errors import TwinDSLError
 from twindsl.records.cotwin import CotwinRecord
@@ -46,7 +47,11 @@ _KINDS: dict[str, tuple[type[Saved], type]] = {
 }
 
 
-def load(path: str | os.PathLike[str] | arviz.InferenceData | xarray.DataTree) -> Saved:
+def load(
+    path: str | os.PathLike[str] | arviz.InferenceData | xarray.DataTree,
+    *,
+    hide_below: int | None = None,
+) -> Saved:
     """Open a result that was written with `save` or `--save`, by this release or an earlier one.
 
     Parameters
@@ -54,6 +59,8 @@ def load(path: str | os.PathLike[str] | arviz.InferenceData | xarray.DataTree) -
     path
         The saved `.json` file. For a `Posterior` that can plot its draws, it is what `sample`
         returned, or the file of `--draws-out`.
+    hide_below
+        If given, a result is refused unless it was made with at least this limit.
 
     Returns
     -------
@@ -85,5 +92,11 @@ def load(path: str | os.PathLike[str] | arviz.InferenceData | xarray.DataTree) -
         result.to_markdown()
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
         raise damaged(name) from None
+    if (smallest_shown(hide_below) or 0) > (result._record.hide_below or 0):
+        raise TwinDSLError(
+            f"{name} does not hide counts below {hide_below}, and only the data can tell which of "
+            "its estimates rest on one",
+            f"Run the analysis again with `--hide-below {hide_below}`.",
+        )
     result._files = existing_files([path, *result._sources])
     return result

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Unpack
 
 from twindsl.api.fitted import Inputs
+from twindsl.api.hiding import hiding
 from twindsl.api.options import (
     Ages,
     Data,
@@ -22,6 +23,7 @@ from twindsl.language.source import model_text, spec_of
 from twindsl.language.spec import Spec
 from twindsl.records.single import CheckRecord
 from twindsl.results import Check, Fit
+from twindsl.results.privacy import without_small_counts
 
 if TYPE_CHECKING:
     import pymc
@@ -88,7 +90,13 @@ class Model:
 
     @with_options
     def fit(
-        self, data: Data, *, naive: bool = False, cholesky: bool = False, **options: Unpack[Options]
+        self,
+        data: Data,
+        *,
+        naive: bool = False,
+        cholesky: bool = False,
+        hide_below: int | None = None,
+        **options: Unpack[Options],
     ) -> Fit:
         """Estimate the model by maximum likelihood, weighted for censoring.
 
@@ -100,6 +108,8 @@ class Model:
             Whether to set the estimates that ignore censoring beside the others.
         cholesky
             For several traits, whether to give the paths of a Cholesky decomposition too.
+        hide_below
+            As for `report`.
         **options
             Of estimation (`intervals`, `level`, `at`, …), parallel work and reading a file.
 
@@ -119,13 +129,17 @@ class Model:
         --------
         >>> result = twindsl.Model("ace.twin").fit("register.csv", level=0.9)
         """
-        loaded = self._load(data, options)
-        from twindsl.commands.fit import fit_record
+        with hiding(hide_below, self) as smallest:
+            study, spec, settings = self._load(data, options)
+            from twindsl.commands.withheld import shareable_fit
 
-        return Inputs.with_record(loaded[0], loaded[2], fit_record(*loaded, naive, cholesky))
+            record = shareable_fit(study, spec, settings, naive, cholesky, smallest)
+        return Inputs.with_record(study, settings, without_small_counts(record, smallest))
 
     @with_options
-    def check(self, data: Data | None = None, **options: Unpack[Options]) -> Check:
+    def check(
+        self, data: Data | None = None, *, hide_below: int | None = None, **options: Unpack[Options]
+    ) -> Check:
         """Resolve the model and check the data, with no fit.
 
         Parameters
@@ -133,6 +147,8 @@ class Model:
         data
             The path of a file or a Parquet folder, or a table of pandas, Polars or Arrow.
             Without it, only the model is checked.
+        hide_below
+            As for `report`. A warning then says if `fit` would withhold its estimates.
         **options
             Of reading a file (`separator`, `sheet`, …).
 
@@ -150,13 +166,14 @@ class Model:
         --------
         >>> warnings = twindsl.Model("ace.twin").check("register.csv").warnings
         """
-        if data is None:
-            self._plan.spec.require_resemblance()
-            return Check(CheckRecord(True, str(self), self._plan.notices))
-        study, spec, _ = self._load(data, options)
-        from twindsl.commands.check import check_record
+        with hiding(hide_below, self) as smallest:
+            if data is None:
+                self._plan.spec.require_resemblance()
+                return Check(CheckRecord(True, str(self), self._plan.notices))
+            study, spec, _ = self._load(data, options)
+            from twindsl.commands.check import check_record
 
-        return Check(check_record(study, spec))
+            return Check(without_small_counts(check_record(study, spec, smallest), smallest))
 
     @with_options
     def pymc(
@@ -207,6 +224,7 @@ def fit(
     *,
     naive: bool = False,
     cholesky: bool = False,
+    hide_below: int | None = None,
     **options: Unpack[Options],
 ) -> Fit:
     """Estimate a twin model by maximum likelihood, weighted for censoring.
@@ -225,6 +243,8 @@ def fit(
         Whether to set the estimates that ignore censoring beside the others.
     cholesky
         For several traits, whether to give the paths of a Cholesky decomposition too.
+    hide_below
+        As for `report`.
     **options
         Of estimation (`intervals`, `level`, `at`, …), parallel work and reading a file.
 
@@ -247,4 +267,4 @@ def fit(
     >>> result = twindsl.fit(made.model, made.data)
     >>> heritability = result.estimates.query("name == 'H2'")
     """
-    return Model(model).fit(data, naive=naive, cholesky=cholesky, **options)
+    return Model(model).fit(data, naive=naive, cholesky=cholesky, hide_below=hide_below, **options)

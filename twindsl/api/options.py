@@ -145,23 +145,11 @@ def read_options(
     return Settings(**of(Settings), workers=Workers(**of(Workers))), reading
 
 
-def smallest_shown(hide_below: int | None, spec: Spec) -> int | None:
-    """`hide_below`, once it is checked that this model's counts can be hidden."""
+def smallest_shown(hide_below: int | None, *_: object) -> int | None:
+    """`hide_below`, once it is checked."""
     if hide_below is None:
         return None
     whole_number("hide_below", hide_below, 3, 1000)  # Below 2 there is only 1.
-    if spec.traits[1:]:
-        raise TwinDSLError(
-            "a result of several traits cannot hide small counts: the estimates for two diseases "
-            "together could give them away",
-            "Take one trait at a time with `hide_below`.",
-        )
-    if spec.traits[0].relatives.beyond_twins:
-        raise TwinDSLError(
-            "a result of families cannot hide small counts: one person stands in the pairs of "
-            "several kinds, whose counts could give each other away",
-            "Take the twins alone with `hide_below`.",
-        )
     return int(hide_below)
 
 

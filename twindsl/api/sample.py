@@ -10,12 +10,14 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, Unpack
 
 from twindsl.api.candidates import Models, common_inputs, named_models
-from twindsl.api.model import Model
+from twindsl.api.hiding import draws_to_share, hiding
 from twindsl.api.options import Components, Data, Options, read_components, with_options
 from twindsl.commands.sample.sampling import Sampling
 from twindsl.errors import TwinDSLError, listing, suggest
 from twindsl.language.rewriting import variant_name, with_absent_at_zero
+from twindsl.records.single import PosteriorRecord
 from twindsl.results import Posterior, draws_file
+from twindsl.results.privacy import without_small_counts
 
 if TYPE_CHECKING:
     import arviz
@@ -45,6 +47,7 @@ def sample(
     random_seed: int | np.random.Generator | None = None,
     cores: int | None = None,
     progressbar: bool | None = None,
+    hide_below: int | None = None,
     **options: Unpack[Options],
 ) -> arviz.InferenceData | xarray.DataTree:
     """Draw from the weighted posterior of one model, or from its average over several, by NUTS.
@@ -87,6 +90,9 @@ def sample(
         By default nutpie, which is faster, if it is installed.
     random_seed, cores, progressbar
         PyMC's names for `seed`, `jobs` and `progress`.
+    hide_below
+        As for `report`. The draws then have no log likelihood, and there are none if the estimates
+        are withheld.
     **options
         Of estimation (`level`, `at`, …), parallel work and reading a file.
 
@@ -115,8 +121,8 @@ def sample(
         draws, tune, chains, calibration, prior_only, target_accept, nuts_sampler, prior_effects
     )
     given = with_pymcs_names(options, random_seed, cores, progressbar)
-    draws_file.check(draws_out, by_family)
-    trace, summary = draw(model, data, given, sampling, components, model_priors)
+    draws_file.check(draws_out, by_family, hide_below)
+    trace, summary = draw(model, data, given, sampling, components, model_priors, hide_below)
     of_file = [] if draws_out is None else draws_file.write(draws_out, trace, by_family)
     for text in (*summary.warnings, *of_file):
         warnings.warn(text, stacklevel=3)
@@ -147,6 +153,7 @@ def draw(
     sampling: Sampling,
     components: Components | None = None,
     model_priors: ModelPriors | None = None,
+    hide_below: int | None = None,
 ) -> tuple[Any, Posterior]:
     """The draws, which hold their own summary, and that summary."""
     models = named_models(model, components)
@@ -157,23 +164,32 @@ def draw(
             "there are prior probabilities, but only one model",
             "Add `components`, as in ACE,ADE,AE, or give several models.",
         )
-    if is_compared:
-        plans = {name: each._plan for name, each in models.items()}
-        specs = {name: plan.spec for name, plan in plans.items()}
-        if names := read_components(components):
-            specs = {
-                variant_name(name): with_absent_at_zero(first._plan.spec, name) for name in names
-            }
-        chances = read_chances(model_priors, list(specs))
-        study, settings = common_inputs(plans, data, options)
-        from twindsl.commands.sample.sample import sample_models
+    plans = {name: each._plan for name, each in models.items()}
+    specs = {name: plan.spec for name, plan in plans.items()}
+    if names := read_components(components):
+        specs = {variant_name(name): with_absent_at_zero(first._plan.spec, name) for name in names}
+    chances = read_chances(model_priors, list(specs))
+    with hiding(hide_below, *models.values()) as smallest:
+        study, settings = (
+            common_inputs(plans, data, options) if is_compared else first._load(data, options)[::2]
+        )
+        from twindsl.commands.sample.groups import without_draws
+        from twindsl.commands.sample.sample import sample_models, sample_posterior
+        from twindsl.commands.withheld import unless_withheld
 
-        trace, record = sample_models(study, specs, chances, settings, sampling)
-    else:
-        own = Model(first)._load(data, options)
-        from twindsl.commands.sample.sample import sample_posterior
+        trace = without_draws()
 
-        trace, record = sample_posterior(*own, sampling)
+        def analyse() -> PosteriorRecord:
+            nonlocal trace
+            if is_compared:
+                trace, found = sample_models(study, specs, chances, settings, sampling)
+            else:
+                trace, found = sample_posterior(study, first._plan.spec, settings, sampling)
+            return found
+
+        exact = unless_withheld(PosteriorRecord, analyse, study, specs.values(), settings, smallest)
+    record = without_small_counts(exact, smallest)
+    trace = draws_to_share(trace, exact, record) if smallest and exact.estimates else trace
     draws_file.attach(trace, record)
     return trace, Posterior(record, draws=trace)
 

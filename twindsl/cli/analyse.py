@@ -1,6 +1,5 @@
 """The commands that analyse data, or show a saved analysis."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,28 +10,22 @@ import twindsl
 from twindsl.cli import flags
 from twindsl.cli.flags import DataPath, Json, ModelPath, assignments, with_flags
 from twindsl.cli.output import FILES, Files, files_of, json_text, print_result
-from twindsl.common.notices import Notice
 from twindsl.common.writing import check_outputs, suffix_of
 from twindsl.errors import EstimationError, TwinDSLError, counted
 from twindsl.results import Assumptions, Batch, Comparison, Cotwin, Curve, Description, Fit
 from twindsl.results.kinds import summary_text
 from twindsl.results.plots import require_matplotlib
+from twindsl.results.privacy import is_withheld
 from twindsl.results.report.page import SUFFIXES
 from twindsl.results.wording import sentences
 
 Ages = Annotated[str | None, Option(help="As for curve; by default a few round ages.")]
 Components = Annotated[str | None, Option(help="Component models, as in ACE,ADE,AE.")]
-HideBelow = Annotated[int | None, Option(help="Hide counts below this, and round the others.")]
 _EACH_HELP = (
     "The values for {trait}: trait=a,b,c or trait=@FILE or 'trait=bmi_*'. "
     "May be repeated for other names. first,second=a,b,c gives all pairs of a list."
 )
-_FITTING = (flags.INFERENCE, flags.READING, flags.WORKERS)
-
-
-def _is_withheld(notices: Sequence[Notice]) -> bool:
-    """That is what `--hide-below` was asked to do, and no failure."""
-    return any(each.code == "estimates_withheld" for each in notices)
+_FITTING = (flags.HIDING, flags.INFERENCE, flags.READING, flags.WORKERS)
 
 
 @with_flags(files_of(Fit), *_FITTING)
@@ -54,7 +47,7 @@ def fit(
     outputs.deliver(result, as_json)
 
 
-@with_flags(flags.READING)
+@with_flags(flags.HIDING, flags.READING)
 def check(
     model: ModelPath,
     data: Annotated[str | None, Argument(metavar="[DATA]", help="A table to check.")] = None,
@@ -94,7 +87,11 @@ def compare(
 
 
 @with_flags(
-    files_of(Assumptions), {"errors": flags.INFERENCE["errors"]}, flags.LEVEL, flags.READING
+    files_of(Assumptions),
+    {"errors": flags.INFERENCE["errors"]},
+    flags.HIDING,
+    flags.LEVEL,
+    flags.READING,
 )
 def assumptions(
     model: ModelPath,
@@ -122,36 +119,34 @@ def curve(
     outputs.deliver(twindsl.curve(Path(model), data, ages, components, **options), as_json)
 
 
-@with_flags(files_of(Description), flags.LEVEL, flags.READING)
+@with_flags(files_of(Description), flags.HIDING, flags.LEVEL, flags.READING)
 def describe(
     model: ModelPath,
     data: DataPath,
     ages: Ages = None,
     by: Annotated[str | None, Option(help="A column to split the cohort and the risk by.")] = None,
-    hide_below: HideBelow = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
     """The cohort, the pairs by status, and model-free estimates."""
     outputs = Files.taken(options, Description, [model, data])
-    result = twindsl.describe(Path(model), data, ages, by, hide_below=hide_below, **options)
+    result = twindsl.describe(Path(model), data, ages, by, **options)
     outputs.deliver(result, as_json)
 
 
-@with_flags(files_of(Cotwin), flags.LEVEL, flags.READING)
+@with_flags(files_of(Cotwin), flags.HIDING, flags.LEVEL, flags.READING)
 def cotwin(
     model: ModelPath,
     data: DataPath,
     exposure: Annotated[
         str, Option(help="A column of values or of start dates, or a term such as scale(bmi).")
     ],
-    hide_below: HideBelow = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
     """An exposure's association in the cohort, and within twins, siblings and cousins."""
     outputs = Files.taken(options, Cotwin, [model, data])
-    result = twindsl.cotwin(Path(model), data, exposure, hide_below=hide_below, **options)
+    result = twindsl.cotwin(Path(model), data, exposure, **options)
     outputs.deliver(result, as_json)
 
 
@@ -164,7 +159,6 @@ def report(
     components: Annotated[
         str | None, Option(help="The models to compare with; by default ACE,ADE,AE,CE.")
     ] = None,
-    hide_below: HideBelow = None,
     bayes: Annotated[
         bool, Option("--bayes", help="Add the posterior, averaged over those models.")
     ] = False,
@@ -175,16 +169,16 @@ def report(
     **options: Any,
 ) -> None:
     """The whole analysis on one page. Exits with 3 if the model itself cannot be fitted."""
-    options |= {"ages": ages, "components": components, "hide_below": hide_below, "bayes": bayes}
+    options |= {"ages": ages, "components": components, "bayes": bayes}
     result = twindsl.report(Path(model), data, out, exposure=exposure, **options)
     record = result.to_dict()
     print(json_text(record) if as_json else f"{summary_text(result)}\n\nThe report is in {out}.")
-    if not record["converged"] and not _is_withheld(result._record.notices):
+    if not record["converged"] and not is_withheld(result._record):
         typer.echo(record["error"], err=True)
         raise typer.Exit(EstimationError.exit_status)
 
 
-@with_flags({name: flag for name, flag in FILES.items() if name != "save"})
+@with_flags({name: flag for name, flag in FILES.items() if name != "save"}, flags.HIDING)
 def show(
     saved: Annotated[
         str, Argument(metavar="SAVED", help="A file made with --save or --draws-out.")
@@ -193,7 +187,7 @@ def show(
     **options: Any,
 ) -> None:
     """Print, export or plot a saved result. It needs no data."""
-    result = twindsl.load(saved)
+    result = twindsl.load(saved, hide_below=options["hide_below"])
     Files.taken(options, type(result), [saved]).deliver(result, as_json)
 
 
@@ -218,7 +212,6 @@ def batch(
     report: Annotated[str | None, Option(help="Write the whole scan as an HTML file.")] = None,
     plot: Annotated[str | None, Option(help="Write a forest plot: .png, .svg or .pdf.")] = None,
     plot_names: Annotated[str | None, Option(help="Its estimates, as in H2,casewise.")] = None,
-    hide_below: HideBelow = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
@@ -239,9 +232,7 @@ def batch(
     if report is not None:
         suffix_of(report, SUFFIXES)
         require_matplotlib()
-    result = twindsl.batch(
-        Path(model), data, values, out=out, each_row=each_row, hide_below=hide_below, **options
-    )
+    result = twindsl.batch(Path(model), data, values, out=out, each_row=each_row, **options)
     record = result._record
     try:
         if report is not None:
@@ -250,7 +241,7 @@ def batch(
             files.write(result)
     finally:
         print_result(result, as_json)
-    if not record.fitted and not any(_is_withheld(trait.notices) for trait in record.traits):
+    if not record.fitted and not any(map(is_withheld, record.traits)):
         first = result.to_dict()["traits"][0]
         typer.echo(f"no trait could be fitted\n{first['trait']!r}: {first['error']}", err=True)
         raise typer.Exit(EstimationError.exit_status)

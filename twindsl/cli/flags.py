@@ -28,6 +28,7 @@ READING: Flags = {
     "sheet": (str, None, "The sheet of a workbook, or the table of an rda file."),
     "dates": (str, None, "The order of dates: dmy, mdy or excel."),
 }
+HIDING: Flags = {"hide_below": (int, None, "Hide counts below this, and round the others.")}
 LEVEL: Flags = {"level": (float, 0.95, "The confidence level.")}
 SEED: Flags = {"seed": (int, 1, "The seed of everything random.")}
 AT: Flags = {"at": (list[str], None, "Risk at a covariate's value, as age=60. May be repeated.")}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ from twindsl.common.extras import require
 from twindsl.common.writing import check_outputs, suffix_of, write_whole
 from twindsl.errors import TwinDSLError
 from twindsl.results import export, plots
+from twindsl.results.privacy import is_withheld
 from twindsl.results.result import Result
 
 FILES: Flags = {
@@ -78,7 +80,9 @@ class Files:
             result.save(self.save)
         if self.out is not None:
             result.export(self.out, self.table)
-        if self.plot is not None:
+        if self.plot is not None and is_withheld(result._record):
+            print(f"{self.plot} is not written: the estimates are withheld.", file=sys.stderr)
+        elif self.plot is not None:
             figure = result.plot(self.plot_kind, model=self.plot_model, names=self.plot_names)
             write_whole(self.plot, plots.render(figure, suffix_of(self.plot, plots.SUFFIXES)))
 

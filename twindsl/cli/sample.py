@@ -15,9 +15,12 @@ from twindsl.common.settings import Settings
 from twindsl.common.writing import check_outputs
 from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.results import Posterior, draws_file
+from twindsl.results.privacy import is_withheld
 
 
-@with_flags(files_of(Posterior), flags.SEED, flags.LEVEL, flags.AT, flags.READING, flags.JOBS)
+@with_flags(
+    files_of(Posterior), flags.HIDING, flags.SEED, flags.LEVEL, flags.AT, flags.READING, flags.JOBS
+)
 def sample(
     *,
     model: Annotated[
@@ -56,7 +59,8 @@ def sample(
         raise TwinDSLError("`sample` needs a model and data", "Run `twindsl sample MODEL DATA`.")
     files = [*model, data]
     outputs = Files.taken(options, Posterior, files)
-    draws_file.check(draws_out, by_family)
+    hide_below = options.pop("hide_below")
+    draws_file.check(draws_out, by_family, hide_below)
     check_outputs([draws_out], [*files, options["diagnoses"]])
     sampling = Sampling(
         draws, tune, chains, calibration, prior_only, target_accept, nuts_sampler, prior_effects
@@ -64,12 +68,14 @@ def sample(
     if random_seed is not None and options["seed"] == Settings.seed:
         del options["seed"]
     given = with_pymcs_names(options, random_seed, cores, None)
-    trace, result = draw([*map(Path, model)], data, given, sampling, components, model_priors)
+    trace, result = draw(
+        [*map(Path, model)], data, given, sampling, components, model_priors, hide_below
+    )
     try:
         for text in [] if draws_out is None else draws_file.write(draws_out, trace, by_family):
             typer.echo(text, err=True)
     finally:
         outputs.deliver(result, as_json)
-    if not result.to_dict()["converged"]:
+    if not result.to_dict()["converged"] and not is_withheld(result._record):
         typer.echo(result.warnings[0], err=True)
         raise typer.Exit(EstimationError.exit_status)

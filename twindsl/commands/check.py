@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from twindsl.commands.fit import prepared
 from twindsl.common.keys import COMPONENT_CORRELATIONS, Kind
+from twindsl.descriptive.disclosure import withholding, without_few_families
 from twindsl.descriptive.headers import fit_header
 from twindsl.descriptive.notices import by_trait, data_notices, model_notes, sparse_cell_warnings
 from twindsl.inference.catalogue import Catalogue
@@ -66,7 +67,7 @@ def _parameters(structure: Structure) -> Iterator[ParameterRow]:
         labels |= {(said or row).given.label} - {None}
 
 
-def check_record(study: Study, spec: Spec) -> CheckRecord:
+def check_record(study: Study, spec: Spec, fewest: int | None = None) -> CheckRecord:
     objective, by_age = prepared(study, spec)
     frames, rows = objective.structure.frames, list(_parameters(objective.structure))
     if frames[0].spec.in_units:
@@ -78,4 +79,8 @@ def check_record(study: Study, spec: Spec) -> CheckRecord:
     cells = study.sparse_cells(spec.shares)
     notices = [*data_notices(study), *model_notes(study, frames, {})]
     notices += [*by_trait(study.names, sparse), *sparse_cell_warnings(cells)]
-    return CheckRecord(True, str(spec), notices, fit_header(study, spec, frames, by_age), rows)
+    if withheld := withholding(study, [spec], fewest):
+        # Both the notices and the parameters may tell an empty cell from a small one.
+        notices, rows = [withheld.warning, *data_notices(study)], []
+    record = CheckRecord(True, str(spec), notices, fit_header(study, spec, frames, by_age), rows)
+    return without_few_families(record, study, fewest)

@@ -11,6 +11,7 @@ from twindsl.commands.ladder import ladder
 from twindsl.commands.saturated import fit_saturated, has_saturated
 from twindsl.common.notices import Phrase, note, phrase, quoted, warning
 from twindsl.common.settings import Settings
+from twindsl.descriptive.disclosure import saturated_withholding
 from twindsl.descriptive.notices import data_notices
 from twindsl.descriptive.summaries import estimate_rows, settings_used
 from twindsl.errors import EstimationError, ModelError, TwinDSLError
@@ -25,7 +26,10 @@ YARDSTICK = "free"
 _RULED_OUT = 6.0
 
 
-def compare_record(study: Study, specs: Mapping[str, Spec], settings: Settings) -> CompareRecord:
+def compare_record(
+    study: Study, specs: Mapping[str, Spec], settings: Settings, fewest: int | None = None
+) -> CompareRecord:
+    """With `fewest`, the saturated model is left out if it rests on a smaller count."""
     _ = study.samples  # A fault of the data is not that of one model.
     free = yardstick(max(specs.values(), key=lambda spec: len(spec.traits[0].moderation)))
     is_moderated = bool(free.traits[0].moderation)
@@ -85,6 +89,8 @@ def compare_record(study: Study, specs: Mapping[str, Spec], settings: Settings) 
     top = None
     if has_saturated(study) and not is_moderated:
         try:
+            if saturated_withholding(study, specs.values(), fewest):
+                raise TwinDSLError("it would give a small count away")
             top = fit_saturated(study, list(specs.values()), settings)
             tests += filter(None, (top.test_of(name, own) for name, own in candidates.items()))
         except TwinDSLError as error:

@@ -14,7 +14,7 @@ from twindsl.common.settings import Settings
 from twindsl.descriptive.between import StudyFree
 from twindsl.descriptive.birth_cohorts import risk_by_cohort
 from twindsl.descriptive.cohort_table import cohort_rows
-from twindsl.descriptive.disclosure import safe_estimates
+from twindsl.descriptive.disclosure import safe_estimates, without_few_families
 from twindsl.descriptive.follow_up import follow_up_summary
 from twindsl.descriptive.gaps import weighted_gaps
 from twindsl.descriptive.headers import study_header
@@ -75,9 +75,12 @@ def describe_record(
             part, own = _described(tag, one, seen, ages, by, fewest, settings.level)
         parts.append(part)
         told.append(own)
-        record = _without_unsafe(record, one, by, fewest)
+        record = _without_late_levels(record, one, by)
     record = replace(record, notices=[*record.notices, *by_trait(study.names, told)])
-    return with_outcomes(record, parts)
+    if fewest == 1:
+        return with_outcomes(record, parts)
+    record = replace(record, ages=safe_estimates(record.ages, study, by, fewest))
+    return without_few_families(with_outcomes(record, parts), study, fewest)
 
 
 def _described(
@@ -92,7 +95,7 @@ def _described(
     is_censored, cohorts = study.trait.follow_up is not None, None
     if is_censored and fewest == 1:
         grid = ages if ages and ages[1:] else _round_ages(study)
-        cohorts = risk_by_cohort(study.people(), grid, float(ndtri(0.5 + level / 2)))
+        cohorts = risk_by_cohort(study.for_risk(), grid, float(ndtri(0.5 + level / 2)))
     try:
         gaps, test, told = weighted_gaps(study, level, fewest) if is_censored else ([], None, [])
     except TwinDSLError:  # The estimates at that age tell of it.
@@ -102,10 +105,10 @@ def _described(
     return OutcomeDescribed(tag, endings, gaps, test), told
 
 
-def _without_unsafe(
-    record: DescribeRecord, study: TraitStudy, by: Name | None, fewest: int
+def _without_late_levels(
+    record: DescribeRecord, study: TraitStudy, by: Name | None
 ) -> DescribeRecord:
-    """Without the estimates of levels that enter too late, or that rest on a small count."""
+    """Without the estimates of levels that enter too late."""
     entries, notices = record.ages, list(record.notices)
     is_late = study.trait.follow_up and study.follow_up.entry is not None
     if by and is_late and (late := late_levels(study, by)):
@@ -114,7 +117,6 @@ def _without_unsafe(
             replace(each, estimates=[row for row in each.estimates if row.key.level not in late])
             for each in entries
         ]
-    entries = safe_estimates(entries, study, by, fewest) if fewest > 1 else entries
     return replace(record, ages=entries, notices=notices)
 
 

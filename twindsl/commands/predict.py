@@ -11,9 +11,12 @@ from twindsl.commands.fit import Fitted
 from twindsl.commands.new_twins import NewTwins, cotwin_outcome, given_traits, read_new_twins
 from twindsl.common.notices import Notice
 from twindsl.errors import DataError
+from twindsl.families.column import fold
 from twindsl.families.dyads import Dyads
 from twindsl.inference.catalogue import extrapolation_warnings
 from twindsl.inference.prediction import prediction_block
+from twindsl.language.declarations import Long
+from twindsl.language.spec import Spec
 from twindsl.model.collapsed import Cells
 from twindsl.model.pair_model import PairModel
 from twindsl.model.terms import CHUNK
@@ -23,6 +26,21 @@ from twindsl.tables.table import Table
 # The searches for profile intervals check each other, at a cost that grows with their square.
 _PROFILED_TOGETHER = 4
 _NUMBERS = ["est", "se", "lower", "upper"]
+
+
+def require_made_up(spec: Spec, table: Table) -> None:
+    """While small counts are hidden: a row for each person of the data is that person's own value,
+    however it is rounded.
+    """
+    layout, pedigree = spec.traits[0].pair, spec.traits[0].relatives.pedigree
+    ids = [pedigree.id] if pedigree else layout.columns if isinstance(layout, Long) else []
+    for name in (name for name in ids if fold(name.text) in map(fold, table.header)):
+        raise DataError(
+            f"the rows to predict for have `{name}`, and so seem to be real people, whose "
+            "predictions `hide_below` cannot hide",
+            "Give typical values without ids. For real people, fit without `hide_below`, and keep "
+            "the predictions with the data.",
+        )
 
 
 def predictions(fitted: Fitted, table: Table) -> tuple[pd.DataFrame, list[Notice]]:

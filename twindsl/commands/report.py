@@ -18,14 +18,20 @@ from twindsl.commands.describe import default_ages, describe_record
 from twindsl.commands.fit import fit_study
 from twindsl.commands.sample.sampling import Sampling
 from twindsl.commands.saturated import fit_saturated, has_saturated
-from twindsl.common.notices import Notice, Phrase, quoted, warning
+from twindsl.commands.withheld import unfitted
+from twindsl.common.notices import Phrase, phrase, quoted, warning
 from twindsl.common.settings import Settings
 from twindsl.common.version import __version__
 from twindsl.descriptive.between import StudyFree
-from twindsl.descriptive.disclosure import safe_ages, withholding
-from twindsl.descriptive.headers import fit_header
-from twindsl.descriptive.notices import data_notices
-from twindsl.descriptive.summaries import estimate_rows, settings_used
+from twindsl.descriptive.disclosure import (
+    Withheld,
+    naive_would_tell,
+    safe_ages,
+    saturated_withholding,
+    withholding,
+    without_few_families,
+)
+from twindsl.descriptive.summaries import estimate_rows
 from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.language.rewriting import with_absent_at_zero
 from twindsl.language.spec import Spec
@@ -61,19 +67,20 @@ def report_record(
     """
     spec, is_censored = plan.spec, study.is_censored
     skipped: dict[str, Phrase] = {}
-    withheld = withholding(study.loaded[0], spec.traits[0], hide_below)
+    withheld = withholding(study, [spec], hide_below)
     record = ReportRecord(
-        **vars(replace(_fit(study, spec, settings, withheld), vcov=None)),
+        **vars(replace(_fit(study, spec, settings, withheld), vcov=None, hide_below=hide_below)),
         terms=model_terms(plan, study),
         skipped=skipped,
-        hide_below=hide_below,
         versions=versions(),
         hash=data_hash(study.loaded, source),
     )
     weighted = study.weighted()
     # A bootstrap of every model and age would take far longer than that of the fit.
     quick = replace(settings, intervals="wald" if settings.intervals == "wald" else "profile")
-    if is_censored and record.converged:
+    if is_censored and record.converged and naive_would_tell(study, spec, hide_below):
+        skipped["naive"] = phrase("would_tell")
+    elif is_censored and record.converged:
         with section(skipped, "naive"):
             if not study.is_weighted:
                 ipcw = fit_study(weighted, spec, settings).record()
@@ -89,27 +96,30 @@ def report_record(
         record = replace(record, endings=plain.endings, observed=observed, outcomes=plain.outcomes)
     if withheld:
         skipped |= dict.fromkeys(["comparison", *(["curve"] if is_censored else [])], withheld[0])
-        return record
-    if has_saturated(study):
+        return without_few_families(record, study, hide_below)
+    if has_saturated(study) and saturated_withholding(study, [spec], hide_below):
+        skipped["assumptions"] = phrase("would_tell")
+    elif has_saturated(study):
         with section(skipped, "assumptions"):
             top = fit_saturated(study, [spec], quick)
             record = replace(record, assumptions=assumption_tests(top, settings.level))
     with section(skipped, "comparison"):
-        found = compare_record(study, specs, quick)
+        found = compare_record(study, specs, quick, hide_below)
         ranking = Ranking(found.models, found.tests, found.best, found.verdict, found.notices)
         ranking = replace(ranking, saturated=found.saturated, ladder=found.ladder)
         record = replace(record, comparison=ranking)
     if is_censored:
         with section(skipped, "curve"):
             grid = ages or default_ages(study)
-            grid = (
-                safe_ages(study.loaded[0], spec.traits[0], grid, hide_below) if hide_below else grid
-            )
+            least = min(2, len(grid))
+            grid = safe_ages(study, [spec], grid, hide_below, True) if hide_below else grid
+            if len(grid) < least:
+                raise TwinDSLError("a curve would give small counts away")
             own = curve_record(study, {spec.structure: spec}, grid, quick)
             free = own.model_free or list(map(StudyFree.beside(weighted, spec).at, grid))
             curves = Curves(own.models, own.ages, free, own.constant_heritability, own.notices)
             record = replace(record, curve=curves)
-    return record
+    return without_few_families(record, study, hide_below)
 
 
 def with_posterior(
@@ -124,6 +134,8 @@ def with_posterior(
     It is averaged over the models of the comparison that could be fitted. Free correlations have
     no shares to average, so a model that has those stands alone.
     """
+    if withheld := withholding(study, [written], record.hide_below):
+        return None, replace(record, skipped={**record.skipped, "bayes": withheld.reason})
     from twindsl.commands.sample.sample import sample_models, sample_posterior
 
     failed = (
@@ -142,6 +154,7 @@ def with_posterior(
         else:
             trace, found = sample_posterior(study, written, settings, Sampling())
         found = replace(found, notices=[n for n in found.notices if n not in record.notices])
+    found = without_few_families(found, study, record.hide_below)
     return trace, replace(record, bayes=found, skipped=skipped)
 
 
@@ -158,23 +171,15 @@ def versions() -> dict[str, str]:
     return own | {name: metadata.version(name) for name in _LIBRARIES}
 
 
-def _fit(
-    study: Study, spec: Spec, settings: Settings, withheld: tuple[Phrase, Notice] | None
-) -> FitRecord:
-    frames, _ = study.frames(spec), study.samples
-
-    def unfitted(problem: Phrase, failure: Notice) -> FitRecord:
-        header = fit_header(study, spec, frames)
-        notices = [failure, *data_notices(study)]
-        return FitRecord(False, header, [], settings_used(settings), notices, error=problem)
-
+def _fit(study: Study, spec: Spec, settings: Settings, withheld: Withheld | None) -> FitRecord:
     if withheld:
-        return unfitted(*withheld)
+        return unfitted(study, spec, settings, *withheld)
     try:
         return fit_study(study, spec, settings).record()
     except EstimationError as error:
         problem, remedy = quoted(error.problem), quoted(error.remedy)
-        return unfitted(problem, warning("not_fitted", problem=problem, remedy=remedy))
+        failure = warning("not_fitted", problem=problem, remedy=remedy)
+        return unfitted(study, spec, settings, problem, failure)
 
 
 def model_terms(plan: Plan, study: Study) -> ModelTerms:

@@ -23,6 +23,10 @@ class Count:
     is_hidden: bool = False
 
 
+# A count of which nothing is told, not even that it is small.
+WITHHELD = Count(0, is_hidden=True)
+
+
 @dataclass(frozen=True)
 class Band:
     band_lower: float | None = None

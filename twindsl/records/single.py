@@ -76,6 +76,7 @@ class FitRecord:
     censored_share: Absent[float] = None
     same_resemblance: Absent[AgeTest] = None
     vcov: Absent[ParameterCovariance] = None
+    hide_below: Absent[int] = None
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,7 @@ class CheckRecord:
     notices: Sequence[Notice]
     header: Inline[Header | None] = None
     parameters: Absent[Sequence[ParameterRow]] = None
+    hide_below: Absent[int] = None
 
 
 @dataclass(frozen=True)
@@ -176,6 +178,7 @@ class Ranking:
 class CompareRecord(Ranking):
     header: Inline[Header]
     settings: SettingsUsed
+    hide_below: Absent[int] = None
 
 
 @dataclass(frozen=True)
@@ -193,8 +196,9 @@ class AssumptionsRecord(AssumptionTests):
 
     header: Inline[Header]
     estimates: Sequence[EstimateRow]
-    criteria: Inline[Criteria]
+    criteria: Inline[Criteria | None]
     settings: SettingsUsed
+    hide_below: Absent[int] = None
 
 
 @dataclass(frozen=True)
@@ -219,6 +223,7 @@ class Curves:
 class CurveRecord(Curves):
     header: Inline[Header]
     settings: SettingsUsed
+    hide_below: Absent[int] = None
 
 
 @dataclass(frozen=True)

@@ -33,8 +33,11 @@ def groups_of(trace: Any) -> dict[str, Any]:
     return {name: trace[name] for name in trace.groups()}
 
 
-def check(path: object, by_family: bool) -> None:
+def check(path: object, by_family: bool, hide_below: int | None = None) -> None:
     """Refuse a wrong path or a missing library before sampling starts."""
+    if by_family and hide_below:
+        problem = "`by_family` writes a value for each family, which `hide_below` cannot hide"
+        raise TwinDSLError(problem, "Leave out one of them. Such a file must stay with the data.")
     if path is not None:
         suffix_of(path, [".nc"])
         require("h5netcdf", "all", "saving draws")

@@ -9,6 +9,8 @@ from twindsl.errors import TwinDSLError
 from twindsl.records.single import FitRecord
 from twindsl.results import pages
 from twindsl.results.kinds import OneModel
+from twindsl.results.privacy import is_withheld
+from twindsl.results.result import WITHHELD_PROBLEM
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,6 +55,9 @@ class Fit(OneModel[FitRecord]):
         import pandas as pd
 
         if (found := self._record.vcov) is None:
+            if self._record.hide_below:
+                problem = "a fit that hides small counts has no covariance matrix"
+                raise _NotKept(problem, "Fit it without `hide_below`.")
             raise _NotKept("this fit was saved without its covariance matrix", "Fit it again.")
         return pd.DataFrame(list(found.values), found.names, found.names, dtype=float)
 
@@ -61,7 +66,8 @@ class Fit(OneModel[FitRecord]):
         """-2 log likelihood + 2 × the free parameters. Under weights it favours large models, so
         rank those with `compare`.
         """
-        assert self._record.criteria is not None
+        if self._record.criteria is None:
+            raise _NotKept(WITHHELD_PROBLEM, "Its warning says why.")
         return self._record.criteria.aic
 
     @property
@@ -78,6 +84,9 @@ class Fit(OneModel[FitRecord]):
         self, new: object, *, level: float | None = None, intervals: str | None = None
     ) -> pd.DataFrame:
         """Give a twin's risk at chosen covariates, and given the co-twin's status.
+
+        After a fit with `hide_below` they are rounded, and `new` may not have the data's ids: a row
+        for each real person could not leave with the other results.
 
         Parameters
         ----------
@@ -110,6 +119,8 @@ class Fit(OneModel[FitRecord]):
         >>> fit = twindsl.fit("ace.twin", "register.csv")
         >>> risks = fit.predict({"zyg": ["MZ", "DZ"], "cotwin": True})
         """
+        if is_withheld(self._record):
+            raise TwinDSLError(WITHHELD_PROBLEM, "Its warning says why.")
         if self._inputs is None:
             problem = "a fit that was saved holds no data, and cannot predict"
             raise TwinDSLError(problem, "Fit the model again.")

@@ -13,7 +13,8 @@ from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from twindsl.common.keys import Key, Kind
 from twindsl.common.notices import Notice, Phrase, quoted
-from twindsl.records.parts import Count, EstimateRow
+from twindsl.records.parts import WITHHELD, Count, EstimateRow
+from twindsl.results.numbers import BLANK
 from twindsl.results.wording import sentences, worded
 
 JSON = dict[str, Any]
@@ -55,7 +56,7 @@ def plain(value: Any) -> Any:
     if value is None or type(value) in (float, str, int, bool):
         return value
     if isinstance(value, Count):
-        return f"<{value.value}" if value.is_hidden else value.value
+        return BLANK if value == WITHHELD else f"<{value.value}" if value.is_hidden else value.value
     if isinstance(value, Notice):
         level = "warning" if value.is_warning else "note"
         return {"code": value.code, "level": level, "text": worded(value)}
@@ -101,6 +102,8 @@ def _typed(hint: Any, value: Any) -> Any:
         return Notice(value["code"], {}, _checked(value["text"], str), value["level"] == "warning")
     if hint is Phrase:
         return quoted(_checked(value, str))
+    if hint is Count and value == BLANK:
+        return WITHHELD
     if hint is Count:
         is_hidden = isinstance(value, str) and value.startswith("<")
         return Count(int(value[1:]), True) if is_hidden else Count(_checked(value, float))

@@ -4,9 +4,10 @@ import math
 
 from twindsl.common.keys import Key, Kind
 from twindsl.errors import counted
-from twindsl.records.parts import Count, EstimateRow
+from twindsl.records.parts import WITHHELD, Count, EstimateRow
 
 ABSENT = "-"
+BLANK = "[hidden]"
 _MOST_PLACES = 9
 _OF_MARGIN = (Kind.MEAN, Kind.VARIANCE)
 _COMPONENTS = {
@@ -101,6 +102,8 @@ def percent(level: float) -> str:
 
 def count(number: Count, noun: str = "") -> str:
     """`2,000 pairs`, or `<5 pairs`."""
+    if number == WITHHELD:
+        return f"{BLANK} {noun}s" if noun else BLANK
     text = counted(number.value, noun) if noun else f"{number.value:,.0f}"
     return f"<{text}" if number.is_hidden else text
 

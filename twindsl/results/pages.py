@@ -1,5 +1,7 @@
 """The pages of one model."""
 
+from typing import Any
+
 from twindsl.common.keys import Kind
 from twindsl.errors import counted
 from twindsl.records.parts import Header
@@ -46,6 +48,12 @@ def fit_page(record: FitRecord) -> list[Block]:
         size = counted(criteria.parameters, "free parameter")
         notes.append(f"The {weighted} likelihood is {criteria.log_likelihood:.2f}, with {size}.")
     return blocks + sections.closing(record.notices, *notes)
+
+
+def withheld_page(record: Any) -> list[Block]:
+    """For any analysis whose estimates rest on a small count. Its warning says why."""
+    title = f"{sections.outcome_title(record.header.outcome)}: estimates withheld"
+    return [*sections.opening(record.header, title), *sections.closing(record.notices)]
 
 
 def demo_page(record: FitRecord) -> list[Block]:

@@ -5,39 +5,51 @@ The type of a value decides. `RowNumbers` and `Own` text identify people, and al
 not `Public`.
 """
 
+from __future__ import annotations
+
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import is_dataclass, replace
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from twindsl.common.notices import Own, Phrase, Public, RowNumbers, phrase, quoted
+from twindsl.common.keys import RISK
+from twindsl.common.notices import Notice, Own, Phrase, Public, RowNumbers, note, quoted
+from twindsl.errors import TwinDSLError
 from twindsl.records.many import BatchRecord, TableUsed, TraitRecord
 from twindsl.records.parts import (
     BirthTrend,
-    CensoringCoefficient,
     CensoringCurve,
     CensoringUsed,
     Count,
     DataUsed,
     DiagnosisTable,
+    Endings,
     EstimateRow,
     Header,
     WeightSummary,
     ZeroTest,
 )
-from twindsl.records.single import DataHash, Gaps, GapTest, ReportRecord
+from twindsl.records.single import DataHash, Gaps, GapTest, ParameterCovariance, ReportRecord
+from twindsl.records.walk import parts_of, transformed
 from twindsl.results import numbers
 from twindsl.results.document import Paragraph
 from twindsl.results.redaction import Vocabulary, without_figures, without_listed_rows
 from twindsl.results.small_counts import TABLES, CellSuppression
 from twindsl.results.wording import HIDDEN, worded
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _T = TypeVar("_T")
 # The decimal places that are printed of the figures of a part, where those are always the same.
 _PLACES = {Gaps: 1, GapTest: 1, CensoringCurve: 2}
+_PLACES_OF_FIELD = {"largest": 1}
 # Fields whose numbers were chosen, not estimated.
 _CHOSEN = ("age", "ages", "level", "edges")
+# Notes that say nothing once their numbers are hidden.
+_ONLY_FIGURES = ("cohort_risks",)
+_HOW_TO_SEE = "Without `--hide-below` this message is whole, and must then stay with the data."
 
 
 def without_individuals(record: _T, written: Iterable[str] | None = None) -> _T:
@@ -92,35 +104,76 @@ def suppression_note(smallest: int | None) -> list[Paragraph]:
 
 def without_small_counts(record: _T, smallest: int | None) -> _T:
     """A copy without individuals, with counts below `smallest` hidden and all else rounded."""
-    return (
-        _suppressed(without_individuals(record), CellSuppression(smallest)) if smallest else record
-    )
+    if not smallest:
+        return record
+    shared = transformed(without_individuals(_at_oldest_age(record)), _without_clues)
+    if hasattr(shared, "hide_below"):
+        shared = replace(shared, hide_below=smallest)
+    return _suppressed(shared, CellSuppression(smallest), written_in(record))
 
 
-def report_to_share(record: ReportRecord, smallest: int) -> ReportRecord:
-    """The report with small counts suppressed, and without the parts from which they could be
-    worked out. One of those is the data's hash: a small table could be found by trying all.
-    """
-    suppression = CellSuppression(smallest)
+def is_withheld(record: object) -> bool:
+    """Whether its estimates are, because they rest on a small count."""
+    return any(each.code == "estimates_withheld" for each in getattr(record, "notices", ()))
 
-    def change(value: object) -> object:
-        if isinstance(value, DataHash):
-            return replace(value, sha256=worded(HIDDEN))
-        if isinstance(value, WeightSummary) and not record.converged:
-            return replace(value, aalen_johansen=None)
-        return value
 
-    if not record.converged and record.endings:
-        # What holds for all groups together would give away the small count of one.
-        pooled = record.endings if not record.terms.group else replace(record.endings, status=())
-        record = replace(record, observed=None, endings=pooled)
-    status = record.endings.status if record.endings else ()
-    if record.beside and any(suppression.is_small(n) for row in status for n in row.pairs.values()):
-        # The two analyses differ by the pairs with a censored twin.
-        skipped = {**record.skipped, "naive": phrase("would_tell")}
-        record = replace(record, naive=None, ipcw=None, beside=None, skipped=skipped)
-    thinned = _at_oldest_age(replace(record, curve=None), record.header.data)
-    return without_small_counts(transformed(replace(thinned, curve=record.curve), change), smallest)
+def predictions_to_share(found: pd.DataFrame) -> pd.DataFrame:
+    """At the oldest age of each trait, and with the digits that a risk is printed with."""
+    if "by" in found:
+        each = found.get("trait", found.index * 0)
+        found = found[~(found["by"] < found.groupby(each)["by"].transform("max")).to_numpy()]
+    figures = ["est", "se", "lower", "upper"]
+    places = [
+        numbers.decimals(EstimateRow(RISK, x, None, None, None)) if 0 < x < 1 else 3
+        for x in found["est"]
+    ]
+    return found.assign(**{name: list(map(round, found[name], places)) for name in figures})
+
+
+def error_to_share(error: TwinDSLError, written: Sequence[str], smallest: int) -> TwinDSLError:
+    """A copy without counts, rows or cells, nor any in the problems and warnings that it holds."""
+
+    def shared(part: _T) -> _T:
+        return _suppressed(without_individuals(part, written), CellSuppression(smallest), written)
+
+    def cleaned(own: TwinDSLError, more: str = "") -> TwinDSLError:
+        problem, remedy = (shared(quoted(text)).text or "" for text in (own.problem, own.remedy))
+        is_whole = (problem, remedy) == (own.problem, own.remedy)
+        return type(own)(problem, remedy if is_whole else f"{remedy}\n{more}".strip(), own.span)
+
+    found = cleaned(error, _HOW_TO_SEE)
+    if errors := getattr(error, "errors", ()):
+        vars(found).update(
+            errors=tuple(map(cleaned, errors)), notices=shared(vars(error)["notices"])
+        )
+    return found
+
+
+def _without_clues(part: Any) -> object:
+    """Without what is no count, and from which one could be worked out."""
+    match part:
+        case DataHash():  # A small table could be found by trying all.
+            return replace(part, sha256=worded(HIDDEN))
+        case ParameterCovariance():
+            return None
+        case CensoringUsed():  # A coefficient's error tells how many were censored at its level.
+            return replace(part, coefficients=())
+        case [Notice(), *_]:
+            return [each for each in part if each.code not in _ONLY_FIGURES]
+        case ReportRecord(converged=False, endings=Endings() as endings):
+            # What holds for all groups together would give away the small count of one.
+            def pooled(own: Endings) -> Endings:
+                return replace(own, status=(), levels=None) if part.terms.group else own
+
+            each = part.outcomes and [replace(x, endings=pooled(x.endings)) for x in part.outcomes]
+            part = replace(part, observed=None, endings=pooled(endings), outcomes=each)
+    if is_withheld(part):
+        return transformed(part, _without_risk)
+    return part
+
+
+def _without_risk(part: object) -> object:
+    return replace(part, aalen_johansen=None) if isinstance(part, WeightSummary) else part
 
 
 def trait_to_share(trait: TraitRecord, template: str, smallest: int | None) -> TraitRecord:
@@ -130,41 +183,40 @@ def trait_to_share(trait: TraitRecord, template: str, smallest: int | None) -> T
     trait = replace(trait, error=error, notices=notices)
     if not smallest:
         return trait
-    return _suppressed(
-        _at_oldest_age(trait, trait.data) if trait.data else trait, CellSuppression(smallest)
-    )
+    return _suppressed(_at_oldest_age(trait), CellSuppression(smallest), written)
 
 
 def batch_to_share(record: BatchRecord, smallest: int | None) -> BatchRecord:
     """Disclosure control of what a batch adds to its traits: adjusted p-values and totals."""
     if not smallest:
         return record
-    traits = transformed(record.traits, lambda x: _rounded(x) if isinstance(x, ZeroTest) else x)
+    traits = transformed(record.traits, lambda x: rounded(x) if isinstance(x, ZeroTest) else x)
     data = without_small_counts(record.data, smallest)
     return replace(record, traits=traits, data=data, hide_below=smallest)
 
 
-def _at_oldest_age(record: _T, data: DataUsed) -> _T:
-    """Risks at two ages give away the cases between them, so a model's other ages go."""
-    shown = (None, data.by_age[-1].age if data.by_age else None)
+def _at_oldest_age(record: Any) -> Any:
+    """Risks at two ages give away the cases between them, so a model's other ages go. A curve and a
+    description have only those that may stand together.
+    """
+    ages = {row.key.age for row in parts_of(record, EstimateRow) if row.key.age}
+    if len(ages) < 2:
+        return record
 
     def change(value: object) -> object:
-        if isinstance(value, list | tuple) and all(isinstance(row, EstimateRow) for row in value):
-            return [row for row in value if row.key.age in shown]
+        if isinstance(value, list | tuple) and all(hasattr(row, "key") for row in value):
+            return [row for row in value if row.key.age in (None, max(ages))]
         return value
 
-    return transformed(record, change)
+    return replace(transformed(record, change), notices=[*record.notices, note("younger_withheld")])
 
 
-def _suppressed(record: _T, suppression: CellSuppression) -> _T:
+def _suppressed(record: _T, suppression: CellSuppression, written: Sequence[str]) -> _T:
     """The record with its counts suppressed or rounded. If any table has a small count, zeros are
     hidden too: a small total would otherwise tell how little is in each of its parts.
     """
-    counts: list[object] = []
-    transformed(
-        record, lambda x: transformed(x, _collecting(counts)) if isinstance(x, TABLES) else x
-    )
-    has_small = any(map(suppression.is_small, counts))
+    counts = [each for table in parts_of(record, TABLES) for each in parts_of(table, Count)]
+    has_small = any(each.is_hidden or suppression.is_small(each) for each in counts)
 
     def without_zeros(value: object) -> object:
         return Count(suppression.smallest, is_hidden=True) if value == Count(0) else value
@@ -173,7 +225,7 @@ def _suppressed(record: _T, suppression: CellSuppression) -> _T:
         if isinstance(value, Count):
             return suppression.shown(value)
         if isinstance(value, Phrase):
-            text = value.text and without_figures(value.text)
+            text = value.text and without_figures(value.text, written)
             return replace(value, facts={k: _hidden(v) for k, v in value.facts.items()}, text=text)
         if has_small and isinstance(value, TABLES):
             return transformed(value, without_zeros)
@@ -181,32 +233,36 @@ def _suppressed(record: _T, suppression: CellSuppression) -> _T:
             return replace(value, birth_trend=None)
         return value
 
-    return transformed(transformed(transformed(record, suppression.perturbed), change), _rounded)
+    for step in (suppression.perturbed, _with_one_total, change, rounded):
+        record = transformed(record, step)
+    return record
 
 
-def _collecting(seen: list[object]) -> Callable[[object], object]:
-    def change(value: object) -> object:
-        seen.append(value)
-        return value
-
-    return change
+def _with_one_total(part: object) -> object:
+    """All traits are read from the same rows, which their own small losses would move apart."""
+    if not (isinstance(part, Header) and part.traits):
+        return part
+    traits = [replace(x, data=replace(x.data, rows=part.data.rows)) for x in part.traits]
+    return replace(part, traits=traits)
 
 
 def _hidden(fact: object) -> object:
     """A fact of a notice. Only words, yes and no, and `Public` numbers are let through."""
     if isinstance(fact, list | tuple):
-        return tuple(map(_hidden, fact))
+        # The number of labels that read `[hidden]` is itself a least number of rows.
+        blank = [each for each in fact if isinstance(each, str) and each == worded(HIDDEN)]
+        return (*(_hidden(each) for each in fact if each not in blank), *blank[:1])
     if isinstance(fact, RowNumbers):
         return quoted("[hidden] rows")
     return fact if isinstance(fact, str | bool | Public | Phrase | None) else HIDDEN
 
 
-def _rounded(part: Any) -> object:
+def rounded(part: Any) -> object:
     """With the digits that are printed. A p-value keeps three, which is enough to adjust it."""
     if not is_dataclass(part) or isinstance(part, type | Phrase):
         return part
     places = numbers.decimals(part) if isinstance(part, EstimateRow) else _PLACES.get(type(part))
-    digits = 4 if isinstance(part, CensoringCoefficient | BirthTrend) else 3
+    digits = 4 if isinstance(part, BirthTrend) else 3
 
     def figure(name: str, value: Any) -> object:
         if isinstance(value, list | tuple) and all(isinstance(x, float) for x in value):
@@ -214,18 +270,6 @@ def _rounded(part: Any) -> object:
         if name in _CHOSEN or not isinstance(value, float) or not 0 < abs(value) < math.inf:
             return value
         own = max(2, digits - 1 - math.floor(math.log10(abs(value))))
-        return round(value, own if places is None else places) + 0.0
+        return round(value, _PLACES_OF_FIELD.get(name, own if places is None else places)) + 0.0
 
     return replace(part, **{name: figure(name, value) for name, value in vars(part).items()})
-
-
-def transformed(value: Any, change: Callable[[object], object]) -> Any:
-    """A copy of a nested record, with `change` applied to every part, from the outside in."""
-    value = change(value)
-    if isinstance(value, Mapping):
-        return {key: transformed(each, change) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return type(value)(transformed(each, change) for each in value)
-    if is_dataclass(value) and not isinstance(value, type):
-        return replace(value, **transformed(vars(value), change))
-    return value

@@ -23,6 +23,11 @@ _ROWS = re.compile(r"\b(rows?|lines?) \d+(?:,\d{3})*(?:(?:, | and )\d+)*")
 _PRECISE = re.compile(r"\b\d{4}-\d\d-\d\d\b|(?<![\d.,])(?=[1-9][\d.]{4})\d+\.\d+")
 _NUMBER = re.compile(r"(?<![\w.])\d+(?:,\d{3})*(?:\.\d+)?%?")
 _BLANK = worded(HIDDEN)
+_QUOTED_OR_NOT = re.compile(r"(`[^`]*`)")
+_SINGULAR = re.compile(
+    r"(\b1 (?:more )?(?:pair id|row|cell|pair|twin|form)\b|\b(?:row|line)(?= \[hidden\]))"
+)
+_BLANKS = re.compile(r"""([`"']?\[hidden\][`"']?)(?:(?:, | and )\1)+(?: and \[hidden\] more)?""")
 
 
 @dataclass(frozen=True)
@@ -58,8 +63,17 @@ def without_listed_rows(text: str) -> str:
     return _LISTED_ROWS.sub("", text)
 
 
-def without_figures(text: str) -> str:
-    return _NUMBER.sub(_BLANK, text)
+def without_figures(text: str, written: Iterable[str] = ()) -> str:
+    """Nor may the singular, or the length of a list of blanks, tell a number. A quotation of what
+    the user has `written` stays whole.
+    """
+    own = "\n".join(written)
+    parts = _QUOTED_OR_NOT.split(_SINGULAR.sub(r"\1s", text).replace("ids stands", "ids stand"))
+    text = "".join(
+        x if x[1:] and x.strip("`") in own and x[0] == "`" else _NUMBER.sub(_BLANK, x)
+        for x in parts
+    )
+    return _BLANKS.sub(r"\1", text)
 
 
 def _words(text: str) -> frozenset[str]:

@@ -11,13 +11,13 @@ from twindsl.common.notices import Notice
 from twindsl.common.writing import check_outputs, suffix_of, write_whole, writing
 from twindsl.errors import TwinDSLError, suggest
 from twindsl.records.parts import Header, SettingsUsed
-from twindsl.results import export, html, levels, plots, saved, sections
+from twindsl.results import export, html, levels, pages, plots, saved, sections
 from twindsl.results.document import Block
 from twindsl.results.export import OutputTable, TableLine, TableSet
 from twindsl.results.json_form import JSON, as_json, public
 from twindsl.results.lookup import Page
 from twindsl.results.plots.data import PlotData
-from twindsl.results.privacy import suppression_note, without_individuals, written_in
+from twindsl.results.privacy import is_withheld, suppression_note, without_individuals, written_in
 from twindsl.results.text import as_text
 from twindsl.results.wording import sentences
 
@@ -31,6 +31,7 @@ class _HasNotices(Protocol):
     def notices(self) -> Sequence[Notice]: ...
 
 
+WITHHELD_PROBLEM = "this result's estimates are withheld, since they rest on a small count"
 _Record = TypeVar("_Record", bound=_HasNotices)
 
 
@@ -153,6 +154,8 @@ class Result(Generic[_Record]):
             Save it with `savefig`.
         """
         kind = self._usual_plot() if kind is None else kind
+        if is_withheld(self._record) and kind not in ("censoring", "weights"):
+            raise TwinDSLError(WITHHELD_PROBLEM, "There is nothing to plot.")
         plots.check_kind(kind, plots.available(self._plots, kind, bool(self._traits)))
         if isinstance(names, str) or not isinstance(names, Iterable | None):
             names = [name.strip() for name in str(names).split(",")]
@@ -187,9 +190,10 @@ class Result(Generic[_Record]):
 
     def _blocks(self) -> list[Block]:
         """The printed page, with the warnings above the numbers."""
-        return sections.with_warnings(
-            self._page(self._shown), sentences(self._notices, warnings=True)
-        )
+        record = self._shown
+        page = pages.withheld_page(record) if is_withheld(record) else self._page(record)
+        page += [x for x in suppression_note(getattr(record, "hide_below", None)) if x not in page]
+        return sections.with_warnings(page, sentences(self._notices, warnings=True))
 
     def _lines(self) -> list[TableLine]:
         """The rows of the table of estimates."""
@@ -244,7 +248,7 @@ class Result(Generic[_Record]):
         lines, by_level = self._table(), levels.is_by_level(self._record)
         shown = [line for line in lines if not (by_level and levels.is_of_cases(line.estimate))]
         own = replace(OutputTable.of_estimates(shown, self._level), rows=[x.cells for x in lines])
-        found = {"estimates": own, **self._output_tables()}
+        found = {"estimates": own, **({} if is_withheld(self._record) else self._output_tables())}
         if table is not None and table not in found:
             remedy = suggest(str(table), list(found), "tables")
             raise TwinDSLError(f"this result has no table `{table}`", remedy)

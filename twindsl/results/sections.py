@@ -163,8 +163,8 @@ def in_families(found: DataUsed) -> str:
     if not (own := found.families):
         return ""
     number = f"{numbers.count(own.families)} {'family' if own.families.value == 1 else 'families'}"
-    people, largest = numbers.count(own.people), numbers.count(own.largest)
-    return f"{people} people in {number} of up to {largest}, with "
+    largest = "" if own.largest.is_hidden else f" of up to {numbers.count(own.largest)}"
+    return f"{numbers.count(own.people)} people in {number}{largest}, with "
 
 
 def has_relatives(header: Header) -> bool:

@@ -15,6 +15,7 @@ from typing import Any
 from twindsl.records.cotwin import GroupCounts
 from twindsl.records.many import CaseCounts, PairsWithCases
 from twindsl.records.parts import (
+    WITHHELD,
     Cases,
     CohortRow,
     Count,
@@ -47,7 +48,9 @@ class CellSuppression:
         return isinstance(count, Count) and 0 < count.value < self.smallest
 
     def shown(self, count: Count) -> Count:
-        if count.is_hidden or self.is_small(count):
+        if count.is_hidden:
+            return count
+        if self.is_small(count):
             return Count(self.smallest, is_hidden=True)
         return Count(self.step * math.floor(count.value / self.step + 0.5))
 
@@ -68,11 +71,10 @@ class CellSuppression:
                 )
                 return replace(part, case_more_exposed=more, case_less_exposed=less)
             case DataUsed():
-                lost = self._sum([*part.left_out.values(), part.single_twins])
-                return replace(part, rows=self._moved(part.rows, -lost))
+                return self._data(part)
             case DiagnosesUsed():
-                lost = self._sum(part.not_used.values())
-                return replace(part, matching=self._moved(part.matching, -lost))
+                matching, not_used = self._with_losses(part.matching, part.not_used)
+                return replace(part, matching=matching, not_used=not_used)
             case [StatusRow(), *_]:
                 return self._status(part)
             case [CohortRow(), *_]:
@@ -80,6 +82,24 @@ class CellSuppression:
             case [CaseCounts() as whole, *groups] if groups:
                 return [self._over_groups(whole, groups), *groups]
         return part
+
+    def _data(self, data: DataUsed) -> DataUsed:
+        rows, left_out = self._with_losses(data.rows, data.left_out)
+        alone, families = self._sum([data.single_twins]), data.families
+        if families:
+            # The largest is one family's own size, which no rounding leaves true.
+            people, number = (self._moved(x, -alone) for x in (families.people, families.families))
+            families = replace(families, people=people, families=number, largest=WITHHELD)
+        return replace(data, rows=self._moved(rows, -alone), left_out=left_out, families=families)
+
+    def _with_losses(
+        self, total: Count, lost: Mapping[str, Count]
+    ) -> tuple[Count, Mapping[str, Count]]:
+        """The small losses join the largest, or if there is none leave the total."""
+        few, most = self._sum(lost.values()), max(lost, key=lambda x: lost[x].value, default="")
+        if few and not self.is_small(lost[most]):
+            return total, {**lost, most: self._moved(lost[most], few)}
+        return self._moved(total, -few), lost
 
     def _sum(self, counts: Iterable[Count]) -> float:
         """The sum of those counts that are small."""
@@ -138,6 +158,11 @@ class CellSuppression:
         """
         levels, few = [row for row in rows if row.level], range(self.smallest, 6 * self.smallest)
         found = [replace(x, twins=None) if x.twins and x.twins.value in few else x for x in rows]
+        # Nor may person-years tell a row of nobody from one of a few.
+        found = [
+            replace(x, person_years=None) if x.twins and x.twins.value < self.smallest else x
+            for x in found
+        ]
         for name in vars(rows[0]):
             if any(self.is_small(getattr(row, name)) for row in levels):
                 counted = (row for row in levels if getattr(row, name))

@@ -17,7 +17,7 @@ from twindsl.common.notices import phrase, quoted, warning
 from twindsl.common.parallel import Workers
 from twindsl.common.settings import Settings
 from twindsl.common.version import __version__
-from twindsl.descriptive.disclosure import withholding
+from twindsl.descriptive.disclosure import withholding, without_few_families
 from twindsl.descriptive.gaps import weighted_gaps
 from twindsl.descriptive.notices import by_trait
 from twindsl.descriptive.summaries import diagnoses_used, settings_used
@@ -34,7 +34,6 @@ from twindsl.tables.table import Table
 
 # The error of a trait that keeps killing its worker.
 LOST = phrase("worker_killed")
-_NO_GAPS = "gaps_failed"
 _Task = tuple[str, Mapping[str, str], Part]
 
 
@@ -108,20 +107,21 @@ def _fit_trait(shared: _Shared, task: _Task) -> TraitRecord:
     try:
         plan, settings = make_plan(shared.template.fill(values)), shared.settings
         study = load_study(plan, table, table.options)
-        found = _counted(found, study, plan.spec.group, settings.level, shared.fewest)
-        for one, own in zip(study.loaded, plan.spec.traits, strict=True):
-            if withheld := withholding(one, own, shared.hide_below):
-                return replace(found, error=withheld[0], notices=[*found.notices, withheld[1]])
+        counted = _counted(found, study, plan.spec.group, settings.level, shared.fewest)
+        found = without_few_families(counted, study, shared.hide_below)
+        if withheld := withholding(study, [plan.spec], shared.hide_below):
+            return replace(found, error=withheld.reason, notices=[*found.notices, withheld.warning])
         fitted = fit_study(study, plan.spec, settings)
         tests = zero_tests(fitted)
-        record, trusted = fitted.record(), not fitted.trait_warnings
+        record = without_few_families(fitted.record(), study, shared.hide_below)
+        trusted = not fitted.trait_warnings
     except MemoryError:
         raise  # It is no fault of the trait, which a later run should try again.
     except Exception as error:
         why = quoted(reason(error))
         others = [each for each in found.notices if each.facts.get("why") != why]
         return replace(found, error=why, notices=others)
-    rows, notices = [], [*record.notices, *(x for x in found.notices if x.code == _NO_GAPS)]
+    rows, notices = [], [*record.notices, *(x for x in found.notices if x.code == "gaps_failed")]
     for row in record.estimates:
         test = ZeroTest()
         if trusted and row.key in tests:
@@ -148,7 +148,7 @@ def _counted(
             if fewest and one.censoring_line:
                 gaps = TraitGaps(*weighted_gaps(one, level, fewest))
         except TwinDSLError as error:
-            told.append(warning(_NO_GAPS, why=quoted(reason(error))))
+            told.append(warning("gaps_failed", why=quoted(reason(error))))
         linked = diagnoses_used(one.account.linkage)
         parts.append(OutcomeSeen(tag, case_counts(one, group), linked, gaps))
         warnings.append(told)

@@ -35,6 +35,11 @@ def with_diagnostics(
     return container(groups)
 
 
+def without_draws() -> Any:
+    """The container of a posterior that is withheld."""
+    return container({"posterior": xr.Dataset(coords={axis: [0] for axis in DRAWS})})
+
+
 def sample_stats(average: Average) -> xr.Dataset:
     """Those of the draws in the mixture, and which `model` each is of."""
     each, mixture = [drawn.chains.statistics for drawn in average.drawn], average.posterior
