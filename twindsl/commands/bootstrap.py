@@ -1,11 +1,12 @@
 """The bootstrap of families, with the censoring model fitted anew each time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from twindsl.common.keys import Key, Kind
 from twindsl.common.notices import Notice, note
 from twindsl.common.parallel import Workers
 from twindsl.common.settings import Settings
@@ -28,7 +29,7 @@ class Resampled(NamedTuple):
 
     spec: Spec
     frames: Sequence[ModelFrame]
-    estimate: np.ndarray
+    estimate: Mapping[Key, float]
     cholesky: bool
 
 
@@ -76,10 +77,13 @@ def _replicate(shared: tuple[Study, Resampled, Settings], number: int) -> np.nda
         drawn = study.resampled(np.random.default_rng([settings.seed, number]))
         solution = solve(build_objective(model.spec, model.frames, drawn.samples))
         structure = solution.objective.structure
-        if len(solution.parameters) != len(model.estimate):
+        keys = [row.key for row in structure.table.rows]
+        # The intervals of a life table may differ, but no level or kind of pair may be lost.
+        if any(key.kind is not Kind.ONSET_THRESHOLD for key in set(keys) ^ set(model.estimate)):
             return None
-        parameters = turned_towards(structure, solution.parameters[None], model.estimate).T
-        blocks = Catalogue(structure, settings.at, model.estimate).blocks(model.cholesky)
+        estimate = np.array([model.estimate.get(key, 0.0) for key in keys])
+        parameters = turned_towards(structure, solution.parameters[None], estimate).T
+        blocks = Catalogue(structure, settings.at, estimate).blocks(model.cholesky)
     except TwinDSLError:
         return None
     return np.concatenate([block.values(parameters)[:, 0] for block in blocks])

@@ -153,9 +153,9 @@ class Fitted:
     def _estimated(self) -> tuple[list[Estimate], list[Notice]]:
         found, notices = self._plain(self.blocks), list[Notice]()
         if self.settings.intervals == "bootstrap":
-            model = Resampled(
-                self.spec, self.structure.frames, self.solution.parameters, self.cholesky
-            )
+            keys = (row.key for row in self.structure.table.rows)
+            by_key = dict(zip(keys, self.solution.parameters, strict=True))
+            model = Resampled(self.spec, self.structure.frames, by_key, self.cholesky)
             found, notices = bootstrap(self.study, model, found, self.settings)
         return self._past_window(self._trusted(found), self.blocks), notices
 

@@ -79,6 +79,7 @@ def prediction_block(model: PairModel, cells: Cells) -> PredictionBlock:
     A continuous trait gets its mean, and its `y` must be 0. Any other gets the chance of its `y`,
     which is the pair's likelihood over the co-twin's own.
     """
+    model = model.of_cases()
     (trait, other), dyads, quantities = model.traits, cells.dyads, []
     has_cases, groups = trait.frame.margin.has_cases, trait.frame.groups(dyads)
     for place, is_across, is_whole in zip(

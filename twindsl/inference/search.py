@@ -51,7 +51,9 @@ class Surface:
     def is_damped(self) -> bool:
         """Whether some direction may have no curvature."""
         is_plain = self.objective.space.is_linear and not self.objective.structure.between.rows
-        return not (self.regular and is_plain) or bool(self.objective.table.select(Kind.ONSET_ORDER))
+        return not (self.regular and is_plain) or bool(
+            self.objective.table.select(Kind.ONSET_ORDER)
+        )
 
     @property
     def least_gain(self) -> float | None:

@@ -9,6 +9,7 @@ import numpy as np
 from twindsl.model.collapsed import Cells
 from twindsl.model.covariance import Covariance, Inputs, Plain
 from twindsl.model.frame import LinearPredictors
+from twindsl.model.margins.liability import Liability
 from twindsl.model.margins.margin import Moments, Side
 from twindsl.model.margins.normal import with_same_moments
 from twindsl.model.margins.onset import Onset, of_one_disease, of_two_traits
@@ -40,6 +41,16 @@ class PairModel:
     @property
     def covariance(self) -> Covariance:
         return self.traits[0].frame.covariance if self.correlations is None else Plain()
+
+    def of_cases(self) -> "PairModel":
+        """With any age at onset taken as a yes or a no, by the age of the results."""
+        plain = (
+            replace(t, frame=replace(t.frame, margin=Liability()))
+            if isinstance(t.frame.margin, Onset)
+            else t
+            for t in self.traits
+        )
+        return replace(self, traits=(next(plain), next(plain)))
 
     def predictors(self, cells: Cells) -> tuple[LinearPredictors, LinearPredictors]:
         first = self.traits[0].predictors(cells.dyads)

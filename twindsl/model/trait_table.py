@@ -72,7 +72,7 @@ def trait_table(
     if spec.components and not spec.in_units:
         span = spec.components[-1].node.span
         equalities += [Restriction(table.total(g), 1.0, "a sum of 1", span) for g in levels]
-    return table.restricted(equalities, list(_limits(table, frame, scales)))
+    return table.restricted(equalities, [*_limits(table, frame, scales), *_in_order(table, by_age)])
 
 
 def each_group_of(levels: Sequence[_Level]) -> str:
@@ -182,9 +182,6 @@ def _limits(
             for cell in (cell for cell in frame.apart if cell.level in (None, level)):
                 own = gap | {cell.offset(each): sign for each, sign in gap.items()}
                 yield Restriction(table.form(own, level), 1e-6, f"{text} in {cell}", limit=True)
-    for key in (table.rows[i].key for i in table.select(Kind.ONSET_THRESHOLD)):
-        gap = table.unit(key) - table.unit(replace(key, number=(key.number or 0) + 1))
-        yield Restriction(gap, 1e-9, f"{key.name} at the next", limit=True)
     if frame.spec.components and MZ not in frame.relations:
         # Without identical twins, no correlation reaches 1 as E reaches 0.
         for level in scales:
@@ -192,6 +189,15 @@ def _limits(
             yield Restriction(form, 0.0, text if level is None else f"{text} in {level}")
     for name, form in correlations.items():
         yield from inside_one(form, name)
+
+
+def _in_order(
+    table: ParameterTable, by_age: Mapping[_Age, Mapping[_Level, Scale]]
+) -> Iterator[Restriction]:
+    for age, scales in by_age.items():
+        for level, key in ((g, key.by(age)) for g, scale in scales.items() for key in scale.thin):
+            gap = {key: 1.0, replace(key, number=(key.number or 0) + 1): -1.0}
+            yield Restriction(table.form(gap, level), 1e-9, f"{key.name} at the next", limit=True)
 
 
 def inside_one(form: np.ndarray, name: str) -> Iterator[Restriction]:

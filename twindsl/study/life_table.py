@@ -71,8 +71,8 @@ class LifeTable:
 
     @cached_property
     def first_late_entry(self) -> float:
-        """The first age of entry that is too late to tell of resemblance. What is seen of such pairs
-        hangs on who fell ill before the register opened, at rates that nobody saw.
+        """The first age of entry that is too late to tell of resemblance. What is seen of such
+        pairs hangs on who fell ill before the register opened, at rates that nobody saw.
         """
         unseen = self.risk(self.entries) / self.risk(np.inf)
         mean = np.cumsum(unseen * self.weights) / np.cumsum(self.weights)

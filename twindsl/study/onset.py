@@ -7,12 +7,10 @@ is interpolated between theirs. So every term is a product of chances that a lif
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +19,6 @@ from twindsl.censoring.protocol import COMPETING, Weights
 from twindsl.common.notices import Notice, Public, note
 from twindsl.errors import DataError
 from twindsl.families.dyads import Dyads
-from twindsl.families.entry import entered
 from twindsl.families.variable import Variable
 from twindsl.language.trait import TraitSpec
 from twindsl.model.frame import ModelFrame
@@ -29,26 +26,19 @@ from twindsl.model.margins.onset import Onset
 from twindsl.model.observations import Factors, Observations
 from twindsl.numerics.rounding import round_down
 from twindsl.study import soundness
-from twindsl.study.life_table import LifeTable
+from twindsl.study.onset_follow_up import OnsetFollowUp, Outcomes
 from twindsl.study.trait import TraitStudy
 from twindsl.study.unchecked import Ages
 
 # docs/onset.md gives these limits with their reasons.
-_FEWEST_AT_RISK, _USUAL_SHARE_AT_RISK = 10, 0.05
+_USUAL_SHARE_AT_RISK = 0.05
 _NEARLY_EVERYBODY = 0.9
 _CLASSES = 32
 
 
-class Outcomes(NamedTuple):
-    """Each stands for `y`, and with the `share` of its weight for the next end of an interval."""
-
-    y: np.ndarray
-    share: np.ndarray
-
-
 @dataclass(frozen=True)
 class OnsetStudy(TraitStudy):
-    """Its `censoring_line` is None. People are given by their places in the flattened dyads."""
+    """Its `censoring_line` is None."""
 
     @staticmethod
     def of(study: TraitStudy) -> OnsetStudy:
@@ -66,7 +56,7 @@ class OnsetStudy(TraitStudy):
         return False
 
     def for_weights(self) -> TraitStudy:
-        """For what is described without a model, where death competes and covariates play no part."""
+        """For what is described without a model, where death competes."""
         own = {each.name: getattr(self, each.name) for each in fields(self)}
         return TraitStudy(**own | {"predictors": ()})
 
@@ -76,8 +66,7 @@ class OnsetStudy(TraitStudy):
     @cached_property
     def strikes_everybody(self) -> bool:
         """As death does. Liability can then only say when."""
-        table = self._table(np.ones(len(self.dyads), dtype=bool), np.inf)
-        return bool(table.risk(np.inf) > _NEARLY_EVERYBODY)
+        return bool(OnsetFollowUp.of(self, np.inf).pooled.risk(np.inf) > _NEARLY_EVERYBODY)
 
     def observe(self, age: float | None = None) -> Observations:
         age = age or self.oldest_age
@@ -99,7 +88,10 @@ class OnsetStudy(TraitStudy):
         return self.cached(age, "observed", observed)
 
     def fault(self, age: float) -> Fault | None:
-        return self.cached(age, "fault", lambda: self._end_fault(age) or self._start_fault(age))
+        return self.cached(age, "fault", self.followed(age).fault)
+
+    def followed(self, age: float) -> OnsetFollowUp:
+        return self.cached(age, "followed", lambda: OnsetFollowUp.of(self, age))
 
     @cached_property
     def reach(self) -> float | None:
@@ -116,104 +108,15 @@ class OnsetStudy(TraitStudy):
         if start := round_down(follow_up.start_of(), soundness.fine_step(self)):
             yield note("onset_from_age", age=Public(start))
         if (
-            late := self.dyads.whole & ~self.weigh(age).together & (self.entry <= age).all(axis=0)
+            late := self.dyads.whole
+            & ~self.weigh(age).together
+            & (self.weigh(age).weights.values > 0)
         ).any():
             yield note("late_entrants", pairs=self.dyads.count @ late, age=Public(age))
 
-    def outcomes(self, age: float, places: np.ndarray, entry: np.ndarray) -> list[Outcomes]:
-        """Of some people, at their exits and at these ages of entry."""
-        group, time = self._group.ravel()[places], self.follow_up.time.ravel()[places]
-        at_exit, at_entry = np.zeros((2, len(places)))
-        for i, table in enumerate(self._tables(age)):
-            own = group == i
-            at_exit[own], at_entry[own] = table.place(time[own]), table.place(entry[own], True)
-        is_case = self.follow_up.case_by(age).ravel()[places]
-        y = np.where(is_case, 2 * np.ceil(at_exit) - 1, 2 * (at_exit // 1)).astype(np.int8)
-        entered = Outcomes(2 * (at_entry // 1).astype(np.int8), at_entry % 1)
-        return [Outcomes(y, at_exit % 1 * ~is_case), entered]
-
-    def is_late(self, age: float, places: np.ndarray, entry: np.ndarray) -> np.ndarray:
-        """Whether each age of entry is too late for the person to tell of resemblance."""
-        group, found = self._group.ravel()[places], np.zeros(len(places), dtype=bool)
-        for i, table in enumerate(self._tables(age) if entry.any() else ()):
-            found |= (group == i) & (entry >= table.first_late_entry)
-        return found
-
-    def is_at_risk(self, age: float, places: np.ndarray, entry: np.ndarray) -> np.ndarray:
-        return entry <= np.minimum(self.follow_up.time.ravel()[places], age)
-
-    @cached_property
-    def entry(self) -> np.ndarray:
-        """The first age at which each person is at risk."""
-        follow_up = self.follow_up
-        if follow_up.entry is None:
-            return np.zeros(follow_up.time.shape)
-        own, is_after = self.dyads.values["entry"], follow_up.observed_from() > follow_up.entry
-        return np.where((own > 0) & is_after.any(), np.nextafter(own, np.inf), own)
-
-    @cached_property
-    def _grouping(self) -> Variable | None:
-        name = self.request.group if self.request else None
-        return self.dyads.covariates[name].categorical() if name else None
-
-    @cached_property
-    def _group(self) -> np.ndarray:
-        own = self._grouping.values if self._grouping else np.zeros((2, len(self.dyads)))
-        return own.astype(np.intp)
-
-    def _members(self) -> Iterator[np.ndarray]:
-        return (self._group == i for i in range(self._group.max() + 1))
-
-    def _table(self, members: np.ndarray, age: float) -> LifeTable:
-        follow_up, dyads, own = (
-            self.follow_up,
-            self.dyads,
-            members & self.dyads.present & entered(self.dyads),
-        )
-        columns = self.entry.max(axis=0), follow_up.time, follow_up.case_by(age)
-        columns += dyads.count * dyads.counted, dyads.weight
-        return LifeTable.of(*(np.broadcast_to(each, own.shape)[own] for each in columns))
-
-    def _tables(self, age: float) -> list[LifeTable]:
-        return self.cached(age, "tables", lambda: [self._table(x, age) for x in self._members()])
-
     def _highest(self, share: float) -> float | None:
         ages = soundness.round_ages(self, np.inf)
-        return next((age for age in ages if not self._end_fault(age, share)), None)
-
-    def _end_fault(self, age: float, share: float = 0.0) -> Fault | None:
-        """That too few of some group are still at risk at the age."""
-        count, is_left = self.dyads.count, (self.entry <= age) & (self.follow_up.time >= age)
-        for i, own in enumerate(members & self.dyads.counted for members in self._members()):
-            size, left = (each.sum(axis=0) @ count for each in (own, own & is_left))
-            if left < max(min(_FEWEST_AT_RISK, size / 4), math.sqrt(size), share * size):
-                problem = f"too few {self._who(i)} are still at risk at age {age:g}"
-                return Fault(problem, is_past_reach=True)
-        return None
-
-    def _start_fault(self, age: float) -> Fault | None:
-        """That a group misses the onsets which the others have before any of it is seen."""
-        if self._grouping is None or self.follow_up.entry is None:
-            return None
-        table = self._table(np.ones(len(self.dyads), dtype=bool), age)
-        for i, members in enumerate(self._members()):
-            own = np.flatnonzero(members.any(axis=0))
-            start = self.follow_up.start_of(own)
-            missed = table.risk(start) / table.risk(np.inf)
-            if missed > self.follow_up.tolerance(age, own):
-                return Fault(
-                    f"the {self._who(i)} are not seen until about age {start:.2g}, and "
-                    f"{missed:.0%} of the others' onsets come earlier, so their risk would be too low"
-                )
-        return None
-
-    def _who(self, group: int) -> str:
-        own = self._grouping
-        return (
-            f"people with `{own.name.text}` = {own.levels[group]}"
-            if own and own.levels
-            else "people"
-        )
+        return next((age for age in ages if not self.followed(age).end_fault(share)), None)
 
     def _refusal(self, fault: Fault, age: float) -> DataError:
         line, reach = self.trait.follow_up, self.reach
@@ -224,7 +127,7 @@ class OnsetStudy(TraitStudy):
                 if age in self.by
                 else (f"Keep to ages up to {reach:g}.")
             )
-        elif not self._grouping:
+        elif not (self.request and self.request.group):
             remedy = "Check the ages of entry and exit."
         return DataError(fault.problem, remedy, line.by_span if line else None)
 
@@ -249,21 +152,21 @@ def with_onsets(
     `sides` has its study, its age and its people. Any other observation is among what is given.
     """
     timed = {
-        i: (study, age, places)
+        i: (study.followed(age), places)
         for i, (study, age, places) in enumerate(sides)
         if isinstance(study, OnsetStudy) and age
     }
     if not timed:
         return observed
-    entry = np.max([s.entry.ravel()[places] for s, _, places in timed.values()], axis=0)
-    is_late = np.any([s.is_late(age, at, entry) for s, age, at in timed.values()], axis=0)
-    is_seen = np.all([s.is_at_risk(age, at, entry) for s, age, at in timed.values()], axis=0)
+    entry = np.max([s.entry.ravel()[places] for s, places in timed.values()], axis=0)
+    is_late = np.any([s.is_late(at, entry) for s, at in timed.values()], axis=0)
+    is_seen = np.all([s.is_at_risk(at, entry) for s, at in timed.values()], axis=0)
     is_one_trait = sides[0][0] is sides[1][0]
     is_seen &= is_one_trait | ~is_late
     exits, entries = ([Outcomes(y, np.zeros(len(y))) for y in observed.y] for _ in range(2))
-    for i, (study, age, places) in timed.items():
+    for i, (followed, places) in timed.items():
         present = observed.dyads.present[i]
-        own = study.outcomes(age, places, entry)
+        own = followed.outcomes(places, entry)
         exits[i], entries[i] = (Outcomes(y * present, share * present) for y, share in own)
     # Late entrants are followed one at a time, each given only that the other entered.
     together, apart = is_seen & ~is_late, is_seen & is_late

@@ -13,6 +13,7 @@ from twindsl.language.syntax import Name, Text
 from twindsl.numerics.rounding import round_down
 from twindsl.study import soundness
 from twindsl.study.defaults import settled
+from twindsl.study.onset_follow_up import OnsetFollowUp
 from twindsl.study.unchecked import UncheckedStudy
 
 # A remedy must keep so many of the cases, and such a share of them.
@@ -25,13 +26,15 @@ def refusal(study: UncheckedStudy, fault: Fault, age: float) -> DataError:
     model's own, as in a curve, the only remedy tried is a lower age.
     """
     if study.request and age in study.by:
+        is_fixed = fault.fixes_entry or fault.fixes_censoring
         remedies = [
             *_default_model(study),
+            *(_by_onset(study, age) if is_fixed else ()),
             *_lower_age(study, fault),
             *_fewer_levels(study, fault, age),
             *_early_entrants(study, fault, age),
             *_without_covariate(study, fault),
-        ]
+        ] or [*_by_onset(study, age)]
     else:
         reach = soundness.reach(study) if fault.is_past_reach else None
         remedies = [f"keep to ages up to {reach:g}"] if reach and reach < age else []
@@ -43,13 +46,20 @@ def refusal(study: UncheckedStudy, fault: Fault, age: float) -> DataError:
     )
 
 
-def birth_covariate(study: UncheckedStudy) -> str | None:
-    """The term for the year of birth, if the model would be sound with it."""
-    line, until = study.trait.follow_up, study.follow_up.until
-    if not (line and line.until and study.request) or until is None:
+def birth_term(study: UncheckedStudy) -> str | None:
+    """How the text could speak of the year of birth, if the closing of the register is known."""
+    line = study.trait.follow_up
+    if not (line and line.until and study.request) or study.follow_up.until is None:
         return None
-    born = line.until.born
-    name = Name(f"year({born})" if born else str(line.until.end))
+    return f"year({line.until.born})" if line.until.born else str(line.until.end)
+
+
+def birth_covariate(study: UncheckedStudy) -> str | None:
+    """That term, if the weights would be sound with it."""
+    term, until = birth_term(study), study.follow_up.until
+    if term is None or until is None:
+        return None
+    name = Name(term)
     trial = replace(study, predictors=(*study.predictors, name))
     return name.text if _works(study, trial.with_covariate(name, np.tile(until, (2, 1)))) else None
 
@@ -77,6 +87,13 @@ def _default_model(study: UncheckedStudy) -> Iterator[str]:
     trial = replace(study, request=study.request.unwritten())
     if study.request.is_written and (found := _works(study, trial)) and found.censoring_line:
         yield f"write `censoring ~ {found.censoring_line.call}`, which is the default here"
+
+
+def _by_onset(study: UncheckedStudy, age: float) -> Iterator[str]:
+    if study.request and not OnsetFollowUp.of(study, age).fault():
+        how = "in place of the `censoring` line" if study.request.is_written else "to the model"
+        verb = "write" if study.request.is_written else "add"
+        yield f"{verb} `liability: onset` {how}, which needs no weights and is net of death"
 
 
 def _lower_age(study: UncheckedStudy, fault: Fault) -> Iterator[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal, NamedTuple
 
@@ -23,12 +23,14 @@ class Scale:
         steps of one size, whatever those units are.
     starts: the parameters that the margin adds, thresholds or a log variance, with their starts.
     by_age: the same for the thresholds of the ages at onset, which all kinds of twin share.
+    thin: those of them that begin an interval with few onsets, and so must be kept in order.
     """
 
     intercept: float
     unit: float = 1.0
     starts: Mapping[Key, float] = field(default_factory=dict)
     by_age: Mapping[Key, float] = field(default_factory=dict)
+    thin: Sequence[Key] = ()
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ An outcome `y` is a code: 2k for "unaffected at the end of interval k", where 0 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,8 @@ from twindsl.model.margins.margin import Margin, Scale, Side
 from twindsl.model.margins.pair import Interval, Observation, log_likelihood
 from twindsl.model.predictors import Predictors
 
+# So many keep two thresholds apart, and a bound between them would only slow the sampler.
+_MANY_ONSETS = 30
 # Standardised values of α + μ, each with the factor of "onset by then".
 _Ends = Sequence[tuple[Tensor, Tensor]]
 
@@ -75,8 +78,8 @@ class Onset(Margin):
             raise DataError(problem, "Check which code marks a case, and any `by` or `subset:`.")
         rates = np.clip(cases / np.maximum(at_risk, cases), 1e-9, 0.9)
         *earlier, last = ndtri(1 - np.cumprod(1 - rates))
-        keys = (threshold(name, k + 1) for k in range(len(earlier)))
-        return Scale(float(last), by_age=dict(zip(keys, last - np.array(earlier), strict=True)))
+        starts = {threshold(name, k + 1): last - each for k, each in enumerate(earlier)}
+        return Scale(float(last), by_age=starts, thin=[*compress(starts, cases[1:] < _MANY_ONSETS)])
 
     def position(self, y: np.ndarray, scale: Scale) -> np.ndarray:
         return y % 2.0
@@ -100,7 +103,7 @@ class Onset(Margin):
 
 
 def threshold(trait: str, number: int) -> Key:
-    """Of the end of an interval, counted from the youngest. That of the last is 0, and has no row."""
+    """Of the end of an interval, counted from the youngest. The last is 0, and has no row."""
     return Key(Kind.ONSET_THRESHOLD, trait=trait, number=number)
 
 
