@@ -46,6 +46,8 @@ def is_true_likelihood(objective: Objective) -> bool:
     sample, *later = objective.structure.samples
     if later or not (objective.whole or (not sample.cross and sample.pairs.term_weight is None)):
         return False
+    if not objective.whole and sample.traits[0].term_weight is not None:
+        return False
     is_unweighted = all(np.all(each.weights.values == 1) for each in sample.traits)
     return is_unweighted and bool(np.all(sample.pairs.families.sampling == 1))
 

@@ -68,9 +68,10 @@ class Predictive:
     ) -> Predictive | None:
         """`frames` say what the kinds of pair are, and `solution` what the covariates explain.
         `cross` has the observations of two traits. None if no kind has enough known outcomes, or if
-        the terms are conditional, as with ages at onset: no table of outcomes then stands for them.
+        the terms are conditional, as with ages at onset or probands: no table then stands for them.
         """
-        if any(part.source.observed.factors for part in solution.objective.parts):
+        is_conditional = any(part.source.observed.factors for part in solution.objective.parts)
+        if is_conditional or frames[0].spec.proband:
             return None
         parts = [_Part(solution, frames, each) for each in (*range(len(frames)), *cross)]
         parts = [part for part in parts if part.kinds]

@@ -42,6 +42,7 @@ class Kind(StrEnum):
     RISK = "risk"
     CONCORDANCE = "concordance"
     CASEWISE = "casewise"
+    PROBANDWISE = "probandwise"
     RELATIVE_RECURRENCE = "relative_recurrence"
     LOG_ODDS_RATIO = "log_odds_ratio"
     DEFINED = "defined"

@@ -59,6 +59,8 @@ class Collapsed:
     def of(frame: ModelFrame, observed: Observations) -> Collapsed:
         dyads, factors = observed.dyads, _factors(observed)
         used, whole = factors.dyad, factors.whole
+        if factors.turned is not None:
+            dyads, used = _turned(dyads.take(used), factors.turned), np.arange(len(used))
         whole = dyads.whole.take(used) if whole is None else whole
         values = [*(each.take(used, axis=1) for each in frame.twin_values(dyads)), factors.y]
         # A person alone is the first, whoever stands in the second place.
@@ -122,6 +124,15 @@ def people_at(dyads: Dyads, places: np.ndarray) -> Dyads:
     }
     bare = replace(dyads, values={}, covariates={}).take(places % len(dyads))
     return replace(bare, covariates=covariates)
+
+
+def _turned(dyads: Dyads, chosen: np.ndarray) -> Dyads:
+    """With the two people's covariates exchanged in some dyads."""
+    covariates = {
+        name: replace(each, values=np.where(chosen, each.values[::-1], each.values))
+        for name, each in dyads.covariates.items()
+    }
+    return replace(dyads, covariates=covariates)
 
 
 def _factors(observed: Observations) -> Factors:

@@ -17,12 +17,14 @@ class Factors:
     dyad: whose factor each is, as a place among the dyads.
     y: the two outcomes whose chance it is.
     whole: false where it is the chance of the first outcome alone. None if that is as in the dyad.
+    turned: true where the dyad's second person comes first. It may be None.
     """
 
     dyad: np.ndarray
     y: np.ndarray
     power: np.ndarray
     whole: np.ndarray | None = None
+    turned: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,13 @@ from twindsl.censoring.protocol import COMPETING, Weights
 from twindsl.common.notices import Notice, Public, note
 from twindsl.errors import DataError
 from twindsl.families.dyads import Dyads
+from twindsl.families.probands import PROBAND
 from twindsl.families.variable import Variable
 from twindsl.language.trait import TraitSpec
 from twindsl.model.frame import ModelFrame
 from twindsl.model.margins.onset import Onset
 from twindsl.model.observations import Factors, Observations
+from twindsl.model.probands import given_probands
 from twindsl.numerics.rounding import round_down
 from twindsl.study import soundness
 from twindsl.study.onset_follow_up import OnsetFollowUp, Outcomes
@@ -66,7 +68,8 @@ class OnsetStudy(TraitStudy):
     @cached_property
     def strikes_everybody(self) -> bool:
         """As death does. Liability can then only say when."""
-        return bool(OnsetFollowUp.of(self, np.inf).pooled.risk(np.inf) > _NEARLY_EVERYBODY)
+        risk = OnsetFollowUp.of(self, np.inf).pooled.risk(np.inf)
+        return PROBAND not in self.dyads.values and bool(risk > _NEARLY_EVERYBODY)
 
     def observe(self, age: float | None = None) -> Observations:
         age = age or self.oldest_age
@@ -83,7 +86,7 @@ class OnsetStudy(TraitStudy):
             coarse = {name: each for name, each in coarse.items() if each}
             dyads = replace(dyads, covariates={**dyads.covariates, **coarse}, age=age)
             plain = Observations(dyads, self.follow_up.case_by(age), Weights(np.ones(len(dyads))))
-            return with_onsets(plain, [(self, age, each) for each in _places(dyads)])
+            return given_probands(with_onsets(plain, [(self, age, x) for x in _places(dyads)]))
 
         return self.cached(age, "observed", observed)
 
