@@ -10,9 +10,11 @@ import numpy as np
 
 from twindsl.common.keys import CONCORDANCES, RISK, Key, Kind
 from twindsl.common.notices import quoted
+from twindsl.descriptive.cohort_table import levels_of
 from twindsl.descriptive.summaries import estimate_rows
 from twindsl.errors import TwinDSLError
 from twindsl.families.dyads import Dyads
+from twindsl.families.probands import PROBAND
 from twindsl.inference.bias import reaching
 from twindsl.inference.delta import wald
 from twindsl.inference.estimates import Estimate
@@ -69,7 +71,7 @@ class _Parts:
     """The pairs of one study, split as `ModelFree` says."""
 
     def __init__(self, study: TraitStudy, people: TraitStudy, by: Name | None, split: bool) -> None:
-        self.study, dyads = study, study.dyads
+        self.study, self._by, dyads = study, by, study.dyads
         if by:
             variable = dyads.covariates[by].categorical()
             groups, risks = variable.values, [RISK.within(level) for level in variable.levels or ()]
@@ -115,6 +117,9 @@ class _Parts:
     def means(self, seen: Observations, z: float | None) -> Iterator[Estimate]:
         if not self.study.trait.margin.has_cases:
             yield from _moments(seen, z)
+            return
+        if PROBAND in seen.dyads.values:
+            yield from _probandwise(seen, self._by, z)
             return
         for keys, stratum in () if self._incidences else self._strata:
             for i, key in enumerate(keys):
@@ -177,6 +182,18 @@ def _mean_share(
     share = (members * counts).sum(axis=0) / np.maximum(size, 1)
     error = math.nan if z is None else mean_errors(seen, share[None], size, np.eye(1))[0]
     return wald_estimate(key, means_of(seen, share[None], size)[0], error, z)
+
+
+def _probandwise(seen: Observations, by: Name | None, z: float | None) -> Iterator[Estimate]:
+    """The share of cases among the probands' relatives of each kind, and of each level of `by`. Of
+    the population, such a sample shows nothing else without a model.
+    """
+    relatives = seen.dyads.values[PROBAND][::-1]
+    for level, inside in levels_of(seen.dyads, by):
+        for relation, pairs in whole_pairs(seen.dyads).items():
+            key = Key(Kind.PROBANDWISE, relation=relation, level=level)
+            if (members := relatives & inside & pairs).any():
+                yield _mean_share(seen, seen.y > 0, key, members, z)
 
 
 class _Concordances:

@@ -90,7 +90,8 @@ def with_kinds(frame: ModelFrame, found: Sequence[Tally]) -> ModelFrame:
         return frame
     absent, idle = frozenset((t.level, t.relation) for t in found if not t.known), set()
     for t in (t for t in found if t.known and frame.spec.correlations):
-        if 0 in (t.both, t.one, t.neither) if frame.margin.kind == "binary" else t.known < 3:
+        cells = (t.both, t.one) if frame.spec.proband else (t.both, t.one, t.neither)
+        if 0 in cells if frame.margin.kind == "binary" else t.known < 3:
             idle.add((t.level, t.relation))
     is_left = len(absent) + len(idle) < len(found)
     return replace(frame, absent=absent, idle=frozenset(idle if is_left else ()))

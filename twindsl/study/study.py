@@ -62,6 +62,9 @@ class Study:
         return any(one.censoring_line for one in self.loaded)
 
     def at(self, age: float | None) -> Study:
+        if age and (written := self.spec.traits[0].proband):
+            problem = "a sample of probands does not show the population's risk by age"
+            raise written.error(problem, "`fit` gives the results at the age of the stated risk.")
         return self if age == self.age else replace(self, age=age)
 
     def naive(self) -> Study:

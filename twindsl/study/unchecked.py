@@ -29,6 +29,7 @@ from twindsl.families.variable import Variable
 from twindsl.language.censoring import CensoringLine
 from twindsl.language.syntax import Name
 from twindsl.model.observations import Observations
+from twindsl.model.probands import given_probands
 from twindsl.model.traits.trait import Trait
 from twindsl.study import relatives
 from twindsl.study.plan import Request
@@ -200,7 +201,7 @@ class UncheckedStudy:
         """The outcomes and weights at an age, without the checks of `TraitStudy.observe`."""
         if age is None:
             ones = Weights(np.ones(len(self.dyads)))
-            return Observations(self.dyads, self.dyads.values["y"], ones)
+            return given_probands(Observations(self.dyads, self.dyads.values["y"], ones))
 
         def observed() -> Observations:
             cohort = self.cohort(age)

@@ -27,7 +27,7 @@ _ASSUMPTIONS = (
 )
 _IN_FAMILIES = (
     "The model assumes random mating, no interaction or correlation of genes and environment, the "
-    "same components in all generations, and families that were not selected by their outcomes. "
+    "same components in all generations, and families that were not selected by {}. "
     "What each kind of relative was taken to share is in the table of pairs."
 )
 PAIRWISE = (
@@ -71,8 +71,9 @@ def sample_size(data: DataUsed) -> str:
     return numbers.count(data.pairs, "twin pair") + more
 
 
-def assumptions(header: Header) -> str:
-    return _IN_FAMILIES if sections.has_relatives(header) else _ASSUMPTIONS
+def assumptions(header: Header, has_probands: bool = False) -> str:
+    whose = "any outcome but their probands'" if has_probands else "their outcomes"
+    return _IN_FAMILIES.format(whose) if sections.has_relatives(header) else _ASSUMPTIONS
 
 
 def _sample(record: ReportRecord) -> Iterator[str]:
@@ -82,6 +83,9 @@ def _sample(record: ReportRecord) -> Iterator[str]:
     if record.terms.expression:
         yield f"The trait was {record.terms.expression}."
         yield from (worded(each) for each in record.notices if each.code == "ranknorm")
+    yield from (worded(each) for each in record.notices if each.code == "probands")
+    for name, value in (outcome.limits or {}).items():
+        yield f"Values at the {name} of {value:g} were taken as censored there (a Tobit model)."
     if data.diagnoses and data.diagnoses.definition:
         yield case_definitions.stated(outcome.name, data.diagnoses.definition)
         if outcome.delayed_entry:
@@ -154,7 +158,7 @@ def _model(record: ReportRecord) -> Iterator[str]:
             "intercept for each age and all other parameters shared."
         )
     if set(structure) & set("ACDT"):
-        yield assumptions(record.header)
+        yield assumptions(record.header, any(each.code == "probands" for each in record.notices))
     if terms.covariates:
         yield f"The mean depended on {series(terms.covariates)}."
     if terms.group:
