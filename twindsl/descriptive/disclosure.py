@@ -27,6 +27,7 @@ from twindsl.descriptive.cells import (
     is_small,
 )
 from twindsl.errors import TwinDSLError
+from twindsl.families.dyads import Dyads
 from twindsl.families.relations import DZ, MZ, across_groups
 from twindsl.families.twin_order import OPPOSITE
 from twindsl.language.spec import Spec
@@ -144,12 +145,21 @@ def _cause(study: Study, basis: _Basis, place: int, fewest: int) -> Phrase:
     if not basis.has_few_people(fewest):
         if not kinds:
             return phrase("few_stand_apart")
-        if not (is_apart or plain.traits[0].dyads.are_twins):
-            return phrase("few_of_a_kind", kinds=kinds)
+        if not is_apart and _others_suffice(study.spec, basis.traits[0].dyads, kinds):
+            pedigree = study.spec.traits[0].relatives.pedigree
+            unpaired = [*(x.value for x in pedigree.without), *kinds] if pedigree else []
+            return phrase("few_of_a_kind", kinds=kinds, unpaired=[f'"{x}"' for x in unpaired])
     alone = (_Basis(replace(study, loaded=(x.study,)), [x]) for x in basis.traits)
     return (
         phrase("few_pairs") if any(x.has_small(fewest) for x in alone) else phrase("few_with_two")
     )
+
+
+def _others_suffice(spec: Spec, dyads: Dyads, kinds: Sequence[str]) -> bool:
+    """Whether the other kinds of relative tell the model's components apart."""
+    letters = [c for c in spec.shares if c != "E"]
+    rows = [[x.kinship[c] for c in letters] for x in dyads.relations if x.name not in kinds]
+    return bool(rows) and (not letters or np.linalg.matrix_rank(rows) == len(letters))
 
 
 def saturated_withholding(

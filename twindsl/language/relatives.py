@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from twindsl.language import arguments
+from twindsl.language.arguments import Code
 from twindsl.language.censoring import NONE
 from twindsl.language.conditions import Condition, is_condition, read_condition
 from twindsl.language.declarations import Long, Wide, Zygosity, read_zygosity
@@ -20,6 +21,7 @@ class Pedigree:
     was born together, each with any codes of zygosity that the text gives.
 
     degree: the most distant that counts as related.
+    without: the kinds of relative that are not paired, by their names in the results.
     founders: whether a parent without a row is taken to be one.
     """
 
@@ -33,6 +35,12 @@ class Pedigree:
     sex: Name | None = None
     degree: int | None = None
     founders: bool = False
+    without: tuple[Code, ...] = ()
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether some relatives are not paired."""
+        return bool(self.degree or self.without)
 
     @property
     def columns(self) -> tuple[Name, ...]:
@@ -140,6 +148,7 @@ def _read_pedigree(node: Node) -> Pedigree:
             remedy = "1 is for parents and siblings, 2 for half siblings and 3 for cousins."
             raise given.error(f"the degree is a whole number from 1 to {_HIGHEST_DEGREE}", remedy)
         degree = int(number)
+    without = arguments.read_codes(bound.pop("without")) if "without" in bound else ()
     mz, twin = (
         read_zygosity(bound.pop(key), one_kind=True) if key in bound else None
         for key in ("mz", "twin")
@@ -149,5 +158,13 @@ def _read_pedigree(node: Node) -> Pedigree:
         problem = "the person, father and mother need a column each"
         raise node.error(problem, f"Write `{PARENTS.example}`.")
     return Pedigree(
-        node, tuple(within), own, mz=mz, twin=twin, degree=degree, founders=founders, **columns
+        node,
+        tuple(within),
+        own,
+        mz=mz,
+        twin=twin,
+        degree=degree,
+        founders=founders,
+        without=without,
+        **columns,
     )

@@ -1,10 +1,13 @@
 """The related pairs of a pedigree."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
 from twindsl.common import limits
 from twindsl.common.notices import note
+from twindsl.errors import DataError, suggest
 from twindsl.families.kin import naming
 from twindsl.families.kin.kinship import Genealogy
 from twindsl.families.kin.lineage import Lineage, read_lineage
@@ -17,6 +20,7 @@ from twindsl.families.kin.links import (
     spanning_pairs,
     usual_place,
 )
+from twindsl.families.relations import Relation
 from twindsl.families.twins import Twins
 from twindsl.language.relatives import Pedigree
 from twindsl.language.syntax import Name
@@ -58,7 +62,23 @@ def pedigree_links(
     relations, relation = naming.kinds(name, kinships, remedy, span)
     alone = np.full(len(usable), usual_place(relations, "DZ", "sibling"))
     alone[np.bincount(lineage.genome)[lineage.genome[twins.places]] > 1] = 0
-    return Links(people[both], relations, relation, seniority != 0, alone)
+    kept = _are_paired(declared, relations)[relation]
+    return Links(people[both[:, kept]], relations, relation[kept], seniority[kept] != 0, alone)
+
+
+def _are_paired(declared: Pedigree, relations: Sequence[Relation]) -> np.ndarray:
+    """Whether each kind is. One of the usual kinds may be named though these people have none."""
+    names, unwanted = [each.name for each in relations], []
+    for each in declared.without:
+        unwanted.append(name := str(each.value))
+        if name not in names and name not in naming.NAMES:
+            raise DataError(
+                f"no relatives are of the kind `{name}`", suggest(name, names, "kinds"), each.node.span
+            )
+    kept = np.isin(names, unwanted, invert=True)
+    if unwanted and not kept.any():
+        raise DataError("`without` leaves no relatives", "Name fewer kinds.", declared.node.span)
+    return kept
 
 
 def _remedy(declared: Pedigree, household: Name | None) -> str:
