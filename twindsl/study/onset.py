@@ -103,9 +103,9 @@ class OnsetStudy(TraitStudy):
     def notices(self, ages: Ages) -> Iterator[Notice]:
         """What its estimates are of, and who is left out at the oldest age."""
         age, follow_up = ages[-1] or self.oldest_age, self.follow_up
-        yield note("by_onset", competing=bool((follow_up.ending == COMPETING).any()))
-        if self.strikes_everybody:
-            yield note("onset_in_order")
+        yield note("onset_in_order" if self.strikes_everybody else "by_onset")
+        if (follow_up.ending == COMPETING).any():
+            yield note("net_of_death")
         if self.request and not self.request.by and list(ages) == list(self.by):
             yield note("default_onset_age", age=Public(age))
         if start := round_down(follow_up.start_of(), soundness.fine_step(self)):
