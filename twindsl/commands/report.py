@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from twindsl.commands.assumptions import assumption_tests
+from twindsl.commands.by_birth import beside_adjusted
 from twindsl.commands.compare import compare_record
 from twindsl.commands.curve import curve_record
 from twindsl.commands.describe import default_ages, describe_record
@@ -75,12 +76,14 @@ def report_record(
         versions=versions(),
         hash=data_hash(study.loaded, source),
     )
-    weighted = study.weighted()
+    record = beside_adjusted(record, study, spec, settings, hide_below)
+    # Under `liability: onset`, what counts death as competing has no place beside the model.
+    weighted, has_weights = study.weighted(), is_censored and not spec.traits[0].by_onset
     # A bootstrap of every model and age would take far longer than that of the fit.
     quick = replace(settings, intervals="wald" if settings.intervals == "wald" else "profile")
-    if is_censored and record.converged and naive_would_tell(study, spec, hide_below):
+    if has_weights and record.converged and naive_would_tell(study, spec, hide_below):
         skipped["naive"] = phrase("would_tell")
-    elif is_censored and record.converged:
+    elif has_weights and record.converged:
         with section(skipped, "naive"):
             if not study.is_weighted:
                 ipcw = fit_study(weighted, spec, settings).record()
@@ -116,7 +119,8 @@ def report_record(
             if len(grid) < least:
                 raise TwinDSLError("a curve would give small counts away")
             own = curve_record(study, {spec.structure: spec}, grid, quick)
-            free = own.model_free or list(map(StudyFree.beside(weighted, spec).at, grid))
+            beside = StudyFree.beside(weighted, spec)
+            free = own.model_free or list(map(beside.at, grid if has_weights else ()))
             curves = Curves(own.models, own.ages, free, own.constant_heritability, own.notices)
             record = replace(record, curve=curves)
     return without_few_families(record, study, hide_below)

@@ -121,6 +121,7 @@ class Outcome:
     levels: Absent[Sequence[str]] = None
     by_level: Absent[bool] = None
     limits: Absent[Mapping[str, float]] = None
+    by_onset: Absent[bool] = None
 
 
 @dataclass(frozen=True)

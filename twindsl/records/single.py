@@ -76,6 +76,7 @@ class FitRecord:
     censored_share: Absent[float] = None
     same_resemblance: Absent[AgeTest] = None
     vcov: Absent[ParameterCovariance] = None
+    adjusted: Absent[Sequence[EstimateRow]] = None
     hide_below: Absent[int] = None
 
 

@@ -28,6 +28,9 @@ def estimates(record: FitRecord, heading: str, always_headed: bool = False) -> l
         tested = series([f"{age:g}" for age in test.ages])
         result = f"chi-square {test.statistic:.2f} on {test.df} df, {numbers.p_equals(test.p)}"
         blocks.append(Paragraph(f"Test that resemblance is the same by ages {tested}: {result}."))
+    if record.adjusted:
+        columns = {"as written": record.estimates, "adjusted": record.adjusted}
+        blocks += [Heading("Adjusted for the year of birth"), sections.side_by_side(columns)]
     return blocks + sections.along_moderators(record.estimates)
 
 

@@ -54,6 +54,8 @@ def structure(name: str) -> str:
 
 
 def heading(header: Header, title: str) -> Heading:
+    if any(each.outcome.by_onset for each in (header, *(header.traits or ()))):
+        return Heading(f"{title} (from the ages at onset)")
     return Heading(f"{title} (naive: biased by censoring)" if header.outcome.naive else title)
 
 

@@ -15,7 +15,7 @@ NAIVE = (
     "This is the naive analysis, which counts censored twins as unaffected. Its numbers are "
     "biased, and serve only for comparison."
 )
-_POPULATION_NOTES = ("birth_cohorts", "whose_risk")
+_POPULATION_NOTES = ("birth_cohorts", "whose_risk", "net_of_death")
 _SOURCES = {
     HERITABILITY: "genetic differences (the heritability)",
     share("C"): "the environment that co-twins share",

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from twindsl.common.keys import COMPONENT_KINDS
+from twindsl.common.notices import phrase
 from twindsl.records.parts import CensoringUsed, DataUsed, Header
 from twindsl.records.single import ReportRecord
 from twindsl.results import case_definitions, numbers, sections
@@ -95,7 +96,7 @@ def _sample(record: ReportRecord) -> Iterator[str]:
         yield f"The event was a person's first diagnosis, on or before the day of exit.{late}"
     if outcome.sampling_weights:
         yield "Pairs were weighted by their known sampling weights."
-    if outcome.age:
+    if outcome.age and not outcome.by_onset:
         age = "a given age" if outcome.ages else f"age {outcome.age:.4g}"
         yield (
             f"A {sections.nouns(record.header).person} was a case if the event occurred by {age}; "
@@ -105,6 +106,7 @@ def _sample(record: ReportRecord) -> Iterator[str]:
 
 def censoring(record: ReportRecord) -> Iterator[str]:
     outcome, found = record.header.outcome, record.header.censoring
+    yield from by_onset(record)
     if outcome.naive:
         late = ", and delayed entry was ignored" if outcome.delayed_entry else ""
         yield f"Censored twins were counted as unaffected{late}, which biases the estimates."
@@ -126,6 +128,14 @@ def censoring(record: ReportRecord) -> Iterator[str]:
             "Intervals were extended by the bias that the short window of follow-up would cause if "
             "onset came in the order of liability."
         )
+
+
+def by_onset(record: ReportRecord) -> Iterator[str]:
+    header = record.header
+    if any(each.outcome.by_onset for each in (header, *(header.traits or ()))):
+        yield worded(phrase("method_of_onset"))
+    codes = ("late_entrants", "onset_in_order", "default_onset_age", "adjusted_for_birth")
+    yield from (worded(each) for each in record.notices if each.code in codes)
 
 
 def censoring_model(record: ReportRecord, found: CensoringUsed) -> str:

@@ -55,7 +55,7 @@ def _sample(record: ReportRecord) -> Iterator[str]:
     yield from (worded(each) for each in record.notices if each.code in _OF_WHOM)
     if header.outcome.sampling_weights:
         yield "Pairs were weighted by their known sampling weights."
-    if any(outcome.age for outcome in outcomes):
+    if any(outcome.age and not outcome.by_onset for outcome in outcomes):
         yield (
             f"A {sections.nouns(header).person} was a case of a disease if it occurred by its age; "
             "any other event that ended its follow-up was a competing risk."
