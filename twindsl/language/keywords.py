@@ -88,7 +88,7 @@ PARENTS = Form(
     "parents(id, father, mother, mz = mzid)",
     "Each person's parents.",
     ("id", "father", "mother"),
-    ("mz", "twin", "sex", "degree", "founders"),
+    ("mz", "twin", "sex", "degree", "without", "founders"),
 )
 FOLLOW = Form(
     'dates(born, exit, dead = vital == "dead", closes = "2010-12-31")',

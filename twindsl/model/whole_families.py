@@ -33,10 +33,10 @@ _Covariance = tuple[int, int, tuple[int, int], tuple[int, int]]
 
 
 def suits_full_likelihood(spec: TraitSpec, person: np.ndarray, traits: int) -> bool:
-    """Of continuous traits in these pairs. Under a `degree`, some covariances are not known."""
+    """Of continuous traits in these pairs. Unless all relatives are paired, it lacks covariances."""
     pedigree, largest = spec.relatives.pedigree, largest_family(person)
     is_small = largest <= MOST_PEOPLE and largest * traits <= MOST_OBSERVATIONS
-    return is_small and not (pedigree and pedigree.degree and largest > 2)
+    return is_small and not (pedigree and pedigree.is_partial and largest > 2)
 
 
 def takes_whole_families(frames: Sequence[ModelFrame], pairs: Dyads) -> bool:
