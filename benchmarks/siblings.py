@@ -1,4 +1,4 @@
-"""`cotwin` on simulated sibships: its time beside R's `coxph`, and its coverage under confounding."""
+"""`cotwin` on simulated sibships: its processor time beside R's `coxph`, and its coverage."""
 
 from __future__ import annotations
 
@@ -23,13 +23,13 @@ EFFECT = 1.5
 IN_R = """
 library(survival)
 given <- commandArgs(TRUE); d <- read.csv(given[1]); tight <- coxph.control(timefix = FALSE)
-for (i in seq_len(given[2])) seconds <- c(if (i > 1) seconds, system.time({
+for (i in seq_len(given[2])) seconds <- c(if (i > 1) seconds, sum(system.time({
   long <- tmerge(d, d, id = id, tstart = entry, tstop = time, ill = event(time, status / 2))
   long <- tmerge(long, d, id = id, exposed = tdc(start))
   model <- Surv(tstart, tstop, ill) ~ exposed + age
   coxph(model, long, cluster = sibship, control = tight)
   fit <- coxph(update(model, ~ . + strata(sibship)), long, cluster = sibship, control = tight)
-})[["elapsed"]])
+})[1:2]))
 cat(sprintf("%.10f", c(median(seconds), coef(fit)[[1]], sqrt(vcov(fit)[1, 1]))))
 """
 
@@ -58,9 +58,9 @@ def estimates(data: pd.DataFrame) -> pd.DataFrame:
 def speed(given: argparse.Namespace) -> None:
     data, seconds = sibships(given.people // 2, 0)[: given.people], []
     for _ in range(1 + given.repeats):
-        began = time.perf_counter()
+        began = time.process_time()
         est, se = estimates(data).loc["sibling", ["est", "se"]]
-        seconds.append(time.perf_counter() - began)
+        seconds.append(time.process_time() - began)
     with tempfile.TemporaryDirectory() as folder:
         data.to_csv(path := Path(folder, "d.csv"), index=False)
         Path(folder, "fit.R").write_text(IN_R)

@@ -133,3 +133,37 @@ def test_the_report_has_the_comparison_as_a_section(monkeypatch):
     assert report.to_dict()["cotwin"] == twindsl.cotwin(model, TWINS, "dose").to_dict()
     assert "within MZ" in str(report)
     assert "Not shown: `sex` has no estimate within pairs" in str(failed)
+
+
+def test_small_counts_withhold_their_own_group_and_a_nearly_equal_outcome():
+    """One clan has a region of its own, and `z` has two cases fewer than `y`. A region with no
+    case must look like one with few.
+    """
+    data = DATA.assign(region=np.where(DATA["family"] == 1, "isle", "main"), z=DATA["case"])
+    data.loc[data.query("region == 'main' and case == 1").index[:2], "z"] = 0
+    model = f"{SIBLINGS}group: region; outcome: y = binary(case); outcome: z = binary(z)"
+    exact, result = (twindsl.cotwin(model, data, "dose", hide_below=n) for n in (None, 5))
+    shown = result.estimates.dropna(subset="est")
+    assert shown[["trait", "group"]].to_numpy().tolist() == [
+        ["y", "cohort, main"],
+        ["y", "sibling, main"],
+    ]
+    assert numbers(shown) == pytest.approx(numbers(exact.estimates.loc[shown.index]), abs=5e-4)
+    assert list(result.tests["second"]) == ["sibling, main"]
+    none = twindsl.cotwin(
+        model, data.assign(z=data["z"] * (data["family"] > 1)), "dose", hide_below=5
+    )
+    assert none.to_dict()["outcomes"][1]["estimates"][0]["status"] == "hidden"
+    assert codes(none) == []
+    counts = result.tables["counts"].drop(columns=["trait", "group", "exposure"]).stack().dropna()
+    assert all(each == "<5" or each % 10 == 0 for each in counts)
+
+
+def test_one_case_in_many_listed_pairs_is_a_small_count():
+    """Its six pairs are all those in which the case is the less exposed."""
+    exposed = np.r_[np.ones(30), np.zeros(6), np.zeros(60)]
+    pairs = {"x1": exposed, "x2": np.r_[1 - exposed[:36], exposed[36:]], "y1": np.arange(96) < 36}
+    data = pd.DataFrame(pairs).assign(y2=False, home=np.r_[1:31, [31] * 6, 32:92])
+    model = 'pair: wide("1", "2"); kinship: 0.5; family: home; outcome: y = binary(y)'
+    assert twindsl.cotwin(model, data, "x").estimates["est"].iloc[1] == pytest.approx(5)
+    assert twindsl.cotwin(model, data, "x", hide_below=5).estimates["est"].isna().all()

@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Unpack
 
+from twindsl.api.hiding import hiding
 from twindsl.api.model import Model
 from twindsl.api.options import (
     Data,
     ModelSource,
     Options,
     read_options,
-    smallest_shown,
     with_options,
 )
 from twindsl.common.notices import quoted
@@ -76,8 +76,8 @@ def cotwin(
         raise TwinDSLError(problem, "Remove that option.")
     if settings.errors == "model":
         raise TwinDSLError("`cotwin` has only sandwich errors", "Leave out `errors`.")
-    smallest = smallest_shown(hide_below, written.spec)
-    record = _compared(written, data, exposure, settings, reading, smallest)
+    with hiding(hide_below, written.spec, exposure) as smallest:
+        record = _compared(written, data, exposure, settings, reading, smallest)
     return Cotwin(without_small_counts(record, smallest))
 
 

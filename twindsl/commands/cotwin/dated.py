@@ -23,6 +23,7 @@ from twindsl.tables.dates.forms import is_date
 from twindsl.tables.table import Table
 
 AFTER = Name("after")
+_OF_OUTCOMES = ("unless", "by", "singles", "subset")
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ def read_start(call: Call, plan: TraitPlan) -> Start:
         if not isinstance(age.end, Name):
             raise ModelError(f"`{call}` has no column of starts", "Write `after(injury_date)`.")
         return Start(call, follow_up, age)
-    for word in (word for word, _ in call.keywords if word.text in ("unless", "by", "singles")):
+    for word in (word for word, _ in call.keywords if word.text in _OF_OUTCOMES):
         problem = f"an exposure takes no `{word}`: it holds from its start, whatever comes later"
         raise word.error(problem, "Remove it.")
     register = plan.spec.register

@@ -14,6 +14,7 @@ from twindsl.descriptive.disclosure import has_small
 from twindsl.numerics.grouping import number_rows
 from twindsl.records.cotwin import COHORT, GroupCounts
 from twindsl.records.parts import Count
+from twindsl.records.walk import parts_of
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,22 @@ def groups_of(
     cohort = _cohort(data, replace(key, relation=COHORT), chosen, pairs, fewest)
     if fewest > 1:
         cohort, *kinds = (_beside(earlier, each, fewest) for each in (cohort, *kinds))
-    # A cohort of pairs is the sum of its kinds, and less the others would give a hidden one away.
+    return [cohort, *kinds]
+
+
+def has_small_count(groups: Sequence[Group], fewest: int) -> bool:
+    counts = [each.value for group in groups for each in parts_of(group.counts, Count)]
+    return any(group.hidden for group in groups) or has_small(np.array(counts), fewest)
+
+
+def withheld_together(data: Exposed, groups: Sequence[Group]) -> list[Group]:
+    """The cohort and its kinds, in a result that has a small count. That shows 0 as small too, so a
+    group with no estimate must not be told from a hidden one. And a cohort of pairs is the sum of
+    its kinds, which less the others would give a hidden one away.
+    """
+    cohort, *kinds = (replace(x, hidden=x.hidden or not x.known.all()) for x in groups)
     hidden = [each.hidden for each in kinds]
-    tells = any(hidden) and (all(hidden) or dyads.term_weight is None)
+    tells = any(hidden) and (all(hidden) or data.loaded.study.dyads.term_weight is None)
     return [replace(cohort, hidden=cohort.hidden or tells), *kinds]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import chdtrc, stdtr, stdtrit
 
 from twindsl.commands.cotwin.fits import Exposed
-from twindsl.commands.cotwin.groups import Group, groups_of
+from twindsl.commands.cotwin.groups import Group, groups_of, has_small_count, withheld_together
 from twindsl.commands.cotwin.header import cotwin_header
 from twindsl.commands.cotwin.load import Loaded
 from twindsl.commands.cotwin.sets import NO_TIE
@@ -37,25 +37,27 @@ def cotwin_record(every: Sequence[Loaded], settings: Settings, fewest: int) -> C
     """No estimate rests on a count below `fewest`. Among several outcomes, one that has no estimate
     does not stop the others.
     """
-    parts, notices, faults = [], [], []
+    fitted, faults = [], []
     earlier: list[Group] = []
-    for loaded in every:
-        data = Exposed(loaded)
-        levels = [
-            groups_of(data, chosen, level, fewest, earlier) for level, chosen in _levels(data)
-        ]
+    for data in map(Exposed, every):
+        levels = [groups_of(data, own, level, fewest, earlier) for level, own in _levels(data)]
         earlier += [group for groups in levels for group in groups]
+        fitted.append((data, levels))
         kinds = [group for groups in levels for group in groups[1:]]
         if not any(group.known.any() or group.hidden for group in kinds):
             faults.append(_no_estimate(data, kinds))
+    if len(faults) == len(every):
+        raise faults[0]
+    parts, notices, has_small = [], [], has_small_count(earlier, fewest)
+    for loaded, (data, levels) in zip(every, fitted, strict=True):
+        if has_small:
+            levels = [withheld_together(data, groups) for groups in levels]
         if any(each.code in _NO_COHORT for each in loaded.study.account.notices):
             levels = [groups[1:] for groups in levels]
         label = loaded.model.names[0] if every[1:] else None
         parts.append(_compared(data, label, levels, settings.level))
         of_relatives = any(each not in TWINS for each in loaded.study.dyads.relations)
         notices.append([replace(n, of_relatives=of_relatives) for n in _notices(data, levels)])
-    if len(faults) == len(every):
-        raise faults[0]
     record = CotwinRecord(
         converged=True,
         header=cotwin_header(every),
