@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from twindsl.commands.by_birth import beside_adjusted
 from twindsl.commands.curve import curve_record
 from twindsl.commands.fit import fit_record
 from twindsl.commands.saturated import has_saturated
@@ -59,10 +60,12 @@ def shareable_fit(
     study: Study, spec: Spec, settings: Settings, naive: bool, cholesky: bool, fewest: int | None
 ) -> FitRecord:
     def analyse() -> FitRecord:
-        if not (naive and study.is_weighted and naive_would_tell(study, spec, fewest)):
-            return fit_record(study, spec, settings, naive, cholesky)
-        record = fit_record(study, spec, settings, False, cholesky)
-        return replace(record, notices=[*record.notices, note("naive_withheld")])
+        tells = naive and study.is_weighted and naive_would_tell(study, spec, fewest)
+        record = fit_record(study, spec, settings, naive and not tells, cholesky)
+        record = beside_adjusted(record, study, spec, settings, fewest)
+        return (
+            replace(record, notices=[*record.notices, note("naive_withheld")]) if tells else record
+        )
 
     return unless_withheld(FitRecord, analyse, study, [spec], settings, fewest)
 
