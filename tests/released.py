@@ -26,6 +26,7 @@ SCENARIOS = {
     "calendar": {"born": (1900, 1960), "trend": 0.1, "by": 80},
     "singles": {"singles": 0.2},
     "case-cohort": {"sampled": 0.3},
+    "probands": {"outcome": "binary", "found": 0.5, "risk": 0.02, "mz": 10_000, "dz": 10_000},
     "groups": {"A": [0.3, 0.4]},
     "sex-limitation": {"os": 1000, "A": 0.6, "C": 0, "rg": 0.6},
     "moderation": {"outcome": "continuous", "moderation": {"A": 0.3}},

@@ -115,7 +115,7 @@ def test_one_99_is_refused_on_a_short_scale_and_doubted_in_a_long_tail():
 @pytest.mark.parametrize("more", ["", "y ~ -1.28*1"])
 def test_pairs_that_were_found_through_a_case(more):
     assert offered(BINARY + ACE + more, TRAIT[HAS_CASE], "every pair has a case") == [
-        "count:", "weight:",
+        "proband: found == 1", "proband: cases", "risk == 0.01", "count:", "weight:",
     ]  # fmt: skip
 
 

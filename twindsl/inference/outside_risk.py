@@ -31,6 +31,6 @@ def require_stated_risk(structure: Structure) -> None:
         raise ModelError(
             "families that were found through cases do not show the population's risk, and the "
             "resemblance depends on it",
-            f"State it from another source, as in `{lines}`.",
+            f"State it from another source and as a proportion, as in `{lines}`.",
             written.span,
         )

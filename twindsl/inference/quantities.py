@@ -20,6 +20,7 @@ from twindsl.numerics.graph.kernel import hessian_places
 NO_SHARE = 1e-6
 _LINKS = {
     **dict.fromkeys((Kind.RISK, Kind.CONCORDANCE, Kind.CASEWISE, Kind.PROPORTION), "logit"),
+    Kind.PROBANDWISE: "logit",
     **dict.fromkeys((Kind.RELATIVE_RECURRENCE, Kind.VARIANCE), "log"),
     **dict.fromkeys((Kind.CORRELATION, Kind.PHENOTYPIC_CORRELATION), "atanh"),
 }

@@ -21,6 +21,7 @@ _TITLES = {
     Kind.HERITABILITY: "H2, heritability",
     Kind.GENETIC_CORRELATION: "rg, genetic correlation",
     Kind.CASEWISE: "casewise concordance",
+    Kind.PROBANDWISE: "probandwise concordance",
     Kind.RELATIVE_RECURRENCE: "relative recurrence risk",
     Kind.LOG_ODDS_RATIO: "log odds ratio",
     Kind.HAZARD_RATIO: "hazard ratio",
