@@ -38,6 +38,7 @@ from twindsl.records.parts import (
     WeightSummary,
     finite,
 )
+from twindsl.study.onset import OnsetStudy
 from twindsl.study.relatives import alone_among, families_used
 from twindsl.study.trait import TraitStudy
 from twindsl.study.unchecked import Ages
@@ -84,6 +85,7 @@ def trait_header(study: TraitStudy, spec: Spec, ages: Ages = (None,)) -> Header:
         sampling_weights=declared.weight is not None,
         ages=list(filter(None, ages)) if len(ages) > 1 else None,
         levels=account.categories or None,
+        by_onset=isinstance(study, OnsetStudy) or None,
         by_level=None if trait.speaks_of_risk else True,
         limits={each.name: each.value for each in trait.limits} or None,
     )
