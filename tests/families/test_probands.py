@@ -29,18 +29,20 @@ def given_a_case(r, own, other):
 
 
 def test_each_correlation_gives_the_probandwise_concordance_and_its_error():
-    fit = twindsl.fit(FOUND + "y ~~ y; risk == 0.02", TABLE, **WALD)
-    (described,) = twindsl.describe(FOUND + "y ~~ y", TABLE).to_dict()["ages"]
+    # With a hundred times the pairs, the rule for small samples adds under 0.1% to an error.
+    data = TABLE.assign(n=100 * TABLE["n"])
+    fit = twindsl.fit(FOUND + "y ~~ y; risk == 0.02", data, **WALD)
+    (described,) = twindsl.describe(FOUND + "y ~~ y", data).to_dict()["ages"]
     assert {each["name"] for each in described["estimates"]} == {"probandwise"}
     log_likelihood = 0
-    for zyg, (two, first, second, *discordant) in SIZES.items():
+    for zyg, sizes in SIZES.items():
+        two, first, second, *discordant = 100 * np.array(sizes)
         affected, others = 2 * two + first + second, sum(discordant)
         share = affected / (affected + others)
         squares = (4 * two + first + second) * (1 - share) ** 2 + others * share**2
         for found in row(described, "probandwise", zyg), row(fit, "casewise", zyg):
             assert found["est"] == pytest.approx(share)
-            # The rule for small samples adds up to 1%.
-            assert found["se"] == pytest.approx(np.sqrt(squares) / (affected + others), rel=0.01)
+            assert found["se"] == pytest.approx(np.sqrt(squares) / (affected + others), rel=1e-3)
         r = brentq(lambda r, share=share: given_a_case(r, 0.02, 0.02) - share, 0, 0.99)
         assert est(fit, "correlation", zyg) == pytest.approx(r, abs=1e-5)
         log_likelihood += affected * np.log(share) + others * np.log(1 - share)
