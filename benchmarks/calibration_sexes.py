@@ -54,9 +54,10 @@ def one_fit(cell: tuple[float, bool, bool], seed: int) -> np.ndarray:
 def main(given: argparse.Namespace) -> None:
     names = ("rA: truth", "mean", "covered", "correlation: truth", "mean", "covered")
     tools.print_header("simulated rA", "followed from", "refused", *names)
-    for r_a in (0.0, 0.5):
-        true = truth(r_a, by_onset := given.part == "onset")
-        for late in (False, True):
+    by_onset = given.part == "onset"
+    for r_a in (0.5,) if by_onset else (0.0, 0.5):
+        true = truth(r_a, by_onset)
+        for late in (True,) if by_onset else (False, True):
             results = tools.repeat(one_fit, (r_a, late, by_onset), RUNS, given)
             runs = tools.kept(results)
             means = map(tools.mean_with_error, runs[..., 0].T, (3, 4))
