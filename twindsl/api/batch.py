@@ -23,6 +23,7 @@ from twindsl.language.template import read_template
 from twindsl.results import Batch
 from twindsl.results.json_form import as_json
 from twindsl.results.privacy import batch_to_share, trait_to_share
+from twindsl.results.trait_sizes import batch_without_telling_sizes
 
 
 @with_options
@@ -116,7 +117,8 @@ def batch(
             found |= new
             if store:
                 store.add(new.values(), again={t.trait for t in arrived if t.error is LOST})
-        record = batch_to_share(batch_record(template, traits, found, settings), smallest)
+        shared = batch_without_telling_sizes(found, smallest)
+        record = batch_to_share(batch_record(template, traits, shared, settings), smallest)
         if store:
             store.write(record.traits)
     return Batch(replace(record, resumed=resumed, out=None if out is None else os.fspath(out)))

@@ -60,9 +60,9 @@ class Inputs:
         new = _as_frame(new) if isinstance(new, Mapping) else new
         fitted = replace(self._fitted, settings=settings)
         table = read_whole(self.study.spec.traits[0], new, ReadOptions())
+        if self.hide_below:
+            require_made_up(self.study.spec, table)
         with hiding(self.hide_below, self.study.spec):
-            if self.hide_below:
-                require_made_up(self.study.spec, table)
             found, notices = predictions(fitted, table)
         found = predictions_to_share(found) if self.hide_below else found
         for notice in without_small_counts(notices, self.hide_below):

@@ -145,7 +145,7 @@ def read_options(
     return Settings(**of(Settings), workers=Workers(**of(Workers))), reading
 
 
-def smallest_shown(hide_below: int | None, *_: object) -> int | None:
+def smallest_shown(hide_below: int | None) -> int | None:
     """`hide_below`, once it is checked."""
     if hide_below is None:
         return None

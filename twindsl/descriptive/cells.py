@@ -13,6 +13,7 @@ import numpy as np
 
 from twindsl.censoring.protocol import CENSORED
 from twindsl.families.dyads import Dyads
+from twindsl.families.probands import PROBAND
 from twindsl.families.subset import compute
 from twindsl.language.syntax import Node
 from twindsl.language.terms import Term
@@ -106,10 +107,15 @@ class Cells:
 
     @cached_property
     def outcome(self) -> Axis:
-        """Each person's. A continuous trait has one for everybody."""
+        """Each person's. A continuous trait has one for everybody, and a case who is a proband
+        has one more, since the estimates set probands apart.
+        """
         has_cases = self.study.trait.margin.has_cases
         size = (len(self.study.account.categories) or 2) if has_cases else 1
-        return (self.seen.y * has_cases).astype(np.intp), size
+        y = (self.seen.y * has_cases).astype(np.intp)
+        if PROBAND in self.dyads.values:
+            return np.where(self.dyads.values[PROBAND] & (y > 0), size, y), size + 1
+        return y, size
 
     @cached_property
     def known(self) -> np.ndarray:

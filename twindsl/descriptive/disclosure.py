@@ -28,6 +28,7 @@ from twindsl.descriptive.cells import (
 )
 from twindsl.errors import TwinDSLError
 from twindsl.families.dyads import Dyads
+from twindsl.families.probands import PROBAND
 from twindsl.families.relations import DZ, MZ, across_groups
 from twindsl.families.twin_order import OPPOSITE
 from twindsl.language.spec import Spec
@@ -157,6 +158,8 @@ def _cause(study: Study, basis: _Basis, place: int, fewest: int) -> Phrase:
 
 def _others_suffice(spec: Spec, dyads: Dyads, kinds: Sequence[str]) -> bool:
     """Whether the other kinds of relative tell the model's components apart."""
+    if dyads.are_twins:
+        return False
     letters = [c for c in spec.shares if c != "E"]
     rows = [[x.kinship[c] for c in letters] for x in dyads.relations if x.name not in kinds]
     return bool(rows) and (not letters or np.linalg.matrix_rank(rows) == len(letters))
@@ -303,6 +306,8 @@ def _of_one_trait(
     if not shown.admits((tag, "cases"), everyone[..., 1:], everyone):
         return []
     has_levels = shown.admits((tag, "levels"), by_level[..., 1:], by_level)
+    # Probandwise concordance is by level and kind at once, which `by_level` does not count.
+    has_levels = has_levels and PROBAND not in own.dyads.values
     is_safe, has_risk = {}, dict[str | None, bool]({None: True})
     for i, kind in enumerate(own.dyads.relations):
         cases = own.cases_in_pairs[i : i + 1]

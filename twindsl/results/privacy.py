@@ -18,6 +18,7 @@ from twindsl.common.notices import Notice, Own, Phrase, Public, RowNumbers, note
 from twindsl.errors import TwinDSLError
 from twindsl.records.many import BatchRecord, TableUsed, TraitRecord
 from twindsl.records.parts import (
+    WITHHELD,
     BirthTrend,
     CensoringCurve,
     CensoringUsed,
@@ -36,6 +37,7 @@ from twindsl.results import numbers
 from twindsl.results.document import Paragraph
 from twindsl.results.redaction import Vocabulary, without_figures, without_listed_rows
 from twindsl.results.small_counts import TABLES, CellSuppression
+from twindsl.results.trait_sizes import few_lost, unfitted_without_sizes, without_telling_sizes
 from twindsl.results.wording import HIDDEN, worded
 
 if TYPE_CHECKING:
@@ -97,7 +99,7 @@ def suppression_note(smallest: int | None) -> list[Paragraph]:
         "and those beside a hidden count are first moved by a few, so they may not add up. "
         "Estimates that rest on a small count, or on a small difference between two ages, are "
         "withheld. The others use the exact counts, and are rounded as printed. Numbers in "
-        "warnings are hidden."
+        "warnings, and counts that would give a small one away, are hidden."
     )
     return [Paragraph(text)]
 
@@ -109,7 +111,8 @@ def without_small_counts(record: _T, smallest: int | None) -> _T:
     shared = transformed(without_individuals(_at_oldest_age(record)), _without_clues)
     if hasattr(shared, "hide_below"):
         shared = replace(shared, hide_below=smallest)
-    return _suppressed(shared, CellSuppression(smallest), written_in(record))
+    shared = _suppressed(shared, CellSuppression(smallest), written_in(record))
+    return without_telling_sizes(shared, smallest)
 
 
 def is_withheld(record: object) -> bool:
@@ -183,15 +186,18 @@ def trait_to_share(trait: TraitRecord, template: str, smallest: int | None) -> T
     trait = replace(trait, error=error, notices=notices)
     if not smallest:
         return trait
-    return _suppressed(_at_oldest_age(trait), CellSuppression(smallest), written)
+    trait = _suppressed(_at_oldest_age(trait), CellSuppression(smallest), written)
+    return unfitted_without_sizes(trait)
 
 
 def batch_to_share(record: BatchRecord, smallest: int | None) -> BatchRecord:
     """Disclosure control of what a batch adds to its traits: adjusted p-values and totals."""
     if not smallest:
         return record
-    traits = transformed(record.traits, lambda x: rounded(x) if isinstance(x, ZeroTest) else x)
+    traits = transformed(record.traits, lambda x: _rounded(x) if isinstance(x, ZeroTest) else x)
     data = without_small_counts(record.data, smallest)
+    if any(few_lost(trait.data) for trait in record.traits if trait.data):
+        data = replace(data, rows=WITHHELD)  # A trait's own number is without those few.
     return replace(record, traits=traits, data=data, hide_below=smallest)
 
 
@@ -233,17 +239,9 @@ def _suppressed(record: _T, suppression: CellSuppression, written: Sequence[str]
             return replace(value, birth_trend=None)
         return value
 
-    for step in (suppression.perturbed, _with_one_total, change, rounded):
+    for step in (suppression.perturbed, change, _rounded):
         record = transformed(record, step)
     return record
-
-
-def _with_one_total(part: object) -> object:
-    """All traits are read from the same rows, which their own small losses would move apart."""
-    if not (isinstance(part, Header) and part.traits):
-        return part
-    traits = [replace(x, data=replace(x.data, rows=part.data.rows)) for x in part.traits]
-    return replace(part, traits=traits)
 
 
 def _hidden(fact: object) -> object:
@@ -257,7 +255,7 @@ def _hidden(fact: object) -> object:
     return fact if isinstance(fact, str | bool | Public | Phrase | None) else HIDDEN
 
 
-def rounded(part: Any) -> object:
+def _rounded(part: Any) -> object:
     """With the digits that are printed. A p-value keeps three, which is enough to adjust it."""
     if not is_dataclass(part) or isinstance(part, type | Phrase):
         return part

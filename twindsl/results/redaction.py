@@ -23,11 +23,14 @@ _ROWS = re.compile(r"\b(rows?|lines?) \d+(?:,\d{3})*(?:(?:, | and )\d+)*")
 _PRECISE = re.compile(r"\b\d{4}-\d\d-\d\d\b|(?<![\d.,])(?=[1-9][\d.]{4})\d+\.\d+")
 _NUMBER = re.compile(r"(?<![\w.])\d+(?:,\d{3})*(?:\.\d+)?%?")
 _BLANK = worded(HIDDEN)
-_QUOTED_OR_NOT = re.compile(r"(`[^`]*`)")
+_QUOTATION_OR_NUMBER = re.compile(rf"`([^`]*)`|{_NUMBER.pattern}")
 _SINGULAR = re.compile(
-    r"(\b1 (?:more )?(?:pair id|row|cell|pair|twin|form)\b|\b(?:row|line)(?= \[hidden\]))"
+    r"(\b1 (?:more )?(?:pair id|row|cell|pair|twin|form|problem)\b|\b(?:row|line)(?= \[hidden\]))"
 )
-_BLANKS = re.compile(r"""([`"']?\[hidden\][`"']?)(?:(?:, | and )\1)+(?: and \[hidden\] more)?""")
+_REPEATED_BLANK = re.compile(
+    r"""([`"']?\[hidden\][`"']?)(?:(?:, | and )\1)+(?: and \[hidden\] more)?"""
+)
+_REPEATED_CLAUSE = re.compile(r"( `\[hidden\]`[^;]{0,80}?)(?:;\1)+(?:; …)?")
 
 
 @dataclass(frozen=True)
@@ -65,15 +68,17 @@ def without_listed_rows(text: str) -> str:
 
 def without_figures(text: str, written: Iterable[str] = ()) -> str:
     """Nor may the singular, or the length of a list of blanks, tell a number. A quotation of what
-    the user has `written` stays whole.
+    the user has `written` stays whole, unless it is only a number.
     """
     own = "\n".join(written)
-    parts = _QUOTED_OR_NOT.split(_SINGULAR.sub(r"\1s", text).replace("ids stands", "ids stand"))
-    text = "".join(
-        x if x[1:] and x.strip("`") in own and x[0] == "`" else _NUMBER.sub(_BLANK, x)
-        for x in parts
-    )
-    return _BLANKS.sub(r"\1", text)
+
+    def blanked(found: re.Match[str]) -> str:
+        is_written = found[1] and found[1] in own and not _NUMBER.fullmatch(found[1])
+        return found[0] if is_written else _NUMBER.sub(_BLANK, found[0])
+
+    text = _SINGULAR.sub(r"\1s", text).replace("ids stands", "ids stand")
+    text = _QUOTATION_OR_NUMBER.sub(blanked, text)
+    return _REPEATED_CLAUSE.sub(r"\1", _REPEATED_BLANK.sub(r"\1", text))
 
 
 def _words(text: str) -> frozenset[str]:

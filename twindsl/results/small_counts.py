@@ -72,9 +72,16 @@ class CellSuppression:
                 return replace(part, case_more_exposed=more, case_less_exposed=less)
             case DataUsed():
                 return self._data(part)
+            case DiagnosesUsed() if self.is_small(part.first):
+                # Each case may stand for a known number of diagnoses.
+                return replace(part, matching=WITHHELD, not_used={})
             case DiagnosesUsed():
                 matching, not_used = self._with_losses(part.matching, part.not_used)
                 return replace(part, matching=matching, not_used=not_used)
+            case CohortRow(twins=Count() as twins, pairs=Count() as pairs):
+                return replace(part, twins=self._in_pairs(twins, [pairs]))
+            case CaseCounts(twins=twins, by_zygosity=kinds):
+                return replace(part, twins=self._in_pairs(twins, [each.pairs for each in kinds]))
             case [StatusRow(), *_]:
                 return self._status(part)
             case [CohortRow(), *_]:
@@ -91,6 +98,11 @@ class CellSuppression:
             people, number = (self._moved(x, -alone) for x in (families.people, families.families))
             families = replace(families, people=people, families=number, largest=WITHHELD)
         return replace(data, rows=self._moved(rows, -alone), left_out=left_out, families=families)
+
+    def _in_pairs(self, twins: Count, pairs: Iterable[Count]) -> Count:
+        """Without a few single twins."""
+        alone = Count(twins.value - 2 * sum(each.value for each in pairs))
+        return self._moved(twins, -self._sum([alone]))
 
     def _with_losses(
         self, total: Count, lost: Mapping[str, Count]

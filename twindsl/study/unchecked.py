@@ -160,7 +160,7 @@ class UncheckedStudy:
         line = self.censoring_line
         line = line and replace(line, strata=tuple(name for name in line.strata if name != KIND))
         dyads = self.dyads
-        if self.follow_up.entry is not None:
+        if self.trait.follow_up and self.follow_up.entry is not None:
             dyads = replace(dyads, values={**dyads.values, "entry": first_entry(dyads)})
         return replace(self, dyads=dyads.people(), censoring_line=line)
 

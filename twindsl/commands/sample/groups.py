@@ -36,8 +36,9 @@ def with_diagnostics(
 
 
 def without_draws() -> Any:
-    """The container of a posterior that is withheld."""
-    return container({"posterior": xr.Dataset(coords={axis: [0] for axis in DRAWS})})
+    """The container of a posterior that is withheld. ArviZ drops a group with no variable."""
+    nothing = xr.Dataset({"withheld": (DRAWS, [[np.nan]])}, {axis: [0] for axis in DRAWS})
+    return container({"posterior": nothing})
 
 
 def sample_stats(average: Average) -> xr.Dataset:

@@ -73,7 +73,9 @@ def _are_paired(declared: Pedigree, relations: Sequence[Relation]) -> np.ndarray
         unwanted.append(name := str(each.value))
         if name not in names and name not in naming.NAMES:
             raise DataError(
-                f"no relatives are of the kind `{name}`", suggest(name, names, "kinds"), each.node.span
+                f"no relatives are of the kind `{name}`",
+                suggest(name, names, "kinds"),
+                each.node.span,
             )
     kept = np.isin(names, unwanted, invert=True)
     if unwanted and not kept.any():
