@@ -77,7 +77,7 @@ def test_a_period_effect_multiplies_the_onsets_from_its_year_on():
 @pytest.mark.parametrize("world", WORLDS)
 def test_two_diseases_in_siblings_and_half_siblings_have_their_true_values(world):
     made = twindsl.simulate(
-        **WHOLE_LIVES, mz=0, dz=0, sibships=40_000, half=1, traits=2, rA=0.7, onset=[70, 40],
+        **WHOLE_LIVES, mz=0, dz=0, sibships=20_000, half=1, traits=2, rA=0.7, onset=[70, 40],
         world=world,
     )  # fmt: skip
     first, second = (cases(made.data, i).reshape(-1, 4) for i in "12")
@@ -114,7 +114,7 @@ def test_each_country_holds_what_lies_between_its_dates():
 
 def test_a_disease_of_one_sex_has_its_risk_there_and_its_correlation_across_the_sexes():
     diseases = ["breast", "prostate"]
-    made = twindsl.simulate(**WHOLE_LIVES, mz=1, dz=80_000, diseases=diseases, rA=0.8)
+    made = twindsl.simulate(**WHOLE_LIVES, mz=1, dz=50_000, diseases=diseases, rA=0.8)
     is_male = (made.data["sex"] == "male").to_numpy()
     breast, prostate = (cases(made.data, f"_{name}") for name in diseases)
     assert not breast[is_male].any()
@@ -146,7 +146,7 @@ def test_two_tables_hold_the_true_cases_among_those_diagnosed_twice():
 
 @pytest.mark.parametrize("chance", [1, 0.2])
 def test_a_pair_is_found_by_either_of_its_cases(chance):
-    made = twindsl.simulate(mz=100_000, dz=1, outcome="binary", risk=0.1, found=chance)
+    made = twindsl.simulate(mz=50_000, dz=1, outcome="binary", risk=0.1, found=chance)
     ill, found = (made.data[name].to_numpy().reshape(-1, 2) for name in ("y", "found"))
     assert found.any(axis=1).all()
     assert (ill >= found).all()
@@ -169,3 +169,23 @@ def test_a_seed_gives_the_data_that_it_always_gave(design, digest):
     made = twindsl.simulate(mz=60, dz=60, **design)
     text = pd.concat([made.data, made.diagnoses]).to_csv(float_format="%.4f", lineterminator="\n")
     assert hashlib.sha256(text.encode()).hexdigest()[:10] == digest
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        {"mz": 0, "dz": 0, "sibships": 4000, "half": 0.5, "opens": [1980, 1985], "diagnoses": True},
+        {"opens": 1995, "trend": 0.3, "world": "unordered"},
+        {"found": 0.5},
+    ],
+)
+def test_the_model_that_comes_with_a_register_finds_its_true_values(design):
+    young = {"born": (1965, 2000), "diseases": ["bipolar"], "risk": 0.2, "by": 35}
+    made = twindsl.simulate(**young | {"mz": 2000, "dz": 2000} | design)
+    fit = twindsl.fit(made.model, made.data, diagnoses=made.diagnoses, intervals="wald")
+    rows = [row for row in fit.to_dict()["estimates"] if (row["name"], row["group"]) in made.truth]
+    assert len(rows) >= 7
+    for row in rows:
+        truth = made.truth[row["name"], row["group"]]
+        # Four errors; a stated risk has none, and six digits.
+        assert row["est"] == pytest.approx(truth, abs=4 * (row["se"] or 0) + 1e-5), row

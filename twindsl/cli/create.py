@@ -175,7 +175,7 @@ def simulate(
     for row in truth:
         age = f"by {row['age']:g}" if "age" in row else None
         place = numbers.joined(row["group"], age, row.get("trait"), row.get("other"))
-        rows.append([row["name"], place, f"{row['value']:.4f}"])
+        rows.append([row["name"], place, f"{row['value']:z.4f}"])
     who = "people" if {"role", "father"} & set(made.data) else "twins"
     page: list[Block] = [
         Heading(f"Simulated {len(made.data):,} {who}. The true values:"),

@@ -236,7 +236,7 @@ class Scenario:
             self.emigration or 0.0,
             tuple(sorted(self.ages or filter(None, [self.by]))),
             changes,
-            "onset" if changes or self.liability else "state",
+            "onset" if changes or self.liability or self.found else "state",
         )
         if self.is_plain_register and (changes or self.ages) and not self.liability:
             middle, spread = self.onsets
@@ -278,7 +278,7 @@ class Scenario:
             within(name, getattr(self, name), 0, 1)
         if self.T and not (self.siblings or self.is_pedigree):
             raise TwinDSLError("T cannot be told from C in twins alone", "Give `siblings` too.")
-        if not (self.mz or self.dz):
+        if (self.T or self.triplets) and not (self.mz or self.dz):
             self._refuse("families without twins", "T", "triplets")
         if self.has_relatives:
             self._refuse("relatives", "groups", "covariate", "moderation", "entry", "singles")
@@ -321,7 +321,11 @@ class Scenario:
         if self.window and not self.entry:
             raise TwinDSLError("a `window` of follow-up starts at entry", "Give `entry` too.")
         if self.found is not None:
-            self._refuse("probands", "outcome", "sampled", "groups", "moderation", unless="binary")
+            others = ("sampled", "groups", "moderation", "opens", "trend", "period", "ages")
+            self._refuse("probands", "outcome", *others, unless="binary")
+            if self.outcome == "event" and self.born is None:
+                problem = "probands of a censored trait need a register with years of birth"
+                raise TwinDSLError(problem, "Give `born` too, or the outcome `binary`.")
         if self.misdiagnosed and not self.diagnoses:
             problem = "`misdiagnosed` belongs to a table of diagnoses"
             raise TwinDSLError(problem, "Give `diagnoses` to `simulate` too.")
@@ -411,7 +415,7 @@ class Scenario:
                 is_given = bool(self.os) or (not self.has_several_traits and len(self.groups) > 1)
             else:
                 value = getattr(self, name)
-                is_given = bool(value) and value not in (getattr(Scenario, name, None), unless)
+                is_given = value not in (getattr(Scenario, name, {}), unless, None)
             if is_given:
                 shown = name if name == "groups" else f"`{name}`"
                 shown = f"the outcome `{self.outcome}`" if name == "outcome" else shown

@@ -104,6 +104,8 @@ def _in_calendar(scenario: Scenario, trait: Scenario, name: str) -> Values:
     yield from _resemblance(trait, shares)
     for place, table in cohorts.reported():
         yield from _measures(table, place)
+    if register.analysis == "onset" and scenario.world != "frailty" and not scenario.period:
+        yield Key(Kind.ONSET_ORDER, trait=name), float(scenario.world != "unordered")
     # A model of onset takes a period effect for a trend, whose slope depends on the ages seen.
     if register.changes and not (scenario.period and register.analysis == "onset"):
         yield Key(Kind.SLOPE, trait=name, term=((scenario.birth_term, None),)), slope
