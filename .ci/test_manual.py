@@ -6,13 +6,16 @@ benchmarks run at the reduced size of their `--quick` flag.
 
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 import twindsl
+from twindsl.cli.app import app
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -51,6 +54,22 @@ def test_page(page: Path, tmp_path: Path) -> None:
 @pytest.mark.parametrize("name", ["application", "danish_naive"])
 def test_example(name: str, tmp_path: Path) -> None:
     assert "concordance" in run([sys.executable, str(ROOT / "examples" / f"{name}.py")], tmp_path)
+
+
+@pytest.mark.parametrize("name", ["cancers", "disorders", "siblings"])
+def test_register_study(name: str, tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    """The script's commands run in this process, which saves a start for each."""
+    monkeypatch.chdir(tmp_path)
+    folder = ROOT / "examples" / "registers"
+    script = (folder / f"{name}.sh").read_text(encoding="utf-8")
+    script = script.replace("\\\n", "").replace('$(dirname "$0")', str(folder))
+    for line in re.findall(r"^twindsl ([^>\n]*)", script, re.MULTILINE):
+        done = CliRunner().invoke(app, shlex.split(line))
+        assert done.exit_code == 0, done.output
+    assert "Counts from 1 to 4 are shown as <5" in done.output
+    assert "casewise" in done.output or "Risk if the co-twin is a case" in done.output
+    assert "Warnings" not in done.output, done.output
+    assert not re.search("censoring|weight", (folder / f"{name}.twin").read_text(encoding="utf-8"))
 
 
 def test_the_readme_shows_the_demos_real_output(tmp_path: Path) -> None:

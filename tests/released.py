@@ -24,6 +24,7 @@ SCENARIOS = {
     "cox": {"covariate": True},
     "entry": {"entry": 0.7},
     "calendar": {"born": (1900, 1960), "trend": 0.1, "by": 80},
+    "onset": {"born": (1900, 1960), "opens": 1974, "trend": 0.1, "by": 85, "liability": "onset"},
     "singles": {"singles": 0.2},
     "case-cohort": {"sampled": 0.3},
     "probands": {"outcome": "binary", "found": 0.5, "risk": 0.02, "mz": 10_000, "dz": 10_000},

@@ -120,7 +120,9 @@ def report_record(
                 raise TwinDSLError("a curve would give small counts away")
             own = curve_record(study, {spec.structure: spec}, grid, quick)
             beside = StudyFree.beside(weighted, spec)
-            free = own.model_free or list(map(beside.at, grid if has_weights else ()))
+            # The ages were chosen for this model's tables, and other weights have other tables.
+            has_points = has_weights and not hide_below
+            free = own.model_free or list(map(beside.at, grid if has_points else ()))
             curves = Curves(own.models, own.ages, free, own.constant_heritability, own.notices)
             record = replace(record, curve=curves)
     return without_few_families(record, study, hide_below)

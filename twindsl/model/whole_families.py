@@ -33,7 +33,7 @@ _Covariance = tuple[int, int, tuple[int, int], tuple[int, int]]
 
 
 def suits_full_likelihood(spec: TraitSpec, person: np.ndarray, traits: int) -> bool:
-    """Of continuous traits in these pairs. Unless all relatives are paired, it lacks covariances."""
+    """Of continuous traits in these pairs. It needs all relatives to be paired."""
     pedigree, largest = spec.relatives.pedigree, largest_family(person)
     is_small = largest <= MOST_PEOPLE and largest * traits <= MOST_OBSERVATIONS
     return is_small and not (pedigree and pedigree.is_partial and largest > 2)
