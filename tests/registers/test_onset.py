@@ -10,7 +10,7 @@ from late_registers import Siblings, TwoDiseases
 from onset_registers import YOUNG, Register
 from scipy.optimize import minimize
 from scipy.special import log_ndtr, ndtr
-from support import codes, est, notice, row
+from support import est, notice, row
 
 import twindsl
 from twindsl.commands.fit import fit_study
@@ -100,7 +100,7 @@ def test_lifespan_agrees_with_a_censored_bivariate_normal():
     # The standard errors are 0.015, and the life table loses a few percent of the information.
     assert ours == pytest.approx(censored_normal(time, died, is_dz), abs=0.008)
     assert row(result, "onset_order")["status"] == "fixed"
-    assert "net_of_death" not in codes(result)
+    assert "net of death" not in " ".join(result.to_dict()["notes"])
 
 
 @pytest.mark.parametrize("own", [Siblings(), TwoDiseases()], ids=["siblings", "two diseases"])
@@ -193,7 +193,7 @@ def test_late_entrants_count_for_the_risk_alone():
     before = with_other_cotwins(data.entry > 200)
     assert with_other_cotwins(data.entry > 62) == pytest.approx(before, abs=1e-6)
     assert with_other_cotwins(data.entry < 45)[0] < before[0] - 0.1
-    assert "late_entrants" in codes(fitted())
+    assert "not for the resemblance" in notice(fitted(), "late_entrants")
 
 
 def test_a_weighted_fit_has_the_adjusted_shares_beside_it():
