@@ -40,12 +40,16 @@ def _power_page(record: PowerRecord) -> list[Block]:
         design += " in each group"
     if scenario.os:
         design += f", and {scenario.os:,} opposite-sex pairs"
-    design += f", and {scenario.sibships:,} sibships without twins" if scenario.sibships else ""
+    if scenario.sibships:
+        sibships = f"{scenario.sibships:,} sibships without twins"
+        design = f"{design}, and {sibships}" if scenario.mz + scenario.dz else sibships
     design += f", {scenario.triplets:.0%} with a third twin" if scenario.triplets else ""
     design += f", with 0 to {scenario.siblings} siblings" if scenario.siblings else ""
     design += ", in three generations" if scenario.generations == 3 else ""
     design += f"; {scenario.half:.0%} of parents have a further child" if scenario.half else ""
-    design += f"; a case is a proband with the chance {scenario.found:g}" if scenario.found else ""
+    if scenario.found:
+        design += ", of which those with a proband are kept"
+        design += f"; a case is one with the chance {scenario.found:g}"
     if scenario.born:
         design += _register(scenario)
     elif scenario.traits:

@@ -22,7 +22,10 @@ Values = Iterator[tuple[Key, float]]
 
 
 def true_values(scenario: Scenario, traits: Sequence[Scenario] = ()) -> dict[Key, float]:
-    """Risks are those by the age `by`. `traits` may take the place of the scenario's own."""
+    """Risks are those by the age `by`. `traits` may take the place of the scenario's own.
+
+    A ratio has no value at an age by which nobody falls ill.
+    """
     named = dict(zip(scenario.names, traits or scenario.each_trait(), strict=True))
     found: dict[Key, float] = {}
     shares = {}
@@ -37,7 +40,7 @@ def true_values(scenario: Scenario, traits: Sequence[Scenario] = ()) -> dict[Key
     for a, b in itertools.combinations(named, 2):
         scales = {c: math.sqrt(shares[a][c] * shares[b][c]) for c in shares[a]}
         found |= _between(scenario, {a: named[a], b: named[b]}, scales)
-    return {key: float(value) for key, value in found.items()}
+    return {key: float(value) for key, value in found.items() if math.isfinite(value)}
 
 
 def label(key: Key, scenario: Scenario) -> tuple[Any, ...]:
