@@ -28,7 +28,7 @@ def model_for(
     lines += ["liability: onset"] if register and register.analysis == "onset" else []
     if register and register.latest_entry is not None:
         lines.append(f"subset: entry <= {register.latest_entry}")
-    elif register and scenario.generations == 3 and not scenario.diagnoses:
+    elif register and scenario.generations == 3 and not scenario.has_two_tables:
         lines.append(f"subset: known(time{scenario.suffixes[0]})")
     lines += [f"{' + '.join(each)} =~ {terms}" for terms, each in structures.items()]
     lines += [f"{c} ~ m" for c in scenario.moderation if c in terms]
@@ -43,7 +43,7 @@ def model_for(
 
 def _relatives(scenario: Scenario) -> list[str]:
     """The declarations that say who is related to whom."""
-    person, pair = ("pid", "pair") if scenario.diagnoses else ("id", "id")
+    person, pair = ("pid", "pair") if scenario.has_two_tables else ("id", "id")
     if scenario.is_pedigree:
         twins = ", mz = mzid" * bool(scenario.mz)
         twins += ", twin = twinid" * bool(scenario.mz + scenario.dz)
@@ -54,7 +54,7 @@ def _relatives(scenario: Scenario) -> list[str]:
 
 
 def _register_tables(scenario: Scenario) -> Iterator[str]:
-    if not scenario.diagnoses:
+    if not scenario.has_two_tables:
         return
     register, window = scenario.calendar(), ""
     for word in ("opens", "closes") if scenario.opens is not None else ("closes",):
@@ -70,7 +70,7 @@ def _outcome(trait: Scenario, suffix: str) -> str:
     ages = [f"{age:g}" for age in trait.ages or filter(None, [trait.by])]
     by = [f"by = c({', '.join(ages)})"] if len(ages) > 1 else [f"by = {age}" for age in ages]
     singles = ["singles = true"] if trait.singles else []
-    if trait.diagnoses:
+    if trait.has_two_tables:
         times = ["times = 2"] if trait.misdiagnosed else []
         codes = f'"{DISEASES[trait.names[0]].codes}"'
         return f"diagnosed({', '.join([codes, *times, *by, *singles])})"

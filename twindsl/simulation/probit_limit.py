@@ -61,7 +61,7 @@ class Cohorts:
             if not (register.trend or scenario.period):
                 born, births = born[:1], births.sum(keepdims=True)
             for year, number in zip(born.tolist(), births, strict=True):
-                rows.append([i, register.decade(year), number, *self._chances(age, year)])
+                rows.append([i, register.decade(np.array(year)), number, *self._chances(age, year)])
         age_index, self._decade, self._births, *chances = np.array(rows).T
         self._age_index, self._tables = age_index.astype(int), np.array(chances)
 

@@ -127,7 +127,7 @@ class Scenario:
     misdiagnosed: Absent[float] = None
     exposure: Absent[bool] = None
     found: Absent[float] = None
-    diagnoses: ClassVar[bool] = False
+    has_two_tables: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         self._check_names()
@@ -166,7 +166,9 @@ class Scenario:
     @property
     def birth_term(self) -> str:
         """The decades from the middle year of birth, as a term of a model."""
-        return f"I(({'year(born)' if self.diagnoses else 'born'} - {self.calendar().middle})/10)"
+        return (
+            f"I(({'year(born)' if self.has_two_tables else 'born'} - {self.calendar().middle})/10)"
+        )
 
     @property
     def names(self) -> list[str]:
@@ -326,7 +328,7 @@ class Scenario:
             if self.outcome == "event" and self.born is None:
                 problem = "probands of a censored trait need a register with years of birth"
                 raise TwinDSLError(problem, "Give `born` too, or the outcome `binary`.")
-        if self.misdiagnosed and not self.diagnoses:
+        if self.misdiagnosed and not self.has_two_tables:
             problem = "`misdiagnosed` belongs to a table of diagnoses"
             raise TwinDSLError(problem, "Give `diagnoses` to `simulate` too.")
         for name in _CALENDAR_ONLY:
@@ -448,7 +450,7 @@ class Scenario:
 class TwoTables(Scenario):
     """One whose register comes as a table of people and a table of diagnoses."""
 
-    diagnoses = True
+    has_two_tables = True
 
 
 def _listed(given: Any) -> list[Any]:
