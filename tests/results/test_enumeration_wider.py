@@ -99,6 +99,17 @@ def test_few_pairs_with_one_disease_each(command):
         assert set(across["group"]) == {"MZ"}
 
 
+def test_a_kind_with_few_pairs():
+    """Beside 54 MZ pairs, only 4 DZ pairs would round to 120 twins and 60 pairs in all."""
+
+    def describe(dz):
+        rows = [("MZ", 1, 1, 9), ("MZ", 1, 0, 14), ("MZ", 0, 0, 31), ("DZ", 0, 0, dz)]
+        data = pd.DataFrame(rows, columns=["zyg", "y1", "y2", "n"])
+        return twindsl.describe(WIDE + "count: n; outcome: y = binary(y); y =~ A + E", data, **HIDE)
+
+    assert len({output(describe(dz)) for dz in (1, 2, 3, 4)}) == 1
+
+
 def test_few_people_lost_for_one_trait():
     """The pairs in all go through every last digit, and so every edge of a ten."""
     for neither in range(200, 210):

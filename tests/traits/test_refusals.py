@@ -60,16 +60,12 @@ def test_a_combination_that_is_not_sound_is_refused(old, new, options, words):
         twindsl.fit(made.model.replace(old, new), made.data, **options)
 
 
-def test_other_commands_refuse_what_they_cannot_do():
+def test_relatives_in_different_groups_are_refused():
     made = simulated(*TWO)
     place = np.where(made.data.zyg == "MZ", made.data.id, made.data.index // 3)
     mixed = made.data.assign(sex=np.where(place % 2, "f", "m"))
-    for words, call in {
-        "small counts": lambda: twindsl.report(made.model, made.data, hide_below=5),
-        "opposite-sex": lambda: twindsl.fit(made.model + "group: sex", mixed),
-    }.items():
-        with pytest.raises(twindsl.TwinDSLError, match=words):
-            call()
+    with pytest.raises(twindsl.TwinDSLError, match="opposite-sex"):
+        twindsl.fit(made.model + "group: sex", mixed)
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,7 @@ class Fit(OneModel[FitRecord]):
         return int(
             data.families.families.value
             if data.families
-            else data.pairs.value + data.single_twins.value
+            else sum(each.value for each in (data.pairs, data.single_twins) if not each.is_hidden)
         )
 
     def predict(

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from twindsl.common.keys import RISK
 from twindsl.common.notices import Notice, Own, Phrase, Public, RowNumbers, note, quoted
 from twindsl.errors import TwinDSLError
-from twindsl.records.many import BatchRecord, TableUsed, TraitRecord
+from twindsl.records.many import BatchRecord, CaseCounts, TableUsed, TraitRecord
 from twindsl.records.parts import (
     WITHHELD,
     BirthTrend,
@@ -196,7 +196,8 @@ def batch_to_share(record: BatchRecord, smallest: int | None) -> BatchRecord:
         return record
     traits = transformed(record.traits, lambda x: _rounded(x) if isinstance(x, ZeroTest) else x)
     data = without_small_counts(record.data, smallest)
-    if any(few_lost(trait.data) for trait in record.traits if trait.data):
+    has_no_size = any(x.twins == WITHHELD for x in parts_of(record.traits, CaseCounts))
+    if has_no_size or any(few_lost(trait.data) for trait in record.traits if trait.data):
         data = replace(data, rows=WITHHELD)  # A trait's own number is without those few.
     return replace(record, traits=traits, data=data, hide_below=smallest)
 
@@ -239,6 +240,7 @@ def _suppressed(record: _T, suppression: CellSuppression, written: Sequence[str]
             return replace(value, birth_trend=None)
         return value
 
+    record = suppression.without_totals(record)
     for step in (suppression.perturbed, change, _rounded):
         record = transformed(record, step)
     return record

@@ -21,13 +21,26 @@ from twindsl.records.parts import (
     Count,
     DataUsed,
     DiagnosesUsed,
+    Endings,
+    FamiliesUsed,
     PairCounts,
     StatusRow,
+    WeightSummary,
 )
 from twindsl.records.single import Gaps
+from twindsl.records.walk import parts_of, transformed
 
 # The parts of a record that count people and pairs by their outcomes.
 TABLES = PairCounts | StatusRow | CohortRow | CaseCounts | GroupCounts | Gaps
+# The counts of all kinds of pair together.
+_TOTALS: dict[type, tuple[str, ...]] = {
+    DataUsed: ("rows", "pairs"),
+    FamiliesUsed: ("people", "families"),
+    CohortRow: ("twins", "pairs"),
+    CaseCounts: ("twins",),
+    WeightSummary: ("sum", "expected_sum"),
+}
+_OF_A_BARE_ROW = {"zygosity", "level", "age", "pairs"}
 # Two twins' outcomes, in order.
 _Cell = tuple[str, str]
 
@@ -53,6 +66,23 @@ class CellSuppression:
         if self.is_small(count):
             return Count(self.smallest, is_hidden=True)
         return Count(self.step * math.floor(count.value / self.step + 0.5))
+
+    def without_totals(self, record: Any) -> Any:
+        """If some kind has few pairs. The rows, the people and the pairs of all kinds are each
+        rounded on their own, and together can fix how many they are.
+        """
+        pairs = [x.pairs for x in parts_of(record, PairCounts | PairsWithCases)]
+        pairs += [x.pairs for x in parts_of(record, CohortRow) if x.zygosity and not x.level]
+        for rows in (x.status for x in parts_of(record, Endings) if x.status):
+            pairs += [Count(sum(row.pairs[kind].value for row in rows)) for kind in rows[0].pairs]
+
+        def change(part: Any) -> object:
+            is_of_a_kind = isinstance(part, CohortRow) and part.zygosity
+            names = () if is_of_a_kind else _TOTALS.get(type(part), ())
+            gone = {name: WITHHELD for name in names if getattr(part, name)}
+            return replace(part, **gone) if gone else part
+
+        return transformed(record, change) if any(map(self.is_small, pairs)) else record
 
     def perturbed(self, part: Any) -> object:
         """A part of a record, with its large counts shifted so that the small ones cannot be found
@@ -166,23 +196,25 @@ class CellSuppression:
 
     def _cohort(self, rows: Sequence[CohortRow]) -> list[CohortRow]:
         """Where a level has a small count, the level with the largest goes without its own. Pairs
-        so few that all three cells may be small go without their twins, a finer count of them.
+        so few that all three cells may be small go without their twins, a finer count of them,
+        and a row whose pairs may be hidden has nothing else.
         """
         levels, few = [row for row in rows if row.level], range(self.smallest, 6 * self.smallest)
         found = [replace(x, twins=None) if x.twins and x.twins.value in few else x for x in rows]
-        # Nor may person-years tell a row of nobody from one of a few.
-        found = [
-            replace(x, person_years=None) if x.twins and x.twins.value < self.smallest else x
-            for x in found
-        ]
         for name in vars(rows[0]):
-            if any(self.is_small(getattr(row, name)) for row in levels):
+            # Few pairs can be found from the other levels' twins too.
+            telling = (name, "pairs") if name == "twins" else (name,)
+            if any(self.is_small(getattr(row, x)) for row in levels for x in telling):
                 counted = (row for row in levels if getattr(row, name))
                 largest = max(counted, key=lambda row: getattr(row, name).value)
                 if not self.is_small(getattr(largest, name)):
                     blank: dict[str, Any] = {name: None}
                     found = [replace(x, **blank) if x.level == largest.level else x for x in found]
-        return found
+        nothing: dict[str, Any] = dict.fromkeys(vars(rows[0]).keys() - _OF_A_BARE_ROW)
+        return [
+            replace(shown, **nothing) if row.twins and row.twins.value < self.step else shown
+            for row, shown in zip(rows, found, strict=True)
+        ]
 
     def _over_groups(self, whole: CaseCounts, groups: Sequence[CaseCounts]) -> CaseCounts:
         """The total over the groups, without concordant and discordant pairs if a group has few."""
