@@ -47,7 +47,12 @@ class OnsetStudy(TraitStudy):
         """At the ages that the text gives, or else at the highest that many are followed to."""
         assert study.request
         own = {each.name: getattr(study, each.name) for each in fields(study)}
-        found = OnsetStudy(**own | {"censoring_line": None, "horizon": None, "unreached": None})
+        own |= {"censoring_line": None, "horizon": None, "unreached": None}
+        told = tuple(
+            note("others_censor", **each.facts) if each.code == "competing_events" else each
+            for each in study.account.notices
+        )
+        found = OnsetStudy(**own | {"account": replace(study.account, notices=told)})
         if by := study.request.by:
             return found.at_ages(by)
         age = found._highest(_USUAL_SHARE_AT_RISK) or found.reach
@@ -103,7 +108,7 @@ class OnsetStudy(TraitStudy):
     def notices(self, ages: Ages) -> Iterator[Notice]:
         """What its estimates are of, and who is left out at the oldest age."""
         age, follow_up = ages[-1] or self.oldest_age, self.follow_up
-        yield note("onset_in_order" if self.strikes_everybody else "by_onset")
+        yield note("onset_in_order") if self.strikes_everybody else note("by_onset")
         if (follow_up.ending == COMPETING).any():
             yield note("net_of_death")
         if self.request and not self.request.by and list(ages) == list(self.by):

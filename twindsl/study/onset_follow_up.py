@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from twindsl.study.life_table import LifeTable
 from twindsl.study.unchecked import UncheckedStudy
 
 _FEWEST_AT_RISK = 10
+_FEW_LEVELS = 12
 
 
 class Outcomes(NamedTuple):
@@ -35,13 +36,15 @@ class OnsetFollowUp:
 
     follow_up: FollowUp
     grouping: Variable | None
+    covariates: Sequence[Variable]
     age: float
 
     @staticmethod
     def of(study: UncheckedStudy, age: float) -> OnsetFollowUp:
         name = study.request.group if study.request else None
         grouping = study.dyads.covariates[name].categorical() if name else None
-        return OnsetFollowUp(study.follow_up, grouping, age)
+        covariates = [study.variable(each) for each in study.predictors if each != name]
+        return OnsetFollowUp(study.follow_up, grouping, covariates, age)
 
     @cached_property
     def entry(self) -> np.ndarray:
@@ -130,4 +133,14 @@ class OnsetFollowUp:
         own = members & entered(dyads)
         ages = self.entry.max(axis=0), follow_up.time, follow_up.case_by(self.age)
         columns = *ages, dyads.count * dyads.counted, dyads.weight
-        return LifeTable.of(*(np.broadcast_to(each, own.shape)[own] for each in columns))
+        x = [row for each in self.covariates for row in _as_numbers(each, own)]
+        rows = (np.broadcast_to(each, own.shape)[own] for each in columns)
+        return LifeTable(*rows, covariates=np.reshape(x, (len(x), own.sum())))
+
+
+def _as_numbers(variable: Variable, people: np.ndarray) -> list[np.ndarray]:
+    """A few levels get an indicator each, and many are taken in their order."""
+    values, count = variable.values[people], len(variable.levels or ())
+    return (
+        [1.0 * (values == i) for i in range(count)] if 2 < count <= _FEW_LEVELS else [1.0 * values]
+    )
