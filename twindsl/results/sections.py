@@ -53,8 +53,12 @@ def structure(name: str) -> str:
     return "free correlations" if name == "free" else f"{name} model"
 
 
+def is_by_onset(header: Header) -> bool:
+    return any(each.outcome.by_onset for each in _each_trait(header) or [header])
+
+
 def heading(header: Header, title: str) -> Heading:
-    if any(each.outcome.by_onset for each in (header, *(header.traits or ()))):
+    if is_by_onset(header):
         return Heading(f"{title} (from the ages at onset)")
     return Heading(f"{title} (naive: biased by censoring)" if header.outcome.naive else title)
 

@@ -8,7 +8,7 @@ is interpolated between theirs. So every term is a product of chances that a lif
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -46,13 +46,14 @@ class OnsetStudy(TraitStudy):
     def of(study: TraitStudy) -> OnsetStudy:
         """At the ages that the text gives, or else at the highest that many are followed to."""
         assert study.request
-        own = {each.name: getattr(study, each.name) for each in fields(study)}
-        own |= {"censoring_line": None, "horizon": None, "unreached": None}
         told = tuple(
             note("others_censor", **each.facts) if each.code == "competing_events" else each
             for each in study.account.notices
         )
-        found = OnsetStudy(**own | {"account": replace(study.account, notices=told)})
+        account = replace(study.account, notices=told)
+        found = OnsetStudy(
+            study.trait, None, study.dyads, account, study.predictors, request=study.request
+        )
         if by := study.request.by:
             return found.at_ages(by)
         age = found._highest(_USUAL_SHARE_AT_RISK) or found.reach
@@ -64,8 +65,7 @@ class OnsetStudy(TraitStudy):
 
     def for_weights(self) -> TraitStudy:
         """For what is described without a model, where death competes."""
-        own = {each.name: getattr(self, each.name) for each in fields(self)}
-        return TraitStudy(**own | {"predictors": ()})
+        return TraitStudy(self.trait, None, self.dyads, self.account, request=self.request)
 
     def frame(self, spec: TraitSpec, ages: Ages | None = None) -> ModelFrame:
         return replace(super().frame(spec, ages), margin=Onset(self.strikes_everybody))
@@ -87,8 +87,7 @@ class OnsetStudy(TraitStudy):
 
         def observed() -> Observations:
             dyads = self.dyads
-            coarse = {name: self._in_classes(self.variable(name)) for name in self.predictors}
-            coarse = {name: each for name, each in coarse.items() if each}
+            coarse = {n: x for n in self.predictors if (x := self._in_classes(self.variable(n)))}
             dyads = replace(dyads, covariates={**dyads.covariates, **coarse}, age=age)
             plain = Observations(dyads, self.follow_up.case_by(age), Weights(np.ones(len(dyads))))
             return given_probands(with_onsets(plain, [(self, age, x) for x in _places(dyads)]))
@@ -179,10 +178,10 @@ def with_onsets(
     # Late entrants are followed one at a time, each given only that the other entered.
     together, apart = is_seen & ~is_late, is_seen & is_late
     parts = [
-        *_factors(*exits, 1.0 * together),
+        *_factors(exits[0], exits[1], 1.0 * together),
         *_factors(exits[0], entries[1], 1.0 * apart),
         *_factors(entries[0], exits[1], 1.0 * apart),
-        *_factors(*entries, -1.0 * together - 2.0 * apart),
+        *_factors(entries[0], entries[1], -1.0 * together - 2.0 * apart),
     ]
     factors = Factors(*map(np.hstack, zip(*parts, strict=True)))
     return replace(observed, weights=Weights(1.0 * is_seen), factors=factors, apart=apart)

@@ -134,8 +134,8 @@ class OnsetFollowUp:
         ages = self.entry.max(axis=0), follow_up.time, follow_up.case_by(self.age)
         columns = *ages, dyads.count * dyads.counted, dyads.weight
         x = [row for each in self.covariates for row in _as_numbers(each, own)]
-        rows = (np.broadcast_to(each, own.shape)[own] for each in columns)
-        return LifeTable(*rows, covariates=np.reshape(x, (len(x), own.sum())))
+        rows = [np.broadcast_to(each, own.shape)[own] for each in columns]
+        return LifeTable(*[*rows, np.reshape(x, (len(x), own.sum()))])
 
 
 def _as_numbers(variable: Variable, people: np.ndarray) -> list[np.ndarray]:

@@ -131,8 +131,7 @@ def censoring(record: ReportRecord) -> Iterator[str]:
 
 
 def by_onset(record: ReportRecord) -> Iterator[str]:
-    header = record.header
-    if any(each.outcome.by_onset for each in (header, *(header.traits or ()))):
+    if sections.is_by_onset(record.header):
         yield worded(phrase("method_of_onset"))
     codes = ("late_entrants", "onset_in_order", "default_onset_age", "adjusted_for_birth")
     yield from (worded(each) for each in record.notices if each.code in codes)
