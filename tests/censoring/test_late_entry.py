@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from late_registers import Dropouts, Siblings, TwoDiseases
+from late_registers import FIRST, Dropouts, Siblings, TwoDiseases
 from support import notice
 
 import twindsl
@@ -115,3 +115,15 @@ def test_a_kind_of_relative_that_starts_after_the_onsets_is_left_out():
     data = data[(fathers == 1) | (data["entry"] > 55)]
     fit = twindsl.fit(SIBLINGS.model().replace(" + C", ""), data, intervals="wald")
     assert "pairs of `maternal half sibling` are" in notice(fit, "kinds_out_of_reach")
+
+
+def test_relatives_who_are_seen_together_too_briefly_are_left_out_or_refused():
+    data = TWINS.data(4000, 0)
+    kin = np.where(data["zyg"] == "MZ", 1, 0.25)
+    elder = (kin < 1) & (data.index % 2 == 0)
+    data = data.assign(R=kin, entry=data["entry"] + 25 * elder)
+    data = data[(data["x_status"] > 0) | (data["x_time"] >= data["entry"])]
+    text = f"pair: id; kinship: R; family: none\n{TWINS.outcome(FIRST)}x =~ A + E\n"
+    assert "0.25" in notice(twindsl.fit(text, data, intervals="wald"), "kinds_out_of_reach")
+    with pytest.raises(twindsl.TwinDSLError, match="enter at ages so far apart"):
+        twindsl.fit(text + "subset: R < 1", data)

@@ -9,7 +9,7 @@ from twindsl.censoring.checks import effective_number
 from twindsl.censoring.protocol import Weights
 from twindsl.censoring.schemes import SCHEMES
 from twindsl.common.notices import Notice, Public, note
-from twindsl.errors import EstimationError
+from twindsl.errors import DataError, EstimationError
 from twindsl.families.dyads import Dyads, Families
 from twindsl.families.kin.weave import KIND
 from twindsl.families.relations import TWINS, Relation
@@ -19,6 +19,7 @@ from twindsl.records.parts import Count, FamiliesUsed, Kinship
 
 # docs/families.md gives these thresholds.
 _MOST_LOST, _MOST_HELD, _HEAVY = 0.1, 0.25, 10
+_LONGEST = 0.95
 _FEW_FAMILIES, _FEWEST_FAMILIES = 50, 5
 
 
@@ -62,6 +63,29 @@ def out_of_reach(dyads: Dyads, weights: Weights) -> np.ndarray:
     lost[dyads.relation[heavy]] = True
     lost &= [each not in TWINS for each in dyads.relations]
     return lost & pairs[~lost].any()
+
+
+def born_far_apart(dyads: Dyads) -> np.ndarray:
+    """Under delayed entry, whether each relation's two ages of entry typically differ by over half
+    of the longest follow-up. Its pairs are then seen together so briefly that a few late onsets
+    inherit the weight of all others, and the errors are too small. It is an error if the others
+    cannot do without them.
+    """
+    entry, time = dyads.values["entry"], dyads.values["time"]
+    if np.array_equal(*entry):
+        return np.zeros(len(dyads.relations), dtype=bool)
+    longest, gap = np.quantile(time - entry, _LONGEST), np.ptp(entry, axis=0)
+    late, found = dyads.whole & entry.any(axis=0), np.zeros(len(dyads.relations), dtype=bool)
+    for place in np.unique(dyads.relation[late]):
+        found[place] = np.median(gap[late & (dyads.relation == place)]) > longest / 2
+    found &= [each not in TWINS for each in dyads.relations]
+    if found.any() if dyads.are_twins else found[dyads.relation[dyads.whole]].all():
+        raise DataError(
+            "these relatives enter at ages so far apart that they are seen together for under half "
+            "of their follow-up, which is too little for weights",
+            "Add relatives of one generation, such as siblings. Or try `liability: onset`.",
+        )
+    return found
 
 
 def alone_among(person: np.ndarray) -> np.ndarray:

@@ -136,6 +136,8 @@ class UncheckedStudy:
 
     def _within_reach(self, age: float) -> Self:
         dyads = self.dyads
+        if self.follow_up.entry is not None and (lost := relatives.born_far_apart(dyads)).any():
+            return self._without_kinds(lost)._within_reach(age)
         if dyads.are_twins or self.checks is None:
             return self
         if self.follow_up.entry is not None:
