@@ -161,7 +161,8 @@ def _for_calendar(study: AnyStudy) -> AnyStudy:
     with suppress(TwinDSLError):
         for name in (each for each in study.predictors if each != request.group):
             unstratified = study if name not in line.strata else _without(study, name)
-            if unstratified.balance(study.by[-1]).fixes_censoring(study.variable(name)):
+            variable = unstratified.cohort(study.by[-1]).variable(name)
+            if unstratified.balance(study.by[-1]).fixes_censoring(variable):
                 calendar = replace(line, weights="calendar")
                 calendar = replace(calendar, call=calendar.spelt_out())
                 return _with_ages(replace(study, censoring_line=calendar))

@@ -13,6 +13,7 @@ import numpy as np
 from twindsl.censoring.checks import Fault
 from twindsl.censoring.protocol import FollowUp
 from twindsl.families.entry import entered
+from twindsl.families.probands import PROBAND
 from twindsl.families.variable import Variable
 from twindsl.study.life_table import LifeTable
 from twindsl.study.unchecked import UncheckedStudy
@@ -68,7 +69,8 @@ class OnsetFollowUp:
             own = group == i
             at_exit[own], at_entry[own] = table.place(time[own]), table.place(entry[own], True)
         is_case = self.follow_up.case_by(self.age).ravel()[places]
-        y = np.where(is_case, 2 * np.ceil(at_exit) - 1, 2 * np.floor(at_exit)).astype(np.int8)
+        onset = np.maximum(np.ceil(at_exit), 1)
+        y = np.where(is_case, 2 * onset - 1, 2 * np.floor(at_exit)).astype(np.int8)
         entered = Outcomes(2 * at_entry.astype(np.int8), at_entry % 1)
         return Outcomes(y, at_exit % 1 * ~is_case), entered
 
@@ -131,6 +133,9 @@ class OnsetFollowUp:
     def _table(self, members: np.ndarray) -> LifeTable:
         follow_up, dyads = self.follow_up, self.follow_up.dyads
         own = members & entered(dyads)
+        if PROBAND in dyads.values:
+            # A proband's own onset is given, so each interval must hold onsets of relatives.
+            own &= dyads.values[PROBAND][::-1]
         ages = self.entry.max(axis=0), follow_up.time, follow_up.case_by(self.age)
         columns = *ages, dyads.count * dyads.counted, dyads.weight
         x = [row for each in self.covariates for row in _as_numbers(each, own)]
