@@ -217,6 +217,17 @@ def test_it_is_the_remedy_where_birth_fixes_the_age_of_entry():
     assert_near(fitted(), {("A", None): 0.5, ("y~born", None): 0.15})
 
 
+def test_few_concordant_pairs_among_the_early_entrants_are_hidden():
+    """The late entrants have more, which tell nothing of resemblance."""
+    data = register()
+    both = data[(data.groupby("id").status.transform("min") == 2) & (data.zyg == "MZ")]
+    early, late = both.id[both.entry < 60].unique(), both.id[both.entry >= 60].unique()
+    data = data[~data.id.isin(early[4:])]
+    assert len(late) > 1
+    assert not twindsl.fit(ADJUSTED, data, hide_below=5).to_dict()["estimates"]
+    assert twindsl.fit(ADJUSTED, register(), hide_below=5, intervals="wald").to_dict()["estimates"]
+
+
 def test_the_report_sets_nothing_beside_it_in_which_death_competes():
     own = TREND.text("y =~ A + E")
     report = twindsl.report(own, register(1500), ages=[70, 85], components=["AE"], intervals="wald")

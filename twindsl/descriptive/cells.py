@@ -148,8 +148,8 @@ class Cells:
 
     @cached_property
     def pairs(self) -> np.ndarray:
-        """Those with known outcomes."""
-        return self.pairs_by(self.known, self.outcome)
+        """Those with known outcomes, that tell of resemblance."""
+        return self.pairs_by(self.known & self.seen.together, self.outcome)
 
     def people_by(self, *axes: Axis, members: np.ndarray | bool = True) -> np.ndarray:
         """By their stratum and these axes."""
@@ -174,7 +174,7 @@ class Cells:
         those, and the cases in pairs.
         """
         dyads, is_case = self.dyads, self.outcome[0] > 0
-        whole, axes = self.known & dyads.whole, (relation_axis(dyads), self._kind)
+        whole, axes = self.known & self.seen.together, (relation_axis(dyads), self._kind)
         both, person = is_case.all(axis=0), people_of(dyads)
         people = [whole & is_case, whole & is_case & both]
         return np.hstack(

@@ -138,7 +138,7 @@ DECLARATIONS = {
         _line("w", "[Sampling weights](#sampling-weights)."), needs_raw_data=True
     ),
     "proband": Declaration(
-        _line("found == 1", "Through whom the families were found; `cases` if every case is one."),
+        _line("found == 1", "[Through whom](probands.md) families were found; `cases` if all are."),
         needs_raw_data=True,
     ),
     "liability": Declaration(

@@ -19,7 +19,7 @@ from twindsl.numerics.grouping import running_total
 # docs/onset.md gives these limits with their reasons.
 _USUAL_INTERVALS, _MOST_INTERVALS = 8, 24
 _BY_VARIANCE = 0.3
-_MOST_UNSEEN, _MEAN_UNSEEN = 0.5, 0.06
+_MOST_UNSEEN, _MEAN_UNSEEN, _MANY_CASES = 0.5, 0.06, 700
 _NEWTON_STEPS = 3
 
 
@@ -56,7 +56,9 @@ class LifeTable:
         entry, weight = self.entry[self.is_case][order], self.weight[self.is_case][order]
         unseen = self.risk(entry) / self.risk(np.inf)
         mean = np.cumsum(unseen * weight) / np.cumsum(weight)
-        return float(entry[(unseen > _MOST_UNSEEN) | (mean > _MEAN_UNSEEN)].min(initial=np.inf))
+        # In a small sample, a larger bias is still small beside the error.
+        allowed = _MEAN_UNSEEN * np.sqrt(max(_MANY_CASES / max(self.people @ self.is_case, 1), 1))
+        return float(entry[(unseen > _MOST_UNSEEN) | (mean > allowed)].min(initial=np.inf))
 
     @cached_property
     def _sets(self) -> RiskSets:
