@@ -14,7 +14,7 @@ from common import machine, measure, print_table
 
 sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
 
-# Weights cannot take the year of birth here, so they get a measurement that co-twins share.
+# Weights cannot take the year of birth here, so they get a measurement of each twin.
 FITS = {
     "weights, a measurement": "y ~ x",
     "onset, a measurement": "y ~ x\nliability: onset",
@@ -32,7 +32,7 @@ def time_fit(name: str, pairs: int, repeats: int) -> None:
     register = Register(A=0.5, C=0.1)
     text = register.text("y =~ A + C + E").replace("liability: onset", FITS[name])
     data, seconds = register.twins(pairs, seed=7), []
-    data["x"] = np.random.default_rng(8).normal(size=pairs).repeat(2)
+    data["x"] = np.random.default_rng(8).normal(size=len(data))
     for _ in range(1 + repeats):
         began = time.process_time()
         twindsl.fit(text, data)

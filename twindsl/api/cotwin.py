@@ -1,8 +1,10 @@
 """`cotwin`."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 from twindsl.api.hiding import hiding
 from twindsl.api.model import Model
@@ -20,8 +22,10 @@ from twindsl.records.cotwin import CotwinRecord
 from twindsl.records.single import ReportRecord
 from twindsl.results import Cotwin
 from twindsl.results.privacy import without_small_counts
-from twindsl.study.plan import Plan, require_raw_data
 from twindsl.tables.options import ReadOptions
+
+if TYPE_CHECKING:
+    from twindsl.study.plan import Plan
 
 
 @with_options
@@ -118,6 +122,7 @@ def _compared(
     """Its counts are still exact."""
     from twindsl.commands.cotwin.load import load_outcomes
     from twindsl.commands.cotwin.record import cotwin_record
+    from twindsl.study.plan import require_raw_data
 
     require_raw_data(written.spec, "co-twin control")
     return cotwin_record(load_outcomes(written, exposure, data, reading), settings, smallest or 1)

@@ -161,8 +161,7 @@ def _design_root(structure: Structure, parts: Sequence[Part]) -> np.ndarray:
         own = [part.terms for part in parts if part.model.traits == (trait, trait)]
         total, scaled = sum(abs(terms.cells.weight).sum() for terms in own), []
         for terms in own:
-            design = terms.design * np.sqrt(abs(terms.cells.weight) / total)
-            factor = np.asarray(np.linalg.qr(design.reshape(len(design), -1).T, mode="r"))
+            factor = terms.design_root() / np.sqrt(total)
             scaled.append(np.zeros((len(trait.places), len(trait.places))))
             scaled[-1][: len(factor), terms.places - trait.places[0]] = factor
         factor = np.asarray(np.linalg.qr(np.vstack(scaled), mode="r")) if own[1:] else scaled[0]

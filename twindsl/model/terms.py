@@ -65,6 +65,14 @@ class Terms:
         predictors = np.tensordot(parameters[self.places], self.design, 1)
         return self.kernel(order)(*predictors, *self.data)
 
+    def design_root(self) -> np.ndarray:
+        """A triangle R for which R'R is the design's sum of squares, weighted by size."""
+        size, factor = np.sqrt(abs(self.cells.weight)), np.zeros((0, len(self.design)))
+        for cut in (slice(start, start + CHUNK) for start in range(0, len(size), CHUNK)):
+            rows = (self.design[..., cut] * size[cut]).reshape(len(self.design), -1).T
+            factor = np.asarray(np.linalg.qr(np.vstack([factor, rows]), mode="r"))
+        return factor
+
     def values(self, draws: np.ndarray) -> Iterator[np.ndarray]:
         """For a few rows of `draws` at a time, the log likelihood of each cell."""
         _, width, cells = self.design.shape

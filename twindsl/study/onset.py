@@ -140,16 +140,19 @@ class OnsetStudy(TraitStudy):
 
     def _in_classes(self, variable: Variable) -> Variable | None:
         """A measurement with each value replaced by the mean of its class, or None if it has few
-        values. The classes are narrow both in width and in their share of the people.
+        values. The classes are narrow both in width and in their share of the people. Where
+        relatives differ freely in it, the cells go with the square of their number, which is halved.
         """
         values, place = np.unique(variable.values, return_inverse=True)
         if variable.levels or len(values) <= _CLASSES:
             return None
         count = np.bincount(place.ravel(), np.tile(self.dyads.weight, 2))
         along = (np.cumsum(count) - count / 2) / count.sum() + (values - values[0]) / np.ptp(values)
-        own = np.unique((along * _CLASSES / 2).astype(np.intp), return_inverse=True)[1]
+        own, place = (along * _CLASSES / 2).astype(np.intp), place.reshape(2, -1)
+        is_free = len(np.unique(own[place[0]] * _CLASSES + own[place[1]])) > _CLASSES**2 / 2
+        own = np.unique(own // 2 if is_free else own, return_inverse=True)[1]
         means = np.bincount(own, count * values) / np.bincount(own, count)
-        return replace(variable, values=means[own][place].reshape(2, -1))
+        return replace(variable, values=means[own][place])
 
 
 def with_onsets(

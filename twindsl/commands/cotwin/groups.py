@@ -81,7 +81,7 @@ def withheld_together(data: Exposed, groups: Sequence[Group]) -> list[Group]:
 def _beside(earlier: Sequence[Group], group: Group, fewest: int) -> Group:
     """Two definitions of one disease may differ by a few people, whom the two estimates tell of."""
     alike = (x for x in earlier if x.key.group == group.key.group and not x.hidden and len(x.cases))
-    gaps = [group.cases.sub(each.cases, fill_value=0).abs().sum() for each in alike]
+    gaps = [group.cases.subtract(each.cases, fill_value=0).abs().sum() for each in alike]
     return replace(group, hidden=group.hidden or has_small(np.array(gaps), fewest))
 
 
