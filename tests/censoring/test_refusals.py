@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import expit
 from support import EVENT, codes, notice, row
 from worlds import World
 
@@ -39,7 +40,7 @@ def mended(text, remedy):
         return text.replace("cause = 2", "cause = 2, until = until")
     if said.startswith("subset: "):
         return f"{text}\n{said}"
-    if said.startswith("censoring ~ "):
+    if said.startswith(("censoring ~ ", "liability: ")):
         return "\n".join([*(line for line in lines if not line.startswith("censoring")), said])
     assert remedy.lower().endswith("out of the model")
     return "\n".join(line for line in lines if said not in line)
@@ -76,25 +77,25 @@ CASES = {
         f"{PLAIN}y ~ born",
         DATA,
         "`born` fixes the age of censoring",
-        ["born", 'until = age(born, "2015-12-31")'],
+        ["liability: onset", "born", 'until = age(born, "2015-12-31")'],
     ),
     "year of birth, state weights": (
         f'{UNTIL}y ~ born\ncensoring ~ km(zyg, weights = "state")',
         DATA,
         "`born` fixes the age of censoring",
-        ['censoring ~ km(zyg, weights = "calendar")', "born"],
+        ['censoring ~ km(zyg, weights = "calendar")', "liability: onset", "born"],
     ),
     "year of birth, late opening": (
         f"{ENTRY}y ~ born",
         LATE.query("country == 'Finland'"),
         "fixes the age of entry",
-        ["born"],
+        ["liability: onset", "born"],
     ),
     "year of birth, early opening": (
         ENTRY.replace("85", "70") + "y ~ born",
         OPENED_1930,
         "fixes the age of entry",
-        ["subset: entry <= 35", "born"],
+        ["liability: onset", "subset: entry <= 35", "born"],
     ),
     "the paper's weights, censored alone": (
         f'{PLAIN}censoring ~ km(zyg, weights = "classic")',
@@ -124,7 +125,9 @@ def test_each_remedy_ends_in_a_sound_fit(case):
         table = fit.estimates
         for own in table[table["name"] == "risk"].to_dict("records"):
             age = own.get("age") or fit.to_dict()["outcome"]["age"]
-            assert abs(own["est"] - RISKS[age]) < 3.5 * own["se"]
+            net_of_death = STEADY.lifetime * expit((age - STEADY.middle) / STEADY.spread)
+            truth = net_of_death if "onset`" in remedy else RISKS[age]
+            assert abs(own["est"] - truth) < 3.5 * own["se"]
         slopes = table[table["name"] == "y~born"]
         assert (abs(slopes["est"]) < 3 * slopes["se"]).all()
 
