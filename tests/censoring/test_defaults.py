@@ -83,7 +83,7 @@ def test_the_dates_of_opening_and_closing_are_strata():
     dates = "entry = age(born, opens), until = age(born, closes)"
     result = fit(EVENT.replace("time", "age(born, exit)").replace("95", f"85, {dates}") + AE, data)
     assert censoring(result) == 'km(zyg + opens, weights = "state")'
-    assert "were born in 1880 to " in notice(result, "whose_risk")
+    assert "births within 1880 to " in notice(result, "whose_risk")
     assert "born 1900 to " in notice(result, "cohort_risks")
     pd.testing.assert_frame_equal(result.estimates, fit(result.to_dict()["model"], data).estimates)
 

@@ -226,7 +226,7 @@ def _pairs_of_traits(header: Header) -> list[Block]:
             name = outcome_title(replace(own.outcome, age=cohort.age, ages=None))
             for i, kind in enumerate(cohort.by_zygosity):
                 labels = ["" if i else name, numbers.joined(kind.zygosity, kind.level)]
-                lines.append((labels, _counts(kind, bool(header.censoring))))
+                lines.append((labels, _counts(kind, header)))
         used, of_all = (_used(x.data, bool(header.data.families)) for x in (own, header))
         sizes = [(x.data.pairs, x.data.single_twins) for x in (own, header)]
         if used != of_all and (own.data.left_out or sizes[0] != sizes[1]):
@@ -247,15 +247,17 @@ def pair_counts(header: Header) -> list[Block]:
         labels = {"by age": f"{cohort.age:.4g}"} if cohort.age else {}
         labels |= {"born": "{:.0f} to {:.0f}".format(*cohort.born)} if cohort.born else {}
         for i, kind in enumerate(cohort.by_zygosity):
-            counts = _counts(kind, bool(header.censoring))
+            counts = _counts(kind, header)
             names = ["" if i else text for text in labels.values()]
             names.append(numbers.joined(kind.zygosity, kind.level))
             rows.append([*names, *map(numbers.count, counts.values())])
     return [Table([*labels, "", *counts], rows, len(labels) + 1), *kinships(header)] if rows else []
 
 
-def _counts(kind: PairCounts, is_censored: bool) -> dict[str, Count]:
-    counts = {"pairs": kind.pairs} | ({"outcomes known": kind.known} if is_censored else {})
+def _counts(kind: PairCounts, header: Header) -> dict[str, Count]:
+    counts = {"pairs": kind.pairs}
+    if header.censoring or is_by_onset(header):
+        counts["outcomes known" if header.censoring else "seen together"] = kind.known
     if cases := kind.cases:
         counts |= {"both cases": cases.both, "one case": cases.one, "neither": cases.neither}
     return counts
