@@ -193,7 +193,7 @@ class RiskBlock:
     @property
     def _count(self) -> int:
         """How many chances are averaged."""
-        return 2 if self.model.correlations is None else 3
+        return 2 if self.model.is_one_trait else 3
 
     def _measured(self, means: np.ndarray, order: int) -> np.ndarray:
         expression, size = (measures, len(MEASURES)) if self._count == 2 else (cross_measures, 4)
@@ -217,7 +217,7 @@ class RiskBlock:
             for twin, own in enumerate(predictors):
                 cut = own.of_margin(self.threshold, twin) if self.threshold else 0.0
                 means.append(model.padded(twin, own.means[twin] - cut))
-            shared, data = model.covariance_inputs(predictors[0])
+            shared, data = model.covariance_inputs(*predictors)
             design, inputs = distinct_predictors([*means, *shared])
             risk_only = self._count == 2 and self.picked == [0]
             chances = _Chances(model.covariance, inputs, self._count - 1, risk_only)

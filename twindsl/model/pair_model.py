@@ -39,6 +39,10 @@ class PairModel:
         return np.concatenate([first.places, second.places, between])
 
     @property
+    def is_one_trait(self) -> bool:
+        return self.traits[0].name == self.traits[1].name
+
+    @property
     def covariance(self) -> Covariance:
         return self.traits[0].frame.covariance if self.correlations is None else Plain()
 
@@ -64,7 +68,8 @@ class PairModel:
         found[first : first + len(own)] = own
         return found
 
-    def covariance_inputs(self, first: LinearPredictors) -> Inputs:
+    def covariance_inputs(self, first: LinearPredictors, second: LinearPredictors) -> Inputs:
+        """What `covariance` takes, from the two `predictors` of some cells."""
         if self.correlations is None:
             return self.covariance.inputs(first)
         return [self.correlations[..., self.places][first.groups[0], first.dyads.relation].T], []
@@ -81,12 +86,12 @@ class PairModel:
             linear += [self.padded(i, each) for each in own]
             data += own_data
             sizes.append((len(own), len(own_data)))
-        shared, shared_data = self.covariance_inputs(predictors[0])
+        shared, shared_data = self.covariance_inputs(*predictors)
         design, inputs = distinct_predictors([*linear, *shared])
         margins = tuple(trait.frame.margin.observation for trait in self.traits)
         likelihood = PairLikelihood(margins, tuple(sizes), self.covariance, inputs)
         if any(isinstance(trait.frame.margin, Onset) for trait in self.traits):
-            combine = of_one_disease if self.correlations is None else of_two_traits
+            combine = of_one_disease if self.is_one_trait else of_two_traits
             likelihood = replace(likelihood, combine=combine)
         used = design.any(axis=(1, 2))
         design = design if used.all() else design[used]
@@ -125,7 +130,7 @@ class PairModel:
         if cells.other is None:
             return first
         second = self.traits[1].moments(parameters, cells.other)
-        (form,), _ = self.covariance_inputs(self.traits[0].predictors(cells.dyads))
+        (form,), _ = self.covariance_inputs(*self.predictors(cells))
         means, sds = [first.means[0], second.means[1]], [first.sds[0], second.sds[1]]
         return Moments(np.array(means), np.array(sds), parameters[..., self.places] @ form)
 
