@@ -19,7 +19,8 @@ def model_with(word, right):
     if rules.needs_outcome:
         lines["outcome"] = f'cancer = {rules.needs_outcome}("C18")'
     lines = {key: line for key, line in lines.items() if key not in rules.excludes} | {word: right}
-    return "".join(f"{key}: {line}\n" for key, line in lines.items()) + "cancer =~ A + E\n"
+    traits = "cancer" if lines["outcome"].startswith("cancer") else "t0 + t1"
+    return "".join(f"{key}: {line}\n" for key, line in lines.items()) + f"{traits} =~ A + E\n"
 
 
 @pytest.mark.parametrize(("word", "form"), FORMS, ids=[f"{w}: {f.example}" for w, f in FORMS])

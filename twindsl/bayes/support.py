@@ -9,6 +9,7 @@ import numpy as np
 from twindsl.bayes.primitives import CorrelationMatrix, Primitives
 from twindsl.bayes.stated import Stated
 from twindsl.common.keys import Kind
+from twindsl.errors import ModelError
 from twindsl.inference.paths import is_feasible, mirror_signs
 from twindsl.model.between import reported
 from twindsl.model.objective import Objective
@@ -35,6 +36,7 @@ class Support:
     def __init__(
         self, objective: Objective, stated: Sequence[Stated], estimate: np.ndarray
     ) -> None:
+        _require_standardised(objective)
         self._objective, self.primitives, table = objective, Primitives(objective), objective.table
         rows = tuple(self._rows())
         self.resemblance = [
@@ -231,3 +233,11 @@ def _is_allowed(objective: Objective, parameters: np.ndarray) -> bool:
     space = objective.space
     theta = space.theta_of(parameters)
     return np.allclose(space.parameters(theta), parameters, atol=1e-7) and is_feasible(space, theta)
+
+
+def _require_standardised(objective: Objective) -> None:
+    if objective.structure.between.roots:
+        raise ModelError(
+            "there are no priors for paths in own units, or for a factor's mean and covariates",
+            "Use `fit`, or leave out `scale: raw` and give the covariates to the indicators.",
+        )

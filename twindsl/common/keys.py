@@ -50,6 +50,7 @@ class Kind(StrEnum):
     PHENOTYPIC_CORRELATION = "rP"
     PART = "part"
     SPECIFIC = "specific"
+    SPECIFIC_VARIANCE = "specific variance"
     SPECIFIC_CORRELATION = "specific correlation"
     LOADING = "loading"
     PATH = "path"
@@ -67,7 +68,11 @@ CONCORDANCES = (Kind.CONCORDANCE, Kind.CASEWISE, Kind.RELATIVE_RECURRENCE, Kind.
 COMPONENT_KINDS = (Kind.SHARE, Kind.HERITABILITY, Kind.GENETIC_CORRELATION)
 COMPONENT_CORRELATIONS = (Kind.COMPONENT_CORRELATION, Kind.SPECIFIC_CORRELATION)
 BETWEEN_TRAITS = (Kind.COMPONENT_CORRELATION, Kind.PHENOTYPIC_CORRELATION, Kind.PART)
-PATH_KINDS = (Kind.LOADING, Kind.PATH, Kind.SPECIFIC, Kind.SPECIFIC_CORRELATION, Kind.CHOLESKY)
+PATH_KINDS = (
+    Kind.LOADING, Kind.PATH, Kind.SPECIFIC, Kind.SPECIFIC_VARIANCE, Kind.SPECIFIC_CORRELATION,
+    Kind.CHOLESKY,
+)  # fmt: skip
+RAW, STANDARDISED = "raw", "standardised"
 SECTIONS = (
     "component", "between", "path", "risk", "measure", "defined", "coefficient", "moderation",
     "variance", "level",
@@ -98,6 +103,7 @@ _NAMES = {
     Kind.COMPONENT_VARIANCE: "V{component}",
     Kind.PART: "rP_{component}",
     Kind.SPECIFIC: "{component}_specific",
+    Kind.SPECIFIC_VARIANCE: "V{component}_specific",
     Kind.SPECIFIC_CORRELATION: "r{component}_specific",
     Kind.LOADING: "{trait}=~{other}",
     Kind.CHOLESKY: "{component}_cholesky",
@@ -124,6 +130,7 @@ class Key:
     of_cases: true for a defined quantity that uses a risk or a concordance.
     twin: 1 or 2, for the first or the second twins of a file that has an order.
     category: a level of an ordinal trait.
+    scale: `RAW` or `STANDARDISED`, for a loading or a path of a model that gives both.
     """
 
     kind: Kind
@@ -140,6 +147,7 @@ class Key:
     of_cases: bool | None = None
     twin: int | None = None
     category: str | None = None
+    scale: str | None = None
 
     def within(self, level: str | None) -> Key:
         return self if level == self.level else replace(self, level=level)
@@ -155,6 +163,8 @@ class Key:
 
     @property
     def name(self) -> str:
+        if self.scale == STANDARDISED:
+            return f"std({replace(self, scale=None).name})"
         if self.kind in (Kind.INTERCEPT, Kind.SLOPE, Kind.MODERATION):
             return f"{self.component or self.trait}~{column_name(self.term or ())}"
         if self.kind is Kind.THRESHOLD:
@@ -259,7 +269,7 @@ def parameter_keys(keys: Sequence[Key]) -> list[Key]:
     kinds = (
         _PARAMETERS if has_shares else (*_PARAMETERS, Kind.CORRELATION, Kind.PHENOTYPIC_CORRELATION)
     )
-    own = [key for key in keys if key.kind in kinds and not key.along]
+    own = [key for key in keys if key.kind in kinds and not key.along and key.scale != STANDARDISED]
     return sorted(own, key=lambda key: SECTIONS.index(key.section))
 
 

@@ -7,7 +7,7 @@ from itertools import combinations, product
 import numpy as np
 import pytensor.tensor as pt
 
-from twindsl.common.keys import Key, Kind
+from twindsl.common.keys import STANDARDISED, Key, Kind
 from twindsl.errors import TwinDSLError
 from twindsl.inference.quantities import (
     Block,
@@ -20,6 +20,7 @@ from twindsl.inference.quantities import (
 from twindsl.language.spec import Spec
 from twindsl.model.between import before_paths, unstandardised_path
 from twindsl.model.covariance import Tensor, Tensors
+from twindsl.model.parameters import COEFFICIENTS
 from twindsl.model.space import Expansion
 from twindsl.model.structure import Structure
 
@@ -94,9 +95,17 @@ def _linear(structure: Structure, level: str | None) -> Iterator[tuple[Quantity,
                 key = Key(Kind.CORRELATION, trait=first.tag, other=second.tag, level=level)
                 quantity = Quantity(replace(key, relation=relation.name))
                 yield quantity, structure.correlation(s, t, relation, level)
-    for row in (row for row in between.rows if row.key.level == level):
-        if row.key.kind in (Kind.LOADING, Kind.PATH, Kind.SPECIFIC):
-            yield of_row(row.key, row.key.kind is Kind.SPECIFIC)
+    for row in between.rows:
+        if row.key.level == level and row.key.kind in (Kind.LOADING, Kind.PATH, Kind.SPECIFIC):
+            quantity, form = of_row(row.key, row.key.kind is Kind.SPECIFIC)
+            yield replace(quantity, key=_on_its_scale(structure, row.key)), form
+        elif row.key.kind in COEFFICIENTS and (row.key.level or structure.levels[0]) == level:
+            yield stated(Quantity(row.key, of_pairs=False), row), table.unit(row.key)
+
+
+def _on_its_scale(structure: Structure, key: Key) -> Key:
+    is_beside_raw = structure.spec.diagram.is_raw and key.kind in (Kind.LOADING, Kind.PATH)
+    return replace(key, scale=key.scale or STANDARDISED) if is_beside_raw else key
 
 
 def _ratios(structure: Structure) -> list[Key]:
@@ -120,7 +129,8 @@ def ratio_block(structure: Structure, key: Key) -> GraphBlock:
         entry = between.own if key.kind is Kind.SPECIFIC_CORRELATION else between.total
         parts = [entry(c, v, w, level), entry(c, v, v, level), entry(c, w, w, level)]
     forms = np.array([table.unit(each) for each in parts])
-    quantity = Quantity(key, key.kind is not Kind.PATH, rests_on=tuple(forms[1:].argmax(axis=1)))
+    shown = _on_its_scale(structure, key)
+    quantity = Quantity(shown, key.kind is not Kind.PATH, rests_on=tuple(forms[1:].argmax(axis=1)))
     if key.kind is not Kind.PATH and c not in between.unconstrained:
         row = table.place(parts[0])
         sizes = [len(matrix) for matrix in table.semidefinite if row in matrix]

@@ -20,6 +20,7 @@ from twindsl.inference.definitions import defined_blocks
 from twindsl.inference.direct import Direct, direct_effects
 from twindsl.inference.levels import proportion_blocks
 from twindsl.inference.quantities import Block, GraphBlock, LinearBlock, Place, Quantity, placed
+from twindsl.inference.raw_scale import raw_variances
 from twindsl.inference.risk import MEASURES, cross_risk_blocks, risk_blocks
 from twindsl.language.measures import Printed
 from twindsl.language.syntax import Name
@@ -111,7 +112,8 @@ class Catalogue:
         chosen = chosen_values(structure.traits, self._at)
         for trait, values in zip(structure.traits, chosen, strict=True):
             found += self._of_trait(trait, values)
-        found += [*between_blocks(structure), *cross_risk_blocks(structure, chosen)]
+        found += [*between_blocks(structure), *raw_variances(structure)]
+        found += [*cross_risk_blocks(structure, chosen)]
         return found + [each.block for each in self.direct if not each.is_carried]
 
     def _of_trait(self, trait: TraitModel, chosen: Mapping[Name, float]) -> list[Block]:

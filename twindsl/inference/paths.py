@@ -11,7 +11,7 @@ from twindsl.common.notices import Notice, note
 from twindsl.language.scales import paths_in_own_units
 from twindsl.model.between import reported
 from twindsl.model.objective import Objective
-from twindsl.model.parameters import OF_MARGINS
+from twindsl.model.parameters import COEFFICIENTS, OF_MARGINS
 from twindsl.model.space import Space
 from twindsl.model.structure import Structure
 
@@ -24,7 +24,11 @@ def scattered(objective: Objective, rng: np.random.Generator) -> np.ndarray | No
     moved, paths = space.origin.copy(), (Kind.LOADING, Kind.PATH)
     for i, key in enumerate(row.key for row in table.rows):
         if reported(key).kind in paths:
-            moved[i] += rng.normal(0, 0.3)
+            moved[i] += rng.normal(0, 0.3) / objective.design_root[i, i]
+        elif key.scale:
+            moved[i] *= math.exp(rng.normal(0, 0.2))
+        elif key.kind in COEFFICIENTS and key.trait in objective.structure.spec.diagram.means:
+            moved[i] += rng.normal(0, 0.3) / np.linalg.norm(objective.design_root[i])
         elif key.kind not in OF_MARGINS:
             moved[i] = moved[i] * math.exp(rng.normal(0, 0.2)) + rng.normal(0, 0.003)
     return space.region.nearest(space.theta_of(moved))
@@ -47,9 +51,11 @@ def mirror_signs(structure: Structure) -> Iterator[tuple[list[int], np.ndarray]]
     """
     keys = [row.key for row in structure.table.rows]
     for level, factor in product(structure.levels, structure.spec.diagram.factors):
-        own = [key.level == level and [key.trait, key.other].count(factor) == 1 for key in keys]
         is_turned = [
-            is_own and key.other is not None for is_own, key in zip(own, keys, strict=True)
+            key.level in (level, None)
+            and [key.trait, key.other].count(factor) == 1
+            and (key.other is not None or key.kind in COEFFICIENTS)
+            for key in keys
         ]
         wanted = Kind.LOADING, factor, level
         loadings = [i for i, key in enumerate(keys) if (key.kind, key.trait, key.level) == wanted]
@@ -66,7 +72,7 @@ def oriented(objective: Objective, theta: np.ndarray) -> np.ndarray:
         parameters = space.parameters(theta)
         if next((x for x in parameters[loadings] if abs(x) > 1e-6), 0.0) >= 0:
             continue
-        for turn in (signs, np.prod([each for _, each in factors[i % count :: count]], axis=0)):
+        for turn in (signs, np.min([each for _, each in factors[i % count :: count]], axis=0)):
             other = space.theta_of(parameters * turn)
             is_reached = np.allclose(space.parameters(other), parameters * turn, atol=1e-8)
             if is_reached and is_feasible(space, other):

@@ -15,6 +15,7 @@ from twindsl.inference.catalogue import Catalogue
 from twindsl.inference.identification import require_identified
 from twindsl.inference.outside_risk import require_no_covariates, require_stated_risk
 from twindsl.inference.quantities import Composed, LinearBlock, Place, Quantity
+from twindsl.inference.raw_scale import path_gaps
 from twindsl.language.meaning import Constraint
 from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
@@ -96,6 +97,8 @@ def _restrictions(catalogue: Catalogue) -> Iterator[tuple[Restriction, bool]]:
     for each in (each for each in catalogue.direct if each.is_carried):
         text = f"no direct effect in {each.said}"
         yield _restriction([(1.0, (each.block, 0))], 0.0, text, each.said.span), True
+    for gap in path_gaps(structure):
+        yield _restriction([(1.0, (gap, 0))], 0.0, gap.quantities[0].key.title, None), True
     for constraint in structure.spec.constraints:
         if not is_linear(constraint, structure.table.names):
             yield from _constrained(catalogue, constraint)

@@ -11,7 +11,8 @@ from twindsl.common.keys import Key, Kind
 from twindsl.errors import suggest
 from twindsl.language.components import COMPONENTS, OF_TWINS
 from twindsl.language.syntax import Call, Name, Node, Statement, split
-from twindsl.language.terms import Term, read_terms
+from twindsl.language.terms import Modifiers, Term, read_terms
+from twindsl.language.trait import read_regression
 
 # In place of a component: the trait or factor itself.
 WHOLE = ""
@@ -26,6 +27,8 @@ class PathDiagram:
     paths: (component, to, from). A loading is a path from the factor, listed in `loadings` too.
     free: the `x ~~ x` of each trait, in a model without components.
     letters: those that name components in this text.
+    means: the terms after `~` of each factor that has a mean or covariates, the intercept first.
+    is_raw: whether the text speaks of paths in the variables' own units.
     """
 
     traits: tuple[str, ...]
@@ -36,6 +39,8 @@ class PathDiagram:
     loadings: set[tuple[str, str]] = field(default_factory=set)
     free: dict[str, Term] = field(default_factory=dict)
     letters: str = OF_TWINS
+    means: dict[str, tuple[Term, ...]] = field(default_factory=dict)
+    is_raw: bool = False
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -111,9 +116,19 @@ class PathDiagram:
         return found
 
     def upstream(self, variable: str) -> list[str]:
-        """The traits whose means reach it. A path between components carries no mean."""
+        """The variables whose means reach it. A path between components carries no mean."""
         sources = self.sources(WHOLE, variable)
-        return [trait for trait in self.traits if trait in sources]
+        return [each for each in (*self.traits, *self.means) if each in sources]
+
+    def fixed_loadings(self, factor: str) -> list[tuple[str, float]]:
+        """The indicators whose loadings are fixed, and not at 0, with those values."""
+        terms = {to: self.paths[WHOLE, to, factor] for to, f in self.loadings if f == factor}
+        return [(to, x.fixed) for to, term in terms.items() for x in term.modifiers if x.fixed]
+
+    @cached_property
+    def scaled(self) -> tuple[str, ...]:
+        """The factors that have a free variance, since a loading gives them units."""
+        return tuple(each for each in self.factors if self.is_raw and self.fixed_loadings(each))
 
     def correlated(self, component: str) -> list[tuple[str, str]]:
         """The variables whose own components may correlate. They do unless the text says otherwise,
@@ -130,22 +145,30 @@ class PathDiagram:
 
 
 def read_diagram(
-    statements: Sequence[Statement], names: Sequence[Name], letters: str
+    statements: Sequence[Statement], names: Sequence[Name], letters: str, is_raw: bool
 ) -> tuple[PathDiagram, Mapping[str, list[Node]]]:
     """That of several traits, with their covariates: the terms after `~` that are no paths."""
     traits = tuple(name.text for name in names)
-    found = PathDiagram(traits, _factors(statements, traits, letters), letters=letters)
+    found = PathDiagram(
+        traits, _factors(statements, traits, letters), letters=letters, is_raw=is_raw
+    )
     covariates: dict[str, list[Node]] = defaultdict(list)
+    wholes = []
     for operator in ("=~", "~", "~~"):
         for statement in (s for s in statements if s.operator == operator):
             for left in split(statement.left, "+"):
                 for term in read_terms(statement.right):
                     if operator == "=~":
                         _measure(found, left, term)
+                    elif operator == "~~" and _is_of_wholes(found, left, term):
+                        wholes.append((left, term))
                     elif operator == "~~":
                         _correlate(found, left, term)
                     elif not _path(found, left, term):
                         covariates[_variable(found, left)].append(term.node)
+    for left, term in wholes:
+        _correlate_all(found, left, term)
+    found.means.update({f: read_regression(covariates[f]) for f in found.factors if covariates[f]})
     _check_whole(found, names, statements)
     return found, covariates
 
@@ -217,15 +240,17 @@ def _measure(diagram: PathDiagram, left: Node, term: Term) -> None:
     if variable in diagram.traits or indicator == variable:
         remedy = f"Give the factor a name of its own. A path is written `{term.effect} ~ {left}`."
         raise term.effect.error(f"`{term.effect}` cannot be an indicator of `{left}`", remedy)
-    if any(each.fixed == 1 for each in term.modifiers):
-        remedy = "Remove `1*`: a factor has a variance of 1, and loadings are standardised."
-        raise term.node.error("no loading needs to set the factor's scale", remedy)
+    if not diagram.is_raw and any(abs(each.fixed or 0) >= 1 for each in term.modifiers):
+        raise term.node.error(
+            "a factor has a variance of 1, and loadings are standardised",
+            "Add `scale: raw` for loadings in the traits' own units, or remove the number.",
+        )
     _add(diagram.paths, (WHOLE, indicator, variable), term)
     diagram.loadings.add((indicator, variable))
 
 
 def _path(diagram: PathDiagram, left: Node, term: Term) -> bool:
-    """Adds the term if it is a path. If not, it is a covariate of a trait."""
+    """Adds the term if it is a path. If not, it is a covariate."""
     effect = term.effect
     of_component = isinstance(effect, Call) and _is_component(effect.function, diagram.letters)
     is_path = of_component or (isinstance(effect, Name) and effect.text in diagram.variables)
@@ -236,8 +261,6 @@ def _path(diagram: PathDiagram, left: Node, term: Term) -> bool:
         )
     component, to = _place(diagram, left)
     if not is_path:
-        if to in diagram.factors:
-            raise effect.error("a factor takes no covariates", "Give them to its indicators.")
         return False
     other, origin = _place(diagram, effect)
     if other != component or origin == to:
@@ -247,11 +270,33 @@ def _path(diagram: PathDiagram, left: Node, term: Term) -> bool:
     return True
 
 
+def _is_of_wholes(diagram: PathDiagram, left: Node, term: Term) -> bool:
+    are_names = isinstance(left, Name) and isinstance(term.effect, Name)
+    return bool(diagram.own) and are_names and left != term.effect
+
+
+def _correlate_all(diagram: PathDiagram, left: Node, term: Term) -> None:
+    """`x ~~ y` speaks of each of their like components that has no line of its own."""
+    both = sorted((_variable(diagram, x) for x in (left, term.effect)), key=diagram.variables.index)
+    like = [c for c in diagram.components if all((c, v) in diagram.own for v in both)]
+    if not like:
+        problem = f"`{left}` and `{term.effect}` have no like components of their own"
+        raise term.effect.error(problem, "Give both the same component, or remove this.")
+    if set(term.modifiers) - {Modifiers(), Modifiers(fixed=0.0)}:
+        raise term.node.error(
+            "this is a correlation for each component, which can only be free or 0",
+            f"Speak of one, as in `{like[0]}({left}) ~~ r*{like[0]}({term.effect})`, or of their "
+            f"whole correlation, `rP({left}, {term.effect})`.",
+        )
+    for c in like:
+        diagram.stated.setdefault((c, both[0], both[1]), term)
+
+
 def _correlate(diagram: PathDiagram, left: Node, term: Term) -> None:
     (component, first), (other, second) = _place(diagram, left), _place(diagram, term.effect)
     if component == WHOLE and (diagram.own or diagram.paths):
-        problem = "`~~` between traits is for a model without components, factors or paths"
-        remedy = "Say which components correlate, as in `E(x) ~~ E(y)`, or remove the other lines."
+        problem = "a trait's free correlations are for a model without components, factors or paths"
+        remedy = "Remove this line, or those. `x ~~ y` lets two traits' components correlate."
         raise left.error(problem, remedy)
     if component != other or (component and first == second):
         problem = f"`{left}` cannot correlate with `{term.effect}`"

@@ -109,7 +109,10 @@ DECLARATIONS = {
     "pair": Declaration((LONG, WIDE, COVARIANCE, CORRELATION), is_required=True),
     "zygosity": Declaration((ZYGOSITY_WORDS, ONE_ZYGOSITY, ZYGOSITY_CODES), is_required=True),
     "outcome": Declaration(
-        _line("cancer = event(time, status, cause = 2, by = 95)", "[A trait](#the-outcome)."),
+        (
+            Form("cancer = event(time, status, cause = 2, by = 95)", "[A trait](#the-outcome)."),
+            Form("continuous(t0, t1)", "A trait for each column. Also `binary` and `ordinal`."),
+        ),
         is_required=True,
         is_named=True,
     ),
@@ -167,6 +170,7 @@ DECLARATIONS = {
     "variance": Declaration(
         _line("v", "Labels or fixes [the variance](#variances)."), of_one_trait=True
     ),
+    "scale": Declaration(_line("raw", "Loadings and paths [in own units](traits.md#own-units).")),
     "moderation": Declaration(_line("paths", "Purcell's form of [moderation](#moderation).")),
 }
 

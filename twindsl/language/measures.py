@@ -15,7 +15,13 @@ _OF_TWO_TRAITS = (
     Kind.PHENOTYPIC_CORRELATION,
 )  # fmt: skip
 _OF_PAIRS = (Kind.CORRELATION, *CONCORDANCES)
-_OF_A_COMPONENT = (Kind.SHARE, Kind.COMPONENT_VARIANCE, Kind.SPECIFIC, *_OF_TWO_TRAITS[:-1])
+_OF_A_COMPONENT = (
+    Kind.SHARE,
+    Kind.COMPONENT_VARIANCE,
+    Kind.SPECIFIC,
+    Kind.SPECIFIC_VARIANCE,
+    *_OF_TWO_TRAITS[:-1],
+)
 _OF_NO_COMPONENT = (
     Kind.HERITABILITY, Kind.GENETIC_CORRELATION, Kind.PHENOTYPIC_CORRELATION, Kind.VARIANCE,
     Kind.PROPORTION, Kind.RISK, Kind.ONSET_ORDER, *_OF_PAIRS,
@@ -96,7 +102,7 @@ def coefficient_of(name: str, diagram: PathDiagram) -> str | None:
     """The trait in whose mean a printed name such as `y~age` is a coefficient."""
     if name in diagram.path_names:
         return None
-    return next((trait for trait in diagram.traits if name.startswith(f"{trait}~")), None)
+    return next((trait for trait in diagram.variables if name.startswith(f"{trait}~")), None)
 
 
 def component_of(name: Printed | Variance, diagram: PathDiagram) -> str | None:
@@ -131,8 +137,8 @@ def example_of(name: str, diagram: PathDiagram, grouped: bool) -> str | None:
 
 def _is_of_this_model(name: str, diagram: PathDiagram) -> bool:
     """Whether it may be a path, a loading, a coefficient, a threshold or a moderator's slope."""
-    starts = [f"{trait}{sign}" for trait in diagram.traits for sign in ("~", "|t")]
-    starts += [f"{c}~" for c in COMPONENTS]
+    starts = [f"{trait}{sign}" for trait in diagram.variables for sign in ("~", "|t")]
+    starts += [f"{c}~" for c in COMPONENTS] + ["std("] * diagram.is_raw
     return name in diagram.path_names or name.startswith(tuple(starts))
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from twindsl.common import limits
-from twindsl.language import single
+from twindsl.language import arguments, single
 from twindsl.language.censoring import CENSORING
 from twindsl.language.components import COMPONENTS, OF_TWINS, require_twins_among_others
 from twindsl.language.diagram import PathDiagram, read_diagram
@@ -14,7 +14,13 @@ from twindsl.language.meaning import Constraint, Definition, read_expressions
 from twindsl.language.prior_lines import Priors, read_prior_lines
 from twindsl.language.syntax import Name, Node, Statement
 from twindsl.language.terms import Term, columns_of, labels_of, read_terms
-from twindsl.language.trait import TraitSpec, for_published_moments, read_regression, read_trait
+from twindsl.language.trait import (
+    TraitSpec,
+    for_published_moments,
+    read_regression,
+    read_trait,
+    with_lists_written_out,
+)
 from twindsl.language.variances import variances_among
 
 
@@ -64,7 +70,8 @@ class Spec:
     def terms(self) -> list[Term]:
         """Every term that the text may give modifiers."""
         own = ((*trait.regression, *trait.moderators, trait.variance) for trait in self.traits)
-        return [*self.diagram.terms, *(term for terms in own for term in terms if term)]
+        every = (*own, *self.diagram.means.values())
+        return [*self.diagram.terms, *(term for terms in every for term in terms if term)]
 
     @property
     def own_names(self) -> set[str]:
@@ -115,7 +122,7 @@ class Spec:
 
 def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
     """The meaning of the statements, or an error that points at the faulty token."""
-    spec = resolve_terms(tuple(statements), source)
+    spec = resolve_terms(tuple(with_lists_written_out(statements)), source)
     (first, *others), grouped = spec.traits, spec.group is not None
     definitions, constraints = read_expressions(
         spec.statements, spec.diagram, spec.terms, grouped, first.variance
@@ -140,6 +147,8 @@ def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
 def resolve_terms(statements: tuple[Statement, ...], source: str = "model") -> Spec:
     """The first step of `resolve`: all but the definitions, constraints and `prior:` lines."""
     declared = read_declarations(statements, source)
+    if "scale" in declared:
+        arguments.choice(declared["scale"].right, ["raw"], "scales")
     outcomes = [s for s in statements if s.declares("outcome")]
     if len(outcomes) > limits.TRAITS:
         problem = f"there are more than {limits.TRAITS} outcomes"
@@ -177,7 +186,7 @@ def _read_several(
             taken = "another outcome" if name in names[:i] else "a component"
             raise name.error(f"`{name}` already names {taken}", "Choose another name.")
     body = [s for s in statements if s.operator in ("=~", "~~", "~") and not is_censoring(s)]
-    diagram, covariates = read_diagram(body, names, letters)
+    diagram, covariates = read_diagram(body, names, letters, "scale" in declared)
     for term in (term for (c, _), term in diagram.own.items() if c == "T"):
         require_twins_among_others(term.effect, first.relatives)
     for term in (*diagram.own.values(), *diagram.paths.values()) if first.group is None else ():

@@ -26,6 +26,7 @@ from twindsl.language.syntax import (
     Text,
     is_call,
 )
+from twindsl.language.trait import with_lists_written_out
 
 _SLOT = re.compile(r"\{([^\W\d]\w*)\}")
 _NUMBER = re.compile(r"([-+]?)((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)")
@@ -81,7 +82,9 @@ class Template:
 def read_template(text: str, source: str) -> Template:
     statements = parse(text, source, is_template=True)
     outcomes = [
-        s.target.text for s in statements if s.declares("outcome") and isinstance(s.target, Name)
+        s.target.text
+        for s in with_lists_written_out(statements)
+        if s.declares("outcome") and isinstance(s.target, Name)
     ]
     if slots := [node for s in statements for node in _structural(s, outcomes) if _has_slot(node)]:
         raise ModelError(

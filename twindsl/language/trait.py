@@ -1,6 +1,6 @@
 """One trait of a model: its outcome, and what the declarations say of its data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,6 +13,8 @@ from twindsl.language.keywords import DECLARATIONS
 from twindsl.language.relatives import Relatives, read_relatives
 from twindsl.language.syntax import Call, Name, Node, Statement, joined, split
 from twindsl.language.terms import INTERCEPT, Modifiers, Term, columns_of, read_covariates
+
+_LISTED = ("binary", "continuous", "ordinal")
 
 
 @dataclass(frozen=True)
@@ -187,6 +189,19 @@ def read_trait(outcome: Statement, declared: Mapping[str, Statement], one_kind: 
         proband=values.get("proband"),
         by_onset="liability" in values,
     )
+
+
+def with_lists_written_out(statements: Iterable[Statement]) -> Iterator[Statement]:
+    """`outcome: binary(a, b)` as a line for each column, whose trait has the column's name."""
+    for line in statements:
+        call = line.right
+        if line.declares("outcome") and not line.target and isinstance(call, Call):
+            columns = [each for each in call.arguments if type(each) is Name]
+            if call.function.text in _LISTED and 0 < len(columns) == len(call.arguments):
+                for x in columns:
+                    yield replace(line, target=x, right=replace(call, arguments=(x,)))
+                continue
+        yield line
 
 
 def read_outcome(statement: Statement) -> tuple[Name, Call]:

@@ -20,14 +20,13 @@ _STEP = 1e-30
 
 
 class Matrix(IntEnum):
-    """Ψ_m, B_m, B, U_m and S_m; and T⁻¹ - I, where T is the traits' part of (I - B)⁻¹."""
+    """Ψ_m, B_m, B, U_m and S_m."""
 
     OWN = 0
     COMPONENT_PATHS = 1
     PATHS = 2
     BEFORE_PATHS = 3
     TOTAL = 4
-    TO_DIRECT = 5
 
 
 class Entry(NamedTuple):
@@ -41,19 +40,14 @@ class Entry(NamedTuple):
 
 
 class Algebra:
-    """The rows `derived` of the parameter table as a function of its rows `inputs`. The first
-    variables are the `traits`.
-    """
+    """The rows `derived` of the parameter table as a function of its rows `inputs`."""
 
-    def __init__(
-        self, inputs: Mapping[int, Entry], derived: Mapping[int, Entry], traits: int
-    ) -> None:
+    def __init__(self, inputs: Mapping[int, Entry], derived: Mapping[int, Entry]) -> None:
         self.inputs, self.derived = np.array(list(inputs)), np.array(list(derived))
         self.entries, self._wanted = np.array(list(inputs.values())), np.array([*derived.values()])
         groups, _, components, *sizes = 1 + np.vstack([self.entries, self._wanted]).max(axis=0)
         self._m, size = int(components), int(max(sizes))
-        self._shape = int(groups), 4 * self._m + 2, size, size
-        self._traits = np.outer(*[np.arange(size) < traits] * 2)
+        self._shape = int(groups), 4 * self._m + 1, size, size
         self._given, self._found = self._index(self.entries), self._index(self._wanted)
         self._is_symmetric = self.entries[:, 1] == Matrix.OWN
         self._last: tuple[bytes, tuple[np.ndarray, ...]] = (b"", ())
@@ -68,18 +62,17 @@ class Algebra:
 
     def curvature(self, parameters: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The Hessian of `weights @ values` in the inputs: the slopes of its analytic gradient."""
-        m, (given, within, whole, own, undone) = self._m, self._stepped(parameters)
+        m, (given, within, whole, own) = self._m, self._stepped(parameters)
         spread = np.zeros(self._shape)
         spread[*self._found] = weights
-        undoing, whole_t, within_t = undone.mT, whole.mT, within.mT
-        of_whole = -(undoing @ spread[:, -1:] @ undoing) * self._traits
+        whole_t, within_t = whole.mT, within.mT
         spread = (spread + spread.mT) / 2
-        carried = whole_t @ spread[:, 3 * m + 1 : -1] @ whole
+        carried = whole_t @ spread[:, 3 * m + 1 :] @ whole
         of_given = within_t @ (spread[:, 2 * m + 1 : 3 * m + 1] + carried) @ within
         gradient = [
             of_given * (2 - np.eye(self._shape[-1])),
             2 * of_given @ given[:, :, :m] @ within_t,
-            (2 * (carried @ own).sum(axis=2, keepdims=True) + whole_t @ of_whole) @ whole_t,
+            2 * (carried @ own).sum(axis=2, keepdims=True) @ whole_t,
         ]
         return np.concatenate(gradient, axis=2)[:, *self._given].imag / _STEP
 
@@ -91,7 +84,7 @@ class Algebra:
     def _index(self, entries: np.ndarray) -> Any:
         """Their places in an array with all the matrices of each group along one axis."""
         groups, matrices, components, rows, columns = entries.T
-        first = np.array([0, 1, 2, 2, 3, 4]) * self._m + [0, 0, 0, 1, 1, 1]
+        first = np.array([0, 1, 2, 2, 3]) * self._m + [0, 0, 0, 1, 1]
         return groups, first[matrices] + components, rows, columns
 
     def _stepped(self, parameters: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -102,7 +95,7 @@ class Algebra:
         return self._last[1]
 
     def _forward(self, own: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The matrices of parameters, each (I - B_m)⁻¹, (I - B)⁻¹, each U_m, and T⁻¹."""
+        """The matrices of parameters, each (I - B_m)⁻¹, (I - B)⁻¹, and each U_m."""
         m, (groups, _, size, _) = self._m, self._shape
         given = np.zeros((*own.shape[:-1], groups, 2 * m + 1, size, size), own.dtype)
         g, k, i, j = (each[self._is_symmetric] for each in self._given)
@@ -110,12 +103,11 @@ class Algebra:
         given[..., *self._given] = own
         inverses = _inverse(np.eye(size) - given[..., m:, :, :])
         within, whole = inverses[..., :m, :, :], inverses[..., m:, :, :]
-        undone = _inverse(np.where(self._traits, whole, np.eye(size)))
-        return given, within, whole, within @ given[..., :m, :, :] @ within.mT, undone
+        return given, within, whole, within @ given[..., :m, :, :] @ within.mT
 
     def _read(self, parts: tuple[np.ndarray, ...]) -> np.ndarray:
-        given, _, whole, own, undone = parts
-        every = [given, own, whole @ own @ whole.mT, undone - np.eye(self._shape[-1])]
+        given, _, whole, own = parts
+        every = [given, own, whole @ own @ whole.mT]
         return np.concatenate(every, axis=-3)[..., *self._found]
 
 

@@ -17,8 +17,11 @@ from twindsl.families.kin.links import connected
 from twindsl.language.diagram import WHOLE, PathDiagram
 from twindsl.language.terms import Modifiers, Term
 from twindsl.model.algebra import Entry, Matrix
+from twindsl.model.factor_means import FactorMean, with_starts
 from twindsl.model.frame import ModelFrame
+from twindsl.model.margins.margin import Scale
 from twindsl.model.parameters import Parameter, row_of, usual_correlation, usual_share
+from twindsl.model.raw_scale import factor_sd, raw, usual_sds
 
 _UNSAID = Modifiers()
 
@@ -31,14 +34,24 @@ class Between:
     semidefinite: the keys of each matrix that must be positive semidefinite.
     inputs, derived: the keys that the `Algebra` reads, and those that it gives.
     unconstrained: the components that may be negative.
+    sds: a rough standard deviation of each variable.
+    roots: for rows that have units, by how much they move what they act on, as in `design_root`.
     """
 
     def __init__(
-        self, diagram: PathDiagram, frames: Sequence[ModelFrame], alike: np.ndarray
+        self,
+        diagram: PathDiagram,
+        frames: Sequence[ModelFrame],
+        alike: np.ndarray,
+        scales: Sequence[Scale],
+        means: Sequence[FactorMean],
     ) -> None:
         self.diagram, self._frames, self.levels = diagram, frames, frames[0].levels
         self._alike = np.eye(len(diagram.variables))
         self._alike[: len(alike), : len(alike)] = alike
+        self.sds, self.means = usual_sds(diagram, [each.unit for each in scales]), means
+        self.roots: list[tuple[list[Key], np.ndarray]] = []
+        self._loadings: dict[tuple[str, str], float] = {}
         self.rows: list[Parameter] = []
         self.said: dict[Key, Parameter] = {}
         self.semidefinite: list[list[list[Key]]] = []
@@ -56,6 +69,7 @@ class Between:
                 self._add_own(g, c)
                 self._add_totals(g, c)
             self._add_paths(g)
+        self._add_means([each.intercept for each in scales])
 
     def has(self, component: str, variable: str) -> bool:
         """Whether it has this component, of its own or along paths."""
@@ -172,8 +186,14 @@ class Between:
                 first = min(names.index(v) for v, factor in diagram.loadings if factor == origin)
                 factors = sum(v == to for v, _ in diagram.loadings)
                 start = math.copysign(0.7, self._alike[first, i]) / math.sqrt(factors)
-            row = self._row(key, term, g, start)
-            if c:
+            row, unit = self._row(key, term, g, start), self.sds[to] / self.sds[origin]
+            if diagram.is_raw:
+                own = self._row(raw(key), term, g, start * unit)
+                self._add_with_unit(own, unit)
+                row = Parameter(key, float(np.clip(own.start / unit, -0.9, 0.9)))
+            if not c:
+                self._loadings[to, origin] = row.start * unit
+            else:
                 self.said[key], key = row, unstandardised_path(key)
                 row = Parameter(key, row.start)
                 for v in (to, origin):
@@ -181,9 +201,21 @@ class Between:
             self.rows.append(row)
             matrix = Matrix.COMPONENT_PATHS if c else Matrix.PATHS
             self.inputs[key] = self._entry(g, matrix, c, to, origin)
-        for to in diagram.traits:
-            for origin in diagram.upstream(to):
-                self._derive(to_direct(to, origin, level), g, Matrix.TO_DIRECT, WHOLE, to, origin)
+        for factor in diagram.scaled:
+            sd = self.sds[factor]
+            self._add_with_unit(Parameter(factor_sd(factor, level), sd, lower=0.0), sd)
+
+    def _add_with_unit(self, row: Parameter, unit: float) -> None:
+        self.rows.append(row)
+        self.roots.append(([row.key], np.array([[1 / unit]])))
+
+    def _add_means(self, of_traits: Sequence[float]) -> None:
+        rows = []
+        for factor in self.means:
+            rows += (own := factor.rows(self.levels))
+            root = factor.root_of(own) / self.sds[factor.name]
+            self.roots.append(([row.key for row in own], root))
+        self.rows += with_starts(rows, self._frames, of_traits, self._loadings)
 
     def _derive(self, key: Key, *entry: Any) -> None:
         if key not in self.derived:
@@ -200,14 +232,9 @@ def before_paths(component: str, variable: str, level: str | None) -> Key:
     return Key(Kind.AUXILIARY, component, variable, defined="variance", level=level)
 
 
-def to_direct(to: str, origin: str, level: str | None) -> Key:
-    """What one trait's total effects add to another's, standardised, to leave its direct ones."""
-    return Key(Kind.AUXILIARY, trait=to, defined="direct", other=origin, level=level)
-
-
 def reported(key: Key) -> Key:
     """The estimate by which a user knows a parameter."""
-    kinds = {"path": Kind.PATH, "covariance": Kind.SPECIFIC_CORRELATION}
+    kinds = {"sd": Kind.VARIANCE, "path": Kind.PATH, "covariance": Kind.SPECIFIC_CORRELATION}
     if key.kind is Kind.AUXILIARY and key.defined in kinds:
         return replace(key, kind=kinds[key.defined], defined=None)
     return replace(key, kind=Kind.COMPONENT_CORRELATION) if key.kind is Kind.PART else key

@@ -157,6 +157,9 @@ def _design_root(structure: Structure, parts: Sequence[Part]) -> np.ndarray:
     moves each trait's linear predictors. A parameter between traits counts as one of its own.
     """
     root = np.eye(len(structure.table))
+    for keys, own_root in structure.between.roots:
+        places = np.array([structure.table.place(key) for key in keys])
+        root[places[:, None], places] = own_root
     for trait in structure.traits:
         own = [part.terms for part in parts if part.model.traits == (trait, trait)]
         total, scaled = sum(abs(terms.cells.weight).sum() for terms in own), []
@@ -207,7 +210,7 @@ def _whitened(
     """Coordinates that are 0 at the feasible start and make the weighted design orthonormal."""
     free, space = table.free
     sizes, with_units = np.sqrt(np.vecdot(design, design)), (*COEFFICIENTS, Kind.MODERATION)
-    has_units = np.array([row.key.kind in with_units for row in table.rows])
+    has_units = np.array([row.key.kind in with_units or bool(row.key.scale) for row in table.rows])
     values = table.feasible(start, 1 / np.where(has_units & (sizes > 0), sizes, 1.0))
     try:
         return space.moved(values, whitening(space.basis.T @ design))

@@ -15,6 +15,7 @@ from twindsl.language.components import COMPONENTS
 from twindsl.language.spec import Spec
 from twindsl.model.between import Between
 from twindsl.model.collapsed import Collapsed
+from twindsl.model.factor_means import factor_means
 from twindsl.model.frame import ModelFrame
 from twindsl.model.observations import Sample
 from twindsl.model.pair_model import PairModel
@@ -44,7 +45,9 @@ class Structure:
             table = trait_table(frame, by_age, is_total=bool(spec.diagram.upstream(name)))
             parts.append((frame, table, scale, sources, tag, first + np.arange(len(table))))
             first += len(table)
-        between = Between(spec.diagram, frames, _rough_correlations(samples[-1]))
+        means = list(factor_means(spec.diagram, frames, [each.dyads for each in samples[0].traits]))
+        alike, scales = _rough_correlations(samples[-1]), [part[2] for part in parts]
+        between = Between(spec.diagram, frames, alike, scales, means)
         traits = tuple(TraitModel(*each, first + len(between.rows)) for each in parts)
         return Structure(spec, tuple(samples), traits, between, tabulate(spec, traits, between))
 
@@ -100,7 +103,7 @@ class Structure:
         nobody can show, since one trait rules out the other.
         """
         table = self.table
-        own = [i for i in range(len(table)) if table.rows[i].key.kind in OF_MARGINS]
+        own = [i for t in self.traits for i in t.places if table.rows[i].key.kind in OF_MARGINS]
         seen, hidden = [*np.eye(len(table))[own]], list[np.ndarray]()
         for (s, t, level), shown in self._shown.items():
             seen += [self.correlation(s, t, each, level) for each in shown]

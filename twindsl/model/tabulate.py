@@ -74,7 +74,7 @@ def _with_algebra(table: ParameterTable, between: Between) -> ParameterTable:
     )
     algebra = None
     if between.derived:
-        algebra = Algebra(rows(between.inputs), rows(between.derived), len(between.diagram.traits))
+        algebra = Algebra(rows(between.inputs), rows(between.derived))
     return replace(table, semidefinite=matrices, algebra=algebra)
 
 

@@ -1,8 +1,9 @@
 """The estimates of several traits, with a row for each trait or pair of traits."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-from twindsl.common.keys import CONCORDANCES, PATH_KINDS, Key, Kind
+from twindsl.common.keys import CONCORDANCES, PATH_KINDS, RAW, Key, Kind
 from twindsl.records.parts import EstimateRow, Header
 from twindsl.results import numbers, sections
 from twindsl.results.document import Block, Heading
@@ -44,8 +45,9 @@ def estimates(rows: Sequence[EstimateRow], level: float) -> list[Block]:
         *_grid("Correlations of the components", of(Kind.COMPONENT_CORRELATION)),
         *_grid("Correlations within a person", of(Kind.PHENOTYPIC_CORRELATION)),
         *_grid("Each component's part in those correlations", of(Kind.PART)),
-        *_list("Loadings and paths, standardised", of(Kind.LOADING, Kind.PATH), level),
+        *_paths(of(Kind.LOADING, Kind.PATH), level),
         *_grid("Shares that no loading or path brings", of(Kind.SPECIFIC)),
+        *_grid("The same in own units", of(Kind.SPECIFIC_VARIANCE)),
         *_grid("Correlations of those", of(Kind.SPECIFIC_CORRELATION)),
         *_grid("Cholesky paths, standardised", of(Kind.CHOLESKY), "{} from {}"),
         *_grid(f"Correlations across {across}", of(Kind.CORRELATION), column=_relation),
@@ -64,6 +66,18 @@ def estimates(rows: Sequence[EstimateRow], level: float) -> list[Block]:
         r for r in rows if r.key.section in ("coefficient", "defined") and r.key.kind not in shown
     ]
     return blocks + _list("Other estimates", others, level)
+
+
+def _paths(rows: Sequence[EstimateRow], level: float) -> list[Block]:
+    if not any(row.key.scale for row in rows):
+        return _list("Loadings and paths, standardised", rows, level)
+    beside = {replace(row.key, scale=RAW): row for row in rows if row.key.scale != RAW}
+    own = [row for row in rows if row.key.scale == RAW]
+    table = sections.estimates_table(own, level)
+    column = [numbers.with_interval(beside[row.key]) for row in own]
+    cells = [[*line, cell] for line, cell in zip(table.rows, column, strict=True)]
+    table = replace(table, header=[*table.header, "standardised"], rows=cells)
+    return [Heading("Loadings and paths, in own units"), table]
 
 
 def _relation(key: Key) -> str:

@@ -141,7 +141,7 @@ class OnsetStudy(TraitStudy):
     def _in_classes(self, variable: Variable) -> Variable | None:
         """A measurement with each value replaced by the mean of its class, or None if it has few
         values. The classes are narrow both in width and in their share of the people. Where
-        relatives differ freely in it, the cells go with the square of their number, which is halved.
+        relatives differ freely in it, there are half as many, as the cells go with their square.
         """
         values, place = np.unique(variable.values, return_inverse=True)
         if variable.levels or len(values) <= _CLASSES:

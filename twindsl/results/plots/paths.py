@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Ellipse, FancyArrowPatch, Rectangle
 
-from twindsl.common.keys import Kind
+from twindsl.common.keys import RAW, Kind
 from twindsl.records.parts import EstimateRow
 from twindsl.results import numbers, sections
 from twindsl.results.plots import style
@@ -52,6 +52,7 @@ class _Drawing:
     """It draws one group's `rows` as it is made. All of it lies between `low` and `high`."""
 
     def __init__(self, panel: Axes, traits: Sequence[str], rows: Sequence[EstimateRow]) -> None:
+        rows = [row for row in rows if row.key.scale != RAW]
         self._panel, self._rows, self._traits = panel, rows, traits
         self.low, self.high = _OWN - _RADIUS, _HALF_HEIGHT
         self._paths = [r for r in self._of(Kind.LOADING, Kind.PATH) if not _is_absent(r)]
