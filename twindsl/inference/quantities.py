@@ -59,6 +59,8 @@ class Quantity:
         """The scale of its Wald interval."""
         if self.key.along:
             return "logit" if self.key.kind is Kind.SHARE else "log"
+        if self.key.kind is Kind.VARIANCE and self.profiled:
+            return "identity"  # It may be 0.
         return _LINKS.get(self.key.kind, "identity")
 
 
