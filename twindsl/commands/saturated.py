@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby, pairwise, product
 
@@ -15,19 +15,18 @@ from twindsl.common.keys import Key, Kind
 from twindsl.common.notices import Notice, note
 from twindsl.common.settings import Settings
 from twindsl.errors import EstimationError
-from twindsl.families.relations import DZ, MZ, TWINS
+from twindsl.families.relations import TWINS
 from twindsl.families.twin_order import OPPOSITE
-from twindsl.families.variable import Variable
 from twindsl.inference.margins import cell_form, margin_keys
 from twindsl.inference.nesting import RatioTest, ratio_test
 from twindsl.inference.scores import Score, score, score_test, takes_scores
 from twindsl.language.rewriting import saturated
 from twindsl.language.spec import Spec
-from twindsl.language.syntax import Name
-from twindsl.model.cells import NO_TWIN, TWIN_ORDER, TWINSHIP, Cell
+from twindsl.model.cells import NO_TWIN, Cell
 from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import Hypothesis
-from twindsl.model.observations import Observations
+from twindsl.model.observations import Observations, Sample
+from twindsl.model.partition import Partition, by_order, by_twinship
 from twindsl.model.space import hypothesis
 from twindsl.model.trait_model import TraitModel
 from twindsl.records.single import ModelTest
@@ -140,58 +139,27 @@ def has_saturated(study: Study) -> bool:
 def fit_saturated(study: Study, specs: Sequence[Spec], settings: Settings) -> Saturated:
     """With the groups and the covariates of all these models."""
     spec = saturated(specs)
-    frames, declared = study.frames(spec), spec.traits[0]
-    kinds = _by_order if frames[0].are_twins else _by_twinship
-    name, values, cells, notices = kinds(study, frames)
-    samples = [
-        replace(sample, traits=tuple(_marked(seen, name, values) for seen in sample.traits))
-        for sample in study.samples
-    ]
-    for sample in samples:
-        for frame, seen in zip(frames, sample.traits, strict=True):
-            if frame.margin.has_cases:
-                _require_all_outcomes(frame, seen, [cell for own in cells for cell in own])
-    apart = tuple(cell for own in cells for cell in own[1:])
-    frames = [
-        replace(f, apart=apart, means_apart=bool(apart) and declared.has_means) for f in frames
-    ]
-    return Saturated(fit_study(study, spec, settings, None, frames, samples), cells, notices)
+    frames, sample = study.frames(spec), study.samples[0]
+    if frames[0].are_twins:
+        order, notices = usable_order(study, frames)
+        partition = by_order(frames, sample, order)
+    else:
+        partition, notices = by_twinship(frames, sample), []
+    require_all_outcomes(partition, frames, study.samples)
+    frames, samples = list(map(partition.frame, frames)), list(map(partition.sample, study.samples))
+    fitted = fit_study(study, spec, settings, None, frames, samples)
+    return Saturated(fitted, partition.by_group, notices)
 
 
-# A covariate that tells the cells apart, its value for each person, each group's cells, and notes.
-_Kinds = tuple[Name, np.ndarray, list[list[Cell]], list[Notice]]
-
-
-def _by_order(study: Study, frames: Sequence[ModelFrame]) -> _Kinds:
-    twin_order, notices = study.loaded[0].account.twin_order, []
-    assert twin_order is not None
-    if not (twin_order % OPPOSITE).any():
-        notices.append(note("no_order"))
-    elif not frames[0].spec.summary and any(map(_is_sorted, frames, study.samples[-1].traits)):
-        twin_order = twin_order - twin_order % OPPOSITE
-        notices.append(note("order_follows_outcome"))
-    return (
-        TWIN_ORDER,
-        twin_order,
-        frames[0].cells((1, 2) if (twin_order % OPPOSITE).any() else (None,)),
-        notices,
-    )
-
-
-def _by_twinship(study: Study, frames: Sequence[ModelFrame]) -> _Kinds:
-    """A triplet with an identical co-twin is an MZ twin."""
-    sample = study.samples[0]
-    pairs, kinds = sample.pairs, np.zeros(sample.pairs.person.max() + 1, dtype=np.intp)
-    for relation in (each for each in (DZ, MZ) if each in pairs.relations):
-        twins = pairs.person[:, pairs.related(relation) & pairs.whole]
-        kinds[twins] = 1 + pairs.relations.index(relation)
-    marked = _marked(sample.traits[0], TWINSHIP, kinds).dyads
-    names = [*(each.name for each in TWINS if each in pairs.relations), NO_TWIN]
-    cells = [
-        [c for name in names if frames[0].members(c := Cell(name, level), marked).any()]
-        for level in frames[0].levels
-    ]
-    return TWINSHIP, kinds, cells, []
+def usable_order(study: Study, frames: Sequence[ModelFrame]) -> tuple[np.ndarray, list[Notice]]:
+    """Each person's twin order, and a note if there is none or it follows from the outcome."""
+    order = study.loaded[0].account.twin_order
+    assert order is not None
+    if not (order % OPPOSITE).any():
+        return order, [note("no_order")]
+    if not frames[0].spec.summary and any(map(_is_sorted, frames, study.samples[-1].traits)):
+        return order - order % OPPOSITE, [note("order_follows_outcome")]
+    return order, []
 
 
 def _is_sorted(frame: ModelFrame, seen: Observations) -> bool:
@@ -201,19 +169,15 @@ def _is_sorted(frame: ModelFrame, seen: Observations) -> bool:
     return not ((signs > 0).any() and (signs < 0).any())
 
 
-def _marked(seen: Observations, name: Name, values: np.ndarray) -> Observations:
-    dyads = seen.dyads
-    covariates = {**dyads.covariates, name: Variable(name, values[dyads.person].astype(np.intp))}
-    return replace(seen, dyads=replace(dyads, covariates=covariates))
-
-
-def _require_all_outcomes(frame: ModelFrame, seen: Observations, cells: Sequence[Cell]) -> None:
-    known = seen.dyads.present & (seen.weights.values > 0)
-    size = len(np.unique(seen.y[known]))
-    for cell in cells:
-        if len(np.unique(seen.y[known & frame.members(cell, seen.dyads)])) < size:
-            lacking = "a level of the trait is empty" if size > 2 else "all or none are cases"
-            raise EstimationError(
-                f"the saturated model has no estimate, since {lacking} in `{cell}`",
-                "Merge levels or groups, or use a later age.",
-            )
+def require_all_outcomes(
+    partition: Partition, frames: Sequence[ModelFrame], samples: Sequence[Sample]
+) -> None:
+    for sample in samples:
+        for frame, seen in zip(frames, sample.traits, strict=True):
+            if frame.margin.has_cases and (cells := partition.lacking_outcomes(seen)):
+                is_binary = frame.margin.kind == "binary"
+                lacking = "all or none are cases" if is_binary else "a level of the trait is empty"
+                raise EstimationError(
+                    f"the saturated model has no estimate, since {lacking} in `{cells[0]}`",
+                    "Merge levels or groups, or use a later age.",
+                )

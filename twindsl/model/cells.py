@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from twindsl.common.keys import Key, Kind
 from twindsl.language.syntax import Name
 
-# A covariate of the saturated model alone. No column of the data can have its name.
-TWIN_ORDER = Name("`twin_order`")
-# In its place among relatives: the place of the person's relation to a co-twin, counted from 1.
-TWINSHIP = Name("`twinship`")
+# A covariate of the saturated model alone, with the place of each person's cell among those of the
+# partition. No column of the data can have its name.
+CELL = Name("`cell`")
 NO_TWIN = "no twin"
 
 

@@ -15,12 +15,11 @@ from twindsl.errors import DataError
 from twindsl.families.design import Design, learn_design
 from twindsl.families.dyads import Dyads
 from twindsl.families.relations import MZ, Relation, across_groups
-from twindsl.families.twin_order import OPPOSITE
 from twindsl.families.variable import Variable
 from twindsl.language.syntax import Name, number_text
 from twindsl.language.terms import columns_of
 from twindsl.language.trait import TraitSpec
-from twindsl.model.cells import NO_TWIN, TWIN_ORDER, TWINSHIP, Cell
+from twindsl.model.cells import CELL, Cell
 from twindsl.model.covariance import Covariance, Moderated, Plain, SexLimited, Unstandardised
 from twindsl.model.margins.margin import Margin
 from twindsl.model.margins.onset import threshold
@@ -44,6 +43,7 @@ class ModelFrame:
     relation_is_covariate: whether a covariate gives the relation away, as a copy of zygosity does.
     apart: the twins who differ from the rest of their group in variance or thresholds, and with
         `means_apart` in the intercept too.
+    partition: all the cells of a saturated model, as the covariate `CELL` numbers them.
     categories: the levels of an ordinal trait.
     ages: those of a model over several ages, each with its own intercept; else none.
     """
@@ -61,6 +61,7 @@ class ModelFrame:
     across: tuple[Relation, ...] = ()
     apart: tuple[Cell, ...] = ()
     means_apart: bool = False
+    partition: tuple[Cell, ...] = ()
     categories: tuple[str, ...] = ()
     ages: tuple[float, ...] = ()
     are_twins: bool = True
@@ -109,7 +110,7 @@ class ModelFrame:
 
     def twin_values(self, dyads: Dyads) -> list[np.ndarray]:
         """All that the model reads of a twin but its outcome: the group and the covariates."""
-        names = [*self.spec.predictors(), *({TWIN_ORDER, TWINSHIP} & set(dyads.covariates))]
+        names = [*self.spec.predictors(), *([CELL] if self.partition else [])]
         return [dyads.covariates[name].values for name in names]
 
     def twin_patterns(self, dyads: Dyads) -> np.ndarray:
@@ -140,28 +141,19 @@ class ModelFrame:
         return not (self.margin.has_cases or self.spec.is_standardised)
 
     def members(self, cell: Cell, dyads: Dyads) -> np.ndarray:
-        """Which twins are in it. A single twin is of an opposite-sex pair if its code says so."""
+        """Which twins are in it. A cell with no order has the twins of both."""
+        if self.partition:
+            is_inside = [cell in (each, replace(each, twin=None)) for each in self.partition]
+            return np.array(is_inside)[dyads.covariates[CELL].values]
         groups = self.groups(dyads)
-        if TWINSHIP in dyads.covariates:
-            kinds = [NO_TWIN, *(each.name for each in dyads.relations)]
-            is_kind = dyads.covariates[TWINSHIP].values == kinds.index(cell.relation)
-            return is_kind & (groups == self.levels.index(cell.level))
-        twin_order = (
-            dyads.covariates[TWIN_ORDER].values if TWIN_ORDER in dyads.covariates else 0 * groups
-        )
-        is_across = (groups[0] != groups[1]) | (
-            (twin_order >= OPPOSITE) & ~dyads.whole & self.crossed
-        )
         within, across = (
             np.array([named(each).name == cell.relation for each in dyads.relations])[
                 dyads.relation
             ]
             for named in (lambda relation: relation, across_groups)
         )
-        found = np.where(is_across, across, within)
-        if cell.level is not None:
-            found &= groups == self.levels.index(cell.level)
-        return found & (twin_order % OPPOSITE == cell.twin) if cell.twin else found
+        found = np.where(groups[0] != groups[1], across, within)
+        return found & (groups == self.levels.index(cell.level))
 
     def predictors(self, table: ParameterTable, dyads: Dyads) -> LinearPredictors:
         return LinearPredictors(self, table, dyads, self.groups(dyads))
