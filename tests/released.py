@@ -39,6 +39,8 @@ SCENARIOS = {
     "common-pathway": {"traits": 3, **_MEASURED},
     "independent-pathway": {"traits": 3, **_MEASURED},
     "simplex": {"traits": 3, **_MEASURED},
+    "mediation": {"traits": 3, **_MEASURED},
+    "growth": {"traits": 4, **_MEASURED},
     **{outcome: {"outcome": outcome} for outcome in ("binary", "continuous", "ordinal")},
 }
 FIT = "fit m.twin d.csv --save s.json"

@@ -1,0 +1,88 @@
+"""Random models that draw each feature by itself, from `tests/random_features.py`.
+
+`fits` counts how 1,000 of them end. `coverage` takes the first ten that are fitted, and draws their
+data anew.
+"""
+
+import argparse
+import signal
+import sys
+import time
+import traceback
+from collections import Counter
+from itertools import count, islice
+from pathlib import Path
+
+import calibration_tools as tools
+import numpy as np
+
+import twindsl
+from twindsl.results import Fit
+
+sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
+from random_features import Features
+
+MODELS, COMBINATIONS, RUNS = 1000, 10, 100
+# Seconds of processor time after which a fit counts as hanging.
+PATIENCE = 60
+
+
+def fitted(features: Features, run: int = 0) -> Fit:
+    return twindsl.fit(features.text(), features.data(run), intervals="wald", jobs=1)
+
+
+def ending(first: int, seed: int) -> tuple[str, float]:
+    def give_up(*_: object) -> None:
+        raise TimeoutError
+
+    began = time.process_time()
+    signal.signal(signal.SIGPROF, give_up)
+    signal.setitimer(signal.ITIMER_PROF, PATIENCE)
+    try:
+        record = fitted(Features.drawn(first + seed)).to_dict()
+        found = "fitted" if record["converged"] else "no maximum"
+    except twindsl.TwinDSLError as error:
+        found = f"refused: {error.problem}"
+    except TimeoutError:
+        found = "hangs"
+    except Exception:
+        found = f"traceback: {traceback.format_exc(-1)}"
+    signal.setitimer(signal.ITIMER_PROF, 0)
+    return found, time.process_time() - began
+
+
+def count_endings(given: argparse.Namespace) -> None:
+    endings, seconds = zip(*tools.repeat(ending, 0, MODELS, given), strict=True)
+    tools.print_header("Ending", "Models", "First seed")
+    for each, number in Counter(endings).most_common():
+        tools.print_row(each, number, endings.index(each))
+    print("Seconds: median {:.1f}, longest {:.0f}".format(*np.quantile(seconds, [0.5, 1])))
+
+
+def one_run(features: Features, run: int) -> list:
+    levels = {"female": 0, "male": 1, "a": 0, "b": 1, None: 0}
+    found = {}
+    for row in fitted(features, 1 + run).to_dict()["estimates"]:
+        traits = tuple(filter(None, (row.get("trait") or "y1", row.get("other"))))
+        key = row["name"], traits, levels.get(row["group"])
+        found[key] = [row[column] for column in ("est", "se", "lower", "upper")]
+    return [found[key] for key in features.truth()]
+
+
+def report_coverage(given: argparse.Namespace) -> None:
+    """Of each trait's A, and the first two's rA and rP. A refusal counts as a miss."""
+    seeds = (seed for seed in count() if ending(0, seed)[0] == "fitted")
+    tools.print_header("Model", "Estimates", "Covered", "Lowest", "Largest bias / SD", "Refused")
+    for features in map(Features.drawn, islice(seeds, 1 if given.quick else COMBINATIONS)):
+        results, truth = tools.repeat(one_run, features, RUNS, given), [*features.truth().values()]
+        runs = tools.kept(results)
+        covered = tools.coverage(runs, truth) * len(runs) / len(results)
+        bias = np.abs(np.nanmean(runs[..., 0], axis=0) - truth) / np.nanstd(runs[..., 0], axis=0)
+        shown = tools.percent(covered.mean()), tools.percent(covered.min()), f"{bias.max():.2f}"
+        tools.print_row(features, len(truth), *shown, len(results) - len(runs))
+
+
+if __name__ == "__main__":
+    parts = {"fits": count_endings, "coverage": report_coverage}
+    arguments = tools.arguments(__doc__, parts)
+    parts[arguments.part](arguments)
