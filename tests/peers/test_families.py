@@ -74,8 +74,9 @@ def test_the_kinship_of_minnbreast_is_that_of_kinship2():
     data = shared("minnbreast").assign(y=lambda frame: frame["id"] % 2)
     text = "pedigree: parents(id, fatherid, motherid); outcome: y = binary(y)"
     dyads = study_of(text, data).dyads
-    first, second = data["id"].to_numpy()[dyads.person[:, dyads.whole]]
-    kinship = np.array([each.additive / 2 for each in dyads.relations])[dyads.relation[dyads.whole]]
+    kinship = np.array([each.additive / 2 for each in dyads.relations])[dyads.relation]
+    is_kin = dyads.whole & (kinship > 0)
+    (first, second), kinship = data["id"].to_numpy()[dyads.person[:, is_kin]], kinship[is_kin]
     values, place, pairs = np.unique(kinship, return_inverse=True, return_counts=True)
     peer = PEERS["minnbreast"]
     assert values.tolist() == list(map(float, peer["kinship"]))

@@ -43,8 +43,9 @@ def by_hand(data):
                 found[frozenset((i + 1, j + 1))] = (
                     one["kind"] * int(one["other"] == other["id"]) or "sibling"
                 )
-            elif one["dad"] or other["dad"]:
-                found[frozenset((i + 1, j + 1))] = "parent-child"
+            else:
+                is_child = one["dad"] or other["dad"]
+                found[frozenset((i + 1, j + 1))] = "parent-child" if is_child else "spouse"
     return found
 
 
@@ -70,7 +71,7 @@ def conventions(data, scoped):
 def test_the_same_pedigree_gives_the_same_pairs_in_every_convention(scoped, none, tmp_path):
     data = pedigree(seed=len(str(none)) + scoped, families=12)
     expected = by_hand(data)
-    assert set(expected.values()) == {"MZ", "DZ", "sibling", "parent-child"}
+    assert set(expected.values()) == {"MZ", "DZ", "sibling", "parent-child", "spouse"}
     if not scoped:
         ids = ["id", "dad", "mum", "other"]
         data[ids] = data[ids].add(10 * data["fam"], axis=0) * (data[ids] > 0)

@@ -103,8 +103,9 @@ def test_each_kind_of_relative_has_its_name_and_kinship():
         "eve fay": ("cousin", 0.125, 0, 0, 0),
     }
     for names, fields in wanted.items():
-        assert tuple(vars(found[frozenset(names.split())]).values()) == fields, names
-    assert frozenset(("opa", "oma")) not in found
+        assert tuple(vars(found[frozenset(names.split())]).values())[:5] == fields, names
+    assert found[frozenset(("opa", "oma"))].name == "spouse"
+    assert frozenset(("opa", "papa")) not in found
 
 
 def test_people_outside_the_subset_still_link_their_relatives():
@@ -117,7 +118,7 @@ def test_a_household_says_who_shares_c():
     found = kinds(table(CLAN, home=homes), lines="household: home")
     names = ("opa oma", "ann amy", "ann bob", "bob ben", "opa ann", "dan eve")
     assert [(found[k].name, found[k].shared) for k in (frozenset(n.split()) for n in names)] == [
-        ("housemate", 1),
+        ("spouse", 1),
         ("sibling", 1),
         ("sibling apart", 0),
         ("sibling apart", 0),
@@ -132,10 +133,11 @@ def test_twins_of_unknown_parents_are_full_siblings():
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3])
-def test_a_degree_keeps_just_the_pairs_that_are_so_close_or_share_a_home(degree):
+def test_a_degree_keeps_just_the_pairs_that_are_so_close_share_a_home_or_are_mates(degree):
     frame = table(CLAN)
     every = kinds(frame).items()
     wanted = {pair for pair, each in every if each.additive >= 0.5**degree or each.shared}
+    wanted |= {pair for pair, each in every if each.of_spouses}
     assert set(kinds(frame, f", degree = {degree}")) == wanted
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from twindsl.commands.fit import Fitted
 from twindsl.commands.hypotheses import table_row
 from twindsl.commands.saturated import SATURATED, Saturated, fit_saturated, has_saturated
 from twindsl.common.notices import Notice, note, quoted, warning
@@ -11,6 +12,7 @@ from twindsl.descriptive.notices import data_notices, model_notes
 from twindsl.descriptive.summaries import estimate_rows, settings_used
 from twindsl.errors import DataError, TwinDSLError
 from twindsl.inference.between import between_blocks
+from twindsl.inference.couples import mates_test, mates_warnings
 from twindsl.inference.estimates import estimate
 from twindsl.inference.margins import cell_blocks
 from twindsl.language.components import COMPONENTS
@@ -35,6 +37,7 @@ def assumptions_record(
     if any(trait.moderation for trait in spec.traits):
         notices.append(note("moderators_left_out"))
     untested: list[str] = []
+    of_mates: list[ModelTest] = []
     for name, own in specs.items():
         try:
             other = fitted.refit(without_moderation(own, COMPONENTS))
@@ -43,6 +46,8 @@ def assumptions_record(
         else:
             models.append(table_row(name, other, test := top.test_of(name, other)))
             untested += [] if test or top.withheld else [name]
+            if not of_mates and (of_mates := list(_of_mates(name, other))):
+                notices += mates_warnings(other.solution, (1 - settings.level) / len(found.tests))
     notices += [note("not_within_saturated", models=untested)] if untested else []
     cells = [cell for own in top.cells for cell in own]
     blocks = [block for trait in fitted.structure.traits for block in cell_blocks(trait, cells)]
@@ -55,7 +60,15 @@ def assumptions_record(
     told += [*fitted.sparse_warnings, *fitted.trait_warnings, *notices]
     header = replace(fitted.header, model=str(spec), structure=SATURATED)
     used = replace(settings_used(settings), intervals="wald")
-    return AssumptionsRecord(found.tests, models, told, header, rows, fitted.criteria, used)
+    tests = [*found.tests, *of_mates]
+    return AssumptionsRecord(tests, models, told, header, rows, fitted.criteria, used)
+
+
+def _of_mates(name: str, fitted: Fitted) -> Iterator[ModelTest]:
+    for trait in fitted.structure.traits:
+        if test := mates_test(trait, fitted.solution.parameters):
+            claim = f"mates are not alike in {trait.name}"
+            yield ModelTest(name, claim, claim, **vars(test), code="assumption")
 
 
 def assumption_tests(top: Saturated, level: float) -> AssumptionTests:

@@ -27,6 +27,7 @@ from twindsl.inference import bias, diagnostics
 from twindsl.inference.across_ages import same_resemblance
 from twindsl.inference.between import require_cholesky
 from twindsl.inference.catalogue import Catalogue, extrapolation_warnings
+from twindsl.inference.couples import mates_warnings
 from twindsl.inference.estimates import Estimate, estimate
 from twindsl.inference.normality import normality_warnings
 from twindsl.inference.paths import path_notes
@@ -224,6 +225,7 @@ class Fitted:
         return [
             *of_relatives(self.study.traits[0].dyads, of_pairs),
             *self.trait_warnings,
+            *mates_warnings(self.solution),
             *by_trait(names, values),
             *self._age_notices(),
         ]

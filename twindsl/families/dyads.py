@@ -17,11 +17,13 @@ from twindsl.language.syntax import Name
 @dataclass(frozen=True)
 class Families:
     """The units that are independent of each other. Each stands for `count` identical families in
-    the data, and each of those has the `sampling` weight.
+    the data, and each of those has the `sampling` weight. With `is_partial`, some members may
+    be alike and are not paired, such as in-laws, so that no family's whole likelihood is known.
     """
 
     count: np.ndarray
     sampling: np.ndarray
+    is_partial: bool = False
 
     def __len__(self) -> int:
         return len(self.count)

@@ -57,6 +57,8 @@ class Relatives:
         together, in families of two.
     unrelated: whether the text says, with `family: none`, that no two pairs are of one family.
     at_home: in place of a column in `household:`, what holds for those of a pair id who share C.
+    assorted: whether mates choose each other by some trait, so that kinds of relative go by each
+        step between the two, and in-laws are among them.
     """
 
     siblings: Condition | None = None
@@ -68,6 +70,7 @@ class Relatives:
     beyond_twins: bool = False
     unrelated: bool = False
     at_home: Condition | None = None
+    assorted: bool = False
 
     @property
     def columns(self) -> tuple[Name, ...]:

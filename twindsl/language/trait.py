@@ -35,6 +35,7 @@ class TraitSpec:
     in_units: whether the components are fitted in the trait's own units, as a constraint may need.
     proband: the right side of `proband:`.
     by_onset: whether the trait, if it is censored, is fitted by its ages at onset.
+    contrast, assortment: the terms of `y ~ cotwin(y)` and of `y ~~ spouse(y)`.
     """
 
     pair: Long | Wide
@@ -63,6 +64,8 @@ class TraitSpec:
     in_units: bool = False
     proband: Node | None = None
     by_onset: bool = False
+    contrast: Term | None = None
+    assortment: Term | None = None
 
     @cached_property
     def shares(self) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from scipy import sparse
 from twindsl.common import limits
 from twindsl.common.notices import note
 from twindsl.errors import DataError, suggest
-from twindsl.families.kin import naming
+from twindsl.families.kin import mates, naming
 from twindsl.families.kin.kinship import Genealogy
 from twindsl.families.kin.lineage import Lineage, read_lineage
 from twindsl.families.kin.links import (
@@ -22,19 +22,19 @@ from twindsl.families.kin.links import (
 )
 from twindsl.families.relations import Relation
 from twindsl.families.twins import Twins
-from twindsl.language.relatives import Pedigree
+from twindsl.language.relatives import Pedigree, Relatives
 from twindsl.language.syntax import Name
 
 
-def pedigree_links(
-    declared: Pedigree, household: Name | None, twins: Twins, usable: np.ndarray
-) -> Links:
+def pedigree_links(relatives: Relatives, twins: Twins, usable: np.ndarray) -> Links:
     """Among the `usable` of these people. The others, in the subset or not, still pass on genes."""
+    declared, household = relatives.pedigree, relatives.household
+    assert declared
     lineage = read_lineage(declared, household, twins.unselected())
     people = np.flatnonzero(usable)
     places, rows, span = twins.places[people], twins.rows[people], declared.node.span
     genes = np.append(lineage.genome, -1)[lineage.parents]
-    genes[:, ~_lines_of(lineage.genome[places], genes)] = -1
+    genes[:, ~mates.lines_of(lineage.genome[places], genes)] = -1
     genome, home, remedy = (
         lineage.genome[places],
         lineage.home[places],
@@ -44,26 +44,37 @@ def pedigree_links(
     genealogy = Genealogy(genes)
     both = _candidates(genealogy, declared, genome, home, remedy)
     additive = np.minimum(genealogy.additive(*genome[both]), 1)
-    shared = (home[both[0]] == home[both[1]]) & (home[both[0]] >= 0)
     if declared.degree:
+        shared = (home[both[0]] == home[both[1]]) & (home[both[0]] >= 0)
         kept = shared | (additive > 0.999 * 0.5**declared.degree)
-        both, additive, shared = both[:, kept], additive[kept], shared[kept]
+        both, additive = both[:, kept], additive[kept]
         require_small(connected(len(people), both), rows, remedy, span)
         twins.findings.tell(note("degree_of_kinship", degree=declared.degree))
-    seniority = np.zeros(both.shape[1])
-    mothers = genes[1, genome[both]]
-    apart = np.flatnonzero((mothers[0] != mothers[1]) | (mothers[0] < 0))
-    seniority[apart] = genealogy.seniority(*genome[both[:, apart]])
-    both = np.where(seniority < 0, both[::-1], both)
+    couples, chains, before = mates.couples(lineage, places), None, both.shape[1]
+    both = mates.with_couples(both, couples, len(people))
+    if relatives.assorted:
+        chains = mates.chains_between(lineage, places, both)
+        # What the chain does not account for comes from a loop of the pedigree.
+        chains = chains.take(np.isclose(chains.additive, genealogy.additive(*genome[chains.both])))
+        both, additive, across = chains.both, chains.additive, chains.are_directed
+    else:
+        additive = np.append(additive, genealogy.additive(*genome[both[:, before:]]))
+        seniority = np.zeros(both.shape[1])
+        mothers = genes[1, genome[both]]
+        apart = np.flatnonzero((mothers[0] != mothers[1]) | (mothers[0] < 0))
+        seniority[apart] = genealogy.seniority(*genome[both[:, apart]])
+        both, across = np.where(seniority < 0, both[::-1], both), seniority != 0
+    shared = (home[both[0]] == home[both[1]]) & (home[both[0]] >= 0)
     name = _names(lineage, places[both[0]], places[both[1]], additive)
+    name[mates.are_among(both, couples, len(people))] = naming.SPOUSE
     is_same = name == naming.IDENTICAL
     dominant = np.where(is_same, 1.0, genealogy.dominant(*genome[both]))
     kinships = np.where(is_same, 1.0, additive), shared, dominant
-    relations, relation = naming.kinds(name, kinships, remedy, span)
+    relations, relation = naming.kinds(name, kinships, remedy, span, chains)
     alone = np.full(len(usable), usual_place(relations, "DZ", "sibling"))
     alone[np.bincount(lineage.genome)[lineage.genome[twins.places]] > 1] = 0
     kept = _are_paired(declared, relations)[relation]
-    return Links(people[both[:, kept]], relations, relation[kept], seniority[kept] != 0, alone)
+    return Links(people[both[:, kept]], relations, relation[kept], across[kept], alone)
 
 
 def _are_paired(declared: Pedigree, relations: Sequence[Relation]) -> np.ndarray:
@@ -90,16 +101,6 @@ def _remedy(declared: Pedigree, household: Name | None) -> str:
     homes = f" Check that `{household}` names single households." if household else ""
     chain = "Parents and children link whole populations: keep to one generation with `subset:`."
     return f"{limit} {chain}{homes}".strip()
-
-
-def _lines_of(people: np.ndarray, parents: np.ndarray) -> np.ndarray:
-    """Whether each person is one of these, or an ancestor of one."""
-    found = np.zeros(parents.shape[1], dtype=bool)
-    while len(people):
-        found[people] = True
-        people = parents[:, people].ravel()
-        people = np.unique(people[(people >= 0) & ~found[people]])
-    return found
 
 
 def _require_small_pedigree(

@@ -65,8 +65,8 @@ class RelatedPairs:
 
 
 def related(spec: TraitSpec, people: People, usable: np.ndarray) -> Links:
-    if pedigree := spec.relatives.pedigree:
-        return pedigree_links(pedigree, spec.relatives.household, people.twins, usable)
+    if spec.relatives.pedigree:
+        return pedigree_links(spec.relatives, people.twins, usable)
     return sibship_links(spec, people, usable)
 
 
@@ -92,7 +92,10 @@ def in_families(spec: TraitSpec, people: People, links: Links, used: np.ndarray)
         connected(len(used), both, declared)[both[0]], return_index=True, return_inverse=True
     )
     _require_constant(spec, people, both, both[0, first][family])
-    families = Families(people.count[both[0, first]], people.sampling[both[0, first]])
+    is_free = spec.correlations is not None and any(each.of_spouses for each in relations)
+    is_partial = bool(spec.relatives.pedigree) and (spec.relatives.assorted or is_free)
+    is_partial = is_partial and not _are_all_paired(links.both[:, kept], len(used))
+    families = Families(people.count[both[0, first]], people.sampling[both[0, first]], is_partial)
     term_weight = None
     if relatives.max(initial=0) > 1:
         term_weight = np.maximum(relatives[both].mean(axis=0), 1) ** -TERM_WEIGHT_POWER
@@ -101,6 +104,12 @@ def in_families(spec: TraitSpec, people: People, links: Links, used: np.ndarray)
     return RelatedPairs(
         links, families, family[order], None if term_weight is None else term_weight[order]
     )
+
+
+def _are_all_paired(both: np.ndarray, size: int) -> bool:
+    """Whether every two people whom these pairs link are one of them."""
+    sizes = np.bincount(connected(size, both))
+    return bool(sizes @ (sizes - 1) == 2 * both.shape[1])
 
 
 def _require_constant(spec: TraitSpec, people: People, both: np.ndarray, head: np.ndarray) -> None:
