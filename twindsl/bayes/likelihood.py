@@ -44,7 +44,7 @@ class Likelihood:
 def is_true_likelihood(objective: Objective) -> bool:
     """Whether it is the density of the data: it has no weights, and counts nobody twice."""
     sample, *later = objective.structure.samples
-    if later or not (objective.whole or (not sample.cross and sample.pairs.term_weight is None)):
+    if later or objective.is_composite:
         return False
     if not objective.whole and sample.traits[0].term_weight is not None:
         return False

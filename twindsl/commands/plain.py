@@ -17,15 +17,12 @@ def require_sandwich(settings: Settings) -> None:
 def require_plain_likelihood(objective: Objective) -> None:
     """It must be the density of the data, in which nobody stands in two terms."""
     (sample, *later), spec = objective.structure.samples, objective.structure.spec.traits[0]
-    first, is_full = (
-        sample.traits[0],
-        objective.whole or not (sample.cross or sample.pairs.term_weight is not None),
-    )
+    first = sample.traits[0]
     faults = {
         "has censoring weights": any(np.any(each.weights.values != 1) for each in sample.traits),
         "has sampling weights": np.any(first.dyads.families.sampling[first.dyads.family] != 1),
         "counts each pair at several ages": later,
-        "is pairwise": not is_full,
+        "is pairwise": objective.is_composite,
         "counts a pair of two probands twice": spec.proband and first.term_weight is not None,
         "leaves out how the pairs of one `family:` go together": spec.relatives.family,
     }

@@ -16,8 +16,8 @@ from twindsl.language.censoring import NONE
 from twindsl.language.rewriting import with_censoring
 from twindsl.language.spec import Spec
 from twindsl.model.frame import ModelFrame
+from twindsl.model.likelihoods import takes_whole_families
 from twindsl.model.observations import Observations
-from twindsl.model.whole_families import takes_whole_families
 from twindsl.records.parts import (
     BirthTrend,
     Cases,

@@ -17,12 +17,11 @@ def model_based(objective: Objective, information: np.ndarray, scores: Influence
     observed = [part.source.observed for part in objective.parts]
     pairs, rows = objective.structure.samples[0].pairs, objective.table.select(*COEFFICIENTS)
     weight = _family_weights([(each.dyads, each.weights.values) for each in observed])
-    if not objective.whole and (
-        pairs.term_weight is not None or observed[0].term_weight is not None
-    ):
+    first = next((each for each in observed if each.term_weight is not None), observed[0])
+    if objective.is_composite or not (objective.whole or first.term_weight is None):
         term_weight = np.ones(len(pairs)) if pairs.term_weight is None else pairs.term_weight
         of_pair, of_person = _times_counted(term_weight, pairs.person, pairs.weight)
-        if (first := observed[0]).term_weight is not None:
+        if first.term_weight is not None:
             of_pair *= np.average(first.term_weight, weights=first.dyads.weight * first.dyads.whole)
         means = moving_only(objective, rows)
         information = _pairwise_covariance(information, means, of_pair, of_person)

@@ -323,7 +323,8 @@ class Solution:
         """
         objective = self.objective
         between = objective.space.basis[objective.traits[-1].places[-1] + 1 :].any(axis=0)
-        if objective.whole or not np.abs(tested[:, between]).sum() > 1e-6 * np.abs(tested).sum():
+        is_between = np.abs(tested[:, between]).sum() > 1e-6 * np.abs(tested).sum()
+        if not (objective.is_composite and is_between):
             return self._least_inflation
         moved = np.abs(tested).max(axis=0) > 1e-6 * np.abs(tested).max()
         for trait in self._with_few_doubles:

@@ -15,6 +15,7 @@ from twindsl.errors import DataError, ModelError, listing
 from twindsl.families.influence import Influence
 from twindsl.model.collapsed import Collapsed
 from twindsl.model.frame import ModelFrame
+from twindsl.model.likelihoods import takes_whole_families
 from twindsl.model.moderation import ModeratedShare, moderated_shares, sign_bounds
 from twindsl.model.pair_model import PairModel
 from twindsl.model.parameters import COEFFICIENTS, RESEMBLANCE, ParameterTable
@@ -23,7 +24,7 @@ from twindsl.model.structure import Structure
 from twindsl.model.sums import Total, by_cell
 from twindsl.model.terms import Terms
 from twindsl.model.trait_model import TraitModel
-from twindsl.model.whole_families import WholeFamilies, takes_whole_families
+from twindsl.model.whole_families import WholeFamilies
 from twindsl.numerics.newton import Point
 from twindsl.numerics.whitening import Dependence, whitening
 
@@ -95,12 +96,8 @@ class Objective:
     def scores(self, theta: np.ndarray, two_stage: bool) -> list[Scores]:
         """For each age. With `two_stage`, the influence allows for the fitted censoring."""
         if self.whole:
-            by_family = self.space.jacobian(theta).T @ self.whole.scores(
-                self.space.parameters(theta)
-            )
-            weighted = by_family * self.whole.weight
-            total, outer = weighted.sum(axis=1), weighted @ by_family.T
-            return [Scores(total, outer, self.whole.influence(by_family))]
+            point = self.space.parameters(theta), self.space.jacobian(theta)
+            return [Scores(*self.whole.scores(*point, two_stage))]
         at, families = self.space.extended(theta), self.structure.samples[0].pairs.families
         inward, found = self.space.extended_slopes(theta).T, []
         for _, parts in groupby(self.parts, lambda part: part.age):
@@ -119,6 +116,14 @@ class Objective:
     @property
     def traits(self) -> tuple[TraitModel, ...]:
         return self.structure.traits
+
+    @property
+    def is_composite(self) -> bool:
+        """Whether some observation stands in several terms of one age."""
+        if self.whole:
+            return not self.whole.is_full
+        sample = self.structure.samples[0]
+        return bool(sample.cross) or sample.pairs.term_weight is not None
 
     @cached_property
     def total_weight(self) -> float:
@@ -146,8 +151,8 @@ def objective_of(structure: Structure) -> Objective:
             parts.append(Part(structure.pair(*cross.traits, cross.within), source, age))
     root = _design_root(structure, parts)
     space, moderated = _space(structure, structure.table, root)
-    is_full = takes_whole_families(frames, structure.samples[0].pairs)
-    whole = WholeFamilies(structure, space.origin) if is_full else None
+    is_whole = sample.is_conditional or takes_whole_families(frames, sample.pairs)
+    whole = WholeFamilies(structure, space.origin) if is_whole else None
     used = tuple(part for part in parts if len(part.source.cell))
     return Objective(structure, structure.table, space, moderated, used, root, whole)
 

@@ -95,12 +95,15 @@ class Sample:
     pairs: all dyads that have any trait, with no values.
     cross: the terms between traits. A full likelihood needs none.
     exclusive: every two traits of which nobody can have both, such as diseases of different sexes.
+    is_conditional: whether the liabilities' terms are given the measurements. `cross` then has
+        only those between two liabilities.
     """
 
     traits: tuple[Observations, ...]
     pairs: Dyads
     cross: tuple[CrossTrait, ...] = ()
     exclusive: tuple[tuple[int, int], ...] = ()
+    is_conditional: bool = False
 
     def by_person(self, trait: int, values: np.ndarray, absent: float = np.nan) -> np.ndarray:
         """From the two rows of a trait's dyads, a value for each person's number."""

@@ -277,7 +277,8 @@ class TraitHeader:
 @dataclass(frozen=True)
 class Header:
     """The model, the data and the censoring model. A model of several traits has those of each in
-    `traits`. Its `likelihood`, like that of families of more than two, is `full` or `pairwise`.
+    `traits`. Its `likelihood`, like that of families of more than two, is `full` or `pairwise`;
+    or `conditional`, if only the liabilities' terms given the measurements are paired or weighted.
     """
 
     version: str

@@ -81,9 +81,14 @@ def _censoring(record: ReportRecord) -> Iterator[str]:
 def _model(record: ReportRecord) -> Iterator[str]:
     header, terms = record.header, record.terms
     model = f"the {sections.structure(header.structure)}"
+    unit = "family" if header.data.families else "pair"
     if header.likelihood == "full":
-        unit = "family" if header.data.families else "pair"
         yield f"We fitted {model} to each {unit}'s observed values by normal maximum likelihood."
+    elif header.likelihood == "conditional":
+        yield (
+            f"We fitted {model} by the normal likelihood of each {unit}'s continuous traits, times "
+            "a pairwise likelihood of the other traits' normal liabilities given those."
+        )
     else:
         yield (
             f"We fitted {model} to normal liabilities by a pairwise likelihood, with a term for "
