@@ -39,4 +39,4 @@ def _suits(frames: Sequence[ModelFrame], pairs: Dyads) -> bool:
     observations = sizes * float(sum(each.margin.is_normal for each in frames))
     work = (observations[observations > FEW_OBSERVATIONS] ** 3).sum() * len(frames) ** 2
     is_partial = pedigree and pedigree.is_partial and sizes.max() > 2
-    return work <= MOST_OBSERVATIONS**3 and not is_partial
+    return work <= MOST_OBSERVATIONS**3 and not (is_partial or pairs.families.is_partial)
