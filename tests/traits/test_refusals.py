@@ -60,14 +60,6 @@ def test_a_combination_that_is_not_sound_is_refused(old, new, options, words):
         twindsl.fit(made.model.replace(old, new), made.data, **options)
 
 
-def test_relatives_in_different_groups_are_refused():
-    made = simulated(*TWO)
-    place = np.where(made.data.zyg == "MZ", made.data.id, made.data.index // 3)
-    mixed = made.data.assign(sex=np.where(place % 2, "f", "m"))
-    with pytest.raises(twindsl.TwinDSLError, match="opposite-sex"):
-        twindsl.fit(made.model + "group: sex", mixed)
-
-
 @pytest.mark.parametrize(
     ("types", "change", "words"),
     [

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from twindsl.bayes.densities import check_size
-from twindsl.common.keys import Key, Kind
+from twindsl.common.keys import COMPONENT_CORRELATIONS, Key, Kind
 from twindsl.errors import ModelError, suggest
 from twindsl.inference import scales
 from twindsl.inference.between import ratio_block
@@ -207,11 +207,12 @@ def _lkj(structure: Structure, name: Printed, prior: Prior) -> Iterator[Stated]:
         problem = f"`{name}` need not be correlations, since a share of {component} may be negative"
         raise name.error(problem, "Remove this prior, or the negative `lower()`.")
     levels = _levels(structure, name, name.of)
-    for key, said in between.said.items():
+    own_rows = {row.key: row for row in between.rows if row.key.kind in COMPONENT_CORRELATIONS}
+    for key, said in (between.said | own_rows).items():
         is_free = key.kind is not Kind.PATH and said.given.fixed is None
         if is_free and key.component == component and key.level in levels:
             block = ratio_block(structure, key)
             row = int(block.forms[0].argmax())
-            size = next(len(rows) for rows in structure.table.semidefinite if row in rows)
+            size = block.quantities[0].others + 2
             own = replace(prior, arguments=(*prior.arguments, size))
             yield Stated(name.text, key.title, own, block, 0, None, prior, row)

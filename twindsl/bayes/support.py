@@ -10,7 +10,7 @@ from twindsl.bayes.primitives import CorrelationMatrix, Primitives
 from twindsl.bayes.stated import Stated
 from twindsl.common.keys import Kind
 from twindsl.errors import ModelError
-from twindsl.inference.paths import is_feasible, mirror_signs
+from twindsl.inference.paths import is_feasible, mirror_signs, turning
 from twindsl.model.between import reported
 from twindsl.model.objective import Objective
 from twindsl.model.parameters import OF_MARGINS, OF_ONSET, RESEMBLANCE, Parameter, ParameterTable
@@ -107,6 +107,7 @@ class Support:
         noise = rng.uniform(-0.3, 0.3, (2 * len(rows) + 10, len(rows)))
         points = self.usual + noise / np.where(lengths > 0, lengths, 1.0)
         points[:, table.derived], last = 0.0, []
+        points[:, [each[0, 0] for each in table.correlation_matrices]] = 1.0
         for shares in _own_shares(rows):
             points[:, shares] = rng.dirichlet(np.full(len(shares), 10), len(points))
             last.append(shares[-1])
@@ -164,7 +165,8 @@ class Support:
                 if rows[i].key.component == "E" and rows[i].key.trait in traits
                 if rows[i].given.fixed is None
             ]
-        return ParameterTable(rows, tuple(equalities), tuple(bounds))
+        matrices = self._objective.table.correlation_matrices
+        return ParameterTable(rows, tuple(equalities), tuple(bounds), semidefinite=matrices)
 
     def _matrices(
         self, is_spoken_of: np.ndarray, stated: Sequence[Stated]
@@ -218,10 +220,11 @@ def _factor_signs(objective: Objective, estimate: np.ndarray) -> Iterator[Restri
     loading keeps the sign of its estimate, which changes no marginal likelihood.
     """
     space, factors = objective.space, list(mirror_signs(objective.structure))
-    count = len(objective.structure.spec.diagram.factors)
+    structure, names = objective.structure, objective.structure.spec.diagram.factors
+    count = len(names)
     is_allowed = partial(_is_allowed, objective)
     for i, (loadings, signs) in enumerate(factors):
-        in_all_groups = np.prod([each for _, each in factors[i % count :: count]], axis=0)
+        in_all_groups = turning(structure, names[i % count], structure.levels)
         if is_allowed(estimate * signs) or (i < count and is_allowed(estimate * in_all_groups)):
             row = max(loadings, key=lambda j: abs(estimate[j]))
             if space.basis[row].any():

@@ -97,10 +97,11 @@ EQUAL_RESEMBLANCE = _same_in_groups(_resemblance)
 
 
 def fixed(value: float, kind: Kind, component: str | None = None) -> Hypothesis:
-    """That all parameters of a kind have this value."""
+    """That all parameters of a kind have this value. An `rg` of two traits follows from theirs."""
     return lambda structure: [
         hypothesis(structure.table.unit(structure.table.rows[i].key), value)
         for i in structure.table.select(kind, component=component)
+        if kind is not Kind.GENETIC_CORRELATION or not structure.table.rows[i].key.other
     ]
 
 

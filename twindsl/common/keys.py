@@ -73,6 +73,7 @@ PATH_KINDS = (
     Kind.CHOLESKY,
 )  # fmt: skip
 RAW, STANDARDISED = "raw", "standardised"
+SPECIFIC = "specific"
 SECTIONS = (
     "component", "between", "path", "risk", "measure", "defined", "coefficient", "moderation",
     "variance", "level",
@@ -119,7 +120,7 @@ class Key:
         the trait or factor of any quantity.
     term: the design column of a slope or of a moderation.
     number: which threshold, counted from 1.
-    defined: the name before `:=`.
+    defined: the name before `:=`. An `rg` of components before any path adds to them is `SPECIFIC`.
     relation: the kind of pair, such as MZ.
     level: the group. A parameter without one is shared by all groups.
     along: for a component at chosen values of the moderators, each moderator and its value. The one
@@ -176,6 +177,8 @@ class Key:
             return "~".join(
                 f"{self.component}({end})" if self.component else f"{end}" for end in ends
             )
+        if self.kind is Kind.GENETIC_CORRELATION:
+            return f"r{self.component or 'g'}{'_specific' if self.defined else ''}".lower()
         if self.kind in _NAMES:
             return _NAMES[self.kind].format_map(vars(self))
         if self.kind is Kind.VARIANCE and self.along:
@@ -276,6 +279,20 @@ def parameter_keys(keys: Sequence[Key]) -> list[Key]:
 @cache
 def share(component: str) -> Key:
     return Key(Kind.SHARE, component)
+
+
+def rg(component: str, first: str | None = None, second: str | None = None) -> Key:
+    """A component's correlation across two groups: `rg` of A, and `rc` of C. Of two variables, the
+    first is in the first group.
+    """
+    letter, other = None if component == "A" else component, None if second == first else second
+    return Key(Kind.GENETIC_CORRELATION, letter, first, other=other)
+
+
+def covariance_across(component: str, first: str | None = None, second: str | None = None) -> Key:
+    """The standardised covariance that goes with that correlation."""
+    key = rg(component, first, second)
+    return replace(key, kind=Kind.AUXILIARY, component=component, defined="across")
 
 
 def column_name(column: DesignColumn) -> str:

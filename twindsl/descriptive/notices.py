@@ -42,7 +42,11 @@ def model_notes(
     study: Study, frames: Sequence[ModelFrame], at: Mapping[str, object]
 ) -> list[Notice]:
     each = zip(study.traits, frames, strict=True)
-    return by_trait(study.names, [_trait_notes(one, frame, at) for one, frame in each])
+    found = by_trait(study.names, [_trait_notes(one, frame, at) for one, frame in each])
+    if frames[1:] and any(frame.crossed for frame in frames):
+        same = [c for c in "ACDT" if c != "A" and any(c in each.spec.shares for each in frames)]
+        found.append(note("traits_across_groups", first=frames[0].levels[0], same=same))
+    return found
 
 
 def _trait_notes(study: TraitStudy, frame: ModelFrame, at: Mapping[str, object]) -> list[Notice]:

@@ -7,8 +7,16 @@ from itertools import combinations, product
 import numpy as np
 import pytensor.tensor as pt
 
-from twindsl.common.keys import STANDARDISED, Key, Kind
+from twindsl.common.keys import (
+    COMPONENT_CORRELATIONS,
+    STANDARDISED,
+    Key,
+    Kind,
+    covariance_across,
+    rg,
+)
 from twindsl.errors import TwinDSLError
+from twindsl.families.relations import across_groups
 from twindsl.inference.quantities import (
     Block,
     Evaluation,
@@ -20,13 +28,14 @@ from twindsl.inference.quantities import (
 from twindsl.language.spec import Spec
 from twindsl.model.between import before_paths, unstandardised_path
 from twindsl.model.covariance import Tensor, Tensors
-from twindsl.model.parameters import COEFFICIENTS
+from twindsl.model.parameters import COEFFICIENTS, ParameterTable
 from twindsl.model.space import Expansion
 from twindsl.model.structure import Structure
 
 # A ratio has no slope where a share under it is 0. This much is added to each to give it one.
 _SMOOTHING = 1e-10
 _STEP = 1e-6
+_OF_COMPONENTS = (*COMPONENT_CORRELATIONS, Kind.GENETIC_CORRELATION)
 
 
 @dataclass(frozen=True)
@@ -49,6 +58,11 @@ def between_blocks(structure: Structure) -> Iterator[Block]:
             yield LinearBlock(quantities, np.array(forms))
     for key in _ratios(structure):
         yield ratio_block(structure, key)
+    for s, t, relation in (each for each in structure.shown_across if each[0] != each[1]):
+        names, kind = structure.spec.names, across_groups(relation)
+        key = Key(Kind.CORRELATION, trait=names[s], other=names[t], relation=kind.name)
+        if structure.frames[s].reports(kind) and structure.frames[t].reports(kind):
+            yield LinearBlock([Quantity(key)], structure.correlation_across(s, t, relation)[None])
 
 
 def _having(structure: Structure, c: str, level: str | None) -> list[str]:
@@ -116,27 +130,60 @@ def _ratios(structure: Structure) -> list[Key]:
         for v, w in _related(structure)
         if v in having and w in having
     ]
-    return list(dict.fromkeys([*totals, *structure.between.said]))
+    own = [row.key for row in structure.between.rows if row.key.kind in _OF_COMPONENTS]
+    return list(dict.fromkeys([*totals, *_across(structure, own), *structure.between.said, *own]))
 
 
-def ratio_block(structure: Structure, key: Key) -> GraphBlock:
-    """A correlation of components, or a standardised path between them."""
+def _across(structure: Structure, parameters: Sequence[Key]) -> Iterator[Key]:
+    """The correlations across two groups of the component that has such `parameters`."""
+    free = {key.component or "A" for key in parameters if key.kind is Kind.GENETIC_CORRELATION}
+    related = [*_related(structure)]
+    for c in free:
+        first, second = (_having(structure, c, level) for level in structure.levels)
+        for v, w in product(first, second):
+            yield from [rg(c, v, w)] if v == w or {(v, w), (w, v)} & {*related} else []
+
+
+def ratio_block(structure: Structure, key: Key) -> GraphBlock | LinearBlock:
+    """A correlation of components, or a standardised path between them. Where relatives are in
+    different groups, a correlation may be a parameter.
+    """
     table, between = structure.table, structure.between
     c, v, w, level = str(key.component), str(key.trait), str(key.other), key.level
     if key.kind is Kind.PATH:
         parts = [unstandardised_path(key), before_paths(c, w, level), before_paths(c, v, level)]
+    elif key.kind is Kind.GENETIC_CORRELATION:
+        c, w, entry = (
+            key.component or "A",
+            key.other or v,
+            between.own if key.defined else between.total,
+        )
+        shares = (entry(c, x, x, g) for x, g in zip((v, w), structure.levels, strict=True))
+        parts = [covariance_across(c, v, w), *shares]
     else:
         entry = between.own if key.kind is Kind.SPECIFIC_CORRELATION else between.total
         parts = [entry(c, v, w, level), entry(c, v, v, level), entry(c, w, w, level)]
     forms = np.array([table.unit(each) for each in parts])
     shown = _on_its_scale(structure, key)
     quantity = Quantity(shown, key.kind is not Kind.PATH, rests_on=tuple(forms[1:].argmax(axis=1)))
+    row = table.place(key) if key.kind in _OF_COMPONENTS else None
     if key.kind is not Kind.PATH and c not in between.unconstrained:
-        row = table.place(parts[0])
-        sizes = [len(matrix) for matrix in table.semidefinite if row in matrix]
-        quantity = replace(quantity, range=(-1.0, 1.0), others=max(sizes, default=2) - 2)
+        others = _fixed_with(table, table.place(parts[0]) if row is None else row)
+        quantity = replace(quantity, range=(-1.0, 1.0), others=others)
+    if row is not None:
+        return LinearBlock([stated(quantity, table.rows[row])], table.unit(key)[None])
     expression = _Standardised(0.5 if key.kind is Kind.PATH else -0.5)
     return GraphBlock([stated(quantity, between.said.get(key))], expression, forms)
+
+
+def _fixed_with(table: ParameterTable, row: int | None) -> int:
+    """How many other correlations are fixed, if that in this row of a matrix is ±1."""
+    matrices = [each for each in table.semidefinite if row in each]
+    for matrix in (each for each in table.correlation_matrices if row in each):
+        # The model may already hold some at ±1.
+        own = matrix[np.triu_indices(len(matrix), 1)]
+        matrices = [each for each in table.free[1].semidefinite if np.isin(each, own).any()]
+    return max(map(len, matrices), default=2) - 2
 
 
 def cholesky_blocks(structure: Structure) -> Iterator[Block]:

@@ -153,7 +153,7 @@ def _linear(trait: TraitModel) -> Iterator[tuple[Quantity, np.ndarray]]:
     table, frame = trait.table, trait.frame
     for row in table.rows:
         key, label = row.key, row.given.label.text if row.given.label else None
-        if key.kind in (Kind.CORRELATION, Kind.LOG_VARIANCE, Kind.ONSET_THRESHOLD):
+        if key.kind in (Kind.CORRELATION, Kind.LOG_VARIANCE, Kind.ONSET_THRESHOLD, Kind.AUXILIARY):
             continue
         if key.kind is Kind.INTERCEPT and not frame.spec.has_means:
             continue

@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 
 from twindsl.common.keys import RG, Kind
+from twindsl.families.relations import across_groups
 from twindsl.inference.catalogue import correlations_across
 from twindsl.inference.paths import is_feasible, path_starts
 from twindsl.inference.quantities import placed
@@ -116,7 +117,7 @@ def _carrier(big: Objective, small: Objective) -> tuple[Callable[[np.ndarray], n
     blocks = [
         placed(block, own)
         for own, other in zip(small.traits, big.traits, strict=True)
-        for block in (correlations_across(own) if other.frame.apart else ())
+        for block in (correlations_across(own) if other.frame.apart and not own.tag else ())
     ]
     across = [(big.table.place(block.quantities[0].key), block) for block in blocks]
     from_units, to_units = (each.traits[0].frame.spec.in_units for each in (small, big))
@@ -140,12 +141,16 @@ def _by_key(big: Structure, small: Structure) -> tuple[np.ndarray, np.ndarray]:
     """
     matrix, offset = np.zeros((len(big.table), len(small.table))), np.zeros(len(big.table))
     relations = {relation.name: relation for relation in big.relations}
+    across = {across_groups(each).name: each for each in big.relations if small.is_crossed}
     places = {trait.tag: i for i, trait in enumerate(big.traits)}
     for i, key in enumerate(row.key for row in big.table.rows):
         relation = relations.get(key.relation or "")
         if (key.kind is Kind.CORRELATION and relation) or key.kind is Kind.PHENOTYPIC_CORRELATION:
             traits = places[key.trait], places[key.other or key.trait]
             matrix[i] = small.correlation(*traits, relation, key.level)
+        elif key.kind is Kind.CORRELATION and key.trait and key.relation in across:
+            own = across[str(key.relation)], key.trait, key.other or key.trait
+            matrix[i] = small.table.correlation_across(*own)
         elif key == RG and small.table.place(RG) is None:
             offset[i] = 1.0
         else:

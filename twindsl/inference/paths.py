@@ -1,12 +1,12 @@
 """What factors and paths ask of a search: several starts, a sign for each factor, stable loops."""
 
 import math
-from collections.abc import Iterator
-from itertools import product
+from collections.abc import Iterator, Sequence
+from itertools import cycle, product
 
 import numpy as np
 
-from twindsl.common.keys import Kind
+from twindsl.common.keys import COMPONENT_CORRELATIONS, Key, Kind
 from twindsl.common.notices import Notice, note
 from twindsl.language.scales import paths_in_own_units
 from twindsl.model.between import reported
@@ -23,7 +23,7 @@ def scattered(objective: Objective, rng: np.random.Generator) -> np.ndarray | No
     table, space = objective.table, objective.space
     moved, paths = space.origin.copy(), (Kind.LOADING, Kind.PATH)
     for i, key in enumerate(row.key for row in table.rows):
-        if reported(key).kind in paths:
+        if reported(key).kind in paths or key.kind in COMPONENT_CORRELATIONS:
             moved[i] += rng.normal(0, 0.3) / objective.design_root[i, i]
         elif key.scale:
             moved[i] *= math.exp(rng.normal(0, 0.2))
@@ -51,28 +51,38 @@ def mirror_signs(structure: Structure) -> Iterator[tuple[list[int], np.ndarray]]
     """
     keys = [row.key for row in structure.table.rows]
     for level, factor in product(structure.levels, structure.spec.diagram.factors):
-        is_turned = [
-            key.level in (level, None)
-            and [key.trait, key.other].count(factor) == 1
-            and (key.other is not None or key.kind in COEFFICIENTS)
-            for key in keys
-        ]
         wanted = Kind.LOADING, factor, level
         loadings = [i for i, key in enumerate(keys) if (key.kind, key.trait, key.level) == wanted]
-        yield loadings, np.where(is_turned, -1.0, 1.0)
+        yield loadings, turning(structure, factor, [level])
+
+
+def turning(structure: Structure, factor: str, levels: Sequence[str | None]) -> np.ndarray:
+    """The signs that mirror a factor in these groups."""
+
+    def is_turned(key: Key) -> bool:
+        if key.kind in COEFFICIENTS:
+            return key.trait == factor and key.level in (*levels, None)
+        if reported(key).kind is Kind.GENETIC_CORRELATION:
+            ends = zip((key.trait, key.other or key.trait), structure.levels, strict=True)
+            return sum(each == factor and level in levels for each, level in ends) == 1
+        is_own = key.other is not None and [key.trait, key.other].count(factor) == 1
+        return is_own and key.level in (*levels, None)
+
+    return np.array([-1.0 if is_turned(row.key) else 1.0 for row in structure.table.rows])
 
 
 def oriented(objective: Objective, theta: np.ndarray) -> np.ndarray:
     """With each factor's first loading positive, unless the restrictions tell the images apart.
     Groups that share a loading are turned together.
     """
-    space, factors = objective.space, list(mirror_signs(objective.structure))
-    count = len(objective.structure.spec.diagram.factors)
-    for i, (loadings, signs) in enumerate(factors):
+    space, structure = objective.space, objective.structure
+    for factor, (loadings, signs) in zip(
+        cycle(structure.spec.diagram.factors), mirror_signs(structure)
+    ):
         parameters = space.parameters(theta)
         if next((x for x in parameters[loadings] if abs(x) > 1e-6), 0.0) >= 0:
             continue
-        for turn in (signs, np.min([each for _, each in factors[i % count :: count]], axis=0)):
+        for turn in (signs, turning(structure, factor, structure.levels)):
             other = space.theta_of(parameters * turn)
             is_reached = np.allclose(space.parameters(other), parameters * turn, atol=1e-8)
             if is_reached and is_feasible(space, other):

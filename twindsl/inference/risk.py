@@ -314,6 +314,7 @@ def cross_risk_blocks(
                 continue
             age, model = max(filter(None, ages), default=None), structure.pair(*cross.traits)
             dyads, groups = cross.observed.dyads, traits[0].frame.groups(sides[0])[0]
+            groups = np.where(groups == traits[1].frame.groups(sides[1])[0], groups, -1)
             patterns = [t.frame.twin_patterns(own)[0] for t, own in zip(traits, sides, strict=True)]
             for (g, level), relation in product(enumerate(structure.levels), structure.relations):
                 members = (groups == g) & dyads.related(relation)

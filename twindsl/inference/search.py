@@ -14,7 +14,7 @@ from itertools import chain
 
 import numpy as np
 
-from twindsl.common.keys import RG, Kind
+from twindsl.common.keys import COMPONENT_CORRELATIONS, RG, Kind
 from twindsl.inference.paths import is_stable, oriented, path_starts
 from twindsl.inference.singularities import is_smooth, limits_reached, off_cusps, rooted_shares
 from twindsl.model.moderation import ModeratedShare
@@ -303,9 +303,11 @@ def _other_shares(
         yield {row: 0.0}, [row]
         if parameters[row] < _SMALL:
             yield {row: 2 * _SMALL}, [row]
-    for component in "ACDT":
-        both = rooted_shares(objective, component)
-        if len(both) > 1 and parameters[both].max() < _SMALL:
+    for component, variable in itertools.product(
+        "ACDT", dict.fromkeys(rows[i].key.trait for i in rooted)
+    ):
+        both = [i for i in rooted_shares(objective, component) if rows[i].key.trait == variable]
+        if len(both) == 2 and parameters[both].max() < _SMALL:
             yield from (({row: _SMALL, other: 0.0}, [other]) for row, other in (both, both[::-1]))
         if both and parameters[both].min() < _SMALL:
             raised = {row: max(parameters[row], _SMALL / 2) for row in both}
@@ -313,9 +315,24 @@ def _other_shares(
                 yield from ((raised | {rg: sign}, [*both, rg]) for sign in (-1.0, 1.0))
             else:
                 yield raised, both
+            for row in _correlations_of(objective, component, variable):
+                yield from ((raised | {row: sign}, [*both, row]) for sign in (-1.0, 1.0))
     levels = objective.structure.levels
     by_sex = [[row for row in rooted if rows[row].key.level == level] for level in levels]
-    if objective.traits[0].frame.crossed and min(map(len, by_sex)) > 1:
+    if objective.traits[0].frame.crossed and not objective.traits[1:] and min(map(len, by_sex)) > 1:
         for kept in itertools.product(*by_sex):
             totals = {row: parameters[own].sum() for row, own in zip(kept, by_sex, strict=True)}
             yield dict.fromkeys(rooted, 0.0) | totals, [row for row in rooted if row not in kept]
+
+
+def _correlations_of(objective: Objective, component: str, variable: str | None) -> list[int]:
+    """The rows of the free parameters that are correlations of a variable's component, but one of
+    any that are tied. They are idle while its share is 0, and so may be left with the wrong sign.
+    """
+    table, basis, found = objective.table, objective.space.basis, dict[bytes, int]()
+    for row in table.select(*COMPONENT_CORRELATIONS, Kind.GENETIC_CORRELATION):
+        key = table.rows[row].key
+        is_own = (key.component or "A") == component and variable in (key.trait, key.other)
+        if variable and is_own and basis[row].any():
+            found.setdefault(basis[row].tobytes(), row)
+    return list(found.values())

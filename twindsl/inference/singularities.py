@@ -15,6 +15,7 @@ from twindsl.model.covariance import Plain, SexLimited
 from twindsl.model.moderation import ModeratedShare
 from twindsl.model.objective import Objective
 from twindsl.model.parameters import ParameterTable
+from twindsl.model.rooted import RootedAlgebra
 from twindsl.model.space import Restriction
 from twindsl.numerics.quadratic import null_space
 
@@ -87,6 +88,7 @@ def rooted_shares(objective: Objective, component: str | None = None) -> list[in
     """The rows of the free shares whose square root enters the likelihood."""
     space, rows = objective.space, objective.table.rows
     found = [i for r in (*space.curved_equalities, *space.curved_inequalities) for i in r.rooted]
+    found += space.algebra.rooted if isinstance(space.algebra, RootedAlgebra) else []
     for trait in objective.traits:
         if isinstance(trait.frame.resemblance, SexLimited):
             found += trait.places[trait.table.select(Kind.SHARE)].tolist()

@@ -24,7 +24,7 @@ from twindsl.model.objective import Objective, objective_of
 from twindsl.model.observations import Sample
 from twindsl.model.space import Restriction
 from twindsl.model.structure import Structure
-from twindsl.model.tabulate import is_linear
+from twindsl.model.tabulate import each_rg, is_linear
 
 
 def build_objective(
@@ -53,8 +53,8 @@ def correlation_at(structure: Structure, key: Key, value: float) -> list[Restric
     """
     block, said = ratio_block(structure, key), structure.between.said.get(key)
     text, span = f"{key.title} = {value:g}", said.span if said else None
-    if value == 0:
-        return [Restriction(block.forms[0], 0.0, text, span)]
+    if value == 0 or isinstance(block, LinearBlock):
+        return [Restriction(block.forms[0], value, text, span)]
     found, quantity = [_restriction([(1.0, (block, 0))], value, text, span)], block.quantities[0]
     if said is None or key.kind is Kind.PATH or abs(value) < 1 or math.isinf(quantity.range[1]):
         return found
@@ -107,7 +107,12 @@ def _restrictions(catalogue: Catalogue) -> Iterator[tuple[Restriction, bool]]:
 def _constrained(
     catalogue: Catalogue, constraint: Constraint
 ) -> Iterator[tuple[Restriction, bool]]:
-    statement, sides = constraint.statement, []
+    statement, sides, table = constraint.statement, [], catalogue.structure.table
+    if rows := each_rg(constraint, table):
+        for form in constraint.factors[0][1] * np.eye(len(table))[rows]:
+            own = Restriction(form, constraint.value, f"`{statement}`", statement.span)
+            yield own, constraint.is_equality
+        return
     for name, factor in constraint.factors:
         if None not in (found := catalogue.named(name)):
             problem = f"`{name}` has a value at each age, and one constraint cannot suit them all"
@@ -117,8 +122,8 @@ def _constrained(
     if constraint.is_equality and len(keys) == 1 and keys[0] in catalogue.structure.between.said:
         value = constraint.value / sides[0][0]
         yield from ((each, True) for each in correlation_at(catalogue.structure, keys[0], value))
-    elif len(keys) == 1 and (own := _on_intercept(catalogue, keys[0], sides[0][0], constraint)):
-        yield own, constraint.is_equality
+    elif len(keys) == 1 and (risk := _on_intercept(catalogue, keys[0], sides[0][0], constraint)):
+        yield risk, constraint.is_equality
     elif sides:
         found_one = _restriction(sides, constraint.value, f"`{statement}`", statement.span)
         yield found_one, constraint.is_equality

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
-from twindsl.common.keys import CONCORDANCES, TWIN_CORRELATIONS, Key, Kind
+from twindsl.common.keys import CONCORDANCES, SPECIFIC, TWIN_CORRELATIONS, Key, Kind
 from twindsl.language import arguments
 from twindsl.language.components import COMPONENTS
 from twindsl.language.diagram import PathDiagram
@@ -33,6 +33,7 @@ PRINTED = {
     **{Key(kind, c).name: Key(kind, c) for kind in _OF_A_COMPONENT for c in COMPONENTS},
     **{Key(kind).name: Key(kind) for kind in _OF_NO_COMPONENT},
     **{name: Key(Kind.CORRELATION, relation=kind) for name, kind in TWIN_CORRELATIONS.items()},
+    "rg_specific": Key(Kind.GENETIC_CORRELATION, defined=SPECIFIC),
     "VP": Key(Kind.VARIANCE),
 }
 
@@ -54,10 +55,10 @@ class Printed(Name):
 
 def built_in_names(diagram: PathDiagram, grouped: bool) -> list[str]:
     """The names that need neither a label nor brackets, as the model has only one of each."""
-    if len(diagram.traits) > 1:
-        return []
     if grouped:
         return ["rg"] if "A" in diagram.components else []
+    if len(diagram.traits) > 1:
+        return []
     return ["rMZ", "rDZ", *diagram.components, *(["H2"] if diagram.components else [])]
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from twindsl.common.keys import Key, Kind
+from twindsl.common.keys import Key, Kind, covariance_across, rg
 from twindsl.families.kin.links import connected
 from twindsl.language.diagram import WHOLE, PathDiagram
 from twindsl.language.terms import Modifiers, Term
@@ -24,6 +24,7 @@ from twindsl.model.parameters import Parameter, row_of, usual_correlation, usual
 from twindsl.model.raw_scale import factor_sd, raw, usual_sds
 
 _UNSAID = Modifiers()
+_PARTS = (Kind.SPECIFIC, Kind.AUXILIARY)
 
 
 class Between:
@@ -33,6 +34,7 @@ class Between:
     said: what the text says of each quantity that is no parameter, such as a genetic correlation.
     semidefinite: the keys of each matrix that must be positive semidefinite.
     inputs, derived: the keys that the `Algebra` reads, and those that it gives.
+    products: the covariances that follow from a correlation and two shares, with the keys of those.
     unconstrained: the components that may be negative.
     sds: a rough standard deviation of each variable.
     roots: for rows that have units, by how much they move what they act on, as in `design_root`.
@@ -57,6 +59,7 @@ class Between:
         self.semidefinite: list[list[list[Key]]] = []
         self.inputs: dict[Key, Entry] = {}
         self.derived: dict[Key, Entry] = {}
+        self.products: dict[Key, tuple[Key, Key, Key]] = {}
         self.unconstrained = {
             c
             for (c, _), term in diagram.own.items()
@@ -86,8 +89,13 @@ class Between:
             return Key(Kind.AUXILIARY, c, v, defined="covariance", other=w, level=level)
         return Key(Kind.PART, c, v, other=w, level=level)
 
+    def own_across(self, c: str, v: str, w: str) -> Key:
+        """Their covariance, with `v` in the first of two groups and `w` in the second."""
+        key, is_part = covariance_across(c, v, w), self.own(c, v, w, None).kind in _PARTS
+        return replace(key, defined="own across") if is_part else key
+
     def total(self, c: str, v: str, w: str, level: str | None) -> Key:
-        """The same with all that comes along paths: a share, or a part of a correlation."""
+        """`own` with all that comes along paths: a share, or a part of a correlation."""
         if v == w:
             return Key(Kind.SHARE, c, v, level=level)
         v, w = sorted((v, w), key=self.diagram.variables.index)
@@ -116,6 +124,9 @@ class Between:
         m = self.diagram.components.index(c) if c else 0
         return Entry(g, matrix, m, names.index(v), names.index(w))
 
+    def _rough(self, v: str, w: str) -> float:
+        return float(self._alike[self.diagram.variables.index(v), self.diagram.variables.index(w)])
+
     def _add_free(self, g: int) -> None:
         level = self.levels[g]
         for (i, v), (j, w) in combinations(enumerate(self.diagram.traits), 2):
@@ -141,7 +152,10 @@ class Between:
                 self.rows.append(row if row.given.lower is not None else replace(row, lower=0.0))
             self.inputs[key] = self._entry(g, Matrix.OWN, c, v, v)
             having += [v] if row.given.fixed != 0 else []
-        linked = np.eye(len(having), dtype=bool)
+        self._add_correlations(g, c, having)
+
+    def _add_correlations(self, g: int, c: str, having: list[str]) -> None:
+        diagram, level, linked = self.diagram, self.levels[g], np.eye(len(having), dtype=bool)
         for v, w in (both for both in diagram.correlated(c) if set(both) <= set(having)):
             key = self.correlation(c, v, w, level)
             said = self.said[key] = self._row(key, diagram.stated.get((c, v, w)), g, 0.0)
@@ -162,7 +176,7 @@ class Between:
             self.rows.append(Parameter(key, 0.0, given=Modifiers(fixed=0.0)))
             return
         given = self.said[self.correlation(c, v, w, key.level)].given
-        chosen = (given.fixed, given.start, self._alike[entry.row, entry.column])
+        chosen = (given.fixed, given.start, self._rough(v, w))
         correlation = next(each for each in chosen if each is not None)
         size = math.sqrt(self._usual_share(c, v) * self._usual_share(c, w))
         self.rows.append(Parameter(key, correlation * size))
@@ -237,4 +251,6 @@ def reported(key: Key) -> Key:
     kinds = {"sd": Kind.VARIANCE, "path": Kind.PATH, "covariance": Kind.SPECIFIC_CORRELATION}
     if key.kind is Kind.AUXILIARY and key.defined in kinds:
         return replace(key, kind=kinds[key.defined], defined=None)
+    if key.kind is Kind.AUXILIARY and str(key.defined).endswith("across"):
+        return rg(str(key.component), key.trait, key.other)
     return replace(key, kind=Kind.COMPONENT_CORRELATION) if key.kind is Kind.PART else key

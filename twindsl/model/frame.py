@@ -45,6 +45,7 @@ class ModelFrame:
         `means_apart` in the intercept too.
     partition: all the cells of a saturated model, as the covariate `CELL` numbers them.
     categories: the levels of an ordinal trait.
+    is_joint: whether it is one of several traits. Its covariances across the groups are then rows.
     ages: those of a model over several ages, each with its own intercept; else none.
     """
 
@@ -65,6 +66,7 @@ class ModelFrame:
     categories: tuple[str, ...] = ()
     ages: tuple[float, ...] = ()
     are_twins: bool = True
+    is_joint: bool = False
     absent: frozenset[tuple[str | None, str]] = frozenset()
     idle: frozenset[tuple[str | None, str]] = frozenset()
 
@@ -100,7 +102,7 @@ class ModelFrame:
         if self.moderation:
             return Moderated(self.spec.shares, tuple(self.moderation), self.spec.paths)
         familial = tuple(c for c in self.spec.shares if c != "E")
-        return SexLimited(familial) if self.crossed and familial else Plain()
+        return SexLimited(familial) if self.crossed and familial and not self.is_joint else Plain()
 
     def groups(self, dyads: Dyads) -> np.ndarray:
         """Each twin's place among the levels."""
@@ -191,8 +193,8 @@ class LinearPredictors:
 
     @property
     def correlation_across(self) -> np.ndarray:
-        """The free correlation that each dyad has if it spans the groups."""
-        forms = [self.table.correlation(across_groups(each)) for each in self.dyads.relations]
+        """The correlation that each dyad has if it spans the groups."""
+        forms = [self.table.correlation_across(each) for each in self.dyads.relations]
         return np.array(forms).T.take(self.dyads.relation, axis=1)
 
     @property

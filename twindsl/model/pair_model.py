@@ -24,7 +24,9 @@ _BIN = 0.05
 
 @dataclass(frozen=True, eq=False)
 class PairModel:
-    """Of two traits, `correlations` has the linear form of theirs for each group and relation."""
+    """Of two traits, `correlations` has the linear form of theirs for the first person's group, the
+    second's, and each relation.
+    """
 
     traits: tuple[TraitModel, TraitModel]
     correlations: np.ndarray | None = None
@@ -35,7 +37,7 @@ class PairModel:
         first, second = self.traits
         if self.correlations is None:
             return first.places
-        between = np.flatnonzero(self.correlations.any(axis=(0, 1)))
+        between = np.flatnonzero(self.correlations.any(axis=(0, 1, 2)))
         return np.concatenate([first.places, second.places, between])
 
     @property
@@ -72,7 +74,8 @@ class PairModel:
         """What `covariance` takes, from the two `predictors` of some cells."""
         if self.correlations is None:
             return self.covariance.inputs(first)
-        return [self.correlations[..., self.places][first.groups[0], first.dyads.relation].T], []
+        forms = self.correlations[..., self.places]
+        return [forms[first.groups[0], second.groups[1], first.dyads.relation].T], []
 
     def terms(self, cells: Cells) -> Terms:
         predictors, linear, data, sizes = self.predictors(cells), [], [], []

@@ -6,13 +6,13 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import compress
+from itertools import combinations, compress
 
 import numpy as np
 
-from twindsl.common.keys import Key, Kind, share
+from twindsl.common.keys import Key, Kind, covariance_across, share
 from twindsl.errors import ModelError, Span
-from twindsl.families.relations import Relation
+from twindsl.families.relations import Relation, across_groups
 from twindsl.language.components import COMPONENTS
 from twindsl.language.terms import Modifiers
 from twindsl.model.algebra import Algebra
@@ -91,6 +91,11 @@ class ParameterTable:
         return bool(restriction.function or (self.algebra and restriction.form[self.derived].any()))
 
     @cached_property
+    def correlation_matrices(self) -> tuple[np.ndarray, ...]:
+        """Those among the `semidefinite`. One row, which is fixed at 1, is all their diagonal."""
+        return tuple(each for each in self.semidefinite if len(set(each.diagonal())) == 1)
+
+    @cached_property
     def _places(self) -> dict[Key, int]:
         return {row.key: i for i, row in enumerate(self.rows)}
 
@@ -138,6 +143,16 @@ class ParameterTable:
             self._correlations[relation, level] = self.form(factors, level)
         return self._correlations[relation, level]
 
+    def correlation_across(
+        self, relation: Relation, first: str | None = None, second: str | None = None
+    ) -> np.ndarray:
+        """The same for such relatives in two groups, unless it needs the roots of shares. The table
+        of several traits must be told the one in the first group, and the one in the second.
+        """
+        factors = {covariance_across(c, first, second): x for c, x in relation.kinship.items()}
+        free = Key(Kind.CORRELATION, trait=first, relation=across_groups(relation).name)
+        return self.form(factors | {replace(free, other=None if second == first else second): 1.0})
+
     @cached_property
     def _correlations(self) -> dict[tuple[Relation, str | None], np.ndarray]:
         return {}
@@ -160,11 +175,14 @@ class ParameterTable:
             solved = self._eliminated(solved, equality)
         matrices, redundant = [], {each.redundant for each in self.equalities}
         for places in self.semidefinite:
+            solved, places = self._without_copies(solved, places)
             # A variance of 0 takes its covariances with it.
             is_zero = [i in solved and np.count_nonzero(solved[i]) == 1 for i in places.diagonal()]
-            for i in places[is_zero].ravel():
+            for i in places[np.flatnonzero(is_zero)].ravel():
                 solved = self._eliminated(solved, hypothesis(np.eye(1, size, i)[0]))
-            kept = ~np.array(is_zero) & [i not in redundant for i in places.diagonal()]
+            kept = ~np.array(is_zero, dtype=bool) & ~np.isin(
+                places.diagonal(), [*redundant - {None}]
+            )
             matrices += [places[kept][:, kept]] if kept.any() else []
 
         free = [i for i in range(size) if i not in solved]
@@ -184,6 +202,26 @@ class ParameterTable:
         )
         more = equal, unequal, tuple(matrices), self.algebra
         return free, Space(origin + 0.0, basis + 0.0, region, tuple(kept), *more)
+
+    def _without_copies(
+        self, solved: dict[int, np.ndarray], places: np.ndarray
+    ) -> tuple[dict[int, np.ndarray], np.ndarray]:
+        """In a matrix of correlations, two variables that are held at ±1 correlate alike with all
+        others. One of them is then left out, so that the matrix need not be singular.
+        """
+
+        def constant(row: int) -> float:
+            is_known = row in solved and np.count_nonzero(np.abs(solved[row][:-1]) > _ZERO) == 1
+            return -solved[row][-1] if is_known else math.nan
+
+        for i, j in combinations(range(len(places)), 2):
+            sign = constant(places[i, j])
+            if constant(places[i, i]) == constant(places[j, j]) == 1 and abs(abs(sign) - 1) < _ZERO:
+                unit, text = np.eye(len(self)), "a correlation of 1 or -1"
+                for form in unit[places[j]] - round(sign) * unit[places[i]]:
+                    solved = self._eliminated(solved, Restriction(form, 0.0, text))
+                return self._without_copies(solved, np.delete(np.delete(places, j, 0), j, 1))
+        return solved, places[:0, :0] if len(places) == constant(places[0, 0]) == 1 else places
 
     def _eliminated(
         self, solved: dict[int, np.ndarray], equality: Restriction

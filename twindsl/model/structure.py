@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import combinations, combinations_with_replacement, product
 
@@ -13,6 +13,7 @@ from twindsl.common.keys import Key, Kind
 from twindsl.families.relations import Relation
 from twindsl.language.components import COMPONENTS
 from twindsl.language.spec import Spec
+from twindsl.model.across import BetweenGroups
 from twindsl.model.between import Between
 from twindsl.model.collapsed import Collapsed
 from twindsl.model.factor_means import factor_means
@@ -37,9 +38,10 @@ class Structure:
 
     @staticmethod
     def of(spec: Spec, frames: Sequence[ModelFrame], samples: Sequence[Sample]) -> Structure:
-        parts, first = [], 0
+        parts, first, is_joint = [], 0, len(frames) > 1
+        frames = [replace(frame, is_joint=True) for frame in frames] if is_joint else frames
         for i, frame in enumerate(frames):
-            tag, name = spec.names[i] if frames[1:] else None, spec.names[i]
+            tag, name = spec.names[i] if is_joint else None, spec.names[i]
             sources = tuple(Collapsed.of(frame, sample.traits[i]) for sample in samples)
             scale, by_age = scales_of(frame, [source.cells for source in sources])
             table = trait_table(frame, by_age, is_total=bool(spec.diagram.upstream(name)))
@@ -47,7 +49,8 @@ class Structure:
             first += len(table)
         means = list(factor_means(spec.diagram, frames, [each.dyads for each in samples[0].traits]))
         alike, scales = _rough_correlations(samples[-1]), [part[2] for part in parts]
-        between = Between(spec.diagram, frames, alike, scales, means)
+        kind = BetweenGroups if is_joint and any(frame.crossed for frame in frames) else Between
+        between = kind(spec.diagram, frames, alike, scales, means)
         traits = tuple(TraitModel(*each, first + len(between.rows)) for each in parts)
         return Structure(spec, tuple(samples), traits, between, tabulate(spec, traits, between))
 
@@ -87,15 +90,25 @@ class Structure:
         factors[Key(kind, trait=v, other=w, relation=relation.name if relation else None)] = 1.0
         return self.table.form(factors, level)
 
+    def correlation_across(self, s: int, t: int, relation: Relation) -> np.ndarray:
+        """The same among several traits, for `s` in the first group and `t` in the second."""
+        return self.table.correlation_across(relation, self.traits[s].name, self.traits[t].name)
+
+    @property
+    def is_crossed(self) -> bool:
+        """Whether some relatives are in different groups."""
+        return any(frame.crossed for frame in self.frames)
+
     def pair(self, s: int, t: int, within: bool = False) -> PairModel:
         """Of two traits `within` a person or in two relatives, or of one trait in those."""
         if s == t:
             return PairModel((self.traits[s], self.traits[s]))
-        forms = [
-            [self.correlation(s, t, None if within else each, level) for each in self.relations]
-            for level in self.levels
-        ]
-        return PairModel((self.traits[s], self.traits[t]), np.array(forms))
+        forms = np.zeros((len(self.levels), len(self.levels), len(self.relations), len(self.table)))
+        for (g, level), (r, each) in product(enumerate(self.levels), enumerate(self.relations)):
+            forms[g, g, r] = self.correlation(s, t, None if within else each, level)
+            if self.is_crossed:
+                forms[g, 1 - g, r] = self.correlation_across(*((t, s) if g else (s, t)), each)
+        return PairModel((self.traits[s], self.traits[t]), forms)
 
     @cached_property
     def moment_forms(self) -> tuple[np.ndarray, np.ndarray]:
@@ -110,6 +123,7 @@ class Structure:
             if (s, t) in self.samples[-1].exclusive:
                 others = (each for each in (None, *self.relations) if each not in shown)
                 hidden += [self.correlation(s, t, each, level) for each in others]
+        seen += [self.correlation_across(*each) for each in self.shown_across]
         return np.array(seen), np.reshape(hidden, (-1, len(table)))
 
     def can_pair(self, s: int, t: int, relation: Relation, level: str | None) -> bool:
@@ -119,20 +133,36 @@ class Structure:
         return (s, t) not in self.samples[-1].exclusive or relation in self._shown[s, t, level]
 
     @cached_property
+    def shown_across(self) -> list[tuple[int, int, Relation]]:
+        """Each trait in the first group, trait in the second, and relation that the data show."""
+        pairs, groups, found = self.samples[-1].pairs, self._groups, []
+        for s, t in product(range(len(groups)), repeat=2) if self.is_crossed else ():
+            both = (groups[s][pairs.person] == 0) & (groups[t][pairs.person[::-1]] == 1)
+            found += [
+                (s, t, self.relations[r]) for r in np.unique(pairs.relation[both.any(axis=0)])
+            ]
+        return found
+
+    @cached_property
+    def _groups(self) -> list[np.ndarray]:
+        """For each trait, the place of each person's group, or -1 for one who lacks the trait."""
+        sample = self.samples[-1]
+        return [
+            sample.by_person(i, trait.frame.groups(sample.traits[i].dyads), -1)
+            for i, trait in enumerate(self.traits)
+        ]
+
+    @cached_property
     def _shown(self) -> dict[tuple[int, int, str | None], list[Relation | None]]:
         """For two traits and a group, the relations in which the data show their correlation. None
         stands for within a person.
         """
         sample, size = self.samples[-1], len(self.traits)
         pairs, found = sample.pairs, dict[tuple[int, int, str | None], list[Relation | None]]()
-        groups = [
-            sample.by_person(i, trait.frame.groups(sample.traits[i].dyads), -1)
-            for i, trait in enumerate(self.traits)
-        ]
         for (g, level), (s, t) in product(
             enumerate(self.levels), combinations_with_replacement(range(size), 2)
         ):
-            first, second = groups[s] == g, groups[t] == g
+            first, second = self._groups[s] == g, self._groups[t] == g
             is_within = s < t and (s, t) not in sample.exclusive and (first & second).any()
             both = (first[pairs.person] & second[pairs.person[::-1]]).any(axis=0) & pairs.whole
             across = [self.relations[r] for r in np.unique(pairs.relation[both])]

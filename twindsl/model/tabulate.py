@@ -17,6 +17,7 @@ from twindsl.model import own_units
 from twindsl.model.algebra import Algebra, Entry
 from twindsl.model.between import Between
 from twindsl.model.parameters import GENETIC, ParameterTable
+from twindsl.model.rooted import RootedAlgebra
 from twindsl.model.space import Restriction
 from twindsl.model.trait_model import TraitModel
 from twindsl.model.trait_table import each_group_of, inside_one
@@ -31,7 +32,7 @@ def tabulate(spec: Spec, traits: Sequence[TraitModel], between: Between) -> Para
     ]
     table = _with_algebra(ParameterTable((*rows, *between.rows)), between)
     names = _names(table, traits)
-    _require_known(spec, names)
+    _require_known(spec, names, table)
     equalities, inequalities = list(_ties(table, names)), list(_bounds(table))
     for trait in traits:
         equalities += [replace(r, form=trait.form(r.form)) for r in trait.table.equalities]
@@ -75,6 +76,10 @@ def _with_algebra(table: ParameterTable, between: Between) -> ParameterTable:
     algebra = None
     if between.derived:
         algebra = Algebra(rows(between.inputs), rows(between.derived))
+    if between.products:
+        places = {row.key: i for i, row in enumerate(table.rows)}
+        products = {places[k]: tuple(places[x] for x in of) for k, of in between.products.items()}
+        algebra = RootedAlgebra(products, algebra)
     return replace(table, semidefinite=matrices, algebra=algebra)
 
 
@@ -90,12 +95,21 @@ def _names(table: ParameterTable, traits: Sequence[TraitModel]) -> dict[str, np.
     return names
 
 
-def _require_known(spec: Spec, names: Mapping[str, np.ndarray]) -> None:
+def each_rg(constraint: Constraint, table: ParameterTable) -> list[int]:
+    """With several traits, a constraint on a bare `rg` speaks of each one's. These are the rows."""
+    names = [name.text for name, _ in constraint.factors]
+    keys = ((i, table.rows[i].key) for i in table.select(Kind.GENETIC_CORRELATION))
+    return [i for i, key in keys if [replace(key, defined=None).name] == names and not key.other]
+
+
+def _require_known(spec: Spec, names: Mapping[str, np.ndarray], table: ParameterTable) -> None:
     used = [name for each in spec.definitions for name in each.inputs]
-    used += [name for each in spec.constraints for name, _ in each.factors]
+    used += [x for each in spec.constraints if not each_rg(each, table) for x, _ in each.factors]
     for name in used:
         if type(name) is Name and name.text not in (*names, *spec.own_names):
             remedy = "`rg` needs pairs whose twins are in different groups, as with `group: sex`."
+            if table.select(Kind.GENETIC_CORRELATION):
+                remedy = f"Each trait has its own, such as `rg({spec.names[0]})`."
             remedy = remedy if name.text == "rg" else "The data hold no such pairs."
             raise name.error(f"`{name}` is not in this model", remedy)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from twindsl.common import limits
-from twindsl.common.keys import ONSET_ORDER, RG, Key, Kind, share
+from twindsl.common.keys import ONSET_ORDER, RG, Key, Kind, covariance_across, share
 from twindsl.errors import DataError, ModelError
 from twindsl.families.design import Design
 from twindsl.families.relations import MZ
@@ -93,7 +93,10 @@ def _components(spec: TraitSpec, levels: Sequence[_Level]) -> Iterator[Parameter
 def _correlations(frame: ModelFrame) -> Iterator[Parameter]:
     term, levels = frame.spec.correlations, frame.levels
     if term is None:
-        if frame.crossed and "A" in frame.spec.shares:
+        if frame.crossed and frame.is_joint:
+            familial = (c for c in frame.spec.shares if c != "E")
+            yield from (Parameter(covariance_across(c), 0.0) for c in familial)
+        elif frame.crossed and "A" in frame.spec.shares:
             yield Parameter(RG, 0.9, -1.0, 1.0)
         return
     meaning = "two, for MZ and DZ" + (", or those two for each group" if len(levels) > 1 else "")

@@ -43,6 +43,7 @@ def estimates(rows: Sequence[EstimateRow], level: float) -> list[Block]:
         *_grid(f"Shares of variance, with {numbers.percent(level)} intervals", of(*shares)),
         *_grid("The components in the traits' own units", of(Kind.COMPONENT_VARIANCE)),
         *_grid("Correlations of the components", of(Kind.COMPONENT_CORRELATION)),
+        *_grid("Correlations across the groups", of(Kind.GENETIC_CORRELATION), "{} with {}"),
         *_grid("Correlations within a person", of(Kind.PHENOTYPIC_CORRELATION)),
         *_grid("Each component's part in those correlations", of(Kind.PART)),
         *_paths(of(Kind.LOADING, Kind.PATH), level),

@@ -23,15 +23,15 @@ from twindsl.study.trait import TraitStudy
 
 @dataclass(frozen=True)
 class Panel:
-    """`level` is each of the `pairs`' place among the groups of the `frames`. With `is_checked`,
-    weights that would give wrong numbers are refused.
+    """`groups` has the place of both people of the `pairs` among the groups of the `frames`. With
+    `is_checked`, weights that would give wrong numbers are refused.
     """
 
     columns: Sequence[TraitColumn]
     frames: Sequence[ModelFrame]
     traits: Sequence[Measured]
     pairs: Dyads
-    level: np.ndarray
+    groups: np.ndarray
     is_checked: bool
 
     @staticmethod
@@ -42,11 +42,22 @@ class Panel:
         is_checked: bool,
     ) -> Panel:
         columns = lined_up(studies, observed)
-        level, traits = np.zeros(columns[0].place.shape[1], dtype=np.intp), []
+        groups, traits = np.full(columns[0].place.shape, -1), []
         for column, frame in zip(columns, frames, strict=True):
-            level[column.pair] = frame.groups(column.study.dyads)[0]
+            groups = np.where(
+                column.present, column.lined(frame.groups(column.study.dyads)), groups
+            )
             traits.append(column.measured(frame))
-        return Panel(columns, frames, traits, all_pairs(columns), level, is_checked)
+        groups, name = np.where(groups < 0, groups[::-1], groups), frames[0].spec.group
+        if name and np.not_equal(*groups).any() and not any(frame.crossed for frame in frames):
+            problem = "some relatives are in different groups, but no two of those share a trait"
+            raise name.error(problem, "Leave them out with `subset:`.")
+        return Panel(columns, frames, traits, all_pairs(columns), groups, is_checked)
+
+    @property
+    def level(self) -> np.ndarray:
+        """The group of each pair's first person."""
+        return self.groups[0]
 
     @property
     def levels(self) -> tuple[str | None, ...]:

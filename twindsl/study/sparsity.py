@@ -45,7 +45,11 @@ def _double_cases(cross: CrossTrait, panel: Panel) -> Iterator[Tally]:
         person = first.study.dyads.person.ravel()[cross.places[0, cases]]
         cases = cases[np.unique(person, return_index=True)[1]]
     dyads, weights = seen.dyads.take(cases), seen.weights.values[cases]
-    level = panel.level[first.pair[cross.places[0, cases] % len(first.pair)]]
+    level = panel.frames[cross.traits[0]].groups(first.study.dyads).ravel()[cross.places[0, cases]]
+    if not cross.within:
+        level[
+            np.not_equal(*panel.groups)[first.pair[cross.places[0, cases] % len(first.pair)]]
+        ] = -1
     kinds = {"": dyads.whole}
     if not cross.within:
         known = np.bincount(seen.dyads.relation, minlength=len(dyads.relations)) > 0

@@ -207,11 +207,6 @@ class Study:
 def _require_common_groups(first: ModelFrame, other: ModelFrame) -> None:
     group = first.spec.group
     assert group
-    if first.crossed or other.crossed:
-        raise group.error(
-            "relatives are in different groups, which a model of several traits cannot fit",
-            "Leave out the opposite-sex pairs with `subset:`, or make this a covariate.",
-        )
     if first.levels != other.levels:
         problem = f"`{first.spec.name}` and `{other.spec.name}` do not occur in the same groups"
         raise group.error(problem, "Keep to those with both, with `subset:`.")
