@@ -13,10 +13,11 @@ THEIRS = json.loads((HERE / "differences.json").read_text())["results"]
 DATA = pd.read_csv(HERE / "simulated" / "differences.csv")
 TWINS = "subset: sibling == 0; outcome: "
 TWO = f"{TWINS}continuous(x, y); x + y =~ A + C + E"
+FACTOR = "f =~ x + y + z; f + x + y + z =~ A + E"
 MODELS = {
     "sexes": f"{TWO}; group: sex",
     "same_genes": f"{TWO}; group: sex; rg == 1",
-    "sexes_factor": f"{TWINS}continuous(x, y, z); group: sex; f =~ x + y + z; f + x + y + z =~ A + E",
+    "sexes_factor": f"{TWINS}continuous(x, y, z); group: sex; {FACTOR}",
 }
 
 
@@ -25,7 +26,7 @@ def test_the_maximum_is_that_of_openmx(name):
     """Both maximise one likelihood, so they differ only by where their searches stop."""
     fit = twindsl.fit(f"pair: id; zygosity: zyg; {MODELS[name]}", DATA, intervals="wald")
     theirs, ours = THEIRS[name], {row.key.title: row.est for row in fit.record.estimates}
-    assert fit.log_likelihood == pytest.approx(theirs["log_likelihood"], abs=0.01)
+    assert fit.record.criteria.log_likelihood == pytest.approx(theirs["log_likelihood"], abs=0.01)
     assert {key: ours[key] for key in theirs["estimates"]} == pytest.approx(
         theirs["estimates"], abs=0.002
     )
