@@ -25,8 +25,8 @@ MODELS = {
 def test_the_maximum_is_that_of_openmx(name):
     """Both maximise one likelihood, so they differ only by where their searches stop."""
     fit = twindsl.fit(f"pair: id; zygosity: zyg; {MODELS[name]}", DATA, intervals="wald")
-    theirs, ours = THEIRS[name], {row.key.title: row.est for row in fit.record.estimates}
-    assert fit.record.criteria.log_likelihood == pytest.approx(theirs["log_likelihood"], abs=0.01)
+    theirs, ours = THEIRS[name], {row.key.title: row.est for row in fit._record.estimates}
+    assert fit._record.criteria.log_likelihood == pytest.approx(theirs["log_likelihood"], abs=0.01)
     assert {key: ours[key] for key in theirs["estimates"]} == pytest.approx(
         theirs["estimates"], abs=0.002
     )
