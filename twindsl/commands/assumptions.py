@@ -59,7 +59,7 @@ def assumptions_record(
     ]
     told += [*fitted.sparse_warnings, *fitted.trait_warnings, *notices]
     header = replace(fitted.header, model=str(spec), structure=SATURATED)
-    used = replace(settings_used(settings), intervals="wald")
+    used = replace(settings_used(fitted.settings), intervals="wald")
     tests = [*found.tests, *of_mates]
     return AssumptionsRecord(tests, models, told, header, rows, fitted.criteria, used)
 

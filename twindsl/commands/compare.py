@@ -60,6 +60,7 @@ def compare_record(
         raise next(iter(failures.values()))
     best = min(candidates, key=lambda name: fits[name].criteria.criterion)
     lead_name, lead = next(iter(candidates.items()))
+    settings = lead.settings
 
     found = (
         nested_test(a, fits[a], b, fits[b], by_shares=a in specs)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from twindsl.commands.bootstrap import Resampled, bootstrap
-from twindsl.commands.plain import require_plain_likelihood
+from twindsl.commands.plain import require_some_errors, with_possible_errors
 from twindsl.commands.scarcity import (
     few_carry_notes,
     rare_level_notes,
@@ -55,7 +55,7 @@ from twindsl.model.trait_model import TraitModel
 from twindsl.records.parts import Criteria, Header
 from twindsl.records.single import AgeTest, FitRecord
 from twindsl.study.floors import floor_notes, require_spread
-from twindsl.study.relatives import of_relatives, require_families
+from twindsl.study.relatives import of_relatives
 from twindsl.study.sparsity import SparseCell
 from twindsl.study.study import Study
 from twindsl.study.trait import TraitStudy
@@ -298,12 +298,13 @@ def prepared(
     `frames` and `samples`.
     """
     frames, samples, by_age = list(frames or study.frames(spec)), samples or study.samples, []
-    require_families(samples[0].traits[0].dyads)
     for i, one in enumerate(study.traits):
         by_age.append([tallies(frames[i], sample.traits[i]) for sample in samples])
         frames[i] = with_kinds(frames[i], fullest(by_age[i]))
         require_spread(one.trait, frames[i], samples[0].traits[i].dyads)
-    return build_objective(spec, frames, samples), by_age
+    objective = build_objective(spec, frames, samples)
+    require_some_errors(objective)
+    return objective, by_age
 
 
 def fit_study(
@@ -316,9 +317,7 @@ def fit_study(
 ) -> Fitted:
     objective, by_age = prepared(study, spec, frames, samples)
     objective = objective.under(hypothesis) if hypothesis else objective
-    if settings.errors == "model":
-        require_plain_likelihood(objective)
-    return _solved(study, settings, by_age, objective)
+    return _solved(study, with_possible_errors(settings, objective), by_age, objective)
 
 
 def _decisive(frames: Sequence[ModelFrame], by_age: list[list[list[Tally]]]) -> list[list[Tally]]:

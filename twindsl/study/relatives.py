@@ -125,13 +125,21 @@ def of_relatives(dyads: Dyads, notices: Iterable[Notice]) -> list[Notice]:
 def family_warnings(dyads: Dyads) -> list[Notice]:
     if not dyads.are_clustered or (effective := _effective_families(dyads)) >= _FEW_FAMILIES:
         return []
+    if effective < _FEWEST_FAMILIES:
+        return [note("too_few_families", effective=effective, fewest=Public(_FEWEST_FAMILIES))]
     return [note("few_families", effective=effective, fewest=Public(_FEW_FAMILIES))]
 
 
+def has_too_few_families(dyads: Dyads) -> bool:
+    """For errors that come from how families differ."""
+    return dyads.are_clustered and _effective_families(dyads) < _FEWEST_FAMILIES
+
+
 def require_families(dyads: Dyads) -> None:
-    if dyads.are_clustered and (effective := _effective_families(dyads)) < _FEWEST_FAMILIES:
+    if has_too_few_families(dyads):
         raise EstimationError(
-            f"errors come from how families differ, and these are worth only {effective:.1f}",
+            "errors come from how families differ, and these are worth only "
+            f"{_effective_families(dyads):.1f}",
             "If one family holds most people, check `family:`, or in a pedigree limit the `degree` "
             "of kinship and keep to one generation.",
         )

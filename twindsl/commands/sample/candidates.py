@@ -156,6 +156,11 @@ def _require_priors(spec: Spec, settings: Settings) -> None:
 
 
 def _calibration(fitted: Fitted, kind: str) -> Calibration:
+    if fitted.solution.trusts_model and kind != "none":
+        raise EstimationError(
+            "these families are too few for the sandwich to which a posterior is calibrated",
+            "If the traits are normal, write `--calibration none`.",
+        )
     found = Calibration.sandwich(fitted.solution)
     return found.undone() if kind == "none" else found
 
