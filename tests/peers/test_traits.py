@@ -136,12 +136,22 @@ def simulated_fit(name, **options):
     return twindsl.fit(f"{model}; x + y =~ A + C + E", simulated_pairs(), **options).to_dict()
 
 
-@pytest.mark.parametrize("name", ["binary", "mixed"])
-def test_the_pairwise_likelihood_agrees_with_the_full_one(name):
-    fit = simulated_fit(name, intervals="wald")
+def test_a_binary_trait_with_a_continuous_one_has_the_full_likelihood():
+    fit, theirs = simulated_fit("mixed", intervals="wald"), OPENMX["mixed"]
+    assert fit["likelihood"] == "full"
+    assert fit["log_likelihood"] == pytest.approx(theirs["log_likelihood"], abs=0.01)
+    rows = by_key(fit)
+    for key, row in theirs["estimates"].items():
+        assert rows[key]["est"] == pytest.approx(row["est"], abs=0.002), key
+        # In 5,000 normal pairs, a sandwich error differs from the model's by about 2%.
+        assert rows[key]["se"] == pytest.approx(row["se"], rel=0.05), key
+
+
+def test_the_pairwise_likelihood_agrees_with_the_full_one():
+    fit = simulated_fit("binary", intervals="wald")
     assert fit["likelihood"] == "pairwise"
     rows = by_key(fit)
-    for key, row in OPENMX[name]["estimates"].items():
+    for key, row in OPENMX["binary"]["estimates"].items():
         ours = rows[key]
         # An estimate differs from an efficient one with the variance se² - efficient se². The two
         # errors are themselves estimates, so a fifth of one is allowed whatever they say.

@@ -74,7 +74,8 @@ twin_model <- function(d, parts, components, age = FALSE) {
     if (age) data$decades <- (d$age[rows] - 25) / 10
     mean <- if (age) "twins.mean + x %x% twins.slope" else "twins.mean"
     cut <- names(d$y)[rep(d$binary, 2)]
-    mxModel(zygosity, mxData(data, "raw"), mxFitFunctionML(),
+    # By default OpenMx may condition on the binary traits, which is only an approximation.
+    mxModel(zygosity, mxData(data, "raw"), mxFitFunctionML(jointConditionOn = "continuous"),
       if (age) mxMatrix("Full", 1, 1, labels = "data.decades", name = "x"),
       if (length(cut)) mxMatrix("Zero", 1, length(cut), name = "T"),
       algebra("M", sprintf("cbind(%s, %s)", mean, mean)),

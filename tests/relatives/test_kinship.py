@@ -151,7 +151,7 @@ def test_a_population_is_refused_before_its_kinship_and_the_advice_works(monkeyp
     with pytest.raises(twindsl.TwinDSLError) as refusal:
         study_of(PEDIGREE.format(""), frame)
     monkeypatch.undo()
-    assert "at most 2,000" in refusal.value.problem
+    assert "at most 3,000" in refusal.value.problem
     assert "`degree = 2`" in refusal.value.remedy
     assert "one generation" in refusal.value.remedy
     found = kinds(frame, ", degree = 2", f"subset: id > {2 * size}")

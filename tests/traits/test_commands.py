@@ -21,7 +21,7 @@ def fit():
 
 def test_the_page_says_which_likelihood_and_warns_of_shared_survival(fit):
     page = " ".join(str(fit).split())
-    assert "pairwise" in page
+    assert "each two of its other observations given those" in page
     assert "live long enough" in page
     assert "nan" not in page.split()
     assert list(fit.estimates)[:4] == ["trait", "other", "name", "group"]

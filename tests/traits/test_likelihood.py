@@ -41,27 +41,27 @@ def test_the_full_likelihood_is_the_normal_density_of_what_was_seen():
     assert fit.to_dict()["log_likelihood"] == pytest.approx(total, abs=1e-7)
 
 
-def test_the_pairwise_likelihood_is_a_third_of_its_six_terms():
-    data = simulated("ordinal", "continuous", pairs=150).data
+def test_with_one_liability_it_is_the_density_times_the_chance_given_that():
+    data = simulated("ordinal", "continuous", pairs=100).data.copy()
+    data["y1"], data["y2"] = data.y1.where(data.index % 7 > 0), data.y2.where(data.index % 5 > 0)
     fit = twindsl.fit(model_of("ordinal", "continuous"), data, intervals="wald")
     found, total = estimates(fit), 0.0
     cuts = np.array([-9, 0, found["y1|t2"], found["y1|t3"], 9]) - found["y1~1"]
-    sd = np.sqrt(found["variance y2"])
+    sd, is_measured = np.sqrt(found["variance y2"]), np.arange(4) % 2 == 1
     for zygosity in ("MZ", "DZ"):
-        values, matrix = pairs_of(data, zygosity), correlations(found, zygosity)
-        z = (values - found["y2~1"]) / sd
-        ends = [cuts[values[:, ::2].astype(int) + k] for k in (0, 1)]
-        pair = multivariate_normal(cov=matrix[::2, ::2])
-        total += np.log(pair.cdf(ends[1], lower_limit=ends[0])).sum()
-        total += (
-            multivariate_normal(cov=matrix[1::2, 1::2]).logpdf(z[:, 1::2]) - 2 * np.log(sd)
-        ).sum()
-        for twin, measured in itertools.product((0, 1), (1, 3)):
-            r, x = matrix[2 * twin, measured], z[:, measured]
-            low, high = (norm.cdf(end[:, twin], r * x, np.sqrt(1 - r * r)) for end in ends)
-            total += (np.log(high - low) + norm.logpdf(x) - np.log(sd)).sum()
-    # Close measurements enter by their mean and variance, and old SciPy integrates to 1e-5.
-    assert fit.to_dict()["log_likelihood"] == pytest.approx(total / 3, abs=0.005)
+        matrix = correlations(found, zygosity)
+        for y in pairs_of(data, zygosity):
+            x, cut = np.isfinite(y) & is_measured, np.isfinite(y) & ~is_measured
+            z, level = (y[x] - found["y2~1"]) / sd, y[cut].astype(int)
+            slopes = np.linalg.solve(matrix[x][:, x], matrix[x][:, cut]).T
+            if x.any():
+                total += multivariate_normal(cov=matrix[x][:, x]).logpdf(z) - len(z) * np.log(sd)
+            if cut.any():
+                left = matrix[cut][:, cut] - slopes @ matrix[x][:, cut]
+                given = multivariate_normal(slopes @ z, left)
+                total += np.log(given.cdf(cuts[level + 1], lower_limit=cuts[level]))
+    # Old SciPy integrates to 1e-5.
+    assert fit.to_dict()["log_likelihood"] == pytest.approx(total, abs=0.005)
 
 
 STRUCTURES = [
@@ -103,7 +103,6 @@ def test_order_and_units_change_nothing(first, seed, power):
     after = twindsl.fit("\n".join(lines), changed, intervals="wald")
     for column, sign in (("est", -1), ("se", 1)):
         old, new = estimates(before, column), estimates(after, column)
-        # The bins of a measurement beside a liability move with its sign.
         for name in ("A y1", "A y2"):
             assert new[name] == pytest.approx(old[name], abs=1e-5)
         assert new["rA y2 y1"] == pytest.approx(sign * old["rA y1 y2"], abs=1e-4)

@@ -6,13 +6,13 @@ from several import estimates, model_of, notice_codes, simulated
 
 import twindsl
 
-MIXED = "continuous", "binary"
+MIXED = "binary", "binary"
 TEXT = model_of(*MIXED, structure="y1 + y2 =~ A + E\n")
 
 
 def test_a_trait_that_is_missing_by_another_draws_a_warning_until_all_were_asked():
     data = simulated(*MIXED, C=0, rA=0.8, rE=0.5).data
-    data = data.assign(wave=data.id % 2, y2=data.y2.where((data.id % 2 == 0) | (data.y1 < 0)))
+    data = data.assign(wave=data.id % 2, y2=data.y2.where((data.id % 2 == 0) | (data.y1 == 0)))
     fit = twindsl.fit(TEXT, data, intervals="wald")
     assert any("lack `y2` are higher in `y1`" in warning for warning in fit.warnings)
     assert estimates(fit)["risk y2"] < 0.3 - 2 * estimates(fit, "se")["risk y2"]
@@ -24,7 +24,11 @@ def test_a_trait_that_is_missing_by_another_draws_a_warning_until_all_were_asked
 def test_missing_by_a_covariate_of_the_model_draws_none():
     data = simulated(*MIXED, C=0).data
     old = data.id % 2
-    data = data.assign(old=old, y1=data.y1 + old, y2=data.y2.where((old == 0) | (data.id % 3 == 0)))
+    data = data.assign(
+        old=old,
+        y1=data.y1 * (old + data.id % 5 > 1),
+        y2=data.y2.where((old == 0) | (data.id % 3 == 0)),
+    )
     found = notice_codes(twindsl.Model(TEXT + "y1 + y2 ~ old").check(data))
     assert "pairwise_missing" in found
     assert "missing_depends_on_trait" not in found

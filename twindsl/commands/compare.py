@@ -17,6 +17,7 @@ from twindsl.descriptive.summaries import estimate_rows, settings_used
 from twindsl.errors import EstimationError, ModelError, TwinDSLError
 from twindsl.language.rewriting import yardstick
 from twindsl.language.spec import Spec
+from twindsl.model.likelihoods import is_costly
 from twindsl.records.parts import Criteria
 from twindsl.records.single import CompareRecord, ModelTest, RankedModel
 from twindsl.study.study import Study
@@ -46,7 +47,12 @@ def compare_record(
 
     fits: dict[str, Fitted] = {}
     failures: dict[str, TwinDSLError] = {}
-    for name, spec in everything.items():
+    for name, spec in list(everything.items()):
+        if name not in specs and any(_has_large_families(each) for each in fits.values()):
+            problem = "the families are too large for a correlation of each kind of relative"
+            notes.append(note("no_test", claim="fit against free correlations", problem=problem))
+            del everything[name]
+            continue
         try:
             fits[name] = fit_study(study, spec, settings)
         except (EstimationError, ModelError) as error:
@@ -114,6 +120,11 @@ def compare_record(
     return replace(
         record, saturated=top.fitted.criteria if top else None, ladder=steps.rungs or None
     )
+
+
+def _has_large_families(fitted: Fitted) -> bool:
+    frames, pairs = fitted.structure.frames, fitted.structure.samples[0].pairs
+    return bool(fitted.solution.objective.whole) and is_costly(frames, pairs)
 
 
 def _ranked(name: str, fitted: Fitted, best: Fitted, is_yardstick: bool) -> RankedModel:

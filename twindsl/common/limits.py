@@ -13,7 +13,7 @@ AGES_IN_A_MODEL = 30
 SPLINE_DF = 20
 TRAITS = 24
 # Relatives: people in a family, and in a multiple birth; related pairs in all, and kinds of them.
-FAMILY = 2000
+FAMILY = 3000
 BIRTH = 8
 RELATED_PAIRS = 20_000_000
 RELATIONS = 60

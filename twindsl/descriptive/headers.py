@@ -63,7 +63,7 @@ def _joined(study: Study, spec: Spec, own: Sequence[Header]) -> Header:
     ]
     lines = {one.censoring_line.spelt_out() for one in study.traits if one.censoring_line}
     text = str(with_censoring(spec, *lines) if len(lines) == 1 else spec)
-    likelihood = "full" if panel.is_full else "pairwise"
+    likelihood = "full" if panel.is_full else "conditional" if panel.is_conditional else "pairwise"
     return Header(__version__, text, spec.structure, outcome, data, censoring, traits, likelihood)
 
 

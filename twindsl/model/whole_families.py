@@ -17,7 +17,7 @@ from twindsl.families.kin.shapes import by_size
 from twindsl.model.collapsed import Cells, Collapsed, people_at
 from twindsl.model.conditional_terms import ConditionalBlock, Outcomes
 from twindsl.model.entries import ONE, ZERO, Covariances, Entries
-from twindsl.model.likelihoods import is_full, takes_whole_families  # noqa: F401
+from twindsl.model.likelihoods import is_full
 from twindsl.model.normal_blocks import Information, NormalBlock, Rows, Sums, distinct, in_parts
 from twindsl.model.observations import Factors, Observations
 from twindsl.model.pair_model import PairModel

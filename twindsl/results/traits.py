@@ -11,11 +11,17 @@ from twindsl.results.document import Block, Heading
 _COLUMNS = 3
 _LIKELIHOODS = {
     "full": "The likelihood is the full normal one, of each pair's observed values.",
+    "conditional": "The likelihood is the normal one of each pair's continuous traits, times a "
+    "term for each two of its other observations given those{weights}. It can be compared only "
+    "with others of its kind.",
     "pairwise": "The likelihood is pairwise: each two observations of a pair make a term{weights}. "
     "It can be compared only with others of its kind.",
 }
 _OF_FAMILIES = {
     "full": "The likelihood is the full normal one, of each family's observed values.",
+    "conditional": "The likelihood is the normal one of each family's continuous traits, times a "
+    "term for each two other related observations given those{weights}. It can be compared only "
+    "with others of its kind.",
     "pairwise": "The likelihood is pairwise: each two related observations make a term{weights}, "
     "and those of large families count for less. It can be compared only with others of its kind.",
 }

@@ -13,9 +13,10 @@ from twindsl.censoring.window import Window
 from twindsl.common.notices import Notice, note
 from twindsl.families.dyads import Dyads
 from twindsl.model.frame import ModelFrame
+from twindsl.model.likelihoods import can_condition, is_full, takes_whole_families
 from twindsl.model.observations import CrossTrait, Observations, Sample
-from twindsl.model.whole_families import takes_whole_families
 from twindsl.study.columns import Measured, TraitColumn, all_pairs, lined_up
+from twindsl.study.conditioning import weights_allow_conditioning
 from twindsl.study.cross_trait import cross_trait
 from twindsl.study.overlap import exclusive_traits
 from twindsl.study.trait import TraitStudy
@@ -65,8 +66,23 @@ class Panel:
 
     @cached_property
     def is_full(self) -> bool:
-        """Whether the likelihood is the full normal one."""
-        return takes_whole_families(self.frames, self.pairs)
+        """Whether the likelihood is the density of all that was observed."""
+        if not self.is_conditional:
+            return takes_whole_families(self.frames, self.pairs)
+        is_weighted = any(column.study.censoring_line for column in self.columns)
+        return is_full(self.frames, self.pairs) and not is_weighted
+
+    @cached_property
+    def is_conditional(self) -> bool:
+        """Whether there are liabilities whose terms are given the measurements."""
+        about = self.columns, self.traits, self.pairs
+        return can_condition(self.frames, self.pairs) and weights_allow_conditioning(*about)
+
+    @cached_property
+    def _paired(self) -> list[int]:
+        """The traits whose observations stand in terms of two."""
+        each = enumerate(self.traits)
+        return [i for i, trait in each if not (self.is_conditional and trait.margin.is_normal)]
 
     @cached_property
     def exclusive(self) -> list[tuple[int, int]]:
@@ -87,7 +103,7 @@ class Panel:
     @cached_property
     def _others(self) -> np.ndarray:
         """With how many others each observation of a pair stands in a term, censored or not."""
-        return np.sum([trait.present.sum(axis=0) for trait in self.traits], axis=0) - 1
+        return np.sum([self.traits[i].present.sum(axis=0) for i in self._paired], axis=0) - 1
 
     @property
     def cross(self) -> list[CrossTrait]:
@@ -127,10 +143,12 @@ class Panel:
     def sample(self) -> Sample:
         """In a pairwise likelihood, an observation that has no other stands in a term alone."""
         observed, exclusive = [column.observed for column in self.columns], tuple(self.exclusive)
-        if self.is_full:
+        if self.is_full and not self.is_conditional:
             return Sample(tuple(observed), self.pairs, exclusive=exclusive)
-        for i, column in enumerate(self.columns):
+        for i, column in ((i, self.columns[i]) for i in self._paired):
             others = self._others[column.pair]
             weight = np.where(column.observed.dyads.whole, 1 / np.maximum(others, 1), others == 0)
             observed[i] = replace(column.observed, term_weight=weight)
-        return Sample(tuple(observed), self.pairs, tuple(self.cross), exclusive)
+        crossed = self.cross if self._paired[1:] else []
+        cross = tuple(each for each in crossed if set(each.traits) <= set(self._paired))
+        return Sample(tuple(observed), self.pairs, cross, exclusive, self.is_conditional)
