@@ -69,6 +69,8 @@ def common_inputs(
 
     if isinstance(data, Kept):
         return common_study(data.studies), settings
+    if any(plan.spec.traits[0].relatives.assorted for plan in plans.values()):
+        plans = {name: plan.assorted() for name, plan in plans.items()}
     table = read_whole(first.traits[0], data, reading) if len(plans) > 1 else data
     return common_study(
         {k: load_study(plan, table, reading) for k, plan in plans.items()}

@@ -152,7 +152,7 @@ def yardstick_tests(name: str, free: Fitted) -> Iterator[PlannedTest]:
 
 
 def own_tests(name: str, fitted: Fitted) -> Iterator[PlannedTest]:
-    """Those that groups, opposite-sex pairs and moderators call for."""
+    """Those that groups, opposite-sex pairs, contrast, assortment and moderators call for."""
     spec, claims = fitted.spec, {}
     has_groups = spec.group and not skew.of_groups(fitted)
     if has_groups and spec.shares and not spec.traits[0].in_units:
@@ -161,6 +161,11 @@ def own_tests(name: str, fitted: Fitted) -> Iterator[PlannedTest]:
         claims = {"equal correlations": EQUAL_RESEMBLANCE}
     if fitted.structure.table.select(Kind.GENETIC_CORRELATION):
         claims[SAME_GENES] = fixed(1.0, Kind.GENETIC_CORRELATION)
+    rows = fitted.structure.table.rows
+    for kind, claim in ((Kind.CONTRAST, "no contrast"), (Kind.ASSORTMENT, "random mating")):
+        own = [rows[i].given.fixed for i in fitted.structure.table.select(kind)]
+        if None in own and not any(own):
+            claims[claim] = fixed(0.0, kind)
     for claim, restrictions in claims.items():
         yield PlannedTest(claim, name, fitted, restrictions)
 

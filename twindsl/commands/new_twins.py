@@ -62,7 +62,7 @@ def read_new_twins(
     aliases = [
         n for n in frame.spec.predictors() if n.text.casefold() in _zygosity_headers(frame)[:1]
     ]
-    relation, is_opposite = _relations(frame, own, is_known | bool(aliases))
+    relation, is_opposite = _relations(frame, own, is_known | bool(aliases or frame.spec.contrast))
     covariates = {}
     for name in frame.spec.predictors():
         variable = fitted.covariates[name]
@@ -78,6 +78,10 @@ def read_new_twins(
                 )
             values = np.array([first, second])
         covariates[name] = replace(variable, values=values)
+    for name, of_cotwin in frame.spec.of_cotwin.items():
+        variable = covariates[name]
+        values = np.array([_coded(frame, variable, other, own), variable.values[0]])
+        covariates[of_cotwin] = replace(variable, values=values)
     findings.raise_errors()
     dyads = fitted.take(np.zeros(size, dtype=np.intp))
     rows = np.tile(own.rows, (2, 1))

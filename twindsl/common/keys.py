@@ -58,6 +58,8 @@ class Kind(StrEnum):
     HAZARD_RATIO = "hazard_ratio"
     ODDS_RATIO = "odds_ratio"
     DIFFERENCE = "difference"
+    CONTRAST = "contrast"
+    ASSORTMENT = "assortment"
     AUXILIARY = "auxiliary"
 
     __hash__ = str.__hash__  # Enum's own is slow, and keys are looked up all the time.
@@ -66,6 +68,8 @@ class Kind(StrEnum):
 # The measures of a yes-or-no trait that describe a pair.
 CONCORDANCES = (Kind.CONCORDANCE, Kind.CASEWISE, Kind.RELATIVE_RECURRENCE, Kind.LOG_ODDS_RATIO)
 COMPONENT_KINDS = (Kind.SHARE, Kind.HERITABILITY, Kind.GENETIC_CORRELATION)
+# By which two people's traits act on each other: `y~cotwin(y)` and `y~~spouse(y)`.
+INTERPLAY = (Kind.CONTRAST, Kind.ASSORTMENT)
 COMPONENT_CORRELATIONS = (Kind.COMPONENT_CORRELATION, Kind.SPECIFIC_CORRELATION)
 BETWEEN_TRAITS = (Kind.COMPONENT_CORRELATION, Kind.PHENOTYPIC_CORRELATION, Kind.PART)
 PATH_KINDS = (
@@ -90,7 +94,7 @@ _SECTION_OF = {
 _PARAMETERS = (
     Kind.SHARE, Kind.GENETIC_CORRELATION, Kind.INTERCEPT, Kind.SLOPE, Kind.MODERATION,
     Kind.THRESHOLD, Kind.VARIANCE, Kind.COMPONENT_CORRELATION, Kind.LOADING, Kind.PATH,
-    Kind.ONSET_ORDER,
+    Kind.ONSET_ORDER, *INTERPLAY,
 )  # fmt: skip
 # Those of two traits that are the same with the traits exchanged.
 _SYMMETRIC = (
@@ -168,6 +172,9 @@ class Key:
             return f"std({replace(self, scale=None).name})"
         if self.kind in (Kind.INTERCEPT, Kind.SLOPE, Kind.MODERATION):
             return f"{self.component or self.trait}~{column_name(self.term or ())}"
+        if self.kind in INTERPLAY:
+            operator = "~" if self.kind is Kind.CONTRAST else "~~"
+            return f"{self.trait}{operator}{column_name(self.term or ())}"
         if self.kind is Kind.THRESHOLD:
             return f"{self.trait}|t{self.number}"
         if self.kind is Kind.ONSET_THRESHOLD:
@@ -188,7 +195,8 @@ class Key:
     @property
     def traits(self) -> str | None:
         """The traits that its name leaves unsaid."""
-        if self.kind in (Kind.INTERCEPT, Kind.SLOPE, Kind.THRESHOLD, Kind.LOADING, Kind.PATH):
+        named = Kind.INTERCEPT, Kind.SLOPE, Kind.THRESHOLD, Kind.LOADING, Kind.PATH, *INTERPLAY
+        if self.kind in named:
             return None
         return ", ".join(filter(None, (self.trait, self.other))) or None
 
@@ -293,6 +301,12 @@ def covariance_across(component: str, first: str | None = None, second: str | No
     """The standardised covariance that goes with that correlation."""
     key = rg(component, first, second)
     return replace(key, kind=Kind.AUXILIARY, component=component, defined="across")
+
+
+def excess(key: Key, relation: str, level: str | None = None) -> Key:
+    """What contrast or assortment adds to a correlation, or to a parameter of a margin."""
+    word = f"excess {key.kind}"
+    return replace(key, kind=Kind.AUXILIARY, defined=word, relation=relation, level=level)
 
 
 def column_name(column: DesignColumn) -> str:

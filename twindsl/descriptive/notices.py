@@ -66,6 +66,10 @@ def _trait_notes(study: TraitStudy, frame: ModelFrame, at: Mapping[str, object])
             found.tell(note("levels_at_covariates", at=given, averaged=averaged))
     if frame.grouping is not None:
         found.tell(note("order_of_groups", levels=frame.levels))
+    if spec.contrast:
+        found.tell(note("before_contrast", of_liability=frame.margin.has_cases))
+    if spec.assortment:
+        found.tell(note("at_equilibrium", of_liability=frame.margin.has_cases))
     if frame.crossed:
         found.tell(note("opposite_sex_pairs", genetic="A" in spec.shares))
     if idle := sorted({name for _, name in frame.idle}):

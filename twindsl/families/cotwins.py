@@ -9,7 +9,7 @@ from twindsl.families import pairing, subset
 from twindsl.families.derived import derived_values
 from twindsl.families.sex_codes import sex_values
 from twindsl.families.twins import Twins
-from twindsl.language.derived import OF_PAIRS, Derived
+from twindsl.language.derived import OF_PAIRS, CotwinCovariate, Derived
 from twindsl.language.syntax import Name
 from twindsl.language.trait import TraitSpec
 
@@ -32,6 +32,8 @@ def derived_in_pairs(spec: TraitSpec, name: Derived, twins: Twins) -> pd.Series:
     values = np.full(len(cotwin) + 1, np.nan)
     values[:-1][is_read], levels = _values(name, twins.unselected().select(is_read))
     own, other = values[twins.places], values[cotwin[twins.places]]
+    if isinstance(name, CotwinCovariate) and not (np.abs(own - other) > 0).any():
+        other = own
     if name.form == "cotwin" and levels:
         places = np.nan_to_num(other, nan=-1).astype(int)
         return pd.Series(pd.Categorical.from_codes(places, levels), twins.rows)

@@ -11,6 +11,7 @@ import numpy as np
 
 from twindsl.families.relations import TWINS, Relation
 from twindsl.families.variable import Variable
+from twindsl.language.derived import CotwinCovariate
 from twindsl.language.syntax import Name
 
 
@@ -209,10 +210,13 @@ class Dyads:
         return replace(change(self), outside=None if self.outside is None else change(self.outside))
 
     def with_covariates(self, values: Mapping[Name, float]) -> Dyads:
+        """With these values for both people."""
         changed = {
             name: replace(self.covariates[name], values=np.full((2, len(self)), value))
             for name, value in values.items()
         }
+        of_cotwin = {CotwinCovariate.of(name): each for name, each in changed.items()}
+        changed |= {name: each for name, each in of_cotwin.items() if name in self.covariates}
         return replace(self, covariates={**self.covariates, **changed})
 
     def contents(self) -> list[np.ndarray]:

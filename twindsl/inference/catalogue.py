@@ -16,6 +16,7 @@ from twindsl.families.dyads import Dyads
 from twindsl.families.relations import Relation
 from twindsl.inference import scales
 from twindsl.inference.between import between_blocks, cholesky_blocks, ratio_block
+from twindsl.inference.contrast import variances_under_contrast
 from twindsl.inference.definitions import defined_blocks
 from twindsl.inference.direct import Direct, direct_effects
 from twindsl.inference.levels import proportion_blocks
@@ -125,6 +126,7 @@ class Catalogue:
         if frame.has_units:
             own += [scales.variance_block(trait, None, level) for level in frame.levels]
             own += scales.component_variances(trait, spec.own_names)
+            own += variances_under_contrast(trait)
             own += _along_moderators(trait, _Variances)
         cohorts = {each.observed.age: each.observed.dyads for each in trait.sources}
         risks: list[Block] = []

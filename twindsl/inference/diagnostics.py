@@ -7,8 +7,9 @@ from functools import cache, partial
 
 import numpy as np
 
-from twindsl.common.keys import COMPONENT_CORRELATIONS, RG, Kind
+from twindsl.common.keys import COMPONENT_CORRELATIONS, RG, Key, Kind, excess
 from twindsl.common.notices import Notice, Phrase, Public, note, phrase, warning
+from twindsl.families.relations import Relation
 from twindsl.inference.estimates import Estimate, lacks_share
 from twindsl.inference.paths import is_stable
 from twindsl.inference.solution import Solution
@@ -119,9 +120,7 @@ def _of_twins(
         standardised(table, frame.levels, unconstrained) if frame.spec.in_units else unconstrained
     )
     for level in frame.levels:
-        r_mz, r_dz = (
-            Public(table.correlation(twins, level) @ unconstrained) for twins in frame.relations
-        )
+        r_mz, r_dz = (Public(_explained(trait, x, level) @ unconstrained) for x in frame.relations)
         if rows := [row for row in at_zero if row.key.level == level]:
             names = [row.name for row in rows]
             cause, advice = _cause("D" in frame.spec.shares, rows, r_mz, r_dz)
@@ -131,6 +130,12 @@ def _of_twins(
             yield warning("share_at_zero", shares=names, level=level, cause=cause, advice=advice)
         elif min(r_mz, r_dz) < 0:
             yield warning("negative_correlation", level=level, r_mz=r_mz, r_dz=r_dz)
+
+
+def _explained(trait: TraitModel, twins: Relation, level: str | None) -> np.ndarray:
+    """The correlation that is left to the shares, without what contrast or assortment add."""
+    added = excess(Key(Kind.CORRELATION), twins.name, level)
+    return trait.table.correlation(twins, level) - trait.table.unit(added)
 
 
 def _cause(has_d: bool, rows: list[Parameter], r_mz: float, r_dz: float) -> tuple[Phrase, Phrase]:

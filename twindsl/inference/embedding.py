@@ -9,6 +9,7 @@ import numpy as np
 from twindsl.common.keys import RG, Kind
 from twindsl.families.relations import across_groups
 from twindsl.inference.catalogue import correlations_across
+from twindsl.inference.contrast import margin_under_contrast
 from twindsl.inference.paths import is_feasible, path_starts
 from twindsl.inference.quantities import placed
 from twindsl.inference.solution import Solution
@@ -154,5 +155,5 @@ def _by_key(big: Structure, small: Structure) -> tuple[np.ndarray, np.ndarray]:
         elif key == RG and small.table.place(RG) is None:
             offset[i] = 1.0
         else:
-            matrix[i] = small.table.unit(key)
+            matrix[i] = small.table.unit(key) + margin_under_contrast(big, small, key)
     return matrix, offset

@@ -137,7 +137,8 @@ def _on_intercept(
     trait = next((t for t in catalogue.structure.traits if t.tag == key.trait), None)
     if key.kind is not Kind.RISK or trait is None or not 0 < risk < 1:
         return None
-    if trait.frame.spec.covariates() or key.level not in trait.frame.levels:
+    own = trait.frame.spec
+    if own.covariates() or own.contrast or key.level not in trait.frame.levels:
         return None
     intercept = Key(Kind.INTERCEPT, trait=trait.name, level=key.level)
     form, sign = trait.form(trait.table.unit(intercept)), math.copysign(1, factor)

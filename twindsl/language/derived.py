@@ -46,6 +46,17 @@ class Derived(Name):
         return [f"<{self.breaks[0]}", *between, f">={self.breaks[-1]}"]
 
 
+@dataclass(frozen=True)
+class CotwinCovariate(Derived):
+    """The co-twin's value of a covariate, which reaches a twin who is under the co-twin's
+    influence. Where co-twins never differ in it, a twin's own value stands in for a missing one.
+    """
+
+    @staticmethod
+    def of(name: Name) -> CotwinCovariate:
+        return CotwinCovariate(f"cotwin({name.text})", "cotwin", name, span=name.span)
+
+
 def stored_columns(names: Iterable[Name]) -> list[Name]:
     """The columns of the data that these are, or are worked out from."""
     found: list[Name] = []

@@ -8,6 +8,7 @@ from twindsl.common.keys import Kind
 from twindsl.errors import ModelError
 from twindsl.language.censoring import CENSORING
 from twindsl.language.components import COMPONENTS
+from twindsl.language.interplay import interplay_lines, without_interplay
 from twindsl.language.meaning import Constraint
 from twindsl.language.measures import Printed
 from twindsl.language.spec import Spec, is_censoring, resolve
@@ -149,10 +150,13 @@ def _read_name(text: str) -> tuple[str, str | None]:
 
 def _with_resemblance(spec: Spec, lines: Sequence[Statement], keep_components: bool = True) -> Spec:
     """With these lines in place of its components, correlations, factors and paths. Unless it is to
-    `keep_components`, nothing that speaks of one is kept.
+    `keep_components`, nothing that speaks of one is kept. Contrast and assortment stay, if the
+    lines have components.
     """
     present = {name.text for s in lines if s.operator == "=~" for name in s.right.names()}
     others = _without_moderators(spec, set(COMPONENTS) - present)
+    others = without_interplay(others, spec.traits)
+    lines = [*lines, *(interplay_lines(spec.traits) if present else ())]
     head = [s for s in others if s.operator == ":"]
     body = [s for s in others if s.operator not in (":", *_OF_RESEMBLANCE)]
     if len(spec.traits) > 1:  # There, `~` also writes paths.

@@ -9,6 +9,7 @@ from twindsl.language import arguments, single
 from twindsl.language.censoring import CENSORING
 from twindsl.language.components import COMPONENTS, OF_TWINS, require_twins_among_others
 from twindsl.language.diagram import PathDiagram, read_diagram
+from twindsl.language.interplay import check_interplay, take_interplay
 from twindsl.language.keywords import read_declarations
 from twindsl.language.meaning import Constraint, Definition, read_expressions
 from twindsl.language.prior_lines import Priors, read_prior_lines
@@ -59,7 +60,12 @@ class Spec:
         """Its name, such as `ACE`, `AE common pathway` or `free`. It is empty if the text does not
         say how co-twins resemble each other.
         """
-        return self.diagram.name
+        words = ["contrast"] * any(trait.contrast for trait in self.traits)
+        words += ["assortment"] * any(trait.assortment for trait in self.traits)
+        if not (words and self.diagram.name):
+            return self.diagram.name
+        joint = "and" if self.diagram.name.endswith("paths") else "with"
+        return f"{self.diagram.name} {joint} {' and '.join(words)}"
 
     @property
     def shares(self) -> tuple[str, ...]:
@@ -69,7 +75,10 @@ class Spec:
     @property
     def terms(self) -> list[Term]:
         """Every term that the text may give modifiers."""
-        own = ((*trait.regression, *trait.moderators, trait.variance) for trait in self.traits)
+        own = (
+            (*trait.regression, *trait.moderators, trait.variance, trait.contrast, trait.assortment)
+            for trait in self.traits
+        )
         every = (*own, *self.diagram.means.values())
         return [*self.diagram.terms, *(term for terms in every for term in terms if term)]
 
@@ -158,11 +167,13 @@ def resolve_terms(statements: tuple[Statement, ...], source: str = "model") -> S
     lines = [s for s in statements if is_censoring(s)]
     if len(lines) > 1:
         raise lines[1].left.error("`censoring ~` stands twice", "Keep one.")
+    body, traits = take_interplay(statements, traits)
     if len(traits) == 1:
-        diagram, traits[0] = single.read_single(traits[0], statements, declared)
+        diagram, traits[0] = single.read_single(traits[0], body, declared)
         carried = [0]
     else:
-        diagram, traits, carried = _read_several(traits, statements, declared)
+        diagram, traits, carried = _read_several(traits, body, declared)
+    check_interplay(traits, diagram)
     censoring = lines[0].right if lines else None
     traits = [for_published_moments(replace(t, censoring=censoring), declared) for t in traits]
     direct = (t.regression[: len(t.regression) - n] for t, n in zip(traits, carried, strict=True))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from twindsl.common.keys import Kind
 from twindsl.language.conditions import COMPARISONS
 from twindsl.language.expressions import substituted
+from twindsl.language.interplay import interplay_lines
 from twindsl.language.measures import (
     PRINTED,
     Printed,
@@ -18,7 +19,7 @@ from twindsl.language.measures import (
 from twindsl.language.prior_lines import prior_names, variable_of
 from twindsl.language.priors import JOINT_FAMILIES, read_prior
 from twindsl.language.spec import Spec, resolve, resolve_terms
-from twindsl.language.syntax import Call, Name, Node, Number, Statement
+from twindsl.language.syntax import Call, Name, Node, Number, Statement, split
 from twindsl.language.terms import labels_of
 from twindsl.language.variances import Variance
 
@@ -112,6 +113,12 @@ class _Change:
             return False
         if isinstance(name, Variance):
             return True
+        before, after = (
+            [f"{s.left}{s.operator}{split(s.right, '*')[-1]}" for s in interplay_lines(each.traits)]
+            for each in (self.old, self.new)
+        )
+        if name.name in before:
+            return name.name in after
         if name.name in old.path_names:
             return name.name in new.path_names
         if trait := coefficient_of(name.name, old):  # A direct effect is not the total one.

@@ -8,7 +8,7 @@ from twindsl.language import arguments, declarations, register
 from twindsl.language.components import COMPONENTS
 from twindsl.language.conditions import Condition, read_condition
 from twindsl.language.declarations import Long, Summary, Wide, Zygosity
-from twindsl.language.derived import derive, is_constant
+from twindsl.language.derived import CotwinCovariate, derive, is_constant
 from twindsl.language.keywords import DECLARATIONS
 from twindsl.language.relatives import Relatives, read_relatives
 from twindsl.language.syntax import Call, Name, Node, Statement, joined, split
@@ -125,6 +125,13 @@ class TraitSpec:
         """The covariates, and the column of the groups."""
         own = self.covariates()
         return own if self.group is None or self.group in own else (*own, self.group)
+
+    @cached_property
+    def of_cotwin(self) -> dict[Name, Name]:
+        """Under contrast, the column with the co-twin's value of each covariate."""
+        shared = {name.text.casefold() for name in self.zygosity_columns}
+        names = columns_of(self.regression) if self.contrast else ()
+        return {n: CotwinCovariate.of(n) for n in names if n.text.casefold() not in shared}
 
     def require_resemblance(self) -> None:
         if not self.structure:

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from twindsl.common import limits
-from twindsl.common.keys import Key, Kind
+from twindsl.common.keys import Key, Kind, excess
 from twindsl.common.notices import where
 from twindsl.errors import DataError
 from twindsl.families.design import Design, learn_design
@@ -20,6 +21,7 @@ from twindsl.language.syntax import Name, number_text
 from twindsl.language.terms import columns_of
 from twindsl.language.trait import TraitSpec
 from twindsl.model.cells import CELL, Cell
+from twindsl.model.contrast import from_cotwin, of_cotwins
 from twindsl.model.covariance import Covariance, Moderated, Plain, SexLimited, Unstandardised
 from twindsl.model.margins.margin import Margin
 from twindsl.model.margins.onset import threshold
@@ -40,7 +42,8 @@ class ModelFrame:
     centres: the weighted mean of each column of each moderation design.
     moderator_points: the values of each moderator at which to report the shares.
     stored_levels: what stands for each group among the values of `grouping`.
-    relation_is_covariate: whether a covariate gives the relation away, as a copy of zygosity does.
+    relation_is_covariate: whether a twin's margin depends on the relation, as it does under
+        contrast, or if a covariate is a copy of zygosity.
     apart: the twins who differ from the rest of their group in variance or thresholds, and with
         `means_apart` in the intercept too.
     partition: all the cells of a saturated model, as the covariate `CELL` numbers them.
@@ -111,9 +114,12 @@ class ModelFrame:
         return np.searchsorted(self.stored_levels, dyads.covariates[self.grouping.name].values)
 
     def twin_values(self, dyads: Dyads) -> list[np.ndarray]:
-        """All that the model reads of a twin but its outcome: the group and the covariates."""
-        names = [*self.spec.predictors(), *([CELL] if self.partition else [])]
-        return [dyads.covariates[name].values for name in names]
+        """All that the model reads of a twin but its outcome: the group and the covariates. Under
+        contrast, the co-twin's covariates and the zygosity too.
+        """
+        names = [*self.spec.predictors(), *self.spec.of_cotwin.values()]
+        found = [dyads.covariates[name].values for name in names + [CELL] * bool(self.partition)]
+        return [*found, np.tile(dyads.relation, (2, 1))] if self.spec.contrast else found
 
     def twin_patterns(self, dyads: Dyads) -> np.ndarray:
         """A number for each twin, equal where all those values are."""
@@ -180,6 +186,11 @@ class LinearPredictors:
         means = [self._linear(keys, design.matrix(self.dyads, 0), 0)] * 2
         if not all(np.array_equal(*each) for each in self.frame.twin_values(self.dyads)):
             means[1] = self._linear(keys, design.matrix(self.dyads, 1), 1)
+        if self.frame.spec.contrast:
+            cotwins = of_cotwins(self.dyads, self.frame.spec.of_cotwin)
+            for twin, (dyads, is_own) in product((0, 1), ((self.dyads, True), (cotwins, False))):
+                columns = design.matrix(dyads, twin)
+                means[twin] = means[twin] + self._excess(keys, columns, twin, is_own)
         if self.frame.means_apart:
             means = [mean + self._offsets(keys[0], twin) for twin, mean in enumerate(means)]
         return tuple(means)
@@ -219,6 +230,8 @@ class LinearPredictors:
     def of_margin(self, key: Key, twin: int) -> np.ndarray:
         """A threshold or a log variance."""
         found = self.parameter(key, twin)
+        if self.frame.spec.contrast and found.any():
+            found += self._excess([key], np.ones((1, len(self.dyads))), twin)
         return found + self._offsets(key, twin) if self.frame.apart else found
 
     def onset_threshold(self, number: np.ndarray, twin: int) -> np.ndarray:
@@ -242,6 +255,19 @@ class LinearPredictors:
     def _offsets(self, key: Key, twin: int) -> np.ndarray:
         forms = [self.table.unit(cell.offset(key)) for cell in self.frame.apart]
         return np.array(forms).T @ self._members[:, twin]
+
+    def _excess(
+        self, keys: Sequence[Key], columns: np.ndarray, twin: int, is_own: bool = True
+    ) -> np.ndarray:
+        """What contrast adds to these parameters, each times its column: the twin's own, or else
+        the co-twin's.
+        """
+        matrix, dyads = np.zeros((len(self.table), len(self.dyads))), self.dyads
+        for (g, level), relation in product(enumerate(self.frame.levels), dyads.relations):
+            own = (excess(key, relation.name, level) for key in keys)
+            rows = [self.table.place(key if is_own else from_cotwin(key)) for key in own]
+            matrix[np.array(rows)] = columns * (dyads.related(relation) & (self.groups[twin] == g))
+        return matrix
 
     def moderator(self, component: str, twin: int) -> np.ndarray:
         """The component's slopes times the twin's centred moderators."""
@@ -285,6 +311,7 @@ def model_frame(
     moderators = columns_of(spec.moderators)
     points = {n: _points(dyads.covariates[n], dyads, n in categories) for n in moderators}
     revealed = any(_gives_relation(dyads.covariates[name], dyads) for name in spec.covariates())
+    revealed = revealed or spec.contrast is not None
     frame = ModelFrame(spec, margin, dyads.relations, mean, moderation, centres, points, revealed)
     frame = replace(frame, are_twins=dyads.are_twins)
     is_meant = spec.relatives.beyond_twins or spec.is_one_kind

@@ -15,6 +15,7 @@ from twindsl.errors import DataError, ModelError, listing
 from twindsl.families.influence import Influence
 from twindsl.model.collapsed import Collapsed
 from twindsl.model.frame import ModelFrame
+from twindsl.model.later_algebra import LaterAlgebra
 from twindsl.model.likelihoods import takes_whole_families
 from twindsl.model.moderation import ModeratedShare, moderated_shares, sign_bounds
 from twindsl.model.pair_model import PairModel
@@ -174,6 +175,8 @@ def _design_root(structure: Structure, parts: Sequence[Part]) -> np.ndarray:
             scaled[-1][: len(factor), terms.places - trait.places[0]] = factor
         factor = np.asarray(np.linalg.qr(np.vstack(scaled), mode="r")) if own[1:] else scaled[0]
         root[trait.places[:, None], trait.places] = factor.T
+    if isinstance(algebra := structure.table.algebra, LaterAlgebra):
+        return algebra.carried(root, _start(structure))
     return root
 
 

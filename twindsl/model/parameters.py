@@ -10,7 +10,7 @@ from itertools import combinations, compress
 
 import numpy as np
 
-from twindsl.common.keys import Key, Kind, covariance_across, share
+from twindsl.common.keys import INTERPLAY, Key, Kind, covariance_across, excess, share
 from twindsl.errors import ModelError, Span
 from twindsl.families.relations import Relation, across_groups
 from twindsl.language.components import COMPONENTS
@@ -23,7 +23,7 @@ _ZERO = 1e-12
 _E = Kind.SHARE, "E"
 # The parameters of the mean, and those of the correlation in a pair.
 COEFFICIENTS = (Kind.INTERCEPT, Kind.SLOPE)
-RESEMBLANCE = (Kind.SHARE, Kind.CORRELATION, Kind.GENETIC_CORRELATION)
+RESEMBLANCE = (Kind.SHARE, Kind.CORRELATION, Kind.GENETIC_CORRELATION, *INTERPLAY)
 OF_ONSET = (Kind.ONSET_THRESHOLD, Kind.ONSET_ORDER)
 OF_MARGINS = (*COEFFICIENTS, Kind.THRESHOLD, Kind.LOG_VARIANCE, *OF_ONSET)
 GENETIC = {share("A"): 1.0, share("D"): 1.0}
@@ -140,6 +140,7 @@ class ParameterTable:
         if (relation, level) not in self._correlations:
             factors = {share(name): part for name, part in relation.kinship.items() if part}
             factors[Key(Kind.CORRELATION, relation=relation.name)] = 1.0
+            factors[excess(Key(Kind.CORRELATION), relation.name)] = 1.0
             self._correlations[relation, level] = self.form(factors, level)
         return self._correlations[relation, level]
 

@@ -9,7 +9,7 @@ from itertools import combinations, combinations_with_replacement, product
 
 import numpy as np
 
-from twindsl.common.keys import Key, Kind
+from twindsl.common.keys import Key, Kind, excess
 from twindsl.families.relations import Relation
 from twindsl.language.components import COMPONENTS
 from twindsl.language.spec import Spec
@@ -18,6 +18,7 @@ from twindsl.model.between import Between
 from twindsl.model.collapsed import Collapsed
 from twindsl.model.factor_means import factor_means
 from twindsl.model.frame import ModelFrame
+from twindsl.model.interplay import margin_excesses, rows_between, with_interplay
 from twindsl.model.observations import Sample
 from twindsl.model.pair_model import PairModel
 from twindsl.model.parameters import OF_MARGINS, ParameterTable
@@ -45,12 +46,14 @@ class Structure:
             sources = tuple(Collapsed.of(frame, sample.traits[i]) for sample in samples)
             scale, by_age = scales_of(frame, [source.cells for source in sources])
             table = trait_table(frame, by_age, is_total=bool(spec.diagram.upstream(name)))
+            table = with_interplay(table, frame, frames)
             parts.append((frame, table, scale, sources, tag, first + np.arange(len(table))))
             first += len(table)
         means = list(factor_means(spec.diagram, frames, [each.dyads for each in samples[0].traits]))
         alike, scales = _rough_correlations(samples[-1]), [part[2] for part in parts]
         kind = BetweenGroups if is_joint and any(frame.crossed for frame in frames) else Between
         between = kind(spec.diagram, frames, alike, scales, means)
+        between.rows += rows_between(frames)
         traits = tuple(TraitModel(*each, first + len(between.rows)) for each in parts)
         return Structure(spec, tuple(samples), traits, between, tabulate(spec, traits, between))
 
@@ -88,7 +91,17 @@ class Structure:
         factors = {Key(Kind.PART, c, v, other=w): part for c, part in kinship.items()}
         kind = Kind.CORRELATION if relation else Kind.PHENOTYPIC_CORRELATION
         factors[Key(kind, trait=v, other=w, relation=relation.name if relation else None)] = 1.0
+        if relation:
+            factors[excess(Key(kind, trait=v, other=w), relation.name)] = 1.0
         return self.table.form(factors, level)
+
+    def correlation_within(
+        self, s: int, t: int, relation: Relation, level: str | None
+    ) -> np.ndarray:
+        """Of two traits in a person. Under contrast it depends on the relation to the co-twin."""
+        v, w = (self.traits[i].name for i in sorted((s, t)))
+        added = excess(Key(Kind.PHENOTYPIC_CORRELATION, trait=v, other=w), relation.name, level)
+        return self.correlation(s, t, None, level) + self.table.unit(added)
 
     def correlation_across(self, s: int, t: int, relation: Relation) -> np.ndarray:
         """The same among several traits, for `s` in the first group and `t` in the second."""
@@ -105,7 +118,9 @@ class Structure:
             return PairModel((self.traits[s], self.traits[s]))
         forms = np.zeros((len(self.levels), len(self.levels), len(self.relations), len(self.table)))
         for (g, level), (r, each) in product(enumerate(self.levels), enumerate(self.relations)):
-            forms[g, g, r] = self.correlation(s, t, None if within else each, level)
+            forms[g, g, r] = (self.correlation_within if within else self.correlation)(
+                s, t, each, level
+            )
             if self.is_crossed:
                 forms[g, 1 - g, r] = self.correlation_across(*((t, s) if g else (s, t)), each)
         return PairModel((self.traits[s], self.traits[t]), forms)
@@ -117,6 +132,7 @@ class Structure:
         """
         table = self.table
         own = [i for t in self.traits for i in t.places if table.rows[i].key.kind in OF_MARGINS]
+        own += [i for t in self.traits for i in t.places[margin_excesses(t.table)]]
         seen, hidden = [*np.eye(len(table))[own]], list[np.ndarray]()
         for (s, t, level), shown in self._shown.items():
             seen += [self.correlation(s, t, each, level) for each in shown]

@@ -16,6 +16,7 @@ from twindsl.language.syntax import Name
 from twindsl.model import own_units
 from twindsl.model.algebra import Algebra, Entry
 from twindsl.model.between import Between
+from twindsl.model.interplay import interplay_algebra
 from twindsl.model.parameters import GENETIC, ParameterTable
 from twindsl.model.rooted import RootedAlgebra
 from twindsl.model.space import Restriction
@@ -31,6 +32,7 @@ def tabulate(spec: Spec, traits: Sequence[TraitModel], between: Between) -> Para
         for row in trait.table.rows
     ]
     table = _with_algebra(ParameterTable((*rows, *between.rows)), between)
+    table = replace(table, algebra=interplay_algebra(table, traits))
     names = _names(table, traits)
     _require_known(spec, names, table)
     equalities, inequalities = list(_ties(table, names)), list(_bounds(table))

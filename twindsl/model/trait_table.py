@@ -102,12 +102,17 @@ def _correlations(frame: ModelFrame) -> Iterator[Parameter]:
     meaning = "two, for MZ and DZ" + (", or those two for each group" if len(levels) > 1 else "")
     if not frame.are_twins or len(frame.relations) < 2:
         meaning = f"one for each of {', '.join(each.name for each in frame.relations)}"
-    size = len(frame.relations)
-    given = term.spread(size if len(term.modifiers) == size else size * len(levels), meaning)
-    for i, (level, relation) in enumerate(itertools.product(levels, frame.relations)):
-        key = Key(Kind.CORRELATION, relation=relation.name, level=level)
+    # A list may leave the spouses out, whose correlation is then free.
+    listed, count = [each for each in frame.relations if not each.is_couple], len(term.modifiers)
+    if count in (1, len(frame.relations)) or count not in (len(listed), len(listed) * len(levels)):
+        listed = list(frame.relations)
+    given = term.spread(len(listed) * (1 if count == len(listed) else len(levels)), meaning)
+    said = dict(zip(itertools.product(levels, listed), itertools.cycle(given)))
+    for level, relation in itertools.product(levels, frame.relations):
+        key, own = Key(Kind.CORRELATION, relation=relation.name, level=level), (level, relation)
         if frame.reports(relation, level):
-            yield row_of(key, term.node.span, given[i % len(given)], usual_correlation(relation))
+            start = usual_correlation(relation)
+            yield row_of(key, term.node.span, said.get(own, Modifiers()), start)
     for kind, _ in frame.opposite:
         yield Parameter(Key(Kind.CORRELATION, relation=kind.name), usual_correlation(kind))
 

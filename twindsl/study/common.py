@@ -46,7 +46,9 @@ def _merged(studies: Mapping[str, TraitStudy]) -> TraitStudy:
                 raise ModelError(problem, "Fit them to the same data.")
         predictors += other.predictors
         notices += [n for n in other.account.notices if n.is_warning and n not in notices]
-    dyads = replace(first.dyads, covariates=covariates)
+    # Those that were read for a model of assortment know more of how the same pairs are related.
+    known = max((each.dyads for each in studies.values()), key=lambda x: bool(x.relations[0].chain))
+    dyads = replace(known, covariates=covariates)
     if outside := [one.dyads.outside for one in studies.values() if one.dyads.outside is not None]:
         if not all(np.array_equal(each.rows, outside[0].rows) for each in outside):
             raise ModelError("the models cannot be compared: they use different pairs", _REMEDY)

@@ -12,6 +12,7 @@ from twindsl.common.notices import Notice, note
 from twindsl.errors import TwinDSLError
 from twindsl.language.censoring import NONE, CensoringLine, read_censoring
 from twindsl.language.derived import is_constant, stored_columns
+from twindsl.language.interplay import as_assorted
 from twindsl.language.rewriting import with_censoring
 from twindsl.language.spec import Spec, resolve
 from twindsl.language.syntax import Call, Name
@@ -67,7 +68,8 @@ class TraitPlan:
         """Of the trait and of censoring."""
         lines = filter(None, (self.request.line, self.request.default)) if self.request else ()
         of_censoring = (name for line in lines for name in line.columns)
-        return tuple(dict.fromkeys([*self.spec.predictors(), *of_censoring]))
+        of_trait = (*self.spec.predictors(), *self.spec.of_cotwin.values())
+        return tuple(dict.fromkeys([*of_trait, *of_censoring]))
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,12 @@ class Plan:
     @property
     def notices(self) -> tuple[Notice, ...]:
         return max((plan.notices for plan in self.traits), key=len)
+
+    def assorted(self) -> Plan:
+        """With the kinds of relative that a model of assortment needs."""
+        return replace(
+            self, traits=tuple(replace(p, spec=as_assorted(p.spec)) for p in self.traits)
+        )
 
     def weighted(self) -> Plan:
         """Itself, or in place of a naive one that with the default censoring model. For

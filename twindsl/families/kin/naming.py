@@ -61,7 +61,7 @@ def _title(code: int, additive: float) -> str:
 def _in_words(chain: Chain) -> str:
     """What the second is of the first, such as `spouse's MZ twin`."""
     words = (
-        step.value if isinstance(step, Step) else step.name + " twin" * int(step.twin)
+        step.value.split()[0] if isinstance(step, Step) else step.name + " twin" * int(step.twin)
         for step in chain
     )
     return "'s ".join(words)

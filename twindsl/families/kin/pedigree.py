@@ -149,7 +149,7 @@ def _candidates(
 def _names(
     lineage: Lineage, elder: np.ndarray, younger: np.ndarray, additive: np.ndarray
 ) -> np.ndarray:
-    """Each pair's index among `naming.NAMES`: the first that fits."""
+    """Each pair's index among `naming.NAMES`: the first that fits, but for spouses."""
     father, mother = np.pad(lineage.parents, ((0, 0), (0, 1)), constant_values=-1)
 
     def same(values: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -171,4 +171,5 @@ def _names(
         np.any([siblings(one, other) for one in own for other in theirs], axis=0),
         additive == 0,
     ]
-    return np.select(tests, list(range(len(tests))), naming.UNNAMED)
+    names = [i for i in range(naming.UNNAMED) if i != naming.SPOUSE]
+    return np.select(tests, names, naming.UNNAMED)
