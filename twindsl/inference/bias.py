@@ -24,6 +24,14 @@ def refitted(solution: Solution, samples: Sequence[Sample], errors: str) -> Solu
     return solve(other.under(lambda _: list(added)) if added else other, errors)
 
 
+def uncalibrated(solution: Solution) -> Solution:
+    """To compare with a model in which MZ and DZ twins may differ, as calibration hides that."""
+    samples = solution.objective.structure.samples
+    if not any(each.uncalibrated for each in samples):
+        return solution
+    return refitted(solution, [each.uncalibrated or each for each in samples], solution.errors)
+
+
 def shifts(blocks: Sequence[Block], solution: Solution, other: Solution) -> dict[Key, float]:
     """How far each quantity moves from one solution to the other."""
     found: dict[Key, float] = {}

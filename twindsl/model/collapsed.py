@@ -113,7 +113,10 @@ class Collapsed:
         by_dyad = np.multiply(self.by_dyad(scores), weights.values, order="C")
         if self.observed.term_weight is not None:
             by_dyad *= self.observed.term_weight
-        return weights.influence_of_weighted(dyads, by_dyad, two_stage)
+        if not (fitted := self.observed.fitted):
+            return weights.influence_of_weighted(dyads, by_dyad, two_stage)
+        weighted = by_dyad * dyads.weight
+        return fitted.influence(weights.influence_of_weighted(dyads, by_dyad, two_stage), weighted)
 
 
 def people_at(dyads: Dyads, places: np.ndarray) -> Dyads:

@@ -1,12 +1,16 @@
 """The outcomes and weights that a likelihood is made of."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from twindsl.censoring.protocol import Weights
 from twindsl.families.dyads import Dyads
+from twindsl.families.influence import Influence
 
 
 @dataclass(frozen=True)
@@ -27,11 +31,20 @@ class Factors:
     turned: np.ndarray | None = None
 
 
+class FittedWeights(Protocol):
+    """A factor of the terms' weights that was estimated from the data."""
+
+    def influence(self, if_known: Influence, weighted: np.ndarray) -> Influence:
+        """The families' influence on some totals, from what it would be if the factor were known.
+        `weighted` has each dyad's part in those totals.
+        """
+
+
 @dataclass(frozen=True)
 class Observations:
     """Some dyads with each person's outcome `y` and each dyad's censoring weight, which is 0 if an
     outcome is unknown. Where a pair has more than two observations, its terms have a `term_weight`
-    below 1, so that each observation counts once in all.
+    below 1, so that each observation counts once in all. A factor of that may be `fitted`.
 
     A dyad's term is the chance of its `y`, unless there are `factors`. In the dyads that are
     `apart`, those are of one person at a time.
@@ -43,6 +56,7 @@ class Observations:
     term_weight: np.ndarray | None = None
     factors: Factors | None = None
     apart: np.ndarray | None = None
+    fitted: FittedWeights | None = None
 
     @property
     def age(self) -> float | None:
@@ -97,6 +111,7 @@ class Sample:
     exclusive: every two traits of which nobody can have both, such as diseases of different sexes.
     is_conditional: whether the liabilities' terms are given the measurements. `cross` then has
         only those between two liabilities.
+    uncalibrated: the same before its families were weighted for precision, or None if they are not.
     """
 
     traits: tuple[Observations, ...]
@@ -104,6 +119,7 @@ class Sample:
     cross: tuple[CrossTrait, ...] = ()
     exclusive: tuple[tuple[int, int], ...] = ()
     is_conditional: bool = False
+    uncalibrated: Sample | None = None
 
     def by_person(self, trait: int, values: np.ndarray, absent: float = np.nan) -> np.ndarray:
         """From the two rows of a trait's dyads, a value for each person's number."""
