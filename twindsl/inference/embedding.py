@@ -13,6 +13,7 @@ from twindsl.inference.contrast import margin_under_contrast
 from twindsl.inference.paths import is_feasible, path_starts
 from twindsl.inference.quantities import placed
 from twindsl.inference.solution import Solution
+from twindsl.model.later_algebra import LaterAlgebra
 from twindsl.model.objective import Objective
 from twindsl.model.own_units import standardised, unstandardised
 from twindsl.model.structure import Structure
@@ -45,11 +46,19 @@ def embedded(
     points = [*checked, centre, *(centre + step * reduced.identified.T)]
     wanted = np.array([carry(each) for each in small.space.parameters(np.array(points))])
 
+    def is_as_likely(parameters: np.ndarray, theta: np.ndarray) -> bool:
+        gap = big.value(parameters) - small.value(small.space.parameters(theta))
+        return bool(abs(gap) <= 1e-9 * reduced.point.magnitude)
+
     thetas = big.space.theta_of(wanted)
     reached, units = big.space.parameters(thetas), np.linalg.norm(big.space.basis, axis=1)
     units[big.table.derived] = 1.0
     if (np.abs(reached - wanted) > 1e-7 * (units + np.abs(wanted)) + 1e-14 * (units == 0)).any():
         if not (curved and big.space.algebra):
+            return None
+        # Contrast and assortment may give a model more parameters than one whose keys it lacks.
+        is_later = isinstance(big.space.algebra, LaterAlgebra)
+        if is_later and not is_as_likely(wanted[len(checked) - 1], checked[-1]):
             return None
         return _by_moments(full, wanted[: len(checked)], (wanted[len(checked) :]), step)
     # Where a share is 0, a restriction of its correlations says nothing.
@@ -58,8 +67,7 @@ def embedded(
     if big.space.linear.slack(thetas[0]).min(initial=0) < -1e-7:
         return None
     for theta, parameters in zip(checked, reached, strict=False) if checked[1:] else ():
-        gap = big.value(parameters) - small.value(small.space.parameters(theta))
-        if not abs(gap) <= 1e-9 * reduced.point.magnitude:
+        if not is_as_likely(parameters, theta):
             return None
     around = thetas[len(checked) :].T
     return thetas[0], (around[:, 1:] - around[:, :1]) / step

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from twindsl.common.keys import COMPONENT_KINDS, Kind
+from twindsl.common.keys import COMPONENT_KINDS, INTERPLAY, Kind
 from twindsl.records.parts import Header, SettingsUsed
 from twindsl.records.single import CompareRecord, ModelTest, Ranking, TestedModel
 from twindsl.results import numbers, sections, traits
@@ -12,6 +12,7 @@ from twindsl.results.wording import worded
 
 _SHOWN = (
     *COMPONENT_KINDS,
+    *INTERPLAY,
     Kind.COMPONENT_CORRELATION,
     Kind.PHENOTYPIC_CORRELATION,
     Kind.CORRELATION,
