@@ -40,6 +40,7 @@ SCENARIOS = {
     "independent-pathway": {"traits": 3, **_MEASURED},
     "simplex": {"traits": 3, **_MEASURED},
     "mediation": {"traits": 3, **_MEASURED},
+    "instrument": {**_MEASURED, "traits": 3, "A": [1, 0.5, 0.5]},
     "growth": {"traits": 4, **_MEASURED},
     **{outcome: {"outcome": outcome} for outcome in ("binary", "continuous", "ordinal")},
 }

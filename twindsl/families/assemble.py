@@ -11,6 +11,7 @@ from twindsl.errors import DataError
 from twindsl.families import doubles, pairing
 from twindsl.families.dyads import Dyads, Families
 from twindsl.families.entry import at_entry
+from twindsl.families.genotypes import counted_once
 from twindsl.families.kin.weave import in_families, related, with_relative
 from twindsl.families.one_sex import of_affected_sex
 from twindsl.families.opposite_sex import note_split_pairs
@@ -28,7 +29,8 @@ from twindsl.language.trait import TraitSpec
 class Account:
     """What became of the table's rows, and what there is to tell of them. `twin_order` has each
     person's twin order, and `categories` has the levels of an ordinal trait. A trait `is_of_some`
-    if only some of the people can have it, such as those of one sex.
+    if only some of the people can have it, such as those of one sex. `is_genotype` is as in the
+    model that read it.
     """
 
     source: str
@@ -39,6 +41,7 @@ class Account:
     twin_order: np.ndarray | None = field(default=None, compare=False)
     categories: tuple[str, ...] = ()
     is_of_some: bool = False
+    is_genotype: bool = False
 
 
 def assemble(
@@ -50,12 +53,11 @@ def assemble(
     enough. Each trait's errors are raised inside `about`.
     """
     rosters = of_affected_sex(rosters)
-    beyond_twins = rosters[0].spec.relatives.beyond_twins
-    of_any = np.logical_or.reduce([each.usable for each in rosters])
-    # A relative who cannot have a trait, and has another, is no relative who is missing.
-    partners = [each.usable | (each.is_excluded & of_any) for each in rosters]
-    pairs = _relatives(rosters, partners) if beyond_twins else map(_twin_pairs, rosters, partners)
-    paired, found = list(pairs), []
+    paired, found = _paired(rosters), []
+    if any(each.spec.is_genotype for each in rosters):
+        both = zip(rosters, paired, strict=True)
+        rosters = [counted_once(x, dyads) if x.spec.is_genotype else x for x, (dyads, _) in both]
+        paired = _paired(rosters)
     for roster, (dyads, _) in zip(rosters, paired, strict=True):
         note_split_pairs(roster, dyads)
     paired = at_entry(rosters, _entered_once(rosters[0], paired))
@@ -66,6 +68,15 @@ def assemble(
             dyads = _with_kinds(roster.spec, dyads, left_out, one_kind)
             found.append(_finished(roster, dyads, left_out))
     return found
+
+
+def _paired(rosters: Sequence[Roster]) -> list[tuple[Dyads, Reasons]]:
+    of_any = np.logical_or.reduce([each.usable for each in rosters])
+    # A relative who cannot have a trait, and has another, is no relative who is missing.
+    partners = [each.usable | (each.is_excluded & of_any) for each in rosters]
+    if rosters[0].spec.relatives.beyond_twins:
+        return _relatives(rosters, partners)
+    return list(map(_twin_pairs, rosters, partners))
 
 
 def _twin_pairs(roster: Roster, partners: np.ndarray) -> tuple[Dyads, Reasons]:
@@ -138,7 +149,7 @@ def _with_kinds(
     if spec.relatives.beyond_twins:
         return dyads
     for relation, other in ((MZ, DZ), (DZ, MZ)):
-        if not (dyads.related(relation) & dyads.whole).any():
+        if spec.can_differ(relation.name) and not (dyads.related(relation) & dyads.whole).any():
             if one_kind or spec.is_one_kind:
                 return replace(dyads, relations=(other,), relation=np.zeros_like(dyads.relation))
             remedy = (
@@ -169,7 +180,7 @@ def _finished(roster: Roster, dyads: Dyads, left_out: Mapping[str, int]) -> tupl
         if pairs := dyads.count @ (opposite & dyads.whole):
             findings.tell(note("opposite_sex_as_dz", pairs=pairs))
     account = Account(table.name, roster.rows, left_out, tuple(findings.notices))
-    account = replace(account, is_of_some=bool(roster.excluded))
+    account = replace(account, is_of_some=bool(roster.excluded), is_genotype=spec.is_genotype)
     reading, own = people.reading, twin_order(spec.pair, people)
     return dyads, replace(
         account, linkage=reading.linkage, twin_order=own, categories=reading.categories

@@ -120,6 +120,12 @@ class PathDiagram:
         sources = self.sources(WHOLE, variable)
         return [each for each in (*self.traits, *self.means) if each in sources]
 
+    @property
+    def genotypes(self) -> list[str]:
+        """The traits that have components, and no E of their own or along a path."""
+        each = {v: {str(term.effect) for term in self.total_shares(v)} for v in self.traits}
+        return [v for v, letters in each.items() if letters and "E" not in letters]
+
     def fixed_loadings(self, factor: str) -> list[tuple[str, float]]:
         """The indicators whose loadings are fixed, and not at 0, with those values."""
         terms = {to: self.paths[WHOLE, to, factor] for to, f in self.loadings if f == factor}
@@ -316,9 +322,9 @@ def _check_whole(
 ) -> None:
     for name in names if found.terms else ():
         if found.own or found.paths:
-            if ("E", name.text) not in found.own:
+            if not found.total_shares(name.text):
                 remedy = f"Add `{name} =~ A + C + E`, or at least `{name} =~ E`."
-                raise name.error(f"`{name}` has no E of its own", remedy)
+                raise name.error(f"`{name}` has no components", remedy)
         elif name.text not in found.free:
             problem = f"the model does not say how co-twins resemble each other in `{name}`"
             raise name.error(problem, f"Add `{name} ~~ {name}`.")

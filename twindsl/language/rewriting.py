@@ -52,10 +52,12 @@ def variant(spec: Spec, name: str) -> Spec:
         written = {str(term.effect): term.node for term in free}
         nodes = [written.get(c, Name(c)) for c in components]
         return _with_resemblance(spec, [Statement(Name(traits[0]), "=~", joined(nodes, "+"))])
-    lines = [_line(traits, "=~", components)]
+    lines = [_line([v], "=~", "A") for v in spec.diagram.genotypes]
+    traits = [v for v in traits if v not in spec.diagram.genotypes]
+    lines += [_line(traits, "=~", components)] if traits else []
     for letters in {None: [], "common": [components], "independent": components}[pathway]:
         factor = "factor" if pathway == "common" else f"factor_{letters}"
-        while factor in traits:
+        while factor in spec.names:
             factor += "_"
         lines += [_line([factor], "=~", traits), _line([factor], "=~", letters)]
     return _with_resemblance(spec, lines)

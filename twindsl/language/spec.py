@@ -208,6 +208,7 @@ def _read_several(
             trait,
             components=diagram.total_shares(name),
             correlations=diagram.free.get(name),
+            is_genotype=name in diagram.genotypes,
             regression=read_regression([*covariates.get(name, []), *brought]),
         )
         for trait, name, brought in zip(traits, diagram.traits, carried, strict=True)

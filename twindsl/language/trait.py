@@ -35,6 +35,7 @@ class TraitSpec:
     in_units: whether the components are fitted in the trait's own units, as a constraint may need.
     proband: the right side of `proband:`.
     by_onset: whether the trait, if it is censored, is fitted by its ages at onset.
+    is_genotype: whether no E reaches it, so that identical twins have one value between them.
     contrast, assortment: the terms of `y ~ cotwin(y)` and of `y ~~ spouse(y)`.
     """
 
@@ -64,6 +65,7 @@ class TraitSpec:
     in_units: bool = False
     proband: Node | None = None
     by_onset: bool = False
+    is_genotype: bool = False
     contrast: Term | None = None
     assortment: Term | None = None
 
@@ -132,6 +134,10 @@ class TraitSpec:
         shared = {name.text.casefold() for name in self.zygosity_columns}
         names = columns_of(self.regression) if self.contrast else ()
         return {n: CotwinCovariate.of(n) for n in names if n.text.casefold() not in shared}
+
+    def can_differ(self, relation: str) -> bool:
+        """Whether relatives of this kind have a value each, and so make pairs."""
+        return not (self.is_genotype and relation == "MZ")
 
     def require_resemblance(self) -> None:
         if not self.structure:

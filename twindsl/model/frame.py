@@ -380,7 +380,8 @@ def _check_groups(
             problem = f"the group `{level}` has no two relatives"
             raise DataError(problem, "Merge it, or leave it out with `subset:`.", name.span)
         for relation in dyads.relations if dyads.are_twins else ():
-            if not (dyads.related(relation) & dyads.whole & ~across & (first == i)).any():
+            own = dyads.related(relation) & dyads.whole & ~across & (first == i)
+            if spec.can_differ(relation.name) and not own.any():
                 raise DataError(
                     f"the group `{level}` has no {relation.name} pairs",
                     "Each group needs MZ and DZ pairs. Merge it, or leave it out with `subset:`.",

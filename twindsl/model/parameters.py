@@ -285,7 +285,7 @@ def row_of(key: Key, span: Span | None, given: Modifiers, start: float) -> Param
 
 
 def usual_share(component: str, components: int) -> float:
-    return 0.5 if component == "E" else 0.5 / (components - 1)
+    return 0.5 if component == "E" else 0.5 / max(components - 1, 1)
 
 
 def usual_correlation(relation: Relation) -> float:

@@ -94,7 +94,8 @@ def scales_of(
 def _scales(frame: ModelFrame, cells: Sequence[Cells]) -> tuple[Scale, dict[str | None, Scale]]:
     """The scale of all twins, and that of each group."""
     for relation in frame.relations if frame.are_twins else ():
-        if not any((each.dyads.related(relation) & each.dyads.whole).any() for each in cells):
+        is_seen = any((each.dyads.related(relation) & each.dyads.whole).any() for each in cells)
+        if not is_seen and frame.spec.can_differ(relation.name):
             raise DataError(f"no {relation.name} pair has both outcomes known", "Lower `by`.")
     y = np.concatenate([each.y[each.dyads.present] for each in cells])
     weight = np.concatenate([np.tile(each.weight, (2, 1))[each.dyads.present] for each in cells])

@@ -112,7 +112,9 @@ def _correlations(frame: ModelFrame) -> Iterator[Parameter]:
         key, own = Key(Kind.CORRELATION, relation=relation.name, level=level), (level, relation)
         if frame.reports(relation, level):
             start = usual_correlation(relation)
-            yield row_of(key, term.node.span, said.get(own, Modifiers()), start)
+            usual = said.get(own, Modifiers())
+            stated = usual if frame.spec.can_differ(relation.name) else Modifiers(fixed=1.0)
+            yield row_of(key, term.node.span, stated, start)
     for kind, _ in frame.opposite:
         yield Parameter(Key(Kind.CORRELATION, relation=kind.name), usual_correlation(kind))
 
@@ -178,7 +180,7 @@ def _limits(
     correlations = {f"the {key.relation} correlation": table.unit(key) for key in keys}
     for level, scale in scales.items():
         inside = "" if level is None else f" of {level}"
-        for relation in frame.relations:
+        for relation in (each for each in frame.relations if frame.spec.can_differ(each.name)):
             name = f"the {relation.name} correlation{inside}"
             correlations[name] = table.correlation(relation, level)
         for key in scale.starts:

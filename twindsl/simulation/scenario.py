@@ -308,7 +308,8 @@ class Scenario:
             one_of("moderation", component, ["A", "C", "D", "E"])
             within(f"the moderation of {component}", slope, -3, 3)
         for shares in self.groups.values():
-            if shares["E"] <= 0:
+            # A measurement without E is a polygenic score.
+            if shares["E"] < 0 or (shares["E"] == 0 and self.outcome != "continuous"):
                 raise TwinDSLError(
                     f"{' + '.join(list(shares)[:-1])} is {1 - shares['E']:g}",
                     "Keep it below 1; E is the rest.",

@@ -36,6 +36,7 @@ class TraitStudy(UncheckedStudy):
             problem = "a model with C needs to know which of these pairs share a home"
             raise DataError(problem, str(apart[0].facts["remedy"]))
         margin = self.trait.margin_in(self.dyads)
+        spec = replace(spec, is_genotype=self.account.is_genotype)
         frame = model_frame(spec, margin, self.cohort(ages[0]).dyads, ages)
         return replace(frame, categories=self.account.categories)
 

@@ -76,11 +76,11 @@ def log_likelihood(first: Observation, second: Observation, rho: Tensor) -> Tens
         ]
         # An absent co-twin has the end 0 and no correlation, which halves the probability.
         return _log_sum(corners) + (1 - second.sign * second.sign) * np.log(2.0)
-    density, left = -0.5 * (first.z * first.z + LOG_2PI) - first.log_sd, 1 - rho * rho
+    density = -0.5 * (first.z * first.z + LOG_2PI) - first.log_sd
     if isinstance(second, Interval):
-        shift, sd = second.sign * rho * first.z, pt.sqrt(left)
+        shift, sd = second.sign * rho * first.z, pt.sqrt(1 - rho * rho)
         return density + _log_sum([(s, log_normal_cdf((h - shift) / sd)) for s, h in second.ends])
-    residual = second.z - rho * first.z
+    left, residual = 1 - second.present * rho * rho, second.z - rho * first.z
     given = -0.5 * (residual * residual / left + pt.log(left) + LOG_2PI) - second.log_sd
     return density + second.present * given
 
