@@ -14,6 +14,7 @@ from twindsl.inference.tallies import concordance_warnings, decisive, fullest
 from twindsl.language.spec import Spec
 from twindsl.model.between import reported
 from twindsl.model.parameters import Parameter, ParameterTable
+from twindsl.model.raw_scale import raw
 from twindsl.model.structure import Structure
 from twindsl.records.parts import finite
 from twindsl.records.single import CheckRecord, ParameterRow
@@ -52,7 +53,8 @@ def _parameters(structure: Structure) -> Iterator[ParameterRow]:
     for i, row in enumerate(table.rows):
         own = direct.get(row.key)
         said = own.said if own else structure.between.said.get(reported(row.key))
-        if i in table.derived or (own and own.is_carried):
+        has_raw = not row.key.scale and table.place(raw(reported(row.key))) is not None
+        if i in table.derived or has_raw or (own and own.is_carried):
             continue
         if said is None and reported(row.key) == row.key:
             yield _row(row, i in free, None if space.basis[i].any() else float(space.origin[i]))

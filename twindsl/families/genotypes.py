@@ -1,4 +1,4 @@
-"""A trait with no E, such as a polygenic score. Identical twins have one value, which counts once."""
+"""A trait with no E, such as a polygenic score. Identical twins' one value counts once."""
 
 from dataclasses import replace
 

@@ -159,7 +159,7 @@ def _with_resemblance(spec: Spec, lines: Sequence[Statement], keep_components: b
     others = _without_moderators(spec, set(COMPONENTS) - present)
     others = without_interplay(others, spec.traits)
     lines = [*lines, *(interplay_lines(spec.traits) if present else ())]
-    head = [s for s in others if s.operator == ":"]
+    head = [s for s in others if s.operator == ":" and not s.declares("scale")]
     body = [s for s in others if s.operator not in (":", *_OF_RESEMBLANCE)]
     if len(spec.traits) > 1:  # There, `~` also writes paths.
         head += filter(is_censoring, body)

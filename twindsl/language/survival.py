@@ -25,6 +25,8 @@ from twindsl.language.variances import Variance
 
 _CORRELATIONS = (Kind.COMPONENT_CORRELATION, Kind.SPECIFIC_CORRELATION, Kind.GENETIC_CORRELATION)
 
+_IN_UNITS = (Kind.VARIANCE, Kind.COMPONENT_VARIANCE)
+
 
 def resolve_surviving(
     statements: Iterable[Statement], old: Spec, keep_components: bool = True
@@ -119,10 +121,10 @@ class _Change:
         )
         if name.name in before:
             return name.name in after
-        if name.name in old.path_names:
-            return name.name in new.path_names
+        if name.name in old.path_names or name.name.startswith("std("):
+            return old.is_raw == new.is_raw and (old.is_raw or name.name in new.path_names)
         if trait := coefficient_of(name.name, old):  # A direct effect is not the total one.
-            return old.upstream(trait) == new.upstream(trait)
+            return trait in new.variables and old.upstream(trait) == new.upstream(trait)
         if (key := PRINTED.get(name.name)) is None:
             moderated = [c.text for each in self.new.traits for c, _ in each.moderation]
             return component is None or component in moderated
@@ -131,6 +133,9 @@ class _Change:
             return False
         if key.kind is Kind.HERITABILITY:
             return "A" in new.components or "D" in new.components
+        is_of_factor = not set(variables) <= set(old.traits)
+        if key.kind is Kind.SPECIFIC_VARIANCE or (key.kind in _IN_UNITS and is_of_factor):
+            return new.is_raw
         if key.kind is Kind.SPECIFIC:
             return all(new.sources(component or "", each) for each in variables)
         if key.kind is Kind.SPECIFIC_CORRELATION:
