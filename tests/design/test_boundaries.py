@@ -101,6 +101,7 @@ def test_every_whole_number_in_a_report_is_a_count_or_known_to_count_no_one():
         "SettingsUsed.seed", "AgeTest.df", "PredictiveCheck.df", "Key.twin", "TestedModel.df",
         "TestedModel.parameters", "DefinitionUsed.times", "DifferenceTest.df",
         "CotwinRecord.hide_below", "PosteriorRecord.hide_below",
+            "Measures.df", "Measures.baseline_df",
     }  # fmt: skip
 
 

@@ -17,7 +17,7 @@ ALWAYS = ("two-diseases", "pedigree", "causation", "diagnoses", "groups")
 # The whole numbers of the JSON that count nobody.
 NO_COUNTS = {
     "df", "bounds", "parameters", "hide_below", "age", "ages", "born", "fitted", "failed",
-    "resumed", "times", "draws", "tune", "chains", "seed", "divergences",
+    "resumed", "times", "draws", "tune", "chains", "seed", "divergences", "baseline_df",
 }  # fmt: skip
 SMALL_IN_TEXT = re.compile(
     r"(?<![\w<.,])[1-4] (rows?|(related )?pairs?|(single )?twins?|people|famil|cases?|who)\b"

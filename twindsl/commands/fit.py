@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from twindsl.commands.bootstrap import Resampled, bootstrap
+from twindsl.commands.indices import with_indices
 from twindsl.commands.plain import require_some_errors, with_possible_errors
 from twindsl.commands.scarcity import (
     few_carry_notes,
@@ -347,9 +348,16 @@ def _solved(
 
 
 def fit_record(
-    study: Study, spec: Spec, settings: Settings, naive: bool = False, cholesky: bool = False
+    study: Study,
+    spec: Spec,
+    settings: Settings,
+    naive: bool = False,
+    cholesky: bool = False,
+    fewest: int | None = None,
 ) -> FitRecord:
-    """With `naive`, the estimates that ignore censoring stand beside the others."""
+    """With `naive`, the estimates that ignore censoring stand beside the others. No fit index
+    rests on a count below `fewest`.
+    """
     if naive and not study.is_weighted:
         raise TwinDSLError(
             "there is no weighted analysis to set the naive one beside",
@@ -357,7 +365,8 @@ def fit_record(
         )
     if cholesky:
         require_cholesky(spec)
-    record = replace(fit_study(study, spec, settings), cholesky=cholesky).record()
+    fitted = replace(fit_study(study, spec, settings), cholesky=cholesky)
+    record = with_indices(fitted.record(), study, fitted.solution, fewest)
     of_cohorts = by_trait(study.names, [cohort_notes(one, settings.level) for one in study.traits])
     record = replace(record, notices=[*record.notices, *of_cohorts])
     if not naive:

@@ -42,6 +42,10 @@ def require_some_errors(objective: Objective) -> None:
         require_families(objective.structure.samples[0].traits[0].dyads)
 
 
+def is_plain_likelihood(objective: Objective) -> bool:
+    return not _faults(objective)
+
+
 def _faults(objective: Objective) -> list[str]:
     """Why it is not the density of the data, in which nobody stands in two terms."""
     (sample, *later), spec = objective.structure.samples, objective.structure.spec.traits[0]

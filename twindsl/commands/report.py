@@ -17,6 +17,7 @@ from twindsl.commands.compare import compare_record
 from twindsl.commands.curve import curve_record
 from twindsl.commands.describe import default_ages, describe_record
 from twindsl.commands.fit import fit_study
+from twindsl.commands.indices import with_indices
 from twindsl.commands.sample.sampling import Sampling
 from twindsl.commands.saturated import fit_saturated, has_saturated
 from twindsl.commands.withheld import unfitted
@@ -69,8 +70,9 @@ def report_record(
     spec, is_censored = plan.spec, study.is_censored
     skipped: dict[str, Phrase] = {}
     withheld = withholding(study, [spec], hide_below)
+    fit = _fit(study, spec, settings, withheld, hide_below)
     record = ReportRecord(
-        **vars(replace(_fit(study, spec, settings, withheld), vcov=None, hide_below=hide_below)),
+        **vars(replace(fit, vcov=None, hide_below=hide_below)),
         terms=model_terms(plan, study),
         skipped=skipped,
         versions=versions(),
@@ -177,11 +179,14 @@ def versions() -> dict[str, str]:
     return own | {name: metadata.version(name) for name in _LIBRARIES}
 
 
-def _fit(study: Study, spec: Spec, settings: Settings, withheld: Withheld | None) -> FitRecord:
+def _fit(
+    study: Study, spec: Spec, settings: Settings, withheld: Withheld | None, fewest: int | None
+) -> FitRecord:
     if withheld:
         return unfitted(study, spec, settings, *withheld)
     try:
-        return fit_study(study, spec, settings).record()
+        fitted = fit_study(study, spec, settings)
+        return with_indices(fitted.record(), study, fitted.solution, fewest)
     except EstimationError as error:
         problem, remedy = quoted(error.problem), quoted(error.remedy)
         failure = warning("not_fitted", problem=problem, remedy=remedy)

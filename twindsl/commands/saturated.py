@@ -6,30 +6,26 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby, pairwise, product
 
-import numpy as np
-
 from twindsl.commands import skew
 from twindsl.commands.fit import Fitted, fit_study
 from twindsl.commands.hypotheses import together
 from twindsl.common.keys import Key, Kind
-from twindsl.common.notices import Notice, note
+from twindsl.common.notices import Notice
 from twindsl.common.settings import Settings
-from twindsl.errors import EstimationError
 from twindsl.families.relations import TWINS
-from twindsl.families.twin_order import OPPOSITE
+from twindsl.inference.bias import uncalibrated
 from twindsl.inference.margins import cell_form, margin_keys
 from twindsl.inference.nesting import RatioTest, ratio_test
 from twindsl.inference.scores import Score, score, score_test, takes_scores
 from twindsl.language.rewriting import saturated
 from twindsl.language.spec import Spec
 from twindsl.model.cells import NO_TWIN, Cell
-from twindsl.model.frame import ModelFrame
 from twindsl.model.objective import Hypothesis
-from twindsl.model.observations import Observations, Sample
-from twindsl.model.partition import Partition, by_order, by_twinship
+from twindsl.model.partition import by_order, by_twinship
 from twindsl.model.space import hypothesis
 from twindsl.model.trait_model import TraitModel
 from twindsl.records.single import ModelTest
+from twindsl.study.order import usable_order
 from twindsl.study.study import Study
 
 SATURATED = "saturated"
@@ -89,13 +85,14 @@ class Saturated:
         if self.withheld:
             return None
         solution, claim = self.fitted.solution, f"{name} fits as well as the saturated model"
+        reduced = uncalibrated(fitted.solution)
         if takes_scores(solution):
             last = self.steps[-1].fitted.solution if self.steps else solution
-            own = score(last, fitted.solution, holds_bounds=True)
+            own = score(last, reduced, holds_bounds=True)
             earlier = [step.score for step in self.steps if step.score]
             test = score_test([*earlier, own]) if own else None
         else:
-            test = ratio_test(solution, fitted.solution, holds_bounds=not solution.trusts_model)
+            test = ratio_test(solution, reduced, holds_bounds=not solution.trusts_model)
         return ModelTest(SATURATED, name, claim, **vars(test), code=SATURATED) if test else None
 
     def _claims(self) -> Iterator[tuple[str, Hypothesis, bool]]:
@@ -145,39 +142,7 @@ def fit_saturated(study: Study, specs: Sequence[Spec], settings: Settings) -> Sa
         partition = by_order(frames, sample, order)
     else:
         partition, notices = by_twinship(frames, sample), []
-    require_all_outcomes(partition, frames, study.samples)
-    frames, samples = list(map(partition.frame, frames)), list(map(partition.sample, study.samples))
-    fitted = fit_study(study, spec, settings, None, frames, samples)
+    partition.require_all_outcomes(frames, study.samples)
+    samples = [partition.sample(each.uncalibrated or each) for each in study.samples]
+    fitted = fit_study(study, spec, settings, None, list(map(partition.frame, frames)), samples)
     return Saturated(fitted, partition.by_group, notices)
-
-
-def usable_order(study: Study, frames: Sequence[ModelFrame]) -> tuple[np.ndarray, list[Notice]]:
-    """Each person's twin order, and a note if there is none or it follows from the outcome."""
-    order = study.loaded[0].account.twin_order
-    assert order is not None
-    if not (order % OPPOSITE).any():
-        return order, [note("no_order")]
-    if not frames[0].spec.summary and any(map(_is_sorted, frames, study.samples[-1].traits)):
-        return order - order % OPPOSITE, [note("order_follows_outcome")]
-    return order, []
-
-
-def _is_sorted(frame: ModelFrame, seen: Observations) -> bool:
-    """As a table of counts is, in which all discordant pairs have the case first."""
-    first, second = frame.groups(seen.dyads)
-    signs = np.sign(seen.y[0] - 1.0 * seen.y[1])[(seen.weights.values > 0) & (first == second)]
-    return not ((signs > 0).any() and (signs < 0).any())
-
-
-def require_all_outcomes(
-    partition: Partition, frames: Sequence[ModelFrame], samples: Sequence[Sample]
-) -> None:
-    for sample in samples:
-        for frame, seen in zip(frames, sample.traits, strict=True):
-            if frame.margin.has_cases and (cells := partition.lacking_outcomes(seen)):
-                is_binary = frame.margin.kind == "binary"
-                lacking = "all or none are cases" if is_binary else "a level of the trait is empty"
-                raise EstimationError(
-                    f"the saturated model has no estimate, since {lacking} in `{cells[0]}`",
-                    "Merge levels or groups, or use a later age.",
-                )

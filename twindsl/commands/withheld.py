@@ -61,7 +61,7 @@ def shareable_fit(
 ) -> FitRecord:
     def analyse() -> FitRecord:
         tells = naive and study.is_weighted and naive_would_tell(study, spec, fewest)
-        record = fit_record(study, spec, settings, naive and not tells, cholesky)
+        record = fit_record(study, spec, settings, naive and not tells, cholesky, fewest)
         record = beside_adjusted(record, study, spec, settings, fewest)
         return (
             replace(record, notices=[*record.notices, note("naive_withheld")]) if tells else record

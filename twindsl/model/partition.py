@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from twindsl.errors import EstimationError
 from twindsl.families.relations import DZ, MZ, TWINS, across_groups
 from twindsl.families.twin_order import OPPOSITE
 from twindsl.families.variable import Variable
@@ -41,6 +42,16 @@ class Partition:
         y, cell = seen.y[known], self.cell[seen.dyads.person[known]]
         size = len(np.unique(y))
         return [each for i, each in enumerate(self.cells) if len(np.unique(y[cell == i])) < size]
+
+    def require_all_outcomes(self, frames: Sequence[ModelFrame], samples: Sequence[Sample]) -> None:
+        for frame, seen in (x for each in samples for x in zip(frames, each.traits, strict=True)):
+            if frame.margin.has_cases and (cells := self.lacking_outcomes(seen)):
+                is_binary = frame.margin.kind == "binary"
+                lacking = "all or none are cases" if is_binary else "a level of the trait is empty"
+                raise EstimationError(
+                    f"the saturated model has no estimate, since {lacking} in `{cells[0]}`",
+                    "Merge levels or groups, or use a later age.",
+                )
 
     def _marked(self, seen: Observations) -> Observations:
         dyads = seen.dyads

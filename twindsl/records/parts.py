@@ -229,6 +229,12 @@ class DataUsed:
         table = self.diagnoses.table if self.diagnoses else None
         return [self.source, table.source if table else None]
 
+    @property
+    def units(self) -> int:
+        """How many are independent: the pairs and single twins, or else the families."""
+        counts = (self.families.families,) if self.families else (self.pairs, self.single_twins)
+        return int(sum(each.value for each in counts if not each.is_hidden))
+
 
 @dataclass(frozen=True)
 class CensoringCoefficient:

@@ -8,6 +8,7 @@ from twindsl.common.keys import Key
 from twindsl.common.notices import Notice, Phrase
 from twindsl.records.bayes import ModelEvidence, PredictiveCheck, PriorEffect
 from twindsl.records.cotwin import CotwinRecord
+from twindsl.records.indices import Measures, ResidualCorrelation
 from twindsl.records.parts import (
     AtAge,
     Count,
@@ -77,6 +78,8 @@ class FitRecord:
     same_resemblance: Absent[AgeTest] = None
     vcov: Absent[ParameterCovariance] = None
     adjusted: Absent[Sequence[EstimateRow]] = None
+    measures: Absent[Measures] = None
+    residuals: Absent[Sequence[ResidualCorrelation]] = None
     hide_below: Absent[int] = None
 
 

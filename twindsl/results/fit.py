@@ -8,6 +8,7 @@ from twindsl.common.keys import parameter_keys
 from twindsl.errors import TwinDSLError
 from twindsl.records.single import FitRecord
 from twindsl.results import pages
+from twindsl.results.json_form import as_json
 from twindsl.results.kinds import OneModel
 from twindsl.results.privacy import is_withheld
 from twindsl.results.result import WITHHELD_PROBLEM
@@ -73,12 +74,15 @@ class Fit(OneModel[FitRecord]):
     @property
     def nobs(self) -> int:
         """The number of independent units: the pairs and single twins, or else the families."""
-        data = self._record.header.data
-        return int(
-            data.families.families.value
-            if data.families
-            else sum(each.value for each in (data.pairs, data.single_twins) if not each.is_hidden)
-        )
+        return self._record.header.data.units
+
+    @property
+    def measures(self) -> dict[str, Any]:
+        """The fit indices of a model of several traits, by their names in the JSON."""
+        if self._record.measures is None:
+            problem = "only a fit of several traits has fit indices"
+            raise _NotKept(problem, "`assumptions` tests one trait against the saturated model.")
+        return as_json(self._record.measures)
 
     def predict(
         self, new: object, *, level: float | None = None, intervals: str | None = None

@@ -6,7 +6,7 @@ from twindsl.common.keys import Kind
 from twindsl.errors import counted
 from twindsl.records.parts import Header
 from twindsl.records.single import CheckRecord, FitRecord
-from twindsl.results import ages, numbers, sections, traits
+from twindsl.results import ages, indices, numbers, sections, traits
 from twindsl.results.document import Block, Code, Heading, Paragraph, Table
 from twindsl.results.wording import series
 
@@ -42,7 +42,8 @@ def fit_page(record: FitRecord) -> list[Block]:
     header = record.header
     notes = [sections.method(header, record.settings, record.estimates)]
     blocks = [*sections.opening(header, _title(header)), *estimates(record, "Estimates")]
-    notes += traits.likelihood(header)
+    blocks += indices.fit_section(record)
+    notes += [*traits.likelihood(header), *indices.saturated_model(record)]
     if record.naive:
         columns = {"naive (biased)": record.naive, "IPCW": record.estimates}
         blocks += [Heading("Naive beside IPCW"), sections.side_by_side(columns)]

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from twindsl.common.keys import RISK
 from twindsl.common.notices import Notice, Own, Phrase, Public, RowNumbers, note, quoted
 from twindsl.errors import TwinDSLError
+from twindsl.records.indices import ResidualCorrelation
 from twindsl.records.many import BatchRecord, CaseCounts, TableUsed, TraitRecord
 from twindsl.records.parts import (
     WITHHELD,
@@ -31,10 +32,18 @@ from twindsl.records.parts import (
     WeightSummary,
     ZeroTest,
 )
-from twindsl.records.single import DataHash, Gaps, GapTest, ParameterCovariance, ReportRecord
+from twindsl.records.single import (
+    DataHash,
+    FitRecord,
+    Gaps,
+    GapTest,
+    ParameterCovariance,
+    ReportRecord,
+)
 from twindsl.records.walk import parts_of, transformed
 from twindsl.results import numbers
 from twindsl.results.document import Paragraph
+from twindsl.results.indices import at_shown_size
 from twindsl.results.redaction import Vocabulary, without_figures, without_listed_rows
 from twindsl.results.small_counts import TABLES, CellSuppression
 from twindsl.results.trait_sizes import few_lost, unfitted_without_sizes, without_telling_sizes
@@ -45,8 +54,8 @@ if TYPE_CHECKING:
 
 _T = TypeVar("_T")
 # The decimal places that are printed of the figures of a part, where those are always the same.
-_PLACES = {Gaps: 1, GapTest: 1, CensoringCurve: 2}
-_PLACES_OF_FIELD = {"largest": 1}
+_PLACES = {Gaps: 1, GapTest: 1, CensoringCurve: 2, ResidualCorrelation: 3}
+_PLACES_OF_FIELD = {"largest": 1, "cfi": 3, "tli": 3, "srmr": 3}
 # Fields whose numbers were chosen, not estimated.
 _CHOSEN = ("age", "ages", "level", "edges")
 # Notes that say nothing once their numbers are hidden.
@@ -112,7 +121,8 @@ def without_small_counts(record: _T, smallest: int | None) -> _T:
     if hasattr(shared, "hide_below"):
         shared = replace(shared, hide_below=smallest)
     shared = _suppressed(shared, CellSuppression(smallest), written_in(record))
-    return without_telling_sizes(shared, smallest)
+    shared = without_telling_sizes(shared, smallest)
+    return at_shown_size(shared, record) if isinstance(record, FitRecord) else shared
 
 
 def is_withheld(record: object) -> bool:

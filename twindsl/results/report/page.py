@@ -15,6 +15,7 @@ from twindsl.results import (
     comparison,
     cotwin,
     description,
+    indices,
     numbers,
     pages,
     plots,
@@ -156,6 +157,7 @@ class _Parts:
         kinds += ["variances"] if kinds and record.header.outcome.margin == "normal" else []
         kinds.append("diagram")
         kinds = ["heatmap", *kinds] if record.header.traits else kinds
+        blocks += indices.fit_section(record)
         blocks = [heading, *_minor(blocks), *self._pictures(*kinds)]
         if record.observed:
             table = sections.estimates_table(record.observed, record.settings.level)

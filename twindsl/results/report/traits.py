@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from twindsl.common.keys import Key, Kind
 from twindsl.records.single import ReportRecord
-from twindsl.results import case_definitions, numbers, sections
+from twindsl.results import case_definitions, indices, numbers, sections
 from twindsl.results.report import finding, methods
 from twindsl.results.wording import series, worded
 
@@ -37,7 +37,7 @@ def _whose(key: Key) -> str:
 
 
 def joint_methods(record: ReportRecord) -> str:
-    parts = (_sample, _censoring, _model, methods.inference)
+    parts = (_sample, _censoring, _model, methods.inference, indices.methods)
     sentences = [sentence for part in parts for sentence in part(record)]
     return " ".join([*sentences, f"The analysis used twindsl {record.header.version}."])
 
