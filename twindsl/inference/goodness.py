@@ -18,7 +18,7 @@ from scipy.linalg import orth, solve_triangular
 from twindsl.common.keys import Kind
 from twindsl.errors import EstimationError
 from twindsl.families.influence import Influence
-from twindsl.inference.implied import implied
+from twindsl.inference.implied import NotNested, implied
 from twindsl.inference.information import expected_information
 from twindsl.inference.solution import Solution
 from twindsl.model.objective import Objective, objective_of
@@ -65,7 +65,12 @@ class Goodness:
         pairs = np.zeros(len(table))
         for each in structure.correlations.values():
             pairs += np.bincount(each.row + 1, each.count, len(table) + 1)[1:]
-        return Goodness(solution, structure, objective, objective(theta[:, 0]), theta[:, 1:], pairs)
+        fitted, samples = objective(theta[:, 0]), solution.objective.structure.samples
+        # On the same terms, the two likelihoods must agree there.
+        is_near = abs(fitted.value - solution.point.value) < 0.01 + 1e-8 * fitted.magnitude
+        if not (is_near or any(each.uncalibrated for each in samples)):
+            raise NotNested
+        return Goodness(solution, structure, objective, fitted, theta[:, 1:], pairs)
 
     @cached_property
     def saturated(self) -> Point:

@@ -13,11 +13,13 @@ from twindsl.language.meaning import Constraint
 from twindsl.language.measures import Printed
 from twindsl.language.spec import Spec, is_censoring, resolve
 from twindsl.language.survival import resolve_surviving, zeroed
-from twindsl.language.syntax import Call, Name, Negation, Node, Statement, joined
+from twindsl.language.syntax import Call, Name, Negation, Node, Statement, is_call, joined, split
 from twindsl.language.terms import Term, columns_of
 from twindsl.language.trait import TraitSpec
 
 PATHWAYS = ("common", "independent")
+# In place of a pathway: the factors and paths of the model as written.
+_OWN_PATHS = "paths"
 _OF_RESEMBLANCE = ("=~", "~~")
 
 
@@ -31,12 +33,15 @@ def with_censoring(spec: Spec, censoring: Node) -> Spec:
 def variant_name(text: str) -> str:
     """As `Spec.structure` spells it: `ace` as `ACE`, and `ae common` as `AE common pathway`."""
     components, pathway = _read_name(text)
+    if pathway == _OWN_PATHS:
+        return f"{components} with paths"
     return f"{components} {pathway} pathway" if pathway else components
 
 
 def variant(spec: Spec, name: str) -> Spec:
     """The same outcomes and covariates with `free` correlations, with components such as `AE`, or
-    with those and a pathway, as in `AE common`. A pathway alone has A, C and E.
+    with those and a pathway, as in `AE common`. A pathway alone has A, C and E. `AE paths`
+    keeps the factors and paths as they are written.
 
     A single trait's components keep their labels, bounds and priors, unless they are fixed. Any
     definition, constraint or prior that uses a name which the new model lacks is left out.
@@ -45,6 +50,8 @@ def variant(spec: Spec, name: str) -> Spec:
     traits = spec.names
     if components == "free":
         return _with_resemblance(spec, _free(traits))
+    if pathway == _OWN_PATHS:
+        return _on_same_paths(spec, components)
     if len(traits) == 1:
         if pathway:
             raise ModelError("a pathway needs several traits", f"Write `{components}`.")
@@ -61,6 +68,24 @@ def variant(spec: Spec, name: str) -> Spec:
             factor += "_"
         lines += [_line([factor], "=~", traits), _line([factor], "=~", letters)]
     return _with_resemblance(spec, lines)
+
+
+def _on_same_paths(spec: Spec, components: str) -> Spec:
+    """A variable with one component only, such as an error or a polygenic score, keeps it."""
+    if not (spec.diagram.paths and spec.shares):
+        raise ModelError("this model has no factors or paths to keep", f"Write `{components}`.")
+    absent, kept = set(COMPONENTS) - set(components), []
+    for each in _without_moderators(spec, absent):
+        sides = (*split(each.left, "+"), *split(each.right, "+"))
+        written = {str(split(x, "*")[-1]): x for x in split(each.right, "+")}
+        if each.operator == "=~" and len(written) > 1 and set(written) <= set(COMPONENTS):
+            nodes = [written.get(c, Name(c)) for c in components]
+            kept.append(replace(each, right=joined(nodes, "+")))
+        elif each.operator not in ("~", "~~") or not any(
+            is_call(x, c) for x in sides for c in absent
+        ):
+            kept.append(each)
+    return resolve_surviving(kept, spec)
 
 
 def with_absent_at_zero(spec: Spec, name: str) -> Spec:
@@ -134,8 +159,8 @@ def without_moderation(spec: Spec, components: str) -> Spec:
 
 def _read_name(text: str) -> tuple[str, str | None]:
     """The components in their order, or `free`; and the pathway."""
-    words = [word for word in str(text).lower().split() if word != "pathway"]
-    pathway = words.pop() if words and words[-1] in PATHWAYS else None
+    words = [word for word in str(text).lower().split() if word not in ("pathway", "with")]
+    pathway = words.pop() if words and words[-1] in (*PATHWAYS, _OWN_PATHS) else None
     letters = " ".join(words).upper() or ("ACE" if pathway else "")
     if letters == "FREE":
         if pathway:
@@ -145,7 +170,7 @@ def _read_name(text: str) -> tuple[str, str | None]:
         raise ModelError(
             f"`{text}` is not a component model",
             "Choose from ACE, ADE, AE, CE, DE, E and free. For a pathway, write `ACE common` or "
-            "`ACE independent`.",
+            "`ACE independent`, and for the model's own paths `ACE paths`.",
         )
     return "".join(c for c in COMPONENTS if c in letters), pathway
 
@@ -242,23 +267,31 @@ def variants(spec: Spec, names: Iterable[str]) -> dict[str, Spec]:
 def beside_variants(
     spec: Spec, names: Iterable[str] | None, usual: str = "ACE,ADE,AE"
 ) -> dict[str, Spec]:
-    """The model as written, and then the named variants, or else the `usual` ones and for three
-    traits or more the pathways. With a fixed share it is not the model of its letters.
+    """The model as written, and then the named variants, or else those that are `usual`. With a
+    fixed share it is not the model of its letters.
     """
-    pathways = PATHWAYS if len(spec.traits) > 2 and usual != "free" else ()
-    others, name = (
-        variants(spec, [*usual.split(","), *pathways] if names is None else names),
-        spec.structure,
-    )
+    others, name = variants(spec, _usual(spec, usual) if names is None else names), spec.structure
     if not name:
         return others
     with suppress(ModelError):
-        plain = variant(spec, name)
+        plain = others.get(name, spec) if name.endswith(_OWN_PATHS) else variant(spec, name)
         if plain.diagram.shape != spec.diagram.shape or (
             spec.is_restricted and plain.terms != spec.terms
         ):
             name = f"{name} as written"
     return {name: spec} | {key: other for key, other in others.items() if key != name}
+
+
+def _usual(spec: Spec, usual: str) -> list[str]:
+    """These components, and for three traits or more the pathways. Paths in own units state a
+    theory, such as growth: that is tried with other components, and its components without it.
+    """
+    letters, own = usual.split(","), "".join(spec.shares)
+    if usual == "free":
+        return letters
+    if spec.diagram.is_raw and spec.diagram.paths and "E" in own:
+        return [*(f"{each} {_OWN_PATHS}" for each in letters if each != own), own]
+    return [*letters, *(PATHWAYS if len(spec.traits) > 2 else ())]
 
 
 def compared(spec: Spec, names: Iterable[str] | None) -> dict[str, Spec]:
