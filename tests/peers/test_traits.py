@@ -157,9 +157,8 @@ def test_the_pairwise_likelihood_agrees_with_the_full_one():
         # errors are themselves estimates, so a fifth of one is allowed whatever they say.
         spread = np.sqrt(max(ours["se"] ** 2 - row["se"] ** 2, (row["se"] / 5) ** 2))
         assert abs(ours["est"] - row["est"]) < 3 * spread, key
-        # The pairwise likelihood loses next to nothing on one trait. Between two, its errors are
-        # 1.1 to 1.9 times the efficient ones.
-        assert 0.95 < ours["se"] / row["se"] < (1.9 if key.endswith("x y") else 1.05), key
+        # Without its calibration, the error of rA is 1.29 times the efficient one.
+        assert 0.95 < ours["se"] / row["se"] < 1.05, key
 
 
 def test_errors_and_intervals_of_normal_data_are_those_of_openmx():

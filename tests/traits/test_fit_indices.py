@@ -16,6 +16,7 @@ from twindsl.families.twin_order import OPPOSITE
 from twindsl.inference import goodness
 from twindsl.model.partition import by_order
 from twindsl.model.saturated import saturated_structure
+from twindsl.results.json_form import as_json
 
 WIDE = 'pair: wide("_1", "_2"); zygosity: zyg\n'
 NORMAL = ("continuous", "continuous")
@@ -65,7 +66,9 @@ def test_the_pairwise_ratio_is_the_deviance_of_the_two_by_two_tables():
     data = wide(simulated("binary", "binary", pairs=500).data)
     model = WIDE + "outcome: binary(y1, y2); y1 + y2 =~ A + E"
     study, spec, settings = twindsl.Model(model)._load(data, {"intervals": "wald"})
-    solution, found = fit_study(study, spec, settings).solution, estimates(fit(model, data))
+    samples = [study.samples[0].uncalibrated]
+    fitted = fit_study(study, spec, settings, samples=samples)
+    solution, found = fitted.solution, estimates(as_json(fitted.record()))
     deviance = 0.0
     for zygosity, own in data.groupby("zyg"):
         for (s, i), (t, j) in combinations([(y, i) for y in ("y1", "y2") for i in (1, 2)], 2):
@@ -77,7 +80,7 @@ def test_the_pairwise_ratio_is_the_deviance_of_the_two_by_two_tables():
             deviance += 2 * xlogy(counts, counts / len(own) / chances).sum() / 3
     structure, order = solution.objective.structure, study.loaded[0].account.twin_order % OPPOSITE
     partition = by_order(structure.frames, structure.samples[0], order)
-    test = goodness.Goodness.of(solution, saturated_structure(structure, study.samples, partition))
+    test = goodness.Goodness.of(solution, saturated_structure(structure, samples, partition))
     assert test.model.statistic == pytest.approx(deviance, abs=0.01)
     assert test.model.df == 2 * 10 - 6
 

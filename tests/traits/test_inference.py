@@ -10,6 +10,7 @@ from scipy.stats import chi2
 from several import HEAD, estimates, model_of, notice_codes, objective_of, simulated
 
 import twindsl
+from twindsl.inference.statements import build_objective
 from twindsl.simulation.register import simulate_register
 from twindsl.simulation.scenario import Scenario
 
@@ -47,13 +48,18 @@ def test_the_influence_of_a_pair_is_the_derivative_of_the_score():
     """It includes what the pair does to the censoring weights of every term."""
     data = simulated("event", "event", pairs=400, censoring="separate").data
     text = model_of("event", "event") + "\nweight: w"
-    objective = objective_of(text, data.assign(w=1.0))
+
+    def uncalibrated(w):
+        own = objective_of(text, data.assign(w=w)).structure
+        return build_objective(own.spec, own.frames, [own.samples[0].uncalibrated])
+
+    objective = uncalibrated(1.0)
     theta = np.zeros(objective.space.basis.shape[1])
     influence = objective.scores(theta, two_stage=True)[0].influence.values
 
     def moved(family, step):
         """In the coordinates of the objective above."""
-        other = objective_of(text, data.assign(w=1 + step * (data.id == family + 1)))
+        other = uncalibrated(1 + step * (data.id == family + 1))
         return replace(other, space=objective.space)(theta)
 
     for family in (3, 77, 500):

@@ -100,6 +100,8 @@ def compare_record(
                 raise TwinDSLError("it would give a small count away")
             top = fit_saturated(study, list(specs.values()), settings)
             tests += filter(None, (top.test_of(name, own) for name, own in candidates.items()))
+            if any(each.uncalibrated for each in study.samples):
+                top = fit_saturated(study, list(specs.values()), settings, for_tests=False)
         except TwinDSLError as error:
             claim = "the models against the saturated one"
             notes.append(note("no_test", claim=claim, problem=quoted(error.problem)))

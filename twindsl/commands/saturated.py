@@ -133,8 +133,12 @@ def has_saturated(study: Study) -> bool:
     return has_twins and not (spec.is_standardised or spec.proband)
 
 
-def fit_saturated(study: Study, specs: Sequence[Spec], settings: Settings) -> Saturated:
-    """With the groups and the covariates of all these models."""
+def fit_saturated(
+    study: Study, specs: Sequence[Spec], settings: Settings, for_tests: bool = True
+) -> Saturated:
+    """With the groups and the covariates of all these models. Calibrated weights would hide what is
+    tested, and are kept only if it is not `for_tests`, so that log likelihoods can be compared.
+    """
     spec = saturated(specs)
     frames, sample = study.frames(spec), study.samples[0]
     if frames[0].are_twins:
@@ -143,6 +147,7 @@ def fit_saturated(study: Study, specs: Sequence[Spec], settings: Settings) -> Sa
     else:
         partition, notices = by_twinship(frames, sample), []
     partition.require_all_outcomes(frames, study.samples)
-    samples = [partition.sample(each.uncalibrated or each) for each in study.samples]
+    samples = [each.uncalibrated or each for each in study.samples] if for_tests else study.samples
+    samples = list(map(partition.sample, samples))
     fitted = fit_study(study, spec, settings, None, list(map(partition.frame, frames)), samples)
     return Saturated(fitted, partition.by_group, notices)

@@ -6,7 +6,6 @@ from dataclasses import replace
 from twindsl.common.notices import Notice, note, phrase, warning
 from twindsl.families.findings import Findings
 from twindsl.model.frame import ModelFrame
-from twindsl.study.missing import missing_notices
 from twindsl.study.overlap import exclusions
 from twindsl.study.relatives import of_relatives
 from twindsl.study.sparsity import SparseCell
@@ -23,12 +22,23 @@ def data_notices(study: Study, grid: Ages = ()) -> list[Notice]:
         study_notices(one, list({each.age: each for each in seen}.values()), grid if one.by else ())
         for one, seen in each
     ]
+    for i in (i for panel in study.panels[-1:] for i in panel.weighted_for_missing):
+        own[i] = [each for each in own[i] if not _is_of_cotwins(each, study.traits[i])]
     found = [*by_trait(study.names, own), *study.selection.notices]
     found += [why for panel in study.panels[-1:] for why in exclusions(panel.columns).values()]
     for panel in (panel for panel in study.panels[-1:] if not panel.is_full):
         found += [note("shared_survival")] if study.is_censored else []
-        found += [*missing_notices(panel), *panel.window_notes()]
+        found += [*panel.missing.notices(panel.is_conditional), *panel.window_notes()]
     return of_relatives(study.traits[0].dyads, found) if study.panels else found
+
+
+def _is_of_cotwins(notice: Notice, study: TraitStudy) -> bool:
+    """Whether it says that the co-twins of those who lack the outcome differ in it, as they will
+    if it is missing by another trait.
+    """
+    columns = [name.text for name in study.trait.columns]
+    is_loss = notice.code == "rows_left_out_differ" and notice.facts["of_cotwins"]
+    return bool(is_loss) and notice.facts["columns"] in ([name] for name in columns)
 
 
 def sparse_cell_warnings(cells: Sequence[SparseCell]) -> list[Notice]:

@@ -15,10 +15,13 @@ from twindsl.families.dyads import Dyads
 from twindsl.model.frame import ModelFrame
 from twindsl.model.likelihoods import can_condition, is_full, takes_whole_families
 from twindsl.model.observations import CrossTrait, Observations, Sample
+from twindsl.study.calibration import calibrated
 from twindsl.study.columns import Measured, TraitColumn, all_pairs, lined_up
 from twindsl.study.conditioning import weights_allow_conditioning
 from twindsl.study.cross_trait import cross_trait
+from twindsl.study.missing import Missingness
 from twindsl.study.overlap import exclusive_traits
+from twindsl.study.response import Response
 from twindsl.study.trait import TraitStudy
 
 
@@ -69,14 +72,38 @@ class Panel:
         """Whether the likelihood is the density of all that was observed."""
         if not self.is_conditional:
             return takes_whole_families(self.frames, self.pairs)
+        return self._is_full_if_conditional
+
+    @property
+    def _is_full_if_conditional(self) -> bool:
         is_weighted = any(column.study.censoring_line for column in self.columns)
         return is_full(self.frames, self.pairs) and not is_weighted
 
     @cached_property
     def is_conditional(self) -> bool:
-        """Whether there are liabilities whose terms are given the measurements."""
+        """Whether there are liabilities whose terms are given the measurements. Unless that is
+        the full likelihood, it does not allow for a trait that is missing by a liability.
+        """
         about = self.columns, self.traits, self.pairs
-        return can_condition(self.frames, self.pairs) and weights_allow_conditioning(*about)
+        if not (can_condition(self.frames, self.pairs) and weights_allow_conditioning(*about)):
+            return False
+        return self._is_full_if_conditional or all(
+            self.traits[t].margin.is_normal for own in self.missing.drivers.values() for t in own
+        )
+
+    @cached_property
+    def missing(self) -> Missingness:
+        return Missingness(self.columns, self.traits, self.pairs, self.groups, self.counted)
+
+    @property
+    def weighted_for_missing(self) -> list[int]:
+        """The traits that the likelihood needs such weights for, if any will do."""
+        is_weighted = not (self.is_full or self.is_conditional or self.missing.fault)
+        return [*self.missing.drivers] if is_weighted else []
+
+    @cached_property
+    def _response(self) -> Response | None:
+        return Response(self.missing, self.is_checked) if self.weighted_for_missing else None
 
     @cached_property
     def _paired(self) -> list[int]:
@@ -102,8 +129,11 @@ class Panel:
 
     @cached_property
     def _others(self) -> np.ndarray:
-        """With how many others each observation of a pair stands in a term, censored or not."""
-        return np.sum([self.traits[i].present.sum(axis=0) for i in self._paired], axis=0) - 1
+        """With how many others each observation of a pair stands in a term, censored or not. One
+        that weights make up for counts as present, or the terms' weights would depend on outcomes.
+        """
+        has = self._response.expected if self._response else lambda i: self.traits[i].present
+        return np.sum([has(i).sum(axis=0) for i in self._paired], axis=0) - 1
 
     @property
     def cross(self) -> list[CrossTrait]:
@@ -124,11 +154,11 @@ class Panel:
         told = note("window_allowed_for", bias=abs(shortfall), low=shortfall > 0)
         return [replace(told, model=" with ".join(self.traits[i].name for i in traits))]
 
-    def past_window(self) -> list[CrossTrait]:
-        """`cross`, with the weights that make up for it."""
+    def past_window(self, cross: Sequence[CrossTrait]) -> list[CrossTrait]:
+        """The sample's `cross`, with the weights that make up for it."""
         return [
             replace(own, observed=replace(own.observed, weights=window.weights)) if window else own
-            for own, window in self._crossed
+            for own, window in zip(cross, self.windows, strict=True)
         ]
 
     @cached_property
@@ -145,10 +175,15 @@ class Panel:
         observed, exclusive = [column.observed for column in self.columns], tuple(self.exclusive)
         if self.is_full and not self.is_conditional:
             return Sample(tuple(observed), self.pairs, exclusive=exclusive)
+        if self.is_checked and not self.is_conditional and self.missing.fault:
+            raise self.missing.fault
         for i, column in ((i, self.columns[i]) for i in self._paired):
             others = self._others[column.pair]
             weight = np.where(column.observed.dyads.whole, 1 / np.maximum(others, 1), others == 0)
             observed[i] = replace(column.observed, term_weight=weight)
         crossed = self.cross if self._paired[1:] else []
         cross = tuple(each for each in crossed if set(each.traits) <= set(self._paired))
-        return Sample(tuple(observed), self.pairs, cross, exclusive, self.is_conditional)
+        found = Sample(tuple(observed), self.pairs, cross, exclusive, self.is_conditional)
+        if self._response:
+            return self._response.weighted(found)
+        return calibrated(found, self.frames) if cross and not self.missing.drivers else found

@@ -169,7 +169,7 @@ class Study:
             replace(
                 sample,
                 traits=tuple(past[k] if past else sample.traits[i] for i, past in enumerate(own)),
-                cross=tuple(panels[k].past_window()) if panels else (),
+                cross=tuple(panels[k].past_window(sample.cross)) if panels else (),
             )
             for k, sample in enumerate(samples)
         ]
