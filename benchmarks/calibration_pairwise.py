@@ -30,10 +30,16 @@ CALIBRATED = {
     "ACE, risks 0.3, 4,000 pairs": replace(BASE, A=0.5, C=0.2, mz=2000, dz=2000),
     "AE, risks 0.3, 300 pairs": replace(BASE, mz=150, dz=150),
     "AE, risks 0.1 and 0.02, 2,000 pairs": replace(BASE, risk=[0.1, 0.02]),
-    "AE, censored, risks 0.2, 4,000 pairs": replace(BASE, traits=["event"] * 2, risk=0.2, mz=2000, dz=2000),
-    "AE, censored, risks 0.1 and 0.03, 2,000 pairs": replace(BASE, traits=["event"] * 2, risk=[0.1, 0.03]),
-    "AE, five traits, risks 0.08, 1,000 pairs": replace(BASE, traits=["binary"] * 5, risk=0.08, mz=500, dz=500),
-}  # fmt: skip
+    "AE, censored, risks 0.2, 4,000 pairs": replace(
+        BASE, traits=["event"] * 2, risk=0.2, mz=2000, dz=2000
+    ),
+    "AE, censored, risks 0.1 and 0.03, 2,000 pairs": replace(
+        BASE, traits=["event"] * 2, risk=[0.1, 0.03]
+    ),
+    "AE, five traits, risks 0.08, 1,000 pairs": replace(
+        BASE, traits=["binary"] * 5, risk=0.08, mz=500, dz=500
+    ),
+}
 
 
 def by_own(data: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
@@ -64,7 +70,7 @@ MISSING: dict[str, tuple[Scenario, Change]] = {
 
 @dataclass(frozen=True)
 class One:
-    """The quantity at a `place` in a block. With no covariates, it rests on the parameters alone."""
+    """The quantity at a `place` in a block. It must rest on the parameters alone."""
 
     block: Block
     place: int
