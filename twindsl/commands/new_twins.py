@@ -62,7 +62,9 @@ def read_new_twins(
     aliases = [
         n for n in frame.spec.predictors() if n.text.casefold() in _zygosity_headers(frame)[:1]
     ]
-    relation, is_opposite = _relations(frame, own, is_known | bool(aliases or frame.spec.contrast))
+    relation, is_opposite = _relations(
+        frame, own, is_known | bool(aliases or frame.spec.is_acted_on)
+    )
     covariates = {}
     for name in frame.spec.predictors():
         variable = fitted.covariates[name]

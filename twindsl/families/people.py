@@ -131,7 +131,7 @@ def _without_trait(
     zygosity = np.full(size, MISSING if spec.zygosity else FRATERNAL, dtype=np.int8)
     sibling = np.zeros(size, dtype=bool)
     with twins.findings.collecting():
-        sibling = _siblings(spec, twins)
+        sibling = siblings_of(spec, twins)
         if relatives.pedigree:
             family = np.arange(size)
         else:
@@ -194,7 +194,7 @@ def _of_broken_triplets(
     return found
 
 
-def _siblings(spec: TraitSpec, twins: Twins) -> np.ndarray:
+def siblings_of(spec: TraitSpec, twins: Twins) -> np.ndarray:
     if isinstance(spec.pair, Wide):
         return twins.places // len(twins.table.index) >= len(twins.suffixes) - spec.pair.siblings
     if (condition := spec.relatives.siblings) is None:

@@ -11,7 +11,7 @@ from twindsl.common import limits
 from twindsl.common.notices import note, where
 from twindsl.errors import DataError
 from twindsl.families import pairing, subset
-from twindsl.families.cotwins import derived_in_pairs
+from twindsl.families.cotwins import derived_in_pairs, twinship
 from twindsl.families.findings import Findings
 from twindsl.families.kin.links import spanning_pairs
 from twindsl.families.losses import check_losses, model_losses, subset_losses
@@ -26,6 +26,7 @@ from twindsl.families.variable import Variable
 from twindsl.families.zygosity import FRATERNAL, IDENTICAL, MISSING, OPPOSITE_SEX, OTHER
 from twindsl.language.conditions import Condition
 from twindsl.language.declarations import Long
+from twindsl.language.derived import TWINSHIP
 from twindsl.language.register import DIAGNOSES
 from twindsl.language.syntax import Name
 from twindsl.language.trait import TraitSpec
@@ -154,6 +155,9 @@ def read_roster(
     for name in covariates:
         with findings.collecting():
             variables[name] = _covariate(spec, people, name)
+    if spec.is_acted_on and relatives.beyond_twins:
+        with findings.collecting():
+            variables[TWINSHIP] = Variable(TWINSHIP, twinship(spec, people))
     _check_agreement(spec, people)
     excluded = _outside(trait.subset, twins) if trait.subset else []
     findings.raise_errors()

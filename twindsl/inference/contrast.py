@@ -11,6 +11,7 @@ from twindsl.common.keys import Key, Kind, excess
 from twindsl.inference.quantities import GraphBlock, Quantity
 from twindsl.model.contrast import from_cotwin
 from twindsl.model.covariance import Tensor
+from twindsl.model.interplay import twinships_of
 from twindsl.model.margins.normal import LOG_VARIANCE
 from twindsl.model.parameters import OF_MARGINS
 from twindsl.model.structure import Structure
@@ -23,7 +24,8 @@ def _variance(predictors: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tens
 
 def variances_under_contrast(trait: TraitModel) -> Iterator[GraphBlock]:
     table, frame = trait.table, trait.frame
-    for level, relation in product(frame.levels, frame.relations) if frame.spec.contrast else ():
+    shown = [*frame.relations, *(kind for kind, _ in frame.opposite)]
+    for level, relation in product(frame.levels, (x for x in twinships_of(frame) if x in shown)):
         log = table.form({LOG_VARIANCE: 1.0, excess(LOG_VARIANCE, relation.name): 1.0}, level)
         quantity = Quantity(Key(Kind.VARIANCE, relation=relation.name, level=level), False, False)
         yield GraphBlock([quantity], _variance, np.array([log, table.total(level)]))
@@ -36,7 +38,7 @@ def margin_under_contrast(big: Structure, small: Structure, key: Key) -> np.ndar
     """
     if key.kind not in OF_MARGINS or not any(frame.spec.contrast for frame in small.frames):
         return 0.0
-    if any(trait.frame.spec.contrast for trait in big.traits if key.trait in (None, trait.name)):
+    if any(frame.spec.contrast for frame in big.frames):
         return 0.0
     first, level = big.relations[0].name, key.level or small.levels[0]
 

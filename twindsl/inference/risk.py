@@ -230,7 +230,7 @@ def risk_blocks(trait: TraitModel, dyads: Dyads) -> Iterator[RiskBlock]:
     """
     frame, model = trait.frame, PairModel((trait, trait))
     spec, age, dyads = frame.spec, frame.age_of(dyads), replace(dyads, values={})
-    is_plain = not (spec.covariates() or spec.contrast) and frame.grouping is None
+    is_plain = not (spec.covariates() or spec.is_acted_on) and frame.grouping is None
     if is_plain:
         dyads = dyads.take(np.zeros(1, dtype=np.intp))
     # Whoever has many relatives counts once in a risk.

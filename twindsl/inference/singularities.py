@@ -12,6 +12,7 @@ import numpy as np
 
 from twindsl.common.keys import RG, Kind
 from twindsl.model.covariance import Plain, SexLimited
+from twindsl.model.later_algebra import LaterAlgebra
 from twindsl.model.moderation import ModeratedShare
 from twindsl.model.objective import Objective
 from twindsl.model.parameters import ParameterTable
@@ -88,7 +89,8 @@ def rooted_shares(objective: Objective, component: str | None = None) -> list[in
     """The rows of the free shares whose square root enters the likelihood."""
     space, rows = objective.space, objective.table.rows
     found = [i for r in (*space.curved_equalities, *space.curved_inequalities) for i in r.rooted]
-    found += space.algebra.rooted if isinstance(space.algebra, RootedAlgebra) else []
+    first = space.algebra.earlier if isinstance(space.algebra, LaterAlgebra) else space.algebra
+    found += first.rooted if isinstance(first, RootedAlgebra) else []
     for trait in objective.traits:
         if isinstance(trait.frame.resemblance, SexLimited):
             found += trait.places[trait.table.select(Kind.SHARE)].tolist()

@@ -138,7 +138,7 @@ def _on_intercept(
     if key.kind is not Kind.RISK or trait is None or not 0 < risk < 1:
         return None
     own = trait.frame.spec
-    if own.covariates() or own.contrast or key.level not in trait.frame.levels:
+    if own.covariates() or own.is_acted_on or key.level not in trait.frame.levels:
         return None
     intercept = Key(Kind.INTERCEPT, trait=trait.name, level=key.level)
     form, sign = trait.form(trait.table.unit(intercept)), math.copysign(1, factor)

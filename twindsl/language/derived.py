@@ -57,6 +57,10 @@ class CotwinCovariate(Derived):
         return CotwinCovariate(f"cotwin({name.text})", "cotwin", name, span=name.span)
 
 
+# No column of the data: 0 for somebody who is no twin, 1 for an MZ and 2 for a DZ twin.
+TWINSHIP = Derived("`twinship`", "constant", Number(0.0))
+
+
 def stored_columns(names: Iterable[Name]) -> list[Name]:
     """The columns of the data that these are, or are worked out from."""
     found: list[Name] = []

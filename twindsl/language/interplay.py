@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from twindsl.language.diagram import WHOLE, PathDiagram
+from twindsl.language.diagram import PathDiagram
 from twindsl.language.syntax import Call, Name, Node, Statement, is_call, joined, split
 from twindsl.language.terms import Term, read_terms
 from twindsl.language.trait import TraitSpec
@@ -49,7 +49,17 @@ def interplay_lines(traits: Sequence[TraitSpec]) -> Iterator[Statement]:
                 yield Statement(trait.name, operator, term.node)
 
 
-def check_interplay(traits: Sequence[TraitSpec], diagram: PathDiagram) -> None:
+def checked(traits: Sequence[TraitSpec], diagram: PathDiagram) -> list[TraitSpec]:
+    """The same, told whether a co-twin acts on them, directly or along paths."""
+    _check(traits)
+    acting = {trait.name.text for trait in traits if trait.contrast}
+    return [
+        replace(t, is_acted_on=not acting.isdisjoint([t.name.text, *diagram.upstream(t.name.text)]))
+        for t in traits
+    ]
+
+
+def _check(traits: Sequence[TraitSpec]) -> None:
     """What can be refused without the data."""
     for trait in traits:
         for term in filter(None, (trait.contrast, trait.assortment)):
@@ -66,25 +76,18 @@ def check_interplay(traits: Sequence[TraitSpec], diagram: PathDiagram) -> None:
                     "Make the moderator a `group:`.",
                 )  # fmt: skip
         if trait.contrast:
-            _check_contrast(trait, trait.contrast.effect, diagram)
+            _check_contrast(trait, trait.contrast.effect)
 
 
-def _check_contrast(trait: TraitSpec, node: Node, diagram: PathDiagram) -> None:
-    if trait.relatives.beyond_twins:
+def _check_contrast(trait: TraitSpec, node: Node) -> None:
+    if trait.relatives.kinship or trait.relatives.multiples == "all":
+        problem = "`cotwin` needs to know who has just one co-twin"
+        raise node.error(problem, "Name the twins with `zygosity:`, and write `multiples: drop`.")
+    if trait.proband:
         raise node.error(
-            "the variance of somebody who acts on others depends on the whole family, so "
-            "`cotwin` is for pairs of twins, with no other relatives",
-            "Leave the others out, or remove this term.",
-        )
-    if trait.proband or trait.by_onset:
-        stated = "`proband:` needs one risk" if trait.proband else "ages at onset have one law"
-        problem = f"co-twins who act on each other make risk differ by zygosity, and {stated}"
-        raise node.error(f"{problem} for all twins", "Remove this term.")
-    if any(c == WHOLE and origin == trait.name.text for c, _, origin in diagram.paths):
-        raise node.error(
-            f"a standardised path from `{trait.name}` needs one variance, and co-twins who act on "
-            "each other make it differ by zygosity",
-            "Let the components correlate in place of the path, or remove this term.",
+            "co-twins who act on each other make risk differ by zygosity, and `proband:` needs one "
+            "risk for all",
+            "Remove this term.",
         )
 
 

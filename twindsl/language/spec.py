@@ -9,7 +9,7 @@ from twindsl.language import arguments, single
 from twindsl.language.censoring import CENSORING
 from twindsl.language.components import COMPONENTS, OF_TWINS, require_twins_among_others
 from twindsl.language.diagram import PathDiagram, read_diagram
-from twindsl.language.interplay import check_interplay, take_interplay
+from twindsl.language.interplay import checked, take_interplay
 from twindsl.language.keywords import read_declarations
 from twindsl.language.meaning import Constraint, Definition, read_expressions
 from twindsl.language.prior_lines import Priors, read_prior_lines
@@ -173,7 +173,7 @@ def resolve_terms(statements: tuple[Statement, ...], source: str = "model") -> S
         carried = [0]
     else:
         diagram, traits, carried = _read_several(traits, body, declared)
-    check_interplay(traits, diagram)
+    traits = checked(traits, diagram)
     censoring = lines[0].right if lines else None
     traits = [for_published_moments(replace(t, censoring=censoring), declared) for t in traits]
     direct = (t.regression[: len(t.regression) - n] for t, n in zip(traits, carried, strict=True))

@@ -37,6 +37,7 @@ class TraitSpec:
     by_onset: whether the trait, if it is censored, is fitted by its ages at onset.
     is_genotype: whether no E reaches it, so that identical twins have one value between them.
     contrast, assortment: the terms of `y ~ cotwin(y)` and of `y ~~ spouse(y)`.
+    is_acted_on: whether it has contrast, or paths lead to it from a trait that has.
     """
 
     pair: Long | Wide
@@ -68,6 +69,7 @@ class TraitSpec:
     is_genotype: bool = False
     contrast: Term | None = None
     assortment: Term | None = None
+    is_acted_on: bool = False
 
     @cached_property
     def shares(self) -> tuple[str, ...]:
@@ -130,9 +132,9 @@ class TraitSpec:
 
     @cached_property
     def of_cotwin(self) -> dict[Name, Name]:
-        """Under contrast, the column with the co-twin's value of each covariate."""
+        """Under contrast, the column with the co-twin's value of each of the `predictors`."""
         shared = {name.text.casefold() for name in self.zygosity_columns}
-        names = columns_of(self.regression) if self.contrast else ()
+        names = self.predictors() if self.is_acted_on else ()
         return {n: CotwinCovariate.of(n) for n in names if n.text.casefold() not in shared}
 
     def can_differ(self, relation: str) -> bool:

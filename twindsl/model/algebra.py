@@ -101,7 +101,7 @@ class Algebra:
         g, k, i, j = (each[self._is_symmetric] for each in self._given)
         given[..., g, k, j, i] = own[..., self._is_symmetric]
         given[..., *self._given] = own
-        inverses = _inverse(np.eye(size) - given[..., m:, :, :])
+        inverses = inverse(np.eye(size) - given[..., m:, :, :])
         within, whole = inverses[..., :m, :, :], inverses[..., m:, :, :]
         return given, within, whole, within @ given[..., :m, :, :] @ within.mT
 
@@ -111,7 +111,7 @@ class Algebra:
         return np.concatenate(every, axis=-3)[..., *self._found]
 
 
-def _inverse(matrices: np.ndarray) -> np.ndarray:
+def inverse(matrices: np.ndarray) -> np.ndarray:
     try:
         return np.linalg.inv(matrices)
     except np.linalg.LinAlgError:

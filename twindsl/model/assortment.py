@@ -11,19 +11,22 @@ equilibrium. With one trait and the mates' correlation μ, this gives
 and any other relatives follow step by step. Matrices have the traits along their last two axes.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from twindsl.families.relations import Chain, Relation, Step
+from twindsl.model.algebra import inverse
 
 
-def choice(variance: np.ndarray, correlations: np.ndarray, chosen: list[int]) -> np.ndarray:
-    """The Δ under which mates have these `correlations` in the `chosen` traits."""
-    own = variance[..., chosen, :][..., chosen]
-    wanted = correlations * np.diagonal(own, axis1=-2, axis2=-1)
-    found = np.zeros_like(variance)
-    found[..., chosen, chosen] = np.linalg.solve(own * own, wanted[..., None])[..., 0]
+def choice(
+    first: np.ndarray, second: np.ndarray, correlations: np.ndarray, chosen: list[int]
+) -> np.ndarray:
+    """The Δ under which mates with these two V have these `correlations` in the `chosen` traits."""
+    products = (first * second)[..., chosen, :][..., chosen]
+    wanted = correlations * np.sqrt(np.diagonal(products, axis1=-2, axis2=-1))
+    found = np.zeros_like(first)
+    found[..., chosen, chosen] = (inverse(products) @ wanted[..., None])[..., 0]
     return found
 
 
@@ -58,3 +61,18 @@ def covariance_along(
             if step is Step.CHILD_AT_HOME:
                 with_traits = with_genes + before @ components["C"]
     return with_traits
+
+
+def genes_of_sexes(
+    step: Step | Relation, genes: np.ndarray, variances: Sequence[np.ndarray], delta: np.ndarray
+) -> np.ndarray:
+    """Where the sexes differ, everybody carries the genes of both. `genes` has their covariances,
+    with the traits of one sex and then those of the other, and so has the result. It is what genes
+    add to the covariances of two siblings, or of a parent and a child.
+    """
+    first, second = np.split(genes, 2, axis=-2)
+    if isinstance(step, Relation):
+        of_mates = first.mT @ delta @ second
+        return step.additive * genes + (1 - step.additive) * (of_mates + of_mates.mT) / 2
+    of_mates = np.concatenate([variances[0] @ delta @ second, variances[1] @ delta @ first], -2)
+    return (genes + of_mates) / 2

@@ -1,33 +1,23 @@
 """Co-twins who act on each other (Eaves 1976, doi 10.1038/hdy.1976.25).
 
-Each twin's trait is y₁ = b y₂ + u₁, where u has the covariates' effects and the components. So the
-pair's sum is that of u over 1 - b, and its difference that of u over 1 + b. With the correlation ρ
-of u, the variance is multiplied by (1 + 2bρ + b²) / (1 - b²)², and so differs by zygosity. The mean
-is (m₁ + b m₂) / (1 - b²). A liability is measured in its own standard deviation.
+Measured from its mean, each twin's trait is y₁ = b y₂ + u₁, where u has the covariates' effects and
+the components. So
+
+    y₁ = (u₁ + b u₂) / (1 - b²).
+
+With the correlation ρ of u, the variance is multiplied by (1 + 2bρ + b²) / (1 - b²)², and so
+differs by zygosity. Among several traits, b is a matrix that carries the effect on along the paths.
 """
 
 from collections.abc import Mapping
 from dataclasses import replace
-from enum import IntEnum
 
 import numpy as np
 
 from twindsl.common.keys import Key
 from twindsl.families.dyads import Dyads
 from twindsl.language.syntax import Name
-
-
-class Excess(IntEnum):
-    """What is added to two traits' correlation across and within the twins, and to a log variance.
-    Then what is added to a threshold and to the effects of a covariate, for each unit of those.
-    """
-
-    ACROSS = 0
-    WITHIN = 1
-    LOG_VARIANCE = 2
-    THRESHOLD = 3
-    OWN_EFFECT = 4
-    COTWIN_EFFECT = 5
+from twindsl.model.algebra import inverse
 
 
 def from_cotwin(key: Key) -> Key:
@@ -48,25 +38,9 @@ def of_cotwins(dyads: Dyads, columns: Mapping[Name, Name]) -> Dyads:
     return replace(dyads, covariates=covariates)
 
 
-def excesses(
-    paths: np.ndarray, within: np.ndarray, across: np.ndarray, are_liabilities: np.ndarray
-) -> dict[Excess, np.ndarray]:
-    """`paths` has each trait's b along its last axis, and the covariances of u have the traits
-    along their last two. What is of one trait comes as a column.
+def settled(onto: np.ndarray, back: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The matrices that give a twin's y from their own u and from the co-twin's, if the co-twin's
+    effect is `onto`, and theirs on the co-twin is `back`.
     """
-    b = paths[..., None]
-    of_sums = (within + across) / ((1 - b) * (1 - b).mT)
-    of_differences = (within - across) / ((1 + b) * (1 + b).mT)
-    own, other = (of_sums + of_differences) / 2, (of_sums - of_differences) / 2
-    after, before = (np.diagonal(each, axis1=-2, axis2=-1)[..., None] for each in (own, within))
-    variances = after / before
-    sds = np.sqrt(variances)
-    unit = np.where(are_liabilities[:, None], sds, 1)
-    return {
-        Excess.ACROSS: other / (sds * sds.mT) - across,
-        Excess.WITHIN: own / (sds * sds.mT) - within,
-        Excess.LOG_VARIANCE: np.log(variances),
-        Excess.THRESHOLD: 1 / unit - 1,
-        Excess.OWN_EFFECT: 1 / ((1 - b * b) * unit) - 1,
-        Excess.COTWIN_EFFECT: b / ((1 - b * b) * unit),
-    }
+    own = inverse(np.eye(onto.shape[-1]) - onto @ back)
+    return own, own @ onto

@@ -5,7 +5,7 @@ Each kind gives its linear predictors and its data, and the graph that combines 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -37,10 +37,14 @@ class Plain:
         found = predictors.correlation
         if predictors.may_cross:
             found = np.where(predictors.crossed, predictors.correlation_across, found)
-        return [found], []
+        return [found + predictors.further_correlation], []
 
     def expression(self, predictors: Tensors, data: Tensors) -> tuple[Tensor, Tensors]:
         return predictors[0], (1.0, 1.0)
+
+
+def rooted_product(first: Tensor, second: Tensor, sqrt: Callable[[Tensor], Tensor]) -> Tensor:
+    return sqrt((first + _SMOOTHING) * (second + _SMOOTHING)) - _SMOOTHING
 
 
 @dataclass(frozen=True)
@@ -53,15 +57,14 @@ class SexLimited:
         crossed, components = predictors.crossed, self.components
         shares = [predictors.parameter(share(c), twin) for c in components for twin in (0, 1)]
         across = [each * crossed for each in (predictors.parameter(RG, 0), *shares)]
-        return [predictors.correlation * ~crossed, *across], predictors.kinship(components)
+        return [*Plain().inputs(predictors)[0], *across], predictors.kinship(components)
 
     def expression(self, predictors: Tensors, data: Tensors) -> tuple[Tensor, Tensors]:
         import pytensor.tensor as pt
 
         rho, rg, *shares = predictors
         for i, c in enumerate(self.components):
-            first, second = shares[2 * i : 2 * i + 2]
-            shared = pt.sqrt((first + _SMOOTHING) * (second + _SMOOTHING)) - _SMOOTHING
+            shared = rooted_product(shares[2 * i], shares[2 * i + 1], pt.sqrt)
             rho = rho + data[i] * (rg * shared if c == "A" else shared)
         return rho, (1.0, 1.0)
 

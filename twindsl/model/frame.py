@@ -26,6 +26,14 @@ from twindsl.model.covariance import Covariance, Moderated, Plain, SexLimited, U
 from twindsl.model.margins.margin import Margin
 from twindsl.model.margins.onset import threshold
 from twindsl.model.parameters import ParameterTable
+from twindsl.model.situations import (
+    TWINSHIPS,
+    Situation,
+    are_second,
+    coded,
+    further_places,
+    twinships,
+)
 from twindsl.numerics.grouping import count_distinct, number_rows, quantiles
 
 _MODERATOR_POINTS = 9
@@ -115,11 +123,25 @@ class ModelFrame:
 
     def twin_values(self, dyads: Dyads) -> list[np.ndarray]:
         """All that the model reads of a twin but its outcome: the group and the covariates. Under
-        contrast, the co-twin's covariates and the zygosity too.
+        contrast or assortment, the co-twin's covariates and the person's situation too.
         """
         names = [*self.spec.predictors(), *self.spec.of_cotwin.values()]
         found = [dyads.covariates[name].values for name in names + [CELL] * bool(self.partition)]
-        return [*found, np.tile(dyads.relation, (2, 1))] if self.spec.contrast else found
+        return [*found, self.situations(dyads)] if self.has_situations else found
+
+    @property
+    def has_situations(self) -> bool:
+        return self.spec.is_acted_on or (self.spec.relatives.assorted and self._has_roles)
+
+    @property
+    def _has_roles(self) -> bool:
+        """Whether it matters which of two relatives is the parent, and which the child."""
+        return self.is_joint or self.crossed
+
+    def situations(self, dyads: Dyads) -> np.ndarray:
+        """The code of each person's `Situation`."""
+        is_second = are_second(self.spec, dyads) * self._has_roles
+        return coded(self.groups(dyads), twinships(self.spec, dyads, self.crossed), is_second)
 
     def twin_patterns(self, dyads: Dyads) -> np.ndarray:
         """A number for each twin, equal where all those values are."""
@@ -186,7 +208,7 @@ class LinearPredictors:
         means = [self._linear(keys, design.matrix(self.dyads, 0), 0)] * 2
         if not all(np.array_equal(*each) for each in self.frame.twin_values(self.dyads)):
             means[1] = self._linear(keys, design.matrix(self.dyads, 1), 1)
-        if self.frame.spec.contrast:
+        if self.frame.spec.is_acted_on:
             cotwins = of_cotwins(self.dyads, self.frame.spec.of_cotwin)
             for twin, (dyads, is_own) in product((0, 1), ((self.dyads, True), (cotwins, False))):
                 columns = design.matrix(dyads, twin)
@@ -230,7 +252,7 @@ class LinearPredictors:
     def of_margin(self, key: Key, twin: int) -> np.ndarray:
         """A threshold or a log variance."""
         found = self.parameter(key, twin)
-        if self.frame.spec.contrast and found.any():
+        if self.frame.spec.is_acted_on:
             found += self._excess([key], np.ones((1, len(self.dyads))), twin)
         return found + self._offsets(key, twin) if self.frame.apart else found
 
@@ -241,7 +263,10 @@ class LinearPredictors:
             threshold(frame.spec.name.text, k).by(frame.age_of(self.dyads)) for k in range(size)
         ]
         forms = [self.table.unit(key.within(level)) for level in frame.levels for key in keys]
-        return np.array(forms).T.take(size * self.groups[twin] + number, axis=1)
+        found = np.array(forms).T.take(size * self.groups[twin] + number, axis=1)
+        if frame.spec.is_acted_on:
+            found += self._excess(keys, np.arange(size)[:, None] == number, twin)
+        return found
 
     def total(self, twin: int) -> np.ndarray:
         """The sum of the shares of the twin's own group."""
@@ -262,12 +287,27 @@ class LinearPredictors:
         """What contrast adds to these parameters, each times its column: the twin's own, or else
         the co-twin's.
         """
-        matrix, dyads = np.zeros((len(self.table), len(self.dyads))), self.dyads
-        for (g, level), relation in product(enumerate(self.frame.levels), dyads.relations):
-            own = (excess(key, relation.name, level) for key in keys)
-            rows = [self.table.place(key if is_own else from_cotwin(key)) for key in own]
-            matrix[np.array(rows)] = columns * (dyads.related(relation) & (self.groups[twin] == g))
+        matrix, codes = np.zeros((len(self.table), len(self.dyads))), self.situations[twin]
+        for code in np.unique(codes).tolist():
+            person = Situation.of(code)
+            if twins := TWINSHIPS[person.twinship]:
+                for key, column in zip(keys, columns * (codes == code), strict=True):
+                    own = excess(key, twins.name, self.frame.levels[person.group])
+                    if (row := self.table.place(own if is_own else from_cotwin(own))) is not None:
+                        matrix[row] += column
         return matrix
+
+    @cached_property
+    def situations(self) -> np.ndarray:
+        return self.frame.situations(self.dyads)
+
+    @property
+    def further_correlation(self) -> np.ndarray | float:
+        """What the two people's situations add to the correlation of their relation."""
+        if not self.frame.has_situations:
+            return 0.0
+        places = further_places(self.table.place, self.dyads, self.situations)
+        return 1.0 * (np.arange(len(self.table))[:, None] == places)
 
     def moderator(self, component: str, twin: int) -> np.ndarray:
         """The component's slopes times the twin's centred moderators."""
@@ -311,7 +351,7 @@ def model_frame(
     moderators = columns_of(spec.moderators)
     points = {n: _points(dyads.covariates[n], dyads, n in categories) for n in moderators}
     revealed = any(_gives_relation(dyads.covariates[name], dyads) for name in spec.covariates())
-    revealed = revealed or spec.contrast is not None
+    revealed = revealed or spec.is_acted_on
     frame = ModelFrame(spec, margin, dyads.relations, mean, moderation, centres, points, revealed)
     frame = replace(frame, are_twins=dyads.are_twins)
     is_meant = spec.relatives.beyond_twins or spec.is_one_kind

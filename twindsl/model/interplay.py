@@ -2,217 +2,218 @@
 
 Each makes the moments a curved function of the parameters. What it adds to a correlation, a mean or
 a threshold, its excess, is a derived row, so that all else still reads linear forms of the table.
-Assortment comes first: co-twins act on each other once they have their genes.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import combinations, product
 
 import numpy as np
 
-from twindsl.common.keys import Key, Kind, excess, share
-from twindsl.errors import DataError
-from twindsl.families.kin.mates import turned
-from twindsl.families.relations import DZ, MZ, Chain, Relation, Step
-from twindsl.language.components import COMPONENTS
+from twindsl.common.keys import Key, Kind, excess
+from twindsl.families.dyads import Dyads
+from twindsl.families.relations import DZ, OS, TWINS, Relation, across_groups
 from twindsl.language.terms import Term
-from twindsl.model import assortment, contrast
 from twindsl.model.algebra import Algebra
-from twindsl.model.contrast import Excess
+from twindsl.model.between import Between
+from twindsl.model.contrast import from_cotwin
 from twindsl.model.frame import ModelFrame
+from twindsl.model.interplay_limits import require_modelled
+from twindsl.model.interplay_means import Mean
+from twindsl.model.interplay_moments import CUTS, Formula, Formulas, Moments
 from twindsl.model.later_algebra import LaterAlgebra
 from twindsl.model.parameters import COEFFICIENTS, Parameter, ParameterTable, row_of
+from twindsl.model.situations import TWINSHIPS, Situation, further
 from twindsl.model.trait_model import TraitModel
 from twindsl.model.trait_table import each_group_of, inside_one
 
 _USUAL_MATES = 0.2
+# A trait's place, and the situation of the person who has it.
+_Side = tuple[int, Situation]
 
 
-def with_interplay(
-    table: ParameterTable, frame: ModelFrame, frames: Sequence[ModelFrame]
-) -> ParameterTable:
-    """One trait's table with its rows. Assortment on any of the traits bears on all."""
-    spec, levels, free = frame.spec, frame.levels, []
-    terms = (Kind.CONTRAST, spec.contrast, 0.0), (Kind.ASSORTMENT, spec.assortment, _USUAL_MATES)
-    for kind, term, start in terms:
-        if term:
-            _require_modelled(term, frame, frames)
-            key = Key(kind, trait=spec.name.text, term=((str(term.effect), None),))
-            each = zip(levels, term.spread(len(levels), each_group_of(levels)), strict=True)
-            free += [row_of(key.within(g), term.node.span, given, start) for g, given in each]
-    derived = [key for key, *_ in _excesses(table, frame, frames)]
-    if not (free or derived):
-        return table
-    rows = (*table.rows, *free, *(Parameter(key, 0.0) for key in derived))
-    equalities, inequalities = (
-        [replace(r, form=np.pad(r.form, (0, len(rows) - len(table)))) for r in restrictions]
-        for restrictions in (table.equalities, table.inequalities)
-    )
-    table = ParameterTable(rows)
-    inequalities += [x for row in free for x in inside_one(table.unit(row.key), str(row))]
-    return table.restricted(equalities, inequalities)
+class Interplay:
+    """Of the traits of these `frames`, each with the `dyads` that it is fitted to."""
+
+    def __init__(self, frames: Sequence[ModelFrame], dyads: Sequence[Dyads]) -> None:
+        self._frames, self._names = frames, [frame.spec.name.text for frame in frames]
+        self._is_assorted = any(frame.spec.assortment for frame in frames)
+        self._is_used = self._is_assorted or any(frame.spec.contrast for frame in frames)
+        self._is_crossed = any(frame.crossed for frame in frames)
+        # For each trait and relation, the codes of the situations that its people are in.
+        self._seen: list[list[list[int]]] = []
+        self._centres: list[np.ndarray] = []
+        for frame, own in zip(frames, dyads, strict=True) if self._is_used else ():
+            require_modelled(frame, frames, own := own.with_outside())
+            codes, relations = frame.situations(own), range(len(frame.relations))
+            self._seen.append([np.unique(codes[:, own.relation == r]).tolist() for r in relations])
+            columns = np.hstack([frame.mean.matrix(own, twin) for twin in (0, 1)])
+            people = (own.counted * own.families.count[own.family]).ravel()
+            self._centres.append(np.average(columns, axis=1, weights=people))
+
+    def added_to(self, table: ParameterTable, s: int) -> ParameterTable:
+        """The table of the trait at the place `s`, with its rows."""
+        if not self._is_used:
+            return table
+        free, derived = list(self._free(self._frames[s])), self._of_trait(table, s)
+        rows = (*table.rows, *free, *(Parameter(key, 0.0) for key, _ in derived))
+        equalities, inequalities = (
+            [replace(r, form=np.pad(r.form, (0, len(rows) - len(table)))) for r in restrictions]
+            for restrictions in (table.equalities, table.inequalities)
+        )
+        table = ParameterTable(rows)
+        inequalities += [x for row in free for x in inside_one(table.unit(row.key), str(row))]
+        return table.restricted(equalities, inequalities)
+
+    def rows_between(self) -> list[Parameter]:
+        return [Parameter(key, 0.0) for key, _ in self._between()]
+
+    def algebra(
+        self, table: ParameterTable, traits: Sequence[TraitModel], between: Between
+    ) -> Algebra | None:
+        """That of the whole model's `table`, which these rows add to."""
+        if not self._is_used:
+            return table.algebra
+        found = dict(self._between())
+        for s, trait in enumerate(traits):
+            found |= {trait.key(key): x for key, x in self._of_trait(trait.table, s, traits)}
+        rows = [int(table.unit(key).argmax()) for key in found]
+        return LaterAlgebra(
+            Formulas([*found.values()], table, traits, between), rows, table.algebra
+        )
+
+    def _free(self, frame: ModelFrame) -> Iterator[Parameter]:
+        """Mates who are in different groups have one correlation."""
+        if term := frame.spec.contrast:
+            yield from _rows(Kind.CONTRAST, term, frame.spec.name.text, frame.levels, 0.0)
+        if term := frame.spec.assortment:
+            levels = (None,) if self._is_crossed else frame.levels
+            yield from _rows(Kind.ASSORTMENT, term, frame.spec.name.text, levels, _USUAL_MATES)
+
+    def _of_trait(
+        self, table: ParameterTable, s: int, traits: Sequence[TraitModel] = ()
+    ) -> Iterator[tuple[Key, Formula]]:
+        """The formulas need the `traits`."""
+        frame = self._frames[s]
+        yield from self._correlations(s, s)
+        for (g, level), twins in product(enumerate(frame.levels), twinships_of(frame)):
+            person = Situation(g, TWINSHIPS.index(twins))
+            for i, key in enumerate(row.key for row in table.rows):
+                if key.relation or key.level not in (None, level):
+                    continue
+                own = excess(key, twins.name, level)
+                if key.kind in COEFFICIENTS:
+                    mean = Mean(key, s, person, traits, self._centres)
+                    yield own, mean.of_own
+                    yield from_cotwin(own), mean.of_cotwin
+                elif key.kind in CUTS:
+                    yield own, partial(_cut, s, person, traits[s].places[i] if traits else -1)
+                elif key.kind is Kind.LOG_VARIANCE:
+                    yield own, partial(_log_variance, s, person)
+
+    def _between(self) -> Iterator[tuple[Key, Formula]]:
+        for s, t in combinations(range(len(self._frames)), 2) if self._is_used else ():
+            yield from self._correlations(s, t)
+            either = max((self._frames[i] for i in (s, t)), key=lambda x: x.spec.is_acted_on)
+            for g, twins in product(range(len(either.levels)), twinships_of(either)):
+                person, plain = Situation(g, TWINSHIPS.index(twins)), Situation(g)
+                code, names = person.code, (self._names[s], self._names[t])
+                sides = [(s, person), (t, person)], [(s, plain), (t, plain)]
+                yield further(None, (code, code), names), partial(_difference, None, *sides)
+
+    def _correlations(self, s: int, t: int) -> Iterator[tuple[Key, Formula]]:
+        """Those that are reported for each relation, and then what other situations add."""
+        frame, names = self._frames[s], (self._names[s], self._names[t]) if s < t else None
+        is_acted_on = frame.spec.is_acted_on or self._frames[t].spec.is_acted_on
+        for r, relation in enumerate(frame.relations):
+            if (is_acted_on and relation.twin) or (self._is_assorted and relation.additive < 1):
+                yield from self._reported(relation, s, t)
+            is_directed = any(code % 2 for own in self._seen for code in own[r])
+            for codes in () if relation.twin else product(self._seen[s][r], self._seen[t][r]):
+                one, other = map(Situation.of, codes)
+                is_met = self._is_crossed or one.group == other.group
+                is_met = is_met and one.is_second + other.is_second == is_directed
+                sides, usual = (
+                    [(s, one), (t, other)],
+                    _usual(relation, s, one.group, t, other.group),
+                )
+                if is_met and (s < t or codes[0] <= codes[1]) and not _are_usual(sides, usual):
+                    formula = partial(_difference, relation, sides, usual)
+                    yield further(relation, codes, names), formula
+
+    def _reported(self, relation: Relation, s: int, t: int) -> Iterator[tuple[Key, Formula]]:
+        v, w = (self._names[s], self._names[t]) if s < t else (None, None)
+        for g, level in enumerate(self._frames[s].levels):
+            key = excess(Key(Kind.CORRELATION, trait=v, other=w), relation.name, level)
+            yield key, partial(_excess, relation, _usual(relation, s, g, t, g))
+        is_across = self._is_crossed and relation.additive < 1
+        for g, (one, other) in enumerate(dict.fromkeys([(v, w), (w, v)])) if is_across else ():
+            key = excess(
+                Key(Kind.CORRELATION, trait=one, other=other), across_groups(relation).name
+            )
+            yield key, partial(_excess, relation, _usual(relation, s, g, t, 1 - g))
 
 
-def rows_between(frames: Sequence[ModelFrame]) -> list[Parameter]:
-    return [Parameter(key, 0.0) for key, *_ in _excesses_between(frames)]
+def twinships_of(frame: ModelFrame) -> list[Relation]:
+    """The kinds of twin that contrast may give a margin of their own."""
+    found = [x for x in TWINS if x in frame.relations or frame.spec.relatives.beyond_twins]
+    found += [OS] if frame.crossed and DZ in found else []
+    return found if frame.spec.is_acted_on else []
 
 
 def margin_excesses(table: ParameterTable) -> list[int]:
     """The rows of one trait's table by which its variance or its risk differs by zygosity."""
-    words = [excess(Key(kind), "").defined for kind in (Kind.LOG_VARIANCE, Kind.INTERCEPT)]
-    is_measured = bool(table.select(Kind.LOG_VARIANCE))
-    return [
-        i
-        for i in table.select(Kind.AUXILIARY)
-        if table.rows[i].key.defined == words[not is_measured]
-    ]
+    kind = Kind.LOG_VARIANCE if table.select(Kind.LOG_VARIANCE) else Kind.INTERCEPT
+    word = excess(Key(kind), "").defined
+    return [i for i in table.select(Kind.AUXILIARY) if table.rows[i].key.defined == word]
 
 
-def interplay_algebra(table: ParameterTable, traits: Sequence[TraitModel]) -> Algebra | None:
-    """That of the whole model's table, which these rows add to."""
-    frames = [trait.frame for trait in traits]
-    if not any(frame.spec.contrast or frame.spec.assortment for frame in frames):
-        return table.algebra
-    found = {table.place(key): (*entry, -1) for key, *entry in _excesses_between(frames)}
-    for s, trait in enumerate(traits):
-        for key, kind, g, r, factor in _excesses(trait.table, trait.frame, frames):
-            scaled = -1 if factor is None else trait.places[factor]
-            found[trait.places[trait.table.place(key)]] = kind, g, r, s, s, scaled
-    return LaterAlgebra(_Moments(table, traits), found, table.algebra)
+def _rows(
+    kind: Kind, term: Term, trait: str, levels: Sequence[str | None], start: float
+) -> Iterator[Parameter]:
+    key = Key(kind, trait=trait, term=((str(term.effect), None),))
+    meaning = each_group_of(levels) if levels[1:] else "keep to groups that part no family"
+    for level, given in zip(levels, term.spread(len(levels), meaning), strict=True):
+        yield row_of(key.within(level), term.node.span, given, start)
 
 
-def _excesses(
-    table: ParameterTable, frame: ModelFrame, frames: Sequence[ModelFrame]
-) -> Iterator[tuple[Key, Excess, int, int, int | None]]:
-    """Each with its kind, the places of its group and relation, and any row that it multiplies."""
-    is_assorted = any(each.spec.assortment for each in frames)
-    for (g, level), (r, relation) in product(enumerate(frame.levels), enumerate(frame.relations)):
-        if frame.spec.contrast or (is_assorted and relation.additive < 1):
-            yield excess(Key(Kind.CORRELATION), relation.name, level), Excess.ACROSS, g, r, None
-        for i, key in enumerate(row.key for row in table.rows) if frame.spec.contrast else ():
-            if key.relation or key.level not in (None, level):
-                continue
-            own = excess(key, relation.name, level)
-            if key.kind in COEFFICIENTS:
-                yield own, Excess.OWN_EFFECT, g, r, i
-                yield contrast.from_cotwin(own), Excess.COTWIN_EFFECT, g, r, i
-            elif key.kind is Kind.THRESHOLD:
-                yield own, Excess.THRESHOLD, g, r, i
-            elif key.kind is Kind.LOG_VARIANCE:
-                yield own, Excess.LOG_VARIANCE, g, r, None
-
-
-def _excesses_between(
-    frames: Sequence[ModelFrame],
-) -> Iterator[tuple[Key, Excess, int, int, int, int]]:
-    """Each with its kind, and the places of its group, its relation and its two traits."""
-    specs, first = [frame.spec for frame in frames], frames[0]
-    is_assorted = any(spec.assortment for spec in specs)
-    for (s, one), (t, other) in combinations(enumerate(specs), 2):
-        kinds = {Kind.CORRELATION: Excess.ACROSS} if is_assorted else {}
-        if one.contrast or other.contrast:
-            kinds = {Kind.CORRELATION: Excess.ACROSS, Kind.PHENOTYPIC_CORRELATION: Excess.WITHIN}
-        for kind, (g, level), (r, relation) in product(
-            kinds, enumerate(first.levels), enumerate(first.relations)
-        ):
-            key = Key(kind, trait=one.name.text, other=other.name.text)
-            yield excess(key, relation.name, level), kinds[kind], g, r, s, t
-
-
-class _Moments:
-    """From the parameters to every `Excess`, by group, relation and two traits. It reads the rows
-    `inputs`. The row -1 stands for a parameter that the model lacks.
+def _usual(relation: Relation, s: int, g: int, t: int, h: int) -> list[_Side]:
+    """The two people whose correlation is reported. They are twins only if they are co-twins. The
+    first begins the chain, and is in the first group or else has the first trait.
     """
-
-    def __init__(self, table: ParameterTable, traits: Sequence[TraitModel]) -> None:
-        frame, size = traits[0].frame, len(traits)
-        self._relations, shape = frame.relations, (len(frame.levels), size)
-        self._components = np.full((len(COMPONENTS), *shape, size), -1)
-        for m, g, s, t in np.ndindex(self._components.shape):
-            one, other = traits[min(s, t)], traits[max(s, t)]
-            key = Key(Kind.PART, COMPONENTS[m], one.name, other=other.name)
-            key = one.key(share(COMPONENTS[m])) if s == t else key
-            if (place := table.place(key.within(frame.levels[g]))) is not None:
-                self._components[m, g, s, t] = place
-        self._contrast, self._mates = np.full((2, *shape), -1)
-        for s, trait in enumerate(traits):
-            for rows, kind in ((self._contrast, Kind.CONTRAST), (self._mates, Kind.ASSORTMENT)):
-                rows[:, s] = trait.places[trait.table.select(kind)].tolist() or -1
-        self._chosen = np.flatnonzero(self._mates[0] >= 0).tolist()
-        self._are_liabilities = np.array([trait.frame.margin.has_cases for trait in traits])
-        every = np.concatenate([x.ravel() for x in (self._components, self._contrast, self._mates)])
-        self.inputs = np.unique(every[every >= 0])
-
-    def __call__(self, parameters: np.ndarray) -> np.ndarray:
-        """`parameters` may be complex, and a stack of vectors."""
-        padded = np.concatenate([parameters, 0 * parameters[..., :1]], axis=-1)
-        parts = {c: padded[..., rows] for c, rows in zip(COMPONENTS, self._components, strict=True)}
-        within = np.sum(list(parts.values()), axis=0)
-        across = by_kinship = np.stack(
-            [sum(x * parts[c] for c, x in each.kinship.items()) for each in self._relations], -3
-        )
-        if self._chosen:
-            delta = assortment.choice(
-                within, padded[..., self._mates[:, self._chosen]], self._chosen
-            )
-            chains = (_chain(each) or () for each in self._relations)
-            across = np.stack([assortment.covariance_along(x, parts, delta) for x in chains], -3)
-        if (self._contrast < 0).all():
-            return (across - by_kinship)[..., None, :, :, :, :]
-        paths, within = padded[..., self._contrast][..., None, :], within[..., None, :, :]
-        found = contrast.excesses(paths, within, across, self._are_liabilities)
-        found[Excess.ACROSS] = found[Excess.ACROSS] + across - by_kinship
-        return np.stack(np.broadcast_arrays(*(found[kind] for kind in Excess)), axis=-5)
+    twinship = TWINSHIPS.index(relation if g == h else OS) if relation in TWINS else 0
+    sides = [(s, Situation(g, twinship)), (t, Situation(h, twinship))]
+    return sides[::-1] if g > h else sides
 
 
-def _chain(relation: Relation) -> Chain | None:
-    """Outside a pedigree, it is known for twins and full siblings."""
-    if relation.chain:
-        return relation.chain
-    kinships = [(each.additive, each.dominant) for each in (MZ, DZ)]
-    return (relation,) if (relation.additive, relation.dominant) in kinships else None
+def _are_usual(sides: Sequence[_Side], usual: Sequence[_Side]) -> bool:
+    found = [(s, each._replace(is_second=False)) for s, each in sides]
+    is_turned = [sides[0][1].is_second, sides[1][1].is_second]
+    return (found == usual and not is_turned[0]) or (found[::-1] == usual and not is_turned[1])
 
 
-def _require_modelled(term: Term, frame: ModelFrame, frames: Sequence[ModelFrame]) -> None:
-    node, is_contrast = term.effect, term is frame.spec.contrast
-    if any(each.crossed for each in frames):
-        raise DataError(
-            f"relatives are in different groups, and `{node}` has no one meaning for two "
-            "whose shares may differ",
-            f"Make `{frame.spec.group}` a covariate"
-            + (", or leave out the opposite-sex pairs." if is_contrast else "."),
-            node.span,
-        )
-    if is_contrast:
-        return
-    has_c = any("C" in each.spec.shares for each in frames)
-    for relation in frame.relations:
-        if (chain := _chain(relation)) is None:
-            problem = f"what assortment does to the kind `{relation.name}` depends on its descent"
-            raise DataError(problem, "Give the parents, with `pedigree:`.", node.span)
-        is_full_sibling = all(isinstance(step, Relation) for step in chain)
-        is_sibling = is_full_sibling or chain == (Step.PARENT, Step.CHILD_AT_HOME)
-        if has_c and relation.shared and not is_sibling:
-            raise DataError(
-                f"under assortment, only siblings can share C, and here `{relation.name}` does: C "
-                "would come to correlate with A, which the model does not allow for",
-                "Remove `household:`, or C.",
-                node.span,
-            )
-        if frames[1:] and chain != turned(chain):
-            raise DataError(
-                f"under assortment, two traits' correlation in the kind `{relation.name}` depends "
-                "on who has which, and a kind of relative has one",
-                "Fit one trait at a time.",
-                node.span,
-            )
-    is_open = any((x.fixed, x.label, x.prior) == (None, None, None) for x in term.modifiers)
-    if is_open and not any(Step.SPOUSE in (each.chain or ()) for each in frame.relations):
-        raise DataError(
-            "the data have no couples, to show how alike mates are",
-            f"Give their correlation from elsewhere, as in `{frame.spec.name} ~~ 0.3*{node}`.",
-            node.span,
-        )
+def _entry(relation: Relation | None, sides: Sequence[_Side], at: Moments) -> np.ndarray:
+    (s, one), (t, other) = sides
+    return at.correlation(relation, one, other)[..., s, t]
+
+
+def _excess(relation: Relation, sides: Sequence[_Side], at: Moments) -> np.ndarray:
+    (s, one), (t, other) = sides
+    return _entry(relation, sides, at) - at.by_kinship(relation, one.group, other.group)[..., s, t]
+
+
+def _difference(
+    relation: Relation | None, sides: Sequence[_Side], usual: Sequence[_Side], at: Moments
+) -> np.ndarray:
+    return _entry(relation, sides, at) - _entry(relation, usual, at)
+
+
+def _log_variance(s: int, person: Situation, at: Moments) -> np.ndarray:
+    return 2 * np.log(at.sds(person)[..., s, 0])
+
+
+def _cut(s: int, person: Situation, row: int, at: Moments) -> np.ndarray:
+    return at.row(row) * (1 / at.sds(person)[..., s, 0] - 1)

@@ -1,73 +1,65 @@
 """Rows that are derived from any smooth function of the others, after the paths."""
 
-from collections.abc import Mapping
-from typing import Any, Protocol
+from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
 from twindsl.model.algebra import Algebra
 
-# The step of complex-step differentiation; and that of the central differences of those slopes,
-# whose error is about its square in parameters that have no units.
-_STEP, _DIFFERENCE = 1e-30, 1e-5
+# The step of complex-step differentiation; and that of second differences in parameters that have
+# no units, at which their errors of rounding and of truncation are both about 1e-8.
+_STEP, _DIFFERENCE = 1e-30, 1e-4
 
 
 class Function(Protocol):
-    """An array of values for each of a stack of complex vectors, from their rows `inputs`."""
+    """It reads the rows `bent` and `straight`. It is linear in the latter, all taken together."""
 
-    inputs: np.ndarray
+    @property
+    def bent(self) -> np.ndarray: ...
 
-    def __call__(self, parameters: np.ndarray) -> np.ndarray: ...
+    @property
+    def straight(self) -> np.ndarray: ...
+
+    def __call__(self, read: np.ndarray) -> np.ndarray:
+        """Of the values of those rows in that order, which may be complex and a stack."""
 
 
 class LaterAlgebra(Algebra):
-    """For each of its own rows, `entries` has a place in the values of the `function`, and then a
-    row by which that is multiplied, or -1. The function may read what the `earlier` algebra gives.
-    """
+    """The `function` gives the rows `made`, and may read what the `earlier` algebra gives."""
 
-    def __init__(
-        self, function: Function, entries: Mapping[Any, tuple[int, ...]], earlier: Algebra | None
-    ) -> None:
-        self._function, self._earlier, self._made = function, earlier, np.array(list(entries), int)
-        *self._places, self._factors = np.reshape(list(entries.values()), (-1, 6)).astype(int).T
-        self._read_rows = np.union1d(function.inputs, self._factors[self._factors >= 0])
+    def __init__(self, function: Function, made: Sequence[int], earlier: Algebra | None) -> None:
+        self._function, self.earlier, self._made = function, earlier, np.array(made, dtype=int)
+        self._read_rows = np.append(function.bent, function.straight)
         read, before = (earlier.inputs, earlier.derived) if earlier else np.empty((2, 0), dtype=int)
         self.inputs = np.union1d(read, np.setdiff1d(self._read_rows, before))
         self.derived = np.append(before, self._made)
         self._is_input = (self._read_rows[:, None] == self.inputs).astype(float)
         self._is_earlier = (self._read_rows[:, None] == before).astype(float)
         self._to_earlier = (read[:, None] == self.inputs).astype(float)
+        self._last_slopes: tuple[bytes, np.ndarray] = (b"", np.empty(0))
 
     def values(self, parameters: np.ndarray) -> np.ndarray:
-        filled = self._filled(parameters)
-        before = filled[..., self.derived[: self._is_earlier.shape[1]]]
-        return np.concatenate([before, self._own(filled)], axis=-1)
+        before, read = self._staged(parameters)
+        return np.concatenate([before, self._own(read)], axis=-1)
 
     def slopes(self, parameters: np.ndarray) -> np.ndarray:
-        before = self._earlier_slopes(parameters)
-        inward = self._is_input + self._is_earlier @ before
-        return np.vstack([before, self._own_slopes(self._filled(parameters)).T @ inward])
+        before, own = self._earlier_slopes(parameters), self._slopes(self._staged(parameters)[1])
+        return np.vstack([before, own.T @ (self._is_input + self._is_earlier @ before)])
 
     def curvature(self, parameters: np.ndarray, weights: np.ndarray) -> np.ndarray:
         before, own = np.split(weights, [self._is_earlier.shape[1]])
-        filled, is_bent = self._filled(parameters), np.isin(self._read_rows, self._function.inputs)
-        steps = _DIFFERENCE * np.eye(len(filled))[self._read_rows[is_bent]]
-        up, down = self._own_slopes(filled + np.array([steps, -steps])) @ own
-        bends = np.zeros((len(self._read_rows),) * 2)
-        # Adding the transpose gives the factors their rows, and the others each half twice.
-        bends[is_bent] = (up - down) / (2 * _DIFFERENCE * (1 + is_bent))
-        bends += bends.T.copy()
+        read = self._staged(parameters)[1]
         inward = self._is_input + self._is_earlier @ self._earlier_slopes(parameters)
-        found = inward.T @ bends @ inward
-        if self._earlier:
-            before = before + self._own_slopes(filled) @ own @ self._is_earlier
-            found += (
-                self._to_earlier.T @ self._earlier.curvature(parameters, before) @ self._to_earlier
-            )
+        found = inward.T @ self._bends(read, own) @ inward
+        if self.earlier:
+            before = before + self._slopes(read) @ own @ self._is_earlier
+            bends = self.earlier.curvature(parameters, before)
+            found += self._to_earlier.T @ bends @ self._to_earlier
         return found
 
     def feedback(self, parameters: np.ndarray) -> np.ndarray:
-        earlier = self._earlier
+        earlier = self.earlier
         return earlier.feedback(parameters) if earlier else np.zeros(parameters.shape[:-1])
 
     def carried(self, root: np.ndarray, parameters: np.ndarray) -> np.ndarray:
@@ -75,26 +67,41 @@ class LaterAlgebra(Algebra):
         how it moves them through the rows here, near the `parameters`.
         """
         found = root.copy()
-        found[self._read_rows] += self._own_slopes(parameters) @ root[self._made]
+        found[self._read_rows] += self._slopes(parameters[self._read_rows]) @ root[self._made]
         return found
 
-    def _filled(self, parameters: np.ndarray) -> np.ndarray:
-        found = parameters.copy()
-        if self._earlier:
-            found[..., self._earlier.derived] = self._earlier.values(parameters)
-        return found
+    def _staged(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What the earlier algebra gives, and what the function reads."""
+        if not self.earlier:
+            return parameters[..., :0], parameters[..., self._read_rows]
+        filled, before = parameters.copy(), self.earlier.values(parameters)
+        filled[..., self.earlier.derived] = before
+        return before, filled[..., self._read_rows]
 
     def _earlier_slopes(self, parameters: np.ndarray) -> np.ndarray:
-        if not self._earlier:
+        if not self.earlier:
             return np.zeros((0, len(self.inputs)))
-        return self._earlier.slopes(parameters) @ self._to_earlier
+        return self.earlier.slopes(parameters) @ self._to_earlier
 
-    def _own(self, filled: np.ndarray) -> np.ndarray:
+    def _own(self, read: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            values = self._function(filled)[..., *self._places]
-        return values * np.where(self._factors < 0, 1, filled[..., self._factors])
+            return self._function(read)
 
-    def _own_slopes(self, filled: np.ndarray) -> np.ndarray:
-        """For each of a stack of vectors, a row for each parameter that is read."""
-        steps = 1j * _STEP * np.eye(filled.shape[-1])[self._read_rows]
-        return self._own(filled[..., None, :] + steps).imag / _STEP
+    def _slopes(self, read: np.ndarray) -> np.ndarray:
+        """A row for each that is read. Several callers in turn ask at each point."""
+        if read.tobytes() != self._last_slopes[0]:
+            stepped = self._own(read + 1j * _STEP * np.eye(len(read)))
+            self._last_slopes = read.tobytes(), stepped.imag / _STEP
+        return self._last_slopes[1]
+
+    def _bends(self, read: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The Hessian of `weights @ function`. A large step is exact where that is straight."""
+        size, bent = len(read), len(self._function.bent)
+        sizes = np.where(np.arange(size) < bent, _DIFFERENCE, np.maximum(np.abs(read), 1.0))
+        (i, j), steps = np.triu_indices(bent, 1, size), np.diag(sizes)
+        moves = np.vstack([0 * read, steps, steps[i] + steps[j]])
+        even = (self._own(read + np.array([moves, -moves])) @ weights).sum(axis=0)
+        alone, together = np.split(even[1:] - even[0], [size])
+        found = np.diag(np.where(np.arange(size) < bent, alone, 0.0))
+        found[i, j] = found[j, i] = (together - alone[i] - alone[j]) / 2
+        return found / np.outer(sizes, sizes)

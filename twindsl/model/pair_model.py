@@ -13,6 +13,7 @@ from twindsl.model.margins.liability import Liability
 from twindsl.model.margins.margin import Moments, Side
 from twindsl.model.margins.normal import with_same_moments
 from twindsl.model.margins.onset import Onset, of_one_disease, of_two_traits
+from twindsl.model.situations import FurtherRows
 from twindsl.model.terms import PairLikelihood, Terms, distinct_predictors
 from twindsl.model.trait_model import TraitModel
 from twindsl.numerics.grouping import number_rows
@@ -25,11 +26,12 @@ _BIN = 0.05
 @dataclass(frozen=True, eq=False)
 class PairModel:
     """Of two traits, `correlations` has the linear form of theirs for the first person's group, the
-    second's, and each relation.
+    second's, and each relation. `further` has what the people's situations add to that.
     """
 
     traits: tuple[TraitModel, TraitModel]
     correlations: np.ndarray | None = None
+    further: FurtherRows | None = None
 
     @cached_property
     def places(self) -> np.ndarray:
@@ -38,7 +40,8 @@ class PairModel:
         if self.correlations is None:
             return first.places
         between = np.flatnonzero(self.correlations.any(axis=(0, 1, 2)))
-        return np.concatenate([first.places, second.places, between])
+        further = [self.further.places] if self.further else []
+        return np.concatenate([first.places, second.places, between, *further])
 
     @property
     def is_one_trait(self) -> bool:
@@ -75,7 +78,11 @@ class PairModel:
         if self.correlations is None:
             return self.covariance.inputs(first)
         forms = self.correlations[..., self.places]
-        return [forms[first.groups[0], second.groups[1], first.dyads.relation].T], []
+        found = forms[first.groups[0], second.groups[1], first.dyads.relation].T
+        if self.further:
+            codes = np.array([first.situations[0], second.situations[1]])
+            found = found + (self.places[:, None] == self.further.of(first.dyads, codes))
+        return [found], []
 
     def terms(self, cells: Cells) -> Terms:
         predictors, linear, data, sizes = self.predictors(cells), [], [], []

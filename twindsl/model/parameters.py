@@ -152,7 +152,8 @@ class ParameterTable:
         """
         factors = {covariance_across(c, first, second): x for c, x in relation.kinship.items()}
         free = Key(Kind.CORRELATION, trait=first, relation=across_groups(relation).name)
-        return self.form(factors | {replace(free, other=None if second == first else second): 1.0})
+        free = replace(free, other=None if second == first else second)
+        return self.form(factors | {free: 1.0, excess(free, str(free.relation)): 1.0})
 
     @cached_property
     def _correlations(self) -> dict[tuple[Relation, str | None], np.ndarray]:

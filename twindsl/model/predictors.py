@@ -23,6 +23,9 @@ class Predictors(Protocol):
     def correlation_across(self) -> np.ndarray: ...
 
     @property
+    def further_correlation(self) -> np.ndarray | float: ...
+
+    @property
     def may_cross(self) -> bool: ...
 
     @property

@@ -18,10 +18,11 @@ from twindsl.model.between import Between
 from twindsl.model.collapsed import Collapsed
 from twindsl.model.factor_means import factor_means
 from twindsl.model.frame import ModelFrame
-from twindsl.model.interplay import margin_excesses, rows_between, with_interplay
+from twindsl.model.interplay import Interplay, margin_excesses
 from twindsl.model.observations import Sample
 from twindsl.model.pair_model import PairModel
 from twindsl.model.parameters import OF_MARGINS, ParameterTable
+from twindsl.model.situations import FurtherRows
 from twindsl.model.tabulate import tabulate
 from twindsl.model.trait_model import TraitModel, scales_of
 from twindsl.model.trait_table import trait_table
@@ -41,21 +42,23 @@ class Structure:
     def of(spec: Spec, frames: Sequence[ModelFrame], samples: Sequence[Sample]) -> Structure:
         parts, first, is_joint = [], 0, len(frames) > 1
         frames = [replace(frame, is_joint=True) for frame in frames] if is_joint else frames
+        interplay = Interplay(frames, [each.dyads for each in samples[0].traits])
         for i, frame in enumerate(frames):
             tag, name = spec.names[i] if is_joint else None, spec.names[i]
             sources = tuple(Collapsed.of(frame, sample.traits[i]) for sample in samples)
             scale, by_age = scales_of(frame, [source.cells for source in sources])
             table = trait_table(frame, by_age, is_total=bool(spec.diagram.upstream(name)))
-            table = with_interplay(table, frame, frames)
+            table = interplay.added_to(table, i)
             parts.append((frame, table, scale, sources, tag, first + np.arange(len(table))))
             first += len(table)
         means = list(factor_means(spec.diagram, frames, [each.dyads for each in samples[0].traits]))
         alike, scales = _rough_correlations(samples[-1]), [part[2] for part in parts]
         kind = BetweenGroups if is_joint and any(frame.crossed for frame in frames) else Between
         between = kind(spec.diagram, frames, alike, scales, means)
-        between.rows += rows_between(frames)
+        between.rows += interplay.rows_between()
         traits = tuple(TraitModel(*each, first + len(between.rows)) for each in parts)
-        return Structure(spec, tuple(samples), traits, between, tabulate(spec, traits, between))
+        table = tabulate(spec, traits, between, interplay)
+        return Structure(spec, tuple(samples), traits, between, table)
 
     @property
     def levels(self) -> tuple[str | None, ...]:
@@ -95,14 +98,6 @@ class Structure:
             factors[excess(Key(kind, trait=v, other=w), relation.name)] = 1.0
         return self.table.form(factors, level)
 
-    def correlation_within(
-        self, s: int, t: int, relation: Relation, level: str | None
-    ) -> np.ndarray:
-        """Of two traits in a person. Under contrast it depends on the relation to the co-twin."""
-        v, w = (self.traits[i].name for i in sorted((s, t)))
-        added = excess(Key(Kind.PHENOTYPIC_CORRELATION, trait=v, other=w), relation.name, level)
-        return self.correlation(s, t, None, level) + self.table.unit(added)
-
     def correlation_across(self, s: int, t: int, relation: Relation) -> np.ndarray:
         """The same among several traits, for `s` in the first group and `t` in the second."""
         return self.table.correlation_across(relation, self.traits[s].name, self.traits[t].name)
@@ -118,12 +113,12 @@ class Structure:
             return PairModel((self.traits[s], self.traits[s]))
         forms = np.zeros((len(self.levels), len(self.levels), len(self.relations), len(self.table)))
         for (g, level), (r, each) in product(enumerate(self.levels), enumerate(self.relations)):
-            forms[g, g, r] = (self.correlation_within if within else self.correlation)(
-                s, t, each, level
-            )
+            forms[g, g, r] = self.correlation(s, t, None if within else each, level)
             if self.is_crossed:
                 forms[g, 1 - g, r] = self.correlation_across(*((t, s) if g else (s, t)), each)
-        return PairModel((self.traits[s], self.traits[t]), forms)
+        keys = (row.key for row in self.table.rows)
+        further = FurtherRows.among(keys, self.spec.names, s, t, within)
+        return PairModel((self.traits[s], self.traits[t]), forms, further)
 
     @cached_property
     def moment_forms(self) -> tuple[np.ndarray, np.ndarray]:

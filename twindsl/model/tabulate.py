@@ -16,7 +16,7 @@ from twindsl.language.syntax import Name
 from twindsl.model import own_units
 from twindsl.model.algebra import Algebra, Entry
 from twindsl.model.between import Between
-from twindsl.model.interplay import interplay_algebra
+from twindsl.model.interplay import Interplay
 from twindsl.model.parameters import GENETIC, ParameterTable
 from twindsl.model.rooted import RootedAlgebra
 from twindsl.model.space import Restriction
@@ -24,7 +24,9 @@ from twindsl.model.trait_model import TraitModel
 from twindsl.model.trait_table import each_group_of, inside_one
 
 
-def tabulate(spec: Spec, traits: Sequence[TraitModel], between: Between) -> ParameterTable:
+def tabulate(
+    spec: Spec, traits: Sequence[TraitModel], between: Between, interplay: Interplay | None = None
+) -> ParameterTable:
     """What is said of other quantities than parameters is added in `inference/statements.py`."""
     rows = [
         row if trait.tag is None else replace(row, key=trait.key(row.key))
@@ -32,7 +34,9 @@ def tabulate(spec: Spec, traits: Sequence[TraitModel], between: Between) -> Para
         for row in trait.table.rows
     ]
     table = _with_algebra(ParameterTable((*rows, *between.rows)), between)
-    table = replace(table, algebra=interplay_algebra(table, traits))
+    table = (
+        replace(table, algebra=interplay.algebra(table, traits, between)) if interplay else table
+    )
     names = _names(table, traits)
     _require_known(spec, names, table)
     equalities, inequalities = list(_ties(table, names)), list(_bounds(table))
