@@ -142,6 +142,19 @@ def test_a_saturated_fit_that_fails_leaves_the_fit_and_says_why(monkeypatch):
     assert found.measures["bic"] > 0
 
 
+def test_too_few_pairs_get_no_indices():
+    found = fit(model_of(*NORMAL), simulated(*NORMAL, pairs=9).data)
+    assert found.measures["df"] is None
+
+
+def test_a_polygenic_score_has_no_correlation_in_identical_twins_to_test():
+    data = simulated(*NORMAL, pairs=400, A=(1, 0.5), C=0, rC=None, rE=None).data
+    found = fit(model_of(*NORMAL, structure="y1 =~ A; y2 =~ A + E"), data).measures
+    # Each zygosity has 4 margins and 4 correlations, less that one. The model has 6 parameters.
+    assert found["df"] == 2 * 8 - 1 - 6
+    assert found["p"] > 0.01
+
+
 def test_saved_results_and_the_report_keep_the_indices(tmp_path):
     model = model_of(*NORMAL, structure="y1 + y2 =~ A + E; y2 ~ y1")
     data = simulated(*NORMAL, pairs=400).data

@@ -78,7 +78,7 @@ def _first_sound(
             partition.require_all_outcomes(model.frames, samples)
             found = Goodness.of(solution, structure)
             if found.model.df < 1:
-                return phrase("indices_of_few_pairs")
+                return phrase("indices_of_saturated")
             residuals = [
                 ResidualCorrelation(key, key.trait, key.other or key.trait, seen, own, seen - own)
                 for key, seen, own in residual_correlations(found)
@@ -87,8 +87,10 @@ def _first_sound(
             return replace(_measures(found, size), saturated=name), residuals
         except NotNested:
             return phrase("indices_not_nested")
-        except (TwinDSLError, np.linalg.LinAlgError):
+        except TwinDSLError:
             reason = phrase("indices_of_few_pairs")
+        except (ArithmeticError, MemoryError, ValueError):  # The user's own fit must stand.
+            reason = phrase("indices_failed")
     return reason
 
 

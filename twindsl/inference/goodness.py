@@ -29,7 +29,7 @@ from twindsl.numerics.quadratic import null_space
 
 # A correlation that fewer pairs show keeps the model's value, and is no part of the tests.
 FEWEST_PAIRS = 10
-_LEAST_GAIN, _MOST_STEPS = 1e-3, 40
+_LEAST_GAIN, _SHORT, _MOST_STEPS = 1e-4, 0.03, 60
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,11 @@ class Goodness:
         """A step along the tangent makes up for any difference between the likelihood that the
         model was fitted by and this one.
         """
-        along = self._whitened(self.tangent)
+        along, is_thinned = self._whitened(self.tangent), self._free.shape[1] < len(self._free)
+        if self._free.shape == self._margins.shape or (
+            is_thinned and along.shape[1] < np.linalg.matrix_rank(self.tangent, rtol=1e-5)
+        ):
+            raise EstimationError("the model rests on correlations that few pairs show", "")
         gain = np.square(along.T @ self._whitening @ self.fitted.gradient).sum()
         statistic = 2 * (self.saturated.value - self.fitted.value) - gain
         df = self._free.shape[1] - self.solution.free_parameters
@@ -117,7 +121,8 @@ class Goodness:
 
     @cached_property
     def _correlations(self) -> list[int]:
-        return self.structure.table.select(Kind.CORRELATION, Kind.PHENOTYPIC_CORRELATION)
+        rows = self.structure.table.select(Kind.CORRELATION, Kind.PHENOTYPIC_CORRELATION)
+        return [row for row in rows if self.objective.space.basis[row].any()]
 
     @cached_property
     def _free(self) -> np.ndarray:
@@ -159,11 +164,19 @@ class Goodness:
         return 1e-6 * self.solution.surface.unit
 
     def _climb(self, start: Point, directions: np.ndarray) -> Point:
+        """The information is most of the work, so it serves again for a few short steps."""
         damping = self._damping * np.eye(directions.shape[1])
+        taken_at, uses = np.zeros(len(damping)), 0
+        information = directions.T @ start.information @ directions + damping
 
         def along(move: np.ndarray) -> Point:
-            point = self.objective(start.theta + directions @ move) if move.any() else start
-            information = directions.T @ point.information @ directions + damping
+            nonlocal information, taken_at, uses
+            is_stale = uses > 3 or np.abs(move - taken_at).max() > _SHORT
+            theta, uses = start.theta + directions @ move, uses + 1
+            point = self.objective(theta, 2 if is_stale else 1) if move.any() else start
+            if is_stale and point.finite:
+                information = directions.T @ point.information @ directions + damping
+                taken_at, uses = move, 1
             return Point(
                 move, point.value, point.gradient @ directions, information, point.magnitude
             )

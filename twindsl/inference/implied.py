@@ -51,8 +51,8 @@ def implied(solution: Solution, saturated: SaturatedStructure) -> Implied:
     points = np.vstack([solution.parameters, space.parameters(centre) + moves])
     found, aliased = np.zeros((len(points), len(saturated.table))), []
     for i, trait in enumerate(saturated.traits):
-        rows, values, others = _margins(model, i, trait, points)
-        found[:, trait.places[rows]] = values
+        shown, values, others = _margins(model, i, trait, points)
+        found[:, trait.places[shown]] = values
         aliased += trait.places[others].tolist()
     for two, each in saturated.correlations.items():
         # The first and the last pair of each kind, which must agree.
@@ -106,7 +106,7 @@ def _margins(
     if not np.abs(wanted[0] - orthonormal @ wanted[0] @ orthonormal).max() < _AGREED:
         raise NotNested
     onset = trait.table.select(*OF_ONSET)
-    same = [model.table.place(own.key(trait.table.rows[k].key)) for k in onset]
+    same = np.array([model.table.place(own.key(trait.table.rows[k].key)) for k in onset], int)
     found = np.hstack([wanted @ orthonormal.T @ change.T, points[:, same]])
     return [*rows, *onset], found, [k for k in every if k not in rows]
 

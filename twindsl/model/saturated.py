@@ -127,7 +127,8 @@ def _unrestricted(frame: ModelFrame, free: TraitSpec) -> ModelFrame:
     """With the same design, and a coefficient in each group for each of its columns."""
     each = (Modifiers(),) * len(frame.levels)
     mean = replace(frame.mean, terms=tuple(replace(x, modifiers=each) for x in frame.mean.terms))
-    return replace(frame, spec=replace(free, regression=frame.spec.regression), mean=mean)
+    spec = replace(free, regression=frame.spec.regression, is_genotype=frame.spec.is_genotype)
+    return replace(frame, spec=spec, mean=mean)
 
 
 def _cells_at(sample: Sample, two: Two, places: np.ndarray) -> list[np.ndarray]:
@@ -147,9 +148,9 @@ def _of_one_trait(plain: Structure, partition: Partition, i: int) -> Correlation
         rows[r, a, b] = -1 if place is None else trait.places[place]
     seen, two = sample.traits[i], (i, i, False)
     dyads, known = seen.dyads, np.flatnonzero(seen.together & (seen.weights.values > 0))
-    places, relation = np.array([known, known + len(dyads)]), dyads.relation[known]
-    row = rows[relation, *_cells_at(sample, two, places)]
-    return Correlations(two, rows, places, relation, dyads.count[known], row)
+    places, kind = np.array([known, known + len(dyads)]), dyads.relation[known]
+    row = rows[kind, *_cells_at(sample, two, places)]
+    return Correlations(two, rows, places, kind, dyads.count[known], row)
 
 
 def _seen_together(sample: Sample) -> Iterator[tuple[Two, np.ndarray, np.ndarray, np.ndarray]]:

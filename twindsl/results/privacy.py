@@ -11,7 +11,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import is_dataclass, replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from twindsl.common.keys import RISK
 from twindsl.common.notices import Notice, Own, Phrase, Public, RowNumbers, note, quoted
@@ -122,7 +122,7 @@ def without_small_counts(record: _T, smallest: int | None) -> _T:
         shared = replace(shared, hide_below=smallest)
     shared = _suppressed(shared, CellSuppression(smallest), written_in(record))
     shared = without_telling_sizes(shared, smallest)
-    return at_shown_size(shared, record) if isinstance(record, FitRecord) else shared
+    return cast(_T, at_shown_size(shared, record) if isinstance(record, FitRecord) else shared)
 
 
 def is_withheld(record: object) -> bool:
