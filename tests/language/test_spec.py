@@ -74,7 +74,7 @@ def test_a_constraint_in_units_marks_the_trait():
     ("text", "token", "words"),
     [
         (BOTH + "variance: v", "variance", "one trait"),
-        (BOTH + "A ~ age", "A", "cannot be moderated"),
+        (BOTH + "A ~ age", "A", "each trait has its own"),
         (BOTH + "outcome: x = binary(z)", "x", "already names"),
         (BOTH + "censoring ~ none; censoring ~ km()", "censoring", "stands twice"),
         (ACE + "f =~ y", "f", "cannot stand before"),

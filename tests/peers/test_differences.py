@@ -14,10 +14,19 @@ DATA = pd.read_csv(HERE / "simulated" / "differences.csv")
 TWINS = "subset: sibling == 0; outcome: "
 TWO = f"{TWINS}continuous(x, y); x + y =~ A + C + E"
 FACTOR = "f =~ x + y + z; f + x + y + z =~ A + E"
+PURCELL = "moderation: paths; " + "; ".join(
+    f"{c}(y) ~ {c}(x) + {c}(x):{{m}} + {{m}}" for c in "ACE"
+)
+MODERATED = "y = continuous(y); y =~ A + C + E; y ~ m; A ~ m; E ~ m"
 MODELS = {
     "sexes": f"{TWO}; group: sex",
     "same_genes": f"{TWO}; group: sex; rg == 1",
     "sexes_factor": f"{TWINS}continuous(x, y, z); group: sex; {FACTOR}",
+    "moderated_traits": f"{TWO}; x + y ~ m; A(x) + A(y) + E(y) ~ m",
+    "moderated_path": f"{TWO}; y ~ m; {PURCELL.format(m='m')}",
+    "moderated_by_trait": f"{TWO}; {PURCELL.format(m='x')}",
+    "moderated_siblings": f"siblings: sibling == 1; outcome: {MODERATED}",
+    "moderated_sexes": f"{TWINS}{MODERATED}; group: sex",
 }
 
 

@@ -129,7 +129,6 @@ EVENT = "outcome: y = event(time, status, cause = 2, by = 90{}); y =~ A + C + E\
         ('pair: wide("1", "2", "3"); zygosity: zyg\n' + BODY, "more than two twins"),
         ('pair: wide(); zygosity: zyg; siblings: role == "sib"\n' + BODY, "rows of a long file"),
         (SIBLINGS + EVENT.format("") + 'censoring ~ km(weights = "classic")', "one age of censor"),
-        (SIBLINGS + EVENT.format("") + "A ~ x", "moderated in twins alone"),
         (SIBLINGS + EVENT.format("") + "weight: w", "differs from that of a relative"),
         (SIBLINGS + EVENT.format("").replace("C +", "C + D +"), "do not differ enough"),
         (SIBLINGS + EVENT.format("") + "family: x", "worth only 1.0"),

@@ -13,7 +13,7 @@ ACE = "y1 + y2 =~ A + C + E; "
 @pytest.mark.parametrize(
     ("structure", "words"),
     [
-        ("y1 =~ A + E", "`y2` has no E"),
+        ("y1 =~ A + E", "`y2` has no components"),
         ("y1 ~~ y1", "resemble each other in `y2`"),
         (ACE + "A(y1) ~~ C(y2)", "cannot correlate"),
         (ACE + "A(y1) ~~ 2*A(y2)", "no correlation"),
@@ -22,7 +22,7 @@ ACE = "y1 + y2 =~ A + C + E; "
         (ACE + "y1 ~~ y1", "without components"),
         (ACE + "y1 ~~ r*y2", "free or 0"),
         (ACE + "A(y2) ~ C(y1)", "no path"),
-        (ACE + "A ~ id", "cannot be moderated"),
+        (ACE + "A ~ id", "each trait has its own"),
         (ACE + "f =~ y1 + y2", "has no components"),
         (ACE + "f =~ 1*y1 + y2; f =~ A", "scale"),
         (ACE + "outcome: y1 = continuous(y2)", "already names"),

@@ -173,7 +173,8 @@ class Primitives:
             self.in_units.append((place, table.rows[place].start))
 
         others = {*table.derived, *self.covariances[0], *self.paths}
-        self.uniform = [i for i, row in enumerate(table.rows) if row.key.other and i not in others]
+        joining = (i for i, row in enumerate(table.rows) if row.key.other and not row.key.moderates)
+        self.uniform = [i for i in joining if i not in others]
         self._pairs = _pair_matrices(objective) if self.uniform else None
         changed = [*others, *(i for rows in self.shares for i in rows), *dict(self.in_units)]
         self.changed = np.isin(np.arange(len(table)), np.array(changed))

@@ -90,7 +90,7 @@ def stated_priors(objective: Objective, estimate: np.ndarray) -> list[Stated]:
         raise ModelError("every parameter is fixed, so there is nothing to sample", "Free one.")
     catalogue = Catalogue(structure, estimate=estimate)
     of_rows = [
-        (row, (scales.of_form(structure.traits[0], Quantity(row.key), unit, estimate), 0))
+        (row, (scales.of_form(structure, Quantity(row.key), unit, estimate), 0))
         for row, unit in zip(table.rows, np.eye(len(table)), strict=True)
         if row.given.prior
     ]

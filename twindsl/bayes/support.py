@@ -40,7 +40,9 @@ class Support:
         self._objective, self.primitives, table = objective, Primitives(objective), objective.table
         rows = tuple(self._rows())
         self.resemblance = [
-            i for i, row in enumerate(rows) if row.key.kind in RESEMBLANCE or row.key.other
+            i
+            for i, row in enumerate(rows)
+            if row.key.kind in RESEMBLANCE or (row.key.other and not row.key.moderates)
         ]
         self.design, self.usual = objective.design_root.T.copy(), _usual_values(objective)
         self.design[:, self.resemblance] = 0

@@ -54,7 +54,8 @@ def _parameters(structure: Structure) -> Iterator[ParameterRow]:
         own = direct.get(row.key)
         said = own.said if own else structure.between.said.get(reported(row.key))
         has_raw = not row.key.scale and table.place(raw(reported(row.key))) is not None
-        if i in table.derived or has_raw or (own and own.is_carried):
+        is_constant = row.key.kind is Kind.AUXILIARY and row.given.fixed is not None
+        if i in table.derived or has_raw or is_constant or (own and own.is_carried):
             continue
         if said is None and reported(row.key) == row.key:
             yield _row(row, i in free, None if space.basis[i].any() else float(space.origin[i]))

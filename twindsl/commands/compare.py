@@ -32,18 +32,22 @@ def compare_record(
 ) -> CompareRecord:
     """With `fewest`, the saturated model is left out if it rests on a smaller count."""
     _ = study.samples  # A fault of the data is not that of one model.
-    free = yardstick(max(specs.values(), key=lambda spec: len(spec.traits[0].moderation)))
-    is_moderated = bool(free.traits[0].moderation)
+    free = yardstick(
+        max(specs.values(), key=lambda spec: sum(len(t.moderation) for t in spec.traits))
+    )
+    is_moderated = free.is_moderated
     measure = next(
         (name for name, spec in specs.items() if spec.terms == free.terms and not spec.constraints),
         None,
     )
     everything = dict(specs)
-    if measure is None or is_moderated:
+    if is_moderated and free.traits[1:]:
+        measure = ""
+    elif measure is None or is_moderated:
         other = "free, moderated" if is_moderated else "free correlations"
         measure = YARDSTICK if YARDSTICK not in specs else other
         everything[measure] = free
-    notes = [note("moderated_yardstick", name=measure)] if is_moderated else []
+    notes = [note("moderated_yardstick", name=measure)] if is_moderated and measure else []
 
     fits: dict[str, Fitted] = {}
     failures: dict[str, TwinDSLError] = {}

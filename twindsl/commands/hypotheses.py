@@ -17,6 +17,7 @@ from twindsl.inference.nesting import RatioTest, ratio_test
 from twindsl.inference.statements import correlation_at
 from twindsl.language.rewriting import without_moderation
 from twindsl.language.spec import Spec
+from twindsl.model.between import reported
 from twindsl.model.objective import Hypothesis
 from twindsl.model.parameters import GENETIC, OF_MARGINS
 from twindsl.model.space import hypothesis
@@ -87,7 +88,7 @@ def _resemblance(structure: Structure, level: str | None) -> Iterator[np.ndarray
     """One group's parameters that say how relatives and traits go together, if all have them."""
     table, first = structure.table, structure.levels[0]
     for i, key in enumerate(row.key for row in table.rows):
-        is_own = key.level == first and key.kind not in (*OF_MARGINS, Kind.MODERATION)
+        is_own = key.level == first and key.kind not in OF_MARGINS and not key.moderates
         is_common = all(table.place(key.within(each)) is not None for each in structure.levels)
         if is_own and is_common and i not in table.derived:
             yield table.unit(key.within(level))
@@ -142,7 +143,7 @@ def yardstick_tests(name: str, free: Fitted) -> Iterator[PlannedTest]:
 
     twins = equal(*relations) if frames[0].are_twins and relations[1:] else equal(MZ, DZ)
     # If genes do not matter, nor do their moderators.
-    if twins and any(component in "AD" for frame in frames for component in frame.moderation):
+    if twins and any(str(key.component) in "AD" for frame in frames for key in frame.moderation):
         plain = without_moderation(free.spec, "AD")
         yield PlannedTest("rMZ = rDZ", f"{name}, genes not moderated", plain, twins)
     elif twins:
@@ -170,12 +171,21 @@ def own_tests(name: str, fitted: Fitted) -> Iterator[PlannedTest]:
         yield PlannedTest(claim, name, fitted, restrictions)
 
     absent = fitted.solution.possibly_absent(fitted.settings.level)
-    doubtful = [each.component for each, _ in absent]
-    for c in (each.component for each in fitted.solution.objective.moderated):
-        obstacle = f"{c} may be absent, and p would then be too small" if c in doubtful else None
-        yield PlannedTest(
-            f"no moderation of {c}", name, fitted, fixed(0.0, Kind.MODERATION, c), obstacle
+    doubtful = [each.key for each, _ in absent]
+    for key in (key for frame in fitted.structure.frames for key in frame.moderation):
+        what = key.name.removesuffix("~1")
+        obstacle = (
+            f"{what} may be absent, and p would then be too small" if key in doubtful else None
         )
+        yield PlannedTest(f"no moderation of {what}", name, fitted, _unmoderated(key), obstacle)
+
+
+def _unmoderated(moderated: Key) -> Hypothesis:
+    return lambda structure: [
+        hypothesis(structure.table.unit(key))
+        for key in (row.key for row in structure.table.rows)
+        if key.moderates and replace(reported(key), term=None, level=None) == moderated
+    ]
 
 
 def free_correlations(fitted: Fitted) -> Iterator[Estimate]:

@@ -50,7 +50,11 @@ def _steps(frames: Sequence[ModelFrame]) -> Iterator[tuple[str, str, Hypothesis]
 def ladder(name: str, top: Fitted) -> Ladder:
     """From the model as written, which may have taken some steps. Means differ throughout."""
     frame, found = top.structure.frames[0], Ladder()
-    if not (frame.grouping and frame.spec.components) or frame.moderation or frame.spec.in_units:
+    if (
+        not (frame.grouping and frame.spec.components)
+        or top.spec.is_moderated
+        or frame.spec.in_units
+    ):
         return found
     if skew.of_groups(top):
         return found

@@ -50,6 +50,9 @@ def predictions(fitted: Fitted, table: Table) -> tuple[pd.DataFrame, list[Notice
     if not len(table.index):
         raise DataError("there is no twin to predict for", "Give at least one row.")
     traits, given = fitted.structure.traits, given_traits(fitted.spec.names, table)
+    for each in (each for each in fitted.spec.traits if each.moderating_traits):
+        problem = f"`{each.name}` is normal only given the outcome `{each.moderating_traits[0]}`"
+        raise DataError(problem, "To predict it, fit it alone, with that as a covariate too.")
     parts: list[pd.DataFrame] = []
     told: list[Notice] = []
     for s, trait in enumerate(traits):

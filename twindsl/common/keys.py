@@ -122,7 +122,7 @@ class Key:
     component: A, C, D or E, for a share or its moderation.
     trait: the trait that has this intercept, slope or threshold. In a model of several traits,
         the trait or factor of any quantity.
-    term: the design column of a slope or of a moderation.
+    term: the design column of a slope, or of the moderation of a component or a path.
     number: which threshold, counted from 1.
     defined: the name before `:=`. An `rg` of components before any path adds to them is `SPECIFIC`.
     relation: the kind of pair, such as MZ.
@@ -167,9 +167,16 @@ class Key:
         return replace(self, trait=self.other, other=self.trait)
 
     @property
+    def moderates(self) -> bool:
+        """Whether it is a moderator's slope, in a component or in a path."""
+        return bool(self.component and self.term)
+
+    @property
     def name(self) -> str:
         if self.scale == STANDARDISED:
             return f"std({replace(self, scale=None).name})"
+        if self.kind is Kind.MODERATION and self.trait:
+            return f"{self.component}({self.trait})~{column_name(self.term or ())}"
         if self.kind in (Kind.INTERCEPT, Kind.SLOPE, Kind.MODERATION):
             return f"{self.component or self.trait}~{column_name(self.term or ())}"
         if self.kind in INTERPLAY:
@@ -181,9 +188,8 @@ class Key:
             return f"onset threshold {self.number}"
         if self.kind is Kind.PATH:
             ends = (self.trait, self.other)
-            return "~".join(
-                f"{self.component}({end})" if self.component else f"{end}" for end in ends
-            )
+            path = "~".join(f"{self.component}({x})" if self.component else f"{x}" for x in ends)
+            return f"{path}:{column_name(self.term)}" if self.term else path
         if self.kind is Kind.GENETIC_CORRELATION:
             return f"r{self.component or 'g'}{'_specific' if self.defined else ''}".lower()
         if self.kind in _NAMES:
@@ -196,7 +202,7 @@ class Key:
     def traits(self) -> str | None:
         """The traits that its name leaves unsaid."""
         named = Kind.INTERCEPT, Kind.SLOPE, Kind.THRESHOLD, Kind.LOADING, Kind.PATH, *INTERPLAY
-        if self.kind in named:
+        if self.kind in (*named, Kind.MODERATION):
             return None
         return ", ".join(filter(None, (self.trait, self.other))) or None
 
@@ -237,7 +243,7 @@ class Key:
     def section(self) -> str:
         """The one of `SECTIONS` in which the output lists it."""
         if self.along:
-            return "moderation" if self.kind in COMPONENT_KINDS else "variance"
+            return "moderation" if self.kind in (*COMPONENT_KINDS, *BETWEEN_TRAITS) else "variance"
         if self.kind in _SECTION_OF:
             return _SECTION_OF[self.kind]
         return "measure" if self.relation and not self.term else "coefficient"

@@ -37,7 +37,7 @@ def same_resemblance(solution: Solution, ages: Sequence[int]) -> ScoreTest | Non
         [
             i
             for i, row in enumerate(objective.table.rows)
-            if row.key.kind not in (*OF_MARGINS, Kind.MODERATION, Kind.GENETIC_CORRELATION)
+            if row.key.kind not in (*OF_MARGINS, Kind.GENETIC_CORRELATION) and not row.key.moderates
         ],
     )
     directions = directions @ null_space(solution.constrained.T @ directions)

@@ -25,6 +25,7 @@ from twindsl.inference.quantities import (
     Quantity,
     stated,
 )
+from twindsl.inference.raw_scale import raw_slope
 from twindsl.language.spec import Spec
 from twindsl.model.between import before_paths, unstandardised_path
 from twindsl.model.covariance import Tensor, Tensors
@@ -150,6 +151,8 @@ def ratio_block(structure: Structure, key: Key) -> GraphBlock | LinearBlock:
     """
     table, between = structure.table, structure.between
     c, v, w, level = str(key.component), str(key.trait), str(key.other), key.level
+    if key.moderates and between.diagram.is_raw:
+        return raw_slope(structure, stated(Quantity(key), between.said[key]))
     if key.kind is Kind.PATH:
         parts = [unstandardised_path(key), before_paths(c, w, level), before_paths(c, v, level)]
     elif key.kind is Kind.GENETIC_CORRELATION:

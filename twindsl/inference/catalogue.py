@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pytensor.tensor as pt
 
 from twindsl.common.coarse import round_range
 from twindsl.common.keys import HERITABILITY, Key, Kind, matching, share
@@ -15,6 +14,7 @@ from twindsl.errors import TwinDSLError, listing, suggest
 from twindsl.families.dyads import Dyads
 from twindsl.families.relations import Relation
 from twindsl.inference import scales
+from twindsl.inference.along import correlations_along, shares_along, variances_along
 from twindsl.inference.between import between_blocks, cholesky_blocks, ratio_block
 from twindsl.inference.contrast import variances_under_contrast
 from twindsl.inference.definitions import defined_blocks
@@ -27,9 +27,8 @@ from twindsl.language.measures import Printed
 from twindsl.language.syntax import Name
 from twindsl.language.terms import Modifiers
 from twindsl.language.variances import Variance
-from twindsl.model.covariance import Covariance, Moderated, Tensor
-from twindsl.model.frame import LinearPredictors, ModelFrame
-from twindsl.model.margins.normal import LOG_VARIANCE
+from twindsl.model.covariance import Covariance, Tensor
+from twindsl.model.frame import ModelFrame
 from twindsl.model.own_units import level_of
 from twindsl.model.parameters import COEFFICIENTS, GENETIC, RESEMBLANCE, Parameter
 from twindsl.model.structure import Structure
@@ -81,7 +80,7 @@ class Catalogue:
             paired = any(key.kind not in COEFFICIENTS for key in keys)
             own = Key(Kind.DEFINED, None, first.tag and keys[0].trait, defined=name.text)
             quantity = Quantity(replace(own, other=keys[0].other), True, paired)
-            return {None: (scales.of_form(first, quantity, form, self._estimate), 0)}
+            return {None: (scales.of_form(self.structure, quantity, form, self._estimate), 0)}
         for place in (place for row, place in self.said if row.given.label == name):
             return {None: place}
         problem = f"`{name}` labels a correlation or path of a component that is fixed at 0"
@@ -113,36 +112,41 @@ class Catalogue:
         chosen = chosen_values(structure.traits, self._at)
         for trait, values in zip(structure.traits, chosen, strict=True):
             found += self._of_trait(trait, values)
-        found += [*between_blocks(structure), *raw_variances(structure)]
+        found += [
+            *between_blocks(structure),
+            *correlations_along(structure),
+            *raw_variances(structure),
+        ]
         found += [*cross_risk_blocks(structure, chosen)]
         return found + [each.block for each in self.direct if not each.is_carried]
 
     def _of_trait(self, trait: TraitModel, chosen: Mapping[Name, float]) -> list[Block]:
-        frame, spec = trait.frame, self.structure.spec
-        estimate = None if self._estimate is None else self._estimate[trait.places]
-        own = _of_parameters(trait, estimate, bool(spec.diagram.upstream(trait.name)))
-        own += [*scales.paths_at_zero(trait, estimate), *correlations_across(trait)]
-        own += _along_moderators(trait, _Shares)
+        frame, structure, spec = trait.frame, self.structure, self.structure.spec
+        found = _of_parameters(structure, trait, self._estimate)
+        found += scales.paths_at_zero(structure, trait, self._estimate)
+        found += [*(placed(block, trait) for block in correlations_across(trait))]
+        found += shares_along(trait)
         if frame.has_units:
-            own += [scales.variance_block(trait, None, level) for level in frame.levels]
+            own = [scales.variance_block(trait, None, level) for level in frame.levels]
             own += scales.component_variances(trait, spec.own_names)
             own += variances_under_contrast(trait)
-            own += _along_moderators(trait, _Variances)
+            found += [*(placed(block, trait) for block in own), *variances_along(trait)]
         cohorts = {each.observed.age: each.observed.dyads for each in trait.sources}
         risks: list[Block] = []
         for cohort in cohorts.values() if frame.margin.has_cases else ():
             risks += risk_blocks(trait, cohort.with_covariates(chosen))
-        return [*(placed(block, trait) for block in own), *risks, *proportion_blocks(trait, risks)]
+        return [*found, *risks, *proportion_blocks(trait, risks)]
 
 
 def _of_parameters(
-    trait: TraitModel, estimate: np.ndarray | None, is_total: bool
+    structure: Structure, trait: TraitModel, estimate: np.ndarray | None
 ) -> list[LinearBlock | GraphBlock]:
     """In one block if all are linear in the parameters. Total effects are not reported."""
+    is_total = structure.spec.diagram.upstream(trait.name)
     blocks = [
-        scales.of_form(trait, *each, estimate)
-        for each in _linear(trait)
-        if not (is_total and each[0].key.kind in COEFFICIENTS)
+        scales.of_form(structure, replace(own, key=trait.key(own.key)), trait.form(form), estimate)
+        for own, form in _linear(trait)
+        if not (is_total and own.key.kind in COEFFICIENTS)
     ]
     linear = [block for block in blocks if isinstance(block, LinearBlock)]
     if len(linear) < len(blocks):
@@ -192,58 +196,6 @@ def correlations_across(trait: TraitModel) -> Iterator[GraphBlock]:
         forms, data = frame.covariance.inputs(frame.predictors(table, example))
         expression, kinship = _Correlation(frame.covariance), [each[0] for each in data]
         yield GraphBlock([_correlation(kind)], expression, np.array(forms)[..., 0], kinship)
-
-
-@dataclass(frozen=True)
-class _Shares:
-    covariance: Moderated
-
-    def __call__(self, predictors: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
-        variances = list(self.covariance.variances(predictors, 0, 0).values())
-        return [variance / sum(variances) for variance in variances]
-
-    def quantities(self) -> list[Quantity]:
-        return [Quantity(share(c), profiled=True) for c in self.covariance.components]
-
-    def inputs(self, predictors: LinearPredictors) -> list[np.ndarray]:
-        return self.covariance.inputs(predictors)[0]
-
-
-@dataclass(frozen=True)
-class _Variances(_Shares):
-    """The components in the trait's own units, and their sum."""
-
-    def __call__(self, predictors: Sequence[Tensor], data: Sequence[Tensor]) -> list[Tensor]:
-        parts = list(self.covariance.variances(predictors[:-1], 0, 0).values())
-        return [part * pt.exp(predictors[-1]) for part in (*parts, sum(parts))]
-
-    def quantities(self) -> list[Quantity]:
-        keys = [Key(Kind.COMPONENT_VARIANCE, c) for c in self.covariance.components]
-        return [Quantity(key, True, False) for key in (*keys, Key(Kind.VARIANCE))]
-
-    def inputs(self, predictors: LinearPredictors) -> list[np.ndarray]:
-        return [*super().inputs(predictors), predictors.parameter(LOG_VARIANCE, 0)]
-
-
-def _along_moderators(trait: TraitModel, kind: type[_Shares]) -> Iterator[GraphBlock]:
-    """The components along each moderator, with the others at their middle point."""
-    frame, covariance, dyads = trait.frame, trait.frame.covariance, trait.dyads
-    if not isinstance(covariance, Moderated):
-        return
-    groups, grid, wanted = frame.groups(dyads)[0], frame.moderator_points, kind(covariance)
-    middle = {name: points[(len(points) - 1) // 2] for name, points in grid.items()}
-    for name, (i, level) in itertools.product(grid, enumerate(frame.levels)):
-        example = dyads.take(np.argmax(groups == i, keepdims=True))
-        for point in grid[name]:
-            values = {name: point} | {other: middle[other] for other in grid if other != name}
-            moved = example.with_covariates({key: value for key, (_, value) in values.items()})
-            predictors = wanted.inputs(frame.predictors(trait.table, moved))
-            along = tuple((key.text, text) for key, (text, _) in values.items())
-            quantities = [
-                replace(each, key=replace(each.key, level=level, along=along))
-                for each in wanted.quantities()
-            ]
-            yield GraphBlock(quantities, wanted, np.array(predictors)[..., 0])
 
 
 def chosen_values(

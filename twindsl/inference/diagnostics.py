@@ -158,9 +158,9 @@ def _cause(has_d: bool, rows: list[Parameter], r_mz: float, r_dz: float) -> tupl
 
 def singularity_warnings(solution: Solution, level: float) -> Iterator[Notice]:
     rows, singular = solution.objective.table.rows, solution.singularities
-    doubtful = [moderated.component for moderated, _ in solution.possibly_absent(level)]
+    doubtful = [moderated.name for moderated, _ in solution.possibly_absent(level)]
     for moderated in solution.objective.moderated:
-        name = moderated.component
+        name = moderated.name
         idle = [str(rows[i]) for i in moderated.slopes if i in singular.meaningless]
         if idle and moderated.paths:
             yield warning("moderated_path_absent", share=name, slopes=idle)

@@ -7,8 +7,9 @@ import numpy as np
 from twindsl.common.keys import Kind
 from twindsl.errors import ModelError, listing
 from twindsl.inference.paths import scattered
+from twindsl.inference.quantities import NO_SHARE
 from twindsl.inference.singularities import moving_only
-from twindsl.model.between import reported
+from twindsl.model.between import before_paths, reported
 from twindsl.model.objective import Objective
 from twindsl.numerics.quadratic import null_space
 
@@ -18,7 +19,7 @@ def flat_directions(objective: Objective, theta: np.ndarray, excused: bool = Fal
     moments that the data show. If `excused`, they keep those that nobody can show too.
     """
     structure, space = objective.structure, objective.space
-    idle = _idle_orders(objective, theta)
+    idle = _idle_orders(objective, theta) + _idle_slopes(objective, theta)
     if not structure.between.rows:
         return moving_only(objective, idle)
     forms = np.vstack(structure.moment_forms[: 1 + excused])
@@ -42,6 +43,16 @@ def _idle_orders(objective: Objective, theta: np.ndarray) -> list[int]:
             if relation or t != s
         ]
         found += [] if (np.abs(forms @ objective.space.parameters(theta)) > 1e-8).any() else [row]
+    return found
+
+
+def _idle_slopes(objective: Objective, theta: np.ndarray) -> list[int]:
+    """The rows of the slopes of each moderated path that comes from a component of 0."""
+    table, found = objective.table, []
+    for i, key in enumerate(row.key for row in table.rows):
+        if key.other and key.moderates:
+            source = table.unit(before_paths(str(key.component), key.other, key.level))
+            found += [i] if source @ objective.space.parameters(theta) <= NO_SHARE else []
     return found
 
 

@@ -16,6 +16,9 @@ def expected_information(objective: Objective, theta: np.ndarray) -> np.ndarray:
     space, parameters = objective.space, objective.space.parameters(theta)
     if objective.whole:
         jacobian = space.jacobian(theta)
+        if any(trait.moderating_traits for trait in objective.structure.spec.traits):
+            # Other outcomes would be other moderators, so the scores that were seen stand in.
+            return objective.whole.scores(parameters, jacobian, False)[1]
         return jacobian.T @ objective.whole(parameters, "expected").information @ jacobian
     at = space.extended(theta)
     total = np.zeros((len(at), len(at)))

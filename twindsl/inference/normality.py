@@ -61,7 +61,8 @@ class _Residuals:
 
 def normality_warnings(model: TraitModel, parameters: np.ndarray, trait: Trait) -> list[Notice]:
     frame, observed, dyads = model.frame, model.sources[0].observed, model.dyads
-    if frame.margin.kind != "normal":
+    # A trait that another moderates is normal only given that one.
+    if frame.margin.kind != "normal" or frame.spec.moderating_traits:
         return []
     moments = model.moments(parameters, dyads)
     z = (observed.y - moments.means) / moments.sds * dyads.present

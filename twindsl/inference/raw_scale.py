@@ -68,3 +68,18 @@ def raw_variances(structure: Structure) -> Iterator[GraphBlock]:
                 yield block(key, between.total(c, v, v, level))
             if (c, v) in diagram.own and (own := between.own(c, v, v, level)).kind is Kind.SPECIFIC:
                 yield block(Key(Kind.SPECIFIC_VARIANCE, c, v, level=level), own)
+
+
+def _slope(predictors: Tensors, data: Tensors) -> list[Tensor]:
+    standardised, *sds = predictors
+    return [standardised * _sd(sds[0], sds[1], data[0]) / _sd(sds[2], sds[3], data[1])]
+
+
+def raw_slope(structure: Structure, quantity: Quantity) -> GraphBlock:
+    """That of a moderated path, in the units of the path."""
+    key = quantity.key
+    (first, a), (second, b) = (
+        _sd_inputs(structure, str(v), key.level) for v in (key.trait, key.other)
+    )
+    forms = np.array([structure.table.unit(unstandardised_path(key)), *first, *second])
+    return GraphBlock([quantity], _slope, forms, [a, b])

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytensor.tensor as pt
 
-from twindsl.common.keys import Key, Kind, share
+from twindsl.common.keys import Key, Kind
 from twindsl.inference.quantities import GraphBlock, LinearBlock, Quantity
 from twindsl.model.covariance import Tensor
-from twindsl.model.frame import coefficient_keys
 from twindsl.model.margins.normal import LOG_VARIANCE
+from twindsl.model.moderation import own_share
 from twindsl.model.own_units import part_of
+from twindsl.model.structure import Structure
 from twindsl.model.trait_model import TraitModel
 
 
@@ -61,48 +62,54 @@ def component_variances(trait: TraitModel, taken: Collection[str]) -> Iterator[G
 
 
 def of_form(
-    trait: TraitModel, quantity: Quantity, form: np.ndarray, estimate: np.ndarray | None
+    structure: Structure, quantity: Quantity, form: np.ndarray, estimate: np.ndarray | None
 ) -> LinearBlock | GraphBlock:
     """A quantity that is `form` if shares sum to 1, and a moderator's slope is a parameter. A
     moderated path keeps to the sign that it has at the parameters `estimate`.
     """
-    table, spec = trait.table, trait.frame.spec
-    keys = [table.rows[i].key for i in np.flatnonzero(form)] if spec.in_units or spec.paths else []
-    if spec.in_units and keys and keys[0].kind is Kind.SHARE:
-        return GraphBlock([quantity], ratio, np.array([form, table.total(keys[0].level)]))
-    if spec.paths and keys and keys[0].kind is Kind.MODERATION:
-        return _path_block(trait, quantity, keys[0], form, 0.0, estimate)
+    table, row = structure.table, int(np.argmax(form != 0))
+    key = table.rows[row].key
+    if structure.spec.traits[0].in_units and key.kind is Kind.SHARE and form.any():
+        return GraphBlock([quantity], ratio, np.array([form, table.total(key.level)]))
+    for host in structure.traits if key.kind is Kind.MODERATION else ():
+        if host.frame.spec.paths and row in host.places:
+            return _path_block(structure, host, quantity, key, form, 0.0, estimate)
     return LinearBlock([quantity], form[None])
 
 
-def paths_at_zero(trait: TraitModel, estimate: np.ndarray | None) -> Iterator[GraphBlock]:
-    """Each moderated path where all its moderators are 0."""
-    frame, table = trait.frame, trait.table
-    for component, design in frame.moderation.items() if frame.spec.paths else ():
-        slopes = coefficient_keys(design, component=component)
+def paths_at_zero(
+    structure: Structure, host: TraitModel, estimate: np.ndarray | None
+) -> Iterator[GraphBlock]:
+    """Each component's moderated path where all its moderators are 0."""
+    frame = host.frame
+    for moderated in frame.moderated_components if frame.spec.paths else ():
+        slopes = dict(zip(frame.slope_keys(moderated), -frame.centres[moderated], strict=True))
         for level in frame.levels:
-            form = table.form(dict(zip(slopes, -frame.centres[component], strict=True)), level)
-            key = Key(Kind.MODERATION, component, term=(), level=level)
-            yield _path_block(trait, Quantity(key, True, False), key, form, 1.0, estimate)
+            key, form = (
+                replace(moderated, term=(), level=level),
+                structure.table.form(slopes, level),
+            )
+            yield _path_block(structure, host, Quantity(key, True, False), key, form, 1.0, estimate)
 
 
 def _path_block(
-    trait: TraitModel,
+    structure: Structure,
+    host: TraitModel,
     quantity: Quantity,
     key: Key,
     form: np.ndarray,
     constant: float,
     estimate: np.ndarray | None,
 ) -> GraphBlock:
-    """The path at the moderators' mean, times `constant + form`.
+    """The path at the moderators' mean, times `constant + form`. That to a factor is standardised.
 
     A path and its mirror image fit alike. Of the two, this is the one whose product with the
     estimated path is positive on average over the twins. The sign at the moderators' mean would
     not do: the path may be near 0 there, and an interval would then take in both images.
     """
-    table = trait.table
-    scale = (table.unit(each.within(key.level)) for each in (LOG_VARIANCE, share(key.component)))
-    forms = np.array([*scale, form, _agreement(trait, key, estimate)])
+    log_variance = structure.table.unit(replace(LOG_VARIANCE, trait=key.trait, level=key.level))
+    part = np.eye(len(form))[own_share(host, key)]
+    forms = np.array([log_variance, part, form, host.form(_agreement(host, key, estimate))])
     return GraphBlock([replace(quantity, stays_known=True)], _path, forms, [constant])
 
 
@@ -111,9 +118,9 @@ def _agreement(trait: TraitModel, key: Key, estimate: np.ndarray | None) -> np.n
     table, frame, dyads = trait.table, trait.frame, trait.dyads
     if estimate is None:
         return np.zeros(len(table))
-    predictors = frame.predictors(table, dyads)
-    slopes = np.hstack([predictors.moderator(key.component or "", twin) for twin in (0, 1)])
+    predictors, moderated = frame.predictors(table, dyads), replace(key, term=None, level=None)
+    slopes = np.hstack([predictors.moderator(moderated, twin) for twin in (0, 1)])
     weight = dyads.present * dyads.weight
     if key.level is not None:
         weight = weight * (predictors.groups == frame.levels.index(key.level))
-    return slopes @ (weight.ravel() * (estimate @ slopes)) / weight.sum()
+    return slopes @ (weight.ravel() * (estimate[trait.places] @ slopes)) / weight.sum()

@@ -88,7 +88,9 @@ class Surface:
         rg = self.objective.table.place(RG)
         rows += range(self.objective.traits[-1].places[-1] + 1, len(self.objective.table))
         orders = self.objective.table.select(Kind.ONSET_ORDER)
-        directions = self.objective.space.directions([*(rows if rg is None else [rg]), *orders])
+        directions = self.objective.space.directions(
+            [*rows, *([] if rg is None else [rg]), *orders]
+        )
         return 1e-5 * self.unit * directions.T @ directions
 
 
@@ -170,7 +172,7 @@ def _without_components(surface: Surface, seen: list[Point]) -> Iterator[tuple[s
         absent = [p for p in seen if np.abs(space.parameters(p.theta)[shares]).max() < 1e-9]
         if absent:
             start = max(absent, key=lambda point: point.value).theta
-            yield moderated.component, surface.settle(start, shares + moderated.slopes, 1e-6)
+            yield moderated.name, surface.settle(start, shares + moderated.slopes, 1e-6)
 
 
 def _peaks(walk: list[Point], best: Point, unit: float) -> Iterator[Point]:

@@ -51,8 +51,12 @@ class Singularities:
 
 def is_smooth(objective: Objective) -> bool:
     """Whether the model can have none."""
-    is_plain = all(isinstance(trait.frame.resemblance, Plain) for trait in objective.traits)
-    return is_plain and not rooted_shares(objective)
+    return is_plain(objective) and not rooted_shares(objective)
+
+
+def is_plain(objective: Objective) -> bool:
+    """Whether each correlation is linear in the rows of the table."""
+    return all(isinstance(t.frame.resemblance, Plain) and not t.pathways for t in objective.traits)
 
 
 def find_singularities(objective: Objective, theta: np.ndarray) -> Singularities:
@@ -63,7 +67,9 @@ def find_singularities(objective: Objective, theta: np.ndarray) -> Singularities
     idle, diverging, vanishing = [], [], []
     for moderated in objective.moderated:
         largest = np.abs(parameters) * np.exp(moderated.largest_log_factor(parameters))
-        absent = [i for i in moderated.slopes if largest[_owners(table, i)].max() < _ABSENT]
+        absent = [
+            i for i in moderated.slopes if largest[_owners(table, moderated, i)].max() < _ABSENT
+        ]
         idle += absent
         if absent != moderated.slopes and limits_reached(moderated, parameters):
             diverging += [slope for slope in moderated.slopes if slope not in absent]
@@ -128,7 +134,7 @@ def basins(objective: Objective, theta: np.ndarray) -> Basins:
         towards = int(factors.argmax()) if steepness else 0
         is_absent = parameters[moderated.shares].max() * np.exp(factors.max()) < _ABSENT
         turns = moderated.changes_sign(parameters)
-        found.add((moderated.component, is_absent, steepness, towards, turns))
+        found.add((moderated.key, is_absent, steepness, towards, turns))
     return frozenset(found)
 
 
@@ -140,8 +146,10 @@ def moving_only(objective: Objective, rows: list[int]) -> np.ndarray:
     return null_space(objective.space.directions(others))
 
 
-def _owners(table: ParameterTable, slope: int) -> list[int]:
+def _owners(table: ParameterTable, moderated: ModeratedShare, slope: int) -> list[int]:
     """The shares that a slope moderates: its own group's, or every group's."""
-    key = table.rows[slope].key
-    shares = table.select(Kind.SHARE, component=key.component)
-    return [i for i in shares if key.level in (None, table.rows[i].key.level)]
+    return [
+        i
+        for i in moderated.shares
+        if table.rows[slope].key.level in (None, table.rows[i].key.level)
+    ]

@@ -20,6 +20,7 @@ from twindsl.inference.search import Multistart, Surface
 from twindsl.inference.singularities import (
     Singularities,
     find_singularities,
+    is_plain,
     is_smooth,
     limits_reached,
     moving_only,
@@ -27,7 +28,6 @@ from twindsl.inference.singularities import (
     rooted_shares,
 )
 from twindsl.inference.tallies import FEW_CONCORDANT
-from twindsl.model.covariance import Plain
 from twindsl.model.moderation import ModeratedShare
 from twindsl.model.objective import Objective, Scores
 from twindsl.model.parameters import COEFFICIENTS
@@ -216,9 +216,10 @@ class Solution:
         bend = self.objective.space.region.equality_curvature(self.point)
         found, on_bound = self._completed(self.point.information + bend), self.is_on_bound
         distorted = self.singularities.cusps or (on_bound and rooted_shares(self.objective))
-        is_plain = all(isinstance(t.frame.resemblance, Plain) for t in self.objective.traits)
         trusted = (
-            is_plain and not on_bound and (self.surface.regular or is_positive_definite(found))
+            is_plain(self.objective)
+            and not on_bound
+            and (self.surface.regular or is_positive_definite(found))
         )
         if distorted or not (trusted or self._is_sound(found)):
             found = self._completed(self._expected)
@@ -387,7 +388,7 @@ class Solution:
         """
         space = self.objective.space
         for moderated in self.objective.moderated:
-            point, shares = self.multistart.without.get(moderated.component), moderated.shares
+            point, shares = self.multistart.without.get(moderated.name), moderated.shares
             if point is not None and len(tested := space.directions(shares)):
                 lost = np.linalg.matrix_rank(space.directions(shares + moderated.slopes))
                 ratio = 2 * (self.point.value - point.value) / self.inflation(tested[:1])[0]

@@ -112,9 +112,10 @@ def _require_identified(solution: Solution) -> None:
     identified. Only in the second case is the information singular at an ordinary point too.
     """
     objective, size = solution.objective, len(solution.point.theta)
-    ordinary = objective.space.region.nearest(0.1 / np.arange(1, size + 1))
-    assert ordinary is not None
-    free = null_space(moving_only(objective, find_singularities(objective, ordinary).meaningless).T)
+    if (ordinary := objective.space.region.nearest(0.1 / np.arange(1, size + 1))) is None:
+        return
+    idle = moving_only(objective, find_singularities(objective, ordinary).meaningless)
+    free = null_space(np.vstack([idle.T, objective.space.region.equality_normals(ordinary)]))
     information = expected_information(objective, ordinary)
     if least_eigenvalue(free.T @ information @ free) < FLAT * objective.total_weight:
         raise flat_error(solution, information, free)

@@ -29,11 +29,12 @@ def removable_bounds(solution: Solution, at_zero: Bounds) -> Bounds:
     negative. The bounds of the others can be removed.
     """
     frames = {trait.tag: trait.frame for trait in solution.objective.traits}
+    moderated = {key.component for frame in frames.values() for key in frame.moderation}
     return {
         row: bound
         for row, bound in at_zero.items()
-        if not (frame := frames[row.key.trait]).crossed
-        and row.key.component not in frame.moderation
+        if not frames[row.key.trait].crossed
+        and row.key.component not in moderated
         and not rooted_shares(solution.objective)
     }
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 from twindsl.common.keys import Key, Kind
 from twindsl.errors import suggest
 from twindsl.language.components import COMPONENTS, OF_TWINS
-from twindsl.language.syntax import Call, Name, Node, Statement, split
+from twindsl.language.syntax import Call, Name, Node, Statement, joined, split
 from twindsl.language.terms import Modifiers, Term, read_terms
 from twindsl.language.trait import read_regression
 
@@ -25,6 +25,7 @@ class PathDiagram:
     own: (component, variable), for the components that a variable has of its own.
     stated: (component, variable, later variable), for the correlations that the text speaks of.
     paths: (component, to, from). A loading is a path from the factor, listed in `loadings` too.
+    moderation: (component, variable, None) of a component, and as in `paths` of a path.
     free: the `x ~~ x` of each trait, in a model without components.
     letters: those that name components in this text.
     means: the terms after `~` of each factor that has a mean or covariates, the intercept first.
@@ -37,6 +38,7 @@ class PathDiagram:
     stated: dict[tuple[str, str, str], Term] = field(default_factory=dict)
     paths: dict[tuple[str, str, str], Term] = field(default_factory=dict)
     loadings: set[tuple[str, str]] = field(default_factory=set)
+    moderation: dict[tuple[str, str, str | None], list[Term]] = field(default_factory=dict)
     free: dict[str, Term] = field(default_factory=dict)
     letters: str = OF_TWINS
     means: dict[str, tuple[Term, ...]] = field(default_factory=dict)
@@ -256,16 +258,17 @@ def _measure(diagram: PathDiagram, left: Node, term: Term) -> None:
 
 
 def _path(diagram: PathDiagram, left: Node, term: Term) -> bool:
-    """Adds the term if it is a path. If not, it is a covariate."""
+    """Adds the term if it is a path or a moderator. If not, it is a covariate."""
     effect = term.effect
     of_component = isinstance(effect, Call) and _is_component(effect.function, diagram.letters)
     is_path = of_component or (isinstance(effect, Name) and effect.text in diagram.variables)
-    if not is_path and (_is_component(left, diagram.letters) or isinstance(left, Call)):
-        raise left.error(
-            "components cannot be moderated in a model of several traits",
-            "Use `group:`, or fit one trait at a time. A path is written `A(y) ~ A(x)`.",
-        )
+    if _is_component(left, diagram.letters) and not is_path:
+        remedy = f"Say whose is moderated, as in `{left}({diagram.traits[-1]}) ~ {effect}`."
+        raise left.error(f"each trait has its own `{left}`", remedy)
     component, to = _place(diagram, left)
+    if component and not of_component:
+        _moderate(diagram, component, to, term)
+        return True
     if not is_path:
         return False
     other, origin = _place(diagram, effect)
@@ -274,6 +277,21 @@ def _path(diagram: PathDiagram, left: Node, term: Term) -> bool:
         raise effect.error(f"no path can lead from `{effect}` to `{left}`", remedy)
     _add(diagram.paths, (component, to, origin), term)
     return True
+
+
+def _moderate(diagram: PathDiagram, component: str, variable: str, term: Term) -> None:
+    """`A(y) ~ m` moderates a component, and `A(y) ~ A(x):m` the path to it."""
+    calls = (each for each in term.factors if isinstance(each, Call))
+    sources = [each for each in calls if _is_component(each.function, diagram.letters)]
+    other, origin = _place(diagram, sources[0]) if sources else (component, None)
+    rest = [each for each in term.factors if each not in sources]
+    if sources[1:] or other != component or not rest:
+        remedy = f"Write `{component}(y) ~ m`, or for a path `{component}(y) ~ {component}(x):m`."
+        raise term.effect.error(f"`{term.effect}` names no moderator of `{component}`", remedy)
+    for name in (x for each in rest for x in each.names() if x.text in diagram.factors):
+        raise name.error("a factor is not observed, and so cannot moderate", "Name a column.")
+    own = replace(term, effect=joined(rest, ":"))
+    diagram.moderation.setdefault((component, variable, origin), []).append(own)
 
 
 def _is_of_wholes(diagram: PathDiagram, left: Node, term: Term) -> bool:

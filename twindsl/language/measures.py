@@ -114,7 +114,7 @@ def component_of(name: Printed | Variance, diagram: PathDiagram) -> str | None:
         return "A" if key.kind is Kind.GENETIC_CORRELATION else key.component
     if coefficient_of(name.name, diagram):
         return None
-    return next((c for c in COMPONENTS if name.name.startswith(f"{c}~")), None)
+    return next((c for c in COMPONENTS if name.name.startswith((f"{c}~", f"{c}("))), None)
 
 
 def require_in_model(name: Printed | Variance, diagram: PathDiagram) -> None:
@@ -140,6 +140,7 @@ def _is_of_this_model(name: str, diagram: PathDiagram) -> bool:
     """Whether it may be a path, a loading, a coefficient, a threshold or a moderator's slope."""
     starts = [f"{trait}{sign}" for trait in diagram.variables for sign in ("~", "|t")]
     starts += [f"{c}~" for c in COMPONENTS] + ["std("] * diagram.is_raw
+    starts += [f"{c}({v})~" for c, v, _ in diagram.moderation]
     return name in diagram.path_names or name.startswith(tuple(starts))
 
 

@@ -11,6 +11,7 @@ from twindsl.language.components import COMPONENTS
 from twindsl.language.interplay import interplay_lines, without_interplay
 from twindsl.language.meaning import Constraint
 from twindsl.language.measures import Printed
+from twindsl.language.moderation import Moderated
 from twindsl.language.spec import Spec, is_censoring, resolve
 from twindsl.language.survival import resolve_surviving, zeroed
 from twindsl.language.syntax import Call, Name, Negation, Node, Statement, is_call, joined, split
@@ -107,8 +108,8 @@ def holding_all(specs: Sequence[Spec]) -> Iterator[Spec]:
     kept = _about_the_data(first)
     for name, alike in _by_trait(first, specs):
         kept.append(Statement(name, "~", _all_of([_total_effects(*each) for each in alike])))
-    moderation = [dict(trait.moderation) for spec in specs for trait in spec.traits]
-    if not any(moderation):
+    moderation = [_moderated_components(spec) for spec in specs]
+    if not any(spec.is_moderated for spec in specs):
         yield resolve([*kept, *_free(first.names)])
     for c in dict.fromkeys(c for each in moderation for c in each):
         kept.append(Statement(c, "~", _all_of([each.get(c, ()) for each in moderation])))
@@ -135,12 +136,13 @@ def yardstick(spec: Spec) -> Spec:
     """The reference model for tests of fit, with nothing assumed of the correlations.
 
     Moderators belong to components, so a moderated model keeps three of those. The shares without
-    a moderator may then be negative, which frees the correlations.
+    a moderator may then be negative, which frees the correlations. One of several traits has none
+    but itself.
     """
     moderated = {name.text for trait in spec.traits for name, _ in trait.moderation}
     if not moderated:
         return variant(spec, "free")
-    if {"C", "D"} <= moderated:
+    if {"C", "D"} <= moderated or spec.traits[1:]:
         return spec
     has_d = "D" in moderated or ("C" not in spec.shares and "D" in spec.shares)
     unbounded = Call(Name("lower"), (Negation(Name("Inf")),))
@@ -189,7 +191,21 @@ def _with_resemblance(spec: Spec, lines: Sequence[Statement], keep_components: b
     if len(spec.traits) > 1:  # There, `~` also writes paths.
         head += filter(is_censoring, body)
         body = [*_regressions(spec), *(s for s in body if s.operator != "~")]
+        for left, terms in _moderated_components(spec).items():
+            if isinstance(left, Call) and left.function.text in present:
+                body.append(Statement(left, "~", joined([term.node for term in terms], "+")))
     return resolve_surviving([*head, *lines, *body], spec, keep_components)
+
+
+def _moderated_components(spec: Spec) -> dict[Node, tuple[Term, ...]]:
+    """Those of traits, by what stands before `~`. Any model with components can keep them."""
+    found: dict[Node, tuple[Term, ...]] = {}
+    for name, terms in (each for trait in spec.traits for each in trait.moderation):
+        if not isinstance(name, Moderated):
+            found[name] = terms
+        elif name.variable in spec.names and not name.origin:
+            found[name.left] = terms
+    return found
 
 
 def _without_moderators(spec: Spec, components: Collection[str]) -> list[Statement]:

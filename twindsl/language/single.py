@@ -1,4 +1,4 @@
-"""What only a model of one trait can say: moderation and `variance:`. With one trait there are no
+"""What only a model of one trait can say: `A ~ m` and `variance:`. With one trait there are no
 factors or paths either, so its lines are read more strictly, and errors can be more exact.
 """
 
@@ -10,6 +10,7 @@ from twindsl.language import arguments
 from twindsl.language.components import COMPONENTS, OF_TWINS, check_components, check_correlations
 from twindsl.language.diagram import PathDiagram
 from twindsl.language.meaning import Constraint
+from twindsl.language.moderation import moderated_key
 from twindsl.language.syntax import Name, Node, Statement, joined, split
 from twindsl.language.terms import Modifiers, Term, read_covariates, read_terms
 from twindsl.language.trait import TraitSpec, read_regression
@@ -53,16 +54,18 @@ def is_of_paths(node: Node) -> bool:
     return arguments.choice(node, ["paths", "log"], "kinds of moderation") == "paths"
 
 
-def check_moderation(trait: TraitSpec, constraints: Sequence[Constraint]) -> None:
-    """Refuse what is not linear in the parameters of a moderated model."""
+def check_moderation(
+    trait: TraitSpec, terms: Sequence[Term], constraints: Sequence[Constraint]
+) -> None:
+    """Refuse what is not linear in the parameters of a moderated model, which has these `terms`."""
     for held in (each for each in constraints if each.needs_units and trait.moderation):
         problem = "with moderation, a component cannot be constrained in its own units"
         raise held.statement.error(problem, "Constrain its share, or `variance`.")
     if not trait.paths:
         return
-    labels = [each.label for term in trait.terms for each in term.modifiers]
+    labels = [each.label for term in terms for each in term.modifiers]
     labels += [name for each in constraints for name, _ in each.factors]
-    for term in trait.moderators:
+    for term in (x for name, own in trait.moderation if not moderated_key(name).other for x in own):
         for each in term.modifiers:
             uses = labels.count(each.label) + (bool(trait.group) and len(term.modifiers) == 1)
             if each not in (Modifiers(0.0), Modifiers(label=each.label)) or (

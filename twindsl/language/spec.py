@@ -12,6 +12,7 @@ from twindsl.language.diagram import PathDiagram, read_diagram
 from twindsl.language.interplay import checked, take_interplay
 from twindsl.language.keywords import read_declarations
 from twindsl.language.meaning import Constraint, Definition, read_expressions
+from twindsl.language.moderation import with_moderation
 from twindsl.language.prior_lines import Priors, read_prior_lines
 from twindsl.language.syntax import Name, Node, Statement
 from twindsl.language.terms import Term, columns_of, labels_of, read_terms
@@ -66,6 +67,10 @@ class Spec:
             return self.diagram.name
         joint = "and" if self.diagram.name.endswith("paths") else "with"
         return f"{self.diagram.name} {joint} {' and '.join(words)}"
+
+    @property
+    def is_moderated(self) -> bool:
+        return any(trait.moderation for trait in self.traits)
 
     @property
     def shares(self) -> tuple[str, ...]:
@@ -137,7 +142,8 @@ def resolve(statements: Iterable[Statement], source: str = "model") -> Spec:
         spec.statements, spec.diagram, spec.terms, grouped, first.variance
     )
     spec = replace(spec, definitions=definitions, constraints=constraints)
-    single.check_moderation(first, constraints)
+    for trait in spec.traits:
+        single.check_moderation(trait, spec.terms, constraints)
     # Only a model of one trait has names of the class `Variance`.
     used = [name for each in definitions for name in each.inputs]
     used += [name for each in constraints for name in each.variances]
@@ -188,8 +194,7 @@ def _read_several(
     traits: Sequence[TraitSpec], statements: Sequence[Statement], declared: Mapping[str, Statement]
 ) -> tuple[PathDiagram, list[TraitSpec], list[int]]:
     """The diagram, the traits with their terms, and how many covariates paths carry to each."""
-    if line := declared.get("moderation"):
-        single.is_of_paths(line.right)  # Checked, though nothing is moderated.
+    of_paths = "moderation" in declared and single.is_of_paths(declared["moderation"].right)
     first, names = traits[0], [trait.name for trait in traits]
     letters = COMPONENTS if first.relatives.beyond_twins else OF_TWINS
     for i, name in enumerate(names):
@@ -213,7 +218,7 @@ def _read_several(
         )
         for trait, name, brought in zip(traits, diagram.traits, carried, strict=True)
     ]
-    return diagram, with_terms, [len(each) for each in carried]
+    return diagram, with_moderation(with_terms, diagram, of_paths), [len(each) for each in carried]
 
 
 def _carried(diagram: PathDiagram, name: str, covariates: Mapping[str, list[Node]]) -> list[Node]:

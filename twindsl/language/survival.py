@@ -126,6 +126,10 @@ class _Change:
         if trait := coefficient_of(name.name, old):  # A direct effect is not the total one.
             return trait in new.variables and old.upstream(trait) == new.upstream(trait)
         if (key := PRINTED.get(name.name)) is None:
+            if path := next((x for x in old.path_names if name.name.startswith(f"{x}:")), None):
+                return old.path_names[path] in new.moderation
+            if len(new.traits) > 1 and component:
+                return any(name.name.startswith(f"{c}({v})~") for c, v, _ in new.moderation)
             moderated = [c.text for each in self.new.traits for c, _ in each.moderation]
             return component is None or component in moderated
         variables = [word for word in name.of if word in old.variables]

@@ -27,6 +27,10 @@ class TraitSpec:
     components: the terms of the shares of its whole variance.
     correlations: the term of `y ~~ y`.
     regression: the intercept, its own covariates, and then those that paths bring it.
+    moderation: each component that is moderated, with its terms. Among several traits, it also has
+        the paths and the factors' components of which this is the first trait to be reached.
+    moderated_by: among several traits, the columns on which its variance depends along any path.
+    moderating_traits: the other outcomes among those.
     variance: the term of the `variance:` line.
     paths: whether moderators act on the components' paths, and not on their log variances.
     within_pairs: whether the analysis only compares co-twins, so that the pairs may have been
@@ -55,6 +59,8 @@ class TraitSpec:
     correlations: Term | None = None
     regression: tuple[Term, ...] = (Term(INTERCEPT),)
     moderation: tuple[tuple[Name, tuple[Term, ...]], ...] = ()
+    moderated_by: tuple[Name, ...] = ()
+    moderating_traits: tuple[Name, ...] = ()
     censoring: Node | None = None
     variance: Term | None = None
     paths: bool = False
@@ -123,7 +129,8 @@ class TraitSpec:
 
     @cached_property
     def _covariates(self) -> tuple[Name, ...]:
-        return columns_of((*self.regression, *self.moderators))
+        own = columns_of((*self.regression, *self.moderators))
+        return tuple(dict.fromkeys([*own, *self.moderated_by]))
 
     def predictors(self) -> tuple[Name, ...]:
         """The covariates, and the column of the groups."""
@@ -155,11 +162,11 @@ class TraitSpec:
         declarations, outcome, censoring line and covariates, whatever is said of their parameters.
         """
         mean = {str(term.effect) for term in self.regression}
-        moderators = {str(term.effect) for term in self.moderators} - mean
+        moderators = {*(str(term.effect) for term in self.moderators), *map(str, self.moderated_by)}
         layout = (self.pair, self.zygosity, self.relatives, self.register, self.within_pairs)
         rows = (self.subset, self.count, self.weight, self.group, self.missing, self.valid)
         outcome = (self.name, self.outcome, self.censoring, self.proband, self.by_onset)
-        return repr((layout, rows, outcome, sorted(mean), sorted(moderators)))
+        return repr((layout, rows, outcome, sorted(mean), sorted(moderators - mean)))
 
 
 def read_trait(outcome: Statement, declared: Mapping[str, Statement], one_kind: bool) -> TraitSpec:

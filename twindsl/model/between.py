@@ -15,7 +15,7 @@ import numpy as np
 from twindsl.common.keys import Key, Kind, covariance_across, rg
 from twindsl.families.kin.links import connected
 from twindsl.language.diagram import WHOLE, PathDiagram
-from twindsl.language.terms import Modifiers, Term
+from twindsl.language.terms import Modifiers, Term, labels_of
 from twindsl.model.algebra import Entry, Matrix
 from twindsl.model.factor_means import FactorMean, with_starts
 from twindsl.model.frame import ModelFrame
@@ -215,9 +215,25 @@ class Between:
             self.rows.append(row)
             matrix = Matrix.COMPONENT_PATHS if c else Matrix.PATHS
             self.inputs[key] = self._entry(g, matrix, c, to, origin)
+        for frame in self._frames:
+            for key in (key for key in frame.moderation if key.kind is Kind.PATH):
+                self._add_slopes(g, frame, key)
         for factor in diagram.scaled:
             sd = self.sds[factor]
             self._add_with_unit(Parameter(factor_sd(factor, level), sd, lower=0.0), sd)
+
+    def _add_slopes(self, g: int, host: ModelFrame, path: Key) -> None:
+        """Of a moderated path. Each is reported on the scale of the path."""
+        design, keys = host.moderation[path], []
+        for key, term in zip(host.slope_keys(path), design.terms, strict=True):
+            if design.terms.count(term) > 1 and (labels := labels_of([term])):
+                problem = f"`{term.effect}` has several coefficients, and one label would tie them"
+                raise labels[0].error(problem, "Remove it, and use their printed names.")
+            key = key.within(self.levels[g])
+            self.said[key] = self._row(key, term, g, 0.0)
+            keys.append(unstandardised_path(key))
+        self.rows += [Parameter(key, 0.0) for key in keys]
+        self.roots.append((keys, host.spreads[path]))
 
     def _add_with_unit(self, row: Parameter, unit: float) -> None:
         self.rows.append(row)

@@ -23,9 +23,13 @@ _SMOOTHING = 1e-8
 
 
 class Covariance(Protocol):
-    def inputs(self, predictors: Predictors) -> Inputs: ...
-
     def expression(self, predictors: Tensors, data: Tensors) -> tuple[Tensor, Tensors]: ...
+
+
+class OwnCovariance(Covariance, Protocol):
+    """One that reads only a trait's own parameters. A moderated one is in `moderated.py`."""
+
+    def inputs(self, predictors: Predictors) -> Inputs: ...
 
 
 @dataclass(frozen=True)
@@ -73,7 +77,7 @@ class SexLimited:
 class Unstandardised:
     """Components that need not sum to 1. What `inner` gives is then a covariance."""
 
-    inner: Covariance
+    inner: OwnCovariance
 
     def inputs(self, predictors: Predictors) -> Inputs:
         own, data = self.inner.inputs(predictors)
@@ -84,43 +88,3 @@ class Unstandardised:
 
         sds = [pt.sqrt(total) for total in predictors[-2:]]
         return self.inner.expression(predictors[:-2], data)[0] / (sds[0] * sds[1]), sds
-
-
-@dataclass(frozen=True)
-class Moderated:
-    """A twin's variance from a component is its share times exp(γ'x), with x centred.
-
-    With `paths` the factor is (1 + γ'x)². That is the model (a + β'x)² of Purcell (2002,
-    doi 10.1375/twin.5.6.554) with β = aγ, in which the share stays a parameter.
-    """
-
-    components: tuple[str, ...]
-    moderated: tuple[str, ...]
-    paths: bool = False
-
-    def inputs(self, predictors: Predictors) -> Inputs:
-        shares = [predictors.parameter(share(c), 0) for c in self.components]
-        logs = [predictors.moderator(c, twin) for c in self.moderated for twin in (0, 1)]
-        return [*shares, *logs], predictors.kinship([c for c in self.components if c != "E"])
-
-    def variances(self, predictors: Tensors, first: int, second: int) -> dict[str, Tensor]:
-        """The product of two twins' paths from each component, or one twin's variance from it."""
-        import pytensor.tensor as pt
-
-        variances = dict(zip(self.components, predictors, strict=False))
-        logs = predictors[len(self.components) :]
-        for i, c in enumerate(self.moderated):
-            own, other = logs[2 * i + first], logs[2 * i + second]
-            if self.paths:
-                variances[c] = variances[c] * (1 + own) * (1 + other)
-            else:
-                variances[c] = variances[c] * pt.exp(own if first == second else (own + other) / 2)
-        return variances
-
-    def expression(self, predictors: Tensors, data: Tensors) -> tuple[Tensor, Tensors]:
-        import pytensor.tensor as pt
-
-        sds = [pt.sqrt(sum(self.variances(predictors, twin, twin).values())) for twin in (0, 1)]
-        shared = zip(data, self.variances(predictors, 0, 1).values(), strict=False)
-        covariance = sum(kinship * variance for kinship, variance in shared)
-        return covariance / (sds[0] * sds[1]), sds

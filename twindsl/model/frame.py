@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 
@@ -17,12 +17,13 @@ from twindsl.families.design import Design, learn_design
 from twindsl.families.dyads import Dyads
 from twindsl.families.relations import MZ, Relation, across_groups
 from twindsl.families.variable import Variable
+from twindsl.language.moderation import moderated_key
 from twindsl.language.syntax import Name, number_text
 from twindsl.language.terms import columns_of
 from twindsl.language.trait import TraitSpec
 from twindsl.model.cells import CELL, Cell
 from twindsl.model.contrast import from_cotwin, of_cotwins
-from twindsl.model.covariance import Covariance, Moderated, Plain, SexLimited, Unstandardised
+from twindsl.model.covariance import OwnCovariance, Plain, SexLimited, Unstandardised
 from twindsl.model.margins.margin import Margin
 from twindsl.model.margins.onset import threshold
 from twindsl.model.parameters import ParameterTable
@@ -47,7 +48,9 @@ class ModelFrame:
     absent: the groups and kinds of relative with no pair of known outcomes.
     idle: those whose pairs are too alike for a free correlation, which is then held at 0. Nothing
         is reported of either.
+    moderation: the design of each thing that is moderated, by the key of its slopes with no term.
     centres: the weighted mean of each column of each moderation design.
+    spreads: a root of the covariance matrix of those columns.
     moderator_points: the values of each moderator at which to report the shares.
     stored_levels: what stands for each group among the values of `grouping`.
     relation_is_covariate: whether a twin's margin depends on the relation, as it does under
@@ -64,10 +67,11 @@ class ModelFrame:
     margin: Margin
     relations: tuple[Relation, ...]
     mean: Design
-    moderation: Mapping[str, Design]
-    centres: Mapping[str, np.ndarray]
+    moderation: Mapping[Key, Design]
+    centres: Mapping[Key, np.ndarray]
     moderator_points: Mapping[Name, list[tuple[str, float]]]
     relation_is_covariate: bool
+    spreads: Mapping[Key, np.ndarray] = field(default_factory=dict)
     grouping: Variable | None = None
     stored_levels: tuple[float, ...] = ()
     across: tuple[Relation, ...] = ()
@@ -104,14 +108,13 @@ class ModelFrame:
         return (None,) if self.grouping is None else self.grouping.levels or ()
 
     @cached_property
-    def covariance(self) -> Covariance:
+    def covariance(self) -> OwnCovariance:
+        """At the mean of any moderators."""
         return Unstandardised(self.resemblance) if self.spec.in_units else self.resemblance
 
     @cached_property
-    def resemblance(self) -> Covariance:
+    def resemblance(self) -> OwnCovariance:
         """The covariance, apart from whether the shares sum to 1."""
-        if self.moderation:
-            return Moderated(self.spec.shares, tuple(self.moderation), self.spec.paths)
         familial = tuple(c for c in self.spec.shares if c != "E")
         return SexLimited(familial) if self.crossed and familial and not self.is_joint else Plain()
 
@@ -120,6 +123,18 @@ class ModelFrame:
         if self.grouping is None:
             return np.zeros((2, len(dyads)), dtype=np.intp)
         return np.searchsorted(self.stored_levels, dyads.covariates[self.grouping.name].values)
+
+    def moderators(self, moderated: Key, dyads: Dyads, twin: int) -> np.ndarray:
+        """The centred columns of a moderation design, in the dyads of any trait that it reaches."""
+        return self.moderation[moderated].matrix(dyads, twin) - self.centres[moderated][:, None]
+
+    @property
+    def moderated_components(self) -> list[Key]:
+        """Their slopes are in the trait's own table. Those of a path stand with the path."""
+        return [key for key in self.moderation if key.kind is Kind.MODERATION]
+
+    def slope_keys(self, moderated: Key) -> list[Key]:
+        return [replace(moderated, term=column) for column in self.moderation[moderated].columns]
 
     def twin_values(self, dyads: Dyads) -> list[np.ndarray]:
         """All that the model reads of a twin but its outcome: the group and the covariates. Under
@@ -309,11 +324,10 @@ class LinearPredictors:
         places = further_places(self.table.place, self.dyads, self.situations)
         return 1.0 * (np.arange(len(self.table))[:, None] == places)
 
-    def moderator(self, component: str, twin: int) -> np.ndarray:
-        """The component's slopes times the twin's centred moderators."""
-        design = self.frame.moderation[component]
-        columns = design.matrix(self.dyads, twin) - self.frame.centres[component][:, None]
-        return self._linear(coefficient_keys(design, component=component), columns, twin)
+    def moderator(self, moderated: Key, twin: int) -> np.ndarray:
+        """A component's slopes times the twin's centred moderators."""
+        columns = self.frame.moderators(moderated, self.dyads, twin)
+        return self._linear(self.frame.slope_keys(moderated), columns, twin)
 
     def _linear(self, keys: Sequence[Key], columns: np.ndarray, twin: int) -> np.ndarray:
         matrix = np.zeros((len(self.table), len(self.dyads)))
@@ -326,13 +340,10 @@ class LinearPredictors:
         return matrix
 
 
-def coefficient_keys(
-    design: Design, trait: str | None = None, component: str | None = None
-) -> list[Key]:
-    """For each column of the design of a trait's mean, or of a component's moderation."""
-    slope = Kind.MODERATION if component else Kind.SLOPE
+def coefficient_keys(design: Design, trait: str) -> list[Key]:
+    """For each column of the design of a variable's mean."""
     return [
-        Key(slope, component, trait, column) if column else Key(Kind.INTERCEPT, trait=trait)
+        Key(Kind.SLOPE, None, trait, column) if column else Key(Kind.INTERCEPT, trait=trait)
         for column in design.columns
     ]
 
@@ -341,11 +352,16 @@ def model_frame(
     spec: TraitSpec, margin: Margin, dyads: Dyads, ages: Sequence[float | None] = ()
 ) -> ModelFrame:
     spec.require_resemblance()
-    moderation = {name.text: learn_design(terms, dyads) for name, terms in spec.moderation}
-    centres = {}
-    for component, design in moderation.items():
-        weight = dyads.present * dyads.weight
-        centres[component] = sum(design.matrix(dyads, t) @ weight[t] for t in (0, 1)) / weight.sum()
+    moderation = {
+        moderated_key(name): learn_design(terms, dyads) for name, terms in spec.moderation
+    }
+    centres, spreads = {}, {}
+    for key, design in moderation.items():
+        columns = np.hstack([design.matrix(dyads, twin) for twin in (0, 1)])
+        weight = (dyads.counted * dyads.weight).ravel()
+        centres[key] = np.average(columns, axis=1, weights=weight)
+        scaled = (columns.T - centres[key]) * np.sqrt(weight / weight.sum())[:, None]
+        spreads[key] = np.asarray(np.linalg.qr(scaled, mode="r")).T
     mean = learn_design(spec.regression, dyads)
     categories = {name for design in moderation.values() for name in design.categories}
     moderators = columns_of(spec.moderators)
@@ -353,7 +369,7 @@ def model_frame(
     revealed = any(_gives_relation(dyads.covariates[name], dyads) for name in spec.covariates())
     revealed = revealed or spec.is_acted_on
     frame = ModelFrame(spec, margin, dyads.relations, mean, moderation, centres, points, revealed)
-    frame = replace(frame, are_twins=dyads.are_twins)
+    frame = replace(frame, are_twins=dyads.are_twins, spreads=spreads)
     is_meant = spec.relatives.beyond_twins or spec.is_one_kind
     if spec.components and len(dyads.relations) == 1 and not is_meant:
         problem = f"components need MZ and DZ pairs, and these are all {dyads.relations[0].name}"
@@ -395,7 +411,7 @@ def _points(variable: Variable, dyads: Dyads, as_levels: bool) -> list[tuple[str
     stored = np.unique(variable.values)
     if as_levels or len(stored) <= _MODERATOR_POINTS:
         return list(zip(variable.categorical().levels or (), stored, strict=True))
-    counts = (dyads.present * dyads.count).ravel()
+    counts = (dyads.counted * dyads.count).ravel()
     low, high = quantiles(variable.values.ravel(), counts, np.array([0.025, 0.975]))
     low, high = (low, high) if low < high else (stored[0], stored[-1])
     digits = 2 - int(np.floor(np.log10(high - low)))
@@ -429,10 +445,6 @@ def _check_groups(
                 )
     if not across.any():
         return ()
-    if spec.moderation:
-        problem = "moderation cannot be joined with pairs that span two groups"
-        remedy = "Leave out the opposite-sex pairs, or make sex a moderator too."
-        raise spec.moderation[0][0].error(problem, remedy)
     for term in spec.components:
         if str(term.effect) != "E" and any((each.lower or 0) < 0 for each in term.modifiers):
             raise term.node.error(

@@ -12,9 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twindsl.common.keys import Kind, share
+from twindsl.common.keys import Key, Kind, share
 from twindsl.model.frame import LinearPredictors
 from twindsl.model.space import Restriction, Space
+from twindsl.model.structure import Structure
 from twindsl.model.trait_model import TraitModel
 from twindsl.numerics.grouping import number_rows
 
@@ -32,11 +33,20 @@ class ModeratedShare:
     those of the path, and else of the log variance.
     """
 
-    component: str
+    key: Key
     shares: list[int]
     slopes: list[int]
     limits: tuple[Restriction, ...]
     paths: bool = False
+
+    @property
+    def component(self) -> str:
+        return str(self.key.component)
+
+    @property
+    def name(self) -> str:
+        """As it stands before `~`."""
+        return f"{self.component}({self.key.trait})" if self.key.trait else self.component
 
     def log_factors(self, parameters: np.ndarray) -> np.ndarray:
         """Of the variance of each of those twins. Where a path falls, this is minus the log factor
@@ -60,30 +70,58 @@ class ModeratedShare:
 def moderated_shares(trait: TraitModel, space: Space) -> tuple[ModeratedShare, ...]:
     """A start or a bound that lies far out moves the limit with it."""
     found, table, paths, blocks = [], trait.table, trait.frame.spec.paths, _predictors(trait)
-    for component in trait.frame.moderation:
-        log_factors = np.hstack([b.moderator(component, twin) for b in blocks for twin in (0, 1)])
-        text, limits = f"the moderation of {component} at its limit", []
+    for key in trait.frame.moderated_components:
+        log_factors = np.hstack([b.moderator(key, twin) for b in blocks for twin in (0, 1)])
+        text, limits = f"the moderation of {key.component} at its limit", []
         for form in trait.form(
             log_factors[:, _outermost(space.basis[trait.places].T @ log_factors)].T
         ):
             largest, beyond = (_STEEPEST_PATH,) * 2 if paths else (LOG_LARGEST_FACTOR, 1.0)
             largest += max(form @ space.origin, 0.0)
             limits.append(Restriction(-form, -largest, text, limit=True, beyond=beyond))
-        shares = trait.places[table.select(Kind.SHARE, component=component)].tolist()
-        slopes = trait.places[table.select(Kind.MODERATION, component=component)].tolist()
-        found.append(ModeratedShare(component, shares, slopes, tuple(limits), paths))
+        shares = [own_share(trait, key.within(level)) for level in trait.frame.levels]
+        rows = table.select(Kind.MODERATION, component=key.component)
+        slopes = [int(trait.places[i]) for i in rows if table.rows[i].key.trait == key.trait]
+        found.append(ModeratedShare(key, shares, slopes, tuple(limits), paths))
     return tuple(found)
+
+
+def own_share(host: TraitModel, slope: Key) -> int:
+    """The row of the share that a slope moderates in its group, in the whole model's table."""
+    assert host.pathways
+    owner = slope.trait or host.name
+    own = host.pathways.between.own(str(slope.component), owner, owner, slope.level)
+    place = host.pathways.place(own)
+    assert place is not None
+    return place
+
+
+def require_given(structure: Structure, is_whole: bool) -> None:
+    """A trait may moderate others only in a likelihood that takes those given it."""
+    for trait in structure.traits:
+        for name in trait.frame.spec.moderating_traits:
+            if not (is_whole and trait.frame.margin.is_normal):
+                raise name.error(
+                    f"the outcome `{name}` can moderate `{trait.name}` only if that is a "
+                    "measurement with no floor, in the likelihood of whole families",
+                    f"Leave `{name}` out of the outcomes, and make its column a covariate too.",
+                )
 
 
 def sign_bounds(trait: TraitModel, space: Space) -> list[Restriction]:
     """Paths that are taken to be positive for all twins, as the data cannot tell their signs.
 
     That is so if a path has a parameter for each value of its moderators, as with sex, and no pair
-    joins two of those values. Each value's sign could then be turned with no change in the fit.
+    joins two of those values, and the component correlates with no other. Each value's sign could
+    then be turned with no change in the fit.
     """
+    assert trait.pathways
     frame, found, blocks = trait.frame, [], _predictors(trait)
-    for component in frame.moderation if frame.spec.paths else ():
-        first, second = (np.hstack([b.moderator(component, i) for b in blocks]) for i in (0, 1))
+    for key in frame.moderated_components if frame.spec.paths else ():
+        component = str(key.component)
+        if any(key.trait in both for both in trait.pathways.between.diagram.correlated(component)):
+            continue
+        first, second = (np.hstack([b.moderator(key, i) for b in blocks]) for i in (0, 1))
         whole = np.concatenate([b.dyads.whole for b in blocks])
         is_free = space.basis[trait.places].any(axis=1, keepdims=True)
         first, second = first * is_free, np.where(whole, second, first) * is_free

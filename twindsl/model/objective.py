@@ -17,7 +17,7 @@ from twindsl.model.collapsed import Collapsed
 from twindsl.model.frame import ModelFrame
 from twindsl.model.later_algebra import LaterAlgebra
 from twindsl.model.likelihoods import takes_whole_families
-from twindsl.model.moderation import ModeratedShare, moderated_shares, sign_bounds
+from twindsl.model.moderation import ModeratedShare, moderated_shares, require_given, sign_bounds
 from twindsl.model.pair_model import PairModel
 from twindsl.model.parameters import COEFFICIENTS, RESEMBLANCE, ParameterTable
 from twindsl.model.space import Restriction, Space
@@ -153,6 +153,7 @@ def objective_of(structure: Structure) -> Objective:
     root = _design_root(structure, parts)
     space, moderated = _space(structure, structure.table, root)
     is_whole = sample.is_conditional or takes_whole_families(frames, sample.pairs)
+    require_given(structure, is_whole)
     whole = WholeFamilies(structure, space.origin) if is_whole else None
     used = tuple(part for part in parts if len(part.source.cell))
     return Objective(structure, structure.table, space, moderated, used, root, whole)
@@ -170,9 +171,14 @@ def _design_root(structure: Structure, parts: Sequence[Part]) -> np.ndarray:
         own = [part.terms for part in parts if part.model.traits == (trait, trait)]
         total, scaled = sum(abs(terms.cells.weight).sum() for terms in own), []
         for terms in own:
-            factor = terms.design_root() / np.sqrt(total)
+            factor, is_own = (
+                terms.design_root() / np.sqrt(total),
+                np.isin(terms.places, trait.places),
+            )
+            if not is_own.all():
+                factor = np.asarray(np.linalg.qr(factor[:, is_own], mode="r"))
             scaled.append(np.zeros((len(trait.places), len(trait.places))))
-            scaled[-1][: len(factor), terms.places - trait.places[0]] = factor
+            scaled[-1][: len(factor), terms.places[is_own] - trait.places[0]] = factor
         factor = np.asarray(np.linalg.qr(np.vstack(scaled), mode="r")) if own[1:] else scaled[0]
         root[trait.places[:, None], trait.places] = factor.T
     if isinstance(algebra := structure.table.algebra, LaterAlgebra):
@@ -217,15 +223,20 @@ def _whitened(
 ) -> Space:
     """Coordinates that are 0 at the feasible start and make the weighted design orthonormal."""
     free, space = table.free
-    sizes, with_units = np.sqrt(np.vecdot(design, design)), (*COEFFICIENTS, Kind.MODERATION)
-    has_units = np.array([row.key.kind in with_units or bool(row.key.scale) for row in table.rows])
+    sizes, with_units = np.sqrt(np.vecdot(design, design)), COEFFICIENTS
+    has_units = np.array(
+        [
+            row.key.kind in with_units or bool(row.key.scale) or row.key.moderates
+            for row in table.rows
+        ]
+    )
     values = table.feasible(start, 1 / np.where(has_units & (sizes > 0), sizes, 1.0))
     try:
         return space.moved(values, whitening(space.basis.T @ design))
     except Dependence as found:
         rows = [table.rows[free[i]] for i in found.columns]
         span = rows[-1].span
-        if rows[-1].key.kind not in with_units:
+        if not (rows[-1].key.kind in with_units or rows[-1].key.moderates):
             problem = f"the model is not identified: the data cannot tell {listing(rows)} apart"
             remedy = "Two correlations, MZ and DZ, fix at most two shares. Fix one, or remove it."
             if not frame.are_twins or len(frame.relations) < 2:

@@ -13,9 +13,10 @@ from twindsl.model.margins.liability import Liability
 from twindsl.model.margins.margin import Moments, Side
 from twindsl.model.margins.normal import with_same_moments
 from twindsl.model.margins.onset import Onset, of_one_disease, of_two_traits
+from twindsl.model.pathways import PairPathways
 from twindsl.model.situations import FurtherRows
 from twindsl.model.terms import PairLikelihood, Terms, distinct_predictors
-from twindsl.model.trait_model import TraitModel
+from twindsl.model.trait_model import TraitModel, evaluated
 from twindsl.numerics.grouping import number_rows
 
 # Beside an interval, measurements this close (in standard deviations) enter through their mean and
@@ -26,17 +27,29 @@ _BIN = 0.05
 @dataclass(frozen=True, eq=False)
 class PairModel:
     """Of two traits, `correlations` has the linear form of theirs for the first person's group, the
-    second's, and each relation. `further` has what the people's situations add to that.
+    second's, and each relation. `further` has what the people's situations add to that. The two
+    may be `within` one person.
     """
 
     traits: tuple[TraitModel, TraitModel]
     correlations: np.ndarray | None = None
     further: FurtherRows | None = None
+    within: bool = False
+
+    @cached_property
+    def moderated(self) -> PairPathways | None:
+        """What takes the place of all other covariances, if a moderator reaches either trait."""
+        first, second = self.traits
+        model = first.pathways or second.pathways
+        return model.pair(first.name, second.name, self.within) if model else None
 
     @cached_property
     def places(self) -> np.ndarray:
         """The model's parameters that it reads."""
         first, second = self.traits
+        if self.moderated:
+            own = first.places if self.is_one_trait else np.append(first.places, second.places)
+            return np.append(own, np.setdiff1d(self.moderated.places, own))
         if self.correlations is None:
             return first.places
         between = np.flatnonzero(self.correlations.any(axis=(0, 1, 2)))
@@ -49,6 +62,8 @@ class PairModel:
 
     @property
     def covariance(self) -> Covariance:
+        if self.moderated:
+            return self.moderated.covariance
         return self.traits[0].frame.covariance if self.correlations is None else Plain()
 
     def of_cases(self) -> "PairModel":
@@ -67,16 +82,19 @@ class PairModel:
 
     def padded(self, side: int, own: np.ndarray) -> np.ndarray:
         """A linear predictor of one of the traits, with a row for each of the `places`."""
-        if self.correlations is None:
+        if len(own) == len(self.places):
             return own
-        found, first = np.zeros((len(self.places), own.shape[1])), side * len(self.traits[0].places)
+        first = 0 if self.is_one_trait else side * len(self.traits[0].places)
+        found = np.zeros((len(self.places), own.shape[1]))
         found[first : first + len(own)] = own
         return found
 
     def covariance_inputs(self, first: LinearPredictors, second: LinearPredictors) -> Inputs:
         """What `covariance` takes, from the two `predictors` of some cells."""
+        if self.moderated:
+            return self.moderated.inputs(first, second, self.places)
         if self.correlations is None:
-            return self.covariance.inputs(first)
+            return self.traits[0].frame.covariance.inputs(first)
         forms = self.correlations[..., self.places]
         found = forms[first.groups[0], second.groups[1], first.dyads.relation].T
         if self.further:
@@ -140,9 +158,10 @@ class PairModel:
         if cells.other is None:
             return first
         second = self.traits[1].moments(parameters, cells.other)
-        (form,), _ = self.covariance_inputs(*self.predictors(cells))
+        inputs = self.covariance_inputs(*self.predictors(cells))
+        correlation = evaluated(self.covariance, inputs, parameters[..., self.places])[0]
         means, sds = [first.means[0], second.means[1]], [first.sds[0], second.sds[1]]
-        return Moments(np.array(means), np.array(sds), parameters[..., self.places] @ form)
+        return Moments(np.array(means), np.array(sds), correlation)
 
     def support(self, moments: Moments) -> tuple[np.ndarray, np.ndarray]:
         """Values of `y` with the shape (values, 2, cells), and a factor for each. An expectation is

@@ -22,6 +22,7 @@ from twindsl.model.interplay import Interplay, margin_excesses
 from twindsl.model.observations import Sample
 from twindsl.model.pair_model import PairModel
 from twindsl.model.parameters import OF_MARGINS, ParameterTable
+from twindsl.model.pathways import Pathways
 from twindsl.model.situations import FurtherRows
 from twindsl.model.tabulate import tabulate
 from twindsl.model.trait_model import TraitModel, scales_of
@@ -58,6 +59,11 @@ class Structure:
         between.rows += interplay.rows_between()
         traits = tuple(TraitModel(*each, first + len(between.rows)) for each in parts)
         table = tabulate(spec, traits, between, interplay)
+        if spec.is_moderated:
+            model = Pathways(between, table, frames)
+            traits = tuple(
+                replace(t, pathways=model if model.reaching(t.name) else None) for t in traits
+            )
         return Structure(spec, tuple(samples), traits, between, table)
 
     @property
@@ -118,7 +124,7 @@ class Structure:
                 forms[g, 1 - g, r] = self.correlation_across(*((t, s) if g else (s, t)), each)
         keys = (row.key for row in self.table.rows)
         further = FurtherRows.among(keys, self.spec.names, s, t, within)
-        return PairModel((self.traits[s], self.traits[t]), forms, further)
+        return PairModel((self.traits[s], self.traits[t]), forms, further, within)
 
     @cached_property
     def moment_forms(self) -> tuple[np.ndarray, np.ndarray]:
@@ -128,6 +134,7 @@ class Structure:
         table = self.table
         own = [i for t in self.traits for i in t.places if table.rows[i].key.kind in OF_MARGINS]
         own += [i for t in self.traits for i in t.places[margin_excesses(t.table)]]
+        own += [i for i, row in enumerate(table.rows) if row.key.moderates]
         seen, hidden = [*np.eye(len(table))[own]], list[np.ndarray]()
         for (s, t, level), shown in self._shown.items():
             seen += [self.correlation(s, t, each, level) for each in shown]

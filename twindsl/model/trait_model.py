@@ -9,11 +9,12 @@ from twindsl.common.keys import Key
 from twindsl.errors import DataError, TwinDSLError
 from twindsl.families.dyads import Dyads
 from twindsl.model.collapsed import Cells, Collapsed
-from twindsl.model.covariance import Covariance, Tensor, Tensors
+from twindsl.model.covariance import Covariance, Inputs, Tensor, Tensors
 from twindsl.model.frame import LinearPredictors, ModelFrame
 from twindsl.model.margins.margin import Moments, Scale
 from twindsl.model.margins.normal import LOG_VARIANCE
 from twindsl.model.parameters import ParameterTable
+from twindsl.model.pathways import Pathways
 from twindsl.model.terms import compiled
 
 
@@ -23,6 +24,7 @@ class TraitModel:
 
     tag: the trait's name in the keys of its estimates. The only trait of a model needs none.
     sources: its observations at each age.
+    pathways: those of the model, if a moderator reaches this trait.
     """
 
     frame: ModelFrame
@@ -32,6 +34,7 @@ class TraitModel:
     tag: str | None
     places: np.ndarray
     size: int
+    pathways: Pathways | None = None
 
     @property
     def name(self) -> str:
@@ -58,13 +61,24 @@ class TraitModel:
     def moments(self, parameters: np.ndarray, dyads: Dyads) -> Moments:
         """`parameters` may have a row for each of some draws, as then has each moment."""
         own, predictors = parameters[..., self.places], self.predictors(dyads)
-        shared, data = self.frame.covariance.inputs(predictors)
-        kernel = compiled(_CorrelationAndScales(self.frame.covariance), len(shared), len(data), 0)
-        inputs = np.broadcast_arrays(*(own @ each for each in shared), *data)
-        correlation, *sds = kernel(*map(np.ravel, inputs)).reshape(3, *inputs[0].shape)
+        if self.pathways:
+            pair = self.pathways.pair(self.name, self.name)
+            inputs = pair.inputs(predictors, predictors, pair.places)
+            correlation, *sds = evaluated(pair.covariance, inputs, parameters[..., pair.places])
+        else:
+            covariance = self.frame.covariance
+            correlation, *sds = evaluated(covariance, covariance.inputs(predictors), own)
         log_variances = [own @ predictors.of_margin(LOG_VARIANCE, twin) for twin in (0, 1)]
         means = np.array([own @ mean for mean in predictors.means])
         return Moments(means, sds * np.exp(np.array(log_variances) / 2), correlation)
+
+
+def evaluated(covariance: Covariance, inputs: Inputs, parameters: np.ndarray) -> np.ndarray:
+    """The correlation, and the factors of the two standard deviations."""
+    shared, data = inputs
+    kernel = compiled(_CorrelationAndScales(covariance), len(shared), len(data), 0)
+    given = np.broadcast_arrays(*(parameters @ each for each in shared), *data)
+    return kernel(*map(np.ravel, given)).reshape(3, *given[0].shape)
 
 
 def tagged(key: Key, tag: str | None) -> Key:

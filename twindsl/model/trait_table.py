@@ -48,9 +48,8 @@ def trait_table(
     for intercept in (row for row in coefficients if row.key.kind is Kind.INTERCEPT):
         rows += _intercepts(intercept, frame, by_age)
     rows += [row for row in coefficients if row.key.kind is not Kind.INTERCEPT]
-    for component, design in frame.moderation.items():
-        keys = coefficient_keys(design, component=component)
-        rows += coefficient_rows(keys, design, levels, each_group=spec.paths)
+    for key in frame.moderated_components:
+        rows += coefficient_rows(frame.slope_keys(key), frame.moderation[key], levels, spec.paths)
     for level, scale in scales.items():
         rows += [Parameter(key.within(level), start) for key, start in scale.starts.items()]
     rows += _of_onset(frame, by_age)

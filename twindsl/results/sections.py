@@ -347,13 +347,16 @@ def side_by_side(
 
 
 def along_moderators(rows: Sequence[EstimateRow]) -> list[Block]:
-    """Tables of the variance proportions and variances at chosen values of a moderator."""
+    """Tables of the shares, variances and correlations at chosen values of a moderator."""
     blocks: list[Block] = []
-    for section, title in (("moderation", "Shares"), ("variance", "Variances")):
-        places: dict[str, dict[str, str]] = defaultdict(dict)
-        for row in (row for row in rows if row.key.along and row.key.section == section):
-            places[row.key.group or ""][row.key.name] = numbers.with_interval(row)
-        if cells := [[place, *own.values()] for place, own in places.items()]:
-            blocks.append(Heading(f"{title} along the moderator"))
-            blocks += split_table(["", *next(iter(places.values()))], cells, 3)
+    tables: dict[str, dict[str, dict[str, str]]] = defaultdict(lambda: defaultdict(dict))
+    for row in (row for row in rows if row.key.along):
+        key = row.key
+        what = "Correlations" if key.other else "Shares" if key.kind is Kind.SHARE else "Variances"
+        title = f"{what} of {key.traits}" if key.traits else what
+        tables[title][key.group or ""][key.name] = numbers.with_interval(row)
+    for title, places in tables.items():
+        cells = [[place, *own.values()] for place, own in places.items()]
+        blocks.append(Heading(f"{title} along the moderator"))
+        blocks += split_table(["", *next(iter(places.values()))], cells, 3)
     return blocks

@@ -41,7 +41,7 @@ def estimates(rows: Sequence[EstimateRow], level: float) -> list[Block]:
     shares = (Kind.SHARE, Kind.HERITABILITY) if has_d else (Kind.SHARE,)
 
     def of(*kinds: Kind) -> list[EstimateRow]:
-        return [row for row in rows if row.key.kind in kinds]
+        return [row for row in rows if row.key.kind in kinds and not row.key.along]
 
     are_twins = {row.key.relation for row in rows} <= {None, "MZ", "DZ"}
     across, other = ("twins", "co-twin") if are_twins else ("relatives", "relative")
@@ -72,7 +72,7 @@ def estimates(rows: Sequence[EstimateRow], level: float) -> list[Block]:
     others = [
         r for r in rows if r.key.section in ("coefficient", "defined") and r.key.kind not in shown
     ]
-    return blocks + _list("Other estimates", others, level)
+    return [*blocks, *_list("Other estimates", others, level), *sections.along_moderators(rows)]
 
 
 def _paths(rows: Sequence[EstimateRow], level: float) -> list[Block]:

@@ -1,7 +1,8 @@
 """Covariates, moderators and groups that hold an outcome.
 
 A family's likelihood is that of its outcomes given everybody's covariates. So none of those may be
-an outcome: not the twin's own, not the co-twin's, and not that of another trait of the model.
+an outcome: not the twin's own, not the co-twin's, and not that of another trait of the model. But
+one measurement may moderate another, whose likelihood is then given the first.
 """
 
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from twindsl.errors import DataError
 from twindsl.families.roster import Roster
 from twindsl.language.derived import stored_columns
 from twindsl.language.syntax import Name
+from twindsl.language.terms import columns_of
 from twindsl.model.traits.trait import Trait
 
 # A copy must be exact but for rounding, in at least so many pairs that differ from the usual one.
@@ -29,21 +31,23 @@ def require_outcomes_apart(traits: Sequence[Trait], rosters: Sequence[Roster]) -
             remedy = (
                 f"Write a path between the traits instead: `{roster.spec.name} ~ {trait.name}`."
             )
-        if name := _among_columns(trait, roster):
+        names = roster.spec.predictors()
+        if trait.name in roster.spec.moderating_traits:
+            in_mean = (*columns_of(roster.spec.regression), roster.spec.group)
+            names = tuple(each for each in names if each in in_mean or each not in trait.columns)
+        if name := _among_columns(trait, roster, names):
             raise name.error(f"`{name}` is part of the outcome `{trait.name}`", remedy)
-        if name := _among_values(trait, of_trait, roster):
+        if name := _among_values(trait, of_trait, roster, names):
             problem = f"`{name}` holds the outcome `{trait.name}` of the twin, or of the co-twin"
             raise DataError(problem, remedy, name.span)
 
 
-def _among_columns(trait: Trait, roster: Roster) -> Name | None:
+def _among_columns(trait: Trait, roster: Roster, names: Sequence[Name]) -> Name | None:
     """Some of an expression's columns may be covariates, but not all of those of any one twin. In
     a row for each pair, `y_T2` is such a column just as `y` is.
     """
     twins = roster.everyone.unchecked()
-    read = {
-        h: name for name in stored_columns(roster.spec.predictors()) for h in twins.headers(name)
-    }
+    read = {h: name for name in stored_columns(names) for h in twins.headers(name)}
     telling = [[name] for name in trait.follow_up.telling] if trait.follow_up else [trait.columns]
     for columns in telling:
         for headers in zip(*map(twins.headers, columns), strict=True):
@@ -52,9 +56,11 @@ def _among_columns(trait: Trait, roster: Roster) -> Name | None:
     return None
 
 
-def _among_values(trait: Trait, of_trait: Roster, roster: Roster) -> Name | None:
+def _among_values(
+    trait: Trait, of_trait: Roster, roster: Roster, names: Sequence[Name]
+) -> Name | None:
     """A column of another name may be a copy of the co-twin's outcome, or the pair's mean."""
-    names, reading = roster.spec.predictors(), of_trait.people.reading
+    reading = of_trait.people.reading
     if not names:
         return None
     y = trait.cases(reading)

@@ -40,11 +40,6 @@ def require_sound(spec: TraitSpec, line: CensoringLine | None, dyads: Dyads) -> 
     if line and SCHEMES[line.weights].needs_shared_censoring:
         problem = f"{line.weights} weights need one age of censoring, which relatives do not have"
         raise line.call.error(problem, "Remove `weights`, for state weights.")
-    if spec.moderation:
-        problem = "components can be moderated in twins alone"
-        raise spec.moderation[0][0].error(
-            problem, "Use `group:`, or leave the other relatives out."
-        )
 
 
 def out_of_reach(dyads: Dyads, weights: Weights) -> np.ndarray:

@@ -63,9 +63,9 @@ def variances(data: PlotData) -> Figure:
 def _along(data: PlotData, section: str, measure: str) -> tuple[Figure, list[Axes]]:
     found: dict[tuple[str, str], dict[str, dict[str, EstimateRow]]] = {}
     for row in data.estimates:
-        if row.key.along and row.key.section == section:
+        if row.key.along and row.key.section == section and not row.key.other:
             (moderator, value), *others = row.key.along
-            place = replace(row.key, along=tuple(others)).group or ""
+            place = replace(row.key, along=tuple(others)).place or ""
             found.setdefault((moderator, place), {}).setdefault(row.key.name, {})[value] = row
     if not found:
         raise style.nothing_to_plot("moderator", "Add a line such as `A ~ cohort` to the model.")
