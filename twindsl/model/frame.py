@@ -340,7 +340,7 @@ class LinearPredictors:
         return matrix
 
 
-def coefficient_keys(design: Design, trait: str) -> list[Key]:
+def coefficient_keys(design: Design, trait: str | None = None) -> list[Key]:
     """For each column of the design of a variable's mean."""
     return [
         Key(Kind.SLOPE, None, trait, column) if column else Key(Kind.INTERCEPT, trait=trait)
