@@ -6,7 +6,7 @@ expectation under one draw of the parameters, plus normal noise with its sandwic
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -64,16 +64,22 @@ class Predictive:
 
     @staticmethod
     def of(
-        solution: Solution, frames: Sequence[ModelFrame], cross: Sequence[CrossTrait] = ()
+        solution: Solution,
+        frames: Sequence[ModelFrame],
+        cross: Sequence[CrossTrait] = (),
+        selected: Collection[int] = (),
     ) -> Predictive | None:
         """`frames` say what the kinds of pair are, and `solution` what the covariates explain.
         `cross` has the observations of two traits. None if no kind has enough known outcomes, or if
         the terms are conditional, as with ages at onset or probands: no table then stands for them.
+        Nor does one for the traits at the places `selected`, which are missing by others.
         """
         is_conditional = any(part.source.observed.factors for part in solution.objective.parts)
         if is_conditional or frames[0].spec.proband:
             return None
-        parts = [_Part(solution, frames, each) for each in (*range(len(frames)), *cross)]
+        own = (i for i in range(len(frames)) if i not in selected)
+        cross = [each for each in cross if set(each.traits).isdisjoint(selected)]
+        parts = [_Part(solution, frames, each) for each in (*own, *cross)]
         parts = [part for part in parts if part.kinds]
         return Predictive(parts) if parts else None
 

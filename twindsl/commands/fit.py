@@ -206,6 +206,7 @@ class Fitted:
     def model_notes(self) -> list[Notice]:
         """How to read its estimates."""
         own = model_notes(self.study, self.structure.frames, self.settings.at)
+        own += [note("calibrated")] * any(each.uncalibrated for each in self.structure.samples)
         return [*own, *path_notes(self.structure)]
 
     def data_notices(self) -> list[Notice]:

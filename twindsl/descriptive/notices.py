@@ -22,7 +22,7 @@ def data_notices(study: Study, grid: Ages = ()) -> list[Notice]:
         study_notices(one, list({each.age: each for each in seen}.values()), grid if one.by else ())
         for one, seen in each
     ]
-    for i in (i for panel in study.panels[-1:] for i in panel.weighted_for_missing):
+    for i in (i for panel in study.panels[-1:] for i in panel.missing_by_others):
         own[i] = [each for each in own[i] if not _is_of_cotwins(each, study.traits[i])]
     found = [*by_trait(study.names, own), *study.selection.notices]
     found += [why for panel in study.panels[-1:] for why in exclusions(panel.columns).values()]

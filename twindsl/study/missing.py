@@ -79,7 +79,7 @@ class Missingness:
         for s, own in weighted.items():
             yield note("weighted_for_missing", trait=names[s], others=[names[t] for t in own])
         if self.tested and not weighted:
-            yield note("pairwise_missing")
+            yield note("pairwise_missing", conditional=is_conditional)
         for s, own in self._found.items():
             by = [t for t in own if not (is_conditional and self.traits[t].margin.is_normal)]
             if by and s not in weighted:

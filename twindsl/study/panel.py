@@ -96,14 +96,16 @@ class Panel:
         return Missingness(self.columns, self.traits, self.pairs, self.groups, self.counted)
 
     @property
-    def weighted_for_missing(self) -> list[int]:
-        """The traits that the likelihood needs such weights for, if any will do."""
-        is_weighted = not (self.is_full or self.is_conditional or self.missing.fault)
-        return [*self.missing.drivers] if is_weighted else []
+    def missing_by_others(self) -> list[int]:
+        """The traits that are, if the likelihood or its weights allow for that."""
+        return [] if self.missing.fault else [*self.missing.drivers]
 
     @cached_property
     def _response(self) -> Response | None:
-        return Response(self.missing, self.is_checked) if self.weighted_for_missing else None
+        """None unless the likelihood needs weights for what is missing."""
+        if self.is_full or self.is_conditional or not self.missing_by_others:
+            return None
+        return Response(self.missing, self.is_checked)
 
     @cached_property
     def _paired(self) -> list[int]:

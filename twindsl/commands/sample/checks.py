@@ -36,7 +36,8 @@ def predictive_of(average: Average) -> Predictive | None:
 def predictive_for(fitted: Fitted, grouped: Fitted) -> Predictive | None:
     """With the kinds of pair of the model that is `grouped`."""
     cross = [each for panel in fitted.study.panels[-1:] for each in panel.cross]
-    return Predictive.of(fitted.solution, grouped.structure.frames, cross)
+    selected = [i for panel in fitted.study.panels[-1:] for i in panel.missing.drivers]
+    return Predictive.of(fitted.solution, grouped.structure.frames, cross, selected)
 
 
 def _groups(fitted: Fitted) -> int:

@@ -9,6 +9,7 @@ from twindsl.results.report import finding, methods
 from twindsl.results.wording import series, worded
 
 _MOST_LISTED = 6
+_OF_TERMS = ("calibrated", "weighted_for_missing")
 _OF_WHOM = ("traits_of_different_people", "one_rules_out_other", "exclusive_causes")
 _TYPES = {"event": "a disease", "diagnosed": "a disease", "binary": "binary", "ordinal": "ordinal"}
 
@@ -96,6 +97,7 @@ def _model(record: ReportRecord) -> Iterator[str]:
         )
         if header.data.families and header.data.families.largest.value > 2:
             yield methods.PAIRWISE
+    yield from (worded(each) for each in record.notices if each.code in _OF_TERMS)
     if set(header.structure.split()[0]) & set("ACDT"):
         yield methods.assumptions(header)
     if terms.covariates:
