@@ -234,8 +234,7 @@ def _require_modelled(frame: ModelFrame, dyads: Dyads, is_opposite: np.ndarray) 
     spanning = np.array([each in [own for _, own in frame.opposite] for each in frame.relations])
     known = np.array([[frame.reports(r, g) for r in frame.relations] for g in frame.levels])
     is_known = np.where(first != second, spanning[dyads.relation], known[first, dyads.relation])
-    designs = (frame.mean, *frame.moderation.values())
-    is_finite = [np.isfinite(d.matrix(dyads, t)).all(axis=0) for d in designs for t in (0, 1)]
+    is_finite = [np.isfinite(d.matrix(dyads, t)).all(axis=0) for d in frame.designs for t in (0, 1)]
     faults = [
         (
             ~np.all(is_finite, axis=0),

@@ -15,6 +15,7 @@ from twindsl.families.column import fold
 from twindsl.families.dyads import Dyads
 from twindsl.inference.catalogue import extrapolation_warnings
 from twindsl.inference.prediction import prediction_block
+from twindsl.inference.thresholds import require_in_order
 from twindsl.language.declarations import Long
 from twindsl.language.spec import Spec
 from twindsl.model.collapsed import Cells
@@ -65,6 +66,8 @@ def predictions(fitted: Fitted, table: Table) -> tuple[pd.DataFrame, list[Notice
                 read_new_twins(each.frame, each.dyads, table, outcome, given.values())
                 for each in (trait, traits[t])
             )
+            for each, new in ((trait, own), (traits[t], other)):
+                require_in_order(each, fitted.solution.parameters, new.dyads)
             names = {"trait": trait.tag, "given": traits[t].tag if given else None}
             parts += _predicted(fitted, (s, t), own, other.dyads, names)
         for name, variable in own.dyads.covariates.items():

@@ -172,6 +172,11 @@ class Key:
         return bool(self.component and self.term)
 
     @property
+    def is_slope(self) -> bool:
+        """Whether it is a covariate's coefficient, in a mean or in a threshold."""
+        return self.kind is Kind.SLOPE or (self.kind is Kind.THRESHOLD and self.term is not None)
+
+    @property
     def name(self) -> str:
         if self.scale == STANDARDISED:
             return f"std({replace(self, scale=None).name})"
@@ -183,7 +188,8 @@ class Key:
             operator = "~" if self.kind is Kind.CONTRAST else "~~"
             return f"{self.trait}{operator}{column_name(self.term or ())}"
         if self.kind is Kind.THRESHOLD:
-            return f"{self.trait}|t{self.number}"
+            covariate = f"~{column_name(self.term)}" if self.term else ""
+            return f"{self.trait}|t{self.number}{covariate}"
         if self.kind is Kind.ONSET_THRESHOLD:
             return f"onset threshold {self.number}"
         if self.kind is Kind.PATH:

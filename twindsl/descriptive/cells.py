@@ -94,7 +94,7 @@ class Cells:
 
         group = [spec.group] if spec.group else []
         by_pair = [*group, *(x for _, terms in spec.moderation for x in classes(terms))]
-        splits: list[Split] = [group, *([*group, *classes([term])] for term in spec.regression)]
+        splits: list[Split] = [group, *([*group, *classes([term])] for term in spec.of_margin)]
         return Cells(study, age, by_pair, splits)
 
     @cached_property

@@ -125,7 +125,7 @@ def _differing(specs: Iterable[Spec]) -> list[Spec]:
     """One of those that sort people in the same way, as models do that differ in components."""
     found: dict[str, Spec] = {}
     for spec in specs:
-        terms = [(own.group, own.regression, own.moderation) for own in spec.traits]
+        terms = [(own.group, own.of_margin, own.moderation) for own in spec.traits]
         found.setdefault(repr(terms), spec)
     return list(found.values())
 

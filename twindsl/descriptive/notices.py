@@ -63,7 +63,7 @@ def _trait_notes(study: TraitStudy, frame: ModelFrame, at: Mapping[str, object])
     """How to read the model's estimates."""
     spec, found, line = frame.spec, Findings(), study.censoring_line
     of_censoring = [study.censoring.design] if line and line.terms and study.censoring else []
-    for design in (frame.mean, *frame.moderation.values(), *of_censoring):
+    for design in (*frame.designs, *of_censoring):
         found.tell(*design.notes)
     at = {name.text: at[name.text] for name in spec.covariates() if name.text in at}
     if spec.covariates():

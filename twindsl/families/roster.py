@@ -201,7 +201,7 @@ def _twins(
     if all(header in as_covariates for header in of_outcome):
         name = as_covariates[of_outcome[0]]
         raise name.error(f"`{name}` is part of the outcome", "It cannot also be a covariate.")
-    for label in (each.label for term in spec.regression for each in term.modifiers):
+    for label in (each.label for term in spec.of_margin for each in term.modifiers):
         if label and twins.has(label):
             problem = f"`{label}` is a column of the data, but before `*` it would only be a label"
             remedy = "For an interaction write `a + b + a:b`. For a label, choose another name."

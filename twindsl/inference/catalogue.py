@@ -23,6 +23,7 @@ from twindsl.inference.levels import proportion_blocks
 from twindsl.inference.quantities import Block, GraphBlock, LinearBlock, Place, Quantity, placed
 from twindsl.inference.raw_scale import raw_variances
 from twindsl.inference.risk import MEASURES, cross_risk_blocks, risk_blocks
+from twindsl.inference.thresholds import require_in_order
 from twindsl.language.measures import Printed
 from twindsl.language.syntax import Name
 from twindsl.language.terms import Modifiers
@@ -134,6 +135,8 @@ class Catalogue:
         cohorts = {each.observed.age: each.observed.dyads for each in trait.sources}
         risks: list[Block] = []
         for cohort in cohorts.values() if frame.margin.has_cases else ():
+            if chosen and self._estimate is not None:
+                require_in_order(trait, self._estimate, cohort.with_covariates(chosen))
             risks += risk_blocks(trait, cohort.with_covariates(chosen))
         return [*found, *risks, *proportion_blocks(trait, risks)]
 

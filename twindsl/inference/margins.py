@@ -21,7 +21,7 @@ def margin_keys(trait: TraitModel) -> list[Key]:
     table, kinds = trait.table, [Kind.THRESHOLD, Kind.LOG_VARIANCE]
     kinds += [Kind.INTERCEPT] if trait.frame.spec.has_means else []
     keys = (table.rows[i].key for i in table.select(*kinds))
-    return list(dict.fromkeys(key.within(None) for key in keys if not key.relation))
+    return list(dict.fromkeys(key.within(None) for key in keys if not (key.relation or key.term)))
 
 
 def cell_form(table: ParameterTable, key: Key, cell: Cell) -> np.ndarray:
@@ -50,7 +50,8 @@ def cell_blocks(trait: TraitModel, cells: Sequence[Cell]) -> list[Block]:
             is_mean = is_plain and not frame.margin.has_cases
             named = replace(own, kind=Kind.MEAN, trait=None) if is_mean else own
             blocks.append(LinearBlock([Quantity(named)], form))
-    rows = table.select(Kind.CORRELATION, Kind.SLOPE)
+    keys = (row.key for row in table.rows)
+    rows = [i for i, key in enumerate(keys) if key.is_slope or key.kind is Kind.CORRELATION]
     others = [Quantity(table.rows[i].key) for i in rows]
     blocks.append(LinearBlock(others, np.eye(len(table))[rows]))
     return [placed(block, trait) for block in blocks]

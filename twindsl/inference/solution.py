@@ -429,8 +429,8 @@ def flat_error(solution: Solution, information: np.ndarray, face: np.ndarray) ->
     change = objective.space.basis @ (theta if np.abs(theta).max() > _RUN_AWAY else flattest)
     effect = np.abs(change) * np.linalg.norm(objective.design_root, axis=1)
     rows = [objective.table.rows[i] for i in np.flatnonzero(effect > 0.05 * effect.max())]
-    slopes = [row for row in rows if row.key.kind is Kind.SLOPE]
-    if slopes and all(row.key.kind in COEFFICIENTS for row in rows):
+    slopes = [row for row in rows if row.key.is_slope]
+    if slopes and all(row.key.kind in (*COEFFICIENTS, Kind.THRESHOLD) for row in rows):
         return EstimationError(
             f"a covariate separates the cases from the others, so {listing(slopes)} has no finite "
             "estimate",

@@ -171,6 +171,9 @@ class _Builder(Transformer_NonRecursive):
         left, operator, right = items
         return Statement(left, str(operator), right, span=self.span(left, right))
 
+    def thresholds(self, items: list[Any]) -> Statement:
+        return self.relation([*items[:2], self.chain(items[2:])])
+
     def chain(self, items: list[Any]) -> Node:
         if len(items) == 1:
             return items[0]

@@ -16,6 +16,7 @@ from twindsl.language.moderation import with_moderation
 from twindsl.language.prior_lines import Priors, read_prior_lines
 from twindsl.language.syntax import Name, Node, Statement
 from twindsl.language.terms import Term, columns_of, labels_of, read_terms
+from twindsl.language.thresholds import with_thresholds
 from twindsl.language.trait import (
     TraitSpec,
     for_published_moments,
@@ -84,7 +85,11 @@ class Spec:
             (*trait.regression, *trait.moderators, trait.variance, trait.contrast, trait.assortment)
             for trait in self.traits
         )
-        every = (*own, *self.diagram.means.values())
+        every = (
+            *own,
+            *(trait.of_thresholds for trait in self.traits),
+            *self.diagram.means.values(),
+        )
         return [*self.diagram.terms, *(term for terms in every for term in terms if term)]
 
     @property
@@ -173,7 +178,7 @@ def resolve_terms(statements: tuple[Statement, ...], source: str = "model") -> S
     lines = [s for s in statements if is_censoring(s)]
     if len(lines) > 1:
         raise lines[1].left.error("`censoring ~` stands twice", "Keep one.")
-    body, traits = take_interplay(statements, traits)
+    body, traits = take_interplay(statements, with_thresholds(statements, traits))
     if len(traits) == 1:
         diagram, traits[0] = single.read_single(traits[0], body, declared)
         carried = [0]

@@ -11,7 +11,7 @@ from twindsl.errors import ModelError, Span
 
 _PLAIN_NAME = re.compile(r"[^\W\d][\w.]*")
 _PRECEDENCE = {
-    "|": 1, "&": 2, "==": 3, "!=": 3, "<": 3, "<=": 3, ">": 3, ">=": 3, "%in%": 3,
+    "~": 0, "|": 1, "&": 2, "==": 3, "!=": 3, "<": 3, "<=": 3, ">": 3, ">=": 3, "%in%": 3,
     "+": 4, "-": 4, "*": 5, "/": 5, ":": 6, "^": 8,
 }  # fmt: skip
 _NEGATION = 7
@@ -121,7 +121,7 @@ class Call(Node):
 @dataclass(frozen=True)
 class Statement(Node):
     """`left operator right`. A declaration's operator is `:`. In `outcome:` and `prior:`, the
-    `target` is what stands before `=`.
+    `target` is what stands before `=`. In `y | t2 ~ age`, all after `|` is the right side.
     """
 
     left: Node
@@ -136,6 +136,8 @@ class Statement(Node):
         if self.operator == ":":
             named = f"{self.target} = " if self.target else ""
             return f"{f'{self.left}:':<9} {named}{self.right}"
+        if self.operator == "|":
+            return f"{self.left} | {self.right}"
         loosest = _PRECEDENCE["=="]
         return f"{_inside(self.left, loosest)} {self.operator} {_inside(self.right, loosest)}"
 

@@ -163,17 +163,17 @@ def _filled_statement(statement: Statement, values: Mapping[str, str]) -> Statem
 
     def term(node: Node) -> Node:
         """All that stands before the last `*` of a term is a modifier."""
-        if not (isinstance(node, Chain) and set(node.operators) in ({"+"}, {"*"})):
+        if not (isinstance(node, Chain) and set(node.operators) in ({"~"}, {"+"}, {"*"})):
             return _filled(node, values)
         *first, last = node.operands
-        head = [term(n) if "+" in node.operators else _modifier(n, values) for n in first]
+        head = [_modifier(n, values) if "*" in node.operators else term(n) for n in first]
         return Chain((*head, term(last)), node.operators, span=node.span)
 
     numeric = operator in (":=", *COMPARISONS) or any(map(statement.declares, _OF_VALUES))
     target = _filled(statement.target, values) if statement.target else None
     assert target is None or isinstance(target, Name | Call)
     left = _filled(statement.left, values)
-    right = term(right) if operator in ("=~", "~~", "~") else _filled(right, values, numeric)
+    right = term(right) if operator in ("=~", "~~", "~", "|") else _filled(right, values, numeric)
     return Statement(left, operator, right, target, span=statement.span)
 
 

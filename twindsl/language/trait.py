@@ -40,6 +40,7 @@ class TraitSpec:
     proband: the right side of `proband:`.
     by_onset: whether the trait, if it is censored, is fitted by its ages at onset.
     is_genotype: whether no E reaches it, so that identical twins have one value between them.
+    thresholds: each that the text speaks of, with its intercept and its covariates.
     contrast, assortment: the terms of `y ~ cotwin(y)` and of `y ~~ spouse(y)`.
     is_acted_on: whether it has contrast, or paths lead to it from a trait that has.
     """
@@ -75,6 +76,7 @@ class TraitSpec:
     is_genotype: bool = False
     contrast: Term | None = None
     assortment: Term | None = None
+    thresholds: tuple[tuple[Name, tuple[Term, ...]], ...] = ()
     is_acted_on: bool = False
 
     @cached_property
@@ -118,18 +120,27 @@ class TraitSpec:
         return tuple(term for _, terms in self.moderation for term in terms)
 
     @property
+    def of_thresholds(self) -> tuple[Term, ...]:
+        return tuple(term for _, terms in self.thresholds for term in terms)
+
+    @property
+    def of_margin(self) -> tuple[Term, ...]:
+        """The terms of the mean and of the thresholds."""
+        return (*self.regression, *self.of_thresholds)
+
+    @property
     def terms(self) -> tuple[Term, ...]:
         correlations = (self.correlations,) if self.correlations else ()
         variance = (self.variance,) if self.variance else ()
-        return (*self.components, *correlations, *self.regression, *self.moderators, *variance)
+        return (*self.components, *correlations, *self.of_margin, *self.moderators, *variance)
 
     def covariates(self) -> tuple[Name, ...]:
-        """The columns that the mean and the moderation read."""
+        """The columns that the mean, the thresholds and the moderation read."""
         return self._covariates
 
     @cached_property
     def _covariates(self) -> tuple[Name, ...]:
-        own = columns_of((*self.regression, *self.moderators))
+        own = columns_of((*self.of_margin, *self.moderators))
         return tuple(dict.fromkeys([*own, *self.moderated_by]))
 
     def predictors(self) -> tuple[Name, ...]:
@@ -161,7 +172,7 @@ class TraitSpec:
         """Equal for two traits that read the same people and values: those with the same
         declarations, outcome, censoring line and covariates, whatever is said of their parameters.
         """
-        mean = {str(term.effect) for term in self.regression}
+        mean = {str(term.effect) for term in self.of_margin}
         moderators = {*(str(term.effect) for term in self.moderators), *map(str, self.moderated_by)}
         layout = (self.pair, self.zygosity, self.relatives, self.register, self.within_pairs)
         rows = (self.subset, self.count, self.weight, self.group, self.missing, self.valid)

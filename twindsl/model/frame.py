@@ -35,6 +35,7 @@ from twindsl.model.situations import (
     further_places,
     twinships,
 )
+from twindsl.model.thresholds import ThresholdCovariates
 from twindsl.numerics.grouping import count_distinct, number_rows, quantiles
 
 _MODERATOR_POINTS = 9
@@ -84,6 +85,7 @@ class ModelFrame:
     is_joint: bool = False
     absent: frozenset[tuple[str | None, str]] = frozenset()
     idle: frozenset[tuple[str | None, str]] = frozenset()
+    thresholds: ThresholdCovariates = field(default_factory=ThresholdCovariates)
 
     @property
     def crossed(self) -> bool:
@@ -174,11 +176,13 @@ class ModelFrame:
         ]
 
     @property
+    def designs(self) -> list[Design]:
+        return [self.mean, *self.moderation.values(), *self.thresholds.designs.values()]
+
+    @property
     def factors(self) -> set[Name]:
         """The covariates that are taken as levels."""
-        return {
-            name for design in (self.mean, *self.moderation.values()) for name in design.categories
-        }
+        return {name for design in self.designs for name in design.categories}
 
     @property
     def has_units(self) -> bool:
@@ -228,6 +232,8 @@ class LinearPredictors:
             for twin, (dyads, is_own) in product((0, 1), ((self.dyads, True), (cotwins, False))):
                 columns = design.matrix(dyads, twin)
                 means[twin] = means[twin] + self._excess(keys, columns, twin, is_own)
+        if 1 in self.frame.thresholds.designs:
+            means = [mean - self._threshold_shift(1, twin) for twin, mean in enumerate(means)]
         if self.frame.means_apart:
             means = [mean + self._offsets(keys[0], twin) for twin, mean in enumerate(means)]
         return tuple(means)
@@ -269,7 +275,17 @@ class LinearPredictors:
         found = self.parameter(key, twin)
         if self.frame.spec.is_acted_on:
             found += self._excess([key], np.ones((1, len(self.dyads))), twin)
+        if self.frame.thresholds.designs and key.number:
+            found += self._threshold_shift(key.number, twin) - self._threshold_shift(1, twin)
         return found + self._offsets(key, twin) if self.frame.apart else found
+
+    def _threshold_shift(self, number: int, twin: int) -> np.ndarray | float:
+        """What a threshold's own covariates add to it."""
+        if not (keys := self.frame.thresholds.keys(number)):
+            return 0.0
+        columns = self.frame.thresholds.designs[number].matrix(self.dyads, twin)
+        found = self._linear(keys, columns, twin)
+        return found + self._excess(keys, columns, twin) if self.frame.spec.is_acted_on else found
 
     def onset_threshold(self, number: np.ndarray, twin: int) -> np.ndarray:
         """That of the twin's own group with each dyad's `number`, or 0 where there is none."""
@@ -379,6 +395,8 @@ def model_frame(
     if len(ages) > 1:
         frame = replace(frame, ages=tuple(filter(None, ages)))
     frame = _with_groups(frame, spec.group, dyads) if spec.group else frame
+    if spec.thresholds:
+        frame = replace(frame, thresholds=ThresholdCovariates.of(spec, dyads, frame.groups(dyads)))
     if not spec.is_standardised:
         return frame
     # That all variances are 1 is no information, so each kind of pair gets one of its own.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twindsl.common.keys import Kind
+from twindsl.common.keys import Key, Kind
 from twindsl.errors import DataError, ModelError, listing
 from twindsl.families.influence import Influence
 from twindsl.model.collapsed import Collapsed
@@ -218,25 +218,24 @@ def _start(structure: Structure) -> np.ndarray:
     return start
 
 
+def _is_coefficient(key: Key) -> bool:
+    return key.kind in COEFFICIENTS or key.is_slope or bool(key.moderates)
+
+
 def _whitened(
     frame: ModelFrame, table: ParameterTable, design: np.ndarray, start: np.ndarray
 ) -> Space:
     """Coordinates that are 0 at the feasible start and make the weighted design orthonormal."""
     free, space = table.free
-    sizes, with_units = np.sqrt(np.vecdot(design, design)), COEFFICIENTS
-    has_units = np.array(
-        [
-            row.key.kind in with_units or bool(row.key.scale) or row.key.moderates
-            for row in table.rows
-        ]
-    )
+    sizes = np.sqrt(np.vecdot(design, design))
+    has_units = np.array([_is_coefficient(row.key) or bool(row.key.scale) for row in table.rows])
     values = table.feasible(start, 1 / np.where(has_units & (sizes > 0), sizes, 1.0))
     try:
         return space.moved(values, whitening(space.basis.T @ design))
     except Dependence as found:
         rows = [table.rows[free[i]] for i in found.columns]
         span = rows[-1].span
-        if not (rows[-1].key.kind in with_units or rows[-1].key.moderates):
+        if not _is_coefficient(rows[-1].key):
             problem = f"the model is not identified: the data cannot tell {listing(rows)} apart"
             remedy = "Two correlations, MZ and DZ, fix at most two shares. Fix one, or remove it."
             if not frame.are_twins or len(frame.relations) < 2:

@@ -15,7 +15,7 @@ import numpy as np
 from twindsl.common.keys import Key, Kind
 from twindsl.families.relations import across_groups
 from twindsl.language.rewriting import saturated
-from twindsl.language.terms import Modifiers
+from twindsl.language.terms import INTERCEPT, Modifiers, Term
 from twindsl.language.trait import TraitSpec
 from twindsl.model.cells import CELL
 from twindsl.model.collapsed import Cells, people_at
@@ -126,9 +126,15 @@ def saturated_structure(
 def _unrestricted(frame: ModelFrame, free: TraitSpec) -> ModelFrame:
     """With the same design, and a coefficient in each group for each of its columns."""
     each = (Modifiers(),) * len(frame.levels)
-    mean = replace(frame.mean, terms=tuple(replace(x, modifiers=each) for x in frame.mean.terms))
+    mean, *others = (
+        replace(design, terms=tuple(replace(x, modifiers=each) for x in design.terms))
+        for design in (frame.mean, *frame.thresholds.designs.values())
+    )
+    designs = dict(zip(frame.thresholds.designs, others, strict=True))
     spec = replace(free, regression=frame.spec.regression, is_genotype=frame.spec.is_genotype)
-    return replace(frame, spec=spec, mean=mean)
+    thresholds = tuple((name, (Term(INTERCEPT), *own[1:])) for name, own in frame.spec.thresholds)
+    frame = replace(frame, spec=replace(spec, thresholds=thresholds), mean=mean)
+    return replace(frame, thresholds=replace(frame.thresholds, designs=designs))
 
 
 def _cells_at(sample: Sample, two: Two, places: np.ndarray) -> list[np.ndarray]:

@@ -13,6 +13,7 @@ from twindsl.families.design import Design
 from twindsl.families.relations import MZ
 from twindsl.language.components import COMPONENTS
 from twindsl.language.terms import Modifiers
+from twindsl.language.thresholds import number_of
 from twindsl.language.trait import TraitSpec
 from twindsl.model import own_units
 from twindsl.model.frame import ModelFrame, coefficient_keys
@@ -50,8 +51,7 @@ def trait_table(
     rows += [row for row in coefficients if row.key.kind is not Kind.INTERCEPT]
     for key in frame.moderated_components:
         rows += coefficient_rows(frame.slope_keys(key), frame.moderation[key], levels, spec.paths)
-    for level, scale in scales.items():
-        rows += [Parameter(key.within(level), start) for key, start in scale.starts.items()]
+    rows += _of_scale(frame, scales)
     rows += _of_onset(frame, by_age)
     of_margin = [row.key for row in rows if row.key.kind is Kind.INTERCEPT and frame.means_apart]
     of_margin = [*dict.fromkeys(key.within(None) for key in of_margin), *scales[levels[0]].starts]
@@ -132,6 +132,26 @@ def _intercepts(
         yield replace(row, key=row.key.by(age), start=start)
 
 
+def _of_scale(frame: ModelFrame, scales: Mapping[_Level, Scale]) -> Iterator[Parameter]:
+    """Each group's log variance or thresholds, and then the slopes of those."""
+    levels, spec, count = frame.levels, frame.spec, 1 + len(scales[frame.levels[0]].starts)
+    for name in (name for name, _ in spec.thresholds if number_of(name) > count):
+        problem = (
+            f"`{spec.name}` has {count + 1} levels in the data, so its last threshold is `t{count}`"
+        )
+        raise DataError(problem, "The threshold `t1` lies between the two lowest.", name.span)
+    said = {number_of(name): terms[0] for name, terms in spec.thresholds}
+    for i, (level, scale) in enumerate(scales.items()):
+        for key, start in scale.starts.items():
+            if term := said.get(key.number or 0):
+                given = term.spread(len(levels), each_group_of(levels))[i]
+                yield row_of(key.within(level), term.node.span, given, start)
+            else:
+                yield Parameter(key.within(level), start)
+    for number, design in frame.thresholds.designs.items():
+        yield from coefficient_rows(frame.thresholds.keys(number), design, levels)
+
+
 def _of_onset(frame: ModelFrame, by_age: Mapping[_Age, Mapping[_Level, Scale]]) -> list[Parameter]:
     """The thresholds of each age and group, and κ."""
     if not isinstance(frame.margin, Onset):
@@ -187,10 +207,16 @@ def _limits(
                 continue
             text = f"{key.name}{inside} at the one below it"
             gap = {key: 1.0, replace(key, number=key.number - 1): -1.0}
-            yield Restriction(table.form(gap, level), 1e-6, text, limit=True)
-            for cell in (cell for cell in frame.apart if cell.level in (None, level)):
-                own = gap | {cell.offset(each): sign for each, sign in gap.items()}
-                yield Restriction(table.form(own, level), 1e-6, f"{text} in {cell}", limit=True)
+            # At the edge of a covariate a level may be empty, and that is an ordinary bound.
+            edges = [*frame.thresholds.gaps(key.number, frame.levels.index(level))]
+            text += ", at some values of the covariates" if edges else ""
+            for edge in edges or [{}]:
+                form = table.form(gap | edge, level)
+                yield Restriction(form, 1e-6, text, limit=not edges)
+                for cell in (cell for cell in frame.apart if cell.level in (None, level)):
+                    offsets = {cell.offset(each): sign for each, sign in gap.items()}
+                    own = form + table.form(offsets, level)
+                    yield Restriction(own, 1e-6, f"{text} in {cell}", limit=not edges)
     if frame.spec.components and MZ not in frame.relations:
         # Without identical twins, no correlation reaches 1 as E reaches 0.
         for level in scales:

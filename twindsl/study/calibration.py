@@ -174,7 +174,7 @@ def _of_moment(
         means = values - left
         x = np.vstack([x, *(a * b for a in means for b in means)])
         product, mz = _residuals(np.array([left.prod(axis=0), is_mz]), x, own)
-        if own @ mz**2 > 1e-3 * own.sum() and np.ptp(values, axis=1).all():
+        if own @ mz**2 > 1e-3 * own.sum() and left.std(axis=1).min() > 1e-6 * values.std():
             z = seen.weights.influence(
                 dyads, np.bincount(dyad[used], product * mz, len(dyads))[None]
             )
