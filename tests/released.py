@@ -36,6 +36,7 @@ SCENARIOS = {
     "pedigree": {"generations": 3, "mz": 150, "dz": 150},
     "diagnoses": {"diagnoses": True, "by": 85},
     "causation": {"traits": 2, **_MEASURED},
+    "bivariate-moderation": {"traits": 2, **_MEASURED},
     "common-pathway": {"traits": 3, **_MEASURED},
     "independent-pathway": {"traits": 3, **_MEASURED},
     "simplex": {"traits": 3, **_MEASURED},

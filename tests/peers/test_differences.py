@@ -27,6 +27,8 @@ MODELS = {
     "moderated_by_trait": f"{TWO}; {PURCELL.format(m='x')}",
     "moderated_siblings": f"siblings: sibling == 1; outcome: {MODERATED}",
     "moderated_sexes": f"{TWINS}{MODERATED}; group: sex",
+    "rc": f"{TWINS}x = continuous(x); x =~ A + C + E; group: sex; across: C",
+    "unbounded": f"{TWINS}y = continuous(low); y =~ A + lower(-Inf)*C + E; group: sex",
 }
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from twindsl.commands.fit import fit_study
-from twindsl.common.keys import RG, Key, Kind
+from twindsl.common.keys import Key, Kind
 from twindsl.common.notices import quoted
 from twindsl.common.progress import progress_bar
 from twindsl.common.settings import Settings
@@ -121,7 +121,7 @@ def with_bands(
 def _range(quantity: Quantity, spec: Spec) -> tuple[float, float]:
     key, terms = quantity.key, spec.diagram.own.values()
     unbounded = any((each.lower or 0) < 0 for term in terms for each in term.modifiers)
-    if key == RG:
+    if key.kind is Kind.GENETIC_CORRELATION and not unbounded:
         return -1.0, 1.0
     is_share = key.kind in (Kind.SHARE, Kind.HERITABILITY, Kind.SPECIFIC)
     is_share |= key.kind is Kind.CORRELATION and bool(spec.shares) and not key.other

@@ -8,7 +8,7 @@ import numpy as np
 
 from twindsl.commands import skew
 from twindsl.commands.fit import Fitted
-from twindsl.common.keys import Key, Kind
+from twindsl.common.keys import Key, Kind, rg
 from twindsl.common.notices import Notice, note, quoted
 from twindsl.errors import EstimationError, TwinDSLError
 from twindsl.families.relations import DZ, MZ, SIBLING, Relation
@@ -25,7 +25,7 @@ from twindsl.model.structure import Structure
 from twindsl.records.single import ModelTest, TestedModel
 
 AS_SIBLINGS = "DZ twins as alike as siblings"
-SAME_GENES, EQUAL_SHARES = "rg = 1", "equal components"
+EQUAL_SHARES = "equal components"
 
 
 def nested_test(
@@ -97,6 +97,11 @@ def _resemblance(structure: Structure, level: str | None) -> Iterator[np.ndarray
 EQUAL_RESEMBLANCE = _same_in_groups(_resemblance)
 
 
+def same_factors(spec: Spec) -> str:
+    """The claim that both groups have the same genes, or the same shared environment."""
+    return f"{rg(spec.diagram.across).name} = 1"
+
+
 def fixed(value: float, kind: Kind, component: str | None = None) -> Hypothesis:
     """That all parameters of a kind have this value. An `rg` of two traits follows from theirs."""
     return lambda structure: [
@@ -161,7 +166,7 @@ def own_tests(name: str, fitted: Fitted) -> Iterator[PlannedTest]:
     elif has_groups and not spec.shares:
         claims = {"equal correlations": EQUAL_RESEMBLANCE}
     if fitted.structure.table.select(Kind.GENETIC_CORRELATION):
-        claims[SAME_GENES] = fixed(1.0, Kind.GENETIC_CORRELATION)
+        claims[same_factors(spec)] = fixed(1.0, Kind.GENETIC_CORRELATION)
     rows = fitted.structure.table.rows
     for kind, claim in ((Kind.CONTRAST, "no contrast"), (Kind.ASSORTMENT, "random mating")):
         own = [rows[i].given.fixed for i in fitted.structure.table.select(kind)]

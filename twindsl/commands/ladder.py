@@ -8,9 +8,9 @@ from twindsl.commands.fit import Fitted
 from twindsl.commands.hypotheses import (
     EQUAL_RESEMBLANCE,
     EQUAL_SHARES,
-    SAME_GENES,
     alike,
     fixed,
+    same_factors,
     table_row,
     together,
 )
@@ -20,6 +20,7 @@ from twindsl.errors import TwinDSLError
 from twindsl.inference.nesting import RatioTest, ratio_test
 from twindsl.inference.scores import score, score_test, takes_scores
 from twindsl.inference.solution import Solution
+from twindsl.language.spec import Spec
 from twindsl.model.frame import ModelFrame
 from twindsl.model.margins.normal import LOG_VARIANCE
 from twindsl.model.objective import Hypothesis
@@ -39,9 +40,10 @@ class Ladder:
     notices: list[Notice] = field(default_factory=list)
 
 
-def _steps(frames: Sequence[ModelFrame]) -> Iterator[tuple[str, str, Hypothesis]]:
+def _steps(spec: Spec, frames: Sequence[ModelFrame]) -> Iterator[tuple[str, str, Hypothesis]]:
     """What a model may allow, and the claim and the restrictions that take that away."""
-    yield "different genes", SAME_GENES, fixed(1.0, Kind.GENETIC_CORRELATION)
+    differing = "genes" if spec.diagram.across == "A" else "environments"
+    yield f"different {differing}", same_factors(spec), fixed(1.0, Kind.GENETIC_CORRELATION)
     yield "different shares", EQUAL_SHARES, EQUAL_RESEMBLANCE
     if any(frame.has_units for frame in frames):
         yield "different scale only", _EQUAL_VARIANCES, alike({LOG_VARIANCE: 1.0})
@@ -59,7 +61,7 @@ def ladder(name: str, top: Fitted) -> Ladder:
     if skew.of_groups(top):
         return found
     above, test, held, taken = top, None, [], ""
-    for allowed, claim, restrictions in _steps(top.structure.frames):
+    for allowed, claim, restrictions in _steps(top.spec, top.structure.frames):
         held.append(restrictions)
         try:
             below = above.restricted(together(*held))
@@ -72,7 +74,7 @@ def ladder(name: str, top: Fitted) -> Ladder:
             found.rungs.append(table_row(allowed, above, test))
             test = _test(above.solution, below.solution, claim)
             claimed = f"{claim}, given {taken}" if taken else claim
-            if test and claimed not in (SAME_GENES, EQUAL_SHARES):
+            if test and claimed not in (same_factors(top.spec), EQUAL_SHARES):
                 found.tests.append(ModelTest(name, claimed, claimed, **vars(test), code="ladder"))
             above, taken = below, claim
     found.rungs += [table_row(_NONE, above, test)] if found.rungs else []

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from twindsl.commands.fit import Fitted
 from twindsl.commands.hypotheses import correlation_test, free_correlations
-from twindsl.common.keys import RG, Key, Kind
+from twindsl.common.keys import Key, Kind
 from twindsl.errors import TwinDSLError
 from twindsl.inference.estimates import Estimate
 from twindsl.inference.nesting import ratio_test
@@ -48,7 +48,7 @@ def _set_to_zero(found: Estimate, fitted: Fitted) -> tuple[Parameter, ...]:
     needed = [
         "E",
         *(each.component for each in fitted.solution.objective.moderated),
-        *([] if table.place(RG) is None else ["A"]),
+        *([] if table.rg is None else [fitted.spec.diagram.across]),
     ]
     if key.kind not in _TESTED or found.status in ("fixed", "undefined"):
         return ()

@@ -54,7 +54,10 @@ def model_notes(
     each = zip(study.traits, frames, strict=True)
     found = by_trait(study.names, [_trait_notes(one, frame, at) for one, frame in each])
     if frames[1:] and any(frame.crossed for frame in frames):
-        same = [c for c in "ACDT" if c != "A" and any(c in each.spec.shares for each in frames)]
+        apart = {frames[0].spec.across}.union(*(each.spec.unconstrained for each in frames))
+        same = [
+            c for c in "ACDT" if c not in apart and any(c in each.spec.shares for each in frames)
+        ]
         found.append(note("traits_across_groups", first=frames[0].levels[0], same=same))
     return found
 
@@ -81,7 +84,11 @@ def _trait_notes(study: TraitStudy, frame: ModelFrame, at: Mapping[str, object])
     if spec.assortment:
         found.tell(note("at_equilibrium", of_liability=frame.margin.has_cases))
     if frame.crossed:
-        found.tell(note("opposite_sex_pairs", genetic="A" in spec.shares))
+        found.tell(note("opposite_sex_pairs", genetic=spec.across == "A" and "A" in spec.shares))
+    if frame.crossed and spec.across == "C" and "C" in spec.shares:
+        found.tell(note("c_across_groups"))
+    if frame.crossed and spec.unconstrained - {"E"}:
+        found.tell(note("negative_across_groups"))
     if idle := sorted({name for _, name in frame.idle}):
         found.tell(note("kinds_without_correlation", kinds=idle))
     if frame.moderation:

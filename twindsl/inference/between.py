@@ -132,14 +132,13 @@ def _ratios(structure: Structure) -> list[Key]:
         if v in having and w in having
     ]
     own = [row.key for row in structure.between.rows if row.key.kind in _OF_COMPONENTS]
-    return list(dict.fromkeys([*totals, *_across(structure, own), *structure.between.said, *own]))
+    return list(dict.fromkeys([*totals, *_across(structure), *structure.between.said, *own]))
 
 
-def _across(structure: Structure, parameters: Sequence[Key]) -> Iterator[Key]:
-    """The correlations across two groups of the component that has such `parameters`."""
-    free = {key.component or "A" for key in parameters if key.kind is Kind.GENETIC_CORRELATION}
-    related = [*_related(structure)]
-    for c in free:
+def _across(structure: Structure) -> Iterator[Key]:
+    """The correlations across two groups of the component in which they are free."""
+    c, related = structure.spec.diagram.across, [*_related(structure)]
+    if structure.is_crossed and related:
         first, second = (_having(structure, c, level) for level in structure.levels)
         for v, w in product(first, second):
             yield from [rg(c, v, w)] if v == w or {(v, w), (w, v)} & {*related} else []
@@ -162,7 +161,7 @@ def ratio_block(structure: Structure, key: Key) -> GraphBlock | LinearBlock:
             between.own if key.defined else between.total,
         )
         shares = (entry(c, x, x, g) for x, g in zip((v, w), structure.levels, strict=True))
-        parts = [covariance_across(c, v, w), *shares]
+        parts = [(between.own_across if key.defined else covariance_across)(c, v, w), *shares]
     else:
         entry = between.own if key.kind is Kind.SPECIFIC_CORRELATION else between.total
         parts = [entry(c, v, w, level), entry(c, v, v, level), entry(c, w, w, level)]

@@ -86,9 +86,12 @@ def undefined_notices(solution: Solution, estimates: Sequence[Estimate]) -> Iter
     ]
     if others:
         yield warning("not_determined", names=[key.title for key in others])
-    correlations = [each for each in estimates if each.key.kind in COMPONENT_CORRELATIONS]
-    if wide := [e.key.title for e in correlations if (e.lower, e.upper) == (-1, 1)]:
+    kinds = (*COMPONENT_CORRELATIONS, Kind.GENETIC_CORRELATION)
+    correlations = [each for each in estimates if each.key.kind in kinds and not each.key.along]
+    if wide := [e.key.title for e in correlations if (e.lower, e.upper) == (-1, 1) and e.key != RG]:
         yield warning("correlation_not_determined", names=wide)
+    if past := [each.key.title for each in correlations if abs(each.value) > 1 + 1e-6]:
+        yield warning("correlation_past_one", names=past)
 
 
 def _not_apart(undefined: Sequence[Estimate], absent: Sequence[Estimate]) -> Iterator[Notice]:
@@ -175,15 +178,16 @@ def singularity_warnings(solution: Solution, level: float) -> Iterator[Notice]:
             yield warning(
                 "no_finite_slope", share=name, slopes=diverging, doubtful=name in doubtful
             )
-    rg = solution.objective.table.place(RG)
-    if rg in singular.meaningless:
-        yield warning("rg_without_meaning")
+    rg = solution.objective.table.rg
+    if rg is not None and rg in singular.meaningless:
+        yield warning("rc_without_meaning" if rows[rg].key.component else "rg_without_meaning")
 
 
 def singularity_notes(solution: Solution) -> Iterator[Notice]:
-    rg = solution.objective.table.place(RG)
+    rg = solution.objective.table.rg
     if rg in solution.without_error and rg not in solution.singularities.meaningless:
-        yield note("rg_without_error")
+        is_rc = solution.objective.structure.spec.diagram.across == "C"
+        yield note("rc_without_error" if is_rc else "rg_without_error")
 
 
 def other_maximum_warnings(solution: Solution, level: float) -> Iterator[Notice]:
@@ -215,7 +219,8 @@ def rival_gain(solution: Solution, level: float) -> float | None:
 
 def interval_warnings(estimates: Sequence[Estimate]) -> Iterator[Notice]:
     """Of intervals that say nothing, and of every end that a profile interval lacks."""
-    if any(e.upper - e.lower == 2 and e.key == RG and e.status != "undefined" for e in estimates):
+    wide = {e.key for e in estimates if e.upper - e.lower == 2 and e.status != "undefined"}
+    if RG in wide:
         yield warning("rg_not_determined")
     unbounded: dict[str, None] = {}
     unverified: dict[str, None] = {}

@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from twindsl.common.keys import RG, Kind
+from twindsl.common.keys import Kind
 from twindsl.families.relations import across_groups
 from twindsl.inference.catalogue import correlations_across
 from twindsl.inference.contrast import margin_under_contrast
@@ -160,7 +160,11 @@ def _by_key(big: Structure, small: Structure) -> tuple[np.ndarray, np.ndarray]:
         elif key.kind is Kind.CORRELATION and key.trait and key.relation in across:
             own = across[str(key.relation)], key.trait, key.other or key.trait
             matrix[i] = small.table.correlation_across(*own)
-        elif key == RG and small.table.place(RG) is None:
+        elif (
+            key.kind is Kind.GENETIC_CORRELATION
+            and not key.trait
+            and small.table.place(key) is None
+        ):
             offset[i] = 1.0
         else:
             matrix[i] = small.table.unit(key) + margin_under_contrast(big, small, key)

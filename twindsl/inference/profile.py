@@ -12,7 +12,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
-from twindsl.common.keys import RG, Kind
+from twindsl.common.keys import Kind
 from twindsl.common.progress import when_slow
 from twindsl.inference.ends import CONTRADICTED, REFUTED, End, Visited, critical_root
 from twindsl.inference.quantities import NO_SHARE, Block, LinearBlock, Place, Quantity
@@ -228,7 +228,7 @@ class Profile:
         """
         if not self._has_basins or end.theta is None or not self._has_vanishing_share(end.theta):
             return
-        rg, visited = self._solution.objective.table.place(RG), self._visited
+        rg, visited = self._solution.objective.table.rg, self._visited
         key, opposite = (
             end.quantity.key,
             [kind.name for kind, _ in self._solution.objective.traits[0].frame.opposite],
@@ -247,8 +247,8 @@ class Profile:
     def _has_vanishing_share(self, theta: np.ndarray) -> bool:
         objective = self._solution.objective
         rows = [row for moderated in objective.moderated for row in moderated.shares]
-        rows += rooted_shares(objective, "A")
-        return bool((self._space.parameters(theta)[rows] < OFF_CUSP).any())
+        rows += rooted_shares(objective, objective.structure.spec.diagram.across)
+        return bool((np.abs(self._space.parameters(theta)[rows]) < OFF_CUSP).any())
 
     def _search(self, end: End, starts: Iterable[int]) -> None:
         """Climb from each start, except those in basins that this search has been through."""

@@ -14,7 +14,7 @@ from itertools import chain
 
 import numpy as np
 
-from twindsl.common.keys import COMPONENT_CORRELATIONS, RG, Kind
+from twindsl.common.keys import COMPONENT_CORRELATIONS, Kind
 from twindsl.inference.paths import is_stable, oriented, path_starts
 from twindsl.inference.singularities import is_smooth, limits_reached, off_cusps, rooted_shares
 from twindsl.model.moderation import ModeratedShare
@@ -85,7 +85,7 @@ class Surface:
     @cached_property
     def _damping(self) -> np.ndarray:
         rows = [slope for moderated in self.objective.moderated for slope in moderated.slopes]
-        rg = self.objective.table.place(RG)
+        rg = self.objective.table.rg
         rows += range(self.objective.traits[-1].places[-1] + 1, len(self.objective.table))
         orders = self.objective.table.select(Kind.ONSET_ORDER)
         directions = self.objective.space.directions(
@@ -300,11 +300,13 @@ def _other_shares(
         if parameters[moderated.shares].max() < _SMALL:
             raised = dict.fromkeys(moderated.shares, 2 * _SMALL) | level
             yield raised, list(raised)
-    rooted, rg = rooted_shares(objective), objective.table.place(RG)
+    rooted, rg = rooted_shares(objective), objective.table.rg
     for row in rooted:
         yield {row: 0.0}, [row]
         if parameters[row] < _SMALL:
             yield {row: 2 * _SMALL}, [row]
+        if rows[row].lower < 0 and abs(parameters[row]) < _SMALL:
+            yield {row: -2 * _SMALL}, [row]
     for component, variable in itertools.product(
         "ACDT", dict.fromkeys(rows[i].key.trait for i in rooted)
     ):
@@ -313,7 +315,7 @@ def _other_shares(
             yield from (({row: _SMALL, other: 0.0}, [other]) for row, other in (both, both[::-1]))
         if both and parameters[both].min() < _SMALL:
             raised = {row: max(parameters[row], _SMALL / 2) for row in both}
-            if component == "A" and rg is not None:
+            if component == objective.structure.spec.diagram.across and rg is not None:
                 yield from ((raised | {rg: sign}, [*both, rg]) for sign in (-1.0, 1.0))
             else:
                 yield raised, both

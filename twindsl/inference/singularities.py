@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twindsl.common.keys import RG, Kind
+from twindsl.common.keys import Kind
 from twindsl.model.covariance import Plain, SexLimited
 from twindsl.model.later_algebra import LaterAlgebra
 from twindsl.model.moderation import ModeratedShare
@@ -74,16 +74,18 @@ def find_singularities(objective: Objective, theta: np.ndarray) -> Singularities
         if absent != moderated.slopes and limits_reached(moderated, parameters):
             diverging += [slope for slope in moderated.slopes if slope not in absent]
             vanishing += moderated.shares
-    additive = table.select(Kind.SHARE, component="A")
-    if (rg := table.place(RG)) is not None and parameters[additive].min() < 0.99 * OFF_CUSP:
-        idle.append(rg)
+    if (rg := table.rg) is not None:
+        both = parameters[
+            table.select(Kind.SHARE, component=objective.structure.spec.diagram.across)
+        ]
+        idle += [rg] if np.abs(both).min() < 0.99 * OFF_CUSP or both.prod() < 0 else []
     # A label may tie an idle parameter to one that the data do fix.
     moves = space.basis @ moving_only(objective, idle)
     return Singularities(
         [row for row in idle if np.abs(moves[row]).sum() > 1e-8 * np.abs(space.basis[row]).sum()],
         [row for row in diverging if space.basis[row].any()],
         vanishing,
-        [row for row in rooted_shares(objective) if parameters[row] < OFF_CUSP],
+        [row for row in rooted_shares(objective) if abs(parameters[row]) < OFF_CUSP],
     )
 
 
@@ -113,7 +115,7 @@ def off_cusps(objective: Objective, theta: np.ndarray) -> np.ndarray:
     if not (rooted := rooted_shares(objective)):
         return theta
     parameters = objective.space.parameters(theta)
-    low = [row for row in rooted if parameters[row] < OFF_CUSP]
+    low = [row for row in rooted if abs(parameters[row]) < OFF_CUSP]
     return objective.space.with_values(theta, dict.fromkeys(low, OFF_CUSP))
 
 
@@ -124,9 +126,10 @@ def basins(objective: Objective, theta: np.ndarray) -> Basins:
     """
     parameters = objective.space.parameters(theta)
     found: set[tuple[object, ...]] = {
-        (row, parameters[row] < 10 * OFF_CUSP) for row in rooted_shares(objective)
+        (row, parameters[row] < 10 * OFF_CUSP, parameters[row] < -OFF_CUSP)
+        for row in rooted_shares(objective)
     }
-    if (rg := objective.table.place(RG)) is not None:
+    if (rg := objective.table.rg) is not None:
         found.add((rg, parameters[rg] < 0))
     for moderated in (each for each in objective.moderated if each.limits):
         factors = moderated.log_factors(parameters)

@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 from scipy.special import chdtr
 
-from twindsl.common.keys import RG, Kind
+from twindsl.common.keys import Kind
 from twindsl.errors import EstimationError, listing
 from twindsl.families.influence import Influence
 from twindsl.inference.identification import flat_directions
@@ -373,7 +373,7 @@ class Solution:
         """The parameters that have an estimate and an interval, but no standard error that means
         anything: a share whose slope has no end, and `rg` beside a share at or near 0.
         """
-        rows, rg = list(self.singularities.vanishing), self.objective.table.place(RG)
+        rows, rg = list(self.singularities.vanishing), self.objective.table.rg
         if rg is not None and (gradient := self.objective.space.basis[rg]).any():
             is_vague = gradient @ self.covariance @ gradient > 1
             if is_vague or self.singularities.cusps:

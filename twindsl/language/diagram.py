@@ -27,6 +27,7 @@ class PathDiagram:
     paths: (component, to, from). A loading is a path from the factor, listed in `loadings` too.
     moderation: (component, variable, None) of a component, and as in `paths` of a path.
     free: the `x ~~ x` of each trait, in a model without components.
+    across: as in `TraitSpec`.
     letters: those that name components in this text.
     means: the terms after `~` of each factor that has a mean or covariates, the intercept first.
     is_raw: whether the text speaks of paths in the variables' own units.
@@ -41,6 +42,7 @@ class PathDiagram:
     moderation: dict[tuple[str, str, str | None], list[Term]] = field(default_factory=dict)
     free: dict[str, Term] = field(default_factory=dict)
     letters: str = OF_TWINS
+    across: str = "A"
     means: dict[str, tuple[Term, ...]] = field(default_factory=dict)
     is_raw: bool = False
 

@@ -171,6 +171,7 @@ DECLARATIONS = {
         _line("v", "Labels or fixes [the variance](#variances)."), of_one_trait=True
     ),
     "scale": Declaration(_line("raw", "Loadings and paths [in own units](traits.md#own-units).")),
+    "across": Declaration(_line("C", "`rc` in place of `rg`, in [groups](#groups).")),
     "moderation": Declaration(_line("paths", "Purcell's form of [moderation](#moderation).")),
 }
 

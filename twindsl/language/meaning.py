@@ -80,7 +80,11 @@ def read_expressions(
     """
     known = built_in_names(diagram, grouped)
     is_single = len(diagram.traits) == 1
-    reserved = (*_RESERVED, *(diagram.components if is_single else ()))
+    reserved = (
+        *_RESERVED,
+        *(["rc"] if "rc" in known else ()),
+        *(diagram.components if is_single else ()),
+    )
     for term in terms:
         for i, label in enumerate(each.label for each in term.modifiers):
             own = ("rMZ", "rDZ")[i % 2] if diagram.free else str(term.effect)

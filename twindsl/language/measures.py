@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
-from twindsl.common.keys import CONCORDANCES, SPECIFIC, TWIN_CORRELATIONS, Key, Kind
+from twindsl.common.keys import CONCORDANCES, SPECIFIC, TWIN_CORRELATIONS, Key, Kind, rg
 from twindsl.language import arguments
 from twindsl.language.components import COMPONENTS
 from twindsl.language.diagram import PathDiagram
@@ -23,7 +23,7 @@ _OF_A_COMPONENT = (
     *_OF_TWO_TRAITS[:-1],
 )
 _OF_NO_COMPONENT = (
-    Kind.HERITABILITY, Kind.GENETIC_CORRELATION, Kind.PHENOTYPIC_CORRELATION, Kind.VARIANCE,
+    Kind.HERITABILITY, Kind.PHENOTYPIC_CORRELATION, Kind.VARIANCE,
     Kind.PROPORTION, Kind.RISK, Kind.ONSET_ORDER, *_OF_PAIRS,
 )  # fmt: skip
 _WITHOUT_BRACKETS = ("risk", "rOS", Kind.ONSET_ORDER)
@@ -33,7 +33,7 @@ PRINTED = {
     **{Key(kind, c).name: Key(kind, c) for kind in _OF_A_COMPONENT for c in COMPONENTS},
     **{Key(kind).name: Key(kind) for kind in _OF_NO_COMPONENT},
     **{name: Key(Kind.CORRELATION, relation=kind) for name, kind in TWIN_CORRELATIONS.items()},
-    "rg_specific": Key(Kind.GENETIC_CORRELATION, defined=SPECIFIC),
+    **{key.name: key for c in "AC" for key in (rg(c), replace(rg(c), defined=SPECIFIC))},
     "VP": Key(Kind.VARIANCE),
 }
 
@@ -56,7 +56,7 @@ class Printed(Name):
 def built_in_names(diagram: PathDiagram, grouped: bool) -> list[str]:
     """The names that need neither a label nor brackets, as the model has only one of each."""
     if grouped:
-        return ["rg"] if "A" in diagram.components else []
+        return [rg(diagram.across).name] if diagram.across in diagram.components else []
     if len(diagram.traits) > 1:
         return []
     return ["rMZ", "rDZ", *diagram.components, *(["H2"] if diagram.components else [])]
@@ -111,7 +111,7 @@ def component_of(name: Printed | Variance, diagram: PathDiagram) -> str | None:
     if isinstance(name, Variance):
         return name.component
     if key := PRINTED.get(name.name):
-        return "A" if key.kind is Kind.GENETIC_CORRELATION else key.component
+        return key.component or ("A" if key.kind is Kind.GENETIC_CORRELATION else None)
     if coefficient_of(name.name, diagram):
         return None
     return next((c for c in COMPONENTS if name.name.startswith((f"{c}~", f"{c}("))), None)

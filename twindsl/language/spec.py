@@ -185,10 +185,22 @@ def resolve_terms(statements: tuple[Statement, ...], source: str = "model") -> S
     else:
         diagram, traits, carried = _read_several(traits, body, declared)
     traits = checked(traits, diagram)
+    if line := declared.get("across"):
+        across = _read_across(line, traits[0])
+        diagram, traits = (
+            replace(diagram, across=across),
+            [replace(t, across=across) for t in traits],
+        )
     censoring = lines[0].right if lines else None
     traits = [for_published_moments(replace(t, censoring=censoring), declared) for t in traits]
     direct = (t.regression[: len(t.regression) - n] for t, n in zip(traits, carried, strict=True))
     return Spec(statements, tuple(traits), diagram, tuple(direct))
+
+
+def _read_across(line: Statement, trait: TraitSpec) -> str:
+    if trait.group is None:
+        raise line.error("`across:` speaks of two groups", "Add `group: sex`, or remove this line.")
+    return arguments.choice(line.right, ["A", "C"], "components that may differ across groups")
 
 
 def is_censoring(statement: Statement) -> bool:

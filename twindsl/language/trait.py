@@ -31,6 +31,7 @@ class TraitSpec:
         the paths and the factors' components of which this is the first trait to be reached.
     moderated_by: among several traits, the columns on which its variance depends along any path.
     moderating_traits: the other outcomes among those.
+    across: the component whose correlation across two groups is free.
     variance: the term of the `variance:` line.
     paths: whether moderators act on the components' paths, and not on their log variances.
     within_pairs: whether the analysis only compares co-twins, so that the pairs may have been
@@ -62,6 +63,7 @@ class TraitSpec:
     moderation: tuple[tuple[Name, tuple[Term, ...]], ...] = ()
     moderated_by: tuple[Name, ...] = ()
     moderating_traits: tuple[Name, ...] = ()
+    across: str = "A"
     censoring: Node | None = None
     variance: Term | None = None
     paths: bool = False
@@ -84,6 +86,14 @@ class TraitSpec:
         """The letters of the model's components, in the order A, C, D, T, E."""
         present = {str(term.effect) for term in self.components}
         return tuple(c for c in COMPONENTS if c in present)
+
+    @property
+    def unconstrained(self) -> set[str]:
+        """The letters of those that may be negative."""
+        lowest = (
+            (term, min(each.lower or 0 for each in term.modifiers)) for term in self.components
+        )
+        return {str(term.effect) for term, lower in lowest if lower < 0}
 
     @property
     def structure(self) -> str:

@@ -8,6 +8,9 @@ is the correlation approach to sex limitation of Neale, Røysamb and Jacobson (2
 Opposite-sex twins show the correlations across the groups of one component only. Each of the others
 is the same in both groups: it has a correlation of 1 across them, and so the same correlations
 between variables within both.
+
+A component that may be negative has no R. Its covariances across the groups are parameters, or else
+the root of the product of those within the two.
 """
 
 from dataclasses import replace
@@ -39,8 +42,7 @@ class BetweenGroups(Between):
         if familial := [c for c in self.diagram.components if c != "E"]:
             self._add_fixed(_ONE, 1.0)
         for c in familial:
-            self._require_bounded(c)
-            self._add_matrices(c)
+            (self._add_unconstrained if c in self.unconstrained else self._add_matrices)(c)
             self._add_totals_across(c)
 
     def _entry(self, g: int, matrix: Matrix, c: str, v: str, w: str) -> Entry:
@@ -54,16 +56,8 @@ class BetweenGroups(Between):
         )
 
     def _add_correlations(self, g: int, c: str, having: list[str]) -> None:
-        if c == "E":
+        if c == "E" or c in self.unconstrained:
             super()._add_correlations(g, c, having)
-
-    def _require_bounded(self, c: str) -> None:
-        for term in (term for (own, _), term in self.diagram.own.items() if own == c):
-            if any((each.lower or 0) < 0 for each in term.modifiers):
-                raise term.node.error(
-                    "a share cannot go below 0 where pairs span two groups: they need its root",
-                    "Remove `lower()`, or leave out the opposite-sex pairs.",
-                )
 
     def _add_fixed(self, key: Key, value: float) -> None:
         self.rows.append(Parameter(key, value, given=Modifiers(fixed=value)))
@@ -107,13 +101,31 @@ class BetweenGroups(Between):
         for v in (v for v in owners if not {(v, 0), (v, 1)} <= set(members)):
             self._add_product(c, _ONE, (v, 0), (v, 1))
 
+    def _add_unconstrained(self, c: str) -> None:
+        owners = [v for v in self.diagram.variables if (c, v) in self.diagram.own]
+        fixed = {row.key for row in self.rows if row.given.fixed == 0}
+        for v, w in product(owners, repeat=2):
+            key, (first, second) = (
+                self.own_across(c, v, w),
+                (self.own(c, v, w, g) for g in self.levels),
+            )
+            if first not in self.inputs or second not in self.inputs or {first, second} <= fixed:
+                continue
+            self.inputs[key] = self._entry_across(Matrix.OWN, c, v, w)
+            if c == self.diagram.across:
+                own = replace(rg(c, v, w), defined=SPECIFIC if self._is_part(c, v, w) else None)
+                self.said[own] = Parameter(own, _USUAL_RG)
+            else:
+                self.products[key] = _ONE, first, second
+            self._add_row(key)
+
     def _is_part(self, c: str, v: str, w: str) -> bool:
         return bool(self.diagram.sources(c, v) or self.diagram.sources(c, w))
 
     def _add_across(self, c: str, v: str, w: str, is_linked: bool) -> Key:
         """The correlation of two variables' own components across the groups."""
         key, rough = rg(c, v, w), self._rough(v, w)
-        if is_linked and c == "A":
+        if is_linked and c == self.diagram.across:
             key = replace(key, defined=SPECIFIC) if self._is_part(c, v, w) else key
             self.rows.append(Parameter(key, _USUAL_RG * rough))
             return key
@@ -132,16 +144,16 @@ class BetweenGroups(Between):
             key, entry = self.own_across(c, v, w), self._entry_across(Matrix.OWN, c, v, w)
         shares = self.own(c, v, v, self.levels[g]), self.own(c, w, w, self.levels[h])
         self.inputs[key], self.products[key] = entry, (correlation, *shares)
-        self._add_derived(key)
+        self._add_row(key)
 
     def _add_totals_across(self, c: str) -> None:
         having = [v for v in self.diagram.variables if self.has(c, v)]
         for v, w in (both for both in product(having, repeat=2) if self._is_part(c, *both)):
             key = covariance_across(c, v, w)
             self.derived[key] = self._entry_across(Matrix.TOTAL, c, v, w)
-            self._add_derived(key)
+            self._add_row(key)
 
-    def _add_derived(self, key: Key) -> None:
+    def _add_row(self, key: Key) -> None:
         """A trait with such pairs has the rows of its own correlation in its own table."""
         crossed = (frame.spec.name.text for frame in self._frames if frame.crossed)
         if key not in [covariance_across(str(key.component), v, v) for v in crossed]:

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from twindsl.common.keys import RG, share
+from twindsl.common.keys import rg, share
 from twindsl.model.predictors import Predictors
 
 Tensor = Any
@@ -48,28 +48,36 @@ class Plain:
 
 
 def rooted_product(first: Tensor, second: Tensor, sqrt: Callable[[Tensor], Tensor]) -> Tensor:
-    return sqrt((first + _SMOOTHING) * (second + _SMOOTHING)) - _SMOOTHING
+    """Of two groups' shares. Two that are negative give minus the root, so that equal shares always
+    give themselves. Two of opposite signs give 0.
+    """
+    signs = [1.0 - 2.0 * (each < -_SMOOTHING) for each in (first, second)]
+    size = signs[0] * signs[1] * (first + _SMOOTHING) * (second + _SMOOTHING)
+    return (signs[0] + signs[1]) / 2 * sqrt(size) - _SMOOTHING
 
 
 @dataclass(frozen=True)
 class SexLimited:
-    """As `Plain`, but across the groups ρ = rg √(A1 A2)/2 + √(C1 C2) + √(D1 D2)/4."""
+    """As `Plain`, but across the groups ρ = rg √(A1 A2)/2 + √(C1 C2) + √(D1 D2)/4. The factor
+    rg goes with the component that is `free`.
+    """
 
     components: tuple[str, ...]
+    free: str
 
     def inputs(self, predictors: Predictors) -> Inputs:
         crossed, components = predictors.crossed, self.components
         shares = [predictors.parameter(share(c), twin) for c in components for twin in (0, 1)]
-        across = [each * crossed for each in (predictors.parameter(RG, 0), *shares)]
+        across = [each * crossed for each in (predictors.parameter(rg(self.free), 0), *shares)]
         return [*Plain().inputs(predictors)[0], *across], predictors.kinship(components)
 
     def expression(self, predictors: Tensors, data: Tensors) -> tuple[Tensor, Tensors]:
         import pytensor.tensor as pt
 
-        rho, rg, *shares = predictors
+        rho, correlation, *shares = predictors
         for i, c in enumerate(self.components):
             shared = rooted_product(shares[2 * i], shares[2 * i + 1], pt.sqrt)
-            rho = rho + data[i] * (rg * shared if c == "A" else shared)
+            rho = rho + data[i] * (correlation * shared if c == self.free else shared)
         return rho, (1.0, 1.0)
 
 

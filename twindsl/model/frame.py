@@ -118,7 +118,11 @@ class ModelFrame:
     def resemblance(self) -> OwnCovariance:
         """The covariance, apart from whether the shares sum to 1."""
         familial = tuple(c for c in self.spec.shares if c != "E")
-        return SexLimited(familial) if self.crossed and familial and not self.is_joint else Plain()
+        return (
+            SexLimited(familial, self.spec.across)
+            if self.crossed and familial and not self.is_joint
+            else Plain()
+        )
 
     def groups(self, dyads: Dyads) -> np.ndarray:
         """Each twin's place among the levels."""
@@ -463,10 +467,4 @@ def _check_groups(
                 )
     if not across.any():
         return ()
-    for term in spec.components:
-        if str(term.effect) != "E" and any((each.lower or 0) < 0 for each in term.modifiers):
-            raise term.node.error(
-                "a share cannot go below 0 where pairs span two groups: they need its square root",
-                "Remove `lower()`, or leave out the opposite-sex pairs.",
-            )
     return tuple(dyads.relations[i] for i in np.unique(dyads.relation[across]))

@@ -43,7 +43,6 @@ class Component(NamedTuple):
     routes: tuple[Route, Route]
     shared: Links
     across: tuple[int, ...] | None = None
-    may_be_negative: bool = False
 
 
 @dataclass(frozen=True)

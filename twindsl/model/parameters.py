@@ -96,6 +96,12 @@ class ParameterTable:
         return tuple(each for each in self.semidefinite if len(set(each.diagonal())) == 1)
 
     @cached_property
+    def rg(self) -> int | None:
+        """The row of the only trait's correlation across two groups: `rg`, or `rc` in its place."""
+        own = (i for i in self.select(Kind.GENETIC_CORRELATION) if self.rows[i].key.trait is None)
+        return next(own, None)
+
+    @cached_property
     def _places(self) -> dict[Key, int]:
         return {row.key: i for i, row in enumerate(self.rows)}
 

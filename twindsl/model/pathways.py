@@ -125,7 +125,7 @@ class PairPathways:
             return found
         correlation = self._place(lambda g, h: rg(c))
         of_rg = () if correlation is None else (correlation,)
-        return found._replace(across=of_rg, may_be_negative=c in between.unconstrained)
+        return found._replace(across=of_rg)
 
     def _route(self, c: str, names: list[str], side: int, is_moderated: bool) -> Route:
         between, side = self._between, 0 if self._within and len({*self._traits}) == 1 else side

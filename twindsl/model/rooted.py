@@ -11,7 +11,8 @@ _SMOOTHING = 1e-8
 
 
 class RootedAlgebra(Algebra):
-    """Each of the rows in `products` is r √x √y of three other rows. The algebra of the `paths`, if
+    """Each of the rows in `products` is r √x √y of three other rows, with the signs of
+    `rooted_product` where x or y is negative. The algebra of the `paths`, if
     there is one, may read them. `rooted` are the rows whose roots are taken.
     """
 
@@ -57,7 +58,7 @@ class RootedAlgebra(Algebra):
     def _filled(self, parameters: np.ndarray) -> np.ndarray:
         """The parameters may be complex, and a stack of vectors."""
         found, (r, x, y) = parameters.copy(), (parameters[..., rows] for rows in self._factors)
-        found[..., self._made] = r * _root(x) * _root(y)
+        found[..., self._made] = _sign(x, y) * r * _root(x) * _root(y)
         return found
 
     def _own_slopes(self, parameters: np.ndarray) -> np.ndarray:
@@ -67,8 +68,12 @@ class RootedAlgebra(Algebra):
     def _derivative(self, parameters: np.ndarray, *factors: int) -> np.ndarray:
         """Of each product, in the factors at these places."""
         r, x, y = parameters[self._factors]
-        linear = (r, 1.0, 0.0)[factors.count(0)]
+        linear = _sign(x, y) * (r, 1.0, 0.0)[factors.count(0)]
         return linear * _root(x, factors.count(1)) * _root(y, factors.count(2))
+
+
+def _sign(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return 1.0 - (x.real < -_SMOOTHING) - (y.real < -_SMOOTHING)
 
 
 def _root(x: np.ndarray, order: int = 0) -> np.ndarray:

@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from twindsl.common.keys import RG, Key, Kind, share
+from twindsl.common.keys import Key, Kind, share
 from twindsl.families.relations import TWINS
 from twindsl.language.components import COMPONENTS, OF_TWINS
 from twindsl.language.meaning import Constraint
@@ -15,7 +15,7 @@ from twindsl.language.spec import Spec
 from twindsl.language.syntax import Name
 from twindsl.model import own_units
 from twindsl.model.algebra import Algebra, Entry
-from twindsl.model.between import Between
+from twindsl.model.between import Between, reported
 from twindsl.model.interplay import Interplay
 from twindsl.model.parameters import GENETIC, ParameterTable
 from twindsl.model.rooted import RootedAlgebra
@@ -91,8 +91,8 @@ def _with_algebra(table: ParameterTable, between: Between) -> ParameterTable:
 
 def _names(table: ParameterTable, traits: Sequence[TraitModel]) -> dict[str, np.ndarray]:
     names = {r.given.label.text: table.unit(r.key) for r in table.rows[::-1] if r.given.label}
-    if table.place(RG) is not None:
-        names["rg"] = table.unit(RG)
+    if table.rg is not None:
+        names[table.rows[table.rg].name] = table.unit(table.rows[table.rg].key)
     for frame in (t.frame for t in traits if t.tag is None and t.frame.grouping is None):
         names |= {c: table.unit(share(c)) for c in (*OF_TWINS, *frame.spec.shares)}
         twins = (r for r in frame.relations if r in TWINS and frame.reports(r))
@@ -113,10 +113,12 @@ def _require_known(spec: Spec, names: Mapping[str, np.ndarray], table: Parameter
     used += [x for each in spec.constraints if not each_rg(each, table) for x, _ in each.factors]
     for name in used:
         if type(name) is Name and name.text not in (*names, *spec.own_names):
-            remedy = "`rg` needs pairs whose twins are in different groups, as with `group: sex`."
-            if table.select(Kind.GENETIC_CORRELATION):
-                remedy = f"Each trait has its own, such as `rg({spec.names[0]})`."
-            remedy = remedy if name.text == "rg" else "The data hold no such pairs."
+            remedy = (
+                f"`{name}` needs pairs whose twins are in different groups, as with `group: sex`."
+            )
+            if spec.traits[1:] and any(reported(row.key).name == name.text for row in table.rows):
+                remedy = f"Each trait has its own, such as `{name}({spec.names[0]})`."
+            remedy = remedy if name.text in ("rg", "rc") else "The data hold no such pairs."
             raise name.error(f"`{name}` is not in this model", remedy)
 
 

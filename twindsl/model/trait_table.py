@@ -1,13 +1,14 @@
 """One trait's rows of the parameter table."""
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from twindsl.common import limits
-from twindsl.common.keys import ONSET_ORDER, RG, Key, Kind, covariance_across, share
+from twindsl.common.keys import ONSET_ORDER, Key, Kind, covariance_across, rg, share
 from twindsl.errors import DataError, ModelError
 from twindsl.families.design import Design
 from twindsl.families.relations import MZ
@@ -95,8 +96,9 @@ def _correlations(frame: ModelFrame) -> Iterator[Parameter]:
         if frame.crossed and frame.is_joint:
             familial = (c for c in frame.spec.shares if c != "E")
             yield from (Parameter(covariance_across(c), 0.0) for c in familial)
-        elif frame.crossed and "A" in frame.spec.shares:
-            yield Parameter(RG, 0.9, -1.0, 1.0)
+        elif frame.crossed and (free := frame.spec.across) in frame.spec.shares:
+            limit = math.inf if free in frame.spec.unconstrained else 1.0
+            yield Parameter(rg(free), 0.9, -limit, limit)
         return
     meaning = "two, for MZ and DZ" + (", or those two for each group" if len(levels) > 1 else "")
     if not frame.are_twins or len(frame.relations) < 2:

@@ -32,6 +32,8 @@ _TITLES = {
 def title(key: Key, label: str | None = None) -> str:
     """An estimate's name in words, with the user's label if it has one."""
     words = _COMPONENTS[key.name] if key.kind is Kind.SHARE else _TITLES.get(key.kind, key.name)
+    if key.kind is Kind.GENETIC_CORRELATION and key.name != "rg":
+        words = key.name if key.defined else "rc, correlation of C"
     if key.section == "variance":
         words = f"{words}, variance from {key.component}" if key.component else f"{words}, in all"
     return f"{words} ({label})" if label and label != key.name else words

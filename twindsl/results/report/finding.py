@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from twindsl.common.keys import HERITABILITY, RG, RISK, Key, Kind, share
+from twindsl.common.keys import HERITABILITY, RG, RISK, Key, Kind, rg, share
 from twindsl.records.parts import EstimateRow
 from twindsl.records.single import ReportRecord
 from twindsl.results import numbers, sections
@@ -99,6 +99,8 @@ def _resemblance(record: ReportRecord, own: _Rows) -> Iterator[str]:
         yield f"{whose} correlation in {what} is {series(each)}."
     if row := own.get(RG):
         yield f"The genetic correlation between the sexes is {numbers.with_interval(row)}."
+    if row := own.get(rg("C")):
+        yield f"The correlation of C between the sexes is {numbers.with_interval(row)}."
 
 
 def _conditions(record: ReportRecord) -> Iterator[str]:
