@@ -26,9 +26,11 @@ from twindsl.numerics.newton import Point, Region, maximise
 from twindsl.study.columns import Measured
 from twindsl.study.missing import REMEDY, Missingness
 
-# A cell has a coefficient of its own if so many in it have the observations. If none has, where so
-# many were to be expected, nobody can stand for it.
+# A cell has a coefficient of its own if so many in it have the observations.
 _FEWEST = 10
+# If none has, where so many were to be expected, nobody can stand for it: for a cell of one
+# person's level, and for one of both people's, which is more often empty by chance.
+_LACKING = {1: 10, 2: 50}
 # The most of the sample that one term may stand for.
 _HEAVIEST = 0.1
 # It settles coefficients that follow from others, and keeps finite those of cells that lack nobody.
@@ -187,8 +189,8 @@ class Response:
         for i, columns in enumerate([*of_drivers, *further]):
             cell = number_rows(columns, len(count))[0]
             found = np.bincount(cell, count * responds)
-            is_lost = (found == 0) & (rate * np.bincount(cell, count * at_risk) >= _FEWEST)
-            if i < len(of_drivers) and is_lost.any():
+            lacking = rate * np.bincount(cell, count * at_risk)[found == 0].max(initial=0)
+            if i < len(of_drivers) and lacking >= _LACKING[len(columns)]:
                 self._refuse(traits)
             members = csr_array((np.ones(len(cell)), (np.arange(len(cell)), cell)))
             blocks.append(members[:, np.flatnonzero(found >= _FEWEST)])
