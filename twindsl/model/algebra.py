@@ -76,6 +76,10 @@ class Algebra:
         ]
         return np.concatenate(gradient, axis=2)[:, *self._given].imag / _STEP
 
+    def giving(self, are_read: np.ndarray) -> "Algebra | None":
+        """Itself, or a part of it that gives all those of the table's rows which `are_read`."""
+        return self
+
     def feedback(self, parameters: np.ndarray) -> np.ndarray:
         """By how much each round of a loop of paths multiplies an effect. It is 0 with no loop."""
         paths = self._forward(parameters[..., self.inputs])[0][..., self._m :, :, :]

@@ -29,6 +29,7 @@ from twindsl.model.parameters import COEFFICIENTS, Parameter, ParameterTable, ro
 from twindsl.model.situations import TWINSHIPS, Situation, further
 from twindsl.model.trait_model import TraitModel
 from twindsl.model.trait_table import each_group_of, inside_one
+from twindsl.numerics.grouping import number_rows
 
 _USUAL_MATES = 0.2
 # A trait's place, and the situation of the person who has it.
@@ -43,13 +44,12 @@ class Interplay:
         self._is_assorted = any(frame.spec.assortment for frame in frames)
         self._is_used = self._is_assorted or any(frame.spec.contrast for frame in frames)
         self._is_crossed = any(frame.crossed for frame in frames)
-        # For each trait and relation, the codes of the situations that its people are in.
-        self._seen: list[list[list[int]]] = []
+        # Each trait's dyads, with the codes of their people's situations.
+        self._seen: list[tuple[Dyads, np.ndarray]] = []
         self._centres: list[np.ndarray] = []
         for frame, own in zip(frames, dyads, strict=True) if self._is_used else ():
             require_modelled(frame, frames, own := own.with_outside())
-            codes, relations = frame.situations(own), range(len(frame.relations))
-            self._seen.append([np.unique(codes[:, own.relation == r]).tolist() for r in relations])
+            self._seen.append((own, frame.situations(own)))
             columns = np.hstack([frame.mean.matrix(own, twin) for twin in (0, 1)])
             people = (own.counted * own.families.count[own.family]).ravel()
             self._centres.append(np.average(columns, axis=1, weights=people))
@@ -128,21 +128,30 @@ class Interplay:
         """Those that are reported for each relation, and then what other situations add."""
         frame, names = self._frames[s], (self._names[s], self._names[t]) if s < t else None
         is_acted_on = frame.spec.is_acted_on or self._frames[t].spec.is_acted_on
-        for r, relation in enumerate(frame.relations):
+        for relation in frame.relations:
             if (is_acted_on and relation.twin) or (self._is_assorted and relation.additive < 1):
                 yield from self._reported(relation, s, t)
-            is_directed = any(code % 2 for own in self._seen for code in own[r])
-            for codes in () if relation.twin else product(self._seen[s][r], self._seen[t][r]):
-                one, other = map(Situation.of, codes)
-                is_met = self._is_crossed or one.group == other.group
-                is_met = is_met and one.is_second + other.is_second == is_directed
-                sides, usual = (
-                    [(s, one), (t, other)],
-                    _usual(relation, s, one.group, t, other.group),
-                )
-                if is_met and (s < t or codes[0] <= codes[1]) and not _are_usual(sides, usual):
-                    formula = partial(_difference, relation, sides, usual)
-                    yield further(relation, codes, names), formula
+        for r, *codes in self._met(s, t):
+            relation, (one, other) = frame.relations[r], map(Situation.of, codes)
+            sides, usual = [(s, one), (t, other)], _usual(relation, s, one.group, t, other.group)
+            if not (relation.twin or _are_usual(sides, usual)):
+                key = further(relation, (one.code, other.code), names)
+                yield key, partial(_difference, relation, sides, usual)
+
+    def _met(self, s: int, t: int) -> list[list[int]]:
+        """The relations and the two codes of all who have one of these traits each."""
+        (first, one), (second, other) = self._seen[s], self._seen[t]
+        if first.are_twins:
+            return []
+        _, i, j = np.intersect1d(first.number, second.number, True, return_indices=True)
+        parts = [
+            np.array([first.relation[i], one[a, i], other[b, j]])[:, are_two]
+            for a, b in np.ndindex(2, 2)
+            for are_two in [first.person[a, i] != second.person[b, j]]
+        ]
+        found = np.hstack(parts)
+        found = found[:, (s < t) | (found[1] <= found[2])]
+        return sorted(found[:, number_rows(found, found.shape[1])[1]].T.tolist())
 
     def _reported(self, relation: Relation, s: int, t: int) -> Iterator[tuple[Key, Formula]]:
         v, w = (self._names[s], self._names[t]) if s < t else (None, None)

@@ -113,6 +113,7 @@ class Moments:
         self.parts, self.by_kinship = cache(self._parts), cache(self._by_kinship)
         self.before, self.correlation = cache(self._before), cache(self._correlation)
         self.effects, self.sds = cache(self._effects), cache(self._sds)
+        self.units, self.onto = cache(self._units), cache(self._onto)
 
     def row(self, row: int | np.ndarray) -> np.ndarray:
         return self._read[..., self._model.place[row]]
@@ -164,11 +165,11 @@ class Moments:
     def _choice_of_sexes(self) -> np.ndarray:
         return self._choice(0, 1)
 
-    def units(self, g: int) -> np.ndarray:
+    def _units(self, g: int) -> np.ndarray:
         """As a column."""
         return np.exp(self._values("log variances", g) / 2)[..., None]
 
-    def onto(self, g: int, h: int) -> np.ndarray:
+    def _onto(self, g: int, h: int) -> np.ndarray:
         """The effects on a twin of the group `g` of a co-twin of the group `h`."""
         paths, size = self._values("paths", g), len(self._model.traits)
         found = (
@@ -199,7 +200,8 @@ class Moments:
                 is_same = (i == j) == (relation is None)
                 between = None if is_same else twins or relation
             own = self.before(between, g, h) if between else self.by_kinship(None, g, g)
-            found = found + left @ own @ right.mT
+            own = left @ own if one.twinship else own
+            found = found + (own @ right.mT if other.twinship else own)
         return found
 
     def _sds(self, person: Situation) -> np.ndarray:

@@ -58,6 +58,9 @@ class LaterAlgebra(Algebra):
             found += self._to_earlier.T @ bends @ self._to_earlier
         return found
 
+    def giving(self, are_read: np.ndarray) -> Algebra | None:
+        return self if are_read[self._made].any() else self.earlier
+
     def feedback(self, parameters: np.ndarray) -> np.ndarray:
         earlier = self.earlier
         return earlier.feedback(parameters) if earlier else np.zeros(parameters.shape[:-1])

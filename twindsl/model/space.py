@@ -224,7 +224,7 @@ class _Curves:
             for i, function in self._functions.items():
                 value, gradient, _ = function(parameters)
                 values[i], gradients[i] = values[i] + value, gradients[i] + gradient
-            return values, gradients @ self._space.jacobian(theta)
+            return values, gradients @ self._giving(gradients).jacobian(theta)
 
     def curvature(self, theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
         parameters, gradient = self._space.parameters(theta), weights @ self._forms
@@ -233,4 +233,13 @@ class _Curves:
             _, slope, bend = function(parameters)
             gradient, hessian = gradient + weights[i] * slope, hessian + weights[i] * bend
         point = Point(parameters, 0.0, gradient, -hessian)
-        return -self._space.from_parameters(theta, point).information
+        return (
+            -self._giving(np.vstack([gradient, hessian])).from_parameters(theta, point).information
+        )
+
+    def _giving(self, slopes: np.ndarray) -> Space:
+        """Without derived rows in which there are no such slopes, since those take time."""
+        algebra = self._space.algebra and self._space.algebra.giving(slopes.any(axis=0))
+        return (
+            self._space if algebra is self._space.algebra else replace(self._space, algebra=algebra)
+        )
