@@ -86,9 +86,11 @@ class Features:
             "simplex": [f"A({y}) ~ A({x})" for y, x in steps],
             "factor": [f"f =~ {'1*' * ('raw' in has)}{every}", f"f =~ {components}"],
         }[self.structure]
+        # A liability's unit is its group's standard deviation, so each has a slope of its own.
+        by_group = "c(NA, NA)*" * bool(self.grouping)
         said = {
             "raw": "scale: raw",
-            "covariate": f"{'f' if self.structure == 'factor' else 'y1'} ~ x",
+            "covariate": f"{'f' if self.structure == 'factor' else 'y1'} ~ {by_group}x",
             "moderation": "A(y1) ~ m; y1 ~ m" if names[1:] else "A ~ m; y1 ~ m",
             "purcell": "moderation: paths",
             "contrast": "y1 ~ cotwin(y1)",
