@@ -13,10 +13,9 @@ from twindsl.study.columns import Measured, TraitColumn
 def weights_allow_conditioning(
     columns: Sequence[TraitColumn], traits: Sequence[Measured], pairs: Dyads
 ) -> bool:
-    """A disease's own weights know nothing of the measurements. So follow-up must go neither with
-    them nor with who has them, and nobody may be left out for it whom the normal density needs.
+    """Unless a disease's weights hold a measurement, follow-up must go neither with that nor with
+    who has it. And nobody may be left out for lack of follow-up whom the normal density needs.
     """
-    measured = [trait for trait in traits if trait.margin.is_normal]
     for column in columns:
         study, age = column.study, column.observed.age
         entry = study.dyads.with_outside().values.get("entry", 0)
@@ -26,6 +25,7 @@ def weights_allow_conditioning(
             continue
         if pairs.term_weight is not None and (study.by_calendar or study.unreached is not None):
             return False
+        measured = [t for t in traits if t.margin.is_normal and t.name not in study.other_traits]
         if any(map(study.balance(age).bears_on_follow_up, _variables(column, measured))):
             return False
     return True

@@ -93,10 +93,16 @@ def _residual(
     if is_censored[0] == is_censored[1]:
         return []
     side = is_censored.index(False)
+    name = traits[side].name
+    if name in columns[1 - side].study.other_traits:
+        # The disease's own model has that of the same person.
+        if np.array_equal(*twin):
+            return []
+        name = f"the relative's {name}"
     y, x = traits[side].y[twin[side], pair], traits[side].covariates[:, twin[side], pair].T
     if x.shape[1] > 1:
         y = y - x @ np.linalg.lstsq(x, y)[0]
-    return [Variable(Name(traits[side].name), np.tile(y, (2, 1)))]
+    return [Variable(Name(name), np.tile(y, (2, 1)))]
 
 
 def _followed(

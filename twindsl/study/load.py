@@ -16,6 +16,7 @@ from twindsl.language.syntax import Name
 from twindsl.study import relatives
 from twindsl.study.circular import require_outcomes_apart
 from twindsl.study.defaults import settled
+from twindsl.study.dropout import with_other_traits
 from twindsl.study.onset import OnsetStudy
 from twindsl.study.plan import Plan, TraitPlan
 from twindsl.study.selection import about
@@ -55,7 +56,8 @@ def load_study(
     if others and not (first.spec.relatives.beyond_twins or first.spec.relatives.family):
         every = _in_common_families(every)
     parts = zip(plan.traits, every, found, strict=True)
-    return Study(plan.spec, tuple(as_study(p, dyads, account) for p, dyads, (_, account) in parts))
+    studies = tuple(as_study(p, dyads, account) for p, dyads, (_, account) in parts)
+    return Study(plan.spec, with_other_traits(studies, plan.spec.traits) if others else studies)
 
 
 def _in_common_families(every: Sequence[Dyads]) -> list[Dyads]:

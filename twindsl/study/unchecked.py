@@ -51,6 +51,7 @@ class UncheckedStudy:
     request: what the model text says of censoring, which leads to `censoring_line` and `by`.
     by: the ages by which a censored trait's risk is modelled.
     horizon: an age past which too few are left for censoring to matter, if there is one.
+    other_traits: those that are among the `predictors`, since follow-up goes with them.
     """
 
     trait: Trait
@@ -62,6 +63,7 @@ class UncheckedStudy:
     request: Request | None = None
     by: tuple[float, ...] = ()
     horizon: float | None = None
+    other_traits: tuple[str, ...] = ()
 
     @property
     def is_naive(self) -> bool:
