@@ -43,7 +43,24 @@ def test_a_disease_stays_pairwise_where_its_own_weights_would_not_hold():
     assert likelihood(data) == "conditional"
     is_lost = data.groupby("id").status1.transform("min").eq(0) & (data.id % 2 == 0)
     assert likelihood(data.assign(y2=data.y2.mask(is_lost))) == "pairwise"
-    assert likelihood(data.assign(y2=data.y2 + is_lost)) == "pairwise"
+
+
+@pytest.mark.parametrize("together", [False, True])
+def test_follow_up_that_goes_with_a_measurement_leaves_the_risk_unbiased(together):
+    data = simulated("event", "continuous", pairs=5000, censoring="none", C=0, rA=0.8, rE=0.4).data
+    text = model_of("event", "continuous", structure=AE).replace("95", "80")
+    truth = ((data.status1 == 2) & (data.time1 <= 80)).mean()
+    y, spans = data.y2, np.random.default_rng(1).exponential(80, len(data))
+    if together:
+        y, spans = y.groupby(data.id).transform("mean"), spans[::2].repeat(2)
+    end = 50 + spans * np.exp(-0.7 * y)
+    data = data.assign(status1=data.status1 * (data.time1 <= end), time1=data.time1.clip(upper=end))
+    fit = twindsl.fit(text, data, intervals="wald")
+    alone = twindsl.fit(model_of("event").replace("95", "80"), data, intervals="wald")
+    error = estimates(fit, "se")["risk y1"]
+    assert abs(estimates(fit)["risk y1"] - truth) < 2 * error
+    assert estimates(alone)["risk"] < truth - 3 * error
+    assert "censoring ~" not in fit.to_dict()["model"]
 
 
 @pytest.mark.parametrize("relatives", [{"siblings": 2}, {"generations": 3}])

@@ -9,10 +9,8 @@ import pandas as pd
 from twindsl.common.version import __version__
 from twindsl.descriptive.summaries import counted_header, trait_header
 from twindsl.inference.tallies import Tally
-from twindsl.language.censoring import is_censoring
-from twindsl.language.meaning import resolve
 from twindsl.language.rewriting import with_censoring
-from twindsl.language.spec import Spec
+from twindsl.language.spec import Spec, is_censoring, resolve
 from twindsl.model.frame import ModelFrame
 from twindsl.records.parts import Count, DataUsed, Header, Outcome, TraitHeader
 from twindsl.study.relatives import alone_among, families_used
@@ -65,7 +63,7 @@ def _joined(study: Study, spec: Spec, own: Sequence[Header]) -> Header:
     ]
     lines = {one.censoring_line.spelt_out() for one in study.traits if one.censoring_line}
     text = str(with_censoring(spec, *lines) if len(lines) == 1 else spec)
-    if any(one.other_traits for one in study.traits):  # No line can name those, but the default can.
+    if any(one.other_traits for one in study.traits):  # Only the default can hold those.
         text = str(resolve([each for each in spec.statements if not is_censoring(each)]))
     likelihood = "full" if panel.is_full else "conditional" if panel.is_conditional else "pairwise"
     return Header(__version__, text, spec.structure, outcome, data, censoring, traits, likelihood)

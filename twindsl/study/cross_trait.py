@@ -22,6 +22,7 @@ from twindsl.model.observations import CrossTrait, Observations
 from twindsl.study import late_terms
 from twindsl.study.columns import Measured, TraitColumn
 from twindsl.study.defaults import settled
+from twindsl.study.dropout import of_relative
 from twindsl.study.onset import with_onsets
 from twindsl.study.trait import TraitStudy
 
@@ -93,16 +94,13 @@ def _residual(
     if is_censored[0] == is_censored[1]:
         return []
     side = is_censored.index(False)
-    name = traits[side].name
-    if name in columns[1 - side].study.other_traits:
-        # The disease's own model has that of the same person.
-        if np.array_equal(*twin):
-            return []
-        name = f"the relative's {name}"
+    held = columns[1 - side].study.other_traits.get(traits[side].name)
+    if held and np.array_equal(*twin):  # The disease's own model has that of the same person.
+        return []
     y, x = traits[side].y[twin[side], pair], traits[side].covariates[:, twin[side], pair].T
     if x.shape[1] > 1:
         y = y - x @ np.linalg.lstsq(x, y)[0]
-    return [Variable(Name(name), np.tile(y, (2, 1)))]
+    return [Variable(of_relative(held) if held else Name(traits[side].name), np.tile(y, (2, 1)))]
 
 
 def _followed(

@@ -37,6 +37,10 @@ def with_other_traits(
     return tuple(found)
 
 
+def of_relative(name: Name) -> Name:
+    return Name(f"the relative's {name.text}")
+
+
 def _holding(study: TraitStudy, others: Sequence[tuple[Dyads, TraitSpec]], size: int) -> TraitStudy:
     """If no model that holds them is sound, the study stays as it was, provided that its weights
     leave them balanced. Otherwise it will be refused.
@@ -47,36 +51,36 @@ def _holding(study: TraitStudy, others: Sequence[tuple[Dyads, TraitSpec]], size:
         is_new = name not in study.dyads.covariates and np.ptp(values[person]) > 0
         return is_new and balance.bears_on_follow_up(Variable(name, values[person]))
 
-    added, held = {}, []
+    added, held = {}, {}
     for dyads, spec in others:
         given = ", ".join(each.text for each in spec.covariates())
         name = Name(f"{spec.name.text} given {given}" if given else spec.name.text)
         residual, known = _by_person(dyads, spec, size)
         if bears(name, residual):
-            added[name], held = residual, [*held, spec.name.text]
+            added[name], held[spec.name.text] = residual, name
             if bears(has := Name(f"has {spec.name.text}"), known):
                 added[has] = known
     if not added:
         return study
 
-    checked = replace(_with_predictors(study, added), other_traits=tuple(held))
+    checked = replace(_with_predictors(study, added), other_traits=held)
     if is_sound(found := settled(checked)):
         return found
     # Relatives who drop out together may do so by the values of both.
-    means = {Name(f"the pair's mean {name.text}"): values for name, values in added.items()}
-    if is_sound(wider := settled(_with_predictors(checked, means, as_means=True))):
+    others_own = {of_relative(name): values for name, values in added.items()}
+    if is_sound(wider := settled(_with_predictors(checked, others_own, is_turned=True))):
         return wider
     return study if is_sound(checked) else found
 
 
 def _with_predictors(
-    study: TraitStudy, added: Mapping[Name, np.ndarray], as_means: bool = False
+    study: TraitStudy, added: Mapping[Name, np.ndarray], is_turned: bool = False
 ) -> TraitStudy:
-    """`added` has each person's values."""
+    """`added` has each person's values. If it `is_turned`, each gets those of the other."""
 
     def with_added(dyads: Dyads) -> Dyads:
-        each = ((name, values[dyads.person]) for name, values in added.items())
-        new = {name: Variable(name, (x + x[::-1]) / 2 if as_means else x) for name, x in each}
+        person = dyads.person[::-1] if is_turned else dyads.person
+        new = {name: Variable(name, values[person]) for name, values in added.items()}
         return replace(dyads, covariates={**dyads.covariates, **new})
 
     dyads = study.dyads.changed(with_added)

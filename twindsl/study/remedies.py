@@ -157,6 +157,9 @@ def _early_entrants(study: UncheckedStudy, fault: Fault, age: float) -> Iterator
 
 def _without_covariate(study: UncheckedStudy, fault: Fault) -> Iterator[str]:
     others = tuple(name for name in study.predictors if name != fault.column)
+    # Without a trait that follow-up goes with, the bias would stay and only be hidden.
+    if study.other_traits:
+        return
     if fault.column is None or not _works(study, replace(study, predictors=others)):
         return
     yield f"take `{fault.column}` out of the model"
