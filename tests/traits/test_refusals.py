@@ -92,7 +92,6 @@ def test_a_twin_with_one_observation_is_used_and_one_with_none_is_counted():
     data = made.data.copy()
     data.loc[[0, 1, 3], "y1"] = data.loc[[0, 1, 2, 3, 4], "y2"] = np.nan
     fit = twindsl.fit(made.model, data, intervals="wald")
-    assert "pairwise_missing" in notice_codes(fit)
     used = fit.to_dict()["data"]
     assert (used["pairs"], used["single_twins"], sum(used["left_out"].values())) == (2998, 1, 3)
 

@@ -31,6 +31,7 @@ def test_a_diagnosis_that_is_missing_by_a_measurement_is_unbiased():
     for name, truth in {"risk y1": 0.3, "rA y1 y2": 0.8, "A y1": 0.5}.items():
         assert abs(found[name] - truth) < 2.5 * error[name], name
     assert fit.to_dict()["likelihood"] == "full"
+    assert not fit.warnings
 
 
 def test_a_disease_stays_pairwise_where_its_own_weights_would_not_hold():
@@ -40,9 +41,11 @@ def test_a_disease_stays_pairwise_where_its_own_weights_would_not_hold():
     def likelihood(data):
         return twindsl.Model(text).check(data).to_dict()["likelihood"]
 
+    # The young pairs were not asked.
+    end = np.where(data.id % 3 == 0, 65, np.inf)
+    data = data.assign(status1=data.status1 * (data.time1 <= end), time1=data.time1.clip(0, end))
     assert likelihood(data) == "conditional"
-    is_lost = data.groupby("id").status1.transform("min").eq(0) & (data.id % 2 == 0)
-    assert likelihood(data.assign(y2=data.y2.mask(is_lost))) == "pairwise"
+    assert likelihood(data.assign(y2=data.y2.mask(end == 65))) == "pairwise"
 
 
 @pytest.mark.parametrize("together", [False, True])

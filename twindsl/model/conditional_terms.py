@@ -63,6 +63,14 @@ class Outcomes:
         side, ends = np.repeat([0, 1], [i, k]), design[places].T.copy()
         return Outcomes(own, side, ends @ start[places], ends, terms.data[: j + m])
 
+    @staticmethod
+    def moved_by(terms: Terms) -> np.ndarray:
+        """The places of the parameters that move an end."""
+        (i, _), (k, _) = terms.likelihood.sizes
+        return terms.places[
+            terms.design[:, list(terms.likelihood.places[: i + k])].any(axis=(1, 2))
+        ]
+
     def take(self, rows: np.ndarray | slice) -> Outcomes:
         return replace(
             self, offset=self.offset[rows], ends=self.ends[rows], data=self.data[:, rows]

@@ -21,7 +21,6 @@ from twindsl.model.likelihoods import is_full
 from twindsl.model.normal_blocks import Information, NormalBlock, Rows, Sums, distinct, in_parts
 from twindsl.model.observations import Factors, Observations
 from twindsl.model.pair_model import PairModel
-from twindsl.model.parameters import OF_MARGINS
 from twindsl.model.structure import Structure
 from twindsl.numerics.grouping import number_rows
 from twindsl.numerics.newton import Point
@@ -45,14 +44,15 @@ class WholeFamilies:
     def __init__(self, structure: Structure, start: np.ndarray) -> None:
         sample, self._start = structure.samples[0], start
         self._entries, self._families = Entries(structure), sample.pairs.families
-        terms = list(_liability_terms(structure))
-        layout = _Layout(structure, self._entries, start)
+        sets = list(_liability_terms(structure))
+        terms = [model.terms(source.cells) for model, source, _, _ in sets]
+        layout = _Layout(structure, self._entries, start, [*map(Outcomes.moved_by, terms)])
         self._coefficients, self._constant = layout.coefficients, layout.constant
         self._places = np.append(self._coefficients, self._entries.places)
         self._blocks, self._family = zip(*layout.normal_blocks(), strict=True)
         self._liabilities = []
-        for model, source, traits, people in terms:
-            outcomes = Outcomes.of(model.terms(source.cells), self._coefficients, start)
+        for (model, source, traits, people), own in zip(sets, terms, strict=True):
+            outcomes = Outcomes.of(own, self._coefficients, start)
             blocks = layout.conditional_blocks(traits, people, outcomes, source.cells.weight)
             self._liabilities.append(_Liabilities(model, source, list(blocks)))
         self._weight = self._families.count * self._families.sampling
@@ -166,11 +166,13 @@ class _Layout:
     """Where each observation stands. Families of one size have an array with a matrix of entries'
     numbers for each, which runs over its members and within those over the traits.
 
-    coefficients: the parameters that move a mean or a threshold.
+    coefficients: the parameters that move a mean, and those `of_ends` of the intervals.
     constant: the part of each family's log likelihood that no parameter moves.
     """
 
-    def __init__(self, structure: Structure, entries: Entries, start: np.ndarray) -> None:
+    def __init__(
+        self, structure: Structure, entries: Entries, start: np.ndarray, of_ends: list[np.ndarray]
+    ) -> None:
         pairs, self._traits = structure.samples[0].pairs, len(structure.traits)
         self._families, self._parameters = pairs.families, len(entries.places)
         self._points = np.flatnonzero([frame.margin.is_normal for frame in structure.frames])
@@ -190,22 +192,22 @@ class _Layout:
             a, b = self._slot[people] * self._traits + np.c_[list(traits)]
             corner, n = first[people[0]], width[people[0]]
             numbers[corner + a * n + b] = numbers[corner + b * n + a] = number
-        self._measure(structure, start)
+        self._measure(structure, start, of_ends)
 
-    def _measure(self, structure: Structure, start: np.ndarray) -> None:
+    def _measure(self, structure: Structure, start: np.ndarray, of_ends: list[np.ndarray]) -> None:
         """Each person's residuals at `start` and design, in the traits' units."""
         designs, is_used = [], np.zeros(len(start), dtype=bool)
-        for trait in structure.traits:
+        for places in of_ends:
+            is_used[places] = True
+        for trait in (structure.traits[t] for t in self._points):
             side, place = np.nonzero(trait.dyads.counted)
             needed, place = np.unique(place, return_inverse=True)
             dyads = trait.dyads.take(needed)
             design = np.stack(trait.predictors(dyads).means)[side, :, place]
-            is_used[trait.places] = design.any(axis=0)
-            if trait.frame.margin.is_normal:
-                y = dyads.values["y"][side, place]
-                designs.append((trait, dyads.person[side, place], y, design))
-            else:
-                is_used[trait.places[trait.table.select(*OF_MARGINS)]] = True
+            is_used[trait.places] |= design.any(axis=0)
+            designs.append(
+                (trait, dyads.person[side, place], dyads.values["y"][side, place], design)
+            )
         self.coefficients, self.constant = np.flatnonzero(is_used), np.zeros(len(self._families))
         self._y = np.zeros((len(self._family), len(designs)))
         self._x = np.zeros((*self._y.shape, len(self.coefficients)))

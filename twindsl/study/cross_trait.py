@@ -22,7 +22,6 @@ from twindsl.model.observations import CrossTrait, Observations
 from twindsl.study import late_terms
 from twindsl.study.columns import Measured, TraitColumn
 from twindsl.study.defaults import settled
-from twindsl.study.dropout import of_relative
 from twindsl.study.onset import with_onsets
 from twindsl.study.trait import TraitStudy
 
@@ -94,13 +93,15 @@ def _residual(
     if is_censored[0] == is_censored[1]:
         return []
     side = is_censored.index(False)
-    held = columns[1 - side].study.other_traits.get(traits[side].name)
-    if held and np.array_equal(*twin):  # The disease's own model has that of the same person.
-        return []
+    name = traits[side].name
+    if name in columns[1 - side].study.other_traits:  # Then it has that of the same person.
+        if np.array_equal(*twin):
+            return []
+        name = f"the relative's {name}"
     y, x = traits[side].y[twin[side], pair], traits[side].covariates[:, twin[side], pair].T
     if x.shape[1] > 1:
         y = y - x @ np.linalg.lstsq(x, y)[0]
-    return [Variable(of_relative(held) if held else Name(traits[side].name), np.tile(y, (2, 1)))]
+    return [Variable(Name(name), np.tile(y, (2, 1)))]
 
 
 def _followed(

@@ -99,7 +99,7 @@ def _candidates(study: AnyStudy) -> Iterator[AnyStudy]:
             classes = [_in_classes(stratified, name, number) for name in measured]
             crossed = _with_variables(stratified, {each.name: each for each in classes})
             names = [each.name for each in classes]
-            if number == _CLASSES[-1] or _not_thin(crossed, names) == names:
+            if number == _CLASSES[-1] or not_thin(crossed, names) == names:
                 yield _with_ages(_with_terms(crossed, [*few, *names]))
 
 
@@ -113,12 +113,12 @@ def _with_entry_fault(study: AnyStudy) -> AnyStudy | None:
 
 def _choices_of_strata(study: UncheckedStudy, levels: Sequence[Name]) -> Iterator[list[Name]]:
     assert study.request
-    yield _not_thin(study, [*levels, *study.request.dates])
-    yield (strata := _not_thin(study, levels))
+    yield not_thin(study, [*levels, *study.request.dates])
+    yield (strata := not_thin(study, levels))
     yield _bearing(_with_ages(study), strata) if strata else []
 
 
-def _not_thin(study: UncheckedStudy, names: Sequence[Name]) -> list[Name]:
+def not_thin(study: UncheckedStudy, names: Sequence[Name]) -> list[Name]:
     """As many of these as can be crossed, in their order. One that adds no stratum is left out."""
     if not names:
         return []

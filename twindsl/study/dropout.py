@@ -15,7 +15,7 @@ from twindsl.families.dyads import Dyads
 from twindsl.families.variable import Variable
 from twindsl.language.syntax import Name
 from twindsl.language.trait import TraitSpec
-from twindsl.study.defaults import _not_thin as not_thin, settled
+from twindsl.study.defaults import not_thin, settled
 from twindsl.study.soundness import is_sound
 from twindsl.study.trait import TraitStudy
 
@@ -40,25 +40,22 @@ def with_other_traits(
     return tuple(found)
 
 
-def of_relative(name: Name) -> Name:
-    return Name(f"the relative's {name.text}")
-
-
 def _holding(study: TraitStudy, others: Sequence[tuple[Dyads, TraitSpec]], size: int) -> TraitStudy:
     """If no model that holds them is sound, the study stays as it was, provided that its weights
     leave them balanced. Otherwise it will be refused.
     """
-    added, held = {}, {}
+    added, held = {}, []
     for dyads, spec in others:
         given = ", ".join(each.text for each in spec.covariates())
         name = Name(f"{spec.name.text} given {given}" if given else spec.name.text)
         residual = _by_person(dyads, spec, size)
         both_have = np.isfinite(residual)[study.dyads.person].all(axis=0)
         if _bears(study if both_have.all() else study.among(both_have), name, residual):
-            added[name], held[spec.name.text] = residual, name
+            added[name] = residual
+            held.append(spec.name.text)
     if not added:
         return study
-    original, study = study, replace(study, other_traits=held)
+    original, study = study, replace(study, other_traits=tuple(held))
     slopes = [Variable(name, np.nan_to_num(values)) for name, values in added.items()]
     for number in _CLASSES:
         classes = [_in_classes(name, values, number) for name, values in added.items()]

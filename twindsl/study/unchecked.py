@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -51,7 +51,7 @@ class UncheckedStudy:
     request: what the model text says of censoring, which leads to `censoring_line` and `by`.
     by: the ages by which a censored trait's risk is modelled.
     horizon: an age past which too few are left for censoring to matter, if there is one.
-    other_traits: those that follow-up goes with, each with its name among the `predictors`.
+    other_traits: those that are among the `predictors`, since follow-up goes with them.
     """
 
     trait: Trait
@@ -63,7 +63,7 @@ class UncheckedStudy:
     request: Request | None = None
     by: tuple[float, ...] = ()
     horizon: float | None = None
-    other_traits: Mapping[str, Name] = field(default_factory=dict)
+    other_traits: tuple[str, ...] = ()
 
     @property
     def is_naive(self) -> bool:
