@@ -53,7 +53,7 @@ def compare_record(
     failures: dict[str, TwinDSLError] = {}
     for name, spec in list(everything.items()):
         if name not in specs and any(_has_large_families(each) for each in fits.values()):
-            problem = "the families are too large for a correlation of each kind of relative"
+            problem = quoted("the families are too large for a correlation of each kind")
             notes.append(note("no_test", claim="fit against free correlations", problem=problem))
             del everything[name]
             continue
