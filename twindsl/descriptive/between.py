@@ -62,7 +62,7 @@ def _past_window(study: Study, panel: Panel, z: float | None, by_age: bool) -> l
     found = list(_between(study, panel.cross, z, by_age))
     if not (z and any(panel.windows)):
         return found
-    both = zip(found, _between(study, panel.past_window(), None, by_age), strict=True)
+    both = zip(found, _between(study, panel.past_window(panel.cross), None, by_age), strict=True)
     return reaching(found, {own.key: other.value - own.value for own, other in both})
 
 
