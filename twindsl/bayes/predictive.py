@@ -77,9 +77,9 @@ class Predictive:
         is_conditional = any(part.source.observed.factors for part in solution.objective.parts)
         if is_conditional or frames[0].spec.proband:
             return None
-        own = (i for i in range(len(frames)) if i not in selected)
-        cross = [each for each in cross if set(each.traits).isdisjoint(selected)]
-        parts = [_Part(solution, frames, each) for each in (*own, *cross)]
+        sources: list[int | CrossTrait] = [i for i in range(len(frames)) if i not in selected]
+        sources += [each for each in cross if set(each.traits).isdisjoint(selected)]
+        parts = [_Part(solution, frames, each) for each in sources]
         parts = [part for part in parts if part.kinds]
         return Predictive(parts) if parts else None
 

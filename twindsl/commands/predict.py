@@ -66,8 +66,8 @@ def predictions(fitted: Fitted, table: Table) -> tuple[pd.DataFrame, list[Notice
                 read_new_twins(each.frame, each.dyads, table, outcome, given.values())
                 for each in (trait, traits[t])
             )
-            for each, new in ((trait, own), (traits[t], other)):
-                require_in_order(each, fitted.solution.parameters, new.dyads)
+            for model, new in ((trait, own), (traits[t], other)):
+                require_in_order(model, fitted.solution.parameters, new.dyads)
             names = {"trait": trait.tag, "given": traits[t].tag if given else None}
             parts += _predicted(fitted, (s, t), own, other.dyads, names)
         for name, variable in own.dyads.covariates.items():

@@ -59,7 +59,7 @@ class _Raking:
 
     @cached_property
     def leverage(self) -> np.ndarray:
-        return np.vecdot(self._moves, self.differences.values, axis=0)
+        return (self._moves * self.differences.values).sum(axis=0)
 
     @property
     def is_sound(self) -> bool:
