@@ -76,9 +76,10 @@ class _Raking:
 
 def calibrated(sample: Sample, frames: Sequence[ModelFrame]) -> Sample:
     """The sample with those weights, or as it is where they cannot help. Under sibling contrast,
-    MZ and DZ twins do not have one distribution.
+    MZ and DZ twins do not have one distribution. Nor do those who are at risk at a late entry.
     """
-    if any(frame.spec.contrast for frame in frames):
+    is_late = any(np.any(seen.dyads.values.get("entry", 0)) for seen in sample.traits)
+    if is_late or any(frame.spec.contrast for frame in frames):
         return sample
     found = list(_differences(sample, frames))
     if not found or len(found) > _USUAL_LEVERAGE * sample.pairs.families.count.sum():
