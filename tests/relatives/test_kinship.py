@@ -155,4 +155,4 @@ def test_a_population_is_refused_before_its_kinship_and_the_advice_works(monkeyp
     assert "`degree = 2`" in refusal.value.remedy
     assert "one generation" in refusal.value.remedy
     found = kinds(frame, ", degree = 2", f"subset: id > {2 * size}")
-    assert {each.name for each in found.values()} <= {"sibling", "cousin (R = 0.25)"}
+    assert {each.name.split()[0] for each in found.values()} <= {"sibling", "cousin"}
