@@ -28,10 +28,13 @@ _STOPS = (0.12, 0.3, 0.55, 1.0)
 # In units of an unweighted log likelihood: how far below the best a place is of no interest, and
 # how little two maxima may differ to count as equally high.
 _HOPELESS = 12.0
+_FAR = 4 * _HOPELESS
 _EQUAL = 1e-5
 # A climb that takes more steps than this is on a ridge, and is finished only if it is the highest.
 _SCOUTING = 20
 _SMALL = 0.04
+# Among several traits, only a share below this is tried at 0.
+_MODEST = 0.15
 
 
 @dataclass(frozen=True)
@@ -222,7 +225,10 @@ def _starts(surface: Surface) -> Iterator[np.ndarray]:
     objective, table = surface.objective, surface.objective.table
     yield (own := _own_start(objective))
     if objective.space.algebra:
-        yield from path_starts(objective)
+        # With no paths, other maxima lie where a share is near 0, and the walks find those.
+        spec, is_crossed = objective.structure.spec, objective.structure.is_crossed
+        is_plain = is_crossed and spec.traits[1:] and not spec.diagram.paths
+        yield from itertools.islice(path_starts(objective), 1 if is_plain else None)
     if objective.space.algebra or not len(own):
         return
     for largest in (c for c in objective.structure.spec.shares if c != "E"):
@@ -250,8 +256,9 @@ def _walk(
 ) -> list[Point]:
     """The best points at stops along `ray`, with the rows in `held` left as the stop has them.
 
-    A path's walk never gives up: beyond the valley in which it is 0 for many twins lies another
-    hill, on which it changes sign.
+    A path's walk does not give up: beyond the valley in which it is 0 for many twins lies another
+    hill, on which it changes sign. Among several traits, where each stop is costly, it does so once
+    it is past that valley and still far down.
     """
     space = surface.objective.space
     origin, change = space.parameters(best.theta), space.basis @ ray
@@ -272,7 +279,8 @@ def _walk(
         if moderated.component != "E":
             wanted |= {row: here[row] * math.exp(-max(rise, 0)) for row in moderated.shares}
         point = surface.settle(space.with_values(point.theta, wanted), held)
-        if not point.value > lowest:
+        is_past = surface.objective.traits[1:] and stop > _STOPS[0]
+        if not point.value > lowest or (is_past and point.value < best.value - _FAR * surface.unit):
             break
         walk.append(point)
     return walk
@@ -302,7 +310,8 @@ def _other_shares(
             yield raised, list(raised)
     rooted, rg = rooted_shares(objective), objective.table.rg
     for row in rooted:
-        yield {row: 0.0}, [row]
+        if parameters[row] < _MODEST or not objective.structure.between.products:
+            yield {row: 0.0}, [row]
         if parameters[row] < _SMALL:
             yield {row: 2 * _SMALL}, [row]
         if rows[row].lower < 0 and abs(parameters[row]) < _SMALL:
