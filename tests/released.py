@@ -34,6 +34,8 @@ SCENARIOS = {
     "two-diseases": {"traits": 2, "rA": 0.5},
     "siblings": {"siblings": 2, "T": 0.1},
     "pedigree": {"generations": 3, "mz": 150, "dz": 150},
+    "parents": {"generations": 3, "outcome": "continuous", "mz": 100, "dz": 100},
+    "contrast": {"outcome": "continuous"},
     "diagnoses": {"diagnoses": True, "by": 85},
     "causation": {"traits": 2, **_MEASURED},
     "bivariate-moderation": {"traits": 2, **_MEASURED},

@@ -31,7 +31,6 @@ def wide():
         "y ~ y2",
         "y ~ Y1",
         "y ~ z + I(y2^2):z",
-        "y ~ cotwin(y)",
         "y ~ cotwin(Y)",
         "y ~ between(y2)",
         "A ~ y2",

@@ -87,9 +87,12 @@ class Saturated:
         solution, claim = self.fitted.solution, f"{name} fits as well as the saturated model"
         reduced = uncalibrated(fitted.solution)
         if takes_scores(solution):
-            last = self.steps[-1].fitted.solution if self.steps else solution
-            own = score(last, reduced, holds_bounds=True)
-            earlier = [step.score for step in self.steps if step.score]
+            # Under contrast, the margins are not all equal.
+            steps = [] if any(trait.contrast for trait in fitted.spec.traits) else self.steps
+            own = score(
+                steps[-1].fitted.solution if steps else solution, reduced, holds_bounds=True
+            )
+            earlier = [step.score for step in steps if step.score]
             test = score_test([*earlier, own]) if own else None
         else:
             test = ratio_test(solution, reduced, holds_bounds=not solution.trusts_model)

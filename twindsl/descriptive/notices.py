@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from twindsl.common.notices import Notice, note, phrase, warning
 from twindsl.families.findings import Findings
+from twindsl.families.relations import Step
 from twindsl.model.frame import ModelFrame
 from twindsl.study.overlap import exclusions
 from twindsl.study.relatives import of_relatives
@@ -79,10 +80,12 @@ def _trait_notes(study: TraitStudy, frame: ModelFrame, at: Mapping[str, object])
             found.tell(note("levels_at_covariates", at=given, averaged=averaged))
     if frame.grouping is not None:
         found.tell(note("order_of_groups", levels=frame.levels))
+    of_liability, has_others = frame.margin.has_cases, not frame.are_twins
     if spec.contrast:
-        found.tell(note("before_contrast", of_liability=frame.margin.has_cases))
+        found.tell(note("before_contrast", of_liability=of_liability, has_others=has_others))
     if spec.assortment:
-        found.tell(note("at_equilibrium", of_liability=frame.margin.has_cases))
+        has_roles = frame.is_joint and any(Step.CHILD in (x.chain or ()) for x in frame.relations)
+        found.tell(note("at_equilibrium", of_liability=of_liability, has_roles=has_roles))
     if frame.crossed:
         found.tell(note("opposite_sex_pairs", genetic=spec.across == "A" and "A" in spec.shares))
     if frame.crossed and spec.across == "C" and "C" in spec.shares:

@@ -16,9 +16,9 @@ from twindsl.families.relations import Relation
 from twindsl.inference import scales
 from twindsl.inference.along import correlations_along, shares_along, variances_along
 from twindsl.inference.between import between_blocks, cholesky_blocks, ratio_block
-from twindsl.inference.contrast import variances_under_contrast
 from twindsl.inference.definitions import defined_blocks
 from twindsl.inference.direct import Direct, direct_effects
+from twindsl.inference.interplay import correlations_turned, variances_under_contrast
 from twindsl.inference.levels import proportion_blocks
 from twindsl.inference.quantities import Block, GraphBlock, LinearBlock, Place, Quantity, placed
 from twindsl.inference.raw_scale import raw_variances
@@ -115,6 +115,7 @@ class Catalogue:
             found += self._of_trait(trait, values)
         found += [
             *between_blocks(structure),
+            *correlations_turned(structure),
             *correlations_along(structure),
             *raw_variances(structure),
         ]

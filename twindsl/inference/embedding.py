@@ -9,7 +9,7 @@ import numpy as np
 from twindsl.common.keys import Kind
 from twindsl.families.relations import across_groups
 from twindsl.inference.catalogue import correlations_across
-from twindsl.inference.contrast import margin_under_contrast
+from twindsl.inference.interplay import margin_under_contrast
 from twindsl.inference.paths import is_feasible, path_starts
 from twindsl.inference.quantities import placed
 from twindsl.inference.solution import Solution

@@ -69,12 +69,12 @@ def _check(traits: Sequence[TraitSpec]) -> None:
                     f"Remove it, or give components, as in `{trait.name} =~ A + E`.",
                 )
             if any(each.moderation for each in traits):
+                whose = "all ancestors" if term is trait.assortment else "both twins"
                 raise term.effect.error(
-                    f"under moderation, `{term.effect}` would depend on "
-                    + ("the moderators of all ancestors" if term is trait.assortment else "both "
-                       "twins' moderators, and so would the variance that identifies it"),
+                    f"under moderation, what `{term.effect}` does to a person's variance would "
+                    f"depend on the moderators of {whose}",
                     "Make the moderator a `group:`.",
-                )  # fmt: skip
+                )
         if trait.contrast:
             _check_contrast(trait, trait.contrast.effect)
 

@@ -1,7 +1,7 @@
 """Related pairs of people, and the families that they form."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -17,6 +17,7 @@ class Links:
     """both: two rows, with the indices of each pair's people. Across generations, elder first.
     relation, across: each pair's index among `relations`, and whether its generations differ.
     alone: for each person, the relation to stand under if no relative is left.
+    unpaired: two rows, with further people who are of one family though they make no pair.
     """
 
     both: np.ndarray
@@ -24,6 +25,7 @@ class Links:
     relation: np.ndarray
     across: np.ndarray
     alone: np.ndarray
+    unpaired: np.ndarray = field(default_factory=lambda: np.empty((2, 0), dtype=np.intp))
 
 
 def pairs_within(group: np.ndarray) -> np.ndarray:

@@ -118,8 +118,8 @@ def _share_of_genes(chain: Chain) -> float:
 
 
 def _walked(lineage: Lineage, places: np.ndarray, with_in_laws: bool) -> Chains:
-    """The shortest chain of every two, unless they have another that is short too. The shortest
-    kinds come first.
+    """The shortest chain of every two, unless they have another that is short too and are not of
+    one nuclear family. The shortest kinds come first.
     """
     origin, end, code, via = _steps(lineage, places)
     first = np.searchsorted(origin, np.arange(lineage.parents.shape[1] + 1))
@@ -154,6 +154,7 @@ def _shortest(walks: np.ndarray, size: int) -> Chains:
     is_second = np.ones(len(pair), dtype=bool)
     is_second[shortest] = False
     doubled = place[is_second & (walks[2] < _BASE**_LONGEST_SECOND)]
+    doubled = doubled[walks[2, shortest[doubled]] >= _BASE]
     walks = walks[:, np.delete(shortest, doubled)]
     numbers, kind = np.unique(walks[2], return_inverse=True)
     walked = [_chain(int(number)) for number in numbers]

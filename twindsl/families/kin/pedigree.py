@@ -52,10 +52,13 @@ def pedigree_links(relatives: Relatives, twins: Twins, usable: np.ndarray) -> Li
         twins.findings.tell(note("degree_of_kinship", degree=declared.degree))
     couples, chains, before = mates.couples(lineage, places), None, both.shape[1]
     both = mates.with_couples(both, couples, len(people))
+    unpaired = both[:, :0]
     if relatives.assorted:
         chains = mates.chains_between(lineage, places, both)
         # What the chain does not account for comes from a loop of the pedigree.
-        chains = chains.take(np.isclose(chains.additive, genealogy.additive(*genome[chains.both])))
+        additive = np.minimum(genealogy.additive(*genome[chains.both]), 1)
+        chains = chains.take(np.isclose(chains.additive, additive))
+        unpaired = both[:, ~mates.are_among(both, chains.both, len(people))]
         both, additive, across = chains.both, chains.additive, chains.are_directed
     else:
         additive = np.append(additive, genealogy.additive(*genome[both[:, before:]]))
@@ -74,7 +77,8 @@ def pedigree_links(relatives: Relatives, twins: Twins, usable: np.ndarray) -> Li
     alone = np.full(len(usable), usual_place(relations, "DZ", "sibling"))
     alone[np.bincount(lineage.genome)[lineage.genome[twins.places]] > 1] = 0
     kept = _are_paired(declared, relations)[relation]
-    return Links(people[both[:, kept]], relations, relation[kept], across[kept], alone)
+    paired = people[both[:, kept]], relations, relation[kept], across[kept]
+    return Links(*paired, alone, people[unpaired])
 
 
 def _are_paired(declared: Pedigree, relations: Sequence[Relation]) -> np.ndarray:

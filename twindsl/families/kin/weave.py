@@ -88,13 +88,13 @@ def in_families(spec: TraitSpec, people: People, links: Links, used: np.ndarray)
     relations = tuple(links.relations[i] for i in present)
     across = np.pad(links.across[kept], (0, len(alone)))
     declared = spanning_pairs(np.where(used, people.cluster, -1))
-    _, first, family = np.unique(
-        connected(len(used), both, declared)[both[0]], return_index=True, return_inverse=True
-    )
+    unpaired = links.unpaired[:, used[links.unpaired].all(axis=0)]
+    family = connected(len(used), both, declared, unpaired)[both[0]]
+    _, first, family = np.unique(family, return_index=True, return_inverse=True)
     _require_constant(spec, people, both, both[0, first][family])
     is_free = spec.correlations is not None and any(each.of_spouses for each in relations)
     is_partial = bool(spec.relatives.pedigree) and (spec.relatives.assorted or is_free)
-    is_partial = is_partial and not _are_all_paired(links.both[:, kept], len(used))
+    is_partial = is_partial and not _are_all_paired(links.both[:, kept], unpaired, len(used))
     families = Families(people.count[both[0, first]], people.sampling[both[0, first]], is_partial)
     term_weight = None
     if relatives.max(initial=0) > 1:
@@ -106,9 +106,9 @@ def in_families(spec: TraitSpec, people: People, links: Links, used: np.ndarray)
     )
 
 
-def _are_all_paired(both: np.ndarray, size: int) -> bool:
-    """Whether every two people whom these pairs link are one of them."""
-    sizes = np.bincount(connected(size, both))
+def _are_all_paired(both: np.ndarray, unpaired: np.ndarray, size: int) -> bool:
+    """Whether every two people whom these link are one of the pairs `both`."""
+    sizes = np.bincount(connected(size, both, unpaired))
     return bool(sizes @ (sizes - 1) == 2 * both.shape[1])
 
 

@@ -74,6 +74,10 @@ def _key(rows: Sequence[EstimateRow], has_shares: bool) -> str:
         parts.append("Shares are at the moderators' mean.")
     for row in (row for row in rows if row.key == RG and row.est is not None):
         parts.append(f"In opposite-sex pairs, A correlates by ½ × {numbers.point(row)}.")
+    if any(row.key.kind is Kind.CONTRAST for row in rows):
+        parts.append("The co-twins' effect on each other is not drawn.")
+    if any(row.key.kind is Kind.ASSORTMENT for row in rows):
+        parts.append("The arcs leave out what assortment adds to them.")
     return " ".join(parts)
 
 

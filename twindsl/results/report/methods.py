@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from twindsl.common.keys import COMPONENT_KINDS
 from twindsl.common.notices import phrase
-from twindsl.records.parts import CensoringUsed, DataUsed, Header
+from twindsl.records.parts import CensoringUsed, DataUsed
 from twindsl.records.single import ReportRecord
 from twindsl.results import case_definitions, numbers, sections
 from twindsl.results.comparison import has_score_tests
@@ -23,12 +23,12 @@ _MODELS = {
     "ordinal": "a bivariate probit (liability-threshold) model with ordered thresholds",
 }
 _ASSUMPTIONS = (
-    "The model assumes random mating, no interaction or correlation of genes and environment, and "
+    "The model assumes {mating}, no interaction or correlation of genes and environment, and "
     "environments shared equally by monozygotic (MZ) and dizygotic (DZ) pairs."
 )
 _IN_FAMILIES = (
-    "The model assumes random mating, no interaction or correlation of genes and environment, the "
-    "same components in all generations, and families that were not selected by {}. "
+    "The model assumes {mating}, no interaction or correlation of genes and environment, the "
+    "same components in all generations, and families that were not selected by {whose}. "
     "What each kind of relative was taken to share is in the table of pairs."
 )
 PAIRWISE = (
@@ -40,6 +40,7 @@ _ERRORS = {
     "two-stage": "allow for the estimation of the weights",
 }
 _OF_WEIGHTS = ("kinds_out_of_reach", "default_age", "few_left")
+_OF_INTERPLAY = ("before_contrast", "at_equilibrium")
 _WEIGHTS = {
     "state": "Pairs in which both outcomes were known at that age were weighted by the inverse "
     "probability of the pair remaining uncensored, with a censoring hazard for each state of the "
@@ -72,9 +73,14 @@ def sample_size(data: DataUsed) -> str:
     return numbers.count(data.pairs, "twin pair") + more
 
 
-def assumptions(header: Header, has_probands: bool = False) -> str:
+def assumptions(record: ReportRecord) -> Iterator[str]:
+    has_probands = any(each.code == "probands" for each in record.notices)
     whose = "any outcome but their probands'" if has_probands else "their outcomes"
-    return _IN_FAMILIES.format(whose) if sections.has_relatives(header) else _ASSUMPTIONS
+    is_assorted = any(each.code == "at_equilibrium" for each in record.notices)
+    mating = "assortative mating at equilibrium" if is_assorted else "random mating"
+    text = _IN_FAMILIES if sections.has_relatives(record.header) else _ASSUMPTIONS
+    yield text.format(mating=mating, whose=whose)
+    yield from (worded(each) for each in record.notices if each.code in _OF_INTERPLAY)
 
 
 def _sample(record: ReportRecord) -> Iterator[str]:
@@ -147,7 +153,7 @@ def censoring_model(record: ReportRecord, found: CensoringUsed) -> str:
 
 
 def _model(record: ReportRecord) -> Iterator[str]:
-    terms, structure = record.terms, record.header.structure
+    terms, structure = record.terms, record.header.structure.partition(" ")[0]
     model = _MODELS[record.header.outcome.margin]
     is_weighted = record.header.censoring or record.header.outcome.sampling_weights
     weighted = "weighted " if is_weighted else ""
@@ -167,7 +173,7 @@ def _model(record: ReportRecord) -> Iterator[str]:
             "intercept for each age and all other parameters shared."
         )
     if set(structure) & set("ACDT"):
-        yield assumptions(record.header, any(each.code == "probands" for each in record.notices))
+        yield from assumptions(record)
     if terms.covariates:
         yield f"The mean depended on {series(terms.covariates)}."
     if terms.group:

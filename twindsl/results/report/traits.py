@@ -99,7 +99,7 @@ def _model(record: ReportRecord) -> Iterator[str]:
             yield methods.PAIRWISE
     yield from (worded(each) for each in record.notices if each.code in _OF_TERMS)
     if set(header.structure.split()[0]) & set("ACDT"):
-        yield methods.assumptions(header)
+        yield from methods.assumptions(record)
     if terms.covariates:
         yield f"Means depended on {series(terms.covariates)}, as in the model text."
     if terms.group:

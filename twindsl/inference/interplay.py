@@ -1,19 +1,20 @@
-"""The margins of each zygosity, where co-twins act on each other."""
+"""What contrast and assortment add to the estimates, and to a model that is nested in another."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pytensor.tensor as pt
 
 from twindsl.common.keys import Key, Kind, excess
-from twindsl.inference.quantities import GraphBlock, Quantity
+from twindsl.inference.quantities import GraphBlock, LinearBlock, Quantity
 from twindsl.model.contrast import from_cotwin
 from twindsl.model.covariance import Tensor
 from twindsl.model.interplay import twinships_of
 from twindsl.model.margins.normal import LOG_VARIANCE
 from twindsl.model.parameters import OF_MARGINS
+from twindsl.model.situations import Situation, further
 from twindsl.model.structure import Structure
 from twindsl.model.trait_model import TraitModel
 
@@ -29,6 +30,21 @@ def variances_under_contrast(trait: TraitModel) -> Iterator[GraphBlock]:
         log = table.form({LOG_VARIANCE: 1.0, excess(LOG_VARIANCE, relation.name): 1.0}, level)
         quantity = Quantity(Key(Kind.VARIANCE, relation=relation.name, level=level), False, False)
         yield GraphBlock([quantity], _variance, np.array([log, table.total(level)]))
+
+
+def correlations_turned(structure: Structure) -> Iterator[LinearBlock]:
+    """Under assortment, two traits of a parent and a child correlate differently if the parent has
+    the later one. These are those correlations, within each group.
+    """
+    names, table = structure.spec.names, structure.table
+    for (s, t), (g, level), relation in product(
+        combinations(range(len(names)), 2), enumerate(structure.levels), structure.relations
+    ):
+        codes = Situation(g, is_second=True).code, Situation(g).code
+        if (added := table.unit(further(relation, codes, (names[s], names[t])))).any():
+            key = Key(Kind.CORRELATION, None, names[t], relation=relation.name, other=names[s])
+            form = structure.correlation(s, t, relation, level) + added
+            yield LinearBlock([Quantity(key.within(level))], form[None])
 
 
 def margin_under_contrast(big: Structure, small: Structure, key: Key) -> np.ndarray | float:
