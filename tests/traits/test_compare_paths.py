@@ -1,9 +1,10 @@
-"""The default candidates of `compare` for paths in own units."""
+"""The default candidates of `compare` for paths in own units, and for contrast."""
 
 import pytest
 from several import estimates, model_of, simulated
 
 import twindsl
+from twindsl.language.rewriting import beside_variants, with_absent_at_zero
 
 NORMAL = ("continuous", "continuous")
 
@@ -22,3 +23,11 @@ def test_paths_in_own_units_are_compared_with_other_components_on_the_same_paths
     own = models["ACE with paths"]
     assert own["log_likelihood"] == pytest.approx(by_hand.to_dict()["log_likelihood"], abs=1e-4)
     assert estimates(own)["twice"] == pytest.approx(by_hand["twice"].est, abs=1e-4)
+
+
+def test_a_reports_posterior_finds_each_candidate_with_contrast_by_its_name():
+    model = twindsl.Model(model_of(*NORMAL, structure="y1 + y2 =~ A + E; y1 ~ cotwin(y1)"))
+    spec = model._plan.spec
+    names = list(beside_variants(spec, None))
+    assert "ACE with contrast" in names
+    assert [with_absent_at_zero(spec, name).structure for name in names] == names

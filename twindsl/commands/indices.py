@@ -108,11 +108,8 @@ def _partitions(study: Study, model: Structure) -> Iterator[tuple[str, Partition
 
 
 def _measures(found: Goodness, size: int) -> Measures:
-    model, baseline, is_scaled = (
-        found.model,
-        found.baseline,
-        not is_plain_likelihood(found.objective),
-    )
+    model, baseline = found.model, found.baseline
+    is_scaled = not is_plain_likelihood(found.objective)
     own, worst = (found.scaled(x) if is_scaled else x.statistic for x in (model, baseline))
     excess, ratio = max(own - model.df, 0.0), worst / baseline.df
     lower, upper = (_noncentrality(own, model.df, below) for below in (0.95, 0.05))

@@ -90,7 +90,10 @@ def _on_same_paths(spec: Spec, components: str) -> Spec:
 
 
 def with_absent_at_zero(spec: Spec, name: str) -> Spec:
-    """As `variant`, but a definition stays, with 0 for each component that is left out."""
+    """As `variant`, but a definition stays, with 0 for each component that is left out. The
+    name may be that of a variant with contrast or assortment, which stay as they are written.
+    """
+    name = " ".join(x for x in name.split() if x not in ("and", "contrast", "assortment"))
     components, _ = _read_name(name)
     absent = [c for c in spec.shares if c not in components and components != "free"]
     statements = tuple(
