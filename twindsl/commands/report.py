@@ -206,7 +206,7 @@ def model_terms(plan: Plan, study: Study) -> ModelTerms:
     lines = [one.censoring_line for one in study.loaded if one.censoring_line]
     return ModelTerms(
         expression="; ".join(expressions) or None,
-        covariates=names(term for trait in spec.traits for term in trait.regression),
+        covariates=names(term for trait in spec.traits for term in trait.of_margin),
         censoring=names(term for line in lines for term in line.terms),
         group=spec.group.text if spec.group else None,
         moderated={c.text: names(terms) for trait in spec.traits for c, terms in trait.moderation},

@@ -39,7 +39,7 @@ def _is_of_cotwins(notice: Notice, study: TraitStudy) -> bool:
     """
     columns = [name.text for name in study.trait.columns]
     is_loss = notice.code == "rows_left_out_differ" and notice.facts["of_cotwins"]
-    return bool(is_loss) and notice.facts["columns"] in ([name] for name in columns)
+    return bool(is_loss) and notice.facts["columns"] in [[name] for name in columns]
 
 
 def sparse_cell_warnings(cells: Sequence[SparseCell]) -> list[Notice]:

@@ -16,6 +16,7 @@ from twindsl.language.spec import Spec, is_censoring, resolve
 from twindsl.language.survival import resolve_surviving, zeroed
 from twindsl.language.syntax import Call, Name, Negation, Node, Statement, is_call, joined, split
 from twindsl.language.terms import Term, columns_of
+from twindsl.language.thresholds import threshold_line
 from twindsl.language.trait import TraitSpec
 
 PATHWAYS = ("common", "independent")
@@ -111,6 +112,7 @@ def holding_all(specs: Sequence[Spec]) -> Iterator[Spec]:
     kept = _about_the_data(first)
     for name, alike in _by_trait(first, specs):
         kept.append(Statement(name, "~", _all_of([_total_effects(*each) for each in alike])))
+        kept += _threshold_lines(name, [trait for _, trait in alike], with_zygosity=True)
     moderation = [_moderated_components(spec) for spec in specs]
     if not any(spec.is_moderated for spec in specs):
         yield resolve([*kept, *_free(first.names)])
@@ -130,8 +132,9 @@ def saturated(specs: Sequence[Spec]) -> Spec:
     first = max(specs, key=lambda spec: spec.group is not None)
     kept = _about_the_data(first)
     for name, alike in _by_trait(first, specs):
-        if any(sides := [_slopes_apart_from_zygosity(*each) for each in alike]):
+        if any(sides := [_slopes(own, _total_effects(spec, own)) for spec, own in alike]):
             kept.append(Statement(name, "~", _all_of(sides)))
+        kept += _threshold_lines(name, [trait for _, trait in alike], with_zygosity=False)
     return resolve([*kept, *_free(first.names)])
 
 
@@ -233,10 +236,19 @@ def _total_effects(spec: Spec, trait: TraitSpec) -> list[Term]:
     return [Term(t.effect, node=t.effect, covariates=t.covariates) for t in trait.regression]
 
 
-def _slopes_apart_from_zygosity(spec: Spec, trait: TraitSpec) -> list[Term]:
-    headers = {name.text.casefold() for name in trait.zygosity_columns}
+def _threshold_lines(
+    name: Name, alike: Sequence[TraitSpec], with_zygosity: bool
+) -> Iterator[Statement]:
+    """For one trait, with the covariates that each threshold has in any of its models."""
+    for threshold in dict.fromkeys(each for trait in alike for each, _ in trait.thresholds):
+        sides = [_slopes(t, dict(t.thresholds).get(threshold, ()), with_zygosity) for t in alike]
+        if any(sides):
+            yield threshold_line(name, threshold, _all_of(sides))
+
+
+def _slopes(trait: TraitSpec, terms: Sequence[Term], with_zygosity: bool = False) -> list[Term]:
+    headers = {name.text.casefold() for name in trait.zygosity_columns if not with_zygosity}
     aliases = {name for name in trait.covariates() if name.text.casefold() in headers}
-    terms = _total_effects(spec, trait)
     return [term for term in terms if term.factors and aliases.isdisjoint(columns_of([term]))]
 
 
