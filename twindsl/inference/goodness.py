@@ -6,6 +6,10 @@ saturated scores, J their information, Δ the model's tangent, and U = J⁻¹ - 
 scaled and shifted to the mean and variance of a chi-square (Asparouhov and Muthén 2010):
 
     df + (T - tr UK) √(df / tr (UK)²).
+
+A pairwise likelihood counts a margin many times as often as a correlation, so that chance in the
+margins would drown a misfit of the correlations. There, the part of T that free margins would gain
+and the rest are first each divided by their mean eigenvalue.
 """
 
 import math
@@ -112,12 +116,27 @@ class Goodness:
 
     def scaled(self, ratio: Ratio) -> float:
         """tr (UK)² leaves out each family's product with itself, which would bias it upwards."""
-        along = self._whitened(ratio.tangent)
-        tested = self._influence.through(self._whitening - along @ (along.T @ self._whitening))
-        covariance, own = tested.covariance(), np.square(tested.values).sum(axis=0)
+        scores, statistic = self._influence.through(self._whitening), 0.0
+        weighting, variance = np.zeros((len(self._root),) * 2), scores.covariance()
+        for part, onto in self._parts(ratio):
+            factor = onto.trace() / np.vdot(onto, variance) if onto.trace() > 0.5 else 0.0
+            statistic, weighting = statistic + factor * part, weighting + math.sqrt(factor) * onto
+        tested = scores.through(weighting)
+        covariance, own = weighting @ variance @ weighting, np.square(tested.values).sum(axis=0)
         squares = np.square(covariance).sum() - tested.families.count @ own**2
         spread = math.sqrt(ratio.df / squares) if squares > 0 else 0.0
-        return max(ratio.df + (ratio.statistic - float(covariance.trace())) * spread, 0.0)
+        return max(float(ratio.df + (statistic - covariance.trace()) * spread), 0.0)
+
+    def _parts(self, ratio: Ratio) -> list[tuple[float, np.ndarray]]:
+        """Each with the projection on the whitened directions that it tests."""
+        along, identity = self._whitened(ratio.tangent), np.eye(len(self._root))
+        if ratio.tangent is self._margins or not self.objective.is_composite:
+            return [(ratio.statistic, identity - along @ along.T)]
+        wider = self._free @ orth(self._free.T @ np.hstack([self._margins, ratio.tangent]), 1e-5)
+        rest = 2 * (self.saturated.value - self._climb(self.fitted, wider).value)
+        wider = self._whitened(wider)
+        onto = wider @ wider.T
+        return [(ratio.statistic - rest, onto - along @ along.T), (rest, identity - onto)]
 
     @cached_property
     def _correlations(self) -> list[int]:
