@@ -32,6 +32,9 @@ _SMALL_CELL = 5
 # Past this many draws times patterns of covariates, neighbouring draws share one expectation.
 _MOST_WORK, _FEWEST_DRAWS = 2_000_000, 200
 _STEP = 1e-7
+# The margins of couples all but follow from those of the other kinds. A sum of standardised
+# summaries with less variance than this is then not tested, since its curvature would dominate.
+_NEARLY_IMPLIED = 0.01
 
 
 @dataclass(frozen=True)
@@ -119,9 +122,16 @@ class Predictive:
         what is left has the covariance V - S. The directions in which that is over V/2 are tested.
         """
         tested = np.concatenate([part.tested for part in self._parts])
-        values, vectors = np.linalg.eigh(self._covariance[np.ix_(tested, tested)])
-        varying = values > 1e-9 * values.max()
-        gaps = (self._seen - expected)[:, tested] @ (vectors[:, varying] / np.sqrt(values[varying]))
+        covariance, gaps = (
+            self._covariance[np.ix_(tested, tested)],
+            (self._seen - expected)[:, tested],
+        )
+        least = 1e-9 * np.linalg.eigvalsh(covariance).max()
+        if any(part.has_couples for part in self._parts):
+            sds = np.sqrt(np.maximum(covariance.diagonal(), least))
+            covariance, gaps, least = covariance / np.outer(sds, sds), gaps / sds, _NEARLY_IMPLIED
+        values, vectors = np.linalg.eigh(covariance)
+        gaps = gaps @ (vectors[:, values > least] / np.sqrt(values[values > least]))
         if not np.isfinite(gaps).all():
             return None
         fitted, axes = np.linalg.eigh(np.atleast_2d(np.cov(gaps.T)))
@@ -178,6 +188,7 @@ class _Part:
         counts = np.bincount(kind, dyads.count * (weights > 0), len(names))
         kept = np.flatnonzero(counts >= FEWEST_PAIRS)
         self.kinds = [names[i] for i in kept]
+        self.has_couples = any(each.of_spouses for each in frame.relations)
         self._used = used = np.flatnonzero((weights > 0) & np.isin(kind, kept))
         self._kind, self._count = np.searchsorted(kept, kind[used]), dyads.count[used]
         self._cells = Cells(first, y, weights, other).take(used, y[:, used], weights[used])
