@@ -32,7 +32,12 @@ MODELS = {
 }
 
 
-@pytest.mark.parametrize("name", MODELS)
+QUICK = ("sexes", "rc", "unbounded", "moderated_siblings")
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=() if x in QUICK else pytest.mark.slow) for x in MODELS]
+)
 def test_the_maximum_is_that_of_openmx(name):
     """Both maximise one likelihood, so they differ only by where their searches stop."""
     fit = twindsl.fit(f"pair: id; zygosity: zyg; {MODELS[name]}", DATA, intervals="wald")

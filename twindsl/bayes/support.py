@@ -241,7 +241,7 @@ def _is_allowed(objective: Objective, parameters: np.ndarray) -> bool:
 
 
 def _require_standardised(objective: Objective) -> None:
-    if objective.structure.between.roots:
+    if any(not keys[0].moderates for keys, _ in objective.structure.between.roots):
         raise ModelError(
             "there are no priors for paths in own units, or for a factor's mean and covariates",
             "Use `fit`, or leave out `scale: raw` and give the covariates to the indicators.",

@@ -178,7 +178,7 @@ def own_tests(name: str, fitted: Fitted) -> Iterator[PlannedTest]:
     absent = fitted.solution.possibly_absent(fitted.settings.level)
     doubtful = [each.key for each, _ in absent]
     for key in (key for frame in fitted.structure.frames for key in frame.moderation):
-        what = key.name.removesuffix("~1")
+        what = key.moderated
         obstacle = (
             f"{what} may be absent, and p would then be too small" if key in doubtful else None
         )

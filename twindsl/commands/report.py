@@ -35,6 +35,7 @@ from twindsl.descriptive.disclosure import (
 )
 from twindsl.descriptive.summaries import estimate_rows
 from twindsl.errors import EstimationError, TwinDSLError
+from twindsl.language.moderation import moderated_key
 from twindsl.language.rewriting import with_absent_at_zero
 from twindsl.language.spec import Spec
 from twindsl.language.terms import Term, columns_of
@@ -204,14 +205,16 @@ def model_terms(plan: Plan, study: Study) -> ModelTerms:
         if own.expression
     ]
     lines = [one.censoring_line for one in study.loaded if one.censoring_line]
+    moderated = {moderated_key(c): names(x) for trait in spec.traits for c, x in trait.moderation}
     return ModelTerms(
         expression="; ".join(expressions) or None,
         covariates=names(term for trait in spec.traits for term in trait.of_margin),
         censoring=names(term for line in lines for term in line.terms),
         group=spec.group.text if spec.group else None,
-        moderated={c.text: names(terms) for trait in spec.traits for c, terms in trait.moderation},
+        moderated={key.moderated: own for key, own in moderated.items() if not key.other},
         restricted=spec.is_restricted,
-        paths=spec.traits[0].paths or None,
+        paths=any(trait.paths for trait in spec.traits) or None,
+        moderated_paths={key.moderated: own for key, own in moderated.items() if key.other} or None,
     )
 
 

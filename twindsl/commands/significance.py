@@ -48,7 +48,7 @@ def _set_to_zero(found: Estimate, fitted: Fitted) -> tuple[Parameter, ...]:
     needed = [
         "E",
         *(each.component for each in fitted.solution.objective.moderated),
-        *([] if table.rg is None else [fitted.spec.diagram.across]),
+        *([fitted.spec.diagram.across] if table.select(Kind.GENETIC_CORRELATION) else []),
     ]
     if key.kind not in _TESTED or found.status in ("fixed", "undefined"):
         return ()

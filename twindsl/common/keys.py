@@ -177,13 +177,19 @@ class Key:
         return self.kind is Kind.SLOPE or (self.kind is Kind.THRESHOLD and self.term is not None)
 
     @property
+    def moderated(self) -> str:
+        """What such a slope moderates, such as `A`, `A(y)` or `A(y)~A(x)`."""
+        if self.other:
+            return replace(self, term=None).name
+        return f"{self.component}({self.trait})" if self.trait else str(self.component)
+
+    @property
     def name(self) -> str:
         if self.scale == STANDARDISED:
             return f"std({replace(self, scale=None).name})"
-        if self.kind is Kind.MODERATION and self.trait:
-            return f"{self.component}({self.trait})~{column_name(self.term or ())}"
         if self.kind in (Kind.INTERCEPT, Kind.SLOPE, Kind.MODERATION):
-            return f"{self.component or self.trait}~{column_name(self.term or ())}"
+            left = self.moderated if self.component else self.trait
+            return f"{left}~{column_name(self.term or ())}"
         if self.kind in INTERPLAY:
             operator = "~" if self.kind is Kind.CONTRAST else "~~"
             return f"{self.trait}{operator}{column_name(self.term or ())}"

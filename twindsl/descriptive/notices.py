@@ -70,7 +70,7 @@ def _trait_notes(study: TraitStudy, frame: ModelFrame, at: Mapping[str, object])
     for design in (*frame.designs, *of_censoring):
         found.tell(*design.notes)
     at = {name.text: at[name.text] for name in spec.covariates() if name.text in at}
-    if spec.covariates():
+    if spec.regression[1:] or (spec.covariates() and not spec.moderated_by):
         found.tell(note("shares_of_residual_variance"))
     if spec.covariates() and frame.margin.has_cases:
         given = [f"{key} = {value}" for key, value in at.items()]
@@ -95,7 +95,12 @@ def _trait_notes(study: TraitStudy, frame: ModelFrame, at: Mapping[str, object])
     if idle := sorted({name for _, name in frame.idle}):
         found.tell(note("kinds_without_correlation", kinds=idle))
     if frame.moderation:
-        found.tell(note("paths_moderated") if spec.paths else note("shares_at_mean"))
+        is_of_paths = spec.paths and frame.moderated_components
+        found.tell(note("paths_moderated") if is_of_paths else note("shares_at_mean"))
+    if any(key.other for key in frame.moderation):
+        found.tell(note("moderated_path"))
+    if spec.moderating_traits:
+        found.tell(note("moderating_trait", names=[each.text for each in spec.moderating_traits]))
     return found.notices
 
 

@@ -56,9 +56,11 @@ def embedded(
     if (np.abs(reached - wanted) > 1e-7 * (units + np.abs(wanted)) + 1e-14 * (units == 0)).any():
         if not (curved and big.space.algebra):
             return None
-        # Contrast and assortment may give a model more parameters than one whose keys it lacks.
+        # Contrast and assortment may give a model more parameters than one whose keys it lacks,
+        # and a moderated model is more than its moments at the moderators' mean.
         is_later = isinstance(big.space.algebra, LaterAlgebra)
-        if is_later and not is_as_likely(wanted[len(checked) - 1], checked[-1]):
+        is_doubtful = is_later or small.structure.spec.is_moderated
+        if is_doubtful and not is_as_likely(wanted[len(checked) - 1], checked[-1]):
             return None
         return _by_moments(full, wanted[: len(checked)], (wanted[len(checked) :]), step)
     # Where a share is 0, a restriction of its correlations says nothing.

@@ -57,7 +57,7 @@ class Quantity:
     @property
     def link(self) -> str:
         """The scale of its Wald interval."""
-        if self.key.along:
+        if self.key.along and not self.key.other:
             return "logit" if self.key.kind is Kind.SHARE else "log"
         if self.key.kind is Kind.VARIANCE and self.profiled:
             return "identity"  # It may be 0.

@@ -46,7 +46,7 @@ class ModeratedShare:
     @property
     def name(self) -> str:
         """As it stands before `~`."""
-        return f"{self.component}({self.key.trait})" if self.key.trait else self.component
+        return self.key.moderated
 
     def log_factors(self, parameters: np.ndarray) -> np.ndarray:
         """Of the variance of each of those twins. Where a path falls, this is minus the log factor

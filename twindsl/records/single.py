@@ -301,6 +301,7 @@ class ModelTerms:
     moderated: Mapping[str, Sequence[str]]
     restricted: bool
     paths: Absent[bool] = None
+    moderated_paths: Absent[Mapping[str, Sequence[str]]] = None
 
 
 @dataclass(frozen=True)

@@ -94,7 +94,11 @@ class Candidate:
         is_component = key.kind in (Kind.SHARE, Kind.COMPONENT_VARIANCE, Kind.PART)
         is_known = is_component and spec.shares and set(owners) <= set(spec.diagram.variables)
         is_left_out = is_known and not all(has(str(key.component), each) for each in owners)
-        return 0.0 if is_left_out or key.kind in (Kind.SLOPE, Kind.MODERATION) else None
+        return (
+            0.0
+            if is_left_out or key.kind in (Kind.SLOPE, Kind.MODERATION) or key.moderates
+            else None
+        )
 
 
 def one_candidate(study: Study, spec: Spec, settings: Settings, kind: str | None) -> Candidate:

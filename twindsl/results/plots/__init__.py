@@ -41,6 +41,7 @@ _OF_SEVERAL = {
     **dict.fromkeys(("heatmap", "risk", "casewise", "recurrence", "components"), "traits"),
     "diagram": "paths",
     "forest": "forest",
+    **dict.fromkeys(("moderation", "variances"), "shares"),
     **OF_POSTERIOR,
 }
 _UNDATED = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}

@@ -52,7 +52,7 @@ class _Drawing:
     """It draws one group's `rows` as it is made. All of it lies between `low` and `high`."""
 
     def __init__(self, panel: Axes, traits: Sequence[str], rows: Sequence[EstimateRow]) -> None:
-        rows = [row for row in rows if row.key.scale != RAW]
+        rows = [row for row in rows if not (row.key.scale == RAW or row.key.along or row.key.term)]
         self._panel, self._rows, self._traits = panel, rows, traits
         self.low, self.high = _OWN - _RADIUS, _HALF_HEIGHT
         self._paths = [r for r in self._of(Kind.LOADING, Kind.PATH) if not _is_absent(r)]

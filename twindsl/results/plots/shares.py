@@ -53,7 +53,7 @@ def moderation(data: PlotData) -> Figure:
 
 
 def variances(data: PlotData) -> Figure:
-    if data.outcome and data.outcome.margin != "normal":
+    if data.outcome and data.outcome.margin != "normal" and not data.traits:
         raise style.nothing_to_plot("variance", "A liability has only shares: choose `moderation`.")
     figure, axes = _along(data, "variance", "Variance")
     axes[0].set_ylim(bottom=min(axes[0].get_ylim()[0], 0))
@@ -69,7 +69,8 @@ def _along(data: PlotData, section: str, measure: str) -> tuple[Figure, list[Axe
             found.setdefault((moderator, place), {}).setdefault(row.key.name, {})[value] = row
     if not found:
         raise style.nothing_to_plot("moderator", "Add a line such as `A ~ cohort` to the model.")
-    title = data.titled(f"Components of {data.trait_by_age} along the moderator")
+    whose = "" if data.traits else f" of {data.trait_by_age}"
+    title = data.titled(f"Components{whose} along the moderator")
     figure, axes = style.panels(title, [others for _, others in found], sharey=True)
     for panel, ((moderator, _), shares) in zip(axes, found.items(), strict=True):
         panel.set(xlabel=style.label(moderator, 50), ylabel=measure)

@@ -20,12 +20,14 @@ _MOST_PANELS = 12
 
 def heatmap(data: PlotData) -> Figure:
     """A panel for each component and group. A star marks an interval that excludes 0."""
-    traits = data.traits
+    traits, has_groups = data.traits, any(row.key.level for row in data.estimates)
     panels: dict[str, list[EstimateRow]] = {}
     for row in data.estimates:
         key = row.key
         is_shown = key.kind in _BETWEEN or (key.kind is Kind.CORRELATION and data.model == "free")
-        if is_shown and {key.trait, key.other} <= set(traits):
+        # Across two groups, a correlation depends on who has which trait.
+        is_across = has_groups and key.level is None
+        if is_shown and not (key.along or is_across) and {key.trait, key.other} <= set(traits):
             name = f"across {key.relation} twins" if key.relation else key.name
             panels.setdefault(numbers.joined(name, key.level), []).append(row)
     if not panels:

@@ -178,14 +178,22 @@ def _model(record: ReportRecord) -> Iterator[str]:
         yield f"The mean depended on {series(terms.covariates)}."
     if terms.group:
         yield f"Parameters were estimated for each level of {terms.group}, unless tied."
+    yield from differences(record)
+    if terms.restricted:
+        yield "Fixed values, ties and bounds were as in the model text."
+    yield from (worded(each) for each in record.notices if each.code == "risk_at_covariates")
+
+
+def differences(record: ReportRecord) -> Iterator[str]:
+    """How people differ in their components: by sex, or along a moderator."""
+    terms = record.terms
     if any(cell.zygosity == "OS" for cell in record.header.data.by_zygosity or ()):
         yield "Opposite-sex pairs linked the two groups."
     for component, columns in terms.moderated.items():
         what = "path" if terms.paths else "log variance"
         yield f"The {what} of {component} was regressed on {series(columns)}."
-    if terms.restricted:
-        yield "Fixed values, ties and bounds were as in the model text."
-    yield from (worded(each) for each in record.notices if each.code == "risk_at_covariates")
+    for path, columns in (terms.moderated_paths or {}).items():
+        yield f"The path {path} was regressed on {series(columns)}."
 
 
 def inference(record: ReportRecord) -> Iterator[str]:

@@ -153,8 +153,8 @@ class _Parts:
             return []
         title = f"Estimates: {sections.structure(record.header.structure)}"
         heading, *blocks = pages.estimates(record, title)
-        kinds = ["moderation"] if record.terms.moderated else []
-        kinds += ["variances"] if kinds and record.header.outcome.margin == "normal" else []
+        along = {row.key.section for row in record.estimates if row.key.along}
+        kinds = ["moderation"] * ("moderation" in along) + ["variances"] * ("variance" in along)
         kinds.append("diagram")
         kinds = ["heatmap", *kinds] if record.header.traits else kinds
         blocks += indices.fit_section(record)

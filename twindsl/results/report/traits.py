@@ -15,7 +15,7 @@ _TYPES = {"event": "a disease", "diagnosed": "a disease", "binary": "binary", "o
 
 
 def joint_finding(record: ReportRecord) -> list[str]:
-    rows = [row for row in record.estimates if row.est is not None]
+    rows = [row for row in record.estimates if row.est is not None and not row.key.along]
     found = [finding.NAIVE] if record.header.outcome.naive else []
     for words, own in (
         ("risk", [r for r in rows if r.key.kind is Kind.RISK]),
@@ -28,6 +28,8 @@ def joint_finding(record: ReportRecord) -> list[str]:
         told = [f"{numbers.with_interval(row)} for {_whose(row.key)}" for row in own[:_MOST_LISTED]]
         more = f" These are the largest of {len(own)}." if len(own) > _MOST_LISTED else ""
         found += [f"The {words} is {series(told)}.{more}"] if told else []
+    if any(row.key.along for row in record.estimates):
+        found.append("The shares change along a moderator; these are at its mean.")
     return [*found, finding.closing(record)]
 
 
@@ -100,6 +102,7 @@ def _model(record: ReportRecord) -> Iterator[str]:
     yield from (worded(each) for each in record.notices if each.code in _OF_TERMS)
     if set(header.structure.split()[0]) & set("ACDT"):
         yield from methods.assumptions(record)
+    yield from methods.differences(record)
     if terms.covariates:
         yield f"Means depended on {series(terms.covariates)}, as in the model text."
     if terms.group:
