@@ -76,6 +76,11 @@ def test_unbounded_components_fit_as_free_correlations_do():
     assert log_likelihood(unbounded) == pytest.approx(log_likelihood(free), abs=1e-4)
 
 
+def test_random_mating_may_be_stated_beside_a_moderator():
+    text = HEAD + "outcome: y = continuous(y); y =~ A + E; A ~ m"
+    assert fit(f"{text}; y ~~ 0*spouse(y)")["A~m"] == pytest.approx(fit(text)["A~m"], abs=1e-5)
+
+
 def test_a_correlation_past_one_is_explained():
     """w shares x's resemblance and none of its own, and has an E that goes against that of x."""
     rng, means = np.random.default_rng(0), DATA.groupby("id").x.transform("mean")

@@ -64,7 +64,9 @@ def correlations_along(structure: Structure) -> Iterator[GraphBlock]:
     for first, second in combinations(structure.traits, 2):
         v, w = first.name, second.name
         key, quantities = Key(Kind.COMPONENT_CORRELATION, trait=v, other=w), {}
-        for c in diagram.components if (pathways := first.pathways or second.pathways) else ():
+        if not (pathways := first.pathways or second.pathways):
+            continue
+        for c in diagram.components:
             moved = (x for x in (v, w) for each in pathways.reaching(x) if each.component == c)
             is_shared = structure.between.has(c, v) and structure.between.has(c, w)
             if is_shared and any(diagram.sources(c, x) for x in moved):
@@ -107,7 +109,9 @@ def _along(
                 )
                 for trait, own in zip(traits, examples, strict=True)
             ]
-            forms = [each[:, 0] for each in pair.inputs(*sides, places=np.arange(first.size))[0]]
+            forms = [
+                each[:, 0] for each in pair.inputs(sides[0], sides[1], np.arange(first.size))[0]
+            ]
             if kind == "variances":
                 forms.append(first.form(first.table.unit(LOG_VARIANCE.within(level))))
             along = tuple((key.text, text) for key, (text, _) in values.items())

@@ -180,14 +180,15 @@ def singularity_warnings(solution: Solution, level: float) -> Iterator[Notice]:
             )
     rg = solution.objective.table.rg
     if rg is not None and rg in singular.meaningless:
-        yield warning("rc_without_meaning" if rows[rg].key.component else "rg_without_meaning")
+        is_rc = rows[rg].key.component
+        yield warning("rc_without_meaning") if is_rc else warning("rg_without_meaning")
 
 
 def singularity_notes(solution: Solution) -> Iterator[Notice]:
     rg = solution.objective.table.rg
     if rg in solution.without_error and rg not in solution.singularities.meaningless:
         is_rc = solution.objective.structure.spec.diagram.across == "C"
-        yield note("rc_without_error" if is_rc else "rg_without_error")
+        yield note("rc_without_error") if is_rc else note("rg_without_error")
 
 
 def other_maximum_warnings(solution: Solution, level: float) -> Iterator[Notice]:

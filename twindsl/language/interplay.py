@@ -68,7 +68,8 @@ def _check(traits: Sequence[TraitSpec]) -> None:
                     f"free correlations already take up all that `{term.effect}` would add",
                     f"Remove it, or give components, as in `{trait.name} =~ A + E`.",
                 )
-            if any(each.moderation for each in traits):
+            is_absent = all(each.fixed == 0 for each in term.modifiers)
+            if any(each.moderation for each in traits) and not is_absent:
                 whose = "all ancestors" if term is trait.assortment else "both twins"
                 raise term.effect.error(
                     f"under moderation, what `{term.effect}` does to a person's variance would "

@@ -82,7 +82,6 @@ class BetweenGroups(Between):
                 key, term = self.correlation(c, v, w, self.levels[g]), diagram.stated.get((c, v, w))
                 within[v, w, g] = row = self._row(key, term, g, self._rough(v, w))
                 linked[owners.index(v), owners.index(w)] |= row.given.fixed != 0
-        self.rows += within.values()
         free = {(owners[i], owners[j]) for i, j in np.argwhere(linked | linked.T)}
         part = connected(len(owners), np.array(np.nonzero(linked)))
         for number in np.unique(part):
@@ -98,6 +97,8 @@ class BetweenGroups(Between):
                 self._add_product(c, key, (v, g), (w, h))
                 matrix[i][j] = matrix[j][i] = key
             self.semidefinite += [matrix] if own[1:] else []
+        # Of rows that are tied, the last stays free, and these are the ones that a user knows.
+        self.rows += within.values()
         for v in (v for v in owners if not {(v, 0), (v, 1)} <= set(members)):
             self._add_product(c, _ONE, (v, 0), (v, 1))
 

@@ -24,6 +24,7 @@ from twindsl.model.parameters import Parameter, row_of, usual_correlation, usual
 from twindsl.model.raw_scale import factor_sd, raw, usual_sds
 
 _UNSAID = Modifiers()
+_ACROSS = ("across", "own across", "correlation across")
 _PARTS = (Kind.SPECIFIC, Kind.AUXILIARY)
 
 
@@ -267,6 +268,6 @@ def reported(key: Key) -> Key:
     kinds = {"sd": Kind.VARIANCE, "path": Kind.PATH, "covariance": Kind.SPECIFIC_CORRELATION}
     if key.kind is Kind.AUXILIARY and key.defined in kinds:
         return replace(key, kind=kinds[key.defined], defined=None)
-    if key.kind is Kind.AUXILIARY and str(key.defined).endswith("across"):
+    if key.kind is Kind.AUXILIARY and key.defined in _ACROSS:
         return rg(str(key.component), key.trait, key.other)
     return replace(key, kind=Kind.COMPONENT_CORRELATION) if key.kind is Kind.PART else key

@@ -166,7 +166,7 @@ class PairPathways:
     ) -> int | None:
         """That of a linear predictor, given its key in every two groups. None if it would be 0."""
         keys = (key(g, g if self._within else h) for g, h in np.ndindex((len(self._levels),) * 2))
-        rows = tuple(each and self._model.place(each) for each in keys)
+        rows = tuple(self._model.place(each) if each else None for each in keys)
         if not moderated and set(rows) == {None}:
             return None
         own = _Input(rows, moderated, side if moderated else 0)

@@ -153,8 +153,10 @@ class Structure:
     @cached_property
     def shown_across(self) -> list[tuple[int, int, Relation]]:
         """Each trait in the first group, trait in the second, and relation that the data show."""
+        if not self.is_crossed:
+            return []
         pairs, groups, found = self.samples[-1].pairs, self._groups, []
-        for s, t in product(range(len(groups)), repeat=2) if self.is_crossed else ():
+        for s, t in product(range(len(groups)), repeat=2):
             both = (groups[s][pairs.person] == 0) & (groups[t][pairs.person[::-1]] == 1)
             found += [
                 (s, t, self.relations[r]) for r in np.unique(pairs.relation[both.any(axis=0)])
