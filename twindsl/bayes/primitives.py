@@ -275,9 +275,11 @@ class Primitives:
         given, derived = values[..., self._rows], self._algebra.derived
         given[..., self._is_path] /= np.sqrt(1 - given[..., self._is_path] ** 2)
         sds = np.ones((*values.shape[:-1], len(self._totals)))
+        of_totals = self._algebra.giving(np.asarray(self._totals.any(axis=0)))
         for _ in range(self._depth):
             values[..., self._rows] = given / np.where(self._is_acyclic, sds[..., self._from], 1)
-            values[..., derived] = self._algebra.values(values)
+            if of_totals:
+                values[..., of_totals.derived] = of_totals.values(values)
             sds = np.sqrt(values @ self._totals.T)
         origin = sds[..., self._from]
         values[..., self._rows] *= np.where(self._is_path, origin, 1 / origin) / sds[..., self._to]

@@ -10,7 +10,7 @@ from twindsl.common.notices import Notice, note, quoted, warning
 from twindsl.common.settings import Settings
 from twindsl.descriptive.notices import data_notices, model_notes
 from twindsl.descriptive.summaries import estimate_rows, settings_used
-from twindsl.errors import DataError, TwinDSLError
+from twindsl.errors import DataError, EstimationError, TwinDSLError
 from twindsl.inference.between import between_blocks
 from twindsl.inference.couples import mates_test, mates_warnings
 from twindsl.inference.estimates import estimate
@@ -31,7 +31,13 @@ def assumptions_record(
         if spec.traits[0].proband:
             problem = "a sample of probands does not show each kind of twin's risk, to compare them"
         raise DataError(problem, "`compare` tests each model against free correlations.")
-    top = fit_saturated(study, [spec], settings)
+    try:
+        top = fit_saturated(study, [spec], settings)
+    except EstimationError:
+        if not spec.traits[0].relatives.assorted:
+            raise
+        # With many kinds of in-law in few families, the full likelihood may have no maximum.
+        top = fit_saturated(study := study.pairwise(), [spec], settings)
     found, fitted = assumption_tests(top, settings.level), top.fitted
     models, notices = list(found.models), list(found.notices)
     if any(trait.moderation for trait in spec.traits):

@@ -115,6 +115,7 @@ def read_relatives(values: Mapping[str, Node], layout: Long | Wide | None) -> Re
         beyond_twins=linked or is_wider or multiples == "all",
         unrelated=unrelated,
         at_home=at_home,
+        assorted=False,
         **columns,
     )
 

@@ -39,7 +39,7 @@ def covariance_along(
     spouse, by its regression on that person's A and traits. After a step down or to a sibling,
     by its covariances with them.
     """
-    genes, variance = components["A"], sum(components.values())
+    genes, variance = components["A"], np.sum([*components.values()], axis=0)
     on_genes, on_traits = 0 * delta, np.eye(delta.shape[-1]) + 0 * delta
     with_genes, with_traits, before = genes, variance, on_traits
     for step in chain:

@@ -73,7 +73,8 @@ def further(
     """
     first, second = codes if traits else sorted(codes)
     one, other = traits or (None, None)
-    along, name = (("first", str(first)), ("second", str(second))), relation and relation.name
+    along = ("first", str(first)), ("second", str(second))
+    name = relation.name if relation else None
     return Key(Kind.AUXILIARY, None, one, defined=_FURTHER, relation=name, along=along, other=other)
 
 

@@ -239,7 +239,7 @@ class _Curves:
 
     def _giving(self, slopes: np.ndarray) -> Space:
         """Without derived rows in which there are no such slopes, since those take time."""
-        algebra = self._space.algebra and self._space.algebra.giving(slopes.any(axis=0))
+        algebra = self._space.algebra and self._space.algebra.giving(np.asarray(slopes.any(axis=0)))
         return (
             self._space if algebra is self._space.algebra else replace(self._space, algebra=algebra)
         )

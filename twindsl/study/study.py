@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -79,6 +79,13 @@ class Study:
             settled(replace(one, request=one.request.unwritten())) if one.request else one
             for one in (each.for_weights() for each in self.loaded)
         )
+        return replace(self, loaded=tuple(loaded))
+
+    def pairwise(self) -> Study:
+        """Without the likelihood of whole families."""
+        families = replace(self.loaded[0].dyads.families, is_partial=True)
+        change = partial(replace, families=families)
+        loaded = (replace(one, dyads=one.dyads.changed(change)) for one in self.loaded)
         return replace(self, loaded=tuple(loaded))
 
     def bare(self) -> Study:

@@ -18,7 +18,7 @@ from twindsl.numerics.grouping import number_rows
 _SIBLINGS = [
     kind if shared else replace(kind, shared=0.0) for kind in (MZ, DZ, SIBLING) for shared in (1, 0)
 ]
-_STEPS = (Step.PARENT, Step.CHILD, Step.SPOUSE, Step.CHILD_AT_HOME, *_SIBLINGS)
+_STEPS: Chain = (Step.PARENT, Step.CHILD, Step.SPOUSE, Step.CHILD_AT_HOME, *_SIBLINGS)
 _UP, _DOWN, _MATE, _DOWN_AT_HOME, _FIRST_SIBLING = range(5)
 # A chain's number has a digit from 1 to 10 for each step.
 _BASE = len(_STEPS) + 1
@@ -84,14 +84,16 @@ def _without_long_links(related: np.ndarray, mates: np.ndarray, size: int) -> np
     return mates[:, is_small | (before[mates[0]] == before[mates[1]])]
 
 
-def chains_between(lineage: Lineage, places: np.ndarray, related: np.ndarray) -> Chains:
+def chains_between(
+    lineage: Lineage, places: np.ndarray, related: np.ndarray, may_add: bool
+) -> Chains:
     """Of the people at `places`, by their indices there. `related` are the usual pairs, with the
-    couples. If the families are small and of few kinds, all their members are paired. Otherwise
-    only the usual pairs are, of as many kinds as are allowed, from the nearest.
+    couples. If the families are small and of few kinds, it `may_add` all their other members.
+    Otherwise only the usual pairs are kept, of as many kinds as are allowed, from the nearest.
     """
     size = len(places)
     family = connected(size, related)
-    if np.bincount(family).max() <= _MOST_WITH_IN_LAWS:
+    if may_add and np.bincount(family).max() <= _MOST_WITH_IN_LAWS:
         found = _walked(lineage, places, with_in_laws=True)
         found = found.take(family[found.both[0]] == family[found.both[1]])
         if len(np.unique(found.kind)) <= _MOST_CHAINS:

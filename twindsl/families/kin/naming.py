@@ -60,10 +60,8 @@ def _title(code: int, additive: float) -> str:
 
 def _in_words(chain: Chain) -> str:
     """What the second is of the first, such as `spouse's MZ twin`."""
-    words = (
-        step.value.split()[0] if isinstance(step, Step) else step.name + " twin" * int(step.twin)
-        for step in chain
-    )
+    steps = (Step.CHILD if step is Step.CHILD_AT_HOME else step for step in chain)
+    words = (x.value if isinstance(x, Step) else x.name + " twin" * int(x.twin) for x in steps)
     return "'s ".join(words)
 
 

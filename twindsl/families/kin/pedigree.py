@@ -54,7 +54,7 @@ def pedigree_links(relatives: Relatives, twins: Twins, usable: np.ndarray) -> Li
     both = mates.with_couples(both, couples, len(people))
     unpaired = both[:, :0]
     if relatives.assorted:
-        chains = mates.chains_between(lineage, places, both)
+        chains = mates.chains_between(lineage, places, both, not declared.degree)
         # What the chain does not account for comes from a loop of the pedigree.
         additive = np.minimum(genealogy.additive(*genome[chains.both]), 1)
         chains = chains.take(np.isclose(chains.additive, additive))

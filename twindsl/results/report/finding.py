@@ -97,11 +97,11 @@ def _resemblance(record: ReportRecord, own: _Rows) -> Iterator[str]:
     elif each := _by_relation(own, Kind.CORRELATION, numbers.with_interval):
         whose = "Relatives'" if sections.has_relatives(record.header) else "Co-twins'"
         yield f"{whose} correlation in {what} is {series(each)}."
-    for key, row in own.items():
+    for key, found in own.items():
         if key.kind is Kind.CONTRAST:
-            yield f"That is before the co-twin's effect, which is {numbers.with_interval(row)}."
+            yield f"That is before the co-twin's effect, which is {numbers.with_interval(found)}."
         elif key.kind is Kind.ASSORTMENT:
-            yield f"The correlation of mates is {numbers.with_interval(row)}."
+            yield f"The correlation of mates is {numbers.with_interval(found)}."
     if row := own.get(RG):
         yield f"The genetic correlation between the sexes is {numbers.with_interval(row)}."
     if row := own.get(rg("C")):
