@@ -132,7 +132,9 @@ DECLARATIONS = {
         )
     ),
     "valid": Declaration(
-        _line("c(99, -9)", "True values that [look like codes for missing](files.md#missing-values).")
+        _line(
+            "c(99, -9)", "True values that [look like codes for missing](files.md#missing-values)."
+        )
     ),
     "count": Declaration(
         _line("n", "The pair stands for `n` identical pairs."), needs_raw_data=True
@@ -171,7 +173,9 @@ DECLARATIONS = {
         _line("v", "Labels or fixes [the variance](#variances)."), of_one_trait=True
     ),
     "scale": Declaration(_line("raw", "Loadings and paths [in own units](traits.md#own-units).")),
-    "across": Declaration(_line("C", "`rc` in place of `rg`, in [sex limitation](#sex-limitation).")),
+    "across": Declaration(
+        _line("C", "`rc` in place of `rg`, in [sex limitation](#sex-limitation).")
+    ),
     "moderation": Declaration(_line("paths", "Purcell's form of [moderation](#moderation).")),
 }
 
