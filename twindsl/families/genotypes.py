@@ -18,7 +18,7 @@ def counted_once(roster: Roster, dyads: Dyads) -> Roster:
     """Without any twin who has an identical co-twin earlier in the table."""
     name, is_mz = roster.spec.name, dyads.related(MZ) & dyads.whole
     trait, remedy = roster.people.trait, f"Add `{name} =~ E`, unless it is a score of genes alone."
-    if trait.margin.has_cases:
+    if roster.spec.outcome.function.text != "continuous":
         raise name.error(f"`{name}` has no E, and only a measurement can lack one", remedy)
     y = trait.finish(dyads, Findings()).values["y"]
     if is_mz.any() and np.mean(np.diff(y[:, is_mz], axis=0) ** 2) / 2 > _MOST_ERROR * y.var():

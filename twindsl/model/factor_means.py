@@ -42,7 +42,7 @@ class FactorMean:
 
     def root_of(self, rows: Sequence[Parameter]) -> np.ndarray:
         """A row for each of its `rows`: by how much they move the factor in each group."""
-        levels = list(dict.fromkeys(row.key.level for row in rows if row.key.level)) or [None]
+        levels = [*dict.fromkeys(row.key.level for row in rows if row.key.level)] or [""]
         columns = self.root.T[[self.keys.index(row.key.within(None)) for row in rows]]
         each = [[row.key.level in (None, level) for row in rows] for level in levels]
         found = np.hstack([columns * np.array(own)[:, None] for own in each])
