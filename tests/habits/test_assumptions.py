@@ -117,7 +117,7 @@ def test_what_has_no_saturated_model_is_refused_and_compare_goes_on():
         ({}, "censoring weights"),
         ({"outcome": "binary", "sampled": 0.5}, "sampling weights"),
         ({"outcome": "binary", "siblings": 2}, "pairwise"),
-        ({"traits": ["binary", "continuous"]}, "pairwise"),
+        ({"traits": ["binary", "binary"]}, "pairwise"),
     ],
 )
 def test_the_models_own_errors_need_a_plain_likelihood(design, fault):

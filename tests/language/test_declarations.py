@@ -16,11 +16,13 @@ def model_with(word, right):
     """A small model with this declaration, and with what that needs and allows."""
     rules = DECLARATIONS[word]
     lines = {"pair": "id", "zygosity": "zyg", "outcome": "cancer = binary(y)"}
+    if word == "across":
+        lines["group"] = "sex"
     if rules.needs_outcome:
         lines["outcome"] = f'cancer = {rules.needs_outcome}("C18")'
     lines = {key: line for key, line in lines.items() if key not in rules.excludes} | {word: right}
     traits = "cancer" if lines["outcome"].startswith("cancer") else "t0 + t1"
-    return "".join(f"{key}: {line}\n" for key, line in lines.items()) + f"{traits} =~ A + E\n"
+    return "".join(f"{key}: {line}\n" for key, line in lines.items()) + f"{traits} =~ A + C + E\n"
 
 
 @pytest.mark.parametrize(("word", "form"), FORMS, ids=[f"{w}: {f.example}" for w, f in FORMS])

@@ -81,10 +81,14 @@ def test_the_full_likelihood_with_groups_covariates_and_weights():
     np.testing.assert_allclose(scores.sum(axis=1) / np.linalg.norm(scores, axis=1), 0, atol=1e-4)
 
 
-@pytest.mark.parametrize("resemblance", ["y =~ A + C + T + E", "y ~~ y"])
-def test_the_derivatives_of_whole_families_match_central_differences(resemblance):
-    made = twindsl.simulate(mz=40, dz=40, generations=3, outcome="continuous")
-    data = made.data[made.data.groupby("famid").cumcount() < 9].assign(x=lambda d: d["id"] % 5)
+@pytest.mark.parametrize(
+    ("resemblance", "design"),
+    [("y =~ A + C + T + E", {"generations": 3}), ("y ~~ y", {"siblings": 3})],
+)
+def test_the_derivatives_of_whole_families_match_central_differences(resemblance, design):
+    made = twindsl.simulate(mz=40, dz=40, outcome="continuous", **design)
+    family = made.data.get("famid", made.data["id"])
+    data = made.data[made.data.groupby(family).cumcount() < 9].assign(x=lambda d: d["id"] % 5)
     text = made.model.replace("y =~ A + C + E", f"{resemblance}; y ~ x")
     study, spec, _ = twindsl.Model(text.replace("twinid", "twinid, founders = true"))._load(
         data, {}

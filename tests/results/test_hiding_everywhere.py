@@ -14,7 +14,6 @@ from twindsl.results.draws_file import groups_of
 
 MODELS = {path.stem: path.read_text("utf-8") for path in sorted((ROOT / "models").glob("*.twin"))}
 ALWAYS = ("two-diseases", "pedigree", "causation", "diagnoses", "groups")
-SLOW_TO_SAMPLE = ("contrast", "parents")
 # The whole numbers of the JSON that count nobody.
 NO_COUNTS = {
     "df", "bounds", "parameters", "hide_below", "age", "ages", "born", "fitted", "failed",
@@ -65,7 +64,8 @@ def results(name, pairs, draws):
     yield twindsl.batch(f"{model}\nsubset: {first} >= {{n}}", data, {"n": [0]}, **given)
     if "by =" in model:
         yield twindsl.curve(model, data, [70, 80], **given)
-    if not draws and name not in SLOW_TO_SAMPLE:
+    if not draws and "scale:" not in model:
+        given |= {} if name in ALWAYS else {"draws": 10, "tune": 10, "chains": 1}
         with warnings.catch_warnings(action="ignore"):
             yield twindsl.load(twindsl.sample(model, data, **given))
 

@@ -39,7 +39,7 @@ def test_the_plots_show_the_estimates(fit):
     for kind in ("heatmap", "diagram"):
         texts = [text.get_text() for axes in fit.plot(kind).axes for text in axes.texts]
         assert any(text.startswith(value) for text in texts), kind
-    with pytest.raises(twindsl.TwinDSLError, match="no plot `moderation`"):
+    with pytest.raises(twindsl.TwinDSLError, match="no moderator to plot"):
         fit.plot("moderation")
 
 

@@ -188,9 +188,8 @@ class ParameterTable:
             is_zero = [i in solved and np.count_nonzero(solved[i]) == 1 for i in places.diagonal()]
             for i in places[np.flatnonzero(is_zero)].ravel():
                 solved = self._eliminated(solved, hypothesis(np.eye(1, size, i)[0]))
-            kept = ~np.array(is_zero, dtype=bool) & ~np.isin(
-                places.diagonal(), [*redundant - {None}]
-            )
+            is_redundant = [i in redundant for i in places.diagonal()]
+            kept = ~np.logical_or(is_zero, is_redundant)
             matrices += [places[kept][:, kept]] if kept.any() else []
 
         free = [i for i in range(size) if i not in solved]
