@@ -60,13 +60,7 @@ def count_endings(given: argparse.Namespace) -> None:
 
 
 def one_run(features: Features, run: int) -> list:
-    levels = {"female": 0, "male": 1, "a": 0, "b": 1, None: 0}
-    found = {}
-    for row in fitted(features, 1 + run).to_dict()["estimates"]:
-        traits = tuple(filter(None, (row.get("trait") or "y1", row.get("other"))))
-        key = row["name"], traits, levels.get(row["group"])
-        found[key] = [row[column] for column in ("est", "se", "lower", "upper")]
-    return [found[key] for key in features.truth()]
+    return features.picked(fitted(features, 1 + run).to_dict())
 
 
 def report_coverage(given: argparse.Namespace) -> None:

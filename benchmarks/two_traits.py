@@ -4,12 +4,10 @@ The first trait is a measurement, a binary trait or a censored disease. The seco
 A model's `letters` are its components, and arrays of shares end with axes of traits and components.
 """
 
-import itertools
-
 import numpy as np
 import pandas as pd
 from scipy import stats
-from scipy.special import expit, log_ndtr, logsumexp, ndtr, ndtri, owens_t, softmax
+from scipy.special import expit, logsumexp, ndtr, ndtri, owens_t, softmax
 
 OUTCOMES = {
     "continuous": "continuous(x)",
@@ -80,18 +78,18 @@ def _measured(pairs: np.ndarray, mean: np.ndarray, covariance: np.ndarray) -> np
     return -len(pairs) / 2 * (np.linalg.slogdet(2 * np.pi * covariance)[1] + trace)
 
 
-def _pairwise(pairs: np.ndarray, mean: np.ndarray, sd: np.ndarray, r: np.ndarray) -> np.ndarray:
-    """With a binary x, each two of a pair's four observations count for a third."""
-    h = mean[:, 0]
-    one = 2 * owens_t(h, np.sqrt((1 - r[:, 0, 2]) / (1 + r[:, 0, 2])))
-    table = np.bincount(pairs[:, ::2].sum(axis=1).astype(int), minlength=3)
-    total = table @ np.log([ndtr(-h) - one, one, ndtr(h) - one])
-    total += _measured(pairs[:, 1::2], mean[:, 1::2], r[:, 1::2, 1::2] * sd[:, 1, None, None] ** 2)
-    for i, j in itertools.product((0, 2), (1, 3)):
-        z, rho = (pairs[:, j] - mean[:, [1]]) / sd[:, [1]], r[:, [i], j]
-        case = log_ndtr((2 * pairs[:, i] - 1) * (h[:, None] + rho * z) / np.sqrt(1 - rho**2))
-        total += (case - z * z / 2 - np.log(np.sqrt(2 * np.pi) * sd[:, [1]])).sum(axis=1)
-    return total / 3
+def _with_binary(pairs: np.ndarray, mean: np.ndarray, sd: np.ndarray, r: np.ndarray) -> np.ndarray:
+    """The density of a pair's measurements, times the chance of its binary x given those."""
+    of_y, between = r[:, 1::2, 1::2], r[:, ::2, 1::2]
+    slopes = between @ np.linalg.inv(of_y)
+    left, sign = r[:, ::2, ::2] - slopes @ between.mT, 2 * pairs[:, ::2] - 1
+    z = (pairs[:, 1::2] - mean[:, None, 1::2]) / sd[:, 1, None, None]
+    ends = sign * (mean[:, None, ::2] + z @ slopes.mT) / np.sqrt(left[:, :1, :1])
+    (h, k), rho = np.moveaxis(ends, -1, 0), sign.prod(axis=1) * left[:, 0, 1:] / left[:, 0, :1]
+    tails = sum(owens_t(a, (b / a - rho) / np.sqrt(1 - rho**2)) for a, b in ((h, k), (k, h)))
+    chances = np.maximum((ndtr(h) + ndtr(k) - (h * k < 0)) / 2 - tails, 1e-300)
+    density = _measured(pairs[:, 1::2], mean[:, 1::2], of_y * sd[:, 1, None, None] ** 2)
+    return density + np.log(chances).sum(axis=1)
 
 
 def log_evidence(first: str, letters: str, data: pd.DataFrame, points: int) -> tuple[float, float]:
@@ -122,7 +120,7 @@ def log_evidence(first: str, letters: str, data: pd.DataFrame, points: int) -> t
             pairs = rows[["x", "y"]].to_numpy().reshape(-1, 4)
             r = pair_matrix(letters, shares, correlations, zygosity)
             if is_binary:
-                total += _pairwise(pairs, mean, sd, r)
+                total += _with_binary(pairs, mean, sd, r)
             else:
                 total += _measured(pairs, mean, r * sd[:, :, None] * sd[:, None])
         return prior, np.nan_to_num(total, nan=-np.inf)

@@ -139,6 +139,15 @@ class Features:
                 found[name, ("y1", "y2"), level] = correlation
         return found
 
+    def picked(self, record):
+        """From a fit's JSON, the estimate, error and interval that go with each true value."""
+        levels, found = {"female": 0, "male": 1, "a": 0, "b": 1, None: 0}, {}
+        for row in record["estimates"]:
+            traits = tuple(filter(None, (row.get("trait") or "y1", row.get("other"))))
+            key = row["name"], traits, levels.get(row["group"])
+            found[key] = [row[column] for column in ("est", "se", "lower", "upper")]
+        return [found[key] for key in self.truth()]
+
     def data(self, run=0):
         """Each family has two twins, a sibling and two parents, of whom the relatives are kept."""
         rng, has = np.random.default_rng([self.seed, 1, run]), self.has

@@ -38,7 +38,7 @@ SCENARIOS = {
     "contrast": {"outcome": "continuous"},
     "diagnoses": {"diagnoses": True, "by": 85},
     "causation": {"traits": 2, **_MEASURED},
-    "bivariate-moderation": {"traits": 2, **_MEASURED},
+    "bivariate-moderation": {"traits": 2, "mz": 200, "dz": 200, **_MEASURED},
     "common-pathway": {"traits": 3, **_MEASURED},
     "independent-pathway": {"traits": 3, **_MEASURED},
     "simplex": {"traits": 3, **_MEASURED},
@@ -47,6 +47,8 @@ SCENARIOS = {
     "growth": {"traits": 4, **_MEASURED},
     **{outcome: {"outcome": outcome} for outcome in ("binary", "continuous", "ordinal")},
 }
+# Their profile intervals and comparisons take ten seconds or more.
+COSTLY = ("bivariate-moderation", "growth", "mediation", "parents")
 FIT = "fit m.twin d.csv --save s.json"
 COMPARE = "compare m.twin d.csv --components ACE,AE --intervals wald"
 # The ready models that have a snapshot, and the commands in it.

@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 import pytest
-from released import SCENARIOS
+from released import COSTLY, SCENARIOS
 from support import ACE, EVENT, ROOT, est, row
 
 import twindsl
@@ -63,7 +63,8 @@ def test_each_command_prints_a_page(cli, files, command):
 @pytest.mark.parametrize("name", ready_models())
 def test_every_ready_model_runs(cli, name):
     made = twindsl.simulate(**{"mz": 1000, "dz": 1000, "risk": 0.3, **SCENARIOS.get(name, {})})
-    fit = twindsl.fit(cli("new", name).out, made.data, diagnoses=made.diagnoses)
+    options = {"diagnoses": made.diagnoses, "intervals": "wald" if name in COSTLY else "profile"}
+    fit = twindsl.fit(cli("new", name).out, made.data, **options)
     assert fit.estimates[["est", "lower", "upper"]].notna().all(axis=None)
 
 

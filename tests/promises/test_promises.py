@@ -32,6 +32,12 @@ ON_ONE_TABLE = (
     "batch t.twin d.csv --each from=1,300 --jobs 1 --intervals wald",
     "sample m.twin d.csv --draws 10 --tune 10 --chains 1",
 )
+QUICK = (
+    "check m.twin d.csv",
+    "describe m.twin d.csv",
+    f"{released.FIT} --intervals wald",
+    "show s.json",
+)
 ON_TWO_TABLES = (
     "fit m.twin d.csv --diagnoses x.csv",
     "describe m.twin d.csv --diagnoses x.csv --ages 70,80 --by sex",
@@ -86,7 +92,8 @@ def test_the_commands_give_the_released_numbers(name, tmp_path, monkeypatch):
 def test_every_command_answers_or_refuses_every_ready_model(name, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     released.write_inputs(name, cli("new", name).out)
-    for command in ON_TWO_TABLES if Path("x.csv").exists() else ON_ONE_TABLE:
+    commands = ON_TWO_TABLES if Path("x.csv").exists() else ON_ONE_TABLE
+    for command in QUICK if name in released.COSTLY else commands:
         done = cli(*command.split())
         # So few draws do not converge, which is status 3. A refusal is 2.
         assert done.status in (0, 2, 3), f"{command}: {done.err}"

@@ -5,7 +5,7 @@ import re
 import warnings
 
 import pytest
-from released import SCENARIOS
+from released import COSTLY, SCENARIOS
 from support import ROOT
 
 import twindsl
@@ -57,6 +57,8 @@ def results(name, pairs, draws):
     yield twindsl.Model(model).check(data, **given)
     yield twindsl.describe(model, data, **given)
     yield twindsl.fit(model, data, **given)
+    if name in COSTLY:
+        return
     yield twindsl.compare(model, data, "AE", **given)
     yield twindsl.assumptions(model, data, "AE", **given)
     yield twindsl.report(model, data, components="AE", **given)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from random_features import Features
 from random_models import random_model
 from scipy.stats import chi2
 from several import HEAD, estimates, model_of, notice_codes, objective_of, simulated
@@ -227,3 +228,14 @@ def test_an_interval_reaches_a_perfect_correlation_where_the_profile_levels_off(
     held = log_likelihood(f"{text}\nA(y2) ~~ -1*A(y3)", data)
     assert chi2.sf(2 * (fit.to_dict()["log_likelihood"] - held), [1, 2]).mean() > 0.025
     assert estimates(fit, "lower")["rA y2 y3"] == -1
+
+
+@pytest.mark.parametrize("seed", [1, 5, 11, 18, 22, 30, 37, 43, 49, 54, 58])
+def test_random_combinations_of_features_find_their_truth(seed):
+    """The benchmark has 1,000. One sound estimate in 16,000 is 4 errors off."""
+    features = Features.drawn(seed)
+    record = twindsl.fit(features.text(), features.data(), intervals="wald").to_dict()
+    for (value, error, *_), truth in zip(
+        features.picked(record), features.truth().values(), strict=True
+    ):
+        assert abs(value - truth) < 4 * error
