@@ -1,7 +1,7 @@
 """Every command and code block of the README and the manual, and every example, is run.
 
-Each page runs in a folder of its own, with its blocks in order. The long simulations and the
-benchmarks run at the reduced size of their `--quick` flag.
+Each page runs in a folder of its own, with its blocks in order. Of the long simulations and the
+benchmarks, each script runs once, at the reduced size of its `--quick` flag.
 """
 
 import os
@@ -21,6 +21,8 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|twin)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 LONG = re.compile(r"^python (benchmarks/\S+|examples/paper_tables\.py)[^#\n]*", re.MULTILINE)
+BLOCKS = [code for page in PAGES for _, code in BLOCK.findall(page.read_text(encoding="utf-8"))]
+SCRIPTS = {each[1]: each[0] for code in BLOCKS[::-1] for each in [*LONG.finditer(code)][::-1]}
 
 
 def run(command: list[str], folder: Path) -> str:
@@ -44,11 +46,19 @@ def test_page(page: Path, tmp_path: Path) -> None:
         elif language == "python":
             program.append(code)
         elif not code.startswith("python3 -m venv"):  # .ci/run itself runs those.
-            run(["bash", "-euo", "pipefail", "-c", LONG.sub(r"\g<0> --quick ", code)], tmp_path)
+            run(["bash", "-euo", "pipefail", "-c", LONG.sub(":", code)], tmp_path)
     if program:
         run([sys.executable, "-c", "\n".join(program)], tmp_path)
     for link in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / link).exists(), link
+
+
+@pytest.mark.parametrize("script", SCRIPTS)
+def test_script(script: str, tmp_path: Path) -> None:
+    """With the arguments that the manual first gives it."""
+    assert run(
+        [sys.executable, str(ROOT / script), *SCRIPTS[script].split()[2:], "--quick"], tmp_path
+    )
 
 
 @pytest.mark.parametrize("name", ["application", "danish_naive"])
