@@ -1,10 +1,6 @@
-"""How often 95% intervals cover, for two simulated traits under sex limitation or moderation.
+"""How often 95% intervals cover, for two simulated traits under sex limitation or moderation."""
 
-python benchmarks/calibration_differences.py CASE RUNS [profile or wald]
-"""
-
-import sys
-
+import calibration_tools as tools
 import numpy as np
 import pandas as pd
 
@@ -53,20 +49,26 @@ CASES = {
 }
 
 
-def main(case: str, runs: str, intervals: str = "profile") -> None:
-    found = []
-    for run in range(int(runs)):
-        text, data, truth = CASES[case](np.random.default_rng(run))
-        fit = twindsl.fit(HEAD + text, data.assign(id=data.index // 2), intervals=intervals)
-        rows = {row.key.title: row for row in fit._record.estimates}
-        found.append([[rows[name].est, rows[name].lower, rows[name].upper] for name in truth])
-    estimates, lower, upper = np.array(found, dtype=float).T
-    for name, value, *each in zip(truth, truth.values(), estimates, lower, upper, strict=True):
-        given = np.isfinite(each[1] + each[2])
-        covered = ((each[1] <= value) & (value <= each[2]))[given].mean()
-        print(f"{name}: true {value:.3f}, mean {np.nanmean(each[0]):.3f}, ", end="")
-        print(f"covered {covered:.1%} of {given.sum()}")
+# The runs and the intervals of each.
+PLANS = {"AE": (150, "profile"), "ACE": (100, "profile"), "Purcell": (150, "wald")}
+
+
+def one_run(case: str, seed: int) -> list:
+    text, data, truth = CASES[case](np.random.default_rng(seed))
+    fit = twindsl.fit(HEAD + text, data.assign(id=data.index // 2), intervals=PLANS[case][1])
+    rows = {row.key.title: row for row in fit._record.estimates}
+    return [[rows[x].est, rows[x].se, rows[x].lower, rows[x].upper] for x in truth]
+
+
+def main() -> None:
+    given = tools.arguments(__doc__, CASES)
+    runs = tools.kept(tools.repeat(one_run, given.part, PLANS[given.part][0], given))
+    truth = CASES[given.part](np.random.default_rng(0))[2]
+    means, covered = np.nanmean(runs[..., 0], axis=0), tools.coverage(runs, [*truth.values()])
+    tools.print_header("Estimate", "True", "Mean", f"Covered, of {len(runs)}")
+    for name, mean, share in zip(truth, means, covered, strict=True):
+        tools.print_row(name, f"{truth[name]:.3f}", f"{mean:.3f}", tools.percent(share))
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()
