@@ -1,7 +1,7 @@
 """Random models that draw each feature by itself, from `tests/random_features.py`.
 
-`fits` counts how 1,000 of them end. `coverage` takes the first ten that are fitted, and draws their
-data anew.
+`fits` counts how 1,000 of them end. `coverage` takes the first ten that are fitted within a few
+seconds, and draws their data anew.
 """
 
 import argparse
@@ -10,7 +10,6 @@ import sys
 import time
 import traceback
 from collections import Counter
-from itertools import count, islice
 from pathlib import Path
 
 import calibration_tools as tools
@@ -22,24 +21,26 @@ from twindsl.results import Fit
 sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
 from random_features import Features
 
-MODELS, COMBINATIONS, RUNS = 1000, 10, 100
+MODELS, RUNS = 1000, 100
 # Seconds of processor time after which a fit counts as hanging.
 PATIENCE = 60
+# Of the first seeds, 6 is refused, and a fit of 4 or of 9 takes over 20 s.
+COMBINATIONS = (0, 1, 2, 3, 5, 7, 8, 10, 11, 12)
 
 
 def fitted(features: Features, run: int = 0) -> Fit:
     return twindsl.fit(features.text(), features.data(run), intervals="wald", jobs=1)
 
 
-def ending(first: int, seed: int) -> tuple[str, float]:
-    def give_up(*_: object) -> None:
+def ending(_: None, seed: int) -> tuple[str, float]:
+    def give_up(*signalled: object) -> None:
         raise TimeoutError
 
     began = time.process_time()
     signal.signal(signal.SIGPROF, give_up)
     signal.setitimer(signal.ITIMER_PROF, PATIENCE)
     try:
-        record = fitted(Features.drawn(first + seed)).to_dict()
+        record = fitted(Features.drawn(seed)).to_dict()
         found = "fitted" if record["converged"] else "no maximum"
     except twindsl.TwinDSLError as error:
         found = f"refused: {error.problem}"
@@ -52,7 +53,7 @@ def ending(first: int, seed: int) -> tuple[str, float]:
 
 
 def count_endings(given: argparse.Namespace) -> None:
-    endings, seconds = zip(*tools.repeat(ending, 0, MODELS, given), strict=True)
+    endings, seconds = zip(*tools.repeat(ending, None, MODELS, given), strict=True)
     tools.print_header("Ending", "Models", "First seed")
     for each, number in Counter(endings).most_common():
         tools.print_row(each, number, endings.index(each))
@@ -65,9 +66,8 @@ def one_run(features: Features, run: int) -> list:
 
 def report_coverage(given: argparse.Namespace) -> None:
     """Of each trait's A, and the first two's rA and rP. A refusal counts as a miss."""
-    seeds = (seed for seed in count() if ending(0, seed)[0] == "fitted")
     tools.print_header("Model", "Estimates", "Covered", "Lowest", "Largest bias / SD", "Refused")
-    for features in map(Features.drawn, islice(seeds, 1 if given.quick else COMBINATIONS)):
+    for features in map(Features.drawn, COMBINATIONS[: 1 if given.quick else None]):
         results, truth = tools.repeat(one_run, features, RUNS, given), [*features.truth().values()]
         runs = tools.kept(results)
         covered = tools.coverage(runs, truth) * len(runs) / len(results)
