@@ -61,9 +61,11 @@ def require_identified(objective: Objective) -> None:
     structure, space = objective.structure, objective.space
     if not structure.between.rows:
         return
-    theta = scattered(objective, np.random.default_rng(1))
-    if theta is None or not (flat := flat_directions(objective, theta, excused=True)).size:
-        return
+    rng = np.random.default_rng(1)
+    for _ in range(3):  # A point may be special by chance, as when it lands on a bound.
+        theta = scattered(objective, rng)
+        if theta is None or not (flat := flat_directions(objective, theta, excused=True)).size:
+            return
     moved = np.linalg.norm(space.basis @ flat, axis=1) > 1e-6 * np.linalg.norm(space.basis, axis=1)
     names = [reported(row.key).title for row in compress(structure.table.rows, moved)]
     if structure.spec.diagram.free:
