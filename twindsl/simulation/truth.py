@@ -93,10 +93,8 @@ def _moderated_table(trait: Scenario, shares: Mapping[str, float]) -> Table:
     parts = {c: share * np.exp(trait.moderation.get(c, 0.0) * nodes) for c, share in shares.items()}
     total, weights = np.sum(list(parts.values()), axis=0), weights / weights.sum()
     h = mean_liability(trait) / np.sqrt(total)
-    both = {
-        relation: np.exp(log_bivariate_cdf(h, h, correlation(relation, parts) / total)) @ weights
-        for relation in relations_of(trait)
-    }
+    rho = {relation: correlation(relation, parts) / total for relation in relations_of(trait)}
+    both = {each: float(np.exp(log_bivariate_cdf(h, h, r)) @ weights) for each, r in rho.items()}
     return Table((ndtr(h) @ weights,) * 2, both)
 
 
