@@ -2,8 +2,11 @@
 
 from functools import cache
 
+import pytest
+
 import twindsl
 from twindsl.commands.fit import prepared
+from twindsl.inference.paths import scattered
 
 HEAD = "pair: id\nzygosity: zyg\n"
 
@@ -43,3 +46,15 @@ def notice_codes(result):
 def objective_of(text, data):
     study, spec, _ = twindsl.Model(text)._load(data, {})
     return prepared(study, spec)[0]
+
+
+def assert_derivatives_match_differences(objective, rng):
+    """At a random point, which it returns."""
+    at = scattered(objective, rng) / 5
+    step = 1e-6 * rng.normal(size=len(at))
+    point, ahead, behind = (objective(at + k * step) for k in (0, 1, -1))
+    # The step leaves an error of the order 1e-12, and rounding one of 1e-7.
+    assert ahead.value - behind.value == pytest.approx(2 * point.gradient @ step, rel=1e-5)
+    change = -2 * point.information @ step
+    assert ahead.gradient - behind.gradient == pytest.approx(change, abs=1e-5 * abs(change).max())
+    return point

@@ -8,10 +8,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import multivariate_normal, norm
-from several import HEAD, estimates, model_of, objective_of, simulated
+from several import (
+    HEAD,
+    assert_derivatives_match_differences,
+    estimates,
+    model_of,
+    objective_of,
+    simulated,
+)
 
 import twindsl
-from twindsl.inference.paths import scattered
 
 
 def correlations(found, zygosity):
@@ -83,13 +89,7 @@ def test_gradient_and_hessian_match_central_differences(structure, types, seed):
     data = simulated(*types, pairs=300).data
     objective = objective_of(text, data.assign(x=data.id % 2, z=data.index % 3))
     rng = np.random.default_rng(seed)
-    at = scattered(objective, rng) / 5
-    step = 1e-6 * rng.normal(size=len(at))
-    point, ahead, behind = (objective(at + k * step) for k in (0, 1, -1))
-    # The step leaves an error of the order 1e-12, and rounding one of 1e-7.
-    assert ahead.value - behind.value == pytest.approx(2 * point.gradient @ step, rel=1e-5)
-    change = -2 * point.information @ step
-    assert ahead.gradient - behind.gradient == pytest.approx(change, abs=1e-5 * abs(change).max())
+    assert_derivatives_match_differences(objective, rng)
 
 
 @settings(max_examples=6)

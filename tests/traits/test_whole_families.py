@@ -9,12 +9,18 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import expit
 from scipy.stats import multivariate_normal
-from several import estimates, model_of, notice_codes, objective_of, simulated
+from several import (
+    assert_derivatives_match_differences,
+    estimates,
+    model_of,
+    notice_codes,
+    objective_of,
+    simulated,
+)
 from support import shared
 
 import twindsl
 from twindsl.inference.information import expected_information
-from twindsl.inference.paths import scattered
 from twindsl.inference.solve import solve
 
 MIXED = "binary", "continuous"
@@ -75,14 +81,8 @@ def test_the_derivatives_among_relatives_match_central_differences(relatives):
     text = made.model.replace("A + C + E", "A + E; y1 + y3 ~ x")
     objective = objective_of(text, data.assign(x=rng.normal(size=len(data))))
     assert objective.whole
-    at = scattered(objective, rng) / 5
-    step = 1e-6 * rng.normal(size=len(at))
-    point, ahead, behind = (objective(at + k * step) for k in (0, 1, -1))
-    # The step leaves an error of the order 1e-12, and rounding one of 1e-7.
-    assert ahead.value - behind.value == pytest.approx(2 * point.gradient @ step, rel=1e-5)
-    change = -2 * point.information @ step
-    assert ahead.gradient - behind.gradient == pytest.approx(change, abs=1e-5 * abs(change).max())
-    (scores,) = objective.scores(at, two_stage=False)
+    point = assert_derivatives_match_differences(objective, rng)
+    (scores,) = objective.scores(point.theta, two_stage=False)
     assert scores.total == pytest.approx(point.gradient)
     assert scores.influence.values.sum(axis=1) == pytest.approx(point.gradient)
 

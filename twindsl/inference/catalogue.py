@@ -193,11 +193,11 @@ class _Correlation:
 
 def correlations_across(trait: TraitModel) -> Iterator[GraphBlock]:
     """Those that the components give the pairs who span two groups."""
-    table, frame, dyads = trait.table, trait.frame, trait.dyads
+    frame, dyads = trait.frame, trait.dyads
     for kind, relation in frame.opposite if frame.spec.components else ():
         first, second = frame.groups(dyads)
         example = dyads.take(np.argmax((first != second) & dyads.related(relation), keepdims=True))
-        forms, data = frame.covariance.inputs(frame.predictors(table, example))
+        forms, data = frame.covariance.inputs(trait.predictors(example))
         expression, kinship = _Correlation(frame.covariance), [each[0] for each in data]
         yield GraphBlock([_correlation(kind)], expression, np.array(forms)[..., 0], kinship)
 

@@ -19,6 +19,7 @@ from twindsl.language.terms import Term
 from twindsl.model.covariance import Tensor, Tensors
 from twindsl.model.frame import coefficient_keys
 from twindsl.model.margins.normal import LOG_VARIANCE
+from twindsl.model.moderated import carried_back
 from twindsl.model.parameters import Parameter, ParameterTable
 from twindsl.model.raw_scale import raw
 from twindsl.model.structure import Structure
@@ -51,19 +52,9 @@ class _Carried:
 
     def __call__(self, predictors: Tensors, data: Tensors) -> list[Tensor]:
         n, (path, *rest) = self.size, predictors
-        total = [rest[i] * pt.exp(rest[n + i] / 2) for i in range(n)]
-        into: list[dict[int, Tensor]] = [{} for _ in range(n)]
-        for (to, origin), each in zip(self.arrows, rest[2 * n :], strict=True):
-            into[to][origin] = each
-        # Gaussian elimination, as factors may act on each other in a loop.
-        for last in range(n - 1, 0, -1):
-            left = 1 - into[last].pop(last, 0)
-            for i in (i for i in range(last) if last in into[i]):
-                weight = into[i].pop(last) / left
-                total[i] += weight * total[last]
-                for origin, each in into[last].items():
-                    into[i][origin] = into[i].get(origin, 0) + weight * each
-        return [path * total[0] / (1 - into[0].get(0, 0))]
+        arrows = [(*ends, each) for ends, each in zip(self.arrows, rest[2 * n :], strict=True)]
+        totals = carried_back({0: path}, arrows)
+        return [sum(each * rest[i] * pt.exp(rest[n + i] / 2) for i, each in totals.items())]
 
 
 class _Source(NamedTuple):

@@ -118,7 +118,7 @@ def _agreement(trait: TraitModel, key: Key, estimate: np.ndarray | None) -> np.n
     table, frame, dyads = trait.table, trait.frame, trait.dyads
     if estimate is None:
         return np.zeros(len(table))
-    predictors, moderated = frame.predictors(table, dyads), replace(key, term=None, level=None)
+    predictors, moderated = trait.predictors(dyads), replace(key, term=None, level=None)
     slopes = np.hstack([predictors.moderator(moderated, twin) for twin in (0, 1)])
     weight = dyads.present * dyads.weight
     if key.level is not None:

@@ -16,11 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twindsl.model.covariance import Inputs, Tensor, Tensors
+from twindsl.model.covariance import Tensor, Tensors
 from twindsl.model.entries import Covariances
 from twindsl.model.normal_blocks import Information, Rows, Sums, observed_together, precisions
-from twindsl.model.predictors import Predictors
-from twindsl.model.terms import CHUNK, PairLikelihood, Terms, compiled
+from twindsl.model.terms import CHUNK, PairLikelihood, Terms, kernel_of
 from twindsl.numerics.graph.kernel import hessian_places
 
 # The entries of V that the kernel takes after the ends of the intervals.
@@ -30,9 +29,6 @@ _ROWS, _COLUMNS = [0, 1, 0], [0, 1, 1]
 @dataclass(frozen=True)
 class _Given:
     """A `Covariance` whose linear predictors are two variances and the covariance."""
-
-    def inputs(self, predictors: Predictors) -> Inputs:
-        raise NotImplementedError("they are not linear in the parameters")
 
     def expression(self, predictors: Tensors, data: Tensors) -> tuple[Tensor, Tensors]:
         import pytensor.tensor as pt
@@ -82,8 +78,7 @@ class Outcomes:
         """The kernel's rows. `shift` and `variance` have a row for each term, or one for all."""
         flat = self.ends.reshape(self.offset.size, -1)
         ends = self.offset + (flat @ coefficients).reshape(self.offset.shape) - shift[:, self.side]
-        kernel = compiled(self.likelihood, len(self.side) + 3, len(self.data), 2 if order else 0)
-        kernel = kernel.without_hessian if order == 1 else kernel
+        kernel = kernel_of(self.likelihood, len(self.side) + 3, len(self.data), order)
         variance = np.broadcast_to(variance, (len(ends), 3))
         return kernel(*np.vstack([ends.T, variance.T]), *self.data)
 

@@ -19,7 +19,7 @@ from twindsl.model.covariance import Tensor, Tensors
 from twindsl.model.observations import CrossTrait, Observations
 from twindsl.model.pair_model import PairModel
 from twindsl.model.structure import Structure
-from twindsl.model.terms import PairLikelihood, compiled
+from twindsl.model.terms import PairLikelihood, kernel_of
 from twindsl.numerics.graph.kernel import hessian_places
 from twindsl.numerics.grouping import number_rows
 
@@ -62,9 +62,8 @@ class _Set:
 
     def __call__(self, parameters: np.ndarray, order: int) -> np.ndarray:
         size, width, _ = self.design.shape
-        kernel = compiled(self.expression, width, len(self.data), 2 if order else 0)
+        kernel = kernel_of(self.expression, width, len(self.data), order)
         predictors = parameters[self.places] @ self.design.reshape(size, width * len(self))
-        kernel = kernel.without_hessian if order == 1 else kernel
         return kernel(*predictors.reshape(width, -1), *self.data) * self.factor
 
     def take(self, rows: np.ndarray) -> _Set:

@@ -90,13 +90,13 @@ class Moderated:
 
         found: dict[int, Tensor] = {0: 1}
         for paths in (route.paths, route.component_paths):
-            found = _carried_back(found, [(to, v, predictors[i]) for to, v, i in paths])
+            found = carried_back(found, [(to, v, predictors[i]) for to, v, i in paths])
         for v, i in route.moderators:
             found[v] *= 1 + predictors[i] if self.paths else pt.exp(predictors[i] / 2)
         return found
 
 
-def _carried_back(
+def carried_back(
     weights: dict[int, Tensor], paths: list[tuple[int, int, Tensor]]
 ) -> dict[int, Tensor]:
     """The row `weights` times (I - B)⁻¹. It is by Gauss-Jordan elimination, as paths may loop."""

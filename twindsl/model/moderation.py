@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from twindsl.common.keys import Key, Kind, share
-from twindsl.model.frame import LinearPredictors
+from twindsl.model.linear_predictors import LinearPredictors
 from twindsl.model.space import Restriction, Space
 from twindsl.model.structure import Structure
 from twindsl.model.trait_model import TraitModel

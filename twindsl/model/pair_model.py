@@ -8,7 +8,7 @@ import numpy as np
 
 from twindsl.model.collapsed import Cells
 from twindsl.model.covariance import Covariance, Inputs, Plain
-from twindsl.model.frame import LinearPredictors
+from twindsl.model.linear_predictors import LinearPredictors
 from twindsl.model.margins.liability import Liability
 from twindsl.model.margins.margin import Moments, Side
 from twindsl.model.margins.normal import with_same_moments

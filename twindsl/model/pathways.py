@@ -14,7 +14,8 @@ from twindsl.language.diagram import WHOLE
 from twindsl.language.moderation import reached
 from twindsl.model.between import Between, unstandardised_path
 from twindsl.model.covariance import Inputs
-from twindsl.model.frame import LinearPredictors, ModelFrame
+from twindsl.model.frame import ModelFrame
+from twindsl.model.linear_predictors import LinearPredictors
 from twindsl.model.moderated import Component, Links, Moderated, Route
 from twindsl.model.parameters import ParameterTable
 

@@ -20,7 +20,8 @@ from twindsl.language.trait import TraitSpec
 from twindsl.model.cells import CELL
 from twindsl.model.collapsed import Cells, people_at
 from twindsl.model.covariance import Inputs
-from twindsl.model.frame import LinearPredictors, ModelFrame
+from twindsl.model.frame import ModelFrame
+from twindsl.model.linear_predictors import LinearPredictors
 from twindsl.model.observations import Sample
 from twindsl.model.pair_model import PairModel
 from twindsl.model.parameters import Parameter

@@ -56,9 +56,7 @@ class Terms:
     cells: Cells
 
     def kernel(self, order: int) -> Kernel:
-        """With derivatives up to that order. A graph of the second order serves the first too."""
-        found = compiled(self.likelihood, self.design.shape[1], len(self.data), 2 if order else 0)
-        return found.without_hessian if order == 1 else found
+        return kernel_of(self.likelihood, self.design.shape[1], len(self.data), order)
 
     def at(self, parameters: np.ndarray, order: int = 0) -> np.ndarray:
         """The kernel's rows at the model's parameters."""
@@ -88,6 +86,12 @@ class Terms:
 def compiled(expression: Callable[..., Tensors], predictors: int, data: int, order: int) -> Kernel:
     """Data are inputs, so one kernel serves every age, replicate and trait of a shape."""
     return Kernel(expression, predictors, data, order)
+
+
+def kernel_of(likelihood: PairLikelihood, predictors: int, data: int, order: int) -> Kernel:
+    """With derivatives up to that order. A graph of the second order serves the first too."""
+    found = compiled(likelihood, predictors, data, 2 if order else 0)
+    return found.without_hessian if order == 1 else found
 
 
 def distinct_predictors(predictors: Sequence[np.ndarray]) -> tuple[np.ndarray, tuple[int, ...]]:

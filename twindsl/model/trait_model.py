@@ -10,7 +10,8 @@ from twindsl.errors import DataError, TwinDSLError
 from twindsl.families.dyads import Dyads
 from twindsl.model.collapsed import Cells, Collapsed
 from twindsl.model.covariance import Covariance, Inputs, Tensor, Tensors
-from twindsl.model.frame import LinearPredictors, ModelFrame
+from twindsl.model.frame import ModelFrame
+from twindsl.model.linear_predictors import LinearPredictors
 from twindsl.model.margins.margin import Moments, Scale
 from twindsl.model.margins.normal import LOG_VARIANCE
 from twindsl.model.parameters import ParameterTable
@@ -56,7 +57,7 @@ class TraitModel:
         return found
 
     def predictors(self, dyads: Dyads) -> LinearPredictors:
-        return self.frame.predictors(self.table, dyads)
+        return LinearPredictors(self.frame, self.table, dyads)
 
     def moments(self, parameters: np.ndarray, dyads: Dyads) -> Moments:
         """`parameters` may have a row for each of some draws, as then has each moment."""
